@@ -1,0 +1,92 @@
+"""The Mesa model that every community builds on."""
+
+from typing import Any, TypeVar
+
+import mesa
+import numpy as np
+from mesa.discrete_space import Cell, CellAgent, OrthogonalMooreGrid
+
+from abm.compiled import Array
+from abm.engine import RUNAWAY, Engine
+from abm.habitats import OUTSIDE
+from abm.setup import Setup
+
+P = TypeVar("P")
+
+MOST_AGENTS = 2_000_000
+
+
+class Individual(CellAgent):
+    """One organism on one cell."""
+
+    stage = 0
+
+    def __init__(self, model: "Community[Any]", species: int, cell: Cell) -> None:
+        super().__init__(model)
+        self.species = species
+        self.cell = cell
+
+    def die(self) -> None:
+        self.remove()
+
+
+class Community(Engine[P], mesa.Model):
+    """Individuals on a Mesa grid. Subclasses populate it, and give the life cycle in `live`.
+
+    Mesa counts cells (x, y) from the bottom left. Arrays count [row, column] from the top left,
+    as rasters do: `position` and `cell_at` translate.
+    """
+
+    def __init__(self, setup: Setup[P], rng: int | None = None) -> None:
+        mesa.Model.__init__(self, rng=rng)
+        Engine.__init__(self, setup)
+        self.layout = setup.grid
+        rows, columns = self.layout.shape
+        self.grid = OrthogonalMooreGrid((columns, rows), torus=self.layout.wrap, random=self.random)
+        self.position: dict[Cell, tuple[int, int]] = {
+            self.cell_at(row, column): (row, column)
+            for row, column in np.argwhere(self.layout.habitat != OUTSIDE).tolist()
+        }
+        self.habitat = {cell: int(self.layout.habitat[at]) for cell, at in self.position.items()}
+        self.datacollector = mesa.DataCollector({"abundance": lambda model: model.abundance()})
+
+    def live(self) -> None:
+        """One step of the life cycle."""
+        raise NotImplementedError
+
+    def step(self) -> None:
+        if not self.datacollector.model_vars["abundance"]:
+            self.datacollector.collect(self)
+        if self.stop:
+            return
+        self.live()
+        self.running = not self.stop
+        self.clock += 1
+        self.datacollector.collect(self)
+
+    def cell_at(self, row: int, column: int) -> Cell:
+        return self.grid[column, self.layout.shape[0] - 1 - row]
+
+    def abundance(self) -> list[float]:
+        """Individuals of each species, divided by the size."""
+        return (self.census().sum(axis=1) / self.setup.size).tolist()
+
+    def state(self) -> Array:
+        counts = np.zeros_like(self.setup.initial)
+        by_habitat = counts.shape[2] > 1
+        kinds = [
+            (agent.species, agent.stage, self.habitat[agent.cell] if by_habitat else 0)
+            for agent in self.agents
+        ]
+        if kinds:
+            np.add.at(counts, tuple(np.array(kinds).T), 1)
+        return counts
+
+    def close(self) -> None:
+        # Mesa 3.3 numbers agents in a class-level table, which would keep every model alive.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+    def _has_room_for(self, newcomers: float, species: int) -> bool:
+        if len(self.agents) + newcomers > min(MOST_AGENTS, self.setup.ceiling):
+            self._report(RUNAWAY, species, self.clock)
+        return not self.stop

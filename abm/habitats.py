@@ -1,0 +1,55 @@
+"""Habitats: the classes of sites that the same species tolerate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.compiled import Array
+
+OUTSIDE = -1
+"""The habitat of a cell that is not part of the world."""
+
+
+@dataclass(frozen=True, eq=False)
+class Habitats:
+    """Sites per habitat from the mildest to the harshest, and who `tolerates` each."""
+
+    sizes: Array
+    tolerates: Array  # (species, habitat)
+
+    @classmethod
+    def nested(cls, tolerated: Array, sites: int) -> "Habitats":
+        """The habitats that arise when each species tolerates the mildest `tolerated` sites."""
+        edges = np.array(sorted({*tolerated.tolist(), sites} - {0}))
+        return cls(np.diff(edges, prepend=0), tolerated[:, None] >= edges)
+
+    @property
+    def tolerance(self) -> Array:
+        """The share of sites that each species really tolerates."""
+        return self.tolerates @ self.sizes / self.sizes.sum()
+
+    def on_map(self, ranked: "RankedStress") -> Array:
+        """Each cell's habitat."""
+        limits = ranked.ordered[np.cumsum(self.sizes) - 1]
+        habitat = np.searchsorted(limits, ranked.stress).astype(np.int16)
+        habitat[np.isnan(ranked.stress)] = OUTSIDE
+        return habitat
+
+
+class RankedStress:
+    """A stress map, NaN outside the world, that can be cut only between unequal cells."""
+
+    def __init__(self, stress: Array) -> None:
+        self.stress = stress
+        self.ordered = np.sort(stress[~np.isnan(stress)])
+
+    def sites_up_to(self, limit: Array) -> Array:
+        """How many sites have a stress of at most `limit`."""
+        return np.searchsorted(self.ordered, limit, side="right")
+
+    def sites_nearest(self, share: Array) -> Array:
+        """The number of mildest sites that comes nearest to `share` of all and splits no tie."""
+        wanted = share * len(self.ordered)
+        level = self.ordered[np.minimum(wanted.astype(int), len(self.ordered) - 1)]
+        without, including = np.searchsorted(self.ordered, level), self.sites_up_to(level)
+        return np.where(wanted - without < including - wanted, without, including)

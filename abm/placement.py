@@ -1,0 +1,71 @@
+"""Turn starting abundances into whole plants, and put plants on sites."""
+
+from typing import Any
+
+import numpy as np
+
+from abm.compiled import Array, kernel
+from abm.habitats import Habitats
+from abm.setup import Setup, Space
+
+EMPTY = -1
+"""The occupant of a site without a plant."""
+
+
+def apportion(total: int, weights: Array) -> Array:
+    """Split `total` into whole parts as nearly in proportion to the whole `weights` as can be."""
+    running = np.cumsum(weights).astype(object)  # Python integers: the products can pass 2**63.
+    if not total:
+        return np.zeros(len(weights), dtype=np.int64)
+    cuts = (2 * running * int(total) + running[-1]) // (2 * running[-1])
+    return np.diff(cuts.astype(np.int64), prepend=0)
+
+
+def fill_evenly(habitats: Habitats) -> Array:
+    """Plants (species, habitat) when each habitat is shared evenly by those who tolerate it."""
+    plants = np.zeros(habitats.tolerates.shape, dtype=np.int64)
+    for habitat, size in enumerate(habitats.sizes):
+        if (tolerant := habitats.tolerates[:, habitat]).any():
+            plants[:, habitat] = apportion(size, tolerant)
+    return plants
+
+
+def fill_with(wanted: Array, habitats: Habitats) -> Array:
+    """Plants (species, habitat): as many of the `wanted` as fit, spread over free sites.
+
+    The least tolerant species go first, which in nested habitats fits all whenever that can be.
+    """
+    plants = np.zeros(habitats.tolerates.shape, dtype=np.int64)
+    free = habitats.sizes.copy()
+    for species in np.argsort(habitats.tolerance, kind="stable"):
+        room = free * habitats.tolerates[species]
+        plants[species] = apportion(min(wanted[species], room.sum()), room)
+        free -= plants[species]
+    return plants
+
+
+def scatter(plants: Array, space: Space, sizes: Array, rng: np.random.Generator) -> Array:
+    """A map with `plants` (kind, habitat) on random sites of their habitats, as kind numbers."""
+    kinds = np.append(np.arange(len(plants)), EMPTY).astype(np.int16)
+    occupant = np.full(space.shape, EMPTY, dtype=np.int16)
+    for habitat, cells in enumerate(np.split(space.cells_by_habitat, np.cumsum(sizes)[:-1])):
+        counts = plants[:, habitat]
+        occupants = np.repeat(kinds, np.append(counts, len(cells) - counts.sum()))
+        rng.shuffle(occupants)
+        occupant.reshape(-1)[cells] = occupants
+    return occupant
+
+
+def tally(kinds: Array, setup: Setup[Any]) -> Array:
+    """Plants (species, stage, habitat) on a map of kinds, numbered species by species."""
+    counts = np.zeros_like(setup.initial)
+    _tally(kinds, setup.grid.habitat, counts.reshape(-1, counts.shape[2]))
+    return counts
+
+
+@kernel
+def _tally(kinds: Array, habitat: Array, counts: Array) -> None:
+    for row in range(kinds.shape[0]):
+        for column in range(kinds.shape[1]):
+            if kinds[row, column] != EMPTY:
+                counts[kinds[row, column], habitat[row, column]] += 1

@@ -1,0 +1,15 @@
+"""The plants of the tolerance model."""
+
+from abm.community import Individual
+
+
+class Plant(Individual):
+    """A plant that holds one site."""
+
+    @property
+    def fecundity(self) -> float:
+        return self.model.parameters.fecundity[self.species]
+
+    def shed_seed(self) -> None:
+        row, column = self.model.position[self.cell]
+        self.model.seed_crop[self.species, row, column] = self.fecundity

@@ -1,0 +1,133 @@
+"""Declared, validated parameters.
+
+A model's parameter type lists its fields with `trait`, `matrix`, `number` and `choice`. That one
+declaration drives validation here and tells the scenario reader which keys exist.
+"""
+
+import math
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+LARGEST = 1e12
+"""No parameter may be larger: rates times counts must stay well inside 64-bit arithmetic."""
+
+
+class ParameterError(ValueError):
+    """A parameter that no model can use. `index` locates the bad entry, where there is one."""
+
+    def __init__(self, key: str, problem: str, index: tuple[int, ...] = ()) -> None:
+        super().__init__(f"{key}{list(index) if index else ''}: {problem}")
+        self.key, self.problem, self.index = key, problem, index
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What one parameter may hold."""
+
+    kind: Literal["trait", "matrix", "number", "choice"]
+    symbols: tuple[str, ...] = ()
+    low: float = 0.0
+    high: float = LARGEST
+    options: tuple[Any, ...] = ()
+
+    def numbers(self, key: str, value: Any) -> Array:
+        """`value` as floats, each within this parameter's range."""
+        try:
+            array = np.array(value, dtype=float, order="C")
+        except (TypeError, ValueError, OverflowError):
+            raise ParameterError(key, "give numbers only, in rows of equal length") from None
+        outside = ~((array >= self.low) & (array <= self.high))
+        if outside.any():
+            index = tuple(int(i) for i in np.argwhere(outside)[0])
+            bad = float(array[index])
+            if not math.isfinite(bad):
+                problem = f"{bad} is not a finite number; give one"
+            elif self.high == 1:
+                problem = f"{bad:.10g} is not a probability or a share; give a value from 0 to 1"
+            elif bad < self.low:
+                problem = f"{bad:.10g} is too small; give {self.low:g} or more"
+            else:
+                problem = f"{bad:.10g} is too large; give {self.high:g} or less"
+            raise ParameterError(key, problem, index)
+        return array
+
+    def validate(self, key: str, value: Any, species: int) -> Any:
+        """`value` in its stored form: a read-only array, a float or one of the options."""
+        if self.kind == "choice":
+            if not any(type(value) is type(option) and value == option for option in self.options):
+                spelled = (f'"{o}"' if isinstance(o, str) else str(o).lower() for o in self.options)
+                raise ParameterError(key, f"{value!r} is not an option; use {' or '.join(spelled)}")
+            return value
+        array = self.numbers(key, value)
+        if self.kind == "number":
+            if array.ndim:
+                raise ParameterError(key, "this is shared by all species; give one number")
+            return float(array)
+        shape = (species,) if self.kind == "trait" else (species, species)
+        if array.ndim and array.shape != shape:
+            found, wanted = (" x ".join(map(str, s)) for s in (array.shape, shape))
+            raise ParameterError(
+                key, f"has {found} values for {species} species; give {wanted}, or one number"
+            )
+        array = np.array(np.broadcast_to(array, shape), order="C")
+        array.flags.writeable = False
+        return array
+
+
+def trait(*symbols: str, default: Any = MISSING, low: float = 0, high: float = LARGEST) -> Any:
+    """One number per species, also known by the paper's `symbols`."""
+    return field(default=default, metadata={"spec": Spec("trait", symbols, low, high)})
+
+
+def matrix(*symbols: str) -> Any:
+    """Interactions: entry [i][j] is the effect of species j on species i."""
+    return field(default=0.0, metadata={"spec": Spec("matrix", symbols, -LARGEST)})
+
+
+def number(*symbols: str, default: float | None, low: float = 0, high: float = LARGEST) -> Any:
+    """One number for the whole community."""
+    return field(default=default, metadata={"spec": Spec("number", symbols, low, high)})
+
+
+def choice(*options: Any) -> Any:
+    """One of a few options; the first is the default."""
+    return field(default=options[0], metadata={"spec": Spec("choice", options=options)})
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Base of every parameter type. One number given for a trait stands for every species."""
+
+    species: int = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        given = {
+            key: (spec, getattr(self, key))
+            for key, spec in self.specs().items()
+            if getattr(self, key) is not None
+        }
+        lengths = [
+            len(value)
+            for spec, value in given.values()
+            if spec.kind in ("trait", "matrix") and _is_list(value)
+        ]
+        object.__setattr__(self, "species", lengths[0] if lengths else 1)
+        for key, (spec, value) in given.items():
+            object.__setattr__(self, key, spec.validate(key, value, self.species))
+
+    @classmethod
+    def specs(cls) -> dict[str, Spec]:
+        return {f.name: f.metadata["spec"] for f in fields(cls) if f.init}
+
+    @classmethod
+    def required(cls) -> list[str]:
+        return [f.name for f in fields(cls) if f.init and f.default is MISSING]
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or np.ndim(value) > 0

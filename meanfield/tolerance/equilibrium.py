@@ -1,0 +1,65 @@
+"""The one stable equilibrium of eq. 6, in closed form (Haegeman's Results 1 to 3)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from meanfield.fields import Array
+from meanfield.tolerance.parameters import ToleranceParameters
+
+
+def stable_occupancies(parameters: ToleranceParameters, start: ArrayLike = 1.0) -> Array:
+    """The occupancies reached from the occupancies `start` (eqs. 13 and 15), in O(S log S).
+
+    Species absent from `start` stay absent. Species with identical traits act as one, and share
+    its occupancy in the proportions of `start`.
+    """
+    start = np.broadcast_to(np.asarray(start, dtype=float), parameters.species)
+    members = stable_set(parameters, start > 0)
+    inverse = 1 / parameters.fecundity[members]
+    slopes = np.diff(parameters.tolerance[members], prepend=0) / np.diff(inverse, prepend=0)
+    rain = np.array([seed_rain(s) for s in slopes]) if parameters.seed_limited else slopes
+    occupancy = np.zeros(parameters.species)
+    for member, total in zip(members, -inverse * np.diff(rain, append=0), strict=True):
+        shares = start * twins(parameters, member)
+        occupancy += total * shares / shares.sum()
+    return occupancy
+
+
+def stable_set(parameters: ToleranceParameters, present: Array) -> list[int]:
+    """The coexisting species, most fecund first.
+
+    They are the corners of the upper concave hull of the origin and the points (1/f, h), as far
+    as its slope stays above 1 (above 0 without seed limitation).
+    """
+    h, f = parameters.tolerance, parameters.fecundity
+    candidates = np.flatnonzero(present & (f > 0))
+    least_slope = 1.0 if parameters.seed_limited else 0.0
+    hull = [(0.0, 0.0, np.inf, -1)]  # 1/f, h, slope on arrival, species
+    for species in candidates[np.lexsort((-h[candidates], -f[candidates]))]:
+        g = 1 / f[species]
+        if h[species] - hull[-1][1] <= least_slope * (g - hull[-1][0]) or g == hull[-1][0]:
+            continue
+        while (slope := (h[species] - hull[-1][1]) / (g - hull[-1][0])) >= hull[-1][2]:
+            hull.pop()
+        hull.append((g, h[species], slope, int(species)))
+    return [corner[3] for corner in hull[1:]]
+
+
+def seed_rain(slope: float) -> float:
+    """The paper's Λ: the x at which x / (1 - exp(-x)) equals `slope`.
+
+    Found by bracketing, since the printed form with Lambert's W loses its digits near slope 1.
+    """
+    if slope <= 1:
+        return 0.0
+    if slope < 1 + 1e-5:
+        excess = slope - 1
+        return 2 * excess - 2 / 3 * excess**2 + 4 / 9 * excess**3
+    return brentq(lambda x: x / -np.expm1(-x) - slope, slope - 1, slope, xtol=1e-300)
+
+
+def twins(parameters: ToleranceParameters, species: int) -> Array:
+    """Which species have exactly the traits of `species`, itself included."""
+    h, f = parameters.tolerance, parameters.fecundity
+    return (h == h[species]) & (f == f[species])

@@ -1,0 +1,52 @@
+"""Run a community as individuals, solve its mean field, and learn whether they agree."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
+if _TYPE_CHECKING:
+    from seedrain.catalogue import list_scenarios, new
+    from seedrain.errors import InputError
+    from seedrain.experiment import run
+    from seedrain.prediction import Theory, theory
+    from seedrain.result import Result, load
+    from seedrain.scenarios.loading import load_scenario
+    from seedrain.scenarios.scenario import Scenario
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Result",
+    "Scenario",
+    "Theory",
+    "list_scenarios",
+    "load",
+    "load_scenario",
+    "new",
+    "run",
+    "theory",
+]
+
+# Imported on first use, so that `seedrain --help` does not wait for the scientific stack.
+_HOMES = {
+    "InputError": "errors",
+    "Result": "result",
+    "Scenario": "scenarios.scenario",
+    "Theory": "prediction",
+    "list_scenarios": "catalogue",
+    "load": "result",
+    "load_scenario": "scenarios.loading",
+    "new": "catalogue",
+    "run": "experiment",
+    "theory": "prediction",
+}
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'seedrain' has no attribute {name!r}")
+    return getattr(_import_module(f"seedrain.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,10 @@
+"""The largest jobs that seedrain takes on."""
+
+MOST_SPECIES = 2_000
+MOST_CELLS = 100_000_000
+LONGEST_REACH = 1_000
+"""Cells that a kernel may reach along a row."""
+MOST_RECORDS = 10_000_000
+"""Times recorded in one run."""
+MOST_VALUES = 500_000_000
+"""Abundances in one result: replicates x times x species x stages, at 8 bytes each."""

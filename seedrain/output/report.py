@@ -1,0 +1,61 @@
+"""Self-contained HTML pages."""
+
+import json
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from seedrain.output.text import html_summary
+
+if TYPE_CHECKING:
+    from seedrain.result import Result
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 68rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere }
+.sentence { font-size: 1.1rem; border-left: 4px solid #0072b2; padding-left: 1rem }
+.warning { border-left: 4px solid #e69f00; padding-left: 1rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 1rem 0 }
+th, td { padding: 0.25rem 0.9rem; text-align: right; border-bottom: 1px solid #ddd }
+th:first-child, td:first-child { text-align: left }
+pre { background: #f5f5f5; padding: 1rem; white-space: pre-wrap }
+"""
+
+
+def page(title: str, body: str) -> str:
+    return (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        '<link rel="icon" href="data:,">\n'
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n"
+        f"<h1>{escape(title)}</h1>\n{body}\n</html>\n"
+    )
+
+
+def report(result: "Result", picture: bytes) -> str:
+    attributes = result.dataset.attrs
+    scenario = json.loads(attributes["scenario"])
+    versions = ", ".join(f"{k} {v}" for k, v in json.loads(attributes["versions"]).items())
+    resolved = "\n".join(_lines(scenario))
+    body = f"""<p>{escape(scenario["description"])}</p>
+{html_summary(result.table(), result.sentence, result.warnings, picture)}
+<h2>Reading this</h2>
+<p>The table gives each species at the last time, stages summed; "extinct" is the fraction of
+replicates without it. The gap is the ensemble mean minus the mean field, relative to the species'
+scale, and its band holds for all species and times at once. The verdict is "agrees" if the band
+stays within the margin, "departs" if it lies wholly outside somewhere, and otherwise
+"inconclusive". It speaks of the mean: single runs may stray much further.</p>
+<h2>Provenance</h2>
+<p>Engine {escape(attributes["engine"])}, seed {attributes["seed"]}. {escape(versions)}.</p>
+<details><summary>The resolved scenario</summary>
+<pre>{escape(resolved)}</pre></details>"""
+    return page(f"{attributes['name']}: {result.verdict}", body)
+
+
+def _lines(table: dict[str, Any], prefix: str = "") -> list[str]:
+    lines = []
+    for key, value in table.items():
+        if isinstance(value, dict):
+            lines += _lines(value, f"{prefix}{key}.")
+        else:
+            lines.append(f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}")
+    return lines

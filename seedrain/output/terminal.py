@@ -1,0 +1,49 @@
+"""Tables and sentences for the terminal."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS = 50
+
+
+def say(text: str, style: str = "", error: bool = False) -> None:
+    """Print `text` as it is. The terminal wraps it, so that it can be copied in one piece."""
+    console = Console(stderr=error, highlight=False, soft_wrap=True)
+    console.print(Text(_printable(text, console), style))
+
+
+def print_rows(
+    headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: bool = False
+) -> None:
+    console = Console(highlight=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, header in enumerate(headers):
+        table.add_column(header, justify="right" if index and numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_printable(cell, console)) for cell in row))
+    console.print(table)
+
+
+def print_summary(table: "pd.DataFrame", sentence: str, warnings: Sequence[str]) -> None:
+    from seedrain.output.text import figure_text
+
+    headers = [name.replace("_", " ") for name in (table.index.name, *table.columns)]
+    rows = [[str(name), *map(figure_text, values)] for name, *values in table.itertuples()]
+    print_rows(headers, rows[:_MOST_ROWS], numeric=True)
+    if len(rows) > _MOST_ROWS:
+        say(f"... and {len(rows) - _MOST_ROWS:,} more rows; --json gives them all.")
+    say(f"\n{sentence}", "bold")
+    for warning in warnings:
+        say(f"Warning: {warning}", "yellow")
+
+
+def _printable(text: str, console: Console) -> str:
+    return text.encode(console.encoding, "backslashreplace").decode(console.encoding)

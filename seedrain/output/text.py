@@ -1,0 +1,72 @@
+"""Tables and sentences as plain text, HTML, CSV and JSON. Users' text stays text in each."""
+
+import base64
+import math
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def figure_text(value: float) -> str:
+    """A number for reading."""
+    if math.isnan(value):
+        return "-"
+    if 0 < abs(value) < 1e-12:
+        return "~0"
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.5g}"
+
+
+def text_summary(table: pd.DataFrame, sentence: str, warnings: Sequence[str]) -> str:
+    lines = [table.to_string(float_format=figure_text, na_rep="-", max_rows=40), "", sentence]
+    return "\n".join([*lines, *(f"Warning: {warning}" for warning in warnings)])
+
+
+def html_summary(
+    table: pd.DataFrame, sentence: str, warnings: Sequence[str], picture: bytes | None = None
+) -> str:
+    parts = [f'<p class="sentence">{escape(sentence)}</p>']
+    parts += [f'<p class="warning">Warning: {escape(warning)}</p>' for warning in warnings]
+    if picture:
+        parts.append(html_picture(picture, "The simulation beside its mean field"))
+    return "\n".join([*parts, html_table(table.reset_index())])
+
+
+def html_picture(picture: bytes, description: str) -> str:
+    data = base64.b64encode(picture).decode()
+    return (
+        f'<img alt="{escape(description)}" style="max-width:100%" '
+        f'src="data:image/png;base64,{data}">'
+    )
+
+
+def html_table(table: pd.DataFrame) -> str:
+    return table.rename(columns=lambda name: name.replace("_", " ")).to_html(
+        float_format=figure_text, na_rep="-", escape=True, index=False, border=0
+    )
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which text that a spreadsheet would run as a formula has a leading apostrophe."""
+
+    def defuse(cell: Any) -> Any:
+        is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+        return f"'{cell}" if is_formula else cell
+
+    words = table.select_dtypes(exclude=["number", "bool"]).columns
+    safe = table.assign(**{name: table[name].map(defuse) for name in words})
+    return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+
+
+def jsonable(value: Any) -> Any:
+    """`value` in JSON's types, with null for NaN and infinity."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

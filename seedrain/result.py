@@ -1,0 +1,80 @@
+"""The result of a run."""
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from seedrain.output.dataset import summarise
+from seedrain.output.folder import write_folder
+from seedrain.output.netcdf import read_dataset
+from seedrain.output.text import html_summary, jsonable, text_summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FINAL = ["mean", "sd", "mean_field", "extinct"]
+
+
+class Result:
+    """An ensemble, its mean field and the verdict. `dataset` holds all of it, as result.nc does."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset = dataset
+        evidence = json.loads(dataset.attrs["evidence"])
+        self.species: list[str] = [str(name) for name in dataset["species"].values]
+        self.verdict: str = dataset.attrs["verdict"]
+        """One of "agrees", "departs" and "inconclusive"."""
+        self.sentence: str = dataset.attrs["sentence"]
+        self.causes: dict[str, str] = evidence["causes"]
+        self.departures: list[dict[str, Any]] = evidence["departures"]
+        self.replicates_needed: int | None = evidence["replicates_needed"]
+        self.warnings: list[str] = json.loads(dataset.attrs["warnings"])
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row per time and species, stages summed, as in summary.csv."""
+        return summarise(self.dataset).to_dataframe(["time", "species"]).reset_index()
+
+    def table(self) -> pd.DataFrame:
+        """A row per species at the last time, stages summed."""
+        last = summarise(self.dataset.isel(time=[-1])).isel(time=0, drop=True)
+        return last[_FINAL].to_dataframe()
+
+    def figure(self) -> "Figure":
+        from seedrain.output.figure import draw  # Matplotlib is slow to import.
+
+        return draw(self.dataset)
+
+    def save(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
+        """Write the four result files. A different earlier result gives way only to `force`."""
+        write_folder(self, Path(out), force)
+        return Path(out)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `seedrain run --json` prints."""
+        own = "verdict sentence causes departures replicates_needed warnings species"
+        settings = "name model engine size seed margin"
+        return jsonable(
+            {key: getattr(self, key) for key in own.split()}
+            | self.table().to_dict("list")
+            | {key: self.dataset.attrs[key] for key in settings.split()}
+            | {"replicates": self.dataset.sizes["replicate"], "time": self.dataset.time.values[-1]}
+        )
+
+    def __repr__(self) -> str:
+        return text_summary(self.table(), self.sentence, self.warnings)
+
+    def _repr_html_(self) -> str:
+        from seedrain.output.style import png
+
+        return html_summary(self.table(), self.sentence, self.warnings, png(self.figure()))
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Open a stored result, given its result.nc or the folder that holds it."""
+    return Result(read_dataset(Path(path, "result.nc") if os.path.isdir(path) else path))

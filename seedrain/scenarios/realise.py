@@ -1,0 +1,94 @@
+"""Turn shares and densities into whole sites and whole individuals.
+
+Both sides then start from what was realised, so that rounding never looks like a departure.
+"""
+
+import numpy as np
+
+from abm.habitats import Habitats, RankedStress
+from abm.placement import fill_evenly, fill_with
+from abm.setup import MOST_INDIVIDUALS
+from meanfield.fields import Array
+from seedrain.models import Model
+from seedrain.scenarios.source import Source
+from seedrain.scenarios.species import Species
+
+_NOTICEABLE = 0.01
+
+
+def realise_habitats(
+    species: Species, sites: int, ranked: RankedStress | None, source: Source
+) -> Habitats:
+    traits = species.traits
+    if "stress_limit" in traits:
+        if "tolerance" in traits:
+            raise source.refusal("species.stress_limit", "tolerance is given too; keep one of them")
+        if not ranked:
+            problem = "a stress limit needs a map; add [space] with a stress, or give tolerance"
+            raise source.refusal("species.stress_limit", problem)
+        return Habitats.nested(ranked.sites_up_to(traits["stress_limit"]), sites)
+    if "tolerance" not in traits:
+        problem = "this key is missing; give tolerance or stress_limit for each species"
+        raise source.refusal("species.tolerance", problem)
+    asked = traits["tolerance"]
+    tolerated = ranked.sites_nearest(asked) if ranked else np.rint(asked * sites).astype(np.int64)
+    habitats = Habitats.nested(tolerated, sites)
+    cause = "Sites are whole" + ", and sites of equal stress share a habitat" * bool(ranked)
+    _warn_of_rounding(cause, "tolerance", asked, habitats.tolerance, species, source)
+    return habitats
+
+
+def realise_start(
+    model: Model, species: Species, size: float, habitats: Habitats, source: Source
+) -> Array:
+    """Individuals (species, stage, habitat). A stage that is not given, while one is, is empty."""
+    shape = (len(species.names), len(model.initial))
+    given = [key for key in model.initial if key in species.traits]
+    if model.on_sites and not given:
+        counts = np.zeros((*shape, len(habitats.sizes)), dtype=np.int64)
+        counts[:, -1] = fill_evenly(habitats)
+        return counts
+    absent = np.full(shape[0], 0.0 if given else model.default_initial)
+    asked = np.stack([species.traits.get(key, absent) for key in model.initial], axis=1)
+    key = f"species.{(given or list(model.initial))[0]}"
+    if asked.sum() * size > MOST_INDIVIDUALS:
+        problem = f"that makes more than {MOST_INDIVIDUALS:g} individuals; lower it, or the size"
+        raise source.refusal(key, problem)
+    counts = np.rint(asked * size).astype(np.int64)[:, :, None]
+    if model.on_sites:
+        _check_fit(asked.sum(axis=1), habitats, species, key, source)
+        by_kind = Habitats(habitats.sizes, habitats.tolerates.repeat(shape[1], axis=0))
+        counts = fill_with(counts.ravel(), by_kind).reshape(*shape, -1)
+    realised = counts.sum(axis=(1, 2)) / size
+    _warn_of_rounding(
+        "Individuals are whole", "start", asked.sum(axis=1), realised, species, source
+    )
+    return counts
+
+
+def _check_fit(
+    asked: Array, habitats: Habitats, species: Species, key: str, source: Source
+) -> None:
+    """Haegeman's eq. 3: a species, and all that are confined to its sites, must fit on them."""
+    room = species.traits.get("tolerance", habitats.tolerance)
+    for i in np.argsort(room):
+        confined = room <= room[i]
+        if (need := asked[confined].sum()) > max(room[i], habitats.tolerance[i]) + 1e-9:
+            others = " and the species confined to its sites" * (confined.sum() > 1)
+            raise source.refusal(
+                key,
+                f'the initial state does not fit its habitats: "{species.names[i]}"{others} would '
+                f"need {need:.6g} of the sites, but it tolerates {room[i]:.6g}; lower these values",
+            )
+
+
+def _warn_of_rounding(
+    cause: str, what: str, asked: Array, realised: Array, species: Species, source: Source
+) -> None:
+    error = np.abs(realised - asked) / np.where(asked > 0, asked, 1)
+    if error.max() > _NOTICEABLE:
+        i = int(error.argmax())
+        source.warnings.append(
+            f'{cause}: the {what} of "{species.names[i]}" is {realised[i]:.4g}, not '
+            f"{asked[i]:.4g}. The mean field uses the realised values."
+        )

@@ -1,0 +1,54 @@
+"""A checked scenario, ready for both sides."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from abm.setup import Setup
+from meanfield import System, Trajectory, solve
+from meanfield.fields import Array
+from seedrain import seeds
+from seedrain.models import Model
+from seedrain.scenarios.source import Document
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A community with its run settings. `seedrain.load_scenario` makes one."""
+
+    name: str
+    species: tuple[str, ...]
+    times: Array
+    setup: Setup[Any]
+    document: Document
+    """The scenario with its files read in and its defaults filled, so that it stands alone."""
+    warnings: tuple[str, ...]
+    model: Model
+    stress: Array | None
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: {self.model.name}, {len(self.species)} species>"
+
+    @cached_property
+    def equations(self) -> System:
+        """The mean field, with the habitat sizes that were realised."""
+        return self.model.equations(self.setup.parameters)
+
+    @property
+    def start(self) -> Array:
+        """The realised initial state, as the equations take it."""
+        return self.setup.initial.reshape(self.equations.shape) / self.setup.size
+
+    def mesa_model(self, replicate: int = 0) -> Any:
+        """The Mesa model of one replicate, at time 0."""
+        return self.model.mesa(self.setup, seeds.replicate(self.document["seed"], replicate))
+
+    def trajectory(self) -> Trajectory:
+        return solve(self.equations, self.start, self.times)
+
+    def when(self, time: float) -> str:
+        return f"{self.model.step_is} {time:,.10g}"
+
+    def describe(self, incident: Any) -> str:
+        """An incident of either side, in words."""
+        return f'"{self.species[incident.species]}" {incident.what} at {self.when(incident.time)}'

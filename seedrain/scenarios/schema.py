@@ -1,0 +1,93 @@
+"""The keys of a scenario file that all models share."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from seedrain.errors import suggest
+from seedrain.scenarios.source import Source
+
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+class Top(Table):
+    format_version: int = 1
+    model: str
+    description: str = ""
+    time: Positive = 100
+    record_every: Positive | None = None
+    size: Positive | None = None
+    replicates: Annotated[int, Field(ge=1, le=10_000_000)] = 100
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    margin: Positive = 0.05
+    species: dict[str, Any]
+    parameters: dict[str, Any] = {}
+    space: dict[str, Any] | None = None
+
+
+class SpaceTable(Table):
+    shape: (
+        Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None
+    ) = None
+    stress: Any = "random"
+    dispersal: Any = "global"
+    boundary: Literal["wrap", "absorb"] | None = None
+
+
+class KernelTable(Table):
+    kernel: Literal["global", "square", "gaussian", "exponential"]
+    radius: Annotated[int, Field(ge=0)] | None = None
+    scale: Annotated[float, Field(ge=0.01)] | None = None
+
+
+class PatternTable(Table):
+    pattern: Literal["random", "gradient", "patches"]
+    scale: Annotated[float, Field(gt=0, le=10_000)] | None = None
+
+
+class MatrixFile(Table):
+    file: str
+    transpose: bool = False
+
+
+T = TypeVar("T", bound=Table)
+
+
+def parse(table: type[T], value: Any, source: Source, key: str = "") -> T:
+    """`value`, found at `key`, as a validated table."""
+    if isinstance(value, dict):
+        check_keys(value, table.model_fields, source, key)
+    try:
+        return table.model_validate(value)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+    where = key + "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in error["loc"])
+    if error["type"] == "missing":
+        problem = "this key is missing; add it"
+    elif error["type"] in ("model_type", "dict_type"):
+        problem = f"{error['input']!r} is not a table; give one, as in {{ key = value }}"
+    else:
+        problem = f"{error['input']!r} will not do; {error['msg'].replace('Input', 'it', 1)}"
+    raise source.refusal(where.lstrip("."), problem)
+
+
+def check_keys(
+    given: Iterable[str],
+    known: Iterable[str],
+    source: Source,
+    table: str,
+    elsewhere: Mapping[str, Iterable[str]] | None = None,
+) -> None:
+    """Refuse an unknown key of `table`. It may be known `elsewhere`, under another table."""
+    known = list(known)
+    homes = {"above the first [table]": Top.model_fields, **(elsewhere or {})}
+    for key in given:
+        if key not in known:
+            home = next((home for home, keys in homes.items() if key in keys), None)
+            remedy = f"It belongs {home}" if home else suggest(key, known)
+            raise source.refusal(f"{table}.{key}".lstrip("."), f"unknown key. {remedy}")

@@ -1,0 +1,112 @@
+"""The [space] table: a stress map, kernels and a boundary."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from abm.dispersal import Kernel
+from abm.landscapes import PATTERNS, stress_pattern
+from meanfield.fields import Array
+from seedrain import seeds
+from seedrain.errors import suggest
+from seedrain.files.rasters import read_raster
+from seedrain.limits import LONGEST_REACH, MOST_CELLS
+from seedrain.scenarios.schema import KernelTable, PatternTable, SpaceTable, parse
+from seedrain.scenarios.source import Document, Source
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """A space before the species have divided it into habitats."""
+
+    stress: Array
+    dispersal: tuple[Kernel, ...]
+    wrap: bool
+    document: Document
+
+
+def read_space(
+    value: Document, species: int, sites: int | None, seed: int, source: Source
+) -> Terrain:
+    """`sites`, if given, is the number of cells for a pattern that has no shape."""
+    table = parse(SpaceTable, value, source, "space")
+    dispersal = _kernels(table.dispersal, species, source)
+    document = table.model_dump(exclude_none=True)
+    if pattern := _pattern(table.stress, source):
+        shape = _shape(table.shape, sites, source)
+        stress = stress_pattern(pattern.pattern, shape, seeds.landscape(seed), pattern.scale)
+    else:
+        stress = document["stress"] = _raster(table, source)
+    boundary = table.boundary or ("wrap" if pattern else "absorb")
+    document |= {"shape": list(stress.shape), "boundary": boundary}
+    return Terrain(stress, dispersal, boundary == "wrap", document)
+
+
+def _pattern(stress: Any, source: Source) -> PatternTable | None:
+    if isinstance(stress, str) and stress in PATTERNS:
+        stress = {"pattern": stress}
+    elif isinstance(stress, str) and "." not in stress and not (source.folder / stress).is_file():
+        problem = f'"{stress}" is neither a pattern nor a file. {suggest(stress, PATTERNS)}'
+        raise source.refusal("space.stress", problem)
+    if not isinstance(stress, dict):
+        return None
+    pattern = parse(PatternTable, stress, source, "space.stress")
+    if pattern.scale and pattern.pattern != "patches":
+        raise source.refusal("space.stress.scale", "only patches have a scale; remove it")
+    return pattern
+
+
+def _shape(shape: list[int] | None, sites: int | None, source: Source) -> tuple[int, int]:
+    if shape is None and sites:
+        side = math.isqrt(sites)
+        shape = next(([r, sites // r] for r in range(side, side // 2, -1) if not sites % r), None)
+    if shape is None:
+        raise source.refusal("space.shape", "this key is missing; give [rows, columns]")
+    if shape[0] * shape[1] > MOST_CELLS:
+        problem = f"{shape[0] * shape[1]:,} cells are too many; use at most {MOST_CELLS:,}"
+        raise source.refusal("space.shape", problem)
+    return shape[0], shape[1]
+
+
+def _raster(table: SpaceTable, source: Source) -> Array:
+    if isinstance(table.stress, list | np.ndarray):
+        try:
+            stress = np.array(table.stress, dtype=float, order="C")
+        except (TypeError, ValueError):
+            stress = np.empty(0)
+        if stress.ndim != 2 or np.isinf(stress).any():
+            raise source.refusal("space.stress", "give rows of finite numbers, of equal length")
+    else:
+        stress = read_raster(source.file("space.stress", table.stress), source.warnings)
+    if np.isnan(stress).all():
+        raise source.refusal("space.stress", "every cell is NODATA; give a map with valid cells")
+    if table.shape and tuple(table.shape) != stress.shape:
+        problem = f"the raster has {stress.shape[0]} rows and {stress.shape[1]} columns"
+        raise source.refusal("space.shape", f"{problem}; remove this key")
+    return stress
+
+
+def _kernels(value: Any, species: int, source: Source) -> tuple[Kernel, ...]:
+    if not isinstance(value, list):
+        return (_kernel(value, "space.dispersal", source),) * species
+    if len(value) != species:
+        problem = f"there are {len(value)} kernels for {species} species; give one, or one each"
+        raise source.refusal("space.dispersal", problem)
+    return tuple(_kernel(item, f"space.dispersal[{i}]", source) for i, item in enumerate(value))
+
+
+def _kernel(value: Any, key: str, source: Source) -> Kernel:
+    table = parse(KernelTable, {"kernel": value} if isinstance(value, str) else value, source, key)
+    widths = table.model_dump(exclude_none=True, exclude={"kernel"})
+    needed = {"global": [], "square": ["radius"]}.get(table.kernel, ["scale"])
+    if list(widths) != needed:
+        example = ", ".join([f'kernel = "{table.kernel}"', *(f"{name} = 2" for name in needed)])
+        takes = f"a {needed[0]}, and nothing else" if needed else "no radius or scale"
+        raise source.refusal(key, f"this kernel takes {takes}; write {{ {example} }}")
+    kernel = Kernel(table.kernel, *widths.values())
+    if kernel.width > LONGEST_REACH or kernel.reach > LONGEST_REACH:
+        problem = f"this kernel reaches further than {LONGEST_REACH:,} cells"
+        raise source.refusal(key, f'{problem}; widths count cells, so narrow it or use "global"')
+    return kernel

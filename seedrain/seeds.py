@@ -1,0 +1,21 @@
+"""The independent random streams that one scenario seed gives."""
+
+import secrets
+
+import numpy as np
+
+_REPLICATES, _LANDSCAPE = range(2)
+
+
+def fresh() -> int:
+    return secrets.randbelow(2**31)
+
+
+def replicate(seed: int, number: int) -> int:
+    """A plain integer, as Mesa needs, that depends on the seed and the number alone."""
+    words = np.random.SeedSequence(seed, spawn_key=(_REPLICATES, number)).generate_state(4)
+    return int.from_bytes(words.astype("<u4").tobytes(), "little")
+
+
+def landscape(seed: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_LANDSCAPE,)))

@@ -1,0 +1,68 @@
+"""From the band to one of three verdicts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from meanfield.fields import Array
+from seedrain.verdict.band import LEVEL, Band, gap_band
+
+AGREES, DEPARTS, INCONCLUSIVE = "agrees", "departs", "inconclusive"
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """An ensemble beside its mean field, stages summed, up to the first stop on either side."""
+
+    runs: Array  # (replicate, time, species)
+    mean_field: Array
+    band: Band
+    margin: float
+    is_complete: bool
+
+    @property
+    def outside(self) -> Array:
+        """Where the band lies wholly outside the margin: (time, species)."""
+        return (self.band.low > self.margin) | (self.band.high < -self.margin)
+
+    @property
+    def bound(self) -> float:
+        """The largest gap that the band allows; NaN without a band."""
+        return float(np.maximum(self.band.high, -self.band.low).max())
+
+    @property
+    def verdict(self) -> str:
+        if self.outside.any():
+            return DEPARTS
+        return AGREES if self.is_complete and self.bound <= self.margin else INCONCLUSIVE
+
+    def replicates_needed(self) -> int:
+        """About how many replicates would settle an inconclusive verdict."""
+        band, count = self.band, len(self.runs)
+        gap = np.abs(band.gap)
+        critical = min(float(ndtri(1 - (1 - LEVEL) / (2 * gap.size))), _or_inf(band.critical))
+        noise = band.noise if count > 1 else np.sqrt((gap**2).mean(axis=0)) * np.ones_like(gap)
+        # The part of each gap that sampling error would not commonly produce.
+        real = np.maximum(gap - 2 * noise / math.sqrt(count), 0) * (count > 1)
+        # One standard error more than the band's own, so that the next sample's luck suffices.
+        need = ((critical + 1) * noise / np.maximum(np.abs(real - self.margin), 1e-4)) ** 2
+        clear = (real > 0) & (gap > self.margin)
+        to_depart = ((critical + 1) * noise[clear] / (gap[clear] - self.margin)) ** 2
+        needed = max(min(need.max(), to_depart.min(initial=np.inf)), 2 * count, 20)
+        unit = 10 ** (int(math.log10(needed)) - 1)
+        return math.ceil(needed / unit) * unit
+
+
+def compare(abundance: Array, mean_field: Array, size: float, margin: float) -> Comparison:
+    """Compare `abundance` (replicate, time, species, stage) with its mean field."""
+    runs, expected = abundance.sum(axis=-1), mean_field.sum(axis=-1)
+    running = int((~np.isnan(runs).any(axis=(0, 2)) & ~np.isnan(expected).any(axis=1)).sum())
+    is_complete = running == len(expected)
+    runs, expected = runs[:, :running], expected[:running]
+    return Comparison(runs, expected, gap_band(runs, expected, 1 / size), margin, is_complete)
+
+
+def _or_inf(value: float) -> float:
+    return math.inf if math.isnan(value) else value
