@@ -38,9 +38,12 @@ class Spec:
     def numbers(self, key: str, value: Any) -> Array:
         """`value` as floats, each within this parameter's range."""
         try:
-            array = np.array(value, dtype=float, order="C")
-        except (TypeError, ValueError, OverflowError):
-            raise ParameterError(key, "give numbers only, in rows of equal length") from None
+            array = np.asarray(value)
+        except ValueError:
+            raise ParameterError(key, "the rows differ in length; make them equal") from None
+        if array.dtype.kind not in "iuf":
+            raise ParameterError(key, "this holds something else than numbers; give numbers only")
+        array = array.astype(float)
         outside = ~((array >= self.low) & (array <= self.high))
         if outside.any():
             index = tuple(int(i) for i in np.argwhere(outside)[0])

@@ -105,7 +105,7 @@ def _draw_occupants(axes: Axes, dataset: xr.Dataset, colours: list[str]) -> None
 
 def _draw_stress(axes: Axes, dataset: xr.Dataset) -> None:
     image = _show_map(axes, dataset["stress"].values, lambda cells: cells, cmap="cividis")
-    axes.figure.colorbar(image, ax=axes, label="stress", shrink=0.85)
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.05, 0, 0.05, 1)))
     axes.set_title("Stress")
 
 
@@ -114,7 +114,7 @@ def _show_map(
 ) -> AxesImage:
     rows, columns = cells.shape
     stride = -(-max(rows, columns) // 1000)
-    axes.set(xlabel="column", ylabel="row", facecolor=_OUTSIDE)
+    axes.set(xlabel="column", ylabel="row", facecolor=_OUTSIDE, anchor="W")
     axes.spines[:].set_visible(True)
     return axes.imshow(
         paint(cells[::stride, ::stride]),

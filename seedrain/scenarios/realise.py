@@ -74,7 +74,7 @@ def _check_fit(
     for i in np.argsort(room):
         confined = room <= room[i]
         if (need := asked[confined].sum()) > max(room[i], habitats.tolerance[i]) + 1e-9:
-            others = " and the species confined to its sites" * (confined.sum() > 1)
+            others = " and the species confined to its sites" if confined.sum() > 1 else ""
             raise source.refusal(
                 key,
                 f'the initial state does not fit its habitats: "{species.names[i]}"{others} would '

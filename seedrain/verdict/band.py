@@ -64,16 +64,22 @@ def gap_band(runs: Array, mean_field: Array, individual: float) -> Band:
     critical = _critical_value(residuals, varies)
 
     # A score interval: with skewed runs the variance grows towards the long tail, as it does for
-    # Poisson and binomial counts, and so the band reaches further on that side.
+    # Poisson and binomial counts, and so the band reaches further on that side. Skewness within
+    # a standard error of zero is taken for noise.
     half = critical * noise / np.sqrt(count)
-    lean = critical**2 / (2 * count) * third / np.where(varies, second, 1)
+    skewness = np.sqrt(count) * third / np.where(varies, second, 1) ** 1.5
+    skewness -= np.clip(skewness, -np.sqrt(6 / count), np.sqrt(6 / count))
+    lean = critical**2 / (2 * count) * skewness * noise
     reach = np.abs(lean) + np.hypot(half, lean)
     below, above = np.where(lean < 0, reach, half), np.where(lean > 0, reach, half)
 
-    # Where all runs are equal, an unseen share of runs could still differ (Wilson's bound).
+    # Where all runs are equal, an unseen share of runs could still differ (Wilson's bound). Where
+    # all are extinct, those could be as many times the mean field as any run has been so far.
     unseen = critical**2 / (count + critical**2) * ~varies
-    below = np.maximum(below, unseen * np.maximum(individual / scale, gap))
-    above = np.maximum(above, unseen * np.maximum(individual / scale, -gap))
+    multiple = np.maximum.accumulate(runs.max(axis=0) / np.maximum(mean_field, individual))
+    could_close = np.minimum(1, unseen * np.where(mean == 0, np.maximum(multiple, 1), 1))
+    below = np.maximum(below, np.maximum(unseen * individual / scale, could_close * gap))
+    above = np.maximum(above, np.maximum(unseen * individual / scale, could_close * -gap))
     certain = (mean_field == 0) & (mean == 0)
     certain[0] = True
     below[certain] = above[certain] = 0

@@ -42,15 +42,16 @@ class Comparison:
         """About how many replicates would settle an inconclusive verdict."""
         band, count = self.band, len(self.runs)
         gap = np.abs(band.gap)
-        critical = min(float(ndtri(1 - (1 - LEVEL) / (2 * gap.size))), _or_inf(band.critical))
-        noise = band.noise if count > 1 else np.sqrt((gap**2).mean(axis=0)) * np.ones_like(gap)
+        # The band's half-width, and as much again for the largest error that it has to cover.
+        spread = 2 * float(ndtri(1 - (1 - LEVEL) / (2 * gap.size)))
+        noise = band.noise if count > 1 else gap
+        noise = np.maximum(noise / 2, np.sqrt((noise**2).mean(axis=0)))
         # The part of each gap that sampling error would not commonly produce.
-        real = np.maximum(gap - 2 * noise / math.sqrt(count), 0) * (count > 1)
-        # One standard error more than the band's own, so that the next sample's luck suffices.
-        need = ((critical + 1) * noise / np.maximum(np.abs(real - self.margin), 1e-4)) ** 2
-        clear = (real > 0) & (gap > self.margin)
-        to_depart = ((critical + 1) * noise[clear] / (gap[clear] - self.margin)) ** 2
-        needed = max(min(need.max(), to_depart.min(initial=np.inf)), 2 * count, 20)
+        real = np.maximum(gap - spread / 2 * noise / math.sqrt(count), 0) * (count > 1)
+        to_agree = (spread * noise / np.maximum(np.abs(self.margin - real), 1e-4)) ** 2
+        beyond = (real > 0) & (gap > self.margin)
+        to_depart = (spread * noise[beyond] / (gap[beyond] - self.margin)) ** 2
+        needed = max(min(to_agree.max(), to_depart.min(initial=np.inf)), 2 * count, 20)
         unit = 10 ** (int(math.log10(needed)) - 1)
         return math.ceil(needed / unit) * unit
 
@@ -62,7 +63,3 @@ def compare(abundance: Array, mean_field: Array, size: float, margin: float) -> 
     is_complete = running == len(expected)
     runs, expected = runs[:, :running], expected[:running]
     return Comparison(runs, expected, gap_band(runs, expected, 1 / size), margin, is_complete)
-
-
-def _or_inf(value: float) -> float:
-    return math.inf if math.isnan(value) else value

@@ -1,0 +1,16 @@
+import platform
+import sys
+
+from benchmarks import lattice, mixed
+
+GROUPS = {"lattice": lattice.rows, "mixed": mixed.rows}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(GROUPS)
+    if unknown := set(names) - set(GROUPS):
+        sys.exit(f"Unknown benchmark {unknown.pop()}; choose from {', '.join(GROUPS)}.")
+    print(f"Python {platform.python_version()} on {platform.machine()}\n")
+    print("| Work | Ours | Baseline | Ratio | Target |\n|---|---|---|---|---|")
+    for name in names:
+        for row in GROUPS[name]():
+            print(row, flush=True)

@@ -1,0 +1,110 @@
+"""One compiled lottery on a fixed map, against each site's exact chances."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from abm.dispersal import Kernel, offsets
+from abm.lottery.lattice import LatticeLottery
+from abm.lottery.windows import _chance_of_a_seed
+from abm.placement import scatter
+from tests.support import LEVEL, TRIO, changed
+
+DRAWS = 20_000
+STRESS = np.where(np.arange(35) == 11, np.nan, np.arange(35) * 13 % 35).reshape(5, 7)
+
+
+def square(radius):
+    return {"kernel": "square", "radius": radius}
+
+
+def weight(kernel, down, across):
+    distance = np.hypot(down, across)
+    if kernel.shape == "square":
+        return 1.0 * (np.maximum(abs(down), abs(across)) <= kernel.width)
+    if kernel.shape == "gaussian":
+        return np.exp(-(distance**2) / (2 * kernel.width**2))
+    return np.exp(-distance / kernel.width)
+
+
+def exact_chances(setup, parents):
+    """(outcome, row, column), the last outcome being an empty site. Kernels are not truncated."""
+    space, parameters = setup.space, setup.parameters
+    rain = np.zeros((3, *parents.shape))
+    down, across = np.mgrid[-60:61, -60:61].reshape(2, -1)
+    for (row, column), species in np.ndenumerate(parents):
+        if species < 0:
+            continue
+        kernel, seeds = space.dispersal[species], parameters.fecundity[species]
+        if kernel.is_global:
+            rain[species] += seeds / setup.size
+            continue
+        y, x, share = row + down, column + across, weight(kernel, down, across)
+        lands = space.wrap | ((y >= 0) & (y < 5) & (x >= 0) & (x < 7))
+        np.add.at(rain[species], (y % 5, x % 7), seeds * lands * share / share.sum())
+    rain *= setup.habitats.tolerates[:, space.habitat] * (space.habitat >= 0)
+    total = rain.sum(axis=0)
+    filled = 1 - np.exp(-total) if parameters.seed_limited else 1.0 * (total > 0)
+    return np.concatenate([rain / np.where(total > 0, total, 1) * filled, [1 - filled]])
+
+
+def p_exact(observed, chances):
+    """Exact binomial tails for every site and outcome."""
+    law = stats.binom(DRAWS, np.clip(chances, 0, 1))
+    return 2 * observed.size * np.minimum(law.cdf(observed), law.sf(observed - 1)).min()
+
+
+@pytest.mark.parametrize(
+    ("dispersal", "boundary", "fecundity", "limited"),
+    [
+        (square(1), "wrap", [2, 4, 9], True),
+        (square(1), "absorb", [2, 4, 9], False),
+        ([square(0), square(8), "global"], "wrap", [2, 4, 9], True),
+        ([square(2), square(8), square(1)], "absorb", [2, 4, 9], True),
+        ({"kernel": "gaussian", "scale": 1.5}, "wrap", [2, 4, 9], True),
+        ({"kernel": "exponential", "scale": 1}, "absorb", [2, 4, 9], False),
+        ([{"kernel": "gaussian", "scale": 1}, "global", square(1)], "absorb", [2, 4, 9], True),
+        ([{"kernel": "gaussian", "scale": 1}, "global", square(1)], "wrap", [2, 4, 9], False),
+        # Beside so fecund a species nearly every candidate fails, and the rain is summed.
+        ({"kernel": "gaussian", "scale": 0.5}, "absorb", [2, 3, 60], True),
+    ],
+)
+def test_compiled_lottery_matches_exact_chances(dispersal, boundary, fecundity, limited):
+    setup = changed(
+        TRIO,
+        space={"stress": STRESS, "dispersal": dispersal, "boundary": boundary},
+        species__fecundity=fecundity,
+        species__initial=[0.35, 0.2, 0.06],
+        parameters__seed_limited=limited,
+    ).setup
+    rng = np.random.default_rng(3)
+    parents = scatter(setup.initial[:, 0], setup.space, setup.habitats.sizes, rng)
+    lottery, totals = LatticeLottery(setup, limited), setup.initial.sum(axis=(1, 2))
+
+    def outcomes(fecundity):
+        winners = np.empty((DRAWS, 5, 7), dtype=np.int16)
+        won = sum(lottery.hold(parents, totals, fecundity, out, rng) for out in winners)
+        observed = np.array([(winners == outcome).sum(axis=0) for outcome in (0, 1, 2, -1)])
+        assert won.tolist() == observed[:3].sum(axis=(1, 2)).tolist()
+        return observed
+
+    chances = exact_chances(setup, parents)
+    assert p_exact(outcomes(setup.parameters.fecundity), chances) > LEVEL
+    assert p_exact(outcomes(setup.parameters.fecundity * [1.1, 1, 1]), chances) < LEVEL
+
+
+def test_the_series_for_a_seeds_chance_matches_expm1():
+    rain = np.geomspace(1e-12, 1e4, 3000).astype(np.float32)
+    series = np.array([_chance_of_a_seed.py_func(r) for r in rain], dtype=float)
+    assert series == pytest.approx(-np.expm1(-rain.astype(float)), rel=4e-7, abs=0)
+    assert series.max() <= 1
+
+
+@pytest.mark.parametrize("shape", ["gaussian", "exponential"])
+@pytest.mark.parametrize("scale", [0.1, 0.4, 1, 7])
+def test_truncation_drops_under_a_millionth_of_a_kernel(shape, scale):
+    kernel = Kernel(shape, scale)
+    down, across, chance = offsets(kernel, (1000, 1000), False)
+    whole = weight(kernel, *np.mgrid[-300:301, -300:301]).sum()
+    assert weight(kernel, down, across).sum() / whole > 1 - 1e-6
+    assert chance == pytest.approx(weight(kernel, down, across) / whole, rel=1e-6)

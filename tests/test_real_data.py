@@ -1,0 +1,41 @@
+"""Other people's files. These tests skip where the files are absent."""
+
+import numpy as np
+import pytest
+
+import seedrain
+
+SURVIVORS = {
+    "adults-5": ([2, 5], [702.277526, 79.713987]),
+    "adults-40": ([3, 5, 8, 12, 17, 18, 29, 32, 35, 36, 39], None),
+    "adults-40-facilitation": ([19, 31], None),
+    "same-stage-10": (
+        [1, 2, 4, 5, 8, 10],
+        [69.365941, 41.561513, 6.183574, 3.462375, 44.623398, 6.847010],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SURVIVORS)
+def test_theory_matches_the_survivors_of_bardons_communities(shared_data, name):
+    survivors, totals = SURVIVORS[name]
+    theory = seedrain.theory(shared_data / "bardon" / name / "scenario.toml")
+    assert (np.flatnonzero(theory.final > 1) + 1).tolist() == survivors
+    if totals:
+        assert theory.final[theory.final > 1] == pytest.approx(totals, abs=1e-5)
+    assert theory.stable
+    assert bool(theory.warnings) == ("facilitation" in name)
+
+
+def test_facilitation_past_a_probability_of_1_is_warned_of_on_both_sides(shared_data):
+    scenario = shared_data / "bardon" / "adults-40-facilitation" / "scenario.toml"
+    result = seedrain.run(scenario, replicates=20, set={"time": 200})
+    assert sum('"species 31" had a juvenile survival above 1' in w for w in result.warnings) == 2
+
+
+def test_the_volcano_departs_because_of_space(shared_data):
+    result = seedrain.run(shared_data / "volcano.toml", replicates=20, set={"time": 30})
+    assert list(result.causes) == ["space"]
+    stress, occupant = result.dataset["stress"].values, result.dataset["occupant"].values
+    assert occupant.shape == (87, 61)
+    assert stress[occupant == 2].max() < stress[occupant == 1].max() < stress[occupant == 0].max()
