@@ -9,6 +9,7 @@ import numpy as np
 from meanfield.fields import Array
 from seedrain.errors import refusal
 from seedrain.files.sheets import Row, Sheet, is_number, read_sheet
+from seedrain.files.tables import fold
 
 
 def read_matrix(path: Path, names: Sequence[str], warnings: list[str]) -> Array:
@@ -48,13 +49,15 @@ def _is_title(row: Row, following: Row, count: int) -> bool:
 
 def _order(sheet: Sheet, row: Row, labels: list[str], names: Sequence[str]) -> list[int] | None:
     """Where each name stands among the labels. None for mere counters: 1, 2, 3 or V1, V2, V3."""
-    if sorted(labels) == sorted(names):
-        return [labels.index(name) for name in names]
+    for spell in (str, fold):
+        found, wanted = [spell(label) for label in labels], [spell(name) for name in names]
+        if len(set(found)) == len(found) and set(found) == set(wanted):
+            return [found.index(name) for name in wanted]
     counters = [re.sub(r"^[VX]", "", label) for label in labels]
     if any(counters == [str(first + n) for n in range(len(names))] for first in (0, 1)):
         return None
     if all(map(is_number, labels)):
-        problem = f"the matrix is too large for {len(names)} species"
+        problem = f"the matrix is too large for {len(names)} species, or its labels are not first"
         raise sheet.refusal(row, f"{problem}; give one row and one column per species")
     missing = next(name for name in names if name not in labels)
     problem = f'the labels lack the species "{missing}"'

@@ -11,6 +11,8 @@ from typing import Any
 from seedrain.errors import refusal
 from seedrain.files.sheets import Row, Sheet, is_number, read_sheet
 
+_FOOTERS = ("total", "totals", "sum", "mean", "average")
+
 
 @dataclass(frozen=True)
 class Column:
@@ -56,6 +58,8 @@ def read_table(path: Path, keys: Mapping[str, str], warnings: list[str]) -> dict
                 for row in rows
             ]
             columns[key] = Column(values, [sheet.place(row, label) for row in rows])
+    if "name" in columns and len(rows) > 1 and fold(columns["name"].values[-1]) in _FOOTERS:
+        raise sheet.refusal(rows[-1], "this looks like a summary, not a species; remove the row")
     return columns
 
 
