@@ -9,6 +9,7 @@ from mesa.discrete_space import Cell, CellAgent, OrthogonalMooreGrid
 from abm.compiled import Array
 from abm.engine import RUNAWAY, Engine
 from abm.habitats import OUTSIDE
+from abm.kernel_sums import spread
 from abm.setup import Setup
 
 P = TypeVar("P")
@@ -33,13 +34,18 @@ class Individual(CellAgent):
 class Community(Engine[P], mesa.Model):
     """Individuals on a Mesa grid. Subclasses populate it, and give the life cycle in `live`.
 
+    To change the individuals' rules, subclass their type and set `agent_type`.
+
     Mesa counts cells (x, y) from the bottom left. Arrays count [row, column] from the top left,
     as rasters do: `position` and `cell_at` translate.
     """
 
+    agent_type: type[Individual] = Individual
+
     def __init__(self, setup: Setup[P], rng: int | None = None) -> None:
         mesa.Model.__init__(self, rng=rng)
         Engine.__init__(self, setup)
+        self.running = True
         self.layout = setup.grid
         rows, columns = self.layout.shape
         self.grid = OrthogonalMooreGrid((columns, rows), torus=self.layout.wrap, random=self.random)
@@ -50,19 +56,38 @@ class Community(Engine[P], mesa.Model):
         self.habitat = {cell: int(self.layout.habitat[at]) for cell, at in self.position.items()}
         self.datacollector = mesa.DataCollector({"abundance": lambda model: model.abundance()})
 
-    def live(self) -> None:
-        """One step of the life cycle."""
-        raise NotImplementedError
-
     def step(self) -> None:
+        """One unit of time."""
         if not self.datacollector.model_vars["abundance"]:
             self.datacollector.collect(self)
-        if self.stop:
-            return
-        self.live()
-        self.running = not self.stop
-        self.clock += 1
-        self.datacollector.collect(self)
+        if self.running:
+            self.advance(np.array([self.clock + 1]))
+            self.datacollector.collect(self)
+            self.running = not self.stop
+
+    def add(self, species: int, stage: int, cell: Cell) -> None:
+        """Put a new individual on `cell`."""
+        self.agent_type(self, species, cell).stage = stage
+
+    def tolerates(self, species: int, cell: Cell) -> bool:
+        return bool(self.setup.habitats.tolerates[species, self.habitat[cell]])
+
+    def cell_counts(self) -> Array:
+        """Individuals [row, column, species, stage]."""
+        counts = np.zeros((*self.layout.shape, *self.setup.initial.shape[:2]), dtype=np.int64)
+        for agent in self.agents:
+            counts[*self.position[agent.cell], agent.species, agent.stage] += 1
+        return counts
+
+    def local_density(self) -> Array:
+        """Individuals per unit of size around each cell: [row, column, species, stage]."""
+        kernel, shape = self.layout.neighbourhood, self.layout.shape
+        if kernel.is_global:
+            density = self.census() / self.setup.size
+            return np.broadcast_to(density, (*shape, *density.shape))
+        counts = self.cell_counts()
+        area = spread(self.setup.cell_area * (self.layout.habitat != OUTSIDE), kernel, self.layout)
+        return spread(counts, kernel, self.layout) / np.where(area > 0, area, 1)[..., None, None]
 
     def cell_at(self, row: int, column: int) -> Cell:
         return self.grid[column, self.layout.shape[0] - 1 - row]
@@ -86,7 +111,10 @@ class Community(Engine[P], mesa.Model):
         # Mesa 3.3 numbers agents in a class-level table, which would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
-    def _has_room_for(self, newcomers: float, species: int) -> bool:
+    def report(self, code: int, species: int) -> None:
+        self._report(code, species, self.clock)
+
+    def has_room_for(self, newcomers: float, species: int) -> bool:
         if len(self.agents) + newcomers > min(MOST_AGENTS, self.setup.ceiling):
-            self._report(RUNAWAY, species, self.clock)
+            self.report(RUNAWAY, species)
         return not self.stop

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from llvmlite.ir import FunctionType, VoidType
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -27,3 +30,34 @@ def helper(function: F) -> F:
     It does not count references to its arrays, which would cost more than a hot loop's own work.
     """
     return numba.njit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+@helper
+def pick(weights: Array, target: float) -> int:
+    """The first index at which the running sum of `weights` passes `target`.
+
+    Rounding never leads to an index without weight. If there is no weight at all, -1.
+    """
+    chosen = -1
+    for i in range(len(weights)):
+        if weights[i] > 0:
+            chosen = i
+            target -= weights[i]
+            if target < 0:
+                break
+    return chosen
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """In a kernel, `prefetch(array, offset)` asks for a flat entry from memory, and goes on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # read, keep, data
+        kind = FunctionType(VoidType(), [address.type, *(flag.type for flag in flags)])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [address, *flags])
+
+    return numba.void(array, numba.intp), generate

@@ -1,4 +1,4 @@
-"""Kernels: how far seeds fly."""
+"""Kernels: how far the young travel, and how far competition is felt."""
 
 import math
 from dataclasses import dataclass
@@ -27,6 +27,9 @@ class Kernel:
     def reach(self) -> int:
         """The furthest step along a row or a column."""
         return math.ceil(self.width * _REACH.get(self.shape, 1))
+
+
+GLOBAL = Kernel()
 
 
 @lru_cache(maxsize=16)

@@ -1,7 +1,8 @@
 """What every engine provides."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from abm.compiled import Array, helper
 from abm.setup import Setup
 
 P = TypeVar("P")
+
+BUDGET = 5_000_000
+"""Events or leaps in one compiled call. Between calls, Python can be interrupted."""
 
 # What kernels report, as numbers. All but the last end a run.
 FINE, RUNAWAY, NO_FERTILITY, NO_SURVIVAL, CAPPED = range(5)
@@ -30,7 +34,11 @@ class Incident:
 
 
 class Engine(Generic[P]):
-    """One run of a community. Subclasses give `step` and `state`, or a faster `advance`."""
+    """One run of a community.
+
+    Subclasses give `state` and `introduce`, and one way to move on: `live` in discrete time,
+    `live_until` in continuous time, or `record` to do many censuses in one compiled call.
+    """
 
     def __init__(self, setup: Setup[P]) -> None:
         self.setup = setup
@@ -38,9 +46,20 @@ class Engine(Generic[P]):
         self.clock: float = 0
         self.stop: Incident | None = None
         self.warning: Incident | None = None
+        self.incidents = np.full((CAPPED + 1, 2), -1.0)  # for kernels to `note` in
+        self._due = sorted(setup.arrivals, key=lambda arrival: arrival.time)
 
-    def step(self) -> None:
-        """Go one step on. `advance` keeps the clock."""
+    def live(self) -> None:
+        """One step of the life cycle."""
+        raise NotImplementedError
+
+    def live_until(self, time: float) -> None:
+        while self.clock < time and not self.stop:
+            self.live()
+            self.clock += 1
+
+    def introduce(self, species: int, stage: int, count: int) -> None:
+        """Add individuals at random places that they tolerate. On sites, they displace others."""
         raise NotImplementedError
 
     def state(self) -> Array:
@@ -55,19 +74,36 @@ class Engine(Generic[P]):
         """In a site model on a grid, the species on each site."""
         return None
 
+    def individuals(self) -> Array | None:
+        """In the other models on a grid, the individuals (species, row, column)."""
+        return None
+
     def advance(self, times: Array) -> Array:
         """Run on, with a census at each of `times` that comes before a stop.
 
         The numbers do not depend on how a run's times are split between calls.
         """
+        parts = []
+        while len(times) and not self.stop:
+            if not self._due or self._due[0].time > times[-1]:
+                parts.append(self.record(times))
+                break
+            moment = self._due[0].time
+            before = int(np.searchsorted(times, moment))
+            parts.append(self.record(np.append(times[:before], moment))[:before])
+            times = times[before:]
+            while self._due and self._due[0].time == moment and not self.stop:
+                arrival = self._due.pop(0)
+                self.introduce(arrival.species, arrival.stage, arrival.count)
+        return np.concatenate(parts) if parts else self._blank(times[:0])
+
+    def record(self, times: Array) -> Array:
+        """As `advance`, over a stretch without arrivals."""
         counts = self._blank(times)
         for index, time in enumerate(times):
-            while self.clock < time:
-                following = self.clock + 1
-                self.step()
-                if self.stop:
-                    return counts[:index]
-                self.clock = following
+            self.live_until(time)
+            if self.stop:
+                return counts[:index]
             counts[index] = self.census()
         return counts
 
@@ -77,18 +113,33 @@ class Engine(Generic[P]):
     def _blank(self, times: Array) -> Array:
         return np.zeros((len(times), *self.setup.initial.shape[:2]), dtype=np.int64)
 
-    def _report_all(self, incidents: Array) -> None:
+    def _report_all(self) -> None:
         """Take in what a kernel has `note`d."""
-        for code, (species, time) in enumerate(incidents):
+        for code, (species, time) in enumerate(self.incidents.tolist()):
             if species >= 0:
                 self._report(code, species, time)
 
-    def _report(self, code: int, species: int, time: float) -> None:
+    def _report(self, code: int, species: float, time: float) -> None:
         incident = Incident(_WHAT[code], int(species), float(time))
         if code == CAPPED:
             self.warning = self.warning or incident
         else:
             self.stop = self.stop or incident
+
+
+def in_stretches(
+    engine: Engine[Any], times: Array, run: Callable[..., tuple[int, float]], *arguments: Any
+) -> Array:
+    """`record` by a continuous-time kernel, `run(clock, times, counts, *arguments)`.
+
+    The kernel returns the censuses that it took and its clock, after at most BUDGET events.
+    """
+    counts, done, times = engine._blank(times), 0, np.array(times, dtype=float)
+    while done < len(times) and not engine.stop:
+        taken, engine.clock = run(float(engine.clock), times[done:], counts[done:], *arguments)
+        done += taken
+        engine._report_all()
+    return counts[:done]
 
 
 @helper

@@ -28,9 +28,15 @@ class Habitats:
         """The share of sites that each species really tolerates."""
         return self.tolerates @ self.sizes / self.sizes.sum()
 
+    @property
+    def is_nested(self) -> bool:
+        """Whether whoever tolerates a habitat tolerates all milder ones."""
+        return bool((self.tolerates[:, 1:] <= self.tolerates[:, :-1]).all())
+
     def on_map(self, ranked: "RankedStress") -> Array:
         """Each cell's habitat."""
-        limits = ranked.ordered[np.cumsum(self.sizes) - 1]
+        edges = np.cumsum(self.sizes)
+        limits = np.where(edges > 0, ranked.ordered[edges - 1], -np.inf)
         habitat = np.searchsorted(limits, ranked.stress).astype(np.int16)
         habitat[np.isnan(ranked.stress)] = OUTSIDE
         return habitat

@@ -1,8 +1,10 @@
-"""Turn starting abundances into whole plants, and put plants on sites."""
+"""Turn starting abundances into whole individuals, and put them on a map."""
 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
 
 from abm.compiled import Array, kernel
 from abm.habitats import Habitats
@@ -34,6 +36,7 @@ def fill_with(wanted: Array, habitats: Habitats) -> Array:
     """Plants (species, habitat): as many of the `wanted` as fit, spread over free sites.
 
     The least tolerant species go first, which in nested habitats fits all whenever that can be.
+    In other habitats it may not, and a linear programme then finds the fullest arrangement.
     """
     plants = np.zeros(habitats.tolerates.shape, dtype=np.int64)
     free = habitats.sizes.copy()
@@ -41,7 +44,50 @@ def fill_with(wanted: Array, habitats: Habitats) -> Array:
         room = free * habitats.tolerates[species]
         plants[species] = apportion(min(wanted[species], room.sum()), room)
         free -= plants[species]
+    if plants.sum() < wanted.sum() and not habitats.is_nested:
+        return _fullest(wanted, habitats)
     return plants
+
+
+def _fullest(wanted: Array, habitats: Habitats) -> Array:
+    species, classes = habitats.tolerates.shape
+    limits = sparse.vstack(
+        [
+            sparse.kron(sparse.eye(species), np.ones((1, classes))),
+            sparse.kron(np.ones((1, species)), sparse.eye(classes)),
+        ]
+    )
+    allowed = habitats.tolerates.ravel()
+    # A transport problem: the corner that the simplex method ends on is whole.
+    best = linprog(-1.0 * allowed, limits, np.append(wanted, habitats.sizes), method="highs-ds")
+    return (np.rint(best.x) * allowed).astype(np.int64).reshape(species, classes)
+
+
+def sample_pools(pools: Array, count: int, rng: np.random.Generator) -> Array:
+    """How many come from each pool when `count` are drawn without replacement.
+
+    NumPy's hypergeometric samplers stop at 10^9. Thinning, and then thinning again to make up the
+    difference, treats all individuals alike and so is exact too.
+    """
+    taken = np.zeros_like(pools)
+    while short := count - taken.sum():
+        source = pools - taken if short > 0 else taken
+        taken += np.sign(short) * rng.binomial(source, abs(short) / source.sum())
+    return taken
+
+
+def homes(setup: Setup[Any], species: int) -> Array:
+    """The flat indices of the cells that a species tolerates; if there is none, of all cells."""
+    cells = setup.grid.cells_by_habitat
+    tolerated = cells[np.repeat(setup.habitats.tolerates[species], setup.habitats.sizes)]
+    return tolerated if len(tolerated) else cells
+
+
+def strew(count: int, setup: Setup[Any], species: int, rng: np.random.Generator) -> Array:
+    """A map of how many stand in each cell, when each of `count` individuals picks a home."""
+    cells, counts = homes(setup, species), np.zeros(setup.grid.shape, dtype=np.int64)
+    counts.flat[cells] = rng.multinomial(count, np.full(len(cells), 1 / len(cells)))
+    return counts
 
 
 def scatter(plants: Array, space: Space, sizes: Array, rng: np.random.Generator) -> Array:

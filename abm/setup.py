@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from abm.compiled import Array
-from abm.dispersal import Kernel
+from abm.dispersal import GLOBAL, Kernel
 from abm.habitats import OUTSIDE, Habitats
 
 P = TypeVar("P")
@@ -24,6 +24,7 @@ class Space:
     habitat: Array
     dispersal: tuple[Kernel, ...]  # one per species
     wrap: bool = True
+    neighbourhood: Kernel = GLOBAL
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -32,13 +33,23 @@ class Space:
     @property
     def is_local(self) -> bool:
         """Whether positions matter to the dynamics."""
-        return not all(kernel.is_global for kernel in self.dispersal)
+        return not all(kernel.is_global for kernel in (*self.dispersal, self.neighbourhood))
 
     @cached_property
     def cells_by_habitat(self) -> Array:
         """The flat indices of the world's cells, habitat by habitat."""
         order = np.argsort(self.habitat, axis=None, kind="stable")
         return order[np.count_nonzero(self.habitat == OUTSIDE) :]
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """Individuals introduced at `time`. They are in that time's census."""
+
+    time: float
+    species: int
+    stage: int
+    count: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +62,16 @@ class Setup(Generic[P]):
     habitats: Habitats
     space: Space | None = None
     ceiling: float = MOST_INDIVIDUALS  # a run that passes this many has grown without bound
+    arrivals: tuple[Arrival, ...] = ()
+    leap_error: float | None = None  # None: simulate every event
 
     @property
     def is_local(self) -> bool:
         return self.space is not None and self.space.is_local
+
+    @property
+    def cell_area(self) -> float:
+        return self.size / int(self.habitats.sizes.sum())
 
     @cached_property
     def grid(self) -> Space:
@@ -66,4 +83,4 @@ class Setup(Generic[P]):
         columns = math.isqrt(cells - 1) + 1
         habitat = np.full((-(-cells // columns), columns), OUTSIDE, dtype=np.int16)
         habitat.flat[:cells] = np.repeat(np.arange(len(sizes)), sizes)
-        return Space(habitat, (Kernel(),) * len(self.initial))
+        return Space(habitat, (GLOBAL,) * len(self.initial))

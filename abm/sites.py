@@ -3,13 +3,12 @@
 from typing import TypeVar
 
 import numpy as np
-from mesa.discrete_space import Cell
 
 from abm.community import Community
 from abm.compiled import Array
-from abm.dispersal import Kernel, offsets
+from abm.kernel_sums import spread
 from abm.placement import EMPTY, scatter
-from abm.setup import Setup, Space
+from abm.setup import Setup
 
 P = TypeVar("P")
 
@@ -21,6 +20,7 @@ class SiteCommunity(Community[P]):
         super().__init__(setup, rng)
         species, stages, habitats = setup.initial.shape
         self.seed_crop = np.zeros((species, *self.layout.shape))
+        self.suitability = setup.habitats.tolerates
         plants = setup.initial.reshape(-1, habitats)
         kinds = scatter(plants, self.layout, setup.habitats.sizes, self.rng)
         for cell, position in self.position.items():
@@ -28,21 +28,17 @@ class SiteCommunity(Community[P]):
                 kind = int(kinds[position])
                 self.add(kind // stages, kind % stages, cell)
 
-    def add(self, species: int, stage: int, cell: Cell) -> None:
-        """Put a new plant on `cell`."""
-        raise NotImplementedError
+    def introduce(self, species: int, stage: int, count: int) -> None:
+        sites = [cell for cell in self.position if self.tolerates(species, cell)]
+        for cell in self.random.sample(sites, count):
+            for plant in list(cell.agents):
+                plant.die()
+            self.add(species, stage, cell)
 
-    def disperse_seed(self) -> Array:
-        """The mean number of viable seeds [row, column, species] that the crop brings to a site."""
-        rain = np.stack(
-            [
-                spread(crop, kernel, self.layout)
-                for crop, kernel in zip(self.seed_crop, self.layout.dispersal, strict=True)
-            ],
-            axis=-1,
-        )
-        self.seed_crop[:] = 0
-        return rain * self.setup.habitats.tolerates.T[self.layout.habitat]
+    def seed_rain(self, crop: Array) -> Array:
+        """The mean number of viable seeds [row, column, species] that `crop` brings to a site."""
+        rain = [spread(c, k, self.layout) for c, k in zip(crop, self.layout.dispersal, strict=True)]
+        return np.stack(rain, axis=-1) * self.suitability.T[self.layout.habitat]
 
     def hold_lottery(self, rain: list[float], seed_limited: bool = True) -> int | None:
         """The species whose seed wins a site with this mean `rain`; None if no seed arrives."""
@@ -56,17 +52,3 @@ class SiteCommunity(Community[P]):
         for plant in self.agents:
             occupant[self.position[plant.cell]] = plant.species
         return occupant
-
-
-def spread(layer: Array, kernel: Kernel, space: Space) -> Array:
-    """What each cell receives when every cell's amount in `layer` is shared out by `kernel`."""
-    if kernel.is_global:
-        return np.full(space.shape, layer.sum() / len(space.cells_by_habitat))
-    down, across, chances = offsets(kernel, space.shape, space.wrap)
-    margin = int(max(np.abs(down).max(), np.abs(across).max()))
-    padded = np.pad(layer, margin, "wrap") if space.wrap else np.pad(layer, margin)
-    rows, columns = space.shape
-    received = np.zeros(space.shape)
-    for top, left, chance in zip(margin - down, margin - across, chances, strict=True):
-        received += chance * padded[top : top + rows, left : left + columns]
-    return received

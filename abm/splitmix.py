@@ -1,4 +1,4 @@
-"""SplitMix64 (Steele, Lea and Flood 2014), for kernels in which a call to NumPy costs too much.
+"""SplitMix64, for kernels in which a call to NumPy costs too much.
 
 The n-th number of a stream is a hash of the stream's key and n. So a loop over it vectorises, and
 a row of a landscape gets the same numbers whichever rows were done before it.

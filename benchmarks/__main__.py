@@ -1,9 +1,9 @@
 import platform
 import sys
 
-from benchmarks import lattice, mixed
+from benchmarks import events, lattice, mixed
 
-GROUPS = {"lattice": lattice.rows, "mixed": mixed.rows}
+GROUPS = {"lattice": lattice.rows, "mixed": mixed.rows, "events": events.rows}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(GROUPS)

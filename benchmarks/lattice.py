@@ -27,7 +27,7 @@ def pair(scenario, baseline):
 def rows():
     engine, arrays = pair(trio(SIDE), NumpyLattice)
     _, agents = pair(trio(MESA_SIDE), PlainMesa)
-    ours, numpy, mesa = best_times(engine.step, arrays.step, agents.step, rounds=20)
+    ours, numpy, mesa = best_times(engine.live, arrays.step, agents.step, rounds=20)
     # The race is fair only if all three simulate the same thing.
     shares = engine.census()[:, 0] / SIDE**2
     assert np.allclose(np.array(arrays.step()) / SIDE**2, shares, atol=0.005)

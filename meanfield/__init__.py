@@ -3,6 +3,14 @@
 from meanfield.equilibria import Equilibrium, find_equilibrium
 from meanfield.fields import ParameterError
 from meanfield.system import System
-from meanfield.trajectory import Trajectory, solve
+from meanfield.trajectory import Introduction, Trajectory, solve
 
-__all__ = ["Equilibrium", "ParameterError", "System", "Trajectory", "find_equilibrium", "solve"]
+__all__ = [
+    "Equilibrium",
+    "Introduction",
+    "ParameterError",
+    "System",
+    "Trajectory",
+    "find_equilibrium",
+    "solve",
+]

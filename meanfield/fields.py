@@ -16,6 +16,9 @@ Array = NDArray[Any]
 LARGEST = 1e12
 """No parameter may be larger: rates times counts must stay well inside 64-bit arithmetic."""
 
+SMALLEST = 1e-12
+"""The least that a parameter which must be positive may be."""
+
 
 class ParameterError(ValueError):
     """A parameter that no model can use. `index` locates the bad entry, where there is one."""
@@ -29,11 +32,13 @@ class ParameterError(ValueError):
 class Spec:
     """What one parameter may hold."""
 
-    kind: Literal["trait", "matrix", "number", "choice"]
+    kind: Literal["trait", "matrix", "array", "number", "choice"]
     symbols: tuple[str, ...] = ()
     low: float = 0.0
     high: float = LARGEST
     options: tuple[Any, ...] = ()
+    diagonal: float | None = None  # of a matrix, where the model fixes it
+    is_setting: bool = False  # of a trait: whether scenarios list it under [parameters]
 
     def numbers(self, key: str, value: Any) -> Array:
         """`value` as floats, each within this parameter's range."""
@@ -71,6 +76,9 @@ class Spec:
             if array.ndim:
                 raise ParameterError(key, "this is shared by all species; give one number")
             return float(array)
+        if self.kind == "array":
+            array.flags.writeable = False
+            return array
         shape = (species,) if self.kind == "trait" else (species, species)
         if array.ndim and array.shape != shape:
             found, wanted = (" x ".join(map(str, s)) for s in (array.shape, shape))
@@ -78,18 +86,33 @@ class Spec:
                 key, f"has {found} values for {species} species; give {wanted}, or one number"
             )
         array = np.array(np.broadcast_to(array, shape), order="C")
+        if self.diagonal is not None:
+            np.fill_diagonal(array, self.diagonal)
         array.flags.writeable = False
         return array
 
 
-def trait(*symbols: str, default: Any = MISSING, low: float = 0, high: float = LARGEST) -> Any:
+def trait(
+    *symbols: str,
+    default: Any = MISSING,
+    low: float = 0,
+    high: float = LARGEST,
+    is_setting: bool = False,
+) -> Any:
     """One number per species, also known by the paper's `symbols`."""
-    return field(default=default, metadata={"spec": Spec("trait", symbols, low, high)})
+    spec = Spec("trait", symbols, low, high, is_setting=is_setting)
+    return field(default=default, metadata={"spec": spec})
 
 
-def matrix(*symbols: str) -> Any:
+def matrix(*symbols: str, diagonal: float | None = None) -> Any:
     """Interactions: entry [i][j] is the effect of species j on species i."""
-    return field(default=0.0, metadata={"spec": Spec("matrix", symbols, -LARGEST)})
+    spec = Spec("matrix", symbols, -LARGEST, diagonal=diagonal)
+    return field(default=0.0, metadata={"spec": spec})
+
+
+def optional_array() -> Any:
+    """Numbers from 0 up, whose shape the parameter type checks itself."""
+    return field(default=None, metadata={"spec": Spec("array")})
 
 
 def number(*symbols: str, default: float | None, low: float = 0, high: float = LARGEST) -> Any:
@@ -122,6 +145,16 @@ class Parameters:
         object.__setattr__(self, "species", lengths[0] if lengths else 1)
         for key, (spec, value) in given.items():
             object.__setattr__(self, key, spec.validate(key, value, self.species))
+
+    @property
+    def continuous(self) -> bool:
+        """Whether time flows, rather than goes in steps."""
+        return False
+
+    @property
+    def without_individuals(self) -> str | None:
+        """If these parameters describe equations alone: why, and what to use instead."""
+        return None
 
     @classmethod
     def specs(cls) -> dict[str, Spec]:

@@ -1,12 +1,29 @@
 """What the site models' equations share: nested habitats and the seed lottery."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from meanfield.fields import Array
+from meanfield.system import TRACE, System
 
-# Keeps a habitat without seeds from dividing by zero, and lies far above the complex step, so
-# that the derivative there comes out right: 1 with seed limitation, and huge without.
-_TRACE = 1e-100
+
+class SiteSystem(System):
+    """A state is the share of all sites held, by species[, stage] and habitat (mildest first)."""
+
+    sizes: Array
+    tolerates: Array  # (species, habitat)
+
+    def spread(self, occupancy: ArrayLike) -> Array:
+        """(species, habitat): each species' `occupancy`, spread evenly over its habitats."""
+        room = self.sizes * self.tolerates
+        return np.asarray(occupancy)[..., None] * room / (room.sum(axis=1, keepdims=True) + TRACE)
+
+    def introduce(self, state: Array, species: int, stage: int, amount: float) -> Array:
+        """Newcomers take random sites among those they tolerate, whoever holds them."""
+        taken = self.spread(amount)[species]
+        state = state * np.maximum(1 - taken / (self.sizes + TRACE), 0)
+        state.reshape(self.shape[0], self.stages, -1)[species, stage] += taken
+        return state
 
 
 def nested_habitats(tolerance: Array) -> tuple[Array, Array]:
@@ -17,11 +34,12 @@ def nested_habitats(tolerance: Array) -> tuple[Array, Array]:
 
 def chance_per_seed(total: Array, seed_limited: bool) -> Array:
     """L(x) = (1 - exp(-x)) / x of Haegeman's eq. 4, or its limit 1 / x (eq. 9)."""
-    total = total + _TRACE
+    total = total + TRACE
     if not seed_limited:
         return 1 / total
     # The quotient's derivative cancels near zero; the series' does not.
-    series = 1 - total / 2 + total**2 / 6 - total**3 / 24
+    small = np.where(total.real < 1e-4, total, 0)
+    series = 1 - small / 2 + small**2 / 6 - small**3 / 24
     return np.where(total.real < 1e-4, series, -np.expm1(-total) / total)
 
 

@@ -1,14 +1,24 @@
 """What every model's equations provide."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigs
 
 from meanfield.fields import Array
 
+TRACE = 1e-100
+"""Added to an abundance before dividing by it.
+
+It is far above the complex step, so that derivatives at zero come out right, or huge where they
+are infinite.
+"""
 _COMPLEX_STEP = 1e-150
 _BATCH_ENTRIES = 2_000_000
+MOST_DENSE = 2_500
+"""The longest state for which a whole Jacobian is worth forming."""
 
 
 @dataclass(frozen=True)
@@ -25,13 +35,24 @@ class System(ABC):
 
     shape: tuple[int, ...]
     stages = 1
+    continuous = False
 
     @abstractmethod
     def rule(self, state: Array) -> Array:
-        """The next state.
+        """The next state; in continuous time, the state's rate of change.
 
         Must accept leading batch axes and complex numbers: `jacobian` differentiates through it.
         """
+
+    def change(self, state: Array) -> Array:
+        """The change per unit of time, which is zero at an equilibrium."""
+        return self.rule(state) if self.continuous else self.rule(state) - state
+
+    def introduce(self, state: Array, species: int, stage: int, amount: float) -> Array:
+        """`state` after the arrival of an `amount` of one species."""
+        state = state.copy()
+        state.reshape(self.shape[0], self.stages)[species, stage] += amount
+        return state
 
     def strain(self, state: Array) -> Strain | None:
         """What, if anything, is wrong with applying the rule to `state`."""
@@ -47,15 +68,45 @@ class System(ABC):
 
     def jacobian(self, state: Array) -> Array:
         """The rule's derivative over the flattened state, exact to rounding (complex step)."""
-        count = state.size
-        batch = max(1, _BATCH_ENTRIES // count)
-        columns = []
-        for first in range(0, count, batch):
-            nudges = np.eye(min(batch, count - first), count, first).reshape(-1, *self.shape)
-            change = self.rule(state + 1j * _COMPLEX_STEP * nudges).imag / _COMPLEX_STEP
-            columns.append(change.reshape(-1, count))
-        return np.concatenate(columns).T
+        return derivative(self.rule, state)
 
     def eigenvalues(self, state: Array) -> Array:
-        """The Jacobian's eigenvalues, or at least all that bear on stability."""
-        return np.linalg.eigvals(self.jacobian(state))
+        """The Jacobian's eigenvalues, or at least the one that decides stability."""
+        if state.size <= MOST_DENSE:
+            return np.linalg.eigvals(self.jacobian(state))
+
+        def product(direction: Array) -> Array:
+            nudged = state + 1j * _COMPLEX_STEP * direction.reshape(self.shape)
+            return self.rule(nudged).imag.ravel() / _COMPLEX_STEP
+
+        operator = LinearOperator((state.size, state.size), product, dtype=float)
+        which, start = (
+            "LR" if self.continuous else "LM",
+            np.random.default_rng(0).random(state.size),
+        )
+        return eigs(operator, 1, which=which, v0=start, ncv=40, maxiter=300, tol=1e-8)[0]
+
+
+class PerCapitaSystem(System):
+    """dx/dt = x g(x), with one abundance per species. Solvers use log x, which keeps x positive."""
+
+    continuous = True
+
+    @abstractmethod
+    def growth(self, abundance: Array) -> Array:
+        """g at positive abundances."""
+
+    def rule(self, state: Array) -> Array:
+        return state * self.growth(state + TRACE)
+
+
+def derivative(function: Callable[[Array], Array], point: Array) -> Array:
+    """The Jacobian of a `function` that accepts batches and complex numbers, over flat indices."""
+    count = point.size
+    batch = max(1, _BATCH_ENTRIES // count)
+    columns = []
+    for first in range(0, count, batch):
+        nudges = np.eye(min(batch, count - first), count, first).reshape(-1, *point.shape)
+        change = function(point + 1j * _COMPLEX_STEP * nudges).imag / _COMPLEX_STEP
+        columns.append(change.reshape(len(nudges), -1))
+    return np.concatenate(columns).T

@@ -1,24 +1,24 @@
 """Follow the equations through time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from meanfield.fields import Array
-from meanfield.system import Strain, System
-
-UNBOUNDED = 1e15
-"""An abundance above this counts as growth without bound."""
+from meanfield.stepping import Incident, Integrator, Stepper
+from meanfield.system import System
 
 
 @dataclass(frozen=True)
-class Incident:
-    """Something that happened to one species at one time."""
+class Introduction:
+    """An `amount` of one species that arrives at `time`, and is in that time's record."""
 
-    what: str
-    species: int
     time: float
+    species: int
+    amount: float
+    stage: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,27 +32,24 @@ class Trajectory:
     warning: Incident | None = None
 
 
-def solve(system: System, start: ArrayLike, times: ArrayLike) -> Trajectory:
-    """The trajectory from `start` at time 0, recorded at the increasing `times`."""
+def solve(
+    system: System, start: ArrayLike, times: ArrayLike, introductions: Iterable[Introduction] = ()
+) -> Trajectory:
+    """The trajectory from `start` at time 0, recorded at the increasing `times`.
+
+    Abundances are never negative. Equations that break down stop, with the reason.
+    """
     times = np.asarray(times)
-    state = np.array(start, dtype=float).reshape(system.shape)
+    due = sorted((i for i in introductions if i.time <= times[-1]), key=lambda i: -i.time)
+    stepper = (Integrator if system.continuous else Stepper)(system)
+    stepper.restart(np.array(start, dtype=float).reshape(system.shape), 0, times[-1])
     abundance = np.full((len(times), system.shape[0], system.stages), np.nan)
-    now, warning = 0, None
     for index, time in enumerate(times):
-        while now < time:
-            if strain := _runaway(state) or system.strain(state):
-                incident = Incident(strain.what, strain.species, now)
-                if strain.fatal:
-                    return Trajectory(times, abundance, state, incident, warning)
-                warning = warning or incident
-            state = system.rule(state)
-            now += 1
-        abundance[index] = system.abundance(state)
-    return Trajectory(times, abundance, state, None, warning)
-
-
-def _runaway(state: Array) -> Strain | None:
-    if state.max() <= UNBOUNDED:
-        return None
-    species = int(np.unravel_index(state.argmax(), state.shape)[0])
-    return Strain("grew without bound", species, fatal=True)
+        while due and due[-1].time <= time and stepper.go_to(due[-1].time):
+            arrival = due.pop()
+            state = system.introduce(stepper.state, arrival.species, arrival.stage, arrival.amount)
+            stepper.restart(state, arrival.time, times[-1])
+        if not stepper.go_to(time):
+            break
+        abundance[index] = system.abundance(stepper.state)
+    return Trajectory(times, abundance, stepper.state, stepper.stop, stepper.warning)

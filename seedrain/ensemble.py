@@ -27,7 +27,7 @@ _MOST_STATE_ENTRIES = 1_000_000
 class Replicate:
     counts: Array  # (time, species, stage), as far as the run got
     state: Array | None  # (species, stage, habitat) at the end
-    occupant: Array | None
+    maps: dict[str, Array]  # at the end, of the first replicate only
     stop: Incident | None
     warning: Incident | None
 
@@ -38,7 +38,7 @@ class Ensemble:
 
     abundance: Array
     states: dict[int, Array]  # final states of the first replicates, as many as are cheap to keep
-    occupant: Array | None
+    maps: dict[str, Array]
     stops: dict[int, Incident]
     warnings: dict[int, Incident]
 
@@ -53,11 +53,10 @@ def simulate(
     size = scenario.setup.size
     shape = (scenario.document["replicates"], len(scenario.times))
     abundance = np.full((*shape, *scenario.setup.initial.shape[:2]), np.nan)
-    states, stops, warnings, occupant = {}, {}, {}, None
+    states, stops, warnings, maps = {}, {}, {}, {}
     for number, run in enumerate(_replicates(scenario, engine, workers, progress)):
         abundance[number, : len(run.counts)] = run.counts / size
-        if number == 0:
-            occupant = run.occupant
+        maps.update(run.maps)
         if run.state is not None:
             states[number] = run.state / size
         if run.stop:
@@ -65,7 +64,7 @@ def simulate(
         if run.warning:
             warnings[number] = run.warning
         progress(number + 1)
-    return Ensemble(abundance, states, occupant, stops, warnings)
+    return Ensemble(abundance, states, maps, stops, warnings)
 
 
 def _replicates(
@@ -133,9 +132,14 @@ class _Runner:
         replicate = Replicate(
             np.concatenate(counts),
             run.state() if keep_state and not run.stop else None,
-            run.occupant() if number == 0 and self._setup.space else None,
+            _maps(run) if number == 0 and self._setup.space else {},
             run.stop,
             run.warning,
         )
         run.close()
         return replicate
+
+
+def _maps(run: Engine[Any]) -> dict[str, Array]:
+    maps = {"occupant": run.occupant(), "individuals": run.individuals()}
+    return {name: cells for name, cells in maps.items() if cells is not None}

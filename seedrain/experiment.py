@@ -5,12 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from abm.community import MOST_AGENTS
-from meanfield import Trajectory
 from seedrain.ensemble import Ensemble, simulate
-from seedrain.errors import refusal, suggest
-from seedrain.limits import MOST_VALUES
-from seedrain.models import ENGINES
+from seedrain.errors import refusal
+from seedrain.feasibility import prepare
 from seedrain.output.dataset import build_dataset
 from seedrain.output.folder import check_folder
 from seedrain.output.netcdf import identity
@@ -42,14 +39,9 @@ def run(
     numbers; by default, long jobs use every core. Bad input raises `InputError`.
     """
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
-    if engine not in ENGINES:
-        raise refusal("engine", f'unknown engine "{engine}". {suggest(engine, ENGINES)}')
     if workers is not None and workers < 1:
         raise refusal("workers", f"{workers} is too few; give 1 or more")
-    _check_memory(loaded)
-    trajectory = loaded.trajectory()
-    if engine == "mesa":
-        _check_agents(loaded, trajectory)
+    loaded, trajectory = prepare(loaded, engine)
     if out is not None:
         check_folder(Path(out), identity(loaded.document, engine), force)
 
@@ -72,29 +64,6 @@ def run(
     return result
 
 
-def _check_memory(scenario: Scenario) -> None:
-    species, stages, _ = scenario.setup.initial.shape
-    values = scenario.document["replicates"] * len(scenario.times) * species * stages
-    if values > MOST_VALUES:
-        raise refusal(
-            f"{scenario.name}: replicates",
-            f"the result would hold {values:,} abundances, and the limit is {MOST_VALUES:,}; "
-            "ask for fewer replicates, or raise record_every",
-        )
-
-
-def _check_agents(scenario: Scenario, trajectory: Trajectory) -> None:
-    setup = scenario.setup
-    course = trajectory.abundance[:1] if trajectory.stop else trajectory.abundance
-    agents = max(course.sum(axis=(1, 2)).max() * setup.size, setup.habitats.sizes.sum())
-    if agents > MOST_AGENTS:
-        raise refusal(
-            f"{scenario.name}: size",
-            f"this needs about {agents:,.0f} Mesa agents or cells, and the limit is "
-            f"{MOST_AGENTS:,}; lower the size, or use the fast engine",
-        )
-
-
 def _ensemble_warnings(scenario: Scenario, ensemble: Ensemble) -> list[str]:
     warnings = []
     for incidents, consequence in (
@@ -107,4 +76,9 @@ def _ensemble_warnings(scenario: Scenario, ensemble: Ensemble) -> list[str]:
                 f"{len(incidents):,} of {len(ensemble.abundance):,} replicates {consequence}. "
                 f"In the first, {scenario.describe(first)}."
             )
+    if any("without bound" in stop.what for stop in ensemble.stops.values()):
+        warnings.append(
+            f"Growth counts as without bound past {scenario.setup.ceiling:.3g} individuals; "
+            "the key ceiling changes that."
+        )
     return warnings

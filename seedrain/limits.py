@@ -8,3 +8,7 @@ MOST_RECORDS = 10_000_000
 """Times recorded in one run."""
 MOST_VALUES = 500_000_000
 """Abundances in one result: replicates x times x species x stages, at 8 bytes each."""
+MOST_CELL_ENTRIES = 50_000_000
+"""Cells x species, where a cell holds many individuals."""
+MOST_LIFETIMES = 1e12
+"""Individuals x time x replicates, where every event is simulated."""

@@ -1,18 +1,29 @@
 """The one table of models. Nothing else branches on a model's name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from abm.allee import AlleeModel
+from abm.allee import fast as allee
 from abm.engine import Engine
+from abm.meadow import MeadowModel
+from abm.meadow import fast as meadow
 from abm.setup import Setup
 from abm.stages import StagesModel
 from abm.stages import fast as stages
+from abm.sublinear import SublinearModel
+from abm.sublinear import fast as sublinear
 from abm.tolerance import ToleranceModel
 from abm.tolerance import fast as tolerance
 from meanfield import System
+from meanfield.allee import AlleeEquations, AlleeParameters
+from meanfield.allee.pools import POOLS as AUBIER_POOLS
 from meanfield.fields import Parameters, Spec
+from meanfield.meadow import MeadowEquations, MeadowParameters
 from meanfield.stages import StagesEquations, StagesParameters
+from meanfield.stages.pools import POOLS as BARDON_POOLS
+from meanfield.sublinear import SublinearEquations, SublinearParameters
 from meanfield.tolerance import ToleranceEquations, ToleranceParameters
 
 ENGINES = ("fast", "mesa")
@@ -39,19 +50,24 @@ class Model:
     stages: tuple[str, ...] = ()
     initial: dict[str, Spec] = field(default_factory=lambda: {"initial": Spec("trait")})
     """The species key that gives each stage's starting abundance."""
+    pools: Mapping[str, Callable[..., dict[str, Any]]] = field(default_factory=dict)
+    """Published random communities: (species, rng) gives values by scenario key."""
 
     @property
     def traits(self) -> dict[str, Spec]:
         """The numeric keys of [species]."""
-        traits = {k: spec for k, spec in self.parameters.specs().items() if spec.kind == "trait"}
-        if "tolerance" in traits:
-            traits["stress_limit"] = Spec("trait", low=-1e300, high=1e300)
-        return traits | self.initial
+        traits = {k: spec for k, spec in self.parameters.specs().items() if k not in self.settings}
+        return traits | {"stress_limit": Spec("trait", low=-1e300, high=1e300)} | self.initial
+
+    @property
+    def has_competition(self) -> bool:
+        return any(spec.kind == "matrix" for spec in self.settings.values())
 
     @property
     def settings(self) -> dict[str, Spec]:
         """The keys of [parameters]."""
-        return {k: spec for k, spec in self.parameters.specs().items() if spec.kind != "trait"}
+        specs = self.parameters.specs()
+        return {k: spec for k, spec in specs.items() if spec.kind != "trait" or spec.is_setting}
 
 
 _TWO_STAGES = {
@@ -85,6 +101,39 @@ MODELS = {
             default_initial=10,
             stages=("juvenile", "adult"),
             initial=_TWO_STAGES,
+            pools=BARDON_POOLS,
+        ),
+        Model(
+            "allee",
+            AlleeParameters,
+            AlleeEquations,
+            AlleeModel,
+            allee.fast_engine,
+            size_is="a carrying capacity of {}",
+            abundance_is="individuals / carrying capacity",
+            pools=AUBIER_POOLS,
+        ),
+        Model(
+            "sublinear",
+            SublinearParameters,
+            SublinearEquations,
+            SublinearModel,
+            sublinear.fast_engine,
+            size_is="{} individuals per unit",
+            abundance_is="abundance",
+        ),
+        Model(
+            "meadow",
+            MeadowParameters,
+            MeadowEquations,
+            MeadowModel,
+            meadow.fast_engine,
+            size_is="{} sites",
+            abundance_is="share of sites",
+            on_sites=True,
+            default_size=10_000,
+            stages=("juvenile", "adult"),
+            initial=_TWO_STAGES | {"initial_adults": Spec("trait", ("na", "initial"))},
         ),
     )
 }

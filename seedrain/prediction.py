@@ -24,7 +24,7 @@ class Theory:
     """(time, species[, stage])"""
     final: Array
     equilibrium: Array | None
-    """The one that this start leads to. None if the equations stop, or none was found."""
+    """The one that this start leads to. None if none was found."""
     stable: bool | None
     """Against any small disturbance, the arrival of an absent species included."""
     leading_eigenvalue: float | None
@@ -59,19 +59,20 @@ def theory(
     """Solve a scenario's mean field, and find its equilibrium and whether that is stable."""
     loaded = load_scenario(scenario, size=size, seed=seed, set=set)
     equations, trajectory = loaded.equations, loaded.trajectory()
-    found = None if trajectory.stop else find_equilibrium(equations, trajectory.state)
+    start = loaded.start if trajectory.stop else trajectory.state
+    found = find_equilibrium(equations, start)
     totals = equations.abundance(found.state).sum(axis=1) if found else None
     if found and totals is not None:
+        is_neutral = found.leading is None or abs(found.leading - (not equations.continuous)) < 1e-8
+        kind = "a stable" if found.stable else "an" if is_neutral else "an unstable"
         sentence = (
-            f"The mean field has {'a stable' if found.stable else 'an unstable'} equilibrium "
-            f"with {np.count_nonzero(totals)} of {len(totals)} species."
-        )
-        if found.remark:
-            sentence = f"{sentence.replace('an unstable', 'an')} {found.remark}"
+            f"The mean field has {kind} equilibrium with {np.count_nonzero(totals)} of "
+            f"{len(totals)} species. {found.remark or ''}"
+        ).strip()
     elif trajectory.stop:
         sentence = f"The mean field reaches no equilibrium: {loaded.describe(trajectory.stop)}."
     else:
-        sentence = "The mean field does not settle from this start, and no equilibrium was found."
+        sentence = "No equilibrium was found: from this start the mean field grows or wanders on."
     return Theory(
         species=list(loaded.species),
         times=loaded.times,

@@ -58,7 +58,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain run --json` prints."""
         own = "verdict sentence causes departures replicates_needed warnings species"
-        settings = "name model engine size seed margin"
+        settings = "name model engine method size seed margin"
         return jsonable(
             {key: getattr(self, key) for key in own.split()}
             | self.table().to_dict("list")

@@ -4,7 +4,7 @@ import secrets
 
 import numpy as np
 
-_REPLICATES, _LANDSCAPE = range(2)
+_REPLICATES, _LANDSCAPE, _COMMUNITY = range(3)
 
 
 def fresh() -> int:
@@ -19,3 +19,10 @@ def replicate(seed: int, number: int) -> int:
 
 def landscape(seed: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_LANDSCAPE,)))
+
+
+def community(seed: int, key: str) -> np.random.Generator:
+    """Each random key has a stream of its own, so that changing one leaves the others alone."""
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(_COMMUNITY, *key.encode()))
+    )

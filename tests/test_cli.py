@@ -19,6 +19,8 @@ STAGES = """model = "stages"
 [species]
 file = "rates.csv"
 """
+ALLEE = 'model = "allee"\nspecies.mortality = 0.5\n'
+ARRIVAL = '[[introductions]]\ntime = 2\nspecies = "{}"\ncount = {}'
 FILES = {
     "ragged.asc": "ncols 2\nnrows 2\n1 2\n3\n",
     "rates.csv": "pi,gamma,phi,sa\n9,0.5,0.5,0.5\n9,0.5,1.5,0.5\n",
@@ -37,7 +39,11 @@ def invoke(*arguments):
         (SCENARIO + "seed = 1", [], ["species.seed", "above the first"]),
         (SCENARIO.replace("0.9", "1.2"), [], ["species.tolerance", "1.2", "from 0 to 1"]),
         (SCENARIO.replace("0.9", "nan"), [], ["species.tolerance", "finite"]),
-        (SCENARIO.replace("[4, 9]", "[4, 9, 1]"), [], ["fecundity", "length 3", "length 2"]),
+        (
+            SCENARIO.replace("[4, 9]", "[4, 9, 1]"),
+            [],
+            ["fecundity", "gives 3 species", "tolerance gives 2"],
+        ),
         (SCENARIO + "initial = [0.5, 0.45]", [], ["species.initial", "does not fit"]),
         (SCENARIO + 'name = ["a", "a"]', [], ["species.name", "twice"]),
         (SCENARIO + 'file = "gone.csv"', [], ["species.file", "no file gone.csv"]),
@@ -57,6 +63,16 @@ def invoke(*arguments):
         (SCENARIO, ["--engine", "messa"], ['mean "mesa"']),
         (SCENARIO, ["--engine", "mesa", "--size", "1e9"], ["Mesa agents", "fast engine"]),
         (SCENARIO, ["--replicates", "9000000", "--set", "time=1000"], ["record_every"]),
+        (SCENARIO, ["--set", "method=leap"], ["method", "goes in steps"]),
+        (SCENARIO, ["--set", "parameters.generations=muller-landau"], ["eq. 20", "theory"]),
+        (SCENARIO, ["--set", "parameters.habitat_dispersal=[[1]]"], ["3 habitats"]),
+        (SCENARIO, ["--set", "species.random=bardon-high"], ["no named communities"]),
+        (SCENARIO, ["--set", 'species.fecundity={random="gamma"}'], ["mean and sd"]),
+        (SCENARIO + ARRIVAL.format("species 3", 1), [], ["introductions[0].species", "species 2"]),
+        (SCENARIO + ARRIVAL.format("species 2", 9999), [], ["5,000 can find room"]),
+        (SCENARIO + "[space]\nneighbourhood = {kernel='square', radius=1}", [], ["only through"]),
+        (ALLEE, ["--set", "method=leap", "--engine", "mesa"], ["method", "fast engine"]),
+        (ALLEE, ["--size", "1e11"], ["size", "leap"]),
         (SCENARIO, ["--out", "s.toml/sub"], ["not a folder"]),
     ],
     ids=lambda value: "" if isinstance(value, str) else " ".join(value),

@@ -11,22 +11,22 @@ import pytest
 import seedrain
 from abm.tolerance import Plant, ToleranceModel
 from seedrain.ensemble import simulate
+from tests.cases import SCENARIOS
 from tests.support import PAIR, TRIO, changed, runs
-from tests.test_engines_agree import CASES
 
 
 @pytest.mark.parametrize("engine", ["fast", "mesa"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", SCENARIOS)
 def test_a_replicate_depends_on_the_seed_and_its_number_alone(case, engine):
-    many = runs(CASES[case], engine, replicates=4)
-    assert np.array_equal(many[:2], runs(CASES[case], engine, replicates=2))
+    many = runs(SCENARIOS[case], engine, replicates=4)
+    assert np.array_equal(many[:2], runs(SCENARIOS[case], engine, replicates=2))
     assert not np.array_equal(many[0], many[1])
-    assert not np.array_equal(many, runs(CASES[case], engine, replicates=4, seed=2))
+    assert not np.array_equal(many, runs(SCENARIOS[case], engine, replicates=4, seed=2))
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", SCENARIOS)
 def test_advancing_in_pieces_matches_advancing_at_once(case):
-    scenario = changed(CASES[case])
+    scenario = changed(SCENARIOS[case])
     whole, pieces = (scenario.model.fast(scenario.setup, 5) for _ in range(2))
     times = scenario.times[1:]
     in_pieces = [pieces.advance(times[i : i + 1]) for i in range(len(times))]
@@ -36,10 +36,10 @@ def test_advancing_in_pieces_matches_advancing_at_once(case):
 
 def test_two_workers_match_one():
     for engine in ("fast", "mesa"):
-        scenario = changed(CASES["square, wrapped"], replicates=7)
+        scenario = changed(SCENARIOS["annual, square, wrapped"], replicates=7)
         one, two = (simulate(scenario, engine, workers) for workers in (1, 2))
         assert np.array_equal(one.abundance, two.abundance)
-        assert np.array_equal(one.occupant, two.occupant)
+        assert np.array_equal(one.maps["occupant"], two.maps["occupant"])
 
 
 def test_thinned_records_match_full_ones():
@@ -56,7 +56,7 @@ def test_a_missing_seed_is_drawn_and_recorded():
 
 
 def test_stepping_a_mesa_model_by_hand_matches_the_ensemble():
-    scenario = changed(CASES["stages"], replicates=2)
+    scenario = changed(SCENARIOS["stages"], replicates=2)
     model = scenario.mesa_model(replicate=1)
     for _ in range(3):
         model.step()

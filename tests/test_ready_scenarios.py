@@ -11,6 +11,17 @@ LESSONS = {
     "bardon-2": "agrees",
     "bardon-3": "agrees",
     "metamorphosis": "agrees",
+    "bardon-pool": "agrees",
+    "trio-overlapping": "agrees",
+    "specialists": "agrees",
+    "meadow": "agrees",
+    "allee-refuge": "agrees",
+    "allee-lost": "alternative states",
+    "aubier-pool": "agrees",
+    "sublinear-diverse": "agrees",
+    "sublinear-few": "small size",
+    "invader": "extinction",
+    "clustering": "space",
 }
 
 
@@ -18,3 +29,8 @@ LESSONS = {
 def test_a_ready_scenario_teaches_what_it_says(name):
     result = seedrain.run(name, workers=1)
     assert next(iter(result.causes), result.verdict) == LESSONS[name]
+
+
+def test_clustering_reverses_the_winner():
+    table = seedrain.run("clustering", replicates=3).table()
+    assert (table["mean_field"].idxmax(), table["mean"].idxmax()) == ("homebody", "wanderer")

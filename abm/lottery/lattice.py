@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from abm.compiled import Array
-from abm.lottery.tracing import flights, traced_lottery
+from abm.lottery.flights import Flights, flights
+from abm.lottery.tracing import Rain, Scratch, traced_lottery
 from abm.lottery.windows import window_lottery
 from abm.setup import Setup
 from abm.splitmix import new_key
@@ -14,61 +15,95 @@ from abm.splitmix import new_key
 _WINDOW_BUDGET = 600
 _WIDEST_WINDOW = 90  # a window's parents must fit a 16-bit count
 
+_EQUAL, _EVERY_SITE = np.empty((0, 0)), np.empty((0, 0), dtype=bool)
+
 
 class LatticeLottery:
-    """The seed lottery of a site model with local dispersal."""
+    """The seed lottery of a site model on a map.
 
-    def __init__(self, setup: Setup[Any], seed_limited: bool) -> None:
-        self._space = setup.grid
-        self._tolerates = setup.habitats.tolerates
-        self._sites = setup.size
+    `suitability` (species, habitat) multiplies the rain on a site; by default it is 1 where the
+    species tolerates it. So does `exchange` (species, to, from), by the parent's habitat too.
+    """
+
+    def __init__(
+        self,
+        setup: Setup[Any],
+        seed_limited: bool,
+        suitability: Array | None = None,
+        exchange: Array | None = None,
+    ) -> None:
+        self._space, self._sites = setup.grid, setup.size
         self._seed_limited = seed_limited
+        self._suitability = setup.habitats.tolerates if suitability is None else suitability
+        self._exchange = exchange
+        self.scratch = Scratch.of(self._space.shape[1])
         dispersal = self._space.dispersal
-        self._is_global = np.array([kernel.is_global for kernel in dispersal])
+        self.is_global = np.array([kernel.is_global for kernel in dispersal])
         self._radius = np.array([kernel.reach for kernel in dispersal])
-        self._harshest = (self._tolerates.sum(axis=1) - 1).astype(np.int16)
-        self._per_parent = ~self._is_global / (2 * self._radius + 1) ** 2
+        self._harshest = (setup.habitats.tolerates.sum(axis=1) - 1).astype(np.int16)
+        self._per_parent = ~self.is_global / (2 * self._radius + 1) ** 2
         self._by_windows = (
-            all(kernel.shape in ("square", "global") for kernel in dispersal)
+            suitability is None
+            and exchange is None
+            and all(kernel.shape in ("square", "global") for kernel in dispersal)
             and self._radius.max() <= _WIDEST_WINDOW
             and (self._radius + 6).sum() <= _WINDOW_BUDGET
         )
 
+    @property
+    def steps(self) -> Flights:
+        return flights(self._space.dispersal, self._space.shape, self._space.wrap)
+
     def hold(
         self,
         parents: Array,
-        totals: Array,
+        crop: Array,
         fecundity: Array,
         winners: Array,
         rng: np.random.Generator,
+        output: Array = _EQUAL,
+        vacant: Array = _EVERY_SITE,
     ) -> Array:
-        """Fill the map `winners` from the map `parents`, which holds `totals` of each species.
+        """Fill the map `winners` from the map `parents`, and return each species' wins.
 
-        Returns the number of sites that each species won.
+        A parent sheds its species' `fecundity`, times its `output` of at most 1. `crop` is the
+        sum of outputs by species; with an exchange, by species and habitat. Sites that are not
+        `vacant` may be skipped.
         """
-        space = self._space
-        everywhere = fecundity * totals * self._is_global / self._sites
-        if self._by_windows:
-            return window_lottery(
-                parents,
-                space.habitat,
-                self._harshest,
-                self._radius,
-                (fecundity * self._per_parent).astype(np.float32),
-                everywhere.astype(np.float32),
-                space.wrap,
-                self._seed_limited,
-                new_key(rng),
-                winners,
+        space, key = self._space, new_key(rng)
+        if not self._by_windows or output.size:
+            rain = self.rain(crop, fecundity * crop.reshape(len(crop), -1).any(axis=1), output)
+            return traced_lottery(
+                parents, space.habitat, vacant, self.steps, rain, self.scratch, key, winners
             )
-        by_habitat = np.ascontiguousarray(self._tolerates.T)
-        return traced_lottery(
+        return window_lottery(
             parents,
             space.habitat,
-            flights(space.dispersal, space.shape, space.wrap),
-            by_habitat * (fecundity * (totals > 0) * ~self._is_global),
-            by_habitat * everywhere,
+            self._harshest,
+            self._radius,
+            (fecundity * self._per_parent).astype(np.float32),
+            (fecundity * crop * self.is_global / self._sites).astype(np.float32),
+            space.wrap,
             self._seed_limited,
-            new_key(rng),
+            key,
             winners,
+        )
+
+    def rain(self, crop: Array, fecundity: Array, output: Array = _EQUAL) -> Rain:
+        """The tables that tracing needs."""
+        seeds = (fecundity[:, None] * self._suitability).T
+        sources, most_exchange, exchange = crop, 1.0, np.empty((0, 0, 0))
+        if self._exchange is not None:
+            sources = np.einsum("ikl,il->ki", self._exchange, crop)
+            most_exchange = self._exchange.max() or 1.0
+            exchange = self._exchange / most_exchange
+        everywhere = np.ascontiguousarray(seeds * sources * self.is_global / self._sites)
+        local = seeds * ~self.is_global
+        most = local.max(axis=1)
+        share = np.zeros((len(most), len(fecundity) + 1))
+        share[:, :-1] = local / np.where(most > 0, most, 1)[:, None]
+        rate = most * most_exchange * self.steps.mass
+        silence, season = (np.exp(-rate), 1.0) if self._seed_limited else (0 * rate, np.inf)
+        return Rain(
+            rate, share, silence, season, everywhere, everywhere.sum(axis=1), output, exchange
         )

@@ -1,83 +1,11 @@
-"""The fast engine of the stages model under global mixing."""
+"""Which fast engine runs the stages model."""
 
-import numpy as np
-
-from abm.compiled import Array, kernel
-from abm.engine import CAPPED, RUNAWAY, Engine, note
+from abm.engine import Engine
 from abm.setup import Setup
-from abm.stages.rates import VitalRates, crowded, vital_rates
+from abm.stages.grid import StageGrid
+from abm.stages.mixed import StageCounts
 from meanfield.stages.parameters import StagesParameters
 
 
 def fast_engine(setup: Setup[StagesParameters], rng: int) -> Engine[StagesParameters]:
-    return StageCounts(setup, rng)
-
-
-class StageCounts(Engine[StagesParameters]):
-    """A Poisson and three binomials per species and step, at any size."""
-
-    def __init__(self, setup: Setup[StagesParameters], rng: int) -> None:
-        super().__init__(setup)
-        self._rng = np.random.default_rng(rng)
-        self._counts = setup.initial[:, :, 0].copy()
-        self._rates = vital_rates(self.parameters)
-
-    def advance(self, times: Array) -> Array:
-        counts = self._blank(times)
-        incidents = np.full((CAPPED + 1, 2), -1)
-        done = _steps(
-            self._counts,
-            self._rates,
-            float(self.setup.size),
-            float(self.setup.ceiling),
-            int(self.clock),
-            np.asarray(times, dtype=np.int64),
-            counts,
-            incidents,
-            self._rng,
-        )
-        self._report_all(incidents)
-        self.clock = times[-1]
-        return counts[:done]
-
-    def state(self) -> Array:
-        return self._counts[:, :, None].copy()
-
-
-@kernel
-def _steps(
-    now: Array,
-    rates: VitalRates,
-    size: float,
-    ceiling: float,
-    clock: int,
-    times: Array,
-    counts: Array,
-    incidents: Array,
-    rng: np.random.Generator,
-) -> int:
-    species = len(now)
-    density = np.empty((species, 2))
-    for record in range(len(times)):
-        while clock < times[record]:
-            total = 0
-            for i in range(species):
-                density[i, 0], density[i, 1] = now[i, 0] / size, now[i, 1] / size
-            for i in range(species):
-                juveniles, adults = now[i, 0], now[i, 1]
-                if juveniles + adults == 0:
-                    continue
-                fertility, survival, code = crowded(rates, i, density, juveniles, adults)
-                if total + fertility * adults > ceiling:
-                    code = RUNAWAY
-                if note(incidents, code, i, clock):
-                    return record
-                survivors = rng.binomial(juveniles, survival)
-                matured = rng.binomial(survivors, rates.maturation[i])
-                now[i, 0] = survivors - matured + rng.poisson(fertility * adults)
-                now[i, 1] = matured + rng.binomial(adults, rates.adult_survival[i])
-                total += now[i, 0] + now[i, 1]
-            clock += 1
-        for i in range(species):
-            counts[record, i, 0], counts[record, i, 1] = now[i, 0], now[i, 1]
-    return len(times)
+    return (StageGrid if setup.is_local else StageCounts)(setup, rng)

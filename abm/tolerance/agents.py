@@ -11,5 +11,8 @@ class Plant(Individual):
         return self.model.parameters.fecundity[self.species]
 
     def shed_seed(self) -> None:
-        row, column = self.model.position[self.cell]
-        self.model.seed_crop[self.species, row, column] = self.fecundity
+        self.model.seed_crop[self.species, *self.model.position[self.cell]] = self.fecundity
+
+    def die(self) -> None:
+        self.model.seed_crop[self.species, *self.model.position[self.cell]] = 0
+        super().die()

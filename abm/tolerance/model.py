@@ -1,25 +1,99 @@
 """The tolerance model on a Mesa grid: the definition that the fast engines must match."""
 
+import heapq
+import math
+
+import numpy as np
 from mesa.discrete_space import Cell
 
+from abm.compiled import Array
+from abm.kernel_sums import within_reach
+from abm.setup import Setup
 from abm.sites import SiteCommunity
 from abm.tolerance.agents import Plant
 from meanfield.tolerance.parameters import ToleranceParameters
 
 
 class ToleranceModel(SiteCommunity[ToleranceParameters]):
-    """Annual plants. To change a plant's rules, subclass `Plant` and set `agent_type`."""
+    """Plants that win sites by lottery, in annual or overlapping generations."""
 
-    agent_type: type[Plant] = Plant
+    agent_type = Plant
 
-    def add(self, species: int, stage: int, cell: Cell) -> None:
-        self.agent_type(self, species, cell)
+    def __init__(self, setup: Setup[ToleranceParameters], rng: int | None = None) -> None:
+        super().__init__(setup, rng)
+        p = self.parameters
+        if p.habitat_fecundity is not None:
+            self.suitability = p.habitat_fecundity
+        self._exchange = p.habitat_dispersal
+        if self._exchange is not None:
+            self._exchange = self._exchange * np.ones((p.species, 1, 1))
 
     def live(self) -> None:
+        """An annual generation."""
         self.agents.do("shed_seed")
+        rain = self._rain_everywhere().tolist()
         self.agents.do("die")
-        rain = self.disperse_seed().tolist()
         for cell, (row, column) in self.position.items():
             winner = self.hold_lottery(rain[row][column], self.parameters.seed_limited)
             if winner is not None:
                 self.add(winner, 0, cell)
+
+    def live_until(self, time: float) -> None:
+        """With overlapping generations, each site waits for its own next event."""
+        if not self.parameters.continuous:
+            return super().live_until(time)
+        self.agents.do("shed_seed")
+        livable = self.setup.habitats.tolerates.sum(axis=0) > 0
+        sites = [cell for cell in self.position if livable[self.habitat[cell]]]
+        agenda = [(self._next_event(cell), index) for index, cell in enumerate(sites)]
+        heapq.heapify(agenda)
+        while agenda and agenda[0][0] <= time:
+            self.clock, index = agenda[0]
+            self._turn_over(sites[index])
+            heapq.heapreplace(agenda, (self._next_event(sites[index]), index))
+        self.clock = time
+
+    def _next_event(self, cell: Cell) -> float:
+        p = self.parameters
+        rate = p.recruitment if cell.is_empty and p.recruitment is not None else p.mortality
+        return self.clock + self.random.expovariate(rate) if rate else math.inf
+
+    def _turn_over(self, cell: Cell) -> None:
+        """The site's plant dies, or the gap holds its lottery; without a recruitment rate, both."""
+        p, winner = self.parameters, None
+        if cell.is_empty or p.recruitment is None:
+            seed_limited = p.seed_limited and p.recruitment is not None
+            winner = self.hold_lottery(self._rain_on(cell), seed_limited)
+        for plant in list(cell.agents):
+            plant.die()
+        if winner is not None:
+            self.add(winner, 0, cell)
+            for plant in cell.agents:
+                plant.shed_seed()
+
+    def _crop_for(self, habitat: int) -> Array:
+        """The seed crop, as much of it as counts towards one habitat."""
+        if self._exchange is None:
+            return self.seed_crop
+        return self.seed_crop * self._exchange[:, habitat, self.layout.habitat]
+
+    def _rain_everywhere(self) -> Array:
+        if self._exchange is None:
+            return self.seed_rain(self.seed_crop)
+        rain = np.zeros((*self.layout.shape, self.parameters.species))
+        for habitat in range(len(self.setup.habitats.sizes)):
+            here = self.layout.habitat == habitat
+            rain[here] = self.seed_rain(self._crop_for(habitat))[here]
+        return rain
+
+    def _rain_on(self, cell: Cell) -> list[float]:
+        habitat = self.habitat[cell]
+        crop = self._crop_for(habitat)
+        links = {
+            kernel: within_reach(self.position[cell], kernel, self.layout)
+            for kernel in set(self.layout.dispersal)
+        }
+        return [
+            self.suitability[i, habitat] * (crop[i].take(links[kernel][0]) @ links[kernel][1])
+            for i, kernel in enumerate(self.layout.dispersal)
+        ]

@@ -15,5 +15,7 @@ class StagesParameters(Parameters):
     adult_survival: Array = trait("sa", "s_a", high=1)
     fertility_competition: Array = matrix("alpha", "α")
     survival_competition: Array = matrix("beta", "β")
+    tolerance: Array = trait("h", default=1.0, high=1)
+    """The share of the area in which the young can settle."""
     competitors: str = choice("adults", "same-stage")
     """Whom juveniles compete with: adults (eq. 8), or other juveniles (eq. 9)."""

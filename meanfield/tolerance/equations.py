@@ -1,54 +1,76 @@
-"""Haegeman's eq. 6, and eq. 10 without seed limitation."""
+"""Haegeman's eqs. 6 and 10 (annual), 18 to 20 (overlapping), and their extensions 21 and 22."""
+
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from meanfield.fields import Array
-from meanfield.sites import chance_per_seed, lottery, nested_habitats
-from meanfield.system import System
+from meanfield.sites import SiteSystem, chance_per_seed, lottery, nested_habitats
+from meanfield.system import derivative
 from meanfield.tolerance.equilibrium import stable_occupancies, twins
 from meanfield.tolerance.parameters import ToleranceParameters
 
 
-class ToleranceEquations(System):
-    """The state is the share of all sites that each species holds in each habitat.
-
-    Habitats run from the mildest to the harshest.
-    """
+class ToleranceEquations(SiteSystem):
+    """The state is the share of all sites that each species holds in each habitat."""
 
     def __init__(self, parameters: ToleranceParameters) -> None:
-        self.parameters = parameters
-        self._sizes, tolerates = nested_habitats(parameters.tolerance)
-        self._fecundity = parameters.fecundity[:, None] * tolerates
+        p = self.parameters = parameters
+        if p.habitats is None or p.habitat_fecundity is None:
+            self.sizes, suitability = nested_habitats(p.tolerance)
+        else:
+            self.sizes, suitability = p.habitats, p.habitat_fecundity
+        self.tolerates = suitability > 0
+        self._fecundity = p.fecundity[:, None] * suitability
         self.shape = self._fecundity.shape
-
-    def spread(self, occupancy: ArrayLike) -> Array:
-        """A state in which each species' total `occupancy` is spread evenly over its habitats."""
-        room = self._sizes * (self._fecundity > 0)
-        shares = room / np.maximum(room.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        return np.asarray(occupancy)[:, None] * shares
+        self.continuous = p.continuous
+        overlapping = p.generations == "overlapping"
+        self._recruitment = p.recruitment if overlapping else None
+        # Repeated at once until it succeeds, a lottery never lacks a seed: eq. 19.
+        self._seed_limited = p.seed_limited and not (overlapping and p.recruitment is None)
 
     def rule(self, state: Array) -> Array:
-        rain = self._fecundity * state.sum(axis=-1, keepdims=True)
-        return self._sizes * lottery(rain, self.parameters.seed_limited)
+        p = self.parameters
+        if p.habitat_dispersal is None:
+            sources = state.sum(axis=-1, keepdims=True)
+        else:
+            sources = (p.habitat_dispersal @ state[..., None])[..., 0]
+        wins = lottery(self._fecundity * sources, self._seed_limited)
+        if not self.continuous:
+            return self.sizes * wins
+        if self._recruitment is None:
+            return p.mortality * (self.sizes * wins - state)
+        empty = self.sizes - state.sum(axis=-2, keepdims=True)
+        return self._recruitment * empty * wins - p.mortality * state
 
-    def known_equilibrium(self, start: Array) -> tuple[Array, str | None]:
-        totals = start.sum(axis=1)
-        occupancy = stable_occupancies(self.parameters, totals)
+    def known_equilibrium(self, start: Array) -> tuple[Array, str | None] | None:
+        p = self.parameters
+        if not self._totals_suffice or p.habitats is not None or p.mortality == 0:
+            return None
+        occupancy = stable_occupancies(
+            replace(p, seed_limited=self._seed_limited), start.sum(axis=1)
+        )
         remark = None
-        if any(
-            np.count_nonzero(twins(self.parameters, int(i))) > 1 for i in np.flatnonzero(occupancy)
-        ):
+        if any(np.count_nonzero(twins(p, int(i))) > 1 for i in np.flatnonzero(occupancy)):
             remark = (
                 "The equilibrium is not unique: species with identical traits keep the "
                 "proportions in which they started."
             )
-        return self.rule(self.spread(occupancy)), remark
+        wins = lottery(self._fecundity * occupancy[:, None], self._seed_limited)
+        return self.sizes * wins, remark
 
     def eigenvalues(self, state: Array) -> Array:
-        """The rule depends on species' totals alone, so its other eigenvalues are zero."""
-        step = 1e-150
-        nudged = state.sum(axis=1) + 1j * step * np.eye(self.shape[0])
-        per_seed = chance_per_seed(nudged @ self._fecundity, self.parameters.seed_limited)
-        following = nudged * ((self._sizes * per_seed) @ self._fecundity.T)
-        return np.linalg.eigvals(following.imag / step)
+        """Where species' totals obey equations of their own, those decide stability."""
+        if not self._totals_suffice:
+            return super().eigenvalues(state)
+
+        def recruits(totals: Array) -> Array:
+            per_seed = chance_per_seed(totals @ self._fecundity, self._seed_limited)
+            return totals * ((self.sizes * per_seed) @ self._fecundity.T)
+
+        multipliers = np.linalg.eigvals(derivative(recruits, state.sum(axis=1)))
+        return self.parameters.mortality * (multipliers - 1) if self.continuous else multipliers
+
+    @property
+    def _totals_suffice(self) -> bool:
+        return self.parameters.habitat_dispersal is None and self._recruitment is None

@@ -1,18 +1,84 @@
 """Parameters of the tolerance model."""
 
+import math
 from dataclasses import dataclass
 
-from meanfield.fields import Array, Parameters, choice, trait
+import numpy as np
+
+from meanfield.fields import (
+    Array,
+    ParameterError,
+    Parameters,
+    choice,
+    number,
+    optional_array,
+    trait,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ToleranceParameters(Parameters):
-    """Species may come in any order, and may tie."""
+    """Species may come in any order, and may tie. Habitats run from the mildest to the harshest.
 
-    tolerance: Array = trait("h", high=1)
+    Give `tolerance` and `fecundity`; or `habitats` and `habitat_fecundity` (eq. 21).
+    """
+
+    tolerance: Array = trait("h", default=1.0, high=1)
     """The share of sites on which the species can establish, counted from the mildest."""
-    fecundity: Array = trait("f")
-    """Seeds per plant."""
-    generations: str = choice("annual")
+    fecundity: Array = trait("f", default=None)
+    """Seeds per plant. With `habitat_fecundity` it is a factor on that, by default 1."""
+    generations: str = choice("annual", "overlapping", "muller-landau")
+    """Eq. 6; eq. 18; or eq. 20, which has no individuals."""
     seed_limited: bool = choice(True, False)
-    """False is the limit of large fecundities, in which no tolerated site stays empty (eq. 10)."""
+    """False is the limit of large fecundities, in which no lottery lacks a seed (eqs. 9, 10)."""
+    mortality: float = number("m", default=1.0)
+    recruitment: float | None = number("r", default=None)
+    """An empty site's rate of lotteries. None or infinity refills a site at once (eq. 19)."""
+    habitats: Array | None = optional_array()
+    """Each habitat's share of the sites."""
+    habitat_fecundity: Array | None = optional_array()
+    """(species, habitat): the paper's F."""
+    habitat_dispersal: Array | None = optional_array()
+    """([species,] to, from): a factor on the seed rain from one habitat onto another (eq. 22)."""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.recruitment, float) and self.recruitment == math.inf:
+            object.__setattr__(self, "recruitment", None)
+        if self.fecundity is None:
+            if self.habitat_fecundity is None:
+                raise ParameterError("fecundity", "this key is missing; give a value per species")
+            rows = self.specs()["fecundity"].numbers("habitat_fecundity", self.habitat_fecundity)
+            known = np.ndim(self.tolerance) or not rows.ndim
+            object.__setattr__(self, "fecundity", 1.0 if known else np.ones(len(rows)))
+        super().__post_init__()
+        self._check_habitats()
+
+    @property
+    def continuous(self) -> bool:
+        return self.generations != "annual"
+
+    @property
+    def without_individuals(self) -> str | None:
+        if self.generations != "muller-landau":
+            return None
+        return (
+            "Haegeman et al. show that eq. 20 has no consistent reading as individuals; "
+            'use generations = "overlapping"'
+        )
+
+    def _check_habitats(self) -> None:
+        if (self.habitats is None) != (self.habitat_fecundity is None):
+            key = "habitats" if self.habitats is None else "habitat_fecundity"
+            raise ParameterError(key, "this key is missing; habitats and habitat_fecundity pair up")
+        count = len({*self.tolerance.tolist(), 1.0} - {0.0})
+        if self.habitats is not None and self.habitat_fecundity is not None:
+            count = self.habitats.size
+            if self.habitats.ndim != 1 or abs(self.habitats.sum() - 1) > 1e-6:
+                raise ParameterError("habitats", "give a list of shares that sum to 1")
+            if self.habitat_fecundity.shape != (self.species, count):
+                wanted = f"{self.species} rows, one per species, of {count} values, one per habitat"
+                raise ParameterError("habitat_fecundity", f"the shape is wrong; give {wanted}")
+        shapes = ((count, count), (self.species, count, count))
+        if self.habitat_dispersal is not None and self.habitat_dispersal.shape not in shapes:
+            problem = f"there are {count} habitats; give {count} x {count} values, for all or each"
+            raise ParameterError("habitat_dispersal", problem)

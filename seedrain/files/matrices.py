@@ -41,6 +41,15 @@ def read_matrix(path: Path, names: Sequence[str], warnings: list[str]) -> Array:
     return values[np.ix_(lines or columns or in_order, columns or lines or in_order)]
 
 
+def read_grid(path: Path, warnings: list[str]) -> Array:
+    """Bare numbers, in rows of equal length."""
+    sheet = read_sheet(path, warnings)
+    width = max(len(row.cells) for row in sheet.rows)
+    return np.array(
+        [[sheet.number(row, i, str(i + 1)) for i in range(width)] for row in sheet.rows]
+    )
+
+
 def _is_title(row: Row, following: Row, count: int) -> bool:
     if is_number(row.cells[0]):
         return False

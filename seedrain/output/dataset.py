@@ -49,12 +49,14 @@ def build_dataset(
     }
     if scenario.stress is not None:
         variables["stress"] = (("y", "x"), scenario.stress)
-        if ensemble.occupant is not None:
-            occupant = np.where(np.isnan(scenario.stress), NO_SITE, ensemble.occupant)
-            variables["occupant"] = (("y", "x"), occupant.astype(np.int16))
+    if "occupant" in ensemble.maps:
+        occupant = np.where(scenario.setup.grid.habitat < 0, NO_SITE, ensemble.maps["occupant"])
+        variables["occupant"] = (("y", "x"), occupant.astype(np.int16))
+    if "individuals" in ensemble.maps:
+        variables["individuals"] = (("species", "y", "x"), ensemble.maps["individuals"])
     coordinates = {
         "replicate": np.arange(count),
-        "time": ("time", scenario.times, {"long_name": model.step_is}),
+        "time": ("time", scenario.times, {"long_name": scenario.clock_is}),
         "species": np.array(scenario.species, dtype=object),
     }
     dataset = xr.Dataset(variables, coordinates, _attributes(scenario, engine, judgement, warnings))
@@ -74,6 +76,7 @@ def _attributes(
         "name": scenario.name,
         "model": scenario.model.name,
         "engine": engine,
+        "method": scenario.document["method"],
         "size": scenario.setup.size,
         "seed": scenario.document["seed"],
         "margin": scenario.document["margin"],

@@ -1,5 +1,6 @@
 """The figure of a run: individuals against the mean field, the gap, and the map."""
 
+import json
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from meanfield.fields import Array
-from seedrain.output.dataset import totals
+from seedrain.output.dataset import NO_SITE, totals
 from seedrain.output.style import PALETTE, shorten, species_colours, styled
 
 _SINGLE_RUNS = 3
@@ -34,11 +35,12 @@ def draw(dataset: xr.Dataset) -> Figure:
     prominence = np.nansum(mean_field, axis=0) + np.nansum(runs, axis=(0, 1)) / len(runs)
     colours = species_colours(prominence)
     order = np.argsort(prominence)[-_MOST_SPECIES:]
-    has_map = "occupant" in dataset
+    has_map = "occupant" in dataset or "individuals" in dataset
 
     with styled():
         figure = Figure(figsize=(11.5 if has_map else 9, 7))
-        layout = [["runs", "occupant"], ["gap", "stress"]] if has_map else [["runs"], ["gap"]]
+        lower = "stress" if _stress_matters(dataset) else "occupant"
+        layout = [["runs", "occupant"], ["gap", lower]] if has_map else [["runs"], ["gap"]]
         axes = figure.subplot_mosaic(
             layout,  # type: ignore[arg-type]
             height_ratios=[3, 2],
@@ -49,6 +51,7 @@ def draw(dataset: xr.Dataset) -> Figure:
         _draw_gap(axes["gap"], shown, order, colours)
         if has_map:
             _draw_occupants(axes["occupant"], dataset, colours)
+        if "stress" in axes:
             _draw_stress(axes["stress"], dataset)
         attributes = dataset.attrs
         figure.suptitle(
@@ -56,6 +59,12 @@ def draw(dataset: xr.Dataset) -> Figure:
         )
         _add_legend(figure, dataset, colours)
     return figure
+
+
+def _stress_matters(dataset: xr.Dataset) -> bool:
+    scenario = json.loads(dataset.attrs["scenario"]) if "stress" in dataset else {}
+    keys = {*scenario.get("species", ()), *scenario.get("parameters", ())}
+    return bool(keys & {"tolerance", "stress_limit", "habitats"})
 
 
 def _draw_runs(
@@ -99,8 +108,14 @@ def _draw_gap(axes: Axes, data: xr.Dataset, order: Array, colours: list[str]) ->
 def _draw_occupants(axes: Axes, dataset: xr.Dataset, colours: list[str]) -> None:
     # Negative occupants index from the end: -1 is an empty site, -2 is outside the world.
     table = (to_rgba_array([*colours, _OUTSIDE, "white"]) * 255).astype(np.uint8)
-    _show_map(axes, dataset["occupant"].values, lambda cells: table[cells])
-    axes.set_title("First replicate at the end (white: empty)")
+    if "occupant" in dataset:
+        occupant, title = dataset["occupant"].values, "First replicate at the end (white: empty)"
+    else:
+        counts, title = dataset["individuals"].values, "Commonest species, first replicate's end"
+        occupant = np.where(counts.any(axis=0), counts.argmax(axis=0), -1)
+        occupant[np.isnan(dataset["stress"].values)] = NO_SITE
+    _show_map(axes, occupant, lambda cells: table[cells])
+    axes.set_title(title)
 
 
 def _draw_stress(axes: Axes, dataset: xr.Dataset) -> None:

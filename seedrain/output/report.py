@@ -45,7 +45,8 @@ scale, and its band holds for all species and times at once. The verdict is "agr
 stays within the margin, "departs" if it lies wholly outside somewhere, and otherwise
 "inconclusive". It speaks of the mean: single runs may stray much further.</p>
 <h2>Provenance</h2>
-<p>Engine {escape(attributes["engine"])}, seed {attributes["seed"]}. {escape(versions)}.</p>
+<p>Engine {escape(attributes["engine"])}, method {escape(attributes["method"])},
+seed {attributes["seed"]}. {escape(versions)}.</p>
 <details><summary>The resolved scenario</summary>
 <pre>{escape(resolved)}</pre></details>"""
     return page(f"{attributes['name']}: {result.verdict}", body)
@@ -57,5 +58,8 @@ def _lines(table: dict[str, Any], prefix: str = "") -> list[str]:
         if isinstance(value, dict):
             lines += _lines(value, f"{prefix}{key}.")
         else:
-            lines.append(f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}")
+            line = f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}"
+            lines.append(
+                line if len(line) < 2000 else f"{line[:2000]} … (the rest is in result.nc)"
+            )
     return lines

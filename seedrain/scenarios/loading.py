@@ -2,25 +2,27 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from abm.habitats import Habitats, RankedStress
-from abm.setup import Setup, Space
-from meanfield.fields import Array, Parameters
+from abm.setup import MOST_INDIVIDUALS, Setup, Space
+from meanfield.fields import Parameters
 from seedrain import seeds
 from seedrain.errors import suggest
-from seedrain.limits import MOST_RECORDS
+from seedrain.limits import MOST_CELL_ENTRIES
 from seedrain.models import MODELS, Model
 from seedrain.output.netcdf import FORMAT_VERSION, read_dataset, stored_document
 from seedrain.scenarios.parameters import build_parameters, read_settings
-from seedrain.scenarios.realise import realise_habitats, realise_start
+from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats, realise_start
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.schema import Top, parse
 from seedrain.scenarios.source import Document, Source, override, plain, read_document
-from seedrain.scenarios.space import read_space
+from seedrain.scenarios.space import Terrain, read_space
 from seedrain.scenarios.species import Species, read_species
+from seedrain.scenarios.timeline import read_introductions, record_times
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -66,74 +68,102 @@ def _build(document: Document, source: Source) -> Scenario:
     if document.get("format_version", 1) not in range(1, FORMAT_VERSION + 1):
         problem = f"this seedrain reads versions up to {FORMAT_VERSION}; upgrade it"
         raise source.refusal("format_version", problem)
+    if isinstance(table := document.get("parameters"), dict) and "method" in table:
+        document.setdefault("method", table.pop("method"))  # It reads as well there.
     top = parse(Top, document, source)
     if top.model not in MODELS:
         raise source.refusal("model", f'unknown model "{top.model}". {suggest(top.model, MODELS)}')
     model = MODELS[top.model]
-    seed = seeds.fresh() if top.seed is None else top.seed
+    source.seed = seeds.fresh() if top.seed is None else top.seed
     species = read_species(top.species, model, source)
     settings = read_settings(top.parameters, model, species, source)
+    size, terrain, ranked = _extent(top, model, len(species.names), source)
+    habitats, parameters = _community(model, species, settings, size, ranked, source)
+    initial = realise_start(model, species, size, habitats, source)
+    space = None
+    if terrain and ranked:
+        space = Space(
+            habitats.on_map(ranked), terrain.dispersal, terrain.wrap, terrain.neighbourhood
+        )
+    setup = Setup(parameters, size, initial, habitats, space, top.ceiling or MOST_INDIVIDUALS)
+    setup = replace(
+        setup,
+        arrivals=read_introductions(top.introductions, model, species.names, setup, source),
+        leap_error=_leap_error(top, setup, source),
+    )
+    times = record_times(top, parameters.continuous, source)
 
+    resolved = top.model_dump(exclude_none=True, exclude={"species", "parameters", "space"})
+    resolved |= {"seed": source.seed, "size": size, "time": times[-1].item()}
+    resolved["species"] = plain({"name": species.names, **species.traits})
+    as_asked = {key: settings[key] for key in {"habitats"} & settings.keys()}
+    resolved["parameters"] = plain({k: getattr(parameters, k) for k in model.settings} | as_asked)
+    if terrain:
+        resolved["space"] = terrain.document
+        if model.on_sites:
+            del resolved["size"]
+    warnings, stress = tuple(source.warnings), terrain.stress if terrain else None
+    return Scenario(source.name, species.names, times, setup, resolved, warnings, model, stress)
+
+
+def _extent(
+    top: Top, model: Model, species: int, source: Source
+) -> tuple[float, Terrain | None, RankedStress | None]:
+    """The size, and the map if there is one."""
     size = top.size or model.default_size
+    size = int(size) if size == int(size) else size
     if model.on_sites and size != int(size):
         raise source.refusal("size", f"{size} is not a number of sites; give a whole number")
-    size = int(size) if size == int(size) else size
-    terrain = ranked = space = None
-    if top.space is not None:
-        if not model.on_sites:
-            raise source.refusal("space", f"the {model.name} model is well mixed; remove [space]")
-        terrain = read_space(top.space, len(species.names), int(size), seed, source)
-        ranked = RankedStress(terrain.stress)
-        size = _sites_on_map(top, len(ranked.ordered), source)
+    if top.space is None:
+        return size, None, None
+    terrain = read_space(top.space, species, int(size) if model.on_sites else None, source)
+    if not terrain.neighbourhood.is_global and not model.has_competition:
+        problem = f"in the {model.name} model, plants meet only through their seeds; remove this"
+        raise source.refusal("space.neighbourhood", problem)
+    ranked = RankedStress(terrain.stress)
+    cells = len(ranked.ordered)
+    if not model.on_sites:
+        if cells * species > MOST_CELL_ENTRIES:
+            problem = f"cells x species is {cells * species:,}; use at most {MOST_CELL_ENTRIES:,}"
+            raise source.refusal("space.shape", problem)
+        return size, terrain, ranked
+    if top.size not in (None, cells):
+        problem = f"the map has {cells:,} valid cells, and that is the size"
+        raise source.refusal("size", f"{problem}; leave size out, or change space.shape")
+    return cells, terrain, ranked
 
-    traits = species.traits
-    if model.on_sites:
-        habitats = realise_habitats(species, int(size), ranked, source)
+
+def _community(
+    model: Model,
+    species: Species,
+    settings: Document,
+    size: float,
+    ranked: RankedStress | None,
+    source: Source,
+) -> tuple[Habitats, Parameters]:
+    """The realised habitats, and parameters that describe just those."""
+    traits, cells = species.traits, len(ranked.ordered) if ranked else int(size)
+    if "habitats" in settings:
+        for key in traits.keys() & {"tolerance", "stress_limit"}:
+            raise source.refusal(f"species.{key}", "habitat_fecundity takes its place; remove it")
+        traits = {"fecundity": np.ones(len(species.names))} | traits
+        asked: Any = build_parameters(model, traits, settings, source)
+        habitats = realise_listed_habitats(asked.habitats, asked.habitat_fecundity, cells, ranked)
+        return habitats, replace(asked, habitats=habitats.sizes / cells)
+    if model.on_sites or ranked or "stress_limit" in traits:
+        habitats = realise_habitats(species, cells, ranked, source)
         traits = traits | {"tolerance": habitats.tolerance}
     else:
         habitats = Habitats.nested(np.full(len(species.names), _MIXED_CELLS), _MIXED_CELLS)
-    if terrain and ranked:
-        space = Space(habitats.on_map(ranked), terrain.dispersal, terrain.wrap)
-    parameters = build_parameters(model, traits, settings, source)
-    initial = realise_start(model, species, size, habitats, source)
-    times = _times(top, source)
-
-    resolved = top.model_dump(exclude_none=True, exclude={"species", "parameters", "space"})
-    resolved |= {"seed": seed, "size": size, "time": times[-1].item()}
-    resolved |= _resolved_tables(model, species, parameters)
-    if terrain:
-        resolved["space"] = terrain.document
-        del resolved["size"]
-    return Scenario(
-        source.name,
-        species.names,
-        times,
-        Setup(parameters, size, initial, habitats, space),
-        resolved,
-        tuple(source.warnings),
-        model,
-        terrain.stress if terrain else None,
-    )
+    return habitats, build_parameters(model, traits, settings, source)
 
 
-def _sites_on_map(top: Top, cells: int, source: Source) -> int:
-    if top.size is not None and top.size != cells:
-        problem = f"the map has {cells:,} valid cells, and that is the size"
-        raise source.refusal("size", f"{problem}; leave size out, or change space.shape")
-    return cells
-
-
-def _times(top: Top, source: Source) -> Array:
-    every = top.record_every or 1
-    for key, value in (("time", top.time), ("record_every", every)):
-        if value != int(value):
-            raise source.refusal(key, f"{value} is not a number of steps; give a whole number")
-    if top.time / every > MOST_RECORDS:
-        problem = f"that makes more than {MOST_RECORDS:,} records; shorten it or raise record_every"
-        raise source.refusal("time", problem)
-    return np.append(np.arange(0, int(top.time), int(every)), int(top.time))
-
-
-def _resolved_tables(model: Model, species: Species, parameters: Parameters) -> Document:
-    settings = {key: getattr(parameters, key) for key in model.settings}
-    return plain({"species": {"name": species.names, **species.traits}, "parameters": settings})
+def _leap_error(top: Top, setup: Setup[Any], source: Source) -> float | None:
+    if top.method == "exact":
+        return None
+    if not setup.parameters.continuous:
+        problem = "this model goes in steps, which are exact and fast at any size; remove the key"
+        raise source.refusal("method", problem)
+    if setup.is_local:
+        raise source.refusal("method", 'leaping needs global mixing; use "exact" in local space')
+    return top.leap_error

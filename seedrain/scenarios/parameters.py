@@ -3,16 +3,17 @@
 from typing import Any
 
 from meanfield import ParameterError
-from meanfield.fields import Array, Parameters
-from seedrain.files.matrices import read_matrix
+from meanfield.fields import Array, Parameters, Spec
+from seedrain.files.matrices import read_grid, read_matrix
 from seedrain.models import Model
+from seedrain.scenarios.draws import draw
 from seedrain.scenarios.schema import MatrixFile, check_keys, parse
 from seedrain.scenarios.source import Document, Source
 from seedrain.scenarios.species import Species
 
 
 def read_settings(table: Document, model: Model, species: Species, source: Source) -> Document:
-    """The table under its full key names, with matrices read from their files."""
+    """The table under its full key names, with draws made and files read."""
     spellings = {symbol: key for key, spec in model.settings.items() for symbol in spec.symbols}
     settings: Document = {}
     for word, value in table.items():
@@ -20,10 +21,8 @@ def read_settings(table: Document, model: Model, species: Species, source: Sourc
         check_keys([key], model.settings, source, "parameters", {"under [species]": model.traits})
         if key in settings:
             raise source.refusal(f"parameters.{word}", f"{key} is given twice; keep one")
-        if model.settings[key].kind == "matrix" and isinstance(value, str | dict):
-            value = _matrix(value, f"parameters.{word}", species, source)
-        settings[key] = value
-    return settings
+        settings[key] = _resolve(value, model.settings[key], f"parameters.{key}", species, source)
+    return species.settings | settings
 
 
 def build_parameters(
@@ -41,7 +40,26 @@ def build_parameters(
         raise source.refusal(f"{table}.{error.key}{entry}", error.problem) from None
 
 
-def _matrix(value: Any, key: str, species: Species, source: Source) -> Array:
-    entry = parse(MatrixFile, {"file": value} if isinstance(value, str) else value, source, key)
-    matrix = read_matrix(source.file(key, entry.file), species.names, source.warnings)
-    return matrix.T if entry.transpose else matrix
+def _resolve(value: Any, spec: Spec, key: str, species: Species, source: Source) -> Any:
+    """Draw what is random, and read what is in a file."""
+    count = len(species.names)
+    if isinstance(value, dict) and "random" in value and spec.kind in ("trait", "matrix"):
+        if "diagonal" in value and spec.diagonal is not None:
+            raise source.refusal(f"{key}.diagonal", f"this is always {spec.diagonal:g}; remove it")
+        return draw(value, (count,) if spec.kind == "trait" else (count, count), key, source)
+    if isinstance(value, str | dict) and spec.kind in ("matrix", "array"):
+        entry = parse(MatrixFile, {"file": value} if isinstance(value, str) else value, source, key)
+        path = source.file(key, entry.file)
+        if spec.kind == "matrix":
+            value = read_matrix(path, species.names, source.warnings)
+        else:
+            value = read_grid(path, source.warnings)
+        value = (value.T if entry.transpose else value).tolist()
+    if spec.diagonal is not None and isinstance(value, list):
+        diagonal = [row[i : i + 1] for i, row in enumerate(value) if isinstance(row, list)]
+        if any(entry != [spec.diagonal] for entry in diagonal):
+            source.warnings.append(
+                f"The diagonal of {key} is {spec.diagonal:g} in this model; "
+                "the values given there are not used."
+            )
+    return value

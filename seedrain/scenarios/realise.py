@@ -27,15 +27,23 @@ def realise_habitats(
             problem = "a stress limit needs a map; add [space] with a stress, or give tolerance"
             raise source.refusal("species.stress_limit", problem)
         return Habitats.nested(ranked.sites_up_to(traits["stress_limit"]), sites)
-    if "tolerance" not in traits:
-        problem = "this key is missing; give tolerance or stress_limit for each species"
-        raise source.refusal("species.tolerance", problem)
-    asked = traits["tolerance"]
-    tolerated = ranked.sites_nearest(asked) if ranked else np.rint(asked * sites).astype(np.int64)
-    habitats = Habitats.nested(tolerated, sites)
+    asked = traits.get("tolerance", np.ones(len(species.names)))
+    habitats = Habitats.nested(_mildest(asked, sites, ranked), sites)
     cause = "Sites are whole" + ", and sites of equal stress share a habitat" * bool(ranked)
     _warn_of_rounding(cause, "tolerance", asked, habitats.tolerance, species, source)
     return habitats
+
+
+def realise_listed_habitats(
+    shares: Array, suitability: Array, sites: int, ranked: RankedStress | None
+) -> Habitats:
+    """Habitats that are given by their shares, mildest first."""
+    edges = np.append(_mildest(np.minimum(np.cumsum(shares)[:-1], 1), sites, ranked), sites)
+    return Habitats(np.diff(edges, prepend=0), suitability > 0)
+
+
+def _mildest(share: Array, sites: int, ranked: RankedStress | None) -> Array:
+    return ranked.sites_nearest(share) if ranked else np.rint(share * sites).astype(np.int64)
 
 
 def realise_start(
@@ -56,9 +64,13 @@ def realise_start(
         raise source.refusal(key, problem)
     counts = np.rint(asked * size).astype(np.int64)[:, :, None]
     if model.on_sites:
-        _check_fit(asked.sum(axis=1), habitats, species, key, source)
+        if habitats.is_nested:
+            _check_fit(asked.sum(axis=1), habitats, species, key, source)
         by_kind = Habitats(habitats.sizes, habitats.tolerates.repeat(shape[1], axis=0))
         counts = fill_with(counts.ravel(), by_kind).reshape(*shape, -1)
+        if not habitats.is_nested and counts.sum() < asked.sum() * size - counts.size:
+            problem = f"only {counts.sum() / size:.6g} of the sites can be filled as asked"
+            raise source.refusal(key, f"the initial state does not fit: {problem}; lower it")
     realised = counts.sum(axis=(1, 2)) / size
     _warn_of_rounding(
         "Individuals are whole", "start", asked.sum(axis=1), realised, species, source

@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import Any
 
 from abm.setup import Setup
-from meanfield import System, Trajectory, solve
+from meanfield import Introduction, System, Trajectory, solve
 from meanfield.fields import Array
 from seedrain import seeds
+from seedrain.errors import refusal
 from seedrain.models import Model
 from seedrain.scenarios.source import Document
 
@@ -41,13 +42,24 @@ class Scenario:
 
     def mesa_model(self, replicate: int = 0) -> Any:
         """The Mesa model of one replicate, at time 0."""
+        if reason := self.setup.parameters.without_individuals:
+            raise refusal(self.name, reason)
         return self.model.mesa(self.setup, seeds.replicate(self.document["seed"], replicate))
 
     def trajectory(self) -> Trajectory:
-        return solve(self.equations, self.start, self.times)
+        """The mean field at `times`."""
+        introductions = [
+            Introduction(a.time, a.species, a.count / self.setup.size, a.stage)
+            for a in self.setup.arrivals
+        ]
+        return solve(self.equations, self.start, self.times, introductions)
+
+    @property
+    def clock_is(self) -> str:
+        return "time" if self.setup.parameters.continuous else self.model.step_is
 
     def when(self, time: float) -> str:
-        return f"{self.model.step_is} {time:,.10g}"
+        return f"{self.clock_is} {time:,.{10 if time == int(time) else 4}g}"
 
     def describe(self, incident: Any) -> str:
         """An incident of either side, in words."""

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from abm.setup import MOST_INDIVIDUALS
 from seedrain.errors import suggest
 from seedrain.scenarios.source import Source
 
@@ -25,6 +26,10 @@ class Top(Table):
     replicates: Annotated[int, Field(ge=1, le=10_000_000)] = 100
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     margin: Positive = 0.05
+    method: Literal["exact", "leap"] = "exact"
+    leap_error: Annotated[float, Field(ge=1e-6, le=0.2)] = 0.01
+    ceiling: Annotated[float, Field(ge=1, le=MOST_INDIVIDUALS)] | None = None
+    introductions: list[Any] = []
     species: dict[str, Any]
     parameters: dict[str, Any] = {}
     space: dict[str, Any] | None = None
@@ -36,6 +41,7 @@ class SpaceTable(Table):
     ) = None
     stress: Any = "random"
     dispersal: Any = "global"
+    neighbourhood: Any = "global"
     boundary: Literal["wrap", "absorb"] | None = None
 
 
@@ -53,6 +59,23 @@ class PatternTable(Table):
 class MatrixFile(Table):
     file: str
     transpose: bool = False
+
+
+class Draw(Table):
+    random: Literal["normal", "uniform", "gamma", "lognormal"]
+    mean: float | None = None
+    sd: Annotated[float, Field(ge=0, le=1e12)] | None = None
+    low: float | None = None
+    high: float | None = None
+    diagonal: float | None = None
+
+
+class IntroductionTable(Table):
+    time: Positive
+    species: str
+    abundance: Positive | None = None
+    count: Annotated[int, Field(ge=1, le=10**12)] | None = None
+    stage: str | None = None
 
 
 T = TypeVar("T", bound=Table)

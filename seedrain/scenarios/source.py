@@ -23,6 +23,7 @@ class Source:
     folder: Path = field(default_factory=Path)
     warnings: list[str] = field(default_factory=list)
     overridden: list[str] = field(default_factory=list)
+    seed: int = 0
 
     def refusal(self, key: str, problem: str) -> InputError:
         was_set = any(f"{key}.".startswith((f"{k}.", f"{k}[")) for k in self.overridden)

@@ -24,24 +24,24 @@ class Terrain:
     stress: Array
     dispersal: tuple[Kernel, ...]
     wrap: bool
+    neighbourhood: Kernel
     document: Document
 
 
-def read_space(
-    value: Document, species: int, sites: int | None, seed: int, source: Source
-) -> Terrain:
+def read_space(value: Document, species: int, sites: int | None, source: Source) -> Terrain:
     """`sites`, if given, is the number of cells for a pattern that has no shape."""
     table = parse(SpaceTable, value, source, "space")
     dispersal = _kernels(table.dispersal, species, source)
+    neighbourhood = _kernel(table.neighbourhood, "space.neighbourhood", source)
     document = table.model_dump(exclude_none=True)
     if pattern := _pattern(table.stress, source):
         shape = _shape(table.shape, sites, source)
-        stress = stress_pattern(pattern.pattern, shape, seeds.landscape(seed), pattern.scale)
+        stress = stress_pattern(pattern.pattern, shape, seeds.landscape(source.seed), pattern.scale)
     else:
         stress = document["stress"] = _raster(table, source)
     boundary = table.boundary or ("wrap" if pattern else "absorb")
     document |= {"shape": list(stress.shape), "boundary": boundary}
-    return Terrain(stress, dispersal, boundary == "wrap", document)
+    return Terrain(stress, dispersal, boundary == "wrap", neighbourhood, document)
 
 
 def _pattern(stress: Any, source: Source) -> PatternTable | None:

@@ -11,6 +11,7 @@ from seedrain.errors import refusal
 from seedrain.files.tables import Column, fold, read_table
 from seedrain.limits import MOST_SPECIES
 from seedrain.models import Model
+from seedrain.scenarios.draws import draw, draw_pool
 from seedrain.scenarios.schema import check_keys
 from seedrain.scenarios.source import Document, Source
 
@@ -19,6 +20,8 @@ from seedrain.scenarios.source import Document, Source
 class Species:
     names: tuple[str, ...]
     traits: dict[str, Array]
+    settings: Document
+    """The [parameters] that a random community brings along."""
 
 
 def read_species(table: Document, model: Model, source: Source) -> Species:
@@ -33,17 +36,21 @@ def read_species(table: Document, model: Model, source: Source) -> Species:
         if key in given:
             raise source.refusal(f"species.{word}", f"{key} is given twice; keep one")
         given[key] = value
-    known = ["name", "file", *model.traits]
+    known = ["name", "file", "count", "random", *model.traits]
     check_keys(given, known, source, "species", {"under [parameters]": model.settings})
-    given.pop("file", None)
+    _, count, pool = (given.pop(key, None) for key in ("file", "count", "random"))
     if isinstance(given.get("name"), str):
         given["name"] = [given["name"]]
 
     values = {key: column.values for key, column in columns.items()} | given
-    count = _count(values, source)
+    count = _count(values, count, source)
+    drawn = {} if pool is None else draw_pool(pool, model, count, source)
+    values = {key: value for key, value in drawn.items() if key in model.traits} | values
     names = _names(values.pop("name", [f"species {n + 1}" for n in range(count)]), source)
     traits = {}
     for key, value in values.items():
+        if isinstance(value, dict):
+            value = draw(value, (count,), f"species.{key}", source)
         try:
             traits[key] = model.traits[key].validate(key, value, count)
         except ParameterError as error:
@@ -51,7 +58,7 @@ def read_species(table: Document, model: Model, source: Source) -> Species:
                 raise refusal(columns[key].places[error.index[0]], error.problem) from None
             who = f'for "{names[error.index[0] % count]}", ' if error.index else ""
             raise source.refusal(f"species.{key}", who + error.problem) from None
-    return Species(names, traits)
+    return Species(names, traits, {k: v for k, v in drawn.items() if k in model.settings})
 
 
 def _from_files(files: Any, spellings: dict[str, str], source: Source) -> dict[str, Column]:
@@ -74,15 +81,19 @@ def _from_files(files: Any, spellings: dict[str, str], source: Source) -> dict[s
     return columns
 
 
-def _count(values: dict[str, Any], source: Source) -> int:
+def _count(values: dict[str, Any], stated: Any, source: Source) -> int:
     lengths = {key: len(value) for key, value in values.items() if isinstance(value, list)}
+    if stated is not None:
+        if type(stated) is not int:
+            raise source.refusal("species.count", f"{stated!r} will not do; give a whole number")
+        lengths = {"count": stated} | lengths
     if not lengths:
         return 1
     count = Counter(lengths.values()).most_common(1)[0][0]
     usual = next(key for key, length in lengths.items() if length == count)
     for key, length in lengths.items():
         if length != count:
-            problem = f"this list has length {length}, but {usual} has length {count}"
+            problem = f"this gives {length} species, but {usual} gives {count}"
             raise source.refusal(f"species.{key}", f"{problem}; give one value per species")
     if not 1 <= count <= MOST_SPECIES:
         problem = f"there are {count:,} species; give from 1 to {MOST_SPECIES:,}"

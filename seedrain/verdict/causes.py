@@ -14,6 +14,7 @@ from seedrain.verdict.decision import Comparison
 
 _CONTROL_REPLICATES = 200
 _CONTROL_GROWTH = 100
+_CONTROL_LEAP_ERROR = 0.02
 _RESTARTS = 8
 
 
@@ -73,6 +74,9 @@ class Departure:
             initial=setup.initial * factor,
             habitats=Habitats(setup.habitats.sizes * factor, setup.habitats.tolerates),
             space=None,
+            ceiling=MOST_INDIVIDUALS,
+            arrivals=tuple(replace(a, count=a.count * factor) for a in setup.arrivals),
+            leap_error=_CONTROL_LEAP_ERROR if setup.parameters.continuous else None,
         )
         return self._control(f"at {factor} times the size", larger)
 

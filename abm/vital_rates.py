@@ -6,6 +6,7 @@ import numpy as np
 
 from abm.compiled import Array, helper
 from abm.engine import CAPPED, FINE, NO_FERTILITY, NO_SURVIVAL
+from meanfield.meadow.parameters import MeadowParameters
 from meanfield.stages.parameters import StagesParameters
 
 
@@ -19,9 +20,9 @@ class VitalRates(NamedTuple):
     rival_stage: int
 
 
-def vital_rates(parameters: StagesParameters) -> VitalRates:
-    arrays = [np.array(getattr(parameters, name)) for name in VitalRates._fields[:-1]]
-    return VitalRates._make([*arrays, 1 if parameters.competitors == "adults" else 0])
+def vital_rates(parameters: StagesParameters | MeadowParameters, fertility: Array) -> VitalRates:
+    arrays = [np.array(getattr(parameters, name)) for name in VitalRates._fields[1:-1]]
+    return VitalRates._make([np.array(fertility), *arrays, int(parameters.competitors == "adults")])
 
 
 @helper

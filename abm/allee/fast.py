@@ -1,0 +1,16 @@
+"""The allee model as a law for the compiled birth-death engines."""
+
+from abm.birthdeath.grid import BirthDeathGrid
+from abm.birthdeath.law import Law
+from abm.birthdeath.mixed import BirthDeathCounts
+from abm.engine import Engine
+from abm.setup import Setup
+from meanfield.allee.parameters import AlleeParameters
+
+
+def fast_engine(setup: Setup[AlleeParameters], rng: int) -> Engine[AlleeParameters]:
+    p = setup.parameters
+    law = Law.of(1.0, p.mortality, 0.0, p.tolerance, p.competition, p.interference)._replace(
+        relief=p.density_factor, relief_power=p.exponent, linear_relief=p.response == "linear"
+    )
+    return (BirthDeathGrid if setup.is_local else BirthDeathCounts)(setup, law, rng)

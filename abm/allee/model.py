@@ -1,0 +1,11 @@
+"""The allee model on a Mesa grid: the definition that the fast engines must match."""
+
+from abm.allee.agents import AlleeIndividual
+from abm.birthdeath.community import BirthDeathCommunity
+from meanfield.allee.parameters import AlleeParameters
+
+
+class AlleeModel(BirthDeathCommunity[AlleeParameters]):
+    """Competitors that are born and die in continuous time."""
+
+    agent_type = AlleeIndividual

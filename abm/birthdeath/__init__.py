@@ -1,0 +1,1 @@
+"""Births and deaths in continuous time, as the allee and sublinear models share them."""

@@ -1,0 +1,89 @@
+"""The fast engine of the meadow model under global mixing."""
+
+import numpy as np
+
+from abm.compiled import Array, helper, kernel
+from abm.engine import note
+from abm.lottery.mixed import share_out_sites
+from abm.meadow.rates import MeadowRates, meadow_rates, plant_rates
+from abm.site_engines import SiteCounts
+from meanfield.meadow.parameters import MeadowParameters
+
+
+class MeadowCounts(SiteCounts[MeadowParameters]):
+    """Binomials per species, stage and habitat, and a multinomial per habitat, at any size."""
+
+    def record(self, times: Array) -> Array:
+        counts, habitats = self._blank(times), self.setup.habitats
+        done = _steps(
+            self.plants,
+            meadow_rates(self.parameters),
+            habitats.sizes,
+            habitats.tolerates,
+            self.parameters.seed_limited,
+            int(self.clock),
+            np.asarray(times, dtype=np.int64),
+            counts,
+            self.incidents,
+            self.rng,
+        )
+        self._report_all()
+        self.clock = times[-1]
+        return counts[:done]
+
+
+@kernel
+def _steps(
+    plants: Array,
+    rates: MeadowRates,
+    sizes: Array,
+    tolerates: Array,
+    seed_limited: bool,
+    clock: int,
+    times: Array,
+    counts: Array,
+    incidents: Array,
+    rng: np.random.Generator,
+) -> int:
+    species, _, habitats = plants.shape
+    sites = sizes.sum()
+    density, crop, rain = np.empty((species, 2)), np.empty(species), np.empty(species)
+    winners = np.empty(species, dtype=np.int64)
+    for record in range(len(times)):
+        now = counts[record]
+        _census(plants, now)
+        while clock < times[record]:
+            for i in range(species):
+                density[i, 0], density[i, 1] = now[i, 0] / sites, now[i, 1] / sites
+            for i in range(species):
+                seeds, young, old, code = plant_rates(rates, i, density, now[i, 0], now[i, 1])
+                if note(incidents, code, i, clock):
+                    return record
+                crop[i] = seeds * density[i, 1]
+                for k in range(habitats):
+                    survivors = rng.binomial(plants[i, 0, k], young)
+                    matured = rng.binomial(survivors, rates.vital.maturation[i])
+                    plants[i, 0, k] = survivors - matured
+                    plants[i, 1, k] = matured + rng.binomial(plants[i, 1, k], old)
+            for k in range(habitats):
+                empty = sizes[k]
+                for i in range(species):
+                    empty -= plants[i, 0, k] + plants[i, 1, k]
+                    rain[i] = crop[i] * tolerates[i, k]
+                share_out_sites(empty, rain, seed_limited, winners, rng)
+                for i in range(species):
+                    precocious = rng.binomial(winners[i], rates.precocity[i])
+                    plants[i, 0, k] += winners[i] - precocious
+                    plants[i, 1, k] += precocious
+            _census(plants, now)
+            clock += 1
+    return len(times)
+
+
+@helper
+def _census(plants: Array, totals: Array) -> None:
+    for i in range(len(plants)):
+        for stage in range(2):
+            totals[i, stage] = 0
+            for count in plants[i, stage]:
+                totals[i, stage] += count

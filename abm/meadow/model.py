@@ -1,0 +1,27 @@
+"""The meadow model on a Mesa grid: the definition that the fast engines must match."""
+
+from abm.crowding import ADULT, JUVENILE, Crowding
+from abm.meadow.agents import Perennial
+from abm.sites import SiteCommunity
+from meanfield.meadow.parameters import MeadowParameters
+
+
+class MeadowModel(SiteCommunity[MeadowParameters]):
+    """Perennial plants that compete for the sites which deaths leave open."""
+
+    agent_type = Perennial
+
+    def live(self) -> None:
+        self.crowding = Crowding(self)
+        self.seed_crop[:] = 0
+        self.agents.do("shed_seed")
+        self.agents.do("age")
+        self.recruit()
+
+    def recruit(self) -> None:
+        p, rain = self.parameters, self.seed_rain(self.seed_crop).tolist()
+        for cell, (row, column) in self.position.items():
+            winner = self.hold_lottery(rain[row][column], p.seed_limited) if cell.is_empty else None
+            if winner is not None:
+                is_precocious = self.random.random() < p.precocity[winner]
+                self.add(winner, ADULT if is_precocious else JUVENILE, cell)

@@ -1,0 +1,63 @@
+"""What the fast engines of the site models share: plants as counts, or as a map."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from abm.compiled import Array
+from abm.engine import Engine
+from abm.placement import homes, sample_pools, scatter, tally
+from abm.setup import Setup
+
+P = TypeVar("P")
+
+
+class SiteCounts(Engine[P]):
+    """Global mixing: `plants` (species, stage, habitat) is all there is to know."""
+
+    def __init__(self, setup: Setup[P], rng: int) -> None:
+        super().__init__(setup)
+        self.rng = np.random.default_rng(rng)
+        self.plants = setup.initial.copy()
+
+    def state(self) -> Array:
+        return self.plants.copy()
+
+    def introduce(self, species: int, stage: int, count: int) -> None:
+        habitats = self.setup.habitats
+        held = self.plants.reshape(-1, len(habitats.sizes))
+        sites = np.vstack([held, habitats.sizes - held.sum(axis=0)]) * habitats.tolerates[species]
+        taken = sample_pools(sites, count, self.rng)
+        held -= taken[:-1]
+        self.plants[species, stage] += taken.sum(axis=0)
+
+    def occupant(self) -> Array:
+        """Under global mixing, every arrangement within a habitat is equally likely."""
+        kinds = self.plants.reshape(-1, self.plants.shape[2])
+        sizes = self.setup.habitats.sizes
+        return scatter(kinds, self.setup.grid, sizes, self.rng) // self.plants.shape[1]
+
+
+class SiteMap(Engine[P]):
+    """A map of `kinds`, each species x stages + stage, with their `totals` (species, stage)."""
+
+    def __init__(self, setup: Setup[P], rng: int) -> None:
+        super().__init__(setup)
+        self.rng = np.random.default_rng(rng)
+        kinds = setup.initial.reshape(-1, setup.initial.shape[2])
+        self.kinds = scatter(kinds, setup.grid, setup.habitats.sizes, self.rng)
+        self.totals = setup.initial.sum(axis=2)
+
+    def state(self) -> Array:
+        return tally(self.kinds, self.setup)
+
+    def census(self) -> Array:
+        return self.totals
+
+    def introduce(self, species: int, stage: int, count: int) -> None:
+        sites = self.rng.choice(homes(self.setup, species), count, replace=False)
+        self.kinds.flat[sites] = species * self.totals.shape[1] + stage
+        self.totals = self.state().sum(axis=2)
+
+    def occupant(self) -> Array:
+        return self.kinds // self.totals.shape[1]

@@ -1,0 +1,25 @@
+"""The sublinear model as a law for the compiled birth-death engines."""
+
+import numpy as np
+
+from abm.birthdeath.grid import BirthDeathGrid
+from abm.birthdeath.law import Law
+from abm.birthdeath.mixed import BirthDeathCounts
+from abm.engine import Engine
+from abm.setup import Setup
+from meanfield.sublinear.parameters import SublinearParameters
+
+
+def fast_engine(setup: Setup[SublinearParameters], rng: int) -> Engine[SublinearParameters]:
+    p = setup.parameters
+    power = p.exponent - 1 if p.capacity is None else 0.0
+    law = Law.of(
+        birth=p.growth / p.scale**power,
+        mortality=p.mortality,
+        crowding=0.0 if p.capacity is None else p.growth / p.capacity,
+        settling=p.tolerance,
+        competition=p.competition + np.diag(p.self_competition),
+    )._replace(
+        birth_power=power, response_power=p.response_exponent - 1, effect_power=p.effect_exponent
+    )
+    return (BirthDeathGrid if setup.is_local else BirthDeathCounts)(setup, law, rng)

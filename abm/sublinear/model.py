@@ -1,0 +1,11 @@
+"""The sublinear model on a Mesa grid: the definition that the fast engines must match."""
+
+from abm.birthdeath.community import BirthDeathCommunity
+from abm.sublinear.agents import SublinearIndividual
+from meanfield.sublinear.parameters import SublinearParameters
+
+
+class SublinearModel(BirthDeathCommunity[SublinearParameters]):
+    """Competitors that are born and die in continuous time."""
+
+    agent_type = SublinearIndividual

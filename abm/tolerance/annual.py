@@ -1,0 +1,52 @@
+"""The fast engines for annual plants."""
+
+import numpy as np
+
+from abm.compiled import Array, kernel
+from abm.lottery.mixed import share_out_sites
+from abm.setup import Setup
+from abm.site_engines import SiteCounts, SiteMap
+from abm.tolerance.seeding import Seeding, add_up, lattice_lottery, rain_on, seeding
+from meanfield.tolerance.parameters import ToleranceParameters
+
+
+class AnnualCounts(SiteCounts[ToleranceParameters]):
+    """Global seed rain: one multinomial per habitat and generation, at any size."""
+
+    def record(self, times: Array) -> Array:
+        counts = self._blank(times)
+        steps = np.diff(times, prepend=self.clock).astype(np.int64)
+        _generations(self.plants[:, 0], seeding(self.setup), steps, counts, self.rng)
+        self.clock = times[-1]
+        return counts
+
+
+@kernel
+def _generations(
+    plants: Array, rules: Seeding, steps: Array, counts: Array, rng: np.random.Generator
+) -> None:
+    species, habitats = plants.shape
+    rain, totals = np.empty((habitats, species)), np.empty(species, dtype=np.int64)
+    for record in range(len(steps)):
+        for _ in range(steps[record]):
+            add_up(plants, totals)
+            for k in range(habitats):
+                rain_on(k, rules, plants, totals, rain[k])
+            for k in range(habitats):
+                share_out_sites(rules.sizes[k], rain[k], rules.seed_limited, plants[:, k], rng)
+        add_up(plants, counts[record, :, 0])
+
+
+class AnnualLattice(SiteMap[ToleranceParameters]):
+    """Local seed rain on a map of occupants."""
+
+    def __init__(self, setup: Setup[ToleranceParameters], rng: int) -> None:
+        super().__init__(setup, rng)
+        self._lottery = lattice_lottery(setup)
+        self._next = np.empty_like(self.kinds)
+
+    def live(self) -> None:
+        p = self.parameters
+        crop = (self.totals if p.habitat_dispersal is None else self.state())[:, 0]
+        won = self._lottery.hold(self.kinds, crop, p.fecundity, self._next, self.rng)
+        self.kinds, self._next, self.totals = self._next, self.kinds, won[:, None]

@@ -1,0 +1,66 @@
+"""The tolerance model's parameters as its fast engines take them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.compiled import Array, helper
+from abm.lottery.lattice import LatticeLottery
+from abm.setup import Setup
+from meanfield.tolerance.parameters import ToleranceParameters
+
+AT_ONCE = -1.0
+
+
+class Seeding(NamedTuple):
+    per_plant: Array  # (species, habitat): one plant's rain on a site there, under global mixing
+    exchange: Array  # (species, to, from); empty if there is none
+    sizes: Array
+    seed_limited: bool
+    mortality: float
+    recruitment: float  # or AT_ONCE
+
+
+def seeding(setup: Setup[ToleranceParameters]) -> Seeding:
+    p = setup.parameters
+    suitability = setup.habitats.tolerates if p.habitat_fecundity is None else p.habitat_fecundity
+    exchange = np.empty((0, 0, 0))
+    if p.habitat_dispersal is not None:
+        exchange = p.habitat_dispersal * np.ones((p.species, 1, 1))
+    return Seeding(
+        p.fecundity[:, None] * suitability / setup.size,
+        exchange,
+        setup.habitats.sizes,
+        p.seed_limited and not (p.continuous and p.recruitment is None),
+        p.mortality,
+        AT_ONCE if p.recruitment is None else p.recruitment,
+    )
+
+
+def lattice_lottery(setup: Setup[ToleranceParameters]) -> LatticeLottery:
+    rules = seeding(setup)
+    exchange = rules.exchange if rules.exchange.size else None
+    return LatticeLottery(setup, rules.seed_limited, setup.parameters.habitat_fecundity, exchange)
+
+
+@helper
+def rain_on(k: int, rules: Seeding, plants: Array, totals: Array, rain: Array) -> float:
+    """Fill in each species' global `rain` on a site of habitat k, and return the sum."""
+    whole = 0.0
+    for i in range(len(rain)):
+        sources = float(totals[i])
+        if rules.exchange.size:
+            sources = 0.0
+            for origin in range(plants.shape[1]):
+                sources += rules.exchange[i, k, origin] * plants[i, origin]
+        rain[i] = rules.per_plant[i, k] * sources
+        whole += rain[i]
+    return whole
+
+
+@helper
+def add_up(plants: Array, totals: Array) -> None:
+    for i in range(len(plants)):
+        totals[i] = 0
+        for k in range(plants.shape[1]):
+            totals[i] += plants[i, k]

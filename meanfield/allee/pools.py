@@ -1,0 +1,31 @@
+"""Aubier's four random species pools (supplement 1D, with the settings of Fig. 7)."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+BASAL_MORTALITY = 0.5
+
+
+def _pool(
+    species: int,
+    rng: np.random.Generator,
+    competition: tuple[float, float] = (0, 0),
+    interference: float = 0,
+    handicap: float = 0,
+) -> dict[str, Any]:
+    """α is uniform over `competition`; α' and δ from 0 to `interference` and `handicap`."""
+    return {
+        "competition": rng.uniform(*competition, (species, species)),
+        "interference": rng.uniform(0, interference, (species, species)),
+        "mortality": BASAL_MORTALITY + rng.uniform(0, handicap, species) * (1 - BASAL_MORTALITY),
+    }
+
+
+POOLS = {
+    "aubier-competition": partial(_pool, competition=(0, 0.1)),
+    "aubier-interference": partial(_pool, interference=0.1),
+    "aubier-mortality": partial(_pool, competition=(0.05, 0.05), handicap=0.5),
+    "aubier-all": partial(_pool, competition=(0, 0.05), interference=0.05, handicap=0.25),
+}

@@ -1,0 +1,170 @@
+"""Move a state forward: by iterating a map, or by integrating a flow."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.integrate import LSODA, RK45
+
+from meanfield.fields import Array
+from meanfield.system import MOST_DENSE, TRACE, PerCapitaSystem, Strain, System, derivative
+
+UNBOUNDED = 1e15
+"""An abundance above this counts as growth without bound."""
+
+_TOLERANCE = 1e-10
+_UNSOLVABLE = 1e8
+"""Beside a species this abundant, rounding in the others' rates can defeat the solver."""
+_MOST_STEPS = 2_000_000
+_SINGULAR = 1e-11
+"""A log-abundance that would move by 1 in this fraction of the time so far is at a singularity."""
+
+
+@dataclass(frozen=True)
+class Incident:
+    """Something that happened to one species at one time."""
+
+    what: str
+    species: int
+    time: float
+
+
+class Stepper:
+    """Discrete time."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.stop: Incident | None = None
+        self.warning: Incident | None = None
+
+    def restart(self, state: Array, time: float, end: float) -> None:
+        self.state, self.time = state, time
+
+    def go_to(self, time: float) -> bool:
+        """Whether `time` was reached."""
+        while self.time < time:
+            if not self._is_sound(self.state, self.time):
+                return False
+            self.state = self.system.rule(self.state)
+            self.time += 1
+        return True
+
+    def _is_sound(self, state: Array, time: float) -> bool:
+        if state.max() <= UNBOUNDED:
+            return self._bear(self.system.strain(state), time)
+        species = int(np.unravel_index(state.argmax(), state.shape)[0])
+        return self._bear(Strain("grew without bound", species, fatal=True), time)
+
+    def _bear(self, strain: Strain | None, time: float) -> bool:
+        if strain and strain.fatal:
+            self.stop = Incident(strain.what, strain.species, time)
+        elif strain:
+            self.warning = self.warning or Incident(strain.what, strain.species, time)
+        return not self.stop
+
+
+class Integrator(Stepper):
+    """Continuous time, by LSODA; by Runge-Kutta where the Jacobian would be too large."""
+
+    def restart(self, state: Array, time: float, end: float) -> None:
+        super().restart(state, time, end)
+        system = self.system
+        self._form = (_Logarithms if isinstance(system, PerCapitaSystem) else _Plain)(system, state)
+        start, self._steps = self._form.pack(state), 0
+        self._solver: Any = None
+        if time < end and start.size and self._is_sound(state, time):
+            method, options = RK45, {}
+            if start.size <= MOST_DENSE:
+                method, options = LSODA, {"jac": lambda _, y: derivative(self._form.velocity, y)}
+            with np.errstate(all="ignore"):
+                self._solver = method(
+                    lambda _, y: self._form.velocity(y),
+                    time,
+                    start,
+                    end,
+                    rtol=_TOLERANCE,
+                    atol=self._form.absolute_tolerance,
+                    **options,
+                )
+
+    def go_to(self, time: float) -> bool:
+        if self.stop:
+            return time <= self.time
+        while self._solver and self._solver.t < time:
+            if not self._step():
+                return False
+        if self._solver and time > self.time:
+            self.state = self._form.unpack(self._solver.dense_output()(time))
+        self.time = time
+        return not self.stop
+
+    def _step(self) -> bool:
+        solver = self._solver
+        state = self._form.unpack(solver.y)
+        if not self._is_sound(state, solver.t):
+            return False
+        with np.errstate(all="ignore"):  # Trial steps may overflow; the solver then retreats.
+            rate = self._form.log_rate(solver.y)
+            singular = np.abs(rate) * _SINGULAR * solver.t > 1
+            if (gone := (rate < 0) & (singular | (state < TRACE))).any():
+                self.restart(np.where(gone, 0, state), solver.t, solver.t_bound)
+                return not self.stop
+            self._steps += 1
+            if not singular.any() and self._steps < _MOST_STEPS:
+                with warnings.catch_warnings(action="ignore"):  # A failure is reported below.
+                    solver.step()
+                if solver.status != "failed" and np.isfinite(solver.y).all():
+                    return True
+        if (singular & (rate > 0)).any() or state.max() > _UNSOLVABLE:
+            what, worst = "grew without bound", state.argmax()
+        else:
+            what, worst = "changed too fast for the solver", np.abs(rate).argmax()
+        return self._bear(
+            Strain(what, int(np.unravel_index(worst, state.shape)[0]), True), solver.t
+        )
+
+
+class _Plain:
+    """The state as it is. What the solver's rounding takes below zero is read as zero."""
+
+    absolute_tolerance = 1e-16
+
+    def __init__(self, system: Any, state: Array) -> None:
+        self.system = system
+
+    def pack(self, state: Array) -> Array:
+        return state.ravel()
+
+    def unpack(self, y: Array) -> Array:
+        return np.where(y.real < 0, 0, y).reshape(*y.shape[:-1], *self.system.shape)
+
+    def velocity(self, y: Array) -> Array:
+        return self.system.rule(self.unpack(y)).reshape(y.shape)
+
+    def log_rate(self, y: Array) -> Array:
+        return np.zeros(self.system.shape)
+
+
+class _Logarithms(_Plain):
+    """Logs of the species present, so that the rarest are followed as accurately as any."""
+
+    absolute_tolerance = _TOLERANCE
+
+    def __init__(self, system: Any, state: Array) -> None:
+        super().__init__(system, state)
+        self._present = state > 0
+
+    def pack(self, state: Array) -> Array:
+        return np.log(state[self._present])
+
+    def unpack(self, y: Array) -> Array:
+        state = np.zeros((*y.shape[:-1], len(self._present)), dtype=y.dtype)
+        state[..., self._present] = np.exp(np.where(y.real > 200, 200, y))
+        return state
+
+    def velocity(self, y: Array) -> Array:
+        return self.system.growth(self.unpack(y) + TRACE)[..., self._present]
+
+    def log_rate(self, y: Array) -> Array:
+        return self.system.growth(self.unpack(y) + TRACE) * self._present

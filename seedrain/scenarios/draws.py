@@ -1,0 +1,63 @@
+"""Random traits and interactions, drawn from the scenario's seed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from meanfield.fields import Array
+from seedrain import seeds
+from seedrain.errors import suggest
+from seedrain.models import Model
+from seedrain.scenarios.schema import Draw, parse
+from seedrain.scenarios.source import Document, Source
+
+
+def draw(value: Document, shape: tuple[int, ...], key: str, source: Source) -> Array:
+    """Independent values. `mean` and `sd` are those of the values, whatever the distribution."""
+    table = parse(Draw, value, source, key)
+    rng = seeds.community(source.seed, key)
+    given = table.model_dump(exclude_none=True, exclude={"random", "diagonal"})
+    if table.random == "uniform" and given.keys() == {"low", "high"}:
+        if not 0 <= given["high"] - given["low"] < math.inf:
+            raise source.refusal(key, "high is below low; swap them")
+        values = rng.uniform(given["low"], given["high"], shape)
+    elif given.keys() == {"mean", "sd"}:
+        if table.random in ("gamma", "lognormal") and given["mean"] <= 1e-12:
+            raise source.refusal(f"{key}.mean", f"{table.random} values are positive; raise it")
+        values = _by_moments(table.random, given["mean"], given["sd"], shape, rng)
+    else:
+        other = ", or low and high" if table.random == "uniform" else ""
+        raise source.refusal(
+            key, f"a {table.random} draw needs its numbers; give mean and sd{other}"
+        )
+    if table.diagonal is not None:
+        if len(shape) != 2:
+            raise source.refusal(f"{key}.diagonal", "only a matrix has a diagonal; remove it")
+        np.fill_diagonal(values, table.diagonal)
+    return values
+
+
+def _by_moments(
+    law: str, mean: float, sd: float, shape: tuple[int, ...], rng: np.random.Generator
+) -> Array:
+    if law == "normal" or sd <= 1e-12 * abs(mean):
+        return rng.normal(mean, sd, shape)
+    if law == "uniform":
+        return mean + sd * math.sqrt(3) * rng.uniform(-1, 1, shape)
+    if law == "gamma":
+        return rng.gamma((mean / sd) ** 2, sd**2 / mean, shape)
+    variance = math.log1p((sd / mean) ** 2)
+    return rng.lognormal(math.log(mean) - variance / 2, math.sqrt(variance), shape)
+
+
+def draw_pool(name: Any, model: Model, species: int, source: Source) -> Document:
+    """One of the model's published random communities."""
+    if not model.pools:
+        example = 'give a key a draw, such as { random = "normal", mean = 1, sd = 0.1 }'
+        raise source.refusal("species.random", f"{model.name} has no named communities; {example}")
+    if not isinstance(name, str) or name not in model.pools:
+        raise source.refusal("species.random", f"unknown community. {suggest(name, model.pools)}")
+    if species == 1:
+        raise source.refusal("species.count", "a random community needs it; give 2 or more")
+    return model.pools[name](species, seeds.community(source.seed, "species.random"))

@@ -1,0 +1,74 @@
+"""When a run is recorded, and when species are introduced."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from abm.setup import Arrival, Setup
+from meanfield.fields import Array
+from seedrain.errors import suggest
+from seedrain.limits import MOST_RECORDS
+from seedrain.models import Model
+from seedrain.scenarios.schema import IntroductionTable, Top, parse
+from seedrain.scenarios.source import Source
+
+
+def record_times(top: Top, continuous: bool, source: Source) -> Array:
+    """Every step; in continuous time, a round interval that gives 100 records or somewhat more."""
+    every = top.record_every or (_round_down(top.time / 100) if continuous else 1)
+    if top.time / every > MOST_RECORDS:
+        problem = f"that makes more than {MOST_RECORDS:,} records; shorten it or raise record_every"
+        raise source.refusal("time", problem)
+    if continuous:
+        count = math.ceil(top.time / every * (1 - 1e-9))
+        return np.array([float(f"{n * every:.12g}") for n in range(count)] + [top.time])
+    end, stride = _steps(top.time, "time", source), _steps(every, "record_every", source)
+    return np.append(np.arange(0, end, stride), end)
+
+
+def read_introductions(
+    tables: list[Any], model: Model, names: Sequence[str], setup: Setup[Any], source: Source
+) -> tuple[Arrival, ...]:
+    return tuple(
+        _arrival(table, f"introductions[{n}]", model, names, setup, source)
+        for n, table in enumerate(tables)
+    )
+
+
+def _arrival(
+    value: Any, key: str, model: Model, names: Sequence[str], setup: Setup[Any], source: Source
+) -> Arrival:
+    table = parse(IntroductionTable, value, source, key)
+    if table.species not in names:
+        raise source.refusal(f"{key}.species", f"unknown species. {suggest(table.species, names)}")
+    species = names.index(table.species)
+    if table.stage is not None and table.stage not in model.stages:
+        remedy = suggest(table.stage, model.stages) if model.stages else "Remove the key"
+        raise source.refusal(f"{key}.stage", f"this model has no such stage. {remedy}")
+    stage = model.stages.index(table.stage) if table.stage else len(model.initial) - 1
+    if (table.count is None) == (table.abundance is None):
+        raise source.refusal(key, "say how many arrive; give either count or abundance")
+    count = table.count or round((table.abundance or 0) * setup.size)
+    if not count:
+        raise source.refusal(f"{key}.abundance", "this rounds to no individual; raise it")
+    habitats = setup.habitats
+    room = habitats.tolerates[species] @ habitats.sizes if model.on_sites else setup.ceiling
+    if count > room:
+        raise source.refusal(key, f"{count:,} arrive, but {room:,.0f} can find room; send fewer")
+    is_stepwise = not setup.parameters.continuous
+    time = _steps(table.time, f"{key}.time", source) if is_stepwise else table.time
+    return Arrival(time, species, stage, count)
+
+
+def _steps(value: float, key: str, source: Source) -> int:
+    if value != int(value):
+        raise source.refusal(key, f"{value} is not a number of steps; give a whole number")
+    return int(value)
+
+
+def _round_down(interval: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    digits, exponent = f"{interval:e}".split("e")
+    return float(f"{max(d for d in (1, 2, 5) if d <= float(digits))}e{exponent}")
