@@ -1,9 +1,14 @@
 import platform
 import sys
 
-from benchmarks import events, lattice, mixed
+from benchmarks import events, lattice, mixed, papers
 
-GROUPS = {"lattice": lattice.rows, "mixed": mixed.rows, "events": events.rows}
+GROUPS = {
+    "lattice": lattice.rows,
+    "mixed": mixed.rows,
+    "events": events.rows,
+    "papers": papers.rows,
+}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(GROUPS)

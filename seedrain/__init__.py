@@ -8,6 +8,7 @@ if _TYPE_CHECKING:
     from seedrain.catalogue import list_scenarios, new
     from seedrain.errors import InputError
     from seedrain.experiment import run
+    from seedrain.papers.reproduction import Reproduction, reproduce
     from seedrain.prediction import Theory, theory
     from seedrain.result import Result, load
     from seedrain.scenarios.loading import load_scenario
@@ -16,6 +17,7 @@ if _TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "Reproduction",
     "Result",
     "Scenario",
     "Theory",
@@ -23,6 +25,7 @@ __all__ = [
     "load",
     "load_scenario",
     "new",
+    "reproduce",
     "run",
     "theory",
 ]
@@ -30,6 +33,8 @@ __all__ = [
 # Imported on first use, so that `seedrain --help` does not wait for the scientific stack.
 _HOMES = {
     "InputError": "errors",
+    "Reproduction": "papers.reproduction",
+    "reproduce": "papers.reproduction",
     "Result": "result",
     "Scenario": "scenarios.scenario",
     "Theory": "prediction",

@@ -5,13 +5,16 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import seedrain
 from seedrain.errors import InputError, refusal
 from seedrain.output.terminal import print_rows, print_summary, say
+
+if TYPE_CHECKING:
+    from seedrain.output.study import Study
 
 app = typer.Typer(
     help=seedrain.__doc__,
@@ -30,6 +33,8 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key: space.dispersal.radius=4."),
 ]
+Out = Annotated[Path | None, typer.Option(help="Folder; by default results/NAME.")]
+Drawn = Annotated[Path | None, typer.Option(help="Folder for the figure, table and page.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 
@@ -58,7 +63,7 @@ def run(
     seed: Seed = None,
     workers: Annotated[int | None, typer.Option(help="Processes; by default, as pays.")] = None,
     changes: Set = None,
-    out: Annotated[Path | None, typer.Option(help="Folder; by default results/NAME.")] = None,
+    out: Out = None,
     force: Force = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 unless it agrees.")] = False,
     as_json: Json = False,
@@ -87,15 +92,35 @@ def theory(
     size: Size = None,
     seed: Seed = None,
     changes: Set = None,
+    out: Drawn = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Solve the equations alone: trajectory, equilibrium and stability."""
+    """Solve the equations alone, and apply the paper's analysis."""
     with _refusals():
-        found = seedrain.theory(scenario, size=size, seed=seed, set=_parse(changes))
-    if as_json:
-        _print_json(found.to_dict())
-    else:
-        print_summary(found.table(), found.sentence, found.warnings)
+        found = seedrain.theory(
+            scenario, size=size, seed=seed, set=_parse(changes), out=out, force=force
+        )
+    _show(found, out, as_json)
+
+
+@app.command()
+def reproduce(
+    paper: Annotated[str, typer.Argument(help="haegeman, bardon, aubier or hatton.")],
+    full: Annotated[bool, typer.Option("--full", help="Use the paper's sample sizes.")] = False,
+    seed: Annotated[int, typer.Option(help="Seed of all random numbers.")] = 1,
+    out: Out = None,
+    force: Force = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 unless all hold.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Make a paper's figures again, and check its claims."""
+    out = out or Path("results", paper + "-full" * full)
+    with _refusals():
+        found = seedrain.reproduce(paper, full=full, seed=seed, out=out, force=force, progress=True)
+    _show(found, out, as_json)
+    if strict and not all(claim.holds for claim in found.claims):
+        raise typer.Exit(1)
 
 
 @app.command("list")
@@ -149,6 +174,14 @@ def _parse(changes: list[str] | None) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             parsed[key.strip()] = value.strip()
     return parsed
+
+
+def _show(study: "Study", out: Path | None, as_json: bool) -> None:
+    if as_json:
+        _print_json(study.to_dict() | ({"out": str(out)} if out else {}))
+        return
+    print_summary(study.table(), study.sentence, study.warnings, study.remarks())
+    say(f"\nWrote {out / study.page}" if out else "\nAdd --out DIR to draw this.")
 
 
 def _print_json(value: dict[str, Any]) -> None:

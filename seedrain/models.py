@@ -25,6 +25,11 @@ from meanfield.stages import StagesEquations, StagesParameters
 from meanfield.stages.pools import POOLS as BARDON_POOLS
 from meanfield.sublinear import SublinearEquations, SublinearParameters
 from meanfield.tolerance import ToleranceEquations, ToleranceParameters
+from seedrain.insights.allee import IsoclineInsight
+from seedrain.insights.general import Insight
+from seedrain.insights.stages import InvasionInsight
+from seedrain.insights.sublinear import SpectrumInsight
+from seedrain.insights.tolerance import BrokenLineInsight
 
 ENGINES = ("fast", "mesa")
 EngineFactory = Callable[[Setup[Any], int], Engine[Any]]
@@ -50,6 +55,8 @@ class Model:
     stages: tuple[str, ...] = ()
     initial: dict[str, Spec] = field(default_factory=lambda: {"initial": Spec("trait")})
     """The species key that gives each stage's starting abundance."""
+    insight: type[Insight] = Insight
+    """What `theory` says and draws beyond the equilibrium."""
     pools: Mapping[str, Callable[..., dict[str, Any]]] = field(default_factory=dict)
     """Published random communities: (species, rng) gives values by scenario key."""
 
@@ -87,6 +94,7 @@ MODELS = {
             size_is="{} sites",
             abundance_is="share of sites",
             step_is="generation",
+            insight=BrokenLineInsight,
             on_sites=True,
             default_size=10_000,
         ),
@@ -102,6 +110,7 @@ MODELS = {
             stages=("juvenile", "adult"),
             initial=_TWO_STAGES,
             pools=BARDON_POOLS,
+            insight=InvasionInsight,
         ),
         Model(
             "allee",
@@ -112,6 +121,7 @@ MODELS = {
             size_is="a carrying capacity of {}",
             abundance_is="individuals / carrying capacity",
             pools=AUBIER_POOLS,
+            insight=IsoclineInsight,
         ),
         Model(
             "sublinear",
@@ -121,6 +131,7 @@ MODELS = {
             sublinear.fast_engine,
             size_is="{} individuals per unit",
             abundance_is="abundance",
+            insight=SpectrumInsight,
         ),
         Model(
             "meadow",

@@ -2,21 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from meanfield import Trajectory, find_equilibrium
 from meanfield.fields import Array
-from seedrain.output.text import html_summary, jsonable, text_summary
+from seedrain.insights.general import Insight
+from seedrain.output.study import Folder, Study, settings_of
+from seedrain.output.text import cell_text, jsonable
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.scenario import Scenario
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Theory:
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Theory(Study):
     """What the mean field says of a scenario. `final` and `equilibrium` have stages summed."""
+
+    kind = "theory"
 
     species: list[str]
     times: Array
@@ -30,23 +37,35 @@ class Theory:
     leading_eigenvalue: float | None
     sentence: str
     warnings: list[str]
+    analysis: dict[str, Any]
+    """What the model's paper says of this community; the keys depend on what applies."""
+    _scenario: Scenario
+    _insight: Insight
 
     def table(self) -> pd.DataFrame:
         """A row per species."""
         equilibrium = np.nan if self.equilibrium is None else self.equilibrium
         columns = {"final": self.final, "equilibrium": equilibrium}
+        columns |= {key: value for key, value in self.analysis.items() if np.ndim(value) == 1}
         return pd.DataFrame(columns, index=pd.Index(self.species, name="species"))
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain theory --json` prints."""
-        keys = "species final equilibrium stable leading_eigenvalue sentence warnings"
+        keys = "species final equilibrium stable leading_eigenvalue sentence warnings analysis"
         return jsonable({"time": self.times[-1]} | {k: getattr(self, k) for k in keys.split()})
 
-    def __repr__(self) -> str:
-        return text_summary(self.table(), self.sentence, self.warnings)
+    def figure(self) -> "Figure":
+        """The mean field through time, beside the model's own picture."""
+        from seedrain.output.theory_figure import draw  # Matplotlib is slow to import.
 
-    def _repr_html_(self) -> str:
-        return html_summary(self.table(), self.sentence, self.warnings)
+        return draw(self._scenario, self.mean_field, self._insight)
+
+    def remarks(self) -> list[str]:
+        return [
+            f"{key.replace('_', ' ').capitalize()}: {cell_text(value)}"
+            for key, value in self.analysis.items()
+            if not isinstance(value, dict) and np.ndim(value) == 0
+        ]
 
 
 def theory(
@@ -55,9 +74,13 @@ def theory(
     size: float | None = None,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
+    out: Folder = None,
+    force: bool = False,
 ) -> Theory:
-    """Solve a scenario's mean field, and find its equilibrium and whether that is stable."""
+    """Solve a scenario's mean field, find its equilibrium, and apply its paper's analysis."""
     loaded = load_scenario(scenario, size=size, seed=seed, set=set)
+    settings = settings_of(loaded.document)
+    Theory.check_folder(out, settings, force)
     equations, trajectory = loaded.equations, loaded.trajectory()
     start = loaded.start if trajectory.stop else trajectory.state
     found = find_equilibrium(equations, start)
@@ -73,7 +96,14 @@ def theory(
         sentence = f"The mean field reaches no equilibrium: {loaded.describe(trajectory.stop)}."
     else:
         sentence = "No equilibrium was found: from this start the mean field grows or wanders on."
+    insight = loaded.model.insight(
+        loaded.setup.parameters, equations, found.state if found else None, loaded.species
+    )
     return Theory(
+        settings=settings,
+        analysis=insight.findings(),
+        _scenario=loaded,
+        _insight=insight,
         species=list(loaded.species),
         times=loaded.times,
         mean_field=trajectory.abundance if loaded.model.stages else trajectory.abundance[..., 0],
@@ -83,7 +113,7 @@ def theory(
         leading_eigenvalue=found.leading if found else None,
         sentence=sentence,
         warnings=[*loaded.warnings, *trajectory_warnings(loaded, trajectory)],
-    )
+    ).saved(out, force)
 
 
 def trajectory_warnings(scenario: Scenario, trajectory: Trajectory) -> list[str]:

@@ -3,7 +3,38 @@
 Aubier (2020), eLife 9:e57788, doi 10.7554/eLife.57788.
 """
 
+from meanfield.allee.asymmetric import (
+    PairEquilibrium,
+    asymmetric_pair,
+    competition_limit,
+    invasion_limit,
+    pair_equilibria,
+    pair_outcome,
+    recovery_threshold,
+)
 from meanfield.allee.equations import AlleeEquations
+from meanfield.allee.numerical import Classification, assembly_survivors, classify, pool_survivors
 from meanfield.allee.parameters import AlleeParameters
+from meanfield.allee.pools import random_pool
+from meanfield.allee.scaling import Scaled, from_dimensional
+from meanfield.allee.settling import settle
 
-__all__ = ["AlleeEquations", "AlleeParameters"]
+__all__ = [
+    "AlleeEquations",
+    "AlleeParameters",
+    "Classification",
+    "PairEquilibrium",
+    "Scaled",
+    "assembly_survivors",
+    "asymmetric_pair",
+    "classify",
+    "competition_limit",
+    "from_dimensional",
+    "invasion_limit",
+    "pair_equilibria",
+    "pair_outcome",
+    "pool_survivors",
+    "random_pool",
+    "recovery_threshold",
+    "settle",
+]

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from meanfield.allee.parameters import AlleeParameters
+
 BASAL_MORTALITY = 0.5
 
 
@@ -29,3 +31,8 @@ POOLS = {
     "aubier-mortality": partial(_pool, competition=(0.05, 0.05), handicap=0.5),
     "aubier-all": partial(_pool, competition=(0, 0.05), interference=0.05, handicap=0.25),
 }
+
+
+def random_pool(name: str, species: int, seed: int = 0, **parameters: Any) -> AlleeParameters:
+    """The pool of this name, as in scenario files. Other `parameters` pass through."""
+    return AlleeParameters(**(POOLS[name](species, np.random.default_rng(seed)) | parameters))

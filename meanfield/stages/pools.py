@@ -5,19 +5,34 @@ from typing import Any
 
 import numpy as np
 
+from meanfield.fields import Array
+from meanfield.stages.parameters import StagesParameters
+
 INTRASPECIFIC, INTERSPECIFIC = 0.05, 0.04
 SPREAD = 0.02  # Table A1 heads this as a variance; the authors' code uses it as an sd.
 CORRELATION = -0.9
 
 
 def _pool(
-    species: int, rng: np.random.Generator, fertility_sd: float, shape: float, diagonal_sd: float
+    species: int,
+    rng: np.random.Generator,
+    fertility_sd: float,
+    shape: float,
+    diagonal_sd: float,
+    reciprocal: bool = False,
 ) -> dict[str, Any]:
-    """Negative coefficients are kept, as in the paper."""
-    covariance = SPREAD**2 * np.array([[1, CORRELATION], [CORRELATION, 1]])
-    pairs = rng.multivariate_normal(
-        [INTERSPECIFIC] * 2, covariance, (species, species), method="cholesky"
-    )
+    """Negative coefficients are kept, as in the paper.
+
+    `reciprocal` is the structure of Appendix 3: in each pair, one species is the weaker in
+    fertility and the other in survival. The paper does not give its means and spread. Ours lie
+    either side of the intraspecific value, so that most pairs exclude each other in turn.
+    """
+    means, spread = ((0.02, 0.07), SPREAD / 2) if reciprocal else ((INTERSPECIFIC,) * 2, SPREAD)
+    covariance = spread**2 * np.array([[1, CORRELATION], [CORRELATION, 1]])
+    pairs = rng.multivariate_normal(means, covariance, (species, species), method="cholesky")
+    if reciprocal:
+        below = np.tril_indices(species, -1)
+        pairs[below] = pairs[below][:, ::-1]
     pairs[np.diag_indices(species)] = rng.normal(INTRASPECIFIC, diagonal_sd, (species, 2))
     return {
         "fertility_competition": pairs[..., 0],
@@ -36,3 +51,13 @@ POOLS = {
     "bardon-average": partial(_pool, fertility_sd=0.05, shape=50, diagonal_sd=0.01),
     "bardon-high": partial(_pool, fertility_sd=0.5, shape=5, diagonal_sd=0.01),
 }
+POOLS["bardon-reciprocal"] = partial(POOLS["bardon-small"], reciprocal=True)
+
+
+def random_pool(
+    name: str, species: int, seed: int = 0, **parameters: Any
+) -> tuple[StagesParameters, Array]:
+    """The community of this name, as in scenario files, and its start (species, stage)."""
+    values = POOLS[name](species, np.random.default_rng(seed))
+    start = np.stack([values.pop("initial_juveniles"), values.pop("initial_adults")], axis=1)
+    return StagesParameters(**(values | parameters)), start

@@ -16,24 +16,30 @@ def stable_occupancies(parameters: ToleranceParameters, start: ArrayLike = 1.0) 
     """
     start = np.broadcast_to(np.asarray(start, dtype=float), parameters.species)
     members = stable_set(parameters, start > 0)
-    inverse = 1 / parameters.fecundity[members]
-    slopes = np.diff(parameters.tolerance[members], prepend=0) / np.diff(inverse, prepend=0)
-    rain = np.array([seed_rain(s) for s in slopes]) if parameters.seed_limited else slopes
     occupancy = np.zeros(parameters.species)
-    for member, total in zip(members, -inverse * np.diff(rain, append=0), strict=True):
+    for member, total in zip(members, occupancies_along(parameters, members), strict=True):
         shares = start * twins(parameters, member)
         occupancy += total * shares / shares.sum()
     return occupancy
 
 
-def stable_set(parameters: ToleranceParameters, present: Array) -> list[int]:
-    """The coexisting species, most fecund first.
+def occupancies_along(parameters: ToleranceParameters, members: list[int]) -> Array:
+    """Eq. 13 or 15, for `members` that can coexist, most fecund first."""
+    inverse = 1 / parameters.fecundity[members]
+    slopes = np.diff(parameters.tolerance[members], prepend=0) / np.diff(inverse, prepend=0)
+    rain = np.array([seed_rain(s) for s in slopes]) if parameters.seed_limited else slopes
+    return -inverse * np.diff(rain, append=0)
+
+
+def stable_set(parameters: ToleranceParameters, present: ArrayLike = True) -> list[int]:
+    """Result 3: the species that coexist stably, of those `present`, most fecund first.
 
     They are the corners of the upper concave hull of the origin and the points (1/f, h), as far
     as its slope stays above 1 (above 0 without seed limitation).
     """
+    require_nested(parameters)
     h, f = parameters.tolerance, parameters.fecundity
-    candidates = np.flatnonzero(present & (f > 0))
+    candidates = np.flatnonzero(np.asarray(present) & (f > 0))
     least_slope = 1.0 if parameters.seed_limited else 0.0
     hull = [(0.0, 0.0, np.inf, -1)]  # 1/f, h, slope on arrival, species
     for species in candidates[np.lexsort((-h[candidates], -f[candidates]))]:
@@ -63,3 +69,8 @@ def twins(parameters: ToleranceParameters, species: int) -> Array:
     """Which species have exactly the traits of `species`, itself included."""
     h, f = parameters.tolerance, parameters.fecundity
     return (h == h[species]) & (f == f[species])
+
+
+def require_nested(parameters: ToleranceParameters) -> None:
+    if parameters.habitats is not None or parameters.habitat_dispersal is not None:
+        raise ValueError("This analysis needs nested habitats: give tolerance and fecundity alone.")

@@ -16,7 +16,8 @@ from matplotlib.ticker import PercentFormatter
 
 from meanfield.fields import Array
 from seedrain.output.dataset import NO_SITE, totals
-from seedrain.output.style import PALETTE, shorten, species_colours, styled
+from seedrain.output.palette import PALETTE, shorten, species_colours
+from seedrain.output.style import styled
 
 _SINGLE_RUNS = 3
 _MOST_POINTS = 600
@@ -47,6 +48,7 @@ def draw(dataset: xr.Dataset) -> Figure:
             width_ratios=[7, 4] if has_map else None,
         )
         axes["gap"].sharex(axes["runs"])
+        axes["runs"].set_xlim(0, dataset["time"].values[-1])
         _draw_runs(axes["runs"], shown, runs, mean_field, order, colours)
         _draw_gap(axes["gap"], shown, order, colours)
         if has_map:

@@ -17,6 +17,11 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 68rem; marg
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 1rem 0 }
 th, td { padding: 0.25rem 0.9rem; text-align: right; border-bottom: 1px solid #ddd }
 th:first-child, td:first-child { text-align: left }
+td { overflow-wrap: normal }
+.claims td, .claims th { text-align: left; vertical-align: top; padding: 0.3rem 0.6rem }
+.claims small { color: #555 }
+.fails { background: #fde3d3 }
+figure { margin: 2rem 0 }
 pre { background: #f5f5f5; padding: 1rem; white-space: pre-wrap }
 """
 

@@ -6,15 +6,13 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib
-import numpy as np
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, NullLocator
 
-# Okabe and Ito's colours, then some of Paul Tol's: all chosen for colour-blind readers.
-PALETTE = (
-    "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#332288", "#999933",
-    "#882255", "#44aa99", "#661100", "#aa4499",
-)  # fmt: skip
+from seedrain.output.palette import PALETTE
+
+Size = tuple[float, float]
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A species called "$x$" keeps its dollars.
@@ -23,7 +21,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.titlelocation": "left",
     "axes.titlesize": 10.5,
-    "axes.xmargin": 0,
+    "axes.prop_cycle": cycler(color=PALETTE),
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
 }
@@ -33,22 +31,38 @@ def styled() -> AbstractContextManager[None]:
     return matplotlib.rc_context(_STYLE)
 
 
-def species_colours(prominence: Any) -> list[str]:
-    """A colour per species. If there are too many, the least prominent ones are grey."""
-    colours = [to_hex("0.72")] * len(prominence)
-    chosen = np.sort(np.argsort(-np.asarray(prominence), kind="stable")[: len(PALETTE)])
-    for colour, species in zip(PALETTE, chosen, strict=False):
-        colours[species] = colour
-    return colours
+def new_figure(rows: int = 1, columns: int = 1, size: Size = (4, 3.4), **shared: Any) -> Any:
+    """A figure of panels, each of about this size, and the panels as a flat list."""
+    figure = Figure(figsize=(size[0] * columns + 0.6, size[1] * rows + 0.3))
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
-def shorten(name: str, length: int = 28) -> str:
-    return name if len(name) <= length else name[: length - 1] + "…"
+def plain_log_ticks(figure: Figure) -> Figure:
+    """Matplotlib labels log axes in mathematical markup, which is switched off here."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if axis.get_scale() == "log":
+            low, high = sorted(axis.get_view_interval())
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+            axis.set_major_formatter(lambda value, _: f"{value:,g}".replace("e+0", "e"))
+            axis.set_minor_locator(NullLocator())
+    return figure
 
 
 def png(figure: Figure) -> bytes:
+    return _render(figure, format="png", dpi=130)
+
+
+def pdf(figure: Figure) -> bytes:
+    return _render(figure, format="pdf", metadata={"CreationDate": None})
+
+
+def _render(figure: Figure, **options: Any) -> bytes:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), styled():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer, format="png", dpi=130)
+        if figure.get_constrained_layout():  # Lay out once, not with a dry run for each format.
+            figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+            with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+                figure.set_layout_engine(None)
+        figure.savefig(buffer, **options)
     return buffer.getvalue()

@@ -11,7 +11,7 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS = 50
+_MOST_ROWS = 60
 
 
 def say(text: str, style: str = "", error: bool = False) -> None:
@@ -32,15 +32,19 @@ def print_rows(
     console.print(table)
 
 
-def print_summary(table: "pd.DataFrame", sentence: str, warnings: Sequence[str]) -> None:
-    from seedrain.output.text import figure_text
+def print_summary(
+    table: "pd.DataFrame", sentence: str, warnings: Sequence[str], remarks: Sequence[str] = ()
+) -> None:
+    from seedrain.output.text import cell_text
 
     headers = [name.replace("_", " ") for name in (table.index.name, *table.columns)]
-    rows = [[str(name), *map(figure_text, values)] for name, *values in table.itertuples()]
+    rows = [list(map(cell_text, values)) for values in table.itertuples()]
     print_rows(headers, rows[:_MOST_ROWS], numeric=True)
     if len(rows) > _MOST_ROWS:
         say(f"... and {len(rows) - _MOST_ROWS:,} more rows; --json gives them all.")
     say(f"\n{sentence}", "bold")
+    for remark in remarks:
+        say(remark)
     for warning in warnings:
         say(f"Warning: {warning}", "yellow")
 

@@ -20,6 +20,18 @@ def figure_text(value: float) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.5g}"
 
 
+def cell_text(value: Any) -> str:
+    """Any value for reading."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(cell_text, value))
+    if isinstance(value, float):
+        return figure_text(value)
+    return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+
+
 def text_summary(table: pd.DataFrame, sentence: str, warnings: Sequence[str]) -> str:
     lines = [table.to_string(float_format=figure_text, na_rep="-", max_rows=40), "", sentence]
     return "\n".join([*lines, *(f"Warning: {warning}" for warning in warnings)])
@@ -44,9 +56,8 @@ def html_picture(picture: bytes, description: str) -> str:
 
 
 def html_table(table: pd.DataFrame) -> str:
-    return table.rename(columns=lambda name: name.replace("_", " ")).to_html(
-        float_format=figure_text, na_rep="-", escape=True, index=False, border=0
-    )
+    readable = table.map(cell_text).rename(columns=lambda name: name.replace("_", " "))
+    return readable.to_html(escape=True, index=False, border=0, max_rows=500)
 
 
 def csv_text(table: pd.DataFrame) -> str:

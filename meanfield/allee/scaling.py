@@ -1,0 +1,37 @@
+"""From a field ecologist's units to the model's (Aubier's supplement 1A)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meanfield.allee.parameters import AlleeParameters
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """Abundances count in units of `size` individuals, and time in units of `time_unit`."""
+
+    parameters: AlleeParameters
+    size: float
+    time_unit: float
+
+
+def from_dimensional(
+    growth_rate: float,
+    capacity: float,
+    mortality_rate: ArrayLike,
+    density_factor: float,
+    competition: ArrayLike = 0.0,
+    interference: ArrayLike = 0.0,
+) -> Scaled:
+    """Scale dN_i/dτ = r N_i (1 - Σ α_ij N_j / K) - m_i N_i / (1 + S N_i): d = m / r, s = S K."""
+    if not (growth_rate > 0 and capacity > 0):
+        raise ValueError("The growth rate and the capacity set the units, and must be positive.")
+    parameters = AlleeParameters(
+        mortality=np.asarray(mortality_rate) / growth_rate,
+        density_factor=density_factor * capacity,
+        competition=np.asarray(competition),
+        interference=np.asarray(interference),
+    )
+    return Scaled(parameters, capacity, 1 / growth_rate)

@@ -1,0 +1,86 @@
+"""Two species' fixed points as the intersections of conic sections (Bardon's Supplement A)."""
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from meanfield.fields import Array
+from meanfield.roots import nearest_fixed_point
+from meanfield.stages.equations import StagesEquations
+from meanfield.stages.invasion import reproductive_terms
+from meanfield.stages.parameters import StagesParameters
+
+
+def conics(parameters: StagesParameters) -> Array:
+    """Each species' matrix A_Q (eq. S9): it is at rest where (x, y, 1) A_Q (x, y, 1)' = 0.
+
+    x and y are the two species' adults. The curves are hyperbolas, or pairs of parallel lines.
+    """
+    p = parameters
+    if p.species != 2 or p.competitors != "adults":
+        raise ValueError('The conics are for two species with competitors = "adults".')
+    c, d = reproductive_terms(p)
+    on_fertility = np.column_stack([p.fertility_competition, np.ones(2)])
+    on_survival = np.column_stack([p.survival_competition, 1 - c])
+    product = on_fertility[:, :, None] * on_survival[:, None, :]
+    product[:, 2, 2] -= d
+    return (product + product.transpose(0, 2, 1)) / 2
+
+
+def coexistence_points(parameters: StagesParameters) -> list[Array]:
+    """Every isolated fixed point (species, stage) with both species present, stable or not."""
+    p, equations = parameters, StagesEquations(parameters)
+    first, second = (_in_y(conic) for conic in conics(p))
+    points: list[Array] = []
+    for x in _positive_roots(_resultant(first, second)):
+        for y in {y for conic in (first, second) for y in _positive_roots(_at(conic, x))}:
+            adults = np.array([x, y])
+            crowding = 1 + p.survival_competition @ adults
+            with np.errstate(divide="ignore", invalid="ignore"):
+                per_adult = (1 - p.adult_survival) * crowding / p.maturation / p.juvenile_survival
+                guess = np.stack([per_adult * adults, adults], axis=1)
+                is_close = np.allclose(equations.rule(guess), guess, rtol=1e-3, atol=0)
+            point = nearest_fixed_point(equations, guess) if is_close and guess.min() > 0 else None
+            if point is None or not point.all() or _breaks_down(equations, point):
+                continue
+            if not any(np.allclose(point, known) for known in points):
+                points.append(point)
+    return points
+
+
+def equal_competition_adults(parameters: StagesParameters) -> Array:
+    """The adults at which both species are at rest if α = β: the corrected eqs. S15 and S16."""
+    if not np.array_equal(parameters.fertility_competition, parameters.survival_competition):
+        raise ValueError("This closed form needs equal fertility and survival competition.")
+    c, d = reproductive_terms(parameters)
+    return np.linalg.solve(parameters.fertility_competition, np.sqrt(c**2 / 4 + d) - 1 + c / 2)
+
+
+def _breaks_down(equations: StagesEquations, point: Array) -> bool:
+    strain = equations.strain(point)
+    return bool(strain and strain.fatal)
+
+
+def _in_y(q: Array) -> list[Polynomial]:
+    """A conic's coefficients of 1, y and y², as polynomials in x."""
+    return [
+        Polynomial([q[2, 2], 2 * q[0, 2], q[0, 0]]),
+        Polynomial([2 * q[1, 2], 2 * q[0, 1]]),
+        Polynomial([q[1, 1]]),
+    ]
+
+
+def _at(conic: list[Polynomial], x: float) -> Polynomial:
+    return Polynomial([coefficient(x) for coefficient in conic])
+
+
+def _resultant(first: list[Polynomial], second: list[Polynomial]) -> Polynomial:
+    """A polynomial in x that vanishes where the two conics share a y."""
+    (c, b, a), (f, e, d) = first, second
+    if not a.coef.any() and not d.coef.any():
+        return b * f - c * e
+    return (a * f - c * d) ** 2 - (a * e - b * d) * (b * f - c * e)
+
+
+def _positive_roots(polynomial: Polynomial) -> list[float]:
+    roots = polynomial.trim(1e-14 * np.abs(polynomial.coef).max()).roots().astype(complex).tolist()
+    return [root.real for root in roots if root.real > 0 and abs(root.imag) < 1e-5 * root.real]

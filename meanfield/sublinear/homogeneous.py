@@ -1,0 +1,87 @@
+"""Communities of identical species (Hatton's sections A.1 and A.2)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+MAY, ANTI_MAY, CRITICAL = "May", "anti-May", "critical"
+
+
+@dataclass(frozen=True)
+class Homogeneous:
+    """Each species' abundance at the equal equilibrium, and the largest eigenvalue there."""
+
+    abundance: float
+    leading: float
+
+    @property
+    def stable(self) -> bool:
+        return self.leading < 0
+
+
+def homogeneous_equilibrium(
+    species: int,
+    competition: float,
+    growth: float = 1.0,
+    mortality: float = 0.0,
+    exponent: float = 0.75,
+    scale: float = 1.0,
+    capacity: float | None = None,
+) -> Homogeneous:
+    """Stable if r g'(x) < -A (eqs. A.3 and A.4). Growth is sublinear, or else logistic."""
+    crowding = (species - 1) * competition
+    if competition < 0 or not growth > 0:
+        raise ValueError("This needs a positive growth rate, and competition of 0 or more.")
+    if capacity is not None:
+        if mortality >= growth:
+            return Homogeneous(0.0, growth - mortality)
+        x = (growth - mortality) / (growth / capacity + crowding)
+        slope = -growth / capacity
+    else:
+        if not exponent < 1 or crowding + mortality == 0:
+            raise ValueError(
+                "There is an equilibrium only if k < 1, with competition or mortality."
+            )
+
+        def surplus(log: float) -> float:
+            losses = np.logaddexp.reduce(
+                [math.log(c) + p for c, p in ((mortality, 0), (crowding, log)) if c]
+            )
+            return math.log(growth) + (exponent - 1) * (log - math.log(scale)) - losses
+
+        x = math.exp(brentq(surplus, -1e6, 1e6, xtol=1e-14))
+        slope = (exponent - 1) * (mortality / x + crowding)
+    return Homogeneous(x, x * (slope + competition * (species > 1)))
+
+
+def diversity_threshold(exponent: float) -> float:
+    """Eq. A.5: more species than this are stable. Without mortality, fewer are not."""
+    return 1 + 1 / (1 - exponent) if exponent < 1 else math.inf
+
+
+def general_equilibrium(
+    species: int,
+    competition: float,
+    self_competition: float,
+    exponent: float,
+    response_exponent: float = 1.0,
+    effect_exponent: float = 1.0,
+) -> Homogeneous:
+    """Eq. A.9, and the eigenvalues behind eq. A.10, for dx_i/dt = x_i^k - Σ A_ij x_i^a x_j^b."""
+    k, a, b = exponent, response_exponent, effect_exponent
+    total = self_competition + (species - 1) * competition
+    if k == a + b or total <= 0 or competition < 0:
+        raise ValueError("Eq. A.9 needs k other than a + b, and some competition, none negative.")
+    x = total ** (1 / (k - a - b))
+    contrast = k - a - b * (self_competition - competition) / total  # one species against another
+    together = k - a - b  # all species at once; the draft leaves this one out
+    return Homogeneous(x, x ** (k - 1) * (max(contrast, together) if species > 1 else together))
+
+
+def phase(exponent: float, response_exponent: float = 1.0) -> str:
+    """Whether more species destabilise (May), stabilise (anti-May), or do neither (eq. A.10)."""
+    if exponent == response_exponent:
+        return CRITICAL
+    return MAY if exponent > response_exponent else ANTI_MAY

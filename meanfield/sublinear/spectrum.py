@@ -1,0 +1,110 @@
+"""Random communities: their equilibrium, its spectrum and its stability (Hatton's A.14 to A.16).
+
+The draft prints these with the sign of g' flipped.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import root
+
+from meanfield.fields import Array
+from meanfield.sublinear.equations import SublinearEquations
+from meanfield.sublinear.parameters import SublinearParameters
+
+
+def random_community(
+    species: int, mean: float, sd: float, rng: np.random.Generator, **parameters: Any
+) -> SublinearParameters:
+    """Normal interactions. Other `parameters` pass through, with a growth rate of 1 by default."""
+    competition = rng.normal(mean, sd, (species, species))
+    parameters.setdefault("growth", 1.0)
+    return SublinearParameters(competition=competition, **parameters)
+
+
+def interior_equilibrium(parameters: SublinearParameters) -> Array | None:
+    """The equilibrium with every species present, stable or not; None if none is found."""
+    p = _plain(parameters)
+    if p.capacity is not None:
+        matrix = p.competition + np.diag(p.growth / p.capacity)
+        x = np.linalg.lstsq(matrix, p.growth - p.mortality)[0]
+        return x if x.min() > 0 and np.allclose(matrix @ x, p.growth - p.mortality) else None
+
+    def imbalance(logs: Array) -> tuple[Array, Array]:
+        x = np.exp(logs)
+        gain = p.growth * (x / p.scale) ** (p.exponent - 1)
+        ratio = (p.mortality + p.competition @ x) / gain
+        return ratio - 1, p.competition * x / gain[:, None] + np.diag((1 - p.exponent) * ratio)
+
+    with np.errstate(all="ignore"):
+        for start in _starts(p):
+            found = root(imbalance, start, jac=True, tol=1e-12)
+            if np.abs(found.fun).max() < 1e-9:
+                return np.exp(found.x)
+    return None
+
+
+def _starts(p: SublinearParameters) -> Iterator[Array]:
+    """Each species' log abundance among rivals that are all like itself; then simply 1."""
+    crowding = p.competition.sum(axis=1)
+    if (crowding > 0).all() and p.exponent < 2:
+        yield np.log(p.growth * p.scale ** (1 - p.exponent) / crowding) / (2 - p.exponent)
+    yield np.zeros(p.species)
+
+
+def interaction_moments(parameters: SublinearParameters) -> tuple[float, float]:
+    """μ and σ of the interactions between different species."""
+    between = parameters.competition[~np.eye(parameters.species, dtype=bool)]
+    return (float(between.mean()), float(between.std())) if between.size else (0.0, 0.0)
+
+
+def self_regulation(parameters: SublinearParameters, abundance: Array) -> Array:
+    """μ + r g'(x): negative where a species limits itself more than it limits the average other."""
+    p = _plain(parameters)
+    if p.capacity is not None:
+        return interaction_moments(p)[0] - p.growth / p.capacity
+    slope = (p.exponent - 1) * (abundance / p.scale) ** (p.exponent - 1) / abundance
+    return interaction_moments(p)[0] + p.growth * slope
+
+
+def spectrum_level(parameters: SublinearParameters, abundance: Array, points: ArrayLike) -> Array:
+    """Eq. A.14 at complex `points`: the bulk of the eigenvalues lies where this is 1 or more.
+
+    One more eigenvalue, from the mean interaction, lies far to the left.
+    """
+    centres = abundance * self_regulation(parameters, abundance)
+    distance = np.abs(np.asarray(points)[..., None] - centres) + 1e-100
+    return interaction_moments(parameters)[1] ** 2 * ((abundance / distance) ** 2).sum(axis=-1)
+
+
+def stability_index(parameters: SublinearParameters, abundance: Array) -> float:
+    """Eqs. A.15 and A.16: a large random community is stable if this is below 1."""
+    if self_regulation(parameters, abundance).max() >= 0:
+        return np.inf
+    return float(spectrum_level(parameters, abundance, 0))
+
+
+def chance_of_stable_coexistence(
+    species: int, mean: float, sd: float, communities: int = 100, seed: int = 0, **parameters: Any
+) -> float:
+    """The share of random communities with a stable equilibrium at which all are present."""
+    rng, stable = np.random.default_rng([seed, species]), 0
+    for _ in range(communities):
+        p = random_community(species, mean, sd, rng, **parameters)
+        x = interior_equilibrium(p)
+        stable += x is not None and bool(SublinearEquations(p).eigenvalues(x).real.max() < 0)
+    return stable / communities
+
+
+def is_main_model(p: SublinearParameters) -> bool:
+    """Whether the parameters use neither eq. A.6's extras nor habitats."""
+    powers_are_plain = p.response_exponent == p.effect_exponent == 1
+    return powers_are_plain and not p.self_competition.any() and bool((p.tolerance == 1).all())
+
+
+def _plain(parameters: SublinearParameters) -> SublinearParameters:
+    if not is_main_model(parameters):
+        raise ValueError("This analysis needs a = b = 1, no self_competition, and tolerance 1.")
+    return parameters

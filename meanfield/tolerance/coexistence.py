@@ -1,0 +1,114 @@
+"""Any set of species: whether it can coexist, and whether others can invade it.
+
+Everything here is about nested habitats (eqs. 6 and 10). Appendix E shows that eqs. 20 and 19 have
+the same equilibria and the same stability. Species count from 0, in the parameters' own order.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meanfield.fields import Array
+from meanfield.sites import chance_per_seed, nested_habitats
+from meanfield.tolerance.equilibrium import occupancies_along, require_nested
+from meanfield.tolerance.parameters import ToleranceParameters
+
+
+@dataclass(frozen=True, eq=False)
+class BrokenLine:
+    """The line from the origin through a set's points (g, h) = (1 / f, h), least tolerant first.
+
+    `slopes` has one entry per corner, for the segment that leaves it. The last segment runs on for
+    ever, with slope 1, or 0 without seed limitation.
+    """
+
+    members: list[int]
+    g: Array
+    h: Array
+    slopes: Array
+
+    @property
+    def is_concave(self) -> bool:
+        """Result 1: whether the set has an equilibrium."""
+        return bool((np.diff(self.g) > 0).all() and (np.diff(self.slopes) < 0).all())
+
+    def height(self, g: ArrayLike) -> Array:
+        """The line's height at `g`, if it is concave."""
+        return (self.h + self.slopes * (np.asarray(g)[..., None] - self.g)).min(axis=-1)
+
+
+def broken_line(parameters: ToleranceParameters, members: Iterable[int]) -> BrokenLine:
+    require_nested(parameters)
+    order = sorted({int(i) for i in members}, key=lambda i: parameters.tolerance[i])
+    with np.errstate(divide="ignore", invalid="ignore"):  # Ties and barren species are not concave.
+        g = np.append(0, 1 / parameters.fecundity[order])
+        h = np.append(0, parameters.tolerance[order])
+        slopes = np.append(np.diff(h) / np.diff(g), float(parameters.seed_limited))
+    return BrokenLine(order, g, h, slopes)
+
+
+def coexistence_equilibrium(
+    parameters: ToleranceParameters, members: Iterable[int]
+) -> Array | None:
+    """The occupancies at which just `members` coexist (eqs. 13 and 15); None if they cannot."""
+    line = broken_line(parameters, members)
+    if np.isinf(line.g).any() or not line.is_concave:
+        return None
+    occupancy = np.zeros(parameters.species)
+    occupancy[line.members] = occupancies_along(parameters, line.members)
+    return occupancy
+
+
+def is_stable_set(parameters: ToleranceParameters, members: Iterable[int]) -> bool:
+    """Result 2, by eq. 17: the set has an equilibrium, and all others lie below its line."""
+    line = broken_line(parameters, members)
+    if np.isinf(line.g).any() or not line.is_concave:
+        return False
+    others = parameters.fecundity > 0
+    others[line.members] = False
+    g, h = 1 / parameters.fecundity[others], parameters.tolerance[others]
+    outdone = (g > line.g[-1]) & (h <= line.h[-1])  # It loses even where the line runs flat.
+    return bool(((h < line.height(g)) | outdone).all())
+
+
+def invasion_growth_rates(parameters: ToleranceParameters, occupancy: ArrayLike) -> Array:
+    """Each species' factor of increase per generation among these residents: f_i F_i of eq. 23.
+
+    With overlapping generations (eqs. 19 and 20), the rate of increase is m times (this - 1).
+    """
+    require_nested(parameters)
+    sizes, tolerates = nested_habitats(parameters.tolerance)
+    fecundity = parameters.fecundity[:, None] * tolerates
+    per_seed = chance_per_seed(np.asarray(occupancy) @ fecundity, parameters.seed_limited)
+    rates = fecundity @ (sizes * per_seed)
+    return np.where(rates > 1e50, np.inf, rates)  # an empty habitat, without seed limitation
+
+
+def muller_landau_conditions(parameters: ToleranceParameters) -> Array:
+    """Eq. 46 for each species: conjectured for all to coexist, and sufficient but too strong."""
+    return _conditions(parameters, extra=1)
+
+
+def exact_conditions(parameters: ToleranceParameters) -> Array:
+    """Eq. 47 for each species. All coexist exactly if all of these hold."""
+    return _conditions(parameters, extra=0)
+
+
+def _conditions(parameters: ToleranceParameters, extra: int) -> Array:
+    """Eq. 47 is eq. 46 without its last terms. Both presume that fecundity rises as h falls."""
+    require_nested(parameters)
+    order = np.argsort(-parameters.tolerance)
+    h, f = parameters.tolerance[order], parameters.fecundity[order]
+    holds = np.zeros(len(h), dtype=bool)
+    if len(h) == 1:
+        return h * f > 1
+    if f[0] > 0 and (np.diff(f) > 0).all():
+        intercepts = np.diff(f * h) / np.diff(f)
+        holds[order] = [
+            h[0] - h[1] > (f[1] - f[0]) / (f[0] * f[1]),
+            *(intercepts[:-1] > intercepts[1:] + extra / f[1:-1]),
+            f[-1] * h[-1] > f[-2] * h[-2] + extra * (f[-1] - f[-2]) / f[-1],
+        ]
+    return holds

@@ -1,0 +1,87 @@
+"""Bardon's invasion analysis."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from meanfield import stages as s
+from meanfield.fields import Array
+from seedrain.insights.general import NOW, Insight
+from seedrain.output.palette import shorten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_FOR_SENSITIVITY = 10
+_OTHER = [0, 1], [1, 0]
+
+
+class InvasionInsight(Insight):
+    def findings(self) -> dict[str, Any]:
+        p = self.parameters
+        if (p.adult_survival == 1).any():
+            return {}
+        found: dict[str, Any] = {"alone": s.single_species_equilibria(p).sum(axis=1)}
+        if p.species == 2:
+            by_fertility, by_survival = s.single_rate_criteria(p)
+            pair = s.classify_pair(p)
+            found |= {
+                "invasion": s.invasion_criteria(p)[_OTHER],
+                "r_alpha": by_fertility[_OTHER],
+                "r_beta": by_survival[_OTHER],
+                "outcome": pair.outcome,
+                "outcome_by_fertility_alone": pair.by_fertility,
+                "outcome_by_survival_alone": pair.by_survival,
+                "emergent_coexistence": pair.is_emergent,
+            }
+        else:
+            found["net_reproduction"] = sum(s.reproductive_terms(p))
+        return found | self._sensitivity()
+
+    def _sensitivity(self) -> dict[str, Any]:
+        state = self.equilibrium
+        if state is None or not state.all() or len(state) > _MOST_FOR_SENSITIVITY:
+            return {}
+        try:
+            response = s.implicit_sensitivity(self.parameters, state)
+        except np.linalg.LinAlgError:  # a line of equilibria
+            return {}
+        largest = np.abs(response.elasticities).max(axis=0)
+        return {
+            "most_sensitive_to": response.names[largest.argmax()],
+            "largest_elasticity": float(largest.max()),
+            "elasticities": dict(zip(response.names, response.elasticities.T, strict=True)),
+            "coexistence_regions": dict(
+                zip(response.names, response.coexistence_regions(), strict=True)
+            ),
+        }
+
+    def draw(self, axes: "Axes", colours: Sequence[str], now: Array | None = None) -> None:
+        p = self.parameters
+        if p.species != 2 or (p.adult_survival == 1).any():
+            return super().draw(axes, colours, now)
+        limits, actual = s.invasion_boundaries(p)[_OTHER], p.fertility_competition[_OTHER]
+        if not np.isfinite(limits).all() or actual.min() < 0:
+            return super().draw(axes, colours, now)
+        top = 1.6 * max(*limits, *actual, 0.01)
+        draw_domains(axes, limits, top, colours, [shorten(name, 14) for name in self.names])
+        axes.plot(*actual, clip_on=False, **NOW)
+        axes.legend(loc="upper right", fontsize=8, frameon=True, framealpha=0.9)
+        axes.set_title("Invasion domains; × is this community")
+
+
+def draw_domains(
+    axes: "Axes", limits: Array, top: float, colours: Sequence[str], names: Sequence[str]
+) -> None:
+    """The outcomes over (α12, α21), given the two invasion boundaries."""
+    x, y = np.clip(limits, 0, top)
+    for (left, right), (low, high), colour, label in (
+        ((0, x), (0, y), "0.88", "coexistence"),
+        ((0, x), (y, top), colours[0], f"{names[0]} wins"),
+        ((x, top), (0, y), colours[1], f"{names[1]} wins"),
+        ((x, top), (y, top), "0.55", "priority effect"),
+    ):
+        axes.fill_between([left, right], low, high, color=colour, alpha=0.55, lw=0, label=label)
+    axes.set(xlim=(0, top), ylim=(0, top), xlabel="α12: effect on the first's fertility")
+    axes.set_ylabel("α21: effect on the second's")

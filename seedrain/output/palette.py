@@ -1,0 +1,25 @@
+"""Species' colours and labels."""
+
+from typing import Any
+
+import numpy as np
+
+# Okabe and Ito's colours, then some of Paul Tol's: all chosen for colour-blind readers.
+PALETTE = (
+    "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#332288", "#999933",
+    "#882255", "#44aa99", "#661100", "#aa4499",
+)  # fmt: skip
+GREY = "#b8b8b8"
+
+
+def species_colours(prominence: Any) -> list[str]:
+    """A colour per species. If there are too many, the least prominent ones are grey."""
+    colours = [GREY] * len(prominence)
+    chosen = np.sort(np.argsort(-np.asarray(prominence), kind="stable")[: len(PALETTE)])
+    for colour, species in zip(PALETTE, chosen, strict=False):
+        colours[species] = colour
+    return colours
+
+
+def shorten(name: str, length: int = 28) -> str:
+    return name if len(name) <= length else name[: length - 1] + "…"
