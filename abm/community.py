@@ -108,8 +108,7 @@ class Community(Engine[P], mesa.Model):
         return counts
 
     def close(self) -> None:
-        # Mesa 3.3 numbers agents in a class-level table, which would keep every model alive.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        release(self)
 
     def report(self, code: int, species: int) -> None:
         self._report(code, species, self.clock)
@@ -118,3 +117,8 @@ class Community(Engine[P], mesa.Model):
         if len(self.agents) + newcomers > min(MOST_AGENTS, self.setup.ceiling):
             self.report(RUNAWAY, species)
         return not self.stop
+
+
+def release(model: mesa.Model) -> None:
+    """Mesa 3.3 numbers agents in a class-level table, which would keep every model alive."""
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)

@@ -111,7 +111,7 @@ class Engine(Generic[P]):
         """Release what the run holds."""
 
     def _blank(self, times: Array) -> Array:
-        return np.zeros((len(times), *self.setup.initial.shape[:2]), dtype=np.int64)
+        return np.zeros((len(times), *self.setup.initial.shape[:2]), dtype=self.setup.initial.dtype)
 
     def _report_all(self) -> None:
         """Take in what a kernel has `note`d."""

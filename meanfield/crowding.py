@@ -47,3 +47,13 @@ def crowding_strain(p: Competition, juveniles: Array, adults: Array) -> Strain |
         if struck.any():
             return Strain(what, int(struck.argmax()), fatal)
     return None
+
+
+def stage_transitions(juvenile_survival: Array, maturation: Array, adult_survival: Array) -> Array:
+    """(from, to) over each species' juveniles and adults in turn: an individual's chances."""
+    juvenile = 2 * np.arange(len(maturation))
+    chances = np.zeros((2 * len(maturation),) * 2)
+    chances[juvenile, juvenile] = juvenile_survival * (1 - maturation)
+    chances[juvenile, juvenile + 1] = juvenile_survival * maturation
+    chances[juvenile + 1, juvenile + 1] = adult_survival
+    return chances

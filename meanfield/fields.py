@@ -152,6 +152,11 @@ class Parameters:
         return False
 
     @property
+    def unused(self) -> dict[str, str]:
+        """Parameters that others make idle, and when."""
+        return {}
+
+    @property
     def without_individuals(self) -> str | None:
         """If these parameters describe equations alone: why, and what to use instead."""
         return None

@@ -3,10 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import root
 
 from meanfield.fields import Array
+from meanfield.stepping import UNBOUNDED
 from meanfield.system import MOST_DENSE, TRACE, PerCapitaSystem, System, derivative
+
+_MOST_FOR_MINPACK = 200
 
 
 def nearest_fixed_point(system: System, state: Array) -> Array | None:
@@ -17,7 +21,7 @@ def nearest_fixed_point(system: System, state: Array) -> Array | None:
     floor = 1e-9 * max(totals.max(), 1e-3)
     present = totals > floor
     while present.any():
-        point = _among(system, state, entries_of(system, present))
+        point = _among(system, state, entries_of(system, present) & (system.most().ravel() > 0))
         if point is None:
             return None
         gone = present & (system.abundance(point).sum(axis=1) <= floor)
@@ -55,7 +59,9 @@ def _in_logarithms(system: PerCapitaSystem, state: Array) -> Array | None:
         def growth(logs: Array, free: Array = free) -> Array:
             return system.growth(_embed(np.exp(logs), free) + TRACE)[..., free]
 
-        if (found := _root(growth, np.log(state[free]), 1e-10)) is not None:
+        found = _root(growth, np.log(state[free]), 1e-10)
+        # Growth that only fades away towards infinity has no root.
+        if found is not None and found.max() < np.log(UNBOUNDED):
             return _embed(np.exp(found), free)
     return None
 
@@ -72,5 +78,10 @@ def _root(function: Callable[[Array], Array], guess: Array, tolerance: float) ->
     if error <= tolerance / 100 or guess.size > MOST_DENSE:
         return guess if error <= tolerance else None
     with np.errstate(all="ignore"):
-        found = root(function, guess, jac=lambda x: derivative(function, x), tol=1e-13)
-    return found.x if np.abs(found.fun).max() <= tolerance else None
+        if guess.size <= _MOST_FOR_MINPACK:
+            found = root(function, guess, jac=lambda x: derivative(function, x), tol=1e-13).x
+        else:  # MINPACK's factorisation is slow at this size; near rest, chord steps will do.
+            found, factors = guess, lu_factor(derivative(function, guess), check_finite=False)
+            for _ in range(30):
+                found = found - lu_solve(factors, function(found), check_finite=False)
+        return found if np.abs(function(found)).max() <= tolerance else None

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meanfield.fields import Array
-from meanfield.system import TRACE, System
+from meanfield.system import TRACE, Outcomes, System
 
 
 class SiteSystem(System):
@@ -12,6 +12,8 @@ class SiteSystem(System):
 
     sizes: Array
     tolerates: Array  # (species, habitat)
+    totals_suffice = False
+    """Whether species' totals obey equations of their own."""
 
     def spread(self, occupancy: ArrayLike) -> Array:
         """(species, habitat): each species' `occupancy`, spread evenly over its habitats."""
@@ -24,6 +26,35 @@ class SiteSystem(System):
         state = state * np.maximum(1 - taken / (self.sizes + TRACE), 0)
         state.reshape(self.shape[0], self.stages, -1)[species, stage] += taken
         return state
+
+    def introduction_covariance(
+        self, state: Array, species: int, stage: int, amount: float
+    ) -> Array:
+        """The sites taken are a sample without replacement: hypergeometric."""
+        habitats, room = len(self.sizes), self.sizes @ self.tolerates[species]
+        pools = (self._with_gaps(state) * self.tolerates[species]).ravel()
+        taken = min(amount / room, 1)
+        sampled = taken * (1 - taken) * (np.diag(pools) - np.outer(pools, pools) / room)
+        effect = -np.eye(state.size, len(pools))
+        first = (species * self.stages + stage) * habitats
+        effect[first : first + habitats] += np.tile(np.eye(habitats), len(pools) // habitats)
+        return effect @ sampled @ effect.T
+
+    def most(self) -> Array:
+        return np.repeat(self.sizes * self.tolerates, self.stages, axis=0).reshape(self.shape)
+
+    def _with_gaps(self, state: Array) -> Array:
+        """(..., kind, habitat), where a kind is a species in a stage, or lastly a gap."""
+        held = state.reshape(*state.shape[: -len(self.shape)], -1, len(self.sizes))
+        gaps = np.maximum(self.sizes - held.sum(axis=-2, keepdims=True), 0)
+        return np.concatenate([held, gaps], axis=-2)
+
+    def _site_outcomes(self, state: Array, stays: Array, recruits: Array) -> Outcomes:
+        """A plant `stays` (kind, kind); or else its site gets `recruits` (kind, habitat)."""
+        stays = np.vstack([stays, np.zeros(len(stays))])[:, :, None]
+        fates = stays + (1 - stays.sum(axis=1, keepdims=True)) * recruits
+        chances = np.einsum("okh,hg->ohkg", fates, np.eye(len(self.sizes))).reshape(-1, state.size)
+        return Outcomes(self._with_gaps(state).ravel(), chances, np.zeros(state.size))
 
 
 def nested_habitats(tolerance: Array) -> tuple[Array, Array]:

@@ -90,14 +90,15 @@ class Integrator(Stepper):
 
     def go_to(self, time: float) -> bool:
         if self.stop:
-            return time <= self.time
+            return time == 0  # The start is on record, whatever is wrong with it.
         while self._solver and self._solver.t < time:
             if not self._step():
                 return False
         if self._solver and time > self.time:
             self.state = self._form.unpack(self._solver.dense_output()(time))
         self.time = time
-        return not self.stop
+        # In logarithms, one step can cross many orders of magnitude.
+        return not self.stop and (not self._solver or self._is_sound(self.state, time))
 
     def _step(self) -> bool:
         solver = self._solver

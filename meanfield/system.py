@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
@@ -30,6 +31,31 @@ class Strain:
     fatal: bool = False
 
 
+class Outcomes(NamedTuple):
+    """The law of one step, over the flattened state.
+
+    Independently, each of `numbers[u]` units (per unit of size) ends in entry k with
+    `chances[u, k]`, or else in none, and `arrivals` are added as Poisson counts. The first units
+    are the state's own entries; any others are empty sites.
+    """
+
+    numbers: Array
+    chances: Array
+    arrivals: Array
+
+
+class Jumps(NamedTuple):
+    """Events in continuous time: each adds its row of `moves` to the flattened counts."""
+
+    moves: Array
+    rates: Array  # (..., event), per unit of size
+
+
+def births_and_deaths(births: Array, deaths: Array) -> Jumps:
+    one_each = np.eye(births.shape[-1], dtype=int)
+    return Jumps(np.vstack([one_each, -one_each]), np.concatenate([births, deaths], axis=-1))
+
+
 class System(ABC):
     """Mean-field equations. A state has axes species[, stage][, habitat], as `shape` gives them."""
 
@@ -43,6 +69,32 @@ class System(ABC):
 
         Must accept leading batch axes and complex numbers: `jacobian` differentiates through it.
         """
+
+    def outcomes(self, state: Array) -> Outcomes:
+        """In discrete time, the chance behind `rule`. The noise theory needs this or `jumps`."""
+        raise NotImplementedError("These equations do not say how individuals vary.")
+
+    def jumps(self, state: Array) -> Jumps:
+        """In continuous time, the events behind `rule`. Must accept leading batch axes."""
+        raise NotImplementedError("These equations do not say how individuals vary.")
+
+    def covariance(self, state: Array) -> Array:
+        """Size times the covariance that chance adds in a step, or in a unit of time."""
+        if self.continuous:
+            moves, rates = self.jumps(state)
+            return moves.T * rates @ moves
+        numbers, chances, arrivals = self.outcomes(state)
+        return np.diag(numbers @ chances + arrivals) - chances.T * numbers @ chances
+
+    def introduction_covariance(
+        self, state: Array, species: int, stage: int, amount: float
+    ) -> Array:
+        """Size times the covariance that `introduce` adds."""
+        return np.zeros((state.size, state.size))
+
+    def most(self) -> Array:
+        """The largest value that each entry of a state can take."""
+        return np.full(self.shape, np.inf)
 
     def change(self, state: Array) -> Array:
         """The change per unit of time, which is zero at an equilibrium."""
@@ -73,7 +125,11 @@ class System(ABC):
     def eigenvalues(self, state: Array) -> Array:
         """The Jacobian's eigenvalues, or at least the one that decides stability."""
         if state.size <= MOST_DENSE:
-            return np.linalg.eigvals(self.jacobian(state))
+            possible = self.most().ravel() > 0
+            block = self.jacobian(state)[np.ix_(possible, possible)]
+            return (
+                np.linalg.eigvals(block) if possible.any() else np.array([-1.0 * self.continuous])
+            )
 
         def product(direction: Array) -> Array:
             nudged = state + 1j * _COMPLEX_STEP * direction.reshape(self.shape)
@@ -96,8 +152,21 @@ class PerCapitaSystem(System):
     def growth(self, abundance: Array) -> Array:
         """g at positive abundances."""
 
+    def births(self, abundance: Array) -> Array:
+        """The part of g that is births."""
+        raise NotImplementedError("These equations do not say how individuals vary.")
+
     def rule(self, state: Array) -> Array:
         return state * self.growth(state + TRACE)
+
+    def jumps(self, state: Array) -> Jumps:
+        births = state * self.births(state + TRACE)
+        return births_and_deaths(births, np.maximum(births - self.rule(state), 0))
+
+
+def split_interactions(matrix: Array) -> tuple[Array, Array | None]:
+    """The positive entries, which add deaths; and the negative ones, if any, which add births."""
+    return np.maximum(matrix, 0), np.maximum(-matrix, 0) if (matrix < 0).any() else None
 
 
 def derivative(function: Callable[[Array], Array], point: Array) -> Array:

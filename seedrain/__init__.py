@@ -6,8 +6,13 @@ from typing import Any as _Any
 
 if _TYPE_CHECKING:
     from seedrain.catalogue import list_scenarios, new
+    from seedrain.chance.extinctions import Extinction, extinction
+    from seedrain.chance.invasions import Invasion, invasion
+    from seedrain.checks.convergence import Convergence, converge
+    from seedrain.checks.verification import Verification, verify
     from seedrain.errors import InputError
     from seedrain.experiment import run
+    from seedrain.own_model import OwnModel
     from seedrain.papers.reproduction import Reproduction, reproduce
     from seedrain.prediction import Theory, theory
     from seedrain.result import Result, load
@@ -16,11 +21,19 @@ if _TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Convergence",
+    "Extinction",
     "InputError",
+    "Invasion",
+    "OwnModel",
     "Reproduction",
     "Result",
     "Scenario",
     "Theory",
+    "Verification",
+    "converge",
+    "extinction",
+    "invasion",
     "list_scenarios",
     "load",
     "load_scenario",
@@ -28,10 +41,20 @@ __all__ = [
     "reproduce",
     "run",
     "theory",
+    "verify",
 ]
 
 # Imported on first use, so that `seedrain --help` does not wait for the scientific stack.
 _HOMES = {
+    "Convergence": "checks.convergence",
+    "converge": "checks.convergence",
+    "Verification": "checks.verification",
+    "verify": "checks.verification",
+    "Extinction": "chance.extinctions",
+    "extinction": "chance.extinctions",
+    "Invasion": "chance.invasions",
+    "invasion": "chance.invasions",
+    "OwnModel": "own_model",
     "InputError": "errors",
     "Reproduction": "papers.reproduction",
     "reproduce": "papers.reproduction",

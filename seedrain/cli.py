@@ -35,6 +35,10 @@ Set = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option(help="Folder; by default results/NAME.")]
 Drawn = Annotated[Path | None, typer.Option(help="Folder for the figure, table and page.")]
+Engine = Annotated[str, typer.Option(help="fast, or mesa for real agents.")]
+Replicates = Annotated[int | None, typer.Option(help="Independent runs.")]
+Workers = Annotated[int | None, typer.Option(help="Processes; by default, as pays.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 1 unless the check passes.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 
@@ -57,15 +61,15 @@ def _main(
 @app.command()
 def run(
     scenario: Scenario,
-    engine: Annotated[str, typer.Option(help="fast, or mesa for real agents.")] = "fast",
+    engine: Annotated[str | None, typer.Option(help="fast (default), or mesa.")] = None,
     size: Size = None,
-    replicates: Annotated[int | None, typer.Option(help="Independent runs.")] = None,
+    replicates: Replicates = None,
     seed: Seed = None,
-    workers: Annotated[int | None, typer.Option(help="Processes; by default, as pays.")] = None,
+    workers: Workers = None,
     changes: Set = None,
     out: Out = None,
     force: Force = False,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 unless it agrees.")] = False,
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """Run individuals beside the mean field, and give the verdict."""
@@ -80,7 +84,7 @@ def run(
     if as_json:
         _print_json(result.to_dict() | {"out": str(out)})
     else:
-        print_summary(result.table(), result.sentence, result.warnings)
+        print_summary(result.table(), result.sentence, result.warnings, result.noise_limits)
         say(f"\nWrote report.html, figure.png, summary.csv and result.nc to {out}")
     if strict and result.verdict != "agrees":
         raise typer.Exit(1)
@@ -105,22 +109,113 @@ def theory(
 
 
 @app.command()
+def converge(
+    scenario: Scenario,
+    engine: Engine = "fast",
+    sizes: Annotated[str | None, typer.Option(help="The ladder, as in 100,400,1600.")] = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    changes: Set = None,
+    out: Drawn = None,
+    force: Force = False,
+    strict: Strict = False,
+    as_json: Json = False,
+) -> None:
+    """Climb a ladder of sizes: is the mean field the limit?"""
+    with _refusals():
+        ladder = None if sizes is None else _numbers(sizes)
+        found = seedrain.converge(
+            scenario, engine=engine, sizes=ladder, replicates=replicates, seed=seed,
+            workers=workers, set=_parse(changes), out=out, force=force, progress=True,
+        )  # fmt: skip
+    _show(found, out, as_json, strict and not found.converges)
+
+
+@app.command()
+def verify(
+    scenario: Scenario,
+    engine: Engine = "fast",
+    size: Size = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    level: Annotated[float, typer.Option(help="The chance of a false alarm.")] = 0.05,
+    changes: Set = None,
+    out: Drawn = None,
+    force: Force = False,
+    strict: Strict = False,
+    as_json: Json = False,
+) -> None:
+    """Test an engine's rules against the equations, exactly."""
+    with _refusals():
+        found = seedrain.verify(
+            scenario, engine=engine, size=size, replicates=replicates, seed=seed, level=level,
+            set=_parse(changes), out=out, force=force, progress=True,
+        )  # fmt: skip
+    _show(found, out, as_json, strict and not found.consistent)
+
+
+@app.command()
+def extinction(
+    scenario: Scenario,
+    engine: Engine = "fast",
+    size: Size = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    changes: Set = None,
+    out: Drawn = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Estimate who dies out, when, and what is left."""
+    with _refusals():
+        found = seedrain.extinction(
+            scenario, engine=engine, size=size, replicates=replicates, seed=seed, workers=workers,
+            set=_parse(changes), out=out, force=force, progress=True,
+        )  # fmt: skip
+    _show(found, out, as_json)
+
+
+@app.command()
+def invasion(
+    scenario: Scenario,
+    species: Annotated[str | None, typer.Option(help="The invader's name.")] = None,
+    founders: Annotated[int, typer.Option(help="Adults introduced.")] = 1,
+    engine: Engine = "fast",
+    size: Size = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    changes: Set = None,
+    out: Drawn = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Estimate how often a rare invader establishes."""
+    with _refusals():
+        found = seedrain.invasion(
+            scenario, species=species, founders=founders, engine=engine, size=size,
+            replicates=replicates, seed=seed, set=_parse(changes), out=out, force=force,
+            progress=True,
+        )  # fmt: skip
+    _show(found, out, as_json)
+
+
+@app.command()
 def reproduce(
     paper: Annotated[str, typer.Argument(help="haegeman, bardon, aubier or hatton.")],
     full: Annotated[bool, typer.Option("--full", help="Use the paper's sample sizes.")] = False,
     seed: Annotated[int, typer.Option(help="Seed of all random numbers.")] = 1,
     out: Out = None,
     force: Force = False,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 unless all hold.")] = False,
+    strict: Strict = False,
     as_json: Json = False,
 ) -> None:
     """Make a paper's figures again, and check its claims."""
     out = out or Path("results", paper + "-full" * full)
     with _refusals():
         found = seedrain.reproduce(paper, full=full, seed=seed, out=out, force=force, progress=True)
-    _show(found, out, as_json)
-    if strict and not all(claim.holds for claim in found.claims):
-        raise typer.Exit(1)
+    _show(found, out, as_json, strict and not all(claim.holds for claim in found.claims))
 
 
 @app.command("list")
@@ -176,12 +271,21 @@ def _parse(changes: list[str] | None) -> dict[str, Any]:
     return parsed
 
 
-def _show(study: "Study", out: Path | None, as_json: bool) -> None:
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise refusal("--sizes", "give numbers with commas between, as in 100,400,1600") from None
+
+
+def _show(study: "Study", out: Path | None, as_json: bool, fails: bool = False) -> None:
     if as_json:
         _print_json(study.to_dict() | ({"out": str(out)} if out else {}))
-        return
-    print_summary(study.table(), study.sentence, study.warnings, study.remarks())
-    say(f"\nWrote {out / study.page}" if out else "\nAdd --out DIR to draw this.")
+    else:
+        print_summary(study.table(), study.sentence, study.warnings, study.remarks())
+        say(f"\nWrote {out / study.page}" if out else "\nAdd --out DIR to draw this.")
+    if fails:
+        raise typer.Exit(1)
 
 
 def _print_json(value: dict[str, Any]) -> None:

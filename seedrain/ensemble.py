@@ -11,6 +11,7 @@ import numpy as np
 from abm.engine import Engine, Incident
 from meanfield.fields import Array
 from seedrain import seeds
+from seedrain.errors import refusal
 from seedrain.scenarios.scenario import Scenario
 
 Progress = Callable[[float], None]
@@ -50,6 +51,8 @@ def simulate(
     progress: Progress = lambda done: None,
 ) -> Ensemble:
     """The numbers depend on neither `workers` nor the order in which replicates finish."""
+    if workers is not None and workers < 1:
+        raise refusal("workers", f"{workers} is too few; give 1 or more")
     size = scenario.setup.size
     shape = (scenario.document["replicates"], len(scenario.times))
     abundance = np.full((*shape, *scenario.setup.initial.shape[:2]), np.nan)

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from seedrain.ensemble import Ensemble, simulate
-from seedrain.errors import refusal
-from seedrain.feasibility import prepare
-from seedrain.output.dataset import build_dataset
+from seedrain.feasibility import EngineLike, prepare, with_engine
+from seedrain.output.dataset import build_dataset, with_noise
 from seedrain.output.folder import check_folder
 from seedrain.output.netcdf import identity
 from seedrain.output.progress import progress_bar
@@ -18,12 +17,13 @@ from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.decision import compare
 from seedrain.verdict.judgement import judge
+from seedrain.verdict.noise import predict_noise
 
 
 def run(
     scenario: ScenarioLike,
     *,
-    engine: str = "fast",
+    engine: EngineLike | None = None,
     size: float | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -35,12 +35,12 @@ def run(
 ) -> Result:
     """Run a scenario as individuals, solve its mean field, and judge whether the two agree.
 
+    The engine is "fast" by default, and for a stored result the one that made it.
     Nothing is written unless `out` names a folder. `workers` changes the speed and never the
     numbers; by default, long jobs use every core. Bad input raises `InputError`.
     """
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
-    if workers is not None and workers < 1:
-        raise refusal("workers", f"{workers} is too few; give 1 or more")
+    loaded, engine = with_engine(loaded, engine or loaded.engine)
     loaded, trajectory = prepare(loaded, engine)
     if out is not None:
         check_folder(Path(out), identity(loaded.document, engine), force)
@@ -56,9 +56,10 @@ def run(
         *trajectory_warnings(loaded, trajectory),
         *_ensemble_warnings(loaded, ensemble),
     ]
-    result = Result(
-        build_dataset(loaded, engine, ensemble, trajectory, comparison.band, judgement, warnings)
+    dataset = build_dataset(
+        loaded, engine, ensemble, trajectory, comparison.band, judgement, warnings
     )
+    result = Result(with_noise(dataset, predict_noise(loaded, trajectory)))
     if out is not None:
         result.save(out, force=force)
     return result

@@ -1,6 +1,7 @@
 """Refuse work that cannot finish, and bound the work of a community that grows without bound."""
 
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,7 +12,29 @@ from seedrain.limits import MOST_LIFETIMES, MOST_VALUES
 from seedrain.models import ENGINES
 from seedrain.scenarios.scenario import Scenario
 
+EngineLike = str | type
+"""An engine's name, or a subclass of the model's Mesa class or of its agent."""
+
 _LEAST_CEILING = {"fast": 1e6, "mesa": 2e4}
+
+
+def with_engine(scenario: Scenario, engine: EngineLike) -> tuple[Scenario, str]:
+    """The scenario, and which of its engines to use. A subclass takes the place of the Mesa one."""
+    if isinstance(engine, str):
+        if engine not in ENGINES:
+            raise refusal("engine", f'unknown engine "{engine}". {suggest(engine, ENGINES)}')
+        return scenario, engine if scenario.model.is_compiled else "mesa"
+    stock: Any = scenario.model.mesa
+    if isinstance(engine, type) and isinstance(stock, type):
+        if issubclass(engine, getattr(stock, "agent_type", ())):
+            engine = type(engine.__name__, (stock,), {"agent_type": engine})
+        if issubclass(engine, stock):
+            note = f"Individuals follow {engine.__name__}, which a stored result does not hold."
+            model = replace(scenario.model, mesa=cast(Any, engine))
+            warnings = (*scenario.warnings, note)
+            return replace(scenario, model=model, warnings=warnings, has_own_rules=True), "mesa"
+    problem = f"{engine!r} is not a subclass of the {scenario.model.name} model or of its agent"
+    raise refusal("engine", f'{problem}; give one, or "fast" or "mesa"')
 
 
 def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
@@ -19,7 +42,7 @@ def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
     _check_request(scenario, engine)
     setup, trajectory = scenario.setup, scenario.trajectory()
     one_by_one = engine == "mesa" or (setup.parameters.continuous and not setup.leap_error)
-    if not one_by_one:
+    if not one_by_one or not scenario.model.is_compiled:
         return scenario, trajectory
 
     peak = np.nanmax(trajectory.abundance.sum(axis=(1, 2))) * setup.size
@@ -37,10 +60,10 @@ def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
 
 
 def _check_request(scenario: Scenario, engine: str) -> None:
-    if engine not in ENGINES:
-        raise refusal("engine", f'unknown engine "{engine}". {suggest(engine, ENGINES)}')
     if reason := scenario.setup.parameters.without_individuals:
-        raise refusal(scenario.name, f"{reason}, or solve it with `seedrain theory`")
+        raise refusal(
+            f"{scenario.name}: parameters", f"{reason}, or solve it with `seedrain theory`"
+        )
     if engine == "mesa" and scenario.setup.leap_error:
         problem = 'Mesa agents live through every event; use method = "exact", or the fast engine'
         raise refusal(f"{scenario.name}: method", problem)

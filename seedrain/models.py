@@ -49,6 +49,8 @@ class Model:
     step_is: str = "step"
     on_sites: bool = False
     """Whether `size` counts sites that each hold at most one individual."""
+    is_compiled: bool = True
+    """False for someone's own Mesa model, which stands in for both engines."""
     default_size: int = 1000
     default_initial: float = 1.0
     """Of every stage. Site models start with their sites filled instead."""

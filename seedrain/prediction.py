@@ -52,7 +52,10 @@ class Theory(Study):
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain theory --json` prints."""
         keys = "species final equilibrium stable leading_eigenvalue sentence warnings analysis"
-        return jsonable({"time": self.times[-1]} | {k: getattr(self, k) for k in keys.split()})
+        return jsonable(
+            {"time": self.times[-1], "seed": self.settings["seed"]}
+            | {k: getattr(self, k) for k in keys.split()}
+        )
 
     def figure(self) -> "Figure":
         """The mean field through time, beside the model's own picture."""
@@ -92,10 +95,12 @@ def theory(
             f"The mean field has {kind} equilibrium with {np.count_nonzero(totals)} of "
             f"{len(totals)} species. {found.remark or ''}"
         ).strip()
+        if trajectory.stop:
+            sentence = f"The mean field breaks down: {loaded.describe(trajectory.stop)}. {sentence}"
     elif trajectory.stop:
         sentence = f"The mean field reaches no equilibrium: {loaded.describe(trajectory.stop)}."
     else:
-        sentence = "No equilibrium was found: from this start the mean field grows or wanders on."
+        sentence = "No equilibrium was found: the mean field had not settled when the search ended."
     insight = loaded.model.insight(
         loaded.setup.parameters, equations, found.state if found else None, loaded.species
     )

@@ -34,6 +34,8 @@ class Result:
         self.departures: list[dict[str, Any]] = evidence["departures"]
         self.replicates_needed: int | None = evidence["replicates_needed"]
         self.warnings: list[str] = json.loads(dataset.attrs["warnings"])
+        self.noise_limits: list[str] = json.loads(dataset.attrs["noise_limits"])
+        """Where the predicted noise does not apply."""
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -57,7 +59,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain run --json` prints."""
-        own = "verdict sentence causes departures replicates_needed warnings species"
+        own = "verdict sentence causes departures replicates_needed warnings noise_limits species"
         settings = "name model engine method size seed margin"
         return jsonable(
             {key: getattr(self, key) for key in own.split()}

@@ -72,6 +72,9 @@ def invoke(*arguments):
         (SCENARIO + ARRIVAL.format("species 2", 9999), [], ["5,000 can find room"]),
         (SCENARIO + "[space]\nneighbourhood = {kernel='square', radius=1}", [], ["only through"]),
         (ALLEE, ["--set", "method=leap", "--engine", "mesa"], ["method", "fast engine"]),
+        (ALLEE, ["--set", "margin=5"], ["margin", "less than or equal to 1"]),
+        (ALLEE, ["--set", "ceiling=5"], ["ceiling", "starts with 1,000"]),
+        (ALLEE + "[introductions]", [], ["[[introductions]]"]),
         (ALLEE, ["--size", "1e11"], ["size", "leap"]),
         (SCENARIO, ["--out", "s.toml/sub"], ["not a folder"]),
     ],
@@ -121,3 +124,22 @@ def test_list_names_every_ready_scenario():
 def test_help_imports_no_scientific_library():
     code = "import sys, seedrain.cli; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "words"),
+    [
+        ("trio", {"parameters.m": 0.3}, "mortality has no effect"),
+        ("invader", {"parameters.k": 0.5}, "exponent has no effect"),
+        ("invader", {"time": 5}, "after the run ends"),
+        ("aubier-pool", {"seed": None}, "drawn with seed"),
+    ],
+)
+def test_likely_slips_are_warned_of(name, changes, words):
+    [warning] = seedrain.load_scenario(name, set=changes).warnings
+    assert words in warning
+
+
+def test_a_symbol_overrides_the_key_that_it_stands_for():
+    scenario = seedrain.load_scenario("trio", set={"species.f.0": 12})
+    assert scenario.document["species"]["fecundity"] == [12, 40, 80]

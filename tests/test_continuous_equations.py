@@ -124,3 +124,12 @@ def test_a_thousand_species_solve():
     found = theory("sublinear", {"count": 1000, "growth": 1}, {"competition": competition})
     assert found.stable
     assert found.final.mean() == pytest.approx((999 * 0.01) ** (1 / (0.75 - 2)), rel=1e-3)
+
+
+def test_growth_that_only_fades_is_no_equilibrium():
+    assert theory("sublinear", {"growth": 1}, {}, time=10).equilibrium is None
+
+
+def test_exponential_growth_stops_at_the_stated_bound():
+    found = theory("sublinear", {"growth": 1}, {"k": 1})
+    assert "at time 35" in found.warnings[0]

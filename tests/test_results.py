@@ -96,3 +96,8 @@ def test_a_result_from_a_later_format_is_refused(tmp_path):
     dataset.to_netcdf(tmp_path / "result.nc")
     with pytest.raises(seedrain.InputError, match="upgrade"):
         seedrain.load(tmp_path)
+
+
+def test_a_stored_result_runs_again_on_its_own_engine(tmp_path):
+    first = seedrain.run(QUICK, size=20, engine="mesa", out=tmp_path)
+    assert seedrain.run(tmp_path / "result.nc").dataset.identical(first.dataset)

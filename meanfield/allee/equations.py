@@ -4,7 +4,7 @@ import numpy as np
 
 from meanfield.allee.parameters import AlleeParameters
 from meanfield.fields import Array
-from meanfield.system import PerCapitaSystem, Strain
+from meanfield.system import PerCapitaSystem, Strain, split_interactions
 
 
 class AlleeEquations(PerCapitaSystem):
@@ -13,9 +13,7 @@ class AlleeEquations(PerCapitaSystem):
     def __init__(self, parameters: AlleeParameters) -> None:
         self.parameters = parameters
         self.shape = (parameters.species,)
-        # Negative terms are births, and of births only the share `tolerance` settles.
-        settling = np.where(parameters.competition < 0, parameters.tolerance[:, None], 1)
-        self._competition = parameters.competition * settling
+        self._harm, self._help = split_interactions(parameters.competition)
 
     def growth(self, abundance: Array) -> Array:
         p = self.parameters
@@ -24,8 +22,12 @@ class AlleeEquations(PerCapitaSystem):
             response = 1 / (1 + relief)
         else:
             response = np.where(relief.real < 1, 1 - relief, 0)
-        births = p.tolerance * abundance / (abundance @ p.interference.T)
-        return births - abundance @ self._competition.T - p.mortality * response
+        return self.births(abundance) - abundance @ self._harm.T - p.mortality * response
+
+    def births(self, abundance: Array) -> Array:
+        p = self.parameters
+        mated = abundance / (abundance @ p.interference.T)
+        return p.tolerance * (mated if self._help is None else mated + abundance @ self._help.T)
 
     def strain(self, state: Array) -> Strain | None:
         """A flow cannot cross the pole where the denominator is zero, so nearness counts."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from meanfield.crowding import crowding, crowding_strain, per_crowding
+from meanfield.crowding import crowding, crowding_strain, per_crowding, stage_transitions
 from meanfield.fields import Array
 from meanfield.meadow.parameters import MeadowParameters
 from meanfield.sites import SiteSystem, lottery, nested_habitats
-from meanfield.system import TRACE, Strain
+from meanfield.system import TRACE, Outcomes, Strain
 
 
 class MeadowEquations(SiteSystem):
@@ -19,19 +19,31 @@ class MeadowEquations(SiteSystem):
         self.sizes, self.tolerates = nested_habitats(parameters.tolerance)
         self.shape = (parameters.species, 2, len(self.sizes))
 
-    def rule(self, state: Array) -> Array:
+    def _rates(self, state: Array) -> tuple[Array, Array, Array]:
+        """Juvenile survival, adult survival, and the chance of winning a gap in each habitat."""
         p = self.parameters
-        juveniles, adults = state[..., 0, :], state[..., 1, :]
-        density = adults.sum(axis=-1)
-        on_fertility, on_survival = crowding(p, juveniles.sum(axis=-1), density)
-
-        output = p.fecundity * density * (density + TRACE) ** (p.exponent - 1)
+        juveniles, adults = state[..., 0, :].sum(axis=-1), state[..., 1, :].sum(axis=-1)
+        on_fertility, on_survival = crowding(p, juveniles, adults)
+        output = p.fecundity * adults * (adults + TRACE) ** (p.exponent - 1)
         rain = per_crowding(output, on_fertility)[..., None] * self.tolerates
-        juveniles = juveniles * per_crowding(p.juvenile_survival, on_survival)[..., None]
-        adults = adults * (1 - (1 - p.adult_survival) / (1 + p.density_factor * density))[..., None]
+        return (
+            per_crowding(p.juvenile_survival, on_survival),
+            1 - (1 - p.adult_survival) / (1 + p.density_factor * adults),
+            lottery(rain, p.seed_limited),
+        )
+
+    def outcomes(self, state: Array) -> Outcomes:
+        p, (young, old, wins) = self.parameters, self._rates(state)
+        stays = stage_transitions(np.clip(young, 0, 1), p.maturation, old)
+        recruits = np.stack([1 - p.precocity, p.precocity], axis=1)[..., None] * wins[:, None]
+        return self._site_outcomes(state, stays, recruits.reshape(len(stays), -1))
+
+    def rule(self, state: Array) -> Array:
+        p, (young, old, wins) = self.parameters, self._rates(state)
+        juveniles, adults = state[..., 0, :] * young[..., None], state[..., 1, :] * old[..., None]
         empty = self.sizes - (juveniles + adults).sum(axis=-2, keepdims=True)
         # A survival above 1 can overfill a habitat; that leaves no room, not less than none.
-        recruits = np.where(empty.real < 0, 0, empty) * lottery(rain, p.seed_limited)
+        recruits = np.where(empty.real < 0, 0, empty) * wins
 
         matured, precocious = p.maturation[:, None] * juveniles, p.precocity[:, None] * recruits
         return np.stack(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from meanfield.crowding import crowding, crowding_strain, per_crowding
+from meanfield.crowding import crowding, crowding_strain, per_crowding, stage_transitions
 from meanfield.fields import Array
 from meanfield.stages.parameters import StagesParameters
-from meanfield.system import Strain, System
+from meanfield.system import Outcomes, Strain, System
 
 
 class StagesEquations(System):
@@ -30,6 +30,14 @@ class StagesEquations(System):
             ],
             axis=-1,
         )
+
+    def outcomes(self, state: Array) -> Outcomes:
+        p = self.parameters
+        on_fertility, on_survival = crowding(p, *state.T)
+        young = per_crowding(p.tolerance * p.fertility * state[:, 1], on_fertility)
+        survival = np.clip(per_crowding(p.juvenile_survival, on_survival), 0, 1)
+        chances = stage_transitions(survival, p.maturation, p.adult_survival)
+        return Outcomes(state.ravel(), chances, np.stack([young, 0 * young], axis=1).ravel())
 
     def strain(self, state: Array) -> Strain | None:
         return crowding_strain(self.parameters, state[:, 0], state[:, 1])

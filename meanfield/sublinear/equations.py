@@ -4,7 +4,7 @@ import numpy as np
 
 from meanfield.fields import Array
 from meanfield.sublinear.parameters import SublinearParameters
-from meanfield.system import TRACE, PerCapitaSystem
+from meanfield.system import TRACE, PerCapitaSystem, split_interactions
 
 
 class SublinearEquations(PerCapitaSystem):
@@ -13,17 +13,21 @@ class SublinearEquations(PerCapitaSystem):
     def __init__(self, parameters: SublinearParameters) -> None:
         p = self.parameters = parameters
         self.shape = (p.species,)
-        # Negative terms are births, and of births only the share `tolerance` settles.
-        settling = np.where(p.competition < 0, p.tolerance[:, None], 1)
-        self._competition = p.competition * settling + np.diag(p.self_competition)
+        self._harm, self._help = split_interactions(p.competition + np.diag(p.self_competition))
 
     def growth(self, abundance: Array) -> Array:
         p = self.parameters
-        if p.capacity is None:
-            own = p.tolerance * (abundance / p.scale) ** (p.exponent - 1)
-        else:
-            own = p.tolerance - abundance / p.capacity
+        crowding = 0 if p.capacity is None else p.growth * abundance / p.capacity
+        return self.births(abundance) - p.mortality - crowding - self._felt(abundance, self._harm)
+
+    def births(self, abundance: Array) -> Array:
+        p = self.parameters
+        own = (abundance / p.scale) ** (p.exponent - 1 if p.capacity is None else 0)
+        helped = 0 if self._help is None else self._felt(abundance, self._help)
+        return p.tolerance * (p.growth * own + helped)
+
+    def _felt(self, abundance: Array, strengths: Array) -> Array:
+        p = self.parameters
         # Absent species stand at a trace, which a small exponent would magnify.
         effect = np.where(abundance.real > TRACE, abundance**p.effect_exponent, 0)
-        pressure = effect @ self._competition.T
-        return p.growth * own - p.mortality - abundance ** (p.response_exponent - 1) * pressure
+        return abundance ** (p.response_exponent - 1) * (effect @ strengths.T)

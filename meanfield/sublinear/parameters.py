@@ -26,3 +26,8 @@ class SublinearParameters(Parameters):
     @property
     def continuous(self) -> bool:
         return True
+
+    @property
+    def unused(self) -> dict[str, str]:
+        idle = () if self.capacity is None else ("exponent", "scale")
+        return dict.fromkeys(idle, "with a capacity")

@@ -6,7 +6,7 @@ import numpy as np
 
 from meanfield.fields import Array
 from meanfield.sites import SiteSystem, chance_per_seed, lottery, nested_habitats
-from meanfield.system import derivative
+from meanfield.system import Jumps, Outcomes, births_and_deaths, derivative
 from meanfield.tolerance.equilibrium import stable_occupancies, twins
 from meanfield.tolerance.parameters import ToleranceParameters
 
@@ -26,16 +26,41 @@ class ToleranceEquations(SiteSystem):
         self.continuous = p.continuous
         overlapping = p.generations == "overlapping"
         self._recruitment = p.recruitment if overlapping else None
+        self.totals_suffice = p.habitat_dispersal is None and self._recruitment is None
         # Repeated at once until it succeeds, a lottery never lacks a seed: eq. 19.
         self._seed_limited = p.seed_limited and not (overlapping and p.recruitment is None)
 
-    def rule(self, state: Array) -> Array:
-        p = self.parameters
-        if p.habitat_dispersal is None:
+    def _wins(self, state: Array) -> Array:
+        """Each species' chance in a lottery in each habitat."""
+        exchange = self.parameters.habitat_dispersal
+        if exchange is None:
             sources = state.sum(axis=-1, keepdims=True)
         else:
-            sources = (p.habitat_dispersal @ state[..., None])[..., 0]
-        wins = lottery(self._fecundity * sources, self._seed_limited)
+            sources = (exchange @ state[..., None])[..., 0]
+        return lottery(self._fecundity * sources, self._seed_limited)
+
+    def outcomes(self, state: Array) -> Outcomes:
+        return self._site_outcomes(state, np.zeros((len(state),) * 2), self._wins(state))
+
+    def jumps(self, state: Array) -> Jumps:
+        wins, sites = self._wins(state), self._with_gaps(state)
+        mortality, flat = self.parameters.mortality, (*state.shape[:-2], -1)
+        if self._recruitment is not None:
+            recruits = self._recruitment * sites[..., -1:, :] * wins
+            return births_and_deaths(recruits.reshape(flat), mortality * state.reshape(flat))
+        # A site passes from any holder to any winner; either may be nobody.
+        wins = np.concatenate([wins, np.maximum(1 - wins.sum(axis=-2, keepdims=True), 0)], axis=-2)
+        species, habitats = self.shape
+        one = np.eye((species + 1) * habitats, species * habitats, dtype=int).reshape(
+            species + 1, habitats, -1
+        )
+        rates = mortality * sites[..., :, None, :] * wins[..., None, :, :]
+        return Jumps(
+            (one[None] - one[:, None]).reshape(-1, species * habitats), rates.reshape(flat)
+        )
+
+    def rule(self, state: Array) -> Array:
+        p, wins = self.parameters, self._wins(state)
         if not self.continuous:
             return self.sizes * wins
         if self._recruitment is None:
@@ -45,7 +70,7 @@ class ToleranceEquations(SiteSystem):
 
     def known_equilibrium(self, start: Array) -> tuple[Array, str | None] | None:
         p = self.parameters
-        if not self._totals_suffice or p.habitats is not None or p.mortality == 0:
+        if not self.totals_suffice or p.habitats is not None or p.mortality == 0:
             return None
         occupancy = stable_occupancies(
             replace(p, seed_limited=self._seed_limited), start.sum(axis=1)
@@ -61,7 +86,7 @@ class ToleranceEquations(SiteSystem):
 
     def eigenvalues(self, state: Array) -> Array:
         """Where species' totals obey equations of their own, those decide stability."""
-        if not self._totals_suffice:
+        if not self.totals_suffice:
             return super().eigenvalues(state)
 
         def recruits(totals: Array) -> Array:
@@ -70,7 +95,3 @@ class ToleranceEquations(SiteSystem):
 
         multipliers = np.linalg.eigvals(derivative(recruits, state.sum(axis=1)))
         return self.parameters.mortality * (multipliers - 1) if self.continuous else multipliers
-
-    @property
-    def _totals_suffice(self) -> bool:
-        return self.parameters.habitat_dispersal is None and self._recruitment is None

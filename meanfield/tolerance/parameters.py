@@ -58,6 +58,11 @@ class ToleranceParameters(Parameters):
         return self.generations != "annual"
 
     @property
+    def unused(self) -> dict[str, str]:
+        idle = {"annual": ("mortality", "recruitment"), "muller-landau": ("recruitment",)}
+        return dict.fromkeys(idle.get(self.generations, ()), 'unless generations = "overlapping"')
+
+    @property
     def without_individuals(self) -> str | None:
         if self.generations != "muller-landau":
             return None

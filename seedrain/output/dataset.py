@@ -16,6 +16,7 @@ from seedrain.output.netcdf import FORMAT_VERSION, scenario_json
 from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.band import Band
 from seedrain.verdict.judgement import Judgement
+from seedrain.verdict.noise import Prediction
 
 NO_SITE = -2
 """In `occupant`, a cell outside the world. An empty site is -1."""
@@ -63,6 +64,15 @@ def build_dataset(
     if model.stages:
         return dataset.assign_coords(stage=np.array(model.stages, dtype=object))
     return dataset.squeeze("stage")
+
+
+def with_noise(dataset: xr.Dataset, prediction: Prediction) -> xr.Dataset:
+    dataset = dataset.assign_attrs(noise_limits=json.dumps(prediction.limits))
+    if not prediction.noise:
+        return dataset
+    sd = np.sqrt(prediction.noise.variance / dataset.attrs["size"])
+    axes = ("time", "species")
+    return dataset.assign(predicted_sd=(axes, sd), noise_applies=(axes, prediction.applies))
 
 
 def _attributes(

@@ -84,6 +84,10 @@ def _draw_runs(
         if colour in PALETTE:
             darker = to_rgba_array(colour)[0, :3] * 0.55
             axes.plot(time, mean_field[:, i], color=darker, lw=1.4, ls=(0, (4, 3)), zorder=3)
+            if "predicted_sd" in data:
+                reach = 1.96 * data["predicted_sd"].where(data["noise_applies"]).values[:, i]
+                for edge in (mean_field[:, i] - reach, mean_field[:, i] + reach):
+                    axes.plot(time, edge, color=darker, lw=0.9, ls=":")
     axes.set_ylim(bottom=0)
     axes.set(ylabel=data["abundance"].attrs["long_name"])
     axes.set_title(f"Size {data.attrs['size']:,.12g}, replicates {len(runs):,}")
@@ -156,5 +160,7 @@ def _add_legend(figure: Figure, dataset: xr.Dataset, colours: list[str]) -> None
         (Patch(color="0.45", alpha=0.25, lw=0), "95% of runs"),
         (Line2D([], [], color="0.45", lw=0.6), "single runs"),
     ]
+    if "predicted_sd" in dataset:
+        key.insert(3, (Line2D([], [], color="0.1", lw=0.9, ls=":"), "95% predicted"))
     figure.legend(*zip(*entries, strict=True), loc="outside right center")
-    figure.legend(*zip(*key, strict=True), loc="outside lower center", ncols=4)
+    figure.legend(*zip(*key, strict=True), loc="outside lower center", ncols=5)

@@ -43,6 +43,7 @@ def report(result: "Result", picture: bytes) -> str:
     resolved = "\n".join(_lines(scenario))
     body = f"""<p>{escape(scenario["description"])}</p>
 {html_summary(result.table(), result.sentence, result.warnings, picture)}
+<p>{escape(" ".join(result.noise_limits))}</p>
 <h2>Reading this</h2>
 <p>The table gives each species at the last time, stages summed; "extinct" is the fraction of
 replicates without it. The gap is the ensemble mean minus the mean field, relative to the species'

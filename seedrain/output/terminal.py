@@ -25,10 +25,15 @@ def print_rows(
 ) -> None:
     console = Console(highlight=False)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for index, header in enumerate(headers):
-        table.add_column(header, justify="right" if index and numeric else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(_printable(cell, console)) for cell in row))
+    for index, (column, header) in enumerate(zip(table.columns, headers, strict=True)):
+        column.header, column.overflow = header, "fold"
+        if numeric and index:  # A number is never broken, even in a narrow terminal.
+            column.justify = "right"
+            column.min_width = max(*(len(str(c)) for c in column.cells), *map(len, header.split()))
+    needed = sum((column.min_width or 14) + 3 for column in table.columns)
+    console.width = max(console.width, needed)
     console.print(table)
 
 

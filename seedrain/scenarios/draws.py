@@ -16,6 +16,7 @@ from seedrain.scenarios.source import Document, Source
 def draw(value: Document, shape: tuple[int, ...], key: str, source: Source) -> Array:
     """Independent values. `mean` and `sd` are those of the values, whatever the distribution."""
     table = parse(Draw, value, source, key)
+    source.has_drawn = True
     rng = seeds.community(source.seed, key)
     given = table.model_dump(exclude_none=True, exclude={"random", "diagonal"})
     if table.random == "uniform" and given.keys() == {"low", "high"}:
@@ -60,4 +61,5 @@ def draw_pool(name: Any, model: Model, species: int, source: Source) -> Document
         raise source.refusal("species.random", f"unknown community. {suggest(name, model.pools)}")
     if species == 1:
         raise source.refusal("species.count", "a random community needs it; give 2 or more")
+    source.has_drawn = True
     return model.pools[name](species, seeds.community(source.seed, "species.random"))

@@ -15,16 +15,18 @@ from seedrain.errors import suggest
 from seedrain.limits import MOST_CELL_ENTRIES
 from seedrain.models import MODELS, Model
 from seedrain.output.netcdf import FORMAT_VERSION, read_dataset, stored_document
+from seedrain.own_model import OwnModel, own_scenario
 from seedrain.scenarios.parameters import build_parameters, read_settings
 from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats, realise_start
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.schema import Top, parse
+from seedrain.scenarios.slips import likely_slips
 from seedrain.scenarios.source import Document, Source, override, plain, read_document
 from seedrain.scenarios.space import Terrain, read_space
 from seedrain.scenarios.species import Species, read_species
 from seedrain.scenarios.timeline import read_introductions, record_times
 
-ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario | OwnModel
 
 _MIXED_CELLS = 100
 """Mesa spreads a well-mixed community of a model without sites over this many cells."""
@@ -47,21 +49,38 @@ def load_scenario(
     changes = dict(set or {}) | {key: value for key, value in named.items() if value is not None}
     if isinstance(scenario, Scenario) and not changes:
         return scenario
+    if isinstance(scenario, OwnModel):
+        return own_scenario(scenario, changes)
     document, source = _open(scenario)
     for key, value in changes.items():
-        override(document, source, key, value)
+        override(document, source, _as_spelled(key, document), value)
     return _build(document, source)
 
 
-def _open(scenario: ScenarioLike) -> tuple[Document, Source]:
+def _open(scenario: Any) -> tuple[Document, Source]:
     if isinstance(scenario, Scenario):
-        return plain(scenario.document), Source(scenario.name, scenario.name)
+        return plain(scenario.document), Source(
+            scenario.name, scenario.name, engine=scenario.engine
+        )
     if isinstance(scenario, Mapping):
         return plain(scenario), Source("scenario", "scenario")
     if os.fspath(scenario).endswith(".nc"):
         dataset = read_dataset(scenario)
-        return stored_document(dataset), Source(os.fspath(scenario), dataset.attrs["name"])
+        source = Source(os.fspath(scenario), dataset.attrs["name"], engine=dataset.attrs["engine"])
+        return stored_document(dataset), source
     return read_document(scenario)
+
+
+def _as_spelled(key: str, document: Document) -> str:
+    """`key` with a name or symbol swapped for the one by which the document knows it."""
+    table, word, rest = [*key.split(".", 2), "", ""][:3]
+    model, given = MODELS.get(str(document.get("model"))), document.get(table)
+    if model and table in ("species", "parameters") and isinstance(given, dict):
+        for name, spec in (model.traits if table == "species" else model.settings).items():
+            if word in (spellings := (name, *spec.symbols)):
+                word = next((spelling for spelling in spellings if spelling in given), word)
+                return f"{table}.{word}.{rest}".rstrip(".")
+    return key
 
 
 def _build(document: Document, source: Source) -> Scenario:
@@ -71,6 +90,8 @@ def _build(document: Document, source: Source) -> Scenario:
     if isinstance(table := document.get("parameters"), dict) and "method" in table:
         document.setdefault("method", table.pop("method"))  # It reads as well there.
     top = parse(Top, document, source)
+    if top.model == "own":
+        raise source.refusal("model", "this came from someone's own code; pass its OwnModel again")
     if top.model not in MODELS:
         raise source.refusal("model", f'unknown model "{top.model}". {suggest(top.model, MODELS)}')
     model = MODELS[top.model]
@@ -80,6 +101,10 @@ def _build(document: Document, source: Source) -> Scenario:
     size, terrain, ranked = _extent(top, model, len(species.names), source)
     habitats, parameters = _community(model, species, settings, size, ranked, source)
     initial = realise_start(model, species, size, habitats, source)
+    if top.ceiling and top.ceiling < initial.sum():
+        raise source.refusal(
+            "ceiling", f"the run starts with {initial.sum():,} individuals; raise it"
+        )
     space = None
     if terrain and ranked:
         space = Space(
@@ -102,8 +127,19 @@ def _build(document: Document, source: Source) -> Scenario:
         resolved["space"] = terrain.document
         if model.on_sites:
             del resolved["size"]
-    warnings, stress = tuple(source.warnings), terrain.stress if terrain else None
-    return Scenario(source.name, species.names, times, setup, resolved, warnings, model, stress)
+    warnings = (*source.warnings, *likely_slips(top, species, setup, terrain, source))
+    stress = terrain.stress if terrain else None
+    return Scenario(
+        source.name,
+        species.names,
+        times,
+        setup,
+        resolved,
+        warnings,
+        model,
+        stress,
+        engine=source.engine,
+    )
 
 
 def _extent(

@@ -26,6 +26,9 @@ class Scenario:
     warnings: tuple[str, ...]
     model: Model
     stress: Array | None
+    has_own_rules: bool = False
+    engine: str = "fast"
+    """The engine to use unless told otherwise: for a stored result, the one that made it."""
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {self.model.name}, {len(self.species)} species>"
@@ -46,21 +49,31 @@ class Scenario:
             raise refusal(self.name, reason)
         return self.model.mesa(self.setup, seeds.replicate(self.document["seed"], replicate))
 
-    def trajectory(self) -> Trajectory:
-        """The mean field at `times`."""
-        introductions = [
+    @property
+    def introductions(self) -> list[Introduction]:
+        return [
             Introduction(a.time, a.species, a.count / self.setup.size, a.stage)
             for a in self.setup.arrivals
         ]
-        return solve(self.equations, self.start, self.times, introductions)
+
+    def trajectory(self) -> Trajectory:
+        """The mean field at `times`."""
+        return solve(self.equations, self.start, self.times, self.introductions)
 
     @property
     def clock_is(self) -> str:
         return "time" if self.setup.parameters.continuous else self.model.step_is
+
+    @property
+    def size_text(self) -> str:
+        text = self.model.size_is.format(f"{self.setup.size:,.12g}")
+        return "1 site" if text == "1 sites" else text
 
     def when(self, time: float) -> str:
         return f"{self.clock_is} {time:,.{10 if time == int(time) else 4}g}"
 
     def describe(self, incident: Any) -> str:
         """An incident of either side, in words."""
-        return f'"{self.species[incident.species]}" {incident.what} at {self.when(incident.time)}'
+        why = " (from negative coefficients)" if "denominator" in incident.what else ""
+        name = self.species[incident.species]
+        return f'"{name}" {incident.what}{why} at {self.when(incident.time)}'

@@ -25,7 +25,7 @@ class Top(Table):
     size: Positive | None = None
     replicates: Annotated[int, Field(ge=1, le=10_000_000)] = 100
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
-    margin: Positive = 0.05
+    margin: Annotated[float, Field(gt=0, le=1)] = 0.05
     method: Literal["exact", "leap"] = "exact"
     leap_error: Annotated[float, Field(ge=1e-6, le=0.2)] = 0.01
     ceiling: Annotated[float, Field(ge=1, le=MOST_INDIVIDUALS)] | None = None
@@ -71,7 +71,7 @@ class Draw(Table):
 
 
 class IntroductionTable(Table):
-    time: Positive
+    time: Annotated[float, Field(ge=0, le=1e12)]
     species: str
     abundance: Positive | None = None
     count: Annotated[int, Field(ge=1, le=10**12)] | None = None
@@ -94,6 +94,8 @@ def parse(table: type[T], value: Any, source: Source, key: str = "") -> T:
         problem = "this key is missing; add it"
     elif error["type"] in ("model_type", "dict_type"):
         problem = f"{error['input']!r} is not a table; give one, as in {{ key = value }}"
+    elif error["type"] == "list_type" and isinstance(error["input"], dict):
+        problem = f"this is one table, and a list is needed; head each with [[{where.lstrip('.')}]]"
     else:
         problem = f"{error['input']!r} will not do; {error['msg'].replace('Input', 'it', 1)}"
     raise source.refusal(where.lstrip("."), problem)

@@ -24,6 +24,8 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     overridden: list[str] = field(default_factory=list)
     seed: int = 0
+    has_drawn: bool = False
+    engine: str = "fast"
 
     def refusal(self, key: str, problem: str) -> InputError:
         was_set = any(f"{key}.".startswith((f"{k}.", f"{k}[")) for k in self.overridden)

@@ -57,6 +57,7 @@ def read_species(table: Document, model: Model, source: Source) -> Species:
             if key not in given:
                 raise refusal(columns[key].places[error.index[0]], error.problem) from None
             who = f'for "{names[error.index[0] % count]}", ' if error.index else ""
+            who += "the draw " * isinstance(given[key], dict)
             raise source.refusal(f"species.{key}", who + error.problem) from None
     return Species(names, traits, {k: v for k, v in drawn.items() if k in model.settings})
 

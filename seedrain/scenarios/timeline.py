@@ -41,6 +41,8 @@ def _arrival(
     value: Any, key: str, model: Model, names: Sequence[str], setup: Setup[Any], source: Source
 ) -> Arrival:
     table = parse(IntroductionTable, value, source, key)
+    if not table.time:
+        raise source.refusal(f"{key}.time", "time 0 is the start; give it an initial abundance")
     if table.species not in names:
         raise source.refusal(f"{key}.species", f"unknown species. {suggest(table.species, names)}")
     species = names.index(table.species)

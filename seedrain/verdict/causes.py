@@ -8,6 +8,7 @@ import numpy as np
 from abm.habitats import Habitats
 from abm.setup import MOST_INDIVIDUALS, Setup
 from meanfield import Trajectory, find_equilibrium
+from meanfield.fields import Array
 from seedrain.ensemble import Ensemble, simulate
 from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.decision import Comparison
@@ -36,15 +37,23 @@ class Departure:
             "capped probability": self._capped,
         }
         found = {cause: evidence for cause, test in tests.items() if (evidence := test())}
-        if not found and (evidence := self._small_size()):
-            found["small size"] = evidence
+        c = self.comparison
+        is_mostly_loss = (self._pull() >= np.maximum(np.abs(c.band.gap), c.margin) / 2).any()
+        is_explained = is_mostly_loss or found.keys() - {"extinction"}
+        if not is_explained and (evidence := self._small_size()):
+            return {"small size": evidence} | found
         return found
+
+    def _pull(self) -> Array:
+        """How far lost runs pull a mean down, where it is surely low: (time, species)."""
+        c = self.comparison
+        return (c.runs == 0).mean(axis=0) * c.mean_field / c.band.scale * (c.band.high < 0)
 
     def _extinction(self) -> str | None:
         """Lost runs pull a species' mean down by a good part of the margin."""
         c = self.comparison
         lost = (c.runs == 0).mean(axis=0)
-        pull = lost * c.mean_field / c.band.scale * (c.band.high < 0)
+        pull = self._pull()
         if pull.max() < c.margin / 2:
             return None
         # The last of the times with the strongest pull.
@@ -65,7 +74,10 @@ class Departure:
 
     def _small_size(self) -> str | None:
         """The same community, well mixed and larger, comes much closer."""
-        setup, factor = self.scenario.setup, _CONTROL_GROWTH
+        setup, factor = (
+            self.scenario.setup,
+            _CONTROL_GROWTH if self.scenario.model.is_compiled else 10,
+        )
         if self.comparison.runs.sum(axis=2).max() * setup.size * factor > MOST_INDIVIDUALS:
             return None
         larger = replace(
@@ -83,13 +95,18 @@ class Departure:
     def _control(self, change: str, setup: Setup[Any]) -> str | None:
         """Run a control, and see whether it halves the gap at the points of departure."""
         c = self.comparison
-        replicates = min(len(c.runs), _CONTROL_REPLICATES)
+        replicates = min(
+            len(c.runs), _CONTROL_REPLICATES if self.scenario.model.is_compiled else 20
+        )
         control = replace(
             self.scenario,
             setup=setup,
             times=self.scenario.times[: len(c.mean_field)],
             document=self.scenario.document | {"replicates": replicates},
         )
+        # A subclass has rules of its own, which only its own agents can be a control for.
+        if self.scenario.has_own_rules:
+            return None
         mean = simulate(control).abundance.sum(axis=-1).mean(axis=0)
         before = np.abs(c.band.gap)[c.outside].mean()
         after = (np.abs(mean - c.mean_field) / c.band.scale)[c.outside].mean()

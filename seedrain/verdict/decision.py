@@ -46,9 +46,8 @@ class Comparison:
         spread = 2 * float(ndtri(1 - (1 - LEVEL) / (2 * gap.size)))
         noise = band.noise if count > 1 else gap
         noise = np.maximum(noise / 2, np.sqrt((noise**2).mean(axis=0)))
-        # The part of each gap that sampling error would not commonly produce.
-        real = np.maximum(gap - spread / 2 * noise / math.sqrt(count), 0) * (count > 1)
-        to_agree = (spread * noise / np.maximum(np.abs(self.margin - real), 1e-4)) ** 2
+        real = np.nan_to_num(np.maximum(np.maximum(band.low, -band.high), 0))  # beyond doubt
+        to_agree = (spread * noise / np.maximum(np.abs(self.margin - real), self.margin / 4)) ** 2
         beyond = (real > 0) & (gap > self.margin)
         to_depart = (spread * noise[beyond] / (gap[beyond] - self.margin)) ** 2
         needed = max(min(to_agree.max(), to_depart.min(initial=np.inf)), 2 * count, 20)

@@ -28,10 +28,7 @@ def judge(
     scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory, comparison: Comparison
 ) -> Judgement:
     count, margin = len(comparison.runs), percent(comparison.margin)
-    setting = (
-        f"With {scenario.model.size_is.format(f'{scenario.setup.size:,.12g}')} and "
-        f"{count:,} replicate{'s' * (count > 1)}"
-    )
+    setting = f"With {scenario.size_text} and {count:,} replicate{'s' * (count > 1)}"
     last = scenario.when(scenario.times[len(comparison.mean_field) - 1])
     verdict = comparison.verdict
     if verdict == AGREES:
@@ -67,17 +64,19 @@ def judge(
             if trajectory.stop
             else ("a replicate", min(ensemble.stops.values(), key=lambda stop: stop.time))
         )
+        so_far = "no departure shows early on, and " if len(comparison.mean_field) > 1 else ""
         return Judgement(
             verdict,
-            f"{opening}: no departure shows up to {last}, and nothing later can be compared, "
+            f"{opening}: {so_far}nothing after {last} can be compared, "
             f"because in {who} {scenario.describe(stop)}.",
         )
     needed = comparison.replicates_needed()
+    reach = f"reach {percent(comparison.bound)}" if comparison.bound < 10 else "far outside it"
     doubt = (
         "a single run gives no confidence band"
         if count == 1
-        else f"the gap to the mean field may lie within the {margin} margin, or reach "
-        f"{percent(comparison.bound)} (simultaneous {LEVEL:.0%} confidence)"
+        else f"the gap to the mean field may lie within the {margin} margin, or {reach} "
+        f"(simultaneous {LEVEL:.0%} confidence)"
     )
     return Judgement(
         verdict,

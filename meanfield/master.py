@@ -1,0 +1,134 @@
+"""The exact distribution of a small community, from its master equation."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, sparse
+from scipy.sparse.linalg import expm_multiply
+
+from meanfield.fields import Array
+from meanfield.sites import SiteSystem
+from meanfield.system import System
+from meanfield.trajectory import solve
+
+_MOST_STATES = {False: 4_000, True: 60_000}  # in steps, and in continuous time
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """`chances` (time, state), where a state has `counts` (state, species) individuals.
+
+    Counts without a natural limit are cut off far above the mean field. `truncation` is the
+    largest chance of being at such an edge: the scale of the error.
+    """
+
+    times: Array
+    counts: Array
+    chances: Array
+    size: float
+    truncation: float
+
+    @property
+    def mean(self) -> Array:
+        """Abundance (time, species)."""
+        return self.chances @ self.counts / self.size
+
+    @property
+    def variance(self) -> Array:
+        return self.chances @ (self.counts / self.size) ** 2 - self.mean**2
+
+    @property
+    def extinct(self) -> Array:
+        """The chance that a species is absent (time, species)."""
+        return self.chances @ (self.counts == 0)
+
+
+def master_equation(
+    system: System, start: ArrayLike, times: ArrayLike, size: float
+) -> Distribution:
+    """From a `start` in whole individuals. Raises ValueError if there are too many states."""
+    times = np.asarray(times)
+    box = _Box(system, np.asarray(start, dtype=float).reshape(system.shape), times, size)
+    advance = (_flow if system.continuous else _chain)(system, box)
+
+    def course() -> Iterator[Array]:
+        chances = np.eye(1, len(box.counts), box.first)[0]
+        for interval in np.diff(times, prepend=0):
+            chances = advance(chances, interval) if interval else chances
+            yield chances
+
+    chances = np.maximum(list(course()), 0)
+    totals = box.counts @ (box.owner[:, None] == np.arange(system.shape[0]))
+    at_edge = (box.counts == box.top)[:, box.is_cut].any(axis=1)
+    return Distribution(times, totals, chances, size, float(chances[:, at_edge].sum(axis=1).max()))
+
+
+class _Box:
+    """Every combination of counts up to a limit. `axis_of` (entry, axis) says what each counts."""
+
+    def __init__(self, system: System, start: Array, times: Array, size: float) -> None:
+        self.size, species = size, system.shape[0]
+        owner, most = np.repeat(np.arange(species), start.size // species), system.most().ravel()
+        by_totals = (
+            isinstance(system, SiteSystem) and system.totals_suffice and not system.continuous
+        )
+        self.axis_of = np.eye(species)[owner] if by_totals else np.eye(start.size)[:, most > 0]
+        self.owner = np.arange(species) if by_totals else owner[most > 0]
+        self.is_cut = np.isinf(most) @ self.axis_of > 0
+        if self.is_cut.any():
+            peak = size * solve(system, start, times).abundance.max(axis=0).ravel()
+            most = np.where(peak != 0, peak + 7 * np.sqrt(peak) + 15, 0) / size
+        self.top = np.rint(size * most @ self.axis_of)
+        states = math.prod((self.top + 1).tolist())
+        if not states <= _MOST_STATES[system.continuous]:
+            raise ValueError(
+                f"The master equation would need {states:.3g} states, and the limit is "
+                f"{_MOST_STATES[system.continuous]:,}: use a smaller size or fewer species."
+            )
+        self.shape = tuple(int(top) + 1 for top in self.top)
+        self.counts = np.indices(self.shape).reshape(len(self.shape), -1).T
+        self.first = int(self.index(np.rint(size * start.ravel() @ self.axis_of).astype(int)))
+        if isinstance(system, SiteSystem) and by_totals:
+            self.states = system.spread(self.counts / size)
+        else:
+            self.states = (self.counts @ self.axis_of.T / size).reshape(-1, *system.shape)
+        self.by_totals = by_totals
+
+    def index(self, counts: Array) -> Array:
+        return np.ravel_multi_index(tuple(counts.T), self.shape, mode="clip")
+
+
+def _flow(system: System, box: _Box) -> Callable[[Array, float], Array]:
+    moves, rates = system.jumps(box.states)
+    states = np.arange(len(box.counts))
+    generator = sparse.csr_array((len(states),) * 2)
+    for move, rate in zip((moves @ box.axis_of).astype(int), box.size * rates.T, strict=True):
+        flows = sparse.csr_array((rate, (box.index(box.counts + move), states)), generator.shape)
+        generator += flows - sparse.diags_array(rate)
+    return lambda chances, interval: expm_multiply(generator * interval, chances)
+
+
+def _chain(system: System, box: _Box) -> Callable[[Array, float], Array]:
+    """Each state's next distribution comes from its generating function, by Fourier transform."""
+    waves = np.exp(-2j * np.pi * box.counts / box.shape) - 1
+    matrix = np.zeros((len(waves), len(waves)))
+    for row, state in zip(matrix, box.states, strict=True):
+        if isinstance(system, SiteSystem) and state.sum() > 1 + 1e-9:
+            continue
+        numbers, chances, arrivals = system.outcomes(state)
+        if isinstance(system, SiteSystem) and box.by_totals:  # A site's fate ignores its holder.
+            numbers, chances = system.sizes, chances[-len(system.sizes) :]
+        generating = np.exp(box.size * waves @ (arrivals @ box.axis_of))
+        for number, chance in zip(np.rint(box.size * numbers), chances @ box.axis_of, strict=True):
+            generating *= (1 + waves @ chance) ** int(number)
+        row[:] = fft.ifftn(generating.reshape(box.shape)).real.ravel()
+
+    def advance(chances: Array, steps: float) -> Array:
+        for _ in range(int(steps)):
+            chances = chances @ matrix
+        return chances
+
+    return advance

@@ -1,0 +1,1 @@
+"""What only individuals can show: extinction, and failed invasion."""

@@ -1,0 +1,1 @@
+"""Is the mean field the limit, and are the rules right?"""
