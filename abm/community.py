@@ -10,11 +10,9 @@ from abm.compiled import Array
 from abm.engine import RUNAWAY, Engine
 from abm.habitats import OUTSIDE
 from abm.kernel_sums import spread
-from abm.setup import Setup
+from abm.setup import MOST_AGENTS, Setup
 
 P = TypeVar("P")
-
-MOST_AGENTS = 2_000_000
 
 
 class Individual(CellAgent):

@@ -37,8 +37,9 @@ class Habitats:
         """Each cell's habitat."""
         edges = np.cumsum(self.sizes)
         limits = np.where(edges > 0, ranked.ordered[edges - 1], -np.inf)
-        habitat = np.searchsorted(limits, ranked.stress).astype(np.int16)
-        habitat[np.isnan(ranked.stress)] = OUTSIDE
+        habitat = np.empty(ranked.stress.shape, dtype=np.int16)
+        for row, stress in zip(habitat, ranked.stress, strict=True):  # to spare memory
+            row[:] = np.where(np.isnan(stress), OUTSIDE, np.searchsorted(limits, stress))
         return habitat
 
 
@@ -47,11 +48,16 @@ class RankedStress:
 
     def __init__(self, stress: Array) -> None:
         self.stress = stress
-        self.ordered = np.sort(stress[~np.isnan(stress)])
+        ordered = np.sort(stress, axis=None)  # NaN comes last.
+        self.ordered = ordered[: np.searchsorted(ordered, ordered.dtype.type(np.nan))]
 
     def sites_up_to(self, limit: Array) -> Array:
         """How many sites have a stress of at most `limit`."""
-        return np.searchsorted(self.ordered, limit, side="right")
+        # In the map's own precision, a limit of 0.1 takes in the cells that were saved as 0.1.
+        most = np.finfo(self.ordered.dtype).max
+        return np.searchsorted(
+            self.ordered, np.clip(limit, -most, most).astype(self.ordered.dtype), "right"
+        )
 
     def sites_nearest(self, share: Array) -> Array:
         """The number of mildest sites that comes nearest to `share` of all and splits no tie."""

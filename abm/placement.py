@@ -93,13 +93,23 @@ def strew(count: int, setup: Setup[Any], species: int, rng: np.random.Generator)
 def scatter(plants: Array, space: Space, sizes: Array, rng: np.random.Generator) -> Array:
     """A map with `plants` (kind, habitat) on random sites of their habitats, as kind numbers."""
     kinds = np.append(np.arange(len(plants)), EMPTY).astype(np.int16)
-    occupant = np.full(space.shape, EMPTY, dtype=np.int16)
-    for habitat, cells in enumerate(np.split(space.cells_by_habitat, np.cumsum(sizes)[:-1])):
-        counts = plants[:, habitat]
-        occupants = np.repeat(kinds, np.append(counts, len(cells) - counts.sum()))
-        rng.shuffle(occupants)
-        occupant.reshape(-1)[cells] = occupants
+    counts = np.vstack([plants, sizes - plants.sum(axis=0)])
+    deck = np.repeat(np.tile(kinds, len(sizes)), counts.T.ravel())
+    firsts = np.cumsum(sizes) - sizes
+    for hand in np.split(deck, firsts[1:]):
+        rng.shuffle(hand)
+    occupant = np.empty(space.shape, dtype=np.int16)
+    _deal(deck, firsts, space.habitat, occupant)
     return occupant
+
+
+@kernel
+def _deal(deck: Array, following: Array, habitat: Array, occupant: Array) -> None:
+    for row in range(habitat.shape[0]):
+        for column in range(habitat.shape[1]):
+            k = habitat[row, column]
+            occupant[row, column] = EMPTY if k < 0 else deck[following[k]]
+            following[k] += k >= 0
 
 
 def tally(kinds: Array, setup: Setup[Any]) -> Array:

@@ -13,6 +13,7 @@ from abm.habitats import OUTSIDE, Habitats
 
 P = TypeVar("P")
 
+MOST_AGENTS = 2_000_000
 MOST_INDIVIDUALS = 1e14
 """Beyond this, rounding inside the Poisson and binomial samplers begins to show."""
 
@@ -64,6 +65,7 @@ class Setup(Generic[P]):
     ceiling: float = MOST_INDIVIDUALS  # a run that passes this many has grown without bound
     arrivals: tuple[Arrival, ...] = ()
     leap_error: float | None = None  # None: simulate every event
+    threads: int = 1  # that may share the rows of a lattice; no number depends on it
 
     @property
     def is_local(self) -> bool:

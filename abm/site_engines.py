@@ -60,4 +60,4 @@ class SiteMap(Engine[P]):
         self.totals = self.state().sum(axis=2)
 
     def occupant(self) -> Array:
-        return self.kinds // self.totals.shape[1]
+        return self.kinds // np.int16(self.totals.shape[1])

@@ -75,8 +75,8 @@ def power(repetitions):
 
 if __name__ == "__main__":
     tables = {
-        "level": lambda: by_size(false_alarms, 1000),
-        "coverage": lambda: by_size(misses, 1000),
+        "level": lambda: by_size(false_alarms, 500),
+        "coverage": lambda: by_size(misses, 500),
         "power": lambda: power(60),
     }
     if sys.argv[1:] and sys.argv[1] in tables:

@@ -18,6 +18,8 @@ if _TYPE_CHECKING:
     from seedrain.result import Result, load
     from seedrain.scenarios.loading import load_scenario
     from seedrain.scenarios.scenario import Scenario
+    from seedrain.sweeps.result import Sweep
+    from seedrain.sweeps.sweeping import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,6 +31,7 @@ __all__ = [
     "Reproduction",
     "Result",
     "Scenario",
+    "Sweep",
     "Theory",
     "Verification",
     "converge",
@@ -40,6 +43,7 @@ __all__ = [
     "new",
     "reproduce",
     "run",
+    "sweep",
     "theory",
     "verify",
 ]
@@ -55,6 +59,8 @@ _HOMES = {
     "Invasion": "chance.invasions",
     "invasion": "chance.invasions",
     "OwnModel": "own_model",
+    "Sweep": "sweeps.result",
+    "sweep": "sweeps.sweeping",
     "InputError": "errors",
     "Reproduction": "papers.reproduction",
     "reproduce": "papers.reproduction",

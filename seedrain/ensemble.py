@@ -1,36 +1,30 @@
 """Run a scenario's replicates."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
+from functools import partial
+from itertools import chain
 from time import perf_counter
 from typing import Any
 
-import joblib
 import numpy as np
 
 from abm.engine import Engine, Incident
 from meanfield.fields import Array
 from seedrain import seeds
-from seedrain.errors import refusal
 from seedrain.scenarios.scenario import Scenario
+from seedrain.work.journal import Journal, Piece
+from seedrain.work.sharing import Crew, share
 
 Progress = Callable[[float], None]
 """Called with the number of replicates done so far."""
 
 _BEAT = 0.2
 """Seconds of work between chances to report progress, or to be interrupted."""
-_WORTH_SHARING = 5.0
-"""Seconds of remaining work that repay the start of worker processes."""
 _MOST_STATE_ENTRIES = 1_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Replicate:
-    counts: Array  # (time, species, stage), as far as the run got
-    state: Array | None  # (species, stage, habitat) at the end
-    maps: dict[str, Array]  # at the end, of the first replicate only
-    stop: Incident | None
-    warning: Incident | None
+_LARGE_MAP = 400_000
+"""From this many sites, cores share the rows of one replicate, and not the replicates."""
+_MAPS = ("occupant", "individuals")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +33,7 @@ class Ensemble:
 
     abundance: Array
     states: dict[int, Array]  # final states of the first replicates, as many as are cheap to keep
-    maps: dict[str, Array]
+    maps: dict[str, Array]  # at the end of the first replicate
     stops: dict[int, Incident]
     warnings: dict[int, Incident]
 
@@ -47,74 +41,58 @@ class Ensemble:
 def simulate(
     scenario: Scenario,
     engine: str = "fast",
-    workers: int | None = None,
+    workers: int | Crew | None = None,
     progress: Progress = lambda done: None,
+    journal: Journal | None = None,
 ) -> Ensemble:
-    """The numbers depend on neither `workers` nor the order in which replicates finish."""
-    if workers is not None and workers < 1:
-        raise refusal("workers", f"{workers} is too few; give 1 or more")
-    size = scenario.setup.size
-    shape = (scenario.document["replicates"], len(scenario.times))
-    abundance = np.full((*shape, *scenario.setup.initial.shape[:2]), np.nan)
-    states, stops, warnings, maps = {}, {}, {}, {}
-    for number, run in enumerate(_replicates(scenario, engine, workers, progress)):
-        abundance[number, : len(run.counts)] = run.counts / size
-        maps.update(run.maps)
-        if run.state is not None:
-            states[number] = run.state / size
-        if run.stop:
-            stops[number] = run.stop
-        if run.warning:
-            warnings[number] = run.warning
-        progress(number + 1)
-    return Ensemble(abundance, states, maps, stops, warnings)
-
-
-def _replicates(
-    scenario: Scenario, engine: str, workers: int | None, progress: Progress
-) -> Iterator[Replicate]:
-    """Work alone until it is clear that worker processes will pay, unless told how many to use."""
-    count = scenario.document["replicates"]
-    cores = workers or joblib.cpu_count()
+    """The numbers depend neither on who computes them, nor on what the `journal` already holds."""
+    crew = workers if isinstance(workers, Crew) else Crew(workers)
+    setup, count = scenario.setup, scenario.document["replicates"]
+    is_large_lattice = setup.is_local and scenario.model.on_sites and setup.size >= _LARGE_MAP
+    if (
+        is_large_lattice
+        and engine == "fast"
+        and crew.scheduler is None
+        and not setup.parameters.continuous
+    ):
+        scenario, crew = replace(scenario, setup=replace(setup, threads=crew.cores)), Crew(1)
+    shape = (count, len(scenario.times), *setup.initial.shape[:2])
+    found = Ensemble(np.full(shape, np.nan), {}, {}, {}, {})
+    kept, done = journal.numbers() if journal else set(), 0
     runner = _Runner(scenario, engine)
-    done, cost = 0, np.inf
-    while done < count:
-        left = count - done
-        if done and min(cores, left) > 1 and (workers or runner.pace * left > _WORTH_SHARING):
-            break
-        started = perf_counter()
-        yield runner.run(done, progress)
-        cost = min(cost, perf_counter() - started)
+    here = partial(runner, progress=lambda part: progress(done + part))
+    todo = [number for number in range(count) if number not in kept]
+    for number, piece in chain(journal or (), share(runner, todo, crew, here)):
+        if journal and number not in kept:
+            journal.add(number, piece)
+        _take(found, number, piece, setup.size)
         done += 1
-    if done == count:
-        return
-    chunk = int(np.clip(1 / cost, 1, max(1, (count - done) // (2 * cores))))
-    jobs = (
-        joblib.delayed(runner.run_many)(range(first, min(first + chunk, count)))
-        for first in range(done, count, chunk)
-    )
-    pool = joblib.Parallel(min(cores, count - done), return_as="generator", max_nbytes=None)
-    for batch in pool(jobs):
-        yield from batch
+        progress(done)
+    in_order = (dict(sorted(by_number.items())) for by_number in (found.stops, found.warnings))
+    return Ensemble(found.abundance, dict(sorted(found.states.items())), found.maps, *in_order)
+
+
+def _take(ensemble: Ensemble, number: int, piece: Piece, size: float) -> None:
+    ensemble.abundance[number, : len(piece["counts"])] = piece["counts"] / size
+    ensemble.maps.update({name: piece[name] for name in _MAPS if name in piece})
+    if "state" in piece:
+        ensemble.states[number] = piece["state"] / size
+    for key, incidents in (("stop", ensemble.stops), ("warning", ensemble.warnings)):
+        if key in piece:
+            incidents[number] = Incident(*piece[key])
 
 
 class _Runner:
-    """Runs replicates in stretches of about a beat, and learns how fast they go."""
+    """Runs one replicate at a time, in stretches of about a beat."""
 
     def __init__(self, scenario: Scenario, engine: str) -> None:
         self._make = getattr(scenario.model, engine)
         self._setup, self._times = scenario.setup, scenario.times
         self._seed = scenario.document["seed"]
-        self._stretch = 1
-        self.pace = 0.0
-        """Seconds for a replicate, leaving out the first step ever taken, which may compile."""
-        self._is_warm = False
+        is_cheap = engine == "fast" and not (self._setup.is_local or scenario.equations.continuous)
+        self._stretch = 1000 if is_cheap else 1
 
-    def run_many(self, numbers: range) -> list[Replicate]:
-        return [self.run(number, lambda done: None) for number in numbers]
-
-    def run(self, number: int, progress: Progress) -> Replicate:
-        started = perf_counter()
+    def __call__(self, number: int, progress: Progress = lambda part: None) -> Piece:
         run: Engine[Any] = self._make(self._setup, seeds.replicate(self._seed, number))
         times = self._times
         counts, done = [run.census()[None].copy()], 1
@@ -122,27 +100,22 @@ class _Runner:
             before = perf_counter()
             counts.append(run.advance(times[done : done + self._stretch]))
             took = perf_counter() - before
-            if not self._is_warm:
-                started, self._is_warm = perf_counter(), True
             done += len(counts[-1])
             if took > _BEAT:
                 self._stretch = max(1, self._stretch // 2)
             elif took < _BEAT / 4:
                 self._stretch = min(4 * self._stretch, len(times))
-            progress(number + done / len(times))
-        self.pace = perf_counter() - started
-        keep_state = number < 100 and number * self._setup.initial.size < _MOST_STATE_ENTRIES
-        replicate = Replicate(
-            np.concatenate(counts),
-            run.state() if keep_state and not run.stop else None,
-            _maps(run) if number == 0 and self._setup.space else {},
-            run.stop,
-            run.warning,
-        )
+            progress(done / len(times))
+
+        piece: Piece = {"counts": np.concatenate(counts)}
+        if (
+            number < 100
+            and number * self._setup.initial.size < _MOST_STATE_ENTRIES
+            and not run.stop
+        ):
+            piece["state"] = run.state()
+        if number == 0 and self._setup.space:
+            piece |= {name: getattr(run, name)() for name in _MAPS}
+        piece |= {key: astuple(i) for key, i in (("stop", run.stop), ("warning", run.warning)) if i}
         run.close()
-        return replicate
-
-
-def _maps(run: Engine[Any]) -> dict[str, Array]:
-    maps = {"occupant": run.occupant(), "individuals": run.individuals()}
-    return {name: cells for name, cells in maps.items() if cells is not None}
+        return {key: value for key, value in piece.items() if value is not None}

@@ -2,22 +2,27 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from meanfield import Trajectory
 from seedrain.ensemble import Ensemble, simulate
-from seedrain.feasibility import EngineLike, prepare, with_engine
+from seedrain.feasibility import EngineLike, check_disk, prepare, with_engine
 from seedrain.output.dataset import build_dataset, with_noise
-from seedrain.output.folder import check_folder
-from seedrain.output.netcdf import identity
+from seedrain.output.folder import check_folder, is_complete
+from seedrain.output.netcdf import identity, read_dataset, scenario_json, versions
 from seedrain.output.progress import progress_bar
+from seedrain.own_model import OwnModel
 from seedrain.prediction import trajectory_warnings
 from seedrain.result import Result
-from seedrain.scenarios.loading import ScenarioLike, load_scenario
+from seedrain.scenarios.loading import ScenarioLike, build, load_scenario, open_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.decision import compare
 from seedrain.verdict.judgement import judge
 from seedrain.verdict.noise import predict_noise
+from seedrain.work.journal import journal, unfinished_seed
+from seedrain.work.sharing import Crew
 
 
 def run(
@@ -28,6 +33,7 @@ def run(
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     set: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
@@ -37,32 +43,62 @@ def run(
 
     The engine is "fast" by default, and for a stored result the one that made it.
     Nothing is written unless `out` names a folder. `workers` changes the speed and never the
-    numbers; by default, long jobs use every core. Bad input raises `InputError`.
+    numbers; by default, long jobs use every core. `scheduler` is a Dask client or address.
+    With `out`, replicates are saved as they finish, and the same call later does only what is
+    missing. Bad input raises `InputError`.
     """
-    loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
+    crew, folder = Crew(workers, scheduler), None if out is None else Path(out)
+    loaded = _load(scenario, overrides(set, size, replicates, seed), engine, folder)
     loaded, engine = with_engine(loaded, engine or loaded.engine)
     loaded, trajectory = prepare(loaded, engine)
-    if out is not None:
-        check_folder(Path(out), identity(loaded.document, engine), force)
+    with ExitStack() as stack:
+        kept = None
+        if folder:
+            expected = identity({"scenario": scenario_json(loaded.document), "engine": engine})
+            # Someone's own code may have changed since, and nothing here could tell.
+            is_resumable = loaded.model.is_compiled and not loaded.has_own_rules
+            if is_complete(check_folder(folder, expected, force), folder) and is_resumable:
+                return Result(read_dataset(folder / "result.nc"))
+            check_disk(folder, 16.0 * trajectory.abundance.size * loaded.document["replicates"])
+        crew = stack.enter_context(crew.connected())
+        if folder and is_resumable:
+            kept = stack.enter_context(journal(folder, expected | {"versions": versions()}, force))
+        with progress_bar("replicates", loaded.document["replicates"], progress) as report:
+            ensemble = simulate(loaded, engine, crew, report, kept)
+        result = _judged(loaded, engine, ensemble, trajectory)
+        if folder:
+            result.save(folder, force=force)
+    return result
 
-    with progress_bar("replicates", loaded.document["replicates"], progress) as report:
-        ensemble = simulate(loaded, engine, workers, report)
-    comparison = compare(
-        ensemble.abundance, trajectory.abundance, loaded.setup.size, loaded.document["margin"]
-    )
-    judgement = judge(loaded, ensemble, trajectory, comparison)
+
+def _load(
+    scenario: ScenarioLike, changes: dict[str, Any], engine: EngineLike | None, folder: Path | None
+) -> Scenario:
+    if isinstance(scenario, Scenario | OwnModel):
+        return load_scenario(scenario, set=changes)
+    document, source = open_scenario(scenario, changes)
+    if engine:
+        source.engine = engine if isinstance(engine, str) else "mesa"
+    if "sweep" in document:
+        source.warnings.append("The [sweep] table was not used; `seedrain sweep` runs it.")
+    if document.get("seed") is None and folder:
+        document["seed"] = unfinished_seed(folder)
+    return build(document, source)
+
+
+def _judged(scenario: Scenario, engine: str, ensemble: Ensemble, trajectory: Trajectory) -> Result:
+    margin = scenario.document["margin"]
+    comparison = compare(ensemble.abundance, trajectory.abundance, scenario.setup.size, margin)
+    judgement = judge(scenario, ensemble, trajectory, comparison)
     warnings = [
-        *loaded.warnings,
-        *trajectory_warnings(loaded, trajectory),
-        *_ensemble_warnings(loaded, ensemble),
+        *scenario.warnings,
+        *trajectory_warnings(scenario, trajectory),
+        *_ensemble_warnings(scenario, ensemble),
     ]
     dataset = build_dataset(
-        loaded, engine, ensemble, trajectory, comparison.band, judgement, warnings
+        scenario, engine, ensemble, trajectory, comparison.band, judgement, warnings
     )
-    result = Result(with_noise(dataset, predict_noise(loaded, trajectory)))
-    if out is not None:
-        result.save(out, force=force)
-    return result
+    return Result(with_noise(dataset, predict_noise(scenario, trajectory)))
 
 
 def _ensemble_warnings(scenario: Scenario, ensemble: Ensemble) -> list[str]:

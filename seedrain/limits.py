@@ -12,3 +12,6 @@ MOST_CELL_ENTRIES = 50_000_000
 """Cells x species, where a cell holds many individuals."""
 MOST_LIFETIMES = 1e12
 """Individuals x time x replicates, where every event is simulated."""
+MOST_POINTS = 1_000_000
+"""In one sweep."""
+MOST_FILE_BYTES = 2_000_000_000

@@ -13,6 +13,7 @@ from seedrain.output.dataset import summarise
 from seedrain.output.folder import write_folder
 from seedrain.output.netcdf import read_dataset
 from seedrain.output.text import html_summary, jsonable, text_summary
+from seedrain.sweeps.result import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,6 +78,10 @@ class Result:
         return html_summary(self.table(), self.sentence, self.warnings, png(self.figure()))
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Open a stored result, given its result.nc or the folder that holds it."""
-    return Result(read_dataset(Path(path, "result.nc") if os.path.isdir(path) else path))
+def load(path: str | os.PathLike[str]) -> Result | Sweep:
+    """Open a stored run or sweep, given its result.nc or the folder that holds it."""
+    dataset = read_dataset(Path(path, "result.nc") if os.path.isdir(path) else path, lazily=True)
+    if "sweep" in dataset.attrs:
+        return Sweep(dataset)
+    with dataset:
+        return Result(dataset.load())

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import weakref
+from dataclasses import replace
 
 import mesa
 import numpy as np
@@ -106,3 +107,13 @@ def test_a_second_process_loads_kernels_and_compiles_none():
     log = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     assert "data loaded" in log
     assert "data saved" not in log
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in SCENARIOS if name.startswith(("annual,", "meadow"))]
+)
+def test_threads_that_share_a_map_match_one(name):
+    scenario = changed(SCENARIOS[name])
+    one, three = (scenario.model.fast(replace(scenario.setup, threads=n), 5) for n in (1, 3))
+    assert np.array_equal(one.advance(scenario.times), three.advance(scenario.times))
+    assert np.array_equal(one.occupant(), three.occupant())

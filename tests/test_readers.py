@@ -9,6 +9,7 @@ from seedrain import InputError
 from seedrain.files.matrices import read_matrix
 from seedrain.files.rasters import read_raster
 from seedrain.files.tables import read_table
+from seedrain.files.text import InputFile
 from tests.support import TRIO, changed
 
 KEYS = {"name": "name", "h": "tolerance", "f": "fecundity", "φ": "phi"}
@@ -18,7 +19,7 @@ HEADER = "ncols 3\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\nNODATA_value -
 def saved(folder, content, name="input"):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return path
+    return InputFile.read(path)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,9 @@ import numpy as np
 
 from abm.compiled import Array
 from abm.lottery.flights import Flights, flights
-from abm.lottery.tracing import Rain, Scratch, traced_lottery
+from abm.lottery.tracing import Rain, traced_lottery
 from abm.lottery.windows import window_lottery
+from abm.rows import by_rows
 from abm.setup import Setup
 from abm.splitmix import new_key
 
@@ -36,7 +37,7 @@ class LatticeLottery:
         self._seed_limited = seed_limited
         self._suitability = setup.habitats.tolerates if suitability is None else suitability
         self._exchange = exchange
-        self.scratch = Scratch.of(self._space.shape[1])
+        self._threads = setup.threads
         dispersal = self._space.dispersal
         self.is_global = np.array([kernel.is_global for kernel in dispersal])
         self._radius = np.array([kernel.reach for kernel in dispersal])
@@ -73,10 +74,12 @@ class LatticeLottery:
         space, key = self._space, new_key(rng)
         if not self._by_windows or output.size:
             rain = self.rain(crop, fecundity * crop.reshape(len(crop), -1).any(axis=1), output)
-            return traced_lottery(
-                parents, space.habitat, vacant, self.steps, rain, self.scratch, key, winners
-            )
-        return window_lottery(
+            arguments = parents, space.habitat, vacant, self.steps, rain, key, winners
+            return np.sum(by_rows(traced_lottery, len(parents), self._threads, *arguments), axis=0)
+        won = by_rows(
+            window_lottery,
+            len(parents),
+            self._threads,
             parents,
             space.habitat,
             self._harshest,
@@ -88,6 +91,7 @@ class LatticeLottery:
             key,
             winners,
         )
+        return np.sum(won, axis=0)
 
     def rain(self, crop: Array, fecundity: Array, output: Array = _EQUAL) -> Rain:
         """The tables that tracing needs."""

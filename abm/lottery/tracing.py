@@ -39,9 +39,12 @@ class Scratch(NamedTuple):
     quiet: Array
     deadline: Array
 
-    @classmethod
-    def of(cls, columns: int) -> "Scratch":
-        return cls(np.empty(columns, dtype=np.int64), *np.empty((3, columns)))
+
+@kernel
+def new_scratch(columns: int) -> Scratch:
+    return Scratch(
+        np.empty(columns, np.int64), np.empty(columns), np.empty(columns), np.empty(columns)
+    )
 
 
 @kernel
@@ -51,17 +54,19 @@ def traced_lottery(
     vacant: Array,
     steps: Flights,
     rain: Rain,
-    scratch: Scratch,
     key: Bits,
     winners: Array,
+    first: int,
+    end: int,
 ) -> Array:
-    """Fill the map `winners`, and return the number of sites that each species won.
+    """Fill rows `first` to `end` of `winners`, and return each species' wins.
 
     Only `vacant` sites hold a lottery; all do if that map is empty.
     """
-    rows, columns = parents.shape
+    columns = parents.shape[1]
+    scratch = new_scratch(columns)
     won = np.zeros(rain.share.shape[1], dtype=np.int64)
-    for row in range(rows):
+    for row in range(first, end):
         count = 0
         for x in range(columns):
             winners[row, x] = EMPTY

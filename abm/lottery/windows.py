@@ -25,13 +25,15 @@ def window_lottery(
     seed_limited: bool,
     key: Bits,
     winners: Array,
+    first: int,
+    end: int,
 ) -> Array:
-    """Fill the map `winners`, and return the number of sites that each species won.
+    """Fill rows `first` to `end` of `winners`, and return each species' wins.
 
     Species i tolerates habitats up to `harshest[i]`. Its rain on a site is `everywhere[i]`, plus
     `per_parent[i]` for each of its `parents` within `radius[i]`.
     """
-    rows, columns = parents.shape
+    columns = parents.shape[1]
     species = len(radius)
     margin = radius.max()
     in_column = np.zeros((species, columns + 2 * margin), dtype=np.int16)
@@ -42,9 +44,9 @@ def window_lottery(
     won = np.zeros(species, dtype=np.int64)
 
     for i in range(species):
-        for row in range(-radius[i] - 1, radius[i]):
+        for row in range(first - radius[i] - 1, first + radius[i]):
             _tally(in_column[i, margin:], parents, row, wrap, i, 1)
-    for row in range(rows):
+    for row in range(first, end):
         for i in range(species):
             _tally(in_column[i, margin:], parents, row + radius[i], wrap, i, 1)
             _tally(in_column[i, margin:], parents, row - radius[i] - 1, wrap, i, -1)

@@ -6,6 +6,7 @@ from abm.compiled import Array, helper, kernel
 from abm.engine import note
 from abm.lottery.mixed import share_out_sites
 from abm.meadow.rates import MeadowRates, meadow_rates, plant_rates
+from abm.setup import Setup
 from abm.site_engines import SiteCounts
 from meanfield.meadow.parameters import MeadowParameters
 
@@ -13,11 +14,15 @@ from meanfield.meadow.parameters import MeadowParameters
 class MeadowCounts(SiteCounts[MeadowParameters]):
     """Binomials per species, stage and habitat, and a multinomial per habitat, at any size."""
 
+    def __init__(self, setup: Setup[MeadowParameters], rng: int) -> None:
+        super().__init__(setup, rng)
+        self._rates = meadow_rates(self.parameters)
+
     def record(self, times: Array) -> Array:
         counts, habitats = self._blank(times), self.setup.habitats
         done = _steps(
             self.plants,
-            meadow_rates(self.parameters),
+            self._rates,
             habitats.sizes,
             habitats.tolerates,
             self.parameters.seed_limited,

@@ -13,22 +13,27 @@ from meanfield.tolerance.parameters import ToleranceParameters
 class AnnualCounts(SiteCounts[ToleranceParameters]):
     """Global seed rain: one multinomial per habitat and generation, at any size."""
 
+    def __init__(self, setup: Setup[ToleranceParameters], rng: int) -> None:
+        super().__init__(setup, rng)
+        self._rules = seeding(setup)
+
     def record(self, times: Array) -> Array:
         counts = self._blank(times)
-        steps = np.diff(times, prepend=self.clock).astype(np.int64)
-        _generations(self.plants[:, 0], seeding(self.setup), steps, counts, self.rng)
+        times = np.asarray(times, dtype=np.int64)
+        _generations(self.plants[:, 0], self._rules, int(self.clock), times, counts, self.rng)
         self.clock = times[-1]
         return counts
 
 
 @kernel
 def _generations(
-    plants: Array, rules: Seeding, steps: Array, counts: Array, rng: np.random.Generator
+    plants: Array, rules: Seeding, clock: int, times: Array, counts: Array, rng: np.random.Generator
 ) -> None:
     species, habitats = plants.shape
     rain, totals = np.empty((habitats, species)), np.empty(species, dtype=np.int64)
-    for record in range(len(steps)):
-        for _ in range(steps[record]):
+    for record in range(len(times)):
+        while clock < times[record]:
+            clock += 1
             add_up(plants, totals)
             for k in range(habitats):
                 rain_on(k, rules, plants, totals, rain[k])

@@ -7,14 +7,19 @@ import numpy as np
 from abm.compiled import Array, helper, kernel, pick
 from abm.engine import BUDGET, in_stretches
 from abm.lottery.mixed import share_out_sites
+from abm.setup import Setup
 from abm.site_engines import SiteCounts
 from abm.tolerance.seeding import AT_ONCE, Seeding, add_up, rain_on, seeding
 from meanfield.tolerance.parameters import ToleranceParameters
 
 
 class OverlappingCounts(SiteCounts[ToleranceParameters]):
+    def __init__(self, setup: Setup[ToleranceParameters], rng: int) -> None:
+        super().__init__(setup, rng)
+        self._rules = seeding(setup)
+
     def record(self, times: Array) -> Array:
-        plants, rules, error = self.plants[:, 0], seeding(self.setup), self.setup.leap_error
+        plants, rules, error = self.plants[:, 0], self._rules, self.setup.leap_error
         if error:
             return in_stretches(self, times, _leaps, plants, rules, error, self.rng)
         return in_stretches(self, times, _events, plants, rules, self.rng)

@@ -5,7 +5,7 @@ import numpy as np
 from abm.compiled import Array, kernel
 from abm.engine import BUDGET, in_stretches
 from abm.lottery.flights import Flights
-from abm.lottery.tracing import Rain, Scratch, trace
+from abm.lottery.tracing import Rain, new_scratch, trace
 from abm.placement import EMPTY
 from abm.setup import Setup
 from abm.site_engines import SiteMap
@@ -43,7 +43,7 @@ class OverlappingLattice(SiteMap[ToleranceParameters]):
         lottery = self._lottery
         counts = in_stretches(
             self, times, _events, self.kinds, self.setup.grid.habitat, self._sites, self._plants,
-            self._rules, lottery.steps, self._rain, lottery.scratch, self.rng,
+            self._rules, lottery.steps, self._rain, self.rng,
         )  # fmt: skip
         self.totals = self._plants.sum(axis=1, keepdims=True)
         return counts
@@ -61,13 +61,13 @@ def _events(
     afar: Seeding,
     steps: Flights,
     rain: Rain,
-    scratch: Scratch,
     rng: np.random.Generator,
 ) -> tuple[int, float]:
     at_once, any_afar = afar.recruitment == AT_ONCE, afar.per_plant.any()
     per_gap = afar.mortality if at_once else afar.recruitment
     totals = np.empty(len(plants), dtype=np.int64)
     winners = np.empty(kinds.shape[1], dtype=kinds.dtype)
+    scratch = new_scratch(kinds.shape[1])
     add_up(plants, totals)
     held, done = totals.sum(), 0
     for _ in range(BUDGET):

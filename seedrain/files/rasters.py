@@ -1,40 +1,46 @@
 """ESRI ASCII rasters."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
 from meanfield.fields import Array
 from seedrain.errors import refusal, suggest
-from seedrain.files.text import read_text
+from seedrain.files.text import InputFile, read_text
+from seedrain.limits import MOST_CELLS
 
 _KEYS = (
     "ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy",
     "nodata_value",
 )  # fmt: skip
-_DEFAULT_NODATA = -9999.0  # as the format defines it
+DEFAULT_NODATA = -9999.0  # as the format defines it
 
 Lines = list[tuple[int, str]]
 
 
-def read_raster(path: Path, warnings: list[str]) -> Array:
+def read_raster(file: InputFile, warnings: list[str]) -> Array:
     """The raster's values with the top row first, and NaN for NODATA."""
-    text = read_text(path, warnings)
+    text = read_text(file, warnings)
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
-    header, body = _header(path, lines)
+    header, body = _header(file, lines)
     for key in ("ncols", "nrows"):
         if not (header.get(key, 0) >= 1 and header[key].is_integer()):
-            raise refusal(path, f'the header needs a whole, positive {key}, as in "{key} 50"')
+            raise refusal(file, f'the header needs a whole, positive {key}, as in "{key} 50"')
     rows, columns = int(header["nrows"]), int(header["ncols"])
+    check_cells(file, rows, columns)
     if header.get("dx") != header.get("dy"):
-        warnings.append(f"{path.name} has oblong cells; kernels count cells, not map units.")
+        warnings.append(f"{file.name} has oblong cells; kernels count cells, not map units.")
 
-    values = [_numbers(path, number, line) for number, line in body]
-    _check_rows(path, body, np.array([len(line) for line in values], dtype=int), rows, columns)
+    values = [_numbers(file, number, line) for number, line in body]
+    _check_rows(file, body, np.array([len(line) for line in values], dtype=int), rows, columns)
     raster = np.concatenate(values).reshape(rows, columns)
-    raster[is_nodata(raster, header.get("nodata_value", _DEFAULT_NODATA))] = np.nan
+    raster[is_nodata(raster, header.get("nodata_value", DEFAULT_NODATA))] = np.nan
     return raster
+
+
+def check_cells(file: InputFile, rows: int, columns: int) -> None:
+    if rows * columns > MOST_CELLS:
+        raise refusal(file, f"{rows * columns:,} cells are too many; use at most {MOST_CELLS:,}")
 
 
 def is_nodata(values: Array, nodata: float) -> Array:
@@ -42,24 +48,24 @@ def is_nodata(values: Array, nodata: float) -> Array:
     return np.isclose(values, nodata, rtol=1e-4 if abs(nodata) > 1e30 else 0, atol=0)
 
 
-def _header(path: Path, lines: Lines) -> tuple[dict[str, float], Lines]:
+def _header(file: InputFile, lines: Lines) -> tuple[dict[str, float], Lines]:
     header: dict[str, float] = {}
     for count, (number, line) in enumerate(lines):
         word, *rest = line.split(maxsplit=1)
         key = word.lower()
         if not key[0].isalpha() or key in ("nan", "na", "inf"):
             return header, lines[count:]
-        place = f"{path}, line {number}"
+        place = f"{file}, line {number}"
         if key not in _KEYS:
             raise refusal(place, f'"{word}" is not an ESRI ASCII key. {suggest(key, _KEYS)}')
-        value = _numbers(path, number, "".join(rest))
+        value = _numbers(file, number, "".join(rest))
         if len(value) != 1 or key in header:
             raise refusal(place, f"give {key} once, followed by one number")
         header[key] = float(value[0])
     return header, []
 
 
-def _numbers(path: Path, number: int, line: str) -> Array:
+def _numbers(file: InputFile, number: int, line: str) -> Array:
     words = line.replace(",", ".").replace("NA", "nan").split()
     try:
         values = np.array(words, dtype=float)
@@ -70,7 +76,7 @@ def _numbers(path: Path, number: int, line: str) -> Array:
     column = next(n for n, word in enumerate(words) if not _is_value(word))
     problem = f'"{line.split()[column]}" is not a finite number'
     remedy = "separate values with spaces, and mark missing cells with the NODATA value"
-    raise refusal(f"{path}, line {number}, value {column + 1}", f"{problem}; {remedy}")
+    raise refusal(f"{file}, line {number}, value {column + 1}", f"{problem}; {remedy}")
 
 
 def _is_value(word: str) -> bool:
@@ -80,7 +86,7 @@ def _is_value(word: str) -> bool:
         return False
 
 
-def _check_rows(path: Path, body: Lines, lengths: Array, rows: int, columns: int) -> None:
+def _check_rows(file: InputFile, body: Lines, lengths: Array, rows: int, columns: int) -> None:
     """Rows may be wrapped over lines, as long as that is done regularly."""
     if lengths.sum() == rows * columns:
         rows_end_lines = np.count_nonzero(np.cumsum(lengths) % columns == 0) == rows
@@ -91,11 +97,11 @@ def _check_rows(path: Path, body: Lines, lengths: Array, rows: int, columns: int
     if len(odd) and (len(lengths) == rows or len(odd) < len(lengths)):
         problem = f"the raster is ragged: this row has {lengths[odd[0]]} values"
         raise refusal(
-            f"{path}, line {body[odd[0]][0]}",
+            f"{file}, line {body[odd[0]][0]}",
             f"{problem}, but ncols is {columns}; give every row {columns} values",
         )
     raise refusal(
-        path,
+        file,
         f"holds {lengths.sum():,} values, but nrows x ncols is {rows} x {columns}; "
         "correct the header or export the raster again",
     )

@@ -1,14 +1,15 @@
-"""Delimited text as rows of cells, and cells as numbers."""
+"""Tables as rows of cells, and cells as numbers."""
 
 import csv
 import io
+import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 from seedrain.errors import InputError, refusal
-from seedrain.files.text import read_text
+from seedrain.files.text import InputFile, read_text
+from seedrain.files.workbooks import read_workbook
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -24,7 +25,7 @@ class Row:
 class Sheet:
     """A file's rows that hold anything, with cells stripped and trailing empty ones dropped."""
 
-    path: Path
+    file: InputFile
     rows: list[Row]
     delimiter: str
 
@@ -32,7 +33,7 @@ class Sheet:
         return refusal(self.place(row, column), problem)
 
     def place(self, row: Row, column: str | None = None) -> str:
-        return f"{self.path}, line {row.line}" + (f", column {column}" if column else "")
+        return f"{self.file}, line {row.line}" + (f", column {column}" if column else "")
 
     def number(self, row: Row, index: int, column: str) -> float:
         cell = row.cells[index] if index < len(row.cells) else ""
@@ -46,7 +47,10 @@ class Sheet:
                 problem = f'"{cell}" could be a decimal or have a thousands separator'
                 remedy = "use decimal points throughout, and no separators"
                 raise self.refusal(row, f"{problem}; {remedy}", column)
-        return float(cell.replace(",", "."))
+        value = float(cell.replace(",", "."))
+        if math.isinf(value):
+            raise self.refusal(row, f'"{cell}" is too large; give a smaller number', column)
+        return value
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -60,28 +64,39 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.replace("−", "-")))
 
 
-def read_sheet(path: Path, warnings: list[str]) -> Sheet:
-    """Read cells separated by tabs, semicolons, bars, commas or spaces."""
-    text = read_text(path, warnings)
+def read_sheet(file: InputFile, warnings: list[str]) -> Sheet:
+    """Read a workbook, or cells separated by tabs, semicolons, bars, commas or spaces."""
+    if file.data.startswith(b"PK\x03\x04"):
+        records, delimiter = list(enumerate(read_workbook(file), 1)), ""
+    else:
+        records, delimiter = _delimited(file, warnings)
+    rows = []
+    for line, record in records:
+        cells = [cell.strip().strip("\u200b\ufeff") for cell in record]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells))
+    if not rows:
+        raise refusal(file, "the file is empty; put the values in it")
+    if not delimiter:  # In a workbook, a table may start in any column.
+        indent = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
+        rows = [Row(row.line, row.cells[indent:]) for row in rows]
+    return Sheet(file, rows, delimiter)
+
+
+def _delimited(file: InputFile, warnings: list[str]) -> tuple[list[tuple[int, list[str]]], str]:
+    text = read_text(file, warnings)
     if text[:4].lower() == "sep=":  # Excel's hint; the delimiter is plain from the rows.
         text = "\n" + text.partition("\n")[2]
     delimiter = _delimiter(text)
     if delimiter == " ":
         text = re.sub(r"[^\S\n]+", " ", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
     try:
-        for record in reader:
-            cells = [cell.strip().strip("\u200b\ufeff") for cell in record]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append(Row(reader.line_num, cells))
+        return [(reader.line_num, record) for record in reader], delimiter
     except csv.Error as error:
-        raise refusal(f"{path}, line {reader.line_num}", f"{error}; check the quotes") from None
-    if not rows:
-        raise refusal(path, "the file is empty; put the values in it")
-    return Sheet(path, rows, delimiter)
+        raise refusal(f"{file}, line {reader.line_num}", f"{error}; check the quotes") from None
 
 
 def _delimiter(text: str) -> str:

@@ -5,11 +5,11 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from pathlib import Path
 from typing import Any
 
 from seedrain.errors import refusal
 from seedrain.files.sheets import Row, Sheet, is_number, read_sheet
+from seedrain.files.text import InputFile
 
 _FOOTERS = ("total", "totals", "sum", "mean", "average")
 
@@ -27,9 +27,9 @@ def fold(header: str) -> str:
     return re.sub(r"[\s_.-]+", "_", unicodedata.normalize("NFKC", header).casefold().strip())
 
 
-def read_table(path: Path, keys: Mapping[str, str], warnings: list[str]) -> dict[str, Column]:
+def read_table(file: InputFile, keys: Mapping[str, str], warnings: list[str]) -> dict[str, Column]:
     """The columns whose folded headers are in `keys`, by key. All but "name" hold numbers."""
-    sheet = read_sheet(path, warnings)
+    sheet = read_sheet(file, warnings)
     header, rows = _split(sheet, keys)
     titles = _with_row_names(sheet, header, rows)
     for row in rows:
@@ -47,7 +47,7 @@ def read_table(path: Path, keys: Mapping[str, str], warnings: list[str]) -> dict
             if title:
                 nearest = get_close_matches(fold(title), list(keys), n=1)
                 hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
-                warnings.append(f"{path.name}: column {label} is not used.{hint}")
+                warnings.append(f"{file.name}: column {label} is not used.{hint}")
         elif key in columns:
             raise sheet.refusal(header, f"two columns give {key}; keep one", label)
         else:
@@ -68,7 +68,7 @@ def _split(sheet: Sheet, keys: Mapping[str, str]) -> tuple[Row, list[Row]]:
     known = [sum(fold(cell) in keys for cell in row.cells) for row in sheet.rows[:20]]
     if not max(known):
         names = ", ".join(dict.fromkeys(keys.values()))
-        raise refusal(sheet.path, f"no header row was found; name the columns from: {names}")
+        raise refusal(sheet.file, f"no header row was found; name the columns from: {names}")
     at = known.index(max(known))
     if at + 1 == len(sheet.rows):
         raise sheet.refusal(sheet.rows[at], "no rows follow the header; add one per species")

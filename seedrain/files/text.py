@@ -1,9 +1,11 @@
 """Bytes to text, for every reader."""
 
 import codecs
+from dataclasses import dataclass
 from pathlib import Path
 
 from seedrain.errors import refusal
+from seedrain.limits import MOST_FILE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,19 +15,41 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, warnings: list[str]) -> str:
+@dataclass(frozen=True)
+class InputFile:
+    """A file's contents, so that readers need no disk. `sheet` picks one in a workbook."""
+
+    path: Path
+    data: bytes
+    sheet: str | None = None
+
+    @classmethod
+    def read(cls, path: Path) -> "InputFile":
+        try:
+            if path.stat().st_size > MOST_FILE_BYTES:
+                raise refusal(path, f"it is over {MOST_FILE_BYTES:,} bytes; give a smaller file")
+            return cls(path, path.read_bytes())
+        except OSError as error:
+            raise refusal(path, f"cannot be read ({error.strerror}); check the path") from None
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    def __str__(self) -> str:
+        return f"{self.path}#{self.sheet}" if self.sheet else str(self.path)
+
+
+def read_text(file: InputFile, warnings: list[str]) -> str:
     """The file's text with plain newlines, from UTF-8, -16 or -32, or else Windows-1252."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise refusal(path, f"cannot be read ({error.strerror}); check the path") from None
+    data = file.data
     try:
         text = data.decode(_encoding(data))
     except UnicodeError:
         text = data.decode("cp1252", errors="replace")
-        warnings.append(f"{path.name} is not UTF-8 and was read as Windows-1252; check any names.")
+        warnings.append(f"{file.name} is not UTF-8 and was read as Windows-1252; check any names.")
     if "\0" in text:
-        raise refusal(path, "this is not a text file; save it as plain text")
+        raise refusal(file, "this is not a text file; save it as CSV, .xlsx or plain text")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from seedrain.errors import refusal
 
+DRAFT = ".writing-"
 REMEDY = "choose another --out, or replace it with --force"
 
 
@@ -26,7 +27,7 @@ def drafting(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     """
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as draft:
+        with tempfile.TemporaryDirectory(prefix=f"{DRAFT}{names[0]}-", dir=folder) as draft:
             yield Path(draft)
             for name in names[1:]:
                 (folder / name).unlink(missing_ok=True)

@@ -1,18 +1,15 @@
 """The layout of a result, as docs/results.md gives it."""
 
 import json
-import platform
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-import seedrain
 from meanfield import Trajectory
 from meanfield.fields import Array
 from seedrain.ensemble import Ensemble
-from seedrain.output.netcdf import FORMAT_VERSION, scenario_json
+from seedrain.output.netcdf import FORMAT_VERSION, scenario_json, versions
 from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.band import Band
 from seedrain.verdict.judgement import Judgement
@@ -51,8 +48,9 @@ def build_dataset(
     if scenario.stress is not None:
         variables["stress"] = (("y", "x"), scenario.stress)
     if "occupant" in ensemble.maps:
-        occupant = np.where(scenario.setup.grid.habitat < 0, NO_SITE, ensemble.maps["occupant"])
-        variables["occupant"] = (("y", "x"), occupant.astype(np.int16))
+        occupant = np.require(ensemble.maps["occupant"], np.int16, "W")
+        occupant[scenario.setup.grid.habitat < 0] = NO_SITE
+        variables["occupant"] = (("y", "x"), occupant)
     if "individuals" in ensemble.maps:
         variables["individuals"] = (("species", "y", "x"), ensemble.maps["individuals"])
     coordinates = {
@@ -78,8 +76,6 @@ def with_noise(dataset: xr.Dataset, prediction: Prediction) -> xr.Dataset:
 def _attributes(
     scenario: Scenario, engine: str, judgement: Judgement, warnings: list[str]
 ) -> dict[str, Any]:
-    versions = {"seedrain": seedrain.__version__, "python": platform.python_version()}
-    versions |= {name: version(name) for name in ("mesa", "numba", "numpy", "scipy")}
     evidence = ("causes", "departures", "replicates_needed")
     return {
         "format_version": FORMAT_VERSION,
@@ -91,7 +87,7 @@ def _attributes(
         "seed": scenario.document["seed"],
         "margin": scenario.document["margin"],
         "scenario": scenario_json(scenario.document),
-        "versions": json.dumps(versions),
+        "versions": versions(),
         "verdict": judgement.verdict,
         "sentence": judgement.sentence,
         "evidence": json.dumps({key: getattr(judgement, key) for key in evidence}),

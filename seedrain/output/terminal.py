@@ -29,7 +29,8 @@ def print_rows(
         table.add_row(*(Text(_printable(cell, console)) for cell in row))
     for index, (column, header) in enumerate(zip(table.columns, headers, strict=True)):
         column.header, column.overflow = header, "fold"
-        if numeric and index:  # A number is never broken, even in a narrow terminal.
+        if numeric and index and max(len(str(cell)) for cell in column.cells) < 20:
+            # A number is never broken, even in a narrow terminal.
             column.justify = "right"
             column.min_width = max(*(len(str(c)) for c in column.cells), *map(len, header.split()))
     needed = sum((column.min_width or 14) + 3 for column in table.columns)
@@ -43,10 +44,10 @@ def print_summary(
     from seedrain.output.text import cell_text
 
     headers = [name.replace("_", " ") for name in (table.index.name, *table.columns)]
-    rows = [list(map(cell_text, values)) for values in table.itertuples()]
-    print_rows(headers, rows[:_MOST_ROWS], numeric=True)
-    if len(rows) > _MOST_ROWS:
-        say(f"... and {len(rows) - _MOST_ROWS:,} more rows; --json gives them all.")
+    rows = [list(map(cell_text, values)) for values in table.head(_MOST_ROWS).itertuples()]
+    print_rows(headers, rows, numeric=True)
+    if len(table) > _MOST_ROWS:
+        say(f"... and {len(table) - _MOST_ROWS:,} more rows; the files hold them all.")
     say(f"\n{sentence}", "bold")
     for remark in remarks:
         say(remark)

@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 
 from abm.habitats import Habitats, RankedStress
-from abm.setup import MOST_INDIVIDUALS, Setup, Space
+from abm.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup, Space
 from meanfield.fields import Parameters
 from seedrain import seeds
-from seedrain.errors import suggest
-from seedrain.limits import MOST_CELL_ENTRIES
+from seedrain.errors import refusal, suggest
+from seedrain.limits import MOST_CELL_ENTRIES, MOST_CELLS
 from seedrain.models import MODELS, Model
-from seedrain.output.netcdf import FORMAT_VERSION, read_dataset, stored_document
+from seedrain.output.netcdf import FORMAT_VERSION, read_dataset, stored_document, stored_files
 from seedrain.own_model import OwnModel, own_scenario
+from seedrain.scenarios.overriding import apply_changes
 from seedrain.scenarios.parameters import build_parameters, read_settings
 from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats, realise_start
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.schema import Top, parse
 from seedrain.scenarios.slips import likely_slips
-from seedrain.scenarios.source import Document, Source, override, plain, read_document
+from seedrain.scenarios.source import Document, Source, plain, read_document
 from seedrain.scenarios.space import Terrain, read_space
 from seedrain.scenarios.species import Species, read_species
 from seedrain.scenarios.timeline import read_introductions, record_times
@@ -45,45 +46,57 @@ def load_scenario(
     `scenario` is a file, a ready scenario's name, a stored result.nc, or a dictionary laid out
     like a file. `set` overrides dotted keys, as in `{"space.dispersal.radius": 4}`.
     """
-    named = {"size": size, "replicates": replicates, "seed": seed}
-    changes = dict(set or {}) | {key: value for key, value in named.items() if value is not None}
+    changes = overrides(set, size, replicates, seed)
     if isinstance(scenario, Scenario) and not changes:
         return scenario
     if isinstance(scenario, OwnModel):
         return own_scenario(scenario, changes)
-    document, source = _open(scenario)
-    for key, value in changes.items():
-        override(document, source, _as_spelled(key, document), value)
-    return _build(document, source)
+    return build(*open_scenario(scenario, changes))
 
 
-def _open(scenario: Any) -> tuple[Document, Source]:
+def overrides(
+    changes: Mapping[str, Any] | None, size: float | None, replicates: int | None, seed: int | None
+) -> dict[str, Any]:
+    named = {"size": size, "replicates": replicates, "seed": seed}
+    return dict(changes or {}) | {key: value for key, value in named.items() if value is not None}
+
+
+def open_scenario(scenario: ScenarioLike, changes: Mapping[str, Any]) -> tuple[Document, Source]:
+    """The scenario's tables with `changes` made, as yet unchecked."""
+    if isinstance(scenario, OwnModel):
+        raise refusal(scenario.name, "this needs one of seedrain's own models; loop over `run`")
     if isinstance(scenario, Scenario):
-        return plain(scenario.document), Source(
-            scenario.name, scenario.name, engine=scenario.engine
-        )
-    if isinstance(scenario, Mapping):
-        return plain(scenario), Source("scenario", "scenario")
-    if os.fspath(scenario).endswith(".nc"):
-        dataset = read_dataset(scenario)
-        source = Source(os.fspath(scenario), dataset.attrs["name"], engine=dataset.attrs["engine"])
-        return stored_document(dataset), source
-    return read_document(scenario)
+        document = plain(scenario.document)
+        source = Source(scenario.name, scenario.name, engine=scenario.engine)
+    elif isinstance(scenario, Mapping):
+        document, source = plain(scenario), Source("scenario", "scenario")
+    elif os.fspath(scenario).endswith(".nc"):
+        with read_dataset(scenario, lazily=True) as dataset:
+            document, name, files = (
+                stored_document(dataset),
+                dataset.attrs["name"],
+                stored_files(dataset),
+            )
+            source = Source(os.fspath(scenario), name, files=files, engine=dataset.attrs["engine"])
+    else:
+        document, source = read_document(scenario)
+    _change(document, source, changes)
+    return document, source
 
 
-def _as_spelled(key: str, document: Document) -> str:
-    """`key` with a name or symbol swapped for the one by which the document knows it."""
-    table, word, rest = [*key.split(".", 2), "", ""][:3]
-    model, given = MODELS.get(str(document.get("model"))), document.get(table)
-    if model and table in ("species", "parameters") and isinstance(given, dict):
-        for name, spec in (model.traits if table == "species" else model.settings).items():
-            if word in (spellings := (name, *spec.symbols)):
-                word = next((spelling for spelling in spellings if spelling in given), word)
-                return f"{table}.{word}.{rest}".rstrip(".")
-    return key
+def _change(document: Document, source: Source, changes: Mapping[str, Any]) -> None:
+    def resolve() -> Document:
+        resolved = build(plain(document), source).document
+        if source.has_drawn:
+            document["seed"] = resolved["seed"]
+        return resolved
+
+    apply_changes(document, source, changes, resolve)
 
 
-def _build(document: Document, source: Source) -> Scenario:
+def build(document: Document, source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Check and realise an opened scenario, after making any further `changes`."""
+    _change(document, source, changes or {})
     if document.get("format_version", 1) not in range(1, FORMAT_VERSION + 1):
         problem = f"this seedrain reads versions up to {FORMAT_VERSION}; upgrade it"
         raise source.refusal("format_version", problem)
@@ -118,7 +131,9 @@ def _build(document: Document, source: Source) -> Scenario:
     )
     times = record_times(top, parameters.continuous, source)
 
-    resolved = top.model_dump(exclude_none=True, exclude={"species", "parameters", "space"})
+    resolved = top.model_dump(
+        exclude_none=True, exclude={"species", "parameters", "space", "sweep"}
+    )
     resolved |= {"seed": source.seed, "size": size, "time": times[-1].item()}
     resolved["species"] = plain({"name": species.names, **species.traits})
     as_asked = {key: settings[key] for key in {"habitats"} & settings.keys()}
@@ -127,7 +142,10 @@ def _build(document: Document, source: Source) -> Scenario:
         resolved["space"] = terrain.document
         if model.on_sites:
             del resolved["size"]
-    warnings = (*source.warnings, *likely_slips(top, species, setup, terrain, source))
+    warnings = (
+        *dict.fromkeys(source.warnings),
+        *likely_slips(top, species, setup, terrain, source),
+    )
     stress = terrain.stress if terrain else None
     return Scenario(
         source.name,
@@ -152,16 +170,17 @@ def _extent(
         raise source.refusal("size", f"{size} is not a number of sites; give a whole number")
     if top.space is None:
         return size, None, None
-    terrain = read_space(top.space, species, int(size) if model.on_sites else None, source)
+    is_felt = top.space.get("neighbourhood", "global") != "global"
+    most = MOST_CELLS if model.on_sites and not is_felt else MOST_CELL_ENTRIES // species
+    if source.engine == "mesa":
+        most = min(most, MOST_AGENTS)
+    terrain = read_space(top.space, species, int(size) if model.on_sites else None, most, source)
     if not terrain.neighbourhood.is_global and not model.has_competition:
         problem = f"in the {model.name} model, plants meet only through their seeds; remove this"
         raise source.refusal("space.neighbourhood", problem)
     ranked = RankedStress(terrain.stress)
     cells = len(ranked.ordered)
     if not model.on_sites:
-        if cells * species > MOST_CELL_ENTRIES:
-            problem = f"cells x species is {cells * species:,}; use at most {MOST_CELL_ENTRIES:,}"
-            raise source.refusal("space.shape", problem)
         return size, terrain, ranked
     if top.size not in (None, cells):
         problem = f"the map has {cells:,} valid cells, and that is the size"

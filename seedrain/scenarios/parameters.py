@@ -51,7 +51,7 @@ def _resolve(value: Any, spec: Spec, key: str, species: Species, source: Source)
         entry = parse(MatrixFile, {"file": value} if isinstance(value, str) else value, source, key)
         path = source.file(key, entry.file)
         if spec.kind == "matrix":
-            value = read_matrix(path, species.names, source.warnings)
+            value = read_matrix(path, species.names, source.warnings, spec.diagonal)
         else:
             value = read_grid(path, source.warnings)
         value = (value.T if entry.transpose else value).tolist()

@@ -30,6 +30,7 @@ class Top(Table):
     leap_error: Annotated[float, Field(ge=1e-6, le=0.2)] = 0.01
     ceiling: Annotated[float, Field(ge=1, le=MOST_INDIVIDUALS)] | None = None
     introductions: list[Any] = []
+    sweep: dict[str, Any] | None = None
     species: dict[str, Any]
     parameters: dict[str, Any] = {}
     space: dict[str, Any] | None = None

@@ -11,7 +11,7 @@ import numpy as np
 
 from seedrain.catalogue import locate
 from seedrain.errors import InputError, refusal
-from seedrain.files.text import read_text
+from seedrain.files.text import InputFile, read_text
 
 Document = dict[str, Any]
 
@@ -23,6 +23,7 @@ class Source:
     folder: Path = field(default_factory=Path)
     warnings: list[str] = field(default_factory=list)
     overridden: list[str] = field(default_factory=list)
+    files: dict[str, bytes] = field(default_factory=dict)
     seed: int = 0
     has_drawn: bool = False
     engine: str = "fast"
@@ -31,16 +32,29 @@ class Source:
         was_set = any(f"{key}.".startswith((f"{k}.", f"{k}[")) for k in self.overridden)
         return refusal(f"{self.label}: {key}{' (as overridden)' * was_set}", problem)
 
-    def file(self, key: str, name: Any) -> Path:
-        """The existing file that `key` names."""
+    def has_file(self, name: str) -> bool:
+        return name in self.files or os.path.isfile(self._path(name))
+
+    def file(self, key: str, name: Any) -> InputFile:
+        """The file that `key` names, read once. "book.xlsx#Sheet" picks a sheet."""
         if not isinstance(name, str):
             raise self.refusal(key, f'{name!r} is not a file name; give one such as "traits.csv"')
-        path = self.folder / os.path.expanduser(name.replace("\\", "/"))
-        if not os.path.isfile(path):
+        sheet = None
+        if "#" in name and not self.has_file(name):
+            name, sheet = name.rsplit("#", 1)
+        if not name.isprintable():
             raise self.refusal(
-                key, f"there is no file {path}; give a path relative to the scenario file"
+                key, f"in {name!r}, TOML read a backslash as an escape; use / in paths"
             )
-        return path
+        if not self.has_file(name):
+            problem = f"there is no file {self._path(name)}"
+            raise self.refusal(key, f"{problem}; give a path relative to the scenario file")
+        if name not in self.files:
+            self.files[name] = InputFile.read(self._path(name)).data
+        return InputFile(self._path(name), self.files[name], sheet)
+
+    def _path(self, name: str) -> Path:
+        return self.folder / os.path.expanduser(name.replace("\\", "/").replace("\0", ""))
 
 
 def read_document(scenario: str | os.PathLike[str]) -> tuple[Document, Source]:
@@ -50,9 +64,9 @@ def read_document(scenario: str | os.PathLike[str]) -> tuple[Document, Source]:
     name = path.resolve().parent.name if path.stem == "scenario" else path.stem
     source = Source(os.fspath(scenario), name or path.stem, path.parent)
     try:
-        return tomllib.loads(read_text(path, source.warnings)), source
+        return tomllib.loads(read_text(InputFile.read(path), source.warnings)), source
     except tomllib.TOMLDecodeError as error:
-        remedy = 'write lines as key = value, with text in plain "quotes" and / in paths'
+        remedy = 'write key = value with plain spaces, straight "quotes", and / in paths'
         raise refusal(source.label, f"this is not valid TOML: {error}; {remedy}") from None
 
 
@@ -69,24 +83,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def override(document: Document, source: Source, key: str, value: Any) -> None:
-    """Set the dotted `key`. A number in it picks an entry of a list, counted from 0."""
-    *parents, last = key.replace("[", ".").replace("]", "").split(".")
-    node: Any = document
-    for part in parents:
-        slot = _slot(node, part, source, key)
-        node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
-    node[_slot(node, last, source, key)] = plain({last: value}).get(last)
-    source.overridden.append(key)
-
-
-def _slot(node: Any, part: str, source: Source, key: str) -> Any:
-    if isinstance(node, dict):
-        return part
-    if not isinstance(node, list):
-        raise source.refusal(key, f'the value there has no "{part}"; set the whole value instead')
-    if not (part.isdecimal() and int(part) < len(node)):
-        raise source.refusal(key, f"pick an entry of this list, from 0 to {len(node) - 1}")
-    return int(part)

@@ -11,8 +11,8 @@ from abm.landscapes import PATTERNS, stress_pattern
 from meanfield.fields import Array
 from seedrain import seeds
 from seedrain.errors import suggest
-from seedrain.files.rasters import read_raster
-from seedrain.limits import LONGEST_REACH, MOST_CELLS
+from seedrain.files.maps import read_map
+from seedrain.limits import LONGEST_REACH
 from seedrain.scenarios.schema import KernelTable, PatternTable, SpaceTable, parse
 from seedrain.scenarios.source import Document, Source
 
@@ -28,17 +28,20 @@ class Terrain:
     document: Document
 
 
-def read_space(value: Document, species: int, sites: int | None, source: Source) -> Terrain:
+def read_space(
+    value: Document, species: int, sites: int | None, most_cells: int, source: Source
+) -> Terrain:
     """`sites`, if given, is the number of cells for a pattern that has no shape."""
     table = parse(SpaceTable, value, source, "space")
     dispersal = _kernels(table.dispersal, species, source)
     neighbourhood = _kernel(table.neighbourhood, "space.neighbourhood", source)
-    document = table.model_dump(exclude_none=True)
+    document = {key: value for key, value in table if value is not None}
     if pattern := _pattern(table.stress, source):
-        shape = _shape(table.shape, sites, source)
+        shape = _shape(table.shape, sites, most_cells, source)
         stress = stress_pattern(pattern.pattern, shape, seeds.landscape(source.seed), pattern.scale)
     else:
         stress = document["stress"] = _raster(table, source)
+        _shape(list(stress.shape), None, most_cells, source)
     boundary = table.boundary or ("wrap" if pattern else "absorb")
     document |= {"shape": list(stress.shape), "boundary": boundary}
     return Terrain(stress, dispersal, boundary == "wrap", neighbourhood, document)
@@ -47,7 +50,7 @@ def read_space(value: Document, species: int, sites: int | None, source: Source)
 def _pattern(stress: Any, source: Source) -> PatternTable | None:
     if isinstance(stress, str) and stress in PATTERNS:
         stress = {"pattern": stress}
-    elif isinstance(stress, str) and "." not in stress and not (source.folder / stress).is_file():
+    elif isinstance(stress, str) and "." not in stress and not source.has_file(stress):
         problem = f'"{stress}" is neither a pattern nor a file. {suggest(stress, PATTERNS)}'
         raise source.refusal("space.stress", problem)
     if not isinstance(stress, dict):
@@ -58,14 +61,16 @@ def _pattern(stress: Any, source: Source) -> PatternTable | None:
     return pattern
 
 
-def _shape(shape: list[int] | None, sites: int | None, source: Source) -> tuple[int, int]:
+def _shape(
+    shape: list[int] | None, sites: int | None, most: int, source: Source
+) -> tuple[int, int]:
     if shape is None and sites:
         side = math.isqrt(sites)
         shape = next(([r, sites // r] for r in range(side, side // 2, -1) if not sites % r), None)
     if shape is None:
         raise source.refusal("space.shape", "this key is missing; give [rows, columns]")
-    if shape[0] * shape[1] > MOST_CELLS:
-        problem = f"{shape[0] * shape[1]:,} cells are too many; use at most {MOST_CELLS:,}"
+    if shape[0] * shape[1] > most:
+        problem = f"{shape[0] * shape[1]:,} cells are too many here; use at most {most:,}"
         raise source.refusal("space.shape", problem)
     return shape[0], shape[1]
 
@@ -73,13 +78,16 @@ def _shape(shape: list[int] | None, sites: int | None, source: Source) -> tuple[
 def _raster(table: SpaceTable, source: Source) -> Array:
     if isinstance(table.stress, list | np.ndarray):
         try:
-            stress = np.array(table.stress, dtype=float, order="C")
+            stress = np.asarray(table.stress)
+            stress = np.array(
+                stress, dtype=np.float32 if stress.dtype == np.float32 else float, order="C"
+            )
         except (TypeError, ValueError):
             stress = np.empty(0)
         if stress.ndim != 2 or np.isinf(stress).any():
             raise source.refusal("space.stress", "give rows of finite numbers, of equal length")
     else:
-        stress = read_raster(source.file("space.stress", table.stress), source.warnings)
+        stress = read_map(source.file("space.stress", table.stress), source.warnings)
     if np.isnan(stress).all():
         raise source.refusal("space.stress", "every cell is NODATA; give a map with valid cells")
     if table.shape and tuple(table.shape) != stress.shape:

@@ -1,0 +1,175 @@
+"""`sweep`: run a grid, keeping each point as it finishes."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seedrain import seeds
+from seedrain.errors import InputError, refusal
+from seedrain.feasibility import check_disk
+from seedrain.output.atomic import drafting
+from seedrain.output.folder import FILES, check_folder, earlier_seed, is_complete
+from seedrain.output.netcdf import FORMAT_VERSION, identity, read_dataset, scenario_json, versions
+from seedrain.output.progress import progress_bar
+from seedrain.output.report import page
+from seedrain.output.text import csv_text, html_summary
+from seedrain.scenarios.loading import ScenarioLike, open_scenario, overrides
+from seedrain.sweeps.grid import read_grid
+from seedrain.sweeps.points import Points
+from seedrain.sweeps.result import Sweep
+from seedrain.sweeps.storage import write_sweep
+from seedrain.work.journal import Journal, journal, unfinished_seed
+from seedrain.work.sharing import Crew, share
+
+_TRIALS = 12
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    engine: str | None = None,
+    size: float | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    set: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Sweep:
+    """Run a scenario at every combination of the values in `vary` and in its [sweep] table.
+
+    `vary` maps dotted keys to lists, or to ranges such as "0:1:11" and "log:0.1:10:5". With `out`,
+    work is saved as it finishes, and the same call later does only what is missing.
+    `scheduler` is a Dask client, or a scheduler's address.
+    """
+    crew = Crew(workers, scheduler)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch if out is None else out)
+        points, disk = _plan(
+            scenario, vary or {}, engine, overrides(set, size, replicates, seed), folder
+        )
+        attributes, inputs = _provenance(points)
+        expected = identity(attributes)
+        if is_complete(check_folder(folder, expected, force), folder):
+            return Sweep(read_dataset(folder / FILES[0], lazily=True))
+        check_disk(folder, disk)
+        with (
+            crew.connected() as crew,
+            journal(folder, expected | {"versions": versions()}, force) as kept,
+        ):
+            check_folder(folder, expected, force)  # Another command may have finished meanwhile.
+            computed = _compute(points, kept, crew, progress)
+            _write(folder, points, kept, attributes, inputs, with_pictures=out is not None)
+        return Sweep(read_dataset(folder / FILES[0], lazily=out is not None), computed)
+
+
+def _plan(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Any],
+    engine: str | None,
+    changes: dict[str, Any],
+    folder: Path,
+) -> tuple[Points, float]:
+    """The points, with all their files read; and about how many bytes they will take."""
+    document, source = open_scenario(scenario, changes)
+    source.engine = engine or source.engine
+    grid = read_grid(document.pop("sweep", {}), vary, source)
+    if document.get("seed") is None:
+        earlier = (unfinished_seed(folder), earlier_seed(folder), seeds.fresh())
+        document["seed"] = next(seed for seed in earlier if seed is not None)
+    points = Points(document, source, grid)
+    for name in _texts([document, grid.values]):
+        with suppress(InputError):
+            source.file("", name)
+
+    errors = []
+    for number in np.unique(np.linspace(0, len(grid) - 1, _TRIALS).astype(int)).tolist():
+        try:
+            trial = points.load(number)[0]
+        except InputError as error:
+            errors.append(error)
+        else:
+            values = (
+                trial.setup.initial[:, :, 0].size * len(trial.times) * trial.document["replicates"]
+            )
+            return points, 16.0 * values * len(grid)  # in the journal, and in the result
+    raise errors[0]  # If points from all over the grid fail, the fault is the request's.
+
+
+def _texts(value: Any) -> list[str]:
+    """All text within `value` that could name a file."""
+    if isinstance(value, dict):
+        return _texts([item for key, item in value.items() if key not in ("name", "description")])
+    if isinstance(value, list):
+        return [text for item in value for text in _texts(item)]
+    return [value] if isinstance(value, str) else []
+
+
+def _provenance(points: Points) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Attributes and variables that together are enough to run the sweep again."""
+    source, document = points.source, points.document
+    files = dict(sorted(source.files.items()))
+    inputs = {f"input_{n}": np.frombuffer(data, np.uint8) for n, data in enumerate(files.values())}
+    if isinstance(space := document.get("space"), dict) and isinstance(
+        space.get("stress"), np.ndarray
+    ):
+        inputs["stress"] = space["stress"]
+    try:
+        texts = {"scenario": scenario_json(document), "sweep": json.dumps(points.grid.values)}
+    except (TypeError, ValueError):
+        raise refusal(
+            source.label, "a value is not a number, text, list or table; correct it"
+        ) from None
+    return texts | {
+        "format_version": FORMAT_VERSION,
+        "name": source.name,
+        "engine": source.engine,
+        "seed": document["seed"],
+        "inputs": json.dumps(
+            {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+        ),
+        "versions": versions(),
+    }, inputs
+
+
+def _compute(points: Points, kept: Journal, crew: Crew, progress: bool) -> int:
+    total, done = len(points.grid), kept.numbers()
+    todo = [number for number in range(total) if number not in done]
+    with progress_bar("points", total, progress) as report:
+        for count, (number, piece) in enumerate(share(points, todo, crew), len(done) + 1):
+            kept.add(number, piece)
+            report(count)
+    return len(todo)
+
+
+def _write(
+    folder: Path,
+    points: Points,
+    kept: Journal,
+    attributes: dict[str, Any],
+    inputs: dict[str, Any],
+    with_pictures: bool,
+) -> None:
+    with drafting(folder, FILES if with_pictures else FILES[:1]) as draft:
+        write_sweep(draft / "result.nc", points.grid, kept, attributes, inputs)
+        if not with_pictures:
+            return
+        from seedrain.output.style import png  # Matplotlib is slow to import.
+
+        with read_dataset(draft / "result.nc", lazily=True) as dataset:
+            found = Sweep(dataset)
+            picture = png(found.figure())
+            body = html_summary(found.table().head(500), found.sentence, found.warnings, picture)
+            (draft / "summary.csv").write_text(csv_text(found.summary), "utf-8", newline="")
+        (draft / "figure.png").write_bytes(picture)
+        (draft / "report.html").write_text(page(f"Sweep of {attributes['name']}", body), "utf-8")

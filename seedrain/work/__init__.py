@@ -1,0 +1,1 @@
+"""Share work out, and keep what is finished."""
