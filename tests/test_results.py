@@ -68,7 +68,9 @@ def test_a_failed_write_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
     monkeypatch.setattr("seedrain.output.folder.report", full_disk)
     with pytest.raises(seedrain.InputError, match="No space left"):
         seedrain.run(QUICK, seed=2, out=tmp_path, force=True)
-    assert contents(tmp_path) == before
+    after = contents(tmp_path)
+    assert after.pop("unfinished.sqlite")  # The new work is kept too.
+    assert after == before
 
 
 def test_species_names_stay_text(tmp_path):
