@@ -7,7 +7,6 @@ import numpy as np
 from mesa.discrete_space import Cell
 
 from abm.community import Community, Individual
-from abm.compiled import Array
 from abm.kernel_sums import within_reach
 from abm.setup import Setup
 
@@ -33,9 +32,6 @@ class CellCommunity(Community[P]):
         if self.has_room_for(count, species):
             for cell in self.random.choices(homes, k=count):
                 self.add(species, stage, cell)
-
-    def individuals(self) -> Array:
-        return self.cell_counts().sum(axis=-1).transpose(2, 0, 1)
 
     def bear_young(self, parent: Individual, young: int) -> None:
         """The young disperse, and those that land where they can settle do so."""

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from abm.compiled import Array, helper
-from abm.setup import Setup
+from abm.setup import Arrival, Setup
 
 P = TypeVar("P")
 
@@ -74,9 +74,18 @@ class Engine(Generic[P]):
         """In a site model on a grid, the species on each site."""
         return None
 
+    def cell_counts(self) -> Array | None:
+        """Individuals [row, column, species, stage], if the engine knows where they are."""
+        return None
+
     def individuals(self) -> Array | None:
         """In the other models on a grid, the individuals (species, row, column)."""
-        return None
+        counts = self.cell_counts()
+        return None if counts is None else counts.sum(axis=-1).transpose(2, 0, 1)
+
+    def expect(self, arrival: Arrival) -> None:
+        """Add to the arrivals that are still to come."""
+        self._due = sorted([*self._due, arrival], key=lambda arrival: arrival.time)
 
     def advance(self, times: Array) -> Array:
         """Run on, with a census at each of `times` that comes before a stop.

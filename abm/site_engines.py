@@ -12,13 +12,27 @@ from abm.setup import Setup
 P = TypeVar("P")
 
 
-class SiteCounts(Engine[P]):
+class _OnSites(Engine[P]):
+    def _map(self) -> Array:
+        """The kind on each site: species x stages + stage."""
+        raise NotImplementedError
+
+    def occupant(self) -> Array:
+        return self._map() // np.int16(self.setup.initial.shape[1])
+
+    def cell_counts(self) -> Array:
+        species, stages, _ = self.setup.initial.shape
+        return self._map()[..., None, None] == np.arange(species * stages).reshape(species, stages)
+
+
+class SiteCounts(_OnSites[P]):
     """Global mixing: `plants` (species, stage, habitat) is all there is to know."""
 
     def __init__(self, setup: Setup[P], rng: int) -> None:
         super().__init__(setup)
         self.rng = np.random.default_rng(rng)
         self.plants = setup.initial.copy()
+        self._looking = np.random.default_rng([rng, 1]) if setup.space else self.rng
 
     def state(self) -> Array:
         return self.plants.copy()
@@ -31,15 +45,15 @@ class SiteCounts(Engine[P]):
         held -= taken[:-1]
         self.plants[species, stage] += taken.sum(axis=0)
 
-    def occupant(self) -> Array:
+    def _map(self) -> Array:
         """Under global mixing, every arrangement within a habitat is equally likely."""
         kinds = self.plants.reshape(-1, self.plants.shape[2])
-        sizes = self.setup.habitats.sizes
-        return scatter(kinds, self.setup.grid, sizes, self.rng) // self.plants.shape[1]
+        # Looking must not disturb the run, so this draws from a stream of its own.
+        return scatter(kinds, self.setup.grid, self.setup.habitats.sizes, self._looking)
 
 
-class SiteMap(Engine[P]):
-    """A map of `kinds`, each species x stages + stage, with their `totals` (species, stage)."""
+class SiteMap(_OnSites[P]):
+    """A map of `kinds`, with their `totals` (species, stage)."""
 
     def __init__(self, setup: Setup[P], rng: int) -> None:
         super().__init__(setup)
@@ -59,5 +73,5 @@ class SiteMap(Engine[P]):
         self.kinds.flat[sites] = species * self.totals.shape[1] + stage
         self.totals = self.state().sum(axis=2)
 
-    def occupant(self) -> Array:
-        return self.kinds // np.int16(self.totals.shape[1])
+    def _map(self) -> Array:
+        return self.kinds

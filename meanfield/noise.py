@@ -53,18 +53,9 @@ def noise_along(
     with_bias: bool = True,
 ) -> Noise:
     """From an exactly known `start`, at `times` up to which the trajectory must not stop."""
-    times = np.asarray(times)
-    moments = _Moments(system, with_bias)
-    packed = moments.pack(np.asarray(start, dtype=float))
-    arrivals = [arrival for arrival in introductions if arrival.time <= times[-1]]
-    moments_at = {0: moments.observe(packed)}
-    for before, time in pairwise(np.unique([0, *times, *(a.time for a in arrivals)]).tolist()):
-        packed = moments.advance(packed, before, time)
-        for arrival in (a for a in arrivals if a.time == time):
-            packed = moments.introduce(packed, arrival)
-        moments_at[time] = moments.observe(packed)
-    observed = np.array([moments_at[time] for time in times.tolist()])
-    return Noise(observed[:, 1:], observed[:, 0])
+    moments = Moments(system, with_bias)
+    start = moments.pack(np.asarray(start, dtype=float))
+    return moments.follow(start, np.asarray(times), introductions)[0]
 
 
 def noise_at_equilibrium(system: System, state: ArrayLike) -> Noise:
@@ -83,12 +74,12 @@ def noise_at_equilibrium(system: System, state: ArrayLike) -> Noise:
             covariance[among] = solve_discrete_lyapunov(jacobian, source)
             pull = np.eye(len(jacobian)) - jacobian
         bias[present] = np.linalg.solve(pull, _curvature(system, state, covariance)[present])
-    moments = _Moments(system, True)
+    moments = Moments(system, True)
     observed = moments.observe(np.vstack([state.ravel(), bias, covariance]))
     return Noise(observed[1:], observed[0])
 
 
-class _Moments:
+class Moments:
     """A state, its bias and its covariance, stacked as rows of one array."""
 
     def __init__(self, system: System, with_bias: bool) -> None:
@@ -102,6 +93,20 @@ class _Moments:
 
     def observe(self, packed: Array) -> Array:
         return np.vstack([self._totals @ packed[1], self._totals @ packed[2:] @ self._totals.T])
+
+    def follow(
+        self, packed: Array, times: Array, introductions: Iterable[Introduction]
+    ) -> tuple[Noise, Array]:
+        """From time 0: the noise at `times`, and the moments at the last."""
+        arrivals = [arrival for arrival in introductions if arrival.time <= times[-1]]
+        at = {0: self.observe(packed)}
+        for before, time in pairwise(np.unique([0, *times, *(a.time for a in arrivals)]).tolist()):
+            packed = self.advance(packed, before, time)
+            for arrival in (a for a in arrivals if a.time == time):
+                packed = self.introduce(packed, arrival)
+            at[time] = self.observe(packed)
+        observed = np.array([at[time] for time in times.tolist()])
+        return Noise(observed[:, 1:], observed[:, 0]), packed
 
     def advance(self, packed: Array, start: float, end: float) -> Array:
         if not self._system.continuous:

@@ -12,6 +12,8 @@ if _TYPE_CHECKING:
     from seedrain.checks.verification import Verification, verify
     from seedrain.errors import InputError
     from seedrain.experiment import run
+    from seedrain.live.film import animate
+    from seedrain.live.launch import app
     from seedrain.own_model import OwnModel
     from seedrain.papers.reproduction import Reproduction, reproduce
     from seedrain.prediction import Theory, theory
@@ -34,6 +36,8 @@ __all__ = [
     "Sweep",
     "Theory",
     "Verification",
+    "animate",
+    "app",
     "converge",
     "extinction",
     "invasion",
@@ -61,6 +65,8 @@ _HOMES = {
     "OwnModel": "own_model",
     "Sweep": "sweeps.result",
     "sweep": "sweeps.sweeping",
+    "animate": "live.film",
+    "app": "live.launch",
     "InputError": "errors",
     "Reproduction": "papers.reproduction",
     "reproduce": "papers.reproduction",

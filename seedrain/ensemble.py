@@ -89,6 +89,7 @@ class _Runner:
         self._make = getattr(scenario.model, engine)
         self._setup, self._times = scenario.setup, scenario.times
         self._seed = scenario.document["seed"]
+        self._on_sites = scenario.model.on_sites
         is_cheap = engine == "fast" and not (self._setup.is_local or scenario.equations.continuous)
         self._stretch = 1000 if is_cheap else 1
 
@@ -115,7 +116,8 @@ class _Runner:
         ):
             piece["state"] = run.state()
         if number == 0 and self._setup.space:
-            piece |= {name: getattr(run, name)() for name in _MAPS}
+            name = "occupant" if self._on_sites else "individuals"
+            piece[name] = getattr(run, name)()
         piece |= {key: astuple(i) for key, i in (("stop", run.stop), ("warning", run.warning)) if i}
         run.close()
         return {key: value for key, value in piece.items() if value is not None}

@@ -47,6 +47,8 @@ class Model:
     size_is: str
     abundance_is: str
     step_is: str = "step"
+    example: str = ""
+    """The ready scenario with which the app opens this model."""
     on_sites: bool = False
     """Whether `size` counts sites that each hold at most one individual."""
     is_compiled: bool = True
@@ -97,6 +99,7 @@ MODELS = {
             abundance_is="share of sites",
             step_is="generation",
             insight=BrokenLineInsight,
+            example="trio",
             on_sites=True,
             default_size=10_000,
         ),
@@ -113,6 +116,7 @@ MODELS = {
             initial=_TWO_STAGES,
             pools=BARDON_POOLS,
             insight=InvasionInsight,
+            example="bardon-2",
         ),
         Model(
             "allee",
@@ -124,6 +128,7 @@ MODELS = {
             abundance_is="individuals / carrying capacity",
             pools=AUBIER_POOLS,
             insight=IsoclineInsight,
+            example="allee-lost",
         ),
         Model(
             "sublinear",
@@ -134,6 +139,7 @@ MODELS = {
             size_is="{} individuals per unit",
             abundance_is="abundance",
             insight=SpectrumInsight,
+            example="sublinear-diverse",
         ),
         Model(
             "meadow",
@@ -142,6 +148,7 @@ MODELS = {
             MeadowModel,
             meadow.fast_engine,
             size_is="{} sites",
+            example="meadow",
             abundance_is="share of sites",
             on_sites=True,
             default_size=10_000,

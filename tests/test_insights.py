@@ -32,7 +32,8 @@ def test_every_kind_of_community_has_a_picture_and_valid_json(name):
     assert json.loads(json.dumps(theory.to_dict(), allow_nan=False))["species"] == theory.species
     assert theory.sentence in repr(theory)
     _, [axes] = new_figure()
-    theory._insight.draw(axes, PALETTE, seedrain.load_scenario(SCENARIOS[name]).start)
+    if marker := theory._insight.draw(axes, PALETTE, live=True):
+        assert np.isfinite(marker[1](seedrain.load_scenario(SCENARIOS[name]).start)).all()
     assert axes.get_xlabel()
     assert axes.lines
 

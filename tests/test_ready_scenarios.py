@@ -25,6 +25,7 @@ LESSONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [row["name"] for row in seedrain.list_scenarios()])
 def test_a_ready_scenario_teaches_what_it_says(name):
     result = seedrain.run(name, workers=1)

@@ -7,6 +7,8 @@ from seedrain.papers import haegeman
 from seedrain.papers.parts import Claim, Effort
 from seedrain.papers.reproduction import _row
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("paper", "claims"), [("bardon", 32), ("aubier", 19), ("hatton", 16)])
 def test_a_papers_claims_hold_and_its_misprints_differ(paper, claims):

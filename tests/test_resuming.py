@@ -80,6 +80,7 @@ def test_a_second_command_is_kept_out_of_a_busy_folder(tmp_path):
     assert "another command is working here" in second.stderr
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_on_two_workers_matches_an_unbroken_one(tmp_path):
     unbroken = resilience.unbroken(points=150)
     computed, resumed = resilience.killed(tmp_path, points=150, kills=1)

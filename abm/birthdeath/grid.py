@@ -112,7 +112,7 @@ class BirthDeathGrid(Engine[P]):
     def record(self, times: Array) -> Array:
         law, world, population = self._law, self._world, self._population
         if self._is_stale:
-            layers = self.individuals()[:, None]
+            layers = self.cell_counts().transpose(2, 3, 0, 1)
             density = self._neighbourhood.density(layers).reshape(len(layers), -1).T.copy()
             _survey(law, world, population, density, self.incidents, float(self.clock))
             self._report_all()
@@ -122,8 +122,8 @@ class BirthDeathGrid(Engine[P]):
             self, times, _events, law, world, population, ceiling, self.incidents, self._rng
         )
 
-    def individuals(self) -> Array:
-        return self._population.counts.T.reshape(-1, *self.setup.grid.shape).copy()
+    def cell_counts(self) -> Array:
+        return self._population.counts.reshape(*self.setup.grid.shape, -1, 1)
 
     def state(self) -> Array:
         return self._population.totals[:, None, None].copy()

@@ -50,8 +50,8 @@ class StageGrid(Engine[StagesParameters]):
         else:
             self._counts[:, 0] += self._rng.poisson(young)
 
-    def individuals(self) -> Array:
-        return self._counts.sum(axis=1)
+    def cell_counts(self) -> Array:
+        return self._counts.transpose(2, 3, 0, 1)
 
     def state(self) -> Array:
         return self._counts.sum(axis=(2, 3))[:, :, None]

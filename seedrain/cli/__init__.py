@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import seedrain
-from seedrain.cli import catalogue, checks, runs
+from seedrain.cli import catalogue, checks, runs, watching
 from seedrain.output.terminal import say
 
 app = typer.Typer(
@@ -41,6 +41,8 @@ for _command in (
     checks.invasion,
     runs.sweep,
     checks.reproduce,
+    watching.animate,
+    watching.app,
     catalogue.new,
 ):
     app.command()(_command)

@@ -8,7 +8,7 @@ import numpy as np
 from meanfield import allee as a
 from meanfield.fields import Array
 from meanfield.system import PerCapitaSystem
-from seedrain.insights.general import NOW, Insight
+from seedrain.insights.general import NOW, Insight, Marker
 from seedrain.output.palette import shorten
 
 if TYPE_CHECKING:
@@ -41,17 +41,15 @@ class IsoclineInsight(Insight):
             return found | {"coexistence": a.classify(p).outcome}
         return found
 
-    def draw(self, axes: "Axes", colours: Sequence[str], now: Array | None = None) -> None:
+    def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
         if self.parameters.species != 2:
-            return super().draw(axes, colours, now)
-        marked = [point for point in (self.equilibrium, now) if point is not None]
-        top = max(1.1, 1.1 * np.max(marked, initial=0))
+            return super().draw(axes, colours, live)
+        top = 1.25 * max(1, 0 if self.equilibrium is None else self.equilibrium.max())
         draw_isoclines(axes, a.AlleeEquations(self.parameters), top, colours, self.names)
         if self.equilibrium is not None:
             axes.plot(*self.equilibrium, "ko", clip_on=False, zorder=4)
-        if now is not None:
-            axes.plot(*now, clip_on=False, **NOW)
-        axes.set_title("Isoclines; ● is the equilibrium" + ", × now" * (now is not None))
+        axes.set_title("Isoclines; ● is the equilibrium" + ", × now" * live)
+        return (axes.plot([], [], **NOW)[0], lambda now: (now[:1], now[1:])) if live else None
 
     def _asymmetric_pair(self) -> tuple[float, float, float] | None:
         """(d, α1, s) if this is the article's eq. 1, with the species in either order."""

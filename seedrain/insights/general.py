@@ -1,6 +1,6 @@
 """What can be said of any model: the eigenvalues at its equilibrium."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 NOW: dict[str, Any] = {"marker": "X", "ms": 11, "mfc": "k", "mec": "w", "ls": "", "zorder": 5}
 """How a picture marks the present state."""
+_MOST_LIVE = 100
+
+Marker = tuple[Any, Callable[[Array], tuple[Any, Any]]] | None
+"""An empty line, and a function from a state to its points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +34,8 @@ class Insight:
         """Single values, or arrays over species, by name."""
         return {}
 
-    def draw(self, axes: "Axes", colours: Sequence[str], now: Array | None = None) -> None:
-        """The model's picture, with the state `now` on it if one is given."""
+    def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
+        """The model's picture. If it is `live`, returns what marks the present state on it."""
         axes.set(xlabel="real part", ylabel="imaginary part", title="Eigenvalues at equilibrium")
         if self.equations.continuous:
             axes.axvline(0, color="0.3", lw=1)
@@ -39,16 +43,18 @@ class Insight:
             circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
             axes.plot(circle.real, circle.imag, color="0.3", lw=1)
             axes.set_aspect("equal", adjustable="datalim")
-        for state, label, marker, colour in (
-            (self.equilibrium, "at equilibrium", "o", "0.35"),
-            (now, "at the present state", "x", "#d55e00"),
-        ):
-            if state is not None and state.size <= MOST_DENSE:
-                values = self.equations.eigenvalues(state)
-                values = values[np.abs(values) < 1e9]  # An absent species may invade at any rate.
-                axes.plot(values.real, values.imag, marker, ms=5, color=colour, label=label)
-        if now is not None:
-            axes.set_title("Eigenvalues")
-            axes.legend(loc="upper left", fontsize=8)
-        elif self.equilibrium is None:
-            axes.set_title("No equilibrium was found")
+        if self.equilibrium is None or self.equilibrium.size > MOST_DENSE:
+            axes.set_title("No eigenvalues at equilibrium were found")
+        else:
+            axes.plot(*self._eigenvalues(self.equilibrium), "o", ms=4, color="0.35")
+        if not live or np.prod(self.equations.shape) > _MOST_LIVE:
+            return None
+        axes.set_title("Eigenvalues: ● at equilibrium, × now")
+        return axes.plot([], [], "x", color="#d55e00")[0], self._eigenvalues
+
+    def _eigenvalues(self, state: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            is_sound = not (strain := self.equations.strain(state)) or not strain.fatal
+            values = self.equations.eigenvalues(state) if is_sound else np.empty(0)
+        values = values[np.abs(values) < 1e9]  # An absent species may invade at any rate.
+        return values.real, values.imag

@@ -7,7 +7,7 @@ import numpy as np
 
 from meanfield import stages as s
 from meanfield.fields import Array
-from seedrain.insights.general import NOW, Insight
+from seedrain.insights.general import NOW, Insight, Marker
 from seedrain.output.palette import shorten
 
 if TYPE_CHECKING:
@@ -57,18 +57,19 @@ class InvasionInsight(Insight):
             ),
         }
 
-    def draw(self, axes: "Axes", colours: Sequence[str], now: Array | None = None) -> None:
+    def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
         p = self.parameters
         if p.species != 2 or (p.adult_survival == 1).any():
-            return super().draw(axes, colours, now)
+            return super().draw(axes, colours, live)
         limits, actual = s.invasion_boundaries(p)[_OTHER], p.fertility_competition[_OTHER]
         if not np.isfinite(limits).all() or actual.min() < 0:
-            return super().draw(axes, colours, now)
+            return super().draw(axes, colours, live)
         top = 1.6 * max(*limits, *actual, 0.01)
         draw_domains(axes, limits, top, colours, [shorten(name, 14) for name in self.names])
         axes.plot(*actual, clip_on=False, **NOW)
         axes.legend(loc="upper right", fontsize=8, frameon=True, framealpha=0.9)
         axes.set_title("Invasion domains; × is this community")
+        return None
 
 
 def draw_domains(
@@ -83,5 +84,5 @@ def draw_domains(
         ((x, top), (y, top), "0.55", "priority effect"),
     ):
         axes.fill_between([left, right], low, high, color=colour, alpha=0.55, lw=0, label=label)
-    axes.set(xlim=(0, top), ylim=(0, top), xlabel="α12: effect on the first's fertility")
-    axes.set_ylabel("α21: effect on the second's")
+    axes.set(xlim=(0, top), ylim=(0, top), xlabel="α12, on the first's fertility")
+    axes.set_ylabel("α21")

@@ -8,7 +8,7 @@ import numpy as np
 from meanfield import sublinear as h
 from meanfield.fields import Array
 from meanfield.sublinear.spectrum import interaction_moments, is_main_model
-from seedrain.insights.general import Insight
+from seedrain.insights.general import Insight, Marker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,11 +40,12 @@ class SpectrumInsight(Insight):
                 found["cavity_sd"] = max(cavity.mean_square - cavity.mean**2, 0) ** 0.5
         return found
 
-    def draw(self, axes: "Axes", colours: Sequence[str], now: Array | None = None) -> None:
-        super().draw(axes, colours, now)
+    def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
+        marker = super().draw(axes, colours, live)
         if (abundance := self._random_equilibrium()) is not None:
             draw_boundary(axes, self.parameters, abundance, self.equations.eigenvalues(abundance))
-            axes.set_title("The bulk of eigenvalues, and its predicted edge")
+            axes.set_title(f"{axes.get_title('left')}; predicted edge")
+        return marker
 
     def _random_equilibrium(self) -> Array | None:
         """The equilibrium, if the theory of large random communities applies to it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from meanfield import tolerance as t
 from meanfield.fields import Array
-from seedrain.insights.general import Insight
+from seedrain.insights.general import Insight, Marker
 from seedrain.output.palette import PALETTE, shorten
 
 if TYPE_CHECKING:
@@ -31,25 +31,29 @@ class BrokenLineInsight(Insight):
             found["muller_landau_conditions_hold"] = bool(t.muller_landau_conditions(p).all())
         return found
 
-    def draw(self, axes: "Axes", colours: Sequence[str], now: Array | None = None) -> None:
+    def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
         p = self._as_annuals()
         if p is None or not p.fecundity.any():
-            return super().draw(axes, colours, now)
+            return super().draw(axes, colours, live)
         draw_traits(axes, p, colours, self.names)
         draw_line(axes, p, t.stable_set(p))
         axes.set_title("Species on the broken line coexist")
-        if now is not None:
-            # Each species' seed gets these chances from the present rain: above the line, it grows.
-            occupancy = now.sum(axis=1)
-            sizes = np.unique(np.append(p.tolerance, [0, 1]))
-            probes = replace(
-                p,
-                tolerance=np.append(p.tolerance, sizes),
-                fecundity=np.append(p.fecundity, 1 + 0 * sizes),
-            )
-            reach = t.invasion_growth_rates(probes, np.append(occupancy, 0 * sizes))[p.species :]
-            axes.plot(np.minimum(reach, 1e6), sizes, "k:", lw=1.6, label="no growth, at present")
-            axes.legend(loc="lower right", fontsize=8)
+        if not live:
+            return None
+        heights = np.unique(np.append(p.tolerance, [0, 1]))
+        probes = replace(
+            p,
+            tolerance=np.append(p.tolerance, heights),
+            fecundity=np.append(p.fecundity, 1 + 0 * heights),
+        )
+
+        def break_even(now: Array) -> tuple[Array, Array]:
+            """A seed's chance of winning a site is the g at which its species just holds on."""
+            rates = t.invasion_growth_rates(probes, np.append(now.sum(axis=1), 0 * heights))
+            return np.minimum(rates[p.species :], 1e6), heights
+
+        axes.set_title("The broken line; species above the dots grow now")
+        return axes.plot([], [], ":", color="#d55e00", lw=2)[0], break_even
 
     def _as_annuals(self) -> t.ToleranceParameters | None:
         """The parameters under which eq. 6 or 10 has this model's equilibria, if there are any."""

@@ -47,11 +47,11 @@ def html_summary(
     return "\n".join([*parts, html_table(table.reset_index())])
 
 
-def html_picture(picture: bytes, description: str) -> str:
+def html_picture(picture: bytes, description: str, kind: str = "png") -> str:
     data = base64.b64encode(picture).decode()
     return (
         f'<img alt="{escape(description)}" style="max-width:100%" '
-        f'src="data:image/png;base64,{data}">'
+        f'src="data:image/{kind};base64,{data}">'
     )
 
 

@@ -20,7 +20,7 @@ Document = dict[str, Any]
 class Source:
     label: str
     name: str
-    folder: Path = field(default_factory=Path)
+    folder: Path | None = field(default_factory=Path)  # None: only `files` may be read
     warnings: list[str] = field(default_factory=list)
     overridden: list[str] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
@@ -33,7 +33,7 @@ class Source:
         return refusal(f"{self.label}: {key}{' (as overridden)' * was_set}", problem)
 
     def has_file(self, name: str) -> bool:
-        return name in self.files or os.path.isfile(self._path(name))
+        return name in self.files or (self.folder is not None and os.path.isfile(self._path(name)))
 
     def file(self, key: str, name: Any) -> InputFile:
         """The file that `key` names, read once. "book.xlsx#Sheet" picks a sheet."""
@@ -54,6 +54,8 @@ class Source:
         return InputFile(self._path(name), self.files[name], sheet)
 
     def _path(self, name: str) -> Path:
+        if self.folder is None:
+            return Path(name)
         return self.folder / os.path.expanduser(name.replace("\\", "/").replace("\0", ""))
 
 
@@ -63,8 +65,12 @@ def read_document(scenario: str | os.PathLike[str]) -> tuple[Document, Source]:
     # A folder's "scenario.toml" goes by the folder's name, so that results do not collide.
     name = path.resolve().parent.name if path.stem == "scenario" else path.stem
     source = Source(os.fspath(scenario), name or path.stem, path.parent)
+    return parse_document(InputFile.read(path), source), source
+
+
+def parse_document(file: InputFile, source: Source) -> Document:
     try:
-        return tomllib.loads(read_text(InputFile.read(path), source.warnings)), source
+        return tomllib.loads(read_text(file, source.warnings))
     except tomllib.TOMLDecodeError as error:
         remedy = 'write key = value with plain spaces, straight "quotes", and / in paths'
         raise refusal(source.label, f"this is not valid TOML: {error}; {remedy}") from None

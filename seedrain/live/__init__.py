@@ -1,0 +1,1 @@
+"""One run, watched as it happens: the app, and films."""

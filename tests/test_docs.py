@@ -1,0 +1,57 @@
+"""Every command and snippet in the README, the docs and the notebook runs."""
+
+import ast
+import json
+import re
+import shlex
+
+import pytest
+
+from tests.conftest import ROOT
+from tests.test_cli import invoke
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# These wait for a browser or a cluster; test_app.py and test_resuming.py run them.
+SERVERS = re.compile(r"seedrain app|--scheduler|dask_jobqueue")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=lambda page: page.name
+)
+def test_commands_and_snippets_run(page, folder):
+    lines = (line for block in blocks(page, "sh") for line in re.split("\n|&& ", block))
+    for line in (line for line in lines if line.startswith("seedrain ")):
+        if not SERVERS.search(line):
+            outcome = invoke(*shlex.split(line, comments=True)[1:])
+            assert outcome.exit_code == 0, (line, outcome.stderr)
+    for block in blocks(page, "python"):
+        if not SERVERS.search(block):
+            exec(block, {"__name__": "snippet"})
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_its_results_display(folder):
+    names, shown = {}, []
+    for cell in json.loads((ROOT / "docs" / "tour.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            *body, last = ast.parse("".join(cell["source"])).body
+            exec(ast.unparse(ast.Module(body, [])), names)
+            value = (eval if isinstance(last, ast.Expr) else exec)(ast.unparse(last), names)
+            shown.append(getattr(value, "_repr_html_", str)())
+    assert sum("<img" in html for html in shown) == 6
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
