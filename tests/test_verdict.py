@@ -121,3 +121,12 @@ def test_the_band_covers_the_true_mean_and_a_pointwise_band_does_not(sample, rep
         pointwise_missed += (np.abs(band.gap) > 1.96 * band.noise / np.sqrt(replicates)).any()
     most = stats.binom.isf(LEVEL, trials, 0.05)
     assert missed <= most < pointwise_missed
+
+
+def test_runs_that_differ_only_by_rounding_count_as_equal():
+    equal = np.array([[[0.3], [0.3]]] * 4)
+    rounded = equal.copy()
+    rounded[0, 1] = 0.1 + 0.2
+    bands = [gap_band(runs, np.array([[0.3], [0.27]]), 0.1) for runs in (equal, rounded)]
+    assert bands[0].low[1, 0] < 0
+    assert bands[1].low == pytest.approx(bands[0].low)

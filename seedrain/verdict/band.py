@@ -56,7 +56,7 @@ def gap_band(runs: Array, mean_field: Array, individual: float) -> Band:
         unknown = np.full_like(gap, np.nan)
         return Band(scale, gap, unknown, unknown, unknown, np.nan)
 
-    varies = np.ptp(runs, axis=0) > 0
+    varies = np.ptp(runs, axis=0) > 1e-12 * mean  # Equal sums of stages can differ by rounding.
     residuals = (runs - mean) * (varies / scale)
     second = np.einsum("rts,rts->ts", residuals, residuals)
     third = np.einsum("rts,rts,rts->ts", residuals, residuals, residuals)

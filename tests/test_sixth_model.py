@@ -1,0 +1,52 @@
+"""A model added by the recipe works under every command, with no other change."""
+
+import numpy as np
+import pytest
+
+import seedrain
+from seedrain.models import MODELS
+from tests.ricker import RICKER
+from tests.support import LEVEL, p_same, runs
+
+SCENARIO = {
+    "model": "ricker",
+    "seed": 1,
+    "time": 20,
+    "size": 2000,
+    "species": {"r": [1, 0.8], "initial": [0.2, 0.5]},
+    "parameters": {"competition": [[1, 0.5], [0.3, 1]]},
+}
+
+
+@pytest.fixture(autouse=True)
+def _in_the_table(monkeypatch):
+    monkeypatch.setitem(MODELS, "ricker", RICKER)
+
+
+def test_its_equilibrium_verdict_and_stored_result(folder):
+    expected = np.linalg.solve(SCENARIO["parameters"]["competition"], SCENARIO["species"]["r"])
+    assert seedrain.theory(SCENARIO).equilibrium == pytest.approx(expected)
+    result = seedrain.run(SCENARIO, out="out", workers=1)
+    assert result.verdict == "agrees"
+    assert "predicted_sd" in result.dataset
+    assert seedrain.run("out/result.nc", workers=1).dataset.equals(result.dataset)
+
+
+def test_its_engines_agree_and_a_planted_fault_does_not():
+    small = {"size": 15, "time": 3, "replicates": 300}
+    agents = runs(SCENARIO, "mesa", **small)
+    assert p_same(agents, runs(SCENARIO, **small)) > LEVEL
+    assert p_same(agents, runs(SCENARIO, **small, species__r=[1.3, 0.8])) < LEVEL
+
+
+def test_it_passes_the_checks_and_sweeps():
+    assert seedrain.verify(SCENARIO, level=LEVEL, replicates=50).consistent
+    assert seedrain.converge(SCENARIO, replicates=40, workers=1).converges
+    assert seedrain.sweep(SCENARIO, {"species.r.0": [1, 1.2]}, workers=1).verdicts == {"agrees": 2}
+
+
+def test_it_runs_on_a_map_and_can_be_filmed(folder):
+    space = {"shape": [4, 6], "dispersal": {"kernel": "square", "radius": 1}}
+    small = {"size": 100, "time": 3, "space": space}
+    assert seedrain.run(SCENARIO, replicates=2, set=small).dataset["individuals"].shape == (2, 4, 6)
+    assert seedrain.animate(SCENARIO, "film.gif", set=small).path.stat().st_size > 5000
