@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.integrate import LSODA, RK45
+from scipy.integrate import BDF, LSODA, RK45
 
 from meanfield.fields import Array
 from meanfield.system import MOST_DENSE, TRACE, PerCapitaSystem, Strain, System, derivative
@@ -17,6 +17,8 @@ _TOLERANCE = 1e-10
 _UNSOLVABLE = 1e8
 """Beside a species this abundant, rounding in the others' rates can defeat the solver."""
 _MOST_STEPS = 2_000_000
+_PATIENCE = 2_000
+"""Steps between looks for stiffness that the solver has missed."""
 _SINGULAR = 1e-11
 """A log-abundance that would move by 1 in this fraction of the time so far is at a singularity."""
 
@@ -74,19 +76,25 @@ class Integrator(Stepper):
         start, self._steps = self._form.pack(state), 0
         self._solver: Any = None
         if time < end and start.size and self._is_sound(state, time):
-            method, options = RK45, {}
-            if start.size <= MOST_DENSE:
-                method, options = LSODA, {"jac": lambda _, y: derivative(self._form.velocity, y)}
-            with np.errstate(all="ignore"):
-                self._solver = method(
-                    lambda _, y: self._form.velocity(y),
-                    time,
-                    start,
-                    end,
-                    rtol=_TOLERANCE,
-                    atol=self._form.absolute_tolerance,
-                    **options,
-                )
+            self._begin(LSODA if start.size <= MOST_DENSE else RK45, time, start, end)
+
+    def _begin(self, method: Any, time: float, start: Array, end: float) -> None:
+        velocity, self._jacobians = self._form.velocity, 0
+        options = {} if method is RK45 else {"jac": lambda _, y: derivative(velocity, y)}
+        with np.errstate(all="ignore"):
+            self._solver = method(
+                lambda _, y: velocity(y), time, start, end,
+                rtol=_TOLERANCE, atol=self._form.absolute_tolerance, **options,
+            )  # fmt: skip
+
+    def _is_crawling(self) -> bool:
+        """From a start that is already at rest in its fast directions, LSODA can miss stiffness."""
+        solver, before = self._solver, self._jacobians
+        self._jacobians = solver.njev
+        if not isinstance(solver, LSODA) or solver.njev > before or solver.status != "running":
+            return False
+        rates = np.linalg.eigvals(np.nan_to_num(derivative(self._form.velocity, solver.y)))
+        return bool(-rates.real.min() * solver.step_size > 0.3)
 
     def go_to(self, time: float) -> bool:
         if self.stop:
@@ -116,6 +124,9 @@ class Integrator(Stepper):
                 with warnings.catch_warnings(action="ignore"):  # A failure is reported below.
                     solver.step()
                 if solver.status != "failed" and np.isfinite(solver.y).all():
+                    if self._steps % _PATIENCE == 0 and self._is_crawling():
+                        self._begin(BDF, solver.t, solver.y, solver.t_bound)
+                        return self._step()
                     return True
         if (singular & (rate > 0)).any() or state.max() > _UNSOLVABLE:
             what, worst = "grew without bound", state.argmax()

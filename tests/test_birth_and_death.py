@@ -101,7 +101,7 @@ def test_unbounded_growth_stops_with_the_reason(engine, changes):
 
 def test_growth_from_rarity_to_a_large_capacity_is_not_taken_for_unbounded():
     changes = {"parameters.capacity": 3e6, "species.mortality": 0, "time": 16, "replicates": 2}
-    result = seedrain.run(LINEAR, set=changes | {"species.initial": 100})
+    result = seedrain.run(LINEAR | {"parameters": {}}, set=changes | {"species.initial": 100})
     assert not result.warnings
     assert result.table()["mean"].item() > 2e6
 

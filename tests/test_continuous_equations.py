@@ -133,3 +133,18 @@ def test_growth_that_only_fades_is_no_equilibrium():
 def test_exponential_growth_stops_at_the_stated_bound():
     found = theory("sublinear", {"growth": 1}, {"k": 1})
     assert "at time 35" in found.warnings[0]
+
+
+def test_a_start_on_a_stiff_slow_manifold_takes_few_steps():
+    class Counted(SublinearEquations):
+        calls = 0
+
+        def growth(self, abundance):
+            self.calls += 1
+            assert self.calls < 50_000
+            return super().growth(abundance)
+
+    equations = Counted(SublinearParameters(growth=[1] * 4, competition=0.1))
+    late = solve(equations, [1, 1, 1, 1.5], [200]).state
+    winner = solve(equations, late, [800]).state[3]
+    assert winner == pytest.approx((late[3] ** 0.25 + 800 / 4) ** 4)
