@@ -5,6 +5,8 @@ from benchmarks import events, lattice, mixed, papers
 
 GROUPS = {
     "lattice": lattice.rows,
+    "cores": lattice.core_rows,
+    "mesa": lattice.mesa_rows,
     "mixed": mixed.rows,
     "events": events.rows,
     "papers": papers.rows,

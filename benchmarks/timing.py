@@ -24,17 +24,20 @@ class Row:
     ours: float
     baseline_name: str
     baseline: float
-    target: float
+    target: float | None
     at_most: bool = False
 
     def __str__(self) -> str:
         ratio = self.ours / self.baseline if self.at_most else self.baseline / self.ours
-        met = ratio <= self.target if self.at_most else ratio >= self.target
+        target = ""
+        if self.target:
+            met = ratio <= self.target if self.at_most else ratio >= self.target
+            target = f"{'at most ' * self.at_most}{self.target:,g}x{'' if met else ', MISSED'}"
         shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
         return (
             f"| {self.work} | {duration(self.ours)} | {self.baseline_name}: "
             f"{duration(self.baseline)} | {shown}x {'the cost' if self.at_most else 'as fast'} | "
-            f"{'at most ' * self.at_most}{self.target:,g}x{'' if met else ', MISSED'} |"
+            f"{target} |"
         )
 
 

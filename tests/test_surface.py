@@ -16,12 +16,11 @@ RECORD = ROOT / "tests" / "fixtures" / "surface.json"
 
 def arguments(thing):
     """Names, with the place of each that may be given by position."""
-    if (
-        not callable(thing)
-        or (getattr(thing, "__module__", "").startswith("seedrain")
+    if not callable(thing) or (
+        getattr(thing, "__module__", "").startswith("seedrain")
         and (
             inspect.isclass(thing) and thing.__name__ != "OwnModel"  # Results are not made by hand.
-        ))
+        )
     ):
         return []
     return [
