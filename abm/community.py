@@ -1,5 +1,6 @@
 """The Mesa model that every community builds on."""
 
+from functools import cached_property
 from typing import Any, TypeVar
 
 import mesa
@@ -9,7 +10,7 @@ from mesa.discrete_space import Cell, CellAgent, OrthogonalMooreGrid
 from abm.compiled import Array
 from abm.engine import RUNAWAY, Engine
 from abm.habitats import OUTSIDE
-from abm.kernel_sums import spread
+from abm.kernel_sums import local_area, spread
 from abm.setup import MOST_AGENTS, Setup
 
 P = TypeVar("P")
@@ -83,9 +84,11 @@ class Community(Engine[P], mesa.Model):
         if kernel.is_global:
             density = self.census() / self.setup.size
             return np.broadcast_to(density, (*shape, *density.shape))
-        counts = self.cell_counts()
-        area = spread(self.setup.cell_area * (self.layout.habitat != OUTSIDE), kernel, self.layout)
-        return spread(counts, kernel, self.layout) / np.where(area > 0, area, 1)[..., None, None]
+        return spread(self.cell_counts(), kernel, self.layout) / self._area[..., None, None]
+
+    @cached_property
+    def _area(self) -> Array:
+        return local_area(self.setup)
 
     def cell_at(self, row: int, column: int) -> Cell:
         return self.grid[column, self.layout.shape[0] - 1 - row]

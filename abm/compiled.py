@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite.ir import FunctionType, VoidType
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -61,3 +62,31 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
         builder.call(call, [address, *flags])
 
     return numba.void(array, numba.intp), generate
+
+
+@kernel
+def vector_rows(rows: int, columns: int) -> Array:
+    """Zeroed 32-bit rows that start on cache lines, and are padded so that no loop has a rest."""
+    width = -(-columns // 64) * 64
+    memory = np.zeros(rows * width + 16, dtype=np.int32)
+    start = np.int64(-memory.ctypes.data & 63) // 4
+    return memory[start : start + rows * width].reshape(rows, width)
+
+
+def _in_32_bits(operation: str) -> Any:
+    """Numba widens a shift to 64 bits, which halves what a vector holds."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, places = arguments
+        return getattr(builder, operation)(value, builder.and_(places, cgutils.int32_t(31)))
+
+    return intrinsic(lambda _, value, places: (numba.int32(numba.int32, numba.int32), generate))
+
+
+shifted, unshifted = _in_32_bits("shl"), _in_32_bits("lshr")
+
+
+@intrinsic
+def ones_in(_: Any, bits: Any) -> Any:
+    """In a kernel, how many of 64 bits are set."""
+    return numba.int64(numba.uint64), lambda context, builder, _, given: builder.ctpop(given[0])

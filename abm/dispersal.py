@@ -47,7 +47,8 @@ def offsets(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> tuple[Array, A
     else:
         distance = np.hypot(down, across) / kernel.width
         chance = np.exp(-(distance**2) / 2 if kernel.shape == "gaussian" else -distance)
-        chance[distance > _REACH[kernel.shape] + 1 / kernel.width] = 0
+        if kernel.shape == "exponential":  # A Gaussian keeps its corners, and so stays separable.
+            chance[distance > _REACH[kernel.shape] + 1 / kernel.width] = 0
     chance /= chance.sum()
     rows, columns = grid
     if wrap:

@@ -1,11 +1,13 @@
-"""Kernels applied plainly, in NumPy, for the Mesa models. The fast engines have their own."""
+"""Kernels applied plainly, in NumPy. `abm.convolution` has the fast ways."""
+
+from typing import Any
 
 import numpy as np
 
 from abm.compiled import Array
 from abm.dispersal import Kernel, offsets
 from abm.habitats import OUTSIDE
-from abm.setup import Space
+from abm.setup import Setup, Space
 
 
 def spread(layer: Array, kernel: Kernel, space: Space) -> Array:
@@ -21,6 +23,13 @@ def spread(layer: Array, kernel: Kernel, space: Space) -> Array:
     for top, left, chance in zip(margin - down, margin - across, chances, strict=True):
         received += chance * padded[top : top + rows, left : left + columns]
     return received
+
+
+def local_area(setup: Setup[Any]) -> Array:
+    """Per cell, the area of its neighbourhood that is within the world; 1 if there is none."""
+    space = setup.grid
+    area = spread(setup.cell_area * (space.habitat != OUTSIDE), space.neighbourhood, space)
+    return np.where(area > 0, area, 1)
 
 
 def within_reach(position: tuple[int, int], kernel: Kernel, space: Space) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.compiled import helper
+from abm.compiled import Array, helper
 
 Bits = Any
 """An unsigned 64-bit integer inside a kernel."""
@@ -36,3 +36,10 @@ def uniform(key: Bits) -> tuple[float, Bits]:
     """A number strictly between 0 and 1, and the key for the rest of the stream."""
     whole = np.int64(bits_at(key, 0) >> np.uint64(12))
     return (whole + 0.5) * 2.0**-52, key + _GOLDEN
+
+
+@helper
+def fill(words: Array, key: Bits, first: int) -> None:
+    """The stream's numbers from position `first` on."""
+    for n in range(len(words)):
+        words[n] = bits_at(key, first + n)

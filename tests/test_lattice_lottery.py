@@ -6,7 +6,7 @@ from scipy import stats
 
 from abm.dispersal import Kernel, offsets
 from abm.lottery.lattice import LatticeLottery
-from abm.lottery.windows import _chance_of_a_seed
+from abm.lottery.tickets import tickets_for
 from abm.placement import scatter
 from tests.support import LEVEL, TRIO, changed
 
@@ -69,7 +69,8 @@ def p_exact(observed, chances):
         ({"kernel": "gaussian", "scale": 0.5}, "absorb", [2, 3, 60], True),
     ],
 )
-def test_compiled_lottery_matches_exact_chances(dispersal, boundary, fecundity, limited):
+@pytest.mark.parametrize("method", ["cheapest", "the other"])
+def test_compiled_lottery_matches_exact_chances(dispersal, boundary, fecundity, limited, method):
     setup = changed(
         TRIO,
         space={"stress": STRESS, "dispersal": dispersal, "boundary": boundary},
@@ -80,6 +81,13 @@ def test_compiled_lottery_matches_exact_chances(dispersal, boundary, fecundity, 
     rng = np.random.default_rng(3)
     parents = scatter(setup.initial[:, 0], setup.space, setup.habitats.sizes, rng)
     lottery, totals = LatticeLottery(setup, limited), setup.initial.sum(axis=(1, 2))
+
+    if method == "the other":
+        cheapest = lottery.method(totals, setup.parameters.fecundity, False)
+        other = {"windows": "summing", "summing": "tracing", "tracing": "summing"}[cheapest]
+        if not limited and cheapest == "tracing":
+            pytest.skip("only tracing applies")
+        lottery.method = lambda *_: other
 
     def outcomes(fecundity):
         winners = np.empty((DRAWS, 5, 7), dtype=np.int16)
@@ -93,11 +101,12 @@ def test_compiled_lottery_matches_exact_chances(dispersal, boundary, fecundity, 
     assert p_exact(outcomes(setup.parameters.fecundity * [1.1, 1, 1]), chances) < LEVEL
 
 
-def test_the_series_for_a_seeds_chance_matches_expm1():
-    rain = np.geomspace(1e-12, 1e4, 3000).astype(np.float32)
-    series = np.array([_chance_of_a_seed.py_func(r) for r in rain], dtype=float)
-    assert series == pytest.approx(-np.expm1(-rain.astype(float)), rel=4e-7, abs=0)
-    assert series.max() <= 1
+def test_the_polynomial_for_a_seeds_chance_is_right_to_a_millionth():
+    rain = np.geomspace(1e-12, 1e30, 30_000).astype(np.float32)
+    with np.errstate(over="ignore"):
+        chance = rain / tickets_for.py_func(rain).astype(float)
+    assert chance == pytest.approx(-np.expm1(-rain.astype(float)), rel=1e-6, abs=0)
+    assert chance.max() <= 1
 
 
 @pytest.mark.parametrize("shape", ["gaussian", "exponential"])

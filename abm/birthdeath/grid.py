@@ -24,9 +24,10 @@ from abm.birthdeath.law import (
 )
 from abm.birthdeath.sum_tree import draw_cell, empty_trees, set_weight
 from abm.compiled import Array, helper, kernel, prefetch
-from abm.convolution import Neighbourhood
 from abm.dispersal import offsets
 from abm.engine import BUDGET, Engine, in_stretches
+from abm.habitats import OUTSIDE
+from abm.kernel_sums import local_area, spread
 from abm.lottery.flights import flights
 from abm.placement import strew
 from abm.setup import Setup
@@ -69,7 +70,7 @@ class BirthDeathGrid(Engine[P]):
         traits = law.traits.copy()
         traits[:, SETTLING] = 1  # Where each of the young lands decides.
         self._law = law._replace(traits=traits)
-        self._neighbourhood = Neighbourhood(setup)
+        self._neighbourhood = setup.grid.neighbourhood
         self._world = self._make_world()
         species, cells, patches = len(traits), setup.grid.habitat.size, len(self._world.per_area)
         self._population = Population(
@@ -89,7 +90,7 @@ class BirthDeathGrid(Engine[P]):
         per_area = np.array([1 / self.setup.size])
         if not self._neighbourhood.is_global:
             near = offsets(space.neighbourhood, space.shape, space.wrap)
-            per_area = self._neighbourhood.per_area.ravel()
+            per_area = (1 / local_area(self.setup) * (space.habitat != OUTSIDE)).ravel()
         return World(
             space.habitat.ravel(),
             *space.shape,
@@ -112,8 +113,11 @@ class BirthDeathGrid(Engine[P]):
     def record(self, times: Array) -> Array:
         law, world, population = self._law, self._world, self._population
         if self._is_stale:
-            layers = self.cell_counts().transpose(2, 3, 0, 1)
-            density = self._neighbourhood.density(layers).reshape(len(layers), -1).T.copy()
+            # Plain sums: events will subtract these very weights, and must get back to zero.
+            near = population.totals[None]
+            if not self._neighbourhood.is_global:
+                near = spread(self.cell_counts(), self._neighbourhood, self.setup.grid)
+            density = near.reshape(len(world.per_area), -1) * world.per_area[:, None]
             _survey(law, world, population, density, self.incidents, float(self.clock))
             self._report_all()
             self._is_stale = False

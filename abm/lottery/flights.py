@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.alias import alias_table
 from abm.compiled import Array, helper
 from abm.dispersal import Kernel, offsets
 from abm.splitmix import Bits
@@ -47,20 +48,6 @@ def flights(dispersal: tuple[Kernel, ...], grid: tuple[int, int], wrap: bool) ->
         down - grid[0], across - grid[1], envelope, chances / envelope, kernel_of, keep, alias,
         float(envelope.sum()), wrap,
     )  # fmt: skip
-
-
-def alias_table(weights: Array) -> tuple[Array, Array]:
-    """Walker's table: draw i uniformly, and keep it with chance `keep[i]`, else take `alias[i]`."""
-    keep = (weights * len(weights) / weights.sum()).tolist()
-    alias = list(range(len(keep)))
-    small = [i for i in alias if keep[i] < 1]
-    large = [i for i in alias if keep[i] >= 1]
-    while small and large:
-        taker, giver = small.pop(), large.pop()
-        alias[taker] = giver
-        keep[giver] -= 1 - keep[taker]
-        (small if keep[giver] < 1 else large).append(giver)
-    return np.array(keep), np.array(alias)
 
 
 @helper

@@ -27,7 +27,7 @@ class Rain(NamedTuple):
     season: float  # infinite without seed limitation
     everywhere: Array  # (habitat, species): the rain of global dispersers
     from_afar: Array  # its sum over species
-    output: Array  # each parent's seeds over its species' most; empty if all are equal
+    output: Array  # each parent's seeds over its species' fecundity; empty if all are equal
     exchange: Array  # (species, to, from): a factor of at most 1; empty if there is none
 
 

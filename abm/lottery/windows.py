@@ -1,16 +1,33 @@
 """The lottery under square kernels, from running counts of parents in each site's window.
 
-Every loop over a row is free of branches, so that it compiles to vector instructions. Arithmetic
-is in 32-bit floats: each chance is right to within 1e-6.
+A count needs few bits, so one 32-bit word counts several species at once. Every loop over a row is
+free of branches, and compiles to vector instructions.
 """
+
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from abm.compiled import Array, helper, kernel
-from abm.placement import EMPTY
-from abm.splitmix import Bits, bits_at
+from abm.compiled import Array, helper, kernel, shifted, unshifted, vector_rows
+from abm.lottery.tickets import award, draw_tickets, tolerates
+from abm.splitmix import Bits
 
-_ONE = np.float32(1)
+_I: Any = np.int32
+_F = np.float32
+
+
+@lru_cache(maxsize=4)
+def words(radius: tuple[int, ...]) -> Array:
+    """Rows of (first species, species, radius, bits to a count)."""
+    found: list[list[int]] = []
+    for i, reach in enumerate(radius):
+        bits = ((2 * reach + 1) ** 2).bit_length()
+        if found and found[-1][2] == reach and (found[-1][1] + 1) * bits < 32:
+            found[-1][1] += 1
+        else:
+            found.append([i, 1, reach, bits])
+    return np.array(found, dtype=_I)
 
 
 @kernel
@@ -18,7 +35,7 @@ def window_lottery(
     parents: Array,
     habitat: Array,
     harshest: Array,
-    radius: Array,
+    words: Array,
     per_parent: Array,
     everywhere: Array,
     wrap: bool,
@@ -31,66 +48,89 @@ def window_lottery(
     """Fill rows `first` to `end` of `winners`, and return each species' wins.
 
     Species i tolerates habitats up to `harshest[i]`. Its rain on a site is `everywhere[i]`, plus
-    `per_parent[i]` for each of its `parents` within `radius[i]`.
+    `per_parent[i]` for each of its `parents` in the window.
     """
-    columns = parents.shape[1]
-    species = len(radius)
-    margin = radius.max()
-    in_column = np.zeros((species, columns + 2 * margin), dtype=np.int16)
-    in_window = np.empty(columns, dtype=np.int16)
-    rain = np.zeros((species + 1, columns), dtype=np.float32)  # summed over species so far
-    bits = np.empty((columns + 1) // 2, dtype=np.uint64)
-    ticket = np.empty(columns, dtype=np.float32)
+    rows, columns = parents.shape
+    species = len(harshest)
+    margin = 16 * (1 + words[:, 2].max() // 16)
+    in_column = vector_rows(len(words), columns + 2 * margin + 64)
+    work = vector_rows(species + 5, columns)
+    in_window, here, bits, rain = work[0], work[1], work[2], work[3:].view(_F)
+    nobody = np.full(columns, -1, dtype=parents.dtype)
     won = np.zeros(species, dtype=np.int64)
+    here[:] = -1
 
-    for i in range(species):
-        for row in range(first - radius[i] - 1, first + radius[i]):
-            _tally(in_column[i, margin:], parents, row, wrap, i, 1)
-    for row in range(first, end):
-        for i in range(species):
-            _tally(in_column[i, margin:], parents, row + radius[i], wrap, i, 1)
-            _tally(in_column[i, margin:], parents, row - radius[i] - 1, wrap, i, -1)
-            _sum_across(in_column[i], margin, radius[i], wrap, in_window)
-            _add_rain(
-                rain[i], in_window, habitat[row], harshest[i], per_parent[i], everywhere[i],
-                rain[i + 1],
+    for row in range(first - 2 * words[:, 2].max() - 1, end):
+        if row >= first:
+            for x in range(columns):
+                here[x] = habitat[row, x]
+        for w in range(len(words)):
+            lowest, count, radius, width = words[w, 0], words[w, 1], words[w, 2], words[w, 3]
+            ahead, behind = row + radius, row - radius - 1
+            enters = ahead >= first - radius - 1 and (wrap or 0 <= ahead < rows)
+            leaves = row >= first and (wrap or behind >= 0)
+            _slide(
+                in_column[w, margin:],
+                parents[ahead % rows] if enters else nobody,
+                parents[behind % rows] if leaves else nobody,
+                lowest, count, width,
             )  # fmt: skip
-        for pair in range(len(bits)):
-            bits[pair] = bits_at(key, row * len(bits) + pair)
-        _draw_tickets(rain[species], bits.view(np.int32), seed_limited, ticket)
-        _award(ticket, rain, winners[row], won)
+            if row >= first:
+                _sum_across(in_column[w], margin, columns, radius, wrap, in_window)
+                for i in range(lowest, lowest + count):
+                    _add_rain(
+                        rain[i], in_window, _I((i - lowest) * width), _I(2**width - 1), here,
+                        _I(harshest[i]), per_parent[i], everywhere[i], rain[i + 1],
+                    )  # fmt: skip
+        if row >= first:
+            draw_tickets(rain[species], key, row, seed_limited, bits, rain[-1])
+            award(rain[-1], rain, bits, winners[row], won)
     return won
 
 
 @helper
-def _tally(in_column: Array, parents: Array, row: int, wrap: bool, species: int, sign: int) -> None:
-    if wrap or 0 <= row < len(parents):
-        line = parents[row % len(parents)]
-        wanted, change = np.int16(species), np.int16(sign)
-        for x in range(len(line)):
-            in_column[x] += change if line[x] == wanted else np.int16(0)
+def _slide(
+    in_column: Array, entering: Array, leaving: Array, lowest: int, count: int, width: int
+) -> None:
+    for x in range(len(entering)):
+        change = _one(entering[x], lowest, count, width) - _one(leaving[x], lowest, count, width)
+        in_column[x] += change
 
 
 @helper
-def _sum_across(in_column: Array, margin: int, radius: int, wrap: bool, in_window: Array) -> None:
-    columns = len(in_window)
+def _one(parent: int, lowest: int, count: int, width: int) -> int:
+    """What a parent adds to a word. Other species go to the bits above the counts, unread."""
+    place = min(np.uint32(parent - lowest), np.uint32(count))
+    return shifted(_I(1), _I(place * width))
+
+
+@helper
+def _sum_across(
+    in_column: Array, margin: int, columns: int, radius: int, wrap: bool, in_window: Array
+) -> None:
     if wrap:
         for x in range(radius):
             in_column[margin - 1 - x] = in_column[margin + (-1 - x) % columns]
             in_column[margin + columns + x] = in_column[margin + x % columns]
-    middle = in_column[margin:]
-    for x in range(columns):
-        in_window[x] = middle[x]
-    for step in range(1, radius + 1):
-        left, right = in_column[margin - step :], in_column[margin + step :]
-        for x in range(columns):
-            in_window[x] += left[x] + right[x]
+    line = in_column[margin - radius :]
+    if radius >= 2:
+        for x in range(len(in_window)):
+            in_window[x] = line[x] + line[x + 1] + line[x + 2] + line[x + 3] + line[x + 4]
+    else:
+        for x in range(len(in_window)):
+            in_window[x] = line[x]
+    for step in range(5 if radius >= 2 else 1, 2 * radius, 2):
+        pair = line[step:]
+        for x in range(len(in_window)):
+            in_window[x] += pair[x] + pair[x + 1]
 
 
 @helper
 def _add_rain(
     before: Array,
     in_window: Array,
+    shift: int,
+    mask: int,
     habitat: Array,
     harshest: int,
     per_parent: float,
@@ -98,48 +138,5 @@ def _add_rain(
     after: Array,
 ) -> None:
     for x in range(len(after)):
-        tolerated = (habitat[x] >= 0) & (habitat[x] <= harshest)
-        seeds = np.float32(in_window[x]) * per_parent + everywhere
-        after[x] = before[x] + (seeds if tolerated else np.float32(0))
-
-
-@helper
-def _draw_tickets(total: Array, bits: Array, seed_limited: bool, ticket: Array) -> None:
-    """A uniform number scaled so that it falls below `total` exactly when a seed arrives."""
-    for x in range(len(ticket)):
-        ticket[x] = np.float32(bits[x] & 0xFFFFFF) * np.float32(2.0**-24) * total[x]
-    if seed_limited:
-        for x in range(len(ticket)):
-            ticket[x] /= max(_chance_of_a_seed(total[x]), np.float32(1e-37))
-
-
-@helper
-def _chance_of_a_seed(rain: np.float32) -> np.float32:
-    """1 - exp(-rain), without a call: a series for rain / 32, then five doublings."""
-    y = min(rain, np.float32(18)) * np.float32(1 / 32)
-    chance = np.float32(1 / 24) - y * np.float32(1 / 120)
-    chance = np.float32(1 / 2) - y * (np.float32(1 / 6) - y * chance)
-    chance = y * (_ONE - y * chance)
-    for _ in range(5):
-        chance *= np.float32(2) - chance
-    return chance
-
-
-@helper
-def _award(ticket: Array, rain: Array, winners: Array, won: Array) -> None:
-    """The winner is the number of species whose summed rain the ticket reaches."""
-    species = np.int16(len(won))
-    for x in range(len(winners)):
-        winners[x] = 0
-    reached_before = np.int32(len(winners))
-    for i in range(species):
-        so_far = rain[i + 1]
-        reached = np.int32(0)
-        for x in range(len(winners)):
-            winners[x] += 1 if ticket[x] >= so_far[x] else 0
-        for x in range(len(winners)):
-            reached = np.int32(reached + (1 if winners[x] > np.int16(i) else 0))
-        won[i] += reached_before - reached
-        reached_before = reached
-    for x in range(len(winners)):
-        winners[x] |= EMPTY if winners[x] == species else 0  # EMPTY has every bit set
+        seeds = _F(_I(unshifted(in_window[x], shift) & mask)) * per_parent + everywhere
+        after[x] = before[x] + (seeds if tolerates(habitat[x], harshest) else _F(0))

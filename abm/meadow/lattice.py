@@ -3,14 +3,16 @@
 import numpy as np
 
 from abm.compiled import Array, kernel
-from abm.convolution import Neighbourhood
 from abm.engine import note
 from abm.lottery.lattice import LatticeLottery
+from abm.lottery.summing import EQUAL
+from abm.meadow.local_rates import LocalRates
 from abm.meadow.rates import MeadowRates, meadow_rates, plant_rates
 from abm.placement import EMPTY
+from abm.rows import by_rows
 from abm.setup import Setup
 from abm.site_engines import SiteMap
-from abm.splitmix import Bits, new_key, uniform
+from abm.splitmix import Bits, fill, new_key
 from meanfield.meadow.parameters import MeadowParameters
 
 
@@ -20,101 +22,107 @@ class MeadowLattice(SiteMap[MeadowParameters]):
         p = self.parameters
         self._rates = meadow_rates(p)
         self._lottery = LatticeLottery(setup, p.seed_limited)
-        seeds_vary = p.fertility_competition.any() or p.exponent != 1
-        is_felt = seeds_vary or p.survival_competition.any() or p.density_factor > 0
+        self._seeds_vary = p.fertility_competition.any() or p.exponent != 1
+        is_felt = self._seeds_vary or p.survival_competition.any() or p.density_factor > 0
         is_local = is_felt and not setup.grid.neighbourhood.is_global
-        self._neighbourhood = Neighbourhood(setup) if is_local else None
-        self._output = np.empty(self.kinds.shape if is_local and seeds_vary else (0, 0))
+        self._local = LocalRates(setup) if is_local else None
         self._parents, self._winners = np.empty_like(self.kinds), np.empty_like(self.kinds)
+        self._vacant = np.empty(self.kinds.shape, dtype=bool)
 
     def live(self) -> None:
-        if self._neighbourhood:
-            kinds = np.arange(self.totals.size, dtype=np.int16).reshape(-1, 2, 1, 1)
-            density = self._neighbourhood.density(self.kinds == kinds)
+        p, rng, rows = self.parameters, self.rng, (len(self.kinds), self.setup.threads)
+        density, clock = self.totals / self.setup.size, int(self.clock)
+        fecundity, survival = p.fecundity, np.zeros(self.totals.size)
+        output = own_survival = EQUAL
+        if self._local:
+            output, own_survival = self._local(self.kinds, self.incidents, clock)
         else:
-            density = self.totals[:, :, None, None] / self.setup.size
-        fecundity, crop = _shed_and_age(
-            self.kinds, self.totals, density, self._rates, self._parents, self._output,
-            self.incidents, int(self.clock), new_key(self.rng),
-        )  # fmt: skip
+            fecundity = _shared_rates(
+                self._rates, density, self.totals, survival, self.incidents, clock
+            )
         self._report_all()
-        if not self.stop:
-            vacant = self.kinds == EMPTY
-            self._lottery.hold(
-                self._parents, crop, fecundity, self._winners, self.rng, self._output, vacant
-            )
-            self.totals = _settle(
-                self.kinds, self._winners, self._rates.precocity, new_key(self.rng)
-            )
+        if self.stop:
+            return
+        by_rows(
+            _age, *rows, self.kinds, survival, own_survival, self._rates.vital.maturation,
+            self._parents, self._vacant, new_key(rng),
+        )  # fmt: skip
+        self._lottery.hold(
+            self._parents, self.totals[:, 1], fecundity, self._winners, rng,
+            output if self._seeds_vary else EQUAL, self._vacant,
+        )  # fmt: skip
+        settled = by_rows(
+            _settle, *rows, self.kinds, self._winners, self._rates.precocity, new_key(rng)
+        )
+        self.totals = np.sum(settled, axis=0)
 
 
 @kernel
-def _shed_and_age(
-    kinds: Array,
-    totals: Array,
-    density: Array,
-    rates: MeadowRates,
-    parents: Array,
-    output: Array,
-    incidents: Array,
-    clock: int,
-    stream: Bits,
-) -> tuple[Array, Array]:
-    """Note the `parents` and their `output`, then let plants die and mature.
-
-    Returns each species' most seeds per adult and its crop, as `LatticeLottery.hold` takes them.
-    """
-    rows, columns = kinds.shape
-    species = len(totals)
-    is_local = density.shape[2] * density.shape[3] > 1
-    most, crop = np.zeros(species), totals[:, 1].astype(np.float64)
-    survival = np.zeros(2 * species)  # by kind
-    for i in range(0 if is_local else species):
-        most[i], survival[2 * i], survival[2 * i + 1], code = plant_rates(
-            rates, i, density[:, :, 0, 0], totals[i, 0], totals[i, 1]
+def _shared_rates(
+    rates: MeadowRates, density: Array, totals: Array, survival: Array, incidents: Array, clock: int
+) -> Array:
+    """Where competition is global: fill in the `survival` by kind, and return seeds per adult."""
+    seeds = np.empty(len(totals))
+    for i in range(len(totals)):
+        seeds[i], survival[2 * i], survival[2 * i + 1], code = plant_rates(
+            rates, i, density, totals[i, 0], totals[i, 1]
         )
         note(incidents, code, i, clock)
-    for y in range(rows):
-        for x in range(columns):
-            kind = kinds[y, x]
-            parents[y, x] = EMPTY
-            if output.size:
-                output[y, x] = 0
-            if kind == EMPTY:
-                continue
-            i, is_adult = kind >> 1, kind & 1
-            if is_local:
-                seeds, survival[2 * i], survival[2 * i + 1], code = plant_rates(
-                    rates, i, density[:, :, y, x], 1 - is_adult, is_adult
-                )
-                note(incidents, code, i, clock)
-                most[i] = max(most[i], seeds)
-                if output.size:
-                    output[y, x] = seeds
-            parents[y, x] = i if is_adult else EMPTY
-            u, stream = uniform(stream)
-            # Given that u is below the survival, it is uniform there, and decides maturation too.
-            matures = u < survival[kind] * rates.vital.maturation[i]
-            kinds[y, x] = kind | matures if u < survival[kind] else EMPTY
-    if output.size:
-        crop[:] = 0
-        for y in range(rows):
-            for x in range(columns):
-                if output[y, x] > 0:
-                    output[y, x] /= most[parents[y, x]]
-                    crop[parents[y, x]] += output[y, x]
-    return most, crop
+    return seeds
 
 
 @kernel
-def _settle(kinds: Array, winners: Array, precocity: Array, stream: Bits) -> Array:
+def _age(
+    kinds: Array,
+    survival: Array,
+    own_survival: Array,
+    maturation: Array,
+    parents: Array,
+    vacant: Array,
+    key: Bits,
+    first: int,
+    end: int,
+) -> None:
+    """Note the `parents`, then let plants die and mature.
+
+    Their `survival` goes by kind, unless there is a map of each one's own.
+    """
+    columns = kinds.shape[1]
+    bits = np.empty((columns + 1) // 2, dtype=np.uint64)
+    draws, lives, ripens = bits.view(np.uint32), np.empty(columns), np.empty(columns)
+    for row in range(first, end):
+        plants, sowers, gaps = kinds[row], parents[row], vacant[row]
+        fill(bits, key, row * len(bits))
+        for x in range(columns):
+            kind = np.uint16(max(plants[x], 0))
+            lives[x] = own_survival[row, x] if own_survival.size else survival[kind]
+            ripens[x] = maturation[np.uint16(kind >> 1)]
+        for x in range(columns):
+            kind, u = plants[x], (draws[x] + 0.5) * 2.0**-32
+            sowers[x] = kind >> 1 | (kind & 1) - 1  # EMPTY has every bit set.
+            # Given that u is below the survival, it is uniform there, and decides maturation too.
+            plants[x] = kind | (u < lives[x] * ripens[x]) | -np.int16(u >= lives[x])
+            gaps[x] = plants[x] == EMPTY
+
+
+@kernel
+def _settle(
+    kinds: Array, winners: Array, precocity: Array, key: Bits, first: int, end: int
+) -> Array:
     """Give empty sites to their winners, and count all plants (species, stage)."""
-    totals = np.zeros(2 * len(precocity) + 1, dtype=np.int64)  # the last counts EMPTY
-    for y in range(kinds.shape[0]):
-        for x in range(kinds.shape[1]):
-            winner = winners[y, x]
-            if kinds[y, x] == EMPTY and winner != EMPTY:
-                u, stream = uniform(stream)
-                kinds[y, x] = 2 * winner + (u < precocity[winner])
-            totals[kinds[y, x]] += 1
-    return totals[:-1].reshape(-1, 2)
+    columns = kinds.shape[1]
+    bits = np.empty((columns + 1) // 2, dtype=np.uint64)
+    draws, chance = bits.view(np.uint32), np.empty(columns)
+    tallies = np.zeros((4, 2 * len(precocity) + 1), dtype=np.int64)  # so that none waits on another
+    for row in range(first, end):
+        plants, won = kinds[row], winners[row]
+        fill(bits, key, row * len(bits))
+        for x in range(columns):
+            chance[x] = precocity[np.uint16(max(won[x], 0))]
+        for x in range(columns):
+            recruit = 2 * won[x] | ((draws[x] + 0.5) * 2.0**-32 < chance[x]) | won[x] >> 15
+            plants[x] = recruit if plants[x] == EMPTY else plants[x]
+        for x in range(columns):
+            tallies[x & 3, np.uint16(plants[x] + 1)] += 1
+    totals = tallies[0] + tallies[1] + tallies[2] + tallies[3]
+    return totals[1:].reshape(-1, 2)

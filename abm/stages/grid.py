@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from abm.compiled import Array, kernel
+from abm.compiled import Array, helper, kernel
 from abm.convolution import Convolution, Neighbourhood
-from abm.engine import RUNAWAY, Engine, note
+from abm.engine import CAPPED, NO_FERTILITY, NO_SURVIVAL, RUNAWAY, Engine, note
 from abm.habitats import OUTSIDE
 from abm.placement import strew
+from abm.samplers import BLOCK, Dice, binomials, new_dice, poissons
 from abm.setup import Setup
-from abm.vital_rates import VitalRates, crowded, vital_rates
+from abm.vital_rates import VitalRates, vital_rates
 from meanfield.stages.parameters import StagesParameters
 
 
 class StageGrid(Engine[StagesParameters]):
-    """Counts per cell.
+    """Counts (species, stage, row, column).
 
     Poisson broods, scattered young by young, arrive in the cells as independent Poisson counts.
     So it is the expected young that disperse, and each cell draws its arrivals once.
@@ -21,67 +22,140 @@ class StageGrid(Engine[StagesParameters]):
 
     def __init__(self, setup: Setup[StagesParameters], rng: int) -> None:
         super().__init__(setup)
-        space = setup.grid
-        self._rng = np.random.default_rng(rng)
+        space, (species, stages, _) = setup.grid, setup.initial.shape
+        self._rng, self._dice = np.random.default_rng(rng), new_dice()
         self._rates = vital_rates(self.parameters, self.parameters.fertility)
         self._neighbourhood = Neighbourhood(setup)
-        self._dispersal = [
-            (Convolution(spread, space), np.flatnonzero([k == spread for k in space.dispersal]))
-            for spread in dict.fromkeys(space.dispersal)
-        ]
-        self._settles = setup.habitats.tolerates[:, space.habitat] & (space.habitat != OUTSIDE)
-        self._counts = np.zeros((*setup.initial.shape[:2], *space.shape), dtype=np.int64)
-        for (species, stage, _), count in np.ndenumerate(setup.initial):
-            self.introduce(species, stage, count)
+        self._disperse = {spread: Convolution(spread, space) for spread in set(space.dispersal)}
+        settles = setup.habitats.tolerates[:, space.habitat] & (space.habitat != OUTSIDE)
+        self._settles = np.ascontiguousarray(settles).reshape(species, -1)
+        self._counts = np.zeros((species, stages, *space.shape), dtype=np.int64)
+        self._totals = np.zeros((species, stages), dtype=np.int64)
+        self._near = np.zeros(self._counts.shape)
+        self._born, self._landed = np.empty((2, *space.shape))
+        for (i, stage, _), count in np.ndenumerate(setup.initial):
+            self.introduce(i, stage, count)
 
     def introduce(self, species: int, stage: int, count: int) -> None:
         self._counts[species, stage] += strew(count, self.setup, species, self._rng)
+        self._totals[species, stage] += count
 
     def live(self) -> None:
-        young = np.zeros(self._settles.shape)
-        density = self._neighbourhood.density(self._counts)
-        _age(self._counts, density, self._rates, young, self.incidents, int(self.clock), self._rng)
-        self._report_all()
-        for disperse, species in self._dispersal:
-            young[species] = disperse(young[species])
-        young *= self._settles
-        if young.sum() + self._counts.sum() > self.setup.ceiling:
-            self._report(RUNAWAY, int(young.sum(axis=(1, 2)).argmax()), self.clock)
-        else:
-            self._counts[:, 0] += self._rng.poisson(young)
+        present = np.flatnonzero(self._totals.any(axis=1))
+        counts, near = (a.reshape(*self._totals.shape, -1) for a in (self._counts, self._near))
+        for i in present.tolist():
+            for stage in {1, self._rates.rival_stage}:
+                self._neighbourhood.spread(self._counts[i, stage], self._near[i, stage])
+        for i in present.tolist():
+            self._totals[i] = _age(
+                i, counts[i], present, near, self._neighbourhood.per_area.ravel(), self._rates,
+                self._born.ravel(), self.incidents, int(self.clock), self._dice, self._rng,
+            )  # fmt: skip
+            self._report_all()
+            if self.stop:
+                return
+            landed = self._disperse[self.setup.grid.dispersal[i]](self._born, self._landed).ravel()
+            room = self.setup.ceiling - self._totals.sum()
+            if landed.sum() > room and landed @ self._settles[i] > room:
+                return self._report(RUNAWAY, i, self.clock)
+            self._totals[i, 0] += _arrive(
+                landed, self._settles[i], counts[i, 0], self._dice, self._rng
+            )
 
     def cell_counts(self) -> Array:
         return self._counts.transpose(2, 3, 0, 1)
 
     def state(self) -> Array:
-        return self._counts.sum(axis=(2, 3))[:, :, None]
+        return self._totals[:, :, None].copy()
 
 
 @kernel
 def _age(
+    i: int,
     counts: Array,
-    density: Array,
+    present: Array,
+    near: Array,
+    per_area: Array,
     rates: VitalRates,
-    young: Array,
+    born: Array,
     incidents: Array,
     clock: int,
+    dice: Dice,
     rng: np.random.Generator,
+) -> tuple[int, int]:
+    """Species i's expected young in `born`; then survival and maturation, and the new totals."""
+    on_fertility, on_survival, chance = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+    spare, all_juveniles, all_adults = np.empty(BLOCK, dtype=np.int64), 0, 0
+    fertility, survival = rates.fertility[i], rates.juvenile_survival[i]
+    for first in range(0, len(born), BLOCK):
+        juveniles, adults = counts[0, first : first + BLOCK], counts[1, first : first + BLOCK]
+        cells, young, area = len(adults), born[first:], per_area[first : first + BLOCK]
+        _crowding(rates.fertility_competition[i], present, near, 1, first, area, on_fertility)
+        _crowding(
+            rates.survival_competition[i],
+            present,
+            near,
+            rates.rival_stage,
+            first,
+            area,
+            on_survival,
+        )
+        no_fertility = no_survival = capped = False
+        for x in range(cells):
+            no_fertility |= (adults[x] > 0) & (on_fertility[x] <= 0)
+            no_survival |= (juveniles[x] > 0) & (on_survival[x] <= 0)
+            capped |= (juveniles[x] > 0) & (on_survival[x] < survival)
+        code = NO_FERTILITY if no_fertility else NO_SURVIVAL if no_survival else CAPPED * capped
+        if note(incidents, code, i, clock):
+            break
+        for x in range(cells):
+            young[x] = fertility * adults[x] / max(on_fertility[x], 1e-100)
+            chance[x] = min(survival / max(on_survival[x], 1e-100), 1.0)
+
+        binomials(juveniles, chance, dice, rng)
+        matured = spare[:cells]
+        for x in range(cells):
+            matured[x], chance[x] = juveniles[x], rates.maturation[i]
+        binomials(matured, chance, dice, rng)
+        chance[:] = rates.adult_survival[i]
+        binomials(adults, chance, dice, rng)
+        for x in range(cells):
+            juveniles[x] -= matured[x]
+            adults[x] += matured[x]
+            all_juveniles, all_adults = all_juveniles + juveniles[x], all_adults + adults[x]
+    return all_juveniles, all_adults
+
+
+@helper
+def _crowding(
+    effects: Array,
+    present: Array,
+    near: Array,
+    stage: int,
+    first: int,
+    per_area: Array,
+    felt: Array,
 ) -> None:
-    """Survival and maturation in place, and each cell's expected `young`."""
-    species, _, rows, columns = counts.shape
-    local = int(density.shape[2] * density.shape[3] > 1)
-    for y in range(rows):
-        for x in range(columns):
-            around = density[:, :, y * local, x * local]
-            for i in range(species):
-                juveniles, adults = counts[i, 0, y, x], counts[i, 1, y, x]
-                if juveniles + adults == 0:
-                    continue
-                fertility, survival, code = crowded(rates, i, around, juveniles, adults)
-                if note(incidents, code, i, clock):
-                    return
-                young[i, y, x] = fertility * adults
-                survivors = rng.binomial(juveniles, survival)
-                matured = rng.binomial(survivors, rates.maturation[i])
-                counts[i, 0, y, x] = survivors - matured
-                counts[i, 1, y, x] = matured + rng.binomial(adults, rates.adult_survival[i])
+    for x in range(len(per_area)):
+        felt[x] = 1
+    for j in present:
+        effect, rivals = effects[j], near[j, stage, first:]
+        for x in range(len(per_area)):
+            felt[x] += effect * rivals[x] * per_area[x]
+
+
+@kernel
+def _arrive(
+    landed: Array, settles: Array, juveniles: Array, dice: Dice, rng: np.random.Generator
+) -> int:
+    """Add the young that settle to the `juveniles`, and count them."""
+    spare, total = np.empty(BLOCK, dtype=np.int64), 0
+    for first in range(0, len(landed), BLOCK):
+        mean, may, here = landed[first : first + BLOCK], settles[first:], juveniles[first:]
+        for x in range(len(mean)):
+            mean[x] *= may[x]
+        poissons(mean, spare[: len(mean)], dice, rng)
+        for x in range(len(mean)):
+            here[x] += spare[x]
+            total += spare[x]
+    return total
