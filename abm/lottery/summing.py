@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.compiled import Array, kernel, vector_rows
+from abm.compiled import Array, helper, kernel, vector_rows
 from abm.convolution import Convolution
 from abm.lottery.tickets import award, draw_tickets, tolerates
 from abm.rows import by_rows
@@ -64,13 +64,32 @@ def summed_lottery(
     bits, rain = work[0], work[1:].view(_F)
     won = np.zeros(species, dtype=np.int64)
     for row in range(first, end):
-        here = habitat[row]
         for i in range(species):
-            before, after, line = rain[i], rain[i + 1], landed[i, row]
-            scale, floor, limit = per_output[i], everywhere[i], harshest[i]
-            for x in range(columns):
-                seeds = line[x] * scale + floor
-                after[x] = before[x] + (seeds if tolerates(here[x], limit) else _F(0))
+            _add_rain(
+                rain[i],
+                landed[i, row],
+                habitat[row],
+                harshest[i],
+                per_output[i],
+                everywhere[i],
+                rain[i + 1],
+            )
         draw_tickets(rain[species], key, row, seed_limited, bits, rain[-1])
         award(rain[-1], rain, bits, winners[row], won)
     return won
+
+
+@helper
+def _add_rain(
+    before: Array,
+    landed: Array,
+    habitat: Array,
+    harshest: int,
+    per_output: float,
+    everywhere: float,
+    after: Array,
+) -> None:
+    for x in range(len(landed)):
+        after[x] = before[x] + (landed[x] * per_output + everywhere) * _F(
+            tolerates(habitat[x], harshest)
+        )
