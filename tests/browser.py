@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from hashlib import sha256
 
 from playwright.sync_api import sync_playwright
 
@@ -16,6 +17,13 @@ COUNT_FRAMES = """() => {
     document.addEventListener("load", e => {
         window.frames_seen += e.target.classList?.contains("frame") ? 1 : 0
     }, true);
+}"""
+PIXELS = """async image => {
+    await image.decode();
+    const canvas = document.createElement("canvas");
+    [canvas.width, canvas.height] = [image.naturalWidth, image.naturalHeight];
+    canvas.getContext("2d").drawImage(image, 0, 0);
+    return canvas.toDataURL();
 }"""
 
 
@@ -87,4 +95,5 @@ class Tab:
         self.page.wait_for_timeout(700)
 
     def look(self):
-        return self.picture.screenshot()
+        """The pixels as the browser decoded them. A screenshot could catch the page fading in."""
+        return sha256(self.picture.evaluate(PIXELS).encode()).hexdigest()
