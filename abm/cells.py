@@ -19,7 +19,7 @@ class CellCommunity(Community[P]):
     def __init__(self, setup: Setup[P], rng: int | None = None) -> None:
         super().__init__(setup, rng)
         self._cells = list(self.position)
-        self._landings: dict[tuple[Any, Cell], tuple[list[Cell | None], list[float]]] = {}
+        self._landings: dict[tuple[Any, Cell], tuple[list[Cell], list[float]]] = {}
         self.prepare()
         for (species, stage, _), count in np.ndenumerate(setup.initial):
             self.introduce(species, stage, count)
@@ -35,25 +35,26 @@ class CellCommunity(Community[P]):
 
     def bear_young(self, parent: Individual, young: int) -> None:
         """The young disperse, and those that land where they can settle do so."""
-        if self.has_room_for(young, parent.species):
-            for _ in range(young):
-                cell = self._disperse(parent)
-                if cell is not None and self._can_settle(parent.species, cell):
-                    self.add(parent.species, 0, cell)
+        if young and self.has_room_for(young, parent.species):
+            for cell in self._settle(parent.species, self._disperse(parent, young)):
+                self.add(parent.species, 0, cell)
 
-    def _disperse(self, parent: Individual) -> Cell | None:
-        """Where one young lands; None is outside the world."""
-        kernel = self.layout.dispersal[parent.species]
+    def _disperse(self, parent: Individual, young: int) -> list[Cell]:
+        """Where those young land that do not leave the world."""
+        kernel, home = self.layout.dispersal[parent.species], parent.cell
         if kernel.is_global:
-            return self.random.choice(self._cells)
-        if (kernel, parent.cell) not in self._landings:
-            indices, chances = within_reach(self.position[parent.cell], kernel, self.layout)
+            return self.random.choices(self._cells, k=young)
+        if (kernel, home) not in self._landings:
+            indices, chances = within_reach(self.position[home], kernel, self.layout)
             cells = [self.cell_at(*divmod(i, self.layout.shape[1])) for i in indices.tolist()]
-            self._landings[kernel, parent.cell] = [*cells, None], np.cumsum(chances).tolist()
-        landings, cumulative = self._landings[kernel, parent.cell]
-        return landings[bisect(cumulative, self.random.random())]
+            self._landings[kernel, home] = cells, np.cumsum(chances).tolist()
+        cells, cumulative = self._landings[kernel, home]
+        drawn = [bisect(cumulative, self.random.random()) for _ in range(young)]
+        return [cells[index] for index in drawn if index < len(cells)]
 
-    def _can_settle(self, species: int, cell: Cell) -> bool:
+    def _settle(self, species: int, landings: list[Cell]) -> list[Cell]:
         if self.setup.space:
-            return self.tolerates(species, cell)
-        return self.random.random() < self.parameters.tolerance[species]
+            suits = self.setup.habitats.tolerates[species].tolist()
+            return [cell for cell in landings if suits[self.habitat[cell]]]
+        tolerance = self.parameters.tolerance[species]
+        return [cell for cell in landings if self.random.random() < tolerance]

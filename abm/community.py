@@ -1,6 +1,11 @@
 """The Mesa model that every community builds on."""
 
+import gc
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import mesa
@@ -53,29 +58,43 @@ class Community(Engine[P], mesa.Model):
             for row, column in np.argwhere(self.layout.habitat != OUTSIDE).tolist()
         }
         self.habitat = {cell: int(self.layout.habitat[at]) for cell, at in self.position.items()}
-        self.datacollector = mesa.DataCollector({"abundance": lambda model: model.abundance()})
+        self.datacollector = mesa.DataCollector({"abundance": "_recorded"})
 
     def step(self) -> None:
         """One unit of time."""
         if not self.datacollector.model_vars["abundance"]:
-            self.datacollector.collect(self)
+            self._collect(self.census())
         if self.running:
-            self.advance(np.array([self.clock + 1]))
-            self.datacollector.collect(self)
+            taken = self.advance(np.array([self.clock + 1]))
+            self._collect(taken[0] if len(taken) else self.census())
             self.running = not self.stop
+
+    def record(self, times: Array) -> Array:
+        counts = self._blank(times)
+        for index in range(len(times)):
+            with _no_cycle_collection():
+                taken = super().record(times[index : index + 1])
+            if not len(taken):
+                return counts[:index]
+            counts[index] = taken[0]
+        return counts
+
+    def _collect(self, census: Array) -> None:
+        self._recorded = (census.sum(axis=1) / self.setup.size).tolist()
+        self.datacollector.collect(self)
 
     def add(self, species: int, stage: int, cell: Cell) -> None:
         """Put a new individual on `cell`."""
         self.agent_type(self, species, cell).stage = stage
 
     def tolerates(self, species: int, cell: Cell) -> bool:
-        return bool(self.setup.habitats.tolerates[species, self.habitat[cell]])
+        return self.setup.habitats.tolerates.item(species, self.habitat[cell])
 
     def cell_counts(self) -> Array:
         """Individuals [row, column, species, stage]."""
         counts = np.zeros((*self.layout.shape, *self.setup.initial.shape[:2]), dtype=np.int64)
-        for agent in self.agents:
-            counts[*self.position[agent.cell], agent.species, agent.stage] += 1
+        for (cell, species, stage), count in self._tally("cell", "species", "stage"):
+            counts[*self.position[cell], species, stage] = count
         return counts
 
     def local_density(self) -> Array:
@@ -97,16 +116,22 @@ class Community(Engine[P], mesa.Model):
         """Individuals of each species, divided by the size."""
         return (self.census().sum(axis=1) / self.setup.size).tolist()
 
-    def state(self) -> Array:
-        counts = np.zeros_like(self.setup.initial)
-        by_habitat = counts.shape[2] > 1
-        kinds = [
-            (agent.species, agent.stage, self.habitat[agent.cell] if by_habitat else 0)
-            for agent in self.agents
-        ]
-        if kinds:
-            np.add.at(counts, tuple(np.array(kinds).T), 1)
+    def census(self) -> Array:
+        counts = np.zeros_like(self.setup.initial[..., 0])
+        for kind, count in self._tally("species", "stage"):
+            counts[kind] = count
         return counts
+
+    def state(self) -> Array:
+        if self.setup.initial.shape[2] == 1:
+            return self.census()[..., None]
+        counts = np.zeros_like(self.setup.initial)
+        for agent in self.agents:
+            counts[agent.species, agent.stage, self.habitat[agent.cell]] += 1
+        return counts
+
+    def _tally(self, *attributes: str) -> Iterable[tuple[Any, int]]:
+        return Counter(map(attrgetter(*attributes), self.agents)).items()
 
     def close(self) -> None:
         release(self)
@@ -123,3 +148,15 @@ class Community(Engine[P], mesa.Model):
 def release(model: mesa.Model) -> None:
     """Mesa 3.3 numbers agents in a class-level table, which would keep every model alive."""
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
+
+
+@contextmanager
+def _no_cycle_collection() -> Iterator[None]:
+    """The dead are freed at once, so searching the newborn for cycles is wasted within a step."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -23,14 +23,14 @@ class Crowding:
         return self._density[*self._at(individual), ADULT]
 
     def fertility(self, adult: Individual, uncrowded: float) -> float:
-        denominator = self._on_fertility[self._at(adult)]
+        denominator = self._on_fertility.item(self._at(adult))
         if denominator <= 0:
             self._model.report(NO_FERTILITY, adult.species)
             return 0.0
         return min(uncrowded / denominator, 1e15)
 
     def survival(self, juvenile: Individual, uncrowded: float) -> float:
-        denominator = self._on_survival[self._at(juvenile)]
+        denominator = self._on_survival.item(self._at(juvenile))
         if denominator <= 0 or denominator < uncrowded:
             self._model.report(CAPPED if denominator > 0 else NO_SURVIVAL, juvenile.species)
             return 1.0
@@ -52,8 +52,8 @@ class Staged(Individual):
     def survival(self) -> float:
         p = self.model.parameters
         if self.stage == ADULT:
-            return p.adult_survival[self.species]
-        return self.model.crowding.survival(self, p.juvenile_survival[self.species])
+            return p.adult_survival.item(self.species)
+        return self.model.crowding.survival(self, p.juvenile_survival.item(self.species))
 
     def matures(self) -> bool:
-        return self.random.random() < self.model.parameters.maturation[self.species]
+        return self.random.random() < self.model.parameters.maturation.item(self.species)

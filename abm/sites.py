@@ -35,17 +35,27 @@ class SiteCommunity(Community[P]):
                 plant.die()
             self.add(species, stage, cell)
 
+    def gather_seed(self) -> None:
+        self.seed_crop[:] = 0
+        self.agents.do("shed_seed")
+
     def seed_rain(self, crop: Array) -> Array:
         """The mean number of viable seeds [row, column, species] that `crop` brings to a site."""
         rain = [spread(c, k, self.layout) for c, k in zip(crop, self.layout.dispersal, strict=True)]
         return np.stack(rain, axis=-1) * self.suitability.T[self.layout.habitat]
 
-    def hold_lottery(self, rain: list[float], seed_limited: bool = True) -> int | None:
-        """The species whose seed wins a site with this mean `rain`; None if no seed arrives."""
-        seeds = [self.rng.poisson(mean) for mean in rain] if seed_limited else rain
-        if not any(seeds):
-            return None
-        return self.random.choices(range(len(seeds)), weights=seeds)[0]
+    def seeds_from(self, rain: Array, seed_limited: bool) -> Array:
+        """The seeds that arrive. Without seed limitation, only their proportions matter."""
+        return self.rng.poisson(rain) if seed_limited else rain
+
+    def hold_lottery(self, seeds: list[float]) -> int | None:
+        """The species whose seed wins a site; None if there is no seed."""
+        ticket = self.random.random() * sum(seeds)
+        for species, count in enumerate(seeds):
+            if ticket < count:
+                return species
+            ticket -= count
+        return None
 
     def occupant(self) -> Array:
         occupant = np.full(self.layout.shape, EMPTY, dtype=np.int16)

@@ -13,15 +13,15 @@ class MeadowModel(SiteCommunity[MeadowParameters]):
 
     def live(self) -> None:
         self.crowding = Crowding(self)
-        self.seed_crop[:] = 0
-        self.agents.do("shed_seed")
+        self.gather_seed()
         self.agents.do("age")
         self.recruit()
 
     def recruit(self) -> None:
-        p, rain = self.parameters, self.seed_rain(self.seed_crop).tolist()
-        for cell, (row, column) in self.position.items():
-            winner = self.hold_lottery(rain[row][column], p.seed_limited) if cell.is_empty else None
+        p = self.parameters
+        seeds = self.seeds_from(self.seed_rain(self.seed_crop), p.seed_limited)
+        for cell, position in self.position.items():
+            winner = self.hold_lottery(seeds[position].tolist()) if cell.is_empty else None
             if winner is not None:
                 is_precocious = self.random.random() < p.precocity[winner]
                 self.add(winner, ADULT if is_precocious else JUVENILE, cell)

@@ -12,7 +12,3 @@ class Plant(Individual):
 
     def shed_seed(self) -> None:
         self.model.seed_crop[self.species, *self.model.position[self.cell]] = self.fecundity
-
-    def die(self) -> None:
-        self.model.seed_crop[self.species, *self.model.position[self.cell]] = 0
-        super().die()

@@ -30,11 +30,11 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
 
     def live(self) -> None:
         """An annual generation."""
-        self.agents.do("shed_seed")
-        rain = self._rain_everywhere().tolist()
+        self.gather_seed()
+        seeds = self.seeds_from(self._rain_everywhere(), self.parameters.seed_limited)
         self.agents.do("die")
-        for cell, (row, column) in self.position.items():
-            winner = self.hold_lottery(rain[row][column], self.parameters.seed_limited)
+        for cell, position in self.position.items():
+            winner = self.hold_lottery(seeds[position].tolist())
             if winner is not None:
                 self.add(winner, 0, cell)
 
@@ -42,7 +42,7 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
         """With overlapping generations, each site waits for its own next event."""
         if not self.parameters.continuous:
             return super().live_until(time)
-        self.agents.do("shed_seed")
+        self.gather_seed()
         livable = self.setup.habitats.tolerates.sum(axis=0) > 0
         sites = [cell for cell in self.position if livable[self.habitat[cell]]]
         agenda = [(self._next_event(cell), index) for index, cell in enumerate(sites)]
@@ -63,9 +63,10 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
         p, winner = self.parameters, None
         if cell.is_empty or p.recruitment is None:
             seed_limited = p.seed_limited and p.recruitment is not None
-            winner = self.hold_lottery(self._rain_on(cell), seed_limited)
+            winner = self.hold_lottery(self.seeds_from(self._rain_on(cell), seed_limited).tolist())
         for plant in list(cell.agents):
             plant.die()
+        self.seed_crop[:, *self.position[cell]] = 0
         if winner is not None:
             self.add(winner, 0, cell)
             for plant in cell.agents:
@@ -86,14 +87,15 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
             rain[here] = self.seed_rain(self._crop_for(habitat))[here]
         return rain
 
-    def _rain_on(self, cell: Cell) -> list[float]:
+    def _rain_on(self, cell: Cell) -> Array:
         habitat = self.habitat[cell]
         crop = self._crop_for(habitat)
         links = {
             kernel: within_reach(self.position[cell], kernel, self.layout)
             for kernel in set(self.layout.dispersal)
         }
-        return [
-            self.suitability[i, habitat] * (crop[i].take(links[kernel][0]) @ links[kernel][1])
+        landing = [
+            crop[i].take(links[kernel][0]) @ links[kernel][1]
             for i, kernel in enumerate(self.layout.dispersal)
         ]
+        return self.suitability[:, habitat] * landing
