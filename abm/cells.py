@@ -7,10 +7,13 @@ import numpy as np
 from mesa.discrete_space import Cell
 
 from abm.community import Community, Individual
+from abm.dispersal import Kernel
 from abm.kernel_sums import within_reach
 from abm.setup import Setup
 
 P = TypeVar("P", bound=Any)
+Landings = dict[Cell, tuple[list[Cell | None], list[float]]]
+"""For each parent's cell, where young can land (None is outside the world), and running chances."""
 
 
 class CellCommunity(Community[P]):
@@ -19,7 +22,9 @@ class CellCommunity(Community[P]):
     def __init__(self, setup: Setup[P], rng: int | None = None) -> None:
         super().__init__(setup, rng)
         self._cells = list(self.position)
-        self._landings: dict[tuple[Any, Cell], tuple[list[Cell], list[float]]] = {}
+        by_kernel: dict[Kernel, Landings] = {kernel: {} for kernel in self.layout.dispersal}
+        self._landings = [by_kernel[kernel] for kernel in self.layout.dispersal]
+        self._suits = setup.habitats.tolerates.tolist()
         self.prepare()
         for (species, stage, _), count in np.ndenumerate(setup.initial):
             self.introduce(species, stage, count)
@@ -35,26 +40,24 @@ class CellCommunity(Community[P]):
 
     def bear_young(self, parent: Individual, young: int) -> None:
         """The young disperse, and those that land where they can settle do so."""
-        if young and self.has_room_for(young, parent.species):
-            for cell in self._settle(parent.species, self._disperse(parent, young)):
-                self.add(parent.species, 0, cell)
+        species, home = parent.species, parent.cell
+        if young and self.has_room_for(young, species):
+            cells, cumulative = self._landings[species].get(home) or self._chart(species, home)
+            for _ in range(young):
+                cell = cells[bisect(cumulative, self.random.random())]
+                if cell is not None and self._can_settle(species, cell):
+                    self.add(species, 0, cell)
 
-    def _disperse(self, parent: Individual, young: int) -> list[Cell]:
-        """Where those young land that do not leave the world."""
-        kernel, home = self.layout.dispersal[parent.species], parent.cell
-        if kernel.is_global:
-            return self.random.choices(self._cells, k=young)
-        if (kernel, home) not in self._landings:
-            indices, chances = within_reach(self.position[home], kernel, self.layout)
-            cells = [self.cell_at(*divmod(i, self.layout.shape[1])) for i in indices.tolist()]
-            self._landings[kernel, home] = cells, np.cumsum(chances).tolist()
-        cells, cumulative = self._landings[kernel, home]
-        drawn = [bisect(cumulative, self.random.random()) for _ in range(young)]
-        return [cells[index] for index in drawn if index < len(cells)]
+    def _chart(self, species: int, home: Cell) -> tuple[list[Cell | None], list[float]]:
+        kernel, landings = self.layout.dispersal[species], self._landings[species]
+        if kernel.is_global and landings:  # The same from every cell.
+            return landings.setdefault(home, next(iter(landings.values())))
+        indices, chances = within_reach(self.position[home], kernel, self.layout)
+        cells = [self.cell_at(*divmod(i, self.layout.shape[1])) for i in indices.tolist()]
+        landings[home] = [*cells, None], np.cumsum(chances).tolist()
+        return landings[home]
 
-    def _settle(self, species: int, landings: list[Cell]) -> list[Cell]:
+    def _can_settle(self, species: int, cell: Cell) -> bool:
         if self.setup.space:
-            suits = self.setup.habitats.tolerates[species].tolist()
-            return [cell for cell in landings if suits[self.habitat[cell]]]
-        tolerance = self.parameters.tolerance[species]
-        return [cell for cell in landings if self.random.random() < tolerance]
+            return self._suits[species][self.habitat[cell]]
+        return self.random.random() < self.parameters.tolerance[species]

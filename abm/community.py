@@ -50,6 +50,7 @@ class Community(Engine[P], mesa.Model):
         mesa.Model.__init__(self, rng=rng)
         Engine.__init__(self, setup)
         self.running = True
+        self._most_agents = min(MOST_AGENTS, setup.ceiling)
         self.layout = setup.grid
         rows, columns = self.layout.shape
         self.grid = OrthogonalMooreGrid((columns, rows), torus=self.layout.wrap, random=self.random)
@@ -140,7 +141,7 @@ class Community(Engine[P], mesa.Model):
         self._report(code, species, self.clock)
 
     def has_room_for(self, newcomers: float, species: int) -> bool:
-        if len(self.agents) + newcomers > min(MOST_AGENTS, self.setup.ceiling):
+        if len(self.agents) + newcomers > self._most_agents:
             self.report(RUNAWAY, species)
         return not self.stop
 

@@ -1,7 +1,7 @@
 import platform
 import sys
 
-from benchmarks import events, lattice, mixed, papers
+from benchmarks import commands, events, lattice, mixed, papers, scaling
 
 GROUPS = {
     "lattice": lattice.rows,
@@ -10,6 +10,9 @@ GROUPS = {
     "mixed": mixed.rows,
     "events": events.rows,
     "papers": papers.rows,
+    "commands": commands.rows,
+    "scaling": scaling.rows,
+    "sweeps": scaling.sweep_rows,
 }
 
 if __name__ == "__main__":

@@ -6,6 +6,8 @@ import numpy as np
 import rebop
 
 import seedrain
+from abm.compiled import kernel
+from abm.splitmix import bits_at
 from benchmarks.timing import Row, best_times
 from seedrain.ensemble import simulate
 
@@ -31,7 +33,7 @@ def competitors(species, size, events, replicates=1, **more):
     )
 
 
-def in_rebop(scenario):
+def in_rebop(scenario, sparse=None):
     """The same community as mass-action reactions."""
     setup, names = scenario.setup, [f"N{i}" for i in range(len(scenario.species))]
     system = rebop.Gillespie()
@@ -44,13 +46,22 @@ def in_rebop(scenario):
 
     def ensemble():
         for seed in range(scenario.document["replicates"]):
-            system.run(start, scenario.times[-1], len(scenario.times) - 1, rng=seed)
+            system.run(start, scenario.times[-1], len(scenario.times) - 1, rng=seed, sparse=sparse)
 
     return ensemble
 
 
 def ours(scenario):
     return partial(simulate, scenario, workers=1)
+
+
+@kernel
+def one_by_one(key, events):
+    """An event takes one 64-bit number. As in the engine, an early exit rules out vectors."""
+    for event in range(events):
+        if bits_at(key, event) == 1:
+            return event
+    return events
 
 
 def births_and_deaths(scenario):
@@ -63,10 +74,18 @@ def rows():
     events = 10**7
     pair = competitors(2, 10**4, events, replicates=4)
     crowded = competitors(2, 10**8, events, replicates=4)
-    fast, large, theirs = best_times(ours(pair), ours(crowded), in_rebop(pair))
+    fast, large, theirs, floor = best_times(
+        ours(pair), ours(crowded), in_rebop(pair), lambda: one_by_one(np.uint64(1), events)
+    )
     rival = f"rebop {rebop.__version__}"
-    yield Row("exact events, 2 competitors, per event", fast / events, rival, theirs / events, 1)
+    yield Row("exact events, 2 competitors, per event", fast / events, rival, theirs / events, 2)
+    yield Row("the same", fast / events, "its random numbers alone", floor / events, None, True)
     yield Row("the same at size 10^8", large / events, "size 10^4", fast / events, 1.2, True)
+
+    events = 2 * 10**5
+    hundred = competitors(100, 10**4, events)
+    fast, *theirs = best_times(ours(hundred), in_rebop(hundred), in_rebop(hundred, True), rounds=2)
+    yield Row("the same, 100 species", fast / events, rival, min(theirs) / events, 10)
 
     events = 10**6
     few, many = best_times(*(ours(competitors(n, 10**4, events)) for n in (40, 400)), rounds=3)

@@ -27,18 +27,35 @@ class Row:
     target: float | None
     at_most: bool = False
 
+    @property
+    def ratio(self) -> float:
+        return self.ours / self.baseline if self.at_most else self.baseline / self.ours
+
+    @property
+    def goal(self) -> str:
+        if not self.target:
+            return ""
+        met = self.ratio <= self.target if self.at_most else self.ratio >= self.target
+        return f"{'at most ' * self.at_most}{self.target:,g}x{'' if met else ', MISSED'}"
+
     def __str__(self) -> str:
-        ratio = self.ours / self.baseline if self.at_most else self.baseline / self.ours
-        target = ""
-        if self.target:
-            met = ratio <= self.target if self.at_most else ratio >= self.target
-            target = f"{'at most ' * self.at_most}{self.target:,g}x{'' if met else ', MISSED'}"
-        shown = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
+        shown = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
         return (
             f"| {self.work} | {duration(self.ours)} | {self.baseline_name}: "
             f"{duration(self.baseline)} | {shown}x {'the cost' if self.at_most else 'as fast'} | "
-            f"{target} |"
+            f"{self.goal} |"
         )
+
+
+@dataclass(frozen=True)
+class Allowance(Row):
+    """The target is in seconds. The baseline shows how fast the machine is."""
+
+    at_most: bool = True
+
+    @property
+    def goal(self) -> str:
+        return f"under {duration(self.target)}{', MISSED' * (self.ours >= self.target)}"
 
 
 def duration(seconds: float) -> str:

@@ -7,7 +7,8 @@ class Organism(Staged):
     """An adult has Poisson young and may survive. A juvenile may survive and, if so, mature."""
 
     def fertility(self) -> float:
-        return self.model.crowding.fertility(self, self.model.parameters.fertility[self.species])
+        uncrowded = self.model.parameters.fertility.item(self.species)
+        return self.model.crowding.fertility(self, uncrowded)
 
     def live(self) -> None:
         if self.stage == ADULT:
