@@ -9,9 +9,11 @@ from tests.support import LEVEL, p_same, runs
 @pytest.mark.parametrize("name", CASES)
 def test_fast_engine_matches_mesa_and_a_planted_fault_does_not(name):
     scenario, fault = CASES[name]
-    agents = runs(scenario, "mesa", replicates=400)
-    assert p_same(agents, runs(scenario, replicates=1200)) > LEVEL
-    assert p_same(agents, runs(scenario, replicates=1200, **fault)) < LEVEL
+    # The fault of eq. A.6 is some 2.5 standard errors at 400 runs, and the threshold is 3.8.
+    replicates = 3200 if name == "sublinear, eq. A.6" else 400
+    agents = runs(scenario, "mesa", replicates=replicates)
+    assert p_same(agents, runs(scenario, replicates=3 * replicates)) > LEVEL
+    assert p_same(agents, runs(scenario, replicates=3 * replicates, **fault)) < LEVEL
 
 
 def test_the_comparison_notices_a_wrong_variance_alone():
