@@ -84,8 +84,9 @@ def rows():
 
     events = 2 * 10**5
     hundred = competitors(100, 10**4, events)
-    fast, *theirs = best_times(ours(hundred), in_rebop(hundred), in_rebop(hundred, True), rounds=2)
-    yield Row("the same, 100 species", fast / events, rival, min(theirs) / events, 10)
+    # With 10,100 reactions, rebop's sparse form is by far its faster one.
+    fast, theirs = best_times(ours(hundred), in_rebop(hundred, sparse=True), rounds=2)
+    yield Row("the same, 100 species", fast / events, rival, theirs / events, 10)
 
     events = 10**6
     few, many = best_times(*(ours(competitors(n, 10**4, events)) for n in (40, 400)), rounds=3)

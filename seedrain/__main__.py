@@ -1,4 +1,4 @@
-from seedrain.cli import app
+from seedrain.cli import main
 
 if __name__ == "__main__":
-    app(prog_name="seedrain")
+    main()

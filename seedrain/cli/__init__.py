@@ -1,5 +1,6 @@
 """The command line. Each command is a thin layer over the Python function that does the same."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -47,3 +48,12 @@ for _command in (
 ):
     app.command()(_command)
 app.command("list")(catalogue.list_scenarios)
+
+
+def main() -> None:
+    """Collects garbage rarely: searching the libraries' objects is much of a short run's time."""
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="seedrain")
+    finally:
+        gc.freeze()  # Python would search them several times more as it exits.
