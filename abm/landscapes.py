@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from abm.compiled import Array
+from abm.shuffling import shuffle
 
 PATTERNS = ("random", "gradient", "patches")
 _MOST_RANKED = 4_000_000
@@ -26,7 +27,7 @@ def stress_pattern(
     for number, row in enumerate(stress):
         row[:] = (np.arange(shape[1]) * shape[0] + number + 0.5) / cells
     if pattern == "random":
-        rng.shuffle(stress.reshape(-1))
+        shuffle(stress.reshape(-1), rng)
     return stress
 
 

@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 from abm.compiled import Array, kernel
 from abm.habitats import Habitats
 from abm.setup import Setup, Space
+from abm.shuffling import shuffle
 
 EMPTY = -1
 """The occupant of a site without a plant."""
@@ -97,7 +98,7 @@ def scatter(plants: Array, space: Space, sizes: Array, rng: np.random.Generator)
     deck = np.repeat(np.tile(kinds, len(sizes)), counts.T.ravel())
     firsts = np.cumsum(sizes) - sizes
     for hand in np.split(deck, firsts[1:]):
-        rng.shuffle(hand)
+        shuffle(hand, rng)
     occupant = np.empty(space.shape, dtype=np.int16)
     _deal(deck, firsts, space.habitat, occupant)
     return occupant
