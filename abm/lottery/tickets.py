@@ -25,14 +25,15 @@ def tolerates(habitat: int, harshest: int) -> Any:
 def draw_tickets(
     total: Array, key: Bits, row: int, seed_limited: bool, bits: Array, ticket: Array
 ) -> None:
-    """A uniform number scaled so that it falls below `total` exactly when a seed arrives."""
     fill(bits.view(np.uint64), key, row * len(bits))
-    if seed_limited:
-        for x in range(len(ticket)):
-            ticket[x] = _F(_I(bits[x] & 0xFFFFFF)) * _F(2.0**-24) * tickets_for(total[x])
-    else:
-        for x in range(len(ticket)):
-            ticket[x] = _F(_I(bits[x] & 0xFFFFFF)) * _F(2.0**-24) * total[x]
+    for x in range(len(ticket)):
+        ticket[x] = ticket_at(bits[x], total[x], seed_limited)
+
+
+@helper
+def ticket_at(bits: int, total: np.float32, seed_limited: bool) -> np.float32:
+    """A uniform number scaled so that it falls below `total` exactly when a seed arrives."""
+    return _F(_I(bits & 0xFFFFFF)) * _F(2.0**-24) * (tickets_for(total) if seed_limited else total)
 
 
 @helper

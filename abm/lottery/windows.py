@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from abm.compiled import Array, helper, kernel, shifted, unshifted, vector_rows
-from abm.lottery.tickets import award, draw_tickets, tolerates
-from abm.splitmix import Bits
+from abm.lottery.tickets import award, draw_tickets, ticket_at, tolerates
+from abm.placement import EMPTY
+from abm.splitmix import Bits, fill
 
 _I: Any = np.int32
 _F = np.float32
+Source = tuple[Any, Any, Any, Any, Any]
+"""A species' shift and mask within its word, its harshest habitat, and its two kinds of rain."""
 
 
 @lru_cache(maxsize=4)
@@ -59,9 +62,12 @@ def window_lottery(
     nobody = np.full(columns, -1, dtype=parents.dtype)
     won = np.zeros(species, dtype=np.int64)
     here[:] = -1
+    is_small = len(words) == 1 and species <= 3
+    traits, width = (harshest, per_parent, everywhere), words[0, 3]
+    trio = _source(0, 0, width, traits), _source(1, 1, width, traits), _source(2, 2, width, traits)
 
     for row in range(first - 2 * words[:, 2].max() - 1, end):
-        if row >= first:
+        if row >= first and not is_small:
             for x in range(columns):
                 here[x] = habitat[row, x]
         for w in range(len(words)):
@@ -77,12 +83,13 @@ def window_lottery(
             )  # fmt: skip
             if row >= first:
                 _sum_across(in_column[w], margin, columns, radius, wrap, in_window)
-                for i in range(lowest, lowest + count):
-                    _add_rain(
-                        rain[i], in_window, _I((i - lowest) * width), _I(2**width - 1), here,
-                        _I(harshest[i]), per_parent[i], everywhere[i], rain[i + 1],
-                    )  # fmt: skip
-        if row >= first:
+                for i in range(lowest, lowest if is_small else lowest + count):
+                    source = _source(i, i - lowest, width, traits)
+                    _add_rain(rain[i], in_window, here, source, rain[i + 1])
+        if row >= first and is_small:
+            fill(bits.view(np.uint64), key, row * len(bits))
+            _in_one_pass(in_window, habitat[row], trio, seed_limited, bits, winners[row], won)
+        elif row >= first:
             draw_tickets(rain[species], key, row, seed_limited, bits, rain[-1])
             award(rain[-1], rain, bits, winners[row], won)
     return won
@@ -127,16 +134,49 @@ def _sum_across(
 
 @helper
 def _add_rain(
-    before: Array,
-    in_window: Array,
-    shift: int,
-    mask: int,
-    habitat: Array,
-    harshest: int,
-    per_parent: float,
-    everywhere: float,
-    after: Array,
+    before: Array, in_window: Array, habitat: Array, source: Source, after: Array
 ) -> None:
     for x in range(len(after)):
-        seeds = _F(_I(unshifted(in_window[x], shift) & mask)) * per_parent + everywhere
-        after[x] = before[x] + (seeds if tolerates(habitat[x], harshest) else _F(0))
+        after[x] = before[x] + _rain(in_window[x], habitat[x], source)
+
+
+@helper
+def _source(i: int, place: int, width: int, traits: tuple[Array, Array, Array]) -> Source:
+    """Species i, whose count is at `place` in its word. One past the last sheds nothing."""
+    harshest, per_parent, everywhere = traits
+    known = min(i, len(harshest) - 1)
+    most = harshest[known] if i == known else -1
+    return _I(place * width), _I(2**width - 1), _I(most), per_parent[known], everywhere[known]
+
+
+@helper
+def _rain(word: int, habitat: int, source: Source) -> Any:
+    shift, mask, harshest, per_parent, everywhere = source
+    seeds = _F(_I(unshifted(word, shift) & mask)) * per_parent + everywhere
+    return seeds if tolerates(habitat, harshest) else _F(0)
+
+
+@helper
+def _in_one_pass(
+    in_window: Array,
+    habitat: Array,
+    sources: tuple[Source, Source, Source],
+    seed_limited: bool,
+    bits: Array,
+    winners: Array,
+    won: Array,
+) -> None:
+    """Rain, tickets and awards for up to three species, whose sums can stay in registers."""
+    past_a, past_b, past_c = _I(0), _I(0), _I(0)
+    for x in range(len(winners)):
+        word, here = in_window[x], _I(habitat[x])
+        a = _rain(word, here, sources[0])
+        b = a + _rain(word, here, sources[1])
+        c = b + _rain(word, here, sources[2])
+        ticket = ticket_at(bits[x], c, seed_limited)
+        passes = _I(ticket >= a), _I(ticket >= b), _I(ticket >= c)
+        winners[x] = (passes[0] + passes[1]) | (EMPTY if ticket >= c else 0)
+        past_a, past_b = _I(past_a + passes[0]), _I(past_b + passes[1])
+        past_c = _I(past_c + passes[2])
+    for i, wins in enumerate((len(winners) - past_a, past_a - past_b, past_b - past_c)):
+        won[min(i, len(won) - 1)] += wins
