@@ -1,12 +1,18 @@
+from collections import Counter
+from itertools import permutations
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import seedrain
+from abm import shuffling
 from abm.habitats import Habitats, RankedStress
 from abm.placement import apportion, fill_with
-from tests.support import TRIO, changed
+from tests.support import LEVEL, TRIO, changed
 
 
 @pytest.mark.parametrize("pattern", ["random", "gradient", "patches"])
@@ -60,3 +66,19 @@ def test_both_sides_start_from_the_same_rounded_state():
     result = seedrain.run(TRIO, size=7, replicates=3, set={"species.initial": [0.3, 0.2, 0.01]})
     assert (result.dataset["abundance"][:, 0] == result.dataset["mean_field"][0]).all()
     assert any('start of "fecund" is 0' in warning for warning in result.warnings)
+
+
+def test_the_shuffle_of_huge_maps_makes_every_order_equally_likely(monkeypatch):
+    monkeypatch.setattr(shuffling, "_FITS_THE_CACHE", 0)
+    monkeypatch.setattr(shuffling, "_BATCH", 2)
+    rng = np.random.default_rng(1)
+
+    def p_uniform(source):
+        decks = np.tile(np.arange(5, dtype=np.int16), (4800, 1))
+        for deck in decks:
+            shuffling.shuffle(deck, source)
+        seen = Counter(map(tuple, decks.tolist()))
+        return stats.chisquare([seen[order] for order in permutations(range(5))]).pvalue
+
+    never_stays = SimpleNamespace(integers=lambda bounds: rng.integers(np.maximum(bounds - 1, 1)))
+    assert p_uniform(rng) > LEVEL > p_uniform(never_stays)

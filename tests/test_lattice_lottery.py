@@ -7,6 +7,7 @@ from scipy import stats
 from abm.dispersal import Kernel, offsets
 from abm.lottery.lattice import LatticeLottery
 from abm.lottery.tickets import tickets_for
+from abm.lottery.windows import window_lottery, words
 from abm.placement import scatter
 from tests.support import LEVEL, TRIO, changed
 
@@ -99,6 +100,32 @@ def test_compiled_lottery_matches_exact_chances(dispersal, boundary, fecundity, 
     chances = exact_chances(setup, parents)
     assert p_exact(outcomes(setup.parameters.fecundity), chances) > LEVEL
     assert p_exact(outcomes(setup.parameters.fecundity * [1.1, 1, 1]), chances) < LEVEL
+
+
+@pytest.mark.parametrize("limited", [True, False])
+@pytest.mark.parametrize("present", [1, 2, 3])
+def test_absent_species_change_no_winner_of_the_window_lottery(present, limited):
+    """Up to three species take one pass. With five more, they take several, and two words."""
+    rng = np.random.default_rng(present)
+    parents = rng.integers(-1, present, (9, 70), dtype=np.int16)
+    habitat = rng.integers(-1, 3, parents.shape, dtype=np.int16)
+
+    def winners(absent):
+        harshest, per_parent, everywhere = (
+            np.array([0] * absent + values[:present], dtype=kind)
+            for values, kind in (([2, 1, 0], "i2"), ([0.1, 0.2, 0.5], "f4"), ([0, 0.3, 0], "f4"))
+        )
+        found = np.empty_like(parents)
+        won = window_lottery(
+            parents + np.int16(absent) * (parents >= 0), habitat, harshest,
+            words((2,) * len(harshest)), per_parent, everywhere, True, limited, np.uint64(1),
+            found, 0, len(parents),
+        )  # fmt: skip
+        assert won.tolist() == np.bincount(found[found >= 0], minlength=len(won)).tolist()
+        return found - absent * (found >= 0)
+
+    assert set(winners(0).flat) == set(range(-1, present))
+    assert np.array_equal(winners(0), winners(5))
 
 
 def test_the_polynomial_for_a_seeds_chance_is_right_to_a_millionth():
