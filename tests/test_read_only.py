@@ -23,7 +23,7 @@ seedrain.run("trio-local", replicates=2, set={"time": 3}, out="out")
 def test_kernels_run_with_nowhere_to_keep_them(tmp_path):
     """A file stands where each cache folder would go, since permissions do not stop root."""
     site, home = tmp_path / "site", tmp_path / "home"
-    for package in ("abm", "meanfield", "seedrain"):
+    for package in ("abm", "meanfield", "runs", "seedrain"):
         shutil.copytree(
             ROOT / package, site / package, ignore=shutil.ignore_patterns("__pycache__")
         )
