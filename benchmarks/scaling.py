@@ -1,10 +1,11 @@
 """How time and memory grow with the job. Each job has a fresh process, and writes its files."""
 
-import resource
+import re
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 from time import perf_counter
 
 import seedrain
@@ -35,7 +36,12 @@ def _measure(job, warm_up, options):
         job(first, **warm_up)
         started = perf_counter()
         job(second, **options)
-        return perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+        return perf_counter() - started, _peak_bytes()
+
+
+def _peak_bytes():
+    """Not from getrusage, whose peak is inherited from the parent process."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def measure(job, **options):

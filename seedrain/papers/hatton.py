@@ -270,6 +270,7 @@ def patterns(effort: Effort) -> Parts:
             ylabel=f"log10 {pattern.y_is}",
             title=f"B.{number}: {name}",
         )
+        axes.locator_params(axis="x", nbins=5)
         if np.ptp(y) < 1:
             axes.set_ylim(y.mean() - 0.6, y.mean() + 0.6)
         tables.append(pd.DataFrame({"pattern": name, "x": pattern.x, "y": pattern.y}))
