@@ -102,7 +102,7 @@ def _has_arrived(system: System, state: Array, point: Array) -> bool:
         return True
     alive = entries_of(system, system.abundance(state).sum(axis=1) > 0)
     within = system.jacobian(point)[np.ix_(alive, alive)]
-    return growth_of(system, np.linalg.eigvals(within)) <= _NEUTRAL
+    return not within.size or growth_of(system, np.linalg.eigvals(within)) <= _NEUTRAL
 
 
 def _average_onward(system: System, state: Array, steps: int = 120) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from abm.community import release
 from abm.engine import Engine
 from abm.habitats import Habitats
 from abm.setup import Setup
-from meanfield import System
+from meanfield import System, solve
 from meanfield.fields import Array, Parameters
 from seedrain import seeds
 from seedrain.errors import refusal
@@ -53,6 +54,9 @@ def own_scenario(own: OwnModel, changes: Mapping[str, Any]) -> Scenario:
     check_keys(changes, keys, source, "")
     if (own.map is None) == (own.ode is None):
         raise refusal(own.name, "the equations are needed once; give either map or ode")
+    for key in ("make", "read"):
+        if not callable(getattr(own, key)):
+            raise refusal(f"{own.name}: {key}", "give a function or a class, not what it returns")
     if not own.step_length > 0 or (own.map and own.step_length != 1):
         raise source.refusal("step_length", "give a positive length with an ode, and 1 with a map")
     settings = {key: getattr(own, key) for key in keys} | dict(changes)
@@ -73,7 +77,7 @@ def own_scenario(own: OwnModel, changes: Mapping[str, Any]) -> Scenario:
         raise source.refusal(
             "species", f"read gives {len(start)} abundances; give each its own name"
         )
-    _abundances(own, "map" if own.map else "ode", _rule_of(own)(start.copy()), len(start))
+    _check_equations(own, start, times)
 
     parameters = _Flowing() if own.ode else Parameters()
     habitats = Habitats.nested(np.ones(len(start), dtype=int), 1)
@@ -85,6 +89,26 @@ def own_scenario(own: OwnModel, changes: Mapping[str, Any]) -> Scenario:
     document = top.model_dump(exclude_none=True) | {"seed": seed, "species": {"name": list(names)}}
     setup = Setup(parameters, size, size * start[:, None, None], habitats)
     return Scenario(own.name, names, times, setup, document, (), model, None)
+
+
+def _check_equations(own: OwnModel, start: Array, times: Array) -> None:
+    key, rule = "map" if own.map else "ode", _rule_of(own)
+    try:
+        signature(rule).bind(start)
+    except TypeError:
+        problem = "this is not a function of the abundances alone; write it as f(x), with no time"
+        raise refusal(f"{own.name}: {key}", problem) from None
+    except ValueError:
+        pass  # Some built-in functions have no signature.
+    _abundances(own, key, rule(start.copy()), len(start))
+    with np.errstate(all="ignore"):
+        path = solve(_OwnEquations(own, len(start)), start, times).abundance
+    if (negative := (path < -1e-9).any(axis=(1, 2))).any():
+        raise refusal(
+            f"{own.name}: {key}",
+            f"an abundance is negative at time {times[negative][0]:g}; check that read divides by "
+            "the size, and that a map returns the next abundances, not their change",
+        )
 
 
 def _rule_of(own: OwnModel) -> Any:

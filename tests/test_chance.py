@@ -68,3 +68,13 @@ def test_invasion_matches_the_branching_process(name, species, changes):
     )
     assert agrees(row.established, 600, row.predicted)
     assert not agrees(row.established, 600, row.predicted**2)
+
+
+def test_a_line_with_little_room_establishes_at_its_mean_field_level():
+    """On 40 sites this species tolerates 18, so it could never reach the usual 20."""
+    found = seedrain.invasion("trio-tiny", species="fecund")
+    [row] = found.table().itertuples()
+    assert row.threshold == round(40 * seedrain.theory("trio-tiny").equilibrium[2])
+    assert row.low > 0
+    assert row.undecided == 0
+    assert "raise the size" in found.warnings[0]

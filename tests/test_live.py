@@ -31,7 +31,8 @@ def test_a_downloaded_scenario_matches_the_run_that_was_watched(name, tmp_path):
     assert again.summary["mean"].values[2:] == pytest.approx(observed.ravel())
     assert again.summary["mean_field"].values[2:] == pytest.approx(mean_field.ravel(), rel=1e-6)
     if "predicted_sd" in again.dataset:
-        assert again.dataset["predicted_sd"].values[1:] == pytest.approx(sd, rel=1e-4)
+        drawn = np.where(again.dataset["noise_applies"], again.dataset["predicted_sd"], np.nan)
+        assert drawn[1:] == pytest.approx(sd, rel=1e-4, nan_ok=True)
 
 
 @pytest.mark.slow
@@ -88,3 +89,8 @@ def test_without_its_extra_the_app_says_how_to_install_it(monkeypatch):
     outcome = invoke("app")
     assert outcome.exit_code == 2
     assert 'pip install ".[app]"' in outcome.stderr
+
+
+def test_no_band_is_drawn_once_extinction_is_near():
+    run = LiveRun(changed(TRIO, size=40))
+    assert np.isnan(run.sd[-1]).tolist() == [False, False, True]

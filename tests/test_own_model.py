@@ -43,6 +43,8 @@ def test_all_three_checks_pass_the_right_equations_and_fail_wrong_ones(right, wr
     [
         ({}, "either map or ode"),
         ({"map": lambda x: [1, 2]}, "map: it returned"),
+        ({"map": lambda x: -0.1 * x}, "negative at time 1; .* not their change"),
+        ({"ode": lambda t, x: -x}, "abundances alone"),
         ({"map": abs, "species": ["a", "b"]}, "read gives 1"),
         ({"ode": abs, "step_length": 0.3, "time": 1}, "multiple of step_length"),
     ],
@@ -50,3 +52,27 @@ def test_all_three_checks_pass_the_right_equations_and_fail_wrong_ones(right, wr
 def test_a_model_that_does_not_fit_is_refused(options, words):
     with pytest.raises(seedrain.InputError, match=words):
         seedrain.run(decay(**options))
+
+
+@pytest.mark.parametrize("check", [seedrain.run, seedrain.verify])
+def test_other_equations_replace_no_result_unasked(check, tmp_path):
+    first, second = (decay(map=lambda x, kept=kept: kept * x, time=5) for kept in (0.9, 0.8))
+    for _ in range(2):
+        check(first, out=tmp_path)
+    with pytest.raises(seedrain.InputError, match="other numbers"):
+        check(second, out=tmp_path)
+    check(second, out=tmp_path, force=True)
+
+
+def test_a_ladder_whose_top_departs_does_not_converge():
+    found = seedrain.converge(
+        decay(map=lambda x: 0.9065 * x, time=20, margin=0.001), replicates=100
+    )
+    low, high = found.slope_interval
+    assert low < -0.45 < high < -0.25
+    assert found.table()["verdict"].iloc[-1] == "departs"
+    assert not found.converges
+
+
+def test_equations_that_die_out_at_once_depart():
+    assert seedrain.run(decay(map=lambda x: 0.4 * x - 0.4 * x**2, time=5)).verdict == "departs"

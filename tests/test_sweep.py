@@ -93,3 +93,29 @@ def test_a_finished_sweep_is_found_again_kept_from_others_and_stands_alone(folde
     (folder / "map.txt").unlink()
     assert seedrain.sweep("out/result.nc").dataset.identical(xr.load_dataset("out/result.nc"))
     assert seedrain.load("out").verdicts == first.verdicts
+
+
+QUICK = TRIO | {"time": 3, "size": 100, "replicates": 2}
+
+
+def test_a_list_may_mix_words_and_tables():
+    kernels = 'global, {kernel="square",radius=1},{kernel="square",radius=2}'
+    found = seedrain.sweep(QUICK | {"space": {"shape": [10, 10]}}, {"space.dispersal": kernels})
+    assert "failed" not in found.dataset["verdict"].values
+    ticks = [tick.get_text() for tick in found.figure().axes[0].get_xticklabels()]
+    assert ticks == ["global", "kernel: square\nradius: 1", "kernel: square\nradius: 2"]
+
+
+def test_setting_a_key_holds_it_out_of_the_scenarios_sweep():
+    scenario = QUICK | {"sweep": {"size": [50, 60], "margin": [0.1, 0.2]}}
+    assert seedrain.sweep(scenario, size=70).dataset["verdict"].dims == ("margin",)
+    with pytest.raises(seedrain.InputError, match="both set and varied"):
+        seedrain.sweep(QUICK, {"size": [50, 60]}, size=70)
+
+
+def test_a_failed_point_makes_no_boundary_in_the_phase_diagram():
+    def edges(tolerances):
+        found = seedrain.sweep(QUICK, {"species.tolerance.0": tolerances, "size": [100, 200]})
+        return len(found.figure().axes[0].collections[0].get_segments())
+
+    assert (edges([0.97, 1.5]), edges([0.97, 0.5])) == (0, 2)

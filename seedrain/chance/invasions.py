@@ -111,9 +111,11 @@ def invasion(
     residents = {i: _residents(loaded, i, founders) for i in invaders}
     count = loaded.document["replicates"]
     with progress_bar("introductions", count * len(residents), progress) as report:
-        tried = itertools.count(1)
+        tried, warnings = itertools.count(1), list(loaded.warnings)
         rows = {
-            loaded.species[i]: _try(loaded, name, state, i, founders, lambda: report(next(tried)))
+            loaded.species[i]: _try(
+                loaded, name, state, i, founders, lambda: report(next(tried)), warnings
+            )
             for i, state in residents.items()
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("species")
@@ -127,7 +129,7 @@ def invasion(
             f"{first['high']:.3g}; "
             f"{count:,} introductions). A branching process predicts {first['predicted']:.3g}."
         ),
-        warnings=[*loaded.warnings, *[undecided] * bool(table["undecided"].any())],
+        warnings=[*warnings, *[undecided] * bool(table["undecided"].any())],
         _table=table,
     ).saved(out, force)
 
@@ -144,6 +146,15 @@ def _residents(scenario: Scenario, invader: int, founders: int) -> Array:
     return found.state
 
 
+def _level_reached(scenario: Scenario, residents: Array, invader: int, founders: int) -> float:
+    """The individuals at which the mean field's invader settles; infinity if it does not."""
+    system, size = scenario.equations, scenario.setup.size
+    start = system.introduce(residents, invader, system.stages - 1, founders / size)
+    found = find_equilibrium(system, start)
+    level = size * system.abundance(found.state)[invader].sum() if found else 0
+    return max(round(level), 2) if level >= 0.5 else math.inf
+
+
 def _try(
     scenario: Scenario,
     engine: str,
@@ -151,11 +162,19 @@ def _try(
     invader: int,
     founders: int,
     tick: Callable[[], None],
+    warnings: list[str],
 ) -> dict[str, Any]:
     setup, count = scenario.setup, scenario.document["replicates"]
     each = establishment_chance(scenario.equations, residents, invader, setup.size)
     needed = math.log(_SAFE) / math.log1p(-each) if 0 < each < 1 else math.inf if not each else 0
-    threshold = int(max(min(needed, 1000), 20, 2 * founders))
+    wanted = int(max(min(needed, 1000), 20, 2 * founders))
+    threshold = int(min(wanted, _level_reached(scenario, residents, invader, founders)))
+    if threshold < wanted:
+        warnings.append(
+            f'"{scenario.species[invader]}" counts as established at {threshold:,} individuals, '
+            "its level in the mean field. Such a line can still be lost, and the branching process "
+            "assumes more room; raise the size."
+        )
     # Rounding the running sum never overfills a habitat.
     running = np.rint(np.cumsum(setup.size * residents.reshape(-1, setup.initial.shape[2]), axis=0))
     initial = np.diff(running, axis=0, prepend=0).astype(np.int64).reshape(setup.initial.shape)

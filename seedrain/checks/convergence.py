@@ -17,7 +17,7 @@ from seedrain.output.study import Folder, Study, settings_of
 from seedrain.output.text import jsonable
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.scenario import Scenario
-from seedrain.verdict.decision import AGREES
+from seedrain.verdict.decision import AGREES, DEPARTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 _RAREST = 40
 """Individuals of the rarest lasting species on the lowest rung."""
 _TOLERANCE = 0.05
+_HALFWAY = -0.25
+"""Between the slope of a true limit and that of a false one, which levels off."""
 _MOST_LIFETIMES = 3e8
 """Individuals x time x replicates on a rung, above which it leaps."""
 
@@ -39,7 +41,7 @@ class Convergence(Study):
     slope: float
     slope_interval: tuple[float, float]
     converges: bool
-    """Whether the slope is compatible with -0.5 ± 0.05, and clearly below zero."""
+    """Whether the slope can be -0.5 ± 0.05 and not -0.25, and the largest size does not depart."""
     smallest_size: float | None
     """The smallest size on the ladder from which on the verdict is "agrees"."""
     ranges: list[dict[str, Any]]
@@ -144,13 +146,17 @@ def converge(
             report(len(rungs) + len(ranges))
 
     slope, (low, high), fitted = fit_slope(rungs)
-    converges = bool(low <= -0.5 + _TOLERANCE and -0.5 - _TOLERANCE <= high < 0)
+    fits = low <= -0.5 + _TOLERANCE and -0.5 - _TOLERANCE <= high < _HALFWAY
+    converges = bool(fits) and rungs[-1].verdict != DEPARTS
     good = [r.size for n, r in enumerate(rungs) if all(s.verdict == AGREES for s in rungs[n:])]
     leaping = [f"{rung.setup.size:,.12g}" for rung, _ in prepared if rung.setup.leap_error]
+    warnings = [f"From size {leaping[0]} on, runs leap over events."] if leaping else []
+    if converges and not good:
+        warnings.append("Noise could hide an error in the equations; try larger sizes, or verify.")
     return Convergence(
         settings=settings,
         sentence=_sentence(slope, low, high, fitted, converges, good, bool(spaces)),
-        warnings=[f"From size {leaping[0]} on, runs leap over events."] if leaping else [],
+        warnings=warnings,
         species=list(given.species),
         slope=slope,
         slope_interval=(low, high),

@@ -8,6 +8,7 @@ from meanfield import Introduction, solve
 from meanfield.fields import Array
 from meanfield.noise import Moments, TooStiff
 from seedrain.scenarios.scenario import Scenario
+from seedrain.verdict.noise import near_extinction
 
 _LONGEST_STATE = 100
 
@@ -19,6 +20,8 @@ class Anchor:
     time: float
     state: Array | None
     moments: Array | None
+    was_at_risk: Array | bool = False
+    """By species. Once extinction is near, the predicted noise no longer applies."""
 
 
 def first_anchor(scenario: Scenario) -> Anchor:
@@ -49,4 +52,6 @@ def forecast(
                 sd = np.sqrt(noise.variance / scenario.setup.size)
         except TooStiff:
             moments = None
-    return mean, sd, Anchor(times[-1], None if path.stop else path.state, moments)
+    at_risk = near_extinction(mean, sd) | anchor.was_at_risk
+    onward = Anchor(times[-1], None if path.stop else path.state, moments, at_risk[-1])
+    return mean, np.where(at_risk, np.nan, sd), onward

@@ -40,23 +40,33 @@ html { overflow: hidden !important }
 """
 
 
+class _Controlled:
+    """What Mesa's controls step and rebuild. Mesa 3.5 would take a `scenario` here for its own."""
+
+    running = True  # A run that has stopped says so in its picture.
+
+    def __init__(self, watched: Scenario) -> None:
+        self.run = LiveRun(watched)
+        self.step = self.run.step
+
+
 @solara.component
 def Page() -> None:
     first = solara.use_memo(lambda: open_ready(os.environ.get(SCENARIO_VARIABLE) or "trio"), [])
     original = solara.use_reactive(first)
-    live = solara.use_reactive(solara.use_memo(lambda: LiveRun(first), []))
+    live = solara.use_reactive(solara.use_memo(lambda: _Controlled(first), []))
     species, note = solara.use_reactive(0), solara.use_reactive("")
     pace = {
         "play_interval": solara.use_reactive(20),
         "render_interval": solara.use_reactive(1),
         "use_threads": solara.use_reactive(False),
     }
-    current = live.value
+    current = live.value.run
     solara.use_effect(lambda: current.close, [current])
 
     def show(make: Callable[[], Scenario], is_new: bool = False) -> None:
         try:
-            following = LiveRun(make())
+            following = _Controlled(make())
         except InputError as error:
             note.value = str(error)
             return
@@ -64,7 +74,7 @@ def Page() -> None:
             species.value = 0
         note.value, live.value = "", following
         if is_new:
-            original.value = following.scenario
+            original.value = following.run.scenario
 
     solara.Style(_STYLE)
     solara.Title("seedrain")
@@ -73,7 +83,7 @@ def Page() -> None:
             _Settings(current.scenario, original.value, species, show)
         with solara.Column(gap="4px", classes=["main"]):
             with solara.Row(style={"flex-wrap": "wrap"}):
-                ModelController(live, model_parameters={"scenario": current.scenario}, **pace)
+                ModelController(live, model_parameters={"watched": current.scenario}, **pace)
                 _Actions(current, species.value, note)
             solara.Text(note.value or current.scenario.document["description"], classes=["note"])
             _Picture(current)

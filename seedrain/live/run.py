@@ -44,8 +44,6 @@ def watchable(scenario: Scenario) -> Scenario:
 class LiveRun:
     """Individuals move on with `step`. Only the present window of time is kept."""
 
-    running = True  # Mesa's controls ask; a run that has stopped says so in `status`.
-
     def __init__(self, scenario: Scenario, window: int | None = None) -> None:
         self.scenario, setup = scenario, scenario.setup
         self.lock = threading.RLock()

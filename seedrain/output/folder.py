@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from seedrain.result import Result
 
 FILES = ("result.nc", "summary.csv", "figure.png", "report.html")
+_NUMBERS = ("abundance", "mean_field")
 
 
 def check_folder(folder: Path, expected: dict[str, Any], force: bool) -> xr.Dataset | None:
@@ -55,8 +56,8 @@ def write_folder(result: "Result", folder: Path, force: bool) -> None:
 
     earlier = check_folder(folder, identity(result.dataset.attrs), force)
     with earlier or nullcontext():
-        differs = earlier is not None and not earlier["abundance"].equals(
-            result.dataset["abundance"]
+        differs = earlier is not None and not all(
+            earlier[name].equals(result.dataset[name]) for name in _NUMBERS if name in earlier
         )
     if differs:
         problem = (

@@ -60,6 +60,12 @@ class Study:
         record = json.dumps(self.to_dict() | {"settings": self.settings}, indent=1)
         files = {f"{self.kind}.json": record.encode(), **self._files()}
         self.check_folder(out, self.settings, force, list(files))
+        stored = Path(out, f"{self.kind}.json")
+        if not force and stored.exists() and stored.read_bytes() != record.encode():
+            problem = (
+                "this file has the same settings and other numbers, from other versions or rules"
+            )
+            raise refusal(stored, f"{problem}; {REMEDY}")
         with drafting(Path(out), list(files)) as draft:
             for name, content in files.items():
                 (draft / name).write_bytes(content)

@@ -48,8 +48,10 @@ def _lines(data: xr.Dataset, key: str) -> Figure:
     )
     means.set_ylim(bottom=0)
     persists = data["mean_field_persists"].sum("species", min_count=1)
-    richness.plot(x, persists, "k--", drawstyle="steps-mid", label="mean field")
-    departs = data["verdict"].values == "departs"
+    departs, failed = (data["verdict"].values == verdict for verdict in ("departs", "failed"))
+    richness.plot(x[~failed], persists[~failed], "k--", drawstyle="steps-mid", label="mean field")
+    for number, place in enumerate(x[failed]):
+        richness.axvline(place, color="#d55e00", ls=":", label=None if number else "failed")
     richness.plot(x[~departs], data["richness"][~departs], style, color="0.3", label="individuals")
     richness.plot(
         x[departs], data["richness"][departs], "x", color="#d55e00", label="individuals; departs"
@@ -72,14 +74,14 @@ def _phases(data: xr.Dataset, across: str, up: str) -> Figure:
         data["richness"], origin="lower", aspect="auto", cmap="cividis", interpolation="nearest"
     )
     figure.colorbar(image, label="mean richness of individuals at the end")
-    persists = np.nan_to_num(data["mean_field_persists"].values, nan=-1)
+    persists = data["mean_field_persists"].values  # NaN at a failed point, which gets no edge
     edges = [
         [(x + 0.5, y - 0.5), (x + 0.5, y + 0.5)]
-        for y, x in np.argwhere(np.diff(persists, axis=1).any(axis=2))
+        for y, x in np.argwhere((np.abs(np.diff(persists, axis=1)) > 0).any(axis=2))
     ]
     edges += [
         [(x - 0.5, y + 0.5), (x + 0.5, y + 0.5)]
-        for y, x in np.argwhere(np.diff(persists, axis=0).any(axis=2))
+        for y, x in np.argwhere((np.abs(np.diff(persists, axis=0)) > 0).any(axis=2))
     ]
     axes.add_collection(LineCollection(edges, colors="w", linewidths=4, capstyle="round"))
     axes.add_collection(
@@ -105,5 +107,13 @@ def _phases(data: xr.Dataset, across: str, up: str) -> Figure:
 
 def _label(axis: Axis, values: Array) -> None:
     places = np.arange(0, len(values), -(-len(values) // _MOST_TICKS))
-    texts = (f"{v:,.4g}" if isinstance(v, float) else shorten(str(v), 16) for v in values[places])
-    axis.set_ticks(places, list(texts))
+    axis.set_ticks(places, list(map(_tick, values[places])))
+
+
+def _tick(value: object) -> str:
+    """A table, which is stored as JSON, gets a line per key."""
+    if isinstance(value, float):
+        return f"{value:,.4g}"
+    text = str(value)
+    lines = text.strip("{}").replace('"', "").split(", ")[:3] if text.startswith("{") else [text]
+    return "\n".join(shorten(line, 20) for line in lines)

@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,11 +39,13 @@ class Grid:
         return {key: values[i] for (key, values), i in pairs}
 
 
-def read_grid(table: Any, vary: Mapping[str, Any], source: Source) -> Grid:
-    """From a scenario's [sweep] table; `vary` adds keys to it, or replaces them."""
+def read_grid(table: Any, vary: Mapping[str, Any], held: Collection[str], source: Source) -> Grid:
+    """From a scenario's [sweep] table; `vary` adds or replaces keys, and `held` removes them."""
     if not isinstance(table, dict):
         raise source.refusal("sweep", "this is not a table; write [sweep], and a key a line")
-    given = dict(_flattened(table)) | dict(vary)
+    if both := [key for key in vary if key in held]:
+        raise source.refusal(f"sweep of {both[0]}", "this key is both set and varied; choose one")
+    given = {key: values for key, values in _flattened(table) if key not in held} | dict(vary)
     if not 1 <= len(given) <= _MOST_KEYS:
         problem = f"give from 1 to {_MOST_KEYS} keys to vary, as --vary KEY=VALUES or in [sweep]"
         raise source.refusal("sweep", problem)
@@ -74,10 +76,21 @@ def _values(key: str, given: Any, source: Source) -> list[Any]:
 
 
 def _listed(text: str) -> list[Any]:
-    try:
-        return tomllib.loads(f"values = [{text}]")["values"]
-    except tomllib.TOMLDecodeError:
-        return [] if ":" in text else [word.strip() for word in text.split(",") if word.strip()]
+    """Each item is TOML, which may hold commas, or else a bare word."""
+    values, item = [], ""
+    for piece in text.split(","):
+        item = (item + piece).strip()
+        try:
+            values.append(tomllib.loads(f"value = {item}")["value"])
+        except tomllib.TOMLDecodeError:
+            if item.startswith(tuple("{[\"'")):
+                item += ","
+                continue
+            if ":" in item:  # a range that is not well formed
+                return []
+            values += [item] * bool(item)
+        item = ""
+    return [] if item else values
 
 
 def _range(key: str, match: re.Match[str], source: Source) -> list[Any]:

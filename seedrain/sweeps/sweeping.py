@@ -83,7 +83,7 @@ def _plan(
     """The points, with all their files read; and about how many bytes they will take."""
     document, source = open_scenario(scenario, changes)
     source.engine = engine or source.engine
-    grid = read_grid(document.pop("sweep", {}), vary, source)
+    grid = read_grid(document.pop("sweep", {}), vary, changes, source)
     if document.get("seed") is None:
         earlier = (unfinished_seed(folder), earlier_seed(folder), seeds.fresh())
         document["seed"] = next(seed for seed in earlier if seed is not None)

@@ -49,7 +49,7 @@ def predict_noise(
     if reason:
         return Prediction(None, nowhere, [f"No noise is predicted: {reason}."])
 
-    fails = np.maximum.accumulate(3 * np.sqrt(noise.variance / size) > mean_field)
+    fails = near_extinction(mean_field, np.sqrt(noise.variance / size))
     limits = []
     if fails.any():
         time, first = np.argwhere(fails)[0]
@@ -61,6 +61,11 @@ def predict_noise(
             "extinction is within three standard deviations."
         )
     return Prediction(noise, ~fails, limits + _dynamical_limits(scenario, trajectory))
+
+
+def near_extinction(mean_field: Array, sd: Array) -> Array:
+    """By time and species, whether zero has come within three standard deviations so far."""
+    return np.maximum.accumulate(3 * sd > mean_field)
 
 
 def _obstacle(scenario: Scenario, trajectory: Trajectory) -> str | None:
