@@ -59,7 +59,8 @@ def _lines(data: xr.Dataset, key: str) -> Figure:
     richness.set(title="Richness at the end", xlabel=key, ylabel="species")
     richness.legend(fontsize=8)
     if not is_numeric:
-        _label(means.xaxis, data[key].values)
+        for axes in (means, richness):
+            _label(axes.xaxis, data[key].values)
     elif len(x) > 2 and x[0] > 0 and x[-1] > 20 * x[0] and np.median(x) < 0.3 * x[-1]:
         means.set_xscale("log")
     if named:
@@ -107,7 +108,10 @@ def _phases(data: xr.Dataset, across: str, up: str) -> Figure:
 
 def _label(axis: Axis, values: Array) -> None:
     places = np.arange(0, len(values), -(-len(values) // _MOST_TICKS))
-    axis.set_ticks(places, list(map(_tick, values[places])))
+    texts = list(map(_tick, values[places]))
+    axis.set_ticks(places, texts)
+    if any("\n" in text for text in texts):
+        axis.set_tick_params(labelsize=7)
 
 
 def _tick(value: object) -> str:
