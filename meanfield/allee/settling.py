@@ -50,7 +50,7 @@ def _settle_each(
 ) -> None:
     species = densities.shape[1]
     logs, trial = np.empty(species), np.empty(species)
-    slopes, work = np.empty((7, species)), np.zeros((4, species))
+    slopes, work = np.empty((7, species)), np.empty((3, species))
     for density in densities:
         for i in range(species):
             logs[i] = math.log(density[i]) if density[i] > 0 else -np.inf
@@ -100,36 +100,17 @@ def _growth(
     growth: Array,
 ) -> None:
     factor, exponent, is_linear = response
-    species = len(logs)
-    for j in range(species):
-        work[2, j] = math.exp(min(logs[j], 30)) if logs[j] > 2 * _NEGLIGIBLE else 0.0
-    for layer in range(len(effects)):
-        _felt(effects[layer], work[2], work[layer])
-    for i in range(species if exponent != 1 else 0):  # Apart, so that the next loop is vectorised.
-        work[3, i] = math.exp(exponent * min(logs[i], 30))
-    powered = 2 if exponent == 1 else 3
+    species, layers = len(logs), len(effects)
     for i in range(species):
-        density, relief = work[2, i], factor * work[powered, i]
+        work[0, i] = work[1, i] = 0
+    for j in range(species):
+        density = work[2, j] = math.exp(min(logs[j], 30)) if logs[j] > 2 * _NEGLIGIBLE else 0.0
+        for layer in range(layers if logs[j] > _NEGLIGIBLE else 0):
+            for i in range(species):
+                work[layer, i] += effects[layer, j, i] * density
+    for i in range(species):
+        density = work[2, i]
+        relief = factor * (density if exponent == 1 else math.exp(exponent * min(logs[i], 30)))
         mortality = max(0.0, 1 - relief) if is_linear else 1 / (1 + relief)
         mated = density / max(work[1, i], density) if work[1, i] > 0 else 1.0
         growth[i] = traits[0, i] * mated - work[0, i] - traits[1, i] * mortality
-
-
-@compiled
-def _felt(effects: Array, densities: Array, total: Array) -> None:
-    """`densities @ effects` without the negligible, four rows to a pass to save stores."""
-    total[:] = 0
-    a = b = c = waiting = 0
-    least = math.exp(_NEGLIGIBLE)
-    for j in range(len(densities)):
-        if densities[j] > least:
-            if waiting == 3:
-                na, nb, nc, nj = densities[a], densities[b], densities[c], densities[j]
-                for i in range(len(total)):
-                    first = na * effects[a, i] + nb * effects[b, i]
-                    total[i] += first + (nc * effects[c, i] + nj * effects[j, i])
-            a, b, c, waiting = j, a, b, (waiting + 1) % 4
-    for j in (a, b, c):
-        density, waiting = densities[j] * (waiting > 0), waiting - 1
-        for i in range(len(total)):
-            total[i] += density * effects[j, i]
