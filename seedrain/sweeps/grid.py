@@ -79,7 +79,7 @@ def _listed(text: str) -> list[Any]:
     """Each item is TOML, which may hold commas, or else a bare word."""
     values, item = [], ""
     for piece in text.split(","):
-        item = (item + piece).strip()
+        item = (item + piece).lstrip()
         try:
             values.append(tomllib.loads(f"value = {item}")["value"])
         except tomllib.TOMLDecodeError:
@@ -88,7 +88,7 @@ def _listed(text: str) -> list[Any]:
                 continue
             if ":" in item:  # a range that is not well formed
                 return []
-            values += [item] * bool(item)
+            values += [item.strip()] * bool(item)
         item = ""
     return [] if item else values
 
