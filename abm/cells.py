@@ -24,7 +24,6 @@ class CellCommunity(Community[P]):
         self._cells = list(self.position)
         by_kernel: dict[Kernel, Landings] = {kernel: {} for kernel in self.layout.dispersal}
         self._landings = [by_kernel[kernel] for kernel in self.layout.dispersal]
-        self._suits = setup.habitats.tolerates.tolist()
         self.prepare()
         for (species, stage, _), count in np.ndenumerate(setup.initial):
             self.introduce(species, stage, count)
@@ -59,5 +58,5 @@ class CellCommunity(Community[P]):
 
     def _can_settle(self, species: int, cell: Cell) -> bool:
         if self.setup.space:
-            return self._suits[species][self.habitat[cell]]
+            return self.tolerates(species, cell)
         return self.random.random() < self.parameters.tolerance[species]

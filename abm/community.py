@@ -59,7 +59,8 @@ class Community(Engine[P], mesa.Model):
             for row, column in np.argwhere(self.layout.habitat != OUTSIDE).tolist()
         }
         self.habitat = {cell: int(self.layout.habitat[at]) for cell, at in self.position.items()}
-        self.datacollector = mesa.DataCollector({"abundance": "_recorded"})
+        self._just_counted: Array | None = None
+        self.datacollector = mesa.DataCollector({"abundance": lambda model: model.abundance()})
 
     def step(self) -> None:
         """One unit of time."""
@@ -70,19 +71,24 @@ class Community(Engine[P], mesa.Model):
             self._collect(taken[0] if len(taken) else self.census())
             self.running = not self.stop
 
-    def record(self, times: Array) -> Array:
-        counts = self._blank(times)
-        for index in range(len(times)):
-            with _no_cycle_collection():
-                taken = super().record(times[index : index + 1])
-            if not len(taken):
-                return counts[:index]
-            counts[index] = taken[0]
-        return counts
-
     def _collect(self, census: Array) -> None:
-        self._recorded = (census.sum(axis=1) / self.setup.size).tolist()
-        self.datacollector.collect(self)
+        """Spare the collector from counting everyone again."""
+        self._just_counted = census
+        try:
+            self.datacollector.collect(self)
+        finally:
+            self._just_counted = None
+
+    @contextmanager
+    def _between_censuses(self) -> Iterator[None]:
+        """The dead are freed at once, so searching the newborn for cycles would be wasted."""
+        was_on = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_on:
+                gc.enable()
 
     def add(self, species: int, stage: int, cell: Cell) -> None:
         """Put a new individual on `cell`."""
@@ -115,7 +121,8 @@ class Community(Engine[P], mesa.Model):
 
     def abundance(self) -> list[float]:
         """Individuals of each species, divided by the size."""
-        return (self.census().sum(axis=1) / self.setup.size).tolist()
+        census = self.census() if self._just_counted is None else self._just_counted
+        return (census.sum(axis=1) / self.setup.size).tolist()
 
     def census(self) -> Array:
         counts = np.zeros_like(self.setup.initial[..., 0])
@@ -149,15 +156,3 @@ class Community(Engine[P], mesa.Model):
 def release(model: mesa.Model) -> None:
     """Mesa 3.3 numbers agents in a class-level table, which would keep every model alive."""
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
-
-
-@contextmanager
-def _no_cycle_collection() -> Iterator[None]:
-    """The dead are freed at once, so searching the newborn for cycles is wasted within a step."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()

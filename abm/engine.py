@@ -1,6 +1,7 @@
 """What every engine provides."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -110,11 +111,15 @@ class Engine(Generic[P]):
         """As `advance`, over a stretch without arrivals."""
         counts = self._blank(times)
         for index, time in enumerate(times):
-            self.live_until(time)
-            if self.stop:
-                return counts[:index]
-            counts[index] = self.census()
+            with self._between_censuses():
+                self.live_until(time)
+                if self.stop:
+                    return counts[:index]
+                counts[index] = self.census()
         return counts
+
+    def _between_censuses(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def close(self) -> None:
         """Release what the run holds."""

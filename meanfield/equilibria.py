@@ -91,7 +91,8 @@ def _assess(system: System, state: Array, remark: str | None) -> Equilibrium:
 
 def growth_of(system: System, eigenvalues: Array) -> float:
     """Above zero if some disturbance grows."""
-    return float(eigenvalues.real.max() if system.continuous else np.abs(eigenvalues).max() - 1)
+    growth = eigenvalues.real if system.continuous else np.abs(eigenvalues) - 1
+    return float(growth.max(initial=-np.inf))
 
 
 def _has_arrived(system: System, state: Array, point: Array) -> bool:
@@ -102,7 +103,7 @@ def _has_arrived(system: System, state: Array, point: Array) -> bool:
         return True
     alive = entries_of(system, system.abundance(state).sum(axis=1) > 0)
     within = system.jacobian(point)[np.ix_(alive, alive)]
-    return not within.size or growth_of(system, np.linalg.eigvals(within)) <= _NEUTRAL
+    return growth_of(system, np.linalg.eigvals(within)) <= _NEUTRAL
 
 
 def _average_onward(system: System, state: Array, steps: int = 120) -> Array:

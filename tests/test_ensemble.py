@@ -117,3 +117,11 @@ def test_threads_that_share_a_map_match_one(name):
     one, three = (scenario.model.fast(replace(scenario.setup, threads=n), 5) for n in (1, 3))
     assert np.array_equal(one.advance(scenario.times), three.advance(scenario.times))
     assert np.array_equal(one.occupant(), three.occupant())
+
+
+def test_a_mesa_models_collector_sees_the_present_whenever_it_is_asked():
+    model = seedrain.load_scenario("trio-tiny").mesa_model()
+    model.step()
+    model.agents.do("remove")
+    model.datacollector.collect(model)
+    assert model.datacollector.model_vars["abundance"][-1] == [0, 0, 0]

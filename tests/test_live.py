@@ -18,9 +18,13 @@ from tests.support import TRIO, changed
 from tests.test_cli import invoke
 
 
-@pytest.mark.parametrize("name", ["meadow on a map", "allee", "stages"])
-def test_a_downloaded_scenario_matches_the_run_that_was_watched(name, tmp_path):
-    live, seen = LiveRun(changed(SCENARIOS[name], replicates=1)), []
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [("meadow on a map", {}), ("allee", {}), ("allee", {"size": 500}), ("stages", {})],
+    ids=["meadow on a map", "allee", "allee, far from extinction", "stages"],
+)
+def test_a_downloaded_scenario_matches_the_run_that_was_watched(name, changes, tmp_path):
+    live, seen = LiveRun(changed(SCENARIOS[name], replicates=1, **changes)), []
     for step in range(7):  # past the end of the first window
         live.introduce(1, 3) if step == 4 else live.step()
         at = int(np.searchsorted(live.times, live.time))
@@ -33,6 +37,7 @@ def test_a_downloaded_scenario_matches_the_run_that_was_watched(name, tmp_path):
     if "predicted_sd" in again.dataset:
         drawn = np.where(again.dataset["noise_applies"], again.dataset["predicted_sd"], np.nan)
         assert drawn[1:] == pytest.approx(sd, rel=1e-4, nan_ok=True)
+        assert not changes or np.isfinite(sd).all()
 
 
 @pytest.mark.slow

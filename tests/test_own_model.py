@@ -74,5 +74,7 @@ def test_a_ladder_whose_top_departs_does_not_converge():
     assert not found.converges
 
 
-def test_equations_that_die_out_at_once_depart():
-    assert seedrain.run(decay(map=lambda x: 0.4 * x - 0.4 * x**2, time=5)).verdict == "departs"
+def test_equations_that_leave_no_one_alive_from_a_runs_end_depart():
+    """From the start they fade out; from where the runs end, near 0.6, they overshoot zero."""
+    own = decay(map=lambda x: x * (x - 0.5) * (x - 0.7), time=5)
+    assert seedrain.run(own).verdict == "departs"

@@ -111,14 +111,19 @@ def invasion(
     residents = {i: _residents(loaded, i, founders) for i in invaders}
     count = loaded.document["replicates"]
     with progress_bar("introductions", count * len(residents), progress) as report:
-        tried, warnings = itertools.count(1), list(loaded.warnings)
+        tried = itertools.count(1)
         rows = {
-            loaded.species[i]: _try(
-                loaded, name, state, i, founders, lambda: report(next(tried)), warnings
-            )
+            loaded.species[i]: _try(loaded, name, state, i, founders, lambda: report(next(tried)))
             for i, state in residents.items()
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("species")
+    is_cramped = table.pop("is_cramped")
+    cramped = [
+        f'"{invader}" counts as established at {threshold:,} individuals, its level in the mean '
+        "field. Such a line can still be lost, and the branching process assumes more room; "
+        "raise the size."
+        for invader, threshold in table["threshold"][is_cramped].items()
+    ]
     first = table.iloc[0]
     undecided = "Some runs were undecided at the end; they widen the interval. A longer time helps."
     return Invasion(
@@ -129,7 +134,7 @@ def invasion(
             f"{first['high']:.3g}; "
             f"{count:,} introductions). A branching process predicts {first['predicted']:.3g}."
         ),
-        warnings=[*warnings, *[undecided] * bool(table["undecided"].any())],
+        warnings=[*loaded.warnings, *cramped, *[undecided] * bool(table["undecided"].any())],
         _table=table,
     ).saved(out, force)
 
@@ -162,19 +167,12 @@ def _try(
     invader: int,
     founders: int,
     tick: Callable[[], None],
-    warnings: list[str],
 ) -> dict[str, Any]:
     setup, count = scenario.setup, scenario.document["replicates"]
     each = establishment_chance(scenario.equations, residents, invader, setup.size)
     needed = math.log(_SAFE) / math.log1p(-each) if 0 < each < 1 else math.inf if not each else 0
     wanted = int(max(min(needed, 1000), 20, 2 * founders))
     threshold = int(min(wanted, _level_reached(scenario, residents, invader, founders)))
-    if threshold < wanted:
-        warnings.append(
-            f'"{scenario.species[invader]}" counts as established at {threshold:,} individuals, '
-            "its level in the mean field. Such a line can still be lost, and the branching process "
-            "assumes more room; raise the size."
-        )
     # Rounding the running sum never overfills a habitat.
     running = np.rint(np.cumsum(setup.size * residents.reshape(-1, setup.initial.shape[2]), axis=0))
     initial = np.diff(running, axis=0, prepend=0).astype(np.int64).reshape(setup.initial.shape)
@@ -201,4 +199,5 @@ def _try(
         "predicted": 1 - (1 - each) ** founders,
         "threshold": threshold,
         "undecided": int(undecided),
+        "is_cramped": threshold < wanted,
     }

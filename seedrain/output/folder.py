@@ -57,7 +57,7 @@ def write_folder(result: "Result", folder: Path, force: bool) -> None:
     earlier = check_folder(folder, identity(result.dataset.attrs), force)
     with earlier or nullcontext():
         differs = earlier is not None and not all(
-            earlier[name].equals(result.dataset[name]) for name in _NUMBERS if name in earlier
+            earlier[name].equals(result.dataset[name]) for name in _NUMBERS
         )
     if differs:
         problem = (
