@@ -65,7 +65,7 @@ def run(
             kept = stack.enter_context(journal(folder, expected | {"versions": versions()}, force))
         with progress_bar("replicates", loaded.document["replicates"], progress) as report:
             ensemble = simulate(loaded, engine, crew, report, kept)
-        result = _judged(loaded, engine, ensemble, trajectory)
+        result = _judged(loaded, engine, crew, ensemble, trajectory)
         if folder:
             result.save(folder, force=force)
     return result
@@ -86,10 +86,12 @@ def _load(
     return build(document, source)
 
 
-def _judged(scenario: Scenario, engine: str, ensemble: Ensemble, trajectory: Trajectory) -> Result:
+def _judged(
+    scenario: Scenario, engine: str, crew: Crew, ensemble: Ensemble, trajectory: Trajectory
+) -> Result:
     margin = scenario.document["margin"]
     comparison = compare(ensemble.abundance, trajectory.abundance, scenario.setup.size, margin)
-    judgement = judge(scenario, ensemble, trajectory, comparison)
+    judgement = judge(scenario, ensemble, trajectory, comparison, crew)
     warnings = [
         *scenario.warnings,
         *trajectory_warnings(scenario, trajectory),

@@ -12,6 +12,7 @@ from meanfield.fields import Array
 from seedrain.ensemble import Ensemble, simulate
 from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.decision import Comparison
+from seedrain.work.sharing import Crew
 
 _CONTROL_REPLICATES = 200
 _CONTROL_GROWTH = 100
@@ -27,6 +28,7 @@ class Departure:
     ensemble: Ensemble
     trajectory: Trajectory
     comparison: Comparison
+    crew: Crew
 
     def causes(self) -> dict[str, str]:
         """The evidence for each cause that was found."""
@@ -107,7 +109,7 @@ class Departure:
         # A subclass has rules of its own, which only its own agents can be a control for.
         if self.scenario.has_own_rules:
             return None
-        mean = simulate(control).abundance.sum(axis=-1).mean(axis=0)
+        mean = simulate(control, "fast", self.crew).abundance.sum(axis=-1).mean(axis=0)
         before = np.abs(c.band.gap)[c.outside].mean()
         after = (np.abs(mean - c.mean_field) / c.band.scale)[c.outside].mean()
         if not after < before / 2:

@@ -11,6 +11,7 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.band import LEVEL
 from seedrain.verdict.causes import Departure
 from seedrain.verdict.decision import AGREES, DEPARTS, Comparison
+from seedrain.work.sharing import Crew
 
 _UNEXPLAINED = "No test for extinction, space, alternative states or small size explains it."
 
@@ -25,7 +26,11 @@ class Judgement:
 
 
 def judge(
-    scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory, comparison: Comparison
+    scenario: Scenario,
+    ensemble: Ensemble,
+    trajectory: Trajectory,
+    comparison: Comparison,
+    crew: Crew,
 ) -> Judgement:
     count, margin = len(comparison.runs), percent(comparison.margin)
     setting = f"With {scenario.size_text} and {count:,} replicate{'s' * (count > 1)}"
@@ -39,7 +44,7 @@ def judge(
             f"confidence; margin {margin}).",
         )
     if verdict == DEPARTS:
-        causes = Departure(scenario, ensemble, trajectory, comparison).causes()
+        causes = Departure(scenario, ensemble, trajectory, comparison, crew).causes()
         departures = _departures(scenario, comparison)
         worst, others = departures[0], len(departures) - 1
         why = " ".join(
