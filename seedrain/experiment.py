@@ -8,7 +8,7 @@ from typing import Any
 
 from meanfield import Trajectory
 from seedrain.ensemble import Ensemble, simulate
-from seedrain.feasibility import EngineLike, check_disk, prepare, with_engine
+from seedrain.feasibility import EngineLike, prepare, with_engine
 from seedrain.output.dataset import build_dataset, with_noise
 from seedrain.output.folder import check_folder, is_complete
 from seedrain.output.netcdf import identity, read_dataset, scenario_json, versions
@@ -22,6 +22,7 @@ from seedrain.verdict.decision import compare
 from seedrain.verdict.judgement import judge
 from seedrain.verdict.noise import predict_noise
 from seedrain.work.journal import journal, unfinished_seed
+from seedrain.work.resources import check_disk
 from seedrain.work.sharing import Crew
 
 

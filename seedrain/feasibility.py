@@ -1,9 +1,6 @@
 """Refuse work that cannot finish, and bound the work of a community that grows without bound."""
 
-import os
-import shutil
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -14,6 +11,7 @@ from seedrain.errors import refusal, suggest
 from seedrain.limits import MOST_LIFETIMES, MOST_VALUES
 from seedrain.models import ENGINES
 from seedrain.scenarios.scenario import Scenario
+from seedrain.work.resources import check_memory
 
 EngineLike = str | type
 """An engine's name, or a subclass of the model's Mesa class or of its agent."""
@@ -78,7 +76,7 @@ def _check_request(scenario: Scenario, engine: str) -> None:
             f"the result would hold {values:,} abundances, and the limit is {MOST_VALUES:,}; "
             "ask for fewer replicates, or raise record_every",
         )
-    _check_memory(scenario, values)
+    check_memory(f"{scenario.name}: replicates", values)
 
 
 def _keeps_growing(scenario: Scenario, trajectory: Trajectory) -> bool:
@@ -107,28 +105,4 @@ def _check_work(scenario: Scenario, engine: str, individuals: float) -> None:
             place,
             f"following every birth and death of {individuals:.3g} individuals would take many "
             'hours or more; lower the size, or set method = "leap"',
-        )
-
-
-def check_disk(folder: Path, needed: float) -> None:
-    """`needed` is in bytes. Work already in the folder counts towards it."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    held = sum(path.stat().st_size for path in folder.glob("*.sqlite"))
-    free = shutil.disk_usage(existing).free
-    if needed - held > free:
-        problem = (
-            f"this needs about {needed / 1e9:,.3g} GB of disk, and {free / 1e9:,.3g} GB are free"
-        )
-        raise refusal(folder, f"{problem}; raise record_every, ask for less, or free some space")
-
-
-def _check_memory(scenario: Scenario, values: int) -> None:
-    """A result is copied about four times over while it is judged."""
-    needed = 4 * 8 * values
-    if hasattr(os, "sysconf") and needed > (
-        has := os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    ):
-        problem = f"this needs about {needed / 1e9:.3g} GB of memory, and there are {has / 1e9:.3g}"
-        raise refusal(
-            f"{scenario.name}: replicates", f"{problem}; ask for fewer, or raise record_every"
         )

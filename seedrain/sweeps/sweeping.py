@@ -13,7 +13,6 @@ import numpy as np
 
 from seedrain import seeds
 from seedrain.errors import InputError, refusal
-from seedrain.feasibility import check_disk
 from seedrain.output.atomic import drafting
 from seedrain.output.folder import FILES, check_folder, earlier_seed, is_complete
 from seedrain.output.netcdf import FORMAT_VERSION, identity, read_dataset, scenario_json, versions
@@ -26,6 +25,7 @@ from seedrain.sweeps.points import Points
 from seedrain.sweeps.result import Sweep
 from seedrain.sweeps.storage import write_sweep
 from seedrain.work.journal import Journal, journal, unfinished_seed
+from seedrain.work.resources import check_disk
 from seedrain.work.sharing import Crew, share
 
 _TRIALS = 12
