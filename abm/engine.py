@@ -17,21 +17,26 @@ BUDGET = 5_000_000
 
 # What kernels report, as numbers. All but the last end a run.
 FINE, RUNAWAY, NO_FERTILITY, NO_SURVIVAL, CAPPED = range(5)
-_WHAT = {
-    RUNAWAY: "grew without bound",
-    NO_FERTILITY: "had a fertility denominator at or below 0",
-    NO_SURVIVAL: "had a survival denominator at or below 0",
-    CAPPED: "had a juvenile survival above 1",
+_CODE_AND_WHAT = {
+    RUNAWAY: ("unbounded", "grew without bound"),
+    NO_FERTILITY: ("denominator", "had a fertility denominator at or below 0"),
+    NO_SURVIVAL: ("denominator", "had a survival denominator at or below 0"),
+    CAPPED: ("survival_above_one", "had a juvenile survival above 1"),
 }
 
 
 @dataclass(frozen=True)
 class Incident:
-    """Something that happened to one species at one time."""
+    """Something that happened to one species at one time.
+
+    `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "denominator",
+    "survival_above_one", or "" for anything else.
+    """
 
     what: str
     species: int
     time: float
+    code: str = ""
 
 
 class Engine(Generic[P]):
@@ -134,7 +139,8 @@ class Engine(Generic[P]):
                 self._report(code, species, time)
 
     def _report(self, code: int, species: float, time: float) -> None:
-        incident = Incident(_WHAT[code], int(species), float(time))
+        name, what = _CODE_AND_WHAT[code]
+        incident = Incident(what, int(species), float(time), name)
         if code == CAPPED:
             self.warning = self.warning or incident
         else:

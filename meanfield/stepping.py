@@ -25,11 +25,16 @@ _SINGULAR = 1e-11
 
 @dataclass(frozen=True)
 class Incident:
-    """Something that happened to one species at one time."""
+    """Something that happened to one species at one time.
+
+    `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "too_fast" (for
+    the solver), or "" for anything else.
+    """
 
     what: str
     species: int
     time: float
+    code: str = ""
 
 
 class Stepper:
@@ -56,7 +61,8 @@ class Stepper:
         if state.max() <= UNBOUNDED:
             return self._bear(self.system.strain(state), time)
         species = int(np.unravel_index(state.argmax(), state.shape)[0])
-        return self._bear(Strain("grew without bound", species, fatal=True), time)
+        self.stop = Incident("grew without bound", species, time, "unbounded")
+        return False
 
     def _bear(self, strain: Strain | None, time: float) -> bool:
         if strain and strain.fatal:
@@ -129,12 +135,11 @@ class Integrator(Stepper):
                         return self._step()
                     return True
         if (singular & (rate > 0)).any() or state.max() > _UNSOLVABLE:
-            what, worst = "grew without bound", state.argmax()
+            code, what, worst = "unbounded", "grew without bound", state.argmax()
         else:
-            what, worst = "changed too fast for the solver", np.abs(rate).argmax()
-        return self._bear(
-            Strain(what, int(np.unravel_index(worst, state.shape)[0]), True), solver.t
-        )
+            code, what, worst = "too_fast", "changed too fast for the solver", np.abs(rate).argmax()
+        self.stop = Incident(what, int(np.unravel_index(worst, state.shape)[0]), solver.t, code)
+        return False
 
 
 class _Plain:
