@@ -27,5 +27,7 @@ def test_equations_that_explode_are_unbounded(continuous):
 @pytest.mark.parametrize(("competition", "code"), [(0, "unbounded"), (-0.2, "denominator")])
 def test_a_replicate_stops_with_a_code(engine, competition, code, monkeypatch):
     monkeypatch.setattr("abm.community.MOST_AGENTS", 3000)
-    scenario = changed(PAIR, size=1, replicates=2, parameters__fertility_competition=competition)
+    scenario = changed(
+        PAIR, size=1, replicates=2, parameters={"fertility_competition": competition}
+    )
     assert [stop.code for stop in simulate(scenario, engine, 1).stops.values()] == [code, code]
