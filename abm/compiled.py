@@ -10,19 +10,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from meanfield.compiled import OPTIONS, compiled
+
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
-# No fast-math: a seed then gives the same numbers whatever instructions the processor has.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-
-
-def kernel(function: F) -> F:
-    """Compile `function` on first use, and keep the machine code on disk where that is possible."""
-    try:
-        return numba.njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:  # Numba found no folder that it may write to.
-        return numba.njit(function, **_OPTIONS)
+kernel = compiled
+"""Compiles a function on first use, and keeps the machine code on disk where that is possible."""
 
 
 def helper(function: F) -> F:
@@ -30,7 +24,7 @@ def helper(function: F) -> F:
 
     It does not count references to its arrays, which would cost more than a hot loop's own work.
     """
-    return numba.njit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return numba.njit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, **OPTIONS)
 
 
 @helper

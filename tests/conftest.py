@@ -1,6 +1,4 @@
-import hashlib
 import os
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -8,10 +6,6 @@ from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).parent.parent
 
-# Numba notices a change to a kernel's own file only, not to the helpers that it inlines.
-_sources = b"".join(path.read_bytes() for path in sorted((ROOT / "abm").rglob("*.py")))
-_cache = f"seedrain-kernels-{hashlib.sha256(_sources).hexdigest()[:16]}"
-os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(tempfile.gettempdir(), _cache)))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The tests run in parallel themselves.
 
 settings.register_profile(

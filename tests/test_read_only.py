@@ -30,7 +30,7 @@ def test_kernels_run_with_nowhere_to_keep_them(tmp_path):
     for blocked in {home, *(path.with_name("__pycache__") for path in site.rglob("*.py"))}:
         blocked.touch()
     variables = os.environ | {"PYTHONPATH": site, "HOME": home, "XDG_CACHE_HOME": home}
-    del variables["NUMBA_CACHE_DIR"]
+    variables.pop("NUMBA_CACHE_DIR", None)
 
     printed = subprocess.check_output(
         [sys.executable, "-c", PROGRAM], cwd=tmp_path, env=variables, text=True
