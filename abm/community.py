@@ -2,9 +2,9 @@
 
 import gc
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -19,6 +19,7 @@ from abm.kernel_sums import local_area, spread
 from abm.setup import MOST_AGENTS, Setup
 
 P = TypeVar("P")
+T = TypeVar("T")
 
 
 class Individual(CellAgent):
@@ -61,11 +62,21 @@ class Community(Engine[P], mesa.Model):
         self.habitat = {cell: int(self.layout.habitat[at]) for cell, at in self.position.items()}
         self._just_counted: Array | None = None
         self.datacollector = mesa.DataCollector({"abundance": lambda model: model.abundance()})
+        for name in ("step", "run_for", "run_until"):
+            if hasattr(self, name):
+                setattr(self, name, partial(self._after_collecting_start, getattr(self, name)))
+
+    def _after_collecting_start(self, move_on: Callable[..., T], *args: Any, **kwargs: Any) -> T:
+        """Mesa labels each row with its clock, which it moves on before it calls `step`.
+
+        The start cannot be collected in `__init__`, since subclasses populate the grid later.
+        """
+        if self.datacollector.model_vars.get("abundance") == []:
+            self._collect(self.census())
+        return move_on(*args, **kwargs)
 
     def step(self) -> None:
         """One unit of time."""
-        if not self.datacollector.model_vars["abundance"]:
-            self._collect(self.census())
         if self.running:
             taken = self.advance(np.array([self.clock + 1]))
             self._collect(taken[0] if len(taken) else self.census())
@@ -82,8 +93,8 @@ class Community(Engine[P], mesa.Model):
     @contextmanager
     def _between_censuses(self) -> Iterator[None]:
         """The dead are freed at once, so searching the newborn for cycles would be wasted."""
-        was_on = gc.isenabled()
-        gc.disable()
+        if was_on := gc.isenabled():  # Otherwise another thread may be about to switch it back on.
+            gc.disable()
         try:
             yield
         finally:
@@ -153,6 +164,14 @@ class Community(Engine[P], mesa.Model):
         return not self.stop
 
 
-def release(model: mesa.Model) -> None:
-    """Mesa 3.3 numbers agents in a class-level table, which would keep every model alive."""
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+def release(model: object) -> None:
+    """Let a finished model be freed, by taking it out of the tables that Mesa's classes keep.
+
+    Mesa 3.3 numbers agents in one. Every version remembers the neighbourhoods of cells, and so
+    their agents and the model; other models will work theirs out again.
+    """
+    if isinstance(model, Hashable):
+        getattr(mesa.Agent, "_ids", {}).pop(model, None)
+    for method in vars(Cell).values():
+        if hasattr(method, "cache_clear"):
+            method.cache_clear()
