@@ -1,5 +1,6 @@
 """Share the rows of a map between threads."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -21,3 +22,7 @@ def by_rows(work: Callable[..., T], rows: int, threads: int, *arguments: Any) ->
 @cache
 def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads)
+
+
+if hasattr(os, "register_at_fork"):  # A forked child inherits the pools, but not their threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)

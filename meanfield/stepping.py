@@ -1,6 +1,10 @@
 """Move a state forward: by iterating a map, or by integrating a flow."""
 
+import os
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,6 +52,9 @@ class Stepper:
     def restart(self, state: Array, time: float, end: float) -> None:
         self.state, self.time = state, time
 
+    def close(self) -> None:
+        """Release what the solver holds."""
+
     def go_to(self, time: float) -> bool:
         """Whether `time` was reached."""
         while self.time < time:
@@ -73,18 +80,33 @@ class Stepper:
 
 
 class Integrator(Stepper):
-    """Continuous time, by LSODA; by Runge-Kutta where the Jacobian would be too large."""
+    """Continuous time, by LSODA; by Runge-Kutta where the Jacobian would be too large.
+
+    Get one from `stepper_for`, which makes LSODA safe among threads.
+    """
+
+    _solver: Any = None
+
+    def close(self) -> None:
+        """SciPy 1.17 and 1.18 never free LSODA's work arrays, so empty them."""
+        solver, self._solver = self._solver, None
+        if isinstance(solver, LSODA):
+            with suppress(AttributeError):  # A later SciPy may keep them elsewhere.
+                inner = solver._lsoda_solver._integrator
+                inner.rwork.resize(0, refcheck=False)
+                inner.iwork.resize(0, refcheck=False)
 
     def restart(self, state: Array, time: float, end: float) -> None:
         super().restart(state, time, end)
         system = self.system
         self._form = (_Logarithms if isinstance(system, PerCapitaSystem) else _Plain)(system, state)
         start, self._steps = self._form.pack(state), 0
-        self._solver: Any = None
+        self.close()
         if time < end and start.size and self._is_sound(state, time):
             self._begin(LSODA if start.size <= MOST_DENSE else RK45, time, start, end)
 
     def _begin(self, method: Any, time: float, start: Array, end: float) -> None:
+        self.close()
         velocity, self._jacobians = self._form.velocity, 0
         options = {} if method is RK45 else {"jac": lambda _, y: derivative(velocity, y)}
         with np.errstate(all="ignore"):
@@ -140,6 +162,31 @@ class Integrator(Stepper):
             code, what, worst = "too_fast", "changed too fast for the solver", np.abs(rate).argmax()
         self.stop = Incident(what, int(np.unravel_index(worst, state.shape)[0]), solver.t, code)
         return False
+
+
+@contextmanager
+def stepper_for(system: System) -> Iterator[Stepper]:
+    """What moves `system` forward. Threads take turns to integrate.
+
+    Before SciPy 1.17, LSODA keeps its state in globals from a problem's first step to its last.
+    In any version, the warning filters that a step changes are those of the whole process.
+    """
+    if not system.continuous:
+        yield Stepper(system)
+        return
+    with _turn, closing(Integrator(system)) as integrator:
+        yield integrator
+
+
+def _renew_turn() -> None:
+    """A forked child does not have the thread whose turn it was."""
+    global _turn
+    _turn = threading.RLock()
+
+
+_turn = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_turn)
 
 
 class _Plain:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meanfield.fields import Array
-from meanfield.stepping import Incident, Integrator, Stepper
+from meanfield.stepping import Incident, stepper_for
 from meanfield.system import System
 
 
@@ -41,15 +41,15 @@ def solve(
     """
     times = np.asarray(times)
     due = sorted((i for i in introductions if i.time <= times[-1]), key=lambda i: -i.time)
-    stepper = (Integrator if system.continuous else Stepper)(system)
-    stepper.restart(np.array(start, dtype=float).reshape(system.shape), 0, times[-1])
     abundance = np.full((len(times), system.shape[0], system.stages), np.nan)
-    for index, time in enumerate(times):
-        while due and due[-1].time <= time and stepper.go_to(due[-1].time):
-            arrival = due.pop()
-            state = system.introduce(stepper.state, arrival.species, arrival.stage, arrival.amount)
-            stepper.restart(state, arrival.time, times[-1])
-        if not stepper.go_to(time):
-            break
-        abundance[index] = system.abundance(stepper.state)
+    with stepper_for(system) as stepper:
+        stepper.restart(np.array(start, dtype=float).reshape(system.shape), 0, times[-1])
+        for index, time in enumerate(times):
+            while due and due[-1].time <= time and stepper.go_to(due[-1].time):
+                arrival = due.pop()
+                what = arrival.species, arrival.stage, arrival.amount
+                stepper.restart(system.introduce(stepper.state, *what), arrival.time, times[-1])
+            if not stepper.go_to(time):
+                break
+            abundance[index] = system.abundance(stepper.state)
     return Trajectory(times, abundance, stepper.state, stepper.stop, stepper.warning)
