@@ -4,6 +4,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
+from seedrain import sources as _sources  # noqa: F401  It notes the code as it is at import.
+
 if _TYPE_CHECKING:
     from seedrain.catalogue import list_scenarios, new
     from seedrain.chance.extinctions import Extinction, extinction
@@ -23,7 +25,7 @@ if _TYPE_CHECKING:
     from seedrain.sweeps.result import Sweep
     from seedrain.sweeps.sweeping import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Convergence",
     "Extinction",

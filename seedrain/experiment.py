@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +11,22 @@ from meanfield import Trajectory
 from seedrain.ensemble import Ensemble, simulate
 from seedrain.feasibility import EngineLike, prepare, with_engine
 from seedrain.output.dataset import build_dataset, with_noise
-from seedrain.output.folder import check_folder, is_complete
-from seedrain.output.netcdf import identity, read_dataset, scenario_json, versions
+from seedrain.output.folder import RESULT, check_folder, write_numbers, write_the_rest
+from seedrain.output.netcdf import identity, read_dataset, rehearse, scenario_json, write_dataset
+from seedrain.output.notices import announce, reuse_notice
+from seedrain.output.paths import expand
 from seedrain.output.progress import progress_bar
+from seedrain.output.report import report
 from seedrain.own_model import OwnModel
 from seedrain.prediction import trajectory_warnings
+from seedrain.provenance import versions
 from seedrain.result import Result
 from seedrain.scenarios.loading import ScenarioLike, build, load_scenario, open_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.decision import compare
 from seedrain.verdict.judgement import judge
 from seedrain.verdict.noise import predict_noise
-from seedrain.work.journal import journal, unfinished_seed
+from seedrain.work.journal import Journal, journal, unfinished_seed
 from seedrain.work.resources import check_disk
 from seedrain.work.sharing import Crew
 
@@ -46,29 +51,40 @@ def run(
     Nothing is written unless `out` names a folder. `workers` changes the speed and never the
     numbers; by default, long jobs use every core. `scheduler` is a Dask client or address.
     With `out`, replicates are saved as they finish, and the same call later does only what is
-    missing. Bad input raises `InputError`.
+    missing; work of other code is never reused. Bad input raises `InputError`.
     """
-    crew, folder = Crew(workers, scheduler), None if out is None else Path(out)
+    crew, folder = Crew(workers, scheduler), None if out is None else expand(out).absolute()
     loaded = _load(scenario, overrides(set, size, replicates, seed), engine, folder)
     loaded, engine = with_engine(loaded, engine or loaded.engine)
     loaded, trajectory = prepare(loaded, engine)
-    with ExitStack() as stack:
-        kept = None
-        if folder:
-            expected = identity({"scenario": scenario_json(loaded.document), "engine": engine})
-            # Someone's own code may have changed since, and nothing here could tell.
-            is_resumable = loaded.model.is_compiled and not loaded.has_own_rules
-            if is_complete(check_folder(folder, expected, force), folder) and is_resumable:
-                return Result(read_dataset(folder / "result.nc"))
-            check_disk(folder, 16.0 * trajectory.abundance.size * loaded.document["replicates"])
-        crew = stack.enter_context(crew.connected())
-        if folder and is_resumable:
-            kept = stack.enter_context(journal(folder, expected | {"versions": versions()}, force))
-        with progress_bar("replicates", loaded.document["replicates"], progress) as report:
-            ensemble = simulate(loaded, engine, crew, report, kept)
-        result = _judged(loaded, engine, crew, ensemble, trajectory)
-        if folder:
-            result.save(folder, force=force)
+    count = loaded.document["replicates"]
+
+    def compute(kept: Journal | None = None) -> Result:
+        if reused := len(kept.numbers()) if kept else 0:
+            announce(reuse_notice(reused, count, "replicates"))
+        with crew.connected() as connected:
+            with progress_bar("replicates", count, progress) as advance:
+                ensemble = simulate(loaded, engine, connected, advance, kept)
+            result = _judged(loaded, engine, connected, ensemble, trajectory)
+        result.reused = reused
+        return result
+
+    if folder is None:
+        return compute()
+    expected = identity({"scenario": scenario_json(loaded.document), "engine": engine})
+    # Someone's own code may have changed since, and nothing here could tell.
+    is_resumable = loaded.model.is_compiled and not loaded.has_own_rules
+    if check_folder(folder, expected, force) == versions() and is_resumable:
+        announce(reuse_notice(count, count, "replicates"))
+        result = Result(read_dataset(folder / RESULT), reused=count)
+    else:
+        check_disk(folder, 16.0 * trajectory.abundance.size * count)
+        rehearse(folder)
+        work = expected | {"versions": versions()}
+        with journal(folder, work, force) if is_resumable else nullcontext() as kept:
+            result = compute(kept)
+            write_numbers(folder, partial(write_dataset, result.dataset), force)
+    write_the_rest(folder, result, partial(report, result))
     return result
 
 

@@ -2,7 +2,7 @@
 
 import json
 import os
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from seedrain.output.dataset import summarise
-from seedrain.output.folder import write_folder
-from seedrain.output.netcdf import read_dataset
+from seedrain.output.folder import RESULT, write_numbers, write_the_rest
+from seedrain.output.netcdf import read_on_demand, write_dataset
+from seedrain.output.notices import reuse_notice
+from seedrain.output.paths import expand
+from seedrain.output.report import report
 from seedrain.output.text import html_summary, jsonable, text_summary
 from seedrain.sweeps.result import Sweep
 
@@ -24,8 +27,10 @@ _FINAL = ["mean", "sd", "mean_field", "extinct"]
 class Result:
     """An ensemble, its mean field and the verdict. `dataset` holds all of it, as result.nc does."""
 
-    def __init__(self, dataset: xr.Dataset) -> None:
+    def __init__(self, dataset: xr.Dataset, reused: int = 0) -> None:
         self.dataset = dataset
+        self.reused = reused
+        """The replicates that this call found in its folder, and did not compute."""
         evidence = json.loads(dataset.attrs["evidence"])
         self.species: list[str] = [str(name) for name in dataset["species"].values]
         self.verdict: str = dataset.attrs["verdict"]
@@ -55,8 +60,10 @@ class Result:
 
     def save(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
         """Write the four result files. A different earlier result gives way only to `force`."""
-        write_folder(self, Path(out), force)
-        return Path(out)
+        folder = expand(out)
+        write_numbers(folder, partial(write_dataset, self.dataset), force)
+        write_the_rest(folder, self, partial(report, self))
+        return folder
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain run --json` prints."""
@@ -67,10 +74,13 @@ class Result:
             | self.table().to_dict("list")
             | {key: self.dataset.attrs[key] for key in settings.split()}
             | {"replicates": self.dataset.sizes["replicate"], "time": self.dataset.time.values[-1]}
+            | {"reused": self.reused}
         )
 
     def __repr__(self) -> str:
-        return text_summary(self.table(), self.sentence, self.warnings)
+        summary = text_summary(self.table(), self.sentence, self.warnings)
+        notice = reuse_notice(self.reused, self.dataset.sizes["replicate"], "replicates")
+        return f"{summary}\n{notice}" if self.reused else summary
 
     def _repr_html_(self) -> str:
         from seedrain.output.style import png
@@ -80,7 +90,8 @@ class Result:
 
 def load(path: str | os.PathLike[str]) -> Result | Sweep:
     """Open a stored run or sweep, given its result.nc or the folder that holds it."""
-    dataset = read_dataset(Path(path, "result.nc") if os.path.isdir(path) else path, lazily=True)
+    path = expand(path)
+    dataset = read_on_demand(path / RESULT if os.path.isdir(path) else path)
     if "sweep" in dataset.attrs:
         return Sweep(dataset)
     with dataset:

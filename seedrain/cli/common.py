@@ -1,6 +1,7 @@
 """The options that commands share, and how they read and print."""
 
 import json
+import logging
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +11,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from seedrain.errors import InputError, refusal
+from seedrain.output.notices import LOGGER
+from seedrain.output.paths import expand
 from seedrain.output.terminal import print_summary, say
 
 if TYPE_CHECKING:
     from seedrain.output.study import Study
+
+
+def path_option(help: str) -> Any:
+    """A shell leaves the `~` in `--out=~/x` as it is."""
+    return typer.Option(help=help, parser=expand, metavar="PATH")
+
 
 Scenario = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a ready scenario's name.")
@@ -24,8 +33,8 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key: space.dispersal.radius=4."),
 ]
-Out = Annotated[Path | None, typer.Option(help="Folder; by default results/NAME.")]
-Drawn = Annotated[Path | None, typer.Option(help="Folder for the figure, table and page.")]
+Out = Annotated[Path | None, path_option("Folder; by default results/NAME.")]
+Drawn = Annotated[Path | None, path_option("Folder for the figure, table and page.")]
 Engine = Annotated[str, typer.Option(help="fast, or mesa for real agents.")]
 Replicates = Annotated[int | None, typer.Option(help="Independent runs.")]
 Workers = Annotated[int | None, typer.Option(help="Processes; by default, as pays.")]
@@ -35,16 +44,28 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no
 Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 
 
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), "yellow", error=True)
+
+
 @contextmanager
 def refusals() -> Iterator[None]:
+    """Print notices as they come, and errors without a traceback."""
+    LOGGER.addHandler(notices := _Notices())
     try:
         yield
     except InputError as error:
         say(f"Error: {error}", "red", error=True)
         raise typer.Exit(2) from None
+    except MemoryError:
+        say("Error: memory ran out; lower the size or the replicates.", "red", error=True)
+        raise typer.Exit(2) from None
     except KeyboardInterrupt:
         say("Interrupted. For run and sweep, the same command goes on from here.", error=True)
         raise typer.Exit(130) from None
+    finally:
+        LOGGER.removeHandler(notices)
 
 
 def pairs(option: str, given: list[str] | None) -> dict[str, str]:

@@ -21,6 +21,7 @@ from seedrain.cli.common import (
     default_folder,
     pairs,
     parse_changes,
+    path_option,
     print_json,
     refusals,
 )
@@ -50,7 +51,11 @@ def run(
             scenario, engine=engine, size=size, replicates=replicates, seed=seed, workers=workers,
             scheduler=scheduler, set=parse_changes(changes), out=out, force=force, progress=True,
         )  # fmt: skip
-    _report(result, result.noise_limits, out, as_json, strict and result.verdict != "agrees")
+    remarks = list(result.noise_limits)
+    if result.reused:
+        computed = result.dataset.sizes["replicate"] - result.reused
+        remarks.append(f"This call computed {computed:,} replicates; --force computes all again.")
+    _report(result, remarks, out, as_json, strict and result.verdict != "agrees")
 
 
 def sweep(
@@ -66,7 +71,7 @@ def sweep(
     workers: Workers = None,
     scheduler: Scheduler = None,
     changes: Set = None,
-    out: Annotated[Path | None, typer.Option(help="Folder; by default results/NAME-sweep.")] = None,
+    out: Annotated[Path | None, path_option("Folder; by default results/NAME-sweep.")] = None,
     force: Force = False,
     strict: Strict = False,
     as_json: Json = False,

@@ -14,6 +14,7 @@ from seedrain.cli.common import (
     Set,
     Size,
     parse_changes,
+    path_option,
     print_json,
     refusals,
 )
@@ -22,7 +23,7 @@ from seedrain.output.terminal import say
 
 def animate(
     scenario: Scenario,
-    out: Annotated[Path | None, typer.Option(help="A .gif or .mp4; by default NAME.gif.")] = None,
+    out: Annotated[Path | None, path_option("A .gif or .mp4; by default NAME.gif.")] = None,
     size: Size = None,
     seed: Seed = None,
     changes: Set = None,

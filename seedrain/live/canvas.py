@@ -42,10 +42,10 @@ class Canvas:
 
     def frame(self) -> Image.Image:
         run = self.run
-        with run.lock, _DRAWING:
+        # The warnings are of glyphs that the font lacks.
+        with run.lock, _DRAWING, styled(), warnings.catch_warnings(action="ignore"):
             if self._drawn != run.forecasts or np.nanmax(run.observed) > self._top:
-                with styled(), warnings.catch_warnings(action="ignore"):
-                    self._draw_still()
+                self._draw_still()
             self._canvas.restore_region(self._still)
             for species, line in self._lines.items():
                 line.set_ydata(run.observed[:, species])
@@ -56,9 +56,8 @@ class Canvas:
                 state = run.engine.state().reshape(run.scenario.equations.shape)
                 line.set_data(*where(state / run.scenario.setup.size))
                 moving.append(line)
-            with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
-                for artist in moving:
-                    self._canvas.figure.draw_artist(artist)
+            for artist in moving:
+                self._canvas.figure.draw_artist(artist)
             picture = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
             pixels = Image.fromarray(self._sprites.paint(run.engine.cell_counts()))
         left, bottom, width, height = (round(edge) for edge in self._map.bbox.bounds)

@@ -15,7 +15,8 @@ from PIL import Image
 from seedrain.errors import refusal
 from seedrain.live.canvas import Canvas
 from seedrain.live.run import LiveRun, watchable
-from seedrain.output.atomic import REMEDY, check_writable, drafting
+from seedrain.output.atomic import REMEDY, check_writable, drafting, publish
+from seedrain.output.paths import expand
 from seedrain.output.progress import progress_bar
 from seedrain.output.text import html_picture
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
@@ -40,12 +41,12 @@ def animate(
     if not (2 <= frames <= 1000 and 0.1 <= fps <= 50):
         raise refusal("frames", "give from 2 to 1,000 frames, at 0.1 to 50 a second")
     given = load_scenario(scenario, size=size, seed=seed, set=set)
-    path = Path(out or f"{given.name}.gif")
+    path = expand(out or f"./{given.name}.gif")
     write = {".gif": _write_gif, ".mp4": _write_mp4}.get(path.suffix.lower())
     if not write or (write is _write_mp4 and not shutil.which("ffmpeg")):
         raise refusal(path, "end the name in .gif; or in .mp4, with ffmpeg installed")
-    check_writable(path.parent)
-    if path.exists() and not force:
+    check_writable(path.parent, [path.name])
+    if os.path.exists(path) and not force:
         raise refusal(path, f"this file exists; {REMEDY}")
     shown = watchable(given)
     steps = round(shown.times[-1] / shown.times[1])
@@ -53,9 +54,10 @@ def animate(
     with (
         closing(LiveRun(shown, window=steps)) as run,
         progress_bar("steps", steps, progress) as report,
-        drafting(path.parent, [path.name]) as draft,
+        drafting(path.parent) as draft,
     ):
         write(_frames(run, moments, report), draft / path.name, fps)
+        publish(draft, [path.name])
     return Film(path, shown.setup.size)
 
 

@@ -9,7 +9,9 @@ import xarray as xr
 from meanfield import Trajectory
 from meanfield.fields import Array
 from seedrain.ensemble import Ensemble
-from seedrain.output.netcdf import FORMAT_VERSION, scenario_json, versions
+from seedrain.output.netcdf import FORMAT_VERSION, scenario_json
+from seedrain.output.text import utf8
+from seedrain.provenance import versions
 from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.band import Band
 from seedrain.verdict.judgement import Judgement
@@ -79,7 +81,7 @@ def _attributes(
     evidence = ("causes", "departures", "replicates_needed")
     return {
         "format_version": FORMAT_VERSION,
-        "name": scenario.name,
+        "name": utf8(scenario.name).decode(),
         "model": scenario.model.name,
         "engine": engine,
         "method": scenario.document["method"],

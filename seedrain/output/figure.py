@@ -17,7 +17,7 @@ from matplotlib.ticker import PercentFormatter
 from meanfield.fields import Array
 from seedrain.output.dataset import NO_SITE, totals
 from seedrain.output.palette import PALETTE, shorten, species_colours
-from seedrain.output.style import styled
+from seedrain.output.style import StyledFigure, styled
 
 _SINGLE_RUNS = 3
 _MOST_POINTS = 600
@@ -39,7 +39,7 @@ def draw(dataset: xr.Dataset) -> Figure:
     has_map = "occupant" in dataset or "individuals" in dataset
 
     with styled():
-        figure = Figure(figsize=(11.5 if has_map else 9, 7))
+        figure = StyledFigure(figsize=(11.5 if has_map else 9, 7))
         lower = "stress" if _stress_matters(dataset) else "occupant"
         layout = [["runs", "occupant"], ["gap", lower]] if has_map else [["runs"], ["gap"]]
         axes = figure.subplot_mosaic(

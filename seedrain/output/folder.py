@@ -1,72 +1,105 @@
 """The four files of a run or a sweep."""
 
+import json
 import os
-from contextlib import nullcontext, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from seedrain.errors import InputError, refusal
-from seedrain.output.atomic import REMEDY, check_writable, drafting
-from seedrain.output.netcdf import identity, read_dataset, versions, write_dataset
-from seedrain.output.report import report
-from seedrain.output.text import csv_text
+from seedrain.output.atomic import (
+    REMEDY,
+    after_the_numbers,
+    check_writable,
+    drafting,
+    publish,
+    unused_subfolder,
+    write_files,
+)
+from seedrain.output.netcdf import NotAResult, identity, read_dataset, release
+from seedrain.output.notices import announce, replacement_notice
+from seedrain.output.text import csv_text, utf8
 
 if TYPE_CHECKING:
     from seedrain.result import Result
+    from seedrain.sweeps.result import Sweep
 
-FILES = ("result.nc", "summary.csv", "figure.png", "report.html")
+RESULT = "result.nc"
+FILES = (RESULT, "summary.csv", "figure.png", "report.html")
 _NUMBERS = ("abundance", "mean_field")
+_FINDINGS = ("sentence", "evidence", "warnings", "noise_limits")
+_MOST_COMPARED = 200_000_000
+"""Bytes. A larger result is kept without looking whether the new one is the same."""
 
 
-def check_folder(folder: Path, expected: dict[str, Any], force: bool) -> xr.Dataset | None:
-    """Refuse a folder that cannot take a result of this identity. Returns the one that it holds."""
-    check_writable(folder)
+def check_folder(folder: Path, expected: dict[str, Any], force: bool) -> str | None:
+    """Refuse a folder that cannot take a result of this identity.
+
+    If it holds one already, and `force` does not discard it, returns the versions that made it.
+    """
+    check_writable(folder, FILES)
     present = [name for name in FILES if os.path.exists(folder / name)]
     if force or not present:
         return None
     try:
-        earlier = read_dataset(folder / FILES[0], lazily=True)
-    except InputError:
+        with read_dataset(folder / RESULT, lazily=True) as earlier:
+            attributes = earlier.attrs
+    except NotAResult:
         problem = "this file exists, and is not part of a readable result"
         raise refusal(folder / present[0], f"{problem}; {REMEDY}") from None
-    earlier.close()  # It opens again if its values are asked for.
-    found = identity(earlier.attrs)
+    found = identity(attributes)
     if changed := [key for key in found | expected if found.get(key) != expected.get(key)]:
         problem = f"this folder holds a different result (other {', '.join(changed)})"
         raise refusal(folder, f"{problem}; {REMEDY}")
-    return earlier
-
-
-def is_complete(earlier: xr.Dataset | None, folder: Path) -> bool:
-    """Whether the result that `check_folder` found needs no more work."""
-    is_current = earlier is not None and earlier.attrs["versions"] == versions()
-    return is_current and all((folder / name).exists() for name in FILES)
+    return attributes["versions"]
 
 
 def earlier_seed(folder: Path) -> int | None:
-    with suppress(InputError), read_dataset(folder / FILES[0], lazily=True) as dataset:
+    with suppress(InputError), read_dataset(folder / RESULT, lazily=True) as dataset:
         return int(dataset.attrs["seed"])
     return None
 
 
-def write_folder(result: "Result", folder: Path, force: bool) -> None:
-    from seedrain.output.style import png  # Matplotlib is slow to import.
+def write_numbers(folder: Path, write: Callable[[Path], None], force: bool) -> None:
+    """Let `write` make result.nc. What other versions found is kept, unless `force` discards it."""
+    with drafting(folder) as draft:
+        write(draft / RESULT)
+        keep_in = notice = None
+        with read_dataset(draft / RESULT, lazily=True) as new:
+            if earlier := check_folder(folder, identity(new.attrs), force):
+                keep_in = unused_subfolder(folder) if _must_keep(folder, new) else None
+                if earlier != new.attrs["versions"]:
+                    both = json.loads(earlier), json.loads(new.attrs["versions"])
+                    notice = replacement_notice(folder / RESULT, *both, keep_in)
+        release(folder / RESULT)
+        publish(draft, FILES, keep_in)
+    if notice:
+        announce(notice)
 
-    earlier = check_folder(folder, identity(result.dataset.attrs), force)
-    with earlier or nullcontext():
-        differs = earlier is not None and not all(
-            earlier[name].equals(result.dataset[name]) for name in _NUMBERS
-        )
-    if differs:
-        problem = (
-            "this folder holds the same scenario with other numbers, from other versions or rules"
-        )
-        raise refusal(folder, f"{problem}; {REMEDY}")
-    picture = png(result.figure())
-    with drafting(folder, FILES) as draft:
-        write_dataset(result.dataset, draft / "result.nc")
-        (draft / "summary.csv").write_text(csv_text(result.summary), "utf-8", newline="")
-        (draft / "figure.png").write_bytes(picture)
-        (draft / "report.html").write_text(report(result, picture), "utf-8")
+
+def write_the_rest(folder: Path, result: "Result | Sweep", page: Callable[[bytes], str]) -> None:
+    """The files that are made from result.nc, if they are missing. `page` takes the figure."""
+    if not (folder / "summary.csv").exists():
+        write_files(folder, {"summary.csv": utf8(csv_text(result.summary))})
+    if not all((folder / name).exists() for name in ("figure.png", "report.html")):
+        with after_the_numbers(folder / RESULT):
+            from seedrain.output.style import png  # Matplotlib is slow to import.
+
+            picture = png(result.figure())
+            files = {"figure.png": picture, "report.html": utf8(page(picture))}
+        write_files(folder, files)
+
+
+def _must_keep(folder: Path, new: xr.Dataset) -> bool:
+    """Whether the folder's result of the same scenario holds anything that `new` does not."""
+    with read_dataset(folder / RESULT, lazily=True) as old:
+        if old.attrs["versions"] != new.attrs["versions"]:
+            says_the_same = all(old.attrs.get(key) == new.attrs.get(key) for key in _FINDINGS)
+            return not (says_the_same and new.nbytes < _MOST_COMPARED and old.equals(new))
+        if not all(old[name].equals(new[name]) for name in _NUMBERS):
+            problem = "this folder holds the same scenario with other numbers, from other rules"
+            raise refusal(folder, f"{problem}; {REMEDY}")
+    return False

@@ -8,6 +8,7 @@ from seedrain.output.text import html_summary
 
 if TYPE_CHECKING:
     from seedrain.result import Result
+    from seedrain.sweeps.result import Sweep
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 68rem; margin: 2rem auto;
@@ -56,6 +57,11 @@ seed {attributes["seed"]}. {escape(versions)}.</p>
 <details><summary>The resolved scenario</summary>
 <pre>{escape(resolved)}</pre></details>"""
     return page(f"{attributes['name']}: {result.verdict}", body)
+
+
+def sweep_report(sweep: "Sweep", picture: bytes) -> str:
+    body = html_summary(sweep.table().head(500), sweep.sentence, sweep.warnings, picture)
+    return page(f"Sweep of {sweep.dataset.attrs['name']}", body)
 
 
 def _lines(table: dict[str, Any], prefix: str = "") -> list[str]:

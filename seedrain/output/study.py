@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -11,10 +11,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import pandas as pd
 
 from seedrain.errors import refusal
-from seedrain.output.atomic import REMEDY, check_writable, drafting
+from seedrain.output.atomic import (
+    REMEDY,
+    after_the_numbers,
+    check_writable,
+    unused_subfolder,
+    write_files,
+)
 from seedrain.output.netcdf import scenario_json
+from seedrain.output.notices import announce, replacement_notice
+from seedrain.output.paths import expand
 from seedrain.output.report import page
-from seedrain.output.text import csv_text, html_summary, jsonable, text_summary
+from seedrain.output.text import csv_text, html_summary, jsonable, text_summary, utf8
+from seedrain.provenance import versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +33,7 @@ Folder = str | os.PathLike[str] | None
 
 def settings_of(document: dict[str, Any], **options: Any) -> dict[str, Any]:
     """What decides a study's numbers, in brief."""
-    digest = hashlib.sha256(scenario_json(document).encode()).hexdigest()
+    digest = hashlib.sha256(utf8(scenario_json(document))).hexdigest()
     return jsonable({"scenario": digest, "seed": document.get("seed"), **options})
 
 
@@ -37,6 +46,8 @@ class Study:
     settings: dict[str, Any]
     sentence: str
     warnings: list[str]
+    versions: dict[str, str] = field(default_factory=lambda: json.loads(versions()))
+    """Of the code and the libraries that made this."""
 
     def table(self) -> pd.DataFrame:
         raise NotImplementedError
@@ -56,20 +67,43 @@ class Study:
         return f"{self.kind}.html"
 
     def save(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write the files. Those of a different study of this kind give way only to `force`."""
-        record = json.dumps(self.to_dict() | {"settings": self.settings}, indent=1)
-        files = {f"{self.kind}.json": record.encode(), **self._files()}
-        self.check_folder(out, self.settings, force, list(files))
-        stored = Path(out, f"{self.kind}.json")
-        if not force and stored.exists() and stored.read_bytes() != record.encode():
-            problem = (
-                "this file has the same settings and other numbers, from other versions or rules"
-            )
+        """Write the files. Those of a different study of this kind give way only to `force`.
+
+        What other versions found with the same settings moves to a subfolder.
+        """
+        folder, tables = expand(out), self._tables()
+        stored, pictures = folder / f"{self.kind}.json", [f"{self.kind}.png", self.page]
+        self.check_folder(folder, self.settings, force, [stored.name, *tables, *pictures])
+        findings = json.loads(json.dumps(self.to_dict() | {"settings": self.settings}))
+        may_replace, keep_in, notice = force or stored.exists(), None, None
+        if stored.exists() and not force:
+            keep_in, notice = self._fate_of(stored, findings)
+        record = json.dumps(findings | {"versions": self.versions}, indent=1)
+        numbers = {stored.name: record.encode(), **tables}
+        write_files(folder, numbers, pictures, keep_in)
+        if notice:
+            announce(notice)
+
+        with after_the_numbers(stored):
+            rest = {name: data for name, data in self._files().items() if name not in numbers}
+        if not may_replace and (taken := [name for name in rest if (folder / name).exists()]):
+            for name in numbers:  # They would mark that file as ours.
+                (folder / name).unlink()
+            raise refusal(folder / taken[0], f"this file is from other work; {REMEDY}")
+        write_files(folder, rest, keep_in=keep_in)
+        return folder
+
+    def _fate_of(self, stored: Path, findings: dict[str, Any]) -> tuple[Path | None, str | None]:
+        """Where to keep the earlier study with these settings, and what to say about it."""
+        earlier = json.loads(stored.read_bytes())
+        theirs = earlier.pop("versions", {})
+        keep_in = None if earlier == findings else unused_subfolder(stored.parent)
+        if theirs != self.versions:
+            return keep_in, replacement_notice(stored, theirs, self.versions, keep_in)
+        if keep_in:
+            problem = "this file has the same settings and other numbers, from other rules"
             raise refusal(stored, f"{problem}; {REMEDY}")
-        with drafting(Path(out), list(files)) as draft:
-            for name, content in files.items():
-                (draft / name).write_bytes(content)
-        return Path(out)
+        return None, None
 
     def saved(self, out: Folder, force: bool) -> Self:
         if out is not None:
@@ -82,9 +116,9 @@ class Study:
     ) -> None:
         if out is None:
             return
-        folder = Path(out)
-        check_writable(folder)
+        folder = expand(out)
         names = names or [f"{cls.kind}.{suffix}" for suffix in ("json", "csv", "png", "html")]
+        check_writable(folder, names)
         present = [name for name in names if os.path.exists(folder / name)]
         if force or not present:
             return
@@ -95,14 +129,18 @@ class Study:
         if earlier != settings:
             raise refusal(folder / present[0], f"this file is from other work; {REMEDY}")
 
+    def _tables(self) -> dict[str, bytes]:
+        """The files of numbers. They are saved before anything is drawn."""
+        return {f"{self.kind}.csv": utf8(csv_text(self.table().reset_index()))}
+
     def _files(self) -> dict[str, bytes]:
+        """The figures and the page."""
         from seedrain.output.style import png  # Matplotlib is slow to import.
 
         picture = png(self.figure())
         return {
-            f"{self.kind}.csv": csv_text(self.table().reset_index()).encode(),
             f"{self.kind}.png": picture,
-            self.page: page(f"seedrain {self.kind}", self._html(picture)).encode(),
+            self.page: utf8(page(f"seedrain {self.kind}", self._html(picture))),
         }
 
     def _html(self, picture: bytes) -> str:

@@ -6,15 +6,20 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.transforms import Bbox
 
 from seedrain.output.palette import PALETTE
 
 Size = tuple[float, float]
 
-_STYLE: dict[Any, Any] = {
+_DEFAULTS = {
+    key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault.keys() - {"backend"}
+}
+_STYLE: dict[Any, Any] = _DEFAULTS | {
     "text.parse_math": False,  # A species called "$x$" keeps its dollars.
     "font.size": 10,
     "axes.spines.top": False,
@@ -28,12 +33,29 @@ _STYLE: dict[Any, Any] = {
 
 
 def styled() -> AbstractContextManager[None]:
+    """Our settings over Matplotlib's defaults, whatever a matplotlibrc or a style sheet says."""
     return matplotlib.rc_context(_STYLE)
+
+
+class StyledFigure(Figure):
+    """Matplotlib reads some settings only as it renders, so these hold then too."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def get_tightbbox(self, *arguments: Any, **options: Any) -> Bbox:
+        with styled():
+            return super().get_tightbbox(*arguments, **options)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(*arguments, **options)
 
 
 def new_figure(rows: int = 1, columns: int = 1, size: Size = (4, 3.4), **shared: Any) -> Any:
     """A figure of panels, each of about this size, and the panels as a flat list."""
-    figure = Figure(figsize=(size[0] * columns + 0.6, size[1] * rows + 0.3))
+    figure = StyledFigure(figsize=(size[0] * columns + 0.6, size[1] * rows + 0.3))
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
@@ -62,7 +84,7 @@ def _render(figure: Figure, **options: Any) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         if figure.get_constrained_layout():  # Lay out once, not with a dry run for each format.
             figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
-            with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-                figure.set_layout_engine(None)
-        figure.savefig(buffer, **options)
+        with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
+            Figure.savefig(figure, buffer, **options)
     return buffer.getvalue()

@@ -72,6 +72,11 @@ def csv_text(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 
+def utf8(text: str) -> bytes:
+    """Bytes of a file's name that are not UTF-8, which Python carries along, are spelled out."""
+    return text.encode("utf-8", "backslashreplace")
+
+
 def jsonable(value: Any) -> Any:
     """`value` in JSON's types, with null for NaN and infinity."""
     if hasattr(value, "tolist"):

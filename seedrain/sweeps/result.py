@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from seedrain.output.notices import reuse_notice
 from seedrain.output.text import html_summary, jsonable, text_summary
 from seedrain.sweeps.storage import FAILED, dimension
 
@@ -21,12 +22,14 @@ _BY_SPECIES = ["mean", "sd", "final_mean_field", "extinct"]
 class Sweep:
     """A grid of runs. `dataset` has a dimension per key, and reads abundances only on demand."""
 
-    def __init__(self, dataset: xr.Dataset, computed: int = 0) -> None:
+    def __init__(self, dataset: xr.Dataset, computed: int = 0, reused: int = 0) -> None:
         self.dataset = dataset
         self.keys: list[str] = [dimension(key) for key in json.loads(dataset.attrs["sweep"])]
         self.points: int = dataset["verdict"].size
         self.computed = computed
-        """The points that this call computed; the rest were found in the folder."""
+        """The points that this call computed."""
+        self.reused = reused
+        """The points that this call found in its folder."""
         self.verdicts: dict[str, int] = dict(Counter(dataset["verdict"].values.ravel().tolist()))
         self.warnings: list[str] = json.loads(dataset.attrs["warnings"])
         counts = ", ".join(f"{count:,} {verdict}" for verdict, count in self.verdicts.items())
@@ -57,14 +60,16 @@ class Sweep:
         """What `seedrain sweep --json` prints."""
         own = {
             key: getattr(self, key)
-            for key in ("points", "computed", "verdicts", "sentence", "warnings")
+            for key in ("points", "computed", "reused", "verdicts", "sentence", "warnings")
         }
         values = {key: np.asarray(self.dataset[key]) for key in self.keys}
         settings = {key: self.dataset.attrs[key] for key in ("name", "engine", "seed")}
         return jsonable(own | settings | {"failed": self.verdicts.get(FAILED, 0), "values": values})
 
     def __repr__(self) -> str:
-        return text_summary(self.table(), self.sentence, self.warnings)
+        summary = text_summary(self.table(), self.sentence, self.warnings)
+        notice = reuse_notice(self.reused, self.points, "points")
+        return f"{summary}\n{notice}" if self.reused else summary
 
     def _repr_html_(self) -> str:
         from seedrain.output.style import png

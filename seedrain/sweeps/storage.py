@@ -10,6 +10,8 @@ import netCDF4
 import numpy as np
 
 from meanfield.fields import Array
+from seedrain.output.netcdf import writing
+from seedrain.output.text import utf8
 from seedrain.sweeps.grid import Grid
 from seedrain.work.journal import Piece
 
@@ -45,11 +47,11 @@ class _Axes:
 
 
 def write_sweep(
-    path: Path,
     grid: Grid,
     pieces: Iterable[tuple[int, Piece]],
     attributes: dict[str, Any],
     inputs: dict[str, Array],
+    path: Path,
 ) -> None:
     """`pieces` is gone through twice."""
     axes = _Axes()
@@ -59,7 +61,7 @@ def write_sweep(
     keys = tuple(map(dimension, grid.values))
     run = {"replicate": range(axes.replicates), "time": axes.times, "species": list(axes.species)}
     run |= {"stage": axes.stages} if axes.stages else {}
-    with netCDF4.Dataset(path, "w") as file:
+    with writing(path) as target, netCDF4.Dataset(target, "w") as file:
         file.setncatts(attributes | {"warnings": json.dumps(list(axes.warnings))})
         for name, values in (dict(zip(keys, grid.values.values(), strict=True)) | run).items():
             file.createDimension(name, len(values))
@@ -104,7 +106,7 @@ def _blank_summary(shape: tuple[int, ...], species: int) -> dict[str, Array]:
 def _enter(
     piece: Piece, at: tuple[int, ...], axes: _Axes, paths: dict[str, Any], summary: dict[str, Array]
 ) -> None:
-    summary["reason"][at] = piece["reason"]
+    summary["reason"][at] = utf8(piece["reason"]).decode()
     if "verdict" not in piece:
         return
     species = np.array([axes.species[name] for name in piece["species"]])

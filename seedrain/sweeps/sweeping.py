@@ -5,7 +5,8 @@ import json
 import os
 import tempfile
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,21 @@ import numpy as np
 
 from seedrain import seeds
 from seedrain.errors import InputError, refusal
-from seedrain.output.atomic import drafting
-from seedrain.output.folder import FILES, check_folder, earlier_seed, is_complete
-from seedrain.output.netcdf import FORMAT_VERSION, identity, read_dataset, scenario_json, versions
+from seedrain.output.folder import RESULT, check_folder, earlier_seed, write_numbers, write_the_rest
+from seedrain.output.netcdf import (
+    FORMAT_VERSION,
+    identity,
+    read_dataset,
+    read_on_demand,
+    rehearse,
+    scenario_json,
+)
+from seedrain.output.notices import announce, reuse_notice
+from seedrain.output.paths import expand
 from seedrain.output.progress import progress_bar
-from seedrain.output.report import page
-from seedrain.output.text import csv_text, html_summary
+from seedrain.output.report import sweep_report
+from seedrain.output.text import utf8
+from seedrain.provenance import versions
 from seedrain.scenarios.loading import ScenarioLike, open_scenario, overrides
 from seedrain.sweeps.grid import read_grid
 from seedrain.sweeps.points import Points
@@ -54,23 +64,30 @@ def sweep(
     """
     crew = Crew(workers, scheduler)
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch if out is None else out)
+        folder = expand(scratch if out is None else out).absolute()
         points, disk = _plan(
             scenario, vary or {}, engine, overrides(set, size, replicates, seed), folder
         )
         attributes, inputs = _provenance(points)
-        expected = identity(attributes)
-        if is_complete(check_folder(folder, expected, force), folder):
-            return Sweep(read_dataset(folder / FILES[0], lazily=True))
-        check_disk(folder, disk)
-        with (
-            crew.connected() as crew,
-            journal(folder, expected | {"versions": versions()}, force) as kept,
-        ):
-            check_folder(folder, expected, force)  # Another command may have finished meanwhile.
-            computed = _compute(points, kept, crew, progress)
-            _write(folder, points, kept, attributes, inputs, with_pictures=out is not None)
-        return Sweep(read_dataset(folder / FILES[0], lazily=out is not None), computed)
+        expected, total, computed = identity(attributes), len(points.grid), 0
+        if check_folder(folder, expected, force) == attributes["versions"]:
+            announce(reuse_notice(total, total, "points"))
+        else:
+            check_disk(folder, disk)
+            rehearse(folder)
+            with (
+                crew.connected() as crew,
+                journal(folder, expected | {"versions": attributes["versions"]}, force) as kept,
+            ):
+                check_folder(folder, expected, force)  # Another command may have just finished.
+                computed = _compute(points, kept, crew, progress)
+                write = partial(write_sweep, points.grid, kept, attributes, inputs)
+                write_numbers(folder, write, force)
+        if out is None:
+            return Sweep(read_dataset(folder / RESULT), computed)
+    found = Sweep(read_on_demand(folder / RESULT), computed, total - computed)
+    write_the_rest(folder, found, partial(sweep_report, found))
+    return found
 
 
 def _plan(
@@ -132,7 +149,7 @@ def _provenance(points: Points) -> tuple[dict[str, Any], dict[str, Any]]:
         ) from None
     return texts | {
         "format_version": FORMAT_VERSION,
-        "name": source.name,
+        "name": utf8(source.name).decode(),
         "engine": source.engine,
         "seed": document["seed"],
         "inputs": json.dumps(
@@ -145,31 +162,13 @@ def _provenance(points: Points) -> tuple[dict[str, Any], dict[str, Any]]:
 def _compute(points: Points, kept: Journal, crew: Crew, progress: bool) -> int:
     total, done = len(points.grid), kept.numbers()
     todo = [number for number in range(total) if number not in done]
-    with progress_bar("points", total, progress) as report:
-        for count, (number, piece) in enumerate(share(points, todo, crew), len(done) + 1):
+    if done:
+        announce(reuse_notice(len(done), total, "points"))
+    with (
+        progress_bar("points", total, progress) as report,
+        closing(share(points, todo, crew)) as pieces,
+    ):
+        for count, (number, piece) in enumerate(pieces, len(done) + 1):
             kept.add(number, piece)
             report(count)
     return len(todo)
-
-
-def _write(
-    folder: Path,
-    points: Points,
-    kept: Journal,
-    attributes: dict[str, Any],
-    inputs: dict[str, Any],
-    with_pictures: bool,
-) -> None:
-    with drafting(folder, FILES if with_pictures else FILES[:1]) as draft:
-        write_sweep(draft / "result.nc", points.grid, kept, attributes, inputs)
-        if not with_pictures:
-            return
-        from seedrain.output.style import png  # Matplotlib is slow to import.
-
-        with read_dataset(draft / "result.nc", lazily=True) as dataset:
-            found = Sweep(dataset)
-            picture = png(found.figure())
-            body = html_summary(found.table().head(500), found.sentence, found.warnings, picture)
-            (draft / "summary.csv").write_text(csv_text(found.summary), "utf-8", newline="")
-        (draft / "figure.png").write_bytes(picture)
-        (draft / "report.html").write_text(page(f"Sweep of {attributes['name']}", body), "utf-8")

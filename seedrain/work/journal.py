@@ -6,22 +6,27 @@ lock, which dies with the process, keeps a second command out of the folder.
 
 import io
 import json
+import os
 import shutil
 import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from seedrain.errors import InputError, refusal
-from seedrain.output.atomic import DRAFT, REMEDY
+from seedrain.output.atomic import DRAFT, REMEDY, write_failure
+from seedrain.provenance import differences
 
 NAME = "unfinished.sqlite"
 _PATIENCE = 0.5
 """Seconds of finished work that may wait to be written."""
+_PART = 2**26
+"""Bytes in a row. SQLite allows a thousand million, and one piece can be larger."""
 
 Piece = dict[str, Any]
 """Arrays, and values that JSON can hold."""
@@ -38,9 +43,10 @@ class Journal:
             self.write()
 
     def write(self) -> None:
-        rows = ((number, _encode(piece)) for number, piece in self._waiting)
         with self._connection:
-            self._connection.executemany("INSERT OR REPLACE INTO pieces VALUES (?, ?)", rows)
+            self._connection.executemany(
+                "INSERT OR REPLACE INTO pieces VALUES (?, ?, ?)", self._rows()
+            )
         self._waiting, self._written = [], time.monotonic()
 
     def numbers(self) -> set[int]:
@@ -49,8 +55,15 @@ class Journal:
 
     def __iter__(self) -> Iterator[tuple[int, Piece]]:
         self.write()
-        for number, blob in self._connection.execute("SELECT * FROM pieces ORDER BY number"):
-            yield number, _decode(blob)
+        rows = self._connection.execute("SELECT number, bytes FROM pieces ORDER BY number, start")
+        for number, parts in groupby(rows, key=lambda row: row[0]):
+            yield number, _decode(b"".join(part for _, part in parts))
+
+    def _rows(self) -> Iterator[tuple[int, int, memoryview]]:
+        for number, piece in self._waiting:
+            whole = memoryview(_encode(piece))
+            for start in range(0, len(whole), _PART):
+                yield number, start, whole[start : start + _PART]
 
 
 @contextmanager
@@ -59,6 +72,9 @@ def journal(folder: Path, identity: dict[str, Any], force: bool) -> Iterator[Jou
     path, is_new = folder / NAME, not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_failure(folder, error) from None
+    try:
         with closing(sqlite3.connect(path, timeout=1)) as connection:
             _claim(connection, folder, identity, force)
             kept = Journal(connection)
@@ -70,13 +86,13 @@ def journal(folder: Path, identity: dict[str, Any], force: bool) -> Iterator[Jou
                         _remove(connection, path, is_new)
                 raise
             _remove(connection, path, False)
-    except (sqlite3.Error, OSError) as error:
+    except sqlite3.Error as error:
         raise _explain(error, folder) from None
 
 
 def unfinished_seed(folder: Path) -> int | None:
     """The seed of the work that waits in the folder, so that an unseeded scenario can go on."""
-    if not (folder / NAME).is_file():
+    if not os.path.isfile(folder / NAME):
         return None
     with (
         suppress(sqlite3.Error, TypeError),
@@ -93,20 +109,30 @@ def _claim(
     with connection:
         connection.execute("BEGIN EXCLUSIVE")
         connection.execute("CREATE TABLE IF NOT EXISTS work (identity TEXT)")
-        connection.execute(
-            "CREATE TABLE IF NOT EXISTS pieces (number INTEGER PRIMARY KEY, piece BLOB)"
-        )
         row = connection.execute("SELECT identity FROM work").fetchone()
         earlier = json.loads(row[0]) if row else identity
         if changed := [key for key in earlier | identity if earlier.get(key) != identity.get(key)]:
             if not force:
-                problem = f"this folder holds unfinished work with other {', '.join(changed)}"
-                raise refusal(folder, f"{problem}; {REMEDY}")
-            connection.execute("DELETE FROM pieces")
+                raise _other_work(folder, changed, earlier, identity)
+            connection.execute("DROP TABLE pieces")
+        connection.execute(
+            "CREATE TABLE IF NOT EXISTS pieces"
+            " (number INTEGER, start INTEGER, bytes BLOB, PRIMARY KEY (number, start))"
+        )
         connection.execute("DELETE FROM work")
         connection.execute("INSERT INTO work VALUES (?)", (json.dumps(identity),))
-    for draft in folder.glob(f"{DRAFT}result.nc-*"):  # left by a kill
-        shutil.rmtree(draft, ignore_errors=True)
+    for draft in folder.glob(f"{DRAFT}*/result.nc"):  # left by a kill
+        shutil.rmtree(draft.parent, ignore_errors=True)
+
+
+def _other_work(
+    folder: Path, changed: list[str], earlier: dict[str, Any], identity: dict[str, Any]
+) -> InputError:
+    problem = f"this folder holds unfinished work with other {', '.join(changed)}"
+    if changed != ["versions"]:
+        return refusal(folder, f"{problem}; {REMEDY}")
+    which = differences(*(json.loads(work["versions"]) for work in (earlier, identity)))
+    return refusal(folder, f"{problem} ({which}); finish it with those, {REMEDY}")
 
 
 def _remove(connection: sqlite3.Connection, path: Path, with_folder: bool) -> None:
@@ -117,7 +143,7 @@ def _remove(connection: sqlite3.Connection, path: Path, with_folder: bool) -> No
             path.parent.rmdir()
 
 
-def _explain(error: Exception, folder: Path) -> InputError:
+def _explain(error: sqlite3.Error, folder: Path) -> InputError:
     name = getattr(error, "sqlite_errorname", "")
     if name.startswith("SQLITE_BUSY"):
         return refusal(
@@ -125,17 +151,21 @@ def _explain(error: Exception, folder: Path) -> InputError:
         )
     if name in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
         return refusal(folder / NAME, "this file is damaged; delete it to start again")
-    problem = f"the work could not be saved ({error})"
-    return refusal(folder, f"{problem}; free some space, and the same command will go on")
+    if name == "SQLITE_FULL":
+        remedy = "free some space, and the same command will go on"
+    elif name in ("SQLITE_IOERR_WRITE", "SQLITE_IOERR_FSYNC"):
+        remedy = "check the disk, your quota and any limit on a file's size; the command will go on"
+    else:
+        remedy = "choose an --out that you may write to, on a disk whose file locks work"
+    return refusal(folder, f"the work could not be saved ({error}); {remedy}")
 
 
 def _encode(piece: Piece) -> bytes:
     arrays = {key: value for key, value in piece.items() if isinstance(value, np.ndarray)}
     head = {key: value for key, value in piece.items() if key not in arrays}
     layout = {key: (array.dtype.str, array.shape) for key, array in arrays.items()}
-    return b"".join(
-        [json.dumps([head, layout]).encode(), b"\n", *(a.tobytes() for a in arrays.values())]
-    )
+    contents = (array.ravel().data for array in arrays.values())
+    return b"".join([json.dumps([head, layout]).encode(), b"\n", *contents])
 
 
 def _decode(blob: bytes) -> Piece:

@@ -5,17 +5,22 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import loky
 
 from seedrain.errors import refusal
+from seedrain.provenance import differences, running
+from seedrain.work.cluster import Cluster, connect
 
 T = TypeVar("T")
+Batch = tuple[float, list[tuple[int, T]]]
+"""The seconds that a piece took on average, and each piece with its number."""
 
 _WORTH_SHARING = 6.0
 """Seconds of remaining work that repay the start of worker processes."""
@@ -43,21 +48,10 @@ class Crew:
     @contextmanager
     def connected(self) -> Iterator["Crew"]:
         """With a scheduler's address turned into a client, for as long as this lasts."""
-        if not isinstance(self.scheduler, str):
+        if self.scheduler is None:
             yield self
             return
-        try:
-            from distributed import Client
-        except ImportError:
-            raise refusal(
-                "scheduler", 'this needs Dask: pip install ".[cluster]" in a clone'
-            ) from None
-        try:
-            client = Client(self.scheduler, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
-            problem = f"no Dask scheduler answers at {self.scheduler} ({error})"
-            raise refusal("scheduler", f"{problem}; check the address") from None
-        with client:
+        with connect(self.scheduler) as client:
             yield Crew(scheduler=client)
 
 
@@ -66,13 +60,15 @@ def share(
     numbers: Sequence[int],
     crew: Crew,
     here: Callable[[int], T] | None = None,
-) -> Iterator[tuple[int, T]]:
-    """`task` of each number, in any order. `here` stands in for it within this process."""
+) -> Generator[tuple[int, T], None, None]:
+    """`task` of each number, in any order. `here` stands in for it within this process.
+
+    Closing the generator stops the work. Dask cannot stop a batch that has begun, only drop it.
+    """
     todo = deque(numbers)
     if crew.scheduler is not None:
-        client = crew.scheduler
-        executor = client.get_executor(pure=False)
-        yield from _spread(task, todo, executor, lambda: sum(client.nthreads().values()), None, 1.0)
+        with connect(crew.scheduler) as client, Cluster(client, partial(_batch, task)) as cluster:
+            yield from _spread(cluster.submit, todo, cluster.threads, None, 1.0)
         return
     here, costs = here or task, deque[float](maxlen=5)
     while todo:
@@ -90,57 +86,69 @@ def share(
             others, initializer=_serve, initargs=(os.getpid(),), env=single
         )
         try:
-            yield from _spread(task, todo, pool, lambda: others, here, min(costs, default=1.0))
+            submit = partial(pool.submit, _checked_batch, running(), task)
+            yield from _spread(submit, todo, lambda: others, here, min(costs, default=1.0))
         except BrokenExecutor:
             problem = "a worker process was killed, perhaps for lack of memory"
             raise refusal("workers", f"{problem}; run this again, with fewer") from None
         except BaseException:
-            pool.shutdown(wait=False, kill_workers=True)
+            pool.shutdown(kill_workers=True)
             raise
 
 
 def _spread(
-    task: Callable[[int], T],
+    submit: Callable[[list[int]], Future[Batch[T]]],
     todo: deque[int],
-    executor: Executor,
     workers: Callable[[], int],
     here: Callable[[int], T] | None,
     cost: float,
 ) -> Iterator[tuple[int, T]]:
     """Keep two batches with each worker, so that none idles and memory stays flat."""
-    sent: set[Future[Any]] = set()
-    try:
-        while todo or sent:
-            count = max(workers(), 1)
-            while len(todo) > (count if len(sent) >= count else 0) and len(sent) < 2 * count:
-                size = int(max(1, min(_BATCH / cost, len(todo) / (4 * count), 1000)))
-                sent.add(executor.submit(_batch, task, [todo.popleft() for _ in range(size)]))
-            if here and todo:
-                number = todo.popleft()
-                yield number, here(number)
-            finished, sent = wait(sent, 0 if here and todo else 5, FIRST_COMPLETED)
-            for future in finished:
-                cost, results = future.result()
-                yield from results
-    finally:
-        for future in sent:
-            future.cancel()
+    sent: set[Future[Batch[T]]] = set()
+    while todo or sent:
+        count = max(workers(), 1)
+        while len(todo) > (count if len(sent) >= count else 0) and len(sent) < 2 * count:
+            size = int(max(1, min(_BATCH / cost, len(todo) / (4 * count), 1000)))
+            sent.add(submit([todo.popleft() for _ in range(size)]))
+        if here and todo:
+            number = todo.popleft()
+            yield number, here(number)
+        finished, sent = wait(sent, 0 if here and todo else 5, FIRST_COMPLETED)
+        # Those that succeeded come first, so that a failure loses none of them.
+        for future in sorted(finished, key=lambda f: f.cancelled() or f.exception() is not None):
+            cost, results = future.result()
+            yield from results
 
 
-def _batch(task: Callable[[int], T], numbers: list[int]) -> tuple[float, list[tuple[int, T]]]:
+def _batch(task: Callable[[int], T], numbers: list[int]) -> Batch[T]:
     started = time.perf_counter()
     results = [(number, task(number)) for number in numbers]
     return (time.perf_counter() - started) / len(numbers) + 1e-6, results
 
 
+def _checked_batch(
+    parent: dict[str, str], task: Callable[[int], T], numbers: list[int]
+) -> Batch[T]:
+    """A new process imports what is installed now, which its parent may not have."""
+    if changed := differences(running(), parent):
+        problem = f"what is installed has changed since Python started ({changed})"
+        raise refusal("workers", f"{problem}; start Python again")
+    return _batch(task, numbers)
+
+
 def _serve(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
-    def watch() -> None:
+
+def _end_with(parent: int) -> None:
+    if os.name == "posix":
         while os.getppid() == parent:
             time.sleep(0.5)
-        os._exit(1)
+    else:  # On Windows, an orphan keeps its parent's number.
+        import psutil
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    os._exit(1)
