@@ -1,7 +1,7 @@
 """The exact distribution of a small community, from its master equation."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,10 @@ from meanfield.system import System
 from meanfield.trajectory import solve
 
 _MOST_STATES = {False: 4_000, True: 60_000}  # in steps, and in continuous time
+_LOOKS = 50
+"""In continuous time, the fewest moments at which the edges are watched."""
+_Advance = Callable[[Array, float, float], tuple[Array, float]]
+"""From the probabilities, an interval and the truncation so far, to the next of both."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +26,8 @@ class Distribution:
     """`chances` (time, state), where a state has `counts` (state, species) individuals.
 
     Counts without a natural limit are cut off far above the mean field. `truncation` is the
-    largest chance of being at such an edge: the scale of the error.
+    scale of the error: in steps, the probability of having passed such an edge; in continuous
+    time, the largest probability of being at it, between the `times` too.
     """
 
     times: Array
@@ -53,17 +58,13 @@ def master_equation(
     times = np.asarray(times)
     box = _Box(system, np.asarray(start, dtype=float).reshape(system.shape), times, size)
     advance = (_flow if system.continuous else _chain)(system, box)
-
-    def course() -> Iterator[Array]:
-        chances = np.eye(1, len(box.counts), box.first)[0]
-        for interval in np.diff(times, prepend=0):
-            chances = advance(chances, interval) if interval else chances
-            yield chances
-
-    chances = np.maximum(list(course()), 0)
+    chances, truncation, recorded = np.eye(1, len(box.counts), box.first)[0], 0.0, []
+    for interval in np.diff(times, prepend=0):
+        if interval:
+            chances, truncation = advance(chances, interval, truncation)
+        recorded.append(chances)
     totals = box.counts @ (box.owner[:, None] == np.arange(system.shape[0]))
-    at_edge = (box.counts == box.top)[:, box.is_cut].any(axis=1)
-    return Distribution(times, totals, chances, size, float(chances[:, at_edge].sum(axis=1).max()))
+    return Distribution(times, totals, np.maximum(recorded, 0), size, float(truncation))
 
 
 class _Box:
@@ -79,7 +80,9 @@ class _Box:
         self.owner = np.arange(species) if by_totals else owner[most > 0]
         self.is_cut = np.isinf(most) @ self.axis_of > 0
         if self.is_cut.any():
-            peak = size * solve(system, start, times).abundance.max(axis=0).ravel()
+            between = np.linspace(0, times[-1], 1001)  # A peak may fall between the `times`.
+            moments = np.union1d(times, between if system.continuous else np.rint(between))
+            peak = size * solve(system, start, moments).abundance.max(axis=0).ravel()
             most = np.where(peak != 0, peak + 7 * np.sqrt(peak) + 15, 0) / size
         self.top = np.rint(size * most @ self.axis_of)
         states = math.prod((self.top + 1).tolist())
@@ -95,40 +98,53 @@ class _Box:
             self.states = system.spread(self.counts / size)
         else:
             self.states = (self.counts @ self.axis_of.T / size).reshape(-1, *system.shape)
-        self.by_totals = by_totals
+        self.by_totals, self.duration = by_totals, times[-1]
 
     def index(self, counts: Array) -> Array:
         return np.ravel_multi_index(tuple(counts.T), self.shape, mode="clip")
 
 
-def _flow(system: System, box: _Box) -> Callable[[Array, float], Array]:
+def _flow(system: System, box: _Box) -> _Advance:
     moves, rates = system.jumps(box.states)
     states = np.arange(len(box.counts))
     generator = sparse.csr_array((len(states),) * 2)
     for move, rate in zip((moves @ box.axis_of).astype(int), box.size * rates.T, strict=True):
         flows = sparse.csr_array((rate, (box.index(box.counts + move), states)), generator.shape)
         generator += flows - sparse.diags_array(rate)
-    return lambda chances, interval: expm_multiply(generator * interval, chances)
+    at_edge = (box.counts == box.top)[:, box.is_cut & (box.top > 0)].any(axis=1)
+
+    def advance(chances: Array, interval: float, truncation: float) -> tuple[Array, float]:
+        parts = math.ceil(_LOOKS * interval / box.duration)
+        for _ in range(parts):
+            chances = expm_multiply(generator * (interval / parts), chances)
+            truncation = max(truncation, chances[at_edge].sum())
+        return chances, truncation
+
+    return advance
 
 
-def _chain(system: System, box: _Box) -> Callable[[Array, float], Array]:
+def _chain(system: System, box: _Box) -> _Advance:
     """Each state's next distribution comes from its generating function, by Fourier transform."""
     waves = np.exp(-2j * np.pi * box.counts / box.shape) - 1
     matrix = np.zeros((len(waves), len(waves)))
-    for row, state in zip(matrix, box.states, strict=True):
+    expected = np.zeros(box.counts.shape)
+    for row, mean, state in zip(matrix, expected, box.states, strict=True):
         if isinstance(system, SiteSystem) and state.sum() > 1 + 1e-9:
             continue
         numbers, chances, arrivals = system.outcomes(state)
         if isinstance(system, SiteSystem) and box.by_totals:  # A site's fate ignores its holder.
             numbers, chances = system.sizes, chances[-len(system.sizes) :]
+        mean[:] = box.size * (numbers @ chances + arrivals) @ box.axis_of
         generating = np.exp(box.size * waves @ (arrivals @ box.axis_of))
         for number, chance in zip(np.rint(box.size * numbers), chances @ box.axis_of, strict=True):
             generating *= (1 + waves @ chance) ** int(number)
         row[:] = fft.ifftn(generating.reshape(box.shape)).real.ravel()
+    # A count past the edge wraps round, which lowers the mean by a whole side of the box.
+    overflow = np.clip(((expected - matrix @ box.counts) / box.shape) @ box.is_cut, 0, 1)
 
-    def advance(chances: Array, steps: float) -> Array:
+    def advance(chances: Array, steps: float, truncation: float) -> tuple[Array, float]:
         for _ in range(int(steps)):
-            chances = chances @ matrix
-        return chances
+            chances, truncation = chances @ matrix, truncation + chances @ overflow
+        return chances, min(truncation, 1)
 
     return advance

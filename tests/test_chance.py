@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import seedrain
-from seedrain.chance.intervals import mean_interval, share_interval, survival_curve
+from abm.tolerance import Plant
+from seedrain.chance.intervals import count_interval, mean_interval, share_bounds
 from tests.support import LEVEL
 
 
@@ -33,20 +34,19 @@ def test_a_species_is_not_extinct_before_it_arrives():
     assert survival.sel(species="invader", time=20) < 0.7
 
 
-def test_survival_with_censoring_matches_scipy():
-    rng, times = np.random.default_rng(1), np.arange(12)
-    death, last_seen = rng.geometric(0.15, 80), rng.integers(2, 30, 80)
-    survival, low, high = survival_curve(times < death[:, None], times <= last_seen[:, None])
-    data = stats.CensoredData.right_censored(np.minimum(death, last_seen), death > last_seen)
-    assert survival == pytest.approx(stats.ecdf(data).sf.evaluate(times))
-    assert ((low <= survival) & (survival <= high)).all()
+def test_unknown_trials_count_against_each_limit():
+    fewest, most = (stats.binomtest(hits, 20).proportion_ci() for hits in (5, 9))
+    assert share_bounds(5, 4, 20) == pytest.approx((fewest.low, most.high))
+
+
+def test_richness_is_not_certain_where_all_runs_agree():
+    low, _ = count_interval(np.full(100, 3))
+    assert 3 - low == pytest.approx(share_bounds(0, 0, 100)[1], rel=0.1)
 
 
 def test_intervals_match_scipy():
     for hits in (0, 7, 20):
-        assert share_interval(hits / 20, 20) == pytest.approx(
-            stats.binomtest(hits, 20).proportion_ci()
-        )
+        assert share_bounds(hits, 0, 20) == pytest.approx(stats.binomtest(hits, 20).proportion_ci())
     values = np.array([1.0, 0, 4, 2, 0, 7])
     expected = stats.ttest_1samp(values[values > 0], 0).confidence_interval()
     assert mean_interval(values, values > 0)[1:] == pytest.approx(expected)
@@ -78,3 +78,160 @@ def test_a_line_with_little_room_establishes_at_its_mean_field_level():
     assert row.low > 0
     assert row.undecided == 0
     assert "raise the size" in found.warnings[0]
+
+
+def linear(birth, death, initial, **settings):
+    """Individuals that never meet."""
+    species = {"growth": birth, "mortality": death, "initial": initial}
+    common = {"model": "sublinear", "size": 1, "seed": 1, "parameters": {"exponent": 1}}
+    return common | {"species": species} | settings
+
+
+def biennials(fertility, survival, **settings):
+    species = {"fertility": fertility, "juvenile_survival": survival}
+    species |= {"maturation": 1, "adult_survival": 0, "initial_juveniles": 0, "initial_adults": 1}
+    return {"model": "stages", "size": 1, "seed": 1, "species": species} | settings
+
+
+def poisson_survival(mean):
+    return optimize.brentq(lambda s: 1 - np.exp(-mean * s) - s, 1e-6, 1)
+
+
+def invade(scenario, replicates, **options):
+    found = seedrain.invasion(scenario, replicates=replicates, **options)
+    return found, next(found.table().itertuples())
+
+
+def test_a_big_brood_is_not_yet_an_established_line():
+    _, row = invade(biennials([80], 0.02, record_every=50), 600)
+    assert row.predicted == pytest.approx(poisson_survival(1.6))
+    assert agrees(row.established, 600, poisson_survival(1.6))
+
+
+def test_juveniles_do_not_count_as_adults():
+    table = seedrain.invasion("metamorphosis", replicates=500).table()
+    assert table["predicted"].values == pytest.approx([0.679, 0.541], abs=1e-3)
+    assert all(agrees(row.established, 500, row.predicted) for row in table.itertuples())
+
+
+def test_a_neutral_line_has_its_probability_of_fixation():
+    twins = {"fecundity": [1, 1], "initial": [1, 0]}
+    scenario = {"model": "tolerance", "size": 30, "seed": 1, "time": 5, "species": twins}
+    found, row = invade(scenario | {"parameters": {"seed_limited": False}}, 600, founders=3)
+    assert agrees(row.established, 600, 3 / 30)
+    assert (row.criterion, row.undecided) == ("takeover", 0)
+    assert "neutral" in found.sentence
+    assert "excludes the branching process's 0." in found.warnings[0]
+
+
+def test_a_declining_line_never_establishes_however_many_found_it():
+    found, row = invade(linear([0.9], 1, 1, time=2), 30, founders=500)
+    assert (row.established, row.predicted, row.criterion) == (0, 0, "none")
+    assert "declines when rare" in found.sentence
+
+
+def test_a_line_with_an_allee_effect_must_pass_its_threshold():
+    """A birth-death chain has an exact probability of reaching a level."""
+    scenario = linear([1], 1, 1, size=10, parameters={"exponent": 2})
+    found, row = invade(scenario, 400, founders=8)
+    odds = np.cumprod(np.append(1, 10 / np.arange(1, 200)))
+    assert agrees(row.established, 400, odds[:8].sum() / odds.sum())
+    assert row.predicted == 0
+    assert "gains by numbers" in found.warnings[-1]
+
+
+def test_an_invader_meets_cycling_residents_at_a_random_moment():
+    """The resident's adults come every other step, and only then compete."""
+    competition = {"fertility_competition": [[1, 0], [1, 1]]}
+    scenario = biennials([10, 6], 0.5, size=2000, parameters=competition)
+    _, row = invade(scenario, 600, species="species 2")
+    expected = poisson_survival(3) / 2  # Among 4 adults, it has 3 / 5 heirs.
+    assert row.predicted == pytest.approx(expected, abs=1e-3)
+    assert agrees(row.established, 600, expected)
+
+
+def test_residents_leave_an_unstable_equilibrium_before_the_invader_comes():
+    """Either resident wins. The invader then dies at 0.2 or at 1.4, and at 0.53 between them."""
+    competition = [[0, 2, 0], [2, 0, 0], [0.2, 1.4, 0]]
+    scenario = linear(1, 0, [0.3, 0.3, 0], size=300, time=10)
+    scenario["parameters"] = {"capacity": 1, "competition": competition}
+    _, row = invade(scenario, 200)
+    assert row.predicted == pytest.approx(0.8 / 2, abs=0.01)
+    assert agrees(row.established, 200, 0.4)
+
+
+def test_on_a_map_lines_are_judged_by_simulation():
+    """Seed that stays on its parent's site can never spread, though the equations say it does."""
+    space = {"shape": [6, 6], "dispersal": {"kernel": "square", "radius": 0}}
+    scenario = {"model": "tolerance", "seed": 1, "species": {"fecundity": [2]}, "space": space}
+    found, row = invade(scenario, 30)
+    assert (row.established, row.undecided, row.criterion) == (0, 0, "observed")
+    assert row.predicted > 0.7
+    assert "global mixing" in found.warnings[-1]
+
+
+def test_runs_that_escape_are_not_taken_for_a_fair_sample():
+    found = seedrain.extinction(linear([1.5], 1, 1, time=40, ceiling=30), replicates=500, workers=1)
+    [row] = found.table().itertuples()
+    assert agrees(row.extinct, 500, 1 / 1.5)
+    assert row.extinct_high < 0.8
+    assert np.isnan(found.curves["conditional_mean"][-1]).all()
+
+
+def test_a_stop_leaves_the_fate_of_the_other_species_open():
+    scenario = linear([3, 0.1], [0, 0.4], [5, 3], time=10, ceiling=100)
+    found = seedrain.extinction(scenario, replicates=100, workers=1)
+    grower, other = found.table().itertuples()
+    one = 0.4 * np.expm1(-3) / (0.1 * np.exp(-3) - 0.4)  # Kendall's formula, for one line
+    assert other.extinct_low < other.extinct < one**3 < other.extinct_high
+    assert grower.extinct_high < 0.05
+    last = found.curves.isel(time=-1)
+    assert last["richness_low"] < 2 - one**3 < last["richness_high"]
+    assert "left open" in found.sentence
+
+
+@pytest.mark.parametrize("every", [5, 500])
+def test_a_median_is_found_between_coarse_records(every):
+    scenario = linear([1e-9], 1, 5, time=500, record_every=every)
+    [row] = seedrain.extinction(scenario, replicates=400, workers=1).table().itertuples()
+    median = -np.log(1 - 0.5**0.2)
+    assert row.exact_median_time == pytest.approx(median, rel=2e-3)
+    for time, is_below in ((row.median_time_low, True), (row.median_time_high, False)):
+        assert (time < row.median_time) == is_below
+    assert agrees((1 - np.exp(-row.median_time)) ** 5, 400, 0.5)
+    assert row.median_time_high - row.median_time_low < 0.5
+
+
+def test_a_median_in_steps_is_the_same_however_often_runs_are_recorded():
+    fine, coarse = (
+        seedrain.extinction(biennials([2], 0.4, record_every=every), workers=1).table()
+        for every in (1, 50)
+    )
+    assert fine.values == pytest.approx(coarse.values, nan_ok=True)
+
+
+def test_the_sentence_names_no_species_that_was_never_there_and_no_false_worst():
+    found = seedrain.extinction(linear(0.5, 1, [0, 2, 2], time=2), workers=1)
+    assert "species 1" not in found.sentence
+    assert "most often" not in found.sentence
+    assert "of 2 species" in found.sentence
+
+
+def test_an_interval_that_excludes_the_exact_value_says_so():
+    class Barren(Plant):
+        def shed_seed(self):
+            pass
+
+    changes = {"time": 2, "size": 12, "replicates": 20}
+    found = seedrain.extinction("trio-tiny", engine=Barren, set=changes, workers=1)
+    assert "excludes the master equation's" in found.warnings[-1]
+    assert "rules of their own" in found.warnings[-1]
+
+
+@pytest.mark.parametrize("command", [seedrain.extinction, seedrain.invasion])
+def test_a_stored_result_keeps_its_engine(command, tmp_path):
+    scenario = biennials([4], 0.4, time=3, replicates=8)
+    seedrain.run(scenario, engine="mesa", workers=1, out=tmp_path)
+    stored, mesa = command(tmp_path / "result.nc"), command(scenario, engine="mesa")
+    assert stored.settings["engine"] == "mesa"
+    assert stored.table().equals(mesa.table())

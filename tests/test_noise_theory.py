@@ -2,15 +2,19 @@
 
 import numpy as np
 import pytest
+from scipy import integrate
 
 import seedrain
 from meanfield import (
+    System,
     establishment_chance,
     find_equilibrium,
     master_equation,
     noise_along,
     noise_at_equilibrium,
 )
+from meanfield.branching import RareLine
+from meanfield.system import Jumps
 from tests.cases import ALLEE, AT_ONCE, CASES, MEADOW, OVERLAPPING, STAGES, SUBLINEAR, given
 from tests.support import LEVEL, TRIO, changed, p_mean, runs
 from tests.test_noise import BIAS, SD
@@ -112,6 +116,56 @@ def test_establishment_matches_its_closed_forms():
     chance = establishment_chance(annual, [0], 0, 1e9)
     assert chance == pytest.approx(1 - np.exp(-2 * chance))
     assert chance > 0.5
+
+
+class Events(System):
+    """One species whose individuals have `moves` at constant `rates`, by the stage that acts."""
+
+    continuous = True
+
+    def __init__(self, moves, actors, rates):
+        self.moves, self.actors, self.rates = np.array(moves), actors, np.array(rates)
+        self.stages = self.moves.shape[1]
+        self.shape = (1, self.stages)
+
+    def jumps(self, state):
+        return Jumps(self.moves, state[..., 0, self.actors] * self.rates)
+
+    def rule(self, state):
+        return (self.jumps(state).rates @ self.moves)[..., None, :]
+
+
+def test_maturation_in_continuous_time_is_no_death_and_birth():
+    cycle = Events([[1, 0], [-1, 1], [-1, 0], [0, -1]], [1, 0, 0, 1], [4, 1, 1, 1])
+    assert establishment_chance(cycle, [0, 0], 0, 100) == pytest.approx(0.5)
+    assert establishment_chance(cycle, [0, 0], 0, 100, stage=0) == pytest.approx(0.25)
+
+
+def test_a_litter_is_one_event():
+    """The probability of loss solves 2q = 1 + q^3."""
+    twins = Events([[2], [-1]], [0, 0], [1, 1])
+    assert establishment_chance(twins, [0], 0, 100) == pytest.approx((3 - np.sqrt(5)) / 2)
+    assert establishment_chance(Events([[1], [-1]], [0, 0], [1, 1]), [0], 0, 100) == 0
+
+
+def test_establishment_on_a_cycle_matches_kendalls_integral():
+    equations, times = changed("invader").equations, np.arange(0, 200, 0.05)
+    resident = 1 + np.sin(2 * np.pi * times / 10)
+    states = np.stack([resident, 0 * resident], axis=1)[:200]
+    line = RareLine(equations, states, 1, 1e9, 0.05)
+    deaths = 0.75 * resident
+    decay = np.exp(integrate.cumulative_trapezoid(deaths - 1, times, initial=0))
+    assert line.growth() == pytest.approx(0.25)
+    assert line.survival()[0].item() == pytest.approx(
+        1 / (1 + integrate.trapezoid(deaths * decay, times)), rel=0.02
+    )
+
+
+def test_the_master_equation_notices_a_brood_that_overflows_between_records():
+    species = {"fertility": [30], "maturation": 1, "juvenile_survival": 0.02, "adult_survival": 0}
+    species |= {"initial_juveniles": 0, "initial_adults": 1}
+    scenario = {"model": "stages", "size": 1, "time": 60, "record_every": 60, "species": species}
+    assert exactly(changed(scenario)).truncation > 0.01
 
 
 @pytest.mark.parametrize(

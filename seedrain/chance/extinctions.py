@@ -9,10 +9,13 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from meanfield import master_equation
 from meanfield.fields import Array
-from seedrain.chance.intervals import mean_interval, survival_curve
-from seedrain.ensemble import simulate
+from seedrain.chance.exact import solve_exactly
+from seedrain.chance.fates import fates_of
+from seedrain.chance.intervals import mean_interval
+from seedrain.chance.losses import sentence, stop_warnings
+from seedrain.chance.medians import median_times
+from seedrain.ensemble import Ensemble, simulate
 from seedrain.feasibility import EngineLike, prepare, with_engine
 from seedrain.output.palette import PALETTE, shorten, species_colours
 from seedrain.output.progress import progress_bar
@@ -30,11 +33,13 @@ class Extinction(Study):
     """`curves` holds `survival`, `richness` and `conditional_mean` over time, with 95% limits.
 
     Where the master equation is small enough to solve, it holds `exact_survival` too.
+    After a run stops, its species count as surviving, and the lower limits allow for their loss.
     """
 
     kind = "extinction"
 
     curves: xr.Dataset
+    _medians: dict[str, Array]
 
     def table(self) -> pd.DataFrame:
         """A row per species. A median time that lies beyond the run is NaN."""
@@ -43,11 +48,8 @@ class Extinction(Study):
             columns[f"extinct{name}"] = 1 - last[f"survival{limit}"].values
         if "exact_survival" in last:
             columns["exact"] = 1 - last["exact_survival"].values
-        for limit in _LIMITS:
-            below = self.curves[f"survival{limit}"].values <= 0.5
-            first = self.curves["time"].values[below.argmax(axis=0)]
-            columns[f"median_time{limit}"] = np.where(below.any(axis=0), first, np.nan)
-        return pd.DataFrame(columns, index=pd.Index(last["species"].values, name="species"))
+        names = pd.Index(last["species"].values, name="species")
+        return pd.DataFrame(columns | self._medians, index=names)
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain extinction --json` prints: the table, and the curves' last values."""
@@ -83,7 +85,7 @@ class Extinction(Study):
                     survival.plot(time, one["exact_survival"], "k--", lw=0.9)
             ribbon(richness, curves, "richness", "0.2")
             exact = " (dashed: exact)" * ("exact_survival" in curves)
-            survival.set(title=f"Survival{exact}", ylabel="chance", ylim=(0, 1.03))
+            survival.set(title=f"Survival{exact}", ylabel="probability", ylim=(0, 1.03))
             richness.set(title="Richness", ylabel="species present")
             means.set(title="Survivors' mean (dashed: mean field)", ylabel="abundance")
             means.set_ylim(
@@ -101,7 +103,7 @@ class Extinction(Study):
 def extinction(
     scenario: ScenarioLike,
     *,
-    engine: EngineLike = "fast",
+    engine: EngineLike | None = None,
     size: float | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -111,29 +113,32 @@ def extinction(
     force: bool = False,
     progress: bool = False,
 ) -> Extinction:
-    """Chances and times of extinction, richness, and means among survivors, with intervals."""
+    """Probabilities and times of extinction, richness, and means among survivors, with intervals.
+
+    The engine is "fast" by default, and for a stored result the one that made it.
+    """
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
+    engine = engine or loaded.engine
     loaded, name = with_engine(loaded, engine)
     loaded, trajectory = prepare(loaded, name)
     settings = settings_of(loaded.document, engine=str(engine))
     Extinction.check_folder(out, settings, force)
-    with progress_bar("replicates", loaded.document["replicates"], progress) as report:
-        ensemble = simulate(loaded, name, workers, report)
-    runs = ensemble.abundance.sum(axis=3)
-    observed, present = ~np.isnan(runs[:, :, 0]), runs > 0
 
-    # A species cannot be lost for good before its last introduction.
-    awaited = np.zeros(runs.shape[1:], dtype=bool)
-    for arrival in loaded.setup.arrivals:
-        awaited[:, arrival.species] |= (loaded.times < arrival.time) & (
-            arrival.time <= loaded.times[-1]
-        )
-    by_species = [survival_curve(flags, observed) for flags in np.moveaxis(present | awaited, 2, 0)]
-    both = ("time", "species")
+    def replicates_of(scenario: Scenario, label: str) -> Ensemble:
+        with progress_bar(label, scenario.document["replicates"], progress) as report:
+            return simulate(scenario, name, workers, report)
+
+    ensemble = replicates_of(loaded, "replicates")
+    fates, both = fates_of(loaded, ensemble), ("time", "species")
+    survival = fates.survival()
+    medians = median_times(
+        loaded, survival, lambda finer: fates_of(finer, replicates_of(finer, "medians")).survival()
+    )
     estimates: dict[str, Any] = {
-        "survival": (both, np.stack(by_species, axis=2)),
-        "richness": (("time",), mean_interval(present.sum(axis=2), observed)),
-        "conditional_mean": (both, mean_interval(runs, present)),
+        "survival": (both, survival),
+        "richness": (("time",), fates.richness()),
+        # NaN once a run has stopped with the species in it: the other runs are no fair sample.
+        "conditional_mean": (both, mean_interval(ensemble.abundance.sum(axis=3), fates.present)),
     }
     variables: dict[str, Any] = {
         key + limit: (axes, values)
@@ -141,44 +146,19 @@ def extinction(
         for limit, values in zip(_LIMITS, triple, strict=True)
     }
     variables["mean_field"] = both, trajectory.abundance.sum(axis=2)
-    if (exact := _exact_survival(loaded)) is not None:
-        variables["exact_survival"] = both, exact
+    if exact := solve_exactly(loaded):
+        variables["exact_survival"] = both, exact.survival
     time = ("time", loaded.times, {"long_name": loaded.clock_is})
     curves = xr.Dataset(variables, {"time": time, "species": list(loaded.species)})
-    censored = f"{len(ensemble.stops):,} runs stopped early, and are censored from then on."
     return Extinction(
         settings=settings,
-        sentence=_sentence(loaded, curves),
-        warnings=[*loaded.warnings, *[censored] * bool(ensemble.stops)],
+        sentence=sentence(loaded, fates),
+        warnings=[
+            *loaded.warnings,
+            *stop_warnings(loaded, ensemble),
+            *(exact.warnings(loaded, fates, medians) if exact else ()),
+        ],
         curves=curves,
+        _medians={f"median_time{limit}": m for limit, m in zip(_LIMITS, medians, strict=True)}
+        | ({"exact_median_time": exact.median} if exact else {}),
     ).saved(out, force)
-
-
-def _exact_survival(scenario: Scenario) -> Array | None:
-    setup = scenario.setup
-    if setup.is_local or setup.arrivals:
-        return None
-    try:
-        exact = master_equation(scenario.equations, scenario.start, scenario.times, setup.size)
-    except (ValueError, NotImplementedError):  # too many states, or someone's own equations
-        return None
-    return np.clip(1 - exact.extinct, 0, 1) if exact.truncation < 1e-5 else None
-
-
-def _sentence(scenario: Scenario, curves: xr.Dataset) -> str:
-    last, when = curves.isel(time=-1), scenario.when(scenario.times[-1])
-    if last["survival"].isnull().any():
-        return f"Every run stopped before {when}; the curves end where the last one did."
-    worst = last.isel(species=int(last["survival"].values.argmin()))
-    lost, high, low = (1 - float(worst[f"survival{limit}"]) for limit in _LIMITS)
-    if not lost:
-        return (
-            f"By {when} no species was lost in any run: each one's chance is below "
-            f"{high:.2g} (95%)."
-        )
-    return (
-        f'By {when}, "{worst["species"].item()}" is the most often lost: with chance '
-        f"{lost:.3g} (95% "
-        f"interval {low:.3g} to {high:.3g}). {float(last['richness']):.3g} of "
-        f"{len(scenario.species)} species are left on average."
-    )

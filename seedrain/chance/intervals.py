@@ -1,4 +1,4 @@
-"""95% intervals, each for one value at a time."""
+"""Confidence intervals, each for one value at a time. They are at 95% unless told otherwise."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,13 +7,14 @@ from scipy.special import betaincinv, stdtrit
 from meanfield.fields import Array
 
 
-def share_interval(share: ArrayLike, trials: ArrayLike) -> tuple[Array, Array]:
-    """Clopper and Pearson's."""
-    hits = np.asarray(share) * trials
-    misses = np.asarray(trials) - hits
-    low = np.where(hits > 0, betaincinv(np.maximum(hits, 1e-9), misses + 1, 0.025), 0)
-    high = np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1e-9), 0.975), 1)
-    return low, high
+def share_bounds(
+    hits: ArrayLike, unknown: ArrayLike, trials: ArrayLike, level: float = 0.95
+) -> tuple[Array, Array]:
+    """Clopper and Pearson's interval, with the `unknown` trials counted against each limit."""
+    tail, fewest, most = (1 - level) / 2, np.asarray(hits), np.add(hits, unknown)
+    low = betaincinv(np.maximum(fewest, 1e-9), np.subtract(trials, fewest) + 1, tail)
+    high = betaincinv(most + 1, np.maximum(np.subtract(trials, most), 1e-9), 1 - tail)
+    return np.where(fewest > 0, low, 0), np.where(most < trials, high, 1)
 
 
 def mean_interval(values: Array, counted: Array) -> tuple[Array, Array, Array]:
@@ -26,18 +27,13 @@ def mean_interval(values: Array, counted: Array) -> tuple[Array, Array, Array]:
     return mean, mean - half, mean + half
 
 
-def survival_curve(present: Array, observed: Array) -> tuple[Array, Array, Array]:
-    """Kaplan and Meier's estimate over time, from flags (run, time), with its interval.
+def count_interval(counts: Array) -> tuple[Array, Array]:
+    """For the mean of whole numbers along the first axis.
 
-    A run that is no longer `observed` is censored. The interval is the binomial one for the
-    number of runs that would leave as many survivors without censoring.
+    Student's interval has no width where all runs agree. This one is widened to the Poisson score
+    interval where few runs differ from the rest, and tends to Student's where many do.
     """
-    alive = np.logical_and.accumulate(present & observed, axis=1)
-    at_risk = (observed & np.pad(alive[:, :-1], ((0, 0), (1, 0)), constant_values=True)).sum(axis=0)
-    left = alive.sum(axis=0)
-    survival = np.cumprod(np.divide(left, at_risk, out=np.ones(len(left)), where=at_risk > 0))
-    survival[(at_risk == 0) & (survival > 0)] = np.nan
-    before = np.append(1, survival[:-1])
-    trials = np.fmin.accumulate(np.divide(at_risk, before, out=before * np.nan, where=before > 0))
-    low, high = share_interval(survival, trials)
-    return survival, low + 0 * survival, high + 0 * survival
+    mean, low, _ = mean_interval(counts, np.ones(counts.shape, dtype=bool))
+    unseen = 1.96**2 / 2 / len(counts)
+    half = unseen + np.hypot(mean - low, unseen)
+    return mean - half, mean + half
