@@ -1,6 +1,10 @@
 """The equilibrium that a community heads for, and its local stability."""
 
+import copy
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +12,19 @@ from scipy.sparse.linalg import ArpackError
 
 from meanfield.fields import Array
 from meanfield.roots import entries_of, nearest_fixed_point
-from meanfield.system import System
+from meanfield.stepping import Incident
+from meanfield.system import Strain, System
 from meanfield.trajectory import solve
+
+Watch = Callable[[], None]
 
 _STRETCHES = (200, 800, 3_000, 12_000, 48_000)
 _MOST_WORK = 3e8
+_MOST_SOLVER_STEPS = 15_000
+"""A trajectory that settles needs far fewer; a cycle would use any number."""
+_MAP_STEPS_PER_SOLVER_STEP = 6
+_AVERAGED = 120
+"""Units of time over which a cycle is averaged, to start the search for its centre."""
 _SMALL = 100
 """The length of a state up to which solving for a root costs next to nothing."""
 _NEUTRAL = 1e-9
@@ -34,35 +46,95 @@ class Equilibrium:
     remark: str | None = None
 
 
+class _OutOfSteps(Exception):
+    pass
+
+
 def find_equilibrium(system: System, start: ArrayLike) -> Equilibrium | None:
     """The equilibrium that the trajectory from `start` approaches, circles or flees; or None."""
-    state = first = np.array(start, dtype=float).reshape(system.shape)
+    return search_equilibrium(system, start, lambda: None)
+
+
+def search_equilibrium(system: System, start: ArrayLike, watch: Watch) -> Equilibrium | None:
+    """`find_equilibrium`, with `watch` called at each step. It may raise to end the search."""
+    first = np.array(start, dtype=float).reshape(system.shape)
+    end = _approach(system, first, watch, _MOST_SOLVER_STEPS)
+    if isinstance(end, Equilibrium):
+        return end
+    if end.stop:
+        point = nearest_fixed_point(system, first)
+        remark = f"The trajectory does not reach it: a species {end.stop.what}."
+        return _assess(system, point, remark) if point is not None and point.any() else None
+    if end.period:
+        remark = (
+            f"The trajectory cycles around it every {end.period} steps, in its stages at least."
+        )
+    elif end.is_growing or end.state.size > 4 * _SMALL:  # or too dear
+        return None
+    else:
+        remark = "The trajectory does not settle here: it cycles, or approaches very slowly."
+    point = nearest_fixed_point(system, _average_onward(_watched(system, watch), end.state))
+    return None if point is None else _assess(system, point, remark)
+
+
+def settle(system: System, start: ArrayLike, watch: Watch) -> Equilibrium | None:
+    """The equilibrium at which the trajectory soon comes to rest, if it does."""
+    state = np.array(start, dtype=float).reshape(system.shape)
+    end = _approach(system, state, watch, _MOST_SOLVER_STEPS // 5)
+    return end if isinstance(end, Equilibrium) else None
+
+
+class _Unsettled(NamedTuple):
+    state: Array
+    stop: Incident | None = None
+    period: int | None = None
+    is_growing: bool = False
+
+
+def _approach(
+    system: System, state: Array, watch: Watch, most_steps: int
+) -> Equilibrium | _Unsettled:
+    """Follow the trajectory over longer and longer stretches."""
     if known := system.known_equilibrium(state):
         return _assess(system, *known)
     # The cost of a unit of time, in entries of the state.
     cost = max(state.size, len(state) ** 2 / 50) * (20 if system.continuous else 1)
-    remark = "The trajectory does not settle here: it cycles, or approaches very slowly."
+    steps, earlier = itertools.count(), state
+
+    def count_step() -> None:
+        watch()
+        if next(steps) > most_steps * (1 if system.continuous else _MAP_STEPS_PER_SOLVER_STEP):
+            raise _OutOfSteps
+
     for stretch in (_STRETCHES[0], *(s for s in _STRETCHES[1:] if s * cost <= _MOST_WORK)):
-        earlier, trajectory = state, solve(system, state, [min(stretch, 1 + _MOST_WORK // cost)])
-        if trajectory.stop:
-            point = nearest_fixed_point(system, first)
-            remark = f"The trajectory does not reach it: a species {trajectory.stop.what}."
-            return _assess(system, point, remark) if point is not None and point.any() else None
-        state = trajectory.state
+        try:
+            path = solve(
+                _watched(system, count_step), state, [min(stretch, 1 + _MOST_WORK // cost)]
+            )
+        except _OutOfSteps:
+            break
+        if path.stop:
+            return _Unsettled(state, path.stop)
+        earlier, state = state, path.state
         if _is_worth_solving(system, state):
             point = nearest_fixed_point(system, state)
             if point is not None and _has_arrived(system, state, point):
                 return _assess(system, point, None)
         if period := _period(system, state):
-            remark = (
-                f"The trajectory cycles around it every {period} steps, in its stages at least."
-            )
-            break
-    else:
-        if state.max() > 2 * earlier.max() or state.size > 4 * _SMALL:  # growing, or too dear
-            return None
-    point = nearest_fixed_point(system, _average_onward(system, state))
-    return None if point is None else _assess(system, point, remark)
+            return _Unsettled(state, period=period)
+    return _Unsettled(state, is_growing=state.max() > 2 * earlier.max())
+
+
+def _watched(system: System, watch: Watch) -> System:
+    """A solver asks for the strain once a step."""
+
+    def strain(state: Array) -> Strain | None:
+        watch()
+        return system.strain(state)
+
+    watched = copy.copy(system)
+    vars(watched)["strain"] = strain
+    return watched
 
 
 def _is_worth_solving(system: System, state: Array) -> bool:
@@ -106,9 +178,9 @@ def _has_arrived(system: System, state: Array, point: Array) -> bool:
     return growth_of(system, np.linalg.eigvals(within)) <= _NEUTRAL
 
 
-def _average_onward(system: System, state: Array, steps: int = 120) -> Array:
+def _average_onward(system: System, state: Array) -> Array:
     total = np.zeros(system.shape)
-    for _ in range(steps):
+    for _ in range(_AVERAGED):
         state = solve(system, state, [1]).state
-        total += state / steps
+        total += state / _AVERAGED
     return total

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 
+from meanfield.derivatives import second_derivatives
 from meanfield.equilibria import growth_of
 from meanfield.fields import Array
 from meanfield.roots import entries_of
@@ -99,9 +100,9 @@ class Moments:
     ) -> tuple[Noise, Array]:
         """From time 0: the noise at `times`, and the moments at the last."""
         arrivals = [arrival for arrival in introductions if arrival.time <= times[-1]]
-        at = {0: self.observe(packed)}
-        for before, time in pairwise(np.unique([0, *times, *(a.time for a in arrivals)]).tolist()):
-            packed = self.advance(packed, before, time)
+        moments, at = np.unique([0, *times, *(a.time for a in arrivals)]).tolist(), {}
+        for before, time in pairwise([0, *moments]):
+            packed = self.advance(packed, before, time) if time else packed
             for arrival in (a for a in arrivals if a.time == time):
                 packed = self.introduce(packed, arrival)
             at[time] = self.observe(packed)
@@ -160,7 +161,5 @@ def _curvature(system: System, state: Array, covariance: Array) -> Array:
     if not len(directions):
         return np.zeros(state.size)
     step = 1e-3 / (np.abs(directions) / np.maximum(room, _GONE)).max(axis=1, keepdims=True)
-    # At 45 degrees in the complex plane, the imaginary parts of ± a step sum to step² f''.
-    nudges = (np.exp(0.25j * np.pi) * step * directions).reshape(-1, *system.shape)
-    second = (system.rule(state + nudges) + system.rule(state - nudges)).imag
-    return (second.reshape(len(step), -1) / step**2).sum(axis=0) / 2
+    second = second_derivatives(system.rule, state, (step * directions).reshape(-1, *system.shape))
+    return (second / step**2).sum(axis=0) / 2

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import root
 
+from meanfield.derivatives import derivative
 from meanfield.fields import Array
 from meanfield.stepping import UNBOUNDED
-from meanfield.system import MOST_DENSE, TRACE, PerCapitaSystem, System, derivative
+from meanfield.system import MOST_DENSE, TRACE, PerCapitaSystem, System
 
 _MOST_FOR_MINPACK = 200
 

@@ -1,13 +1,13 @@
 """What every model's equations provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
+from meanfield.derivatives import derivative, jacobian_product
 from meanfield.fields import Array
 
 TRACE = 1e-100
@@ -16,8 +16,6 @@ TRACE = 1e-100
 It is far above the complex step, so that derivatives at zero come out right, or huge where they
 are infinite.
 """
-_COMPLEX_STEP = 1e-150
-_BATCH_ENTRIES = 2_000_000
 MOST_DENSE = 2_500
 """The longest state for which a whole Jacobian is worth forming."""
 
@@ -67,7 +65,7 @@ class System(ABC):
     def rule(self, state: Array) -> Array:
         """The next state; in continuous time, the state's rate of change.
 
-        Must accept leading batch axes and complex numbers: `jacobian` differentiates through it.
+        Must accept leading batch axes. If it takes complex numbers, `jacobian` is exact.
         """
 
     def outcomes(self, state: Array) -> Outcomes:
@@ -119,7 +117,7 @@ class System(ABC):
         return state.reshape(self.shape[0], self.stages, -1).sum(axis=2)
 
     def jacobian(self, state: Array) -> Array:
-        """The rule's derivative over the flattened state, exact to rounding (complex step)."""
+        """The rule's derivative over the flattened state."""
         return derivative(self.rule, state)
 
     def eigenvalues(self, state: Array) -> Array:
@@ -131,10 +129,7 @@ class System(ABC):
                 np.linalg.eigvals(block) if possible.any() else np.array([-1.0 * self.continuous])
             )
 
-        def product(direction: Array) -> Array:
-            nudged = state + 1j * _COMPLEX_STEP * direction.reshape(self.shape)
-            return self.rule(nudged).imag.ravel() / _COMPLEX_STEP
-
+        product = jacobian_product(self.rule, state)
         operator = LinearOperator((state.size, state.size), product, dtype=float)
         which, start = (
             "LR" if self.continuous else "LM",
@@ -167,15 +162,3 @@ class PerCapitaSystem(System):
 def split_interactions(matrix: Array) -> tuple[Array, Array | None]:
     """The positive entries, which add deaths; and the negative ones, if any, which add births."""
     return np.maximum(matrix, 0), np.maximum(-matrix, 0) if (matrix < 0).any() else None
-
-
-def derivative(function: Callable[[Array], Array], point: Array) -> Array:
-    """The Jacobian of a `function` that accepts batches and complex numbers, over flat indices."""
-    count = point.size
-    batch = max(1, _BATCH_ENTRIES // count)
-    columns = []
-    for first in range(0, count, batch):
-        nudges = np.eye(min(batch, count - first), count, first).reshape(-1, *point.shape)
-        change = function(point + 1j * _COMPLEX_STEP * nudges).imag / _COMPLEX_STEP
-        columns.append(change.reshape(len(nudges), -1))
-    return np.concatenate(columns).T

@@ -21,7 +21,6 @@ Progress = Callable[[float], None]
 
 _BEAT = 0.2
 """Seconds of work between chances to report progress, or to be interrupted."""
-_MOST_STATE_ENTRIES = 1_000_000
 _LARGE_MAP = 400_000
 """From this many sites, cores share the rows of one replicate, and not the replicates."""
 _MAPS = ("occupant", "individuals")
@@ -32,10 +31,11 @@ class Ensemble:
     """`abundance` is (replicate, time, species, stage), and NaN after a replicate's stop."""
 
     abundance: Array
-    states: dict[int, Array]  # final states of the first replicates, as many as are cheap to keep
     maps: dict[str, Array]  # at the end of the first replicate
     stops: dict[int, Incident]
     warnings: dict[int, Incident]
+    engine: str
+    seconds: float = 0.0  # that this call took
 
 
 def simulate(
@@ -44,10 +44,15 @@ def simulate(
     workers: int | Crew | None = None,
     progress: Progress = lambda done: None,
     journal: Journal | None = None,
+    numbers: range | None = None,
 ) -> Ensemble:
-    """The numbers depend neither on who computes them, nor on what the `journal` already holds."""
+    """The replicates with these `numbers`; by default, all of the scenario's.
+
+    Their values depend neither on who computes them, nor on what the `journal` already holds.
+    """
+    started, numbers = perf_counter(), numbers or range(scenario.document["replicates"])
     crew = workers if isinstance(workers, Crew) else Crew(workers)
-    setup, count = scenario.setup, scenario.document["replicates"]
+    setup = scenario.setup
     is_large_lattice = setup.is_local and scenario.model.on_sites and setup.size >= _LARGE_MAP
     if (
         is_large_lattice
@@ -56,27 +61,27 @@ def simulate(
         and not setup.parameters.continuous
     ):
         scenario, crew = replace(scenario, setup=replace(setup, threads=crew.cores)), Crew(1)
-    shape = (count, len(scenario.times), *setup.initial.shape[:2])
-    found = Ensemble(np.full(shape, np.nan), {}, {}, {}, {})
+    shape = (len(numbers), len(scenario.times), *setup.initial.shape[:2])
+    found = Ensemble(np.full(shape, np.nan), {}, {}, {}, engine)
     kept, done = journal.numbers() if journal else set(), 0
     runner = _Runner(scenario, engine)
     here = partial(runner, progress=lambda part: progress(done + part))
-    todo = [number for number in range(count) if number not in kept]
+    todo = [number for number in numbers if number not in kept]
     for number, piece in chain(journal or (), share(runner, todo, crew, here)):
         if journal and number not in kept:
             journal.add(number, piece)
-        _take(found, number, piece, setup.size)
+        _take(found, number - numbers.start, piece, setup.size)
         done += 1
         progress(done)
-    in_order = (dict(sorted(by_number.items())) for by_number in (found.stops, found.warnings))
-    return Ensemble(found.abundance, dict(sorted(found.states.items())), found.maps, *in_order)
+    stops, warnings = (
+        dict(sorted(incidents.items())) for incidents in (found.stops, found.warnings)
+    )
+    return replace(found, stops=stops, warnings=warnings, seconds=perf_counter() - started)
 
 
 def _take(ensemble: Ensemble, number: int, piece: Piece, size: float) -> None:
     ensemble.abundance[number, : len(piece["counts"])] = piece["counts"] / size
     ensemble.maps.update({name: piece[name] for name in _MAPS if name in piece})
-    if "state" in piece:
-        ensemble.states[number] = piece["state"] / size
     for key, incidents in (("stop", ensemble.stops), ("warning", ensemble.warnings)):
         if key in piece:
             incidents[number] = Incident(*piece[key])
@@ -109,12 +114,6 @@ class _Runner:
             progress(done / len(times))
 
         piece: Piece = {"counts": np.concatenate(counts)}
-        if (
-            number < 100
-            and number * self._setup.initial.size < _MOST_STATE_ENTRIES
-            and not run.stop
-        ):
-            piece["state"] = run.state()
         if number == 0 and self._setup.space:
             name = "occupant" if self._on_sites else "individuals"
             piece[name] = getattr(run, name)()

@@ -19,8 +19,14 @@ EngineLike = str | type
 _LEAST_CEILING = {"fast": 1e6, "mesa": 2e4}
 
 
-def with_engine(scenario: Scenario, engine: EngineLike) -> tuple[Scenario, str]:
+def runs_own_code(scenario: Scenario) -> bool:
+    """Whether the individuals are someone's own model, or their subclass of one of ours."""
+    return scenario.has_own_rules or not scenario.model.is_compiled
+
+
+def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario, str]:
     """The scenario, and which of its engines to use. A subclass takes the place of the Mesa one."""
+    engine = engine or scenario.engine
     if isinstance(engine, str):
         if engine not in ENGINES:
             raise refusal("engine", f'unknown engine "{engine}". {suggest(engine, ENGINES)}')

@@ -70,8 +70,12 @@ def own_scenario(own: OwnModel, changes: Mapping[str, Any]) -> Scenario:
         raise source.refusal("time", f"give a multiple of step_length, which is {own.step_length}")
 
     size, seed = int(top.size), seeds.fresh() if top.seed is None else top.seed
-    engines = (_OwnEngine.start(own, size, seeds.replicate(seed, r)) for r in range(top.replicates))
-    start = np.mean([_abundances(own, "read", own.read(model)) for model in engines], axis=0)
+    starts = [_start(own, size, seeds.replicate(seed, r)) for r in range(top.replicates)]
+    if len({len(start) for start in starts}) > 1:
+        raise refusal(
+            f"{own.name}: read", "its lists differ in length; give one number per species"
+        )
+    start = np.mean(starts, axis=0)
     names = tuple(own.species or (f"species {n + 1}" for n in range(len(start))))
     if len(set(names)) != len(start) or len(names) != len(start):
         raise source.refusal(
@@ -89,6 +93,23 @@ def own_scenario(own: OwnModel, changes: Mapping[str, Any]) -> Scenario:
     document = top.model_dump(exclude_none=True) | {"seed": seed, "species": {"name": list(names)}}
     setup = Setup(parameters, size, size * start[:, None, None], habitats)
     return Scenario(own.name, names, times, setup, document, (), model, None)
+
+
+def _start(own: OwnModel, size: int, rng: int) -> Array:
+    model = _OwnEngine.start(own, size, rng)
+    try:
+        return _abundances(own, "read", own.read(model))
+    finally:
+        release(model)
+
+
+def agents_at_start(scenario: Scenario) -> int:
+    """In someone's own model. None at all means that it keeps counts or arrays, which are quick."""
+    engine = scenario.model.mesa(scenario.setup, 0)
+    assert isinstance(engine, _OwnEngine)
+    count = len(getattr(engine.model, "agents", ()))
+    engine.close()
+    return count
 
 
 def _check_equations(own: OwnModel, start: Array, times: Array) -> None:
@@ -137,26 +158,18 @@ class _OwnEquations(System):
         self._rule, self.shape, self.continuous = _rule_of(own), (species,), own.ode is not None
 
     def rule(self, state: Array) -> Array:
-        return np.apply_along_axis(self._one, -1, state)
+        """Real numbers only, so that derivatives come from finite differences."""
+        return np.apply_along_axis(self._one, -1, state.real)
 
     def _one(self, state: Array) -> Array:
-        """The user's function need not take complex numbers: a difference stands in for them."""
-        value = np.atleast_1d(np.array(self._rule(state.real.copy()), dtype=float))
-        if not np.iscomplexobj(state):
-            return value
-        length = np.abs(state.imag).max() or 1
-        step = 1e-7 * max(np.abs(state.real).max(), 1e-3)
-        return (
-            value
-            + 1j * length * (self._one(state.real + step * state.imag / length) - value) / step
-        )
+        return np.atleast_1d(np.array(self._rule(state.copy()), dtype=float))
 
 
 class _OwnEngine(Engine[Any]):
     def __init__(self, own: OwnModel, setup: Setup[Any], rng: int) -> None:
         super().__init__(setup)
         self._own, self._steps = own, 0
-        self._model = self.start(own, int(setup.size), rng)
+        self.model = self.start(own, int(setup.size), rng)
 
     @staticmethod
     def start(own: OwnModel, size: int, rng: int) -> Any:
@@ -164,15 +177,13 @@ class _OwnEngine(Engine[Any]):
 
     def live_until(self, time: float) -> None:
         while self._steps < round(time / self._own.step_length):
-            self._model.step()
+            self.model.step()
             self._steps += 1
         self.clock = time
 
     def state(self) -> Array:
-        values = _abundances(
-            self._own, "read", self._own.read(self._model), len(self.setup.initial)
-        )
+        values = _abundances(self._own, "read", self._own.read(self.model), len(self.setup.initial))
         return self.setup.size * values[:, None, None]
 
     def close(self) -> None:
-        release(self._model)
+        release(self.model)

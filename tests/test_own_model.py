@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import seedrain
+from benchmarks import own_models
 from tests.support import LEVEL
 
 
@@ -66,7 +67,9 @@ def test_other_equations_replace_no_result_unasked(check, tmp_path):
 
 def test_a_ladder_whose_top_departs_does_not_converge():
     found = seedrain.converge(
-        decay(map=lambda x: 0.9065 * x, time=20, margin=0.001), replicates=100
+        decay(map=lambda x: 0.9065 * x, time=20, margin=0.001),
+        replicates=100,
+        sizes=[100, 200, 400, 800],
     )
     low, high = found.slope_interval
     assert low < -0.45 < high < -0.25
@@ -78,3 +81,35 @@ def test_equations_that_leave_no_one_alive_from_a_runs_end_depart():
     """From the start they fade out; from where the runs end, near 0.6, they overshoot zero."""
     own = decay(map=lambda x: x * (x - 0.5) * (x - 0.7), time=5)
     assert seedrain.run(own).verdict == "departs"
+
+
+@pytest.mark.parametrize("model", [name for name in own_models.MODELS if "agents" not in name])
+def test_converge_tells_right_equations_from_those_that_are_5_percent_off(model):
+    assert (own_models.passes(model, 1, [1]), own_models.passes(model, 1.05, [1])) == (1, 0)
+
+
+def test_the_ladder_of_a_declining_model_stays_affordable():
+    sizes = seedrain.converge(own_models.MODELS["decline; survival"](1, time=200)).sizes
+    assert max(sizes) * 200 * 50 <= 2e8
+
+
+def stepped_deaths(survival, rate, step_length):
+    return own_models.counts_model(
+        lambda size: [size], lambda n, _, rng: rng.binomial(n, survival(step_length)),
+        ode=lambda x: -rate * x, step_length=step_length, size=50_000, replicates=10, time=1,
+    )  # fmt: skip
+
+
+def test_exact_events_seen_at_long_steps_are_consistent():
+    assert seedrain.verify(stepped_deaths(lambda dt: np.exp(-dt), 1, 1)).p_value > LEVEL
+
+
+@pytest.mark.parametrize(
+    ("survival", "rate", "is_wrong"),
+    [(lambda dt: 1 - dt, 1, False), (lambda dt: np.exp(-dt), 1.1, True)],
+)
+def test_long_steps_leave_it_undecided_and_the_advised_length_decides(survival, rate, is_wrong):
+    coarse = seedrain.verify(stepped_deaths(survival, rate, 0.5))
+    assert coarse.consistent is None
+    fine = seedrain.verify(stepped_deaths(survival, rate, coarse.step_length_needed), level=LEVEL)
+    assert (fine.consistent is False) == is_wrong

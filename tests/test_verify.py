@@ -54,3 +54,16 @@ def test_a_subclass_is_held_against_the_stock_equations():
 
 def test_an_empty_community_is_neither_passed_nor_failed():
     assert seedrain.verify("trio", replicates=2, set={"species.initial": 0}).consistent is None
+
+
+def test_runs_that_stop_at_their_ceiling_raise_no_false_alarm():
+    species = {"fertility": [3], "maturation": 1, "juvenile_survival": 0.9, "adult_survival": 0.5}
+    growing = {"model": "stages", "size": 0.2, "ceiling": 30, "seed": 1, "species": species}
+    assert seedrain.verify(growing, replicates=3000).p_value > LEVEL
+
+
+def test_a_stored_mesa_result_is_checked_on_mesa(tmp_path):
+    seedrain.run("trio", engine="mesa", size=50, replicates=2, set={"time": 2}, out=tmp_path)
+    assert seedrain.verify(tmp_path / "result.nc", replicates=2).settings["engine"] == "mesa"
+    ladder = seedrain.converge(tmp_path / "result.nc", sizes=[50, 100], replicates=2)
+    assert ladder.settings["engine"] == "mesa"

@@ -7,23 +7,24 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from meanfield import Trajectory
-from seedrain.checks.ladder import Rung, climb, fit_slope
+from seedrain.checks.ladder import Rung, climb, fit_slope, lasting_gap
 from seedrain.checks.ranges import try_space, widened_spaces
-from seedrain.checks.sizing import round_size, typical_abundances, well_mixed
+from seedrain.checks.sizing import default_ladder, mean_total, well_mixed
 from seedrain.errors import refusal
-from seedrain.feasibility import EngineLike, prepare, with_engine
+from seedrain.feasibility import EngineLike, prepare, runs_own_code, with_engine
 from seedrain.output.progress import progress_bar
 from seedrain.output.study import Folder, Study, settings_of
 from seedrain.output.text import jsonable
+from seedrain.own_model import agents_at_start
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.decision import AGREES, DEPARTS
+from seedrain.verdict.judgement import SEED_ADVICE, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RAREST = 40
-"""Individuals of the rarest lasting species on the lowest rung."""
+_AGENT_REPLICATES = 20
 _TOLERANCE = 0.05
 _HALFWAY = -0.25
 """Between the slope of a true limit and that of a false one, which levels off."""
@@ -41,7 +42,7 @@ class Convergence(Study):
     slope: float
     slope_interval: tuple[float, float]
     converges: bool
-    """Whether the slope can be -0.5 ± 0.05 and not -0.25, and the largest size does not depart."""
+    """Whether the slope can be -0.45 or steeper, cannot be -0.25, and no gap in the mean lasts."""
     smallest_size: float | None
     """The smallest size on the ladder from which on the verdict is "agrees"."""
     ranges: list[dict[str, Any]]
@@ -105,7 +106,7 @@ class Convergence(Study):
 def converge(
     scenario: ScenarioLike,
     *,
-    engine: EngineLike = "fast",
+    engine: EngineLike | None = None,
     sizes: Sequence[float] | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -118,10 +119,12 @@ def converge(
     """Run a ladder of sizes under global mixing and, in local space, a ladder of ranges too."""
     given = load_scenario(scenario, replicates=replicates, seed=seed, set=set)
     given, name = with_engine(given, engine)
-    count = given.document["replicates"] if replicates or name == "fast" else 20
+    engine = engine or name
+    is_counted = bool(replicates) or "replicates" in (set or ())
+    count = given.document["replicates"] if is_counted else _default_replicates(given, name)
     if count < 2:
         raise refusal("replicates", "a slope's interval needs several runs; give 2 or more")
-    sizes = _ladder(given, name) if sizes is None else sorted(dict.fromkeys(sizes))
+    sizes = default_ladder(given, name, count) if sizes is None else sorted(dict.fromkeys(sizes))
     if len(sizes) < 2:
         raise refusal("sizes", "a ladder needs two rungs; give more sizes")
     settings = settings_of(given.document, engine=str(engine), sizes=sizes)
@@ -136,7 +139,7 @@ def converge(
     rungs, ranges = [], []
     with progress_bar("rungs", len(sizes) + len(spaces), progress) as report:
         for rung, trajectory in prepared:
-            may_add = name == "fast" and not replicates and not rung.setup.leap_error
+            may_add = name == "fast" and not is_counted and not rung.setup.leap_error
             rungs.append(climb(rung, trajectory, name, workers, may_add))
             report(len(rungs))
         for widened, factor, space in spaces:
@@ -146,16 +149,29 @@ def converge(
             report(len(rungs) + len(ranges))
 
     slope, (low, high), fitted = fit_slope(rungs)
-    fits = low <= -0.5 + _TOLERANCE and -0.5 - _TOLERANCE <= high < _HALFWAY
-    converges = bool(fits) and rungs[-1].verdict != DEPARTS
+    top = prepared[-1][0]
+    objection = _objection(top, rungs, low, high)
+    converges = bool(fitted) and not objection
     good = [r.size for n, r in enumerate(rungs) if all(s.verdict == AGREES for s in rungs[n:])]
     leaping = [f"{rung.setup.size:,.12g}" for rung, _ in prepared if rung.setup.leap_error]
-    warnings = [f"From size {leaping[0]} on, runs leap over events."] if leaping else []
+    warnings = list(given.warnings)
+    if leaping:
+        warnings.append(f"From size {leaping[0]} on, runs leap over events.")
     if converges and not good:
         warnings.append("Noise could hide an error in the equations; try larger sizes, or verify.")
+    if runs_own_code(top) and rungs[-1].are_identical:
+        sentence, good = f"All replicates are identical, so there is no slope. {SEED_ADVICE}", []
+    elif not fitted:
+        sentence = "Runs do not vary, or stop at once, so there is no slope to measure."
+    else:
+        sentence = _sentence(slope, low, high, fitted, objection, bool(spaces)) + (
+            f" From size {good[0]:,.12g} of this ladder on, the mean stays within the margin."
+            if good
+            else " At the largest size, the mean is not shown to stay within the margin."
+        )
     return Convergence(
         settings=settings,
-        sentence=_sentence(slope, low, high, fitted, converges, good, bool(spaces)),
+        sentence=sentence,
         warnings=warnings,
         species=list(given.species),
         slope=slope,
@@ -167,13 +183,9 @@ def converge(
     ).saved(out, force)
 
 
-def _ladder(scenario: Scenario, engine: str) -> list[float]:
-    typical = typical_abundances(scenario)
-    rarest = typical[typical >= 0.02 * typical.max()].min() or 1
-    lowest = round_size(_RAREST / max(rarest, 1e-6 * scenario.start.sum()), scenario)
-    if engine == "fast":
-        return [lowest * 4**n for n in range(5)]
-    return [round_size(lowest / 2, scenario) * 2**n for n in range(4)]
+def _default_replicates(scenario: Scenario, engine: str) -> int:
+    is_quick = engine == "fast" or not (scenario.model.is_compiled or agents_at_start(scenario))
+    return max(scenario.document["replicates"], 2) if is_quick else _AGENT_REPLICATES
 
 
 def _rung(
@@ -185,10 +197,26 @@ def _rung(
     lifetimes = scenario.setup.size * scenario.times[-1] * changes["replicates"]
     if name == "fast" and scenario.equations.continuous:
         cost = 10 if scenario.model.on_sites else 1  # of an event
-        if cost * lifetimes * typical_abundances(scenario).sum() > _MOST_LIFETIMES:
+        if cost * lifetimes * mean_total(scenario) > _MOST_LIFETIMES:
             setup = replace(scenario.setup, leap_error=scenario.document["leap_error"])
             scenario = replace(scenario, setup=setup)
     return prepare(scenario, name)
+
+
+def _objection(top: Scenario, rungs: list[Rung], low: float, high: float) -> str | None:
+    """Why this ladder does not show the mean field to be the limit."""
+    if lasting := lasting_gap(rungs, top.setup.leap_error or 0):
+        return (
+            f'the mean of "{top.species[lasting[0]]}" stays off it, by up to {percent(lasting[1])} '
+            "at the largest size"
+        )
+    if rungs[-1].verdict == DEPARTS:
+        return "the largest size departs from it"
+    if low > -0.5 + _TOLERANCE:
+        return "a true limit gives size^-0.5 once the noise is small"
+    if not high < _HALFWAY:
+        return "the interval is too wide; use more replicates or larger sizes"
+    return None
 
 
 def _sentence(
@@ -196,24 +224,16 @@ def _sentence(
     low: float,
     high: float,
     fitted: list[float],
-    converges: bool,
-    good: list[float],
+    objection: str | None,
     is_local: bool,
 ) -> str:
-    if not fitted:
-        return "Runs do not vary, or stop at once, so there is no slope to measure."
-    reading = (
-        "as it should if the mean field is"
-        if converges
-        else "so this ladder does not show it to be"
-    )
-    enough = (
-        f"The mean field is good enough from size {good[0]:,.12g} of this ladder."
-        if good
-        else "No size on this ladder is shown to be good enough."
-    )
+    if objection:
+        reading = f". This ladder does not show the mean field to be the limit: {objection}."
+    else:
+        pace = "as it should" if high >= -0.5 - _TOLERANCE else "even faster than it must"
+        reading = f", {pace} if the mean field is the limit."
     return (
         f"{'Under global mixing, from' if is_local else 'From'} size {fitted[0]:,.12g} to "
         f"{fitted[-1]:,.12g}, the distance of single runs from the mean field goes as "
-        f"size^{slope:.3f} (95% interval {low:.3f} to {high:.3f}), {reading} the limit. {enough}"
+        f"size^{slope:.3f} (95% interval {low:.3f} to {high:.3f}){reading}"
     )

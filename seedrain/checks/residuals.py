@@ -7,13 +7,17 @@ residuals, weighted by anything known beforehand, are martingales.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import solve_ivp
 from scipy.special import stdtr
 
 from meanfield.fields import Array
 from seedrain import seeds
 from seedrain.scenarios.scenario import Scenario
+from seedrain.work.sharing import Crew, share
 
 _BLOCKS = 200
 _FLIPS = 1999
@@ -33,26 +37,46 @@ class Findings:
     """The standard error of that."""
     z: Array
     p_value: Array
+    effect: Array
+    """As `error`, without its sign, for the strongest test."""
+    allowance: Array
+    """The effect that a model's own steps in time could have. Zero where steps are exact."""
+    are_identical: bool
+    """Whether several replicates all did the same."""
 
 
-def examine_rules(scenario: Scenario, engine: str, progress: Callable[[float], None]) -> Findings:
-    replicates, size = scenario.document["replicates"], scenario.setup.size
-    pieces = min(-(-_BLOCKS // replicates), len(scenario.times) - 1)
-    kinds = scenario.setup.initial.shape[:2]
-    sums, events, exposure = [], np.zeros(1), np.zeros(kinds)
-    steps, impossible = 0, np.zeros(kinds, dtype=bool)
-    for number in range(replicates):
-        before, expected, residuals, lengths = _one_run(scenario, engine, number)
-        weighted = _weigh(scenario, before, expected, residuals)
-        sums += [block.sum(axis=0) for block in np.array_split(weighted, pieces)]
-        events = events + size * np.abs(weighted).sum(axis=0)
-        exposure += np.tensordot(lengths, before.sum(axis=-1), 1)
-        steps += len(before)
-        if not scenario.equations.continuous:
-            impossible |= ((before + expected == 0) & (residuals > 0)).any(axis=(0, 3))
-        progress(number + 1)
+class _Steps(NamedTuple):
+    """A run's usable steps. All but `lengths` are (step, species, stage, habitat)."""
 
-    blocks = np.array(sums)  # (block, species, stage, test)
+    before: Array
+    expected: Array
+    residuals: Array
+    lengths: Array
+
+
+class _Sums(NamedTuple):
+    blocks: Array  # (block, species, stage, test)
+    events: Array
+    exposure: Array
+    allowance: Array
+    impossible: Array
+    steps: int
+
+
+def examine_rules(
+    scenario: Scenario, engine: str, progress: Callable[[float], None], crew: Crew | None = None
+) -> Findings:
+    replicates, by_number = scenario.document["replicates"], {}
+    task = partial(_sum_run, scenario, engine)
+    for number, sums in share(task, range(replicates), crew or Crew(1)):
+        by_number[number] = sums
+        progress(len(by_number))
+    runs = [by_number[number] for number in range(replicates)]
+    events, exposure, allowance, impossible, steps = (
+        np.sum(values, axis=0) for values in list(zip(*runs, strict=True))[1:]
+    )
+
+    blocks = np.concatenate([run.blocks for run in runs])
     norms = np.sqrt((blocks**2).sum(axis=0))
     tested = (events >= _FEWEST_EVENTS) & (norms > 0)
     z, p_values = np.zeros(tested.shape), np.full(tested.shape, np.inf)
@@ -64,23 +88,46 @@ def examine_rules(scenario: Scenario, engine: str, progress: Callable[[float], N
         )
     smallest = np.where(impossible, 0, p_values.min(axis=-1))
     exposure[exposure == 0] = np.nan
+    strongest = np.take_along_axis(blocks.sum(axis=0), np.abs(z).argmax(axis=-1)[..., None], -1)
     return Findings(
-        steps,
+        int(steps),
         blocks[..., 0].sum(axis=0) / exposure,
         blocks[..., 0].std(axis=0) * np.sqrt(len(blocks)) / exposure,
         np.abs(z).max(axis=-1),
         np.where(np.isinf(smallest), np.nan, smallest),
+        np.where(impossible, np.inf, np.abs(strongest[..., 0]) / exposure),
+        allowance / exposure,
+        replicates > 1 and all(np.array_equal(run.blocks, runs[0].blocks) for run in runs),
     )
 
 
-def _one_run(scenario: Scenario, engine: str, number: int) -> tuple[Array, Array, Array, Array]:
-    """For each usable step: the state before, the change expected, the residual, and its length."""
+def _sum_run(scenario: Scenario, engine: str, number: int) -> _Sums:
+    run = _one_run(scenario, engine, number)
+    pieces = min(-(-_BLOCKS // scenario.document["replicates"]), len(scenario.times) - 1)
+    weighted = _weigh(scenario, run.before, run.expected, run.residuals)
+    is_from_nothing = (run.before + run.expected == 0) & (run.residuals > 0)
+    return _Sums(
+        np.array([block.sum(axis=0) for block in np.array_split(weighted, pieces)]),
+        scenario.setup.size * np.abs(weighted).sum(axis=0),
+        np.tensordot(run.lengths, run.before.sum(axis=-1), 1),
+        _step_allowance(scenario, run),
+        is_from_nothing.any(axis=(0, 3)) & (not scenario.equations.continuous),
+        len(run.before),
+    )
+
+
+def _is_seen_at_steps(scenario: Scenario) -> bool:
+    """Whether time flows in the equations, while the model shows itself only at its steps."""
+    return scenario.equations.continuous and not scenario.model.is_compiled
+
+
+def _one_run(scenario: Scenario, engine: str, number: int) -> _Steps:
     system, setup, times = scenario.equations, scenario.setup, scenario.times
     seed = seeds.replicate(scenario.document["seed"], number)
     run = getattr(scenario.model, engine)(setup, seed)
     lengths = np.diff(times)
     # The drift at a uniformly random moment of an interval is unbiased for its mean there.
-    peeks = system.continuous and scenario.model.is_compiled
+    peeks = system.continuous and not _is_seen_at_steps(scenario)
     moments = times[:-1] + lengths * np.random.default_rng([seed, 1]).random(len(lengths))
     seen = [run.state()]
     for time in np.stack([moments, times[1:]], axis=1).ravel() if peeks else times[1:]:
@@ -93,19 +140,48 @@ def _one_run(scenario: Scenario, engine: str, number: int) -> tuple[Array, Array
     ends = states[:: 1 + peeks]
     before, lengths = ends[:-1], lengths[: len(ends) - 1]
     span = lengths[:, None, None, None]
-    expected = span * _change(scenario, before)
-    drift = expected
+    if _is_seen_at_steps(scenario):
+        drift = expected = _flow(scenario, before, span) - before
+    else:
+        drift = expected = span * _change(scenario, before)
     if peeks:
         drift = span * _change(scenario, states[1::2][: len(before)])
-    elif system.continuous:  # A model that shows itself only at its steps: the trapezoid rule.
-        drift = (expected + span * _change(scenario, ends[1:])) / 2
 
-    usable = np.ones(len(before), dtype=bool)
+    # The step that passes the ceiling is never seen, so those near it would be a biased sample.
+    reach = np.maximum(before, before + expected).sum(axis=(1, 2, 3)) * setup.size
+    usable = reach <= setup.ceiling / 2
     for arrival in setup.arrivals:
         usable &= np.arange(len(before)) != np.searchsorted(times, arrival.time) - 1
     if run.warning:  # Where a probability passes 1, the two sides differ by design.
         usable &= [not system.strain(state.reshape(system.shape)) for state in before]
-    return before[usable], expected[usable], (ends[1:] - before - drift)[usable], lengths[usable]
+    residuals = ends[1:] - before - drift
+    return _Steps(before[usable], expected[usable], residuals[usable], lengths[usable])
+
+
+def _flow(scenario: Scenario, states: Array, span: Array) -> Array:
+    """Where the equations take each state in its span of time; NaN if they cannot be solved."""
+
+    def velocity(_: float, flat: Array) -> Array:
+        return (span * _change(scenario, np.maximum(flat, 0).reshape(states.shape))).ravel()
+
+    with np.errstate(all="ignore"):
+        path = solve_ivp(velocity, (0, 1), states.ravel(), "DOP853", rtol=1e-8, atol=1e-12)
+    return path.y[:, -1].reshape(states.shape) if path.success else np.full_like(states, np.nan)
+
+
+def _step_allowance(scenario: Scenario, run: _Steps) -> Array:
+    """How far right rules could miss the flow by holding their rates fixed through each step.
+
+    That is of second order in the share of individuals to whom something happens in a step. Births
+    and deaths can cancel in the equations, so the share is read from the variance too.
+    """
+    if not (_is_seen_at_steps(scenario) and len(run.before)):
+        return np.zeros(run.before.shape[1:3])
+    span, total = run.lengths[:, None, None, None], run.before.sum(axis=0)
+    euler = np.abs(run.expected - span * _change(scenario, run.before)).sum(axis=0)
+    variance = (np.diff(run.residuals, axis=0) ** 2).sum(axis=0) / 2 * scenario.setup.size
+    turnover = np.minimum(np.divide(variance, total, out=np.zeros_like(total), where=total > 0), 1)
+    return (2 * euler + total * turnover**2 / 2).sum(axis=-1)
 
 
 def _change(scenario: Scenario, states: Array) -> Array:

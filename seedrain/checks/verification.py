@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
+from scipy.special import ndtri
 
-from seedrain.checks.residuals import examine_rules
-from seedrain.checks.sizing import round_size, typical_abundances, well_mixed
+from meanfield.fields import Array
+from seedrain.checks.residuals import Findings, examine_rules
+from seedrain.checks.sizing import mean_total, round_size, well_mixed
 from seedrain.errors import refusal
-from seedrain.feasibility import EngineLike, prepare, with_engine
+from seedrain.feasibility import EngineLike, prepare, runs_own_code, with_engine
 from seedrain.output.palette import shorten
 from seedrain.output.progress import progress_bar
 from seedrain.output.study import Folder, Study, settings_of
@@ -20,6 +22,7 @@ from seedrain.output.style import new_figure, styled
 from seedrain.output.text import jsonable
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.scenario import Scenario
+from seedrain.verdict.judgement import SEED_ADVICE
 
 _STEPS = 50
 _LONGEST_FLOW = 10
@@ -33,11 +36,13 @@ class Verification(Study):
     kind = "verify"
 
     consistent: bool | None
-    """None if too little happened for any test."""
+    """None if the test cannot decide; the sentence says why."""
     p_value: float
     suspects: list[dict[str, Any]]
     """The `species` and `stage` whose rule is off, the clearest first."""
     steps: int
+    step_length_needed: float | None = None
+    """Where a model's steps are too long to decide: about the length that would."""
     _table: pd.DataFrame
 
     def table(self) -> pd.DataFrame:
@@ -46,7 +51,7 @@ class Verification(Study):
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain verify --json` prints."""
-        keys = "consistent p_value suspects steps sentence warnings"
+        keys = "consistent p_value suspects steps step_length_needed sentence warnings"
         rules = self._table.reset_index().to_dict("records")
         return jsonable({key: getattr(self, key) for key in keys.split()} | {"rules": rules})
 
@@ -78,7 +83,7 @@ class Verification(Study):
 def verify(
     scenario: ScenarioLike,
     *,
-    engine: EngineLike = "fast",
+    engine: EngineLike | None = None,
     size: float | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -99,8 +104,8 @@ def verify(
     name = with_engine(given, engine)[1]
     asked = {*(set or ()), *("size",) * bool(size), *("replicates",) * bool(replicates)}
     tested = _affordable(scenario, given, name, asked) if given.model.is_compiled else given
-    tested = prepare(*with_engine(tested, engine))[0]
-    settings = settings_of(tested.document, engine=str(engine), level=level)
+    tested = prepare(*with_engine(tested, engine or name))[0]
+    settings = settings_of(tested.document, engine=str(engine or name), level=level)
     Verification.check_folder(out, settings, force)
     with progress_bar("replicates", tested.document["replicates"], progress) as report:
         found = examine_rules(tested, name, report)
@@ -112,19 +117,43 @@ def verify(
         | {"z": found.z.ravel(), "p_value": found.p_value.ravel()},
         index=pd.Index(np.repeat(tested.species, len(stages) or 1), name="species"),
     )
-    flagged = table[table["p_value"] < level].sort_values(["p_value", "z"], ascending=[True, False])
+    # A rejection stands if the effect is surely more than the model's own steps can account for.
+    beyond = found.effect * (1 + ndtri(level) / np.maximum(found.z, 1)) > found.allowance
+    is_off = found.p_value < level
+    flagged = table[(is_off & (beyond | (found.allowance == 0))).ravel()]
+    flagged = flagged.sort_values(["p_value", "z"], ascending=[True, False])
     suspects = [{"species": name, "stage": row.get("stage")} for name, row in flagged.iterrows()]
-    p_value = float(table["p_value"].min())
+    p_value, step_length = float(table["p_value"].min()), None
+    if np.isnan(p_value):
+        doubt = "too little happened to test any rule; use a larger size."
+    elif found.are_identical and runs_own_code(tested):
+        doubt, suspects = f"all replicates are identical, so there is no test. {SEED_ADVICE}", []
+    elif is_off.any() and not suspects:
+        step_length = _deciding_step(tested, found, is_off)
+        doubt = (
+            "the test is undecided: the steps differ from the equations, but by no more than "
+            f"steps of this length can. A step_length of {step_length:g} or less should decide."
+        )
+    else:
+        doubt = None
+    setting = f"Over {found.steps:,} steps with {tested.size_text}"
     return Verification(
         settings=settings,
-        sentence=_sentence(tested, found.steps, p_value, level, suspects),
-        warnings=_warnings(given, table),
-        consistent=None if np.isnan(p_value) else not suspects,
+        sentence=f"{setting}, {doubt or _finding(tested, p_value, level, suspects)}",
+        warnings=[*given.warnings, *_warnings(given, table)],
+        consistent=None if doubt else not suspects,
         p_value=p_value,
         suspects=suspects,
         steps=found.steps,
+        step_length_needed=step_length,
         _table=table,
     ).saved(out, force)
+
+
+def _deciding_step(tested: Scenario, found: Findings, is_off: Array) -> float:
+    """The allowance shrinks with the step, and a real fault does not. A power of ten."""
+    ratio = min((found.effect / found.allowance)[is_off].max(), 1)
+    return float(10 ** np.floor(np.log10(tested.times[1] * ratio / 3)))
 
 
 def _affordable(source: ScenarioLike, given: Scenario, engine: str, asked: Any) -> Scenario:
@@ -140,28 +169,24 @@ def _affordable(source: ScenarioLike, given: Scenario, engine: str, asked: Any) 
         changes["replicates"] = replicates
     tested = load_scenario(mixed, set=changes)
     if "size" not in asked and (engine == "mesa" or is_continuous):
-        density = 1 if given.model.on_sites else np.maximum(typical_abundances(tested).sum(), 1e-9)
+        density = 1 if given.model.on_sites else max(mean_total(tested), 1e-9)
         size = round_size(max(individuals, 10 * len(given.species)) / density, given)
         if size < given.setup.size:
             tested = load_scenario(tested, size=size)
     return replace(tested, name=given.name)
 
 
-def _sentence(
-    tested: Scenario, steps: int, p_value: float, level: float, suspects: list[dict[str, Any]]
-) -> str:
-    setting = f"Over {steps:,} steps with {tested.size_text}"
-    if np.isnan(p_value):
-        return f"{setting}, too little happened to test any rule; use a larger size."
+def _finding(tested: Scenario, p_value: float, level: float, suspects: list[dict[str, Any]]) -> str:
     evidence = f"p {'< 1e-12' if p_value < 1e-12 else f'= {p_value:.2g}'}; level {level:g}"
     if not suspects:
-        return f"{setting}, the rules are consistent with the equations ({evidence})."
+        return f"the rules are consistent with the equations ({evidence})."
     first, others = suspects[0], len(suspects) - 1
     whose = f"the {first['stage']}s of " * bool(first["stage"]) + f'"{first["species"]}"'
+    hidden = " Space, or any state that `read` leaves out, looks just like a wrong rule."
     return (
-        f"{setting}, the rules are not consistent with the equations ({evidence}): most clearly "
-        f"for {whose}{f', and for {others} more' * bool(others)}."
-    )
+        f"the rules are not consistent with the equations ({evidence}): most clearly for "
+        f"{whose}{f', and for {others} more' * bool(others)}."
+    ) + hidden * (not tested.model.is_compiled)
 
 
 def _warnings(given: Scenario, table: pd.DataFrame) -> list[str]:
@@ -170,8 +195,5 @@ def _warnings(given: Scenario, table: pd.DataFrame) -> list[str]:
         "The test holds under global mixing, so the map was left out.": given.setup.is_local,
         "Leaping is approximate by design, so exact events were tested.": given.setup.leap_error,
         f"{untested} of {len(table)} rules had too few random events to be tested.": untested,
-        "A model seen only at its steps is tested up to an error of order step_length.": (
-            given.equations.continuous and not given.model.is_compiled
-        ),
     }
     return [note for note, applies in notes.items() if applies]

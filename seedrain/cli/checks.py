@@ -8,7 +8,6 @@ import typer
 import seedrain
 from seedrain.cli.common import (
     Drawn,
-    Engine,
     Force,
     Json,
     Out,
@@ -24,6 +23,7 @@ from seedrain.cli.common import (
     refusals,
     show,
 )
+from seedrain.cli.runs import AnyEngine
 
 
 def theory(
@@ -45,7 +45,7 @@ def theory(
 
 def converge(
     scenario: Scenario,
-    engine: Engine = "fast",
+    engine: AnyEngine = None,
     sizes: Annotated[str | None, typer.Option(help="The ladder, as in 100,400,1600.")] = None,
     replicates: Replicates = None,
     seed: Seed = None,
@@ -68,7 +68,7 @@ def converge(
 
 def verify(
     scenario: Scenario,
-    engine: Engine = "fast",
+    engine: AnyEngine = None,
     size: Size = None,
     replicates: Replicates = None,
     seed: Seed = None,
@@ -90,7 +90,7 @@ def verify(
 
 def extinction(
     scenario: Scenario,
-    engine: Engine = "fast",
+    engine: AnyEngine = None,
     size: Size = None,
     replicates: Replicates = None,
     seed: Seed = None,
@@ -113,7 +113,7 @@ def invasion(
     scenario: Scenario,
     species: Annotated[str | None, typer.Option(help="The invader's name.")] = None,
     founders: Annotated[int, typer.Option(help="Adults introduced.")] = 1,
-    engine: Engine = "fast",
+    engine: AnyEngine = None,
     size: Size = None,
     replicates: Replicates = None,
     seed: Seed = None,

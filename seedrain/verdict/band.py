@@ -45,10 +45,10 @@ def species_scale(mean_field: Array, individual: float) -> Array:
     return np.maximum(mean_field, np.maximum(floor, individual))
 
 
-def gap_band(runs: Array, mean_field: Array, individual: float) -> Band:
+def gap_band(runs: Array, mean_field: Array, individual: float, scale: Array | None = None) -> Band:
     """The band from `runs` (replicate, time, species), whose first time is the common start."""
     count = len(runs)
-    scale = species_scale(mean_field, individual)
+    scale = species_scale(mean_field, individual) if scale is None else scale
     mean = runs.mean(axis=0)
     gap = (mean - mean_field) / scale
     gap[0] = 0

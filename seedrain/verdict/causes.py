@@ -1,23 +1,48 @@
-"""Why individuals leave their mean field. Each cause is tested for, never assumed."""
+"""Why individuals leave their mean field. Each cause is tested for, never assumed.
 
-from dataclasses import dataclass, replace
-from typing import Any
+A cause counts only if it was at work by the time that the departure began.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from abm.habitats import Habitats
-from abm.setup import MOST_INDIVIDUALS, Setup
-from meanfield import Trajectory, find_equilibrium
+from meanfield import Trajectory, solve
+from meanfield.equilibria import search_equilibrium, settle
 from meanfield.fields import Array
-from seedrain.ensemble import Ensemble, simulate
+from seedrain import seeds
+from seedrain.checks.residuals import examine_rules
+from seedrain.feasibility import runs_own_code
 from seedrain.scenarios.scenario import Scenario
+from seedrain.verdict.budget import Budget, OutOfTime
+from seedrain.verdict.controls import Controls, Untestable
 from seedrain.verdict.decision import Comparison
-from seedrain.work.sharing import Crew
+from seedrain.work.sharing import Crew, share
 
-_CONTROL_REPLICATES = 200
-_CONTROL_GROWTH = 100
-_CONTROL_LEAP_ERROR = 0.02
+RULES, SPACE, EXTINCTION = "rules", "space", "extinction"
+ALTERNATIVE_STATES, CAPPED, SMALL_SIZE = "alternative states", "capped probability", "small size"
+_ORDER = (RULES, SPACE, SMALL_SIZE, ALTERNATIVE_STATES, EXTINCTION, CAPPED)
+
 _RESTARTS = 8
+_MOST_UNSETTLED = 3
+_RULES_LEVEL = 1e-3
+_RULES_REPLICATES = (20, 200)
+_RULES_STEPS = 4000
+"""Replicates x steps, beyond which more replicates are not worth their time."""
+
+
+@dataclass
+class Diagnosis:
+    """Each by the name of a cause: its evidence; or why it could not be tested."""
+
+    causes: dict[str, str] = field(default_factory=dict)
+    untested: dict[str, str] = field(default_factory=dict)
+    not_found: list[str] = field(default_factory=list)
+    """Causes whose test ran to its end, and found nothing."""
+    later: str | None = None
+    """Extinction that came only after the departure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,124 +50,196 @@ class Departure:
     """An ensemble that departs from its mean field."""
 
     scenario: Scenario
-    ensemble: Ensemble
+    engine: str
     trajectory: Trajectory
     comparison: Comparison
     crew: Crew
+    budget: Budget
 
-    def causes(self) -> dict[str, str]:
-        """The evidence for each cause that was found."""
-        tests = {
-            "space": self._space,
-            "alternative states": self._alternative_states,
-            "extinction": self._extinction,
-            "capped probability": self._capped,
-        }
-        found = {cause: evidence for cause, test in tests.items() if (evidence := test())}
-        c = self.comparison
-        is_mostly_loss = (self._pull() >= np.maximum(np.abs(c.band.gap), c.margin) / 2).any()
-        is_explained = is_mostly_loss or found.keys() - {"extinction"}
-        if not is_explained and (evidence := self._small_size()):
-            return {"small size": evidence} | found
+    def diagnose(self) -> Diagnosis:
+        found, scenario = Diagnosis(), self.scenario
+        test = partial(self._test, found)
+        if not self.comparison.outside.any():  # The means match; only the losses depart.
+            found.causes[EXTINCTION] = self._loss(self.comparison.losses.by_species)
+            return found
+        controls = Controls(scenario, self.comparison, self._points, self.crew, self.budget)
+        self._judge_extinction(found)
+        if evidence := self._capped():
+            found.causes[CAPPED] = evidence
+        if scenario.setup.is_local:
+            test(SPACE, controls.mixed, 0.8)
+        if runs_own_code(scenario) and SPACE not in found.causes:
+            test(RULES, self._rules, 0.6)
+        if RULES not in found.causes:  # Else the equations' basins say nothing of the runs.
+            test(ALTERNATIVE_STATES, self._alternative_states, 0.6)
+        is_explained = found.causes.keys() - {EXTINCTION, RULES} or self._is_mostly_loss(found)
+        if not is_explained and SPACE not in found.untested:
+            test(SMALL_SIZE, controls.larger, 1)
+        if SMALL_SIZE in found.causes:  # Rules may differ by a term that fades with size.
+            found.causes.pop(RULES, None)
+        elif not scenario.model.is_compiled and (RULES in found.causes or not found.causes):
+            found.untested[SPACE] = (
+                "your model cannot be mixed for a control, and any state that `read` leaves out "
+                "acts like a wrong rule"
+            )
+        found.causes = {cause: found.causes[cause] for cause in _ORDER if cause in found.causes}
         return found
 
+    def _test(
+        self, found: Diagnosis, cause: str, test: Callable[[], str | None], share: float
+    ) -> None:
+        try:
+            with self.budget.share(share):
+                evidence = test()
+        except OutOfTime:
+            found.untested[cause] = "the diagnosis ran out of time"
+        except Untestable as reason:
+            found.untested[cause] = str(reason)
+        else:
+            if evidence:
+                found.causes[cause] = evidence
+            else:
+                found.not_found.append(cause)
+
+    @cached_property
+    def _onset(self) -> int:
+        """The first record at which the band lies outside the margin."""
+        return int(self.comparison.outside.any(axis=1).argmax())
+
+    @cached_property
+    def _points(self) -> Array:
+        """The departure's first stretch, which ends when the gap is large or nearly its largest."""
+        c = self.comparison
+        gap = (np.abs(c.band.gap) * c.outside).max(axis=1)
+        return c.outside[: (gap >= min(4 * c.margin, 0.9 * gap.max())).argmax() + 1]
+
+    @cached_property
     def _pull(self) -> Array:
         """How far lost runs pull a mean down, where it is surely low: (time, species)."""
         c = self.comparison
         return (c.runs == 0).mean(axis=0) * c.mean_field / c.band.scale * (c.band.high < 0)
 
-    def _extinction(self) -> str | None:
-        """Lost runs pull a species' mean down by a good part of the margin."""
+    def _judge_extinction(self, found: Diagnosis) -> None:
+        """Lost runs pull a species' mean down by half the margin, and did so from the onset."""
         c = self.comparison
-        lost = (c.runs == 0).mean(axis=0)
-        pull = self._pull()
-        if pull.max() < c.margin / 2:
-            return None
-        # The last of the times with the strongest pull.
-        back, species = np.unravel_index(pull[::-1].argmax(), pull.shape)
-        time = len(pull) - 1 - back
+        is_strong = self._pull >= c.margin / 2
+        # A tenth of the margin at the onset, so that one early loss in many runs is not enough.
+        is_timely = ((c.runs[:, self._onset] == 0).mean(axis=0) >= c.margin / 10) & (
+            c.mean_field[self._onset] > 0
+        )
+        if (timely := self._pull * is_strong * is_timely).any():
+            found.causes[EXTINCTION] = self._loss(timely)
+        elif is_strong.any():
+            found.later = self._loss(self._pull)
+        else:
+            found.not_found.append(EXTINCTION)
+
+    def _is_mostly_loss(self, found: Diagnosis) -> bool:
+        c, length = self.comparison, len(self._points)
+        is_half = self._pull >= np.maximum(np.abs(c.band.gap), c.margin) / 2
+        return EXTINCTION in found.causes and bool(is_half[:length].any())
+
+    def _loss(self, weight: Array) -> str:
+        """In words, at the last of the times with the greatest `weight` (time, species)."""
+        c = self.comparison
+        back, species = np.unravel_index(weight[::-1].argmax(), weight.shape)
+        time = len(weight) - 1 - back
+        lost = int((c.runs[:, time, species] == 0).sum())
         when, name = self.scenario.when(self.scenario.times[time]), self.scenario.species[species]
         return (
-            f'by {when}, "{name}" had died out in {lost[time, species]:.0%} of replicates, '
-            "while the mean field kept "
-            f"it at {c.mean_field[time, species]:.3g}"
+            f'at {when}, "{name}" had died out in {lost:,} of {len(c.runs):,} replicates, while '
+            f"the mean field kept it at {c.mean_field[time, species]:.3g}"
         )
-
-    def _space(self) -> str | None:
-        """The same community, well mixed, comes much closer."""
-        if not self.scenario.setup.is_local:
-            return None
-        return self._control("with global mixing", replace(self.scenario.setup, space=None))
-
-    def _small_size(self) -> str | None:
-        """The same community, well mixed and larger, comes much closer."""
-        setup, factor = (
-            self.scenario.setup,
-            _CONTROL_GROWTH if self.scenario.model.is_compiled else 10,
-        )
-        if self.comparison.runs.sum(axis=2).max() * setup.size * factor > MOST_INDIVIDUALS:
-            return None
-        larger = replace(
-            setup,
-            size=setup.size * factor,
-            initial=setup.initial * factor,
-            habitats=Habitats(setup.habitats.sizes * factor, setup.habitats.tolerates),
-            space=None,
-            ceiling=MOST_INDIVIDUALS,
-            arrivals=tuple(replace(a, count=a.count * factor) for a in setup.arrivals),
-            leap_error=_CONTROL_LEAP_ERROR if setup.parameters.continuous else None,
-        )
-        return self._control(f"at {factor} times the size", larger)
-
-    def _control(self, change: str, setup: Setup[Any]) -> str | None:
-        """Run a control, and see whether it halves the gap at the points of departure."""
-        c = self.comparison
-        replicates = min(
-            len(c.runs), _CONTROL_REPLICATES if self.scenario.model.is_compiled else 20
-        )
-        control = replace(
-            self.scenario,
-            setup=setup,
-            times=self.scenario.times[: len(c.mean_field)],
-            document=self.scenario.document | {"replicates": replicates},
-        )
-        # A subclass has rules of its own, which only its own agents can be a control for.
-        if self.scenario.has_own_rules:
-            return None
-        mean = simulate(control, "fast", self.crew).abundance.sum(axis=-1).mean(axis=0)
-        before = np.abs(c.band.gap)[c.outside].mean()
-        after = (np.abs(mean - c.mean_field) / c.band.scale)[c.outside].mean()
-        if not after < before / 2:
-            return None
-        return f"{change}, the mean gap where the two part falls from {before:.1%} to {after:.1%}"
-
-    def _alternative_states(self) -> str | None:
-        """Restarted from where a replicate ended, the equations reach another stable state."""
-        c, equations = self.comparison, self.scenario.equations
-        if not c.is_complete:
-            return None
-        distance = (np.abs(c.runs[:, -1] - c.mean_field[-1]) / c.band.scale[-1]).max(axis=1)
-        furthest = sorted(self.ensemble.states, key=lambda r: -distance[r])[:_RESTARTS]
-        home = find_equilibrium(equations, self.trajectory.state)
-        usual = equations.abundance(home.state).sum(axis=1) if home else c.mean_field[-1]
-        for replicate in furthest:
-            other = find_equilibrium(equations, self.ensemble.states[replicate])
-            if not other or not other.stable:
-                continue
-            totals = equations.abundance(other.state).sum(axis=1)
-            shift = np.abs(totals - usual) / c.band.scale[-1]
-            if shift.max() > c.margin:
-                i = int(shift.argmax())
-                return (
-                    f"replicate {replicate} ended in the basin of another stable equilibrium, "
-                    f'where "{self.scenario.species[i]}" is {totals[i]:.3g}, not {usual[i]:.3g}'
-                )
-        return None
 
     def _capped(self) -> str | None:
         """The equations used a probability above 1 before the two parted."""
         warning = self.trajectory.warning
-        parted = self.scenario.times[self.comparison.outside.any(axis=1).argmax()]
-        if not warning or warning.time >= parted:
+        if not warning or warning.time >= self.scenario.times[self._onset]:
             return None
         return f"{self.scenario.describe(warning)} in the equations, where individuals use 1"
+
+    def _rules(self) -> str | None:
+        """`verify`'s test, on the steps up to the onset."""
+        scenario, times = self.scenario, self.scenario.times[: self._onset + 1]
+        replicates = int(
+            np.clip(min(len(self.comparison.runs), _RULES_STEPS / len(times)), *_RULES_REPLICATES)
+        )
+        early = replace(
+            scenario,
+            setup=replace(scenario.setup, space=None),
+            times=times if scenario.equations.continuous else np.arange(times[-1] + 1),
+            document=scenario.document | {"replicates": replicates},
+        )
+        found = examine_rules(early, "mesa", self.budget.check, self.crew)
+        if np.isnan(found.p_value).all():
+            raise Untestable("too little happened before the departure")
+        matters = found.effect * times[-1] >= self.comparison.margin / 5
+        z = np.where((found.p_value < _RULES_LEVEL) & matters, found.z, -1)
+        if z.max() < 0:
+            return None
+        at = np.unravel_index(z.argmax(), z.shape)
+        evidence = (
+            f"{'under global mixing and ' * scenario.setup.is_local}up to "
+            f'{scenario.when(times[-1])}, "{scenario.species[at[0]]}" does not change as the '
+            f"equations expect from the same abundances (p < {_RULES_LEVEL:g})"
+        )
+        if found.effect[at] <= found.allowance[at]:
+            evidence += ", though steps of this length could account for that"
+        return evidence
+
+    def _alternative_states(self) -> str | None:
+        """Restarted from a replicate's state at the onset, the equations settle elsewhere."""
+        c, scenario = self.comparison, self.scenario
+        if self.trajectory.stop:
+            raise Untestable("the mean field stops")
+        now, usual, unsettled = scenario.times[self._onset], None, 0
+        arrivals = [replace(i, time=i.time - now) for i in scenario.introductions if i.time > now]
+        for replicate, state in self._states_at_onset().items():
+            if arrivals and now < scenario.times[-1]:
+                rest = [scenario.times[-1] - now]
+                state = solve(scenario.equations, state, rest, arrivals).state
+            other = settle(scenario.equations, state, self.budget.check)
+            if (unsettled := unsettled + (not other)) == _MOST_UNSETTLED:
+                raise Untestable("restarted from the replicates, the equations do not settle")
+            if not other or not other.stable:
+                continue
+            if usual is None:
+                home = search_equilibrium(
+                    scenario.equations, self.trajectory.state, self.budget.check
+                )
+                if not home:
+                    raise Untestable("no equilibrium was found for the mean field itself")
+                usual = scenario.equations.abundance(home.state).sum(axis=1)
+            totals = scenario.equations.abundance(other.state).sum(axis=1)
+            shift = np.abs(totals - usual) / c.band.scale[-1]
+            if shift.max() > c.margin:
+                i = int(shift.argmax())
+                return (
+                    f"by {scenario.when(now)}, replicate {replicate} was in the basin of another "
+                    f'stable equilibrium, where "{scenario.species[i]}" is {totals[i]:.3g}, not '
+                    f"{usual[i]:.3g}"
+                )
+        return None
+
+    def _states_at_onset(self) -> dict[int, Array]:
+        """Of the replicates that stray furthest, then and at the end. They are run again."""
+        c, at = self.comparison, [self._onset, -1]
+        distance = (np.abs(c.runs[:, at] - c.mean_field[at]) / c.band.scale[at]).max(axis=2)
+        furthest = np.argsort(-distance, axis=0, kind="stable")[:_RESTARTS].ravel().tolist()
+        numbers = list(dict.fromkeys(furthest))[:_RESTARTS]
+        if self.scenario.start.size == len(self.scenario.species):
+            return {number: c.runs[number, self._onset] for number in numbers}
+        task, states = partial(_state_at, self.scenario, self.engine, self._onset), {}
+        for number, state in share(task, numbers, self.crew):
+            states[number] = state
+            self.budget.check()
+        return {number: states[number] for number in numbers}
+
+
+def _state_at(scenario: Scenario, engine: str, record: int, number: int) -> Array:
+    seed = seeds.replicate(scenario.document["seed"], number)
+    run = getattr(scenario.model, engine)(scenario.setup, seed)
+    run.advance(scenario.times[1 : record + 1])
+    state = run.state() / scenario.setup.size
+    run.close()
+    return state

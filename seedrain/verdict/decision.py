@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from meanfield.fields import Array
-from seedrain.verdict.band import LEVEL, Band, gap_band
+from seedrain.verdict.band import LEVEL, Band, gap_band, species_scale
+from seedrain.verdict.losses import Losses, find_losses
 
 AGREES, DEPARTS, INCONCLUSIVE = "agrees", "departs", "inconclusive"
 
@@ -21,6 +22,7 @@ class Comparison:
     band: Band
     margin: float
     is_complete: bool
+    losses: Losses
 
     @property
     def outside(self) -> Array:
@@ -34,9 +36,15 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        if self.outside.any():
+        if self.outside.any() or self.losses.are_surely_usual:
             return DEPARTS
-        return AGREES if self.is_complete and self.bound <= self.margin else INCONCLUSIVE
+        is_close = self.is_complete and self.bound <= self.margin
+        return AGREES if is_close and not self.losses.are_usual else INCONCLUSIVE
+
+    @property
+    def are_identical(self) -> bool:
+        """Whether several runs did just the same, other than die out at once."""
+        return len(self.runs) > 1 and self.runs[0, 1:].any() and not np.ptp(self.runs, axis=0).any()
 
     def replicates_needed(self) -> int:
         """About how many replicates would settle an inconclusive verdict."""
@@ -51,6 +59,8 @@ class Comparison:
         beyond = (real > 0) & (gap > self.margin)
         to_depart = (spread * noise[beyond] / (gap[beyond] - self.margin)) ** 2
         needed = max(min(to_agree.max(), to_depart.min(initial=np.inf)), 2 * count, 20)
+        if self.losses.are_usual:
+            needed = max(self.losses.replicates_needed(), 2 * count, 20)
         unit = 10 ** (int(math.log10(needed)) - 1)
         return math.ceil(needed / unit) * unit
 
@@ -61,4 +71,9 @@ def compare(abundance: Array, mean_field: Array, size: float, margin: float) -> 
     running = int((~np.isnan(runs).any(axis=(0, 2)) & ~np.isnan(expected).any(axis=1)).sum())
     is_complete = running == len(expected)
     runs, expected = runs[:, :running], expected[:running]
-    return Comparison(runs, expected, gap_band(runs, expected, 1 / size), margin, is_complete)
+    losses = find_losses(runs, expected, 1 / size)
+    # The floor must not hide the loss of a species while it is rare.
+    scale = species_scale(expected, 1 / size)
+    scale = np.where(losses.by_species > 0.5, np.maximum(expected, 1 / size), scale)
+    band = gap_band(runs, expected, 1 / size, scale)
+    return Comparison(runs, expected, band, margin, is_complete, losses)
