@@ -37,6 +37,13 @@ def _totals(scenario: Scenario) -> Array:
     return totals[~np.isnan(totals).any(axis=1)]
 
 
+def typical_abundances(scenario: Scenario) -> Array:
+    """Each species' mean field over the later half of the run; if all fade, a tenth of its peak."""
+    totals = _totals(scenario)
+    later = totals[len(totals) // 2 :].mean(axis=0)
+    return totals.max(axis=0) / 10 if later.max() < totals.max() / 100 else later
+
+
 def mean_total(scenario: Scenario) -> float:
     """All species' mean field together, averaged over the run: the work per size and time."""
     return float(_totals(scenario).sum(axis=1).mean())
@@ -49,10 +56,7 @@ def default_ladder(scenario: Scenario, engine: str, replicates: int) -> list[flo
     peak = max(totals.sum(axis=1).max(), 1e-9)
     if not scenario.model.is_compiled:
         return _around_own_size(scenario, replicates * (len(scenario.times) - 1) * peak)
-    # A species on its way out is measured against a tenth of its peak.
-    typical = totals[len(totals) // 2 :].mean(axis=0)
-    if typical.max() < totals.max() / 100:
-        typical = totals.max(axis=0) / 10
+    typical = typical_abundances(scenario)
     rarest = typical[typical >= 0.02 * typical.max()].min() or 1
     if engine == "fast":
         factors, lowest = 4 ** np.arange(5), _RAREST / rarest

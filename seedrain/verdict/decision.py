@@ -44,7 +44,8 @@ class Comparison:
     @property
     def are_identical(self) -> bool:
         """Whether several runs did just the same, other than die out at once."""
-        return len(self.runs) > 1 and self.runs[0, 1:].any() and not np.ptp(self.runs, axis=0).any()
+        is_alive = bool(self.runs[0, 1:].any())
+        return len(self.runs) > 1 and is_alive and not np.ptp(self.runs, axis=0).any()
 
     def replicates_needed(self) -> int:
         """About how many replicates would settle an inconclusive verdict."""

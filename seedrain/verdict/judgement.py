@@ -58,7 +58,7 @@ def judge(
         return Judgement(DEPARTS, sentence, found.causes, departures, untested=found.untested)
     opening = f"{setting}, the comparison is inconclusive"
     if not comparison.is_complete:
-        stops = [("a replicate", stop) for stop in ensemble.stops.values()]
+        stops: list[tuple[str, Any]] = [("a replicate", stop) for stop in ensemble.stops.values()]
         stops[:0] = [("the mean field", trajectory.stop)] if trajectory.stop else []
         who, stop = min(stops, key=lambda pair: pair[1].time)
         so_far = "no departure shows early on, and " if len(comparison.mean_field) > 1 else ""
