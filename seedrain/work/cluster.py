@@ -1,5 +1,7 @@
 """A Dask cluster as an executor, whose workers must run the same code as this process."""
 
+import asyncio
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
@@ -34,18 +36,26 @@ def connect(scheduler: object) -> Iterator["Client"]:
     except (OSError, ValueError, TypeError) as error:
         problem = f"no Dask scheduler answers at {scheduler} ({error})"
         raise refusal("scheduler", f"{problem}; check the address") from None
+    logging.getLogger("distributed.client").addFilter(_is_news)
     try:
         yield client
     finally:
         with suppress(OSError):  # The scheduler may be gone.
             client.close()
+        logging.getLogger("distributed.client").removeFilter(_is_news)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Dask logs a lost connection with several tracebacks; `Cluster` says it in a sentence."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, OSError | asyncio.CancelledError)
 
 
 class Cluster(Generic[T]):
     """Does `work` on lists of numbers. Leaving the `with` block cancels what is unfinished."""
 
     def __init__(self, client: "Client", work: Callable[[list[int]], T]) -> None:
-        import cloudpickle
+        import cloudpickle  # type: ignore[import-untyped]
 
         self._client, self._is_waiting = client, False
         self._executor = client.get_executor(pure=False)

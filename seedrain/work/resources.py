@@ -37,8 +37,8 @@ def _memory_limits() -> Iterator[tuple[int, str]]:
     """Each limit in bytes, and what sets it."""
     if hasattr(os, "sysconf"):
         yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), "this computer"
-    else:
-        import psutil  # It is installed on Windows only.
+    else:  # Windows, where psutil is installed with seedrain
+        import psutil  # type: ignore[import-untyped]
 
         yield psutil.virtual_memory().total, "this computer"
     for file in _group_files():

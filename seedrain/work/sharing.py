@@ -147,7 +147,7 @@ def _end_with(parent: int) -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
     else:  # On Windows, an orphan keeps its parent's number.
-        import psutil
+        import psutil  # type: ignore[import-untyped]
 
         with suppress(psutil.NoSuchProcess):
             psutil.Process(parent).wait()
