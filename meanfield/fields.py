@@ -38,6 +38,7 @@ class Spec:
     high: float = LARGEST
     options: tuple[Any, ...] = ()
     diagonal: float | None = None  # of a matrix, where the model fixes it
+    diagonal_remedy: str = ""  # for someone who gives another diagonal
     is_setting: bool = False  # of a trait: whether scenarios list it under [parameters]
 
     def numbers(self, key: str, value: Any) -> Array:
@@ -104,9 +105,9 @@ def trait(
     return field(default=default, metadata={"spec": spec})
 
 
-def matrix(*symbols: str, diagonal: float | None = None) -> Any:
+def matrix(*symbols: str, diagonal: float | None = None, diagonal_remedy: str = "") -> Any:
     """Interactions: entry [i][j] is the effect of species j on species i."""
-    spec = Spec("matrix", symbols, -LARGEST, diagonal=diagonal)
+    spec = Spec("matrix", symbols, -LARGEST, diagonal=diagonal, diagonal_remedy=diagonal_remedy)
     return field(default=0.0, metadata={"spec": spec})
 
 

@@ -28,7 +28,7 @@ def new(
     ready = _ready()
     if scenario not in ready:
         raise refusal(scenario, f"no ready scenario has this name. {suggest(scenario, ready)}")
-    target = Path(out or "")
+    target = Path(os.path.expanduser(out or ""))
     if target.is_dir():
         target /= f"{scenario}.toml"
     if target.exists() and not force:
@@ -43,7 +43,7 @@ def new(
 
 def locate(scenario: str | os.PathLike[str]) -> Path:
     """The file of that name if there is one, else the ready scenario."""
-    name = os.fspath(scenario)
+    name = os.path.expanduser(scenario)
     if os.path.isfile(name):
         return Path(name)
     ready = _ready()

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MOST_LISTED = 30
+
 
 class InputError(ValueError):
     """Input that seedrain refuses. The message names the place, the cause and the remedy."""
@@ -13,7 +15,21 @@ def refusal(place: object, problem: str) -> InputError:
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
-    """Offer the nearest of the `known` words, and list them."""
+    """List the `known` words, after offering one of them if it is near."""
     words = list(known)
-    nearest = get_close_matches(str(word).lower(), words, n=1, cutoff=0)[0]
-    return f'Did you mean "{nearest}"? Known: {", ".join(words)}'
+    return f"{did_you_mean(word, words)} Known: {listed(words, quote='')}".lstrip()
+
+
+def did_you_mean(word: object, known: Iterable[str]) -> str:
+    """A question, if `word` looks like a slip for a known word or is a part of it; else nothing."""
+    typed, words = str(word).casefold(), {word.casefold(): word for word in known}
+    near = get_close_matches(typed, [w for w in words if len(w) > 2 or w == typed], 1, 0.7)
+    near += [word for word in words if len(typed) > 2 and typed in word]
+    return f'Did you mean "{words[near[0]]}"?' if near else ""
+
+
+def listed(words: Iterable[str], quote: str = '"') -> str:
+    """The words for a message; of many, the first few."""
+    quoted = [f"{quote}{' '.join(word.split())}{quote}" for word in words]
+    more = len(quoted) - _MOST_LISTED
+    return ", ".join(quoted[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)

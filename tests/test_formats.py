@@ -83,7 +83,7 @@ def npy(array):
     ids=["spaces", "semicolons", "commas", "esri", "npy", "npy, big-endian"],
 )
 def test_maps_in_any_format_match(tmp_path, content):
-    np.testing.assert_array_equal(read_map(saved(tmp_path, content), []), MAP)
+    np.testing.assert_array_equal(read_map(saved(tmp_path, content), []).cells, MAP)
 
 
 @pytest.mark.extras
@@ -96,7 +96,7 @@ def test_a_geotiff_matches(tmp_path, south_up):
         raster.write(np.nan_to_num(2 * MAP, nan=-1)[:: -1 if south_up else 1].astype("int16"), 1)
         raster.scales = [0.5]
     file = saved(tmp_path, (tmp_path / "a.tif").read_bytes())
-    np.testing.assert_array_equal(read_map(file, []), MAP)
+    np.testing.assert_array_equal(read_map(file, []).cells, MAP)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_a_doubtful_map_is_refused(tmp_path, content, words):
 def test_any_map_or_workbook_gives_finite_numbers_or_a_refusal(tmp_path, opening, words):
     file = saved(tmp_path, opening + "".join(words).encode())
     with contextlib.suppress(seedrain.InputError):
-        assert not np.isinf(read_map(file, [])).any()
+        assert not np.isinf(read_map(file, []).cells).any()
     with contextlib.suppress(seedrain.InputError):
         assert np.isfinite(read_matrix(file, "ab", [])).all()
 

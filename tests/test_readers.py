@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seedrain import InputError
+from seedrain.files.esri import read_esri
 from seedrain.files.matrices import read_matrix
-from seedrain.files.rasters import read_raster
 from seedrain.files.tables import read_table
 from seedrain.files.text import InputFile
 from tests.support import TRIO, changed
@@ -20,6 +20,12 @@ def saved(folder, content, name="input"):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return InputFile.read(path)
+
+
+def columns_of(file):
+    table = read_table(file, KEYS, [])
+    rows = range(len(table.rows))
+    return {"name": table.names} | {key: table.column(key, rows).values for key in table.traits}
 
 
 @pytest.mark.parametrize(
@@ -36,8 +42,7 @@ def saved(folder, content, name="input"):
     ],
 )
 def test_tables_as_people_save_them_match_the_clean_one(tmp_path, content):
-    table = read_table(saved(tmp_path, content), KEYS, [])
-    assert {key: column.values for key, column in table.items()} == {
+    assert columns_of(saved(tmp_path, content)) == {
         "name": ["érable", "b c"],
         "tolerance": [0.5, 0.25],
         "fecundity": [10, 2],
@@ -61,7 +66,7 @@ def test_tables_as_people_save_them_match_the_clean_one(tmp_path, content):
 )
 def test_a_doubtful_table_is_refused_with_its_place(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
-        read_table(saved(tmp_path, content), KEYS, [])
+        columns_of(saved(tmp_path, content))
 
 
 def test_a_misspelt_column_is_warned_of(folder):
@@ -125,7 +130,7 @@ def test_a_matrix_that_does_not_fit_is_refused(tmp_path, content, message):
     ],
 )
 def test_rasters_are_read_by_key(tmp_path, content):
-    raster = read_raster(saved(tmp_path, content), [])
+    raster = read_esri(saved(tmp_path, content), []).cells
     np.testing.assert_array_equal(raster, [[1, 2, np.nan], [4, 5.5, 6]])
 
 
@@ -143,7 +148,7 @@ def test_rasters_are_read_by_key(tmp_path, content):
 )
 def test_a_broken_raster_is_refused_with_its_place(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
-        read_raster(saved(tmp_path, content), [])
+        read_esri(saved(tmp_path, content), [])
 
 
 WORDS = [*'hfab,;\t "-.#\n\n\n', "name", "1", "2", "0.5", "1e999", "nan", "ncols 2", "nrows 1"]
@@ -153,8 +158,8 @@ WORDS = [*'hfab,;\t "-.#\n\n\n', "name", "1", "2", "0.5", "1e999", "nan", "ncols
 def test_any_file_gives_a_result_or_a_refusal(tmp_path, content):
     path = saved(tmp_path, content)
     with contextlib.suppress(InputError):
-        assert len({len(column.values) for column in read_table(path, KEYS, []).values()}) == 1
+        assert len({len(values) for values in columns_of(path).values() if values}) == 1
     with contextlib.suppress(InputError):
         assert read_matrix(path, "ab", []).shape == (2, 2)
     with contextlib.suppress(InputError):
-        assert not np.isinf(read_raster(path, [])).any()
+        assert not np.isinf(read_esri(path, []).cells).any()

@@ -24,7 +24,9 @@ def test_theory_matches_the_survivors_of_bardons_communities(shared_data, name):
     if totals:
         assert theory.final[theory.final > 1] == pytest.approx(totals, abs=1e-5)
     assert theory.stable
-    assert bool(theory.warnings) == ("facilitation" in name)
+    joined, *others = theory.warnings
+    assert "initialization.csv was joined to param_vital_rates.csv by position" in joined
+    assert bool(others) == ("facilitation" in name)
 
 
 def test_facilitation_past_a_probability_of_1_is_warned_of_on_both_sides(shared_data):

@@ -14,7 +14,12 @@ class AlleeParameters(Parameters):
     tolerance: Array = trait("h", default=1.0, high=1)
     """The share of the area in which the young can settle."""
     density_factor: float = number("s", default=0.0)
-    competition: Array = matrix("alpha", "α", diagonal=1)
+    competition: Array = matrix(
+        "alpha",
+        "α",
+        diagonal=1,
+        diagonal_remedy="Give each effect relative to that of a species on itself.",
+    )
     interference: Array = matrix("α'", diagonal=1)
     response: str = choice("hyperbolic", "linear")
     """Mortality is multiplied by 1 / (1 + s n^γ), or by max(0, 1 - s n^γ)."""

@@ -16,7 +16,11 @@ class SublinearParameters(Parameters):
     exponent: float = number("k", default=0.75, low=0.01, high=3)
     scale: Array = trait("x0", default=1.0, low=SMALLEST, is_setting=True)
     capacity: Array | None = trait("K", default=None, low=SMALLEST, is_setting=True)
-    competition: Array = matrix("A", diagonal=0)
+    competition: Array = matrix(
+        "A",
+        diagonal=0,
+        diagonal_remedy="Give a species' effect on itself as parameters.self_competition.",
+    )
     self_competition: Array = trait(default=0.0, is_setting=True)
     """The diagonal of A in eq. A.6."""
     response_exponent: float = number("a", default=1.0, low=0.01, high=3)

@@ -1,41 +1,51 @@
-"""ESRI ASCII rasters."""
+"""What all formats of map share: the size of a cell, and the cells outside the world."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from meanfield.fields import Array
-from seedrain.errors import refusal, suggest
-from seedrain.files.text import InputFile, read_text
+from seedrain.errors import refusal
+from seedrain.files.text import InputFile
 from seedrain.limits import MOST_CELLS
 
-_KEYS = (
-    "ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy",
-    "nodata_value",
-)  # fmt: skip
-DEFAULT_NODATA = -9999.0  # as the format defines it
+_METRES_PER_DEGREE = 111_195  # on a sphere of the Earth's mean radius
+_EXTREME = 1e20
+_MARKERS = (-9999, -99999, -32767, -32768, -(2**31), 1 - 2**31)
+"""No stress has these values, nor an extreme one."""
+_POSSIBLE_MARKERS = (-999, -99, 255, 999, 9999, 32767, 65535, 99999)
+"""A stress could have these."""
 
-Lines = list[tuple[int, str]]
+
+@dataclass(frozen=True)
+class CellSize:
+    """A cell's sides: in metres if `is_metric`, and else in the map's unknown unit."""
+
+    width: float
+    height: float
+    is_metric: bool = False
+    latitude: float | None = None
+    """The middle of a map in degrees."""
+
+    @classmethod
+    def in_degrees(cls, width: float, height: float, latitude: float) -> "CellSize":
+        across = width * math.cos(math.radians(latitude))
+        return cls(across * _METRES_PER_DEGREE, height * _METRES_PER_DEGREE, True, latitude)
+
+    @classmethod
+    def guessed(cls, width: float, height: float, x: float, y: float) -> "CellSize":
+        """For a map around (x, y) that names no coordinate system."""
+        if max(width, height) < 0.1 and abs(x) <= 360 and 5 < abs(y) < 90:
+            return cls.in_degrees(width, height, y)
+        return cls(width, height)
 
 
-def read_raster(file: InputFile, warnings: list[str]) -> Array:
-    """The raster's values with the top row first, and NaN for NODATA."""
-    text = read_text(file, warnings)
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
-    header, body = _header(file, lines)
-    for key in ("ncols", "nrows"):
-        if not (header.get(key, 0) >= 1 and header[key].is_integer()):
-            raise refusal(file, f'the header needs a whole, positive {key}, as in "{key} 50"')
-    rows, columns = int(header["nrows"]), int(header["ncols"])
-    check_cells(file, rows, columns)
-    if header.get("dx") != header.get("dy"):
-        warnings.append(f"{file.name} has oblong cells; kernels count cells, not map units.")
-
-    values = [_numbers(file, number, line) for number, line in body]
-    _check_rows(file, body, np.array([len(line) for line in values], dtype=int), rows, columns)
-    raster = np.concatenate(values).reshape(rows, columns)
-    raster[is_nodata(raster, header.get("nodata_value", DEFAULT_NODATA))] = np.nan
-    return raster
+@dataclass(frozen=True, eq=False)
+class Raster:
+    cells: Array
+    """The top row first, and NaN outside the world."""
+    cell_size: CellSize | None = None
 
 
 def check_cells(file: InputFile, rows: int, columns: int) -> None:
@@ -43,65 +53,44 @@ def check_cells(file: InputFile, rows: int, columns: int) -> None:
         raise refusal(file, f"{rows * columns:,} cells are too many; use at most {MOST_CELLS:,}")
 
 
-def is_nodata(values: Array, nodata: float) -> Array:
-    """Writers round an extreme marker, such as -3.4e38, differently in header and body."""
-    return np.isclose(values, nodata, rtol=1e-4 if abs(nodata) > 1e30 else 0, atol=0)
+def mark_nodata(file: InputFile, cells: Array, nodata: float | None, warnings: list[str]) -> None:
+    """Set the cells outside the world to NaN, in place.
 
-
-def _header(file: InputFile, lines: Lines) -> tuple[dict[str, float], Lines]:
-    header: dict[str, float] = {}
-    for count, (number, line) in enumerate(lines):
-        word, *rest = line.split(maxsplit=1)
-        key = word.lower()
-        if not key[0].isalpha() or key in ("nan", "na", "inf"):
-            return header, lines[count:]
-        place = f"{file}, line {number}"
-        if key not in _KEYS:
-            raise refusal(place, f'"{word}" is not an ESRI ASCII key. {suggest(key, _KEYS)}')
-        value = _numbers(file, number, "".join(rest))
-        if len(value) != 1 or key in header:
-            raise refusal(place, f"give {key} once, followed by one number")
-        header[key] = float(value[0])
-    return header, []
-
-
-def _numbers(file: InputFile, number: int, line: str) -> Array:
-    words = line.replace(",", ".").replace("NA", "nan").split()
-    try:
-        values = np.array(words, dtype=float)
-        if not np.isinf(values).any():
-            return values
-    except ValueError:
-        pass
-    column = next(n for n, word in enumerate(words) if not _is_value(word))
-    problem = f'"{line.split()[column]}" is not a finite number'
-    remedy = "separate values with spaces, and mark missing cells with the NODATA value"
-    raise refusal(f"{file}, line {number}, value {column + 1}", f"{problem}; {remedy}")
-
-
-def _is_value(word: str) -> bool:
-    try:
-        return not math.isinf(float(word))
-    except ValueError:
-        return False
-
-
-def _check_rows(file: InputFile, body: Lines, lengths: Array, rows: int, columns: int) -> None:
-    """Rows may be wrapped over lines, as long as that is done regularly."""
-    if lengths.sum() == rows * columns:
-        rows_end_lines = np.count_nonzero(np.cumsum(lengths) % columns == 0) == rows
-        one_stream = len(lengths) != rows and len(set(lengths[:-1])) <= 1
-        if rows_end_lines or one_stream:
-            return
-    odd = np.flatnonzero(lengths != columns)
-    if len(odd) and (len(lengths) == rows or len(odd) < len(lengths)):
-        problem = f"the raster is ragged: this row has {lengths[odd[0]]} values"
-        raise refusal(
-            f"{file}, line {body[odd[0]][0]}",
-            f"{problem}, but ncols is {columns}; give every row {columns} values",
+    A file that declares its NODATA is believed. One that does not often keeps a marker even so.
+    """
+    if nodata is not None:
+        cells[_is_nodata(cells, nodata)] = np.nan
+    marked = np.isin(cells, _MARKERS) | (np.abs(cells) >= _EXTREME) & np.isfinite(cells)
+    if marked.any():
+        found = f"{file.name}: {np.count_nonzero(marked):,} cells of {cells[marked][0]:g}"
+        if nodata is None:
+            warnings.append(f"{found} were taken as NODATA.")
+            cells[marked] = np.nan
+        else:
+            warnings.append(f"{found} count as sites, since its NODATA value is {nodata:g}.")
+    elif (marker := _outlying_marker(cells)) is not None:
+        warnings.append(
+            f"{file.name}: cells of {marker:g} count as sites, though they lie far from all "
+            "others; if they are outside the world, mark them as NODATA."
         )
-    raise refusal(
-        file,
-        f"holds {lengths.sum():,} values, but nrows x ncols is {rows} x {columns}; "
-        "correct the header or export the raster again",
-    )
+
+
+def _is_nodata(cells: Array, nodata: float) -> Array:
+    """As in GDAL, fractions match at single precision, and whole numbers exactly."""
+    if abs(nodata) >= _EXTREME:  # Writers round these differently in header and body.
+        tolerance = 1e-2
+    else:
+        is_whole = float(nodata).is_integer() and abs(nodata) <= 2**31 and not np.any(cells % 1 > 0)
+        tolerance = 0 if is_whole else 4 * float(np.finfo(np.float32).eps)
+    with np.errstate(over="ignore"):
+        return np.isclose(cells, np.float64(nodata), rtol=tolerance, atol=0)
+
+
+def _outlying_marker(cells: Array) -> float | None:
+    """A usual marker that is further from the other values than they are from each other."""
+    for end in (np.fmin.reduce(cells, axis=None), np.fmax.reduce(cells, axis=None)):
+        if end in _POSSIBLE_MARKERS and len(rest := cells[np.isfinite(cells) & (cells != end)]):
+            low, high = rest.min(), rest.max()
+            if max(low - end, end - high) > high - low > 0:
+                return float(end)
+    return None

@@ -7,18 +7,22 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from seedrain.errors import InputError, refusal
+from seedrain.errors import InputError, listed, refusal
+from seedrain.files.numbers import Notation, has_one_reading, is_number, to_float
 from seedrain.files.text import InputFile, read_text
 from seedrain.files.workbooks import read_workbook
 
-_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+MISSING = ("na", "nan", "nodata", "#n/a")
+MOST_TITLE_ROWS = 20
 
 
 @dataclass(frozen=True)
 class Row:
     line: int
     cells: list[str]
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
@@ -36,32 +40,23 @@ class Sheet:
         return f"{self.file}, line {row.line}" + (f", column {column}" if column else "")
 
     def number(self, row: Row, index: int, column: str) -> float:
-        cell = row.cells[index] if index < len(row.cells) else ""
-        if not is_number(cell):
-            found = f'"{cell}" is not a number' if cell else "the cell is empty"
+        cell = row.cell(index)
+        # Between commas, "5 200" may be the halves of two numbers with decimal commas.
+        if not is_number(cell) or (self.delimiter == "," and " " in cell):
+            found = f"{listed([cell])} is not a number" if cell else "the cell is empty"
             raise self.refusal(row, f"{found}; give a number such as 0.25", column)
-        cell = cell.replace("−", "-")
-        if _MAYBE_THOUSANDS.fullmatch(cell):
-            marks = self._decimal_marks
-            if marks != {","} if "," in cell else "," in marks:
-                problem = f'"{cell}" could be a decimal or have a thousands separator'
-                remedy = "use decimal points throughout, and no separators"
-                raise self.refusal(row, f"{problem}; {remedy}", column)
-        value = float(cell.replace(",", "."))
+        value = to_float(cell) if has_one_reading(cell) else self._notation.read(cell)
+        if value is None:
+            problem = f'"{cell}" could be a decimal or have a thousands separator'
+            remedy = "use decimal points throughout, and no separators"
+            raise self.refusal(row, f"{problem}; {remedy}", column)
         if math.isinf(value):
             raise self.refusal(row, f'"{cell}" is too large; give a smaller number', column)
         return value
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks in numbers that can be read in one way only."""
-        cells = (cell for row in self.rows for cell in row.cells)
-        plain = "".join(c for c in cells if is_number(c) and not _MAYBE_THOUSANDS.fullmatch(c))
-        return {mark for mark in ".," if mark in plain}
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.replace("−", "-")))
+    def _notation(self) -> Notation:
+        return Notation.of(cell for row in self.rows for cell in row.cells)
 
 
 def read_sheet(file: InputFile, warnings: list[str]) -> Sheet:
@@ -104,6 +99,15 @@ def _delimiter(text: str) -> str:
     lines = [line for line in lines if line and not line.startswith("#")]
     for delimiter in ";\t|,":
         if 2 * sum(delimiter in line for line in lines) > len(lines):
-            return delimiter
+            return " " if delimiter == "," and _has_decimal_commas(lines) else delimiter
     # Spaces separate cells only where there are numbers: otherwise this is one column of names.
     return " " if any(is_number(word) for line in lines for word in line.split()) else ","
+
+
+def _has_decimal_commas(lines: list[str]) -> bool:
+    """Whether spaces separate numbers such as 0,5 and 1,25."""
+    words = [line.split() for line in lines if "," in line]
+    return all(
+        len(line) > 1 and all(re.fullmatch(r"[+-]?\d+,\d+", word) for word in line if "," in word)
+        for line in words
+    )

@@ -2,33 +2,77 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
-from typing import Any
 
-from seedrain.errors import refusal
-from seedrain.files.sheets import Row, Sheet, is_number, read_sheet
+from seedrain.errors import did_you_mean, listed, refusal
+from seedrain.files.names import NAME_HEADERS, fold
+from seedrain.files.numbers import is_number
+from seedrain.files.sheets import MOST_TITLE_ROWS, Row, Sheet, read_sheet
 from seedrain.files.text import InputFile
 
 _FOOTERS = ("total", "totals", "sum", "mean", "average")
+_LONGEST_SYMBOL = 2
+"""Up to this length, case may matter: h is a tolerance, and H often a height."""
+_WITH_UNIT = re.compile(r"(?P<word>.+?)\s*(\(|\[|\.\.)(?P<unit>.+?)[)\].]", re.DOTALL)
+_OTHER_QUANTITY = re.compile(
+    r"%|^(m|cm|mm)$|(^|_)(sd|se|sem|ci|cv|var|min|max|lower|upper|percent|ln|log\w*)(_|$)"
+)
+"""In brackets after a key: its error, another scale, or a length that shares its symbol."""
 
 
 @dataclass(frozen=True)
 class Column:
-    """Values, and where each one stands in its file."""
+    """Numbers, and where each one stands in its file."""
 
-    values: list[Any]
+    values: list[float]
     places: list[str]
 
 
-def fold(header: str) -> str:
-    """One spelling for headers that differ in case, spacing or the variant of a Greek letter."""
-    return re.sub(r"[\s_.-]+", "_", unicodedata.normalize("NFKC", header).casefold().strip())
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    titles: list[str]
+    rows: list[Row]
+    traits: dict[str, int]
+    """The column of each key."""
+    name_column: int | None
+
+    @property
+    def names(self) -> list[str] | None:
+        return None if self.name_column is None else self.cells(self.name_column)
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cell(column) for row in self.rows]
+
+    def label(self, column: int) -> str:
+        return f'"{self.titles[column]}"' if self.titles[column] else str(column + 1)
+
+    def identifiers(self) -> list[int]:
+        """The columns that tell the rows apart: that of names, then any other of distinct words."""
+        others = [
+            column
+            for column in range(len(self.titles))
+            if column != self.name_column
+            and _are_distinct(cells := self.cells(column))
+            and not any(map(is_number, cells))
+        ]
+        return others if self.name_column is None else [self.name_column, *others]
+
+    def column(self, key: str, order: Sequence[int]) -> Column:
+        """The trait's numbers in these rows. Other rows may hold anything."""
+        index, rows = self.traits[key], [self.rows[n] for n in order]
+        label = self.label(index)
+        return Column(
+            [self.sheet.number(row, index, label) for row in rows],
+            [self.sheet.place(row, label) for row in rows],
+        )
 
 
-def read_table(file: InputFile, keys: Mapping[str, str], warnings: list[str]) -> dict[str, Column]:
-    """The columns whose folded headers are in `keys`, by key. All but "name" hold numbers."""
+def read_table(
+    file: InputFile, keys: Mapping[str, str], warnings: list[str], reserved: Collection[str] = ()
+) -> Table:
+    """`keys` gives the key for each spelling of a header. `reserved` symbols mean other things."""
     sheet = read_sheet(file, warnings)
     header, rows = _split(sheet, keys)
     titles = _with_row_names(sheet, header, rows)
@@ -36,43 +80,103 @@ def read_table(file: InputFile, keys: Mapping[str, str], warnings: list[str]) ->
         if len(row.cells) > len(titles):
             problem = f"{len(row.cells)} cells stand under {len(titles)} headers"
             raise sheet.refusal(row, f"{problem}; quote text that holds a separator")
-    found = [keys.get(fold(title)) for title in titles]
-    if not titles[0] and "name" not in found and not all(is_number(r.cells[0]) for r in rows):
-        found[0] = "name" if any(row.cells[0] for row in rows) else None
 
-    columns: dict[str, Column] = {}
-    for index, (title, key) in enumerate(zip(titles, found, strict=True)):
-        label = f'"{title}"' if title else str(index + 1)
-        if key is None:
-            if title:
-                nearest = get_close_matches(fold(title), list(keys), n=1)
-                hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
-                warnings.append(f"{file.name}: column {label} is not used.{hint}")
-        elif key in columns:
-            raise sheet.refusal(header, f"two columns give {key}; keep one", label)
-        else:
-            values = [
-                "".join(row.cells[index : index + 1])
-                if key == "name"
-                else sheet.number(row, index, label)
-                for row in rows
-            ]
-            columns[key] = Column(values, [sheet.place(row, label) for row in rows])
-    if "name" in columns and len(rows) > 1 and fold(columns["name"].values[-1]) in _FOOTERS:
+    matches = [None if title in reserved else _match(title, keys) for title in titles]
+    found: dict[str, int] = {}
+    for column in sorted(range(len(titles)), key=lambda n: bool((m := matches[n]) and m.doubt)):
+        if not (match := matches[column]):
+            continue
+        if (first := found.setdefault(match.key, column)) == column:
+            if match.doubt and match.key != "name":
+                taken = f'column "{titles[column]}" was taken for {match.key}'
+                warnings.append(f"{file.name}: {taken}{match.doubt}.")
+        elif (
+            not match.doubt
+            or fold(titles[first]) == fold(titles[column])
+            or ((rival := matches[first]) and rival.doubt)
+        ):
+            both = listed([titles[first], titles[column]])
+            raise sheet.refusal(header, f"two columns give {match.key} ({both}); keep one")
+    name_column = found.pop("name") if "name" in found else _likely_names(titles, rows)
+    table = Table(sheet, titles, rows, found, name_column)
+    if table.names and len(rows) > 1 and fold(table.names[-1]) in _FOOTERS:
         raise sheet.refusal(rows[-1], "this looks like a summary, not a species; remove the row")
-    return columns
+    return table
+
+
+def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int]) -> list[str]:
+    """A warning for each column that gives no trait, and is not among those `used` as names."""
+    missing = [word for word, key in keys.items() if key not in (*table.traits, "name")]
+    name = table.sheet.file.name
+    return [
+        f"{name}: column {listed([title])} is not used. {did_you_mean(title, missing)}".rstrip()
+        for column, title in enumerate(table.titles)
+        if title and column not in (*table.traits.values(), table.name_column, *used)
+    ]
+
+
+@dataclass(frozen=True)
+class _Match:
+    key: str
+    doubt: str = ""
+    """Why it is a guess, to follow "was taken for KEY"."""
+
+
+def _match(title: str, keys: Mapping[str, str]) -> _Match | None:
+    for word, key in keys.items():
+        if fold(word) == fold(title):
+            if len(word) > _LONGEST_SYMBOL or unicodedata.normalize("NFKC", title) == word:
+                return _Match(key)
+            return _Match(key, f', whose symbol is "{word}"; rename it if it holds something else')
+    parts = _WITH_UNIT.fullmatch(title)
+    if parts and not _OTHER_QUANTITY.search(fold(parts["unit"])):
+        match = _match(parts["word"], keys)
+        if match and not match.doubt:
+            return _Match(match.key, "; no unit is converted")
+    return None
+
+
+def _likely_names(titles: list[str], rows: list[Row]) -> int | None:
+    """A column under another usual header for species, or else R's row names."""
+    folded = [fold(title) for title in titles]
+    for column in (folded.index(word) for word in NAME_HEADERS if word in folded):
+        if _are_distinct([row.cell(column) for row in rows]):
+            return column
+    firsts = [row.cells[0] for row in rows]
+    return 0 if not titles[0] and any(firsts) and not all(map(is_number, firsts)) else None
+
+
+def _are_distinct(cells: list[str]) -> bool:
+    return all(cells) and len(set(cells)) == len(cells)
 
 
 def _split(sheet: Sheet, keys: Mapping[str, str]) -> tuple[Row, list[Row]]:
     """The header, which is the first row that names the most keys, and the rows under it."""
-    known = [sum(fold(cell) in keys for cell in row.cells) for row in sheet.rows[:20]]
+    top = sheet.rows[:MOST_TITLE_ROWS]
+    known = [
+        sum(bool(_match(cell, keys)) for cell in row.cells if not is_number(cell))
+        # A header is not among the numbers, where a species may be called "f".
+        * (2 * sum(map(is_number, row.cells)) < len(row.cells))
+        for row in top
+    ]
+    down = {m.key for row in top if len(row.cells[0]) > 1 and (m := _match(row.cells[0], keys))}
+    if len(down - {"name"}) > max(known) or ("name" in down and len(down) > 1 == max(known)):
+        problem = f"the traits ({listed(sorted(down - {'name'}))}) run down the first column"
+        raise refusal(sheet.file, f"{problem}; give a row per species, and a column per trait")
     if not max(known):
-        names = ", ".join(dict.fromkeys(keys.values()))
-        raise refusal(sheet.file, f"no header row was found; name the columns from: {names}")
+        widest = max(top, key=lambda row: len(row.cells))
+        found = f"no header row names a trait: line {widest.line} has {listed(widest.cells)}"
+        raise refusal(sheet.file, f"{found}; name the columns from: {spelled_out(keys)}")
     at = known.index(max(known))
     if at + 1 == len(sheet.rows):
         raise sheet.refusal(sheet.rows[at], "no rows follow the header; add one per species")
     return sheet.rows[at], sheet.rows[at + 1 :]
+
+
+def spelled_out(keys: Mapping[str, str]) -> str:
+    """The keys, each with its other spellings in brackets."""
+    others = {key: [w for w in keys if keys[w] == key != w] for key in keys.values()}
+    return ", ".join(key + f" ({', '.join(words)})" * bool(words) for key, words in others.items())
 
 
 def _with_row_names(sheet: Sheet, header: Row, rows: list[Row]) -> list[str]:

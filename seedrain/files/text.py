@@ -1,7 +1,9 @@
 """Bytes to text, for every reader."""
 
 import codecs
-from dataclasses import dataclass
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from seedrain.errors import refusal
@@ -22,6 +24,8 @@ class InputFile:
     path: Path
     data: bytes
     sheet: str | None = None
+    sidecars: Mapping[str, bytes] = field(default_factory=dict)
+    """The files that GIS programs keep beside a map, by their endings."""
 
     @classmethod
     def read(cls, path: Path) -> "InputFile":
@@ -38,6 +42,12 @@ class InputFile:
 
     def __str__(self) -> str:
         return f"{self.path}#{self.sheet}" if self.sheet else str(self.path)
+
+
+def sidecar_names(name: str) -> dict[str, str]:
+    """Where a map of this name may keep its NODATA value, its mask and its coordinates."""
+    stem = os.path.splitext(name)[0]
+    return {e: name + e for e in (".aux.xml", ".msk")} | {e: stem + e for e in (".prj", ".tfw")}
 
 
 def read_text(file: InputFile, warnings: list[str]) -> str:

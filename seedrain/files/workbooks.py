@@ -1,11 +1,17 @@
 """Excel workbooks as rows of text."""
 
 import io
+import re
 import warnings
 from zipfile import BadZipFile
 
-from seedrain.errors import refusal
+from seedrain.errors import did_you_mean, refusal
+from seedrain.files.numbers import is_number
 from seedrain.files.text import InputFile
+
+_NOTES = re.compile(
+    r"read[ _-]?me|notes?$|meta[ _-]?data|about|info|legend|contents", re.IGNORECASE
+)
 
 
 def read_workbook(file: InputFile) -> list[list[str]]:
@@ -25,4 +31,16 @@ def read_workbook(file: InputFile) -> list[list[str]]:
     if file.sheet in sheets or (file.sheet is None and len(filled) <= 1):
         return sheets[file.sheet or filled[0]] if filled else []
     problem = f"its sheets are {', '.join(filled or sheets)}"
-    raise refusal(file, f'{problem}; pick one, as in "{file.path.name}#{(filled or [*sheets])[0]}"')
+    if file.sheet is not None:
+        problem = f'it has no sheet "{file.sheet}": {problem}'
+        if hint := did_you_mean(file.sheet, sheets):
+            raise refusal(file.path, f"{problem}. {hint}")
+    likely = [title for title in filled if _holds_data(title, sheets[title])] or filled or sheets
+    examples = " or ".join(f'"{file.name}#{title}"' for title in list(likely)[:3])
+    raise refusal(file.path, f"{problem}; pick one, as in {examples}")
+
+
+def _holds_data(title: str, rows: list[list[str]]) -> bool:
+    """Whether a sheet has rows of numbers, rather than notes."""
+    numeric = sum(any(map(is_number, row)) for row in rows)
+    return not _NOTES.match(title) and 2 * numeric >= sum(map(any, rows))

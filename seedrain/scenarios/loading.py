@@ -12,12 +12,13 @@ from abm.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup, Space
 from meanfield.fields import Parameters
 from seedrain import seeds
 from seedrain.errors import refusal, suggest
+from seedrain.files.text import sidecar_names
 from seedrain.limits import MOST_CELL_ENTRIES, MOST_CELLS
 from seedrain.models import MODELS, Model
 from seedrain.output.netcdf import FORMAT_VERSION, read_dataset, stored_document, stored_files
 from seedrain.own_model import OwnModel, own_scenario
 from seedrain.scenarios.overriding import apply_changes
-from seedrain.scenarios.parameters import build_parameters, read_settings
+from seedrain.scenarios.parameters import build_parameters, matrix_labels, read_settings
 from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats, realise_start
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.schema import Top, parse
@@ -71,13 +72,17 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, Any]) -> tuple[D
     elif isinstance(scenario, Mapping):
         document, source = plain(scenario), Source("scenario", "scenario")
     elif os.fspath(scenario).endswith(".nc"):
-        with read_dataset(scenario, lazily=True) as dataset:
+        with read_dataset(os.path.expanduser(scenario), lazily=True) as dataset:
             document, name, files = (
                 stored_document(dataset),
                 dataset.attrs["name"],
                 stored_files(dataset),
             )
             source = Source(os.fspath(scenario), name, files=files, engine=dataset.attrs["engine"])
+        source.prefer_working_folder(plain(changes))
+        for name in filter(os.path.isfile, source.given_here):  # It replaces the stored file.
+            for stored in (name, *sidecar_names(name).values()):
+                files.pop(stored, None)
     else:
         document, source = read_document(scenario)
     _change(document, source, changes)
@@ -109,7 +114,7 @@ def build(document: Document, source: Source, changes: Mapping[str, Any] | None 
         raise source.refusal("model", f'unknown model "{top.model}". {suggest(top.model, MODELS)}')
     model = MODELS[top.model]
     source.seed = seeds.fresh() if top.seed is None else top.seed
-    species = read_species(top.species, model, source)
+    species = read_species(top, model, source, lambda: matrix_labels(top.parameters, model, source))
     settings = read_settings(top.parameters, model, species, source)
     size, terrain, ranked = _extent(top, model, len(species.names), source)
     habitats, parameters = _community(model, species, settings, size, ranked, source)
@@ -202,7 +207,7 @@ def _community(
         for key in traits.keys() & {"tolerance", "stress_limit"}:
             raise source.refusal(f"species.{key}", "habitat_fecundity takes its place; remove it")
         traits = {"fecundity": np.ones(len(species.names))} | traits
-        asked: Any = build_parameters(model, traits, settings, source)
+        asked: Any = build_parameters(model, species, traits, settings, source)
         habitats = realise_listed_habitats(asked.habitats, asked.habitat_fecundity, cells, ranked)
         return habitats, replace(asked, habitats=habitats.sizes / cells)
     if model.on_sites or ranked or "stress_limit" in traits:
@@ -210,7 +215,7 @@ def _community(
         traits = traits | {"tolerance": habitats.tolerance}
     else:
         habitats = Habitats.nested(np.full(len(species.names), _MIXED_CELLS), _MIXED_CELLS)
-    return habitats, build_parameters(model, traits, settings, source)
+    return habitats, build_parameters(model, species, traits, settings, source)
 
 
 def _leap_error(top: Top, setup: Setup[Any], source: Source) -> float | None:

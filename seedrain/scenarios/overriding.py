@@ -54,6 +54,7 @@ def _set(document: Document, source: Source, key: str, value: Any) -> None:
         node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
     node[_slot(node, last, source, key)] = plain({last: value}).get(last)
     source.overridden.append(key)
+    source.prefer_working_folder(plain(value))
 
 
 def _slot(node: Any, part: str, source: Source, key: str) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from seedrain.catalogue import locate
 from seedrain.errors import InputError, refusal
-from seedrain.files.text import InputFile, read_text
+from seedrain.files.text import InputFile, read_text, sidecar_names
 
 Document = dict[str, Any]
 
@@ -23,6 +23,8 @@ class Source:
     folder: Path | None = field(default_factory=Path)  # None: only `files` may be read
     warnings: list[str] = field(default_factory=list)
     overridden: list[str] = field(default_factory=list)
+    given_here: set[str] = field(default_factory=set)
+    """Text from overrides. As a path, it starts from the working folder if such a file is there."""
     files: dict[str, bytes] = field(default_factory=dict)
     seed: int = 0
     has_drawn: bool = False
@@ -31,6 +33,14 @@ class Source:
     def refusal(self, key: str, problem: str) -> InputError:
         was_set = any(f"{key}.".startswith((f"{k}.", f"{k}[")) for k in self.overridden)
         return refusal(f"{self.label}: {key}{' (as overridden)' * was_set}", problem)
+
+    def prefer_working_folder(self, value: object) -> None:
+        """Note that any paths within `value` were given by the caller, not by the scenario file."""
+        if isinstance(value, str):
+            self.given_here |= {value, value.rsplit("#", 1)[0]}
+        elif isinstance(value, Mapping | list):
+            for item in value.values() if isinstance(value, Mapping) else value:
+                self.prefer_working_folder(item)
 
     def has_file(self, name: str) -> bool:
         return name in self.files or (self.folder is not None and os.path.isfile(self._path(name)))
@@ -47,16 +57,34 @@ class Source:
                 key, f"in {name!r}, TOML read a backslash as an escape; use / in paths"
             )
         if not self.has_file(name):
-            problem = f"there is no file {self._path(name)}"
-            raise self.refusal(key, f"{problem}; give a path relative to the scenario file")
+            places = " or ".join(map(str, self._places(name)))
+            start = "the working folder or " * (name in self.given_here) + "the scenario file"
+            raise self.refusal(key, f"there is no file {places}; give a path relative to {start}")
+        path, sidecars = self._path(name), sidecar_names(name)
         if name not in self.files:
-            self.files[name] = InputFile.read(self._path(name)).data
-        return InputFile(self._path(name), self.files[name], sheet)
+            self._read(name, path)
+        found = {end: self.files[other] for end, other in sidecars.items() if other in self.files}
+        return InputFile(path, self.files[name], sheet, found)
+
+    def _read(self, name: str, path: Path) -> None:
+        self.files[name] = InputFile.read(path).data
+        for ending, beside in sidecar_names(str(path)).items():
+            if os.path.isfile(beside):
+                self.files[sidecar_names(name)[ending]] = InputFile.read(Path(beside)).data
+        for other in self._places(name):
+            if os.path.isfile(other) and not other.samefile(path):
+                self.warnings.append(f"{name} was read from the working folder, not from {other}.")
 
     def _path(self, name: str) -> Path:
+        places = self._places(name)
+        return next(filter(os.path.isfile, places), places[0])
+
+    def _places(self, name: str) -> list[Path]:
+        """Where a file of this name is looked for, in order."""
         if self.folder is None:
-            return Path(name)
-        return self.folder / os.path.expanduser(name.replace("\\", "/").replace("\0", ""))
+            return [Path(name)]
+        path = Path(os.path.expanduser(name.replace("\\", "/").replace("\0", "")))
+        return list(dict.fromkeys([path] * (name in self.given_here) + [self.folder / path]))
 
 
 def read_document(scenario: str | os.PathLike[str]) -> tuple[Document, Source]:

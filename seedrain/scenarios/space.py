@@ -12,6 +12,7 @@ from meanfield.fields import Array
 from seedrain import seeds
 from seedrain.errors import suggest
 from seedrain.files.maps import read_map
+from seedrain.files.rasters import CellSize, Raster
 from seedrain.limits import LONGEST_REACH
 from seedrain.scenarios.schema import KernelTable, PatternTable, SpaceTable, parse
 from seedrain.scenarios.source import Document, Source
@@ -33,15 +34,17 @@ def read_space(
 ) -> Terrain:
     """`sites`, if given, is the number of cells for a pattern that has no shape."""
     table = parse(SpaceTable, value, source, "space")
-    dispersal = _kernels(table.dispersal, species, source)
-    neighbourhood = _kernel(table.neighbourhood, "space.neighbourhood", source)
     document = {key: value for key, value in table if value is not None}
+    raster = None
     if pattern := _pattern(table.stress, source):
         shape = _shape(table.shape, sites, most_cells, source)
         stress = stress_pattern(pattern.pattern, shape, seeds.landscape(source.seed), pattern.scale)
     else:
-        stress = document["stress"] = _raster(table, source)
+        raster = _raster(table, source)
+        stress = document["stress"] = raster.cells
         _shape(list(stress.shape), None, most_cells, source)
+    dispersal = _kernels(table.dispersal, species, raster, source)
+    neighbourhood = _kernel(table.neighbourhood, "space.neighbourhood", raster, source)
     boundary = table.boundary or ("wrap" if pattern else "absorb")
     document |= {"shape": list(stress.shape), "boundary": boundary}
     return Terrain(stress, dispersal, boundary == "wrap", neighbourhood, document)
@@ -75,7 +78,7 @@ def _shape(
     return shape[0], shape[1]
 
 
-def _raster(table: SpaceTable, source: Source) -> Array:
+def _raster(table: SpaceTable, source: Source) -> Raster:
     if isinstance(table.stress, list | np.ndarray):
         try:
             stress = np.asarray(table.stress)
@@ -86,26 +89,30 @@ def _raster(table: SpaceTable, source: Source) -> Array:
             stress = np.empty(0)
         if stress.ndim != 2 or np.isinf(stress).any():
             raise source.refusal("space.stress", "give rows of finite numbers, of equal length")
+        raster = Raster(stress)
     else:
-        stress = read_map(source.file("space.stress", table.stress), source.warnings)
+        raster = read_map(source.file("space.stress", table.stress), source.warnings)
+        stress = raster.cells
     if np.isnan(stress).all():
         raise source.refusal("space.stress", "every cell is NODATA; give a map with valid cells")
     if table.shape and tuple(table.shape) != stress.shape:
         problem = f"the raster has {stress.shape[0]} rows and {stress.shape[1]} columns"
         raise source.refusal("space.shape", f"{problem}; remove this key")
-    return stress
+    return raster
 
 
-def _kernels(value: Any, species: int, source: Source) -> tuple[Kernel, ...]:
+def _kernels(value: Any, species: int, raster: Raster | None, source: Source) -> tuple[Kernel, ...]:
     if not isinstance(value, list):
-        return (_kernel(value, "space.dispersal", source),) * species
+        return (_kernel(value, "space.dispersal", raster, source),) * species
     if len(value) != species:
         problem = f"there are {len(value)} kernels for {species} species; give one, or one each"
         raise source.refusal("space.dispersal", problem)
-    return tuple(_kernel(item, f"space.dispersal[{i}]", source) for i, item in enumerate(value))
+    return tuple(
+        _kernel(item, f"space.dispersal[{i}]", raster, source) for i, item in enumerate(value)
+    )
 
 
-def _kernel(value: Any, key: str, source: Source) -> Kernel:
+def _kernel(value: Any, key: str, raster: Raster | None, source: Source) -> Kernel:
     table = parse(KernelTable, {"kernel": value} if isinstance(value, str) else value, source, key)
     widths = table.model_dump(exclude_none=True, exclude={"kernel"})
     needed = {"global": [], "square": ["radius"]}.get(table.kernel, ["scale"])
@@ -114,7 +121,30 @@ def _kernel(value: Any, key: str, source: Source) -> Kernel:
         takes = f"a {needed[0]}, and nothing else" if needed else "no radius or scale"
         raise source.refusal(key, f"this kernel takes {takes}; write {{ {example} }}")
     kernel = Kernel(table.kernel, *widths.values())
+    size = raster.cell_size if raster else None
     if kernel.width > LONGEST_REACH or kernel.reach > LONGEST_REACH:
         problem = f"this kernel reaches further than {LONGEST_REACH:,} cells"
-        raise source.refusal(key, f'{problem}; widths count cells, so narrow it or use "global"')
+        remedy = f'widths count cells, so narrow it or use "global".{_in_lengths(kernel, size)}'
+        raise source.refusal(key, f"{problem}; {remedy}")
+    if raster:
+        rows, columns = raster.cells.shape
+        share = kernel.width / max(rows, columns)
+        could_be_length = size is not None and 1 < size.height <= kernel.width
+        if share > 1 or (share > 0.25 and could_be_length):
+            extent = "wider than" if share > 1 else f"{share:.0%} of the length of"
+            source.warnings.append(
+                f"{key}: a {needed[0]} of {kernel.width:g} cells is {extent} the map, which has "
+                f"{rows} x {columns} cells.{_in_lengths(kernel, size)}"
+            )
     return kernel
+
+
+def _in_lengths(kernel: Kernel, size: CellSize | None) -> str:
+    """What a kernel's width comes to on the ground, for someone who may have meant metres."""
+    if size is None or size.height == 1:
+        return ""
+    metres = kernel.width * size.height
+    length = f"{metres / 1000:,.3g} km" if metres >= 1000 else f"{metres:.3g} m"
+    condition = "" if size.is_metric else " if the map is in metres"
+    meant = f"{kernel.width:g} m would be {kernel.width / size.height:.3g} cells"
+    return f" {kernel.width:g} cells is {length}{condition}; {meant}."

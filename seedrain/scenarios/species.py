@@ -2,18 +2,23 @@
 
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from meanfield import ParameterError
-from meanfield.fields import Array
-from seedrain.errors import refusal
-from seedrain.files.tables import Column, fold, read_table
+from meanfield.fields import Array, Spec
+from seedrain.errors import listed, refusal
+from seedrain.files.names import order_of
 from seedrain.limits import MOST_SPECIES
 from seedrain.models import Model
 from seedrain.scenarios.draws import draw, draw_pool
-from seedrain.scenarios.schema import check_keys
+from seedrain.scenarios.joining import Joined
+from seedrain.scenarios.schema import Top, check_keys
 from seedrain.scenarios.source import Document, Source
+
+Labels = tuple[str, list[str]]
+"""A matrix file's name, and the species by which it is labelled."""
 
 
 @dataclass(frozen=True)
@@ -21,65 +26,103 @@ class Species:
     names: tuple[str, ...]
     traits: dict[str, Array]
     settings: Document
-    """The [parameters] that a random community brings along."""
+    """The [parameters] that a table or a random community brings along."""
+    tables: Joined
 
 
-def read_species(table: Document, model: Model, source: Source) -> Species:
-    """A key given in the scenario itself replaces a file's column for the same trait."""
-    spellings = {"name": "name", "species": "name"} | {
-        fold(word): key for key, spec in model.traits.items() for word in (key, *spec.symbols)
-    }
-    columns = _from_files(table.get("file", []), spellings, source)
-    given: dict[str, Any] = {}
+def read_species(
+    top: Top, model: Model, source: Source, matrix_labels: Callable[[], Labels | None]
+) -> Species:
+    """A key given in the scenario itself replaces a file's column for the same trait.
+
+    Names come from the scenario, or else from a table, or else from a matrix.
+    """
+    given = _given(top.species, model, source)
+    files, count, pool = (given.pop(key, None) for key in ("file", "count", "random"))
+    specs = model.traits | {k: spec for k, spec in model.settings.items() if spec.kind == "trait"}
+    tables = Joined(
+        source.warnings, list(_names(given["name"], source)) if "name" in given else None
+    )
+    reserved = [w for key, spec in model.settings.items() if key not in specs for w in spec.symbols]
+    for name in files if isinstance(files, list) else [] if files is None else [files]:
+        tables.add(source.file("species.file", name), _spellings(specs), reserved)
+
+    values: Document = {key: column.values for key, column in tables.columns.items()} | given
+    if tables.names is not None:
+        values["name"] = tables.names
+    elif labels := matrix_labels():
+        values |= _from_matrix(labels, values, count, source)
+    count = _count(values, count, source)
+    drawn = {} if pool is None else draw_pool(pool, model, count, source)
+    values = {key: value for key, value in drawn.items() if key in model.traits} | values
+    names = _names(values.pop("name", _numbered(count)), source)
+    if "name" not in given and _are_called_by_number(top, names):
+        names = tuple(_numbered(count))
+    traits = {}
+    for key, value in values.items():
+        if isinstance(value, dict):
+            value = draw(value, (count,), f"species.{key}", source)
+        try:
+            traits[key] = specs[key].validate(key, value, count)
+        except ParameterError as error:
+            if key not in given:
+                raise refusal(tables.columns[key].places[error.index[0]], error.problem) from None
+            who = f'for "{names[error.index[0] % count]}", ' if error.index else ""
+            who += "the draw " * isinstance(given[key], dict)
+            raise source.refusal(f"species.{key}", who + error.problem) from None
+    settings = {key: value for key, value in drawn.items() if key in model.settings}
+    settings |= {key: traits.pop(key) for key in model.settings if key in traits}
+    return Species(names, traits, settings, tables)
+
+
+def _spellings(specs: dict[str, Spec]) -> dict[str, str]:
+    symbols = {word: key for key, spec in specs.items() for word in (key, *spec.symbols)}
+    return {"name": "name", "species": "name"} | symbols
+
+
+def _given(table: Document, model: Model, source: Source) -> Document:
+    """The scenario's own keys, under their full names."""
+    spellings = _spellings(model.traits)
+    given: Document = {}
     for word, value in table.items():
         key = spellings.get(word, word)
         if key in given:
             raise source.refusal(f"species.{word}", f"{key} is given twice; keep one")
         given[key] = value
     known = ["name", "file", "count", "random", *model.traits]
-    check_keys(given, known, source, "species", {"under [parameters]": model.settings})
-    _, count, pool = (given.pop(key, None) for key in ("file", "count", "random"))
+    settings = [word for key, spec in model.settings.items() for word in (key, *spec.symbols)]
+    check_keys(given, known, source, "species", {"under [parameters]": settings})
     if isinstance(given.get("name"), str):
         given["name"] = [given["name"]]
-
-    values = {key: column.values for key, column in columns.items()} | given
-    count = _count(values, count, source)
-    drawn = {} if pool is None else draw_pool(pool, model, count, source)
-    values = {key: value for key, value in drawn.items() if key in model.traits} | values
-    names = _names(values.pop("name", [f"species {n + 1}" for n in range(count)]), source)
-    traits = {}
-    for key, value in values.items():
-        if isinstance(value, dict):
-            value = draw(value, (count,), f"species.{key}", source)
-        try:
-            traits[key] = model.traits[key].validate(key, value, count)
-        except ParameterError as error:
-            if key not in given:
-                raise refusal(columns[key].places[error.index[0]], error.problem) from None
-            who = f'for "{names[error.index[0] % count]}", ' if error.index else ""
-            who += "the draw " * isinstance(given[key], dict)
-            raise source.refusal(f"species.{key}", who + error.problem) from None
-    return Species(names, traits, {k: v for k, v in drawn.items() if k in model.settings})
+    return given
 
 
-def _from_files(files: Any, spellings: dict[str, str], source: Source) -> dict[str, Column]:
-    columns: dict[str, Column] = {}
-    for name in files if isinstance(files, list) else [files]:
-        path = source.file("species.file", name)
-        table = read_table(path, spellings, source.warnings)
-        if "name" in table and "name" in columns:
-            names, wanted = table.pop("name").values, columns["name"].values
-            if sorted(names) != sorted(wanted):
-                raise refusal(path, "its species are not those of the file before; use the same")
-            order = [names.index(name) for name in wanted]
-            table = {
-                key: Column([column.values[i] for i in order], [column.places[i] for i in order])
-                for key, column in table.items()
-            }
-        if twice := sorted(table.keys() & columns.keys()):
-            raise refusal(path, f"an earlier file gives {twice[0]} too; keep one of the columns")
-        columns |= table
-    return columns
+def _numbered(count: int) -> list[str]:
+    return [f"species {n + 1}" for n in range(count)]
+
+
+def _are_called_by_number(top: Top, names: tuple[str, ...]) -> bool:
+    """Whether introductions use the default names, which a file's names then must not replace."""
+    called = [table.get("species") for table in top.introductions if isinstance(table, dict)]
+    numbered = _numbered(len(names))
+    return bool(called) and all(name in numbered and name not in names for name in called)
+
+
+def _from_matrix(labels: Labels, values: Document, stated: object, source: Source) -> Document:
+    file, names = labels
+    lists = [key for key, value in values.items() if isinstance(value, list)]
+    count = _count(values, stated, source) if lists or stated is not None else len(names)
+    if order_of(_numbered(count), names):
+        return {"name": _numbered(count)}
+    if count != len(names):
+        problem = f"{file} has the species {listed(names)}, but the scenario has {count}"
+        raise source.refusal("species.name", f"{problem}; add this key to say which they are")
+    if lists:
+        source.warnings.append(
+            f"The species were named after {file}, and their traits taken by position: "
+            f"{listed(names)}. To be sure, give species.name."
+        )
+    return {"name": names}
 
 
 def _count(values: dict[str, Any], stated: Any, source: Source) -> int:
@@ -109,7 +152,7 @@ def _names(names: Any, source: Source) -> tuple[str, ...]:
         if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
             problem = f"the name of species {number} is empty or holds a control character"
             raise source.refusal("species.name", f"{problem}; give it a plain name")
-    name, uses = Counter(names).most_common(1)[0]
-    if uses > 1:
-        raise source.refusal("species.name", f'"{name}" is used twice; give each its own name')
+    for name, uses in Counter(names).items():
+        if uses > 1:
+            raise source.refusal("species.name", f'"{name}" is used twice; give each its own name')
     return tuple(names)

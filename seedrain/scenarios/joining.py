@@ -1,0 +1,93 @@
+"""Join trait tables to each other, and to the names that a scenario gives."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from seedrain.errors import did_you_mean, listed, refusal
+from seedrain.files.names import order_of, positions
+from seedrain.files.tables import Column, Table, read_table, unused_columns
+from seedrain.files.text import InputFile
+
+
+@dataclass
+class Joined:
+    """The tables so far, with the species in the scenario's order, or else the first table's."""
+
+    warnings: list[str]
+    names: list[str] | None
+    origin: str = "species.name"
+    """What sets the order of the species."""
+    columns: dict[str, Column] = field(default_factory=dict)
+    headers: list[str] = field(default_factory=list)
+    """Each file's columns, in words."""
+    is_reordered: bool = False
+    """Whether some table has the species in another order."""
+    _aliases: list[list[str]] = field(default_factory=list)
+    """Other words that tell the species apart, such as their codes."""
+    _count: int | None = None
+
+    def add(self, file: InputFile, keys: Mapping[str, str], reserved: Collection[str]) -> None:
+        table = read_table(file, keys, self.warnings, reserved)
+        if twice := sorted(table.traits.keys() & self.columns.keys()):
+            raise refusal(file, f"an earlier file gives {twice[0]} too; keep one of the columns")
+        order, used = list(range(len(table.rows))), []
+        if self.names is None and self._count is None:
+            self.origin = file.name
+        elif match := self._by_name(table):
+            order, used = match[0], [match[1]]
+        else:
+            self._check_by_position(table)
+        self.is_reordered |= order != sorted(order)
+        self.warnings += unused_columns(table, keys, used)
+        self.headers.append(f"{file.name} has the columns {listed(filter(None, table.titles))}")
+        self.columns |= {key: table.column(key, order) for key in table.traits}
+        labels = [[table.rows[n].cell(column) for n in order] for column in table.identifiers()]
+        if self.names is None and table.names:
+            self.names = labels[0]
+        self._aliases += labels
+        self._count = len(order)
+
+    def _by_name(self, table: Table) -> tuple[list[int], int] | None:
+        """The row of each species, and the column that shows it."""
+        for known in filter(None, [self.names, *self._aliases]):
+            for column in table.identifiers():
+                labels = table.cells(column)
+                if order := order_of(known, labels):
+                    if others := [label for n, label in enumerate(labels) if n not in order]:
+                        left_out = f"species that are not in {self.origin} were left out"
+                        self.warnings.append(
+                            f"{table.sheet.file.name}: {left_out}: {listed(others)}."
+                        )
+                    return order, column
+        return None
+
+    def _check_by_position(self, table: Table) -> None:
+        """Rows are joined in order only where no name speaks against it."""
+        file, count = table.sheet.file, self._count or len(self.names or ())
+        is_alone = self._count is None  # Then the scenario may give its species other names.
+        for known in filter(None, [self.names, *self._aliases]):
+            for column in table.identifiers():
+                labels = table.cells(column)
+                places = positions(known, labels)
+                is_moved = any(place not in (None, n) for n, place in enumerate(places))
+                are_names = known is self.names and column == table.name_column
+                if is_moved or (are_names and (len(labels) != count or not is_alone)):
+                    raise refusal(file, self._mismatch(known, labels))
+        if len(table.rows) != count:
+            problem = f"it has {len(table.rows)} rows, but {self.origin} has {count} species"
+            raise refusal(file, f'{problem}; give each species a row, and a column "name"')
+        if table.names and self.names:
+            why = f"its species are {listed(table.names)}, and became {listed(self.names)}"
+        else:
+            why = 'they share no names; to be sure, give each table a column "name"'
+        self.warnings.append(
+            f"{file.name} was joined to {self.origin} by position, row by row: {why}."
+        )
+
+    def _mismatch(self, known: Sequence[str], labels: Sequence[str]) -> str:
+        places = zip(known, positions(known, labels), strict=True)
+        name = next((name for name, place in places if place is None), known[-1])
+        problem = f'{"several rows are" if name in labels else "no row is"} for "{name}"'
+        hint = did_you_mean(name, [label for label in labels if label not in known])
+        remedy = f"give one row to each species of {self.origin}. {hint}"
+        return f"{problem}: its species are {listed(labels)}; {remedy.strip()}"
