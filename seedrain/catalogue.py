@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 from seedrain.errors import refusal, suggest
+from seedrain.output.paths import expand
 
 _PACKAGE = Path(__file__).parent
 # A wheel carries the scenarios inside the package; a checkout keeps them beside it.
@@ -28,7 +29,7 @@ def new(
     ready = _ready()
     if scenario not in ready:
         raise refusal(scenario, f"no ready scenario has this name. {suggest(scenario, ready)}")
-    target = Path(os.path.expanduser(out or ""))
+    target = expand(out or "")
     if target.is_dir():
         target /= f"{scenario}.toml"
     if target.exists() and not force:
@@ -43,15 +44,15 @@ def new(
 
 def locate(scenario: str | os.PathLike[str]) -> Path:
     """The file of that name if there is one, else the ready scenario."""
-    name = os.path.expanduser(scenario)
-    if os.path.isfile(name):
-        return Path(name)
+    name, path = os.fspath(scenario), expand(scenario)
+    if os.path.isfile(path):
+        return path
     ready = _ready()
     if name in ready:
         return ready[name]
-    if os.path.isdir(name):
+    if os.path.isdir(path):
         raise refusal(name, "this is a folder; give the scenario file in it")
-    if Path(name).suffix:
+    if path.suffix:
         raise refusal(name, "there is no such file; check the path")
     raise refusal(name, f"this is neither a file nor a ready scenario. {suggest(name, ready)}")
 

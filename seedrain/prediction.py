@@ -1,14 +1,16 @@
 """The equations alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from meanfield import Trajectory, find_equilibrium
+from meanfield import System, Trajectory, find_equilibrium
+from meanfield.equilibria import Equilibrium
 from meanfield.fields import Array
+from seedrain.errors import listed
 from seedrain.insights.general import Insight
 from seedrain.output.study import Folder, Study, settings_of
 from seedrain.output.text import cell_text, jsonable
@@ -17,6 +19,9 @@ from seedrain.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_TRACE = 1e-6
+_NO_GROWTH = 1e-7
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,11 +69,14 @@ class Theory(Study):
         return draw(self._scenario, self.mean_field, self._insight)
 
     def remarks(self) -> list[str]:
-        return [
-            f"{key.replace('_', ' ').capitalize()}: {cell_text(value)}"
-            for key, value in self.analysis.items()
-            if not isinstance(value, dict) and np.ndim(value) == 0
-        ]
+        lines = []
+        for key, value in self.analysis.items():
+            title, meaning = key.replace("_", " ").capitalize(), self._insight.meanings.get(key)
+            if not isinstance(value, dict) and np.ndim(value) == 0:
+                lines.append(f"{title}: {cell_text(value)}" + f" ({meaning})" * bool(meaning))
+            elif meaning:
+                lines.append(f"{title} is {meaning}.")
+        return lines
 
 
 def theory(
@@ -86,7 +94,8 @@ def theory(
     Theory.check_folder(out, settings, force)
     equations, trajectory = loaded.equations, loaded.trajectory()
     start = loaded.start if trajectory.stop else trajectory.state
-    found = find_equilibrium(equations, start)
+    if found := find_equilibrium(equations, start):
+        found = _without_traces(found, equations, loaded)
     totals = equations.abundance(found.state).sum(axis=1) if found else None
     if found and totals is not None:
         is_neutral = found.leading is None or abs(found.leading - (not equations.continuous)) < 1e-8
@@ -119,6 +128,30 @@ def theory(
         sentence=sentence,
         warnings=[*loaded.warnings, *trajectory_warnings(loaded, trajectory)],
     ).saved(out, force)
+
+
+def _without_traces(found: Equilibrium, equations: System, scenario: Scenario) -> Equilibrium:
+    """A species exactly at its threshold is absent, though rounding leaves a trace of it.
+
+    A species that is rare but present differs in this: made rarer still, it recovers.
+    """
+    totals = equations.abundance(found.state).sum(axis=1)
+    rare = (totals > 0) & (totals < _TRACE * max(totals.max(), scenario.start.max()))
+    if not rare.any():
+        return found
+    rarer = found.state.copy()
+    rarer[rare] /= 2
+    change = equations.abundance(equations.change(rarer)).sum(axis=1)
+    traces = rare & (np.abs(change) <= _NO_GROWTH * totals)
+    if not traces.any():
+        return found
+    state = found.state.copy()
+    state[traces] = 0
+    names = listed(name for name, trace in zip(scenario.species, traces, strict=True) if trace)
+    remark = f"At the very threshold of persistence, and not counted: {names}. {found.remark or ''}"
+    if found.stable:  # only by rounding
+        found = replace(found, stable=False, leading=float(not equations.continuous))
+    return replace(found, state=state, remark=remark)
 
 
 def trajectory_warnings(scenario: Scenario, trajectory: Trajectory) -> list[str]:

@@ -161,7 +161,8 @@ def test_an_override_starts_from_the_working_folder_and_then_from_the_scenario()
     assert changed("far/s.toml").setup.size == 2
     both = changed("far/s.toml", space={"stress": "map.txt"})
     assert (both.setup.size, "from the working folder" in both.warnings[0]) == (4, True)
-    assert changed("trio", size=None, space__stress="map.txt").setup.size == 4
+    for ready in ("trio", "trio-local"):
+        assert changed(ready, space__stress="map.txt").setup.size == 4
 
 
 def test_a_tilde_is_the_home_folder(folder, monkeypatch):
@@ -169,5 +170,5 @@ def test_a_tilde_is_the_home_folder(folder, monkeypatch):
         monkeypatch.setenv(variable, str(folder / "home"))
     assert seedrain.new("trio", "~/s.toml") == folder / "home" / "s.toml"
     Path("home/map.txt").write_text("1 2")
-    assert changed("~/s.toml", size=None, space__stress="~/map.txt").setup.size == 2
+    assert changed("~/s.toml", space__stress="~/map.txt").setup.size == 2
     assert not Path("~").exists()

@@ -67,7 +67,8 @@ class LongTable:
                 f'{file.name} was read as the effect of "{titles[self.competitor]}" on '
                 f'"{titles[self.focal]}"; to be sure, head them "competitor" and "focal".'
             )
-        matrix, given = np.full((len(names),) * 2, np.nan), {}
+        matrix = np.full((len(names),) * 2, np.nan)
+        given: dict[tuple[int, int], Row] = {}
         for row in self.rows:
             i, j = index.get(row.cell(self.focal)), index.get(row.cell(self.competitor))
             if i is None or j is None:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from meanfield import allee as a
+from meanfield.allee.asymmetric import GLOBAL, LOCAL, NONE
 from meanfield.fields import Array
-from meanfield.system import PerCapitaSystem
-from seedrain.insights.general import NOW, Insight, Marker
+from meanfield.system import TRACE, PerCapitaSystem
+from seedrain.insights.general import NOW, ROUNDING, Insight, Marker
 from seedrain.output.palette import shorten
 
 if TYPE_CHECKING:
@@ -25,10 +26,12 @@ class IsoclineInsight(Insight):
             found["growth_rate"][self.equilibrium > 0] = 0
         if pair := self._asymmetric_pair():
             d, _, s = pair
-            points = a.pair_equilibria(*pair)
+            # At the invasion limit, rounding may leave a trace of the second species.
+            points = [e for e in a.pair_equilibria(*pair) if not 0 < e.densities[1] < ROUNDING]
+            coexist = any(min(e.densities) > 0 for e in points)
             order = 1 if p.competition[0, 1] == 0 else -1
             return found | {
-                "coexistence": a.pair_outcome(*pair),
+                "coexistence": a.pair_outcome(*pair) if coexist else NONE,
                 "competition_limit": a.competition_limit(d, s),
                 "invasion_limit": a.invasion_limit(d, s),
                 "recovery_threshold": a.recovery_threshold(d),
@@ -38,8 +41,24 @@ class IsoclineInsight(Insight):
                 },
             }
         if p.species == 2 and min(p.competition.min(), p.interference.min()) >= 0:
-            return found | {"coexistence": a.classify(p).outcome}
+            return found | {"coexistence": self._outcome()}
         return found
+
+    def _outcome(self) -> str:
+        """The paper's numerical experiment, which takes slow for stable and rare for absent."""
+        pair, state = a.classify(self.parameters), self.equilibrium
+        ends = pair.equilibria[:1] + ([state] if state is not None and state.all() else [])
+        growth = [self._growth(end) for end in ends]
+        if growth and min(growth) < -ROUNDING:
+            return (
+                pair.outcome if pair.outcome != NONE else GLOBAL if self._both_invade() else LOCAL
+            )
+        return "neutral" if len(pair.equilibria) > 1 and min(growth) < 1e-6 else NONE
+
+    def _both_invade(self) -> bool:
+        residents = a.settle(self.parameters, np.eye(2))
+        rates = a.AlleeEquations(self.parameters).growth(residents + TRACE)
+        return bool((rates[[0, 1], [1, 0]] > 0).all())
 
     def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
         if self.parameters.species != 2:

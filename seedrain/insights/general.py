@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from meanfield import System
+from meanfield.equilibria import growth_of
 from meanfield.fields import Array
 from meanfield.system import MOST_DENSE
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 NOW: dict[str, Any] = {"marker": "X", "ms": 11, "mfc": "k", "mec": "w", "ls": "", "zorder": 5}
 """How a picture marks the present state."""
 _MOST_LIVE = 100
+ROUNDING = 1e-9
+"""A growth rate or a criterion this close to its threshold is on it."""
 
 Marker = tuple[Any, Callable[[Array], tuple[Any, Any]]] | None
 """An empty line, and a function from a state to its points."""
@@ -29,6 +32,9 @@ class Insight:
     equations: System
     equilibrium: Array | None
     names: Sequence[str]
+
+    meanings: ClassVar[dict[str, str]] = {}
+    """What a finding presumes, where its name alone would claim too much."""
 
     def findings(self) -> dict[str, Any]:
         """Single values, or arrays over species, by name."""
@@ -51,6 +57,10 @@ class Insight:
             return None
         axes.set_title("Eigenvalues: ● at equilibrium, × now")
         return axes.plot([], [], "x", color="#d55e00")[0], self._eigenvalues
+
+    def _growth(self, state: Array) -> float:
+        """Of the disturbance that grows fastest: below zero if `state` is stable."""
+        return growth_of(self.equations, self.equations.eigenvalues(state))
 
     def _eigenvalues(self, state: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):

@@ -1,7 +1,7 @@
 """Hatton's stability conditions."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -17,13 +17,22 @@ _FEWEST_FOR_RANDOM_THEORY = 10
 
 
 class SpectrumInsight(Insight):
+    meanings: ClassVar = {
+        "phase": "how large communities respond to more species, by the exponents alone",
+        "diversity_threshold": "more species than this are stable, if they are identical",
+        "stability_index": "below 1, a large random community is stable",
+        "homogeneous_abundance": "if every interaction were the mean one",
+        "homogeneous_eigenvalue": "if every interaction were the mean one",
+    }
+
     def findings(self) -> dict[str, Any]:
         p = self.parameters
         mean, sd = interaction_moments(p)
         is_sublinear = p.capacity is None and p.exponent < 1 and is_main_model(p)
-        k = p.exponent if p.capacity is None else 1
-        found: dict[str, Any] = {"phase": h.phase(k, p.response_exponent)}
-        if is_sublinear:
+        found: dict[str, Any] = {}
+        if phase := self._phase():
+            found["phase"] = phase
+        if is_sublinear and mean > 0:
             found["diversity_threshold"] = h.diversity_threshold(p.exponent)
         if self._random_equilibrium() is not None:
             found["stability_index"] = h.stability_index(p, self.equilibrium)  # type: ignore[arg-type]
@@ -46,6 +55,17 @@ class SpectrumInsight(Insight):
             draw_boundary(axes, self.parameters, abundance, self.equations.eigenvalues(abundance))
             axes.set_title(f"{axes.get_title('left')}; predicted edge")
         return marker
+
+    def _phase(self) -> str | None:
+        """Eq. A.10 is about competitors, and about an equilibrium that they could rest at."""
+        p = self.parameters
+        k, a = p.exponent if p.capacity is None else 1, p.response_exponent
+        limits_itself = p.capacity is not None or (p.self_competition > 0).all()
+        if interaction_moments(p)[0] <= 0 or k >= a + p.effect_exponent:
+            return None
+        if (k == a and not limits_itself) or (p.capacity is not None and a != 1):
+            return None
+        return h.phase(k, a)
 
     def _random_equilibrium(self) -> Array | None:
         """The equilibrium, if the theory of large random communities applies to it."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from meanfield import tolerance as t
 from meanfield.fields import Array
-from seedrain.insights.general import Insight, Marker
+from meanfield.tolerance.equilibrium import stable_occupancies
+from seedrain.insights.general import ROUNDING, Insight, Marker
 from seedrain.output.palette import PALETTE, shorten
 
 if TYPE_CHECKING:
@@ -21,14 +22,16 @@ class BrokenLineInsight(Insight):
         if p is None or self.equilibrium is None:
             return {}
         rates = t.invasion_growth_rates(p, self.equilibrium.sum(axis=1))
-        found: dict[str, Any] = {"in_stable_set": np.isin(range(p.species), t.stable_set(p))}
+        stable = _in_stable_set(p)
+        found: dict[str, Any] = {"in_stable_set": stable}
         if self.parameters.continuous:
             found["growth_rate"] = np.round(p.mortality * (rates - 1), 12) + 0.0
         else:
             found["growth_factor"] = rates
         if p.seed_limited and p.species > 1:
-            found["all_can_coexist"] = bool(t.exact_conditions(p).all())
-            found["muller_landau_conditions_hold"] = bool(t.muller_landau_conditions(p).all())
+            holds = stable & t.muller_landau_conditions(p)
+            found["all_can_coexist"] = bool((stable & t.exact_conditions(p)).all())
+            found["muller_landau_conditions_hold"] = bool(holds.all())
         return found
 
     def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
@@ -36,8 +39,8 @@ class BrokenLineInsight(Insight):
         if p is None or not p.fecundity.any():
             return super().draw(axes, colours, live)
         draw_traits(axes, p, colours, self.names)
-        draw_line(axes, p, t.stable_set(p))
-        axes.set_title("Species on the broken line coexist")
+        draw_line(axes, p, np.intersect1d(t.stable_set(p), np.flatnonzero(_in_stable_set(p))))
+        axes.set_title("Species at the corners of the line coexist")
         if not live:
             return None
         heights = np.unique(np.append(p.tolerance, [0, 1]))
@@ -63,6 +66,11 @@ class BrokenLineInsight(Insight):
         if p.generations != "overlapping":
             return p
         return replace(p, seed_limited=False) if p.recruitment is None else None
+
+
+def _in_stable_set(p: t.ToleranceParameters) -> Array:
+    """Twins share a place. A species that only touches the broken line holds no sites."""
+    return stable_occupancies(p) * p.fecundity > ROUNDING
 
 
 def draw_traits(

@@ -12,7 +12,6 @@ from abm.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup, Space
 from meanfield.fields import Parameters
 from seedrain import seeds
 from seedrain.errors import refusal, suggest
-from seedrain.files.text import sidecar_names
 from seedrain.limits import MOST_CELL_ENTRIES, MOST_CELLS
 from seedrain.models import MODELS, Model
 from seedrain.output.netcdf import FORMAT_VERSION, read_dataset, stored_document, stored_files
@@ -72,7 +71,7 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, Any]) -> tuple[D
     elif isinstance(scenario, Mapping):
         document, source = plain(scenario), Source("scenario", "scenario")
     elif os.fspath(scenario).endswith(".nc"):
-        with read_dataset(os.path.expanduser(scenario), lazily=True) as dataset:
+        with read_dataset(scenario, lazily=True) as dataset:
             document, name, files = (
                 stored_document(dataset),
                 dataset.attrs["name"],
@@ -80,9 +79,7 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, Any]) -> tuple[D
             )
             source = Source(os.fspath(scenario), name, files=files, engine=dataset.attrs["engine"])
         source.prefer_working_folder(plain(changes))
-        for name in filter(os.path.isfile, source.given_here):  # It replaces the stored file.
-            for stored in (name, *sidecar_names(name).values()):
-                files.pop(stored, None)
+        source.forget_replaced_files()
     else:
         document, source = read_document(scenario)
     _change(document, source, changes)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from abm.landscapes import PATTERNS
 from seedrain.models import MODELS
 from seedrain.scenarios.source import Document, Source, plain
 
@@ -32,6 +33,24 @@ def apply_changes(
                     )
                 table[entry[2]] = resolved[entry[1]][name]
         _set(document, source, spelled, dotted[key])
+    if "space.stress" in dotted:
+        _make_room_for_map(document, source)
+
+
+def _make_room_for_map(document: Document, source: Source) -> None:
+    """A raster brings its own shape and number of sites, in place of the scenario's."""
+    space, model = document["space"], MODELS.get(str(document.get("model")))
+    stress = space["stress"]
+    if (
+        stress is None
+        or isinstance(stress, dict)
+        or (isinstance(stress, str) and stress in PATTERNS)
+    ):
+        return
+    if "space.shape" not in source.overridden:
+        space.pop("shape", None)
+    if model and model.on_sites and "size" not in source.overridden:
+        document.pop("size", None)
 
 
 def _spellings(key: str, document: Document) -> tuple[str, str | None]:

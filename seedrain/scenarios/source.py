@@ -12,6 +12,7 @@ import numpy as np
 from seedrain.catalogue import locate
 from seedrain.errors import InputError, refusal
 from seedrain.files.text import InputFile, read_text, sidecar_names
+from seedrain.output.paths import expand
 
 Document = dict[str, Any]
 
@@ -41,6 +42,13 @@ class Source:
         elif isinstance(value, Mapping | list):
             for item in value.values() if isinstance(value, Mapping) else value:
                 self.prefer_working_folder(item)
+
+    def forget_replaced_files(self) -> None:
+        """A file that the caller names takes the place of a stored one of that name."""
+        for name in self.given_here:
+            if os.path.isfile(self._path(name)):
+                for stored in (name, *sidecar_names(name).values()):
+                    self.files.pop(stored, None)
 
     def has_file(self, name: str) -> bool:
         return name in self.files or (self.folder is not None and os.path.isfile(self._path(name)))
@@ -83,7 +91,7 @@ class Source:
         """Where a file of this name is looked for, in order."""
         if self.folder is None:
             return [Path(name)]
-        path = Path(os.path.expanduser(name.replace("\\", "/").replace("\0", "")))
+        path = expand(name.replace("\\", "/").replace("\0", ""))
         return list(dict.fromkeys([path] * (name in self.given_here) + [self.folder / path]))
 
 
