@@ -5,16 +5,22 @@ import pytest
 import seedrain
 from seedrain.papers import haegeman
 from seedrain.papers.parts import Claim, Effort
-from seedrain.papers.reproduction import _row
+from seedrain.papers.tally import _row
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize(("paper", "claims"), [("bardon", 32), ("aubier", 19), ("hatton", 16)])
-def test_a_papers_claims_hold_and_its_misprints_differ(paper, claims):
+@pytest.mark.parametrize(
+    ("paper", "theirs", "contradicted", "ours"),
+    [("bardon", 35, 2, 2), ("aubier", 20, 0, 6), ("hatton", 12, 1, 9)],
+)
+def test_a_papers_claims_hold_and_its_misprints_differ(paper, theirs, contradicted, ours):
     found = seedrain.reproduce(paper)
     assert [claim.name for claim in found.claims if not claim.holds] == []
-    assert len(found.claims) == claims
+    assert len({claim.name for claim in found.claims}) == len(found.claims) == theirs + ours
+    assert found.to_dict()["counts"]["ours"]["hold"] == ours
+    assert found.sentence.startswith(f"{theirs - contradicted} of the paper's {theirs} claims hold")
+    assert repr(found).count("The paper says") == contradicted
     for claim in (claim for claim in found.claims if claim.printed is not None):
         assert claim.printed != pytest.approx(claim.found, rel=0.01, abs=0)
         assert claim.evidence

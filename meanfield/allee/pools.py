@@ -16,12 +16,18 @@ def _pool(
     competition: tuple[float, float] = (0, 0),
     interference: float = 0,
     handicap: float = 0,
+    width: float = 1,
 ) -> dict[str, Any]:
-    """α is uniform over `competition`; α' and δ from 0 to `interference` and `handicap`."""
+    """α is uniform over `competition`; α' and δ from 0 to `interference` and `handicap`.
+
+    Each of the three ranges is stretched upwards by the factor `width`.
+    """
+    low, high = competition
     return {
-        "competition": rng.uniform(*competition, (species, species)),
-        "interference": rng.uniform(0, interference, (species, species)),
-        "mortality": BASAL_MORTALITY + rng.uniform(0, handicap, species) * (1 - BASAL_MORTALITY),
+        "competition": rng.uniform(low, low + width * (high - low), (species, species)),
+        "interference": rng.uniform(0, width * interference, (species, species)),
+        "mortality": BASAL_MORTALITY
+        + rng.uniform(0, width * handicap, species) * (1 - BASAL_MORTALITY),
     }
 
 
@@ -36,3 +42,8 @@ POOLS = {
 def random_pool(name: str, species: int, seed: int = 0, **parameters: Any) -> AlleeParameters:
     """The pool of this name, as in scenario files. Other `parameters` pass through."""
     return AlleeParameters(**(POOLS[name](species, np.random.default_rng(seed)) | parameters))
+
+
+def pool_of_width(name: str, species: int, seed: int, width: float) -> AlleeParameters:
+    """The same pool, with its ranges of asymmetry `width` times as wide."""
+    return AlleeParameters(**POOLS[name](species, np.random.default_rng(seed), width=width))

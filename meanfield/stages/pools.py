@@ -19,18 +19,17 @@ def _pool(
     fertility_sd: float,
     shape: float,
     diagonal_sd: float,
-    reciprocal: bool = False,
+    means: tuple[float, float] = (INTERSPECIFIC, INTERSPECIFIC),
+    spread: float = SPREAD,
 ) -> dict[str, Any]:
     """Negative coefficients are kept, as in the paper.
 
-    `reciprocal` is the structure of Appendix 3: in each pair, one species is the weaker in
-    fertility and the other in survival. The paper does not give its means and spread. Ours lie
-    either side of the intraspecific value, so that most pairs exclude each other in turn.
+    Unequal `means` give the reciprocal structure of Appendix 3: in each pair, one species is the
+    weaker in fertility and the other in survival.
     """
-    means, spread = ((0.02, 0.07), SPREAD / 2) if reciprocal else ((INTERSPECIFIC,) * 2, SPREAD)
     covariance = spread**2 * np.array([[1, CORRELATION], [CORRELATION, 1]])
     pairs = rng.multivariate_normal(means, covariance, (species, species), method="cholesky")
-    if reciprocal:
+    if means[0] != means[1]:
         below = np.tril_indices(species, -1)
         pairs[below] = pairs[below][:, ::-1]
     pairs[np.diag_indices(species)] = rng.normal(INTRASPECIFIC, diagonal_sd, (species, 2))
@@ -51,7 +50,11 @@ POOLS = {
     "bardon-average": partial(_pool, fertility_sd=0.05, shape=50, diagonal_sd=0.01),
     "bardon-high": partial(_pool, fertility_sd=0.5, shape=5, diagonal_sd=0.01),
 }
-POOLS["bardon-reciprocal"] = partial(POOLS["bardon-small"], reciprocal=True)
+POOLS["bardon-reciprocal"] = partial(POOLS["bardon-small"], means=(0.02, 0.07), spread=0.01)
+# The numbers of Figs. A5 to A7 are not in the paper. These are from the authors' code.
+POOLS["bardon-reciprocal-published"] = partial(
+    POOLS["bardon-small"], means=(0.01, 0.09), spread=0.005, diagonal_sd=0.01
+)
 
 
 def random_pool(

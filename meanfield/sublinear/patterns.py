@@ -4,11 +4,12 @@ Section B of the draft has headings only. What is measured here, and how, is our
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from meanfield.fields import Array
+from meanfield.sublinear.equations import SublinearEquations
 from meanfield.sublinear.spectrum import interior_equilibrium, random_community
 
 _MEAN, _VARIATION = 0.01, 0.25  # μ, and σ / μ
@@ -24,10 +25,22 @@ class Pattern:
     x: Array
     y: Array
     predicted: float
+    imbalance: float = 0.0
+    """The largest gap between a species' births and deaths, as a share of its births.
+
+    Any numbers of the right scale have some of these slopes. Only near 0 are they the model's.
+    """
 
     @property
     def slope(self) -> float:
         return float(np.polyfit(np.log(self.x), np.log(self.y), 1)[0])
+
+
+class _Community(NamedTuple):
+    biomass: Array
+    production: float
+    """Measured as the losses that it replaces."""
+    imbalance: float
 
 
 def macroecological_patterns(
@@ -36,39 +49,58 @@ def macroecological_patterns(
     """B.1 to B.5, by name."""
     k, rng = exponent, np.random.default_rng(seed)
 
-    def equilibrium(mean: float, **traits: Any) -> Array:
+    def equilibrium(mean: float, **traits: Array) -> _Community:
         community = random_community(species, mean, _VARIATION * mean, rng, exponent=k, **traits)
         biomass = interior_equilibrium(community)
         if biomass is None:
             raise ValueError("A community has no equilibrium: use more species, or a smaller k.")
-        return biomass
+        equations = SublinearEquations(community)
+        imbalance = np.abs(equations.growth(biomass) / equations.births(biomass)).max()
+        return _Community(biomass, biomass @ community.competition @ biomass, float(imbalance))
 
-    gradient = np.array([equilibrium(mean) for mean in _GRADIENT])
+    gradient, production, imbalances = map(
+        np.array, zip(*(equilibrium(mean) for mean in _GRADIENT), strict=True)
+    )
     growth = rng.lognormal(0, 0.4 * (1 - k), species)
     mass = np.geomspace(1, 1e8, species)
-    biomass = equilibrium(_MEAN, growth=mass ** (k - 1), scale=mass)
+    sized = equilibrium(_MEAN, growth=mass ** (k - 1), scale=mass)
+    varied = equilibrium(_MEAN, growth=growth)
     classes = np.array_split(np.arange(species), 8)
     return {
         "production": Pattern(
-            "community biomass", "production", gradient.sum(axis=1), (gradient**k).sum(axis=1), k
+            "community biomass",
+            "production",
+            gradient.sum(axis=1),
+            production,
+            k,
+            float(imbalances.max()),
         ),
         # Quantile against quantile: a straight line means that abundances are log-normal too.
         "abundance distribution": Pattern(
             "quantiles of log-normal growth rates",
             "quantiles of abundance",
             np.sort(growth),
-            np.sort(equilibrium(_MEAN, growth=growth)),
+            np.sort(varied.biomass),
             1 / (1 - k),
+            varied.imbalance,
         ),
         "mean and variance": Pattern(
-            "mean abundance", "variance", gradient.mean(axis=1), gradient.var(axis=1), 2
+            "mean abundance",
+            "variance",
+            gradient.mean(axis=1),
+            gradient.var(axis=1),
+            2,
+            float(imbalances.max()),
         ),
-        "size and density": Pattern("body mass", "individuals", mass, biomass / mass, -1),
+        "size and density": Pattern(
+            "body mass", "individuals", mass, sized.biomass / mass, -1, sized.imbalance
+        ),
         "size spectrum": Pattern(
             "body mass class",
             "biomass in the class",
             np.array([np.exp(np.log(mass[members]).mean()) for members in classes]),
-            np.array([biomass[members].mean() * species / 8 for members in classes]),
+            np.array([sized.biomass[members].mean() * species / 8 for members in classes]),
             0,
+            sized.imbalance,
         ),
     }

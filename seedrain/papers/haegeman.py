@@ -15,7 +15,12 @@ from meanfield.tolerance.equilibrium import seed_rain
 from seedrain.insights.tolerance import draw_line, draw_traits
 from seedrain.output.palette import PALETTE
 from seedrain.output.style import new_figure
-from seedrain.papers.parts import Claim, Effort, Exhibit, Paper, Parts, always, matches
+from seedrain.papers.claims import (
+    Claim,
+    always,
+    matches,
+)
+from seedrain.papers.parts import Effort, Exhibit, Paper, Parts
 
 NAMES = [str(n) for n in range(1, 6)]
 # The paper gives no traits for Figs. 2 and 5. These are ours, placed as its captions describe.
@@ -140,6 +145,7 @@ def occupancies(_: Effort) -> Parts:
         2,
         seed_rain(near) * 1e9,
         1e-5,
+        origin="ours",
         evidence="The printed form with Lambert's W is right, but in floating point it gives "
         f"{(near + lambertw(-near * np.exp(-near)).real) * 1e9:.3g}.",
     )
@@ -220,7 +226,7 @@ def construction(_: Effort) -> Parts:
 
 
 def results(effort: Effort) -> Parts:
-    rng, at_rest, predicted, unique, implied, stricter = effort.rng(), [], [], [], [], 0
+    rng, at_rest, predicted, unique, implied = effort.rng(), [], [], [], []
     for _ in range(effort.of(150, 3000)):
         p = t.ToleranceParameters(
             tolerance=-np.sort(-rng.random(4)), fecundity=np.sort(10 ** rng.uniform(0, 2, 4))
@@ -238,7 +244,6 @@ def results(effort: Effort) -> Parts:
         coexist = t.coexistence_equilibrium(three, range(3)) is not None
         conjectured = t.muller_landau_conditions(three).all()
         implied.append(t.exact_conditions(three).all() == coexist and (coexist or not conjectured))
-        stricter += coexist and not conjectured
     random = "Random communities of four, and every subset of each."
     yield always(
         "A concave line gives a fixed point of eq. 6", "Result 1", at_rest, evidence=random
@@ -246,8 +251,16 @@ def results(effort: Effort) -> Parts:
     yield always("Eq. 17 agrees with the eigenvalues", "Result 2", predicted)
     yield always("Exactly one equilibrium is stable", "Result 3", unique)
     yield always("Eq. 47 is exact, and eq. 46 implies it", "Appendix E", implied)
-    found = f"{stricter} of {len(implied)} random trios"
-    yield Claim("Some coexist though eq. 46 fails", "Appendix E", "some", found, stricter > 0)
+    p = t.ToleranceParameters(tolerance=np.array([0.75, 0.45, 0.25]), fecundity=np.array([2, 4, 8]))
+    occupancy = _iterated(p)
+    yield Claim(
+        "Species can coexist though eq. 46 fails",
+        "Appendix E",
+        "all three persist",
+        occupancy,
+        bool(occupancy.min() > 1e-3 and not t.muller_landau_conditions(p).all()),
+        evidence="By iteration, for h = (0.75, 0.45, 0.25) and f = (2, 4, 8), which break eq. 46.",
+    )
 
 
 def individuals(effort: Effort) -> Parts:

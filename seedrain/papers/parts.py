@@ -7,41 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from meanfield.fields import Array
 from seedrain.ensemble import simulate
 from seedrain.output.style import plain_log_ticks
+from seedrain.papers.claims import Claim
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
-
-
-@dataclass(frozen=True)
-class Claim:
-    """`expected` is the paper's value; for a misprint, the corrected one, beside the `printed`."""
-
-    name: str
-    source: str
-    expected: Any
-    found: Any
-    holds: bool
-    printed: Any = None
-    evidence: str = ""
-
-
-def matches(
-    name: str, source: str, expected: ArrayLike, found: ArrayLike, within: float, **more: Any
-) -> Claim:
-    """The claim that two values, or lists of them, differ by `within` at most."""
-    holds = np.shape(expected) == np.shape(found) and np.allclose(found, expected, 0, within)
-    return Claim(name, source, expected, found, bool(holds), **more)
-
-
-def always(name: str, source: str, outcomes: ArrayLike, **more: Any) -> Claim:
-    """The claim that something is so in each of many cases."""
-    cases, good = np.size(outcomes), int(np.sum(outcomes))
-    return Claim(
-        name, source, "in every case", f"in {good:,} of {cases:,}", 0 < good == cases, **more
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +39,10 @@ class Effort:
 
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
+
+    def seeds(self, count: int) -> list[int]:
+        """Seeds for `count` independent communities."""
+        return self.rng().integers(2**62, size=count).tolist()
 
     def final(self, scenario: ScenarioLike, changes: Mapping[str, Any]) -> Array:
         """Individuals' abundances (replicate, species) at the end of a scenario."""

@@ -5,7 +5,6 @@ from html import escape
 from importlib import import_module
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -15,7 +14,9 @@ from seedrain.output.report import page
 from seedrain.output.study import Folder, Study
 from seedrain.output.style import pdf, png, styled
 from seedrain.output.text import csv_text, html_picture, html_table, jsonable
-from seedrain.papers.parts import Claim, Effort, Exhibit
+from seedrain.papers import tally
+from seedrain.papers.claims import Claim
+from seedrain.papers.parts import Effort, Exhibit
 
 PAPERS = ("haegeman", "bardon", "aubier", "hatton")
 
@@ -36,15 +37,17 @@ class Reproduction(Study):
 
     def table(self) -> pd.DataFrame:
         """A row per claim."""
-        rows = [(c.name, _words(c.expected), _words(c.found), c.holds) for c in self.claims]
-        return pd.DataFrame(rows, columns=["claim", "expected", "found", "holds"]).set_index(
-            "claim"
-        )
+        return tally.table(self.claims)
+
+    def remarks(self) -> list[str]:
+        """Where the paper does not hold."""
+        return tally.disagreements(self.claims)
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain reproduce --json` prints."""
         claims = [asdict(claim) for claim in self.claims]
-        return jsonable(self.settings | {"sentence": self.sentence, "claims": claims})
+        found = {"sentence": self.sentence, "counts": tally.counts(self.claims), "claims": claims}
+        return jsonable(self.settings | found)
 
     def figure(self, name: str | None = None) -> Figure:
         """The figure of this name; by default the last, which adds individuals."""
@@ -69,11 +72,7 @@ class Reproduction(Study):
         return files | {self.page: page(self.citation, body).encode()}
 
     def _repr_html_(self) -> str:
-        head = "".join(f"<th>{word}</th>" for word in ("Claim", "Where", "Paper", "Ours", "Holds"))
-        return (
-            f'<p class="sentence">{escape(self.sentence)}</p>\n<table class="claims">'
-            f"<tr>{head}</tr>\n{''.join(map(_row, self.claims))}</table>"
-        )
+        return f'<p class="sentence">{escape(self.sentence)}</p>\n{tally.html(self.claims)}'
 
 
 def reproduce(
@@ -98,34 +97,14 @@ def reproduce(
             parts += chapter(Effort(full, seed))
             report(done)
     claims = [part for part in parts if isinstance(part, Claim)]
-    misprints = sum(claim.printed is not None for claim in claims)
     sizes = (
         "the paper's own" if full else "reduced, as each caption states; --full uses the paper's"
     )
     return Reproduction(
         settings=settings,
-        sentence=f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold"
-        + f", {misprints} of them once a misprint is corrected" * bool(misprints)
-        + f". Sample sizes are {sizes}.",
+        sentence=f"{tally.summary(claims)} Sample sizes are {sizes}.",
         warnings=[],
         citation=source.citation,
         claims=claims,
         exhibits={part.name: part for part in parts if isinstance(part, Exhibit)},
     ).saved(out, force)
-
-
-def _words(value: Any) -> str:
-    return value if isinstance(value, str) else ", ".join(f"{v:.6g}" for v in np.ravel(value))
-
-
-def _row(claim: Claim) -> str:
-    paper = escape(_words(claim.expected))
-    if claim.printed is not None:
-        paper = f"printed: {escape(_words(claim.printed))}<br>corrected: {paper}"
-    name = escape(claim.name) + f"<br><small>{escape(claim.evidence)}</small>" * bool(
-        claim.evidence
-    )
-    cells = name, escape(claim.source), paper, escape(_words(claim.found))
-    opening = "<tr>" if claim.holds else '<tr class="fails">'
-    verdict = "yes" if claim.holds else "<b>no</b>"
-    return f"{opening}{''.join(f'<td>{cell}</td>' for cell in (*cells, verdict))}</tr>\n"

@@ -1,6 +1,6 @@
 """Bardon and Barraquand (2023)."""
 
-from seedrain.papers.bardon import communities, dynamics, pairs
+from seedrain.papers.bardon import communities, dynamics, formulas, pairs
 from seedrain.papers.parts import Paper
 
 PAPER = Paper(
@@ -9,9 +9,12 @@ PAPER = Paper(
         pairs.tables,
         pairs.domains,
         pairs.sensitivities,
-        pairs.misprints,
+        formulas.misprints,
+        communities.histograms,
         communities.richness,
         communities.structure,
+        communities.settling,
+        communities.reciprocal_exclusion,
         dynamics.life_histories,
         dynamics.individuals,
     ),

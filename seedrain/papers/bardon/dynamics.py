@@ -1,6 +1,7 @@
 """Life histories and their two-cycles, and the three sets as individuals."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,10 @@ from meanfield.fields import Array
 from seedrain.output.palette import PALETTE
 from seedrain.output.style import new_figure
 from seedrain.papers.bardon.pairs import SETS, parameter_set
-from seedrain.papers.parts import Claim, Effort, Exhibit, Parts
+from seedrain.papers.claims import (
+    Claim,
+)
+from seedrain.papers.parts import Effort, Exhibit, Parts
 
 HISTORIES: dict[str, dict[str, float]] = {
     "sa > 0, γ < 1": {},
@@ -65,6 +69,18 @@ def life_histories(_: Effort) -> Parts:
         expected = [f"{semelparous} from ({juveniles}, 50)" for juveniles in juveniles_that_cycle]
         yield _cycling(
             f"Where one species has a two-cycle ({competitors})", f"Fig. {name}", expected, cycling
+        )
+        fertile = replace(p, fertility=10 * p.fertility)
+        cycling = [
+            f"{history} from ({juveniles}, 50)"
+            for history, juveniles in product(HISTORIES, (50, 0))
+            if _follow(fertile, history, [[juveniles, 50], [0, 0]])[1]
+        ]
+        yield _cycling(
+            f"The same two-cycles at tenfold fecundity ({competitors})",
+            "Supplement C",
+            expected,
+            cycling,
         )
 
     figure, panels = new_figure(3, 4, (2.5, 1.9), sharex=True, sharey=True)

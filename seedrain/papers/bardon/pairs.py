@@ -14,11 +14,17 @@ from seedrain.insights.general import NOW
 from seedrain.insights.stages import draw_domains
 from seedrain.output.palette import PALETTE
 from seedrain.output.style import new_figure
-from seedrain.papers.parts import Claim, Effort, Exhibit, Parts, always, matches
+from seedrain.papers.claims import (
+    Claim,
+    always,
+    matches,
+)
+from seedrain.papers.parts import Effort, Exhibit, Parts
 from seedrain.scenarios.loading import load_scenario
 
 SETS = (1, 2, 3)
 OTHER = [0, 1], [1, 0]
+TOTALS = (200, 130)
 TABLE_2 = {1: (2.29, 1.46, 1.76, 1.58), 2: (5.72, 0.78, 0.84, 9.47), 3: (2.60, 2.43, 0.68, 0.57)}
 
 
@@ -28,7 +34,7 @@ def parameter_set(number: int) -> s.StagesParameters:
     return load_scenario(f"bardon-{number}").setup.parameters
 
 
-def _equilibrium(p: s.StagesParameters, start: Any = ((30, 30), (30, 30))) -> Array:
+def equilibrium(p: s.StagesParameters, start: Any = ((30, 30), (30, 30))) -> Array:
     found = find_equilibrium(s.StagesEquations(p), start)
     assert found, "all of the paper's pairs have an equilibrium"
     return found.state
@@ -44,27 +50,28 @@ def tables(_: Effort) -> Parts:
     first, second = [], []
     for number in SETS:
         p = parameter_set(number)
-        state, pair = _equilibrium(p), s.classify_pair(p)
+        state, pair = equilibrium(p), s.classify_pair(p)
         response, totals = s.sensitivity(p, state), state.sum(axis=1)
         first.append({"set": number} | dict(zip(response.names, response.values, strict=True)))
         criteria = np.concatenate([matrix[OTHER] for matrix in s.single_rate_criteria(p)])
         outcome = "emergent coexistence" if pair.is_emergent else f"classical {pair.outcome}"
         second.append([number, *criteria, outcome, *totals])
-        yield matches(
-            f"Equilibrium totals of set {number}",
-            "section 2.2",
-            [200, 130],
-            totals.round(),
-            1,
-            evidence=(
-                f"Rounded from {totals[0]:.2f} and {totals[1]:.2f}; the paper allows 1 either way."
-            ),
-        )
         if number < 3:
+            yield matches(f"Equilibrium totals of set {number}", "section 2.2", TOTALS, totals, 1)
             yield matches(
                 f"R_α and R_β of set {number}", "Table 2", TABLE_2[number], criteria, 0.005
             )
             continue
+        exact = matches(
+            "In set 3, species 1 settles above 201",
+            "section 2.2",
+            np.ravel([point.sum(axis=1) for point in s.coexistence_points(p)]),
+            totals,
+            1e-6,
+            paper_says="All three sets settle at 200 ± 1 and 130 ± 1",
+            evidence="The totals where the conics meet, and by iteration. No conclusion changes.",
+        )
+        yield replace(exact, holds=exact.holds and bool(totals[0] > TOTALS[0] + 1))
         yield matches("R_β of set 3", "Table 2", TABLE_2[3][2:], criteria[2:], 0.005)
         alone = replace(p, survival_competition=np.zeros((2, 2)))
         yield matches(
@@ -140,7 +147,7 @@ def domains(effort: Effort) -> Parts:
 
 
 def sensitivities(_: Effort) -> Parts:
-    responses = [s.sensitivity(parameter_set(n), _equilibrium(parameter_set(n))) for n in SETS]
+    responses = [s.sensitivity(parameter_set(n), equilibrium(parameter_set(n))) for n in SETS]
     names, places = responses[0].names, np.arange(len(responses[0].names))
     bars, bar_panels = new_figure(3, 1, (8.5, 2.1), sharex=True, sharey=True)
     spans, span_panels = new_figure(1, 3, (3.4, 4.4), sharex=True, sharey=True)
@@ -182,7 +189,7 @@ def sensitivities(_: Effort) -> Parts:
         spans,
     )
 
-    implicit = s.implicit_sensitivity(parameter_set(1), _equilibrium(parameter_set(1)))
+    implicit = s.implicit_sensitivity(parameter_set(1), equilibrium(parameter_set(1)))
     yield matches(
         "Elasticities to π1 in set 1",
         "eqs. 18 to 21",
@@ -193,15 +200,13 @@ def sensitivities(_: Effort) -> Parts:
         evidence="Eq. 18 lacks a minus sign. The corrected value is from implicit differentiation.",
     )
     typical = np.array([np.abs(response.elasticities).mean() for response in responses])
-    evidence = "Mean absolute elasticities; within a quarter counts as alike."
-    holds = bool(abs(typical[1] / typical[0] - 1) < 0.25 < typical[2] / typical[:2].max() - 1)
     yield Claim(
-        "Sets 1 and 2 are alike in sensitivity",
+        "Sets 1 and 2 are alike in sensitivity, and set 3 is more sensitive",
         "Fig. 2",
-        "and set 3 is more so",
+        "the third exceeds the others by more than they differ",
         typical,
-        holds,
-        evidence=evidence,
+        bool(typical[2] - typical[:2].max() > np.ptp(typical[:2])),
+        evidence="Mean absolute elasticities.",
     )
     widths = np.array(
         [np.median(np.ptp(r.coexistence_regions(), axis=1) / r.values) for r in responses]
@@ -212,84 +217,4 @@ def sensitivities(_: Effort) -> Parts:
         "least in set 3",
         widths,
         bool(widths.argmin() == 2),
-    )
-
-
-def misprints(_: Effort) -> Parts:
-    p = parameter_set(1)
-    for competitors, source in (("adults", "eq. 13"), ("same-stage", "eq. S24")):
-        cycle = replace(p, competitors=competitors)
-        iterated = _equilibrium(cycle, [[9, 9], [0, 0]])[0]
-        yield matches(
-            f"Species 1 alone ({competitors})",
-            source,
-            s.single_species_equilibria(cycle)[0],
-            iterated,
-            1e-6,
-        )
-
-    state = s.single_species_equilibria(p) * [[1], [0]]
-    felt, survival = p.survival_competition[0, 0] * state[0, 1], p.adult_survival[0]
-    yield matches(
-        "The Jacobian's lower right entry",
-        "eq. A15",
-        survival - (1 - survival) * felt / (1 + felt),
-        s.StagesEquations(p).jacobian(state)[1, 1],
-        1e-9,
-        printed=survival - felt / (1 + felt),
-        evidence=(
-            "Its first term lacks a factor 1 - s_a. Ours differentiates the map, for "
-            "species 1 alone."
-        ),
-    )
-
-    equal = replace(p, survival_competition=p.fertility_competition)
-    (a11, a12), (a21, a22) = p.fertility_competition
-    c, d = s.reproductive_terms(p)
-    root, below = np.sqrt(c**2 / 4 + d) - 1 + c / 2, a22 * a12 - a11 * a21
-    printed = [
-        (a22 * a12 * root[1] - a11 * a21 * root[0]) / below,
-        a11 * a22 * (root[0] - root[1]) / below,
-    ]
-    yield matches(
-        "Adults at equilibrium if α = β",
-        "eqs. S15, S16",
-        s.equal_competition_adults(equal),
-        _equilibrium(equal)[:, 1],
-        1e-6,
-        printed=printed,
-        evidence=(
-            "They solve α n = sqrt(C²/4 + D) - 1 + C/2. Ours is from iteration, with set 1's α."
-        ),
-    )
-
-    p = parameter_set(2)
-    conic, alpha, beta = s.conics(p)[0], p.fertility_competition[0], p.survival_competition[0]
-    cross = alpha[0] * beta[1] - alpha[1] * beta[0]
-    numerical = "Ours is the numerical determinant, for species 1 of set 2."
-    yield matches(
-        "det A33",
-        "Supplement A",
-        -(cross**2) / 4,
-        np.linalg.det(conic[:2, :2]),
-        1e-12,
-        printed=cross**2 / 4,
-        evidence=f"It is minus the printed square, as a hyperbola needs. {numerical}",
-    )
-    yield matches(
-        "det A_Q",
-        "eq. S10",
-        cross**2 * d[0] / 4,
-        np.linalg.det(conic),
-        1e-12,
-        printed=cross * d[0],
-        evidence=f"The bracket should be squared and divided by 4. {numerical}",
-    )
-    adults = [point[:, 1] for point in s.coexistence_points(p)]
-    yield matches(
-        "The conics of set 2 meet once, at the equilibrium",
-        "eq. S3",
-        adults,
-        [_equilibrium(p)[:, 1]],
-        1e-6,
     )
