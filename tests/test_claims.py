@@ -77,7 +77,7 @@ def test_the_papers_claims_are_counted_apart_and_a_contradiction_is_no_failure()
         "2 of the paper's 3 claims hold, 1 of them once a misprint is corrected; for 1 we find "
         "otherwise. Claims of our own that hold: 1 of 1."
     )
-    assert list(tally.table(found)["whose"]) == ["paper's", "paper's", "against the paper", "ours"]
+    assert list(tally.table(found)["whose"]) == ["paper's", "paper's", "against paper", "ours"]
     assert "<b>The paper says:</b> x &gt; 1" in tally.html(found)
     found.append(Claim("d", "", 1, 2, False, paper_says="not d"))
     assert tally.disagreements(found) == ["The paper says (eq. 3): x > 1. We find: x < 1."]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from seedrain.papers.claims import Claim
 
 _HEADINGS = {
-    "against the paper": "Where the paper does not hold",
+    "against paper": "Where the paper does not hold",
     "paper's": "The paper's claims",
     "ours": "Our own claims",
 }
@@ -53,11 +53,8 @@ def disagreements(claims: list[Claim]) -> list[str]:
 
 
 def table(claims: list[Claim]) -> pd.DataFrame:
-    rows = [
-        (c.name, _words(c.expected), _words(c.found), c.holds, _words(c.tolerance, 2), _whose(c))
-        for c in claims
-    ]
-    columns = ["claim", "expected", "found", "holds", "tolerance", "whose"]
+    rows = [(c.name, _words(c.expected), _words(c.found), c.holds, _whose(c)) for c in claims]
+    columns = ["claim", "expected", "found", "holds", "whose"]
     return pd.DataFrame(rows, columns=columns).set_index("claim")
 
 
@@ -77,7 +74,7 @@ def _contradictions(claims: list[Claim]) -> list[Claim]:
 
 def _whose(claim: Claim) -> str:
     if claim.paper_says:
-        return "against the paper"
+        return "against paper"
     return "paper's" if claim.origin == "paper" else "ours"
 
 

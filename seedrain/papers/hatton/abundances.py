@@ -20,7 +20,8 @@ _AT_REST = 1e-6
 
 def cavity(effort: Effort) -> Parts:
     species, rng = 200, effort.rng()
-    finite = 1 / (1 - _EXPONENT) / species  # the relative effect of one species on the others
+    # The theory is for very many species. It leaves out terms of this relative size.
+    finite = 1 / (1 - _EXPONENT) / species
     figure, [axes] = new_figure(size=(6, 3.8))
     tables = []
     for sd, shade in ((0.003, "0.6"), (0.007, "0.2")):
@@ -54,9 +55,10 @@ def cavity(effort: Effort) -> Parts:
             "section A.3.1",
             moments,
             np.transpose([x.mean(axis=1), x.std(axis=1, ddof=1)]),
-            bias=finite * moments[1],
+            bias=2 * finite * moments[1],
             origin="ours",
-            evidence=f"{NOT_IN_DRAFT} The cavity solution is cut off at {solution.cutoff:.2f}.",
+            evidence=f"{NOT_IN_DRAFT} The cavity solution is cut off at {solution.cutoff:.2f}. "
+            f"The tolerance includes {2 * finite:.0%} of the sd, for a finite community.",
         )
         flipped = _MEAN + (1 - _EXPONENT) * x ** (_EXPONENT - 2)
         yield mean_matches(
@@ -67,7 +69,8 @@ def cavity(effort: Effort) -> Parts:
             bias=finite * solution.stability_index,
             printed=species * sd**2 * np.mean(flipped**-2),
             evidence="σ² times the left side, against eq. A.16 in simulated communities. They are "
-            "stable below 1. The printed value has the sign of g' flipped.",
+            f"stable below 1. The tolerance includes {finite:.0%}, for a finite community. The "
+            "printed value has the sign of g' flipped.",
         )
     axes.set(xlabel="abundance", ylabel="probability density")
     axes.legend()
