@@ -19,6 +19,7 @@ _ENOUGH = 20
 """Individuals from which a mean over replicates is near enough to normal."""
 _DOUBT = 0.01
 _STRETCHES = 24
+_TINY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +115,10 @@ def lasting_gap(rungs: list[Rung], allowed: float) -> tuple[int, float] | None:
     error = np.hypot(ratio * top.gaps.error, lower.gaps.error) / (ratio - 1)
     tests = max(np.isfinite(limit).sum(), 1)
     strict, plain = stdtrit(top.replicates - 1, 1 - _DOUBT / 2 / np.array([tests, 1]))
+    # A tiny gap is often the real 1 / size bias, so there the limit must pass the strict test.
+    needed = np.where(np.abs(top.gaps.value) < _TINY, strict, plain)
     lasts = (np.abs(top.gaps.value) - allowed > strict * top.gaps.error) & (
-        limit * np.sign(top.gaps.value) - allowed > plain * error
+        limit * np.sign(top.gaps.value) - allowed > needed * error
     )
     if not lasts.any():
         return None

@@ -1,0 +1,52 @@
+"""How long the diagnosis of a departure takes, as a share of its budget.
+
+`python -m benchmarks.diagnosis` runs the ready scenarios, and 200 random small communities.
+"""
+
+from time import perf_counter
+
+import seedrain
+from benchmarks.communities import community
+from seedrain.ensemble import simulate
+from seedrain.errors import InputError
+from seedrain.feasibility import prepare
+from seedrain.verdict.decision import compare
+from seedrain.verdict.judgement import judge
+from seedrain.work.sharing import Crew
+
+
+def diagnose(scenario):
+    """The seconds taken, the seconds allowed, and the judgement. Engines are compiled first."""
+    loaded, trajectory = prepare(seedrain.load_scenario(scenario), "fast")
+    simulate(loaded, workers=1, numbers=range(1))
+    ensemble = simulate(loaded, workers=1)
+    margin = loaded.document["margin"]
+    comparison = compare(ensemble.abundance, trajectory.abundance, loaded.setup.size, margin)
+    allowed = max(5, 2 * ensemble.seconds)
+    for _ in range(2):  # The first try may compile the engine of a control.
+        started = perf_counter()
+        judgement = judge(loaded, ensemble, trajectory, comparison, Crew(1))
+        if (took := perf_counter() - started) < allowed:
+            break
+    return took, allowed, judgement
+
+
+def report(name, scenarios):
+    found = []
+    for scenario in scenarios:
+        try:
+            found.append(diagnose(scenario))
+        except InputError:
+            continue
+    departs = [row for row in found if row[2].verdict == "departs"]
+    cut_short = sum("time" in " ".join(row[2].untested.values()) for row in departs)
+    unexplained = sum(not row[2].causes for row in departs)
+    worst = max(took / allowed for took, allowed, _ in found)
+    print(f"| {name} | {len(found)} | {len(departs)} | {unexplained} | {cut_short} | {worst:.0%} |")
+
+
+if __name__ == "__main__":
+    print("| Scenarios | Run | Depart | No cause | Out of time | Most of the budget used |")
+    print("|---|---|---|---|---|---|")
+    report("ready", [row["name"] for row in seedrain.list_scenarios()])
+    report("random", [community(number)[0] | {"seed": number} for number in range(200)])
