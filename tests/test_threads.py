@@ -8,10 +8,12 @@ import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
+import seedrain
 from abm.rows import by_rows
 from meanfield import Introduction, solve
 from meanfield.system import PerCapitaSystem
@@ -97,6 +99,17 @@ def test_runs_in_several_threads_match_those_in_one(engine):
     for case, found in zip(cases, together, strict=True):
         assert np.array_equal(found, run(case), equal_nan=True), case
     assert gc.isenabled()
+
+
+@pytest.mark.extras
+def test_a_threaded_dask_worker_matches_a_local_sweep():
+    distributed = pytest.importorskip("distributed")
+    sweep = partial(seedrain.sweep, "sublinear-few", {"time": "2:13:12"}, replicates=4)
+    options = {"n_workers": 1, "threads_per_worker": 4, "processes": False, "protocol": "tcp"}
+    with distributed.Client(**options, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
+        threaded = sweep(scheduler=client)
+    assert "failed" not in threaded.verdicts
+    assert threaded.dataset.equals(sweep(workers=1).dataset)
 
 
 def test_solving_again_and_again_takes_no_more_memory():
