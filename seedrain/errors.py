@@ -25,11 +25,11 @@ def did_you_mean(word: object, known: Iterable[str]) -> str:
     typed, words = str(word).casefold(), {word.casefold(): word for word in known}
     near = get_close_matches(typed, [w for w in words if len(w) > 2 or w == typed], 1, 0.7)
     near += [word for word in words if len(typed) > 2 and typed in word]
-    return f'Did you mean "{words[near[0]]}"?' if near else ""
+    return f"Did you mean {listed([words[near[0]]])}?" if near else ""
 
 
 def listed(words: Iterable[str], quote: str = '"') -> str:
     """The words for a message; of many, the first few."""
-    quoted = [f"{quote}{' '.join(word.split())}{quote}" for word in words]
+    quoted = [quote + (word if word.isprintable() else repr(word)[1:-1]) + quote for word in words]
     more = len(quoted) - _MOST_LISTED
     return ", ".join(quoted[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)

@@ -65,6 +65,7 @@ def test_codes_join_a_table_that_has_no_full_names():
         (["name,f\na,10\nb,80", "h\n0.9\n0.5"], {}),
         (["f\n10\n80", "h\n0.9\n0.5"], {}),
         ([TRAITS], {"name": ["Poa", "Bromus"]}),
+        (["name,f\nPoa,10\nBromus,80", "code,h\nPOAN,0.9\nBROM,0.5"], {}),
     ],
 )
 def test_a_join_by_position_says_so(contents, keys):
@@ -105,6 +106,15 @@ def test_a_doubtful_header_is_announced(header, tolerance, words):
     loaded = from_tables(f"name,f,{header}\na,9,0.25")
     assert loaded.setup.parameters.tolerance.tolist() == [tolerance]
     assert [words in warning for warning in loaded.warnings] == [True]
+
+
+def test_a_row_of_units_and_a_stray_byte_are_announced():
+    content = "name,f,2019,2020\n,(seeds)\nE\u0301rable\xa0rouge,3\n".encode() + b"Ch\xeane,4"
+    Path("t.csv").write_bytes(content)
+    loaded = seedrain.load_scenario({"model": "tolerance", "species": {"file": "t.csv"}})
+    assert traits(loaded, "fecundity") == {"Érable rouge": 3, "Chêne": 4}
+    assert "not UTF-8" in loaded.warnings[0]
+    assert "line 2 was skipped as units" in loaded.warnings[1]
 
 
 def test_a_key_outranks_a_guess():
@@ -167,6 +177,7 @@ def test_each_matrix_takes_its_own_column_of_a_long_table():
     "content",
     [
         ",c,a,b\nb,9,0.06,0.2\nc,9,NA,9\na,9,0.1,0.05",
+        "a,Species,b,c\n0.1,a,0.05,see notes\n0.06,b,0.2",
         "c,a,b\n9,9,9\n9,0.1,0.05\n9,0.06,0.2",
         '"V1" "V2" "V3"\n"a" 0.1 9 0.05\n"c" 9 9 9\n"b" 0.06 9 0.2',
         "focal,competitor,value\na,a,0.1\na,b,0.05\nb,a,0.06\nb,b,0.2\nc,a,NA",
@@ -185,6 +196,11 @@ def test_a_matrix_names_the_species_if_nothing_else_does():
     assert "by position" in from_matrix(content, fertility=[3, 4])[0].warnings[0]
     with pytest.raises(seedrain.InputError, match=r"species\.name.*the scenario has 3"):
         from_matrix(content, fertility=[3, 4, 5])
+
+
+def test_a_title_is_not_taken_for_the_species():
+    loaded, matrix = from_matrix("My matrix\nV1,0.1,0.05\nV2,0.06,0.2", count=2)
+    assert (loaded.species, matrix) == (("species 1", "species 2"), MATRIX)
 
 
 def test_a_bare_matrix_beside_a_reordered_table_is_announced():

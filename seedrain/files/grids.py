@@ -108,6 +108,8 @@ def _from_named_points(sheet: Sheet, header: Row, rows: list[Row]) -> Raster:
     if len(values) != 1:
         problem = f"the columns are {listed(filter(None, header.cells))}"
         raise sheet.refusal(header, f'{problem}; head the one with the stress "value"')
+    # pandas leaves a missing value empty.
+    rows = [Row(row.line, [row.cell(n) or "NA" for n in range(len(titles))]) for row in rows]
     points = _values(sheet, rows, [x, y, values[0]])
     if titles[y] == "row":  # Rows count downwards.
         points[:, 1] *= -1

@@ -8,7 +8,7 @@ import numpy as np
 
 from meanfield.fields import Array
 from seedrain.errors import listed, refusal
-from seedrain.files.names import NAME_HEADERS, fold, positions
+from seedrain.files.names import NAME_HEADERS, fold
 from seedrain.files.numbers import is_number
 from seedrain.files.sheets import MOST_TITLE_ROWS, Row, Sheet
 
@@ -71,6 +71,8 @@ class LongTable:
         given: dict[tuple[int, int], Row] = {}
         for row in self.rows:
             i, j = index.get(row.cell(self.focal)), index.get(row.cell(self.competitor))
+            if not (row.cell(self.focal) and row.cell(self.competitor)):
+                raise self.sheet.refusal(row, "this row lacks a species; name both of the pair")
             if i is None or j is None:
                 continue
             if (i, j) in given:
@@ -89,7 +91,11 @@ class LongTable:
         """The species that each label stands for. Labels 1, 2, 3 may simply count them."""
         columns = (self.focal, self.competitor)
         labels = list(dict.fromkeys(row.cell(column) for row in self.rows for column in columns))
-        places = {label: positions([label], names)[0] for label in labels}
+        # A table may spell a species in several ways, so each label is matched by itself.
+        known = {fold(name): n for n, name in enumerate(names)} | {
+            w: n for n, w in enumerate(names)
+        }
+        places = {label: known.get(label, known.get(fold(label))) for label in labels}
         for first in (0, 1):
             counters = {str(first + n): n for n in range(len(names))}
             if places.keys() == counters.keys() and None in places.values():
@@ -142,6 +148,8 @@ def find_long_table(sheet: Sheet) -> LongTable | None:
             focal, rival = ([n for n, t in enumerate(titles) if t in words] for words in pair)
             if not focal or not rival or focal[0] == rival[0]:
                 continue
+            if rank == 0 and not rows:
+                raise sheet.refusal(header, "no rows follow the header; add one per pair")
             table = LongTable(sheet, header, rows, focal[0], rival[0], rank < _CLEAR_PAIRS)
             if rank == 0 and len(focal + rival) > 2:
                 both = listed(header.cells[n] for n in focal + rival)

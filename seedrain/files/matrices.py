@@ -8,9 +8,9 @@ import numpy as np
 from meanfield.fields import Array
 from seedrain.errors import did_you_mean, listed, refusal
 from seedrain.files.long_tables import find_long_table
-from seedrain.files.names import are_counters, order_of, positions
+from seedrain.files.names import are_counters, fold, order_of, positions
 from seedrain.files.numbers import is_number
-from seedrain.files.sheets import MISSING, Row, Sheet, read_sheet
+from seedrain.files.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
 from seedrain.files.text import InputFile
 
 
@@ -29,14 +29,15 @@ def read_matrix(
     sheet = read_sheet(file, warnings)
     if table := find_long_table(sheet):
         matrix, labels = table.matrix(names, spellings, diagonal, warnings), table.species
+    elif block := _by_name(sheet, names, diagonal):
+        matrix, labels = block
     else:
         matrix, labels = _from_wide(sheet, names, diagonal), _wide_labels(sheet)
-    if len(labels) > len(names):
-        used = positions(names, labels)
-        others = listed(label for n, label in enumerate(labels) if n not in used)
-        warnings.append(
-            f"{file.name}: species that are not in the scenario were left out: {others}."
-        )
+    used = set(positions(names, labels))
+    others = [label for n, label in enumerate(labels) if n not in used]
+    if others and None not in used:
+        left_out = f"what is not a species of the scenario was left out: {listed(others)}"
+        warnings.append(f"{file.name}: {left_out}.")
     return matrix
 
 
@@ -57,6 +58,43 @@ def read_grid(file: InputFile, warnings: list[str]) -> Array:
     )
 
 
+def _by_name(
+    sheet: Sheet, names: Sequence[str], diagonal: float | None
+) -> tuple[Array, list[str]] | None:
+    """If a header and a column both name every species: their block, and all the labels."""
+    if any(map(is_number, names)):
+        return None
+    for at, header in enumerate(sheet.rows[:MOST_TITLE_ROWS]):
+        if not (columns := order_of(names, header.cells)):
+            continue
+        body = sheet.rows[at + 1 :]
+        for side in range(len(header.cells) + 1):
+            labels = [row.cell(side) for row in body]
+            if not (lines := order_of(names, labels)):
+                continue
+            width = max(len(body[line].cells) for line in lines)
+            shift = int(side == 0 and bool(header.cells[0]) and width == len(header.cells) + 1)
+            if width > max(len(header.cells) + shift, side + 1) or (side - shift) in columns:
+                return None
+            matrix = _block(sheet, [body[n] for n in lines], [n + shift for n in columns], diagonal)
+            titles = [title for n, title in enumerate(header.cells, shift) if n != side]
+            known = set(map(fold, labels))
+            others = [title for title in titles if fold(title) not in known]
+            return matrix, list(filter(None, labels + others))
+    return None
+
+
+def _block(sheet: Sheet, rows: list[Row], columns: list[int], diagonal: float | None) -> Array:
+    def entry(row: Row, column: int, is_own: bool) -> float:
+        if is_own and diagonal is not None and row.cell(column).lower() in (*MISSING, "-", ""):
+            return diagonal
+        return sheet.number(row, column, str(column + 1))
+
+    return np.array(
+        [[entry(row, n, i == j) for j, n in enumerate(columns)] for i, row in enumerate(rows)]
+    )
+
+
 def _wide_labels(sheet: Sheet) -> list[str]:
     """The labels of the rows, or else of the columns, where they cannot be values or counters."""
     widths = Counter(len(row.cells) for row in sheet.rows if any(map(is_number, row.cells)))
@@ -69,7 +107,7 @@ def _wide_labels(sheet: Sheet) -> list[str]:
         has_corner = bool(above) and len(above[-1].cells) == width and not above[-1].cells[0]
         if has_corner or not (is_number(first.cells[0]) or first.cells[0].lower() in MISSING):
             candidates.append([row.cells[0] for row in sheet.rows[1 - width :]])
-        if above and (candidates or len(above[-1].cells) == width - 1):
+        if above and width - 1 <= len(above[-1].cells) < width + bool(candidates):
             candidates.append(above[-1].cells[1 - width :])
     if len(sheet.rows) > width and is_number(sheet.rows[-1].cells[0]):
         header = sheet.rows[-width - 1].cells
@@ -86,7 +124,8 @@ def _from_wide(sheet: Sheet, names: Sequence[str], diagonal: float | None) -> Ar
     while len(rows) > count and _is_title(rows[0], rows[1], count):
         rows = rows[1:]
     if len(rows) not in (count, count + 1):
-        problem = f"has {len(rows)} rows for {count} species, and begins {listed(rows[0].cells)}"
+        first = max(sheet.rows[:MOST_TITLE_ROWS], key=lambda row: len(row.cells))
+        problem = f"has {len(rows)} rows for {count} species, and begins {listed(first.cells)}"
         remedy = "give a row and a column per species, or the columns focal, competitor and value"
         raise refusal(sheet.file, f"{problem}; {remedy}")
     header, body = rows[:-count], rows[-count:]
@@ -99,26 +138,15 @@ def _from_wide(sheet: Sheet, names: Sequence[str], diagonal: float | None) -> Ar
 
     columns = _order(sheet, header[0], header[0].cells[-count:], names) if header else None
     lines = _order(sheet, body[0], [row.cells[0] for row in body], names) if labelled else None
-
-    def entry(line: int, column: int, is_own: bool) -> float:
-        row, index = body[line], column + labelled
-        if is_own and diagonal is not None and row.cells[index].lower() in (*MISSING, "-"):
-            return diagonal
-        return sheet.number(row, index, str(index + 1))
-
     # Labels on one side alone speak for both.
     in_order = list(range(count))
     lines, columns = lines or columns or in_order, columns or lines or in_order
-    return np.array(
-        [
-            [entry(line, column, i == j) for j, column in enumerate(columns)]
-            for i, line in enumerate(lines)
-        ]
-    )
+    return _block(sheet, [body[n] for n in lines], [n + labelled for n in columns], diagonal)
 
 
 def _is_title(row: Row, following: Row, count: int) -> bool:
-    if is_number(row.cells[0]):
+    is_like_next = len(row.cells) == len(following.cells) and is_number(following.cells[-1])
+    if is_number(row.cells[0]) or (is_like_next and is_number(row.cells[-1])):
         return False
     return len(row.cells) < count or not any(map(is_number, following.cells + row.cells))
 

@@ -21,9 +21,10 @@ def fold(word: str) -> str:
 def positions(names: Sequence[str], labels: Sequence[str]) -> list[int | None]:
     """Where each name stands among the labels; None if it is absent, or could be one of several."""
     places: dict[tuple[bool, str], list[int]] = {}
+    exact = set(names)
     for place, label in enumerate(labels):
         places.setdefault((True, label), []).append(place)
-        if label not in names:
+        if label not in exact:
             places.setdefault((False, fold(label)), []).append(place)
     found = (places.get((True, name)) or places.get((False, fold(name)), []) for name in names)
     return [matches[0] if len(matches) == 1 else None for matches in found]

@@ -14,8 +14,8 @@ _METRES_PER_DEGREE = 111_195  # on a sphere of the Earth's mean radius
 _EXTREME = 1e20
 _MARKERS = (-9999, -99999, -32767, -32768, -(2**31), 1 - 2**31)
 """No stress has these values, nor an extreme one."""
-_POSSIBLE_MARKERS = (-999, -99, 255, 999, 9999, 32767, 65535, 99999)
-"""A stress could have these."""
+_POSSIBLE_MARKERS = (-9999, -999, -99, 255, 999, 9999, 32767, 65535, 99999)
+"""A stress could have these, with or without decimals."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,9 @@ def _is_nodata(cells: Array, nodata: float) -> Array:
 def _outlying_marker(cells: Array) -> float | None:
     """A usual marker that is further from the other values than they are from each other."""
     for end in (np.fmin.reduce(cells, axis=None), np.fmax.reduce(cells, axis=None)):
-        if end in _POSSIBLE_MARKERS and len(rest := cells[np.isfinite(cells) & (cells != end)]):
+        if np.trunc(end) in _POSSIBLE_MARKERS and len(
+            rest := cells[np.isfinite(cells) & (cells != end)]
+        ):
             low, high = rest.min(), rest.max()
             if max(low - end, end - high) > high - low > 0:
                 return float(end)

@@ -12,7 +12,7 @@ from seedrain.files.numbers import Notation, has_one_reading, is_number, to_floa
 from seedrain.files.text import InputFile, read_text
 from seedrain.files.workbooks import read_workbook
 
-MISSING = ("na", "nan", "nodata", "#n/a")
+MISSING = ("na", "nan", "nodata", "n/a", "#n/a")
 MOST_TITLE_ROWS = 20
 
 

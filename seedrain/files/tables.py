@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from seedrain.errors import did_you_mean, listed, refusal
 from seedrain.files.names import NAME_HEADERS, fold
 from seedrain.files.numbers import is_number
-from seedrain.files.sheets import MOST_TITLE_ROWS, Row, Sheet, read_sheet
+from seedrain.files.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
 from seedrain.files.text import InputFile
 
 _FOOTERS = ("total", "totals", "sum", "mean", "average")
@@ -43,7 +43,15 @@ class Table:
         return None if self.name_column is None else self.cells(self.name_column)
 
     def cells(self, column: int) -> list[str]:
-        return [row.cell(column) for row in self.rows]
+        """As text, with accents and spaces in the form that a keyboard gives."""
+        texts = (unicodedata.normalize("NFC", row.cell(column)) for row in self.rows)
+        return [re.sub(r"\s+", " ", text) for text in texts]
+
+    @property
+    def names_are_certain(self) -> bool:
+        """False where another header, such as "code", was taken for that of the names."""
+        column = self.name_column
+        return column is not None and fold(self.titles[column]) not in NAME_HEADERS
 
     def label(self, column: int) -> str:
         return f'"{self.titles[column]}"' if self.titles[column] else str(column + 1)
@@ -75,6 +83,11 @@ def read_table(
     """`keys` gives the key for each spelling of a header. `reserved` symbols mean other things."""
     sheet = read_sheet(file, warnings)
     header, rows = _split(sheet, keys)
+    if len(rows) > 1 and _holds_units(rows[0]):
+        warnings.append(
+            f"{file.name}: line {rows[0].line} was skipped as units; none is converted."
+        )
+        rows = rows[1:]
     titles = _with_row_names(sheet, header, rows)
     for row in rows:
         if len(row.cells) > len(titles):
@@ -101,6 +114,9 @@ def read_table(
     table = Table(sheet, titles, rows, found, name_column)
     if table.names and len(rows) > 1 and fold(table.names[-1]) in _FOOTERS:
         raise sheet.refusal(rows[-1], "this looks like a summary, not a species; remove the row")
+    for row, name in zip(rows, table.names or (), strict=False):
+        if not name:
+            raise sheet.refusal(row, "this row has no name; give each species one")
     return table
 
 
@@ -108,8 +124,14 @@ def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int])
     """A warning for each column that gives no trait, and is not among those `used` as names."""
     missing = [word for word, key in keys.items() if key not in (*table.traits, "name")]
     name = table.sheet.file.name
+
+    def hint(title: str) -> str:
+        if table.name_column is None and fold(title) in NAME_HEADERS:
+            return "It lacks or repeats a name, yet each row was taken for a species."
+        return did_you_mean(title, missing)
+
     return [
-        f"{name}: column {listed([title])} is not used. {did_you_mean(title, missing)}".rstrip()
+        f"{name}: column {listed([title])} is not used. {hint(title)}".rstrip()
         for column, title in enumerate(table.titles)
         if title and column not in (*table.traits.values(), table.name_column, *used)
     ]
@@ -146,6 +168,11 @@ def _likely_names(titles: list[str], rows: list[Row]) -> int | None:
     return 0 if not titles[0] and any(firsts) and not all(map(is_number, firsts)) else None
 
 
+def _holds_units(row: Row) -> bool:
+    unnamed = re.fullmatch(r"(?i)|-|units?|\(.*\)|\[.*\]", row.cells[0])
+    return bool(unnamed) and not any(is_number(c) or c.lower() in MISSING for c in row.cells)
+
+
 def _are_distinct(cells: list[str]) -> bool:
     return all(cells) and len(set(cells)) == len(cells)
 
@@ -154,10 +181,7 @@ def _split(sheet: Sheet, keys: Mapping[str, str]) -> tuple[Row, list[Row]]:
     """The header, which is the first row that names the most keys, and the rows under it."""
     top = sheet.rows[:MOST_TITLE_ROWS]
     known = [
-        sum(bool(_match(cell, keys)) for cell in row.cells if not is_number(cell))
-        # A header is not among the numbers, where a species may be called "f".
-        * (2 * sum(map(is_number, row.cells)) < len(row.cells))
-        for row in top
+        sum(bool(_match(cell, keys)) for cell in row.cells if not is_number(cell)) for row in top
     ]
     down = {m.key for row in top if len(row.cells[0]) > 1 and (m := _match(row.cells[0], keys))}
     if len(down - {"name"}) > max(known) or ("name" in down and len(down) > 1 == max(known)):

@@ -15,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+"""Bytes that are not UTF-8, read one by one: an edited file may hold both encodings."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def read_text(file: InputFile, warnings: list[str]) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
         warnings.append(f"{file.name} is not UTF-8 and was read as Windows-1252; check any names.")
     if "\0" in text:
         raise refusal(file, "this is not a text file; save it as CSV, .xlsx or plain text")

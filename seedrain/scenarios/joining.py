@@ -25,6 +25,7 @@ class Joined:
     _aliases: list[list[str]] = field(default_factory=list)
     """Other words that tell the species apart, such as their codes."""
     _count: int | None = None
+    _has_certain_names: bool = False
 
     def add(self, file: InputFile, keys: Mapping[str, str], reserved: Collection[str]) -> None:
         table = read_table(file, keys, self.warnings, reserved)
@@ -41,11 +42,12 @@ class Joined:
         self.warnings += unused_columns(table, keys, used)
         self.headers.append(f"{file.name} has the columns {listed(filter(None, table.titles))}")
         self.columns |= {key: table.column(key, order) for key in table.traits}
-        labels = [[table.rows[n].cell(column) for n in order] for column in table.identifiers()]
+        labels = [[cells[n] for n in order] for cells in map(table.cells, table.identifiers())]
         if self.names is None and table.names:
             self.names = labels[0]
         self._aliases += labels
         self._count = len(order)
+        self._has_certain_names |= table.names_are_certain
 
     def _by_name(self, table: Table) -> tuple[list[int], int] | None:
         """The row of each species, and the column that shows it."""
@@ -58,20 +60,25 @@ class Joined:
                         self.warnings.append(
                             f"{table.sheet.file.name}: {left_out}: {listed(others)}."
                         )
+                    if known is not self.names and column != table.name_column:
+                        joined = f"was joined to {self.origin} by column {table.label(column)}"
+                        self.warnings.append(f"{table.sheet.file.name} {joined}.")
                     return order, column
         return None
 
     def _check_by_position(self, table: Table) -> None:
         """Rows are joined in order only where no name speaks against it."""
         file, count = table.sheet.file, self._count or len(self.names or ())
-        is_alone = self._count is None  # Then the scenario may give its species other names.
+        is_first = self._count is None  # Then the scenario may give its species other names.
+        are_certain = self._has_certain_names and table.names_are_certain
         for known in filter(None, [self.names, *self._aliases]):
             for column in table.identifiers():
                 labels = table.cells(column)
                 places = positions(known, labels)
                 is_moved = any(place not in (None, n) for n, place in enumerate(places))
                 are_names = known is self.names and column == table.name_column
-                if is_moved or (are_names and (len(labels) != count or not is_alone)):
+                should_match = not is_first and (are_certain or set(places) != {None})
+                if is_moved or (are_names and (len(labels) != count or should_match)):
                     raise refusal(file, self._mismatch(known, labels))
         if len(table.rows) != count:
             problem = f"it has {len(table.rows)} rows, but {self.origin} has {count} species"

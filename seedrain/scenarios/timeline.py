@@ -9,6 +9,7 @@ import numpy as np
 from abm.setup import Arrival, Setup
 from meanfield.fields import Array
 from seedrain.errors import suggest
+from seedrain.files.names import positions
 from seedrain.limits import MOST_RECORDS
 from seedrain.models import Model
 from seedrain.scenarios.schema import IntroductionTable, Top, parse
@@ -43,9 +44,9 @@ def _arrival(
     table = parse(IntroductionTable, value, source, key)
     if not table.time:
         raise source.refusal(f"{key}.time", "time 0 is the start; give it an initial abundance")
-    if table.species not in names:
+    [species] = positions([table.species], names)
+    if species is None:
         raise source.refusal(f"{key}.species", f"unknown species. {suggest(table.species, names)}")
-    species = names.index(table.species)
     if table.stage is not None and table.stage not in model.stages:
         remedy = suggest(table.stage, model.stages) if model.stages else "Remove the key"
         raise source.refusal(f"{key}.stage", f"this model has no such stage. {remedy}")
