@@ -11,7 +11,7 @@ from meanfield import Trajectory
 from seedrain.ensemble import Ensemble, simulate
 from seedrain.feasibility import EngineLike, prepare, with_engine
 from seedrain.output.dataset import build_dataset, with_noise
-from seedrain.output.folder import RESULT, check_folder, write_numbers, write_the_rest
+from seedrain.output.folder import RESULT, check_folder, is_reusable, write_numbers, write_the_rest
 from seedrain.output.netcdf import identity, read_dataset, rehearse, scenario_json, write_dataset
 from seedrain.output.notices import announce, reuse_notice
 from seedrain.output.paths import expand
@@ -74,7 +74,7 @@ def run(
     expected = identity({"scenario": scenario_json(loaded.document), "engine": engine})
     # Someone's own code may have changed since, and nothing here could tell.
     is_resumable = loaded.model.is_compiled and not loaded.has_own_rules
-    if check_folder(folder, expected, force) == versions() and is_resumable:
+    if is_reusable(check_folder(folder, expected, force)) and is_resumable:
         announce(reuse_notice(count, count, "replicates"))
         result = Result(read_dataset(folder / RESULT), reused=count)
     else:

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 import seedrain
+from abm.tolerance import Plant
 from seedrain import provenance, sources
 from seedrain.work import journal
 from tests.conftest import ROOT
@@ -96,6 +97,15 @@ def test_changed_code_runs_again_and_the_earlier_result_is_kept(undrawn, tmp_pat
     assert str(tmp_path / "replaced-1") in caplog.messages[-1]
 
 
+def test_a_result_of_someones_own_agents_is_not_taken_for_the_stock_models(undrawn, tmp_path):
+    class Barren(Plant):
+        fecundity = 0
+
+    seedrain.run(QUICK, engine=Barren, out=tmp_path)
+    with pytest.raises(seedrain.InputError, match="other numbers"):
+        seedrain.run(QUICK, engine="mesa", out=tmp_path)
+
+
 def test_a_sweep_is_reused_until_a_library_changes(undrawn, tmp_path, monkeypatch, caplog):
     assert [seedrain.sweep(QUICK, VARY, out=tmp_path).reused for _ in range(2)] == [0, 2]
     upgraded = provenance.running() | {"llvmlite": "99"}
@@ -163,5 +173,6 @@ def test_an_edited_equation_changes_the_verdict_in_the_same_folder(tmp_path):
 
     assert verdict() == "agrees"
     with (site / "meanfield" / "__init__.py").open("a") as file:
-        file.write("\n_solve = solve\nsolve = lambda f, x, *rest: _solve(f, x / 2, *rest)\n")
+        file.write("_solve = solve\ndef solve(*given):\n    found = _solve(*given)\n")
+        file.write("    found.abundance[1:] /= 2\n    return found\n")
     assert verdict() == "departs"

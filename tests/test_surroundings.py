@@ -99,6 +99,14 @@ def test_an_open_sweep_lets_go_of_a_file_that_is_replaced(tmp_path, monkeypatch,
     assert first.dataset.equals(seedrain.sweep(QUICK, VARY).dataset)
 
 
+def test_row_0_is_drawn_at_the_top_whatever_the_users_settings():
+    result = seedrain.run(QUICK | {"size": None, "space": {"shape": [4, 6]}})
+    with matplotlib.rc_context({"image.origin": "lower"}):
+        images = [image for axes in result.figure().axes for image in axes.images]
+    assert {image.origin for image in images} == {"upper"}
+
+
+@pytest.mark.slow
 def test_figures_ignore_the_users_settings():
     result = seedrain.run(QUICK | {"size": None, "space": {"shape": [4, 6]}})
 

@@ -37,6 +37,17 @@ def test_closing_the_work_early_ends_its_processes_and_the_next_call_works():
 
 
 @pytest.mark.slow
+def test_the_wait_for_a_worker_can_be_given_up():
+    def give_up():
+        if len(done) == 1:
+            raise TimeoutError
+
+    done = []
+    with pytest.raises(TimeoutError):
+        list(share(time.sleep, [600, 0], Crew(2), done.append, give_up))
+
+
+@pytest.mark.slow
 def test_processes_that_import_other_code_than_their_parent_are_refused(monkeypatch):
     monkeypatch.setattr(sharing, "running", lambda: provenance.running() | {"code": "older"})
     with pytest.raises(seedrain.InputError, match=r"not older.*start Python again"):

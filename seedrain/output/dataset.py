@@ -90,6 +90,7 @@ def _attributes(
         "margin": scenario.document["margin"],
         "scenario": scenario_json(scenario.document),
         "versions": versions(),
+        "own_rules": int(scenario.has_own_rules or not scenario.model.is_compiled),
         "verdict": judgement.verdict,
         "sentence": judgement.sentence,
         "evidence": json.dumps({key: getattr(judgement, key) for key in evidence}),

@@ -22,6 +22,7 @@ from seedrain.output.atomic import (
 from seedrain.output.netcdf import NotAResult, identity, read_dataset, release
 from seedrain.output.notices import announce, replacement_notice
 from seedrain.output.text import csv_text, utf8
+from seedrain.provenance import versions
 
 if TYPE_CHECKING:
     from seedrain.result import Result
@@ -35,10 +36,10 @@ _MOST_COMPARED = 200_000_000
 """Bytes. A larger result is kept without looking whether the new one is the same."""
 
 
-def check_folder(folder: Path, expected: dict[str, Any], force: bool) -> str | None:
+def check_folder(folder: Path, expected: dict[str, Any], force: bool) -> dict[str, Any] | None:
     """Refuse a folder that cannot take a result of this identity.
 
-    If it holds one already, and `force` does not discard it, returns the versions that made it.
+    If it holds one already, and `force` does not discard it, returns that one's attributes.
     """
     check_writable(folder, FILES)
     present = [name for name in FILES if os.path.exists(folder / name)]
@@ -54,7 +55,14 @@ def check_folder(folder: Path, expected: dict[str, Any], force: bool) -> str | N
     if changed := [key for key in found | expected if found.get(key) != expected.get(key)]:
         problem = f"this folder holds a different result (other {', '.join(changed)})"
         raise refusal(folder, f"{problem}; {REMEDY}")
-    return attributes["versions"]
+    return attributes
+
+
+def is_reusable(earlier: dict[str, Any] | None) -> bool:
+    """Whether the result that `check_folder` found was made wholly by the code that runs now."""
+    return (
+        earlier is not None and earlier["versions"] == versions() and not earlier.get("own_rules")
+    )
 
 
 def earlier_seed(folder: Path) -> int | None:
@@ -71,8 +79,8 @@ def write_numbers(folder: Path, write: Callable[[Path], None], force: bool) -> N
         with read_dataset(draft / RESULT, lazily=True) as new:
             if earlier := check_folder(folder, identity(new.attrs), force):
                 keep_in = unused_subfolder(folder) if _must_keep(folder, new) else None
-                if earlier != new.attrs["versions"]:
-                    both = json.loads(earlier), json.loads(new.attrs["versions"])
+                if earlier["versions"] != new.attrs["versions"]:
+                    both = json.loads(earlier["versions"]), json.loads(new.attrs["versions"])
                     notice = replacement_notice(folder / RESULT, *both, keep_in)
         release(folder / RESULT)
         publish(draft, FILES, keep_in)

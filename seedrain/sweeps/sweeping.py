@@ -14,7 +14,14 @@ import numpy as np
 
 from seedrain import seeds
 from seedrain.errors import InputError, refusal
-from seedrain.output.folder import RESULT, check_folder, earlier_seed, write_numbers, write_the_rest
+from seedrain.output.folder import (
+    RESULT,
+    check_folder,
+    earlier_seed,
+    is_reusable,
+    write_numbers,
+    write_the_rest,
+)
 from seedrain.output.netcdf import (
     FORMAT_VERSION,
     identity,
@@ -70,7 +77,7 @@ def sweep(
         )
         attributes, inputs = _provenance(points)
         expected, total, computed = identity(attributes), len(points.grid), 0
-        if check_folder(folder, expected, force) == attributes["versions"]:
+        if is_reusable(check_folder(folder, expected, force)):
             announce(reuse_notice(total, total, "points"))
         else:
             check_disk(folder, disk)

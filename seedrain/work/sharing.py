@@ -26,6 +26,8 @@ _WORTH_SHARING = 6.0
 """Seconds of remaining work that repay the start of worker processes."""
 _BATCH = 0.5
 """Seconds of work sent at a time."""
+_BEAT = 0.25
+"""Seconds between calls of `waiting`."""
 
 
 @dataclass(frozen=True)
@@ -60,15 +62,17 @@ def share(
     numbers: Sequence[int],
     crew: Crew,
     here: Callable[[int], T] | None = None,
+    waiting: Callable[[], None] = lambda: None,
 ) -> Generator[tuple[int, T], None, None]:
     """`task` of each number, in any order. `here` stands in for it within this process.
 
-    Closing the generator stops the work. Dask cannot stop a batch that has begun, only drop it.
+    `waiting` is called often while workers are busy. If it raises, or the generator is closed,
+    the work stops. Dask cannot stop a batch that has begun, only drop it.
     """
     todo = deque(numbers)
     if crew.scheduler is not None:
         with connect(crew.scheduler) as client, Cluster(client, partial(_batch, task)) as cluster:
-            yield from _spread(cluster.submit, todo, cluster.threads, None, 1.0)
+            yield from _spread(cluster.submit, todo, cluster.threads, None, 1.0, waiting)
         return
     here, costs = here or task, deque[float](maxlen=5)
     while todo:
@@ -87,7 +91,7 @@ def share(
         )
         try:
             submit = partial(pool.submit, _checked_batch, running(), task)
-            yield from _spread(submit, todo, lambda: others, here, min(costs, default=1.0))
+            yield from _spread(submit, todo, lambda: others, here, min(costs, default=1.0), waiting)
         except BrokenExecutor:
             problem = "a worker process was killed, perhaps for lack of memory"
             raise refusal("workers", f"{problem}; run this again, with fewer") from None
@@ -102,6 +106,7 @@ def _spread(
     workers: Callable[[], int],
     here: Callable[[int], T] | None,
     cost: float,
+    waiting: Callable[[], None],
 ) -> Iterator[tuple[int, T]]:
     """Keep two batches with each worker, so that none idles and memory stays flat."""
     sent: set[Future[Batch[T]]] = set()
@@ -113,11 +118,13 @@ def _spread(
         if here and todo:
             number = todo.popleft()
             yield number, here(number)
-        finished, sent = wait(sent, 0 if here and todo else 5, FIRST_COMPLETED)
+        finished, sent = wait(sent, 0 if here and todo else _BEAT, FIRST_COMPLETED)
         # Those that succeeded come first, so that a failure loses none of them.
         for future in sorted(finished, key=lambda f: f.cancelled() or f.exception() is not None):
             cost, results = future.result()
             yield from results
+        if sent and not finished:
+            waiting()
 
 
 def _batch(task: Callable[[int], T], numbers: list[int]) -> Batch[T]:
