@@ -1,6 +1,7 @@
 """Run a scenario's replicates."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import astuple, dataclass, replace
 from functools import partial
 from itertools import chain
@@ -67,12 +68,13 @@ def simulate(
     runner = _Runner(scenario, engine)
     here = partial(runner, progress=lambda part: progress(done + part))
     todo = [number for number in numbers if number not in kept]
-    for number, piece in chain(journal or (), share(runner, todo, crew, here)):
-        if journal and number not in kept:
-            journal.add(number, piece)
-        _take(found, number - numbers.start, piece, setup.size)
-        done += 1
-        progress(done)
+    with closing(share(runner, todo, crew, here, lambda: progress(done))) as computed:
+        for number, piece in chain(journal or (), computed):
+            if journal and number not in kept:
+                journal.add(number, piece)
+            _take(found, number - numbers.start, piece, setup.size)
+            done += 1
+            progress(done)
     stops, warnings = (
         dict(sorted(incidents.items())) for incidents in (found.stops, found.warnings)
     )

@@ -55,7 +55,7 @@ def run(
     """
     crew, folder = Crew(workers, scheduler), None if out is None else expand(out).absolute()
     loaded = _load(scenario, overrides(set, size, replicates, seed), engine, folder)
-    loaded, engine = with_engine(loaded, engine or loaded.engine)
+    loaded, engine = with_engine(loaded, engine)
     loaded, trajectory = prepare(loaded, engine)
     count = loaded.document["replicates"]
 
@@ -132,7 +132,7 @@ def _ensemble_warnings(scenario: Scenario, ensemble: Ensemble) -> list[str]:
                 f"{len(incidents):,} of {len(ensemble.abundance):,} replicates {consequence}. "
                 f"In the first, {scenario.describe(first)}."
             )
-    if any("without bound" in stop.what for stop in ensemble.stops.values()):
+    if any(stop.code == "unbounded" for stop in ensemble.stops.values()):
         warnings.append(
             f"Growth counts as without bound past {scenario.setup.ceiling:.3g} individuals; "
             "the key ceiling changes that."

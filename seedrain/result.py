@@ -37,6 +37,8 @@ class Result:
         """One of "agrees", "departs" and "inconclusive"."""
         self.sentence: str = dataset.attrs["sentence"]
         self.causes: dict[str, str] = evidence["causes"]
+        self.untested: dict[str, str] = evidence.get("untested", {})
+        """The causes that could not be tested, each with the reason."""
         self.departures: list[dict[str, Any]] = evidence["departures"]
         self.replicates_needed: int | None = evidence["replicates_needed"]
         self.warnings: list[str] = json.loads(dataset.attrs["warnings"])
@@ -67,7 +69,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain run --json` prints."""
-        own = "verdict sentence causes departures replicates_needed warnings noise_limits species"
+        own = "verdict sentence causes untested departures replicates_needed warnings noise_limits"
+        own += " species"
         settings = "name model engine method size seed margin"
         return jsonable(
             {key: getattr(self, key) for key in own.split()}

@@ -17,7 +17,7 @@ from scipy.special import stdtr
 from meanfield.fields import Array
 from seedrain import seeds
 from seedrain.scenarios.scenario import Scenario
-from seedrain.work.sharing import Crew, share
+from seedrain.work.sharing import Crew, gather
 
 _BLOCKS = 200
 _FLIPS = 1999
@@ -66,12 +66,8 @@ class _Sums(NamedTuple):
 def examine_rules(
     scenario: Scenario, engine: str, progress: Callable[[float], None], crew: Crew | None = None
 ) -> Findings:
-    replicates, by_number = scenario.document["replicates"], {}
-    task = partial(_sum_run, scenario, engine)
-    for number, sums in share(task, range(replicates), crew or Crew(1)):
-        by_number[number] = sums
-        progress(len(by_number))
-    runs = [by_number[number] for number in range(replicates)]
+    replicates, task = scenario.document["replicates"], partial(_sum_run, scenario, engine)
+    runs = gather(task, range(replicates), crew or Crew(1), progress)
     events, exposure, allowance, impossible, steps = (
         np.sum(values, axis=0) for values in list(zip(*runs, strict=True))[1:]
     )

@@ -78,7 +78,7 @@ def with_noise(dataset: xr.Dataset, prediction: Prediction) -> xr.Dataset:
 def _attributes(
     scenario: Scenario, engine: str, judgement: Judgement, warnings: list[str]
 ) -> dict[str, Any]:
-    evidence = ("causes", "departures", "replicates_needed")
+    evidence = ("causes", "untested", "departures", "replicates_needed")
     return {
         "format_version": FORMAT_VERSION,
         "name": utf8(scenario.name).decode(),

@@ -108,6 +108,7 @@ def _plan(
     document, source = open_scenario(scenario, changes)
     source.engine = engine or source.engine
     grid = read_grid(document.pop("sweep", {}), vary, changes, source)
+    source.prefer_working_folder([grid.values[key] for key in vary])
     if document.get("seed") is None:
         earlier = (unfinished_seed(folder), earlier_seed(folder), seeds.fresh())
         document["seed"] = next(seed for seed in earlier if seed is not None)

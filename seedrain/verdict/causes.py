@@ -19,7 +19,7 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.verdict.budget import Budget, OutOfTime
 from seedrain.verdict.controls import Controls, Untestable
 from seedrain.verdict.decision import Comparison
-from seedrain.work.sharing import Crew, share
+from seedrain.work.sharing import Crew, gather
 
 RULES, SPACE, EXTINCTION = "rules", "space", "extinction"
 ALTERNATIVE_STATES, CAPPED, SMALL_SIZE = "alternative states", "capped probability", "small size"
@@ -229,11 +229,9 @@ class Departure:
         numbers = list(dict.fromkeys(furthest))[:_RESTARTS]
         if self.scenario.start.size == len(self.scenario.species):
             return {number: c.runs[number, self._onset] for number in numbers}
-        task, states = partial(_state_at, self.scenario, self.engine, self._onset), {}
-        for number, state in share(task, numbers, self.crew):
-            states[number] = state
-            self.budget.check()
-        return {number: states[number] for number in numbers}
+        task = partial(_state_at, self.scenario, self.engine, self._onset)
+        states = gather(task, numbers, self.crew, self.budget.check)
+        return dict(zip(numbers, states, strict=True))
 
 
 def _state_at(scenario: Scenario, engine: str, record: int, number: int) -> Array:

@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -98,6 +98,18 @@ def share(
         except BaseException:
             pool.shutdown(kill_workers=True)
             raise
+
+
+def gather(
+    task: Callable[[int], T], numbers: Sequence[int], crew: Crew, progress: Callable[[float], None]
+) -> list[T]:
+    """`task` of each number, in order. `progress` is told how many are done, and may raise."""
+    done: dict[int, T] = {}
+    with closing(share(task, numbers, crew, waiting=lambda: progress(len(done)))) as results:
+        for number, result in results:
+            done[number] = result
+            progress(len(done))
+    return [done[number] for number in numbers]
 
 
 def _spread(
