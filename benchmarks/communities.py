@@ -40,7 +40,7 @@ def stages(rng, count):
 
 
 def allee(rng, count):
-    species = {"mortality": rng.uniform(0.1, 0.9, count), "initial": 0.5}
+    species = {"mortality": rng.uniform(0.1, 0.9, count), "initial": 1}
     parameters = {
         "density_factor": rng.choice([0, 2, 10]),
         "competition": _matrix(rng, count, 1, 0, 0.7),
@@ -59,7 +59,7 @@ def sublinear(rng, count):
     else:  # Each grows for ever, or declines.
         species["mortality"] = rng.uniform(0.8, 1.2, count)
         parameters = {"exponent": 1}
-    return species | {"initial": 0.5}, parameters, 8, 200
+    return species | {"initial": 1}, parameters, 8, 200
 
 
 def meadow(rng, count):

@@ -18,7 +18,7 @@ import seedrain
 from benchmarks.communities import community
 
 COMMUNITIES, REPLICATES = 200, 50
-PLENTY = 400
+PLENTY = 200
 """Adults from which a line is not followed further."""
 
 
@@ -84,7 +84,7 @@ def plain_invasion(scenario, invader, founders, runs, rng, level=None):
 
 
 def lasts(run, invader, level, is_continuous):
-    for span in (1, 1, 2, 4, 4, 8, 10, 10, 20, 40, *[100] * (1 if is_continuous else 9)):
+    for span in (1, 1, 2, 4, 4, 8, 10, 10, 20, 40, *[100] * (0 if is_continuous else 5)):
         looks = span * (50 if level and is_continuous else 1)
         line = run.advance(run.clock + np.linspace(0, span, looks + 1)[1:])[:, invader]
         if (line.sum(axis=1) >= level).any() if level else (line[:, -1] >= PLENTY).any():
@@ -119,8 +119,8 @@ def random_jobs(seed):
             for document in documents
         )
         name = f"{number} ({losing.model.name})"
-        yield name, extinction_checks, losing, 10 * REPLICATES, {}
-        yield name, invasion_checks, invaded, 10 * REPLICATES, options
+        yield name, extinction_checks, losing, 8 * REPLICATES, {}
+        yield name, invasion_checks, invaded, 8 * REPLICATES, options
 
 
 def measure(jobs, seed):

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft, sparse
-from scipy.sparse.linalg import expm_multiply
+from scipy import fft, sparse, special
 
 from meanfield.fields import Array
 from meanfield.sites import SiteSystem
@@ -15,8 +14,6 @@ from meanfield.system import System
 from meanfield.trajectory import solve
 
 _MOST_STATES = {False: 4_000, True: 60_000}  # in steps, and in continuous time
-_LOOKS = 50
-"""In continuous time, the fewest moments at which the edges are watched."""
 _Advance = Callable[[Array, float, float], tuple[Array, float]]
 """From the probabilities, an interval and the truncation so far, to the next of both."""
 
@@ -52,12 +49,15 @@ class Distribution:
 
 
 def master_equation(
-    system: System, start: ArrayLike, times: ArrayLike, size: float
+    system: System, start: ArrayLike, times: ArrayLike, size: float, most_work: float = math.inf
 ) -> Distribution:
-    """From a `start` in whole individuals. Raises ValueError if there are too many states."""
+    """From a `start` in whole individuals. Raises ValueError if there are too many states.
+
+    In continuous time it does so too if states x fastest rate x time exceeds `most_work`.
+    """
     times = np.asarray(times)
     box = _Box(system, np.asarray(start, dtype=float).reshape(system.shape), times, size)
-    advance = (_flow if system.continuous else _chain)(system, box)
+    advance = _flow(system, box, most_work) if system.continuous else _chain(system, box)
     chances, truncation, recorded = np.eye(1, len(box.counts), box.first)[0], 0.0, []
     for interval in np.diff(times, prepend=0):
         if interval:
@@ -104,21 +104,35 @@ class _Box:
         return np.ravel_multi_index(tuple(counts.T), self.shape, mode="clip")
 
 
-def _flow(system: System, box: _Box) -> _Advance:
+def _flow(system: System, box: _Box, most_work: float) -> _Advance:
+    """By uniformisation: a chain in steps, at the ticks of a Poisson clock that outruns all events.
+
+    Unlike a matrix exponential, this shows the edges between the records too.
+    """
     moves, rates = system.jumps(box.states)
     states = np.arange(len(box.counts))
     generator = sparse.csr_array((len(states),) * 2)
     for move, rate in zip((moves @ box.axis_of).astype(int), box.size * rates.T, strict=True):
         flows = sparse.csr_array((rate, (box.index(box.counts + move), states)), generator.shape)
         generator += flows - sparse.diags_array(rate)
-    at_edge = (box.counts == box.top)[:, box.is_cut & (box.top > 0)].any(axis=1)
+    at_edge = np.flatnonzero((box.counts == box.top)[:, box.is_cut & (box.top > 0)].any(axis=1))
+    fastest = float(-generator.diagonal().min()) or 1.0
+    if len(states) * fastest * box.duration > most_work:
+        raise ValueError("The master equation would take too long: use a shorter time.")
+    tick = sparse.csr_array(sparse.eye_array(len(states)) + generator / fastest)
 
     def advance(chances: Array, interval: float, truncation: float) -> tuple[Array, float]:
-        parts = math.ceil(_LOOKS * interval / box.duration)
-        for _ in range(parts):
-            chances = expm_multiply(generator * (interval / parts), chances)
-            truncation = max(truncation, chances[at_edge].sum())
-        return chances, truncation
+        mean = fastest * interval
+        ticks = np.arange(int(mean + 8 * math.sqrt(mean)) + 10)
+        weights = np.exp(special.xlogy(ticks, mean) - mean - special.gammaln(ticks + 1))
+        mixture = np.zeros(len(states))
+        for number, weight in enumerate(weights / weights.sum()):
+            if weight > 1e-17:
+                mixture += weight * chances
+            if number <= mean and number % 16 == 0:
+                truncation = max(truncation, chances[at_edge].sum())
+            chances = tick @ chances
+        return mixture, max(truncation, mixture[at_edge].sum())
 
     return advance
 

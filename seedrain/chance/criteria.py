@@ -38,7 +38,7 @@ class Criterion:
     """Whether the equations lose the invader again, after it has grown."""
 
     def is_met(self, state: Array, peak: Array, invader: int) -> bool:
-        """`state` is the community's individuals now, and `peak` the line's most in each stage."""
+        """`state` is everyone's individuals now; `peak`, the line's most individuals and adults."""
         phase = 0
         if len(self.residents) > 1:
             gaps = self.residents.reshape(-1, *state.shape) - state
@@ -47,7 +47,8 @@ class Criterion:
             return True
         if self.level is None or (self.rivals and not state[invader].any()):
             return False
-        return bool((peak >= self.level).all()) and not state[self.rivals].any()
+        has_reached = peak[0] >= self.level.sum() and peak[1] >= self.level[-1]
+        return bool(has_reached) and not state[self.rivals].any()
 
 
 def choose_criterion(

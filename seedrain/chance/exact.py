@@ -12,6 +12,7 @@ from seedrain.chance.medians import read_medians
 from seedrain.scenarios.scenario import Scenario
 
 _ACCURACY = 1e-5
+_MOST_WORK = 3e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ def solve_exactly(scenario: Scenario) -> Exact | None:
         more = np.rint(np.append(np.arange(min(end, 1000)), np.geomspace(1, end, 1000)))
     times = np.union1d(recorded, more)
     try:
-        exact = master_equation(scenario.equations, scenario.start, times, setup.size)
+        exact = master_equation(scenario.equations, scenario.start, times, setup.size, _MOST_WORK)
     except (ValueError, NotImplementedError):  # too many states, or someone's own equations
         return None
     if not exact.truncation < _ACCURACY:

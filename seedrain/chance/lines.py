@@ -48,11 +48,11 @@ class Trials:
         established = undecided = stopped = 0
         threshold = max(criterion.threshold for criterion in criteria)
         for attractor, run in self._runs(threshold):
-            criterion, peak = criteria[attractor], np.zeros(self.scenario.equations.stages)
+            criterion, peak = criteria[attractor], np.zeros(2)
             # A line can touch a low level and fall back, so it is counted after most events.
             is_low = criterion.name == "level" and criterion.threshold <= 100
             for line in self._follow(run, _PATIENCE * self._horizon, 100 if is_low else 1):
-                peak = np.maximum(peak, line.max(axis=0, initial=0))
+                peak = np.maximum(peak, np.max([line.sum(axis=1), line[:, -1]], axis=1, initial=0))
                 if criterion.is_met(run.state(), peak, self.invader):
                     established += 1
                     break
