@@ -40,7 +40,7 @@ def test_unknown_trials_count_against_each_limit():
 
 
 def test_richness_is_not_certain_where_all_runs_agree():
-    low, _ = count_interval(np.full(100, 3))
+    low = count_interval(np.full(100, 3))[1]
     assert 3 - low == pytest.approx(share_bounds(0, 0, 100)[1], rel=0.1)
 
 
@@ -140,6 +140,17 @@ def test_a_line_with_an_allee_effect_must_pass_its_threshold():
     assert "gains by numbers" in found.warnings[-1]
 
 
+def test_a_line_that_is_neutral_only_when_rare_still_has_a_level():
+    species = {"mortality": [1], "initial": 1}
+    scenario = {"model": "allee", "size": 100, "seed": 1, "species": species}
+    _, row = invade(scenario | {"parameters": {"density_factor": 10}}, 300)
+    density = np.arange(1, 90) / 100  # Births and deaths balance at 0.9.
+    assert (row.criterion, row.threshold, row.undecided) == ("level", 90, 0)
+    assert agrees(
+        row.established, 300, 1 / (1 + np.cumprod(1 / (1 + 10 * density) + density).sum())
+    )
+
+
 def test_an_invader_meets_cycling_residents_at_a_random_moment():
     """The resident's adults come every other step, and only then compete."""
     competition = {"fertility_competition": [[1, 0], [1, 1]]}
@@ -158,6 +169,13 @@ def test_residents_leave_an_unstable_equilibrium_before_the_invader_comes():
     _, row = invade(scenario, 200)
     assert row.predicted == pytest.approx(0.8 / 2, abs=0.01)
     assert agrees(row.established, 200, 0.4)
+
+
+def test_residents_without_a_lasting_state_are_not_held_at_their_equilibrium():
+    """There a line would establish with probability 0.6. The one that escapes leaves no room."""
+    found, row = invade("sublinear-few", 10, species="species 1", size=20, set={"time": 50})
+    assert row.high < row.predicted
+    assert "no lasting state" in found.sentence
 
 
 def test_on_a_map_lines_are_judged_by_simulation():

@@ -16,6 +16,8 @@ _SAFE = math.log(1e6)
 """A safe line is lost with probability exp(-this). Crowding can halve the exponent."""
 FEWEST = 20
 """No fewer individuals are safe, however safe a lone one is."""
+Regime = Literal["grows", "neutral", "declines"]
+"""What a rare line does on average, in an infinite community."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +29,7 @@ class Criterion:
 
     name: Literal["branching", "level", "takeover", "none"]
     threshold: float
-    regime: Literal["grows", "neutral", "declines"]
-    """What a rare line does on average, in an infinite community."""
+    regime: Regime
     residents: Array
     weights: Array
     """(residents' state, stage, habitat): -log of the probability that one's line is lost."""
@@ -59,18 +60,23 @@ def choose_criterion(
         weights = np.minimum(-np.log1p(-np.minimum(line.survival(), 1)), _SAFE / FEWEST)
     typical = weights.mean(axis=0).max(axis=1)  # by stage
     safe = math.ceil(_SAFE / typical[-1] - 1e-9) if typical[-1] > 0 else math.inf
-    regime = _regime(scenario, residents, invader, line.turnover)
+    regime = regime_of(scenario, residents, invader, line.turnover)
     found = Criterion(
         "branching" if typical[-1] else "none", safe, regime, size * residents.states, weights
     )
     # With an Allee or a priority effect, a line needs luck or numbers before the equations keep it.
-    for amount in () if regime == "neutral" else (founders / size, _many(scenario, state, invader)):
+    many = _many(scenario, state, invader)
+    for amount in (many,) if regime == "neutral" else (founders / size, many):
         end = _after_arrival(scenario, state, invader, amount)
         if end.kind == "unbounded" and _takes_off(scenario, state, invader, amount):
             if safe < math.inf:
                 return found
             return _at(found, "level", _escape_level(scenario, state, invader, founders))
         if (level := _level(scenario, end, invader)) is not None:
+            if regime == "neutral":  # A twin stays wherever it is put, which is no level.
+                half = _level(scenario, _after_arrival(scenario, state, invader, many / 2), invader)
+                if half is None or not np.allclose(half, level, rtol=0.02):
+                    break
             return found if typical @ level >= _SAFE else _at(found, "level", level)
         if safe < math.inf:
             found = replace(found, is_passing=end.kind in ("equilibrium", "cycle"))
@@ -78,7 +84,7 @@ def choose_criterion(
     for rivals in _rivals(scenario, state, invader):
         rest = state.copy()
         rest[rivals] = 0
-        end = _after_arrival(scenario, rest, invader, _many(scenario, state, invader))
+        end = _after_arrival(scenario, rest, invader, many)
         if (level := _level(scenario, end, invader)) is not None:
             takeover = _at(replace(found, rivals=rivals), "takeover", level)
             return takeover if takeover.threshold < safe else found
@@ -89,9 +95,7 @@ def _at(criterion: Criterion, name: Literal["level", "takeover"], level: Array) 
     return replace(criterion, name=name, level=level, threshold=int(level.sum()), is_passing=False)
 
 
-def _regime(
-    scenario: Scenario, residents: Attractor, invader: int, turnover: float
-) -> Literal["grows", "neutral", "declines"]:
+def regime_of(scenario: Scenario, residents: Attractor, invader: int, turnover: float) -> Regime:
     growth = RareLine(
         scenario.equations, residents.states, invader, 1e12, residents.interval
     ).growth()

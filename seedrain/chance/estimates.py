@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from seedrain.chance.criteria import Criterion, choose_criterion
+from seedrain.chance.criteria import Criterion, Regime, choose_criterion, regime_of
 from seedrain.chance.intervals import share_bounds
 from seedrain.chance.lines import Tally, Trials
 
@@ -13,6 +13,7 @@ class Estimate:
 
     trials: Trials
     criterion: Criterion | None
+    regime: Regime
     tally: Tally
     predicted: float
 
@@ -55,27 +56,29 @@ class Estimate:
 
     def qualification(self) -> str:
         """What establishment means here, if not that a line has outgrown the risk of loss."""
-        if not (criterion := self.criterion):
-            return ""
+        scenario = self.trials.scenario
         if self.trials.residents.kind == "unstable":
             return (
-                "That holds only while the others are near their unstable equilibrium, which they "
-                "leave: they have no lasting state. "
+                "The others have no lasting state, so this holds only for an arrival at "
+                f"{scenario.when(scenario.times[-1])} after they were at their unstable equilibrium. "
             )
+        if not (criterion := self.criterion):
+            neutral = "In the equations it is neutral when rare, and spreads by chance alone. "
+            return neutral * (self.regime == "neutral")
         if criterion.is_passing:
             return "It escapes early loss, but the equations do not keep it in the long run. "
         why = {
             "grows": "It has next to no advantage at this size",
             "neutral": "It is neutral when rare",
             "declines": "It declines when rare",
-        }[criterion.regime]
+        }[self.regime]
         if criterion.name == "takeover":
-            species, rivals = self.trials.scenario.species, criterion.rivals
+            species, rivals = scenario.species, criterion.rivals
             whom = f'"{species[rivals[0]]}"' if len(rivals) == 1 else "the others"
             return f"{why}, so this is the probability of fixation: that it replaces {whom}. "
         if criterion.name == "none":
             return f"{why}, and no level was found at which the equations keep it. "
-        if criterion.name == "level" and criterion.regime != "grows":
+        if criterion.name == "level" and self.regime != "grows":
             return f"{why}, but the equations keep it once it is common. "
         return ""
 
@@ -118,7 +121,7 @@ class Estimate:
         criterion = self.criterion
         if not criterion or criterion.name != "level":
             return False
-        return criterion.regime == "grows" or criterion.threshold < 100
+        return self.regime == "grows" or criterion.threshold < 100
 
     def _reason(self) -> str:
         scenario, (low, high) = self.trials.scenario, self.interval(0.999)
@@ -126,12 +129,12 @@ class Estimate:
             return "it follows the equations, and the individuals have rules of their own"
         if scenario.setup.is_local:
             return "it assumes global mixing, and on this map individuals meet their neighbours"
-        if self.criterion and self.criterion.name == "takeover":
-            return "it has no place for fixation by chance in a finite community"
-        if self.criterion and self.criterion.regime != "grows":
-            return "it gives everyone a lone individual's rates, and this species gains by numbers"
         if self.trials.residents.kind in ("unstable", "drifts"):
             return "it assumes that the others stay as they were"
+        if self.criterion and self.criterion.name == "takeover":
+            return "it has no place for fixation by chance in a finite community"
+        if self.regime != "grows":
+            return "it gives everyone a lone individual's rates, and this species gains by numbers"
         if self._is_cramped:
             return "it assumes unlimited room"
         if low <= self.predicted <= high:
@@ -145,12 +148,14 @@ class Estimate:
 def estimate(trials: Trials) -> Estimate:
     scenario, residents = trials.scenario, trials.residents
     predicted = residents.establishment(trials.founders)
-    if scenario.setup.is_local or scenario.has_own_rules:
-        return Estimate(trials, None, trials.observe(), predicted)
+    if scenario.setup.is_local or scenario.has_own_rules or residents.kind == "unstable":
+        turnover = residents.lines[0].turnover
+        regime = regime_of(scenario, residents.attractors[0], trials.invader, turnover)
+        return Estimate(trials, None, regime, trials.observe(regime == "neutral"), predicted)
     criteria = [
         choose_criterion(scenario, attractor, line, trials.invader, trials.founders)
         for attractor, line in zip(residents.attractors, residents.lines, strict=True)
     ]
     # Where the residents can settle in several ways, the words are about the most open one.
     best = max(zip(residents.lines, criteria, strict=True), key=lambda pair: pair[0].growth())[1]
-    return Estimate(trials, best, trials.judge_by(criteria), predicted)
+    return Estimate(trials, best, best.regime, trials.judge_by(criteria), predicted)

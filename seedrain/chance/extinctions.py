@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from meanfield.fields import Array
 from seedrain.chance.exact import solve_exactly
 from seedrain.chance.fates import fates_of
-from seedrain.chance.intervals import mean_interval
+from seedrain.chance.intervals import count_interval
 from seedrain.chance.losses import sentence, stop_warnings
 from seedrain.chance.medians import median_times
 from seedrain.ensemble import Ensemble, simulate
@@ -134,11 +134,15 @@ def extinction(
     medians = median_times(
         loaded, survival, lambda finer: fates_of(finer, replicates_of(finer, "medians")).survival()
     )
+    individuals = loaded.setup.size * ensemble.abundance.sum(axis=3)
     estimates: dict[str, Any] = {
         "survival": (both, survival),
         "richness": (("time",), fates.richness()),
         # NaN once a run has stopped with the species in it: the other runs are no fair sample.
-        "conditional_mean": (both, mean_interval(ensemble.abundance.sum(axis=3), fates.present)),
+        "conditional_mean": (
+            both,
+            np.divide(count_interval(individuals, fates.present), loaded.setup.size),
+        ),
     }
     variables: dict[str, Any] = {
         key + limit: (axes, values)

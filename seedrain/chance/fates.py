@@ -39,8 +39,8 @@ class Fates:
     def richness(self) -> tuple[Array, Array, Array]:
         """Over time, the mean number of species not seen to be absent, and its limits."""
         fewest, most = self.richness_bounds()
-        low = np.fmax(count_interval(fewest)[0], 0)
-        high = np.fmin(count_interval(most)[1], self.present.shape[2])
+        low = np.fmax(count_interval(fewest)[1], 0)
+        high = np.fmin(count_interval(most)[2], self.present.shape[2])
         return most.mean(axis=0), low, high
 
 

@@ -6,6 +6,8 @@ from scipy.special import betaincinv, stdtrit
 
 from meanfield.fields import Array
 
+_Z = 1.96
+
 
 def share_bounds(
     hits: ArrayLike, unknown: ArrayLike, trials: ArrayLike, level: float = 0.95
@@ -27,13 +29,17 @@ def mean_interval(values: Array, counted: Array) -> tuple[Array, Array, Array]:
     return mean, mean - half, mean + half
 
 
-def count_interval(counts: Array) -> tuple[Array, Array]:
-    """For the mean of whole numbers along the first axis.
+def count_interval(counts: Array, counted: Array | bool = True) -> tuple[Array, Array, Array]:
+    """The mean of whole numbers, as in `mean_interval`, with Student's two faults mended.
 
-    Student's interval has no width where all runs agree. This one is widened to the Poisson score
-    interval where few runs differ from the rest, and tends to Student's where many do.
+    His interval has no width where all runs agree; this one is then the Poisson score interval.
+    And his falls short on the side of a long tail, which here gets the first Edgeworth correction.
     """
-    mean, low, _ = mean_interval(counts, np.ones(counts.shape, dtype=bool))
-    unseen = 1.96**2 / 2 / len(counts)
+    counted = np.broadcast_to(counted, counts.shape)
+    mean, low, _ = mean_interval(counts, counted)
+    runs, gaps = np.maximum(counted.sum(axis=0), 1), np.where(counted, counts - mean, 0)
+    unseen = _Z**2 / 2 / runs
     half = unseen + np.hypot(mean - low, unseen)
-    return mean - half, mean + half
+    lean = (gaps**3).sum(axis=0) / np.maximum((gaps**2).sum(axis=0), 1e-12)
+    lean *= (2 * _Z**2 + 1) / 6 / runs
+    return mean, np.maximum(mean - half + np.minimum(lean, 0), 0), mean + half + np.maximum(lean, 0)

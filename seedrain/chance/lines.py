@@ -62,21 +62,24 @@ class Trials:
                 stopped += is_open and bool(run.stop)
         return Tally(established, undecided, stopped, threshold)
 
-    def observe(self) -> Tally:
-        """Without the equations: a line must last, and outgrow by far all those that were lost."""
+    def observe(self, is_neutral: bool) -> Tally:
+        """Without the equations: a line must last, and outgrow by far all those that were lost.
+
+        Drift can do that for a neutral line, which must also outlast one of the residents.
+        """
         plenty, fates = max(_PLENTY, 4 * self.founders), []
         for _, run in self._runs(plenty, settling=self.scenario.times[-1]):
-            peak, end = 0, run.clock + self._horizon
+            peak, end, before = 0, run.clock + self._horizon, run.census().any(axis=1)
             for line in self._follow(run, 4 * self._horizon, 1):
                 peak = max(peak, line[:, -1].max(initial=0))
-                if peak >= plenty or (run.clock >= end and 10 * peak >= plenty):
+                if peak >= (plenty / 10 if run.clock >= end and not is_neutral else plenty):
                     break
-            fates.append((peak, run.census()[self.invader].any(), bool(run.stop)))
-        peaks, alive, stopped = np.array(fates).T
-        threshold = min(
-            max(FEWEST, 2 * self.founders, 2 * peaks[alive == 0].max(initial=0)), plenty
-        )
-        is_open = (alive > 0) & ((peaks < threshold) | ((stopped > 0) & (peaks < plenty)))
+            after = run.census().any(axis=1)
+            is_doubtful = bool(run.stop) or (is_neutral and not (before & ~after).any())
+            fates.append((peak, after[self.invader], is_doubtful, bool(run.stop)))
+        peaks, alive, doubtful, stopped = map(np.array, zip(*fates, strict=True))
+        threshold = min(max(FEWEST, 2 * self.founders, 2 * peaks[~alive].max(initial=0)), plenty)
+        is_open = alive & (peaks < np.where(doubtful, plenty, threshold))
         undecided = int(is_open.sum())
         return Tally(
             int(alive.sum()) - undecided, undecided, int(stopped[is_open].sum()), threshold
@@ -85,7 +88,7 @@ class Trials:
     @property
     def _lifetime(self) -> float:
         """The time between an invader's events: 1 in a model in steps."""
-        return 1 / self.residents.lines[0].turnover
+        return min(1 / self.residents.lines[0].turnover, self.scenario.times[-1])
 
     @property
     def _horizon(self) -> float:
