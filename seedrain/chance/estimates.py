@@ -60,7 +60,7 @@ class Estimate:
         if self.trials.residents.kind == "unstable":
             return (
                 "The others have no lasting state, so this holds only for an arrival at "
-                f"{scenario.when(scenario.times[-1])} after they were at their unstable equilibrium. "
+                f"{scenario.when(scenario.times[-1])} after a start at their unstable equilibrium. "
             )
         if not (criterion := self.criterion):
             neutral = "In the equations it is neutral when rare, and spreads by chance alone. "
