@@ -45,7 +45,8 @@ def crowding_strain(p: Competition, juveniles: Array, adults: Array) -> Strain |
         ),
     ):
         if struck.any():
-            return Strain(what, int(struck.argmax()), fatal)
+            code = "denominator" if fatal else "survival_above_one"
+            return Strain(what, int(struck.argmax()), fatal, code)
     return None
 
 

@@ -32,7 +32,7 @@ class Incident:
     """Something that happened to one species at one time.
 
     `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "too_fast" (for
-    the solver), or "" for anything else.
+    the solver), "denominator", "survival_above_one", or "" for anything else.
     """
 
     what: str
@@ -73,9 +73,9 @@ class Stepper:
 
     def _bear(self, strain: Strain | None, time: float) -> bool:
         if strain and strain.fatal:
-            self.stop = Incident(strain.what, strain.species, time)
+            self.stop = Incident(strain.what, strain.species, time, strain.code)
         elif strain:
-            self.warning = self.warning or Incident(strain.what, strain.species, time)
+            self.warning = self.warning or Incident(strain.what, strain.species, time, strain.code)
         return not self.stop
 
 

@@ -27,6 +27,8 @@ class Strain:
     what: str
     species: int
     fatal: bool = False
+    code: str = ""
+    """As in `Incident`: stable, for programs."""
 
 
 class Outcomes(NamedTuple):

@@ -34,4 +34,5 @@ class AlleeEquations(PerCapitaSystem):
         struck = (self.parameters.interference @ state <= 1e-6 * state) & (state > 0)
         if not struck.any():
             return None
-        return Strain("had a fertility denominator at or below 0", int(struck.argmax()), fatal=True)
+        what = "had a fertility denominator at or below 0"
+        return Strain(what, int(struck.argmax()), fatal=True, code="denominator")

@@ -91,10 +91,9 @@ class PairOutcome:
 
     @property
     def is_emergent(self) -> bool:
-        """Coexistence that the two kinds of competition do not each promise on their own."""
-        return self.outcome == COEXISTENCE and {self.by_fertility, self.by_survival} != {
-            COEXISTENCE
-        }
+        """Coexistence that the kinds of competition at work do not each promise on their own."""
+        promises = {self.by_fertility, self.by_survival} - {"undefined"}
+        return self.outcome == COEXISTENCE and promises != {COEXISTENCE}
 
 
 def outcomes(parameters: StagesParameters) -> Array:

@@ -7,6 +7,9 @@ from scipy.optimize import brentq
 from meanfield.fields import Array
 from meanfield.tolerance.parameters import ToleranceParameters
 
+_ROUNDING = 1e-13
+"""A species this close to its threshold is on it, and so does not persist."""
+
 
 def stable_occupancies(parameters: ToleranceParameters, start: ArrayLike = 1.0) -> Array:
     """The occupancies reached from the occupancies `start` (eqs. 13 and 15), in O(S log S).
@@ -40,13 +43,15 @@ def stable_set(parameters: ToleranceParameters, present: ArrayLike = True) -> li
     require_nested(parameters)
     h, f = parameters.tolerance, parameters.fecundity
     candidates = np.flatnonzero(np.asarray(present) & (f > 0))
-    least_slope = 1.0 if parameters.seed_limited else 0.0
+    least_slope = 1 + _ROUNDING if parameters.seed_limited else 0.0
     hull = [(0.0, 0.0, np.inf, -1)]  # 1/f, h, slope on arrival, species
     for species in candidates[np.lexsort((-h[candidates], -f[candidates]))]:
         g = 1 / f[species]
         if h[species] - hull[-1][1] <= least_slope * (g - hull[-1][0]) or g == hull[-1][0]:
             continue
-        while (slope := (h[species] - hull[-1][1]) / (g - hull[-1][0])) >= hull[-1][2]:
+        while (slope := (h[species] - hull[-1][1]) / (g - hull[-1][0])) >= hull[-1][2] * (
+            1 - _ROUNDING
+        ):
             hull.pop()
         hull.append((g, h[species], slope, int(species)))
     return [corner[3] for corner in hull[1:]]

@@ -35,7 +35,7 @@ def print_rows(
             column.min_width = max(*(len(str(c)) for c in column.cells), *map(len, header.split()))
     needed = sum((column.min_width or 14) + 3 for column in table.columns)
     console.width = max(console.width, needed)
-    console.print(table)
+    console.print(table, crop=False)
 
 
 def print_summary(

@@ -54,17 +54,20 @@ class Reproduction(Study):
         figures = {key: part.figure for key, part in self.exhibits.items() if part.figure}
         return figures[name or list(figures)[-1]]
 
+    def _tables(self) -> dict[str, bytes]:
+        exhibits = {f"{name}.csv": csv_text(part.data) for name, part in self.exhibits.items()}
+        return super()._tables() | {name: text.encode() for name, text in exhibits.items()}
+
     def _files(self) -> dict[str, bytes]:
-        files = {"claims.csv": csv_text(self.table().reset_index()).encode()}
+        files: dict[str, bytes] = {}
         sections = []
         for name, exhibit in self.exhibits.items():
-            files[f"{name}.csv"] = csv_text(exhibit.data).encode()
             if exhibit.figure:
                 files |= {f"{name}.png": png(exhibit.figure), f"{name}.pdf": pdf(exhibit.figure)}
                 shown = html_picture(files[f"{name}.png"], exhibit.caption)
             else:
                 shown = html_table(exhibit.data)
-            kinds = [kind for kind in ("png", "pdf", "csv") if f"{name}.{kind}" in files]
+            kinds = ["png", "pdf", "csv"] if exhibit.figure else ["csv"]
             links = " ".join(f'<a href="{name}.{kind}">{kind.upper()}</a>' for kind in kinds)
             caption = f"<figcaption>{escape(exhibit.caption)} {links}</figcaption>"
             sections.append(f"<figure>{shown}{caption}</figure>")

@@ -74,6 +74,6 @@ class Scenario:
 
     def describe(self, incident: Any) -> str:
         """An incident of either side, in words."""
-        why = " (from negative coefficients)" if "denominator" in incident.what else ""
+        why = " (from negative coefficients)" if incident.code == "denominator" else ""
         name = self.species[incident.species]
         return f'"{name}" {incident.what}{why} at {self.when(incident.time)}'
