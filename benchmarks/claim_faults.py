@@ -17,7 +17,7 @@ FAULTS = {
         Fault("one recruit in a hundred dies", "fecundity_gradient",
               "tolerance.ToleranceEquations.rule", "self._wins(state)", "0.99 * self._wins(state)"),
         Fault("the hull ends at a wrong slope", "fecundity_gradient",
-              "tolerance.stable_set", "least_slope = 1.0", "least_slope = 1.01"),
+              "tolerance.stable_set", "1 + _ROUNDING", "1.01"),
         Fault("Λ is left out", "results",
               "tolerance.equilibrium.occupancies_along", "seed_rain(s)", "s"),
         Fault("eq. 47 has the last terms of eq. 46", "results",
