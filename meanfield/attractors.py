@@ -42,21 +42,20 @@ def find_attractor(system: System, start: Array, least: float = 0) -> Attractor:
         if np.abs(state - path[0]).max() <= 1e-6 * state.max():
             break
     is_moving = np.abs(system.change(state)).max() * interval > 1e-7 * state.max()
+    is_growing = False
     if is_moving:
         path = _follow(system, state, interval * np.arange(_SAMPLES))
         if path is None:
             return Attractor("unbounded", state[None])
         if length := _cycle_length(path):
             return Attractor("cycle", path[:length], interval)
-        state = path[-1]
+        state, is_growing = path[-1], path[-2:].sum() > 1.5 * path[:2].sum()
     found = find_equilibrium(system, state)
     if found and not _repels(system, found.state):
         return Attractor("equilibrium", _without_traces(system, found.state, least)[None])
     if not is_moving:
         return Attractor("unstable" if found else "equilibrium", state[None])
-    return Attractor(
-        "unbounded" if path[-2:].sum() > 1.5 * path[:2].sum() else "drifts", state[None]
-    )
+    return Attractor("unbounded" if is_growing else "drifts", state[None])
 
 
 def takes_off(system: System, start: Array, species: int, duration: float) -> bool:

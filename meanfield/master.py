@@ -158,7 +158,7 @@ def _chain(system: System, box: _Box) -> _Advance:
 
     def advance(chances: Array, steps: float, truncation: float) -> tuple[Array, float]:
         for _ in range(int(steps)):
-            chances, truncation = chances @ matrix, truncation + chances @ overflow
+            chances, truncation = chances @ matrix, truncation + float(chances @ overflow)
         return chances, min(truncation, 1)
 
     return advance

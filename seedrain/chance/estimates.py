@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from seedrain.chance.criteria import Criterion, Regime, choose_criterion, regime_of
-from seedrain.chance.intervals import share_bounds
+from seedrain.chance.intervals import share_bounds, share_text
 from seedrain.chance.lines import Tally, Trials
 
 
@@ -49,8 +49,8 @@ class Estimate:
         mixed = " under global mixing" * self.trials.scenario.setup.is_local
         return (
             f'From {founders:,} founder{"s" * (founders > 1)}, "{self.name}" establishes with '
-            f"probability {share} (95% interval {low:.3g} to {high:.3g}; {self.count:,} "
-            f"introduction{'s' * (self.count > 1)}). {self.qualification()}"
+            f"probability {share} (95% interval {share_text(low)} to {share_text(high)}; "
+            f"{self.count:,} introduction{'s' * (self.count > 1)}). {self.qualification()}"
             f"A branching process predicts {self.predicted:.3g}{mixed}."
         )
 

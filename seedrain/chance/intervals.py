@@ -19,6 +19,12 @@ def share_bounds(
     return np.where(fewest > 0, low, 0), np.where(most < trials, high, 1)
 
 
+def share_text(share: float) -> str:
+    """Three digits, or as many more as keep a share below 1 from reading as certain."""
+    texts = (f"{share:.{digits}g}" for digits in range(3, 10))
+    return next((text for text in texts if text != "1"), "1")
+
+
 def mean_interval(values: Array, counted: Array) -> tuple[Array, Array, Array]:
     """Student's, along the first axis, of the `counted` values. NaN where they are too few."""
     count = counted.sum(axis=0)

@@ -74,7 +74,7 @@ class Trials:
                 peak = max(peak, line[:, -1].max(initial=0))
                 if peak >= (plenty / 10 if run.clock >= end and not is_neutral else plenty):
                     break
-            after = run.census().any(axis=1)
+            after = run.census().sum(axis=1) > 0
             is_doubtful = bool(run.stop) or (is_neutral and not (before & ~after).any())
             fates.append((peak, after[self.invader], is_doubtful, bool(run.stop)))
         peaks, alive, doubtful, stopped = map(np.array, zip(*fates, strict=True))
@@ -128,7 +128,7 @@ class Trials:
             lifetimes = 1 + int((run.clock - start) / lifetime / 4)
             if self.scenario.equations.continuous:
                 count = min(looks * lifetimes, 50 * looks)
-                times = run.clock + lifetime * lifetimes * np.arange(1, count + 1) / count
+                times: Array = run.clock + lifetime * lifetimes * np.arange(1, count + 1) / count
             else:
                 times = int(run.clock) + np.arange(1, lifetimes + 1)
             line = run.advance(times)[:, self.invader]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seedrain.chance.fates import Fates
-from seedrain.chance.intervals import share_bounds
+from seedrain.chance.intervals import share_bounds, share_text
 from seedrain.ensemble import Ensemble
 from seedrain.scenarios.scenario import Scenario
 
@@ -48,8 +48,8 @@ def sentence(scenario: Scenario, fates: Fates) -> str:
         name += " is lost"
     share = _span(lost[worst] / runs, (lost[worst] + doubt[worst]) / runs)
     return (
-        f"By {when}, {name} with probability {share} (95% interval {low[worst]:.3g} to "
-        f"{high[worst]:.3g}{allowing}). {left}"
+        f"By {when}, {name} with probability {share} (95% interval {share_text(low[worst])} to "
+        f"{share_text(high[worst])}{allowing}). {left}"
         + " A range allows for the fates that stopped runs left open."
         * bool(is_open)
     )
