@@ -102,8 +102,9 @@ def invade(scenario, replicates, **options):
     return found, next(found.table().itertuples())
 
 
-def test_a_big_brood_is_not_yet_an_established_line():
-    _, row = invade(biennials([80], 0.02, record_every=50), 600)
+@pytest.mark.parametrize("every", [1, 51])
+def test_a_big_brood_is_not_yet_an_established_line(every):
+    _, row = invade(biennials([80], 0.02, record_every=every), 600)
     assert row.predicted == pytest.approx(poisson_survival(1.6))
     assert agrees(row.established, 600, poisson_survival(1.6))
 
