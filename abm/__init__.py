@@ -1,5 +1,5 @@
 """The stochastic side: Mesa agents, compiled engines, landscapes and dispersal."""
 
-from abm.setup import Setup
+from abm.base.setup import Setup
 
 __all__ = ["Setup"]

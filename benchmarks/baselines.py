@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter
 
-from abm.dispersal import offsets
+from abm.base.kernels import offsets
 
 
 def smoother(kernel, shape):

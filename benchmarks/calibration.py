@@ -12,9 +12,9 @@ import numpy as np
 
 import seedrain
 from benchmarks.faults import FAULTS, verify_with
-from seedrain.checks.residuals import examine_rules
-from seedrain.ensemble import simulate
-from seedrain.verdict.band import gap_band
+from seedrain.execution.ensemble import simulate
+from seedrain.statistics.band import gap_band
+from seedrain.statistics.residuals import examine_rules
 
 # A scenario, changes to it, and a small and a large size.
 MODELS = {

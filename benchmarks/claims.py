@@ -12,14 +12,14 @@ from importlib import import_module
 
 from benchmarks.claim_faults import FAULTS
 from benchmarks.planting import Fault, planted
-from seedrain.papers.claims import Claim
-from seedrain.papers.parts import Chapter, Effort
-from seedrain.papers.reproduction import PAPERS
+from seedrain.commands.reproduce.claims import Claim
+from seedrain.commands.reproduce.command import PAPERS
+from seedrain.commands.reproduce.parts import Chapter, Effort
 
 
 def chapters_of(paper: str) -> dict[str, Chapter]:
     """All but the last, which simulates individuals and claims nothing."""
-    chapters = import_module(f"seedrain.papers.{paper}").PAPER.chapters
+    chapters = import_module(f"seedrain.commands.reproduce.{paper}").PAPER.chapters
     return {chapter.__name__: chapter for chapter in chapters[:-1]}
 
 

@@ -7,12 +7,12 @@ from time import perf_counter
 
 import seedrain
 from benchmarks.communities import community
-from seedrain.ensemble import simulate
-from seedrain.errors import InputError
-from seedrain.feasibility import prepare
-from seedrain.verdict.decision import compare
-from seedrain.verdict.judgement import judge
-from seedrain.work.sharing import Crew
+from seedrain.base.errors import InputError
+from seedrain.execution.ensemble import simulate
+from seedrain.execution.executor import Crew
+from seedrain.execution.feasibility import prepare
+from seedrain.statistics.decision import compare
+from seedrain.statistics.judgement import judge
 
 
 def diagnose(scenario):

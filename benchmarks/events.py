@@ -6,10 +6,10 @@ import numpy as np
 import rebop
 
 import seedrain
-from abm.compiled import kernel
-from abm.splitmix import bits_at
+from abm.base.jit import kernel
+from abm.machinery.splitmix import bits_at
 from benchmarks.timing import Row, best_times
-from seedrain.ensemble import simulate
+from seedrain.execution.ensemble import simulate
 
 RIVALRY = 0.5
 

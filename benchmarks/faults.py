@@ -7,9 +7,9 @@ from unittest.mock import patch
 import numpy as np
 
 import seedrain
-from abm.habitats import Habitats
+from abm.base.habitats import Habitats
 from abm.stages.mixed import StageCounts
-from seedrain.models import MODELS
+from seedrain.scenarios.model import MODELS
 
 TRIO = ("trio", {"size": 1000})
 OVERLAPPING = ("trio-overlapping", {})

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 import seedrain
-from abm.compiled import kernel
-from abm.splitmix import bits_at
+from abm.base.jit import kernel
+from abm.machinery.splitmix import bits_at
 from benchmarks.baselines import NumpyMeadow, NumpyStages, NumpyTolerance
 from benchmarks.plain_mesa import PlainStages, PlainTolerance
 from benchmarks.timing import Row, best_times

@@ -6,7 +6,7 @@ Run with `python -m benchmarks.leap_accuracy`. It takes a few minutes.
 import numpy as np
 
 import seedrain
-from seedrain.ensemble import simulate
+from seedrain.execution.ensemble import simulate
 
 REPLICATES = 100_000
 CASES = {

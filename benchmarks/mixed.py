@@ -4,7 +4,7 @@ from functools import partial
 
 import seedrain
 from benchmarks.timing import Row, best_times
-from seedrain.ensemble import simulate
+from seedrain.execution.ensemble import simulate
 
 
 def rows():

@@ -15,7 +15,7 @@ from pathlib import Path
 import xarray as xr
 
 import seedrain
-from seedrain.work.journal import NAME
+from seedrain.execution.journal import NAME
 
 SCENARIO = (
     'model = "tolerance"\ntime = 60\nsize = 80\nreplicates = 30\nseed = 1\nspecies.file = "t.csv"'

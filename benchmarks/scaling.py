@@ -10,7 +10,7 @@ from time import perf_counter
 
 import seedrain
 from benchmarks.timing import Allowance, Row, best_times
-from seedrain.ensemble import simulate
+from seedrain.execution.ensemble import simulate
 
 SMALL = {"size": 100, "replicates": 2, "set": {"time": 10}}
 

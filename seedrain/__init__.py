@@ -4,26 +4,26 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from seedrain import sources as _sources  # noqa: F401  It notes the code as it is at import.
+from seedrain.base import sources as _sources  # noqa: F401  It notes the code as it is at import.
 
 if _TYPE_CHECKING:
-    from seedrain.catalogue import list_scenarios, new
-    from seedrain.chance.extinctions import Extinction, extinction
-    from seedrain.chance.invasions import Invasion, invasion
-    from seedrain.checks.convergence import Convergence, converge
-    from seedrain.checks.verification import Verification, verify
-    from seedrain.errors import InputError
-    from seedrain.experiment import run
-    from seedrain.live.film import animate
-    from seedrain.live.launch import app
-    from seedrain.own_model import OwnModel
-    from seedrain.papers.reproduction import Reproduction, reproduce
-    from seedrain.prediction import Theory, theory
-    from seedrain.result import Result, load
+    from seedrain.base.errors import InputError
+    from seedrain.commands.animate.command import animate
+    from seedrain.commands.app import app
+    from seedrain.commands.converge.command import Convergence, converge
+    from seedrain.commands.extinction.command import Extinction, extinction
+    from seedrain.commands.invasion.command import Invasion, invasion
+    from seedrain.commands.reproduce.command import Reproduction, reproduce
+    from seedrain.commands.run.command import run
+    from seedrain.commands.run.result import Result, load
+    from seedrain.commands.sweep.command import sweep
+    from seedrain.commands.sweep.result import Sweep
+    from seedrain.commands.theory.command import Theory, theory
+    from seedrain.commands.verify.command import Verification, verify
+    from seedrain.scenarios.catalogue import list_scenarios, new
     from seedrain.scenarios.loading import load_scenario
+    from seedrain.scenarios.own_model import OwnModel
     from seedrain.scenarios.scenario import Scenario
-    from seedrain.sweeps.result import Sweep
-    from seedrain.sweeps.sweeping import sweep
 
 __version__ = "0.2.0"
 __all__ = [

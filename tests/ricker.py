@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abm.cells import CellCommunity
-from abm.community import Individual
-from abm.engine import Engine
-from meanfield.fields import Parameters, matrix, trait
-from meanfield.system import Outcomes, System
-from seedrain.models import Model
+from abm.base.engine import Engine
+from abm.mesa_base.cells import CellCommunity
+from abm.mesa_base.community import Individual
+from meanfield.base.fields import Parameters, matrix, trait
+from meanfield.base.system import Outcomes, System
+from seedrain.scenarios.model import Model
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 import seedrain
-from seedrain.ensemble import simulate
+from seedrain.execution.ensemble import simulate
 
 LEVEL = 1e-3
 

@@ -3,7 +3,7 @@
 import pytest
 
 import seedrain
-from seedrain.models import MODELS
+from seedrain.scenarios.model import MODELS
 
 pytestmark = pytest.mark.extras
 

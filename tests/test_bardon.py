@@ -11,7 +11,7 @@ from scipy import stats
 import seedrain
 from meanfield import solve
 from meanfield import stages as s
-from meanfield.roots import nearest_fixed_point
+from meanfield.methods.roots import nearest_fixed_point
 from tests.support import LEVEL
 
 

@@ -8,7 +8,7 @@ import pytest
 import seedrain
 from abm.tolerance import Plant
 from benchmarks.own_models import beverton_holt, counts_model, poisson_map
-from seedrain.verdict.decision import compare
+from seedrain.statistics.decision import compare
 from tests.support import TRIO
 
 SMALL_MAP = {"time": 12, "space.shape": [20, 30], "space.stress.scale": 3}
@@ -107,7 +107,7 @@ def test_hidden_space_is_not_ruled_out():
 
 
 def test_a_subclass_has_its_own_controls(monkeypatch):
-    monkeypatch.setattr("seedrain.verdict.budget.LEAST_SECONDS", 100)
+    monkeypatch.setattr("seedrain.statistics.budget.LEAST_SECONDS", 100)
 
     class Same(Plant):
         pass
@@ -124,13 +124,13 @@ def test_a_subclass_has_its_own_controls(monkeypatch):
 
 
 def test_a_diagnosis_without_time_says_so_and_claims_no_test(monkeypatch):
-    monkeypatch.setattr("seedrain.verdict.budget._OVERRUN", 0)
+    monkeypatch.setattr("seedrain.statistics.budget._OVERRUN", 0)
     result = seedrain.run("trio-local", replicates=6, set=SMALL_MAP)
     assert "space" not in result.causes
     assert "Space and alternative states cannot be ruled out: the diagnosis ran" in result.sentence
 
 
 def test_controls_keep_to_the_workers_that_were_asked_for(monkeypatch):
-    monkeypatch.setattr("seedrain.work.sharing._WORTH_SHARING", -1)
+    monkeypatch.setattr("seedrain.execution.executor._WORTH_SHARING", -1)
     monkeypatch.setattr("loky.get_reusable_executor", None)
     assert "space" in seedrain.run("trio-local", replicates=6, workers=1, set=SMALL_MAP).causes

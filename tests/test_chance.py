@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 import seedrain
 from abm.tolerance import Plant
-from seedrain.chance.intervals import count_interval, mean_interval, share_bounds
+from seedrain.statistics.intervals import count_interval, mean_interval, share_bounds
 from tests.support import LEVEL
 
 

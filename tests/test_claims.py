@@ -8,8 +8,8 @@ from benchmarks.claim_faults import FAULTS
 from benchmarks.claims import broken_by, chapters_of, claims_of
 from benchmarks.planting import planted
 from meanfield import stages, sublinear
-from seedrain.papers import claims, tally
-from seedrain.papers.claims import Claim
+from seedrain.commands.reproduce import claims, tally
+from seedrain.commands.reproduce.claims import Claim
 from tests.support import LEVEL
 
 

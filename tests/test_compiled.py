@@ -12,7 +12,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
 
-from meanfield import fingerprint
+from meanfield.base import fingerprint
 from tests.conftest import ROOT
 
 SOURCES = {
@@ -30,7 +30,7 @@ class Pair(NamedTuple):
 """,
     "toy_helpers": """
 import toy_constants
-from abm.compiled import helper, shifted
+from abm.base.jit import helper, shifted
 from toy_constants import SCALE
 
 @helper
@@ -38,7 +38,7 @@ def scaled(x, extra=0):
     return SCALE * x + toy_constants.TABLE[0] + shifted(1000, 1) + extra
 """,
     "toy_kernels": """
-from abm.compiled import kernel
+from abm.base.jit import kernel
 from toy_constants import Pair
 from toy_helpers import scaled
 

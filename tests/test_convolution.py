@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from abm.convolution import Convolution
-from abm.dispersal import Kernel
-from abm.kernel_sums import spread, within_reach
-from abm.setup import Space
+from abm.base.kernels import Kernel
+from abm.base.setup import Space
+from abm.machinery.convolution import Convolution
+from abm.space.kernel_sums import spread, within_reach
 
 
 @pytest.mark.parametrize("wrap", [True, False])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from meanfield import Introduction, System, find_equilibrium, noise_along, solve
-from meanfield.derivatives import derivative, jacobian_product, second_derivatives
-from meanfield.equilibria import search_equilibrium
+from meanfield.base.derivatives import derivative, jacobian_product, second_derivatives
+from meanfield.methods.equilibria import search_equilibrium
 from meanfield.sublinear import SublinearEquations, SublinearParameters
 from tests.support import PAIR, changed
 

@@ -11,7 +11,7 @@ import pytest
 
 import seedrain
 from abm.tolerance import Plant, ToleranceModel
-from seedrain.ensemble import simulate
+from seedrain.execution.ensemble import simulate
 from tests.cases import SCENARIOS
 from tests.support import PAIR, TRIO, changed, runs
 

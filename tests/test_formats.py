@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seedrain
-from seedrain.files.maps import read_map
-from seedrain.files.matrices import read_matrix
+from seedrain.readers.maps import read_map
+from seedrain.readers.matrices import read_matrix
 from tests.cases import SCENARIOS
 from tests.support import TRIO, changed
 from tests.test_readers import WORDS, saved

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import seedrain
-from seedrain.output.palette import PALETTE
-from seedrain.output.style import new_figure
+from seedrain.report.palette import PALETTE
+from seedrain.report.style import new_figure
 from tests.cases import SCENARIOS
 from tests.support import PAIR
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import seedrain
-from seedrain.errors import suggest
+from seedrain.base.errors import suggest
 from tests.test_formats import workbook
 
 STAGES = {"fertility": 20, "maturation": 0.5, "juvenile_survival": 0.5, "adult_survival": 0.1}

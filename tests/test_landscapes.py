@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import seedrain
-from abm import shuffling
-from abm.habitats import Habitats, RankedStress
-from abm.placement import apportion, fill_with
+from abm.base.habitats import Habitats, RankedStress
+from abm.space import shuffling
+from abm.space.placement import apportion, fill_with
 from tests.support import LEVEL, TRIO, changed
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm.dispersal import Kernel, offsets
-from abm.lottery.lattice import LatticeLottery
-from abm.lottery.tickets import tickets_for
-from abm.lottery.windows import window_lottery, words
-from abm.placement import scatter
+from abm.base.kernels import Kernel, offsets
+from abm.machinery.lottery.lattice import LatticeLottery
+from abm.machinery.lottery.tickets import tickets_for
+from abm.machinery.lottery.windows import window_lottery, words
+from abm.space.placement import scatter
 from tests.support import LEVEL, TRIO, changed
 
 DRAWS = 20_000

@@ -8,11 +8,11 @@ import pytest
 from PIL import Image
 
 import seedrain
-from seedrain.live.canvas import Canvas
-from seedrain.live.dials import dials
-from seedrain.live.opening import open_ready, open_uploaded, ready_by_model
-from seedrain.live.run import LiveRun
-from seedrain.live.sprites import Sprites
+from seedrain.commands.animate.canvas import Canvas
+from seedrain.commands.animate.live_run import LiveRun
+from seedrain.commands.animate.sprites import Sprites
+from seedrain.webapp.dials import dials
+from seedrain.webapp.opening import open_ready, open_uploaded, ready_by_model
 from tests.cases import SCENARIOS
 from tests.support import TRIO, changed
 from tests.test_cli import invoke
@@ -90,7 +90,7 @@ def test_an_mp4_has_its_frames(folder):
 
 
 def test_without_its_extra_the_app_says_how_to_install_it(monkeypatch):
-    monkeypatch.setattr("seedrain.live.launch.find_spec", lambda name: None)
+    monkeypatch.setattr("seedrain.commands.app.find_spec", lambda name: None)
     outcome = invoke("app")
     assert outcome.exit_code == 2
     assert 'pip install ".[app]"' in outcome.stderr

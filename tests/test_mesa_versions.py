@@ -7,7 +7,7 @@ import mesa
 import pytest
 from mesa.discrete_space import CellAgent, OrthogonalMooreGrid
 
-from abm.community import release
+from abm.mesa_base.community import release
 from abm.tolerance import ToleranceModel
 from tests.support import TRIO, changed
 

@@ -13,8 +13,8 @@ from meanfield import (
     noise_along,
     noise_at_equilibrium,
 )
-from meanfield.branching import RareLine
-from meanfield.system import Jumps
+from meanfield.base.system import Jumps
+from meanfield.methods.branching import RareLine
 from tests.cases import ALLEE, AT_ONCE, CASES, MEADOW, OVERLAPPING, STAGES, SUBLINEAR, given
 from tests.support import LEVEL, TRIO, changed, p_mean, runs
 from tests.test_noise import BIAS, SD

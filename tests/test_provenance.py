@@ -10,8 +10,8 @@ import pytest
 
 import seedrain
 from abm.tolerance import Plant
-from seedrain import provenance, sources
-from seedrain.work import journal
+from seedrain.base import provenance, sources
+from seedrain.execution import journal
 from tests.conftest import ROOT
 from tests.support import TRIO
 from tests.test_cli import invoke
@@ -43,7 +43,7 @@ def edit(monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Skip the rendering, which is most of a small run's time."""
-    monkeypatch.setattr("seedrain.output.style.png", lambda figure: b"picture")
+    monkeypatch.setattr("seedrain.report.style.png", lambda figure: b"picture")
 
 
 def python(*arguments, cwd, path=ROOT):
@@ -64,7 +64,11 @@ def test_the_digest_follows_every_package_and_not_the_place_or_line_ends(tmp_pat
     (tmp_path / "abm" / ".#engine.py").touch()
     assert sources.digest() == here
     seen = {here}
-    for name in ("abm/engine.py", "meanfield/tolerance/equations.py", "seedrain/verdict/band.py"):
+    for name in (
+        "abm/base/engine.py",
+        "meanfield/tolerance/equations.py",
+        "seedrain/statistics/band.py",
+    ):
         with (tmp_path / name).open("a") as changed:
             changed.write("x = 1\n")
         seen.add(sources.digest())

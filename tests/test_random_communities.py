@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm.placement import sample_pools
+from abm.space.placement import sample_pools
 from tests.support import LEVEL, changed, p_mean
 
 SUBLINEAR = {"model": "sublinear", "seed": 1, "species": {"count": 60, "growth": 1}}

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seedrain import InputError
-from seedrain.files.esri import read_esri
-from seedrain.files.matrices import read_matrix
-from seedrain.files.tables import read_table
-from seedrain.files.text import InputFile
+from seedrain.readers.esri import read_esri
+from seedrain.readers.matrices import read_matrix
+from seedrain.readers.tables import read_table
+from seedrain.readers.text import InputFile
 from tests.support import TRIO, changed
 
 KEYS = {"name": "name", "h": "tolerance", "f": "fecundity", "φ": "phi"}

@@ -3,9 +3,9 @@ import re
 import pytest
 
 import seedrain
-from seedrain.papers import haegeman
-from seedrain.papers.parts import Claim, Effort
-from seedrain.papers.tally import _row
+from seedrain.commands.reproduce import haegeman
+from seedrain.commands.reproduce.parts import Claim, Effort
+from seedrain.commands.reproduce.tally import _row
 
 pytestmark = pytest.mark.slow
 

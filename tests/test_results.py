@@ -66,7 +66,7 @@ def test_a_failed_write_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
         path.write_bytes(b"half a result")
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("seedrain.experiment.write_dataset", full_disk)
+    monkeypatch.setattr("seedrain.commands.run.command.write_dataset", full_disk)
     with pytest.raises(seedrain.InputError, match="No space left"):
         seedrain.run(QUICK, seed=2, out=tmp_path, force=True)
     after = contents(tmp_path)

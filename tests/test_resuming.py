@@ -8,7 +8,7 @@ import pytest
 
 import seedrain
 from benchmarks import resilience
-from seedrain.work import journal
+from seedrain.execution import journal
 from tests.support import TRIO
 
 QUICK = TRIO | {"time": 5, "replicates": 6, "size": 50}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm.samplers import BLOCK, binomials, new_dice, poissons
+from abm.machinery.samplers import BLOCK, binomials, new_dice, poissons
 from tests.support import LEVEL
 
 BLOCKS = 400

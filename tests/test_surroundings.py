@@ -14,9 +14,9 @@ import pytest
 import xarray as xr
 
 import seedrain
-from seedrain.output import netcdf
-from seedrain.output.style import png
-from seedrain.work import journal, resources
+from seedrain.execution import journal, resources
+from seedrain.report.style import png
+from seedrain.storage import netcdf
 from tests.support import TRIO
 from tests.test_cli import invoke
 
@@ -28,7 +28,7 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's f
 @pytest.fixture
 def undrawn(monkeypatch):
     """Skip the rendering, which is most of a small run's time."""
-    monkeypatch.setattr("seedrain.output.style.png", lambda figure: b"picture")
+    monkeypatch.setattr("seedrain.report.style.png", lambda figure: b"picture")
 
 
 def test_a_tilde_is_the_home_folder_everywhere(folder, monkeypatch, undrawn):
@@ -67,7 +67,7 @@ def test_a_scenario_may_take_its_name_from_a_latin_1_folder(folder):
 
 
 def test_a_folder_that_cannot_be_made_is_refused_before_the_work(folder, monkeypatch):
-    monkeypatch.setattr("seedrain.experiment.simulate", None)
+    monkeypatch.setattr("seedrain.commands.run.command.simulate", None)
     with pytest.raises(seedrain.InputError, match=r"name too long\); choose another"):
         seedrain.run(QUICK, out="x" * 300)
     assert not os.listdir()
@@ -137,7 +137,7 @@ def test_numbers_are_saved_before_figures(tmp_path, monkeypatch, undrawn, comman
         raise RuntimeError(f"no fonts, beside {sorted(os.listdir(tmp_path))}")
 
     with monkeypatch.context() as patch:
-        patch.setattr("seedrain.output.style.png", broken)
+        patch.setattr("seedrain.report.style.png", broken)
         with pytest.raises(seedrain.InputError, match="numbers are saved") as raised:
             command(QUICK, out=tmp_path)
     assert f"no fonts, beside {numbers}" in str(raised.value)
@@ -168,7 +168,9 @@ def test_only_a_full_disk_is_called_one(tmp_path, monkeypatch):
 
     result = seedrain.run(QUICK)
     with monkeypatch.context() as patch:
-        patch.setattr("seedrain.experiment.simulate", fail(OSError(errno.ENOSPC, "another disk")))
+        patch.setattr(
+            "seedrain.commands.run.command.simulate", fail(OSError(errno.ENOSPC, "another disk"))
+        )
         with pytest.raises(OSError, match="another disk"):
             seedrain.run(QUICK, out=tmp_path)
     monkeypatch.setattr(xr.Dataset, "to_netcdf", fail(RuntimeError("NetCDF: HDF error")))

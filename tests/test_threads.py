@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import seedrain
-from abm.rows import by_rows
+from abm.machinery.rows import by_rows
 from meanfield import Introduction, solve
-from meanfield.system import PerCapitaSystem
+from meanfield.base.system import PerCapitaSystem
 from tests.cases import SCENARIOS
 from tests.support import changed, runs
 

@@ -11,10 +11,11 @@ from contextlib import ExitStack, closing
 import pytest
 
 import seedrain
-from seedrain import provenance
-from seedrain.output.notices import LOGGER
-from seedrain.work import journal, sharing
-from seedrain.work.sharing import Crew, share
+from seedrain.base import provenance
+from seedrain.base.notices import LOGGER
+from seedrain.execution import executor as sharing
+from seedrain.execution import journal
+from seedrain.execution.executor import Crew, share
 from tests.conftest import ROOT
 from tests.support import TRIO
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from abm.birthdeath.community import Breeder
-from abm.compiled import Array
-from abm.engine import NO_FERTILITY
+from abm.base.engine import NO_FERTILITY
+from abm.base.jit import Array
+from abm.mesa_base.birth_death import Breeder
 
 
 class AlleeIndividual(Breeder):

@@ -1,10 +1,10 @@
 """The allee model as a law for the compiled birth-death engines."""
 
-from abm.birthdeath.grid import BirthDeathGrid
-from abm.birthdeath.law import Law
-from abm.birthdeath.mixed import BirthDeathCounts
-from abm.engine import Engine
-from abm.setup import Setup
+from abm.base.engine import Engine
+from abm.base.setup import Setup
+from abm.machinery.birth_death.grid import BirthDeathGrid
+from abm.machinery.birth_death.law import Law
+from abm.machinery.birth_death.mixed import BirthDeathCounts
 from meanfield.allee.parameters import AlleeParameters
 
 

@@ -1,7 +1,7 @@
 """The allee model on a Mesa grid: the definition that the fast engines must match."""
 
 from abm.allee.agents import AlleeIndividual
-from abm.birthdeath.community import BirthDeathCommunity
+from abm.mesa_base.birth_death import BirthDeathCommunity
 from meanfield.allee.parameters import AlleeParameters
 
 

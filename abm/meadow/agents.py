@@ -1,6 +1,6 @@
 """The plants of the meadow model."""
 
-from abm.crowding import ADULT, Staged
+from abm.mesa_base.crowding import ADULT, Staged
 
 
 class Perennial(Staged):

@@ -1,9 +1,9 @@
 """Which fast engine runs the meadow model."""
 
-from abm.engine import Engine
+from abm.base.engine import Engine
+from abm.base.setup import Setup
 from abm.meadow.lattice import MeadowLattice
 from abm.meadow.mixed import MeadowCounts
-from abm.setup import Setup
 from meanfield.meadow.parameters import MeadowParameters
 
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from abm.compiled import Array, kernel
-from abm.engine import note
-from abm.lottery.lattice import LatticeLottery
-from abm.lottery.summing import EQUAL
+from abm.base.engine import note
+from abm.base.jit import Array, kernel
+from abm.base.setup import Setup
+from abm.machinery.lottery.lattice import LatticeLottery
+from abm.machinery.lottery.summing import EQUAL
+from abm.machinery.rows import by_rows
+from abm.machinery.site_engines import SiteMap
+from abm.machinery.splitmix import Bits, fill, new_key
 from abm.meadow.local_rates import LocalRates
 from abm.meadow.rates import MeadowRates, meadow_rates, plant_rates
-from abm.placement import EMPTY
-from abm.rows import by_rows
-from abm.setup import Setup
-from abm.site_engines import SiteMap
-from abm.splitmix import Bits, fill, new_key
+from abm.space.placement import EMPTY
 from meanfield.meadow.parameters import MeadowParameters
 
 

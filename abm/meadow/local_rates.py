@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled import Array, helper, kernel
-from abm.convolution import Neighbourhood
-from abm.engine import CAPPED, NO_FERTILITY, NO_SURVIVAL, note
-from abm.lottery.summing import EQUAL, layer_of
-from abm.rows import by_rows
-from abm.setup import Setup
+from abm.base.engine import CAPPED, NO_FERTILITY, NO_SURVIVAL, note
+from abm.base.jit import Array, helper, kernel
+from abm.base.setup import Setup
+from abm.machinery.convolution import Neighbourhood
+from abm.machinery.lottery.summing import EQUAL, layer_of
+from abm.machinery.rows import by_rows
 from meanfield.meadow.parameters import MeadowParameters
 
 _F = np.float32

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from abm.compiled import Array, helper, kernel
-from abm.engine import note
-from abm.lottery.mixed import share_out_sites
+from abm.base.engine import note
+from abm.base.jit import Array, helper, kernel
+from abm.base.setup import Setup
+from abm.machinery.lottery.mixed import share_out_sites
+from abm.machinery.site_engines import SiteCounts
 from abm.meadow.rates import MeadowRates, meadow_rates, plant_rates
-from abm.setup import Setup
-from abm.site_engines import SiteCounts
 from meanfield.meadow.parameters import MeadowParameters
 
 

@@ -1,8 +1,8 @@
 """The meadow model on a Mesa grid: the definition that the fast engines must match."""
 
-from abm.crowding import ADULT, JUVENILE, Crowding
 from abm.meadow.agents import Perennial
-from abm.sites import SiteCommunity
+from abm.mesa_base.crowding import ADULT, JUVENILE, Crowding
+from abm.mesa_base.sites import SiteCommunity
 from meanfield.meadow.parameters import MeadowParameters
 
 

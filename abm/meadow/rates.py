@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled import Array, helper
-from abm.vital_rates import VitalRates, crowded, vital_rates
+from abm.base.jit import Array, helper
+from abm.machinery.vital_rates import VitalRates, crowded, vital_rates
 from meanfield.meadow.parameters import MeadowParameters
 
 

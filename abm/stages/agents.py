@@ -1,6 +1,6 @@
 """The organisms of the stages model."""
 
-from abm.crowding import ADULT, Staged
+from abm.mesa_base.crowding import ADULT, Staged
 
 
 class Organism(Staged):

@@ -1,7 +1,7 @@
 """Which fast engine runs the stages model."""
 
-from abm.engine import Engine
-from abm.setup import Setup
+from abm.base.engine import Engine
+from abm.base.setup import Setup
 from abm.stages.grid import StageGrid
 from abm.stages.mixed import StageCounts
 from meanfield.stages.parameters import StagesParameters

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from abm.compiled import Array, helper, kernel
-from abm.convolution import Convolution, Neighbourhood
-from abm.engine import CAPPED, NO_FERTILITY, NO_SURVIVAL, RUNAWAY, Engine, note
-from abm.habitats import OUTSIDE
-from abm.placement import strew
-from abm.samplers import BLOCK, Dice, binomials, new_dice, poissons
-from abm.setup import Setup
-from abm.vital_rates import VitalRates, vital_rates
+from abm.base.engine import CAPPED, NO_FERTILITY, NO_SURVIVAL, RUNAWAY, Engine, note
+from abm.base.habitats import OUTSIDE
+from abm.base.jit import Array, helper, kernel
+from abm.base.setup import Setup
+from abm.machinery.convolution import Convolution, Neighbourhood
+from abm.machinery.samplers import BLOCK, Dice, binomials, new_dice, poissons
+from abm.machinery.vital_rates import VitalRates, vital_rates
+from abm.space.placement import strew
 from meanfield.stages.parameters import StagesParameters
 
 

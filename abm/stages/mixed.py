@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from abm.compiled import Array, kernel
-from abm.engine import RUNAWAY, Engine, note
-from abm.setup import Setup
-from abm.vital_rates import VitalRates, crowded, vital_rates
+from abm.base.engine import RUNAWAY, Engine, note
+from abm.base.jit import Array, kernel
+from abm.base.setup import Setup
+from abm.machinery.vital_rates import VitalRates, crowded, vital_rates
 from meanfield.stages.parameters import StagesParameters
 
 

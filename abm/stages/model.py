@@ -1,7 +1,7 @@
 """The stages model on a Mesa grid: the definition that the fast engines must match."""
 
-from abm.cells import CellCommunity
-from abm.crowding import Crowding
+from abm.mesa_base.cells import CellCommunity
+from abm.mesa_base.crowding import Crowding
 from abm.stages.agents import Organism
 from meanfield.stages.parameters import StagesParameters
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from abm.birthdeath.community import Breeder
-from abm.compiled import Array
+from abm.base.jit import Array
+from abm.mesa_base.birth_death import Breeder
 
 
 class SublinearIndividual(Breeder):

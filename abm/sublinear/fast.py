@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from abm.birthdeath.grid import BirthDeathGrid
-from abm.birthdeath.law import Law
-from abm.birthdeath.mixed import BirthDeathCounts
-from abm.engine import Engine
-from abm.setup import Setup
+from abm.base.engine import Engine
+from abm.base.setup import Setup
+from abm.machinery.birth_death.grid import BirthDeathGrid
+from abm.machinery.birth_death.law import Law
+from abm.machinery.birth_death.mixed import BirthDeathCounts
 from meanfield.sublinear.parameters import SublinearParameters
 
 

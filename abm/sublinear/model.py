@@ -1,6 +1,6 @@
 """The sublinear model on a Mesa grid: the definition that the fast engines must match."""
 
-from abm.birthdeath.community import BirthDeathCommunity
+from abm.mesa_base.birth_death import BirthDeathCommunity
 from abm.sublinear.agents import SublinearIndividual
 from meanfield.sublinear.parameters import SublinearParameters
 

@@ -1,6 +1,6 @@
 """The plants of the tolerance model."""
 
-from abm.community import Individual
+from abm.mesa_base.community import Individual
 
 
 class Plant(Individual):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from abm.compiled import Array, kernel
-from abm.lottery.mixed import share_out_sites
-from abm.setup import Setup
-from abm.site_engines import SiteCounts, SiteMap
+from abm.base.jit import Array, kernel
+from abm.base.setup import Setup
+from abm.machinery.lottery.mixed import share_out_sites
+from abm.machinery.site_engines import SiteCounts, SiteMap
 from abm.tolerance.seeding import Seeding, add_up, lattice_lottery, rain_on, seeding
 from meanfield.tolerance.parameters import ToleranceParameters
 

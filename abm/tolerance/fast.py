@@ -1,7 +1,7 @@
 """Which fast engine runs the tolerance model."""
 
-from abm.engine import Engine
-from abm.setup import Setup
+from abm.base.engine import Engine
+from abm.base.setup import Setup
 from abm.tolerance.annual import AnnualCounts, AnnualLattice
 from abm.tolerance.overlapping import OverlappingCounts
 from abm.tolerance.overlapping_lattice import OverlappingLattice

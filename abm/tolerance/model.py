@@ -6,10 +6,10 @@ import math
 import numpy as np
 from mesa.discrete_space import Cell
 
-from abm.compiled import Array
-from abm.kernel_sums import within_reach
-from abm.setup import Setup
-from abm.sites import SiteCommunity
+from abm.base.jit import Array
+from abm.base.setup import Setup
+from abm.mesa_base.sites import SiteCommunity
+from abm.space.kernel_sums import within_reach
 from abm.tolerance.agents import Plant
 from meanfield.tolerance.parameters import ToleranceParameters
 

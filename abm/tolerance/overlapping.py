@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from abm.compiled import Array, helper, kernel, pick
-from abm.engine import BUDGET, in_stretches
-from abm.lottery.mixed import share_out_sites
-from abm.setup import Setup
-from abm.site_engines import SiteCounts
+from abm.base.engine import BUDGET, in_stretches
+from abm.base.jit import Array, helper, kernel, pick
+from abm.base.setup import Setup
+from abm.machinery.lottery.mixed import share_out_sites
+from abm.machinery.site_engines import SiteCounts
 from abm.tolerance.seeding import AT_ONCE, Seeding, add_up, rain_on, seeding
 from meanfield.tolerance.parameters import ToleranceParameters
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from abm.compiled import Array, kernel
-from abm.engine import BUDGET, in_stretches
-from abm.lottery.flights import Flights
-from abm.lottery.tracing import Rain, new_scratch, trace
-from abm.placement import EMPTY
-from abm.setup import Setup
-from abm.site_engines import SiteMap
+from abm.base.engine import BUDGET, in_stretches
+from abm.base.jit import Array, kernel
+from abm.base.setup import Setup
+from abm.machinery.lottery.flights import Flights
+from abm.machinery.lottery.tracing import Rain, new_scratch, trace
+from abm.machinery.site_engines import SiteMap
+from abm.space.placement import EMPTY
 from abm.tolerance.seeding import AT_ONCE, Seeding, add_up, lattice_lottery, rain_on, seeding
 from meanfield.tolerance.parameters import ToleranceParameters
 

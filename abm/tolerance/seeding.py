@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled import Array, helper
-from abm.lottery.lattice import LatticeLottery
-from abm.setup import Setup
+from abm.base.jit import Array, helper
+from abm.base.setup import Setup
+from abm.machinery.lottery.lattice import LatticeLottery
 from meanfield.tolerance.parameters import ToleranceParameters
 
 AT_ONCE = -1.0

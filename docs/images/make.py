@@ -6,7 +6,7 @@ from pathlib import Path
 from PIL import Image
 
 import seedrain
-from seedrain.output.style import png
+from seedrain.report.style import png
 
 LOCAL = {"space.stress": "gradient", "space.dispersal": {"kernel": "square", "radius": 2}}
 

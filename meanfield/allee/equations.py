@@ -3,8 +3,8 @@
 import numpy as np
 
 from meanfield.allee.parameters import AlleeParameters
-from meanfield.fields import Array
-from meanfield.system import PerCapitaSystem, Strain, split_interactions
+from meanfield.base.fields import Array
+from meanfield.base.system import PerCapitaSystem, Strain, split_interactions
 
 
 class AlleeEquations(PerCapitaSystem):

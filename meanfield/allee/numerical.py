@@ -7,7 +7,7 @@ import numpy as np
 from meanfield.allee.asymmetric import GLOBAL, LOCAL, NONE
 from meanfield.allee.parameters import AlleeParameters
 from meanfield.allee.settling import settle
-from meanfield.fields import Array
+from meanfield.base.fields import Array
 
 PRESENT = 1e-3
 _RARE = 1e-7

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.integrate import RK45
 
 from meanfield.allee.parameters import AlleeParameters
-from meanfield.compiled import compiled
-from meanfield.fields import Array
+from meanfield.base.fields import Array
+from meanfield.base.jit import compiled
 
 _TOLERANCE = 1e-6
 _AT_REST = 1e-6

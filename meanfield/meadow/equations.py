@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from meanfield.crowding import crowding, crowding_strain, per_crowding, stage_transitions
-from meanfield.fields import Array
+from meanfield.base.crowding import crowding, crowding_strain, per_crowding, stage_transitions
+from meanfield.base.fields import Array
+from meanfield.base.sites import SiteSystem, lottery, nested_habitats
+from meanfield.base.system import TRACE, Outcomes, Strain
 from meanfield.meadow.parameters import MeadowParameters
-from meanfield.sites import SiteSystem, lottery, nested_habitats
-from meanfield.system import TRACE, Outcomes, Strain
 
 
 class MeadowEquations(SiteSystem):

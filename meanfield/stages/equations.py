@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from meanfield.crowding import crowding, crowding_strain, per_crowding, stage_transitions
-from meanfield.fields import Array
+from meanfield.base.crowding import crowding, crowding_strain, per_crowding, stage_transitions
+from meanfield.base.fields import Array
+from meanfield.base.system import Outcomes, Strain, System
 from meanfield.stages.parameters import StagesParameters
-from meanfield.system import Outcomes, Strain, System
 
 
 class StagesEquations(System):

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from meanfield.fields import Array
-from meanfield.roots import nearest_fixed_point
+from meanfield.base.fields import Array
+from meanfield.methods.roots import nearest_fixed_point
 from meanfield.stages.equations import StagesEquations
 from meanfield.stages.invasion import reproductive_terms
 from meanfield.stages.parameters import StagesParameters

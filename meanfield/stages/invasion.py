@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meanfield.fields import Array
+from meanfield.base.fields import Array
 from meanfield.stages.parameters import StagesParameters
 
 COEXISTENCE, PRIORITY, NEITHER = "coexistence", "priority effect", "neither persists"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from meanfield.fields import Array, Parameters, choice, matrix, trait
+from meanfield.base.fields import Array, Parameters, choice, matrix, trait
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

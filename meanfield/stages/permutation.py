@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meanfield.compiled import compiled
-from meanfield.fields import Array
+from meanfield.base.fields import Array
+from meanfield.base.jit import compiled
 from meanfield.stages.parameters import StagesParameters
 
 PRESENT = 1.0

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meanfield.fields import Array
+from meanfield.base.fields import Array
 from meanfield.stages.parameters import StagesParameters
 
 INTRASPECIFIC, INTERSPECIFIC = 0.05, 0.04

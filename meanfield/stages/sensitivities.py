@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meanfield.fields import Array
+from meanfield.base.fields import Array
+from meanfield.base.system import derivative
 from meanfield.stages.equations import StagesEquations
 from meanfield.stages.parameters import StagesParameters
-from meanfield.system import derivative
 
 _KEYS = {
     "fertility": "π",

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from meanfield.fields import Array
+from meanfield.base.fields import Array
 from meanfield.sublinear.homogeneous import homogeneous_equilibrium
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(200)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from meanfield.fields import Array
+from meanfield.base.fields import Array
+from meanfield.base.system import TRACE, PerCapitaSystem, split_interactions
 from meanfield.sublinear.parameters import SublinearParameters
-from meanfield.system import TRACE, PerCapitaSystem, split_interactions
 
 
 class SublinearEquations(PerCapitaSystem):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from meanfield.fields import SMALLEST, Array, Parameters, matrix, number, trait
+from meanfield.base.fields import SMALLEST, Array, Parameters, matrix, number, trait
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield.fields import Array
+from meanfield.base.fields import Array
 from meanfield.sublinear.equations import SublinearEquations
 from meanfield.sublinear.spectrum import interior_equilibrium, random_community
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import root
 
-from meanfield.fields import Array
+from meanfield.base.fields import Array
 from meanfield.sublinear.equations import SublinearEquations
 from meanfield.sublinear.parameters import SublinearParameters
 

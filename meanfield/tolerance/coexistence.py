@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meanfield.fields import Array
-from meanfield.sites import chance_per_seed, nested_habitats
+from meanfield.base.fields import Array
+from meanfield.base.sites import chance_per_seed, nested_habitats
 from meanfield.tolerance.equilibrium import occupancies_along, require_nested
 from meanfield.tolerance.parameters import ToleranceParameters
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from meanfield.derivatives import derivative
-from meanfield.fields import Array
-from meanfield.sites import SiteSystem, chance_per_seed, lottery, nested_habitats
-from meanfield.system import Jumps, Outcomes, births_and_deaths
+from meanfield.base.derivatives import derivative
+from meanfield.base.fields import Array
+from meanfield.base.sites import SiteSystem, chance_per_seed, lottery, nested_habitats
+from meanfield.base.system import Jumps, Outcomes, births_and_deaths
 from meanfield.tolerance.equilibrium import stable_occupancies, twins
 from meanfield.tolerance.parameters import ToleranceParameters
 

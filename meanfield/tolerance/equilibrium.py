@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from meanfield.fields import Array
+from meanfield.base.fields import Array
 from meanfield.tolerance.parameters import ToleranceParameters
 
 _ROUNDING = 1e-13

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meanfield.fields import (
+from meanfield.base.fields import (
     Array,
     ParameterError,
     Parameters,

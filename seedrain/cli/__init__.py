@@ -7,7 +7,7 @@ import typer
 
 import seedrain
 from seedrain.cli import catalogue, checks, runs, watching
-from seedrain.output.terminal import say
+from seedrain.report.terminal import say
 
 app = typer.Typer(
     help=seedrain.__doc__,

@@ -7,7 +7,7 @@ import typer
 
 import seedrain
 from seedrain.cli.common import Force, Json, print_json, refusals
-from seedrain.output.terminal import print_rows, say
+from seedrain.report.terminal import print_rows, say
 
 
 def list_scenarios(as_json: Json = False) -> None:

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from seedrain.errors import InputError, refusal
-from seedrain.output.notices import LOGGER
-from seedrain.output.paths import expand
-from seedrain.output.terminal import print_summary, say
+from seedrain.base.errors import InputError, refusal
+from seedrain.base.notices import LOGGER
+from seedrain.base.paths import expand
+from seedrain.report.terminal import print_summary, say
 
 if TYPE_CHECKING:
-    from seedrain.output.study import Study
+    from seedrain.report.study import Study
 
 
 def path_option(help: str) -> Any:

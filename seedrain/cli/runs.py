@@ -25,7 +25,7 @@ from seedrain.cli.common import (
     print_json,
     refusals,
 )
-from seedrain.output.terminal import print_summary, say
+from seedrain.report.terminal import print_summary, say
 
 AnyEngine = Annotated[str | None, typer.Option(help="fast (default), or mesa for real agents.")]
 

@@ -18,7 +18,7 @@ from seedrain.cli.common import (
     print_json,
     refusals,
 )
-from seedrain.output.terminal import say
+from seedrain.report.terminal import say
 
 
 def animate(

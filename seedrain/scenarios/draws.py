@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from meanfield.fields import Array
-from seedrain import seeds
-from seedrain.errors import suggest
-from seedrain.models import Model
+from meanfield.base.fields import Array
+from seedrain.base import seeds
+from seedrain.base.errors import suggest
+from seedrain.scenarios.model import Model
 from seedrain.scenarios.schema import Draw, parse
 from seedrain.scenarios.source import Document, Source
 

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from seedrain.errors import did_you_mean, listed, refusal
-from seedrain.files.names import order_of, positions
-from seedrain.files.tables import Column, Table, read_table, unused_columns
-from seedrain.files.text import InputFile
+from seedrain.base.errors import did_you_mean, listed, refusal
+from seedrain.readers.names import order_of, positions
+from seedrain.readers.tables import Column, Table, read_table, unused_columns
+from seedrain.readers.text import InputFile
 
 
 @dataclass

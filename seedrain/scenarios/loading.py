@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from abm.habitats import Habitats, RankedStress
-from abm.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup, Space
-from meanfield.fields import Parameters
-from seedrain import seeds
-from seedrain.errors import refusal, suggest
-from seedrain.limits import MOST_CELL_ENTRIES, MOST_CELLS
-from seedrain.models import MODELS, Model
-from seedrain.output.netcdf import FORMAT_VERSION, read_dataset, stored_document, stored_files
-from seedrain.own_model import OwnModel, own_scenario
+from abm.base.habitats import Habitats, RankedStress
+from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup, Space
+from meanfield.base.fields import Parameters
+from seedrain.base import seeds
+from seedrain.base.errors import refusal, suggest
+from seedrain.base.limits import MOST_CELL_ENTRIES, MOST_CELLS
+from seedrain.scenarios.mistakes import likely_slips
+from seedrain.scenarios.model import MODELS, Model
 from seedrain.scenarios.overriding import apply_changes
+from seedrain.scenarios.own_model import OwnModel, own_scenario
 from seedrain.scenarios.parameters import build_parameters, matrix_labels, read_settings
 from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats, realise_start
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.schema import Top, parse
-from seedrain.scenarios.slips import likely_slips
 from seedrain.scenarios.source import Document, Source, plain, read_document
 from seedrain.scenarios.space import Terrain, read_space
 from seedrain.scenarios.species import Species, read_species
 from seedrain.scenarios.timeline import read_introductions, record_times
+from seedrain.storage.netcdf import FORMAT_VERSION, read_dataset, stored_document, stored_files
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario | OwnModel
 

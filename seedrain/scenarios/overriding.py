@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from abm.landscapes import PATTERNS
-from seedrain.models import MODELS
+from abm.space.landscapes import PATTERNS
+from seedrain.scenarios.model import MODELS
 from seedrain.scenarios.source import Document, Source, plain
 
 _ENTRY = re.compile(r"(species|parameters)\.([^.]+)((?:\.\d+)+)")

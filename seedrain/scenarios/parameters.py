@@ -3,12 +3,12 @@
 from typing import Any
 
 from meanfield import ParameterError
-from meanfield.fields import Array, Parameters, Spec
-from seedrain.errors import InputError, listed
-from seedrain.files.matrices import matrix_species, read_grid, read_matrix
-from seedrain.files.tables import spelled_out
-from seedrain.models import Model
+from meanfield.base.fields import Array, Parameters, Spec
+from seedrain.base.errors import InputError, listed
+from seedrain.readers.matrices import matrix_species, read_grid, read_matrix
+from seedrain.readers.tables import spelled_out
 from seedrain.scenarios.draws import draw
+from seedrain.scenarios.model import Model
 from seedrain.scenarios.schema import MatrixFile, check_keys, parse
 from seedrain.scenarios.source import Document, Source
 from seedrain.scenarios.species import Labels, Species

@@ -5,11 +5,11 @@ Both sides then start from what was realised, so that rounding never looks like 
 
 import numpy as np
 
-from abm.habitats import Habitats, RankedStress
-from abm.placement import fill_evenly, fill_with
-from abm.setup import MOST_INDIVIDUALS
-from meanfield.fields import Array
-from seedrain.models import Model
+from abm.base.habitats import Habitats, RankedStress
+from abm.base.setup import MOST_INDIVIDUALS
+from abm.space.placement import fill_evenly, fill_with
+from meanfield.base.fields import Array
+from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Source
 from seedrain.scenarios.species import Species
 

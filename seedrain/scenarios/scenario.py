@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from abm.setup import Setup
+from abm.base.setup import Setup
 from meanfield import Introduction, System, Trajectory, solve
-from meanfield.fields import Array
-from seedrain import seeds
-from seedrain.errors import refusal
-from seedrain.models import Model
+from meanfield.base.fields import Array
+from seedrain.base import seeds
+from seedrain.base.errors import refusal
+from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Document
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from abm.setup import MOST_INDIVIDUALS
-from seedrain.errors import suggest
+from abm.base.setup import MOST_INDIVIDUALS
+from seedrain.base.errors import suggest
 from seedrain.scenarios.source import Source
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from seedrain.catalogue import locate
-from seedrain.errors import InputError, refusal
-from seedrain.files.text import InputFile, read_text, sidecar_names
-from seedrain.output.paths import expand
+from seedrain.base.errors import InputError, refusal
+from seedrain.base.paths import expand
+from seedrain.readers.text import InputFile, read_text, sidecar_names
+from seedrain.scenarios.catalogue import locate
 
 Document = dict[str, Any]
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from abm.dispersal import Kernel
-from abm.landscapes import PATTERNS, stress_pattern
-from meanfield.fields import Array
-from seedrain import seeds
-from seedrain.errors import suggest
-from seedrain.files.maps import read_map
-from seedrain.files.rasters import CellSize, Raster
-from seedrain.limits import LONGEST_REACH
+from abm.base.kernels import Kernel
+from abm.space.landscapes import PATTERNS, stress_pattern
+from meanfield.base.fields import Array
+from seedrain.base import seeds
+from seedrain.base.errors import suggest
+from seedrain.base.limits import LONGEST_REACH
+from seedrain.readers.maps import read_map
+from seedrain.readers.rasters import CellSize, Raster
 from seedrain.scenarios.schema import KernelTable, PatternTable, SpaceTable, parse
 from seedrain.scenarios.source import Document, Source
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from meanfield import ParameterError
-from meanfield.fields import Array, Spec
-from seedrain.errors import listed, refusal
-from seedrain.files.names import order_of
-from seedrain.limits import MOST_SPECIES
-from seedrain.models import Model
+from meanfield.base.fields import Array, Spec
+from seedrain.base.errors import listed, refusal
+from seedrain.base.limits import MOST_SPECIES
+from seedrain.readers.names import order_of
 from seedrain.scenarios.draws import draw, draw_pool
 from seedrain.scenarios.joining import Joined
+from seedrain.scenarios.model import Model
 from seedrain.scenarios.schema import Top, check_keys
 from seedrain.scenarios.source import Document, Source
 

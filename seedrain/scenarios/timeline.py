@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from abm.setup import Arrival, Setup
-from meanfield.fields import Array
-from seedrain.errors import suggest
-from seedrain.files.names import positions
-from seedrain.limits import MOST_RECORDS
-from seedrain.models import Model
+from abm.base.setup import Arrival, Setup
+from meanfield.base.fields import Array
+from seedrain.base.errors import suggest
+from seedrain.base.limits import MOST_RECORDS
+from seedrain.readers.names import positions
+from seedrain.scenarios.model import Model
 from seedrain.scenarios.schema import IntroductionTable, Top, parse
 from seedrain.scenarios.source import Source
 

@@ -1,0 +1,67 @@
+"""Habitats: the classes of sites that the same species tolerate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.base.jit import Array
+
+OUTSIDE = -1
+"""The habitat of a cell that is not part of the world."""
+
+
+@dataclass(frozen=True, eq=False)
+class Habitats:
+    """Sites per habitat from the mildest to the harshest, and who `tolerates` each."""
+
+    sizes: Array
+    tolerates: Array  # (species, habitat)
+
+    @classmethod
+    def nested(cls, tolerated: Array, sites: int) -> "Habitats":
+        """The habitats that arise when each species tolerates the mildest `tolerated` sites."""
+        edges = np.array(sorted({*tolerated.tolist(), sites} - {0}))
+        return cls(np.diff(edges, prepend=0), tolerated[:, None] >= edges)
+
+    @property
+    def tolerance(self) -> Array:
+        """The share of sites that each species really tolerates."""
+        return self.tolerates @ self.sizes / self.sizes.sum()
+
+    @property
+    def is_nested(self) -> bool:
+        """Whether whoever tolerates a habitat tolerates all milder ones."""
+        return bool((self.tolerates[:, 1:] <= self.tolerates[:, :-1]).all())
+
+    def on_map(self, ranked: "RankedStress") -> Array:
+        """Each cell's habitat."""
+        edges = np.cumsum(self.sizes)
+        limits = np.where(edges > 0, ranked.ordered[edges - 1], -np.inf)
+        habitat = np.empty(ranked.stress.shape, dtype=np.int16)
+        for row, stress in zip(habitat, ranked.stress, strict=True):  # to spare memory
+            row[:] = np.where(np.isnan(stress), OUTSIDE, np.searchsorted(limits, stress))
+        return habitat
+
+
+class RankedStress:
+    """A stress map, NaN outside the world, that can be cut only between unequal cells."""
+
+    def __init__(self, stress: Array) -> None:
+        self.stress = stress
+        ordered = np.sort(stress, axis=None)  # NaN comes last.
+        self.ordered = ordered[: np.searchsorted(ordered, ordered.dtype.type(np.nan))]
+
+    def sites_up_to(self, limit: Array) -> Array:
+        """How many sites have a stress of at most `limit`."""
+        # In the map's own precision, a limit of 0.1 takes in the cells that were saved as 0.1.
+        most = np.finfo(self.ordered.dtype).max
+        return np.searchsorted(
+            self.ordered, np.clip(limit, -most, most).astype(self.ordered.dtype), "right"
+        )
+
+    def sites_nearest(self, share: Array) -> Array:
+        """The number of mildest sites that comes nearest to `share` of all and splits no tie."""
+        wanted = share * len(self.ordered)
+        level = self.ordered[np.minimum(wanted.astype(int), len(self.ordered) - 1)]
+        without, including = np.searchsorted(self.ordered, level), self.sites_up_to(level)
+        return np.where(wanted - without < including - wanted, without, including)

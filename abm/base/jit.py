@@ -1,0 +1,86 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite.ir import FunctionType, VoidType
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from meanfield.base.jit import OPTIONS, compiled
+
+Array = NDArray[Any]
+F = TypeVar("F", bound=Callable[..., Any])
+
+kernel = compiled
+"""Compiles a function on first use, and keeps the machine code on disk where that is possible."""
+
+
+def helper(function: F) -> F:
+    """Compile a function that allocates nothing into the kernels that call it.
+
+    It does not count references to its arrays, which would cost more than a hot loop's own work.
+    """
+    return numba.njit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, **OPTIONS)
+
+
+@helper
+def pick(weights: Array, target: float) -> int:
+    """The first index at which the running sum of `weights` passes `target`.
+
+    Rounding never leads to an index without weight. If there is no weight at all, -1.
+    """
+    chosen = -1
+    for i in range(len(weights)):
+        if weights[i] > 0:
+            chosen = i
+            target -= weights[i]
+            if target < 0:
+                break
+    return chosen
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """In a kernel, `prefetch(array, offset)` asks for a flat entry from memory, and goes on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # read, keep, data
+        kind = FunctionType(VoidType(), [address.type, *(flag.type for flag in flags)])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [address, *flags])
+
+    return numba.void(array, numba.intp), generate
+
+
+@kernel
+def vector_rows(rows: int, columns: int) -> Array:
+    """Zeroed 32-bit rows that start on cache lines, and are padded so that no loop has a rest."""
+    width = -(-columns // 64) * 64
+    memory = np.zeros(rows * width + 16, dtype=np.int32)
+    start = np.int64(-memory.ctypes.data & 63) // 4
+    return memory[start : start + rows * width].reshape(rows, width)
+
+
+def _in_32_bits(operation: str) -> Any:
+    """Numba widens a shift to 64 bits, which halves what a vector holds."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, places = arguments
+        return getattr(builder, operation)(value, builder.and_(places, cgutils.int32_t(31)))
+
+    return intrinsic(lambda _, value, places: (numba.int32(numba.int32, numba.int32), generate))
+
+
+shifted, unshifted = _in_32_bits("shl"), _in_32_bits("lshr")
+
+
+@intrinsic
+def ones_in(_: Any, bits: Any) -> Any:
+    """In a kernel, how many of 64 bits are set."""
+    return numba.int64(numba.uint64), lambda context, builder, _, given: builder.ctpop(given[0])

@@ -1,0 +1,88 @@
+"""Everything that an engine needs to start a run."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from abm.base.habitats import OUTSIDE, Habitats
+from abm.base.jit import Array
+from abm.base.kernels import GLOBAL, Kernel
+
+P = TypeVar("P")
+
+MOST_AGENTS = 2_000_000
+MOST_INDIVIDUALS = 1e14
+"""Beyond this, rounding inside the Poisson and binomial samplers begins to show."""
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """A grid of habitats, indexed [row, column] with row 0 at the top, and movement on it."""
+
+    habitat: Array
+    dispersal: tuple[Kernel, ...]  # one per species
+    wrap: bool = True
+    neighbourhood: Kernel = GLOBAL
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.habitat.shape[0], self.habitat.shape[1]
+
+    @property
+    def is_local(self) -> bool:
+        """Whether positions matter to the dynamics."""
+        return not all(kernel.is_global for kernel in (*self.dispersal, self.neighbourhood))
+
+    @cached_property
+    def cells_by_habitat(self) -> Array:
+        """The flat indices of the world's cells, habitat by habitat."""
+        order = np.argsort(self.habitat, axis=None, kind="stable")
+        return order[np.count_nonzero(self.habitat == OUTSIDE) :]
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """Individuals introduced at `time`. They are in that time's census."""
+
+    time: float
+    species: int
+    stage: int
+    count: int
+
+
+@dataclass(frozen=True, eq=False)
+class Setup(Generic[P]):
+    """A community in whole individuals. Get one from `seedrain.load_scenario(...).setup`."""
+
+    parameters: P
+    size: float
+    initial: Array  # individuals: (species, stage, habitat)
+    habitats: Habitats
+    space: Space | None = None
+    ceiling: float = MOST_INDIVIDUALS  # a run that passes this many has grown without bound
+    arrivals: tuple[Arrival, ...] = ()
+    leap_error: float | None = None  # None: simulate every event
+    threads: int = 1  # that may share the rows of a lattice; no number depends on it
+
+    @property
+    def is_local(self) -> bool:
+        return self.space is not None and self.space.is_local
+
+    @property
+    def cell_area(self) -> float:
+        return self.size / int(self.habitats.sizes.sum())
+
+    @cached_property
+    def grid(self) -> Space:
+        """The space; or, under global mixing, a nearly square grid that holds the habitats."""
+        if self.space:
+            return self.space
+        sizes = self.habitats.sizes
+        cells = int(sizes.sum())
+        columns = math.isqrt(cells - 1) + 1
+        habitat = np.full((-(-cells // columns), columns), OUTSIDE, dtype=np.int16)
+        habitat.flat[:cells] = np.repeat(np.arange(len(sizes)), sizes)
+        return Space(habitat, (GLOBAL,) * len(self.initial))

@@ -1,0 +1,274 @@
+"""Births and deaths on a grid of cells, event by event.
+
+Under local competition each cell is a patch, and a sum tree of their rates finds the next event.
+Under global competition the world is one patch, and a tree per species finds the individual.
+Either way an event costs O(species + log cells) per neighbour.
+"""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from abm.base.engine import BUDGET, Engine, in_stretches
+from abm.base.habitats import OUTSIDE
+from abm.base.jit import Array, helper, kernel, prefetch
+from abm.base.kernels import offsets
+from abm.base.setup import Setup
+from abm.machinery.birth_death.law import (
+    COUNT,
+    DENSITY,
+    ROWS,
+    SETTLING,
+    Law,
+    must_stop,
+    own_terms,
+    pick_event,
+    rebuild,
+    shift,
+    update_rates,
+)
+from abm.machinery.birth_death.sum_tree import draw_cell, empty_trees, set_weight
+from abm.machinery.lottery.flights import flights
+from abm.space.kernel_sums import local_area, spread
+from abm.space.placement import strew
+
+P = TypeVar("P")
+
+LOST = -1
+_SLACK = 1.1
+"""The tree holds a bound a little above each cell's rate, and so seldom needs to change."""
+
+
+class World(NamedTuple):
+    """Cells are numbered row by row."""
+
+    habitat: Array
+    rows: int
+    columns: int
+    wrap: bool
+    cells: Array  # those within the world
+    tolerates: Array
+    flights: Array  # (step, 2): down, across
+    cumulative: Array  # (kernel, step)
+    kernel_of: Array  # per species; -1 for global dispersal
+    neighbours: Array  # (step, 2); empty under global competition
+    weights: Array
+    per_area: Array  # per patch
+
+
+class Population(NamedTuple):
+    counts: Array  # (cell, species)
+    totals: Array
+    patches: Array
+    trees: Array
+
+
+class BirthDeathGrid(Engine[P]):
+    def __init__(self, setup: Setup[P], law: Law, rng: int) -> None:
+        super().__init__(setup)
+        self._rng = np.random.default_rng(rng)
+        traits = law.traits.copy()
+        traits[:, SETTLING] = 1  # Where each of the young lands decides.
+        self._law = law._replace(traits=traits)
+        self._neighbourhood = setup.grid.neighbourhood
+        self._world = self._make_world()
+        species, cells, patches = len(traits), setup.grid.habitat.size, len(self._world.per_area)
+        self._population = Population(
+            np.zeros((cells, species), dtype=np.int64),
+            np.zeros(species, dtype=np.int64),
+            np.zeros((patches, ROWS, species)),
+            empty_trees(species if self._neighbourhood.is_global else 1, cells),
+        )
+        self._is_stale = True
+        for i, count in enumerate(setup.initial.ravel()):
+            self.introduce(i, 0, count)
+
+    def _make_world(self) -> World:
+        space = self.setup.grid
+        steps = flights(space.dispersal, space.shape, space.wrap)
+        near: tuple[Array, ...] = (np.empty(0, dtype=np.int64),) * 2 + (np.empty(0),)
+        per_area = np.array([1 / self.setup.size])
+        if not self._neighbourhood.is_global:
+            near = offsets(space.neighbourhood, space.shape, space.wrap)
+            per_area = (1 / local_area(self.setup) * (space.habitat != OUTSIDE)).ravel()
+        return World(
+            space.habitat.ravel(),
+            *space.shape,
+            space.wrap,
+            space.cells_by_habitat,
+            self.setup.habitats.tolerates,
+            np.stack([steps.down, steps.across], axis=1),
+            np.cumsum(steps.relative * steps.envelope, axis=1),
+            np.where([kernel.is_global for kernel in space.dispersal], -1, steps.kernel_of),
+            np.stack(near[:2], axis=1),
+            near[2],
+            per_area,
+        )
+
+    def introduce(self, species: int, stage: int, count: int) -> None:
+        self._population.counts[:, species] += strew(count, self.setup, species, self._rng).ravel()
+        self._population.totals[species] += count
+        self._is_stale = True
+
+    def record(self, times: Array) -> Array:
+        law, world, population = self._law, self._world, self._population
+        if self._is_stale:
+            # Plain sums: events will subtract these very weights, and must get back to zero.
+            near = population.totals[None]
+            if not self._neighbourhood.is_global:
+                near = spread(self.cell_counts(), self._neighbourhood, self.setup.grid)
+            density = near.reshape(len(world.per_area), -1) * world.per_area[:, None]
+            _survey(law, world, population, density, self.incidents, float(self.clock))
+            self._report_all()
+            self._is_stale = False
+        ceiling = float(self.setup.ceiling)
+        return in_stretches(
+            self, times, _events, law, world, population, ceiling, self.incidents, self._rng
+        )
+
+    def cell_counts(self) -> Array:
+        return self._population.counts.reshape(*self.setup.grid.shape, -1, 1)
+
+    def state(self) -> Array:
+        return self._population.totals[:, None, None].copy()
+
+
+@kernel
+def _survey(
+    law: Law, world: World, p: Population, density: Array, incidents: Array, clock: float
+) -> None:
+    """Set every patch and tree up from the counts, and the `density` (patch, species)."""
+    is_local = len(world.weights) > 0
+    for patch in range(len(density)):
+        rebuild(law, p.patches[patch], density[patch], 1.0)
+        counts = p.counts[patch] if is_local else p.totals
+        for i in range(len(counts)):
+            p.patches[patch, COUNT, i] = counts[i]
+        if is_local:
+            total = update_rates(law, p.patches[patch])
+            must_stop(incidents, total, p.totals, False, clock)
+            set_weight(p.trees[0], patch, total)
+    for i in range(0 if is_local else len(p.totals)):
+        for cell in world.cells:
+            set_weight(p.trees[i], cell, float(p.counts[cell, i]))
+
+
+@kernel
+def _events(
+    clock: float,
+    times: Array,
+    census: Array,
+    law: Law,
+    world: World,
+    p: Population,
+    ceiling: float,
+    incidents: Array,
+    rng: np.random.Generator,
+) -> tuple[int, float]:
+    is_local = len(world.weights) > 0
+    faintest = world.weights.min() if is_local else 0.0
+    everyone, done = p.totals.sum(), 0
+    for _ in range(BUDGET // (1 + len(world.weights))):
+        total = p.trees[0, 1] if is_local else update_rates(law, p.patches[0])
+        if must_stop(incidents, total, p.totals, everyone > ceiling, clock):
+            break
+        clock += rng.standard_exponential() / total
+        if clock > times[done]:
+            for i in range(len(p.totals)):
+                census[done, i, 0] = p.totals[i]
+            clock, done = times[done], done + 1
+            if done == len(times):
+                break
+            continue
+
+        if is_local:
+            cell = draw_cell(p.trees[0], rng.random())
+            _call_up(world, p, cell)
+            weight = p.trees[0, p.trees.shape[1] // 2 + cell]
+            target = rng.random() * weight
+            if target >= update_rates(law, p.patches[cell]):
+                continue
+            j, change = pick_event(p.patches[cell], target)
+        else:
+            j, change = pick_event(p.patches[0], rng.random() * total)
+            cell = draw_cell(p.trees[j], rng.random())
+        if change > 0:
+            cell = _settle(world, j, cell, rng.random())
+            if cell == LOST:
+                continue
+        p.counts[cell, j] += change
+        p.totals[j] += change
+        p.patches[cell * is_local, COUNT, j] += change
+        everyone += change
+        if is_local:
+            trouble = _tell_neighbours(law, world, p, cell, j, change, faintest)
+            if must_stop(incidents, trouble, p.totals, False, clock):
+                break
+        else:
+            set_weight(p.trees[j], cell, float(p.counts[cell, j]))
+            terms = own_terms(law, j, p.totals[j] * world.per_area[0])
+            shift(law, p.patches[0], j, terms)
+    return done, clock
+
+
+@helper
+def _call_up(world: World, p: Population, cell: int) -> None:
+    """Ask memory for all the neighbours at once: on a large grid, each is a long wait."""
+    length = p.patches.shape[1] * p.patches.shape[2]
+    for step in world.neighbours:
+        near = cell + step[0] * world.columns + step[1]
+        prefetch(p.trees, p.trees.shape[1] // 2 + near)
+        prefetch(p.counts, near * p.counts.shape[1])
+        prefetch(world.per_area, near)
+        for offset in range(0, min(length, 32), 8):
+            prefetch(p.patches, near * length + offset)
+
+
+@helper
+def _step(world: World, row: int, column: int, step: Array) -> int:
+    y, x = row + step[0], column + step[1]
+    if not (0 <= y < world.rows and 0 <= x < world.columns):
+        if not world.wrap:
+            return LOST
+        y, x = y % world.rows, x % world.columns
+    return y * world.columns + x if world.habitat[y * world.columns + x] >= 0 else LOST
+
+
+@helper
+def _settle(world: World, species: int, origin: int, u: float) -> int:
+    """The cell where a young one born at `origin` settles."""
+    if world.kernel_of[species] < 0:
+        cell = world.cells[int(u * len(world.cells))]
+    else:
+        cumulative = world.cumulative[world.kernel_of[species]]
+        low, high = 0, len(cumulative)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if cumulative[middle] <= u else (low, middle)
+        if low == len(cumulative):
+            return LOST
+        cell = _step(world, origin // world.columns, origin % world.columns, world.flights[low])
+    return cell if cell != LOST and world.tolerates[species, world.habitat[cell]] else LOST
+
+
+@helper
+def _tell_neighbours(
+    law: Law, world: World, p: Population, cell: int, j: int, change: int, faintest: float
+) -> float:
+    """Bring the rates around `cell` up to date. Below zero if `update_rates` was."""
+    row, column = divmod(cell, world.columns)
+    for step in range(len(world.weights)):
+        near = _step(world, row, column, world.neighbours[step])
+        if near == LOST:
+            continue
+        patch = p.patches[near]
+        density = patch[DENSITY, j] + change * world.weights[step] * world.per_area[near]
+        if density < 0.5 * faintest * world.per_area[near]:  # No one is left: this is rounding.
+            density = 0.0
+        shift(law, patch, j, own_terms(law, j, density))
+        total = update_rates(law, patch)
+        if total < 0:
+            return total
+        if not total <= p.trees[0, p.trees.shape[1] // 2 + near] <= total * _SLACK**2:
+            set_weight(p.trees[0], near, total * _SLACK)
+    return 0.0

@@ -1,0 +1,105 @@
+"""The engine for births and deaths under global mixing."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from abm.base.engine import BUDGET, Engine, in_stretches
+from abm.base.jit import Array, helper, kernel
+from abm.base.setup import Setup
+from abm.machinery.birth_death.law import (
+    COUNT,
+    ROWS,
+    Law,
+    must_stop,
+    own_terms,
+    pick_event,
+    rebuild,
+    shift,
+    update_rates,
+)
+from abm.machinery.birth_death.leaping import leaps
+from abm.machinery.birth_death.thinning import Windows, thin, worth_thinning
+
+P = TypeVar("P")
+
+_DIRECT_STRETCH = 4096
+
+
+class BirthDeathCounts(Engine[P]):
+    def __init__(self, setup: Setup[P], law: Law, rng: int) -> None:
+        super().__init__(setup)
+        self._law, self._rng = law, np.random.default_rng(rng)
+        self._counts = setup.initial.ravel().copy()
+        self._windows = Windows.of(len(self._counts))
+
+    def record(self, times: Array) -> Array:
+        setup = self.setup
+        common = self._counts, self._law, 1 / setup.size, float(setup.ceiling), self.incidents
+        if setup.leap_error:
+            return in_stretches(self, times, leaps, *common, setup.leap_error, self._rng)
+        return in_stretches(self, times, _events, *common, self._windows, self._rng)
+
+    def introduce(self, species: int, stage: int, count: int) -> None:
+        self._counts[species] += count
+
+    def state(self) -> Array:
+        return self._counts[:, None, None].copy()
+
+
+@kernel
+def _events(
+    clock: float,
+    times: Array,
+    census: Array,
+    counts: Array,
+    law: Law,
+    per_individual: float,
+    ceiling: float,
+    incidents: Array,
+    windows: Windows,
+    rng: np.random.Generator,
+) -> tuple[int, float]:
+    """Exact simulation, in stretches, each by the method that is faster at those counts."""
+    patch = np.empty((ROWS, len(counts)))
+    done = work = 0
+    while done < len(times) and work < BUDGET:
+        end, trouble = times[done], 0.0
+        if worth_thinning(law, counts):
+            clock, events = thin(clock, end, counts, law, per_individual, ceiling, windows, rng)
+        else:
+            clock, events, trouble = _direct(clock, end, counts, law, per_individual, patch, rng)
+        if must_stop(incidents, trouble, counts, counts.sum() > ceiling, clock):
+            break
+        work += events
+        if clock == end:
+            for i in range(len(counts)):
+                census[done, i, 0] = counts[i]
+            done += 1
+    return done, clock
+
+
+@helper
+def _direct(
+    clock: float,
+    end: float,
+    counts: Array,
+    law: Law,
+    per_individual: float,
+    patch: Array,
+    rng: np.random.Generator,
+) -> tuple[float, int, float]:
+    """Gillespie's direct method, at O(species) an event. Returns the clock, events and trouble."""
+    rebuild(law, patch, counts, per_individual)
+    for events in range(_DIRECT_STRETCH):
+        total = update_rates(law, patch)
+        if total < 0:
+            return clock, events, total
+        clock += rng.standard_exponential() / total
+        if not clock < end:
+            return end, events, 0.0
+        j, change = pick_event(patch, rng.random() * total)
+        counts[j] += change
+        patch[COUNT, j] = counts[j]
+        shift(law, patch, j, own_terms(law, j, counts[j] * per_individual))
+    return clock, _DIRECT_STRETCH, 0.0

@@ -1,0 +1,71 @@
+"""Kernels applied to whole layers, for the fast engines."""
+
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from abm.base.habitats import OUTSIDE
+from abm.base.jit import Array
+from abm.base.kernels import Kernel, offsets
+from abm.base.setup import Setup, Space
+from abm.machinery.separable import Separable
+
+_WIDEST_SQUARE = 40
+
+
+class Convolution:
+    """Shares out each cell's amount by one kernel, into layers of one `dtype`.
+
+    Exponential kernels and wide squares go through Fourier transforms, which leave an error of
+    about 1e-16 of the layer's total in every cell.
+    """
+
+    def __init__(self, spread: Kernel, space: Space, dtype: Any = float, threads: int = 1) -> None:
+        self._space, self._threads, self._dtype = space, threads, dtype
+        self._separable = self._spectrum = None
+        if is_separable(spread):
+            self._separable = Separable(spread, space.shape, space.wrap, dtype)
+        elif not spread.is_global:
+            *steps, chance = offsets(spread, space.shape, space.wrap)
+            self._padded = [
+                side if space.wrap else fft.next_fast_len(side + int(step.max()), real=True)
+                for side, step in zip(space.shape, steps, strict=True)
+            ]
+            weights = np.zeros(self._padded)
+            weights[tuple(steps)] = chance
+            self._spectrum = fft.rfft2(weights)
+
+    def __call__(self, layer: Array, out: Array | None = None) -> Array:
+        """What each cell receives from `layer`. `out` must be another array."""
+        (rows, columns), threads = self._space.shape, self._threads
+        out = np.empty(layer.shape, self._dtype) if out is None else out
+        if self._separable:
+            self._separable(layer, out, threads)
+        elif self._spectrum is None:
+            out[:] = layer.sum(dtype=float) / len(self._space.cells_by_habitat)
+        else:
+            product = fft.rfft2(layer.astype(float), self._padded, workers=threads) * self._spectrum
+            whole = fft.irfft2(product, self._padded, workers=threads)
+            np.maximum(whole[:rows, :columns], 0, out=out)
+        return out
+
+
+def is_separable(spread: Kernel) -> bool:
+    return spread.shape == "gaussian" or (
+        spread.shape == "square" and spread.width <= _WIDEST_SQUARE
+    )
+
+
+class Neighbourhood:
+    """A count that is `spread`, times `per_area`, is the density that individuals feel.
+
+    The area is that of the neighbourhood's cells within the world.
+    """
+
+    def __init__(self, setup: Setup[Any], dtype: Any = float) -> None:
+        space = setup.grid
+        self.spread = Convolution(space.neighbourhood, space, dtype, setup.threads)
+        inside = space.habitat != OUTSIDE
+        area = setup.cell_area * self.spread(inside.astype(dtype))
+        self.per_area = (inside / np.where(inside, area, 1)).astype(dtype)

@@ -1,0 +1,182 @@
+"""The lottery under any kernel, by tracing seeds back to their parents.
+
+Let a site's seeds arrive as a Poisson process over one unit of time: the first to come is a fair
+draw among all. Candidates arrive at a rate that no real rain can exceed. Each looks back along a
+step drawn from the kernel, and is real with the chance that the parent found there accounts for
+it. This thinning is exact, and its cost depends on neither the kernel's size nor the number of
+species.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm.base.jit import Array, helper, kernel, pick
+from abm.machinery.lottery.flights import Flights, draw_step
+from abm.machinery.splitmix import Bits, bits_at, uniform
+from abm.space.placement import EMPTY
+
+
+class Rain(NamedTuple):
+    """What decides the rain on a site, by the site's habitat."""
+
+    rate: Array  # of candidates
+    share: Array  # (habitat, species): seeds per parent over the most; a spare 0 serves EMPTY
+    silence: Array  # the chance that no candidate comes all season
+    season: float  # infinite without seed limitation
+    everywhere: Array  # (habitat, species): the rain of global dispersers
+    from_afar: Array  # its sum over species
+    output: Array  # each parent's seeds over its species' fecundity; empty if all are equal
+    exchange: Array  # (species, to, from): a factor of at most 1; empty if there is none
+
+
+class Scratch(NamedTuple):
+    """Working space, as long as a row."""
+
+    pending: Array
+    waited: Array
+    quiet: Array
+    deadline: Array
+
+
+@kernel
+def new_scratch(columns: int) -> Scratch:
+    return Scratch(
+        np.empty(columns, np.int64), np.empty(columns), np.empty(columns), np.empty(columns)
+    )
+
+
+@kernel
+def traced_lottery(
+    parents: Array,
+    habitat: Array,
+    vacant: Array,
+    steps: Flights,
+    rain: Rain,
+    key: Bits,
+    winners: Array,
+    first: int,
+    end: int,
+) -> Array:
+    """Fill rows `first` to `end` of `winners`, and return each species' wins.
+
+    Only `vacant` sites hold a lottery; all do if that map is empty.
+    """
+    columns = parents.shape[1]
+    scratch = new_scratch(columns)
+    won = np.zeros(rain.share.shape[1], dtype=np.int64)
+    for row in range(first, end):
+        count = 0
+        for x in range(columns):
+            winners[row, x] = EMPTY
+            scratch.pending[count] = x
+            count += habitat[row, x] >= 0 and (vacant.size == 0 or vacant[row, x])
+        trace(parents, habitat, row, count, steps, rain, scratch, bits_at(key, row), winners[row])
+        for x in range(columns):
+            won[winners[row, x]] += 1
+    return won[:-1]
+
+
+@helper
+def trace(
+    parents: Array,
+    habitat: Array,
+    row: int,
+    count: int,
+    steps: Flights,
+    rain: Rain,
+    scratch: Scratch,
+    stream: Bits,
+    winners: Array,
+) -> None:
+    """Hold the lottery on the first `count` pending columns of a row, into the row `winners`."""
+    pending, waited, quiet, deadline = scratch
+    left = 0
+    for x in pending[:count]:
+        k = habitat[row, x]
+        winners[x], waited[x], quiet[x], deadline[x] = EMPTY, 1.0, rain.silence[k], rain.season
+        if rain.from_afar[k] > 0:  # The first seed from afar wins, unless a local one beats it.
+            u, stream = uniform(stream)
+            arrival = -math.log(u) / rain.from_afar[k]
+            if arrival < rain.season:
+                u, stream = uniform(stream)
+                winners[x] = pick(rain.everywhere[k], u * rain.from_afar[k])
+                quiet[x], deadline[x] = math.exp(-rain.rate[k] * arrival), arrival
+        pending[left] = x
+        left += rain.rate[k] > 0
+    for _ in range(min(8 + len(steps.keep) // 4, 400)):
+        left = _next_candidates(parents, habitat, row, left, steps, rain, scratch, stream, winners)
+        stream = bits_at(stream, -1)
+        if not left:
+            return
+
+    # Real seeds are rare on the sites left. The process has no memory, so finish by summing.
+    for x in pending[:left]:
+        real, winner = 0.0, EMPTY  # the share of candidates that are real, and one of them
+        for step in range(len(steps.keep)):
+            parent, chance = _candidate(parents, habitat, row, x, steps, rain, step)
+            if chance > 0:
+                part = chance * steps.envelope[step] / steps.mass
+                real += part
+                u, stream = uniform(stream)
+                winner = parent if u * real < part else winner
+        u, stream = uniform(stream)
+        if -(math.log(waited[x]) + math.log(u) / real) / rain.rate[habitat[row, x]] < deadline[x]:
+            winners[x] = winner
+
+
+@helper
+def _next_candidates(
+    parents: Array,
+    habitat: Array,
+    row: int,
+    count: int,
+    steps: Flights,
+    rain: Rain,
+    scratch: Scratch,
+    stream: Bits,
+    winners: Array,
+) -> int:
+    """Try one more candidate on each pending site, and keep those still undecided.
+
+    `waited` is exp(-rate * time), kept as a product of uniforms: the season is over once it falls
+    to `quiet`. Arithmetic stands in for branches, which no processor could predict here.
+    """
+    pending, waited, quiet, _ = scratch
+    left = 0
+    for slot in range(count):
+        x = np.uintp(pending[slot])
+        step = np.uintp(draw_step(steps, bits_at(stream, 2 * slot)))
+        parent, chance = _candidate(parents, habitat, row, pending[slot], steps, rain, step)
+        bits = bits_at(stream, 2 * slot + 1)
+        waited[x] *= (np.uint32(bits) + 0.5) * 2.0**-32
+        u = (np.uint32(bits >> np.uint64(32)) + 0.5) * 2.0**-32
+        in_time, real = int(waited[x] > quiet[x]), int(u < chance)
+        winners[x] += (parent - winners[x]) * (in_time & real)
+        pending[np.uintp(left)] = x
+        left += in_time & ~real
+    return left
+
+
+@helper
+def _candidate(
+    parents: Array, habitat: Array, row: int, column: int, steps: Flights, rain: Rain, step: Any
+) -> tuple[int, float]:
+    """The parent of a seed that reached (row, column) by `step`, and the chance that it is real."""
+    rows, columns = parents.shape
+    y, x = row - steps.down[step], column - steps.across[step]
+    if not (0 <= y < rows and 0 <= x < columns):
+        if not steps.wrap:
+            return EMPTY, 0.0
+        y, x = y % rows, x % columns
+    origin = np.uintp(y), np.uintp(x)
+    parent, k = parents[origin], np.uintp(habitat[np.uintp(row), np.uintp(column)])
+    chance = rain.share[k, parent]
+    if len(steps.relative) > 1:
+        chance *= steps.relative[steps.kernel_of[parent], step]
+    if rain.output.size:
+        chance *= rain.output[origin]
+    if rain.exchange.size:
+        chance *= rain.exchange[parent, k, habitat[origin]]
+    return parent, chance

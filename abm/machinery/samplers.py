@@ -1,0 +1,126 @@
+"""Exact binomial and Poisson counts for a block of cells at once, in vector instructions.
+
+An individual succeeds if its uniform number is below the chance. Read both in binary: at each
+digit, half of those still undecided differ from the chance and are decided, and a count of random
+bits says how many. So n individuals take about log n rounds, whatever the chance.
+
+A Poisson count is one of a larger, tabulated mean, thinned in that way.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from abm.base.jit import Array, helper, kernel, ones_in
+from abm.machinery.alias import alias_table
+from abm.machinery.splitmix import Bits, bits_at, uniform
+
+BLOCK = 512
+_MOST_TRIALS = 2048  # Beyond these, NumPy's samplers are faster.
+_MEANS = 2.0 ** np.arange(-2, 10.5, 0.5)
+_WHOLE = 2**48
+
+
+class Dice(NamedTuple):
+    """Alias tables for each of `means`, end to end, and working space for a block."""
+
+    means: Array
+    starts: Array
+    keep: Array  # out of _WHOLE
+    alias: Array
+    undecided: Array
+    heads: Array
+    digits: Array
+
+
+def new_dice() -> Dice:
+    undecided, heads = np.empty((2, BLOCK), dtype=np.int64)
+    return Dice(_MEANS, *_poisson_tables(), undecided, heads, np.empty(BLOCK))
+
+
+@cache
+def _poisson_tables() -> tuple[Array, Array, Array]:
+    """Each is a power of two long, and leaves out a chance below 1e-18."""
+    tables = []
+    for mean in _MEANS:
+        k = np.arange(2 ** np.ceil(np.log2(mean + 9 * np.sqrt(mean) + 20)))
+        tables.append(alias_table(np.exp(k * np.log(mean) - mean - gammaln(k + 1))))
+    keep, alias = map(np.concatenate, zip(*tables, strict=True))
+    starts = np.cumsum([0, *(len(table[0]) for table in tables)])
+    return starts, np.rint(keep * _WHOLE).astype(np.int64), alias
+
+
+@kernel
+def binomials(trials: Array, chance: Array, dice: Dice, rng: np.random.Generator) -> None:
+    """Replace each of `trials`, at most a BLOCK, by its successes."""
+    cells, stream = len(trials), np.uint64(rng.random() * 2.0**53)
+    undecided, heads, digits = dice.undecided, dice.heads, dice.digits
+    most = 0
+    for x in range(cells):
+        undecided[x], trials[x], digits[x], heads[x] = trials[x], 0, chance[x], 0
+        most = max(most, undecided[x])
+    if most > _MOST_TRIALS:
+        most = _MOST_TRIALS
+        for x in range(cells):
+            if undecided[x] > most:
+                trials[x], undecided[x] = rng.binomial(undecided[x], chance[x]), 0
+
+    stream, left = bits_at(stream, 0), cells
+    while 12 * left >= cells and most:
+        for word in range(1, (most + 63) // 64):
+            for x in range(cells):
+                heads[x] += _heads(undecided[x] - 64 * word, bits_at(stream, word * BLOCK + x))
+        most = left = 0
+        for x in range(cells):
+            decided = heads[x] + _heads(undecided[x], bits_at(stream, x))
+            is_one = digits[x] >= 0.5
+            trials[x] += decided if is_one else 0
+            digits[x] = 2 * digits[x] - (1.0 if is_one else 0.0)
+            undecided[x], heads[x] = undecided[x] - decided, 0
+            most, left = max(most, undecided[x]), left + undecided[x]
+        stream = bits_at(stream, -1)
+    for x in range(cells if most else 0):  # The last few go one by one.
+        for _ in range(undecided[x]):
+            u, stream = uniform(stream)
+            trials[x] += u < digits[x]
+
+
+@helper
+def _heads(coins: int, bits: Bits) -> int:
+    """Among the first 64 of so many coins."""
+    return ones_in(bits >> np.uint64(max(64 - coins, 0) & 63)) if coins > 0 else 0
+
+
+@kernel
+def poissons(mean: Array, counts: Array, dice: Dice, rng: np.random.Generator) -> None:
+    """Fill `counts`, at most a BLOCK. `mean` is overwritten."""
+    cells, key = len(mean), bits_at(np.uint64(rng.random() * 2.0**53), 0)
+    largest = _largest(mean)
+    if largest > dice.means[-1]:
+        for x in range(cells):
+            counts[x] = rng.poisson(mean[x])
+        return
+    table = 0
+    while dice.means[table] < largest:
+        table += 1
+    first, end = dice.starts[table], dice.starts[table + 1]
+    keep, alias, share = dice.keep[first:end], dice.alias[first:end], dice.means[table]
+    for x in range(cells):
+        counts[x] = bits_at(key, x)
+        mean[x] /= share
+    for x in range(cells):
+        k = (counts[x] >> 48) & (len(keep) - 1)
+        swaps = (keep[np.uintp(k)] - 1 - (counts[x] & (_WHOLE - 1))) >> 63  # all ones, or none
+        counts[x] = k + ((alias[np.uintp(k)] - k) & swaps)
+    binomials(counts, mean, dice, rng)
+
+
+@helper
+def _largest(values: Array) -> float:
+    """Floats from 0 up are ordered as their bits are, and a maximum of integers vectorises."""
+    bits, most = values.view(np.int64), 0
+    for x in range(len(bits)):
+        most = max(most, bits[x])
+    return np.int64(most).view(np.float64)

@@ -1,0 +1,105 @@
+"""Births and deaths of Mesa agents, event by event (Gillespie's direct method)."""
+
+from collections import defaultdict
+from typing import Any, TypeVar
+
+import numpy as np
+from mesa.discrete_space import Cell
+
+from abm.base.jit import Array
+from abm.mesa_base.cells import CellCommunity
+from abm.mesa_base.community import Individual
+from abm.space.kernel_sums import within_reach
+
+P = TypeVar("P", bound=Any)
+
+
+class Breeder(Individual):
+    """An individual whose rates depend on its species and the `density` of each species nearby.
+
+    One individual is asked for all of its species in its neighbourhood, so the rates must not
+    depend on anything else.
+    """
+
+    def birth_rate(self, density: Array) -> float:
+        raise NotImplementedError
+
+    def death_rate(self, density: Array) -> float:
+        raise NotImplementedError
+
+    def reproduce(self) -> None:
+        self.model.bear_young(self, 1)
+
+    def die(self) -> None:
+        self.model.strike_off(self)
+        super().die()
+
+
+class BirthDeathCommunity(CellCommunity[P]):
+    """A patch is where densities are alike: one cell, or under global competition the world."""
+
+    agent_type: type[Breeder]
+
+    def prepare(self) -> None:
+        space, area = self.layout, self.setup.cell_area
+        if space.neighbourhood.is_global:
+            self._patch = dict.fromkeys(self.position, 0)
+            self._around = {0: (np.array([0]), np.array([1 / self.setup.size]))}
+        else:
+            self._patch = {cell: y * space.shape[1] + x for cell, (y, x) in self.position.items()}
+            self._around = {}
+            for cell, patch in self._patch.items():
+                patches, weights = within_reach(self.position[cell], space.neighbourhood, space)
+                self._around[patch] = patches, weights / weights.sum() / area
+        self._members: dict[tuple[int, int], list[Breeder]] = defaultdict(list)
+        self._counts = np.zeros((max(self._around) + 1, self.parameters.species))
+        self._rates = np.zeros((*self._counts.shape, 2))  # of births and deaths, all together
+        self._changed: set[int] = set()
+
+    def add(self, species: int, stage: int, cell: Cell) -> None:
+        individual = self.agent_type(self, species, cell)
+        self._members[self._patch[cell], species].append(individual)
+        self._count(individual, 1)
+
+    def strike_off(self, individual: Breeder) -> None:
+        members = self._members[self._patch[individual.cell], individual.species]
+        if members[-1] is individual:
+            members.pop()
+        else:
+            members.remove(individual)
+        self._count(individual, -1)
+
+    def live_until(self, time: float) -> None:
+        while self._review_rates():
+            cumulative = self._rates.cumsum()
+            wait = self.random.expovariate(cumulative[-1]) if cumulative[-1] else np.inf
+            if self.clock + wait > time:
+                self.clock = time
+                return
+            self.clock += wait
+            event = int(cumulative.searchsorted(self.random.random() * cumulative[-1], "right"))
+            members = self._members[divmod(event // 2, self.parameters.species)]
+            chosen = self.random.randrange(len(members))
+            members[chosen], members[-1] = members[-1], members[chosen]  # cheap to strike off
+            if event % 2:
+                members[-1].die()
+            else:
+                members[-1].reproduce()
+
+    def _count(self, individual: Breeder, change: int) -> None:
+        patch = self._patch[individual.cell]
+        self._counts[patch, individual.species] += change
+        self._changed.update(self._around[patch][0].tolist())
+
+    def _review_rates(self) -> bool:
+        """Ask again wherever densities have changed. False if the run has to stop."""
+        for patch in sorted(self._changed):
+            patches, weights = self._around[patch]
+            density = weights @ self._counts[patches]
+            self._rates[patch] = 0
+            for species in self._counts[patch].nonzero()[0].tolist():
+                members = self._members[patch, species]
+                births, deaths = members[0].birth_rate(density), members[0].death_rate(density)
+                self._rates[patch, species] = len(members) * births, len(members) * deaths
+        self._changed.clear()
+        return not self.stop

@@ -1,0 +1,177 @@
+"""The Mesa model that every community builds on."""
+
+import gc
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
+from operator import attrgetter
+from typing import Any, TypeVar
+
+import mesa
+import numpy as np
+from mesa.discrete_space import Cell, CellAgent, OrthogonalMooreGrid
+
+from abm.base.engine import RUNAWAY, Engine
+from abm.base.habitats import OUTSIDE
+from abm.base.jit import Array
+from abm.base.setup import MOST_AGENTS, Setup
+from abm.space.kernel_sums import local_area, spread
+
+P = TypeVar("P")
+T = TypeVar("T")
+
+
+class Individual(CellAgent):
+    """One organism on one cell."""
+
+    stage = 0
+
+    def __init__(self, model: "Community[Any]", species: int, cell: Cell) -> None:
+        super().__init__(model)
+        self.species = species
+        self.cell = cell
+
+    def die(self) -> None:
+        self.remove()
+
+
+class Community(Engine[P], mesa.Model):
+    """Individuals on a Mesa grid. Subclasses populate it, and give the life cycle in `live`.
+
+    To change the individuals' rules, subclass their type and set `agent_type`.
+
+    Mesa counts cells (x, y) from the bottom left. Arrays count [row, column] from the top left,
+    as rasters do: `position` and `cell_at` translate.
+    """
+
+    agent_type: type[Individual] = Individual
+
+    def __init__(self, setup: Setup[P], rng: int | None = None) -> None:
+        mesa.Model.__init__(self, rng=rng)
+        Engine.__init__(self, setup)
+        self.running = True
+        self._most_agents = min(MOST_AGENTS, setup.ceiling)
+        self.layout = setup.grid
+        rows, columns = self.layout.shape
+        self.grid = OrthogonalMooreGrid((columns, rows), torus=self.layout.wrap, random=self.random)
+        self.position: dict[Cell, tuple[int, int]] = {
+            self.cell_at(row, column): (row, column)
+            for row, column in np.argwhere(self.layout.habitat != OUTSIDE).tolist()
+        }
+        self.habitat = {cell: int(self.layout.habitat[at]) for cell, at in self.position.items()}
+        self._just_counted: Array | None = None
+        self.datacollector = mesa.DataCollector({"abundance": lambda model: model.abundance()})
+        for name in ("step", "run_for", "run_until"):
+            if hasattr(self, name):
+                setattr(self, name, partial(self._after_collecting_start, getattr(self, name)))
+
+    def _after_collecting_start(self, move_on: Callable[..., T], *args: Any, **kwargs: Any) -> T:
+        """Mesa labels each row with its clock, which it moves on before it calls `step`.
+
+        The start cannot be collected in `__init__`, since subclasses populate the grid later.
+        """
+        if self.datacollector.model_vars.get("abundance") == []:
+            self._collect(self.census())
+        return move_on(*args, **kwargs)
+
+    def step(self) -> None:
+        """One unit of time."""
+        if self.running:
+            taken = self.advance(np.array([self.clock + 1]))
+            self._collect(taken[0] if len(taken) else self.census())
+            self.running = not self.stop
+
+    def _collect(self, census: Array) -> None:
+        """Spare the collector from counting everyone again."""
+        self._just_counted = census
+        try:
+            self.datacollector.collect(self)
+        finally:
+            self._just_counted = None
+
+    @contextmanager
+    def _between_censuses(self) -> Iterator[None]:
+        """The dead are freed at once, so searching the newborn for cycles would be wasted."""
+        if was_on := gc.isenabled():  # Otherwise another thread may be about to switch it back on.
+            gc.disable()
+        try:
+            yield
+        finally:
+            if was_on:
+                gc.enable()
+
+    def add(self, species: int, stage: int, cell: Cell) -> None:
+        """Put a new individual on `cell`."""
+        self.agent_type(self, species, cell).stage = stage
+
+    def tolerates(self, species: int, cell: Cell) -> bool:
+        return self.setup.habitats.tolerates.item(species, self.habitat[cell])
+
+    def cell_counts(self) -> Array:
+        """Individuals [row, column, species, stage]."""
+        counts = np.zeros((*self.layout.shape, *self.setup.initial.shape[:2]), dtype=np.int64)
+        for (cell, species, stage), count in self._tally("cell", "species", "stage"):
+            counts[*self.position[cell], species, stage] = count
+        return counts
+
+    def local_density(self) -> Array:
+        """Individuals per unit of size around each cell: [row, column, species, stage]."""
+        kernel, shape = self.layout.neighbourhood, self.layout.shape
+        if kernel.is_global:
+            density = self.census() / self.setup.size
+            return np.broadcast_to(density, (*shape, *density.shape))
+        return spread(self.cell_counts(), kernel, self.layout) / self._area[..., None, None]
+
+    @cached_property
+    def _area(self) -> Array:
+        return local_area(self.setup)
+
+    def cell_at(self, row: int, column: int) -> Cell:
+        return self.grid[column, self.layout.shape[0] - 1 - row]
+
+    def abundance(self) -> list[float]:
+        """Individuals of each species, divided by the size."""
+        census = self.census() if self._just_counted is None else self._just_counted
+        return (census.sum(axis=1) / self.setup.size).tolist()
+
+    def census(self) -> Array:
+        counts = np.zeros_like(self.setup.initial[..., 0])
+        for kind, count in self._tally("species", "stage"):
+            counts[kind] = count
+        return counts
+
+    def state(self) -> Array:
+        if self.setup.initial.shape[2] == 1:
+            return self.census()[..., None]
+        counts = np.zeros_like(self.setup.initial)
+        for agent in self.agents:
+            counts[agent.species, agent.stage, self.habitat[agent.cell]] += 1
+        return counts
+
+    def _tally(self, *attributes: str) -> Iterable[tuple[Any, int]]:
+        return Counter(map(attrgetter(*attributes), self.agents)).items()
+
+    def close(self) -> None:
+        release(self)
+
+    def report(self, code: int, species: int) -> None:
+        self._report(code, species, self.clock)
+
+    def has_room_for(self, newcomers: float, species: int) -> bool:
+        if len(self.agents) + newcomers > self._most_agents:
+            self.report(RUNAWAY, species)
+        return not self.stop
+
+
+def release(model: object) -> None:
+    """Let a finished model be freed, by taking it out of the tables that Mesa's classes keep.
+
+    Mesa 3.3 numbers agents in one. Every version remembers the neighbourhoods of cells, and so
+    their agents and the model; other models will work theirs out again.
+    """
+    if isinstance(model, Hashable):
+        getattr(mesa.Agent, "_ids", {}).pop(model, None)
+    for method in vars(Cell).values():
+        if hasattr(method, "cache_clear"):
+            method.cache_clear()

@@ -1,0 +1,46 @@
+"""Kernels applied plainly, in NumPy. `abm.machinery.convolution` has the fast ways."""
+
+from typing import Any
+
+import numpy as np
+
+from abm.base.habitats import OUTSIDE
+from abm.base.jit import Array
+from abm.base.kernels import Kernel, offsets
+from abm.base.setup import Setup, Space
+
+
+def spread(layer: Array, kernel: Kernel, space: Space) -> Array:
+    """What each cell receives when the amounts `layer` [row, column, ...] are shared out."""
+    if kernel.is_global:
+        return np.broadcast_to(layer.sum(axis=(0, 1)) / len(space.cells_by_habitat), layer.shape)
+    down, across, chances = offsets(kernel, space.shape, space.wrap)
+    margin = int(max(np.abs(down).max(), np.abs(across).max()))
+    widths = [(margin, margin)] * 2 + [(0, 0)] * (layer.ndim - 2)
+    padded = np.pad(layer, widths, "wrap") if space.wrap else np.pad(layer, widths)
+    rows, columns = space.shape
+    received = np.zeros(layer.shape)
+    for top, left, chance in zip(margin - down, margin - across, chances, strict=True):
+        received += chance * padded[top : top + rows, left : left + columns]
+    return received
+
+
+def local_area(setup: Setup[Any]) -> Array:
+    """Per cell, the area of its neighbourhood that is within the world; 1 if there is none."""
+    space = setup.grid
+    area = spread(setup.cell_area * (space.habitat != OUTSIDE), space.neighbourhood, space)
+    return np.where(area > 0, area, 1)
+
+
+def within_reach(position: tuple[int, int], kernel: Kernel, space: Space) -> tuple[Array, Array]:
+    """The flat indices of the cells that `kernel` links with one, and the weight of each link."""
+    if kernel.is_global:
+        cells = space.cells_by_habitat
+        return cells, np.full(len(cells), 1 / len(cells))
+    down, across, chances = offsets(kernel, space.shape, space.wrap)
+    rows, columns = space.shape
+    y, x = position[0] + down, position[1] + across
+    on_map = space.wrap | ((y >= 0) & (y < rows) & (x >= 0) & (x < columns))
+    cells = y % rows * columns + x % columns
+    kept = on_map & (space.habitat.reshape(-1)[cells] != OUTSIDE)
+    return cells[kept], chances[kept]

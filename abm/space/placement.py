@@ -1,0 +1,128 @@
+"""Turn starting abundances into whole individuals, and put them on a map."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from abm.base.habitats import Habitats
+from abm.base.jit import Array, kernel
+from abm.base.setup import Setup, Space
+from abm.space.shuffling import shuffle
+
+EMPTY = -1
+"""The occupant of a site without a plant."""
+
+
+def apportion(total: int, weights: Array) -> Array:
+    """Split `total` into whole parts as nearly in proportion to the whole `weights` as can be."""
+    running = np.cumsum(weights).astype(object)  # Python integers: the products can pass 2**63.
+    if not total:
+        return np.zeros(len(weights), dtype=np.int64)
+    cuts = (2 * running * int(total) + running[-1]) // (2 * running[-1])
+    return np.diff(cuts.astype(np.int64), prepend=0)
+
+
+def fill_evenly(habitats: Habitats) -> Array:
+    """Plants (species, habitat) when each habitat is shared evenly by those who tolerate it."""
+    plants = np.zeros(habitats.tolerates.shape, dtype=np.int64)
+    for habitat, size in enumerate(habitats.sizes):
+        if (tolerant := habitats.tolerates[:, habitat]).any():
+            plants[:, habitat] = apportion(size, tolerant)
+    return plants
+
+
+def fill_with(wanted: Array, habitats: Habitats) -> Array:
+    """Plants (species, habitat): as many of the `wanted` as fit, spread over free sites.
+
+    The least tolerant species go first, which in nested habitats fits all whenever that can be.
+    In other habitats it may not, and a linear programme then finds the fullest arrangement.
+    """
+    plants = np.zeros(habitats.tolerates.shape, dtype=np.int64)
+    free = habitats.sizes.copy()
+    for species in np.argsort(habitats.tolerance, kind="stable"):
+        room = free * habitats.tolerates[species]
+        plants[species] = apportion(min(wanted[species], room.sum()), room)
+        free -= plants[species]
+    if plants.sum() < wanted.sum() and not habitats.is_nested:
+        return _fullest(wanted, habitats)
+    return plants
+
+
+def _fullest(wanted: Array, habitats: Habitats) -> Array:
+    species, classes = habitats.tolerates.shape
+    limits = sparse.vstack(
+        [
+            sparse.kron(sparse.eye(species), np.ones((1, classes))),
+            sparse.kron(np.ones((1, species)), sparse.eye(classes)),
+        ]
+    )
+    allowed = habitats.tolerates.ravel()
+    # A transport problem: the corner that the simplex method ends on is whole.
+    best = linprog(-1.0 * allowed, limits, np.append(wanted, habitats.sizes), method="highs-ds")
+    return (np.rint(best.x) * allowed).astype(np.int64).reshape(species, classes)
+
+
+def sample_pools(pools: Array, count: int, rng: np.random.Generator) -> Array:
+    """How many come from each pool when `count` are drawn without replacement.
+
+    NumPy's hypergeometric samplers stop at 10^9. Thinning, and then thinning again to make up the
+    difference, treats all individuals alike and so is exact too.
+    """
+    taken = np.zeros_like(pools)
+    while short := count - taken.sum():
+        source = pools - taken if short > 0 else taken
+        taken += np.sign(short) * rng.binomial(source, abs(short) / source.sum())
+    return taken
+
+
+def homes(setup: Setup[Any], species: int) -> Array:
+    """The flat indices of the cells that a species tolerates; if there is none, of all cells."""
+    cells = setup.grid.cells_by_habitat
+    tolerated = cells[np.repeat(setup.habitats.tolerates[species], setup.habitats.sizes)]
+    return tolerated if len(tolerated) else cells
+
+
+def strew(count: int, setup: Setup[Any], species: int, rng: np.random.Generator) -> Array:
+    """A map of how many stand in each cell, when each of `count` individuals picks a home."""
+    cells, counts = homes(setup, species), np.zeros(setup.grid.shape, dtype=np.int64)
+    counts.flat[cells] = rng.multinomial(count, np.full(len(cells), 1 / len(cells)))
+    return counts
+
+
+def scatter(plants: Array, space: Space, sizes: Array, rng: np.random.Generator) -> Array:
+    """A map with `plants` (kind, habitat) on random sites of their habitats, as kind numbers."""
+    kinds = np.append(np.arange(len(plants)), EMPTY).astype(np.int16)
+    counts = np.vstack([plants, sizes - plants.sum(axis=0)])
+    deck = np.repeat(np.tile(kinds, len(sizes)), counts.T.ravel())
+    firsts = np.cumsum(sizes) - sizes
+    for hand in np.split(deck, firsts[1:]):
+        shuffle(hand, rng)
+    occupant = np.empty(space.shape, dtype=np.int16)
+    _deal(deck, firsts, space.habitat, occupant)
+    return occupant
+
+
+@kernel
+def _deal(deck: Array, following: Array, habitat: Array, occupant: Array) -> None:
+    for row in range(habitat.shape[0]):
+        for column in range(habitat.shape[1]):
+            k = habitat[row, column]
+            occupant[row, column] = EMPTY if k < 0 else deck[following[k]]
+            following[k] += k >= 0
+
+
+def tally(kinds: Array, setup: Setup[Any]) -> Array:
+    """Plants (species, stage, habitat) on a map of kinds, numbered species by species."""
+    counts = np.zeros_like(setup.initial)
+    _tally(kinds, setup.grid.habitat, counts.reshape(-1, counts.shape[2]))
+    return counts
+
+
+@kernel
+def _tally(kinds: Array, habitat: Array, counts: Array) -> None:
+    for row in range(kinds.shape[0]):
+        for column in range(kinds.shape[1]):
+            if kinds[row, column] != EMPTY:
+                counts[kinds[row, column], habitat[row, column]] += 1

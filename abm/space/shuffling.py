@@ -1,0 +1,27 @@
+"""Shuffle arrays too large for the processor's cache."""
+
+import numpy as np
+
+from abm.base.jit import Array, kernel
+
+_FITS_THE_CACHE = 4_000_000
+_BATCH = 65_536
+
+
+def shuffle(values: Array, rng: np.random.Generator) -> None:
+    """Fisher and Yates's shuffle, in place.
+
+    NumPy's waits for memory at every swap. With the places drawn ahead, the waits overlap.
+    """
+    if len(values) <= _FITS_THE_CACHE:
+        rng.shuffle(values)
+        return
+    for end in range(len(values), 0, -_BATCH):
+        _swap(values[:end], rng.integers(np.arange(end, max(end - _BATCH, 0), -1)))
+
+
+@kernel
+def _swap(values: Array, places: Array) -> None:
+    for number, place in enumerate(places):
+        last = len(values) - 1 - number
+        values[last], values[place] = values[place], values[last]

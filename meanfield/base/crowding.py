@@ -1,0 +1,60 @@
+"""Beverton-Holt competition on fertility and juvenile survival (Bardon's eqs. 3, 4 and 6)."""
+
+from typing import Protocol
+
+import numpy as np
+
+from meanfield.base.fields import Array
+from meanfield.base.system import Strain
+
+
+class Competition(Protocol):
+    @property
+    def fertility_competition(self) -> Array: ...
+    @property
+    def survival_competition(self) -> Array: ...
+    @property
+    def juvenile_survival(self) -> Array: ...
+    @property
+    def competitors(self) -> str: ...
+
+
+def crowding(p: Competition, juveniles: Array, adults: Array) -> tuple[Array, Array]:
+    """The Beverton-Holt denominators of fertility and of juvenile survival."""
+    rivals = adults if p.competitors == "adults" else juveniles
+    return 1 + adults @ p.fertility_competition.T, 1 + rivals @ p.survival_competition.T
+
+
+def per_crowding(amount: Array, denominator: Array) -> Array:
+    """`amount / denominator`. A denominator of zero is harmless where the stage is absent."""
+    return amount / np.where(denominator == 0, 1, denominator)
+
+
+def crowding_strain(p: Competition, juveniles: Array, adults: Array) -> Strain | None:
+    """What negative competition coefficients have done to the rates of stages that are present."""
+    on_fertility, on_survival = crowding(p, juveniles, adults)
+    if min(on_fertility.min(), on_survival.min()) >= 1:
+        return None
+    for what, struck, fatal in (
+        ("had a fertility denominator at or below 0", (on_fertility <= 0) & (adults > 0), True),
+        ("had a survival denominator at or below 0", (on_survival <= 0) & (juveniles > 0), True),
+        (
+            "had a juvenile survival above 1",
+            (on_survival < p.juvenile_survival) & (juveniles > 0),
+            False,
+        ),
+    ):
+        if struck.any():
+            code = "denominator" if fatal else "survival_above_one"
+            return Strain(what, int(struck.argmax()), fatal, code)
+    return None
+
+
+def stage_transitions(juvenile_survival: Array, maturation: Array, adult_survival: Array) -> Array:
+    """(from, to) over each species' juveniles and adults in turn: an individual's chances."""
+    juvenile = 2 * np.arange(len(maturation))
+    chances = np.zeros((2 * len(maturation),) * 2)
+    chances[juvenile, juvenile] = juvenile_survival * (1 - maturation)
+    chances[juvenile, juvenile + 1] = juvenile_survival * maturation
+    chances[juvenile + 1, juvenile + 1] = adult_survival
+    return chances

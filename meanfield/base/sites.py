@@ -1,0 +1,79 @@
+"""What the site models' equations share: nested habitats and the seed lottery."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meanfield.base.fields import Array
+from meanfield.base.system import TRACE, Outcomes, System
+
+
+class SiteSystem(System):
+    """A state is the share of all sites held, by species[, stage] and habitat (mildest first)."""
+
+    sizes: Array
+    tolerates: Array  # (species, habitat)
+    totals_suffice = False
+    """Whether species' totals obey equations of their own."""
+
+    def spread(self, occupancy: ArrayLike) -> Array:
+        """(species, habitat): each species' `occupancy`, spread evenly over its habitats."""
+        room = self.sizes * self.tolerates
+        return np.asarray(occupancy)[..., None] * room / (room.sum(axis=1, keepdims=True) + TRACE)
+
+    def introduce(self, state: Array, species: int, stage: int, amount: float) -> Array:
+        """Newcomers take random sites among those they tolerate, whoever holds them."""
+        taken = self.spread(amount)[species]
+        state = state * np.maximum(1 - taken / (self.sizes + TRACE), 0)
+        state.reshape(self.shape[0], self.stages, -1)[species, stage] += taken
+        return state
+
+    def introduction_covariance(
+        self, state: Array, species: int, stage: int, amount: float
+    ) -> Array:
+        """The sites taken are a sample without replacement: hypergeometric."""
+        habitats, room = len(self.sizes), self.sizes @ self.tolerates[species]
+        pools = (self._with_gaps(state) * self.tolerates[species]).ravel()
+        taken = min(amount / room, 1)
+        sampled = taken * (1 - taken) * (np.diag(pools) - np.outer(pools, pools) / room)
+        effect = -np.eye(state.size, len(pools))
+        first = (species * self.stages + stage) * habitats
+        effect[first : first + habitats] += np.tile(np.eye(habitats), len(pools) // habitats)
+        return effect @ sampled @ effect.T
+
+    def most(self) -> Array:
+        return np.repeat(self.sizes * self.tolerates, self.stages, axis=0).reshape(self.shape)
+
+    def _with_gaps(self, state: Array) -> Array:
+        """(..., kind, habitat), where a kind is a species in a stage, or lastly a gap."""
+        held = state.reshape(*state.shape[: -len(self.shape)], -1, len(self.sizes))
+        gaps = np.maximum(self.sizes - held.sum(axis=-2, keepdims=True), 0)
+        return np.concatenate([held, gaps], axis=-2)
+
+    def _site_outcomes(self, state: Array, stays: Array, recruits: Array) -> Outcomes:
+        """A plant `stays` (kind, kind); or else its site gets `recruits` (kind, habitat)."""
+        stays = np.vstack([stays, np.zeros(len(stays))])[:, :, None]
+        fates = stays + (1 - stays.sum(axis=1, keepdims=True)) * recruits
+        chances = np.einsum("okh,hg->ohkg", fates, np.eye(len(self.sizes))).reshape(-1, state.size)
+        return Outcomes(self._with_gaps(state).ravel(), chances, np.zeros(state.size))
+
+
+def nested_habitats(tolerance: Array) -> tuple[Array, Array]:
+    """Habitat sizes from mildest to harshest, and who tolerates each (species, habitat)."""
+    edges = np.unique(np.append(tolerance[tolerance > 0], 1.0))
+    return np.diff(edges, prepend=0.0), tolerance[:, None] >= edges
+
+
+def chance_per_seed(total: Array, seed_limited: bool) -> Array:
+    """L(x) = (1 - exp(-x)) / x of Haegeman's eq. 4, or its limit 1 / x (eq. 9)."""
+    total = total + TRACE
+    if not seed_limited:
+        return 1 / total
+    # The quotient's derivative cancels near zero; the series' does not.
+    small = np.where(total.real < 1e-4, total, 0)
+    series = 1 - small / 2 + small**2 / 6 - small**3 / 24
+    return np.where(total.real < 1e-4, series, -np.expm1(-total) / total)
+
+
+def lottery(rain: Array, seed_limited: bool) -> Array:
+    """Each species' chance of winning a site, from mean seeds per site (..., species, habitat)."""
+    return rain * chance_per_seed(rain.sum(axis=-2, keepdims=True), seed_limited)

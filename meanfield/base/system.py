@@ -1,0 +1,166 @@
+"""What every model's equations provide."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigs
+
+from meanfield.base.derivatives import derivative, jacobian_product
+from meanfield.base.fields import Array
+
+TRACE = 1e-100
+"""Added to an abundance before dividing by it.
+
+It is far above the complex step, so that derivatives at zero come out right, or huge where they
+are infinite.
+"""
+MOST_DENSE = 2_500
+"""The longest state for which a whole Jacobian is worth forming."""
+
+
+@dataclass(frozen=True)
+class Strain:
+    """A state that the equations were not made for. A `fatal` one ends the trajectory."""
+
+    what: str
+    species: int
+    fatal: bool = False
+    code: str = ""
+    """As in `Incident`: stable, for programs."""
+
+
+class Outcomes(NamedTuple):
+    """The law of one step, over the flattened state.
+
+    Independently, each of `numbers[u]` units (per unit of size) ends in entry k with
+    `chances[u, k]`, or else in none, and `arrivals` are added as Poisson counts. The first units
+    are the state's own entries; any others are empty sites.
+    """
+
+    numbers: Array
+    chances: Array
+    arrivals: Array
+
+
+class Jumps(NamedTuple):
+    """Events in continuous time: each adds its row of `moves` to the flattened counts."""
+
+    moves: Array
+    rates: Array  # (..., event), per unit of size
+
+
+def births_and_deaths(births: Array, deaths: Array) -> Jumps:
+    one_each = np.eye(births.shape[-1], dtype=int)
+    return Jumps(np.vstack([one_each, -one_each]), np.concatenate([births, deaths], axis=-1))
+
+
+class System(ABC):
+    """Mean-field equations. A state has axes species[, stage][, habitat], as `shape` gives them."""
+
+    shape: tuple[int, ...]
+    stages = 1
+    continuous = False
+
+    @abstractmethod
+    def rule(self, state: Array) -> Array:
+        """The next state; in continuous time, the state's rate of change.
+
+        Must accept leading batch axes. If it takes complex numbers, `jacobian` is exact.
+        """
+
+    def outcomes(self, state: Array) -> Outcomes:
+        """In discrete time, the chance behind `rule`. The noise theory needs this or `jumps`."""
+        raise NotImplementedError("These equations do not say how individuals vary.")
+
+    def jumps(self, state: Array) -> Jumps:
+        """In continuous time, the events behind `rule`. Must accept leading batch axes."""
+        raise NotImplementedError("These equations do not say how individuals vary.")
+
+    def covariance(self, state: Array) -> Array:
+        """Size times the covariance that chance adds in a step, or in a unit of time."""
+        if self.continuous:
+            moves, rates = self.jumps(state)
+            return moves.T * rates @ moves
+        numbers, chances, arrivals = self.outcomes(state)
+        return np.diag(numbers @ chances + arrivals) - chances.T * numbers @ chances
+
+    def introduction_covariance(
+        self, state: Array, species: int, stage: int, amount: float
+    ) -> Array:
+        """Size times the covariance that `introduce` adds."""
+        return np.zeros((state.size, state.size))
+
+    def most(self) -> Array:
+        """The largest value that each entry of a state can take."""
+        return np.full(self.shape, np.inf)
+
+    def change(self, state: Array) -> Array:
+        """The change per unit of time, which is zero at an equilibrium."""
+        return self.rule(state) if self.continuous else self.rule(state) - state
+
+    def introduce(self, state: Array, species: int, stage: int, amount: float) -> Array:
+        """`state` after the arrival of an `amount` of one species."""
+        state = state.copy()
+        state.reshape(self.shape[0], self.stages)[species, stage] += amount
+        return state
+
+    def strain(self, state: Array) -> Strain | None:
+        """What, if anything, is wrong with applying the rule to `state`."""
+        return None
+
+    def known_equilibrium(self, start: Array) -> tuple[Array, str | None] | None:
+        """The equilibrium reached from `start` and a remark on it, if a closed form gives it."""
+        return None
+
+    def abundance(self, state: Array) -> Array:
+        """`state` summed over habitats: (species, stage)."""
+        return state.reshape(self.shape[0], self.stages, -1).sum(axis=2)
+
+    def jacobian(self, state: Array) -> Array:
+        """The rule's derivative over the flattened state."""
+        return derivative(self.rule, state)
+
+    def eigenvalues(self, state: Array) -> Array:
+        """The Jacobian's eigenvalues, or at least the one that decides stability."""
+        if state.size <= MOST_DENSE:
+            possible = self.most().ravel() > 0
+            block = self.jacobian(state)[np.ix_(possible, possible)]
+            return (
+                np.linalg.eigvals(block) if possible.any() else np.array([-1.0 * self.continuous])
+            )
+
+        product = jacobian_product(self.rule, state)
+        operator = LinearOperator((state.size, state.size), product, dtype=float)
+        which, start = (
+            "LR" if self.continuous else "LM",
+            np.random.default_rng(0).random(state.size),
+        )
+        return eigs(operator, 1, which=which, v0=start, ncv=40, maxiter=300, tol=1e-8)[0]
+
+
+class PerCapitaSystem(System):
+    """dx/dt = x g(x), with one abundance per species. Solvers use log x, which keeps x positive."""
+
+    continuous = True
+
+    @abstractmethod
+    def growth(self, abundance: Array) -> Array:
+        """g at positive abundances."""
+
+    def births(self, abundance: Array) -> Array:
+        """The part of g that is births."""
+        raise NotImplementedError("These equations do not say how individuals vary.")
+
+    def rule(self, state: Array) -> Array:
+        return state * self.growth(state + TRACE)
+
+    def jumps(self, state: Array) -> Jumps:
+        births = state * self.births(state + TRACE)
+        return births_and_deaths(births, np.maximum(births - self.rule(state), 0))
+
+
+def split_interactions(matrix: Array) -> tuple[Array, Array | None]:
+    """The positive entries, which add deaths; and the negative ones, if any, which add births."""
+    return np.maximum(matrix, 0), np.maximum(-matrix, 0) if (matrix < 0).any() else None

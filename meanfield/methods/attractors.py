@@ -1,0 +1,106 @@
+"""What a community does in the long run: it rests, cycles, drifts or grows without bound."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from meanfield.base.fields import Array
+from meanfield.base.system import System
+from meanfield.methods.equilibria import find_equilibrium, growth_of
+from meanfield.methods.roots import entries_of
+from meanfield.methods.stepping import Integrator, Stepper
+from meanfield.methods.trajectory import solve
+
+_SAMPLES = 1_000
+"""Intervals that a trajectory is given to settle, and for which it is then watched."""
+_LARGEST_JACOBIAN = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Attractor:
+    """`states`, `interval` apart, that the community passes through. Only a cycle has several.
+
+    An irregular cycle is cut where it comes closest to its start. A community that "drifts" has
+    not come to rest, and one that is "unbounded" has grown or broken down: they hold a last state.
+    """
+
+    kind: Literal["equilibrium", "unstable", "cycle", "drifts", "unbounded"]
+    states: Array
+    interval: float = 1
+
+
+def find_attractor(system: System, start: Array, least: float = 0) -> Attractor:
+    """Where `start` leads. A species that has settled below `least` is taken out."""
+    interval = 0.4 / _turnover(system, start) if system.continuous else 1
+    state = start
+    for _ in range(3):
+        path = _follow(system, state, np.array([_SAMPLES * interval]))
+        if path is None:
+            return Attractor("unbounded", state[None])
+        state = _without_traces(system, path[0], least)
+        if np.abs(state - path[0]).max() <= 1e-6 * state.max():
+            break
+    is_moving = np.abs(system.change(state)).max() * interval > 1e-7 * state.max()
+    is_growing = False
+    if is_moving:
+        path = _follow(system, state, interval * np.arange(_SAMPLES))
+        if path is None:
+            return Attractor("unbounded", state[None])
+        if length := _cycle_length(path):
+            return Attractor("cycle", path[:length], interval)
+        state, is_growing = path[-1], path[-2:].sum() > 1.5 * path[:2].sum()
+    found = find_equilibrium(system, state)
+    if found and not _repels(system, found.state):
+        return Attractor("equilibrium", _without_traces(system, found.state, least)[None])
+    if not is_moving:
+        return Attractor("unstable" if found else "equilibrium", state[None])
+    return Attractor("unbounded" if is_growing else "drifts", state[None])
+
+
+def takes_off(system: System, start: Array, species: int, duration: float) -> bool:
+    """Whether a species grows tenfold in this time, or without bound before that."""
+    path = solve(system, start, [duration])
+    if path.stop:
+        return path.stop.code == "unbounded" and path.stop.species == species
+    return bool(path.state[species].sum() > 10 * start[species].sum())
+
+
+def _turnover(system: System, state: Array) -> float:
+    moves, rates = system.jumps(state)
+    events = rates @ moves.any(axis=1)
+    return float(events / state.sum()) if events > 0 and state.any() else 1.0
+
+
+def _follow(system: System, start: Array, times: Array) -> Array | None:
+    """Whole states at `times`; None if the equations stop."""
+    stepper = (Integrator if system.continuous else Stepper)(system)
+    stepper.restart(start, 0, times[-1])
+    states = [stepper.state for time in times if stepper.go_to(time)]
+    return None if stepper.stop else np.array(states)
+
+
+def _without_traces(system: System, state: Array, least: float) -> Array:
+    lasts = system.abundance(state).sum(axis=1) >= least
+    return state * entries_of(system, lasts).reshape(state.shape)
+
+
+def _cycle_length(path: Array) -> int:
+    """The samples after which a lasting oscillation is closest to its start; 0 if there is none."""
+    flat = path.reshape(len(path), -1)
+    early, late = (np.ptp(half, axis=0).max() for half in np.array_split(flat, 2))
+    distance = np.abs(flat - flat[0]).max(axis=1)
+    away = int(np.argmax(distance > distance.max() / 2))
+    # Among equally good returns, the first.
+    back = away + int(np.argmin(np.maximum(distance[away:], 2e-3 * distance.max())))
+    is_lasting = late > 0.7 * early and late > 1e-3 * flat.max()
+    return back if is_lasting and distance[back] < distance.max() / 4 else 0
+
+
+def _repels(system: System, state: Array) -> bool:
+    """Whether some disturbance of the species that are present grows."""
+    if state.size > _LARGEST_JACOBIAN:
+        return False
+    present = system.abundance(state).sum(axis=1) > 0
+    free = entries_of(system, present) & (system.most().ravel() > 0)
+    return growth_of(system, np.linalg.eigvals(system.jacobian(state)[np.ix_(free, free)])) > 1e-7

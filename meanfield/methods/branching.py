@@ -1,0 +1,172 @@
+"""The fate of a rare invader's line, from a multitype branching process.
+
+A type is a stage in a habitat. Every individual has the rates of a lone one among the residents,
+who stay at an equilibrium or go round a cycle.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import expm
+
+from meanfield.base.fields import Array
+from meanfield.base.system import System
+
+_MOST_STEPS = 100_000
+_CRITICAL = 1e-10
+"""A growth rate up to this is zero, but for rounding."""
+
+
+def establishment_chance(
+    system: System, residents: ArrayLike, species: int, size: float, stage: int = -1
+) -> float:
+    """That one founder's line never dies out, if the residents stay as they are.
+
+    Every descendant is given the rates of a lone individual at this `size`, and lines do not
+    meet. So n founders establish with chance 1 - (1 - this)^n.
+    """
+    states = np.array(residents, dtype=float).reshape(1, *system.shape)
+    return RareLine(system, states, species, size).establishment(1, stage)
+
+
+class RareLine:
+    """One species' line among residents who pass through `states`, `interval` apart, for ever."""
+
+    def __init__(
+        self, system: System, states: Array, species: int, size: float, interval: float = 1
+    ) -> None:
+        self._system, self._species, self._interval = system, species, interval
+        own = np.arange(states[0].size).reshape(system.shape[0], -1)[species]
+        self._is_type = system.most().ravel()[own] > 0
+        self._types = own[self._is_type]
+        law = _Events.of if system.continuous else _Step.of
+        self._laws: list[_Events | _Step] = []
+        for state in states if len(self._types) else ():
+            # One state for each type, with a lone individual of it.
+            invaded = np.tile(state.ravel(), (len(self._types), 1))
+            invaded[:, own] = np.eye(len(own))[self._is_type] / size
+            self._laws.append(law(system, invaded.reshape(-1, *system.shape), self._types, size))
+        self._survival = np.zeros((len(states), len(own)))
+        self._is_solved = not self._laws
+
+    @property
+    def turnover(self) -> float:
+        """Events per individual and unit of time, in the fastest type; 1 for a model in steps."""
+        return max((law.turnover for law in self._laws), default=0) or 1.0
+
+    def growth(self) -> float:
+        """The long-run growth rate of the logarithm of the line's expected size."""
+        if not self._laws:
+            return -math.inf
+        span = self._interval
+        if self._system.continuous and len(self._laws) == 1:
+            span = 1 / self.turnover
+        product, logarithm = np.eye(len(self._types)), 0.0
+        for law in self._laws:
+            product = product @ law.mean(span)
+            if not (scale := product.max()) > 0:
+                return -math.inf
+            product, logarithm = product / scale, logarithm + math.log(scale)
+        radius = np.abs(np.linalg.eigvals(product)).max()
+        return (logarithm + math.log(radius)) / (span * len(self._laws)) if radius else -math.inf
+
+    def survival(self) -> Array:
+        """(state, stage, habitat): the probability that one individual's line never dies out."""
+        if not self._is_solved:
+            self._survival[:, self._is_type], self._is_solved = self._solve(), True
+        return self._survival.reshape(len(self._survival), self._system.stages, -1)
+
+    def establishment(self, founders: int, stage: int = -1) -> float:
+        """That some founder's line survives, if they arrive together at a random moment."""
+        if not self._laws:
+            return 0.0
+        system, survival = self._system, self.survival()
+        founder = system.introduce(
+            np.zeros(system.shape), self._species, stage % system.stages, 1e-9
+        )[self._species].ravel()
+        each = survival.reshape(len(survival), -1) @ founder / founder.sum()
+        return float(np.round(np.mean(1 - (1 - np.minimum(each, 1)) ** founders), 9))
+
+    def _solve(self) -> Array:
+        """Go back in time, round and round the cycle, from a horizon at which all lines live."""
+        laws, alive = self._laws, np.ones((len(self._laws), len(self._types)))
+        span = self._interval if len(laws) > 1 else math.inf
+        cannot_grow = self.growth() <= _CRITICAL * self.turnover
+        for _ in range(max(_MOST_STEPS // len(laws) // 2, 3)):
+            later = before = alive[0].copy()
+            for phase in reversed(range(len(laws))):
+                later = alive[phase] = laws[phase].earlier(later, span)
+            if cannot_grow and alive[0].max() < 1 - 1e-9:  # and no type lives for ever
+                return 0 * alive
+            if np.abs(alive[0] - before).max() < (1e-12 if len(laws) == 1 else 1e-6):
+                break
+        return alive
+
+
+@dataclass(frozen=True)
+class _Step:
+    """[parent's type, type]: an individual's Poisson `young`, and what becomes of `itself`."""
+
+    young: Array
+    itself: Array
+    turnover = 1.0
+
+    @classmethod
+    def of(cls, system: System, invaded: Array, types: Array, size: float) -> "_Step":
+        pairs = zip(invaded, types, strict=True)
+        itself = np.array([system.outcomes(state).chances[entry, types] for state, entry in pairs])
+        expected = size * system.rule(invaded).reshape(len(types), -1)[:, types]
+        return cls(np.maximum(expected - itself, 0), itself)
+
+    def mean(self, span: float) -> Array:
+        return self.young + self.itself
+
+    def earlier(self, alive: Array, span: float) -> Array:
+        return 1 - (1 - self.itself @ alive) * np.exp(-self.young @ alive)
+
+
+@dataclass(frozen=True)
+class _Events:
+    """At `rates` [parent's type, event], an individual is replaced by `heirs` [..., type].
+
+    So a death leaves no heir, maturation one of another type, and a birth the parent and its young.
+    """
+
+    rates: Array
+    heirs: Array
+
+    @classmethod
+    def of(cls, system: System, invaded: Array, types: Array, size: float) -> "_Events":
+        moves, rates = system.jumps(invaded)
+        matters = moves[:, types].any(axis=1)
+        changes, kind = np.unique(moves[matters][:, types], axis=0, return_inverse=True)
+        rates = size * rates[:, matters] @ np.eye(len(changes))[kind.ravel()]
+        heirs = np.eye(len(types))[:, None] + changes
+        return cls(rates * (heirs >= 0).all(axis=2), np.maximum(heirs, 0))
+
+    @property
+    def turnover(self) -> float:
+        return float(self.rates.sum(axis=1).max())
+
+    def mean(self, span: float) -> Array:
+        gains = np.einsum("pe,pet->pt", self.rates, self.heirs)
+        return expm(span * (gains - np.diag(self.rates.sum(axis=1))))
+
+    def earlier(self, alive: Array, span: float) -> Array:
+        """By the exponential midpoint rule; or, over an infinite `span`, by one event."""
+        total = self.rates.sum(axis=1)
+
+        def after_an_event(alive: Array) -> Array:
+            some = (self.rates * (1 - ((1 - alive) ** self.heirs).prod(axis=2))).sum(axis=1)
+            return np.divide(some, total, out=alive.copy(), where=total > 0)
+
+        if math.isinf(span):
+            return after_an_event(alive)
+        parts = min(math.ceil(2 * span * total.max()), 20) or 1
+        quiet = np.exp(-total * span / parts / 2)  # no event in half a part
+        for _ in range(parts):
+            middle = quiet * alive + (1 - quiet) * after_an_event(alive)
+            alive = quiet**2 * alive + (1 - quiet**2) * after_an_event(middle)
+        return alive

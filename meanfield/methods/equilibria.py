@@ -1,0 +1,186 @@
+"""The equilibrium that a community heads for, and its local stability."""
+
+import copy
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import ArpackError
+
+from meanfield.base.fields import Array
+from meanfield.base.system import Strain, System
+from meanfield.methods.roots import entries_of, nearest_fixed_point
+from meanfield.methods.stepping import Incident
+from meanfield.methods.trajectory import solve
+
+Watch = Callable[[], None]
+
+_STRETCHES = (200, 800, 3_000, 12_000, 48_000)
+_MOST_WORK = 3e8
+_MOST_SOLVER_STEPS = 15_000
+"""A trajectory that settles needs far fewer; a cycle would use any number."""
+_MAP_STEPS_PER_SOLVER_STEP = 6
+_AVERAGED = 120
+"""Units of time over which a cycle is averaged, to start the search for its centre."""
+_SMALL = 100
+"""The length of a state up to which solving for a root costs next to nothing."""
+_NEUTRAL = 1e-9
+"""An eigenvalue this close to the edge of stability is on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """A fixed point.
+
+    `stable` is local stability against every small disturbance, the arrival of an absent species
+    included. `leading` is the Jacobian's largest eigenvalue: by modulus for a map, by real part
+    in continuous time. Both are None if that eigenvalue could not be found.
+    """
+
+    state: Array
+    stable: bool | None
+    leading: float | None
+    remark: str | None = None
+
+
+class _OutOfSteps(Exception):
+    pass
+
+
+def find_equilibrium(system: System, start: ArrayLike) -> Equilibrium | None:
+    """The equilibrium that the trajectory from `start` approaches, circles or flees; or None."""
+    return search_equilibrium(system, start, lambda: None)
+
+
+def search_equilibrium(system: System, start: ArrayLike, watch: Watch) -> Equilibrium | None:
+    """`find_equilibrium`, with `watch` called at each step. It may raise to end the search."""
+    first = np.array(start, dtype=float).reshape(system.shape)
+    end = _approach(system, first, watch, _MOST_SOLVER_STEPS)
+    if isinstance(end, Equilibrium):
+        return end
+    if end.stop:
+        point = nearest_fixed_point(system, first)
+        remark = f"The trajectory does not reach it: a species {end.stop.what}."
+        return _assess(system, point, remark) if point is not None and point.any() else None
+    if end.period:
+        remark = (
+            f"The trajectory cycles around it every {end.period} steps, in its stages at least."
+        )
+    elif end.is_growing or end.state.size > 4 * _SMALL:  # or too dear
+        return None
+    else:
+        remark = "The trajectory does not settle here: it cycles, or approaches very slowly."
+    point = nearest_fixed_point(system, _average_onward(_watched(system, watch), end.state))
+    return None if point is None else _assess(system, point, remark)
+
+
+def settle(system: System, start: ArrayLike, watch: Watch) -> Equilibrium | None:
+    """The equilibrium at which the trajectory soon comes to rest, if it does."""
+    state = np.array(start, dtype=float).reshape(system.shape)
+    end = _approach(system, state, watch, _MOST_SOLVER_STEPS // 5)
+    return end if isinstance(end, Equilibrium) else None
+
+
+class _Unsettled(NamedTuple):
+    state: Array
+    stop: Incident | None = None
+    period: int | None = None
+    is_growing: bool = False
+
+
+def _approach(
+    system: System, state: Array, watch: Watch, most_steps: int
+) -> Equilibrium | _Unsettled:
+    """Follow the trajectory over longer and longer stretches."""
+    if known := system.known_equilibrium(state):
+        return _assess(system, *known)
+    # The cost of a unit of time, in entries of the state.
+    cost = max(state.size, len(state) ** 2 / 50) * (20 if system.continuous else 1)
+    steps, earlier = itertools.count(), state
+
+    def count_step() -> None:
+        watch()
+        if next(steps) > most_steps * (1 if system.continuous else _MAP_STEPS_PER_SOLVER_STEP):
+            raise _OutOfSteps
+
+    for stretch in (_STRETCHES[0], *(s for s in _STRETCHES[1:] if s * cost <= _MOST_WORK)):
+        try:
+            path = solve(
+                _watched(system, count_step), state, [min(stretch, 1 + _MOST_WORK // cost)]
+            )
+        except _OutOfSteps:
+            break
+        if path.stop:
+            return _Unsettled(state, path.stop)
+        earlier, state = state, path.state
+        if _is_worth_solving(system, state):
+            point = nearest_fixed_point(system, state)
+            if point is not None and _has_arrived(system, state, point):
+                return _assess(system, point, None)
+        if period := _period(system, state):
+            return _Unsettled(state, period=period)
+    return _Unsettled(state, is_growing=state.max() > 2 * earlier.max())
+
+
+def _watched(system: System, watch: Watch) -> System:
+    """A solver asks for the strain once a step."""
+
+    def strain(state: Array) -> Strain | None:
+        watch()
+        return system.strain(state)
+
+    watched = copy.copy(system)
+    vars(watched)["strain"] = strain
+    return watched
+
+
+def _is_worth_solving(system: System, state: Array) -> bool:
+    return state.size <= _SMALL or np.abs(system.change(state)).max() <= 1e-5 * state.max()
+
+
+def _period(system: System, state: Array) -> int | None:
+    """The length of the short cycle that a map has settled on."""
+    later = state
+    for steps in range(1, 1 if system.continuous or state.size > _SMALL else 9):
+        later = system.rule(later)
+        if np.abs(later - state).max() <= (1e-5 if steps == 1 else 1e-10) * state.max():
+            return steps if steps > 1 else None
+    return None
+
+
+def _assess(system: System, state: Array, remark: str | None) -> Equilibrium:
+    try:
+        growth = growth_of(system, system.eigenvalues(state))
+    except ArpackError:
+        return Equilibrium(state, None, None, remark or "Its stability could not be determined.")
+    if abs(growth) <= _NEUTRAL:
+        remark = remark or "It is neutral: some disturbances neither grow nor fade."
+    return Equilibrium(state, growth < -_NEUTRAL, growth + (not system.continuous), remark)
+
+
+def growth_of(system: System, eigenvalues: Array) -> float:
+    """Above zero if some disturbance grows."""
+    growth = eigenvalues.real if system.continuous else np.abs(eigenvalues) - 1
+    return float(growth.max(initial=-np.inf))
+
+
+def _has_arrived(system: System, state: Array, point: Array) -> bool:
+    """Whether `state` is near `point` and either drawn to it or already at rest."""
+    if not np.allclose(state, point, rtol=1e-3, atol=1e-4 * max(point.max(), 1e-6)):
+        return False
+    if state.size > 4 * _SMALL or (np.abs(system.change(state)) <= 1e-9 * state).all():
+        return True
+    alive = entries_of(system, system.abundance(state).sum(axis=1) > 0)
+    within = system.jacobian(point)[np.ix_(alive, alive)]
+    return growth_of(system, np.linalg.eigvals(within)) <= _NEUTRAL
+
+
+def _average_onward(system: System, state: Array) -> Array:
+    total = np.zeros(system.shape)
+    for _ in range(_AVERAGED):
+        state = solve(system, state, [1]).state
+        total += state / _AVERAGED
+    return total

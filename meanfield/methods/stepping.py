@@ -1,0 +1,234 @@
+"""Move a state forward: by iterating a map, or by integrating a flow."""
+
+import os
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.integrate import BDF, LSODA, RK45
+
+from meanfield.base.fields import Array
+from meanfield.base.system import MOST_DENSE, TRACE, PerCapitaSystem, Strain, System, derivative
+
+UNBOUNDED = 1e15
+"""An abundance above this counts as growth without bound."""
+
+_TOLERANCE = 1e-10
+_UNSOLVABLE = 1e8
+"""Beside a species this abundant, rounding in the others' rates can defeat the solver."""
+_MOST_STEPS = 2_000_000
+_PATIENCE = 2_000
+"""Steps between looks for stiffness that the solver has missed."""
+_SINGULAR = 1e-11
+"""A log-abundance that would move by 1 in this fraction of the time so far is at a singularity."""
+
+
+@dataclass(frozen=True)
+class Incident:
+    """Something that happened to one species at one time.
+
+    `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "too_fast" (for
+    the solver), "denominator", "survival_above_one", or "" for anything else.
+    """
+
+    what: str
+    species: int
+    time: float
+    code: str = ""
+
+
+class Stepper:
+    """Discrete time."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.stop: Incident | None = None
+        self.warning: Incident | None = None
+
+    def restart(self, state: Array, time: float, end: float) -> None:
+        self.state, self.time = state, time
+
+    def close(self) -> None:
+        """Release what the solver holds."""
+
+    def go_to(self, time: float) -> bool:
+        """Whether `time` was reached."""
+        while self.time < time:
+            if not self._is_sound(self.state, self.time):
+                return False
+            self.state = self.system.rule(self.state)
+            self.time += 1
+        return True
+
+    def _is_sound(self, state: Array, time: float) -> bool:
+        if state.max() <= UNBOUNDED:
+            return self._bear(self.system.strain(state), time)
+        species = int(np.unravel_index(state.argmax(), state.shape)[0])
+        self.stop = Incident("grew without bound", species, time, "unbounded")
+        return False
+
+    def _bear(self, strain: Strain | None, time: float) -> bool:
+        if strain and strain.fatal:
+            self.stop = Incident(strain.what, strain.species, time, strain.code)
+        elif strain:
+            self.warning = self.warning or Incident(strain.what, strain.species, time, strain.code)
+        return not self.stop
+
+
+class Integrator(Stepper):
+    """Continuous time, by LSODA; by Runge-Kutta where the Jacobian would be too large.
+
+    Get one from `stepper_for`, which makes LSODA safe among threads.
+    """
+
+    _solver: Any = None
+
+    def close(self) -> None:
+        """SciPy 1.17 and 1.18 never free LSODA's work arrays, so empty them."""
+        solver, self._solver = self._solver, None
+        if isinstance(solver, LSODA):
+            with suppress(AttributeError):  # A later SciPy may keep them elsewhere.
+                inner = solver._lsoda_solver._integrator
+                inner.rwork.resize(0, refcheck=False)
+                inner.iwork.resize(0, refcheck=False)
+
+    def restart(self, state: Array, time: float, end: float) -> None:
+        super().restart(state, time, end)
+        system = self.system
+        self._form = (_Logarithms if isinstance(system, PerCapitaSystem) else _Plain)(system, state)
+        start, self._steps = self._form.pack(state), 0
+        self.close()
+        if time < end and start.size and self._is_sound(state, time):
+            self._begin(LSODA if start.size <= MOST_DENSE else RK45, time, start, end)
+
+    def _begin(self, method: Any, time: float, start: Array, end: float) -> None:
+        self.close()
+        velocity, self._jacobians = self._form.velocity, 0
+        options = {} if method is RK45 else {"jac": lambda _, y: derivative(velocity, y)}
+        with np.errstate(all="ignore"):
+            self._solver = method(
+                lambda _, y: velocity(y), time, start, end,
+                rtol=_TOLERANCE, atol=self._form.absolute_tolerance, **options,
+            )  # fmt: skip
+
+    def _is_crawling(self) -> bool:
+        """From a start that is already at rest in its fast directions, LSODA can miss stiffness."""
+        solver, before = self._solver, self._jacobians
+        self._jacobians = solver.njev
+        if not isinstance(solver, LSODA) or solver.njev > before or solver.status != "running":
+            return False
+        rates = np.linalg.eigvals(np.nan_to_num(derivative(self._form.velocity, solver.y)))
+        return bool(-rates.real.min() * solver.step_size > 0.3)
+
+    def go_to(self, time: float) -> bool:
+        if self.stop:
+            return time == 0  # The start is on record, whatever is wrong with it.
+        while self._solver and self._solver.t < time:
+            if not self._step():
+                return False
+        if self._solver and time > self.time:
+            self.state = self._form.unpack(self._solver.dense_output()(time))
+        self.time = time
+        # In logarithms, one step can cross many orders of magnitude.
+        return not self.stop and (not self._solver or self._is_sound(self.state, time))
+
+    def _step(self) -> bool:
+        solver = self._solver
+        state = self._form.unpack(solver.y)
+        if not self._is_sound(state, solver.t):
+            return False
+        with np.errstate(all="ignore"):  # Trial steps may overflow; the solver then retreats.
+            rate = self._form.log_rate(solver.y)
+            singular = np.abs(rate) * _SINGULAR * solver.t > 1
+            if (gone := (rate < 0) & (singular | (state < TRACE))).any():
+                self.restart(np.where(gone, 0, state), solver.t, solver.t_bound)
+                return not self.stop
+            self._steps += 1
+            if not singular.any() and self._steps < _MOST_STEPS:
+                with warnings.catch_warnings(action="ignore"):  # A failure is reported below.
+                    solver.step()
+                if solver.status != "failed" and np.isfinite(solver.y).all():
+                    if self._steps % _PATIENCE == 0 and self._is_crawling():
+                        self._begin(BDF, solver.t, solver.y, solver.t_bound)
+                        return self._step()
+                    return True
+        if (singular & (rate > 0)).any() or state.max() > _UNSOLVABLE:
+            code, what, worst = "unbounded", "grew without bound", state.argmax()
+        else:
+            code, what, worst = "too_fast", "changed too fast for the solver", np.abs(rate).argmax()
+        self.stop = Incident(what, int(np.unravel_index(worst, state.shape)[0]), solver.t, code)
+        return False
+
+
+@contextmanager
+def stepper_for(system: System) -> Iterator[Stepper]:
+    """What moves `system` forward. Threads take turns to integrate.
+
+    Before SciPy 1.17, LSODA keeps its state in globals from a problem's first step to its last.
+    In any version, the warning filters that a step changes are those of the whole process.
+    """
+    if not system.continuous:
+        yield Stepper(system)
+        return
+    with _turn, closing(Integrator(system)) as integrator:
+        yield integrator
+
+
+def _renew_turn() -> None:
+    """A forked child does not have the thread whose turn it was."""
+    global _turn
+    _turn = threading.RLock()
+
+
+_turn = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_turn)
+
+
+class _Plain:
+    """The state as it is. What the solver's rounding takes below zero is read as zero."""
+
+    absolute_tolerance = 1e-16
+
+    def __init__(self, system: Any, state: Array) -> None:
+        self.system = system
+
+    def pack(self, state: Array) -> Array:
+        return state.ravel()
+
+    def unpack(self, y: Array) -> Array:
+        return np.where(y.real < 0, 0, y).reshape(*y.shape[:-1], *self.system.shape)
+
+    def velocity(self, y: Array) -> Array:
+        return self.system.rule(self.unpack(y)).reshape(y.shape)
+
+    def log_rate(self, y: Array) -> Array:
+        return np.zeros(self.system.shape)
+
+
+class _Logarithms(_Plain):
+    """Logs of the species present, so that the rarest are followed as accurately as any."""
+
+    absolute_tolerance = _TOLERANCE
+
+    def __init__(self, system: Any, state: Array) -> None:
+        super().__init__(system, state)
+        self._present = state > 0
+
+    def pack(self, state: Array) -> Array:
+        return np.log(state[self._present])
+
+    def unpack(self, y: Array) -> Array:
+        state = np.zeros((*y.shape[:-1], len(self._present)), dtype=y.dtype)
+        state[..., self._present] = np.exp(np.where(y.real > 200, 200, y))
+        return state
+
+    def velocity(self, y: Array) -> Array:
+        return self.system.growth(self.unpack(y) + TRACE)[..., self._present]
+
+    def log_rate(self, y: Array) -> Array:
+        return self.system.growth(self.unpack(y) + TRACE) * self._present

@@ -1,0 +1,55 @@
+"""Follow the equations through time."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meanfield.base.fields import Array
+from meanfield.base.system import System
+from meanfield.methods.stepping import Incident, stepper_for
+
+
+@dataclass(frozen=True)
+class Introduction:
+    """An `amount` of one species that arrives at `time`, and is in that time's record."""
+
+    time: float
+    species: int
+    amount: float
+    stage: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """`abundance` is (time, species, stage), and NaN after a `stop`. `state` is the last one."""
+
+    times: Array
+    abundance: Array
+    state: Array
+    stop: Incident | None = None
+    warning: Incident | None = None
+
+
+def solve(
+    system: System, start: ArrayLike, times: ArrayLike, introductions: Iterable[Introduction] = ()
+) -> Trajectory:
+    """The trajectory from `start` at time 0, recorded at the increasing `times`.
+
+    Abundances are never negative. Equations that break down stop, with the reason.
+    """
+    times = np.asarray(times)
+    due = sorted((i for i in introductions if i.time <= times[-1]), key=lambda i: -i.time)
+    abundance = np.full((len(times), system.shape[0], system.stages), np.nan)
+    with stepper_for(system) as stepper:
+        stepper.restart(np.array(start, dtype=float).reshape(system.shape), 0, times[-1])
+        for index, time in enumerate(times):
+            while due and due[-1].time <= time and stepper.go_to(due[-1].time):
+                arrival = due.pop()
+                what = arrival.species, arrival.stage, arrival.amount
+                stepper.restart(system.introduce(stepper.state, *what), arrival.time, times[-1])
+            if not stepper.go_to(time):
+                break
+            abundance[index] = system.abundance(stepper.state)
+    return Trajectory(times, abundance, stepper.state, stepper.stop, stepper.warning)

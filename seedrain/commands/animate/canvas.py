@@ -1,0 +1,113 @@
+"""The picture of a live run: the map, the curves, and the model's theory."""
+
+import threading
+import warnings
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from meanfield import find_equilibrium
+from seedrain.commands.animate.live_run import LiveRun
+from seedrain.commands.animate.sprites import Sprites
+from seedrain.report.palette import PALETTE, shorten, species_colours
+from seedrain.report.style import styled
+
+_DRAWING = threading.Lock()
+"""Matplotlib's settings and fonts are shared by all threads, and so by all browser tabs."""
+_MOST_LINES = 40
+
+
+class Canvas:
+    """What stands still is drawn once; each frame adds only the individuals and their curves."""
+
+    def __init__(self, run: LiveRun, with_theory: bool = True, dpi: int = 110) -> None:
+        self.run, scenario = run, run.scenario
+        self._colours = species_colours(np.nansum(run.mean_field, axis=0))
+        self._shown = np.argsort(-np.nansum(run.mean_field, axis=0))[:_MOST_LINES].tolist()
+        self._with_theory, self._dpi, self._drawn = with_theory, dpi, -1
+        setup, space = scenario.setup, scenario.setup.grid
+        peak = max(setup.initial.sum(), np.nanmedian(run.mean_field.sum(axis=1)) * setup.size)
+        crowd = 0 if scenario.model.on_sites else max(peak / setup.habitats.sizes.sum(), 2)
+        has_habitats = len(setup.habitats.sizes) > 1
+        stress = scenario.stress if has_habitats else None
+        self._sprites = Sprites(space, stress, self._colours, setup.initial.shape[1], crowd)
+        self._ground = "; darker ground is harsher" * has_habitats
+        found = find_equilibrium(scenario.equations, scenario.start) if with_theory else None
+        self._insight = scenario.model.insight(
+            setup.parameters, scenario.equations, found.state if found else None, scenario.species
+        )
+
+    def frame(self) -> Image.Image:
+        run = self.run
+        # The warnings are of glyphs that the font lacks.
+        with run.lock, _DRAWING, styled(), warnings.catch_warnings(action="ignore"):
+            if self._drawn != run.forecasts or np.nanmax(run.observed) > self._top:
+                self._draw_still()
+            self._canvas.restore_region(self._still)
+            for species, line in self._lines.items():
+                line.set_ydata(run.observed[:, species])
+            self._clock.set_text(shorten(run.status, 110))
+            moving = [*self._lines.values(), self._clock]
+            if self._marker:
+                line, where = self._marker
+                state = run.engine.state().reshape(run.scenario.equations.shape)
+                line.set_data(*where(state / run.scenario.setup.size))
+                moving.append(line)
+            for artist in moving:
+                self._canvas.figure.draw_artist(artist)
+            picture = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
+            pixels = Image.fromarray(self._sprites.paint(run.engine.cell_counts()))
+        left, bottom, width, height = (round(edge) for edge in self._map.bbox.bounds)
+        pixels = pixels.convert("RGB").resize((width - 1, height - 1), Image.Resampling.BILINEAR)
+        picture.paste(pixels, (left + 1, picture.height - bottom - height + 1))
+        return picture
+
+    def _draw_still(self) -> None:
+        run, scenario = self.run, self.run.scenario
+        figure = Figure(figsize=(11, 6.9 if self._with_theory else 5.2), dpi=self._dpi)
+        self._canvas = FigureCanvasAgg(figure)
+        layout = "mc;mt" if self._with_theory else "mc"
+        axes = figure.subplot_mosaic(layout, width_ratios=[1.15 if self._with_theory else 0.9, 1])
+        self._map, curves = axes["m"], axes["c"]
+        rows, columns = scenario.setup.grid.shape
+        small = "; small are juveniles" * bool(scenario.model.stages)
+        self._map.set(xticks=[], yticks=[], title=f"Individuals{small}{self._ground}")
+        self._map.set_box_aspect(np.clip(rows / columns, 0.1, 10))
+        self._map.spines[:].set_visible(True)
+
+        self._lines, keys = {}, []
+        for i in sorted(self._shown):
+            colour, mean, reach = self._colours[i], run.mean_field[:, i], 1.96 * run.sd[:, i]
+            if colour in PALETTE:
+                curves.fill_between(
+                    run.times,
+                    mean - reach,
+                    mean + reach,
+                    color=colour,
+                    alpha=min(0.18, 0.7 / len(self._shown)),
+                    lw=0,
+                )
+                curves.plot(run.times, mean, "--", color=colour, lw=1.2)
+                keys.append((Line2D([], [], color=colour, lw=6), shorten(scenario.species[i], 18)))
+            [self._lines[i]] = curves.plot(
+                run.times, run.observed[:, i], color=colour, lw=1.6, animated=True
+            )
+        upper = run.mean_field + 2 * np.minimum(np.nan_to_num(run.sd), run.mean_field / 2)
+        seen = np.nanmax(run.observed)
+        self._top = max(min(1.1 * np.nanmax(upper, initial=0), 1e3 * seen), 1.25 * seen) or 1
+        curves.set(xlim=run.times[[0, -1]], ylim=(0, self._top), xlabel=scenario.clock_is)
+        curves.set(
+            ylabel=scenario.model.abundance_is, title="Dashed: mean field, with 95% of mixed runs"
+        )
+        self._marker = (
+            self._insight.draw(axes["t"], self._colours, live=True) if "t" in axes else None
+        )
+        if self._marker:
+            self._marker[0].set_animated(True)
+        figure.legend(*zip(*keys, strict=True), loc="outside lower center", ncols=6)
+        self._clock = figure.suptitle(" ", weight="bold", x=0.01, ha="left")
+        self._canvas.draw()
+        self._still, self._drawn = self._canvas.copy_from_bbox(figure.bbox), run.forecasts

@@ -1,0 +1,122 @@
+"""`animate`: a film of one run, for slides."""
+
+import os
+import shutil
+import subprocess
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, suppress
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from seedrain.base.errors import refusal
+from seedrain.base.paths import expand
+from seedrain.commands.animate.canvas import Canvas
+from seedrain.commands.animate.live_run import LiveRun, watchable
+from seedrain.report.progress import progress_bar
+from seedrain.report.text import html_picture
+from seedrain.scenarios.loading import ScenarioLike, load_scenario
+from seedrain.storage.atomic import REMEDY, check_writable, drafting, publish
+
+
+def animate(
+    scenario: ScenarioLike,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    size: float | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    frames: int = 100,
+    fps: float = 10,
+    force: bool = False,
+    progress: bool = False,
+) -> "Film":
+    """Film the map and the curves of one run, as a GIF or, with ffmpeg, an MP4.
+
+    A well-mixed scenario too large to see as individuals is filmed at a smaller size.
+    """
+    if not (2 <= frames <= 1000 and 0.1 <= fps <= 50):
+        raise refusal("frames", "give from 2 to 1,000 frames, at 0.1 to 50 a second")
+    given = load_scenario(scenario, size=size, seed=seed, set=set)
+    path = expand(out or f"./{given.name}.gif")
+    write = {".gif": _write_gif, ".mp4": _write_mp4}.get(path.suffix.lower())
+    if not write or (write is _write_mp4 and not shutil.which("ffmpeg")):
+        raise refusal(path, "end the name in .gif; or in .mp4, with ffmpeg installed")
+    check_writable(path.parent, [path.name])
+    if os.path.exists(path) and not force:
+        raise refusal(path, f"this file exists; {REMEDY}")
+    shown = watchable(given)
+    steps = round(shown.times[-1] / shown.times[1])
+    moments = np.unique(np.linspace(0, steps, min(frames, steps + 1)).round().astype(int)).tolist()
+    with (
+        closing(LiveRun(shown, window=steps)) as run,
+        progress_bar("steps", steps, progress) as report,
+        drafting(path.parent) as draft,
+    ):
+        write(_frames(run, moments, report), draft / path.name, fps)
+        publish(draft, [path.name])
+    return Film(path, shown.setup.size)
+
+
+class Film(os.PathLike[str]):
+    """Where a film was written, and the `size` that it shows. A notebook plays it."""
+
+    def __init__(self, path: Path, size: float) -> None:
+        self.path, self.size = path, size
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __repr__(self) -> str:
+        return f"<Film {self.path}>"
+
+    def _repr_html_(self) -> str | None:
+        if self.path.suffix.lower() != ".gif":
+            return None
+        return html_picture(self.path.read_bytes(), "A film of one run", "gif")
+
+
+def _frames(
+    run: LiveRun, moments: list[int], report: Callable[[float], None]
+) -> Iterator[Image.Image]:
+    canvas = Canvas(run, with_theory=False, dpi=100)
+    for moment in moments:
+        while run.steps < moment and not run.engine.stop:
+            run.step()
+            report(run.steps)
+        yield canvas.frame()
+        if run.engine.stop:
+            return
+
+
+def _write_gif(frames: Iterator[Image.Image], path: Path, fps: float) -> None:
+    first, *rest = (frame.quantize(method=Image.Quantize.FASTOCTREE) for frame in frames)
+    durations = [1000 / fps] * len(rest) + [2000]  # Rest on the last frame.
+    first.save(
+        path, save_all=True, append_images=rest, duration=durations if rest else 2000, loop=0
+    )
+
+
+def _write_mp4(frames: Iterator[Image.Image], path: Path, fps: float) -> None:
+    first = next(frames)
+    command = [
+        "ffmpeg",
+        "-loglevel",
+        "error",
+        "-f",
+        "rawvideo",
+        "-pix_fmt",
+        "rgb24",
+        "-r",
+        str(fps),
+    ]
+    command += ["-s", f"{first.width}x{first.height}", "-i", "-", "-pix_fmt", "yuv420p"]
+    with subprocess.Popen([*command, path.absolute()], stdin=subprocess.PIPE) as ffmpeg:
+        for frame in chain([first], frames):
+            with suppress(BrokenPipeError):
+                ffmpeg.stdin.write(frame.tobytes())  # type: ignore[union-attr]
+    if ffmpeg.returncode:
+        raise refusal(path.name, "ffmpeg failed, as it says above; write a .gif instead")

@@ -1,0 +1,168 @@
+"""`extinction`: who is lost, when, and what is left."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from meanfield.base.fields import Array
+from seedrain.commands.extinction.exact import solve_exactly
+from seedrain.commands.extinction.fates import fates_of
+from seedrain.commands.extinction.medians import median_times
+from seedrain.commands.extinction.sentences import sentence, stop_warnings
+from seedrain.execution.ensemble import Ensemble, simulate
+from seedrain.execution.feasibility import EngineLike, prepare, with_engine
+from seedrain.report.palette import PALETTE, shorten, species_colours
+from seedrain.report.progress import progress_bar
+from seedrain.report.study import Folder, Study, settings_of
+from seedrain.report.style import new_figure, styled
+from seedrain.report.text import csv_text, jsonable
+from seedrain.scenarios.loading import ScenarioLike, load_scenario
+from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.intervals import count_interval
+
+_LIMITS = ("", "_low", "_high")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Extinction(Study):
+    """`curves` holds `survival`, `richness` and `conditional_mean` over time, with 95% limits.
+
+    Where the master equation is small enough to solve, it holds `exact_survival` too.
+    After a run stops, its species count as surviving, and the lower limits allow for their loss.
+    """
+
+    kind = "extinction"
+
+    curves: xr.Dataset
+    _medians: dict[str, Array]
+
+    def table(self) -> pd.DataFrame:
+        """A row per species. A median time that lies beyond the run is NaN."""
+        last, columns = self.curves.isel(time=-1), {}
+        for name, limit in zip(_LIMITS, ("", "_high", "_low"), strict=True):
+            columns[f"extinct{name}"] = 1 - last[f"survival{limit}"].values
+        if "exact_survival" in last:
+            columns["exact"] = 1 - last["exact_survival"].values
+        names = pd.Index(last["species"].values, name="species")
+        return pd.DataFrame(columns | self._medians, index=names)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `seedrain extinction --json` prints: the table, and the curves' last values."""
+        last = self.curves.isel(time=-1)
+        ends = {str(k): v.values for k, v in last.items() if "survival" not in str(k)}
+        words = {"sentence": self.sentence, "warnings": self.warnings}
+        return jsonable(self.table().reset_index().to_dict("list") | ends | words)
+
+    def figure(self) -> Figure:
+        curves, time = self.curves, self.curves["time"].values
+        colours = species_colours(np.nansum(curves["mean_field"].values, axis=0))
+        with styled():
+            figure, (survival, richness, means) = new_figure(1, 3, (3.9, 3.7))
+
+            def ribbon(axes: Any, data: xr.Dataset, name: str, colour: str) -> Any:
+                axes.fill_between(
+                    time, data[f"{name}_low"], data[f"{name}_high"], color=colour, alpha=0.2, lw=0
+                )
+                return axes.plot(time, data[name], color=colour)[0]
+
+            named = []
+            for i in (i for i, colour in enumerate(colours) if colour in PALETTE):
+                one = curves.isel(species=i)
+                named.append(
+                    (
+                        ribbon(survival, one, "survival", colours[i]),
+                        shorten(str(one.species.item())),
+                    )
+                )
+                ribbon(means, one, "conditional_mean", colours[i])
+                means.plot(time, one["mean_field"], "k--", lw=0.9)
+                if "exact_survival" in one:
+                    survival.plot(time, one["exact_survival"], "k--", lw=0.9)
+            ribbon(richness, curves, "richness", "0.2")
+            exact = " (dashed: exact)" * ("exact_survival" in curves)
+            survival.set(title=f"Survival{exact}", ylabel="probability", ylim=(0, 1.03))
+            richness.set(title="Richness", ylabel="species present")
+            means.set(title="Survivors' mean (dashed: mean field)", ylabel="abundance")
+            means.set_ylim(
+                0, 1.2 * np.nanmax([curves["conditional_mean"], curves["mean_field"]]) or 1
+            )
+            figure.supxlabel(curves["time"].attrs["long_name"], size=10)
+            figure.legend(*zip(*named, strict=True), loc="outside right center")
+        return figure
+
+    def _files(self) -> dict[str, bytes]:
+        curves = csv_text(self.curves.to_dataframe(["time", "species"]).reset_index())
+        return super()._files() | {"extinction-curves.csv": curves.encode()}
+
+
+def extinction(
+    scenario: ScenarioLike,
+    *,
+    engine: EngineLike | None = None,
+    size: float | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: Folder = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Extinction:
+    """Probabilities and times of extinction, richness, and means among survivors, with intervals.
+
+    The engine is "fast" by default, and for a stored result the one that made it.
+    """
+    loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
+    engine = engine or loaded.engine
+    loaded, name = with_engine(loaded, engine)
+    loaded, trajectory = prepare(loaded, name)
+    settings = settings_of(loaded.document, engine=str(engine))
+    Extinction.check_folder(out, settings, force)
+
+    def replicates_of(scenario: Scenario, label: str) -> Ensemble:
+        with progress_bar(label, scenario.document["replicates"], progress) as report:
+            return simulate(scenario, name, workers, report)
+
+    ensemble = replicates_of(loaded, "replicates")
+    fates, both = fates_of(loaded, ensemble), ("time", "species")
+    survival = fates.survival()
+    medians = median_times(
+        loaded, survival, lambda finer: fates_of(finer, replicates_of(finer, "medians")).survival()
+    )
+    individuals = loaded.setup.size * ensemble.abundance.sum(axis=3)
+    estimates: dict[str, Any] = {
+        "survival": (both, survival),
+        "richness": (("time",), fates.richness()),
+        # NaN once a run has stopped with the species in it: the other runs are no fair sample.
+        "conditional_mean": (
+            both,
+            np.divide(count_interval(individuals, fates.present), loaded.setup.size),
+        ),
+    }
+    variables: dict[str, Any] = {
+        key + limit: (axes, values)
+        for key, (axes, triple) in estimates.items()
+        for limit, values in zip(_LIMITS, triple, strict=True)
+    }
+    variables["mean_field"] = both, trajectory.abundance.sum(axis=2)
+    if exact := solve_exactly(loaded):
+        variables["exact_survival"] = both, exact.survival
+    time = ("time", loaded.times, {"long_name": loaded.clock_is})
+    curves = xr.Dataset(variables, {"time": time, "species": list(loaded.species)})
+    return Extinction(
+        settings=settings,
+        sentence=sentence(loaded, fates),
+        warnings=[
+            *loaded.warnings,
+            *stop_warnings(loaded, ensemble),
+            *(exact.warnings(loaded, fates, medians) if exact else ()),
+        ],
+        curves=curves,
+        _medians={f"median_time{limit}": m for limit, m in zip(_LIMITS, medians, strict=True)}
+        | ({"exact_median_time": exact.median} if exact else {}),
+    ).saved(out, force)

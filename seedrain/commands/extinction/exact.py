@@ -1,0 +1,77 @@
+"""The master equation's answer, as a check on `extinction`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meanfield import master_equation
+from meanfield.base.fields import Array
+from seedrain.commands.extinction.fates import Fates
+from seedrain.commands.extinction.medians import read_medians
+from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.intervals import share_bounds
+
+_ACCURACY = 1e-5
+_MOST_WORK = 3e9
+
+
+@dataclass(frozen=True, eq=False)
+class Exact:
+    """`survival` (time, species), and each species' `median` time: NaN beyond the run."""
+
+    survival: Array
+    median: Array
+
+    def warnings(self, scenario: Scenario, fates: Fates, medians: Array) -> list[str]:
+        """For each interval of the table that excludes its exact value."""
+        lost, doubt = fates.lost[:, -1].sum(axis=0), fates.doubt[:, -1].sum(axis=0)
+        extinct = 1 - self.survival[-1]
+
+        def is_excluded(level: float) -> Array:
+            low, high = share_bounds(lost, doubt, len(fates.lost), level)
+            return (extinct < low - _ACCURACY) | (extinct > high + _ACCURACY)
+
+        estimate, low, high = medians
+        # Twice as far out as a 95% limit is beyond chance.
+        is_far = (self.median < low**2 / np.fmax(estimate, 1e-300)) | (
+            self.median > 2 * high - estimate
+        )
+        if scenario.has_own_rules:
+            reason = "it follows the equations, and the individuals have rules of their own"
+        elif not (is_excluded(0.9999) | is_far).any():
+            reason = "chance, which does this up to once in twenty; more replicates would tell"
+        elif scenario.setup.leap_error:
+            reason = 'leaps are approximate; try method = "exact"'
+        else:
+            reason = "the individuals and the equations follow different rules; verify tests that"
+        return [
+            f'The interval for the {what} of "{scenario.species[i]}" excludes the master '
+            f"equation's {values[i]:.4g}. The likely reason: {reason}."
+            for what, values, excluded in (
+                ("probability of loss", extinct, is_excluded(0.95)),
+                ("median time", self.median, (self.median < low) | (self.median > high)),
+            )
+            for i in np.flatnonzero(excluded)
+        ]
+
+
+def solve_exactly(scenario: Scenario) -> Exact | None:
+    """None where the master equation does not apply, or is too large."""
+    setup, recorded, end = scenario.setup, scenario.times, scenario.times[-1]
+    if setup.is_local or setup.arrivals:
+        return None
+    is_stepwise = not scenario.equations.continuous
+    # More times, for the medians: 10% apart, so that the curve between them is nearly straight.
+    more = np.geomspace(end / 10_000, end, 100)
+    if is_stepwise:
+        more = np.rint(np.append(np.arange(min(end, 1000)), np.geomspace(1, end, 1000)))
+    times = np.union1d(recorded, more)
+    try:
+        exact = master_equation(scenario.equations, scenario.start, times, setup.size, _MOST_WORK)
+    except (ValueError, NotImplementedError):  # too many states, or someone's own equations
+        return None
+    if not exact.truncation < _ACCURACY:
+        return None
+    survival = np.clip(1 - exact.extinct, 0, 1)
+    median = read_medians(times, [survival] * 3, is_stepwise)[0][0]
+    return Exact(survival[np.searchsorted(times, recorded)], median)

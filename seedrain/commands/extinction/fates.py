@@ -1,0 +1,88 @@
+"""Which species each run has lost, and which fates a stop has left open."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from meanfield.base.fields import Array
+from meanfield.methods.attractors import takes_off
+from meanfield.methods.branching import RareLine
+from seedrain.execution.ensemble import Ensemble
+from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.intervals import count_interval, share_bounds
+
+_MOST_KINDS_OF_STOP = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Fates:
+    """Arrays (run, time, species). After a stop, they keep to the run's last record."""
+
+    present: Array
+    lost: Array
+    """Absent then and ever after."""
+    doubt: Array
+    """The most that the probability can be that a stop hides a loss: 1 where the fate is open."""
+
+    def survival(self) -> tuple[Array, Array, Array]:
+        """(time, species): the share of runs not seen to lose the species, and its limits."""
+        lost, runs = self.lost.sum(axis=0), len(self.lost)
+        low, high = share_bounds(lost, self.doubt.sum(axis=0), runs)
+        return 1 - lost / runs, 1 - high, 1 - low
+
+    def richness_bounds(self) -> tuple[Array, Array]:
+        """(run, time): the fewest species to expect, and the most that can be present."""
+        fewest = (self.present * (1 - self.doubt)).sum(axis=2, dtype=float)
+        return fewest, (self.present | (self.doubt > 0)).sum(axis=2)
+
+    def richness(self) -> tuple[Array, Array, Array]:
+        """Over time, the mean number of species not seen to be absent, and its limits."""
+        fewest, most = self.richness_bounds()
+        low = np.fmax(count_interval(fewest)[1], 0)
+        high = np.fmin(count_interval(most)[2], self.present.shape[2])
+        return most.mean(axis=0), low, high
+
+
+def fates_of(scenario: Scenario, ensemble: Ensemble) -> Fates:
+    totals, times = ensemble.abundance.sum(axis=3), scenario.times
+    present, doubt = totals > 0, np.zeros(totals.shape, dtype=np.float32)
+    awaited = np.zeros(totals.shape[1:], dtype=bool)
+    for arrival in scenario.setup.arrivals:
+        awaited[:, arrival.species] |= (times < arrival.time) & (arrival.time <= times[-1])
+    # In someone's own model, a species may come back by itself.
+    to_come = np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1] | awaited
+    last = (~np.isnan(totals[:, :, 0])).sum(axis=1) - 1
+    for run in ensemble.stops:
+        end = last[run]
+        present[run, end:], to_come[run, end:] = present[run, end], to_come[run, end]
+        doubt[run, end + 1 :] = to_come[run, end] & ~awaited[end + 1 :]
+    for (species, _), runs in list(_runaways(ensemble, last).items())[:_MOST_KINDS_OF_STOP]:
+        state = ensemble.abundance[runs, last[runs]].mean(axis=0)
+        doubt[runs, :, species] *= _risk_after_runaway(scenario, state, species)
+    return Fates(present, ~to_come, doubt)
+
+
+def _runaways(ensemble: Ensemble, last: Array) -> dict[tuple[int, bytes], list[int]]:
+    """Runs by the species that grew without bound, and by who else was there."""
+    runs = defaultdict(list)
+    for run, stop in ensemble.stops.items():
+        if stop.code == "unbounded":
+            company = ensemble.abundance[run, last[run]].any(axis=1)
+            runs[stop.species, company.tobytes()].append(run)
+    return runs
+
+
+def _risk_after_runaway(scenario: Scenario, state: Array, species: int) -> float:
+    """That a species which passed the ceiling is lost after all; 1 if the equations cannot say."""
+    system, setup = scenario.equations, scenario.setup
+    if setup.is_local or scenario.has_own_rules or setup.arrivals or scenario.model.on_sites:
+        return 1
+    # It is the commonest of those who filled the ceiling, and at worst all are newborn.
+    state, individuals = state.copy(), setup.ceiling / max(state.any(axis=1).sum(), 1)
+    state[species, 0] += max(individuals / setup.size - state[species].sum(), 0)
+    start = state.reshape(system.shape)
+    if not takes_off(system, start, species, scenario.times[-1]):
+        return 1
+    line = RareLine(system, start[None], species, setup.size)
+    return float(np.prod((1 - line.survival()[0, :, 0]) ** (setup.size * state[species])))

@@ -1,0 +1,131 @@
+"""`invasion`: how often a few founders establish, against the branching process."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from seedrain.base.errors import refusal, suggest
+from seedrain.commands.invasion.estimates import estimate
+from seedrain.commands.invasion.lines import Trials
+from seedrain.commands.invasion.residents import settle_residents
+from seedrain.execution.feasibility import EngineLike, prepare, with_engine
+from seedrain.report.palette import shorten
+from seedrain.report.progress import progress_bar
+from seedrain.report.study import Folder, Study, settings_of
+from seedrain.report.style import new_figure, styled
+from seedrain.report.text import jsonable
+from seedrain.scenarios.loading import ScenarioLike, load_scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Invasion(Study):
+    """For each invader, the share of introductions that established, and the prediction."""
+
+    kind = "invasion"
+
+    _table: pd.DataFrame
+
+    def table(self) -> pd.DataFrame:
+        """A row per invader.
+
+        Lines were judged by the `criterion`, which about `threshold` individuals meet.
+        `undecided` lines were neither lost nor established: `high` counts them, and `low` does not.
+        """
+        return self._table
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `seedrain invasion --json` prints."""
+        words = {"sentence": self.sentence, "warnings": self.warnings}
+        return jsonable(self._table.reset_index().to_dict("list") | words)
+
+    def figure(self) -> Figure:
+        table, places = self._table, np.arange(len(self._table))
+        with styled():
+            figure, [axes] = new_figure(size=(6.5, 1.8 + 0.3 * len(table)))
+            reach = np.abs(table[["low", "high"]].T - table["established"])
+            axes.errorbar(
+                table["established"],
+                places,
+                xerr=reach,
+                fmt="ko",
+                label="simulated, with 95% interval",
+            )
+            axes.plot(
+                table["predicted"],
+                places,
+                "|",
+                ms=18,
+                mew=2,
+                color="#d55e00",
+                label="branching process",
+            )
+            axes.set(
+                yticks=places,
+                yticklabels=list(map(shorten, table.index)),
+                ylim=(len(table) - 0.5, -0.5),
+            )
+            axes.set(xlabel="chance of establishing", xlim=(-0.02, 1.02))
+            figure.legend(loc="outside upper center", ncols=2)
+        return figure
+
+
+def invasion(
+    scenario: ScenarioLike,
+    *,
+    species: str | None = None,
+    founders: int = 1,
+    engine: EngineLike | None = None,
+    size: float | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: Folder = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Invasion:
+    """Introduce adult `founders` among the other species, at their equilibrium or on their cycle.
+
+    By default the invaders are the species that start absent or, if there are none, each in turn.
+    The engine is "fast" by default, and for a stored result the one that made it.
+    """
+    loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
+    if not loaded.model.is_compiled:
+        raise refusal(loaded.name, "invasion needs one of seedrain's own models; try extinction")
+    if species is not None and species not in loaded.species:
+        raise refusal("species", f'unknown species "{species}". {suggest(species, loaded.species)}')
+    if not 1 <= founders <= 10**6:
+        raise refusal("founders", f"{founders} will not do; give a number from 1 to 1,000,000")
+    engine = engine or loaded.engine
+    loaded, name = with_engine(loaded, engine)
+    loaded = prepare(loaded, name)[0]
+    settings = settings_of(loaded.document, engine=str(engine), species=species, founders=founders)
+    Invasion.check_folder(out, settings, force)
+    absent = np.flatnonzero(loaded.setup.initial.sum(axis=(1, 2)) == 0).tolist()
+    invaders = [loaded.species.index(species)] if species else absent or range(len(loaded.species))
+    habitats = loaded.setup.habitats
+    for i in invaders if loaded.model.on_sites else ():
+        if founders > habitats.tolerates[i] @ habitats.sizes:
+            problem = f'"{loaded.species[i]}" tolerates fewer sites than that; send fewer'
+            raise refusal("founders", problem)
+    residents = {i: settle_residents(loaded, i) for i in invaders}
+    count = loaded.document["replicates"] * len(residents)
+    with progress_bar("introductions", count, progress) as report:
+        tried = itertools.count(1)
+        found = [
+            estimate(Trials(loaded, name, others, i, founders, lambda: report(next(tried))))
+            for i, others in residents.items()
+        ]
+    names = pd.Index([one.name for one in found], name="species")
+    # The sentence is about the first invader. What it would say of the others must not be lost.
+    others = [one.sentence() for one in found[1:] if one.qualification()]
+    return Invasion(
+        settings=settings,
+        sentence=found[0].sentence(),
+        warnings=[*loaded.warnings, *(w for one in found for w in one.warnings()), *others],
+        _table=pd.DataFrame([one.row() for one in found], index=names),
+    ).saved(out, force)

@@ -1,0 +1,113 @@
+"""`reproduce`: run a paper's chapters, and lay them out on one page."""
+
+from dataclasses import asdict, dataclass
+from html import escape
+from importlib import import_module
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from seedrain.base.errors import refusal, suggest
+from seedrain.commands.reproduce import tally
+from seedrain.commands.reproduce.claims import Claim
+from seedrain.commands.reproduce.parts import Effort, Exhibit
+from seedrain.report.page import page
+from seedrain.report.progress import progress_bar
+from seedrain.report.study import Folder, Study
+from seedrain.report.style import pdf, png, styled
+from seedrain.report.text import csv_text, html_picture, html_table, jsonable
+
+PAPERS = ("haegeman", "bardon", "aubier", "hatton")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Reproduction(Study):
+    """A paper's claims beside our values, and its figures with their numbers."""
+
+    kind = "claims"
+
+    citation: str
+    claims: list[Claim]
+    exhibits: dict[str, Exhibit]
+
+    @property
+    def page(self) -> str:
+        return "index.html"
+
+    def table(self) -> pd.DataFrame:
+        """A row per claim."""
+        return tally.table(self.claims)
+
+    def remarks(self) -> list[str]:
+        """Where the paper does not hold."""
+        return tally.disagreements(self.claims)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `seedrain reproduce --json` prints."""
+        claims = [asdict(claim) for claim in self.claims]
+        found = {"sentence": self.sentence, "counts": tally.counts(self.claims), "claims": claims}
+        return jsonable(self.settings | found)
+
+    def figure(self, name: str | None = None) -> Figure:
+        """The figure of this name; by default the last, which adds individuals."""
+        figures = {key: part.figure for key, part in self.exhibits.items() if part.figure}
+        return figures[name or list(figures)[-1]]
+
+    def _tables(self) -> dict[str, bytes]:
+        exhibits = {f"{name}.csv": csv_text(part.data) for name, part in self.exhibits.items()}
+        return super()._tables() | {name: text.encode() for name, text in exhibits.items()}
+
+    def _files(self) -> dict[str, bytes]:
+        files: dict[str, bytes] = {}
+        sections = []
+        for name, exhibit in self.exhibits.items():
+            if exhibit.figure:
+                files |= {f"{name}.png": png(exhibit.figure), f"{name}.pdf": pdf(exhibit.figure)}
+                shown = html_picture(files[f"{name}.png"], exhibit.caption)
+            else:
+                shown = html_table(exhibit.data)
+            kinds = ["png", "pdf", "csv"] if exhibit.figure else ["csv"]
+            links = " ".join(f'<a href="{name}.{kind}">{kind.upper()}</a>' for kind in kinds)
+            caption = f"<figcaption>{escape(exhibit.caption)} {links}</figcaption>"
+            sections.append(f"<figure>{shown}{caption}</figure>")
+        body = f"{self._repr_html_()}\n<h2>Figures and tables</h2>\n" + "\n".join(sections)
+        return files | {self.page: page(self.citation, body).encode()}
+
+    def _repr_html_(self) -> str:
+        return f'<p class="sentence">{escape(self.sentence)}</p>\n{tally.html(self.claims)}'
+
+
+def reproduce(
+    paper: str,
+    *,
+    full: bool = False,
+    seed: int = 1,
+    out: Folder = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Reproduction:
+    """Make a paper's figures again and test its claims; with `full`, at its own sample sizes."""
+    if paper not in PAPERS:
+        raise refusal(paper, f"there is no such paper. {suggest(paper, PAPERS)}")
+    if not 0 <= seed < 2**62:
+        raise refusal("seed", f"{seed} will not do; give a whole number from 0")
+    settings = {"paper": paper, "full": full, "seed": seed}
+    Reproduction.check_folder(out, settings, force)
+    source, parts = import_module(f"seedrain.commands.reproduce.{paper}").PAPER, []
+    with styled(), progress_bar("chapters", len(source.chapters), progress) as report:
+        for done, chapter in enumerate(source.chapters, 1):
+            parts += chapter(Effort(full, seed))
+            report(done)
+    claims = [part for part in parts if isinstance(part, Claim)]
+    sizes = (
+        "the paper's own" if full else "reduced, as each caption states; --full uses the paper's"
+    )
+    return Reproduction(
+        settings=settings,
+        sentence=f"{tally.summary(claims)} Sample sizes are {sizes}.",
+        warnings=[],
+        citation=source.citation,
+        claims=claims,
+        exhibits={part.name: part for part in parts if isinstance(part, Exhibit)},
+    ).saved(out, force)

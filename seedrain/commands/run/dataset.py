@@ -1,0 +1,120 @@
+"""The layout of a result, as docs/results.md gives it."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from meanfield import Trajectory
+from meanfield.base.fields import Array
+from seedrain.base.provenance import versions
+from seedrain.execution.ensemble import Ensemble
+from seedrain.report.text import utf8
+from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.band import Band
+from seedrain.statistics.judgement import Judgement
+from seedrain.statistics.noise import Prediction
+from seedrain.storage.netcdf import FORMAT_VERSION, scenario_json
+
+NO_SITE = -2
+"""In `occupant`, a cell outside the world. An empty site is -1."""
+
+
+def build_dataset(
+    scenario: Scenario,
+    engine: str,
+    ensemble: Ensemble,
+    trajectory: Trajectory,
+    band: Band,
+    judgement: Judgement,
+    warnings: list[str],
+) -> xr.Dataset:
+    model, count = scenario.model, len(ensemble.abundance)
+
+    def over_time(values: Array) -> tuple[tuple[str, str], Array]:
+        missing = len(scenario.times) - len(values)
+        return ("time", "species"), np.pad(values, ((0, missing), (0, 0)), constant_values=np.nan)
+
+    meaning = {"long_name": model.abundance_is}
+    stops = [scenario.describe(s) if (s := ensemble.stops.get(r)) else "" for r in range(count)]
+    variables: dict[str, Any] = {
+        "abundance": (("replicate", "time", "species", "stage"), ensemble.abundance, meaning),
+        "mean_field": (("time", "species", "stage"), trajectory.abundance, meaning),
+        "scale": over_time(band.scale),
+        "gap": over_time(band.gap),
+        "gap_low": over_time(band.low),
+        "gap_high": over_time(band.high),
+        "stop_reason": ("replicate", np.array(stops, dtype=object)),
+    }
+    if scenario.stress is not None:
+        variables["stress"] = (("y", "x"), scenario.stress)
+    if "occupant" in ensemble.maps:
+        occupant = np.require(ensemble.maps["occupant"], np.int16, "W")
+        occupant[scenario.setup.grid.habitat < 0] = NO_SITE
+        variables["occupant"] = (("y", "x"), occupant)
+    if "individuals" in ensemble.maps:
+        variables["individuals"] = (("species", "y", "x"), ensemble.maps["individuals"])
+    coordinates = {
+        "replicate": np.arange(count),
+        "time": ("time", scenario.times, {"long_name": scenario.clock_is}),
+        "species": np.array(scenario.species, dtype=object),
+    }
+    dataset = xr.Dataset(variables, coordinates, _attributes(scenario, engine, judgement, warnings))
+    if model.stages:
+        return dataset.assign_coords(stage=np.array(model.stages, dtype=object))
+    return dataset.squeeze("stage")
+
+
+def with_noise(dataset: xr.Dataset, prediction: Prediction) -> xr.Dataset:
+    dataset = dataset.assign_attrs(noise_limits=json.dumps(prediction.limits))
+    if not prediction.noise:
+        return dataset
+    sd = np.sqrt(prediction.noise.variance / dataset.attrs["size"])
+    axes = ("time", "species")
+    return dataset.assign(predicted_sd=(axes, sd), noise_applies=(axes, prediction.applies))
+
+
+def _attributes(
+    scenario: Scenario, engine: str, judgement: Judgement, warnings: list[str]
+) -> dict[str, Any]:
+    evidence = ("causes", "untested", "departures", "replicates_needed")
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": utf8(scenario.name).decode(),
+        "model": scenario.model.name,
+        "engine": engine,
+        "method": scenario.document["method"],
+        "size": scenario.setup.size,
+        "seed": scenario.document["seed"],
+        "margin": scenario.document["margin"],
+        "scenario": scenario_json(scenario.document),
+        "versions": versions(),
+        "own_rules": int(scenario.has_own_rules or not scenario.model.is_compiled),
+        "verdict": judgement.verdict,
+        "sentence": judgement.sentence,
+        "evidence": json.dumps({key: getattr(judgement, key) for key in evidence}),
+        "warnings": json.dumps(warnings),
+    }
+
+
+def totals(data: xr.DataArray) -> Array:
+    """The values with stages summed."""
+    return data.values.sum(axis=-1) if "stage" in data.dims else data.values
+
+
+def summarise(dataset: xr.Dataset) -> xr.Dataset:
+    """Statistics by time and species. They are NaN from the first stop: survivors are biased."""
+    runs = totals(dataset["abundance"])
+    mean = runs.mean(axis=0)
+    columns = {
+        "mean": mean,
+        "sd": runs.std(axis=0, ddof=1) if len(runs) > 1 else np.full_like(mean, np.nan),
+        "mean_field": totals(dataset["mean_field"]),
+        "extinct": np.where(np.isnan(mean), np.nan, (runs == 0).mean(axis=0)),
+    } | {name: dataset[name].values for name in ("gap", "gap_low", "gap_high")}
+    axes = ("time", "species")
+    return xr.Dataset(
+        {name: (axes, values) for name, values in columns.items()},
+        {axis: dataset[axis].values for axis in axes},
+    )

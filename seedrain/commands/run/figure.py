@@ -1,0 +1,166 @@
+"""The figure of a run: individuals against the mean field, the gap, and the map."""
+
+import json
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
+
+from meanfield.base.fields import Array
+from seedrain.commands.run.dataset import NO_SITE, totals
+from seedrain.report.palette import PALETTE, shorten, species_colours
+from seedrain.report.style import StyledFigure, styled
+
+_SINGLE_RUNS = 3
+_MOST_POINTS = 600
+_MOST_SPECIES = 60
+_OUTSIDE = "#4d4d4d"
+
+
+def draw(dataset: xr.Dataset) -> Figure:
+    # Long runs are thinned for drawing, but keep every early time, where the action is.
+    count = dataset.sizes["time"]
+    even = np.linspace(0, count - 1, min(count, _MOST_POINTS))
+    shown = dataset.isel(
+        time=np.union1d(even.astype(int), np.geomspace(1, count, 200).astype(int) - 1)
+    )
+    runs, mean_field = totals(shown["abundance"]), totals(shown["mean_field"])
+    prominence = np.nansum(mean_field, axis=0) + np.nansum(runs, axis=(0, 1)) / len(runs)
+    colours = species_colours(prominence)
+    order = np.argsort(prominence)[-_MOST_SPECIES:]
+    has_map = "occupant" in dataset or "individuals" in dataset
+
+    with styled():
+        figure = StyledFigure(figsize=(11.5 if has_map else 9, 7))
+        lower = "stress" if _stress_matters(dataset) else "occupant"
+        layout = [["runs", "occupant"], ["gap", lower]] if has_map else [["runs"], ["gap"]]
+        axes = figure.subplot_mosaic(
+            layout,  # type: ignore[arg-type]
+            height_ratios=[3, 2],
+            width_ratios=[7, 4] if has_map else None,
+        )
+        axes["gap"].sharex(axes["runs"])
+        axes["runs"].set_xlim(0, dataset["time"].values[-1])
+        _draw_runs(axes["runs"], shown, runs, mean_field, order, colours)
+        _draw_gap(axes["gap"], shown, order, colours)
+        if has_map:
+            _draw_occupants(axes["occupant"], dataset, colours)
+        if "stress" in axes:
+            _draw_stress(axes["stress"], dataset)
+        attributes = dataset.attrs
+        figure.suptitle(
+            f"{shorten(attributes['name'], 50)}: {attributes['verdict']}", weight="bold", size=13
+        )
+        _add_legend(figure, dataset, colours)
+    return figure
+
+
+def _stress_matters(dataset: xr.Dataset) -> bool:
+    scenario = json.loads(dataset.attrs["scenario"]) if "stress" in dataset else {}
+    keys = {*scenario.get("species", ()), *scenario.get("parameters", ())}
+    return bool(keys & {"tolerance", "stress_limit", "habitats"})
+
+
+def _draw_runs(
+    axes: Axes, data: xr.Dataset, runs: Array, mean_field: Array, order: Array, colours: list[str]
+) -> None:
+    time = data["time"].values
+    low, high = np.quantile(runs, [0.025, 0.975], axis=0)
+    mean = runs.mean(axis=0)
+    for i in order:
+        colour = colours[i]
+        if colour in PALETTE:
+            axes.fill_between(time, low[:, i], high[:, i], color=colour, alpha=0.18, lw=0)
+            axes.plot(time, runs[:_SINGLE_RUNS, :, i].T, color=colour, lw=0.5, alpha=0.45)
+        axes.plot(time, mean[:, i], color=colour, lw=2 if colour in PALETTE else 0.8)
+        if colour in PALETTE:
+            darker = to_rgba_array(colour)[0, :3] * 0.55
+            axes.plot(time, mean_field[:, i], color=darker, lw=1.4, ls=(0, (4, 3)), zorder=3)
+            if "predicted_sd" in data:
+                reach = 1.96 * data["predicted_sd"].where(data["noise_applies"]).values[:, i]
+                for edge in (mean_field[:, i] - reach, mean_field[:, i] + reach):
+                    axes.plot(time, edge, color=darker, lw=0.9, ls=":")
+    axes.set_ylim(bottom=0)
+    axes.set(ylabel=data["abundance"].attrs["long_name"])
+    axes.set_title(f"Size {data.attrs['size']:,.12g}, replicates {len(runs):,}")
+
+
+def _draw_gap(axes: Axes, data: xr.Dataset, order: Array, colours: list[str]) -> None:
+    time, margin = data["time"].values, data.attrs["margin"]
+    gap, low, high = (data[name].values for name in ("gap", "gap_low", "gap_high"))
+    axes.axhspan(-margin, margin, color="0.93", zorder=0)
+    for edge in (-margin, margin):
+        axes.axhline(edge, color="0.3", lw=0.8, ls=":")
+    for i in order:
+        axes.fill_between(time, low[:, i], high[:, i], color=colours[i], alpha=0.25, lw=0)
+        axes.plot(time, gap[:, i], color=colours[i], lw=1.1)
+    # A band from very few runs is enormous; the gap and the margin must stay readable.
+    reach = 4 * max(margin, np.nanmax(np.abs(gap)))
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(max(min(bottom, -1.3 * margin), -reach), min(max(top, 1.3 * margin), reach))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(xlabel=data["time"].attrs["long_name"], ylabel="mean − mean field, relative")
+    axes.set_title(f"Gap with its simultaneous 95% band, against the ±{100 * margin:g}% margin")
+
+
+def _draw_occupants(axes: Axes, dataset: xr.Dataset, colours: list[str]) -> None:
+    # Negative occupants index from the end: -1 is an empty site, -2 is outside the world.
+    table = (to_rgba_array([*colours, _OUTSIDE, "white"]) * 255).astype(np.uint8)
+    if "occupant" in dataset:
+        occupant, title = dataset["occupant"].values, "First replicate at the end (white: empty)"
+    else:
+        counts, title = dataset["individuals"].values, "Commonest species, first replicate's end"
+        occupant = np.where(counts.any(axis=0), counts.argmax(axis=0), -1)
+        occupant[np.isnan(dataset["stress"].values)] = NO_SITE
+    _show_map(axes, occupant, lambda cells: table[cells])
+    axes.set_title(title)
+
+
+def _draw_stress(axes: Axes, dataset: xr.Dataset) -> None:
+    image = _show_map(axes, dataset["stress"].values, lambda cells: cells, cmap="cividis")
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.05, 0, 0.05, 1)))
+    axes.set_title("Stress")
+
+
+def _show_map(
+    axes: Axes, cells: Array, paint: Callable[[Array], Array], cmap: str | None = None
+) -> AxesImage:
+    rows, columns = cells.shape
+    stride = -(-max(rows, columns) // 1000)
+    axes.set(xlabel="column", ylabel="row", facecolor=_OUTSIDE, anchor="W")
+    axes.spines[:].set_visible(True)
+    return axes.imshow(
+        paint(cells[::stride, ::stride]),
+        cmap=cmap,
+        interpolation="nearest",
+        extent=(-0.5, columns - 0.5, rows - 0.5, -0.5),
+        aspect="equal" if 0.1 < rows / columns < 10 else "auto",
+    )
+
+
+def _add_legend(figure: Figure, dataset: xr.Dataset, colours: list[str]) -> None:
+    entries: list[tuple[Artist, str]] = [
+        (Patch(color=colour), shorten(str(name)))
+        for name, colour in zip(dataset["species"].values, colours, strict=True)
+        if colour in PALETTE
+    ]
+    if rest := [colour for colour in colours if colour not in PALETTE]:
+        entries.append((Patch(color=rest[0]), f"{len(rest)} rarer species"))
+    key: list[tuple[Artist, str]] = [
+        (Line2D([], [], color="0.1", lw=1.4, ls=(0, (4, 3))), "mean field"),
+        (Line2D([], [], color="0.45", lw=2), "ensemble mean"),
+        (Patch(color="0.45", alpha=0.25, lw=0), "95% of runs"),
+        (Line2D([], [], color="0.45", lw=0.6), "single runs"),
+    ]
+    if "predicted_sd" in dataset:
+        key.insert(3, (Line2D([], [], color="0.1", lw=0.9, ls=":"), "95% predicted"))
+    figure.legend(*zip(*entries, strict=True), loc="outside right center")
+    figure.legend(*zip(*key, strict=True), loc="outside lower center", ncols=5)

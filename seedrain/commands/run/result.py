@@ -1,0 +1,101 @@
+"""The result of a run."""
+
+import json
+import os
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from seedrain.base.notices import reuse_notice
+from seedrain.base.paths import expand
+from seedrain.commands.run.dataset import summarise
+from seedrain.commands.sweep.result import Sweep
+from seedrain.report.page import report
+from seedrain.report.text import html_summary, jsonable, text_summary
+from seedrain.storage.folder import RESULT, write_numbers, write_the_rest
+from seedrain.storage.netcdf import read_on_demand, write_dataset
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FINAL = ["mean", "sd", "mean_field", "extinct"]
+
+
+class Result:
+    """An ensemble, its mean field and the verdict. `dataset` holds all of it, as result.nc does."""
+
+    def __init__(self, dataset: xr.Dataset, reused: int = 0) -> None:
+        self.dataset = dataset
+        self.reused = reused
+        """The replicates that this call found in its folder, and did not compute."""
+        evidence = json.loads(dataset.attrs["evidence"])
+        self.species: list[str] = [str(name) for name in dataset["species"].values]
+        self.verdict: str = dataset.attrs["verdict"]
+        """One of "agrees", "departs" and "inconclusive"."""
+        self.sentence: str = dataset.attrs["sentence"]
+        self.causes: dict[str, str] = evidence["causes"]
+        self.untested: dict[str, str] = evidence.get("untested", {})
+        """The causes that could not be tested, each with the reason."""
+        self.departures: list[dict[str, Any]] = evidence["departures"]
+        self.replicates_needed: int | None = evidence["replicates_needed"]
+        self.warnings: list[str] = json.loads(dataset.attrs["warnings"])
+        self.noise_limits: list[str] = json.loads(dataset.attrs["noise_limits"])
+        """Where the predicted noise does not apply."""
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row per time and species, stages summed, as in summary.csv."""
+        return summarise(self.dataset).to_dataframe(["time", "species"]).reset_index()
+
+    def table(self) -> pd.DataFrame:
+        """A row per species at the last time, stages summed."""
+        last = summarise(self.dataset.isel(time=[-1])).isel(time=0, drop=True)
+        return last[_FINAL].to_dataframe()
+
+    def figure(self) -> "Figure":
+        from seedrain.commands.run.figure import draw  # Matplotlib is slow to import.
+
+        return draw(self.dataset)
+
+    def save(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
+        """Write the four result files. A different earlier result gives way only to `force`."""
+        folder = expand(out)
+        write_numbers(folder, partial(write_dataset, self.dataset), force)
+        write_the_rest(folder, self, partial(report, self))
+        return folder
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `seedrain run --json` prints."""
+        own = "verdict sentence causes untested departures replicates_needed warnings noise_limits"
+        own += " species"
+        settings = "name model engine method size seed margin"
+        return jsonable(
+            {key: getattr(self, key) for key in own.split()}
+            | self.table().to_dict("list")
+            | {key: self.dataset.attrs[key] for key in settings.split()}
+            | {"replicates": self.dataset.sizes["replicate"], "time": self.dataset.time.values[-1]}
+            | {"reused": self.reused}
+        )
+
+    def __repr__(self) -> str:
+        summary = text_summary(self.table(), self.sentence, self.warnings)
+        notice = reuse_notice(self.reused, self.dataset.sizes["replicate"], "replicates")
+        return f"{summary}\n{notice}" if self.reused else summary
+
+    def _repr_html_(self) -> str:
+        from seedrain.report.style import png
+
+        return html_summary(self.table(), self.sentence, self.warnings, png(self.figure()))
+
+
+def load(path: str | os.PathLike[str]) -> Result | Sweep:
+    """Open a stored run or sweep, given its result.nc or the folder that holds it."""
+    path = expand(path)
+    dataset = read_on_demand(path / RESULT if os.path.isdir(path) else path)
+    if "sweep" in dataset.attrs:
+        return Sweep(dataset)
+    with dataset:
+        return Result(dataset.load())

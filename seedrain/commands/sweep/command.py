@@ -1,0 +1,182 @@
+"""`sweep`: run a grid, keeping each point as it finishes."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seedrain.base import seeds
+from seedrain.base.errors import InputError, refusal
+from seedrain.base.notices import announce, reuse_notice
+from seedrain.base.paths import expand
+from seedrain.base.provenance import versions
+from seedrain.commands.sweep.grid import read_grid
+from seedrain.commands.sweep.points import Points
+from seedrain.commands.sweep.result import Sweep
+from seedrain.commands.sweep.storage import write_sweep
+from seedrain.execution.executor import Crew, share
+from seedrain.execution.journal import Journal, journal, unfinished_seed
+from seedrain.execution.resources import check_disk
+from seedrain.report.page import sweep_report
+from seedrain.report.progress import progress_bar
+from seedrain.report.text import utf8
+from seedrain.scenarios.loading import ScenarioLike, open_scenario, overrides
+from seedrain.storage.folder import (
+    RESULT,
+    check_folder,
+    earlier_seed,
+    is_reusable,
+    write_numbers,
+    write_the_rest,
+)
+from seedrain.storage.netcdf import (
+    FORMAT_VERSION,
+    identity,
+    read_dataset,
+    read_on_demand,
+    rehearse,
+    scenario_json,
+)
+
+_TRIALS = 12
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    engine: str | None = None,
+    size: float | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    set: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Sweep:
+    """Run a scenario at every combination of the values in `vary` and in its [sweep] table.
+
+    `vary` maps dotted keys to lists, or to ranges such as "0:1:11" and "log:0.1:10:5". With `out`,
+    work is saved as it finishes, and the same call later does only what is missing.
+    `scheduler` is a Dask client, or a scheduler's address.
+    """
+    crew = Crew(workers, scheduler)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = expand(scratch if out is None else out).absolute()
+        points, disk = _plan(
+            scenario, vary or {}, engine, overrides(set, size, replicates, seed), folder
+        )
+        attributes, inputs = _provenance(points)
+        expected, total, computed = identity(attributes), len(points.grid), 0
+        if is_reusable(check_folder(folder, expected, force)):
+            announce(reuse_notice(total, total, "points"))
+        else:
+            check_disk(folder, disk)
+            rehearse(folder)
+            with (
+                crew.connected() as crew,
+                journal(folder, expected | {"versions": attributes["versions"]}, force) as kept,
+            ):
+                check_folder(folder, expected, force)  # Another command may have just finished.
+                computed = _compute(points, kept, crew, progress)
+                write = partial(write_sweep, points.grid, kept, attributes, inputs)
+                write_numbers(folder, write, force)
+        if out is None:
+            return Sweep(read_dataset(folder / RESULT), computed)
+    found = Sweep(read_on_demand(folder / RESULT), computed, total - computed)
+    write_the_rest(folder, found, partial(sweep_report, found))
+    return found
+
+
+def _plan(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Any],
+    engine: str | None,
+    changes: dict[str, Any],
+    folder: Path,
+) -> tuple[Points, float]:
+    """The points, with all their files read; and about how many bytes they will take."""
+    document, source = open_scenario(scenario, changes)
+    source.engine = engine or source.engine
+    grid = read_grid(document.pop("sweep", {}), vary, changes, source)
+    source.prefer_working_folder([grid.values[key] for key in vary])
+    if document.get("seed") is None:
+        earlier = (unfinished_seed(folder), earlier_seed(folder), seeds.fresh())
+        document["seed"] = next(seed for seed in earlier if seed is not None)
+    points = Points(document, source, grid)
+    for name in _texts([document, grid.values]):
+        with suppress(InputError):
+            source.file("", name)
+
+    errors = []
+    for number in np.unique(np.linspace(0, len(grid) - 1, _TRIALS).astype(int)).tolist():
+        try:
+            trial = points.load(number)[0]
+        except InputError as error:
+            errors.append(error)
+        else:
+            values = (
+                trial.setup.initial[:, :, 0].size * len(trial.times) * trial.document["replicates"]
+            )
+            return points, 16.0 * values * len(grid)  # in the journal, and in the result
+    raise errors[0]  # If points from all over the grid fail, the fault is the request's.
+
+
+def _texts(value: Any) -> list[str]:
+    """All text within `value` that could name a file."""
+    if isinstance(value, dict):
+        return _texts([item for key, item in value.items() if key not in ("name", "description")])
+    if isinstance(value, list):
+        return [text for item in value for text in _texts(item)]
+    return [value] if isinstance(value, str) else []
+
+
+def _provenance(points: Points) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Attributes and variables that together are enough to run the sweep again."""
+    source, document = points.source, points.document
+    files = dict(sorted(source.files.items()))
+    inputs = {f"input_{n}": np.frombuffer(data, np.uint8) for n, data in enumerate(files.values())}
+    if isinstance(space := document.get("space"), dict) and isinstance(
+        space.get("stress"), np.ndarray
+    ):
+        inputs["stress"] = space["stress"]
+    try:
+        texts = {"scenario": scenario_json(document), "sweep": json.dumps(points.grid.values)}
+    except (TypeError, ValueError):
+        raise refusal(
+            source.label, "a value is not a number, text, list or table; correct it"
+        ) from None
+    return texts | {
+        "format_version": FORMAT_VERSION,
+        "name": utf8(source.name).decode(),
+        "engine": source.engine,
+        "seed": document["seed"],
+        "inputs": json.dumps(
+            {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+        ),
+        "versions": versions(),
+    }, inputs
+
+
+def _compute(points: Points, kept: Journal, crew: Crew, progress: bool) -> int:
+    total, done = len(points.grid), kept.numbers()
+    todo = [number for number in range(total) if number not in done]
+    if done:
+        announce(reuse_notice(len(done), total, "points"))
+    with (
+        progress_bar("points", total, progress) as report,
+        closing(share(points, todo, crew)) as pieces,
+    ):
+        for count, (number, piece) in enumerate(pieces, len(done) + 1):
+            kept.add(number, piece)
+            report(count)
+    return len(todo)

@@ -1,0 +1,109 @@
+"""The keys that a sweep varies, and their values."""
+
+import math
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seedrain.base.limits import MOST_POINTS
+from seedrain.scenarios.source import Source, plain
+
+_RANGE = re.compile(r"(log:)?([^:,]+):([^:,]+):(\d+)")
+_WHOLE = ("size", "replicates", "seed", "count", "radius")
+_MOST_KEYS = 8
+_FORMS = "give a list such as 1,2,4, or a range such as 0:1:11 or log:0.1:10:5"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Points are numbered with the last key changing fastest."""
+
+    values: dict[str, list[Any]]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.values.values())
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def index(self, number: int) -> tuple[int, ...]:
+        return tuple(int(i) for i in np.unravel_index(number, self.shape))
+
+    def changes(self, number: int) -> dict[str, Any]:
+        pairs = zip(self.values.items(), self.index(number), strict=True)
+        return {key: values[i] for (key, values), i in pairs}
+
+
+def read_grid(table: Any, vary: Mapping[str, Any], held: Collection[str], source: Source) -> Grid:
+    """From a scenario's [sweep] table; `vary` adds or replaces keys, and `held` removes them."""
+    if not isinstance(table, dict):
+        raise source.refusal("sweep", "this is not a table; write [sweep], and a key a line")
+    if both := [key for key in vary if key in held]:
+        raise source.refusal(f"sweep of {both[0]}", "this key is both set and varied; choose one")
+    given = {key: values for key, values in _flattened(table) if key not in held} | dict(vary)
+    if not 1 <= len(given) <= _MOST_KEYS:
+        problem = f"give from 1 to {_MOST_KEYS} keys to vary, as --vary KEY=VALUES or in [sweep]"
+        raise source.refusal("sweep", problem)
+    grid = Grid({key: _values(key, plain(values), source) for key, values in given.items()})
+    if math.prod(grid.shape) > MOST_POINTS:
+        problem = f"{math.prod(grid.shape):,} points are too many; use at most {MOST_POINTS:,}"
+        raise source.refusal("sweep", problem)
+    return grid
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _values(key: str, given: Any, source: Source) -> list[Any]:
+    if isinstance(given, str):
+        match = _RANGE.fullmatch(given.replace(" ", ""))
+        given = _range(key, match, source) if match else _listed(given)
+    if not isinstance(given, list) or not given or "/" in key:
+        raise source.refusal(f"sweep of {key}", _FORMS)
+    if len({repr(float(v) if type(v) is int else v) for v in given}) < len(given):
+        raise source.refusal(f"sweep of {key}", "a value is repeated; give each once")
+    return given
+
+
+def _listed(text: str) -> list[Any]:
+    """Each item is TOML, which may hold commas, or else a bare word."""
+    values, item = [], ""
+    for piece in text.split(","):
+        item = (item + piece).lstrip()
+        try:
+            values.append(tomllib.loads(f"value = {item}")["value"])
+        except tomllib.TOMLDecodeError:
+            if item.startswith(tuple("{[\"'")):
+                item += ","
+                continue
+            if ":" in item:  # a range that is not well formed
+                return []
+            values += [item.strip()] * bool(item)
+        item = ""
+    return [] if item else values
+
+
+def _range(key: str, match: re.Match[str], source: Source) -> list[Any]:
+    is_log, count = match[1], int(match[4])
+    try:
+        ends = float(match[2]), float(match[3])
+    except ValueError:
+        return []
+    if not np.isfinite(ends).all() or (is_log and min(ends) <= 0) or not 2 <= count <= MOST_POINTS:
+        problem = f"a range is FIRST:LAST:COUNT, with 2 to {MOST_POINTS:,} values"
+        raise source.refusal(f"sweep of {key}", f"{problem}; a log range must be positive")
+    values = [float(f"{v:.12g}") for v in (np.geomspace if is_log else np.linspace)(*ends, count)]
+    is_whole = key.rsplit(".")[-1] in _WHOLE and all(end.is_integer() for end in ends)
+    if is_whole or all(value.is_integer() for value in values):
+        return list(dict.fromkeys(round(value) for value in values))
+    return values

@@ -1,0 +1,63 @@
+"""One point of a sweep, computed wherever it is sent."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from meanfield import Trajectory
+from seedrain.base.errors import InputError
+from seedrain.commands.sweep.grid import Grid
+from seedrain.execution.ensemble import simulate
+from seedrain.execution.feasibility import prepare, with_engine
+from seedrain.execution.journal import Piece
+from seedrain.scenarios.loading import build
+from seedrain.scenarios.scenario import Scenario
+from seedrain.scenarios.source import Document, Source, plain
+from seedrain.statistics.decision import compare
+
+
+@dataclass(frozen=True)
+class Points:
+    """Called with a point's number. `source` holds the input files, so that no disk is needed.
+
+    All points share the seed, so each has the numbers that `run` gives with its changes.
+    """
+
+    document: Document
+    source: Source
+    grid: Grid
+
+    def load(self, number: int) -> tuple[Scenario, Trajectory]:
+        source = replace(self.source, warnings=[], overridden=list(self.source.overridden))
+        scenario = build(plain(self.document), source, self.grid.changes(number))
+        return prepare(*with_engine(scenario, self.source.engine))
+
+    def __call__(self, number: int) -> Piece:
+        try:
+            return self._compute(number)
+        except InputError as error:
+            return {"reason": str(error)}
+        except (ArithmeticError, ValueError, RuntimeError) as error:  # One point is not the sweep.
+            return {"reason": f"{type(error).__name__}: {error}"}
+
+    def _compute(self, number: int) -> Piece:
+        scenario, trajectory = self.load(number)
+        ensemble, size = simulate(scenario, self.source.engine, workers=1), scenario.setup.size
+        comparison = compare(
+            ensemble.abundance, trajectory.abundance, size, scenario.document["margin"]
+        )
+        stops = [stop for stop in (trajectory.stop, *ensemble.stops.values()) if stop]
+        first = min(stops, key=lambda stop: stop.time, default=None)
+        return {
+            "verdict": comparison.verdict,
+            "reason": scenario.describe(first) if first else "",
+            "warnings": list(scenario.warnings),
+            "species": list(scenario.species),
+            "stages": list(scenario.model.stages),
+            "abundance_is": scenario.model.abundance_is,
+            "size": size,
+            "gap": float(np.abs(comparison.band.gap).max()),
+            "times": scenario.times,
+            "abundance": ensemble.abundance,
+            "mean_field": trajectory.abundance,
+        }

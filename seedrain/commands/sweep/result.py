@@ -1,0 +1,77 @@
+"""The result of a sweep."""
+
+import json
+from collections import Counter
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from seedrain.base.notices import reuse_notice
+from seedrain.commands.sweep.storage import FAILED, dimension
+from seedrain.report.text import html_summary, jsonable, text_summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BY_SPECIES = ["mean", "sd", "final_mean_field", "extinct"]
+
+
+class Sweep:
+    """A grid of runs. `dataset` has a dimension per key, and reads abundances only on demand."""
+
+    def __init__(self, dataset: xr.Dataset, computed: int = 0, reused: int = 0) -> None:
+        self.dataset = dataset
+        self.keys: list[str] = [dimension(key) for key in json.loads(dataset.attrs["sweep"])]
+        self.points: int = dataset["verdict"].size
+        self.computed = computed
+        """The points that this call computed."""
+        self.reused = reused
+        """The points that this call found in its folder."""
+        self.verdicts: dict[str, int] = dict(Counter(dataset["verdict"].values.ravel().tolist()))
+        self.warnings: list[str] = json.loads(dataset.attrs["warnings"])
+        counts = ", ".join(f"{count:,} {verdict}" for verdict, count in self.verdicts.items())
+        self.sentence = f"Verdicts at {self.points:,} points: {counts}."
+        if FAILED in self.verdicts:
+            reasons = dataset["reason"].values[dataset["verdict"].values == FAILED]
+            self.warnings.append(f"The first point that failed: {reasons[0]}")
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row per point and species, at the point's last time, as in summary.csv."""
+        columns = self.dataset[[*_BY_SPECIES, "verdict", "gap", "reason"]]
+        table = columns.to_dataframe([*self.keys, "species"]).reset_index()
+        return table.rename(columns={"final_mean_field": "mean_field"})
+
+    def table(self) -> pd.DataFrame:
+        """A row per point."""
+        persists = self.dataset["mean_field_persists"].sum("species", min_count=1)
+        columns = self.dataset[["verdict", "gap", "richness"]].assign(mean_field_richness=persists)
+        return columns.to_dataframe(self.keys).reset_index().set_index(self.keys[0])
+
+    def figure(self) -> "Figure":
+        from seedrain.commands.sweep.figure import draw  # Matplotlib is slow to import.
+
+        return draw(self.dataset, self.keys)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `seedrain sweep --json` prints."""
+        own = {
+            key: getattr(self, key)
+            for key in ("points", "computed", "reused", "verdicts", "sentence", "warnings")
+        }
+        values = {key: np.asarray(self.dataset[key]) for key in self.keys}
+        settings = {key: self.dataset.attrs[key] for key in ("name", "engine", "seed")}
+        return jsonable(own | settings | {"failed": self.verdicts.get(FAILED, 0), "values": values})
+
+    def __repr__(self) -> str:
+        summary = text_summary(self.table(), self.sentence, self.warnings)
+        notice = reuse_notice(self.reused, self.points, "points")
+        return f"{summary}\n{notice}" if self.reused else summary
+
+    def _repr_html_(self) -> str:
+        from seedrain.report.style import png
+
+        return html_summary(self.table(), self.sentence, self.warnings, png(self.figure()))

@@ -1,0 +1,150 @@
+"""A sweep's result.nc, written point by point so that memory does not grow with their number."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from meanfield.base.fields import Array
+from seedrain.commands.sweep.grid import Grid
+from seedrain.execution.journal import Piece
+from seedrain.report.text import utf8
+from seedrain.storage.netcdf import writing
+
+FAILED = "failed"
+_MOST_WARNINGS = 10
+
+
+def dimension(key: str) -> str:
+    """A key's dimension goes by its name, unless a run's own axis has that name."""
+    return f"{key}_swept" if key in ("time", "species") else key
+
+
+@dataclass
+class _Axes:
+    """The union of all points' axes: varying the time or the species leaves NaN elsewhere."""
+
+    replicates: int = 0
+    times: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+    species: dict[str, int] = field(default_factory=dict)
+    stages: list[str] = field(default_factory=list)
+    abundance_is: str = "abundance"
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    def widen(self, piece: Piece) -> None:
+        self.replicates = max(self.replicates, len(piece["abundance"]))
+        if not np.array_equal(self.times, piece["times"]):
+            self.times = np.union1d(self.times, piece["times"])
+        for name in piece["species"]:
+            self.species.setdefault(name, len(self.species))
+        self.stages, self.abundance_is = piece["stages"] or self.stages, piece["abundance_is"]
+        if len(self.warnings) < _MOST_WARNINGS:
+            self.warnings |= dict.fromkeys(piece["warnings"])
+
+
+def write_sweep(
+    grid: Grid,
+    pieces: Iterable[tuple[int, Piece]],
+    attributes: dict[str, Any],
+    inputs: dict[str, Array],
+    path: Path,
+) -> None:
+    """`pieces` is gone through twice."""
+    axes = _Axes()
+    for _, piece in pieces:
+        if "verdict" in piece:
+            axes.widen(piece)
+    keys = tuple(map(dimension, grid.values))
+    run = {"replicate": range(axes.replicates), "time": axes.times, "species": list(axes.species)}
+    run |= {"stage": axes.stages} if axes.stages else {}
+    with writing(path) as target, netCDF4.Dataset(target, "w") as file:
+        file.setncatts(attributes | {"warnings": json.dumps(list(axes.warnings))})
+        for name, values in (dict(zip(keys, grid.values.values(), strict=True)) | run).items():
+            file.createDimension(name, len(values))
+            _write(file, name, (name,), _coordinate(values))
+        for name, array in inputs.items():
+            dimensions = tuple(f"{name}_{n}" for n in range(array.ndim))
+            for axis, length in zip(dimensions, array.shape, strict=True):
+                file.createDimension(axis, length)
+            _write(file, name, dimensions, array)
+
+        lengths = [len(values) for values in run.values()]
+        paths = {}
+        for name, skip in (("abundance", 0), ("mean_field", 1)):
+            chunk = [1] * len(keys) + [max(1, length) for length in lengths[skip:]]
+            chunk[len(keys)] = min(
+                chunk[len(keys)], 1 + 10**6 // int(np.prod(chunk[len(keys) + 1 :]))
+            )
+            paths[name] = file.createVariable(
+                name, "f8", (*keys, *list(run)[skip:]), "zlib", complevel=1, chunksizes=chunk,
+                fill_value=np.nan, chunk_cache=2**20,
+            )  # fmt: skip
+            paths[name].long_name = axes.abundance_is
+        summary = _blank_summary(grid.shape, len(axes.species))
+        for number, piece in pieces:
+            _enter(piece, grid.index(number), axes, paths, summary)
+        for name, values in summary.items():
+            _write(file, name, (*keys, "species")[: values.ndim], values)
+
+
+def _blank_summary(shape: tuple[int, ...], species: int) -> dict[str, Array]:
+    by_species = ("mean", "sd", "extinct", "final_mean_field", "mean_field_persists")
+    return (
+        {
+            "verdict": np.full(shape, FAILED, dtype=object),
+            "reason": np.full(shape, "", dtype=object),
+        }
+        | {name: np.full(shape, np.nan) for name in ("gap", "richness")}
+        | {name: np.full((*shape, species), np.nan) for name in by_species}
+    )
+
+
+def _enter(
+    piece: Piece, at: tuple[int, ...], axes: _Axes, paths: dict[str, Any], summary: dict[str, Array]
+) -> None:
+    summary["reason"][at] = utf8(piece["reason"]).decode()
+    if "verdict" not in piece:
+        return
+    species = np.array([axes.species[name] for name in piece["species"]])
+    where = np.ix_(
+        np.arange(len(piece["abundance"])), np.searchsorted(axes.times, piece["times"]), species
+    )
+    for name, index in (("abundance", where), ("mean_field", tuple(i[0] for i in where[1:]))):
+        shape = paths[name].shape[len(at) :]
+        padded = np.full(shape if axes.stages else (*shape, 1), np.nan)
+        padded[index] = piece[name]
+        paths[name][at] = padded.reshape(shape)
+
+    final, expected = piece["abundance"][:, -1].sum(axis=-1), piece["mean_field"][-1].sum(axis=-1)
+    extinct = (final == 0).mean(axis=0) + 0 * final.sum(axis=0)  # NaN if a run stopped
+    summary["verdict"][at], summary["gap"][at] = piece["verdict"], piece["gap"]
+    summary["richness"][at] = (1 - extinct).sum()
+    for name, values in {
+        "mean": final.mean(axis=0),
+        "sd": final.std(axis=0, ddof=1) if len(final) > 1 else np.nan,
+        "extinct": extinct,
+        "final_mean_field": expected,
+        "mean_field_persists": (expected * piece["size"] >= 1) + 0 * expected,
+    }.items():
+        summary[name][at][species] = values
+
+
+def _coordinate(values: Any) -> Array:
+    if isinstance(values, range | np.ndarray) or (
+        values and all(type(v) in (int, float) for v in values)
+    ):
+        return np.array(values)
+    return np.array([v if isinstance(v, str) else json.dumps(v) for v in values], dtype=object)
+
+
+def _write(file: Any, name: str, dimensions: tuple[str, ...], values: Array) -> None:
+    kind = str if values.dtype == object else values.dtype
+    variable = file.createVariable(
+        name, kind, dimensions, fill_value=None if kind is str else False
+    )
+    if values.size:
+        variable[:] = values

@@ -1,0 +1,165 @@
+"""The equations alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from meanfield import System, Trajectory, find_equilibrium
+from meanfield.base.fields import Array
+from meanfield.methods.equilibria import Equilibrium
+from seedrain.base.errors import listed
+from seedrain.report.insight import Insight
+from seedrain.report.study import Folder, Study, settings_of
+from seedrain.report.text import cell_text, jsonable
+from seedrain.scenarios.loading import ScenarioLike, load_scenario
+from seedrain.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TRACE = 1e-6
+_NO_GROWTH = 1e-7
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Theory(Study):
+    """What the mean field says of a scenario. `final` and `equilibrium` have stages summed."""
+
+    kind = "theory"
+
+    species: list[str]
+    times: Array
+    mean_field: Array
+    """(time, species[, stage])"""
+    final: Array
+    equilibrium: Array | None
+    """The one that this start leads to. None if none was found."""
+    stable: bool | None
+    """Against any small disturbance, the arrival of an absent species included."""
+    leading_eigenvalue: float | None
+    sentence: str
+    warnings: list[str]
+    analysis: dict[str, Any]
+    """What the model's paper says of this community; the keys depend on what applies."""
+    _scenario: Scenario
+    _insight: Insight
+
+    def table(self) -> pd.DataFrame:
+        """A row per species."""
+        equilibrium = np.nan if self.equilibrium is None else self.equilibrium
+        columns = {"final": self.final, "equilibrium": equilibrium}
+        columns |= {key: value for key, value in self.analysis.items() if np.ndim(value) == 1}
+        return pd.DataFrame(columns, index=pd.Index(self.species, name="species"))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `seedrain theory --json` prints."""
+        keys = "species final equilibrium stable leading_eigenvalue sentence warnings analysis"
+        return jsonable(
+            {"time": self.times[-1], "seed": self.settings["seed"]}
+            | {k: getattr(self, k) for k in keys.split()}
+        )
+
+    def figure(self) -> "Figure":
+        """The mean field through time, beside the model's own picture."""
+        from seedrain.commands.theory.figure import draw  # Matplotlib is slow to import.
+
+        return draw(self._scenario, self.mean_field, self._insight)
+
+    def remarks(self) -> list[str]:
+        lines = []
+        for key, value in self.analysis.items():
+            title, meaning = key.replace("_", " ").capitalize(), self._insight.meanings.get(key)
+            if not isinstance(value, dict) and np.ndim(value) == 0:
+                lines.append(f"{title}: {cell_text(value)}" + f" ({meaning})" * bool(meaning))
+            elif meaning:
+                lines.append(f"{title} is {meaning}.")
+        return lines
+
+
+def theory(
+    scenario: ScenarioLike,
+    *,
+    size: float | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: Folder = None,
+    force: bool = False,
+) -> Theory:
+    """Solve a scenario's mean field, find its equilibrium, and apply its paper's analysis."""
+    loaded = load_scenario(scenario, size=size, seed=seed, set=set)
+    settings = settings_of(loaded.document)
+    Theory.check_folder(out, settings, force)
+    equations, trajectory = loaded.equations, loaded.trajectory()
+    start = loaded.start if trajectory.stop else trajectory.state
+    if found := find_equilibrium(equations, start):
+        found = _without_traces(found, equations, loaded)
+    totals = equations.abundance(found.state).sum(axis=1) if found else None
+    if found and totals is not None:
+        is_neutral = found.leading is None or abs(found.leading - (not equations.continuous)) < 1e-8
+        kind = "a stable" if found.stable else "an" if is_neutral else "an unstable"
+        sentence = (
+            f"The mean field has {kind} equilibrium with {np.count_nonzero(totals)} of "
+            f"{len(totals)} species. {found.remark or ''}"
+        ).strip()
+        if trajectory.stop:
+            sentence = f"The mean field breaks down: {loaded.describe(trajectory.stop)}. {sentence}"
+    elif trajectory.stop:
+        sentence = f"The mean field reaches no equilibrium: {loaded.describe(trajectory.stop)}."
+    else:
+        sentence = "No equilibrium was found: the mean field had not settled when the search ended."
+    insight = loaded.model.insight(
+        loaded.setup.parameters, equations, found.state if found else None, loaded.species
+    )
+    return Theory(
+        settings=settings,
+        analysis=insight.findings(),
+        _scenario=loaded,
+        _insight=insight,
+        species=list(loaded.species),
+        times=loaded.times,
+        mean_field=trajectory.abundance if loaded.model.stages else trajectory.abundance[..., 0],
+        final=trajectory.abundance[-1].sum(axis=1),
+        equilibrium=totals,
+        stable=found.stable if found else None,
+        leading_eigenvalue=found.leading if found else None,
+        sentence=sentence,
+        warnings=[*loaded.warnings, *trajectory_warnings(loaded, trajectory)],
+    ).saved(out, force)
+
+
+def _without_traces(found: Equilibrium, equations: System, scenario: Scenario) -> Equilibrium:
+    """A species exactly at its threshold is absent, though rounding leaves a trace of it.
+
+    A species that is rare but present differs in this: made rarer still, it recovers.
+    """
+    totals = equations.abundance(found.state).sum(axis=1)
+    rare = (totals > 0) & (totals < _TRACE * max(totals.max(), scenario.start.max()))
+    if not rare.any():
+        return found
+    rarer = found.state.copy()
+    rarer[rare] /= 2
+    change = equations.abundance(equations.change(rarer)).sum(axis=1)
+    traces = rare & (np.abs(change) <= _NO_GROWTH * totals)
+    if not traces.any():
+        return found
+    state = found.state.copy()
+    state[traces] = 0
+    names = listed(name for name, trace in zip(scenario.species, traces, strict=True) if trace)
+    remark = f"At the very threshold of persistence, and not counted: {names}. {found.remark or ''}"
+    if found.stable:  # only by rounding
+        found = replace(found, stable=False, leading=float(not equations.continuous))
+    return replace(found, state=state, remark=remark)
+
+
+def trajectory_warnings(scenario: Scenario, trajectory: Trajectory) -> list[str]:
+    return [
+        f"In the mean field, {scenario.describe(incident)}. {consequence}"
+        for incident, consequence in (
+            (trajectory.warning, "The equations go on as written; individuals use 1."),
+            (trajectory.stop, "It stops there, and holds NaN from then on."),
+        )
+        if incident
+    ]

@@ -1,0 +1,124 @@
+"""Run a scenario's replicates."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import astuple, dataclass, replace
+from functools import partial
+from itertools import chain
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from abm.base.engine import Engine, Incident
+from meanfield.base.fields import Array
+from seedrain.base import seeds
+from seedrain.execution.executor import Crew, share
+from seedrain.execution.journal import Journal, Piece
+from seedrain.scenarios.scenario import Scenario
+
+Progress = Callable[[float], None]
+"""Called with the number of replicates done so far."""
+
+_BEAT = 0.2
+"""Seconds of work between chances to report progress, or to be interrupted."""
+_LARGE_MAP = 400_000
+"""From this many sites, cores share the rows of one replicate, and not the replicates."""
+_MAPS = ("occupant", "individuals")
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """`abundance` is (replicate, time, species, stage), and NaN after a replicate's stop."""
+
+    abundance: Array
+    maps: dict[str, Array]  # at the end of the first replicate
+    stops: dict[int, Incident]
+    warnings: dict[int, Incident]
+    engine: str
+    seconds: float = 0.0  # that this call took
+
+
+def simulate(
+    scenario: Scenario,
+    engine: str = "fast",
+    workers: int | Crew | None = None,
+    progress: Progress = lambda done: None,
+    journal: Journal | None = None,
+    numbers: range | None = None,
+) -> Ensemble:
+    """The replicates with these `numbers`; by default, all of the scenario's.
+
+    Their values depend neither on who computes them, nor on what the `journal` already holds.
+    """
+    started, numbers = perf_counter(), numbers or range(scenario.document["replicates"])
+    crew = workers if isinstance(workers, Crew) else Crew(workers)
+    setup = scenario.setup
+    is_large_lattice = setup.is_local and scenario.model.on_sites and setup.size >= _LARGE_MAP
+    if (
+        is_large_lattice
+        and engine == "fast"
+        and crew.scheduler is None
+        and not setup.parameters.continuous
+    ):
+        scenario, crew = replace(scenario, setup=replace(setup, threads=crew.cores)), Crew(1)
+    shape = (len(numbers), len(scenario.times), *setup.initial.shape[:2])
+    found = Ensemble(np.full(shape, np.nan), {}, {}, {}, engine)
+    kept, done = journal.numbers() if journal else set(), 0
+    runner = _Runner(scenario, engine)
+    here = partial(runner, progress=lambda part: progress(done + part))
+    todo = [number for number in numbers if number not in kept]
+    with closing(share(runner, todo, crew, here, lambda: progress(done))) as computed:
+        for number, piece in chain(journal or (), computed):
+            if journal and number not in kept:
+                journal.add(number, piece)
+            _take(found, number - numbers.start, piece, setup.size)
+            done += 1
+            progress(done)
+    stops, warnings = (
+        dict(sorted(incidents.items())) for incidents in (found.stops, found.warnings)
+    )
+    return replace(found, stops=stops, warnings=warnings, seconds=perf_counter() - started)
+
+
+def _take(ensemble: Ensemble, number: int, piece: Piece, size: float) -> None:
+    ensemble.abundance[number, : len(piece["counts"])] = piece["counts"] / size
+    ensemble.maps.update({name: piece[name] for name in _MAPS if name in piece})
+    for key, incidents in (("stop", ensemble.stops), ("warning", ensemble.warnings)):
+        if key in piece:
+            incidents[number] = Incident(*piece[key])
+
+
+class _Runner:
+    """Runs one replicate at a time, in stretches of about a beat."""
+
+    def __init__(self, scenario: Scenario, engine: str) -> None:
+        self._make = getattr(scenario.model, engine)
+        self._setup, self._times = scenario.setup, scenario.times
+        self._seed = scenario.document["seed"]
+        self._on_sites = scenario.model.on_sites
+        is_cheap = engine == "fast" and not (self._setup.is_local or scenario.equations.continuous)
+        self._stretch = 1000 if is_cheap else 1
+
+    def __call__(self, number: int, progress: Progress = lambda part: None) -> Piece:
+        run: Engine[Any] = self._make(self._setup, seeds.replicate(self._seed, number))
+        times = self._times
+        counts, done = [run.census()[None].copy()], 1
+        while done < len(times) and not run.stop:
+            before = perf_counter()
+            counts.append(run.advance(times[done : done + self._stretch]))
+            took = perf_counter() - before
+            done += len(counts[-1])
+            if took > _BEAT:
+                self._stretch = max(1, self._stretch // 2)
+            elif took < _BEAT / 4:
+                self._stretch = min(4 * self._stretch, len(times))
+            progress(done / len(times))
+
+        piece: Piece = {"counts": np.concatenate(counts)}
+        if number == 0 and self._setup.space:
+            name = "occupant" if self._on_sites else "individuals"
+            piece[name] = getattr(run, name)()
+        piece |= {key: astuple(i) for key, i in (("stop", run.stop), ("warning", run.warning)) if i}
+        run.close()
+        return {key: value for key, value in piece.items() if value is not None}

@@ -1,0 +1,114 @@
+"""Refuse work that cannot finish, and bound the work of a community that grows without bound."""
+
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from abm.base.setup import MOST_AGENTS
+from meanfield import Trajectory, solve
+from seedrain.base.errors import refusal, suggest
+from seedrain.base.limits import MOST_LIFETIMES, MOST_VALUES
+from seedrain.execution.resources import check_memory
+from seedrain.scenarios.model import ENGINES
+from seedrain.scenarios.scenario import Scenario
+
+EngineLike = str | type
+"""An engine's name, or a subclass of the model's Mesa class or of its agent."""
+
+_LEAST_CEILING = {"fast": 1e6, "mesa": 2e4}
+
+
+def runs_own_code(scenario: Scenario) -> bool:
+    """Whether the individuals are someone's own model, or their subclass of one of ours."""
+    return scenario.has_own_rules or not scenario.model.is_compiled
+
+
+def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario, str]:
+    """The scenario, and which of its engines to use. A subclass takes the place of the Mesa one."""
+    engine = engine or scenario.engine
+    if isinstance(engine, str):
+        if engine not in ENGINES:
+            raise refusal("engine", f'unknown engine "{engine}". {suggest(engine, ENGINES)}')
+        return scenario, engine if scenario.model.is_compiled else "mesa"
+    stock: Any = scenario.model.mesa
+    if isinstance(engine, type) and isinstance(stock, type):
+        if issubclass(engine, getattr(stock, "agent_type", ())):
+            engine = type(engine.__name__, (stock,), {"agent_type": engine})
+        if issubclass(engine, stock):
+            note = f"Individuals follow {engine.__name__}, which a stored result does not hold."
+            model = replace(scenario.model, mesa=cast(Any, engine))
+            warnings = (*scenario.warnings, note)
+            return replace(scenario, model=model, warnings=warnings, has_own_rules=True), "mesa"
+    problem = f"{engine!r} is not a subclass of the {scenario.model.name} model or of its agent"
+    raise refusal("engine", f'{problem}; give one, or "fast" or "mesa"')
+
+
+def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
+    """The scenario with its ceiling set for this engine, and its mean field."""
+    _check_request(scenario, engine)
+    setup, trajectory = scenario.setup, scenario.trajectory()
+    one_by_one = engine == "mesa" or (setup.parameters.continuous and not setup.leap_error)
+    if not one_by_one or not scenario.model.is_compiled:
+        return scenario, trajectory
+
+    peak = np.nanmax(trajectory.abundance.sum(axis=(1, 2))) * setup.size
+    if not scenario.model.on_sites:
+        seeded = setup.initial.sum() + sum(arrival.count for arrival in setup.arrivals)
+        expected = 0 if _keeps_growing(scenario, trajectory) else peak
+        if "ceiling" not in scenario.document:
+            ceiling = min(max(_LEAST_CEILING[engine], 100 * seeded, 10 * expected), setup.ceiling)
+            if engine == "mesa":
+                ceiling = min(ceiling, MOST_AGENTS)
+            scenario = replace(scenario, setup=replace(setup, ceiling=float(ceiling)))
+        peak = max(seeded, expected)
+    _check_work(scenario, engine, peak)
+    return scenario, trajectory
+
+
+def _check_request(scenario: Scenario, engine: str) -> None:
+    if reason := scenario.setup.parameters.without_individuals:
+        raise refusal(
+            f"{scenario.name}: parameters", f"{reason}, or solve it with `seedrain theory`"
+        )
+    if engine == "mesa" and scenario.setup.leap_error:
+        problem = 'Mesa agents live through every event; use method = "exact", or the fast engine'
+        raise refusal(f"{scenario.name}: method", problem)
+    species, stages, _ = scenario.setup.initial.shape
+    values = scenario.document["replicates"] * len(scenario.times) * species * stages
+    if values > MOST_VALUES:
+        raise refusal(
+            f"{scenario.name}: replicates",
+            f"the result would hold {values:,} abundances, and the limit is {MOST_VALUES:,}; "
+            "ask for fewer replicates, or raise record_every",
+        )
+    check_memory(f"{scenario.name}: replicates", values)
+
+
+def _keeps_growing(scenario: Scenario, trajectory: Trajectory) -> bool:
+    """Whether the equations, followed ten times as long, stop or have still not levelled off."""
+    if trajectory.stop:
+        return True
+    total = trajectory.abundance.sum(axis=(1, 2))
+    if total[-1] <= 1.01 * total[: max(1, len(total) // 2)].max():
+        return False
+    onward = solve(scenario.equations, trajectory.state, scenario.times[-1] * np.array([5, 10]))
+    middle, end = onward.abundance.sum(axis=(1, 2))
+    return bool(onward.stop) or end > max(1.5 * middle, 100 * total[0])
+
+
+def _check_work(scenario: Scenario, engine: str, individuals: float) -> None:
+    place = f"{scenario.name}: size"
+    agents = max(individuals, scenario.setup.habitats.sizes.sum())
+    if engine == "mesa" and agents > MOST_AGENTS:
+        raise refusal(
+            place,
+            f"this needs about {agents:,.0f} Mesa agents or cells, and the limit is "
+            f"{MOST_AGENTS:,}; lower the size, or use the fast engine",
+        )
+    if individuals * scenario.times[-1] * scenario.document["replicates"] > MOST_LIFETIMES:
+        raise refusal(
+            place,
+            f"following every birth and death of {individuals:.3g} individuals would take many "
+            'hours or more; lower the size, or set method = "leap"',
+        )

@@ -1,0 +1,86 @@
+"""Hatton's stability conditions."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from meanfield import sublinear as h
+from meanfield.base.fields import Array
+from meanfield.sublinear.spectrum import interaction_moments, is_main_model
+from seedrain.report.insight import Insight, Marker
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FEWEST_FOR_RANDOM_THEORY = 10
+
+
+class SpectrumInsight(Insight):
+    meanings: ClassVar = {
+        "phase": "how large communities respond to more species, by the exponents alone",
+        "diversity_threshold": "more species than this are stable, if they are identical",
+        "stability_index": "below 1, a large random community is stable",
+        "homogeneous_abundance": "if every interaction were the mean one",
+        "homogeneous_eigenvalue": "if every interaction were the mean one",
+    }
+
+    def findings(self) -> dict[str, Any]:
+        p = self.parameters
+        mean, sd = interaction_moments(p)
+        is_sublinear = p.capacity is None and p.exponent < 1 and is_main_model(p)
+        found: dict[str, Any] = {}
+        if phase := self._phase():
+            found["phase"] = phase
+        if is_sublinear and mean > 0:
+            found["diversity_threshold"] = h.diversity_threshold(p.exponent)
+        if self._random_equilibrium() is not None:
+            found["stability_index"] = h.stability_index(p, self.equilibrium)  # type: ignore[arg-type]
+        are_alike = not np.ptp([p.growth, p.mortality, p.scale], axis=1).any()
+        if is_sublinear and are_alike and mean > 0 and p.growth[0] > 0:
+            traits = p.growth[0], p.mortality[0], p.exponent, p.scale[0]
+            uniform = h.homogeneous_equilibrium(p.species, mean, *traits)
+            found["homogeneous_abundance"] = uniform.abundance
+            found["homogeneous_eigenvalue"] = uniform.leading
+            if "stability_index" in found and (
+                cavity := h.cavity_solution(p.species, mean, sd, *traits)
+            ):
+                found["cavity_mean"] = cavity.mean
+                found["cavity_sd"] = max(cavity.mean_square - cavity.mean**2, 0) ** 0.5
+        return found
+
+    def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
+        marker = super().draw(axes, colours, live)
+        if (abundance := self._random_equilibrium()) is not None:
+            draw_boundary(axes, self.parameters, abundance, self.equations.eigenvalues(abundance))
+            axes.set_title(f"{axes.get_title('left')}; predicted edge")
+        return marker
+
+    def _phase(self) -> str | None:
+        """Eq. A.10 is about competitors, and about an equilibrium that they could rest at."""
+        p = self.parameters
+        k, a = p.exponent if p.capacity is None else 1, p.response_exponent
+        limits_itself = p.capacity is not None or (p.self_competition > 0).all()
+        if interaction_moments(p)[0] <= 0 or k >= a + p.effect_exponent:
+            return None
+        if (k == a and not limits_itself) or (p.capacity is not None and a != 1):
+            return None
+        return h.phase(k, a)
+
+    def _random_equilibrium(self) -> Array | None:
+        """The equilibrium, if the theory of large random communities applies to it."""
+        p, abundance = self.parameters, self.equilibrium
+        if abundance is None or not abundance.all() or p.species < _FEWEST_FOR_RANDOM_THEORY:
+            return None
+        return abundance if is_main_model(p) and interaction_moments(p)[1] > 1e-12 else None
+
+
+def draw_boundary(axes: "Axes", p: h.SublinearParameters, abundance: Array, values: Array) -> None:
+    """Eq. A.14 around the eigenvalues `values`, leaving out the one from the mean interaction."""
+    bulk = np.sort(values.real)[1:]
+    radius = interaction_moments(p)[1] * np.linalg.norm(abundance)
+    left, right = bulk[0] - radius, max(bulk[-1] + radius, radius / 5)
+    x, y = np.linspace(bulk[0] - radius, bulk[-1] + radius, 90), np.linspace(-1.2, 1.2, 60) * radius
+    level = np.array([h.spectrum_level(p, abundance, x + 1j * row) for row in y])
+    axes.contour(x, y, np.log(level), [0], colors="#d55e00", linewidths=1.5)
+    axes.set(xlim=(left, right), ylim=(y[0], y[-1]))

@@ -1,0 +1,110 @@
+"""ESRI ASCII rasters."""
+
+import math
+import re
+
+import numpy as np
+
+from meanfield.base.fields import Array
+from seedrain.base.errors import refusal, suggest
+from seedrain.readers.geotiff import read_mask
+from seedrain.readers.rasters import CellSize, Raster, check_cells, mark_nodata
+from seedrain.readers.text import InputFile, read_text
+
+_KEYS = (
+    "ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy",
+    "nodata_value",
+)  # fmt: skip
+
+Lines = list[tuple[int, str]]
+
+
+def read_esri(file: InputFile, warnings: list[str]) -> Raster:
+    text = read_text(file, warnings)
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    header, body = _header(file, lines)
+    for key in ("ncols", "nrows"):
+        if not (header.get(key, 0) >= 1 and header[key].is_integer()):
+            raise refusal(file, f'the header needs a whole, positive {key}, as in "{key} 50"')
+    rows, columns = int(header["nrows"]), int(header["ncols"])
+    check_cells(file, rows, columns)
+
+    values = [_numbers(file, number, line) for number, line in body]
+    _check_rows(file, body, np.array([len(line) for line in values], dtype=int), rows, columns)
+    cells = np.concatenate(values).reshape(rows, columns)
+    if ".msk" in file.sidecars:
+        cells[~read_mask(file, cells.shape)] = np.nan
+    mark_nodata(file, cells, header.get("nodata_value"), warnings)
+    return Raster(cells, _cell_size(file, header))
+
+
+def _cell_size(file: InputFile, header: dict[str, float]) -> CellSize | None:
+    width, height = (header.get(key, header.get("cellsize", 0)) for key in ("dx", "dy"))
+    if not (width > 0 and height > 0):
+        return None
+    x = header.get("xllcorner", header.get("xllcenter", 0)) + width * header["ncols"] / 2
+    y = header.get("yllcorner", header.get("yllcenter", 0)) + height * header["nrows"] / 2
+    if not (system := file.sidecars.get(".prj")):
+        return CellSize.guessed(width, height, x, y)
+    if re.match(rb"(?i)\W*(GEOGC|GEODC|Projection\s+GEOGRAPHIC)", system) and abs(y) < 90:
+        return CellSize.in_degrees(width, height, y)
+    return CellSize(width, height, is_metric=bool(re.search(rb'(?i)"met(er|re)"', system)))
+
+
+def _header(file: InputFile, lines: Lines) -> tuple[dict[str, float], Lines]:
+    header: dict[str, float] = {}
+    for count, (number, line) in enumerate(lines):
+        word, *rest = line.split(maxsplit=1)
+        key = word.lower()
+        if not key[0].isalpha() or key in ("nan", "na", "inf"):
+            return header, lines[count:]
+        place = f"{file}, line {number}"
+        if key not in _KEYS:
+            raise refusal(place, f'"{word}" is not an ESRI ASCII key. {suggest(key, _KEYS)}')
+        value = _numbers(file, number, "".join(rest))
+        if len(value) != 1 or key in header:
+            raise refusal(place, f"give {key} once, followed by one number")
+        header[key] = float(value[0])
+    return header, []
+
+
+def _numbers(file: InputFile, number: int, line: str) -> Array:
+    words = line.replace(",", ".").replace("NA", "nan").split()
+    try:
+        values = np.array(words, dtype=float)
+        if not np.isinf(values).any():
+            return values
+    except ValueError:
+        pass
+    column = next(n for n, word in enumerate(words) if not _is_value(word))
+    problem = f'"{line.split()[column]}" is not a finite number'
+    remedy = "separate values with spaces, and mark missing cells with the NODATA value"
+    raise refusal(f"{file}, line {number}, value {column + 1}", f"{problem}; {remedy}")
+
+
+def _is_value(word: str) -> bool:
+    try:
+        return not math.isinf(float(word))
+    except ValueError:
+        return False
+
+
+def _check_rows(file: InputFile, body: Lines, lengths: Array, rows: int, columns: int) -> None:
+    """Rows may be wrapped over lines, as long as that is done regularly."""
+    if lengths.sum() == rows * columns:
+        rows_end_lines = np.count_nonzero(np.cumsum(lengths) % columns == 0) == rows
+        one_stream = len(lengths) != rows and len(set(lengths[:-1])) <= 1
+        if rows_end_lines or one_stream:
+            return
+    odd = np.flatnonzero(lengths != columns)
+    if len(odd) and (len(lengths) == rows or len(odd) < len(lengths)):
+        problem = f"the raster is ragged: this row has {lengths[odd[0]]} values"
+        raise refusal(
+            f"{file}, line {body[odd[0]][0]}",
+            f"{problem}, but ncols is {columns}; give every row {columns} values",
+        )
+    raise refusal(
+        file,
+        f"holds {lengths.sum():,} values, but nrows x ncols is {rows} x {columns}; "
+        "correct the header or export the raster again",
+    )

@@ -1,0 +1,167 @@
+"""Maps in tables: a grid of numbers, or a row of x, y and value for each cell."""
+
+import re
+
+import numpy as np
+
+from meanfield.base.fields import Array
+from seedrain.base.errors import listed, refusal
+from seedrain.readers.names import are_counters, fold
+from seedrain.readers.numbers import is_number
+from seedrain.readers.rasters import CellSize, Raster, check_cells
+from seedrain.readers.sheets import MISSING, Row, Sheet, read_sheet
+from seedrain.readers.text import InputFile
+
+_X = ("x", "lon", "long", "longitude", "east", "easting", "col", "column")
+_Y = ("y", "lat", "latitude", "north", "northing", "row")
+_VALUE = ("z", "value", "stress")
+_FEWEST_TO_DOUBT = 10
+"""A grid of three columns and this many rows may well be a list of points."""
+
+
+def read_table_map(file: InputFile, warnings: list[str]) -> Raster:
+    sheet = read_sheet(file, warnings)
+    rows = sheet.rows
+    while len(rows) > 1 and _is_title(rows[0]):
+        rows = rows[1:]
+    first, titles = rows[0], [fold(cell) for cell in rows[0].cells]
+    if len(rows) > 1 and set(titles) & set(_X) and set(titles) & set(_Y):
+        return _from_named_points(sheet, first, rows[1:])
+    cells = _grid(sheet, rows)
+    if cells.shape[1] != 3:
+        return Raster(cells)
+    if file.path.suffix.lower() == ".xyz":
+        return _from_points(file, cells)
+    remedy = "to be sure, head the columns x, y, z if they are points, or else save as ESRI ASCII"
+    if _look_like_points(cells):
+        raster = _from_points(file, cells)
+        found = "x, y and value, for a map of {} rows and {} columns".format(*raster.cells.shape)
+        warnings.append(f"{file.name} was read as {found}; {remedy}.")
+        return raster
+    if len(cells) >= _FEWEST_TO_DOUBT:
+        warnings.append(f"{file.name} was read as a map of {len(cells):,} x 3 cells; {remedy}.")
+    return Raster(cells)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in MISSING
+
+
+def _is_title(row: Row) -> bool:
+    return len(row.cells) == 1 and not _is_value(row.cells[0])
+
+
+def _values(sheet: Sheet, rows: list[Row], columns: list[int]) -> Array:
+    return np.array(
+        [
+            [
+                np.nan if row.cell(i).lower() in MISSING else sheet.number(row, i, str(i + 1))
+                for i in columns
+            ]
+            for row in rows
+        ]
+    )
+
+
+def _grid(sheet: Sheet, rows: list[Row]) -> Array:
+    """The numbers, without the numbers of rows and columns that R and pandas write around them."""
+    first, skipped = rows[0], 0
+    labels = first.cells[not first.cells[0] :]
+    if len(rows) > 1 and (not first.cells[0] or not any(map(_is_value, labels))):
+        if not are_counters([re.sub(r"^[A-Za-z_. ]+", "", label) for label in labels]):
+            problem = f"a map cannot begin with {listed(first.cells)}"
+            remedy = "give bare numbers with NA outside the world, or the columns x, y and value"
+            raise sheet.refusal(first, f"{problem}; {remedy}")
+        rows = rows[1:]
+        skipped = int(not first.cells[0] or len(rows[0].cells) == len(labels) + 1)
+        width = len(labels) + skipped
+        row_labels = [row.cells[0] for row in rows]
+        if skipped and len(set(row_labels)) < len(rows):
+            problem = "the first column has no header, but its cells are not the rows' names"
+            raise sheet.refusal(first, f"{problem}; remove this row")
+    else:
+        width = len(first.cells)
+        counts = width > 2 and first.cells == list(map(str, range(width)))
+        if counts and len(rows) > 1 and rows[1].cells != first.cells:
+            problem = "this row could be column numbers or stresses"
+            raise sheet.refusal(
+                first, f"{problem}; remove it, or write the values as 0.0, 1.0, ..."
+            )
+    for row in rows:
+        if len(row.cells) != width:
+            problem = f"the grid is ragged: {len(row.cells)} values here, {width} at first"
+            raise sheet.refusal(row, f"{problem}; write NA for a cell outside the world")
+    return _values(sheet, rows, list(range(skipped, width)))
+
+
+def _from_named_points(sheet: Sheet, header: Row, rows: list[Row]) -> Raster:
+    titles = [fold(cell) for cell in header.cells]
+    if all(len(row.cells) == len(titles) + 1 for row in rows) and sheet.delimiter != ",":
+        titles.insert(0, "")  # R's row names
+    for row in rows:
+        if len(row.cells) > len(titles):
+            problem = f"{len(row.cells)} cells stand under {len(titles)} headers"
+            raise sheet.refusal(row, f"{problem}; give each column a header")
+    x, y = (next(titles.index(word) for word in words if word in titles) for words in (_X, _Y))
+    others = [n for n, title in enumerate(titles) if title and title not in _X + _Y]
+    values = [n for n in others if titles[n] in _VALUE] or others
+    if len(values) != 1:
+        problem = f"the columns are {listed(filter(None, header.cells))}"
+        raise sheet.refusal(header, f'{problem}; head the one with the stress "value"')
+    # pandas leaves a missing value empty.
+    rows = [Row(row.line, [row.cell(n) or "NA" for n in range(len(titles))]) for row in rows]
+    points = _values(sheet, rows, [x, y, values[0]])
+    if titles[y] == "row":  # Rows count downwards.
+        points[:, 1] *= -1
+    return _from_points(sheet.file, points, in_degrees=titles[y].startswith("lat"))
+
+
+def _steps(coordinates: Array) -> tuple[Array, float] | None:
+    """Each coordinate as a whole number of even steps from the least, and the step."""
+    if np.isnan(coordinates).any():
+        return None
+    levels, level = np.unique(coordinates, return_inverse=True)
+    if len(levels) == 1:
+        return level, 0.0
+    gaps = np.diff(levels)
+    with np.errstate(all="ignore"):
+        # Coordinates are often rounded, so the step comes from the whole extent.
+        counts = np.append(0, np.cumsum(np.rint(gaps / np.median(gaps[gaps < 1.5 * gaps.min()]))))
+        step = (levels[-1] - levels[0]) / counts[-1]
+        is_even = np.abs((levels - levels[0]) / step - counts).max() < 0.1 and counts[-1] < 2**31
+    return (counts[level].astype(int), float(step)) if is_even else None
+
+
+def _look_like_points(table: Array) -> bool:
+    """Whether the first two columns name the cells of a grid, each once, and most of them."""
+    across, up = _steps(table[:, 0]), _steps(table[:, 1])
+    if not (across and up and across[1] and up[1]) or len(table) < 4:
+        return False
+    cells = (across[0].max() + 1) * (up[0].max() + 1)
+    if len(np.unique(table[:, :2], axis=0)) < len(table) or 2 * len(table) <= cells:
+        return False
+    in_order = any((d >= 0).all() or (d <= 0).all() for d in np.diff(table[:, :2], axis=0).T)
+    return bool(len(table) == cells or (in_order and len(table) >= _FEWEST_TO_DOUBT))
+
+
+def _from_points(file: InputFile, points: Array, in_degrees: bool = False) -> Raster:
+    """North is up, and cells that are not listed are outside the world."""
+    across, up = _steps(points[:, 0]), _steps(points[:, 1])
+    if not across or not up:
+        problem = f"the {'y' if across else 'x'} coordinates are not evenly spaced"
+        raise refusal(file, f"{problem}; give the centres of a grid's cells")
+    (columns, width), (rows, height) = across, up
+    shape = int(rows.max()) + 1, int(columns.max()) + 1
+    check_cells(file, *shape)
+    places, uses = np.unique(points[:, :2], axis=0, return_counts=True)
+    if uses.max() > 1:
+        problem = "the cell at {:.12g}, {:.12g} is given twice".format(*places[uses.argmax()])
+        raise refusal(file, f"{problem}; keep one row a cell")
+    cells = np.full(shape, np.nan)
+    cells[shape[0] - 1 - rows, columns] = points[:, 2]
+    if not (width and height):
+        return Raster(cells)
+    x, y = points[:, :2].mean(axis=0)
+    if in_degrees and abs(y) < 90:
+        return Raster(cells, CellSize.in_degrees(width, height, y))
+    return Raster(cells, CellSize.guessed(width, height, x, y))

@@ -1,0 +1,170 @@
+"""Matrices as long tables: a row per pair of species."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from meanfield.base.fields import Array
+from seedrain.base.errors import listed, refusal
+from seedrain.readers.names import NAME_HEADERS, fold
+from seedrain.readers.numbers import is_number
+from seedrain.readers.sheets import MOST_TITLE_ROWS, Row, Sheet
+
+_FOCAL = ("focal", "focal_species", "affected", "target")
+_COMPETITOR = ("competitor", "competitor_species", "neighbour", "neighbor", "source")
+_SPECIES = ("species", "name", *NAME_HEADERS)
+_VALUE = ("value", "coefficient", "effect")
+_PAIRS = (
+    (_FOCAL, _COMPETITOR),
+    (_SPECIES, _COMPETITOR),
+    # From here on, who affects whom is a guess.
+    (
+        (*_FOCAL, "focal_sp", "receiver", "recipient", "invader", "to"),
+        (*_COMPETITOR, "neighbour_species", "neighbor_species", "background", "resident", "from"),
+    ),
+    (_FOCAL, _SPECIES),
+    (
+        ("i", "species_i", "sp_i", "row", "species1", "species_1", "sp1", "sp_1", "var1"),
+        ("j", "species_j", "sp_j", "col", "column", "species2", "species_2", "sp2", "sp_2", "var2"),
+    ),
+)
+"""Headers for the species that is affected and the one that affects it, the clearest first."""
+_CLEAR_PAIRS = 2
+
+
+@dataclass(frozen=True)
+class LongTable:
+    sheet: Sheet
+    header: Row
+    rows: list[Row]
+    focal: int
+    competitor: int
+    is_clear: bool
+    """Whether the headers say who affects whom."""
+
+    @cached_property
+    def species(self) -> list[str]:
+        """Each species once, in the order in which they first come."""
+        cells = (row.cell(column) for column in (self.focal, self.competitor) for row in self.rows)
+        spelled: dict[str, str] = {}
+        for cell in dict.fromkeys(cells):
+            spelled.setdefault(fold(cell), cell)
+        return list(spelled.values())
+
+    def matrix(
+        self,
+        names: Sequence[str],
+        spellings: Sequence[str],
+        diagonal: float | None,
+        warnings: list[str],
+    ) -> Array:
+        titles, file = self.header.cells, self.sheet.file
+        column, index = self._value_column(spellings, warnings), self._index(names)
+        if not self.is_clear:
+            warnings.append(
+                f'{file.name} was read as the effect of "{titles[self.competitor]}" on '
+                f'"{titles[self.focal]}"; to be sure, head them "competitor" and "focal".'
+            )
+        matrix = np.full((len(names),) * 2, np.nan)
+        given: dict[tuple[int, int], Row] = {}
+        for row in self.rows:
+            i, j = index.get(row.cell(self.focal)), index.get(row.cell(self.competitor))
+            if not (row.cell(self.focal) and row.cell(self.competitor)):
+                raise self.sheet.refusal(row, "this row lacks a species; name both of the pair")
+            if i is None or j is None:
+                continue
+            if (i, j) in given:
+                raise self.sheet.refusal(row, self._repeated(given[i, j], row, column))
+            given[i, j] = row
+            matrix[i, j] = self.sheet.number(row, column, f'"{titles[column]}"')
+        if diagonal is not None:
+            np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=diagonal))
+        for focal, rival in np.argwhere(np.isnan(matrix))[:1]:
+            problem = f'the effect of "{names[rival]}" on "{names[focal]}" is missing'
+            found = f"the table's species are {listed(self.species)}"
+            raise refusal(file, f"{problem}, and {found}; give every pair, with 0 for no effect")
+        return matrix
+
+    def _index(self, names: Sequence[str]) -> dict[str, int]:
+        """The species that each label stands for. Labels 1, 2, 3 may simply count them."""
+        columns = (self.focal, self.competitor)
+        labels = list(dict.fromkeys(row.cell(column) for row in self.rows for column in columns))
+        # A table may spell a species in several ways, so each label is matched by itself.
+        known = {fold(name): n for n, name in enumerate(names)} | {
+            w: n for n, w in enumerate(names)
+        }
+        places = {label: known.get(label, known.get(fold(label))) for label in labels}
+        for first in (0, 1):
+            counters = {str(first + n): n for n in range(len(names))}
+            if places.keys() == counters.keys() and None in places.values():
+                return counters
+        return {label: place for label, place in places.items() if place is not None}
+
+    def _value_column(self, spellings: Sequence[str], warnings: list[str]) -> int:
+        titles = self.header.cells
+        others = [n for n, t in enumerate(titles) if t and n not in (self.focal, self.competitor)]
+        own = [fold(word) for word in spellings]
+        numeric = [n for n in others if any(is_number(row.cell(n)) for row in self.rows)]
+        for words in (_VALUE, own):
+            if named := [n for n in others if fold(titles[n]) in words]:
+                break
+        if len(named) == 1:
+            return named[0]
+        if not named and len(numeric) == 1:
+            taken = f'the values were taken from "{titles[numeric[0]]}"'
+            warnings.append(f"{self.sheet.file.name}: {taken}, its only column of numbers.")
+            return numeric[0]
+        wanted = " or ".join(f'"{word}"' for word in ("value", *spellings))
+        problem = f"the values could be in {listed(titles[n] for n in named or numeric)}"
+        if not named and not numeric:
+            problem = f"none of the columns {listed(filter(None, titles))} holds the values"
+        raise self.sheet.refusal(self.header, f"{problem}; head one column {wanted}")
+
+    def _repeated(self, earlier: Row, row: Row, values: int) -> str:
+        """Tables often hold several treatments: name the columns that could tell them apart."""
+        factors = [
+            title
+            for n, title in enumerate(self.header.cells)
+            if title and n != values and earlier.cell(n) != row.cell(n)
+            if 2 * len({other.cell(n) for other in self.rows}) <= len(self.rows)
+        ]
+        differing = f", with another {listed(factors[:1])}" * bool(factors)
+        return f"this pair was given before, on line {earlier.line}{differing}; keep one row a pair"
+
+
+def find_long_table(sheet: Sheet) -> LongTable | None:
+    """The long table in a sheet, if a header names two columns of species."""
+    for at, header in enumerate(sheet.rows[:MOST_TITLE_ROWS]):
+        rows = sheet.rows[at + 1 :]
+        if rows and all(
+            len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(n)
+            for n, row in enumerate(rows, 1)
+        ):
+            header = Row(header.line, ["", *header.cells])  # R's write.table leaves this one out.
+        titles = [fold(cell) for cell in header.cells]
+        for rank, pair in enumerate(_PAIRS):
+            focal, rival = ([n for n, t in enumerate(titles) if t in words] for words in pair)
+            if not focal or not rival or focal[0] == rival[0]:
+                continue
+            if rank == 0 and not rows:
+                raise sheet.refusal(header, "no rows follow the header; add one per pair")
+            table = LongTable(sheet, header, rows, focal[0], rival[0], rank < _CLEAR_PAIRS)
+            if rank == 0 and len(focal + rival) > 2:
+                both = listed(header.cells[n] for n in focal + rival)
+                raise sheet.refusal(header, f'of {both}, keep one "focal" and one "competitor"')
+            if _names_species(table, may_count=rank < _CLEAR_PAIRS or titles[focal[0]] == "i"):
+                return table
+    return None
+
+
+def _names_species(table: LongTable, may_count: bool) -> bool:
+    """False for a square matrix whose species happen to be called "sp1" and "sp2", or the like."""
+    numeric = {
+        all(is_number(row.cell(column)) for row in table.rows)
+        for column in (table.focal, table.competitor)
+    }
+    if numeric == {True}:
+        return may_count and all(label.isdecimal() for label in table.species)
+    return numeric == {False}

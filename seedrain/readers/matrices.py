@@ -1,0 +1,171 @@
+"""Species-by-species matrices: bare, labelled, or as a long table."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from meanfield.base.fields import Array
+from seedrain.base.errors import did_you_mean, listed, refusal
+from seedrain.readers.long_tables import find_long_table
+from seedrain.readers.names import are_counters, fold, order_of, positions
+from seedrain.readers.numbers import is_number
+from seedrain.readers.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
+from seedrain.readers.text import InputFile
+
+
+def read_matrix(
+    file: InputFile,
+    names: Sequence[str],
+    warnings: list[str],
+    diagonal: float | None = None,
+    spellings: Sequence[str] = (),
+) -> Array:
+    """The matrix among `names`, in their order. Labels, where there are any, decide the order.
+
+    A species' effect on itself may be left out if the model fixes that at `diagonal`. A long
+    table's column of values may be headed by one of the parameter's `spellings`.
+    """
+    sheet = read_sheet(file, warnings)
+    if table := find_long_table(sheet):
+        matrix, labels = table.matrix(names, spellings, diagonal, warnings), table.species
+    elif block := _by_name(sheet, names, diagonal):
+        matrix, labels = block
+    else:
+        matrix, labels = _from_wide(sheet, names, diagonal), _wide_labels(sheet)
+    used = set(positions(names, labels))
+    others = [label for n, label in enumerate(labels) if n not in used]
+    if others and None not in used:
+        left_out = f"what is not a species of the scenario was left out: {listed(others)}"
+        warnings.append(f"{file.name}: {left_out}.")
+    return matrix
+
+
+def matrix_species(file: InputFile) -> list[str]:
+    """The names by which a matrix is labelled; none if it is bare, or only numbered."""
+    sheet = read_sheet(file, [])
+    table = find_long_table(sheet)
+    labels = table.species if table else _wide_labels(sheet)
+    return [] if all(map(is_number, labels)) else labels
+
+
+def read_grid(file: InputFile, warnings: list[str]) -> Array:
+    """Bare numbers, in rows of equal length."""
+    sheet = read_sheet(file, warnings)
+    width = max(len(row.cells) for row in sheet.rows)
+    return np.array(
+        [[sheet.number(row, i, str(i + 1)) for i in range(width)] for row in sheet.rows]
+    )
+
+
+def _by_name(
+    sheet: Sheet, names: Sequence[str], diagonal: float | None
+) -> tuple[Array, list[str]] | None:
+    """If a header and a column both name every species: their block, and all the labels."""
+    if any(map(is_number, names)):
+        return None
+    for at, header in enumerate(sheet.rows[:MOST_TITLE_ROWS]):
+        if not (columns := order_of(names, header.cells)):
+            continue
+        body = sheet.rows[at + 1 :]
+        for side in range(len(header.cells) + 1):
+            labels = [row.cell(side) for row in body]
+            if not (lines := order_of(names, labels)):
+                continue
+            width = max(len(body[line].cells) for line in lines)
+            shift = int(side == 0 and bool(header.cells[0]) and width == len(header.cells) + 1)
+            if width > max(len(header.cells) + shift, side + 1) or (side - shift) in columns:
+                return None
+            matrix = _block(sheet, [body[n] for n in lines], [n + shift for n in columns], diagonal)
+            titles = [title for n, title in enumerate(header.cells, shift) if n != side]
+            known = set(map(fold, labels))
+            others = [title for title in titles if fold(title) not in known]
+            return matrix, list(filter(None, labels + others))
+    return None
+
+
+def _block(sheet: Sheet, rows: list[Row], columns: list[int], diagonal: float | None) -> Array:
+    def entry(row: Row, column: int, is_own: bool) -> float:
+        if is_own and diagonal is not None and row.cell(column).lower() in (*MISSING, "-", ""):
+            return diagonal
+        return sheet.number(row, column, str(column + 1))
+
+    return np.array(
+        [[entry(row, n, i == j) for j, n in enumerate(columns)] for i, row in enumerate(rows)]
+    )
+
+
+def _wide_labels(sheet: Sheet) -> list[str]:
+    """The labels of the rows, or else of the columns, where they cannot be values or counters."""
+    widths = Counter(len(row.cells) for row in sheet.rows if any(map(is_number, row.cells)))
+    if not widths:
+        return []
+    width = max(widths, key=lambda width: (widths[width], width))
+    candidates = []
+    if width > 1 and len(sheet.rows) >= width - 1:
+        *above, first = sheet.rows[: len(sheet.rows) - width + 2]
+        has_corner = bool(above) and len(above[-1].cells) == width and not above[-1].cells[0]
+        if has_corner or not (is_number(first.cells[0]) or first.cells[0].lower() in MISSING):
+            candidates.append([row.cells[0] for row in sheet.rows[1 - width :]])
+        if above and width - 1 <= len(above[-1].cells) < width + bool(candidates):
+            candidates.append(above[-1].cells[1 - width :])
+    if len(sheet.rows) > width and is_number(sheet.rows[-1].cells[0]):
+        header = sheet.rows[-width - 1].cells
+        if len(header) == width > 1 and not any(map(is_number, header)):
+            candidates.insert(0, header)
+    return next((labels for labels in candidates if all(labels) and not are_counters(labels)), [])
+
+
+def _from_wide(sheet: Sheet, names: Sequence[str], diagonal: float | None) -> Array:
+    count = max(len(names), len(labels := _wide_labels(sheet)))
+    if len(labels) < len(names) and labels and len(sheet.rows) <= len(labels) + 1:
+        _order(sheet, sheet.rows[0], labels, names)  # says which species it lacks
+    rows = sheet.rows
+    while len(rows) > count and _is_title(rows[0], rows[1], count):
+        rows = rows[1:]
+    if len(rows) not in (count, count + 1):
+        first = max(sheet.rows[:MOST_TITLE_ROWS], key=lambda row: len(row.cells))
+        problem = f"has {len(rows)} rows for {count} species, and begins {listed(first.cells)}"
+        remedy = "give a row and a column per species, or the columns focal, competitor and value"
+        raise refusal(sheet.file, f"{problem}; {remedy}")
+    header, body = rows[:-count], rows[-count:]
+    labelled = all(len(row.cells) == count + 1 for row in body)
+    labelled |= bool(labels) and [row.cells[0] for row in body] == labels
+    for row in body:
+        if len(row.cells) != count + labelled:
+            problem = f"has {len(row.cells) - labelled} cells for {count} species"
+            raise sheet.refusal(row, f"{problem}; give one value per species")
+
+    columns = _order(sheet, header[0], header[0].cells[-count:], names) if header else None
+    lines = _order(sheet, body[0], [row.cells[0] for row in body], names) if labelled else None
+    # Labels on one side alone speak for both.
+    in_order = list(range(count))
+    lines, columns = lines or columns or in_order, columns or lines or in_order
+    return _block(sheet, [body[n] for n in lines], [n + labelled for n in columns], diagonal)
+
+
+def _is_title(row: Row, following: Row, count: int) -> bool:
+    is_like_next = len(row.cells) == len(following.cells) and is_number(following.cells[-1])
+    if is_number(row.cells[0]) or (is_like_next and is_number(row.cells[-1])):
+        return False
+    return len(row.cells) < count or not any(map(is_number, following.cells + row.cells))
+
+
+def _order(sheet: Sheet, row: Row, labels: list[str], names: Sequence[str]) -> list[int] | None:
+    """Where each name stands among the labels. None for mere counters: 1, 2, 3 or V1, V2, V3."""
+    if order := order_of(names, labels):
+        return order
+    if are_counters(labels):
+        return None
+    if all(map(is_number, labels)):
+        problem = f"the matrix is too large for {len(names)} species, or its labels are not first"
+        raise sheet.refusal(row, f"{problem}; give one row and one column per species")
+    label, uses = Counter(labels).most_common(1)[0]
+    if uses > 1:
+        raise sheet.refusal(row, f'the label "{label}" is used twice; give each species one')
+    places = zip(names, positions(names, labels), strict=True)
+    missing = next((name for name, place in places if place is None), names[-1])
+    problem = f'the labels lack the species "{missing}": they are {listed(labels)}'
+    hint = did_you_mean(missing, [label for label in labels if label not in names])
+    remedy = f"label the matrix with the species' names, or not at all. {hint}"
+    raise sheet.refusal(row, f"{problem}; {remedy.strip()}")

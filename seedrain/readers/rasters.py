@@ -1,0 +1,98 @@
+"""What all formats of map share: the size of a cell, and the cells outside the world."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from meanfield.base.fields import Array
+from seedrain.base.errors import refusal
+from seedrain.base.limits import MOST_CELLS
+from seedrain.readers.text import InputFile
+
+_METRES_PER_DEGREE = 111_195  # on a sphere of the Earth's mean radius
+_EXTREME = 1e20
+_MARKERS = (-9999, -99999, -32767, -32768, -(2**31), 1 - 2**31)
+"""No stress has these values, nor an extreme one."""
+_POSSIBLE_MARKERS = (-9999, -999, -99, 255, 999, 9999, 32767, 65535, 99999)
+"""A stress could have these, with or without decimals."""
+
+
+@dataclass(frozen=True)
+class CellSize:
+    """A cell's sides: in metres if `is_metric`, and else in the map's unknown unit."""
+
+    width: float
+    height: float
+    is_metric: bool = False
+    latitude: float | None = None
+    """The middle of a map in degrees."""
+
+    @classmethod
+    def in_degrees(cls, width: float, height: float, latitude: float) -> "CellSize":
+        across = width * math.cos(math.radians(latitude))
+        return cls(across * _METRES_PER_DEGREE, height * _METRES_PER_DEGREE, True, latitude)
+
+    @classmethod
+    def guessed(cls, width: float, height: float, x: float, y: float) -> "CellSize":
+        """For a map around (x, y) that names no coordinate system."""
+        if max(width, height) < 0.1 and abs(x) <= 360 and 5 < abs(y) < 90:
+            return cls.in_degrees(width, height, y)
+        return cls(width, height)
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    cells: Array
+    """The top row first, and NaN outside the world."""
+    cell_size: CellSize | None = None
+
+
+def check_cells(file: InputFile, rows: int, columns: int) -> None:
+    if rows * columns > MOST_CELLS:
+        raise refusal(file, f"{rows * columns:,} cells are too many; use at most {MOST_CELLS:,}")
+
+
+def mark_nodata(file: InputFile, cells: Array, nodata: float | None, warnings: list[str]) -> None:
+    """Set the cells outside the world to NaN, in place.
+
+    A file that declares its NODATA is believed. One that does not often keeps a marker even so.
+    """
+    if nodata is not None:
+        cells[_is_nodata(cells, nodata)] = np.nan
+    marked = np.isin(cells, _MARKERS) | (np.abs(cells) >= _EXTREME) & np.isfinite(cells)
+    if marked.any():
+        found = f"{file.name}: {np.count_nonzero(marked):,} cells of {cells[marked][0]:g}"
+        if nodata is None:
+            warnings.append(f"{found} were taken as NODATA.")
+            cells[marked] = np.nan
+        else:
+            warnings.append(f"{found} count as sites, since its NODATA value is {nodata:g}.")
+    elif (marker := _outlying_marker(cells)) is not None:
+        warnings.append(
+            f"{file.name}: cells of {marker:g} count as sites, though they lie far from all "
+            "others; if they are outside the world, mark them as NODATA."
+        )
+
+
+def _is_nodata(cells: Array, nodata: float) -> Array:
+    """As in GDAL, fractions match at single precision, and whole numbers exactly."""
+    if abs(nodata) >= _EXTREME:  # Writers round these differently in header and body.
+        tolerance = 1e-2
+    else:
+        is_whole = float(nodata).is_integer() and abs(nodata) <= 2**31 and not np.any(cells % 1 > 0)
+        tolerance = 0 if is_whole else 4 * float(np.finfo(np.float32).eps)
+    with np.errstate(over="ignore"):
+        return np.isclose(cells, np.float64(nodata), rtol=tolerance, atol=0)
+
+
+def _outlying_marker(cells: Array) -> float | None:
+    """A usual marker that is further from the other values than they are from each other."""
+    for end in (np.fmin.reduce(cells, axis=None), np.fmax.reduce(cells, axis=None)):
+        if np.trunc(end) in _POSSIBLE_MARKERS and len(
+            rest := cells[np.isfinite(cells) & (cells != end)]
+        ):
+            low, high = rest.min(), rest.max()
+            if max(low - end, end - high) > high - low > 0:
+                return float(end)
+    return None

@@ -1,0 +1,213 @@
+"""Tables of traits: a row per species, a column per trait."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from seedrain.base.errors import did_you_mean, listed, refusal
+from seedrain.readers.names import NAME_HEADERS, fold
+from seedrain.readers.numbers import is_number
+from seedrain.readers.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
+from seedrain.readers.text import InputFile
+
+_FOOTERS = ("total", "totals", "sum", "mean", "average")
+_LONGEST_SYMBOL = 2
+"""Up to this length, case may matter: h is a tolerance, and H often a height."""
+_WITH_UNIT = re.compile(r"(?P<word>.+?)\s*(\(|\[|\.\.)(?P<unit>.+?)[)\].]", re.DOTALL)
+_OTHER_QUANTITY = re.compile(
+    r"%|^(m|cm|mm)$|(^|_)(sd|se|sem|ci|cv|var|min|max|lower|upper|percent|ln|log\w*)(_|$)"
+)
+"""In brackets after a key: its error, another scale, or a length that shares its symbol."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """Numbers, and where each one stands in its file."""
+
+    values: list[float]
+    places: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    titles: list[str]
+    rows: list[Row]
+    traits: dict[str, int]
+    """The column of each key."""
+    name_column: int | None
+
+    @property
+    def names(self) -> list[str] | None:
+        return None if self.name_column is None else self.cells(self.name_column)
+
+    def cells(self, column: int) -> list[str]:
+        """As text, with accents and spaces in the form that a keyboard gives."""
+        texts = (unicodedata.normalize("NFC", row.cell(column)) for row in self.rows)
+        return [re.sub(r"\s+", " ", text) for text in texts]
+
+    @property
+    def names_are_certain(self) -> bool:
+        """False where another header, such as "code", was taken for that of the names."""
+        column = self.name_column
+        return column is not None and fold(self.titles[column]) not in NAME_HEADERS
+
+    def label(self, column: int) -> str:
+        return f'"{self.titles[column]}"' if self.titles[column] else str(column + 1)
+
+    def identifiers(self) -> list[int]:
+        """The columns that tell the rows apart: that of names, then any other of distinct words."""
+        others = [
+            column
+            for column in range(len(self.titles))
+            if column != self.name_column
+            and _are_distinct(cells := self.cells(column))
+            and not any(map(is_number, cells))
+        ]
+        return others if self.name_column is None else [self.name_column, *others]
+
+    def column(self, key: str, order: Sequence[int]) -> Column:
+        """The trait's numbers in these rows. Other rows may hold anything."""
+        index, rows = self.traits[key], [self.rows[n] for n in order]
+        label = self.label(index)
+        return Column(
+            [self.sheet.number(row, index, label) for row in rows],
+            [self.sheet.place(row, label) for row in rows],
+        )
+
+
+def read_table(
+    file: InputFile, keys: Mapping[str, str], warnings: list[str], reserved: Collection[str] = ()
+) -> Table:
+    """`keys` gives the key for each spelling of a header. `reserved` symbols mean other things."""
+    sheet = read_sheet(file, warnings)
+    header, rows = _split(sheet, keys)
+    if len(rows) > 1 and _holds_units(rows[0]):
+        warnings.append(
+            f"{file.name}: line {rows[0].line} was skipped as units; none is converted."
+        )
+        rows = rows[1:]
+    titles = _with_row_names(sheet, header, rows)
+    for row in rows:
+        if len(row.cells) > len(titles):
+            problem = f"{len(row.cells)} cells stand under {len(titles)} headers"
+            raise sheet.refusal(row, f"{problem}; quote text that holds a separator")
+
+    matches = [None if title in reserved else _match(title, keys) for title in titles]
+    found: dict[str, int] = {}
+    for column in sorted(range(len(titles)), key=lambda n: bool((m := matches[n]) and m.doubt)):
+        if not (match := matches[column]):
+            continue
+        if (first := found.setdefault(match.key, column)) == column:
+            if match.doubt and match.key != "name":
+                taken = f'column "{titles[column]}" was taken for {match.key}'
+                warnings.append(f"{file.name}: {taken}{match.doubt}.")
+        elif (
+            not match.doubt
+            or fold(titles[first]) == fold(titles[column])
+            or ((rival := matches[first]) and rival.doubt)
+        ):
+            both = listed([titles[first], titles[column]])
+            raise sheet.refusal(header, f"two columns give {match.key} ({both}); keep one")
+    name_column = found.pop("name") if "name" in found else _likely_names(titles, rows)
+    table = Table(sheet, titles, rows, found, name_column)
+    if table.names and len(rows) > 1 and fold(table.names[-1]) in _FOOTERS:
+        raise sheet.refusal(rows[-1], "this looks like a summary, not a species; remove the row")
+    for row, name in zip(rows, table.names or (), strict=False):
+        if not name:
+            raise sheet.refusal(row, "this row has no name; give each species one")
+    return table
+
+
+def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int]) -> list[str]:
+    """A warning for each column that gives no trait, and is not among those `used` as names."""
+    missing = [word for word, key in keys.items() if key not in (*table.traits, "name")]
+    name = table.sheet.file.name
+
+    def hint(title: str) -> str:
+        if table.name_column is None and fold(title) in NAME_HEADERS:
+            return "It lacks or repeats a name, yet each row was taken for a species."
+        return did_you_mean(title, missing)
+
+    return [
+        f"{name}: column {listed([title])} is not used. {hint(title)}".rstrip()
+        for column, title in enumerate(table.titles)
+        if title and column not in (*table.traits.values(), table.name_column, *used)
+    ]
+
+
+@dataclass(frozen=True)
+class _Match:
+    key: str
+    doubt: str = ""
+    """Why it is a guess, to follow "was taken for KEY"."""
+
+
+def _match(title: str, keys: Mapping[str, str]) -> _Match | None:
+    for word, key in keys.items():
+        if fold(word) == fold(title):
+            if len(word) > _LONGEST_SYMBOL or unicodedata.normalize("NFKC", title) == word:
+                return _Match(key)
+            return _Match(key, f', whose symbol is "{word}"; rename it if it holds something else')
+    parts = _WITH_UNIT.fullmatch(title)
+    if parts and not _OTHER_QUANTITY.search(fold(parts["unit"])):
+        match = _match(parts["word"], keys)
+        if match and not match.doubt:
+            return _Match(match.key, "; no unit is converted")
+    return None
+
+
+def _likely_names(titles: list[str], rows: list[Row]) -> int | None:
+    """A column under another usual header for species, or else R's row names."""
+    folded = [fold(title) for title in titles]
+    for column in (folded.index(word) for word in NAME_HEADERS if word in folded):
+        if _are_distinct([row.cell(column) for row in rows]):
+            return column
+    firsts = [row.cells[0] for row in rows]
+    return 0 if not titles[0] and any(firsts) and not all(map(is_number, firsts)) else None
+
+
+def _holds_units(row: Row) -> bool:
+    unnamed = re.fullmatch(r"(?i)|-|units?|\(.*\)|\[.*\]", row.cells[0])
+    return bool(unnamed) and not any(is_number(c) or c.lower() in MISSING for c in row.cells)
+
+
+def _are_distinct(cells: list[str]) -> bool:
+    return all(cells) and len(set(cells)) == len(cells)
+
+
+def _split(sheet: Sheet, keys: Mapping[str, str]) -> tuple[Row, list[Row]]:
+    """The header, which is the first row that names the most keys, and the rows under it."""
+    top = sheet.rows[:MOST_TITLE_ROWS]
+    known = [
+        sum(bool(_match(cell, keys)) for cell in row.cells if not is_number(cell)) for row in top
+    ]
+    down = {m.key for row in top if len(row.cells[0]) > 1 and (m := _match(row.cells[0], keys))}
+    if len(down - {"name"}) > max(known) or ("name" in down and len(down) > 1 == max(known)):
+        problem = f"the traits ({listed(sorted(down - {'name'}))}) run down the first column"
+        raise refusal(sheet.file, f"{problem}; give a row per species, and a column per trait")
+    if not max(known):
+        widest = max(top, key=lambda row: len(row.cells))
+        found = f"no header row names a trait: line {widest.line} has {listed(widest.cells)}"
+        raise refusal(sheet.file, f"{found}; name the columns from: {spelled_out(keys)}")
+    at = known.index(max(known))
+    if at + 1 == len(sheet.rows):
+        raise sheet.refusal(sheet.rows[at], "no rows follow the header; add one per species")
+    return sheet.rows[at], sheet.rows[at + 1 :]
+
+
+def spelled_out(keys: Mapping[str, str]) -> str:
+    """The keys, each with its other spellings in brackets."""
+    others = {key: [w for w in keys if keys[w] == key != w] for key in keys.values()}
+    return ", ".join(key + f" ({', '.join(words)})" * bool(words) for key, words in others.items())
+
+
+def _with_row_names(sheet: Sheet, header: Row, rows: list[Row]) -> list[str]:
+    """The headers, with the blank one that R's write.table leaves out above its row names."""
+    one_more = all(len(row.cells) == len(header.cells) + 1 for row in rows)
+    firsts = [row.cells[0] for row in rows]
+    counted = sheet.delimiter != "," and firsts == [str(n + 1) for n in range(len(rows))]
+    if one_more and (counted or not any(map(is_number, firsts))):
+        return ["", *header.cells]
+    return header.cells

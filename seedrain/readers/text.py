@@ -1,0 +1,76 @@
+"""Bytes to text, for every reader."""
+
+import codecs
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from seedrain.base.errors import refusal
+from seedrain.base.limits import MOST_FILE_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+"""Bytes that are not UTF-8, read one by one: an edited file may hold both encodings."""
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file's contents, so that readers need no disk. `sheet` picks one in a workbook."""
+
+    path: Path
+    data: bytes
+    sheet: str | None = None
+    sidecars: Mapping[str, bytes] = field(default_factory=dict)
+    """The files that GIS programs keep beside a map, by their endings."""
+
+    @classmethod
+    def read(cls, path: Path) -> "InputFile":
+        try:
+            if path.stat().st_size > MOST_FILE_BYTES:
+                raise refusal(path, f"it is over {MOST_FILE_BYTES:,} bytes; give a smaller file")
+            return cls(path, path.read_bytes())
+        except OSError as error:
+            raise refusal(path, f"cannot be read ({error.strerror}); check the path") from None
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    def __str__(self) -> str:
+        return f"{self.path}#{self.sheet}" if self.sheet else str(self.path)
+
+
+def sidecar_names(name: str) -> dict[str, str]:
+    """Where a map of this name may keep its NODATA value, its mask and its coordinates."""
+    stem = os.path.splitext(name)[0]
+    return {e: name + e for e in (".aux.xml", ".msk")} | {e: stem + e for e in (".prj", ".tfw")}
+
+
+def read_text(file: InputFile, warnings: list[str]) -> str:
+    """The file's text with plain newlines, from UTF-8, -16 or -32, or else Windows-1252."""
+    data = file.data
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeError:
+        text = data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+        warnings.append(f"{file.name} is not UTF-8 and was read as Windows-1252; check any names.")
+    if "\0" in text:
+        raise refusal(file, "this is not a text file; save it as CSV, .xlsx or plain text")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 gives itself away by the zero beside each ASCII character.
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if data[offset:200:2].count(0) > len(data[:200]) // 4:
+            return encoding
+    return "utf-8"

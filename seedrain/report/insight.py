@@ -1,0 +1,70 @@
+"""What can be said of any model: the eigenvalues at its equilibrium."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from meanfield import System
+from meanfield.base.fields import Array
+from meanfield.base.system import MOST_DENSE
+from meanfield.methods.equilibria import growth_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NOW: dict[str, Any] = {"marker": "X", "ms": 11, "mfc": "k", "mec": "w", "ls": "", "zorder": 5}
+"""How a picture marks the present state."""
+_MOST_LIVE = 100
+ROUNDING = 1e-9
+"""A growth rate or a criterion this close to its threshold is on it."""
+
+Marker = tuple[Any, Callable[[Array], tuple[Any, Any]]] | None
+"""An empty line, and a function from a state to its points."""
+
+
+@dataclass(frozen=True, eq=False)
+class Insight:
+    """Subclasses add their paper's analysis where it applies, and fall back on this."""
+
+    parameters: Any
+    equations: System
+    equilibrium: Array | None
+    names: Sequence[str]
+
+    meanings: ClassVar[dict[str, str]] = {}
+    """What a finding presumes, where its name alone would claim too much."""
+
+    def findings(self) -> dict[str, Any]:
+        """Single values, or arrays over species, by name."""
+        return {}
+
+    def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
+        """The model's picture. If it is `live`, returns what marks the present state on it."""
+        axes.set(xlabel="real part", ylabel="imaginary part", title="Eigenvalues at equilibrium")
+        if self.equations.continuous:
+            axes.axvline(0, color="0.3", lw=1)
+        else:
+            circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+            axes.plot(circle.real, circle.imag, color="0.3", lw=1)
+            axes.set_aspect("equal", adjustable="datalim")
+        if self.equilibrium is None or self.equilibrium.size > MOST_DENSE:
+            axes.set_title("No eigenvalues at equilibrium were found")
+        else:
+            axes.plot(*self._eigenvalues(self.equilibrium), "o", ms=4, color="0.35")
+        if not live or np.prod(self.equations.shape) > _MOST_LIVE:
+            return None
+        axes.set_title("Eigenvalues: ● at equilibrium, × now")
+        return axes.plot([], [], "x", color="#d55e00")[0], self._eigenvalues
+
+    def _growth(self, state: Array) -> float:
+        """Of the disturbance that grows fastest: below zero if `state` is stable."""
+        return growth_of(self.equations, self.equations.eigenvalues(state))
+
+    def _eigenvalues(self, state: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            is_sound = not (strain := self.equations.strain(state)) or not strain.fatal
+            values = self.equations.eigenvalues(state) if is_sound else np.empty(0)
+        values = values[np.abs(values) < 1e9]  # An absent species may invade at any rate.
+        return values.real, values.imag

@@ -1,0 +1,119 @@
+"""A confidence band for the gap between the ensemble mean and the mean field.
+
+The band is simultaneous: it covers the true gap of every species at every time, all at once, with
+the stated chance. docs/verdict.md gives the method and its assumptions.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from meanfield.base.fields import Array
+
+LEVEL = 0.95
+_RESAMPLES = 999
+_FEWEST_TO_RESAMPLE = 15
+_MOST_TO_RESAMPLE = 500
+_SIGNS = np.array([-1, 1], dtype=np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """All (time, species). The gap, its limits and the noise are in units of `scale`."""
+
+    scale: Array
+    gap: Array
+    low: Array
+    high: Array
+    noise: Array
+    """The standard deviation between replicates."""
+    critical: float
+    """The band's half-width in standard errors."""
+
+
+def species_scale(mean_field: Array, individual: float) -> Array:
+    """What a gap is measured against: the mean field itself, above a floor.
+
+    The floor is a tenth of the species' peak, so that a vanishing species is not held to ever
+    finer tolerances. A species that settles below that is held to the level where it settles.
+    """
+    floor = mean_field.max(axis=0) / 10
+    last, earlier = mean_field[-1], mean_field[3 * (len(mean_field) - 1) // 4]
+    settled = (last >= individual) & (np.abs(last - earlier) <= 0.05 * last)
+    floor = np.where(settled, np.minimum(floor, last), floor)
+    return np.maximum(mean_field, np.maximum(floor, individual))
+
+
+def gap_band(runs: Array, mean_field: Array, individual: float, scale: Array | None = None) -> Band:
+    """The band from `runs` (replicate, time, species), whose first time is the common start."""
+    count = len(runs)
+    scale = species_scale(mean_field, individual) if scale is None else scale
+    mean = runs.mean(axis=0)
+    gap = (mean - mean_field) / scale
+    gap[0] = 0
+    if count == 1:
+        unknown = np.full_like(gap, np.nan)
+        return Band(scale, gap, unknown, unknown, unknown, np.nan)
+
+    varies = np.ptp(runs, axis=0) > 1e-12 * mean  # Equal sums of stages can differ by rounding.
+    residuals = (runs - mean) * (varies / scale)
+    second = np.einsum("rts,rts->ts", residuals, residuals)
+    third = np.einsum("rts,rts,rts->ts", residuals, residuals, residuals)
+    noise = np.sqrt(second / (count - 1))
+    critical = _critical_value(residuals, varies)
+
+    # A score interval: with skewed runs the variance grows towards the long tail, as it does for
+    # Poisson and binomial counts, and so the band reaches further on that side. Skewness within
+    # a standard error of zero is taken for noise.
+    half = critical * noise / np.sqrt(count)
+    skewness = np.sqrt(count) * third / np.where(varies, second, 1) ** 1.5
+    skewness -= np.clip(skewness, -np.sqrt(6 / count), np.sqrt(6 / count))
+    lean = critical**2 / (2 * count) * skewness * noise
+    reach = np.abs(lean) + np.hypot(half, lean)
+    below, above = np.where(lean < 0, reach, half), np.where(lean > 0, reach, half)
+
+    # Where all runs are equal, an unseen share of runs could still differ (Wilson's bound). Where
+    # all are extinct, those could be as many times the mean field as any run has been so far.
+    unseen = critical**2 / (count + critical**2) * ~varies
+    multiple = np.maximum.accumulate(runs.max(axis=0) / np.maximum(mean_field, individual))
+    could_close = np.minimum(1, unseen * np.where(mean == 0, np.maximum(multiple, 1), 1))
+    below = np.maximum(below, np.maximum(unseen * individual / scale, could_close * gap))
+    above = np.maximum(above, np.maximum(unseen * individual / scale, could_close * -gap))
+    certain = (mean_field == 0) & (mean == 0)
+    certain[0] = True
+    below[certain] = above[certain] = 0
+    low = np.maximum(gap - below, np.minimum(gap, -mean_field / scale))
+    return Band(scale, gap, low, gap + above, noise, critical)
+
+
+def _critical_value(residuals: Array, varies: Array) -> float:
+    """The quantile of the largest |t|, by flipping the signs of whole runs at random.
+
+    That keeps the correlation between times and species. With few runs there are too few
+    patterns of signs, and Bonferroni's bound stands in.
+    """
+    count = len(residuals)
+    single, bonferroni = (
+        float(stdtrit(count - 1, 1 - (1 - LEVEL) / (2 * tests)))
+        for tests in (1, max(1, varies.sum()))
+    )
+    if count < _FEWEST_TO_RESAMPLE or not varies.any():
+        return bonferroni
+    columns = residuals[:, varies]
+    columns = (columns / np.linalg.norm(columns, axis=0)).astype(np.float32)
+    rng = np.random.default_rng(0)
+    largest = np.zeros(_RESAMPLES, dtype=np.float32)
+    if count > _MOST_TO_RESAMPLE:  # Sums of runs have the same correlations, and cost less.
+        columns *= rng.choice(_SIGNS, (count, 1))
+        columns = np.add.reduceat(
+            columns, np.arange(_MOST_TO_RESAMPLE) * count // _MOST_TO_RESAMPLE
+        )
+        columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-30)
+    signs = rng.choice(_SIGNS, (_RESAMPLES, len(columns)))
+    for first in range(0, columns.shape[1], 4096):
+        largest = np.maximum(largest, np.abs(signs @ columns[:, first : first + 4096]).max(axis=1))
+    z = float(np.quantile(largest, LEVEL, method="higher"))
+    # Flipping signs leaves a column's sum of squares at 1, so its t follows from its sum alone.
+    t = z * np.sqrt((len(columns) - 1) / max(len(columns) - z**2, 1e-12))
+    return float(np.clip(t, single, bonferroni))

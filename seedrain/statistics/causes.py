@@ -1,0 +1,243 @@
+"""Why individuals leave their mean field. Each cause is tested for, never assumed.
+
+A cause counts only if it was at work by the time that the departure began.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from meanfield import Trajectory, solve
+from meanfield.base.fields import Array
+from meanfield.methods.equilibria import search_equilibrium, settle
+from seedrain.base import seeds
+from seedrain.execution.executor import Crew, gather
+from seedrain.execution.feasibility import runs_own_code
+from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.budget import Budget, OutOfTime
+from seedrain.statistics.controls import Controls, Untestable
+from seedrain.statistics.decision import Comparison
+from seedrain.statistics.residuals import examine_rules
+
+RULES, SPACE, EXTINCTION = "rules", "space", "extinction"
+ALTERNATIVE_STATES, CAPPED, SMALL_SIZE = "alternative states", "capped probability", "small size"
+_ORDER = (RULES, SPACE, SMALL_SIZE, ALTERNATIVE_STATES, EXTINCTION, CAPPED)
+
+_RESTARTS = 8
+_MOST_UNSETTLED = 3
+_RULES_LEVEL = 1e-3
+_RULES_REPLICATES = (20, 200)
+_RULES_STEPS = 4000
+"""Replicates x steps, beyond which more replicates are not worth their time."""
+
+
+@dataclass
+class Diagnosis:
+    """Each by the name of a cause: its evidence; or why it could not be tested."""
+
+    causes: dict[str, str] = field(default_factory=dict)
+    untested: dict[str, str] = field(default_factory=dict)
+    not_found: list[str] = field(default_factory=list)
+    """Causes whose test ran to its end, and found nothing."""
+    later: str | None = None
+    """Extinction that came only after the departure."""
+
+
+@dataclass(frozen=True, eq=False)
+class Departure:
+    """An ensemble that departs from its mean field."""
+
+    scenario: Scenario
+    engine: str
+    trajectory: Trajectory
+    comparison: Comparison
+    crew: Crew
+    budget: Budget
+
+    def diagnose(self) -> Diagnosis:
+        found, scenario = Diagnosis(), self.scenario
+        test = partial(self._test, found)
+        if not self.comparison.outside.any():  # The means match; only the losses depart.
+            found.causes[EXTINCTION] = self._loss(self.comparison.losses.by_species)
+            return found
+        controls = Controls(scenario, self.comparison, self._points, self.crew, self.budget)
+        self._judge_extinction(found)
+        if evidence := self._capped():
+            found.causes[CAPPED] = evidence
+        if scenario.setup.is_local:
+            test(SPACE, controls.mixed, 0.8)
+        if runs_own_code(scenario) and SPACE not in found.causes:
+            test(RULES, self._rules, 0.6)
+        if RULES not in found.causes:  # Else the equations' basins say nothing of the runs.
+            test(ALTERNATIVE_STATES, self._alternative_states, 0.6)
+        is_explained = found.causes.keys() - {EXTINCTION, RULES} or self._is_mostly_loss(found)
+        if not is_explained and SPACE not in found.untested:
+            test(SMALL_SIZE, controls.larger, 1)
+        if SMALL_SIZE in found.causes:  # Rules may differ by a term that fades with size.
+            found.causes.pop(RULES, None)
+        elif not scenario.model.is_compiled and (RULES in found.causes or not found.causes):
+            found.untested[SPACE] = (
+                "your model cannot be mixed for a control, and any state that `read` leaves out "
+                "acts like a wrong rule"
+            )
+        found.causes = {cause: found.causes[cause] for cause in _ORDER if cause in found.causes}
+        return found
+
+    def _test(
+        self, found: Diagnosis, cause: str, test: Callable[[], str | None], share: float
+    ) -> None:
+        try:
+            with self.budget.share(share):
+                evidence = test()
+        except OutOfTime:
+            found.untested[cause] = "the diagnosis ran out of time"
+        except Untestable as reason:
+            found.untested[cause] = str(reason)
+        else:
+            if evidence:
+                found.causes[cause] = evidence
+            else:
+                found.not_found.append(cause)
+
+    @cached_property
+    def _onset(self) -> int:
+        """The first record at which the band lies outside the margin."""
+        return int(self.comparison.outside.any(axis=1).argmax())
+
+    @cached_property
+    def _points(self) -> Array:
+        """The departure's first stretch, which ends when the gap is large or nearly its largest."""
+        c = self.comparison
+        gap = (np.abs(c.band.gap) * c.outside).max(axis=1)
+        return c.outside[: (gap >= min(4 * c.margin, 0.9 * gap.max())).argmax() + 1]
+
+    @cached_property
+    def _pull(self) -> Array:
+        """How far lost runs pull a mean down, where it is surely low: (time, species)."""
+        c = self.comparison
+        return (c.runs == 0).mean(axis=0) * c.mean_field / c.band.scale * (c.band.high < 0)
+
+    def _judge_extinction(self, found: Diagnosis) -> None:
+        """Lost runs pull a species' mean down by half the margin, and did so from the onset."""
+        c = self.comparison
+        is_strong = self._pull >= c.margin / 2
+        # A tenth of the margin at the onset, so that one early loss in many runs is not enough.
+        is_timely = ((c.runs[:, self._onset] == 0).mean(axis=0) >= c.margin / 10) & (
+            c.mean_field[self._onset] > 0
+        )
+        if (timely := self._pull * is_strong * is_timely).any():
+            found.causes[EXTINCTION] = self._loss(timely)
+        elif is_strong.any():
+            found.later = self._loss(self._pull)
+        else:
+            found.not_found.append(EXTINCTION)
+
+    def _is_mostly_loss(self, found: Diagnosis) -> bool:
+        c, length = self.comparison, len(self._points)
+        is_half = self._pull >= np.maximum(np.abs(c.band.gap), c.margin) / 2
+        return EXTINCTION in found.causes and bool(is_half[:length].any())
+
+    def _loss(self, weight: Array) -> str:
+        """In words, at the last of the times with the greatest `weight` (time, species)."""
+        c = self.comparison
+        back, species = np.unravel_index(weight[::-1].argmax(), weight.shape)
+        time = len(weight) - 1 - back
+        lost = int((c.runs[:, time, species] == 0).sum())
+        when, name = self.scenario.when(self.scenario.times[time]), self.scenario.species[species]
+        return (
+            f'at {when}, "{name}" had died out in {lost:,} of {len(c.runs):,} replicates, while '
+            f"the mean field kept it at {c.mean_field[time, species]:.3g}"
+        )
+
+    def _capped(self) -> str | None:
+        """The equations used a probability above 1 before the two parted."""
+        warning = self.trajectory.warning
+        if not warning or warning.time >= self.scenario.times[self._onset]:
+            return None
+        return f"{self.scenario.describe(warning)} in the equations, where individuals use 1"
+
+    def _rules(self) -> str | None:
+        """`verify`'s test, on the steps up to the onset."""
+        scenario, times = self.scenario, self.scenario.times[: self._onset + 1]
+        replicates = int(
+            np.clip(min(len(self.comparison.runs), _RULES_STEPS / len(times)), *_RULES_REPLICATES)
+        )
+        early = replace(
+            scenario,
+            setup=replace(scenario.setup, space=None),
+            times=times if scenario.equations.continuous else np.arange(times[-1] + 1),
+            document=scenario.document | {"replicates": replicates},
+        )
+        found = examine_rules(early, "mesa", self.budget.check, self.crew)
+        if np.isnan(found.p_value).all():
+            raise Untestable("too little happened before the departure")
+        matters = found.effect * times[-1] >= self.comparison.margin / 5
+        z = np.where((found.p_value < _RULES_LEVEL) & matters, found.z, -1)
+        if z.max() < 0:
+            return None
+        at = np.unravel_index(z.argmax(), z.shape)
+        evidence = (
+            f"{'under global mixing and ' * scenario.setup.is_local}up to "
+            f'{scenario.when(times[-1])}, "{scenario.species[at[0]]}" does not change as the '
+            f"equations expect from the same abundances (p < {_RULES_LEVEL:g})"
+        )
+        if found.effect[at] <= found.allowance[at]:
+            evidence += ", though steps of this length could account for that"
+        return evidence
+
+    def _alternative_states(self) -> str | None:
+        """Restarted from a replicate's state at the onset, the equations settle elsewhere."""
+        c, scenario = self.comparison, self.scenario
+        if self.trajectory.stop:
+            raise Untestable("the mean field stops")
+        now, usual, unsettled = scenario.times[self._onset], None, 0
+        arrivals = [replace(i, time=i.time - now) for i in scenario.introductions if i.time > now]
+        for replicate, state in self._states_at_onset().items():
+            if arrivals and now < scenario.times[-1]:
+                rest = [scenario.times[-1] - now]
+                state = solve(scenario.equations, state, rest, arrivals).state
+            other = settle(scenario.equations, state, self.budget.check)
+            if (unsettled := unsettled + (not other)) == _MOST_UNSETTLED:
+                raise Untestable("restarted from the replicates, the equations do not settle")
+            if not other or not other.stable:
+                continue
+            if usual is None:
+                home = search_equilibrium(
+                    scenario.equations, self.trajectory.state, self.budget.check
+                )
+                if not home:
+                    raise Untestable("no equilibrium was found for the mean field itself")
+                usual = scenario.equations.abundance(home.state).sum(axis=1)
+            totals = scenario.equations.abundance(other.state).sum(axis=1)
+            shift = np.abs(totals - usual) / c.band.scale[-1]
+            if shift.max() > c.margin:
+                i = int(shift.argmax())
+                return (
+                    f"by {scenario.when(now)}, replicate {replicate} was in the basin of another "
+                    f'stable equilibrium, where "{scenario.species[i]}" is {totals[i]:.3g}, not '
+                    f"{usual[i]:.3g}"
+                )
+        return None
+
+    def _states_at_onset(self) -> dict[int, Array]:
+        """Of the replicates that stray furthest, then and at the end. They are run again."""
+        c, at = self.comparison, [self._onset, -1]
+        distance = (np.abs(c.runs[:, at] - c.mean_field[at]) / c.band.scale[at]).max(axis=2)
+        furthest = np.argsort(-distance, axis=0, kind="stable")[:_RESTARTS].ravel().tolist()
+        numbers = list(dict.fromkeys(furthest))[:_RESTARTS]
+        if self.scenario.start.size == len(self.scenario.species):
+            return {number: c.runs[number, self._onset] for number in numbers}
+        task = partial(_state_at, self.scenario, self.engine, self._onset)
+        states = gather(task, numbers, self.crew, self.budget.check)
+        return dict(zip(numbers, states, strict=True))
+
+
+def _state_at(scenario: Scenario, engine: str, record: int, number: int) -> Array:
+    seed = seeds.replicate(scenario.document["seed"], number)
+    run = getattr(scenario.model, engine)(scenario.setup, seed)
+    run.advance(scenario.times[1 : record + 1])
+    state = run.state() / scenario.setup.size
+    run.close()
+    return state

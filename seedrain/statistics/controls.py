@@ -1,0 +1,112 @@
+"""Control experiments: does the gap close when one thing is changed?"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from abm.base.habitats import Habitats
+from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup
+from meanfield import solve
+from meanfield.base.fields import Array
+from seedrain.execution.ensemble import simulate
+from seedrain.execution.executor import Crew
+from seedrain.execution.feasibility import runs_own_code
+from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.budget import Budget
+from seedrain.statistics.decision import Comparison
+
+_FIRST_BATCH = {"fast": 16, "mesa": 4}
+_MOST_REPLICATES = 256
+"""Or as many as the run itself had."""
+_GROWTH = {"fast": 100, "mesa": 4}
+_LEAP_ERROR = 0.02
+_DOUBT = 0.005
+"""The probability of a wrong answer, each time that a control is looked at."""
+
+
+class Untestable(Exception):
+    """A test that could not be made, with the reason."""
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """Each returns its evidence if it halves the gap, and None if it surely does not."""
+
+    scenario: Scenario
+    comparison: Comparison
+    points: Array
+    """(time, species), from the start to the last time of interest: where the gap is measured."""
+    crew: Crew
+    budget: Budget
+
+    @property
+    def engine(self) -> str:
+        """Rules of someone's own can be controlled only by their own agents."""
+        return "mesa" if runs_own_code(self.scenario) else "fast"
+
+    def mixed(self) -> str | None:
+        return self._run("with global mixing", replace(self.scenario.setup, space=None))
+
+    def larger(self) -> str | None:
+        setup, factor = self.scenario.setup, _GROWTH[self.engine]
+        peak = self.comparison.runs[:, : len(self.points)].sum(axis=2).max() * setup.size
+        if factor * peak > (MOST_AGENTS if self.scenario.has_own_rules else MOST_INDIVIDUALS):
+            raise Untestable("a larger community would have too many individuals")
+        leaps = self.engine == "fast" and setup.parameters.continuous
+        larger = replace(
+            setup,
+            size=setup.size * factor,
+            initial=setup.initial * factor,
+            habitats=Habitats(setup.habitats.sizes * factor, setup.habitats.tolerates),
+            space=None,
+            ceiling=min(setup.ceiling * factor, MOST_INDIVIDUALS),
+            arrivals=tuple(replace(a, count=a.count * factor) for a in setup.arrivals),
+            leap_error=_LEAP_ERROR if leaps else None,
+        )
+        mixing = "with global mixing and " * setup.is_local
+        return self._run(f"{mixing}at {factor} times the size", larger)
+
+    def _run(self, change: str, setup: Setup[Any]) -> str | None:
+        """Replicates are doubled until the answer is clear."""
+        c, length = self.comparison, len(self.points)
+        control = replace(self.scenario, setup=setup, times=self.scenario.times[:length])
+        direction = np.sign(c.band.gap[:length][self.points])
+        original = (self._gaps(c.runs[:, :length], c.mean_field[:length]) * direction).mean(axis=1)
+        before, runs = original.mean(), np.empty((0, *self.points.shape))
+        while len(runs) < max(len(c.runs), _MOST_REPLICATES):
+            runs = np.concatenate([runs, self._more(control, len(runs))])
+            gaps = self._gaps(runs, self._mean_field(control, runs))
+            if np.isnan(gaps).any():
+                raise Untestable("the runs of its control stop early")
+            along = (gaps * direction).mean(axis=1)
+            reach = stdtrit(len(runs) - 1, 1 - _DOUBT) / np.sqrt(len(runs))
+            error, after = reach * along.std(ddof=1), np.abs(gaps.mean(axis=0)).mean()
+            if abs(along.mean()) - error > before / 2:
+                return None
+            # A few runs can all miss a rare loss, so the original's spread must be beaten too.
+            is_no_luck = before - along.mean() > reach * original.std(ddof=1)
+            if is_no_luck and max(abs(along.mean()) + error, after) < before / 2:
+                return (
+                    f"{change}, the mean gap where the two first part falls from "
+                    f"{before:.1%} to {after:.1%}"
+                )
+        raise Untestable("its control did not clearly halve the gap, nor clearly fail to")
+
+    def _more(self, control: Scenario, done: int) -> Array:
+        numbers = range(done, 2 * done or _FIRST_BATCH[self.engine])
+        ensemble = simulate(control, self.engine, self.crew, self.budget.check, numbers=numbers)
+        return ensemble.abundance.sum(axis=-1)
+
+    def _mean_field(self, control: Scenario, runs: Array) -> Array:
+        """Someone's own model may start elsewhere at another size."""
+        if control.model.is_compiled:
+            return self.comparison.mean_field[: len(self.points)]
+        return solve(control.equations, runs[:, 0].mean(axis=0), control.times).abundance[..., 0]
+
+    def _gaps(self, runs: Array, mean_field: Array) -> Array:
+        """(replicate, point)"""
+        return ((runs - mean_field) / self.comparison.band.scale[: len(self.points)])[
+            :, self.points
+        ]

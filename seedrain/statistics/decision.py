@@ -1,0 +1,80 @@
+"""From the band to one of three verdicts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from meanfield.base.fields import Array
+from seedrain.statistics.band import LEVEL, Band, gap_band, species_scale
+from seedrain.statistics.losses import Losses, find_losses
+
+AGREES, DEPARTS, INCONCLUSIVE = "agrees", "departs", "inconclusive"
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """An ensemble beside its mean field, stages summed, up to the first stop on either side."""
+
+    runs: Array  # (replicate, time, species)
+    mean_field: Array
+    band: Band
+    margin: float
+    is_complete: bool
+    losses: Losses
+
+    @property
+    def outside(self) -> Array:
+        """Where the band lies wholly outside the margin: (time, species)."""
+        return (self.band.low > self.margin) | (self.band.high < -self.margin)
+
+    @property
+    def bound(self) -> float:
+        """The largest gap that the band allows; NaN without a band."""
+        return float(np.maximum(self.band.high, -self.band.low).max())
+
+    @property
+    def verdict(self) -> str:
+        if self.outside.any() or self.losses.are_surely_usual:
+            return DEPARTS
+        is_close = self.is_complete and self.bound <= self.margin
+        return AGREES if is_close and not self.losses.are_usual else INCONCLUSIVE
+
+    @property
+    def are_identical(self) -> bool:
+        """Whether several runs did just the same, other than die out at once."""
+        is_alive = bool(self.runs[0, 1:].any())
+        return len(self.runs) > 1 and is_alive and not np.ptp(self.runs, axis=0).any()
+
+    def replicates_needed(self) -> int:
+        """About how many replicates would settle an inconclusive verdict."""
+        band, count = self.band, len(self.runs)
+        gap = np.abs(band.gap)
+        # The band's half-width, and as much again for the largest error that it has to cover.
+        spread = 2 * float(ndtri(1 - (1 - LEVEL) / (2 * gap.size)))
+        noise = band.noise if count > 1 else gap
+        noise = np.maximum(noise / 2, np.sqrt((noise**2).mean(axis=0)))
+        real = np.nan_to_num(np.maximum(np.maximum(band.low, -band.high), 0))  # beyond doubt
+        to_agree = (spread * noise / np.maximum(np.abs(self.margin - real), self.margin / 4)) ** 2
+        beyond = (real > 0) & (gap > self.margin)
+        to_depart = (spread * noise[beyond] / (gap[beyond] - self.margin)) ** 2
+        needed = max(min(to_agree.max(), to_depart.min(initial=np.inf)), 2 * count, 20)
+        if self.losses.are_usual:
+            needed = max(self.losses.replicates_needed(), 2 * count, 20)
+        unit = 10 ** (int(math.log10(needed)) - 1)
+        return math.ceil(needed / unit) * unit
+
+
+def compare(abundance: Array, mean_field: Array, size: float, margin: float) -> Comparison:
+    """Compare `abundance` (replicate, time, species, stage) with its mean field."""
+    runs, expected = abundance.sum(axis=-1), mean_field.sum(axis=-1)
+    running = int((~np.isnan(runs).any(axis=(0, 2)) & ~np.isnan(expected).any(axis=1)).sum())
+    is_complete = running == len(expected)
+    runs, expected = runs[:, :running], expected[:running]
+    losses = find_losses(runs, expected, 1 / size)
+    # The floor must not hide the loss of a species while it is rare.
+    scale = species_scale(expected, 1 / size)
+    scale = np.where(losses.by_species > 0.5, np.maximum(expected, 1 / size), scale)
+    band = gap_band(runs, expected, 1 / size, scale)
+    return Comparison(runs, expected, band, margin, is_complete, losses)

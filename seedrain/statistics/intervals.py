@@ -1,0 +1,51 @@
+"""Confidence intervals, each for one value at a time. They are at 95% unless told otherwise."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv, stdtrit
+
+from meanfield.base.fields import Array
+
+_Z = 1.96
+
+
+def share_bounds(
+    hits: ArrayLike, unknown: ArrayLike, trials: ArrayLike, level: float = 0.95
+) -> tuple[Array, Array]:
+    """Clopper and Pearson's interval, with the `unknown` trials counted against each limit."""
+    tail, fewest, most = (1 - level) / 2, np.asarray(hits), np.add(hits, unknown)
+    low = betaincinv(np.maximum(fewest, 1e-9), np.subtract(trials, fewest) + 1, tail)
+    high = betaincinv(most + 1, np.maximum(np.subtract(trials, most), 1e-9), 1 - tail)
+    return np.where(fewest > 0, low, 0), np.where(most < trials, high, 1)
+
+
+def share_text(share: float) -> str:
+    """Three digits, or as many more as keep a share below 1 from reading as certain."""
+    texts = (f"{share:.{digits}g}" for digits in range(3, 10))
+    return next((text for text in texts if text != "1"), "1")
+
+
+def mean_interval(values: Array, counted: Array) -> tuple[Array, Array, Array]:
+    """Student's, along the first axis, of the `counted` values. NaN where they are too few."""
+    count = counted.sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.where(counted, values, 0).sum(axis=0) / count
+        variance = np.where(counted, (values - mean) ** 2, 0).sum(axis=0) / (count - 1)
+        half = stdtrit(count - 1, 0.975) * np.sqrt(variance / count)
+    return mean, mean - half, mean + half
+
+
+def count_interval(counts: Array, counted: Array | bool = True) -> tuple[Array, Array, Array]:
+    """The mean of whole numbers, as in `mean_interval`, with Student's two faults mended.
+
+    His interval has no width where all runs agree; this one is then the Poisson score interval.
+    And his falls short on the side of a long tail, which here gets the first Edgeworth correction.
+    """
+    counted = np.broadcast_to(counted, counts.shape)
+    mean, low, _ = mean_interval(counts, counted)
+    runs, gaps = np.maximum(counted.sum(axis=0), 1), np.where(counted, counts - mean, 0)
+    unseen = _Z**2 / 2 / runs
+    half = unseen + np.hypot(mean - low, unseen)
+    lean = (gaps**3).sum(axis=0) / np.maximum((gaps**2).sum(axis=0), 1e-12)
+    lean *= (2 * _Z**2 + 1) / 6 / runs
+    return mean, np.maximum(mean - half + np.minimum(lean, 0), 0), mean + half + np.maximum(lean, 0)

@@ -1,0 +1,202 @@
+"""The verdict with its evidence, in words that can be quoted."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from meanfield import Trajectory
+from seedrain.execution.ensemble import Ensemble
+from seedrain.execution.executor import Crew
+from seedrain.execution.feasibility import runs_own_code
+from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.band import LEVEL
+from seedrain.statistics.budget import Budget
+from seedrain.statistics.causes import RULES, Departure, Diagnosis
+from seedrain.statistics.decision import AGREES, DEPARTS, INCONCLUSIVE, Comparison
+
+_CONFIDENCE = f"simultaneous {LEVEL:.0%} confidence"
+_FOUND = {RULES: "a difference between the rules and the equations"}
+_SUSPECTED = {RULES: "a wrong rule or equation"}
+SEED_ADVICE = "If the model has any chance in it, it must draw from the seed that it is given."
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: str
+    sentence: str
+    causes: dict[str, str] = field(default_factory=dict)
+    departures: list[dict[str, Any]] = field(default_factory=list)
+    replicates_needed: int | None = None
+    untested: dict[str, str] = field(default_factory=dict)
+
+
+def judge(
+    scenario: Scenario,
+    ensemble: Ensemble,
+    trajectory: Trajectory,
+    comparison: Comparison,
+    crew: Crew,
+) -> Judgement:
+    count = len(comparison.runs)
+    setting = f"With {scenario.size_text} and {count:,} replicate{'s' * (count > 1)}"
+    if runs_own_code(scenario) and comparison.are_identical:
+        return _identical(setting, comparison)
+    if comparison.verdict == AGREES:
+        return Judgement(AGREES, f"{setting}, {_agreement(scenario, comparison)}")
+    if comparison.verdict == DEPARTS:
+        budget = Budget(ensemble.seconds)
+        found = Departure(
+            scenario, ensemble.engine, trajectory, comparison, crew, budget
+        ).diagnose()
+        departures = _departures(scenario, comparison)
+        sentence = (
+            f"{setting}, the simulation departs from the mean field: "
+            f"{_departure(scenario, comparison, departures)} {_reasons(found)}"
+        )
+        return Judgement(DEPARTS, sentence, found.causes, departures, untested=found.untested)
+    opening = f"{setting}, the comparison is inconclusive"
+    if not comparison.is_complete:
+        stops: list[tuple[str, Any]] = [("a replicate", stop) for stop in ensemble.stops.values()]
+        stops[:0] = [("the mean field", trajectory.stop)] if trajectory.stop else []
+        who, stop = min(stops, key=lambda pair: pair[1].time)
+        so_far = "no departure shows early on, and " if len(comparison.mean_field) > 1 else ""
+        return Judgement(
+            INCONCLUSIVE,
+            f"{opening}: {so_far}nothing after {_last(scenario, comparison)} can be compared, "
+            f"because in {who} {scenario.describe(stop)}.",
+        )
+    needed = comparison.replicates_needed()
+    return Judgement(
+        INCONCLUSIVE,
+        f"{opening}: {_doubt(comparison)}. About {needed:,} replicates should settle it.",
+        replicates_needed=needed,
+    )
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:,.0f}%" if share >= 0.0995 else f"{100 * share:.2g}%"
+
+
+def percent_at_most(share: float) -> str:
+    """Rounded up, since it is a bound."""
+    unit = 10.0 ** min(math.floor(math.log10(share)) - 1, -2) if share else 1
+    return percent(math.ceil(share / unit - 1e-9) * unit)
+
+
+def _margin(comparison: Comparison) -> str:
+    return f"{100 * comparison.margin:.6g}%"
+
+
+def _last(scenario: Scenario, comparison: Comparison) -> str:
+    return scenario.when(scenario.times[len(comparison.mean_field) - 1])
+
+
+def _lost(comparison: Comparison) -> str:
+    losses = comparison.losses
+    count = round(losses.of_any[-1] * losses.replicates)
+    return f"{count:,} of {losses.replicates:,} replicates lost a species that the mean field keeps"
+
+
+def _identical(setting: str, comparison: Comparison) -> Judgement:
+    """Copies of one run are no sample, so nothing is said with confidence."""
+    gap = float(np.abs(comparison.band.gap).max())
+    fits = comparison.verdict == AGREES
+    return Judgement(
+        AGREES if fits else INCONCLUSIVE,
+        f"{setting}, {'the simulation agrees' if fits else 'the comparison is inconclusive'}"
+        f"{', but' if fits else ':'} all replicates are identical, and count as one run. Its "
+        f"largest gap to the mean field is {percent(gap)}, against a margin of "
+        f"{_margin(comparison)}. {SEED_ADVICE}",
+    )
+
+
+def _agreement(scenario: Scenario, c: Comparison) -> str:
+    reach = np.maximum(c.band.high, -c.band.low) * c.band.scale
+    needs_floor = bool((reach > c.bound * c.mean_field * (1 + 1e-9)).any())
+    bound = percent_at_most(c.bound)
+    floor = (
+        f" A species that is rare is held to {bound} of a floor instead: a tenth of its peak or "
+        "less, but at least one individual."
+    )
+    return (
+        f"the simulation agrees with the mean field: at each record up to {_last(scenario, c)}, "
+        f"every species' mean stays within {bound} of it"
+        f"{', unless that species is rare' * needs_floor}"
+        f" ({_CONFIDENCE}; margin {_margin(c)}).{floor * needs_floor}"
+    )
+
+
+def _doubt(c: Comparison) -> str:
+    if len(c.runs) == 1:
+        return "a single run gives no confidence band"
+    if c.losses.are_usual:
+        return f"{_lost(c)}, which is too few to be sure that most runs do"
+    reach = f"reach {percent_at_most(c.bound)}" if c.bound < 10 else "far outside it"
+    return (
+        f"the gap to the mean field may lie within the {_margin(c)} margin, or {reach} "
+        f"({_CONFIDENCE})"
+    )
+
+
+def _departures(scenario: Scenario, c: Comparison) -> list[dict[str, Any]]:
+    """Each species that departs, from when, and its largest gap; the largest first."""
+    outside = c.outside
+    if not outside.any():
+        outside = (c.losses.by_species > 0) & (c.losses.of_any > 0.5)[:, None]
+    gaps = c.band.gap * outside
+    departures = [
+        {
+            "species": scenario.species[i],
+            "since": scenario.times[outside[:, i].argmax()].item(),
+            "gap": float(gaps[np.abs(gaps[:, i]).argmax(), i]),
+        }
+        for i in np.flatnonzero(outside.any(axis=0))
+    ]
+    return sorted(departures, key=lambda departure: -abs(departure["gap"]))
+
+
+def _departure(scenario: Scenario, c: Comparison, departures: list[dict[str, Any]]) -> str:
+    if not c.outside.any():
+        return (
+            f"by {_last(scenario, c)}, {_lost(c)}, although no species' mean is shown to leave "
+            f"the {_margin(c)} margin."
+        )
+    worst, others = departures[0], len(departures) - 1
+    species = scenario.species.index(worst["species"])
+    time = int(np.abs(c.band.gap * c.outside)[:, species].argmax())
+    mean, expected = c.runs[:, time, species].mean(), c.mean_field[time, species]
+    side = "above" if mean > expected else "below"
+    how_far = (
+        f"{percent(abs(worst['gap']))} {side} the mean field"
+        if expected == c.band.scale[time, species]
+        else f"{mean:.3g}, {side} the mean field's {expected:.3g}"
+    )
+    return (
+        f'"{worst["species"]}" leaves the {_margin(c)} margin by {scenario.when(worst["since"])} '
+        f"({_CONFIDENCE}), and at {scenario.when(scenario.times[time])} its mean is {how_far}."
+        + f" {others} more species depart{'s' * (others == 1)}."
+        * bool(others)
+    )
+
+
+def _reasons(found: Diagnosis) -> str:
+    parts = [
+        f"The evidence {'also ' * bool(n)}points to {_FOUND.get(cause, cause)}: {evidence}."
+        for n, (cause, evidence) in enumerate(found.causes.items())
+    ]
+    if not parts:
+        tested = _listed([_SUSPECTED.get(cause, cause) for cause in found.not_found])
+        parts = [f"No cause was found{f'; the tests were for {tested}' * bool(tested)}."]
+    if found.later:
+        parts.append(f"Losses widen the gap only later: {found.later}.")
+    for reason in dict.fromkeys(found.untested.values()):
+        causes = [cause for cause, text in found.untested.items() if text == reason]
+        names = _listed([_SUSPECTED.get(cause, cause) for cause in causes])
+        parts.append(f"{names[0].upper()}{names[1:]} cannot be ruled out: {reason}.")
+    return " ".join(parts)
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -1,0 +1,95 @@
+"""The spread that the linear noise approximation predicts for a run, and where it fails."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meanfield import Noise, Trajectory, noise_along
+from meanfield.base.fields import Array
+from meanfield.methods.equilibria import growth_of
+from meanfield.methods.noise import TooStiff
+from meanfield.methods.roots import entries_of
+from seedrain.scenarios.scenario import Scenario
+
+_LONGEST_STATE = 400
+_MOST_WORK = 3e9
+_SHORTEST = 100
+"""Disturbances "barely fade" if they outlast a third of the run, or of this if it is longer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """`noise` and where it `applies` (time, species), if it could be had; and its `limits`."""
+
+    noise: Noise | None
+    applies: Array
+    limits: list[str]
+
+
+def predict_noise(
+    scenario: Scenario, trajectory: Trajectory, with_bias: bool = False
+) -> Prediction:
+    mean_field, size = trajectory.abundance.sum(axis=2), scenario.setup.size
+    nowhere = np.zeros(mean_field.shape, dtype=bool)
+    try:
+        reason = _obstacle(scenario, trajectory)
+        if not reason:
+            arrivals = scenario.introductions
+            with np.errstate(all="ignore"):
+                noise = noise_along(
+                    scenario.equations, scenario.start, scenario.times, arrivals, with_bias
+                )
+            reason = (
+                None if np.isfinite(noise.covariance).all() else "the noise grows without bound"
+            )
+    except TooStiff:
+        reason = "the equations' time scales are too far apart"
+    except NotImplementedError:
+        reason = "these equations do not say how individuals vary"
+    if reason:
+        return Prediction(None, nowhere, [f"No noise is predicted: {reason}."])
+
+    fails = near_extinction(mean_field, np.sqrt(noise.variance / size))
+    limits = []
+    if fails.any():
+        time, first = np.argwhere(fails)[0]
+        others = int(fails[-1].sum()) - 1
+        later = f", nor later to {others} more" if others else ""
+        limits.append(
+            f'The predicted noise does not apply to "{scenario.species[first]}" from '
+            f"{scenario.when(scenario.times[time])}{later}: "
+            "extinction is within three standard deviations."
+        )
+    return Prediction(noise, ~fails, limits + _dynamical_limits(scenario, trajectory))
+
+
+def near_extinction(mean_field: Array, sd: Array) -> Array:
+    """By time and species, whether zero has come within three standard deviations so far."""
+    return np.maximum.accumulate(3 * sd > mean_field)
+
+
+def _obstacle(scenario: Scenario, trajectory: Trajectory) -> str | None:
+    length = trajectory.state.size
+    if scenario.setup.is_local:
+        return "the theory assumes global mixing"
+    if trajectory.stop or trajectory.warning:
+        return "the equations leave the range that individuals can follow"
+    if length > _LONGEST_STATE or scenario.times[-1] * max(length, 30) ** 3 > _MOST_WORK:
+        return "the community is too large or the run too long; meanfield.noise_along can try"
+    return None
+
+
+def _dynamical_limits(scenario: Scenario, trajectory: Trajectory) -> list[str]:
+    system, state = scenario.equations, trajectory.state
+    present = entries_of(system, system.abundance(state).sum(axis=1) * scenario.setup.size >= 1)
+    is_at_rest = np.abs(system.change(state)).max() <= 0.01 * state.max()
+    if not (present.any() and is_at_rest):
+        return []
+    growth = growth_of(system, np.linalg.eigvals(system.jacobian(state)[np.ix_(present, present)]))
+    if abs(growth) * max(scenario.times[-1], _SHORTEST) < 3:
+        state_is = "near a bifurcation, where disturbances barely fade"
+    elif growth > 0:
+        state_is = "at an unstable state, where disturbances grow"
+    else:
+        return []
+    return [f"The mean field ends {state_is}. The predicted noise holds only while it is small."]

@@ -1,0 +1,113 @@
+"""Files that appear whole or not at all, even after a power cut."""
+
+import errno
+import os
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from seedrain.base.errors import InputError, refusal
+from seedrain.base.paths import nearest_existing
+
+DRAFT = ".writing-"
+REMEDY = "choose another --out, or replace it with --force"
+
+_REMEDIES = {
+    errno.ENOSPC: "free some space, or ",
+    errno.EDQUOT: "free some of your quota, or ",
+    errno.EFBIG: "raise the limit on a file's size, or ",
+    errno.EACCES: "close any program that has these files open, check their permissions, or ",
+}
+
+
+def check_writable(folder: Path, names: Sequence[str] = ()) -> None:
+    existing = nearest_existing(folder)
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise refusal(existing, "this is not a folder that can be written; choose another --out")
+    try:
+        with suppress(FileNotFoundError):
+            folder.stat()
+    except OSError as error:  # a name that is too long, for one
+        raise write_failure(folder, error) from None
+    for name in names:
+        if os.path.isdir(folder / name):
+            raise refusal(folder / name, "a folder has this file's name; choose another --out")
+
+
+def write_failure(folder: Path, error: OSError) -> InputError:
+    remedy = _REMEDIES.get(error.errno or 0, "")
+    problem = f"the result could not be written ({error.strerror or error})"
+    return refusal(folder, f"{problem}; {remedy}choose another --out")
+
+
+def unused_subfolder(folder: Path) -> Path:
+    """Where files that are replaced can be kept."""
+    return next(path for n in count(1) if not os.path.lexists(path := folder / f"replaced-{n}"))
+
+
+@contextmanager
+def drafting(folder: Path) -> Iterator[Path]:
+    """Gives a hidden folder within `folder`, for files that are not yet whole."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=DRAFT, dir=folder) as draft:
+            yield Path(draft)
+    except OSError as error:
+        raise write_failure(folder, error) from None
+
+
+def publish(draft: Path, names: Sequence[str], keep_in: Path | None = None) -> None:
+    """Let the draft's files replace `names` in the folder around it, and wait for the disk.
+
+    The first name identifies the set. It is replaced after the old others are gone and before the
+    new ones come, so that a crash never leaves files of two sets side by side. The old files
+    move to `keep_in`, if that is given.
+    """
+    folder, written = draft.parent, [name for name in names if (draft / name).exists()]
+    for name in written:
+        with open(draft / name, "rb+") as file:
+            os.fsync(file.fileno())
+    old = [name for name in reversed(names) if os.path.lexists(folder / name)]
+    if keep_in and old:
+        keep_in.mkdir(exist_ok=True)
+        for name in old:
+            os.replace(folder / name, keep_in / name)
+        _sync(keep_in)
+    for name in names[1:]:
+        (folder / name).unlink(missing_ok=True)
+    for name in written:
+        os.replace(draft / name, folder / name)
+    _sync(folder)
+    _sync(folder.absolute().parent)  # The folder itself may be new.
+
+
+def write_files(
+    folder: Path, files: Mapping[str, bytes], stale: Sequence[str] = (), keep_in: Path | None = None
+) -> None:
+    """`stale` names further files of the set that is replaced."""
+    with drafting(folder) as draft:
+        for name, content in files.items():
+            (draft / name).write_bytes(content)
+        publish(draft, [*files, *stale], keep_in)
+
+
+@contextmanager
+def after_the_numbers(saved: Path) -> Iterator[None]:
+    """For drawing, once the numbers are `saved`: a failure says that they are safe."""
+    try:
+        yield
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        problem = f"the numbers are saved here, but the figure and page could not be made ({cause})"
+        raise refusal(saved, f"{problem}; the same command tries again") from error
+
+
+def _sync(folder: Path) -> None:
+    with suppress(OSError):  # Windows, and some network disks, cannot do this for a folder.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

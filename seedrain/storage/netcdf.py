@@ -1,0 +1,162 @@
+"""result.nc on disk, and the scenario stored in it."""
+
+import hashlib
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+import xarray as xr
+
+from seedrain.base.errors import InputError, refusal
+from seedrain.base.paths import expand, for_netcdf, nearest_existing
+from seedrain.storage.atomic import write_failure
+
+FORMAT_VERSION = 1
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_OPEN_FILES_STAY = sys.platform == "win32"
+"""Whether a file that is open cannot be replaced."""
+_open: WeakValueDictionary[tuple[str, int], xr.Dataset] = WeakValueDictionary()
+
+
+class NotAResult(InputError):
+    """A file that is missing, or is someone else's."""
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[str]:
+    """Gives the name by which netCDF can write `path`, and finds out why if it fails."""
+    try:
+        yield for_netcdf(path)
+    except (OSError, RuntimeError) as error:
+        # The library reports a full disk as "HDF error" or "Permission denied". Python does not.
+        with path.open("ab") as file:
+            file.write(bytes(2**20))
+        problem = f"the netCDF library could not write it ({getattr(error, 'strerror', error)})"
+        remedy = "choose an --out with a plain ASCII name, on a disk whose file locks work"
+        raise refusal(path.name, f"{problem}; {remedy}") from error
+
+
+def write_dataset(dataset: xr.Dataset, path: Path) -> None:
+    packed = {"zlib": True, "complevel": 1}
+    encoding = {name: packed for name, data in dataset.data_vars.items() if data.dtype.kind in "fi"}
+    with writing(path) as name:
+        dataset.to_netcdf(name, engine="netcdf4", encoding=encoding)
+
+
+def rehearse(folder: Path) -> None:
+    """Write an empty file in a folder of the same name and disk, to fail before the work."""
+    real = Path(os.path.realpath(folder))
+    existing = nearest_existing(real)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".trial-", dir=existing) as trial:
+            like = trial / real.relative_to(existing)
+            like.mkdir(parents=True, exist_ok=True)
+            write_dataset(xr.Dataset(), like / "result.nc")
+    except OSError as error:
+        raise write_failure(folder, error) from None
+
+
+def read_dataset(path: str | os.PathLike[str], lazily: bool = False) -> xr.Dataset:
+    path = expand(path)
+    if not os.path.isfile(path):
+        raise NotAResult(f"{path}: there is no such file; check the path.")
+    read = xr.open_dataset if lazily else xr.load_dataset
+    try:
+        dataset = read(for_netcdf(path), engine="netcdf4")
+    except (OSError, ValueError, RuntimeError) as error:
+        raise _read_failure(path, error) from None
+    if not {"format_version", "scenario"} <= dataset.attrs.keys():
+        dataset.close()
+        raise _not_a_result(path)
+    if (written := dataset.attrs["format_version"]) > FORMAT_VERSION:
+        dataset.close()
+        raise refusal(path, f"a newer seedrain wrote this (format {written}); upgrade to read it")
+    return dataset
+
+
+def read_on_demand(path: Path) -> xr.Dataset:
+    """A dataset that holds its file open for as long as it lives, or until `release`."""
+    dataset = read_dataset(path, lazily=True)
+    _open[os.path.realpath(path), id(dataset)] = dataset
+    return dataset
+
+
+def release(path: Path) -> None:
+    """Let this file be replaced. Datasets that were reading it keep their numbers."""
+    for (name, _), dataset in list(_open.items()):
+        if _OPEN_FILES_STAY and name == os.path.realpath(path):
+            dataset.load().close()
+
+
+def _not_a_result(path: Path) -> NotAResult:
+    return NotAResult(f"{path}: this is not a seedrain result; give a result.nc.")
+
+
+def _read_failure(path: Path, error: Exception) -> InputError:
+    """The library says "HDF error" for most causes, so look at the file itself."""
+    try:
+        with path.open("rb") as file:
+            if file.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
+                return _not_a_result(path)
+            if sys.platform != "win32":  # There, a lock makes the reading fail.
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return refusal(path, "another program has this file open for writing; close it there")
+    except OSError as cause:
+        remedy = "check its permissions, and close any program that has it open"
+        return refusal(path, f"this file cannot be read ({cause.strerror}); {remedy}")
+    problem = f"netCDF cannot read this file ({getattr(error, 'strerror', error)})"
+    return refusal(path, f"{problem}; if it is damaged or cut short, copy it again or delete it")
+
+
+def scenario_json(document: dict[str, Any]) -> str:
+    """The resolved scenario. A raster goes into the variable `stress`; its digest stands here."""
+
+    def refer(raster: Any) -> dict[str, str]:
+        digest = hashlib.sha256()
+        for row in raster:
+            digest.update(np.nan_to_num(row.astype("<f8"), nan=np.inf).tobytes())
+        return {"variable": "stress", "sha256": digest.hexdigest()}
+
+    return json.dumps(document, default=refer, ensure_ascii=False)
+
+
+def stored_document(dataset: xr.Dataset) -> dict[str, Any]:
+    """The scenario that made `dataset`, complete with its raster."""
+    document = json.loads(dataset.attrs["scenario"])
+    stress = document.get("space", {}).get("stress")
+    if isinstance(stress, dict) and "variable" in stress:
+        document["space"]["stress"] = dataset[stress["variable"]].values
+    if "sweep" in dataset.attrs:
+        document["sweep"] = json.loads(dataset.attrs["sweep"])
+    return document
+
+
+def stored_files(dataset: xr.Dataset) -> dict[str, bytes]:
+    """A sweep's input files, by the names that its scenario gives them."""
+    names = json.loads(dataset.attrs.get("inputs", "{}"))
+    return {
+        name: dataset[f"input_{n}"].values.astype(np.uint8).tobytes()
+        for n, name in enumerate(names)
+    }
+
+
+def identity(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """All that decides a result's numbers, from its attributes. Long entries are digests."""
+    parts = json.loads(attributes["scenario"]) | {"description": None}
+    parts |= {key: attributes.get(key) for key in ("engine", "sweep", "inputs")}
+    texts = {key: json.dumps(value, sort_keys=True) for key, value in parts.items()}
+    return {
+        key: parts[key] if key == "seed" else hashlib.sha256(text.encode()).hexdigest()
+        for key, text in texts.items()
+    }
