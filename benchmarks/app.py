@@ -6,7 +6,7 @@ from time import perf_counter
 
 import psutil
 
-from seedrain.scenarios.model import MODELS
+from seedrain.models import MODELS
 from tests.browser import Tab, served
 
 if __name__ == "__main__":

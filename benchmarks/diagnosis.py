@@ -9,7 +9,7 @@ import seedrain
 from benchmarks.communities import community
 from seedrain.base.errors import InputError
 from seedrain.execution.ensemble import simulate
-from seedrain.execution.executor import Crew
+from seedrain.execution.executor import Executor
 from seedrain.execution.feasibility import prepare
 from seedrain.statistics.decision import compare
 from seedrain.statistics.judgement import judge
@@ -25,7 +25,7 @@ def diagnose(scenario):
     allowed = max(5, 2 * ensemble.seconds)
     for _ in range(2):  # The first try may compile the engine of a control.
         started = perf_counter()
-        judgement = judge(loaded, ensemble, trajectory, comparison, Crew(1))
+        judgement = judge(loaded, ensemble, trajectory, comparison, Executor(1))
         if (took := perf_counter() - started) < allowed:
             break
     return took, allowed, judgement

@@ -9,7 +9,7 @@ import numpy as np
 import seedrain
 from abm.base.habitats import Habitats
 from abm.stages.mixed import StageCounts
-from seedrain.scenarios.model import MODELS
+from seedrain.models import MODELS
 
 TRIO = ("trio", {"size": 1000})
 OVERLAPPING = ("trio-overlapping", {})

@@ -1,7 +1,10 @@
 """The deterministic side: each model's parameters and equations, and the tools that solve them."""
 
-from meanfield.base.fields import ParameterError
-from meanfield.base.system import System
+import sys as _sys
+
+from meanfield.base.fields import ParameterError, Parameters, Spec, choice, matrix, number, trait
+from meanfield.base.sites import SiteSystem
+from meanfield.base.system import Jumps, Outcomes, PerCapitaSystem, System, births_and_deaths
 from meanfield.methods.branching import establishment_chance
 from meanfield.methods.equilibria import Equilibrium, find_equilibrium
 from meanfield.methods.master import Distribution, master_equation
@@ -12,14 +15,29 @@ __all__ = [
     "Distribution",
     "Equilibrium",
     "Introduction",
+    "Jumps",
     "Noise",
+    "Outcomes",
     "ParameterError",
+    "Parameters",
+    "PerCapitaSystem",
+    "SiteSystem",
+    "Spec",
     "System",
     "Trajectory",
+    "births_and_deaths",
+    "choice",
     "establishment_chance",
     "find_equilibrium",
     "master_equation",
+    "matrix",
     "noise_along",
     "noise_at_equilibrium",
+    "number",
     "solve",
+    "trait",
 ]
+
+# Module names that an earlier release taught.
+for _name in ("fields", "system", "sites"):
+    globals()[_name] = _sys.modules[f"meanfield.{_name}"] = _sys.modules[f"meanfield.base.{_name}"]

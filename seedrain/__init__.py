@@ -2,35 +2,46 @@
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
 
+from seedrain.base import moved as _moved  # noqa: F401
 from seedrain.base import sources as _sources  # noqa: F401  It notes the code as it is at import.
+from seedrain.base.version import VERSION as _VERSION
 
 if _TYPE_CHECKING:
     from seedrain.base.errors import InputError
+    from seedrain.base.notices import Notice
     from seedrain.commands.animate.command import animate
     from seedrain.commands.app import app
     from seedrain.commands.converge.command import Convergence, converge
     from seedrain.commands.extinction.command import Extinction, extinction
     from seedrain.commands.invasion.command import Invasion, invasion
+    from seedrain.commands.list import list_scenarios
+    from seedrain.commands.load import load
+    from seedrain.commands.new import new
     from seedrain.commands.reproduce.command import Reproduction, reproduce
     from seedrain.commands.run.command import run
-    from seedrain.commands.run.result import Result, load
+    from seedrain.commands.run.result import Result
     from seedrain.commands.sweep.command import sweep
     from seedrain.commands.sweep.result import Sweep
     from seedrain.commands.theory.command import Theory, theory
     from seedrain.commands.verify.command import Verification, verify
-    from seedrain.scenarios.catalogue import list_scenarios, new
+    from seedrain.report.insight import Insight
     from seedrain.scenarios.loading import load_scenario
+    from seedrain.scenarios.model import Abilities, Model
     from seedrain.scenarios.own_model import OwnModel
+    from seedrain.scenarios.registry import register_model
     from seedrain.scenarios.scenario import Scenario
 
-__version__ = "0.2.0"
+__version__ = _VERSION
 __all__ = [
+    "Abilities",
     "Convergence",
     "Extinction",
     "InputError",
+    "Insight",
     "Invasion",
+    "Model",
+    "Notice",
     "OwnModel",
     "Reproduction",
     "Result",
@@ -47,6 +58,7 @@ __all__ = [
     "load",
     "load_scenario",
     "new",
+    "register_model",
     "reproduce",
     "run",
     "sweep",
@@ -56,35 +68,40 @@ __all__ = [
 
 # Imported on first use, so that `seedrain --help` does not wait for the scientific stack.
 _HOMES = {
-    "Convergence": "checks.convergence",
-    "converge": "checks.convergence",
-    "Verification": "checks.verification",
-    "verify": "checks.verification",
-    "Extinction": "chance.extinctions",
-    "extinction": "chance.extinctions",
-    "Invasion": "chance.invasions",
-    "invasion": "chance.invasions",
-    "OwnModel": "own_model",
-    "Sweep": "sweeps.result",
-    "sweep": "sweeps.sweeping",
-    "animate": "live.film",
-    "app": "live.launch",
-    "InputError": "errors",
-    "Reproduction": "papers.reproduction",
-    "reproduce": "papers.reproduction",
-    "Result": "result",
+    "Abilities": "scenarios.model",
+    "Convergence": "commands.converge.command",
+    "Extinction": "commands.extinction.command",
+    "InputError": "base.errors",
+    "Insight": "report.insight",
+    "Invasion": "commands.invasion.command",
+    "Model": "scenarios.model",
+    "Notice": "base.notices",
+    "OwnModel": "scenarios.own_model",
+    "Reproduction": "commands.reproduce.command",
+    "Result": "commands.run.result",
     "Scenario": "scenarios.scenario",
-    "Theory": "prediction",
-    "list_scenarios": "catalogue",
-    "load": "result",
+    "Sweep": "commands.sweep.result",
+    "Theory": "commands.theory.command",
+    "Verification": "commands.verify.command",
+    "animate": "commands.animate.command",
+    "app": "commands.app",
+    "converge": "commands.converge.command",
+    "extinction": "commands.extinction.command",
+    "invasion": "commands.invasion.command",
+    "list_scenarios": "commands.list",
+    "load": "commands.load",
     "load_scenario": "scenarios.loading",
-    "new": "catalogue",
-    "run": "experiment",
-    "theory": "prediction",
+    "new": "commands.new",
+    "register_model": "scenarios.registry",
+    "reproduce": "commands.reproduce.command",
+    "run": "commands.run.command",
+    "sweep": "commands.sweep.command",
+    "theory": "commands.theory.command",
+    "verify": "commands.verify.command",
 }
 
 
-def __getattr__(name: str) -> _Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'seedrain' has no attribute {name!r}")
     return getattr(_import_module(f"seedrain.{_HOMES[name]}"), name)

@@ -1,15 +1,12 @@
-"""A sixth model, made by the recipe in CONTRIBUTING.md: annuals under Ricker competition."""
+"""A sixth model, made by the recipe in docs/extending.md: annuals under Ricker competition."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from abm.base.engine import Engine
-from abm.mesa_base.cells import CellCommunity
-from abm.mesa_base.community import Individual
-from meanfield.base.fields import Parameters, matrix, trait
-from meanfield.base.system import Outcomes, System
-from seedrain.scenarios.model import Model
+import seedrain
+from abm import CellCommunity, Engine, Individual
+from meanfield import Outcomes, Parameters, System, matrix, trait
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,7 +66,7 @@ def fast_engine(setup, rng):
     return (RickerModel if setup.is_local else RickerCounts)(setup, rng)
 
 
-RICKER = Model(  # step 5
+RICKER = seedrain.Model(  # step 5
     "ricker",
     RickerParameters,
     RickerEquations,
@@ -78,3 +75,4 @@ RICKER = Model(  # step 5
     size_is="an area of {}",
     abundance_is="individuals per unit area",
 )
+seedrain.register_model(RICKER)

@@ -3,7 +3,7 @@
 import pytest
 
 import seedrain
-from seedrain.scenarios.model import MODELS
+from seedrain.models import MODELS
 
 pytestmark = pytest.mark.extras
 

@@ -135,7 +135,7 @@ def test_help_imports_no_scientific_library():
         ("aubier-pool", {"seed": None}, "drawn with seed"),
     ],
 )
-def test_likely_slips_are_warned_of(name, changes, words):
+def test_likely_mistakes_are_warned_of(name, changes, words):
     [warning] = seedrain.load_scenario(name, set=changes).warnings
     assert words in warning
 

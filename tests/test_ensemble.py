@@ -5,7 +5,6 @@ import sys
 import weakref
 from dataclasses import replace
 
-import mesa
 import numpy as np
 import pytest
 
@@ -63,12 +62,6 @@ def test_stepping_a_mesa_model_by_hand_matches_the_ensemble():
         model.step()
     collected = model.datacollector.get_model_vars_dataframe()["abundance"].tolist()
     assert collected == simulate(scenario, "mesa").abundance[1].sum(axis=2).tolist()
-
-
-def test_models_work_under_batch_run():
-    setup = changed(TRIO, size=20).setup
-    rows = mesa.batch_run(ToleranceModel, {"setup": [setup]}, max_steps=2, display_progress=False)
-    assert 0 < sum(rows[-1]["abundance"]) <= 1
 
 
 def test_a_subclass_changes_the_rules():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import seedrain
-from seedrain.scenarios.model import MODELS
+from seedrain.models import MODELS
 from tests.ricker import RICKER
 from tests.support import LEVEL, p_same, runs
 

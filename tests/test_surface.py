@@ -7,7 +7,7 @@ from importlib import import_module
 import typer
 
 from seedrain.cli import app
-from seedrain.scenarios.model import MODELS
+from seedrain.models import MODELS
 from seedrain.scenarios.schema import SpaceTable, Top
 from tests.conftest import ROOT
 

@@ -15,7 +15,7 @@ from seedrain.base import provenance
 from seedrain.base.notices import LOGGER
 from seedrain.execution import executor as sharing
 from seedrain.execution import journal
-from seedrain.execution.executor import Crew, share
+from seedrain.execution.executor import Executor, map_unordered
 from tests.conftest import ROOT
 from tests.support import TRIO
 
@@ -30,11 +30,13 @@ def test_closing_the_work_early_ends_its_processes_and_the_next_call_works():
         time.sleep(600 * (number > 0))
         return os.getpid()
 
-    with closing(share(endless, range(10**6), Crew(2), lambda _: time.sleep(0.01))) as pieces:
+    with closing(
+        map_unordered(endless, range(10**6), Executor(2), lambda _: time.sleep(0.01))
+    ) as pieces:
         worker = next(process for _, process in pieces if process)
     with pytest.raises(ProcessLookupError):
         os.kill(worker, 0)
-    assert dict(share(abs, range(9), Crew(2))) == {n: n for n in range(9)}
+    assert dict(map_unordered(abs, range(9), Executor(2))) == {n: n for n in range(9)}
 
 
 @pytest.mark.slow
@@ -45,14 +47,14 @@ def test_the_wait_for_a_worker_can_be_given_up():
 
     done = []
     with pytest.raises(TimeoutError):
-        list(share(time.sleep, [600, 0], Crew(2), done.append, give_up))
+        list(map_unordered(time.sleep, [600, 0], Executor(2), done.append, give_up))
 
 
 @pytest.mark.slow
 def test_processes_that_import_other_code_than_their_parent_are_refused(monkeypatch):
     monkeypatch.setattr(sharing, "running", lambda: provenance.running() | {"code": "older"})
     with pytest.raises(seedrain.InputError, match=r"not older.*start Python again"):
-        dict(share(abs, range(9), Crew(2)))
+        dict(map_unordered(abs, range(9), Executor(2)))
 
 
 @pytest.fixture
@@ -138,9 +140,9 @@ def test_a_scheduler_is_waited_for_and_its_end_loses_no_work(cluster, tmp_path, 
 def test_a_cluster_outlasts_closed_work_and_a_tasks_own_error(cluster):
     address, _, add_worker = cluster
     add_worker()
-    with Crew(scheduler=address).connected() as crew:
-        with closing(share(abs, range(10**6), crew)) as pieces:
+    with Executor(scheduler=address).connected() as executor:
+        with closing(map_unordered(abs, range(10**6), executor)) as pieces:
             next(pieces)
         with pytest.raises(ZeroDivisionError):
-            dict(share(lambda number: 1 / number, range(3), crew))
-        assert dict(share(abs, range(9), crew)) == {n: n for n in range(9)}
+            dict(map_unordered(lambda number: 1 / number, range(3), executor))
+        assert dict(map_unordered(abs, range(9), executor)) == {n: n for n in range(9)}

@@ -9,7 +9,7 @@ from meanfield.base.fields import Array
 from meanfield.base.system import System
 from meanfield.methods.equilibria import find_equilibrium, growth_of
 from meanfield.methods.roots import entries_of
-from meanfield.methods.stepping import Integrator, Stepper
+from meanfield.methods.stepping import stepper_for
 from meanfield.methods.trajectory import solve
 
 _SAMPLES = 1_000
@@ -74,9 +74,9 @@ def _turnover(system: System, state: Array) -> float:
 
 def _follow(system: System, start: Array, times: Array) -> Array | None:
     """Whole states at `times`; None if the equations stop."""
-    stepper = (Integrator if system.continuous else Stepper)(system)
-    stepper.restart(start, 0, times[-1])
-    states = [stepper.state for time in times if stepper.go_to(time)]
+    with stepper_for(system) as stepper:
+        stepper.restart(start, 0, times[-1])
+        states = [stepper.state for time in times if stepper.go_to(time)]
     return None if stepper.stop else np.array(states)
 
 

@@ -1,30 +1,106 @@
-"""What a command says while it works. Python prints it on standard error unless told otherwise."""
+"""Warnings, and what a command logs while it works."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Literal, Self
 
 LOGGER = logging.getLogger("seedrain")
 
+Code = Literal[
+    # Input
+    "encoding_guessed",
+    "layout_guessed",
+    "column_guessed",
+    "column_unused",
+    "rows_unused",
+    "joined_by_position",
+    "names_matched",
+    "nodata_guessed",
+    "oblong_cells",
+    "file_shadowed",
+    "key_unused",
+    "diagonal_replaced",
+    "value_rounded",
+    "value_unlikely",
+    "seed_drawn",
+    # Runs
+    "own_rules",
+    "runs_stopped",
+    "mean_field_stopped",
+    "probability_capped",
+    "ceiling_reached",
+    "point_failed",
+    "work_reused",
+    "result_replaced",
+    "waiting_for_workers",
+    # Analyses
+    "leaping",
+    "map_left_out",
+    "low_power",
+    "reference_excluded",
+    "threshold_cramped",
+    "residents_unsettled",
+    "lines_undecided",
+    "other_invader",
+    "unknown",
+]
+"""docs/warnings.md gives the meaning of each. A released code never changes."""
 
-def announce(text: str) -> None:
-    LOGGER.warning(text)
+
+class Notice(str):
+    """A warning. Its text is for people, and may be reworded; programs test its `code`.
+
+    Args:
+        code: The kind of warning.
+        text: What to tell the reader.
+    """
+
+    code: Code
+
+    def __new__(cls, code: Code, text: str) -> Self:
+        notice = super().__new__(cls, text)
+        notice.code = code
+        return notice
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Code, str]]:
+        return type(self), (self.code, str(self))
 
 
-def reuse_notice(reused: int, total: int, what: str) -> str:
+def as_json(warnings: Iterable[Notice]) -> dict[str, list[str]]:
+    """The two lists in which warnings are stored and printed."""
+    listed = list(warnings)
+    return {"warnings": list(map(str, listed)), "warning_codes": [w.code for w in listed]}
+
+
+def from_json(texts: list[str], codes: list[Code] | None) -> list[Notice]:
+    """Results of version 0.1.0 have no codes."""
+    return [Notice(codes[n] if codes else "unknown", text) for n, text in enumerate(texts)]
+
+
+def announce(notice: Notice) -> None:
+    """Python prints this on standard error, unless logging is set up otherwise."""
+    LOGGER.warning(notice, extra={"code": notice.code})
+
+
+def reuse_notice(reused: int, total: int, what: str) -> Notice:
     """`what` names the pieces of work, in the plural."""
     if reused == total:
         done = f"Reused all {what} ({total:,})"
     else:
         done = f"Reused {reused:,} of {total:,} {what}"
-    return f"{done} from the output folder, made by the same scenario and code."
+    return Notice(
+        "work_reused", f"{done} from the output folder, made by the same scenario and code."
+    )
 
 
 def replacement_notice(
     file: Path, theirs: Mapping[str, str], ours: Mapping[str, str], kept_in: Path | None
-) -> str:
+) -> Notice:
     from seedrain.base.provenance import differences  # The command line starts faster without it.
 
     made_by = differences(theirs, ours) if theirs else "an earlier seedrain"
     fate = f"It is kept in {kept_in}." if kept_in else "The new one is the same."
-    return f"Replaced {file}, which came from other versions ({made_by}). {fate}"
+    return Notice(
+        "result_replaced", f"Replaced {file}, which came from other versions ({made_by}). {fate}"
+    )

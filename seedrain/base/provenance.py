@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from functools import cache
 from importlib import import_module, metadata
 
-import seedrain
 from seedrain.base import sources
+from seedrain.base.version import VERSION
 
 _LIBRARIES = ("llvmlite", "mesa", "numba", "numpy", "scipy")
 
@@ -15,16 +15,17 @@ _LIBRARIES = ("llvmlite", "mesa", "numba", "numpy", "scipy")
 @cache
 def running() -> dict[str, str]:
     """The versions that this process imported. `code` is a digest of seedrain's sources."""
-    own = {"seedrain": seedrain.__version__, "code": sources.AT_IMPORT}
+    own = {"seedrain": VERSION, "code": sources.AT_IMPORT}
     libraries = {
         name: _both(import_module(name).__version__, metadata.version(name)) for name in _LIBRARIES
     }
     return own | {"python": platform.python_version()} | libraries
 
 
-def versions() -> str:
-    """The JSON that is stored with all work."""
-    return json.dumps(running() | {"code": _both(sources.AT_IMPORT, sources.digest())})
+def versions(model_code: str = "") -> str:
+    """The JSON that is stored with all work. `model_code` identifies another package's model."""
+    found = running() | {"code": _both(sources.AT_IMPORT, sources.digest())}
+    return json.dumps(found | ({"model code": model_code} if model_code else {}))
 
 
 def differences(theirs: Mapping[str, str], ours: Mapping[str, str]) -> str:

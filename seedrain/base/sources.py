@@ -2,19 +2,25 @@
 
 import hashlib
 import sys
+from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
 
-_LANDMARKS = {"abm": "birthdeath", "meanfield": "sublinear", "seedrain": "cli"}
+_LANDMARKS = {"abm": "sublinear", "meanfield": "sublinear", "seedrain": "cli"}
 """A folder within each package, which tells it from someone else's module of that name."""
 
 
 def digest() -> str:
     """Of the files as they are now. The same code has the same digest wherever it is installed."""
+    return digest_of(_folder(package) for package in _LANDMARKS)
+
+
+def digest_of(places: Iterable[Path]) -> str:
+    """Of Python files, and of the Python files in folders."""
     found = hashlib.sha256()
-    for package in _LANDMARKS:
-        root = _folder(package)
-        for parts in sorted(path.relative_to(root.parent).parts for path in root.rglob("*.py")):
+    for root in places:
+        paths = root.rglob("*.py") if root.is_dir() else [root]
+        for parts in sorted(path.relative_to(root.parent).parts for path in paths):
             if not any(part.startswith(".") for part in parts):  # An editor's files are hidden.
                 text = root.parent.joinpath(*parts).read_bytes().replace(b"\r\n", b"\n")
                 found.update(f"{parts!a} {len(text)}".encode() + text)

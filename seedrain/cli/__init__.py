@@ -6,16 +6,10 @@ from typing import Annotated
 import typer
 
 import seedrain
-from seedrain.cli import catalogue, checks, runs, watching
+from seedrain.cli.commands import app
 from seedrain.report.terminal import say
 
-app = typer.Typer(
-    help=seedrain.__doc__,
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
+__all__ = ["app", "main"]
 
 
 def _show_version(asked: bool) -> None:
@@ -31,23 +25,6 @@ def _main(
     ] = False,
 ) -> None:
     """Holds the options that come before a command."""
-
-
-for _command in (
-    runs.run,
-    checks.theory,
-    checks.converge,
-    checks.verify,
-    checks.extinction,
-    checks.invasion,
-    runs.sweep,
-    checks.reproduce,
-    watching.animate,
-    watching.app,
-    catalogue.new,
-):
-    app.command()(_command)
-app.command("list")(catalogue.list_scenarios)
 
 
 def main() -> None:

@@ -11,24 +11,26 @@ from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 
 from seedrain.base.errors import refusal
+from seedrain.commands import options
+from seedrain.commands.animate.live_run import watchable
+from seedrain.scenarios.loading import load_scenario
 
 SCENARIO_VARIABLE = "SEEDRAIN_APP_SCENARIO"
 
 
+@options.documented
 def app(
-    scenario: str | os.PathLike[str] | None = None,
+    scenario: options.FirstScenario = None,
     *,
-    port: int = 8765,
-    host: str = "127.0.0.1",
-    open_browser: bool = True,
+    port: options.Port = 8765,
+    host: options.Host = "127.0.0.1",
+    open_browser: options.OpenBrowser = True,
 ) -> None:
-    """Serve the live app until interrupted, starting with `scenario`: a file or a ready name."""
+    """Serve the live app until interrupted."""
     if not all(find_spec(name) for name in ("solara", "altair")):
         raise refusal("app", 'this needs the extra seedrain[app]; in a clone: pip install ".[app]"')
     if scenario is not None:
-        from seedrain.webapp.opening import open_ready  # Only to refuse a bad one here and now.
-
-        open_ready(os.fspath(scenario))
+        watchable(load_scenario(scenario))  # Only to refuse a bad one here and now.
     try:
         socket.create_server((host, port)).close()
     except (OSError, OverflowError) as error:

@@ -1,1 +1,1 @@
-"""Share work out, and keep what is finished."""
+"""Run ensembles, on workers or a cluster, and keep what is finished."""

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from seedrain.base.errors import InputError, refusal
-from seedrain.base.notices import announce
+from seedrain.base.notices import Notice, announce
 from seedrain.base.provenance import differences, running
 
 if TYPE_CHECKING:
@@ -77,7 +77,10 @@ class Cluster(Generic[T]):
         count = sum(self._client.nthreads().values())
         if not count and not self._is_waiting:
             announce(
-                f"Waiting for workers: the scheduler at {self._client.scheduler.address} has none."
+                Notice(
+                    "waiting_for_workers",
+                    f"Waiting for workers: the scheduler at {self._client.scheduler.address} has none.",
+                )
             )
         self._is_waiting = not count
         return count

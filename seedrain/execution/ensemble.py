@@ -1,24 +1,26 @@
 """Run a scenario's replicates."""
 
+import logging
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import astuple, dataclass, replace
 from functools import partial
 from itertools import chain
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-from abm.base.engine import Engine, Incident
+from abm.base.engine import Incident
 from meanfield.base.fields import Array
 from seedrain.base import seeds
-from seedrain.execution.executor import Crew, share
-from seedrain.execution.journal import Journal, Piece
+from seedrain.execution.executor import Executor, map_unordered
+from seedrain.execution.journal import Journal, Output
 from seedrain.scenarios.scenario import Scenario
 
 Progress = Callable[[float], None]
 """Called with the number of replicates done so far."""
+
+_log = logging.getLogger(__name__)
 
 _BEAT = 0.2
 """Seconds of work between chances to report progress, or to be interrupted."""
@@ -42,7 +44,7 @@ class Ensemble:
 def simulate(
     scenario: Scenario,
     engine: str = "fast",
-    workers: int | Crew | None = None,
+    workers: int | Executor | None = None,
     progress: Progress = lambda done: None,
     journal: Journal | None = None,
     numbers: range | None = None,
@@ -52,23 +54,26 @@ def simulate(
     Their values depend neither on who computes them, nor on what the `journal` already holds.
     """
     started, numbers = perf_counter(), numbers or range(scenario.document["replicates"])
-    crew = workers if isinstance(workers, Crew) else Crew(workers)
+    executor = workers if isinstance(workers, Executor) else Executor(workers)
     setup = scenario.setup
     is_large_lattice = setup.is_local and scenario.model.on_sites and setup.size >= _LARGE_MAP
     if (
         is_large_lattice
         and engine == "fast"
-        and crew.scheduler is None
+        and executor.scheduler is None
         and not setup.parameters.continuous
     ):
-        scenario, crew = replace(scenario, setup=replace(setup, threads=crew.cores)), Crew(1)
+        scenario, executor = (
+            replace(scenario, setup=replace(setup, threads=executor.cores)),
+            Executor(1),
+        )
     shape = (len(numbers), len(scenario.times), *setup.initial.shape[:2])
     found = Ensemble(np.full(shape, np.nan), {}, {}, {}, engine)
     kept, done = journal.numbers() if journal else set(), 0
     runner = _Runner(scenario, engine)
     here = partial(runner, progress=lambda part: progress(done + part))
     todo = [number for number in numbers if number not in kept]
-    with closing(share(runner, todo, crew, here, lambda: progress(done))) as computed:
+    with closing(map_unordered(runner, todo, executor, here, lambda: progress(done))) as computed:
         for number, piece in chain(journal or (), computed):
             if journal and number not in kept:
                 journal.add(number, piece)
@@ -78,10 +83,13 @@ def simulate(
     stops, warnings = (
         dict(sorted(incidents.items())) for incidents in (found.stops, found.warnings)
     )
+    _log.info(
+        "Ran %d replicates on the %s engine in %.2f s", len(todo), engine, perf_counter() - started
+    )
     return replace(found, stops=stops, warnings=warnings, seconds=perf_counter() - started)
 
 
-def _take(ensemble: Ensemble, number: int, piece: Piece, size: float) -> None:
+def _take(ensemble: Ensemble, number: int, piece: Output, size: float) -> None:
     ensemble.abundance[number, : len(piece["counts"])] = piece["counts"] / size
     ensemble.maps.update({name: piece[name] for name in _MAPS if name in piece})
     for key, incidents in (("stop", ensemble.stops), ("warning", ensemble.warnings)):
@@ -93,15 +101,15 @@ class _Runner:
     """Runs one replicate at a time, in stretches of about a beat."""
 
     def __init__(self, scenario: Scenario, engine: str) -> None:
-        self._make = getattr(scenario.model, engine)
+        self._start = partial(scenario.model.start, engine, scenario.setup)
         self._setup, self._times = scenario.setup, scenario.times
         self._seed = scenario.document["seed"]
         self._on_sites = scenario.model.on_sites
         is_cheap = engine == "fast" and not (self._setup.is_local or scenario.equations.continuous)
         self._stretch = 1000 if is_cheap else 1
 
-    def __call__(self, number: int, progress: Progress = lambda part: None) -> Piece:
-        run: Engine[Any] = self._make(self._setup, seeds.replicate(self._seed, number))
+    def __call__(self, number: int, progress: Progress = lambda part: None) -> Output:
+        run = self._start(seeds.replicate(self._seed, number))
         times = self._times
         counts, done = [run.census()[None].copy()], 1
         while done < len(times) and not run.stop:
@@ -115,7 +123,7 @@ class _Runner:
                 self._stretch = min(4 * self._stretch, len(times))
             progress(done / len(times))
 
-        piece: Piece = {"counts": np.concatenate(counts)}
+        piece: Output = {"counts": np.concatenate(counts)}
         if number == 0 and self._setup.space:
             name = "occupant" if self._on_sites else "individuals"
             piece[name] = getattr(run, name)()

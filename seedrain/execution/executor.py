@@ -1,5 +1,6 @@
-"""Do numbered pieces of work here, in worker processes, or on a Dask cluster."""
+"""Do numbered tasks here, in worker processes, or on a Dask cluster."""
 
+import logging
 import os
 import signal
 import threading
@@ -10,7 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import loky
 
@@ -20,7 +21,9 @@ from seedrain.execution.cluster import Cluster, connect
 
 T = TypeVar("T")
 Batch = tuple[float, list[tuple[int, T]]]
-"""The seconds that a piece took on average, and each piece with its number."""
+"""The seconds that a task took on average, and each output with its number."""
+
+_log = logging.getLogger(__name__)
 
 _WORTH_SHARING = 6.0
 """Seconds of remaining work that repay the start of worker processes."""
@@ -31,11 +34,11 @@ _BEAT = 0.25
 
 
 @dataclass(frozen=True)
-class Crew:
-    """Who does the work: so many `workers` here, by default as pays; or a Dask `scheduler`."""
+class Executor:
+    """Who does the work: a Dask `scheduler`, or `workers` here. By default long jobs use all."""
 
     workers: int | None = None
-    scheduler: Any = None
+    scheduler: object = None
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= 1024:
@@ -48,19 +51,19 @@ class Crew:
         return self.workers or loky.cpu_count()
 
     @contextmanager
-    def connected(self) -> Iterator["Crew"]:
+    def connected(self) -> Iterator["Executor"]:
         """With a scheduler's address turned into a client, for as long as this lasts."""
         if self.scheduler is None:
             yield self
             return
         with connect(self.scheduler) as client:
-            yield Crew(scheduler=client)
+            yield Executor(scheduler=client)
 
 
-def share(
+def map_unordered(
     task: Callable[[int], T],
     numbers: Sequence[int],
-    crew: Crew,
+    executor: Executor,
     here: Callable[[int], T] | None = None,
     waiting: Callable[[], None] = lambda: None,
 ) -> Generator[tuple[int, T], None, None]:
@@ -70,21 +73,29 @@ def share(
     the work stops. Dask cannot stop a batch that has begun, only drop it.
     """
     todo = deque(numbers)
-    if crew.scheduler is not None:
-        with connect(crew.scheduler) as client, Cluster(client, partial(_batch, task)) as cluster:
+    if executor.scheduler is not None:
+        with (
+            connect(executor.scheduler) as client,
+            Cluster(client, partial(_batch, task)) as cluster,
+        ):
             yield from _spread(cluster.submit, todo, cluster.threads, None, 1.0, waiting)
         return
     here, costs = here or task, deque[float](maxlen=5)
     while todo:
-        # The first piece may have compiled its kernels, so it says little about the rest.
+        # The first task may have compiled its engine, so it says little about the rest.
         pace = min(costs) if len(costs) > 1 or (costs and costs[0] > 20) else 0
-        if crew.cores > 1 and len(todo) > 1 and (crew.workers or pace * len(todo) > _WORTH_SHARING):
+        if (
+            executor.cores > 1
+            and len(todo) > 1
+            and (executor.workers or pace * len(todo) > _WORTH_SHARING)
+        ):
             break
         started, number = time.perf_counter(), todo.popleft()
         yield number, here(number)
         costs.append(time.perf_counter() - started)
     if todo:
-        others = min(crew.cores, len(todo)) - 1
+        others = min(executor.cores, len(todo)) - 1
+        _log.info("Starting %d worker processes beside this one", others)
         single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         pool = loky.get_reusable_executor(
             others, initializer=_serve, initargs=(os.getpid(),), env=single
@@ -100,12 +111,17 @@ def share(
             raise
 
 
-def gather(
-    task: Callable[[int], T], numbers: Sequence[int], crew: Crew, progress: Callable[[float], None]
+def map_ordered(
+    task: Callable[[int], T],
+    numbers: Sequence[int],
+    executor: Executor,
+    progress: Callable[[float], None],
 ) -> list[T]:
     """`task` of each number, in order. `progress` is told how many are done, and may raise."""
     done: dict[int, T] = {}
-    with closing(share(task, numbers, crew, waiting=lambda: progress(len(done)))) as results:
+    with closing(
+        map_unordered(task, numbers, executor, waiting=lambda: progress(len(done)))
+    ) as results:
         for number, result in results:
             done[number] = result
             progress(len(done))

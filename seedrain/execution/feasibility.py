@@ -9,6 +9,7 @@ from abm.base.setup import MOST_AGENTS
 from meanfield import Trajectory, solve
 from seedrain.base.errors import refusal, suggest
 from seedrain.base.limits import MOST_LIFETIMES, MOST_VALUES
+from seedrain.base.notices import Notice
 from seedrain.execution.resources import check_memory
 from seedrain.scenarios.model import ENGINES
 from seedrain.scenarios.scenario import Scenario
@@ -19,27 +20,23 @@ EngineLike = str | type
 _LEAST_CEILING = {"fast": 1e6, "mesa": 2e4}
 
 
-def runs_own_code(scenario: Scenario) -> bool:
-    """Whether the individuals are someone's own model, or their subclass of one of ours."""
-    return scenario.has_own_rules or not scenario.model.is_compiled
-
-
 def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario, str]:
     """The scenario, and which of its engines to use. A subclass takes the place of the Mesa one."""
     engine = engine or scenario.engine
     if isinstance(engine, str):
         if engine not in ENGINES:
             raise refusal("engine", f'unknown engine "{engine}". {suggest(engine, ENGINES)}')
-        return scenario, engine if scenario.model.is_compiled else "mesa"
+        engine = engine if engine in scenario.model.engines else "mesa"
+        return replace(scenario, engine=engine), engine
     stock: Any = scenario.model.mesa
     if isinstance(engine, type) and isinstance(stock, type):
         if issubclass(engine, getattr(stock, "agent_type", ())):
             engine = type(engine.__name__, (stock,), {"agent_type": engine})
         if issubclass(engine, stock):
             note = f"Individuals follow {engine.__name__}, which a stored result does not hold."
-            model = replace(scenario.model, mesa=cast(Any, engine))
-            warnings = (*scenario.warnings, note)
-            return replace(scenario, model=model, warnings=warnings, has_own_rules=True), "mesa"
+            model = replace(scenario.model, mesa=cast(Any, engine), fast=None, origin="user")
+            warnings = (*scenario.warnings, Notice("own_rules", note))
+            return replace(scenario, model=model, warnings=warnings, engine="mesa"), "mesa"
     problem = f"{engine!r} is not a subclass of the {scenario.model.name} model or of its agent"
     raise refusal("engine", f'{problem}; give one, or "fast" or "mesa"')
 
@@ -49,7 +46,7 @@ def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
     _check_request(scenario, engine)
     setup, trajectory = scenario.setup, scenario.trajectory()
     one_by_one = engine == "mesa" or (setup.parameters.continuous and not setup.leap_error)
-    if not one_by_one or not scenario.model.is_compiled:
+    if not one_by_one or not scenario.model.can.follow_setup:
         return scenario, trajectory
 
     peak = np.nanmax(trajectory.abundance.sum(axis=(1, 2))) * setup.size

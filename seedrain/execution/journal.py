@@ -28,16 +28,16 @@ _PATIENCE = 0.5
 _PART = 2**26
 """Bytes in a row. SQLite allows a thousand million, and one piece can be larger."""
 
-Piece = dict[str, Any]
+Output = dict[str, Any]
 """Arrays, and values that JSON can hold."""
 
 
 class Journal:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection, self._written = connection, time.monotonic()
-        self._waiting: list[tuple[int, Piece]] = []
+        self._waiting: list[tuple[int, Output]] = []
 
-    def add(self, number: int, piece: Piece) -> None:
+    def add(self, number: int, piece: Output) -> None:
         self._waiting.append((number, piece))
         if time.monotonic() - self._written > _PATIENCE:
             self.write()
@@ -53,7 +53,7 @@ class Journal:
         self.write()
         return {number for (number,) in self._connection.execute("SELECT number FROM pieces")}
 
-    def __iter__(self) -> Iterator[tuple[int, Piece]]:
+    def __iter__(self) -> Iterator[tuple[int, Output]]:
         self.write()
         rows = self._connection.execute("SELECT number, bytes FROM pieces ORDER BY number, start")
         for number, parts in groupby(rows, key=lambda row: row[0]):
@@ -67,8 +67,13 @@ class Journal:
 
 
 @contextmanager
-def journal(folder: Path, identity: dict[str, Any], force: bool) -> Iterator[Journal]:
-    """The folder's journal of the work with this identity. It is removed if the block succeeds."""
+def journal(
+    folder: Path, identity: dict[str, Any], force: bool, afresh: bool = False
+) -> Iterator[Journal]:
+    """The folder's journal of the work with this identity. It is removed if the block succeeds.
+
+    `afresh` discards what it holds of this very work.
+    """
     path, is_new = folder / NAME, not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -77,6 +82,9 @@ def journal(folder: Path, identity: dict[str, Any], force: bool) -> Iterator[Jou
     try:
         with closing(sqlite3.connect(path, timeout=1)) as connection:
             _claim(connection, folder, identity, force)
+            if afresh:
+                with connection:
+                    connection.execute("DELETE FROM pieces")
             kept = Journal(connection)
             try:
                 yield kept
@@ -160,7 +168,7 @@ def _explain(error: sqlite3.Error, folder: Path) -> InputError:
     return refusal(folder, f"the work could not be saved ({error}); {remedy}")
 
 
-def _encode(piece: Piece) -> bytes:
+def _encode(piece: Output) -> bytes:
     arrays = {key: value for key, value in piece.items() if isinstance(value, np.ndarray)}
     head = {key: value for key, value in piece.items() if key not in arrays}
     layout = {key: (array.dtype.str, array.shape) for key, array in arrays.items()}
@@ -168,7 +176,7 @@ def _encode(piece: Piece) -> bytes:
     return b"".join([json.dumps([head, layout]).encode(), b"\n", *contents])
 
 
-def _decode(blob: bytes) -> Piece:
+def _decode(blob: bytes) -> Output:
     stream = io.BytesIO(blob)
     piece, layout = json.loads(stream.readline())
     for key, (kind, shape) in layout.items():

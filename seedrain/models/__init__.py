@@ -1,1 +1,111 @@
-"""What each paper has to say of one community, in numbers and in its own picture."""
+"""The shipped models. Beside this table is what each paper says of a community, for `theory`."""
+
+from dataclasses import replace
+from functools import partial
+
+from abm.allee import AlleeModel
+from abm.allee import fast as allee
+from abm.base.engine import Engine
+from abm.base.setup import Setup
+from abm.meadow import MeadowModel
+from abm.meadow import fast as meadow
+from abm.stages import StagesModel
+from abm.stages import fast as stages
+from abm.sublinear import SublinearModel
+from abm.sublinear import fast as sublinear
+from abm.tolerance import ToleranceModel
+from abm.tolerance import fast as tolerance
+from meanfield import System
+from meanfield.allee import AlleeEquations, AlleeParameters
+from meanfield.allee.pools import POOLS as AUBIER_POOLS
+from meanfield.base.fields import Parameters, Spec
+from meanfield.meadow import MeadowEquations, MeadowParameters
+from meanfield.stages import StagesEquations, StagesParameters
+from meanfield.stages.pools import POOLS as BARDON_POOLS
+from meanfield.sublinear import SublinearEquations, SublinearParameters
+from meanfield.tolerance import ToleranceEquations, ToleranceParameters
+from seedrain.models.allee import IsoclineInsight
+from seedrain.models.stages import InvasionInsight
+from seedrain.models.sublinear import SpectrumInsight
+from seedrain.models.tolerance import BrokenLineInsight
+from seedrain.report.insight import Insight
+from seedrain.scenarios.model import Model
+from seedrain.scenarios.registry import MODELS
+
+__all__ = ["MODELS", "Model"]
+
+_TWO_STAGES = {
+    "initial_juveniles": Spec("trait", ("nj",)),
+    "initial_adults": Spec("trait", ("na",)),
+}
+
+_shipped = partial(Model, origin="seedrain")
+_SHIPPED = (
+    _shipped(
+        "tolerance",
+        ToleranceParameters,
+        ToleranceEquations,
+        ToleranceModel,
+        tolerance.fast_engine,
+        size_is="{} sites",
+        abundance_is="share of sites",
+        step_is="generation",
+        insight=BrokenLineInsight,
+        example="trio",
+        on_sites=True,
+        default_size=10_000,
+    ),
+    _shipped(
+        "stages",
+        StagesParameters,
+        StagesEquations,
+        StagesModel,
+        stages.fast_engine,
+        size_is="an area of {}",
+        abundance_is="individuals per unit area",
+        default_initial=10,
+        stages=("juvenile", "adult"),
+        initial=_TWO_STAGES,
+        pools=BARDON_POOLS,
+        insight=InvasionInsight,
+        example="bardon-2",
+    ),
+    _shipped(
+        "allee",
+        AlleeParameters,
+        AlleeEquations,
+        AlleeModel,
+        allee.fast_engine,
+        size_is="a carrying capacity of {}",
+        abundance_is="individuals / carrying capacity",
+        pools=AUBIER_POOLS,
+        insight=IsoclineInsight,
+        example="allee-lost",
+    ),
+    _shipped(
+        "sublinear",
+        SublinearParameters,
+        SublinearEquations,
+        SublinearModel,
+        sublinear.fast_engine,
+        size_is="{} individuals per unit",
+        abundance_is="abundance",
+        insight=SpectrumInsight,
+        example="sublinear-diverse",
+    ),
+    _shipped(
+        "meadow",
+        MeadowParameters,
+        MeadowEquations,
+        MeadowModel,
+        meadow.fast_engine,
+        size_is="{} sites",
+        example="meadow",
+        abundance_is="share of sites",
+        on_sites=True,
+        default_size=10_000,
+        stages=("juvenile", "adult"),
+        initial=_TWO_STAGES | {"initial_adults": Spec("trait", ("na", "initial"))},
+    ),
+)
+MODELS |= {model.name: model for model in _SHIPPED}

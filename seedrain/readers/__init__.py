@@ -1,1 +1,1 @@
-"""Readers of the files that a scenario names."""
+"""Read users' tables, matrices and maps."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal, suggest
+from seedrain.base.notices import Notice
 from seedrain.readers.geotiff import read_mask
 from seedrain.readers.rasters import CellSize, Raster, check_cells, mark_nodata
 from seedrain.readers.text import InputFile, read_text
@@ -19,7 +20,7 @@ _KEYS = (
 Lines = list[tuple[int, str]]
 
 
-def read_esri(file: InputFile, warnings: list[str]) -> Raster:
+def read_esri(file: InputFile, warnings: list[Notice]) -> Raster:
     text = read_text(file, warnings)
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     header, body = _header(file, lines)

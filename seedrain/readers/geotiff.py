@@ -11,6 +11,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
+from seedrain.base.notices import Notice
 from seedrain.readers.rasters import CellSize, Raster, check_cells, mark_nodata
 from seedrain.readers.text import InputFile
 
@@ -22,7 +23,7 @@ def is_tiff(data: bytes) -> bool:
     return data[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def read_geotiff(file: InputFile, warnings: list[str]) -> Raster:
+def read_geotiff(file: InputFile, warnings: list[Notice]) -> Raster:
     with _opened(file) as raster:
         bands = [band.name for band in raster.colorinterp]
         if bands[1:] not in ([], ["alpha"]):

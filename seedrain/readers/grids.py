@@ -6,6 +6,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import listed, refusal
+from seedrain.base.notices import Notice
 from seedrain.readers.names import are_counters, fold
 from seedrain.readers.numbers import is_number
 from seedrain.readers.rasters import CellSize, Raster, check_cells
@@ -19,7 +20,7 @@ _FEWEST_TO_DOUBT = 10
 """A grid of three columns and this many rows may well be a list of points."""
 
 
-def read_table_map(file: InputFile, warnings: list[str]) -> Raster:
+def read_table_map(file: InputFile, warnings: list[Notice]) -> Raster:
     sheet = read_sheet(file, warnings)
     rows = sheet.rows
     while len(rows) > 1 and _is_title(rows[0]):
@@ -36,10 +37,15 @@ def read_table_map(file: InputFile, warnings: list[str]) -> Raster:
     if _look_like_points(cells):
         raster = _from_points(file, cells)
         found = "x, y and value, for a map of {} rows and {} columns".format(*raster.cells.shape)
-        warnings.append(f"{file.name} was read as {found}; {remedy}.")
+        warnings.append(Notice("layout_guessed", f"{file.name} was read as {found}; {remedy}."))
         return raster
     if len(cells) >= _FEWEST_TO_DOUBT:
-        warnings.append(f"{file.name} was read as a map of {len(cells):,} x 3 cells; {remedy}.")
+        warnings.append(
+            Notice(
+                "layout_guessed",
+                f"{file.name} was read as a map of {len(cells):,} x 3 cells; {remedy}.",
+            )
+        )
     return Raster(cells)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import listed, refusal
+from seedrain.base.notices import Notice
 from seedrain.readers.names import NAME_HEADERS, fold
 from seedrain.readers.numbers import is_number
 from seedrain.readers.sheets import MOST_TITLE_ROWS, Row, Sheet
@@ -58,14 +59,17 @@ class LongTable:
         names: Sequence[str],
         spellings: Sequence[str],
         diagonal: float | None,
-        warnings: list[str],
+        warnings: list[Notice],
     ) -> Array:
         titles, file = self.header.cells, self.sheet.file
         column, index = self._value_column(spellings, warnings), self._index(names)
         if not self.is_clear:
             warnings.append(
-                f'{file.name} was read as the effect of "{titles[self.competitor]}" on '
-                f'"{titles[self.focal]}"; to be sure, head them "competitor" and "focal".'
+                Notice(
+                    "column_guessed",
+                    f'{file.name} was read as the effect of "{titles[self.competitor]}" on '
+                    f'"{titles[self.focal]}"; to be sure, head them "competitor" and "focal".',
+                )
             )
         matrix = np.full((len(names),) * 2, np.nan)
         given: dict[tuple[int, int], Row] = {}
@@ -102,7 +106,7 @@ class LongTable:
                 return counters
         return {label: place for label, place in places.items() if place is not None}
 
-    def _value_column(self, spellings: Sequence[str], warnings: list[str]) -> int:
+    def _value_column(self, spellings: Sequence[str], warnings: list[Notice]) -> int:
         titles = self.header.cells
         others = [n for n, t in enumerate(titles) if t and n not in (self.focal, self.competitor)]
         own = [fold(word) for word in spellings]
@@ -114,7 +118,12 @@ class LongTable:
             return named[0]
         if not named and len(numeric) == 1:
             taken = f'the values were taken from "{titles[numeric[0]]}"'
-            warnings.append(f"{self.sheet.file.name}: {taken}, its only column of numbers.")
+            warnings.append(
+                Notice(
+                    "column_guessed",
+                    f"{self.sheet.file.name}: {taken}, its only column of numbers.",
+                )
+            )
             return numeric[0]
         wanted = " or ".join(f'"{word}"' for word in ("value", *spellings))
         problem = f"the values could be in {listed(titles[n] for n in named or numeric)}"

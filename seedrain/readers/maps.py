@@ -8,6 +8,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
+from seedrain.base.notices import Notice
 from seedrain.readers.esri import read_esri
 from seedrain.readers.geotiff import is_tiff, read_geotiff
 from seedrain.readers.grids import read_table_map
@@ -15,7 +16,7 @@ from seedrain.readers.rasters import CellSize, Raster, check_cells, mark_nodata
 from seedrain.readers.text import InputFile
 
 
-def read_map(file: InputFile, warnings: list[str]) -> Raster:
+def read_map(file: InputFile, warnings: list[Notice]) -> Raster:
     """Content decides the format."""
     if is_tiff(file.data):
         raster = read_geotiff(file, warnings)
@@ -29,8 +30,11 @@ def read_map(file: InputFile, warnings: list[str]) -> Raster:
         raise refusal(file, "some cells are infinite; mark missing cells as NODATA or NaN")
     if (size := raster.cell_size) and not math.isclose(size.width, size.height, rel_tol=0.01):
         warnings.append(
-            f"{file.name} has oblong cells, {_sides(size)}; kernels count cells, not map units, "
-            "so they reach further one way. Project the map onto square cells."
+            Notice(
+                "oblong_cells",
+                f"{file.name} has oblong cells, {_sides(size)}; kernels count cells, not map units, "
+                "so they reach further one way. Project the map onto square cells.",
+            )
         )
     return raster
 

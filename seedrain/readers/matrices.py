@@ -7,6 +7,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import did_you_mean, listed, refusal
+from seedrain.base.notices import Notice
 from seedrain.readers.long_tables import find_long_table
 from seedrain.readers.names import are_counters, fold, order_of, positions
 from seedrain.readers.numbers import is_number
@@ -17,7 +18,7 @@ from seedrain.readers.text import InputFile
 def read_matrix(
     file: InputFile,
     names: Sequence[str],
-    warnings: list[str],
+    warnings: list[Notice],
     diagonal: float | None = None,
     spellings: Sequence[str] = (),
 ) -> Array:
@@ -37,7 +38,7 @@ def read_matrix(
     others = [label for n, label in enumerate(labels) if n not in used]
     if others and None not in used:
         left_out = f"what is not a species of the scenario was left out: {listed(others)}"
-        warnings.append(f"{file.name}: {left_out}.")
+        warnings.append(Notice("rows_unused", f"{file.name}: {left_out}."))
     return matrix
 
 
@@ -49,7 +50,7 @@ def matrix_species(file: InputFile) -> list[str]:
     return [] if all(map(is_number, labels)) else labels
 
 
-def read_grid(file: InputFile, warnings: list[str]) -> Array:
+def read_grid(file: InputFile, warnings: list[Notice]) -> Array:
     """Bare numbers, in rows of equal length."""
     sheet = read_sheet(file, warnings)
     width = max(len(row.cells) for row in sheet.rows)

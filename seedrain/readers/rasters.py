@@ -8,6 +8,7 @@ import numpy as np
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
 from seedrain.base.limits import MOST_CELLS
+from seedrain.base.notices import Notice
 from seedrain.readers.text import InputFile
 
 _METRES_PER_DEGREE = 111_195  # on a sphere of the Earth's mean radius
@@ -53,7 +54,9 @@ def check_cells(file: InputFile, rows: int, columns: int) -> None:
         raise refusal(file, f"{rows * columns:,} cells are too many; use at most {MOST_CELLS:,}")
 
 
-def mark_nodata(file: InputFile, cells: Array, nodata: float | None, warnings: list[str]) -> None:
+def mark_nodata(
+    file: InputFile, cells: Array, nodata: float | None, warnings: list[Notice]
+) -> None:
     """Set the cells outside the world to NaN, in place.
 
     A file that declares its NODATA is believed. One that does not often keeps a marker even so.
@@ -64,14 +67,22 @@ def mark_nodata(file: InputFile, cells: Array, nodata: float | None, warnings: l
     if marked.any():
         found = f"{file.name}: {np.count_nonzero(marked):,} cells of {cells[marked][0]:g}"
         if nodata is None:
-            warnings.append(f"{found} were taken as NODATA.")
+            warnings.append(Notice("nodata_guessed", f"{found} were taken as NODATA."))
             cells[marked] = np.nan
         else:
-            warnings.append(f"{found} count as sites, since its NODATA value is {nodata:g}.")
+            warnings.append(
+                Notice(
+                    "nodata_guessed",
+                    f"{found} count as sites, since its NODATA value is {nodata:g}.",
+                )
+            )
     elif (marker := _outlying_marker(cells)) is not None:
         warnings.append(
-            f"{file.name}: cells of {marker:g} count as sites, though they lie far from all "
-            "others; if they are outside the world, mark them as NODATA."
+            Notice(
+                "nodata_guessed",
+                f"{file.name}: cells of {marker:g} count as sites, though they lie far from all "
+                "others; if they are outside the world, mark them as NODATA.",
+            )
         )
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from seedrain.base.errors import InputError, listed, refusal
+from seedrain.base.notices import Notice
 from seedrain.readers.numbers import Notation, has_one_reading, is_number, to_float
 from seedrain.readers.text import InputFile, read_text
 from seedrain.readers.workbooks import read_workbook
@@ -59,7 +60,7 @@ class Sheet:
         return Notation.of(cell for row in self.rows for cell in row.cells)
 
 
-def read_sheet(file: InputFile, warnings: list[str]) -> Sheet:
+def read_sheet(file: InputFile, warnings: list[Notice]) -> Sheet:
     """Read a workbook, or cells separated by tabs, semicolons, bars, commas or spaces."""
     if file.data.startswith(b"PK\x03\x04"):
         records, delimiter = list(enumerate(read_workbook(file), 1)), ""
@@ -80,7 +81,7 @@ def read_sheet(file: InputFile, warnings: list[str]) -> Sheet:
     return Sheet(file, rows, delimiter)
 
 
-def _delimited(file: InputFile, warnings: list[str]) -> tuple[list[tuple[int, list[str]]], str]:
+def _delimited(file: InputFile, warnings: list[Notice]) -> tuple[list[tuple[int, list[str]]], str]:
     text = read_text(file, warnings)
     if text[:4].lower() == "sep=":  # Excel's hint; the delimiter is plain from the rows.
         text = "\n" + text.partition("\n")[2]

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from seedrain.base.errors import did_you_mean, listed, refusal
+from seedrain.base.notices import Notice
 from seedrain.readers.names import NAME_HEADERS, fold
 from seedrain.readers.numbers import is_number
 from seedrain.readers.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
@@ -78,14 +79,17 @@ class Table:
 
 
 def read_table(
-    file: InputFile, keys: Mapping[str, str], warnings: list[str], reserved: Collection[str] = ()
+    file: InputFile, keys: Mapping[str, str], warnings: list[Notice], reserved: Collection[str] = ()
 ) -> Table:
     """`keys` gives the key for each spelling of a header. `reserved` symbols mean other things."""
     sheet = read_sheet(file, warnings)
     header, rows = _split(sheet, keys)
     if len(rows) > 1 and _holds_units(rows[0]):
         warnings.append(
-            f"{file.name}: line {rows[0].line} was skipped as units; none is converted."
+            Notice(
+                "rows_unused",
+                f"{file.name}: line {rows[0].line} was skipped as units; none is converted.",
+            )
         )
         rows = rows[1:]
     titles = _with_row_names(sheet, header, rows)
@@ -102,7 +106,7 @@ def read_table(
         if (first := found.setdefault(match.key, column)) == column:
             if match.doubt and match.key != "name":
                 taken = f'column "{titles[column]}" was taken for {match.key}'
-                warnings.append(f"{file.name}: {taken}{match.doubt}.")
+                warnings.append(Notice("column_guessed", f"{file.name}: {taken}{match.doubt}."))
         elif (
             not match.doubt
             or fold(titles[first]) == fold(titles[column])
@@ -120,7 +124,7 @@ def read_table(
     return table
 
 
-def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int]) -> list[str]:
+def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int]) -> list[Notice]:
     """A warning for each column that gives no trait, and is not among those `used` as names."""
     missing = [word for word, key in keys.items() if key not in (*table.traits, "name")]
     name = table.sheet.file.name
@@ -131,7 +135,9 @@ def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int])
         return did_you_mean(title, missing)
 
     return [
-        f"{name}: column {listed([title])} is not used. {hint(title)}".rstrip()
+        Notice(
+            "column_unused", f"{name}: column {listed([title])} is not used. {hint(title)}".rstrip()
+        )
         for column, title in enumerate(table.titles)
         if title and column not in (*table.traits.values(), table.name_column, *used)
     ]

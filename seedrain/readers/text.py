@@ -8,6 +8,7 @@ from pathlib import Path
 
 from seedrain.base.errors import refusal
 from seedrain.base.limits import MOST_FILE_BYTES
+from seedrain.base.notices import Notice
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,14 +53,19 @@ def sidecar_names(name: str) -> dict[str, str]:
     return {e: name + e for e in (".aux.xml", ".msk")} | {e: stem + e for e in (".prj", ".tfw")}
 
 
-def read_text(file: InputFile, warnings: list[str]) -> str:
+def read_text(file: InputFile, warnings: list[Notice]) -> str:
     """The file's text with plain newlines, from UTF-8, -16 or -32, or else Windows-1252."""
     data = file.data
     try:
         text = data.decode(_encoding(data))
     except UnicodeError:
         text = data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
-        warnings.append(f"{file.name} is not UTF-8 and was read as Windows-1252; check any names.")
+        warnings.append(
+            Notice(
+                "encoding_guessed",
+                f"{file.name} is not UTF-8 and was read as Windows-1252; check any names.",
+            )
+        )
     if "\0" in text:
         raise refusal(file, "this is not a text file; save it as CSV, .xlsx or plain text")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

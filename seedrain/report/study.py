@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import pandas as pd
 
 from seedrain.base.errors import refusal
-from seedrain.base.notices import announce, replacement_notice
+from seedrain.base.notices import Notice, announce, as_json, replacement_notice
 from seedrain.base.paths import expand
 from seedrain.base.provenance import versions
 from seedrain.report.page import page
-from seedrain.report.text import csv_text, html_summary, jsonable, text_summary, utf8
+from seedrain.report.text import html_summary, text_summary
 from seedrain.storage.atomic import (
     REMEDY,
     after_the_numbers,
@@ -24,6 +24,7 @@ from seedrain.storage.atomic import (
     write_files,
 )
 from seedrain.storage.netcdf import scenario_json
+from seedrain.storage.text import csv_text, jsonable, utf8
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,7 +46,7 @@ class Study:
 
     settings: dict[str, Any]
     sentence: str
-    warnings: list[str]
+    warnings: list[Notice]
     versions: dict[str, str] = field(default_factory=lambda: json.loads(versions()))
     """Of the code and the libraries that made this."""
 
@@ -56,7 +57,11 @@ class Study:
         raise NotImplementedError
 
     def figure(self) -> "Figure":
+        """As `save` draws it."""
         raise NotImplementedError
+
+    def _words(self) -> dict[str, object]:
+        return {"sentence": self.sentence, **as_json(self.warnings)}
 
     def remarks(self) -> list[str]:
         """Lines to print under the sentence."""
@@ -67,9 +72,13 @@ class Study:
         return f"{self.kind}.html"
 
     def save(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write the files. Those of a different study of this kind give way only to `force`.
+        """Write the JSON, the table, the figure and the page.
 
         What other versions found with the same settings moves to a subfolder.
+
+        Args:
+            out: The folder.
+            force: Replace a different study of this kind.
         """
         folder, tables = expand(out), self._tables()
         stored, pictures = folder / f"{self.kind}.json", [f"{self.kind}.png", self.page]
@@ -93,7 +102,7 @@ class Study:
         write_files(folder, rest, keep_in=keep_in)
         return folder
 
-    def _fate_of(self, stored: Path, findings: dict[str, Any]) -> tuple[Path | None, str | None]:
+    def _fate_of(self, stored: Path, findings: dict[str, Any]) -> tuple[Path | None, Notice | None]:
         """Where to keep the earlier study with these settings, and what to say about it."""
         earlier = json.loads(stored.read_bytes())
         theirs = earlier.pop("versions", {})

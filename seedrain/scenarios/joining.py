@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from seedrain.base.errors import did_you_mean, listed, refusal
+from seedrain.base.notices import Notice
 from seedrain.readers.names import order_of, positions
 from seedrain.readers.tables import Column, Table, read_table, unused_columns
 from seedrain.readers.text import InputFile
@@ -13,7 +14,7 @@ from seedrain.readers.text import InputFile
 class Joined:
     """The tables so far, with the species in the scenario's order, or else the first table's."""
 
-    warnings: list[str]
+    warnings: list[Notice]
     names: list[str] | None
     origin: str = "species.name"
     """What sets the order of the species."""
@@ -58,11 +59,16 @@ class Joined:
                     if others := [label for n, label in enumerate(labels) if n not in order]:
                         left_out = f"species that are not in {self.origin} were left out"
                         self.warnings.append(
-                            f"{table.sheet.file.name}: {left_out}: {listed(others)}."
+                            Notice(
+                                "rows_unused",
+                                f"{table.sheet.file.name}: {left_out}: {listed(others)}.",
+                            )
                         )
                     if known is not self.names and column != table.name_column:
                         joined = f"was joined to {self.origin} by column {table.label(column)}"
-                        self.warnings.append(f"{table.sheet.file.name} {joined}.")
+                        self.warnings.append(
+                            Notice("names_matched", f"{table.sheet.file.name} {joined}.")
+                        )
                     return order, column
         return None
 
@@ -88,7 +94,10 @@ class Joined:
         else:
             why = 'they share no names; to be sure, give each table a column "name"'
         self.warnings.append(
-            f"{file.name} was joined to {self.origin} by position, row by row: {why}."
+            Notice(
+                "joined_by_position",
+                f"{file.name} was joined to {self.origin} by position, row by row: {why}.",
+            )
         )
 
     def _mismatch(self, known: Sequence[str], labels: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """Assemble a scenario from its tables."""
 
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,14 +12,15 @@ from abm.base.habitats import Habitats, RankedStress
 from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup, Space
 from meanfield.base.fields import Parameters
 from seedrain.base import seeds
-from seedrain.base.errors import refusal, suggest
+from seedrain.base.errors import suggest
 from seedrain.base.limits import MOST_CELL_ENTRIES, MOST_CELLS
-from seedrain.scenarios.mistakes import likely_slips
-from seedrain.scenarios.model import MODELS, Model
+from seedrain.scenarios.mistakes import likely_mistakes
+from seedrain.scenarios.model import Model
 from seedrain.scenarios.overriding import apply_changes
-from seedrain.scenarios.own_model import OwnModel, own_scenario
+from seedrain.scenarios.own_model import OwnModel, OwnModelType, open_own
 from seedrain.scenarios.parameters import build_parameters, matrix_labels, read_settings
 from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats, realise_start
+from seedrain.scenarios.registry import model_names
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.schema import Top, parse
 from seedrain.scenarios.source import Document, Source, plain, read_document
@@ -27,7 +29,9 @@ from seedrain.scenarios.species import Species, read_species
 from seedrain.scenarios.timeline import read_introductions, record_times
 from seedrain.storage.netcdf import FORMAT_VERSION, read_dataset, stored_document, stored_files
 
-ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario | OwnModel
+ScenarioLike = str | os.PathLike[str] | Mapping[str, object] | Scenario | OwnModel
+
+_log = logging.getLogger(__name__)
 
 _MIXED_CELLS = 100
 """Mesa spreads a well-mixed community of a model without sites over this many cells."""
@@ -39,35 +43,41 @@ def load_scenario(
     size: float | None = None,
     replicates: int | None = None,
     seed: int | None = None,
-    set: Mapping[str, Any] | None = None,
+    set: Mapping[str, object] | None = None,
 ) -> Scenario:
     """Read and check a scenario, or raise `InputError`.
 
-    `scenario` is a file, a ready scenario's name, a stored result.nc, or a dictionary laid out
-    like a file. `set` overrides dotted keys, as in `{"space.dispersal.radius": 4}`.
+    Args:
+        scenario: A file, a ready scenario's name, a stored result.nc, a dictionary laid out like a
+            file, a `Scenario`, or an `OwnModel`.
+        size: Overrides the scenario's size.
+        replicates: Overrides its number of independent runs.
+        seed: Overrides its seed.
+        set: Overrides dotted keys, as in `{"space.dispersal.radius": 4}`.
     """
     changes = overrides(set, size, replicates, seed)
     if isinstance(scenario, Scenario) and not changes:
         return scenario
-    if isinstance(scenario, OwnModel):
-        return own_scenario(scenario, changes)
     return build(*open_scenario(scenario, changes))
 
 
 def overrides(
-    changes: Mapping[str, Any] | None, size: float | None, replicates: int | None, seed: int | None
+    changes: Mapping[str, object] | None,
+    size: float | None,
+    replicates: int | None,
+    seed: int | None,
 ) -> dict[str, Any]:
     named = {"size": size, "replicates": replicates, "seed": seed}
     return dict(changes or {}) | {key: value for key, value in named.items() if value is not None}
 
 
-def open_scenario(scenario: ScenarioLike, changes: Mapping[str, Any]) -> tuple[Document, Source]:
+def open_scenario(scenario: ScenarioLike, changes: Mapping[str, object]) -> tuple[Document, Source]:
     """The scenario's tables with `changes` made, as yet unchecked."""
     if isinstance(scenario, OwnModel):
-        raise refusal(scenario.name, "this needs one of seedrain's own models; loop over `run`")
-    if isinstance(scenario, Scenario):
+        document, source = open_own(scenario)
+    elif isinstance(scenario, Scenario):
         document = plain(scenario.document)
-        source = Source(scenario.name, scenario.name, engine=scenario.engine)
+        source = Source(scenario.name, scenario.name, engine=scenario.engine, model=scenario.model)
     elif isinstance(scenario, Mapping):
         document, source = plain(scenario), Source("scenario", "scenario")
     elif os.fspath(scenario).endswith(".nc"):
@@ -86,7 +96,7 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, Any]) -> tuple[D
     return document, source
 
 
-def _change(document: Document, source: Source, changes: Mapping[str, Any]) -> None:
+def _change(document: Document, source: Source, changes: Mapping[str, object]) -> None:
     def resolve() -> Document:
         resolved = build(plain(document), source).document
         if source.has_drawn:
@@ -96,9 +106,14 @@ def _change(document: Document, source: Source, changes: Mapping[str, Any]) -> N
     apply_changes(document, source, changes, resolve)
 
 
-def build(document: Document, source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
+def build(
+    document: Document, source: Source, changes: Mapping[str, object] | None = None
+) -> Scenario:
     """Check and realise an opened scenario, after making any further `changes`."""
     _change(document, source, changes or {})
+    model = source.model_of(document)
+    if isinstance(model, OwnModelType):
+        return model.build(document, source)
     if document.get("format_version", 1) not in range(1, FORMAT_VERSION + 1):
         problem = f"this seedrain reads versions up to {FORMAT_VERSION}; upgrade it"
         raise source.refusal("format_version", problem)
@@ -107,9 +122,10 @@ def build(document: Document, source: Source, changes: Mapping[str, Any] | None 
     top = parse(Top, document, source)
     if top.model == "own":
         raise source.refusal("model", "this came from someone's own code; pass its OwnModel again")
-    if top.model not in MODELS:
-        raise source.refusal("model", f'unknown model "{top.model}". {suggest(top.model, MODELS)}')
-    model = MODELS[top.model]
+    if model is None:
+        raise source.refusal(
+            "model", f'unknown model "{top.model}". {suggest(top.model, model_names())}'
+        )
     source.seed = seeds.fresh() if top.seed is None else top.seed
     species = read_species(top, model, source, lambda: matrix_labels(top.parameters, model, source))
     settings = read_settings(top.parameters, model, species, source)
@@ -146,9 +162,12 @@ def build(document: Document, source: Source, changes: Mapping[str, Any] | None 
             del resolved["size"]
     warnings = (
         *dict.fromkeys(source.warnings),
-        *likely_slips(top, species, setup, terrain, source),
+        *likely_mistakes(top, species, setup, terrain, source),
     )
     stress = terrain.stress if terrain else None
+    _log.debug(
+        "Loaded %s: %s, %d species, size %s", source.name, model.name, len(species.names), size
+    )
     return Scenario(
         source.name,
         species.names,

@@ -7,29 +7,38 @@ from typing import Any
 import numpy as np
 
 from abm.base.setup import Setup
+from seedrain.base.notices import Notice
 from seedrain.scenarios.schema import Top
 from seedrain.scenarios.source import Source
 from seedrain.scenarios.space import Terrain
 from seedrain.scenarios.species import Species
 
 
-def likely_slips(
+def likely_mistakes(
     top: Top, species: Species, setup: Setup[Any], terrain: Terrain | None, source: Source
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     parameters = setup.parameters
     defaults = {field.name: field.default for field in fields(parameters)}
     for key, reason in parameters.unused.items():
         if np.any(getattr(parameters, key) != defaults[key]):
-            yield f"parameters.{key} has no effect {reason}."
+            yield Notice("key_unused", f"parameters.{key} has no effect {reason}.")
     if late := sum(arrival.time > top.time for arrival in setup.arrivals):
-        yield f"{late} of the introductions would come after the run ends, at time {top.time:g}."
+        yield Notice(
+            "key_unused",
+            f"{late} of the introductions would come after the run ends, at time {top.time:g}.",
+        )
     if terrain and "stress_limit" in species.traits:
         low, high = np.nanmin(terrain.stress), np.nanmax(terrain.stress)
         limits = species.traits["stress_limit"]
         if limits.min() > high + (high - low) or limits.max() < low:
             yield (
-                f"No stress_limit is near the map's stresses, which run from {low:.3g} "
-                f"to {high:.3g}."
+                Notice(
+                    "value_unlikely",
+                    f"No stress_limit is near the map's stresses, which run from {low:.3g} "
+                    f"to {high:.3g}.",
+                )
             )
     if top.seed is None and source.has_drawn:
-        yield f"No seed was given, so this community was drawn with seed {source.seed}."
+        yield Notice(
+            "seed_drawn", f"No seed was given, so this community was drawn with seed {source.seed}."
+        )

@@ -1,68 +1,118 @@
-"""The one table of models. Nothing else branches on a model's name."""
+"""What seedrain needs to know of a model."""
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
 
-from abm.allee import AlleeModel
-from abm.allee import fast as allee
 from abm.base.engine import Engine
 from abm.base.setup import Setup
-from abm.meadow import MeadowModel
-from abm.meadow import fast as meadow
-from abm.stages import StagesModel
-from abm.stages import fast as stages
-from abm.sublinear import SublinearModel
-from abm.sublinear import fast as sublinear
-from abm.tolerance import ToleranceModel
-from abm.tolerance import fast as tolerance
 from meanfield import System
-from meanfield.allee import AlleeEquations, AlleeParameters
-from meanfield.allee.pools import POOLS as AUBIER_POOLS
 from meanfield.base.fields import Parameters, Spec
-from meanfield.meadow import MeadowEquations, MeadowParameters
-from meanfield.stages import StagesEquations, StagesParameters
-from meanfield.stages.pools import POOLS as BARDON_POOLS
-from meanfield.sublinear import SublinearEquations, SublinearParameters
-from meanfield.tolerance import ToleranceEquations, ToleranceParameters
-from seedrain.models.allee import IsoclineInsight
-from seedrain.models.stages import InvasionInsight
-from seedrain.models.sublinear import SpectrumInsight
-from seedrain.models.tolerance import BrokenLineInsight
-from seedrain.report.insight import Insight
+from seedrain.base.errors import refusal
+from seedrain.base.sources import digest_of
 
 ENGINES = ("fast", "mesa")
 EngineFactory = Callable[[Setup[Any], int], Engine[Any]]
 
 
 @dataclass(frozen=True)
+class Abilities:
+    """What commands may ask of a model's engines.
+
+    Args:
+        follow_setup: They start from any state, take introductions, and stop at the ceiling.
+        pause: In continuous time they can be read at any moment, not only at their own steps.
+        mix: They can run without their space, so that the state in the equations is all there is.
+    """
+
+    follow_setup: bool = True
+    pause: bool = True
+    mix: bool = True
+
+
+@dataclass(frozen=True)
 class Model:
-    """A model's three forms, and how a scenario describes it."""
+    """A model's equations and engines, and how a scenario describes it.
+
+    Args:
+        name: What a scenario gives as its `model`.
+        parameters: The type whose declared fields are the scenario's keys.
+        equations: Makes the mean field from the parameters.
+        mesa: Makes the Mesa model from a `Setup` and a seed.
+        fast: Makes a faster engine with the same distribution. Without one, Mesa is used.
+        size_is: The size in words, with `{}` for the number.
+        abundance_is: The label of an axis of abundances.
+        step_is: What one step is called.
+        example: The ready scenario with which the app opens this model.
+        on_sites: Whether `size` counts sites that each hold at most one individual.
+        is_compiled: False has the same effect as giving no `fast`.
+        default_size: For a scenario that gives none.
+        default_initial: The starting abundance of every stage. Site models fill their sites.
+        stages: The names of the stages, if there are several.
+        initial: The species key that gives each stage's starting abundance.
+        insight: A subclass of `Insight`, for what `theory` says and draws of this model.
+        pools: Random communities by name: `(species, rng)` gives values by scenario key.
+        can: What its engines can do.
+        origin: Whose code it is. Stored work is reused only if that code can be identified, which
+            a user's subclass or `OwnModel` cannot.
+    """
 
     name: str
     parameters: type[Parameters]
     equations: Callable[[Any], System]
     mesa: EngineFactory
-    fast: EngineFactory
-    size_is: str
-    abundance_is: str
+    fast: EngineFactory | None = None
+    size_is: str = "a size of {}"
+    abundance_is: str = "abundance"
     step_is: str = "step"
     example: str = ""
-    """The ready scenario with which the app opens this model."""
     on_sites: bool = False
-    """Whether `size` counts sites that each hold at most one individual."""
     is_compiled: bool = True
-    """False for someone's own Mesa model, which stands in for both engines."""
     default_size: int = 1000
     default_initial: float = 1.0
-    """Of every stage. Site models start with their sites filled instead."""
     stages: tuple[str, ...] = ()
     initial: dict[str, Spec] = field(default_factory=lambda: {"initial": Spec("trait")})
-    """The species key that gives each stage's starting abundance."""
-    insight: type[Insight] = Insight
-    """What `theory` says and draws beyond the equilibrium."""
+    insight: type | None = None
     pools: Mapping[str, Callable[..., dict[str, Any]]] = field(default_factory=dict)
-    """Published random communities: (species, rng) gives values by scenario key."""
+    can: Abilities = Abilities()
+    origin: Literal["seedrain", "package", "user"] = "package"
+    code: str = field(init=False, repr=False)
+    """A digest of another package's source, as it was when the model was made; else empty."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "code", _code_of(self._modules()))
+
+    @property
+    def engines(self) -> tuple[str, ...]:
+        """The names of those that it has, the fastest first."""
+        return ENGINES if self.fast and self.is_compiled else ("mesa",)
+
+    def start(self, engine: str, setup: Setup[Any], seed: int) -> Engine[Any]:
+        """One run, at time 0.
+
+        Args:
+            engine: "fast" or "mesa".
+            setup: The community.
+            seed: Of the run's random numbers.
+        """
+        if self.is_traceable and _code_of(self._modules()) not in (self.code, _UNKNOWN):
+            problem = "a worker has other code for this model; install the same version there"
+            raise refusal(self.name, problem)
+        return (self.fast if self.fast and engine == "fast" else self.mesa)(setup, seed)
+
+    @property
+    def is_traceable(self) -> bool:
+        """Whether a change to its code would be noticed."""
+        return self.origin != "user" and self.code != _UNKNOWN
+
+    def _modules(self) -> tuple[str, ...]:
+        if self.origin != "package":
+            return ()
+        parts = (self.parameters, self.equations, self.mesa, self.fast or self.mesa)
+        return tuple(sorted({getattr(part, "func", part).__module__ for part in parts}))
 
     @property
     def traits(self) -> dict[str, Spec]:
@@ -72,6 +122,7 @@ class Model:
 
     @property
     def has_competition(self) -> bool:
+        """Whether individuals feel the density around them."""
         return any(spec.kind == "matrix" for spec in self.settings.values())
 
     @property
@@ -81,79 +132,17 @@ class Model:
         return {k: spec for k, spec in specs.items() if spec.kind != "trait" or spec.is_setting}
 
 
-_TWO_STAGES = {
-    "initial_juveniles": Spec("trait", ("nj",)),
-    "initial_adults": Spec("trait", ("na",)),
-}
+_UNKNOWN = "unknown"
 
-MODELS = {
-    model.name: model
-    for model in (
-        Model(
-            "tolerance",
-            ToleranceParameters,
-            ToleranceEquations,
-            ToleranceModel,
-            tolerance.fast_engine,
-            size_is="{} sites",
-            abundance_is="share of sites",
-            step_is="generation",
-            insight=BrokenLineInsight,
-            example="trio",
-            on_sites=True,
-            default_size=10_000,
-        ),
-        Model(
-            "stages",
-            StagesParameters,
-            StagesEquations,
-            StagesModel,
-            stages.fast_engine,
-            size_is="an area of {}",
-            abundance_is="individuals per unit area",
-            default_initial=10,
-            stages=("juvenile", "adult"),
-            initial=_TWO_STAGES,
-            pools=BARDON_POOLS,
-            insight=InvasionInsight,
-            example="bardon-2",
-        ),
-        Model(
-            "allee",
-            AlleeParameters,
-            AlleeEquations,
-            AlleeModel,
-            allee.fast_engine,
-            size_is="a carrying capacity of {}",
-            abundance_is="individuals / carrying capacity",
-            pools=AUBIER_POOLS,
-            insight=IsoclineInsight,
-            example="allee-lost",
-        ),
-        Model(
-            "sublinear",
-            SublinearParameters,
-            SublinearEquations,
-            SublinearModel,
-            sublinear.fast_engine,
-            size_is="{} individuals per unit",
-            abundance_is="abundance",
-            insight=SpectrumInsight,
-            example="sublinear-diverse",
-        ),
-        Model(
-            "meadow",
-            MeadowParameters,
-            MeadowEquations,
-            MeadowModel,
-            meadow.fast_engine,
-            size_is="{} sites",
-            example="meadow",
-            abundance_is="share of sites",
-            on_sites=True,
-            default_size=10_000,
-            stages=("juvenile", "adult"),
-            initial=_TWO_STAGES | {"initial_adults": Spec("trait", ("na", "initial"))},
-        ),
-    )
-}
+
+@cache
+def _code_of(modules: tuple[str, ...]) -> str:
+    """Of the folders of the packages that hold these modules; for a lone module, of its file."""
+    places = set()
+    for name in modules:
+        top = sys.modules.get(name.partition(".")[0])
+        file = getattr(top, "__file__", None) or getattr(sys.modules.get(name), "__file__", None)
+        if name == "__main__" or not file:  # A script or a notebook, which reaches workers whole.
+            return _UNKNOWN
+        places.add(Path(file).parent if hasattr(top, "__path__") else Path(file))
+    return digest_of(sorted(places)) if places else ""

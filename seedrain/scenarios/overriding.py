@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from abm.space.landscapes import PATTERNS
-from seedrain.scenarios.model import MODELS
 from seedrain.scenarios.source import Document, Source, plain
 
 _ENTRY = re.compile(r"(species|parameters)\.([^.]+)((?:\.\d+)+)")
@@ -22,7 +21,7 @@ def apply_changes(
     dotted = {key.replace("[", ".").replace("]", ""): value for key, value in changes.items()}
     resolved = None
     for key in sorted(dotted, key=lambda key: bool(_ENTRY.fullmatch(key))):
-        spelled, name = _spellings(key, document)
+        spelled, name = _spellings(key, document, source)
         if (entry := _ENTRY.fullmatch(spelled)) and name:
             table = document.setdefault(entry[1], {})
             if isinstance(table, dict) and not isinstance(table.get(entry[2]), list):
@@ -39,7 +38,7 @@ def apply_changes(
 
 def _make_room_for_map(document: Document, source: Source) -> None:
     """A raster brings its own shape and number of sites, in place of the scenario's."""
-    space, model = document["space"], MODELS.get(str(document.get("model")))
+    space, model = document["space"], source.model_of(document)
     stress = space["stress"]
     if (
         stress is None
@@ -53,10 +52,10 @@ def _make_room_for_map(document: Document, source: Source) -> None:
         document.pop("size", None)
 
 
-def _spellings(key: str, document: Document) -> tuple[str, str | None]:
+def _spellings(key: str, document: Document, source: Source) -> tuple[str, str | None]:
     """`key` with the name or symbol that the document uses; and the model's own name for it."""
     table, word, rest = [*key.split(".", 2), "", ""][:3]
-    model, given = MODELS.get(str(document.get("model"))), document.get(table, {})
+    model, given = source.model_of(document), document.get(table, {})
     if model and table in ("species", "parameters") and isinstance(given, dict):
         for name, spec in (model.traits if table == "species" else model.settings).items():
             if word in (spellings := (name, *spec.symbols)):

@@ -1,7 +1,7 @@
 """Put anyone's Mesa model through the same checks."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Sequence, Sized
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -17,21 +17,32 @@ from meanfield import System, solve
 from meanfield.base.fields import Array, Parameters
 from seedrain.base import seeds
 from seedrain.base.errors import refusal
-from seedrain.scenarios.model import Model
+from seedrain.scenarios.model import Abilities, Model
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.schema import Top, check_keys, parse
-from seedrain.scenarios.source import Source
+from seedrain.scenarios.source import Document, Source
 from seedrain.scenarios.timeline import record_times
 
 
 @dataclass(frozen=True)
 class OwnModel:
-    """Your model and its equations. `run`, `theory`, `converge` and `verify` take it as a scenario.
+    """Your own Mesa model and its equations, which commands take in place of a scenario.
 
-    `make(size, seed)` returns a Mesa model, whose `step()` moves it on by `step_length` in time.
-    `read(model)` returns its abundances: individuals of each kind, divided by the size.
-    Give either `map`, from abundances to the next ones, or `ode`, to their rates of change.
     The equations start from the mean of the replicates' first abundances.
+
+    Args:
+        make: `make(size, seed)` returns a model, whose `step()` moves it on in time.
+        read: `read(model)` returns its abundances: individuals of each kind, divided by the size.
+        map: The equations in steps: from abundances to the next ones.
+        ode: Or the equations in continuous time: from abundances to their rates of change.
+        step_length: The time that one `step()` covers. It is 1 with a `map`.
+        species: A name for each abundance.
+        name: For messages and reports.
+        time: How long a run lasts.
+        size: What `make` is given.
+        replicates: The number of independent runs.
+        seed: Of all random numbers.
+        margin: The largest relative gap that counts as agreement.
     """
 
     make: Callable[[int, int], Any]
@@ -49,17 +60,44 @@ class OwnModel:
     margin: float = 0.05
 
 
-def own_scenario(own: OwnModel, changes: Mapping[str, Any]) -> Scenario:
-    source, keys = Source(own.name, own.name), ("time", "size", "replicates", "seed", "margin")
-    check_keys(changes, keys, source, "")
+_SETTINGS = ("time", "size", "replicates", "seed", "margin")
+
+
+@dataclass(frozen=True)
+class OwnModelType(Model):
+    """An `OwnModel` as a `Model`. It learns its species and its start from the user's code."""
+
+    own: OwnModel = field(kw_only=True)
+
+    def build(self, document: Document, source: Source) -> Scenario:
+        check_keys(source.overridden, _SETTINGS, source, "")
+        return _build(self, {key: document.get(key) for key in _SETTINGS}, source)
+
+
+def open_own(own: OwnModel) -> tuple[Document, Source]:
     if (own.map is None) == (own.ode is None):
         raise refusal(own.name, "the equations are needed once; give either map or ode")
     for key in ("make", "read"):
         if not callable(getattr(own, key)):
             raise refusal(f"{own.name}: {key}", "give a function or a class, not what it returns")
     if not own.step_length > 0 or (own.map and own.step_length != 1):
-        raise source.refusal("step_length", "give a positive length with an ode, and 1 with a map")
-    settings = {key: getattr(own, key) for key in keys} | dict(changes)
+        problem = "give a positive length with an ode, and 1 with a map"
+        raise refusal(f"{own.name}: step_length", problem)
+    model = OwnModelType(
+        "own",
+        Parameters,
+        partial(_OwnEquations, own),
+        partial(_OwnEngine, own),
+        can=Abilities(follow_setup=False, pause=False, mix=False),
+        origin="user",
+        own=own,
+    )
+    document = {"model": model.name} | {key: getattr(own, key) for key in _SETTINGS}
+    return document, Source(own.name, own.name, engine="mesa", model=model)
+
+
+def _build(model: OwnModelType, settings: Document, source: Source) -> Scenario:
+    own = model.own
     top = parse(
         Top, settings | {"model": "own", "species": {}, "record_every": own.step_length}, source
     )
@@ -81,18 +119,13 @@ def own_scenario(own: OwnModel, changes: Mapping[str, Any]) -> Scenario:
         raise source.refusal(
             "species", f"read gives {len(start)} abundances; give each its own name"
         )
-    _check_equations(own, start, times)
+    parameters = _OwnParameters(len(start), own.ode is not None)
+    _check_equations(own, parameters, start, times)
 
-    parameters = _Flowing() if own.ode else Parameters()
     habitats = Habitats.nested(np.ones(len(start), dtype=int), 1)
-    engine = partial(_OwnEngine, own)
-    model = Model(
-        "own", Parameters, lambda _: _OwnEquations(own, len(start)), engine, engine,
-        size_is="a size of {}", abundance_is="abundance", is_compiled=False,
-    )  # fmt: skip
     document = top.model_dump(exclude_none=True) | {"seed": seed, "species": {"name": list(names)}}
     setup = Setup(parameters, size, size * start[:, None, None], habitats)
-    return Scenario(own.name, names, times, setup, document, (), model, None)
+    return Scenario(own.name, names, times, setup, document, (), model, None, "mesa")
 
 
 def _start(own: OwnModel, size: int, rng: int) -> Array:
@@ -103,16 +136,7 @@ def _start(own: OwnModel, size: int, rng: int) -> Array:
         release(model)
 
 
-def agents_at_start(scenario: Scenario) -> int:
-    """In someone's own model. None at all means that it keeps counts or arrays, which are quick."""
-    engine = scenario.model.mesa(scenario.setup, 0)
-    assert isinstance(engine, _OwnEngine)
-    count = len(getattr(engine.model, "agents", ()))
-    engine.close()
-    return count
-
-
-def _check_equations(own: OwnModel, start: Array, times: Array) -> None:
+def _check_equations(own: OwnModel, parameters: Parameters, start: Array, times: Array) -> None:
     key, rule = "map" if own.map else "ode", _rule_of(own)
     try:
         signature(rule).bind(start)
@@ -123,7 +147,7 @@ def _check_equations(own: OwnModel, start: Array, times: Array) -> None:
         pass  # Some built-in functions have no signature.
     _abundances(own, key, rule(start.copy()), len(start))
     with np.errstate(all="ignore"):
-        path = solve(_OwnEquations(own, len(start)), start, times).abundance
+        path = solve(_OwnEquations(own, parameters), start, times).abundance
     if (negative := (path < -1e-9).any(axis=(1, 2))).any():
         raise refusal(
             f"{own.name}: {key}",
@@ -147,15 +171,19 @@ def _abundances(own: OwnModel, function: str, value: Any, count: int | None = No
     return values
 
 
-class _Flowing(Parameters):
+class _OwnParameters(Parameters):
+    def __init__(self, species: int, continuous: bool) -> None:
+        vars(self).update(species=species, _continuous=continuous)
+
     @property
     def continuous(self) -> bool:
-        return True
+        return bool(vars(self)["_continuous"])
 
 
 class _OwnEquations(System):
-    def __init__(self, own: OwnModel, species: int) -> None:
-        self._rule, self.shape, self.continuous = _rule_of(own), (species,), own.ode is not None
+    def __init__(self, own: OwnModel, parameters: Parameters) -> None:
+        self._rule, self.shape = _rule_of(own), (parameters.species,)
+        self.continuous = parameters.continuous
 
     def rule(self, state: Array) -> Array:
         """Real numbers only, so that derivatives come from finite differences."""
@@ -184,6 +212,10 @@ class _OwnEngine(Engine[Any]):
     def state(self) -> Array:
         values = _abundances(self._own, "read", self._own.read(self.model), len(self.setup.initial))
         return self.setup.size * values[:, None, None]
+
+    @property
+    def agents(self) -> Sized:
+        return getattr(self.model, "agents", ())
 
     def close(self) -> None:
         release(self.model)

@@ -5,6 +5,7 @@ from typing import Any
 from meanfield import ParameterError
 from meanfield.base.fields import Array, Parameters, Spec
 from seedrain.base.errors import InputError, listed
+from seedrain.base.notices import Notice
 from seedrain.readers.matrices import matrix_species, read_grid, read_matrix
 from seedrain.readers.tables import spelled_out
 from seedrain.scenarios.draws import draw
@@ -84,15 +85,21 @@ def _resolve(value: Any, spec: Spec, key: str, species: Species, source: Source)
             value = read_grid(path, source.warnings)
         if species.tables.is_reordered and not matrix_species(path):
             source.warnings.append(
-                f"{path.name} has no names, and the tables list the species in another order "
-                f"than it was read in, by position: {listed(species.names)}."
+                Notice(
+                    "joined_by_position",
+                    f"{path.name} has no names, and the tables list the species in another order "
+                    f"than it was read in, by position: {listed(species.names)}.",
+                )
             )
         value = (value.T if entry.transpose else value).tolist()
     if spec.diagonal is not None and isinstance(value, list):
         diagonal = [row[i : i + 1] for i, row in enumerate(value) if isinstance(row, list)]
         if any(entry != [spec.diagonal] for entry in diagonal):
             source.warnings.append(
-                f"The diagonal of {key} is {spec.diagonal:g} in this model; "
-                f"the values given there are not used. {spec.diagonal_remedy}".rstrip()
+                Notice(
+                    "diagonal_replaced",
+                    f"The diagonal of {key} is {spec.diagonal:g} in this model; "
+                    f"the values given there are not used. {spec.diagonal_remedy}".rstrip(),
+                )
             )
     return value

@@ -9,6 +9,7 @@ from abm.base.habitats import Habitats, RankedStress
 from abm.base.setup import MOST_INDIVIDUALS
 from abm.space.placement import fill_evenly, fill_with
 from meanfield.base.fields import Array
+from seedrain.base.notices import Notice
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Source
 from seedrain.scenarios.species import Species
@@ -101,6 +102,9 @@ def _warn_of_rounding(
     if error.max() > _NOTICEABLE:
         i = int(error.argmax())
         source.warnings.append(
-            f'{cause}: the {what} of "{species.names[i]}" is {realised[i]:.4g}, not '
-            f"{asked[i]:.4g}. The mean field uses the realised values."
+            Notice(
+                "value_rounded",
+                f'{cause}: the {what} of "{species.names[i]}" is {realised[i]:.4g}, not '
+                f"{asked[i]:.4g}. The mean field uses the realised values.",
+            )
         )

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from abm.base.engine import Engine, Incident
 from abm.base.setup import Setup
 from meanfield import Introduction, System, Trajectory, solve
 from meanfield.base.fields import Array
+from meanfield.methods.stepping import Incident as SolverIncident
 from seedrain.base import seeds
 from seedrain.base.errors import refusal
+from seedrain.base.notices import Code, Notice
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Document
 
@@ -23,15 +26,19 @@ class Scenario:
     setup: Setup[Any]
     document: Document
     """The scenario with its files read in and its defaults filled, so that it stands alone."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     model: Model
     stress: Array | None
-    has_own_rules: bool = False
     engine: str = "fast"
     """The engine to use unless told otherwise: for a stored result, the one that made it."""
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {self.model.name}, {len(self.species)} species>"
+
+    @property
+    def has_own_rules(self) -> bool:
+        """Whether the individuals' rules are not ours, and so may differ from the equations."""
+        return self.model.origin != "seedrain"
 
     @cached_property
     def equations(self) -> System:
@@ -44,10 +51,24 @@ class Scenario:
         return self.setup.initial.reshape(self.equations.shape) / self.setup.size
 
     def mesa_model(self, replicate: int = 0) -> Any:
-        """The Mesa model of one replicate, at time 0."""
+        """The Mesa model of one replicate, at time 0.
+
+        Args:
+            replicate: Its number, from 0.
+        """
         if reason := self.setup.parameters.without_individuals:
             raise refusal(self.name, reason)
-        return self.model.mesa(self.setup, seeds.replicate(self.document["seed"], replicate))
+        return self.start_run("mesa", replicate)
+
+    def start_run(self, engine: str, replicate: int) -> Engine[Any]:
+        """One replicate, at time 0.
+
+        Args:
+            engine: "fast" or "mesa".
+            replicate: Its number, from 0.
+        """
+        seed = seeds.replicate(self.document["seed"], replicate)
+        return self.model.start(engine, self.setup, seed)
 
     @property
     def introductions(self) -> list[Introduction]:
@@ -72,8 +93,24 @@ class Scenario:
     def when(self, time: float) -> str:
         return f"{self.clock_is} {time:,.{10 if time == int(time) else 4}g}"
 
-    def describe(self, incident: Any) -> str:
+    def describe(self, incident: Incident | SolverIncident) -> str:
         """An incident of either side, in words."""
         why = " (from negative coefficients)" if incident.code == "denominator" else ""
         name = self.species[incident.species]
         return f'"{name}" {incident.what}{why} at {self.when(incident.time)}'
+
+    def warnings_of(self, trajectory: Trajectory) -> list[Notice]:
+        """What went wrong in the mean field."""
+        kinds: list[tuple[Code, SolverIncident | None, str]] = [
+            (
+                "probability_capped",
+                trajectory.warning,
+                "The equations go on as written; individuals use 1.",
+            ),
+            ("mean_field_stopped", trajectory.stop, "It stops there, and holds NaN from then on."),
+        ]
+        return [
+            Notice(code, f"In the mean field, {self.describe(incident)}. {consequence}")
+            for code, incident, consequence in kinds
+            if incident
+        ]

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from seedrain.base.errors import InputError, refusal
+from seedrain.base.notices import Notice
 from seedrain.base.paths import expand
 from seedrain.readers.text import InputFile, read_text, sidecar_names
 from seedrain.scenarios.catalogue import locate
+from seedrain.scenarios.model import Model
+from seedrain.scenarios.registry import find_model
 
 Document = dict[str, Any]
 
@@ -22,7 +25,7 @@ class Source:
     label: str
     name: str
     folder: Path | None = field(default_factory=Path)  # None: only `files` may be read
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     overridden: list[str] = field(default_factory=list)
     given_here: set[str] = field(default_factory=set)
     """Text from overrides. As a path, it starts from the working folder if such a file is there."""
@@ -30,6 +33,12 @@ class Source:
     seed: int = 0
     has_drawn: bool = False
     engine: str = "fast"
+    model: Model | None = None
+    """The model, where it came with the scenario and need not be looked up."""
+
+    def model_of(self, document: Document) -> Model | None:
+        name = str(document.get("model"))
+        return self.model if self.model and self.model.name == name else find_model(name)
 
     def refusal(self, key: str, problem: str) -> InputError:
         was_set = any(f"{key}.".startswith((f"{k}.", f"{k}[")) for k in self.overridden)
@@ -81,7 +90,12 @@ class Source:
                 self.files[sidecar_names(name)[ending]] = InputFile.read(Path(beside)).data
         for other in self._places(name):
             if os.path.isfile(other) and not other.samefile(path):
-                self.warnings.append(f"{name} was read from the working folder, not from {other}.")
+                self.warnings.append(
+                    Notice(
+                        "file_shadowed",
+                        f"{name} was read from the working folder, not from {other}.",
+                    )
+                )
 
     def _path(self, name: str) -> Path:
         places = self._places(name)

@@ -12,6 +12,7 @@ from meanfield.base.fields import Array
 from seedrain.base import seeds
 from seedrain.base.errors import suggest
 from seedrain.base.limits import LONGEST_REACH
+from seedrain.base.notices import Notice
 from seedrain.readers.maps import read_map
 from seedrain.readers.rasters import CellSize, Raster
 from seedrain.scenarios.schema import KernelTable, PatternTable, SpaceTable, parse
@@ -133,8 +134,11 @@ def _kernel(value: Any, key: str, raster: Raster | None, source: Source) -> Kern
         if share > 1 or (share > 0.25 and could_be_length):
             extent = "wider than" if share > 1 else f"{share:.0%} of the length of"
             source.warnings.append(
-                f"{key}: a {needed[0]} of {kernel.width:g} cells is {extent} the map, which has "
-                f"{rows} x {columns} cells.{_in_lengths(kernel, size)}"
+                Notice(
+                    "value_unlikely",
+                    f"{key}: a {needed[0]} of {kernel.width:g} cells is {extent} the map, which has "
+                    f"{rows} x {columns} cells.{_in_lengths(kernel, size)}",
+                )
             )
     return kernel
 

@@ -10,6 +10,7 @@ from meanfield import ParameterError
 from meanfield.base.fields import Array, Spec
 from seedrain.base.errors import listed, refusal
 from seedrain.base.limits import MOST_SPECIES
+from seedrain.base.notices import Notice
 from seedrain.readers.names import order_of
 from seedrain.scenarios.draws import draw, draw_pool
 from seedrain.scenarios.joining import Joined
@@ -119,8 +120,11 @@ def _from_matrix(labels: Labels, values: Document, stated: object, source: Sourc
         raise source.refusal("species.name", f"{problem}; add this key to say which they are")
     if lists:
         source.warnings.append(
-            f"The species were named after {file}, and their traits taken by position: "
-            f"{listed(names)}. To be sure, give species.name."
+            Notice(
+                "joined_by_position",
+                f"The species were named after {file}, and their traits taken by position: "
+                f"{listed(names)}. To be sure, give species.name.",
+            )
         )
     return {"name": names}
 

@@ -1,1 +1,1 @@
-"""Is the mean field good enough here? An equivalence test, and the reasons for a departure."""
+"""Bands, tests, intervals, and the causes of a departure."""

@@ -3,6 +3,7 @@
 A cause counts only if it was at work by the time that the departure began.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -12,9 +13,7 @@ import numpy as np
 from meanfield import Trajectory, solve
 from meanfield.base.fields import Array
 from meanfield.methods.equilibria import search_equilibrium, settle
-from seedrain.base import seeds
-from seedrain.execution.executor import Crew, gather
-from seedrain.execution.feasibility import runs_own_code
+from seedrain.execution.executor import Executor, map_ordered
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.budget import Budget, OutOfTime
 from seedrain.statistics.controls import Controls, Untestable
@@ -24,6 +23,8 @@ from seedrain.statistics.residuals import examine_rules
 RULES, SPACE, EXTINCTION = "rules", "space", "extinction"
 ALTERNATIVE_STATES, CAPPED, SMALL_SIZE = "alternative states", "capped probability", "small size"
 _ORDER = (RULES, SPACE, SMALL_SIZE, ALTERNATIVE_STATES, EXTINCTION, CAPPED)
+
+_log = logging.getLogger(__name__)
 
 _RESTARTS = 8
 _MOST_UNSETTLED = 3
@@ -53,7 +54,7 @@ class Departure:
     engine: str
     trajectory: Trajectory
     comparison: Comparison
-    crew: Crew
+    executor: Executor
     budget: Budget
 
     def diagnose(self) -> Diagnosis:
@@ -62,13 +63,13 @@ class Departure:
         if not self.comparison.outside.any():  # The means match; only the losses depart.
             found.causes[EXTINCTION] = self._loss(self.comparison.losses.by_species)
             return found
-        controls = Controls(scenario, self.comparison, self._points, self.crew, self.budget)
+        controls = Controls(scenario, self.comparison, self._points, self.executor, self.budget)
         self._judge_extinction(found)
         if evidence := self._capped():
             found.causes[CAPPED] = evidence
         if scenario.setup.is_local:
             test(SPACE, controls.mixed, 0.8)
-        if runs_own_code(scenario) and SPACE not in found.causes:
+        if scenario.has_own_rules and SPACE not in found.causes:
             test(RULES, self._rules, 0.6)
         if RULES not in found.causes:  # Else the equations' basins say nothing of the runs.
             test(ALTERNATIVE_STATES, self._alternative_states, 0.6)
@@ -77,7 +78,7 @@ class Departure:
             test(SMALL_SIZE, controls.larger, 1)
         if SMALL_SIZE in found.causes:  # Rules may differ by a term that fades with size.
             found.causes.pop(RULES, None)
-        elif not scenario.model.is_compiled and (RULES in found.causes or not found.causes):
+        elif not scenario.model.can.mix and (RULES in found.causes or not found.causes):
             found.untested[SPACE] = (
                 "your model cannot be mixed for a control, and any state that `read` leaves out "
                 "acts like a wrong rule"
@@ -88,6 +89,7 @@ class Departure:
     def _test(
         self, found: Diagnosis, cause: str, test: Callable[[], str | None], share: float
     ) -> None:
+        _log.info("Testing for a cause: %s", cause)
         try:
             with self.budget.share(share):
                 evidence = test()
@@ -170,7 +172,7 @@ class Departure:
             times=times if scenario.equations.continuous else np.arange(times[-1] + 1),
             document=scenario.document | {"replicates": replicates},
         )
-        found = examine_rules(early, "mesa", self.budget.check, self.crew)
+        found = examine_rules(early, self.engine, self.budget.check, self.executor)
         if np.isnan(found.p_value).all():
             raise Untestable("too little happened before the departure")
         matters = found.effect * times[-1] >= self.comparison.margin / 5
@@ -230,13 +232,12 @@ class Departure:
         if self.scenario.start.size == len(self.scenario.species):
             return {number: c.runs[number, self._onset] for number in numbers}
         task = partial(_state_at, self.scenario, self.engine, self._onset)
-        states = gather(task, numbers, self.crew, self.budget.check)
+        states = map_ordered(task, numbers, self.executor, self.budget.check)
         return dict(zip(numbers, states, strict=True))
 
 
 def _state_at(scenario: Scenario, engine: str, record: int, number: int) -> Array:
-    seed = seeds.replicate(scenario.document["seed"], number)
-    run = getattr(scenario.model, engine)(scenario.setup, seed)
+    run = scenario.start_run(engine, number)
     run.advance(scenario.times[1 : record + 1])
     state = run.state() / scenario.setup.size
     run.close()

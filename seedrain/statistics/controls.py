@@ -11,8 +11,7 @@ from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup
 from meanfield import solve
 from meanfield.base.fields import Array
 from seedrain.execution.ensemble import simulate
-from seedrain.execution.executor import Crew
-from seedrain.execution.feasibility import runs_own_code
+from seedrain.execution.executor import Executor
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.budget import Budget
 from seedrain.statistics.decision import Comparison
@@ -38,13 +37,12 @@ class Controls:
     comparison: Comparison
     points: Array
     """(time, species), from the start to the last time of interest: where the gap is measured."""
-    crew: Crew
+    executor: Executor
     budget: Budget
 
     @property
     def engine(self) -> str:
-        """Rules of someone's own can be controlled only by their own agents."""
-        return "mesa" if runs_own_code(self.scenario) else "fast"
+        return self.scenario.model.engines[0]
 
     def mixed(self) -> str | None:
         return self._run("with global mixing", replace(self.scenario.setup, space=None))
@@ -52,7 +50,8 @@ class Controls:
     def larger(self) -> str | None:
         setup, factor = self.scenario.setup, _GROWTH[self.engine]
         peak = self.comparison.runs[:, : len(self.points)].sum(axis=2).max() * setup.size
-        if factor * peak > (MOST_AGENTS if self.scenario.has_own_rules else MOST_INDIVIDUALS):
+        are_agents = self.engine == "mesa" and self.scenario.model.can.follow_setup
+        if factor * peak > (MOST_AGENTS if are_agents else MOST_INDIVIDUALS):
             raise Untestable("a larger community would have too many individuals")
         leaps = self.engine == "fast" and setup.parameters.continuous
         larger = replace(
@@ -96,12 +95,12 @@ class Controls:
 
     def _more(self, control: Scenario, done: int) -> Array:
         numbers = range(done, 2 * done or _FIRST_BATCH[self.engine])
-        ensemble = simulate(control, self.engine, self.crew, self.budget.check, numbers=numbers)
+        ensemble = simulate(control, self.engine, self.executor, self.budget.check, numbers=numbers)
         return ensemble.abundance.sum(axis=-1)
 
     def _mean_field(self, control: Scenario, runs: Array) -> Array:
         """Someone's own model may start elsewhere at another size."""
-        if control.model.is_compiled:
+        if control.model.can.follow_setup:
             return self.comparison.mean_field[: len(self.points)]
         return solve(control.equations, runs[:, 0].mean(axis=0), control.times).abundance[..., 0]
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from meanfield import Trajectory
 from seedrain.execution.ensemble import Ensemble
-from seedrain.execution.executor import Crew
-from seedrain.execution.feasibility import runs_own_code
+from seedrain.execution.executor import Executor
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import LEVEL
 from seedrain.statistics.budget import Budget
@@ -37,18 +36,18 @@ def judge(
     ensemble: Ensemble,
     trajectory: Trajectory,
     comparison: Comparison,
-    crew: Crew,
+    executor: Executor,
 ) -> Judgement:
     count = len(comparison.runs)
     setting = f"With {scenario.size_text} and {count:,} replicate{'s' * (count > 1)}"
-    if runs_own_code(scenario) and comparison.are_identical:
+    if scenario.has_own_rules and comparison.are_identical:
         return _identical(setting, comparison)
     if comparison.verdict == AGREES:
         return Judgement(AGREES, f"{setting}, {_agreement(scenario, comparison)}")
     if comparison.verdict == DEPARTS:
         budget = Budget(ensemble.seconds)
         found = Departure(
-            scenario, ensemble.engine, trajectory, comparison, crew, budget
+            scenario, ensemble.engine, trajectory, comparison, executor, budget
         ).diagnose()
         departures = _departures(scenario, comparison)
         sentence = (

@@ -16,7 +16,7 @@ from scipy.special import stdtr
 
 from meanfield.base.fields import Array
 from seedrain.base import seeds
-from seedrain.execution.executor import Crew, gather
+from seedrain.execution.executor import Executor, map_ordered
 from seedrain.scenarios.scenario import Scenario
 
 _BLOCKS = 200
@@ -64,10 +64,13 @@ class _Sums(NamedTuple):
 
 
 def examine_rules(
-    scenario: Scenario, engine: str, progress: Callable[[float], None], crew: Crew | None = None
+    scenario: Scenario,
+    engine: str,
+    progress: Callable[[float], None],
+    executor: Executor | None = None,
 ) -> Findings:
     replicates, task = scenario.document["replicates"], partial(_sum_run, scenario, engine)
-    runs = gather(task, range(replicates), crew or Crew(1), progress)
+    runs = map_ordered(task, range(replicates), executor or Executor(1), progress)
     events, exposure, allowance, impossible, steps = (
         np.sum(values, axis=0) for values in list(zip(*runs, strict=True))[1:]
     )
@@ -114,13 +117,13 @@ def _sum_run(scenario: Scenario, engine: str, number: int) -> _Sums:
 
 def _is_seen_at_steps(scenario: Scenario) -> bool:
     """Whether time flows in the equations, while the model shows itself only at its steps."""
-    return scenario.equations.continuous and not scenario.model.is_compiled
+    return scenario.equations.continuous and not scenario.model.can.pause
 
 
 def _one_run(scenario: Scenario, engine: str, number: int) -> _Steps:
     system, setup, times = scenario.equations, scenario.setup, scenario.times
     seed = seeds.replicate(scenario.document["seed"], number)
-    run = getattr(scenario.model, engine)(setup, seed)
+    run = scenario.start_run(engine, number)
     lengths = np.diff(times)
     # The drift at a uniformly random moment of an interval is unbiased for its mean there.
     peeks = system.continuous and not _is_seen_at_steps(scenario)

@@ -1,1 +1,1 @@
-"""Results as files, figures and text."""
+"""Write results to disk safely, and read them back."""

@@ -5,28 +5,20 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
 
 from seedrain.base.errors import InputError, refusal
 from seedrain.base.notices import announce, replacement_notice
-from seedrain.base.provenance import versions
-from seedrain.report.text import csv_text, utf8
 from seedrain.storage.atomic import (
     REMEDY,
-    after_the_numbers,
     check_writable,
     drafting,
     publish,
     unused_subfolder,
-    write_files,
 )
 from seedrain.storage.netcdf import NotAResult, identity, read_dataset, release
-
-if TYPE_CHECKING:
-    from seedrain.commands.run.result import Result
-    from seedrain.commands.sweep.result import Sweep
 
 RESULT = "result.nc"
 FILES = (RESULT, "summary.csv", "figure.png", "report.html")
@@ -58,11 +50,9 @@ def check_folder(folder: Path, expected: dict[str, Any], force: bool) -> dict[st
     return attributes
 
 
-def is_reusable(earlier: dict[str, Any] | None) -> bool:
+def is_reusable(earlier: dict[str, Any] | None, versions: str) -> bool:
     """Whether the result that `check_folder` found was made wholly by the code that runs now."""
-    return (
-        earlier is not None and earlier["versions"] == versions() and not earlier.get("own_rules")
-    )
+    return earlier is not None and earlier["versions"] == versions and not earlier.get("own_rules")
 
 
 def earlier_seed(folder: Path) -> int | None:
@@ -86,19 +76,6 @@ def write_numbers(folder: Path, write: Callable[[Path], None], force: bool) -> N
         publish(draft, FILES, keep_in)
     if notice:
         announce(notice)
-
-
-def write_the_rest(folder: Path, result: "Result | Sweep", page: Callable[[bytes], str]) -> None:
-    """The files that are made from result.nc, if they are missing. `page` takes the figure."""
-    if not (folder / "summary.csv").exists():
-        write_files(folder, {"summary.csv": utf8(csv_text(result.summary))})
-    if not all((folder / name).exists() for name in ("figure.png", "report.html")):
-        with after_the_numbers(folder / RESULT):
-            from seedrain.report.style import png  # Matplotlib is slow to import.
-
-            picture = png(result.figure())
-            files = {"figure.png": picture, "report.html": utf8(page(picture))}
-        write_files(folder, files)
 
 
 def _must_keep(folder: Path, new: xr.Dataset) -> bool:

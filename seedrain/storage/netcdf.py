@@ -5,7 +5,7 @@ import json
 import os
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from seedrain.base.errors import InputError, refusal
+from seedrain.base.notices import Notice, as_json, from_json
 from seedrain.base.paths import expand, for_netcdf, nearest_existing
 from seedrain.storage.atomic import write_failure
 
@@ -140,6 +141,15 @@ def stored_document(dataset: xr.Dataset) -> dict[str, Any]:
     if "sweep" in dataset.attrs:
         document["sweep"] = json.loads(dataset.attrs["sweep"])
     return document
+
+
+def warning_attributes(warnings: Iterable[Notice]) -> dict[str, str]:
+    return {key: json.dumps(values) for key, values in as_json(warnings).items()}
+
+
+def stored_warnings(dataset: xr.Dataset) -> list[Notice]:
+    texts, codes = (dataset.attrs.get(key, "null") for key in ("warnings", "warning_codes"))
+    return from_json(json.loads(texts), json.loads(codes))
 
 
 def stored_files(dataset: xr.Dataset) -> dict[str, bytes]:

@@ -1,1 +1,1 @@
-"""One run, watched as it happens: the app, and films."""
+"""The page that `seedrain app` serves."""

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from seedrain.base.errors import refusal
 from seedrain.commands.animate.live_run import watchable
+from seedrain.commands.list import list_scenarios
+from seedrain.models import MODELS
 from seedrain.readers.text import InputFile
-from seedrain.scenarios.catalogue import list_scenarios
 from seedrain.scenarios.loading import build, load_scenario
-from seedrain.scenarios.model import MODELS
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Source, parse_document
 
@@ -20,6 +20,7 @@ def ready_by_model() -> dict[str, list[str]]:
             (row["name"] for row in rows if row["model"] == name), key=lambda n: n != model.example
         )
         for name, model in MODELS.items()
+        if model.example
     }
 
 

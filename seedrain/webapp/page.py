@@ -104,13 +104,13 @@ def _Settings(
         show(lambda: open_uploaded({file["name"]: file["data"] for file in files}), True)
 
     model, names = scenario.model.name, list(scenario.species)
-    choices = list(dict.fromkeys([*_READY[model], scenario.name]))
+    choices = list(dict.fromkeys([*_READY.get(model, ()), scenario.name]))
     with solara.Row():
         solara.Select(
             "Model",
-            list(_READY),
+            list(dict.fromkeys([*_READY, model])),
             model,
-            lambda name: open_named(_READY[name][0]),
+            lambda name: open_named(_READY.get(name, [scenario.name])[0]),
             style="width: 42%",
         )
         solara.Select("Scenario", choices, scenario.name, open_named, style="width: 54%")

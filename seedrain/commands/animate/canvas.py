@@ -12,6 +12,7 @@ from PIL import Image
 from meanfield import find_equilibrium
 from seedrain.commands.animate.live_run import LiveRun
 from seedrain.commands.animate.sprites import Sprites
+from seedrain.report.insight import Insight
 from seedrain.report.palette import PALETTE, shorten, species_colours
 from seedrain.report.style import styled
 
@@ -36,7 +37,7 @@ class Canvas:
         self._sprites = Sprites(space, stress, self._colours, setup.initial.shape[1], crowd)
         self._ground = "; darker ground is harsher" * has_habitats
         found = find_equilibrium(scenario.equations, scenario.start) if with_theory else None
-        self._insight = scenario.model.insight(
+        self._insight = (scenario.model.insight or Insight)(
             setup.parameters, scenario.equations, found.state if found else None, scenario.species
         )
 

@@ -3,17 +3,17 @@
 import os
 import shutil
 import subprocess
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from seedrain.base.errors import refusal
 from seedrain.base.paths import expand
+from seedrain.commands import options
 from seedrain.commands.animate.canvas import Canvas
 from seedrain.commands.animate.live_run import LiveRun, watchable
 from seedrain.report.progress import progress_bar
@@ -22,17 +22,18 @@ from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.storage.atomic import REMEDY, check_writable, drafting, publish
 
 
+@options.documented
 def animate(
     scenario: ScenarioLike,
-    out: str | os.PathLike[str] | None = None,
+    out: options.FilmFile = None,
     *,
-    size: float | None = None,
-    seed: int | None = None,
-    set: Mapping[str, Any] | None = None,
-    frames: int = 100,
-    fps: float = 10,
-    force: bool = False,
-    progress: bool = False,
+    size: options.Size = None,
+    seed: options.Seed = None,
+    set: options.Set = None,
+    frames: options.Frames = 100,
+    fps: options.Fps = 10,
+    force: options.Force = False,
+    progress: options.Progress = False,
 ) -> "Film":
     """Film the map and the curves of one run, as a GIF or, with ffmpeg, an MP4.
 

@@ -55,7 +55,7 @@ class LiveRun:
                 setup, ceiling=min(setup.ceiling, 3 * max(setup.initial.sum(), _MOST_AGENTS))
             )
         seed = seeds.replicate(scenario.document["seed"], 0)
-        self.engine = getattr(scenario.model, self.engine_name)(setup, seed)
+        self.engine = scenario.model.start(self.engine_name, setup, seed)
         self.steps, self.forecasts = 0, 0
         self._window = window or min(len(scenario.times) - 1, _LONGEST_WINDOW)
         self._added: list[Arrival] = []

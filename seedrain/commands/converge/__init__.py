@@ -1,1 +1,1 @@
-"""Is the mean field the limit, and are the rules right?"""
+"""`converge`: is the mean field the limit?"""

@@ -1,6 +1,5 @@
 """`converge`: is the mean field the limit?"""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,23 +7,24 @@ import pandas as pd
 
 from meanfield import Trajectory
 from seedrain.base.errors import refusal
+from seedrain.base.notices import Notice
+from seedrain.commands import options
 from seedrain.commands.converge.ladder import Rung, climb, fit_slope, lasting_gap
 from seedrain.commands.converge.ranges import try_space, widened_spaces
-from seedrain.execution.feasibility import EngineLike, prepare, runs_own_code, with_engine
-from seedrain.execution.sizing import default_ladder, mean_total, well_mixed
+from seedrain.commands.converge.sizes import default_ladder, default_replicates
+from seedrain.execution.feasibility import prepare, with_engine
+from seedrain.execution.sizing import mean_total, well_mixed
 from seedrain.report.progress import progress_bar
-from seedrain.report.study import Folder, Study, settings_of
-from seedrain.report.text import jsonable
+from seedrain.report.study import Study, settings_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
-from seedrain.scenarios.own_model import agents_at_start
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import AGREES, DEPARTS
 from seedrain.statistics.judgement import SEED_ADVICE, percent
+from seedrain.storage.text import jsonable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_AGENT_REPLICATES = 20
 _TOLERANCE = 0.05
 _HALFWAY = -0.25
 """Between the slope of a true limit and that of a false one, which levels off."""
@@ -80,14 +80,16 @@ class Convergence(Study):
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain converge --json` prints."""
-        keys = "sizes slope slope_interval converges smallest_size species ranges sentence warnings"
+        keys = "sizes slope slope_interval converges smallest_size species ranges"
         columns = self.table().rename(columns={"its_error": "variance_ratio_error"}).to_dict("list")
         bias = {
             "bias": [rung.bias.value for rung in self._rungs],
             "bias_error": [rung.bias.error for rung in self._rungs],
             "predicted_bias": [rung.predicted_bias for rung in self._rungs],
         }
-        return jsonable({key: getattr(self, key) for key in keys.split()} | columns | bias)
+        return jsonable(
+            {key: getattr(self, key) for key in keys.split()} | self._words() | columns | bias
+        )
 
     def remarks(self) -> list[str]:
         return [
@@ -103,25 +105,26 @@ class Convergence(Study):
         return draw(self._rungs, self.slope, self.species, self.ranges)
 
 
+@options.documented
 def converge(
     scenario: ScenarioLike,
     *,
-    engine: EngineLike | None = None,
-    sizes: Sequence[float] | None = None,
-    replicates: int | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    set: Mapping[str, Any] | None = None,
-    out: Folder = None,
-    force: bool = False,
-    progress: bool = False,
+    engine: options.Engine = None,
+    sizes: options.Sizes = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    set: options.Set = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    progress: options.Progress = False,
 ) -> Convergence:
     """Run a ladder of sizes under global mixing and, in local space, a ladder of ranges too."""
     given = load_scenario(scenario, replicates=replicates, seed=seed, set=set)
     given, name = with_engine(given, engine)
     engine = engine or name
     is_counted = bool(replicates) or "replicates" in (set or ())
-    count = given.document["replicates"] if is_counted else _default_replicates(given, name)
+    count = given.document["replicates"] if is_counted else default_replicates(given, name)
     if count < 2:
         raise refusal("replicates", "a slope's interval needs several runs; give 2 or more")
     sizes = default_ladder(given, name, count) if sizes is None else sorted(dict.fromkeys(sizes))
@@ -129,10 +132,9 @@ def converge(
         raise refusal("sizes", "a ladder needs two rungs; give more sizes")
     settings = settings_of(given.document, engine=str(engine), sizes=sizes)
     Convergence.check_folder(out, settings, force)
-    mixed = well_mixed(scenario, given)
-    changes = {} if given.model.is_compiled else dict(set or {})
-    changes |= {"replicates": count, "seed": given.document["seed"]}
-    prepared = [_rung(mixed, changes | {"size": s}, engine, n) for n, s in enumerate(sizes, 1)]
+    mixed = well_mixed(given)
+    changes = {"replicates": count, "seed": given.document["seed"]}
+    prepared = [_rung(mixed, changes | {"size": s}, n) for n, s in enumerate(sizes, 1)]
     spaces = list(widened_spaces(given)) if given.setup.is_local else []
     on_map = prepare(given, name)[0] if spaces else given
 
@@ -156,10 +158,15 @@ def converge(
     leaping = [f"{rung.setup.size:,.12g}" for rung, _ in prepared if rung.setup.leap_error]
     warnings = list(given.warnings)
     if leaping:
-        warnings.append(f"From size {leaping[0]} on, runs leap over events.")
+        warnings.append(Notice("leaping", f"From size {leaping[0]} on, runs leap over events."))
     if converges and not good:
-        warnings.append("Noise could hide an error in the equations; try larger sizes, or verify.")
-    if runs_own_code(top) and rungs[-1].are_identical:
+        warnings.append(
+            Notice(
+                "low_power",
+                "Noise could hide an error in the equations; try larger sizes, or verify.",
+            )
+        )
+    if top.has_own_rules and rungs[-1].are_identical:
         sentence, good = f"All replicates are identical, so there is no slope. {SEED_ADVICE}", []
     elif not fitted:
         sentence = "Runs do not vary, or stop at once, so there is no slope to measure."
@@ -183,17 +190,10 @@ def converge(
     ).saved(out, force)
 
 
-def _default_replicates(scenario: Scenario, engine: str) -> int:
-    is_quick = engine == "fast" or not (scenario.model.is_compiled or agents_at_start(scenario))
-    return max(scenario.document["replicates"], 2) if is_quick else _AGENT_REPLICATES
-
-
-def _rung(
-    mixed: ScenarioLike, changes: dict[str, Any], engine: EngineLike, number: int
-) -> tuple[Scenario, Trajectory]:
+def _rung(mixed: Scenario, changes: dict[str, Any], number: int) -> tuple[Scenario, Trajectory]:
     """A rung's scenario, with random numbers of its own."""
-    loaded = load_scenario(mixed, set=changes | {"seed": (changes["seed"] + number) % 2**63})
-    scenario, name = with_engine(loaded, engine)
+    scenario = load_scenario(mixed, set=changes | {"seed": (changes["seed"] + number) % 2**63})
+    name = scenario.engine
     lifetimes = scenario.setup.size * scenario.times[-1] * changes["replicates"]
     if name == "fast" and scenario.equations.continuous:
         cost = 10 if scenario.model.on_sites else 1  # of an event

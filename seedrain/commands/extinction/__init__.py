@@ -1,1 +1,1 @@
-"""What only individuals can show: extinction, and failed invasion."""
+"""`extinction`: who is lost, when, and what is left."""

@@ -1,6 +1,5 @@
 """`extinction`: who is lost, when, and what is left."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,20 +9,21 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
+from seedrain.commands import options
 from seedrain.commands.extinction.exact import solve_exactly
 from seedrain.commands.extinction.fates import fates_of
 from seedrain.commands.extinction.medians import median_times
 from seedrain.commands.extinction.sentences import sentence, stop_warnings
 from seedrain.execution.ensemble import Ensemble, simulate
-from seedrain.execution.feasibility import EngineLike, prepare, with_engine
+from seedrain.execution.feasibility import prepare, with_engine
 from seedrain.report.palette import PALETTE, shorten, species_colours
 from seedrain.report.progress import progress_bar
-from seedrain.report.study import Folder, Study, settings_of
+from seedrain.report.study import Study, settings_of
 from seedrain.report.style import new_figure, styled
-from seedrain.report.text import csv_text, jsonable
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import count_interval
+from seedrain.storage.text import csv_text, jsonable
 
 _LIMITS = ("", "_low", "_high")
 
@@ -55,8 +55,7 @@ class Extinction(Study):
         """What `seedrain extinction --json` prints: the table, and the curves' last values."""
         last = self.curves.isel(time=-1)
         ends = {str(k): v.values for k, v in last.items() if "survival" not in str(k)}
-        words = {"sentence": self.sentence, "warnings": self.warnings}
-        return jsonable(self.table().reset_index().to_dict("list") | ends | words)
+        return jsonable(self.table().reset_index().to_dict("list") | ends | self._words())
 
     def figure(self) -> Figure:
         curves, time = self.curves, self.curves["time"].values
@@ -95,28 +94,26 @@ class Extinction(Study):
             figure.legend(*zip(*named, strict=True), loc="outside right center")
         return figure
 
-    def _files(self) -> dict[str, bytes]:
+    def _tables(self) -> dict[str, bytes]:
         curves = csv_text(self.curves.to_dataframe(["time", "species"]).reset_index())
-        return super()._files() | {"extinction-curves.csv": curves.encode()}
+        return super()._tables() | {"extinction-curves.csv": curves.encode()}
 
 
+@options.documented
 def extinction(
     scenario: ScenarioLike,
     *,
-    engine: EngineLike | None = None,
-    size: float | None = None,
-    replicates: int | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    set: Mapping[str, Any] | None = None,
-    out: Folder = None,
-    force: bool = False,
-    progress: bool = False,
+    engine: options.Engine = None,
+    size: options.Size = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    set: options.Set = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    progress: options.Progress = False,
 ) -> Extinction:
-    """Probabilities and times of extinction, richness, and means among survivors, with intervals.
-
-    The engine is "fast" by default, and for a stored result the one that made it.
-    """
+    """Probabilities and times of extinction, richness, and means among survivors, with intervals."""
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
     engine = engine or loaded.engine
     loaded, name = with_engine(loaded, engine)

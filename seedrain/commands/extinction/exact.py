@@ -6,6 +6,7 @@ import numpy as np
 
 from meanfield import master_equation
 from meanfield.base.fields import Array
+from seedrain.base.notices import Notice
 from seedrain.commands.extinction.fates import Fates
 from seedrain.commands.extinction.medians import read_medians
 from seedrain.scenarios.scenario import Scenario
@@ -22,7 +23,7 @@ class Exact:
     survival: Array
     median: Array
 
-    def warnings(self, scenario: Scenario, fates: Fates, medians: Array) -> list[str]:
+    def warnings(self, scenario: Scenario, fates: Fates, medians: Array) -> list[Notice]:
         """For each interval of the table that excludes its exact value."""
         lost, doubt = fates.lost[:, -1].sum(axis=0), fates.doubt[:, -1].sum(axis=0)
         extinct = 1 - self.survival[-1]
@@ -45,8 +46,11 @@ class Exact:
         else:
             reason = "the individuals and the equations follow different rules; verify tests that"
         return [
-            f'The interval for the {what} of "{scenario.species[i]}" excludes the master '
-            f"equation's {values[i]:.4g}. The likely reason: {reason}."
+            Notice(
+                "reference_excluded",
+                f'The interval for the {what} of "{scenario.species[i]}" excludes the master '
+                f"equation's {values[i]:.4g}. The likely reason: {reason}.",
+            )
             for what, values, excluded in (
                 ("probability of loss", extinct, is_excluded(0.95)),
                 ("median time", self.median, (self.median < low) | (self.median > high)),

@@ -25,7 +25,7 @@ def median_times(
     """
     is_stepwise = not scenario.equations.continuous
     found, cell = read_medians(scenario.times, curves, is_stepwise)
-    for _ in range(_MOST_ROUNDS if scenario.model.is_compiled else 0):
+    for _ in range(_MOST_ROUNDS if scenario.model.can.pause else 0):
         estimate, low, high = found
         width = np.fmin(high, scenario.times[-1]) - low
         is_coarse = (cell[1] - cell[0] > np.maximum(width / 4, estimate / 100)) & (width > 0)

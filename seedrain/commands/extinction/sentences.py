@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from seedrain.base.notices import Notice
 from seedrain.commands.extinction.fates import Fates
 from seedrain.execution.ensemble import Ensemble
 from seedrain.scenarios.scenario import Scenario
@@ -55,12 +56,15 @@ def sentence(scenario: Scenario, fates: Fates) -> str:
     )
 
 
-def stop_warnings(scenario: Scenario, ensemble: Ensemble) -> list[str]:
+def stop_warnings(scenario: Scenario, ensemble: Ensemble) -> list[Notice]:
     if not ensemble.stops:
         return []
     first = min(ensemble.stops.values(), key=lambda stop: stop.time)
     return [
-        f"{len(ensemble.stops):,} of {len(ensemble.abundance):,} runs stopped early. In the first, "
-        f"{scenario.describe(first)}. The estimates count their species as surviving, the "
-        "intervals allow for later loss, and the survivors' mean is unknown from then on."
+        Notice(
+            "runs_stopped",
+            f"{len(ensemble.stops):,} of {len(ensemble.abundance):,} runs stopped early. In the first, "
+            f"{scenario.describe(first)}. The estimates count their species as surviving, the "
+            "intervals allow for later loss, and the survivors' mean is unknown from then on.",
+        )
     ]

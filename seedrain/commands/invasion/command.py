@@ -1,7 +1,6 @@
 """`invasion`: how often a few founders establish, against the branching process."""
 
 import itertools
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,16 +9,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from seedrain.base.errors import refusal, suggest
+from seedrain.base.notices import Notice
+from seedrain.commands import options
 from seedrain.commands.invasion.estimates import estimate
 from seedrain.commands.invasion.lines import Trials
 from seedrain.commands.invasion.residents import settle_residents
-from seedrain.execution.feasibility import EngineLike, prepare, with_engine
+from seedrain.execution.feasibility import prepare, with_engine
 from seedrain.report.palette import shorten
 from seedrain.report.progress import progress_bar
-from seedrain.report.study import Folder, Study, settings_of
+from seedrain.report.study import Study, settings_of
 from seedrain.report.style import new_figure, styled
-from seedrain.report.text import jsonable
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
+from seedrain.storage.text import jsonable
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,8 +41,7 @@ class Invasion(Study):
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain invasion --json` prints."""
-        words = {"sentence": self.sentence, "warnings": self.warnings}
-        return jsonable(self._table.reset_index().to_dict("list") | words)
+        return jsonable(self._table.reset_index().to_dict("list") | self._words())
 
     def figure(self) -> Figure:
         table, places = self._table, np.arange(len(self._table))
@@ -74,28 +74,28 @@ class Invasion(Study):
         return figure
 
 
+@options.documented
 def invasion(
     scenario: ScenarioLike,
     *,
-    species: str | None = None,
-    founders: int = 1,
-    engine: EngineLike | None = None,
-    size: float | None = None,
-    replicates: int | None = None,
-    seed: int | None = None,
-    set: Mapping[str, Any] | None = None,
-    out: Folder = None,
-    force: bool = False,
-    progress: bool = False,
+    species: options.Species = None,
+    founders: options.Founders = 1,
+    engine: options.Engine = None,
+    size: options.Size = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    set: options.Set = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    progress: options.Progress = False,
 ) -> Invasion:
     """Introduce adult `founders` among the other species, at their equilibrium or on their cycle.
 
     By default the invaders are the species that start absent or, if there are none, each in turn.
-    The engine is "fast" by default, and for a stored result the one that made it.
     """
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
-    if not loaded.model.is_compiled:
-        raise refusal(loaded.name, "invasion needs one of seedrain's own models; try extinction")
+    if not loaded.model.can.follow_setup:
+        raise refusal(loaded.name, "this model cannot take introductions; try extinction")
     if species is not None and species not in loaded.species:
         raise refusal("species", f'unknown species "{species}". {suggest(species, loaded.species)}')
     if not 1 <= founders <= 10**6:
@@ -122,7 +122,7 @@ def invasion(
         ]
     names = pd.Index([one.name for one in found], name="species")
     # The sentence is about the first invader. What it would say of the others must not be lost.
-    others = [one.sentence() for one in found[1:] if one.qualification()]
+    others = [Notice("other_invader", one.sentence()) for one in found[1:] if one.qualification()]
     return Invasion(
         settings=settings,
         sentence=found[0].sentence(),

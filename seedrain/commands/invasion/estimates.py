@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from seedrain.base.notices import Notice
 from seedrain.commands.invasion.criteria import Criterion, Regime, choose_criterion, regime_of
 from seedrain.commands.invasion.lines import Tally, Trials
 from seedrain.statistics.intervals import share_bounds, share_text
@@ -82,37 +83,59 @@ class Estimate:
             return f"{why}, but the equations keep it once it is common. "
         return ""
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         name, tally, residents = f'"{self.name}"', self.tally, self.trials.residents
         found = []
         if self._is_cramped:
             found.append(
-                f"{name} counts as established at {tally.threshold:,} individuals, its level in "
-                "the mean field. Such a line can still be lost, and the branching process assumes "
-                "more room; raise the size."
+                Notice(
+                    "threshold_cramped",
+                    f"{name} counts as established at {tally.threshold:,} individuals, its level in "
+                    "the mean field. Such a line can still be lost, and the branching process assumes "
+                    "more room; raise the size.",
+                )
             )
         if residents.kind == "cycle":
-            found.append(f"Without {name} the others cycle. It arrives at a random moment.")
+            found.append(
+                Notice(
+                    "residents_unsettled",
+                    f"Without {name} the others cycle. It arrives at a random moment.",
+                )
+            )
         if residents.kind == "drifts":
-            found.append(f"Without {name} the others were still changing slowly when it arrived.")
+            found.append(
+                Notice(
+                    "residents_unsettled",
+                    f"Without {name} the others were still changing slowly when it arrived.",
+                )
+            )
         if len(residents.attractors) > 1:
             found.append(
-                f"Without {name} the others have an unstable equilibrium, and chance decides where "
-                "they go from it. Each was favoured equally often before it arrived."
+                Notice(
+                    "residents_unsettled",
+                    f"Without {name} the others have an unstable equilibrium, and chance decides where "
+                    "they go from it. Each was favoured equally often before it arrived.",
+                )
             )
         if tally.undecided:
             remedy = "A longer time may help."
             if tally.stopped:
                 remedy = f"{tally.stopped:,} of them were in runs that stopped early."
             found.append(
-                f"{tally.undecided:,} of {self.count:,} lines of {name} were neither lost nor "
-                f"established. The interval allows for either fate. {remedy}"
+                Notice(
+                    "lines_undecided",
+                    f"{tally.undecided:,} of {self.count:,} lines of {name} were neither lost nor "
+                    f"established. The interval allows for either fate. {remedy}",
+                )
             )
         low, high = self.interval()
         if not low <= self.predicted <= high:
             found.append(
-                f"The interval for {name} excludes the branching process's {self.predicted:.3g}. "
-                f"The likely reason: {self._reason()}."
+                Notice(
+                    "reference_excluded",
+                    f"The interval for {name} excludes the branching process's {self.predicted:.3g}. "
+                    f"The likely reason: {self._reason()}.",
+                )
             )
         return found
 

@@ -111,7 +111,7 @@ class Trials:
                 arrivals=(),
                 ceiling=float(min(max(setup.ceiling, room), MOST_INDIVIDUALS)),
             )
-            with closing(getattr(self.scenario.model, self.engine)(settled, seed)) as run:
+            with closing(self.scenario.model.start(self.engine, settled, seed)) as run:
                 if settling and initial.any():
                     run.advance(np.array([settling]))
                 run.introduce(self.invader, setup.initial.shape[1] - 1, self.founders)

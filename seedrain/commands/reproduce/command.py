@@ -9,14 +9,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from seedrain.base.errors import refusal, suggest
+from seedrain.commands import options
 from seedrain.commands.reproduce import tally
 from seedrain.commands.reproduce.claims import Claim
 from seedrain.commands.reproduce.parts import Effort, Exhibit
 from seedrain.report.page import page
 from seedrain.report.progress import progress_bar
-from seedrain.report.study import Folder, Study
+from seedrain.report.study import Study
 from seedrain.report.style import pdf, png, styled
-from seedrain.report.text import csv_text, html_picture, html_table, jsonable
+from seedrain.report.text import html_picture, html_table
+from seedrain.storage.text import csv_text, jsonable
 
 PAPERS = ("haegeman", "bardon", "aubier", "hatton")
 
@@ -78,14 +80,15 @@ class Reproduction(Study):
         return f'<p class="sentence">{escape(self.sentence)}</p>\n{tally.html(self.claims)}'
 
 
+@options.documented
 def reproduce(
-    paper: str,
+    paper: options.Paper,
     *,
-    full: bool = False,
-    seed: int = 1,
-    out: Folder = None,
-    force: bool = False,
-    progress: bool = False,
+    full: options.Full = False,
+    seed: options.PaperSeed = 1,
+    out: options.Out = None,
+    force: options.Force = False,
+    progress: options.Progress = False,
 ) -> Reproduction:
     """Make a paper's figures again and test its claims; with `full`, at its own sample sizes."""
     if paper not in PAPERS:

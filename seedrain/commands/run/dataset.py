@@ -8,14 +8,15 @@ import xarray as xr
 
 from meanfield import Trajectory
 from meanfield.base.fields import Array
+from seedrain.base.notices import Notice
 from seedrain.base.provenance import versions
 from seedrain.execution.ensemble import Ensemble
-from seedrain.report.text import utf8
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import Band
 from seedrain.statistics.judgement import Judgement
 from seedrain.statistics.noise import Prediction
-from seedrain.storage.netcdf import FORMAT_VERSION, scenario_json
+from seedrain.storage.netcdf import FORMAT_VERSION, scenario_json, warning_attributes
+from seedrain.storage.text import utf8
 
 NO_SITE = -2
 """In `occupant`, a cell outside the world. An empty site is -1."""
@@ -28,7 +29,7 @@ def build_dataset(
     trajectory: Trajectory,
     band: Band,
     judgement: Judgement,
-    warnings: list[str],
+    warnings: list[Notice],
 ) -> xr.Dataset:
     model, count = scenario.model, len(ensemble.abundance)
 
@@ -76,7 +77,7 @@ def with_noise(dataset: xr.Dataset, prediction: Prediction) -> xr.Dataset:
 
 
 def _attributes(
-    scenario: Scenario, engine: str, judgement: Judgement, warnings: list[str]
+    scenario: Scenario, engine: str, judgement: Judgement, warnings: list[Notice]
 ) -> dict[str, Any]:
     evidence = ("causes", "untested", "departures", "replicates_needed")
     return {
@@ -89,13 +90,12 @@ def _attributes(
         "seed": scenario.document["seed"],
         "margin": scenario.document["margin"],
         "scenario": scenario_json(scenario.document),
-        "versions": versions(),
-        "own_rules": int(scenario.has_own_rules or not scenario.model.is_compiled),
+        "versions": versions(scenario.model.code),
+        "own_rules": int(not scenario.model.is_traceable),
         "verdict": judgement.verdict,
         "sentence": judgement.sentence,
         "evidence": json.dumps({key: getattr(judgement, key) for key in evidence}),
-        "warnings": json.dumps(warnings),
-    }
+    } | warning_attributes(warnings)
 
 
 def totals(data: xr.DataArray) -> Array:

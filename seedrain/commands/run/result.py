@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from seedrain.base.notices import reuse_notice
+from seedrain.base.notices import Notice, as_json, reuse_notice
 from seedrain.base.paths import expand
 from seedrain.commands.run.dataset import summarise
-from seedrain.commands.sweep.result import Sweep
-from seedrain.report.page import report
-from seedrain.report.text import html_summary, jsonable, text_summary
-from seedrain.storage.folder import RESULT, write_numbers, write_the_rest
-from seedrain.storage.netcdf import read_on_demand, write_dataset
+from seedrain.commands.run.page import run_page
+from seedrain.report.folder import write_the_rest
+from seedrain.report.text import html_summary, text_summary
+from seedrain.storage.folder import write_numbers
+from seedrain.storage.netcdf import stored_warnings, write_dataset
+from seedrain.storage.text import jsonable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +42,7 @@ class Result:
         """The causes that could not be tested, each with the reason."""
         self.departures: list[dict[str, Any]] = evidence["departures"]
         self.replicates_needed: int | None = evidence["replicates_needed"]
-        self.warnings: list[str] = json.loads(dataset.attrs["warnings"])
+        self.warnings: list[Notice] = stored_warnings(dataset)
         self.noise_limits: list[str] = json.loads(dataset.attrs["noise_limits"])
         """Where the predicted noise does not apply."""
 
@@ -56,21 +57,26 @@ class Result:
         return last[_FINAL].to_dataframe()
 
     def figure(self) -> "Figure":
+        """The runs beside the mean field, the gap, and the map if there is one."""
         from seedrain.commands.run.figure import draw  # Matplotlib is slow to import.
 
         return draw(self.dataset)
 
     def save(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write the four result files. A different earlier result gives way only to `force`."""
+        """Write the four result files.
+
+        Args:
+            out: The folder.
+            force: Replace a different result that is there.
+        """
         folder = expand(out)
         write_numbers(folder, partial(write_dataset, self.dataset), force)
-        write_the_rest(folder, self, partial(report, self))
+        write_the_rest(folder, self, self._page)
         return folder
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain run --json` prints."""
-        own = "verdict sentence causes untested departures replicates_needed warnings noise_limits"
-        own += " species"
+        own = "verdict sentence causes untested departures replicates_needed noise_limits species"
         settings = "name model engine method size seed margin"
         return jsonable(
             {key: getattr(self, key) for key in own.split()}
@@ -78,6 +84,12 @@ class Result:
             | {key: self.dataset.attrs[key] for key in settings.split()}
             | {"replicates": self.dataset.sizes["replicate"], "time": self.dataset.time.values[-1]}
             | {"reused": self.reused}
+            | as_json(self.warnings)
+        )
+
+    def _page(self, picture: bytes) -> str:
+        return run_page(
+            self.dataset, html_summary(self.table(), self.sentence, self.warnings, picture)
         )
 
     def __repr__(self) -> str:
@@ -89,13 +101,3 @@ class Result:
         from seedrain.report.style import png
 
         return html_summary(self.table(), self.sentence, self.warnings, png(self.figure()))
-
-
-def load(path: str | os.PathLike[str]) -> Result | Sweep:
-    """Open a stored run or sweep, given its result.nc or the folder that holds it."""
-    path = expand(path)
-    dataset = read_on_demand(path / RESULT if os.path.isdir(path) else path)
-    if "sweep" in dataset.attrs:
-        return Sweep(dataset)
-    with dataset:
-        return Result(dataset.load())

@@ -1,1 +1,1 @@
-"""A grid of runs."""
+"""`sweep`: a grid of runs."""

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import tempfile
 from collections.abc import Mapping
 from contextlib import closing, suppress
@@ -17,24 +16,24 @@ from seedrain.base.errors import InputError, refusal
 from seedrain.base.notices import announce, reuse_notice
 from seedrain.base.paths import expand
 from seedrain.base.provenance import versions
+from seedrain.commands import options
 from seedrain.commands.sweep.grid import read_grid
 from seedrain.commands.sweep.points import Points
 from seedrain.commands.sweep.result import Sweep
 from seedrain.commands.sweep.storage import write_sweep
-from seedrain.execution.executor import Crew, share
+from seedrain.execution.executor import Executor, map_unordered
+from seedrain.execution.feasibility import EngineLike, with_engine
 from seedrain.execution.journal import Journal, journal, unfinished_seed
 from seedrain.execution.resources import check_disk
-from seedrain.report.page import sweep_report
+from seedrain.report.folder import write_the_rest
 from seedrain.report.progress import progress_bar
-from seedrain.report.text import utf8
-from seedrain.scenarios.loading import ScenarioLike, open_scenario, overrides
+from seedrain.scenarios.loading import ScenarioLike, load_scenario, open_scenario, overrides
 from seedrain.storage.folder import (
     RESULT,
     check_folder,
     earlier_seed,
     is_reusable,
     write_numbers,
-    write_the_rest,
 )
 from seedrain.storage.netcdf import (
     FORMAT_VERSION,
@@ -44,32 +43,32 @@ from seedrain.storage.netcdf import (
     rehearse,
     scenario_json,
 )
+from seedrain.storage.text import utf8
 
 _TRIALS = 12
 
 
+@options.documented
 def sweep(
     scenario: ScenarioLike,
-    vary: Mapping[str, Any] | None = None,
+    vary: options.Vary = None,
     *,
-    engine: str | None = None,
-    size: float | None = None,
-    replicates: int | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    scheduler: Any = None,
-    set: Mapping[str, Any] | None = None,
-    out: str | os.PathLike[str] | None = None,
-    force: bool = False,
-    progress: bool = False,
+    engine: options.Engine = None,
+    size: options.Size = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    set: options.Set = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    progress: options.Progress = False,
 ) -> Sweep:
     """Run a scenario at every combination of the values in `vary` and in its [sweep] table.
 
-    `vary` maps dotted keys to lists, or to ranges such as "0:1:11" and "log:0.1:10:5". With `out`,
-    work is saved as it finishes, and the same call later does only what is missing.
-    `scheduler` is a Dask client, or a scheduler's address.
+    With `out`, work is saved as it finishes, and the same call later does only what is missing.
     """
-    crew = Crew(workers, scheduler)
+    executor = Executor(workers, scheduler)
     with tempfile.TemporaryDirectory() as scratch:
         folder = expand(scratch if out is None else out).absolute()
         points, disk = _plan(
@@ -77,35 +76,42 @@ def sweep(
         )
         attributes, inputs = _provenance(points)
         expected, total, computed = identity(attributes), len(points.grid), 0
-        if is_reusable(check_folder(folder, expected, force)):
+        is_unknown = bool(attributes["own_rules"])  # Nothing could tell if such code had changed.
+        earlier = check_folder(folder, expected, force)
+        if is_reusable(earlier, attributes["versions"]) and not is_unknown:
             announce(reuse_notice(total, total, "points"))
         else:
             check_disk(folder, disk)
             rehearse(folder)
             with (
-                crew.connected() as crew,
-                journal(folder, expected | {"versions": attributes["versions"]}, force) as kept,
+                executor.connected() as executor,
+                journal(
+                    folder, expected | {"versions": attributes["versions"]}, force, is_unknown
+                ) as kept,
             ):
                 check_folder(folder, expected, force)  # Another command may have just finished.
-                computed = _compute(points, kept, crew, progress)
+                computed = _compute(points, kept, executor, progress)
                 write = partial(write_sweep, points.grid, kept, attributes, inputs)
                 write_numbers(folder, write, force)
         if out is None:
             return Sweep(read_dataset(folder / RESULT), computed)
     found = Sweep(read_on_demand(folder / RESULT), computed, total - computed)
-    write_the_rest(folder, found, partial(sweep_report, found))
+    write_the_rest(folder, found, found._page)
     return found
 
 
 def _plan(
     scenario: ScenarioLike,
     vary: Mapping[str, Any],
-    engine: str | None,
+    engine: EngineLike | None,
     changes: dict[str, Any],
     folder: Path,
 ) -> tuple[Points, float]:
     """The points, with all their files read; and about how many bytes they will take."""
     document, source = open_scenario(scenario, changes)
+    if isinstance(engine, type):
+        subclassed = with_engine(load_scenario(scenario, set=changes), engine)[0]
+        source.model, engine = subclassed.model, subclassed.engine
     source.engine = engine or source.engine
     grid = read_grid(document.pop("sweep", {}), vary, changes, source)
     source.prefer_working_folder([grid.values[key] for key in vary])
@@ -127,6 +133,7 @@ def _plan(
             values = (
                 trial.setup.initial[:, :, 0].size * len(trial.times) * trial.document["replicates"]
             )
+            source.model = trial.model  # It travels with the points: a worker may not know it.
             return points, 16.0 * values * len(grid)  # in the journal, and in the result
     raise errors[0]  # If points from all over the grid fail, the fault is the request's.
 
@@ -163,18 +170,19 @@ def _provenance(points: Points) -> tuple[dict[str, Any], dict[str, Any]]:
         "inputs": json.dumps(
             {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
         ),
-        "versions": versions(),
+        "versions": versions(source.model.code if source.model else ""),
+        "own_rules": int(bool(source.model and not source.model.is_traceable)),
     }, inputs
 
 
-def _compute(points: Points, kept: Journal, crew: Crew, progress: bool) -> int:
+def _compute(points: Points, kept: Journal, executor: Executor, progress: bool) -> int:
     total, done = len(points.grid), kept.numbers()
     todo = [number for number in range(total) if number not in done]
     if done:
         announce(reuse_notice(len(done), total, "points"))
     with (
         progress_bar("points", total, progress) as report,
-        closing(share(points, todo, crew)) as pieces,
+        closing(map_unordered(points, todo, executor)) as pieces,
     ):
         for count, (number, piece) in enumerate(pieces, len(done) + 1):
             kept.add(number, piece)

@@ -6,10 +6,11 @@ import numpy as np
 
 from meanfield import Trajectory
 from seedrain.base.errors import InputError
+from seedrain.base.notices import as_json
 from seedrain.commands.sweep.grid import Grid
 from seedrain.execution.ensemble import simulate
 from seedrain.execution.feasibility import prepare, with_engine
-from seedrain.execution.journal import Piece
+from seedrain.execution.journal import Output
 from seedrain.scenarios.loading import build
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document, Source, plain
@@ -32,7 +33,7 @@ class Points:
         scenario = build(plain(self.document), source, self.grid.changes(number))
         return prepare(*with_engine(scenario, self.source.engine))
 
-    def __call__(self, number: int) -> Piece:
+    def __call__(self, number: int) -> Output:
         try:
             return self._compute(number)
         except InputError as error:
@@ -40,7 +41,7 @@ class Points:
         except (ArithmeticError, ValueError, RuntimeError) as error:  # One point is not the sweep.
             return {"reason": f"{type(error).__name__}: {error}"}
 
-    def _compute(self, number: int) -> Piece:
+    def _compute(self, number: int) -> Output:
         scenario, trajectory = self.load(number)
         ensemble, size = simulate(scenario, self.source.engine, workers=1), scenario.setup.size
         comparison = compare(
@@ -51,7 +52,7 @@ class Points:
         return {
             "verdict": comparison.verdict,
             "reason": scenario.describe(first) if first else "",
-            "warnings": list(scenario.warnings),
+            **as_json(scenario.warnings),
             "species": list(scenario.species),
             "stages": list(scenario.model.stages),
             "abundance_is": scenario.model.abundance_is,

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from seedrain.base.notices import reuse_notice
+from seedrain.base.notices import Notice, as_json, reuse_notice
 from seedrain.commands.sweep.storage import FAILED, dimension
-from seedrain.report.text import html_summary, jsonable, text_summary
+from seedrain.report.page import page
+from seedrain.report.text import html_summary, text_summary
+from seedrain.storage.netcdf import stored_warnings
+from seedrain.storage.text import jsonable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,12 +34,14 @@ class Sweep:
         self.reused = reused
         """The points that this call found in its folder."""
         self.verdicts: dict[str, int] = dict(Counter(dataset["verdict"].values.ravel().tolist()))
-        self.warnings: list[str] = json.loads(dataset.attrs["warnings"])
+        self.warnings: list[Notice] = stored_warnings(dataset)
         counts = ", ".join(f"{count:,} {verdict}" for verdict, count in self.verdicts.items())
         self.sentence = f"Verdicts at {self.points:,} points: {counts}."
         if FAILED in self.verdicts:
             reasons = dataset["reason"].values[dataset["verdict"].values == FAILED]
-            self.warnings.append(f"The first point that failed: {reasons[0]}")
+            self.warnings.append(
+                Notice("point_failed", f"The first point that failed: {reasons[0]}")
+            )
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -52,6 +57,7 @@ class Sweep:
         return columns.to_dataframe(self.keys).reset_index().set_index(self.keys[0])
 
     def figure(self) -> "Figure":
+        """The verdicts and the richness over the grid."""
         from seedrain.commands.sweep.figure import draw  # Matplotlib is slow to import.
 
         return draw(self.dataset, self.keys)
@@ -60,11 +66,15 @@ class Sweep:
         """What `seedrain sweep --json` prints."""
         own = {
             key: getattr(self, key)
-            for key in ("points", "computed", "reused", "verdicts", "sentence", "warnings")
-        }
+            for key in ("points", "computed", "reused", "verdicts", "sentence")
+        } | as_json(self.warnings)
         values = {key: np.asarray(self.dataset[key]) for key in self.keys}
         settings = {key: self.dataset.attrs[key] for key in ("name", "engine", "seed")}
         return jsonable(own | settings | {"failed": self.verdicts.get(FAILED, 0), "values": values})
+
+    def _page(self, picture: bytes) -> str:
+        body = html_summary(self.table().head(500), self.sentence, self.warnings, picture)
+        return page(f"Sweep of {self.dataset.attrs['name']}", body)
 
     def __repr__(self) -> str:
         summary = text_summary(self.table(), self.sentence, self.warnings)

@@ -10,10 +10,11 @@ import netCDF4
 import numpy as np
 
 from meanfield.base.fields import Array
+from seedrain.base.notices import Notice, from_json
 from seedrain.commands.sweep.grid import Grid
-from seedrain.execution.journal import Piece
-from seedrain.report.text import utf8
-from seedrain.storage.netcdf import writing
+from seedrain.execution.journal import Output
+from seedrain.storage.netcdf import warning_attributes, writing
+from seedrain.storage.text import utf8
 
 FAILED = "failed"
 _MOST_WARNINGS = 10
@@ -33,9 +34,9 @@ class _Axes:
     species: dict[str, int] = field(default_factory=dict)
     stages: list[str] = field(default_factory=list)
     abundance_is: str = "abundance"
-    warnings: dict[str, None] = field(default_factory=dict)
+    warnings: dict[Notice, None] = field(default_factory=dict)
 
-    def widen(self, piece: Piece) -> None:
+    def widen(self, piece: Output) -> None:
         self.replicates = max(self.replicates, len(piece["abundance"]))
         if not np.array_equal(self.times, piece["times"]):
             self.times = np.union1d(self.times, piece["times"])
@@ -43,12 +44,12 @@ class _Axes:
             self.species.setdefault(name, len(self.species))
         self.stages, self.abundance_is = piece["stages"] or self.stages, piece["abundance_is"]
         if len(self.warnings) < _MOST_WARNINGS:
-            self.warnings |= dict.fromkeys(piece["warnings"])
+            self.warnings |= dict.fromkeys(from_json(piece["warnings"], piece["warning_codes"]))
 
 
 def write_sweep(
     grid: Grid,
-    pieces: Iterable[tuple[int, Piece]],
+    pieces: Iterable[tuple[int, Output]],
     attributes: dict[str, Any],
     inputs: dict[str, Array],
     path: Path,
@@ -62,7 +63,7 @@ def write_sweep(
     run = {"replicate": range(axes.replicates), "time": axes.times, "species": list(axes.species)}
     run |= {"stage": axes.stages} if axes.stages else {}
     with writing(path) as target, netCDF4.Dataset(target, "w") as file:
-        file.setncatts(attributes | {"warnings": json.dumps(list(axes.warnings))})
+        file.setncatts(attributes | warning_attributes(axes.warnings))
         for name, values in (dict(zip(keys, grid.values.values(), strict=True)) | run).items():
             file.createDimension(name, len(values))
             _write(file, name, (name,), _coordinate(values))
@@ -104,7 +105,11 @@ def _blank_summary(shape: tuple[int, ...], species: int) -> dict[str, Array]:
 
 
 def _enter(
-    piece: Piece, at: tuple[int, ...], axes: _Axes, paths: dict[str, Any], summary: dict[str, Array]
+    piece: Output,
+    at: tuple[int, ...],
+    axes: _Axes,
+    paths: dict[str, Any],
+    summary: dict[str, Array],
 ) -> None:
     summary["reason"][at] = utf8(piece["reason"]).decode()
     if "verdict" not in piece:

@@ -1,21 +1,23 @@
 """The equations alone."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from meanfield import System, Trajectory, find_equilibrium
+from meanfield import System, find_equilibrium
 from meanfield.base.fields import Array
 from meanfield.methods.equilibria import Equilibrium
 from seedrain.base.errors import listed
+from seedrain.base.notices import Notice
+from seedrain.commands import options
 from seedrain.report.insight import Insight
-from seedrain.report.study import Folder, Study, settings_of
-from seedrain.report.text import cell_text, jsonable
+from seedrain.report.study import Study, settings_of
+from seedrain.report.text import cell_text
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.scenario import Scenario
+from seedrain.storage.text import jsonable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +43,7 @@ class Theory(Study):
     """Against any small disturbance, the arrival of an absent species included."""
     leading_eigenvalue: float | None
     sentence: str
-    warnings: list[str]
+    warnings: list[Notice]
     analysis: dict[str, Any]
     """What the model's paper says of this community; the keys depend on what applies."""
     _scenario: Scenario
@@ -56,10 +58,11 @@ class Theory(Study):
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain theory --json` prints."""
-        keys = "species final equilibrium stable leading_eigenvalue sentence warnings analysis"
+        keys = "species final equilibrium stable leading_eigenvalue analysis"
         return jsonable(
             {"time": self.times[-1], "seed": self.settings["seed"]}
             | {k: getattr(self, k) for k in keys.split()}
+            | self._words()
         )
 
     def figure(self) -> "Figure":
@@ -79,14 +82,15 @@ class Theory(Study):
         return lines
 
 
+@options.documented
 def theory(
     scenario: ScenarioLike,
     *,
-    size: float | None = None,
-    seed: int | None = None,
-    set: Mapping[str, Any] | None = None,
-    out: Folder = None,
-    force: bool = False,
+    size: options.Size = None,
+    seed: options.Seed = None,
+    set: options.Set = None,
+    out: options.Out = None,
+    force: options.Force = False,
 ) -> Theory:
     """Solve a scenario's mean field, find its equilibrium, and apply its paper's analysis."""
     loaded = load_scenario(scenario, size=size, seed=seed, set=set)
@@ -110,7 +114,7 @@ def theory(
         sentence = f"The mean field reaches no equilibrium: {loaded.describe(trajectory.stop)}."
     else:
         sentence = "No equilibrium was found: the mean field had not settled when the search ended."
-    insight = loaded.model.insight(
+    insight = (loaded.model.insight or Insight)(
         loaded.setup.parameters, equations, found.state if found else None, loaded.species
     )
     return Theory(
@@ -126,7 +130,7 @@ def theory(
         stable=found.stable if found else None,
         leading_eigenvalue=found.leading if found else None,
         sentence=sentence,
-        warnings=[*loaded.warnings, *trajectory_warnings(loaded, trajectory)],
+        warnings=[*loaded.warnings, *loaded.warnings_of(trajectory)],
     ).saved(out, force)
 
 
@@ -152,14 +156,3 @@ def _without_traces(found: Equilibrium, equations: System, scenario: Scenario) -
     if found.stable:  # only by rounding
         found = replace(found, stable=False, leading=float(not equations.continuous))
     return replace(found, state=state, remark=remark)
-
-
-def trajectory_warnings(scenario: Scenario, trajectory: Trajectory) -> list[str]:
-    return [
-        f"In the mean field, {scenario.describe(incident)}. {consequence}"
-        for incident, consequence in (
-            (trajectory.warning, "The equations go on as written; individuals use 1."),
-            (trajectory.stop, "It stops there, and holds NaN from then on."),
-        )
-        if incident
-    ]

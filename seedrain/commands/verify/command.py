@@ -1,7 +1,7 @@
 """`verify`: are the rules right?"""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Container
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,19 @@ from scipy.special import ndtri
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
-from seedrain.execution.feasibility import EngineLike, prepare, runs_own_code, with_engine
+from seedrain.base.notices import Notice
+from seedrain.commands import options
+from seedrain.execution.feasibility import prepare, with_engine
 from seedrain.execution.sizing import mean_total, round_size, well_mixed
 from seedrain.report.palette import shorten
 from seedrain.report.progress import progress_bar
-from seedrain.report.study import Folder, Study, settings_of
+from seedrain.report.study import Study, settings_of
 from seedrain.report.style import new_figure, styled
-from seedrain.report.text import jsonable
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.judgement import SEED_ADVICE
 from seedrain.statistics.residuals import Findings, examine_rules
+from seedrain.storage.text import jsonable
 
 _STEPS = 50
 _LONGEST_FLOW = 10
@@ -51,9 +53,11 @@ class Verification(Study):
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain verify --json` prints."""
-        keys = "consistent p_value suspects steps step_length_needed sentence warnings"
+        keys = "consistent p_value suspects steps step_length_needed"
         rules = self._table.reset_index().to_dict("records")
-        return jsonable({key: getattr(self, key) for key in keys.split()} | {"rules": rules})
+        return jsonable(
+            {key: getattr(self, key) for key in keys.split()} | self._words() | {"rules": rules}
+        )
 
     def figure(self) -> Figure:
         table = self._table.iloc[np.sort(np.argsort(-self._table["z"].to_numpy())[:30])]
@@ -80,18 +84,19 @@ class Verification(Study):
         return figure
 
 
+@options.documented
 def verify(
     scenario: ScenarioLike,
     *,
-    engine: EngineLike | None = None,
-    size: float | None = None,
-    replicates: int | None = None,
-    seed: int | None = None,
-    level: float = 0.05,
-    set: Mapping[str, Any] | None = None,
-    out: Folder = None,
-    force: bool = False,
-    progress: bool = False,
+    engine: options.Engine = None,
+    size: options.Size = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    level: options.Level = 0.05,
+    set: options.Set = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    progress: options.Progress = False,
 ) -> Verification:
     """Test an engine's rules against the equations, exactly, under global mixing.
 
@@ -101,10 +106,10 @@ def verify(
     if not 0 < level < 1:
         raise refusal("level", f"{level} is not a probability; give one such as 0.05")
     given = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
-    name = with_engine(given, engine)[1]
+    given, name = with_engine(given, engine)
     asked = {*(set or ()), *("size",) * bool(size), *("replicates",) * bool(replicates)}
-    tested = _affordable(scenario, given, name, asked) if given.model.is_compiled else given
-    tested = prepare(*with_engine(tested, engine or name))[0]
+    tested = _affordable(given, name, asked) if given.model.can.follow_setup else given
+    tested = prepare(tested, name)[0]
     settings = settings_of(tested.document, engine=str(engine or name), level=level)
     Verification.check_folder(out, settings, force)
     with progress_bar("replicates", tested.document["replicates"], progress) as report:
@@ -126,7 +131,7 @@ def verify(
     p_value, step_length = float(table["p_value"].min()), None
     if np.isnan(p_value):
         doubt = "too little happened to test any rule; use a larger size."
-    elif found.are_identical and runs_own_code(tested):
+    elif found.are_identical and tested.has_own_rules:
         doubt, suspects = f"all replicates are identical, so there is no test. {SEED_ADVICE}", []
     elif is_off.any() and not suspects:
         step_length = _deciding_step(tested, found, is_off)
@@ -156,9 +161,9 @@ def _deciding_step(tested: Scenario, found: Findings, is_off: Array) -> float:
     return float(10 ** np.floor(np.log10(tested.times[1] * ratio / 3)))
 
 
-def _affordable(source: ScenarioLike, given: Scenario, engine: str, asked: Any) -> Scenario:
+def _affordable(given: Scenario, engine: str, asked: Container[str]) -> Scenario:
     """Short runs from the start, since a community on the move shows most of its rules."""
-    mixed, is_continuous = well_mixed(source, given), given.setup.parameters.continuous
+    mixed, is_continuous = well_mixed(given), given.setup.parameters.continuous
     replicates, individuals = _DEFAULTS[engine]
     time = given.times[-1].item()
     if "time" not in asked:
@@ -173,7 +178,7 @@ def _affordable(source: ScenarioLike, given: Scenario, engine: str, asked: Any) 
         size = round_size(max(individuals, 10 * len(given.species)) / density, given)
         if size < given.setup.size:
             tested = load_scenario(tested, size=size)
-    return replace(tested, name=given.name)
+    return tested
 
 
 def _finding(tested: Scenario, p_value: float, level: float, suspects: list[dict[str, Any]]) -> str:
@@ -186,14 +191,20 @@ def _finding(tested: Scenario, p_value: float, level: float, suspects: list[dict
     return (
         f"the rules are not consistent with the equations ({evidence}): most clearly for "
         f"{whose}{f', and for {others} more' * bool(others)}."
-    ) + hidden * (not tested.model.is_compiled)
+    ) + hidden * (not tested.model.can.mix)
 
 
-def _warnings(given: Scenario, table: pd.DataFrame) -> list[str]:
+def _warnings(given: Scenario, table: pd.DataFrame) -> list[Notice]:
     untested = int(table["p_value"].isna().sum())
     notes = {
-        "The test holds under global mixing, so the map was left out.": given.setup.is_local,
-        "Leaping is approximate by design, so exact events were tested.": given.setup.leap_error,
-        f"{untested} of {len(table)} rules had too few random events to be tested.": untested,
+        Notice(
+            "map_left_out", "The test holds under global mixing, so the map was left out."
+        ): given.setup.is_local,
+        Notice(
+            "leaping", "Leaping is approximate by design, so exact events were tested."
+        ): given.setup.leap_error,
+        Notice(
+            "low_power", f"{untested} of {len(table)} rules had too few random events to be tested."
+        ): untested,
     }
     return [note for note, applies in notes.items() if applies]

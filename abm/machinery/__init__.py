@@ -1,0 +1,1 @@
+"""The compiled parts that the models' fast engines share."""

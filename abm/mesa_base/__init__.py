@@ -1,0 +1,1 @@
+"""The Mesa classes that the models' agents and life cycles build on."""

@@ -1,0 +1,1 @@
+"""Landscapes, kernels applied plainly, and the placing of individuals."""

@@ -1,0 +1,1 @@
+"""What a model's parameters and equations are built from. No model is here."""

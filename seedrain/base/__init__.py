@@ -1,0 +1,1 @@
+"""What every layer may use: errors, warnings, limits, seeds, paths and versions."""

@@ -1,0 +1,3 @@
+"""Each release raises this."""
+
+VERSION = "0.2.0"

@@ -1,0 +1,148 @@
+"""Each command of the command line calls the Python function of its name, and prints the result."""
+
+from functools import partial
+from pathlib import Path
+
+import typer
+
+import seedrain
+from seedrain.cli.parsing import REQUIRED, Json, Options, Strict, command
+from seedrain.cli.printing import Printer
+from seedrain.commands import options as o
+from seedrain.report.terminal import print_rows
+
+app = typer.Typer(
+    help=seedrain.__doc__,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_on_a_scenario = partial(command, app, arguments=((o.SCENARIO, REQUIRED),))
+_COMMON = (o.Seed, o.Set, o.Out, o.Force, Json)
+_RUNS = (o.Engine, o.Size, o.Replicates)
+
+
+@_on_a_scenario(*_RUNS, o.Workers, o.Scheduler, *_COMMON, Strict)
+def run(options: Options, printer: Printer) -> None:
+    """Run individuals beside the mean field, and give the verdict.
+
+    Without --out, the results go to results/NAME.
+    """
+    out = _with_folder(options)
+    result = seedrain.run(**options, progress=True)
+    remarks = list(result.noise_limits)
+    if result.reused:
+        computed = result.dataset.sizes["replicate"] - result.reused
+        remarks.append(f"This call computed {computed:,} replicates; --force computes all again.")
+    printer.stored(result, remarks, out, result.verdict == "agrees")
+
+
+@_on_a_scenario(o.Size, *_COMMON)
+def theory(options: Options, printer: Printer) -> None:
+    """Solve the equations alone, and apply the paper's analysis."""
+    printer.study(seedrain.theory(**options), options.get("out"))
+
+
+@_on_a_scenario(o.Engine, o.Sizes, o.Replicates, o.Workers, *_COMMON, Strict)
+def converge(options: Options, printer: Printer) -> None:
+    """Run at larger and larger sizes: is the mean field the limit?"""
+    found = seedrain.converge(**options, progress=True)
+    printer.study(found, options.get("out"), found.converges)
+
+
+@_on_a_scenario(*_RUNS, o.Level, *_COMMON, Strict, level=0.05)
+def verify(options: Options, printer: Printer) -> None:
+    """Test an engine's rules against the equations, exactly."""
+    found = seedrain.verify(**options, progress=True)
+    printer.study(found, options.get("out"), found.consistent)
+
+
+@_on_a_scenario(*_RUNS, o.Workers, *_COMMON)
+def extinction(options: Options, printer: Printer) -> None:
+    """Estimate who dies out, when, and what is left."""
+    printer.study(seedrain.extinction(**options, progress=True), options.get("out"))
+
+
+@_on_a_scenario(o.Species, o.Founders, *_RUNS, *_COMMON, founders=1)
+def invasion(options: Options, printer: Printer) -> None:
+    """Estimate how often a rare invader establishes."""
+    printer.study(seedrain.invasion(**options, progress=True), options.get("out"))
+
+
+@_on_a_scenario(o.Vary, *_RUNS, o.Workers, o.Scheduler, *_COMMON, Strict)
+def sweep(options: Options, printer: Printer) -> None:
+    """Run a grid of scenarios. After any interruption, the same command goes on.
+
+    Without --out, the results go to results/NAME-sweep.
+    """
+    out = _with_folder(options, "-sweep")
+    found = seedrain.sweep(**options, progress=True)
+    remarks = [f"This call computed {found.computed:,} of them."]
+    printer.stored(found, remarks, out, set(found.verdicts) == {"agrees"})
+
+
+@command(
+    app, o.Full, o.PaperSeed, o.Out, o.Force, Json, Strict,
+    arguments=((o.option_of(o.Paper), REQUIRED),), seed=1,
+)  # fmt: skip
+def reproduce(options: Options, printer: Printer) -> None:
+    """Make a paper's figures again, and check its claims.
+
+    Without --out, the results go to results/PAPER.
+    """
+    out = options.setdefault("out", Path("results", options["paper"] + "-full" * options["full"]))
+    found = seedrain.reproduce(**options, progress=True)
+    printer.study(found, out, all(claim.holds for claim in found.claims))
+
+
+@_on_a_scenario(
+    o.FilmFile, o.Size, o.Seed, o.Set, o.Frames, o.Fps, o.Force, Json, frames=100, fps=10
+)
+def animate(options: Options, printer: Printer) -> None:
+    """Film one run: the map and the curves together."""
+    film = seedrain.animate(**options, progress=True)
+    record = {"out": str(film.path), "size": film.size}
+    printer.either(record, f"Wrote {film.path}, at size {film.size:,.12g}.")
+
+
+@command(
+    app, o.Port, o.Host, o.OpenBrowser, arguments=((o.option_of(o.FirstScenario), None),),
+    name="app", port=8765, host="127.0.0.1", open_browser=True,
+)  # fmt: skip
+def serve(options: Options, printer: Printer) -> None:
+    """Play with a community in the browser."""
+    seedrain.app(**options)
+
+
+@command(
+    app, o.NewFile, o.Force, Json,
+    arguments=((o.option_of(o.ReadyScenario), "trio"), (o.Option("file", "As --out."), None)),
+)  # fmt: skip
+def new(options: Options, printer: Printer) -> None:
+    """Write a commented copy of a ready scenario, to edit."""
+    scenario, target = options["scenario"], options.get("file") or options.get("out")
+    if scenario.endswith(".toml") and not target:  # `seedrain new mine.toml`
+        scenario, target = "trio", scenario
+    path = seedrain.new(scenario, target, force=options["force"])
+    printer.either({"path": str(path)}, f"Wrote {path}. Edit it, then: seedrain run {path}")
+
+
+@command(app, Json, name="list")
+def list_scenarios(options: Options, printer: Printer) -> None:
+    """List the ready scenarios."""
+    scenarios = seedrain.list_scenarios()
+    if printer.as_json:
+        printer.either({"scenarios": scenarios}, "")
+    else:
+        print_rows(list(scenarios[0]), [list(row.values()) for row in scenarios])
+
+
+def _with_folder(options: Options, suffix: str = "") -> Path:
+    """Fill in the default of --out, and return it."""
+    from seedrain.scenarios.loading import open_scenario  # It is slow to import.
+
+    if "out" not in options:
+        name = open_scenario(options["scenario"], {})[1].name
+        options["out"] = Path("results", Path(name).name + suffix)
+    return Path(options["out"])

@@ -1,0 +1,116 @@
+"""Turn a command's declared options into those of the command line."""
+
+import inspect
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, get_args
+
+import typer
+
+from seedrain.base.errors import refusal
+from seedrain.base.paths import expand
+from seedrain.cli.printing import Printer, reporting
+from seedrain.commands.options import Option, option_of
+
+Options = dict[str, Any]
+"""By name, as the command's Python function takes them."""
+
+
+def pairs(flag: str, given: list[str]) -> dict[str, str]:
+    split = [text.partition("=") for text in given]
+    for key, equals, _ in split:
+        if not equals or not key.strip():
+            raise refusal(f"{flag} {key}", f"give a key and a value, as in {flag} time=50")
+    return {key.strip(): value.strip() for key, _, value in split}
+
+
+def parse_changes(changes: list[str]) -> dict[str, object]:
+    """Values are TOML; what is not valid TOML is text."""
+    parsed: dict[str, object] = {}
+    for key, value in pairs("--set", changes).items():
+        try:
+            parsed[key] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            parsed[key] = value
+    return parsed
+
+
+def parse_numbers(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise refusal("--sizes", "give numbers with commas between, as in 100,400,1600") from None
+
+
+@dataclass(frozen=True)
+class _Typed:
+    """How an option is typed in a shell, where that differs from Python."""
+
+    type: object = str | None
+    parse: Callable[[Any], object] = lambda value: value
+    metavar: str | None = None
+    flag: str | None = None
+
+
+_AS_TYPED = {
+    "engine": _Typed(),
+    "scheduler": _Typed(metavar="ADDRESS"),
+    "out": _Typed(parse=expand, metavar="PATH"),  # A shell leaves the `~` in `--out=~/x` as it is.
+    "set": _Typed(list[str] | None, parse_changes, "KEY=VALUE"),
+    "vary": _Typed(list[str] | None, partial(pairs, "--vary"), "KEY=VALUES"),
+    "sizes": _Typed(parse=parse_numbers),
+    "open_browser": _Typed(bool, flag="--open/--no-open"),
+}
+Strict = Annotated[bool, Option("strict", "Exit with 1 unless the check passes.")]
+Json = Annotated[bool, Option("json", "Print one JSON object and nothing else.")]
+Verbose = Annotated[bool, Option("verbose", "Say what is being done, on standard error.")]
+REQUIRED = inspect.Parameter.empty
+
+
+def command(
+    app: typer.Typer,
+    *flags: object,
+    arguments: tuple[tuple[Option, object], ...] = (),
+    name: str | None = None,
+    **defaults: object,
+) -> Callable[[Callable[[Options, Printer], None]], None]:
+    """Add a command, with `arguments` and their defaults, and with `flags` from `options`.
+
+    The function is given the options that were typed, so that Python's defaults hold for the rest.
+    """
+    parameters = [
+        _parameter(option.name, str | None, typer.Argument(help=option.help), default)
+        for option, default in arguments
+    ]
+    parameters += [_flag(flag, defaults) for flag in (*flags, Verbose)]
+
+    def add(function: Callable[[Options, Printer], None]) -> None:
+        def callback(**typed: Any) -> None:
+            printer = Printer(typed.pop("json", False), typed.pop("strict", False))
+            with reporting(typed.pop("verbose")):
+                given = {key: value for key, value in typed.items() if value is not None}
+                parsed = {k: _AS_TYPED.get(k, _Typed()).parse(v) for k, v in given.items()}
+                function(parsed, printer)
+
+        vars(callback)["__signature__"] = inspect.Signature(parameters)
+        callback.__annotations__ = {p.name: p.annotation for p in parameters}
+        app.command(name or function.__name__, help=function.__doc__)(callback)
+
+    return add
+
+
+def _flag(annotation: object, defaults: dict[str, object]) -> inspect.Parameter:
+    option = option_of(annotation)
+    typed = _AS_TYPED.get(option.name, _Typed(get_args(annotation)[0]))
+    info = typer.Option(typed.flag or f"--{option.name}", help=option.help, metavar=typed.metavar)
+    default = defaults.get(option.name, False if typed.type is bool else None)
+    return _parameter(option.name, typed.type, info, default)
+
+
+def _parameter(name: str, kind: object, info: object, default: object) -> inspect.Parameter:
+    annotation = Annotated[kind, info]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )

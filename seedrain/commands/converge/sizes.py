@@ -1,0 +1,69 @@
+"""The sizes and replicates of a ladder, where the user gives none."""
+
+import math
+from contextlib import closing
+
+import numpy as np
+
+from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS
+from seedrain.execution.sizing import round_size, species_totals, typical_abundances
+from seedrain.scenarios.scenario import Scenario
+
+_AGENT_REPLICATES = 20
+_RAREST = 40
+"""Individuals of the rarest lasting species on the lowest rung."""
+_SMALLEST_OWN = 10
+# Individuals x steps x replicates on the top rung: of our Mesa agents, which are slow, so that this
+# is a last resort; of someone's own agents; and of their model without agents.
+_MOST_AGENT_STEPS = 3e7
+_OWN_AGENT_STEPS = 8e6
+_OWN_COUNT_STEPS = 2e8
+
+
+def default_replicates(scenario: Scenario, engine: str) -> int:
+    is_quick = engine == "fast" or not (
+        scenario.model.can.follow_setup or _agents_at_start(scenario)
+    )
+    return max(scenario.document["replicates"], 2) if is_quick else _AGENT_REPLICATES
+
+
+def _agents_at_start(scenario: Scenario) -> int:
+    """None at all means that the model keeps counts or arrays, which are quick."""
+    with closing(scenario.start_run("mesa", 0)) as run:
+        return len(getattr(run, "agents", ()))
+
+
+def default_ladder(scenario: Scenario, engine: str, replicates: int) -> list[float]:
+    """Sizes that show the limit, within the limits on work and on individuals."""
+    totals = species_totals(scenario)
+    work = replicates * scenario.times[-1] * max(totals.sum(axis=1).mean(), 1e-9)
+    peak = max(totals.sum(axis=1).max(), 1e-9)
+    if not scenario.model.can.follow_setup:
+        return _around_own_size(scenario, replicates * (len(scenario.times) - 1) * peak)
+    typical = typical_abundances(scenario)
+    rarest = typical[typical >= 0.02 * typical.max()].min() or 1
+    if engine == "fast":
+        factors, lowest = 4 ** np.arange(5), _RAREST / rarest
+        most = min(MOST_INDIVIDUALS / 100 / peak, 1e11)
+    else:
+        factors, lowest = 2 ** np.arange(4), _RAREST / 2 / rarest
+        most = min(MOST_AGENTS / 2 / max(peak, scenario.model.on_sites), _MOST_AGENT_STEPS / work)
+    lowest = round_size(min(lowest, most / factors[-1] / 2), scenario)
+    return [lowest * factor for factor in factors.tolist()]
+
+
+def _around_own_size(scenario: Scenario, work: float) -> list[float]:
+    """Four sizes, as high as is affordable: the model's own times powers of 4, which keep squares.
+
+    `work` is in individuals x steps, per unit of size.
+    """
+    size, agents = int(scenario.setup.size), _agents_at_start(scenario)
+    most = (_OWN_AGENT_STEPS if agents else _OWN_COUNT_STEPS) / max(work * size, agents, 1)
+    top = math.floor(math.log(most, 4))
+    if top < 0:  # The size that was asked for is worth more patience.
+        top = min(0, math.floor(math.log(10 * most, 4)))
+    top = min(top, 6)
+    while size * 4.0 ** (top - 2) < _SMALLEST_OWN:
+        top += 1
+    sizes = (round(size * 4.0**power) for power in range(top - 3, top + 1))
+    return [size for size in sizes if size >= _SMALLEST_OWN]

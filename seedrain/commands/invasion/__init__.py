@@ -1,0 +1,1 @@
+"""`invasion`: how often a few founders establish."""

@@ -1,0 +1,1 @@
+"""`run`: individuals beside their equations, and the verdict."""

@@ -1,0 +1,46 @@
+"""report.html of a run."""
+
+import json
+from html import escape
+from typing import Any
+
+import xarray as xr
+
+from seedrain.report.page import page
+
+
+def run_page(dataset: xr.Dataset, summary: str) -> str:
+    """`summary` is HTML."""
+    attributes = dataset.attrs
+    noise_limits = json.loads(attributes["noise_limits"])
+    scenario = json.loads(attributes["scenario"])
+    versions = ", ".join(f"{k} {v}" for k, v in json.loads(attributes["versions"]).items())
+    resolved = "\n".join(_lines(scenario))
+    body = f"""<p>{escape(scenario["description"])}</p>
+{summary}
+<p>{escape(" ".join(noise_limits))}</p>
+<h2>Reading this</h2>
+<p>The table gives each species at the last time, stages summed; "extinct" is the fraction of
+replicates without it. The gap is the ensemble mean minus the mean field, relative to the species'
+scale, and its band holds for all species and times at once. The verdict is "agrees" if the band
+stays within the margin, "departs" if it lies wholly outside somewhere, and otherwise
+"inconclusive". It speaks of the mean: single runs may stray much further.</p>
+<h2>Provenance</h2>
+<p>Engine {escape(attributes["engine"])}, method {escape(attributes["method"])},
+seed {attributes["seed"]}. {escape(versions)}.</p>
+<details><summary>The resolved scenario</summary>
+<pre>{escape(resolved)}</pre></details>"""
+    return page(f"{attributes['name']}: {attributes['verdict']}", body)
+
+
+def _lines(table: dict[str, Any], prefix: str = "") -> list[str]:
+    lines = []
+    for key, value in table.items():
+        if isinstance(value, dict):
+            lines += _lines(value, f"{prefix}{key}.")
+        else:
+            line = f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}"
+            lines.append(
+                line if len(line) < 2000 else f"{line[:2000]} … (the rest is in result.nc)"
+            )
+    return lines

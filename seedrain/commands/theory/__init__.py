@@ -1,0 +1,1 @@
+"""`theory`: the equations alone."""

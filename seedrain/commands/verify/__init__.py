@@ -1,0 +1,1 @@
+"""`verify`: are the rules right?"""

@@ -1,0 +1,1 @@
+"""Figures, tables and HTML, as the commands share them."""

@@ -1,0 +1,57 @@
+"""The models that a scenario can name."""
+
+import logging
+from importlib import import_module, metadata
+
+from seedrain.base.errors import refusal
+from seedrain.scenarios.model import Model
+
+ENTRY_POINTS = "seedrain.models"
+MODELS: dict[str, Model] = {}
+
+_log = logging.getLogger(__name__)
+
+
+def register_model(model: Model, *, replace: bool = False) -> None:
+    """Let scenarios name a model, under every command.
+
+    An installed package can do the same with an entry point in the group `seedrain.models`.
+
+    Args:
+        model: Its parameters, equations and engines.
+        replace: Let it take the place of another model of the same name.
+    """
+    _load_shipped()
+    if not isinstance(model, Model):
+        raise refusal("register_model", f"{model!r:.80} is not a seedrain.Model; give one")
+    if model.name == "own" or (MODELS.get(model.name, model) != model and not replace):
+        problem = f'the name "{model.name}" is taken; choose another, or pass replace=True'
+        raise refusal("register_model", problem)
+    MODELS[model.name] = model
+
+
+def find_model(name: str) -> Model | None:
+    """An installed package is imported only when a scenario names its model."""
+    _load_shipped()
+    for entry in () if name in MODELS else metadata.entry_points(group=ENTRY_POINTS, name=name):
+        _log.info("Loading the model %s from %s", name, entry.value)
+        try:
+            model = entry.load()
+        except Exception as error:
+            problem = f"{entry.value} could not be loaded ({type(error).__name__}: {error})"
+            raise refusal(f'model "{name}"', f"{problem}; install its package again") from error
+        if not isinstance(model, Model) or model.name != name:
+            problem = f"{entry.value} is not a seedrain.Model of this name"
+            raise refusal(f'model "{name}"', f"{problem}; correct the package's entry point")
+        register_model(model)
+    return MODELS.get(name)
+
+
+def model_names() -> list[str]:
+    _load_shipped()
+    return list(dict.fromkeys([*MODELS, *sorted(metadata.entry_points(group=ENTRY_POINTS).names)]))
+
+
+def _load_shipped() -> None:
+    """They draw pictures, and so sit in a higher layer. They enter as any package's models do."""
+    import_module("seedrain.models")
