@@ -59,7 +59,7 @@ def test_the_digest_follows_every_package_and_not_the_place_or_line_ends(tmp_pat
             ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("*cache*_")
         )
     monkeypatch.setattr(sources, "_folder", lambda package: tmp_path / package)
-    file = tmp_path / "abm" / "engine.py"
+    file = tmp_path / "abm" / "base" / "engine.py"
     file.write_bytes(file.read_bytes().replace(b"\r", b"").replace(b"\n", b"\r\n"))
     (tmp_path / "abm" / ".#engine.py").touch()
     assert sources.digest() == here

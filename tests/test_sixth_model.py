@@ -4,23 +4,17 @@ import numpy as np
 import pytest
 
 import seedrain
-from seedrain.models import MODELS
 from tests.ricker import RICKER
 from tests.support import LEVEL, p_same, runs
 
 SCENARIO = {
-    "model": "ricker",
+    "model": RICKER.name,
     "seed": 1,
     "time": 20,
     "size": 2000,
     "species": {"r": [1, 0.8], "initial": [0.2, 0.5]},
     "parameters": {"competition": [[1, 0.5], [0.3, 1]]},
 }
-
-
-@pytest.fixture(autouse=True)
-def _in_the_table(monkeypatch):
-    monkeypatch.setitem(MODELS, "ricker", RICKER)
 
 
 def test_its_equilibrium_verdict_and_stored_result(folder):
@@ -42,7 +36,7 @@ def test_its_engines_agree_and_a_planted_fault_does_not():
 def test_it_passes_the_checks_and_sweeps():
     assert seedrain.verify(SCENARIO, level=LEVEL, replicates=50).consistent
     assert seedrain.converge(SCENARIO, replicates=40, workers=1).converges
-    assert seedrain.sweep(SCENARIO, {"species.r.0": [1, 1.2]}, workers=1).verdicts == {"agrees": 2}
+    assert seedrain.sweep(SCENARIO, {"species.r.0": [1, 1.2]}, workers=2).verdicts == {"agrees": 2}
 
 
 def test_it_runs_on_a_map_and_can_be_filmed(folder):

@@ -81,7 +81,12 @@ def command(
     The function is given the options that were typed, so that Python's defaults hold for the rest.
     """
     parameters = [
-        _parameter(option.name, str | None, typer.Argument(help=option.help), default)
+        _parameter(
+            option.name,
+            str | None,
+            typer.Argument(help=option.help, metavar=option.name.upper()),
+            default,
+        )
         for option, default in arguments
     ]
     parameters += [_flag(flag, defaults) for flag in (*flags, Verbose)]

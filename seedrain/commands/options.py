@@ -41,7 +41,8 @@ Engine = Annotated[
     str | type | None,
     Option(
         "engine",
-        '"fast", or "mesa" for real agents. By default "fast", or the one that made a stored result.',
+        '"fast", or "mesa" for real agents. By default "fast", or the one that made a stored '
+        "result.",
         "Or a subclass of the model's agent or Mesa model.",
     ),
 ]

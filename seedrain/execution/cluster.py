@@ -79,7 +79,8 @@ class Cluster(Generic[T]):
             announce(
                 Notice(
                     "waiting_for_workers",
-                    f"Waiting for workers: the scheduler at {self._client.scheduler.address} has none.",
+                    f"Waiting for workers: the scheduler at {self._client.scheduler.address} has "
+                    "none.",
                 )
             )
         self._is_waiting = not count

@@ -1,24 +1,20 @@
 """The shipped models. Beside this table is what each paper says of a community, for `theory`."""
 
-from dataclasses import replace
 from functools import partial
 
 from abm.allee import AlleeModel
-from abm.allee import fast as allee
-from abm.base.engine import Engine
-from abm.base.setup import Setup
+from abm.allee.fast import fast_engine as fast_allee
 from abm.meadow import MeadowModel
-from abm.meadow import fast as meadow
+from abm.meadow.fast import fast_engine as fast_meadow
 from abm.stages import StagesModel
-from abm.stages import fast as stages
+from abm.stages.fast import fast_engine as fast_stages
 from abm.sublinear import SublinearModel
-from abm.sublinear import fast as sublinear
+from abm.sublinear.fast import fast_engine as fast_sublinear
 from abm.tolerance import ToleranceModel
-from abm.tolerance import fast as tolerance
-from meanfield import System
+from abm.tolerance.fast import fast_engine as fast_tolerance
 from meanfield.allee import AlleeEquations, AlleeParameters
 from meanfield.allee.pools import POOLS as AUBIER_POOLS
-from meanfield.base.fields import Parameters, Spec
+from meanfield.base.fields import Spec
 from meanfield.meadow import MeadowEquations, MeadowParameters
 from meanfield.stages import StagesEquations, StagesParameters
 from meanfield.stages.pools import POOLS as BARDON_POOLS
@@ -28,7 +24,6 @@ from seedrain.models.allee import IsoclineInsight
 from seedrain.models.stages import InvasionInsight
 from seedrain.models.sublinear import SpectrumInsight
 from seedrain.models.tolerance import BrokenLineInsight
-from seedrain.report.insight import Insight
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.registry import MODELS
 
@@ -46,7 +41,7 @@ _SHIPPED = (
         ToleranceParameters,
         ToleranceEquations,
         ToleranceModel,
-        tolerance.fast_engine,
+        fast_tolerance,
         size_is="{} sites",
         abundance_is="share of sites",
         step_is="generation",
@@ -60,7 +55,7 @@ _SHIPPED = (
         StagesParameters,
         StagesEquations,
         StagesModel,
-        stages.fast_engine,
+        fast_stages,
         size_is="an area of {}",
         abundance_is="individuals per unit area",
         default_initial=10,
@@ -75,7 +70,7 @@ _SHIPPED = (
         AlleeParameters,
         AlleeEquations,
         AlleeModel,
-        allee.fast_engine,
+        fast_allee,
         size_is="a carrying capacity of {}",
         abundance_is="individuals / carrying capacity",
         pools=AUBIER_POOLS,
@@ -87,7 +82,7 @@ _SHIPPED = (
         SublinearParameters,
         SublinearEquations,
         SublinearModel,
-        sublinear.fast_engine,
+        fast_sublinear,
         size_is="{} individuals per unit",
         abundance_is="abundance",
         insight=SpectrumInsight,
@@ -98,7 +93,7 @@ _SHIPPED = (
         MeadowParameters,
         MeadowEquations,
         MeadowModel,
-        meadow.fast_engine,
+        fast_meadow,
         size_is="{} sites",
         example="meadow",
         abundance_is="share of sites",

@@ -32,8 +32,8 @@ def read_map(file: InputFile, warnings: list[Notice]) -> Raster:
         warnings.append(
             Notice(
                 "oblong_cells",
-                f"{file.name} has oblong cells, {_sides(size)}; kernels count cells, not map units, "
-                "so they reach further one way. Project the map onto square cells.",
+                f"{file.name} has oblong cells, {_sides(size)}; kernels count cells, not map "
+                "units, so they reach further one way. Project the map onto square cells.",
             )
         )
     return raster

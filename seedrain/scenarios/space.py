@@ -136,8 +136,8 @@ def _kernel(value: Any, key: str, raster: Raster | None, source: Source) -> Kern
             source.warnings.append(
                 Notice(
                     "value_unlikely",
-                    f"{key}: a {needed[0]} of {kernel.width:g} cells is {extent} the map, which has "
-                    f"{rows} x {columns} cells.{_in_lengths(kernel, size)}",
+                    f"{key}: a {needed[0]} of {kernel.width:g} cells is {extent} the map, which "
+                    f"has {rows} x {columns} cells.{_in_lengths(kernel, size)}",
                 )
             )
     return kernel

@@ -60,7 +60,7 @@ class Canvas:
             for artist in moving:
                 self._canvas.figure.draw_artist(artist)
             picture = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
-            pixels = Image.fromarray(self._sprites.paint(run.engine.cell_counts()))
+            pixels = Image.fromarray(self._sprites.paint(run.cell_counts()))
         left, bottom, width, height = (round(edge) for edge in self._map.bbox.bounds)
         pixels = pixels.convert("RGB").resize((width - 1, height - 1), Image.Resampling.BILINEAR)
         picture.paste(pixels, (left + 1, picture.height - bottom - height + 1))

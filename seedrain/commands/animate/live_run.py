@@ -113,6 +113,12 @@ class LiveRun:
         head = f"# To see the same run as the first replicate, add --engine {self.engine_name}.\n"
         return head + tomli_w.dumps(document)
 
+    def cell_counts(self) -> Array:
+        counts = self.engine.cell_counts()
+        if counts is None:
+            raise refusal(self.scenario.name, "this model does not say where its individuals are")
+        return counts
+
     def close(self) -> None:
         self.engine.close()
 

@@ -113,7 +113,7 @@ def extinction(
     force: options.Force = False,
     progress: options.Progress = False,
 ) -> Extinction:
-    """Probabilities and times of extinction, richness, and means among survivors, with intervals."""
+    """Probabilities and times of extinction, richness, and means among survivors."""
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
     engine = engine or loaded.engine
     loaded, name = with_engine(loaded, engine)

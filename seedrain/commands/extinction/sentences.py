@@ -63,8 +63,8 @@ def stop_warnings(scenario: Scenario, ensemble: Ensemble) -> list[Notice]:
     return [
         Notice(
             "runs_stopped",
-            f"{len(ensemble.stops):,} of {len(ensemble.abundance):,} runs stopped early. In the first, "
-            f"{scenario.describe(first)}. The estimates count their species as surviving, the "
-            "intervals allow for later loss, and the survivors' mean is unknown from then on.",
+            f"{len(ensemble.stops):,} of {len(ensemble.abundance):,} runs stopped early. In the "
+            f"first, {scenario.describe(first)}. The estimates count their species as surviving, "
+            "the intervals allow for later loss, and the survivors' mean is unknown from then on.",
         )
     ]

@@ -90,9 +90,9 @@ class Estimate:
             found.append(
                 Notice(
                     "threshold_cramped",
-                    f"{name} counts as established at {tally.threshold:,} individuals, its level in "
-                    "the mean field. Such a line can still be lost, and the branching process assumes "
-                    "more room; raise the size.",
+                    f"{name} counts as established at {tally.threshold:,} individuals, its level "
+                    "in the mean field. Such a line can still be lost, and the branching process "
+                    "assumes more room; raise the size.",
                 )
             )
         if residents.kind == "cycle":
@@ -113,8 +113,8 @@ class Estimate:
             found.append(
                 Notice(
                     "residents_unsettled",
-                    f"Without {name} the others have an unstable equilibrium, and chance decides where "
-                    "they go from it. Each was favoured equally often before it arrived.",
+                    f"Without {name} the others have an unstable equilibrium, and chance decides "
+                    "where they go from it. Each was favoured equally often before it arrived.",
                 )
             )
         if tally.undecided:
@@ -133,8 +133,8 @@ class Estimate:
             found.append(
                 Notice(
                     "reference_excluded",
-                    f"The interval for {name} excludes the branching process's {self.predicted:.3g}. "
-                    f"The likely reason: {self._reason()}.",
+                    f"The interval for {name} excludes the branching process's "
+                    f"{self.predicted:.3g}. The likely reason: {self._reason()}.",
                 )
             )
         return found
