@@ -1,15 +1,17 @@
 """A sentence of `run` is true as worded, and names a cause only on evidence."""
 
+import math
 import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import seedrain
 from abm.tolerance import Plant
 from benchmarks.own_models import beverton_holt, counts_model, poisson_map
 from seedrain.statistics.decision import compare
-from tests.support import TRIO
+from tests.support import LEVEL, TRIO
 
 SMALL_MAP = {"time": 12, "space.shape": [20, 30], "space.stress.scale": 3}
 
@@ -134,3 +136,34 @@ def test_controls_keep_to_the_workers_that_were_asked_for(monkeypatch):
     monkeypatch.setattr("seedrain.execution.executor._WORTH_SHARING", -1)
     monkeypatch.setattr("loky.get_reusable_executor", None)
     assert "space" in seedrain.run("trio-local", replicates=6, workers=1, set=SMALL_MAP).causes
+
+
+def test_rare_big_broods_that_are_seen_late_are_allowed_for_early():
+    def step(n, size, rng):  # The expectation is exactly n.
+        return rng.binomial(n, 0.9) + 1000 * rng.binomial(n, 1e-4)
+
+    own = counts_model(lambda size: [size], step, map=lambda x: x, size=100, time=20)
+    departures = sum(seedrain.run(own, seed=seed).verdict == "departs" for seed in range(20))
+    assert departures <= stats.binom.isf(LEVEL, 20, 0.05)
+
+
+def test_equations_that_fail_where_the_runs_go_cost_a_test_and_not_the_verdict():
+    own = poisson_map(
+        lambda x: np.sqrt(x) / 2, lambda x: [math.exp(math.log(x[0]) / 2) / 2], size=8, time=20
+    )
+    result = seedrain.run(own)
+    assert result.verdict == "departs"
+    assert "math domain error" in result.untested["rules"]
+    with pytest.raises(seedrain.InputError, match=r"map: it fails at the abundances \[0.0\]"):
+        seedrain.verify(own)
+
+
+def test_a_stored_subclass_is_not_taken_for_the_stock_agents(tmp_path):
+    class Barren(Plant):
+        fecundity = 0
+
+    seedrain.run(TRIO, engine=Barren, size=30, replicates=2, set={"time": 1}, out=tmp_path)
+    for check in (seedrain.run, seedrain.verify, seedrain.extinction, seedrain.converge):
+        with pytest.raises(seedrain.InputError, match="came from a subclass"):
+            check(tmp_path / "result.nc")
+    assert seedrain.run(tmp_path / "result.nc", engine=Barren).to_dict()["extinct"] == [1, 1, 1]

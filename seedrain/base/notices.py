@@ -84,7 +84,7 @@ def announce(notice: Notice) -> None:
 
 
 def reuse_notice(reused: int, total: int, what: str) -> Notice:
-    """`what` names the pieces of work, in the plural."""
+    """`what` names the tasks, in the plural."""
     if reused == total:
         done = f"Reused all {what} ({total:,})"
     else:

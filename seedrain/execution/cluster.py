@@ -95,7 +95,7 @@ class Cluster(Generic[T]):
             remedy = "install the same versions there as here, and start the worker again"
             return refusal("scheduler", f"the worker at {address} has {found}; {remedy}")
         if isinstance(error, KilledWorker):
-            problem = "several workers died on the same piece of work, perhaps for lack of memory"
+            problem = "several workers died on the same task, perhaps for lack of memory"
             return refusal("scheduler", f"{problem}; give them more; {_GOES_ON}")
         if isinstance(error, Exception) and not self._answers():
             problem = "the connection to the scheduler ended before the work was done"

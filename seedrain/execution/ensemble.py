@@ -74,10 +74,10 @@ def simulate(
     here = partial(runner, progress=lambda part: progress(done + part))
     todo = [number for number in numbers if number not in kept]
     with closing(map_unordered(runner, todo, executor, here, lambda: progress(done))) as computed:
-        for number, piece in chain(journal or (), computed):
+        for number, output in chain(journal or (), computed):
             if journal and number not in kept:
-                journal.add(number, piece)
-            _take(found, number - numbers.start, piece, setup.size)
+                journal.add(number, output)
+            _take(found, number - numbers.start, output, setup.size)
             done += 1
             progress(done)
     stops, warnings = (
@@ -89,12 +89,12 @@ def simulate(
     return replace(found, stops=stops, warnings=warnings, seconds=perf_counter() - started)
 
 
-def _take(ensemble: Ensemble, number: int, piece: Output, size: float) -> None:
-    ensemble.abundance[number, : len(piece["counts"])] = piece["counts"] / size
-    ensemble.maps.update({name: piece[name] for name in _MAPS if name in piece})
+def _take(ensemble: Ensemble, number: int, output: Output, size: float) -> None:
+    ensemble.abundance[number, : len(output["counts"])] = output["counts"] / size
+    ensemble.maps.update({name: output[name] for name in _MAPS if name in output})
     for key, incidents in (("stop", ensemble.stops), ("warning", ensemble.warnings)):
-        if key in piece:
-            incidents[number] = Incident(*piece[key])
+        if key in output:
+            incidents[number] = Incident(*output[key])
 
 
 class _Runner:
@@ -123,10 +123,12 @@ class _Runner:
                 self._stretch = min(4 * self._stretch, len(times))
             progress(done / len(times))
 
-        piece: Output = {"counts": np.concatenate(counts)}
+        output: Output = {"counts": np.concatenate(counts)}
         if number == 0 and self._setup.space:
             name = "occupant" if self._on_sites else "individuals"
-            piece[name] = getattr(run, name)()
-        piece |= {key: astuple(i) for key, i in (("stop", run.stop), ("warning", run.warning)) if i}
+            output[name] = getattr(run, name)()
+        output |= {
+            key: astuple(i) for key, i in (("stop", run.stop), ("warning", run.warning)) if i
+        }
         run.close()
-        return {key: value for key, value in piece.items() if value is not None}
+        return {key: value for key, value in output.items() if value is not None}

@@ -9,10 +9,9 @@ from abm.base.setup import MOST_AGENTS
 from meanfield import Trajectory, solve
 from seedrain.base.errors import refusal, suggest
 from seedrain.base.limits import MOST_LIFETIMES, MOST_VALUES
-from seedrain.base.notices import Notice
 from seedrain.execution.resources import check_memory
 from seedrain.scenarios.model import ENGINES
-from seedrain.scenarios.scenario import Scenario
+from seedrain.scenarios.scenario import NOT_STORED, Scenario, subclass_warnings
 
 EngineLike = str | type
 """An engine's name, or a subclass of the model's Mesa class or of its agent."""
@@ -23,6 +22,9 @@ _LEAST_CEILING = {"fast": 1e6, "mesa": 2e4}
 def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario, str]:
     """The scenario, and which of its engines to use. A subclass takes the place of the Mesa one."""
     engine = engine or scenario.engine
+    if engine == NOT_STORED:
+        problem = "this came from a subclass, whose code it does not hold"
+        raise refusal(scenario.name, f"{problem}; give that class as the engine, or a stock engine")
     if isinstance(engine, str):
         if engine not in ENGINES:
             raise refusal("engine", f'unknown engine "{engine}". {suggest(engine, ENGINES)}')
@@ -33,9 +35,8 @@ def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario
         if issubclass(engine, getattr(stock, "agent_type", ())):
             engine = type(engine.__name__, (stock,), {"agent_type": engine})
         if issubclass(engine, stock):
-            note = f"Individuals follow {engine.__name__}, which a stored result does not hold."
             model = replace(scenario.model, mesa=cast(Any, engine), fast=None, origin="user")
-            warnings = (*scenario.warnings, Notice("own_rules", note))
+            warnings = (*scenario.warnings, *subclass_warnings(model))
             return replace(scenario, model=model, warnings=warnings, engine="mesa"), "mesa"
     problem = f"{engine!r} is not a subclass of the {scenario.model.name} model or of its agent"
     raise refusal("engine", f'{problem}; give one, or "fast" or "mesa"')

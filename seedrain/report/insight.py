@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from meanfield import System
 from meanfield.base.fields import Array
@@ -13,6 +14,7 @@ from meanfield.methods.equilibria import growth_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 NOW: dict[str, Any] = {"marker": "X", "ms": 11, "mfc": "k", "mec": "w", "ls": "", "zorder": 5}
 """How a picture marks the present state."""
@@ -20,13 +22,20 @@ _MOST_LIVE = 100
 ROUNDING = 1e-9
 """A growth rate or a criterion this close to its threshold is on it."""
 
-Marker = tuple[Any, Callable[[Array], tuple[Any, Any]]] | None
+Marker = tuple["Line2D", Callable[[Array], tuple[ArrayLike, ArrayLike]]] | None
 """An empty line, and a function from a state to its points."""
 
 
 @dataclass(frozen=True, eq=False)
 class Insight:
-    """Subclasses add their paper's analysis where it applies, and fall back on this."""
+    """What `theory` says and draws of a model. A subclass adds its own analysis where it applies.
+
+    Args:
+        parameters: The community's.
+        equations: Its mean field.
+        equilibrium: The state that the scenario leads to, if one was found.
+        names: Of the species.
+    """
 
     parameters: Any
     equations: System
@@ -41,7 +50,13 @@ class Insight:
         return {}
 
     def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
-        """The model's picture. If it is `live`, returns what marks the present state on it."""
+        """The model's picture.
+
+        Args:
+            axes: To draw on.
+            colours: One for each species.
+            live: Whether to return what marks the present state, for the app.
+        """
         axes.set(xlabel="real part", ylabel="imaginary part", title="Eigenvalues at equilibrium")
         if self.equations.continuous:
             axes.axvline(0, color="0.3", lw=1)

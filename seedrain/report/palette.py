@@ -1,7 +1,5 @@
 """Species' colours and labels."""
 
-from typing import Any
-
 import numpy as np
 
 # Okabe and Ito's colours, then some of Paul Tol's: all chosen for colour-blind readers.
@@ -12,7 +10,7 @@ PALETTE = (
 GREY = "#b8b8b8"
 
 
-def species_colours(prominence: Any) -> list[str]:
+def species_colours(prominence: np.ndarray) -> list[str]:
     """A colour per species. If there are too many, the least prominent ones are grey."""
     colours = [GREY] * len(prominence)
     chosen = np.sort(np.argsort(-np.asarray(prominence), kind="stable")[: len(PALETTE)])

@@ -4,7 +4,6 @@ import base64
 import math
 from collections.abc import Sequence
 from html import escape
-from typing import Any
 
 import pandas as pd
 
@@ -18,7 +17,7 @@ def figure_text(value: float) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.5g}"
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """Any value for reading."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, bool):

@@ -1,7 +1,6 @@
 """Random traits and interactions, drawn from the scenario's seed."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -52,7 +51,7 @@ def _by_moments(
     return rng.lognormal(math.log(mean) - variance / 2, math.sqrt(variance), shape)
 
 
-def draw_pool(name: Any, model: Model, species: int, source: Source) -> Document:
+def draw_pool(name: object, model: Model, species: int, source: Source) -> Document:
     """One of the model's published random communities."""
     if not model.pools:
         example = 'give a key a draw, such as { random = "normal", mean = 1, sd = 0.1 }'

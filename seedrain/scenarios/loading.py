@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from abm.base.habitats import Habitats, RankedStress
 from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup, Space
@@ -21,13 +22,19 @@ from seedrain.scenarios.own_model import OwnModel, OwnModelType, open_own
 from seedrain.scenarios.parameters import build_parameters, matrix_labels, read_settings
 from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats, realise_start
 from seedrain.scenarios.registry import model_names
-from seedrain.scenarios.scenario import Scenario
+from seedrain.scenarios.scenario import NOT_STORED, Scenario, subclass_warnings
 from seedrain.scenarios.schema import Top, parse
 from seedrain.scenarios.source import Document, Source, plain, read_document
 from seedrain.scenarios.space import Terrain, read_space
 from seedrain.scenarios.species import Species, read_species
 from seedrain.scenarios.timeline import read_introductions, record_times
-from seedrain.storage.netcdf import FORMAT_VERSION, read_dataset, stored_document, stored_files
+from seedrain.storage.netcdf import (
+    FORMAT_VERSION,
+    read_dataset,
+    stored_document,
+    stored_files,
+    stored_warnings,
+)
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, object] | Scenario | OwnModel
 
@@ -87,13 +94,23 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, object]) -> tupl
                 dataset.attrs["name"],
                 stored_files(dataset),
             )
-            source = Source(os.fspath(scenario), name, files=files, engine=dataset.attrs["engine"])
+            engine = NOT_STORED if _came_from_a_subclass(dataset) else dataset.attrs["engine"]
+            source = Source(os.fspath(scenario), name, files=files, engine=engine)
         source.prefer_working_folder(plain(changes))
         source.forget_replaced_files()
     else:
         document, source = read_document(scenario)
     _change(document, source, changes)
     return document, source
+
+
+def _came_from_a_subclass(dataset: xr.Dataset) -> bool:
+    """Results of version 0.1.0 have no codes, and say so in these words."""
+    return any(
+        warning.code == "own_rules"
+        or (warning.code == "unknown" and warning.startswith("Individuals follow "))
+        for warning in stored_warnings(dataset)
+    )
 
 
 def _change(document: Document, source: Source, changes: Mapping[str, object]) -> None:
@@ -162,6 +179,7 @@ def build(
             del resolved["size"]
     warnings = (
         *dict.fromkeys(source.warnings),
+        *subclass_warnings(model),
         *likely_mistakes(top, species, setup, terrain, source),
     )
     stress = terrain.stress if terrain else None

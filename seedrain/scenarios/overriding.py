@@ -11,7 +11,10 @@ _ENTRY = re.compile(r"(species|parameters)\.([^.]+)((?:\.\d+)+)")
 
 
 def apply_changes(
-    document: Document, source: Source, changes: Mapping[str, Any], resolve: Callable[[], Document]
+    document: Document,
+    source: Source,
+    changes: Mapping[str, object],
+    resolve: Callable[[], Document],
 ) -> None:
     """Set each dotted key. A number in a key picks an entry of a list, counted from 0.
 
@@ -64,7 +67,7 @@ def _spellings(key: str, document: Document, source: Source) -> tuple[str, str |
     return key, None
 
 
-def _set(document: Document, source: Source, key: str, value: Any) -> None:
+def _set(document: Document, source: Source, key: str, value: object) -> None:
     *parents, last = key.split(".")
     node: Any = document
     for part in parents:

@@ -160,7 +160,7 @@ def _rule_of(own: OwnModel) -> Any:
     return own.map or own.ode
 
 
-def _abundances(own: OwnModel, function: str, value: Any, count: int | None = None) -> Array:
+def _abundances(own: OwnModel, function: str, value: object, count: int | None = None) -> Array:
     try:
         values = np.atleast_1d(np.array(value, dtype=float))
     except (TypeError, ValueError):
@@ -184,13 +184,18 @@ class _OwnEquations(System):
     def __init__(self, own: OwnModel, parameters: Parameters) -> None:
         self._rule, self.shape = _rule_of(own), (parameters.species,)
         self.continuous = parameters.continuous
+        self._place = f"{own.name}: {'ode' if own.ode else 'map'}"
 
     def rule(self, state: Array) -> Array:
         """Real numbers only, so that derivatives come from finite differences."""
         return np.apply_along_axis(self._one, -1, state.real)
 
     def _one(self, state: Array) -> Array:
-        return np.atleast_1d(np.array(self._rule(state.copy()), dtype=float))
+        try:
+            return np.atleast_1d(np.array(self._rule(state.copy()), dtype=float))
+        except (ArithmeticError, ValueError) as error:
+            problem = f"it fails at the abundances {state.tolist()} ({error})"
+            raise refusal(self._place, f"{problem}; let it take any from zero up") from error
 
 
 class _OwnEngine(Engine[Any]):

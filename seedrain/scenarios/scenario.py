@@ -15,6 +15,15 @@ from seedrain.base.notices import Code, Notice
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Document
 
+NOT_STORED = "not stored"
+"""The engine of a stored result that came from a subclass."""
+
+
+def subclass_warnings(model: Model) -> list[Notice]:
+    name = getattr(model.mesa, "__name__", "")
+    note = f"Individuals follow {name}, which a stored result does not hold."
+    return [Notice("own_rules", note)] if model.origin == "user" else []
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:

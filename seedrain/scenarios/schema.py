@@ -29,7 +29,7 @@ class Top(Table):
     method: Literal["exact", "leap"] = "exact"
     leap_error: Annotated[float, Field(ge=1e-6, le=0.2)] = 0.01
     ceiling: Annotated[float, Field(ge=1, le=MOST_INDIVIDUALS)] | None = None
-    introductions: list[Any] = []
+    introductions: list[object] = []
     sweep: dict[str, Any] | None = None
     species: dict[str, Any]
     parameters: dict[str, Any] = {}
@@ -40,9 +40,9 @@ class SpaceTable(Table):
     shape: (
         Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None
     ) = None
-    stress: Any = "random"
-    dispersal: Any = "global"
-    neighbourhood: Any = "global"
+    stress: object = "random"
+    dispersal: object = "global"
+    neighbourhood: object = "global"
     boundary: Literal["wrap", "absorb"] | None = None
 
 
@@ -82,7 +82,7 @@ class IntroductionTable(Table):
 T = TypeVar("T", bound=Table)
 
 
-def parse(table: type[T], value: Any, source: Source, key: str = "") -> T:
+def parse(table: type[T], value: object, source: Source, key: str = "") -> T:
     """`value`, found at `key`, as a validated table."""
     if isinstance(value, dict):
         check_keys(value, table.model_fields, source, key)

@@ -62,7 +62,7 @@ class Source:
     def has_file(self, name: str) -> bool:
         return name in self.files or (self.folder is not None and os.path.isfile(self._path(name)))
 
-    def file(self, key: str, name: Any) -> InputFile:
+    def file(self, key: str, name: object) -> InputFile:
         """The file that `key` names, read once. "book.xlsx#Sheet" picks a sheet."""
         if not isinstance(name, str):
             raise self.refusal(key, f'{name!r} is not a file name; give one such as "traits.csv"')

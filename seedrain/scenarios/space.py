@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -51,7 +50,7 @@ def read_space(
     return Terrain(stress, dispersal, boundary == "wrap", neighbourhood, document)
 
 
-def _pattern(stress: Any, source: Source) -> PatternTable | None:
+def _pattern(stress: object, source: Source) -> PatternTable | None:
     if isinstance(stress, str) and stress in PATTERNS:
         stress = {"pattern": stress}
     elif isinstance(stress, str) and "." not in stress and not source.has_file(stress):
@@ -102,7 +101,9 @@ def _raster(table: SpaceTable, source: Source) -> Raster:
     return raster
 
 
-def _kernels(value: Any, species: int, raster: Raster | None, source: Source) -> tuple[Kernel, ...]:
+def _kernels(
+    value: object, species: int, raster: Raster | None, source: Source
+) -> tuple[Kernel, ...]:
     if not isinstance(value, list):
         return (_kernel(value, "space.dispersal", raster, source),) * species
     if len(value) != species:
@@ -113,7 +114,7 @@ def _kernels(value: Any, species: int, raster: Raster | None, source: Source) ->
     )
 
 
-def _kernel(value: Any, key: str, raster: Raster | None, source: Source) -> Kernel:
+def _kernel(value: object, key: str, raster: Raster | None, source: Source) -> Kernel:
     table = parse(KernelTable, {"kernel": value} if isinstance(value, str) else value, source, key)
     widths = table.model_dump(exclude_none=True, exclude={"kernel"})
     needed = {"global": [], "square": ["radius"]}.get(table.kernel, ["scale"])

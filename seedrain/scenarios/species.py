@@ -149,7 +149,7 @@ def _count(values: dict[str, Any], stated: Any, source: Source) -> int:
     return count
 
 
-def _names(names: Any, source: Source) -> tuple[str, ...]:
+def _names(names: object, source: Source) -> tuple[str, ...]:
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise source.refusal("species.name", 'give a list of text, such as ["oak", "birch"]')
     for number, name in enumerate(names, 1):

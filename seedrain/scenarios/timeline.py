@@ -30,7 +30,7 @@ def record_times(top: Top, continuous: bool, source: Source) -> Array:
 
 
 def read_introductions(
-    tables: list[Any], model: Model, names: Sequence[str], setup: Setup[Any], source: Source
+    tables: list[object], model: Model, names: Sequence[str], setup: Setup[Any], source: Source
 ) -> tuple[Arrival, ...]:
     return tuple(
         _arrival(table, f"introductions[{n}]", model, names, setup, source)
@@ -39,7 +39,7 @@ def read_introductions(
 
 
 def _arrival(
-    value: Any, key: str, model: Model, names: Sequence[str], setup: Setup[Any], source: Source
+    value: object, key: str, model: Model, names: Sequence[str], setup: Setup[Any], source: Source
 ) -> Arrival:
     table = parse(IntroductionTable, value, source, key)
     if not table.time:

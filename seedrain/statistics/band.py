@@ -1,10 +1,10 @@
 """A confidence band for the gap between the ensemble mean and the mean field.
 
 The band is simultaneous: it covers the true gap of every species at every time, all at once, with
-the stated chance. docs/verdict.md gives the method and its assumptions.
+the stated probability. docs/verdict.md gives the method and its assumptions.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -85,6 +85,26 @@ def gap_band(runs: Array, mean_field: Array, individual: float, scale: Array | N
     below[certain] = above[certain] = 0
     low = np.maximum(gap - below, np.minimum(gap, -mean_field / scale))
     return Band(scale, gap, low, gap + above, noise, critical)
+
+
+def allowing_for_bursts(band: Band, runs: Array, individual: float) -> Band:
+    """Widened for rare, large jumps: seen at one time, they could have gone unseen at another.
+
+    A burst is a step ten times as far from the median step as nine in ten of the others are.
+    """
+    steps = np.diff(runs, axis=1)
+    if len(runs) < _FEWEST_TO_RESAMPLE or not steps.size:
+        return band
+    steps -= np.median(steps, axis=0)
+    usual = np.maximum(np.quantile(np.abs(steps), 0.9, axis=0), individual)
+    bursts = steps * (np.abs(steps) > 10 * usual)
+    unseen = band.critical**2 / (len(runs) + band.critical**2) / band.scale
+    unseen[0] = 0
+    up, down = (np.maximum((side * bursts).max(axis=(0, 1)), 0) for side in (1, -1))
+    low = band.gap - unseen * np.minimum(down, runs.mean(axis=0))
+    return replace(
+        band, low=np.minimum(band.low, low), high=np.maximum(band.high, band.gap + unseen * up)
+    )
 
 
 def _critical_value(residuals: Array, varies: Array) -> float:

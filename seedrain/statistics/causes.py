@@ -97,6 +97,10 @@ class Departure:
             found.untested[cause] = "the diagnosis ran out of time"
         except Untestable as reason:
             found.untested[cause] = str(reason)
+        except Exception as error:  # A test takes someone's code where the run never went.
+            if not self.scenario.has_own_rules:
+                raise
+            found.untested[cause] = f"its test ended in an error ({str(error).rstrip('.')})"
         else:
             if evidence:
                 found.causes[cause] = evidence

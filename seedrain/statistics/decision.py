@@ -1,13 +1,16 @@
 """From the band to one of three verdicts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
+from meanfield import Trajectory
 from meanfield.base.fields import Array
-from seedrain.statistics.band import LEVEL, Band, gap_band, species_scale
+from seedrain.execution.ensemble import Ensemble
+from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.band import LEVEL, Band, allowing_for_bursts, gap_band, species_scale
 from seedrain.statistics.losses import Losses, find_losses
 
 AGREES, DEPARTS, INCONCLUSIVE = "agrees", "departs", "inconclusive"
@@ -78,3 +81,11 @@ def compare(abundance: Array, mean_field: Array, size: float, margin: float) -> 
     scale = np.where(losses.by_species > 0.5, np.maximum(expected, 1 / size), scale)
     band = gap_band(runs, expected, 1 / size, scale)
     return Comparison(runs, expected, band, margin, is_complete, losses)
+
+
+def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) -> Comparison:
+    size, margin = scenario.setup.size, scenario.document["margin"]
+    found = compare(ensemble.abundance, trajectory.abundance, size, margin)
+    if not scenario.has_own_rules:  # Our models have no bursts.
+        return found
+    return replace(found, band=allowing_for_bursts(found.band, found.runs, 1 / size))

@@ -9,6 +9,7 @@ from meanfield.base.fields import Array
 from meanfield.methods.equilibria import growth_of
 from meanfield.methods.noise import TooStiff
 from meanfield.methods.roots import entries_of
+from seedrain.base.errors import InputError
 from seedrain.scenarios.scenario import Scenario
 
 _LONGEST_STATE = 400
@@ -44,7 +45,7 @@ def predict_noise(
             )
     except TooStiff:
         reason = "the equations' time scales are too far apart"
-    except NotImplementedError:
+    except (NotImplementedError, InputError):
         reason = "these equations do not say how individuals vary"
     if reason:
         return Prediction(None, nowhere, [f"No noise is predicted: {reason}."])

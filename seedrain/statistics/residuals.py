@@ -209,7 +209,7 @@ def _weigh(scenario: Scenario, before: Array, expected: Array, residuals: Array)
 
 
 def _adjusted(columns: Array, seed: int) -> Array:
-    """For each column of unit length, the chance that any column's sum is as far from zero.
+    """For each column of unit length, the probability that any column's sum is as far from zero.
 
     Flipping the signs of whole blocks keeps the correlation between the tests.
     """

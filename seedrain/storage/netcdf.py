@@ -123,7 +123,7 @@ def _read_failure(path: Path, error: Exception) -> InputError:
 def scenario_json(document: dict[str, Any]) -> str:
     """The resolved scenario. A raster goes into the variable `stress`; its digest stands here."""
 
-    def refer(raster: Any) -> dict[str, str]:
+    def refer(raster: np.ndarray) -> dict[str, str]:
         digest = hashlib.sha256()
         for row in raster:
             digest.update(np.nan_to_num(row.astype("<f8"), nan=np.inf).tobytes())

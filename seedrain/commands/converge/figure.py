@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -72,7 +73,7 @@ def _draw_bias(axes: Axes, rungs: list[Rung], species: list[str]) -> None:
     axes.legend(*_labelled(axes), fontsize=8)
 
 
-def _labelled(axes: Axes) -> tuple[list[Any], list[str]]:
+def _labelled(axes: Axes) -> tuple[list[Container], list[str]]:
     """Matplotlib would drop a name that starts with an underscore."""
     return list(axes.containers), [str(bars.get_label()) for bars in axes.containers]
 

@@ -11,7 +11,7 @@ from meanfield.base.fields import Array
 from seedrain.execution.ensemble import simulate
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import species_scale
-from seedrain.statistics.decision import INCONCLUSIVE, Comparison, compare
+from seedrain.statistics.decision import INCONCLUSIVE, Comparison, compare_run
 from seedrain.statistics.noise import predict_noise
 
 _MOST_TO_SETTLE = 3000
@@ -129,10 +129,7 @@ def lasting_gap(rungs: list[Rung], allowed: float) -> tuple[int, float] | None:
 def _compare(
     scenario: Scenario, trajectory: Trajectory, engine: str, workers: int | None
 ) -> Comparison:
-    abundance = simulate(scenario, engine, workers).abundance
-    return compare(
-        abundance, trajectory.abundance, scenario.setup.size, scenario.document["margin"]
-    )
+    return compare_run(scenario, simulate(scenario, engine, workers), trajectory)
 
 
 def fit_slope(rungs: list[Rung]) -> tuple[float, tuple[float, float], list[float]]:

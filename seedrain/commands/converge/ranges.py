@@ -12,7 +12,7 @@ from abm.base.setup import Space
 from meanfield.base.fields import Array
 from seedrain.execution.ensemble import simulate
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.decision import compare
+from seedrain.statistics.decision import compare_run
 
 FACTORS = (1, 2, 4, 8)
 _REPLICATES = 10
@@ -50,10 +50,8 @@ def try_space(scenario: Scenario, space: Space, engine: str, workers: int | None
         setup=replace(scenario.setup, space=space),
         document=scenario.document | {"replicates": replicates},
     )
-    ensemble, margin = simulate(scenario, engine, workers), scenario.document["margin"]
-    found = compare(
-        ensemble.abundance, scenario.trajectory().abundance, scenario.setup.size, margin
-    )
+    ensemble = simulate(scenario, engine, workers)
+    found = compare_run(scenario, ensemble, scenario.trajectory())
     maps = ensemble.maps
     species = np.arange(len(scenario.species))[:, None, None]
     counts = maps["occupant"] == species if "occupant" in maps else maps["individuals"]

@@ -52,7 +52,11 @@ class Reproduction(Study):
         return jsonable(self.settings | found)
 
     def figure(self, name: str | None = None) -> Figure:
-        """The figure of this name; by default the last, which adds individuals."""
+        """The figure of this name; by default the last, which adds individuals.
+
+        Args:
+            name: A key of `exhibits`.
+        """
         figures = {key: part.figure for key, part in self.exhibits.items() if part.figure}
         return figures[name or list(figures)[-1]]
 

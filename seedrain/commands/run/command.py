@@ -22,7 +22,7 @@ from seedrain.report.folder import write_the_rest
 from seedrain.report.progress import progress_bar
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.decision import compare
+from seedrain.statistics.decision import compare_run
 from seedrain.statistics.judgement import judge
 from seedrain.statistics.noise import predict_noise
 from seedrain.storage.folder import RESULT, check_folder, is_reusable, write_numbers
@@ -105,8 +105,7 @@ def _load(
 def _judged(
     scenario: Scenario, engine: str, executor: Executor, ensemble: Ensemble, trajectory: Trajectory
 ) -> Result:
-    margin = scenario.document["margin"]
-    comparison = compare(ensemble.abundance, trajectory.abundance, scenario.setup.size, margin)
+    comparison = compare_run(scenario, ensemble, trajectory)
     judgement = judge(scenario, ensemble, trajectory, comparison, executor)
     warnings = [
         *scenario.warnings,

@@ -102,7 +102,7 @@ def sweep(
 
 def _plan(
     scenario: ScenarioLike,
-    vary: Mapping[str, Any],
+    vary: Mapping[str, object],
     engine: EngineLike | None,
     changes: dict[str, Any],
     folder: Path,
@@ -138,7 +138,7 @@ def _plan(
     raise errors[0]  # If points from all over the grid fail, the fault is the request's.
 
 
-def _texts(value: Any) -> list[str]:
+def _texts(value: object) -> list[str]:
     """All text within `value` that could name a file."""
     if isinstance(value, dict):
         return _texts([item for key, item in value.items() if key not in ("name", "description")])
@@ -182,9 +182,9 @@ def _compute(points: Points, kept: Journal, executor: Executor, progress: bool) 
         announce(reuse_notice(len(done), total, "points"))
     with (
         progress_bar("points", total, progress) as report,
-        closing(map_unordered(points, todo, executor)) as pieces,
+        closing(map_unordered(points, todo, executor)) as outputs,
     ):
-        for count, (number, piece) in enumerate(pieces, len(done) + 1):
-            kept.add(number, piece)
+        for count, (number, output) in enumerate(outputs, len(done) + 1):
+            kept.add(number, output)
             report(count)
     return len(todo)

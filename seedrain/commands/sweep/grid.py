@@ -22,7 +22,7 @@ _FORMS = "give a list such as 1,2,4, or a range such as 0:1:11 or log:0.1:10:5"
 class Grid:
     """Points are numbered with the last key changing fastest."""
 
-    values: dict[str, list[Any]]
+    values: dict[str, list[object]]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -39,7 +39,9 @@ class Grid:
         return {key: values[i] for (key, values), i in pairs}
 
 
-def read_grid(table: Any, vary: Mapping[str, Any], held: Collection[str], source: Source) -> Grid:
+def read_grid(
+    table: object, vary: Mapping[str, object], held: Collection[str], source: Source
+) -> Grid:
     """From a scenario's [sweep] table; `vary` adds or replaces keys, and `held` removes them."""
     if not isinstance(table, dict):
         raise source.refusal("sweep", "this is not a table; write [sweep], and a key a line")
@@ -64,7 +66,7 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield prefix + key, value
 
 
-def _values(key: str, given: Any, source: Source) -> list[Any]:
+def _values(key: str, given: object, source: Source) -> list[object]:
     if isinstance(given, str):
         match = _RANGE.fullmatch(given.replace(" ", ""))
         given = _range(key, match, source) if match else _listed(given)
@@ -75,7 +77,7 @@ def _values(key: str, given: Any, source: Source) -> list[Any]:
     return given
 
 
-def _listed(text: str) -> list[Any]:
+def _listed(text: str) -> list[object]:
     """Each item is TOML, which may hold commas, or else a bare word."""
     values, item = [], ""
     for piece in text.split(","):
@@ -93,7 +95,7 @@ def _listed(text: str) -> list[Any]:
     return [] if item else values
 
 
-def _range(key: str, match: re.Match[str], source: Source) -> list[Any]:
+def _range(key: str, match: re.Match[str], source: Source) -> list[object]:
     is_log, count = match[1], int(match[4])
     try:
         ends = float(match[2]), float(match[3])

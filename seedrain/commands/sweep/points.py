@@ -14,7 +14,7 @@ from seedrain.execution.journal import Output
 from seedrain.scenarios.loading import build
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document, Source, plain
-from seedrain.statistics.decision import compare
+from seedrain.statistics.decision import compare_run
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,7 @@ class Points:
     def _compute(self, number: int) -> Output:
         scenario, trajectory = self.load(number)
         ensemble, size = simulate(scenario, self.source.engine, workers=1), scenario.setup.size
-        comparison = compare(
-            ensemble.abundance, trajectory.abundance, size, scenario.document["margin"]
-        )
+        comparison = compare_run(scenario, ensemble, trajectory)
         stops = [stop for stop in (trajectory.stop, *ensemble.stops.values()) if stop]
         first = min(stops, key=lambda stop: stop.time, default=None)
         return {

@@ -36,29 +36,29 @@ class _Axes:
     abundance_is: str = "abundance"
     warnings: dict[Notice, None] = field(default_factory=dict)
 
-    def widen(self, piece: Output) -> None:
-        self.replicates = max(self.replicates, len(piece["abundance"]))
-        if not np.array_equal(self.times, piece["times"]):
-            self.times = np.union1d(self.times, piece["times"])
-        for name in piece["species"]:
+    def widen(self, output: Output) -> None:
+        self.replicates = max(self.replicates, len(output["abundance"]))
+        if not np.array_equal(self.times, output["times"]):
+            self.times = np.union1d(self.times, output["times"])
+        for name in output["species"]:
             self.species.setdefault(name, len(self.species))
-        self.stages, self.abundance_is = piece["stages"] or self.stages, piece["abundance_is"]
+        self.stages, self.abundance_is = output["stages"] or self.stages, output["abundance_is"]
         if len(self.warnings) < _MOST_WARNINGS:
-            self.warnings |= dict.fromkeys(from_json(piece["warnings"], piece["warning_codes"]))
+            self.warnings |= dict.fromkeys(from_json(output["warnings"], output["warning_codes"]))
 
 
 def write_sweep(
     grid: Grid,
-    pieces: Iterable[tuple[int, Output]],
+    outputs: Iterable[tuple[int, Output]],
     attributes: dict[str, Any],
     inputs: dict[str, Array],
     path: Path,
 ) -> None:
-    """`pieces` is gone through twice."""
+    """`outputs` is gone through twice."""
     axes = _Axes()
-    for _, piece in pieces:
-        if "verdict" in piece:
-            axes.widen(piece)
+    for _, output in outputs:
+        if "verdict" in output:
+            axes.widen(output)
     keys = tuple(map(dimension, grid.values))
     run = {"replicate": range(axes.replicates), "time": axes.times, "species": list(axes.species)}
     run |= {"stage": axes.stages} if axes.stages else {}
@@ -86,8 +86,8 @@ def write_sweep(
             )  # fmt: skip
             paths[name].long_name = axes.abundance_is
         summary = _blank_summary(grid.shape, len(axes.species))
-        for number, piece in pieces:
-            _enter(piece, grid.index(number), axes, paths, summary)
+        for number, output in outputs:
+            _enter(output, grid.index(number), axes, paths, summary)
         for name, values in summary.items():
             _write(file, name, (*keys, "species")[: values.ndim], values)
 
@@ -105,35 +105,35 @@ def _blank_summary(shape: tuple[int, ...], species: int) -> dict[str, Array]:
 
 
 def _enter(
-    piece: Output,
+    output: Output,
     at: tuple[int, ...],
     axes: _Axes,
     paths: dict[str, Any],
     summary: dict[str, Array],
 ) -> None:
-    summary["reason"][at] = utf8(piece["reason"]).decode()
-    if "verdict" not in piece:
+    summary["reason"][at] = utf8(output["reason"]).decode()
+    if "verdict" not in output:
         return
-    species = np.array([axes.species[name] for name in piece["species"]])
+    species = np.array([axes.species[name] for name in output["species"]])
     where = np.ix_(
-        np.arange(len(piece["abundance"])), np.searchsorted(axes.times, piece["times"]), species
+        np.arange(len(output["abundance"])), np.searchsorted(axes.times, output["times"]), species
     )
     for name, index in (("abundance", where), ("mean_field", tuple(i[0] for i in where[1:]))):
         shape = paths[name].shape[len(at) :]
         padded = np.full(shape if axes.stages else (*shape, 1), np.nan)
-        padded[index] = piece[name]
+        padded[index] = output[name]
         paths[name][at] = padded.reshape(shape)
 
-    final, expected = piece["abundance"][:, -1].sum(axis=-1), piece["mean_field"][-1].sum(axis=-1)
+    final, expected = output["abundance"][:, -1].sum(axis=-1), output["mean_field"][-1].sum(axis=-1)
     extinct = (final == 0).mean(axis=0) + 0 * final.sum(axis=0)  # NaN if a run stopped
-    summary["verdict"][at], summary["gap"][at] = piece["verdict"], piece["gap"]
+    summary["verdict"][at], summary["gap"][at] = output["verdict"], output["gap"]
     summary["richness"][at] = (1 - extinct).sum()
     for name, values in {
         "mean": final.mean(axis=0),
         "sd": final.std(axis=0, ddof=1) if len(final) > 1 else np.nan,
         "extinct": extinct,
         "final_mean_field": expected,
-        "mean_field_persists": (expected * piece["size"] >= 1) + 0 * expected,
+        "mean_field_persists": (expected * output["size"] >= 1) + 0 * expected,
     }.items():
         summary[name][at][species] = values
 

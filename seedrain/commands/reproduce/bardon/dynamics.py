@@ -126,7 +126,7 @@ def individuals(effort: Effort) -> Parts:
             color=shade,
             label=f"set {number}",
         )
-    axes.set(xscale="log", xlabel="area", ylabel="chance that both are left")
+    axes.set(xscale="log", xlabel="area", ylabel="probability that both are left")
     axes.legend(loc="lower right")
     yield Exhibit(
         "individuals",

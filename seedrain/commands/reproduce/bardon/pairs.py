@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from meanfield import find_equilibrium, solve
 from meanfield import stages as s
@@ -34,7 +35,7 @@ def parameter_set(number: int) -> s.StagesParameters:
     return load_scenario(f"bardon-{number}").setup.parameters
 
 
-def equilibrium(p: s.StagesParameters, start: Any = ((30, 30), (30, 30))) -> Array:
+def equilibrium(p: s.StagesParameters, start: ArrayLike = ((30, 30), (30, 30))) -> Array:
     found = find_equilibrium(s.StagesEquations(p), start)
     assert found, "all of the paper's pairs have an equilibrium"
     return found.state

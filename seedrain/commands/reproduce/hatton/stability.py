@@ -1,4 +1,4 @@
-"""Random communities: their eigenvalues, and the chance that they are stable."""
+"""Random communities: their eigenvalues, and the probability that they are stable."""
 
 from dataclasses import replace
 
@@ -130,25 +130,25 @@ def diversity(effort: Effort) -> Parts:
         ("sublinear", None, "ko-", "rises"),
         ("logistic", 20, "ks--", "falls"),
     ):
-        chance = [
+        probability = [
             h.chance_of_stable_coexistence(
                 n, 0.01, 0.005, communities, effort.seed, capacity=capacity
             )
             for n in sizes
         ]
-        data[growth] = chance
-        axes.semilogx(sizes, chance, style, mfc="w" if capacity else "k", ms=4, label=growth)
-        stable = np.rint(np.multiply([chance[0], chance[-1]], communities)).astype(int)
+        data[growth] = probability
+        axes.semilogx(sizes, probability, style, mfc="w" if capacity else "k", ms=4, label=growth)
+        stable = np.rint(np.multiply([probability[0], probability[-1]], communities)).astype(int)
         test = fisher_exact([stable, communities - stable], "greater" if capacity else "less")
         yield Claim(
-            f"With diversity, the chance of stable coexistence ({growth})",
+            f"With diversity, the probability of stable coexistence ({growth})",
             "section A.3.2" if capacity else "title",
             expected,
-            [chance[0], chance[-1]],
+            [probability[0], probability[-1]],
             bool(test.pvalue < SIGNIFICANCE),
             evidence=f"At 2 species and at 100. Fisher's exact test gives p = {test.pvalue:.1g}.",
         )
-    axes.set(xlabel="species", ylabel="chance that all coexist stably")
+    axes.set(xlabel="species", ylabel="probability that all coexist stably")
     axes.legend()
     yield Exhibit(
         "diversity",
