@@ -3,19 +3,26 @@
 `python -m benchmarks.own_models` prints the table, for 20 seeds.
 """
 
+from functools import partial
+
 import mesa
 import numpy as np
 
 import seedrain
 
 
-def counts_model(start, step, rng=None, **settings):
-    """Counts that begin as `start(size)`, and move on by `step(counts, size, rng)`."""
+def counts_model(start, step, rng=None, has_agent=False, **settings):
+    """Counts that begin as `start(size)`, and move on by `step(counts, size, rng)`.
+
+    One idle agent is enough to get the shorter ladder of a model with agents.
+    """
 
     class Counts(mesa.Model):
         def __init__(self, size, seed):
             super().__init__(rng=seed if rng is None else rng)
             self.size, self.counts = size, np.array(start(size))
+            if has_agent:
+                mesa.Agent(self)
 
         def step(self):
             self.counts = np.array(step(self.counts, self.size, self.rng))
@@ -31,25 +38,6 @@ def poisson_map(rule, equations=None, start=(0.5,), **settings):
         map=equations or rule,
         **settings,
     )
-
-
-def agents_model(brood, equations, **settings):
-    """Annual Mesa agents, each with a Poisson brood of mean `brood(density)`."""
-
-    class Annuals(mesa.Model):
-        def __init__(self, size, seed):
-            super().__init__(rng=seed)
-            self.size = size
-            mesa.Agent.create_agents(self, size // 2)
-
-        def step(self):
-            count = len(self.agents)
-            change = self.rng.poisson(brood(count / self.size), count).sum() - count
-            mesa.Agent.create_agents(self, max(change, 0))
-            for agent in list(self.agents)[: max(-change, 0)]:
-                agent.remove()
-
-    return seedrain.OwnModel(Annuals, lambda m: len(m.agents) / m.size, map=equations, **settings)
 
 
 def beverton_holt(births=2.0, capacity=1.0):
@@ -82,12 +70,15 @@ MODELS = {
         delayed_logistic(2.05), delayed_logistic(2.05 * off), (0.4, 0.4), **s
     ),
     "decline; survival": lambda off, **s: _decline(0.7 * off, **s),
-    "agents, Beverton-Holt; capacity": lambda off, **s: agents_model(
-        lambda x: 2 / (1 + x), beverton_holt(capacity=off), **s
-    ),
-    "agents, 2-cycle; rate": lambda off, **s: agents_model(
-        lambda x: np.exp(2.3 * (1 - x)), ricker(2.3 * off), **s
-    ),
+}
+MODELS |= {
+    f"{name}; on the ladder for agents": partial(MODELS[name], has_agent=True)
+    for name in (
+        "Beverton-Holt; capacity",
+        "Ricker at rest; rate",
+        "Ricker, 2-cycle; rate",
+        "decline; survival",
+    )
 }
 
 

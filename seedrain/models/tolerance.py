@@ -51,7 +51,7 @@ class BrokenLineInsight(Insight):
         )
 
         def break_even(now: Array) -> tuple[Array, Array]:
-            """A seed's probability of winning a site is the g at which its species just holds on."""
+            """A seed's probability of winning a site is the g at which its species holds on."""
             rates = t.invasion_growth_rates(probes, np.append(now.sum(axis=1), 0 * heights))
             return np.minimum(rates[p.species :], 1e6), heights
 

@@ -108,4 +108,4 @@ def _range(key: str, match: re.Match[str], source: Source) -> list[object]:
     is_whole = key.rsplit(".")[-1] in _WHOLE and all(end.is_integer() for end in ends)
     if is_whole or all(value.is_integer() for value in values):
         return list(dict.fromkeys(round(value) for value in values))
-    return values
+    return list(values)

@@ -100,8 +100,8 @@ def verify(
 ) -> Verification:
     """Test an engine's rules against the equations, exactly, under global mixing.
 
-    A correct simulator is rejected with probability `level`. Unless they are given here, the size, the
-    time and the number of replicates are chosen so that the test takes seconds.
+    A correct simulator is rejected with probability `level`. Unless they are given, the size,
+    the time and the number of replicates are chosen so that the test takes seconds.
     """
     if not 0 < level < 1:
         raise refusal("level", f"{level} is not a probability; give one such as 0.05")
