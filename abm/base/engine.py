@@ -15,7 +15,7 @@ P = TypeVar("P")
 BUDGET = 5_000_000
 """Events or leaps in one compiled call. Between calls, Python can be interrupted."""
 
-# What kernels report, as numbers. All but the last end a run.
+# What compiled functions report, as numbers. All but the last end a run.
 FINE, RUNAWAY, NO_FERTILITY, NO_SURVIVAL, CAPPED = range(5)
 _CODE_AND_WHAT = {
     RUNAWAY: ("unbounded", "grew without bound"),
@@ -52,7 +52,7 @@ class Engine(Generic[P]):
         self.clock: float = 0
         self.stop: Incident | None = None
         self.warning: Incident | None = None
-        self.incidents = np.full((CAPPED + 1, 2), -1.0)  # for kernels to `note` in
+        self.incidents = np.full((CAPPED + 1, 2), -1.0)  # for compiled code to `note` in
         self._due = sorted(setup.arrivals, key=lambda arrival: arrival.time)
 
     def live(self) -> None:
@@ -133,7 +133,7 @@ class Engine(Generic[P]):
         return np.zeros((len(times), *self.setup.initial.shape[:2]), dtype=self.setup.initial.dtype)
 
     def _report_all(self) -> None:
-        """Take in what a kernel has `note`d."""
+        """Take in what compiled code has `note`d."""
         for code, (species, time) in enumerate(self.incidents.tolist()):
             if species >= 0:
                 self._report(code, species, time)
@@ -150,9 +150,9 @@ class Engine(Generic[P]):
 def in_stretches(
     engine: Engine[Any], times: Array, run: Callable[..., tuple[int, float]], *arguments: Any
 ) -> Array:
-    """`record` by a continuous-time kernel, `run(clock, times, counts, *arguments)`.
+    """`record` in continuous time, by the compiled `run(clock, times, counts, *arguments)`.
 
-    The kernel returns the censuses that it took and its clock, after at most BUDGET events.
+    `run` returns the censuses that it took and its clock, after at most BUDGET events.
     """
     counts, done, times = engine._blank(times), 0, np.array(times, dtype=float)
     while done < len(times) and not engine.stop:

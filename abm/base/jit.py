@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""What compiled functions are built with."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -15,12 +15,21 @@ from meanfield.base.jit import OPTIONS, compiled
 Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
-kernel = compiled
-"""Compiles a function on first use, and keeps the machine code on disk where that is possible."""
+__all__ = [
+    "Array",
+    "compiled",
+    "helper",
+    "ones_in",
+    "pick",
+    "prefetch",
+    "shifted",
+    "unshifted",
+    "vector_rows",
+]
 
 
 def helper(function: F) -> F:
-    """Compile a function that allocates nothing into the kernels that call it.
+    """Compile a function that allocates nothing into the compiled functions that call it.
 
     It does not count references to its arrays, which would cost more than a hot loop's own work.
     """
@@ -45,7 +54,7 @@ def pick(weights: Array, target: float) -> int:
 
 @intrinsic
 def prefetch(_: Any, array: Any, offset: Any) -> Any:
-    """In a kernel, `prefetch(array, offset)` asks for a flat entry from memory, and goes on."""
+    """In compiled code, `prefetch(array, offset)` asks for a flat entry from memory, and goes on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -58,7 +67,7 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
     return numba.void(array, numba.intp), generate
 
 
-@kernel
+@compiled
 def vector_rows(rows: int, columns: int) -> Array:
     """Zeroed 32-bit rows that start on cache lines, and are padded so that no loop has a rest."""
     width = -(-columns // 64) * 64
@@ -82,5 +91,5 @@ shifted, unshifted = _in_32_bits("shl"), _in_32_bits("lshr")
 
 @intrinsic
 def ones_in(_: Any, bits: Any) -> Any:
-    """In a kernel, how many of 64 bits are set."""
+    """In compiled code, how many of 64 bits are set."""
     return numba.int64(numba.uint64), lambda context, builder, _, given: builder.ctpop(given[0])

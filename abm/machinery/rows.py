@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 def by_rows(work: Callable[..., T], rows: int, threads: int, *arguments: Any) -> list[T]:
-    """`work(*arguments, first, end)` over bands of rows. Kernels release the interpreter's lock."""
+    """`work(*arguments, first, end)` over bands of rows. Compiled code releases the GIL."""
     if threads == 1:
         return [work(*arguments, 0, rows)]
     own, *others = pairwise(rows * n // threads for n in range(threads + 1))

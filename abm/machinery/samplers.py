@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from abm.base.jit import Array, helper, kernel, ones_in
+from abm.base.jit import Array, compiled, helper, ones_in
 from abm.machinery.alias import alias_table
 from abm.machinery.splitmix import Bits, bits_at, uniform
 
@@ -52,7 +52,7 @@ def _poisson_tables() -> tuple[Array, Array, Array]:
     return starts, np.rint(keep * _WHOLE).astype(np.int64), alias
 
 
-@kernel
+@compiled
 def binomials(trials: Array, chance: Array, dice: Dice, rng: np.random.Generator) -> None:
     """Replace each of `trials`, at most a BLOCK, by its successes."""
     cells, stream = len(trials), np.uint64(rng.random() * 2.0**53)
@@ -93,7 +93,7 @@ def _heads(coins: int, bits: Bits) -> int:
     return ones_in(bits >> np.uint64(max(64 - coins, 0) & 63)) if coins > 0 else 0
 
 
-@kernel
+@compiled
 def poissons(mean: Array, counts: Array, dice: Dice, rng: np.random.Generator) -> None:
     """Fill `counts`, at most a BLOCK. `mean` is overwritten."""
     cells, key = len(mean), bits_at(np.uint64(rng.random() * 2.0**53), 0)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, helper, kernel
+from abm.base.jit import Array, compiled, helper
 from abm.base.kernels import Kernel
 from abm.machinery.rows import by_rows
 
@@ -90,7 +90,7 @@ def _padded(values: Array, group: int) -> Array:
     return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % group)])
 
 
-@kernel
+@compiled
 def _filter(layer: Array, one: _Pass, out: Array, first: int, end: int) -> None:
     """Fill the pairs of rows from `first` to `end`."""
     columns, left, taps = layer.shape[1], one.left, one.taps

@@ -1,4 +1,4 @@
-"""SplitMix64, for kernels in which a call to NumPy costs too much.
+"""SplitMix64, for compiled loops in which a call to NumPy costs too much.
 
 The n-th number of a stream is a hash of the stream's key and n. So a loop over it vectorises, and
 a row of a landscape gets the same numbers whichever rows were done before it.
@@ -11,7 +11,7 @@ import numpy as np
 from abm.base.jit import Array, helper
 
 Bits = Any
-"""An unsigned 64-bit integer inside a kernel."""
+"""An unsigned 64-bit integer inside a compiled function."""
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)

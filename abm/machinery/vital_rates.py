@@ -1,4 +1,4 @@
-"""Vital rates under competition, for compiled kernels."""
+"""Vital rates under competition, for compiled functions."""
 
 from typing import NamedTuple
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.base.engine import note
-from abm.base.jit import Array, kernel
+from abm.base.jit import Array, compiled
 from abm.base.setup import Setup
 from abm.machinery.lottery.lattice import LatticeLottery
 from abm.machinery.lottery.summing import EQUAL
@@ -57,7 +57,7 @@ class MeadowLattice(SiteMap[MeadowParameters]):
         self.totals = np.sum(settled, axis=0)
 
 
-@kernel
+@compiled
 def _shared_rates(
     rates: MeadowRates, density: Array, totals: Array, survival: Array, incidents: Array, clock: int
 ) -> Array:
@@ -71,7 +71,7 @@ def _shared_rates(
     return seeds
 
 
-@kernel
+@compiled
 def _age(
     kinds: Array,
     survival: Array,
@@ -105,7 +105,7 @@ def _age(
             gaps[x] = plants[x] == EMPTY
 
 
-@kernel
+@compiled
 def _settle(
     kinds: Array, winners: Array, precocity: Array, key: Bits, first: int, end: int
 ) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.base.engine import CAPPED, NO_FERTILITY, NO_SURVIVAL, note
-from abm.base.jit import Array, helper, kernel
+from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
 from abm.machinery.convolution import Neighbourhood
 from abm.machinery.lottery.summing import EQUAL, layer_of
@@ -55,7 +55,7 @@ class LocalRates:
         return self._output, self._survival
 
 
-@kernel
+@compiled
 def _rates(
     kinds: Array,
     near: Array,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.base.engine import note
-from abm.base.jit import Array, helper, kernel
+from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
 from abm.machinery.lottery.mixed import share_out_sites
 from abm.machinery.site_engines import SiteCounts
@@ -37,7 +37,7 @@ class MeadowCounts(SiteCounts[MeadowParameters]):
         return counts[:done]
 
 
-@kernel
+@compiled
 def _steps(
     plants: Array,
     rates: MeadowRates,

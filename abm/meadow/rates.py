@@ -1,4 +1,4 @@
-"""A meadow plant's rates, for compiled kernels."""
+"""A meadow plant's rates, for compiled functions."""
 
 from typing import NamedTuple
 

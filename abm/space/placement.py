@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from abm.base.habitats import Habitats
-from abm.base.jit import Array, kernel
+from abm.base.jit import Array, compiled
 from abm.base.setup import Setup, Space
 from abm.space.shuffling import shuffle
 
@@ -104,7 +104,7 @@ def scatter(plants: Array, space: Space, sizes: Array, rng: np.random.Generator)
     return occupant
 
 
-@kernel
+@compiled
 def _deal(deck: Array, following: Array, habitat: Array, occupant: Array) -> None:
     for row in range(habitat.shape[0]):
         for column in range(habitat.shape[1]):
@@ -120,7 +120,7 @@ def tally(kinds: Array, setup: Setup[Any]) -> Array:
     return counts
 
 
-@kernel
+@compiled
 def _tally(kinds: Array, habitat: Array, counts: Array) -> None:
     for row in range(kinds.shape[0]):
         for column in range(kinds.shape[1]):

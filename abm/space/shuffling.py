@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.base.jit import Array, kernel
+from abm.base.jit import Array, compiled
 
 _FITS_THE_CACHE = 4_000_000
 _BATCH = 65_536
@@ -20,7 +20,7 @@ def shuffle(values: Array, rng: np.random.Generator) -> None:
         _swap(values[:end], rng.integers(np.arange(end, max(end - _BATCH, 0), -1)))
 
 
-@kernel
+@compiled
 def _swap(values: Array, places: Array) -> None:
     for number, place in enumerate(places):
         last = len(values) - 1 - number

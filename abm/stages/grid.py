@@ -4,7 +4,7 @@ import numpy as np
 
 from abm.base.engine import CAPPED, NO_FERTILITY, NO_SURVIVAL, RUNAWAY, Engine, note
 from abm.base.habitats import OUTSIDE
-from abm.base.jit import Array, helper, kernel
+from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
 from abm.machinery.convolution import Convolution, Neighbourhood
 from abm.machinery.samplers import BLOCK, Dice, binomials, new_dice, poissons
@@ -69,7 +69,7 @@ class StageGrid(Engine[StagesParameters]):
         return self._totals[:, :, None].copy()
 
 
-@kernel
+@compiled
 def _age(
     i: int,
     counts: Array,
@@ -144,7 +144,7 @@ def _crowding(
             felt[x] += effect * rivals[x] * per_area[x]
 
 
-@kernel
+@compiled
 def _arrive(
     landed: Array, settles: Array, juveniles: Array, dice: Dice, rng: np.random.Generator
 ) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.base.engine import RUNAWAY, Engine, note
-from abm.base.jit import Array, kernel
+from abm.base.jit import Array, compiled
 from abm.base.setup import Setup
 from abm.machinery.vital_rates import VitalRates, crowded, vital_rates
 from meanfield.stages.parameters import StagesParameters
@@ -43,7 +43,7 @@ class StageCounts(Engine[StagesParameters]):
         return self._counts[:, :, None].copy()
 
 
-@kernel
+@compiled
 def _steps(
     now: Array,
     rates: VitalRates,

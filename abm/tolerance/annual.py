@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.base.jit import Array, kernel
+from abm.base.jit import Array, compiled
 from abm.base.setup import Setup
 from abm.machinery.lottery.mixed import share_out_sites
 from abm.machinery.site_engines import SiteCounts, SiteMap
@@ -25,7 +25,7 @@ class AnnualCounts(SiteCounts[ToleranceParameters]):
         return counts
 
 
-@kernel
+@compiled
 def _generations(
     plants: Array, rules: Seeding, clock: int, times: Array, counts: Array, rng: np.random.Generator
 ) -> None:

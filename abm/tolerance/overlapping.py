@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from abm.base.engine import BUDGET, in_stretches
-from abm.base.jit import Array, helper, kernel, pick
+from abm.base.jit import Array, compiled, helper, pick
 from abm.base.setup import Setup
 from abm.machinery.lottery.mixed import share_out_sites
 from abm.machinery.site_engines import SiteCounts
@@ -31,7 +31,7 @@ def _filling(rules: Seeding, rain: float) -> float:
     return -math.expm1(-rain) if rules.seed_limited else 1.0 * (rain > 0)
 
 
-@kernel
+@compiled
 def _events(
     clock: float,
     times: Array,
@@ -87,7 +87,7 @@ def _events(
     return done, clock
 
 
-@kernel
+@compiled
 def _leaps(
     clock: float,
     times: Array,

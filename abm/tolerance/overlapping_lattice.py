@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.base.engine import BUDGET, in_stretches
-from abm.base.jit import Array, kernel
+from abm.base.jit import Array, compiled
 from abm.base.setup import Setup
 from abm.machinery.lottery.flights import Flights
 from abm.machinery.lottery.tracing import Rain, new_scratch, trace
@@ -49,7 +49,7 @@ class OverlappingLattice(SiteMap[ToleranceParameters]):
         return counts
 
 
-@kernel
+@compiled
 def _events(
     clock: float,
     times: Array,

@@ -11,7 +11,7 @@ import numpy as np
 
 from abm.base.engine import BUDGET, Engine, in_stretches
 from abm.base.habitats import OUTSIDE
-from abm.base.jit import Array, helper, kernel, prefetch
+from abm.base.jit import Array, compiled, helper, prefetch
 from abm.base.kernels import offsets
 from abm.base.setup import Setup
 from abm.machinery.birth_death.law import (
@@ -133,7 +133,7 @@ class BirthDeathGrid(Engine[P]):
         return self._population.totals[:, None, None].copy()
 
 
-@kernel
+@compiled
 def _survey(
     law: Law, world: World, p: Population, density: Array, incidents: Array, clock: float
 ) -> None:
@@ -153,7 +153,7 @@ def _survey(
             set_weight(p.trees[i], cell, float(p.counts[cell, i]))
 
 
-@kernel
+@compiled
 def _events(
     clock: float,
     times: Array,

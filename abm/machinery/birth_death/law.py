@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abm.base.engine import NO_FERTILITY, RUNAWAY, note
-from abm.base.jit import Array, helper, kernel
+from abm.base.jit import Array, compiled, helper
 
 BIRTH, MORTALITY, CROWDING, SETTLING = range(4)  # columns of `Law.traits`
 
@@ -64,7 +64,7 @@ class Law(NamedTuple):
         )
 
 
-@kernel
+@compiled
 def _true_power(x: float, exponent: float) -> float:
     return x**exponent
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from abm.base.engine import BUDGET
-from abm.base.jit import Array, kernel
+from abm.base.jit import Array, compiled
 from abm.machinery.birth_death.law import (
     BIRTHS,
     DEATHS,
@@ -18,7 +18,7 @@ from abm.machinery.birth_death.law import (
 )
 
 
-@kernel
+@compiled
 def leaps(
     clock: float,
     times: Array,

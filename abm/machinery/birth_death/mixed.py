@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 
 from abm.base.engine import BUDGET, Engine, in_stretches
-from abm.base.jit import Array, helper, kernel
+from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
 from abm.machinery.birth_death.law import (
     COUNT,
@@ -47,7 +47,7 @@ class BirthDeathCounts(Engine[P]):
         return self._counts[:, None, None].copy()
 
 
-@kernel
+@compiled
 def _events(
     clock: float,
     times: Array,

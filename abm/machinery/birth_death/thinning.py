@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, helper, kernel
+from abm.base.jit import Array, compiled, helper
 from abm.machinery.birth_death import law as rows
 from abm.machinery.birth_death.law import Law, clear, own_terms, set_terms, shift, species_rates
 from abm.machinery.splitmix import Bits, bits_at
@@ -50,7 +50,7 @@ def worth_thinning(law: Law, counts: Array) -> bool:
     return surplus > 0 and not law.has_pole
 
 
-@kernel
+@compiled
 def thin(
     clock: float,
     end: float,

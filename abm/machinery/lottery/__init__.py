@@ -2,5 +2,5 @@
 
 Independent Poisson seed counts with means r_i, followed by a fair draw among the seeds, leave a
 site empty with chance exp(-R), R = sum(r), and otherwise give it to species i with chance r_i / R.
-The kernels here draw that outcome without drawing the seeds.
+The compiled functions here draw that outcome without drawing the seeds.
 """

@@ -1,4 +1,4 @@
-"""The steps that seeds can take, as tables for kernels to draw from."""
+"""The steps that seeds can take, as tables for compiled code to draw from."""
 
 from functools import lru_cache
 from typing import NamedTuple

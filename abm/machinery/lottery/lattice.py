@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abm.base.jit import Array, kernel
+from abm.base.jit import Array, compiled
 from abm.base.setup import Setup
 from abm.machinery.convolution import is_separable
 from abm.machinery.lottery.flights import Flights, flights
@@ -155,7 +155,7 @@ class LatticeLottery:
         )
 
 
-@kernel
+@compiled
 def _harvest(parents: Array, output: Array, species: int) -> tuple[Array, Array]:
     """Each species' summed and largest output."""
     crop, most = np.zeros(species + 1), np.zeros(species + 1)  # The last serves EMPTY.

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from abm.base.jit import Array, kernel
+from abm.base.jit import Array, compiled
 
 
-@kernel
+@compiled
 def share_out_sites(
     sites: int, rain: Array, seed_limited: bool, winners: Array, rng: np.random.Generator
 ) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.base.jit import Array, helper, kernel, vector_rows
+from abm.base.jit import Array, compiled, helper, vector_rows
 from abm.base.setup import Setup
 from abm.machinery.convolution import Convolution
 from abm.machinery.lottery.tickets import award, draw_tickets, tolerates
@@ -33,7 +33,7 @@ class RainLayers:
         return self._landed
 
 
-@kernel
+@compiled
 def layer_of(kinds: Array, kind: int, value: Array, layer: Array, first: int, end: int) -> None:
     """The `value` of each site that holds this kind, or 1 if that map is empty; elsewhere 0."""
     wanted = np.int16(kind)
@@ -45,7 +45,7 @@ def layer_of(kinds: Array, kind: int, value: Array, layer: Array, first: int, en
             out[x] *= value[row, x]
 
 
-@kernel
+@compiled
 def summed_lottery(
     landed: Array,
     habitat: Array,

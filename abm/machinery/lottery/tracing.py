@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, helper, kernel, pick
+from abm.base.jit import Array, compiled, helper, pick
 from abm.machinery.lottery.flights import Flights, draw_step
 from abm.machinery.splitmix import Bits, bits_at, uniform
 from abm.space.placement import EMPTY
@@ -40,14 +40,14 @@ class Scratch(NamedTuple):
     deadline: Array
 
 
-@kernel
+@compiled
 def new_scratch(columns: int) -> Scratch:
     return Scratch(
         np.empty(columns, np.int64), np.empty(columns), np.empty(columns), np.empty(columns)
     )
 
 
-@kernel
+@compiled
 def traced_lottery(
     parents: Array,
     habitat: Array,

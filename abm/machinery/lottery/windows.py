@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.base.jit import Array, helper, kernel, shifted, unshifted, vector_rows
+from abm.base.jit import Array, compiled, helper, shifted, unshifted, vector_rows
 from abm.machinery.lottery.tickets import award, draw_tickets, ticket_at, tolerates
 from abm.machinery.splitmix import Bits, fill
 from abm.space.placement import EMPTY
@@ -33,7 +33,7 @@ def words(radius: tuple[int, ...]) -> Array:
     return np.array(found, dtype=_I)
 
 
-@kernel
+@compiled
 def window_lottery(
     parents: Array,
     habitat: Array,
