@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm.machinery.samplers import BLOCK, binomials, new_dice, poissons
+from abm.machinery.samplers import BLOCK, binomials, new_sampler, poissons
 from tests.support import LEVEL
 
 BLOCKS = 400
@@ -21,32 +21,32 @@ def p_fits(counts, law):
 
 @pytest.mark.parametrize("most", [1, 5, 64, 65, 300, 4000])
 def test_binomials_match_their_distribution_and_a_chance_2_percent_off_does_not(most):
-    rng, dice = np.random.default_rng(most), new_dice()
+    rng, sampler = np.random.default_rng(most), new_sampler()
     trials, chance = rng.integers(0, most + 1, (BLOCKS, BLOCK - 3)), rng.random(BLOCK - 3)
     trials[:, ::2] = most
     counts = trials.copy()
     for block in counts:
-        binomials(block, chance, dice, rng)
+        binomials(block, chance, sampler, rng)
     assert p_fits(counts, stats.binom(trials, chance)) > LEVEL
     assert p_fits(counts, stats.binom(trials, chance / 1.02)) < LEVEL
 
 
 @pytest.mark.parametrize("most", [0.2, 1, 17, 1024, 3000])
 def test_poissons_match_their_distribution_and_a_mean_that_is_off_does_not(most):
-    rng, dice = np.random.default_rng(1), new_dice()
+    rng, sampler = np.random.default_rng(1), new_sampler()
     mean = most * np.minimum(2 * rng.random(BLOCK), 1)
     counts = np.empty((BLOCKS, BLOCK), dtype=np.int64)
     for block in counts:
-        poissons(mean.copy(), block, dice, rng)
+        poissons(mean.copy(), block, sampler, rng)
     assert p_fits(counts, stats.poisson(mean)) > LEVEL
     assert p_fits(counts, stats.poisson(mean + 0.03 * np.sqrt(mean))) < LEVEL
 
 
 def test_what_is_certain_always_happens():
-    rng, dice = np.random.default_rng(1), new_dice()
+    rng, sampler = np.random.default_rng(1), new_sampler()
     trials, chance = 7 * np.arange(BLOCK), np.arange(BLOCK) % 2.0
     counts = trials.copy()
-    binomials(counts, chance, dice, rng)
+    binomials(counts, chance, sampler, rng)
     assert np.array_equal(counts, trials * chance)
-    poissons(40 * chance, counts, dice, rng)
+    poissons(40 * chance, counts, sampler, rng)
     assert np.array_equal(counts > 0, chance)

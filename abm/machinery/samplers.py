@@ -23,7 +23,7 @@ _MEANS = 2.0 ** np.arange(-2, 10.5, 0.5)
 _WHOLE = 2**48
 
 
-class Dice(NamedTuple):
+class Sampler(NamedTuple):
     """Alias tables for each of `means`, end to end, and working space for a block."""
 
     means: Array
@@ -35,9 +35,9 @@ class Dice(NamedTuple):
     digits: Array
 
 
-def new_dice() -> Dice:
+def new_sampler() -> Sampler:
     undecided, heads = np.empty((2, BLOCK), dtype=np.int64)
-    return Dice(_MEANS, *_poisson_tables(), undecided, heads, np.empty(BLOCK))
+    return Sampler(_MEANS, *_poisson_tables(), undecided, heads, np.empty(BLOCK))
 
 
 @cache
@@ -53,10 +53,10 @@ def _poisson_tables() -> tuple[Array, Array, Array]:
 
 
 @compiled
-def binomials(trials: Array, chance: Array, dice: Dice, rng: np.random.Generator) -> None:
+def binomials(trials: Array, chance: Array, sampler: Sampler, rng: np.random.Generator) -> None:
     """Replace each of `trials`, at most a BLOCK, by its successes."""
     cells, stream = len(trials), np.uint64(rng.random() * 2.0**53)
-    undecided, heads, digits = dice.undecided, dice.heads, dice.digits
+    undecided, heads, digits = sampler.undecided, sampler.heads, sampler.digits
     most = 0
     for x in range(cells):
         undecided[x], trials[x], digits[x], heads[x] = trials[x], 0, chance[x], 0
@@ -94,19 +94,19 @@ def _heads(coins: int, bits: Bits) -> int:
 
 
 @compiled
-def poissons(mean: Array, counts: Array, dice: Dice, rng: np.random.Generator) -> None:
+def poissons(mean: Array, counts: Array, sampler: Sampler, rng: np.random.Generator) -> None:
     """Fill `counts`, at most a BLOCK. `mean` is overwritten."""
     cells, key = len(mean), bits_at(np.uint64(rng.random() * 2.0**53), 0)
     largest = _largest(mean)
-    if largest > dice.means[-1]:
+    if largest > sampler.means[-1]:
         for x in range(cells):
             counts[x] = rng.poisson(mean[x])
         return
     table = 0
-    while dice.means[table] < largest:
+    while sampler.means[table] < largest:
         table += 1
-    first, end = dice.starts[table], dice.starts[table + 1]
-    keep, alias, share = dice.keep[first:end], dice.alias[first:end], dice.means[table]
+    first, end = sampler.starts[table], sampler.starts[table + 1]
+    keep, alias, share = sampler.keep[first:end], sampler.alias[first:end], sampler.means[table]
     for x in range(cells):
         counts[x] = bits_at(key, x)
         mean[x] /= share
@@ -114,7 +114,7 @@ def poissons(mean: Array, counts: Array, dice: Dice, rng: np.random.Generator) -
         k = (counts[x] >> 48) & (len(keep) - 1)
         swaps = (keep[np.uintp(k)] - 1 - (counts[x] & (_WHOLE - 1))) >> 63  # all ones, or none
         counts[x] = k + ((alias[np.uintp(k)] - k) & swaps)
-    binomials(counts, mean, dice, rng)
+    binomials(counts, mean, sampler, rng)
 
 
 @helper

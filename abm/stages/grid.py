@@ -7,9 +7,9 @@ from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
 from abm.machinery.convolution import Convolution, Neighbourhood
-from abm.machinery.samplers import BLOCK, Dice, binomials, new_dice, poissons
+from abm.machinery.samplers import BLOCK, Sampler, binomials, new_sampler, poissons
 from abm.machinery.vital_rates import VitalRates, vital_rates
-from abm.space.placement import strew
+from abm.space.placement import scatter
 from meanfield.stages.parameters import StagesParameters
 
 
@@ -23,7 +23,7 @@ class StageGrid(Engine[StagesParameters]):
     def __init__(self, setup: Setup[StagesParameters], rng: int) -> None:
         super().__init__(setup)
         space, (species, stages, _) = setup.grid, setup.initial.shape
-        self._rng, self._dice = np.random.default_rng(rng), new_dice()
+        self._rng, self._sampler = np.random.default_rng(rng), new_sampler()
         self._rates = vital_rates(self.parameters, self.parameters.fertility)
         self._neighbourhood = Neighbourhood(setup)
         self._disperse = {spread: Convolution(spread, space) for spread in set(space.dispersal)}
@@ -37,7 +37,7 @@ class StageGrid(Engine[StagesParameters]):
             self.introduce(i, stage, count)
 
     def introduce(self, species: int, stage: int, count: int) -> None:
-        self._counts[species, stage] += strew(count, self.setup, species, self._rng)
+        self._counts[species, stage] += scatter(count, self.setup, species, self._rng)
         self._totals[species, stage] += count
 
     def live(self) -> None:
@@ -49,7 +49,7 @@ class StageGrid(Engine[StagesParameters]):
         for i in present.tolist():
             self._totals[i] = _age(
                 i, counts[i], present, near, self._neighbourhood.per_area.ravel(), self._rates,
-                self._born.ravel(), self.incidents, int(self.clock), self._dice, self._rng,
+                self._born.ravel(), self.incidents, int(self.clock), self._sampler, self._rng,
             )  # fmt: skip
             self._report_all()
             if self.stop:
@@ -59,7 +59,7 @@ class StageGrid(Engine[StagesParameters]):
             if landed.sum() > room and landed @ self._settles[i] > room:
                 return self._report(RUNAWAY, i, self.clock)
             self._totals[i, 0] += _arrive(
-                landed, self._settles[i], counts[i, 0], self._dice, self._rng
+                landed, self._settles[i], counts[i, 0], self._sampler, self._rng
             )
 
     def cell_counts(self) -> Array:
@@ -80,7 +80,7 @@ def _age(
     born: Array,
     incidents: Array,
     clock: int,
-    dice: Dice,
+    sampler: Sampler,
     rng: np.random.Generator,
 ) -> tuple[int, int]:
     """Species i's expected young in `born`; then survival and maturation, and the new totals."""
@@ -112,13 +112,13 @@ def _age(
             young[x] = fertility * adults[x] / max(on_fertility[x], 1e-100)
             chance[x] = min(survival / max(on_survival[x], 1e-100), 1.0)
 
-        binomials(juveniles, chance, dice, rng)
+        binomials(juveniles, chance, sampler, rng)
         matured = spare[:cells]
         for x in range(cells):
             matured[x], chance[x] = juveniles[x], rates.maturation[i]
-        binomials(matured, chance, dice, rng)
+        binomials(matured, chance, sampler, rng)
         chance[:] = rates.adult_survival[i]
-        binomials(adults, chance, dice, rng)
+        binomials(adults, chance, sampler, rng)
         for x in range(cells):
             juveniles[x] -= matured[x]
             adults[x] += matured[x]
@@ -146,7 +146,7 @@ def _crowding(
 
 @compiled
 def _arrive(
-    landed: Array, settles: Array, juveniles: Array, dice: Dice, rng: np.random.Generator
+    landed: Array, settles: Array, juveniles: Array, sampler: Sampler, rng: np.random.Generator
 ) -> int:
     """Add the young that settle to the `juveniles`, and count them."""
     spare, total = np.empty(BLOCK, dtype=np.int64), 0
@@ -154,7 +154,7 @@ def _arrive(
         mean, may, here = landed[first : first + BLOCK], settles[first:], juveniles[first:]
         for x in range(len(mean)):
             mean[x] *= may[x]
-        poissons(mean, spare[: len(mean)], dice, rng)
+        poissons(mean, spare[: len(mean)], sampler, rng)
         for x in range(len(mean)):
             here[x] += spare[x]
             total += spare[x]

@@ -30,7 +30,7 @@ from abm.machinery.birth_death.law import (
 from abm.machinery.birth_death.sum_tree import draw_cell, empty_trees, set_weight
 from abm.machinery.lottery.flights import flights
 from abm.space.kernel_sums import local_area, spread
-from abm.space.placement import strew
+from abm.space.placement import scatter
 
 P = TypeVar("P")
 
@@ -106,7 +106,9 @@ class BirthDeathGrid(Engine[P]):
         )
 
     def introduce(self, species: int, stage: int, count: int) -> None:
-        self._population.counts[:, species] += strew(count, self.setup, species, self._rng).ravel()
+        self._population.counts[:, species] += scatter(
+            count, self.setup, species, self._rng
+        ).ravel()
         self._population.totals[species] += count
         self._is_stale = True
 
