@@ -5,7 +5,7 @@ import numpy as np
 from abm.base.engine import BUDGET, in_stretches
 from abm.base.jit import Array, compiled
 from abm.base.setup import Setup
-from abm.machinery.lottery.flights import Flights
+from abm.machinery.lottery.step_table import StepTable
 from abm.machinery.lottery.tracing import Rain, new_scratch, trace
 from abm.machinery.site_engines import SiteMap
 from abm.space.placement import EMPTY
@@ -59,7 +59,7 @@ def _events(
     sites: Array,
     plants: Array,
     afar: Seeding,
-    steps: Flights,
+    steps: StepTable,
     rain: Rain,
     rng: np.random.Generator,
 ) -> tuple[int, float]:

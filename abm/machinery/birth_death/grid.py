@@ -28,7 +28,7 @@ from abm.machinery.birth_death.law import (
     update_rates,
 )
 from abm.machinery.birth_death.sum_tree import draw_cell, empty_trees, set_weight
-from abm.machinery.lottery.flights import flights
+from abm.machinery.lottery.step_table import step_table
 from abm.space.kernel_sums import local_area, spread
 from abm.space.placement import scatter
 
@@ -48,7 +48,7 @@ class World(NamedTuple):
     wrap: bool
     cells: Array  # those within the world
     tolerates: Array
-    flights: Array  # (step, 2): down, across
+    steps: Array  # (step, 2): down, across
     cumulative: Array  # (kernel, step)
     kernel_of: Array  # per species; -1 for global dispersal
     neighbours: Array  # (step, 2); empty under global competition
@@ -85,7 +85,7 @@ class BirthDeathGrid(Engine[P]):
 
     def _make_world(self) -> World:
         space = self.setup.grid
-        steps = flights(space.dispersal, space.shape, space.wrap)
+        steps = step_table(space.dispersal, space.shape, space.wrap)
         near: tuple[Array, ...] = (np.empty(0, dtype=np.int64),) * 2 + (np.empty(0),)
         per_area = np.array([1 / self.setup.size])
         if not self._neighbourhood.is_global:
@@ -249,7 +249,7 @@ def _settle(world: World, species: int, origin: int, u: float) -> int:
             low, high = (middle + 1, high) if cumulative[middle] <= u else (low, middle)
         if low == len(cumulative):
             return LOST
-        cell = _step(world, origin // world.columns, origin % world.columns, world.flights[low])
+        cell = _step(world, origin // world.columns, origin % world.columns, world.steps[low])
     return cell if cell != LOST and world.tolerates[species, world.habitat[cell]] else LOST
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from abm.base.jit import Array, compiled
 from abm.base.setup import Setup
 from abm.machinery.convolution import is_separable
-from abm.machinery.lottery.flights import Flights, flights
+from abm.machinery.lottery.step_table import StepTable, step_table
 from abm.machinery.lottery.summing import EQUAL, RainLayers, summed_lottery
 from abm.machinery.lottery.tracing import Rain, traced_lottery
 from abm.machinery.lottery.windows import window_lottery, words
@@ -64,8 +64,8 @@ class LatticeLottery:
             )
 
     @property
-    def steps(self) -> Flights:
-        return flights(self._space.dispersal, self._space.shape, self._space.wrap)
+    def steps(self) -> StepTable:
+        return step_table(self._space.dispersal, self._space.shape, self._space.wrap)
 
     @cached_property
     def _layers(self) -> RainLayers:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.base.jit import Array, compiled, helper, pick
-from abm.machinery.lottery.flights import Flights, draw_step
+from abm.machinery.lottery.step_table import StepTable, draw_step
 from abm.machinery.splitmix import Bits, bits_at, uniform
 from abm.space.placement import EMPTY
 
@@ -52,7 +52,7 @@ def traced_lottery(
     parents: Array,
     habitat: Array,
     vacant: Array,
-    steps: Flights,
+    steps: StepTable,
     rain: Rain,
     key: Bits,
     winners: Array,
@@ -84,7 +84,7 @@ def trace(
     habitat: Array,
     row: int,
     count: int,
-    steps: Flights,
+    steps: StepTable,
     rain: Rain,
     scratch: Scratch,
     stream: Bits,
@@ -132,7 +132,7 @@ def _next_candidates(
     habitat: Array,
     row: int,
     count: int,
-    steps: Flights,
+    steps: StepTable,
     rain: Rain,
     scratch: Scratch,
     stream: Bits,
@@ -161,7 +161,7 @@ def _next_candidates(
 
 @helper
 def _candidate(
-    parents: Array, habitat: Array, row: int, column: int, steps: Flights, rain: Rain, step: Any
+    parents: Array, habitat: Array, row: int, column: int, steps: StepTable, rain: Rain, step: Any
 ) -> tuple[int, float]:
     """The parent of a seed that reached (row, column) by `step`, and the chance that it is real."""
     rows, columns = parents.shape

@@ -11,7 +11,7 @@ from abm.machinery.alias import alias_table
 from abm.machinery.splitmix import Bits
 
 
-class Flights(NamedTuple):
+class StepTable(NamedTuple):
     """Every step that some species' seed can take, with an alias table to draw one."""
 
     down: Array
@@ -26,7 +26,7 @@ class Flights(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def flights(dispersal: tuple[Kernel, ...], grid: tuple[int, int], wrap: bool) -> Flights:
+def step_table(dispersal: tuple[Kernel, ...], grid: tuple[int, int], wrap: bool) -> StepTable:
     kernels = list(dict.fromkeys(dispersal))
     if all(k.is_global for k in kernels):
         kernels.append(Kernel("square", 0))  # The tables need some step.
@@ -44,14 +44,14 @@ def flights(dispersal: tuple[Kernel, ...], grid: tuple[int, int], wrap: bool) ->
     down, across = np.unravel_index(steps, span)
     keep, alias = alias_table(envelope)
     kernel_of = np.array([kernels.index(k) for k in dispersal])
-    return Flights(
+    return StepTable(
         down - grid[0], across - grid[1], envelope, chances / envelope, kernel_of, keep, alias,
         float(envelope.sum()), wrap,
     )  # fmt: skip
 
 
 @helper
-def draw_step(steps: Flights, bits: Bits) -> int:
+def draw_step(steps: StepTable, bits: Bits) -> int:
     """A step, with chance in proportion to the envelope."""
     scaled = (bits >> np.uint64(24)) * np.uint64(len(steps.keep))
     step = scaled >> np.uint64(40)
