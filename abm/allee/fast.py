@@ -1,16 +1,18 @@
-"""The allee model as a law for the compiled birth-death engines."""
+"""The allee model as a rate model for the compiled birth-death engines."""
 
 from abm.base.engine import Engine
 from abm.base.setup import Setup
 from abm.machinery.birth_death.grid import BirthDeathGrid
-from abm.machinery.birth_death.law import Law
 from abm.machinery.birth_death.mixed import BirthDeathCounts
+from abm.machinery.birth_death.rate_model import RateModel
 from meanfield.allee.parameters import AlleeParameters
 
 
 def fast_engine(setup: Setup[AlleeParameters], rng: int) -> Engine[AlleeParameters]:
     p = setup.parameters
-    law = Law.of(1.0, p.mortality, 0.0, p.tolerance, p.competition, p.interference)._replace(
+    model = RateModel.of(
+        1.0, p.mortality, 0.0, p.tolerance, p.competition, p.interference
+    )._replace(
         relief=p.density_factor, relief_power=p.exponent, linear_relief=p.response == "linear"
     )
-    return (BirthDeathGrid if setup.is_local else BirthDeathCounts)(setup, law, rng)
+    return (BirthDeathGrid if setup.is_local else BirthDeathCounts)(setup, model, rng)

@@ -1,19 +1,19 @@
-"""The sublinear model as a law for the compiled birth-death engines."""
+"""The sublinear model as a rate model for the compiled birth-death engines."""
 
 import numpy as np
 
 from abm.base.engine import Engine
 from abm.base.setup import Setup
 from abm.machinery.birth_death.grid import BirthDeathGrid
-from abm.machinery.birth_death.law import Law
 from abm.machinery.birth_death.mixed import BirthDeathCounts
+from abm.machinery.birth_death.rate_model import RateModel
 from meanfield.sublinear.parameters import SublinearParameters
 
 
 def fast_engine(setup: Setup[SublinearParameters], rng: int) -> Engine[SublinearParameters]:
     p = setup.parameters
     power = p.exponent - 1 if p.capacity is None else 0.0
-    law = Law.of(
+    model = RateModel.of(
         birth=p.growth / p.scale**power,
         mortality=p.mortality,
         crowding=0.0 if p.capacity is None else p.growth / p.capacity,
@@ -22,4 +22,4 @@ def fast_engine(setup: Setup[SublinearParameters], rng: int) -> Engine[Sublinear
     )._replace(
         birth_power=power, response_power=p.response_exponent - 1, effect_power=p.effect_exponent
     )
-    return (BirthDeathGrid if setup.is_local else BirthDeathCounts)(setup, law, rng)
+    return (BirthDeathGrid if setup.is_local else BirthDeathCounts)(setup, model, rng)

@@ -32,7 +32,7 @@ class Strain:
 
 
 class Outcomes(NamedTuple):
-    """The law of one step, over the flattened state.
+    """The distribution of one step, over the flattened state.
 
     Independently, each of `numbers[u]` units (per unit of size) ends in entry k with
     `chances[u, k]`, or else in none, and `arrivals` are added as Poisson counts. The first units

@@ -54,7 +54,7 @@ def noise_along(
     with_bias: bool = True,
 ) -> Noise:
     """From an exactly known `start`, at `times` up to which the trajectory must not stop."""
-    moments = Moments(system, with_bias)
+    moments = MomentEquations(system, with_bias)
     start = moments.pack(np.asarray(start, dtype=float))
     return moments.follow(start, np.asarray(times), introductions)[0]
 
@@ -75,12 +75,12 @@ def noise_at_equilibrium(system: System, state: ArrayLike) -> Noise:
             covariance[among] = solve_discrete_lyapunov(jacobian, source)
             pull = np.eye(len(jacobian)) - jacobian
         bias[present] = np.linalg.solve(pull, _curvature(system, state, covariance)[present])
-    moments = Moments(system, True)
+    moments = MomentEquations(system, True)
     observed = moments.observe(np.vstack([state.ravel(), bias, covariance]))
     return Noise(observed[1:], observed[0])
 
 
-class Moments:
+class MomentEquations:
     """A state, its bias and its covariance, stacked as rows of one array."""
 
     def __init__(self, system: System, with_bias: bool) -> None:

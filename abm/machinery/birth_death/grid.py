@@ -14,12 +14,12 @@ from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array, compiled, helper, prefetch
 from abm.base.kernels import offsets
 from abm.base.setup import Setup
-from abm.machinery.birth_death.law import (
+from abm.machinery.birth_death.rate_model import (
     COUNT,
     DENSITY,
     ROWS,
     SETTLING,
-    Law,
+    RateModel,
     must_stop,
     own_terms,
     pick_event,
@@ -64,12 +64,12 @@ class Population(NamedTuple):
 
 
 class BirthDeathGrid(Engine[P]):
-    def __init__(self, setup: Setup[P], law: Law, rng: int) -> None:
+    def __init__(self, setup: Setup[P], model: RateModel, rng: int) -> None:
         super().__init__(setup)
         self._rng = np.random.default_rng(rng)
-        traits = law.traits.copy()
+        traits = model.traits.copy()
         traits[:, SETTLING] = 1  # Where each of the young lands decides.
-        self._law = law._replace(traits=traits)
+        self._model = model._replace(traits=traits)
         self._neighbourhood = setup.grid.neighbourhood
         self._world = self._make_world()
         species, cells, patches = len(traits), setup.grid.habitat.size, len(self._world.per_area)
@@ -113,19 +113,19 @@ class BirthDeathGrid(Engine[P]):
         self._is_stale = True
 
     def record(self, times: Array) -> Array:
-        law, world, population = self._law, self._world, self._population
+        model, world, population = self._model, self._world, self._population
         if self._is_stale:
             # Plain sums: events will subtract these very weights, and must get back to zero.
             near = population.totals[None]
             if not self._neighbourhood.is_global:
                 near = spread(self.cell_counts(), self._neighbourhood, self.setup.grid)
             density = near.reshape(len(world.per_area), -1) * world.per_area[:, None]
-            _survey(law, world, population, density, self.incidents, float(self.clock))
+            _survey(model, world, population, density, self.incidents, float(self.clock))
             self._report_all()
             self._is_stale = False
         ceiling = float(self.setup.ceiling)
         return in_stretches(
-            self, times, _events, law, world, population, ceiling, self.incidents, self._rng
+            self, times, _events, model, world, population, ceiling, self.incidents, self._rng
         )
 
     def cell_counts(self) -> Array:
@@ -137,17 +137,17 @@ class BirthDeathGrid(Engine[P]):
 
 @compiled
 def _survey(
-    law: Law, world: World, p: Population, density: Array, incidents: Array, clock: float
+    model: RateModel, world: World, p: Population, density: Array, incidents: Array, clock: float
 ) -> None:
     """Set every patch and tree up from the counts, and the `density` (patch, species)."""
     is_local = len(world.weights) > 0
     for patch in range(len(density)):
-        rebuild(law, p.patches[patch], density[patch], 1.0)
+        rebuild(model, p.patches[patch], density[patch], 1.0)
         counts = p.counts[patch] if is_local else p.totals
         for i in range(len(counts)):
             p.patches[patch, COUNT, i] = counts[i]
         if is_local:
-            total = update_rates(law, p.patches[patch])
+            total = update_rates(model, p.patches[patch])
             must_stop(incidents, total, p.totals, False, clock)
             set_weight(p.trees[0], patch, total)
     for i in range(0 if is_local else len(p.totals)):
@@ -160,7 +160,7 @@ def _events(
     clock: float,
     times: Array,
     census: Array,
-    law: Law,
+    model: RateModel,
     world: World,
     p: Population,
     ceiling: float,
@@ -171,7 +171,7 @@ def _events(
     faintest = world.weights.min() if is_local else 0.0
     everyone, done = p.totals.sum(), 0
     for _ in range(BUDGET // (1 + len(world.weights))):
-        total = p.trees[0, 1] if is_local else update_rates(law, p.patches[0])
+        total = p.trees[0, 1] if is_local else update_rates(model, p.patches[0])
         if must_stop(incidents, total, p.totals, everyone > ceiling, clock):
             break
         clock += rng.standard_exponential() / total
@@ -188,7 +188,7 @@ def _events(
             _call_up(world, p, cell)
             weight = p.trees[0, p.trees.shape[1] // 2 + cell]
             target = rng.random() * weight
-            if target >= update_rates(law, p.patches[cell]):
+            if target >= update_rates(model, p.patches[cell]):
                 continue
             j, change = pick_event(p.patches[cell], target)
         else:
@@ -203,13 +203,13 @@ def _events(
         p.patches[cell * is_local, COUNT, j] += change
         everyone += change
         if is_local:
-            trouble = _tell_neighbours(law, world, p, cell, j, change, faintest)
+            trouble = _tell_neighbours(model, world, p, cell, j, change, faintest)
             if must_stop(incidents, trouble, p.totals, False, clock):
                 break
         else:
             set_weight(p.trees[j], cell, float(p.counts[cell, j]))
-            terms = own_terms(law, j, p.totals[j] * world.per_area[0])
-            shift(law, p.patches[0], j, terms)
+            terms = own_terms(model, j, p.totals[j] * world.per_area[0])
+            shift(model, p.patches[0], j, terms)
     return done, clock
 
 
@@ -255,7 +255,7 @@ def _settle(world: World, species: int, origin: int, u: float) -> int:
 
 @helper
 def _tell_neighbours(
-    law: Law, world: World, p: Population, cell: int, j: int, change: int, faintest: float
+    model: RateModel, world: World, p: Population, cell: int, j: int, change: int, faintest: float
 ) -> float:
     """Bring the rates around `cell` up to date. Below zero if `update_rates` was."""
     row, column = divmod(cell, world.columns)
@@ -267,8 +267,8 @@ def _tell_neighbours(
         density = patch[DENSITY, j] + change * world.weights[step] * world.per_area[near]
         if density < 0.5 * faintest * world.per_area[near]:  # No one is left: this is rounding.
             density = 0.0
-        shift(law, patch, j, own_terms(law, j, density))
-        total = update_rates(law, patch)
+        shift(model, patch, j, own_terms(model, j, density))
+        total = update_rates(model, patch)
         if total < 0:
             return total
         if not total <= p.trees[0, p.trees.shape[1] // 2 + near] <= total * _SLACK**2:

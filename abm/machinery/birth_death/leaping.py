@@ -6,12 +6,12 @@ import numpy as np
 
 from abm.base.engine import BUDGET
 from abm.base.jit import Array, compiled
-from abm.machinery.birth_death.law import (
+from abm.machinery.birth_death.rate_model import (
     BIRTHS,
     DEATHS,
     MORTALITY,
     ROWS,
-    Law,
+    RateModel,
     must_stop,
     rebuild,
     update_rates,
@@ -24,7 +24,7 @@ def leaps(
     times: Array,
     census: Array,
     counts: Array,
-    law: Law,
+    model: RateModel,
     per_individual: float,
     ceiling: float,
     incidents: Array,
@@ -40,27 +40,27 @@ def leaps(
     """
     species = len(counts)
     patch, middle = np.empty((ROWS, species)), np.empty(species)
-    steepness = max(1, abs(law.birth_power), abs(law.response_power) + law.effect_power)
-    relieved = law.relief_power if law.relief else 0.0
+    steepness = max(1, abs(model.birth_power), abs(model.response_power) + model.effect_power)
+    relieved = model.relief_power if model.relief else 0.0
     done = 0
     for _ in range(BUDGET // 10):
         for i in range(species):
             middle[i] = counts[i]
-        rebuild(law, patch, middle, per_individual)
-        total = update_rates(law, patch)
+        rebuild(model, patch, middle, per_individual)
+        total = update_rates(model, patch)
         if must_stop(incidents, total, counts, counts.sum() > ceiling, clock):
             break
         fastest = 0.0
         for i in range(species):
             if counts[i]:
                 turnover = (patch[BIRTHS, i] + patch[DEATHS, i]) / counts[i]
-                fastest = max(fastest, steepness * turnover + relieved * law.traits[i, MORTALITY])
+                fastest = max(fastest, steepness * turnover + relieved * model.traits[i, MORTALITY])
         is_last = error >= fastest * (times[done] - clock)
         leap = times[done] - clock if is_last else error / fastest
         for i in range(species):
             middle[i] += leap / 2 * (patch[BIRTHS, i] - patch[DEATHS, i])
-        rebuild(law, patch, middle, per_individual)
-        if must_stop(incidents, update_rates(law, patch), counts, False, clock):
+        rebuild(model, patch, middle, per_individual)
+        if must_stop(incidents, update_rates(model, patch), counts, False, clock):
             break
         for i in range(species):
             if counts[i]:

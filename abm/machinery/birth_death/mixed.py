@@ -7,10 +7,11 @@ import numpy as np
 from abm.base.engine import BUDGET, Engine, in_stretches
 from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
-from abm.machinery.birth_death.law import (
+from abm.machinery.birth_death.leaping import leaps
+from abm.machinery.birth_death.rate_model import (
     COUNT,
     ROWS,
-    Law,
+    RateModel,
     must_stop,
     own_terms,
     pick_event,
@@ -18,7 +19,6 @@ from abm.machinery.birth_death.law import (
     shift,
     update_rates,
 )
-from abm.machinery.birth_death.leaping import leaps
 from abm.machinery.birth_death.thinning import Windows, thin, worth_thinning
 
 P = TypeVar("P")
@@ -27,15 +27,15 @@ _DIRECT_STRETCH = 4096
 
 
 class BirthDeathCounts(Engine[P]):
-    def __init__(self, setup: Setup[P], law: Law, rng: int) -> None:
+    def __init__(self, setup: Setup[P], model: RateModel, rng: int) -> None:
         super().__init__(setup)
-        self._law, self._rng = law, np.random.default_rng(rng)
+        self._model, self._rng = model, np.random.default_rng(rng)
         self._counts = setup.initial.ravel().copy()
         self._windows = Windows.of(len(self._counts))
 
     def record(self, times: Array) -> Array:
         setup = self.setup
-        common = self._counts, self._law, 1 / setup.size, float(setup.ceiling), self.incidents
+        common = self._counts, self._model, 1 / setup.size, float(setup.ceiling), self.incidents
         if setup.leap_error:
             return in_stretches(self, times, leaps, *common, setup.leap_error, self._rng)
         return in_stretches(self, times, _events, *common, self._windows, self._rng)
@@ -53,7 +53,7 @@ def _events(
     times: Array,
     census: Array,
     counts: Array,
-    law: Law,
+    model: RateModel,
     per_individual: float,
     ceiling: float,
     incidents: Array,
@@ -65,10 +65,10 @@ def _events(
     done = work = 0
     while done < len(times) and work < BUDGET:
         end, trouble = times[done], 0.0
-        if worth_thinning(law, counts):
-            clock, events = thin(clock, end, counts, law, per_individual, ceiling, windows, rng)
+        if worth_thinning(model, counts):
+            clock, events = thin(clock, end, counts, model, per_individual, ceiling, windows, rng)
         else:
-            clock, events, trouble = _direct(clock, end, counts, law, per_individual, patch, rng)
+            clock, events, trouble = _direct(clock, end, counts, model, per_individual, patch, rng)
         if must_stop(incidents, trouble, counts, counts.sum() > ceiling, clock):
             break
         work += events
@@ -84,15 +84,15 @@ def _direct(
     clock: float,
     end: float,
     counts: Array,
-    law: Law,
+    model: RateModel,
     per_individual: float,
     patch: Array,
     rng: np.random.Generator,
 ) -> tuple[float, int, float]:
     """Gillespie's direct method, at O(species) an event. Returns the clock, events and trouble."""
-    rebuild(law, patch, counts, per_individual)
+    rebuild(model, patch, counts, per_individual)
     for events in range(_DIRECT_STRETCH):
-        total = update_rates(law, patch)
+        total = update_rates(model, patch)
         if total < 0:
             return clock, events, total
         clock += rng.standard_exponential() / total
@@ -101,5 +101,5 @@ def _direct(
         j, change = pick_event(patch, rng.random() * total)
         counts[j] += change
         patch[COUNT, j] = counts[j]
-        shift(law, patch, j, own_terms(law, j, counts[j] * per_individual))
+        shift(model, patch, j, own_terms(model, j, counts[j] * per_individual))
     return clock, _DIRECT_STRETCH, 0.0

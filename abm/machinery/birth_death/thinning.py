@@ -13,8 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.base.jit import Array, compiled, helper
-from abm.machinery.birth_death import law as rows
-from abm.machinery.birth_death.law import Law, clear, own_terms, set_terms, shift, species_rates
+from abm.machinery.birth_death import rate_model as rows
+from abm.machinery.birth_death.rate_model import (
+    RateModel,
+    clear,
+    own_terms,
+    set_terms,
+    shift,
+    species_rates,
+)
 from abm.machinery.splitmix import Bits, bits_at
 
 _SLOTS = 96
@@ -43,11 +50,11 @@ class Windows(NamedTuple):
 
 
 @helper
-def worth_thinning(law: Law, counts: Array) -> bool:
+def worth_thinning(model: RateModel, counts: Array) -> bool:
     surplus = 0
     for count in counts:
         surplus += count - _FEWEST * (count > 0)
-    return surplus > 0 and not law.has_pole
+    return surplus > 0 and not model.has_pole
 
 
 @compiled
@@ -55,7 +62,7 @@ def thin(
     clock: float,
     end: float,
     counts: Array,
-    law: Law,
+    model: RateModel,
     per_individual: float,
     ceiling: float,
     w: Windows,
@@ -65,18 +72,18 @@ def thin(
     clear(w.patches[0])
     clear(w.patches[1])
     for j in range(len(counts)):
-        _centre(law, w, j, counts[j], per_individual)
+        _centre(model, w, j, counts[j], per_individual)
     work = 0
     while work < _STRETCH and clock < end and counts.sum() <= ceiling:
-        slots, slot_rate = _fill_table(law, w)
+        slots, slot_rate = _fill_table(model, w)
         if not slots:
             return end, work
         until = min(end, clock + _STRETCH / (slots * slot_rate))
         candidates = rng.poisson(slots * slot_rate * (until - clock))
         key = np.uint64(rng.random() * 2.0**53)
-        tried, leaver = _try(law, w, counts, per_individual, slots, slot_rate, candidates, key)
+        tried, leaver = _try(model, w, counts, per_individual, slots, slot_rate, candidates, key)
         if leaver >= 0:
-            _centre(law, w, leaver, counts[leaver], per_individual)
+            _centre(model, w, leaver, counts[leaver], per_individual)
             until = clock + (until - clock) * rng.beta(float(tried), candidates - tried + 1.0)
         clock, work = until, work + tried + 100
     return min(clock, end), work
@@ -84,7 +91,7 @@ def thin(
 
 @helper
 def _try(
-    law: Law,
+    model: RateModel,
     w: Windows,
     counts: Array,
     per_individual: float,
@@ -99,7 +106,7 @@ def _try(
         event = w.table[(bits >> np.uint64(32)) * np.uint64(slots) >> np.uint64(32)]
         if event < 0:
             event = ~event
-            rate = _true_rate(law, w.patches[2], counts, per_individual, event)
+            rate = _true_rate(model, w.patches[2], counts, per_individual, event)
             u = (np.uint32(bits) + 0.5) * 2.0**-32
             if (w.bounds[event, 0] + u * w.bounds[event, 1]) * slot_rate >= rate:
                 continue
@@ -111,27 +118,27 @@ def _try(
 
 
 @helper
-def _centre(law: Law, w: Windows, j: int, count: int, per_individual: float) -> None:
+def _centre(model: RateModel, w: Windows, j: int, count: int, per_individual: float) -> None:
     """Put species j's window around its count. It holds zero only if that is the count."""
     reach = int(0.7 * math.sqrt(count))
     w.edges[j, 0], w.edges[j, 1] = count - reach, count + reach
-    a = own_terms(law, j, (count - reach) * per_individual)
-    b = own_terms(law, j, (count + reach) * per_individual)
-    shift(law, w.patches[0], j, (min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2]), a[3], a[4]))
-    shift(law, w.patches[1], j, (max(a[0], b[0]), max(a[1], b[1]), max(a[2], b[2]), b[3], b[4]))
+    a = own_terms(model, j, (count - reach) * per_individual)
+    b = own_terms(model, j, (count + reach) * per_individual)
+    shift(model, w.patches[0], j, (min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2]), a[3], a[4]))
+    shift(model, w.patches[1], j, (max(a[0], b[0]), max(a[1], b[1]), max(a[2], b[2]), b[3], b[4]))
     w.patches[0, rows.COUNT, j], w.patches[1, rows.COUNT, j] = count - reach, count + reach
 
 
 @helper
-def _fill_table(law: Law, w: Windows) -> tuple[int, float]:
+def _fill_table(model: RateModel, w: Windows) -> tuple[int, float]:
     """The number of slots, and the rate that each stands for."""
     low, high, total = w.patches[0], w.patches[1], 0.0
     for i in range(len(w.edges)):
         # The lowest rate has the highest denominator.
         w.bounds[2 * i, 0], w.bounds[2 * i + 1, 0] = species_rates(
-            law, low, i, high[rows.INTERFERENCE, i]
+            model, low, i, high[rows.INTERFERENCE, i]
         )
-        births, deaths = species_rates(law, high, i, low[rows.INTERFERENCE, i])
+        births, deaths = species_rates(model, high, i, low[rows.INTERFERENCE, i])
         w.bounds[2 * i, 1], w.bounds[2 * i + 1, 1] = births, deaths
         total += births + deaths
     if total == 0:
@@ -149,18 +156,20 @@ def _fill_table(law: Law, w: Windows) -> tuple[int, float]:
 
 
 @helper
-def _true_rate(law: Law, patch: Array, counts: Array, per_individual: float, event: int) -> float:
+def _true_rate(
+    model: RateModel, patch: Array, counts: Array, per_individual: float, event: int
+) -> float:
     i = event >> 1
     harm = aid = suitors = 0.0
     for j in range(len(counts)):
         density = counts[j] * per_individual
-        effect = rows.power(density, law.effect_power)
-        harm += law.effects[rows.HARM, j, i] * effect
-        if law.has_help:
-            aid += law.effects[rows.HELP, j, i] * effect
-        if law.has_interference:
-            suitors += law.effects[rows.INTERFERENCE, j, i] * density
+        effect = rows.power(density, model.effect_power)
+        harm += model.effects[rows.HARM, j, i] * effect
+        if model.has_help:
+            aid += model.effects[rows.HELP, j, i] * effect
+        if model.has_interference:
+            suitors += model.effects[rows.INTERFERENCE, j, i] * density
     patch[rows.HARM, i], patch[rows.HELP, i], patch[rows.COUNT, i] = harm, aid, counts[i]
-    set_terms(patch, i, own_terms(law, i, counts[i] * per_individual))
-    births, deaths = species_rates(law, patch, i, suitors)
+    set_terms(patch, i, own_terms(model, i, counts[i] * per_individual))
+    births, deaths = species_rates(model, patch, i, suitors)
     return deaths if event & 1 else births

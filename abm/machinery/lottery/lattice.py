@@ -16,7 +16,7 @@ from abm.machinery.lottery.windows import window_lottery, words
 from abm.machinery.rows import by_rows
 from abm.machinery.splitmix import new_key
 
-# Nanoseconds a site, roughly. They only choose between methods that draw from the same law.
+# Nanoseconds a site, roughly. They only choose between methods that draw from one distribution.
 _PER_CANDIDATE = 13
 _PER_FOURIER_LAYER = 16
 _PER_SEPARABLE_LAYER = 2

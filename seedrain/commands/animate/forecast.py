@@ -6,7 +6,7 @@ import numpy as np
 
 from meanfield import Introduction, solve
 from meanfield.base.fields import Array
-from meanfield.methods.noise import Moments, TooStiff
+from meanfield.methods.noise import MomentEquations, TooStiff
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.noise import near_extinction
 
@@ -26,7 +26,7 @@ class Anchor:
 
 def first_anchor(scenario: Scenario) -> Anchor:
     has_noise = scenario.start.size <= _LONGEST_STATE
-    moments = Moments(scenario.equations, False).pack(scenario.start) if has_noise else None
+    moments = MomentEquations(scenario.equations, False).pack(scenario.start) if has_noise else None
     return Anchor(0, scenario.start, moments)
 
 
@@ -48,7 +48,7 @@ def forecast(
     if anchor.moments is not None and not path.stop:
         try:
             with np.errstate(all="ignore"):
-                noise, moments = Moments(system, False).follow(anchor.moments, offsets, due)
+                noise, moments = MomentEquations(system, False).follow(anchor.moments, offsets, due)
                 sd = np.sqrt(noise.variance / scenario.setup.size)
         except TooStiff:
             moments = None

@@ -7,7 +7,7 @@ At densities x, an individual of species i has
 
 where C and H sum |competition_ij| x_j^effect_power over the positive and the negative entries, and
 D is 1 / (1 + relief x^relief_power), or max(0, 1 - relief x^relief_power) if `linear_relief`.
-A law has crowding or relief, not both: the bounds in `thinning` rely on each term being monotonic.
+A rate model has crowding or relief, not both: the bounds in `thinning` rely on each term being monotonic.
 """
 
 from typing import NamedTuple
@@ -18,17 +18,17 @@ from numpy.typing import ArrayLike
 from abm.base.engine import NO_FERTILITY, RUNAWAY, note
 from abm.base.jit import Array, compiled, helper
 
-BIRTH, MORTALITY, CROWDING, SETTLING = range(4)  # columns of `Law.traits`
+BIRTH, MORTALITY, CROWDING, SETTLING = range(4)  # columns of `RateModel.traits`
 
 # A patch is where densities are alike. It is an array (row, species) with these rows:
-HARM, HELP, INTERFERENCE = range(3)  # sums over species; also the layers of `Law.effects`
+HARM, HELP, INTERFERENCE = range(3)  # sums over species; also the layers of `RateModel.effects`
 OWN_BIRTH, OWN_DEATH, RESPONSE, EFFECT, DENSITY = range(3, 8)  # the species' own terms
 COUNT, BIRTHS, DEATHS, ROWS = range(8, 12)
 
 Terms = tuple[float, float, float, float, float]
 
 
-class Law(NamedTuple):
+class RateModel(NamedTuple):
     traits: Array
     effects: Array  # (layer, j, i): the effect of j on i, so that one species' effects are a row
     has_help: bool
@@ -50,8 +50,8 @@ class Law(NamedTuple):
         settling: Array,
         competition: Array,
         interference: Array | None = None,
-    ) -> "Law":
-        """The plainest law with these rates; `_replace` gives it powers."""
+    ) -> "RateModel":
+        """The plainest rate model with these rates; `_replace` gives it powers."""
         identity = np.eye(len(mortality))
         interference = identity if interference is None else interference
         effects = [np.maximum(competition, 0).T, np.maximum(-competition, 0).T, interference.T]
@@ -78,17 +78,17 @@ def power(x: float, exponent: float) -> float:
 
 
 @helper
-def own_terms(law: Law, i: int, x: float) -> Terms:
+def own_terms(model: RateModel, i: int, x: float) -> Terms:
     """All that depends on species i's own density alone."""
     if x <= 0:
         return 0.0, 0.0, 0.0, 0.0, 0.0
-    relief = law.relief * power(x, law.relief_power)
-    mortality = max(0.0, 1 - relief) if law.linear_relief else 1 / (1 + relief)
+    relief = model.relief * power(x, model.relief_power)
+    mortality = max(0.0, 1 - relief) if model.linear_relief else 1 / (1 + relief)
     return (
-        law.traits[i, BIRTH] * power(x, law.birth_power),
-        law.traits[i, MORTALITY] * mortality + law.traits[i, CROWDING] * x,
-        power(x, law.response_power),
-        power(x, law.effect_power),
+        model.traits[i, BIRTH] * power(x, model.birth_power),
+        model.traits[i, MORTALITY] * mortality + model.traits[i, CROWDING] * x,
+        power(x, model.response_power),
+        power(x, model.effect_power),
         x,
     )
 
@@ -100,29 +100,29 @@ def set_terms(patch: Array, j: int, terms: Terms) -> None:
 
 
 @helper
-def shift(law: Law, patch: Array, j: int, terms: Terms) -> None:
+def shift(model: RateModel, patch: Array, j: int, terms: Terms) -> None:
     """Give species j new own terms, and pass the change on to all: O(species)."""
     effect, density = terms[3] - patch[EFFECT, j], terms[4] - patch[DENSITY, j]
     set_terms(patch, j, terms)
     species = patch.shape[1]
     for i in range(species):
-        patch[HARM, i] += law.effects[HARM, j, i] * effect
-    if law.has_help:
+        patch[HARM, i] += model.effects[HARM, j, i] * effect
+    if model.has_help:
         for i in range(species):
-            patch[HELP, i] += law.effects[HELP, j, i] * effect
-    if law.has_interference:
+            patch[HELP, i] += model.effects[HELP, j, i] * effect
+    if model.has_interference:
         for i in range(species):
-            patch[INTERFERENCE, i] += law.effects[INTERFERENCE, j, i] * density
+            patch[INTERFERENCE, i] += model.effects[INTERFERENCE, j, i] * density
 
 
 @helper
-def rebuild(law: Law, patch: Array, counts: Array, per_individual: float) -> None:
+def rebuild(model: RateModel, patch: Array, counts: Array, per_individual: float) -> None:
     """Set a patch up from scratch, which also clears the rounding that `shift` gathers."""
     clear(patch)
     for j in range(len(counts)):
         if counts[j] > 0:
             patch[COUNT, j] = counts[j]
-            shift(law, patch, j, own_terms(law, j, counts[j] * per_individual))
+            shift(model, patch, j, own_terms(model, j, counts[j] * per_individual))
 
 
 @helper
@@ -133,19 +133,21 @@ def clear(patch: Array) -> None:
 
 
 @helper
-def species_rates(law: Law, patch: Array, i: int, denominator: float) -> tuple[float, float]:
+def species_rates(
+    model: RateModel, patch: Array, i: int, denominator: float
+) -> tuple[float, float]:
     """The births and the deaths of all of species i in a patch."""
     births = patch[OWN_BIRTH, i]
-    if law.has_interference and patch[COUNT, i] > 0:
+    if model.has_interference and patch[COUNT, i] > 0:
         births *= patch[DENSITY, i] / denominator
-    if law.has_help:
+    if model.has_help:
         births += patch[RESPONSE, i] * max(patch[HELP, i], 0.0)
     deaths = patch[OWN_DEATH, i] + patch[RESPONSE, i] * max(patch[HARM, i], 0.0)
-    return patch[COUNT, i] * law.traits[i, SETTLING] * births, patch[COUNT, i] * deaths
+    return patch[COUNT, i] * model.traits[i, SETTLING] * births, patch[COUNT, i] * deaths
 
 
 @helper
-def update_rates(law: Law, patch: Array) -> float:
+def update_rates(model: RateModel, patch: Array) -> float:
     """Fill in the births and deaths, and return their sum.
 
     If a species that is present has no positive denominator, returns -1 - that species.
@@ -153,9 +155,9 @@ def update_rates(law: Law, patch: Array) -> float:
     total = 0.0
     for i in range(patch.shape[1]):
         denominator = patch[INTERFERENCE, i]
-        if law.has_pole and patch[COUNT, i] > 0 and denominator <= 1e-9 * patch[DENSITY, i]:
+        if model.has_pole and patch[COUNT, i] > 0 and denominator <= 1e-9 * patch[DENSITY, i]:
             return -1.0 - i
-        births, deaths = species_rates(law, patch, i, denominator)
+        births, deaths = species_rates(model, patch, i, denominator)
         patch[BIRTHS, i], patch[DEATHS, i] = births, deaths
         total += births + deaths
     return total
