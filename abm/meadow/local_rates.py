@@ -87,13 +87,13 @@ def _rates(
             own[x] = near[np.uint16(max(plants[x], 0) >> 1), row, x]
             adults[np.uintp(count)] = x
             count += plants[x] & ~(plants[x] >> 15) & 1
-        is_strained = False
+        is_violated = False
         for x in range(columns):
             crowding[x], own[x] = _F(1) + crowding[x] * area[x], own[x] * area[x]
             is_adult = (plants[x] & 1) == 1  # or the site is empty, and nothing is read
-            is_strained |= crowding[x] <= (_F(0) if is_adult else lives[x])
-        if is_strained:
-            _note_strain(plants, crowding, lives, incidents, clock)
+            is_violated |= crowding[x] <= (_F(0) if is_adult else lives[x])
+        if is_violated:
+            _note_violation(plants, crowding, lives, incidents, clock)
         for x in range(columns):
             seeds[x] = min(_F(1) / max(crowding[x], _F(1e-30)), _F(_MOST_OUTPUT))
             old = _F(1) - (_F(1) - lives[x]) / (_F(1) + factor * own[x])
@@ -104,7 +104,7 @@ def _rates(
 
 
 @helper
-def _note_strain(
+def _note_violation(
     plants: Array, crowding: Array, lives: Array, incidents: Array, clock: int
 ) -> None:
     for x in range(len(plants)):

@@ -4,7 +4,7 @@ import numpy as np
 
 from meanfield.allee.parameters import AlleeParameters
 from meanfield.base.fields import Array
-from meanfield.base.system import PerCapitaSystem, Strain, split_interactions
+from meanfield.base.system import PerCapitaSystem, Violation, split_interactions
 
 
 class AlleeEquations(PerCapitaSystem):
@@ -29,10 +29,10 @@ class AlleeEquations(PerCapitaSystem):
         mated = abundance / (abundance @ p.interference.T)
         return p.tolerance * (mated if self._help is None else mated + abundance @ self._help.T)
 
-    def strain(self, state: Array) -> Strain | None:
+    def violation(self, state: Array) -> Violation | None:
         """A flow cannot cross the pole where the denominator is zero, so nearness counts."""
         struck = (self.parameters.interference @ state <= 1e-6 * state) & (state > 0)
         if not struck.any():
             return None
         what = "had a fertility denominator at or below 0"
-        return Strain(what, int(struck.argmax()), fatal=True, code="denominator")
+        return Violation(what, int(struck.argmax()), fatal=True, code="denominator")

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.base.system import Strain
+from meanfield.base.system import Violation
 
 
 class Competition(Protocol):
@@ -30,7 +30,7 @@ def per_crowding(amount: Array, denominator: Array) -> Array:
     return amount / np.where(denominator == 0, 1, denominator)
 
 
-def crowding_strain(p: Competition, juveniles: Array, adults: Array) -> Strain | None:
+def crowding_violation(p: Competition, juveniles: Array, adults: Array) -> Violation | None:
     """What negative competition coefficients have done to the rates of stages that are present."""
     on_fertility, on_survival = crowding(p, juveniles, adults)
     if min(on_fertility.min(), on_survival.min()) >= 1:
@@ -46,7 +46,7 @@ def crowding_strain(p: Competition, juveniles: Array, adults: Array) -> Strain |
     ):
         if struck.any():
             code = "denominator" if fatal else "survival_above_one"
-            return Strain(what, int(struck.argmax()), fatal, code)
+            return Violation(what, int(struck.argmax()), fatal, code)
     return None
 
 

@@ -21,7 +21,7 @@ MOST_DENSE = 2_500
 
 
 @dataclass(frozen=True)
-class Strain:
+class Violation:
     """A state that the equations were not made for. A `fatal` one ends the trajectory."""
 
     what: str
@@ -29,6 +29,9 @@ class Strain:
     fatal: bool = False
     code: str = ""
     """As in `Incident`: stable, for programs."""
+
+
+Strain = Violation  # its released name
 
 
 class Outcomes(NamedTuple):
@@ -62,6 +65,15 @@ class System(ABC):
     shape: tuple[int, ...]
     stages = 1
     continuous = False
+
+    def __init_subclass__(cls, **options: object) -> None:
+        """Make `violation` and `strain` one method, whichever of the two a subclass overrides."""
+        super().__init_subclass__(**options)
+        names = ("violation", "strain")
+        nearest = next(vars(base)[n] for base in cls.__mro__ for n in names if n in vars(base))
+        for name in names:
+            if name not in vars(cls):
+                setattr(cls, name, nearest)
 
     @abstractmethod
     def rule(self, state: Array) -> Array:
@@ -106,9 +118,11 @@ class System(ABC):
         state.reshape(self.shape[0], self.stages)[species, stage] += amount
         return state
 
-    def strain(self, state: Array) -> Strain | None:
+    def violation(self, state: Array) -> Violation | None:
         """What, if anything, is wrong with applying the rule to `state`."""
         return None
+
+    strain = violation  # its released name
 
     def known_equilibrium(self, start: Array) -> tuple[Array, str | None] | None:
         """The equilibrium reached from `start` and a remark on it, if a closed form gives it."""

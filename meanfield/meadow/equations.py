@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from meanfield.base.crowding import crowding, crowding_strain, per_crowding, stage_transitions
+from meanfield.base.crowding import crowding, crowding_violation, per_crowding, stage_transitions
 from meanfield.base.fields import Array
 from meanfield.base.sites import SiteSystem, lottery, nested_habitats
-from meanfield.base.system import TRACE, Outcomes, Strain
+from meanfield.base.system import TRACE, Outcomes, Violation
 from meanfield.meadow.parameters import MeadowParameters
 
 
@@ -51,5 +51,5 @@ class MeadowEquations(SiteSystem):
             axis=-2,
         )
 
-    def strain(self, state: Array) -> Strain | None:
-        return crowding_strain(self.parameters, *self.abundance(state).T)
+    def violation(self, state: Array) -> Violation | None:
+        return crowding_violation(self.parameters, *self.abundance(state).T)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import ArpackError
 
 from meanfield.base.fields import Array
-from meanfield.base.system import Strain, System
+from meanfield.base.system import System, Violation
 from meanfield.methods.roots import entries_of, nearest_fixed_point
 from meanfield.methods.stepping import Incident
 from meanfield.methods.trajectory import solve
@@ -126,14 +126,14 @@ def _approach(
 
 
 def _watched(system: System, watch: Watch) -> System:
-    """A solver asks for the strain once a step."""
+    """A solver asks for the violation once a step."""
 
-    def strain(state: Array) -> Strain | None:
+    def violation(state: Array) -> Violation | None:
         watch()
-        return system.strain(state)
+        return system.violation(state)
 
     watched = copy.copy(system)
-    vars(watched)["strain"] = strain
+    vars(watched)["violation"] = violation
     return watched
 
 

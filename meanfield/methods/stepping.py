@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import BDF, LSODA, RK45
 
 from meanfield.base.fields import Array
-from meanfield.base.system import MOST_DENSE, TRACE, PerCapitaSystem, Strain, System, derivative
+from meanfield.base.system import MOST_DENSE, TRACE, PerCapitaSystem, System, Violation, derivative
 
 UNBOUNDED = 1e15
 """An abundance above this counts as growth without bound."""
@@ -66,16 +66,18 @@ class Stepper:
 
     def _is_sound(self, state: Array, time: float) -> bool:
         if state.max() <= UNBOUNDED:
-            return self._bear(self.system.strain(state), time)
+            return self._bear(self.system.violation(state), time)
         species = int(np.unravel_index(state.argmax(), state.shape)[0])
         self.stop = Incident("grew without bound", species, time, "unbounded")
         return False
 
-    def _bear(self, strain: Strain | None, time: float) -> bool:
-        if strain and strain.fatal:
-            self.stop = Incident(strain.what, strain.species, time, strain.code)
-        elif strain:
-            self.warning = self.warning or Incident(strain.what, strain.species, time, strain.code)
+    def _bear(self, violation: Violation | None, time: float) -> bool:
+        if violation and violation.fatal:
+            self.stop = Incident(violation.what, violation.species, time, violation.code)
+        elif violation:
+            self.warning = self.warning or Incident(
+                violation.what, violation.species, time, violation.code
+            )
         return not self.stop
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from meanfield.base.crowding import crowding, crowding_strain, per_crowding, stage_transitions
+from meanfield.base.crowding import crowding, crowding_violation, per_crowding, stage_transitions
 from meanfield.base.fields import Array
-from meanfield.base.system import Outcomes, Strain, System
+from meanfield.base.system import Outcomes, System, Violation
 from meanfield.stages.parameters import StagesParameters
 
 
@@ -39,5 +39,5 @@ class StagesEquations(System):
         chances = stage_transitions(survival, p.maturation, p.adult_survival)
         return Outcomes(state.ravel(), chances, np.stack([young, 0 * young], axis=1).ravel())
 
-    def strain(self, state: Array) -> Strain | None:
-        return crowding_strain(self.parameters, state[:, 0], state[:, 1])
+    def violation(self, state: Array) -> Violation | None:
+        return crowding_violation(self.parameters, state[:, 0], state[:, 1])

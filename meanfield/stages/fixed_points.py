@@ -56,8 +56,8 @@ def equal_competition_adults(parameters: StagesParameters) -> Array:
 
 
 def _breaks_down(equations: StagesEquations, point: Array) -> bool:
-    strain = equations.strain(point)
-    return bool(strain and strain.fatal)
+    violation = equations.violation(point)
+    return bool(violation and violation.fatal)
 
 
 def _in_y(q: Array) -> list[Polynomial]:

@@ -79,7 +79,7 @@ class Insight:
 
     def _eigenvalues(self, state: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            is_sound = not (strain := self.equations.strain(state)) or not strain.fatal
+            is_sound = not (found := self.equations.violation(state)) or not found.fatal
             values = self.equations.eigenvalues(state) if is_sound else np.empty(0)
         values = values[np.abs(values) < 1e9]  # An absent species may invade at any rate.
         return values.real, values.imag

@@ -152,7 +152,7 @@ def _one_run(scenario: Scenario, engine: str, number: int) -> _Steps:
     for arrival in setup.arrivals:
         usable &= np.arange(len(before)) != np.searchsorted(times, arrival.time) - 1
     if run.warning:  # Where a probability passes 1, the two sides differ by design.
-        usable &= [not system.strain(state.reshape(system.shape)) for state in before]
+        usable &= [not system.violation(state.reshape(system.shape)) for state in before]
     residuals = ends[1:] - before - drift
     return _Steps(before[usable], expected[usable], residuals[usable], lengths[usable])
 
