@@ -4,8 +4,15 @@ import sys as _sys
 
 from meanfield.base.fields import ParameterError, Parameters, Spec, choice, matrix, number, trait
 from meanfield.base.sites import SiteSystem
-from meanfield.base.system import Jumps, Outcomes, PerCapitaSystem, System, births_and_deaths
-from meanfield.methods.branching import establishment_chance
+from meanfield.base.system import (
+    Jumps,
+    Outcomes,
+    PerCapitaSystem,
+    System,
+    Violation,
+    births_and_deaths,
+)
+from meanfield.methods.branching import establishment_probability
 from meanfield.methods.equilibria import Equilibrium, find_equilibrium
 from meanfield.methods.master import Distribution, master_equation
 from meanfield.methods.noise import Noise, noise_along, noise_at_equilibrium
@@ -25,9 +32,11 @@ __all__ = [
     "Spec",
     "System",
     "Trajectory",
+    "Violation",
     "births_and_deaths",
     "choice",
     "establishment_chance",
+    "establishment_probability",
     "find_equilibrium",
     "master_equation",
     "matrix",
@@ -37,6 +46,8 @@ __all__ = [
     "solve",
     "trait",
 ]
+
+establishment_chance = establishment_probability  # its released name
 
 # Module names that an earlier release taught.
 for _name in ("fields", "system", "sites"):

@@ -34,27 +34,27 @@ GLOBAL = Kernel()
 
 @lru_cache(maxsize=16)
 def offsets(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> tuple[Array, Array, Array]:
-    """The steps (down, across) that a local kernel can take on a grid, and the chance of each.
+    """The steps (down, across) that a local kernel can take on a grid, and the probability of each.
 
     The kernel's own cell is among them. On a torus, steps that lead to the same cell are merged.
-    Otherwise those that can never land are left out, and the chances may sum to less than 1.
+    Otherwise those that can never land are left out, and the probabilities may sum to less than 1.
     No step is as long as the grid.
     """
     steps = np.arange(-kernel.reach, kernel.reach + 1)
     down, across = (axis.ravel() for axis in np.meshgrid(steps, steps, indexing="ij"))
     if kernel.shape == "square":
-        chance = np.ones(len(down))
+        probability = np.ones(len(down))
     else:
         distance = np.hypot(down, across) / kernel.width
-        chance = np.exp(-(distance**2) / 2 if kernel.shape == "gaussian" else -distance)
+        probability = np.exp(-(distance**2) / 2 if kernel.shape == "gaussian" else -distance)
         if kernel.shape == "exponential":  # A Gaussian keeps its corners, and so stays separable.
-            chance[distance > _REACH[kernel.shape] + 1 / kernel.width] = 0
-    chance /= chance.sum()
+            probability[distance > _REACH[kernel.shape] + 1 / kernel.width] = 0
+    probability /= probability.sum()
     rows, columns = grid
     if wrap:
         cell = (down + rows // 2) % rows * columns + (across + columns // 2) % columns
         cell, merged = np.unique(cell, return_inverse=True)
-        chance = np.bincount(merged, chance).astype(float)
+        probability = np.bincount(merged, probability).astype(float)
         down, across = cell // columns - rows // 2, cell % columns - columns // 2
-    kept = (chance > 0) & (np.abs(down) < rows) & (np.abs(across) < columns)
-    return down[kept], across[kept], chance[kept]
+    kept = (probability > 0) & (np.abs(down) < rows) & (np.abs(across) < columns)
+    return down[kept], across[kept], probability[kept]

@@ -27,13 +27,13 @@ class Convolution:
         if is_separable(spread):
             self._separable = Separable(spread, space.shape, space.wrap, dtype)
         elif not spread.is_global:
-            *steps, chance = offsets(spread, space.shape, space.wrap)
+            *steps, probability = offsets(spread, space.shape, space.wrap)
             self._padded = [
                 side if space.wrap else fft.next_fast_len(side + int(step.max()), real=True)
                 for side, step in zip(space.shape, steps, strict=True)
             ]
             weights = np.zeros(self._padded)
-            weights[tuple(steps)] = chance
+            weights[tuple(steps)] = probability
             self._spectrum = fft.rfft2(weights)
 
     def __call__(self, layer: Array, out: Array | None = None) -> Array:

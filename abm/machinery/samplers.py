@@ -1,8 +1,8 @@
 """Exact binomial and Poisson counts for a block of cells at once, in vector instructions.
 
-An individual succeeds if its uniform number is below the chance. Read both in binary: at each
-digit, half of those still undecided differ from the chance and are decided, and a count of random
-bits says how many. So n individuals take about log n rounds, whatever the chance.
+An individual succeeds if its uniform number is below the probability. Read both in binary: at each
+digit, half of those still undecided differ from the probability and are decided, and a count of random
+bits says how many. So n individuals take about log n rounds, whatever the probability.
 
 A Poisson count is one of a larger, tabulated mean, thinned in that way.
 """
@@ -42,7 +42,7 @@ def new_sampler() -> Sampler:
 
 @cache
 def _poisson_tables() -> tuple[Array, Array, Array]:
-    """Each is a power of two long, and leaves out a chance below 1e-18."""
+    """Each is a power of two long, and leaves out a probability below 1e-18."""
     tables = []
     for mean in _MEANS:
         k = np.arange(2 ** np.ceil(np.log2(mean + 9 * np.sqrt(mean) + 20)))
@@ -53,19 +53,21 @@ def _poisson_tables() -> tuple[Array, Array, Array]:
 
 
 @compiled
-def binomials(trials: Array, chance: Array, sampler: Sampler, rng: np.random.Generator) -> None:
+def binomials(
+    trials: Array, probability: Array, sampler: Sampler, rng: np.random.Generator
+) -> None:
     """Replace each of `trials`, at most a BLOCK, by its successes."""
     cells, stream = len(trials), np.uint64(rng.random() * 2.0**53)
     undecided, heads, digits = sampler.undecided, sampler.heads, sampler.digits
     most = 0
     for x in range(cells):
-        undecided[x], trials[x], digits[x], heads[x] = trials[x], 0, chance[x], 0
+        undecided[x], trials[x], digits[x], heads[x] = trials[x], 0, probability[x], 0
         most = max(most, undecided[x])
     if most > _MOST_TRIALS:
         most = _MOST_TRIALS
         for x in range(cells):
             if undecided[x] > most:
-                trials[x], undecided[x] = rng.binomial(undecided[x], chance[x]), 0
+                trials[x], undecided[x] = rng.binomial(undecided[x], probability[x]), 0
 
     stream, left = bits_at(stream, 0), cells
     while 12 * left >= cells and most:

@@ -112,15 +112,15 @@ def _settle(
     """Give empty sites to their winners, and count all plants (species, stage)."""
     columns = kinds.shape[1]
     bits = np.empty((columns + 1) // 2, dtype=np.uint64)
-    draws, chance = bits.view(np.uint32), np.empty(columns)
+    draws, probability = bits.view(np.uint32), np.empty(columns)
     tallies = np.zeros((4, 2 * len(precocity) + 1), dtype=np.int64)  # so that none waits on another
     for row in range(first, end):
         plants, won = kinds[row], winners[row]
         fill(bits, key, row * len(bits))
         for x in range(columns):
-            chance[x] = precocity[np.uint16(max(won[x], 0))]
+            probability[x] = precocity[np.uint16(max(won[x], 0))]
         for x in range(columns):
-            recruit = 2 * won[x] | ((draws[x] + 0.5) * 2.0**-32 < chance[x]) | won[x] >> 15
+            recruit = 2 * won[x] | ((draws[x] + 0.5) * 2.0**-32 < probability[x]) | won[x] >> 15
             plants[x] = recruit if plants[x] == EMPTY else plants[x]
         for x in range(columns):
             tallies[x & 3, np.uint16(plants[x] + 1)] += 1

@@ -13,7 +13,7 @@ from abm.space.kernel_sums import within_reach
 
 P = TypeVar("P", bound=Any)
 Landings = dict[Cell, tuple[list[Cell | None], list[float]]]
-"""For each parent's cell, where young can land (None is outside the world), and running chances."""
+"""For each parent's cell, where young can land (None is outside the world), and running probabilities."""
 
 
 class CellCommunity(Community[P]):
@@ -51,9 +51,9 @@ class CellCommunity(Community[P]):
         kernel, landings = self.layout.dispersal[species], self._landings[species]
         if kernel.is_global and landings:  # The same from every cell.
             return landings.setdefault(home, next(iter(landings.values())))
-        indices, chances = within_reach(self.position[home], kernel, self.layout)
+        indices, probabilities = within_reach(self.position[home], kernel, self.layout)
         cells = [self.cell_at(*divmod(i, self.layout.shape[1])) for i in indices.tolist()]
-        landings[home] = [*cells, None], np.cumsum(chances).tolist()
+        landings[home] = [*cells, None], np.cumsum(probabilities).tolist()
         return landings[home]
 
     def _can_settle(self, species: int, cell: Cell) -> bool:

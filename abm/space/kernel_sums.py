@@ -14,14 +14,14 @@ def spread(layer: Array, kernel: Kernel, space: Space) -> Array:
     """What each cell receives when the amounts `layer` [row, column, ...] are shared out."""
     if kernel.is_global:
         return np.broadcast_to(layer.sum(axis=(0, 1)) / len(space.cells_by_habitat), layer.shape)
-    down, across, chances = offsets(kernel, space.shape, space.wrap)
+    down, across, probabilities = offsets(kernel, space.shape, space.wrap)
     margin = int(max(np.abs(down).max(), np.abs(across).max()))
     widths = [(margin, margin)] * 2 + [(0, 0)] * (layer.ndim - 2)
     padded = np.pad(layer, widths, "wrap") if space.wrap else np.pad(layer, widths)
     rows, columns = space.shape
     received = np.zeros(layer.shape)
-    for top, left, chance in zip(margin - down, margin - across, chances, strict=True):
-        received += chance * padded[top : top + rows, left : left + columns]
+    for top, left, probability in zip(margin - down, margin - across, probabilities, strict=True):
+        received += probability * padded[top : top + rows, left : left + columns]
     return received
 
 
@@ -37,10 +37,10 @@ def within_reach(position: tuple[int, int], kernel: Kernel, space: Space) -> tup
     if kernel.is_global:
         cells = space.cells_by_habitat
         return cells, np.full(len(cells), 1 / len(cells))
-    down, across, chances = offsets(kernel, space.shape, space.wrap)
+    down, across, probabilities = offsets(kernel, space.shape, space.wrap)
     rows, columns = space.shape
     y, x = position[0] + down, position[1] + across
     on_map = space.wrap | ((y >= 0) & (y < rows) & (x >= 0) & (x < columns))
     cells = y % rows * columns + x % columns
     kept = on_map & (space.habitat.reshape(-1)[cells] != OUTSIDE)
-    return cells[kept], chances[kept]
+    return cells[kept], probabilities[kept]

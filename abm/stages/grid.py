@@ -84,7 +84,7 @@ def _age(
     rng: np.random.Generator,
 ) -> tuple[int, int]:
     """Species i's expected young in `born`; then survival and maturation, and the new totals."""
-    on_fertility, on_survival, chance = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+    on_fertility, on_survival, probability = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
     spare, all_juveniles, all_adults = np.empty(BLOCK, dtype=np.int64), 0, 0
     fertility, survival = rates.fertility[i], rates.juvenile_survival[i]
     for first in range(0, len(born), BLOCK):
@@ -110,15 +110,15 @@ def _age(
             break
         for x in range(cells):
             young[x] = fertility * adults[x] / max(on_fertility[x], 1e-100)
-            chance[x] = min(survival / max(on_survival[x], 1e-100), 1.0)
+            probability[x] = min(survival / max(on_survival[x], 1e-100), 1.0)
 
-        binomials(juveniles, chance, sampler, rng)
+        binomials(juveniles, probability, sampler, rng)
         matured = spare[:cells]
         for x in range(cells):
-            matured[x], chance[x] = juveniles[x], rates.maturation[i]
-        binomials(matured, chance, sampler, rng)
-        chance[:] = rates.adult_survival[i]
-        binomials(adults, chance, sampler, rng)
+            matured[x], probability[x] = juveniles[x], rates.maturation[i]
+        binomials(matured, probability, sampler, rng)
+        probability[:] = rates.adult_survival[i]
+        binomials(adults, probability, sampler, rng)
         for x in range(cells):
             juveniles[x] -= matured[x]
             adults[x] += matured[x]

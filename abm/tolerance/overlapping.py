@@ -27,7 +27,7 @@ class OverlappingCounts(SiteCounts[ToleranceParameters]):
 
 @helper
 def _filling(rules: Seeding, rain: float) -> float:
-    """The chance that a lottery under this rain has a winner."""
+    """The probability that a lottery under this rain has a winner."""
     return -math.expm1(-rain) if rules.seed_limited else 1.0 * (rain > 0)
 
 
@@ -57,9 +57,9 @@ def _events(
             if stale:
                 whole_rain[k] = rain_on(k, rules, plants, totals, rain)
             rate[k] = rules.mortality * (rules.sizes[k] - empty[k])
-            chance = _filling(rules, whole_rain[k]) if empty[k] else 0.0
+            probability = _filling(rules, whole_rain[k]) if empty[k] else 0.0
             rate[habitats + k] = (
-                empty[k] * chance * (rules.mortality if at_once else rules.recruitment)
+                empty[k] * probability * (rules.mortality if at_once else rules.recruitment)
             )
             total += rate[k] + rate[habitats + k]
         clock += rng.standard_exponential() / total
@@ -157,7 +157,7 @@ def _leaps(
 
 @helper
 def _refilled(recruitment: float, mortality: float, leap: float) -> tuple[float, float]:
-    """The chance that a site ends a leap occupied: if it began empty, and if its plant died."""
+    """The probability that a site ends a leap occupied: if it began empty, and if its plant died."""
     if recruitment == 0 or leap == 0:
         return 0.0, 0.0
     turnover = recruitment + mortality

@@ -51,10 +51,10 @@ def crowding_violation(p: Competition, juveniles: Array, adults: Array) -> Viola
 
 
 def stage_transitions(juvenile_survival: Array, maturation: Array, adult_survival: Array) -> Array:
-    """(from, to) over each species' juveniles and adults in turn: an individual's chances."""
+    """(from, to) over each species' juveniles and adults in turn: an individual's probabilities."""
     juvenile = 2 * np.arange(len(maturation))
-    chances = np.zeros((2 * len(maturation),) * 2)
-    chances[juvenile, juvenile] = juvenile_survival * (1 - maturation)
-    chances[juvenile, juvenile + 1] = juvenile_survival * maturation
-    chances[juvenile + 1, juvenile + 1] = adult_survival
-    return chances
+    probabilities = np.zeros((2 * len(maturation),) * 2)
+    probabilities[juvenile, juvenile] = juvenile_survival * (1 - maturation)
+    probabilities[juvenile, juvenile + 1] = juvenile_survival * maturation
+    probabilities[juvenile + 1, juvenile + 1] = adult_survival
+    return probabilities

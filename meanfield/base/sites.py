@@ -53,8 +53,10 @@ class SiteSystem(System):
         """A plant `stays` (kind, kind); or else its site gets `recruits` (kind, habitat)."""
         stays = np.vstack([stays, np.zeros(len(stays))])[:, :, None]
         fates = stays + (1 - stays.sum(axis=1, keepdims=True)) * recruits
-        chances = np.einsum("okh,hg->ohkg", fates, np.eye(len(self.sizes))).reshape(-1, state.size)
-        return Outcomes(self._with_gaps(state).ravel(), chances, np.zeros(state.size))
+        probabilities = np.einsum("okh,hg->ohkg", fates, np.eye(len(self.sizes))).reshape(
+            -1, state.size
+        )
+        return Outcomes(self._with_gaps(state).ravel(), probabilities, np.zeros(state.size))
 
 
 def nested_habitats(tolerance: Array) -> tuple[Array, Array]:
@@ -63,7 +65,7 @@ def nested_habitats(tolerance: Array) -> tuple[Array, Array]:
     return np.diff(edges, prepend=0.0), tolerance[:, None] >= edges
 
 
-def chance_per_seed(total: Array, seed_limited: bool) -> Array:
+def probability_per_seed(total: Array, seed_limited: bool) -> Array:
     """L(x) = (1 - exp(-x)) / x of Haegeman's eq. 4, or its limit 1 / x (eq. 9)."""
     total = total + TRACE
     if not seed_limited:
@@ -75,5 +77,5 @@ def chance_per_seed(total: Array, seed_limited: bool) -> Array:
 
 
 def lottery(rain: Array, seed_limited: bool) -> Array:
-    """Each species' chance of winning a site, from mean seeds per site (..., species, habitat)."""
-    return rain * chance_per_seed(rain.sum(axis=-2, keepdims=True), seed_limited)
+    """Each species' probability of winning a site, from mean seeds per site (..., species, habitat)."""
+    return rain * probability_per_seed(rain.sum(axis=-2, keepdims=True), seed_limited)

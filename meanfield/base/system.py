@@ -83,7 +83,7 @@ class System(ABC):
         """
 
     def outcomes(self, state: Array) -> Outcomes:
-        """In discrete time, the chance behind `rule`. The noise theory needs this or `jumps`."""
+        """In discrete time, the randomness behind `rule`. The noise theory needs this or `jumps`."""
         raise NotImplementedError("These equations do not say how individuals vary.")
 
     def jumps(self, state: Array) -> Jumps:
@@ -91,12 +91,14 @@ class System(ABC):
         raise NotImplementedError("These equations do not say how individuals vary.")
 
     def covariance(self, state: Array) -> Array:
-        """Size times the covariance that chance adds in a step, or in a unit of time."""
+        """Size times the covariance that randomness adds in a step, or in a unit of time."""
         if self.continuous:
             moves, rates = self.jumps(state)
             return moves.T * rates @ moves
-        numbers, chances, arrivals = self.outcomes(state)
-        return np.diag(numbers @ chances + arrivals) - chances.T * numbers @ chances
+        numbers, probabilities, arrivals = self.outcomes(state)
+        return (
+            np.diag(numbers @ probabilities + arrivals) - probabilities.T * numbers @ probabilities
+        )
 
     def introduction_covariance(
         self, state: Array, species: int, stage: int, amount: float

@@ -13,7 +13,7 @@ class MeadowParameters(Parameters):
     fecundity: Array = trait("f", "fertility", "pi", "π")
     """Seeds per adult, before competition and sublinearity."""
     precocity: Array = trait(default=0.0, high=1)
-    """The chance that a recruit is adult at once."""
+    """The probability that a recruit is adult at once."""
     maturation: Array = trait("gamma", "γ", default=1.0, high=1)
     juvenile_survival: Array = trait("phi", "φ", default=1.0, high=1)
     adult_survival: Array = trait("sa", "s_a", default=0.0, high=1)

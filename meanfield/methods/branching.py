@@ -19,13 +19,13 @@ _CRITICAL = 1e-10
 """A growth rate up to this is zero, but for rounding."""
 
 
-def establishment_chance(
+def establishment_probability(
     system: System, residents: ArrayLike, species: int, size: float, stage: int = -1
 ) -> float:
     """That one founder's line never dies out, if the residents stay as they are.
 
     Every descendant is given the rates of a lone individual at this `size`, and lines do not
-    meet. So n founders establish with chance 1 - (1 - this)^n.
+    meet. So n founders establish with probability 1 - (1 - this)^n.
     """
     states = np.array(residents, dtype=float).reshape(1, *system.shape)
     return RareLine(system, states, species, size).establishment(1, stage)

@@ -44,7 +44,7 @@ class Distribution:
 
     @property
     def extinct(self) -> Array:
-        """The chance that a species is absent (time, species)."""
+        """The probability that a species is absent (time, species)."""
         return self.chances @ (self.counts == 0)
 
 
@@ -58,11 +58,11 @@ def master_equation(
     times = np.asarray(times)
     box = _Box(system, np.asarray(start, dtype=float).reshape(system.shape), times, size)
     advance = _flow(system, box, most_work) if system.continuous else _chain(system, box)
-    chances, truncation, recorded = np.eye(1, len(box.counts), box.first)[0], 0.0, []
+    probabilities, truncation, recorded = np.eye(1, len(box.counts), box.first)[0], 0.0, []
     for interval in np.diff(times, prepend=0):
         if interval:
-            chances, truncation = advance(chances, interval, truncation)
-        recorded.append(chances)
+            probabilities, truncation = advance(probabilities, interval, truncation)
+        recorded.append(probabilities)
     totals = box.counts @ (box.owner[:, None] == np.arange(system.shape[0]))
     return Distribution(times, totals, np.maximum(recorded, 0), size, float(truncation))
 
@@ -121,17 +121,17 @@ def _flow(system: System, box: _Box, most_work: float) -> _Advance:
         raise ValueError("The master equation would take too long: use a shorter time.")
     tick = sparse.csr_array(sparse.eye_array(len(states)) + generator / fastest)
 
-    def advance(chances: Array, interval: float, truncation: float) -> tuple[Array, float]:
+    def advance(probabilities: Array, interval: float, truncation: float) -> tuple[Array, float]:
         mean = fastest * interval
         ticks = np.arange(int(mean + 8 * math.sqrt(mean)) + 10)
         weights = np.exp(special.xlogy(ticks, mean) - mean - special.gammaln(ticks + 1))
         mixture = np.zeros(len(states))
         for number, weight in enumerate(weights / weights.sum()):
             if weight > 1e-17:
-                mixture += weight * chances
+                mixture += weight * probabilities
             if number <= mean and number % 16 == 0:
-                truncation = max(truncation, chances[at_edge].sum())
-            chances = tick @ chances
+                truncation = max(truncation, probabilities[at_edge].sum())
+            probabilities = tick @ probabilities
         return mixture, max(truncation, mixture[at_edge].sum())
 
     return advance
@@ -145,20 +145,25 @@ def _chain(system: System, box: _Box) -> _Advance:
     for row, mean, state in zip(matrix, expected, box.states, strict=True):
         if isinstance(system, SiteSystem) and state.sum() > 1 + 1e-9:
             continue
-        numbers, chances, arrivals = system.outcomes(state)
+        numbers, probabilities, arrivals = system.outcomes(state)
         if isinstance(system, SiteSystem) and box.by_totals:  # A site's fate ignores its holder.
-            numbers, chances = system.sizes, chances[-len(system.sizes) :]
-        mean[:] = box.size * (numbers @ chances + arrivals) @ box.axis_of
+            numbers, probabilities = system.sizes, probabilities[-len(system.sizes) :]
+        mean[:] = box.size * (numbers @ probabilities + arrivals) @ box.axis_of
         generating = np.exp(box.size * waves @ (arrivals @ box.axis_of))
-        for number, chance in zip(np.rint(box.size * numbers), chances @ box.axis_of, strict=True):
-            generating *= (1 + waves @ chance) ** int(number)
+        for number, probability in zip(
+            np.rint(box.size * numbers), probabilities @ box.axis_of, strict=True
+        ):
+            generating *= (1 + waves @ probability) ** int(number)
         row[:] = fft.ifftn(generating.reshape(box.shape)).real.ravel()
     # A count past the edge wraps round, which lowers the mean by a whole side of the box.
     overflow = np.clip(((expected - matrix @ box.counts) / box.shape) @ box.is_cut, 0, 1)
 
-    def advance(chances: Array, steps: float, truncation: float) -> tuple[Array, float]:
+    def advance(probabilities: Array, steps: float, truncation: float) -> tuple[Array, float]:
         for _ in range(int(steps)):
-            chances, truncation = chances @ matrix, truncation + float(chances @ overflow)
-        return chances, min(truncation, 1)
+            probabilities, truncation = (
+                probabilities @ matrix,
+                truncation + float(probabilities @ overflow),
+            )
+        return probabilities, min(truncation, 1)
 
     return advance

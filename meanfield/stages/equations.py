@@ -36,8 +36,8 @@ class StagesEquations(System):
         on_fertility, on_survival = crowding(p, *state.T)
         young = per_crowding(p.tolerance * p.fertility * state[:, 1], on_fertility)
         survival = np.clip(per_crowding(p.juvenile_survival, on_survival), 0, 1)
-        chances = stage_transitions(survival, p.maturation, p.adult_survival)
-        return Outcomes(state.ravel(), chances, np.stack([young, 0 * young], axis=1).ravel())
+        probabilities = stage_transitions(survival, p.maturation, p.adult_survival)
+        return Outcomes(state.ravel(), probabilities, np.stack([young, 0 * young], axis=1).ravel())
 
     def violation(self, state: Array) -> Violation | None:
         return crowding_violation(self.parameters, state[:, 0], state[:, 1])

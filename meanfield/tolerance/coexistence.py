@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meanfield.base.fields import Array
-from meanfield.base.sites import chance_per_seed, nested_habitats
+from meanfield.base.sites import nested_habitats, probability_per_seed
 from meanfield.tolerance.equilibrium import occupancies_along, require_nested
 from meanfield.tolerance.parameters import ToleranceParameters
 
@@ -81,7 +81,7 @@ def invasion_growth_rates(parameters: ToleranceParameters, occupancy: ArrayLike)
     require_nested(parameters)
     sizes, tolerates = nested_habitats(parameters.tolerance)
     fecundity = parameters.fecundity[:, None] * tolerates
-    per_seed = chance_per_seed(np.asarray(occupancy) @ fecundity, parameters.seed_limited)
+    per_seed = probability_per_seed(np.asarray(occupancy) @ fecundity, parameters.seed_limited)
     rates = fecundity @ (sizes * per_seed)
     return np.where(rates > 1e50, np.inf, rates)  # an empty habitat, without seed limitation
 

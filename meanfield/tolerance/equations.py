@@ -6,7 +6,7 @@ import numpy as np
 
 from meanfield.base.derivatives import derivative
 from meanfield.base.fields import Array
-from meanfield.base.sites import SiteSystem, chance_per_seed, lottery, nested_habitats
+from meanfield.base.sites import SiteSystem, lottery, nested_habitats, probability_per_seed
 from meanfield.base.system import Jumps, Outcomes, births_and_deaths
 from meanfield.tolerance.equilibrium import stable_occupancies, twins
 from meanfield.tolerance.parameters import ToleranceParameters
@@ -32,7 +32,7 @@ class ToleranceEquations(SiteSystem):
         self._seed_limited = p.seed_limited and not (overlapping and p.recruitment is None)
 
     def _wins(self, state: Array) -> Array:
-        """Each species' chance in a lottery in each habitat."""
+        """Each species' probability in a lottery in each habitat."""
         exchange = self.parameters.habitat_dispersal
         if exchange is None:
             sources = state.sum(axis=-1, keepdims=True)
@@ -91,7 +91,7 @@ class ToleranceEquations(SiteSystem):
             return super().eigenvalues(state)
 
         def recruits(totals: Array) -> Array:
-            per_seed = chance_per_seed(totals @ self._fecundity, self._seed_limited)
+            per_seed = probability_per_seed(totals @ self._fecundity, self._seed_limited)
             return totals * ((self.sizes * per_seed) @ self._fecundity.T)
 
         multipliers = np.linalg.eigvals(derivative(recruits, state.sum(axis=1)))

@@ -12,7 +12,7 @@ def share_out_sites(
     sites: int, rain: Array, seed_limited: bool, winners: Array, rng: np.random.Generator
 ) -> None:
     """Fill `winners` with the sites that each species wins: a multinomial, as binomials."""
-    # Summed from the end, so that the last species with seeds gets a chance of exactly 1.
+    # Summed from the end, so that the last species with seeds gets a probability of exactly 1.
     still_to_come = np.empty(len(rain))
     total = 0.0
     for i in range(len(rain) - 1, -1, -1):

@@ -16,8 +16,8 @@ class StepTable(NamedTuple):
 
     down: Array
     across: Array
-    envelope: Array  # the largest chance of the step, over kernels
-    relative: Array  # (kernel, step): chance / envelope
+    envelope: Array  # the largest probability of the step, over kernels
+    relative: Array  # (kernel, step): probability / envelope
     kernel_of: Array  # per species; global dispersers get a kernel that takes no step
     keep: Array
     alias: Array
@@ -37,22 +37,22 @@ def step_table(dispersal: tuple[Kernel, ...], grid: tuple[int, int], wrap: bool)
         for i, (down, across, _) in tables.items()
     }
     steps = np.unique(np.concatenate(list(codes.values())))
-    chances = np.zeros((len(kernels), len(steps)))
+    probabilities = np.zeros((len(kernels), len(steps)))
     for i, table in tables.items():
-        chances[i, np.searchsorted(steps, codes[i])] = table[2]
-    envelope = chances.max(axis=0)
+        probabilities[i, np.searchsorted(steps, codes[i])] = table[2]
+    envelope = probabilities.max(axis=0)
     down, across = np.unravel_index(steps, span)
     keep, alias = alias_table(envelope)
     kernel_of = np.array([kernels.index(k) for k in dispersal])
     return StepTable(
-        down - grid[0], across - grid[1], envelope, chances / envelope, kernel_of, keep, alias,
+        down - grid[0], across - grid[1], envelope, probabilities / envelope, kernel_of, keep, alias,
         float(envelope.sum()), wrap,
     )  # fmt: skip
 
 
 @helper
 def draw_step(steps: StepTable, bits: Bits) -> int:
-    """A step, with chance in proportion to the envelope."""
+    """A step, with probability in proportion to the envelope."""
     scaled = (bits >> np.uint64(24)) * np.uint64(len(steps.keep))
     step = scaled >> np.uint64(40)
     swap = np.int64(scaled & np.uint64(2**40 - 1)) * 2.0**-40 >= steps.keep[step]

@@ -1,6 +1,6 @@
 """A row's lotteries, given the rain on each site.
 
-Arithmetic is in 32-bit floats: each chance is right to within 1e-6.
+Arithmetic is in 32-bit floats: each probability is right to within 1e-6.
 """
 
 from typing import Any

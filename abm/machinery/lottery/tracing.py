@@ -2,7 +2,7 @@
 
 Let a site's seeds arrive as a Poisson process over one unit of time: the first to come is a fair
 draw among all. Candidates arrive at a rate that no real rain can exceed. Each looks back along a
-step drawn from the kernel, and is real with the chance that the parent found there accounts for
+step drawn from the kernel, and is real with the probability that the parent found there accounts for
 it. This thinning is exact, and its cost depends on neither the kernel's size nor the number of
 species.
 """
@@ -23,7 +23,7 @@ class Rain(NamedTuple):
 
     rate: Array  # of candidates
     share: Array  # (habitat, species): seeds per parent over the most; a spare 0 serves EMPTY
-    silence: Array  # the chance that no candidate comes all season
+    silence: Array  # the probability that no candidate comes all season
     season: float  # infinite without seed limitation
     everywhere: Array  # (habitat, species): the rain of global dispersers
     from_afar: Array  # its sum over species
@@ -115,9 +115,9 @@ def trace(
     for x in pending[:left]:
         real, winner = 0.0, EMPTY  # the share of candidates that are real, and one of them
         for step in range(len(steps.keep)):
-            parent, chance = _candidate(parents, habitat, row, x, steps, rain, step)
-            if chance > 0:
-                part = chance * steps.envelope[step] / steps.mass
+            parent, probability = _candidate(parents, habitat, row, x, steps, rain, step)
+            if probability > 0:
+                part = probability * steps.envelope[step] / steps.mass
                 real += part
                 u, stream = uniform(stream)
                 winner = parent if u * real < part else winner
@@ -148,11 +148,11 @@ def _next_candidates(
     for slot in range(count):
         x = np.uintp(pending[slot])
         step = np.uintp(draw_step(steps, bits_at(stream, 2 * slot)))
-        parent, chance = _candidate(parents, habitat, row, pending[slot], steps, rain, step)
+        parent, probability = _candidate(parents, habitat, row, pending[slot], steps, rain, step)
         bits = bits_at(stream, 2 * slot + 1)
         waited[x] *= (np.uint32(bits) + 0.5) * 2.0**-32
         u = (np.uint32(bits >> np.uint64(32)) + 0.5) * 2.0**-32
-        in_time, real = int(waited[x] > quiet[x]), int(u < chance)
+        in_time, real = int(waited[x] > quiet[x]), int(u < probability)
         winners[x] += (parent - winners[x]) * (in_time & real)
         pending[np.uintp(left)] = x
         left += in_time & ~real
@@ -163,7 +163,7 @@ def _next_candidates(
 def _candidate(
     parents: Array, habitat: Array, row: int, column: int, steps: StepTable, rain: Rain, step: Any
 ) -> tuple[int, float]:
-    """The parent of a seed that reached (row, column) by `step`, and the chance that it is real."""
+    """The parent of a seed that reached (row, column) by `step`, and the probability that it is real."""
     rows, columns = parents.shape
     y, x = row - steps.down[step], column - steps.across[step]
     if not (0 <= y < rows and 0 <= x < columns):
@@ -172,11 +172,11 @@ def _candidate(
         y, x = y % rows, x % columns
     origin = np.uintp(y), np.uintp(x)
     parent, k = parents[origin], np.uintp(habitat[np.uintp(row), np.uintp(column)])
-    chance = rain.share[k, parent]
+    probability = rain.share[k, parent]
     if len(steps.relative) > 1:
-        chance *= steps.relative[steps.kernel_of[parent], step]
+        probability *= steps.relative[steps.kernel_of[parent], step]
     if rain.output.size:
-        chance *= rain.output[origin]
+        probability *= rain.output[origin]
     if rain.exchange.size:
-        chance *= rain.exchange[parent, k, habitat[origin]]
-    return parent, chance
+        probability *= rain.exchange[parent, k, habitat[origin]]
+    return parent, probability
