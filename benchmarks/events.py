@@ -6,7 +6,7 @@ import numpy as np
 import rebop
 
 import seedrain
-from abm.base.jit import kernel
+from abm.base.jit import compiled
 from abm.machinery.splitmix import bits_at
 from benchmarks.timing import Row, best_times
 from seedrain.execution.ensemble import simulate
@@ -55,7 +55,7 @@ def ours(scenario):
     return partial(simulate, scenario, workers=1)
 
 
-@kernel
+@compiled
 def one_by_one(key, events):
     """An event takes one 64-bit number. As in the engine, an early exit rules out vectors."""
     for event in range(events):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import seedrain
-from abm.base.jit import kernel
+from abm.base.jit import compiled
 from abm.machinery.splitmix import bits_at
 from benchmarks.baselines import NumpyMeadow, NumpyStages, NumpyTolerance
 from benchmarks.plain_mesa import PlainStages, PlainTolerance
@@ -41,7 +41,7 @@ def race(work, scenario, baseline, target, rounds=12):
     return Row(work, ours / cells, "NumPy/SciPy", theirs / cells, target)
 
 
-@kernel
+@compiled
 def random_bits(key, bits, rows):
     for row in range(rows):
         for pair in range(len(bits)):

@@ -38,11 +38,11 @@ def scaled(x, extra=0):
     return SCALE * x + toy_constants.TABLE[0] + shifted(1000, 1) + extra
 """,
     "toy_kernels": """
-from abm.base.jit import kernel
+from abm.base.jit import compiled
 from toy_constants import Pair
 from toy_helpers import scaled
 
-@kernel
+@compiled
 def total(pair):
     return scaled(pair.first)
 """,

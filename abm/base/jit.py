@@ -54,7 +54,7 @@ def pick(weights: Array, target: float) -> int:
 
 @intrinsic
 def prefetch(_: Any, array: Any, offset: Any) -> Any:
-    """In compiled code, `prefetch(array, offset)` asks for a flat entry from memory, and goes on."""
+    """In compiled code, `prefetch(array, offset)` asks for a flat entry, without waiting."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data

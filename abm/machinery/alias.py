@@ -6,7 +6,7 @@ from abm.base.jit import Array
 
 
 def alias_table(weights: Array) -> tuple[Array, Array]:
-    """Walker's table: draw i uniformly, and keep it with probability `keep[i]`, else take `alias[i]`."""
+    """Walker's table: keep a uniform i with probability `keep[i]`, else take `alias[i]`."""
     keep = (weights * len(weights) / weights.sum()).tolist()
     alias = list(range(len(keep)))
     small = [i for i in alias if keep[i] < 1]

@@ -1,8 +1,8 @@
 """Exact binomial and Poisson counts for a block of cells at once, in vector instructions.
 
 An individual succeeds if its uniform number is below the probability. Read both in binary: at each
-digit, half of those still undecided differ from the probability and are decided, and a count of random
-bits says how many. So n individuals take about log n rounds, whatever the probability.
+digit, half of those still undecided differ from the probability and are decided, and a count of
+random bits says how many. So n individuals take about log n rounds, whatever the probability.
 
 A Poisson count is one of a larger, tabulated mean, thinned in that way.
 """

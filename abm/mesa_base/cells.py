@@ -13,7 +13,7 @@ from abm.space.kernel_sums import within_reach
 
 P = TypeVar("P", bound=Any)
 Landings = dict[Cell, tuple[list[Cell | None], list[float]]]
-"""For each parent's cell, where young can land (None is outside the world), and running probabilities."""
+"""By parent's cell: where young can land (None is outside), and cumulative probabilities."""
 
 
 class CellCommunity(Community[P]):

@@ -84,7 +84,7 @@ def homes(setup: Setup[Any], species: int) -> Array:
     return tolerated if len(tolerated) else cells
 
 
-def scatter(count: int, setup: Setup[Any], species: int, rng: np.random.Generator) -> Array:
+def place_randomly(count: int, setup: Setup[Any], species: int, rng: np.random.Generator) -> Array:
     """A map of how many stand in each cell, when each of `count` individuals picks a home."""
     cells, counts = homes(setup, species), np.zeros(setup.grid.shape, dtype=np.int64)
     counts.flat[cells] = rng.multinomial(count, np.full(len(cells), 1 / len(cells)))

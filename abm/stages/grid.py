@@ -9,7 +9,7 @@ from abm.base.setup import Setup
 from abm.machinery.convolution import Convolution, Neighbourhood
 from abm.machinery.samplers import BLOCK, Sampler, binomials, new_sampler, poissons
 from abm.machinery.vital_rates import VitalRates, vital_rates
-from abm.space.placement import scatter
+from abm.space.placement import place_randomly
 from meanfield.stages.parameters import StagesParameters
 
 
@@ -37,7 +37,7 @@ class StageGrid(Engine[StagesParameters]):
             self.introduce(i, stage, count)
 
     def introduce(self, species: int, stage: int, count: int) -> None:
-        self._counts[species, stage] += scatter(count, self.setup, species, self._rng)
+        self._counts[species, stage] += place_randomly(count, self.setup, species, self._rng)
         self._totals[species, stage] += count
 
     def live(self) -> None:

@@ -157,7 +157,7 @@ def _leaps(
 
 @helper
 def _refilled(recruitment: float, mortality: float, leap: float) -> tuple[float, float]:
-    """The probability that a site ends a leap occupied: if it began empty, and if its plant died."""
+    """The probability that a site ends a leap occupied: if it began empty, or its plant died."""
     if recruitment == 0 or leap == 0:
         return 0.0, 0.0
     turnover = recruitment + mortality

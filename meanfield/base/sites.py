@@ -77,5 +77,5 @@ def probability_per_seed(total: Array, seed_limited: bool) -> Array:
 
 
 def lottery(rain: Array, seed_limited: bool) -> Array:
-    """Each species' probability of winning a site, from mean seeds per site (..., species, habitat)."""
+    """The probability of winning a site, from mean seeds per site (..., species, habitat)."""
     return rain * probability_per_seed(rain.sum(axis=-2, keepdims=True), seed_limited)

@@ -72,7 +72,7 @@ class System(ABC):
         names = ("violation", "strain")
         nearest = next(vars(base)[n] for base in cls.__mro__ for n in names if n in vars(base))
         for name in names:
-            if name not in vars(cls):
+            if name not in vars(cls) and cls.violation is not cls.strain:
                 setattr(cls, name, nearest)
 
     @abstractmethod
@@ -83,7 +83,7 @@ class System(ABC):
         """
 
     def outcomes(self, state: Array) -> Outcomes:
-        """In discrete time, the randomness behind `rule`. The noise theory needs this or `jumps`."""
+        """In discrete time, the outcomes behind `rule`. The noise theory needs this or `jumps`."""
         raise NotImplementedError("These equations do not say how individuals vary.")
 
     def jumps(self, state: Array) -> Jumps:
@@ -91,7 +91,7 @@ class System(ABC):
         raise NotImplementedError("These equations do not say how individuals vary.")
 
     def covariance(self, state: Array) -> Array:
-        """Size times the covariance that randomness adds in a step, or in a unit of time."""
+        """Size times the covariance of the noise in a step, or in a unit of time."""
         if self.continuous:
             moves, rates = self.jumps(state)
             return moves.T * rates @ moves

@@ -20,7 +20,7 @@ class MeadowEquations(SiteSystem):
         self.shape = (parameters.species, 2, len(self.sizes))
 
     def _rates(self, state: Array) -> tuple[Array, Array, Array]:
-        """Juvenile survival, adult survival, and the probability of winning a gap in each habitat."""
+        """Juvenile survival, adult survival, and the probability of winning a gap, by habitat."""
         p = self.parameters
         juveniles, adults = state[..., 0, :].sum(axis=-1), state[..., 1, :].sum(axis=-1)
         on_fertility, on_survival = crowding(p, juveniles, adults)

@@ -1,8 +1,8 @@
 """The linear noise approximation, and the first correction to the mean, under global mixing.
 
 At size N the state is x + ξ / sqrt(N), to leading order. With J and H the rule's first and second
-derivatives at x, and B the covariance that randomness adds, the covariance C of ξ and the bias b of the
-mean, which lies at x + b / N, follow
+derivatives at x, and B the covariance that randomness adds, the covariance C of ξ and the bias b of
+the mean, which lies at x + b / N, follow
 
     C' = J C Jᵀ + B,       b' = J b + H:C / 2          in steps,
     dC = J C + C Jᵀ + B,   db = J b + H:C / 2          in continuous time.

@@ -30,7 +30,7 @@ from abm.machinery.birth_death.rate_model import (
 from abm.machinery.birth_death.sum_tree import draw_cell, empty_trees, set_weight
 from abm.machinery.lottery.step_table import step_table
 from abm.space.kernel_sums import local_area, spread
-from abm.space.placement import scatter
+from abm.space.placement import place_randomly
 
 P = TypeVar("P")
 
@@ -106,7 +106,7 @@ class BirthDeathGrid(Engine[P]):
         )
 
     def introduce(self, species: int, stage: int, count: int) -> None:
-        self._population.counts[:, species] += scatter(
+        self._population.counts[:, species] += place_randomly(
             count, self.setup, species, self._rng
         ).ravel()
         self._population.totals[species] += count

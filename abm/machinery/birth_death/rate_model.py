@@ -6,8 +6,9 @@ At densities x, an individual of species i has
     deaths at  mortality_i D(x_i)  +  crowding_i x_i                      +  x_i^response_power C_i
 
 where C and H sum |competition_ij| x_j^effect_power over the positive and the negative entries, and
-D is 1 / (1 + relief x^relief_power), or max(0, 1 - relief x^relief_power) if `linear_relief`.
-A rate model has crowding or relief, not both: the bounds in `thinning` rely on each term being monotonic.
+D is 1 / (1 + relief x^relief_power), or max(0, 1 - relief x^relief_power) if `linear_relief`. A
+rate model has crowding or relief, not both: the bounds in `thinning` rely on each term being
+monotonic.
 """
 
 from typing import NamedTuple

@@ -45,8 +45,8 @@ def step_table(dispersal: tuple[Kernel, ...], grid: tuple[int, int], wrap: bool)
     keep, alias = alias_table(envelope)
     kernel_of = np.array([kernels.index(k) for k in dispersal])
     return StepTable(
-        down - grid[0], across - grid[1], envelope, probabilities / envelope, kernel_of, keep, alias,
-        float(envelope.sum()), wrap,
+        down - grid[0], across - grid[1], envelope, probabilities / envelope, kernel_of,
+        keep, alias, float(envelope.sum()), wrap,
     )  # fmt: skip
 
 

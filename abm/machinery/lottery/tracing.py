@@ -2,8 +2,8 @@
 
 Let a site's seeds arrive as a Poisson process over one unit of time: the first to come is a fair
 draw among all. Candidates arrive at a rate that no real rain can exceed. Each looks back along a
-step drawn from the kernel, and is real with the probability that the parent found there accounts for
-it. This thinning is exact, and its cost depends on neither the kernel's size nor the number of
+step drawn from the kernel, and is real with the probability that the parent found there accounts
+for it. This thinning is exact, and its cost depends on neither the kernel's size nor the number of
 species.
 """
 
@@ -163,7 +163,7 @@ def _next_candidates(
 def _candidate(
     parents: Array, habitat: Array, row: int, column: int, steps: StepTable, rain: Rain, step: Any
 ) -> tuple[int, float]:
-    """The parent of a seed that reached (row, column) by `step`, and the probability that it is real."""
+    """The parent of the seed that `step` brings to (row, column), and its probability."""
     rows, columns = parents.shape
     y, x = row - steps.down[step], column - steps.across[step]
     if not (0 <= y < rows and 0 <= x < columns):
