@@ -16,15 +16,14 @@ _SMALLEST_OWN = 10
 # Individuals x steps x replicates on the top rung: of our Mesa agents, which are slow, so that this
 # is a last resort; of someone's own agents; and of their model without agents.
 _MOST_AGENT_STEPS = 3e7
-_OWN_AGENT_STEPS = 8e6
+_OWN_AGENT_STEPS = 1.5e7
 _OWN_COUNT_STEPS = 2e8
 
 
 def default_replicates(scenario: Scenario, engine: str) -> int:
-    is_quick = engine == "fast" or not (
-        scenario.model.can.follow_setup or _agents_at_start(scenario)
-    )
-    return max(scenario.document["replicates"], 2) if is_quick else _AGENT_REPLICATES
+    if engine == "mesa" and scenario.model.can.follow_setup:
+        return _AGENT_REPLICATES
+    return max(scenario.document["replicates"], 2)
 
 
 def _agents_at_start(scenario: Scenario) -> int:
