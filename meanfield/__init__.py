@@ -3,6 +3,8 @@
 import sys as _sys
 
 from meanfield.base.fields import ParameterError, Parameters, Spec, choice, matrix, number, trait
+from meanfield.base.kernels import Kernel
+from meanfield.base.local import LocalRule
 from meanfield.base.sites import SiteSystem
 from meanfield.base.system import (
     Jumps,
@@ -14,6 +16,8 @@ from meanfield.base.system import (
 )
 from meanfield.methods.branching import establishment_probability
 from meanfield.methods.equilibria import Equilibrium, find_equilibrium
+from meanfield.methods.maps.landscape import Landscape
+from meanfield.methods.maps.solving import MapTrajectory, solve_on_map
 from meanfield.methods.master import Distribution, master_equation
 from meanfield.methods.noise import Noise, noise_along, noise_at_equilibrium
 from meanfield.methods.trajectory import Introduction, Trajectory, solve
@@ -23,6 +27,10 @@ __all__ = [
     "Equilibrium",
     "Introduction",
     "Jumps",
+    "Kernel",
+    "Landscape",
+    "LocalRule",
+    "MapTrajectory",
     "Noise",
     "Outcomes",
     "ParameterError",
@@ -44,6 +52,7 @@ __all__ = [
     "noise_at_equilibrium",
     "number",
     "solve",
+    "solve_on_map",
     "trait",
 ]
 

@@ -1,10 +1,13 @@
 """Aubier's general model (eq. 4 of the article), with rows as the species affected."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from meanfield.allee.parameters import AlleeParameters
 from meanfield.base.fields import Array
-from meanfield.base.system import PerCapitaSystem, Violation, split_interactions
+from meanfield.base.local import BirthsAndDeaths, LocalRule
+from meanfield.base.system import TRACE, PerCapitaSystem, Violation, split_interactions
 
 
 class AlleeEquations(PerCapitaSystem):
@@ -36,3 +39,7 @@ class AlleeEquations(PerCapitaSystem):
             return None
         what = "had a fertility denominator at or below 0"
         return Violation(what, int(struck.argmax()), fatal=True, code="denominator")
+
+    def local_rule(self) -> LocalRule:
+        everywhere = type(self)(replace(self.parameters, tolerance=np.ones(self.shape)))
+        return BirthsAndDeaths(self.shape[0], everywhere.births, everywhere.growth, TRACE)

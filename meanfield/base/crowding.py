@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from meanfield.base.fields import Array
+from meanfield.base.local import by_cell
 from meanfield.base.system import Violation
 
 
@@ -58,3 +59,18 @@ def stage_transitions(juvenile_survival: Array, maturation: Array, adult_surviva
     probabilities[juvenile, juvenile + 1] = juvenile_survival * maturation
     probabilities[juvenile + 1, juvenile + 1] = adult_survival
     return probabilities
+
+
+def crowded_by_cell(
+    p: Competition, density: Array, fertility: Array, adult_survival: Array, maturation: Array
+) -> tuple[Array, Array]:
+    """`LocalRule.per_capita`, from rates (species, ...) without Beverton-Holt competition."""
+    stages = np.moveaxis(density, (0, 1), (-1, 0))
+    on_fertility, on_survival = (np.moveaxis(d, -1, 0) for d in crowding(p, *stages))
+    survival = by_cell(p.juvenile_survival, density.ndim - 2) / on_survival
+    young = np.zeros(density.shape, density.dtype)
+    fates = np.zeros((len(density), 2, *density.shape[1:]), density.dtype)
+    young[:, 1] = fertility / on_fertility
+    fates[:, 0, 0], fates[:, 0, 1] = survival * (1 - maturation), survival * maturation
+    fates[:, 1, 1] = adult_survival
+    return young, fates

@@ -79,3 +79,11 @@ def probability_per_seed(total: Array, seed_limited: bool) -> Array:
 def lottery(rain: Array, seed_limited: bool) -> Array:
     """The probability of winning a site, from mean seeds per site (..., species, habitat)."""
     return rain * probability_per_seed(rain.sum(axis=-2, keepdims=True), seed_limited)
+
+
+def lottery_by_cell(rain: Array, seed_limited: bool) -> Array:
+    """As `lottery`, for rain (species, ...) on the cells of a map."""
+    if np.iscomplexobj(rain):
+        return lottery(rain.reshape(len(rain), -1), seed_limited).reshape(rain.shape)
+    total = rain.sum(axis=0) + TRACE  # Without derivatives, the quotient needs no series.
+    return rain * ((-np.expm1(-total) if seed_limited else 1) / total)

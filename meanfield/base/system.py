@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 from meanfield.base.derivatives import derivative, jacobian_product
 from meanfield.base.fields import Array
+from meanfield.base.local import LocalRule
 
 TRACE = 1e-100
 """Added to an abundance before dividing by it.
@@ -89,6 +90,10 @@ class System(ABC):
     def jumps(self, state: Array) -> Jumps:
         """In continuous time, the events behind `rule`. Must accept leading batch axes."""
         raise NotImplementedError("These equations do not say how individuals vary.")
+
+    def local_rule(self) -> LocalRule:
+        """The same life cycle in one cell. The equations on a map need this."""
+        raise NotImplementedError("These equations do not say what happens in one cell of a map.")
 
     def covariance(self, state: Array) -> Array:
         """Size times the covariance of the noise in a step, or in a unit of time."""

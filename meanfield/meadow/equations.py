@@ -4,8 +4,10 @@ import numpy as np
 
 from meanfield.base.crowding import crowding, crowding_violation, per_crowding, stage_transitions
 from meanfield.base.fields import Array
+from meanfield.base.local import LocalRule
 from meanfield.base.sites import SiteSystem, lottery, nested_habitats
 from meanfield.base.system import TRACE, Outcomes, Violation
+from meanfield.meadow.local import MeadowRule
 from meanfield.meadow.parameters import MeadowParameters
 
 
@@ -53,3 +55,6 @@ class MeadowEquations(SiteSystem):
 
     def violation(self, state: Array) -> Violation | None:
         return crowding_violation(self.parameters, *self.abundance(state).T)
+
+    def local_rule(self) -> LocalRule:
+        return MeadowRule(self.parameters)

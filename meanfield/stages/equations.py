@@ -4,7 +4,9 @@ import numpy as np
 
 from meanfield.base.crowding import crowding, crowding_violation, per_crowding, stage_transitions
 from meanfield.base.fields import Array
+from meanfield.base.local import LocalRule
 from meanfield.base.system import Outcomes, System, Violation
+from meanfield.stages.local import StagesRule
 from meanfield.stages.parameters import StagesParameters
 
 
@@ -41,3 +43,6 @@ class StagesEquations(System):
 
     def violation(self, state: Array) -> Violation | None:
         return crowding_violation(self.parameters, state[:, 0], state[:, 1])
+
+    def local_rule(self) -> LocalRule:
+        return StagesRule(self.parameters)

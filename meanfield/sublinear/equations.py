@@ -1,8 +1,11 @@
 """Hatton's model, its logistic comparison, and the general exponents of eq. A.6."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from meanfield.base.fields import Array
+from meanfield.base.local import BirthsAndDeaths, LocalRule
 from meanfield.base.system import TRACE, PerCapitaSystem, split_interactions
 from meanfield.sublinear.parameters import SublinearParameters
 
@@ -31,3 +34,7 @@ class SublinearEquations(PerCapitaSystem):
         # Absent species stand at a trace, which a small exponent would magnify.
         effect = np.where(abundance.real > TRACE, abundance**p.effect_exponent, 0)
         return abundance ** (p.response_exponent - 1) * (effect @ strengths.T)
+
+    def local_rule(self) -> LocalRule:
+        everywhere = type(self)(replace(self.parameters, tolerance=np.ones(self.shape)))
+        return BirthsAndDeaths(self.shape[0], everywhere.births, everywhere.growth, TRACE)

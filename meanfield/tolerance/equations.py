@@ -6,9 +6,11 @@ import numpy as np
 
 from meanfield.base.derivatives import derivative
 from meanfield.base.fields import Array
+from meanfield.base.local import LocalRule
 from meanfield.base.sites import SiteSystem, lottery, nested_habitats, probability_per_seed
 from meanfield.base.system import Jumps, Outcomes, births_and_deaths
 from meanfield.tolerance.equilibrium import stable_occupancies, twins
+from meanfield.tolerance.local import ToleranceRule
 from meanfield.tolerance.parameters import ToleranceParameters
 
 
@@ -96,3 +98,6 @@ class ToleranceEquations(SiteSystem):
 
         multipliers = np.linalg.eigvals(derivative(recruits, state.sum(axis=1)))
         return self.parameters.mortality * (multipliers - 1) if self.continuous else multipliers
+
+    def local_rule(self) -> LocalRule:
+        return ToleranceRule(self.parameters)

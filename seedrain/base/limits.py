@@ -10,6 +10,8 @@ MOST_VALUES = 500_000_000
 """Abundances in one result: replicates x times x species x stages, at 8 bytes each."""
 MOST_CELL_ENTRIES = 50_000_000
 """Cells x species, where a cell holds many individuals."""
+MOST_MAP_ENTRIES = 50_000_000
+"""Cells x species x stages, in the equations on a map."""
 MOST_LIFETIMES = 1e12
 """Individuals x time x replicates, where every event is simulated."""
 MOST_POINTS = 1_000_000

@@ -23,7 +23,7 @@ _COMMON = (o.Seed, o.Set, o.Out, o.Force, Json)
 _RUNS = (o.Engine, o.Size, o.Replicates)
 
 
-@_on_a_scenario(*_RUNS, o.Workers, o.Scheduler, *_COMMON, Strict)
+@_on_a_scenario(*_RUNS, o.Workers, o.Scheduler, o.Equations, *_COMMON, Strict)
 def run(options: Options, printer: Printer) -> None:
     """Run individuals beside the mean field, and give the verdict.
 
@@ -38,13 +38,13 @@ def run(options: Options, printer: Printer) -> None:
     printer.stored(result, remarks, out, result.verdict == "agrees")
 
 
-@_on_a_scenario(o.Size, *_COMMON)
+@_on_a_scenario(o.Size, o.Equations, *_COMMON)
 def theory(options: Options, printer: Printer) -> None:
     """Solve the equations alone, and apply the paper's analysis."""
     printer.study(seedrain.theory(**options), options.get("out"))
 
 
-@_on_a_scenario(o.Engine, o.Sizes, o.Replicates, o.Workers, *_COMMON, Strict)
+@_on_a_scenario(o.Engine, o.Sizes, o.Replicates, o.Workers, o.Equations, *_COMMON, Strict)
 def converge(options: Options, printer: Printer) -> None:
     """Run at larger and larger sizes: is the mean field the limit?"""
     found = seedrain.converge(**options, progress=True)
@@ -70,7 +70,7 @@ def invasion(options: Options, printer: Printer) -> None:
     printer.study(seedrain.invasion(**options, progress=True), options.get("out"))
 
 
-@_on_a_scenario(o.Vary, *_RUNS, o.Workers, o.Scheduler, *_COMMON, Strict)
+@_on_a_scenario(o.Vary, *_RUNS, o.Workers, o.Scheduler, o.Equations, *_COMMON, Strict)
 def sweep(options: Options, printer: Printer) -> None:
     """Run a grid of scenarios. After any interruption, the same command goes on.
 

@@ -56,6 +56,7 @@ class _Typed:
 
 _AS_TYPED = {
     "engine": _Typed(),
+    "equations": _Typed(metavar="mixed|map|clustered"),
     "scheduler": _Typed(metavar="ADDRESS"),
     "out": _Typed(parse=expand, metavar="PATH"),  # A shell leaves the `~` in `--out=~/x` as it is.
     "set": _Typed(list[str] | None, parse_changes, "KEY=VALUE"),

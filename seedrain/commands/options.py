@@ -8,7 +8,7 @@ import os
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Protocol, TypeVar, runtime_checkable
+from typing import Annotated, Literal, Protocol, TypeVar, runtime_checkable
 
 F = TypeVar("F", bound=Callable[..., object])
 PathLike = str | os.PathLike[str]
@@ -56,6 +56,10 @@ Set = Annotated[
         "Override any key of the scenario, such as space.dispersal.radius.",
         "A dictionary of keys and values.",
     ),
+]
+Equations = Annotated[
+    Literal["mixed", "map", "clustered"] | None,
+    Option("equations", "What stands as the mean field on a map; by default, global mixing."),
 ]
 Workers = Annotated[
     int | None,

@@ -45,10 +45,16 @@ def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario
 def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
     """The scenario with its ceiling set for this engine, and its mean field."""
     _check_request(scenario, engine)
-    setup, trajectory = scenario.setup, scenario.trajectory()
+    mixed = scenario.trajectory("mixed")
+    bounded = _bounded(scenario, engine, mixed)
+    return bounded, mixed if scenario.theory == "mixed" else scenario.trajectory()
+
+
+def _bounded(scenario: Scenario, engine: str, trajectory: Trajectory) -> Scenario:
+    setup = scenario.setup
     one_by_one = engine == "mesa" or (setup.parameters.continuous and not setup.leap_error)
     if not one_by_one or not scenario.model.can.follow_setup:
-        return scenario, trajectory
+        return scenario
 
     peak = np.nanmax(trajectory.abundance.sum(axis=(1, 2))) * setup.size
     if not scenario.model.on_sites:
@@ -61,7 +67,7 @@ def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
             scenario = replace(scenario, setup=replace(setup, ceiling=float(ceiling)))
         peak = max(seeded, expected)
     _check_work(scenario, engine, peak)
-    return scenario, trajectory
+    return scenario
 
 
 def _check_request(scenario: Scenario, engine: str) -> None:

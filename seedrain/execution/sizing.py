@@ -23,7 +23,7 @@ def well_mixed(scenario: Scenario) -> Scenario:
 
 
 def species_totals(scenario: Scenario) -> Array:
-    totals = scenario.trajectory().abundance.sum(axis=2)
+    totals = scenario.trajectory("mixed").abundance.sum(axis=2)
     return totals[~np.isnan(totals).any(axis=1)]
 
 

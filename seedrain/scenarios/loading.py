@@ -73,8 +73,9 @@ def overrides(
     size: float | None,
     replicates: int | None,
     seed: int | None,
+    equations: str | None = None,
 ) -> dict[str, Any]:
-    named = {"size": size, "replicates": replicates, "seed": seed}
+    named = {"size": size, "replicates": replicates, "seed": seed, "equations": equations}
     return dict(changes or {}) | {key: value for key, value in named.items() if value is not None}
 
 

@@ -1,17 +1,21 @@
 """A checked scenario, ready for both sides."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from abm.base.engine import Engine, Incident
 from abm.base.setup import Setup
-from meanfield import Introduction, System, Trajectory, solve
+from meanfield import Introduction, MapTrajectory, System, Trajectory, solve, solve_on_map
 from meanfield.base.fields import Array
+from meanfield.methods.maps.limits import TooLarge
 from meanfield.methods.stepping import Incident as SolverIncident
 from seedrain.base import seeds
 from seedrain.base.errors import refusal
+from seedrain.base.limits import MOST_MAP_ENTRIES
 from seedrain.base.notices import Code, Notice
+from seedrain.scenarios.maps import Equations, landscape_of, start_on_map
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Document
 
@@ -86,9 +90,51 @@ class Scenario:
             for a in self.setup.arrivals
         ]
 
-    def trajectory(self) -> Trajectory:
-        """The mean field at `times`."""
-        return solve(self.equations, self.start, self.times, self.introductions)
+    @property
+    def theory(self) -> Equations:
+        """The equations that stand as the mean field. Under global mixing all three are one."""
+        return self.document.get("equations", "mixed") if self.setup.is_local else "mixed"
+
+    def trajectory(self, equations: Equations | None = None) -> Trajectory:
+        """The mean field at `times`.
+
+        Args:
+            equations: "mixed", "map" or "clustered"; by default, the scenario's.
+        """
+        equations = equations or self.theory
+        if equations == "mixed" or not self.setup.is_local:
+            return solve(self.equations, self.start, self.times, self.introductions)
+        return self.on_map(equations)
+
+    def on_map(
+        self, equations: Literal["map", "clustered"], watch: Callable[[], None] = lambda: None
+    ) -> MapTrajectory:
+        """The solution of the equations on the scenario's map.
+
+        Args:
+            equations: "map" or "clustered".
+            watch: Called at each step. It may raise to end the work.
+        """
+        place, setup = f"{self.name}: equations", self.setup
+        if (entries := setup.grid.habitat.size * setup.initial[..., 0].size) > MOST_MAP_ENTRIES:
+            problem = f"the map has {entries:,} cells x species x stages, and the limit is"
+            raise refusal(place, f'{problem} {MOST_MAP_ENTRIES:,}; use a coarser map, or "mixed"')
+        try:
+            rule = self.equations.local_rule()
+        except NotImplementedError:
+            problem = f"the {self.model.name} model has no equations on a map"
+            raise refusal(place, f'{problem}; use "mixed"') from None
+        if reason := setup.parameters.without_individuals:
+            raise refusal(place, f"{reason}, which the equations on a map need")
+        start = start_on_map(setup, self.model.on_sites)
+        try:
+            return solve_on_map(
+                rule, landscape_of(setup), start, self.times, self.introductions,
+                equations=equations, watch=watch,
+            )  # fmt: skip
+        except TooLarge as error:
+            problem = f"the clustered equations are too large: {error}"
+            raise refusal(place, f'{problem}; shorten the time, or use "map"') from None
 
     @property
     def clock_is(self) -> str:

@@ -26,6 +26,7 @@ class Top(Table):
     replicates: Annotated[int, Field(ge=1, le=10_000_000)] = 100
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     margin: Annotated[float, Field(gt=0, le=1)] = 0.05
+    equations: Literal["mixed", "map", "clustered"] | None = None
     method: Literal["exact", "leap"] = "exact"
     leap_error: Annotated[float, Field(ge=1e-6, le=0.2)] = 0.01
     ceiling: Annotated[float, Field(ge=1, le=MOST_INDIVIDUALS)] | None = None

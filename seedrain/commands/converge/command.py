@@ -16,7 +16,7 @@ from seedrain.execution.feasibility import prepare, with_engine
 from seedrain.execution.sizing import mean_total, well_mixed
 from seedrain.report.progress import progress_bar
 from seedrain.report.study import Study, settings_of
-from seedrain.scenarios.loading import ScenarioLike, load_scenario
+from seedrain.scenarios.loading import ScenarioLike, load_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import AGREES, DEPARTS
 from seedrain.statistics.judgement import SEED_ADVICE, percent
@@ -114,13 +114,14 @@ def converge(
     replicates: options.Replicates = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
+    equations: options.Equations = None,
     set: options.Set = None,
     out: options.Out = None,
     force: options.Force = False,
     progress: options.Progress = False,
 ) -> Convergence:
     """Run a ladder of sizes under global mixing and, in local space, a ladder of ranges too."""
-    given = load_scenario(scenario, replicates=replicates, seed=seed, set=set)
+    given = load_scenario(scenario, set=overrides(set, None, replicates, seed, equations))
     given, name = with_engine(given, engine)
     engine = engine or name
     is_counted = bool(replicates) or "replicates" in (set or ())

@@ -39,6 +39,7 @@ def run(
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    equations: options.Equations = None,
     set: options.Set = None,
     out: options.Out = None,
     force: options.Force = False,
@@ -50,7 +51,7 @@ def run(
     missing; work of other code is never reused. Bad input raises `InputError`.
     """
     executor, folder = Executor(workers, scheduler), None if out is None else expand(out).absolute()
-    loaded = _load(scenario, overrides(set, size, replicates, seed), engine, folder)
+    loaded = _load(scenario, overrides(set, size, replicates, seed, equations), engine, folder)
     loaded, engine = with_engine(loaded, engine)
     loaded, trajectory = prepare(loaded, engine)
     count = loaded.document["replicates"]

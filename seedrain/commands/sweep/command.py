@@ -59,6 +59,7 @@ def sweep(
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    equations: options.Equations = None,
     set: options.Set = None,
     out: options.Out = None,
     force: options.Force = False,
@@ -72,7 +73,7 @@ def sweep(
     with tempfile.TemporaryDirectory() as scratch:
         folder = expand(scratch if out is None else out).absolute()
         points, disk = _plan(
-            scenario, vary or {}, engine, overrides(set, size, replicates, seed), folder
+            scenario, vary or {}, engine, overrides(set, size, replicates, seed, equations), folder
         )
         attributes, inputs = _provenance(points)
         expected, total, computed = identity(attributes), len(points.grid), 0

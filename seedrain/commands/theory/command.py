@@ -15,7 +15,7 @@ from seedrain.commands import options
 from seedrain.report.insight import Insight
 from seedrain.report.study import Study, settings_of
 from seedrain.report.text import cell_text
-from seedrain.scenarios.loading import ScenarioLike, load_scenario
+from seedrain.scenarios.loading import ScenarioLike, load_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
 from seedrain.storage.text import jsonable
 
@@ -88,15 +88,20 @@ def theory(
     *,
     size: options.Size = None,
     seed: options.Seed = None,
+    equations: options.Equations = None,
     set: options.Set = None,
     out: options.Out = None,
     force: options.Force = False,
 ) -> Theory:
     """Solve a scenario's mean field, find its equilibrium, and apply its paper's analysis."""
-    loaded = load_scenario(scenario, size=size, seed=seed, set=set)
+    loaded = load_scenario(scenario, set=overrides(set, size, None, seed, equations))
     settings = settings_of(loaded.document)
     Theory.check_folder(out, settings, force)
-    equations, trajectory = loaded.equations, loaded.trajectory()
+    return _mixed_theory(loaded, settings).saved(out, force)
+
+
+def _mixed_theory(loaded: Scenario, settings: dict[str, Any]) -> Theory:
+    equations, trajectory = loaded.equations, loaded.trajectory("mixed")
     start = loaded.start if trajectory.stop else trajectory.state
     if found := find_equilibrium(equations, start):
         found = _without_traces(found, equations, loaded)
@@ -131,7 +136,7 @@ def theory(
         leading_eigenvalue=found.leading if found else None,
         sentence=sentence,
         warnings=[*loaded.warnings, *loaded.warnings_of(trajectory)],
-    ).saved(out, force)
+    )
 
 
 def _without_traces(found: Equilibrium, equations: System, scenario: Scenario) -> Equilibrium:

@@ -1,0 +1,159 @@
+"""A map, and kernels applied to it."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import fft
+
+from meanfield.base.fields import Array
+from meanfield.base.jit import compiled
+from meanfield.base.kernels import GLOBAL, PROFILES, Kernel
+
+_MOST_TAPS = 130
+"""Weights per cell, beyond which Fourier transforms are faster than sums."""
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """Where a community lives.
+
+    Args:
+        habitat: Each cell's, as (row, column) from the north-west. It is negative in a hole.
+        tolerates: Whether the young can settle: (species, habitat).
+        size: What individuals are divided by to give abundances. Cells share it equally.
+        dispersal: A kernel for each species.
+        neighbourhood: The kernel over which density is felt.
+        wrap: Whether opposite edges meet. If not, what passes an edge is lost.
+    """
+
+    habitat: Array
+    tolerates: Array
+    size: float
+    dispersal: tuple[Kernel, ...]
+    neighbourhood: Kernel = GLOBAL
+    wrap: bool = True
+
+    @cached_property
+    def inside(self) -> Array:
+        """Which cells are part of the world."""
+        return self.habitat >= 0
+
+    def by_habitat(self, values: Array) -> Array:
+        """A map of values that are given by habitat, with zero in the holes.
+
+        Args:
+            values: With habitats on the last axis.
+        """
+        return np.ascontiguousarray(
+            np.asarray(values, dtype=float)[..., self.habitat] * self.inside
+        )
+
+
+@lru_cache(maxsize=16)
+def weights_of(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
+    """The share that goes so many cells (down, across), with no move in the middle.
+
+    Steps that lead to the same cell of a torus are merged; on other maps, those that can never land
+    are left out.
+    """
+    if kernel.weights:
+        weights = np.array(kernel.weights, dtype=float)
+    elif profile := PROFILES.get(kernel.shape):
+        steps = np.arange(-kernel.reach, kernel.reach + 1)
+        distance = np.hypot(steps[:, None], steps) / kernel.width
+        weights = profile.weight(distance, kernel.power)
+        if profile.is_round:
+            weights[distance > profile.reach(kernel.power) + 1 / kernel.width] = 0
+    else:
+        weights = np.ones((2 * kernel.reach + 1,) * 2)
+    weights /= weights.sum()
+    for side in grid:
+        reach = len(weights) // 2
+        if wrap and len(weights) > side:
+            folded = np.zeros((side // 2 * 2 + 1, weights.shape[1]))
+            np.add.at(folded, (np.arange(-reach, reach + 1) + side // 2) % side, weights)
+            weights = folded
+        elif not wrap and reach >= side:
+            weights = weights[reach - side + 1 : reach + side]
+        weights = weights.T
+    return np.ascontiguousarray(weights)
+
+
+def factors_of(weights: Array) -> tuple[Array, Array] | None:
+    """Weights down and weights across whose product gives `weights`, if there are such."""
+    down, across = weights.sum(axis=1), weights.sum(axis=0) / (weights.sum() or 1)
+    return (down, across) if np.allclose(np.outer(down, across), weights, 1e-12, 0) else None
+
+
+class Spread:
+    """Shares out each cell's amount by one kernel."""
+
+    def __init__(self, kernel: Kernel, landscape: Landscape) -> None:
+        self._cells, self._wrap = int(landscape.inside.sum()), landscape.wrap
+        self._passes: list[Array] = []
+        self._spectrum = None
+        if kernel.is_global:
+            return
+        grid = landscape.habitat.shape
+        weights = weights_of(kernel, grid, self._wrap)
+        factors = factors_of(weights)
+        self._passes = [factors[0][:, None].copy(), factors[1][None]] if factors else [weights]
+        if sum(part.size for part in self._passes) > _MOST_TAPS:
+            self._padded = [
+                side if self._wrap else fft.next_fast_len(side + length // 2, real=True)
+                for side, length in zip(grid, weights.shape, strict=True)
+            ]
+            self._spectrum = fft.rfft2(on_torus(weights, self._padded))
+
+    def __call__(self, layer: Array) -> Array:
+        if not self._passes:
+            return np.full(layer.shape, layer.sum() / self._cells)
+        if self._spectrum is not None:
+            whole = fft.irfft2(fft.rfft2(layer, self._padded) * self._spectrum, self._padded)
+            landed = whole[: layer.shape[0], : layer.shape[1]]
+            return np.where(landed > 1e-14 * layer.max(), landed, 0)  # The rest is rounding.
+        for weights in self._passes:
+            layer = _shared_out(np.ascontiguousarray(layer), weights, self._wrap)
+        return layer
+
+
+def on_torus(weights: Array, shape: list[int]) -> Array:
+    """With the step (down, across) at that index, counted round the edges."""
+    placed = np.zeros(shape)
+    down, across = (
+        (np.arange(length) - length // 2) % side
+        for length, side in zip(weights.shape, shape, strict=True)
+    )
+    np.add.at(placed, (down[:, None], across), weights)
+    return placed
+
+
+@compiled
+def _shared_out(layer: Array, weights: Array, wrap: bool) -> Array:
+    rows, columns = layer.shape
+    landed = np.zeros((rows, columns))
+    for row in range(rows):
+        for down in range(weights.shape[0]):
+            origin = row - down + weights.shape[0] // 2
+            if not (wrap or 0 <= origin < rows):
+                continue
+            source, target = layer[origin % rows], landed[row]
+            for across in range(weights.shape[1]):
+                step, weight = across - weights.shape[1] // 2, weights[down, across]
+                _add(target[max(step, 0) :], source[max(-step, 0) :], columns - abs(step), weight)
+                if wrap:  # What passes one edge comes in at the other.
+                    beyond = columns - abs(step)
+                    _add(
+                        target[beyond * (step < 0) :],
+                        source[beyond * (step > 0) :],
+                        abs(step),
+                        weight,
+                    )
+    return landed
+
+
+@compiled
+def _add(target: Array, source: Array, count: int, weight: float) -> None:
+    for x in range(count):
+        target[x] += weight * source[x]

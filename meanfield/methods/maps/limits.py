@@ -1,0 +1,139 @@
+"""The range in which the equations on a map hold, and the work that they may take."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from meanfield.base.fields import Array
+from meanfield.base.kernels import Kernel
+from meanfield.base.local import LocalRule
+from meanfield.methods.maps.closure import Excess
+from meanfield.methods.maps.landscape import Landscape, weights_of
+from meanfield.methods.maps.windows import window_offsets
+
+MOST_COVARIANCES = 60_000_000
+"""Cells x cells in a window x kinds²."""
+MOST_WORK = 3e10
+"""The same, times the steps."""
+_COMFORTABLE = 2e9
+"""The work up to which a window is wider than it must be."""
+_STEPS_PER_TIME = 10
+_WIDEST = 65
+_FEWEST_NEIGHBOURS = {"map": 12, "clustered": 4}
+_LARGEST = {"negative": 0.02, "large_correction": 0.3}
+
+Code = Literal["few_neighbours", "negative", "large_correction", "long_range", "diverges"]
+
+
+class Limit(NamedTuple):
+    """One way in which the equations left their range: for whom, when first, and how far.
+
+    Args:
+        code: "few_neighbours": `amount` individuals make up a neighbourhood. "negative": that share
+            of a species is negative, or sees a negative density. "large_correction": the second
+            order is that share of the first. "long_range": the `truncation` is large. "diverges".
+        species: Its number; -1 for all.
+        time: When it first passed its bound.
+        amount: The most that it reached.
+    """
+
+    code: Code
+    species: int
+    time: float
+    amount: float
+
+
+class TooLarge(ValueError):
+    """The clustered equations would need too much memory or time."""
+
+
+class Watch:
+    """Keeps the first time and the largest amount of each excess."""
+
+    def __init__(self, rule: LocalRule) -> None:
+        self._found: dict[Code, Limit] = {}
+        self._peak = np.zeros(rule.shape[0])
+
+    def see(self, mean: Array, excess: Excess, time: float) -> None:
+        totals = np.abs(mean).sum(axis=(1, 2, 3))
+        self._peak = np.maximum(self._peak, totals)
+        # A species that has all but gone is held to a tenth of its peak, as in the verdict.
+        weight = totals / np.maximum(np.maximum(totals, self._peak / 10), 1e-300)
+        below = np.maximum(-mean, 0).sum(axis=(1, 2, 3)) / np.maximum(totals, 1e-300)
+        amounts: dict[Code, Array] = {
+            "negative": np.maximum(below, excess.negative) * weight,
+            "large_correction": excess.correction * weight,
+        }
+        for code, amount in amounts.items():
+            if amount.max() > _LARGEST[code]:
+                self.note(code, int(amount.argmax()), time, float(amount.max()))
+
+    def note(self, code: Code, species: int, time: float, amount: float) -> None:
+        first = self._found.get(code, Limit(code, species, float(time), amount))
+        self._found[code] = first._replace(amount=max(first.amount, amount))
+
+    def limits(self) -> list[Limit]:
+        return list(self._found.values())
+
+
+def neighbours(rule: LocalRule, landscape: Landscape, state: Array) -> float:
+    """The individuals of all species that share in a cell's rain or density; of these, the fewer.
+
+    Unequal weights count as 1 / Σ weight² cells. Where a cell holds many, the rain enters linearly,
+    and does not count.
+    """
+    kernels = list(landscape.dispersal) if rule.on_sites else []
+    kernels += [landscape.neighbourhood] * rule.feels_density
+    cells = [1 / (_weights(k, landscape) ** 2).sum() for k in kernels if not k.is_global]
+    per_cell = 1 if rule.on_sites else state.sum() / landscape.inside.sum()
+    return float(min(cells) * per_cell) if cells else math.inf
+
+
+def few_neighbours(
+    rule: LocalRule, landscape: Landscape, state: Array, equations: str
+) -> list[Limit]:
+    count = neighbours(rule, landscape, state)
+    return [Limit("few_neighbours", -1, 0.0, count)] * (0 < count < _FEWEST_NEIGHBOURS[equations])
+
+
+def choose_radius(rule: LocalRule, landscape: Landscape, cells: int, time: float) -> int:
+    """Eight times the kernels' spread, or as near to it as is comfortable; never under 3.5."""
+    spread = max(_spread(kernel, landscape) for kernel in landscape.dispersal)
+    if rule.feels_density:
+        spread = max(spread, _spread(landscape.neighbourhood, landscape))
+    least, radius = math.ceil(3.5 * spread), math.ceil(8 * spread)
+    steps = time * (_STEPS_PER_TIME if rule.continuous else 1)
+
+    def covariances(radius: int) -> int:
+        window = (len(window_offsets(radius, n, landscape.wrap)) for n in landscape.habitat.shape)
+        return cells * math.prod(window) * math.prod(rule.shape) ** 2
+
+    def is_within(radius: int, work: float) -> bool:
+        side = max(len(window_offsets(radius, n, landscape.wrap)) for n in landscape.habitat.shape)
+        return covariances(radius) <= min(MOST_COVARIANCES, work / steps) and side <= _WIDEST
+
+    while radius > least and not is_within(radius, _COMFORTABLE):
+        radius -= 1
+    if not is_within(radius, MOST_WORK):
+        raise TooLarge(
+            f"they would follow {covariances(radius):,} covariances for about {steps:,.0f} steps, "
+            f"in windows of radius {radius}; the limits are {MOST_COVARIANCES:,} covariances, "
+            f"{MOST_WORK:.0e} covariances x steps, and a radius of {_WIDEST // 2}"
+        )
+    return radius
+
+
+def _weights(kernel: Kernel, landscape: Landscape) -> Array:
+    return weights_of(kernel, landscape.habitat.shape, landscape.wrap)
+
+
+def _spread(kernel: Kernel, landscape: Landscape) -> float:
+    """The root mean square step along the axis where it is longer; 0 for a global kernel."""
+    if kernel.is_global:
+        return 0.0
+    weights = _weights(kernel, landscape)
+    return max(
+        math.sqrt(along @ (np.arange(len(along)) - len(along) // 2) ** 2)
+        for along in (weights.sum(axis=1), weights.sum(axis=0))
+    )

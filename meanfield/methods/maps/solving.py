@@ -1,0 +1,225 @@
+"""Follow the equations on a map through time."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.integrate import RK23, RK45
+
+from meanfield.base.fields import Array
+from meanfield.base.local import LocalRule
+from meanfield.methods.maps.closure import Closure, Moments
+from meanfield.methods.maps.equations import Breakdown, MapEquations
+from meanfield.methods.maps.landscape import Landscape
+from meanfield.methods.maps.limits import Limit, Watch, choose_radius, few_neighbours
+from meanfield.methods.maps.windows import FLOAT, Windows
+from meanfield.methods.stepping import UNBOUNDED, Incident
+from meanfield.methods.trajectory import Introduction, Trajectory
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MapTrajectory(Trajectory):
+    """A `Trajectory` whose `state` is the last map: individuals (species, stage, row, column).
+
+    Args:
+        limits: Where the equations left the range in which they hold.
+        pairs: Of the clustered equations, at the end: pairs of one species beyond those of
+            independent cells, summed over the map, as (species, down, across).
+        offsets: The steps down, and across, of `pairs`.
+        truncation: By how much abundances change, as a share of each species' peak, when the
+            window of covariances is cut to two thirds. What the whole window drops is less.
+    """
+
+    limits: list[Limit] = field(default_factory=list)
+    pairs: Array | None = None
+    offsets: tuple[Array, ...] = ()
+    truncation: float = 0.0
+
+
+def solve_on_map(
+    rule: LocalRule,
+    landscape: Landscape,
+    start: ArrayLike,
+    times: ArrayLike,
+    introductions: Iterable[Introduction] = (),
+    *,
+    equations: Literal["map", "clustered"] = "map",
+    radius: int | None = None,
+    watch: Callable[[], None] = lambda: None,
+) -> MapTrajectory:
+    """The expected individuals of every cell. Raises `TooLarge` at once for too much work.
+
+    Args:
+        rule: What happens in one cell: a model's `local_rule()`.
+        landscape: The cells, and the kernels that link them.
+        start: Mean individuals (species, stage, row, column), placed independently.
+        times: When abundances are recorded, increasing.
+        introductions: Arrivals, which spread evenly over the cells that they tolerate.
+        equations: "clustered" adds the covariance between nearby cells.
+        radius: Of the window within which it is kept. By default the kernels decide.
+        watch: Called at each step. It may raise to end the work.
+    """
+    times, start, arrivals = np.asarray(times), np.asarray(start, dtype=float), list(introductions)
+    crowd = few_neighbours(rule, landscape, start, equations)
+    whole = landscape.habitat.shape
+    if equations == "map":
+        found = _Run(MapEquations(rule, landscape), None, start, watch).follow(times, arrivals)
+        return replace(found, limits=[*crowd, *found.limits])
+
+    # On an even torus every cell is alike, so one stands for all.
+    is_even = landscape.wrap and not np.ptp(landscape.habitat) and not np.ptp(start, (2, 3)).any()
+    cells = 1 if is_even else landscape.habitat.size
+    radius = choose_radius(rule, landscape, cells, float(times[-1])) if radius is None else radius
+
+    def run(windows: Windows) -> MapTrajectory:
+        system = (_OneCell if is_even else MapEquations)(rule, landscape)
+        first = start[:, :, :1, :1] if is_even else start
+        found = _Run(system, windows, first, watch).follow(times, arrivals)
+        return replace(found, state=np.broadcast_to(found.state, start.shape).copy())
+
+    windows = Windows(radius, whole, landscape.wrap)
+    found = run(windows)
+    every_pair = Windows(max(whole), whole, landscape.wrap).shape
+    if windows.shape != every_pair and radius > 1 and not found.stop:
+        narrow = run(Windows(math.ceil(2 * radius / 3), whole, landscape.wrap)).abundance
+        totals = found.abundance.sum(axis=2)
+        change = np.abs(narrow.sum(axis=2) - totals) / np.maximum(totals.max(axis=0), 1e-300)
+        found = replace(found, truncation=float(np.nan_to_num(change, nan=1).max()))
+        if found.truncation > 0.01:
+            worst = np.unravel_index(np.nan_to_num(change, nan=1).argmax(), change.shape)
+            crowd.append(
+                Limit("long_range", int(worst[1]), float(times[worst[0]]), found.truncation)
+            )
+    return replace(found, limits=[*crowd, *found.limits])
+
+
+class _OneCell(MapEquations):
+    """The equations of one cell of a torus on which all are alike."""
+
+    def __init__(self, rule: LocalRule, landscape: Landscape) -> None:
+        size = landscape.size / landscape.habitat.size
+        super().__init__(rule, replace(landscape, habitat=landscape.habitat[:1, :1], size=size))
+        self.copies = landscape.habitat.size
+
+
+class _Run:
+    def __init__(
+        self, system: MapEquations, windows: Windows | None, start: Array, watch: Callable[[], None]
+    ) -> None:
+        self._system, self._windows, self._tick = system, windows, watch
+        self._closure = Closure(system, windows) if windows else None
+        self._now = (
+            self._closure.start(start) if self._closure else Moments(start, np.empty(0, FLOAT))
+        )
+        self._time, self._watch = 0.0, Watch(system.rule)
+        self._warning: Incident | None = None
+
+    def follow(self, times: Array, introductions: list[Introduction]) -> MapTrajectory:
+        size, stop = self._system.landscape.size, None
+        abundance = np.full((len(times), *self._system.rule.shape), np.nan)
+        due = [arrival for arrival in introductions if arrival.time <= times[-1]]
+        try:
+            for end in sorted({*(arrival.time for arrival in due), times[-1]}):
+                records = np.flatnonzero((times >= self._time) & (times < end))
+                for record, mean in zip(records, self._advance(times[records], end), strict=True):
+                    abundance[record] = mean.sum(axis=(2, 3)) / size
+                for arrival in (arrival for arrival in due if arrival.time == end):
+                    self._introduce(arrival)
+            abundance[-1] = self._now.mean.sum(axis=(2, 3)) / size
+        except Breakdown as error:
+            what = "had a rate that was negative or infinite"
+            stop = Incident(what, error.species, self._time, "denominator")
+        except _Unbounded as error:
+            stop = Incident("grew without bound", error.args[0], self._time, "unbounded")
+            if self._closure:
+                self._watch.note("diverges", error.args[0], self._time, np.inf)
+        return MapTrajectory(
+            times, abundance, self._now.mean, stop, self._warning, limits=self._watch.limits(),
+            pairs=self._pairs(), offsets=tuple(self._windows.offsets) if self._windows else (),
+        )  # fmt: skip
+
+    def _rule(self, moments: Moments, time: float) -> Moments:
+        self._tick()
+        mean = (
+            np.maximum(moments.mean, 0)
+            if self._closure or self._system.rule.continuous
+            else moments.mean
+        )
+        if not mean.max() <= UNBOUNDED * self._system.landscape.size / mean[0, 0].size:
+            raise _Unbounded(int(np.nan_to_num(mean, nan=np.inf).max(axis=(1, 2, 3)).argmax()))
+        if self._closure:
+            with np.errstate(over="ignore", invalid="ignore"):
+                result, excess = self._closure.step(Moments(mean, moments.covariance))
+            self._watch.see(moments.mean, excess, time)
+        else:
+            result = Moments(self._system.step(mean).result, moments.covariance)
+        if self._system.capped is not None and not self._warning:
+            what = "had a juvenile survival above 1"
+            self._warning = Incident(what, self._system.capped, time, "survival_above_one")
+        return result
+
+    def _advance(self, records: Array, end: float) -> Iterator[Array]:
+        """The mean at each of `records`, on the way to `end`."""
+        if self._system.rule.continuous:
+            yield from self._integrate(records, end)
+            return
+        for time in [*records.tolist(), end]:
+            while self._time < time:
+                self._now = self._rule(self._now, self._time)
+                self._time += 1
+            if time < end:
+                yield np.maximum(self._now.mean, 0) if self._closure else self._now.mean
+
+    def _integrate(self, records: Array, end: float) -> Iterator[Array]:
+        """Rates are of one order, and the state is too long for a Jacobian: so Runge-Kutta."""
+        mean, covariance = self._now
+
+        def unpack(flat: Array) -> Moments:
+            rest = flat[mean.size :].astype(FLOAT).reshape(covariance.shape)
+            return Moments(flat[: mean.size].reshape(mean.shape), rest)
+
+        def velocity(time: float, flat: Array) -> Array:
+            return np.concatenate([part.ravel() for part in self._rule(unpack(flat), time)])
+
+        method, tolerance = (RK23, 1e-4) if self._closure else (RK45, 1e-7)
+        flat = np.concatenate([mean.ravel(), covariance.ravel()])
+        floor = tolerance * 1e-2 * max(mean.max(), 1e-6)
+        solver = method(velocity, self._time, flat, end, rtol=tolerance, atol=floor)
+        for time in [*records.tolist(), end]:
+            while solver.t < time:
+                self._time = solver.t
+                if solver.step():  # It returns a message if it fails.
+                    raise _Unbounded(int(unpack(solver.y).mean.max(axis=(1, 2, 3)).argmax()))
+            self._now = unpack(solver.y if solver.t == time else solver.dense_output()(time))
+            if time < end:
+                yield np.maximum(self._now.mean, 0)
+        self._time, self._now = end, self._now._replace(mean=np.maximum(self._now.mean, 0))
+
+    def _introduce(self, arrival: Introduction) -> None:
+        landscape = self._system.landscape
+        homes = landscape.by_habitat(landscape.tolerates[arrival.species])
+        homes = homes if homes.any() else 1.0 * landscape.inside
+        added = arrival.amount * landscape.size * homes / homes.sum()
+        kept = 1 - added * self._system.rule.on_sites
+        mean = self._now.mean * kept
+        mean[arrival.species, arrival.stage] += added
+        if self._closure:
+            self._now = self._closure.introduce(self._now, mean, kept)
+        else:
+            self._now = self._now._replace(mean=mean)
+
+    def _pairs(self) -> Array | None:
+        if not self._windows:
+            return None
+        mean, covariance = self._now
+        shape = (*mean.shape[:2], *mean.shape[:2], *self._windows.shape)
+        pairs = np.einsum("isitda->ida", covariance.sum(axis=(-2, -1), dtype=float).reshape(shape))
+        pairs[:, *self._windows.centre] -= mean.sum(axis=(1, 2, 3))  # No one pairs with itself.
+        return pairs * getattr(self._system, "copies", 1)
+
+
+class _Unbounded(ArithmeticError):
+    pass

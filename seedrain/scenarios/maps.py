@@ -1,0 +1,39 @@
+"""A scenario's map, as the equations take it."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from abm import Setup
+from meanfield import Landscape
+from meanfield.base.fields import Array
+from meanfield.base.kernels import Kernel
+
+EQUATIONS = ("mixed", "map", "clustered")
+Equations = Literal["mixed", "map", "clustered"]
+
+
+def landscape_of(setup: Setup[Any]) -> Landscape:
+    space = setup.grid
+    *dispersal, neighbourhood = (
+        Kernel(k.shape, k.width) for k in (*space.dispersal, space.neighbourhood)
+    )
+    return Landscape(
+        space.habitat,
+        setup.habitats.tolerates,
+        setup.size,
+        tuple(dispersal),
+        neighbourhood,
+        space.wrap,
+    )
+
+
+def start_on_map(setup: Setup[Any], on_sites: bool) -> Array:
+    """Mean individuals (species, stage, row, column) at time 0."""
+    landscape, habitats = landscape_of(setup), setup.habitats
+    if on_sites:
+        return landscape.by_habitat(setup.initial / np.maximum(habitats.sizes, 1))
+    homes = habitats.tolerates | (habitats.tolerates @ habitats.sizes == 0)[:, None]
+    return landscape.by_habitat(
+        setup.initial * (homes / (homes @ habitats.sizes)[:, None])[:, None]
+    )
