@@ -254,3 +254,40 @@ def test_a_stored_result_keeps_its_engine(command, tmp_path):
     stored, mesa = command(tmp_path / "result.nc"), command(scenario, engine="mesa")
     assert stored.settings["engine"] == "mesa"
     assert stored.table().equals(mesa.table())
+
+
+@pytest.mark.parametrize(
+    "scenario", [linear([1], 1, 1), linear([1, 1], 1, [1, 0]), biennials([2], 0.5)]
+)
+def test_a_critical_line_never_establishes(scenario):
+    found, row = invade(scenario | {"time": 5}, 20)
+    assert (row.established, row.criterion) == (0, "none")
+    assert "once it is common" not in found.sentence
+
+
+def test_founders_that_already_meet_a_low_level_are_not_said_to_establish():
+    scenario = linear([1.1], 1, 0.1, size=20, parameters={"exponent": 1, "capacity": 1})
+    found, _ = invade(scenario, 20, founders=2)
+    assert "reaches 2 individuals (where it can still be lost) with probability" in found.sentence
+    assert "founders alone" in found.sentence
+
+
+def test_a_species_that_returns_is_absent_and_not_lost():
+    class Island:
+        """Immigrants of the first species stay for one step. The second dies out."""
+
+        def __init__(self, size, seed):
+            self.rng, self.counts = np.random.default_rng(seed), np.array([1, 1])
+
+        def step(self):
+            self.counts = self.rng.binomial([1, self.counts[1]], [0.3, 0.7])
+
+    model = seedrain.OwnModel(Island, lambda island: island.counts, map=lambda x: x, seed=1)
+    found = seedrain.extinction(model, size=1, replicates=200, set={"time": 20}, workers=1)
+    visitor, resident = found.table().itertuples()
+    assert found.sentence.startswith("At ")
+    assert "lost" not in found.sentence
+    assert np.isnan([visitor.median_time, visitor.median_time_low, visitor.median_time_high]).all()
+    assert resident.median_time <= 3
+    assert all(agrees(float(found.curves["survival"][time, 0]), 200, 0.3) for time in (2, -1))
+    assert "species_returns" in [warning.code for warning in found.warnings]

@@ -43,6 +43,7 @@ Code = Literal[
     "residents_unsettled",
     "lines_undecided",
     "other_invader",
+    "species_returns",
     "unknown",
 ]
 """docs/warnings.md gives the meaning of each. A released code never changes."""

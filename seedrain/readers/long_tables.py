@@ -13,19 +13,19 @@ from seedrain.readers.names import NAME_HEADERS, fold
 from seedrain.readers.numbers import is_number
 from seedrain.readers.sheets import MOST_TITLE_ROWS, Row, Sheet
 
-_FOCAL = ("focal", "focal_species", "affected", "target")
-_COMPETITOR = ("competitor", "competitor_species", "neighbour", "neighbor", "source")
-_SPECIES = ("species", "name", *NAME_HEADERS)
+FOCAL = ("focal", "focal_species", "affected", "target")
+COMPETITOR = ("competitor", "competitor_species", "neighbour", "neighbor", "source")
+SPECIES = ("species", "name", *NAME_HEADERS)
 _VALUE = ("value", "coefficient", "effect")
 _PAIRS = (
-    (_FOCAL, _COMPETITOR),
-    (_SPECIES, _COMPETITOR),
+    (FOCAL, COMPETITOR),
+    (SPECIES, COMPETITOR),
     # From here on, who affects whom is a guess.
     (
-        (*_FOCAL, "focal_sp", "receiver", "recipient", "invader", "to"),
-        (*_COMPETITOR, "neighbour_species", "neighbor_species", "background", "resident", "from"),
+        (*FOCAL, "focal_sp", "receiver", "recipient", "invader", "to"),
+        (*COMPETITOR, "neighbour_species", "neighbor_species", "background", "resident", "from"),
     ),
-    (_FOCAL, _SPECIES),
+    (FOCAL, SPECIES),
     (
         ("i", "species_i", "sp_i", "row", "species1", "species_1", "sp1", "sp_1", "var1"),
         ("j", "species_j", "sp_j", "col", "column", "species2", "species_2", "sp2", "sp_2", "var2"),
@@ -82,6 +82,7 @@ class LongTable:
             if (i, j) in given:
                 raise self.sheet.refusal(row, self._repeated(given[i, j], row, column))
             given[i, j] = row
+            self.sheet.check_width(row, len(titles))
             matrix[i, j] = self.sheet.number(row, column, f'"{titles[column]}"')
         if diagonal is not None:
             np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=diagonal))

@@ -1,5 +1,6 @@
 """Species-by-species matrices: bare, labelled, or as a long table."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ import numpy as np
 from meanfield.base.fields import Array
 from seedrain.base.errors import did_you_mean, listed, refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.long_tables import find_long_table
+from seedrain.readers.long_tables import COMPETITOR, FOCAL, SPECIES, find_long_table
 from seedrain.readers.names import are_counters, fold, order_of, positions
 from seedrain.readers.numbers import is_number
 from seedrain.readers.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
@@ -34,6 +35,8 @@ def read_matrix(
         matrix, labels = block
     else:
         matrix, labels = _from_wide(sheet, names, diagonal), _wide_labels(sheet)
+    if not table and (matrix != matrix.T).any() and _is_transposed(sheet, names, warnings):
+        matrix = matrix.T.copy()
     used = set(positions(names, labels))
     others = [label for n, label in enumerate(labels) if n not in used]
     if others and None not in used:
@@ -59,6 +62,35 @@ def read_grid(file: InputFile, warnings: list[Notice]) -> Array:
     )
 
 
+def _sides(corner: str) -> list[str]:
+    """What a corner cell calls the rows, and then perhaps the columns."""
+    return [fold(part).removesuffix("s") for part in re.split(r"[\\/|]", corner)]
+
+
+def _is_corner(cell: str) -> bool:
+    return not cell or fold(cell) in SPECIES or _sides(cell)[0] in (*FOCAL, *COMPETITOR)
+
+
+def _is_transposed(sheet: Sheet, names: Sequence[str], warnings: list[Notice]) -> bool:
+    """Whether the corner cell says that the rows are the competitors."""
+    competitor, focal = ([_sides(word)[0] for word in words] for words in (COMPETITOR, FOCAL))
+    species = set(map(fold, names))
+    for row in sheet.rows[:MOST_TITLE_ROWS]:
+        corner = next(filter(None, row.cells))
+        if len(row.cells) <= len(names) or fold(corner) in species:
+            continue
+        rows, *columns = _sides(corner)
+        if columns and (rows in competitor or columns[0] in focal):
+            read = f'the rows were read as competitors, as the corner cell "{corner}" says'
+            warnings.append(Notice("layout_guessed", f"{sheet.file.name}: {read}."))
+            return True
+        if rows in competitor and not any(map(is_number, row.cells[1:])):
+            problem = f'the corner cell "{corner}" could mean the rows or the columns'
+            remedy = r'write "competitor\focal" if it means the rows, or else "focal\competitor"'
+            raise sheet.refusal(row, f"{problem}; {remedy}")
+    return False
+
+
 def _by_name(
     sheet: Sheet, names: Sequence[str], diagonal: float | None
 ) -> tuple[Array, list[str]] | None:
@@ -74,7 +106,8 @@ def _by_name(
             if not (lines := order_of(names, labels)):
                 continue
             width = max(len(body[line].cells) for line in lines)
-            shift = int(side == 0 and bool(header.cells[0]) and width == len(header.cells) + 1)
+            has_corner = 0 not in columns and _is_corner(header.cells[0])
+            shift = int(side == 0 and not has_corner and width == len(header.cells) + 1)
             if width > max(len(header.cells) + shift, side + 1) or (side - shift) in columns:
                 return None
             matrix = _block(sheet, [body[n] for n in lines], [n + shift for n in columns], diagonal)

@@ -40,6 +40,13 @@ class Sheet:
     def place(self, row: Row, column: str | None = None) -> str:
         return f"{self.file}, line {row.line}" + (f", column {column}" if column else "")
 
+    def check_width(self, row: Row, headers: int) -> None:
+        """Refuse a row with more cells than there are headers."""
+        if len(row.cells) > headers:
+            problem = f"{len(row.cells)} cells stand under {headers} headers"
+            remedy = "quote text that holds a separator, and write numbers without commas"
+            raise self.refusal(row, f"{problem}; {remedy}")
+
     def number(self, row: Row, index: int, column: str) -> float:
         cell = row.cell(index)
         # Between commas, "5 200" may be the halves of two numbers with decimal commas.

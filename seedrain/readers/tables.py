@@ -92,11 +92,9 @@ def read_table(
             )
         )
         rows = rows[1:]
-    titles = _with_row_names(sheet, header, rows)
+    titles = _with_row_names(sheet, header, rows, keys, warnings)
     for row in rows:
-        if len(row.cells) > len(titles):
-            problem = f"{len(row.cells)} cells stand under {len(titles)} headers"
-            raise sheet.refusal(row, f"{problem}; quote text that holds a separator")
+        sheet.check_width(row, len(titles))
 
     matches = [None if title in reserved else _match(title, keys) for title in titles]
     found: dict[str, int] = {}
@@ -209,11 +207,32 @@ def spelled_out(keys: Mapping[str, str]) -> str:
     return ", ".join(key + f" ({', '.join(words)})" * bool(words) for key, words in others.items())
 
 
-def _with_row_names(sheet: Sheet, header: Row, rows: list[Row]) -> list[str]:
-    """The headers, with the blank one that R's write.table leaves out above its row names."""
-    one_more = all(len(row.cells) == len(header.cells) + 1 for row in rows)
-    firsts = [row.cells[0] for row in rows]
-    counted = sheet.delimiter != "," and firsts == [str(n + 1) for n in range(len(rows))]
-    if one_more and (counted or not any(map(is_number, firsts))):
-        return ["", *header.cells]
-    return header.cells
+def _with_row_names(
+    sheet: Sheet, header: Row, rows: list[Row], keys: Mapping[str, str], warnings: list[Notice]
+) -> list[str]:
+    """The headers, with the blank one that R's write.table leaves out above its row names.
+
+    A separator inside a name or a number also gives each row one cell more.
+    """
+    if any(len(row.cells) != len(header.cells) + 1 for row in rows):
+        return header.cells
+    titles, firsts = ["", *header.cells], [row.cells[0] for row in rows]
+    if sheet.delimiter != "," and firsts == [str(n + 1) for n in range(len(rows))]:
+        return titles
+    if any(map(is_number, firsts)):
+        return header.cells
+    named = [
+        [row.cells[n] for row in rows]
+        for n, title in enumerate(titles)
+        if fold(title) in NAME_HEADERS or ((m := _match(title, keys)) and m.key == "name")
+    ]
+    is_quoted = all(f'"{first}"'.encode() in sheet.file.data for first in firsts)  # as R does
+    if firsts in named or (is_quoted and not named and _match(titles[1], keys)):
+        return titles
+    is_split_name = sheet.delimiter == " " and not is_quoted
+    if any(is_split_name or any(map(is_number, names)) for names in named):
+        return header.cells
+    found = "each row has one cell more than the header, and the first was taken for R's row name"
+    check = "check that no name or number holds a separator"
+    warnings.append(Notice("layout_guessed", f"{sheet.file.name}: {found}; {check}."))
+    return titles

@@ -1,19 +1,22 @@
 """`extinction`: who is lost, when, and what is left."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from meanfield.base.fields import Array
 from seedrain.commands import options
 from seedrain.commands.extinction.exact import solve_exactly
 from seedrain.commands.extinction.fates import fates_of
 from seedrain.commands.extinction.medians import median_times
-from seedrain.commands.extinction.sentences import sentence, stop_warnings
+from seedrain.commands.extinction.sentences import return_warnings, sentence, stop_warnings
 from seedrain.execution.ensemble import Ensemble, simulate
 from seedrain.execution.feasibility import prepare, with_engine
 from seedrain.report.palette import PALETTE, shorten, species_colours
@@ -42,7 +45,11 @@ class Extinction(Study):
     _medians: dict[str, Array]
 
     def table(self) -> pd.DataFrame:
-        """A row per species. A median time that lies beyond the run is NaN."""
+        """A row per species. A median time that lies beyond the run is NaN.
+
+        For a species that comes back from zero, `extinct` means absent at the end, and the median
+        time is NaN.
+        """
         last, columns = self.curves.isel(time=-1), {}
         for name, limit in zip(_LIMITS, ("", "_high", "_low"), strict=True):
             columns[f"extinct{name}"] = 1 - last[f"survival{limit}"].values
@@ -58,12 +65,13 @@ class Extinction(Study):
         return jsonable(self.table().reset_index().to_dict("list") | ends | self._words())
 
     def figure(self) -> Figure:
+        """Survival, richness and the survivors' mean over time, with their intervals."""
         curves, time = self.curves, self.curves["time"].values
         colours = species_colours(np.nansum(curves["mean_field"].values, axis=0))
         with styled():
             figure, (survival, richness, means) = new_figure(1, 3, (3.9, 3.7))
 
-            def ribbon(axes: Any, data: xr.Dataset, name: str, colour: str) -> Any:
+            def ribbon(axes: Axes, data: xr.Dataset, name: str, colour: str) -> Line2D:
                 axes.fill_between(
                     time, data[f"{name}_low"], data[f"{name}_high"], color=colour, alpha=0.2, lw=0
                 )
@@ -128,11 +136,13 @@ def extinction(
     ensemble = replicates_of(loaded, "replicates")
     fates, both = fates_of(loaded, ensemble), ("time", "species")
     survival = fates.survival()
-    medians = median_times(
-        loaded, survival, lambda finer: fates_of(finer, replicates_of(finer, "medians")).survival()
+    medians = median_times(  # A species that returns is never known to be lost.
+        loaded,
+        [np.where(fates.returns, 1, curve) for curve in survival],
+        lambda finer: fates_of(finer, replicates_of(finer, "medians")).survival(),
     )
     individuals = loaded.setup.size * ensemble.abundance.sum(axis=3)
-    estimates: dict[str, Any] = {
+    estimates: dict[str, tuple[tuple[str, ...], Iterable[Array]]] = {
         "survival": (both, survival),
         "richness": (("time",), fates.richness()),
         # NaN once a run has stopped with the species in it: the other runs are no fair sample.
@@ -141,7 +151,7 @@ def extinction(
             np.divide(count_interval(individuals, fates.present), loaded.setup.size),
         ),
     }
-    variables: dict[str, Any] = {
+    variables: dict[str, tuple[tuple[str, ...], Array]] = {
         key + limit: (axes, values)
         for key, (axes, triple) in estimates.items()
         for limit, values in zip(_LIMITS, triple, strict=True)
@@ -156,6 +166,7 @@ def extinction(
         sentence=sentence(loaded, fates),
         warnings=[
             *loaded.warnings,
+            *return_warnings(loaded, fates),
             *stop_warnings(loaded, ensemble),
             *(exact.warnings(loaded, fates, medians) if exact else ()),
         ],

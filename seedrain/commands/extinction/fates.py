@@ -21,9 +21,11 @@ class Fates:
 
     present: Array
     lost: Array
-    """Absent then and ever after."""
+    """Absent then and ever after. For a species that `returns`, merely absent then."""
     doubt: Array
     """The most that the probability can be that a stop hides a loss: 1 where the fate is open."""
+    returns: Array
+    """By species: whether some run shows it come back from zero without an introduction."""
 
     def survival(self) -> tuple[Array, Array, Array]:
         """(time, species): the share of runs not seen to lose the species, and its limits."""
@@ -48,19 +50,24 @@ def fates_of(scenario: Scenario, ensemble: Ensemble) -> Fates:
     totals, times = ensemble.abundance.sum(axis=3), scenario.times
     present, doubt = totals > 0, np.zeros(totals.shape, dtype=np.float32)
     awaited = np.zeros(totals.shape[1:], dtype=bool)
+    appears = (present[:, 1:] & ~present[:, :-1]).any(axis=0)
     for arrival in scenario.setup.arrivals:
+        appears[(times[:-1] <= arrival.time) & (arrival.time <= times[1:]), arrival.species] = False
         awaited[:, arrival.species] |= (times < arrival.time) & (arrival.time <= times[-1])
-    # In someone's own model, a species may come back by itself.
-    to_come = np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1] | awaited
+    # In someone's own model, a species may come back by itself. No absence is then known to last.
+    returns = appears.any(axis=0)
+    later = np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1] | awaited
+    to_come = np.where(returns, present, later)
     last = (~np.isnan(totals[:, :, 0])).sum(axis=1) - 1
     for run in ensemble.stops:
         end = last[run]
         present[run, end:], to_come[run, end:] = present[run, end], to_come[run, end]
-        doubt[run, end + 1 :] = to_come[run, end] & ~awaited[end + 1 :]
+        to_come[run, end + 1 :] |= returns
+        doubt[run, end + 1 :] = (to_come[run, end] & ~awaited[end + 1 :]) | returns
     for (species, _), runs in list(_runaways(ensemble, last).items())[:_MOST_KINDS_OF_STOP]:
         state = ensemble.abundance[runs, last[runs]].mean(axis=0)
         doubt[runs, :, species] *= _risk_after_runaway(scenario, state, species)
-    return Fates(present, ~to_come, doubt)
+    return Fates(present, ~to_come, doubt, returns)
 
 
 def _runaways(ensemble: Ensemble, last: Array) -> dict[tuple[int, bytes], list[int]]:

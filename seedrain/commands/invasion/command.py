@@ -44,6 +44,7 @@ class Invasion(Study):
         return jsonable(self._table.reset_index().to_dict("list") | self._words())
 
     def figure(self) -> Figure:
+        """Each invader's probability with its interval, beside the prediction."""
         table, places = self._table, np.arange(len(self._table))
         with styled():
             figure, [axes] = new_figure(size=(6.5, 1.8 + 0.3 * len(table)))
@@ -69,7 +70,7 @@ class Invasion(Study):
                 yticklabels=list(map(shorten, table.index)),
                 ylim=(len(table) - 0.5, -0.5),
             )
-            axes.set(xlabel="chance of establishing", xlim=(-0.02, 1.02))
+            axes.set(xlabel="probability of establishing", xlim=(-0.02, 1.02))
             figure.legend(loc="outside upper center", ncols=2)
         return figure
 

@@ -74,8 +74,11 @@ def choose_criterion(
             return _at(found, "level", _escape_level(scenario, state, invader, founders))
         if (level := _level(scenario, end, invader)) is not None:
             if regime == "neutral":  # A twin stays wherever it is put, which is no level.
-                half = _level(scenario, _after_arrival(scenario, state, invader, many / 2), invader)
-                if half is None or not np.allclose(half, level, rtol=0.02):
+                half = _after_arrival(scenario, state, invader, many / 2)
+                less, full = (_mean(scenario, one, invader) for one in (half, end))
+                if _level(scenario, half, invader) is None or not np.allclose(
+                    less, full, rtol=0.02
+                ):
                     break
             return found if typical @ level >= _SAFE else _at(found, "level", level)
         if safe < math.inf:
@@ -86,6 +89,10 @@ def choose_criterion(
         rest[rivals] = 0
         end = _after_arrival(scenario, rest, invader, many)
         if (level := _level(scenario, end, invader)) is not None:
+            more = _after_arrival(scenario, rest, invader, 1.1 * many)
+            gain = _mean(scenario, more, invader).sum() / _mean(scenario, end, invader).sum()
+            if math.isclose(gain, 1.1, rel_tol=0.02):  # Even alone, it only replaces itself.
+                continue
             takeover = _at(replace(found, rivals=rivals), "takeover", level)
             return takeover if takeover.threshold < safe else found
     return found
@@ -121,11 +128,16 @@ def _after_arrival(scenario: Scenario, state: Array, invader: int, amount: float
     return find_attractor(scenario.equations, start, 0.5 / scenario.setup.size)
 
 
+def _mean(scenario: Scenario, end: Attractor, invader: int) -> Array:
+    """The invader's mean individuals in each stage."""
+    return scenario.setup.size * scenario.equations.abundance(end.states.mean(axis=0))[invader]
+
+
 def _level(scenario: Scenario, end: Attractor, invader: int) -> Array | None:
-    """The invader's mean individuals in each stage, if it lasts."""
+    """The invader's mean in whole individuals, and at least two, if it lasts."""
     if end.kind in ("drifts", "unbounded"):
         return None
-    level = scenario.setup.size * scenario.equations.abundance(end.states.mean(axis=0))[invader]
+    level = _mean(scenario, end, invader)
     if level.sum() < 0.5:
         return None
     level = np.rint(level)

@@ -48,8 +48,11 @@ class Estimate:
         if tally.undecided:
             share += f" to {(tally.established + tally.undecided) / self.count:.3g}"
         mixed = " under global mixing" * self.trials.scenario.setup.is_local
+        event = "establishes"
+        if self._is_cramped:
+            event = f"reaches {tally.threshold:,} individuals (where it can still be lost)"
         return (
-            f'From {founders:,} founder{"s" * (founders > 1)}, "{self.name}" establishes with '
+            f'From {founders:,} founder{"s" * (founders > 1)}, "{self.name}" {event} with '
             f"probability {share} (95% interval {share_text(low)} to {share_text(high)}; "
             f"{self.count:,} introduction{'s' * (self.count > 1)}). {self.qualification()}"
             f"A branching process predicts {self.predicted:.3g}{mixed}."
@@ -79,8 +82,12 @@ class Estimate:
             return f"{why}, so this is the probability of fixation: that it replaces {whom}. "
         if criterion.name == "none":
             return f"{why}, and no level was found at which the equations keep it. "
+        if self._is_cramped and self.trials.founders >= criterion.threshold:
+            return "The founders alone are that many, so this does not show that it establishes. "
         if criterion.name == "level" and self.regime != "grows":
             return f"{why}, but the equations keep it once it is common. "
+        if self._is_cramped:
+            return "There is too little room at this size for a line to become safe. "
         return ""
 
     def warnings(self) -> list[Notice]:
