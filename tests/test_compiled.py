@@ -37,7 +37,7 @@ from toy_constants import SCALE
 def scaled(x, extra=0):
     return SCALE * x + toy_constants.TABLE[0] + shifted(1000, 1) + extra
 """,
-    "toy_kernels": """
+    "toy_loops": """
 from abm.base.jit import compiled
 from toy_constants import Pair
 from toy_helpers import scaled
@@ -51,7 +51,7 @@ ANSWER = 2110
 
 
 class Toy:
-    """A kernel, its helper and their constants, in three modules."""
+    """A compiled function, its helper and their constants, in three modules."""
 
     def __init__(self, folder):
         self.folder = folder
@@ -68,7 +68,7 @@ class Toy:
 
     def imported(self):
         self.forget()
-        return importlib.import_module("toy_kernels")
+        return importlib.import_module("toy_loops")
 
     def run(self, module=None, first=1):
         """The answer after a new import, and where the machine code came from."""
@@ -165,7 +165,7 @@ def all_fingerprints():
 
 
 @pytest.mark.slow
-def test_every_kernel_has_the_same_fingerprint_in_another_process():
+def test_every_compiled_function_has_the_same_fingerprint_in_another_process():
     code = "from tests.test_compiled import all_fingerprints; print(*all_fingerprints())"
     variables = os.environ | {"PYTHONHASHSEED": "1"}
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, env=variables)

@@ -1,8 +1,6 @@
 """The equilibrium that a community heads for, and its local stability."""
 
-import copy
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,12 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import ArpackError
 
 from meanfield.base.fields import Array
-from meanfield.base.system import System, Violation
+from meanfield.base.system import System
 from meanfield.methods.roots import entries_of, nearest_fixed_point
-from meanfield.methods.stepping import Incident
-from meanfield.methods.trajectory import solve
-
-Watch = Callable[[], None]
+from meanfield.methods.stepping import Incident, Watch
+from meanfield.methods.trajectory import follow
 
 _STRETCHES = (200, 800, 3_000, 12_000, 48_000)
 _MOST_WORK = 3e8
@@ -73,7 +69,7 @@ def search_equilibrium(system: System, start: ArrayLike, watch: Watch) -> Equili
         return None
     else:
         remark = "The trajectory does not settle here: it cycles, or approaches very slowly."
-    point = nearest_fixed_point(system, _average_onward(_watched(system, watch), end.state))
+    point = nearest_fixed_point(system, _average_onward(system, end.state, watch))
     return None if point is None else _assess(system, point, remark)
 
 
@@ -108,9 +104,7 @@ def _approach(
 
     for stretch in (_STRETCHES[0], *(s for s in _STRETCHES[1:] if s * cost <= _MOST_WORK)):
         try:
-            path = solve(
-                _watched(system, count_step), state, [min(stretch, 1 + _MOST_WORK // cost)]
-            )
+            path = follow(system, state, [min(stretch, 1 + _MOST_WORK // cost)], watch=count_step)
         except _OutOfSteps:
             break
         if path.stop:
@@ -123,18 +117,6 @@ def _approach(
         if period := _period(system, state):
             return _Unsettled(state, period=period)
     return _Unsettled(state, is_growing=state.max() > 2 * earlier.max())
-
-
-def _watched(system: System, watch: Watch) -> System:
-    """A solver asks for the violation once a step."""
-
-    def violation(state: Array) -> Violation | None:
-        watch()
-        return system.violation(state)
-
-    watched = copy.copy(system)
-    vars(watched)["violation"] = violation
-    return watched
 
 
 def _is_worth_solving(system: System, state: Array) -> bool:
@@ -178,9 +160,9 @@ def _has_arrived(system: System, state: Array, point: Array) -> bool:
     return growth_of(system, np.linalg.eigvals(within)) <= _NEUTRAL
 
 
-def _average_onward(system: System, state: Array) -> Array:
+def _average_onward(system: System, state: Array, watch: Watch) -> Array:
     total = np.zeros(system.shape)
     for _ in range(_AVERAGED):
-        state = solve(system, state, [1]).state
+        state = follow(system, state, [1], watch=watch).state
         total += state / _AVERAGED
     return total

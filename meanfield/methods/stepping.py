@@ -3,7 +3,7 @@
 import os
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +13,9 @@ from scipy.integrate import BDF, LSODA, RK45
 
 from meanfield.base.fields import Array
 from meanfield.base.system import MOST_DENSE, TRACE, PerCapitaSystem, System, Violation, derivative
+
+Watch = Callable[[], None]
+"""Called at each step of a solver. It may raise to end the work."""
 
 UNBOUNDED = 1e15
 """An abundance above this counts as growth without bound."""
@@ -44,8 +47,8 @@ class Incident:
 class Stepper:
     """Discrete time."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
+    def __init__(self, system: System, watch: Watch | None = None) -> None:
+        self.system, self._watch = system, watch
         self.stop: Incident | None = None
         self.warning: Incident | None = None
 
@@ -66,6 +69,8 @@ class Stepper:
 
     def _is_sound(self, state: Array, time: float) -> bool:
         if state.max() <= UNBOUNDED:
+            if self._watch:
+                self._watch()
             return self._bear(self.system.violation(state), time)
         species = int(np.unravel_index(state.argmax(), state.shape)[0])
         self.stop = Incident("grew without bound", species, time, "unbounded")
@@ -167,16 +172,16 @@ class Integrator(Stepper):
 
 
 @contextmanager
-def stepper_for(system: System) -> Iterator[Stepper]:
+def stepper_for(system: System, watch: Watch | None = None) -> Iterator[Stepper]:
     """What moves `system` forward. Threads take turns to integrate.
 
     Before SciPy 1.17, LSODA keeps its state in globals from a problem's first step to its last.
     In any version, the warning filters that a step changes are those of the whole process.
     """
     if not system.continuous:
-        yield Stepper(system)
+        yield Stepper(system, watch)
         return
-    with _turn, closing(Integrator(system)) as integrator:
+    with _turn, closing(Integrator(system, watch)) as integrator:
         yield integrator
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from meanfield.base.fields import Array
 from meanfield.base.system import System
-from meanfield.methods.stepping import Incident, stepper_for
+from meanfield.methods.stepping import Incident, Watch, stepper_for
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,21 @@ def solve(
 
     Abundances are never negative. Equations that break down stop, with the reason.
     """
+    return follow(system, start, times, introductions)
+
+
+def follow(
+    system: System,
+    start: ArrayLike,
+    times: ArrayLike,
+    introductions: Iterable[Introduction] = (),
+    watch: Watch | None = None,
+) -> Trajectory:
+    """`solve`, with `watch` called at each step."""
     times = np.asarray(times)
     due = sorted((i for i in introductions if i.time <= times[-1]), key=lambda i: -i.time)
     abundance = np.full((len(times), system.shape[0], system.stages), np.nan)
-    with stepper_for(system) as stepper:
+    with stepper_for(system, watch) as stepper:
         stepper.restart(np.array(start, dtype=float).reshape(system.shape), 0, times[-1])
         for index, time in enumerate(times):
             while due and due[-1].time <= time and stepper.go_to(due[-1].time):
