@@ -6,6 +6,11 @@ from meanfield.allee.parameters import AlleeParameters
 
 
 class AlleeModel(BirthDeathCommunity[AlleeParameters]):
-    """Competitors that are born and die in continuous time."""
+    """Competitors that are born and die in continuous time.
+
+    Args:
+        setup: The community and its start.
+        rng: The seed of the random numbers.
+    """
 
     agent_type = AlleeIndividual

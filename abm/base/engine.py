@@ -9,6 +9,7 @@ import numpy as np
 
 from abm.base.jit import Array, helper
 from abm.base.setup import Arrival, Setup
+from meanfield.base.arrays import FloatArray, IntArray
 
 P = TypeVar("P")
 
@@ -44,6 +45,9 @@ class Engine(Generic[P]):
 
     Subclasses give `state` and `introduce`, and one way to move on: `live` in discrete time,
     `live_until` in continuous time, or `record` to do many censuses in one compiled call.
+
+    Args:
+        setup: The community and its start.
     """
 
     def __init__(self, setup: Setup[P]) -> None:
@@ -60,43 +64,61 @@ class Engine(Generic[P]):
         raise NotImplementedError
 
     def live_until(self, time: float) -> None:
+        """Run on until `time`, or until the run stops.
+
+        Args:
+            time: The time to reach.
+        """
         while self.clock < time and not self.stop:
             self.live()
             self.clock += 1
 
     def introduce(self, species: int, stage: int, count: int) -> None:
-        """Add individuals at random places that they tolerate. On sites, they displace others."""
+        """Add individuals at random places that they tolerate. On sites, they displace others.
+
+        Args:
+            species: The index of the species.
+            stage: The index of the life stage.
+            count: The number of individuals.
+        """
         raise NotImplementedError
 
-    def state(self) -> Array:
+    def state(self) -> IntArray:
         """Individuals now: (species, stage, habitat)."""
         raise NotImplementedError
 
-    def census(self) -> Array:
+    def census(self) -> IntArray:
         """Individuals now: (species, stage)."""
         return self.state().sum(axis=2)
 
-    def occupant(self) -> Array | None:
+    def occupant(self) -> IntArray | None:
         """In a site model on a grid, the species on each site."""
         return None
 
-    def cell_counts(self) -> Array | None:
+    def cell_counts(self) -> IntArray | None:
         """Individuals [row, column, species, stage], if the engine knows where they are."""
         return None
 
-    def individuals(self) -> Array | None:
+    def individuals(self) -> IntArray | None:
         """In the other models on a grid, the individuals (species, row, column)."""
         counts = self.cell_counts()
         return None if counts is None else counts.sum(axis=-1).transpose(2, 0, 1)
 
     def expect(self, arrival: Arrival) -> None:
-        """Add to the arrivals that are still to come."""
+        """Add to the arrivals that are still to come.
+
+        Args:
+            arrival: Who arrives, and when.
+        """
         self._due = sorted([*self._due, arrival], key=lambda arrival: arrival.time)
 
-    def advance(self, times: Array) -> Array:
+    def advance(self, times: FloatArray) -> IntArray:
         """Run on, with a census at each of `times` that comes before a stop.
 
         The numbers do not depend on how a run's times are split between calls.
+
+        Args:
+            times: Increasing times at which to record, (time,).
         """
         parts = []
         while len(times) and not self.stop:
@@ -112,8 +134,12 @@ class Engine(Generic[P]):
                 self.introduce(arrival.species, arrival.stage, arrival.count)
         return np.concatenate(parts) if parts else self._blank(times[:0])
 
-    def record(self, times: Array) -> Array:
-        """As `advance`, over a stretch without arrivals."""
+    def record(self, times: FloatArray) -> IntArray:
+        """As `advance`, over a stretch without arrivals.
+
+        Args:
+            times: Increasing times at which to record, (time,).
+        """
         counts = self._blank(times)
         for index, time in enumerate(times):
             with self._between_censuses():

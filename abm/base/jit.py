@@ -8,11 +8,10 @@ import numpy as np
 from llvmlite.ir import FunctionType, VoidType
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
+from meanfield.base.arrays import Array
 from meanfield.base.jit import OPTIONS, compiled
 
-Array = NDArray[Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 __all__ = [

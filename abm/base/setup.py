@@ -10,6 +10,7 @@ import numpy as np
 from abm.base.habitats import OUTSIDE, Habitats
 from abm.base.jit import Array
 from abm.base.kernels import GLOBAL, Kernel
+from meanfield.base.arrays import IntArray
 
 P = TypeVar("P")
 
@@ -55,11 +56,23 @@ class Arrival:
 
 @dataclass(frozen=True, eq=False)
 class Setup(Generic[P]):
-    """A community in whole individuals. Get one from `seedrain.load_scenario(...).setup`."""
+    """A community in whole individuals. Get one from `seedrain.load_scenario(...).setup`.
+
+    Args:
+        parameters: The community's parameters.
+        size: The number of individuals that makes an abundance of 1.
+        initial: Individuals at time 0, (species, stage, habitat).
+        habitats: The sites in each habitat, and who tolerates it.
+        space: The grid and its kernels; None under global mixing.
+        ceiling: A run that passes this many individuals has grown without bound.
+        arrivals: Individuals introduced during the run.
+        leap_error: The share by which a rate may move in one leap. None simulates every event.
+        threads: How many threads may share a lattice. No number depends on it.
+    """
 
     parameters: P
     size: float
-    initial: Array  # individuals: (species, stage, habitat)
+    initial: IntArray  # individuals: (species, stage, habitat)
     habitats: Habitats
     space: Space | None = None
     ceiling: float = MOST_INDIVIDUALS  # a run that passes this many has grown without bound

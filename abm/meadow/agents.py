@@ -4,7 +4,13 @@ from abm.mesa_base.crowding import ADULT, Staged
 
 
 class Perennial(Staged):
-    """A juvenile or adult plant that holds one site."""
+    """A juvenile or adult plant that holds one site.
+
+    Args:
+        model: The community that it lives in.
+        species: The index of the species.
+        cell: A cell of the Mesa grid.
+    """
 
     def fecundity(self) -> float:
         p, crowding = self.model.parameters, self.model.crowding

@@ -7,7 +7,12 @@ from meanfield.meadow.parameters import MeadowParameters
 
 
 class MeadowModel(SiteCommunity[MeadowParameters]):
-    """Perennial plants that compete for the sites which deaths leave open."""
+    """Perennial plants that compete for the sites which deaths leave open.
+
+    Args:
+        setup: The community and its start.
+        rng: The seed of the random numbers.
+    """
 
     agent_type = Perennial
 

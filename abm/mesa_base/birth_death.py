@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 import numpy as np
 from mesa.discrete_space import Cell
 
-from abm.base.jit import Array
 from abm.mesa_base.cells import CellCommunity
 from abm.mesa_base.community import Individual
 from abm.space.kernel_sums import within_reach
+from meanfield.base.arrays import PerSpecies
 
 P = TypeVar("P", bound=Any)
 
@@ -19,12 +19,27 @@ class Breeder(Individual):
 
     One individual is asked for all of its species in its neighbourhood, so the rates must not
     depend on anything else.
+
+    Args:
+        model: The community that it lives in.
+        species: The index of the species.
+        cell: A cell of the Mesa grid.
     """
 
-    def birth_rate(self, density: Array) -> float:
+    def birth_rate(self, density: PerSpecies) -> float:
+        """Offspring per unit of time.
+
+        Args:
+            density: Individuals per unit of size in the neighbourhood, (species,).
+        """
         raise NotImplementedError
 
-    def death_rate(self, density: Array) -> float:
+    def death_rate(self, density: PerSpecies) -> float:
+        """Deaths per individual and unit of time.
+
+        Args:
+            density: Individuals per unit of size in the neighbourhood, (species,).
+        """
         raise NotImplementedError
 
     def reproduce(self) -> None:
@@ -36,7 +51,12 @@ class Breeder(Individual):
 
 
 class BirthDeathCommunity(CellCommunity[P]):
-    """A patch is where densities are alike: one cell, or under global competition the world."""
+    """A patch is where densities are alike: one cell, or under global competition the world.
+
+    Args:
+        setup: The community and its start.
+        rng: The seed of the random numbers.
+    """
 
     agent_type: type[Breeder]
 
@@ -62,6 +82,11 @@ class BirthDeathCommunity(CellCommunity[P]):
         self._count(individual, 1)
 
     def strike_off(self, individual: Breeder) -> None:
+        """Take an individual out of the counts from which rates are worked out.
+
+        Args:
+            individual: The individual that has died.
+        """
         members = self._members[self._patch[individual.cell], individual.species]
         if members[-1] is individual:
             members.pop()

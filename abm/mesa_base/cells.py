@@ -17,7 +17,12 @@ Landings = dict[Cell, tuple[list[Cell | None], list[float]]]
 
 
 class CellCommunity(Community[P]):
-    """Individuals stay in the cell where they settle."""
+    """Individuals stay in the cell where they settle.
+
+    Args:
+        setup: The community and its start.
+        rng: The seed of the random numbers.
+    """
 
     def __init__(self, setup: Setup[P], rng: int | None = None) -> None:
         super().__init__(setup, rng)
@@ -26,7 +31,7 @@ class CellCommunity(Community[P]):
         self._landings = [by_kernel[kernel] for kernel in self.layout.dispersal]
         self.prepare()
         for (species, stage, _), count in np.ndenumerate(setup.initial):
-            self.introduce(species, stage, count)
+            self.introduce(species, stage, int(count))
 
     def prepare(self) -> None:
         """Set up whatever `add` needs, before anyone is added."""
@@ -38,7 +43,12 @@ class CellCommunity(Community[P]):
                 self.add(species, stage, cell)
 
     def bear_young(self, parent: Individual, young: int) -> None:
-        """The young disperse, and those that land where they can settle do so."""
+        """The young disperse, and those that land where they can settle do so.
+
+        Args:
+            parent: The individual that breeds.
+            young: The number of offspring.
+        """
         species, home = parent.species, parent.cell
         if young and self.has_room_for(young, species):
             cells, cumulative = self._landings[species].get(home) or self._chart(species, home)

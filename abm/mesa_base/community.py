@@ -17,13 +17,20 @@ from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array
 from abm.base.setup import MOST_AGENTS, Setup
 from abm.space.kernel_sums import local_area, spread
+from meanfield.base.arrays import FloatArray, IntArray
 
 P = TypeVar("P")
 T = TypeVar("T")
 
 
 class Individual(CellAgent):
-    """One organism on one cell."""
+    """One organism on one cell.
+
+    Args:
+        model: The community that it lives in.
+        species: The index of the species.
+        cell: A cell of the Mesa grid.
+    """
 
     stage = 0
 
@@ -43,6 +50,10 @@ class Community(Engine[P], mesa.Model):
 
     Mesa counts cells (x, y) from the bottom left. Arrays count [row, column] from the top left,
     as rasters do: `position` and `cell_at` translate.
+
+    Args:
+        setup: The community and its start.
+        rng: The seed of the random numbers.
     """
 
     agent_type: type[Individual] = Individual
@@ -102,20 +113,32 @@ class Community(Engine[P], mesa.Model):
                 gc.enable()
 
     def add(self, species: int, stage: int, cell: Cell) -> None:
-        """Put a new individual on `cell`."""
+        """Put a new individual on `cell`.
+
+        Args:
+            species: The index of the species.
+            stage: The index of the life stage.
+            cell: A cell of the Mesa grid.
+        """
         self.agent_type(self, species, cell).stage = stage
 
     def tolerates(self, species: int, cell: Cell) -> bool:
+        """Whether a species can settle on a cell.
+
+        Args:
+            species: The index of the species.
+            cell: A cell of the Mesa grid.
+        """
         return self.setup.habitats.tolerates.item(species, self.habitat[cell])
 
-    def cell_counts(self) -> Array:
+    def cell_counts(self) -> IntArray:
         """Individuals [row, column, species, stage]."""
         counts = np.zeros((*self.layout.shape, *self.setup.initial.shape[:2]), dtype=np.int64)
         for (cell, species, stage), count in self._tally("cell", "species", "stage"):
             counts[*self.position[cell], species, stage] = count
         return counts
 
-    def local_density(self) -> Array:
+    def local_density(self) -> FloatArray:
         """Individuals per unit of size around each cell: [row, column, species, stage]."""
         kernel, shape = self.layout.neighbourhood, self.layout.shape
         if kernel.is_global:
@@ -128,6 +151,12 @@ class Community(Engine[P], mesa.Model):
         return local_area(self.setup)
 
     def cell_at(self, row: int, column: int) -> Cell:
+        """The Mesa cell at a position of the arrays.
+
+        Args:
+            row: The row, counted from the top.
+            column: The column, counted from the left.
+        """
         return self.grid[column, self.layout.shape[0] - 1 - row]
 
     def abundance(self) -> list[float]:
@@ -135,13 +164,13 @@ class Community(Engine[P], mesa.Model):
         census = self.census() if self._just_counted is None else self._just_counted
         return (census.sum(axis=1) / self.setup.size).tolist()
 
-    def census(self) -> Array:
+    def census(self) -> IntArray:
         counts = np.zeros_like(self.setup.initial[..., 0])
         for kind, count in self._tally("species", "stage"):
             counts[kind] = count
         return counts
 
-    def state(self) -> Array:
+    def state(self) -> IntArray:
         if self.setup.initial.shape[2] == 1:
             return self.census()[..., None]
         counts = np.zeros_like(self.setup.initial)
@@ -156,9 +185,21 @@ class Community(Engine[P], mesa.Model):
         release(self)
 
     def report(self, code: int, species: int) -> None:
+        """Record an incident at the present time.
+
+        Args:
+            code: One of the numbered incidents of `abm.base.engine`.
+            species: The index of the species.
+        """
         self._report(code, species, self.clock)
 
     def has_room_for(self, newcomers: float, species: int) -> bool:
+        """Whether the run can go on with more agents. If not, it stops as unbounded.
+
+        Args:
+            newcomers: The number of individuals to be added.
+            species: The index of the species.
+        """
         if len(self.agents) + newcomers > self._most_agents:
             self.report(RUNAWAY, species)
         return not self.stop

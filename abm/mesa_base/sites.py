@@ -4,17 +4,22 @@ from typing import TypeVar
 
 import numpy as np
 
-from abm.base.jit import Array
 from abm.base.setup import Setup
 from abm.mesa_base.community import Community
 from abm.space.kernel_sums import spread
 from abm.space.placement import EMPTY, scatter
+from meanfield.base.arrays import FloatArray, IntArray
 
 P = TypeVar("P")
 
 
 class SiteCommunity(Community[P]):
-    """Plants, at most one to a site, that shed into `seed_crop` [species, row, column]."""
+    """Plants, at most one to a site, that shed into `seed_crop` [species, row, column].
+
+    Args:
+        setup: The community and its start.
+        rng: The seed of the random numbers.
+    """
 
     def __init__(self, setup: Setup[P], rng: int | None = None) -> None:
         super().__init__(setup, rng)
@@ -39,17 +44,30 @@ class SiteCommunity(Community[P]):
         self.seed_crop[:] = 0
         self.agents.do("shed_seed")
 
-    def seed_rain(self, crop: Array) -> Array:
-        """The mean number of viable seeds [row, column, species] that `crop` brings to a site."""
+    def seed_rain(self, crop: FloatArray) -> FloatArray:
+        """The mean number of viable seeds [row, column, species] that `crop` brings to a site.
+
+        Args:
+            crop: Seeds shed, (species, row, column).
+        """
         rain = [spread(c, k, self.layout) for c, k in zip(crop, self.layout.dispersal, strict=True)]
         return np.stack(rain, axis=-1) * self.suitability.T[self.layout.habitat]
 
-    def seeds_from(self, rain: Array, seed_limited: bool) -> Array:
-        """The seeds that arrive. Without seed limitation, only their proportions matter."""
+    def seeds_from(self, rain: FloatArray, seed_limited: bool) -> FloatArray | IntArray:
+        """The seeds that arrive. Without seed limitation, only their proportions matter.
+
+        Args:
+            rain: The mean number of seeds, with species on the last axis.
+            seed_limited: Whether a site can stay empty for lack of seeds.
+        """
         return self.rng.poisson(rain) if seed_limited else rain
 
     def hold_lottery(self, seeds: list[float]) -> int | None:
-        """The species whose seed wins a site; None if there is no seed."""
+        """The species whose seed wins a site; None if there is no seed.
+
+        Args:
+            seeds: Each species' seeds on the site.
+        """
         ticket = self.random.random() * sum(seeds)
         for species, count in enumerate(seeds):
             if ticket < count:
@@ -57,7 +75,7 @@ class SiteCommunity(Community[P]):
             ticket -= count
         return None
 
-    def occupant(self) -> Array:
+    def occupant(self) -> IntArray:
         occupant = np.full(self.layout.shape, EMPTY, dtype=np.int16)
         for plant in self.agents:
             occupant[self.position[plant.cell]] = plant.species

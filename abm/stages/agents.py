@@ -4,7 +4,13 @@ from abm.mesa_base.crowding import ADULT, Staged
 
 
 class Organism(Staged):
-    """An adult has Poisson young and may survive. A juvenile may survive and, if so, mature."""
+    """An adult has Poisson young and may survive. A juvenile may survive and, if so, mature.
+
+    Args:
+        model: The community that it lives in.
+        species: The index of the species.
+        cell: A cell of the Mesa grid.
+    """
 
     def fertility(self) -> float:
         uncrowded = self.model.parameters.fertility.item(self.species)

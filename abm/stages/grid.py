@@ -34,7 +34,7 @@ class StageGrid(Engine[StagesParameters]):
         self._near = np.zeros(self._counts.shape)
         self._born, self._landed = np.empty((2, *space.shape))
         for (i, stage, _), count in np.ndenumerate(setup.initial):
-            self.introduce(i, stage, count)
+            self.introduce(i, stage, int(count))
 
     def introduce(self, species: int, stage: int, count: int) -> None:
         self._counts[species, stage] += place_randomly(count, self.setup, species, self._rng)

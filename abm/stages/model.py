@@ -7,7 +7,12 @@ from meanfield.stages.parameters import StagesParameters
 
 
 class StagesModel(CellCommunity[StagesParameters]):
-    """Competing species with juveniles and adults."""
+    """Competing species with juveniles and adults.
+
+    Args:
+        setup: The community and its start.
+        rng: The seed of the random numbers.
+    """
 
     agent_type = Organism
 

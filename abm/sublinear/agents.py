@@ -2,27 +2,38 @@
 
 import numpy as np
 
-from abm.base.jit import Array
 from abm.mesa_base.birth_death import Breeder
+from meanfield.base.arrays import PerSpecies
 
 
 class SublinearIndividual(Breeder):
-    """It breeds more slowly the commoner its species is, or else dies faster (logistic growth)."""
+    """It breeds more slowly the commoner its species is, or else dies faster (logistic growth).
 
-    def birth_rate(self, density: Array) -> float:
+    Args:
+        model: The community that it lives in.
+        species: The number of species.
+        cell: A cell of the Mesa grid.
+    """
+
+    def birth_rate(self, density: PerSpecies) -> float:
         p, i = self.model.parameters, self.species
         own = 1.0 if p.capacity is not None else (density[i] / p.scale[i]) ** (p.exponent - 1)
         return p.growth[i] * own + self.feel(np.maximum(-p.competition[i], 0), density)
 
-    def death_rate(self, density: Array) -> float:
+    def death_rate(self, density: PerSpecies) -> float:
         p, i = self.model.parameters, self.species
         crowding = 0.0 if p.capacity is None else p.growth[i] * density[i] / p.capacity[i]
         harm = np.maximum(p.competition[i], 0)
         harm[i] = p.self_competition[i]
         return p.mortality[i] + crowding + self.feel(harm, density)
 
-    def feel(self, strengths: Array, density: Array) -> float:
-        """The per-capita rate that interactions of these strengths add up to."""
+    def feel(self, strengths: PerSpecies, density: PerSpecies) -> float:
+        """The per-capita rate that interactions of these strengths add up to.
+
+        Args:
+            strengths: The effect of each species on this one, (species,).
+            density: Individuals per unit of size in the neighbourhood, (species,).
+        """
         p = self.model.parameters
         response = density[self.species] ** (p.response_exponent - 1)
         return response * (strengths @ density**p.effect_exponent)

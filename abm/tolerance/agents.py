@@ -4,7 +4,13 @@ from abm.mesa_base.community import Individual
 
 
 class Plant(Individual):
-    """A plant that holds one site."""
+    """A plant that holds one site.
+
+    Args:
+        model: The community that it lives in.
+        species: The index of the species.
+        cell: A cell of the Mesa grid.
+    """
 
     @property
     def fecundity(self) -> float:

@@ -15,7 +15,12 @@ from meanfield.tolerance.parameters import ToleranceParameters
 
 
 class ToleranceModel(SiteCommunity[ToleranceParameters]):
-    """Plants that win sites by lottery, in annual or overlapping generations."""
+    """Plants that win sites by lottery, in annual or overlapping generations.
+
+    Args:
+        setup: The community and its start.
+        rng: The seed of the random numbers.
+    """
 
     agent_type = Plant
 
@@ -39,7 +44,11 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
                 self.add(winner, 0, cell)
 
     def live_until(self, time: float) -> None:
-        """With overlapping generations, each site waits for its own next event."""
+        """With overlapping generations, each site waits for its own next event.
+
+        Args:
+            time: The time to reach.
+        """
         if not self.parameters.continuous:
             return super().live_until(time)
         self.gather_seed()

@@ -15,6 +15,14 @@ NONE, LOCAL, GLOBAL = "no coexistence", "local attractor", "global attractor"
 
 @dataclass(frozen=True)
 class PairEquilibrium:
+    """One equilibrium of the asymmetric pair.
+
+    Args:
+        name: Which equilibrium this is.
+        densities: The density of each species.
+        eigenvalues: The Jacobian's eigenvalues.
+    """
+
     name: str
     densities: tuple[float, float]
     eigenvalues: tuple[float, float]
@@ -25,7 +33,13 @@ class PairEquilibrium:
 
 
 def asymmetric_pair(mortality: float, competition: float, density_factor: float) -> AlleeParameters:
-    """The article's eq. 1."""
+    """The article's eq. 1.
+
+    Args:
+        mortality: d: the death rate when rare, relative to the birth rate.
+        competition: α1: the effect of the first species on the second.
+        density_factor: s: how strongly a species' own density lowers its mortality.
+    """
     return AlleeParameters(
         mortality=np.full(2, mortality),
         competition=np.array([[1, 0], [competition, 1]]),
@@ -36,7 +50,13 @@ def asymmetric_pair(mortality: float, competition: float, density_factor: float)
 def pair_equilibria(
     mortality: float, competition: float, density_factor: float
 ) -> list[PairEquilibrium]:
-    """All that exist of eqs. 5 to 10, with the eigenvalues of the triangular Jacobian (eq. 27)."""
+    """All that exist of eqs. 5 to 10, with the eigenvalues of the triangular Jacobian (eq. 27).
+
+    Args:
+        mortality: d: the death rate when rare, relative to the birth rate.
+        competition: α1: the effect of the first species on the second.
+        density_factor: s: how strongly a species' own density lowers its mortality.
+    """
     d, s = mortality, density_factor
     if not (0 <= d < 1 and s >= 0):
         raise ValueError("The closed forms need a mortality from 0 to below 1, and s >= 0.")
@@ -55,7 +75,13 @@ def pair_equilibria(
 
 
 def pair_outcome(mortality: float, competition: float, density_factor: float) -> str:
-    """Whether coexistence is possible, and whether the second species can reach it from rarity."""
+    """Whether coexistence is possible, and whether the second species can reach it from rarity.
+
+    Args:
+        mortality: d: the death rate when rare, relative to the birth rate.
+        competition: α1: the effect of the first species on the second.
+        density_factor: s: how strongly a species' own density lowers its mortality.
+    """
     found = {e.name: e for e in pair_equilibria(mortality, competition, density_factor)}
     if "coexistence 1" not in found:
         return NONE
@@ -63,19 +89,33 @@ def pair_outcome(mortality: float, competition: float, density_factor: float) ->
 
 
 def competition_limit(mortality: float, density_factor: float) -> float:
-    """The α1 up to which the two can coexist: A(s) of eq. 23 if s > 1/d, and else by eq. 18."""
+    """The α1 up to which the two can coexist: A(s) of eq. 23 if s > 1/d, and else by eq. 18.
+
+    Args:
+        mortality: d: the death rate when rare, relative to the birth rate.
+        density_factor: s: how strongly a species' own density lowers its mortality.
+    """
     d, s = mortality, density_factor
     needed = (2 * math.sqrt(s * d) - 1) / s if s * d > 1 else d
     return (1 - needed) / _rest_points(1, d, s)[0]
 
 
 def invasion_limit(mortality: float, density_factor: float) -> float:
-    """The α1 up to which the second species increases when rare (eq. 29)."""
+    """The α1 up to which the second species increases when rare (eq. 29).
+
+    Args:
+        mortality: d: the death rate when rare, relative to the birth rate.
+        density_factor: s: how strongly a species' own density lowers its mortality.
+    """
     return (1 - mortality) / _rest_points(1, mortality, density_factor)[0]
 
 
 def recovery_threshold(mortality: float) -> float:
-    """s⁺ of eq. 63: beyond it, stronger density dependence widens coexistence again."""
+    """s⁺ of eq. 63: beyond it, stronger density dependence widens coexistence again.
+
+    Args:
+        mortality: d: the death rate when rare, relative to the birth rate.
+    """
     d = mortality
     if d == 0:
         return math.inf

@@ -7,7 +7,7 @@ import numpy as np
 from meanfield.allee.asymmetric import GLOBAL, LOCAL, NONE
 from meanfield.allee.parameters import AlleeParameters
 from meanfield.allee.settling import settle
-from meanfield.base.fields import Array
+from meanfield.base.arrays import BoolArray, FloatArray
 
 PRESENT = 1e-3
 _RARE = 1e-7
@@ -15,8 +15,15 @@ _RARE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Classification:
+    """What two species come to, from many starts.
+
+    Args:
+        outcome: The name of the outcome.
+        equilibria: The distinct states of coexistence that were reached, each (species,).
+    """
+
     outcome: str
-    equilibria: list[Array]
+    equilibria: list[FloatArray]
     """The distinct states of coexistence that were reached."""
 
 
@@ -25,6 +32,10 @@ def classify(parameters: AlleeParameters, starts: int = 10) -> Classification:
 
     The paper starts the inferior species rare beside the other at its density in coexistence. Here
     each species takes that part in turn, so that their order does not matter.
+
+    Args:
+        parameters: The community's parameters.
+        starts: The number of starting densities for each species.
     """
     if parameters.species != 2:
         raise ValueError("The classification is for two species.")
@@ -40,17 +51,28 @@ def classify(parameters: AlleeParameters, starts: int = 10) -> Classification:
     return Classification(GLOBAL if (invaded.diagonal() > _RARE).all() else LOCAL, equilibria)
 
 
-def pool_survivors(parameters: AlleeParameters, time: float = 5000) -> Array:
-    """Which species are present at `time`, when all start at a density of 1."""
+def pool_survivors(parameters: AlleeParameters, time: float = 5000) -> BoolArray:
+    """Which species are present at `time`, when all start at a density of 1.
+
+    Args:
+        parameters: The community's parameters.
+        time: The time to reach.
+    """
     return settle(parameters, np.ones(parameters.species), time) > PRESENT
 
 
 def assembly_survivors(
     parameters: AlleeParameters, abundance: float = 1e-2, interval: float = 200, seed: int = 0
-) -> Array:
+) -> BoolArray:
     """Which are present 5000 time units after all have arrived, one by one in random order.
 
     A species that is below the threshold when the next arrives is extinct.
+
+    Args:
+        parameters: The community's parameters.
+        abundance: The density at which each species arrives.
+        interval: The time between arrivals.
+        seed: The seed of the random numbers.
     """
     densities = np.zeros(parameters.species)
     for species in np.random.default_rng(seed).permutation(parameters.species):

@@ -40,7 +40,14 @@ POOLS = {
 
 
 def random_pool(name: str, species: int, seed: int = 0, **parameters: Any) -> AlleeParameters:
-    """The pool of this name, as in scenario files. Other `parameters` pass through."""
+    """The pool of this name, as in scenario files. Other `parameters` pass through.
+
+    Args:
+        name: The pool's name, as in scenario files.
+        species: The number of species.
+        seed: The seed of the random numbers.
+        **parameters: Further fields of the model's parameters.
+    """
     return AlleeParameters(**(POOLS[name](species, np.random.default_rng(seed)) | parameters))
 
 

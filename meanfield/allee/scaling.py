@@ -10,7 +10,13 @@ from meanfield.allee.parameters import AlleeParameters
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """Abundances count in units of `size` individuals, and time in units of `time_unit`."""
+    """Abundances count in units of `size` individuals, and time in units of `time_unit`.
+
+    Args:
+        parameters: The community's parameters.
+        size: The number of individuals that makes an abundance of 1.
+        time_unit: The length of one unit of scaled time.
+    """
 
     parameters: AlleeParameters
     size: float
@@ -25,7 +31,16 @@ def from_dimensional(
     competition: ArrayLike = 0.0,
     interference: ArrayLike = 0.0,
 ) -> Scaled:
-    """Scale dN_i/dτ = r N_i (1 - Σ α_ij N_j / K) - m_i N_i / (1 + S N_i): d = m / r, s = S K."""
+    """Scale dN_i/dτ = r N_i (1 - Σ α_ij N_j / K) - m_i N_i / (1 + S N_i): d = m / r, s = S K.
+
+    Args:
+        growth_rate: r: the birth rate when rare.
+        capacity: K: the carrying capacity, in individuals.
+        mortality_rate: m: each species' death rate when rare.
+        density_factor: S: how strongly each individual lowers the mortality of its species.
+        competition: α: the effect of species j on species i through resources.
+        interference: α': the effect of species j on the matings of species i.
+    """
     if not (growth_rate > 0 and capacity > 0):
         raise ValueError("The growth rate and the capacity set the units, and must be positive.")
     parameters = AlleeParameters(

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import RK45
 
 from meanfield.allee.parameters import AlleeParameters
+from meanfield.base.arrays import FloatArray
 from meanfield.base.fields import Array
 from meanfield.base.jit import compiled
 
@@ -23,8 +24,14 @@ _NEGLIGIBLE = -25.0
 _TABLEAU = np.vstack([np.pad(RK45.A, ((0, 0), (0, 2))), np.append(RK45.B, 0), RK45.E])
 
 
-def settle(parameters: AlleeParameters, starts: ArrayLike, time: float = 5000) -> Array:
-    """The densities at `time` from each of `starts` (..., species). No coefficient may be < 0."""
+def settle(parameters: AlleeParameters, starts: ArrayLike, time: float = 5000) -> FloatArray:
+    """The densities at `time` from each of `starts` (..., species). No coefficient may be < 0.
+
+    Args:
+        parameters: The community's parameters.
+        starts: Starting densities, (..., species).
+        time: The time to reach.
+    """
     p = parameters
     if min(p.competition.min(), p.interference.min()) < 0:
         raise ValueError("Negative coefficients can run away: use meanfield.solve for them.")

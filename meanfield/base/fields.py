@@ -9,9 +9,9 @@ from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from meanfield.base.arrays import Array as Array
+from meanfield.base.arrays import FloatArray
 
 LARGEST = 1e12
 """No parameter may be larger: rates times counts must stay well inside 64-bit arithmetic."""
@@ -21,7 +21,13 @@ SMALLEST = 1e-12
 
 
 class ParameterError(ValueError):
-    """A parameter that no model can use. `index` locates the bad entry, where there is one."""
+    """A parameter that no model can use. `index` locates the bad entry, where there is one.
+
+    Args:
+        key: The parameter's name.
+        problem: What is wrong, and the remedy.
+        index: The position of the bad entry.
+    """
 
     def __init__(self, key: str, problem: str, index: tuple[int, ...] = ()) -> None:
         super().__init__(f"{key}{list(index) if index else ''}: {problem}")
@@ -30,7 +36,18 @@ class ParameterError(ValueError):
 
 @dataclass(frozen=True)
 class Spec:
-    """What one parameter may hold."""
+    """What one parameter may hold.
+
+    Args:
+        kind: The form of the value.
+        symbols: Other names for the parameter, such as a paper's symbols.
+        low: The smallest value allowed.
+        high: The largest value allowed.
+        options: The values allowed for a choice.
+        diagonal: The value of a matrix's diagonal, if the model fixes it.
+        diagonal_remedy: Advice for someone who gives another diagonal.
+        is_setting: Whether scenarios list this trait under `[parameters]`.
+    """
 
     kind: Literal["trait", "matrix", "array", "number", "choice"]
     symbols: tuple[str, ...] = ()
@@ -41,8 +58,13 @@ class Spec:
     diagonal_remedy: str = ""  # for someone who gives another diagonal
     is_setting: bool = False  # of a trait: whether scenarios list it under [parameters]
 
-    def numbers(self, key: str, value: Any) -> Array:
-        """`value` as floats, each within this parameter's range."""
+    def numbers(self, key: str, value: Any) -> FloatArray:
+        """`value` as floats, each within this parameter's range.
+
+        Args:
+            key: The parameter's name.
+            value: What the user gave.
+        """
         try:
             array = np.asarray(value)
         except ValueError:
@@ -66,7 +88,13 @@ class Spec:
         return array
 
     def validate(self, key: str, value: Any, species: int) -> Any:
-        """`value` in its stored form: a read-only array, a float or one of the options."""
+        """`value` in its stored form: a read-only array, a float or one of the options.
+
+        Args:
+            key: The parameter's name.
+            value: What the user gave.
+            species: The number of species.
+        """
         if self.kind == "choice":
             if not any(type(value) is type(option) and value == option for option in self.options):
                 spelled = (f'"{o}"' if isinstance(o, str) else str(o).lower() for o in self.options)
@@ -100,13 +128,27 @@ def trait(
     high: float = LARGEST,
     is_setting: bool = False,
 ) -> Any:
-    """One number per species, also known by the paper's `symbols`."""
+    """One number per species, also known by the paper's `symbols`.
+
+    Args:
+        *symbols: Other names for the parameter, such as a paper's symbols.
+        default: The value if none is given.
+        low: The smallest value allowed.
+        high: The largest value allowed.
+        is_setting: Whether scenarios list this trait under `[parameters]`.
+    """
     spec = Spec("trait", symbols, low, high, is_setting=is_setting)
     return field(default=default, metadata={"spec": spec})
 
 
 def matrix(*symbols: str, diagonal: float | None = None, diagonal_remedy: str = "") -> Any:
-    """Interactions: entry [i][j] is the effect of species j on species i."""
+    """Interactions: entry [i][j] is the effect of species j on species i.
+
+    Args:
+        *symbols: Other names for the parameter, such as a paper's symbols.
+        diagonal: The value of a matrix's diagonal, if the model fixes it.
+        diagonal_remedy: Advice for someone who gives another diagonal.
+    """
     spec = Spec("matrix", symbols, -LARGEST, diagonal=diagonal, diagonal_remedy=diagonal_remedy)
     return field(default=0.0, metadata={"spec": spec})
 
@@ -117,12 +159,23 @@ def optional_array() -> Any:
 
 
 def number(*symbols: str, default: float | None, low: float = 0, high: float = LARGEST) -> Any:
-    """One number for the whole community."""
+    """One number for the whole community.
+
+    Args:
+        *symbols: Other names for the parameter, such as a paper's symbols.
+        default: The value if none is given.
+        low: The smallest value allowed.
+        high: The largest value allowed.
+    """
     return field(default=default, metadata={"spec": Spec("number", symbols, low, high)})
 
 
 def choice(*options: Any) -> Any:
-    """One of a few options; the first is the default."""
+    """One of a few options; the first is the default.
+
+    Args:
+        *options: The values allowed for a choice.
+    """
     return field(default=options[0], metadata={"spec": Spec("choice", options=options)})
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meanfield.base.arrays import BoolArray, FloatArray, State
 from meanfield.base.fields import Array
 from meanfield.base.system import TRACE, Outcomes, System
 
@@ -10,27 +11,45 @@ from meanfield.base.system import TRACE, Outcomes, System
 class SiteSystem(System):
     """A state is the share of all sites held, by species[, stage] and habitat (mildest first)."""
 
-    sizes: Array
-    tolerates: Array  # (species, habitat)
+    sizes: FloatArray
+    tolerates: BoolArray  # (species, habitat)
     totals_suffice = False
     """Whether species' totals obey equations of their own."""
 
-    def spread(self, occupancy: ArrayLike) -> Array:
-        """(species, habitat): each species' `occupancy`, spread evenly over its habitats."""
+    def spread(self, occupancy: ArrayLike) -> FloatArray:
+        """(species, habitat): each species' `occupancy`, spread evenly over its habitats.
+
+        Args:
+            occupancy: The share of all sites that each species holds, (species,).
+        """
         room = self.sizes * self.tolerates
         return np.asarray(occupancy)[..., None] * room / (room.sum(axis=1, keepdims=True) + TRACE)
 
-    def introduce(self, state: Array, species: int, stage: int, amount: float) -> Array:
-        """Newcomers take random sites among those they tolerate, whoever holds them."""
+    def introduce(self, state: State, species: int, stage: int, amount: float) -> State:
+        """Newcomers take random sites among those they tolerate, whoever holds them.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+            species: The index of the species.
+            stage: The index of the life stage.
+            amount: The abundance that arrives.
+        """
         taken = self.spread(amount)[species]
         state = state * np.maximum(1 - taken / (self.sizes + TRACE), 0)
         state.reshape(self.shape[0], self.stages, -1)[species, stage] += taken
         return state
 
     def introduction_covariance(
-        self, state: Array, species: int, stage: int, amount: float
-    ) -> Array:
-        """The sites taken are a sample without replacement: hypergeometric."""
+        self, state: State, species: int, stage: int, amount: float
+    ) -> FloatArray:
+        """The sites taken are a sample without replacement: hypergeometric.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+            species: The index of the species.
+            stage: The index of the life stage.
+            amount: The abundance that arrives.
+        """
         habitats, room = len(self.sizes), self.sizes @ self.tolerates[species]
         pools = (self._with_gaps(state) * self.tolerates[species]).ravel()
         taken = min(amount / room, 1)
@@ -40,7 +59,7 @@ class SiteSystem(System):
         effect[first : first + habitats] += np.tile(np.eye(habitats), len(pools) // habitats)
         return effect @ sampled @ effect.T
 
-    def most(self) -> Array:
+    def most(self) -> State:
         return np.repeat(self.sizes * self.tolerates, self.stages, axis=0).reshape(self.shape)
 
     def _with_gaps(self, state: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
+from meanfield.base.arrays import FloatArray, IntArray, State
 from meanfield.base.derivatives import derivative, jacobian_product
 from meanfield.base.fields import Array
 
@@ -22,7 +23,14 @@ MOST_DENSE = 2_500
 
 @dataclass(frozen=True)
 class Violation:
-    """A state that the equations were not made for. A `fatal` one ends the trajectory."""
+    """A state that the equations were not made for. A `fatal` one ends the trajectory.
+
+    Args:
+        what: What happened, for readers. It follows the name of the species.
+        species: The index of the species.
+        fatal: Whether the trajectory must end.
+        code: A stable name for programs to test.
+    """
 
     what: str
     species: int
@@ -40,21 +48,37 @@ class Outcomes(NamedTuple):
     Independently, each of `numbers[u]` units (per unit of size) ends in entry k with
     `chances[u, k]`, or else in none, and `arrivals` are added as Poisson counts. The first units
     are the state's own entries; any others are empty sites.
+
+    Args:
+        numbers: Units of each kind per unit of size, (unit,).
+        chances: The probability that a unit ends in each entry, (unit, entry).
+        arrivals: Mean newcomers per unit of size, (entry,).
     """
 
-    numbers: Array
-    chances: Array
-    arrivals: Array
+    numbers: FloatArray
+    chances: FloatArray
+    arrivals: FloatArray
 
 
 class Jumps(NamedTuple):
-    """Events in continuous time: each adds its row of `moves` to the flattened counts."""
+    """Events in continuous time: each adds its row of `moves` to the flattened counts.
 
-    moves: Array
-    rates: Array  # (..., event), per unit of size
+    Args:
+        moves: The change in counts at each event, (event, entry).
+        rates: Events per unit of time and of size, (..., event).
+    """
+
+    moves: IntArray
+    rates: FloatArray  # (..., event), per unit of size
 
 
-def births_and_deaths(births: Array, deaths: Array) -> Jumps:
+def births_and_deaths(births: FloatArray, deaths: FloatArray) -> Jumps:
+    """The events that add or remove one individual.
+
+    Args:
+        births: Births per unit of time and of size, (..., entry).
+        deaths: Deaths per unit of time and of size, (..., entry).
+    """
     one_each = np.eye(births.shape[-1], dtype=int)
     return Jumps(np.vstack([one_each, -one_each]), np.concatenate([births, deaths], axis=-1))
 
@@ -76,22 +100,37 @@ class System(ABC):
                 setattr(cls, name, nearest)
 
     @abstractmethod
-    def rule(self, state: Array) -> Array:
+    def rule(self, state: State) -> State:
         """The next state; in continuous time, the state's rate of change.
 
         Must accept leading batch axes. If it takes complex numbers, `jacobian` is exact.
+
+        Args:
+            state: Abundances, in the system's `shape`.
         """
 
-    def outcomes(self, state: Array) -> Outcomes:
-        """In discrete time, the outcomes behind `rule`. The noise theory needs this or `jumps`."""
+    def outcomes(self, state: State) -> Outcomes:
+        """In discrete time, the outcomes behind `rule`. The noise theory needs this or `jumps`.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+        """
         raise NotImplementedError("These equations do not say how individuals vary.")
 
-    def jumps(self, state: Array) -> Jumps:
-        """In continuous time, the events behind `rule`. Must accept leading batch axes."""
+    def jumps(self, state: State) -> Jumps:
+        """In continuous time, the events behind `rule`. Must accept leading batch axes.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+        """
         raise NotImplementedError("These equations do not say how individuals vary.")
 
-    def covariance(self, state: Array) -> Array:
-        """Size times the covariance of the noise in a step, or in a unit of time."""
+    def covariance(self, state: State) -> FloatArray:
+        """Size times the covariance of the noise in a step, or in a unit of time.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+        """
         if self.continuous:
             moves, rates = self.jumps(state)
             return moves.T * rates @ moves
@@ -101,45 +140,83 @@ class System(ABC):
         )
 
     def introduction_covariance(
-        self, state: Array, species: int, stage: int, amount: float
-    ) -> Array:
-        """Size times the covariance that `introduce` adds."""
+        self, state: State, species: int, stage: int, amount: float
+    ) -> FloatArray:
+        """Size times the covariance that `introduce` adds.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+            species: The index of the species.
+            stage: The index of the life stage.
+            amount: The abundance that arrives.
+        """
         return np.zeros((state.size, state.size))
 
-    def most(self) -> Array:
+    def most(self) -> State:
         """The largest value that each entry of a state can take."""
         return np.full(self.shape, np.inf)
 
-    def change(self, state: Array) -> Array:
-        """The change per unit of time, which is zero at an equilibrium."""
+    def change(self, state: State) -> State:
+        """The change per unit of time, which is zero at an equilibrium.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+        """
         return self.rule(state) if self.continuous else self.rule(state) - state
 
-    def introduce(self, state: Array, species: int, stage: int, amount: float) -> Array:
-        """`state` after the arrival of an `amount` of one species."""
+    def introduce(self, state: State, species: int, stage: int, amount: float) -> State:
+        """`state` after the arrival of an `amount` of one species.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+            species: The index of the species.
+            stage: The index of the life stage.
+            amount: The abundance that arrives.
+        """
         state = state.copy()
         state.reshape(self.shape[0], self.stages)[species, stage] += amount
         return state
 
-    def violation(self, state: Array) -> Violation | None:
-        """What, if anything, is wrong with applying the rule to `state`."""
+    def violation(self, state: State) -> Violation | None:
+        """What, if anything, is wrong with applying the rule to `state`.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+        """
         return None
 
     strain = violation  # its released name
 
-    def known_equilibrium(self, start: Array) -> tuple[Array, str | None] | None:
-        """The equilibrium reached from `start` and a remark on it, if a closed form gives it."""
+    def known_equilibrium(self, start: State) -> tuple[State, str | None] | None:
+        """The equilibrium reached from `start` and a remark on it, if a closed form gives it.
+
+        Args:
+            start: The state at time 0, in the system's `shape`.
+        """
         return None
 
-    def abundance(self, state: Array) -> Array:
-        """`state` summed over habitats: (species, stage)."""
+    def abundance(self, state: State) -> FloatArray:
+        """`state` summed over habitats: (species, stage).
+
+        Args:
+            state: Abundances, in the system's `shape`.
+        """
         return state.reshape(self.shape[0], self.stages, -1).sum(axis=2)
 
-    def jacobian(self, state: Array) -> Array:
-        """The rule's derivative over the flattened state."""
+    def jacobian(self, state: State) -> FloatArray:
+        """The rule's derivative over the flattened state.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+        """
         return derivative(self.rule, state)
 
-    def eigenvalues(self, state: Array) -> Array:
-        """The Jacobian's eigenvalues, or at least the one that decides stability."""
+    def eigenvalues(self, state: State) -> Array:
+        """The Jacobian's eigenvalues, or at least the one that decides stability.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+        """
         if state.size <= MOST_DENSE:
             possible = self.most().ravel() > 0
             block = self.jacobian(state)[np.ix_(possible, possible)]
@@ -162,17 +239,25 @@ class PerCapitaSystem(System):
     continuous = True
 
     @abstractmethod
-    def growth(self, abundance: Array) -> Array:
-        """g at positive abundances."""
+    def growth(self, abundance: FloatArray) -> FloatArray:
+        """g at positive abundances.
 
-    def births(self, abundance: Array) -> Array:
-        """The part of g that is births."""
+        Args:
+            abundance: Each species' abundance, (..., species).
+        """
+
+    def births(self, abundance: FloatArray) -> FloatArray:
+        """The part of g that is births.
+
+        Args:
+            abundance: Each species' abundance, (..., species).
+        """
         raise NotImplementedError("These equations do not say how individuals vary.")
 
-    def rule(self, state: Array) -> Array:
+    def rule(self, state: State) -> State:
         return state * self.growth(state + TRACE)
 
-    def jumps(self, state: Array) -> Jumps:
+    def jumps(self, state: State) -> Jumps:
         births = state * self.births(state + TRACE)
         return births_and_deaths(births, np.maximum(births - self.rule(state), 0))
 

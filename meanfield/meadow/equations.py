@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from meanfield.base.arrays import State
 from meanfield.base.crowding import crowding, crowding_violation, per_crowding, stage_transitions
 from meanfield.base.fields import Array
 from meanfield.base.sites import SiteSystem, lottery, nested_habitats
@@ -10,7 +11,11 @@ from meanfield.meadow.parameters import MeadowParameters
 
 
 class MeadowEquations(SiteSystem):
-    """The state is the share of all sites held, by species, stage and habitat."""
+    """The state is the share of all sites held, by species, stage and habitat.
+
+    Args:
+        parameters: The community's parameters.
+    """
 
     stages = 2
 
@@ -32,13 +37,13 @@ class MeadowEquations(SiteSystem):
             lottery(rain, p.seed_limited),
         )
 
-    def outcomes(self, state: Array) -> Outcomes:
+    def outcomes(self, state: State) -> Outcomes:
         p, (young, old, wins) = self.parameters, self._rates(state)
         stays = stage_transitions(np.clip(young, 0, 1), p.maturation, old)
         recruits = np.stack([1 - p.precocity, p.precocity], axis=1)[..., None] * wins[:, None]
         return self._site_outcomes(state, stays, recruits.reshape(len(stays), -1))
 
-    def rule(self, state: Array) -> Array:
+    def rule(self, state: State) -> State:
         p, (young, old, wins) = self.parameters, self._rates(state)
         juveniles, adults = state[..., 0, :] * young[..., None], state[..., 1, :] * old[..., None]
         empty = self.sizes - (juveniles + adults).sum(axis=-2, keepdims=True)
@@ -51,5 +56,5 @@ class MeadowEquations(SiteSystem):
             axis=-2,
         )
 
-    def violation(self, state: Array) -> Violation | None:
+    def violation(self, state: State) -> Violation | None:
         return crowding_violation(self.parameters, *self.abundance(state).T)

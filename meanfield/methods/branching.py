@@ -26,6 +26,13 @@ def establishment_probability(
 
     Every descendant is given the rates of a lone individual at this `size`, and lines do not
     meet. So n founders establish with probability 1 - (1 - this)^n.
+
+    Args:
+        system: The equations.
+        residents: The state of the community that the founder enters.
+        species: The index of the species.
+        size: The number of individuals that makes an abundance of 1.
+        stage: The founder's stage; by default the last.
     """
     states = np.array(residents, dtype=float).reshape(1, *system.shape)
     return RareLine(system, states, species, size).establishment(1, stage)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import ArpackError
 
+from meanfield.base.arrays import State
 from meanfield.base.fields import Array
 from meanfield.base.system import System
 from meanfield.methods.roots import entries_of, nearest_fixed_point
@@ -34,9 +35,15 @@ class Equilibrium:
     `stable` is local stability against every small disturbance, the arrival of an absent species
     included. `leading` is the Jacobian's largest eigenvalue: by modulus for a map, by real part
     in continuous time. Both are None if that eigenvalue could not be found.
+
+    Args:
+        state: Abundances, in the system's `shape`.
+        stable: Whether every small disturbance fades.
+        leading: The Jacobian's leading eigenvalue.
+        remark: A sentence for readers, if the equilibrium needs one.
     """
 
-    state: Array
+    state: State
     stable: bool | None
     leading: float | None
     remark: str | None = None
@@ -47,7 +54,12 @@ class _OutOfSteps(Exception):
 
 
 def find_equilibrium(system: System, start: ArrayLike) -> Equilibrium | None:
-    """The equilibrium that the trajectory from `start` approaches, circles or flees; or None."""
+    """The equilibrium that the trajectory from `start` approaches, circles or flees; or None.
+
+    Args:
+        system: The equations.
+        start: The state at time 0, in the system's `shape`.
+    """
     return search_equilibrium(system, start, lambda: None)
 
 

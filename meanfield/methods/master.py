@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, sparse, special
 
+from meanfield.base.arrays import FloatArray, IntArray
 from meanfield.base.fields import Array
 from meanfield.base.sites import SiteSystem
 from meanfield.base.system import System
@@ -25,25 +26,32 @@ class Distribution:
     Counts without a natural limit are cut off far above the mean field. `truncation` is the
     scale of the error: in steps, the probability of having passed such an edge; in continuous
     time, the largest probability of being at it, between the `times` too.
+
+    Args:
+        times: The recorded times, (time,).
+        counts: The individuals in each state, (state, species).
+        chances: The probability of each state, (time, state).
+        size: The number of individuals that makes an abundance of 1.
+        truncation: The scale of the error from cutting off the counts.
     """
 
-    times: Array
-    counts: Array
-    chances: Array
+    times: FloatArray
+    counts: IntArray
+    chances: FloatArray
     size: float
     truncation: float
 
     @property
-    def mean(self) -> Array:
+    def mean(self) -> FloatArray:
         """Abundance (time, species)."""
         return self.chances @ self.counts / self.size
 
     @property
-    def variance(self) -> Array:
+    def variance(self) -> FloatArray:
         return self.chances @ (self.counts / self.size) ** 2 - self.mean**2
 
     @property
-    def extinct(self) -> Array:
+    def extinct(self) -> FloatArray:
         """The probability that a species is absent (time, species)."""
         return self.chances @ (self.counts == 0)
 
@@ -54,6 +62,13 @@ def master_equation(
     """From a `start` in whole individuals. Raises ValueError if there are too many states.
 
     In continuous time it does so too if states x fastest rate x time exceeds `most_work`.
+
+    Args:
+        system: The equations.
+        start: The state at time 0, in the system's `shape`.
+        times: Increasing times at which to record, (time,).
+        size: The number of individuals that makes an abundance of 1.
+        most_work: The limit on states x fastest rate x time.
     """
     times = np.asarray(times)
     box = _Box(system, np.asarray(start, dtype=float).reshape(system.shape), times, size)

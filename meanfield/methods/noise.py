@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 
+from meanfield.base.arrays import FloatArray
 from meanfield.base.derivatives import second_derivatives
 from meanfield.base.fields import Array
 from meanfield.base.system import System
@@ -31,14 +32,19 @@ _MOST_EVALUATIONS = 30_000
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Over ([time,] species), stages summed. At size N, divide each by N."""
+    """Over ([time,] species), stages summed. At size N, divide each by N.
 
-    covariance: Array
+    Args:
+        covariance: Size times the covariance of abundances, ([time,] species, species).
+        bias: Size times the mean's departure from the mean field, ([time,] species).
+    """
+
+    covariance: FloatArray
     """([time,] species, species)"""
-    bias: Array
+    bias: FloatArray
 
     @property
-    def variance(self) -> Array:
+    def variance(self) -> FloatArray:
         return np.maximum(np.diagonal(self.covariance, axis1=-2, axis2=-1), 0)
 
 
@@ -53,14 +59,27 @@ def noise_along(
     introductions: Iterable[Introduction] = (),
     with_bias: bool = True,
 ) -> Noise:
-    """From an exactly known `start`, at `times` up to which the trajectory must not stop."""
+    """From an exactly known `start`, at `times` up to which the trajectory must not stop.
+
+    Args:
+        system: The equations.
+        start: The state at time 0, in the system's `shape`.
+        times: Increasing times at which to record, (time,).
+        introductions: Arrivals during the run.
+        with_bias: Whether to work out the bias as well as the covariance.
+    """
     moments = MomentEquations(system, with_bias)
     start = moments.pack(np.asarray(start, dtype=float))
     return moments.follow(start, np.asarray(times), introductions)[0]
 
 
 def noise_at_equilibrium(system: System, state: ArrayLike) -> Noise:
-    """The stationary noise at a fixed point, which must be stable among the species present."""
+    """The stationary noise at a fixed point, which must be stable among the species present.
+
+    Args:
+        system: The equations.
+        state: The fixed point, in the system's `shape`.
+    """
     state = np.asarray(state, dtype=float).reshape(system.shape)
     present = entries_of(system, system.abundance(state).sum(axis=1) > 0)
     among = np.ix_(present, present)

@@ -6,14 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import FloatArray, State
 from meanfield.base.system import System
 from meanfield.methods.stepping import Incident, Watch, stepper_for
 
 
 @dataclass(frozen=True)
 class Introduction:
-    """An `amount` of one species that arrives at `time`, and is in that time's record."""
+    """An `amount` of one species that arrives at `time`, and is in that time's record.
+
+    Args:
+        time: When it arrives.
+        species: The index of the species.
+        amount: The abundance that arrives.
+        stage: The index of the life stage.
+    """
 
     time: float
     species: int
@@ -23,11 +30,19 @@ class Introduction:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """`abundance` is (time, species, stage), and NaN after a `stop`. `state` is the last one."""
+    """`abundance` is (time, species, stage), and NaN after a `stop`. `state` is the last one.
 
-    times: Array
-    abundance: Array
-    state: Array
+    Args:
+        times: The recorded times, (time,).
+        abundance: Abundances, (time, species, stage).
+        state: The last state reached.
+        stop: Why the trajectory ended early, if it did.
+        warning: The first violation that did not end it.
+    """
+
+    times: FloatArray
+    abundance: FloatArray
+    state: State
     stop: Incident | None = None
     warning: Incident | None = None
 
@@ -38,6 +53,12 @@ def solve(
     """The trajectory from `start` at time 0, recorded at the increasing `times`.
 
     Abundances are never negative. Equations that break down stop, with the reason.
+
+    Args:
+        system: The equations.
+        start: The state at time 0, in the system's `shape`.
+        times: Increasing times at which to record, (time,).
+        introductions: Arrivals during the run.
     """
     return follow(system, start, times, introductions)
 

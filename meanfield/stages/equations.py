@@ -2,14 +2,18 @@
 
 import numpy as np
 
+from meanfield.base.arrays import State
 from meanfield.base.crowding import crowding, crowding_violation, per_crowding, stage_transitions
-from meanfield.base.fields import Array
 from meanfield.base.system import Outcomes, System, Violation
 from meanfield.stages.parameters import StagesParameters
 
 
 class StagesEquations(System):
-    """The state is each species' density of (juveniles, adults)."""
+    """The state is each species' density of (juveniles, adults).
+
+    Args:
+        parameters: The community's parameters.
+    """
 
     stages = 2
 
@@ -17,7 +21,7 @@ class StagesEquations(System):
         self.parameters = parameters
         self.shape = (parameters.species, 2)
 
-    def rule(self, state: Array) -> Array:
+    def rule(self, state: State) -> State:
         p = self.parameters
         juveniles, adults = state[..., 0], state[..., 1]
         on_fertility, on_survival = crowding(p, juveniles, adults)
@@ -31,7 +35,7 @@ class StagesEquations(System):
             axis=-1,
         )
 
-    def outcomes(self, state: Array) -> Outcomes:
+    def outcomes(self, state: State) -> Outcomes:
         p = self.parameters
         on_fertility, on_survival = crowding(p, *state.T)
         young = per_crowding(p.tolerance * p.fertility * state[:, 1], on_fertility)
@@ -39,5 +43,5 @@ class StagesEquations(System):
         probabilities = stage_transitions(survival, p.maturation, p.adult_survival)
         return Outcomes(state.ravel(), probabilities, np.stack([young, 0 * young], axis=1).ravel())
 
-    def violation(self, state: Array) -> Violation | None:
+    def violation(self, state: State) -> Violation | None:
         return crowding_violation(self.parameters, state[:, 0], state[:, 1])

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from meanfield.base.arrays import FloatArray
 from meanfield.base.fields import Array
 from meanfield.methods.roots import nearest_fixed_point
 from meanfield.stages.equations import StagesEquations
@@ -10,10 +11,13 @@ from meanfield.stages.invasion import reproductive_terms
 from meanfield.stages.parameters import StagesParameters
 
 
-def conics(parameters: StagesParameters) -> Array:
+def conics(parameters: StagesParameters) -> FloatArray:
     """Each species' matrix A_Q (eq. S9): it is at rest where (x, y, 1) A_Q (x, y, 1)' = 0.
 
     x and y are the two species' adults. The curves are hyperbolas, or pairs of parallel lines.
+
+    Args:
+        parameters: The community's parameters.
     """
     p = parameters
     if p.species != 2 or p.competitors != "adults":
@@ -26,8 +30,12 @@ def conics(parameters: StagesParameters) -> Array:
     return (product + product.transpose(0, 2, 1)) / 2
 
 
-def coexistence_points(parameters: StagesParameters) -> list[Array]:
-    """Every isolated fixed point (species, stage) with both species present, stable or not."""
+def coexistence_points(parameters: StagesParameters) -> list[FloatArray]:
+    """Every isolated fixed point (species, stage) with both species present, stable or not.
+
+    Args:
+        parameters: The community's parameters.
+    """
     p, equations = parameters, StagesEquations(parameters)
     first, second = (_in_y(conic) for conic in conics(p))
     points: list[Array] = []
@@ -47,8 +55,12 @@ def coexistence_points(parameters: StagesParameters) -> list[Array]:
     return points
 
 
-def equal_competition_adults(parameters: StagesParameters) -> Array:
-    """The adults at which both species are at rest if α = β: the corrected eqs. S15 and S16."""
+def equal_competition_adults(parameters: StagesParameters) -> FloatArray:
+    """The adults at which both species are at rest if α = β: the corrected eqs. S15 and S16.
+
+    Args:
+        parameters: The community's parameters.
+    """
     if not np.array_equal(parameters.fertility_competition, parameters.survival_competition):
         raise ValueError("This closed form needs equal fertility and survival competition.")
     c, d = reproductive_terms(parameters)

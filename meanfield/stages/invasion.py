@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from meanfield.base.arrays import FloatArray, StrArray
 from meanfield.base.fields import Array
 from meanfield.stages.parameters import StagesParameters
 
@@ -15,8 +16,12 @@ COEXISTENCE, PRIORITY, NEITHER = "coexistence", "priority effect", "neither pers
 FIRST_WINS, SECOND_WINS = "first excludes second", "second excludes first"
 
 
-def reproductive_terms(parameters: StagesParameters) -> tuple[Array, Array]:
-    """The paper's C and D. A species is viable alone if C + D > 1 (eq. 14)."""
+def reproductive_terms(parameters: StagesParameters) -> tuple[FloatArray, FloatArray]:
+    """The paper's C and D. A species is viable alone if C + D > 1 (eq. 14).
+
+    Args:
+        parameters: The community's parameters.
+    """
     p = parameters
     if (p.adult_survival == 1).any():
         raise ValueError("Invasion analysis needs mortal adults: give an adult_survival below 1.")
@@ -24,10 +29,13 @@ def reproductive_terms(parameters: StagesParameters) -> tuple[Array, Array]:
     return (1 - p.maturation) * p.juvenile_survival, recruits / (1 - p.adult_survival)
 
 
-def single_species_equilibria(parameters: StagesParameters) -> Array:
+def single_species_equilibria(parameters: StagesParameters) -> FloatArray:
     """(species, stage) when each lives alone: eq. 13, or eq. S24 for same-stage competition.
 
     Zero for a species that is not viable, and infinite for one that does not limit itself.
+
+    Args:
+        parameters: The community's parameters.
     """
     p = parameters
     c, d = reproductive_terms(p)
@@ -48,8 +56,12 @@ def single_species_equilibria(parameters: StagesParameters) -> Array:
     return np.where((excess > 0)[:, None], state, 0)
 
 
-def invasion_criteria(parameters: StagesParameters) -> Array:
-    """Eq. 15 or S33: above 1 if the invader increases. NaN if the resident has no equilibrium."""
+def invasion_criteria(parameters: StagesParameters) -> FloatArray:
+    """Eq. 15 or S33: above 1 if the invader increases. NaN if the resident has no equilibrium.
+
+    Args:
+        parameters: The community's parameters.
+    """
     c, d = reproductive_terms(parameters)
     adults, rivals = _residents(parameters)
     on_survival = 1 + parameters.survival_competition * rivals
@@ -59,8 +71,12 @@ def invasion_criteria(parameters: StagesParameters) -> Array:
     return np.where((on_survival > 0) & (on_fertility > 0), criteria, np.nan)
 
 
-def invasion_boundaries(parameters: StagesParameters) -> Array:
-    """Eqs. 16 and 17: the invader increases while its fertility competition is below this."""
+def invasion_boundaries(parameters: StagesParameters) -> FloatArray:
+    """Eqs. 16 and 17: the invader increases while its fertility competition is below this.
+
+    Args:
+        parameters: The community's parameters.
+    """
     c, d = reproductive_terms(parameters)
     adults, rivals = _residents(parameters)
     room = 1 + parameters.survival_competition * rivals - c[:, None]
@@ -68,8 +84,12 @@ def invasion_boundaries(parameters: StagesParameters) -> Array:
         return np.where(room <= 0, np.inf, (d[:, None] / room - 1) / adults)
 
 
-def single_rate_criteria(parameters: StagesParameters) -> tuple[Array, Array]:
-    """R_α and R_β (eqs. 10 to 12): the criteria if competition acted on one vital rate alone."""
+def single_rate_criteria(parameters: StagesParameters) -> tuple[FloatArray, FloatArray]:
+    """R_α and R_β (eqs. 10 to 12): the criteria if competition acted on one vital rate alone.
+
+    Args:
+        parameters: The community's parameters.
+    """
     p = parameters
     c, d = reproductive_terms(p)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -83,7 +103,13 @@ def single_rate_criteria(parameters: StagesParameters) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class PairOutcome:
-    """What two species come to, and what each kind of competition alone would give."""
+    """What two species come to, and what each kind of competition alone would give.
+
+    Args:
+        outcome: The name of the outcome.
+        by_fertility: The outcome with competition on fertility alone.
+        by_survival: The outcome with competition on juvenile survival alone.
+    """
 
     outcome: str
     by_fertility: str
@@ -96,8 +122,12 @@ class PairOutcome:
         return self.outcome == COEXISTENCE and promises != {COEXISTENCE}
 
 
-def outcomes(parameters: StagesParameters) -> Array:
-    """The outcome for each pair [first, second]. "undefined" if either has no equilibrium."""
+def outcomes(parameters: StagesParameters) -> StrArray:
+    """The outcome for each pair [first, second]. "undefined" if either has no equilibrium.
+
+    Args:
+        parameters: The community's parameters.
+    """
     criteria = invasion_criteria(parameters)
     c, d = reproductive_terms(parameters)
     invades, viable = criteria > 1, c + d > 1
@@ -114,8 +144,12 @@ def outcomes(parameters: StagesParameters) -> Array:
     )
 
 
-def single_rate_outcomes(parameters: StagesParameters) -> tuple[Array, Array]:
-    """`outcomes` with competition on fertility alone, and on juvenile survival alone."""
+def single_rate_outcomes(parameters: StagesParameters) -> tuple[StrArray, StrArray]:
+    """`outcomes` with competition on fertility alone, and on juvenile survival alone.
+
+    Args:
+        parameters: The community's parameters.
+    """
     nothing = np.zeros_like(parameters.fertility_competition)
     return (
         outcomes(replace(parameters, survival_competition=nothing)),
@@ -124,6 +158,13 @@ def single_rate_outcomes(parameters: StagesParameters) -> tuple[Array, Array]:
 
 
 def classify_pair(parameters: StagesParameters, first: int = 0, second: int = 1) -> PairOutcome:
+    """What two species of a community come to, with no others present.
+
+    Args:
+        parameters: The community's parameters.
+        first: The index of one species.
+        second: The index of the other species.
+    """
     tables = (outcomes(parameters), *single_rate_outcomes(parameters))
     return PairOutcome(*(str(table[first, second]) for table in tables))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meanfield.base.arrays import IntArray
 from meanfield.base.fields import Array
 from meanfield.base.jit import compiled
 from meanfield.stages.parameters import StagesParameters
@@ -21,10 +22,15 @@ class PermutationTest:
 
     As in the paper, a community runs on even if a denominator passes zero. `broke_down` counts the
     permutations in which one did.
+
+    Args:
+        observed: The richness with the given coefficients.
+        permuted: The richness after each permutation, (permutation,).
+        broke_down: The number of permutations in which a denominator passed zero.
     """
 
     observed: int
-    permuted: Array
+    permuted: IntArray
     broke_down: int
 
     @property
@@ -34,7 +40,12 @@ class PermutationTest:
 
 
 def permute(parameters: StagesParameters, rng: np.random.Generator) -> StagesParameters:
-    """The community with the interspecific entries of α and of β shuffled independently."""
+    """The community with the interspecific entries of α and of β shuffled independently.
+
+    Args:
+        parameters: The community's parameters.
+        rng: The source of random numbers.
+    """
     between = ~np.eye(parameters.species, dtype=bool)
     alpha, beta = parameters.fertility_competition.copy(), parameters.survival_competition.copy()
     alpha[between], beta[between] = rng.permutation(alpha[between]), rng.permutation(beta[between])
@@ -48,7 +59,15 @@ def permutation_test(
     steps: int = 3000,
     seed: int = 0,
 ) -> PermutationTest:
-    """Every community starts from `start` (species, stage), and is counted after `steps`."""
+    """Every community starts from `start` (species, stage), and is counted after `steps`.
+
+    Args:
+        parameters: The community's parameters.
+        start: The state at time 0, in the system's `shape`.
+        permutations: The number of permuted communities.
+        steps: The number of steps before species are counted.
+        seed: The seed of the random numbers.
+    """
     rng = np.random.default_rng(seed)
     communities = (permute(parameters, rng) if n else parameters for n in range(permutations + 1))
     richness, broke = np.array([_richness(p, start, steps) for p in communities]).T

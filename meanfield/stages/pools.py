@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import FloatArray
 from meanfield.stages.parameters import StagesParameters
 
 INTRASPECIFIC, INTERSPECIFIC = 0.05, 0.04
@@ -59,8 +59,15 @@ POOLS["bardon-reciprocal-published"] = partial(
 
 def random_pool(
     name: str, species: int, seed: int = 0, **parameters: Any
-) -> tuple[StagesParameters, Array]:
-    """The community of this name, as in scenario files, and its start (species, stage)."""
+) -> tuple[StagesParameters, FloatArray]:
+    """The community of this name, as in scenario files, and its start (species, stage).
+
+    Args:
+        name: The pool's name, as in scenario files.
+        species: The number of species.
+        seed: The seed of the random numbers.
+        **parameters: Further fields of the model's parameters.
+    """
     values = POOLS[name](species, np.random.default_rng(seed))
     start = np.stack([values.pop("initial_juveniles"), values.pop("initial_adults")], axis=1)
     return StagesParameters(**(values | parameters)), start

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meanfield.base.arrays import FloatArray, PerSpecies
 from meanfield.base.fields import Array
 from meanfield.base.system import derivative
 from meanfield.stages.equations import StagesEquations
@@ -23,18 +24,25 @@ _KEYS = {
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """`slopes` (species, parameter) is d(total) / d(parameter). `names` count species from 1."""
+    """`slopes` (species, parameter) is d(total) / d(parameter). `names` count species from 1.
+
+    Args:
+        names: The name of each parameter.
+        values: The value of each parameter, (parameter,).
+        totals: Each species' total density, (species,).
+        slopes: The derivative of each total by each parameter, (species, parameter).
+    """
 
     names: list[str]
-    values: Array
-    totals: Array
-    slopes: Array
+    values: FloatArray
+    totals: PerSpecies
+    slopes: FloatArray
 
     @property
-    def elasticities(self) -> Array:
+    def elasticities(self) -> FloatArray:
         return self.slopes * self.values / self.totals[:, None]
 
-    def coexistence_regions(self) -> Array:
+    def coexistence_regions(self) -> FloatArray:
         """(parameter, 2): the values between which, by linear extrapolation, no species is lost."""
         with np.errstate(divide="ignore"):
             reach = -self.totals[:, None] / self.slopes
@@ -48,6 +56,10 @@ def sensitivity(parameters: StagesParameters, equilibrium: ArrayLike) -> Sensiti
 
     Eq. 18 is printed without its minus sign. The formulas need each projection matrix to have two
     distinct eigenvalues, and every species to be present.
+
+    Args:
+        parameters: The community's parameters.
+        equilibrium: The densities at the fixed point, (species, stage).
     """
     state, values = _checked(parameters, equilibrium)
     species, totals = parameters.species, state.sum(axis=1)
@@ -79,7 +91,12 @@ def sensitivity(parameters: StagesParameters, equilibrium: ArrayLike) -> Sensiti
 
 
 def implicit_sensitivity(parameters: StagesParameters, equilibrium: ArrayLike) -> Sensitivity:
-    """The same, by differentiating the fixed-point condition."""
+    """The same, by differentiating the fixed-point condition.
+
+    Args:
+        parameters: The community's parameters.
+        equilibrium: The densities at the fixed point, (species, stage).
+    """
     state, values = _checked(parameters, equilibrium)
     push = derivative(lambda v: _projection(parameters, v, state) @ state[..., None], values)
     shift = np.linalg.solve(np.eye(state.size) - StagesEquations(parameters).jacobian(state), push)

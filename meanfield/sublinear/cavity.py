@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import FloatArray
 from meanfield.sublinear.homogeneous import homogeneous_equilibrium
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(200)
@@ -22,7 +22,16 @@ _FAR = 8.0
 
 @dataclass(frozen=True)
 class Cavity:
-    """`cutoff` is the largest abundance counted in the moments."""
+    """`cutoff` is the largest abundance counted in the moments.
+
+    Args:
+        mean: The mean abundance.
+        mean_square: The mean of the squared abundance.
+        cutoff: The largest abundance counted in the moments.
+        stability_index: Below 1 if the community is stable.
+        _field: Private: the distribution of the competition that a species feels.
+        _exponent: Private: the exponent of growth.
+    """
 
     mean: float
     mean_square: float
@@ -32,8 +41,12 @@ class Cavity:
     _field: tuple[float, float]  # the right side's mean and sd, over r x0^(1 - k)
     _exponent: float
 
-    def cdf(self, abundance: ArrayLike) -> Array:
-        """The share of species at or below `abundance`."""
+    def cdf(self, abundance: ArrayLike) -> FloatArray:
+        """The share of species at or below `abundance`.
+
+        Args:
+            abundance: The abundances at which to evaluate.
+        """
         centre, spread = self._field
         return ndtr((centre - np.asarray(abundance) ** (self._exponent - 1)) / max(spread, 1e-300))
 
@@ -51,6 +64,16 @@ def cavity_solution(
     """None if there is no solution, as when interactions vary too much.
 
     The most abundant share `tail` of the distribution is cut off: by default half a species.
+
+    Args:
+        species: The number of species.
+        mean: The mean of the interactions.
+        sd: The standard deviation of the interactions.
+        growth: r: the growth rate.
+        mortality: z: the death rate without competition.
+        exponent: k: the exponent of growth.
+        scale: x0: the abundance at which the per-capita birth rate is r.
+        tail: The share of the distribution to cut off at the top.
     """
     lowest = float(ndtri(0.5 / species if tail is None else tail))
     xi = lowest + (_NODES + 1) / 2 * (_FAR - lowest)

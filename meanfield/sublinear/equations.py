@@ -2,25 +2,30 @@
 
 import numpy as np
 
+from meanfield.base.arrays import FloatArray
 from meanfield.base.fields import Array
 from meanfield.base.system import TRACE, PerCapitaSystem, split_interactions
 from meanfield.sublinear.parameters import SublinearParameters
 
 
 class SublinearEquations(PerCapitaSystem):
-    """dx_i/dt = x_i [r_i g(x_i) - z_i] - x_i^a Σ A_ij x_j^b, g = (x/x0)^(k-1) or 1 - x/K."""
+    """dx_i/dt = x_i [r_i g(x_i) - z_i] - x_i^a Σ A_ij x_j^b, g = (x/x0)^(k-1) or 1 - x/K.
+
+    Args:
+        parameters: The community's parameters.
+    """
 
     def __init__(self, parameters: SublinearParameters) -> None:
         p = self.parameters = parameters
         self.shape = (p.species,)
         self._harm, self._help = split_interactions(p.competition + np.diag(p.self_competition))
 
-    def growth(self, abundance: Array) -> Array:
+    def growth(self, abundance: FloatArray) -> FloatArray:
         p = self.parameters
         crowding = 0 if p.capacity is None else p.growth * abundance / p.capacity
         return self.births(abundance) - p.mortality - crowding - self._felt(abundance, self._harm)
 
-    def births(self, abundance: Array) -> Array:
+    def births(self, abundance: FloatArray) -> FloatArray:
         p = self.parameters
         own = (abundance / p.scale) ** (p.exponent - 1 if p.capacity is None else 0)
         helped = 0 if self._help is None else self._felt(abundance, self._help)

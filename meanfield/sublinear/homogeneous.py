@@ -11,7 +11,12 @@ MAY, ANTI_MAY, CRITICAL = "May", "anti-May", "critical"
 
 @dataclass(frozen=True)
 class Homogeneous:
-    """Each species' abundance at the equal equilibrium, and the largest eigenvalue there."""
+    """Each species' abundance at the equal equilibrium, and the largest eigenvalue there.
+
+    Args:
+        abundance: The abundance of each species.
+        leading: The Jacobian's leading eigenvalue.
+    """
 
     abundance: float
     leading: float
@@ -30,7 +35,17 @@ def homogeneous_equilibrium(
     scale: float = 1.0,
     capacity: float | None = None,
 ) -> Homogeneous:
-    """Stable if r g'(x) < -A (eqs. A.3 and A.4). Growth is sublinear, or else logistic."""
+    """Stable if r g'(x) < -A (eqs. A.3 and A.4). Growth is sublinear, or else logistic.
+
+    Args:
+        species: The number of species.
+        competition: A: the effect of one species on another.
+        growth: r: the growth rate.
+        mortality: z: the death rate without competition.
+        exponent: k: the exponent of growth.
+        scale: x0: the abundance at which the per-capita birth rate is r.
+        capacity: K: the carrying capacity of logistic growth. None makes growth sublinear.
+    """
     crowding = (species - 1) * competition
     if competition < 0 or not growth > 0:
         raise ValueError("This needs a positive growth rate, and competition of 0 or more.")
@@ -57,7 +72,11 @@ def homogeneous_equilibrium(
 
 
 def diversity_threshold(exponent: float) -> float:
-    """Eq. A.5: more species than this are stable. Without mortality, fewer are not."""
+    """Eq. A.5: more species than this are stable. Without mortality, fewer are not.
+
+    Args:
+        exponent: k: the exponent of growth.
+    """
     return 1 + 1 / (1 - exponent) if exponent < 1 else math.inf
 
 
@@ -69,7 +88,16 @@ def general_equilibrium(
     response_exponent: float = 1.0,
     effect_exponent: float = 1.0,
 ) -> Homogeneous:
-    """Eq. A.9, and the eigenvalues behind eq. A.10, for dx_i/dt = x_i^k - Σ A_ij x_i^a x_j^b."""
+    """Eq. A.9, and the eigenvalues behind eq. A.10, for dx_i/dt = x_i^k - Σ A_ij x_i^a x_j^b.
+
+    Args:
+        species: The number of species.
+        competition: A: the effect of one species on another.
+        self_competition: The effect of a species on itself.
+        exponent: k: the exponent of growth.
+        response_exponent: a: the power of a species' own abundance in competition.
+        effect_exponent: b: the power of its competitor's abundance.
+    """
     k, a, b = exponent, response_exponent, effect_exponent
     total = self_competition + (species - 1) * competition
     if k == a + b or total <= 0 or competition < 0:
@@ -81,7 +109,12 @@ def general_equilibrium(
 
 
 def phase(exponent: float, response_exponent: float = 1.0) -> str:
-    """Whether more species destabilise (May), stabilise (anti-May), or do neither (eq. A.10)."""
+    """Whether more species destabilise (May), stabilise (anti-May), or do neither (eq. A.10).
+
+    Args:
+        exponent: k: the exponent of growth.
+        response_exponent: a: the power of a species' own abundance in competition.
+    """
     if exponent == response_exponent:
         return CRITICAL
     return MAY if exponent > response_exponent else ANTI_MAY

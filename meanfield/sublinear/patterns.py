@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meanfield.base.arrays import FloatArray
 from meanfield.base.fields import Array
 from meanfield.sublinear.equations import SublinearEquations
 from meanfield.sublinear.spectrum import interior_equilibrium, random_community
@@ -18,12 +19,21 @@ _GRADIENT = np.geomspace(1e-3, 1e-1, 9)
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Points that should follow y ∝ x^predicted."""
+    """Points that should follow y ∝ x^predicted.
+
+    Args:
+        x_is: What `x` measures.
+        y_is: What `y` measures.
+        x: The points' horizontal values.
+        y: The points' vertical values.
+        predicted: The exponent that theory predicts.
+        imbalance: The largest gap between a species' births and deaths, as a share of its births.
+    """
 
     x_is: str
     y_is: str
-    x: Array
-    y: Array
+    x: FloatArray
+    y: FloatArray
     predicted: float
     imbalance: float = 0.0
     """The largest gap between a species' births and deaths, as a share of its births.
@@ -46,7 +56,13 @@ class _Community(NamedTuple):
 def macroecological_patterns(
     exponent: float = 0.75, species: int = 200, seed: int = 0
 ) -> dict[str, Pattern]:
-    """B.1 to B.5, by name."""
+    """B.1 to B.5, by name.
+
+    Args:
+        exponent: k: the exponent of growth.
+        species: The number of species.
+        seed: The seed of the random numbers.
+    """
     k, rng = exponent, np.random.default_rng(seed)
 
     def equilibrium(mean: float, **traits: Array) -> _Community:
@@ -56,7 +72,9 @@ def macroecological_patterns(
             raise ValueError("A community has no equilibrium: use more species, or a smaller k.")
         equations = SublinearEquations(community)
         imbalance = np.abs(equations.growth(biomass) / equations.births(biomass)).max()
-        return _Community(biomass, biomass @ community.competition @ biomass, float(imbalance))
+        return _Community(
+            biomass, float(biomass @ community.competition @ biomass), float(imbalance)
+        )
 
     gradient, production, imbalances = map(
         np.array, zip(*(equilibrium(mean) for mean in _GRADIENT), strict=True)

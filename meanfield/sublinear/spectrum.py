@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import root
 
+from meanfield.base.arrays import FloatArray
 from meanfield.base.fields import Array
 from meanfield.sublinear.equations import SublinearEquations
 from meanfield.sublinear.parameters import SublinearParameters
@@ -18,18 +19,30 @@ from meanfield.sublinear.parameters import SublinearParameters
 def random_community(
     species: int, mean: float, sd: float, rng: np.random.Generator, **parameters: Any
 ) -> SublinearParameters:
-    """Normal interactions. Other `parameters` pass through, with a growth rate of 1 by default."""
+    """Normal interactions. Other `parameters` pass through, with a growth rate of 1 by default.
+
+    Args:
+        species: The number of species.
+        mean: The mean of the interactions.
+        sd: The standard deviation of the interactions.
+        rng: The source of random numbers.
+        **parameters: Further fields of the model's parameters.
+    """
     competition = rng.normal(mean, sd, (species, species))
     parameters.setdefault("growth", 1.0)
     return SublinearParameters(competition=competition, **parameters)
 
 
-def interior_equilibrium(parameters: SublinearParameters) -> Array | None:
-    """The equilibrium with every species present, stable or not; None if none is found."""
+def interior_equilibrium(parameters: SublinearParameters) -> FloatArray | None:
+    """The equilibrium with every species present, stable or not; None if none is found.
+
+    Args:
+        parameters: The community's parameters.
+    """
     p = _plain(parameters)
     if p.capacity is not None:
         matrix = p.competition + np.diag(p.growth / p.capacity)
-        x = np.linalg.lstsq(matrix, p.growth - p.mortality)[0]
+        x = np.linalg.lstsq(matrix, p.growth - p.mortality)[0].astype(float)
         return x if x.min() > 0 and np.allclose(matrix @ x, p.growth - p.mortality) else None
 
     def imbalance(logs: Array) -> tuple[Array, Array]:
@@ -69,18 +82,30 @@ def self_regulation(parameters: SublinearParameters, abundance: Array) -> Array:
     return interaction_moments(p)[0] + p.growth * slope
 
 
-def spectrum_level(parameters: SublinearParameters, abundance: Array, points: ArrayLike) -> Array:
+def spectrum_level(
+    parameters: SublinearParameters, abundance: FloatArray, points: ArrayLike
+) -> FloatArray:
     """Eq. A.14 at complex `points`: the bulk of the eigenvalues lies where this is 1 or more.
 
     One more eigenvalue, from the mean interaction, lies far to the left.
+
+    Args:
+        parameters: The community's parameters.
+        abundance: The equilibrium, (species,).
+        points: Complex numbers at which to evaluate.
     """
     centres = abundance * self_regulation(parameters, abundance)
     distance = np.abs(np.asarray(points)[..., None] - centres) + 1e-100
     return interaction_moments(parameters)[1] ** 2 * ((abundance / distance) ** 2).sum(axis=-1)
 
 
-def stability_index(parameters: SublinearParameters, abundance: Array) -> float:
-    """Eqs. A.15 and A.16: a large random community is stable if this is below 1."""
+def stability_index(parameters: SublinearParameters, abundance: FloatArray) -> float:
+    """Eqs. A.15 and A.16: a large random community is stable if this is below 1.
+
+    Args:
+        parameters: The community's parameters.
+        abundance: The equilibrium, (species,).
+    """
     if self_regulation(parameters, abundance).max() >= 0:
         return np.inf
     return float(spectrum_level(parameters, abundance, 0))
@@ -89,7 +114,16 @@ def stability_index(parameters: SublinearParameters, abundance: Array) -> float:
 def chance_of_stable_coexistence(
     species: int, mean: float, sd: float, communities: int = 100, seed: int = 0, **parameters: Any
 ) -> float:
-    """The share of random communities with a stable equilibrium at which all are present."""
+    """The share of random communities with a stable equilibrium at which all are present.
+
+    Args:
+        species: The number of species.
+        mean: The mean of the interactions.
+        sd: The standard deviation of the interactions.
+        communities: The number of communities to draw.
+        seed: The seed of the random numbers.
+        **parameters: Further fields of the model's parameters.
+    """
     rng, stable = np.random.default_rng([seed, species]), 0
     for _ in range(communities):
         p = random_community(species, mean, sd, rng, **parameters)

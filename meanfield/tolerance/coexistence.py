@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meanfield.base.arrays import BoolArray, FloatArray
 from meanfield.base.fields import Array
 from meanfield.base.sites import nested_habitats, probability_per_seed
 from meanfield.tolerance.equilibrium import occupancies_along, require_nested
@@ -22,24 +23,40 @@ class BrokenLine:
 
     `slopes` has one entry per corner, for the segment that leaves it. The last segment runs on for
     ever, with slope 1, or 0 without seed limitation.
+
+    Args:
+        members: The indices of the species in the set.
+        g: 1 / fecundity at each corner.
+        h: The tolerance at each corner.
+        slopes: The slope of the segment that leaves each corner.
     """
 
     members: list[int]
-    g: Array
-    h: Array
-    slopes: Array
+    g: FloatArray
+    h: FloatArray
+    slopes: FloatArray
 
     @property
     def is_concave(self) -> bool:
         """Result 1: whether the set has an equilibrium."""
         return bool((np.diff(self.g) > 0).all() and (np.diff(self.slopes) < 0).all())
 
-    def height(self, g: ArrayLike) -> Array:
-        """The line's height at `g`, if it is concave."""
+    def height(self, g: ArrayLike) -> FloatArray:
+        """The line's height at `g`, if it is concave.
+
+        Args:
+            g: Values of 1 / fecundity.
+        """
         return (self.h + self.slopes * (np.asarray(g)[..., None] - self.g)).min(axis=-1)
 
 
 def broken_line(parameters: ToleranceParameters, members: Iterable[int]) -> BrokenLine:
+    """The broken line of a set of species.
+
+    Args:
+        parameters: The community's parameters.
+        members: The indices of the species in the set.
+    """
     require_nested(parameters)
     order = sorted({int(i) for i in members}, key=lambda i: parameters.tolerance[i])
     with np.errstate(divide="ignore", invalid="ignore"):  # Ties and barren species are not concave.
@@ -51,8 +68,13 @@ def broken_line(parameters: ToleranceParameters, members: Iterable[int]) -> Brok
 
 def coexistence_equilibrium(
     parameters: ToleranceParameters, members: Iterable[int]
-) -> Array | None:
-    """The occupancies at which just `members` coexist (eqs. 13 and 15); None if they cannot."""
+) -> FloatArray | None:
+    """The occupancies at which just `members` coexist (eqs. 13 and 15); None if they cannot.
+
+    Args:
+        parameters: The community's parameters.
+        members: The indices of the species in the set.
+    """
     line = broken_line(parameters, members)
     if np.isinf(line.g).any() or not line.is_concave:
         return None
@@ -62,7 +84,12 @@ def coexistence_equilibrium(
 
 
 def is_stable_set(parameters: ToleranceParameters, members: Iterable[int]) -> bool:
-    """Result 2, by eq. 17: the set has an equilibrium, and all others lie below its line."""
+    """Result 2, by eq. 17: the set has an equilibrium, and all others lie below its line.
+
+    Args:
+        parameters: The community's parameters.
+        members: The indices of the species in the set.
+    """
     line = broken_line(parameters, members)
     if np.isinf(line.g).any() or not line.is_concave:
         return False
@@ -73,10 +100,14 @@ def is_stable_set(parameters: ToleranceParameters, members: Iterable[int]) -> bo
     return bool(((h < line.height(g)) | outdone).all())
 
 
-def invasion_growth_rates(parameters: ToleranceParameters, occupancy: ArrayLike) -> Array:
+def invasion_growth_rates(parameters: ToleranceParameters, occupancy: ArrayLike) -> FloatArray:
     """Each species' factor of increase per generation among these residents: f_i F_i of eq. 23.
 
     With overlapping generations (eqs. 19 and 20), the rate of increase is m times (this - 1).
+
+    Args:
+        parameters: The community's parameters.
+        occupancy: The share of all sites that each resident holds, (species,).
     """
     require_nested(parameters)
     sizes, tolerates = nested_habitats(parameters.tolerance)
@@ -86,13 +117,21 @@ def invasion_growth_rates(parameters: ToleranceParameters, occupancy: ArrayLike)
     return np.where(rates > 1e50, np.inf, rates)  # an empty habitat, without seed limitation
 
 
-def muller_landau_conditions(parameters: ToleranceParameters) -> Array:
-    """Eq. 46 for each species: conjectured for all to coexist, and sufficient but too strong."""
+def muller_landau_conditions(parameters: ToleranceParameters) -> BoolArray:
+    """Eq. 46 for each species: conjectured for all to coexist, and sufficient but too strong.
+
+    Args:
+        parameters: The community's parameters.
+    """
     return _conditions(parameters, extra=1)
 
 
-def exact_conditions(parameters: ToleranceParameters) -> Array:
-    """Eq. 47 for each species. All coexist exactly if all of these hold."""
+def exact_conditions(parameters: ToleranceParameters) -> BoolArray:
+    """Eq. 47 for each species. All coexist exactly if all of these hold.
+
+    Args:
+        parameters: The community's parameters.
+    """
     return _conditions(parameters, extra=0)
 
 

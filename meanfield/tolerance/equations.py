@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from meanfield.base.arrays import State
 from meanfield.base.derivatives import derivative
 from meanfield.base.fields import Array
 from meanfield.base.sites import SiteSystem, lottery, nested_habitats, probability_per_seed
@@ -13,7 +14,11 @@ from meanfield.tolerance.parameters import ToleranceParameters
 
 
 class ToleranceEquations(SiteSystem):
-    """The state is the share of all sites that each species holds in each habitat."""
+    """The state is the share of all sites that each species holds in each habitat.
+
+    Args:
+        parameters: The community's parameters.
+    """
 
     def __init__(self, parameters: ToleranceParameters) -> None:
         p = self.parameters = parameters
@@ -40,10 +45,10 @@ class ToleranceEquations(SiteSystem):
             sources = (exchange @ state[..., None])[..., 0]
         return lottery(self._fecundity * sources, self._seed_limited)
 
-    def outcomes(self, state: Array) -> Outcomes:
+    def outcomes(self, state: State) -> Outcomes:
         return self._site_outcomes(state, np.zeros((len(state),) * 2), self._wins(state))
 
-    def jumps(self, state: Array) -> Jumps:
+    def jumps(self, state: State) -> Jumps:
         wins, sites = self._wins(state), self._with_gaps(state)
         mortality, flat = self.parameters.mortality, (*state.shape[:-2], -1)
         if self._recruitment is not None:
@@ -60,7 +65,7 @@ class ToleranceEquations(SiteSystem):
             (one[None] - one[:, None]).reshape(-1, species * habitats), rates.reshape(flat)
         )
 
-    def rule(self, state: Array) -> Array:
+    def rule(self, state: State) -> State:
         p, wins = self.parameters, self._wins(state)
         if not self.continuous:
             return self.sizes * wins
@@ -69,7 +74,7 @@ class ToleranceEquations(SiteSystem):
         empty = self.sizes - state.sum(axis=-2, keepdims=True)
         return self._recruitment * empty * wins - p.mortality * state
 
-    def known_equilibrium(self, start: Array) -> tuple[Array, str | None] | None:
+    def known_equilibrium(self, start: State) -> tuple[State, str | None] | None:
         p = self.parameters
         if not self.totals_suffice or p.habitats is not None or p.mortality == 0:
             return None
@@ -85,8 +90,12 @@ class ToleranceEquations(SiteSystem):
         wins = lottery(self._fecundity * occupancy[:, None], self._seed_limited)
         return self.sizes * wins, remark
 
-    def eigenvalues(self, state: Array) -> Array:
-        """Where species' totals obey equations of their own, those decide stability."""
+    def eigenvalues(self, state: State) -> Array:
+        """Where species' totals obey equations of their own, those decide stability.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+        """
         if not self.totals_suffice:
             return super().eigenvalues(state)
 

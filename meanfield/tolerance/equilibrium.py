@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from meanfield.base.arrays import FloatArray
 from meanfield.base.fields import Array
 from meanfield.tolerance.parameters import ToleranceParameters
 
@@ -11,11 +12,15 @@ _ROUNDING = 1e-13
 """A species this close to its threshold is on it, and so does not persist."""
 
 
-def stable_occupancies(parameters: ToleranceParameters, start: ArrayLike = 1.0) -> Array:
+def stable_occupancies(parameters: ToleranceParameters, start: ArrayLike = 1.0) -> FloatArray:
     """The occupancies reached from the occupancies `start` (eqs. 13 and 15), in O(S log S).
 
     Species absent from `start` stay absent. Species with identical traits act as one, and share
     its occupancy in the proportions of `start`.
+
+    Args:
+        parameters: The community's parameters.
+        start: The occupancies at time 0: one number, or (species,).
     """
     start = np.broadcast_to(np.asarray(start, dtype=float), parameters.species)
     members = stable_set(parameters, start > 0)
@@ -39,6 +44,10 @@ def stable_set(parameters: ToleranceParameters, present: ArrayLike = True) -> li
 
     They are the corners of the upper concave hull of the origin and the points (1/f, h), as far
     as its slope stays above 1 (above 0 without seed limitation).
+
+    Args:
+        parameters: The community's parameters.
+        present: Which species take part: one Boolean, or (species,).
     """
     require_nested(parameters)
     h, f = parameters.tolerance, parameters.fecundity

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meanfield.base.arrays import FloatArray, PerSpecies
 from meanfield.base.fields import (
-    Array,
     ParameterError,
     Parameters,
     choice,
@@ -21,11 +21,22 @@ class ToleranceParameters(Parameters):
     """Species may come in any order, and may tie. Habitats run from the mildest to the harshest.
 
     Give `tolerance` and `fecundity`; or `habitats` and `habitat_fecundity` (eq. 21).
+
+    Args:
+        tolerance: The share of sites on which each species can settle, counted from the mildest.
+        fecundity: Seeds per plant.
+        generations: "annual", "overlapping" or "muller-landau".
+        seed_limited: Whether a site can stay empty for lack of seeds.
+        mortality: The death rate, with overlapping generations.
+        recruitment: An empty site's rate of lotteries. None refills a site at once.
+        habitats: Each habitat's share of the sites, (habitat,).
+        habitat_fecundity: Seeds per plant, (species, habitat).
+        habitat_dispersal: A factor on the seed rain between habitats, ([species,] to, from).
     """
 
-    tolerance: Array = trait("h", default=1.0, high=1)
+    tolerance: PerSpecies = trait("h", default=1.0, high=1)
     """The share of sites on which the species can establish, counted from the mildest."""
-    fecundity: Array = trait("f", default=None)
+    fecundity: PerSpecies = trait("f", default=None)
     """Seeds per plant. With `habitat_fecundity` it is a factor on that, by default 1."""
     generations: str = choice("annual", "overlapping", "muller-landau")
     """Eq. 6; eq. 18; or eq. 20, which has no individuals."""
@@ -34,11 +45,11 @@ class ToleranceParameters(Parameters):
     mortality: float = number("m", default=1.0)
     recruitment: float | None = number("r", default=None)
     """An empty site's rate of lotteries. None or infinity refills a site at once (eq. 19)."""
-    habitats: Array | None = optional_array()
+    habitats: FloatArray | None = optional_array()
     """Each habitat's share of the sites."""
-    habitat_fecundity: Array | None = optional_array()
+    habitat_fecundity: FloatArray | None = optional_array()
     """(species, habitat): the paper's F."""
-    habitat_dispersal: Array | None = optional_array()
+    habitat_dispersal: FloatArray | None = optional_array()
     """([species,] to, from): a factor on the seed rain from one habitat onto another (eq. 22)."""
 
     def __post_init__(self) -> None:

@@ -81,7 +81,7 @@ class BirthDeathGrid(Engine[P]):
         )
         self._is_stale = True
         for i, count in enumerate(setup.initial.ravel()):
-            self.introduce(i, 0, count)
+            self.introduce(i, 0, int(count))
 
     def _make_world(self) -> World:
         space = self.setup.grid
