@@ -1,7 +1,7 @@
 import platform
 import sys
 
-from benchmarks import commands, events, lattice, mixed, papers, scaling
+from benchmarks import commands, events, lattice, machinery, mixed, papers, scaling
 
 GROUPS = {
     "lattice": lattice.rows,
@@ -10,6 +10,7 @@ GROUPS = {
     "mixed": mixed.rows,
     "events": events.rows,
     "papers": papers.rows,
+    "machinery": machinery.rows,
     "commands": commands.rows,
     "scaling": scaling.rows,
     "sweeps": scaling.sweep_rows,

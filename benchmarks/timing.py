@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from time import perf_counter
 
 
-def best_times(*works: Callable[[], object], rounds: int = 7) -> list[float]:
+def best_times(
+    *works: Callable[[], object], rounds: int = 7, clock: Callable[[], float] = perf_counter
+) -> list[float]:
     """Each work's best seconds, taking turns so that all see the same load. One round warms up."""
     best = [float("inf")] * len(works)
     for _ in range(rounds + 1):
         for index, work in enumerate(works):
-            started = perf_counter()
+            started = clock()
             work()
-            best[index] = min(best[index], perf_counter() - started)
+            best[index] = min(best[index], clock() - started)
     return best
 
 
