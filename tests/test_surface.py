@@ -1,60 +1,102 @@
-"""What has been released stays. `python -m tests.test_surface` records additions."""
+"""What has been released stays. `python -m tests.test_surface` records what was added since."""
 
+import hashlib
 import inspect
 import json
-from importlib import import_module
+import re
+from typing import get_args
 
+import pytest
 import typer
 
+import seedrain
+from seedrain.base.notices import Code
 from seedrain.cli import app
-from seedrain.models import MODELS
-from seedrain.scenarios.schema import SpaceTable, Top
-from tests.conftest import ROOT
+from tests import surface
 
-RECORD = ROOT / "tests" / "fixtures" / "surface.json"
-
-
-def arguments(thing):
-    """Names, with the place of each that may be given by position."""
-    if not callable(thing) or (
-        getattr(thing, "__module__", "").startswith("seedrain")
-        and (
-            inspect.isclass(thing) and thing.__name__ != "OwnModel"  # Results are not made by hand.
-        )
-    ):
-        return []
-    return [
-        name if p.kind is p.KEYWORD_ONLY else f"{place}:{name}"
-        for place, (name, p) in enumerate(inspect.signature(thing).parameters.items())
-    ]
+ADDED = surface.RELEASED.parent / "surface.json"
+RELEASES = {"surface-0.1.0.json": "05a83e7a1f465b65"}
+"""Each was recorded from the release itself. Its digest shows that it is still that record."""
+FUNCTIONS = {name: f for name, f in surface.exported().items() if inspect.isfunction(f)}
+COMMANDS = typer.main.get_command(app).commands
 
 
-def surface():
-    packages = ["seedrain", "abm", "meanfield"]
-    packages += [f"{side}.{model}" for side in ("abm", "meanfield") for model in MODELS]
-    found = {
-        f"{module.__name__}.{name}": arguments(getattr(module, name))
-        for module in map(import_module, packages)
-        for name in module.__all__
+def read(*paths):
+    found = {}
+    for path in paths:
+        for name, words in json.loads(path.read_text("utf-8")).items():
+            found.setdefault(name, set()).update(words.split())
+    return found
+
+
+def beyond(first, second):
+    """What the first has, and the second lacks."""
+    extra = {name: sorted(set(words) - set(second.get(name, ()))) for name, words in first.items()}
+    return {name: words for name, words in extra.items() if words or name not in second}
+
+
+def released():
+    return read(*(surface.RELEASED / name for name in RELEASES))
+
+
+def names():
+    return surface.names() | {"warning codes": get_args(Code)}
+
+
+@pytest.mark.parametrize(("name", "digest"), RELEASES.items())
+def test_the_record_of_a_release_is_unchanged(name, digest):
+    text = (surface.RELEASED / name).read_text("utf-8")
+    assert hashlib.sha256(text.encode()).hexdigest().startswith(digest)
+
+
+def test_no_released_name_is_gone():
+    promised = {name: words for name, words in released().items() if not name.startswith("JSON")}
+    assert beyond(promised, names()) == {}
+
+
+def test_each_new_name_is_recorded():
+    assert beyond(names(), released()) == {
+        name: sorted(words) for name, words in read(ADDED).items() if not name.startswith("JSON")
     }
-    for name, command in typer.main.get_command(app).commands.items():
-        found[f"seedrain {name}"] = [o for p in command.params for o in p.opts + p.secondary_opts]
-    found |= {"scenario": list(Top.model_fields), "[space]": list(SpaceTable.model_fields)}
-    for name, model in MODELS.items():
-        specs = model.traits | model.settings
-        found[f"model {name}"] = [k for key, spec in specs.items() for k in (key, *spec.symbols)]
-    return {name: " ".join(words) for name, words in found.items()}
 
 
-def test_nothing_released_is_gone_and_nothing_new_is_unrecorded():
-    released, present = json.loads(RECORD.read_text("utf-8")), surface()
-    assert present.keys() == released.keys()
-    for name, words in released.items():
-        assert set(present[name].split()) == set(words.split()), name
+@pytest.mark.parametrize(
+    "commands",
+    [surface.QUICK, pytest.param(surface.SLOW, marks=pytest.mark.slow)],
+    ids=["quick", "slow"],
+)
+def test_no_json_key_is_gone_and_each_new_one_is_recorded(commands):
+    present, old, added = surface.json_keys(commands), released(), read(ADDED)
+    assert beyond({name: old[name] for name in present if name in old}, present) == {}
+    assert beyond(present, old) == {name: sorted(added[name]) for name in present if name in added}
+
+
+def test_public_functions_document_every_argument():
+    missing = [
+        f"{name}({argument})"
+        for name, function in FUNCTIONS.items()
+        for argument in inspect.signature(function).parameters
+        if not re.search(rf"^ +\**{argument}: +\S", inspect.getdoc(function) or "", re.MULTILINE)
+    ]
+    assert missing == []
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_options_and_defaults_are_those_of_the_python_function(name):
+    function = getattr(seedrain, {"list": "list_scenarios"}.get(name, name))
+    in_python = {
+        key: "required" if p.default is p.empty else p.default
+        for key, p in inspect.signature(function).parameters.items()
+        if key != "progress"
+    }
+    in_shell = {
+        p.name: "required" if p.required else p.default
+        for p in COMMANDS[name].params
+        if p.name not in ("json", "strict", "verbose", "file")  # Of printing; and `new`'s --out.
+    }
+    assert in_shell == in_python
 
 
 if __name__ == "__main__":
-    record = json.loads(RECORD.read_text("utf-8"))
-    for name, words in surface().items():
-        record[name] = " ".join(dict.fromkeys(f"{record.get(name, '')} {words}".split()))
-    RECORD.write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    present = names() | surface.json_keys(surface.QUICK + surface.SLOW)
+    surface.write(ADDED, beyond(present, released()))
