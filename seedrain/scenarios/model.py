@@ -83,7 +83,7 @@ class Model:
     """A digest of another package's source, as it was when the model was made; else empty."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "code", _code_of(self._modules()))
+        object.__setattr__(self, "code", _code_of(self._parts()))
 
     @property
     def engines(self) -> tuple[str, ...]:
@@ -98,7 +98,7 @@ class Model:
             setup: The community.
             seed: Of the run's random numbers.
         """
-        if self.is_traceable and _code_of(self._modules()) not in (self.code, _UNKNOWN):
+        if self.is_traceable and _code_of(self._parts()) not in (self.code, _UNKNOWN):
             problem = "a worker has other code for this model; install the same version there"
             raise refusal(self.name, problem)
         return (self.fast if self.fast and engine == "fast" else self.mesa)(setup, seed)
@@ -108,11 +108,13 @@ class Model:
         """Whether a change to its code would be noticed."""
         return self.origin != "user" and self.code != _UNKNOWN
 
-    def _modules(self) -> tuple[str, ...]:
+    def _parts(self) -> tuple[object, ...]:
+        """Its classes and functions, which are new objects after their module is reloaded."""
         if self.origin != "package":
             return ()
         parts = (self.parameters, self.equations, self.mesa, self.fast or self.mesa)
-        return tuple(sorted({getattr(part, "func", part).__module__ for part in parts}))
+        called = (getattr(part, "func", part) for part in parts)
+        return tuple(part if hasattr(part, "__name__") else type(part) for part in called)
 
     @property
     def traits(self) -> dict[str, Spec]:
@@ -136,10 +138,10 @@ _UNKNOWN = "unknown"
 
 
 @cache
-def _code_of(modules: tuple[str, ...]) -> str:
-    """Of the folders of the packages that hold these modules; for a lone module, of its file."""
+def _code_of(parts: tuple[object, ...]) -> str:
+    """Of the folders of the packages that define these parts; for a lone module, of its file."""
     places = set()
-    for name in modules:
+    for name in {part.__module__ for part in parts}:
         top = sys.modules.get(name.partition(".")[0])
         file = getattr(top, "__file__", None) or getattr(sys.modules.get(name), "__file__", None)
         if name == "__main__" or not file:  # A script or a notebook, which reaches workers whole.

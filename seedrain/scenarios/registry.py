@@ -24,7 +24,9 @@ def register_model(model: Model, *, replace: bool = False) -> None:
     _load_shipped()
     if not isinstance(model, Model):
         raise refusal("register_model", f"{model!r:.80} is not a seedrain.Model; give one")
-    if model.name == "own" or (MODELS.get(model.name, model) != model and not replace):
+    if model.name == "own":
+        raise refusal("register_model", 'the name "own" is kept for OwnModel; choose another')
+    if MODELS.get(model.name, model) != model and not replace:
         problem = f'the name "{model.name}" is taken; choose another, or pass replace=True'
         raise refusal("register_model", problem)
     MODELS[model.name] = model
@@ -33,7 +35,11 @@ def register_model(model: Model, *, replace: bool = False) -> None:
 def find_model(name: str) -> Model | None:
     """An installed package is imported only when a scenario names its model."""
     _load_shipped()
-    for entry in () if name in MODELS else metadata.entry_points(group=ENTRY_POINTS, name=name):
+    entries = () if name in MODELS else metadata.entry_points(group=ENTRY_POINTS, name=name)
+    if len(offers := sorted({entry.value for entry in entries})) > 1:
+        problem = f"several packages offer it ({', '.join(offers)}); uninstall all but one"
+        raise refusal(f'model "{name}"', problem)
+    for entry in entries:
         _log.info("Loading the model %s from %s", name, entry.value)
         try:
             model = entry.load()
