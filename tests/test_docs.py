@@ -4,9 +4,14 @@ import ast
 import json
 import re
 import shlex
+import shutil
+import subprocess
+import sys
+from typing import get_args
 
 import pytest
 
+from seedrain.base.notices import Code
 from tests.conftest import ROOT
 from tests.test_cli import invoke
 
@@ -55,3 +60,32 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
+def test_named_source_files_exist(page):
+    paths = re.findall(r"`((?:abm|meanfield|seedrain|tests)/[\w./-]*)`", page.read_text("utf-8"))
+    assert [path for path in paths if "NAME" not in path and not (ROOT / path).exists()] == []
+
+
+def test_each_warning_code_is_explained():
+    page = (ROOT / "docs" / "warnings.md").read_text("utf-8")
+    assert sorted(re.findall(r"^\| `(\w+)` \| \S", page, re.MULTILINE)) == sorted(get_args(Code))
+
+
+@pytest.mark.extras
+def test_a_broken_link_or_anchor_fails_the_site(tmp_path):
+    pytest.importorskip("myst_parser")
+    shutil.copy(ROOT / "docs" / "conf.py", tmp_path)
+    (tmp_path / "page.md").write_text("# Page\n\n## Here\n")
+
+    def build(link):
+        (tmp_path / "index.md").write_text(f"# Home\n\n[page](page.md) {link}\n")
+        command = [sys.executable, "-m", "sphinx", "-qEW", tmp_path, tmp_path / "site"]
+        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+
+    assert build("[sound](page.md#here)").returncode == 0
+    for link in ("[page](absent.md#top)", "[anchor](page.md#absent)"):
+        outcome = build(link)
+        assert outcome.returncode != 0
+        assert "absent" in outcome.stderr

@@ -1,0 +1,51 @@
+"""The docs site: `sphinx-build -W docs build/site`. It needs no network."""
+
+import re
+
+from sphinx.ext.napoleon import Config, GoogleDocstring
+
+import seedrain
+from seedrain.models import MODELS
+
+project = "seedrain"
+release = seedrain.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
+html_theme = "furo"
+html_show_copyright = False
+myst_heading_anchors = 4
+autodoc_member_order = "bysource"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+default_role = "code"
+
+_PACKAGES = ["seedrain", "abm", "meanfield"]
+_PACKAGES += [f"{side}.{model}" for side in ("abm", "meanfield") for model in MODELS]
+
+
+def _reference(package):
+    """Docstrings are read from the imported objects, since `options.documented` completes them."""
+    bases = (
+        "inherited-members: str, BaseException" if package == "seedrain" else "show-inheritance:"
+    )
+    directive = f".. automodule:: {package}\n  :members:\n  :undoc-members:\n  :{bases}\n"
+    return f"\n## {package}\n\n```{{eval-rst}}\n{directive}```\n"
+
+
+def _complete(app, name, source):
+    """Add what is not plain Markdown, so that no page has to hold it."""
+    if name == "index":
+        pages = dict.fromkeys(re.findall(r"\]\(([\w/-]+)\.md\)", source[0]))
+        source[0] += "\n".join(["", "```{toctree}", ":hidden:", *pages, "```"])
+    elif name == "reference":
+        source[0] += "".join(map(_reference, _PACKAGES))
+
+
+def _read_sections(app, what, name, thing, options, lines):
+    """Not of attributes, whose words before a colon Napoleon would take for a type."""
+    if what in ("class", "exception", "function", "method"):
+        lines[:] = GoogleDocstring(lines, Config()).lines()
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", _read_sections)
+    app.connect("source-read", _complete)
