@@ -2,6 +2,7 @@
 
 import re
 
+from sphinx.addnodes import pending_xref
 from sphinx.ext.napoleon import Config, GoogleDocstring
 
 import seedrain
@@ -46,6 +47,13 @@ def _read_sections(app, what, name, thing, options, lines):
         lines[:] = GoogleDocstring(lines, Config()).lines()
 
 
+def _link_exact_names(app, page):
+    """Else an axis in an array's type, such as `stage`, links to any attribute of that name."""
+    for link in page.findall(pending_xref):
+        link.attributes.pop("refspecific", None)
+
+
 def setup(app):
+    app.connect("doctree-read", _link_exact_names)
     app.connect("autodoc-process-docstring", _read_sections)
     app.connect("source-read", _complete)
