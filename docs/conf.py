@@ -2,10 +2,12 @@
 
 import re
 
+from numpy.typing import ArrayLike
 from sphinx.addnodes import pending_xref
 from sphinx.ext.napoleon import Config, GoogleDocstring
 
 import seedrain
+from seedrain.commands.options import Option
 from seedrain.models import MODELS
 
 project = "seedrain"
@@ -19,6 +21,7 @@ autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
 default_role = "code"
 
+_ARRAY_LIKE = type("ArrayLike", (), {"__module__": "numpy.typing"})
 _PACKAGES = ["seedrain", "abm", "meanfield"]
 _PACKAGES += [f"{side}.{model}" for side in ("abm", "meanfield") for model in MODELS]
 
@@ -53,7 +56,18 @@ def _link_exact_names(app, page):
         link.attributes.pop("refspecific", None)
 
 
+def _shorten_types(app, function, is_bound):
+    """Leave an option's help out of its type, and show `ArrayLike` by its name."""
+    hints = getattr(function, "__annotations__", {})
+    for name, hint in hints.items():
+        if isinstance(getattr(hint, "__metadata__", [None])[0], Option):
+            hints[name] = hint.__origin__
+        elif hint in (ArrayLike, ArrayLike | None):
+            hints[name] = _ARRAY_LIKE if hint == ArrayLike else _ARRAY_LIKE | None
+
+
 def setup(app):
+    app.connect("autodoc-before-process-signature", _shorten_types)
     app.connect("doctree-read", _link_exact_names)
     app.connect("autodoc-process-docstring", _read_sections)
     app.connect("source-read", _complete)
