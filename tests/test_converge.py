@@ -4,7 +4,7 @@ from scipy import stats
 
 import seedrain
 from benchmarks import faults
-from seedrain.commands.converge.ranges import pair_correlation
+from seedrain.statistics.pairs import pair_correlation
 from tests.support import LEVEL, p_mean
 
 STABLE = {

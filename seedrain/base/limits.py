@@ -14,6 +14,8 @@ MOST_MAP_ENTRIES = 50_000_000
 """Cells x species x stages, in the equations on a map."""
 MOST_LIFETIMES = 1e12
 """Individuals x time x replicates, where every event is simulated."""
+MOST_TO_SETTLE = 3_200
+"""Replicates, where they are "auto" and `most_replicates` is not given."""
 MOST_POINTS = 1_000_000
 """In one sweep."""
 MOST_FILE_BYTES = 2_000_000_000

@@ -37,6 +37,7 @@ Code = Literal[
     # Analyses
     "leaping",
     "map_left_out",
+    "out_of_range",
     "low_power",
     "reference_excluded",
     "threshold_cramped",

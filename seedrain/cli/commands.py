@@ -21,9 +21,10 @@ app = typer.Typer(
 _on_a_scenario = partial(command, app, arguments=((o.SCENARIO, REQUIRED),))
 _COMMON = (o.Seed, o.Set, o.Out, o.Force, Json)
 _RUNS = (o.Engine, o.Size, o.Replicates)
+_JUDGED = (o.Engine, o.Size, o.ReplicatesOrAuto)
 
 
-@_on_a_scenario(*_RUNS, o.Workers, o.Scheduler, o.Equations, *_COMMON, Strict)
+@_on_a_scenario(*_JUDGED, o.Workers, o.Scheduler, o.Equations, *_COMMON, Strict)
 def run(options: Options, printer: Printer) -> None:
     """Run individuals beside the mean field, and give the verdict.
 
@@ -31,7 +32,7 @@ def run(options: Options, printer: Printer) -> None:
     """
     out = _with_folder(options)
     result = seedrain.run(**options, progress=True)
-    remarks = list(result.noise_limits)
+    remarks = result.remarks()
     if result.reused:
         computed = result.dataset.sizes["replicate"] - result.reused
         remarks.append(f"This call computed {computed:,} replicates; --force computes all again.")
@@ -70,7 +71,7 @@ def invasion(options: Options, printer: Printer) -> None:
     printer.study(seedrain.invasion(**options, progress=True), options.get("out"))
 
 
-@_on_a_scenario(o.Vary, *_RUNS, o.Workers, o.Scheduler, o.Equations, *_COMMON, Strict)
+@_on_a_scenario(o.Vary, *_JUDGED, o.Workers, o.Scheduler, o.Equations, *_COMMON, Strict)
 def sweep(options: Options, printer: Printer) -> None:
     """Run a grid of scenarios. After any interruption, the same command goes on.
 

@@ -12,7 +12,7 @@ import typer
 from seedrain.base.errors import refusal
 from seedrain.base.paths import expand
 from seedrain.cli.printing import Printer, reporting
-from seedrain.commands.options import Option, option_of
+from seedrain.commands.options import Option, Replicates, option_of
 
 Options = dict[str, Any]
 """By name, as the command's Python function takes them."""
@@ -56,6 +56,7 @@ class _Typed:
 
 _AS_TYPED = {
     "engine": _Typed(),
+    "replicates": _Typed(parse=lambda value: int(value) if str(value).isdecimal() else value),
     "equations": _Typed(metavar="mixed|map|clustered"),
     "scheduler": _Typed(metavar="ADDRESS"),
     "out": _Typed(parse=expand, metavar="PATH"),  # A shell leaves the `~` in `--out=~/x` as it is.
@@ -111,6 +112,8 @@ def _flag(annotation: object, defaults: dict[str, object]) -> inspect.Parameter:
     option = option_of(annotation)
     typed = _AS_TYPED.get(option.name, _Typed(get_args(annotation)[0]))
     info = typer.Option(typed.flag or f"--{option.name}", help=option.help, metavar=typed.metavar)
+    if annotation == Replicates:  # Only some commands take "auto".
+        typed = _Typed(int | None)
     default = defaults.get(option.name, False if typed.type is bool else None)
     return _parameter(option.name, typed.type, info, default)
 

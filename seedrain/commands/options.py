@@ -48,6 +48,12 @@ Engine = Annotated[
 ]
 Size = Annotated[float | None, Option("size", "Sites, or area: the scale of the system.")]
 Replicates = Annotated[int | None, Option("replicates", "The number of independent runs.")]
+ReplicatesOrAuto = Annotated[
+    int | Literal["auto"] | None,
+    Option(
+        "replicates", 'The number of independent runs; or "auto", until the verdict is settled.'
+    ),
+]
 Seed = Annotated[int | None, Option("seed", "The seed of all random numbers.")]
 Set = Annotated[
     Mapping[str, object] | None,

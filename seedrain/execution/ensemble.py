@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import partial
 from itertools import chain
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,8 @@ _BEAT = 0.2
 """Seconds of work between chances to report progress, or to be interrupted."""
 _LARGE_MAP = 400_000
 """From this many sites, cores share the rows of one replicate, and not the replicates."""
+_MOST_ENDS = 30_000_000
+"""Sites in all the last maps that are kept, at two bytes each."""
 _MAPS = ("occupant", "individuals")
 
 
@@ -39,6 +42,28 @@ class Ensemble:
     warnings: dict[int, Incident]
     engine: str
     seconds: float = 0.0  # that this call took
+    ends: dict[int, Array] = field(default_factory=dict)
+    """The last map of the first replicates, as `occupant` or `individuals`, if asked for."""
+
+    def followed_by(self, later: "Ensemble") -> "Ensemble":
+        count = len(self.abundance)
+
+        def joined(name: str) -> dict[int, Any]:
+            return getattr(self, name) | {count + n: v for n, v in getattr(later, name).items()}
+
+        abundance, seconds = (
+            np.concatenate([self.abundance, later.abundance]),
+            self.seconds + later.seconds,
+        )
+        return Ensemble(
+            abundance,
+            self.maps,
+            joined("stops"),
+            joined("warnings"),
+            self.engine,
+            seconds,
+            joined("ends"),
+        )
 
 
 def simulate(
@@ -48,6 +73,7 @@ def simulate(
     progress: Progress = lambda done: None,
     journal: Journal | None = None,
     numbers: range | None = None,
+    with_ends: bool = False,
 ) -> Ensemble:
     """The replicates with these `numbers`; by default, all of the scenario's.
 
@@ -70,11 +96,11 @@ def simulate(
     shape = (len(numbers), len(scenario.times), *setup.initial.shape[:2])
     found = Ensemble(np.full(shape, np.nan), {}, {}, {}, engine)
     kept, done = journal.numbers() if journal else set(), 0
-    runner = _Runner(scenario, engine)
+    runner = _Runner(scenario, engine, with_ends)
     here = partial(runner, progress=lambda part: progress(done + part))
     todo = [number for number in numbers if number not in kept]
     with closing(map_unordered(runner, todo, executor, here, lambda: progress(done))) as computed:
-        for number, output in chain(journal or (), computed):
+        for number, output in chain((row for row in journal or () if row[0] in numbers), computed):
             if journal and number not in kept:
                 journal.add(number, output)
             _take(found, number - numbers.start, output, setup.size)
@@ -91,7 +117,10 @@ def simulate(
 
 def _take(ensemble: Ensemble, number: int, output: Output, size: float) -> None:
     ensemble.abundance[number, : len(output["counts"])] = output["counts"] / size
-    ensemble.maps.update({name: output[name] for name in _MAPS if name in output})
+    for name in output.keys() & _MAPS:
+        ensemble.ends[number] = output[name]
+        if number == 0:
+            ensemble.maps[name] = output[name]
     for key, incidents in (("stop", ensemble.stops), ("warning", ensemble.warnings)):
         if key in output:
             incidents[number] = Incident(*output[key])
@@ -100,11 +129,16 @@ def _take(ensemble: Ensemble, number: int, output: Output, size: float) -> None:
 class _Runner:
     """Runs one replicate at a time, in stretches of about a beat."""
 
-    def __init__(self, scenario: Scenario, engine: str) -> None:
+    def __init__(self, scenario: Scenario, engine: str, with_ends: bool) -> None:
         self._start = partial(scenario.model.start, engine, scenario.setup)
         self._setup, self._times = scenario.setup, scenario.times
         self._seed = scenario.document["seed"]
-        self._on_sites = scenario.model.on_sites
+        self._on_sites, self._mapped = scenario.model.on_sites, int(bool(self._setup.space))
+        if with_ends and self._setup.is_local:
+            entries = self._setup.grid.habitat.size * (
+                1 if self._on_sites else 4 * len(scenario.species)
+            )
+            self._mapped = max(1, _MOST_ENDS // entries)
         is_cheap = engine == "fast" and not (self._setup.is_local or scenario.equations.continuous)
         self._stretch = 1000 if is_cheap else 1
 
@@ -124,7 +158,7 @@ class _Runner:
             progress(done / len(times))
 
         output: Output = {"counts": np.concatenate(counts)}
-        if number == 0 and self._setup.space:
+        if number < self._mapped:
             name = "occupant" if self._on_sites else "individuals"
             output[name] = getattr(run, name)()
         output |= {

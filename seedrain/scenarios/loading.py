@@ -14,7 +14,7 @@ from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup, Space
 from meanfield.base.fields import Parameters
 from seedrain.base import seeds
 from seedrain.base.errors import suggest
-from seedrain.base.limits import MOST_CELL_ENTRIES, MOST_CELLS
+from seedrain.base.limits import MOST_CELL_ENTRIES, MOST_CELLS, MOST_TO_SETTLE
 from seedrain.scenarios.mistakes import likely_mistakes
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.overriding import apply_changes
@@ -71,7 +71,7 @@ def load_scenario(
 def overrides(
     changes: Mapping[str, object] | None,
     size: float | None,
-    replicates: int | None,
+    replicates: int | str | None,
     seed: int | None,
     equations: str | None = None,
 ) -> dict[str, Any]:
@@ -121,6 +121,8 @@ def _change(document: Document, source: Source, changes: Mapping[str, object]) -
             document["seed"] = resolved["seed"]
         return resolved
 
+    if changes.get("replicates", "auto") != "auto" and "most_replicates" not in changes:
+        document.pop("most_replicates", None)  # A number that is asked for is not a first look.
     apply_changes(document, source, changes, resolve)
 
 
@@ -129,6 +131,9 @@ def build(
 ) -> Scenario:
     """Check and realise an opened scenario, after making any further `changes`."""
     _change(document, source, changes or {})
+    if document.get("replicates") == "auto":
+        document = {"most_replicates": MOST_TO_SETTLE} | document
+        document["replicates"] = Top.model_fields["replicates"].default
     model = source.model_of(document)
     if isinstance(model, OwnModelType):
         return model.build(document, source)

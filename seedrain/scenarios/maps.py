@@ -1,6 +1,6 @@
 """A scenario's map, as the equations take it."""
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from meanfield import Landscape
 from meanfield.base.fields import Array
 from meanfield.base.kernels import Kernel
 
-EQUATIONS = ("mixed", "map", "clustered")
 Equations = Literal["mixed", "map", "clustered"]
+EQUATIONS: tuple[Equations, ...] = get_args(Equations)
 
 
 def landscape_of(setup: Setup[Any]) -> Landscape:

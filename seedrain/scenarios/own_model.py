@@ -70,8 +70,9 @@ class OwnModelType(Model):
     own: OwnModel = field(kw_only=True)
 
     def build(self, document: Document, source: Source) -> Scenario:
-        check_keys(source.overridden, _SETTINGS, source, "")
-        return _build(self, {key: document.get(key) for key in _SETTINGS}, source)
+        keys = (*_SETTINGS, "most_replicates")
+        check_keys(source.overridden, keys, source, "")
+        return _build(self, {key: document.get(key) for key in keys}, source)
 
 
 def open_own(own: OwnModel) -> tuple[Document, Source]:

@@ -24,6 +24,7 @@ class Top(Table):
     record_every: Positive | None = None
     size: Positive | None = None
     replicates: Annotated[int, Field(ge=1, le=10_000_000)] = 100
+    most_replicates: Annotated[int, Field(ge=2, le=10_000_000)] | None = None
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     margin: Annotated[float, Field(gt=0, le=1)] = 0.05
     equations: Literal["mixed", "map", "clustered"] | None = None

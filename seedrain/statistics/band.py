@@ -12,7 +12,8 @@ from scipy.special import stdtrit
 from meanfield.base.fields import Array
 
 LEVEL = 0.95
-_RESAMPLES = 999
+_BEYOND = 50
+"""Resamples beyond the quantile: at 95%, there are 999 in all."""
 _FEWEST_TO_RESAMPLE = 15
 _MOST_TO_RESAMPLE = 500
 _SIGNS = np.array([-1, 1], dtype=np.float32)
@@ -45,7 +46,13 @@ def species_scale(mean_field: Array, individual: float) -> Array:
     return np.maximum(mean_field, np.maximum(floor, individual))
 
 
-def gap_band(runs: Array, mean_field: Array, individual: float, scale: Array | None = None) -> Band:
+def gap_band(
+    runs: Array,
+    mean_field: Array,
+    individual: float,
+    scale: Array | None = None,
+    level: float = LEVEL,
+) -> Band:
     """The band from `runs` (replicate, time, species), whose first time is the common start."""
     count = len(runs)
     scale = species_scale(mean_field, individual) if scale is None else scale
@@ -61,7 +68,7 @@ def gap_band(runs: Array, mean_field: Array, individual: float, scale: Array | N
     second = np.einsum("rts,rts->ts", residuals, residuals)
     third = np.einsum("rts,rts,rts->ts", residuals, residuals, residuals)
     noise = np.sqrt(second / (count - 1))
-    critical = _critical_value(residuals, varies)
+    critical = _critical_value(residuals, varies, level)
 
     # A score interval: with skewed runs the variance grows towards the long tail, as it does for
     # Poisson and binomial counts, and so the band reaches further on that side. Skewness within
@@ -107,7 +114,7 @@ def allowing_for_bursts(band: Band, runs: Array, individual: float) -> Band:
     )
 
 
-def _critical_value(residuals: Array, varies: Array) -> float:
+def _critical_value(residuals: Array, varies: Array, level: float) -> float:
     """The quantile of the largest |t|, by flipping the signs of whole runs at random.
 
     That keeps the correlation between times and species. With few runs there are too few
@@ -115,7 +122,7 @@ def _critical_value(residuals: Array, varies: Array) -> float:
     """
     count = len(residuals)
     single, bonferroni = (
-        float(stdtrit(count - 1, 1 - (1 - LEVEL) / (2 * tests)))
+        float(stdtrit(count - 1, 1 - (1 - level) / (2 * tests)))
         for tests in (1, max(1, varies.sum()))
     )
     if count < _FEWEST_TO_RESAMPLE or not varies.any():
@@ -123,17 +130,18 @@ def _critical_value(residuals: Array, varies: Array) -> float:
     columns = residuals[:, varies]
     columns = (columns / np.linalg.norm(columns, axis=0)).astype(np.float32)
     rng = np.random.default_rng(0)
-    largest = np.zeros(_RESAMPLES, dtype=np.float32)
+    resamples = round(_BEYOND / (1 - level)) - 1
+    largest = np.zeros(resamples, dtype=np.float32)
     if count > _MOST_TO_RESAMPLE:  # Sums of runs have the same correlations, and cost less.
         columns *= rng.choice(_SIGNS, (count, 1))
         columns = np.add.reduceat(
             columns, np.arange(_MOST_TO_RESAMPLE) * count // _MOST_TO_RESAMPLE
         )
         columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-30)
-    signs = rng.choice(_SIGNS, (_RESAMPLES, len(columns)))
+    signs = rng.choice(_SIGNS, (resamples, len(columns)))
     for first in range(0, columns.shape[1], 4096):
         largest = np.maximum(largest, np.abs(signs @ columns[:, first : first + 4096]).max(axis=1))
-    z = float(np.quantile(largest, LEVEL, method="higher"))
+    z = float(np.quantile(largest, level, method="higher"))
     # Flipping signs leaves a column's sum of squares at 1, so its t follows from its sum alone.
     t = z * np.sqrt((len(columns) - 1) / max(len(columns) - z**2, 1e-12))
     return float(np.clip(t, single, bonferroni))

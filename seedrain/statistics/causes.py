@@ -13,6 +13,7 @@ import numpy as np
 from meanfield import Trajectory, solve
 from meanfield.base.fields import Array
 from meanfield.methods.equilibria import search_equilibrium, settle
+from seedrain.base.errors import InputError
 from seedrain.execution.executor import Executor, map_ordered
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.budget import Budget, OutOfTime
@@ -22,7 +23,8 @@ from seedrain.statistics.residuals import examine_rules
 
 RULES, SPACE, EXTINCTION = "rules", "space", "extinction"
 ALTERNATIVE_STATES, CAPPED, SMALL_SIZE = "alternative states", "capped probability", "small size"
-_ORDER = (RULES, SPACE, SMALL_SIZE, ALTERNATIVE_STATES, EXTINCTION, CAPPED)
+CLUSTERING = "clustering"
+_ORDER = (RULES, SPACE, CLUSTERING, SMALL_SIZE, ALTERNATIVE_STATES, EXTINCTION, CAPPED)
 
 _log = logging.getLogger(__name__)
 
@@ -44,6 +46,9 @@ class Diagnosis:
     """Causes whose test ran to its end, and found nothing."""
     later: str | None = None
     """Extinction that came only after the departure."""
+
+    def in_order(self) -> "Diagnosis":
+        return replace(self, causes={c: self.causes[c] for c in _ORDER if c in self.causes})
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +72,11 @@ class Departure:
         self._judge_extinction(found)
         if evidence := self._capped():
             found.causes[CAPPED] = evidence
+        if scenario.theory != "mixed":
+            if scenario.has_own_rules:
+                test(RULES, self._rules, 0.5)
+            test(CLUSTERING, self._clustering, 1)
+            return found.in_order()
         if scenario.setup.is_local:
             test(SPACE, controls.mixed, 0.8)
         if scenario.has_own_rules and SPACE not in found.causes:
@@ -83,8 +93,7 @@ class Departure:
                 "your model cannot be mixed for a control, and any state that `read` leaves out "
                 "acts like a wrong rule"
             )
-        found.causes = {cause: found.causes[cause] for cause in _ORDER if cause in found.causes}
-        return found
+        return found.in_order()
 
     def _test(
         self, found: Diagnosis, cause: str, test: Callable[[], str | None], share: float
@@ -163,6 +172,27 @@ class Departure:
         if not warning or warning.time >= self.scenario.times[self._onset]:
             return None
         return f"{self.scenario.describe(warning)} in the equations, where individuals use 1"
+
+    def _clustering(self) -> str | None:
+        """The clustered equations halve the gap that the map equations leave."""
+        if self.scenario.theory == "clustered":
+            raise Untestable("these equations follow it to second order only")
+        c, length = self.comparison, len(self._points)
+        early = replace(self.scenario, times=self.scenario.times[:length])
+        try:
+            clustered = early.on_map("clustered", self.budget.check)
+        except InputError:
+            raise Untestable("the clustered equations are too large here") from None
+        gaps = (c.runs[:, :length].mean(axis=0) - clustered.abundance.sum(axis=2)) / c.band.scale[
+            :length
+        ]
+        before, after = (np.abs(g[:length][self._points]).mean() for g in (c.band.gap, gaps))
+        if not after < before / 2:
+            raise Untestable("the clustered equations miss too, but are of second order only")
+        return (
+            "under the clustered equations, the mean gap where the two first part falls from "
+            f"{before:.1%} to {after:.1%}"
+        )
 
     def _rules(self) -> str | None:
         """`verify`'s test, on the steps up to the onset."""

@@ -8,12 +8,14 @@ from scipy.special import ndtri
 
 from meanfield import Trajectory
 from meanfield.base.fields import Array
+from seedrain.base.limits import MOST_VALUES
 from seedrain.execution.ensemble import Ensemble
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import LEVEL, Band, allowing_for_bursts, gap_band, species_scale
 from seedrain.statistics.losses import Losses, find_losses
 
 AGREES, DEPARTS, INCONCLUSIVE = "agrees", "departs", "inconclusive"
+_FIRST_LOOK = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,23 +71,36 @@ class Comparison:
         return math.ceil(needed / unit) * unit
 
 
-def compare(abundance: Array, mean_field: Array, size: float, margin: float) -> Comparison:
+def compare(
+    abundance: Array, mean_field: Array, size: float, margin: float, level: float = LEVEL
+) -> Comparison:
     """Compare `abundance` (replicate, time, species, stage) with its mean field."""
     runs, expected = abundance.sum(axis=-1), mean_field.sum(axis=-1)
     running = int((~np.isnan(runs).any(axis=(0, 2)) & ~np.isnan(expected).any(axis=1)).sum())
     is_complete = running == len(expected)
     runs, expected = runs[:, :running], expected[:running]
-    losses = find_losses(runs, expected, 1 / size)
+    losses = find_losses(runs, expected, 1 / size, level)
     # The floor must not hide the loss of a species while it is rare.
     scale = species_scale(expected, 1 / size)
     scale = np.where(losses.by_species > 0.5, np.maximum(expected, 1 / size), scale)
-    band = gap_band(runs, expected, 1 / size, scale)
+    band = gap_band(runs, expected, 1 / size, scale, level)
     return Comparison(runs, expected, band, margin, is_complete, losses)
 
 
+def looks_of(scenario: Scenario) -> list[int]:
+    """The numbers of replicates at which the verdict may be read."""
+    if not (most := scenario.document.get("most_replicates")):
+        return [scenario.document["replicates"]]
+    each = len(scenario.times) * scenario.setup.initial[..., 0].size
+    most = max(2, min(most, MOST_VALUES // 10 // each))
+    return [*(count for n in range(24) if (count := _FIRST_LOOK * 2**n) < most), most]
+
+
 def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) -> Comparison:
+    """Where replicates are added until the verdict is settled, the looks share the error rate."""
     size, margin = scenario.setup.size, scenario.document["margin"]
-    found = compare(ensemble.abundance, trajectory.abundance, size, margin)
+    level = 1 - (1 - LEVEL) / len(looks_of(scenario))
+    found = compare(ensemble.abundance, trajectory.abundance, size, margin, level)
     if not scenario.has_own_rules:  # Our models have no bursts.
         return found
     return replace(found, band=allowing_for_bursts(found.band, found.runs, 1 / size))

@@ -1,19 +1,21 @@
 """The verdict with its evidence, in words that can be quoted."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from meanfield import Trajectory
+from seedrain.base.notices import Notice
 from seedrain.execution.ensemble import Ensemble
 from seedrain.execution.executor import Executor
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import LEVEL
 from seedrain.statistics.budget import Budget
-from seedrain.statistics.causes import RULES, Departure, Diagnosis
+from seedrain.statistics.causes import RULES, SPACE, Departure, Diagnosis
 from seedrain.statistics.decision import AGREES, DEPARTS, INCONCLUSIVE, Comparison
+from seedrain.statistics.theories import SpaceSplit
 
 _CONFIDENCE = f"simultaneous {LEVEL:.0%} confidence"
 _FOUND = {RULES: "a difference between the rules and the equations"}
@@ -40,6 +42,10 @@ def judge(
 ) -> Judgement:
     count = len(comparison.runs)
     setting = f"With {scenario.size_text} and {count:,} replicate{'s' * (count > 1)}"
+    if "most_replicates" in scenario.document:
+        setting += " (doubled as needed, which the confidence allows for)"
+    if scenario.theory != "mixed":
+        setting += f", and the {scenario.theory} equations as the mean field"
     if scenario.has_own_rules and comparison.are_identical:
         return _identical(setting, comparison)
     if comparison.verdict == AGREES:
@@ -72,6 +78,29 @@ def judge(
         f"{opening}: {_doubt(comparison)}. About {needed:,} replicates should settle it.",
         replicates_needed=needed,
     )
+
+
+def with_space(
+    judgement: Judgement, scenario: Scenario, split: SpaceSplit | None, limits: list[Notice]
+) -> Judgement:
+    """With what space is made of, where it is a cause; and with any limit of the equations."""
+    sentence = judgement.sentence
+    if split and SPACE in judgement.causes:
+        layout, part, low, high = (
+            f"{'-' if share < 0 else '+'}{percent(abs(share))}"
+            for share in (
+                split.layout,
+                split.clustering,
+                split.clustering_low,
+                split.clustering_high,
+            )
+        )
+        sentence += (
+            f' Of the gap of "{split.species}" at {scenario.when(split.time)}, the layout of '
+            f"habitats and edges makes {layout}, and the clustering of individuals {part} ({low} "
+            f"to {high})."
+        )
+    return replace(judgement, sentence=" ".join([sentence, *limits[:1]]))
 
 
 def percent(share: float) -> str:

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import bdtrc
 
 from meanfield.base.fields import Array
-from seedrain.statistics.band import LEVEL
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +19,7 @@ class Losses:
     of_any: Array
     """(time,): the share of runs that have lost at least one."""
     replicates: int
+    level: float
 
     @property
     def are_usual(self) -> bool:
@@ -30,7 +30,7 @@ class Losses:
     def are_surely_usual(self) -> bool:
         """Whether most of all runs would, by the binomial test."""
         lost = round(self.of_any[-1] * self.replicates)
-        return self.are_usual and bool(bdtrc(lost - 1, self.replicates, 0.5) < (1 - LEVEL) / 2)
+        return self.are_usual and bool(bdtrc(lost - 1, self.replicates, 0.5) < (1 - self.level) / 2)
 
     def replicates_needed(self) -> float:
         """About how many would put the share three standard errors from a half."""
@@ -50,8 +50,8 @@ def kept_species(mean_field: Array, individual: float) -> Array:
     return last * pace**4 >= individual * (1 - 1e-9)
 
 
-def find_losses(runs: Array, mean_field: Array, individual: float) -> Losses:
+def find_losses(runs: Array, mean_field: Array, individual: float, level: float) -> Losses:
     """`runs` is (replicate, time, species). A species that is yet to arrive is not lost."""
     gone = np.logical_and.accumulate(runs[:, ::-1] == 0, axis=1)[:, ::-1]
     gone &= kept_species(mean_field, individual) & (mean_field > 0)
-    return Losses(gone.mean(axis=0), gone.any(axis=2).mean(axis=0), len(runs))
+    return Losses(gone.mean(axis=0), gone.any(axis=2).mean(axis=0), len(runs), level)

@@ -183,7 +183,7 @@ class Closure:
         The fields are the kinds, their densities, and each species' rain.
         """
         windows, kinds = self._windows, self._kinds
-        to_young, onward = (_Mixing(matrix, windows) for matrix in (to_young, linear))
+        bear, onward = (_Mixing(matrix, windows) for matrix in (to_young, linear))
         per_area = windows.shifted(self._map.per_area)
         routes = [
             (i, None if origin is None else windows.shifted(origin), windows.shifted(arrival))
@@ -195,7 +195,7 @@ class Closure:
             found += [
                 windows.spread(self._near, w) * per_area if self._feels else None for w in of_kinds
             ]
-            young, rain = to_young(found), list[Array | None]([None] * self._species)
+            young, rain = bear(found), list[Array | None]([None] * self._species)
             for i, origin, arrival in routes:
                 if (born := young[i]) is not None:
                     landed = windows.spread(

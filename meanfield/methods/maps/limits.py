@@ -20,6 +20,7 @@ _COMFORTABLE = 2e9
 """The work up to which a window is wider than it must be."""
 _STEPS_PER_TIME = 10
 _WIDEST = 65
+_FIXED_COST = 100_000
 _FEWEST_NEIGHBOURS = {"map": 12, "clustered": 4}
 _LARGEST = {"negative": 0.02, "large_correction": 0.3}
 
@@ -97,31 +98,50 @@ def few_neighbours(
     return [Limit("few_neighbours", -1, 0.0, count)] * (0 < count < _FEWEST_NEIGHBOURS[equations])
 
 
-def choose_radius(rule: LocalRule, landscape: Landscape, cells: int, time: float) -> int:
-    """Eight times the kernels' spread, or as near to it as is comfortable; never under 3.5."""
-    spread = max(_spread(kernel, landscape) for kernel in landscape.dispersal)
-    if rule.feels_density:
-        spread = max(spread, _spread(landscape.neighbourhood, landscape))
-    least, radius = math.ceil(3.5 * spread), math.ceil(8 * spread)
-    steps = time * (_STEPS_PER_TIME if rule.continuous else 1)
+def is_even(landscape: Landscape, start: Array) -> bool:
+    """Whether all cells are alike, as on a torus of one habitat. Then one can stand for all."""
+    return landscape.wrap and not np.ptp(landscape.habitat) and not np.ptp(start, (2, 3)).any()
 
-    def covariances(radius: int) -> int:
-        window = (len(window_offsets(radius, n, landscape.wrap)) for n in landscape.habitat.shape)
-        return cells * math.prod(window) * math.prod(rule.shape) ** 2
+
+def choose_radius(rule: LocalRule, landscape: Landscape, start: Array, time: float) -> int:
+    """Eight times the kernels' spread, or as near to it as is comfortable; never under 3.5."""
+    kernels = [*landscape.dispersal, *[landscape.neighbourhood] * rule.feels_density]
+    spread = max(_spread(kernel, landscape) for kernel in kernels)
+    least, radius, steps = math.ceil(3.5 * spread), math.ceil(8 * spread), _steps(rule, time)
 
     def is_within(radius: int, work: float) -> bool:
-        side = max(len(window_offsets(radius, n, landscape.wrap)) for n in landscape.habitat.shape)
-        return covariances(radius) <= min(MOST_COVARIANCES, work / steps) and side <= _WIDEST
+        fits = _covariances(rule, landscape, start, radius) <= min(MOST_COVARIANCES, work / steps)
+        return fits and max(_window(landscape, radius)) <= _WIDEST
 
     while radius > least and not is_within(radius, _COMFORTABLE):
         radius -= 1
     if not is_within(radius, MOST_WORK):
         raise TooLarge(
-            f"they would follow {covariances(radius):,} covariances for about {steps:,.0f} steps, "
-            f"in windows of radius {radius}; the limits are {MOST_COVARIANCES:,} covariances, "
-            f"{MOST_WORK:.0e} covariances x steps, and a radius of {_WIDEST // 2}"
+            f"they would follow {_covariances(rule, landscape, start, radius):,} covariances for "
+            f"about {steps:,.0f} steps, in windows of radius {radius}; the limits are "
+            f"{MOST_COVARIANCES:,} covariances, {MOST_WORK:.0e} covariances x steps, and a radius "
+            f"of {_WIDEST // 2}"
         )
     return radius
+
+
+def clustered_work(rule: LocalRule, landscape: Landscape, start: Array, time: float) -> float:
+    """In covariances x steps, with a step's fixed cost counted as so many more."""
+    radius = choose_radius(rule, landscape, start, time)
+    return (_covariances(rule, landscape, start, radius) + _FIXED_COST) * _steps(rule, time)
+
+
+def _steps(rule: LocalRule, time: float) -> float:
+    return max(time, 1) * (_STEPS_PER_TIME if rule.continuous else 1)
+
+
+def _window(landscape: Landscape, radius: int) -> list[int]:
+    return [len(window_offsets(radius, side, landscape.wrap)) for side in landscape.habitat.shape]
+
+
+def _covariances(rule: LocalRule, landscape: Landscape, start: Array, radius: int) -> int:
+    cells = 1 if is_even(landscape, start) else landscape.habitat.size
+    return cells * math.prod(_window(landscape, radius)) * math.prod(rule.shape) ** 2
 
 
 def _weights(kernel: Kernel, landscape: Landscape) -> Array:

@@ -14,7 +14,7 @@ from meanfield.base.local import LocalRule
 from meanfield.methods.maps.closure import Closure, Moments
 from meanfield.methods.maps.equations import Breakdown, MapEquations
 from meanfield.methods.maps.landscape import Landscape
-from meanfield.methods.maps.limits import Limit, Watch, choose_radius, few_neighbours
+from meanfield.methods.maps.limits import Limit, Watch, choose_radius, few_neighbours, is_even
 from meanfield.methods.maps.windows import FLOAT, Windows
 from meanfield.methods.stepping import UNBOUNDED, Incident
 from meanfield.methods.trajectory import Introduction, Trajectory
@@ -69,14 +69,12 @@ def solve_on_map(
         found = _Run(MapEquations(rule, landscape), None, start, watch).follow(times, arrivals)
         return replace(found, limits=[*crowd, *found.limits])
 
-    # On an even torus every cell is alike, so one stands for all.
-    is_even = landscape.wrap and not np.ptp(landscape.habitat) and not np.ptp(start, (2, 3)).any()
-    cells = 1 if is_even else landscape.habitat.size
-    radius = choose_radius(rule, landscape, cells, float(times[-1])) if radius is None else radius
+    even = is_even(landscape, start)
+    radius = choose_radius(rule, landscape, start, float(times[-1])) if radius is None else radius
 
     def run(windows: Windows) -> MapTrajectory:
-        system = (_OneCell if is_even else MapEquations)(rule, landscape)
-        first = start[:, :, :1, :1] if is_even else start
+        system = (_OneCell if even else MapEquations)(rule, landscape)
+        first = start[:, :, :1, :1] if even else start
         found = _Run(system, windows, first, watch).follow(times, arrivals)
         return replace(found, state=np.broadcast_to(found.state, start.shape).copy())
 

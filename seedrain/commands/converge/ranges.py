@@ -5,18 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from abm.base.kernels import Kernel
 from abm.base.setup import Space
-from meanfield.base.fields import Array
 from seedrain.execution.ensemble import simulate
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import compare_run
+from seedrain.statistics.pairs import pair_correlation
 
 FACTORS = (1, 2, 4, 8)
 _REPLICATES = 10
-_FURTHEST = 20
 _WIDEST_FOR_EVENTS = 5
 """An event costs in proportion to the neighbourhood, so that one is widened this far at most."""
 
@@ -60,27 +58,3 @@ def try_space(scenario: Scenario, space: Space, engine: str, workers: int | None
         correlation[:, 0] = np.nan  # A site holds no pair.
     gap = float(np.sqrt((found.band.gap**2).mean()))
     return {"verdict": found.verdict, "gap": gap, "pair_correlation": correlation}
-
-
-def pair_correlation(counts: Array, inside: Array, wrap: bool) -> Array:
-    """(species, distance in whole cells): pairs of one species, over those that chance would give.
-
-    1 is no clustering. NaN for a species with fewer than two individuals.
-    """
-    furthest = min(_FURTHEST, max(inside.shape) // 2)
-    shape = [side + furthest * (not wrap) for side in inside.shape]
-    down, across = (np.minimum(np.arange(side), side - np.arange(side)) for side in shape)
-    distance = np.rint(np.hypot(down[:, None], across)).astype(int).ravel()
-
-    def pairs(layer: Array) -> Array:
-        overlap = fft.irfft2(np.abs(fft.rfft2(layer, shape)) ** 2, shape)
-        return np.rint(np.bincount(distance, overlap.ravel(), furthest + 1)[: furthest + 1])
-
-    possible = pairs(1.0 * inside) / inside.sum() ** 2
-    correlation = np.full((len(counts), furthest + 1), np.nan)
-    for row, layer in zip(correlation, counts, strict=True):
-        if (total := float(layer.sum())) > 1:
-            found = pairs(1.0 * layer)
-            found[0] -= total  # No individual pairs with itself.
-            np.divide(found, possible * total * (total - 1), out=row, where=possible > 0)
-    return correlation

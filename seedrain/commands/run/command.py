@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from abm.base.engine import Incident
-from meanfield import Trajectory
 from seedrain.base.notices import Code, Notice, announce, reuse_notice
 from seedrain.base.paths import expand
 from seedrain.base.provenance import versions
 from seedrain.commands import options
 from seedrain.commands.run.dataset import build_dataset, with_noise
+from seedrain.commands.run.maps import with_maps, with_theories
 from seedrain.commands.run.result import Result
 from seedrain.execution.ensemble import Ensemble, simulate
 from seedrain.execution.executor import Executor
@@ -22,9 +22,11 @@ from seedrain.report.folder import write_the_rest
 from seedrain.report.progress import progress_bar
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.decision import compare_run
-from seedrain.statistics.judgement import judge
+from seedrain.statistics.decision import looks_of
+from seedrain.statistics.judgement import judge, with_space
 from seedrain.statistics.noise import predict_noise
+from seedrain.statistics.settling import settle
+from seedrain.statistics.theories import Rival, compare_theories, limit_warnings, split_space
 from seedrain.storage.folder import RESULT, check_folder, is_reusable, write_numbers
 from seedrain.storage.netcdf import identity, read_dataset, rehearse, scenario_json, write_dataset
 
@@ -35,7 +37,7 @@ def run(
     *,
     engine: options.Engine = None,
     size: options.Size = None,
-    replicates: options.Replicates = None,
+    replicates: options.ReplicatesOrAuto = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -54,15 +56,19 @@ def run(
     loaded = _load(scenario, overrides(set, size, replicates, seed, equations), engine, folder)
     loaded, engine = with_engine(loaded, engine)
     loaded, trajectory = prepare(loaded, engine)
-    count = loaded.document["replicates"]
+    count = looks_of(loaded)[-1]
 
     def compute(kept: Journal | None = None) -> Result:
         if reused := len(kept.numbers()) if kept else 0:
-            announce(reuse_notice(reused, count, "replicates"))
+            announce(reuse_notice(reused, max(reused, count), "replicates"))
         with executor.connected() as connected:
-            with progress_bar("replicates", count, progress) as advance:
-                ensemble = simulate(loaded, engine, connected, advance, kept)
-            result = _judged(loaded, engine, connected, ensemble, trajectory)
+
+            def replicates(numbers: range) -> Ensemble:
+                with progress_bar("replicates", len(numbers), progress) as advance:
+                    return simulate(loaded, engine, connected, advance, kept, numbers, True)
+
+            ensemble, comparison = settle(loaded, trajectory, replicates)
+            result = _judged(loaded, connected, ensemble, Rival(trajectory, comparison))
         result.reused = reused
         return result
 
@@ -73,8 +79,9 @@ def run(
     is_resumable = loaded.model.is_traceable
     code = versions(loaded.model.code)
     if is_reusable(check_folder(folder, expected, force), code) and is_resumable:
-        announce(reuse_notice(count, count, "replicates"))
-        result = Result(read_dataset(folder / RESULT), reused=count)
+        result = Result(read_dataset(folder / RESULT))
+        result.reused = result.dataset.sizes["replicate"]
+        announce(reuse_notice(result.reused, result.reused, "replicates"))
     else:
         check_disk(folder, 16.0 * trajectory.abundance.size * count)
         rehearse(folder)
@@ -103,20 +110,24 @@ def _load(
     return build(document, source)
 
 
-def _judged(
-    scenario: Scenario, engine: str, executor: Executor, ensemble: Ensemble, trajectory: Trajectory
-) -> Result:
-    comparison = compare_run(scenario, ensemble, trajectory)
+def _judged(scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: Rival) -> Result:
+    trajectory, comparison = chosen.trajectory, chosen.comparison
+    rivals = compare_theories(scenario, ensemble, chosen)
+    split, limits = split_space(scenario, rivals), limit_warnings(scenario, trajectory)
     judgement = judge(scenario, ensemble, trajectory, comparison, executor)
+    judgement = with_space(judgement, scenario, split, limits)
     warnings = [
         *scenario.warnings,
         *scenario.warnings_of(trajectory),
+        *limits,
         *_ensemble_warnings(scenario, ensemble),
     ]
     dataset = build_dataset(
-        scenario, engine, ensemble, trajectory, comparison.band, judgement, warnings
+        scenario, ensemble.engine, ensemble, trajectory, comparison.band, judgement, warnings
     )
-    return Result(with_noise(dataset, predict_noise(scenario, trajectory)))
+    dataset = with_noise(dataset, predict_noise(scenario, trajectory))
+    dataset = with_maps(with_theories(dataset, scenario, rivals, split), scenario, ensemble, rivals)
+    return Result(dataset)
 
 
 def _ensemble_warnings(scenario: Scenario, ensemble: Ensemble) -> list[Notice]:

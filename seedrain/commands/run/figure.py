@@ -1,7 +1,6 @@
 """The figure of a run: individuals against the mean field, the gap, and the map."""
 
 import json
-from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -9,20 +8,20 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from meanfield.base.fields import Array
 from seedrain.commands.run.dataset import NO_SITE, totals
+from seedrain.report.maps import OUTSIDE_COLOUR, show_map
 from seedrain.report.palette import PALETTE, shorten, species_colours
 from seedrain.report.style import StyledFigure, styled
 
 _SINGLE_RUNS = 3
 _MOST_POINTS = 600
 _MOST_SPECIES = 60
-_OUTSIDE = "#4d4d4d"
+_MEAN_FIELD = {"mixed": "mean field", "map": "map equations", "clustered": "clustered equations"}
 
 
 def draw(dataset: xr.Dataset) -> Figure:
@@ -113,37 +112,21 @@ def _draw_gap(axes: Axes, data: xr.Dataset, order: Array, colours: list[str]) ->
 
 def _draw_occupants(axes: Axes, dataset: xr.Dataset, colours: list[str]) -> None:
     # Negative occupants index from the end: -1 is an empty site, -2 is outside the world.
-    table = (to_rgba_array([*colours, _OUTSIDE, "white"]) * 255).astype(np.uint8)
+    table = (to_rgba_array([*colours, OUTSIDE_COLOUR, "white"]) * 255).astype(np.uint8)
     if "occupant" in dataset:
         occupant, title = dataset["occupant"].values, "First replicate at the end (white: empty)"
     else:
         counts, title = dataset["individuals"].values, "Commonest species, first replicate's end"
         occupant = np.where(counts.any(axis=0), counts.argmax(axis=0), -1)
         occupant[np.isnan(dataset["stress"].values)] = NO_SITE
-    _show_map(axes, occupant, lambda cells: table[cells])
+    show_map(axes, occupant, lambda cells: table[cells])
     axes.set_title(title)
 
 
 def _draw_stress(axes: Axes, dataset: xr.Dataset) -> None:
-    image = _show_map(axes, dataset["stress"].values, lambda cells: cells, cmap="cividis")
+    image = show_map(axes, dataset["stress"].values, cmap="cividis")
     axes.figure.colorbar(image, cax=axes.inset_axes((1.05, 0, 0.05, 1)))
     axes.set_title("Stress")
-
-
-def _show_map(
-    axes: Axes, cells: Array, paint: Callable[[Array], Array], cmap: str | None = None
-) -> AxesImage:
-    rows, columns = cells.shape
-    stride = -(-max(rows, columns) // 1000)
-    axes.set(xlabel="column", ylabel="row", facecolor=_OUTSIDE, anchor="W")
-    axes.spines[:].set_visible(True)
-    return axes.imshow(
-        paint(cells[::stride, ::stride]),
-        cmap=cmap,
-        interpolation="nearest",
-        extent=(-0.5, columns - 0.5, rows - 0.5, -0.5),
-        aspect="equal" if 0.1 < rows / columns < 10 else "auto",
-    )
 
 
 def _add_legend(figure: Figure, dataset: xr.Dataset, colours: list[str]) -> None:
@@ -155,7 +138,10 @@ def _add_legend(figure: Figure, dataset: xr.Dataset, colours: list[str]) -> None
     if rest := [colour for colour in colours if colour not in PALETTE]:
         entries.append((Patch(color=rest[0]), f"{len(rest)} rarer species"))
     key: list[tuple[Artist, str]] = [
-        (Line2D([], [], color="0.1", lw=1.4, ls=(0, (4, 3))), "mean field"),
+        (
+            Line2D([], [], color="0.1", lw=1.4, ls=(0, (4, 3))),
+            _MEAN_FIELD[dataset.attrs.get("equations", "mixed")],
+        ),
         (Line2D([], [], color="0.45", lw=2), "ensemble mean"),
         (Patch(color="0.45", alpha=0.25, lw=0), "95% of runs"),
         (Line2D([], [], color="0.45", lw=0.6), "single runs"),

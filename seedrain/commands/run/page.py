@@ -7,19 +7,22 @@ from typing import Any
 import xarray as xr
 
 from seedrain.report.page import page
+from seedrain.report.text import html_picture
 
 
-def run_page(dataset: xr.Dataset, summary: str) -> str:
+def run_page(dataset: xr.Dataset, summary: str, remarks: list[str], maps: bytes | None) -> str:
     """`summary` is HTML."""
     attributes = dataset.attrs
-    noise_limits = json.loads(attributes["noise_limits"])
+    on_map = ""
+    if maps:
+        on_map = f"<h2>On the map</h2>\n{html_picture(maps, 'Simulated and predicted maps')}\n"
     scenario = json.loads(attributes["scenario"])
     versions = ", ".join(f"{k} {v}" for k, v in json.loads(attributes["versions"]).items())
     resolved = "\n".join(_lines(scenario))
     body = f"""<p>{escape(scenario["description"])}</p>
 {summary}
-<p>{escape(" ".join(noise_limits))}</p>
-<h2>Reading this</h2>
+<p>{escape(" ".join(remarks))}</p>
+{on_map}<h2>Reading this</h2>
 <p>The table gives each species at the last time, stages summed; "extinct" is the fraction of
 replicates without it. The gap is the ensemble mean minus the mean field, relative to the species'
 scale, and its band holds for all species and times at once. The verdict is "agrees" if the band

@@ -42,6 +42,12 @@ class Result:
         """The causes that could not be tested, each with the reason."""
         self.departures: list[dict[str, Any]] = evidence["departures"]
         self.replicates_needed: int | None = evidence["replicates_needed"]
+        self.equations: str = dataset.attrs.get("equations", "mixed")
+        """Those that the verdict is about."""
+        self.theories: dict[str, dict[str, Any]] = json.loads(dataset.attrs.get("theories", "{}"))
+        """On a map, each kind of equations that was solved: `verdict`, `final`, largest `gap`."""
+        self.space: dict[str, Any] | None = json.loads(dataset.attrs.get("space", "null"))
+        """On a map, the largest gap to the mixed equations, as `layout` plus `clustering`."""
         self.warnings: list[Notice] = stored_warnings(dataset)
         self.noise_limits: list[str] = json.loads(dataset.attrs["noise_limits"])
         """Where the predicted noise does not apply."""
@@ -62,6 +68,22 @@ class Result:
 
         return draw(self.dataset)
 
+    def map_figure(self) -> "Figure | None":
+        """The mean map beside the predicted one, and the pair correlations; if there are any."""
+        from seedrain.commands.run.map_figure import draw
+
+        return draw(self.dataset) if "mean_map" in self.dataset else None
+
+    def remarks(self) -> list[str]:
+        """Lines to print under the sentence."""
+        others = [
+            f"Against the {name} equations: {theory['verdict']}, with a gap of up to "
+            f"{theory['gap']:.1%}{' (they are out of range)' * bool(theory['out_of_range'])}."
+            for name, theory in self.theories.items()
+            if name != self.equations
+        ]
+        return [*others, *self.noise_limits]
+
     def save(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
         """Write the four result files.
 
@@ -77,6 +99,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain run --json` prints."""
         own = "verdict sentence causes untested departures replicates_needed noise_limits species"
+        own += " equations theories space"
         settings = "name model engine method size seed margin"
         return jsonable(
             {key: getattr(self, key) for key in own.split()}
@@ -88,9 +111,11 @@ class Result:
         )
 
     def _page(self, picture: bytes) -> str:
-        return run_page(
-            self.dataset, html_summary(self.table(), self.sentence, self.warnings, picture)
-        )
+        from seedrain.report.style import png
+
+        summary = html_summary(self.table(), self.sentence, self.warnings, picture)
+        maps = self.map_figure()
+        return run_page(self.dataset, summary, self.remarks(), png(maps) if maps else None)
 
     def __repr__(self) -> str:
         summary = text_summary(self.table(), self.sentence, self.warnings)

@@ -55,7 +55,7 @@ def sweep(
     *,
     engine: options.Engine = None,
     size: options.Size = None,
-    replicates: options.Replicates = None,
+    replicates: options.ReplicatesOrAuto = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

@@ -14,7 +14,8 @@ from seedrain.execution.journal import Output
 from seedrain.scenarios.loading import build
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document, Source, plain
-from seedrain.statistics.decision import compare_run
+from seedrain.statistics.settling import settle
+from seedrain.statistics.theories import limit_warnings
 
 
 @dataclass(frozen=True)
@@ -43,18 +44,21 @@ class Points:
 
     def _compute(self, number: int) -> Output:
         scenario, trajectory = self.load(number)
-        ensemble, size = simulate(scenario, self.source.engine, workers=1), scenario.setup.size
-        comparison = compare_run(scenario, ensemble, trajectory)
+        ensemble, comparison = settle(
+            scenario,
+            trajectory,
+            lambda numbers: simulate(scenario, self.source.engine, 1, numbers=numbers),
+        )
         stops = [stop for stop in (trajectory.stop, *ensemble.stops.values()) if stop]
         first = min(stops, key=lambda stop: stop.time, default=None)
         return {
             "verdict": comparison.verdict,
             "reason": scenario.describe(first) if first else "",
-            **as_json(scenario.warnings),
+            **as_json([*scenario.warnings, *limit_warnings(scenario, trajectory)]),
             "species": list(scenario.species),
             "stages": list(scenario.model.stages),
             "abundance_is": scenario.model.abundance_is,
-            "size": size,
+            "size": scenario.setup.size,
             "gap": float(np.abs(comparison.band.gap).max()),
             "times": scenario.times,
             "abundance": ensemble.abundance,

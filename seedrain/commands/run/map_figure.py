@@ -1,0 +1,56 @@
+"""The simulated mean map beside the predicted one, and the pair correlations."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from seedrain.report.maps import show_map
+from seedrain.report.palette import shorten
+from seedrain.report.style import new_figure, styled
+
+_MOST_SPECIES = 4
+
+
+def draw(dataset: xr.Dataset) -> Figure:
+    """A row for each of the commonest species."""
+    totals = (dataset["mean_map"] + dataset["predicted_map"]).sum(["y", "x"]).values
+    shown = np.sort(np.argsort(-totals, kind="stable")[:_MOST_SPECIES])
+    equations = dataset["predicted_map"].attrs["equations"]
+    replicates = dataset["mean_map"].attrs["replicates"]
+    height = float(np.clip(2.2 * dataset.sizes["y"] / dataset.sizes["x"], 1.5, 3)) + 0.8
+    with styled():
+        figure, panels = new_figure(len(shown), 4, (3.1, height))
+        for row, species in enumerate(shown):
+            one = dataset.isel(species=species)
+            simulated, predicted, difference, pairs = panels[4 * row : 4 * row + 4]
+            most = max(float(one["mean_map"].max()), float(one["predicted_map"].max()), 1e-9)
+            for axes, name in ((simulated, "mean_map"), (predicted, "predicted_map")):
+                image = show_map(axes, one[name].values, cmap="cividis")
+                image.set_clim(0, most)
+            figure.colorbar(image, cax=predicted.inset_axes((1.04, 0, 0.05, 1)))
+            image = show_map(difference, one["map_difference"].values, cmap="RdBu_r")
+            reach = max(float(abs(one["map_difference"]).max()), 1e-9)
+            image.set_clim(-reach, reach)
+            figure.colorbar(image, cax=difference.inset_axes((1.04, 0, 0.05, 1)))
+            simulated.set_title(f"{shorten(str(one['species'].item()), 20)}: simulated")
+            predicted.set_title(f"{equations.capitalize()} equations")
+            difference.set_title("Simulated − predicted")
+            _draw_pairs(pairs, one, row == 0)
+        meaning = dataset["mean_map"].attrs["long_name"].capitalize()
+        figure.suptitle(f"{meaning} of each cell at the end; mean of {replicates:,} replicates")
+    return figure
+
+
+def _draw_pairs(axes: Axes, one: xr.Dataset, has_legend: bool) -> None:
+    distance = one["distance"].values
+    axes.axhline(1, color="0.6", lw=0.8)
+    axes.plot(distance, one["pair_correlation"].values, "o", ms=4, color="0.15", label="simulated")
+    axes.plot(
+        distance, one["predicted_pair_correlation"].values, color="#d55e00", label="predicted"
+    )
+    axes.set(title="Pair correlation", xlabel="distance in cells")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    if has_legend:
+        axes.legend()

@@ -1,0 +1,87 @@
+"""What a run on a map stores beyond the abundances."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+import xarray as xr
+
+from meanfield import MapTrajectory
+from meanfield.base.fields import Array
+from seedrain.execution.ensemble import Ensemble
+from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.pairs import pair_correlation, predicted_pair_correlation
+from seedrain.statistics.theories import Rival, SpaceSplit, final_of, limit_warnings
+from seedrain.storage.text import jsonable
+
+_MAP = ("species", "y", "x")
+_MOST_PAIRED = 1_000_000
+"""Cells x species x replicates in which pairs are counted; but always one replicate."""
+
+
+def with_theories(
+    dataset: xr.Dataset, scenario: Scenario, rivals: dict[str, Rival], split: SpaceSplit | None
+) -> xr.Dataset:
+    theories = {
+        name: {
+            "verdict": rival.comparison.verdict,
+            "final": final_of(rival.trajectory),
+            "gap": np.abs(rival.comparison.band.gap).max(),
+            "out_of_range": limit_warnings(scenario, rival.trajectory),
+        }
+        for name, rival in rivals.items()
+    }
+    paths = {
+        f"mean_field_{name}": (("time", "species"), rival.trajectory.abundance.sum(axis=2))
+        for name, rival in rivals.items()
+    }
+    return dataset.assign(paths).assign_attrs(
+        equations=scenario.theory,
+        theories=json.dumps(jsonable(theories)),
+        space=json.dumps(jsonable(split and asdict(split))),
+    )
+
+
+def with_maps(
+    dataset: xr.Dataset, scenario: Scenario, ensemble: Ensemble, rivals: dict[str, Rival]
+) -> xr.Dataset:
+    """The mean and the predicted individuals of each cell at the end, and the pair correlations."""
+    solved = {
+        name: rival.trajectory
+        for name, rival in rivals.items()
+        if isinstance(rival.trajectory, MapTrajectory) and not rival.trajectory.stop
+    }
+    if not solved or not ensemble.ends or ensemble.stops:
+        return dataset
+    space, count = scenario.setup.grid, len(ensemble.ends)
+    inside, species = space.habitat >= 0, np.arange(len(scenario.species))[:, None, None]
+
+    def individuals(number: int) -> Array:
+        end = ensemble.ends[number]
+        return end == species if scenario.model.on_sites else end
+
+    total = sum((individuals(number) for number in range(count)), np.zeros(1))
+    paired = min(count, max(1, _MOST_PAIRED // total.size))
+    # The chosen equations, if they have a map; else the best that were solved.
+    shown = scenario.theory if scenario.theory in solved else list(solved)[-1]
+    correlations = {
+        "pair_correlation": pair_correlation(
+            np.array(list(map(individuals, range(paired)))), inside, space.wrap
+        ),
+        "predicted_pair_correlation": predicted_pair_correlation(solved[shown], inside, space.wrap),
+    }
+    for values in correlations.values() if scenario.model.on_sites else ():
+        values[:, 0] = np.nan  # A site holds no pair.
+    mean, predicted = (
+        np.where(inside, a, np.nan) for a in (total / count, solved[shown].state.sum(axis=1))
+    )
+    meaning = {
+        "long_name": "probability of occupancy" if scenario.model.on_sites else "individuals"
+    }
+    dataset = dataset.assign(
+        mean_map=(_MAP, mean, meaning | {"replicates": count}),
+        predicted_map=(_MAP, predicted, meaning | {"equations": shown}),
+        map_difference=(_MAP, mean - predicted, {"long_name": "mean_map - predicted_map"}),
+    ).assign({name: (("species", "distance"), values) for name, values in correlations.items()})
+    dataset["pair_correlation"].attrs["replicates"] = paired
+    return dataset.assign_coords(distance=np.arange(dataset.sizes["distance"]))

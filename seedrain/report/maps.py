@@ -1,0 +1,29 @@
+"""Draw a map."""
+
+from collections.abc import Callable
+
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+
+from meanfield.base.fields import Array
+
+OUTSIDE_COLOUR = "#4d4d4d"
+
+
+def show_map(
+    axes: Axes,
+    cells: Array,
+    paint: Callable[[Array], Array] = lambda cells: cells,
+    cmap: str | None = None,
+) -> AxesImage:
+    rows, columns = cells.shape
+    stride = -(-max(rows, columns) // 1000)
+    axes.set(xlabel="column", ylabel="row", facecolor=OUTSIDE_COLOUR, anchor="W")
+    axes.spines[:].set_visible(True)
+    return axes.imshow(
+        paint(cells[::stride, ::stride]),
+        cmap=cmap,
+        interpolation="nearest",
+        extent=(-0.5, columns - 0.5, rows - 0.5, -0.5),
+        aspect="equal" if 0.1 < rows / columns < 10 else "auto",
+    )

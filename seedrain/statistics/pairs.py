@@ -1,0 +1,56 @@
+"""The pair correlation: pairs of one species at a distance, over those that chance would give.
+
+1 is no clustering. Distances are rounded to whole cells.
+"""
+
+import numpy as np
+from scipy import fft
+
+from meanfield import MapTrajectory
+from meanfield.base.fields import Array
+
+_FURTHEST = 20
+
+
+class _Distances:
+    def __init__(self, inside: Array, wrap: bool) -> None:
+        self._count = min(_FURTHEST, max(inside.shape) // 2) + 1
+        self._shape = [side + (self._count - 1) * (not wrap) for side in inside.shape]
+        self._steps = [np.minimum(np.arange(n), n - np.arange(n)) for n in self._shape]
+        self._possible = np.rint(self.products(inside[None])[0]) / inside.sum() ** 2
+
+    def products(self, layers: Array) -> Array:
+        """(layer, distance): the sum of products of two cells, a cell with itself included."""
+        overlap = fft.irfft2(np.abs(fft.rfft2(layers.astype(float), self._shape)) ** 2, self._shape)
+        return self.binned(overlap, self._steps)
+
+    def binned(self, layers: Array, steps: list[Array] | tuple[Array, ...]) -> Array:
+        distance = np.rint(np.hypot(steps[0][:, None], steps[1])).astype(int).ravel()
+        return np.array(
+            [np.bincount(distance, a.ravel(), self._count)[: self._count] for a in layers]
+        )
+
+    def over_chance(self, pairs: Array, all_pairs: Array) -> Array:
+        expected = all_pairs[:, None] * self._possible
+        return np.divide(pairs, expected, out=np.full(pairs.shape, np.nan), where=expected > 0)
+
+
+def pair_correlation(counts: Array, inside: Array, wrap: bool) -> Array:
+    """(species, distance), from individuals ([replicate,] species, row, column).
+
+    Replicates are pooled. NaN for a species with fewer than two individuals.
+    """
+    distances, maps = _Distances(inside, wrap), counts.reshape(-1, *counts.shape[-3:])
+    totals = maps.sum(axis=(2, 3), dtype=float)
+    pairs = np.sum([np.rint(distances.products(layers)) for layers in maps], axis=0)
+    pairs[:, 0] -= totals.sum(axis=0)  # No individual pairs with itself.
+    return distances.over_chance(pairs, (totals * (totals - 1)).sum(axis=0))
+
+
+def predicted_pair_correlation(trajectory: MapTrajectory, inside: Array, wrap: bool) -> Array:
+    """At the end. The layout of habitats alone gives some; the clustered equations add the rest."""
+    distances, means = _Distances(inside, wrap), trajectory.state.sum(axis=1)
+    pairs, totals = distances.products(means), means.sum(axis=(1, 2))
+    if trajectory.pairs is not None:
+        pairs += distances.binned(trajectory.pairs, trajectory.offsets)
+    return distances.over_chance(pairs, np.where(totals >= 2, totals**2, 0))
