@@ -25,7 +25,7 @@ _WHY = {
     "few_neighbours": "a neighbourhood holds only about {amount:.2g} individuals",
     "negative": 'by {when}, densities of "{name}" turn negative',
     "large_correction": 'by {when}, the correction for "{name}" is too large for second order',
-    "long_range": 'covariances reach beyond the cells that are kept, which may move "{name}" by {amount:.1%}',
+    "long_range": 'covariances reach too far to be kept, which may move "{name}" by {amount:.1%}',
     "diverges": "they grow without bound at {when}",
 }
 
