@@ -26,6 +26,8 @@ Code = Literal[
     "seed_drawn",
     # Runs
     "own_rules",
+    "seed_unused",
+    "model_ended",
     "runs_stopped",
     "mean_field_stopped",
     "probability_capped",

@@ -1,12 +1,16 @@
 """Each command of the command line calls the Python function of its name, and prints the result."""
 
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
 from pathlib import Path
 
 import typer
 
 import seedrain
-from seedrain.cli.parsing import REQUIRED, Json, Options, Strict, command
+from seedrain.base.errors import refusal
+from seedrain.cli.own_file import names_code, scenario_argument
+from seedrain.cli.parsing import REQUIRED, Command, Json, Options, Strict, command
 from seedrain.cli.printing import Printer
 from seedrain.commands import options as o
 from seedrain.report.terminal import print_rows
@@ -18,10 +22,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_on_a_scenario = partial(command, app, arguments=((o.SCENARIO, REQUIRED),))
+_SCENARIO = replace(o.SCENARIO, help=f"{o.SCENARIO.help} Or FILE.py:NAME, an OwnModel in a file.")
 _COMMON = (o.Seed, o.Set, o.Out, o.Force, Json)
 _RUNS = (o.Engine, o.Size, o.Replicates)
 _JUDGED = (o.Engine, o.Size, o.ReplicatesOrAuto)
+
+
+def _on_a_scenario(*flags: object, **defaults: object) -> Callable[[Command], None]:
+    """Add a command whose argument is a scenario, or someone's own model."""
+
+    def add(function: Command) -> None:
+        @wraps(function)
+        def opened(options: Options, printer: Printer) -> None:
+            function(options | {"scenario": scenario_argument(options["scenario"])}, printer)
+
+        command(app, *flags, arguments=((_SCENARIO, REQUIRED),), name=None, **defaults)(opened)
+
+    return add
 
 
 @_on_a_scenario(*_JUDGED, o.Workers, o.Scheduler, o.Equations, *_COMMON, Strict)
@@ -113,6 +130,9 @@ def animate(options: Options, printer: Printer) -> None:
 )  # fmt: skip
 def serve(options: Options, printer: Printer) -> None:
     """Play with a community in the browser."""
+    if names_code(scenario := options.get("scenario", "")):
+        problem = "the app draws individuals and changes them as they run, and runs no one's code"
+        raise refusal(scenario, f"{problem}; give a scenario file, or use Mesa's SolaraViz")
     seedrain.app(**options)
 
 

@@ -16,6 +16,7 @@ from seedrain.commands.options import Option, Replicates, option_of
 
 Options = dict[str, Any]
 """By name, as the command's Python function takes them."""
+Command = Callable[[Options, Printer], None]
 
 
 def pairs(flag: str, given: list[str]) -> dict[str, str]:
@@ -77,7 +78,7 @@ def command(
     arguments: tuple[tuple[Option, object], ...] = (),
     name: str | None = None,
     **defaults: object,
-) -> Callable[[Callable[[Options, Printer], None]], None]:
+) -> Callable[[Command], None]:
     """Add a command, with `arguments` and their defaults, and with `flags` from `options`.
 
     The function is given the options that were typed, so that Python's defaults hold for the rest.
@@ -93,7 +94,7 @@ def command(
     ]
     parameters += [_flag(flag, defaults) for flag in (*flags, Verbose)]
 
-    def add(function: Callable[[Options, Printer], None]) -> None:
+    def add(function: Command) -> None:
         def callback(**typed: Any) -> None:
             printer = Printer(typed.pop("json", False), typed.pop("strict", False))
             with reporting(typed.pop("verbose")):

@@ -56,6 +56,7 @@ class Model:
         insight: A subclass of `Insight`, for what `theory` says and draws of this model.
         pools: Random communities by name: `(species, rng)` gives values by scenario key.
         can: What its engines can do.
+        has_equations: False if `equations` only refuses. `extinction` then goes on without them.
         origin: Whose code it is. Stored work is reused only if that code can be identified, which
             a user's subclass or `OwnModel` cannot.
     """
@@ -78,6 +79,7 @@ class Model:
     insight: type | None = None
     pools: Mapping[str, Callable[..., dict[str, Any]]] = field(default_factory=dict)
     can: Abilities = Abilities()
+    has_equations: bool = field(default=True, kw_only=True)
     origin: Literal["seedrain", "package", "user"] = "package"
     code: str = field(init=False, repr=False)
     """A digest of another package's source, as it was when the model was made; else empty."""

@@ -28,6 +28,9 @@ _LONGEST_WINDOW = 200
 def watchable(scenario: Scenario) -> Scenario:
     """The scenario at a size that can be watched, with exact events."""
     setup, changes = scenario.setup, dict[str, Any](method="exact")
+    if not scenario.model.can.follow_setup:
+        problem = "this model gives its abundances, but not where its individuals are"
+        raise refusal(scenario.name, f"{problem}, so it cannot be drawn; use Mesa's SolaraViz")
     if setup.parameters.without_individuals:
         raise refusal(scenario.name, setup.parameters.without_individuals)
     if setup.space and setup.space.habitat.size * len(scenario.species) > _MOST_DRAWN:

@@ -19,11 +19,13 @@ from seedrain.commands.extinction.medians import median_times
 from seedrain.commands.extinction.sentences import return_warnings, sentence, stop_warnings
 from seedrain.execution.ensemble import Ensemble, simulate
 from seedrain.execution.feasibility import prepare, with_engine
+from seedrain.execution.resources import check_memory
 from seedrain.report.palette import PALETTE, shorten, species_colours
 from seedrain.report.progress import progress_bar
 from seedrain.report.study import Study, settings_of
 from seedrain.report.style import new_figure, styled
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
+from seedrain.scenarios.own_model.endings import ending_warnings
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import count_interval
 from seedrain.storage.text import csv_text, jsonable
@@ -67,7 +69,9 @@ class Extinction(Study):
     def figure(self) -> Figure:
         """Survival, richness and the survivors' mean over time, with their intervals."""
         curves, time = self.curves, self.curves["time"].values
-        colours = species_colours(np.nansum(curves["mean_field"].values, axis=0))
+        has_theory = bool(curves["mean_field"].notnull().any())
+        typical = curves["mean_field" if has_theory else "conditional_mean"]
+        colours = species_colours(np.nansum(typical.values, axis=0))
         with styled():
             figure, (survival, richness, means) = new_figure(1, 3, (3.9, 3.7))
 
@@ -94,10 +98,10 @@ class Extinction(Study):
             exact = " (dashed: exact)" * ("exact_survival" in curves)
             survival.set(title=f"Survival{exact}", ylabel="probability", ylim=(0, 1.03))
             richness.set(title="Richness", ylabel="species present")
-            means.set(title="Survivors' mean (dashed: mean field)", ylabel="abundance")
-            means.set_ylim(
-                0, 1.2 * np.nanmax([curves["conditional_mean"], curves["mean_field"]]) or 1
-            )
+            dashed = " (dashed: mean field)" * has_theory
+            means.set(title=f"Survivors' mean{dashed}", ylabel="abundance")
+            highest = np.nan_to_num([curves["conditional_mean"], curves["mean_field"]]).max()
+            means.set_ylim(0, 1.2 * highest or 1)
             figure.supxlabel(curves["time"].attrs["long_name"], size=10)
             figure.legend(*zip(*named, strict=True), loc="outside right center")
         return figure
@@ -121,11 +125,14 @@ def extinction(
     force: options.Force = False,
     progress: options.Progress = False,
 ) -> Extinction:
-    """Probabilities and times of extinction, richness, and means among survivors."""
+    """Probabilities and times of extinction, richness, and means among survivors.
+
+    An `OwnModel` needs no equations for this.
+    """
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
     engine = engine or loaded.engine
     loaded, name = with_engine(loaded, engine)
-    loaded, trajectory = prepare(loaded, name)
+    loaded, mean_field = _prepared(loaded, name)
     settings = settings_of(loaded.document, engine=str(engine))
     Extinction.check_folder(out, settings, force)
 
@@ -156,21 +163,32 @@ def extinction(
         for key, (axes, triple) in estimates.items()
         for limit, values in zip(_LIMITS, triple, strict=True)
     }
-    variables["mean_field"] = both, trajectory.abundance.sum(axis=2)
+    variables["mean_field"] = both, mean_field
     if exact := solve_exactly(loaded):
         variables["exact_survival"] = both, exact.survival
     time = ("time", loaded.times, {"long_name": loaded.clock_is})
     curves = xr.Dataset(variables, {"time": time, "species": list(loaded.species)})
     return Extinction(
         settings=settings,
-        sentence=sentence(loaded, fates),
+        sentence=sentence(loaded, fates, ensemble),
         warnings=[
             *loaded.warnings,
             *return_warnings(loaded, fates),
             *stop_warnings(loaded, ensemble),
+            *ending_warnings(loaded, ensemble.warnings, len(ensemble.abundance)),
             *(exact.warnings(loaded, fates, medians) if exact else ()),
         ],
         curves=curves,
         _medians={f"median_time{limit}": m for limit, m in zip(_LIMITS, medians, strict=True)}
         | ({"exact_median_time": exact.median} if exact else {}),
     ).saved(out, force)
+
+
+def _prepared(scenario: Scenario, engine: str) -> tuple[Scenario, Array]:
+    """With each species' mean field (time, species), which is NaN without equations."""
+    if scenario.model.has_equations:
+        scenario, trajectory = prepare(scenario, engine)
+        return scenario, trajectory.abundance.sum(axis=2)
+    blank = np.full((len(scenario.times), len(scenario.species)), np.nan)
+    check_memory(f"{scenario.name}: replicates", scenario.document["replicates"] * blank.size)
+    return scenario, blank

@@ -62,7 +62,7 @@ class Exact:
 def solve_exactly(scenario: Scenario) -> Exact | None:
     """None where the master equation does not apply, or is too large."""
     setup, recorded, end = scenario.setup, scenario.times, scenario.times[-1]
-    if setup.is_local or setup.arrivals:
+    if setup.is_local or setup.arrivals or not scenario.model.has_equations:
         return None
     is_stepwise = not scenario.equations.continuous
     # More times, for the medians: 10% apart, so that the curve between them is nearly straight.

@@ -23,7 +23,7 @@ def median_times(
 
     Where the records are too coarse, `survival` is asked to run again with finer ones.
     """
-    is_stepwise = not scenario.equations.continuous
+    is_stepwise = not scenario.setup.parameters.continuous
     found, cell = read_medians(scenario.times, curves, is_stepwise)
     for _ in range(_MOST_ROUNDS if scenario.model.can.pause else 0):
         estimate, low, high = found
@@ -67,4 +67,5 @@ def finer_times(scenario: Scenario, start: float, end: float) -> Array:
     values = scenario.document["replicates"] * np.prod(scenario.setup.initial.shape[:2])
     count = np.clip(_MOST_VALUES // values, 20, _FINE_RECORDS)
     times = np.append(0, np.geomspace(max(start / 2, end / 1000), end, count))
-    return times if scenario.equations.continuous else np.unique(np.rint(times).astype(int))
+    is_continuous = scenario.setup.parameters.continuous
+    return times if is_continuous else np.unique(np.rint(times).astype(int))

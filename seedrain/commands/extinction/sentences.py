@@ -6,8 +6,10 @@ from seedrain.base.errors import listed
 from seedrain.base.notices import Notice
 from seedrain.commands.extinction.fates import Fates
 from seedrain.execution.ensemble import Ensemble
+from seedrain.scenarios.own_model.endings import cuts_short
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import share_bounds, share_text
+from seedrain.statistics.judgement import SEED_ADVICE
 
 
 def _span(estimate: float, bound: float) -> str:
@@ -16,7 +18,20 @@ def _span(estimate: float, bound: float) -> str:
     return f"{estimate:.3g}" if high - low < 0.005 else f"{low:.3g} to {high:.3g}"
 
 
-def sentence(scenario: Scenario, fates: Fates) -> str:
+def sentence(scenario: Scenario, fates: Fates, ensemble: Ensemble) -> str:
+    runs = ensemble.abundance
+    if scenario.has_own_rules and len(runs) > 1 and (runs == runs[0]).all():
+        return (
+            "All replicates are identical, and count as one run, which gives no probability. At "
+            f"{scenario.when(scenario.times[-1])} it has {fates.present[0, -1].sum()} of "
+            f"{len(scenario.species)} species. {SEED_ADVICE}"
+        )
+    ended = sum(cuts_short(scenario, incident) for incident in ensemble.warnings.values())
+    held = f" The model ended {ended:,} of {len(runs):,} runs early; later losses are not counted."
+    return _losses(scenario, fates) + held * bool(ended)
+
+
+def _losses(scenario: Scenario, fates: Fates) -> str:
     when, runs = scenario.when(scenario.times[-1]), len(fates.lost)
     # A species that was never there has not been lost.
     there = np.flatnonzero(~fates.lost[:, 0].all(axis=0) | fates.returns)

@@ -6,12 +6,13 @@ import numpy as np
 
 from meanfield import Trajectory
 from seedrain.base.errors import InputError
-from seedrain.base.notices import as_json
+from seedrain.base.notices import Notice, as_json
 from seedrain.commands.sweep.grid import Grid
 from seedrain.execution.ensemble import simulate
 from seedrain.execution.feasibility import prepare, with_engine
 from seedrain.execution.journal import Output
 from seedrain.scenarios.loading import build
+from seedrain.scenarios.own_model.endings import ending_warnings
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document, Source, plain
 from seedrain.statistics.settling import settle
@@ -42,6 +43,9 @@ class Points:
         except (ArithmeticError, ValueError, RuntimeError) as error:  # One point is not the sweep.
             return {"reason": f"{type(error).__name__}: {error}"}
 
+    def _label(self, number: int) -> str:
+        return ", ".join(f"{key} = {value}" for key, value in self.grid.changes(number).items())
+
     def _compute(self, number: int) -> Output:
         scenario, trajectory = self.load(number)
         ensemble, comparison = settle(
@@ -51,10 +55,14 @@ class Points:
         )
         stops = [stop for stop in (trajectory.stop, *ensemble.stops.values()) if stop]
         first = min(stops, key=lambda stop: stop.time, default=None)
+        ended = [
+            Notice(notice.code, f"At {self._label(number)}: {notice}")
+            for notice in ending_warnings(scenario, ensemble.warnings, len(ensemble.abundance))
+        ]
         return {
             "verdict": comparison.verdict,
             "reason": scenario.describe(first) if first else "",
-            **as_json([*scenario.warnings, *limit_warnings(scenario, trajectory)]),
+            **as_json([*scenario.warnings, *limit_warnings(scenario, trajectory), *ended]),
             "species": list(scenario.species),
             "stages": list(scenario.model.stages),
             "abundance_is": scenario.model.abundance_is,

@@ -1,0 +1,64 @@
+"""`FILE.py:NAME` in place of a scenario.
+
+Only the command line's own argument comes here. No layer below can import this module, so no
+scenario file, stored result, upload or text given in Python can run code.
+"""
+
+import os
+import re
+import runpy
+import sys
+import traceback
+from contextlib import redirect_stdout
+from dataclasses import replace
+from pathlib import Path
+
+import seedrain
+from seedrain.base.errors import InputError, listed, refusal
+from seedrain.base.paths import expand
+
+_FORM = re.compile(r"(.+\.py)(?::([^/\\]*))?", re.IGNORECASE | re.DOTALL)
+_RUN_NAME = "__seedrain_model__"
+"""No module has this name afterwards, so the file's classes travel to workers whole."""
+
+
+def names_code(text: str) -> bool:
+    return bool(_FORM.fullmatch(text))
+
+
+def scenario_argument(text: str) -> "str | seedrain.OwnModel":
+    """The `OwnModel` that `text` names, or else `text` itself."""
+    if not (match := _FORM.fullmatch(text)):
+        return text
+    file, name = match.groups()
+    if not os.path.isfile(path := expand(file)):
+        raise refusal(file, "there is no such file; check the path")
+    if not name:
+        raise refusal(file, f"say which OwnModel in it to use, as in {file}:NAME")
+    names = _run(path.absolute(), file)
+    own = names.get(name)
+    if not isinstance(own, seedrain.OwnModel):
+        models = [key for key, value in names.items() if isinstance(value, seedrain.OwnModel)]
+        problem = "this is not an OwnModel" if name in names else "the file does not define this"
+        remedy = 'write NAME = seedrain.OwnModel(...) in it, outside any "__main__" block'
+        raise refusal(text, f"{problem}; {f'it has {listed(models)}' if models else remedy}")
+    return replace(own, name=name) if own.name == seedrain.OwnModel.name else own
+
+
+def _run(path: Path, label: str) -> dict[str, object]:
+    """The names that the file defines. It can import its neighbours, which hide no library."""
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    try:
+        with redirect_stdout(sys.stderr):  # Standard output may be meant for JSON.
+            return runpy.run_path(str(path), run_name=_RUN_NAME)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+        place = f"{label}, line {lines[-1]}" if lines else label
+        remedy = f"`python {label}` shows more"
+        if isinstance(error, SystemExit):
+            remedy = 'put the script\'s own work under `if __name__ == "__main__":`'
+        raise refusal(place, f"it raised {type(error).__name__} ({error}); {remedy}") from None

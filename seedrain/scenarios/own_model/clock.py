@@ -1,0 +1,65 @@
+"""Move a model on in time, in the way that its version of Mesa provides.
+
+From Mesa 3.5 on, a model holds its own events, and its `step()` runs those of one unit of time.
+Before that, a simulator holds them, and `step()` alone would leave them out.
+"""
+
+from typing import Any
+
+import mesa
+import numpy as np
+
+
+class Clock:
+    """Time counts from the moment at which the model was handed over."""
+
+    def __init__(self, model: Any) -> None:
+        self._model, self._simulator = model, _simulator_of(model)
+        self._runner = model if self._simulator is None else self._simulator
+        self.has_events = hasattr(self._runner, "run_until") and hasattr(self._runner, "time")
+        self._origin = self._runner.time if self.has_events else 0
+        self.ended_at: float | None = None
+        """The time of the event that ended the model, if one did."""
+
+    @property
+    def has_ended(self) -> bool:
+        running = getattr(self._model, "running", True)
+        is_flag = isinstance(self._model, mesa.Model) or isinstance(running, bool | np.bool_)
+        return is_flag and not running
+
+    def step(self) -> None:
+        """A model whose `step` is not the simulator's to call may drive the simulator itself."""
+        simulator = self._simulator
+        if simulator is not None and (
+            simulator.time_unit is int or type(self._model).step is mesa.Model.step
+        ):
+            simulator.run_for(1)
+        else:
+            self._model.step()
+
+    def run_until(self, time: float) -> None:
+        if self._origin + time > self._runner.time:
+            self._runner.run_until(self._origin + time)
+
+    def end_events_with_model(self) -> None:
+        """Mesa's `run_until` ignores `running`. Let it find no more events once that is False."""
+        queue = getattr(self._simulator, "event_list", getattr(self._model, "_event_list", None))
+        if queue is None:
+            return
+        pop_event = queue.pop_event
+
+        def pop_while_running() -> object:
+            if not self.has_ended:
+                return pop_event()
+            self.ended_at = self._runner.time - self._origin
+            raise IndexError("the model has ended")
+
+        queue.pop_event = pop_while_running
+
+
+def _simulator_of(model: object) -> Any:
+    """One of `mesa.experimental.devs`, which the model keeps and which was set up with it."""
+    for value in getattr(model, "__dict__", {}).values():
+        if hasattr(type(value), "run_next_event") and getattr(value, "model", None) is model:
+            return value
+    return None

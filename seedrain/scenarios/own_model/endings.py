@@ -1,0 +1,31 @@
+"""Say that runs ended themselves."""
+
+from collections.abc import Mapping
+
+from abm.base.engine import Incident
+from seedrain.base.notices import Notice
+from seedrain.scenarios.scenario import Scenario
+
+ENDED = "ended"
+"""The code of the incident in which a model sets `running = False`."""
+
+
+def cuts_short(scenario: Scenario, incident: Incident) -> bool:
+    """Whether the model ended itself before the run's last record."""
+    return incident.code == ENDED and bool(incident.time < scenario.times[-1])
+
+
+def ending_warnings(
+    scenario: Scenario, incidents: Mapping[int, Incident], runs: int
+) -> list[Notice]:
+    """`incidents` are the warnings of an ensemble of so many `runs`."""
+    ends = [i.time for i in incidents.values() if cuts_short(scenario, i)]
+    if not ends:
+        return []
+    text = (
+        f"{len(ends):,} of {runs:,} runs ended themselves with running = False, the first at "
+        f"{scenario.when(min(ends))}. Each keeps its last abundances from then on, so it loses no "
+        "more species."
+    )
+    gap = " The equations go on, which alone can open a gap." * scenario.model.has_equations
+    return [Notice("model_ended", text + gap)]

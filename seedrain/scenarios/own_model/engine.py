@@ -1,0 +1,76 @@
+"""One run of someone's own model."""
+
+from collections.abc import Sized
+
+from abm.base.engine import Engine
+from abm.base.setup import Setup
+from abm.mesa_base.community import release
+from meanfield.base.fields import Array
+from seedrain.base.errors import refusal
+from seedrain.scenarios.own_model.clock import Clock
+from seedrain.scenarios.own_model.declaration import abundances
+from seedrain.scenarios.own_model.parameters import OwnParameters
+
+
+class OwnRun:
+    """The user's model, with the means to read it and to move it on."""
+
+    def __init__(self, parameters: OwnParameters, size: int, seed: int) -> None:
+        self._own, self._species, self._steps = parameters.own, parameters.species, 0
+        self._read = parameters.function("read")
+        self.model = parameters.function("make")(size, seed % 2**32)  # Any generator takes this.
+        self._clock = Clock(self.model)
+        self.ended_at = 0.0 if self._clock.has_ended else None
+        """When the model set `running = False`."""
+        if self._own.events:
+            if not self._clock.has_events:
+                raise refusal(
+                    f"{self._own.name}: events",
+                    "the model has no run_until; use Mesa 3.5 or later, or keep a simulator from "
+                    "mesa.experimental.devs as an attribute of the model, and call its setup",
+                )
+            self._clock.end_events_with_model()
+        elif not hasattr(self.model, "step"):
+            problem = f"it returned {self.model!r:.80}, which has no step(); return the model"
+            raise refusal(f"{self._own.name}: make", problem)
+
+    def read(self) -> Array:
+        return abundances(self._own, "read", self._read(self.model), self._species)
+
+    def run_until(self, time: float) -> None:
+        clock, length = self._clock, self._own.step_length
+        if self._own.events:
+            if self.ended_at is None:
+                clock.run_until(time)
+                if clock.has_ended:
+                    self.ended_at = time if clock.ended_at is None else clock.ended_at
+            return
+        while self.ended_at is None and self._steps < round(time / length):
+            clock.step()
+            self._steps += 1
+            if clock.has_ended:
+                self.ended_at = float(f"{self._steps * length:.12g}")  # as records are rounded
+
+    def close(self) -> None:
+        release(self.model)
+
+
+class OwnEngine(Engine[OwnParameters]):
+    def __init__(self, setup: Setup[OwnParameters], seed: int) -> None:
+        super().__init__(setup)
+        self._run = OwnRun(setup.parameters, int(setup.size), seed)
+        self.model = self._run.model
+
+    def live_until(self, time: float) -> None:
+        self._run.run_until(time)
+        self.clock = time
+
+    def state(self) -> Array:
+        return self.setup.size * self._run.read()[:, None, None]
+
+    @property
+    def agents(self) -> Sized:
+        return getattr(self.model, "agents", ())
+
+    def close(self) -> None:
+        self._run.close()
