@@ -82,7 +82,7 @@ def return_warnings(scenario: Scenario, fates: Fates) -> list[Notice]:
     return [
         Notice(
             "species_returns",
-            f"In some runs, {names} came back from zero, so an absence is not a loss. For such a "
+            f"In some runs, {names} rose from zero, so an absence is not a loss. For such a "
             "species, the table and the survival curve tell whether it is absent or present at "
             "that time, and there is no median time of loss.",
         )
