@@ -1,55 +1,29 @@
-"""Kernels: how far the young travel, and how far competition is felt."""
+"""The steps that a kernel can take on a grid."""
 
-import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from abm.base.jit import Array
+from meanfield.base.kernels import GLOBAL, PROFILES, Kernel
 
-# In units of the kernel's scale. Beyond these distances lies under 1e-6 of a kernel's weight.
-_REACH = {"gaussian": 5.3, "exponential": 16.8}
+__all__ = ["GLOBAL", "Kernel", "offsets"]
 
-
-@dataclass(frozen=True)
-class Kernel:
-    """`width` is a square's radius, or the scale of a Gaussian or exponential, in cells."""
-
-    shape: str = "global"
-    width: float = 0
-
-    @property
-    def is_global(self) -> bool:
-        return self.shape == "global"
-
-    @property
-    def reach(self) -> int:
-        """The furthest step along a row or a column."""
-        return math.ceil(self.width * _REACH.get(self.shape, 1))
-
-
-GLOBAL = Kernel()
+Steps = tuple[Array, Array, Array]
 
 
 @lru_cache(maxsize=16)
-def offsets(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> tuple[Array, Array, Array]:
+def offsets(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Steps:
     """The steps (down, across) that a local kernel can take on a grid, and the probability of each.
 
-    The kernel's own cell is among them. On a torus, steps that lead to the same cell are merged.
-    Otherwise those that can never land are left out, and the probabilities may sum to less than 1.
-    No step is as long as the grid.
+    A step leads from an individual to where its young land, or its presence is felt. On a torus,
+    steps that lead to the same cell are merged. Otherwise those that can never land are left out,
+    and the probabilities may sum to less than 1. No step is as long as the grid.
     """
-    steps = np.arange(-kernel.reach, kernel.reach + 1)
-    down, across = (axis.ravel() for axis in np.meshgrid(steps, steps, indexing="ij"))
-    if kernel.shape == "square":
-        probability = np.ones(len(down))
+    if kernel.is_long:
+        down, across, probability = _long_steps(kernel, grid, wrap)
     else:
-        distance = np.hypot(down, across) / kernel.width
-        probability = np.exp(-(distance**2) / 2 if kernel.shape == "gaussian" else -distance)
-        if kernel.shape == "exponential":  # A Gaussian keeps its corners, and so stays separable.
-            probability[distance > _REACH[kernel.shape] + 1 / kernel.width] = 0
-    probability /= probability.sum()
+        down, across, probability = _short_steps(kernel)
     rows, columns = grid
     if wrap:
         cell = (down + rows // 2) % rows * columns + (across + columns // 2) % columns
@@ -58,3 +32,45 @@ def offsets(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> tuple[Array, A
         down, across = cell // columns - rows // 2, cell % columns - columns // 2
     kept = (probability > 0) & (np.abs(down) < rows) & (np.abs(across) < columns)
     return down[kept], across[kept], probability[kept]
+
+
+def _short_steps(kernel: Kernel) -> Steps:
+    weights = np.array(kernel.weights or np.ones((2 * kernel.reach + 1,) * 2), dtype=float)
+    down, across = _from_the_middle(weights)
+    probability = weights.ravel()
+    if profile := PROFILES.get(kernel.shape):
+        distance = np.hypot(down, across) / kernel.width
+        probability = profile.weight(distance, kernel.power)
+        if profile.is_round:
+            probability[distance > profile.reach(kernel.power) + 1 / kernel.width] = 0
+    return down, across, probability / probability.sum()
+
+
+def _long_steps(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Steps:
+    """Row by row, so that memory grows with the map and not with the tail."""
+    rows, columns = grid
+    height, width = kernel.extent(grid, wrap)
+    across = np.arange(-int(width), int(width) + 1)
+    within = np.minimum(width + 0.5 - np.abs(across), 1)  # The edge may halve a cell.
+    landed = np.zeros(grid if wrap else (2 * rows - 1, 2 * columns - 1))
+    total = beyond = kernel.beyond(height, width)
+    for distance in range(int(height) + 1):
+        line = PROFILES[kernel.shape].weight(
+            np.hypot(distance, across) / kernel.width, kernel.power
+        )
+        line *= within * min(height + 0.5 - distance, 1)
+        for down in {distance, -distance}:
+            total += line.sum()
+            if wrap:
+                column = (across + columns // 2) % columns
+                landed[(down + rows // 2) % rows] += np.bincount(column, line, columns)
+            elif distance < rows:
+                landed[down + rows - 1] = line[np.abs(across) < columns]
+    if wrap:
+        landed += beyond / landed.size
+    return *_from_the_middle(landed), landed.ravel() / total
+
+
+def _from_the_middle(weights: Array) -> tuple[Array, Array]:
+    down, across = np.indices(weights.shape).reshape(2, -1)
+    return down - weights.shape[0] // 2, across - weights.shape[1] // 2

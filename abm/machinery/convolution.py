@@ -10,26 +10,31 @@ from abm.base.jit import Array
 from abm.base.kernels import Kernel, offsets
 from abm.base.setup import Setup, Space
 from abm.machinery.separable import Separable
+from abm.space import kernel_sums
 
 _WIDEST_SQUARE = 40
+_MOST_SUMMED = 25
+"""Weights of the user's own, up to which plain sums are used."""
 
 
 class Convolution:
     """Shares out each cell's amount by one kernel, into layers of one `dtype`.
 
-    Exponential kernels and wide squares go through Fourier transforms, which leave an error of
-    about 1e-16 of the layer's total in every cell.
+    Other kernels than Gaussians, narrow squares and a few weights go through Fourier transforms,
+    which leave an error of about 1e-16 of the layer's total in every cell.
     """
 
     def __init__(self, spread: Kernel, space: Space, dtype: Any = float, threads: int = 1) -> None:
         self._space, self._threads, self._dtype = space, threads, dtype
-        self._separable = self._spectrum = None
+        self._kernel, self._separable, self._spectrum = spread, None, None
         if is_separable(spread):
             self._separable = Separable(spread, space.shape, space.wrap, dtype)
-        elif not spread.is_global:
+        elif not (spread.is_global or 0 < np.count_nonzero(spread.weights) <= _MOST_SUMMED):
             *steps, probability = offsets(spread, space.shape, space.wrap)
             self._padded = [
-                side if space.wrap else fft.next_fast_len(side + int(step.max()), real=True)
+                side
+                if space.wrap
+                else fft.next_fast_len(side + int(abs(step).max(initial=0)), real=True)
                 for side, step in zip(space.shape, steps, strict=True)
             ]
             weights = np.zeros(self._padded)
@@ -42,12 +47,16 @@ class Convolution:
         out = np.empty(layer.shape, self._dtype) if out is None else out
         if self._separable:
             self._separable(layer, out, threads)
-        elif self._spectrum is None:
+        elif self._kernel.is_global:
             out[:] = layer.sum(dtype=float) / len(self._space.cells_by_habitat)
+        elif self._spectrum is None:
+            out[:] = kernel_sums.spread(layer, self._kernel, self._space)
         else:
             product = fft.rfft2(layer.astype(float), self._padded, workers=threads) * self._spectrum
             whole = fft.irfft2(product, self._padded, workers=threads)
             np.maximum(whole[:rows, :columns], 0, out=out)
+            if self._kernel.weights:  # A cell may have no neighbour, and rounding must not be one.
+                out[out < 1e-14 * layer.max()] = 0
         return out
 
 
@@ -68,4 +77,4 @@ class Neighbourhood:
         self.spread = Convolution(space.neighbourhood, space, dtype, setup.threads)
         inside = space.habitat != OUTSIDE
         area = setup.cell_area * self.spread(inside.astype(dtype))
-        self.per_area = (inside / np.where(inside, area, 1)).astype(dtype)
+        self.per_area = (inside / np.where(inside & (area > 0), area, 1)).astype(dtype)

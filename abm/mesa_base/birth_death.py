@@ -1,14 +1,17 @@
 """Births and deaths of Mesa agents, event by event (Gillespie's direct method)."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from mesa.discrete_space import Cell
 
+from abm.base.jit import Array
+from abm.base.setup import Setup
 from abm.mesa_base.cells import CellCommunity
 from abm.mesa_base.community import Individual
-from abm.space.kernel_sums import within_reach
+from abm.space.kernel_sums import Links, sources_of, within_reach
 from meanfield.base.arrays import PerSpecies
 
 P = TypeVar("P", bound=Any)
@@ -50,6 +53,11 @@ class Breeder(Individual):
         super().die()
 
 
+def _neighbours(setup: Setup[Any], position: tuple[int, int]) -> tuple[Array, Array]:
+    patches, weights = sources_of(position, setup.grid.neighbourhood, setup.grid)
+    return patches, weights / weights.sum() / setup.cell_area
+
+
 class BirthDeathCommunity(CellCommunity[P]):
     """A patch is where densities are alike: one cell, or under global competition the world.
 
@@ -61,18 +69,19 @@ class BirthDeathCommunity(CellCommunity[P]):
     agent_type: type[Breeder]
 
     def prepare(self) -> None:
-        space, area = self.layout, self.setup.cell_area
+        space = self.layout
+        self._around: dict[int, tuple[Array, Array]]
+        """By patch: the patches that it feels, and the density that an individual there adds."""
         if space.neighbourhood.is_global:
             self._patch = dict.fromkeys(self.position, 0)
-            self._around = {0: (np.array([0]), np.array([1 / self.setup.size]))}
+            self._felt_in = self._around = {0: (np.array([0]), np.array([1 / self.setup.size]))}
         else:
-            self._patch = {cell: y * space.shape[1] + x for cell, (y, x) in self.position.items()}
-            self._around = {}
-            for cell, patch in self._patch.items():
-                patches, weights = within_reach(self.position[cell], space.neighbourhood, space)
-                self._around[patch] = patches, weights / weights.sum() / area
+            self._patch, columns = self._index, space.shape[1]
+            self._around = Links(partial(_neighbours, self.setup), columns)
+            reached = partial(within_reach, kernel=space.neighbourhood, space=space)
+            self._felt_in = Links(reached, columns)
         self._members: dict[tuple[int, int], list[Breeder]] = defaultdict(list)
-        self._counts = np.zeros((max(self._around) + 1, self.parameters.species))
+        self._counts = np.zeros((max(self._patch.values()) + 1, self.parameters.species))
         self._rates = np.zeros((*self._counts.shape, 2))  # of births and deaths, all together
         self._changed: set[int] = set()
 
@@ -114,7 +123,7 @@ class BirthDeathCommunity(CellCommunity[P]):
     def _count(self, individual: Breeder, change: int) -> None:
         patch = self._patch[individual.cell]
         self._counts[patch, individual.species] += change
-        self._changed.update(self._around[patch][0].tolist())
+        self._changed.update(self._felt_in[patch][0].tolist(), [patch])
 
     def _review_rates(self) -> bool:
         """Ask again wherever densities have changed. False if the run has to stop."""

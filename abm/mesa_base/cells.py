@@ -1,19 +1,25 @@
 """The Mesa side of what the models without sites share: cells that hold many individuals."""
 
 from bisect import bisect
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from mesa.discrete_space import Cell
 
+from abm.base.jit import Array
 from abm.base.kernels import Kernel
-from abm.base.setup import Setup
+from abm.base.setup import Setup, Space
 from abm.mesa_base.community import Community, Individual
-from abm.space.kernel_sums import within_reach
+from abm.space.kernel_sums import Links, within_reach
 
 P = TypeVar("P", bound=Any)
-Landings = dict[Cell, tuple[list[Cell | None], list[float]]]
-"""By parent's cell: where young can land (None is outside), and cumulative probabilities."""
+
+
+def _landings(kernel: Kernel, space: Space, home: tuple[int, int]) -> tuple[Array, Array]:
+    """The cells where young can land, and cumulative probabilities. The rest are lost."""
+    cells, probabilities = within_reach(home, kernel, space)
+    return cells, np.cumsum(probabilities)
 
 
 class CellCommunity(Community[P]):
@@ -27,7 +33,12 @@ class CellCommunity(Community[P]):
     def __init__(self, setup: Setup[P], rng: int | None = None) -> None:
         super().__init__(setup, rng)
         self._cells = list(self.position)
-        by_kernel: dict[Kernel, Landings] = {kernel: {} for kernel in self.layout.dispersal}
+        self._index = {cell: y * self.layout.shape[1] + x for cell, (y, x) in self.position.items()}
+        self._cell_of = {index: cell for cell, index in self._index.items()}
+        by_kernel = {
+            kernel: Links(partial(_landings, kernel, self.layout), self.layout.shape[1])
+            for kernel in self.layout.dispersal
+        }
         self._landings = [by_kernel[kernel] for kernel in self.layout.dispersal]
         self.prepare()
         for (species, stage, _), count in np.ndenumerate(setup.initial):
@@ -51,20 +62,13 @@ class CellCommunity(Community[P]):
         """
         species, home = parent.species, parent.cell
         if young and self.has_room_for(young, species):
-            cells, cumulative = self._landings[species].get(home) or self._chart(species, home)
+            origin = 0 if self.layout.dispersal[species].is_global else self._index[home]
+            cells, cumulative = self._landings[species][origin]
             for _ in range(young):
-                cell = cells[bisect(cumulative, self.random.random())]
+                landing = bisect(cumulative.data, self.random.random())
+                cell = self._cell_of[cells.item(landing)] if landing < len(cells) else None
                 if cell is not None and self._can_settle(species, cell):
                     self.add(species, 0, cell)
-
-    def _chart(self, species: int, home: Cell) -> tuple[list[Cell | None], list[float]]:
-        kernel, landings = self.layout.dispersal[species], self._landings[species]
-        if kernel.is_global and landings:  # The same from every cell.
-            return landings.setdefault(home, next(iter(landings.values())))
-        indices, probabilities = within_reach(self.position[home], kernel, self.layout)
-        cells = [self.cell_at(*divmod(i, self.layout.shape[1])) for i in indices.tolist()]
-        landings[home] = [*cells, None], np.cumsum(probabilities).tolist()
-        return landings[home]
 
     def _can_settle(self, species: int, cell: Cell) -> bool:
         if self.setup.space:

@@ -1,5 +1,6 @@
 """Kernels applied plainly, in NumPy. `abm.machinery.convolution` has the fast ways."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,21 @@ from abm.base.jit import Array
 from abm.base.kernels import Kernel, offsets
 from abm.base.setup import Setup, Space
 
+_MOST_REMEMBERED = 5_000_000
+"""Links between cells. A kernel that spans the map has as many as the cells squared."""
+
 
 def spread(layer: Array, kernel: Kernel, space: Space) -> Array:
     """What each cell receives when the amounts `layer` [row, column, ...] are shared out."""
     if kernel.is_global:
         return np.broadcast_to(layer.sum(axis=(0, 1)) / len(space.cells_by_habitat), layer.shape)
     down, across, probabilities = offsets(kernel, space.shape, space.wrap)
-    margin = int(max(np.abs(down).max(), np.abs(across).max()))
-    widths = [(margin, margin)] * 2 + [(0, 0)] * (layer.ndim - 2)
+    above, beside = (int(np.abs(steps).max(initial=0)) for steps in (down, across))
+    widths = [(above, above), (beside, beside)] + [(0, 0)] * (layer.ndim - 2)
     padded = np.pad(layer, widths, "wrap") if space.wrap else np.pad(layer, widths)
     rows, columns = space.shape
     received = np.zeros(layer.shape)
-    for top, left, probability in zip(margin - down, margin - across, probabilities, strict=True):
+    for top, left, probability in zip(above - down, beside - across, probabilities, strict=True):
         received += probability * padded[top : top + rows, left : left + columns]
     return received
 
@@ -33,13 +37,39 @@ def local_area(setup: Setup[Any]) -> Array:
 
 
 def within_reach(position: tuple[int, int], kernel: Kernel, space: Space) -> tuple[Array, Array]:
-    """The flat indices of the cells that `kernel` links with one, and the weight of each link."""
+    """The flat indices of the cells that `kernel` leads to from one, and the weight of each."""
+    return _linked(position, kernel, space, 1)
+
+
+def sources_of(position: tuple[int, int], kernel: Kernel, space: Space) -> tuple[Array, Array]:
+    """The flat indices of the cells from which `kernel` leads to one, and the weight of each."""
+    return _linked(position, kernel, space, -1)
+
+
+class Links(dict[int, tuple[Array, Array]]):
+    """What `find` gives for each cell, by its flat index. It forgets when it holds too much."""
+
+    def __init__(self, find: Callable[[tuple[int, int]], tuple[Array, Array]], columns: int):
+        self._find, self._columns, self._held = find, columns, 0
+
+    def __missing__(self, cell: int) -> tuple[Array, Array]:
+        if self._held > _MOST_REMEMBERED:
+            self.clear()
+            self._held = 0
+        self[cell] = found = self._find(divmod(cell, self._columns))
+        self._held += len(found[0])
+        return found
+
+
+def _linked(
+    position: tuple[int, int], kernel: Kernel, space: Space, direction: int
+) -> tuple[Array, Array]:
     if kernel.is_global:
         cells = space.cells_by_habitat
         return cells, np.full(len(cells), 1 / len(cells))
     down, across, probabilities = offsets(kernel, space.shape, space.wrap)
     rows, columns = space.shape
-    y, x = position[0] + down, position[1] + across
+    y, x = position[0] + direction * down, position[1] + direction * across
     on_map = space.wrap | ((y >= 0) & (y < rows) & (x >= 0) & (x < columns))
     cells = y % rows * columns + x % columns
     kept = on_map & (space.habitat.reshape(-1)[cells] != OUTSIDE)

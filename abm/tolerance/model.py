@@ -9,7 +9,7 @@ from mesa.discrete_space import Cell
 from abm.base.jit import Array
 from abm.base.setup import Setup
 from abm.mesa_base.sites import SiteCommunity
-from abm.space.kernel_sums import within_reach
+from abm.space.kernel_sums import sources_of
 from abm.tolerance.agents import Plant
 from meanfield.tolerance.parameters import ToleranceParameters
 
@@ -100,7 +100,7 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
         habitat = self.habitat[cell]
         crop = self._crop_for(habitat)
         links = {
-            kernel: within_reach(self.position[cell], kernel, self.layout)
+            kernel: sources_of(self.position[cell], kernel, self.layout)
             for kernel in set(self.layout.dispersal)
         }
         landing = [

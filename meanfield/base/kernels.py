@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainccinv
+from scipy.special import gamma, gammaincc, gammainccinv
 
 from meanfield.base.fields import Array
 
 TAIL = 1e-6
 """The share of a kernel's weight that may lie beyond its reach."""
+_LONGEST_CUT = 1_000
+"""Cells. A profile that reaches further is not cut off at all."""
 
 
 class Profile(NamedTuple):
@@ -23,23 +25,43 @@ class Profile(NamedTuple):
 
     weight: Callable[[Array, float], Array]
     reach: Callable[[float], float]
+    beyond: Callable[[Array, float], Array]
+    """The integral of the weight over the plane, outside a circle of this radius."""
     has_shape: bool = False
     is_round: bool = True
     """Whether it is cut off at its reach all round. If not, it keeps the corners of its square."""
 
 
 PROFILES = {
-    "gaussian": Profile(lambda r, _: np.exp(-(r**2) / 2), lambda _: 5.3, is_round=False),
-    "exponential": Profile(lambda r, _: np.exp(-r), lambda _: 16.8),
-    # As in Nathan and others (2012), Dispersal Ecology and Evolution, chapter 15, and Clark and
-    # others (1999), Ecology 80:1475.
+    "gaussian": Profile(
+        lambda r, _: np.exp(-(r**2) / 2),
+        lambda _: 5.3,
+        lambda r, _: math.tau * np.exp(-(r**2) / 2),
+        is_round=False,
+    ),
+    "exponential": Profile(
+        lambda r, _: np.exp(-r), lambda _: 16.8, lambda r, _: math.tau * (1 + r) * np.exp(-r)
+    ),
+    # These two are as in the manual of the R package quaxnat: `k_exponential_power`, and `k_t` with
+    # its b = 2p. There, p is given as the shape of Clark and others (1999), whose u is scale².
     "exponential-power": Profile(
-        lambda r, b: np.exp(-(r**b)), lambda b: gammainccinv(2 / b, TAIL) ** (1 / b), True
+        lambda r, b: np.exp(-_power(r, b)),
+        lambda b: gammainccinv(2 / b, TAIL) ** (1 / b),
+        lambda r, b: math.tau / b * gamma(2 / b) * gammaincc(2 / b, _power(r, b)),
+        has_shape=True,
     ),
     "2dt": Profile(
-        lambda r, p: (1 + r**2) ** -(p + 1), lambda p: math.sqrt(TAIL ** (-1 / p) - 1), True
+        lambda r, p: (1 + r**2) ** -(p + 1),
+        lambda p: math.sqrt(TAIL ** (-1 / p) - 1),
+        lambda r, p: math.pi / p * (1 + r**2) ** -p,
+        has_shape=True,
     ),
 }
+
+
+def _power(distance: Array, exponent: float) -> Array:
+    with np.errstate(over="ignore"):  # Infinity gives the right weight, zero.
+        return np.power(distance, exponent)
 
 
 @dataclass(frozen=True)
@@ -51,6 +73,7 @@ class Kernel:
         width: A square's radius, or a profile's scale, in cells.
         power: The `shape` of a profile that has one.
         weights: Rows from north to south, of odd length and number, with the source in the middle.
+            An entry is where the source's young land, or where its presence is felt.
     """
 
     shape: str = "global"
@@ -70,6 +93,43 @@ class Kernel:
             return max(len(self.weights), len(self.weights[0])) // 2
         profile = PROFILES.get(self.shape)
         return math.ceil(self.width * (profile.reach(self.power) if profile else 1))
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it is summed as far as `extent`, and the weight `beyond` that is an integral."""
+        return self.shape in PROFILES and self.reach > _LONGEST_CUT
+
+    def extent(self, grid: tuple[int, int], wrap: bool) -> tuple[float, float]:
+        """Half the sides of a rectangle around the source, within which a long kernel is summed.
+
+        It holds every step that can land on the map. On a torus it is made of whole copies of the
+        map, so that what lies beyond falls on all cells almost alike.
+
+        Args:
+            grid: The map's rows and columns.
+            wrap: Whether opposite edges meet.
+        """
+        least = min(max(500, 3 * max(grid)), 3_000)
+        down, across = (
+            (math.ceil(least / side) + 0.5) * side if wrap else max(side, 500) - 0.5
+            for side in grid
+        )
+        return down, across
+
+    def beyond(self, down: float, across: float) -> float:
+        """The integral of a profile's weight outside a rectangle, in cells.
+
+        Args:
+            down: Half of the rectangle's height.
+            across: Half of its width.
+        """
+        nodes, shares = np.polynomial.legendre.leggauss(200)
+        total = 0.0
+        for near, along in ((down, across), (across, down)):
+            widest = math.atan2(along, near)
+            radii = near / self.width / np.cos(widest * (nodes + 1) / 2)
+            total += widest / math.pi * shares @ PROFILES[self.shape].beyond(radii, self.power)
+        return float(total * self.width**2)
 
 
 GLOBAL = Kernel()

@@ -22,6 +22,7 @@ Code = Literal[
     "key_unused",
     "diagonal_replaced",
     "value_rounded",
+    "unit_guessed",
     "value_unlikely",
     "seed_drawn",
     # Runs

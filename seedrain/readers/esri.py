@@ -1,15 +1,15 @@
 """ESRI ASCII rasters."""
 
 import math
-import re
 
 import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal, suggest
 from seedrain.base.notices import Notice
+from seedrain.readers.georeference import Georeference
 from seedrain.readers.geotiff import read_mask
-from seedrain.readers.rasters import CellSize, Raster, check_cells, mark_nodata
+from seedrain.readers.rasters import Raster, check_cells, mark_nodata
 from seedrain.readers.text import InputFile, read_text
 
 _KEYS = (
@@ -36,20 +36,19 @@ def read_esri(file: InputFile, warnings: list[Notice]) -> Raster:
     if ".msk" in file.sidecars:
         cells[~read_mask(file, cells.shape)] = np.nan
     mark_nodata(file, cells, header.get("nodata_value"), warnings)
-    return Raster(cells, _cell_size(file, header))
+    return Raster(cells, _georeference(file, header))
 
 
-def _cell_size(file: InputFile, header: dict[str, float]) -> CellSize | None:
+def _georeference(file: InputFile, header: dict[str, float]) -> Georeference | None:
     width, height = (header.get(key, header.get("cellsize", 0)) for key in ("dx", "dy"))
-    if not (width > 0 and height > 0):
-        return None
-    x = header.get("xllcorner", header.get("xllcenter", 0)) + width * header["ncols"] / 2
-    y = header.get("yllcorner", header.get("yllcenter", 0)) + height * header["nrows"] / 2
-    if not (system := file.sidecars.get(".prj")):
-        return CellSize.guessed(width, height, x, y)
-    if re.match(rb"(?i)\W*(GEOGC|GEODC|Projection\s+GEOGRAPHIC)", system) and abs(y) < 90:
-        return CellSize.in_degrees(width, height, y)
-    return CellSize(width, height, is_metric=bool(re.search(rb'(?i)"met(er|re)"', system)))
+    west, south = (
+        header[f"{axis}llcenter"] - side / 2
+        if f"{axis}llcenter" in header
+        else header.get(f"{axis}llcorner", 0.0)
+        for axis, side in (("x", width), ("y", height))
+    )
+    place = Georeference((west, width, 0.0, south + height * header["nrows"], 0.0, -height))
+    return place.beside(file) if width > 0 and height > 0 and place.is_sound else None
 
 
 def _header(file: InputFile, lines: Lines) -> tuple[dict[str, float], Lines]:

@@ -1,6 +1,5 @@
 """GeoTIFF, read by GDAL together with the files that it keeps beside one."""
 
-import math
 import uuid
 import warnings as python_warnings
 from collections.abc import Iterator
@@ -12,7 +11,8 @@ import numpy as np
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.rasters import CellSize, Raster, check_cells, mark_nodata
+from seedrain.readers.georeference import Georeference
+from seedrain.readers.rasters import Raster, check_cells, mark_nodata
 from seedrain.readers.text import InputFile
 
 if TYPE_CHECKING:
@@ -37,7 +37,8 @@ def read_geotiff(file: InputFile, warnings: list[Notice]) -> Raster:
         if raster.transform.is_identity:  # It has no coordinates.
             return Raster(cells)
         down, across = (-1 if raster.transform.e > 0 else 1), (-1 if raster.transform.a < 0 else 1)
-        return Raster(np.ascontiguousarray(cells[::down, ::across]), _cell_size(raster))
+        place = _georeference(file, raster, down, across)
+        return Raster(np.ascontiguousarray(cells[::down, ::across]), place)
 
 
 def read_mask(file: InputFile, shape: tuple[int, ...]) -> Array:
@@ -73,13 +74,17 @@ def _opened(file: InputFile) -> Iterator["DatasetReader"]:
         raise refusal(file, "this TIFF cannot be read; export it again") from None
 
 
-def _cell_size(raster: "DatasetReader") -> CellSize:
+def _georeference(
+    file: InputFile, raster: "DatasetReader", down: int, across: int
+) -> Georeference | None:
+    """Of the cells, once they are read in the directions `down` and `across`."""
     to, system = raster.transform, raster.crs
-    width, height = math.hypot(to.a, to.d), math.hypot(to.b, to.e)
-    x, y = raster.xy(raster.height // 2, raster.width // 2)
-    if system and system.is_geographic:
-        return CellSize.in_degrees(width, height, y)
-    if system and system.is_projected:
-        metres = system.linear_units_factor[1]
-        return CellSize(width * metres, height * metres, is_metric=True)
-    return CellSize.guessed(width, height, x, y)
+    column, row = raster.width * (across < 0), raster.height * (down < 0)
+    x, y = to.c + to.a * column + to.b * row, to.f + to.d * column + to.e * row
+    transform = x, to.a * across, to.b * down, y, to.d * across, to.e * down
+    if not (place := Georeference(transform)).is_sound:
+        return None
+    if not system:
+        return place.beside(file)
+    metres = system.linear_units_factor[1] if system.is_projected else None
+    return Georeference(transform, system.to_wkt(), metres, system.is_geographic)

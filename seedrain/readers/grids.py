@@ -7,9 +7,10 @@ import numpy as np
 from meanfield.base.fields import Array
 from seedrain.base.errors import listed, refusal
 from seedrain.base.notices import Notice
+from seedrain.readers.georeference import Georeference
 from seedrain.readers.names import are_counters, fold
 from seedrain.readers.numbers import is_number
-from seedrain.readers.rasters import CellSize, Raster, check_cells
+from seedrain.readers.rasters import Raster, check_cells
 from seedrain.readers.sheets import MISSING, Row, Sheet, read_sheet
 from seedrain.readers.text import InputFile
 
@@ -47,6 +48,11 @@ def read_table_map(file: InputFile, warnings: list[Notice]) -> Raster:
             )
         )
     return Raster(cells)
+
+
+def read_grid(file: InputFile, warnings: list[Notice]) -> Array:
+    sheet = read_sheet(file, warnings)
+    return _grid(sheet, sheet.rows)
 
 
 def _is_value(cell: str) -> bool:
@@ -119,6 +125,7 @@ def _from_named_points(sheet: Sheet, header: Row, rows: list[Row]) -> Raster:
     points = _values(sheet, rows, [x, y, values[0]])
     if titles[y] == "row":  # Rows count downwards.
         points[:, 1] *= -1
+        return Raster(_from_points(sheet.file, points).cells)
     return _from_points(sheet.file, points, in_degrees=titles[y].startswith("lat"))
 
 
@@ -167,7 +174,7 @@ def _from_points(file: InputFile, points: Array, in_degrees: bool = False) -> Ra
     cells[shape[0] - 1 - rows, columns] = points[:, 2]
     if not (width and height):
         return Raster(cells)
-    x, y = points[:, :2].mean(axis=0)
-    if in_degrees and abs(y) < 90:
-        return Raster(cells, CellSize.in_degrees(width, height, y))
-    return Raster(cells, CellSize.guessed(width, height, x, y))
+    west, north = float(points[:, 0].min() - width / 2), float(points[:, 1].max() + height / 2)
+    in_degrees = in_degrees and bool(abs(points[:, 1].mean()) < 90)
+    place = Georeference((west, width, 0.0, north, 0.0, -height), in_degrees=in_degrees)
+    return Raster(cells, place.beside(file))

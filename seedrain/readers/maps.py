@@ -1,7 +1,6 @@
 """Stress maps in any format."""
 
 import io
-import math
 import re
 
 import numpy as np
@@ -11,8 +10,8 @@ from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.readers.esri import read_esri
 from seedrain.readers.geotiff import is_tiff, read_geotiff
-from seedrain.readers.grids import read_table_map
-from seedrain.readers.rasters import CellSize, Raster, check_cells, mark_nodata
+from seedrain.readers.grids import read_grid, read_table_map
+from seedrain.readers.rasters import Raster, check_cells, mark_nodata
 from seedrain.readers.text import InputFile
 
 
@@ -20,7 +19,7 @@ def read_map(file: InputFile, warnings: list[Notice]) -> Raster:
     """Content decides the format."""
     if is_tiff(file.data):
         raster = read_geotiff(file, warnings)
-    elif re.search(rb"(?i)ncols|nrows|cellsize", file.data[:2000].replace(b"\0", b"")):
+    elif _is_esri(file):
         raster = read_esri(file, warnings)
     else:
         is_array = file.data.startswith(b"\x93NUMPY")
@@ -28,23 +27,26 @@ def read_map(file: InputFile, warnings: list[Notice]) -> Raster:
         mark_nodata(file, raster.cells, None, warnings)
     if np.isinf(raster.cells).any():
         raise refusal(file, "some cells are infinite; mark missing cells as NODATA or NaN")
-    if (size := raster.cell_size) and not math.isclose(size.width, size.height, rel_tol=0.01):
+    if (size := raster.cell_size) and size.is_oblong:
         warnings.append(
             Notice(
                 "oblong_cells",
-                f"{file.name} has oblong cells, {_sides(size)}; kernels count cells, not map "
+                f"{file.name} has oblong cells, {size.sides}; kernels count cells, not map "
                 "units, so they reach further one way. Project the map onto square cells.",
             )
         )
     return raster
 
 
-def _sides(size: CellSize) -> str:
-    unit = " m" * size.is_metric
-    sides = f"{size.width:,.4g}{unit} wide and {size.height:,.4g}{unit} high"
-    if size.latitude is None:
-        return sides
-    return f"{sides} if its coordinates are degrees (latitude {size.latitude:.0f})"
+def read_weights(file: InputFile, warnings: list[Notice]) -> Array:
+    """A kernel's weights: a map, in which three columns are never a list of points."""
+    if is_tiff(file.data) or _is_esri(file) or file.data.startswith(b"\x93NUMPY"):
+        return read_map(file, warnings).cells.astype(float)
+    return read_grid(file, warnings)
+
+
+def _is_esri(file: InputFile) -> bool:
+    return bool(re.search(rb"(?i)ncols|nrows|cellsize", file.data[:2000].replace(b"\0", b"")))
 
 
 def _array(file: InputFile) -> Array:

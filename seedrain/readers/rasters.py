@@ -1,6 +1,5 @@
-"""What all formats of map share: the size of a cell, and the cells outside the world."""
+"""What all formats of map share: the cells, and which of them are outside the world."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +8,9 @@ from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
 from seedrain.base.limits import MOST_CELLS
 from seedrain.base.notices import Notice
+from seedrain.readers.georeference import CellSize, Georeference
 from seedrain.readers.text import InputFile
 
-_METRES_PER_DEGREE = 111_195  # on a sphere of the Earth's mean radius
 _EXTREME = 1e20
 _MARKERS = (-9999, -99999, -32767, -32768, -(2**31), 1 - 2**31)
 """No stress has these values, nor an extreme one."""
@@ -19,34 +18,15 @@ _POSSIBLE_MARKERS = (-9999, -999, -99, 255, 999, 9999, 32767, 65535, 99999)
 """A stress could have these, with or without decimals."""
 
 
-@dataclass(frozen=True)
-class CellSize:
-    """A cell's sides: in metres if `is_metric`, and else in the map's unknown unit."""
-
-    width: float
-    height: float
-    is_metric: bool = False
-    latitude: float | None = None
-    """The middle of a map in degrees."""
-
-    @classmethod
-    def in_degrees(cls, width: float, height: float, latitude: float) -> "CellSize":
-        across = width * math.cos(math.radians(latitude))
-        return cls(across * _METRES_PER_DEGREE, height * _METRES_PER_DEGREE, True, latitude)
-
-    @classmethod
-    def guessed(cls, width: float, height: float, x: float, y: float) -> "CellSize":
-        """For a map around (x, y) that names no coordinate system."""
-        if max(width, height) < 0.1 and abs(x) <= 360 and 5 < abs(y) < 90:
-            return cls.in_degrees(width, height, y)
-        return cls(width, height)
-
-
 @dataclass(frozen=True, eq=False)
 class Raster:
     cells: Array
     """The top row first, and NaN outside the world."""
-    cell_size: CellSize | None = None
+    georeference: Georeference | None = None
+
+    @property
+    def cell_size(self) -> CellSize | None:
+        return self.georeference.cell_size(self.cells.shape) if self.georeference else None
 
 
 def check_cells(file: InputFile, rows: int, columns: int) -> None:

@@ -15,6 +15,7 @@ from meanfield.base.fields import Parameters
 from seedrain.base import seeds
 from seedrain.base.errors import suggest
 from seedrain.base.limits import MOST_CELL_ENTRIES, MOST_CELLS, MOST_TO_SETTLE
+from seedrain.scenarios.kernels import check_own_density
 from seedrain.scenarios.mistakes import likely_mistakes
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.overriding import apply_changes
@@ -161,6 +162,7 @@ def build(
         )
     space = None
     if terrain and ranked:
+        check_own_density(terrain.neighbourhood, parameters, source)
         space = Space(
             habitats.on_map(ranked), terrain.dispersal, terrain.wrap, terrain.neighbourhood
         )

@@ -7,7 +7,6 @@ import numpy as np
 from abm import Setup
 from meanfield import Landscape
 from meanfield.base.fields import Array
-from meanfield.base.kernels import Kernel
 
 Equations = Literal["mixed", "map", "clustered"]
 EQUATIONS: tuple[Equations, ...] = get_args(Equations)
@@ -15,15 +14,12 @@ EQUATIONS: tuple[Equations, ...] = get_args(Equations)
 
 def landscape_of(setup: Setup[Any]) -> Landscape:
     space = setup.grid
-    *dispersal, neighbourhood = (
-        Kernel(k.shape, k.width) for k in (*space.dispersal, space.neighbourhood)
-    )
     return Landscape(
         space.habitat,
         setup.habitats.tolerates,
         setup.size,
-        tuple(dispersal),
-        neighbourhood,
+        space.dispersal,
+        space.neighbourhood,
         space.wrap,
     )
 

@@ -40,9 +40,11 @@ def apply_changes(
 
 
 def _make_room_for_map(document: Document, source: Source) -> None:
-    """A raster brings its own shape and number of sites, in place of the scenario's."""
+    """A raster brings its own place, shape and number of sites, in place of the scenario's."""
     space, model = document["space"], source.model_of(document)
     stress = space["stress"]
+    if not any(key.startswith("space.georeference") for key in source.overridden):
+        space.pop("georeference", None)
     if (
         stress is None
         or isinstance(stress, dict)

@@ -46,16 +46,36 @@ class SpaceTable(Table):
     dispersal: object = "global"
     neighbourhood: object = "global"
     boundary: Literal["wrap", "absorb"] | None = None
+    cell_size: object = None
+    georeference: object = None
+
+
+class GeoreferenceTable(Table):
+    transform: Annotated[list[float], Field(min_length=6, max_length=6)]
+    crs: str | None = None
+    metres_per_unit: Positive | None = None
+    in_degrees: bool = False
 
 
 class KernelTable(Table):
-    kernel: Literal["global", "square", "gaussian", "exponential"]
+    kernel: str = "weights"
+    radius: object = None
+    scale: object = None
+    shape: Annotated[float, Field(ge=0.05, le=100)] | None = None
+    weights: object = None
+
+
+class KernelInCells(Table):
     radius: Annotated[int, Field(ge=0)] | None = None
     scale: Annotated[float, Field(ge=0.01)] | None = None
 
 
 class PatternTable(Table):
     pattern: Literal["random", "gradient", "patches"]
+    scale: object = None
+
+
+class PatchesInCells(Table):
     scale: Annotated[float, Field(gt=0, le=10_000)] | None = None
 
 

@@ -1,7 +1,7 @@
 """The [space] table: a stress map, kernels and a boundary."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -10,12 +10,19 @@ from abm.space.landscapes import PATTERNS, stress_pattern
 from meanfield.base.fields import Array
 from seedrain.base import seeds
 from seedrain.base.errors import suggest
-from seedrain.base.limits import LONGEST_REACH
-from seedrain.base.notices import Notice
+from seedrain.readers.georeference import Georeference
 from seedrain.readers.maps import read_map
-from seedrain.readers.rasters import CellSize, Raster
-from seedrain.scenarios.schema import KernelTable, PatternTable, SpaceTable, parse
-from seedrain.scenarios.source import Document, Source
+from seedrain.readers.rasters import Raster
+from seedrain.scenarios.kernels import KernelReader
+from seedrain.scenarios.lengths import Ruler
+from seedrain.scenarios.schema import (
+    GeoreferenceTable,
+    PatchesInCells,
+    PatternTable,
+    SpaceTable,
+    parse,
+)
+from seedrain.scenarios.source import Document, Source, plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +42,30 @@ def read_space(
     """`sites`, if given, is the number of cells for a pattern that has no shape."""
     table = parse(SpaceTable, value, source, "space")
     document = {key: value for key, value in table if value is not None}
-    raster = None
-    if pattern := _pattern(table.stress, source):
+    pattern = _pattern(table.stress, source)
+    if pattern:
         shape = _shape(table.shape, sites, most_cells, source)
-        stress = stress_pattern(pattern.pattern, shape, seeds.landscape(source.seed), pattern.scale)
     else:
         raster = _raster(table, source)
+        shape = _shape(list(raster.cells.shape), None, most_cells, source)
+    place = None if pattern else raster.georeference
+    if table.georeference is not None:
+        place = _georeference(table.georeference, source)
+    ruler = Ruler(table.cell_size, place.cell_size(shape) if place else None, not pattern, source)
+    if pattern:
+        scale = ruler.cells(pattern.scale, "space.stress.scale")
+        scale = parse(PatchesInCells, {"scale": scale}, source, "space.stress").scale
+        stress = stress_pattern(pattern.pattern, shape, seeds.landscape(source.seed), scale)
+    else:
         stress = document["stress"] = raster.cells
-        _shape(list(stress.shape), None, most_cells, source)
-    dispersal = _kernels(table.dispersal, species, raster, source)
-    neighbourhood = _kernel(table.neighbourhood, "space.neighbourhood", raster, source)
+    if place:
+        document["georeference"] = plain(asdict(place))
     boundary = table.boundary or ("wrap" if pattern else "absorb")
+    kernels = KernelReader(shape, boundary == "wrap", ruler, source)
+    dispersal, document["dispersal"] = kernels.each(table.dispersal, species)
+    neighbourhood, document["neighbourhood"] = kernels.one(
+        table.neighbourhood, "space.neighbourhood"
+    )
     document |= {"shape": list(stress.shape), "boundary": boundary}
     return Terrain(stress, dispersal, boundary == "wrap", neighbourhood, document)
 
@@ -59,7 +79,7 @@ def _pattern(stress: object, source: Source) -> PatternTable | None:
     if not isinstance(stress, dict):
         return None
     pattern = parse(PatternTable, stress, source, "space.stress")
-    if pattern.scale and pattern.pattern != "patches":
+    if pattern.scale is not None and pattern.pattern != "patches":
         raise source.refusal("space.stress.scale", "only patches have a scale; remove it")
     return pattern
 
@@ -101,55 +121,10 @@ def _raster(table: SpaceTable, source: Source) -> Raster:
     return raster
 
 
-def _kernels(
-    value: object, species: int, raster: Raster | None, source: Source
-) -> tuple[Kernel, ...]:
-    if not isinstance(value, list):
-        return (_kernel(value, "space.dispersal", raster, source),) * species
-    if len(value) != species:
-        problem = f"there are {len(value)} kernels for {species} species; give one, or one each"
-        raise source.refusal("space.dispersal", problem)
-    return tuple(
-        _kernel(item, f"space.dispersal[{i}]", raster, source) for i, item in enumerate(value)
-    )
-
-
-def _kernel(value: object, key: str, raster: Raster | None, source: Source) -> Kernel:
-    table = parse(KernelTable, {"kernel": value} if isinstance(value, str) else value, source, key)
-    widths = table.model_dump(exclude_none=True, exclude={"kernel"})
-    needed = {"global": [], "square": ["radius"]}.get(table.kernel, ["scale"])
-    if list(widths) != needed:
-        example = ", ".join([f'kernel = "{table.kernel}"', *(f"{name} = 2" for name in needed)])
-        takes = f"a {needed[0]}, and nothing else" if needed else "no radius or scale"
-        raise source.refusal(key, f"this kernel takes {takes}; write {{ {example} }}")
-    kernel = Kernel(table.kernel, *widths.values())
-    size = raster.cell_size if raster else None
-    if kernel.width > LONGEST_REACH or kernel.reach > LONGEST_REACH:
-        problem = f"this kernel reaches further than {LONGEST_REACH:,} cells"
-        remedy = f'widths count cells, so narrow it or use "global".{_in_lengths(kernel, size)}'
-        raise source.refusal(key, f"{problem}; {remedy}")
-    if raster:
-        rows, columns = raster.cells.shape
-        share = kernel.width / max(rows, columns)
-        could_be_length = size is not None and 1 < size.height <= kernel.width
-        if share > 1 or (share > 0.25 and could_be_length):
-            extent = "wider than" if share > 1 else f"{share:.0%} of the length of"
-            source.warnings.append(
-                Notice(
-                    "value_unlikely",
-                    f"{key}: a {needed[0]} of {kernel.width:g} cells is {extent} the map, which "
-                    f"has {rows} x {columns} cells.{_in_lengths(kernel, size)}",
-                )
-            )
-    return kernel
-
-
-def _in_lengths(kernel: Kernel, size: CellSize | None) -> str:
-    """What a kernel's width comes to on the ground, for someone who may have meant metres."""
-    if size is None or size.height == 1:
-        return ""
-    metres = kernel.width * size.height
-    length = f"{metres / 1000:,.3g} km" if metres >= 1000 else f"{metres:.3g} m"
-    condition = "" if size.is_metric else " if the map is in metres"
-    meant = f"{kernel.width:g} m would be {kernel.width / size.height:.3g} cells"
-    return f" {kernel.width:g} cells is {length}{condition}; {meant}."
+def _georeference(value: object, source: Source) -> Georeference:
+    table = parse(GeoreferenceTable, value, source, "space.georeference")
+    place = Georeference(**dict(table) | {"transform": tuple(table.transform)})
+    if not place.is_sound:
+        problem = "these cells have no area; give [west, width, 0, north, 0, -height]"
+        raise source.refusal("space.georeference.transform", problem)
+    return place

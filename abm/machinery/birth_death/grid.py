@@ -15,11 +15,14 @@ from abm.base.jit import Array, compiled, helper, prefetch
 from abm.base.kernels import offsets
 from abm.base.setup import Setup
 from abm.machinery.birth_death.rate_model import (
+    BIRTH,
     COUNT,
     DENSITY,
+    MORTALITY,
     ROWS,
     SETTLING,
     RateModel,
+    Terms,
     must_stop,
     own_terms,
     pick_event,
@@ -53,6 +56,7 @@ class World(NamedTuple):
     kernel_of: Array  # per species; -1 for global dispersal
     neighbours: Array  # (step, 2); empty under global competition
     weights: Array
+    faintest: float  # the least weight above zero
     per_area: Array  # per patch
 
 
@@ -90,6 +94,8 @@ class BirthDeathGrid(Engine[P]):
         per_area = np.array([1 / self.setup.size])
         if not self._neighbourhood.is_global:
             near = offsets(space.neighbourhood, space.shape, space.wrap)
+            if ((near[0] != 0) | (near[1] != 0)).all():  # An event changes its own cell's rates.
+                near = tuple(np.append(values, 0) for values in near)
             per_area = (1 / local_area(self.setup) * (space.habitat != OUTSIDE)).ravel()
         return World(
             space.habitat.ravel(),
@@ -102,6 +108,7 @@ class BirthDeathGrid(Engine[P]):
             np.where([kernel.is_global for kernel in space.dispersal], -1, steps.kernel_of),
             np.stack(near[:2], axis=1),
             near[2],
+            float(near[2].min(initial=1, where=near[2] > 0)),
             per_area,
         )
 
@@ -146,6 +153,8 @@ def _survey(
         counts = p.counts[patch] if is_local else p.totals
         for i in range(len(counts)):
             p.patches[patch, COUNT, i] = counts[i]
+            if is_local and density[patch, i] <= 0:
+                shift(model, p.patches[patch], i, _local_terms(model, i, 0.0))
         if is_local:
             total = update_rates(model, p.patches[patch])
             must_stop(incidents, total, p.totals, False, clock)
@@ -168,9 +177,8 @@ def _events(
     rng: np.random.Generator,
 ) -> tuple[int, float]:
     is_local = len(world.weights) > 0
-    faintest = world.weights.min() if is_local else 0.0
     everyone, done = p.totals.sum(), 0
-    for _ in range(BUDGET // (1 + len(world.weights))):
+    for _ in range(1 + BUDGET // (1 + len(world.weights))):
         total = p.trees[0, 1] if is_local else update_rates(model, p.patches[0])
         if must_stop(incidents, total, p.totals, everyone > ceiling, clock):
             break
@@ -203,7 +211,7 @@ def _events(
         p.patches[cell * is_local, COUNT, j] += change
         everyone += change
         if is_local:
-            trouble = _tell_neighbours(model, world, p, cell, j, change, faintest)
+            trouble = _tell_neighbours(model, world, p, cell, j, change)
             if must_stop(incidents, trouble, p.totals, False, clock):
                 break
         else:
@@ -211,6 +219,15 @@ def _events(
             terms = own_terms(model, j, p.totals[j] * world.per_area[0])
             shift(model, p.patches[0], j, terms)
     return done, clock
+
+
+@helper
+def _local_terms(model: RateModel, i: int, density: float) -> Terms:
+    """Where an individual does not feel its own cell, it can live at a density of zero."""
+    if density > 0:
+        return own_terms(model, i, density)
+    birth = model.traits[i, BIRTH] * (model.birth_power == 0)
+    return birth, model.traits[i, MORTALITY], 1.0 * (model.response_power == 0), 0.0, 0.0
 
 
 @helper
@@ -255,7 +272,7 @@ def _settle(world: World, species: int, origin: int, u: float) -> int:
 
 @helper
 def _tell_neighbours(
-    model: RateModel, world: World, p: Population, cell: int, j: int, change: int, faintest: float
+    model: RateModel, world: World, p: Population, cell: int, j: int, change: int
 ) -> float:
     """Bring the rates around `cell` up to date. Below zero if `update_rates` was."""
     row, column = divmod(cell, world.columns)
@@ -265,9 +282,9 @@ def _tell_neighbours(
             continue
         patch = p.patches[near]
         density = patch[DENSITY, j] + change * world.weights[step] * world.per_area[near]
-        if density < 0.5 * faintest * world.per_area[near]:  # No one is left: this is rounding.
+        if density < 0.5 * world.faintest * world.per_area[near]:  # No one is left: it is rounding.
             density = 0.0
-        shift(model, patch, j, own_terms(model, j, density))
+        shift(model, patch, j, _local_terms(model, j, density))
         total = update_rates(model, patch)
         if total < 0:
             return total

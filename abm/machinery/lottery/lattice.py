@@ -47,7 +47,7 @@ class LatticeLottery:
         self._harshest = (setup.habitats.tolerates.sum(axis=1) - 1).astype(np.int16)
         dispersal = self._space.dispersal
         self.is_global = np.array([k.is_global for k in dispersal])
-        self._radius = np.array([k.reach for k in dispersal])
+        self._radius = np.array([k.reach if k.shape == "square" else 0 for k in dispersal])
         self._words = words(tuple(self._radius.tolist()))
 
         self._costs = {"windows": np.inf, "summing": np.inf}

@@ -57,6 +57,8 @@ def weights_of(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
     Steps that lead to the same cell of a torus are merged; on other maps, those that can never land
     are left out.
     """
+    if kernel.is_long:
+        return _long_weights(kernel, grid, wrap)
     if kernel.weights:
         weights = np.array(kernel.weights, dtype=float)
     elif profile := PROFILES.get(kernel.shape):
@@ -78,6 +80,26 @@ def weights_of(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
             weights = weights[reach - side + 1 : reach + side]
         weights = weights.T
     return np.ascontiguousarray(weights)
+
+
+def _long_weights(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
+    """One row at a time. On a torus, the weight beyond the kernel's extent is shared equally."""
+    extent = kernel.extent(grid, wrap)
+    steps = [np.arange(-int(half), int(half) + 1) for half in extent]
+    parts = [np.minimum(half + 0.5 - abs(s), 1) for half, s in zip(extent, steps, strict=True)]
+    # A step that cannot land goes to a spare last row or column.
+    shape = [side // 2 * 2 + 1 if wrap else 2 * side - 1 for side in grid]
+    rows, columns = (
+        (s + side // 2) % side if wrap else np.where(abs(s) < side, s + side - 1, 2 * side - 1)
+        for side, s in zip(grid, steps, strict=True)
+    )
+    weights, weight = np.zeros((shape[0] + 1, shape[1] + 1)), PROFILES[kernel.shape].weight
+    for row, down, part in zip(rows, steps[0], parts[0], strict=True):
+        line = weight(np.hypot(down, steps[1]) / kernel.width, kernel.power) * part * parts[1]
+        weights[row] += np.bincount(columns, line, shape[1] + 1)
+    landing = np.s_[: grid[0], : grid[1]] if wrap else np.s_[-1:, -1:]
+    weights[landing] += kernel.beyond(*extent) / weights[landing].size
+    return weights[:-1, :-1] / weights.sum()
 
 
 def factors_of(weights: Array) -> tuple[Array, Array] | None:

@@ -1,0 +1,81 @@
+"""Where a map lies on the Earth, and how large its cells are."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+
+from seedrain.readers.text import InputFile, read_text
+
+_METRES_PER_DEGREE = 111_195  # on a sphere of the Earth's mean radius
+_GEOGRAPHIC = re.compile(r"(?i)\W*(COMP\w+\W+[^\"]*\"\W+)?(GEOGC|GEODC|Projection\s+GEOGRAPHIC)")
+_UNIT = re.compile(r'(?i)\b(?:LENGTH)?UNIT\s*\[\s*"[^"]*"\s*,\s*(\d*\.?\d+(?:e[-+]?\d+)?)')
+
+
+@dataclass(frozen=True)
+class CellSize:
+    """A cell's sides: in metres if `is_metric`, and else in the map's unknown unit."""
+
+    width: float
+    height: float
+    is_metric: bool = False
+    latitude: float | None = None
+    """The middle of a map in degrees."""
+
+    @property
+    def is_oblong(self) -> bool:
+        return not math.isclose(self.width, self.height, rel_tol=0.01)
+
+    @property
+    def sides(self) -> str:
+        unit = " m" * self.is_metric
+        sides = f"{self.width:,.4g}{unit} wide and {self.height:,.4g}{unit} high"
+        if self.latitude is None:
+            return sides
+        return f"{sides} if its coordinates are degrees (latitude {self.latitude:.0f})"
+
+
+@dataclass(frozen=True)
+class Georeference:
+    transform: tuple[float, ...]
+    """As in GDAL: x at the top left corner, its change by column and by row; then the same of y."""
+    crs: str | None = None
+    """The coordinate reference system, as well-known text (WKT)."""
+    metres_per_unit: float | None = None
+    in_degrees: bool = False
+
+    @property
+    def is_sound(self) -> bool:
+        _, a, b, _, d, e = self.transform
+        return all(map(math.isfinite, self.transform)) and a * e != b * d
+
+    def beside(self, file: InputFile) -> "Georeference":
+        """With the system that the .prj file beside a map names, if there is one."""
+        if not (data := file.sidecars.get(".prj")):
+            return self
+        text = read_text(InputFile(file.path.with_suffix(".prj"), data), []).strip()
+        crs = text if re.match(r"\w+\s*\[", text) else None  # ArcInfo has a format of its own.
+        if _GEOGRAPHIC.match(text):
+            return Georeference(self.transform, crs, in_degrees=True)
+        return replace(self, crs=crs, metres_per_unit=_metres_per_unit(text))
+
+    def cell_size(self, shape: tuple[int, ...]) -> CellSize:
+        """Of a map with so many rows and columns. Where no unit is named, degrees are guessed."""
+        x, a, b, y, d, e = self.transform
+        width, height = math.hypot(a, d), math.hypot(b, e)
+        if metres := self.metres_per_unit:
+            return CellSize(width * metres, height * metres, is_metric=True)
+        x, y = x + (a * shape[1] + b * shape[0]) / 2, y + (d * shape[1] + e * shape[0]) / 2
+        could_be_degrees = max(width, height) < 0.1 and abs(x) <= 360 and abs(y) > 5
+        if (self.in_degrees or could_be_degrees) and abs(y) < 90:
+            width *= math.cos(math.radians(y))
+            return CellSize(width * _METRES_PER_DEGREE, height * _METRES_PER_DEGREE, True, y)
+        return CellSize(width, height)
+
+
+def _metres_per_unit(system: str) -> float | None:
+    """The unit of the axes comes after those of the ellipsoid, and before that of heights."""
+    plane = re.split(r"(?i)\bVERT\w*\s*\[", system)[0]
+    if re.search(r"(?i)\b(PROJC|LOCAL_CS|ENGCRS)", plane) and (units := _UNIT.findall(plane)):
+        return float(units[-1]) or None
+    named = re.search(r"(?im)^\s*Units\s+(METERS|FEET)", system)
+    return {"METERS": 1.0, "FEET": 1200 / 3937}[named[1].upper()] if named else None
