@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import seedrain
-from benchmarks import faults
+from benchmarks import faults, variance
 from seedrain.statistics.pairs import pair_correlation
 from tests.support import LEVEL, p_mean
 
@@ -54,3 +54,24 @@ def test_pair_correlation_is_1_for_random_individuals_and_more_for_pairs(wrap):
     assert (
         p_mean(pair_correlation(counts + np.roll(counts, 1, 1) * inside, inside, wrap), 1) < LEVEL
     )
+
+
+@pytest.mark.parametrize("fault", [None, "broods", "deaths", "even broods"])
+def test_the_right_mean_with_the_wrong_variance_fails(fault):
+    found = variance.on_counts(fault, seed=1)
+    assert found.slope == pytest.approx(-0.5, abs=0.05)
+    assert found.converges is found.variance_agrees is (fault is None)
+    assert ("variance is wrong" in found.sentence) == (fault is not None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rules", [variance.Organism, variance.Boom, variance.SharedDeaths])
+def test_agents_with_the_wrong_variance_fail(rules):
+    found = variance.on_agents(rules, seed=1)
+    assert found.converges is found.variance_agrees is (rules is variance.Organism)
+
+
+def test_the_variance_is_not_judged_where_species_are_lost():
+    found = seedrain.converge("trio-tiny", sizes=[10, 20], replicates=30, workers=1)
+    assert found.variance_agrees is None
+    assert "variance was not tested" in repr(found)

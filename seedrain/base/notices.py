@@ -39,6 +39,7 @@ Code = Literal[
     "waiting_for_workers",
     # Analyses
     "leaping",
+    "rungs_dropped",
     "map_left_out",
     "out_of_range",
     "low_power",

@@ -1,108 +1,35 @@
 """`converge`: is the mean field the limit?"""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
-
-import pandas as pd
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 from meanfield import Trajectory
 from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.commands import options
+from seedrain.commands.converge.findings import Convergence
 from seedrain.commands.converge.ladder import Rung, climb, fit_slope, lasting_gap
+from seedrain.commands.converge.neighbours import climb_on_map, judge
 from seedrain.commands.converge.ranges import try_space, widened_spaces
 from seedrain.commands.converge.sizes import default_ladder, default_replicates
+from seedrain.commands.converge.variance import wrong_variance
+from seedrain.commands.converge.work import plan
 from seedrain.execution.feasibility import prepare, with_engine
 from seedrain.execution.sizing import mean_total, well_mixed
 from seedrain.report.progress import progress_bar
-from seedrain.report.study import Study, settings_of
+from seedrain.report.study import Folder, settings_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import AGREES, DEPARTS
 from seedrain.statistics.judgement import SEED_ADVICE, percent
-from seedrain.storage.text import jsonable
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+_IDENTICAL = f"All replicates are identical, so there is no slope. {SEED_ADVICE}"
 _TOLERANCE = 0.05
 _HALFWAY = -0.25
 """Between the slope of a true limit and that of a false one, which levels off."""
 _MOST_LIFETIMES = 3e8
 """Individuals x time x replicates on a rung, above which it leaps."""
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Convergence(Study):
-    """How single runs close in on the mean field as the size grows."""
-
-    kind = "converge"
-
-    species: list[str]
-    slope: float
-    slope_interval: tuple[float, float]
-    converges: bool
-    """Whether the slope can be -0.45 or steeper, cannot be -0.25, and no gap in the mean lasts."""
-    smallest_size: float | None
-    """The smallest size on the ladder from which on the verdict is "agrees"."""
-    ranges: list[dict[str, Any]]
-    """For local space: `widened`, `factor`, `verdict`, `gap` and `pair_correlation`."""
-    _rungs: list[Rung]
-
-    @property
-    def sizes(self) -> list[float]:
-        return [rung.size for rung in self._rungs]
-
-    def table(self) -> pd.DataFrame:
-        """A row per size. The variance ratio is observed over predicted."""
-        columns = [
-            "size",
-            "replicates",
-            "path_error",
-            "variance_ratio",
-            "its_error",
-            "lost",
-            "verdict",
-        ]
-        rows = [
-            (
-                r.size,
-                r.replicates,
-                r.error.value,
-                r.variance_ratio.value,
-                r.variance_ratio.error,
-                r.lost,
-                r.verdict,
-            )
-            for r in self._rungs
-        ]
-        return pd.DataFrame(rows, columns=columns).set_index("size")
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `seedrain converge --json` prints."""
-        keys = "sizes slope slope_interval converges smallest_size species ranges"
-        columns = self.table().rename(columns={"its_error": "variance_ratio_error"}).to_dict("list")
-        bias = {
-            "bias": [rung.bias.value for rung in self._rungs],
-            "bias_error": [rung.bias.error for rung in self._rungs],
-            "predicted_bias": [rung.predicted_bias for rung in self._rungs],
-        }
-        return jsonable(
-            {key: getattr(self, key) for key in keys.split()} | self._words() | columns | bias
-        )
-
-    def remarks(self) -> list[str]:
-        return [
-            f"On the map, {row['widened']}{f' x {factor}' * (factor > 1)}: {row['verdict']}, with "
-            f"a typical gap of {row['gap']:.1%}."
-            for row in self.ranges
-            for factor in [row["factor"]]
-        ]
-
-    def figure(self) -> "Figure":
-        from seedrain.commands.converge.figure import draw  # Matplotlib is slow to import.
-
-        return draw(self._rungs, self.slope, self.species, self.ranges)
 
 
 @options.documented
@@ -120,7 +47,11 @@ def converge(
     force: options.Force = False,
     progress: options.Progress = False,
 ) -> Convergence:
-    """Run a ladder of sizes under global mixing and, in local space, a ladder of ranges too."""
+    """Test the limit that the equations claim.
+
+    For "mixed" equations that is a ladder of sizes under global mixing and, in local space, a
+    ladder of ranges too. For those on a map it is a ladder of neighbours, on the same landscape.
+    """
     given = load_scenario(scenario, set=overrides(set, None, replicates, seed, equations))
     given, name = with_engine(given, engine)
     engine = engine or name
@@ -128,9 +59,13 @@ def converge(
     count = given.document["replicates"] if is_counted else default_replicates(given, name)
     if count < 2:
         raise refusal("replicates", "a slope's interval needs several runs; give 2 or more")
-    sizes = default_ladder(given, name, count) if sizes is None else sorted(dict.fromkeys(sizes))
-    if len(sizes) < 2:
+    sizes = None if sizes is None else sorted(dict.fromkeys(sizes))
+    if sizes is not None and len(sizes) < 2:
         raise refusal("sizes", "a ladder needs two rungs; give more sizes")
+    if given.theory != "mixed":
+        chosen = count if is_counted else None
+        return _on_map(given, str(engine), sizes, chosen, workers, out, force, progress)
+    sizes = sizes or default_ladder(given, name, count)
     settings = settings_of(given.document, engine=str(engine), sizes=sizes)
     Convergence.check_folder(out, settings, force)
     mixed = well_mixed(given)
@@ -154,8 +89,9 @@ def converge(
     slope, (low, high), fitted = fit_slope(rungs)
     top = prepared[-1][0]
     objection = _objection(top, rungs, low, high)
-    converges = bool(fitted) and not objection
-    good = [r.size for n, r in enumerate(rungs) if all(s.verdict == AGREES for s in rungs[n:])]
+    variance_agrees, of_variance = _variance(given, rungs)
+    converges = bool(fitted) and not objection and variance_agrees is not False
+    good = _agreeing(rungs)
     leaping = [f"{rung.setup.size:,.12g}" for rung, _ in prepared if rung.setup.leap_error]
     warnings = list(given.warnings)
     if leaping:
@@ -168,27 +104,97 @@ def converge(
             )
         )
     if top.has_own_rules and rungs[-1].are_identical:
-        sentence, good = f"All replicates are identical, so there is no slope. {SEED_ADVICE}", []
+        sentence, good = _IDENTICAL, []
     elif not fitted:
         sentence = "Runs do not vary, or stop at once, so there is no slope to measure."
     else:
-        sentence = _sentence(slope, low, high, fitted, objection, bool(spaces)) + (
-            f" From size {good[0]:,.12g} of this ladder on, the mean stays within the margin."
-            if good
-            else " At the largest size, the mean is not shown to stay within the margin."
-        )
+        sentence = _sentence(slope, low, high, fitted, objection, bool(spaces))
+        sentence += of_variance + _of_margin(good)
     return Convergence(
         settings=settings,
         sentence=sentence,
         warnings=warnings,
         species=list(given.species),
+        equations="mixed",
         slope=slope,
         slope_interval=(low, high),
         converges=converges,
+        variance_agrees=variance_agrees,
         smallest_size=good[0] if good else None,
         ranges=ranges,
         _rungs=rungs,
     ).saved(out, force)
+
+
+def _on_map(
+    given: Scenario,
+    engine: str,
+    sizes: Sequence[float] | None,
+    count: int | None,
+    workers: int | None,
+    out: Folder,
+    force: bool,
+    progress: bool,
+) -> Convergence:
+    steps, warnings = plan(given, given.engine, sizes, count is not None)
+    sizes = [step.scenario.setup.size for step in steps]
+    settings = settings_of(given.document, engine=engine, sizes=sizes, replicates=count)
+    Convergence.check_folder(out, settings, force)
+    found = []
+    with progress_bar("rungs", len(steps), progress) as report:
+        for number, step in enumerate(steps, 1):
+            found.append(climb_on_map(step, number, workers, count))
+            report(number)
+
+    rungs = [on_map.rung for on_map in found]
+    decay, converges, sentence = judge(given, found)
+    good = _agreeing(rungs)
+    if given.has_own_rules and rungs[-1].are_identical:
+        sentence, good = _IDENTICAL, []
+    else:
+        sentence += _of_margin(good)
+    if not found[-1].is_in_range:
+        note = "Even with the most neighbours, the equations leave the range in which they hold."
+        warnings.append(Notice("low_power", f"{note} Try larger sizes."))
+    return Convergence(
+        settings=settings,
+        sentence=sentence,
+        warnings=[*given.warnings, *warnings],
+        species=list(given.species),
+        equations=given.theory,
+        slope=decay.slope,
+        slope_interval=(decay.low, decay.high),
+        converges=converges,
+        smallest_size=good[0] if good else None,
+        _rungs=rungs,
+        _on_map=found,
+    ).saved(out, force)
+
+
+def _agreeing(rungs: list[Rung]) -> list[float]:
+    """The sizes from which on the verdict is "agrees"."""
+    return [r.size for n, r in enumerate(rungs) if all(s.verdict == AGREES for s in rungs[n:])]
+
+
+def _of_margin(good: list[float]) -> str:
+    if good:
+        return f" From size {good[0]:,.12g} of this ladder on, the mean stays within the margin."
+    return " At the largest size, the mean is not shown to stay within the margin."
+
+
+def _variance(given: Scenario, rungs: list[Rung]) -> tuple[bool | None, str]:
+    """Whether the variance agrees, and a sentence if it is wrong."""
+    if not rungs[-1].variances:
+        return None, ""
+    wrong = wrong_variance([rung.variances for rung in rungs if rung.variances])
+    if not wrong:
+        return True, ""
+    who = "all species together" if wrong.species is None else f'"{given.species[wrong.species]}"'
+    ratio = f"{wrong.ratio:,.0f}" if wrong.ratio >= 10 else f"{wrong.ratio:.2g}"
+    return False, (
+        f" The variance is wrong, so the check fails: at the largest size, that of {who} is "
+        f"{ratio} times what the model's rules predict."
+    )
 
 
 def _rung(mixed: Scenario, changes: dict[str, Any], number: int) -> tuple[Scenario, Trajectory]:

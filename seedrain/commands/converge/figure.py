@@ -8,7 +8,9 @@ from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from meanfield.base.fields import Array
 from seedrain.commands.converge.ladder import Rung
+from seedrain.commands.converge.neighbours import CLAIMED_SLOPE, MapRung
 from seedrain.report.palette import PALETTE, shorten
 from seedrain.report.style import new_figure, plain_log_ticks, styled
 
@@ -44,7 +46,7 @@ def draw(
             title="Variance" if has_theory else "Variance: no prediction",
             ylabel="observed / predicted",
         )
-        _draw_bias(bias, rungs, species)
+        _draw_bias(bias, rungs, species, sizes)
         for axes in panels[:3]:
             axes.set(xscale="log", xlabel="size", xlim=(sizes[0] / 1.5, sizes[-1] * 1.5))
         if ranges:
@@ -52,7 +54,38 @@ def draw(
         return plain_log_ticks(figure)
 
 
-def _draw_bias(axes: Axes, rungs: list[Rung], species: list[str]) -> None:
+def draw_neighbours(
+    rungs: list[MapRung], equations: str, slope: float, species: list[str]
+) -> Figure:
+    neighbours = np.array([rung.neighbours for rung in rungs])
+    with styled():
+        figure, (gap, bias) = new_figure(1, 2, (4.6, 3.6))
+        _draw_gaps(gap, rungs, slope, CLAIMED_SLOPE[equations])
+        gap.set(title=f"Gap of the mean to the {equations} equations")
+        _draw_bias(bias, [rung.rung for rung in rungs], species, neighbours)
+        bias.axhline(0, color="0.5", ls="--")
+        bias.set(title="By species, in the later half of the run")
+        for axes in (gap, bias):
+            axes.set(xscale="log", xlabel="neighbours")
+        return plain_log_ticks(figure)
+
+
+def _draw_gaps(axes: Axes, rungs: list[MapRung], slope: float, claimed: int) -> None:
+    x, value, low, high = np.array([(r.neighbours, r.gap.value, *r.gap.interval) for r in rungs]).T
+    seen = np.array([rung.gap.is_seen for rung in rungs]) & (low > 0)
+    if seen.any():
+        label = f"slope {slope:.2f}" if np.isfinite(slope) else "measured"
+        bars = np.array([value - low, high - value])[:, seen]
+        axes.errorbar(x[seen], value[seen], bars, fmt="ko", label=label)
+        line = value[seen][-1] * (x / x[seen][-1]) ** claimed
+        axes.plot(x, line, "--", color="0.5", label=f"slope −{-claimed}")
+    if not seen.all():
+        axes.plot(x[~seen], high[~seen], "kv", mfc="none", label="too small to see: at most")
+    axes.set(ylabel="root mean square, relative", yscale="log" if (high > 0).any() else "linear")
+    axes.legend()
+
+
+def _draw_bias(axes: Axes, rungs: list[Rung], species: list[str], x: Array) -> None:
     sizes = np.array([rung.size for rung in rungs])
     for i, (name, colour) in enumerate(zip(species[:_MOST_SPECIES], PALETTE, strict=False)):
         value, error, predicted = (
@@ -60,7 +93,7 @@ def _draw_bias(axes: Axes, rungs: list[Rung], species: list[str]) -> None:
             / sizes
         )
         axes.errorbar(
-            sizes * 1.06**i,
+            x * 1.06**i,
             value,
             1.96 * error,
             fmt="o",
@@ -68,7 +101,7 @@ def _draw_bias(axes: Axes, rungs: list[Rung], species: list[str]) -> None:
             color=colour,
             label=shorten(name, 16),
         )
-        axes.plot(sizes, predicted, color=colour, lw=1)
+        axes.plot(x, predicted, color=colour, lw=1)
     axes.set(title="Bias (lines: the 1/size correction)", ylabel="mean − mean field")
     axes.legend(*_labelled(axes), fontsize=8)
 

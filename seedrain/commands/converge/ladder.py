@@ -8,6 +8,7 @@ from scipy.special import chdtri, stdtrit
 
 from meanfield import Trajectory
 from meanfield.base.fields import Array
+from seedrain.commands.converge.variance import Variances, variances_of
 from seedrain.execution.ensemble import simulate
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import species_scale
@@ -42,6 +43,7 @@ class Rung:
     error: Estimate
     """The root mean square of single runs' distance from the mean field, relative to scale."""
     variance_ratio: Estimate
+    variances: Variances | None
     bias: Estimate
     """Size times (mean - mean field) by species, averaged over the later half of the run."""
     predicted_bias: Array
@@ -54,21 +56,25 @@ def climb(
     scenario: Scenario, trajectory: Trajectory, engine: str, workers: int | None, may_add: bool
 ) -> Rung:
     """With `may_add`, replicates are added where that should settle the verdict."""
-    size = scenario.setup.size
     comparison = _compare(scenario, trajectory, engine, workers)
     if may_add and comparison.verdict == INCONCLUSIVE and comparison.is_complete:
         needed = min(comparison.replicates_needed(), _MOST_TO_SETTLE)
         if needed > len(comparison.runs):
             more = replace(scenario, document=scenario.document | {"replicates": needed})
             comparison = _compare(more, trajectory, engine, workers)
-    runs, mean_field = comparison.runs, comparison.mean_field
+    return measure(scenario, trajectory, comparison)
+
+
+def measure(scenario: Scenario, trajectory: Trajectory, comparison: Comparison) -> Rung:
+    size, runs, mean_field = scenario.setup.size, comparison.runs, comparison.mean_field
     count, later = len(runs), slice(len(mean_field) // 2, len(mean_field))
     scale = species_scale(mean_field, 1e-12)
     squared = Estimate.of((((runs - mean_field) / scale) ** 2).mean(axis=(1, 2)))
     error = np.sqrt(squared.value)
 
     ratio, predicted_bias = Estimate(np.nan, np.nan), np.full(runs.shape[2], np.nan)
-    noise = predict_noise(scenario, trajectory, with_bias=True).noise
+    prediction = predict_noise(scenario, trajectory, with_bias=True)
+    noise = prediction.noise
     if noise and comparison.is_complete and noise.variance.any():
         spread = (((runs - runs.mean(axis=0)) / scale) ** 2).sum(axis=(1, 2)) * count / (count - 1)
         ratio = Estimate.of(spread * size / (noise.variance / scale**2).sum())
@@ -80,6 +86,7 @@ def climb(
         float(comparison.losses.of_any[-1]) if comparison.is_complete else 1.0,
         Estimate(error, squared.error / (2 * error) if error else 0.0),
         ratio,
+        variances_of(comparison, prediction, size, scenario.setup.leap_error or 0),
         Estimate.of(size * (runs - mean_field)[:, later].mean(axis=1)),
         predicted_bias,
         _averaged_gaps(comparison, size),
