@@ -12,8 +12,7 @@ if _TYPE_CHECKING:
     from seedrain.base.notices import Notice
     from seedrain.commands.animate.command import animate
     from seedrain.commands.app import app
-    from seedrain.commands.converge.command import converge
-    from seedrain.commands.converge.findings import Convergence
+    from seedrain.commands.converge.command import Convergence, converge
     from seedrain.commands.extinction.command import Extinction, extinction
     from seedrain.commands.invasion.command import Invasion, invasion
     from seedrain.commands.list import list_scenarios
@@ -70,7 +69,7 @@ __all__ = [
 # Imported on first use, so that `seedrain --help` does not wait for the scientific stack.
 _HOMES = {
     "Abilities": "scenarios.model",
-    "Convergence": "commands.converge.findings",
+    "Convergence": "commands.converge.command",
     "Extinction": "commands.extinction.command",
     "InputError": "base.errors",
     "Insight": "report.insight",

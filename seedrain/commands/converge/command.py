@@ -24,6 +24,8 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import AGREES, DEPARTS
 from seedrain.statistics.judgement import SEED_ADVICE, percent
 
+__all__ = ["Convergence", "converge"]
+
 _IDENTICAL = f"All replicates are identical, so there is no slope. {SEED_ADVICE}"
 _TOLERANCE = 0.05
 _HALFWAY = -0.25

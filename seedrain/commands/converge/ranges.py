@@ -8,6 +8,8 @@ import numpy as np
 
 from abm.base.kernels import Kernel
 from abm.base.setup import Space
+from seedrain.base.limits import LONGEST_REACH
+from seedrain.commands.converge.refining import finer
 from seedrain.execution.ensemble import simulate
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import compare_run
@@ -26,7 +28,9 @@ def widened_spaces(scenario: Scenario) -> Iterator[tuple[str, int, Space]]:
     reach = _WIDEST_FOR_EVENTS if scenario.equations.continuous else max(space.shape)
     for factor in FACTORS[1:]:
         dispersal = tuple(_widen(kernel, factor) for kernel in space.dispersal)
-        if dispersal != space.dispersal and max(k.width for k in dispersal) <= max(space.shape):
+        widest = max(k.reach if k.weights else k.width for k in dispersal)
+        fits = widest <= max(space.shape) and max(k.reach for k in dispersal) <= LONGEST_REACH
+        if dispersal != space.dispersal and fits:
             yield "dispersal", factor, replace(space, dispersal=dispersal)
     for factor in FACTORS[1:]:
         wider = _widen(space.neighbourhood, factor)
@@ -37,7 +41,7 @@ def widened_spaces(scenario: Scenario) -> Iterator[tuple[str, int, Space]]:
 def _widen(kernel: Kernel, factor: int) -> Kernel:
     if kernel.shape == "square":
         return Kernel("square", kernel.width * factor or factor // 2)
-    return Kernel(kernel.shape, kernel.width * factor)
+    return finer(kernel, factor)
 
 
 def try_space(scenario: Scenario, space: Space, engine: str, workers: int | None) -> dict[str, Any]:

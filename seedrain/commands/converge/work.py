@@ -7,17 +7,14 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS
-from meanfield.methods.maps.limits import TooLarge, choose_radius
-from meanfield.methods.maps.windows import window_offsets
+from meanfield.methods.maps.limits import TooLarge, clustered_work
 from seedrain.base.errors import refusal
 from seedrain.base.limits import LONGEST_REACH, MOST_MAP_ENTRIES, MOST_VALUES
 from seedrain.base.notices import Notice
 from seedrain.commands.converge.refining import refined
 from seedrain.execution.sizing import mean_total
-from seedrain.scenarios.maps import landscape_of
+from seedrain.scenarios.maps import landscape_of, start_on_map
 from seedrain.scenarios.scenario import Scenario
 
 FEWEST_REPLICATES = 10
@@ -104,17 +101,11 @@ def _too_large(given: Scenario, factor: float, engine: str, total: float) -> str
 
 
 def _too_slow_to_solve(rung: Scenario, seconds: float) -> str | None:
-    landscape, rule, time = landscape_of(rung.setup), rung.equations.local_rule(), rung.times[-1]
-    is_even = landscape.wrap and not np.ptp(landscape.habitat)
-    cells = 1 if is_even else landscape.habitat.size
+    rule, start = rung.equations.local_rule(), start_on_map(rung.setup, rung.model.on_sites)
     try:
-        radius = choose_radius(rule, landscape, cells, float(time))
+        work = clustered_work(rule, landscape_of(rung.setup), start, float(rung.times[-1]))
     except TooLarge:
         return "the clustered equations would be too large"
-    window = math.prod(
-        len(window_offsets(radius, n, landscape.wrap)) for n in landscape.habitat.shape
-    )
-    work = cells * window * math.prod(rule.shape) ** 2 * time * (10 if rule.continuous else 1)
     if 1e-8 * work > seconds:
         return "the clustered equations would take too long; `sizes` can ask for them"
     return None
