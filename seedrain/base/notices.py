@@ -42,6 +42,8 @@ Code = Literal[
     "rungs_dropped",
     "map_left_out",
     "out_of_range",
+    "time_left_out",
+    "variance_left_out",
     "low_power",
     "reference_excluded",
     "threshold_cramped",

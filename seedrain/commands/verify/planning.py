@@ -1,0 +1,246 @@
+"""How much of a scenario `verify` follows, so that the test takes seconds.
+
+Every replicate follows the start, where a community on the move shows most of its rules. Some go on
+to the end. Costs are rough seconds from a formula, so a plan is the same on every machine.
+"""
+
+import math
+from collections.abc import Container
+from contextlib import closing
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.base.engine import Engine
+from abm.base.habitats import Habitats
+from meanfield.base.fields import Array
+from seedrain.base.notices import Notice
+from seedrain.execution.feasibility import prepare
+from seedrain.execution.sizing import mean_total, round_size, well_mixed
+from seedrain.scenarios.loading import load_scenario
+from seedrain.scenarios.maps import landscape_of
+from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.residuals.rivals import rivals_of
+from seedrain.statistics.residuals.variances import pairs_of
+
+_START = 50  # steps
+_LONGEST_INTERVAL = 0.2
+_REPLICATES = {"fast": 200, "mesa": 30}
+_INDIVIDUALS = {"fast": 20_000, "mesa": 200}  # under global mixing, if they are followed one by one
+
+_SECONDS = {"fast": 3.0, "mesa": 14.0}  # on a map
+_FEWEST_STEPS = 200
+_FEWEST_CELLS = 150
+_FEWEST_TO_A_CELL = 4
+
+
+class Plan(NamedTuple):
+    """The scenario to test, the steps to follow of each replicate, and what that leaves out."""
+
+    scenario: Scenario
+    steps: list[int]
+    warnings: list[Notice]
+
+
+def plan(given: Scenario, engine: str, asked: Container[str]) -> Plan:
+    """What the user `asked` for, of "size", "time" and "replicates", is kept."""
+    if not given.model.can.follow_setup:
+        steps = [len(given.times) - 1] * given.document["replicates"]
+        return Plan(prepare(given, engine)[0], steps, [])
+    if not given.setup.is_local:
+        return _mixed(given, engine, asked)
+    try:
+        given.equations.local_rule()
+    except NotImplementedError:
+        reason = "This model has no equations on a map"
+    else:
+        on_map = _on_map(given, engine, asked)
+        with closing(on_map.scenario.start_run(engine, 0)) as run:
+            if type(run).cell_counts is not Engine.cell_counts:
+                return on_map
+        reason = "This engine does not say where its individuals are"
+    mixed = _mixed(given, engine, asked)
+    note = Notice("map_left_out", f"{reason}, so it was tested under global mixing.")
+    return mixed._replace(warnings=[note, *mixed.warnings])
+
+
+def _mixed(given: Scenario, engine: str, asked: Container[str]) -> Plan:
+    tested, start = _by_step(well_mixed(given), engine, asked, _START)
+    seconds = np.ones(len(tested.times) - 1)  # Here only their ratios matter.
+    if engine == "mesa" or given.setup.parameters.continuous:
+        if "size" not in asked:
+            early = replace(tested, times=tested.times[: start + 1])
+            density = 1 if given.model.on_sites else max(mean_total(early), 1e-9)
+            size = round_size(max(_INDIVIDUALS[engine], 10 * len(given.species)) / density, given)
+            if size < given.setup.size:
+                tested = load_scenario(tested, size=size)
+        seconds += _individuals(tested) / _INDIVIDUALS[engine] * 10
+    usual = _REPLICATES[engine]
+    replicates = given.document["replicates"] if "replicates" in asked else usual
+    most = max(replicates, usual) * seconds[:start].sum()
+    return _share_out(given, tested, engine, start, replicates, seconds, most)
+
+
+def _on_map(given: Scenario, engine: str, asked: Container[str]) -> Plan:
+    exact = load_scenario(given, set={"method": "exact", "equations": "mixed"})
+    tested, start = _by_step(exact, engine, asked, 10)
+    budget, warnings = _SECONDS[engine], []
+
+    def excess(scenario: Scenario) -> float:
+        """The cost of one whole run, or of several short ones, over the budget."""
+        seconds = _seconds(scenario, engine)
+        return float(seconds.sum() * max(_FEWEST_STEPS / len(seconds), 1) / budget)
+
+    is_one_by_one = engine == "mesa" or given.setup.parameters.continuous
+    if is_one_by_one and not given.model.on_sites and "size" not in asked:
+        to_a_cell = _individuals(tested)[:start].mean() / given.setup.habitats.sizes.sum()
+        share = max(1 / (4 * excess(tested)), _FEWEST_TO_A_CELL / max(to_a_cell, 1e-9))
+        if share < 1 and (size := round_size(share * given.setup.size, given)) < given.setup.size:
+            tested = load_scenario(tested, size=size)
+    if "time" not in asked:
+        grid = tested.setup.grid.shape
+        share = max(1 / excess(tested), _FEWEST_CELLS / tested.setup.habitats.sizes.sum())
+        if share < 0.8:
+            tested = _thinned(tested, share)
+            rows, columns = tested.setup.grid.shape
+            text = (
+                f"To save time, the test kept {rows:,} of the map's {grid[0]:,} rows and "
+                f"{columns:,} of its {grid[1]:,} columns, evenly spaced; places refer to that "
+                "smaller map. Give a time (--set time=...) to test the whole map."
+            )
+            warnings.append(Notice("map_left_out", text))
+
+    seconds = _seconds(tested, engine)
+    replicates = given.document["replicates"]
+    if "replicates" not in asked:
+        each = seconds[:start].sum() + min(seconds[:start].sum(), seconds[start:].sum())
+        replicates = int(np.clip(budget / each, 1, _REPLICATES["fast"]))
+    shared = _share_out(given, tested, engine, start, replicates, seconds, 1.5 * budget)
+    return shared._replace(warnings=warnings + shared.warnings)
+
+
+def _by_step(
+    scenario: Scenario, engine: str, asked: Container[str], fewest: int
+) -> tuple[Scenario, int]:
+    """With a census at every step, and the number of steps that all replicates follow.
+
+    Continuous time is cut into at least `fewest` steps.
+    """
+    time, step = scenario.times[-1].item(), 1
+    if scenario.setup.parameters.continuous:
+        step = time / max(fewest, math.ceil(time / _LONGEST_INTERVAL))
+    start = steps = round(time / step)
+    if "time" not in asked:
+        arrived = max((a.time for a in scenario.setup.arrivals if a.time < time), default=0)
+        start = min(steps, math.ceil(arrived / step) + _START)
+        if steps > (most := start * (_REPLICATES[engine] + 1)):
+            time = most * step
+    elif scenario.setup.parameters.continuous and steps > _START * _START:
+        step, start = time / _START**2, _START**2
+    changes = {"time": time, "record_every": step, "replicates": 1}
+    return load_scenario(scenario, set=changes), start
+
+
+def _share_out(
+    given: Scenario,
+    tested: Scenario,
+    engine: str,
+    start: int,
+    replicates: int,
+    seconds: Array,
+    most: float,
+) -> Plan:
+    """Later steps cost about as much as the starts. One run goes on as far as `most` allows."""
+    end = start + int(np.searchsorted(seconds[start:].cumsum(), most, "right"))
+    early, late = seconds[:start].sum(), seconds[start:end].sum()
+    going_on = int(np.clip(replicates * early / late, 1, replicates)) if late else replicates
+    steps = [end] * going_on + [start] * (replicates - going_on)
+
+    times, document = tested.times[: end + 1], tested.document
+    as_much = document | {"replicates": math.ceil(sum(steps) / end)}
+    tested = prepare(replace(tested, times=times, document=as_much), engine)[0]
+    text = (
+        f"To save time, the test ended at {given.when(times[-1])} of {given.times[-1]:,.10g}. "
+        "Give a time (--set time=...) to follow every replicate that far."
+    )
+    is_cut = times[-1] < given.times[-1] * (1 - 1e-9)
+    return Plan(
+        replace(tested, document=document | {"replicates": replicates}),
+        steps,
+        [Notice("time_left_out", text)] * bool(is_cut),
+    )
+
+
+def _individuals(scenario: Scenario) -> Array:
+    """In each step, by the equations of global mixing. A run that outgrows its ceiling stops."""
+    totals = scenario.trajectory("mixed").abundance.sum(axis=(1, 2))[1:] * scenario.setup.size
+    totals = np.where(totals <= scenario.setup.ceiling, totals, 0)
+    return np.maximum(totals, scenario.setup.initial.sum() / 4)
+
+
+def _seconds(scenario: Scenario, engine: str) -> Array:
+    """Of each step on the map, to simulate it and to test it."""
+    setup, rule = scenario.setup, scenario.equations.local_rule()
+    cells, kinds = setup.grid.habitat.size, setup.initial[..., 0].size
+    rivals = len(rivals_of(landscape_of(setup), rule.feels_density))
+    solving = 4e-5 + 1e-5 * kinds + 6e-5 * rule.feels_density + 2.5e-8 * cells * kinds
+    products = 4e-8 * cells * (len(pairs_of(kinds)) + kinds**2 / 4)
+    testing = (rivals + 3) * solving + products * (1 + rule.continuous)
+
+    individuals = _individuals(scenario)
+    if not rule.continuous:
+        return testing + (engine == "mesa") * (1e-5 * individuals + 4e-6 * cells + 5e-4)
+    each = 1e-6 if engine == "fast" else 1.5e-4
+    if not setup.grid.neighbourhood.is_global:  # An event changes the rates of all cells around.
+        around = min((2 * setup.grid.neighbourhood.reach + 1) ** 2, cells)
+        each += around * kinds * (2e-8 if engine == "fast" else 2e-5)
+    events = _turnover(scenario) * scenario.times[1] * individuals
+    return testing + each * events + (engine == "mesa") * 5e-6 * (individuals + cells)
+
+
+def _turnover(scenario: Scenario) -> float:
+    """Events per individual and unit of time, if births make up for the deaths of the start."""
+    density = scenario.setup.initial.sum(axis=2) / scenario.setup.size
+    with np.errstate(all="ignore"):
+        _, fates = scenario.equations.local_rule().per_capita(density[..., None])
+    return max(2 * float(np.abs(np.nan_to_num(fates)).mean()), 1)
+
+
+def _thinned(scenario: Scenario, share: float) -> Scenario:
+    """On a `share` of the cells. Evenly spaced rows and columns keep edges, holes and habitats."""
+    setup, space = scenario.setup, scenario.setup.grid
+    short = min(space.shape)
+    kept = max(round(short * math.sqrt(share)), min(short, 12))
+    sides = [kept if side == short else round(side * share * short / kept) for side in space.shape]
+    lines = (
+        np.linspace(0, side - 1, np.clip(wanted, 1, side)).round().astype(int)
+        for side, wanted in zip(space.shape, sides, strict=True)
+    )
+    habitat, old = space.habitat[np.ix_(*lines)], setup.habitats.sizes
+    sizes = np.bincount(habitat[habitat >= 0], minlength=len(old))
+    if not sizes.any():
+        return scenario
+    ratio, habitats = sizes.sum() / old.sum(), Habitats(sizes, setup.habitats.tolerates)
+    size, initial, room = setup.size * ratio, np.ceil(setup.initial * ratio), None
+    if scenario.model.on_sites:
+        size, initial = int(sizes.sum()), setup.initial * sizes // np.maximum(old, 1)
+        room = habitats.tolerates @ sizes
+    arrivals = tuple(
+        replace(
+            a,
+            count=a.count
+            if room is None
+            else min(math.ceil(a.count * ratio), int(room[a.species])),
+        )
+        for a in setup.arrivals
+    )
+    setup = replace(
+        setup,
+        size=size if scenario.model.on_sites else float(f"{size:.3g}"),
+        initial=initial.astype(setup.initial.dtype),
+        habitats=habitats,
+        space=replace(space, habitat=habitat),
+        arrivals=arrivals,
+    )
+    return replace(scenario, setup=setup)

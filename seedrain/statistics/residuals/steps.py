@@ -1,0 +1,99 @@
+"""Follow a run under global mixing, and hold each of its steps against the equations."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from meanfield.base.fields import Array
+from seedrain.base import seeds
+from seedrain.scenarios.scenario import Scenario
+
+
+class Steps(NamedTuple):
+    """A run's usable steps, in abundances: (step, species, stage, habitat), or else (step,)."""
+
+    starts: Array
+    lengths: Array
+    before: Array
+    expected: Array
+    residuals: Array
+
+
+class Peeks(NamedTuple):
+    """The state at a random moment within each step, and the share of the step that had passed."""
+
+    states: Array
+    shares: Array
+
+
+def is_seen_at_steps(scenario: Scenario) -> bool:
+    """Whether time flows in the equations, while the model shows itself only at its steps."""
+    return scenario.equations.continuous and not scenario.model.can.pause
+
+
+def peek_shares(scenario: Scenario, number: int, steps: int) -> Array:
+    """A rate at a uniformly random moment of an interval is unbiased for its mean there."""
+    seed = seeds.replicate(scenario.document["seed"], number)
+    return np.random.default_rng([seed, 1]).random(steps)
+
+
+def is_usable(scenario: Scenario, starts: Array, before: Array, expected: Array) -> Array:
+    """Not steps with an arrival. Nor those near the ceiling: one that passes it is never seen."""
+    setup, times = scenario.setup, scenario.times
+    reach = np.maximum(before, before + expected).sum(axis=(1, 2, 3)) * setup.size
+    arrivals = np.searchsorted(times, [arrival.time for arrival in setup.arrivals]) - 1
+    return (reach <= setup.ceiling / 2) & ~np.isin(np.searchsorted(times, starts), arrivals)
+
+
+def follow(scenario: Scenario, engine: str, number: int, steps: int) -> tuple[Steps, Peeks | None]:
+    """The first `steps` of one replicate. There are peeks if it can be read between its steps."""
+    system, setup, times = scenario.equations, scenario.setup, scenario.times[: steps + 1]
+    run = scenario.start_run(engine, number)
+    lengths, shares = np.diff(times), peek_shares(scenario, number, steps)
+    peeks = system.continuous and not is_seen_at_steps(scenario)
+    moments = times[:-1] + lengths * shares
+    seen = [run.state()]
+    for time in np.stack([moments, times[1:]], axis=1).ravel() if peeks else times[1:]:
+        if not len(run.advance(np.array([time]))):
+            break
+        seen.append(run.state())
+    run.close()
+
+    states = np.array(seen) / setup.size
+    ends = states[:: 1 + peeks]
+    before, done = ends[:-1], len(ends) - 1
+    span, midway = lengths[:done, None, None, None], states[1::2][:done]
+    if is_seen_at_steps(scenario):
+        drift = expected = _flow(scenario, before, span) - before
+    else:
+        drift = expected = span * change_of(scenario, before)
+    if peeks:
+        drift = span * change_of(scenario, midway)
+
+    usable = is_usable(scenario, times[:done], before, expected)
+    if run.warning:  # Where a probability passes 1, the two sides differ by design.
+        usable &= [not system.violation(state.reshape(system.shape)) for state in before]
+    every = (times[:done], lengths[:done], before, expected, ends[1:] - before - drift)
+    return (
+        Steps(*(values[usable] for values in every)),
+        Peeks(midway[usable], shares[:done][usable]) if peeks else None,
+    )
+
+
+def change_of(scenario: Scenario, states: Array) -> Array:
+    if not len(states):
+        return states
+    system = scenario.equations
+    return system.change(states.reshape(-1, *system.shape)).reshape(states.shape)
+
+
+def _flow(scenario: Scenario, states: Array, span: Array) -> Array:
+    """Where the equations take each state in its span of time; NaN if they cannot be solved."""
+
+    def velocity(_: float, flat: Array) -> Array:
+        return (span * change_of(scenario, np.maximum(flat, 0).reshape(states.shape))).ravel()
+
+    with np.errstate(all="ignore"):
+        path = solve_ivp(velocity, (0, 1), states.ravel(), "DOP853", rtol=1e-8, atol=1e-12)
+    return path.y[:, -1].reshape(states.shape) if path.success else np.full_like(states, np.nan)
