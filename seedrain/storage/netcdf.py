@@ -165,6 +165,8 @@ def identity(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """All that decides a result's numbers, from its attributes. Long entries are digests."""
     parts = json.loads(attributes["scenario"]) | {"description": None}
     parts |= {key: attributes.get(key) for key in ("engine", "sweep", "inputs")}
+    if "georeference" in parts.get("space", {}):  # Results of earlier versions have none.
+        parts["georeference"] = parts["space"].pop("georeference")
     texts = {key: json.dumps(value, sort_keys=True) for key, value in parts.items()}
     return {
         key: parts[key] if key == "seed" else hashlib.sha256(text.encode()).hexdigest()

@@ -18,6 +18,7 @@ from seedrain.execution.executor import Executor
 from seedrain.execution.feasibility import EngineLike, prepare, with_engine
 from seedrain.execution.journal import Journal, journal, unfinished_seed
 from seedrain.execution.resources import check_disk
+from seedrain.report.coordinates import with_coordinates
 from seedrain.report.folder import write_the_rest
 from seedrain.report.progress import progress_bar
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
@@ -127,7 +128,7 @@ def _judged(scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: 
     )
     dataset = with_noise(dataset, predict_noise(scenario, trajectory))
     dataset = with_maps(with_theories(dataset, scenario, rivals, split), scenario, ensemble, rivals)
-    return Result(dataset)
+    return Result(with_coordinates(dataset, scenario))
 
 
 def _ensemble_warnings(scenario: Scenario, ensemble: Ensemble) -> list[Notice]:
