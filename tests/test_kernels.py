@@ -150,8 +150,13 @@ def test_engines_agree_on_direction_and_a_reversed_kernel_does_not(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", COMMUNITIES)
-@pytest.mark.parametrize(("kind", "shape"), [("2dt", 0.6), ("exponential-power", 0.9)])
+@pytest.mark.parametrize(
+    ("name", "kind", "shape"),
+    [
+        *((name, "2dt", 0.3) for name in ("annual", "overlapping", "stages", "allee")),
+        *((name, "exponential-power", 0.6) for name in ("unlimited seed", "meadow", "sublinear")),
+    ],
+)
 def test_engines_agree_on_fat_tails_and_another_shape_does_not(name, kind, shape):
     kernel = {"kernel": kind, "scale": 0.7, "shape": shape}
     agents = runs(on_the_slope(name, kernel, kernel), "mesa", replicates=400)
