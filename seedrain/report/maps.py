@@ -16,7 +16,7 @@ def show_map(
     paint: Callable[[Array], Array] = lambda cells: cells,
     cmap: str | None = None,
 ) -> AxesImage:
-    rows, columns = cells.shape
+    rows, columns = cells.shape[:2]
     stride = -(-max(rows, columns) // 1000)
     axes.set(xlabel="column", ylabel="row", facecolor=OUTSIDE_COLOUR, anchor="W")
     axes.spines[:].set_visible(True)

@@ -19,8 +19,8 @@ _log = logging.getLogger(__name__)
 
 # Equations that were not asked for are solved if their work is within a fixed amount, or so many
 # times the simulation's. Work is cells x steps, times the kinds or the covariances of a cell.
-_FREE_WORK = 2e7
-_CHEAP = {"map": 0.4, "clustered": 20}
+_CHEAP = {"map": (2e7, 0.4), "clustered": (6e7, 0.1)}
+_MOST_CELLS = 4_000_000
 _WHY = {
     "few_neighbours": "a neighbourhood holds only about {amount:.2g} individuals",
     "negative": 'by {when}, densities of "{name}" turn negative',
@@ -77,9 +77,12 @@ def _is_cheap(scenario: Scenario, name: Equations, replicates: int) -> bool:
     simulated = (
         max(work, 30 * scenario.equations.continuous * setup.initial.sum() * time) * replicates
     )
-    allowed = max(_FREE_WORK, _CHEAP[name] * simulated)
-    if name == "map" or work > allowed or setup.grid.habitat.size > _FREE_WORK:
-        return work <= allowed and setup.grid.habitat.size <= _FREE_WORK
+    free, factor = _CHEAP[name]
+    allowed = max(free, factor * simulated)
+    if work > allowed or setup.grid.habitat.size > _MOST_CELLS:
+        return False
+    if name == "map":
+        return True
     try:
         start = start_on_map(setup, scenario.model.on_sites)
         return (

@@ -12,7 +12,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from meanfield.methods.maps.equations import MapEquations, Step, staying_of
-from meanfield.methods.maps.windows import FLOAT, Windows
+from meanfield.methods.maps.windows import FLOAT, Factor, Windows
 
 _COMPLEX_STEP = 1e-150
 _REAL_STEP = 1e-4
@@ -56,7 +56,8 @@ class Closure:
 
     def introduce(self, moments: Moments, mean: Array, kept: Array) -> Moments:
         """`mean` is the new one. On sites, each cell `kept` its holder with this probability."""
-        covariance = moments.covariance * (kept.astype(FLOAT) * self._windows.shifted(kept))
+        at_second = self._windows.factor(kept).times(np.ones_like(moments.covariance[0, 0]))
+        covariance = moments.covariance * (kept.astype(FLOAT) * at_second)
         own = self._own(covariance)
         own[:] = self._alone(mean) + (0 if self._rule.on_sites else own - self._alone(moments.mean))
         return Moments(mean, covariance)
@@ -184,25 +185,26 @@ class Closure:
         """
         windows, kinds = self._windows, self._kinds
         bear, onward = (_Mixing(matrix, windows) for matrix in (to_young, linear))
-        per_area = windows.shifted(self._map.per_area)
+        per_area = windows.factor(self._map.per_area)
         routes = [
-            (i, None if origin is None else windows.shifted(origin), windows.shifted(arrival))
+            (i, None if origin is None else windows.factor(origin), windows.factor(arrival))
             for i, origin, arrival in self._routes
         ]
 
         def fields(of_kinds: list[Array] | Array) -> list[Array | None]:
             found: list[Array | None] = [*of_kinds]
             found += [
-                windows.spread(self._near, w) * per_area if self._feels else None for w in of_kinds
+                per_area.times(windows.spread(self._near, w)) if self._feels else None
+                for w in of_kinds
             ]
             young, rain = bear(found), list[Array | None]([None] * self._species)
             for i, origin, arrival in routes:
                 if (born := young[i]) is not None:
                     landed = windows.spread(
-                        self._map.landscape.dispersal[i], born if origin is None else born * origin
+                        self._map.landscape.dispersal[i],
+                        born if origin is None else origin.times(born),
                     )
-                    landed *= arrival
-                    rain[i] = landed if rain[i] is None else rain[i] + landed
+                    rain[i] = arrival.times(landed, rain[i])
             return found + rain
 
         first = [fields(row) for row in covariance]
@@ -219,9 +221,10 @@ class Closure:
             # In continuous time only one of the two cells moves on at a time.
             moved = turned if self._rule.continuous else onward(second)
             for kind in np.flatnonzero(linear[:, field].any(axis=(1, 2))):
+                factor = Factor(linear[kind, field].astype(FLOAT))
                 for other, values in enumerate(moved):
                     if values is not None:
-                        result[kind, other] += linear[kind, field].astype(FLOAT) * values
+                        factor.times(values, result[kind, other])
         if self._rule.continuous:
             result += windows.transposed(result).swapaxes(0, 1)
         return result, local
@@ -232,7 +235,7 @@ class _Mixing:
 
     def __init__(self, matrix: Array, windows: Windows) -> None:
         self._rows = [
-            [(n, windows.shifted(layer)) for n, layer in enumerate(row) if layer.any()]
+            [(n, windows.factor(layer)) for n, layer in enumerate(row) if layer.any()]
             for row in matrix
         ]
 
@@ -240,8 +243,9 @@ class _Mixing:
         results = []
         for row in self._rows:
             total = None
-            for term in (factor * field for n, factor in row if (field := fields[n]) is not None):
-                total = term if total is None else np.add(total, term, out=total)
+            for n, factor in row:
+                if (field := fields[n]) is not None:
+                    total = factor.times(field, total)
             results.append(total)
         return results
 

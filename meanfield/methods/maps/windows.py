@@ -5,11 +5,12 @@ with something so many cells away. The operations here act on that second cell.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from meanfield.base.fields import Array
+from meanfield.base.jit import compiled
 from meanfield.base.kernels import Kernel
 from meanfield.methods.maps.landscape import factors_of, on_torus, weights_of
 
@@ -23,6 +24,19 @@ def window_offsets(radius: int, side: int, wrap: bool) -> Array:
     return np.arange(-min(radius, side - 1), min(radius, side - 1) + 1)
 
 
+class Factor(NamedTuple):
+    """Values on a map, which multiply windows at their first cell, or (padded) at their second."""
+
+    values: Array
+    at_second: int = 0
+
+    def times(self, windows: Array, added_to: Array | None = None) -> Array:
+        """The product; or `added_to`, after the product is added to it."""
+        total = np.empty_like(windows) if added_to is None else added_to
+        _multiply(self.values, self.at_second, windows, total, added_to is not None)
+        return total
+
+
 class Windows:
     def __init__(self, radius: int, grid: tuple[int, int], wrap: bool) -> None:
         self.offsets = [window_offsets(radius, side, wrap) for side in grid]
@@ -31,11 +45,10 @@ class Windows:
         self._grid, self._wrap = grid, wrap
         self._matrices = cache(self._matrices_of)
 
-    def shifted(self, layer: Array) -> Array:
-        """A map's values at the second cell; zero beyond an edge."""
+    def factor(self, layer: Array) -> "Factor":
+        """A map's values, to be taken at the second cell; zero beyond an edge."""
         widths = [(-steps[0], steps[-1]) for steps in self.offsets]
-        padded = np.pad(layer.astype(FLOAT), widths, "wrap" if self._wrap else "constant")
-        return sliding_window_view(padded, layer.shape)
+        return Factor(np.pad(layer.astype(FLOAT), widths, "wrap" if self._wrap else "constant"), 1)
 
     def spread(self, kernel: Kernel, windows: Array) -> Array:
         """Share one set of windows out by a local kernel. What leaves the window is dropped."""
@@ -53,14 +66,10 @@ class Windows:
     def transposed(self, windows: Array) -> Array:
         """With the two cells in each other's place, for any number of sets."""
         result = np.empty_like(windows)
-        for i, down in enumerate(self.offsets[0].tolist()):
-            for j, across in enumerate(self.offsets[1].tolist()):
-                back = [
-                    (c - step) % n
-                    for c, step, n in zip(self.centre, (down, across), self.shape, strict=True)
-                ]
-                opposite = windows[..., back[0], back[1], :, :]
-                result[..., i, j, :, :] = np.roll(opposite, (-down, -across), (-2, -1))
+        for source, target in zip(
+            *(a.reshape(-1, *a.shape[-4:]) for a in (windows, result)), strict=True
+        ):
+            _transpose(source, self.centre[0], self.centre[1], target)
         return result
 
     def _weights(self, kernel: Kernel, steps: list[Array]) -> Array:
@@ -81,3 +90,35 @@ class Windows:
             down = whole[:, self.centre[1], :, self.centre[1]]
             return down.copy(), whole[self.centre[0], :, self.centre[0], :] / middle
         return whole.reshape(np.prod(self.shape), -1), None
+
+
+@compiled
+def _multiply(values: Array, at_second: int, windows: Array, total: Array, adds: bool) -> None:
+    for i in range(windows.shape[0]):
+        for j in range(windows.shape[1]):
+            for row in range(windows.shape[2]):
+                factor = values[row + i * at_second, j * at_second :]
+                source, target = windows[i, j, row], total[i, j, row]
+                if adds:
+                    for x in range(len(target)):
+                        target[x] += factor[x] * source[x]
+                else:
+                    for x in range(len(target)):
+                        target[x] = factor[x] * source[x]
+
+
+@compiled
+def _transpose(windows: Array, middle: int, centre: int, result: Array) -> None:
+    """What wraps round an absorbing edge is zero already."""
+    height, width, rows, columns = windows.shape
+    for i in range(height):
+        for j in range(width):
+            opposite = windows[(2 * middle - i) % height, (2 * centre - j) % width]
+            step = (j - centre) % columns
+            for row in range(rows):
+                source, target = opposite[(row + i - middle) % rows], result[i, j, row]
+                ahead, behind = source[step:], target[columns - step :]
+                for x in range(len(ahead)):
+                    target[x] = ahead[x]
+                for x in range(step):
+                    behind[x] = source[x]

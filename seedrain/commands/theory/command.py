@@ -5,18 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from meanfield import System, find_equilibrium
+from meanfield import MapTrajectory, System, find_equilibrium
 from meanfield.base.fields import Array
 from meanfield.methods.equilibria import Equilibrium
 from seedrain.base.errors import listed
 from seedrain.base.notices import Notice
 from seedrain.commands import options
+from seedrain.commands.theory.on_map import as_bytes, has_settled, map_sentence, predicted_map
 from seedrain.report.insight import Insight
 from seedrain.report.study import Study, settings_of
 from seedrain.report.text import cell_text
 from seedrain.scenarios.loading import ScenarioLike, load_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.theories import limit_warnings
 from seedrain.storage.text import jsonable
 
 if TYPE_CHECKING:
@@ -46,8 +49,12 @@ class Theory(Study):
     warnings: list[Notice]
     analysis: dict[str, Any]
     """What the model's paper says of this community; the keys depend on what applies."""
+    equations: str = "mixed"
+    """Which were solved."""
+    predicted_map: xr.Dataset | None = None
+    """From the equations on a map: `predicted_map`, each cell's individuals at the end."""
     _scenario: Scenario
-    _insight: Insight
+    _insight: Insight | None
 
     def table(self) -> pd.DataFrame:
         """A row per species."""
@@ -58,7 +65,7 @@ class Theory(Study):
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain theory --json` prints."""
-        keys = "species final equilibrium stable leading_eigenvalue analysis"
+        keys = "species final equilibrium stable leading_eigenvalue analysis equations"
         return jsonable(
             {"time": self.times[-1], "seed": self.settings["seed"]}
             | {k: getattr(self, k) for k in keys.split()}
@@ -69,12 +76,18 @@ class Theory(Study):
         """The mean field through time, beside the model's own picture."""
         from seedrain.commands.theory.figure import draw  # Matplotlib is slow to import.
 
-        return draw(self._scenario, self.mean_field, self._insight)
+        return draw(self._scenario, self.mean_field, self._insight, self.predicted_map)
+
+    def _tables(self) -> dict[str, bytes]:
+        on_map = (
+            {} if self.predicted_map is None else {"theory-map.nc": as_bytes(self.predicted_map)}
+        )
+        return super()._tables() | on_map
 
     def remarks(self) -> list[str]:
-        lines = []
+        lines, meanings = [], self._insight.meanings if self._insight else {}
         for key, value in self.analysis.items():
-            title, meaning = key.replace("_", " ").capitalize(), self._insight.meanings.get(key)
+            title, meaning = key.replace("_", " ").capitalize(), meanings.get(key)
             if not isinstance(value, dict) and np.ndim(value) == 0:
                 lines.append(f"{title}: {cell_text(value)}" + f" ({meaning})" * bool(meaning))
             elif meaning:
@@ -97,7 +110,31 @@ def theory(
     loaded = load_scenario(scenario, set=overrides(set, size, None, seed, equations))
     settings = settings_of(loaded.document)
     Theory.check_folder(out, settings, force)
-    return _mixed_theory(loaded, settings).saved(out, force)
+    if loaded.theory == "mixed":
+        return _mixed_theory(loaded, settings).saved(out, force)
+    return _map_theory(loaded, loaded.on_map(loaded.theory), settings).saved(out, force)
+
+
+def _map_theory(loaded: Scenario, trajectory: MapTrajectory, settings: dict[str, Any]) -> Theory:
+    """The papers' analyses, and stability, assume global mixing. So they are left out."""
+    limits, totals = limit_warnings(loaded, trajectory), trajectory.abundance.sum(axis=2)
+    return Theory(
+        settings=settings,
+        analysis={},
+        _scenario=loaded,
+        _insight=None,
+        equations=loaded.theory,
+        predicted_map=predicted_map(loaded, trajectory),
+        species=list(loaded.species),
+        times=loaded.times,
+        mean_field=trajectory.abundance if loaded.model.stages else trajectory.abundance[..., 0],
+        final=totals[-1],
+        equilibrium=totals[-1] if has_settled(trajectory) else None,
+        stable=None,
+        leading_eigenvalue=None,
+        sentence=" ".join([map_sentence(loaded, trajectory), *limits[:1]]),
+        warnings=[*loaded.warnings, *loaded.warnings_of(trajectory), *limits],
+    )
 
 
 def _mixed_theory(loaded: Scenario, settings: dict[str, Any]) -> Theory:

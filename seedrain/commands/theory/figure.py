@@ -1,18 +1,26 @@
 """The figure of `theory`."""
 
+from collections.abc import Callable
+
 import numpy as np
+import xarray as xr
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
 from seedrain.report.insight import Insight
+from seedrain.report.maps import OUTSIDE_COLOUR, show_map
 from seedrain.report.palette import PALETTE, shorten, species_colours
 from seedrain.report.style import new_figure, styled
 from seedrain.scenarios.scenario import Scenario
 
 
-def draw(scenario: Scenario, mean_field: Array, insight: Insight) -> Figure:
+def draw(
+    scenario: Scenario, mean_field: Array, insight: Insight | None, on_map: xr.Dataset | None
+) -> Figure:
     totals = mean_field.reshape(*mean_field.shape[:2], -1).sum(axis=2)
     colours = species_colours(np.nansum(totals, axis=0))
+    title = "Mean field" if insight else f"{scenario.theory.capitalize()} equations"
     with styled():
         figure, (course, picture) = new_figure(1, 2, (5.4, 4.4))
         lines = course.plot(scenario.times, totals)
@@ -20,8 +28,27 @@ def draw(scenario: Scenario, mean_field: Array, insight: Insight) -> Figure:
         for line, name, colour in zip(lines, scenario.species, colours, strict=True):
             line.set(color=colour, zorder=2 + (colour in PALETTE))
             named += [(line, shorten(name))] * (colour in PALETTE)
-        course.set(xlabel=scenario.clock_is, ylabel=scenario.model.abundance_is, title="Mean field")
+        course.set(xlabel=scenario.clock_is, ylabel=scenario.model.abundance_is, title=title)
         course.set_ylim(bottom=0)
         figure.legend(*zip(*named, strict=True), loc="outside lower center", ncols=4)
-        insight.draw(picture, colours)
+        if insight:
+            insight.draw(picture, colours)
+        elif on_map is None:
+            picture.set_axis_off()
+        else:
+            show_map(
+                picture, on_map["predicted_map"].values.transpose(1, 2, 0), _blend(colours, on_map)
+            )
+            picture.set_title("At the end; colours mix where species do")
     return figure
+
+
+def _blend(colours: list[str], on_map: xr.Dataset) -> Callable[[Array], Array]:
+    """White is empty, and the fullest cell has no white in it."""
+    fullest = float(on_map["predicted_map"].sum("species").max()) or 1
+
+    def paint(cells: Array) -> Array:
+        shade = 1 - cells / fullest @ (1 - to_rgba_array(colours)[:, :3])
+        return np.where(np.isnan(shade), to_rgba_array(OUTSIDE_COLOUR)[0, :3], shade.clip(0, 1))
+
+    return paint
