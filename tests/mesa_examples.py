@@ -19,7 +19,7 @@ def make_life(size, seed, alive):
 
 
 def next_alive(x):
-    """Exact while cells are independent, which they are only at the start."""
+    """Right on a large board while cells are independent, which they are only at the start."""
     return 56 * x**3 * (1 - x) ** 5 + x * 28 * x**2 * (1 - x) ** 6
 
 
@@ -30,7 +30,8 @@ life = seedrain.OwnModel(
 
 
 def make_virus(size, seed, spread, degree):
-    random.seed(seed)  # The example draws its network from Python's global generator.
+    random.seed(seed)  # The example draws its network from Python's global generator,
+    np.random.seed(seed)  # and in Mesa 3.5 lays it out with NumPy's.
     return VirusOnNetwork(size, degree, size // 10, spread, 0.4, 0.3, 0.5, seed)
 
 

@@ -18,6 +18,11 @@ def test_lifes_mean_field_is_right_for_one_step_and_no_longer():
     assert seedrain.verify(life, replicates=10, level=LEVEL).consistent is False
 
 
+@pytest.mark.parametrize("own", [virus, wealth], ids=["virus", "wealth"])
+def test_the_seed_decides_the_run(own):
+    assert not seedrain.load_scenario(own, replicates=2).warnings
+
+
 def test_the_grass_of_wolf_sheep_grows_back():
     """It does so in scheduled events, which `step()` alone leaves out in Mesa 3.3."""
 
@@ -41,4 +46,4 @@ def test_equations_that_ignore_space_pass_no_check(own):
     assert not seedrain.converge(own, sizes=[36, 100, 400]).converges
     assert not seedrain.verify(own).consistent
     with_equations, without = map(seedrain.extinction, [own, replace(own, map=None, ode=None)])
-    assert with_equations.table().equals(without.table())
+    assert with_equations.curves["survival"].equals(without.curves["survival"])

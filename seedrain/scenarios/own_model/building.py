@@ -133,8 +133,8 @@ def _seed_warnings(
     if trace() == trace():
         return ()
     text = (
-        "The model draws random numbers that its seed does not decide, so these results cannot be "
-        "repeated exactly. In make, pass the seed to the model, and to random.seed or "
+        "The model draws random numbers that its seed does not decide, so another call may give "
+        "other results. In make, pass the seed to the model, and to random.seed or "
         "numpy.random.seed if the model or a library such as NetworkX uses those generators."
     )
     return (Notice("seed_unused", text),)
