@@ -122,9 +122,9 @@ def test_the_clustered_equations_name_the_winner_that_clustering_makes():
 def test_they_say_when_they_are_out_of_range():
     scenario = changed(TRIO, space={"shape": [10, 10], "dispersal": square(0)}, time=20)
     assert [limit.code for limit in scenario.on_map("map").limits] == ["few_neighbours"]
-    assert {"negative", "few_neighbours"} <= {
-        limit.code for limit in scenario.on_map("clustered").limits
-    }
+    assert "large_correction" in [limit.code for limit in scenario.on_map("clustered").limits]
+    speckled = changed(TRIO, space={"shape": [16, 16], "dispersal": square(1)}, time=60)
+    assert "negative" in [limit.code for limit in speckled.on_map("clustered").limits]
     wide = changed(TRIO, space={"shape": [12, 12], "dispersal": square(4)}, time=10)
     assert not wide.on_map("map").limits + wide.on_map("clustered").limits
 

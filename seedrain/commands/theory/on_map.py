@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from meanfield import MapTrajectory
+from seedrain.report.coordinates import with_coordinates
 from seedrain.scenarios.scenario import Scenario
 from seedrain.storage.netcdf import write_dataset
 
@@ -23,7 +24,7 @@ def predicted_map(scenario: Scenario, trajectory: MapTrajectory) -> xr.Dataset |
         {"predicted_map": (("species", "y", "x"), cells, attributes)},
         {"species": np.array(scenario.species, dtype=object)},
     )
-    return dataset
+    return with_coordinates(dataset, scenario)
 
 
 def as_bytes(dataset: xr.Dataset) -> bytes:
