@@ -1,5 +1,7 @@
 """A model added by the recipe works under every command, with no other change."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -44,3 +46,24 @@ def test_it_runs_on_a_map_and_can_be_filmed(folder):
     small = {"size": 100, "time": 3, "space": space}
     assert seedrain.run(SCENARIO, replicates=2, set=small).dataset["individuals"].shape == (2, 4, 6)
     assert seedrain.animate(SCENARIO, "film.gif", set=small).path.stat().st_size > 5000
+
+
+def test_a_model_derived_from_one_of_ours_is_keyed_on_its_own_code():
+    ours = seedrain.load_scenario("bardon-1").model
+    derived = replace(ours, name="variant", mesa=RICKER.mesa, fast=None)
+    assert (ours.code, derived.origin) == ("", "package")
+    assert derived.code
+
+
+def test_stages_get_their_own_starting_keys():
+    staged = replace(RICKER, stages=("egg", "adult"))
+    assert list(staged.initial) == ["initial_egg", "initial_adult"]
+
+
+def test_a_model_that_lacks_a_part_is_refused_with_the_remedy(monkeypatch):
+    monkeypatch.delattr(RICKER.equations, "outcomes")
+    with pytest.raises(seedrain.InputError, match="give them outcomes or jumps"):
+        seedrain.invasion(SCENARIO)
+    monkeypatch.setattr(RICKER.equations, "continuous", True)
+    with pytest.raises(seedrain.InputError, match="set `continuous` on both"):
+        seedrain.theory(SCENARIO)

@@ -90,7 +90,12 @@ Vary = Annotated[
         "A dictionary, whose lists are lists and whose ranges are text.",
     ),
 ]
-Sizes = Annotated[Sequence[float] | None, Option("sizes", "The ladder, such as 100,400,1600.")]
+Sizes = Annotated[
+    Sequence[float] | None,
+    Option(
+        "sizes", "The sizes to run, such as 100,400,1600. By default they follow from the scenario."
+    ),
+]
 Level = Annotated[float, Option("level", "The probability of a false alarm.")]
 Species = Annotated[str | None, Option("species", "The invader's name.")]
 Founders = Annotated[int, Option("founders", "The number of adults introduced.")]

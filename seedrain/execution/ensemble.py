@@ -99,6 +99,7 @@ def simulate(
     runner = _Runner(scenario, engine, with_ends)
     here = partial(runner, progress=lambda part: progress(done + part))
     todo = [number for number in numbers if number not in kept]
+    _log.info("Running %d replicates with %s", len(todo), scenario.size_text)
     with closing(map_unordered(runner, todo, executor, here, lambda: progress(done))) as computed:
         for number, output in chain((row for row in journal or () if row[0] in numbers), computed):
             if journal and number not in kept:

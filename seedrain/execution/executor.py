@@ -95,7 +95,7 @@ def map_unordered(
         costs.append(time.perf_counter() - started)
     if todo:
         others = min(executor.cores, len(todo)) - 1
-        _log.info("Starting %d worker processes beside this one", others)
+        _log.info("Sharing the work between %d processes", others + 1)
         single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         pool = loky.get_reusable_executor(
             others, initializer=_serve, initargs=(os.getpid(),), env=single

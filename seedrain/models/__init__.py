@@ -24,10 +24,10 @@ from seedrain.models.allee import IsoclineInsight
 from seedrain.models.stages import InvasionInsight
 from seedrain.models.sublinear import SpectrumInsight
 from seedrain.models.tolerance import BrokenLineInsight
-from seedrain.scenarios.model import Model
+from seedrain.scenarios.model import ENGINES, Model
 from seedrain.scenarios.registry import MODELS
 
-__all__ = ["MODELS", "Model"]
+__all__ = ["ENGINES", "MODELS", "Model"]
 
 _TWO_STAGES = {
     "initial_juveniles": Spec("trait", ("nj",)),

@@ -52,7 +52,7 @@ class Model:
         default_size: For a scenario that gives none.
         default_initial: The starting abundance of every stage. Site models fill their sites.
         stages: The names of the stages, if there are several.
-        initial: The species key that gives each stage's starting abundance.
+        initial: The species key that gives each stage's start; by default `initial_STAGE`.
         insight: A subclass of `Insight`, for what `theory` says and draws of this model.
         pools: Random communities by name: `(species, rng)` gives values by scenario key.
         can: What its engines can do.
@@ -85,6 +85,12 @@ class Model:
     """A digest of another package's source, as it was when the model was made; else empty."""
 
     def __post_init__(self) -> None:
+        packages = {part.__module__.partition(".")[0] for part in self._callables()}
+        if self.origin == "seedrain" and packages - {"abm", "meanfield", "seedrain"}:
+            object.__setattr__(self, "origin", "package")  # It was derived from one of ours.
+        if len(self.stages) > 1 and len(self.initial) != len(self.stages):
+            starts = {f"initial_{stage}": Spec("trait") for stage in self.stages}
+            object.__setattr__(self, "initial", starts)
         object.__setattr__(self, "code", _code_of(self._parts()))
 
     @property
@@ -111,9 +117,10 @@ class Model:
         return self.origin != "user" and self.code != _UNKNOWN
 
     def _parts(self) -> tuple[object, ...]:
+        return self._callables() if self.origin == "package" else ()
+
+    def _callables(self) -> tuple[object, ...]:
         """Its classes and functions, which are new objects after their module is reloaded."""
-        if self.origin != "package":
-            return ()
         parts = (self.parameters, self.equations, self.mesa, self.fast or self.mesa)
         called = (getattr(part, "func", part) for part in parts)
         return tuple(part if hasattr(part, "__name__") else type(part) for part in called)
@@ -127,7 +134,7 @@ class Model:
     @property
     def has_competition(self) -> bool:
         """Whether individuals feel the density around them."""
-        return any(spec.kind == "matrix" for spec in self.settings.values())
+        return not self.on_sites or any(spec.kind == "matrix" for spec in self.settings.values())
 
     @property
     def settings(self) -> dict[str, Spec]:

@@ -56,7 +56,11 @@ class Scenario:
     @cached_property
     def equations(self) -> System:
         """The mean field, with the habitat sizes that were realised."""
-        return self.model.equations(self.setup.parameters)
+        equations = self.model.equations(self.setup.parameters)
+        if equations.continuous != self.setup.parameters.continuous:
+            problem = "only one of its parameters and its equations says that time is continuous"
+            raise refusal(f'model "{self.model.name}"', f"{problem}; set `continuous` on both")
+        return equations
 
     @property
     def start(self) -> Array:

@@ -113,6 +113,11 @@ def invasion(
         if founders > habitats.tolerates[i] @ habitats.sizes:
             problem = f'"{loaded.species[i]}" tolerates fewer sites than that; send fewer'
             raise refusal("founders", problem)
+    try:
+        loaded.equations.covariance(loaded.start)
+    except NotImplementedError:
+        problem = "its equations do not say how individuals vary; give them outcomes or jumps"
+        raise refusal(f'model "{loaded.model.name}"', problem) from None
     residents = {i: settle_residents(loaded, i) for i in invaders}
     count = loaded.document["replicates"] * len(residents)
     with progress_bar("introductions", count, progress) as report:

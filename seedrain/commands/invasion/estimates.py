@@ -155,7 +155,7 @@ class Estimate:
 
     def _reason(self) -> str:
         scenario, (low, high) = self.trials.scenario, self.interval(0.999)
-        if scenario.has_own_rules:
+        if scenario.model.origin == "user":
             return "it follows the equations, and the individuals have rules of their own"
         if scenario.setup.is_local:
             return "it assumes global mixing, and on this map individuals meet their neighbours"
