@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.engine import Engine
-from abm.base.habitats import Habitats
 from meanfield.base.fields import Array
 from seedrain.base.notices import Notice
+from seedrain.commands.verify.thinning import thinned
 from seedrain.execution.feasibility import prepare
 from seedrain.execution.sizing import mean_total, round_size, well_mixed
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.residuals.on_map import counts_of
 from seedrain.statistics.residuals.rivals import rivals_of
 from seedrain.statistics.residuals.variances import pairs_of
 
@@ -29,10 +29,13 @@ _LONGEST_INTERVAL = 0.2
 _REPLICATES = {"fast": 200, "mesa": 30}
 _INDIVIDUALS = {"fast": 20_000, "mesa": 200}  # under global mixing, if they are followed one by one
 
-_SECONDS = {"fast": 3.0, "mesa": 14.0}  # on a map
-_FEWEST_STEPS = 200
+_SECONDS = {"fast": 4.0, "mesa": 14.0}  # on a map
+_SETTING_UP = 0.005
+_FEWEST_STEPS = 150
 _FEWEST_CELLS = 150
 _FEWEST_TO_A_CELL = 4
+_MOST_NUMBERS = 30_000_000
+"""Cells x kinds x (kinds + 20), which keeps the test's memory to about a gigabyte."""
 
 
 class Plan(NamedTuple):
@@ -57,7 +60,7 @@ def plan(given: Scenario, engine: str, asked: Container[str]) -> Plan:
     else:
         on_map = _on_map(given, engine, asked)
         with closing(on_map.scenario.start_run(engine, 0)) as run:
-            if type(run).cell_counts is not Engine.cell_counts:
+            if counts_of(run) is not None:
                 return on_map
         reason = "This engine does not say where its individuals are"
     mixed = _mixed(given, engine, asked)
@@ -98,24 +101,24 @@ def _on_map(given: Scenario, engine: str, asked: Container[str]) -> Plan:
         share = max(1 / (4 * excess(tested)), _FEWEST_TO_A_CELL / max(to_a_cell, 1e-9))
         if share < 1 and (size := round_size(share * given.setup.size, given)) < given.setup.size:
             tested = load_scenario(tested, size=size)
-    if "time" not in asked:
-        grid = tested.setup.grid.shape
-        share = max(1 / excess(tested), _FEWEST_CELLS / tested.setup.habitats.sizes.sum())
-        if share < 0.8:
-            tested = _thinned(tested, share)
-            rows, columns = tested.setup.grid.shape
-            text = (
-                f"To save time, the test kept {rows:,} of the map's {grid[0]:,} rows and "
-                f"{columns:,} of its {grid[1]:,} columns, evenly spaced; places refer to that "
-                "smaller map. Give a time (--set time=...) to test the whole map."
-            )
-            warnings.append(Notice("map_left_out", text))
+    cells, kinds = tested.setup.habitats.sizes.sum(), tested.setup.initial[..., 0].size
+    in_memory = _MOST_NUMBERS / (tested.setup.grid.habitat.size * kinds * (kinds + 20))
+    in_time = 1 if "time" in asked else max(1 / excess(tested), _FEWEST_CELLS / cells)
+    if (share := min(in_memory, in_time)) < 0.8:
+        tested = thinned(tested, share)
+    if (grid := tested.setup.grid.shape) != (whole := given.setup.grid.shape):
+        text = (
+            f"The map is large, so the test kept {grid[0]:,} of its {whole[0]:,} rows and "
+            f"{grid[1]:,} of its {whole[1]:,} columns, evenly spaced. Places refer to that map."
+        )
+        remedy = " Give a time (--set time=...) to test the whole map." * (in_memory >= 0.8)
+        warnings.append(Notice("map_left_out", text + remedy))
 
     seconds = _seconds(tested, engine)
     replicates = given.document["replicates"]
     if "replicates" not in asked:
         each = seconds[:start].sum() + min(seconds[:start].sum(), seconds[start:].sum())
-        replicates = int(np.clip(budget / each, 1, _REPLICATES["fast"]))
+        replicates = int(np.clip(budget / (each + _SETTING_UP), 1, _REPLICATES["fast"]))
     shared = _share_out(given, tested, engine, start, replicates, seconds, 1.5 * budget)
     return shared._replace(warnings=warnings + shared.warnings)
 
@@ -184,7 +187,9 @@ def _seconds(scenario: Scenario, engine: str) -> Array:
     setup, rule = scenario.setup, scenario.equations.local_rule()
     cells, kinds = setup.grid.habitat.size, setup.initial[..., 0].size
     rivals = len(rivals_of(landscape_of(setup), rule.feels_density))
-    solving = 4e-5 + 1e-5 * kinds + 6e-5 * rule.feels_density + 2.5e-8 * cells * kinds
+    reach = max(kernel.reach for kernel in (*setup.grid.dispersal, setup.grid.neighbourhood))
+    spreading = 1 + min(reach, 12) / 3  # Beyond that, Fourier transforms take over.
+    solving = 4e-5 + 1e-4 * rule.feels_density + (1e-5 + 1.2e-8 * cells) * kinds * spreading
     products = 4e-8 * cells * (len(pairs_of(kinds)) + kinds**2 / 4)
     testing = (rivals + 3) * solving + products * (1 + rule.continuous)
 
@@ -205,42 +210,3 @@ def _turnover(scenario: Scenario) -> float:
     with np.errstate(all="ignore"):
         _, fates = scenario.equations.local_rule().per_capita(density[..., None])
     return max(2 * float(np.abs(np.nan_to_num(fates)).mean()), 1)
-
-
-def _thinned(scenario: Scenario, share: float) -> Scenario:
-    """On a `share` of the cells. Evenly spaced rows and columns keep edges, holes and habitats."""
-    setup, space = scenario.setup, scenario.setup.grid
-    short = min(space.shape)
-    kept = max(round(short * math.sqrt(share)), min(short, 12))
-    sides = [kept if side == short else round(side * share * short / kept) for side in space.shape]
-    lines = (
-        np.linspace(0, side - 1, np.clip(wanted, 1, side)).round().astype(int)
-        for side, wanted in zip(space.shape, sides, strict=True)
-    )
-    habitat, old = space.habitat[np.ix_(*lines)], setup.habitats.sizes
-    sizes = np.bincount(habitat[habitat >= 0], minlength=len(old))
-    if not sizes.any():
-        return scenario
-    ratio, habitats = sizes.sum() / old.sum(), Habitats(sizes, setup.habitats.tolerates)
-    size, initial, room = setup.size * ratio, np.ceil(setup.initial * ratio), None
-    if scenario.model.on_sites:
-        size, initial = int(sizes.sum()), setup.initial * sizes // np.maximum(old, 1)
-        room = habitats.tolerates @ sizes
-    arrivals = tuple(
-        replace(
-            a,
-            count=a.count
-            if room is None
-            else min(math.ceil(a.count * ratio), int(room[a.species])),
-        )
-        for a in setup.arrivals
-    )
-    setup = replace(
-        setup,
-        size=size if scenario.model.on_sites else float(f"{size:.3g}"),
-        initial=initial.astype(setup.initial.dtype),
-        habitats=habitats,
-        space=replace(space, habitat=habitat),
-        arrivals=arrivals,
-    )
-    return replace(scenario, setup=setup)

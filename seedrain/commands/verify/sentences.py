@@ -37,9 +37,13 @@ def conclusion(
         return f"the rules are consistent with the equations in their {tested} ({evidence})."
     others = len(findings_of(scenario, rejections)) - 1 - (rejections[0].partner is not None)
     hidden = " Space, or any state that `read` leaves out, looks just like a wrong rule."
+    clearest = _describe(scenario, rejections[0])
+    statistical = [found for found in rejections if found.moment != "impossible"]
+    if rejections[0].moment == "impossible" and statistical:  # It may say more of the cause.
+        clearest += f"; then {_describe(scenario, statistical[0])}"
     return (
         f"the rules are not consistent with the equations ({evidence}): most clearly "
-        f"{_describe(scenario, rejections[0])}{f'; and for {others} more' * bool(others)}."
+        f"{clearest}{f'; and for {others} more' * bool(others)}."
     ) + hidden * (not scenario.model.can.mix)
 
 

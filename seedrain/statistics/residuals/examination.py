@@ -9,7 +9,7 @@ from meanfield.base.fields import Array
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.on_map import MapTests
 from seedrain.statistics.residuals.steps import Peeks, Steps, follow
-from seedrain.statistics.residuals.tally import FIRM, Evidence, Moment
+from seedrain.statistics.residuals.tally import FIRM, Evidence, Moment, Tally, alone
 from seedrain.statistics.residuals.totals import (
     WHOLE_RUN_TESTS,
     Findings,
@@ -56,7 +56,10 @@ class _MixedTests:
         except NotImplementedError:
             self._stride, self.no_variance = None, "the equations do not say how individuals vary"
         self._variances = VarianceTests(scenario) if self._stride else None
-        self.tallies = self._variances.tallies if self._variances else []
+        kinds, is_exact = scenario.setup.initial[..., 0].size, not scenario.equations.continuous
+        # With the variance known, a few steps are enough to show a fault that is brief but large.
+        self._means = Tally("mean", alone(kinds), lambda *_: "", scenario.times, is_exact)
+        self.tallies = [self._means, *self._variances.tallies] if self._variances else []
 
     def follow(self, engine: str, number: int, steps: int) -> Steps:
         run, peeks = follow(self._scenario, engine, number, steps)
@@ -67,6 +70,9 @@ class _MixedTests:
                 peeks = peeks and Peeks(*(values[taken] for values in peeks))
                 noise = mixed_noise(self._scenario, some, peeks, self._variances.pairs)
                 self._variances.add(some.starts, noise)
+                totals = self._scenario.setup.size * some.residuals.sum(axis=-1)
+                totals = totals.reshape(len(totals), -1, 1)
+                self._means.add(some.starts, totals, noise.predicted[:, : totals.shape[1], 0])
         return run
 
 

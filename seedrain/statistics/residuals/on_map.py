@@ -15,7 +15,7 @@ from meanfield.base.fields import Array
 from meanfield.methods.maps.equations import Breakdown, MapEquations
 from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.residuals.rivals import rivals_of
+from seedrain.statistics.residuals.rivals import rival_results, rivals_of
 from seedrain.statistics.residuals.steps import Steps, is_usable, peek_shares
 from seedrain.statistics.residuals.tally import Evidence, Tally, alone
 from seedrain.statistics.residuals.variances import Noise, VarianceTests
@@ -125,13 +125,12 @@ class MapTests:
             np.zeros((2, self._kinds, len(self._rivals))),
         )
         floor = np.maximum(variance, 1e-9)
-        for n, rival in enumerate(self._rivals):
-            with suppress(Breakdown):
-                # Near the best weight for telling the two apart, but never beyond 1.
-                weight = length * rival.step(states[0]).result.reshape(before.shape) - result
-                weight /= floor + np.abs(weight)
-                leanings[0, :, n] = np.einsum("kyx,kyx->k", weight, residual)
-                leanings[1, :, n] = np.einsum("kyx,kyx,kyx->k", weight, weight, variance)
+        for n, theirs in enumerate(rival_results(self._equations, self._rivals, states[0])):
+            # Near the best weight for telling the two apart, but never beyond 1.
+            weight = length * theirs.reshape(before.shape) - result
+            weight /= floor + np.abs(weight)
+            leanings[0, :, n] = np.einsum("kyx,kyx->k", weight, residual)
+            leanings[1, :, n] = np.einsum("kyx,kyx,kyx->k", weight, weight, variance)
         return _Step(
             start, length, before, expected, residual, deviation, covariance, leanings, peeked
         )
@@ -197,8 +196,13 @@ class MapTests:
 
 def _counts(run: Engine[Any]) -> Array:
     """Individuals (species, stage, row, column)."""
+    return np.array(np.asarray(counts_of(run)).transpose(2, 3, 0, 1), dtype=float, order="C")
+
+
+def counts_of(run: Engine[Any]) -> Array | None:
+    """As `Engine.cell_counts`, even if some individuals are where none should be."""
     try:
-        counts = np.asarray(run.cell_counts())
+        return run.cell_counts()
     except KeyError:  # Mesa models keep no position for a hole.
         if not isinstance(run, Community):
             raise
@@ -206,7 +210,7 @@ def _counts(run: Engine[Any]) -> Array:
         for agent in run.agents:
             x, y = agent.cell.coordinate
             counts[-1 - y, x, agent.species, agent.stage] += 1
-    return np.array(counts.transpose(2, 3, 0, 1), dtype=float, order="C")
+        return counts
 
 
 def _regions_of(landscape: Landscape) -> dict[str, Array]:

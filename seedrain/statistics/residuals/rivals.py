@@ -1,6 +1,7 @@
 """Landscapes that differ from the true one as a mistake would. Each gives a test its direction."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from scipy.signal import convolve
 from meanfield import Landscape
 from meanfield.base.fields import Array
 from meanfield.base.kernels import GLOBAL, Kernel
+from meanfield.methods.maps.equations import Breakdown, MapEquations, staying_of
 from meanfield.methods.maps.landscape import weights_of
 
 _SHIFTS = {"north": (-1, 0), "south": (1, 0), "west": (0, -1), "east": (0, 1)}
@@ -43,6 +45,23 @@ def rivals_of(landscape: Landscape, feels_density: bool) -> list[Rival]:
             for mistake, kernel in _mistakes(landscape.neighbourhood, landscape)
         ]
     return rivals
+
+
+def rival_results(truth: MapEquations, rivals: list[MapEquations], state: Array) -> Iterator[Array]:
+    """What `step` gives for each rival. Most differ in dispersal alone, and share the rest."""
+
+    def before_dispersal(equations: MapEquations) -> tuple[Array, Array, Array | float]:
+        young, fates = equations.rates(equations.density(state), state)
+        staying = staying_of(state, fates)
+        return (state * young).sum(axis=1), staying, equations.vacancy(state, staying)
+
+    shared, ours = before_dispersal(truth), truth.landscape
+    for rival in rivals:
+        (born, staying, vacancy), theirs = shared, rival.landscape
+        if (theirs.neighbourhood, theirs.wrap) != (ours.neighbourhood, ours.wrap):
+            with suppress(Breakdown):
+                born, staying, vacancy = before_dispersal(rival)
+        yield staying + truth.rule.recruits(rival.rain(born)) * vacancy
 
 
 def _rival(landscape: Landscape, kernel: str, mistake: str) -> Rival:

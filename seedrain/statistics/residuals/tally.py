@@ -7,6 +7,7 @@ mixture cancels the skew to first order.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import combinations
 from typing import Literal, NamedTuple
 
@@ -18,8 +19,10 @@ from meanfield.base.fields import Array
 Moment = Literal["mean", "variance", "covariance", "impossible"]
 
 _PERIODS = 8
-_WINDOWS = [(first, first + span) for span in (8, 4, 2, 1) for first in range(0, _PERIODS, span)]
-_WINDOW_SHARES = np.array([1 / 2] + [1 / 2 / (len(_WINDOWS) - 1)] * (len(_WINDOWS) - 1))
+_WHOLE = (0, _PERIODS)
+_PARTS = [(first, first + span) for span in (4, 2, 1) for first in range(0, _PERIODS, span)]
+_WINDOWS = {_WHOLE: 1 / 2} | dict.fromkeys(_PARTS, 1 / 2 / len(_PARTS))
+"""Stretches of periods, each with its share of the level."""
 
 
 class Evidence(NamedTuple):
@@ -80,7 +83,7 @@ class Tally:
     def is_empty(self) -> bool:
         return not (self.sums.ndim and self.sums[2].any())
 
-    def scores(self, window: tuple[int, int] = _WINDOWS[0]) -> Array:
+    def scores(self, window: tuple[int, int] = _WHOLE) -> Array:
         """(pair, place): under the right rules, about standard normal or narrower."""
         total, squares, predicted = self.sums[:, slice(*window)].sum(axis=1)
         variance = (squares + 2 * predicted) / 3
@@ -89,8 +92,8 @@ class Tally:
     def judge(self, share: float, level: float) -> Iterator[Evidence]:
         """The best evidence for each pair, by Bonferroni's bound on this `share` of the level."""
         tests = np.count_nonzero(self.sums[2].sum(axis=0))
-        tails = [2 * ndtr(-np.abs(self.scores(window))) for window in _WINDOWS]
-        p_values = np.min(tails / _WINDOW_SHARES[:, None, None], axis=0) * tests / share
+        tails = (2 * ndtr(-np.abs(self.scores(w))) / part for w, part in _WINDOWS.items())
+        p_values = reduce(np.minimum, tails) * tests / share
         for pair, p_by_place in enumerate(p_values):
             best = p_by_place.min()
             places = np.flatnonzero((p_by_place < level) | (p_by_place == best))

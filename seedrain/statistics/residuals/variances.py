@@ -21,7 +21,7 @@ _BLOCK = 3
 _HALVES = ("north", "south", "west", "east")
 
 _MOST_ENTRIES = 400
-_BUDGET, _OVERHEAD = 4e9, 2e5  # in multiplications: for all calls of `covariance`, and for each
+_BUDGET, _OVERHEAD = 3e9, 1e6  # in multiplications: for all calls of `covariance`, and for each
 _FEWEST_STEPS = 100
 
 
