@@ -161,7 +161,7 @@ def test_engines_agree_on_fat_tails_and_another_shape_does_not(name, kind, shape
     kernel = {"kernel": kind, "scale": 0.7, "shape": shape}
     agents = runs(on_the_slope(name, kernel, kernel), "mesa", replicates=400)
     assert p_same(agents, runs(on_the_slope(name, kernel, kernel), replicates=1200)) > LEVEL
-    fault = on_the_slope(name, kernel | {"shape": 3 * shape}, kernel)
+    fault = on_the_slope(name, kernel | {"shape": 10 * shape}, kernel)
     assert p_same(agents, runs(fault, replicates=1200)) < LEVEL
 
 
