@@ -128,8 +128,9 @@ class Kernel:
         for near, along in ((down, across), (across, down)):
             widest = math.atan2(along, near)
             radii = near / self.width / np.cos(widest * (nodes + 1) / 2)
-            total += widest / math.pi * shares @ PROFILES[self.shape].beyond(radii, self.power)
-        return float(total * self.width**2)
+            outside = PROFILES[self.shape].beyond(radii, self.power)
+            total += widest / math.pi * float(shares @ outside)
+        return total * self.width**2
 
 
 GLOBAL = Kernel()

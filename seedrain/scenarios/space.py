@@ -123,7 +123,7 @@ def _raster(table: SpaceTable, source: Source) -> Raster:
 
 def _georeference(value: object, source: Source) -> Georeference:
     table = parse(GeoreferenceTable, value, source, "space.georeference")
-    place = Georeference(**dict(table) | {"transform": tuple(table.transform)})
+    place = Georeference(tuple(table.transform), table.crs, table.metres_per_unit, table.in_degrees)
     if not place.is_sound:
         problem = "these cells have no area; give [west, width, 0, north, 0, -height]"
         raise source.refusal("space.georeference.transform", problem)
