@@ -182,6 +182,17 @@ def test_a_step_runs_the_events_of_one_unit_of_time():
     assert ends(replace(EVENTS, events=False)) == ends(EVENTS) < 0.3
 
 
+@pytest.mark.parametrize(("own", "floor"), [(ATOMS, 8500), (EVENTS, 60)])
+def test_an_ending_is_reported_and_is_no_wrong_rule(own, floor):
+    ending = {"parameters.floor": floor}
+    found = seedrain.extinction(own, set=ending)
+    assert "runs early; later losses are not counted" in found.sentence
+    swept = seedrain.sweep(own, {"parameters.floor": [floor]})
+    for result in (found, swept, seedrain.run(own, set=ending)):
+        assert [warning.code for warning in result.warnings] == ["model_ended"]
+    assert seedrain.verify(own, set=ending, level=LEVEL).consistent
+
+
 FILE = """
 import pathlib, mesa, seedrain
 pathlib.Path("ran").touch()

@@ -22,6 +22,7 @@ from seedrain.report.coordinates import with_coordinates
 from seedrain.report.folder import write_the_rest
 from seedrain.report.progress import progress_bar
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
+from seedrain.scenarios.own_model.endings import ENDED, ending_warnings
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import looks_of
 from seedrain.statistics.judgement import judge, with_space
@@ -132,10 +133,11 @@ def _judged(scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: 
 
 
 def _ensemble_warnings(scenario: Scenario, ensemble: Ensemble) -> list[Notice]:
-    warnings = []
+    warnings = ending_warnings(scenario, ensemble.warnings, len(ensemble.abundance))
+    capped = {run: i for run, i in ensemble.warnings.items() if i.code != ENDED}
     kinds: list[tuple[Code, dict[int, Incident], str]] = [
         ("runs_stopped", ensemble.stops, "stopped early, and hold NaN from then on"),
-        ("probability_capped", ensemble.warnings, "used 1 for a probability above 1"),
+        ("probability_capped", capped, "used 1 for a probability above 1"),
     ]
     for code, incidents, consequence in kinds:
         if incidents:

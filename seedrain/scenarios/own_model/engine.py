@@ -2,13 +2,14 @@
 
 from collections.abc import Sized
 
-from abm.base.engine import Engine
+from abm.base.engine import Engine, Incident
 from abm.base.setup import Setup
 from abm.mesa_base.community import release
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
 from seedrain.scenarios.own_model.clock import Clock
 from seedrain.scenarios.own_model.declaration import abundances
+from seedrain.scenarios.own_model.endings import ENDED
 from seedrain.scenarios.own_model.parameters import OwnParameters
 
 
@@ -64,6 +65,8 @@ class OwnEngine(Engine[OwnParameters]):
     def live_until(self, time: float) -> None:
         self._run.run_until(time)
         self.clock = time
+        if self._run.ended_at is not None:
+            self.warning = Incident("ended itself", 0, self._run.ended_at, ENDED)
 
     def state(self) -> Array:
         return self.setup.size * self._run.read()[:, None, None]

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 from meanfield.base.fields import Array
 from seedrain.base import seeds
+from seedrain.scenarios.own_model.endings import ENDED
 from seedrain.scenarios.scenario import Scenario
 
 
@@ -72,7 +73,11 @@ def follow(scenario: Scenario, engine: str, number: int, steps: int) -> tuple[St
         drift = span * change_of(scenario, midway)
 
     usable = is_usable(scenario, times[:done], before, expected)
-    if run.warning:  # Where a probability passes 1, the two sides differ by design.
+    if run.warning and run.warning.code == ENDED:  # A model that has ended follows no rule.
+        usable &= times[:done] < run.warning.time
+        if peeks:
+            drift = drift * (moments[:done] < run.warning.time)[:, None, None, None]
+    elif run.warning:  # Where a probability passes 1, the two sides differ by design.
         usable &= [not system.violation(state.reshape(system.shape)) for state in before]
     every = (times[:done], lengths[:done], before, expected, ends[1:] - before - drift)
     return (
