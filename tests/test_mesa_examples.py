@@ -38,6 +38,13 @@ def test_the_grass_of_wolf_sheep_grows_back():
 
 
 @pytest.mark.slow
+def test_a_class_of_wealth_that_is_yet_to_fill_has_not_died_out():
+    result = seedrain.run(wealth)
+    assert result.verdict == "departs"
+    assert "extinction" not in result.causes
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [life, virus, wealth, pasture], ids=lambda own: own.make.__name__)
 def test_equations_that_ignore_space_pass_no_check(own):
     result = seedrain.run(own, size=400)

@@ -18,7 +18,7 @@ from seedrain.execution.executor import Executor, map_ordered
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.budget import Budget, OutOfTime
 from seedrain.statistics.controls import Controls, Untestable
-from seedrain.statistics.decision import Comparison
+from seedrain.statistics.decision import Comparison, can_be_lost
 from seedrain.statistics.residuals import examine_rules
 
 RULES, SPACE, EXTINCTION = "rules", "space", "extinction"
@@ -132,7 +132,8 @@ class Departure:
     def _pull(self) -> Array:
         """How far lost runs pull a mean down, where it is surely low: (time, species)."""
         c = self.comparison
-        return (c.runs == 0).mean(axis=0) * c.mean_field / c.band.scale * (c.band.high < 0)
+        lost = (c.runs == 0).mean(axis=0) * can_be_lost(self.scenario, c.runs)
+        return lost * c.mean_field / c.band.scale * (c.band.high < 0)
 
     def _judge_extinction(self, found: Diagnosis) -> None:
         """Lost runs pull a species' mean down by half the margin, and did so from the onset."""

@@ -103,4 +103,16 @@ def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) 
     found = compare(ensemble.abundance, trajectory.abundance, size, margin, level)
     if not scenario.has_own_rules:  # Our models have no bursts.
         return found
-    return replace(found, band=allowing_for_bursts(found.band, found.runs, 1 / size))
+    losable = found.mean_field * can_be_lost(scenario, found.runs)
+    return replace(
+        found,
+        band=allowing_for_bursts(found.band, found.runs, 1 / size),
+        losses=find_losses(found.runs, losable, 1 / size, level),
+    )
+
+
+def can_be_lost(scenario: Scenario, runs: Array) -> Array:
+    """By species. Not one that is seen to rise from zero by itself, as a class of wealth does."""
+    rises = ((runs[:, :-1] == 0) & (runs[:, 1:] > 0)).any(axis=(0, 1))
+    rises[[arrival.species for arrival in scenario.setup.arrivals]] = False
+    return np.asarray(~rises)

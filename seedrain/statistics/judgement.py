@@ -217,6 +217,8 @@ def _reasons(found: Diagnosis) -> str:
     if not parts:
         tested = _listed([_SUSPECTED.get(cause, cause) for cause in found.not_found])
         parts = [f"No cause was found{f'; the tests were for {tested}' * bool(tested)}."]
+        if RULES in found.not_found:
+            parts.append("The rules were tested only up to the departure; `verify` tests more.")
     if found.later:
         parts.append(f"Losses widen the gap only later: {found.later}.")
     for reason in dict.fromkeys(found.untested.values()):

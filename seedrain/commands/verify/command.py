@@ -77,7 +77,8 @@ def verify(
         step_length = _deciding_step(tested, found, is_off)
         doubt = (
             "the test is undecided: the steps differ from the equations, but by no more than "
-            f"steps of this length can. A step_length of {step_length:g} or less should decide."
+            f"steps of this length can. Steps of {step_length:g} or less should decide: shorten "
+            "them in the model itself, and give that step_length. Or give one step's map."
         )
     else:
         doubt = None
