@@ -190,6 +190,8 @@ def test_an_ending_is_reported_and_is_no_wrong_rule(own, floor):
     swept = seedrain.sweep(own, {"parameters.floor": [floor]})
     for result in (found, swept, seedrain.run(own, set=ending)):
         assert [warning.code for warning in result.warnings] == ["model_ended"]
+    ladder = seedrain.converge(own, set=ending, sizes=[80, 160])
+    assert "model_ended" in [warning.code for warning in ladder.warnings]
     assert seedrain.verify(own, set=ending, level=LEVEL).consistent
 
 

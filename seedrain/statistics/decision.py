@@ -1,7 +1,7 @@
 """From the band to one of three verdicts."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,7 +9,9 @@ from scipy.special import ndtri
 from meanfield import Trajectory
 from meanfield.base.fields import Array
 from seedrain.base.limits import MOST_VALUES
+from seedrain.base.notices import Notice
 from seedrain.execution.ensemble import Ensemble
+from seedrain.scenarios.own_model.endings import ending_warnings
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import LEVEL, Band, allowing_for_bursts, gap_band, species_scale
 from seedrain.statistics.losses import Losses, find_losses
@@ -28,6 +30,8 @@ class Comparison:
     margin: float
     is_complete: bool
     losses: Losses
+    endings: tuple[Notice, ...] = field(default=(), kw_only=True)
+    """That someone's own model ended runs early, if it did."""
 
     @property
     def outside(self) -> Array:
@@ -108,6 +112,7 @@ def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) 
         found,
         band=allowing_for_bursts(found.band, found.runs, 1 / size),
         losses=find_losses(found.runs, losable, 1 / size, level),
+        endings=tuple(ending_warnings(scenario, ensemble.warnings, len(found.runs))),
     )
 
 

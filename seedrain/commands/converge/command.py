@@ -95,7 +95,8 @@ def converge(
     converges = bool(fitted) and not objection and variance_agrees is not False
     good = _agreeing(rungs)
     leaping = [f"{rung.setup.size:,.12g}" for rung, _ in prepared if rung.setup.leap_error]
-    warnings = list(given.warnings)
+    ended = [Notice(n.code, f"At size {r.size:,.12g}: {n}") for r in rungs for n in r.endings]
+    warnings = [*given.warnings, *ended[-1:]]
     if leaping:
         warnings.append(Notice("leaping", f"From size {leaping[0]} on, runs leap over events."))
     if converges and not good:

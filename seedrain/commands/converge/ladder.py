@@ -8,6 +8,7 @@ from scipy.special import chdtri, stdtrit
 
 from meanfield import Trajectory
 from meanfield.base.fields import Array
+from seedrain.base.notices import Notice
 from seedrain.commands.converge.variance import Variances, variances_of
 from seedrain.execution.ensemble import simulate
 from seedrain.scenarios.scenario import Scenario
@@ -50,6 +51,7 @@ class Rung:
     gaps: Estimate
     """The mean's relative gap, averaged in several ways: (average, species). NaN where too few."""
     are_identical: bool
+    endings: tuple[Notice, ...] = ()
 
 
 def climb(
@@ -91,6 +93,7 @@ def measure(scenario: Scenario, trajectory: Trajectory, comparison: Comparison) 
         predicted_bias,
         _averaged_gaps(comparison, size),
         comparison.are_identical,
+        comparison.endings,
     )
 
 
