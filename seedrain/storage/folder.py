@@ -44,6 +44,7 @@ def check_folder(folder: Path, expected: dict[str, Any], force: bool) -> dict[st
         problem = "this file exists, and is not part of a readable result"
         raise refusal(folder / present[0], f"{problem}; {REMEDY}") from None
     found = identity(attributes)
+    found.setdefault("georeference", expected.get("georeference"))  # Version 0.1 stored none.
     if changed := [key for key in found | expected if found.get(key) != expected.get(key)]:
         problem = f"this folder holds a different result (other {', '.join(changed)})"
         raise refusal(folder, f"{problem}; {REMEDY}")

@@ -70,7 +70,7 @@ def _dial(key: str, spec: Spec, keys: tuple[str, ...], value: float, typical: fl
 def _scale_dials(scenario: Scenario, original: Scenario) -> list[Dial]:
     found = []
     kernel = scenario.document.get("space", {}).get("dispersal")
-    if isinstance(kernel, dict) and "radius" in kernel:
+    if isinstance(kernel, dict) and isinstance(kernel.get("radius"), int):
         radius = kernel["radius"]
         found.append(
             Dial("Dispersal radius", ("space.dispersal.radius",), radius, 0, max(10, radius), 1)

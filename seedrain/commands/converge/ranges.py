@@ -29,8 +29,7 @@ def widened_spaces(scenario: Scenario) -> Iterator[tuple[str, int, Space]]:
     for factor in FACTORS[1:]:
         dispersal = tuple(_widen(kernel, factor) for kernel in space.dispersal)
         widest = max(k.reach if k.weights else k.width for k in dispersal)
-        fits = widest <= max(space.shape) and max(k.reach for k in dispersal) <= LONGEST_REACH
-        if dispersal != space.dispersal and fits:
+        if dispersal != space.dispersal and widest <= min(max(space.shape), LONGEST_REACH):
             yield "dispersal", factor, replace(space, dispersal=dispersal)
     for factor in FACTORS[1:]:
         wider = _widen(space.neighbourhood, factor)

@@ -93,7 +93,8 @@ def _too_large(given: Scenario, factor: float, engine: str, total: float) -> str
     individuals = max(total * setup.size, setup.initial.sum()) * factor
     if cells * setup.initial[..., 0].size > MOST_MAP_ENTRIES:
         return "the map would have too many cells for its equations"
-    if max(k.reach for k in (*space.dispersal, space.neighbourhood)) * split**0.5 > LONGEST_REACH:
+    kernels = (*space.dispersal, space.neighbourhood)
+    if max(k.reach if k.weights else k.width for k in kernels) * split**0.5 > LONGEST_REACH:
         return f"a kernel would reach further than {LONGEST_REACH:,} cells"
     if max(individuals, cells) > (MOST_AGENTS if engine == "mesa" else MOST_INDIVIDUALS / 100):
         return "there would be too many individuals"
