@@ -158,7 +158,7 @@ def _on_map(
         sentence += _of_margin(good)
     if not found[-1].is_in_range:
         note = "Even with the most neighbours, the equations leave the range in which they hold."
-        warnings.append(Notice("low_power", f"{note} Try larger sizes."))
+        warnings.append(Notice("out_of_range", f"{note} Try larger sizes."))
     return Convergence(
         settings=settings,
         sentence=sentence,
