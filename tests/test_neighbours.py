@@ -28,7 +28,7 @@ def converge(name, changes, **options):
     [("trio", SITES, [2304, 5184, 14_400]), ("bardon-1", CELLS, [1, 3, 9])],
 )
 def test_the_gap_falls_as_one_over_the_neighbours(name, changes, sizes):
-    found = converge(name, changes, sizes=sizes, replicates=120)
+    found = converge(name, changes, sizes=sizes, replicates=300)
     assert found.converges
     low, high = found.slope_interval
     assert -1.6 < low < -0.85
