@@ -1,7 +1,8 @@
 """The error rates of `verify` and of the verdict's band.
 
 `python -m benchmarks.calibration TABLE [REPETITIONS]` prints one table: `level`, `level-on-maps`,
-`coverage`, `power`, `power-in-space` or `power-on-mesa`. Each takes some minutes.
+`coverage`, `power`, `power-in-space` or `power-on-mesa`. Each takes some minutes. After the
+repetitions, the last two can be given a number of replicates.
 """
 
 import sys
@@ -101,9 +102,11 @@ def power(names, test, repetitions):
         print(f"| {fault} | {caught} of {repetitions} | {seconds:.1f} |", flush=True)
 
 
-def power_in_space(engine, repetitions):
+def power_in_space(engine, repetitions, replicates=None):
     names = [name for name, fault in space_faults.SPACE_FAULTS.items() if getattr(fault, engine)]
-    power(names, partial(space_faults.verify_with, engine=engine), repetitions)
+    power(
+        names, partial(space_faults.verify_with, engine=engine, replicates=replicates), repetitions
+    )
 
 
 if __name__ == "__main__":
@@ -118,4 +121,4 @@ if __name__ == "__main__":
     if not (sys.argv[1:] and sys.argv[1] in tables):
         sys.exit(__doc__)
     table, usual = tables[sys.argv[1]]
-    table(int(sys.argv[2]) if sys.argv[2:] else usual)
+    table(*map(int, sys.argv[2:] or [usual]))

@@ -141,7 +141,7 @@ class MapTests:
         return length * step.result.reshape(-1, *self._grid), length * covariance
 
     def _tally(self, batch: list[_Step]) -> Steps:
-        every = _Step(*map(np.array, zip(*batch, strict=True)))
+        every = _Step._make(map(np.array, zip(*batch, strict=True)))
         shape = (len(batch), *self._scenario.setup.initial.shape)
         totals = [
             (cells.reshape(len(batch), self._kinds, -1) @ self._to_abundance).reshape(shape)

@@ -73,7 +73,7 @@ class VarianceTests:
             row, column = np.indices((rows, columns)).reshape(2, -1)
             north, west = row < rows / 2, column < columns / 2
             within = "within cells" if side == 1 else f"in blocks of {side} x {side} cells"
-            regions = {f"{within} all over the map": np.ones(rows * columns)}
+            regions: dict[str, Array] = {f"{within} all over the map": np.ones(rows * columns)}
             if rows * columns == 1:
                 regions = {"over the whole map" * bool(grid): np.ones(1)}
             elif side == 1 and scenario.model.on_sites:  # One site's mean fixes its variance.
