@@ -93,3 +93,47 @@ def test_repeated_looks_keep_the_error_rate(monkeypatch):
     assert settled(200) <= most
     monkeypatch.setattr("seedrain.statistics.decision.looks_of", lambda _: [1])  # No allowance.
     assert settled(200) > most
+
+
+def pair(shape, **changes):
+    space = {"shape": shape, "dispersal": {"kernel": "square", "radius": changes.pop("radius", 2)}}
+    species = {"name": ["a", "b"], "fecundity": [5, 5], "initial": [0.85, 0.1]}
+    species |= changes.pop("species", {})
+    return {"model": "tolerance", "seed": 1, "space": space, "species": species} | changes
+
+
+def test_both_pair_correlations_allow_for_totals_that_vary():
+    """Drift gives the rarer total a squared CV of 0.2, which must not pass for clustering."""
+    data = seedrain.run(pair([12, 12], time=4), equations="clustered", replicates=600).dataset
+    far = data.sel(species="b", distance=[4, 5, 6])
+    assert abs(far["pair_correlation"] - far["predicted_pair_correlation"]).max() < 0.1
+
+
+def test_founders_are_out_of_range_and_no_wild_map_is_stored():
+    invader = {"fecundity": [3, 9], "initial": [0.9, 2 / 900]}
+    scenario = pair([30, 30], time=12, species=invader)
+    assert "scattered founders" in seedrain.theory(scenario, equations="map").sentence
+    assert "no outcome" in seedrain.theory(scenario, equations="clustered").sentence
+    predicted = seedrain.run(scenario, replicates=10).dataset["predicted_map"]
+    assert predicted.min() >= 0
+    assert "founders" in predicted.attrs["out_of_range"]
+
+
+def test_a_community_that_thins_out_leaves_the_range():
+    space = {key: {"kernel": "square", "radius": 1} for key in ("dispersal", "neighbourhood")}
+    rates = {"fertility": 3, "maturation": 0.6, "juvenile_survival": 0.6, "adult_survival": 0.5}
+    scenario = {"model": "stages", "size": 20, "time": 40, "space": space | {"shape": [20, 20]}}
+    scenario |= {"species": rates | {"initial_adults": 40}}
+    for competition, codes in ((3, ["out_of_range"]), (0.03, [])):
+        changes = {"parameters.fertility_competition": competition}
+        found = seedrain.theory(scenario, equations="map", set=changes)
+        assert [warning.code for warning in found.warnings] == codes
+
+
+def test_a_kernel_that_covers_the_torus_is_not_blamed_for_clustering():
+    scenario = pair(
+        [3, 3], radius=4, time=3, species={"fecundity": [3, 9], "initial": [7 / 9, 2 / 9]}
+    )
+    causes = seedrain.run(scenario, equations="map", replicates=1000, workers=1).causes
+    assert "small size" in causes
+    assert "clustering" not in causes

@@ -75,7 +75,9 @@ class Departure:
         if scenario.theory != "mixed":
             if scenario.has_own_rules:
                 test(RULES, self._rules, 0.5)
-            test(CLUSTERING, self._clustering, 1)
+            test(CLUSTERING, partial(self._clustering, controls), 0.8)
+            if CLUSTERING in found.not_found and RULES not in found.causes:
+                test(SMALL_SIZE, controls.larger, 1)
             return found.in_order()
         if scenario.setup.is_local:
             test(SPACE, controls.mixed, 0.8)
@@ -174,8 +176,10 @@ class Departure:
             return None
         return f"{self.scenario.describe(warning)} in the equations, where individuals use 1"
 
-    def _clustering(self) -> str | None:
-        """The clustered equations halve the gap that the map equations leave."""
+    def _clustering(self, controls: Controls) -> str | None:
+        """Global mixing halves the gap that the map equations leave, and so do the clustered."""
+        if not controls.mixed():
+            return None
         if self.scenario.theory == "clustered":
             raise Untestable("these equations follow it to second order only")
         c, length = self.comparison, len(self._points)
@@ -189,7 +193,8 @@ class Departure:
         ]
         before, after = (np.abs(g[:length][self._points]).mean() for g in (c.band.gap, gaps))
         if not after < before / 2:
-            raise Untestable("the clustered equations miss too, but are of second order only")
+            why = "are out of range" if clustered.limits else "are of second order only"
+            raise Untestable(f"mixing closes the gap; the clustered equations do not, but {why}")
         return (
             "under the clustered equations, the mean gap where the two first part falls from "
             f"{before:.1%} to {after:.1%}"

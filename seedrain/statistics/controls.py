@@ -100,6 +100,8 @@ class Controls:
 
     def _mean_field(self, control: Scenario, runs: Array) -> Array:
         """Someone's own model may start elsewhere at another size."""
+        if self.scenario.theory != "mixed":  # Every control is mixed.
+            return control.trajectory().abundance.sum(axis=2)
         if control.model.can.follow_setup:
             return self.comparison.mean_field[: len(self.points)]
         return solve(control.equations, runs[:, 0].mean(axis=0), control.times).abundance[..., 0]

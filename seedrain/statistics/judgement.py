@@ -56,9 +56,10 @@ def judge(
             scenario, ensemble.engine, trajectory, comparison, executor, budget
         ).diagnose()
         departures = _departures(scenario, comparison)
-        sentence = (
-            f"{setting}, the simulation departs from the mean field: "
-            f"{_departure(scenario, comparison, departures)} {_reasons(found)}"
+        # Runs that have ended stand still, so tests that find nothing else are no news.
+        reasons = [_reasons(found)] if found.causes or not comparison.endings else []
+        sentence = f"{setting}, the simulation departs from the mean field: " + " ".join(
+            [_departure(scenario, comparison, departures), *comparison.endings, *reasons]
         )
         return Judgement(DEPARTS, sentence, found.causes, departures, untested=found.untested)
     opening = f"{setting}, the comparison is inconclusive"
@@ -86,19 +87,16 @@ def with_space(
     """With what space is made of, where it is a cause; and with any limit of the equations."""
     sentence = judgement.sentence
     if split and SPACE in judgement.causes:
-        layout, part, low, high = (
-            f"{'-' if share < 0 else '+'}{percent(abs(share))}"
-            for share in (
-                split.layout,
-                split.clustering,
-                split.clustering_low,
-                split.clustering_high,
-            )
+        parts = np.array(
+            [split.layout, split.clustering, split.clustering_low, split.clustering_high]
         )
+        parts = split.scale * np.append(parts[:2].sum(), parts)
+        digits = max(2 - math.floor(math.log10(np.abs(parts[:3]).max() or 1)), 0)
+        whole, layout, part, low, high = (f"{value:+z,.{digits}f}" for value in parts)
         sentence += (
-            f' Of the gap of "{split.species}" at {scenario.when(split.time)}, the layout of '
-            f"habitats and edges makes {layout}, and the clustering of individuals {part} ({low} "
-            f"to {high})."
+            f' At {scenario.when(split.time)} the mean of "{split.species}" is off by {whole}. '
+            f"Of that, the layout of habitats and edges makes {layout}, and the clustering of "
+            f"individuals {part} ({low} to {high})."
         )
     return replace(judgement, sentence=" ".join([sentence, *limits[:1]]))
 

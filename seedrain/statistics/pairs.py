@@ -51,6 +51,8 @@ def predicted_pair_correlation(trajectory: MapTrajectory, inside: Array, wrap: b
     """At the end. The layout of habitats alone gives some; the clustered equations add the rest."""
     distances, means = _Distances(inside, wrap), trajectory.state.sum(axis=1)
     pairs, totals = distances.products(means), means.sum(axis=(1, 2))
+    all_pairs = totals**2
     if trajectory.pairs is not None:
         pairs += distances.binned(trajectory.pairs, trajectory.offsets)
-    return distances.over_chance(pairs, np.where(totals >= 2, totals**2, 0))
+        all_pairs += trajectory.pairs.sum(axis=(1, 2))  # Totals that vary make more pairs.
+    return distances.over_chance(pairs, np.where(totals >= 2, all_pairs, 0))

@@ -22,7 +22,11 @@ _log = logging.getLogger(__name__)
 _CHEAP = {"map": (2e7, 0.4), "clustered": (6e7, 0.1)}
 _MOST_CELLS = 4_000_000
 _WHY = {
-    "few_neighbours": "a neighbourhood holds only about {amount:.2g} individuals",
+    "few_neighbours": "at {when}, individuals number only about {amount:.2g} to a neighbourhood",
+    "founders": (
+        '"{name}" spreads from scattered founders ({amount:.2g} to a neighbourhood at {when}), '
+        "which grow in patches that these equations cannot follow"
+    ),
     "negative": 'by {when}, densities of "{name}" turn negative',
     "large_correction": 'by {when}, the correction for "{name}" is too large for second order',
     "long_range": 'covariances reach too far to be kept, which may move "{name}" by {amount:.1%}',
@@ -50,6 +54,7 @@ class SpaceSplit:
     """The ensemble's mean minus the map equations, on the same scale."""
     clustering_low: float
     clustering_high: float
+    scale: float
 
 
 def compare_theories(scenario: Scenario, ensemble: Ensemble, chosen: Rival) -> dict[str, Rival]:
@@ -101,8 +106,11 @@ def split_space(scenario: Scenario, rivals: dict[str, Rival]) -> SpaceSplit | No
     band = mixed.band
     at = np.unravel_index(np.abs(band.gap[:length]).argmax(), (length, len(scenario.species)))
     layout = float((on_map.mean_field[at] - mixed.mean_field[at]) / band.scale[at])
-    rest = (float(edge[at]) - layout for edge in (band.gap, band.low, band.high))
-    return SpaceSplit(scenario.species[at[1]], scenario.times[at[0]].item(), layout, *rest)
+    scale = float(band.scale[at])
+    part, low, high = (float(edge[at]) - layout for edge in (band.gap, band.low, band.high))
+    return SpaceSplit(
+        scenario.species[at[1]], scenario.times[at[0]].item(), layout, part, low, high, scale
+    )
 
 
 def limit_warnings(scenario: Scenario, trajectory: Trajectory) -> list[Notice]:

@@ -1,7 +1,7 @@
 """The range in which the equations on a map hold, and the work that they may take."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -24,7 +24,12 @@ _FIXED_COST = 100_000
 _FEWEST_NEIGHBOURS = {"map": 12, "clustered": 4}
 _LARGEST = {"negative": 0.02, "large_correction": 0.3}
 
-Code = Literal["few_neighbours", "negative", "large_correction", "long_range", "diverges"]
+_RISE = 5
+
+Code = Literal[
+    "diverges", "negative", "large_correction", "founders", "few_neighbours", "long_range"
+]
+"""The gravest first."""
 
 
 class Limit(NamedTuple):
@@ -33,7 +38,8 @@ class Limit(NamedTuple):
     Args:
         code: "few_neighbours": `amount` individuals make up a neighbourhood. "negative": that share
             of a species is negative, or sees a negative density. "large_correction": the second
-            order is that share of the first. "long_range": the `truncation` is large. "diverges".
+            order is that share of the first. "long_range": the `truncation` is large.
+            "founders": a species spreads from `amount` of its own in a neighbourhood. "diverges".
         species: Its number; -1 for all.
         time: When it first passed its bound.
         amount: The most that it reached.
@@ -91,11 +97,32 @@ def neighbours(rule: LocalRule, landscape: Landscape, state: Array) -> float:
     return float(min(cells) * per_cell) if cells else math.inf
 
 
-def few_neighbours(
-    rule: LocalRule, landscape: Landscape, state: Array, equations: str
+def thin_places(
+    rule: LocalRule, landscape: Landscape, times: Array, individuals: Array, equations: str
 ) -> list[Limit]:
-    count = neighbours(rule, landscape, state)
-    return [Limit("few_neighbours", -1, 0.0, count)] * (0 < count < _FEWEST_NEIGHBOURS[equations])
+    """Where the `individuals` (time, species) are too few to be spread evenly over the cells."""
+    found, everyone = [], individuals.sum(axis=1)
+    # Where all die out in the equations, it does not matter how few they become on the way.
+    counted = everyone if everyone[-1] >= 1 else everyone[:1]
+    sparsest = int(np.where(counted > 0, counted, np.inf).argmin())
+    count = neighbours(rule, landscape, everyone[sparsest])
+    if 0 < count < _FEWEST_NEIGHBOURS[equations]:
+        found.append(Limit("few_neighbours", -1, float(times[sparsest]), count))
+    to_come = np.fmax.accumulate(individuals[::-1], axis=0)[::-1]
+    for i, kernel in enumerate(landscape.dispersal if math.isfinite(count) else ()):
+        if kernel.is_global:
+            continue
+        homes = landscape.by_habitat(landscape.tolerates[i]).sum() or np.inf
+        own = individuals[:, i] / homes / (_weights(kernel, landscape) ** 2).sum()
+        rises = (own > 0) & (own < 1) & (to_come[:, i] > np.maximum(_RISE * individuals[:, i], 1))
+        if rises.any():  # They spread in patches, which the equations smear over the whole map.
+            first = int(rises.argmax())
+            return [*found, Limit("founders", i, float(times[first]), float(own[first]))]
+    return found
+
+
+def gravest_first(limits: list[Limit]) -> list[Limit]:
+    return sorted(limits, key=lambda limit: get_args(Code).index(limit.code))
 
 
 def is_even(landscape: Landscape, start: Array) -> bool:

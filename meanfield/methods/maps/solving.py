@@ -14,7 +14,14 @@ from meanfield.base.local import LocalRule
 from meanfield.methods.maps.closure import Closure, Moments
 from meanfield.methods.maps.equations import Breakdown, MapEquations
 from meanfield.methods.maps.landscape import Landscape
-from meanfield.methods.maps.limits import Limit, Watch, choose_radius, few_neighbours, is_even
+from meanfield.methods.maps.limits import (
+    Limit,
+    Watch,
+    choose_radius,
+    gravest_first,
+    is_even,
+    thin_places,
+)
 from meanfield.methods.maps.windows import FLOAT, Windows
 from meanfield.methods.stepping import UNBOUNDED, Incident
 from meanfield.methods.trajectory import Introduction, Trajectory
@@ -25,7 +32,7 @@ class MapTrajectory(Trajectory):
     """A `Trajectory` whose `state` is the last map: individuals (species, stage, row, column).
 
     Args:
-        limits: Where the equations left the range in which they hold.
+        limits: Where the equations left the range in which they hold, the gravest first.
         pairs: Of the clustered equations, at the end: pairs of one species beyond those of
             independent cells, summed over the map, as (species, down, across).
         offsets: The steps down, and across, of `pairs`.
@@ -63,11 +70,17 @@ def solve_on_map(
         watch: Called at each step. It may raise to end the work.
     """
     times, start, arrivals = np.asarray(times), np.asarray(start, dtype=float), list(introductions)
-    crowd = few_neighbours(rule, landscape, start, equations)
     whole = landscape.habitat.shape
+
+    def judged(found: MapTrajectory, *more: Limit) -> MapTrajectory:
+        path = landscape.size * found.abundance.sum(axis=2)
+        path = np.vstack([start.sum(axis=(1, 2, 3)), path[~np.isnan(path).any(axis=1)]])
+        thin = thin_places(rule, landscape, np.append(0, times), path, equations)
+        return replace(found, limits=gravest_first([*found.limits, *thin, *more]))
+
     if equations == "map":
         found = _Run(MapEquations(rule, landscape), None, start, watch).follow(times, arrivals)
-        return replace(found, limits=[*crowd, *found.limits])
+        return judged(found)
 
     even = is_even(landscape, start)
     radius = choose_radius(rule, landscape, start, float(times[-1])) if radius is None else radius
@@ -88,10 +101,9 @@ def solve_on_map(
         found = replace(found, truncation=float(np.nan_to_num(change, nan=1).max()))
         if found.truncation > 0.01:
             worst = np.unravel_index(np.nan_to_num(change, nan=1).argmax(), change.shape)
-            crowd.append(
-                Limit("long_range", int(worst[1]), float(times[worst[0]]), found.truncation)
-            )
-    return replace(found, limits=[*crowd, *found.limits])
+            at = int(worst[1]), float(times[worst[0]])
+            return judged(found, Limit("long_range", *at, found.truncation))
+    return judged(found)
 
 
 class _OneCell(MapEquations):

@@ -62,8 +62,10 @@ def with_maps(
 
     total = sum((individuals(number) for number in range(count)), np.zeros(1))
     paired = min(count, max(1, _MOST_PAIRED // total.size))
-    # The chosen equations, if they have a map; else the best that were solved.
-    shown = scenario.theory if scenario.theory in solved else list(solved)[-1]
+    # The chosen equations, if they have a map; else the best that stayed in range, or the plainest.
+    in_range = [name for name, trajectory in solved.items() if not trajectory.limits]
+    shown = scenario.theory if scenario.theory in solved else (in_range[::-1] or list(solved))[0]
+    doubts = " ".join(limit_warnings(scenario, solved[shown]))
     correlations = {
         "pair_correlation": pair_correlation(
             np.array(list(map(individuals, range(paired)))), inside, space.wrap
@@ -80,7 +82,7 @@ def with_maps(
     }
     dataset = dataset.assign(
         mean_map=(_MAP, mean, meaning | {"replicates": count}),
-        predicted_map=(_MAP, predicted, meaning | {"equations": shown}),
+        predicted_map=(_MAP, predicted, meaning | {"equations": shown, "out_of_range": doubts}),
         map_difference=(_MAP, mean - predicted, {"long_name": "mean_map - predicted_map"}),
     ).assign({name: (("species", "distance"), values) for name, values in correlations.items()})
     dataset["pair_correlation"].attrs["replicates"] = paired

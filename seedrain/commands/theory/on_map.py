@@ -9,6 +9,7 @@ import xarray as xr
 from meanfield import MapTrajectory
 from seedrain.report.coordinates import with_coordinates
 from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.theories import limit_warnings
 from seedrain.storage.netcdf import write_dataset
 
 _AT_REST = 1e-5
@@ -20,6 +21,7 @@ def predicted_map(scenario: Scenario, trajectory: MapTrajectory) -> xr.Dataset |
     cells = np.where(scenario.setup.grid.habitat >= 0, trajectory.state.sum(axis=1), np.nan)
     meaning = "probability of occupancy" if scenario.model.on_sites else "individuals"
     attributes = {"long_name": meaning, "equations": scenario.theory}
+    attributes["out_of_range"] = " ".join(limit_warnings(scenario, trajectory))
     dataset = xr.Dataset(
         {"predicted_map": (("species", "y", "x"), cells, attributes)},
         {"species": np.array(scenario.species, dtype=object)},
@@ -43,6 +45,8 @@ def map_sentence(scenario: Scenario, trajectory: MapTrajectory) -> str:
     name = f"the {scenario.theory} equations"
     if trajectory.stop:
         return f"{name.capitalize()} break down: {scenario.describe(trajectory.stop)}."
+    if any(limit.code in ("negative", "large_correction") for limit in trajectory.limits):
+        return f"{name.capitalize()} give no outcome that can be trusted."
     left = int((trajectory.state.sum(axis=(1, 2, 3)) >= 1).sum())
     rest = "have come to rest" if has_settled(trajectory) else "are still changing"
     return (
