@@ -1,6 +1,8 @@
 """`converge` with equations on a map."""
 
 import json
+import re
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from abm.base.kernels import Kernel, offsets
 from abm.stages.agents import Organism
 from benchmarks import faults
 from benchmarks.neighbours import CASES, gaussian, ladder, on_map, square
-from seedrain.commands.converge.decay import MeanGap, fit_decay
+from seedrain.commands.converge.decay import Decay, MeanGap, fit_decay
 from seedrain.commands.converge.refining import finer, refined
 from tests.support import LEVEL
 
@@ -30,6 +32,7 @@ def converge(name, changes, **options):
 def test_the_gap_falls_as_one_over_the_neighbours(name, changes, sizes):
     found = converge(name, changes, sizes=sizes, replicates=300)
     assert found.converges
+    assert found.variance_agrees
     low, high = found.slope_interval
     assert -1.6 < low < -0.85
     assert -1.15 < high < -0.5
@@ -61,6 +64,27 @@ def test_a_subclass_with_other_rules_does_not_pass():
     found = converge("bardon-1", CELLS | {"time": 4}, engine=Frail, sizes=[1, 4], replicates=10)
     assert not found.converges
     assert "stays off them" in found.sentence
+
+
+def test_broods_that_vary_too_much_fail_though_the_mean_is_right():
+    class Clumped(Organism):
+        def live(self):
+            if self.stage == 1:
+                self.model.bear_young(self, 4 * self.rng.poisson(self.fertility() / 4))
+            self.age()
+
+    changes = on_map(4, square(1), 4, 0.2, neighbourhood=square(1))
+    with patch("seedrain.commands.converge.command.judge", return_value=(Decay(), True, "")):
+        found = converge("bardon-1", changes, engine=Clumped, sizes=[0.2, 0.4], replicates=2)
+    assert (found.converges, found.variance_agrees) == (False, False)
+    assert re.search("variance is wrong.*juveniles.*too high", found.sentence)
+
+
+def test_a_variance_that_could_not_be_tested_is_called_so():
+    changes = on_map(4, square(1), 2) | {"species.initial": 0}
+    found = converge("trio", changes, sizes=[16, 64], replicates=2)
+    assert found.variance_agrees is None
+    assert "variance was not tested" in found.sentence
 
 
 def test_a_gap_that_is_too_small_to_measure_is_called_so(tmp_path):

@@ -140,6 +140,29 @@ def test_a_large_map_is_thinned_unless_a_time_is_given():
     assert plan(given, "fast", {"time"}).scenario.setup.grid.shape == (300, 450)
 
 
+def invaded(initial, **space):
+    species = {"name": ["resident", "invader"], "fecundity": [3, 9], "initial": initial}
+    space |= {"dispersal": {"kernel": "square", "radius": 2}}
+    return {"model": "tolerance", "seed": 1, "time": 60, "species": species, "space": space}
+
+
+@pytest.mark.parametrize("residents", [0.9, 0.999875])
+@pytest.mark.parametrize("is_local", [True, False])
+def test_a_smaller_copy_keeps_a_rare_species(residents, is_local):
+    scenario = invaded([residents, 0.000125], shape=[200, 200])
+    if not is_local:
+        scenario = {key: scenario[key] for key in scenario.keys() - {"space"}} | {"size": 40_000}
+    setup = plan(seedrain.load_scenario(scenario), "mesa", {}).scenario.setup
+    assert setup.initial[1].sum() == 5
+    assert setup.initial.sum() <= setup.size < 40_000
+
+
+def test_the_sentence_names_a_species_that_was_not_tested():
+    found = seedrain.verify(invaded([0.9, 0], shape=[12, 12]), replicates=3, level=LEVEL)
+    assert 'The rules of "invader" were not tested' in found.sentence
+    assert '"resident"' not in found.sentence
+
+
 def test_a_very_long_run_is_cut_short_and_says_so():
     given = seedrain.load_scenario(STAGES | {"time": 100_000}, seed=1)
     tested, steps, warnings = plan(given, "fast", {})

@@ -13,6 +13,7 @@ from seedrain.commands.converge.ladder import Rung, climb, fit_slope, lasting_ga
 from seedrain.commands.converge.neighbours import climb_on_map, judge
 from seedrain.commands.converge.ranges import try_space, widened_spaces
 from seedrain.commands.converge.sizes import default_ladder, default_replicates
+from seedrain.commands.converge.step_variance import step_variance
 from seedrain.commands.converge.variance import wrong_variance
 from seedrain.commands.converge.work import plan
 from seedrain.execution.feasibility import prepare, with_engine
@@ -151,11 +152,12 @@ def _on_map(
 
     rungs = [on_map.rung for on_map in found]
     decay, converges, sentence = judge(given, found)
+    variance_agrees, of_variance = step_variance(given)
     good = _agreeing(rungs)
     if given.has_own_rules and rungs[-1].are_identical:
         sentence, good = _IDENTICAL, []
     else:
-        sentence += _of_margin(good)
+        sentence += of_variance + _of_margin(good)
     if not found[-1].is_in_range:
         note = "Even with the most neighbours, the equations leave the range in which they hold."
         warnings.append(Notice("out_of_range", f"{note} Try larger sizes."))
@@ -167,7 +169,8 @@ def _on_map(
         equations=given.theory,
         slope=decay.slope,
         slope_interval=(decay.low, decay.high),
-        converges=converges,
+        converges=converges and variance_agrees is not False,
+        variance_agrees=variance_agrees,
         smallest_size=good[0] if good else None,
         _rungs=rungs,
         _on_map=found,

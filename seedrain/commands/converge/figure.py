@@ -103,7 +103,7 @@ def _draw_bias(axes: Axes, rungs: list[Rung], species: list[str], x: Array) -> N
         )
         axes.plot(x, predicted, color=colour, lw=1)
     axes.set(title="Bias (lines: the 1/size correction)", ylabel="mean − mean field")
-    axes.legend(*_labelled(axes), fontsize=8)
+    axes.legend(*_labelled(axes), fontsize=8, loc="upper left", bbox_to_anchor=(1, 1), frameon=True)
 
 
 def _labelled(axes: Axes) -> tuple[list[Container], list[str]]:

@@ -29,7 +29,8 @@ class Convergence(Study):
     converges: bool
     """Whether the slope fits a true limit, no gap in the mean lasts, and no variance is wrong."""
     variance_agrees: bool | None = None
-    """Whether the variance at the largest size fits the predicted; None if it was not tested."""
+    """Whether the variance at the largest size fits the predicted; None if it was not tested.
+    For equations on a map, it is the variance of single steps."""
     smallest_size: float | None
     """The smallest size on the ladder from which on the verdict is "agrees"."""
     ranges: list[dict[str, Any]] = field(default_factory=list)

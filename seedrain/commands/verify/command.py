@@ -9,12 +9,13 @@ from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.commands import options
 from seedrain.commands.verify.planning import plan
-from seedrain.commands.verify.sentences import conclusion, findings_of
+from seedrain.commands.verify.sentences import conclusion, findings_of, of_untested
 from seedrain.commands.verify.verification import Verification
 from seedrain.execution.feasibility import with_engine
 from seedrain.report.progress import progress_bar
 from seedrain.report.study import settings_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
+from seedrain.scenarios.own_model.endings import cuts_short
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.judgement import SEED_ADVICE
 from seedrain.statistics.residuals import Findings
@@ -86,10 +87,16 @@ def verify(
     setting = f"Over {found.steps:,} step{'s' * (found.steps != 1)} with {tested.size_text}"
     setting += f" on a map of {grid[0]:,} x {grid[1]:,} cells" if grid else ""
     outcome = doubt or conclusion(tested, p_value, level, examined.moments, rejections)
+    outcome += "" if doubt else of_untested(tested, examined)
     return Verification(
         settings=settings,
         sentence=f"{setting}, {outcome}",
-        warnings=[*given.warnings, *left_out, *_warnings(given, examined)],
+        warnings=[
+            *given.warnings,
+            *left_out,
+            *_warnings(given, examined),
+            *_endings(tested, examined),
+        ],
         consistent=None if doubt else not suspects,
         p_value=p_value,
         suspects=suspects,
@@ -108,9 +115,19 @@ def _deciding_step(tested: Scenario, found: Findings, is_off: Array) -> float:
     return float(10 ** np.floor(np.log10(tested.times[1] * ratio / 3)))
 
 
+def _endings(tested: Scenario, examined: Examination) -> list[Notice]:
+    ends = [incident.time for incident in examined.incidents if cuts_short(tested, incident)]
+    if not ends:
+        return []
+    text = (
+        f"{len(ends):,} of {tested.document['replicates']:,} runs ended themselves with running = "
+        f"False, the first at {tested.when(min(ends))}. Each was tested only up to its end."
+    )
+    return [Notice("model_ended", text)]
+
+
 def _warnings(given: Scenario, examined: Examination) -> list[Notice]:
     untested, rules = int(np.isnan(examined.p_value).sum()), examined.p_value.size
-    ended_early = any(np.isinf(evidence.z) for evidence in examined.rejections)
     notes = {
         Notice(
             "variance_left_out", f"Variances were not tested: {examined.no_variance}."
@@ -120,6 +137,6 @@ def _warnings(given: Scenario, examined: Examination) -> list[Notice]:
         ): given.setup.leap_error,
         Notice(
             "low_power", f"{untested} of {rules} rules had too few random events to be tested."
-        ): untested and not ended_early,
+        ): untested and not examined.ended_early,
     }
     return [note for note, applies in notes.items() if applies]

@@ -14,7 +14,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.notices import Notice
-from seedrain.commands.verify.thinning import thinned
+from seedrain.commands.verify.thinning import keeping_rare, thinned
 from seedrain.execution.feasibility import prepare
 from seedrain.execution.sizing import mean_total, round_size, well_mixed
 from seedrain.scenarios.loading import load_scenario
@@ -77,7 +77,7 @@ def _mixed(given: Scenario, engine: str, asked: Container[str]) -> Plan:
             density = 1 if given.model.on_sites else max(mean_total(early), 1e-9)
             size = round_size(max(_INDIVIDUALS[engine], 10 * len(given.species)) / density, given)
             if size < given.setup.size:
-                tested = load_scenario(tested, size=size)
+                tested = keeping_rare(load_scenario(tested, size=size), tested)
         seconds += _individuals(tested) / _INDIVIDUALS[engine] * 10
     usual = _REPLICATES[engine]
     replicates = given.document["replicates"] if "replicates" in asked else usual
@@ -100,7 +100,7 @@ def _on_map(given: Scenario, engine: str, asked: Container[str]) -> Plan:
         to_a_cell = _individuals(tested)[:start].mean() / given.setup.habitats.sizes.sum()
         share = max(1 / (4 * excess(tested)), _FEWEST_TO_A_CELL / max(to_a_cell, 1e-9))
         if share < 1 and (size := round_size(share * given.setup.size, given)) < given.setup.size:
-            tested = load_scenario(tested, size=size)
+            tested = keeping_rare(load_scenario(tested, size=size), tested)
     cells, kinds = tested.setup.habitats.sizes.sum(), tested.setup.initial[..., 0].size
     in_memory = _MOST_NUMBERS / (tested.setup.grid.habitat.size * kinds * (kinds + 20))
     in_time = 1 if "time" in asked else max(1 / excess(tested), _FEWEST_CELLS / cells)

@@ -2,8 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.residuals.examination import Examination
 from seedrain.statistics.residuals.tally import Evidence, Moment
+
+_MOST_NAMED = 4
 
 
 def findings_of(scenario: Scenario, rejections: list[Evidence]) -> list[dict[str, Any]]:
@@ -37,17 +42,33 @@ def conclusion(
         return f"the rules are consistent with the equations in their {tested} ({evidence})."
     others = len(findings_of(scenario, rejections)) - 1 - (rejections[0].partner is not None)
     hidden = " Space, or any state that `read` leaves out, looks just like a wrong rule."
-    clearest = _describe(scenario, rejections[0])
+    clearest = describe(scenario, rejections[0])
     statistical = [found for found in rejections if found.moment != "impossible"]
     if rejections[0].moment == "impossible" and statistical:  # It may say more of the cause.
-        clearest += f"; then {_describe(scenario, statistical[0])}"
+        clearest += f"; then {describe(scenario, statistical[0])}"
     return (
         f"the rules are not consistent with the equations ({evidence}): most clearly "
         f"{clearest}{f'; and for {others} more' * bool(others)}."
     ) + hidden * (not scenario.model.can.mix)
 
 
-def _describe(scenario: Scenario, found: Evidence) -> str:
+def of_untested(scenario: Scenario, examined: Examination) -> str:
+    """A sentence that names the species and stages without a test; empty if there are none."""
+    names: list[str] = []
+    for species, stages in enumerate(np.isnan(examined.p_value)):
+        if stages.all():
+            names.append(f'"{scenario.species[species]}"')
+        else:
+            names += [_name(scenario, species * len(stages) + n) for n in stages.nonzero()[0]]
+    if not names or examined.ended_early:
+        return ""
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1:,} more"]
+    who = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f" The rules of {who} were not tested: too little happened to them."
+
+
+def describe(scenario: Scenario, found: Evidence) -> str:
     whose, (first, last) = _name(scenario, found.kind), found.window
     if found.moment == "impossible":
         return f"for {whose}, in an impossible event by {scenario.when(last)} {found.place}"

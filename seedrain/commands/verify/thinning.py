@@ -1,4 +1,4 @@
-"""A smaller copy of a scenario's map."""
+"""A smaller copy of a scenario, which keeps its rare species."""
 
 import math
 from dataclasses import replace
@@ -7,6 +7,9 @@ import numpy as np
 
 from abm.base.habitats import Habitats
 from seedrain.scenarios.scenario import Scenario
+
+_FEW = 10
+"""Individuals of a species and stage, below which they are not thinned."""
 
 
 def thinned(scenario: Scenario, share: float) -> Scenario:
@@ -33,7 +36,7 @@ def thinned(scenario: Scenario, share: float) -> Scenario:
             a,
             count=a.count
             if room is None
-            else min(math.ceil(a.count * ratio), int(room[a.species])),
+            else min(max(math.ceil(a.count * ratio), _FEW), a.count, int(room[a.species])),
         )
         for a in setup.arrivals
     )
@@ -45,4 +48,21 @@ def thinned(scenario: Scenario, share: float) -> Scenario:
         space=replace(space, habitat=habitat),
         arrivals=arrivals,
     )
-    return replace(scenario, setup=setup)
+    return keeping_rare(replace(scenario, setup=setup), scenario)
+
+
+def keeping_rare(smaller: Scenario, whole: Scenario) -> Scenario:
+    """`smaller`, with a few of each kind that `whole` starts with. Common kinds give up sites."""
+    setup, on_sites = smaller.setup, smaller.model.on_sites
+    old = whole.setup.initial * (setup.habitats.sizes > 0 if on_sites else 1)
+    totals = old.sum(axis=-1, keepdims=True)
+    fewest = np.minimum(totals, _FEW)
+    by_habitat = np.diff(old.cumsum(axis=-1) * fewest // np.maximum(totals, 1), prepend=0)
+    initial = np.where(
+        setup.initial.sum(axis=-1, keepdims=True) < fewest, by_habitat, setup.initial
+    )
+    kinds = initial.reshape(-1, initial.shape[-1])
+    for habitat, sites in enumerate(setup.habitats.sizes if on_sites else ()):
+        for _ in range(kinds[:, habitat].sum() - sites):
+            kinds[(kinds.sum(axis=1) * (kinds[:, habitat] > 0)).argmax(), habitat] -= 1
+    return replace(smaller, setup=replace(setup, initial=kinds.reshape(initial.shape)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from abm.base.engine import Incident
 from meanfield.base.fields import Array
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.on_map import MapTests
@@ -41,6 +42,13 @@ class Examination:
     """Why variances could not be tested; empty if they could."""
     cell_scores: Array | None
     """On a map, each cell's summed residuals as a normal score: (kind, row, column)."""
+    incidents: list[Incident]
+    """The warnings of runs under global mixing."""
+
+    @property
+    def ended_early(self) -> bool:
+        """Whether an impossible event cut the tests short."""
+        return any(np.isinf(found.z) for found in self.rejections)
 
 
 class _MixedTests:
@@ -50,6 +58,7 @@ class _MixedTests:
 
     def __init__(self, scenario: Scenario, steps: int) -> None:
         self._scenario = scenario
+        self.incidents: list[Incident] = []
         try:
             self._stride = stride_for(scenario, steps)
             self.no_variance = "" if self._stride else "there are too many species and habitats"
@@ -62,7 +71,8 @@ class _MixedTests:
         self.tallies = [self._means, *self._variances.tallies] if self._variances else []
 
     def follow(self, engine: str, number: int, steps: int) -> Steps:
-        run, peeks = follow(self._scenario, engine, number, steps)
+        run, peeks, incident = follow(self._scenario, engine, number, steps)
+        self.incidents += [incident] if incident else []
         if self._variances and self._stride:
             taken = (np.searchsorted(self._scenario.times, run.starts) + number) % self._stride == 0
             if taken.any():
@@ -131,6 +141,7 @@ def examine(
         list(dict.fromkeys(["mean", *(tally.moment for tally in tallies)])),
         "" if isinstance(tests, MapTests) else tests.no_variance,
         cell_scores,
+        [] if isinstance(tests, MapTests) else tests.incidents,
     )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from abm.base.engine import Incident
 from meanfield.base.fields import Array
 from seedrain.base import seeds
 from seedrain.scenarios.own_model.endings import ENDED
@@ -47,7 +48,9 @@ def is_usable(scenario: Scenario, starts: Array, before: Array, expected: Array)
     return (reach <= setup.ceiling / 2) & ~np.isin(np.searchsorted(times, starts), arrivals)
 
 
-def follow(scenario: Scenario, engine: str, number: int, steps: int) -> tuple[Steps, Peeks | None]:
+def follow(
+    scenario: Scenario, engine: str, number: int, steps: int
+) -> tuple[Steps, Peeks | None, Incident | None]:
     """The first `steps` of one replicate. There are peeks if it can be read between its steps."""
     system, setup, times = scenario.equations, scenario.setup, scenario.times[: steps + 1]
     run = scenario.start_run(engine, number)
@@ -83,6 +86,7 @@ def follow(scenario: Scenario, engine: str, number: int, steps: int) -> tuple[St
     return (
         Steps(*(values[usable] for values in every)),
         Peeks(midway[usable], shares[:done][usable]) if peeks else None,
+        run.warning,
     )
 
 

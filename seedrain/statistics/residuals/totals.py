@@ -70,7 +70,7 @@ def examine_rules(
 
 def _sum_run(scenario: Scenario, engine: str, number: int) -> Sums:
     steps = len(scenario.times) - 1
-    run, _ = follow(scenario, engine, number, steps)
+    run, *_ = follow(scenario, engine, number, steps)
     return sum_steps(scenario, run, blocks_of(steps, steps * scenario.document["replicates"]))
 
 
