@@ -184,3 +184,23 @@ def test_gdal_opens_every_map_where_the_raster_is(tmp_path, form):
             assert np.transpose(stored.xy(*at)) == pytest.approx(points, abs=1e-6)
             found = stored.read().reshape(dataset[name].shape)
             assert np.array_equal(found, dataset[name], equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    "projection",
+    ["Mercator_1SP", "Mercator_Auxiliary_Sphere", "Popular Visualisation Pseudo Mercator"],
+)
+def test_metres_on_a_mercator_map_are_not_taken_for_metres_on_the_ground(tmp_path, projection):
+    file = ascii_map(tmp_path, system=METRES.replace("Transverse_Mercator", projection))
+    with pytest.raises(seedrain.InputError, match="not metres on the ground"):
+        seedrain.load_scenario(on(file))
+    assert width(seedrain.load_scenario(on(file, cell_size="12.5 m"))) == 4
+    assert width(seedrain.load_scenario(on(file, scale=1))) == 1
+
+
+@pytest.mark.parametrize("crs", ["EPSG:32633", "garbage", "+proj=utm +zone=33"])
+def test_a_crs_must_be_well_known_text(crs):
+    place = {"transform": [0, 25, 0, 0, 0, -25], "metres_per_unit": 1}
+    assert width(seedrain.load_scenario(on(CELLS, georeference=place | {"crs": METRES}))) == 2
+    with pytest.raises(seedrain.InputError, match=r"georeference\.crs.*WKT"):
+        seedrain.load_scenario(on(CELLS, georeference=place | {"crs": crs}))

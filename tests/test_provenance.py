@@ -30,8 +30,8 @@ def edit(monkeypatch):
         if halving:
             solve = seedrain.Scenario.trajectory
 
-            def halved(scenario):
-                trajectory = solve(scenario)
+            def halved(scenario, equations=None):
+                trajectory = solve(scenario, equations)
                 trajectory.abundance[1:] /= 2
                 return trajectory
 

@@ -137,3 +137,27 @@ def test_a_kernel_that_covers_the_torus_is_not_blamed_for_clustering():
     causes = seedrain.run(scenario, equations="map", replicates=1000, workers=1).causes
     assert "small size" in causes
     assert "clustering" not in causes
+
+
+@pytest.mark.parametrize("replicates", [100, 200])
+def test_most_replicates_limits_only_auto(replicates):
+    fixed = seedrain.load_scenario(TRIO | {"replicates": replicates, "most_replicates": 50})
+    assert fixed.document["replicates"] == replicates
+    assert "most_replicates" not in fixed.document
+    assert "key_unused" in [warning.code for warning in fixed.warnings]
+    auto = seedrain.load_scenario(TRIO | {"replicates": "auto", "most_replicates": 50})
+    again = seedrain.load_scenario(auto, seed=2)
+    assert again.document["most_replicates"] == 50
+    assert "key_unused" not in [warning.code for warning in again.warnings]
+
+
+def test_a_sweep_names_the_points_that_are_out_of_range():
+    space = {"shape": [12, 12], "dispersal": {"kernel": "square", "radius": 1}}
+    species = {"tolerance": 1, "fecundity": 5}
+    scenario = {"model": "tolerance", "species": species, "space": space, "time": 2, "seed": 1}
+    vary = {"space.dispersal.radius": [1, 4]}
+    found = seedrain.sweep(scenario, vary, equations="map", replicates=2, workers=1)
+    assert "out of range at 1 of them (space.dispersal.radius = 1)" in found.sentence
+    assert ["out of range" in reason for reason in found.summary["reason"]] == [True, False]
+    [warning] = [warning for warning in found.warnings if warning.code == "out_of_range"]
+    assert warning.startswith("At space.dispersal.radius = 1:")

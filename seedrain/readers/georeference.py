@@ -8,6 +8,11 @@ from seedrain.readers.text import InputFile, read_text
 
 _METRES_PER_DEGREE = 111_195  # on a sphere of the Earth's mean radius
 _GEOGRAPHIC = re.compile(r"(?i)\W*(COMP\w+\W+[^\"]*\"\W+)?(GEOGC|GEODC|Projection\s+GEOGRAPHIC)")
+_WKT = re.compile(r'(?s)\s*\w+\s*[\[(].*".*[\])]\s*')
+_CYLINDRICAL = re.compile(
+    r'(?i)\b(?:PROJECTION|METHOD)\s*\[\s*"(?![^"]*(?:Transverse|Oblique))'
+    r'[^"]*(?:Mercator|Cylindrical|Equirectangular|Plate.Carree|Behrmann)'
+)
 _UNIT = re.compile(r'(?i)\b(?:LENGTH)?UNIT\s*\[\s*"[^"]*"\s*,\s*(\d*\.?\d+(?:e[-+]?\d+)?)')
 
 
@@ -20,6 +25,8 @@ class CellSize:
     is_metric: bool = False
     latitude: float | None = None
     """The middle of a map in degrees."""
+    is_stretched: bool = False
+    """The projection, like Mercator's, stretches lengths by a factor that depends on latitude."""
 
     @property
     def is_oblong(self) -> bool:
@@ -48,12 +55,18 @@ class Georeference:
         _, a, b, _, d, e = self.transform
         return all(map(math.isfinite, self.transform)) and a * e != b * d
 
+    @property
+    def has_readable_crs(self) -> bool:
+        """Whether `crs`, if there is one, has the form of WKT."""
+        return not self.crs or bool(_WKT.fullmatch(self.crs))
+
     def beside(self, file: InputFile) -> "Georeference":
         """With the system that the .prj file beside a map names, if there is one."""
         if not (data := file.sidecars.get(".prj")):
             return self
         text = read_text(InputFile(file.path.with_suffix(".prj"), data), []).strip()
-        crs = text if re.match(r"\w+\s*\[", text) else None  # ArcInfo has a format of its own.
+        # ArcInfo has a format of its own.
+        crs = text if text and replace(self, crs=text).has_readable_crs else None
         if _GEOGRAPHIC.match(text):
             return Georeference(self.transform, crs, in_degrees=True)
         return replace(self, crs=crs, metres_per_unit=_metres_per_unit(text))
@@ -62,6 +75,9 @@ class Georeference:
         """Of a map with so many rows and columns. Where no unit is named, degrees are guessed."""
         x, a, b, y, d, e = self.transform
         width, height = math.hypot(a, d), math.hypot(b, e)
+        if _CYLINDRICAL.search(self.crs or ""):
+            unit = self.metres_per_unit or 1
+            return CellSize(width * unit, height * unit, is_metric=True, is_stretched=True)
         if metres := self.metres_per_unit:
             return CellSize(width * metres, height * metres, is_metric=True)
         x, y = x + (a * shape[1] + b * shape[0]) / 2, y + (d * shape[1] + e * shape[0]) / 2

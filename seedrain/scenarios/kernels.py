@@ -154,7 +154,7 @@ class KernelReader:
     def _in_lengths(self, kernel: Kernel) -> str:
         """What a kernel's width comes to on the ground, for someone who may have meant metres."""
         size = self.ruler.size
-        if size is None or size.height == 1:
+        if size is None or size.is_stretched or size.height == 1:
             return ""
         metres = kernel.width * size.height
         length = f"{metres / 1000:,.3g} km" if metres >= 1000 else f"{metres:.3g} m"

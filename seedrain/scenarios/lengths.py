@@ -25,7 +25,8 @@ class Ruler:
         if not side:
             raise source.refusal(key, 'a cell must have a size; give one such as "30 m"')
         known = of_raster if of_raster and of_raster.latitude is None else None
-        if known and known.is_metric and (known.is_oblong or abs(side / known.height - 1) > 0.01):
+        known = known if known and known.is_metric and not known.is_stretched else None
+        if known and (known.is_oblong or abs(side / known.height - 1) > 0.01):
             raise source.refusal(key, f"the raster's cells are {known.sides}; remove this key")
         self.size = CellSize(side, side, is_metric=True)
 
@@ -54,6 +55,12 @@ class Ruler:
             problem = f"a length needs the size of a cell, and this map has none; {_GIVE_ONE}"
         elif size.latitude is not None:
             problem = f"the raster is in degrees, which are not a length; {project}"
+        elif size.is_stretched:
+            problem = (
+                "the raster's projection is cylindrical, like Mercator's, so its metres are not "
+                "metres on the ground; project it onto a local system such as UTM, count in cells, "
+                "or set space.cell_size to a cell's side on the ground"
+            )
         elif size.is_oblong:
             problem = f"the raster has oblong cells, {size.sides}; {project}"
         elif not size.is_metric and size.height < 0.1:

@@ -14,7 +14,7 @@ from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup, Space
 from meanfield.base.fields import Parameters
 from seedrain.base import seeds
 from seedrain.base.errors import suggest
-from seedrain.base.limits import MOST_CELL_ENTRIES, MOST_CELLS, MOST_TO_SETTLE
+from seedrain.base.limits import MOST_CELL_ENTRIES, MOST_CELLS
 from seedrain.scenarios.kernels import check_own_density
 from seedrain.scenarios.mistakes import likely_mistakes
 from seedrain.scenarios.model import Model
@@ -23,6 +23,7 @@ from seedrain.scenarios.own_model import OwnModel, OwnModelType, open_own
 from seedrain.scenarios.parameters import build_parameters, matrix_labels, read_settings
 from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats, realise_start
 from seedrain.scenarios.registry import model_names
+from seedrain.scenarios.replicates import as_asked_for, resolve_replicates
 from seedrain.scenarios.scenario import NOT_STORED, Scenario, subclass_warnings
 from seedrain.scenarios.schema import Top, parse
 from seedrain.scenarios.source import Document, Source, plain, read_document
@@ -85,7 +86,7 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, object]) -> tupl
     if isinstance(scenario, OwnModel):
         document, source = open_own(scenario)
     elif isinstance(scenario, Scenario):
-        document = plain(scenario.document)
+        document = as_asked_for(plain(scenario.document))
         source = Source(scenario.name, scenario.name, engine=scenario.engine, model=scenario.model)
     elif isinstance(scenario, Mapping):
         document, source = plain(scenario), Source("scenario", "scenario")
@@ -96,6 +97,7 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, object]) -> tupl
                 dataset.attrs["name"],
                 stored_files(dataset),
             )
+            document = document if "sweep" in dataset.attrs else as_asked_for(document)
             engine = NOT_STORED if _came_from_a_subclass(dataset) else dataset.attrs["engine"]
             source = Source(os.fspath(scenario), name, files=files, engine=engine)
         source.prefer_working_folder(plain(changes))
@@ -132,9 +134,7 @@ def build(
 ) -> Scenario:
     """Check and realise an opened scenario, after making any further `changes`."""
     _change(document, source, changes or {})
-    if document.get("replicates") == "auto":
-        document = {"most_replicates": MOST_TO_SETTLE} | document
-        document["replicates"] = Top.model_fields["replicates"].default
+    document = resolve_replicates(document, source)
     model = source.model_of(document)
     if isinstance(model, OwnModelType):
         return model.build(document, source)

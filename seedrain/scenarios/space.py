@@ -127,4 +127,8 @@ def _georeference(value: object, source: Source) -> Georeference:
     if not place.is_sound:
         problem = "these cells have no area; give [west, width, 0, north, 0, -height]"
         raise source.refusal("space.georeference.transform", problem)
+    if not place.has_readable_crs:
+        problem = "this is not well-known text (WKT); give the text of a .prj file"
+        remedy = "or what a command such as `gdalsrsinfo -o wkt1 EPSG:32633` prints"
+        raise source.refusal("space.georeference.crs", f"{problem}, {remedy}")
     return place

@@ -55,14 +55,18 @@ class Points:
         )
         stops = [stop for stop in (trajectory.stop, *ensemble.stops.values()) if stop]
         first = min(stops, key=lambda stop: stop.time, default=None)
-        ended = [
+        limits = limit_warnings(scenario, trajectory)
+        ended = ending_warnings(scenario, ensemble.warnings, len(ensemble.abundance))
+        here = [
             Notice(notice.code, f"At {self._label(number)}: {notice}")
-            for notice in ending_warnings(scenario, ensemble.warnings, len(ensemble.abundance))
+            for notice in (*limits[:1], *ended)
         ]
+        stopped = [scenario.describe(first)] if first else []
         return {
             "verdict": comparison.verdict,
-            "reason": scenario.describe(first) if first else "",
-            **as_json([*scenario.warnings, *limit_warnings(scenario, trajectory), *ended]),
+            "reason": " ".join([*stopped, *limits]),
+            "out_of_range": bool(limits),
+            **as_json([*scenario.warnings, *here]),
             "species": list(scenario.species),
             "stages": list(scenario.model.stages),
             "abundance_is": scenario.model.abundance_is,

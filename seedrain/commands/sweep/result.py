@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BY_SPECIES = ["mean", "sd", "final_mean_field", "extinct"]
+_MOST_NAMED = 3
 
 
 class Sweep:
@@ -36,12 +37,30 @@ class Sweep:
         self.verdicts: dict[str, int] = dict(Counter(dataset["verdict"].values.ravel().tolist()))
         self.warnings: list[Notice] = stored_warnings(dataset)
         counts = ", ".join(f"{count:,} {verdict}" for verdict, count in self.verdicts.items())
-        self.sentence = f"Verdicts at {self.points:,} points: {counts}."
+        self.sentence = f"Verdicts at {self.points:,} points: {counts}.{self._out_of_range()}"
         if FAILED in self.verdicts:
             reasons = dataset["reason"].values[dataset["verdict"].values == FAILED]
             self.warnings.append(
                 Notice("point_failed", f"The first point that failed: {reasons[0]}")
             )
+
+    def _out_of_range(self) -> str:
+        """A sentence that names the points whose equations do not hold, if there are any."""
+        places = np.argwhere(np.asarray(self.dataset.get("out_of_range", [])))
+        if not len(places):
+            return ""
+        named = "; ".join(
+            ", ".join(
+                f"{key} = {self.dataset[key].values[i]}"
+                for key, i in zip(self.keys, place, strict=True)
+            )
+            for place in places[:_MOST_NAMED]
+        )
+        more = f"; and {len(places) - _MOST_NAMED:,} more" * (len(places) > _MOST_NAMED)
+        return (
+            f" The equations are out of range at {len(places):,} of them ({named}{more}); "
+            "the column `reason` of the summary says why."
+        )
 
     @cached_property
     def summary(self) -> pd.DataFrame:

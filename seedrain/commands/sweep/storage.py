@@ -43,8 +43,11 @@ class _Axes:
         for name in output["species"]:
             self.species.setdefault(name, len(self.species))
         self.stages, self.abundance_is = output["stages"] or self.stages, output["abundance_is"]
-        if len(self.warnings) < _MOST_WARNINGS:
-            self.warnings |= dict.fromkeys(from_json(output["warnings"], output["warning_codes"]))
+        codes = {notice.code for notice in self.warnings}
+        has_room = len(self.warnings) < _MOST_WARNINGS
+        for notice in from_json(output["warnings"], output["warning_codes"]):
+            if has_room or notice.code not in codes:  # Many of one kind must not hide another.
+                self.warnings[notice] = None
 
 
 def write_sweep(
@@ -98,6 +101,7 @@ def _blank_summary(shape: tuple[int, ...], species: int) -> dict[str, Array]:
         {
             "verdict": np.full(shape, FAILED, dtype=object),
             "reason": np.full(shape, "", dtype=object),
+            "out_of_range": np.zeros(shape, dtype=np.int8),
         }
         | {name: np.full(shape, np.nan) for name in ("gap", "richness")}
         | {name: np.full((*shape, species), np.nan) for name in by_species}
@@ -127,6 +131,7 @@ def _enter(
     final, expected = output["abundance"][:, -1].sum(axis=-1), output["mean_field"][-1].sum(axis=-1)
     extinct = (final == 0).mean(axis=0) + 0 * final.sum(axis=0)  # NaN if a run stopped
     summary["verdict"][at], summary["gap"][at] = output["verdict"], output["gap"]
+    summary["out_of_range"][at] = output["out_of_range"]
     summary["richness"][at] = (1 - extinct).sum()
     for name, values in {
         "mean": final.mean(axis=0),
