@@ -47,7 +47,7 @@ def _complete(app, name, source):
 def _read_sections(app, what, name, thing, options, lines):
     """Not of attributes, whose words before a colon Napoleon would take for a type."""
     if what in ("class", "exception", "function", "method"):
-        lines[:] = GoogleDocstring(lines, Config()).lines()
+        lines[:] = GoogleDocstring(lines, Config(napoleon_use_ivar=True)).lines()
 
 
 def _link_exact_names(app, page):

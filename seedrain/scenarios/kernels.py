@@ -122,7 +122,10 @@ class KernelReader:
 
     def _check_reach(self, kernel: Kernel, key: str, in_cells: bool) -> None:
         lengths, (rows, columns) = self._in_lengths(kernel) * in_cells, self.grid
-        if kernel.width > LONGEST_REACH:
+        share, size = kernel.width / max(self.grid), self.ruler.size
+        could_be_length = in_cells and size is not None and 1 < size.height <= kernel.width
+        is_surely_length = self.ruler.is_raster and could_be_length and share > 1
+        if kernel.width > LONGEST_REACH or (is_surely_length and kernel.reach > LONGEST_REACH):
             problem = f"this kernel reaches further than {LONGEST_REACH:,} cells"
             remedy = "widths count cells, so " * in_cells + f'narrow it or use "global".{lengths}'
             raise self.source.refusal(key, f"{problem}; {remedy}")
@@ -132,8 +135,6 @@ class KernelReader:
             problem = f"on {rows:,} x {columns:,} cells, this kernel's tail takes {steps:,} steps"
             remedy = "use a coarser map, or a shorter tail"
             raise self.source.refusal(key, f"{problem}, and the limit is {_MOST_STEPS:,}; {remedy}")
-        share, size = kernel.width / max(self.grid), self.ruler.size
-        could_be_length = in_cells and size is not None and 1 < size.height <= kernel.width
         if self.ruler.is_raster and (share > 1 or (share > 0.25 and could_be_length)):
             extent = "wider than" if share > 1 else f"{share:.0%} of the length of"
             self._doubt(
