@@ -23,6 +23,7 @@ from tests.cases import SCENARIOS
 from tests.support import LEVEL
 
 QUICK = ("transposed", "should absorb", "in a hole", "halfway", "die together")
+FAINT = ("no seed stays", "from step 75")
 
 
 def codes(found):
@@ -35,7 +36,8 @@ def planted_faults():
             is_quick = any(word in name for word in QUICK)
             options = {"replicates": 4} if is_quick else {}
             yield pytest.param(name, "fast", options, marks=[] if is_quick else pytest.mark.slow)
-        yield pytest.param(name, "mesa", {}, marks=pytest.mark.slow)
+        replicates = 10 if any(word in name for word in FAINT) else 2
+        yield pytest.param(name, "mesa", {"replicates": replicates}, marks=pytest.mark.slow)
     yield "`tolerance`: seeds that land in a hole", "mesa", {}
     yield "`stages`: geometric broods", "mesa", {"replicates": 3}
 

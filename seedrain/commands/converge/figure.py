@@ -35,7 +35,7 @@ def draw(
             ylabel="root mean square, relative",
             yscale="log" if values.all() else "linear",
         )
-        error.legend()
+        error.legend(frameon=True)
 
         values, errors = np.array(
             [(r.variance_ratio.value, r.variance_ratio.error) for r in rungs]
@@ -82,7 +82,7 @@ def _draw_gaps(axes: Axes, rungs: list[MapRung], slope: float, claimed: int) -> 
     if not seen.all():
         axes.plot(x[~seen], high[~seen], "kv", mfc="none", label="too small to see: at most")
     axes.set(ylabel="root mean square, relative", yscale="log" if (high > 0).any() else "linear")
-    axes.legend()
+    axes.legend(frameon=True)  # Without a frame, its markers look like data.
 
 
 def _draw_bias(axes: Axes, rungs: list[Rung], species: list[str], x: Array) -> None:
