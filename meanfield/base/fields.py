@@ -47,6 +47,7 @@ class Spec:
         diagonal: The value of a matrix's diagonal, if the model fixes it.
         diagonal_remedy: Advice for someone who gives another diagonal.
         is_setting: Whether scenarios list this trait under `[parameters]`.
+        is_needed: Whether this matrix must be given.
     """
 
     kind: Literal["trait", "matrix", "array", "number", "choice"]
@@ -57,6 +58,7 @@ class Spec:
     diagonal: float | None = None  # of a matrix, where the model fixes it
     diagonal_remedy: str = ""  # for someone who gives another diagonal
     is_setting: bool = False  # of a trait: whether scenarios list it under [parameters]
+    is_needed: bool = False
 
     def numbers(self, key: str, value: Any) -> FloatArray:
         """`value` as floats, each within this parameter's range.
@@ -141,16 +143,26 @@ def trait(
     return field(default=default, metadata={"spec": spec})
 
 
-def matrix(*symbols: str, diagonal: float | None = None, diagonal_remedy: str = "") -> Any:
+def matrix(
+    *symbols: str, diagonal: float | None = None, diagonal_remedy: str = "", is_needed: bool = False
+) -> Any:
     """Interactions: entry [i][j] is the effect of species j on species i.
 
     Args:
         *symbols: Other names for the parameter, such as a paper's symbols.
         diagonal: The value of a matrix's diagonal, if the model fixes it.
         diagonal_remedy: Advice for someone who gives another diagonal.
+        is_needed: Whether it must be given. If not, it is 0 by default.
     """
-    spec = Spec("matrix", symbols, -LARGEST, diagonal=diagonal, diagonal_remedy=diagonal_remedy)
-    return field(default=0.0, metadata={"spec": spec})
+    spec = Spec(
+        "matrix",
+        symbols,
+        -LARGEST,
+        diagonal=diagonal,
+        diagonal_remedy=diagonal_remedy,
+        is_needed=is_needed,
+    )
+    return field(default=None if is_needed else 0.0, metadata={"spec": spec})
 
 
 def optional_array() -> Any:
@@ -186,6 +198,9 @@ class Parameters:
     species: int = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        for key, spec in self.specs().items():
+            if spec.is_needed and getattr(self, key) is None:
+                raise ParameterError(key, "this key is missing; give it, with 0 for no effect")
         given = {
             key: (spec, getattr(self, key))
             for key, spec in self.specs().items()
@@ -214,6 +229,16 @@ class Parameters:
     def without_individuals(self) -> str | None:
         """If these parameters describe equations alone: why, and what to use instead."""
         return None
+
+    @property
+    def feels_stress(self) -> bool:
+        """Whether rates depend on a cell's stress, so that places matter under any kernel."""
+        return False
+
+    @property
+    def has_bursts(self) -> bool:
+        """Whether young come in litters, or in broods that vary more than Poisson counts."""
+        return False
 
     @classmethod
     def specs(cls) -> dict[str, Spec]:

@@ -1,13 +1,26 @@
 """What happens in one cell of a map. The equations on a map need nothing else of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from meanfield.base.fields import Array
 
 Formula = Callable[[Array], Array]
+
+
+class Breakdown(ArithmeticError):
+    """Some individuals have a rate that they cannot have. `what` follows the species' name."""
+
+    def __init__(
+        self,
+        species: int,
+        what: str = "had a rate that was negative or infinite",
+        code: str = "denominator",
+    ) -> None:
+        super().__init__(species, what, code)
+        self.species, self.what, self.code = species, what, code
 
 
 class LocalRule(ABC):
@@ -25,6 +38,8 @@ class LocalRule(ABC):
         suitability: A factor (species, habitat) on the young that land. By default it is 1 where
             the species tolerates the habitat.
         exchange: A further factor (species, habitat of arrival, habitat of the parent).
+        broods: How many kinds of young a species has. With several, see `by_brood`.
+        has_bursts: Whether `sibling_pairs` gives anything.
     """
 
     shape: tuple[int, int]
@@ -34,6 +49,8 @@ class LocalRule(ABC):
     feels_density = True
     suitability: Array | None = None
     exchange: Array | None = None
+    broods = 1
+    has_bursts = False
 
     @abstractmethod
     def per_capita(self, density: Array) -> tuple[Array, Array]:
@@ -45,13 +62,59 @@ class LocalRule(ABC):
             density: Around the cell: (species, stage, ...).
         """
 
+    def by_brood(self, density: Array) -> tuple[Array, Array]:
+        """As `per_capita`, with the young as (species, stage, brood, ...).
+
+        Args:
+            density: Around the cell: (species, stage, ...).
+        """
+        young, fates = self.per_capita(density)
+        return young[:, :, None], fates
+
+    def immigrants(self, density: Array) -> Array | None:
+        """Those that land from outside, per unit of size: (species, stage, ...). None for none.
+
+        Args:
+            density: Around the cell: (species, stage, ...).
+        """
+        return None
+
+    def sibling_pairs(self, density: Array) -> tuple[Array, Array]:
+        """The mean of n (n - 1) beyond a Poisson count's: shaped as the young, and as immigrants.
+
+        Args:
+            density: Around the cell: (species, stage, ...).
+        """
+        raise NotImplementedError
+
+    def check(self, density: Array, state: Array) -> None:
+        """Raise `Breakdown` if the rule can say what is wrong with it here.
+
+        Args:
+            density: Around each cell: (species, stage, row, column).
+            state: The individuals of each cell, in the same shape.
+        """
+        return
+
+    def phases(self) -> Sequence["LocalRule"]:
+        """The parts of a step, in order. Each acts on what the one before has left."""
+        return [self]
+
+    def under(self, stress: Array) -> "LocalRule":
+        """The rule on a map whose cells have a stress of their own.
+
+        Args:
+            stress: (row, column).
+        """
+        return self
+
     def recruits(self, rain: Array) -> Array:
         """The new individuals (species, stage, ...) of a cell, or of a site that is vacant.
 
         By default all of the young settle, in the first stage.
 
         Args:
-            rain: The mean number of young that land: (species, ...).
+            rain: The mean number of young that land: (species x brood, ...).
         """
         return rain[:, None] * by_cell(np.eye(1, self.shape[1]), rain.ndim - 1)
 

@@ -1,10 +1,12 @@
 """What every model's equations provide."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.sparse.linalg import LinearOperator, eigs
 
 from meanfield.base.arrays import FloatArray, IntArray, State
@@ -73,6 +75,26 @@ class Jumps(NamedTuple):
     rates: FloatArray  # (..., event), per unit of size
 
 
+class Brood(NamedTuple):
+    """Negative binomial young, which are part of a step's `Outcomes.arrivals`.
+
+    Args:
+        parent: The entry of the flattened state that bears them.
+        young: The entry that they join.
+        mean: Per parent.
+        dispersion: Their variance is mean + mean² / dispersion.
+    """
+
+    parent: int
+    young: int
+    mean: float
+    dispersion: float
+
+    def beyond_poisson(self, shift: Array) -> Array:
+        """What one parent adds to the log of a Poisson generating function, at 1 + `shift`."""
+        return -self.dispersion * np.log1p(-self.mean * shift / self.dispersion) - self.mean * shift
+
+
 def births_and_deaths(births: FloatArray, deaths: FloatArray) -> Jumps:
     """The events that add or remove one individual.
 
@@ -90,6 +112,8 @@ class System(ABC):
     shape: tuple[int, ...]
     stages = 1
     continuous = False
+    by_stage = False
+    """Whether each stage is of interest by itself, rather than the species' total."""
 
     def __init_subclass__(cls, **options: object) -> None:
         """Make `violation` and `strain` one method, whichever of the two a subclass overrides."""
@@ -126,6 +150,26 @@ class System(ABC):
         """
         raise NotImplementedError("These equations do not say how individuals vary.")
 
+    def phases(self) -> Sequence["System"]:
+        """The parts of a step, in order. Each acts on what the one before has left."""
+        return [self]
+
+    def broods(self, state: State) -> list[Brood]:
+        """In discrete time, the arrivals that vary more than Poisson counts.
+
+        Args:
+            state: Abundances, in the system's `shape`.
+        """
+        return []
+
+    def conserved(self) -> FloatArray:
+        """Totals that no event changes, as orthonormal weights (total, entry)."""
+        return np.zeros((0, int(np.prod(self.shape))))
+
+    def formulas(self) -> dict[str, list[str]] | None:
+        """The equations as lines of "text" and of "latex", if they were derived from rules."""
+        return None
+
     def local_rule(self) -> LocalRule:
         """The same life cycle in one cell. The equations on a map need this."""
         raise NotImplementedError("These equations do not say what happens in one cell of a map.")
@@ -140,9 +184,10 @@ class System(ABC):
             moves, rates = self.jumps(state)
             return moves.T * rates @ moves
         numbers, probabilities, arrivals = self.outcomes(state)
-        return (
-            np.diag(numbers @ probabilities + arrivals) - probabilities.T * numbers @ probabilities
-        )
+        own = numbers @ probabilities + arrivals
+        for parent, young, mean, dispersion in self.broods(state):
+            own[young] += numbers[parent] * mean**2 / dispersion
+        return np.diag(own) - probabilities.T * numbers @ probabilities
 
     def introduction_covariance(
         self, state: State, species: int, stage: int, amount: float
@@ -224,10 +269,8 @@ class System(ABC):
         """
         if state.size <= MOST_DENSE:
             possible = self.most().ravel() > 0
-            block = self.jacobian(state)[np.ix_(possible, possible)]
-            return (
-                np.linalg.eigvals(block) if possible.any() else np.array([-1.0 * self.continuous])
-            )
+            block = free_jacobian(self, state, possible)
+            return np.linalg.eigvals(block) if block.size else np.array([-1.0 * self.continuous])
 
         product = jacobian_product(self.rule, state)
         operator = LinearOperator((state.size, state.size), product, dtype=float)
@@ -265,6 +308,21 @@ class PerCapitaSystem(System):
     def jumps(self, state: State) -> Jumps:
         births = state * self.births(state + TRACE)
         return births_and_deaths(births, np.maximum(births - self.rule(state), 0))
+
+
+def free_directions(system: System, entries: Array) -> FloatArray:
+    """An orthonormal basis (entry, direction) of changes in `entries` that keep all totals."""
+    conserved = system.conserved()[:, entries]
+    return null_space(conserved, rcond=1e-9) if conserved.any() else np.eye(conserved.shape[1])
+
+
+def free_jacobian(system: System, state: State, entries: Array) -> FloatArray:
+    """The Jacobian in those directions. A conserved total would only add a neutral one."""
+    block = system.jacobian(state)[np.ix_(entries, entries)]
+    if not len(system.conserved()):
+        return block
+    basis = free_directions(system, entries)
+    return basis.T @ block @ basis
 
 
 def split_interactions(matrix: Array) -> tuple[Array, Array | None]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from meanfield.base.fields import Array
-from meanfield.base.system import System
+from meanfield.base.system import Brood, System
 
 _MOST_STEPS = 100_000
 _CRITICAL = 1e-10
@@ -50,11 +50,14 @@ class RareLine:
         self._types = own[self._is_type]
         law = _Events.of if system.continuous else _Step.of
         self._laws: list[_Events | _Step] = []
+        self._phases = len(system.phases())
         for state in states if len(self._types) else ():
-            # One state for each type, with a lone individual of it.
-            invaded = np.tile(state.ravel(), (len(self._types), 1))
-            invaded[:, own] = np.eye(len(own))[self._is_type] / size
-            self._laws.append(law(system, invaded.reshape(-1, *system.shape), self._types, size))
+            for phase in system.phases():
+                # One state for each type, with a lone individual of it.
+                invaded = np.tile(state.ravel(), (len(self._types), 1))
+                invaded[:, own] = np.eye(len(own))[self._is_type] / size
+                self._laws.append(law(phase, invaded.reshape(-1, *system.shape), self._types, size))
+                state = phase.rule(state) if self._phases > 1 else state
         self._survival = np.zeros((len(states), len(own)))
         self._is_solved = not self._laws
 
@@ -77,12 +80,13 @@ class RareLine:
                 return -math.inf
             product, logarithm = product / scale, logarithm + math.log(scale)
         radius = np.abs(np.linalg.eigvals(product)).max()
-        return (logarithm + math.log(radius)) / (span * len(self._laws)) if radius else -math.inf
+        duration = span * len(self._laws) / self._phases
+        return (logarithm + math.log(radius)) / duration if radius else -math.inf
 
     def survival(self) -> Array:
         """(state, stage, habitat): the probability that one individual's line never dies out."""
         if not self._is_solved:
-            self._survival[:, self._is_type], self._is_solved = self._solve(), True
+            self._survival[:, self._is_type], self._is_solved = self._solve()[:: self._phases], True
         return self._survival.reshape(len(self._survival), self._system.stages, -1)
 
     def establishment(self, founders: int, stage: int = -1) -> float:
@@ -107,17 +111,19 @@ class RareLine:
                 later = alive[phase] = laws[phase].earlier(later, span)
             if cannot_grow and alive[0].max() < 1 - 1e-9:  # and no type lives for ever
                 return 0 * alive
-            if np.abs(alive[0] - before).max() < (1e-12 if len(laws) == 1 else 1e-6):
+            if np.abs(alive[0] - before).max() < (1e-12 if len(laws) == self._phases else 1e-6):
                 break
         return alive
 
 
 @dataclass(frozen=True)
 class _Step:
-    """[parent's type, type]: an individual's Poisson `young`, and what becomes of `itself`."""
+    """[parent's type, type]: an individual's mean `young`, and what becomes of `itself`."""
 
     young: Array
     itself: Array
+    broods: list[Brood]
+    """Those of the young that are not Poisson, numbered by type."""
     turnover = 1.0
 
     @classmethod
@@ -125,13 +131,23 @@ class _Step:
         pairs = zip(invaded, types, strict=True)
         itself = np.array([system.outcomes(state).chances[entry, types] for state, entry in pairs])
         expected = size * system.rule(invaded).reshape(len(types), -1)[:, types]
-        return cls(np.maximum(expected - itself, 0), itself)
+        number = {entry: n for n, entry in enumerate(types.tolist())}
+        broods = [
+            brood._replace(parent=number[entry], young=number[brood.young])
+            for state, entry in zip(invaded, number, strict=True)
+            for brood in system.broods(state)
+            if brood.parent == entry
+        ]
+        return cls(np.maximum(expected - itself, 0), itself, broods)
 
     def mean(self, span: float) -> Array:
         return self.young + self.itself
 
     def earlier(self, alive: Array, span: float) -> Array:
-        return 1 - (1 - self.itself @ alive) * np.exp(-self.young @ alive)
+        exponent = -self.young @ alive
+        for brood in self.broods:
+            exponent[brood.parent] += brood.beyond_poisson(-alive[brood.young])
+        return 1 - (1 - self.itself @ alive) * np.exp(exponent)
 
 
 @dataclass(frozen=True)

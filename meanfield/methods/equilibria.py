@@ -74,9 +74,8 @@ def search_equilibrium(system: System, start: ArrayLike, watch: Watch) -> Equili
         remark = f"The trajectory does not reach it: a species {end.stop.what}."
         return _assess(system, point, remark) if point is not None and point.any() else None
     if end.period:
-        remark = (
-            f"The trajectory cycles around it every {end.period} steps, in its stages at least."
-        )
+        stages = ", in its stages at least" * (system.stages > 1)
+        remark = f"The trajectory cycles around it every {end.period} steps{stages}."
     elif end.is_growing or end.state.size > 4 * _SMALL:  # or too dear
         return None
     else:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from meanfield.base.system import System
 from meanfield.methods.trajectory import solve
 
 _MOST_STATES = {False: 4_000, True: 60_000}  # in steps, and in continuous time
+_NEGLIGIBLE = 1e-5
 _Advance = Callable[[Array, float, float], tuple[Array, float]]
 """From the probabilities, an interval and the truncation so far, to the next of both."""
 
@@ -70,8 +72,16 @@ def master_equation(
         size: The number of individuals that makes an abundance of 1.
         most_work: The limit on states x fastest rate x time.
     """
-    times = np.asarray(times)
-    box = _Box(system, np.asarray(start, dtype=float).reshape(system.shape), times, size)
+    times, start = np.asarray(times), np.asarray(start, dtype=float).reshape(system.shape)
+    found = _within(system, _Box(system, start, times, size, 1), times, most_work)
+    with suppress(ValueError):  # If no wider box fits, the truncation says so.
+        for width in (2, 4, 8, 16):
+            if found.truncation > _NEGLIGIBLE:
+                found = _within(system, _Box(system, start, times, size, width), times, most_work)
+    return found
+
+
+def _within(system: System, box: "_Box", times: Array, most_work: float) -> Distribution:
     advance = _flow(system, box, most_work) if system.continuous else _chain(system, box)
     probabilities, truncation, recorded = np.eye(1, len(box.counts), box.first)[0], 0.0, []
     for interval in np.diff(times, prepend=0):
@@ -79,13 +89,13 @@ def master_equation(
             probabilities, truncation = advance(probabilities, interval, truncation)
         recorded.append(probabilities)
     totals = box.counts @ (box.owner[:, None] == np.arange(system.shape[0]))
-    return Distribution(times, totals, np.maximum(recorded, 0), size, float(truncation))
+    return Distribution(times, totals, np.maximum(recorded, 0), box.size, float(truncation))
 
 
 class _Box:
     """Every combination of counts up to a limit. `axis_of` (entry, axis) says what each counts."""
 
-    def __init__(self, system: System, start: Array, times: Array, size: float) -> None:
+    def __init__(self, system: System, start: Array, times: Array, size: float, width: int) -> None:
         self.size, species = size, system.shape[0]
         owner, most = np.repeat(np.arange(species), start.size // species), system.most().ravel()
         by_totals = (
@@ -97,8 +107,12 @@ class _Box:
         if self.is_cut.any():
             between = np.linspace(0, times[-1], 1001)  # A peak may fall between the `times`.
             moments = np.union1d(times, between if system.continuous else np.rint(between))
-            peak = size * solve(system, start, moments).abundance.max(axis=0).ravel()
-            most = np.where(peak != 0, peak + 7 * np.sqrt(peak) + 15, 0) / size
+            path = solve(system, start, moments).abundance
+            peak = size * path.max(axis=0).ravel()
+            for phase in system.phases()[:-1]:
+                path = phase.rule(path)
+                peak = np.maximum(peak, size * path.max(axis=0).ravel())
+            most = np.where(peak != 0, peak + width * (7 * np.sqrt(peak) + 15), 0) / size
         self.top = np.rint(size * most @ self.axis_of)
         states = math.prod((self.top + 1).tolist())
         if not states <= _MOST_STATES[system.continuous]:
@@ -125,12 +139,15 @@ def _flow(system: System, box: _Box, most_work: float) -> _Advance:
     Unlike a matrix exponential, this shows the edges between the records too.
     """
     moves, rates = system.jumps(box.states)
+    is_sound = np.asarray((np.isfinite(rates) & (rates > -1e-9)).all(axis=1))
+    rates = np.where(is_sound[:, None], np.maximum(rates, 0), 0)
     states = np.arange(len(box.counts))
     generator = sparse.csr_array((len(states),) * 2)
     for move, rate in zip((moves @ box.axis_of).astype(int), box.size * rates.T, strict=True):
         flows = sparse.csr_array((rate, (box.index(box.counts + move), states)), generator.shape)
         generator += flows - sparse.diags_array(rate)
-    at_edge = np.flatnonzero((box.counts == box.top)[:, box.is_cut & (box.top > 0)].any(axis=1))
+    at_top = (box.counts == box.top)[:, box.is_cut & (box.top > 0)].any(axis=1)
+    at_edge = np.flatnonzero(at_top | ~is_sound)  # Runs stop at a rate that is not sound.
     fastest = float(-generator.diagonal().min()) or 1.0
     if len(states) * fastest * box.duration > most_work:
         raise ValueError("The master equation would take too long: use a shorter time.")
@@ -153,32 +170,50 @@ def _flow(system: System, box: _Box, most_work: float) -> _Advance:
 
 
 def _chain(system: System, box: _Box) -> _Advance:
-    """Each state's next distribution comes from its generating function, by Fourier transform."""
+    phases = [_transitions(phase, box) for phase in system.phases()]
+
+    def advance(probabilities: Array, steps: float, truncation: float) -> tuple[Array, float]:
+        for _ in range(int(steps)):
+            for matrix, overflow in phases:
+                truncation += float(probabilities @ overflow)
+                probabilities = probabilities @ matrix
+        return probabilities, min(truncation, 1)
+
+    return advance
+
+
+def _transitions(system: System, box: _Box) -> tuple[Array, Array]:
+    """Each state's next distribution, and its probability of passing an edge.
+
+    They come from the generating function, by Fourier transform.
+    """
     waves = np.exp(-2j * np.pi * box.counts / box.shape) - 1
     matrix = np.zeros((len(waves), len(waves)))
     expected = np.zeros(box.counts.shape)
     for row, mean, state in zip(matrix, expected, box.states, strict=True):
         if isinstance(system, SiteSystem) and state.sum() > 1 + 1e-9:
             continue
+        if _stops(system, state):
+            mean[:] = box.shape  # Runs stop here, so it counts as beyond the edge.
+            continue
         numbers, probabilities, arrivals = system.outcomes(state)
         if isinstance(system, SiteSystem) and box.by_totals:  # A site's fate ignores its holder.
             numbers, probabilities = system.sizes, probabilities[-len(system.sizes) :]
         mean[:] = box.size * (numbers @ probabilities + arrivals) @ box.axis_of
-        generating = np.exp(box.size * waves @ (arrivals @ box.axis_of))
+        exponent = box.size * waves @ (arrivals @ box.axis_of)
+        for brood in system.broods(state):
+            parents = box.size * numbers[brood.parent]
+            exponent = exponent + parents * brood.beyond_poisson(waves @ box.axis_of[brood.young])
+        generating = np.exp(exponent)
         for number, probability in zip(
             np.rint(box.size * numbers), probabilities @ box.axis_of, strict=True
         ):
             generating *= (1 + waves @ probability) ** int(number)
         row[:] = fft.ifftn(generating.reshape(box.shape)).real.ravel()
     # A count past the edge wraps round, which lowers the mean by a whole side of the box.
-    overflow = np.clip(((expected - matrix @ box.counts) / box.shape) @ box.is_cut, 0, 1)
+    return matrix, np.clip(((expected - matrix @ box.counts) / box.shape) @ box.is_cut, 0, 1)
 
-    def advance(probabilities: Array, steps: float, truncation: float) -> tuple[Array, float]:
-        for _ in range(int(steps)):
-            probabilities, truncation = (
-                probabilities @ matrix,
-                truncation + float(probabilities @ overflow),
-            )
-        return probabilities, min(truncation, 1)
 
-    return advance
+def _stops(system: System, state: Array) -> bool:
+    found = system.violation(state)
+    return bool(found and found.code == "rule_out_of_range")

@@ -20,7 +20,7 @@ from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 from meanfield.base.arrays import FloatArray
 from meanfield.base.derivatives import second_derivatives
 from meanfield.base.fields import Array
-from meanfield.base.system import System
+from meanfield.base.system import System, free_directions, free_jacobian
 from meanfield.methods.equilibria import growth_of
 from meanfield.methods.roots import entries_of
 from meanfield.methods.trajectory import Introduction
@@ -32,7 +32,9 @@ _MOST_EVALUATIONS = 30_000
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Over ([time,] species), stages summed. At size N, divide each by N.
+    """Over ([time,] species), stages summed; or over each species' stages in turn.
+
+    At size N, divide each by N.
 
     Args:
         covariance: Size times the covariance of abundances, ([time,] species, species).
@@ -58,6 +60,7 @@ def noise_along(
     times: ArrayLike,
     introductions: Iterable[Introduction] = (),
     with_bias: bool = True,
+    by_stage: bool | None = None,
 ) -> Noise:
     """From an exactly known `start`, at `times` up to which the trajectory must not stop.
 
@@ -67,34 +70,44 @@ def noise_along(
         times: Increasing times at which to record, (time,).
         introductions: Arrivals during the run.
         with_bias: Whether to work out the bias as well as the covariance.
+        by_stage: Whether stages are kept apart. By default they are in a declared model.
     """
-    moments = MomentEquations(system, with_bias)
+    moments = MomentEquations(system, with_bias, by_stage)
     start = moments.pack(np.asarray(start, dtype=float))
     return moments.follow(start, np.asarray(times), introductions)[0]
 
 
-def noise_at_equilibrium(system: System, state: ArrayLike) -> Noise:
+def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None = None) -> Noise:
     """The stationary noise at a fixed point, which must be stable among the species present.
 
     Args:
         system: The equations.
         state: The fixed point, in the system's `shape`.
+        by_stage: Whether stages are kept apart. By default they are in a declared model.
     """
     state = np.asarray(state, dtype=float).reshape(system.shape)
     present = entries_of(system, system.abundance(state).sum(axis=1) > 0)
-    among = np.ix_(present, present)
+    free = free_directions(system, present)
+    basis = np.zeros((state.size, free.shape[1]))
+    basis[present] = free
     covariance, bias = np.zeros((state.size, state.size)), np.zeros(state.size)
-    if present.any():
-        jacobian, source = system.jacobian(state)[among], system.covariance(state)[among]
+    if free.size:
+        jacobian = free_jacobian(system, state, present)
+        source = free.T @ system.covariance(state)[np.ix_(present, present)] @ free
         if growth_of(system, np.linalg.eigvals(jacobian)) > -1e-9:
             raise ValueError("Noise has no stationary size at an equilibrium that is not stable.")
         if system.continuous:
-            covariance[among], pull = solve_continuous_lyapunov(jacobian, -source), -jacobian
+            within, pull = solve_continuous_lyapunov(jacobian, -source), -jacobian
         else:
-            covariance[among] = solve_discrete_lyapunov(jacobian, source)
-            pull = np.eye(len(jacobian)) - jacobian
-        bias[present] = np.linalg.solve(pull, _curvature(system, state, covariance)[present])
-    moments = MomentEquations(system, True)
+            within, pull = solve_discrete_lyapunov(jacobian, source), np.eye(len(source)) - jacobian
+        covariance = basis @ within @ basis.T
+        push = _curvature(system, state, covariance)
+        if len(system.phases()) > 1:
+            push = MomentEquations(system, True).advance(
+                np.vstack([state.ravel(), bias, covariance]), 0, 1
+            )[1]
+        bias = basis @ np.linalg.solve(pull, free.T @ push[present])
+    moments = MomentEquations(system, True, by_stage)
     observed = moments.observe(np.vstack([state.ravel(), bias, covariance]))
     return Noise(observed[1:], observed[0])
 
@@ -102,11 +115,11 @@ def noise_at_equilibrium(system: System, state: ArrayLike) -> Noise:
 class MomentEquations:
     """A state, its bias and its covariance, stacked as rows of one array."""
 
-    def __init__(self, system: System, with_bias: bool) -> None:
+    def __init__(self, system: System, with_bias: bool, by_stage: bool | None = None) -> None:
         self._system, self._with_bias, self._evaluations = system, with_bias, 0
-        self._totals = np.kron(
-            np.eye(system.shape[0]), np.ones(np.prod(system.shape[1:], dtype=int))
-        )
+        by_stage = system.by_stage if by_stage is None else by_stage
+        groups = system.shape[0] * (system.stages if by_stage else 1)
+        self._totals = np.kron(np.eye(groups), np.ones(int(np.prod(system.shape)) // groups))
 
     def pack(self, state: Array) -> Array:
         return np.vstack([state.ravel(), np.zeros((state.size + 1, state.size))])
@@ -131,10 +144,11 @@ class MomentEquations:
     def advance(self, packed: Array, start: float, end: float) -> Array:
         if not self._system.continuous:
             for _ in range(int(end - start)):
-                packed = self._rule(packed)
+                for phase in self._system.phases():  # The noise of one biases the next.
+                    packed = self._rule(phase, packed)
             return packed
         flow = solve_ivp(
-            lambda _, y: self._rule(y.reshape(packed.shape)).ravel(),
+            lambda _, y: self._rule(self._system, y.reshape(packed.shape)).ravel(),
             (start, end),
             packed.ravel(),
             rtol=1e-6,
@@ -155,8 +169,8 @@ class MomentEquations:
         )
         return np.vstack([system.introduce(state, *what).ravel(), scale * packed[1], covariance])
 
-    def _rule(self, packed: Array) -> Array:
-        system, bias, covariance = self._system, packed[1], packed[2:]
+    def _rule(self, system: System, packed: Array) -> Array:
+        bias, covariance = packed[1], packed[2:]
         self._evaluations += system.continuous
         if self._evaluations > _MOST_EVALUATIONS:
             raise TooStiff

@@ -42,9 +42,10 @@ def _among(system: System, state: Array, free: Array) -> Array | None:
         return _embed(values, free).reshape(*values.shape[:-1], *system.shape)
 
     def residual(values: Array) -> Array:
-        return system.change(embed(values)).reshape(*values.shape[:-1], -1)[..., free]
+        change = system.change(embed(values)).reshape(*values.shape[:-1], -1)[..., free]
+        return change + (values - guess) @ conserved.T @ conserved  # These keep their totals.
 
-    guess = state.ravel()[free]
+    guess, conserved = state.ravel()[free], system.conserved()[:, free]
     found = _root(residual, guess, 1e-10 * guess.max())
     return None if found is None else embed(found)
 

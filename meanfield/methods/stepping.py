@@ -35,7 +35,7 @@ class Incident:
     """Something that happened to one species at one time.
 
     `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "too_fast" (for
-    the solver), "denominator", "survival_above_one", or "" for anything else.
+    the solver), "denominator", "survival_above_one", "rule_out_of_range", or "" for anything else.
     """
 
     what: str

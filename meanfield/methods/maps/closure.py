@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.methods.maps.equations import MapEquations, Step, staying_of
+from meanfield.methods.maps.equations import MapEquations, Step, born_of, staying_of
 from meanfield.methods.maps.windows import FLOAT, Factor, Windows
 
 _COMPLEX_STEP = 1e-150
@@ -40,12 +40,17 @@ class Closure:
     def __init__(self, equations: MapEquations, windows: Windows) -> None:
         self._map, self._rule, self._windows = equations, equations.rule, windows
         self._species, self._stages = self._rule.shape
-        self._kinds = self._species * self._stages
+        self._kinds, self._broods = self._species * self._stages, self._rule.broods
         landscape = equations.landscape
         self._near = landscape.neighbourhood
         self._feels = self._rule.feels_density and not self._near.is_global
         # Under a global kernel, disturbances of the sum are smaller by the number of cells.
-        self._routes = [r for r in equations.routes if not landscape.dispersal[r.species].is_global]
+        self._routes = [
+            (route.species * self._broods + brood, kernel, route.origin, route.arrival)
+            for route in equations.routes
+            if not (kernel := landscape.dispersal[route.species]).is_global
+            for brood in range(self._broods)
+        ]
 
     def start(self, mean: Array) -> Moments:
         """Individuals that were placed independently."""
@@ -65,7 +70,7 @@ class Closure:
     def step(self, moments: Moments) -> tuple[Moments, Excess]:
         """The next moments; in continuous time, their rates of change."""
         (mean, covariance), rule, kinds = moments, self._rule, self._kinds
-        grid = mean.shape[2:]
+        grid, broods = mean.shape[2:], self._broods
         if rule.on_sites and rule.continuous:  # A site's own covariance follows from its mean.
             covariance = covariance.copy()
             self._own(covariance)[:] = self._alone(mean)
@@ -74,23 +79,34 @@ class Closure:
         slopes = _jacobian(self._own_rates, seen) if self._feels else None
         to_young, to_staying = self._linearised(mean, rates, slopes)
 
-        rain = self._map.rain((mean * rates[:, :, 0]).sum(axis=1))
-        staying = staying_of(mean, rates[:, :, 1:])
+        rain = self._map.rain(born_of(mean, rates[:, :, :broods]))
+        staying = staying_of(mean, rates[:, :, broods:])
         vacancy, to_vacancy = self._map.vacancy(mean, staying), self._to_vacancy(to_staying)
-        by_rain = _jacobian(rule.recruits, rain).reshape(kinds, self._species, *grid)
+        by_rain = _jacobian(rule.recruits, rain).reshape(kinds, len(rain), *grid)
         through_gaps = rule.recruits(rain).reshape(kinds, 1, *grid) * to_vacancy
         linear = np.concatenate([to_staying + through_gaps, vacancy * by_rain], axis=1)
+        density = self._map.density(mean).reshape(kinds, -1, grid[1] if rule.feels_density else 1)
+        immigrants = self._immigrants(density)
+        immigration_bends = self._feels and bool(np.any(immigrants))
+        if immigration_bends:
+            by_density = _jacobian(self._immigrants, density)
+            linear[:, kinds : 2 * kinds] += by_density.reshape(kinds, kinds, *grid)
         spread, local = self._propagate(covariance, to_young, linear)
 
-        first_order = np.abs(staying) + vacancy * rule.recruits(rain)
+        first_order = np.abs(staying) + vacancy * rule.recruits(rain) + immigrants
+        if immigration_bends:
+            around = local[kinds : 2 * kinds, kinds : 2 * kinds]
+            immigrants = np.maximum(
+                immigrants + _second_order(self._immigrants, density, around), 0
+            )
         if self._feels:
             around = local[kinds : 2 * kinds, kinds : 2 * kinds, None]
             rates = rates + _second_order(self._own_rates, seen, around)
-            rates[:, :, 0] = np.maximum(rates[:, :, 0], 0)
-            rain = self._map.rain((mean * rates[:, :, 0]).sum(axis=1))
-        corrected = staying_of(mean, rates[:, :, 1:])
+            rates[:, :, :broods] = np.maximum(rates[:, :, :broods], 0)
+            rain = self._map.rain(born_of(mean, rates[:, :, :broods]))
+        corrected = staying_of(mean, rates[:, :, broods:])
         vacancy = self._map.vacancy(mean, corrected)
-        recruits = vacancy * rule.recruits(rain)
+        recruits = vacancy * rule.recruits(rain) + immigrants
         if rule.on_sites:
             of_rain = local[-self._species :, -self._species :]
             with_gaps = np.einsum("zyx,ziyx->iyx", to_vacancy, local[: 2 * kinds, -self._species :])
@@ -104,9 +120,29 @@ class Closure:
             self._own(spread)[:] = self._alone(np.maximum(result, 0))
         elif not rule.on_sites:
             self._own(spread)[:] += self._map.covariance(
-                mean, Step(rates[:, :, 1:], recruits, result)
+                mean, Step(rates[:, :, broods:], recruits, result)
             )
+        if rule.has_bursts:
+            self._add_siblings(spread, mean, by_rain)
         return Moments(result, spread), excess
+
+    def _immigrants(self, density: Array) -> Array:
+        return np.asarray(
+            self._map.immigrants(density.reshape(*self._rule.shape, *density.shape[1:]))
+        )
+
+    def _add_siblings(self, covariance: Array, mean: Array, by_rain: Array) -> None:
+        """Two of one brood disperse independently, from the same cell."""
+        windows, (born, immigrants) = self._windows, self._map.sibling_pairs(mean)
+        self._own(covariance)[np.diag_indices(self._kinds)] += immigrants.reshape(
+            self._kinds, *mean.shape[2:]
+        )
+        for n, kernel, _, arrival in self._routes:
+            pairs, settles = np.zeros_like(covariance[0, 0]), windows.factor(arrival)
+            self._own(pairs)[:] = born[n]
+            pairs = windows.transposed(settles.times(windows.spread(kernel, pairs)))
+            kind = by_rain[:, n, 0, 0].argmax()
+            covariance[kind, kind] += settles.times(windows.spread(kernel, pairs))
 
     def _own(self, covariance: Array) -> Array:
         return covariance[..., self._windows.centre[0], self._windows.centre[1], :, :]
@@ -143,7 +179,7 @@ class Closure:
 
     def _rates(self, seen: Array, mean: Array) -> Array:
         """Each kind's young, then its fates, at the density that it sees."""
-        rates = np.empty((*self._rule.shape, 1 + self._stages, *mean.shape[2:]))
+        rates = np.empty((*self._rule.shape, self._broods + self._stages, *mean.shape[2:]))
         for observer in range(seen.shape[1]):
             kinds = divmod(observer, self._stages) if self._feels else np.s_[:, :]
             present = np.zeros_like(mean)
@@ -154,7 +190,7 @@ class Closure:
 
     def _own_rates(self, seen: Array) -> Array:
         """As `_rates`, unchecked and for complex numbers."""
-        rates = _stacked(*self._rule.per_capita(seen.reshape(*self._rule.shape, *seen.shape[1:])))
+        rates = _stacked(*self._rule.by_brood(seen.reshape(*self._rule.shape, *seen.shape[1:])))
         by_kind = rates.reshape(self._kinds, *rates.shape[2:])
         own = by_kind[np.arange(self._kinds), :, np.arange(self._kinds)]
         return own.reshape(*self._rule.shape, *own.shape[1:])
@@ -168,7 +204,8 @@ class Closure:
         if slopes is not None:
             by_density = np.einsum("isyx,isodyx->iodyx", mean, slopes)
         both = np.concatenate([by_kind, by_density], axis=2)
-        return both[:, 0], both[:, 1:].reshape(kinds, 2 * kinds, *grid)
+        young, staying = both[:, : self._broods], both[:, self._broods :]
+        return young.reshape(-1, 2 * kinds, *grid), staying.reshape(kinds, 2 * kinds, *grid)
 
     def _to_vacancy(self, to_staying: Array) -> Array:
         change = np.zeros(to_staying.shape[1:])
@@ -187,8 +224,8 @@ class Closure:
         bear, onward = (_Mixing(matrix, windows) for matrix in (to_young, linear))
         per_area = windows.factor(self._map.per_area)
         routes = [
-            (i, None if origin is None else windows.factor(origin), windows.factor(arrival))
-            for i, origin, arrival in self._routes
+            (i, kernel, None if origin is None else windows.factor(origin), windows.factor(arrival))
+            for i, kernel, origin, arrival in self._routes
         ]
 
         def fields(of_kinds: list[Array] | Array) -> list[Array | None]:
@@ -197,13 +234,10 @@ class Closure:
                 per_area.times(windows.spread(self._near, w)) if self._feels else None
                 for w in of_kinds
             ]
-            young, rain = bear(found), list[Array | None]([None] * self._species)
-            for i, origin, arrival in routes:
+            young, rain = bear(found), list[Array | None]([None] * len(to_young))
+            for i, kernel, origin, arrival in routes:
                 if (born := young[i]) is not None:
-                    landed = windows.spread(
-                        self._map.landscape.dispersal[i],
-                        born if origin is None else origin.times(born),
-                    )
+                    landed = windows.spread(kernel, born if origin is None else origin.times(born))
                     rain[i] = arrival.times(landed, rain[i])
             return found + rain
 
@@ -251,8 +285,8 @@ class _Mixing:
 
 
 def _stacked(young: Array, fates: Array) -> Array:
-    cells = np.broadcast_shapes(young.shape[2:], fates.shape[3:])
-    parts = (young[:, :, None], fates)
+    cells = np.broadcast_shapes(young.shape[3:], fates.shape[3:])
+    parts = (young, fates)
     return np.concatenate([np.broadcast_to(p, (*p.shape[:3], *cells)) for p in parts], axis=2)
 
 

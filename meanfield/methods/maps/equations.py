@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.base.local import LocalRule
+from meanfield.base.local import Breakdown, LocalRule
 from meanfield.methods.maps.landscape import Landscape, Spread
 
 
@@ -27,14 +27,6 @@ class Step(NamedTuple):
     """The next state; in continuous time, its rate of change."""
 
 
-class Breakdown(ArithmeticError):
-    """Some individuals have a negative or infinite rate."""
-
-    def __init__(self, species: int) -> None:
-        super().__init__(species)
-        self.species = species
-
-
 class MapEquations:
     """A state is the mean number of individuals: (species, stage, row, column).
 
@@ -46,6 +38,7 @@ class MapEquations:
     """
 
     def __init__(self, rule: LocalRule, landscape: Landscape) -> None:
+        rule = rule if landscape.stress is None else rule.under(landscape.stress)
         self.rule, self.landscape = rule, landscape
         self.capped: int | None = None
         """The first species whose probability of survival had to be cut to 1."""
@@ -55,7 +48,9 @@ class MapEquations:
         area = self._spread[landscape.neighbourhood](inside * landscape.size / inside.sum())
         self.per_area = np.divide(inside, area, out=np.zeros(area.shape), where=area > 0)
         factor = landscape.tolerates if rule.suitability is None else rule.suitability
-        self.routes = [Route(i, None, row) for i, row in enumerate(landscape.by_habitat(factor))]
+        settles = landscape.by_habitat(factor)
+        self.routes = [Route(i, None, row) for i, row in enumerate(settles)]
+        self._settles, self._cell_area = settles[:, None], landscape.size / inside.sum()
         if rule.exchange is not None:
             self.routes = [
                 Route(
@@ -73,16 +68,35 @@ class MapEquations:
         Args:
             state: Means, or whole individuals.
         """
-        young, fates = self.rates(self.density(state), state)
+        young, fates = self.rates(density := self.density(state), state)
         staying = staying_of(state, fates)
-        recruits = self.rule.recruits(self.rain(_summed(state, young)))
-        recruits = recruits * self.vacancy(state, staying)
+        recruits = self.rule.recruits(self.rain(born_of(state, young)))
+        recruits = recruits * self.vacancy(state, staying) + self.immigrants(density)
         return Step(fates, recruits, staying + recruits)
+
+    def immigrants(self, density: Array) -> Array | float:
+        """Those that settle in each cell.
+
+        Args:
+            density: Around each cell.
+        """
+        landing = self.rule.immigrants(density)
+        return 0.0 if landing is None else landing * self._settles * self._cell_area
+
+    def sibling_pairs(self, state: Array) -> tuple[Array, Array]:
+        """As the rule's: of all the young born in each cell, and of its immigrants that settle.
+
+        Args:
+            state: Means, or whole individuals.
+        """
+        young, immigrants = self.rule.sibling_pairs(self.density(state))
+        return born_of(state, young), immigrants * self._settles * self._cell_area
 
     def covariance(self, state: Array, step: Step) -> Array:
         """What chance adds within each cell: (kind, kind, row, column), by species and then stage.
 
-        In continuous time it is per unit of time. Given the state, cells are independent.
+        In continuous time it is per unit of time. Given the state, cells are independent, but
+        for `sibling_pairs`.
 
         Args:
             state: Means, or whole individuals.
@@ -116,21 +130,24 @@ class MapEquations:
         return np.array([[spread(layer) for layer in stages] for stages in state]) * self.per_area
 
     def rates(self, density: Array, state: Array) -> tuple[Array, Array]:
-        """The rule's young and fates, as individuals use them.
+        """The rule's young, by brood, and its fates, as individuals use them.
 
         Args:
             density: Around each cell.
             state: Rates matter only where it has someone.
         """
         with np.errstate(all="ignore"):
-            young, fates = self.rule.per_capita(density)
-        is_sound = np.isfinite(young) & (young >= 0) & np.isfinite(fates).all(axis=2)
+            self.rule.check(density, state)
+            young, fates = self.rule.by_brood(density)
+        is_sound = np.asarray(
+            (np.isfinite(young) & (young >= 0)).all(axis=2) & np.isfinite(fates).all(axis=2)
+        )
         if not self.rule.continuous:
             is_sound = is_sound & (fates >= 0).all(axis=2)
         if not is_sound.all():
             if (struck := (~is_sound & (state > 0)).any(axis=(1, 2, 3))).any():
                 raise Breakdown(int(struck.argmax()))
-            young, fates = np.where(is_sound, young, 0), np.where(is_sound[:, :, None], fates, 0)
+            young, fates = (np.where(is_sound[:, :, None], part, 0) for part in (young, fates))
         survival = fates.sum(axis=2, keepdims=True)
         if not self.rule.continuous and survival.max() > 1 + 1e-12:
             struck = ((survival[:, :, 0] > 1 + 1e-12) & (state > 0)).any(axis=(1, 2, 3))
@@ -143,12 +160,13 @@ class MapEquations:
         """The young that land where they may settle.
 
         Args:
-            young: Born in each cell: (species, row, column).
+            young: Born in each cell: (species x brood, row, column).
         """
         rain = np.zeros(young.shape)
         for i, origin, arrival in self.routes:
-            born = young[i] if origin is None else young[i] * origin
-            rain[i] += self._spread[self.landscape.dispersal[i]](born) * arrival
+            for n in range(i * self.rule.broods, (i + 1) * self.rule.broods):
+                born = young[n] if origin is None else young[n] * origin
+                rain[n] += self._spread[self.landscape.dispersal[i]](born) * arrival
         return rain
 
     def vacancy(self, state: Array, staying: Array) -> Array | float:
@@ -166,6 +184,11 @@ class MapEquations:
 def staying_of(state: Array, fates: Array) -> Array:
     """What becomes of the individuals that are there already."""
     return _summed(state[:, :, None], fates)
+
+
+def born_of(state: Array, young: Array) -> Array:
+    """All the young of each cell: (species x brood, row, column)."""
+    return _summed(state[:, :, None], young).reshape(-1, *state.shape[2:])
 
 
 def _summed(state: Array, per_capita: Array) -> Array:

@@ -25,6 +25,7 @@ class Landscape:
         dispersal: A kernel for each species.
         neighbourhood: The kernel over which density is felt.
         wrap: Whether opposite edges meet. If not, what passes an edge is lost.
+        stress: Each cell's, if the rule depends on it.
     """
 
     habitat: Array
@@ -33,6 +34,7 @@ class Landscape:
     dispersal: tuple[Kernel, ...]
     neighbourhood: Kernel = GLOBAL
     wrap: bool = True
+    stress: Array | None = None
 
     @cached_property
     def inside(self) -> Array:

@@ -127,7 +127,8 @@ def gravest_first(limits: list[Limit]) -> list[Limit]:
 
 def is_even(landscape: Landscape, start: Array) -> bool:
     """Whether all cells are alike, as on a torus of one habitat. Then one can stand for all."""
-    return landscape.wrap and not np.ptp(landscape.habitat) and not np.ptp(start, (2, 3)).any()
+    is_flat = landscape.stress is None and not np.ptp(landscape.habitat)
+    return landscape.wrap and is_flat and not np.ptp(start, (2, 3)).any()
 
 
 def choose_radius(rule: LocalRule, landscape: Landscape, start: Array, time: float) -> int:
@@ -159,7 +160,7 @@ def clustered_work(rule: LocalRule, landscape: Landscape, start: Array, time: fl
 
 
 def _steps(rule: LocalRule, time: float) -> float:
-    return max(time, 1) * (_STEPS_PER_TIME if rule.continuous else 1)
+    return max(time, 1) * (_STEPS_PER_TIME if rule.continuous else len(rule.phases()))
 
 
 def _window(landscape: Landscape, radius: int) -> list[int]:

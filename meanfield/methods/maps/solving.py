@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.integrate import RK23, RK45
 
 from meanfield.base.fields import Array
-from meanfield.base.local import LocalRule
+from meanfield.base.local import Breakdown, LocalRule
 from meanfield.methods.maps.closure import Closure, Moments
-from meanfield.methods.maps.equations import Breakdown, MapEquations
+from meanfield.methods.maps.equations import MapEquations
 from meanfield.methods.maps.landscape import Landscape
 from meanfield.methods.maps.limits import (
     Limit,
@@ -79,16 +79,16 @@ def solve_on_map(
         return replace(found, limits=gravest_first([*found.limits, *thin, *more]))
 
     if equations == "map":
-        found = _Run(MapEquations(rule, landscape), None, start, watch).follow(times, arrivals)
-        return judged(found)
+        phases = [MapEquations(phase, landscape) for phase in rule.phases()]
+        return judged(_Run(phases, None, start, watch).follow(times, arrivals))
 
     even = is_even(landscape, start)
     radius = choose_radius(rule, landscape, start, float(times[-1])) if radius is None else radius
 
     def run(windows: Windows) -> MapTrajectory:
-        system = (_OneCell if even else MapEquations)(rule, landscape)
+        phases = [(_OneCell if even else MapEquations)(part, landscape) for part in rule.phases()]
         first = start[:, :, :1, :1] if even else start
-        found = _Run(system, windows, first, watch).follow(times, arrivals)
+        found = _Run(phases, windows, first, watch).follow(times, arrivals)
         return replace(found, state=np.broadcast_to(found.state, start.shape).copy())
 
     windows = Windows(radius, whole, landscape.wrap)
@@ -117,14 +117,19 @@ class _OneCell(MapEquations):
 
 class _Run:
     def __init__(
-        self, system: MapEquations, windows: Windows | None, start: Array, watch: Callable[[], None]
+        self,
+        phases: list[MapEquations],
+        windows: Windows | None,
+        start: Array,
+        watch: Callable[[], None],
     ) -> None:
-        self._system, self._windows, self._tick = system, windows, watch
-        self._closure = Closure(system, windows) if windows else None
+        self._phases = [(phase, Closure(phase, windows) if windows else None) for phase in phases]
+        self._system, self._closure = self._phases[0]
+        self._windows, self._tick = windows, watch
         self._now = (
             self._closure.start(start) if self._closure else Moments(start, np.empty(0, FLOAT))
         )
-        self._time, self._watch = 0.0, Watch(system.rule)
+        self._time, self._watch = 0.0, Watch(self._system.rule)
         self._warning: Incident | None = None
 
     def follow(self, times: Array, introductions: list[Introduction]) -> MapTrajectory:
@@ -140,8 +145,7 @@ class _Run:
                     self._introduce(arrival)
             abundance[-1] = self._now.mean.sum(axis=(2, 3)) / size
         except Breakdown as error:
-            what = "had a rate that was negative or infinite"
-            stop = Incident(what, error.species, self._time, "denominator")
+            stop = Incident(error.what, error.species, self._time, error.code)
         except _Unbounded as error:
             stop = Incident("grew without bound", error.args[0], self._time, "unbounded")
             if self._closure:
@@ -153,6 +157,13 @@ class _Run:
 
     def _rule(self, moments: Moments, time: float) -> Moments:
         self._tick()
+        for system, closure in self._phases:
+            moments = self._phase(system, closure, moments, time)
+        return moments
+
+    def _phase(
+        self, system: MapEquations, closure: Closure | None, moments: Moments, time: float
+    ) -> Moments:
         mean = (
             np.maximum(moments.mean, 0)
             if self._closure or self._system.rule.continuous
@@ -160,15 +171,15 @@ class _Run:
         )
         if not mean.max() <= UNBOUNDED * self._system.landscape.size / mean[0, 0].size:
             raise _Unbounded(int(np.nan_to_num(mean, nan=np.inf).max(axis=(1, 2, 3)).argmax()))
-        if self._closure:
+        if closure:
             with np.errstate(over="ignore", invalid="ignore"):
-                result, excess = self._closure.step(Moments(mean, moments.covariance))
+                result, excess = closure.step(Moments(mean, moments.covariance))
             self._watch.see(moments.mean, excess, time)
         else:
-            result = Moments(self._system.step(mean).result, moments.covariance)
-        if self._system.capped is not None and not self._warning:
+            result = Moments(system.step(mean).result, moments.covariance)
+        if system.capped is not None and not self._warning:
             what = "had a juvenile survival above 1"
-            self._warning = Incident(what, self._system.capped, time, "survival_above_one")
+            self._warning = Incident(what, system.capped, time, "survival_above_one")
         return result
 
     def _advance(self, records: Array, end: float) -> Iterator[Array]:

@@ -1,0 +1,32 @@
+"""The Lotka–Volterra model as births and deaths."""
+
+from dataclasses import dataclass
+
+from meanfield.base.fields import LARGEST, Array, matrix, trait
+from meanfield.declared.parameters import DEAD, Declaration, LifeCycle, rule_of
+
+_RULES = (
+    rule_of(1, 0, 0, True, "turnover + max(growth, 0) + max(interactions, 0) @ n"),
+    rule_of(2, 0, DEAD, False, "turnover + max(-growth, 0) + max(-interactions, 0) @ n"),
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LotkaVolterraParameters(LifeCycle):
+    """Each positive term is births, and each negative one is deaths.
+
+    Args:
+        growth: Each species' rate of growth when all are rare.
+        turnover: Further births, and as many deaths, per individual.
+        tolerance: The share of the area in which the young can settle.
+        interactions: Entry [i][j] is the effect of species j on the growth of species i.
+    """
+
+    growth: Array = trait("r", low=-LARGEST)
+    turnover: Array = trait(default=0.0)
+    tolerance: Array = trait(default=1.0, high=1)
+    interactions: Array = matrix("A", is_needed=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "declaration", Declaration(True, ("n",), _RULES))
