@@ -31,7 +31,7 @@ class Incident:
     """Something that happened to one species at one time.
 
     `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "denominator",
-    "survival_above_one", or "" for anything else.
+    "survival_above_one", "rule_out_of_range", or "" for anything else.
     """
 
     what: str
@@ -57,6 +57,8 @@ class Engine(Generic[P]):
         self.stop: Incident | None = None
         self.warning: Incident | None = None
         self.incidents = np.full((CAPPED + 1, 2), -1.0)  # for compiled code to `note` in
+        self.between_phases: Callable[[], None] | None = None
+        """If a step has several phases, this is called after each but the last."""
         self._due = sorted(setup.arrivals, key=lambda arrival: arrival.time)
 
     def live(self) -> None:

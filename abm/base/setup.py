@@ -27,6 +27,7 @@ class Space:
     dispersal: tuple[Kernel, ...]  # one per species
     wrap: bool = True
     neighbourhood: Kernel = GLOBAL
+    stress: Array | None = None  # each cell's, if rates depend on it
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -35,7 +36,8 @@ class Space:
     @property
     def is_local(self) -> bool:
         """Whether positions matter to the dynamics."""
-        return not all(kernel.is_global for kernel in (*self.dispersal, self.neighbourhood))
+        kernels = (*self.dispersal, self.neighbourhood)
+        return self.stress is not None or not all(kernel.is_global for kernel in kernels)
 
     @cached_property
     def cells_by_habitat(self) -> Array:

@@ -126,3 +126,20 @@ def _largest(values: Array) -> float:
     for x in range(len(bits)):
         most = max(most, bits[x])
     return np.int64(most).view(np.float64)
+
+
+@compiled
+def arrive(
+    landed: Array, settles: Array, counts: Array, sampler: Sampler, rng: np.random.Generator
+) -> int:
+    """Add Poisson numbers with the means `landed` to `counts`, where they settle; and sum them."""
+    spare, total = np.empty(BLOCK, dtype=np.int64), 0
+    for first in range(0, len(landed), BLOCK):
+        mean, may, here = landed[first : first + BLOCK], settles[first:], counts[first:]
+        for x in range(len(mean)):
+            mean[x] *= may[x]
+        poissons(mean, spare[: len(mean)], sampler, rng)
+        for x in range(len(mean)):
+            here[x] += spare[x]
+            total += spare[x]
+    return total

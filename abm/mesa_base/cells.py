@@ -53,12 +53,13 @@ class CellCommunity(Community[P]):
             for cell in self.random.choices(homes, k=count):
                 self.add(species, stage, cell)
 
-    def bear_young(self, parent: Individual, young: int) -> None:
+    def bear_young(self, parent: Individual, young: int, stage: int = 0) -> None:
         """The young disperse, and those that land where they can settle do so.
 
         Args:
             parent: The individual that breeds.
             young: The number of offspring.
+            stage: The index of the life stage in which they start.
         """
         species, home = parent.species, parent.cell
         if young and self.has_room_for(young, species):
@@ -68,7 +69,7 @@ class CellCommunity(Community[P]):
                 landing = bisect(cumulative.data, self.random.random())
                 cell = self._cell_of[cells.item(landing)] if landing < len(cells) else None
                 if cell is not None and self._can_settle(species, cell):
-                    self.add(species, 0, cell)
+                    self.add(species, stage, cell)
 
     def _can_settle(self, species: int, cell: Cell) -> bool:
         if self.setup.space:

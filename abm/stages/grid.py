@@ -7,7 +7,7 @@ from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
 from abm.machinery.convolution import Convolution, Neighbourhood
-from abm.machinery.samplers import BLOCK, Sampler, binomials, new_sampler, poissons
+from abm.machinery.samplers import BLOCK, Sampler, arrive, binomials, new_sampler
 from abm.machinery.vital_rates import VitalRates, vital_rates
 from abm.space.placement import place_randomly
 from meanfield.stages.parameters import StagesParameters
@@ -58,7 +58,7 @@ class StageGrid(Engine[StagesParameters]):
             room = self.setup.ceiling - self._totals.sum()
             if landed.sum() > room and landed @ self._settles[i] > room:
                 return self._report(RUNAWAY, i, self.clock)
-            self._totals[i, 0] += _arrive(
+            self._totals[i, 0] += arrive(
                 landed, self._settles[i], counts[i, 0], self._sampler, self._rng
             )
 
@@ -142,20 +142,3 @@ def _crowding(
         effect, rivals = effects[j], near[j, stage, first:]
         for x in range(len(per_area)):
             felt[x] += effect * rivals[x] * per_area[x]
-
-
-@compiled
-def _arrive(
-    landed: Array, settles: Array, juveniles: Array, sampler: Sampler, rng: np.random.Generator
-) -> int:
-    """Add the young that settle to the `juveniles`, and count them."""
-    spare, total = np.empty(BLOCK, dtype=np.int64), 0
-    for first in range(0, len(landed), BLOCK):
-        mean, may, here = landed[first : first + BLOCK], settles[first:], juveniles[first:]
-        for x in range(len(mean)):
-            mean[x] *= may[x]
-        poissons(mean, spare[: len(mean)], sampler, rng)
-        for x in range(len(mean)):
-            here[x] += spare[x]
-            total += spare[x]
-    return total

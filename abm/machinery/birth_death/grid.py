@@ -10,9 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from abm.base.engine import BUDGET, Engine, in_stretches
-from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array, compiled, helper, prefetch
-from abm.base.kernels import offsets
 from abm.base.setup import Setup
 from abm.machinery.birth_death.rate_model import (
     BIRTH,
@@ -31,33 +29,14 @@ from abm.machinery.birth_death.rate_model import (
     update_rates,
 )
 from abm.machinery.birth_death.sum_tree import draw_cell, empty_trees, set_weight
-from abm.machinery.lottery.step_table import step_table
-from abm.space.kernel_sums import local_area, spread
+from abm.machinery.birth_death.world import LOST, World, settle, step_from, world_of
+from abm.space.kernel_sums import spread
 from abm.space.placement import place_randomly
 
 P = TypeVar("P")
 
-LOST = -1
 _SLACK = 1.1
 """The tree holds a bound a little above each cell's rate, and so seldom needs to change."""
-
-
-class World(NamedTuple):
-    """Cells are numbered row by row."""
-
-    habitat: Array
-    rows: int
-    columns: int
-    wrap: bool
-    cells: Array  # those within the world
-    tolerates: Array
-    steps: Array  # (step, 2): down, across
-    cumulative: Array  # (kernel, step)
-    kernel_of: Array  # per species; -1 for global dispersal
-    neighbours: Array  # (step, 2); empty under global competition
-    weights: Array
-    faintest: float  # the least weight above zero
-    per_area: Array  # per patch
 
 
 class Population(NamedTuple):
@@ -75,7 +54,7 @@ class BirthDeathGrid(Engine[P]):
         traits[:, SETTLING] = 1  # Where each of the young lands decides.
         self._model = model._replace(traits=traits)
         self._neighbourhood = setup.grid.neighbourhood
-        self._world = self._make_world()
+        self._world = world_of(setup)
         species, cells, patches = len(traits), setup.grid.habitat.size, len(self._world.per_area)
         self._population = Population(
             np.zeros((cells, species), dtype=np.int64),
@@ -86,31 +65,6 @@ class BirthDeathGrid(Engine[P]):
         self._is_stale = True
         for i, count in enumerate(setup.initial.ravel()):
             self.introduce(i, 0, int(count))
-
-    def _make_world(self) -> World:
-        space = self.setup.grid
-        steps = step_table(space.dispersal, space.shape, space.wrap)
-        near: tuple[Array, ...] = (np.empty(0, dtype=np.int64),) * 2 + (np.empty(0),)
-        per_area = np.array([1 / self.setup.size])
-        if not self._neighbourhood.is_global:
-            near = offsets(space.neighbourhood, space.shape, space.wrap)
-            if ((near[0] != 0) | (near[1] != 0)).all():  # An event changes its own cell's rates.
-                near = tuple(np.append(values, 0) for values in near)
-            per_area = (1 / local_area(self.setup) * (space.habitat != OUTSIDE)).ravel()
-        return World(
-            space.habitat.ravel(),
-            *space.shape,
-            space.wrap,
-            space.cells_by_habitat,
-            self.setup.habitats.tolerates,
-            np.stack([steps.down, steps.across], axis=1),
-            np.cumsum(steps.relative * steps.envelope, axis=1),
-            np.where([kernel.is_global for kernel in space.dispersal], -1, steps.kernel_of),
-            np.stack(near[:2], axis=1),
-            near[2],
-            float(near[2].min(initial=1, where=near[2] > 0)),
-            per_area,
-        )
 
     def introduce(self, species: int, stage: int, count: int) -> None:
         self._population.counts[:, species] += place_randomly(
@@ -203,7 +157,7 @@ def _events(
             j, change = pick_event(p.patches[0], rng.random() * total)
             cell = draw_cell(p.trees[j], rng.random())
         if change > 0:
-            cell = _settle(world, j, cell, rng.random())
+            cell = settle(world, j, cell, rng.random())
             if cell == LOST:
                 continue
         p.counts[cell, j] += change
@@ -244,40 +198,13 @@ def _call_up(world: World, p: Population, cell: int) -> None:
 
 
 @helper
-def _step(world: World, row: int, column: int, step: Array) -> int:
-    y, x = row + step[0], column + step[1]
-    if not (0 <= y < world.rows and 0 <= x < world.columns):
-        if not world.wrap:
-            return LOST
-        y, x = y % world.rows, x % world.columns
-    return y * world.columns + x if world.habitat[y * world.columns + x] >= 0 else LOST
-
-
-@helper
-def _settle(world: World, species: int, origin: int, u: float) -> int:
-    """The cell where a young one born at `origin` settles."""
-    if world.kernel_of[species] < 0:
-        cell = world.cells[int(u * len(world.cells))]
-    else:
-        cumulative = world.cumulative[world.kernel_of[species]]
-        low, high = 0, len(cumulative)
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if cumulative[middle] <= u else (low, middle)
-        if low == len(cumulative):
-            return LOST
-        cell = _step(world, origin // world.columns, origin % world.columns, world.steps[low])
-    return cell if cell != LOST and world.tolerates[species, world.habitat[cell]] else LOST
-
-
-@helper
 def _tell_neighbours(
     model: RateModel, world: World, p: Population, cell: int, j: int, change: int
 ) -> float:
     """Bring the rates around `cell` up to date. Below zero if `update_rates` was."""
     row, column = divmod(cell, world.columns)
     for step in range(len(world.weights)):
-        near = _step(world, row, column, world.neighbours[step])
+        near = step_from(world, row, column, world.neighbours[step])
         if near == LOST:
             continue
         patch = p.patches[near]
