@@ -1,6 +1,9 @@
 """The largest jobs that seedrain takes on."""
 
 MOST_SPECIES = 2_000
+MOST_STAGES = 30
+MOST_RULES = 200
+"""In a declared model."""
 MOST_CELLS = 100_000_000
 LONGEST_REACH = 1_000
 """Cells that a kernel may reach along a row."""

@@ -25,6 +25,7 @@ Code = Literal[
     "unit_guessed",
     "value_unlikely",
     "seed_drawn",
+    "stress_averaged",
     # Runs
     "own_rules",
     "seed_unused",

@@ -44,6 +44,8 @@ class LongTable:
     competitor: int
     is_clear: bool
     """Whether the headers say who affects whom."""
+    value: int | None = None
+    """The column of values, if the user has named it."""
 
     @cached_property
     def species(self) -> list[str]:
@@ -62,7 +64,8 @@ class LongTable:
         warnings: list[Notice],
     ) -> Array:
         titles, file = self.header.cells, self.sheet.file
-        column, index = self._value_column(spellings, warnings), self._index(names)
+        column = self._value_column(spellings, warnings) if self.value is None else self.value
+        index = self._index(names)
         if not self.is_clear:
             warnings.append(
                 Notice(
@@ -130,7 +133,9 @@ class LongTable:
         problem = f"the values could be in {listed(titles[n] for n in named or numeric)}"
         if not named and not numeric:
             problem = f"none of the columns {listed(filter(None, titles))} holds the values"
-        raise self.sheet.refusal(self.header, f"{problem}; head one column {wanted}")
+        raise self.sheet.refusal(
+            self.header, f'{problem}; head one column {wanted}, or name it with value = "..."'
+        )
 
     def _repeated(self, earlier: Row, row: Row, values: int) -> str:
         """Tables often hold several treatments: name the columns that could tell them apart."""
@@ -141,7 +146,8 @@ class LongTable:
             if 2 * len({other.cell(n) for other in self.rows}) <= len(self.rows)
         ]
         differing = f", with another {listed(factors[:1])}" * bool(factors)
-        return f"this pair was given before, on line {earlier.line}{differing}; keep one row a pair"
+        remedy = "keep one row a pair, or choose rows with where"
+        return f"this pair was given before, on line {earlier.line}{differing}; {remedy}"
 
 
 def find_long_table(sheet: Sheet) -> LongTable | None:

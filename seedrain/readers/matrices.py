@@ -2,18 +2,30 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import did_you_mean, listed, refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.long_tables import COMPETITOR, FOCAL, SPECIES, find_long_table
-from seedrain.readers.names import are_counters, fold, order_of, positions
+from seedrain.readers.long_tables import COMPETITOR, FOCAL, SPECIES, LongTable, find_long_table
+from seedrain.readers.names import LeftOut, are_counters, fold, order_of, positions
 from seedrain.readers.numbers import is_number
+from seedrain.readers.selection import select
 from seedrain.readers.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
 from seedrain.readers.text import InputFile
+
+
+class Choice(NamedTuple):
+    """The user's own words on where a matrix is in its file: which rows, and which columns."""
+
+    where: Mapping[str, object] = {}
+    value: str | None = None
+    focal: str | None = None
+    competitor: str | None = None
 
 
 def read_matrix(
@@ -22,16 +34,17 @@ def read_matrix(
     warnings: list[Notice],
     diagonal: float | None = None,
     spellings: Sequence[str] = (),
+    choice: Choice | None = None,
 ) -> Array:
     """The matrix among `names`, in their order. Labels, where there are any, decide the order.
 
     A species' effect on itself may be left out if the model fixes that at `diagonal`. A long
     table's column of values may be headed by one of the parameter's `spellings`.
     """
-    sheet = read_sheet(file, warnings)
-    if table := find_long_table(sheet):
+    sheet, table = _open(file, choice or Choice(), warnings)
+    if table:
         matrix, labels = table.matrix(names, spellings, diagonal, warnings), table.species
-    elif block := _by_name(sheet, names, diagonal):
+    elif block := _by_name(_without_prefix(sheet, names, choice, spellings), names, diagonal):
         matrix, labels = block
     else:
         matrix, labels = _from_wide(sheet, names, diagonal), _wide_labels(sheet)
@@ -41,16 +54,64 @@ def read_matrix(
     others = [label for n, label in enumerate(labels) if n not in used]
     if others and None not in used:
         left_out = f"what is not a species of the scenario was left out: {listed(others)}"
-        warnings.append(Notice("rows_unused", f"{file.name}: {left_out}."))
+        warnings.append(LeftOut("rows_unused", f"{file.name}: {left_out}."))
     return matrix
 
 
-def matrix_species(file: InputFile) -> list[str]:
+def matrix_species(file: InputFile, choice: Choice | None = None) -> list[str]:
     """The names by which a matrix is labelled; none if it is bare, or only numbered."""
-    sheet = read_sheet(file, [])
-    table = find_long_table(sheet)
+    sheet, table = _open(file, choice or Choice(), [])
     labels = table.species if table else _wide_labels(sheet)
     return [] if all(map(is_number, labels)) else labels
+
+
+def neighbour_columns(
+    titles: Sequence[str], names: Sequence[str], prefixes: Sequence[str]
+) -> list[int] | None:
+    """Each species' column in a table of traits, headed as "alpha_oak" or as "oak"."""
+    spelled = ([f"{prefix}_{name}" for name in names] for prefix in prefixes)
+    return next(filter(None, (order_of(words, titles) for words in (*spelled, names))), None)
+
+
+def _open(
+    file: InputFile, choice: Choice, warnings: list[Notice]
+) -> tuple[Sheet, LongTable | None]:
+    if not any(choice):
+        sheet = read_sheet(file, warnings)
+        return sheet, find_long_table(sheet)
+    chosen = select(file, choice.where, list(filter(None, choice[1:])), warnings)
+    table = find_long_table(chosen.sheet) if not (choice.focal and choice.competitor) else None
+    if choice.competitor:
+        focal, rival = chosen.name_column(choice.focal), chosen.index(choice.competitor)
+        table = LongTable(chosen.sheet, chosen.header, chosen.rows, focal, rival, True)
+    elif table and choice.focal and (focal := chosen.index(choice.focal)) != table.focal:
+        rival = table.focal if focal == table.competitor else table.competitor
+        table = replace(table, focal=focal, competitor=rival, is_clear=True)
+    if table and table.focal == table.competitor:
+        raise refusal(file, "focal and competitor name the same column; name both of the pair")
+    if choice.value and table:
+        table = replace(table, value=chosen.index(choice.value))
+    elif choice.value and fold(choice.value) in map(fold, chosen.header.cells):
+        problem = f"two columns must name the pair, and these are {listed(chosen.header.cells)}"
+        raise refusal(file, f'{problem}; say which with focal = "..." and competitor = "..."')
+    return chosen.sheet, table
+
+
+def _without_prefix(
+    sheet: Sheet, names: Sequence[str], choice: Choice | None, spellings: Sequence[str]
+) -> Sheet:
+    """With headers such as "alpha_oak" cut to the species' names."""
+    prefixes = [choice.value] if choice and choice.value else spellings
+    for at, row in enumerate(sheet.rows[:MOST_TITLE_ROWS]):
+        columns = neighbour_columns(row.cells, names, prefixes)
+        if columns and columns != order_of(names, row.cells):
+            others = [f"({cell})" if fold(cell) in map(fold, names) else cell for cell in row.cells]
+            cells = [names[columns.index(n)] if n in columns else c for n, c in enumerate(others)]
+            return replace(sheet, rows=[Row(row.line, cells), *sheet.rows[at + 1 :]])
+    if choice and choice.value:
+        problem = f'no column is headed "{choice.value}", or "{choice.value}_{names[0]}" and so on'
+        raise refusal(sheet.file, f"{problem} for every species; correct value")
+    return sheet
 
 
 def read_grid(file: InputFile, warnings: list[Notice]) -> Array:

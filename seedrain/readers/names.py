@@ -4,12 +4,18 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from seedrain.base.notices import Notice
+
 NAME_HEADERS = (
     "species_name", "scientific_name", "latin_name", "binomial", "taxon", "taxon_name", "taxa",
     "focal", "focal_species", "sp", "spp", "species_code", "sp_code", "spcode", "code",
     "species_id",
 )  # fmt: skip
 """What a column of species is often called, apart from "name" and "species"; the best first."""
+
+
+class LeftOut(Notice):
+    """That a file has species which the scenario has not."""
 
 
 def fold(word: str) -> str:

@@ -122,8 +122,10 @@ def read_table(
     return table
 
 
-def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int]) -> list[Notice]:
-    """A warning for each column that gives no trait, and is not among those `used` as names."""
+def unused_columns(
+    table: Table, keys: Mapping[str, str], used: Collection[int]
+) -> dict[str, Notice]:
+    """By title, a warning for each column that gives no trait, and is not `used` for names."""
     missing = [word for word, key in keys.items() if key not in (*table.traits, "name")]
     name = table.sheet.file.name
 
@@ -132,13 +134,13 @@ def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int])
             return "It lacks or repeats a name, yet each row was taken for a species."
         return did_you_mean(title, missing)
 
-    return [
-        Notice(
+    return {
+        title: Notice(
             "column_unused", f"{name}: column {listed([title])} is not used. {hint(title)}".rstrip()
         )
         for column, title in enumerate(table.titles)
         if title and column not in (*table.traits.values(), table.name_column, *used)
-    ]
+    }
 
 
 @dataclass(frozen=True)

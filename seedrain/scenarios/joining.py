@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from seedrain.base.errors import did_you_mean, listed, refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.names import order_of, positions
+from seedrain.readers.names import LeftOut, order_of, positions
 from seedrain.readers.tables import Column, Table, read_table, unused_columns
 from seedrain.readers.text import InputFile
 
@@ -21,6 +21,8 @@ class Joined:
     columns: dict[str, Column] = field(default_factory=dict)
     headers: list[str] = field(default_factory=list)
     """Each file's columns, in words."""
+    files: dict[str, dict[str, Notice]] = field(default_factory=dict)
+    """By each file's name, the warning for each title of a column that gives no trait."""
     is_reordered: bool = False
     """Whether some table has the species in another order."""
     _aliases: list[list[str]] = field(default_factory=list)
@@ -40,7 +42,8 @@ class Joined:
         else:
             self._check_by_position(table)
         self.is_reordered |= order != sorted(order)
-        self.warnings += unused_columns(table, keys, used)
+        self.files[file.name] = unused_columns(table, keys, used)
+        self.warnings += self.files[file.name].values()
         self.headers.append(f"{file.name} has the columns {listed(filter(None, table.titles))}")
         self.columns |= {key: table.column(key, order) for key in table.traits}
         labels = [[cells[n] for n in order] for cells in map(table.cells, table.identifiers())]
@@ -59,7 +62,7 @@ class Joined:
                     if others := [label for n, label in enumerate(labels) if n not in order]:
                         left_out = f"species that are not in {self.origin} were left out"
                         self.warnings.append(
-                            Notice(
+                            LeftOut(
                                 "rows_unused",
                                 f"{table.sheet.file.name}: {left_out}: {listed(others)}.",
                             )

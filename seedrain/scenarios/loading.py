@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,23 @@ import xarray as xr
 from abm.base.habitats import Habitats, RankedStress
 from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup, Space
 from meanfield.base.fields import Parameters
+from meanfield.declared.parameters import LifeCycle
 from seedrain.base import seeds
 from seedrain.base.errors import suggest
 from seedrain.base.limits import MOST_CELL_ENTRIES, MOST_CELLS
+from seedrain.scenarios.declaring import DECLARED, check_values, take_in_file
+from seedrain.scenarios.declaring import KEYS as DECLARING_KEYS
 from seedrain.scenarios.kernels import check_own_density
 from seedrain.scenarios.mistakes import likely_mistakes
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.overriding import apply_changes
 from seedrain.scenarios.own_model import OwnModel, OwnModelType, open_own
-from seedrain.scenarios.parameters import build_parameters, matrix_labels, read_settings
+from seedrain.scenarios.parameters import (
+    build_parameters,
+    matrix_labels,
+    read_settings,
+    with_matrix_from_traits,
+)
 from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats, realise_start
 from seedrain.scenarios.registry import model_names
 from seedrain.scenarios.replicates import as_asked_for, resolve_replicates
@@ -126,7 +135,9 @@ def _change(document: Document, source: Source, changes: Mapping[str, object]) -
 
     if changes.get("replicates", "auto") != "auto" and "most_replicates" not in changes:
         document.pop("most_replicates", None)  # A number that is asked for is not a first look.
+    take_in_file(document, source)
     apply_changes(document, source, changes, resolve)
+    take_in_file(document, source)
 
 
 def build(
@@ -143,6 +154,8 @@ def build(
         raise source.refusal("format_version", problem)
     if isinstance(table := document.get("parameters"), dict) and "method" in table:
         document.setdefault("method", table.pop("method"))  # It reads as well there.
+    if model and model.is_declared:
+        document.setdefault("species", {})
     top = parse(Top, document, source)
     if top.model == "own":
         raise source.refusal("model", "this came from someone's own code; pass its OwnModel again")
@@ -150,10 +163,16 @@ def build(
         raise source.refusal(
             "model", f'unknown model "{top.model}". {suggest(top.model, model_names())}'
         )
+    for key in (key for key in DECLARING_KEYS if key in document and model.name != DECLARED):
+        problem = f"the {model.name} model has its own life cycle"
+        raise source.refusal(key, f'{problem}; remove this, or write model = "{DECLARED}"')
     source.seed = seeds.fresh() if top.seed is None else top.seed
-    species = read_species(top, model, source, lambda: matrix_labels(top.parameters, model, source))
-    settings = read_settings(top.parameters, model, species, source)
+    table = with_matrix_from_traits(top, model, source)
+    species = read_species(top, model, source, lambda: matrix_labels(table, model, source))
+    settings = read_settings(table, model, species, source)
     size, terrain, ranked = _extent(top, model, len(species.names), source)
+    if terrain and model.is_declared and "stress" in model.settings:
+        settings["stress"] = float(np.nanmean(terrain.stress))  # It stands in under global mixing.
     habitats, parameters = _community(model, species, settings, size, ranked, source)
     initial = realise_start(model, species, size, habitats, source)
     if top.ceiling and top.ceiling < initial.sum():
@@ -163,8 +182,9 @@ def build(
     space = None
     if terrain and ranked:
         check_own_density(terrain.neighbourhood, parameters, source)
+        felt = terrain.stress if parameters.feels_stress else None
         space = Space(
-            habitats.on_map(ranked), terrain.dispersal, terrain.wrap, terrain.neighbourhood
+            habitats.on_map(ranked), terrain.dispersal, terrain.wrap, terrain.neighbourhood, felt
         )
     setup = Setup(parameters, size, initial, habitats, space, top.ceiling or MOST_INDIVIDUALS)
     setup = replace(
@@ -180,7 +200,10 @@ def build(
     resolved |= {"seed": source.seed, "size": size, "time": times[-1].item()}
     resolved["species"] = plain({"name": species.names, **species.traits})
     as_asked = {key: settings[key] for key in {"habitats"} & settings.keys()}
-    resolved["parameters"] = plain({k: getattr(parameters, k) for k in model.settings} | as_asked)
+    value_of = (
+        parameters.value if isinstance(parameters, LifeCycle) else partial(getattr, parameters)
+    )
+    resolved["parameters"] = plain({k: value_of(k) for k in model.settings} | as_asked)
     if terrain:
         resolved["space"] = terrain.document
         if model.on_sites:
@@ -194,7 +217,7 @@ def build(
     _log.debug(
         "Loaded %s: %s, %d species, size %s", source.name, model.name, len(species.names), size
     )
-    return Scenario(
+    scenario = Scenario(
         source.name,
         species.names,
         times,
@@ -205,6 +228,7 @@ def build(
         stress,
         engine=source.engine,
     )
+    return check_values(scenario)
 
 
 def _extent(
@@ -252,6 +276,8 @@ def _community(
         asked: Any = build_parameters(model, species, traits, settings, source)
         habitats = realise_listed_habitats(asked.habitats, asked.habitat_fecundity, cells, ranked)
         return habitats, replace(asked, habitats=habitats.sizes / cells)
+    if model.is_declared:  # It may have no other trait to say how many species there are.
+        traits = {"tolerance": np.ones(len(species.names))} | traits
     if model.on_sites or ranked or "stress_limit" in traits:
         habitats = realise_habitats(species, cells, ranked, source)
         traits = traits | {"tolerance": habitats.tolerance}

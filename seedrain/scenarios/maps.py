@@ -21,6 +21,7 @@ def landscape_of(setup: Setup[Any]) -> Landscape:
         space.dispersal,
         space.neighbourhood,
         space.wrap,
+        space.stress,
     )
 
 

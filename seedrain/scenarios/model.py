@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from abm.base.engine import Engine
 from abm.base.setup import Setup
 from meanfield import System
-from meanfield.base.fields import Parameters, Spec
+from meanfield.base.fields import Array, Parameters, Spec
 from seedrain.base.errors import refusal
 from seedrain.base.sources import digest_of
 
@@ -57,6 +57,8 @@ class Model:
         pools: Random communities by name: `(species, rng)` gives values by scenario key.
         can: What its engines can do.
         has_equations: False if `equations` only refuses. `extinction` then goes on without them.
+        inner_stages: The names of stages of which a census finds, and results show, only the last.
+        is_declared: Whether its individuals and its equations come from one list of rules.
         origin: Whose code it is. Stored work is reused only if that code can be identified, which
             a user's subclass or `OwnModel` cannot.
     """
@@ -80,6 +82,8 @@ class Model:
     pools: Mapping[str, Callable[..., dict[str, Any]]] = field(default_factory=dict)
     can: Abilities = Abilities()
     has_equations: bool = field(default=True, kw_only=True)
+    inner_stages: tuple[str, ...] = field(default=(), kw_only=True)
+    is_declared: bool = field(default=False, kw_only=True)
     origin: Literal["seedrain", "package", "user"] = "package"
     code: str = field(init=False, repr=False)
     """A digest of another package's source, as it was when the model was made; else empty."""
@@ -110,6 +114,23 @@ class Model:
             problem = "a worker has other code for this model; install the same version there"
             raise refusal(self.name, problem)
         return (self.fast if self.fast and engine == "fast" else self.mesa)(setup, seed)
+
+    def shown(self, abundance: Array) -> Array:
+        """Without the stages that no census finds.
+
+        Args:
+            abundance: (..., stage).
+        """
+        return abundance[..., -1:] if self.inner_stages else abundance
+
+    def for_scenario(self, document: dict[str, Any], source: Any) -> Self:
+        """The model that a scenario means, where its keys shape the model itself.
+
+        Args:
+            document: The scenario's tables, as yet unchecked.
+            source: Words the refusals.
+        """
+        return self
 
     @property
     def is_traceable(self) -> bool:

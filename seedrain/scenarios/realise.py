@@ -76,7 +76,7 @@ def realise_start(
     _warn_of_rounding(
         "Individuals are whole", "start", asked.sum(axis=1), realised, species, source
     )
-    return counts
+    return np.pad(counts, ((0, 0), (len(model.inner_stages[1:]), 0), (0, 0)))
 
 
 def _check_fit(

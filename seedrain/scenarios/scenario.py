@@ -1,6 +1,6 @@
 """A checked scenario, ready for both sides."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -21,6 +21,13 @@ from seedrain.scenarios.source import Document
 
 NOT_STORED = "not stored"
 """The engine of a stored result that came from a subclass."""
+
+
+def stage_labels(species: Sequence[str], stages: Sequence[str]) -> tuple[str, ...]:
+    """A name for each stage of each species. A lone species is not named."""
+    if len(species) == 1:
+        return tuple(stages)
+    return tuple(f"{name}: {stage}" for name in species for stage in stages)
 
 
 def subclass_warnings(model: Model) -> list[Notice]:
@@ -61,6 +68,27 @@ class Scenario:
             problem = "only one of its parameters and its equations says that time is continuous"
             raise refusal(f'model "{self.model.name}"', f"{problem}; set `continuous` on both")
         return equations
+
+    @property
+    def by_stage(self) -> bool:
+        """Whether each stage is judged on its own, rather than each species' total."""
+        has_stages = len(self.model.stages) > 1
+        return has_stages and self.document.get("by_stage", self.model.is_declared)
+
+    @property
+    def judged(self) -> tuple[str, ...]:
+        """The names of what is judged: the species, or each one's stages in turn."""
+        return stage_labels(self.species, self.model.stages) if self.by_stage else self.species
+
+    def as_judged(self, abundance: Array) -> Array:
+        """With one last axis, over `judged`.
+
+        Args:
+            abundance: (..., species, stage).
+        """
+        if self.by_stage:
+            return abundance.reshape(*abundance.shape[:-2], len(self.judged))
+        return abundance.sum(axis=-1)
 
     @property
     def start(self) -> Array:

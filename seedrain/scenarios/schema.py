@@ -31,6 +31,10 @@ class Top(Table):
     method: Literal["exact", "leap"] = "exact"
     leap_error: Annotated[float, Field(ge=1e-6, le=0.2)] = 0.01
     ceiling: Annotated[float, Field(ge=1, le=MOST_INDIVIDUALS)] | None = None
+    clock: object = None
+    stages: object = None
+    rules: object = None
+    by_stage: bool | None = None
     introductions: list[object] = []
     sweep: dict[str, Any] | None = None
     species: dict[str, Any]
@@ -79,9 +83,20 @@ class PatchesInCells(Table):
     scale: Annotated[float, Field(gt=0, le=10_000)] | None = None
 
 
-class MatrixFile(Table):
+class TableFile(Table):
     file: str
+    where: dict[str, object] = {}
+    focal: str | None = None
+
+
+class TraitFile(TableFile):
+    column: str | None = None
+
+
+class MatrixFile(TableFile):
     transpose: bool = False
+    value: str | None = None
+    competitor: str | None = None
 
 
 class Draw(Table):

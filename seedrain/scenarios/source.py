@@ -38,7 +38,8 @@ class Source:
 
     def model_of(self, document: Document) -> Model | None:
         name = str(document.get("model"))
-        return self.model if self.model and self.model.name == name else find_model(name)
+        model = self.model if self.model and self.model.name == name else find_model(name)
+        return model and model.for_scenario(document, self)
 
     def refusal(self, key: str, problem: str) -> InputError:
         was_set = any(f"{key}.".startswith((f"{k}.", f"{k}[")) for k in self.overridden)

@@ -12,9 +12,11 @@ from seedrain.base.errors import listed, refusal
 from seedrain.base.limits import MOST_SPECIES
 from seedrain.base.notices import Notice
 from seedrain.readers.names import order_of
+from seedrain.readers.tables import Table, read_table
 from seedrain.scenarios.draws import draw, draw_pool
 from seedrain.scenarios.joining import Joined
 from seedrain.scenarios.model import Model
+from seedrain.scenarios.published import Kept, TraitColumn, names_a_file
 from seedrain.scenarios.schema import Top, check_keys
 from seedrain.scenarios.source import Document, Source
 
@@ -29,6 +31,8 @@ class Species:
     settings: Document
     """The [parameters] that a table or a random community brings along."""
     tables: Joined
+    kept: Kept | None = None
+    """If `only` leaves some out."""
 
 
 def read_species(
@@ -39,14 +43,34 @@ def read_species(
     Names come from the scenario, or else from a table, or else from a matrix.
     """
     given = _given(top.species, model, source)
-    files, count, pool = (given.pop(key, None) for key in ("file", "count", "random"))
+    files, count, pool, only = (given.pop(key, None) for key in ("file", "count", "random", "only"))
     specs = model.traits | {k: spec for k, spec in model.settings.items() if spec.kind == "trait"}
+    columns = {
+        key: TraitColumn.of(given.pop(key), f"species.{key}", specs[key], source)
+        for key in list(given)
+        if key != "name" and names_a_file(given[key])
+    }
+    files = files if isinstance(files, list) else [] if files is None else [files]
+    if columns and not files and "name" not in given:
+        given["name"] = next(iter(columns.values())).species()
+    reserved = [w for key, spec in model.settings.items() if key not in specs for w in spec.symbols]
+    kept = None
+    if only is not None:
+        everyone = list(_names(given["name"], source)) if "name" in given else None
+        everyone = everyone or table_names(files, model, source) or (matrix_labels() or ("", []))[1]
+        if not everyone:
+            raise source.refusal("species.only", "no species has a name; give species.name")
+        kept, count = Kept.of(only, everyone, source), None
+        given = {key: kept.cut(value) for key, value in given.items()} | {"name": kept.names}
     tables = Joined(
         source.warnings, list(_names(given["name"], source)) if "name" in given else None
     )
-    reserved = [w for key, spec in model.settings.items() if key not in specs for w in spec.symbols]
-    for name in files if isinstance(files, list) else [] if files is None else [files]:
+    for name in files:
         tables.add(source.file("species.file", name), _spellings(specs), reserved)
+    if columns and tables.names is None:
+        problem = 'it is joined by name, and the species have none; add a column "name"'
+        raise source.refusal(f"species.{next(iter(columns))}", problem)
+    tables.columns |= {key: one.read(tuple(tables.names or ())) for key, one in columns.items()}
 
     values: Document = {key: column.values for key, column in tables.columns.items()} | given
     if tables.names is not None:
@@ -73,7 +97,17 @@ def read_species(
             raise source.refusal(f"species.{key}", who + error.problem) from None
     settings = {key: value for key, value in drawn.items() if key in model.settings}
     settings |= {key: traits.pop(key) for key in model.settings if key in traits}
-    return Species(names, traits, settings, tables)
+    return Species(names, traits, settings, tables, kept)
+
+
+def table_names(files: list[object], model: Model, source: Source) -> list[str] | None:
+    """The species of the first table of traits."""
+    return first_table(files, model, source).names if files else None
+
+
+def first_table(files: list[object], model: Model, source: Source) -> Table:
+    specs = model.traits | {k: spec for k, spec in model.settings.items() if spec.kind == "trait"}
+    return read_table(source.file("species.file", files[0]), _spellings(specs), [])
 
 
 def _spellings(specs: dict[str, Spec]) -> dict[str, str]:
@@ -90,7 +124,7 @@ def _given(table: Document, model: Model, source: Source) -> Document:
         if key in given:
             raise source.refusal(f"species.{word}", f"{key} is given twice; keep one")
         given[key] = value
-    known = ["name", "file", "count", "random", *model.traits]
+    known = ["name", "file", "count", "random", "only", *model.traits]
     settings = [word for key, spec in model.settings.items() for word in (key, *spec.symbols)]
     check_keys(given, known, source, "species", {"under [parameters]": settings})
     if isinstance(given.get("name"), str):

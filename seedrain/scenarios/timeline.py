@@ -50,7 +50,7 @@ def _arrival(
     if table.stage is not None and table.stage not in model.stages:
         remedy = suggest(table.stage, model.stages) if model.stages else "Remove the key"
         raise source.refusal(f"{key}.stage", f"this model has no such stage. {remedy}")
-    stage = model.stages.index(table.stage) if table.stage else len(model.initial) - 1
+    stage = model.stages.index(table.stage) if table.stage else setup.initial.shape[1] - 1
     if (table.count is None) == (table.abundance is None):
         raise source.refusal(key, "say how many arrive; give either count or abundance")
     count = table.count or round((table.abundance or 0) * setup.size)

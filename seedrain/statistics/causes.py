@@ -163,7 +163,7 @@ class Departure:
         back, species = np.unravel_index(weight[::-1].argmax(), weight.shape)
         time = len(weight) - 1 - back
         lost = int((c.runs[:, time, species] == 0).sum())
-        when, name = self.scenario.when(self.scenario.times[time]), self.scenario.species[species]
+        when, name = self.scenario.when(self.scenario.times[time]), self.scenario.judged[species]
         return (
             f'at {when}, "{name}" had died out in {lost:,} of {len(c.runs):,} replicates, while '
             f"the mean field kept it at {c.mean_field[time, species]:.3g}"
@@ -188,9 +188,9 @@ class Departure:
             clustered = early.on_map("clustered", self.budget.check)
         except InputError:
             raise Untestable("the clustered equations are too large here") from None
-        gaps = (c.runs[:, :length].mean(axis=0) - clustered.abundance.sum(axis=2)) / c.band.scale[
-            :length
-        ]
+        gaps = (
+            c.runs[:, :length].mean(axis=0) - early.as_judged(clustered.abundance)
+        ) / c.band.scale[:length]
         before, after = (np.abs(g[:length][self._points]).mean() for g in (c.band.gap, gaps))
         if not after < before / 2:
             why = "are out of range" if clustered.limits else "are of second order only"
@@ -251,14 +251,14 @@ class Departure:
                 )
                 if not home:
                     raise Untestable("no equilibrium was found for the mean field itself")
-                usual = scenario.equations.abundance(home.state).sum(axis=1)
-            totals = scenario.equations.abundance(other.state).sum(axis=1)
+                usual = scenario.as_judged(scenario.equations.abundance(home.state))
+            totals = scenario.as_judged(scenario.equations.abundance(other.state))
             shift = np.abs(totals - usual) / c.band.scale[-1]
             if shift.max() > c.margin:
                 i = int(shift.argmax())
                 return (
                     f"by {scenario.when(now)}, replicate {replicate} was in the basin of another "
-                    f'stable equilibrium, where "{scenario.species[i]}" is {totals[i]:.3g}, not '
+                    f'stable equilibrium, where "{scenario.judged[i]}" is {totals[i]:.3g}, not '
                     f"{usual[i]:.3g}"
                 )
         return None
@@ -269,7 +269,7 @@ class Departure:
         distance = (np.abs(c.runs[:, at] - c.mean_field[at]) / c.band.scale[at]).max(axis=2)
         furthest = np.argsort(-distance, axis=0, kind="stable")[:_RESTARTS].ravel().tolist()
         numbers = list(dict.fromkeys(furthest))[:_RESTARTS]
-        if self.scenario.start.size == len(self.scenario.species):
+        if self.scenario.start.size == len(self.scenario.judged):
             return {number: c.runs[number, self._onset] for number in numbers}
         task = partial(_state_at, self.scenario, self.engine, self._onset)
         states = map_ordered(task, numbers, self.executor, self.budget.check)

@@ -96,12 +96,12 @@ class Controls:
     def _more(self, control: Scenario, done: int) -> Array:
         numbers = range(done, 2 * done or _FIRST_BATCH[self.engine])
         ensemble = simulate(control, self.engine, self.executor, self.budget.check, numbers=numbers)
-        return ensemble.abundance.sum(axis=-1)
+        return control.as_judged(ensemble.abundance)
 
     def _mean_field(self, control: Scenario, runs: Array) -> Array:
         """Someone's own model may start elsewhere at another size."""
         if self.scenario.theory != "mixed":  # Every control is mixed.
-            return control.trajectory().abundance.sum(axis=2)
+            return control.as_judged(control.trajectory().abundance)
         if control.model.can.follow_setup:
             return self.comparison.mean_field[: len(self.points)]
         return solve(control.equations, runs[:, 0].mean(axis=0), control.times).abundance[..., 0]

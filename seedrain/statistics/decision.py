@@ -22,7 +22,10 @@ _FIRST_LOOK = 25
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """An ensemble beside its mean field, stages summed, up to the first stop on either side."""
+    """An ensemble beside its mean field, up to the first stop on either side.
+
+    Where stages are judged on their own, each counts as a species here.
+    """
 
     runs: Array  # (replicate, time, species)
     mean_field: Array
@@ -49,6 +52,15 @@ class Comparison:
             return DEPARTS
         is_close = self.is_complete and self.bound <= self.margin
         return AGREES if is_close and not self.losses.are_usual else INCONCLUSIVE
+
+    @property
+    def verdicts(self) -> Array:
+        """For each species, from the same band."""
+        is_lost = self.losses.by_species[-1] > 0.5
+        is_close = np.maximum(self.band.high, -self.band.low).max(axis=0) <= self.margin
+        departs = self.outside.any(axis=0) | (is_lost & self.losses.are_surely_usual)
+        agrees = is_close & ~is_lost & self.is_complete
+        return np.select([departs, agrees], [DEPARTS, AGREES], INCONCLUSIVE)
 
     @property
     def are_identical(self) -> bool:
@@ -104,20 +116,37 @@ def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) 
     """Where replicates are added until the verdict is settled, the looks share the error rate."""
     size, margin = scenario.setup.size, scenario.document["margin"]
     level = 1 - (1 - LEVEL) / len(looks_of(scenario))
-    found = compare(ensemble.abundance, trajectory.abundance, size, margin, level)
-    if not scenario.has_own_rules:  # Our models have no bursts.
-        return found
-    losable = found.mean_field * can_be_lost(scenario, found.runs)
+    runs, expected = (
+        scenario.as_judged(side.abundance)[..., None] for side in (ensemble, trajectory)
+    )
+    found = compare(runs, expected, size, margin, level)
+    if not (scenario.has_own_rules or scenario.model.is_declared or scenario.by_stage):
+        return found  # Our five models have no bursts, and no species of theirs comes back.
+    losable = can_be_lost(scenario, found.runs)
+    presence, kept = found.runs, found.mean_field * losable
+    if scenario.by_stage:  # A stage that can fill again is lost only with its whole species.
+        stages = len(scenario.model.stages)
+        totals = ensemble.abundance[:, : len(kept)].sum(axis=-1).repeat(stages, axis=-1)
+        presence = np.where(losable, found.runs, totals)
+        kept = found.mean_field * (losable | can_be_lost(scenario, totals))
+    band = found.band
+    if scenario.has_own_rules or scenario.setup.parameters.has_bursts:
+        band = allowing_for_bursts(band, found.runs, 1 / size)
     return replace(
         found,
-        band=allowing_for_bursts(found.band, found.runs, 1 / size),
-        losses=find_losses(found.runs, losable, 1 / size, level),
+        band=band,
+        losses=find_losses(presence, kept, 1 / size, level),
         endings=tuple(ending_warnings(scenario, ensemble.warnings, len(found.runs))),
     )
 
 
 def can_be_lost(scenario: Scenario, runs: Array) -> Array:
-    """By species. Not one that is seen to rise from zero by itself, as a class of wealth does."""
-    rises = ((runs[:, :-1] == 0) & (runs[:, 1:] > 0)).any(axis=(0, 1))
-    rises[[arrival.species for arrival in scenario.setup.arrivals]] = False
-    return np.asarray(~rises)
+    """By species. Not one that is seen to rise from zero by itself, as a class of wealth does;
+    nor one that never came.
+    """
+    rises = (runs[:, :-1] == 0) & (runs[:, 1:] > 0)
+    times, each = scenario.times[: runs.shape[1]], runs.shape[2] // len(scenario.species)
+    for arrival in scenario.setup.arrivals:
+        then = (times[:-1] <= arrival.time) & (arrival.time <= times[1:])
+        rises[:, then, each * arrival.species : each * (arrival.species + 1)] = False
+    return np.asarray(~rises.any(axis=(0, 1)) & runs.any(axis=(0, 1)))

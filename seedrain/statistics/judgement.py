@@ -76,7 +76,7 @@ def judge(
     needed = comparison.replicates_needed()
     return Judgement(
         INCONCLUSIVE,
-        f"{opening}: {_doubt(comparison)}. About {needed:,} replicates should settle it.",
+        f"{opening}: {_doubt(scenario, comparison)}. About {needed:,} replicates should settle it.",
         replicates_needed=needed,
     )
 
@@ -119,10 +119,11 @@ def _last(scenario: Scenario, comparison: Comparison) -> str:
     return scenario.when(scenario.times[len(comparison.mean_field) - 1])
 
 
-def _lost(comparison: Comparison) -> str:
+def _lost(scenario: Scenario, comparison: Comparison) -> str:
     losses = comparison.losses
     count = round(losses.of_any[-1] * losses.replicates)
-    return f"{count:,} of {losses.replicates:,} replicates lost a species that the mean field keeps"
+    what = "species or stage" if scenario.by_stage else "species"
+    return f"{count:,} of {losses.replicates:,} replicates lost a {what} that the mean field keeps"
 
 
 def _identical(setting: str, comparison: Comparison) -> Judgement:
@@ -142,23 +143,24 @@ def _agreement(scenario: Scenario, c: Comparison) -> str:
     reach = np.maximum(c.band.high, -c.band.low) * c.band.scale
     needs_floor = bool((reach > c.bound * c.mean_field * (1 + 1e-9)).any())
     bound = percent_at_most(c.bound)
+    what, whose = ("stage", "stage's") if scenario.by_stage else ("species", "species'")
     floor = (
-        f" A species that is rare is held to {bound} of a floor instead: a tenth of its peak or "
+        f" A {what} that is rare is held to {bound} of a floor instead: a tenth of its peak or "
         "less, but at least one individual."
     )
     return (
         f"the simulation agrees with the mean field: at each record up to {_last(scenario, c)}, "
-        f"every species' mean stays within {bound} of it"
-        f"{', unless that species is rare' * needs_floor}"
+        f"every {whose} mean stays within {bound} of it"
+        f"{f', unless that {what} is rare' * needs_floor}"
         f" ({_CONFIDENCE}; margin {_margin(c)}).{floor * needs_floor}"
     )
 
 
-def _doubt(c: Comparison) -> str:
+def _doubt(scenario: Scenario, c: Comparison) -> str:
     if len(c.runs) == 1:
         return "a single run gives no confidence band"
     if c.losses.are_usual:
-        return f"{_lost(c)}, which is too few to be sure that most runs do"
+        return f"{_lost(scenario, c)}, which is too few to be sure that most runs do"
     reach = f"reach {percent_at_most(c.bound)}" if c.bound < 10 else "far outside it"
     return (
         f"the gap to the mean field may lie within the {_margin(c)} margin, or {reach} "
@@ -172,9 +174,11 @@ def _departures(scenario: Scenario, c: Comparison) -> list[dict[str, Any]]:
     if not outside.any():
         outside = (c.losses.by_species > 0) & (c.losses.of_any > 0.5)[:, None]
     gaps = c.band.gap * outside
+    stages = scenario.model.stages if scenario.by_stage else ()
     departures = [
         {
-            "species": scenario.species[i],
+            "species": scenario.species[i // (len(stages) or 1)],
+            **({"stage": stages[i % len(stages)]} if stages else {}),
             "since": scenario.times[outside[:, i].argmax()].item(),
             "gap": float(gaps[np.abs(gaps[:, i]).argmax(), i]),
         }
@@ -186,11 +190,14 @@ def _departures(scenario: Scenario, c: Comparison) -> list[dict[str, Any]]:
 def _departure(scenario: Scenario, c: Comparison, departures: list[dict[str, Any]]) -> str:
     if not c.outside.any():
         return (
-            f"by {_last(scenario, c)}, {_lost(c)}, although no species' mean is shown to leave "
-            f"the {_margin(c)} margin."
+            f"by {_last(scenario, c)}, {_lost(scenario, c)}, although no species' mean is shown to "
+            f"leave the {_margin(c)} margin."
         )
     worst, others = departures[0], len(departures) - 1
-    species = scenario.species.index(worst["species"])
+    species, more = scenario.species.index(worst["species"]), "species"
+    if stages := "stage" in worst and scenario.model.stages:
+        species = species * len(stages) + stages.index(worst["stage"])
+        more = f"stage{'s' * (others > 1)}"
     time = int(np.abs(c.band.gap * c.outside)[:, species].argmax())
     mean, expected = c.runs[:, time, species].mean(), c.mean_field[time, species]
     side = "above" if mean > expected else "below"
@@ -200,9 +207,10 @@ def _departure(scenario: Scenario, c: Comparison, departures: list[dict[str, Any
         else f"{mean:.3g}, {side} the mean field's {expected:.3g}"
     )
     return (
-        f'"{worst["species"]}" leaves the {_margin(c)} margin by {scenario.when(worst["since"])} '
+        f'"{scenario.judged[species]}" leaves the {_margin(c)} margin by '
+        f"{scenario.when(worst['since'])} "
         f"({_CONFIDENCE}), and at {scenario.when(scenario.times[time])} its mean is {how_far}."
-        + f" {others} more species depart{'s' * (others == 1)}."
+        + f" {others} more {more} depart{'s' * (others == 1)}."
         * bool(others)
     )
 

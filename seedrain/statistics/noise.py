@@ -6,6 +6,7 @@ import numpy as np
 
 from meanfield import Noise, Trajectory, noise_along
 from meanfield.base.fields import Array
+from meanfield.base.system import free_jacobian
 from meanfield.methods.equilibria import growth_of
 from meanfield.methods.noise import TooStiff
 from meanfield.methods.roots import entries_of
@@ -30,7 +31,7 @@ class Prediction:
 def predict_noise(
     scenario: Scenario, trajectory: Trajectory, with_bias: bool = False
 ) -> Prediction:
-    mean_field, size = trajectory.abundance.sum(axis=2), scenario.setup.size
+    mean_field, size = scenario.as_judged(trajectory.abundance), scenario.setup.size
     nowhere = np.zeros(mean_field.shape, dtype=bool)
     try:
         reason = _obstacle(scenario, trajectory)
@@ -38,7 +39,12 @@ def predict_noise(
             arrivals = scenario.introductions
             with np.errstate(all="ignore"):
                 noise = noise_along(
-                    scenario.equations, scenario.start, scenario.times, arrivals, with_bias
+                    scenario.equations,
+                    scenario.start,
+                    scenario.times,
+                    arrivals,
+                    with_bias,
+                    scenario.by_stage,
                 )
             reason = (
                 None if np.isfinite(noise.covariance).all() else "the noise grows without bound"
@@ -50,23 +56,37 @@ def predict_noise(
     if reason:
         return Prediction(None, nowhere, [f"No noise is predicted: {reason}."])
 
-    fails = near_extinction(mean_field, np.sqrt(noise.variance / size))
+    fails = near_extinction(scenario, mean_field, np.sqrt(noise.variance / size))
     limits = []
     if fails.any():
         time, first = np.argwhere(fails)[0]
         others = int(fails[-1].sum()) - 1
         later = f", nor later to {others} more" if others else ""
         limits.append(
-            f'The predicted noise does not apply to "{scenario.species[first]}" from '
+            f'The predicted noise does not apply to "{scenario.judged[first]}" from '
             f"{scenario.when(scenario.times[time])}{later}: "
             "extinction is within three standard deviations."
         )
     return Prediction(noise, ~fails, limits + _dynamical_limits(scenario, trajectory))
 
 
-def near_extinction(mean_field: Array, sd: Array) -> Array:
-    """By time and species, whether zero has come within three standard deviations so far."""
-    return np.maximum.accumulate(3 * sd > mean_field)
+def near_extinction(scenario: Scenario, mean_field: Array, sd: Array) -> Array:
+    """By time and species, whether zero has come within three standard deviations so far.
+
+    A stage that starts empty is not in danger while it first fills.
+    """
+    is_near = 3 * sd > mean_field
+    if scenario.by_stage or scenario.model.is_declared:
+        is_filling = np.logical_and.accumulate(is_near | (mean_field == 0))
+        is_near &= ~(is_filling & (mean_field[0] == 0) & ~is_filling[-1] & _fills(scenario))
+    return np.maximum.accumulate(is_near)
+
+
+def _fills(scenario: Scenario) -> Array:
+    """Those that no introduction brings: a few founders can well be lost."""
+    brought = np.zeros(scenario.setup.initial.shape[:2])
+    brought[[arrival.species for arrival in scenario.setup.arrivals]] = 1
+    return scenario.as_judged(brought) == 0
 
 
 def _obstacle(scenario: Scenario, trajectory: Trajectory) -> str | None:
@@ -86,7 +106,7 @@ def _dynamical_limits(scenario: Scenario, trajectory: Trajectory) -> list[str]:
     is_at_rest = np.abs(system.change(state)).max() <= 0.01 * state.max()
     if not (present.any() and is_at_rest):
         return []
-    growth = growth_of(system, np.linalg.eigvals(system.jacobian(state)[np.ix_(present, present)]))
+    growth = growth_of(system, np.linalg.eigvals(free_jacobian(system, state, present)))
     if abs(growth) * max(scenario.times[-1], _SHORTEST) < 3:
         state_is = "near a bifurcation, where disturbances barely fade"
     elif growth > 0:

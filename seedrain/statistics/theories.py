@@ -104,12 +104,12 @@ def split_space(scenario: Scenario, rivals: dict[str, Rival]) -> SpaceSplit | No
     mixed, on_map = rivals["mixed"].comparison, rivals["map"].comparison
     length = min(len(mixed.mean_field), len(on_map.mean_field))
     band = mixed.band
-    at = np.unravel_index(np.abs(band.gap[:length]).argmax(), (length, len(scenario.species)))
+    at = np.unravel_index(np.abs(band.gap[:length]).argmax(), (length, len(scenario.judged)))
     layout = float((on_map.mean_field[at] - mixed.mean_field[at]) / band.scale[at])
     scale = float(band.scale[at])
     part, low, high = (float(edge[at]) - layout for edge in (band.gap, band.low, band.high))
     return SpaceSplit(
-        scenario.species[at[1]], scenario.times[at[0]].item(), layout, part, low, high, scale
+        scenario.judged[at[1]], scenario.times[at[0]].item(), layout, part, low, high, scale
     )
 
 

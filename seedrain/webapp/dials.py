@@ -36,7 +36,9 @@ def dials(scenario: Scenario, original: Scenario, species: int) -> list[Dial]:
     for key, spec in model.traits.items():
         if key in now["species"] and key not in model.initial and key != "stress_limit":
             keys, values = (f"species.{key}.{species}",), now["species"][key]
-            found.append(_dial(key, spec, keys, values[species], max(then["species"][key])))
+            found.append(
+                _dial(key, spec, keys, values[species], max(map(abs, then["species"][key])))
+            )
     others = [j for j in range(len(scenario.species)) if j != species]
     for key, spec in model.settings.items():
         value = now["parameters"].get(key)
@@ -44,7 +46,7 @@ def dials(scenario: Scenario, original: Scenario, species: int) -> list[Dial]:
             keys = tuple(f"parameters.{key}.{species}.{j}" for j in others)  # type: ignore[assignment]
             felt, largest = (
                 np.mean(np.take(value[species], others)),
-                np.max(then["parameters"][key]),
+                np.abs(then["parameters"][key]).max(),
             )
             found.append(
                 _dial(f"{key} from others", spec, keys, felt, min(largest, 1) * 0.6 or 0.4)
@@ -57,11 +59,11 @@ def dials(scenario: Scenario, original: Scenario, species: int) -> list[Dial]:
 
 
 def _dial(key: str, spec: Spec, keys: tuple[str, ...], value: float, typical: float) -> Dial:
-    high = 1.0 if spec.high == 1 else min(2.5 * typical or 5, spec.high)
+    high = 1.0 if spec.high == 1 else min(2.5 * abs(typical) or 5, spec.high)
     step = 10.0 ** math.floor(math.log10(high / 50))
     symbol = next((s for s in spec.symbols if len(s) == 1), next(iter(spec.symbols), None))
     name = key.replace("_", " ").capitalize() + (f" ({symbol})" if symbol else "")
-    low = min(max(spec.low, 0), value)
+    low = min(2.5 * value, 0) if spec.low < 0 else min(spec.low, value)
     return Dial(
         name, keys, float(value), float(low), float(max(round(high / step) * step, value)), step
     )

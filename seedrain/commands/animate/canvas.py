@@ -32,9 +32,10 @@ class Canvas:
         setup, space = scenario.setup, scenario.setup.grid
         peak = max(setup.initial.sum(), np.nanmedian(run.mean_field.sum(axis=1)) * setup.size)
         crowd = 0 if scenario.model.on_sites else max(peak / setup.habitats.sizes.sum(), 2)
-        has_habitats = len(setup.habitats.sizes) > 1
+        has_habitats = len(setup.habitats.sizes) > 1 or space.stress is not None
         stress = scenario.stress if has_habitats else None
-        self._sprites = Sprites(space, stress, self._colours, setup.initial.shape[1], crowd)
+        sizes = 1 if scenario.by_stage else setup.initial.shape[1]
+        self._sprites = Sprites(space, stress, self._colours, sizes, crowd)
         self._ground = "; darker ground is harsher" * has_habitats
         found = find_equilibrium(scenario.equations, scenario.start) if with_theory else None
         self._insight = (scenario.model.insight or Insight)(
@@ -74,7 +75,8 @@ class Canvas:
         axes = figure.subplot_mosaic(layout, width_ratios=[1.15 if self._with_theory else 0.9, 1])
         self._map, curves = axes["m"], axes["c"]
         rows, columns = scenario.setup.grid.shape
-        small = "; small are juveniles" * bool(scenario.model.stages)
+        stages = () if scenario.by_stage else scenario.model.stages
+        small = f"; small are {shorten(stages[0], 15)}s" if len(stages) > 1 else ""
         self._map.set(xticks=[], yticks=[], title=f"Individuals{small}{self._ground}")
         self._map.set_box_aspect(np.clip(rows / columns, 0.1, 10))
         self._map.spines[:].set_visible(True)
@@ -92,7 +94,7 @@ class Canvas:
                     lw=0,
                 )
                 curves.plot(run.times, mean, "--", color=colour, lw=1.2)
-                keys.append((Line2D([], [], color=colour, lw=6), shorten(scenario.species[i], 18)))
+                keys.append((Line2D([], [], color=colour, lw=6), shorten(scenario.judged[i], 18)))
             [self._lines[i]] = curves.plot(
                 run.times, run.observed[:, i], color=colour, lw=1.6, animated=True
             )
@@ -103,9 +105,8 @@ class Canvas:
         curves.set(
             ylabel=scenario.model.abundance_is, title="Dashed: mean field, with 95% of mixed runs"
         )
-        self._marker = (
-            self._insight.draw(axes["t"], self._colours, live=True) if "t" in axes else None
-        )
+        by_species = self._colours[:: len(self._colours) // len(scenario.species)]
+        self._marker = self._insight.draw(axes["t"], by_species, live=True) if "t" in axes else None
         if self._marker:
             self._marker[0].set_animated(True)
         figure.legend(*zip(*keys, strict=True), loc="outside lower center", ncols=6)

@@ -34,7 +34,7 @@ def forecast(
     scenario: Scenario, anchor: Anchor, times: Array, introductions: list[Introduction]
 ) -> tuple[Array, Array, Anchor]:
     """The mean field and its sd (time, species) from the anchor on; and the next anchor."""
-    system, blank = scenario.equations, np.full((len(times), len(scenario.species)), np.nan)
+    system, blank = scenario.equations, np.full((len(times), len(scenario.judged)), np.nan)
     if anchor.state is None:
         return blank, blank, Anchor(times[-1], None, None)
     offsets = np.round(times - anchor.time, 9)
@@ -44,14 +44,16 @@ def forecast(
         if anchor.time < i.time <= times[-1]
     ]
     path = solve(system, anchor.state, offsets, due)
-    mean, sd, moments = path.abundance.sum(axis=2), blank, None
+    mean, sd, moments = scenario.as_judged(path.abundance), blank, None
     if anchor.moments is not None and not path.stop:
         try:
             with np.errstate(all="ignore"):
-                noise, moments = MomentEquations(system, False).follow(anchor.moments, offsets, due)
+                noise, moments = MomentEquations(system, False, scenario.by_stage).follow(
+                    anchor.moments, offsets, due
+                )
                 sd = np.sqrt(noise.variance / scenario.setup.size)
         except TooStiff:
             moments = None
-    at_risk = near_extinction(mean, sd) | anchor.was_at_risk
+    at_risk = near_extinction(scenario, mean, sd) | anchor.was_at_risk
     onward = Anchor(times[-1], None if path.stop else path.state, moments, at_risk[-1])
     return mean, np.where(at_risk, np.nan, sd), onward

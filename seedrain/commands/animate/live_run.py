@@ -131,7 +131,7 @@ class LiveRun:
     def _open_window(self, first: Array | None = None) -> None:
         self._first_step = self.steps
         self.times = np.array([self._time_of(self.steps + n) for n in range(self._window + 1)])
-        self.observed = np.full((len(self.times), len(self.scenario.species)), np.nan)
+        self.observed = np.full((len(self.times), len(self.scenario.judged)), np.nan)
         if first is None:
             self._note()
         else:
@@ -139,7 +139,7 @@ class LiveRun:
         self._predict()
 
     def _note(self) -> None:
-        totals = self.engine.census().sum(axis=1)
+        totals = self.scenario.as_judged(self.engine.census())
         self.observed[self.steps - self._first_step] = totals / self.scenario.setup.size
 
     def _predict(self) -> None:

@@ -34,7 +34,7 @@ class Sprites:
         ground[space.habitat < 0, :3] = _OUTSIDE
         self._ground = _as_words(ground).repeat(self._slots, 0).repeat(self._slots, 1)
         distance = np.hypot(*(np.indices((side, side)) - (side - 1) / 2)) / side
-        discs = [distance <= radius for radius in (0.3, 0.46)[-stages:]]
+        discs = [distance <= radius for radius in np.linspace(0.46, 0.3, stages)[::-1]]
         if side < 4:  # Too small for shapes: juveniles are paler instead.
             discs = [np.ones((side, side), dtype=bool)] * stages
         self._discs = np.array([*discs * len(colours), np.zeros((side, side), dtype=bool)])

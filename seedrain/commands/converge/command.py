@@ -118,7 +118,7 @@ def converge(
         settings=settings,
         sentence=sentence,
         warnings=warnings,
-        species=list(given.species),
+        species=list(given.judged),
         equations="mixed",
         slope=slope,
         slope_interval=(low, high),
@@ -165,7 +165,7 @@ def _on_map(
         settings=settings,
         sentence=sentence,
         warnings=[*given.warnings, *warnings],
-        species=list(given.species),
+        species=list(given.judged),
         equations=given.theory,
         slope=decay.slope,
         slope_interval=(decay.low, decay.high),
@@ -195,7 +195,7 @@ def _variance(given: Scenario, rungs: list[Rung]) -> tuple[bool | None, str]:
     wrong = wrong_variance([rung.variances for rung in rungs if rung.variances])
     if not wrong:
         return True, ""
-    who = "all species together" if wrong.species is None else f'"{given.species[wrong.species]}"'
+    who = "all species together" if wrong.species is None else f'"{given.judged[wrong.species]}"'
     ratio = f"{wrong.ratio:,.0f}" if wrong.ratio >= 10 else f"{wrong.ratio:.2g}"
     return False, (
         f" The variance is wrong, so the check fails: at the largest size, that of {who} is "
@@ -220,7 +220,7 @@ def _objection(top: Scenario, rungs: list[Rung], low: float, high: float) -> str
     """Why this ladder does not show the mean field to be the limit."""
     if lasting := lasting_gap(rungs, top.setup.leap_error or 0):
         return (
-            f'the mean of "{top.species[lasting[0]]}" stays off it, by up to {percent(lasting[1])} '
+            f'the mean of "{top.judged[lasting[0]]}" stays off it, by up to {percent(lasting[1])} '
             "at the largest size"
         )
     if rungs[-1].verdict == DEPARTS:

@@ -117,7 +117,7 @@ def _objection(given: Scenario, rungs: list[MapRung], decay: Decay) -> str | Non
     allowed = top.truncation + _TOLERANCE * fall / (top.rung.size / lower.size - 1)
     if lasting := lasting_gap([lower, top.rung], allowed):
         return (
-            f'the mean of "{given.species[lasting[0]]}" stays off them, by up to '
+            f'the mean of "{given.judged[lasting[0]]}" stays off them, by up to '
             f"{percent(lasting[1])} with the most neighbours"
         )
     if top.rung.verdict == DEPARTS:

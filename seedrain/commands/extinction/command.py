@@ -15,7 +15,7 @@ from meanfield.base.fields import Array
 from seedrain.commands import options
 from seedrain.commands.extinction.exact import solve_exactly
 from seedrain.commands.extinction.fates import fates_of
-from seedrain.commands.extinction.medians import median_times
+from seedrain.commands.extinction.medians import mean_times, median_times
 from seedrain.commands.extinction.sentences import return_warnings, sentence, stop_warnings
 from seedrain.execution.ensemble import Ensemble, simulate
 from seedrain.execution.feasibility import prepare, with_engine
@@ -45,12 +45,13 @@ class Extinction(Study):
 
     curves: xr.Dataset
     _medians: dict[str, Array]
+    _means: dict[str, Array]
 
     def table(self) -> pd.DataFrame:
         """A row per species. A median time that lies beyond the run is NaN.
 
         For a species that comes back from zero, `extinct` means absent at the end, and the median
-        time is NaN.
+        time is NaN. Mean times are there once one is known.
         """
         last, columns = self.curves.isel(time=-1), {}
         for name, limit in zip(_LIMITS, ("", "_high", "_low"), strict=True):
@@ -58,13 +59,16 @@ class Extinction(Study):
         if "exact_survival" in last:
             columns["exact"] = 1 - last["exact_survival"].values
         names = pd.Index(last["species"].values, name="species")
-        return pd.DataFrame(columns | self._medians, index=names)
+        means = self._means if np.isfinite(list(self._means.values())).any() else {}
+        return pd.DataFrame(columns | self._medians | means, index=names)
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain extinction --json` prints: the table, and the curves' last values."""
         last = self.curves.isel(time=-1)
         ends = {str(k): v.values for k, v in last.items() if "survival" not in str(k)}
-        return jsonable(self.table().reset_index().to_dict("list") | ends | self._words())
+        return jsonable(
+            self.table().reset_index().to_dict("list") | self._means | ends | self._words()
+        )
 
     def figure(self) -> Figure:
         """Survival, richness and the survivors' mean over time, with their intervals."""
@@ -148,6 +152,7 @@ def extinction(
         [np.where(fates.returns, 1, curve) for curve in survival],
         lambda finer: fates_of(finer, replicates_of(finer, "medians")).survival(),
     )
+    means = mean_times(loaded, fates.lost & ~fates.returns)
     individuals = loaded.setup.size * ensemble.abundance.sum(axis=3)
     estimates: dict[str, tuple[tuple[str, ...], Iterable[Array]]] = {
         "survival": (both, survival),
@@ -164,7 +169,7 @@ def extinction(
         for limit, values in zip(_LIMITS, triple, strict=True)
     }
     variables["mean_field"] = both, mean_field
-    if exact := solve_exactly(loaded):
+    if exact := solve_exactly(loaded, fates.returns):
         variables["exact_survival"] = both, exact.survival
     time = ("time", loaded.times, {"long_name": loaded.clock_is})
     curves = xr.Dataset(variables, {"time": time, "species": list(loaded.species)})
@@ -181,6 +186,8 @@ def extinction(
         curves=curves,
         _medians={f"median_time{limit}": m for limit, m in zip(_LIMITS, medians, strict=True)}
         | ({"exact_median_time": exact.median} if exact else {}),
+        _means={f"mean_time{limit}": m for limit, m in zip(_LIMITS, means, strict=True)}
+        | ({"exact_mean_time": exact.mean} if exact else {}),
     ).saved(out, force)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import trapezoid
 
 from meanfield import master_equation
 from meanfield.base.fields import Array
@@ -22,6 +23,8 @@ class Exact:
 
     survival: Array
     median: Array
+    mean: Array
+    """NaN unless the run is long enough for the risk of loss to settle."""
 
     def warnings(self, scenario: Scenario, fates: Fates, medians: Array) -> list[Notice]:
         """For each interval of the table that excludes its exact value."""
@@ -59,8 +62,11 @@ class Exact:
         ]
 
 
-def solve_exactly(scenario: Scenario) -> Exact | None:
-    """None where the master equation does not apply, or is too large."""
+def solve_exactly(scenario: Scenario, returns: Array) -> Exact | None:
+    """None where the master equation does not apply, or is too large.
+
+    A species that `returns` has no time of loss.
+    """
     setup, recorded, end = scenario.setup, scenario.times, scenario.times[-1]
     if setup.is_local or setup.arrivals or not scenario.model.has_equations:
         return None
@@ -78,4 +84,19 @@ def solve_exactly(scenario: Scenario) -> Exact | None:
         return None
     survival = np.clip(1 - exact.extinct, 0, 1)
     median = read_medians(times, [survival] * 3, is_stepwise)[0][0]
-    return Exact(survival[np.searchsorted(times, recorded)], median)
+    mean = np.where(returns, np.nan, _mean_time(times, survival, is_stepwise))
+    return Exact(
+        survival[np.searchsorted(times, recorded)], np.where(returns, np.nan, median), mean
+    )
+
+
+def _mean_time(times: Array, survival: Array, is_stepwise: bool) -> Array:
+    """The area under the survival curve. Beyond the run it falls at its last, steady rate."""
+    marks = np.searchsorted(times, times[-1] * np.array([0.5, 0.75, 1]))
+    with np.errstate(all="ignore"):
+        rates = -np.diff(np.log(survival[marks]), axis=0) / np.diff(times[marks])[:, None]
+        tails = np.where(survival[-1] < 1e-8, 0, survival[-1] / rates)
+        # In steps the mean is a sum, which is half a step more than the area.
+        mean = trapezoid(survival, times, axis=0) + tails[1] + is_stepwise * survival[0] / 2
+        is_steady = (np.abs(tails[1] - tails[0]) <= _ACCURACY * mean) & (survival[-1] < 0.99)
+    return np.where(is_steady, mean, np.nan)

@@ -7,6 +7,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.intervals import count_interval
 
 Curves = Sequence[Array]
 """Survival (time, species), and its lower and upper limits."""
@@ -69,3 +70,21 @@ def finer_times(scenario: Scenario, start: float, end: float) -> Array:
     times = np.append(0, np.geomspace(max(start / 2, end / 1000), end, count))
     is_continuous = scenario.setup.parameters.continuous
     return times if is_continuous else np.unique(np.rint(times).astype(int))
+
+
+def mean_times(scenario: Scenario, lost: Array) -> Array:
+    """(estimate, low, high) by species, from `lost` (run, time, species).
+
+    NaN unless all runs lose it. A loss lies between two records, and the limits allow for both.
+    Where records are too far apart, only the limits are given.
+    """
+    record, step = lost.argmax(axis=1), int(not scenario.setup.parameters.continuous)
+    latest = scenario.times[record]
+    earliest = np.where(record > 0, scenario.times[record - 1] + step, 0)
+    unit = step or scenario.times[1]
+    estimate, low, high = (
+        unit * count_interval(times / unit)[n]
+        for n, times in enumerate([(earliest + latest) / 2, earliest, latest])
+    )
+    estimate = np.where((latest - earliest).mean(axis=0) <= estimate / 5, estimate, np.nan)
+    return np.where(lost[:, -1].all(axis=0), [estimate, low, high], np.nan)

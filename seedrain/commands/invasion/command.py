@@ -118,6 +118,13 @@ def invasion(
     except NotImplementedError:
         problem = "its equations do not say how individuals vary; give them outcomes or jumps"
         raise refusal(f'model "{loaded.model.name}"', problem) from None
+    for i in invaders if loaded.model.is_declared else ():
+        without = loaded.start * (np.arange(len(loaded.species)) != i).reshape(
+            -1, *(1,) * (loaded.start.ndim - 1)
+        )
+        if loaded.equations.rule(without)[i].any():
+            problem = f'"{loaded.species[i]}" immigrates, so no loss of it lasts; try extinction'
+            raise refusal(loaded.name, problem)
     residents = {i: settle_residents(loaded, i) for i in invaders}
     count = loaded.document["replicates"] * len(residents)
     with progress_bar("introductions", count, progress) as report:

@@ -48,11 +48,12 @@ class Estimate:
         if tally.undecided:
             share += f" to {(tally.established + tally.undecided) / self.count:.3g}"
         mixed = " under global mixing" * self.trials.scenario.setup.is_local
-        event = "establishes"
+        model, event = self.trials.scenario.model, "establishes"
+        stage = f' in stage "{model.stages[-1]}"' if model.is_declared and model.stages else ""
         if self._is_cramped:
             event = f"reaches {tally.threshold:,} individuals (where it can still be lost)"
         return (
-            f'From {founders:,} founder{"s" * (founders > 1)}, "{self.name}" {event} with '
+            f'From {founders:,} founder{"s" * (founders > 1)}{stage}, "{self.name}" {event} with '
             f"probability {share} (95% interval {share_text(low)} to {share_text(high)}; "
             f"{self.count:,} introduction{'s' * (self.count > 1)}). {self.qualification()}"
             f"A branching process predicts {self.predicted:.3g}{mixed}."

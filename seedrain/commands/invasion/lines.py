@@ -68,10 +68,14 @@ class Trials:
         Drift can do that for a neutral line, which must also outlast one of the residents.
         """
         plenty, fates = max(_PLENTY, 4 * self.founders), []
+        system, counted = self.scenario.equations, -1
+        if len(system.phases()) > 1:  # The last stage may be empty at every census.
+            later = system.rule(np.full(system.shape, 1 / self.scenario.setup.size))[self.invader]
+            counted = int(np.flatnonzero(later).max(initial=0))
         for _, run in self._runs(plenty, settling=self.scenario.times[-1]):
             peak, end, before = 0, run.clock + self._horizon, run.census().any(axis=1)
             for line in self._follow(run, 4 * self._horizon, 1):
-                peak = max(peak, line[:, -1].max(initial=0))
+                peak = max(peak, line[:, counted].max(initial=0))
                 if peak >= (plenty / 10 if run.clock >= end and not is_neutral else plenty):
                     break
             after = run.census().sum(axis=1) > 0

@@ -125,9 +125,9 @@ def _judged(scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: 
         *_ensemble_warnings(scenario, ensemble),
     ]
     dataset = build_dataset(
-        scenario, ensemble.engine, ensemble, trajectory, comparison.band, judgement, warnings
+        scenario, ensemble.engine, ensemble, trajectory, comparison, judgement, warnings
     )
-    dataset = with_noise(dataset, predict_noise(scenario, trajectory))
+    dataset = with_noise(dataset, scenario, predict_noise(scenario, trajectory))
     dataset = with_maps(with_theories(dataset, scenario, rivals, split), scenario, ensemble, rivals)
     return Result(with_coordinates(dataset, scenario))
 

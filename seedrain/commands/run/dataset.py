@@ -11,8 +11,8 @@ from meanfield.base.fields import Array
 from seedrain.base.notices import Notice
 from seedrain.base.provenance import versions
 from seedrain.execution.ensemble import Ensemble
-from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.band import Band
+from seedrain.scenarios.scenario import Scenario, stage_labels
+from seedrain.statistics.decision import Comparison
 from seedrain.statistics.judgement import Judgement
 from seedrain.statistics.noise import Prediction
 from seedrain.storage.netcdf import FORMAT_VERSION, scenario_json, warning_attributes
@@ -27,27 +27,34 @@ def build_dataset(
     engine: str,
     ensemble: Ensemble,
     trajectory: Trajectory,
-    band: Band,
+    comparison: Comparison,
     judgement: Judgement,
     warnings: list[Notice],
 ) -> xr.Dataset:
-    model, count = scenario.model, len(ensemble.abundance)
+    model, count, band = scenario.model, len(ensemble.abundance), comparison.band
 
-    def over_time(values: Array) -> tuple[tuple[str, str], Array]:
+    def over_time(values: Array) -> tuple[tuple[str, ...], Array]:
         missing = len(scenario.times) - len(values)
-        return ("time", "species"), np.pad(values, ((0, missing), (0, 0)), constant_values=np.nan)
+        return _judged(scenario, np.pad(values, ((0, missing), (0, 0)), constant_values=np.nan))
 
     meaning = {"long_name": model.abundance_is}
     stops = [scenario.describe(s) if (s := ensemble.stops.get(r)) else "" for r in range(count)]
     variables: dict[str, Any] = {
-        "abundance": (("replicate", "time", "species", "stage"), ensemble.abundance, meaning),
-        "mean_field": (("time", "species", "stage"), trajectory.abundance, meaning),
+        "abundance": (
+            ("replicate", "time", "species", "stage"),
+            model.shown(ensemble.abundance),
+            meaning,
+        ),
+        "mean_field": (("time", "species", "stage"), model.shown(trajectory.abundance), meaning),
         "scale": over_time(band.scale),
         "gap": over_time(band.gap),
         "gap_low": over_time(band.low),
         "gap_high": over_time(band.high),
         "stop_reason": ("replicate", np.array(stops, dtype=object)),
     }
+    if scenario.by_stage:
+        verdicts = comparison.verdicts.astype(object).reshape(len(scenario.species), -1)
+        variables["stage_verdict"] = (("species", "stage"), verdicts)
     if scenario.stress is not None:
         variables["stress"] = (("y", "x"), scenario.stress)
     if "occupant" in ensemble.maps:
@@ -67,13 +74,21 @@ def build_dataset(
     return dataset.squeeze("stage")
 
 
-def with_noise(dataset: xr.Dataset, prediction: Prediction) -> xr.Dataset:
+def _judged(scenario: Scenario, values: Array) -> tuple[tuple[str, ...], Array]:
+    """A variable over time and all that is judged."""
+    if not scenario.by_stage:
+        return ("time", "species"), values
+    return ("time", "species", "stage"), values.reshape(len(values), len(scenario.species), -1)
+
+
+def with_noise(dataset: xr.Dataset, scenario: Scenario, prediction: Prediction) -> xr.Dataset:
     dataset = dataset.assign_attrs(noise_limits=json.dumps(prediction.limits))
     if not prediction.noise:
         return dataset
     sd = np.sqrt(prediction.noise.variance / dataset.attrs["size"])
-    axes = ("time", "species")
-    return dataset.assign(predicted_sd=(axes, sd), noise_applies=(axes, prediction.applies))
+    return dataset.assign(
+        predicted_sd=_judged(scenario, sd), noise_applies=_judged(scenario, prediction.applies)
+    )
 
 
 def _attributes(
@@ -103,17 +118,36 @@ def totals(data: xr.DataArray) -> Array:
     return data.values.sum(axis=-1) if "stage" in data.dims else data.values
 
 
-def summarise(dataset: xr.Dataset) -> xr.Dataset:
-    """Statistics by time and species. They are NaN from the first stop: survivors are biased."""
-    runs = totals(dataset["abundance"])
+def stages_as_species(dataset: xr.Dataset) -> xr.Dataset:
+    """If stages were judged on their own, what is over time with each as a species."""
+    if "stage_verdict" not in dataset:
+        return dataset
+    flat = {
+        name: (data.dims[:-1], data.values.reshape(*data.shape[:-2], -1), data.attrs)
+        for name, data in dataset.items()
+        if "stage" in data.dims
+    }
+    labels = stage_labels(dataset["species"].values.tolist(), dataset["stage"].values.tolist())
+    return dataset.drop_dims(["species", "stage"]).assign(flat).assign_coords(species=list(labels))
+
+
+def summarise(dataset: xr.Dataset, by_stage: bool = True) -> xr.Dataset:
+    """Statistics by time and species; and by stage, if stages were judged on their own.
+
+    They are NaN from the first stop: survivors are biased.
+    """
+    axes = dataset["gap"].dims if by_stage else ("time", "species")
+    runs, mean_field = (
+        dataset[name].values if "stage" in axes else totals(dataset[name])
+        for name in ("abundance", "mean_field")
+    )
     mean = runs.mean(axis=0)
     columns = {
         "mean": mean,
         "sd": runs.std(axis=0, ddof=1) if len(runs) > 1 else np.full_like(mean, np.nan),
-        "mean_field": totals(dataset["mean_field"]),
+        "mean_field": mean_field,
         "extinct": np.where(np.isnan(mean), np.nan, (runs == 0).mean(axis=0)),
-    } | {name: dataset[name].values for name in ("gap", "gap_low", "gap_high")}
-    axes = ("time", "species")
+    } | {name: dataset[name].values for name in ("gap", "gap_low", "gap_high") * by_stage}
     return xr.Dataset(
         {name: (axes, values) for name, values in columns.items()},
         {axis: dataset[axis].values for axis in axes},

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from meanfield.base.fields import Array
-from seedrain.commands.run.dataset import NO_SITE, totals
+from seedrain.commands.run.dataset import NO_SITE, stages_as_species, totals
 from seedrain.report.maps import OUTSIDE_COLOUR, show_map
 from seedrain.report.palette import PALETTE, shorten, species_colours
 from seedrain.report.style import StyledFigure, styled
@@ -24,7 +24,8 @@ _MOST_SPECIES = 60
 _MEAN_FIELD = {"mixed": "mean field", "map": "map equations", "clustered": "clustered equations"}
 
 
-def draw(dataset: xr.Dataset) -> Figure:
+def draw(whole: xr.Dataset) -> Figure:
+    dataset = stages_as_species(whole)
     # Long runs are thinned for drawing, but keep every early time, where the action is.
     count = dataset.sizes["time"]
     even = np.linspace(0, count - 1, min(count, _MOST_POINTS))
@@ -35,7 +36,7 @@ def draw(dataset: xr.Dataset) -> Figure:
     prominence = np.nansum(mean_field, axis=0) + np.nansum(runs, axis=(0, 1)) / len(runs)
     colours = species_colours(prominence)
     order = np.argsort(prominence)[-_MOST_SPECIES:]
-    has_map = "occupant" in dataset or "individuals" in dataset
+    has_map = "occupant" in whole or "individuals" in whole
 
     with styled():
         figure = StyledFigure(figsize=(11.5 if has_map else 9, 7))
@@ -50,8 +51,9 @@ def draw(dataset: xr.Dataset) -> Figure:
         axes["runs"].set_xlim(0, dataset["time"].values[-1])
         _draw_runs(axes["runs"], shown, runs, mean_field, order, colours)
         _draw_gap(axes["gap"], shown, order, colours)
+        stages = len(colours) // whole.sizes["species"]
         if has_map:
-            _draw_occupants(axes["occupant"], dataset, colours)
+            _draw_occupants(axes["occupant"], whole, colours[::stages], stages > 1)
         if "stress" in axes:
             _draw_stress(axes["stress"], dataset)
         attributes = dataset.attrs
@@ -65,7 +67,7 @@ def draw(dataset: xr.Dataset) -> Figure:
 def _stress_matters(dataset: xr.Dataset) -> bool:
     scenario = json.loads(dataset.attrs["scenario"]) if "stress" in dataset else {}
     keys = {*scenario.get("species", ()), *scenario.get("parameters", ())}
-    return bool(keys & {"tolerance", "stress_limit", "habitats"})
+    return bool(keys & {"tolerance", "stress_limit", "habitats", "stress"})
 
 
 def _draw_runs(
@@ -110,7 +112,13 @@ def _draw_gap(axes: Axes, data: xr.Dataset, order: Array, colours: list[str]) ->
     axes.set_title(f"Gap with its simultaneous 95% band, against the ±{100 * margin:g}% margin")
 
 
-def _draw_occupants(axes: Axes, dataset: xr.Dataset, colours: list[str]) -> None:
+def _draw_occupants(axes: Axes, dataset: xr.Dataset, colours: list[str], by_stage: bool) -> None:
+    if by_stage and "individuals" in dataset:  # Colours stand for stages, which this map sums.
+        everyone = dataset["individuals"].sum("species").where(dataset["stress"].notnull())
+        image = show_map(axes, everyone.values, cmap="Greys")
+        axes.figure.colorbar(image, cax=axes.inset_axes((1.05, 0, 0.05, 1)))
+        axes.set_title("All individuals, first replicate's end")
+        return
     # Negative occupants index from the end: -1 is an empty site, -2 is outside the world.
     table = (to_rgba_array([*colours, OUTSIDE_COLOUR, "white"]) * 255).astype(np.uint8)
     if "occupant" in dataset:

@@ -18,12 +18,13 @@ def run_page(dataset: xr.Dataset, summary: str, remarks: list[str], maps: bytes 
         on_map = f"<h2>On the map</h2>\n{html_picture(maps, 'Simulated and predicted maps')}\n"
     scenario = json.loads(attributes["scenario"])
     versions = ", ".join(f"{k} {v}" for k, v in json.loads(attributes["versions"]).items())
+    stages = "stage by stage" if "stage_verdict" in dataset else "stages summed"
     resolved = "\n".join(_lines(scenario))
     body = f"""<p>{escape(scenario["description"])}</p>
 {summary}
 <p>{escape(" ".join(remarks))}</p>
 {on_map}<h2>Reading this</h2>
-<p>The table gives each species at the last time, stages summed; "extinct" is the fraction of
+<p>The table gives each species at the last time, {stages}; "extinct" is the fraction of
 replicates without it. The gap is the ensemble mean minus the mean field, relative to the species'
 scale, and its band holds for all species and times at once. The verdict is "agrees" if the band
 stays within the margin, "departs" if it lies wholly outside somewhere, and otherwise

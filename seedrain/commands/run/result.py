@@ -54,13 +54,18 @@ class Result:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row per time and species, stages summed, as in summary.csv."""
-        return summarise(self.dataset).to_dataframe(["time", "species"]).reset_index()
+        """A row per time and species, and stage if each is judged, as in summary.csv."""
+        return summarise(self.dataset).to_dataframe(self.dataset["gap"].dims).reset_index()
 
     def table(self) -> pd.DataFrame:
-        """A row per species at the last time, stages summed."""
-        last = summarise(self.dataset.isel(time=[-1])).isel(time=0, drop=True)
-        return last[_FINAL].to_dataframe()
+        """A row per species at the last time; or per stage, with its verdict, if each is judged."""
+        if "stage_verdict" not in self.dataset:
+            return self._last(by_stage=False).to_dataframe()
+        last = self._last(by_stage=True).assign(verdict=self.dataset["stage_verdict"])
+        return last.to_dataframe(["species", "stage"]).reset_index("stage")
+
+    def _last(self, by_stage: bool) -> xr.Dataset:
+        return summarise(self.dataset.isel(time=[-1]), by_stage).isel(time=0, drop=True)[_FINAL]
 
     def figure(self) -> "Figure":
         """The runs beside the mean field, the gap, and the map if there is one."""
@@ -100,10 +105,12 @@ class Result:
         """What `seedrain run --json` prints."""
         own = "verdict sentence causes untested departures replicates_needed noise_limits species"
         own += " equations theories space"
+        by_stage = "stage_verdict" in self.dataset
         settings = "name model engine method size seed margin"
         return jsonable(
             {key: getattr(self, key) for key in own.split()}
-            | self.table().to_dict("list")
+            | self._last(by_stage=False).to_dataframe().to_dict("list")
+            | {"stages": self.table().reset_index().to_dict("records") if by_stage else None}
             | {key: self.dataset.attrs[key] for key in settings.split()}
             | {"replicates": self.dataset.sizes["replicate"], "time": self.dataset.time.values[-1]}
             | {"reused": self.reused}

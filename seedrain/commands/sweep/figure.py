@@ -7,8 +7,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
+from seedrain.commands.sweep.storage import BY_STAGE
 from seedrain.report.palette import PALETTE, shorten, species_colours
 from seedrain.report.style import new_figure, plain_log_ticks, styled
+from seedrain.scenarios.scenario import stage_labels
 
 _MOST_TICKS = 8
 
@@ -25,15 +27,22 @@ def draw(dataset: xr.Dataset, keys: list[str]) -> Figure:
         return plain_log_ticks(figure)
 
 
+def _stages_as_species(data: xr.Dataset) -> xr.Dataset:
+    labels = list(stage_labels(data["species"].values.tolist(), data["stage"].values.tolist()))
+    flat = {whole: data[part].values.reshape(-1, len(labels)) for part, whole in BY_STAGE.items()}
+    return xr.Dataset({k: (("point", "species"), v) for k, v in flat.items()}, {"species": labels})
+
+
 def _lines(data: xr.Dataset, key: str) -> Figure:
     figure, (means, richness) = new_figure(1, 2, (4.9, 4), sharex=True)
     is_numeric = data[key].dtype.kind in "if" and np.isfinite(data[key]).all()
     data = data.sortby(key) if is_numeric else data
     x = data[key].values if is_numeric else np.arange(data.sizes[key])
-    colours, named = species_colours(np.nansum(data["mean"].values, axis=0)), []
+    judged = _stages_as_species(data) if "stage_mean" in data else data
+    colours, named = species_colours(np.nansum(judged["mean"].values, axis=0)), []
     style = "o" if len(x) <= 60 else "."
     for i in (i for i, colour in enumerate(colours) if colour in PALETTE):
-        one = data.isel(species=i)
+        one = judged.isel(species=i)
         means.fill_between(
             x, one["mean"] - one["sd"], one["mean"] + one["sd"], color=colours[i], alpha=0.15, lw=0
         )

@@ -69,10 +69,11 @@ class Points:
             **as_json([*scenario.warnings, *here]),
             "species": list(scenario.species),
             "stages": list(scenario.model.stages),
+            "by_stage": scenario.by_stage,
             "abundance_is": scenario.model.abundance_is,
             "size": scenario.setup.size,
             "gap": float(np.abs(comparison.band.gap).max()),
             "times": scenario.times,
-            "abundance": ensemble.abundance,
-            "mean_field": trajectory.abundance,
+            "abundance": scenario.model.shown(ensemble.abundance),
+            "mean_field": scenario.model.shown(trajectory.abundance),
         }

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from seedrain.base.notices import Notice, as_json, reuse_notice
-from seedrain.commands.sweep.storage import FAILED, dimension
+from seedrain.commands.sweep.storage import BY_STAGE, FAILED, dimension
 from seedrain.report.page import page
 from seedrain.report.text import html_summary, text_summary
 from seedrain.storage.netcdf import stored_warnings
@@ -64,9 +64,15 @@ class Sweep:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row per point and species, at the point's last time, as in summary.csv."""
+        """A row per point and species (and stage, if each is judged), as in summary.csv."""
         columns = self.dataset[[*_BY_SPECIES, "verdict", "gap", "reason"]]
-        table = columns.to_dataframe([*self.keys, "species"]).reset_index()
+        axes = [*self.keys, "species"]
+        if "stage_mean" in self.dataset:  # `extinct` is still about the whole species.
+            columns = columns.assign(
+                {whole: self.dataset[part] for part, whole in BY_STAGE.items()}
+            )
+            axes.append("stage")
+        table = columns.to_dataframe(axes).reset_index()
         return table.rename(columns={"final_mean_field": "mean_field"})
 
     def table(self) -> pd.DataFrame:

@@ -17,6 +17,8 @@ from seedrain.storage.netcdf import warning_attributes, writing
 from seedrain.storage.text import utf8
 
 FAILED = "failed"
+BY_STAGE = {"stage_mean": "mean", "stage_sd": "sd", "stage_mean_field": "final_mean_field"}
+"""Where stages are judged on their own: their summaries, and those of species that they split."""
 _MOST_WARNINGS = 10
 
 
@@ -33,6 +35,7 @@ class _Axes:
     times: Array = field(default_factory=lambda: np.empty(0, dtype=int))
     species: dict[str, int] = field(default_factory=dict)
     stages: list[str] = field(default_factory=list)
+    by_stage: bool = False
     abundance_is: str = "abundance"
     warnings: dict[Notice, None] = field(default_factory=dict)
 
@@ -42,6 +45,7 @@ class _Axes:
             self.times = np.union1d(self.times, output["times"])
         for name in output["species"]:
             self.species.setdefault(name, len(self.species))
+        self.by_stage |= output["by_stage"]
         self.stages, self.abundance_is = output["stages"] or self.stages, output["abundance_is"]
         codes = {notice.code for notice in self.warnings}
         has_room = len(self.warnings) < _MOST_WARNINGS
@@ -89,10 +93,12 @@ def write_sweep(
             )  # fmt: skip
             paths[name].long_name = axes.abundance_is
         summary = _blank_summary(grid.shape, len(axes.species))
+        for name in BY_STAGE if axes.by_stage else ():
+            summary[name] = np.full((*grid.shape, len(axes.species), len(axes.stages)), np.nan)
         for number, output in outputs:
             _enter(output, grid.index(number), axes, paths, summary)
         for name, values in summary.items():
-            _write(file, name, (*keys, "species")[: values.ndim], values)
+            _write(file, name, (*keys, "species", "stage")[: values.ndim], values)
 
 
 def _blank_summary(shape: tuple[int, ...], species: int) -> dict[str, Array]:
@@ -141,6 +147,13 @@ def _enter(
         "mean_field_persists": (expected * output["size"] >= 1) + 0 * expected,
     }.items():
         summary[name][at][species] = values
+    if axes.by_stage:
+        last = output["abundance"][:, -1]
+        sd = last.std(axis=0, ddof=1) if len(last) > 1 else np.nan
+        for name, values in zip(
+            BY_STAGE, (last.mean(axis=0), sd, output["mean_field"][-1]), strict=True
+        ):
+            summary[name][at][species] = values
 
 
 def _coordinate(values: Any) -> Array:

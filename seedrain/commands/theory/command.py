@@ -9,7 +9,9 @@ import xarray as xr
 
 from meanfield import MapTrajectory, System, find_equilibrium
 from meanfield.base.fields import Array
-from meanfield.methods.equilibria import Equilibrium
+from meanfield.base.system import MOST_DENSE
+from meanfield.methods.equilibria import Equilibrium, growth_of
+from meanfield.methods.roots import entries_of
 from seedrain.base.errors import listed
 from seedrain.base.notices import Notice
 from seedrain.commands import options
@@ -53,21 +55,40 @@ class Theory(Study):
     """Which were solved."""
     predicted_map: xr.Dataset | None = None
     """From the equations on a map: `predicted_map`, each cell's individuals at the end."""
+    formulas: dict[str, list[str]] | None = None
+    """Of a declared model, its equations under global mixing: lines of "text" and of "latex"."""
+    stage_equilibrium: Array | None = None
+    """`equilibrium` as (species, stage), where stages are judged on their own."""
     _scenario: Scenario
     _insight: Insight | None
 
     def table(self) -> pd.DataFrame:
-        """A row per species."""
-        equilibrium = np.nan if self.equilibrium is None else self.equilibrium
-        columns = {"final": self.final, "equilibrium": equilibrium}
-        columns |= {key: value for key, value in self.analysis.items() if np.ndim(value) == 1}
-        return pd.DataFrame(columns, index=pd.Index(self.species, name="species"))
+        """A row per species; or per stage, where stages are judged on their own."""
+        stages = self._scenario.model.stages if self._scenario.by_stage else ()
+        final, at_rest = (
+            (self.mean_field[-1], self.stage_equilibrium)
+            if stages
+            else (self.final, self.equilibrium)
+        )
+        columns: dict[str, Any] = {"stage": stages * len(self.species)} if stages else {}
+        columns |= {
+            "final": final.ravel(),
+            "equilibrium": np.nan if at_rest is None else at_rest.ravel(),
+        }
+        each = len(stages) or 1
+        columns |= {
+            k: np.repeat(v, each) if stages else v
+            for k, v in self.analysis.items()
+            if np.ndim(v) == 1
+        }
+        return pd.DataFrame(columns, index=pd.Index(np.repeat(self.species, each), name="species"))
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain theory --json` prints."""
-        keys = "species final equilibrium stable leading_eigenvalue analysis equations"
+        keys = "species final equilibrium stable leading_eigenvalue analysis equations formulas"
+        stages = self.table().reset_index().to_dict("records") if self._scenario.by_stage else None
         return jsonable(
-            {"time": self.times[-1], "seed": self.settings["seed"]}
+            {"time": self.times[-1], "seed": self.settings["seed"], "stages": stages}
             | {k: getattr(self, k) for k in keys.split()}
             | self._words()
         )
@@ -92,6 +113,9 @@ class Theory(Study):
                 lines.append(f"{title}: {cell_text(value)}" + f" ({meaning})" * bool(meaning))
             elif meaning:
                 lines.append(f"{title} is {meaning}.")
+        if self.formulas:
+            lines += ["For each species, under global mixing:", *self.formulas["text"]]
+            lines += ["The same in LaTeX:", *self.formulas["latex"]]
         return lines
 
 
@@ -121,13 +145,17 @@ def _map_theory(loaded: Scenario, trajectory: MapTrajectory, settings: dict[str,
     return Theory(
         settings=settings,
         analysis={},
+        formulas=loaded.equations.formulas(),
+        stage_equilibrium=trajectory.abundance[-1]
+        if loaded.by_stage and has_settled(trajectory)
+        else None,
         _scenario=loaded,
         _insight=None,
         equations=loaded.theory,
         predicted_map=predicted_map(loaded, trajectory),
         species=list(loaded.species),
         times=loaded.times,
-        mean_field=trajectory.abundance if loaded.model.stages else trajectory.abundance[..., 0],
+        mean_field=trajectory.abundance if loaded.model.stages else trajectory.abundance[..., -1],
         final=totals[-1],
         equilibrium=totals[-1] if has_settled(trajectory) else None,
         stable=None,
@@ -150,6 +178,10 @@ def _mixed_theory(loaded: Scenario, settings: dict[str, Any]) -> Theory:
             f"The mean field has {kind} equilibrium with {np.count_nonzero(totals)} of "
             f"{len(totals)} species. {found.remark or ''}"
         ).strip()
+        if not (found.stable or found.remark) and _comes_back(loaded, found.state):
+            sentence += (
+                " The trajectory only passes close to it: a species that fell can rise again."
+            )
         if trajectory.stop:
             sentence = f"The mean field breaks down: {loaded.describe(trajectory.stop)}. {sentence}"
     elif trajectory.stop:
@@ -162,11 +194,13 @@ def _mixed_theory(loaded: Scenario, settings: dict[str, Any]) -> Theory:
     return Theory(
         settings=settings,
         analysis=insight.findings(),
+        formulas=equations.formulas(),
+        stage_equilibrium=equations.abundance(found.state) if found and loaded.by_stage else None,
         _scenario=loaded,
         _insight=insight,
         species=list(loaded.species),
         times=loaded.times,
-        mean_field=trajectory.abundance if loaded.model.stages else trajectory.abundance[..., 0],
+        mean_field=trajectory.abundance if loaded.model.stages else trajectory.abundance[..., -1],
         final=trajectory.abundance[-1].sum(axis=1),
         equilibrium=totals,
         stable=found.stable if found else None,
@@ -174,6 +208,17 @@ def _mixed_theory(loaded: Scenario, settings: dict[str, Any]) -> Theory:
         sentence=sentence,
         warnings=[*loaded.warnings, *loaded.warnings_of(trajectory)],
     )
+
+
+def _comes_back(scenario: Scenario, state: Array) -> bool:
+    """Whether a species of the start, which is absent from `state`, grows there when rare."""
+    system = scenario.equations
+    before, now = (system.abundance(s).sum(axis=1) for s in (scenario.start, state))
+    fallen = entries_of(system, (before > 0) & (now == 0))
+    if not fallen.any() or state.size > MOST_DENSE:
+        return False
+    values = np.linalg.eigvals(system.jacobian(state)[np.ix_(fallen, fallen)])
+    return growth_of(system, values) > _NO_GROWTH
 
 
 def _without_traces(found: Equilibrium, equations: System, scenario: Scenario) -> Equilibrium:

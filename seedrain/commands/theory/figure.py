@@ -18,19 +18,20 @@ from seedrain.scenarios.scenario import Scenario
 def draw(
     scenario: Scenario, mean_field: Array, insight: Insight | None, on_map: xr.Dataset | None
 ) -> Figure:
-    totals = mean_field.reshape(*mean_field.shape[:2], -1).sum(axis=2)
+    totals = scenario.as_judged(mean_field.reshape(*mean_field.shape[:2], -1))
     colours = species_colours(np.nansum(totals, axis=0))
     title = "Mean field" if insight else f"{scenario.theory.capitalize()} equations"
     with styled():
         figure, (course, picture) = new_figure(1, 2, (5.4, 4.4))
         lines = course.plot(scenario.times, totals)
         named = []
-        for line, name, colour in zip(lines, scenario.species, colours, strict=True):
+        for line, name, colour in zip(lines, scenario.judged, colours, strict=True):
             line.set(color=colour, zorder=2 + (colour in PALETTE))
             named += [(line, shorten(name))] * (colour in PALETTE)
         course.set(xlabel=scenario.clock_is, ylabel=scenario.model.abundance_is, title=title)
         course.set_ylim(bottom=0)
         figure.legend(*zip(*named, strict=True), loc="outside lower center", ncols=4)
+        colours = colours[:: len(colours) // len(scenario.species)]  # One for each species.
         if insight:
             insight.draw(picture, colours)
         elif on_map is None:

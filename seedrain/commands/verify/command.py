@@ -54,7 +54,7 @@ def verify(
     with progress_bar("replicates", tested.document["replicates"], progress) as report:
         examined = examine(tested, name, steps, level, report)
 
-    found, stages = examined.totals, tested.model.stages
+    found, stages = examined.totals, tested.model.inner_stages or tested.model.stages
     table = pd.DataFrame(
         ({"stage": stages * len(tested.species)} if stages else {})
         | {"error": found.error.ravel(), "standard_error": found.resolution.ravel()}
@@ -84,10 +84,13 @@ def verify(
     else:
         doubt = None
     grid = tested.setup.grid.shape if tested.setup.is_local else None
-    setting = f"Over {found.steps:,} step{'s' * (found.steps != 1)} with {tested.size_text}"
+    taken = found.steps // len(tested.equations.phases())
+    setting = f"Over {taken:,} step{'s' * (taken != 1)} with {tested.size_text}"
     setting += f" on a map of {grid[0]:,} x {grid[1]:,} cells" if grid else ""
     outcome = doubt or conclusion(tested, p_value, level, examined.moments, rejections)
     outcome += "" if doubt else of_untested(tested, examined)
+    if tested.model.is_declared and not tested.has_own_rules:
+        outcome += " Both come from one declaration, so this tests the engine, and not the rules."
     return Verification(
         settings=settings,
         sentence=f"{setting}, {outcome}",
@@ -100,7 +103,7 @@ def verify(
         consistent=None if doubt else not suspects,
         p_value=p_value,
         suspects=suspects,
-        steps=found.steps,
+        steps=taken,
         step_length_needed=step_length,
         findings=findings,
         tested={"moments": examined.moments, "map": grid and list(grid), "time": tested.times[-1]},

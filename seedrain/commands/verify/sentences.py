@@ -82,11 +82,12 @@ def describe(scenario: Scenario, found: Evidence) -> str:
 
 
 def _who(scenario: Scenario, kind: int) -> dict[str, Any]:
-    stages = scenario.model.stages
+    stages = scenario.model.inner_stages or scenario.model.stages
     species, stage = divmod(kind, len(stages) or 1)
     return {"species": scenario.species[species], "stage": stages[stage] if stages else None}
 
 
 def _name(scenario: Scenario, kind: int) -> str:
     who = _who(scenario, kind)
-    return f"the {who['stage']}s of " * bool(who["stage"]) + f'"{who["species"]}"'
+    stage = f"stage {who['stage']}" if scenario.model.is_declared else f"the {who['stage']}s"
+    return f"{stage} of " * bool(who["stage"]) + f'"{who["species"]}"'

@@ -18,7 +18,7 @@ def thinned(scenario: Scenario, share: float) -> Scenario:
     short = min(space.shape)
     kept = max(round(short * math.sqrt(share)), min(short, 12))
     sides = [kept if side == short else round(side * share * short / kept) for side in space.shape]
-    lines = (
+    lines = tuple(
         np.linspace(0, side - 1, np.clip(wanted, 1, side)).round().astype(int)
         for side, wanted in zip(space.shape, sides, strict=True)
     )
@@ -45,7 +45,11 @@ def thinned(scenario: Scenario, share: float) -> Scenario:
         size=size if scenario.model.on_sites else float(f"{size:.3g}"),
         initial=initial.astype(setup.initial.dtype),
         habitats=habitats,
-        space=replace(space, habitat=habitat),
+        space=replace(
+            space,
+            habitat=habitat,
+            stress=None if space.stress is None else space.stress[np.ix_(*lines)],
+        ),
         arrivals=arrivals,
     )
     return keeping_rare(replace(scenario, setup=setup), scenario)

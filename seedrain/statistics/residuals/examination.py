@@ -19,7 +19,12 @@ from seedrain.statistics.residuals.totals import (
     judge_totals,
     sum_steps,
 )
-from seedrain.statistics.residuals.variances import VarianceTests, mixed_noise, stride_for
+from seedrain.statistics.residuals.variances import (
+    VarianceTests,
+    has_light_tails,
+    mixed_noise,
+    stride_for,
+)
 
 _TOTALS_SHARE = 0.5
 """Of the level. The other families of tests share the rest equally."""
@@ -65,7 +70,7 @@ class _MixedTests:
         except NotImplementedError:
             self._stride, self.no_variance = None, "the equations do not say how individuals vary"
         self._variances = VarianceTests(scenario) if self._stride else None
-        kinds, is_exact = scenario.setup.initial[..., 0].size, not scenario.equations.continuous
+        kinds, is_exact = scenario.setup.initial[..., 0].size, has_light_tails(scenario)
         # With the variance known, a few steps are enough to show a fault that is brief but large.
         self._means = Tally("mean", alone(kinds), lambda *_: "", scenario.times, is_exact)
         self.tallies = [self._means, *self._variances.tallies] if self._variances else []
@@ -139,7 +144,7 @@ def examine(
         z.reshape(shape),
         sorted((found for found in evidence if found.p_value < level), key=_clarity, reverse=True),
         list(dict.fromkeys(["mean", *(tally.moment for tally in tallies)])),
-        "" if isinstance(tests, MapTests) else tests.no_variance,
+        tests.no_variance,
         cell_scores,
         [] if isinstance(tests, MapTests) else tests.incidents,
     )

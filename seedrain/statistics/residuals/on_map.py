@@ -1,8 +1,8 @@
 """Follow a run on its map, and hold each cell against what its neighbours led one to expect."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +12,14 @@ from abm.base.engine import Engine
 from abm.mesa_base.community import Community
 from meanfield import Landscape
 from meanfield.base.fields import Array
-from meanfield.methods.maps.equations import Breakdown, MapEquations
+from meanfield.base.local import Breakdown
+from meanfield.methods.maps.equations import MapEquations
 from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.rivals import rival_results, rivals_of
-from seedrain.statistics.residuals.steps import Steps, is_usable, peek_shares
+from seedrain.statistics.residuals.steps import Steps, is_usable, peek_shares, phase_at
 from seedrain.statistics.residuals.tally import Evidence, Tally, alone
-from seedrain.statistics.residuals.variances import Noise, VarianceTests
+from seedrain.statistics.residuals.variances import Noise, VarianceTests, has_light_tails
 
 _BATCH = 100_000
 """Covariances that are held at once."""
@@ -51,13 +52,14 @@ class MapTests:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, landscape = scenario, landscape_of(scenario.setup)
         self._rule = rule = scenario.equations.local_rule()
-        self._equations, self._inside = MapEquations(rule, landscape), landscape.inside
+        self._phases = [MapEquations(phase, landscape) for phase in rule.phases()]
+        self._inside = landscape.inside
         self._kinds, self._grid = int(np.prod(rule.shape)), landscape.habitat.shape
         self.impossible: Evidence | None = None
         """The first thing seen that the rules do not allow. It ends its run."""
 
         can_settle = np.zeros((rule.shape[0], *self._grid), dtype=bool)
-        for route in self._equations.routes:
+        for route in self._phases[0].routes:
             can_settle[route.species] |= route.arrival > 0
         self._is_hostile = ~can_settle
         habitats = np.arange(scenario.setup.initial.shape[2])
@@ -66,17 +68,23 @@ class MapTests:
 
         regions, rivals = _regions_of(landscape), rivals_of(landscape, rule.feels_density)
         self._regions = np.array([*regions.values()], dtype=float).reshape(len(regions), -1).T
-        self._rivals = [MapEquations(rule, rival.landscape) for rival in rivals]
+        self._rivals = [
+            [MapEquations(phase, r.landscape) for r in rivals] for phase in rule.phases()
+        ]
         self._variances = VarianceTests(scenario, self._grid)
         self._by_region, self.by_cell, self._by_rival = (
-            Tally("mean", alone(self._kinds), place, scenario.times, not rule.continuous)
+            Tally("mean", alone(self._kinds), place, scenario.times, has_light_tails(scenario))
             for place in (
                 lambda n, _: list(regions)[n],
                 lambda n, _: self._cell(n),
                 lambda n, is_towards: rivals[n].towards if is_towards else rivals[n].away,
             )
         )
-        self.tallies = [self._by_region, self.by_cell, self._by_rival, *self._variances.tallies]
+        self.tallies = [self._by_region, self.by_cell, self._by_rival]
+        self.no_variance = (
+            "siblings that land in different cells tie those together" * rule.has_bursts
+        )
+        self.tallies += [] if self.no_variance else self._variances.tallies
 
     def follow(self, engine: str, number: int, steps: int) -> Steps:
         """Tally the first `steps` of one replicate, and give their totals."""
@@ -92,8 +100,10 @@ class MapTests:
     def _watch(self, run: Engine[Any], shares: Array) -> Iterator[_Step]:
         times, after = self._scenario.times.tolist(), _counts(run)
         self._check_places(after, (0, 0))
+        states: list[Array] = []
+        run.between_phases = lambda: states.append(_counts(run))
         for start, end, share in zip(times, times[1:], shares, strict=False):
-            states = [after]
+            states[:] = [after]
             for time in [start + share * (end - start)] * self._rule.continuous + [end]:
                 if self.impossible or not len(run.advance(np.array([time]))):
                     return
@@ -102,30 +112,33 @@ class MapTests:
                 self._check_places(after, (start, end))
             if any(start < arrival.time <= end for arrival in self._scenario.setup.arrivals):
                 continue
-            with suppress(Breakdown):
-                step = self._compare(start, end - start, share, states)
-                self._check_changes(step, (start, end))
-                yield step
+            for n, seen in enumerate([states] if self._rule.continuous else pairwise(states)):
+                with suppress(Breakdown):
+                    step = self._compare(start + n / len(self._phases), end - start, share, seen)
+                    self._check_changes(step, (start, end))
+                    yield step
 
-    def _compare(self, start: float, length: float, share: float, states: list[Array]) -> _Step:
+    def _compare(self, start: float, length: float, share: float, states: Sequence[Array]) -> _Step:
         """`states` are those at the start, at the peek if there is one, and at the end."""
         before, after = (state.reshape(-1, *self._grid) for state in (states[0], states[-1]))
-        result, covariance = self._expect(states[0], length)
+        phase = phase_at(start, len(self._phases))
+        equations, rivals = self._phases[phase], self._rivals[phase]
+        result, covariance = self._expect(equations, states[0], length)
         expected = result if self._rule.continuous else result - before
         residual = deviation = after - before - expected
         peeked = before[:0]
         if self._rule.continuous:
-            drift, midway_covariance = self._expect(states[1], length)
+            drift, midway_covariance = self._expect(equations, states[1], length)
             midway = states[1].reshape(before.shape) - before - share * expected
             residual = after - before - drift
             peeked = np.concatenate([midway, drift - expected, midway_covariance])
 
         variance, leanings = (
             covariance[: self._kinds],
-            np.zeros((2, self._kinds, len(self._rivals))),
+            np.zeros((2, self._kinds, len(rivals))),
         )
         floor = np.maximum(variance, 1e-9)
-        for n, theirs in enumerate(rival_results(self._equations, self._rivals, states[0])):
+        for n, theirs in enumerate(rival_results(equations, rivals, states[0])):
             # Near the best weight for telling the two apart, but never beyond 1.
             weight = length * theirs.reshape(before.shape) - result
             weight /= floor + np.abs(weight)
@@ -135,9 +148,15 @@ class MapTests:
             start, length, before, expected, residual, deviation, covariance, leanings, peeked
         )
 
-    def _expect(self, state: Array, length: float) -> tuple[Array, Array]:
-        step = self._equations.step(state)
-        covariance = self._equations.covariance(state, step)[*self._variances.pairs.T]
+    def _expect(self, equations: MapEquations, state: Array, length: float) -> tuple[Array, Array]:
+        step = equations.step(state)
+        covariance = equations.covariance(state, step)[*self._variances.pairs.T]
+        if (
+            equations.rule.has_bursts
+        ):  # As if siblings landed together: a bound for any sum of cells.
+            born, immigrants = equations.sibling_pairs(state)
+            pairs = equations.rule.recruits(equations.rain(born)) + immigrants
+            covariance[: self._kinds] += pairs.reshape(-1, *self._grid)
         return length * step.result.reshape(-1, *self._grid), length * covariance
 
     def _tally(self, batch: list[_Step]) -> Steps:
@@ -162,7 +181,8 @@ class MapTests:
             if self._rule.continuous:
                 k = self._kinds
                 at_peek = peeked[:, :k], peeked[:, k : 2 * k], peeked[:, 2 * k :]
-            self._variances.add(starts, Noise(deviation, covariance, at_peek))
+            if not self.no_variance:
+                self._variances.add(starts, Noise(deviation, covariance, at_peek))
         return Steps(starts, lengths, *(values[usable] for values in totals))
 
     def _check_places(self, state: Array, window: tuple[float, float]) -> None:

@@ -11,7 +11,8 @@ from scipy.signal import convolve
 from meanfield import Landscape
 from meanfield.base.fields import Array
 from meanfield.base.kernels import GLOBAL, Kernel
-from meanfield.methods.maps.equations import Breakdown, MapEquations, staying_of
+from meanfield.base.local import Breakdown
+from meanfield.methods.maps.equations import MapEquations, born_of, staying_of
 from meanfield.methods.maps.landscape import weights_of
 
 _SHIFTS = {"north": (-1, 0), "south": (1, 0), "west": (0, -1), "east": (0, 1)}
@@ -51,9 +52,10 @@ def rival_results(truth: MapEquations, rivals: list[MapEquations], state: Array)
     """What `step` gives for each rival. Most differ in dispersal alone, and share the rest."""
 
     def before_dispersal(equations: MapEquations) -> tuple[Array, Array, Array | float]:
-        young, fates = equations.rates(equations.density(state), state)
+        young, fates = equations.rates(density := equations.density(state), state)
         staying = staying_of(state, fates)
-        return (state * young).sum(axis=1), staying, equations.vacancy(state, staying)
+        vacancy = equations.vacancy(state, staying)
+        return born_of(state, young), staying + equations.immigrants(density), vacancy
 
     shared, ours = before_dispersal(truth), truth.landscape
     for rival in rivals:

@@ -1,11 +1,11 @@
 """Follow a run under global mixing, and hold each of its steps against the equations."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from abm.base.engine import Incident
+from abm.base.engine import Engine, Incident
 from meanfield.base.fields import Array
 from seedrain.base import seeds
 from seedrain.scenarios.own_model.endings import ENDED
@@ -13,7 +13,10 @@ from seedrain.scenarios.scenario import Scenario
 
 
 class Steps(NamedTuple):
-    """A run's usable steps, in abundances: (step, species, stage, habitat), or else (step,)."""
+    """A run's usable steps, in abundances: (step, species, stage, habitat), or else (step,).
+
+    Each phase of a step counts as one, and starts at a fraction of that step.
+    """
 
     starts: Array
     lengths: Array
@@ -45,7 +48,9 @@ def is_usable(scenario: Scenario, starts: Array, before: Array, expected: Array)
     setup, times = scenario.setup, scenario.times
     reach = np.maximum(before, before + expected).sum(axis=(1, 2, 3)) * setup.size
     arrivals = np.searchsorted(times, [arrival.time for arrival in setup.arrivals]) - 1
-    return (reach <= setup.ceiling / 2) & ~np.isin(np.searchsorted(times, starts), arrivals)
+    return (reach <= setup.ceiling / 2) & ~np.isin(
+        np.searchsorted(times, starts, "right") - 1, arrivals
+    )
 
 
 def follow(
@@ -54,6 +59,8 @@ def follow(
     """The first `steps` of one replicate. There are peeks if it can be read between its steps."""
     system, setup, times = scenario.equations, scenario.setup, scenario.times[: steps + 1]
     run = scenario.start_run(engine, number)
+    if len(system.phases()) > 1:
+        return _follow_phases(scenario, run, times), None, run.warning
     lengths, shares = np.diff(times), peek_shares(scenario, number, steps)
     peeks = system.continuous and not is_seen_at_steps(scenario)
     moments = times[:-1] + lengths * shares
@@ -88,6 +95,31 @@ def follow(
         Peeks(midway[usable], shares[:done][usable]) if peeks else None,
         run.warning,
     )
+
+
+def _follow_phases(scenario: Scenario, run: Engine[Any], times: Array) -> Steps:
+    """A whole step has no exact expectation, since chance in one phase bends the next."""
+    phases, seen = scenario.equations.phases(), [run.state()]
+    run.between_phases = lambda: seen.append(run.state())
+    done = 0
+    while done + 1 < len(times) and len(run.advance(times[done + 1 : done + 2])):
+        seen.append(run.state())
+        done += 1
+    run.close()
+    count = len(phases)
+    states = np.array(seen[: done * count + 1]) / scenario.setup.size
+    before, starts = states[:-1], np.arange(done * count) / count
+    expected = np.zeros_like(before)
+    for n, phase in enumerate(phases if done else ()):
+        own = before[n::count]
+        expected[n::count] = phase.change(own.reshape(-1, *phase.shape)).reshape(own.shape)
+    every = (starts, np.ones(len(starts)), before, expected, states[1:] - before - expected)
+    return Steps(*(values[is_usable(scenario, starts, before, expected)] for values in every))
+
+
+def phase_at(start: float, phases: int) -> int:
+    """The number of the phase that starts at this time."""
+    return round(start % 1 * phases) % phases
 
 
 def change_of(scenario: Scenario, states: Array) -> Array:

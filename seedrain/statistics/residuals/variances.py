@@ -11,7 +11,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.residuals.steps import Peeks, Steps, change_of, is_seen_at_steps
+from seedrain.statistics.residuals.steps import Peeks, Steps, change_of, is_seen_at_steps, phase_at
 from seedrain.statistics.residuals.tally import Tally, alone
 
 MOST_PARTNERS = 7
@@ -54,6 +54,11 @@ def _join(cells: Array) -> Array:
     return cells
 
 
+def has_light_tails(scenario: Scenario) -> bool:
+    """Whether steps are exact Poisson and multinomial counts, whose variances can be relied on."""
+    return not (scenario.equations.continuous or scenario.setup.parameters.has_bursts)
+
+
 def pairs_of(kinds: int) -> Array:
     """(pair, 2): first each kind with itself, and then with others."""
     first, second = np.triu_indices(kinds, 1)
@@ -83,7 +88,7 @@ class VarianceTests:
                 regions |= {f"{within} in the {name} of the map": half for name, half in halves}
             places += regions
             self._regions.append(np.array([*regions.values()], dtype=float).T)
-        times, is_exact = scenario.times, not scenario.equations.continuous
+        times, is_exact = scenario.times, has_light_tails(scenario)
         self.tallies = [
             Tally("variance", self.pairs[:kinds], lambda n, _: places[n], times, is_exact),
             # A wrong mean of one kind widens its products with another, whose rules may be right.
@@ -141,19 +146,23 @@ def stride_for(scenario: Scenario, steps: int) -> int | None:
     # Events can take a site from any species to any other.
     events = start.size * (len(start) if system.continuous and scenario.model.on_sites else 2)
     affordable = _BUDGET / (_OVERHEAD + events * start.size**2) / (1 + system.continuous)
+    affordable /= len(system.phases())
     return int(np.ceil(steps / affordable)) if affordable >= _FEWEST_STEPS else None
 
 
 def mixed_noise(scenario: Scenario, run: Steps, peeks: Peeks | None, pairs: Array) -> Noise:
     """The noise of each kind's total."""
-    system, size = scenario.equations, scenario.setup.size
+    phases, size = scenario.equations.phases(), scenario.setup.size
     span, kinds = run.lengths[:, None, None, None], run.before[0, ..., 0].size
 
     def totals(abundances: Array) -> Array:
         return size * abundances.sum(axis=-1).reshape(-1, kinds, 1, 1)
 
     def covariances(states: Array) -> Array:
-        whole = np.array([system.covariance(state.reshape(system.shape)) for state in states])
+        rules = (phases[phase_at(start, len(phases))] for start in run.starts)
+        whole = np.array(
+            [r.covariance(s.reshape(r.shape)) for r, s in zip(rules, states, strict=True)]
+        )
         by_kind = whole.reshape(len(states), kinds, -1, kinds, states.shape[-1]).sum(axis=(2, 4))
         return size * span * by_kind[:, *pairs.T, None, None]
 

@@ -1,0 +1,79 @@
+"""Who invades whom among annual plants."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from meanfield.annuals import growth_when_rare, seeds_alone
+from meanfield.base.fields import Array
+from seedrain.report.insight import ROUNDING, Insight, Marker
+from seedrain.report.palette import shorten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PAIRED = 40
+_MOST_NAMED = 12
+_OPEN = ("not decided by growth when rare", "each invades, with facilitation")
+
+
+class AnnualsInsight(Insight):
+    meanings: ClassVar = {
+        "alone": "each species' stable equilibrium by itself; NaN if it has none",
+        "invades": "whom it can invade, when that one is alone and at that equilibrium",
+        "pairs_left_open": "a resident never rests, an invader is neutral, or one helps the other",
+    }
+
+    def findings(self) -> dict[str, Any]:
+        alone, growth, names = seeds_alone(self.parameters), self._growth_when_rare(), self.names
+        if not 1 < len(names) <= _MOST_PAIRED:
+            return {"alone": alone}
+        invaded = (np.flatnonzero((row > ROUNDING) & (alone > 0)).tolist() for row in growth)
+        pairs = {
+            f"{names[i]} + {names[j]}": self._outcome(i, j, alone, growth)
+            for i, j in combinations(range(len(names)), 2)
+        }
+        coexisting = [pair for pair, outcome in pairs.items() if outcome == "coexistence"]
+        undecided = "; ".join(pair for pair, outcome in pairs.items() if outcome in _OPEN)
+        return {
+            "alone": alone,
+            "invades": [", ".join(names[j] for j in others) for others in invaded],
+            "growth_when_rare": growth,
+            "pairs": pairs,
+            "pairs_that_coexist": "; ".join(coexisting)
+            or ("none is shown to" if undecided else "none"),
+        } | ({"pairs_left_open": undecided} if undecided else {})
+
+    def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
+        growth, count = self._growth_when_rare(), len(self.names)
+        if count == 1:
+            return super().draw(axes, colours, live)
+        reach = np.abs(growth[np.isfinite(growth)]).max(initial=ROUNDING)
+        axes.imshow(growth, cmap="RdBu", vmin=-1.6 * reach, vmax=1.6 * reach, aspect="auto")
+        axes.set(title="Log growth when rare (blue: invades)", xlabel="resident", ylabel="invader")
+        if count <= _MOST_NAMED:
+            labels = [shorten(name, 10) for name in self.names]
+            axes.set(
+                xticks=range(count), xticklabels=labels, yticks=range(count), yticklabels=labels
+            )
+            for i, j in np.argwhere(np.isfinite(growth)):
+                axes.text(j, i, f"{growth[i, j]:.2f}", ha="center", va="center", size=8)
+        return None
+
+    def _growth_when_rare(self) -> Array:
+        return np.where(np.eye(len(self.names)), np.nan, growth_when_rare(self.parameters))
+
+    def _outcome(self, i: int, j: int, alone: Array, growth: Array) -> str:
+        rates = growth[[i, j], [j, i]]
+        if not (np.abs(rates) > ROUNDING).all():
+            return _OPEN[0]
+        if (rates > 0).all():
+            # One that cannot live alone may live on the other; with help, both may grow for ever.
+            effects = self.parameters.competition[np.ix_([i, j], [i, j])]
+            return "coexistence" if (effects >= 0).all() else _OPEN[1]
+        if (rates < 0).all():
+            lasting = [self.names[n] for n in (i, j) if alone[n] > 0]
+            return "priority effect" if len(lasting) == 2 else "neither lasts"
+        return f"{self.names[i if rates[0] > 0 else j]} wins"

@@ -1,0 +1,37 @@
+"""Feasibility and stability of a Lotka–Volterra community."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from seedrain.report.insight import ROUNDING, Insight
+
+
+class FeasibilityInsight(Insight):
+    meanings: ClassVar = {
+        "interior": "where the growth of every species is zero, whatever the signs",
+        "feasible": "whether every species is positive there",
+        "interior_stable": "whether every small disturbance of it fades",
+        "globally_stable": "true if A + Aᵀ is negative definite; that is enough, but not necessary",
+    }
+
+    def findings(self) -> dict[str, Any]:
+        p = self.parameters
+        lost = 1 - p.tolerance  # of all births
+        growth = p.growth - lost * (p.turnover + np.maximum(p.growth, 0))
+        matrix = p.interactions - lost[:, None] * np.maximum(p.interactions, 0)
+        if (
+            np.linalg.matrix_rank(matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300))
+            < p.species
+        ):
+            return {"no_single_interior": "the matrix is singular"}
+        interior = np.linalg.solve(matrix, -growth)
+        rounding = ROUNDING * np.abs(np.linalg.inv(matrix)) @ np.abs(growth)
+        is_feasible = bool((interior > rounding).all())
+        found: dict[str, Any] = {"interior": interior, "feasible": is_feasible}
+        if is_feasible:
+            values = np.linalg.eigvals(interior[:, None] * matrix)
+            found["interior_stable"] = bool(values.real.max() < -ROUNDING * np.abs(values).max())
+            if np.linalg.eigvalsh(matrix + matrix.T).max() < -ROUNDING * np.abs(matrix).max():
+                found["globally_stable"] = True
+        return found

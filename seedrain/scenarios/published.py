@@ -1,0 +1,73 @@
+"""Tables as they were published: a trait from any column, and some of the species."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from meanfield.base.fields import Spec
+from seedrain.base.errors import suggest
+from seedrain.readers.names import positions
+from seedrain.readers.selection import Selection, select
+from seedrain.readers.tables import Column
+from seedrain.scenarios.schema import TraitFile, parse
+from seedrain.scenarios.source import Source
+
+
+def names_a_file(value: object) -> bool:
+    return isinstance(value, dict) and "file" in value
+
+
+@dataclass(frozen=True)
+class TraitColumn:
+    """What `{ file, column, where }` points to. By default the column has the trait's name."""
+
+    table: Selection
+    title: str
+    focal: str | None
+
+    @classmethod
+    def of(cls, value: object, key: str, spec: Spec, source: Source) -> "TraitColumn":
+        entry = parse(TraitFile, value, source, key)
+        titles = [entry.column] if entry.column else [key.partition(".")[2], *spec.symbols]
+        table = select(source.file(key, entry.file), entry.where, titles, source.warnings)
+        places = zip(titles, positions(titles, table.header.cells), strict=True)
+        return cls(table, next((t for t, at in places if at is not None), titles[0]), entry.focal)
+
+    def species(self) -> list[str]:
+        return self.table.species(self.focal)
+
+    def read(self, names: tuple[str, ...]) -> Column:
+        return self.table.trait(self.title, names, self.focal)
+
+
+@dataclass(frozen=True)
+class Kept:
+    """The places of the species of `only`, among `everyone` whom the scenario describes."""
+
+    everyone: list[str]
+    places: list[int]
+
+    @classmethod
+    def of(cls, only: object, everyone: list[str], source: Source) -> "Kept":
+        if not (isinstance(only, list) and only and all(isinstance(name, str) for name in only)):
+            raise source.refusal("species.only", 'give a list of names, such as ["oak", "birch"]')
+        places = []
+        for name, place in zip(only, positions(only, everyone), strict=True):
+            if place is None or place in places:
+                problem = (
+                    f"is unknown. {suggest(name, everyone)}" if place is None else "comes twice"
+                )
+                raise source.refusal("species.only", f'"{name}" {problem}')
+            places.append(place)
+        return cls(everyone, places)
+
+    @property
+    def names(self) -> list[str]:
+        return [self.everyone[place] for place in self.places]
+
+    def cut(self, value: Any) -> Any:
+        """A list or a matrix for everyone, without the others. Anything else stays as it is."""
+        if not (isinstance(value, list | np.ndarray) and len(value) == len(self.everyone)):
+            return value
+        return [self.cut(value[place]) for place in self.places]
