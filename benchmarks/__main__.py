@@ -1,7 +1,7 @@
 import platform
 import sys
 
-from benchmarks import commands, events, lattice, machinery, mixed, papers, scaling
+from benchmarks import commands, declared, events, lattice, machinery, mixed, papers, scaling
 
 GROUPS = {
     "lattice": lattice.rows,
@@ -9,6 +9,7 @@ GROUPS = {
     "mesa": lattice.mesa_rows,
     "mixed": mixed.rows,
     "events": events.rows,
+    "declared": declared.rows,
     "papers": papers.rows,
     "machinery": machinery.rows,
     "commands": commands.rows,

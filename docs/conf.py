@@ -1,6 +1,7 @@
 """The docs site: `sphinx-build -W docs build/site`. It needs no network."""
 
 import re
+from importlib.util import find_spec
 
 from numpy.typing import ArrayLike
 from sphinx.addnodes import pending_xref
@@ -23,7 +24,8 @@ default_role = "code"
 
 _ARRAY_LIKE = type("ArrayLike", (), {"__module__": "numpy.typing"})
 _PACKAGES = ["seedrain", "abm", "meanfield"]
-_PACKAGES += [f"{side}.{model}" for side in ("abm", "meanfield") for model in MODELS]
+_FOLDERS = [f"{side}.{name.replace('-', '_')}" for side in ("abm", "meanfield") for name in MODELS]
+_PACKAGES += [folder for folder in _FOLDERS if find_spec(folder)]
 
 
 def _reference(package):

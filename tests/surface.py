@@ -10,6 +10,7 @@ import runpy
 import sys
 from contextlib import chdir
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
@@ -23,9 +24,10 @@ from seedrain.cli import app
 from seedrain.models import MODELS
 
 RELEASED = Path(__file__).parent / "fixtures" / "released"
-SHIPPED = ("tolerance", "stages", "allee", "sublinear", "meadow")
+SHIPPED = [name for name in MODELS if name != "declared"]
 PACKAGES = ["seedrain", "abm", "meanfield"]
-PACKAGES += [f"{side}.{model}" for side in ("abm", "meanfield") for model in SHIPPED]
+FOLDERS = [f"{side}.{name.replace('-', '_')}" for side in ("abm", "meanfield") for name in MODELS]
+PACKAGES += [folder for folder in FOLDERS if find_spec(folder)]
 TAUGHT = {
     "abm.birthdeath.community": "BirthDeathCommunity Breeder",
     "abm.cells": "CellCommunity",

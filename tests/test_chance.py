@@ -226,6 +226,11 @@ def test_a_median_in_steps_is_the_same_however_often_runs_are_recorded():
         seedrain.extinction(biennials([2], 0.4, record_every=every), workers=1).table()
         for every in (1, 50)
     )
+    means = ["mean_time", "mean_time_low", "mean_time_high"]
+    mean, (unknown, low, high) = fine["mean_time"].item(), coarse[means].values[0]
+    assert np.isnan(unknown)
+    assert low < mean < high
+    fine, coarse = (table.drop(columns=means) for table in (fine, coarse))
     assert fine.values == pytest.approx(coarse.values, nan_ok=True)
 
 

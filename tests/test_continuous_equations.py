@@ -119,6 +119,7 @@ def test_a_species_that_dies_in_finite_time_stays_at_zero():
     assert found.mean_field.min() == 0
 
 
+@pytest.mark.slow
 def test_a_thousand_species_solve():
     competition = {"random": "normal", "mean": 0.01, "sd": 0.001}
     found = theory("sublinear", {"count": 1000, "growth": 1}, {"competition": competition})

@@ -7,10 +7,12 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from typing import get_args
 
 import pytest
 
+import seedrain
 from seedrain.base.notices import Code
 from tests.conftest import ROOT
 from tests.test_cli import invoke
@@ -89,3 +91,9 @@ def test_a_broken_link_or_anchor_fails_the_site(tmp_path):
         outcome = build(link)
         assert outcome.returncode != 0
         assert "absent" in outcome.stderr
+
+
+def test_the_life_cycles_in_the_docs_do_what_they_say():
+    epidemic, plant = map(tomllib.loads, blocks(ROOT / "docs" / "declared.md", "toml"))
+    assert seedrain.theory(epidemic).stage_equilibrium[0] == pytest.approx([3 / 9, 2 / 9, 4 / 9])
+    assert seedrain.theory(plant).analysis["growth_rate"] == pytest.approx([0.5 + 0.45**0.5])

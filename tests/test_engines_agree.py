@@ -6,7 +6,13 @@ from tests.cases import ALLEE, ANNUAL, CASES, MEADOW, OVERLAPPING, STAGES, SUBLI
 from tests.support import LEVEL, p_same, runs
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(n, marks=[pytest.mark.slow] * ("space" in s or "A.6" in n))
+        for n, (s, _) in CASES.items()
+    ],
+)
 def test_fast_engine_matches_mesa_and_a_planted_fault_does_not(name):
     scenario, fault = CASES[name]
     # The fault of eq. A.6 is some 2.5 standard errors at 400 runs, and the threshold is 3.8.
@@ -23,6 +29,7 @@ def test_the_comparison_notices_a_wrong_variance_alone():
     assert p_same(first, mean + 1.3 * (second - mean)) < LEVEL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [

@@ -93,6 +93,7 @@ def test_a_closed_mesa_model_is_freed():
     assert reference() is None
 
 
+@pytest.mark.slow
 def test_a_second_process_loads_kernels_and_compiles_none():
     runs("trio-local", replicates=1, time=1)
     code = "import seedrain; seedrain.run('trio-local', replicates=1, set={'time': 1})"

@@ -56,6 +56,7 @@ def test_other_rules_leave_a_gap_that_lasts():
     assert "stays off them" in found.sentence
 
 
+@pytest.mark.slow
 def test_a_subclass_with_other_rules_does_not_pass():
     class Frail(Organism):
         def survival(self):

@@ -22,6 +22,9 @@ LESSONS = {
     "sublinear-few": "small size",
     "invader": "extinction",
     "clustering": "space",
+    "annuals": "agrees",
+    "food-chain": "agrees",
+    "epidemic": "agrees",
 }
 
 

@@ -41,3 +41,36 @@ def test_the_volcano_departs_because_of_space(shared_data):
     stress, occupant = result.dataset["stress"].values, result.dataset["occupant"].values
     assert occupant.shape == (87, 61)
     assert stress[occupant == 2].max() < stress[occupant == 1].max() < stress[occupant == 0].max()
+
+
+PLANTS = {
+    1: (
+        "ACWR-FEMI ACWR-HOMU ACWR-SACO FEMI-HOMU PLER-URLI",
+        [0.028238, 1.042509],
+        {"FEMI": 2862.0, "HOMU": 414.4},
+    ),
+    2: (
+        "ACWR-PLER ACWR-URLI FEMI-PLER FEMI-URLI PLER-SACO PLER-URLI SACO-URLI",
+        [-0.411353, 1.710543],
+        {"HOMU": 1502.2},
+    ),
+}
+
+
+@pytest.mark.parametrize("treatment", PLANTS)
+def test_van_dykes_plants_load_as_published(shared_data, treatment):
+    pairs, growth, seeds = PLANTS[treatment]
+    fit = shared_data / "vandyke" / "nls_boot_pairs_1000_full_model.csv"
+    rows = {"file": fit, "where": {"treatment": treatment}}
+    species = {"file": fit.with_name("s_g_data.csv"), "fecundity": rows | {"column": "lambda"}}
+    scenario = {"model": "annuals", "species": species, "time": 3000, "record_every": 1000}
+    scenario |= {"parameters": {"competition": rows | {"value": "alpha"}}, "seed": 1}
+    theory = seedrain.theory(scenario)
+    assert not theory.warnings
+    coexist = [pair for pair, is_ in theory.analysis["pairs"].items() if is_ == "coexistence"]
+    assert sorted("-".join(sorted(pair.split(" + "))) for pair in coexist) == pairs.split()
+    assert theory.analysis["growth_when_rare"][[0, 1], [1, 0]] == pytest.approx(growth, abs=1e-6)
+    final = theory.table()["final"]
+    assert final[final > 1e-3].to_dict() == pytest.approx(seeds, abs=0.05)
+    runs = seedrain.run(scenario, size=1000, replicates=10, workers=1).table()["mean"]
+    assert runs[runs > 0].to_dict() == pytest.approx(seeds, rel=0.05)

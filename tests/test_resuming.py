@@ -72,6 +72,7 @@ def test_a_full_disk_keeps_what_was_saved(tmp_path, monkeypatch):
     assert resumed.dataset.identical(seedrain.sweep(QUICK, VARY).dataset)
 
 
+@pytest.mark.slow
 def test_a_second_command_is_kept_out_of_a_busy_folder(tmp_path):
     with journal.journal(tmp_path, {}, False):
         command = [sys.executable, "-m", "seedrain", "run", "trio", "--force", "--out", tmp_path]

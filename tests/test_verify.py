@@ -10,6 +10,7 @@ from tests.cases import SCENARIOS
 from tests.support import LEVEL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", calibration.MODELS)
 def test_false_alarms_and_missed_means_are_as_rare_as_stated(model):
     small = calibration.MODELS[model][2][0]
@@ -19,6 +20,7 @@ def test_false_alarms_and_missed_means_are_as_rare_as_stated(model):
     assert calibration.misses(model, small, 100, pool=1000) <= stats.binom.isf(LEVEL, 100, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", faults.FAULTS)
 def test_a_planted_fault_is_caught(fault):
     assert faults.verify_with(fault, 1, replicates=70).consistent is False
