@@ -24,7 +24,8 @@ from seedrain.cli import app
 from seedrain.models import MODELS
 
 RELEASED = Path(__file__).parent / "fixtures" / "released"
-SHIPPED = [name for name in MODELS if name != "declared"]
+KEYED = ("tolerance", "stages", "allee", "sublinear", "meadow", "annuals", "lotka-volterra")
+SHIPPED = [name for name in KEYED if name in MODELS]
 PACKAGES = ["seedrain", "abm", "meanfield"]
 FOLDERS = [f"{side}.{name.replace('-', '_')}" for side in ("abm", "meanfield") for name in MODELS]
 PACKAGES += [folder for folder in FOLDERS if find_spec(folder)]
