@@ -44,12 +44,13 @@ def test_a_downloaded_scenario_matches_the_run_that_was_watched(name, changes, t
 @pytest.mark.parametrize("name", [names[0] for names in ready_by_model().values()] + ["trio-local"])
 def test_no_slider_fails_at_either_end(name):
     original = open_ready(name)
-    for dial in dials(original, original, min(1, len(original.species) - 1)):
+    species = min(1, len(original.species) - 1)
+    for dial in dials(original, original, species):
         for value in (dial.low, dial.high):
             live = LiveRun(seedrain.load_scenario(original, set=dial.changes(value)))
             canvas = Canvas(live)
             live.step()
-            live.introduce(1, 5)
+            live.introduce(species, 5)
             assert canvas.frame().getbbox()
 
 

@@ -104,7 +104,7 @@ def test_a_dask_worker_with_other_versions_is_refused(cluster, tmp_path, change,
         (site / "numba-0.0.1.dist-info").mkdir()
         (site / "numba-0.0.1.dist-info" / "METADATA").write_text("Name: numba\nVersion: 0.0.1\n")
     else:
-        (site / "seedrain" / "provenance.py").write_text("")
+        (site / "seedrain" / "base" / "provenance.py").write_text("")
     add_worker(path=f"{site}{os.pathsep}{ROOT}")
     with pytest.raises(seedrain.InputError, match=f"the worker at tcp://127.*{words}"):
         seedrain.run(QUICK, scheduler=address, out=tmp_path / "out")
