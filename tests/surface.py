@@ -85,6 +85,7 @@ def members(kind):
     """The fields, properties and methods that our code gives a class, with their arguments."""
     ours = [base for base in kind.__mro__ if base.__module__.split(".")[0] in PACKAGES]
     public = {n for base in ours for n in (*vars(base), *inspect.get_annotations(base))}
+    public.discard("observables")  # Newer versions of Mesa put this in every subclass.
     for name in sorted(n for n in public if not n.startswith("_")):
         yield f".{name}"
         if inspect.isfunction(method := getattr(kind, name, None)):

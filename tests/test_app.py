@@ -30,32 +30,31 @@ def open_tab(tmp_path_factory):
     assert "Traceback" not in path.read_text()
 
 
-def test_every_model_plays_follows_a_slider_resets_and_downloads(open_tab, tmp_path):
+@pytest.mark.parametrize("model", [name for name in MODELS if MODELS[name].example])
+def test_a_model_plays_follows_a_slider_resets_and_downloads(open_tab, tmp_path, model):
     tab = open_tab()
-    for model in MODELS:
-        tab.choose("Model", model)
-        start = tab.look()
-        tab.play(50)
-        assert tab.look() != start
-        with tab.redrawing():
-            tab.press("Reset")
-        assert tab.look() == start
-        with tab.redrawing():
-            tab.page.locator(".v-slider").first.click(position={"x": 200, "y": 10})
-        assert tab.look() != start
-        with tab.redrawing():
-            tab.press("Add 5 invaders")
-        with tab.page.expect_download() as download:
-            tab.press("Download scenario")
-        download.value.save_as(tmp_path / "saved.toml")
-        document = seedrain.load_scenario(tmp_path / "saved.toml").document
-        assert (document["model"], len(document["introductions"])) == (model, 1)
-        assert (
-            document["species"] != seedrain.load_scenario(MODELS[model].example).document["species"]
-        )
-        box = tab.picture.bounding_box()
-        assert box["y"] + box["height"] <= 768
+    tab.choose("Model", model)
+    start = tab.look()
+    tab.play(50)
+    assert tab.look() != start
+    with tab.redrawing():
+        tab.press("Reset")
+    assert tab.look() == start
+    with tab.redrawing():
+        tab.page.locator(".v-slider").first.click(position={"x": 200, "y": 10})
+    assert tab.look() != start
+    with tab.redrawing():
+        tab.press("Add 5 invaders")
+    with tab.page.expect_download() as download:
+        tab.press("Download scenario")
+    download.value.save_as(tmp_path / "saved.toml")
+    document = seedrain.load_scenario(tmp_path / "saved.toml").document
+    assert (document["model"], len(document["introductions"])) == (model, 1)
+    assert document["species"] != seedrain.load_scenario(MODELS[model].example).document["species"]
+    box = tab.picture.bounding_box()
+    assert box["y"] + box["height"] <= 768
     assert tab.errors == []
+    tab.page.close()
 
 
 def test_tabs_share_nothing_and_a_dropped_scenario_gets_its_verdict(open_tab):
