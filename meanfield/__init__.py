@@ -31,7 +31,8 @@ if _TYPE_CHECKING:
     from meanfield.methods.maps.solving import MapTrajectory, solve_on_map
     from meanfield.methods.master import Distribution, master_equation
     from meanfield.methods.noise import Noise, noise_along, noise_at_equilibrium
-    from meanfield.methods.trajectory import Introduction, Trajectory, solve
+    from meanfield.methods.timeline import Introduction
+    from meanfield.methods.trajectory import Trajectory, solve
 
 __all__ = [
     "Distribution",
@@ -72,7 +73,7 @@ __getattr__ = _lazy.on_first_use(
     {
         "Distribution": "methods.master",
         "Equilibrium": "methods.equilibria",
-        "Introduction": "methods.trajectory",
+        "Introduction": "methods.timeline",
         "Jumps": "base.system",
         "Kernel": "base.kernels",
         "Landscape": "methods.maps.landscape",

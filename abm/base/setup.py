@@ -1,7 +1,7 @@
 """Everything that an engine needs to start a run."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -34,10 +34,14 @@ class Space:
         return self.habitat.shape[0], self.habitat.shape[1]
 
     @property
+    def is_mixed(self) -> bool:
+        """Whether all kernels are global, so that the mixed equations are the limit."""
+        return all(kernel.is_global for kernel in (*self.dispersal, self.neighbourhood))
+
+    @property
     def is_local(self) -> bool:
-        """Whether positions matter to the dynamics."""
-        kernels = (*self.dispersal, self.neighbourhood)
-        return self.stress is not None or not all(kernel.is_global for kernel in kernels)
+        """Whether positions matter: through a kernel, or through each cell's stress."""
+        return self.stress is not None or not self.is_mixed
 
     @cached_property
     def cells_by_habitat(self) -> Array:
@@ -87,6 +91,18 @@ class Setup(Generic[P]):
     @property
     def is_local(self) -> bool:
         return self.space is not None and self.space.is_local
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether there is no map, or all of its kernels are global."""
+        return self.space is None or self.space.is_mixed
+
+    def mixed(self) -> "Setup[P]":
+        """The same community under global mixing. It keeps its cells if their stress matters."""
+        if self.space is None or self.space.stress is None:
+            return replace(self, space=None)
+        everywhere = (GLOBAL,) * len(self.initial)
+        return replace(self, space=replace(self.space, dispersal=everywhere, neighbourhood=GLOBAL))
 
     @property
     def cell_area(self) -> float:

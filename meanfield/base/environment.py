@@ -236,12 +236,11 @@ class Yearly(Generic[T]):
     def since(self, time: float) -> "Yearly[T]":
         return replace(self, offset=self.offset + time)
 
-    def spans(self, start: float, end: float) -> Iterator[tuple[float, float, T]]:
-        """From `start` to `end`, cut where years turn."""
+    def spans(self, start: float, end: float) -> Iterator[tuple[float, T]]:
+        """From `start` to `end`, cut where years turn: each part's end, and what holds in it."""
         ends, numbers = self.years.cut(self.offset + start, np.array([self.offset + end]))
         for stop, year in zip([*(ends[:-1] - self.offset).tolist(), end], numbers, strict=True):
-            yield start, stop, self.years.made(self.make, int(year))
-            start = stop
+            yield stop, self.years.made(self.make, int(year))
 
 
 def _itself(parameters: Any) -> Any:

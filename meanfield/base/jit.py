@@ -6,13 +6,14 @@ also lets any trouble with its files end the program. This one compiles anew in 
 
 import hashlib
 import pickle
+import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
 import numba
 from llvmlite.ir import FunctionType, VoidType
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
@@ -20,6 +21,7 @@ from numba.core.sigutils import normalize_signature
 from numba.extending import intrinsic
 
 from meanfield.base.fingerprint import fingerprint
+from meanfield.base.tasks import Task, under_way
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -56,6 +58,26 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
         builder.call(call, [address, *flags])
 
     return numba.void(array, numba.intp), generate
+
+
+class _Compiling(event.Listener, threading.local):
+    """Lists compiling among the tasks under way. One compilation can start others within it."""
+
+    depth = 0
+
+    def on_start(self, _: object) -> None:
+        self.depth += 1
+        if self.depth == 1:
+            self._listed = ExitStack()
+            self._listed.enter_context(under_way(Task("compiling, which is needed only once")))
+
+    def on_end(self, _: object) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self._listed.close()
+
+
+event.register("numba:compile", _Compiling())
 
 
 class _Cache(FunctionCache):

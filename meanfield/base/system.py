@@ -85,7 +85,12 @@ class Brood(NamedTuple):
 
     def beyond_poisson(self, shift: Array) -> Array:
         """What one parent adds to the log of a Poisson generating function, at 1 + `shift`."""
-        return -self.dispersion * np.log1p(-self.mean * shift / self.dispersion) - self.mean * shift
+        return beyond_poisson(self.mean * shift, self.dispersion)
+
+
+def beyond_poisson(poisson: Array, dispersion: float) -> Array:
+    """The log of a negative binomial's generating function, less that of a `poisson` count's."""
+    return -dispersion * np.log1p(-poisson / dispersion) - poisson
 
 
 def births_and_deaths(births: FloatArray, deaths: FloatArray) -> Jumps:
@@ -142,6 +147,11 @@ class System(ABC):
             state: Abundances, in the system's `shape`.
         """
         raise NotImplementedError("These equations do not say how individuals vary.")
+
+    def _events(self, state: State) -> float:
+        """In continuous time, all events per unit of time and of size."""
+        moves, rates = self.jumps(state)
+        return float(rates @ moves.any(axis=1))
 
     def phases(self) -> Sequence["System"]:
         """The parts of a step, in order. Each acts on what the one before has left."""

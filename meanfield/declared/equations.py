@@ -9,8 +9,9 @@ import scipy
 from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
 from meanfield.base.system import Brood, Jumps, Outcomes, PerCapitaSystem, System, Violation
+from meanfield.declared.expressions import names_in
 from meanfield.declared.local import DeclaredRule
-from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, LifeCycle, Rule
+from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, STRESS, LifeCycle, Rule
 from meanfield.declared.printing import formulas_of
 
 
@@ -34,7 +35,7 @@ class Phase(System):
             state: Densities (..., species, stage).
         """
         for rule in self.rules:
-            amount = self.parameters.amount(rule.amount, state)
+            amount = self._amount(rule, state)
             if rule.who is None:
                 yield rule, amount, amount
             elif np.isfinite(amount.sum()):
@@ -47,30 +48,36 @@ class Phase(System):
                     actors * np.where(np.isfinite(amount) | (actors != 0), amount, 0),
                 )
 
+    def _amount(self, rule: Rule, state: Array) -> Array:
+        return self.parameters.amount(rule.amount, state)
+
+    def _settling(self, rule: Rule, young: Array) -> Array:
+        return young * self.parameters.tolerance
+
     def rule(self, state: Array) -> Array:
         return self._result(state, self.amounts(state))
 
     def _checked_step(self, state: Array) -> tuple[Array, Violation | None]:
         amounts = list(self.amounts(state))
-        fault = self._fault(state, amounts)
+        fault = self._fault(state, [amount for _, amount, _ in amounts])
         return state if fault else self._result(state, amounts), fault
 
     def _result(self, state: Array, amounts: Iterable[tuple[Rule, Array, Array]]) -> Array:
-        result = np.zeros(state.shape, np.result_type(state, float))
+        """Those who stay are summed apart from those who come, who may be far fewer."""
+        staying, coming = np.zeros((2, *state.shape), np.result_type(state, float))
         if not self.continuous:
-            result += state
+            staying += state
         for rule, _, total in amounts:
             if rule.bears:
-                result[..., rule.target] += (
-                    total * self.parameters.tolerance * self.parameters.litter(rule)
-                )
+                young = self._settling(rule, total)
+                coming[..., rule.target] += young * self.parameters.litter(rule)
                 continue
-            result[..., rule.who] -= total
+            staying[..., rule.who] -= total
             if rule.target != DEAD:
-                result[..., rule.target] += total
+                coming[..., rule.target] += total
         if not self.continuous:  # Probabilities that add to 1 must leave no rounding behind.
-            result[np.abs(result.real) < 1e-14 * state.real] = 0
-        return result
+            staying[np.abs(staying.real) < 1e-14 * state.real] = 0
+        return staying + coming
 
     def outcomes(self, state: Array) -> Outcomes:
         first = self.stages * np.arange(self.shape[0])
@@ -110,13 +117,10 @@ class Phase(System):
         return found
 
     def violation(self, state: Array) -> Violation | None:
-        return self._fault(state, self.amounts(state))
+        return self._fault(state, [self._amount(rule, state) for rule in self.rules])
 
-    def _fault(
-        self, state: Array, amounts: Iterable[tuple[Rule, Array, Array]]
-    ) -> Violation | None:
-        each = [amount for _, amount, _ in amounts]
-        fault = self.parameters.first_fault(self.rules, each, state, state > 0)
+    def _fault(self, state: Array, amounts: list[Array]) -> Violation | None:
+        fault = self.parameters.first_fault(self.rules, amounts, state, state > 0)
         return fault and Violation(fault[1], fault[0], fatal=True, code=OUT_OF_RANGE)
 
     def _settlers(self, rule: Rule) -> Iterator[tuple[Array, Array]]:
@@ -146,9 +150,10 @@ class DeclaredEquations(System):
     """
 
     def __init__(self, parameters: LifeCycle) -> None:
-        self.parameters = parameters
-        self._phases = [Phase(parameters, rules) for rules in parameters.declaration.phases]
-        first = self._phases[0]
+        self._use(parameters, [Phase(parameters, rules) for rules in parameters.declaration.phases])
+
+    def _use(self, parameters: LifeCycle, phases: Sequence[Phase]) -> None:
+        self.parameters, self._phases, first = parameters, phases, phases[0]
         self.shape, self.stages, self.continuous = first.shape, first.stages, first.continuous
         self.by_stage = self.stages > 1
 
@@ -164,7 +169,8 @@ class DeclaredEquations(System):
             change = (rule.target != DEAD) * unit[rule.target] - (
                 0 if rule.bears else unit[rule.who]
             )
-            acts = p.declaration.feels_density([rule]) or p.amount(rule.amount) != 0
+            varies = p.declaration.feels_density([rule]) or STRESS in names_in(rule.amount)
+            acts = varies or p.amount(rule.amount) != 0
             changes.append(np.broadcast_to(acts, p.species)[:, None] * change)
         return scipy.linalg.block_diag(
             *(scipy.linalg.null_space(own).T for own in np.stack(changes, axis=1))
@@ -194,6 +200,9 @@ class DeclaredEquations(System):
 
     def jumps(self, state: Array) -> Jumps:
         return self._phases[0].jumps(state)
+
+    def _events(self, state: Array) -> float:
+        return self._phases[0]._events(state)
 
     def covariance(self, state: Array) -> Array:
         total = self._phases[0].covariance(state)

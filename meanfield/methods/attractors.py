@@ -9,7 +9,8 @@ from meanfield.base.fields import Array
 from meanfield.base.system import System
 from meanfield.methods.equilibria import find_equilibrium, growth_of
 from meanfield.methods.roots import entries_of
-from meanfield.methods.stepping import stepper_for
+from meanfield.methods.stepping import Incident, stepper_for
+from meanfield.methods.timeline import go_through
 from meanfield.methods.trajectory import solve
 
 _SAMPLES = 1_000
@@ -22,13 +23,14 @@ class Attractor:
     """`states`, `interval` apart, that the community passes through. Only a cycle has several.
 
     An irregular cycle is cut where it comes closest to its start. A community that "drifts" has
-    not come to rest, and one that is "unbounded" has grown or broken down: they hold a last state.
+    not come to rest, and one that is "unbounded" has had a `stop`: they hold a last state.
     One that "varies" with the years holds a sample of states.
     """
 
     kind: Literal["equilibrium", "unstable", "cycle", "drifts", "unbounded", "varies"]
     states: Array
     interval: float = 1
+    stop: Incident | None = None
 
 
 def find_attractor(system: System, start: Array, least: float = 0) -> Attractor:
@@ -37,8 +39,8 @@ def find_attractor(system: System, start: Array, least: float = 0) -> Attractor:
     state = start
     for _ in range(3):
         path = _follow(system, state, np.array([_SAMPLES * interval]))
-        if path is None:
-            return Attractor("unbounded", state[None])
+        if isinstance(path, Incident):
+            return Attractor("unbounded", state[None], stop=path)
         state = _without_traces(system, path[0], least)
         if np.abs(state - path[0]).max() <= 1e-6 * state.max():
             break
@@ -46,8 +48,8 @@ def find_attractor(system: System, start: Array, least: float = 0) -> Attractor:
     is_growing = False
     if is_moving:
         path = _follow(system, state, interval * np.arange(_SAMPLES))
-        if path is None:
-            return Attractor("unbounded", state[None])
+        if isinstance(path, Incident):
+            return Attractor("unbounded", state[None], stop=path)
         if length := _cycle_length(path):
             return Attractor("cycle", path[:length], interval)
         state, is_growing = path[-1], path[-2:].sum() > 1.5 * path[:2].sum()
@@ -70,19 +72,18 @@ def takes_off(system: System, start: Array, species: int, duration: float) -> bo
 def turnover(system: System, state: Array) -> float:
     """Events per individual and unit of time; 1 if that is not known."""
     try:
-        moves, rates = system.jumps(state)
+        events = system._events(state)
     except NotImplementedError:
         return 1.0
-    events = rates @ moves.any(axis=1)
     return float(events / state.sum()) if events > 0 and state.any() else 1.0
 
 
-def _follow(system: System, start: Array, times: Array) -> Array | None:
-    """Whole states at `times`; None if the equations stop."""
-    with stepper_for(system) as stepper:
-        stepper.restart(start, 0, times[-1])
-        states = [stepper.state for time in times if stepper.go_to(time)]
-    return None if stepper.stop else np.array(states)
+def _follow(system: System, start: Array, times: Array) -> Array | Incident:
+    """Whole states at `times`; or why the equations stop."""
+    states = []
+    with stepper_for(system, start) as stepper:
+        go_through(stepper, system, times, lambda _: states.append(stepper.state))
+    return stepper.stop or np.array(states)
 
 
 def _without_traces(system: System, state: Array, least: float) -> Array:

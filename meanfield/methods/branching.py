@@ -6,13 +6,15 @@ who stay at an equilibrium or go round a cycle.
 
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
 from meanfield.base.fields import Array
-from meanfield.base.system import Brood, System
+from meanfield.base.system import System, beyond_poisson
+from meanfield.base.work import CALL, spend
 
 _MOST_STEPS = 100_000
 _CRITICAL = 1e-10
@@ -48,18 +50,23 @@ class RareLine:
         own = np.arange(states[0].size).reshape(system.shape[0], -1)[species]
         self._is_type = system.most().ravel()[own] > 0
         self._types = own[self._is_type]
-        law = _Events.of if system.continuous else _Step.of
-        self._laws: list[_Events | _Step] = []
+        self._laws: list[EventLaw | StepLaw] = []
         self._phases = len(system.phases())
         for state in states if len(self._types) else ():
             for phase in system.phases():
-                # One state for each type, with a lone individual of it.
-                invaded = np.tile(state.ravel(), (len(self._types), 1))
-                invaded[:, own] = np.eye(len(own))[self._is_type] / size
-                self._laws.append(law(phase, invaded.reshape(-1, *system.shape), self._types, size))
+                self._laws.append(self._law(phase, state, own, size))
                 state = phase.rule(state) if self._phases > 1 else state
         self._survival = np.zeros((len(states), len(own)))
         self._is_solved = not self._laws
+
+    def _law(self, phase: System, state: Array, own: Array, size: float) -> "EventLaw | StepLaw":
+        if isinstance(phase, KnowsItsLines):
+            return phase.law_of_line(state, self._species, size, self._is_type)
+        # One state for each type, with a lone individual of it.
+        invaded = np.tile(state.ravel(), (len(self._types), 1))
+        invaded[:, own] = np.eye(len(own))[self._is_type] / size
+        law = EventLaw if phase.continuous else StepLaw
+        return law.of(phase, invaded.reshape(-1, *phase.shape), self._types, size)
 
     @property
     def turnover(self) -> float:
@@ -105,84 +112,129 @@ class RareLine:
         laws, alive = self._laws, np.ones((len(self._laws), len(self._types)))
         span = self._interval if len(laws) > 1 else math.inf
         cannot_grow = self.growth() <= _CRITICAL * self.turnover
-        for _ in range(max(_MOST_STEPS // len(laws) // 2, 3)):
-            later = before = alive[0].copy()
+
+        def go_round(later: Array) -> Array:
+            spend(CALL * len(laws))
             for phase in reversed(range(len(laws))):
                 later = alive[phase] = laws[phase].earlier(later, span)
+            return later
+
+        for _ in range(max(_MOST_STEPS // len(laws) // 2, 3)):
+            go_round(before := alive[0].copy())
             if cannot_grow and alive[0].max() < 1 - 1e-9:  # and no type lives for ever
                 return 0 * alive
             if np.abs(alive[0] - before).max() < (1e-12 if len(laws) == self._phases else 1e-6):
-                break
+                return alive
+        if len(laws) == self._phases:  # It is slow where most events change little.
+            above = alive[0].copy()
+            with np.errstate(all="ignore"):
+                root = scipy.optimize.root(lambda a: go_round(a) - a, above, tol=1e-10)
+            go_round(root.x if root.success and root.x.min() >= 0 else above)
         return alive
 
 
+class Clutch(NamedTuple):
+    """Negative binomial young for one `place`, with a mean for each type of parent."""
+
+    place: int
+    means: Array
+    dispersion: float
+
+
 @dataclass(frozen=True)
-class _Step:
-    """[parent's type, type]: an individual's mean `young`, and what becomes of `itself`."""
+class StepLaw:
+    """An individual's mean `young` [type, place], and what becomes of `itself` [type, type].
+
+    A young that is born for a place settles as each type with probability `landing` [place, type].
+    """
 
     young: Array
-    itself: Array
-    broods: list[Brood]
-    """Those of the young that are not Poisson, numbered by type."""
+    landing: Array
+    itself: Any
+    clutches: list[Clutch]
+    """Those of the young that are not Poisson."""
     turnover = 1.0
 
     @classmethod
-    def of(cls, system: System, invaded: Array, types: Array, size: float) -> "_Step":
+    def of(cls, system: System, invaded: Array, types: Array, size: float) -> "StepLaw":
         pairs = zip(invaded, types, strict=True)
         itself = np.array([system.outcomes(state).chances[entry, types] for state, entry in pairs])
         expected = size * system.rule(invaded).reshape(len(types), -1)[:, types]
-        number = {entry: n for n, entry in enumerate(types.tolist())}
-        broods = [
-            brood._replace(parent=number[entry], young=number[brood.young])
+        number, unit = {entry: n for n, entry in enumerate(types.tolist())}, np.eye(len(types))
+        clutches = [
+            Clutch(number[brood.young], brood.mean * unit[number[entry]], brood.dispersion)
             for state, entry in zip(invaded, number, strict=True)
             for brood in system.broods(state)
             if brood.parent == entry
         ]
-        return cls(np.maximum(expected - itself, 0), itself, broods)
+        return cls(np.maximum(expected - itself, 0), unit, itself, clutches)
 
     def mean(self, span: float) -> Array:
-        return self.young + self.itself
+        return self.young @ self.landing + self.itself
 
     def earlier(self, alive: Array, span: float) -> Array:
-        exponent = -self.young @ alive
-        for brood in self.broods:
-            exponent[brood.parent] += brood.beyond_poisson(-alive[brood.young])
+        lasting = self.landing @ alive
+        exponent = -self.young @ lasting
+        for place, means, dispersion in self.clutches:
+            exponent += beyond_poisson(-means * lasting[place], dispersion)
         return 1 - (1 - self.itself @ alive) * np.exp(exponent)
 
 
 @dataclass(frozen=True)
-class _Events:
-    """At `rates` [parent's type, event], an individual is replaced by `heirs` [..., type].
+class EventLaw:
+    """At `rates` [type, event], an individual gives rise to `heirs` [event, place].
 
-    So a death leaves no heir, maturation one of another type, and a birth the parent and its young.
+    It `stays` beside them after a birth. It does not after a death, which leaves no heir, or after
+    maturation, which leaves one of another type. `landing` is as in `StepLaw`.
     """
 
     rates: Array
     heirs: Array
+    stays: Array
+    landing: Array
 
     @classmethod
-    def of(cls, system: System, invaded: Array, types: Array, size: float) -> "_Events":
+    def of(cls, system: System, invaded: Array, types: Array, size: float) -> "EventLaw":
         moves, rates = system.jumps(invaded)
         matters = moves[:, types].any(axis=1)
         changes, kind = np.unique(moves[matters][:, types], axis=0, return_inverse=True)
         rates = size * rates[:, matters] @ np.eye(len(changes))[kind.ravel()]
-        heirs = np.eye(len(types))[:, None] + changes
-        return cls(rates * (heirs >= 0).all(axis=2), np.maximum(heirs, 0))
+        unit = np.eye(len(types))
+        is_possible = (unit[:, None] + changes >= 0).all(axis=2)
+        return cls(rates * is_possible, np.maximum(changes, 0), changes.min(axis=1) >= 0, unit)
+
+    @classmethod
+    def of_births_and_changes(
+        cls, births: Array, litters: Array, landing: Array, changes: Any, leaving: Array
+    ) -> "EventLaw":
+        """From `births` [type, event] of `litters` [event, place], and `changes` [type, type].
+
+        `leaving` is the rate of all changes and of death together.
+        """
+        changes, unit = changes.toarray(), np.eye(len(leaving))
+        deaths = np.maximum(leaving - changes.sum(axis=1), 0)
+        heirs = scipy.linalg.block_diag(litters, unit, np.zeros((1, 0)))
+        stays = np.arange(len(heirs)) < len(litters)
+        rates = np.column_stack([births, changes, deaths])
+        return cls(rates, heirs, stays, np.vstack([landing, unit]))
 
     @property
     def turnover(self) -> float:
         return float(self.rates.sum(axis=1).max())
 
     def mean(self, span: float) -> Array:
-        gains = np.einsum("pe,pet->pt", self.rates, self.heirs)
-        return scipy.linalg.expm(span * (gains - np.diag(self.rates.sum(axis=1))))
+        gains = self.rates @ self.heirs @ self.landing
+        return scipy.linalg.expm(span * (gains - np.diag(self.rates @ ~self.stays)))
 
     def earlier(self, alive: Array, span: float) -> Array:
         """By the exponential midpoint rule; or, over an infinite `span`, by one event."""
-        total = self.rates.sum(axis=1)
+        total, (events, places) = self.rates.sum(axis=1), np.nonzero(self.heirs)
 
         def after_an_event(alive: Array) -> Array:
-            some = (self.rates * (1 - ((1 - alive) ** self.heirs).prod(axis=2))).sum(axis=1)
+            lost = np.ones(len(self.heirs))  # that the lines of all an event's heirs are lost
+            each = (1 - self.landing @ alive)[places] ** self.heirs[events, places]
+            np.multiply.at(lost, events, each)
+            some = self.rates @ (1 - lost) + alive * (self.rates @ (lost * self.stays))
             return np.divide(some, total, out=alive.copy(), where=total > 0)
 
         if math.isinf(span):
@@ -193,6 +245,16 @@ class _Events:
             middle = quiet * alive + (1 - quiet) * after_an_event(alive)
             alive = quiet**2 * alive + (1 - quiet**2) * after_an_event(middle)
         return alive
+
+
+@runtime_checkable
+class KnowsItsLines(Protocol):
+    """Equations with too many types to list all their `outcomes` or `jumps`."""
+
+    def law_of_line(
+        self, state: Array, species: int, size: float, is_type: Array
+    ) -> StepLaw | EventLaw:
+        """Of a lone individual in `state`, over the entries of its species that are types."""
 
 
 establishment_chance = establishment_probability  # its released name

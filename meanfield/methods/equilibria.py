@@ -1,6 +1,5 @@
 """The equilibrium that a community heads for, and its local stability."""
 
-import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,19 +10,24 @@ from numpy.typing import ArrayLike
 from meanfield.base.arrays import State
 from meanfield.base.fields import Array
 from meanfield.base.system import System
+from meanfield.base.work import at_most
 from meanfield.methods.roots import entries_of, nearest_fixed_point
-from meanfield.methods.stepping import Incident, Watch
-from meanfield.methods.trajectory import follow
+from meanfield.methods.stepping import CALLS_PER_SOLVER_STEP, Incident, step_work, stepper_for
+from meanfield.methods.timeline import go_through
+from meanfield.methods.trajectory import solve
 
 _STRETCHES = (200, 800, 3_000, 12_000, 48_000)
 _MOST_WORK = 3e8
 _MOST_SOLVER_STEPS = 15_000
 """A trajectory that settles needs far fewer; a cycle would use any number."""
-_MAP_STEPS_PER_SOLVER_STEP = 6
 _AVERAGED = 120
 """Units of time over which a cycle is averaged, to start the search for its centre."""
 _SMALL = 100
 """The length of a state up to which solving for a root costs next to nothing."""
+_NOTICEABLE = 1e-6
+"""A species with a smaller share of all abundance is taken to be on its way out."""
+_SWING = 0.01
+"""A trajectory cycles if an abundance both rises and falls by this share of the largest one."""
 _NEUTRAL = 1e-9
 """An eigenvalue this close to the edge of stability is on it."""
 
@@ -49,8 +53,13 @@ class Equilibrium:
     remark: str | None = None
 
 
-class _OutOfSteps(Exception):
-    pass
+class Cycle(NamedTuple):
+    """A trajectory that keeps moving, around no fixed point of the species that it keeps."""
+
+    lasts: Array
+    """By species."""
+    period: int | None
+    """In steps, if it is short."""
 
 
 def find_equilibrium(system: System, start: ArrayLike) -> Equilibrium | None:
@@ -60,34 +69,43 @@ def find_equilibrium(system: System, start: ArrayLike) -> Equilibrium | None:
         system: The equations.
         start: The state at time 0, in the system's `shape`.
     """
-    return search_equilibrium(system, start, lambda: None)
+    found = search_long_run(system, start)
+    return found if isinstance(found, Equilibrium) else None
 
 
-def search_equilibrium(system: System, start: ArrayLike, watch: Watch) -> Equilibrium | None:
-    """`find_equilibrium`, with `watch` called at each step. It may raise to end the search."""
+def search_long_run(system: System, start: ArrayLike) -> Equilibrium | Cycle | None:
+    """As `find_equilibrium`, but this also tells of a cycle that has no equilibrium within it."""
     first = np.array(start, dtype=float).reshape(system.shape)
-    end = _approach(system, first, watch, _MOST_SOLVER_STEPS)
+    end = _approach(system, first, _MOST_SOLVER_STEPS)
     if isinstance(end, Equilibrium):
         return end
     if end.stop:
         point = nearest_fixed_point(system, first)
         remark = f"The trajectory does not reach it: a species {end.stop.what}."
+        if end.stop.code == "too_fast":
+            remark = "The solver failed, so it is not known whether the trajectory reaches it."
         return _assess(system, point, remark) if point is not None and point.any() else None
     if end.period:
-        stages = ", in its stages at least" * (system.stages > 1)
+        stages = ", in its stages at least" if system.stages > 1 else ""
         remark = f"The trajectory cycles around it every {end.period} steps{stages}."
     elif end.is_growing or end.state.size > 4 * _SMALL:  # or too dear
         return None
     else:
         remark = "The trajectory does not settle here: it cycles, or approaches very slowly."
-    point = nearest_fixed_point(system, _average_onward(system, end.state, watch))
+    onward = _states_onward(system, end.state)
+    point = nearest_fixed_point(system, onward.mean(axis=0))
+    if end.period or _swings(onward):
+        totals = system.abundance(onward.mean(axis=0)).sum(axis=1)
+        lasts = totals > _NOTICEABLE * totals.sum()
+        if point is None or not system.abundance(point).sum(axis=1)[lasts].all():
+            return Cycle(lasts, end.period)
     return None if point is None else _assess(system, point, remark)
 
 
-def settle(system: System, start: ArrayLike, watch: Watch) -> Equilibrium | None:
+def settle(system: System, start: ArrayLike) -> Equilibrium | None:
     """The equilibrium at which the trajectory soon comes to rest, if it does."""
     state = np.array(start, dtype=float).reshape(system.shape)
-    end = _approach(system, state, watch, _MOST_SOLVER_STEPS // 5)
+    end = _approach(system, state, _MOST_SOLVER_STEPS / 5)
     return end if isinstance(end, Equilibrium) else None
 
 
@@ -98,35 +116,25 @@ class _Unsettled(NamedTuple):
     is_growing: bool = False
 
 
-def _approach(
-    system: System, state: Array, watch: Watch, most_steps: int
-) -> Equilibrium | _Unsettled:
+def _approach(system: System, state: Array, most_steps: float) -> Equilibrium | _Unsettled:
     """Follow the trajectory over longer and longer stretches."""
     if known := system.known_equilibrium(state):
         return _assess(system, *known)
     # The cost of a unit of time, in entries of the state.
     cost = max(state.size, len(state) ** 2 / 50) * (20 if system.continuous else 1)
-    steps, earlier = itertools.count(), state
-
-    def count_step() -> None:
-        watch()
-        if next(steps) > most_steps * (1 if system.continuous else _MAP_STEPS_PER_SOLVER_STEP):
-            raise _OutOfSteps
-
-    for stretch in (_STRETCHES[0], *(s for s in _STRETCHES[1:] if s * cost <= _MOST_WORK)):
-        try:
-            path = follow(system, state, [min(stretch, 1 + _MOST_WORK // cost)], watch=count_step)
-        except _OutOfSteps:
-            break
-        if path.stop:
-            return _Unsettled(state, path.stop)
-        earlier, state = state, path.state
-        if _is_worth_solving(system, state):
-            point = nearest_fixed_point(system, state)
-            if point is not None and _has_arrived(system, state, point):
-                return _assess(system, point, None)
-        if period := _period(system, state):
-            return _Unsettled(state, period=period)
+    steps, earlier = most_steps * (1 if system.continuous else CALLS_PER_SOLVER_STEP), state
+    with at_most(steps * step_work(system)):
+        for stretch in (_STRETCHES[0], *(s for s in _STRETCHES[1:] if s * cost <= _MOST_WORK)):
+            path = solve(system, state, [min(stretch, 1 + _MOST_WORK // cost)])
+            if path.stop:
+                return _Unsettled(state, path.stop)
+            earlier, state = state, path.state
+            if _is_worth_solving(system, state):
+                point = nearest_fixed_point(system, state)
+                if point is not None and _has_arrived(system, state, point):
+                    return _assess(system, point, None)
+            if period := _period(system, state):
+                return _Unsettled(state, period=period)
     return _Unsettled(state, is_growing=state.max() > 2 * earlier.max())
 
 
@@ -171,9 +179,15 @@ def _has_arrived(system: System, state: Array, point: Array) -> bool:
     return growth_of(system, np.linalg.eigvals(within)) <= _NEUTRAL
 
 
-def _average_onward(system: System, state: Array, watch: Watch) -> Array:
-    total = np.zeros(system.shape)
-    for _ in range(_AVERAGED):
-        state = follow(system, state, [1], watch=watch).state
-        total += state / _AVERAGED
-    return total
+def _states_onward(system: System, start: Array) -> Array:
+    """A state for each unit of time, as far as the equations and the work allow."""
+    states, times = [start], np.arange(1, _AVERAGED)
+    with at_most(_MOST_SOLVER_STEPS * step_work(system)), stepper_for(system, start) as stepper:
+        go_through(stepper, system, times, lambda _: states.append(stepper.state))
+    return np.array(states)
+
+
+def _swings(states: Array) -> bool:
+    changes = np.diff(states, axis=0)
+    rises, falls = np.maximum(changes, 0).sum(axis=0), np.maximum(-changes, 0).sum(axis=0)
+    return bool(np.minimum(rises, falls).max() > _SWING * states.max())

@@ -13,10 +13,13 @@ from meanfield.base.arrays import FloatArray, IntArray
 from meanfield.base.fields import Array
 from meanfield.base.sites import SiteSystem
 from meanfield.base.system import System
+from meanfield.base.work import CALL, spend
 from meanfield.methods.trajectory import solve
 
 _MOST_STATES = {False: 4_000, True: 60_000}  # in steps, and in continuous time
 _NEGLIGIBLE = 1e-5
+_TICK, _PRODUCTS_PER_UNIT = 5, 1000
+"""In units of work: the fixed cost of applying a matrix to a vector, and its pace."""
 _Advance = Callable[[Array, float, float], tuple[Array, float]]
 """From the probabilities, an interval and the truncation so far, to the next of both."""
 
@@ -151,6 +154,7 @@ def _flow(system: System, box: _Box, most_work: float) -> _Advance:
     fastest = float(-generator.diagonal().min()) or 1.0
     if len(states) * fastest * box.duration > most_work:
         raise ValueError("The master equation would take too long: use a shorter time.")
+    spend(fastest * box.duration * (_TICK + generator.nnz / _PRODUCTS_PER_UNIT))
     tick = sparse.csr_array(sparse.eye_array(len(states)) + generator / fastest)
 
     def advance(probabilities: Array, interval: float, truncation: float) -> tuple[Array, float]:
@@ -170,6 +174,11 @@ def _flow(system: System, box: _Box, most_work: float) -> _Advance:
 
 
 def _chain(system: System, box: _Box) -> _Advance:
+    states = len(box.counts)
+    building = states * (4 * CALL + states * box.counts.shape[1] / 20)
+    spend(
+        len(system.phases()) * (building + box.duration * (_TICK + states**2 / _PRODUCTS_PER_UNIT))
+    )
     phases = [_transitions(phase, box) for phase in system.phases()]
 
     def advance(probabilities: Array, steps: float, truncation: float) -> tuple[Array, float]:

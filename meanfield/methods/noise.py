@@ -10,7 +10,7 @@ the mean, which lies at x + b / N, follow
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import scipy
@@ -21,13 +21,15 @@ from meanfield.base.derivatives import second_derivatives
 from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
 from meanfield.base.system import System, free_directions, free_jacobian
+from meanfield.base.work import CALL, rule_work, spend
 from meanfield.methods.equilibria import growth_of
 from meanfield.methods.roots import entries_of
-from meanfield.methods.trajectory import Introduction
+from meanfield.methods.timeline import Introduction, go_through
 
 _GONE = 1e-13
 """Below this an entry has no noise to speak of, and its derivatives may be infinite."""
 _MOST_EVALUATIONS = 30_000
+"""In continuous time. Equations that need more are too stiff for an explicit solver."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +76,18 @@ def noise_along(
         by_stage: Whether stages are kept apart. By default they are in a declared model.
         years: Each year's equations, if they differ. The noise is that within these very years.
     """
-    moments = MomentEquations(system, with_bias, by_stage, years)
-    start = moments.pack(np.asarray(start, dtype=float))
-    return moments.follow(start, np.asarray(times), introductions)[0]
+    times, observed = np.asarray(times), []
+    moments = _Moments(system, np.asarray(start, dtype=float), with_bias)
+    go_through(
+        moments,
+        years or system,
+        times,
+        lambda _: observed.append(moments.observe(by_stage)),
+        introductions,
+        moments.introduce,
+    )
+    stacked = np.array(observed)
+    return Noise(stacked[:, 1:], stacked[:, 0])
 
 
 def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None = None) -> Noise:
@@ -108,87 +119,88 @@ def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None
         covariance = basis @ within @ basis.T
         push = _curvature(system, state, covariance)
         if len(system.phases()) > 1:
-            push = MomentEquations(system, True).advance(
-                np.vstack([state.ravel(), bias, covariance]), 0, 1
-            )[1]
+            step = _Moments(system, state, True, covariance)
+            step.go_to(1)
+            push = step.packed[1]
         bias = basis @ np.linalg.solve(pull, free.T @ push[present])
-    moments = MomentEquations(system, True, by_stage)
-    observed = moments.observe(np.vstack([state.ravel(), bias, covariance]))
+    observed = _Moments(system, state, True, covariance, bias).observe(by_stage)
     return Noise(observed[1:], observed[0])
 
 
-class MomentEquations:
-    """A state, its bias and its covariance, stacked as rows of one array."""
+def noise_work(entries: int) -> float:
+    """Of one step: about six calls of the rule, on a state for each entry, and matrix products."""
+    return 5 * CALL + rule_work(6 * entries**2 + entries**3 / 100)
+
+
+class _Moments:
+    """A `timeline.Follower`. The rows of `packed` are a state, its bias and its covariance."""
 
     def __init__(
         self,
         system: System,
+        state: Array,
         with_bias: bool,
-        by_stage: bool | None = None,
-        years: Yearly[System] | None = None,
+        covariance: Array | float = 0,
+        bias: Array | float = 0,
     ) -> None:
         self._system, self._with_bias, self._evaluations = system, with_bias, 0
-        self._years = years
+        self.packed = np.empty((state.size + 2, state.size))
+        self.packed[0], self.packed[1], self.packed[2:] = state.ravel(), bias, covariance
+        self.time: float = 0
+        self._solver: Any = None
+
+    def observe(self, by_stage: bool | None) -> Array:
+        """The bias, and below it the covariance, of each species' total or of each stage."""
+        system = self._system
         by_stage = system.by_stage if by_stage is None else by_stage
         groups = system.shape[0] * (system.stages if by_stage else 1)
-        self._totals = np.kron(np.eye(groups), np.ones(int(np.prod(system.shape)) // groups))
+        bias = self.packed[1].reshape(groups, -1).sum(axis=1)
+        each = self.packed.shape[1] // groups
+        covariance = self.packed[2:].reshape(groups, each, groups, each).sum(axis=(1, 3))
+        return np.vstack([bias, covariance])
 
-    def pack(self, state: Array) -> Array:
-        return np.vstack([state.ravel(), np.zeros((state.size + 1, state.size))])
+    def begin(self, equations: System, end: float) -> None:
+        self._system, shape = equations, self.packed.shape
+        if equations.continuous and end > self.time:
+            last_step = self._solver and self._solver.step_size
+            self._solver = scipy.integrate.RK45(
+                lambda _, y: self._rule(equations, y.reshape(shape)).ravel(),
+                self.time,
+                self.packed.ravel(),
+                end,
+                rtol=1e-6,
+                atol=1e-10,
+                first_step=min(4 * last_step, end - self.time) if last_step else None,
+            )
 
-    def observe(self, packed: Array) -> Array:
-        return np.vstack([self._totals @ packed[1], self._totals @ packed[2:] @ self._totals.T])
+    def go_to(self, time: float) -> bool:
+        if not self._system.continuous:
+            for _ in range(round(time - self.time)):
+                for phase in self._system.phases():  # The noise of one biases the next.
+                    self.packed = self._rule(phase, self.packed)
+        elif time > self.time:
+            while self._solver.t < time:
+                if self._solver.step():  # It returns a message if it fails.
+                    raise TooStiff
+            self.packed = self._solver.dense_output()(time).reshape(self.packed.shape)
+        self.time = time
+        return True
 
-    def follow(
-        self, packed: Array, times: Array, introductions: Iterable[Introduction]
-    ) -> tuple[Noise, Array]:
-        """From time 0: the noise at `times`, and the moments at the last."""
-        arrivals = [arrival for arrival in introductions if arrival.time <= times[-1]]
-        moments, at = np.unique([0, *times, *(a.time for a in arrivals)]).tolist(), {}
-        for before, time in pairwise([0, *moments]):
-            packed = self.advance(packed, before, time) if time else packed
-            for arrival in (a for a in arrivals if a.time == time):
-                packed = self.introduce(packed, arrival)
-            at[time] = self.observe(packed)
-        observed = np.array([at[time] for time in times.tolist()])
-        return Noise(observed[:, 1:], observed[:, 0]), packed
-
-    def advance(self, packed: Array, start: float, end: float) -> Array:
-        spans = self._years.spans(start, end) if self._years else [(start, end, self._system)]
-        for span in spans:
-            packed = self._advance(packed, *span)
-        return packed
-
-    def _advance(self, packed: Array, start: float, end: float, system: System) -> Array:
-        if not system.continuous:
-            for _ in range(round(end - start)):
-                for phase in system.phases():  # The noise of one biases the next.
-                    packed = self._rule(phase, packed)
-            return packed
-        flow = scipy.integrate.solve_ivp(
-            lambda _, y: self._rule(system, y.reshape(packed.shape)).ravel(),
-            (start, end),
-            packed.ravel(),
-            rtol=1e-6,
-            atol=1e-10,
-            first_step=end - start if start else None,
-        )
-        if not flow.success:
-            raise TooStiff
-        return flow.y[:, -1].reshape(packed.shape)
-
-    def introduce(self, packed: Array, arrival: Introduction) -> Array:
-        system, state = self._system, packed[0].reshape(self._system.shape)
+    def introduce(self, arrival: Introduction) -> None:
+        system, packed = self._system, self.packed
+        state = packed[0].reshape(system.shape)
         what = arrival.species, arrival.stage, arrival.amount
         # An introduction scales each entry and adds to it.
         scale = (system.introduce(state + 1, *what) - system.introduce(state, *what)).ravel()
         covariance = np.outer(scale, scale) * packed[2:] + system.introduction_covariance(
             state, *what
         )
-        return np.vstack([system.introduce(state, *what).ravel(), scale * packed[1], covariance])
+        after = system.introduce(state, *what).ravel()
+        self.packed = np.vstack([after, scale * packed[1], covariance])
 
     def _rule(self, system: System, packed: Array) -> Array:
         bias, covariance = packed[1], packed[2:]
+        spend(noise_work(packed.shape[1]))
         self._evaluations += system.continuous
         if self._evaluations > _MOST_EVALUATIONS:
             raise TooStiff

@@ -1,9 +1,10 @@
 """Move a state forward: by iterating a map, or by integrating a flow."""
 
+import math
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -14,17 +15,19 @@ import scipy
 from meanfield.base.arrays import TRACE
 from meanfield.base.fields import Array
 from meanfield.base.system import MOST_DENSE, PerCapitaSystem, System, Violation, derivative
-
-Watch = Callable[[], None]
-"""Called at each step of a solver. It may raise to end the work."""
+from meanfield.base.work import rule_work, spend
+from meanfield.methods.timeline import Introduction
 
 UNBOUNDED = 1e15
 """An abundance above this counts as growth without bound."""
 
 _TOLERANCE = 1e-10
-_UNSOLVABLE = 1e8
+UNSOLVABLE = 1e8
 """Beside a species this abundant, rounding in the others' rates can defeat the solver."""
-_MOST_STEPS = 2_000_000
+MOST_SOLVER_STEPS = 2_000_000
+"""Within one year. A solver that needs more has failed, and says so."""
+CALLS_PER_SOLVER_STEP = 6
+"""A step in continuous time costs about as much as so many calls of the rule."""
 _PATIENCE = 2_000
 """Steps between looks for stiffness that the solver has missed."""
 _SINGULAR = 1e-11
@@ -45,16 +48,36 @@ class Incident:
     code: str = ""
 
 
-class Stepper:
-    """Discrete time."""
+def too_fast(species: int, time: float) -> Incident:
+    """A solver has given up. That is a numerical failure, and says nothing of the community."""
+    return Incident("changed too fast for the solver", species, time, "too_fast")
 
-    def __init__(self, system: System, watch: Watch | None = None) -> None:
-        self.system, self._watch = system, watch
+
+def step_work(system: System) -> float:
+    """The work of one step of `stepper_for`."""
+    entries = math.prod(system.shape)
+    work = rule_work(entries)
+    if not system.continuous:
+        return work
+    # About one step in ten forms a Jacobian, which is a call of the rule for every entry.
+    return CALLS_PER_SOLVER_STEP * work + rule_work(min(entries, MOST_DENSE) * entries) / 10
+
+
+class Stepper:
+    """Discrete time. It is a `timeline.Follower`."""
+
+    def __init__(self, system: System, state: Array) -> None:
+        self.system, self.state, self._work = system, state, step_work(system)
+        self.time: float = 0
         self.stop: Incident | None = None
         self.warning: Incident | None = None
 
-    def restart(self, state: Array, time: float, end: float) -> None:
-        self.state, self.time = state, time
+    def begin(self, equations: System, end: float) -> None:
+        self.system = equations
+
+    def introduce(self, arrival: Introduction) -> None:
+        what = arrival.species, arrival.stage, arrival.amount
+        self.state = self.system.introduce(self.state, *what)
 
     def close(self) -> None:
         """Release what the solver holds."""
@@ -75,8 +98,7 @@ class Stepper:
 
     def _is_bounded(self, state: Array, time: float) -> bool:
         if state.max() <= UNBOUNDED:
-            if self._watch:
-                self._watch()
+            spend(self._work)
             return True
         species = int(np.unravel_index(state.argmax(), state.shape)[0])
         self.stop = Incident("grew without bound", species, time, "unbounded")
@@ -109,21 +131,24 @@ class Integrator(Stepper):
                 inner.rwork.resize(0, refcheck=False)
                 inner.iwork.resize(0, refcheck=False)
 
-    def restart(self, state: Array, time: float, end: float) -> None:
-        super().restart(state, time, end)
-        system = self.system
+    def begin(self, equations: System, end: float) -> None:
+        self.system = equations
+        self._restart(self.state, self.time, end)
+
+    def _restart(self, state: Array, time: float, end: float) -> None:
+        self.state, self.time, system = state, time, self.system
         self._form = (_Logarithms if isinstance(system, PerCapitaSystem) else _Plain)(system, state)
         start, self._steps = self._form.pack(state), 0
         self.close()
         if time < end and start.size and self._is_sound(state, time):
-            self._begin(
+            self._use(
                 scipy.integrate.LSODA if start.size <= MOST_DENSE else scipy.integrate.RK45,
                 time,
                 start,
                 end,
             )
 
-    def _begin(self, method: Any, time: float, start: Array, end: float) -> None:
+    def _use(self, method: Any, time: float, start: Array, end: float) -> None:
         self.close()
         velocity, self._jacobians = self._form.velocity, 0
         options = (
@@ -150,11 +175,13 @@ class Integrator(Stepper):
 
     def go_to(self, time: float) -> bool:
         if self.stop:
-            return time == 0  # The start is on record, whatever is wrong with it.
+            return time == self.time == 0  # The start is on record, whatever is wrong with it.
+        is_later = time > self.time
         while self._solver and self._solver.t < time:
+            self.time = self._solver.t
             if not self._step():
                 return False
-        if self._solver and time > self.time:
+        if self._solver and is_later:
             self.state = self._form.unpack(self._solver.dense_output()(time))
         self.time = time
         # In logarithms, one step can cross many orders of magnitude.
@@ -169,36 +196,38 @@ class Integrator(Stepper):
             rate = self._form.log_rate(solver.y)
             singular = np.abs(rate) * _SINGULAR * solver.t > 1
             if (gone := (rate < 0) & (singular | (state < TRACE))).any():
-                self.restart(np.where(gone, 0, state), solver.t, solver.t_bound)
+                self._restart(np.where(gone, 0, state), solver.t, solver.t_bound)
                 return not self.stop
             self._steps += 1
-            if not singular.any() and self._steps < _MOST_STEPS:
+            if not singular.any() and self._steps < MOST_SOLVER_STEPS:
                 with warnings.catch_warnings(action="ignore"):  # A failure is reported below.
                     solver.step()
                 if solver.status != "failed" and np.isfinite(solver.y).all():
                     if self._steps % _PATIENCE == 0 and self._is_crawling():
-                        self._begin(scipy.integrate.BDF, solver.t, solver.y, solver.t_bound)
+                        self._use(scipy.integrate.BDF, solver.t, solver.y, solver.t_bound)
                         return self._step()
                     return True
-        if (singular & (rate > 0)).any() or state.max() > _UNSOLVABLE:
-            code, what, worst = "unbounded", "grew without bound", state.argmax()
+        by_species = state.reshape(len(state), -1)
+        if (singular & (rate > 0)).any() or state.max() > UNSOLVABLE:
+            largest = int(by_species.max(axis=1).argmax())
+            self.stop = Incident("grew without bound", largest, solver.t, "unbounded")
         else:
-            code, what, worst = "too_fast", "changed too fast for the solver", np.abs(rate).argmax()
-        self.stop = Incident(what, int(np.unravel_index(worst, state.shape)[0]), solver.t, code)
+            fastest = np.abs(rate).reshape(by_species.shape).max(axis=1).argmax()
+            self.stop = too_fast(int(fastest), solver.t)
         return False
 
 
 @contextmanager
-def stepper_for(system: System, watch: Watch | None = None) -> Iterator[Stepper]:
-    """What moves `system` forward. Threads take turns to integrate.
+def stepper_for(system: System, start: Array) -> Iterator[Stepper]:
+    """What moves `system` forward from time 0. Threads take turns to integrate.
 
     Before SciPy 1.17, LSODA keeps its state in globals from a problem's first step to its last.
     In any version, the warning filters that a step changes are those of the whole process.
     """
     if not system.continuous:
-        yield Stepper(system, watch)
+        yield Stepper(system, start)
         return
-    with _turn, closing(Integrator(system, watch)) as integrator:
+    with _turn, closing(Integrator(system, start)) as integrator:
         yield integrator
 
 

@@ -9,24 +9,8 @@ from numpy.typing import ArrayLike
 from meanfield.base.arrays import FloatArray, State
 from meanfield.base.environment import Yearly
 from meanfield.base.system import System
-from meanfield.methods.stepping import Incident, Watch, stepper_for
-
-
-@dataclass(frozen=True)
-class Introduction:
-    """An `amount` of one species that arrives at `time`, and is in that time's record.
-
-    Args:
-        time: When it arrives.
-        species: The index of the species.
-        amount: The abundance that arrives.
-        stage: The index of the life stage.
-    """
-
-    time: float
-    species: int
-    amount: float
-    stage: int = 0
+from meanfield.methods.stepping import Incident, stepper_for
+from meanfield.methods.timeline import Introduction, go_through
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,39 +50,12 @@ def solve(
         introductions: Arrivals during the run.
         years: Each year's equations, if they differ.
     """
-    return follow(system, start, times, introductions, years=years)
-
-
-def follow(
-    system: System,
-    start: ArrayLike,
-    times: ArrayLike,
-    introductions: Iterable[Introduction] = (),
-    watch: Watch | None = None,
-    years: Yearly[System] | None = None,
-) -> Trajectory:
-    """`solve`, with `watch` called at each step."""
     times = np.asarray(times)
-    due = sorted((i for i in introductions if i.time <= times[-1]), key=lambda i: -i.time)
     abundance = np.full((len(times), system.shape[0], system.stages), np.nan)
-    spans = years.spans(0, times[-1]) if years else iter([(0, times[-1], system)])
-    with stepper_for(system, watch) as stepper:
-        _, end, stepper.system = next(spans)
-        stepper.restart(np.array(start, dtype=float).reshape(system.shape), 0, end)
+    with stepper_for(system, np.array(start, dtype=float).reshape(system.shape)) as stepper:
 
-        def reach(time: float) -> bool:
-            nonlocal end
-            while end < time and stepper.go_to(end):
-                turn, end, stepper.system = next(spans)
-                stepper.restart(stepper.state, turn, end)
-            return time <= end and stepper.go_to(time)
-
-        for index, time in enumerate(times):
-            while due and due[-1].time <= time and reach(due[-1].time):
-                arrival = due.pop()
-                what = arrival.species, arrival.stage, arrival.amount
-                stepper.restart(system.introduce(stepper.state, *what), arrival.time, end)
-            if not reach(time):
-                break
+        def record(index: int) -> None:
             abundance[index] = system.abundance(stepper.state)
+
+        go_through(stepper, years or system, times, record, introductions, stepper.introduce)
     return Trajectory(times, abundance, stepper.state, stepper.stop, stepper.warning)

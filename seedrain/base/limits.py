@@ -16,7 +16,7 @@ MOST_CELL_ENTRIES = 50_000_000
 MOST_MAP_ENTRIES = 50_000_000
 """Cells x species x stages, in the equations on a map."""
 MOST_LIFETIMES = 1e12
-"""Individuals x time x replicates, where every event is simulated."""
+"""Individuals x their lifetimes in a run x replicates, where every event is simulated."""
 MOST_TO_SETTLE = 3_200
 """Replicates, where they are "auto" and `most_replicates` is not given."""
 MOST_POINTS = 1_000_000

@@ -59,6 +59,8 @@ Code = Literal[
     "rarity_not_decisive",
     "mixing_assumed",
     "analysis_left_out",
+    "answers_disagree",
+    "numerical_failure",
     "unknown",
 ]
 """docs/warnings.md gives the meaning of each. A released code never changes."""

@@ -60,7 +60,7 @@ def run(options: Options, printer: Printer) -> None:
 @_on_a_scenario(o.Size, o.Equations, o.Log, *_COMMON)
 def theory(options: Options, printer: Printer) -> None:
     """Solve the equations alone, and apply the paper's analysis."""
-    printer.study(seedrain.theory(**options), options.get("out"))
+    printer.study(seedrain.theory(**options, progress=True), options.get("out"))
 
 
 @_on_a_scenario(o.Engine, o.Sizes, o.Replicates, o.Workers, o.Equations, *_COMMON, Strict)
@@ -83,13 +83,13 @@ def extinction(options: Options, printer: Printer) -> None:
     printer.study(seedrain.extinction(**options, progress=True), options.get("out"))
 
 
-@_on_a_scenario(*_RUNS, *_COMMON)
+@_on_a_scenario(*_RUNS, o.Workers, *_COMMON)
 def coexistence(options: Options, printer: Printer) -> None:
     """Find who can invade whom, why, and how long both last."""
     printer.study(seedrain.coexistence(**options, progress=True), options.get("out"))
 
 
-@_on_a_scenario(o.Species, o.Founders, *_RUNS, o.Log, *_COMMON, founders=1)
+@_on_a_scenario(o.Species, o.Founders, *_RUNS, o.Workers, o.Log, *_COMMON, founders=1)
 def invasion(options: Options, printer: Printer) -> None:
     """Estimate how often a rare invader establishes."""
     printer.study(seedrain.invasion(**options, progress=True), options.get("out"))

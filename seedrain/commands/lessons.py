@@ -13,6 +13,7 @@ from seedrain.commands import options
 from seedrain.commands.publish.command import check_page_file, make_page
 from seedrain.execution.executor import Executor
 from seedrain.report.page import page
+from seedrain.report.progress import shows_progress
 from seedrain.scenarios.catalogue import shipped
 from seedrain.storage.atomic import write_files
 from seedrain.storage.text import utf8
@@ -102,6 +103,7 @@ LESSONS = (
 )
 
 
+@shows_progress
 @options.documented
 def lessons(
     *,

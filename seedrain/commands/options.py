@@ -86,7 +86,9 @@ Out = Annotated[
     Option("out", "The folder for the results.", "Without it, nothing is written."),
 ]
 Force = Annotated[bool, Option("force", "Replace different work that is in the way.")]
-Progress = Annotated[bool, Option("progress", "Show a progress bar, if the work is long.")]
+Progress = Annotated[
+    bool, Option("progress", "Show progress on standard error, if the work is long.")
+]
 
 # Of the command line; in Python they are the arguments of a result's `save_figure`.
 FigureFiles = Annotated[

@@ -40,7 +40,6 @@ class Ensemble:
     stops: dict[int, Incident]
     warnings: dict[int, Incident]
     engine: str
-    seconds: float = 0.0  # that this call took
     ends: dict[int, Array] = field(default_factory=dict)
     """The last map of the first replicates, as `occupant` or `individuals`, if asked for."""
 
@@ -50,18 +49,9 @@ class Ensemble:
         def joined(name: str) -> dict[int, Any]:
             return getattr(self, name) | {count + n: v for n, v in getattr(later, name).items()}
 
-        abundance, seconds = (
-            np.concatenate([self.abundance, later.abundance]),
-            self.seconds + later.seconds,
-        )
+        abundance = np.concatenate([self.abundance, later.abundance])
         return Ensemble(
-            abundance,
-            self.maps,
-            joined("stops"),
-            joined("warnings"),
-            self.engine,
-            seconds,
-            joined("ends"),
+            abundance, self.maps, joined("stops"), joined("warnings"), self.engine, joined("ends")
         )
 
 
@@ -112,7 +102,7 @@ def simulate(
     _log.info(
         "Ran %d replicates on the %s engine in %.2f s", len(todo), engine, perf_counter() - started
     )
-    return replace(found, stops=stops, warnings=warnings, seconds=perf_counter() - started)
+    return replace(found, stops=stops, warnings=warnings)
 
 
 def _take(ensemble: Ensemble, number: int, output: Output, size: float) -> None:

@@ -115,9 +115,9 @@ def map_ordered(
     task: Callable[[int], T],
     numbers: Sequence[int],
     executor: Executor,
-    progress: Callable[[float], None],
+    progress: Callable[[float], None] = lambda done: None,
 ) -> list[T]:
-    """`task` of each number, in order. `progress` is told how many are done, and may raise."""
+    """`task` of each number, in order. `progress` is told how many are done."""
     done: dict[int, T] = {}
     with closing(
         map_unordered(task, numbers, executor, waiting=lambda: progress(len(done)))

@@ -7,9 +7,13 @@ import numpy as np
 
 from abm.base.setup import MOST_AGENTS
 from meanfield import Trajectory, solve
+from meanfield.base.fields import Array
+from meanfield.base.work import SECOND, at_most
 from seedrain.base.errors import refusal, suggest
 from seedrain.base.limits import MOST_LIFETIMES, MOST_VALUES
+from seedrain.execution.cost import event_rate
 from seedrain.execution.resources import check_memory
+from seedrain.execution.sizing import mixed_mean_field
 from seedrain.scenarios.model import ENGINES
 from seedrain.scenarios.scenario import NOT_STORED, Scenario, subclass_warnings
 
@@ -17,6 +21,8 @@ EngineLike = str | type
 """An engine's name, or a subclass of the model's Mesa class or of its agent."""
 
 _LEAST_CEILING = {"fast": 1e6, "mesa": 2e4}
+_LOOKING_AHEAD = 2 * SECOND
+"""The work for seeing whether the equations go on growing after the run."""
 
 
 def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario, str]:
@@ -45,21 +51,34 @@ def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario
 def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
     """The scenario with its ceiling set for this engine, and its mean field."""
     _check_request(scenario, engine)
-    mixed = scenario.trajectory("mixed")
-    bounded = _bounded(scenario, engine, mixed)
-    return bounded, mixed if scenario.theory == "mixed" else scenario.trajectory()
+    if not _is_one_by_one(scenario, engine):
+        return scenario, scenario.trajectory()
+    mixed, abundance = mixed_mean_field(scenario)
+    with_ceiling = _with_ceiling(scenario, engine, mixed, abundance)
+    return with_ceiling, mixed if scenario.theory == "mixed" else scenario.trajectory()
 
 
-def _bounded(scenario: Scenario, engine: str, trajectory: Trajectory) -> Scenario:
-    setup = scenario.setup
-    one_by_one = engine == "mesa" or (setup.parameters.continuous and not setup.leap_error)
-    if not one_by_one or not scenario.model.can.follow_setup:
+def bounded(scenario: Scenario, engine: str) -> Scenario:
+    """As `prepare`, for a command that has no use for the mean field."""
+    _check_request(scenario, engine)
+    if not _is_one_by_one(scenario, engine):
         return scenario
+    return _with_ceiling(scenario, engine, *mixed_mean_field(scenario))
 
-    peak = np.nanmax(trajectory.abundance.sum(axis=(1, 2))) * setup.size
+
+def _is_one_by_one(scenario: Scenario, engine: str) -> bool:
+    """Whether the work of our engines grows with the number of individuals."""
+    setup = scenario.setup
+    is_exact = setup.parameters.continuous and not setup.leap_error
+    return (engine == "mesa" or is_exact) and scenario.model.can.follow_setup
+
+
+def _with_ceiling(scenario: Scenario, engine: str, mixed: Trajectory, abundance: Array) -> Scenario:
+    setup, total = scenario.setup, abundance.sum(axis=(1, 2))
+    peak = np.nanmax(total) * setup.size
     if not scenario.model.on_sites:
         seeded = setup.initial.sum() + sum(arrival.count for arrival in setup.arrivals)
-        expected = 0 if _keeps_growing(scenario, trajectory) else peak
+        expected = 0 if _keeps_growing(scenario, mixed, total) else peak
         if "ceiling" not in scenario.document:
             ceiling = min(max(_LEAST_CEILING[engine], 100 * seeded, 10 * expected), setup.ceiling)
             if engine == "mesa":
@@ -89,23 +108,19 @@ def _check_request(scenario: Scenario, engine: str) -> None:
     check_memory(f"{scenario.name}: replicates", values)
 
 
-def _keeps_growing(scenario: Scenario, trajectory: Trajectory) -> bool:
+def _keeps_growing(scenario: Scenario, trajectory: Trajectory, total: Array) -> bool:
     """Whether the equations, followed ten times as long, stop or have still not levelled off."""
     if trajectory.stop:
         return True
-    total = trajectory.abundance.sum(axis=(1, 2))
     if total[-1] <= 1.01 * total[: max(1, len(total) // 2)].max():
         return False
     time, years = scenario.times[-1], scenario.yearly
-    onward = solve(
-        scenario.equations,
-        trajectory.state,
-        time * np.array([5, 10]),
-        (),
-        years and years.since(time),
-    )
-    middle, end = onward.abundance.sum(axis=(1, 2))
-    return bool(onward.stop) or end > max(1.5 * middle, 100 * total[0])
+    with at_most(_LOOKING_AHEAD):
+        later = years and years.since(time)
+        onward = solve(scenario.equations, trajectory.state, time * np.array([5, 10]), (), later)
+        middle, end = onward.abundance.sum(axis=(1, 2))
+        return bool(onward.stop) or end > max(1.5 * middle, 100 * total[0])
+    return False
 
 
 def _check_work(scenario: Scenario, engine: str, individuals: float) -> None:
@@ -117,7 +132,8 @@ def _check_work(scenario: Scenario, engine: str, individuals: float) -> None:
             f"this needs about {agents:,.0f} Mesa agents or cells, and the limit is "
             f"{MOST_AGENTS:,}; lower the size, or use the fast engine",
         )
-    if individuals * scenario.times[-1] * scenario.document["replicates"] > MOST_LIFETIMES:
+    lifetimes = scenario.times[-1] * max(event_rate(scenario) / 2, 1)  # A life has two events.
+    if individuals * lifetimes * scenario.document["replicates"] > MOST_LIFETIMES:
         raise refusal(
             place,
             f"following every birth and death of {individuals:.3g} individuals would take many "

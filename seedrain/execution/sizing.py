@@ -5,25 +5,59 @@ from dataclasses import replace
 
 import numpy as np
 
+from meanfield import Trajectory
 from meanfield.base.fields import Array
 from seedrain.scenarios.loading import load_scenario
+from seedrain.scenarios.maps import Equations
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import plain
 
+_EVEN_TIMES = 100
+"""Intervals of continuous time, as the default records have."""
+_ALL_STEPS = 10_000
+"""A longer run in steps is looked at so many times."""
+
 
 def well_mixed(scenario: Scenario) -> Scenario:
-    """`scenario` without its map or leaping, in a form that loads at any size."""
+    """`scenario` under global mixing and without leaping, in a form that loads at any size."""
     if not scenario.model.can.mix:
         return scenario
     document = plain(scenario.document) | {"method": "exact", "size": scenario.setup.size}
-    if document.pop("space", None) and "habitats" not in document["parameters"]:
+    if scenario.setup.mixed().space:  # Its cells stay, with their stress.
+        document["space"] |= {"dispersal": "global", "neighbourhood": "global"}
+    elif document.pop("space", None) and "habitats" not in document["parameters"]:
         document["species"].pop("stress_limit", None)
         document["species"]["tolerance"] = scenario.setup.habitats.tolerance.tolist()
     return load_scenario(replace(scenario, document=document), set={"method": "exact"})
 
 
+def mixed_mean_field(scenario: Scenario) -> tuple[Trajectory, Array]:
+    """At the scenario's records; and its abundances at even times, whatever the records are."""
+    end = scenario.times[-1]
+    if not scenario.model.can.follow_setup:  # Its records are its steps.
+        even = scenario.times
+    elif scenario.setup.parameters.continuous:
+        even = np.minimum([float(f"{t:.12g}") for t in np.linspace(0, end, _EVEN_TIMES + 1)], end)
+    else:
+        even = np.arange(end + 1) if end <= _ALL_STEPS else np.linspace(0, end, _ALL_STEPS).round()
+    return solve_also_at(scenario, even, "mixed")
+
+
+def solve_also_at(
+    scenario: Scenario, times: Array, equations: Equations
+) -> tuple[Trajectory, Array]:
+    """One solution: the trajectory at the scenario's records, and the abundances at `times`."""
+    if np.array_equal(times, scenario.times):
+        found = scenario.trajectory(equations)
+        return found, found.abundance
+    both = np.union1d(scenario.times, times)
+    found = replace(scenario, times=both).trajectory(equations)
+    recorded, others = (found.abundance[np.searchsorted(both, t)] for t in (scenario.times, times))
+    return replace(found, times=scenario.times, abundance=recorded), others
+
+
 def species_totals(scenario: Scenario) -> Array:
-    totals = scenario.trajectory("mixed").abundance.sum(axis=2)
+    totals = mixed_mean_field(scenario)[1].sum(axis=2)
     return totals[~np.isnan(totals).any(axis=1)]
 
 

@@ -23,7 +23,10 @@ class AnnualsInsight(Insight):
     meanings: ClassVar = {
         "alone": "each species' stable equilibrium by itself; NaN if it has none",
         "invades": "whom it can invade, when that one is alone and at that equilibrium",
-        "pairs_left_open": "a resident never rests, an invader is neutral, or one helps the other",
+        "pairs_left_open": (
+            "a resident never rests, an invader is neutral, one helps the other, or the pair may "
+            "cycle; `seedrain coexistence` follows them together"
+        ),
     }
 
     niche_definition = (
@@ -31,6 +34,11 @@ class AnnualsInsight(Insight):
         "(η_a − 1) / (η_b − 1) × √(α_ba α_bb / α_ab α_aa), where η = λ g / (1 − (1 − g) s) "
         "(Godoy and Levine 2014, Ecology 95:726). With the Ricker response, ln η replaces η − 1."
     )
+
+    @property
+    def rarity_decides(self) -> bool:
+        """With the Ricker response, a pair can last on a cycle although one cannot invade."""
+        return self.parameters.response != "ricker"
 
     def limitation(self) -> Array:
         p = self.parameters
@@ -90,6 +98,8 @@ class AnnualsInsight(Insight):
             # One that cannot live alone may live on the other; with help, both may grow for ever.
             effects = self.parameters.competition[np.ix_([i, j], [i, j])]
             return "coexistence" if (effects >= 0).all() else _OPEN[1]
+        if not self.rarity_decides and (alone[[i, j]] > 0).all():
+            return _OPEN[0]
         if (rates < 0).all():
             lasting = [self.names[n] for n in (i, j) if alone[n] > 0]
             return "priority effect" if len(lasting) == 2 else "neither lasts"

@@ -22,6 +22,11 @@ class FeasibilityInsight(Insight):
         "predation)."
     )
 
+    @property
+    def rarity_decides(self) -> bool:
+        """Two such competitors cannot cycle, and have at most one equilibrium with both."""
+        return True
+
     def limitation(self) -> Array:
         growth, matrix = self._net()
         return -matrix / np.where(growth > 0, growth, np.nan)[:, None]

@@ -32,6 +32,11 @@ class SpectrumInsight(Insight):
         "and predation)."
     )
 
+    @property
+    def rarity_decides(self) -> bool:
+        """Where it has niches, the model is that of Lotka and Volterra."""
+        return True
+
     def limitation(self) -> Array | None:
         p = self.parameters
         if (p.capacity is None and p.exponent != 1) or {p.response_exponent, p.effect_exponent} != {

@@ -56,6 +56,14 @@ class Insight:
         """
         return None
 
+    @property
+    def rarity_decides(self) -> bool:
+        """Whether it is proven that a pair with a niche overlap ends as growth when rare says.
+
+        If not, `coexistence` also follows each pair together.
+        """
+        return False
+
     def findings(self) -> dict[str, Any]:
         """Single values, or arrays over species, by name."""
         return {}

@@ -1,32 +1,127 @@
-"""A progress bar on standard error, for work that turns out to be long."""
+"""Progress on standard error, for work that turns out to be long.
 
+A thread of its own looks at the tasks under way, so progress also shows while an engine compiles.
+A terminal or a notebook gets bars. A file or a pipe gets a line now and then.
+"""
+
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import wraps
 from time import perf_counter
+from typing import Any, TypeVar, cast
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskID,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 
-_PATIENCE = 0.5
+from meanfield.base.tasks import Task, are_observed, observed, under_way
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_REFRESH = 0.25
+"""Seconds between looks at the tasks."""
+_FIRST_BAR = 1.0
+"""Seconds that a task has lasted when it gets a bar. Shorter ones would only flicker."""
+_FIRST_LINE, _MOST_BETWEEN_LINES = 5.0, 60.0
+"""Seconds. The wait between lines doubles from the first to the second, to keep a log short."""
+
+
+def shows_progress(command: F) -> F:
+    """Show the progress of all that a command does, if it is called with `progress=True`."""
+
+    @wraps(command)
+    def showing(*arguments: Any, **options: Any) -> Any:
+        if not options.get("progress") or are_observed():
+            return command(*arguments, **options)
+        with observed() as tasks, under_way(Task(command.__name__)), _display(tasks):
+            return command(*arguments, **options)
+
+    return cast(F, showing)
 
 
 @contextmanager
-def progress_bar(what: str, total: float, shown: bool) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with the amount done."""
-    console = Console(stderr=True)
-    if not (shown and (console.is_terminal or console.is_jupyter)):
-        yield lambda done: None
-        return
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task, started = bar.add_task(what, total=total), perf_counter()
+def counting(what: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A task of `total` parts. Gives a function to call with the number that are done."""
+    done = 0.0
 
-    def report(done: float) -> None:
-        if perf_counter() - started > _PATIENCE:
-            bar.update(task, completed=done)
-            bar.start()
+    def report(count: float) -> None:
+        nonlocal done
+        done = count
 
-    try:
+    with under_way(Task(what, total, lambda: done)):
         yield report
+
+
+@contextmanager
+def _display(tasks: list[Task]) -> Iterator[None]:
+    console, finished = Console(stderr=True), threading.Event()
+    show = _show_bars if console.is_terminal or console.is_jupyter else _show_lines
+
+    def look() -> None:
+        with suppress(OSError, ValueError):  # Standard error is closed. The work can still go on.
+            show(console, tasks, finished)
+
+    thread = threading.Thread(target=look, daemon=True)
+    thread.start()
+    try:
+        yield
     finally:
-        bar.stop()
+        finished.set()
+        thread.join()
+
+
+def _show_lines(console: Console, tasks: list[Task], finished: threading.Event) -> None:
+    started, wait = perf_counter(), _FIRST_LINE
+    while not finished.wait(wait):
+        words = "; ".join(f"{task.what} {_amount(task)}".strip() for task in tuple(tasks))
+        console.out(f"Working, {perf_counter() - started:.0f} s so far: {words}", highlight=False)
+        wait = min(2 * wait, _MOST_BETWEEN_LINES)
+
+
+def _show_bars(console: Console, tasks: list[Task], finished: threading.Event) -> None:
+    bars = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.fields[amount]}", markup=False),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+    )
+    rows: dict[Task, tuple[TaskID, float]] = {}
+    try:
+        while not finished.wait(_REFRESH):
+            present, now = tuple(tasks), perf_counter()
+            for task in rows.keys() - set(present):
+                bars.remove_task(rows.pop(task)[0])
+            for task in present:
+                if task not in rows:
+                    row = bars.add_task(task.what, total=task.total, visible=False, amount="")
+                    rows[task] = row, now
+                row, since = rows[task]
+                is_long = now - since >= _FIRST_BAR
+                bars.update(row, completed=task.done(), amount=_amount(task), visible=is_long)
+                if is_long:
+                    bars.start()
+            if bars.live.is_started:
+                bars.refresh()
+    finally:
+        if bars.live.is_started:
+            bars.stop()
+
+
+def _amount(task: Task) -> str:
+    if task.total is None:
+        return ""
+    if task.total == int(task.total):
+        return f"{int(task.done()):,} of {int(task.total):,}"
+    return f"{task.done():.3g} of {task.total:.3g}"

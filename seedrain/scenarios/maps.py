@@ -1,15 +1,44 @@
 """A scenario's map, as the equations take it."""
 
+from dataclasses import dataclass
 from typing import Any, Literal, TypeGuard, get_args
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 import meanfield
 from abm import Setup
+from abm.base.setup import Space
 from meanfield.base.fields import Array
+from meanfield.declared.parameters import LifeCycle
+from meanfield.declared.stress import StressClasses, StressEquations
 
 Equations = Literal["mixed", "map", "clustered"]
 EQUATIONS: tuple[Equations, ...] = get_args(Equations)
+
+
+@dataclass(frozen=True)
+class StressedEquations:
+    """Makes the mixed equations of a life cycle whose rules depend on stress."""
+
+    classes: StressClasses
+
+    def __call__(self, parameters: LifeCycle) -> StressEquations:
+        return StressEquations(parameters, self.classes)
+
+
+_OF_SPACE = WeakKeyDictionary[Space, StressedEquations]()
+"""The copies of a scenario share one space, and sorting a large map takes long."""
+
+
+def stressed_equations(setup: Setup[Any]) -> StressedEquations | None:
+    """None unless declared rules depend on the stress of a map."""
+    space = setup.space
+    if space is None or space.stress is None or not isinstance(setup.parameters, LifeCycle):
+        return None
+    if space not in _OF_SPACE:
+        _OF_SPACE[space] = StressedEquations(StressClasses.of(space.stress, setup.habitats.sizes))
+    return _OF_SPACE[space]
 
 
 def is_on_map(trajectory: meanfield.Trajectory) -> TypeGuard["meanfield.MapTrajectory"]:

@@ -12,17 +12,19 @@ from meanfield import Introduction, System, Trajectory, solve
 from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
+from meanfield.declared.stress import StressEquations
 from meanfield.methods.stepping import Incident as SolverIncident
 from seedrain.base import seeds
 from seedrain.base.errors import refusal
 from seedrain.base.limits import MOST_MAP_ENTRIES
 from seedrain.base.notices import Code, Notice
-from seedrain.scenarios.maps import Equations, landscape_of, start_on_map
+from seedrain.scenarios.maps import Equations, landscape_of, start_on_map, stressed_equations
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Document
 
 NOT_STORED = "not stored"
 """The engine of a stored result that came from a subclass."""
+_WHY = {"denominator": " (from negative coefficients)", "too_fast": " (a numerical failure)"}
 
 
 def stage_labels(species: Sequence[str], stages: Sequence[str]) -> tuple[str, ...]:
@@ -71,10 +73,15 @@ class Scenario:
         """Whether the individuals' rules are not ours, and so may differ from the equations."""
         return self.model.origin != "seedrain"
 
+    @property
+    def equations_of(self) -> Callable[[Any], System]:
+        """Makes the mixed equations of any year's parameters, with the map's stress if it acts."""
+        return stressed_equations(self.setup) or self.model.equations
+
     @cached_property
     def equations(self) -> System:
         """The mean field, with the habitat sizes that were realised. See also `yearly`."""
-        equations = self.model.equations(self.setup.parameters)
+        equations = self.equations_of(self.setup.parameters)
         if equations.continuous != self.setup.parameters.continuous:
             problem = "only one of its parameters and its equations says that time is continuous"
             raise refusal(f'model "{self.model.name}"', f"{problem}; set `continuous` on both")
@@ -83,7 +90,7 @@ class Scenario:
     @property
     def yearly(self) -> Yearly[System] | None:
         """Each year's equations, if years differ. `equations` has the scenario's own values."""
-        return self.setup.years and Yearly(self.setup.years, self.model.equations)
+        return self.setup.years and Yearly(self.setup.years, self.equations_of)
 
     @property
     def yearly_rule(self) -> Yearly[LocalRule] | None:
@@ -130,7 +137,18 @@ class Scenario:
     @property
     def start(self) -> Array:
         """The realised initial state, as the equations take it."""
-        return self.setup.initial.reshape(self.equations.shape) / self.setup.size
+        return self.state_of(self.setup.initial)
+
+    def state_of(self, individuals: Array) -> Array:
+        """Individuals as the equations take them.
+
+        Args:
+            individuals: (species, stage, habitat).
+        """
+        equations, abundance = self.equations, individuals / self.setup.size
+        if isinstance(equations, StressEquations):
+            return equations.spread(abundance.sum(axis=2))
+        return abundance.reshape(equations.shape)
 
     def mesa_model(self, replicate: int = 0) -> Any:
         """The Mesa model of one replicate, at time 0.
@@ -221,7 +239,7 @@ class Scenario:
 
     def describe(self, incident: Incident | SolverIncident) -> str:
         """An incident of either side, in words."""
-        why = " (from negative coefficients)" if incident.code == "denominator" else ""
+        why = _WHY.get(incident.code, "")
         name = self.species[incident.species]
         return f'"{name}" {incident.what}{why} at {self.when(incident.time)}'
 

@@ -38,12 +38,12 @@ def species_scale(mean_field: Array, individual: float) -> Array:
     """What a gap is measured against: the mean field itself, above a floor.
 
     The floor is a tenth of the species' peak, so that a vanishing species is not held to ever
-    finer tolerances. A species that settles below that is held to the level where it settles.
+    finer tolerances. A species that stays below that, but is not falling, is held to its own level.
     """
     floor = mean_field.max(axis=0) / 10
-    last, earlier = mean_field[-1], mean_field[3 * (len(mean_field) - 1) // 4]
-    settled = (last >= individual) & (np.abs(last - earlier) <= 0.05 * last)
-    floor = np.where(settled, np.minimum(floor, last), floor)
+    lately = mean_field[3 * (len(mean_field) - 1) // 4 :]
+    lasts = (lately[-1] >= individual) & (lately[0] <= 1.05 * lately[-1])
+    floor = np.where(lasts, np.minimum(floor, lately.max(axis=0)), floor)
     return np.maximum(mean_field, np.maximum(floor, individual))
 
 

@@ -4,6 +4,7 @@ A cause counts only if it was at work by the time that the departure began.
 """
 
 import logging
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -12,12 +13,14 @@ import numpy as np
 
 from meanfield import Trajectory, solve
 from meanfield.base.fields import Array
-from meanfield.methods.equilibria import search_equilibrium, settle
+from meanfield.base.work import CALL, SECOND, Budget, budget, spend
+from meanfield.methods.equilibria import find_equilibrium, settle
 from seedrain.base.errors import InputError
+from seedrain.execution.cost import work_of_run
 from seedrain.execution.executor import Executor, map_ordered
+from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.budget import Budget, OutOfTime
-from seedrain.statistics.controls import Controls, Untestable
+from seedrain.statistics.controls import Controls
 from seedrain.statistics.decision import Comparison, can_be_lost
 
 RULES, SPACE, EXTINCTION = "rules", "space", "extinction"
@@ -27,6 +30,8 @@ _ORDER = (RULES, SPACE, CLUSTERING, SMALL_SIZE, ALTERNATIVE_STATES, EXTINCTION, 
 
 _log = logging.getLogger(__name__)
 
+LEAST_WORK = 10 * SECOND
+"""A diagnosis may do this much work, or twice that of the simulation if that is more."""
 _RESTARTS = 8
 _MOST_UNSETTLED = 3
 _RULES_LEVEL = 1e-3
@@ -59,31 +64,34 @@ class Departure:
     trajectory: Trajectory
     comparison: Comparison
     executor: Executor
-    budget: Budget
 
-    def diagnose(self) -> Diagnosis:
+    def diagnose(self, simulated_work: float) -> Diagnosis:
+        with budget(max(LEAST_WORK, 2 * simulated_work)) as allowed:
+            return self._diagnose(allowed)
+
+    def _diagnose(self, allowed: Budget) -> Diagnosis:
         found, scenario = Diagnosis(), self.scenario
-        test = partial(self._test, found)
+        test = partial(self._test, found, allowed)
         if not self.comparison.outside.any():  # The means match; only the losses depart.
             found.causes[EXTINCTION] = self._loss(self.comparison.losses.by_species)
             return found
-        controls = Controls(scenario, self.comparison, self._points, self.executor, self.budget)
+        controls = Controls(scenario, self.comparison, self._points, self.executor)
         self._judge_extinction(found)
         if evidence := self._capped():
             found.causes[CAPPED] = evidence
-        if scenario.theory != "mixed":
+        if scenario.theory != "mixed" and not scenario.setup.is_mixed:
             if scenario.has_own_rules:
                 test(RULES, self._rules, 0.5)
             test(CLUSTERING, partial(self._clustering, controls), 0.8)
             if CLUSTERING in found.not_found and RULES not in found.causes:
                 test(SMALL_SIZE, controls.larger, 1)
             return found.in_order()
-        if scenario.setup.is_local:
+        if not scenario.setup.is_mixed:
             test(SPACE, controls.mixed, 0.8)
         if scenario.has_own_rules and SPACE not in found.causes:
             test(RULES, self._rules, 0.6)
         # Basins of equilibria say nothing of runs with other rules, or in years that differ.
-        if RULES not in found.causes and not scenario.setup.years:
+        if RULES not in found.causes and not scenario.setup.years and scenario.theory == "mixed":
             test(ALTERNATIVE_STATES, self._alternative_states, 0.6)
         is_explained = found.causes.keys() - {EXTINCTION, RULES} or self._is_mostly_loss(found)
         if not is_explained and SPACE not in found.untested:
@@ -98,20 +106,19 @@ class Departure:
         return found.in_order()
 
     def _test(
-        self, found: Diagnosis, cause: str, test: Callable[[], str | None], share: float
+        self,
+        found: Diagnosis,
+        allowed: Budget,
+        cause: str,
+        test: Callable[[], str | None],
+        share: float,
     ) -> None:
+        """With a `share` of the work that is left; a little less, so that the whole cannot end."""
         _log.info("Testing for a cause: %s", cause)
         try:
-            with self.budget.share(share):
-                evidence = test()
-        except OutOfTime:
-            found.untested[cause] = "the diagnosis ran out of time"
-        except Untestable as reason:
-            found.untested[cause] = str(reason)
-        except Exception as error:  # A test takes someone's code where the run never went.
-            if not self.scenario.has_own_rules:
-                raise
-            found.untested[cause] = f"its test ended in an error ({str(error).rstrip('.')})"
+            evidence = attempt(test, share * allowed.left - 1)
+        except LeftOut as reason:
+            found.untested[cause] = re.sub("^it ", "its test ", str(reason))
         else:
             if evidence:
                 found.causes[cause] = evidence
@@ -181,22 +188,22 @@ class Departure:
         if not controls.mixed():
             return None
         if self.scenario.theory == "clustered":
-            raise Untestable("these equations follow it to second order only")
+            raise LeftOut("these equations follow it to second order only")
         if not self.scenario.shares_years:
-            raise Untestable("mixing closes the gap, but to tell why, replicates must share years")
+            raise LeftOut("mixing closes the gap, but to tell why, replicates must share years")
         c, length = self.comparison, len(self._points)
         early = replace(self.scenario, times=self.scenario.times[:length])
         try:
-            clustered = early.on_map("clustered", self.budget.check)
+            clustered = early.on_map("clustered")
         except InputError:
-            raise Untestable("the clustered equations are too large here") from None
+            raise LeftOut("the clustered equations are too large here") from None
         gaps = (
             c.runs[:, :length].mean(axis=0) - early.as_judged(clustered.abundance)
         ) / c.band.scale[:length]
         before, after = (np.abs(g[:length][self._points]).mean() for g in (c.band.gap, gaps))
         if not after < before / 2:
             why = "are out of range" if clustered.limits else "are of second order only"
-            raise Untestable(f"mixing closes the gap; the clustered equations do not, but {why}")
+            raise LeftOut(f"mixing closes the gap; the clustered equations do not, but {why}")
         return (
             "under the clustered equations, the mean gap where the two first part falls from "
             f"{before:.1%} to {after:.1%}"
@@ -218,9 +225,11 @@ class Departure:
         )
         from seedrain.statistics.residuals import examine_rules  # It is slow to import.
 
-        found = examine_rules(early, self.engine, self.budget.check, self.executor)
+        testing = 4 * CALL * len(early.times)
+        spend(replicates * (self._work_of_run(early) + testing))
+        found = examine_rules(early, self.engine, self.executor)
         if np.isnan(found.p_value).all():
-            raise Untestable("too little happened before the departure")
+            raise LeftOut("too little happened before the departure")
         matters = found.effect * times[-1] >= self.comparison.margin / 5
         z = np.where((found.p_value < _RULES_LEVEL) & matters, found.z, -1)
         if z.max() < 0:
@@ -235,28 +244,30 @@ class Departure:
             evidence += ", though steps of this length could account for that"
         return evidence
 
+    def _work_of_run(self, early: Scenario) -> float:
+        individuals = self.comparison.runs.sum(axis=2).mean() * early.setup.size
+        return work_of_run(early, self.engine, individuals, early.times[-1])
+
     def _alternative_states(self) -> str | None:
         """Restarted from a replicate's state at the onset, the equations settle elsewhere."""
         c, scenario = self.comparison, self.scenario
         if self.trajectory.stop:
-            raise Untestable("the mean field stops")
+            raise LeftOut("the mean field stops")
         now, usual, unsettled = scenario.times[self._onset], None, 0
         arrivals = [replace(i, time=i.time - now) for i in scenario.introductions if i.time > now]
         for replicate, state in self._states_at_onset().items():
             if arrivals and now < scenario.times[-1]:
                 rest = [scenario.times[-1] - now]
                 state = solve(scenario.equations, state, rest, arrivals).state
-            other = settle(scenario.equations, state, self.budget.check)
+            other = settle(scenario.equations, state)
             if (unsettled := unsettled + (not other)) == _MOST_UNSETTLED:
-                raise Untestable("restarted from the replicates, the equations do not settle")
+                raise LeftOut("restarted from the replicates, the equations do not settle")
             if not other or not other.stable:
                 continue
             if usual is None:
-                home = search_equilibrium(
-                    scenario.equations, self.trajectory.state, self.budget.check
-                )
+                home = find_equilibrium(scenario.equations, self.trajectory.state)
                 if not home:
-                    raise Untestable("no equilibrium was found for the mean field itself")
+                    raise LeftOut("no equilibrium was found for the mean field itself")
                 usual = scenario.as_judged(scenario.equations.abundance(home.state))
             totals = scenario.as_judged(scenario.equations.abundance(other.state))
             shift = np.abs(totals - usual) / c.band.scale[-1]
@@ -277,14 +288,16 @@ class Departure:
         numbers = list(dict.fromkeys(furthest))[:_RESTARTS]
         if self.scenario.start.size == len(self.scenario.judged):
             return {number: c.runs[number, self._onset] for number in numbers}
+        early = replace(self.scenario, times=self.scenario.times[: self._onset + 1])
+        spend(len(numbers) * self._work_of_run(early))
         task = partial(_state_at, self.scenario, self.engine, self._onset)
-        states = map_ordered(task, numbers, self.executor, self.budget.check)
+        states = map_ordered(task, numbers, self.executor)
         return dict(zip(numbers, states, strict=True))
 
 
 def _state_at(scenario: Scenario, engine: str, record: int, number: int) -> Array:
     run = scenario.start_run(engine, number)
     run.advance(scenario.times[1 : record + 1])
-    state = run.state() / scenario.setup.size
+    state = scenario.state_of(run.state())
     run.close()
     return state

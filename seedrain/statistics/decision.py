@@ -19,6 +19,8 @@ from seedrain.statistics.own_years import mean_fields
 
 AGREES, DEPARTS, INCONCLUSIVE = "agrees", "departs", "inconclusive"
 _FIRST_LOOK = 25
+_FEWEST_OFF = 20
+"""Individuals. The floor may hide a smaller gap: the last few of a species vanish by chance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +110,22 @@ def compare(
     runs, expected = runs[:, :running], expected[:running]
     own = None if own is None else own[:, :running]
     losses = find_losses(runs, expected if own is None else own, 1 / size, level)
-    # The floor must not hide the loss of a species while it is rare.
+    # The floor must hide neither the loss of a rare species, nor a mean that is far off.
     scale = species_scale(expected, 1 / size)
     scale = np.where(losses.by_species > 0.5, np.maximum(expected, 1 / size), scale)
-    band = gap_band(
-        runs if own is None else runs - own + expected, expected, 1 / size, scale, level
-    )
+    centred = runs if own is None else runs - own + expected
+    band = gap_band(centred, expected, 1 / size, scale, level)
+    if (is_hidden := _is_far_off(band, expected, size) & (scale > expected)).any():
+        scale = np.where(is_hidden, np.maximum(expected, 1 / size), scale)
+        band = gap_band(centred, expected, 1 / size, scale, level)
     return Comparison(runs, expected, band, margin, is_complete, losses, own=own)
+
+
+def _is_far_off(band: Band, mean_field: Array, size: float) -> Array:
+    """Where the mean is surely above twice the mean field, or below half of it."""
+    above, below = band.low * band.scale, -band.high * band.scale
+    least = _FEWEST_OFF / size
+    return (above > np.maximum(mean_field, least)) | (below > np.maximum(mean_field / 2, least))
 
 
 def looks_of(scenario: Scenario) -> list[int]:

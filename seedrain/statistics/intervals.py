@@ -1,10 +1,13 @@
 """Confidence intervals, each for one value at a time. They are at 95% unless told otherwise."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
 from meanfield.base.fields import Array
+from meanfield.methods.rarity import Rate
 
 _Z = 1.96
 
@@ -23,6 +26,20 @@ def share_text(share: float) -> str:
     """Three digits, or as many more as keep a share below 1 from reading as certain."""
     texts = (f"{share:.{digits}g}" for digits in range(3, 10))
     return next((text for text in texts if text != "1"), "1")
+
+
+def rate_text(rate: Rate) -> str:
+    if math.isnan(rate.value):
+        return "not known"
+    if math.isinf(rate.value):
+        return "infinite" if rate.value > 0 else "minus infinity"
+    if rate.sign == 0:
+        return "0"
+    if math.isinf(rate.error):
+        return f"about {rate.value:.2g} (its error is not known)"
+    if rate.error > 1e-6 * abs(rate.value):
+        return f"{rate.value:.4g} ± {rate.error:.1g}"
+    return f"{rate.value:.4g}"
 
 
 def mean_interval(values: Array, counted: Array) -> tuple[Array, Array, Array]:

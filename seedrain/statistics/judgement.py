@@ -8,11 +8,11 @@ import numpy as np
 
 from meanfield import Trajectory
 from seedrain.base.notices import Notice
+from seedrain.execution.cost import work_of_ensemble
 from seedrain.execution.ensemble import Ensemble
 from seedrain.execution.executor import Executor
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import LEVEL
-from seedrain.statistics.budget import Budget
 from seedrain.statistics.causes import RULES, SPACE, Departure, Diagnosis
 from seedrain.statistics.decision import AGREES, DEPARTS, INCONCLUSIVE, Comparison
 from seedrain.statistics.theories import SpaceSplit
@@ -49,15 +49,15 @@ def judge(
         setting += " (doubled as needed, which the confidence allows for)"
     if scenario.theory != "mixed":
         setting += f", and the {scenario.theory} equations as the mean field"
+    elif not scenario.setup.is_mixed:
+        setting += ", and a mean field that assumes global mixing"
     if scenario.has_own_rules and comparison.are_identical:
         return _identical(setting, comparison)
     if comparison.verdict == AGREES:
         return Judgement(AGREES, f"{setting}, {_agreement(scenario, comparison)}")
     if comparison.verdict == DEPARTS:
-        budget = Budget(ensemble.seconds)
-        found = Departure(
-            scenario, ensemble.engine, trajectory, comparison, executor, budget
-        ).diagnose()
+        departure = Departure(scenario, ensemble.engine, trajectory, comparison, executor)
+        found = departure.diagnose(work_of_ensemble(scenario, ensemble))
         departures = _departures(scenario, comparison)
         # Runs that have ended stand still, so tests that find nothing else are no news.
         reasons = [_reasons(found)] if found.causes or not comparison.endings else []

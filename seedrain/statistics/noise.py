@@ -7,14 +7,16 @@ import numpy as np
 from meanfield import Noise, Trajectory, noise_along
 from meanfield.base.fields import Array
 from meanfield.base.system import free_jacobian
+from meanfield.base.work import SECOND
 from meanfield.methods.equilibria import growth_of
-from meanfield.methods.noise import TooStiff
+from meanfield.methods.noise import TooStiff, noise_work
 from meanfield.methods.roots import entries_of
 from seedrain.base.errors import InputError
+from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
 
 _LONGEST_STATE = 400
-_MOST_WORK = 3e9
+_MOST_WORK = 10 * SECOND
 _SHORTEST = 100
 """Disturbances "barely fade" if they outlast a third of the run, or of this if it is longer."""
 
@@ -34,27 +36,8 @@ def predict_noise(
     mean_field, size = scenario.as_judged(trajectory.abundance), scenario.setup.size
     nowhere = np.zeros(mean_field.shape, dtype=bool)
     try:
-        reason = _obstacle(scenario, trajectory)
-        if not reason:
-            arrivals = scenario.introductions
-            with np.errstate(all="ignore"):
-                noise = noise_along(
-                    scenario.equations,
-                    scenario.start,
-                    scenario.times,
-                    arrivals,
-                    with_bias,
-                    scenario.by_stage,
-                    scenario.yearly,
-                )
-            reason = (
-                None if np.isfinite(noise.covariance).all() else "the noise grows without bound"
-            )
-    except TooStiff:
-        reason = "the equations' time scales are too far apart"
-    except (NotImplementedError, InputError):
-        reason = "these equations do not say how individuals vary"
-    if reason:
+        noise = attempt(lambda: _noise(scenario, trajectory, with_bias), _MOST_WORK)
+    except LeftOut as reason:
         return Prediction(None, nowhere, [f"No noise is predicted: {reason}."])
 
     fails = near_extinction(scenario, mean_field, np.sqrt(noise.variance / size))
@@ -69,6 +52,29 @@ def predict_noise(
             "extinction is within three standard deviations."
         )
     return Prediction(noise, ~fails, limits + _dynamical_limits(scenario, trajectory))
+
+
+def _noise(scenario: Scenario, trajectory: Trajectory, with_bias: bool) -> Noise:
+    if reason := _obstacle(scenario, trajectory):
+        raise LeftOut(reason)
+    try:
+        with np.errstate(all="ignore"):
+            noise = noise_along(
+                scenario.equations,
+                scenario.start,
+                scenario.times,
+                scenario.introductions,
+                with_bias,
+                scenario.by_stage,
+                scenario.yearly,
+            )
+    except TooStiff:
+        raise LeftOut("the equations' time scales are too far apart") from None
+    except (NotImplementedError, InputError):
+        raise LeftOut("these equations do not say how individuals vary") from None
+    if not np.isfinite(noise.covariance).all():
+        raise LeftOut("the noise grows without bound")
+    return noise
 
 
 def near_extinction(scenario: Scenario, mean_field: Array, sd: Array) -> Array:
@@ -92,13 +98,16 @@ def _fills(scenario: Scenario) -> Array:
 
 def _obstacle(scenario: Scenario, trajectory: Trajectory) -> str | None:
     length = trajectory.state.size
-    if scenario.setup.is_local:
+    if not scenario.setup.is_mixed:
         return "the theory assumes global mixing"
+    if scenario.setup.is_local:
+        return "the theory assumes that all cells have the same rates"
     if not scenario.shares_years:
         return "replicates have years of their own, which spread them too"
     if trajectory.stop or trajectory.warning:
         return "the equations leave the range that individuals can follow"
-    if length > _LONGEST_STATE or scenario.times[-1] * max(length, 30) ** 3 > _MOST_WORK:
+    steps = 0 if scenario.equations.continuous else scenario.times[-1]
+    if length > _LONGEST_STATE or steps * noise_work(length) > _MOST_WORK:
         return "the community is too large or the run too long; meanfield.noise_along can try"
     return None
 

@@ -1,4 +1,4 @@
-"""The mean field of an ensemble whose replicates each have years of their own."""
+"""Random years: one draw that all replicates share, or a draw and a mean field for each."""
 
 from dataclasses import replace
 
@@ -6,7 +6,29 @@ import numpy as np
 
 from meanfield import Trajectory
 from meanfield.base.fields import Array
+from seedrain.base import seeds
+from seedrain.base.notices import Notice
 from seedrain.scenarios.scenario import Scenario
+
+
+def one_draw_warnings(scenario: Scenario) -> list[Notice]:
+    years = scenario.setup.years
+    if not (years and years.environment.is_random and scenario.shares_years):
+        return []
+    text = (
+        "All replicates had the same random years, so these figures and their intervals hold for "
+        "those years alone. For the risk over all years, set environment.shared = false."
+    )
+    return [Notice("years_shared", text)]
+
+
+def with_draw(scenario: Scenario, draw: int) -> Scenario:
+    """As if it were loaded with this `environment.draw`."""
+    assert scenario.setup.years
+    years = scenario.setup.years.environment.years(seeds.years(scenario.document["seed"], draw))
+    table = scenario.document["environment"] | {"draw": draw}
+    document = scenario.document | {"environment": table}
+    return replace(scenario, setup=replace(scenario.setup, years=years), document=document)
 
 
 def mean_fields(scenario: Scenario, first: Trajectory, count: int) -> tuple[Trajectory, Array]:

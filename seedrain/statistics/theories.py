@@ -1,23 +1,27 @@
 """One ensemble on a map, beside the mixed, the map and the clustered equations."""
 
 import logging
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from meanfield import Trajectory
 from meanfield.base.fields import Array
+from meanfield.base.work import SECOND
 from seedrain.base.errors import InputError
+from seedrain.base.notices import Notice
+from seedrain.execution.cost import work_of_ensemble
 from seedrain.execution.ensemble import Ensemble
+from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.maps import EQUATIONS, Equations, landscape_of, start_on_map
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import Comparison, compare_run
 
 _log = logging.getLogger(__name__)
 
-# Equations that were not asked for are solved if their work is within a fixed amount, or so many
-# times the simulation's. Work is cells x steps, times the kinds or the covariances of a cell.
-_CHEAP = {"map": (2e7, 0.4), "clustered": (6e7, 0.1)}
+_LEAST_WORK = 2 * SECOND
+"""Each kind of equations that was not asked for may take this, or as much as the simulation."""
 _MOST_CELLS = 4_000_000
 
 
@@ -44,47 +48,62 @@ class SpaceSplit:
     scale: float
 
 
-def compare_theories(scenario: Scenario, ensemble: Ensemble, chosen: Rival) -> dict[str, Rival]:
-    """The chosen equations, and on a map the others where they are cheap."""
+def compare_theories(
+    scenario: Scenario, ensemble: Ensemble, chosen: Rival
+) -> tuple[dict[str, Rival], list[Notice]]:
+    """The chosen equations, and on a map the others where they are cheap; and any that failed."""
     rivals: dict[str, Rival] = {}
+    warnings = []
     for name in EQUATIONS if scenario.setup.is_local else ():
         if name == scenario.theory:
             rivals[name] = chosen
-        elif scenario.shares_years and _is_cheap(scenario, name, len(ensemble.abundance)):
+        elif scenario.shares_years:
             _log.info("Solving the %s equations as well", name)
             try:
-                trajectory = scenario.trajectory(name)
-            except InputError:  # They do not apply.
-                continue
-            rivals[name] = Rival(trajectory, compare_run(scenario, ensemble, trajectory))
-    return rivals
+                if trajectory := solve_if_cheap(scenario, name, ensemble):
+                    rivals[name] = Rival(trajectory, compare_run(scenario, ensemble, trajectory))
+            except LeftOut as reason:
+                text = f"The {name} equations are not shown beside the others: {reason}."
+                warnings.append(Notice("analysis_left_out", text))
+    return rivals, warnings
 
 
-def _is_cheap(scenario: Scenario, name: Equations, replicates: int) -> bool:
+def solve_if_cheap(scenario: Scenario, name: Equations, ensemble: Ensemble) -> Trajectory | None:
+    """None if these equations do not apply, or are known to be too much work.
+
+    Raises `LeftOut` if that turns out only while they are solved, or if the solver fails.
+    """
+    allowed = max(_LEAST_WORK, work_of_ensemble(scenario, ensemble))
+
+    def solve() -> Trajectory | None:
+        try:
+            return scenario.trajectory(name) if _least_work(scenario, name) <= allowed else None
+        except InputError:
+            return None
+
+    found = attempt(solve, allowed)
+    if found and found.stop and found.stop.code == "too_fast":
+        raise LeftOut(scenario.describe(found.stop))
+    return found
+
+
+def _least_work(scenario: Scenario, name: Equations) -> float:
     setup, time = scenario.setup, float(scenario.times[-1])
     if name == "mixed":
-        return True
-    work = setup.grid.habitat.size * setup.initial[..., 0].size * time
-    # Where every event is simulated, the work follows the individuals rather than the cells.
-    simulated = (
-        max(work, 30 * scenario.equations.continuous * setup.initial.sum() * time) * replicates
-    )
-    free, factor = _CHEAP[name]
-    allowed = max(free, factor * simulated)
-    if work > allowed or setup.grid.habitat.size > _MOST_CELLS:
-        return False
-    if name == "map":
-        return True
-    from meanfield.methods.maps.limits import TooLarge, clustered_work  # It needs Numba.
+        return 0
+    if setup.grid.habitat.size > _MOST_CELLS:
+        return math.inf
+    from meanfield.methods.maps.limits import TooLarge, clustered_work, evaluation_work  # Numba
 
+    if name == "map":
+        return time * evaluation_work(setup.grid.habitat.size * setup.initial[..., 0].size, 0)
     try:
-        start = start_on_map(setup, scenario.model.on_sites)
-        return (
-            clustered_work(scenario.equations.local_rule(), landscape_of(setup), start, time)
-            <= allowed
-        )
+        rule, start = scenario.equations.local_rule(), start_on_map(setup, scenario.model.on_sites)
+        return 2 * clustered_work(
+            rule, landscape_of(setup), start, time
+        )  # and in a narrower window
     except (NotImplementedError, TooLarge):
-        return False
+        return math.inf
 
 
 def split_space(scenario: Scenario, rivals: dict[str, Rival]) -> SpaceSplit | None:

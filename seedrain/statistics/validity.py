@@ -7,6 +7,10 @@ from seedrain.scenarios.scenario import Scenario
 
 _WHY = {
     "few_neighbours": "at {when}, individuals number only about {amount:.2g} to a neighbourhood",
+    "few_competitors": (
+        'at {when}, only about {amount:.2g} individuals in a neighbourhood affect "{name}", so '
+        "each of them, and the individual itself, changes its rates a great deal"
+    ),
     "founders": (
         '"{name}" spreads from scattered founders ({amount:.2g} to a neighbourhood at {when}), '
         "which grow in patches that these equations cannot follow"

@@ -8,6 +8,7 @@ import numpy as np
 from meanfield.base.fields import Array
 from meanfield.base.kernels import Kernel
 from meanfield.base.local import LocalRule
+from meanfield.base.work import rule_work
 from meanfield.methods.maps.closure import Excess
 from meanfield.methods.maps.landscape import Landscape, weights_of
 from meanfield.methods.maps.windows import window_offsets
@@ -21,13 +22,19 @@ _COMFORTABLE = 2e9
 _STEPS_PER_TIME = 10
 _WIDEST = 65
 _FIXED_COST = 100_000
-_FEWEST_NEIGHBOURS = {"map": 12, "clustered": 4}
+"""A step of the clustered equations costs as much as so many covariances, however small it is."""
+_COVARIANCES_PER_UNIT = 100
+"""Of `meanfield.base.work`."""
 _LARGEST = {"negative": 0.02, "large_correction": 0.3}
 
-_RISE = 5
-
 Code = Literal[
-    "diverges", "negative", "large_correction", "founders", "few_neighbours", "long_range"
+    "diverges",
+    "negative",
+    "large_correction",
+    "founders",
+    "few_neighbours",
+    "few_competitors",
+    "long_range",
 ]
 """The gravest first."""
 
@@ -39,7 +46,8 @@ class Limit(NamedTuple):
         code: "few_neighbours": `amount` individuals make up a neighbourhood. "negative": that share
             of a species is negative, or sees a negative density. "large_correction": the second
             order is that share of the first. "long_range": the `truncation` is large.
-            "founders": a species spreads from `amount` of its own in a neighbourhood. "diverges".
+            "founders": a species, or a stage, spreads from `amount` of its own in a neighbourhood.
+            "few_competitors": only `amount` neighbours affect this species. "diverges".
         species: Its number; -1 for all.
         time: When it first passed its bound.
         amount: The most that it reached.
@@ -84,43 +92,6 @@ class Watch:
         return list(self._found.values())
 
 
-def neighbours(rule: LocalRule, landscape: Landscape, state: Array) -> float:
-    """The individuals of all species that share in a cell's rain or density; of these, the fewer.
-
-    Unequal weights count as 1 / Σ weight² cells. Where a cell holds many, the rain enters linearly,
-    and does not count.
-    """
-    kernels = list(landscape.dispersal) if rule.on_sites else []
-    kernels += [landscape.neighbourhood] * rule.feels_density
-    cells = [1 / (_weights(k, landscape) ** 2).sum() for k in kernels if not k.is_global]
-    per_cell = 1 if rule.on_sites else state.sum() / landscape.inside.sum()
-    return float(min(cells) * per_cell) if cells else math.inf
-
-
-def thin_places(
-    rule: LocalRule, landscape: Landscape, times: Array, individuals: Array, equations: str
-) -> list[Limit]:
-    """Where the `individuals` (time, species) are too few to be spread evenly over the cells."""
-    found, everyone = [], individuals.sum(axis=1)
-    # Where all die out in the equations, it does not matter how few they become on the way.
-    counted = everyone if everyone[-1] >= 1 else everyone[:1]
-    sparsest = int(np.where(counted > 0, counted, np.inf).argmin())
-    count = neighbours(rule, landscape, everyone[sparsest])
-    if 0 < count < _FEWEST_NEIGHBOURS[equations]:
-        found.append(Limit("few_neighbours", -1, float(times[sparsest]), count))
-    to_come = np.fmax.accumulate(individuals[::-1], axis=0)[::-1]
-    for i, kernel in enumerate(landscape.dispersal if math.isfinite(count) else ()):
-        if kernel.is_global:
-            continue
-        homes = landscape.by_habitat(landscape.tolerates[i]).sum() or np.inf
-        own = individuals[:, i] / homes / (_weights(kernel, landscape) ** 2).sum()
-        rises = (own > 0) & (own < 1) & (to_come[:, i] > np.maximum(_RISE * individuals[:, i], 1))
-        if rises.any():  # They spread in patches, which the equations smear over the whole map.
-            first = int(rises.argmax())
-            return [*found, Limit("founders", i, float(times[first]), float(own[first]))]
-    return found
-
-
 def gravest_first(limits: list[Limit]) -> list[Limit]:
     return sorted(limits, key=lambda limit: get_args(Code).index(limit.code))
 
@@ -153,10 +124,16 @@ def choose_radius(rule: LocalRule, landscape: Landscape, start: Array, time: flo
     return radius
 
 
+def evaluation_work(means: int, covariances: int) -> float:
+    """Of one phase of the equations on a map, which passes over each mean about three times."""
+    clustering = (covariances + _FIXED_COST) / _COVARIANCES_PER_UNIT if covariances else 0
+    return 3 * rule_work(means) + clustering
+
+
 def clustered_work(rule: LocalRule, landscape: Landscape, start: Array, time: float) -> float:
-    """In covariances x steps, with a step's fixed cost counted as so many more."""
+    """What one solution of the clustered equations should take, unless they are stiff."""
     radius = choose_radius(rule, landscape, start, time)
-    return (_covariances(rule, landscape, start, radius) + _FIXED_COST) * _steps(rule, time)
+    return evaluation_work(0, _covariances(rule, landscape, start, radius)) * _steps(rule, time)
 
 
 def _steps(rule: LocalRule, time: float) -> float:
@@ -172,15 +149,11 @@ def _covariances(rule: LocalRule, landscape: Landscape, start: Array, radius: in
     return cells * math.prod(_window(landscape, radius)) * math.prod(rule.shape) ** 2
 
 
-def _weights(kernel: Kernel, landscape: Landscape) -> Array:
-    return weights_of(kernel, landscape.habitat.shape, landscape.wrap)
-
-
 def _spread(kernel: Kernel, landscape: Landscape) -> float:
     """The root mean square step along the axis where it is longer; 0 for a global kernel."""
     if kernel.is_global:
         return 0.0
-    weights = _weights(kernel, landscape)
+    weights = weights_of(kernel, landscape.habitat.shape, landscape.wrap)
     return max(
         math.sqrt(along @ (np.arange(len(along)) - len(along) // 2) ** 2)
         for along in (weights.sum(axis=1), weights.sum(axis=0))

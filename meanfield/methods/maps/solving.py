@@ -1,9 +1,9 @@
 """Follow the equations on a map through time."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from scipy.integrate import RK23, RK45
 from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
 from meanfield.base.local import Breakdown, LocalRule
+from meanfield.base.work import spend
 from meanfield.methods.maps.closure import Closure, Moments
 from meanfield.methods.maps.equations import MapEquations
 from meanfield.methods.maps.landscape import Landscape
@@ -19,13 +20,24 @@ from meanfield.methods.maps.limits import (
     Limit,
     Watch,
     choose_radius,
+    evaluation_work,
     gravest_first,
     is_even,
-    thin_places,
 )
+from meanfield.methods.maps.sparseness import Course, thin_places
 from meanfield.methods.maps.windows import FLOAT, Windows
-from meanfield.methods.stepping import UNBOUNDED, Incident
-from meanfield.methods.trajectory import Introduction, Trajectory
+from meanfield.methods.stepping import (
+    MOST_SOLVER_STEPS,
+    UNBOUNDED,
+    UNSOLVABLE,
+    Incident,
+    too_fast,
+)
+from meanfield.methods.timeline import Introduction, go_through
+from meanfield.methods.trajectory import Trajectory
+
+_STEPS_BETWEEN_LOOKS = 500
+"""After so many steps, the solver's pace is held against the time that it still has to cover."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,6 +57,12 @@ class MapTrajectory(Trajectory):
     pairs: Array | None = None
     offsets: tuple[Array, ...] = ()
     truncation: float = 0.0
+    _course: Course | None = field(default=None, repr=False)
+
+
+def course_of(trajectory: MapTrajectory) -> Course:
+    assert trajectory._course
+    return trajectory._course
 
 
 def solve_on_map(
@@ -76,14 +94,12 @@ def solve_on_map(
     whole = landscape.habitat.shape
 
     def judged(found: MapTrajectory, *more: Limit) -> MapTrajectory:
-        path = landscape.size * found.abundance.sum(axis=2)
-        path = np.vstack([start.sum(axis=(1, 2, 3)), path[~np.isnan(path).any(axis=1)]])
-        thin = thin_places(rule, landscape, np.append(0, times), path, equations)
+        thin = thin_places(rule, years, landscape, course_of(found), equations)
         return replace(found, limits=gravest_first([*found.limits, *thin, *more]))
 
     if equations == "map":
         phases = [MapEquations(phase, landscape) for phase in rule.phases()]
-        return judged(_Run(phases, None, start, watch, years).follow(times, arrivals))
+        return judged(MapRun(phases, None, start, watch).follow(years or rule, times, arrivals))
 
     even = is_even(landscape, start)
     radius = choose_radius(rule, landscape, start, float(times[-1])) if radius is None else radius
@@ -91,7 +107,7 @@ def solve_on_map(
     def run(windows: Windows) -> MapTrajectory:
         phases = [(_OneCell if even else MapEquations)(part, landscape) for part in rule.phases()]
         first = start[:, :, :1, :1] if even else start
-        found = _Run(phases, windows, first, watch, years).follow(times, arrivals)
+        found = MapRun(phases, windows, first, watch).follow(years or rule, times, arrivals)
         return replace(found, state=np.broadcast_to(found.state, start.shape).copy())
 
     windows = Windows(radius, whole, landscape.wrap)
@@ -118,57 +134,92 @@ class _OneCell(MapEquations):
         self.copies = landscape.habitat.size
 
 
-class _Run:
+class MapRun:
+    """A `timeline.Follower` of the map equations; with `windows`, of the clustered ones."""
+
     def __init__(
         self,
         phases: list[MapEquations],
         windows: Windows | None,
         start: Array,
-        watch: Callable[[], None],
-        years: Yearly[LocalRule] | None,
+        watch: Callable[[], None] = lambda: None,
     ) -> None:
-        self._windows, self._tick, self._years = windows, watch, years
+        self._windows, self._tick = windows, watch
         self._use(phases)
         start = start.copy()  # A lottery overwrites it.
-        self._counted: Array | None = None
-        """The individuals now, if the last step has summed them on its way."""
         self._now = (
             self._closure.start(start) if self._closure else Moments(start, np.empty(0, FLOAT))
         )
-        self._time, self._watch = 0.0, Watch(self._system.rule)
+        self._work = evaluation_work(start.size, self._now.covariance.size)
+        self._watch = Watch(self._system.rule)
         self._warning: Incident | None = None
+        self._passed: list[tuple[float, Array]] = []
+        """The time and the abundances after every step of the solver."""
+        self._solver: Any = None
+        self.time = 0.0
+        self.stop: Incident | None = None
+        self._count(start)
+
+    @property
+    def state(self) -> Array:
+        return self._now.mean
+
+    def follow(
+        self, rules: LocalRule | Yearly[LocalRule], times: Array, introductions: list[Introduction]
+    ) -> MapTrajectory:
+        abundance = np.full((len(times), *self._system.rule.shape), np.nan)
+
+        def record(index: int) -> None:
+            abundance[index] = self._abundance
+
+        go_through(self, rules, times, record, introductions, self._introduce)
+        moments, passed = map(np.array, zip(*self._passed, strict=True))
+        return MapTrajectory(
+            times, abundance, self.state, self.stop, self._warning, limits=self._watch.limits(),
+            pairs=self._pairs(), offsets=tuple(self._windows.offsets) if self._windows else (),
+            _course=Course(moments, passed),
+        )  # fmt: skip
+
+    def begin(self, equations: LocalRule, end: float) -> None:
+        pairs = zip(self._phases, equations.phases(), strict=True)
+        self._use([system.with_rule(phase) for (system, _), phase in pairs])
+        self._solver, self._end = None, end
+
+    def go_to(self, time: float) -> bool:
+        try:
+            if not self._system.rule.continuous:
+                while self.time < time:
+                    self._step()
+            elif self.time < time:
+                self._integrate(time)
+        except Breakdown as error:
+            self.stop = Incident(error.what, error.species, self.time, error.code)
+        except _Unbounded as error:
+            self.stop = Incident("grew without bound", error.args[0], self.time, "unbounded")
+            if self._closure:
+                self._watch.note("diverges", error.args[0], self.time, np.inf)
+        except _TooFast as error:
+            self.stop = too_fast(error.args[0], self.time)
+        return not self.stop
 
     def _use(self, phases: list[MapEquations]) -> None:
         windows = self._windows
         self._phases = [(phase, Closure(phase, windows) if windows else None) for phase in phases]
         self._system, self._closure = self._phases[0]
 
-    def follow(self, times: Array, introductions: list[Introduction]) -> MapTrajectory:
-        size, stop = self._system.landscape.size, None
-        abundance = np.full((len(times), *self._system.rule.shape), np.nan)
-        due = [arrival for arrival in introductions if arrival.time <= times[-1]]
-        try:
-            for end in sorted({*(arrival.time for arrival in due), times[-1]}):
-                records = np.flatnonzero((times >= self._time) & (times < end))
-                for record, total in zip(records, self._advance(times[records], end), strict=True):
-                    abundance[record] = total / size
-                for arrival in (arrival for arrival in due if arrival.time == end):
-                    self._introduce(arrival)
-            abundance[-1] = self._now.mean.sum(axis=(2, 3)) / size
-        except Breakdown as error:
-            stop = Incident(error.what, error.species, self._time, error.code)
-        except _Unbounded as error:
-            stop = Incident("grew without bound", error.args[0], self._time, "unbounded")
-            if self._closure:
-                self._watch.note("diverges", error.args[0], self._time, np.inf)
-        return MapTrajectory(
-            times, abundance, self._now.mean, stop, self._warning, limits=self._watch.limits(),
-            pairs=self._pairs(), offsets=tuple(self._windows.offsets) if self._windows else (),
-        )  # fmt: skip
+    def _abundance_of(self, mean: Array) -> Array:
+        if self._closure or self._system.rule.continuous:
+            mean = np.maximum(mean, 0)
+        return mean.sum(axis=(2, 3)) / self._system.landscape.size
+
+    def _count(self, mean: Array) -> None:
+        self._abundance = self._abundance_of(mean)
+        self._passed.append((self.time, self._abundance))
 
     def _rule(self, moments: Moments, time: float) -> Moments:
         self._tick()
         for system, closure in self._phases:
+            spend(self._work)
             moments = self._phase(system, closure, moments, time)
         return moments
 
@@ -193,61 +244,61 @@ class _Run:
             self._warning = Incident(what, system.capped, time, "survival_above_one")
         return result
 
-    def _advance(self, records: Array, end: float) -> Iterator[Array]:
-        """The individuals (species, stage) at each of `records`, on the way to `end`."""
-        if not self._years or end <= self._time:
-            yield from self._within_a_year(records, end)
-            return
-        for first, last, rule in self._years.spans(self._time, end):
-            pairs = zip(self._phases, rule.phases(), strict=True)
-            self._use([system.with_rule(phase) for (system, _), phase in pairs])
-            yield from self._within_a_year(records[(first <= records) & (records < last)], last)
-
-    def _within_a_year(self, records: Array, end: float) -> Iterator[Array]:
-        if self._system.rule.continuous:
-            yield from self._integrate(records, end)
-            return
-        for time in [*records.tolist(), end]:
-            while self._time < time:
-                self._step()
-                self._time += 1
-            if time < end:
-                yield self._census() if self._counted is None else self._counted
-
     def _step(self) -> None:
         if self._closure or not (lottery := self._system.rule.lottery):
-            self._now, self._counted = self._rule(self._now, self._time), None
+            self._now = self._rule(self._now, self.time)
+            self.time += 1
+            self._count(self.state)
             return
         self._tick()
-        self._counted = self._system.hold_lottery(lottery, self._now.mean)
+        spend(self._work)
+        individuals = self._system.hold_lottery(lottery, self.state)  # It sums them on its way.
+        self.time += 1
+        self._count(individuals[..., None, None])
 
-    def _census(self) -> Array:
-        return (np.maximum(self._now.mean, 0) if self._closure else self._now.mean).sum(axis=(2, 3))
+    def _integrate(self, time: float) -> None:
+        if not self._solver:
+            self._start_solver()
+        solver = self._solver
+        while solver.t < time:
+            self.time = solver.t
+            self._solver_step()
+        now = self._unpack(solver.y if solver.t == time else solver.dense_output()(time))
+        self.time, self._now = time, now._replace(mean=np.maximum(now.mean, 0))
+        self._abundance = self._abundance_of(now.mean)
 
-    def _integrate(self, records: Array, end: float) -> Iterator[Array]:
-        """Rates are of one order, and the state is too long for a Jacobian: so Runge-Kutta."""
-        mean, covariance = self._now
-
-        def unpack(flat: Array) -> Moments:
-            rest = flat[mean.size :].astype(FLOAT).reshape(covariance.shape)
-            return Moments(flat[: mean.size].reshape(mean.shape), rest)
+    def _start_solver(self) -> None:
+        """The state is too long for a Jacobian, so the solver is an explicit Runge-Kutta one."""
 
         def velocity(time: float, flat: Array) -> Array:
-            return np.concatenate([part.ravel() for part in self._rule(unpack(flat), time)])
+            return np.concatenate(self._rule(self._unpack(flat), time), axis=None)
 
         method, tolerance = (RK23, 1e-4) if self._closure else (RK45, 1e-7)
-        flat = np.concatenate([mean.ravel(), covariance.ravel()])
-        floor = tolerance * 1e-2 * max(mean.max(), 1e-6)
-        solver = method(velocity, self._time, flat, end, rtol=tolerance, atol=floor)
-        for time in [*records.tolist(), end]:
-            while solver.t < time:
-                self._time = solver.t
-                if solver.step():  # It returns a message if it fails.
-                    raise _Unbounded(int(unpack(solver.y).mean.max(axis=(1, 2, 3)).argmax()))
-            self._now = unpack(solver.y if solver.t == time else solver.dense_output()(time))
-            if time < end:
-                yield np.maximum(self._now.mean, 0).sum(axis=(2, 3))
-        self._time, self._now = end, self._now._replace(mean=np.maximum(self._now.mean, 0))
+        floor = tolerance * 1e-2 * max(self.state.max(), 1e-6)
+        flat = np.concatenate(self._now, axis=None)
+        self._solver = method(velocity, self.time, flat, self._end, rtol=tolerance, atol=floor)
+        self._steps, self._last_look = 0, self.time
+
+    def _solver_step(self) -> None:
+        solver = self._solver
+        has_failed = bool(solver.step())  # It returns a message if it fails.
+        self._steps += 1
+        if self._steps % _STEPS_BETWEEN_LOOKS == 0:
+            pace = (solver.t - self._last_look) / _STEPS_BETWEEN_LOOKS
+            has_failed |= pace * (MOST_SOLVER_STEPS - self._steps) < self._end - solver.t
+            self._last_look = solver.t
+        abundance = self._abundance_of(self._unpack(solver.y).mean)
+        if has_failed and not abundance.max() <= UNSOLVABLE:
+            raise _Unbounded(int(np.nan_to_num(abundance, nan=np.inf).max(axis=1).argmax()))
+        if has_failed:
+            change = self._rule(self._unpack(solver.y), solver.t).mean
+            raise _TooFast(int(np.abs(change).max(axis=(1, 2, 3)).argmax()))
+        self._passed.append((solver.t, abundance))
+
+    def _unpack(self, flat: Array) -> Moments:
+        mean, covariance = self._now
+        rest = flat[mean.size :].astype(FLOAT).reshape(covariance.shape)
+        return Moments(flat[: mean.size].reshape(mean.shape), rest)
 
     def _introduce(self, arrival: Introduction) -> None:
         landscape = self._system.landscape
@@ -255,12 +306,13 @@ class _Run:
         homes = homes if homes.any() else 1.0 * landscape.inside
         added = arrival.amount * landscape.size * homes / homes.sum()
         kept = 1 - added * self._system.rule.on_sites
-        mean, self._counted = self._now.mean * kept, None
+        mean = self.state * kept
         mean[arrival.species, arrival.stage] += added
         if self._closure:
             self._now = self._closure.introduce(self._now, mean, kept)
         else:
             self._now = self._now._replace(mean=mean)
+        self._count(mean)
 
     def _pairs(self) -> Array | None:
         if not self._windows:
@@ -273,4 +325,8 @@ class _Run:
 
 
 class _Unbounded(ArithmeticError):
-    pass
+    """Its argument is the species that grew."""
+
+
+class _TooFast(ArithmeticError):
+    """The solver has given up. Its argument is the species that changes fastest."""

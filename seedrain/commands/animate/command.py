@@ -16,12 +16,13 @@ from seedrain.base.paths import expand
 from seedrain.commands import options
 from seedrain.commands.animate.canvas import Canvas
 from seedrain.commands.animate.live_run import LiveRun, watchable
-from seedrain.report.progress import progress_bar
+from seedrain.report.progress import counting, shows_progress
 from seedrain.report.text import html_picture
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.storage.atomic import REMEDY, check_writable, drafting, publish
 
 
+@shows_progress
 @options.documented
 def animate(
     scenario: ScenarioLike,
@@ -54,7 +55,7 @@ def animate(
     moments = np.unique(np.linspace(0, steps, min(frames, steps + 1)).round().astype(int)).tolist()
     with (
         closing(LiveRun(shown)) as run,
-        progress_bar("steps", steps, progress) as report,
+        counting("steps", steps) as report,
         drafting(path.parent) as draft,
     ):
         write(_frames(run, moments, report), draft / path.name, fps)

@@ -8,15 +8,25 @@ import numpy as np
 import pandas as pd
 
 from meanfield.base.fields import Array
+from meanfield.methods.rarity import Rate
 from seedrain.base.errors import refusal
 from seedrain.commands import options
 from seedrain.commands.coexistence import sentences
 from seedrain.commands.coexistence.community import among_the_rest, community_warnings, survivors
 from seedrain.commands.coexistence.decomposition import PARTS, Decomposition, decompose
+from seedrain.commands.coexistence.disagreements import disagreements
 from seedrain.commands.coexistence.individuals import Individuals, follow_individuals
-from seedrain.commands.coexistence.pairs import Pair, judge_pairs, niches_of, pair_warnings
-from seedrain.commands.coexistence.survey import Rate, Survey, survey
+from seedrain.commands.coexistence.pairs import (
+    Pair,
+    judge_pairs,
+    niches_of,
+    pair_warnings,
+    proven_pairs,
+)
+from seedrain.commands.coexistence.survey import Survey, survey
+from seedrain.execution.executor import Executor
 from seedrain.execution.feasibility import with_engine
+from seedrain.report.progress import shows_progress
 from seedrain.report.study import Study, settings_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.storage.text import csv_text, jsonable, utf8
@@ -120,7 +130,10 @@ class Coexistence(Study):
 
         rest = [rate.value for rate in among_the_rest(self._survey)]
         growth = np.column_stack([self.growth_when_rare, rest])
-        return draw(self.species, growth, self._pairs, self._parts, self._full_table())
+        figure = draw(self.species, growth, self._pairs, self._parts, self._full_table())
+        if not self._survey.scenario.setup.is_mixed:
+            figure.suptitle("The equations assume global mixing; the founders are on the map")
+        return figure
 
     def _tables(self) -> dict[str, bytes]:
         tables = {"coexistence.csv": self._full_table()}
@@ -136,6 +149,7 @@ class Coexistence(Study):
             cells = {"invader": names[i], "among": among, "growth": rate.value, "error": rate.error}
             if one := individuals.establishment.get((i, community)):
                 cells |= _with_limits("establishes", one.probability, one.low, one.high)
+                cells["undecided"] = one.undecided / one.replicates
             return cells
 
         rows = []
@@ -157,6 +171,8 @@ class Coexistence(Study):
         table = pd.DataFrame(rows).set_index("invader")
         measured = [name + end for name in _MEASURED for end in ("", "_low", "_high")]
         kept = [name for name in measured if name in table and table[name].notna().any()]
+        if "undecided" in table and table["undecided"].any():  # Else a 0 would claim too much.
+            kept.insert(kept.index("establishes_high") + 1, "undecided")
         return table[["among", "growth", "error", "outcome", *kept]]
 
 
@@ -172,6 +188,7 @@ def _infinite(growth: Array | float) -> Array:
     return np.isposinf(growth).astype(int) - np.isneginf(growth)
 
 
+@shows_progress
 @options.documented
 def coexistence(
     scenario: ScenarioLike,
@@ -180,6 +197,7 @@ def coexistence(
     size: options.Size = None,
     replicates: options.Replicates = None,
     seed: options.Seed = None,
+    workers: options.Workers = None,
     set: options.Set = None,
     out: options.Out = None,
     force: options.Force = False,
@@ -187,27 +205,29 @@ def coexistence(
 ) -> Coexistence:
     """Who can invade whom in the equations, why, and how individuals fare at the scenario's size.
 
-    Individuals get as many of the scenario's replicates as a few seconds allow. With `replicates`,
-    every question about them gets that many.
+    Individuals get as many of the scenario's replicates as a fixed amount of work allows. With
+    `replicates`, every question about them gets that many.
     """
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
     if not loaded.model.has_equations:
         problem = "growth when rare needs equations, and the model has none"
         raise refusal(loaded.name, f"{problem}; give either map or ode, or use extinction")
-    engine = engine or loaded.engine
+    engine, executor = engine or loaded.engine, Executor(workers)
     loaded, name = with_engine(loaded, engine)
     settings = settings_of(loaded.document, engine=str(engine), replicates=replicates)
     Coexistence.check_folder(out, settings, force)
     niches, definition = niches_of(loaded)
-    found = survey(loaded, niches)
+    found = survey(loaded, proven_pairs(loaded, niches))
     pairs, (growth, error) = judge_pairs(found, niches), found.matrices()
     parts, left_out = decompose(found)
-    individuals = follow_individuals(found, pairs, name, replicates is None, progress)
+    individuals = follow_individuals(found, pairs, name, replicates is None, executor)
+    contradictions = disagreements(found, pairs, individuals)
     return Coexistence(
         settings=settings,
-        sentence=sentences.sentence(found, pairs),
+        sentence=sentences.sentence(found, pairs, contradictions),
         warnings=[
             *loaded.warnings,
+            *sentences.disagreement_warnings(loaded, contradictions),
             *pair_warnings(found, pairs),
             *community_warnings(found, pairs),
             *left_out,

@@ -5,9 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
+from meanfield.methods.rarity import Rate
 from seedrain.base.notices import Notice
-from seedrain.commands.coexistence.pairs import Pair
-from seedrain.commands.coexistence.survey import Rate, Survey
+from seedrain.commands.coexistence.pairs import Pair, not_decisive
+from seedrain.commands.coexistence.survey import Survey
 
 _MOST_NAMED = 4
 
@@ -103,7 +104,7 @@ def community_warnings(survey: Survey, pairs: list[Pair]) -> list[Notice]:
         if common := [i for i in left if rates[i].sign == -1]:
             texts.append(
                 f"{named(common)} cannot invade the rest, yet can last among them from the "
-                "scenario's start, as with an Allee or a priority effect."
+                "scenario's start. An Allee effect, a priority effect or a cycle can do that."
             )
         if passing := [i for i, rate in enumerate(rates) if rate.sign == 1 and i not in left]:
             texts.append(
@@ -114,7 +115,7 @@ def community_warnings(survey: Survey, pairs: list[Pair]) -> list[Notice]:
             f"Without {names[thinned[0]]} the rest lose members, so it invades only those that are "
             "left. That each species can invade is then no proof that all coexist."
         )
-    return [Notice("rarity_not_decisive", text) for text in texts]
+    return [not_decisive(survey.scenario, text) for text in texts]
 
 
 def _cycle(pairs: list[Pair], count: int) -> tuple[int, int, int] | None:

@@ -4,15 +4,18 @@ E is a species' own traits in a year. C is what it meets: the residents' abundan
 in that year. Each term is the growth of a probe, a trace whose E and C are real, mean or unrelated.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from meanfield.base.environment import Years
+from meanfield.base.environment import Yearly, Years
 from meanfield.base.fields import Array, ParameterError, Parameters
 from meanfield.base.system import System
+from meanfield.base.work import CALL, SECOND, budget, spend
 from meanfield.methods.averages import controls_from, mean_with_controls
+from meanfield.methods.timeline import go_through
 from meanfield.methods.traces import Traces
 from seedrain.base import seeds
 from seedrain.base.notices import Notice
@@ -20,6 +23,7 @@ from seedrain.commands.coexistence.community import is_settled
 from seedrain.commands.coexistence.probes import with_probes
 from seedrain.commands.coexistence.survey import FEW, Survey
 from seedrain.commands.invasion.conditions import factors_of
+from seedrain.execution.extras import LeftOut, attempt
 
 PARTS = {
     "mean_conditions": "mean conditions",
@@ -33,7 +37,11 @@ _FROM_PROBES = np.array(
     [[1, 0, 0, 0], [-1, 1, 0, 0], [-1, 0, 1, 0], [1, -1, -1, 1], [0, 0, 0, -1]], float
 )
 """Each part from growth with: both mean; only E real; only C real; both real but unrelated."""
-_BUDGET = 50_000
+_BUDGET = 2.5 * SECOND
+"""A series is not made twice as long if that would pass this."""
+_MOST_WORK = 30 * SECOND
+"""Very long years can make even the first series too much work. The parts are then left out."""
+_FIRST_LENGTH, _LEAST_LENGTH = 256, 2048
 _TARGET = 1e-3
 _STRETCH = 16
 """A sequence is shifted anew after so many years, to unlink E from C."""
@@ -63,8 +71,8 @@ class Decomposition:
 def decompose(survey: Survey) -> tuple[list[Decomposition], list[Notice]]:
     """For each species among the rest of the community."""
     scenario, found = survey.scenario, survey.found
-    years, count = scenario.setup.years, len(scenario.species)
-    if years is None or count < 2:
+    yearly, count = survey.conditions.years, len(scenario.species)
+    if yearly is None or count < 2:
         return [], []
     if count > FEW:
         return [], [_left_out(f"there are more than {FEW} species; choose some with species.only")]
@@ -77,12 +85,12 @@ def decompose(survey: Survey) -> tuple[list[Decomposition], list[Notice]]:
     ]
     done: list[Decomposition] = []
     if invaders:
-        with np.errstate(all="ignore"):
-            probes = _Probes(survey, years, invaders)
-            if not probes.are_faithful():
-                why = "a species' growth depends on its own abundance otherwise than by competition"
-                return [], [_left_out(why)]
-            done = [one for one in probes.decompose() if np.isfinite(one.difference).all()]
+        try:
+            with np.errstate(all="ignore"):
+                found_parts = attempt(_Probes(survey, yearly, invaders).decompose, _MOST_WORK)
+        except LeftOut as reason:
+            return [], [_left_out(str(reason))]
+        done = [one for one in found_parts if np.isfinite(one.difference).all()]
     missing = sorted(set(range(count)) - {one.species for one in done})
     names = ", ".join(f'"{scenario.species[i]}"' for i in missing)
     why = "that needs residents who last and settle, and finite growth"
@@ -93,11 +101,34 @@ def _left_out(why: str, whom: str = "") -> Notice:
     return Notice("analysis_left_out", f"Growth when rare is not split into parts{whom}: {why}.")
 
 
+@dataclass
+class _Together:
+    """A `timeline.Follower` of several sets of traces.
+
+    `equations` gives for a year, and for each set, those of the residents and those of the traces.
+    """
+
+    traces: list[Traces]
+    years: Years
+    equations: Callable[[int], list[tuple[System | None, System]]]
+    time: float = 0
+
+    def begin(self, equations: System, end: float) -> None:
+        self._present = self.equations(self.years.number(self.time))
+
+    def go_to(self, time: float) -> bool:
+        for traces, (system, of_traces) in zip(self.traces, self._present, strict=True):
+            traces.advance(system, of_traces, time)
+        self.time = time
+        return True
+
+
 class _Probes:
     """A row for each invader, and for each of the residents that it meets."""
 
-    def __init__(self, survey: Survey, years: Years, invaders: list[int]) -> None:
-        self._survey, self._years, self._invaders = survey, years, invaders
+    def __init__(self, survey: Survey, yearly: Yearly[System], invaders: list[int]) -> None:
+        self._survey, self._yearly, self._years = survey, yearly, yearly.years
+        self._invaders = invaders
         self._places = [survey.without(i) for i in invaders]
         members = survey.found.lasts[self._places]
         members[np.arange(len(invaders)), invaders] = True
@@ -111,14 +142,14 @@ class _Probes:
 
     def _double(self, real: Parameters, probes: Parameters) -> System:
         keys = self._years.environment.keys
-        return self._survey.scenario.model.equations(with_probes(real, probes, keys))
+        return self._survey.scenario.equations_of(with_probes(real, probes, keys))
 
     def _traces(self, residents: Array) -> Traces:
         return Traces.among(self._survey.conditions.system, residents, *self._rows)
 
-    def are_faithful(self) -> bool:
+    def _are_faithful(self) -> bool:
         """Whether, given the real traits, a probe grows as the species that it stands for."""
-        traces, equations = self._traces(self._starts), self._survey.scenario.model.equations
+        traces, equations = self._traces(self._starts), self._survey.scenario.equations_of
         own = self._starts.reshape(*self._starts.shape[:2], -1)[self._rows]
         is_resident, total = ~self._is_invader.any(axis=0)[:, None], own.sum(axis=1, keepdims=True)
         makeup = np.where(is_resident, own / total, traces.makeup)
@@ -137,6 +168,10 @@ class _Probes:
         return True
 
     def decompose(self) -> list[Decomposition]:
+        if not self._are_faithful():
+            raise LeftOut(
+                "a species' growth depends on its own abundance otherwise than by competition"
+            )
         survey, mean = self._survey, self._mean_year()
         held = self._traces(survey.found.mean[self._places])
         steady = held.growth_at_rest(self._doubled(mean, mean))
@@ -152,47 +187,57 @@ class _Probes:
 
     def _estimate(self, held: Traces, steady: Array, mean: Parameters) -> tuple[Array, Array]:
         """(part, invader or resident, invader), and the errors of the differences."""
-        years, scenario, doubled = self._years, self._survey.scenario, self._doubled
-        environment, span = years.environment, years.interval
-        seed = seeds.years(scenario.document["seed"], 1)
+        years, environment = self._years, self._years.environment
+        seed = seeds.years(self._survey.scenario.document["seed"], 1)
         other, rng = environment.years(seed), np.random.default_rng(seed)
-        mean_e, other_e = self._traces(self._starts), self._traces(self._starts)
+        numbers: list[int] = []
+        """For each year, the one of the `other` years that gives an unrelated E."""
         logs: list[list[Array]] = []
-        numbers, length, builds = np.zeros(0, int), 256, 0
-        while True:
-            fresh = np.arange(len(logs), length)
-            shifts = rng.integers(len(environment.sequence or (0,)), size=len(fresh) // _STRETCH)
-            numbers = np.append(numbers, fresh + shifts.repeat(_STRETCH))
-            for n in fresh.tolist():
-                real, system = years.parameters(n), years.made(scenario.model.equations, n)
-                unrelated = other.parameters(int(numbers[n]))
-                logs.append(
-                    [
-                        steady * span,
-                        held.advance(None, doubled(mean, real), span),
-                        mean_e.advance(system, doubled(real, mean), span),
-                        other_e.advance(system, doubled(real, unrelated), span),
-                    ]
+
+        def equations(year: int) -> list[tuple[System | None, System]]:
+            real, system = years.parameters(year), years.made(self._yearly.make, year)
+            if environment.noise:
+                spend(15 * CALL)  # to make this year's equations, and those of the probes
+            return [
+                (None, self._doubled(mean, real)),
+                (system, self._doubled(real, mean)),
+                (system, self._doubled(real, other.parameters(numbers[year]))),
+            ]
+
+        probes = _Together(
+            [held, self._traces(self._starts), self._traces(self._starts)], years, equations
+        )
+
+        def record(_: int) -> None:
+            logs.append([steady, *(one.take_growth() / years.interval for one in probes.traces)])
+
+        length = _FIRST_LENGTH
+        with budget() as work:
+            while True:
+                fresh = np.arange(len(logs), length)
+                shifts = rng.integers(
+                    len(environment.sequence or (0,)), size=len(fresh) // _STRETCH
                 )
-                builds += 5 * bool(environment.noise)
-            kept = np.arange(length // 8, length)
-            series = _FROM_PROBES @ np.array(logs)[kept] / span
-            is_finite = np.isfinite(series).all(axis=(0, 1))
-            series = np.where(is_finite, series, 0)
-            invader, resident = series @ self._is_invader.T, series @ self._mean_resident.T
-            factors = [*factors_of(years, kept), *factors_of(other, numbers[kept])]
-            means, errors = (
-                values.reshape(len(PARTS), 3, -1)
-                for values in mean_with_controls(
-                    np.stack([invader, resident, invader - resident], axis=2),
-                    controls_from(factors, len(kept)),
-                )
-            )
-            work = 3 * builds + held.work + mean_e.work + other_e.work
-            if (length >= 2048 and errors[:, 2].max() * span <= _TARGET) or 2 * work > _BUDGET:
-                means[..., np.bincount(self._rows[0], ~is_finite) > 0] = np.nan
-                return means[:, :2], errors[:, 2]
-            length *= 2
+                numbers += (fresh + shifts.repeat(_STRETCH)).tolist()
+                go_through(probes, self._yearly, years.interval * (fresh + 1), record)
+                kept = np.arange(length // 8, length)
+                factors = [*factors_of(years, kept), *factors_of(other, np.take(numbers, kept))]
+                means, errors = self._means(np.array(logs)[kept], controls_from(factors, len(kept)))
+                is_precise = length >= _LEAST_LENGTH and errors.max() * years.interval <= _TARGET
+                if is_precise or 2 * work.done > _BUDGET:
+                    return means, errors
+                length *= 2
+
+    def _means(self, growth: Array, controls: Array) -> tuple[Array, Array]:
+        """As `_estimate`, from the probes' `growth` (year, kind of probe, row)."""
+        series = _FROM_PROBES @ growth
+        is_finite = np.isfinite(series).all(axis=(0, 1))
+        series = np.where(is_finite, series, 0)
+        invader, resident = series @ self._is_invader.T, series @ self._mean_resident.T
+        sides = np.stack([invader, resident, invader - resident], axis=2)
+        means, errors = (a.reshape(len(PARTS), 3, -1) for a in mean_with_controls(sides, controls))
+        means[..., np.bincount(self._rows[0], ~is_finite) > 0] = np.nan
+        return means[:, :2], errors[:, 2]
 
     def _mean_year(self) -> Parameters:
         """Each trait at its arithmetic mean."""

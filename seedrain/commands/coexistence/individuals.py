@@ -1,15 +1,16 @@
 """What individuals do at the scenario's size: whether one founder establishes, and a pair lasts."""
 
 import math
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from itertools import count, permutations
+from functools import partial
+from itertools import permutations
 
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.methods.attractors import Attractor, turnover
+from meanfield.base.work import SECOND
+from meanfield.methods.attractors import Attractor
 from meanfield.methods.branching import RareLine
 from seedrain.base import seeds
 from seedrain.base.errors import InputError
@@ -18,15 +19,18 @@ from seedrain.commands.coexistence.community import is_settled
 from seedrain.commands.coexistence.pairs import Pair
 from seedrain.commands.coexistence.survey import Survey
 from seedrain.commands.extinction.medians import read_medians
-from seedrain.commands.invasion.lines import Trials, in_own_years, whole_individuals
-from seedrain.commands.invasion.residents import Residents
-from seedrain.execution.feasibility import prepare
-from seedrain.report.progress import progress_bar
+from seedrain.commands.invasion.lines import Trials, in_own_years, span_of_years, whole_individuals
+from seedrain.commands.invasion.prospects import Prospect, regime_by
+from seedrain.commands.invasion.residents import Residents, says_how_individuals_vary
+from seedrain.execution.cost import event_rate, work_of_run
+from seedrain.execution.executor import Executor, map_ordered
+from seedrain.execution.feasibility import bounded
+from seedrain.report.progress import counting
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import share_bounds
 
-_BUDGET = 6e6
-"""For each kind of question, in units of roughly a microsecond. Work is counted, not timed."""
+_BUDGET = 6 * SECOND
+"""The work for each kind of question."""
 _FEWEST_RUNS = 10
 _RECORDS = 300
 _LIFETIMES_PER_LINE = 100
@@ -60,6 +64,8 @@ class Lasting:
     median_time_high: float
     stopped: int
     replicates: int
+    lost_first: tuple[int, int]
+    """For each of the two, the runs in which it was lost and the other was still there."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,7 @@ class Individuals:
 
 
 def follow_individuals(
-    survey: Survey, pairs: list[Pair], engine: str, is_bounded: bool, progress: bool
+    survey: Survey, pairs: list[Pair], engine: str, is_bounded: bool, executor: Executor
 ) -> Individuals:
     """If the work `is_bounded`, each question gets as many of the replicates as it allows."""
     scenario, found, result = survey.scenario, survey.found, Individuals()
@@ -87,11 +93,10 @@ def follow_individuals(
         return left_out(f"Individuals were not followed: {why}.")
     if any(map(survey.immigrates, everyone)):
         return left_out("Individuals were not followed: with immigrants, no loss lasts.")
-    try:
-        scenario.equations.covariance(scenario.start)
-        scenario = prepare(scenario, engine)[0]
-    except NotImplementedError:
+    if not says_how_individuals_vary(scenario):
         return left_out("Individuals were not followed: the equations do not say how they vary.")
+    try:
+        scenario = bounded(scenario, engine)
     except InputError as error:
         return left_out(f"Individuals were not followed. {error}")
 
@@ -111,55 +116,35 @@ def follow_individuals(
     lone = [(i, n) for i, j in permutations(everyone, 2) if can_invade(i, n := survey.alone(j))]
     invasions = list(dict.fromkeys(lone + rest))
     couples = [(pair.first, pair.second) for pair in pairs if is_finite(pair)]
-    rate = turnover(scenario.equations, scenario.start) if scenario.equations.continuous else 1
     sound = np.isin(found.kinds, ("rests", "fluctuates"))
     most = found.mean[sound].reshape(sound.sum(), -1).sum(axis=1).max(initial=0)
-    cost = _cost(scenario, engine, scenario.setup.size * most, rate)
+    rate, years = event_rate(scenario), span_of_years(scenario.setup)
+    # The residents settle, the founder waits for a random moment of the years, and is followed.
+    line = max(_LIFETIMES_PER_LINE / rate, 1.5 * years)
 
     def runs_for(questions: int, duration: float) -> int:
-        affordable = int(_BUDGET / max(questions, 1) / (1_500 + cost * duration))
+        each = work_of_run(scenario, engine, scenario.setup.size * most, duration)
+        affordable = int(_BUDGET / max(questions, 1) / each)
         wanted: int = scenario.document["replicates"]
         if not is_bounded or wanted <= affordable:
             return wanted
         return max(affordable, min(wanted, _FEWEST_RUNS)) if 2 * affordable >= _FEWEST_RUNS else 0
 
     remedy = "That is much work; give replicates to ask for it, or choose some with species.only."
-    if not (tries := runs_for(len(invasions), _LIFETIMES_PER_LINE / rate)):
-        tries, invasions = runs_for(len(rest), _LIFETIMES_PER_LINE / rate), rest
+    if not (tries := runs_for(len(invasions), line)):
+        tries, invasions = runs_for(len(rest), line), rest
         where = " among single species" if tries else ""
         left_out(f"Founders were not introduced{where}. {remedy}")
     if not (runs := runs_for(len(couples), scenario.times[-1])) and couples:
         left_out(f"Pairs were not followed as individuals. {remedy}")
-    with progress_bar("runs", tries * len(invasions) + runs * len(couples), progress) as report:
-        done = count(1)
-
-        def tick() -> None:
-            report(next(done))
-
+    with counting("founders and pairs", bool(tries) * len(invasions) + len(couples)) as report:
         for i, n in invasions if tries else ():
-            result.establishment[i, n] = _establish(survey, scenario, engine, i, n, tries, tick)
+            result.establishment[i, n] = _establish(survey, scenario, engine, i, n, tries, executor)
+            report(len(result.establishment))
         for both in couples if runs else ():
-            result.lasting[both] = _last(survey, scenario, engine, list(both), runs, tick)
+            result.lasting[both] = _last(survey, scenario, engine, list(both), runs, executor)
+            report(len(result.establishment) + len(result.lasting))
     return result
-
-
-def _cost(scenario: Scenario, engine: str, individuals: float, rate: float) -> float:
-    """Of a unit of time in one run."""
-    setup = scenario.setup
-    cost = rate * (1 + setup.initial.size / 4)
-    if engine == "mesa":
-        cost += 10 * rate * (individuals + setup.habitats.sizes.sum())
-    elif setup.parameters.continuous and setup.leap_error:
-        cost += rate / setup.leap_error * len(setup.initial) * 0.3
-    elif setup.parameters.continuous:
-        cost += (
-            rate * individuals * (0.5 if setup.is_local else 0.08) * (1 + len(setup.initial) / 8)
-        )
-    if setup.is_local:
-        cost += rate * setup.habitats.sizes.sum() * len(setup.initial) * 0.02
-    if setup.years:
-        cost += (200 if setup.years.environment.noise else 30) / setup.years.interval
-    return float(cost)
 
 
 def _establish(
@@ -169,9 +154,9 @@ def _establish(
     invader: int,
     community: int,
     replicates: int,
-    tick: Callable[[], None],
+    executor: Executor,
 ) -> Establishment:
-    """By `invasion`'s observed fates, which need no criterion from the equations."""
+    """By `invasion`'s observed fates."""
     states, setup = survey.found.states[community], scenario.setup
     line = RareLine(survey.conditions.system, states[:1], invader, setup.size)
     lifetimes = 50 if setup.is_local else 20  # for the residents to find their own pattern
@@ -182,10 +167,21 @@ def _establish(
         document=scenario.document | {"replicates": replicates},
     )
     residents = Residents([Attractor("cycle", states)], [line])
-    is_neutral = survey.rate(invader, community).sign == 0
-    tally = Trials(brief, engine, residents, invader, 1, tick).observe(is_neutral)
+    trials = Trials(brief, engine, residents, invader, 1, executor)
+    tally = trials.observe(_prospect(survey, invader, community))
     low, high = map(float, share_bounds(tally.established, tally.undecided, replicates))
     return Establishment(tally.established / replicates, low, high, tally.undecided, replicates)
+
+
+def _prospect(survey: Survey, invader: int, community: int) -> Prospect:
+    """Whether one that declines when rare lasts when common is read off the survey's starts."""
+    regime, found = regime_by(survey.rate(invader, community)), survey.found
+    if regime != "declines":
+        return Prospect(regime)
+    together = survey.members[community] | (np.arange(len(survey.given)) == invader)
+    tried = np.flatnonzero((survey.members == together).all(axis=1))
+    lasts = found.lasts[tried, invader] | (found.kinds[tried] == "breaks")
+    return Prospect(regime, bool(lasts.any()) or not len(tried), not survey.dies_alone(invader))
 
 
 def _last(
@@ -194,28 +190,21 @@ def _last(
     engine: str,
     pair: list[int],
     replicates: int,
-    tick: Callable[[], None],
+    executor: Executor,
 ) -> Lasting:
     setup, end = scenario.setup, scenario.times[-1]
     is_stepwise = not setup.parameters.continuous
     times = np.append(0, np.geomspace(1 if is_stepwise else end / 1000, end, _RECORDS))
     times = np.unique(np.rint(times).astype(int)) if is_stepwise else times
-    together = replace(setup, initial=_start(survey, pair), arrivals=())
+    together = replace(
+        scenario, setup=replace(setup, initial=start_of_pair(survey, pair), arrivals=())
+    )
     lost, unknown = np.zeros((2, len(times), 1))
-    for number in range(replicates):
-        seed = seeds.replicate(scenario.document["seed"], number)
-        own = in_own_years(together, scenario.document["seed"], number)
-        with closing(scenario.model.start(engine, own, seed)) as run:
-            seen = 0
-            for part in np.array_split(times, min(6, len(times))):
-                both = run.advance(part)[:, pair].sum(axis=2).min(axis=1) > 0
-                if not both.all():
-                    lost[seen + int(both.argmin()) :] += 1
-                    break
-                seen += len(both)
-            else:
-                unknown[seen:] += 1
-        tick()
+    lost_first = np.zeros(2, int)
+    follow = partial(_first_loss, together, engine, pair, times)
+    for record, present in map_ordered(follow, range(replicates), executor):
+        (unknown if present.all() else lost)[record:] += 1
+        lost_first += ~present & present[::-1]
     fewest, most = share_bounds(lost, unknown, replicates)
     curves = 1 - lost / replicates, 1 - most, 1 - fewest
     median, low, high = read_medians(times, curves, is_stepwise)[0][:, 0].tolist()
@@ -223,10 +212,29 @@ def _last(
         median = math.nan
     share, share_low, share_high = (curve.item(-1) for curve in curves)
     stopped = int(unknown.item(-1))
-    return Lasting(float(end), share, share_low, share_high, median, low, high, stopped, replicates)
+    return Lasting(
+        float(end), share, share_low, share_high, median, low, high, stopped, replicates,
+        tuple(lost_first.tolist()),
+    )  # fmt: skip
 
 
-def _start(survey: Survey, pair: list[int]) -> Array:
+def _first_loss(
+    scenario: Scenario, engine: str, pair: list[int], times: Array, number: int
+) -> tuple[int, Array]:
+    """The first record that lacks one of the two, or that was not reached; and who is left."""
+    seed = scenario.document["seed"]
+    setup, seen = in_own_years(scenario.setup, seed, number), 0
+    with closing(scenario.model.start(engine, setup, seeds.replicate(seed, number))) as run:
+        for part in np.array_split(times, min(6, len(times))):
+            present = run.advance(part)[:, pair].sum(axis=2) > 0
+            if not present.all():
+                first = int(present.all(axis=1).argmin())
+                return seen + first, present[first]
+            seen += len(present)
+    return seen, np.ones(2, bool)
+
+
+def start_of_pair(survey: Survey, pair: list[int]) -> Array:
     """The scenario's own individuals; or, if one of the two is absent, the survey's start."""
     setup = survey.scenario.setup
     initial = setup.initial

@@ -10,6 +10,7 @@ import numpy as np
 from meanfield.base.fields import Array
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.survey import FEW, Survey
+from seedrain.commands.invasion.conditions import FAILURES
 from seedrain.report.insight import Insight
 from seedrain.scenarios.scenario import Scenario
 
@@ -46,14 +47,22 @@ class Pair:
         }
 
 
+def _insight(scenario: Scenario) -> Insight:
+    kind: type[Insight] = scenario.model.insight or Insight
+    return kind(scenario.setup.parameters, scenario.equations, None, scenario.species)
+
+
+def proven_pairs(scenario: Scenario, niches: Niches) -> list[tuple[int, int]]:
+    """Those whose outcome follows from growth when rare, so that they need not be followed."""
+    return list(niches) if _insight(scenario).rarity_decides else []
+
+
 def niches_of(scenario: Scenario) -> tuple[Niches, str]:
     """For the pairs that only compete, in constant years; and the definition, in words."""
-    insight: type[Insight] = scenario.model.insight or Insight
     if scenario.setup.years is not None:
         return {}, ""
-    effects = insight(
-        scenario.setup.parameters, scenario.equations, None, scenario.species
-    ).limitation()
+    insight = _insight(scenario)
+    effects = insight.limitation()
     if effects is None:
         return {}, ""
     found = {}
@@ -84,20 +93,33 @@ def pair_warnings(survey: Survey, pairs: list[Pair]) -> list[Notice]:
     if len(notes) > _MOST_NOTES + 1:
         more = f"{len(notes) - _MOST_NOTES:,} more such notes are with the pairs, in the JSON."
         notes = [*notes[:_MOST_NOTES], more]
-    found = [Notice("rarity_not_decisive", note) for note in notes]
-    if len(scenario.species) > FEW and any(pair.niche_overlap is None for pair in pairs):
+    found = [not_decisive(scenario, note) for note in notes]
+    for why in sorted({"solver", "work"} & set(survey.found.failures)):
+        text = f"Some communities could not be followed: {FAILURES[why]}."
+        found.append(Notice("numerical_failure", text))
+    proven = (
+        proven_pairs(scenario, niches_of(scenario)[0]) if len(scenario.species) > FEW else pairs
+    )
+    if len(proven) < len(pairs):
         text = (
             f"With more than {FEW} species, pairs are judged by growth when rare alone. Whether "
             "two last together once both are common was not tried; choose some with species.only."
         )
         found.append(Notice("analysis_left_out", text))
-    if scenario.setup.is_local:
+    if not scenario.setup.is_mixed:
         text = (
             "Growth when rare and the outcomes are for global mixing. On this map individuals "
             "meet their neighbours, which can change who invades whom."
         )
+        if scenario.theory != "mixed":
+            text += f' Here equations = "{scenario.theory}" is not used.'
         found.append(Notice("mixing_assumed", text))
     return found
+
+
+def not_decisive(scenario: Scenario, text: str) -> Notice:
+    mixing = "" if scenario.setup.is_mixed else " This assumes global mixing."
+    return Notice("rarity_not_decisive", text + mixing)
 
 
 def _judge(survey: Survey, i: int, j: int, immigrants: Array) -> Pair:
@@ -105,7 +127,8 @@ def _judge(survey: Survey, i: int, j: int, immigrants: Array) -> Pair:
     both, found = f"{name[i]} and {name[j]}", survey.found
     rates = {i: survey.rate(i, survey.alone(j)), j: survey.rate(j, survey.alone(i))}
     tried = survey.places.get(("pair", i, j), [])
-    breaks = any(found.kinds[n] == "breaks" for n in tried)
+    breaks = survey.failure(tried)
+    lost_track = f"With {both} together, {breaks}."
     together = any(_both_last(survey, n, [i, j]) for n in tried)
     lasting = [n for n in (i, j) if survey.lasts_alone(n)]
     if obstacle := _obstacle(survey, i, j, immigrants) or _obstacle(survey, j, i, immigrants):
@@ -118,7 +141,9 @@ def _judge(survey: Survey, i: int, j: int, immigrants: Array) -> Pair:
         return Pair(i, j, "undecided", note=note)
 
     if not lasting:
-        if together or breaks:
+        if breaks and not together:
+            return undecided(f"Neither lasts alone. {lost_track}")
+        if together:
             return undecided(f"Neither of {both} lasts alone, but together they do not die out.")
         return undecided(f"Neither of {both} lasts alone, so neither has the other to invade.")
     for n, other in ((i, j), (j, i)):
@@ -143,7 +168,7 @@ def _judge(survey: Survey, i: int, j: int, immigrants: Array) -> Pair:
         return undecided(f"Of {both}, {name[n]} neither grows nor declines when rare.")
     if all(sign == 1 for sign in signs.values()):
         if breaks and not together:
-            return undecided(f"Together, {both} grow without bound, or their equations fail.")
+            return undecided(lost_track)
         if len(lasting) == 2:
             return Pair(i, j, "coexistence")
         [guest], [host] = signs, lasting
@@ -151,21 +176,18 @@ def _judge(survey: Survey, i: int, j: int, immigrants: Array) -> Pair:
         if together:
             return Pair(i, j, "coexistence", note=f"{note} Followed together, both last.")
         return undecided(f"{note} That does not show that both last.")
-    when_common = "once both are common they last together"
+    when_common = (
+        "once both are common they last together. An Allee effect or a joint cycle can do that"
+    )
     if list(signs.values()) == [-1, -1]:
-        note = (
-            f"Neither of {both} can invade the other, yet {when_common}, as with an Allee effect."
-        )
+        note = f"Neither of {both} can invade the other, yet {when_common}."
         return Pair(i, j, "priority", note=note if together else "")
     loser = i if signs.get(i) == -1 else j
     winner = i + j - loser
     if together:
-        return undecided(
-            f"{name[loser]} cannot invade {name[winner]}, yet {when_common}, as with an Allee "
-            "effect."
-        )
+        return undecided(f"{name[loser]} cannot invade {name[winner]}, yet {when_common}.")
     if breaks and not any(found.lasts[n, winner] for n in tried):
-        return undecided(f"Together, {both} grow without bound, or their equations fail.")
+        return undecided(lost_track)
     if any(found.lasts[n, loser] and not found.lasts[n, winner] for n in tried):
         when = "from some starts"
         if survey.conditions.controls:
@@ -181,9 +203,8 @@ def _obstacle(survey: Survey, invader: int, resident: int, immigrants: Array) ->
         return f"{name} arrives from outside, so it is never absent, however it grows when rare."
     kind = found.kinds[survey.alone(resident)]
     if kind == "breaks":
-        return (
-            f"Alone, {name} grows without bound or its equations fail: there is nothing to invade."
-        )
+        failure = survey.failure([survey.alone(resident)])
+        return f"No lasting state of {name} alone was found to invade: {failure}."
     if kind == "drifts":
         return f"Alone, {name} was still rising or falling: no lasting state was found to invade."
     if not (survey.lasts_alone(resident) or survey.dies_alone(resident)):

@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
-from seedrain.commands.coexistence.pairs import judge_pairs, niches_of, pair_warnings
-from seedrain.commands.coexistence.survey import EXACT, Rate, Survey, survey
+from meanfield.methods.rarity import EXACT, Rate
+from seedrain.commands.coexistence.pairs import judge_pairs, niches_of, pair_warnings, proven_pairs
+from seedrain.commands.coexistence.survey import Survey, survey
 from seedrain.scenarios.scenario import Scenario
 
 _CLEAR = 6
@@ -17,7 +18,8 @@ def summarise(scenario: Scenario, precise: bool = False) -> dict[str, Any]:
     Unless it is to be `precise`, random years are followed only until the outcomes are clear.
     """
     niches = niches_of(scenario)[0]
-    surveyed = survey(scenario, niches, whole=False, suffices=None if precise else _is_clear)
+    proven = proven_pairs(scenario, niches)
+    surveyed = survey(scenario, proven, whole=False, suffices=None if precise else _is_clear)
     pairs, (growth, error) = judge_pairs(surveyed, niches), surveyed.matrices()
     return {
         "species": list(scenario.species),

@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
+from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.community import (
     among_the_rest,
     listed,
@@ -14,11 +16,12 @@ from seedrain.commands.coexistence.community import (
 from seedrain.commands.coexistence.decomposition import PARTS, Decomposition
 from seedrain.commands.coexistence.individuals import Establishment, Individuals, Lasting
 from seedrain.commands.coexistence.pairs import Pair
-from seedrain.commands.coexistence.survey import Rate, Survey
+from seedrain.commands.coexistence.survey import Survey
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.intervals import share_text
+from seedrain.statistics.intervals import rate_text, share_text
 
 _MOST_IN_WORDS = 3
+_MOST_WARNINGS = 5
 _COUNTED = {
     "coexistence": ("coexists", "coexist"),
     "exclusion": ("ends in exclusion", "end in exclusion"),
@@ -28,23 +31,32 @@ _COUNTED = {
 }
 
 
-def rate_text(rate: Rate) -> str:
-    if math.isnan(rate.value):
-        return "not known"
-    if math.isinf(rate.value):
-        return "infinite" if rate.value > 0 else "minus infinity"
-    if rate.sign == 0:
-        return "0"
-    if math.isinf(rate.error):
-        return f"about {rate.value:.2g} (its error is not known)"
-    return f"{rate.value:.4g}" + f" ± {rate.error:.1g}" * (rate.error > 1e-6 * abs(rate.value))
+def sentence(survey: Survey, pairs: list[Pair], disagreements: Sequence[str] = ()) -> str:
+    text = _of_equations(survey, pairs)
+    if not disagreements:
+        return text
+    return f"{text} {_setting(survey.scenario)}, the individuals disagree: {disagreements[0]}."
 
 
-def sentence(survey: Survey, pairs: list[Pair]) -> str:
+def disagreement_warnings(scenario: Scenario, disagreements: Sequence[str]) -> list[Notice]:
+    mixing = "" if scenario.setup.is_mixed else " The equations assume global mixing."
+    texts = [f"{_setting(scenario)}: {text}.{mixing}" for text in disagreements[:_MOST_WARNINGS]]
+    if more := len(disagreements) - len(texts):
+        texts.append(f"Individuals and equations disagree in {more:,} more cases; see the table.")
+    return [Notice("answers_disagree", text) for text in texts]
+
+
+def _setting(scenario: Scenario) -> str:
+    return f"With {scenario.size_text}{', on the map' if scenario.setup.is_local else ''}"
+
+
+def _of_equations(survey: Survey, pairs: list[Pair]) -> str:
     scenario, rates = survey.scenario, among_the_rest(survey)
     names = [f'"{name}"' for name in scenario.species]
     unit = "unit of time" if scenario.equations.continuous else scenario.model.step_is
-    lead = "In the equations" + ", under global mixing" * scenario.setup.is_local
+    lead = (
+        "In the equations" if scenario.setup.is_mixed else "In the equations, under global mixing"
+    )
     if len(names) == 1:
         return (
             f"There is one species, and so no pair. {lead}, the log growth of {names[0]} when rare "
@@ -100,13 +112,14 @@ def remarks(
     for one in parts:
         terms = zip(PARTS.values(), one.difference, np.maximum(one.error, 0.001), strict=True)
         listing = "; ".join(f"{name} {value:z.3f} ± {error:.3f}" for name, value, error in terms)
-        lines.append(f"The growth of {names[one.species]} among the rest is the sum of: {listing}.")
+        lead = "The growth" if scenario.setup.is_mixed else "Under global mixing, the growth"
+        lines.append(f"{lead} of {names[one.species]} among the rest is the sum of: {listing}.")
     if parts:
         lines.append(
             "Each part is the invader's less the mean resident's (Ellner, Snyder, Adler and Hooker "
             "2019, Ecology Letters 22:3). ± is one standard error."
         )
-    place = f"With {scenario.size_text}" + ", on the map" * scenario.setup.is_local
+    place = _setting(scenario)
     stages = scenario.model.stages
     stage = f' in stage "{stages[-1]}"' if len(stages) > 1 else ""
     if len(names) <= _MOST_IN_WORDS:
@@ -150,5 +163,6 @@ def _lasts(scenario: Scenario, found: Lasting) -> str:
     upper = f"beyond {found.time:,.6g}" if math.isnan(high) else f"{high:,.4g}"
     return (
         f"both last until {scenario.when(found.median_time)} in the median run (95% interval "
-        f"{found.median_time_low:,.4g} to {upper}; {runs})"
+        f"{found.median_time_low:,.4g} to {upper}; {runs}), and beyond "
+        f"{scenario.when(found.time)} in {found.share:.0%} of runs"
     )

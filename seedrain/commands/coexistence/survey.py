@@ -9,33 +9,15 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from meanfield.base.sites import SiteSystem
-from meanfield.methods.rarity import Conditions, Rarity, growth_when_rare
+from meanfield.methods.rarity import EXACT, SURE, Conditions, Rarity, Rate, growth_when_rare
 from seedrain.base.errors import refusal
-from seedrain.commands.invasion.conditions import conditions_of
+from seedrain.commands.invasion.conditions import FAILURES, conditions_of
 from seedrain.scenarios.scenario import Scenario
 
 FEW = 12
 """Up to so many species, other starts and pairs together are tried too."""
-EXACT = 1e-9
-_ERRORS = 3.3
-"""A sign is known beyond so many standard errors: it is then wrong about once in 1,000."""
 _MOST_ENTRIES = 3e8
 _NEAR_ZERO = 1e-4
-
-
-@dataclass(frozen=True)
-class Rate:
-    """Long-run log growth per unit of time, and its standard error."""
-
-    value: float
-    error: float
-
-    @cached_property
-    def sign(self) -> int | None:
-        """None if it is not known."""
-        if abs(self.value) > max(EXACT, _ERRORS * self.error) and self.error < np.inf:
-            return 1 if self.value > 0 else -1
-        return 0 if abs(self.value) <= EXACT and self.error <= EXACT else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +49,7 @@ class Survey:
         if self.lasts_alone(j) or "breaks" in self.found.kinds[self.places["alone", j]]:
             return False
         rate = self.rate(j, self.places["nobody"][0])
-        return not (rate.value + _ERRORS * rate.error > EXACT and rate.sign != -1)
+        return not (rate.value + SURE * rate.error > EXACT and rate.sign != -1)
 
     def without(self, i: int) -> int:
         """The rest of the community."""
@@ -79,7 +61,11 @@ class Survey:
         found = self.found
         if found.kinds[community] != "breaks" and not found.lasts[community].any():
             community = self.places["nobody"][0]
-        return Rate(float(found.growth[community, i]), float(found.error[community, i]))
+        return found.rate(community, i)
+
+    def failure(self, communities: Iterable[int]) -> str:
+        """What went wrong with the first of these that breaks, as a clause; empty if none does."""
+        return next((FAILURES[why] for n in communities if (why := self.found.failures[n])), "")
 
     def matrices(self) -> tuple[Array, Array]:
         """Growth and its error: [i][j] is i among j alone, and the diagonal is NaN."""
@@ -105,17 +91,17 @@ class Survey:
 
 def survey(
     scenario: Scenario,
-    plain: Iterable[tuple[int, int]] = (),
+    proven: Iterable[tuple[int, int]] = (),
     whole: bool = True,
     suffices: Callable[[Survey], bool] | None = None,
 ) -> Survey:
-    """`plain` pairs need not be followed together. Without `whole`, only pairs are looked at.
+    """`proven` pairs need not be followed together. Without `whole`, only pairs are looked at.
 
     Random years end early once the survey so far `suffices`.
     """
     conditions, count = conditions_of(scenario), len(scenario.species)
     entries = scenario.start.size
-    if count * entries**2 * (10 if conditions.year else 1) > _MOST_ENTRIES:
+    if count * entries**2 * (10 if conditions.years else 1) > _MOST_ENTRIES:
         problem = f"{count:,} species make too many pairs to follow"
         raise refusal(scenario.name, f"{problem}; keep some of them with species.only")
     given, common = _starts(scenario)
@@ -136,7 +122,7 @@ def survey(
     for j in range(count):
         for state in (given, common):
             add(("alone", j), state, [j], everyone != j)
-    for pair in sorted(set(combinations(range(count), 2)) - set(plain)) if is_few else ():
+    for pair in sorted(set(combinations(range(count), 2)) - set(proven)) if is_few else ():
         for state in (given, common / 2):
             add(("pair", *pair), state, pair, nobody)
     if whole and count > 2:

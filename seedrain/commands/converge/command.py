@@ -16,9 +16,10 @@ from seedrain.commands.converge.sizes import default_ladder, default_replicates
 from seedrain.commands.converge.step_variance import step_variance
 from seedrain.commands.converge.variance import wrong_variance
 from seedrain.commands.converge.work import plan
-from seedrain.execution.feasibility import prepare, with_engine
+from seedrain.execution.cost import event_rate
+from seedrain.execution.feasibility import bounded, prepare, with_engine
 from seedrain.execution.sizing import mean_total, well_mixed
-from seedrain.report.progress import progress_bar
+from seedrain.report.progress import counting, shows_progress
 from seedrain.report.study import Folder, settings_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
@@ -33,8 +34,11 @@ _HALFWAY = -0.25
 """Between the slope of a true limit and that of a false one, which levels off."""
 _MOST_LIFETIMES = 3e8
 """Individuals x time x replicates on a rung, above which it leaps."""
+_USUAL_EVENTS = 10
+"""Per individual and unit of time. Faster events bring the leaping forward."""
 
 
+@shows_progress
 @options.documented
 def converge(
     scenario: ScenarioLike,
@@ -71,18 +75,18 @@ def converge(
         raise refusal("sizes", "a ladder needs two rungs; give more sizes")
     if given.theory != "mixed":
         chosen = count if is_counted else None
-        return _on_map(given, str(engine), sizes, chosen, workers, out, force, progress)
+        return _on_map(given, str(engine), sizes, chosen, workers, out, force)
     sizes = sizes or default_ladder(given, name, count)
     settings = settings_of(given.document, engine=str(engine), sizes=sizes)
     Convergence.check_folder(out, settings, force)
     mixed = well_mixed(given)
     changes = {"replicates": count, "seed": given.document["seed"]}
     prepared = [_rung(mixed, changes | {"size": s}, n) for n, s in enumerate(sizes, 1)]
-    spaces = list(widened_spaces(given)) if given.setup.is_local else []
-    on_map = prepare(given, name)[0] if spaces else given
+    spaces = [] if given.setup.is_mixed else list(widened_spaces(given))
+    on_map = bounded(given, name) if spaces else given
 
     rungs, ranges = [], []
-    with progress_bar("rungs", len(sizes) + len(spaces), progress) as report:
+    with counting("rungs", len(sizes) + len(spaces)) as report:
         for rung, trajectory in prepared:
             may_add = name == "fast" and not is_counted and not rung.setup.leap_error
             rungs.append(climb(rung, trajectory, name, workers, may_add))
@@ -142,14 +146,13 @@ def _on_map(
     workers: int | None,
     out: Folder,
     force: bool,
-    progress: bool,
 ) -> Convergence:
     steps, warnings = plan(given, given.engine, sizes, count is not None)
     sizes = [step.scenario.setup.size for step in steps]
     settings = settings_of(given.document, engine=engine, sizes=sizes, replicates=count)
     Convergence.check_folder(out, settings, force)
     found = []
-    with progress_bar("rungs", len(steps), progress) as report:
+    with counting("rungs", len(steps)) as report:
         for number, step in enumerate(steps, 1):
             found.append(climb_on_map(step, number, workers, count))
             report(number)
@@ -213,7 +216,8 @@ def _rung(mixed: Scenario, changes: dict[str, Any], number: int) -> tuple[Scenar
     scenario = replace(scenario, setup=replace(scenario.setup, years=mixed.setup.years))
     name = scenario.engine
     lifetimes = scenario.setup.size * scenario.times[-1] * changes["replicates"]
-    if name == "fast" and scenario.equations.continuous:
+    if name == "fast" and scenario.equations.continuous and not scenario.setup.is_local:
+        lifetimes *= max(event_rate(scenario) / _USUAL_EVENTS, 1)
         cost = 10 if scenario.model.on_sites else 1  # of an event
         if cost * lifetimes * mean_total(scenario) > _MOST_LIFETIMES:
             setup = replace(scenario.setup, leap_error=scenario.document["leap_error"])

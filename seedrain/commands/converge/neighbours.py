@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meanfield import MapTrajectory
-from meanfield.methods.maps.limits import neighbours
+from meanfield.methods.maps.sparseness import neighbours
 from seedrain.commands.converge.decay import Decay, MeanGap, fit_decay
 from seedrain.commands.converge.ladder import Rung, lasting_gap, measure
 from seedrain.commands.converge.work import FEWEST_REPLICATES, Step

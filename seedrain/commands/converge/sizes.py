@@ -1,11 +1,12 @@
 """The sizes and replicates of a ladder, where the user gives none."""
 
 import math
-from contextlib import closing
 
 import numpy as np
 
 from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS
+from meanfield.base.work import SECOND
+from seedrain.execution.cost import agents_at_start, work_of_run
 from seedrain.execution.sizing import round_size, species_totals, typical_abundances
 from seedrain.scenarios.scenario import Scenario
 
@@ -18,18 +19,14 @@ _SMALLEST_OWN = 10
 _MOST_AGENT_STEPS = 3e7
 _OWN_AGENT_STEPS = 1.5e7
 _OWN_COUNT_STEPS = 2e8
+_MOST_EXACT_WORK = 60 * SECOND
+"""On the top rung, where every event must be simulated because cells differ in stress."""
 
 
 def default_replicates(scenario: Scenario, engine: str) -> int:
     if engine == "mesa" and scenario.model.can.follow_setup:
         return _AGENT_REPLICATES
     return max(scenario.document["replicates"], 2)
-
-
-def _agents_at_start(scenario: Scenario) -> int:
-    """None at all means that the model keeps counts or arrays, which are quick."""
-    with closing(scenario.start_run("mesa", 0)) as run:
-        return len(getattr(run, "agents", ()))
 
 
 def default_ladder(scenario: Scenario, engine: str, replicates: int) -> list[float]:
@@ -44,6 +41,10 @@ def default_ladder(scenario: Scenario, engine: str, replicates: int) -> list[flo
     if engine == "fast":
         factors, lowest = 4 ** np.arange(5), _RAREST / rarest
         most = min(MOST_INDIVIDUALS / 100 / peak, 1e11)
+        if scenario.setup.is_local and scenario.equations.continuous:  # It cannot leap.
+            many, time = 1e6, scenario.times[-1]
+            each = work_of_run(scenario, engine, many * totals.sum(axis=1).mean(), time) / many
+            most = min(most, _MOST_EXACT_WORK / (replicates * each))
     else:
         factors, lowest = 2 ** np.arange(4), _RAREST / 2 / rarest
         most = min(MOST_AGENTS / 2 / max(peak, scenario.model.on_sites), _MOST_AGENT_STEPS / work)
@@ -56,7 +57,7 @@ def _around_own_size(scenario: Scenario, work: float) -> list[float]:
 
     `work` is in individuals x steps, per unit of size.
     """
-    size, agents = int(scenario.setup.size), _agents_at_start(scenario)
+    size, agents = int(scenario.setup.size), agents_at_start(scenario)
     most = (_OWN_AGENT_STEPS if agents else _OWN_COUNT_STEPS) / max(work * size, agents, 1)
     top = math.floor(math.log(most, 4))
     if top < 0:  # The size that was asked for is worth more patience.

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS
+from meanfield.base.work import SECOND
 from meanfield.methods.maps.limits import TooLarge, clustered_work
 from seedrain.base.errors import refusal
 from seedrain.base.limits import LONGEST_REACH, MOST_MAP_ENTRIES, MOST_VALUES
@@ -107,7 +108,7 @@ def _too_slow_to_solve(rung: Scenario, seconds: float) -> str | None:
         work = clustered_work(rule, landscape_of(rung.setup), start, float(rung.times[-1]))
     except TooLarge:
         return "the clustered equations would be too large"
-    if 1e-8 * work > seconds:
+    if work > seconds * SECOND:
         return "the clustered equations would take too long; `sizes` can ask for them"
     return None
 

@@ -1,6 +1,7 @@
 """`extinction`: who is lost, when, and what is left."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -16,15 +17,19 @@ from seedrain.commands.extinction.fates import fates_of
 from seedrain.commands.extinction.medians import mean_times, median_times
 from seedrain.commands.extinction.sentences import return_warnings, sentence, stop_warnings
 from seedrain.execution.ensemble import Ensemble, simulate
-from seedrain.execution.feasibility import prepare, with_engine
+from seedrain.execution.extras import LeftOut
+from seedrain.execution.feasibility import bounded, with_engine
 from seedrain.execution.resources import check_memory
-from seedrain.report.progress import progress_bar
+from seedrain.report.progress import counting, shows_progress
 from seedrain.report.study import Study, settings_of
 from seedrain.report.years import years_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
+from seedrain.scenarios.maps import EQUATIONS
 from seedrain.scenarios.own_model.endings import ending_warnings
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import count_interval
+from seedrain.statistics.own_years import one_draw_warnings
+from seedrain.statistics.theories import solve_if_cheap
 from seedrain.storage.text import csv_text, jsonable
 
 if TYPE_CHECKING:
@@ -66,7 +71,10 @@ class Extinction(Study):
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain extinction --json` prints: the table, and the curves' last values."""
         last = self.curves.isel(time=-1)
-        ends = {str(k): v.values for k, v in last.items() if "survival" not in str(k)}
+        ends: dict[str, Any] = {
+            str(k): v.values for k, v in last.items() if "survival" not in str(k)
+        }
+        ends["equations"] = self.curves["mean_field"].attrs["equations"] or None
         return jsonable(
             self.table().reset_index().to_dict("list") | self._means | ends | self._words()
         )
@@ -81,6 +89,7 @@ class Extinction(Study):
         return super()._tables() | {"extinction-curves.csv": curves.encode()}
 
 
+@shows_progress
 @options.documented
 def extinction(
     scenario: ScenarioLike,
@@ -102,12 +111,12 @@ def extinction(
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
     engine = engine or loaded.engine
     loaded, name = with_engine(loaded, engine)
-    loaded, mean_field = _prepared(loaded, name)
+    loaded = _bounded(loaded, name)
     settings = settings_of(loaded.document, engine=str(engine))
     Extinction.check_folder(out, settings, force)
 
     def replicates_of(scenario: Scenario, label: str) -> Ensemble:
-        with progress_bar(label, scenario.document["replicates"], progress) as report:
+        with counting(label, scenario.document["replicates"]) as report:
             return simulate(scenario, name, workers, report)
 
     ensemble = replicates_of(loaded, "replicates")
@@ -134,18 +143,21 @@ def extinction(
         for key, (axes, triple) in estimates.items()
         for limit, values in zip(_LIMITS, triple, strict=True)
     }
+    mean_field, equations, replaced = _mean_field(loaded, ensemble)
     variables["mean_field"] = both, mean_field
     if exact := solve_exactly(loaded, fates.returns):
         variables["exact_survival"] = both, exact.survival
     time = ("time", loaded.times, {"long_name": loaded.clock_is})
     curves = xr.Dataset(variables, {"time": time, "species": list(loaded.species)})
+    curves["mean_field"].attrs["equations"] = equations
+    said, of_years = sentence(loaded, fates, ensemble), one_draw_warnings(loaded)
     return Extinction(
         settings=settings,
-        sentence=sentence(loaded, fates, ensemble)
-        + " This holds for one draw of the years." * bool(_year_warnings(loaded)),
+        sentence=f"{said} This holds for one draw of the years." if of_years else said,
         warnings=[
             *loaded.warnings,
-            *_year_warnings(loaded),
+            *of_years,
+            *replaced,
             *return_warnings(loaded, fates),
             *stop_warnings(loaded, ensemble),
             *ending_warnings(loaded, ensemble.warnings, len(ensemble.abundance)),
@@ -160,22 +172,28 @@ def extinction(
     ).saved(out, force)
 
 
-def _year_warnings(scenario: Scenario) -> list[Notice]:
-    years = scenario.setup.years
-    text = (
-        "All replicates had the same random years, so these figures and their intervals hold for "
-        "those years alone. For the risk over all years, set environment.shared = false."
-    )
-    is_one_draw = years and years.environment.is_random and scenario.shares_years
-    return [Notice("years_shared", text)] if is_one_draw else []
-
-
-def _prepared(scenario: Scenario, engine: str) -> tuple[Scenario, Array]:
-    """With each species' mean field (time, species), which is NaN without equations."""
+def _bounded(scenario: Scenario, engine: str) -> Scenario:
     if scenario.model.has_equations:
-        scenario, trajectory = prepare(scenario, engine)
-        # Where each replicate has its own years, no one mean field stands beside the survivors.
-        return scenario, trajectory.abundance.sum(axis=2) * (1 if scenario.shares_years else np.nan)
+        return bounded(scenario, engine)
+    values = scenario.document["replicates"] * len(scenario.times) * len(scenario.species)
+    check_memory(f"{scenario.name}: replicates", values)
+    return scenario
+
+
+def _mean_field(scenario: Scenario, ensemble: Ensemble) -> tuple[Array, str, list[Notice]]:
+    """To draw beside the survivors (time, species), the name of its equations, and a warning.
+
+    No estimate needs it. So where the scenario's own equations are costly, simpler ones stand in.
+    """
     blank = np.full((len(scenario.times), len(scenario.species)), np.nan)
-    check_memory(f"{scenario.name}: replicates", scenario.document["replicates"] * blank.size)
-    return scenario, blank
+    if not (scenario.model.has_equations and scenario.shares_years):
+        return blank, "", []
+    why = f"The {scenario.theory} equations are too much work here, or fail"
+    for name in EQUATIONS[EQUATIONS.index(scenario.theory) :: -1]:
+        with suppress(LeftOut):
+            if found := solve_if_cheap(scenario, name, ensemble):
+                text = f"{why}, so the mean field is that of the {name} ones. No estimate uses it."
+                warnings = [] if name == scenario.theory else [Notice("analysis_left_out", text)]
+                return found.abundance.sum(axis=2), name, warnings
+    text = f"{why}, so no mean field is shown. No estimate uses it."
+    return blank, "", [Notice("analysis_left_out", text)]

@@ -1,20 +1,23 @@
 """The master equation's answer, as a check on `extinction`."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.integrate import trapezoid
 
 from meanfield import master_equation
 from meanfield.base.fields import Array
+from meanfield.base.work import SECOND
 from seedrain.base.notices import Notice
 from seedrain.commands.extinction.fates import Fates
 from seedrain.commands.extinction.medians import read_medians
+from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import share_bounds
 
 _ACCURACY = 1e-5
-_MOST_WORK = 3e9
+_MOST_WORK = 20 * SECOND
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +79,10 @@ def solve_exactly(scenario: Scenario, returns: Array) -> Exact | None:
     if is_stepwise:
         more = np.rint(np.append(np.arange(min(end, 1000)), np.geomspace(1, end, 1000)))
     times = np.union1d(recorded, more)
+    solve = partial(master_equation, scenario.equations, scenario.start, times, setup.size)
     try:
-        exact = master_equation(scenario.equations, scenario.start, times, setup.size, _MOST_WORK)
-    except (ValueError, NotImplementedError):  # too many states, or someone's own equations
+        exact = attempt(solve, _MOST_WORK)
+    except LeftOut:  # Mostly there are too many states, or the equations are someone's own.
         return None
     if not exact.truncation < _ACCURACY:
         return None

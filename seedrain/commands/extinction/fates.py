@@ -1,14 +1,18 @@
 """Which species each run has lost, and which fates a stop has left open."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from meanfield.base.fields import Array
+from meanfield.base.work import SECOND
 from meanfield.methods.attractors import takes_off
 from meanfield.methods.branching import RareLine
 from seedrain.execution.ensemble import Ensemble
+from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import count_interval, share_bounds
 
@@ -66,7 +70,9 @@ def fates_of(scenario: Scenario, ensemble: Ensemble) -> Fates:
         doubt[run, end + 1 :] = (to_come[run, end] & ~awaited[end + 1 :]) | returns
     for (species, _), runs in list(_runaways(ensemble, last).items())[:_MOST_KINDS_OF_STOP]:
         state = ensemble.abundance[runs, last[runs]].mean(axis=0)
-        doubt[runs, :, species] *= _risk_after_runaway(scenario, state, species)
+        with suppress(LeftOut):  # The doubt then stays whole.
+            risk = attempt(partial(_risk_after_runaway, scenario, state, species), SECOND)
+            doubt[runs, :, species] *= risk
     return Fates(present, ~to_come, doubt, returns)
 
 

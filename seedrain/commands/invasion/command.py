@@ -1,6 +1,5 @@
 """`invasion`: how often a few founders establish, against the branching process."""
 
-import itertools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +11,10 @@ from seedrain.base.notices import Notice
 from seedrain.commands import options
 from seedrain.commands.invasion.estimates import estimate
 from seedrain.commands.invasion.lines import Trials
-from seedrain.commands.invasion.residents import settle_residents
-from seedrain.execution.feasibility import prepare, with_engine
-from seedrain.report.progress import progress_bar
+from seedrain.commands.invasion.residents import says_how_individuals_vary, settle_residents
+from seedrain.execution.executor import Executor
+from seedrain.execution.feasibility import bounded, with_engine
+from seedrain.report.progress import shows_progress
 from seedrain.report.study import Study, settings_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.storage.text import jsonable
@@ -49,6 +49,7 @@ class Invasion(Study):
         return draw(self._table)
 
 
+@shows_progress
 @options.documented
 def invasion(
     scenario: ScenarioLike,
@@ -59,6 +60,7 @@ def invasion(
     size: options.Size = None,
     replicates: options.Replicates = None,
     seed: options.Seed = None,
+    workers: options.Workers = None,
     set: options.Set = None,
     out: options.Out = None,
     force: options.Force = False,
@@ -77,7 +79,7 @@ def invasion(
         raise refusal("founders", f"{founders} will not do; give a number from 1 to 1,000,000")
     engine = engine or loaded.engine
     loaded, name = with_engine(loaded, engine)
-    loaded = prepare(loaded, name)[0]
+    loaded, executor = bounded(loaded, name), Executor(workers)
     settings = settings_of(loaded.document, engine=str(engine), species=species, founders=founders)
     Invasion.check_folder(out, settings, force)
     absent = np.flatnonzero(loaded.setup.initial.sum(axis=(1, 2)) == 0).tolist()
@@ -87,26 +89,23 @@ def invasion(
         if founders > habitats.tolerates[i] @ habitats.sizes:
             problem = f'"{loaded.species[i]}" tolerates fewer sites than that; send fewer'
             raise refusal("founders", problem)
-    try:
-        loaded.equations.covariance(loaded.start)
-    except NotImplementedError:
+    if not says_how_individuals_vary(loaded):
         problem = "its equations do not say how individuals vary; give them outcomes or jumps"
-        raise refusal(f'model "{loaded.model.name}"', problem) from None
+        raise refusal(f'model "{loaded.model.name}"', problem)
     for i in invaders if loaded.model.is_declared else ():
         without = loaded.start * (np.arange(len(loaded.species)) != i).reshape(
             -1, *(1,) * (loaded.start.ndim - 1)
         )
-        if loaded.equations.rule(without)[i].any():
+        years = loaded.setup.years
+        kinds = years.environment.types if years else [loaded.setup.parameters]
+        if any(loaded.equations_of(kind).rule(without)[i].any() for kind in kinds):
             problem = f'"{loaded.species[i]}" immigrates, so no loss of it lasts; try extinction'
             raise refusal(loaded.name, problem)
     residents = {i: settle_residents(loaded, i) for i in invaders}
-    count = loaded.document["replicates"] * len(residents)
-    with progress_bar("introductions", count, progress) as report:
-        tried = itertools.count(1)
-        found = [
-            estimate(Trials(loaded, name, others, i, founders, lambda: report(next(tried))))
-            for i, others in residents.items()
-        ]
+    found = [
+        estimate(Trials(loaded, name, others, i, founders, executor))
+        for i, others in residents.items()
+    ]
     names = pd.Index([one.name for one in found], name="species")
     # The sentence is about the first invader. What it would say of the others must not be lost.
     others = [Notice("other_invader", one.sentence()) for one in found[1:] if one.qualification()]

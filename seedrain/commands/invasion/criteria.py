@@ -65,7 +65,7 @@ def choose_criterion(
         "branching" if typical[-1] else "none", safe, regime, size * residents.states, weights
     )
     # With an Allee or a priority effect, a line needs luck or numbers before the equations keep it.
-    many = _many(scenario, state, invader)
+    many = plenty_of(scenario, state, invader)
     for amount in (many,) if regime == "neutral" else (founders / size, many):
         end = _after_arrival(scenario, state, invader, amount)
         if end.kind == "unbounded" and _takes_off(scenario, state, invader, amount):
@@ -112,7 +112,7 @@ def regime_of(scenario: Scenario, residents: Attractor, invader: int, turnover: 
     return "grows" if growth > 0 else "declines"
 
 
-def _many(scenario: Scenario, residents: Array, invader: int) -> float:
+def plenty_of(scenario: Scenario, residents: Array, invader: int) -> float:
     """An abundance that should be past any threshold."""
     if scenario.model.on_sites:
         return 0.9 * float(scenario.setup.habitats.tolerance[invader])
@@ -153,7 +153,7 @@ def _takes_off(scenario: Scenario, state: Array, invader: int, amount: float) ->
 def _escape_level(scenario: Scenario, state: Array, invader: int, founders: int) -> Array:
     """Well above the number of adults from which the equations grow without bound."""
     adults, size = founders, scenario.setup.size
-    enough = size * _many(scenario, state, invader)
+    enough = size * plenty_of(scenario, state, invader)
     while adults < enough and not _takes_off(scenario, state, invader, adults / size):
         adults *= 2
     return np.eye(scenario.equations.stages)[-1] * max(4 * adults, 5 * FEWEST)
@@ -165,7 +165,7 @@ def _rivals(scenario: Scenario, state: Array, invader: int) -> list[list[int]]:
     present = np.flatnonzero(system.abundance(state).sum(axis=1)).tolist()
     if len(present) < 2:
         return [present] if present else []
-    start = _arrive(scenario, state, invader, 0.01 * _many(scenario, state, invader))
+    start = _arrive(scenario, state, invader, 0.01 * plenty_of(scenario, state, invader))
     without, among = (
         np.nan_to_num(solve(system, s, np.arange(50, 100)).abundance).sum(axis=(0, 2))
         for s in (state, start)

@@ -6,18 +6,23 @@ from dataclasses import dataclass
 from seedrain.base.notices import Notice
 from seedrain.commands.invasion.criteria import Criterion, Regime, choose_criterion, regime_of
 from seedrain.commands.invasion.lines import Tally, Trials
-from seedrain.statistics.intervals import share_bounds, share_text
+from seedrain.commands.invasion.prospects import Prospect, are_binding, prospect_of, regime_by
+from seedrain.statistics.intervals import rate_text, share_bounds, share_text
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The `criterion` is None where the equations cannot judge a line."""
+    """The `criterion` is None where the equations cannot judge a line while it is followed."""
 
     trials: Trials
     criterion: Criterion | None
-    regime: Regime
+    prospect: Prospect
     tally: Tally
     predicted: float
+
+    @property
+    def regime(self) -> Regime:
+        return self.prospect.regime
 
     @property
     def name(self) -> str:
@@ -48,15 +53,21 @@ class Estimate:
         share = f"{tally.established / self.count:.3g}"
         if tally.undecided:
             share += f" to {(tally.established + tally.undecided) / self.count:.3g}"
-        mixed = " under global mixing" * self.trials.scenario.setup.is_local
-        model, event = self.trials.scenario.model, "establishes"
+        scenario, event = self.trials.scenario, "establishes"
+        model = scenario.model
         stage = f' in stage "{model.stages[-1]}"' if model.is_declared and model.stages else ""
-        prediction = f"A branching process predicts {self.predicted:.3g}{mixed}."
-        if self.trials.scenario.setup.years:
+        prediction = f"A branching process predicts {self.predicted:.3g}{self._under_mixing}."
+        if growth := self.trials.residents.growth:
             prediction = (
-                "Years vary, so this is the mean over the years that an arrival may meet, and no "
-                "branching process predicts it."
+                "Years vary, so this is the mean over the years that an arrival may meet. In the "
+                f"equations{self._under_mixing}, its long-run log growth when rare is "
+                f"{rate_text(growth)}."
             )
+        if self._disagreement() or (tally.lost_when_common and tally.established):
+            unit = "units of time" if scenario.equations.continuous else f"{model.step_is}s"
+            event = f"is still there after {self.trials.horizon:,.4g} {unit}"
+        if self.criterion and self.criterion.is_passing:
+            event = "escapes early loss"
         if self._is_cramped:
             event = f"reaches {tally.threshold:,} individuals (where it can still be lost)"
         return (
@@ -75,10 +86,9 @@ class Estimate:
                 f"{scenario.when(scenario.times[-1])} after a start at their unstable equilibrium. "
             )
         if not (criterion := self.criterion):
-            neutral = "In the equations it is neutral when rare, and spreads by chance alone. "
-            return neutral * (self.regime == "neutral")
+            return self._of_observed()
         if criterion.is_passing:
-            return "It escapes early loss, but the equations do not keep it in the long run. "
+            return "The equations do not keep it in the long run, so it does not establish. "
         why = {
             "grows": "It has next to no advantage at this size",
             "neutral": "It is neutral when rare",
@@ -98,9 +108,51 @@ class Estimate:
             return "There is too little room at this size for a line to become safe. "
         return ""
 
+    def _of_observed(self) -> str:
+        tally, lasting = self.tally, self.prospect.lasting(self.trials.scenario)
+        texts = []
+        if self.regime == "neutral":
+            texts.append(
+                f"In the equations{self._under_mixing} it is neutral when rare, and spreads by "
+                "chance alone."
+            )
+        elif lasting != "as it is":
+            texts.append("It declines in the long run, from a low abundance and from a high one.")
+        elif disagreement := self._disagreement():
+            texts.append(disagreement)
+        elif self.regime == "declines" and tally.established:
+            texts.append(
+                f"In the equations{self._under_mixing} it declines when rare, but lasts once it "
+                "is common."
+            )
+        if tally.lost_when_common:
+            texts.append(
+                f"{tally.lost_when_common:,} of its lines reached {tally.threshold:,} adults and "
+                "were lost later, so a large number is not safe."
+            )
+        if tally.lingering:
+            texts.append(f"{tally.lingering:,} were still alive when last seen, but cannot last.")
+        return "".join(f"{text} " for text in texts)
+
+    def _disagreement(self) -> str:
+        """A sentence, if lines lasted that the equations lose. A map can make that so."""
+        is_lost = self.regime == "declines" and not self.prospect.lasts_among_residents
+        if not (is_lost and self.tally.established) or are_binding(self.trials.scenario):
+            return ""
+        return (
+            f'The equations{self._under_mixing} disagree: they lose "{self.name}" in the long run, '
+            "even from a high abundance. So these lines may yet be lost."
+        )
+
+    @property
+    def _under_mixing(self) -> str:
+        return "" if self.trials.scenario.setup.is_mixed else " under global mixing"
+
     def warnings(self) -> list[Notice]:
         name, tally, residents = f'"{self.name}"', self.tally, self.trials.residents
         found = []
+        if disagreement := self._disagreement():
+            found.append(Notice("answers_disagree", disagreement))
         if self._is_cramped:
             found.append(
                 Notice(
@@ -165,7 +217,7 @@ class Estimate:
         scenario, (low, high) = self.trials.scenario, self.interval(0.999)
         if scenario.model.origin == "user":
             return "it follows the equations, and the individuals have rules of their own"
-        if scenario.setup.is_local:
+        if not scenario.setup.is_mixed:
             return "it assumes global mixing, and on this map individuals meet their neighbours"
         if self.trials.residents.kind in ("unstable", "drifts"):
             return "it assumes that the others stay as they were"
@@ -185,18 +237,25 @@ class Estimate:
 
 def estimate(trials: Trials) -> Estimate:
     scenario, residents = trials.scenario, trials.residents
-    if scenario.setup.years:
-        kind: Regime = "neutral" if residents.is_neutral else "grows"
-        return Estimate(trials, None, kind, trials.observe(residents.is_neutral), math.nan)
+    if residents.growth:
+        return _observed(trials, regime_by(residents.growth), math.nan)
     predicted = residents.establishment(trials.founders)
     if scenario.setup.is_local or scenario.has_own_rules or residents.kind == "unstable":
         turnover = residents.lines[0].turnover
         regime = regime_of(scenario, residents.attractors[0], trials.invader, turnover)
-        return Estimate(trials, None, regime, trials.observe(regime == "neutral"), predicted)
+        return _observed(trials, regime, predicted)
     criteria = [
         choose_criterion(scenario, attractor, line, trials.invader, trials.founders)
         for attractor, line in zip(residents.attractors, residents.lines, strict=True)
     ]
     # Where the residents can settle in several ways, the words are about the most open one.
     best = max(zip(residents.lines, criteria, strict=True), key=lambda pair: pair[0].growth())[1]
-    return Estimate(trials, best, best.regime, trials.judge_by(criteria), predicted)
+    return Estimate(trials, best, Prospect(best.regime), trials.judge_by(criteria), predicted)
+
+
+def _observed(trials: Trials, regime: Regime, predicted: float) -> Estimate:
+    scenario, residents = trials.scenario, trials.residents.attractors[0].states[0]
+    prospect = prospect_of(scenario, residents, trials.invader, regime)
+    if math.isnan(predicted) and regime == "declines" and not prospect.lasts_among_residents:
+        predicted = 0.0  # A branching process in varying years dies out unless it grows.
+    return Estimate(trials, None, prospect, trials.observe(prospect), predicted)

@@ -8,9 +8,9 @@ from meanfield import find_equilibrium
 from meanfield.base.fields import Array
 from meanfield.methods.attractors import Attractor, find_attractor
 from meanfield.methods.branching import RareLine
-from meanfield.methods.rarity import growth_when_rare
-from seedrain.base.errors import refusal
-from seedrain.commands.invasion.conditions import conditions_of
+from meanfield.methods.rarity import Rate, growth_when_rare
+from seedrain.base.errors import InputError, refusal
+from seedrain.commands.invasion.conditions import FAILURES, conditions_of
 from seedrain.scenarios.scenario import Scenario
 
 _MOST_NUDGES = 8
@@ -22,8 +22,8 @@ class Residents:
 
     attractors: list[Attractor]
     lines: list[RareLine]
-    is_neutral: bool = False
-    """In varying years, whether the invader's long-run growth when rare is zero."""
+    growth: Rate | None = None
+    """In varying years, the invader's long-run growth when rare."""
 
     @property
     def kind(self) -> str:
@@ -47,6 +47,8 @@ def settle_residents(scenario: Scenario, invader: int) -> Residents:
     attractors = [find_attractor(system, start, 0.5 / size)]
     if attractors[0].kind == "unstable":
         attractors = _after_nudges(scenario, attractors[0].states[0])
+    if any(attractor.stop and attractor.stop.code == "too_fast" for attractor in attractors):
+        raise _no_residents(scenario, invader, "solver")
     if any(attractor.kind == "unbounded" for attractor in attractors):
         found = find_equilibrium(system, start)
         if not found or not found.state.any():
@@ -65,14 +67,28 @@ def _in_varying_years(scenario: Scenario, start: Array, invader: int) -> Residen
     conditions = conditions_of(scenario)
     found = growth_when_rare(conditions, start[None], np.eye(len(start), dtype=bool)[[invader]])
     if found.kinds[0] == "breaks":
-        problem = (
-            f'without "{scenario.species[invader]}" the others have no lasting state to invade'
-        )
-        raise refusal(scenario.name, f"{problem}; add [[introductions]] and use extinction")
+        raise _no_residents(scenario, invader, found.failures[0])
     states = found.states[0]
     line = RareLine(conditions.system, states[:1], invader, scenario.setup.size)
     attractor = Attractor("drifts" if found.kinds[0] == "drifts" else "varies", states)
-    return Residents([attractor], [line], bool(abs(found.growth[0, invader]) <= 1e-9))
+    return Residents([attractor], [line], found.rate(0, invader))
+
+
+def _no_residents(scenario: Scenario, invader: int, failure: str) -> InputError:
+    problem = f'without "{scenario.species[invader]}" no lasting state was found to invade'
+    remedy = "Add [[introductions]] and use extinction"
+    return refusal(scenario.name, f"{problem}: {FAILURES[failure]}. {remedy}")
+
+
+def says_how_individuals_vary(scenario: Scenario) -> bool:
+    """Whether the equations give a branching process."""
+    if scenario.model.is_declared:
+        return True
+    try:
+        scenario.equations.covariance(scenario.start)
+    except NotImplementedError:
+        return False
+    return True
 
 
 def _after_nudges(scenario: Scenario, state: Array) -> list[Attractor]:

@@ -17,7 +17,7 @@ from seedrain.commands.publish.recording import bytes_needed, record
 from seedrain.commands.sweep.grid import Grid, read_grid
 from seedrain.execution.executor import Executor, map_ordered
 from seedrain.execution.feasibility import prepare
-from seedrain.report.progress import progress_bar
+from seedrain.report.progress import counting, shows_progress
 from seedrain.report.viewer.scene import check_viewable
 from seedrain.report.viewer.shell import viewer_page
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
@@ -55,6 +55,7 @@ class Page:
         return f'<iframe {frame} srcdoc="{escape(self.html)}"></iframe>'
 
 
+@shows_progress
 @options.documented
 def publish(
     scenario: ScenarioLike,
@@ -114,7 +115,7 @@ def make_page(
     document.setdefault("seed", seeds.fresh())
     load = partial(_load, document, source, grid)
     _check_size(load, grid, source)
-    with progress_bar("points", len(grid), progress) as report:
+    with counting("points", len(grid)) as report:
         points = map_ordered(partial(_record, load), range(len(grid)), executor, report)
     keys = [
         {"label": label, "names": names or list(map(_named, values)), "order": _order(values)}

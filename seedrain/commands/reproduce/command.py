@@ -20,7 +20,7 @@ from seedrain.report.drawn import figure_file, write_figure
 from seedrain.report.figures import finish
 from seedrain.report.look import Look, Width
 from seedrain.report.page import page
-from seedrain.report.progress import progress_bar
+from seedrain.report.progress import counting, shows_progress
 from seedrain.report.study import Study
 from seedrain.report.style import pdf, png, styled
 from seedrain.report.text import html_picture, html_table
@@ -128,6 +128,7 @@ def _copy(figure: Figure) -> Figure:
     return copy
 
 
+@shows_progress
 @options.documented
 def reproduce(
     paper: options.Paper,
@@ -146,7 +147,7 @@ def reproduce(
     settings = {"paper": paper, "full": full, "seed": seed}
     Reproduction.check_folder(out, settings, force)
     source, parts = import_module(f"seedrain.commands.reproduce.{paper}").PAPER, []
-    with styled(), progress_bar("chapters", len(source.chapters), progress) as report:
+    with styled(), counting("chapters", len(source.chapters)) as report:
         for done, chapter in enumerate(source.chapters, 1):
             parts += chapter(Effort(full, seed))
             report(done)

@@ -20,7 +20,7 @@ from seedrain.execution.journal import Journal, journal, unfinished_seed
 from seedrain.execution.resources import check_disk
 from seedrain.report.coordinates import with_coordinates
 from seedrain.report.folder import write_the_rest
-from seedrain.report.progress import progress_bar
+from seedrain.report.progress import counting, shows_progress
 from seedrain.report.years import years_of
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
 from seedrain.scenarios.own_model.endings import ENDED, ending_warnings
@@ -35,6 +35,7 @@ from seedrain.storage.folder import RESULT, check_folder, is_reusable, write_num
 from seedrain.storage.netcdf import identity, read_dataset, rehearse, scenario_json, write_dataset
 
 
+@shows_progress
 @options.documented
 def run(
     scenario: ScenarioLike,
@@ -68,7 +69,7 @@ def run(
         with executor.connected() as connected:
 
             def replicates(numbers: range) -> Ensemble:
-                with progress_bar("replicates", len(numbers), progress) as advance:
+                with counting("replicates", len(numbers)) as advance:
                     return simulate(loaded, engine, connected, advance, kept, numbers, True)
 
             ensemble, comparison = settle(loaded, trajectory, replicates)
@@ -118,7 +119,7 @@ def _judged(scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: 
     trajectory, comparison = chosen.trajectory, chosen.comparison
     if comparison.of_own_years:
         chosen = Rival(trajectory := comparison.of_own_years[0], comparison)
-    rivals = compare_theories(scenario, ensemble, chosen)
+    rivals, left_out = compare_theories(scenario, ensemble, chosen)
     split, limits = split_space(scenario, rivals), limit_warnings(scenario, trajectory)
     judgement = judge(scenario, ensemble, trajectory, comparison, executor)
     judgement = with_space(judgement, scenario, split, limits)
@@ -126,6 +127,7 @@ def _judged(scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: 
         *scenario.warnings,
         *scenario.warnings_of(trajectory),
         *limits,
+        *left_out,
         *_ensemble_warnings(scenario, ensemble),
     ]
     dataset = build_dataset(

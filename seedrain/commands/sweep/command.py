@@ -32,7 +32,7 @@ from seedrain.execution.journal import Journal, journal, unfinished_seed
 from seedrain.execution.resources import check_disk
 from seedrain.readers.designs import Design
 from seedrain.report.folder import write_the_rest
-from seedrain.report.progress import progress_bar
+from seedrain.report.progress import counting, shows_progress
 from seedrain.scenarios.loading import ScenarioLike, load_scenario, open_scenario, overrides
 from seedrain.storage.folder import (
     RESULT,
@@ -55,6 +55,7 @@ _TRIALS = 12
 _POINTS = {"run": Points, COEXISTENCE: PairPoints}
 
 
+@shows_progress
 @options.documented
 def sweep(
     scenario: ScenarioLike,
@@ -101,7 +102,7 @@ def sweep(
                 ) as kept,
             ):
                 check_folder(folder, expected, force)  # Another command may have just finished.
-                computed = _compute(points, kept, executor, progress)
+                computed = _compute(points, kept, executor)
                 write = write_pairs if isinstance(points, PairPoints) else write_sweep
                 write_numbers(folder, partial(write, request, kept), force)
         if out is None:
@@ -223,13 +224,13 @@ def _request(points: Points) -> Request:
     return Request(points.grid, attributes, inputs, source.warnings)
 
 
-def _compute(points: Points, kept: Journal, executor: Executor, progress: bool) -> int:
+def _compute(points: Points, kept: Journal, executor: Executor) -> int:
     total, done = len(points.grid), kept.numbers()
     todo = [number for number in range(total) if number not in done]
     if done:
         announce(reuse_notice(len(done), total, "points"))
     with (
-        progress_bar("points", total, progress) as report,
+        counting("points", total) as report,
         closing(map_unordered(points, todo, executor)) as outputs,
     ):
         for count, (number, output) in enumerate(outputs, len(done) + 1):

@@ -18,10 +18,13 @@ _MOST_PAIRS = 6
 
 
 def draw(
-    dataset: xr.Dataset, keys: list[str], outcomes: xr.DataArray, shares: pd.DataFrame | None
+    dataset: xr.Dataset,
+    title: str,
+    keys: list[str],
+    outcomes: xr.DataArray,
+    shares: pd.DataFrame | None,
 ) -> Figure:
     """Of a grid, keys beyond the first two that vary are held at their first value."""
-    title = shorten(dataset.attrs["name"], 50)
     with styled():
         if shares is not None:
             figure, (bars, plane) = new_figure(1, 2, (5.6, height_for(shares)))

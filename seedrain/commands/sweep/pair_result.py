@@ -15,6 +15,7 @@ from seedrain.commands.sweep.grid import OF
 from seedrain.commands.sweep.pairs import COEXISTENCE, NICHES
 from seedrain.commands.sweep.result import Sweep
 from seedrain.commands.sweep.shares import Tally, in_words, share_table
+from seedrain.report.palette import shorten
 from seedrain.storage.text import jsonable
 
 if TYPE_CHECKING:
@@ -49,10 +50,11 @@ class _CoexistenceSweep(Sweep):
     """A point's verdict says whether growth when rare decides all its pairs."""
 
     def _sentence(self) -> str:
+        source = "the equations, under global mixing," if self._assumes_mixing else "the equations"
         if self.shares is not None:
             subjects = {p: f"Probability of each outcome for {p}" for p in self.shares["of"]}
             rows = self.dataset.sizes[POINT]
-            return f"From the equations at {rows:,} rows. {in_words(self.shares, subjects)}"
+            return f"From {source} at {rows:,} rows. {in_words(self.shares, subjects)}"
         tallies = list(_tallies(self.dataset))
         sentences = [
             f"Points with each outcome for {tally.of}: "
@@ -61,7 +63,7 @@ class _CoexistenceSweep(Sweep):
             for tally in tallies[:_MOST_SAID]
         ]
         sentences += ["The table has the rest."] * (len(tallies) > _MOST_SAID)
-        return " ".join([f"From the equations at {self.points:,} points.", *sentences])
+        return " ".join([f"From {source} at {self.points:,} points.", *sentences])
 
     @cached_property
     def shares(self) -> pd.DataFrame | None:
@@ -90,7 +92,10 @@ class _CoexistenceSweep(Sweep):
     def _draw(self) -> "Figure":
         from seedrain.commands.sweep.pair_figure import draw  # Matplotlib is slow to import.
 
-        return draw(self.dataset, self.keys, _outcomes(self.dataset), self.shares)
+        title = shorten(self.dataset.attrs["name"], 50)
+        if self._assumes_mixing:
+            title += ", under global mixing"
+        return draw(self.dataset, title, self.keys, _outcomes(self.dataset), self.shares)
 
     def to_dict(self) -> dict[str, Any]:
         data = self.dataset

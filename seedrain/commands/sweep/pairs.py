@@ -38,7 +38,9 @@ class PairPoints(Points):
         scenario = self.scenario(self.grid.changes(number))
         found = summarise(scenario)
         notices = [
-            notice if notice in scenario.warnings else self._at(number, notice)
+            notice
+            if notice in scenario.warnings or notice.code == "mixing_assumed"
+            else self._at(number, notice)
             for notice in found["warnings"]
         ]
         is_open = any(pair["outcome"] == UNDECIDED for pair in found["pairs"])

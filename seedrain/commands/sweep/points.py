@@ -8,6 +8,7 @@ import numpy as np
 from meanfield import Trajectory
 from seedrain.base.errors import InputError
 from seedrain.base.notices import Notice, as_json
+from seedrain.commands.sweep.design import POINT
 from seedrain.commands.sweep.grid import Grid
 from seedrain.execution.ensemble import simulate
 from seedrain.execution.feasibility import prepare, with_engine
@@ -16,8 +17,11 @@ from seedrain.scenarios.loading import build
 from seedrain.scenarios.own_model.endings import ending_warnings
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document, Source, plain
+from seedrain.statistics.own_years import one_draw_warnings, with_draw
 from seedrain.statistics.settling import settle
 from seedrain.statistics.validity import limit_warnings
+
+DRAW = "environment.draw"
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,22 @@ class Points:
             raise self.source.refusal("parameters", reason)
 
     def load(self, number: int) -> tuple[Scenario, Trajectory]:
-        return prepare(*with_engine(self.scenario(self.grid.changes(number)), self.source.engine))
+        scenario = self.scenario(self.grid.changes(number))
+        if self._draws_by_row and self._has_one_draw(scenario):
+            scenario = with_draw(scenario, self.grid.place(number)[POINT])
+        return prepare(*with_engine(scenario, self.source.engine))
+
+    @property
+    def _draws_by_row(self) -> bool:
+        """A design's rows count as independent, so each draws its years, unless a draw is named."""
+        table = self.document.get("environment")
+        is_named = DRAW in self.grid.values or (isinstance(table, dict) and "draw" in table)
+        return self.grid.design is not None and not is_named
+
+    def _has_one_draw(self, scenario: Scenario) -> bool:
+        """Whether the scenario and the design leave all rows with the same random years."""
+        keys = self.grid.design.keys if self.grid.design else ()
+        return bool(one_draw_warnings(scenario)) and not {"seed", DRAW} & set(keys)
 
     def try_out(self, number: int) -> tuple[Scenario, float]:
         """A point that can be computed, and its bytes in the journal and in the result."""
@@ -68,17 +87,25 @@ class Points:
             trajectory,
             lambda numbers: simulate(scenario, self.source.engine, 1, numbers=numbers),
         )
+        each = None
+        if comparison.of_own_years:
+            trajectory, each = comparison.of_own_years
+        is_one_draw = self._has_one_draw(scenario) and not self._draws_by_row
         stops = [stop for stop in (trajectory.stop, *ensemble.stops.values()) if stop]
         first = min(stops, key=lambda stop: stop.time, default=None)
         limits = limit_warnings(scenario, trajectory)
         ended = ending_warnings(scenario, ensemble.warnings, len(ensemble.abundance))
         here = [self._at(number, notice) for notice in (*limits[:1], *ended)]
+        of_years = one_draw_warnings(scenario) if is_one_draw else []
         stopped = [scenario.describe(first)] if first else []
         return {
             "verdict": comparison.verdict,
             "reason": " ".join([*stopped, *limits]),
             "out_of_range": bool(limits),
-            **as_json([*scenario.warnings, *here]),
+            **as_json([*scenario.warnings, *here, *of_years]),
+            "one_draw": is_one_draw,
+            "assumes_mixing": scenario.theory == "mixed" and not scenario.setup.is_mixed,
+            **({} if each is None else {"own_final": each[:, -1].sum(axis=2)}),
             "species": list(scenario.species),
             "stages": list(scenario.model.stages),
             "by_stage": scenario.by_stage,

@@ -16,6 +16,7 @@ from seedrain.commands.sweep.shares import (
     INDIVIDUALS,
     MEAN_FIELD,
     in_words,
+    is_flagged,
     run_tallies,
     share_table,
 )
@@ -61,14 +62,26 @@ class Sweep(Drawn):
 
     def _sentence(self) -> str:
         counts = ", ".join(f"{count:,} {verdict}" for verdict, count in self.verdicts.items())
-        sentence = f"Verdicts at {self.points:,} points: {counts}.{self._out_of_range()}"
-        if self.shares is None:
-            return sentence
-        subjects = {
-            MEAN_FIELD: "Share of rows by the species left at the end, in the mean field",
-            INDIVIDUALS: "Among individuals",
-        }
-        return f"{sentence} {in_words(self.shares, subjects)}"
+        mixing = ", with a mean field that assumes global mixing" if self._assumes_mixing else ""
+        sentences = [f"Verdicts at {self.points:,} points{mixing}: {counts}.{self._out_of_range()}"]
+        if self.shares is not None:
+            where = "the mean field" + (" under global mixing" if self._assumes_mixing else "")
+            subjects = {
+                MEAN_FIELD: f"Share of rows by the species left at the end, in {where}",
+                INDIVIDUALS: "Among individuals",
+            }
+            sentences.append(in_words(self.shares, subjects))
+        if is_flagged(self.dataset, "one_draw"):
+            sentences.append("This holds for one draw of the years.")
+            if self.shares is not None:
+                sentences.append("The intervals count that draw as a single trial.")
+        return " ".join(sentences)
+
+    @property
+    def _assumes_mixing(self) -> bool:
+        """Whether the scenario has a map that its equations leave out."""
+        is_warned = any(warning.code == "mixing_assumed" for warning in self.warnings)
+        return is_warned or is_flagged(self.dataset, "assumes_mixing")
 
     @cached_property
     def shares(self) -> pd.DataFrame | None:

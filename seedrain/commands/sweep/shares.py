@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import xarray as xr
 
 from meanfield.base.fields import Array
 from seedrain.commands.sweep.design import POINT
-from seedrain.commands.sweep.storage import FAILED, NOT_RUN, STOPPED
+from seedrain.commands.sweep.storage import FAILED, NOT_RUN, OWN_PERSISTS, STOPPED
 from seedrain.statistics.intervals import share_bounds, share_text
 
 VERDICT, MEAN_FIELD, INDIVIDUALS = "verdict", "mean field", "individuals"
@@ -45,26 +45,41 @@ def share_table(
 
 def run_tallies(data: xr.Dataset) -> Iterator[Tally]:
     """The verdicts, and which species are left at the end on each side."""
-    verdicts, names = data["verdict"].values, data["species"].values
-    yield Tally(VERDICT, Counter(verdicts.tolist()), len(verdicts))
-    has_run = verdicts != FAILED
-    expected, found = Counter[str](), dict[str, float]()
-    fewest = len(verdicts)
-    for persists, alive in zip(
-        data["mean_field_persists"].values[has_run], data["alive"].values[has_run], strict=True
-    ):
+    verdicts = data["verdict"].values
+    # In one draw of the years, all rows may have one fate: they are then worth a single trial.
+    rows = 1 if is_flagged(data, "one_draw") else len(verdicts)
+    yield Tally(VERDICT, Counter(verdicts.tolist()), rows)
+    if OWN_PERSISTS in data:
+        yield _of_replicates(MEAN_FIELD, data, data[OWN_PERSISTS].values, rows)
+    else:
+        persists = np.nan_to_num(data["mean_field_persists"].values, nan=STOPPED).astype(np.int8)
+        persists[(data["alive"].values == NOT_RUN).all(axis=1)] = NOT_RUN
+        yield replace(_of_replicates(MEAN_FIELD, data, persists[:, None], rows), trials=rows)
+    yield _of_replicates(INDIVIDUALS, data, data["alive"].values, rows)
+
+
+def is_flagged(data: xr.Dataset, flag: str) -> bool:
+    """At any point. Results of earlier versions lack some flags."""
+    return flag in data and bool(data[flag].any())
+
+
+def _of_replicates(of: str, data: xr.Dataset, alive_by_row: Array, most_trials: int) -> Tally:
+    """From (row, replicate, species). Each row counts once, split among its replicates.
+
+    All rows share their random numbers, so more rows do not make up for few replicates.
+    """
+    has_run, names = data["verdict"].values != FAILED, data["species"].values
+    found, trials = dict[str, float](), most_trials
+    for alive in alive_by_row[has_run]:
         is_here = (alive != NOT_RUN).any(axis=0)
-        expected[_survivors(np.nan_to_num(persists[is_here], nan=STOPPED), names[is_here])] += 1
         alive = alive[(alive != NOT_RUN).any(axis=1)][:, is_here]
-        fewest = min(fewest, len(alive))
+        trials = min(trials, len(alive))
         for pattern, count in Counter(map(bytes, alive)).items():
             outcome = _survivors(np.frombuffer(pattern, np.int8), names[is_here])
             found[outcome] = found.get(outcome, 0) + count / len(alive)
     if failed := int((~has_run).sum()):
-        expected[FAILED] = found[FAILED] = failed
-    yield Tally(MEAN_FIELD, expected, len(verdicts))
-    # All rows share their random numbers, so more rows do not make up for few replicates.
-    yield Tally(INDIVIDUALS, found, fewest)
+        found[FAILED] = failed
+    return Tally(of, found, trials)
 
 
 def _survivors(alive: Array, names: Array) -> str:

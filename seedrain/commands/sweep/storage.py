@@ -25,6 +25,9 @@ BY_STAGE = {"stage_mean": "mean", "stage_sd": "sd", "stage_mean_field": "final_m
 """Where stages are judged on their own: their summaries, and those of species that they split."""
 NOT_RUN, STOPPED = -1, -2
 """In `alive`: the point has no such replicate or species; the replicate stopped early."""
+OWN_PERSISTS = "own_mean_field_persists"
+"""As `alive`, for the mean field of each replicate's own years."""
+_FLAGS = ("out_of_range", "assumes_mixing", "one_draw")
 _MOST_WARNINGS = 10
 _BLOCK = 2**14
 """Small points are summarised and compressed together, up to about so many values."""
@@ -90,6 +93,7 @@ class _Axes:
     species: dict[str, int] = field(default_factory=dict)
     stages: list[str] = field(default_factory=list)
     by_stage: bool = False
+    has_own_years: bool = False
     abundance_is: str = "abundance"
     warnings: dict[Notice, None] = field(default_factory=dict)
 
@@ -100,6 +104,7 @@ class _Axes:
         for name in output["species"]:
             self.species.setdefault(name, len(self.species))
         self.by_stage |= output["by_stage"]
+        self.has_own_years |= "own_final" in output
         self.stages, self.abundance_is = output["stages"] or self.stages, output["abundance_is"]
         gather_warnings(self.warnings, output)
 
@@ -135,10 +140,16 @@ def write_sweep(request: Request, outputs: Iterable[tuple[int, Output]], path: P
         if grid.design:
             alive = np.full((*grid.shape, axes.replicates, len(axes.species)), NOT_RUN, np.int8)
             summary["alive"] = alive
+            if axes.has_own_years:
+                summary[OWN_PERSISTS] = alive.copy()
         for at, block in _blocks(outputs, grid, together):
             _enter(block, at, axes, paths, summary)
         for name, values in summary.items():
-            own = ("replicate", "species") if name == "alive" else ("species", "stage")
+            own = (
+                ("replicate", "species")
+                if name in ("alive", OWN_PERSISTS)
+                else ("species", "stage")
+            )
             write_variable(file, name, (*keys, *own)[: values.ndim], values)
 
 
@@ -148,8 +159,8 @@ def _blank_summary(shape: tuple[int, ...], species: int) -> dict[str, Array]:
         {
             "verdict": np.full(shape, FAILED, dtype=object),
             "reason": np.full(shape, "", dtype=object),
-            "out_of_range": np.zeros(shape, dtype=np.int8),
         }
+        | {name: np.zeros(shape, dtype=np.int8) for name in _FLAGS}
         | {name: np.full(shape, np.nan) for name in ("gap", "richness")}
         | {name: np.full((*shape, species), np.nan) for name in by_species}
     )
@@ -183,7 +194,7 @@ def _enter(
     summary["reason"][at] = [utf8(output["reason"]).decode() for output in block]
     if "verdict" not in (first := block[0]):
         return
-    for name in ("verdict", "gap", "out_of_range"):
+    for name in ("verdict", "gap", *_FLAGS):
         summary[name][at] = [output[name] for output in block]
     runs, mean_field, size = (
         np.array([output[name] for output in block]) for name in ("abundance", "mean_field", "size")
@@ -214,6 +225,15 @@ def _enter(
         summary[name][at][:, species] = by_species
     if "alive" in summary:
         summary["alive"][at][:, :count, species] = np.where(np.isnan(final), STOPPED, final > 0)
+    if OWN_PERSISTS in summary:
+        each = np.array(
+            [
+                np.broadcast_to(output.get("own_final", shared), final.shape[1:])
+                for output, shared in zip(block, expected, strict=True)
+            ]
+        )
+        persists = np.where(np.isnan(each), STOPPED, each * size[:, None, None] >= 1)
+        summary[OWN_PERSISTS][at][:, :count, species] = persists
 
 
 def _coordinate(values: Any) -> Array:

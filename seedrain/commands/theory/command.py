@@ -1,21 +1,25 @@
 """The equations alone."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meanfield import System, Trajectory, find_equilibrium
+from meanfield import System, Trajectory
 from meanfield.base.fields import Array
 from meanfield.base.system import MOST_DENSE
-from meanfield.methods.equilibria import Equilibrium, growth_of
+from meanfield.methods.equilibria import Cycle, Equilibrium, growth_of, search_long_run
 from meanfield.methods.roots import entries_of
+from meanfield.methods.stepping import Incident
 from seedrain.base.errors import listed
 from seedrain.base.libraries import pd, xr
 from seedrain.base.notices import Notice
 from seedrain.commands import options
-from seedrain.commands.theory.on_map import as_bytes, has_settled, map_sentence, predicted_map
+from seedrain.commands.theory.on_map import UNSTABLE, as_bytes, map_sentence, predicted_map, rest_of
+from seedrain.execution.sizing import solve_also_at
 from seedrain.report.insight import Insight
+from seedrain.report.progress import shows_progress
 from seedrain.report.study import Study, settings_of
 from seedrain.report.text import Columns, cell_text
 from seedrain.report.years import years_of
@@ -30,6 +34,10 @@ if TYPE_CHECKING:
 
 _TRACE = 1e-6
 _NO_GROWTH = 1e-7
+_MOST_LOOKS = 5_000_000
+"""Times x species x stages that are kept to find the lowest abundances, which bounds memory."""
+_LOOKS_IN_CONTINUOUS_TIME = 201
+"""Besides the turns of the years."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -135,6 +143,7 @@ def insight_of(found: Theory) -> Insight | None:
     return found._insight
 
 
+@shows_progress
 @options.documented
 def theory(
     scenario: ScenarioLike,
@@ -145,6 +154,7 @@ def theory(
     set: options.Set = None,
     out: options.Out = None,
     force: options.Force = False,
+    progress: options.Progress = False,
 ) -> Theory:
     """Solve a scenario's mean field, find its equilibrium, and apply its paper's analysis."""
     loaded = load_scenario(scenario, set=overrides(set, size, None, seed, equations))
@@ -156,12 +166,14 @@ def theory(
 
 def _course_alone(loaded: Scenario, settings: dict[str, Any]) -> Theory:
     """The papers' analyses, and stability, assume global mixing and years that are alike."""
-    trajectory = loaded.trajectory()
+    trajectory, lately = solve_also_at(loaded, _later_half(loaded), loaded.theory)
     limits, totals = limit_warnings(loaded, trajectory), trajectory.abundance.sum(axis=2)
     on_map = trajectory if is_on_map(trajectory) else None
-    is_at_rest = bool(on_map and not loaded.setup.years and has_settled(on_map))
-    sentences = [map_sentence(loaded, on_map)] if on_map else []
-    sentences += [_years_sentence(loaded, trajectory)] if loaded.setup.years else []
+    rest = rest_of(loaded, on_map) if on_map else None
+    is_at_rest = rest is not None
+    sentences = [map_sentence(loaded, on_map, rest)] if on_map else []
+    sentences += [_years_sentence(loaded, trajectory, lately)] if loaded.setup.years else []
+    unstable = [Notice("out_of_range", UNSTABLE)] if rest == "unstable" else []
     return Theory(
         settings=settings,
         analysis={},
@@ -176,23 +188,32 @@ def _course_alone(loaded: Scenario, settings: dict[str, Any]) -> Theory:
         mean_field=trajectory.abundance if loaded.model.stages else trajectory.abundance[..., -1],
         final=totals[-1],
         equilibrium=totals[-1] if is_at_rest else None,
-        stable=None,
+        stable=False if unstable else None,
         leading_eigenvalue=None,
         sentence=" ".join([*sentences, *limits[:1]]),
-        warnings=[*loaded.warnings, *loaded.warnings_of(trajectory), *limits],
+        warnings=[*loaded.warnings, *loaded.warnings_of(trajectory), *limits, *unstable],
     )
 
 
-def _years_sentence(loaded: Scenario, trajectory: Trajectory) -> str:
+def _later_half(loaded: Scenario) -> Array:
+    """Where years differ, times at which no bad year is missed, whatever the records are."""
+    years, end = loaded.setup.years, loaded.times[-1]
+    if not years:
+        return loaded.times
+    count = _MOST_LOOKS // loaded.setup.initial[..., 0].size
+    if loaded.equations.continuous:
+        times = years.cut(end / 2, np.linspace(end / 2, end, _LOOKS_IN_CONTINUOUS_TIME))[0]
+        return np.union1d(times[:: 1 + len(times) // count], end)
+    return np.union1d(np.arange(math.ceil(end / 2), end, 1 + end // 2 // count), end)
+
+
+def _years_sentence(loaded: Scenario, trajectory: Trajectory, lately: Array) -> str:
     which = "these years" if loaded.shares_years else "the years of the first replicate"
+    if loaded.theory == "mixed" and not loaded.setup.is_mixed:
+        which += ", and under global mixing"
     if trajectory.stop:
-        return f"In {which} the mean field breaks down: {loaded.describe(trajectory.stop)}."
-    assert loaded.setup.years
-    times = np.append(0, loaded.setup.years.cut(0, loaded.times[1:])[0])
-    if len(times) > len(loaded.times):  # A bad year may fall between two records.
-        trajectory = replace(loaded, times=times).trajectory()
-    totals = trajectory.abundance.sum(axis=2)
-    kept = int((totals[times >= times[-1] / 2].min(axis=0) * loaded.setup.size >= 1).sum())
+        return f"In {which}, {_of_stop(loaded, trajectory.stop)}"
+    kept = int((lately.sum(axis=2).min(axis=0) * loaded.setup.size >= 1).sum())
     return (
         f"Years differ, so no equilibrium was looked for. In {which}, {kept} of "
         f"{len(loaded.species)} species keep one individual or more through each year of the "
@@ -200,29 +221,53 @@ def _years_sentence(loaded: Scenario, trajectory: Trajectory) -> str:
     )
 
 
+def _of_stop(loaded: Scenario, stop: Incident) -> str:
+    what = "could not be solved" if stop.code == "too_fast" else "breaks down"
+    return f"the mean field {what}: {loaded.describe(stop)}."
+
+
+def _mixed_sentence(
+    loaded: Scenario, stop: Incident | None, found: Equilibrium | Cycle | None
+) -> str:
+    """It starts in lower case."""
+    count = len(loaded.species)
+    if isinstance(found, Cycle):
+        how = f"cycles every {found.period} steps" if found.period else "keeps fluctuating"
+        return (
+            f"the mean field {how}, with {found.lasts.sum()} of {count} species. No equilibrium "
+            "with those species was found."
+        )
+    if found is None and stop is None:
+        return "no equilibrium was found: the mean field had not settled when the search ended."
+    if found is None and stop:
+        if stop.code == "too_fast":
+            return _of_stop(loaded, stop)
+        return f"the mean field reaches no equilibrium: {loaded.describe(stop)}."
+    assert found
+    system = loaded.equations
+    is_neutral = found.leading is None or abs(found.leading - (not system.continuous)) < 1e-8
+    kind = "a stable" if found.stable else "an" if is_neutral else "an unstable"
+    present = np.count_nonzero(system.abundance(found.state).sum(axis=1))
+    text = f"mean field has {kind} equilibrium with {present} of {count} species."
+    if found.remark:
+        text += f" {found.remark.strip()}"
+    elif not found.stable and _comes_back(loaded, found.state):
+        text += " The trajectory only passes close to it: a species that fell can rise again."
+    return f"{_of_stop(loaded, stop)} The {text}" if stop else f"the {text}"
+
+
 def _mixed_theory(loaded: Scenario, settings: dict[str, Any]) -> Theory:
     equations, trajectory = loaded.equations, loaded.trajectory("mixed")
-    start = loaded.start if trajectory.stop else trajectory.state
-    if found := find_equilibrium(equations, start):
-        found = _without_traces(found, equations, loaded)
+    long_run = search_long_run(equations, loaded.start if trajectory.stop else trajectory.state)
+    found = None
+    if isinstance(long_run, Equilibrium):
+        long_run = found = _without_traces(long_run, equations, loaded)
     totals = equations.abundance(found.state).sum(axis=1) if found else None
-    if found and totals is not None:
-        is_neutral = found.leading is None or abs(found.leading - (not equations.continuous)) < 1e-8
-        kind = "a stable" if found.stable else "an" if is_neutral else "an unstable"
-        sentence = (
-            f"The mean field has {kind} equilibrium with {np.count_nonzero(totals)} of "
-            f"{len(totals)} species. {found.remark or ''}"
-        ).strip()
-        if not (found.stable or found.remark) and _comes_back(loaded, found.state):
-            sentence += (
-                " The trajectory only passes close to it: a species that fell can rise again."
-            )
-        if trajectory.stop:
-            sentence = f"The mean field breaks down: {loaded.describe(trajectory.stop)}. {sentence}"
-    elif trajectory.stop:
-        sentence = f"The mean field reaches no equilibrium: {loaded.describe(trajectory.stop)}."
+    sentence = _mixed_sentence(loaded, trajectory.stop, long_run)
+    if loaded.setup.is_mixed:
+        sentence = sentence[0].upper() + sentence[1:]
     else:
-        sentence = "No equilibrium was found: the mean field had not settled when the search ended."
+        sentence = f"Under global mixing, {sentence}"
     insight = (loaded.model.insight or Insight)(
         loaded.setup.parameters, equations, found.state if found else None, loaded.species
     )

@@ -2,17 +2,25 @@
 
 import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import meanfield
 from seedrain.base.libraries import xr
 from seedrain.report.coordinates import with_coordinates
+from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.validity import limit_warnings
 from seedrain.storage.netcdf import write_dataset
 
-_AT_REST = 1e-5
+if TYPE_CHECKING:
+    from meanfield.methods.maps.resting import Rest
+
+UNSTABLE = (
+    "The state that the map equations end in is unstable: a small disturbance of the map grows, "
+    "as when a pattern forms. Individuals are always disturbed, so they will not stay there."
+)
 
 
 def predicted_map(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> "xr.Dataset | None":
@@ -35,21 +43,37 @@ def as_bytes(dataset: "xr.Dataset") -> bytes:
         return Path(folder, "map.nc").read_bytes()
 
 
-def has_settled(trajectory: "meanfield.MapTrajectory") -> bool:
-    """Whether no abundance moved over the last quarter of the run."""
-    lately = trajectory.abundance[3 * (len(trajectory.times) - 1) // 4 :]
-    return bool((np.ptp(lately, axis=0) <= _AT_REST * trajectory.abundance.max(axis=0)).all())
+def rest_of(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> "Rest | None":
+    """None if the abundances were still changing when the run ended."""
+    from meanfield.methods.maps.resting import follow_further, seems_at_rest  # Numba
+
+    if trajectory.stop or scenario.setup.years or not seems_at_rest(trajectory):
+        return None
+    if scenario.theory == "clustered":  # They follow disturbances themselves, as covariances.
+        return "stays"
+    rule, landscape = scenario.equations.local_rule(), landscape_of(scenario.setup)
+    found = follow_further(rule, landscape, trajectory)
+    return None if found == "moves" else found
 
 
-def map_sentence(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> str:
+def map_sentence(
+    scenario: Scenario, trajectory: "meanfield.MapTrajectory", rest: "Rest | None"
+) -> str:
     name = f"the {scenario.theory} equations"
-    if trajectory.stop:
-        return f"{name.capitalize()} break down: {scenario.describe(trajectory.stop)}."
+    if stop := trajectory.stop:
+        what = "could not be solved" if stop.code == "too_fast" else "break down"
+        return f"{name.capitalize()} {what}: {scenario.describe(stop)}."
     if any(limit.code in ("negative", "large_correction") for limit in trajectory.limits):
         return f"{name.capitalize()} give no outcome that can be trusted."
     left = int((trajectory.state.sum(axis=(1, 2, 3)) >= 1).sum())
-    rest = "have come to rest" if has_settled(trajectory) else "are still changing"
-    return (
+    opening = (
         f"Under {name}, {left} of {len(scenario.species)} species have one individual or more at "
-        f"{scenario.when(scenario.times[-1])}, and the abundances {rest}."
+        f"{scenario.when(scenario.times[-1])}"
     )
+    if rest is None:
+        return f"{opening}, and the abundances are still changing."
+    if rest == "unstable":
+        return f"{opening}. {UNSTABLE}"
+    if rest == "untested":
+        return f"{opening}, and the abundances have stopped changing. Their stability is not known."
+    return f"{opening}, and the abundances have come to rest."

@@ -12,7 +12,7 @@ from seedrain.commands.verify.planning import plan
 from seedrain.commands.verify.sentences import conclusion, findings_of, of_untested
 from seedrain.commands.verify.verification import Verification
 from seedrain.execution.feasibility import with_engine
-from seedrain.report.progress import progress_bar
+from seedrain.report.progress import counting, shows_progress
 from seedrain.report.study import settings_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.own_model.endings import cuts_short
@@ -24,6 +24,7 @@ from seedrain.statistics.residuals.examination import Examination, examine
 __all__ = ["Verification", "verify"]
 
 
+@shows_progress
 @options.documented
 def verify(
     scenario: ScenarioLike,
@@ -51,7 +52,7 @@ def verify(
     tested, steps, left_out = plan(given, name, asked)
     settings = settings_of(tested.document, engine=str(engine or name), level=level)
     Verification.check_folder(out, settings, force)
-    with progress_bar("replicates", tested.document["replicates"], progress) as report:
+    with counting("replicates", tested.document["replicates"]) as report:
         examined = examine(tested, name, steps, level, report)
 
     found, stages = examined.totals, tested.model.inner_stages or tested.model.stages

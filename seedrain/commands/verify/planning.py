@@ -15,7 +15,8 @@ import numpy as np
 from meanfield.base.fields import Array
 from seedrain.base.notices import Notice
 from seedrain.commands.verify.thinning import keeping_rare, thinned
-from seedrain.execution.feasibility import prepare
+from seedrain.execution.cost import event_rate
+from seedrain.execution.feasibility import bounded
 from seedrain.execution.sizing import mean_total, round_size, well_mixed
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.maps import landscape_of
@@ -26,6 +27,8 @@ from seedrain.statistics.residuals.variances import pairs_of
 
 _START = 50  # steps
 _LONGEST_INTERVAL = 0.2
+_MOST_EVENTS = 2
+"""Per individual in one step of continuous time. Where events are faster, steps are shorter."""
 _REPLICATES = {"fast": 200, "mesa": 30}
 _INDIVIDUALS = {"fast": 20_000, "mesa": 200}  # under global mixing, if they are followed one by one
 
@@ -50,7 +53,7 @@ def plan(given: Scenario, engine: str, asked: Container[str]) -> Plan:
     """What the user `asked` for, of "size", "time" and "replicates", is kept."""
     if not given.model.can.follow_setup:
         steps = [len(given.times) - 1] * given.document["replicates"]
-        return Plan(prepare(given, engine)[0], steps, [])
+        return Plan(bounded(given, engine), steps, [])
     if not given.setup.is_local:
         return _mixed(given, engine, asked)
     try:
@@ -132,11 +135,13 @@ def _by_step(
     """
     time, step = scenario.times[-1].item(), 1.0
     if scenario.setup.parameters.continuous:
-        step = time / max(fewest, math.ceil(time / _LONGEST_INTERVAL))
+        longest = min(_LONGEST_INTERVAL, _MOST_EVENTS / event_rate(scenario))
+        step = time / max(fewest, math.ceil(time / longest))
     step = _within_years(step, scenario)
     start = steps = round(time / step)
     if "time" not in asked:
-        arrived = max((a.time for a in scenario.setup.arrivals if a.time < time), default=0)
+        soon = min(time, step * _START**2)
+        arrived = max((a.time for a in scenario.setup.arrivals if a.time < soon), default=0)
         start = min(steps, math.ceil(arrived / step) + _START)
         if steps > (most := start * (_REPLICATES[engine] + 1)):
             time = most * step
@@ -172,7 +177,7 @@ def _share_out(
 
     times, document = tested.times[: end + 1], tested.document
     as_much = document | {"replicates": math.ceil(sum(steps) / end)}
-    tested = prepare(replace(tested, times=times, document=as_much), engine)[0]
+    tested = bounded(replace(tested, times=times, document=as_much), engine)
     text = (
         f"To save time, the test ended at {given.when(times[-1])} of {given.times[-1]:,.10g}. "
         "Give a time (--set time=...) to follow every replicate that far."
@@ -210,13 +215,5 @@ def _seconds(scenario: Scenario, engine: str) -> Array:
     if not setup.grid.neighbourhood.is_global:  # An event changes the rates of all cells around.
         around = min((2 * setup.grid.neighbourhood.reach + 1) ** 2, cells)
         each += around * kinds * (2e-8 if engine == "fast" else 2e-5)
-    events = _turnover(scenario) * scenario.times[1] * individuals
+    events = max(event_rate(scenario), 1) * scenario.times[1] * individuals
     return testing + each * events + (engine == "mesa") * 5e-6 * (individuals + cells)
-
-
-def _turnover(scenario: Scenario) -> float:
-    """Events per individual and unit of time, if births make up for the deaths of the start."""
-    density = scenario.setup.initial.sum(axis=2) / scenario.setup.size
-    with np.errstate(all="ignore"):
-        _, fates = scenario.equations.local_rule().per_capita(density[..., None])
-    return max(2 * float(np.abs(np.nan_to_num(fates)).mean()), 1)

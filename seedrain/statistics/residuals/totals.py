@@ -1,6 +1,6 @@
 """The test of the means of whole species. It needs no variance, so it suits any model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -59,12 +59,11 @@ class Sums(NamedTuple):
 def examine_rules(
     scenario: Scenario,
     engine: str,
-    progress: Callable[[float], None],
     executor: Executor | None = None,
 ) -> Findings:
     """Test the means alone, under global mixing."""
     replicates, task = scenario.document["replicates"], partial(_sum_run, scenario, engine)
-    runs = map_ordered(task, range(replicates), executor or Executor(1), progress)
+    runs = map_ordered(task, range(replicates), executor or Executor(1))
     return judge_totals(runs, scenario.document["seed"])
 
 

@@ -1,0 +1,47 @@
+"""The tasks that are under way, for whoever shows progress. Nothing here changes an answer."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """`done` tells how much of the `total` is finished. It may be called from another thread."""
+
+    what: str
+    total: float | None = None
+    done: Callable[[], float] = lambda: 0
+
+
+_under_way: ContextVar[list[Task] | None] = ContextVar("tasks", default=None)
+
+
+def are_observed() -> bool:
+    return _under_way.get() is not None
+
+
+@contextmanager
+def observed() -> Iterator[list[Task]]:
+    """A list that holds the tasks under way within this block, the outermost first."""
+    tasks: list[Task] = []
+    token = _under_way.set(tasks)
+    try:
+        yield tasks
+    finally:
+        _under_way.reset(token)
+
+
+@contextmanager
+def under_way(task: Task) -> Iterator[None]:
+    """List a task for as long as this block lasts."""
+    tasks = _under_way.get()
+    if tasks is None:
+        yield
+        return
+    tasks.append(task)
+    try:
+        yield
+    finally:
+        tasks.remove(task)

@@ -1,0 +1,81 @@
+"""Budgets of work. Work is counted and never timed, so an answer is the same on every machine.
+
+A unit is about a microsecond on one core of an ordinary computer. The solvers `spend` as they go,
+and a caller bounds them with `budget` or `at_most`. Budgets may be nested.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+SECOND = 1e6
+"""The work that takes about a second."""
+CALL = 50
+"""The work of calling a model's rule at all. For a small community that is nearly all of it."""
+_ENTRIES_PER_UNIT = 60
+"""NumPy takes about so many abundances through a typical rule in a microsecond."""
+
+
+@dataclass(eq=False)
+class Budget:
+    """The `most` work that a block may do, and how much it has `done`."""
+
+    most: float
+    done: float = 0
+    is_exceeded: bool = False
+    """Whether it has had to refuse work."""
+
+    @property
+    def left(self) -> float:
+        return self.most - self.done
+
+
+class OutOfWork(Exception):
+    """More work was needed than this `budget` allows."""
+
+    def __init__(self, budget: Budget) -> None:
+        super().__init__(budget)
+        self.budget = budget
+
+
+_budgets: ContextVar[tuple[Budget, ...]] = ContextVar("budgets", default=())
+
+
+def rule_work(entries: float) -> float:
+    """The work of one call of a rule on so many abundances."""
+    return CALL + entries / _ENTRIES_PER_UNIT
+
+
+def spend(work: float) -> None:
+    """Count work that is about to be done. Raises `OutOfWork` if a budget does not allow it."""
+    budgets = _budgets.get()
+    for one in budgets:  # The outermost comes first, since its end also ends those within it.
+        if one.done + work > one.most:
+            one.is_exceeded = True
+            raise OutOfWork(one)
+    for one in budgets:
+        one.done += work
+
+
+@contextmanager
+def budget(most: float = math.inf) -> Iterator[Budget]:
+    """Count the work of a block, and raise `OutOfWork` if it passes `most`."""
+    own = Budget(most)
+    token = _budgets.set((*_budgets.get(), own))
+    try:
+        yield own
+    finally:
+        _budgets.reset(token)
+
+
+@contextmanager
+def at_most(most: float) -> Iterator[Budget]:
+    """As `budget`, but too much work only ends the block. `is_exceeded` then says so."""
+    with budget(most) as own:
+        try:
+            yield own
+        except OutOfWork as error:
+            if error.budget is not own:
+                raise

@@ -1,0 +1,70 @@
+"""Whether a map that seems to be at rest stays so: by itself, and after a small disturbance."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from meanfield.base.fields import Array
+from meanfield.base.local import LocalRule
+from meanfield.base.work import SECOND, at_most
+from meanfield.methods.maps.equations import MapEquations
+from meanfield.methods.maps.landscape import Landscape
+from meanfield.methods.maps.solving import MapRun, MapTrajectory, course_of
+
+_STILL = 1e-5
+"""Over the last quarter of a run, abundances at rest move by less than this share of their peak."""
+_DISTURBANCE = 1e-3
+"""The largest share by which a cell is disturbed. A map that moves more is not at rest."""
+_GROWN = 10
+"""A disturbance has grown once it is so many times as large as it was at its smallest."""
+_FADED = 0.01
+"""A disturbance has faded once it is this share of what a single pattern had of it at the start."""
+_MOST_WORK = 5 * SECOND
+_DOUBLINGS = 11
+"""The maps are compared after 1, 2, 4, ... 1,024 steps."""
+
+
+Rest = Literal["stays", "moves", "unstable", "untested"]
+"""The last means that the work ended before a disturbance had clearly faded or grown."""
+
+
+def seems_at_rest(trajectory: MapTrajectory) -> bool:
+    """Whether no abundance moved at any step in the last quarter of the run."""
+    times, abundance = course_of(trajectory)
+    lately = abundance[max(np.searchsorted(times, 0.75 * times[-1], "right") - 1, 0) :]
+    return bool((np.ptp(lately, axis=0) <= _STILL * abundance.max(axis=0)).all())
+
+
+def follow_further(rule: LocalRule, landscape: Landscape, trajectory: MapTrajectory) -> Rest:
+    """Go on from the end of a solution of the map equations, with and without a disturbance."""
+    state = trajectory.state
+    peak = landscape.size * course_of(trajectory).abundance.max(axis=0)
+    scale = np.where(peak > 0, peak, np.inf)[..., None, None]
+    # Downwards only, since a site cannot be more than full.
+    disturbed = state * (1 - _DISTURBANCE * np.random.default_rng(0).random(state.shape))
+    phases = [MapEquations(phase, landscape) for phase in rule.phases()]
+    plain, other = runs = [MapRun(phases, None, start) for start in (state, disturbed)]
+    first = smallest = float(np.linalg.norm((disturbed - state) / scale))
+    step = min(1, trajectory.times[-1] / 100) if rule.continuous else 1
+    with at_most(_MOST_WORK):
+        for time in step * 2 ** np.arange(_DOUBLINGS):
+            for run in runs:
+                run.follow(rule, np.array([time]), [])
+            if plain.stop or _has_moved(state, plain.state, scale):
+                return "moves"
+            size = float(np.linalg.norm((other.state - plain.state) / scale))
+            if other.stop or size > _GROWN * max(smallest, _DISTURBANCE * first):
+                return "unstable"
+            smallest = min(smallest, size)
+            if size <= _FADED * first / math.sqrt(state.size):
+                break
+        return "stays"
+    return "untested"
+
+
+def _has_moved(before: Array, after: Array, scale: Array) -> bool:
+    """Whether cells changed, or a species grew: it may be coming back from very few."""
+    if (np.abs(after - before) / scale).sum(axis=(2, 3)).max() > _DISTURBANCE:
+        return True
+    return bool((after.sum(axis=(1, 2, 3)) > (1 + _DISTURBANCE) * before.sum(axis=(1, 2, 3))).any())
