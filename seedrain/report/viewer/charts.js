@@ -76,9 +76,17 @@ function band(times, low, high, colour) {
 
 const highest = curves => curves.reduce((top, curve) => curve.reduce((a, b) => b > a ? b : a, top), 0);
 
+// The opacity of each of so many bands, as two hex digits. Bands that lie on each other add up, and
+// must stay light enough for the curves to show.
+function bandOpacity(count) {
+  const DARKEST = 43, LIGHTEST = 5, TOGETHER = 126;  // out of 255
+  const opacity = count <= 6 ? DARKEST : Math.max(Math.round(TOGETHER / count), LIGHTEST);
+  return opacity.toString(16).padStart(2, "0");
+}
+
 // The mean field with its band; behind it, the types of year.
 function drawExpected(chart, expected, colours) {
-  const { times, field, low, high, years } = expected, tint = colours.length > 6 ? "12" : "2b";
+  const { times, field, low, high, years } = expected, tint = bandOpacity(colours.length);
   const stripes = (years?.spans ?? []).map(([from, to, type]) =>
     ({ x: [from, to, to, from], y: [0, 0, 0.035, 0.035].map(y => y * chart.y.end), colour: years.colours[type] }));
   chart.set("areas", [...(low ?? []).map((curve, i) => band(times, curve, high[i], colours[i] + tint)), ...stripes]);

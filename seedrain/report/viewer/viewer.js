@@ -1,6 +1,9 @@
 // The four panels. The app and a published page both feed them the same messages.
 
 const MOST_POINTS = 12_000;  // on the curves of one run together
+// The axis makes room for the run before only up to this many times the height of this run and its
+// mean field. A run that was much higher would press the new curves flat against the bottom.
+const MOST_HEIGHT_BEFORE = 2;
 
 class Viewer {
   constructor() {
@@ -13,20 +16,21 @@ class Viewer {
     const isAlike = keepsLast && scene.abundance === this.scene?.abundance && scene.clock === this.scene.clock;
     if (!isAlike) this.before = [];
     else if (this.past.length > 1) this.before = this.lines();
+    this.beforeTop = highest(this.before.map(line => line.y));
     this.scene = scene;
     this.picture = new Picture($("map"), scene);
     this.setExpected(null);
     this.rewind();
     this.curves.label(scene.clock, scene.abundance);
     this.curves.set("pale", this.before);
-    this.fit(true);
     setText("description", scene.description);
     $("warnings").replaceChildren(...scene.warnings.map(text => element("li", {}, text)));
-    this.describeCurves();
   }
 
+  // The next `show` fits the axis again, since what was played before may have stretched it.
   rewind() {
     [this.past, this.stride, this.seen, this.peak] = [[], 1, 0, 0];
+    this.needsNewAxis = true;
   }
 
   // Add a frame to the curves. `show` draws the last one.
@@ -44,7 +48,8 @@ class Viewer {
   show() {
     const { scene, now, pictured } = this;
     this.picture.draw(pictured);
-    this.fit(false);
+    this.fit(this.needsNewAxis);
+    this.needsNewAxis = false;
     this.curves.set("moving", this.lines());
     if (this.theory && !this.theory.box.hidden && this.marks?.now.length)
       drawMarks(this.theory, now.mark ? this.marks.now.map(mark => ({ ...mark, ...now.mark })) : [], true);
@@ -65,19 +70,21 @@ class Viewer {
     const { curves, expected, scene } = this;
     let end = scene.end;
     while (this.seen && end < this.now.time) end *= 2;
-    const top = Math.max(this.peak, this.expectedTop, highest(this.before.map(line => line.y)));
-    const isOff = isAnew || top > curves.y.end;
+    const ownTop = Math.max(this.peak, this.expectedTop);
+    const top = this.beforeTop <= MOST_HEIGHT_BEFORE * ownTop ? Math.max(ownTop, this.beforeTop) : ownTop;
     curves.limit(curves.x, 0, end);
-    if (isOff) curves.limit(curves.y, 0, top * 1.15 || 1);
-    if (isOff && expected) drawExpected(curves, expected, scene.colours);
+    if (!isAnew && top <= curves.y.end) return;
+    curves.limit(curves.y, 0, top * 1.15 || 1);
+    if (expected) drawExpected(curves, expected, scene.colours);
+    this.describeCurves();
   }
 
   setExpected(expected) {
     this.expected = expected;
     const [field, high] = [expected?.field ?? [], expected?.high ?? []].map(highest);
     this.expectedTop = Math.min(Math.max(field, Math.min(high, 1.5 * field)), 1000 * this.peak || Infinity);
-    if (expected) this.fit(true);
-    else for (const layer of ["areas", "dashed"]) this.curves.set(layer, []);
+    if (expected) return this.fit(true);
+    for (const layer of ["areas", "dashed"]) this.curves.set(layer, []);
     this.describeCurves();
   }
 
@@ -86,9 +93,9 @@ class Viewer {
     const entries = scene.names.map((name, i) => ({ name, colour: scene.colours[i] }));
     const types = (years?.names ?? []).map((name, n) => ({ name: `${name.slice(0, 32)} years`, colour: years.colours[n] }));
     showLegend("legend", entries.length > 8 ? entries : [...entries, ...types], entries.length > 8 ? 5 : 14);
-    setText("curves-note", [
-      expected ? expected.note : "The equations are being solved.", this.before?.length ? "Pale: the run before." : "",
-    ].join(" "));
+    const pale = this.beforeTop > this.curves.y.end
+      ? `Pale: the run before, which rose above this chart, to ${brief(this.beforeTop)}.` : "Pale: the run before.";
+    setText("curves-note", [expected ? expected.note : "The equations are being solved.", this.before.length ? pale : ""].join(" "));
   }
 
   setTheory(finding) {
