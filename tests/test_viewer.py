@@ -65,6 +65,12 @@ def test_a_downloaded_scenario_and_a_link_give_the_run_that_was_watched(name):
     assert replayed[-1] == frames[-1]
 
 
+def test_the_band_says_when_it_holds_only_for_the_years_of_the_run():
+    shared, own = (changed("lottery", time=5, environment__shared=is_so) for is_so in (True, False))
+    assert "the years of this run" in expected_panel(own)["note"]
+    assert "the years of this run" not in expected_panel(shared)["note"]
+
+
 def test_a_raster_is_sent_the_right_way_up():
     species = {"stress_limit": 0, "fecundity": 5}
     space = {"stress": [[1, 1, 0], [np.nan, 1, 1]], "dispersal": SQUARE}

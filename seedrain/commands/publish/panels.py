@@ -41,7 +41,8 @@ def _shown(scenario: Scenario) -> Array:
 
 def expected_panel(scenario: Scenario) -> Message:
     """The mean field of the first replicate, and where 95% of runs should lie."""
-    if not scenario.shares_years:
+    has_own_years = not scenario.shares_years
+    if has_own_years:
         scenario = load_scenario(scenario, set={"environment.shared": True})
     trajectory, shown = scenario.trajectory(), _shown(scenario)
     field, predicted = scenario.as_judged(trajectory.abundance), predict_noise(scenario, trajectory)
@@ -53,6 +54,8 @@ def expected_panel(scenario: Scenario) -> Message:
         reach = np.where(predicted.applies, 1.96 * sd, np.nan)
         panel |= {"low": _curves(field - reach, shown), "high": _curves(field + reach, shown)}
         note += ". Band: 95% of runs, by theory, until extinction is near"
+    if has_own_years:
+        note += ". This holds for the years of this run; other runs have other years"
     doubts = [*scenario.warnings_of(trajectory), *limit_warnings(scenario, trajectory)]
     return panel | {"years": _years(scenario), "note": " ".join([f"{note}.", *doubts[:1]])}
 
