@@ -8,13 +8,14 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import seedrain
 from seedrain.commands.lessons import LESSONS
 from seedrain.models import MODELS
 from tests.browser import PAINTED, Tab, chromium, served, status, wait_for
 from tests.conftest import ROOT
-from tests.support import TRIO
+from tests.support import LEVEL, TRIO, p_mean
 
 pytestmark = pytest.mark.extras
 
@@ -44,6 +45,12 @@ def address(tmp_path_factory):
     assert "Traceback" not in path.read_text()
 
 
+@pytest.fixture(scope="module")
+def index(tmp_path_factory):
+    """Of the published lessons."""
+    return seedrain.lessons(out=tmp_path_factory.mktemp("lessons"))
+
+
 @pytest.fixture
 def open_tab(browser):
     tabs = []
@@ -52,6 +59,26 @@ def open_tab(browser):
     for tab in tabs:
         tab.close()
     assert errors == []
+
+
+@pytest.fixture(params=["app", "page"])
+def open_lesson(request, open_tab):
+    """In the app, and then on its published page."""
+    if request.param == "app":
+        address = request.getfixturevalue("address")
+        return lambda name: open_tab(f"{address}/#lesson={name}&speed=60")
+    index = request.getfixturevalue("index")
+    return lambda name: open_tab(index.with_name(f"{name}.html").as_uri(), offline=True)
+
+
+def play_to_the_end(tab):
+    """Gives the abundances at the end of the run's length. The app may play a little further."""
+    tab.page.locator("#speed").select_option("60")
+    tab.press("Play")
+    tab.until("viewer.now.time >= viewer.scene.end || !player.isPlaying")
+    tab.read("player.setPlaying(false)")
+    tab.settle()
+    return np.array(tab.read("viewer.past.findLast(p => p.time <= viewer.scene.end).abundance"))
 
 
 def download(tab, folder):
@@ -242,10 +269,9 @@ def test_a_published_page_plays_from_a_file_and_in_a_notebook(open_tab, folder):
     inner.get_by_text("generation 1", exact=True).wait_for()
 
 
-def test_every_lessons_page_is_small_and_plays_without_a_network(open_tab, folder):
-    index = seedrain.lessons()
+def test_every_lessons_page_is_small_and_plays_without_a_network(open_tab, index):
     for lesson in LESSONS:
-        path = folder / "lessons" / f"{lesson.name}.html"
+        path = index.with_name(f"{lesson.name}.html")
         assert path.name in index.read_text()
         assert path.stat().st_size < 10_000_000
         tab = open_tab(path.as_uri(), 390, offline=True)
@@ -256,6 +282,63 @@ def test_every_lessons_page_is_small_and_plays_without_a_network(open_tab, folde
         assert "Predict" in tab.text("lesson")
         assert tab.text("verdict")
         assert tab.read(MISFITS) == []
+
+
+def test_lesson_4_shows_twenty_species_after_three(open_lesson):
+    tab = open_lesson("4-sublinear")
+    assert play_to_the_end(tab).max() > 36  # ten times its start
+    tab.slide("Number of species", "5")
+    tab.page.get_by_text("It is neutral").wait_for()
+    tab.slide("Number of species", "20")
+    tab.page.get_by_text("a stable equilibrium with 20 of 20").wait_for()
+    twenty = play_to_the_end(tab)
+    assert len(tab.read("viewer.curves.sources.moving.data.y")) == 20
+    assert p_mean(twenty, 0.598) > LEVEL
+    assert 3.62 < tab.read("viewer.curves.y.end") < 5  # All start at 3.62.
+    assert "the run before, which rose above this chart" in tab.text("curves-note")
+    assert "unstable" not in tab.text("lesson") + tab.page.inner_text("main")
+
+
+def test_lesson_6_shows_that_varying_years_keep_both_species(open_lesson):
+    tab = open_lesson("6-storage")
+    slider = "Variation between years, as a factor" if tab.is_live else "Variation between years"
+    for variation, survivors, outcome, share_lost in (
+        ("1", 2, "each can invade the other", 1 / 4),
+        ("0", 1, "neutral", 5 / 6),
+    ):
+        tab.slide(slider, variation)
+        assert np.count_nonzero(play_to_the_end(tab)) == survivors
+        if tab.is_live:
+            tab.press("Who can invade?")
+            tab.press("Run an ensemble")
+        tab.until("$('verdict').textContent && $('rarity-text').querySelector('table')")
+        assert outcome in tab.text("rarity-text")
+        head, *shares = tab.page.locator("#ensemble-text tr > :last-child").all_text_contents()
+        assert head == "share lost"
+        assert "100 sites and 100 replicates" in tab.text("ensemble-text")
+        losses = round(100 * sum(map(float, shares)))
+        assert stats.binomtest(losses, 100, share_lost).pvalue > LEVEL / 2
+
+
+def test_the_axis_makes_room_for_the_run_before_only_if_it_was_not_much_higher(open_tab, folder):
+    starts = {"species.initial": [1, 1.5, 100]}
+    seedrain.publish("sublinear-few", starts, set={"time": 0.1}, replicates=2, out="p.html")
+    tab = open_tab((folder / "p.html").as_uri())
+    for before, is_in_view in (("1.5", True), ("100", False)):
+        tab.slide("initial", before)
+        tab.play(5)
+        tab.slide("initial", "1")
+        assert (tab.read("viewer.curves.y.end") > float(before)) == is_in_view
+        assert ("above this chart" not in tab.text("curves-note")) == is_in_view
+
+
+def test_a_restart_on_a_page_fits_the_axis_again(open_tab, index):
+    tab = open_tab(index.with_name("4-sublinear.html").as_uri())
+    at_first = tab.read("viewer.curves.y.end")
+    play_to_the_end(tab)
+    assert tab.read("viewer.curves.y.end") > 10 * at_first
+    tab.press("Restart")
+    assert tab.read("viewer.curves.y.end") == at_first
 
 
 def test_the_example_runs_under_solara(browser):

@@ -20,7 +20,10 @@ from seedrain.storage.text import utf8
 
 @dataclass(frozen=True)
 class Lesson:
-    """Its text is docs/lessons/NAME.md. `changes` hold for its page, and `controls` for the app."""
+    """Its text is docs/lessons/NAME.md. `changes` hold for its page, and `controls` for the app.
+
+    Both must give the size, the time and the years for which the text quotes its figures.
+    """
 
     name: str
     scenario: str
@@ -71,7 +74,7 @@ LESSONS = (
     Lesson(
         "4-sublinear",
         "sublinear-few",
-        {"species.count": [3, 4, 6, 10, 20]},
+        {"species.count": [3, 4, 5, 6, 10, 20]},
         {"species.count": ["Number of species"]},
     ),
     Lesson(
@@ -96,8 +99,10 @@ LESSONS = (
             "environment.noise.0.log_sd": ["Variation between years"],
             "species.adult_survival": ["Adult survival"],
         },
-        {"size": 500, "time": 300},
-        {"size": 500, "time": 300},
+        # On many more sites, or in fewer steps, both species last whether years vary or not.
+        # With shared years, the share of runs that lose one would hold for those years alone.
+        {"size": 100, "time": 500, "environment.shared": False},
+        {"size": 100, "time": 500, "years": "their own years"},
     ),
 )
 
