@@ -186,6 +186,36 @@ def test_gdal_opens_every_map_where_the_raster_is(tmp_path, form):
             assert np.array_equal(found, dataset[name], equal_nan=True)
 
 
+@pytest.mark.extras
+@pytest.mark.parametrize("form", ["asc", "feet", "metres", "xyz", "tif", "array"])
+@pytest.mark.parametrize("west", [200, 170, 350])
+def test_gdal_takes_no_plot_for_longitudes(tmp_path, form, west):
+    rasterio = pytest.importorskip("rasterio")
+    place, space = rasterio.Affine(5, 0, west, 0, -5, 55), {}
+    if form == "array":
+        path, space = CELLS, {"georeference": {"transform": list(place.to_gdal())}}
+    elif form == "xyz":
+        lines = [f"{west + 2.5 + 5 * x} {52.5 - 5 * y} 1" for y, x in np.ndindex(3, 4)]
+        (path := tmp_path / "map.xyz").write_text("\n".join(lines))
+    elif form == "tif":
+        path = tmp_path / "map.tif"
+        with rasterio.open(path, "w", "GTiff", 4, 3, 1, None, place, "float64") as file:
+            file.write(CELLS, 1)
+    else:
+        header = f"xllcorner {west}\nyllcorner 40\ncellsize 5"
+        path = ascii_map(tmp_path, header, {"feet": FEET, "metres": METRES}.get(form))
+    dataset = seedrain.run(on(path, 1, **space), workers=1).dataset
+    dataset.to_netcdf(tmp_path / "result.nc")
+    with rasterio.open(f"netcdf:{tmp_path / 'result.nc'}:stress") as stored:
+        assert stored.transform.almost_equals(place)
+
+
+@pytest.mark.parametrize(("system", "axis"), [(None, None), (FEET, None), (METRES, "X")])
+def test_only_an_axis_that_gdal_cannot_take_for_longitude_is_marked(tmp_path, system, axis):
+    x = seedrain.run(on(ascii_map(tmp_path, system=system), 1), workers=1).dataset["x"]
+    assert (x.attrs["standard_name"], x.attrs.get("axis")) == ("projection_x_coordinate", axis)
+
+
 @pytest.mark.parametrize(
     "projection",
     ["Mercator_1SP", "Mercator_Auxiliary_Sphere", "Popular Visualisation Pseudo Mercator"],

@@ -49,6 +49,7 @@ def _centres(place: Georeference, rows: int, columns: int) -> "dict[str, xr.Vari
             values.attrs = {"standard_name": f"projection_{axis}_coordinate"}
             if metres := place.metres_per_unit:
                 values.attrs["units"] = "m" if metres == 1 else f"{metres:.15g} m"
-        if not (b or d):
+        # GDAL takes an axis "X" for longitude unless it is in metres, and then moves 200 to -160.
+        if not (b or d) and (place.in_degrees or place.metres_per_unit == 1):
             values.attrs["axis"] = axis.upper()
     return {"easting": x, "northing": y} if b or d else {"x": x, "y": y}
