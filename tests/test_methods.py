@@ -1,9 +1,11 @@
 """A result's methods text is true of that run."""
 
+import ast
 import json
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
@@ -121,6 +123,53 @@ def test_the_text_follows_the_options(scenario, changes, said, unsaid):
     text = text_of(scenario, changes)
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
+
+
+def weights_in(text, middle):
+    """By steps (south, east) from the middle, as the text lays them out."""
+    words = "rows from north to south, each from west to east, with the cell of"
+    found = re.search(rf"{words} {middle} in the middle: (\(.*?\)\))", text)
+    rows = np.array(ast.literal_eval(found[1].replace("))", "),)")), float)
+    return {
+        (y - len(rows) // 2, x - rows.shape[1] // 2): weight
+        for (y, x), weight in np.ndenumerate(rows / rows.sum())
+    }
+
+
+def step_as_described(density, seeds_go, senses):
+    """Of plants with 6 / (1 + n) seeds each, on a map whose edges absorb."""
+    cells, following = list(np.ndindex(density.shape)), np.zeros(density.shape)
+    for y, x in cells:
+        around = {(y + s, x + e): w for (s, e), w in senses.items() if (y + s, x + e) in cells}
+        n = sum(weight * density[cell] for cell, weight in around.items()) / sum(around.values())
+        for (south, east), share in seeds_go.items():
+            if (y + south, x + east) in cells:
+                following[y + south, x + east] += share * density[y, x] * 6 / (1 + n)
+    return following
+
+
+@pytest.mark.parametrize("turns", range(4), ids=["east", "north", "west", "south"])
+def test_coding_the_words_on_weights_gives_the_numbers_of_the_run(turns):
+    space = {
+        "shape": [3, 4],
+        "boundary": "absorb",
+        "dispersal": {"weights": np.rot90([[0, 0, 1], [0, 4, 3], [0, 0, 0]], turns)},
+        "neighbourhood": {"weights": np.rot90([[0, 0, 0], [0, 1, 7], [0, 0, 2]], turns)},
+    }
+    changes = {"time": 3, "species": {"lambda": 6, "g": 1, "s": 0, "initial": 1}}
+    changes |= {"parameters": {"alpha": 1}, "space": space}
+    result = seedrain.run("annuals", size=1.2e6, replicates=2, seed=1, workers=1, set=changes)
+    text = result.methods()
+    seeds_go, senses = (
+        weights_in(text, "the parent"),
+        weights_in(text, "the individual that senses"),
+    )
+    expected = np.ones((3, 4))
+    for _ in range(3):
+        expected = step_as_described(expected, seeds_go, senses)
+    # A cell holds over 50,000 plants, so chance moves it by under 1%. A mirror image gives 50%.
+    counted = result.dataset["individuals"].values.reshape(3, 4)
+    assert counted / 1e5 == pytest.approx(expected, rel=0.03)
 
 
 def test_results_of_the_release_keep_their_own_versions():

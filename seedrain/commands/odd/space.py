@@ -1,5 +1,7 @@
 """The map, the habitats and the kernels, in words."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from abm.space.landscapes import usual_patch_scale
@@ -77,10 +79,18 @@ def neighbourhood(scenario: Scenario) -> str:
     kernel = scenario.setup.grid.neighbourhood
     if kernel.is_global:
         return "The densities in an individual's rates are those of the whole community."
+    # A scenario's weights say where an individual is felt. This text says what it feels.
+    sensed = replace(kernel, weights=tuple(row[::-1] for row in kernel.weights[::-1]))
+    note = ""
+    if sensed != kernel:
+        note = (
+            " The scenario has these weights with north and south exchanged, and east and west, "
+            "because there they say where an individual is felt by others."
+        )
     return (
         "The densities in an individual's rates are weighted means over the cells of the world "
         "around it. It counts itself, with the weight of its own cell. The kernel is "
-        f"{_kernel(kernel)}."
+        f"{_kernel(sensed, 'the individual that senses')}.{note}"
     )
 
 
@@ -103,12 +113,15 @@ def dispersal(scenario: Scenario) -> list[str]:
     return [text, bullets(f'For "{literal(name)}" it is {_kernel(k)}.' for name, k in each)]
 
 
-def _kernel(kernel: Kernel) -> str:
+def _kernel(kernel: Kernel, middle: str = "the parent") -> str:
     if kernel.is_global:
         return "global: equal on all cells of the world"
     if kernel.weights:
-        rows = literal(kernel.weights)
-        return f"in proportion to these rows, from north to south, around its middle: {rows}"
+        layout = "rows from north to south, each from west to east"
+        return (
+            f"in proportion to these weights, in {layout}, with the cell of {middle} in the "
+            f"middle: {literal(kernel.weights)}"
+        )
     if kernel.shape == "square":
         side = 2 * kernel.reach + 1
         return f"uniform on a square of {side} × {side} cells"
