@@ -28,6 +28,7 @@ Code = Literal[
     "stress_averaged",
     "scale_guessed",
     "years_repeated",
+    "years_out_of_order",
     "years_shared",
     "years_assumed",
     # Runs

@@ -1,7 +1,6 @@
 """Turn a command's declared options into those of the command line."""
 
 import inspect
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +13,7 @@ from seedrain.base.paths import expand
 from seedrain.cli.figures import FigureRequest
 from seedrain.cli.printing import Printer, reporting
 from seedrain.commands.options import Option, Replicates, option_of
+from seedrain.readers.values import as_whole, read_value
 
 Options = dict[str, Any]
 """By name, as the command's Python function takes them."""
@@ -30,13 +30,15 @@ def pairs(flag: str, given: list[str]) -> dict[str, str]:
 
 def parse_changes(changes: list[str]) -> dict[str, object]:
     """Values are TOML; what is not valid TOML is text."""
-    parsed: dict[str, object] = {}
-    for key, value in pairs("--set", changes).items():
-        try:
-            parsed[key] = tomllib.loads(f"value = {value}")["value"]
-        except tomllib.TOMLDecodeError:
-            parsed[key] = value
-    return parsed
+    return {key: read_value(key, text) for key, text in pairs("--set", changes).items()}
+
+
+def parse_whole(text: object) -> int:
+    """Such as 100 or 1e2."""
+    value = as_whole(read_value("", str(text)))
+    if type(value) is not int:
+        raise typer.BadParameter(f"{text!r} is not a whole number; give one such as 100")
+    return value
 
 
 def parse_numbers(text: str) -> list[float]:
@@ -58,7 +60,7 @@ class _Typed:
 
 _AS_TYPED = {
     "engine": _Typed(),
-    "replicates": _Typed(parse=lambda value: int(value) if str(value).isdecimal() else value),
+    "replicates": _Typed(parse=lambda value: as_whole(read_value("replicates", str(value)))),
     "equations": _Typed(metavar="mixed|map|clustered"),
     "scheduler": _Typed(metavar="ADDRESS"),
     "out": _Typed(parse=expand, metavar="PATH"),  # A shell leaves the `~` in `--out=~/x` as it is.
@@ -118,9 +120,15 @@ def command(
 def _flag(annotation: object, defaults: dict[str, object]) -> inspect.Parameter:
     option = option_of(annotation)
     typed = _AS_TYPED.get(option.name, _Typed(get_args(annotation)[0]))
-    info = typer.Option(typed.flag or f"--{option.name}", help=option.help, metavar=typed.metavar)
     if annotation == Replicates:  # Only some commands take "auto".
         typed = _Typed(int | None)
+    is_whole = typed.type in (int, int | None)
+    info = typer.Option(
+        typed.flag or f"--{option.name}",
+        help=option.help,
+        metavar="INTEGER" if is_whole else typed.metavar,
+        parser=parse_whole if is_whole else None,
+    )
     default = defaults.get(option.name, False if typed.type is bool else None)
     return _parameter(option.name, typed.type, info, default)
 

@@ -2,17 +2,20 @@
 
 import math
 import re
-import tomllib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
+from typing import Any
 
 from seedrain.base.errors import InputError, listed, refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.names import are_counters
+from seedrain.readers.comments import is_comment, is_from_stan, stan_draws
+from seedrain.readers.names import are_counters, summary_rows
 from seedrain.readers.numbers import is_number
-from seedrain.readers.sheets import MISSING, Row, Sheet, read_sheet
+from seedrain.readers.sheets import MISSING, Row, Sheet, lines_of, read_sheet
 from seedrain.readers.text import InputFile
+from seedrain.readers.values import read_value, stays_text
 
 ROW_NAMES = "row"
 """The title that a first column without one is given."""
@@ -22,8 +25,11 @@ _LABEL = re.compile(
     re.IGNORECASE,
 )
 _INTEGER = re.compile(r"[+-]?[0-9]{1,19}")
-_COMMENT = re.compile(r"#($|[\s#])")
+_SAMPLER_VALUE = re.compile(r".*__|lprior", re.IGNORECASE)
+"""These labels are numbers that Stan has computed. The others may be names."""
+_NUMBERED = re.compile(r"#\s*[0-9]")
 _NO_VALUE = "give a value, or remove the row"
+_NO_POINTS = "there are no points; give a header of keys, and a row per point"
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,7 @@ def read_design(file: InputFile, warnings: list[Notice]) -> Design:
     sheet = read_sheet(file, warnings)
     header, rows = _split(sheet, warnings)
     titles = _titles(sheet, header, rows)
+    rows = _without_summaries(sheet, titles, rows, warnings)
     for row in rows:
         sheet.check_width(row, len(titles))
         # A row may lack a last label in words. If it lacks a number, its cells may have shifted.
@@ -76,9 +83,9 @@ def read_design(file: InputFile, warnings: list[Notice]) -> Design:
     columns = {}
     for index, title in enumerate(titles):
         if is_label(title):
-            columns[title] = _labels(sheet, rows, index)
+            columns[title] = _labels(sheet, rows, index, title)
         elif title:
-            columns[title] = [_value(sheet, row, index, listed([title])) for row in rows]
+            columns[title] = [_value(sheet, row, index, title) for row in rows]
         elif any(row.cell(index) for row in rows):
             raise sheet.refusal(header, "this column has no title; give it a key", str(index + 1))
     return checked(Design(str(file), columns, [row.line for row in (header, *rows)]))
@@ -96,30 +103,87 @@ def checked(design: Design) -> Design:
                 isinstance(value, bool) and has_numbers
             ):
                 raise design.refusal(row, title, f"{value} is not a finite number; {_NO_VALUE}")
-        if all(type(value) in (int, float) for value in values):
-            numbers: list[float] = values  # type: ignore[assignment]
-            is_whole = all(abs(number) < 2**63 and number == int(number) for number in numbers)
-            values = list(map(int if is_whole else float, numbers))
-        columns[title] = values
+        columns[title] = _of_one_type(values)
     return Design(design.name, columns, design.lines)
+
+
+def _of_one_type(values: list[Any]) -> list[Any]:
+    """Numbers as integers if all are whole, and else as floats. Other columns stay as they are."""
+    if not all(type(value) in (int, float) for value in values):
+        return values
+    is_whole = all(abs(number) < 2**63 and number == int(number) for number in values)
+    return list(map(int if is_whole else float, values))
+
+
+def summary_notice(name: str, labels: Iterable[str]) -> Notice:
+    found = f"rows that look like summaries of the others were left out: {listed(labels)}"
+    return Notice("rows_unused", f"{name}: {found}. If one is a point, give it another label.")
 
 
 def _split(sheet: Sheet, warnings: list[Notice]) -> tuple[Row, list[Row]]:
     """The header and the points, without comments and titles."""
-    rows = sheet.rows
-    start = next((n for n, row in enumerate(rows) if not row.cells[0].startswith("#")), len(rows))
-    above, rows = rows[:start], [row for row in rows[start:] if not _COMMENT.match(row.cells[0])]
-    if above and rows and all(map(is_number, rows[0].cells)):  # NumPy's header is a comment.
+    header = _header(sheet, warnings)
+    if is_from_stan([row for row in sheet.rows if is_comment(row)]):
+        points = stan_draws(sheet, header, warnings)
+    else:
+        # Tables that were joined end to end repeat their header.
+        below = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
+        points = _without_comments(sheet, header, below, warnings)
+    if not points:
+        raise refusal(sheet.file, _NO_POINTS)
+    return header, points
+
+
+def _header(sheet: Sheet, warnings: list[Notice]) -> Row:
+    above = list(takewhile(lambda row: row.cells[0].startswith("#"), sheet.rows))
+    rows = [row for row in sheet.rows[len(above) :] if not is_comment(row)]
+    if not rows:
+        raise refusal(sheet.file, _NO_POINTS)
+    if above and all(map(is_number, rows[0].cells)):  # NumPy's header is a comment.
         first, *rest = above[-1].cells
-        rows.insert(0, Row(above[-1].line, [*filter(None, [first.lstrip("# ")]), *rest]))
-    while len(rows) > 2 and _is_title(rows[0], rows[1:]):
+        return Row(above[-1].line, [*filter(None, [first.lstrip("# ")]), *rest])
+    while len(rows) > 1 and _is_title(rows[0], rows[1:]):
         note = f"{sheet.file.name}: line {rows.pop(0).line} was skipped as a title."
         warnings.append(Notice("rows_unused", note))
-    if len(rows) < 2:
-        raise refusal(sheet.file, "there are no points; give a header of keys, and a row per point")
     if all(map(is_number, rows[0].cells)):
         raise sheet.refusal(rows[0], "there is no header; put a scenario's key above each column")
-    return rows[0], rows[1:]
+    return rows[0]
+
+
+def _without_comments(
+    sheet: Sheet, header: Row, rows: list[Row], warnings: list[Notice]
+) -> list[Row]:
+    """A row that starts with "# 1" is a point where the first column names the rows in words."""
+    firsts = [row.cells[0] for row in rows if not is_comment(row)]
+    has_labels = is_label(header.cells[0] or ROW_NAMES)
+    has_word_labels = has_labels and not (firsts and all(map(is_number, firsts)))
+    points, comments = [], []
+    for row in rows:
+        is_labelled = _NUMBERED.match(row.cells[0]) and len(row.cells) == len(header.cells)
+        if is_comment(row) and not (has_word_labels and is_labelled):
+            comments.append(row)
+        else:
+            points.append(row)
+    if comments:
+        found = f"what starts with # was skipped as a comment, on {lines_of(comments)}"
+        remedy = "If a row is a point, remove its #"
+        warnings.append(Notice("rows_unused", f"{sheet.file.name}: {found}. {remedy}."))
+    if has_labels and (marked := [row for row in points if row.cells[0].startswith("#")]):
+        found = f"# was read as part of a point's label, on {lines_of(marked)}"
+        remedy = "If a row is a comment, remove it"
+        warnings.append(Notice("layout_guessed", f"{sheet.file.name}: {found}. {remedy}."))
+    return points
+
+
+def _without_summaries(
+    sheet: Sheet, titles: list[str], rows: list[Row], warnings: list[Notice]
+) -> list[Row]:
+    for index in (index for index, title in enumerate(titles) if is_label(title)):
+        labels = [row.cell(index) for row in rows]
+        if summaries := summary_rows(labels):
+            warnings.append(summary_notice(sheet.file.name, (labels[n] for n in summaries)))
+            rows = [row for n, row in enumerate(rows) if n not in summaries]
+    return rows
 
 
 def _is_title(row: Row, below: list[Row]) -> bool:
@@ -142,11 +206,16 @@ def _titles(sheet: Sheet, header: Row, rows: list[Row]) -> list[str]:
     return titles
 
 
-def _labels(sheet: Sheet, rows: list[Row], index: int) -> list[object]:
+def _labels(sheet: Sheet, rows: list[Row], index: int, title: str) -> list[Any]:
+    """As they were typed: numbers only if each is written as it would be printed, unlike 007."""
+    cells = [row.cell(index) for row in rows]
     try:
-        return [_number(sheet, row, index, "") for row in rows]
+        numbers = _of_one_type([_number(sheet, row, index, "") for row in rows])
     except InputError:
-        return [row.cell(index) for row in rows]
+        return cells
+    printed = [str(number) for number in numbers]
+    is_as_typed = cells in (printed, [text.removesuffix(".0") for text in printed])
+    return numbers if is_as_typed or _SAMPLER_VALUE.fullmatch(title) else cells
 
 
 def _number(sheet: Sheet, row: Row, index: int, column: str) -> float:
@@ -154,17 +223,15 @@ def _number(sheet: Sheet, row: Row, index: int, column: str) -> float:
     return int(cell) if _INTEGER.fullmatch(cell) else sheet.number(row, index, column)
 
 
-def _value(sheet: Sheet, row: Row, index: int, column: str) -> object:
+def _value(sheet: Sheet, row: Row, index: int, key: str) -> object:
     """A number; or else TOML; or else text."""
-    cell = row.cell(index)
+    cell, column = row.cell(index), listed([key])
     if is_number(cell):
-        return _number(sheet, row, index, column)
+        number = _number(sheet, row, index, column)
+        return cell if stays_text(key, cell, number) else number
     if cell.casefold() in MISSING:
         raise sheet.refusal(row, f'"{cell}" is a missing value; {_NO_VALUE}', column)
     if cell.casefold() in ("true", "false"):
         return cell.casefold() == "true"
-    try:
-        value = tomllib.loads(f"value = {cell}")["value"]
-    except tomllib.TOMLDecodeError:
-        return cell
+    value = read_value(key, cell)
     return value if isinstance(value, str | list | dict) else cell

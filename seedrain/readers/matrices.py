@@ -12,11 +12,12 @@ from meanfield.base.fields import Array
 from seedrain.base.errors import did_you_mean, listed, refusal
 from seedrain.base.notices import Notice
 from seedrain.readers.long_tables import COMPETITOR, FOCAL, SPECIES, LongTable, find_long_table
-from seedrain.readers.names import LeftOut, are_counters, fold, order_of, positions
+from seedrain.readers.names import are_counters, fold, order_of, positions
 from seedrain.readers.numbers import is_number
 from seedrain.readers.selection import select
 from seedrain.readers.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
 from seedrain.readers.text import InputFile
+from seedrain.readers.unused import left_out
 
 
 class Choice(NamedTuple):
@@ -53,8 +54,8 @@ def read_matrix(
     used = set(positions(names, labels))
     others = [label for n, label in enumerate(labels) if n not in used]
     if others and None not in used:
-        left_out = f"what is not a species of the scenario was left out: {listed(others)}"
-        warnings.append(LeftOut("rows_unused", f"{file.name}: {left_out}."))
+        what = "what is not a species of the scenario was left out"
+        warnings.append(left_out(file.name, what, others))
     return matrix
 
 

@@ -4,18 +4,20 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from seedrain.base.notices import Notice
-
 NAME_HEADERS = (
     "species_name", "scientific_name", "latin_name", "binomial", "taxon", "taxon_name", "taxa",
     "focal", "focal_species", "sp", "spp", "species_code", "sp_code", "spcode", "code",
     "species_id",
 )  # fmt: skip
 """What a column of species is often called, apart from "name" and "species"; the best first."""
-
-
-class LeftOut(Notice):
-    """That a file has species which the scenario has not."""
+LONGEST_SYMBOL = 2
+"""Up to this length, case may matter: h is a tolerance, and H often a height."""
+_TOTAL = re.compile(r"((grand|sub|column)_?)?(total|sum)s?")
+_AVERAGE = re.compile(r"((overall|grand|column|posterior)_)?(mean|average|avg|median)s?")
+_OTHER_STATISTIC = re.compile(
+    r"sd|se|sem|std|st_?dev|std_(dev|error)|standard_(deviation|error)|var|variance|cv"
+    r"|min|max|minimum|maximum|range|n|count|[0-9_]+%"
+)
 
 
 def fold(word: str) -> str:
@@ -46,3 +48,19 @@ def are_counters(labels: Sequence[str]) -> bool:
     """Whether the labels only count, as R and pandas do: 0, 1, 2 or V1, V2, V3 or [,1], [,2]."""
     counters = [re.sub(r"^[VX]|[\[\],]", "", label) for label in labels]
     return any(counters == [str(first + n) for n in range(len(labels))] for first in (0, 1))
+
+
+def summary_rows(labels: Sequence[str]) -> list[int]:
+    """The rows that summarise those above them, judged by their labels.
+
+    A total may stand anywhere. A mean counts only at the foot of the table, since "low", "mean"
+    and "high" are usual names. A label such as "SD" counts only there, beside a total or a mean.
+    """
+    words = [fold(label).rstrip(":") for label in labels]
+    kinds, foot = (_TOTAL, _AVERAGE, _OTHER_STATISTIC), len(words)
+    while foot and any(kind.fullmatch(words[foot - 1]) for kind in kinds):
+        foot -= 1
+    totals = [n for n in range(1, foot) if _TOTAL.fullmatch(words[n])]
+    if foot and not all(map(_OTHER_STATISTIC.fullmatch, words[foot:])):
+        return [*totals, *range(foot, len(words))]
+    return totals

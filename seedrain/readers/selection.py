@@ -1,13 +1,14 @@
 """Some rows and columns of a table, chosen by their headers."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from seedrain.base.errors import InputError, did_you_mean, listed, refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.names import NAME_HEADERS, fold, positions
+from seedrain.readers.names import LONGEST_SYMBOL, NAME_HEADERS, fold, positions
 from seedrain.readers.numbers import has_one_reading, is_number, to_float
-from seedrain.readers.sheets import MOST_TITLE_ROWS, Row, Sheet, read_sheet
+from seedrain.readers.sheets import MOST_TITLE_ROWS, Row, Sheet, lines_of, read_sheet
 from seedrain.readers.tables import Column
 from seedrain.readers.text import InputFile
 
@@ -48,9 +49,13 @@ class Selection:
         found = f"none of the columns {listed(filter(None, self.header.cells))} names the species"
         raise self.sheet.refusal(self.header, f'{found}; say which does, as in focal = "plant"')
 
-    def species(self, title: str | None) -> list[str]:
+    def labels(self, title: str | None) -> list[str]:
+        """The species of each row."""
         column = self.name_column(title)
-        return list(dict.fromkeys(filter(None, (row.cell(column) for row in self.rows))))
+        return [row.cell(column) for row in self.rows]
+
+    def species(self, title: str | None) -> list[str]:
+        return list(dict.fromkeys(filter(None, self.labels(title))))
 
     def trait(self, title: str, names: Sequence[str], focal: str | None) -> Column:
         """A column's value for each of `names`. All of a species' rows must agree."""
@@ -104,18 +109,68 @@ def select(
             found = "each row has one cell more than the header, taken for R's row name"
             warnings.append(Notice("layout_guessed", f"{file.name}: {found}."))
     whole = Selection(replace(sheet, rows=[header, *rows]))
+    return Selection(replace(sheet, rows=[header, *_chosen(whole, where, warnings)]))
+
+
+def _chosen(table: Selection, where: Mapping[str, object], warnings: list[Notice]) -> list[Row]:
+    """The rows that have all the values of `where`, with a warning where spelling decides."""
+    file, rows = table.sheet.file, table.rows
+    possible = rows  # With those whose cell is empty, or is spelled nearly as asked for.
+    taken: dict[str, list[str]] = {}
     for title, value in where.items():
-        column = whole.index(title)
-        if not (kept := [row for row in rows if _holds(row.cell(column), value)]):
-            seen = listed(dict.fromkeys(row.cell(column) for row in rows))
-            raise refusal(file, f'no row has {value!r} under "{title}"; choose one of {seen}')
-        rows = kept
-    return Selection(replace(sheet, rows=[header, *rows]))
+        column = table.index(title)
+        seen = dict.fromkeys(row.cell(column) for row in rows)
+        cells = taken[title] = _spellings_of(value, seen)
+        if not cells:
+            problem = f'no row has {value!r} under "{title}"'
+            raise refusal(file, f"{problem}; choose one of {listed(seen)}")
+        if len(cells) > 1 or not _holds(cells[0], value):
+            found = f'under "{title}", {listed(cells)} counted as {value!r}'
+            remedy = "If they mean different things, give them clearly different names"
+            warnings.append(Notice("names_matched", f"{file.name}: {found}. {remedy}."))
+        rows = [row for row in rows if row.cell(column) in taken[title]]
+        possible = [r for r in possible if not r.cell(column) or _is_like(r.cell(column), value)]
+    for title, cells in taken.items():
+        column = table.index(title)
+        if others := [row for row in possible if row.cell(column) not in cells]:
+            spelled = dict.fromkeys(row.cell(column) for row in others)
+            has = " or ".join(listed([cell]) if cell else "nothing" for cell in spelled)
+            found = f'rows with {has} under "{title}" were left out, on {lines_of(others)}'
+            remedy = f"If they belong, write {listed(cells[:1])} there"
+            warnings.append(Notice("rows_unused", f"{file.name}: {found}. {remedy}."))
+    return rows
+
+
+def _spellings_of(value: object, cells: Collection[str]) -> list[str]:
+    """Words match as names do. For a symbol or a number, the very spelling comes first.
+
+    That is because "Aa" and "aa" may be two genotypes, and "1.1" and "1.10" two plots.
+    """
+    alike = [cell for cell in cells if _is_like(cell, value)]
+    is_word = isinstance(value, str) and len(value) > LONGEST_SYMBOL and not is_number(value)
+    return alike if is_word else [cell for cell in cells if _holds(cell, value)] or alike
 
 
 def _holds(cell: str, value: object) -> bool:
     if isinstance(value, bool):
         return cell.lower() in (str(value).lower(), str(value).lower()[0])
     if isinstance(value, int | float) and is_number(cell):
-        return (to_float(cell) if has_one_reading(cell) else float(cell.replace(",", "."))) == value
+        return value == _readings(cell)[0]
     return cell == str(value)
+
+
+def _is_like(cell: str, value: object) -> bool:
+    """Whether they could be one name, or one number, in two spellings."""
+    text = str(value)
+    if _holds(cell, value):
+        return True
+    if is_number(cell) and is_number(text):
+        return not set(_readings(cell)).isdisjoint(_readings(text))
+    return fold(cell) == fold(text)
+
+
+def _readings(cell: str) -> list[float]:
+    """1,200 has two: the decimal first."""
+    if has_one_reading(cell):
+        return [to_float(cell)]
+    return [float(re.sub("[.,]", mark, cell.replace("−", "-"))) for mark in (".", "")]

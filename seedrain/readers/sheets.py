@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +25,12 @@ class Row:
 
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
+
+
+def lines_of(rows: Sequence[Row]) -> str:
+    """As in "line 3" or "lines 3, 4"."""
+    numbers = listed((str(row.line) for row in rows), quote="")
+    return f"line {numbers}" if len(rows) == 1 else f"lines {numbers}"
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,12 @@ from dataclasses import dataclass
 
 from seedrain.base.errors import did_you_mean, listed, refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.names import NAME_HEADERS, fold
+from seedrain.readers.names import LONGEST_SYMBOL, NAME_HEADERS, fold, summary_rows
 from seedrain.readers.numbers import is_number
 from seedrain.readers.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
 from seedrain.readers.text import InputFile
+from seedrain.readers.unused import Unused
 
-_FOOTERS = ("total", "totals", "sum", "mean", "average")
-_LONGEST_SYMBOL = 2
-"""Up to this length, case may matter: h is a tolerance, and H often a height."""
 _WITH_UNIT = re.compile(r"(?P<word>.+?)\s*(\(|\[|\.\.)(?P<unit>.+?)[)\].]", re.DOTALL)
 _OTHER_QUANTITY = re.compile(
     r"%|^(m|cm|mm)$|(^|_)(sd|se|sem|ci|cv|var|min|max|lower|upper|percent|ln|log\w*)(_|$)"
@@ -114,18 +112,21 @@ def read_table(
             raise sheet.refusal(header, f"two columns give {match.key} ({both}); keep one")
     name_column = found.pop("name") if "name" in found else _likely_names(titles, rows)
     table = Table(sheet, titles, rows, found, name_column)
-    if table.names and len(rows) > 1 and fold(table.names[-1]) in _FOOTERS:
-        raise sheet.refusal(rows[-1], "this looks like a summary, not a species; remove the row")
+    refuse_summaries(sheet, rows, table.names or [])
     for row, name in zip(rows, table.names or (), strict=False):
         if not name:
             raise sheet.refusal(row, "this row has no name; give each species one")
     return table
 
 
-def unused_columns(
-    table: Table, keys: Mapping[str, str], used: Collection[int]
-) -> dict[str, Notice]:
-    """By title, a warning for each column that gives no trait, and is not `used` for names."""
+def refuse_summaries(sheet: Sheet, rows: Sequence[Row], names: Sequence[str]) -> None:
+    if summaries := summary_rows(names):
+        problem = "this looks like a summary, not a species; remove the row"
+        raise sheet.refusal(rows[summaries[0]], problem)
+
+
+def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int]) -> list[Notice]:
+    """A warning for each column that gives no trait, and is not `used` for names."""
     missing = [word for word, key in keys.items() if key not in (*table.traits, "name")]
     name = table.sheet.file.name
 
@@ -134,13 +135,13 @@ def unused_columns(
             return "It lacks or repeats a name, yet each row was taken for a species."
         return did_you_mean(title, missing)
 
-    return {
-        title: Notice(
+    return [
+        Unused(
             "column_unused", f"{name}: column {listed([title])} is not used. {hint(title)}".rstrip()
-        )
+        ).about(name, [title])
         for column, title in enumerate(table.titles)
         if title and column not in (*table.traits.values(), table.name_column, *used)
-    }
+    ]
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,7 @@ class _Match:
 def _match(title: str, keys: Mapping[str, str]) -> _Match | None:
     for word, key in keys.items():
         if fold(word) == fold(title):
-            if len(word) > _LONGEST_SYMBOL or unicodedata.normalize("NFKC", title) == word:
+            if len(word) > LONGEST_SYMBOL or unicodedata.normalize("NFKC", title) == word:
                 return _Match(key)
             return _Match(key, f', whose symbol is "{word}"; rename it if it holds something else')
     parts = _WITH_UNIT.fullmatch(title)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 from seedrain.base.errors import did_you_mean, listed, refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.names import LeftOut, order_of, positions
+from seedrain.readers.names import order_of, positions
 from seedrain.readers.tables import Column, Table, read_table, unused_columns
 from seedrain.readers.text import InputFile
+from seedrain.readers.unused import left_out
 
 
 @dataclass
@@ -21,8 +22,8 @@ class Joined:
     columns: dict[str, Column] = field(default_factory=dict)
     headers: list[str] = field(default_factory=list)
     """Each file's columns, in words."""
-    files: dict[str, dict[str, Notice]] = field(default_factory=dict)
-    """By each file's name, the warning for each title of a column that gives no trait."""
+    files: set[str] = field(default_factory=set)
+    """Their names."""
     is_reordered: bool = False
     """Whether some table has the species in another order."""
     _aliases: list[list[str]] = field(default_factory=list)
@@ -42,8 +43,8 @@ class Joined:
         else:
             self._check_by_position(table)
         self.is_reordered |= order != sorted(order)
-        self.files[file.name] = unused_columns(table, keys, used)
-        self.warnings += self.files[file.name].values()
+        self.files.add(file.name)
+        self.warnings += unused_columns(table, keys, used)
         self.headers.append(f"{file.name} has the columns {listed(filter(None, table.titles))}")
         self.columns |= {key: table.column(key, order) for key in table.traits}
         labels = [[cells[n] for n in order] for cells in map(table.cells, table.identifiers())]
@@ -60,13 +61,8 @@ class Joined:
                 labels = table.cells(column)
                 if order := order_of(known, labels):
                     if others := [label for n, label in enumerate(labels) if n not in order]:
-                        left_out = f"species that are not in {self.origin} were left out"
-                        self.warnings.append(
-                            LeftOut(
-                                "rows_unused",
-                                f"{table.sheet.file.name}: {left_out}: {listed(others)}.",
-                            )
-                        )
+                        what = f"species that are not in {self.origin} were left out"
+                        self.warnings.append(left_out(table.sheet.file.name, what, others))
                     if known is not self.names and column != table.name_column:
                         joined = f"was joined to {self.origin} by column {table.label(column)}"
                         self.warnings.append(

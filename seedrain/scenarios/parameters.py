@@ -16,9 +16,9 @@ from seedrain.readers.matrices import (
     read_grid,
     read_matrix,
 )
-from seedrain.readers.names import LeftOut, fold
 from seedrain.readers.tables import spelled_out
 from seedrain.readers.text import InputFile
+from seedrain.readers.unused import LeftOut
 from seedrain.scenarios.draws import draw
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.published import TraitColumn, names_a_file
@@ -91,17 +91,15 @@ def _read_among(
     """The matrix of the scenario's species. One without labels is for everyone, before `only`."""
     spellings, notes = (key.removeprefix("parameters."), *spec.symbols), list[Notice]()
     read = partial(read_matrix, file, diagonal=spec.diagonal, spellings=spellings, choice=choice)
-    own = species.tables.files.get(file.name)
-    if species.kept and own is None and not matrix_species(file, choice):
+    has_traits = file.name in species.tables.files  # Then that reading has said what is left out.
+    prefixes = ["", choice.value] if choice.value else ["", *spellings]
+    everyone = species.kept.everyone if species.kept else species.names
+    source.mark_used(file, [f"{prefix}_{name}" for prefix in prefixes for name in everyone])
+    source.mark_used(file, filter(None, [*choice.where, *choice[1:]]))
+    if species.kept and not has_traits and not matrix_species(file, choice):
         return np.array(species.kept.cut(read(species.kept.everyone, source.warnings)))
     matrix = read(species.names, notes)
-    if own is not None:  # It is a table of traits too, so each reading skips the other's columns.
-        prefixes = [choice.value] if choice.value else spellings
-        everyone = species.kept.everyone if species.kept else species.names
-        used = {fold(f"{word}_{name}") for name in everyone for word in ("", *prefixes)}
-        skipped = [notice for title, notice in own.items() if fold(title) in used]
-        source.warnings[:] = [notice for notice in source.warnings if notice not in skipped]
-    source.warnings += [n for n in notes if own is None or not isinstance(n, LeftOut)]
+    source.warnings += [n for n in notes if not (has_traits and isinstance(n, LeftOut))]
     return matrix
 
 
@@ -141,7 +139,7 @@ def _resolve(value: Any, spec: Spec, key: str, species: Species, source: Source)
             )
         return draw(value, (count,) if spec.kind == "trait" else (count, count), key, source)
     if names_a_file(value) and spec.kind == "trait":
-        return TraitColumn.of(value, key, spec, source).read(species.names).values
+        return TraitColumn.of(value, key, spec, source).read(species.names, source).values
     if species.kept and spec.kind in ("trait", "matrix"):
         value = species.kept.cut(value)
     if isinstance(value, str | dict) and spec.kind in ("matrix", "array"):

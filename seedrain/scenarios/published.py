@@ -7,9 +7,10 @@ import numpy as np
 
 from meanfield.base.fields import Spec
 from seedrain.base.errors import suggest
-from seedrain.readers.names import positions
+from seedrain.readers.names import fold, positions
 from seedrain.readers.selection import Selection, select
-from seedrain.readers.tables import Column
+from seedrain.readers.tables import Column, refuse_summaries
+from seedrain.readers.unused import left_out
 from seedrain.scenarios.schema import TraitFile, parse
 from seedrain.scenarios.source import Source
 
@@ -32,12 +33,21 @@ class TraitColumn:
         titles = [entry.column] if entry.column else [key.partition(".")[2], *spec.symbols]
         table = select(source.file(key, entry.file), entry.where, titles, source.warnings)
         places = zip(titles, positions(titles, table.header.cells), strict=True)
-        return cls(table, next((t for t, at in places if at is not None), titles[0]), entry.focal)
+        title = next((title for title, at in places if at is not None), titles[0])
+        source.mark_used(table.sheet.file, filter(None, [title, entry.focal, *entry.where]))
+        return cls(table, title, entry.focal)
 
     def species(self) -> list[str]:
+        """For a scenario that names none itself."""
+        refuse_summaries(self.table.sheet, self.table.rows, self.table.labels(self.focal))
         return self.table.species(self.focal)
 
-    def read(self, names: tuple[str, ...]) -> Column:
+    def read(self, names: tuple[str, ...], source: Source) -> Column:
+        known, labels = set(map(fold, names)), self.table.labels(self.focal)
+        others = [label for label in dict.fromkeys(labels) if label and fold(label) not in known]
+        if others:
+            what = "what is not a species of the scenario was left out"
+            source.warnings.append(left_out(self.table.sheet.file.name, what, others))
         return self.table.trait(self.title, names, self.focal)
 
 

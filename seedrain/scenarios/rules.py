@@ -7,7 +7,7 @@ from pydantic import Field
 from meanfield.declared.expressions import ExpressionError, Node, parse
 from meanfield.declared.parameters import DEAD, Rule
 from seedrain.base.errors import InputError, suggest
-from seedrain.scenarios.schema import Table
+from seedrain.scenarios.schema import WHOLE, Table
 from seedrain.scenarios.schema import parse as parse_table
 from seedrain.scenarios.source import Source
 
@@ -15,7 +15,7 @@ AMOUNTS = ("chance", "probability", "mean", "rate")
 
 
 class RuleTable(Table):
-    phase: Annotated[int, Field(ge=1, le=1000)] | None = None
+    phase: Annotated[int, Field(ge=1, le=1000), WHOLE] | None = None
     who: str | None = None
     becomes: str | None = None
     bears: str | None = None

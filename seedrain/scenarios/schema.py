@@ -3,13 +3,16 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from abm.base.setup import MOST_INDIVIDUALS
 from seedrain.base.errors import suggest
+from seedrain.readers.values import as_whole
 from seedrain.scenarios.source import Source
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
+WHOLE = BeforeValidator(as_whole)
+"""So that 1e2 serves where a whole number is needed."""
 
 
 class Table(BaseModel):
@@ -17,15 +20,15 @@ class Table(BaseModel):
 
 
 class Top(Table):
-    format_version: int = 1
+    format_version: Annotated[int, WHOLE] = 1
     model: str
     description: str = ""
     time: Positive = 100
     record_every: Positive | None = None
     size: Positive | None = None
-    replicates: Annotated[int, Field(ge=1, le=10_000_000)] = 100
-    most_replicates: Annotated[int, Field(ge=2, le=10_000_000)] | None = None
-    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    replicates: Annotated[int, Field(ge=1, le=10_000_000), WHOLE] = 100
+    most_replicates: Annotated[int, Field(ge=2, le=10_000_000), WHOLE] | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] | None = None
     margin: Annotated[float, Field(gt=0, le=1)] = 0.05
     equations: Literal["mixed", "map", "clustered"] | None = None
     method: Literal["exact", "leap"] = "exact"
@@ -70,7 +73,8 @@ class SequenceFile(Table):
 
 class SpaceTable(Table):
     shape: (
-        Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None
+        Annotated[list[Annotated[int, Field(ge=1), WHOLE]], Field(min_length=2, max_length=2)]
+        | None
     ) = None
     stress: object = "random"
     dispersal: object = "global"
@@ -96,7 +100,7 @@ class KernelTable(Table):
 
 
 class KernelInCells(Table):
-    radius: Annotated[int, Field(ge=0)] | None = None
+    radius: Annotated[int, Field(ge=0), WHOLE] | None = None
     scale: Annotated[float, Field(ge=0.01)] | None = None
 
 
@@ -138,7 +142,7 @@ class IntroductionTable(Table):
     time: Annotated[float, Field(ge=0, le=1e12)]
     species: str
     abundance: Positive | None = None
-    count: Annotated[int, Field(ge=1, le=10**12)] | None = None
+    count: Annotated[int, Field(ge=1, le=10**12), WHOLE] | None = None
     stage: str | None = None
 
 
@@ -165,6 +169,13 @@ def parse(table: type[T], value: object, source: Source, key: str = "") -> T:
     raise source.refusal(where.lstrip("."), problem)
 
 
+def check_tables(document: Mapping[str, object], source: Source) -> None:
+    """Refuse a table such as [Species] first: other keys would be blamed for what it holds."""
+    check_keys(document, Top.model_fields, source, "")
+    if isinstance(environment := document.get("environment"), dict):
+        check_keys(environment, EnvironmentTable.model_fields, source, "environment")
+
+
 def check_keys(
     given: Iterable[str],
     known: Iterable[str],
@@ -179,4 +190,6 @@ def check_keys(
         if key not in known:
             home = next((home for home, keys in homes.items() if key in keys), None)
             remedy = f"It belongs {home}" if home else suggest(key, known)
+            if not home and str(key).lower() in known:
+                remedy = f'Did you mean "{key.lower()}"? Write it in small letters'
             raise source.refusal(f"{table}.{key}".lstrip("."), f"unknown key. {remedy}")

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from seedrain.base.errors import InputError, refusal
 from seedrain.base.limits import MOST_CELLS
 from seedrain.base.notices import Notice
 from seedrain.base.paths import expand
+from seedrain.readers.names import fold
 from seedrain.readers.text import InputFile, read_text, sidecar_names
+from seedrain.readers.values import read_toml
 from seedrain.scenarios.catalogue import locate
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.registry import find_model
@@ -28,9 +30,15 @@ class Source:
     folder: Path | None = field(default_factory=Path)  # None: only `files` may be read
     warnings: list[Notice] = field(default_factory=list)
     overridden: list[str] = field(default_factory=list)
+    unchanged: frozenset[str] = frozenset()
+    """Those of `overridden` that were given the value that they had."""
+    is_stored: bool = False
+    """Whether the scenario was accepted before, perhaps by an earlier release. It must open."""
     given_here: set[str] = field(default_factory=set)
     """Text from overrides. As a path, it starts from the working folder if such a file is there."""
     files: dict[str, bytes] = field(default_factory=dict)
+    used_columns: set[tuple[str, str]] = field(default_factory=set)
+    """Those that a key has picked from a table: the file's name, and the folded title."""
     seed: int = 0
     has_drawn: bool = False
     engine: str = "fast"
@@ -47,6 +55,13 @@ class Source:
         was_set = any(f"{key}.".startswith((f"{k}.", f"{k}[")) for k in self.overridden)
         return refusal(f"{self.label}: {key}{' (as overridden)' * was_set}", problem)
 
+    def is_as_stored(self, key: str) -> bool:
+        """Whether this key, and all within it, comes from a stored scenario and was not changed."""
+        changed = (f"{other}." for other in self.overridden if other not in self.unchanged)
+        return self.is_stored and not any(
+            other.startswith(f"{key}.") or f"{key}.".startswith(other) for other in changed
+        )
+
     def prefer_working_folder(self, value: object) -> None:
         """Note that any paths within `value` were given by the caller, not by the scenario file."""
         if isinstance(value, str):
@@ -61,6 +76,10 @@ class Source:
             if os.path.isfile(self._path(name)):
                 for stored in (name, *sidecar_names(name).values()):
                     self.files.pop(stored, None)
+
+    def mark_used(self, file: InputFile, titles: Iterable[str]) -> None:
+        """So that no other reading of this file reports these columns as left out."""
+        self.used_columns.update((file.name, fold(title)) for title in titles)
 
     def has_file(self, name: str) -> bool:
         return name in self.files or (self.folder is not None and os.path.isfile(self._path(name)))
@@ -125,7 +144,7 @@ def read_document(scenario: str | os.PathLike[str]) -> tuple[Document, Source]:
 
 def parse_document(file: InputFile, source: Source) -> Document:
     try:
-        return tomllib.loads(read_text(file, source.warnings))
+        return read_toml(read_text(file, source.warnings))
     except tomllib.TOMLDecodeError as error:
         remedy = 'write key = value with plain spaces, straight "quotes", and / in paths'
         raise refusal(source.label, f"this is not valid TOML: {error}; {remedy}") from None

@@ -13,6 +13,7 @@ from seedrain.base.limits import MOST_SPECIES
 from seedrain.base.notices import Notice
 from seedrain.readers.names import order_of
 from seedrain.readers.tables import Table, read_table
+from seedrain.readers.values import as_whole
 from seedrain.scenarios.draws import draw, draw_pool
 from seedrain.scenarios.joining import Joined
 from seedrain.scenarios.model import Model
@@ -44,6 +45,7 @@ def read_species(
     """
     given = _given(top.species, model, source)
     files, count, pool, only = (given.pop(key, None) for key in ("file", "count", "random", "only"))
+    count = as_whole(count)
     specs = model.traits | {k: spec for k, spec in model.settings.items() if spec.kind == "trait"}
     columns = {
         key: TraitColumn.of(given.pop(key), f"species.{key}", specs[key], source)
@@ -70,7 +72,8 @@ def read_species(
     if columns and tables.names is None:
         problem = 'it is joined by name, and the species have none; add a column "name"'
         raise source.refusal(f"species.{next(iter(columns))}", problem)
-    tables.columns |= {key: one.read(tuple(tables.names or ())) for key, one in columns.items()}
+    for key, column in columns.items():
+        tables.columns[key] = column.read(tuple(tables.names or ()), source)
 
     values: Document = {key: column.values for key, column in tables.columns.items()} | given
     if tables.names is not None:

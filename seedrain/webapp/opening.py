@@ -1,6 +1,5 @@
 """What the app can open, and what a shared server refuses."""
 
-import tomllib
 from base64 import b64decode
 from contextlib import closing, suppress
 from pathlib import Path
@@ -11,6 +10,7 @@ import tomli_w
 
 from seedrain.base.errors import refusal
 from seedrain.readers.text import InputFile
+from seedrain.readers.values import read_toml
 from seedrain.report.viewer.scene import check_viewable
 from seedrain.scenarios.catalogue import ready_scenarios
 from seedrain.scenarios.loading import build, load_scenario
@@ -75,7 +75,7 @@ def open_uploaded(files: dict[str, bytes]) -> Scenario:
 
 def _names_a_model(data: bytes) -> bool:
     with suppress(ValueError):
-        return "model" in tomllib.loads(data.decode("utf-8-sig"))
+        return "model" in read_toml(data.decode("utf-8-sig"))
     return True
 
 

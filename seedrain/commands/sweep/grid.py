@@ -2,7 +2,6 @@
 
 import math
 import re
-import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 from seedrain.base.limits import MOST_POINTS
 from seedrain.commands.sweep.design import POINT, open_design
 from seedrain.readers.designs import Design
+from seedrain.readers.values import read_value
 from seedrain.scenarios.source import Source, plain
 
 DESIGN, OF = "design", "of"
@@ -96,8 +96,8 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 def _values(key: str, given: object, source: Source) -> list[object]:
     if isinstance(given, str):
-        match = _RANGE.fullmatch(given.replace(" ", ""))
-        given = _range(key, match, source) if match else _listed(given)
+        match = _RANGE.fullmatch(given.replace(" ", "").replace("−", "-"))
+        given = _range(key, match, source) if match else _listed(key, given)
     if not isinstance(given, list) or not given or "/" in key:
         raise source.refusal(f"sweep of {key}", _FORMS)
     if len({repr(float(v) if type(v) is int else v) for v in given}) < len(given):
@@ -105,20 +105,20 @@ def _values(key: str, given: object, source: Source) -> list[object]:
     return given
 
 
-def _listed(text: str) -> list[object]:
+def _listed(key: str, text: str) -> list[object]:
     """Each item is TOML, which may hold commas, or else a bare word."""
     values, item = [], ""
     for piece in text.split(","):
         item = (item + piece).lstrip()
-        try:
-            values.append(tomllib.loads(f"value = {item}")["value"])
-        except tomllib.TOMLDecodeError:
-            if item.startswith(tuple("{[\"'")):
-                item += ","
-                continue
-            if ":" in item:  # a range that is not well formed
-                return []
-            values += [item.strip()] * bool(item)
+        value = read_value(key, item.rstrip(), is_in_list=True)
+        is_bare = value == item.rstrip()
+        if is_bare and item.startswith(tuple("{[\"'")):
+            item += ","
+            continue
+        if is_bare and ":" in item:  # a range that is not well formed
+            return []
+        if item:
+            values.append(value)
         item = ""
     return [] if item else values
 

@@ -13,6 +13,7 @@ from seedrain.base.notices import Notice
 from seedrain.readers.names import fold
 from seedrain.readers.numbers import is_number
 from seedrain.readers.selection import select
+from seedrain.readers.years import year_warnings
 from seedrain.scenarios.schema import EnvironmentTable, SequenceFile, parse
 from seedrain.scenarios.source import Document, Source
 
@@ -67,6 +68,12 @@ def _normalised(rows: list[list[float]]) -> Array:
 
 def _by_type(value: object, key: str, names: list[str], source: Source) -> dict[str, Any]:
     if isinstance(value, list) and len(value) == len(names):
+        for index, name in enumerate(names):
+            is_set = any(f"{other}.".startswith(f"{key}.{index}.") for other in source.overridden)
+            if is_set and str(index) in names and str(index) != name:
+                problem = f'{index} is the name of a type, and also the index of "{name}"'
+                remedy = f"write {key} by name, as in {{ {names[0]} = ... }}"
+                raise source.refusal(f"{key}.{index}", f"this is ambiguous: {problem}; {remedy}")
         return dict(zip(names, value, strict=True))
     if not isinstance(value, dict):
         problem = f"give one for each of the types {listed(names)}: in this order, or by name"
@@ -83,11 +90,13 @@ def _chances(value: object, key: str, names: list[str], source: Source) -> dict[
             chances[name] = Spec("number", high=1).validate(name, chance, 1)
         except ParameterError as error:
             raise source.refusal(f"{key}.{name}", error.problem) from None
+    parts = range(len(names)) if isinstance(value, list) else names
     changed = [
-        n for i, n in enumerate(names) if {f"{key}.{n}", f"{key}.{i}"} & {*source.overridden}
+        n for n, part in zip(names, parts, strict=True) if f"{key}.{part}" in source.overridden
     ]
     left, rest = 1 - sum(map(chances.__getitem__, changed)), [n for n in names if n not in changed]
-    if changed and rest and left >= 0:  # The others share what is left, so that one can be swept.
+    is_moved = any(f"{key}.{part}" in {*source.overridden} - source.unchanged for part in parts)
+    if is_moved and rest and left >= 0:  # The others share what is left, so that one can be swept.
         total = sum(chances[name] for name in rest)
         chances |= {n: left * (chances[n] / total if total else 1 / len(rest)) for n in rest}
     if abs(sum(chances.values()) - 1) > _ROUNDING * len(names):
@@ -139,6 +148,7 @@ def _sequence(
             problem = _no_type(cell, names) if cell else f"give it one of {listed(names)}"
             raise table.sheet.refusal(row, f"this year has no type: {problem}", label)
         sequence.append(number)
+    source.warnings += year_warnings(table, column)
     if len(sequence) < years:
         text = f"{file.name} has {len(sequence):,} years, and the run is longer; they repeat."
         source.warnings.append(Notice("years_repeated", text))

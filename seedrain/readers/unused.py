@@ -1,0 +1,38 @@
+"""Warnings about the parts of a file that one key does not read. Another key may read them."""
+
+from collections.abc import Iterable, Sequence, Set
+
+from seedrain.base.errors import listed
+from seedrain.base.notices import Notice
+from seedrain.readers.names import fold
+
+
+class Unused(Notice):
+    """That some rows or columns of a file were not read."""
+
+    file: str = ""
+    labels: Sequence[str] = ()
+
+    def about(self, file: str, labels: Sequence[str]) -> "Unused":
+        """`labels` name those rows or columns, and stand in the text as `listed` gives them."""
+        self.file, self.labels = file, labels
+        return self
+
+
+class LeftOut(Unused):
+    """That a file has species which the scenario has not."""
+
+
+def left_out(file: str, what: str, labels: Sequence[str]) -> Notice:
+    return LeftOut("rows_unused", f"{file}: {what}: {listed(labels)}.").about(file, labels)
+
+
+def still_unused(warnings: Iterable[Notice], used: Set[tuple[str, str]]) -> list[Notice]:
+    """The warnings without the `used` columns: each is a file's name and a folded title."""
+    kept = []
+    for notice in warnings:
+        if not (isinstance(notice, Unused) and notice.labels):
+            kept.append(notice)
+        elif labels := [one for one in notice.labels if (notice.file, fold(one)) not in used]:
+            kept.append(Notice(notice.code, notice.replace(listed(notice.labels), listed(labels))))
+    return kept
