@@ -101,7 +101,9 @@ def life_cycles(draw):
         more = {"phase": draw(st.integers(1, 2))} if in_steps else {}
         if draw(st.booleans()):
             more["chance" if in_steps else "rate"] = amount
-            rules.append(becomes(draw(stage), draw(st.sampled_from([*stages, "dead"])), **more))
+            who = draw(stage)
+            others = [other for other in (*stages, "dead") if other != who]
+            rules.append(becomes(who, draw(st.sampled_from(others)), **more))
             continue
         who = draw(st.none() | stage)
         if draw(st.booleans()) and (who or not in_steps):

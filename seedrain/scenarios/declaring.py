@@ -33,8 +33,9 @@ from seedrain.scenarios.maps import start_on_map
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.rules import AMOUNTS, mistake, read_rule
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.schema import check_keys
+from seedrain.scenarios.schema import check_keys, check_tables
 from seedrain.scenarios.source import Document, Source, parse_document
+from seedrain.scenarios.year_keys import with_keys_of_years
 
 DECLARED = "declared"
 KEYS = ("clock", "stages", "rules")
@@ -47,6 +48,8 @@ class DeclaredModel(Model):
     """Its parameters, stages and starting keys come from each scenario."""
 
     def for_scenario(self, document: Document, source: Any) -> Self:
+        check_tables(document, source)
+        document = with_keys_of_years(document, source)
         declaration = _declaration(document, source)
         stages = declaration.stages if "stages" in document else ()
         initial = {f"initial_{stage}": Spec("trait") for stage in stages}

@@ -15,9 +15,10 @@ from seedrain.base import seeds
 from seedrain.base.errors import suggest
 from seedrain.base.libraries import xr
 from seedrain.base.limits import MOST_CELL_ENTRIES, MOST_CELLS
+from seedrain.readers.unused import still_unused
 from seedrain.scenarios.declaring import DECLARED, check_values, take_in_file
 from seedrain.scenarios.declaring import KEYS as DECLARING_KEYS
-from seedrain.scenarios.environment import Community, lend_missing_keys, read_environment
+from seedrain.scenarios.environment import Community, read_environment
 from seedrain.scenarios.kernels import check_own_density
 from seedrain.scenarios.mistakes import likely_mistakes
 from seedrain.scenarios.model import Model
@@ -33,11 +34,13 @@ from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats
 from seedrain.scenarios.registry import model_names
 from seedrain.scenarios.replicates import as_asked_for, resolve_replicates
 from seedrain.scenarios.scenario import NOT_STORED, Scenario, subclass_warnings
-from seedrain.scenarios.schema import Top, parse
+from seedrain.scenarios.schema import Top, check_tables, parse
 from seedrain.scenarios.source import Document, Source, plain, read_document
 from seedrain.scenarios.space import Terrain, read_space
 from seedrain.scenarios.species import Species, read_species
+from seedrain.scenarios.staying import check_staying
 from seedrain.scenarios.timeline import read_introductions, record_times
+from seedrain.scenarios.year_keys import with_keys_of_years
 from seedrain.storage.netcdf import (
     FORMAT_VERSION,
     read_dataset,
@@ -96,6 +99,7 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, object]) -> tupl
     elif isinstance(scenario, Scenario):
         document = as_asked_for(plain(scenario.document))
         source = Source(scenario.name, scenario.name, engine=scenario.engine, model=scenario.model)
+        source.is_stored = True
     elif isinstance(scenario, Mapping):
         document, source = plain(scenario), Source("scenario", "scenario")
     elif os.fspath(scenario).endswith(".nc"):
@@ -107,11 +111,12 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, object]) -> tupl
             )
             document = document if "sweep" in dataset.attrs else as_asked_for(document)
             engine = NOT_STORED if came_from_a_subclass(dataset) else dataset.attrs["engine"]
-            source = Source(os.fspath(scenario), name, files=files, engine=engine)
+            source = Source(os.fspath(scenario), name, files=files, engine=engine, is_stored=True)
         source.prefer_working_folder(plain(changes))
         source.forget_replaced_files()
     else:
         document, source = read_document(scenario)
+    check_tables(document, source)
     _change(document, source, changes)
     return document, source
 
@@ -144,8 +149,9 @@ def build(
 ) -> Scenario:
     """Check and realise an opened scenario, after making any further `changes`."""
     _change(document, source, changes or {})
+    source.used_columns = set()  # A sweep's points would otherwise share one set.
     document = resolve_replicates(document, source)
-    lend_missing_keys(document)
+    document = with_keys_of_years(document, source)
     model = source.model_of(document)
     if isinstance(model, OwnModelType):
         return model.build(document, source)
@@ -211,7 +217,7 @@ def build(
         years = environment and environment.years(seeds.years(source.seed))
         setup, resolved["environment"] = replace(setup, parameters=parameters, years=years), written
     warnings = (
-        *dict.fromkeys(source.warnings),
+        *dict.fromkeys(still_unused(source.warnings, source.used_columns)),
         *subclass_warnings(model),
         *likely_mistakes(top, model, species, setup, terrain, source),
     )
@@ -230,7 +236,7 @@ def build(
         stress,
         engine=source.engine,
     )
-    return check_values(scenario)
+    return check_staying(check_values(scenario), source)
 
 
 def _extent(

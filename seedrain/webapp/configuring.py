@@ -9,6 +9,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
+from seedrain.scenarios.entries import index_in
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document, plain
@@ -106,7 +107,7 @@ def _set_years(document: Document, state: Mapping[str, Any]) -> None:
     for changes in environment["types"].values():
         for key, value in changes.items():
             table, name, *entry = key.split(".")
-            usual = np.array(document[table][name])[tuple(map(int, entry))]
+            usual = np.array(document[table][name])[tuple(map(index_in, entry))]
             changes[key] = plain(usual + factor * (np.array(value) - usual))
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from seedrain.scenarios.entries import index_in
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Document
 
@@ -57,6 +58,6 @@ def with_species(document: Document, model: Model, count: int) -> Document:
             _, name, *entry = key.split(".")
             if not entry:
                 changes[key] = resized(name, changes[key])
-            elif specs[name].kind != "array" and max(map(int, entry)) >= count:
+            elif specs[name].kind != "array" and max(map(index_in, entry)) >= count:
                 del changes[key]
     return document

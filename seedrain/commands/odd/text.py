@@ -14,6 +14,7 @@ from seedrain.commands.odd.experiment import comparison, simulation, software
 from seedrain.commands.odd.values import shortened
 from seedrain.models.accounts import account_of
 from seedrain.report.markdown import bullets, literal, table
+from seedrain.scenarios.entries import as_stored
 from seedrain.scenarios.loading import build, came_from_a_subclass
 from seedrain.scenarios.replicates import as_asked_for
 from seedrain.scenarios.scenario import Scenario
@@ -87,10 +88,12 @@ def _scenario(
     if is_foreign or came_from_a_subclass(dataset):
         return None
     name = attributes["name"]
-    source = Source(name, name, folder=None, files=stored_files(dataset))
+    source = Source(name, name, folder=None, files=stored_files(dataset), is_stored=True)
     try:
         if variation:
-            scenario = build(plain(document), source, variation.changes(source))
+            species = list(map(str, dataset["species"].values))
+            changes = {as_stored(k, species): v for k, v in variation.changes(source).items()}
+            scenario = build(plain(document), source, changes)
         else:
             scenario = build(as_asked_for(plain(document)), source)
     except InputError:  # Version 0.1.0 did not mark others' models, and took some input we refuse.

@@ -20,6 +20,7 @@ from seedrain.execution.feasibility import prepare
 from seedrain.report.progress import progress_bar
 from seedrain.report.viewer.scene import check_viewable
 from seedrain.report.viewer.shell import viewer_page
+from seedrain.scenarios.entries import index_in, is_index
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document, Source, plain
@@ -159,7 +160,10 @@ def _label(key: str, species: Sequence[str]) -> str:
     if table not in ("species", "parameters"):
         return key.replace(".", " ").replace("_", " ")
     word, *entry = rest.split(".")
-    who = (species[int(n)] if n.isdecimal() and int(n) < len(species) else n for n in entry)
+    who = (
+        species[index_in(n)] if is_index(n, species) and index_in(n) < len(species) else n
+        for n in entry
+    )
     return word.replace("_", " ") + f": {' from '.join(who)}" * bool(entry)
 
 

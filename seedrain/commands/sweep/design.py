@@ -8,8 +8,16 @@ import pandas as pd
 
 from seedrain.base.errors import InputError, did_you_mean, listed, refusal, suggest
 from seedrain.base.notices import Notice
-from seedrain.readers.designs import ROW_NAMES, Design, checked, is_label, read_design
-from seedrain.scenarios.overriding import full_key
+from seedrain.readers.designs import (
+    ROW_NAMES,
+    Design,
+    checked,
+    is_label,
+    read_design,
+    summary_notice,
+)
+from seedrain.readers.names import summary_rows
+from seedrain.scenarios.overriding import full_key, model_so_far
 from seedrain.scenarios.own_model import OwnModelType
 from seedrain.scenarios.schema import Top
 from seedrain.scenarios.source import Document, Source, plain
@@ -37,7 +45,7 @@ def open_design(given: object, source: Source) -> Design:
         for read in source.files.keys() - known:  # Its values are stored, however it was spelled.
             del source.files[read]
     else:
-        design = checked(Design("design", _columns(given)))
+        design = checked(Design("design", _columns(given, source.warnings)))
     if not design.keys:
         problem = "no column is a key of the scenario; add one, such as species.fecundity.0"
         raise design.refusal(None, None, problem)
@@ -49,7 +57,7 @@ def open_design(given: object, source: Source) -> Design:
     return design
 
 
-def _columns(given: object) -> dict[str, list[object]]:
+def _columns(given: object, warnings: list[Notice]) -> dict[str, list[object]]:
     if isinstance(given, pd.DataFrame):
         if given.columns.has_duplicates:
             twice = given.columns[given.columns.duplicated()][0]
@@ -58,6 +66,11 @@ def _columns(given: object) -> dict[str, list[object]]:
         if any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame))):
             names = [name or ROW_NAMES for name in frame.index.names]
             frame = frame.reset_index(names=names, drop=bool({*names} & {*frame.columns}))
+        for title in (title for title in frame.columns if is_label(str(title))):
+            labels = list(map(str, frame[title]))
+            if summaries := summary_rows(labels):
+                warnings.append(summary_notice("design", (labels[n] for n in summaries)))
+                frame = frame.drop(frame.index[summaries])
         given = {
             title: cells.astype(object).where(cells.notna(), None) for title, cells in frame.items()
         }
@@ -105,7 +118,7 @@ def check_columns(
 def _unknown(title: str, document: Document, source: Source) -> str | None:
     """Why a title is no key. Mistakes deeper within a key are found by trying the rows."""
     table, word, *_ = [*re.split(r"[.\[]", title), ""]
-    model = source.model_of(document)
+    model = model_so_far(document, source)
     known: dict[str, Collection[str]] = {}
     if isinstance(model, OwnModelType):
         known["parameters"] = list(document["parameters"])

@@ -10,11 +10,11 @@ from seedrain.base.notices import Notice
 from seedrain.scenarios.environment.keys import Community
 from seedrain.scenarios.environment.noise import read_noise
 from seedrain.scenarios.environment.order import read_order
-from seedrain.scenarios.environment.year_types import check_overrides, lend_missing_keys, read_types
+from seedrain.scenarios.environment.year_types import check_overrides, read_types
 from seedrain.scenarios.schema import EnvironmentTable, parse
 from seedrain.scenarios.source import Document
 
-__all__ = ["Community", "lend_missing_keys", "read_environment"]
+__all__ = ["Community", "read_environment"]
 
 _MOST_YEARS = 10_000_000
 

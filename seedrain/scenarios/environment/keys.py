@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from meanfield.base.fields import Parameters, Spec
 from seedrain.base.errors import suggest
+from seedrain.scenarios.entries import BY_INDEX, dotted_key, entry_numbers
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Document, Source
 from seedrain.scenarios.species import Species
@@ -37,7 +38,7 @@ class Community:
     def key(self, text: str, place: str) -> Key:
         """What a dotted key means, if it can vary. `place` is where the scenario gives it."""
         model, source = self.model, self.source
-        table, word, *entry = [*text.replace("[", ".").replace("]", "").split("."), ""]
+        table, word, *entry = [*dotted_key(text).split("."), ""]
         tables = {"species": model.traits, "parameters": model.settings}
         found = [
             Key(home, name, entry[:-1], spec)
@@ -56,13 +57,12 @@ class Community:
             raise source.refusal(place, f"{key.full} cannot differ between years: {reason}")
         return key
 
-    def index_of(self, entry: list[str]) -> tuple[int, ...]:
-        """From numbers or species' names. A word that is neither is out of any range."""
-        names = self.species.names
-        return tuple(
-            int(word) if word.isdecimal() else names.index(word) if word in names else 2**31
-            for word in entry
-        )
+    def index_of(self, name: str, entry: list[str], place: str) -> tuple[int, ...]:
+        """From indices or species' names. `place` is where the scenario gives them."""
+        names, spec = self.species.names, (self.model.traits | self.model.settings)[name]
+        if spec.kind == "array":  # Its later indices are habitats.
+            entry = [*entry[:1], *(BY_INDEX + part.removeprefix(BY_INDEX) for part in entry[1:])]
+        return tuple(entry_numbers(place, entry, names, self.source))
 
     def why_fixed(self, name: str) -> str | None:
         """With a remedy."""

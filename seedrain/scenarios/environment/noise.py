@@ -100,10 +100,11 @@ def _sd(value: object, key: Key, shape: tuple[int, ...], place: str, community: 
         given = Spec("array", high=high).numbers(place, value)
     except ParameterError as error:
         raise source.refusal(place, error.problem) from None
-    entry = community.index_of(key.entry)
+    key_place = place.rpartition(".")[0] + ".key"
+    entry = community.index_of(key.name, key.entry, key_place)
     if len(entry) > len(shape) or not all(i < n for i, n in zip(entry, shape, strict=False)):
         problem = f"{key.full} has no entry {'.'.join(key.entry)}; entries count from 0"
-        raise source.refusal(place.rpartition(".")[0] + ".key", problem)
+        raise source.refusal(key_place, problem)
     if given.ndim and given.shape != shape[len(entry) :]:
         wanted = " x ".join(map(str, shape[len(entry) :]))
         raise source.refusal(place, f"give one number{f', or {wanted} values' * bool(wanted)}")

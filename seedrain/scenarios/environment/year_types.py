@@ -1,6 +1,5 @@
 """[environment.types]: what each type of year changes."""
 
-import re
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
@@ -11,48 +10,18 @@ import numpy as np
 
 from meanfield import ParameterError
 from meanfield.base.fields import Parameters
-from seedrain.scenarios.declaring import DECLARED
+from seedrain.base.errors import InputError
+from seedrain.base.notices import Notice
+from seedrain.scenarios.entries import BY_INDEX, as_index, as_stored
 from seedrain.scenarios.environment.keys import Community, Key
-from seedrain.scenarios.overriding import apply_changes, full_key
+from seedrain.scenarios.overriding import apply_changes, without_symbol
 from seedrain.scenarios.parameters import matrix_labels, read_settings, with_matrix_from_traits
-from seedrain.scenarios.registry import find_model
 from seedrain.scenarios.schema import Top, parse
 from seedrain.scenarios.source import Document, Source, plain
 from seedrain.scenarios.species import read_species
+from seedrain.scenarios.year_keys import flattened
 
 _FILE = "species.file"
-_OF_A_VALUE = ("file", "random")
-
-
-def lend_missing_keys(document: Document) -> None:
-    """A key that every type of year gives need not be given again in the scenario itself."""
-    environment, model = document.get("environment"), find_model(str(document.get("model")))
-    types = environment.get("types") if isinstance(environment, dict) else None
-    if not (model and isinstance(types, dict) and types):
-        return
-    if model.name == DECLARED:
-        words = set(re.findall(r"\w+", str(document.get("rules"))))
-        spellings = {(table, w): (w,) for table in ("species", "parameters") for w in words}
-    else:
-        tables = {"species": model.traits, "parameters": model.settings}
-        spellings = {
-            (table, word): (name, *spec.symbols)
-            for table, specs in tables.items()
-            for name, spec in specs.items()
-            for word in (name, *spec.symbols)
-            if spec.kind != "choice" and name != "tolerance"
-        }
-    spellings["species", "file"] = ("file",)
-    every = [
-        dict(_dotted(one)) if isinstance(one, dict) else {} for _, one in sorted(types.items())
-    ]
-    for key, value in every[0].items():
-        table, _, word = key.partition(".")
-        same = spellings.get((table, word), ())
-        if same and all(any(f"{table}.{w}" in changes for w in same) for changes in every):
-            given = document.setdefault(table, {})
-            if isinstance(given, dict) and given.keys().isdisjoint(same):
-                given[word] = plain(value)
 
 
 def read_types(
@@ -60,13 +29,17 @@ def read_types(
 ) -> tuple[dict[str, Parameters], Document]:
     """Each type's parameters, and its changes with all files read."""
     types, written, source = {}, {}, community.source
+    names = community.species.names
     for name, table in sorted(tables.items()):
         place = f"environment.types.{name}"
         if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
             raise source.refusal("environment.types", f"{name!r} will not do; give a plain name")
         if not isinstance(table, dict):
             raise source.refusal(place, f"this is not a table; head it with [{place}]")
-        changes = dict(_dotted(table))
+        changes = {
+            as_stored(text, names) if source.is_as_stored(f"{place}.{text}") else text: value
+            for text, value in flattened(table)
+        }
         keys = [community.key(text, place) for text in changes if text != _FILE]
         spelled = [(key.name, *key.entry) for key in keys]
         for twice in (key for key in spelled if spelled.count(key) > 1):
@@ -77,13 +50,15 @@ def read_types(
         source.has_drawn |= own.has_drawn
         types[name] = _changed(values, community, own)
         written[name] = dict(_as_written(types[name], values, keys, community))
-    return types, written
+    # Lists of chances follow the order in which the types are written.
+    return types, {name: written[name] for name in tables}
 
 
 def _as_written(
     kind: Parameters, names: Iterable[str], keys: list[Key], community: Community
 ) -> Iterator[tuple[str, object]]:
     """Entries stay entries, so that the others still follow the scenario's own values."""
+    species = community.species.names
     for name in names:
         entries, value = [key.entry for key in keys if key.name == name], kind.value(name)
         if not (entries and all(entries)):
@@ -91,32 +66,26 @@ def _as_written(
             continue
         is_given = value != community.parameters.value(name)
         for entry in () if community.species.kept else entries:
-            with suppress(IndexError):  # The key of a draw or a file is no entry.
-                is_given[community.index_of(entry)] = True
+            with suppress(IndexError, InputError):  # The key of a draw or a file is no entry.
+                is_given[community.index_of(name, entry, name)] = True
         for at in np.argwhere(is_given).tolist():
-            yield ".".join([_full(name, community), *map(str, at)]), value.item(*at)
+            yield (
+                ".".join([_full(name, community), *(as_index(n, species) for n in at)]),
+                value.item(*at),
+            )
 
 
 def check_overrides(written: list[Document], community: Community) -> None:
     """Refuse to change a value of the scenario that all of these types replace."""
-    source, names = community.source, lambda: list(community.species.names)
-    for text in (
-        text for text in source.overridden if text.startswith(("species.", "parameters."))
-    ):
-        key = full_key(text, community.resolved, source, names)
-        if written and all(any(f"{key}.".startswith(f"{k}.") for k in one) for one in written):
+    source = community.source
+    given = [[key.replace(BY_INDEX, "") for key in one] for one in written]
+    for text in source.overridden:
+        if text in source.unchanged or not text.startswith(("species.", "parameters.")):
+            continue
+        key = without_symbol(text, community.resolved, source)
+        if given and all(any(f"{key}.".startswith(f"{k}.") for k in one) for one in given):
             problem = "every type of year has its own value of this, so it would have no effect"
             raise source.refusal(text, f"{problem}; change environment.types.NAME.{text}")
-
-
-def _dotted(table: Document, prefix: str = "") -> Iterator[tuple[str, object]]:
-    """TOML nests a dotted key unless it is in quotes. Tables that are values stay whole."""
-    for key, value in table.items():
-        is_entries = isinstance(value, dict) and value and value.keys().isdisjoint(_OF_A_VALUE)
-        if is_entries or (isinstance(value, dict) and prefix + key in ("species", "parameters")):
-            yield from _dotted(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _full(name: str, community: Community) -> str:
@@ -141,6 +110,12 @@ def _values(changes: Document, names: list[str], community: Community, source: S
         )
     values = species.traits | read_settings(table, model, species, source)
     for name in species.tables.columns if _FILE in changes else ():
+        if name not in names and not np.array_equal(
+            values[name], species.tables.columns[name].values
+        ):
+            text = f"{source.label}: the scenario itself gives {name}, so the table's is not used"
+            remedy = f'give the type "species.{name}" = {{ file = ... }}'
+            source.warnings.append(Notice("column_unused", f"{text}; to use it, {remedy}."))
         if not np.array_equal(values[name], (base.traits | base.settings).get(name, ())):
             names = [*names, community.key(_full(name, community), f"{source.label}: {_FILE}").name]
     return {name: values[name] for name in names}
