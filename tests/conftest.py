@@ -32,9 +32,3 @@ def folder(tmp_path, monkeypatch):
     """An empty working directory."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
-
-
-@pytest.fixture
-def unhurried(monkeypatch):
-    """So that the causes which a diagnosis finds do not depend on how busy the machine is."""
-    monkeypatch.setattr("seedrain.statistics.budget.LEAST_SECONDS", 100)

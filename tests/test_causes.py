@@ -35,7 +35,6 @@ def outbreak(time):
     )  # fmt: skip
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_a_species_lost_below_the_floor_departs_once_the_equations_bring_it_back():
     result = seedrain.run(outbreak(286))
     assert (result.verdict, list(result.causes)) == ("departs", ["extinction"])
@@ -43,7 +42,6 @@ def test_a_species_lost_below_the_floor_departs_once_the_equations_bring_it_back
     assert seedrain.run(outbreak(100)).verdict == "agrees"  # Both sides are without it then.
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_neutral_drift_never_agrees_although_its_mean_is_exact():
     twins = {"species": {"fecundity": [1, 1]}, "parameters": {"seed_limited": False}, "time": 80}
     result = seedrain.run(TRIO, size=10, replicates=2000, set=twins | {"margin": 0.3})
@@ -71,7 +69,6 @@ def test_the_bound_of_an_agreement_holds_as_worded(fecundity):
     assert "floor" in result.sentence or (reach <= bound * data["mean_field"]).all()
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_a_wrong_rule_is_named_and_the_extinction_that_follows_it_is_not():
     result = seedrain.run(poisson_map(beverton_holt(0.5), beverton_holt(), size=10**6))
     assert list(result.causes) == ["rules"]
@@ -79,7 +76,6 @@ def test_a_wrong_rule_is_named_and_the_extinction_that_follows_it_is_not():
     assert "only later" in result.sentence
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_right_rules_in_a_small_model_are_not_blamed():
     own = poisson_map(beverton_holt(4), size=4, replicates=1500, time=4, margin=0.01)
     assert "rules" not in seedrain.run(own).causes
@@ -94,7 +90,6 @@ def test_a_model_that_ignores_its_seed_is_told_so(check):
     assert not any(record.get(key) for key in ("causes", "consistent", "converges", "suspects"))
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_hidden_space_is_not_ruled_out():
     class Life:
         def __init__(self, size, seed):
@@ -114,7 +109,6 @@ def test_hidden_space_is_not_ruled_out():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("unhurried")
 def test_a_subclass_has_its_own_controls():
     class Same(Plant):
         pass
@@ -130,15 +124,15 @@ def test_a_subclass_has_its_own_controls():
     assert list(barren.causes) == ["rules"]
 
 
-def test_a_diagnosis_without_time_says_so_and_claims_no_test(monkeypatch):
-    monkeypatch.setattr("seedrain.statistics.budget._OVERRUN", 0)
+def test_a_diagnosis_without_work_says_so_and_claims_no_test(monkeypatch):
+    monkeypatch.setattr("seedrain.statistics.causes.LEAST_WORK", 0)
+    monkeypatch.setattr("seedrain.statistics.judgement.work_of_ensemble", lambda *_: 1)
     result = seedrain.run("trio-local", replicates=6, set=SMALL_MAP)
     assert "space" not in result.causes
-    assert "Space and alternative states cannot be ruled out: the diagnosis ran" in result.sentence
+    assert "Space and alternative states cannot be ruled out: its test would" in result.sentence
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("unhurried")
 def test_controls_keep_to_the_workers_that_were_asked_for(monkeypatch):
     monkeypatch.setattr("seedrain.execution.executor._WORTH_SHARING", -1)
     monkeypatch.setattr("loky.get_reusable_executor", None)

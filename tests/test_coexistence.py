@@ -208,10 +208,10 @@ def test_the_lotterys_error_is_honest_across_seeds():
 def test_the_lottery_shows_invaders_whose_years_are_blurred(monkeypatch):
     advance, earlier = Traces.advance, []
 
-    def late(self, system, of_traces, span):
+    def late(self, system, of_traces, time):
         earlier.append(of_traces)
         self.residents = system.rule(self.residents)
-        return advance(self, None, Mixed(earlier[-2:][0], of_traces), span)
+        return advance(self, None, Mixed(earlier[-2:][0], of_traces), time)
 
     class Mixed:
         """The invader's gain is that of the mean of two years, which damps its variation."""

@@ -38,7 +38,6 @@ def test_each_stage_has_a_verdict_and_the_result_runs_again(tmp_path):
     assert seedrain.run(tmp_path / "out" / "result.nc", workers=1).dataset.equals(result.dataset)
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_an_epidemic_that_fades_out_departs_though_its_total_is_kept():
     changes = {"species.initial_S": 0.999, "species.initial_I": 0.001, "size": 1000}
     result = seedrain.run("epidemic", set=changes, workers=1)

@@ -5,7 +5,8 @@ import pytest
 
 from meanfield import Introduction, System, find_equilibrium, noise_along, solve
 from meanfield.base.derivatives import derivative, jacobian_product, second_derivatives
-from meanfield.methods.equilibria import search_equilibrium
+from meanfield.base.work import budget
+from meanfield.methods.stepping import step_work
 from meanfield.sublinear import SublinearEquations, SublinearParameters
 from tests.support import PAIR, changed
 
@@ -59,8 +60,7 @@ def test_noise_follows_an_introduction_at_time_0():
 def test_the_search_gives_up_following_a_cycle_and_finds_its_centre():
     cycle = [[0, 1.4, 0.6], [0.6, 0, 1.4], [1.4, 0.6, 0]]
     system = SublinearEquations(SublinearParameters(growth=1, capacity=1, competition=cycle))
-    steps = []
-    found = search_equilibrium(system, [0.5, 0.3, 0.2], lambda: steps.append(1))
-    assert len(steps) < 25_000
+    with budget(25_000 * step_work(system)):
+        found = find_equilibrium(system, [0.5, 0.3, 0.2])
     assert found.state == pytest.approx(1 / 3)
     assert not found.stable

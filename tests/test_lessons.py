@@ -197,7 +197,6 @@ def test_lesson_2(seed):
 
 @pytest.mark.slow
 @seeds
-@pytest.mark.usefixtures("unhurried")
 def test_lesson_3(seed):
     result = seedrain.run(app(3, seed))
     assert next(iter(result.causes)) == "alternative states"
@@ -225,7 +224,6 @@ def test_lesson_4(seed):
 
 @pytest.mark.slow
 @seeds
-@pytest.mark.usefixtures("unhurried")
 def test_lesson_5(seed):
     local = {"landscape": "gradient", "dispersal": "square"}
     assert seedrain.run(app(5, seed)).verdict == "agrees"

@@ -38,7 +38,6 @@ def test_the_grass_of_wolf_sheep_grows_back():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("unhurried")
 def test_a_class_of_wealth_that_is_yet_to_fill_has_not_died_out():
     result = seedrain.run(wealth)
     assert result.verdict == "departs"

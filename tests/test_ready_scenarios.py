@@ -32,7 +32,6 @@ LESSONS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [row["name"] for row in seedrain.list_scenarios()])
-@pytest.mark.usefixtures("unhurried")
 def test_a_ready_scenario_teaches_what_it_says(name):
     result = seedrain.run(name, workers=1)
     assert next(iter(result.causes), result.verdict) == LESSONS[name]

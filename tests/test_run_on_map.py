@@ -31,7 +31,6 @@ def test_a_patchy_map_departs_by_its_layout_and_all_is_stored(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("unhurried")
 def test_clustering_is_the_cause_of_a_gap_to_the_map_equations():
     changes = SPECKLED | {"margin": 0.02}
     result = seedrain.run("trio-local", equations="map", replicates=600, set=changes, workers=1)
@@ -132,7 +131,6 @@ def test_a_community_that_thins_out_leaves_the_range():
         assert [warning.code for warning in found.warnings] == codes
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_a_kernel_that_covers_the_torus_is_not_blamed_for_clustering():
     scenario = pair(
         [3, 3], radius=4, time=3, species={"fecundity": [3, 9], "initial": [7 / 9, 2 / 9]}

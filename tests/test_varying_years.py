@@ -180,7 +180,6 @@ def test_verify_catches_individuals_that_use_last_years_conditions(space, shared
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("unhurried")
 def test_run_blames_the_rules_for_a_lag():
     class Late(Plant):
         @property

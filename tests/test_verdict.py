@@ -8,14 +8,12 @@ from seedrain.statistics.decision import compare
 from tests.support import LEVEL, PAIR, TRIO
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_the_trio_agrees_on_a_large_landscape():
     result = seedrain.run(TRIO, size=100_000)
     assert result.verdict == "agrees"
     assert not result.causes
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_the_trio_departs_by_extinction_on_40_sites():
     result = seedrain.run(TRIO, size=40, set={"time": 200})
     assert result.verdict == "departs"
@@ -31,13 +29,11 @@ def test_a_real_but_small_bias_does_not_turn_agreement_into_departure():
     assert result.verdict == "agrees"
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_small_size_is_named_when_nothing_dies_out():
     result = seedrain.run(TRIO, size=200, replicates=3000, set={"time": 15, "margin": 0.005})
     assert list(result.causes) == ["small size"]
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_alternative_states_are_named_under_a_priority_effect():
     rivalry = [[0.1, 0.2], [0.2, 0.1]]
     species = {key: [values[0]] * 2 for key, values in PAIR["species"].items()}
@@ -72,7 +68,6 @@ def test_species_that_the_mean_field_lacks_too_are_no_departure(changes, extinct
     assert np.isfinite(result.summary.drop(columns="species")).all(axis=None)
 
 
-@pytest.mark.usefixtures("unhurried")
 def test_total_extinction_against_a_living_mean_field_departs():
     species = {"tolerance": 1, "fecundity": 1.3}
     result = seedrain.run(TRIO, size=5, set={"species": species, "time": 300})

@@ -1,9 +1,10 @@
-"""The solver hears what the equations say of a state, and can be watched."""
+"""The solver hears what the equations say of a state, and counts its work."""
 
 import pytest
 
 from meanfield import System, Violation, solve
-from meanfield.methods.trajectory import follow
+from meanfield.base.work import budget
+from meanfield.methods.stepping import step_work
 
 
 class Doubling(System):
@@ -31,7 +32,7 @@ def test_an_override_is_heard_under_either_name(first, second, limits):
     assert solve(system, [1], [10]).stop.time == 3
 
 
-def test_the_watch_is_called_once_a_step():
-    calls = []
-    follow(Doubling(), [1], [7], watch=lambda: calls.append(None))
-    assert len(calls) == 7
+def test_work_is_counted_once_a_step():
+    with budget() as spent:
+        solve(Doubling(), [1], [7])
+    assert spent.done == pytest.approx(7 * step_work(Doubling()))

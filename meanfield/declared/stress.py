@@ -12,10 +12,12 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
+from meanfield.base.arrays import TRACE
 from meanfield.base.fields import Array
 from meanfield.base.system import Jumps, Outcomes, Violation
 from meanfield.declared.equations import DeclaredEquations, Phase
-from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, LifeCycle, Rule
+from meanfield.declared.expressions import names_in
+from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, STRESS, LifeCycle, Rule
 from meanfield.methods.branching import Clutch, EventLaw, StepLaw
 
 MOST_CLASSES = 128
@@ -180,7 +182,7 @@ class StressEquations(DeclaredEquations):
     def __init__(self, parameters: LifeCycle, classes: StressClasses) -> None:
         phases = parameters.declaration.phases
         self._use(parameters, [_StressPhase(parameters, rules, classes) for rules in phases])
-        tolerated = classes.tolerated(parameters.tolerance)
+        self._classes, tolerated = classes, classes.tolerated(parameters.tolerance)
         homes = classes.shares * (tolerated | ~tolerated.any(axis=1, keepdims=True))
         self._homes = homes / homes.sum(axis=1, keepdims=True)
         """(species, class): where founders are put. One that tolerates nothing starts anywhere."""
@@ -188,6 +190,20 @@ class StressEquations(DeclaredEquations):
     def spread(self, abundance: Array) -> Array:
         """The state in which each `abundance` (species, stage) lies evenly on its cells."""
         return abundance[..., None] * self._homes[:, None]
+
+    def grouping_error(self, state: Array, stress: Array) -> float:
+        """The largest share by which the classes miss a rule's mean over the cells of `stress`."""
+        p, density, errors = self.parameters, self.abundance(state)[None], [0.0]
+        cells = stress[~np.isnan(stress)].astype(float)
+        for rule in p.declaration.rules:
+            if STRESS in names_in(rule.amount):
+                by_cell, by_class = (
+                    np.nan_to_num(p.amount(rule.amount, density, levels), posinf=0, neginf=0)
+                    for levels in (cells, self._classes.stress)
+                )
+                gap = np.abs(self._classes.shares @ by_class - by_cell.mean(axis=0))
+                errors.append((gap / (np.abs(by_cell).mean(axis=0) + TRACE)).max())
+        return float(max(errors))
 
     def introduce(self, state: Array, species: int, stage: int, amount: float) -> Array:
         state = state.copy()

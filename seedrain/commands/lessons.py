@@ -125,7 +125,7 @@ def lessons(
     for lesson in LESSONS:
         text = lesson.text(["Predict", "On the published page"])
         made = make_page(
-            lesson.scenario, lesson.vary, lesson.changes, executor, progress, text, lesson.labels
+            lesson.scenario, lesson.vary, lesson.changes, executor, text, lesson.labels
         )
         files[f"{lesson.name}.html"] = utf8(made.html)
         links += f'<li><a href="{lesson.name}.html">{escape(text["title"])}</a></li>\n'

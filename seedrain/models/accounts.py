@@ -222,7 +222,7 @@ def _declared(p: LifeCycle) -> Account:
         "individual's own species, and a stage's name stands for that species' density of it. "
         "`M @ x` is `Σ_j M_ij x_j` for species i, and `sum(x)` is the sum over species."
     )
-    stress = " On a map, `stress` is the cell's own, and the table below gives the map's mean."
+    stress = " On a map, `stress` is the cell's own; the table below gives only the map's mean."
     return Account(
         "Individuals follow the rules in section 3",
         schedule,

@@ -101,4 +101,5 @@ class Insight:
             is_sound = not (found := self.equations.violation(state)) or not found.fatal
             values = self.equations.eigenvalues(state) if is_sound else np.empty(0)
         values = values[np.abs(values) < 1e9]  # An absent species may invade at any rate.
-        return values.real, values.imag
+        is_rounding = np.abs(values.imag) <= ROUNDING * np.abs(values).max(initial=0)
+        return values.real, np.where(is_rounding, 0, values.imag)

@@ -6,7 +6,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from meanfield.base.fields import LARGEST, Spec
+from meanfield.base.fields import LARGEST, Array, Spec
 from meanfield.base.local import Breakdown
 from meanfield.declared.expressions import (
     FUNCTIONS,
@@ -26,6 +26,7 @@ from meanfield.declared.parameters import (
     LifeCycle,
     Rule,
 )
+from meanfield.declared.stress import StressEquations
 from seedrain.base.errors import InputError, refusal, suggest
 from seedrain.base.limits import MOST_RULES, MOST_STAGES
 from seedrain.base.notices import Notice
@@ -39,6 +40,8 @@ from seedrain.scenarios.year_keys import with_keys_of_years
 
 DECLARED = "declared"
 KEYS = ("clock", "stages", "rules")
+_LARGEST_GROUPING_ERROR = 1e-4
+"""A smaller error hardly shows in the four or five digits that are printed."""
 TOLERANCE = ("tolerance", Spec("trait", high=1))
 _NOT_TRAITS = ("name", "species", "file", "count", "random", "only", "stress_limit")
 
@@ -202,15 +205,26 @@ def check_values(scenario: Scenario) -> Scenario:
             first.check(setup.initial[..., None] / setup.size, start)
         except Breakdown as error:
             raise _at_the_start(scenario, error.species, error.what) from None
-        if scenario.theory == "mixed":
-            note = 'The mixed equations use the mean stress of all cells; try equations = "map".'
-            notes.append(Notice("stress_averaged", note))
+        notes += _grouping_warnings(scenario, setup.space.stress)
     if isinstance(p, DeclaredParameters):
         trees = (tree for rule in p.declaration.rules for tree in rule.trees)
         used = {node.name for tree in trees for node in walk(tree) if isinstance(node, Name)}
         unused = [key for key in p.values if key not in (*used, "tolerance")]
         notes += [Notice("key_unused", f"No rule uses {key}.") for key in unused]
     return replace(scenario, warnings=(*scenario.warnings, *notes))
+
+
+def _grouping_warnings(scenario: Scenario, stress: Array) -> list[Notice]:
+    equations = scenario.equations
+    if not isinstance(equations, StressEquations):
+        return []
+    error = equations.grouping_error(scenario.start, stress)
+    text = (
+        f"The mixed equations group the map's stresses into {equations.shape[2]} classes. That "
+        f"changes the mean of a rule by {100 * error:.2g}%, since it varies sharply with stress. "
+        'The map equations (equations = "map") take each cell as it is.'
+    )
+    return [Notice("stress_averaged", text)] if error > _LARGEST_GROUPING_ERROR else []
 
 
 def _at_the_start(scenario: Scenario, species: int, what: str) -> InputError:

@@ -178,7 +178,7 @@ def build(
     settings = read_settings(table, model, species, source)
     size, terrain, ranked = _extent(top, model, len(species.names), source)
     if terrain and model.is_declared and "stress" in model.settings:
-        settings["stress"] = float(np.nanmean(terrain.stress))  # It stands in under global mixing.
+        settings["stress"] = float(np.nanmean(terrain.stress))  # For a test without the map.
     habitats, parameters = _community(model, species, settings, size, ranked, source)
     initial = realise_start(model, species, size, habitats, source)
     if top.ceiling and top.ceiling < initial.sum():
@@ -214,7 +214,8 @@ def build(
     if top.environment is not None:
         community = Community(model, species, parameters, document, resolved, source)
         parameters, environment, written = read_environment(top.environment, community, top.time)
-        years = environment and environment.years(seeds.years(source.seed))
+        draw = written.get("draw", 0) if written["shared"] else 0
+        years = environment and environment.years(seeds.years(source.seed, draw))
         setup, resolved["environment"] = replace(setup, parameters=parameters, years=years), written
     warnings = (
         *dict.fromkeys(still_unused(source.warnings, source.used_columns)),

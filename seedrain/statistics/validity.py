@@ -12,8 +12,8 @@ _WHY = {
         "each of them, and the individual itself, changes its rates a great deal"
     ),
     "founders": (
-        '"{name}" spreads from scattered founders ({amount:.2g} to a neighbourhood at {when}), '
-        "which grow in patches that these equations cannot follow"
+        '"{name}"{or_stage} spreads from scattered founders ({amount:.2g} to a neighbourhood at '
+        "{when}), which grow in patches that these equations cannot follow"
     ),
     "negative": 'by {when}, densities of "{name}" turn negative',
     "large_correction": 'by {when}, the correction for "{name}" is too large for second order',
@@ -27,9 +27,12 @@ def limit_warnings(scenario: Scenario, trajectory: Trajectory) -> list[Notice]:
     if not is_on_map(trajectory):
         return []
     name = "map" if trajectory.pairs is None else "clustered"
+    or_stage = ", or one of its stages," if scenario.model.stages else ""
     reasons = (
-        _WHY[code].format(name=scenario.species[species], when=scenario.when(time), amount=amount)
-        for code, species, time, amount in trajectory.limits
+        _WHY[code].format(
+            name=scenario.species[i], when=scenario.when(time), amount=amount, or_stage=or_stage
+        )
+        for code, i, time, amount in trajectory.limits
     )
     return [
         Notice("out_of_range", f"The {name} equations are out of range: {why}.") for why in reasons

@@ -9,6 +9,7 @@ import numpy as np
 import tomli_w
 
 from seedrain.base.errors import refusal
+from seedrain.execution.cost import event_rate
 from seedrain.readers.text import InputFile
 from seedrain.readers.values import read_toml
 from seedrain.report.viewer.scene import check_viewable
@@ -102,16 +103,12 @@ def _work_of_a_frame(scenario: Scenario) -> float:
     years = 500 * interval / setup.years.interval if setup.years else 0
     if not setup.parameters.continuous:
         return years + interval * (10 + (setup.grid.habitat.size if setup.is_local else 0))
-    try:
-        with np.errstate(all="ignore"):
-            rate = float(np.nan_to_num(scenario.equations.jumps(scenario.start).rates).sum())
-    except NotImplementedError:
-        rate = scenario.start.sum()
+    rate = event_rate(scenario)
     if setup.leap_error:
-        return years + 50 * interval * rate / max(scenario.start.sum(), 1e-9) / setup.leap_error
+        return years + 50 * interval * rate / setup.leap_error
     kernel = setup.grid.neighbourhood if setup.is_local else None
     felt = min((2 * kernel.reach + 1) ** 2, setup.grid.habitat.size) if kernel else 0.1
-    return years + rate * setup.size * interval * felt
+    return years + rate * setup.initial.sum() * interval * felt
 
 
 def as_toml(document: Document) -> str:

@@ -56,8 +56,7 @@ class Playing:
     def frame(self, with_picture: bool = True) -> Message:
         frame = self.camera.frame(self._run, with_picture)
         if self.mark and with_picture:
-            state = self._run.state().reshape(self.scenario.equations.shape)
-            frame["mark"] = marked(self.mark, state / self.scenario.setup.size)
+            frame["mark"] = marked(self.mark, self.scenario.state_of(self._run.state()))
         return frame
 
     def play(self, count: int) -> list[Message]:

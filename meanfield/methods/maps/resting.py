@@ -20,6 +20,7 @@ _GROWN = 10
 """A disturbance has grown once it is so many times as large as it was at its smallest."""
 _FADED = 0.01
 """A disturbance has faded once it is this share of what a single pattern had of it at the start."""
+_LONGEST_PERIOD = 32
 _MOST_WORK = 5 * SECOND
 _DOUBLINGS = 11
 """The maps are compared after 1, 2, 4, ... 1,024 steps."""
@@ -34,6 +35,19 @@ def seems_at_rest(trajectory: MapTrajectory) -> bool:
     times, abundance = course_of(trajectory)
     lately = abundance[max(np.searchsorted(times, 0.75 * times[-1], "right") - 1, 0) :]
     return bool((np.ptp(lately, axis=0) <= _STILL * abundance.max(axis=0)).all())
+
+
+def period_of(trajectory: MapTrajectory) -> int | None:
+    """In steps: the length of a short cycle that the abundances ended on, if there is one."""
+    times, abundance = course_of(trajectory)
+    for period in range(2, min(_LONGEST_PERIOD, (len(times) - 1) // 3) + 1):
+        last = abundance[-3 * period :]
+        swing = np.ptp(last, axis=0)
+        repeats = np.abs(last[period:] - last[:-period]).max(axis=0) <= _DISTURBANCE * swing
+        is_moving = swing > _STILL * abundance.max(axis=0)
+        if is_moving.any() and repeats[is_moving].all():
+            return period
+    return None
 
 
 def follow_further(rule: LocalRule, landscape: Landscape, trajectory: MapTrajectory) -> Rest:

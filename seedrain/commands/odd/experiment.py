@@ -66,6 +66,11 @@ def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
         equations = f"The mean-field equations {_EQUATIONS[scenario.theory]}. They have the same "
         equations += "parameters and starting abundances as the individuals"
         equations += ", and the same years" * bool(scenario.setup.years) + ". "
+        if scenario.theory == "mixed" and scenario.setup.mixed().is_local:
+            equations += (
+                f"They follow each stage at each of {scenario.equations.shape[-1]} levels of "
+                "stress, weighted by their shares of the map. "
+            )
         if not scenario.shares_years:
             equations += "Each replicate was compared with the solution for its own years. "
     if value := scenario.document["margin"] if scenario else dataset.attrs.get("margin"):

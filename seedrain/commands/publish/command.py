@@ -83,7 +83,7 @@ def publish(
     if path:
         check_page_file(path, force)
     changes = overrides(set, size, replicates, seed, equations)
-    page = make_page(scenario, vary or {}, changes, executor, progress)
+    page = make_page(scenario, vary or {}, changes, executor)
     if path:
         write_files(path.parent, {path.name: utf8(page.html)})
     return replace(page, out=path)
@@ -102,7 +102,6 @@ def make_page(
     vary: Mapping[str, object],
     changes: Mapping[str, object],
     executor: Executor,
-    progress: bool,
     lesson: Mapping[str, str] | None = None,
     labels: Mapping[str, Sequence[str]] | None = None,
 ) -> Page:

@@ -47,7 +47,8 @@ def expected_panel(scenario: Scenario) -> Message:
     trajectory, shown = scenario.trajectory(), _shown(scenario)
     field, predicted = scenario.as_judged(trajectory.abundance), predict_noise(scenario, trajectory)
     note = f"Dashed: the {_MEAN_FIELD[scenario.theory]}"
-    note += ", which ignores the map" * (scenario.setup.is_local and scenario.theory == "mixed")
+    if scenario.theory == "mixed" and not scenario.setup.is_mixed:
+        note += ", which ignores the map"
     panel: Message = {"times": scenario.times[shown].tolist(), "field": _curves(field, shown)}
     if predicted.noise:
         sd = np.sqrt(predicted.noise.variance / scenario.setup.size)
@@ -77,7 +78,7 @@ def theory_panel(scenario: Scenario) -> tuple[Message, Mark | None]:
     remarks = replace(found, formulas=None).remarks() + (found.formulas or {}).get("text", [])
     sentence = found.sentence.replace("`seedrain coexistence` gives", '"Who can invade?" gives')
     panel: Message = {
-        "sentence": "Without the map: " * scenario.setup.is_local + sentence,
+        "sentence": sentence,
         "table": _table(found.table().dropna(axis=1, how="all")),
         "remarks": remarks,
     }

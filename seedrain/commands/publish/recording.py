@@ -58,8 +58,7 @@ def _run(scenario: Scenario, camera: Camera, mark: Mark | None, number: int) -> 
                 return {"frames": frames, "stop": f"Stopped: {scenario.describe(run.stop)}."}
             frames.append(camera.frame(run))
             if mark:
-                state = run.state().reshape(scenario.equations.shape) / scenario.setup.size
-                frames[-1]["mark"] = marked(mark, state)
+                frames[-1]["mark"] = marked(mark, scenario.state_of(run.state()))
             done = index
     return {"frames": frames, "stop": ""}
 

@@ -10,6 +10,7 @@ from seedrain.commands.odd.values import shortened
 from seedrain.commands.sweep.design import POINT
 from seedrain.commands.sweep.grid import DESIGN, OF, read_grid
 from seedrain.commands.sweep.pairs import COEXISTENCE
+from seedrain.commands.sweep.shares import is_flagged
 from seedrain.commands.sweep.storage import FAILED
 from seedrain.report.markdown import bullets, listed, literal
 from seedrain.scenarios.source import Source
@@ -32,6 +33,8 @@ def sweep_methods(dataset: xr.Dataset, sentence: str) -> str:
         else "At each point, the equations gave each species' long-run growth when rare among each "
         "other species alone, and from that each pair's outcome."
     )
+    if DESIGN in asked and is_flagged(dataset, "own_draw"):
+        paragraphs.append("Each row of the design has its own draw of the random years.")
     first = int(np.argmax(verdicts != FAILED))
 
     def changes(source: Source) -> dict[str, object]:

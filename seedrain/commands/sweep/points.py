@@ -104,6 +104,7 @@ class Points:
             "out_of_range": bool(limits),
             **as_json([*scenario.warnings, *here, *of_years]),
             "one_draw": is_one_draw,
+            "own_draw": self._has_one_draw(scenario) and self._draws_by_row,
             "assumes_mixing": scenario.theory == "mixed" and not scenario.setup.is_mixed,
             **({} if each is None else {"own_final": each[:, -1].sum(axis=2)}),
             "species": list(scenario.species),

@@ -62,6 +62,7 @@ class Sweep(Drawn):
 
     def _sentence(self) -> str:
         counts = ", ".join(f"{count:,} {verdict}" for verdict, count in self.verdicts.items())
+        is_one_draw = is_flagged(self.dataset, "one_draw")
         mixing = ", with a mean field that assumes global mixing" if self._assumes_mixing else ""
         sentences = [f"Verdicts at {self.points:,} points{mixing}: {counts}.{self._out_of_range()}"]
         if self.shares is not None:
@@ -70,11 +71,9 @@ class Sweep(Drawn):
                 MEAN_FIELD: f"Share of rows by the species left at the end, in {where}",
                 INDIVIDUALS: "Among individuals",
             }
-            sentences.append(in_words(self.shares, subjects))
-        if is_flagged(self.dataset, "one_draw"):
+            sentences.append(in_words(self.shares, subjects, is_one_draw))
+        if is_one_draw:
             sentences.append("This holds for one draw of the years.")
-            if self.shares is not None:
-                sentences.append("The intervals count that draw as a single trial.")
         return " ".join(sentences)
 
     @property

@@ -92,7 +92,7 @@ def _survivors(alive: Array, names: Array) -> str:
     return f"only {', '.join(names[alive == 1])}"
 
 
-def in_words(shares: pd.DataFrame, subjects: Mapping[str, str]) -> str:
+def in_words(shares: pd.DataFrame, subjects: Mapping[str, str], is_one_draw: bool = False) -> str:
     """A sentence for each subject, which is introduced by the words given for it."""
     others = list(shares.columns[: -len(COLUMNS)])
     groups = list(shares[shares["of"].isin(subjects)].groupby([*others, "of"], sort=False))
@@ -106,4 +106,5 @@ def in_words(shares: pd.DataFrame, subjects: Mapping[str, str]) -> str:
         where = "".join(f", at {k} = {v}" for k, v in zip(others, values, strict=True))
         sentences.append(f"{subjects[of]}{where}: {'; '.join(parts)}.")
     sentences += ["The table has the rest."] * (len(groups) > _MOST_SAID)
-    return " ".join([*sentences, "The 95% intervals take the rows as independent draws."])
+    rows = "one trial, since they share their years" if is_one_draw else "independent draws"
+    return " ".join([*sentences, f"The 95% intervals take the rows as {rows}."])

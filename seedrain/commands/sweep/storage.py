@@ -27,7 +27,7 @@ NOT_RUN, STOPPED = -1, -2
 """In `alive`: the point has no such replicate or species; the replicate stopped early."""
 OWN_PERSISTS = "own_mean_field_persists"
 """As `alive`, for the mean field of each replicate's own years."""
-_FLAGS = ("out_of_range", "assumes_mixing", "one_draw")
+_FLAGS = ("out_of_range", "assumes_mixing", "one_draw", "own_draw")
 _MOST_WARNINGS = 10
 _BLOCK = 2**14
 """Small points are summarised and compressed together, up to about so many values."""

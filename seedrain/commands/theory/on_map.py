@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from meanfield.methods.maps.resting import Rest
 
 UNSTABLE = (
-    "The state that the map equations end in is unstable: a small disturbance of the map grows, "
-    "as when a pattern forms. Individuals are always disturbed, so they will not stay there."
+    "The map equations are out of range: the state that they end in is unstable. A small "
+    "disturbance grows, as when a pattern forms, so individuals will not stay there."
 )
 
 
@@ -71,6 +71,10 @@ def map_sentence(
         f"{scenario.when(scenario.times[-1])}"
     )
     if rest is None:
+        from meanfield.methods.maps.resting import period_of  # Numba
+
+        if not scenario.equations.continuous and (period := period_of(trajectory)):
+            return f"{opening}, and the abundances cycle every {period} steps."
         return f"{opening}, and the abundances are still changing."
     if rest == "unstable":
         return f"{opening}. {UNSTABLE}"

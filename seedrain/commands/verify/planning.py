@@ -182,6 +182,8 @@ def _share_out(
         f"To save time, the test ended at {given.when(times[-1])} of {given.times[-1]:,.10g}. "
         "Give a time (--set time=...) to follow every replicate that far."
     )
+    if event_rate(given) * _LONGEST_INTERVAL > _MOST_EVENTS:
+        text += " Some events are very fast, so slow rules were tested only weakly."
     is_cut = times[-1] < given.times[-1] * (1 - 1e-9)
     return Plan(
         replace(tested, document=document | {"replicates": replicates}),

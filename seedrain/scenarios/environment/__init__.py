@@ -42,10 +42,15 @@ def read_environment(
     kinds = tuple(types[name] for name in names) or (base,)
     noise, listed = read_noise(table.noise, community, kinds)
     resolved = {"interval": interval, "shared": table.shared, "types": written, "noise": listed}
+    if table.draw is not None:
+        resolved["draw"] = table.draw
 
     environment = Environment(
         names or ("every year",), kinds, (), order.sequence, order.transitions, noise, interval
     )
+    if table.draw is not None and not (table.shared and environment.is_random):
+        text = "environment.draw has no effect unless the years are random, and shared."
+        source.warnings.append(Notice("key_unused", text))
     used = [kind for kind, share in zip(kinds, environment.shares, strict=True) if share]
     for name in np.array(names)[environment.shares == 0] if names else ():
         why = ": a chain starts at its long-run shares. For a lasting shift, give a sequence"
