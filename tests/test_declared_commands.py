@@ -170,7 +170,7 @@ def test_a_rule_is_checked_at_the_stress_of_each_cell():
     scenario["space"] = {"stress": [[0, 1], [0, 0]]}
     with pytest.raises(seedrain.InputError, match=r"of 1\.5 by rule 1.*stress = 1,"):
         seedrain.load_scenario(scenario)
-    assert [w.code for w in changed(scenario, species__a=1).warnings] == ["stress_averaged"]
+    assert [w.code for w in changed(scenario, species__a=1).warnings] == []
 
 
 def test_an_absent_strain_does_not_win():

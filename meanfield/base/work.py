@@ -27,10 +27,6 @@ class Budget:
     is_exceeded: bool = False
     """Whether it has had to refuse work."""
 
-    @property
-    def left(self) -> float:
-        return self.most - self.done
-
 
 class OutOfWork(Exception):
     """More work was needed than this `budget` allows."""
@@ -51,7 +47,7 @@ def rule_work(entries: float) -> float:
 def spend(work: float) -> None:
     """Count work that is about to be done. Raises `OutOfWork` if a budget does not allow it."""
     budgets = _budgets.get()
-    for one in budgets:  # The outermost comes first, since its end also ends those within it.
+    for one in reversed(budgets):  # What an inner one refuses does not trouble those around it.
         if one.done + work > one.most:
             one.is_exceeded = True
             raise OutOfWork(one)

@@ -82,7 +82,7 @@ def search_long_run(system: System, start: ArrayLike) -> Equilibrium | Cycle | N
     if end.stop:
         point = nearest_fixed_point(system, first)
         remark = f"The trajectory does not reach it: a species {end.stop.what}."
-        if end.stop.code == "too_fast":
+        if end.stop.is_numerical:
             remark = "The solver failed, so it is not known whether the trajectory reaches it."
         return _assess(system, point, remark) if point is not None and point.any() else None
     if end.period:

@@ -39,7 +39,7 @@ class Incident:
     """Something that happened to one species at one time.
 
     `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "too_fast" (for
-    the solver), "denominator", "survival_above_one", "rule_out_of_range", or "" for anything else.
+    the solver), "undefined", "denominator", "survival_above_one", "rule_out_of_range", or "" for anything else.
     """
 
     what: str
@@ -47,10 +47,24 @@ class Incident:
     time: float
     code: str = ""
 
+    @property
+    def is_numerical(self) -> bool:
+        """Whether the computation failed, which says nothing of the community."""
+        return self.code in ("too_fast", "undefined")
+
 
 def too_fast(species: int, time: float) -> Incident:
-    """A solver has given up. That is a numerical failure, and says nothing of the community."""
     return Incident("changed too fast for the solver", species, time, "too_fast")
+
+
+def out_of_bounds(state: Array, time: float) -> Incident:
+    """Of a state that is too large, or is not a number."""
+    by_species = state.reshape(len(state), -1)
+    largest = np.nan_to_num(by_species, nan=0).max(axis=1)
+    if largest.max() > UNSOLVABLE or not np.isnan(state).any():
+        return Incident("grew without bound", int(largest.argmax()), time, "unbounded")
+    species = int(np.isnan(by_species).any(axis=1).argmax())
+    return Incident("got an abundance that is not a number", species, time, "undefined")
 
 
 def step_work(system: System) -> float:
@@ -100,8 +114,7 @@ class Stepper:
         if state.max() <= UNBOUNDED:
             spend(self._work)
             return True
-        species = int(np.unravel_index(state.argmax(), state.shape)[0])
-        self.stop = Incident("grew without bound", species, time, "unbounded")
+        self.stop = out_of_bounds(state, time)
         return False
 
     def _bear(self, violation: Violation | None, time: float) -> bool:
@@ -207,12 +220,10 @@ class Integrator(Stepper):
                         self._use(scipy.integrate.BDF, solver.t, solver.y, solver.t_bound)
                         return self._step()
                     return True
-        by_species = state.reshape(len(state), -1)
         if (singular & (rate > 0)).any() or state.max() > UNSOLVABLE:
-            largest = int(by_species.max(axis=1).argmax())
-            self.stop = Incident("grew without bound", largest, solver.t, "unbounded")
+            self.stop = out_of_bounds(state, solver.t)
         else:
-            fastest = np.abs(rate).reshape(by_species.shape).max(axis=1).argmax()
+            fastest = np.abs(rate).reshape(len(state), -1).max(axis=1).argmax()
             self.stop = too_fast(int(fastest), solver.t)
         return False
 

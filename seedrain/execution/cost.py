@@ -20,8 +20,8 @@ _EVENT, _EVENT_ON_MAP = 0.08, 0.5
 """An exact event among few species."""
 _LEAP = 0.3
 """For each species."""
-_CELL = 0.02
-"""To pass over one species in one cell."""
+_CELL, _SITE = 0.02, 0.003
+"""To pass over one species in one cell; and on one site, which holds one individual at most."""
 _YEAR, _NOISY_YEAR = 30, 200
 """To take on a year's parameters."""
 _OWN_STEP = 50
@@ -59,7 +59,7 @@ def work_of_run(scenario: Scenario, engine: str, individuals: float, duration: f
             event += _CELL * species * cells  # Each event changes the rates of every cell.
         work += event * individuals
     if setup.is_local:
-        work += _CELL * species * cells
+        work += (_SITE if scenario.model.on_sites else _CELL) * species * cells
     work *= event_rate(scenario)
     if years := setup.years:
         work += (_NOISY_YEAR if years.environment.noise else _YEAR) / years.interval

@@ -1,6 +1,7 @@
 """Work that nobody asked for. It has a bound, and it cannot fail the main answer."""
 
 import logging
+import math
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -11,14 +12,12 @@ T = TypeVar("T")
 
 _log = logging.getLogger(__name__)
 
-TOO_MUCH_WORK = "it would take too much work"
-
 
 class LeftOut(Exception):
     """An extra was not done. The message gives the reason, as a clause."""
 
 
-def attempt(extra: Callable[[], T], most_work: float) -> T:
+def attempt(extra: Callable[[], T], most_work: float = math.inf) -> T:
     """What `extra` gives within so much work. Otherwise this raises `LeftOut`."""
     try:
         with at_most(most_work):
@@ -29,4 +28,4 @@ def attempt(extra: Callable[[], T], most_work: float) -> T:
         _log.debug("An extra ended in an error", exc_info=True)
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         raise LeftOut(f"it ended in an error ({kind}{str(error).rstrip('.')})") from error
-    raise LeftOut(TOO_MUCH_WORK)
+    raise LeftOut("it would take too much work")

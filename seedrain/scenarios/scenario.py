@@ -24,7 +24,6 @@ from seedrain.scenarios.source import Document
 
 NOT_STORED = "not stored"
 """The engine of a stored result that came from a subclass."""
-_WHY = {"denominator": " (from negative coefficients)", "too_fast": " (a numerical failure)"}
 
 
 def stage_labels(species: Sequence[str], stages: Sequence[str]) -> tuple[str, ...]:
@@ -239,7 +238,9 @@ class Scenario:
 
     def describe(self, incident: Incident | SolverIncident) -> str:
         """An incident of either side, in words."""
-        why = _WHY.get(incident.code, "")
+        why = " (from negative coefficients)" if incident.code == "denominator" else ""
+        if isinstance(incident, SolverIncident) and incident.is_numerical:
+            why = " (a numerical failure)"
         name = self.species[incident.species]
         return f'"{name}" {incident.what}{why} at {self.when(incident.time)}'
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from meanfield import Trajectory, solve
 from meanfield.base.fields import Array
-from meanfield.base.work import CALL, SECOND, Budget, budget, spend
+from meanfield.base.work import CALL, SECOND, budget, spend
 from meanfield.methods.equilibria import find_equilibrium, settle
 from seedrain.base.errors import InputError
 from seedrain.execution.cost import work_of_run
@@ -66,12 +66,13 @@ class Departure:
     executor: Executor
 
     def diagnose(self, simulated_work: float) -> Diagnosis:
-        with budget(max(LEAST_WORK, 2 * simulated_work)) as allowed:
-            return self._diagnose(allowed)
+        most = max(LEAST_WORK, 2 * simulated_work)
+        with budget() as spent:
+            return self._diagnose(lambda: most - spent.done)
 
-    def _diagnose(self, allowed: Budget) -> Diagnosis:
+    def _diagnose(self, work_left: Callable[[], float]) -> Diagnosis:
         found, scenario = Diagnosis(), self.scenario
-        test = partial(self._test, found, allowed)
+        test = partial(self._test, found, work_left)
         if not self.comparison.outside.any():  # The means match; only the losses depart.
             found.causes[EXTINCTION] = self._loss(self.comparison.losses.by_species)
             return found
@@ -108,15 +109,15 @@ class Departure:
     def _test(
         self,
         found: Diagnosis,
-        allowed: Budget,
+        work_left: Callable[[], float],
         cause: str,
         test: Callable[[], str | None],
         share: float,
     ) -> None:
-        """With a `share` of the work that is left; a little less, so that the whole cannot end."""
+        """With a `share` of the work that is left."""
         _log.info("Testing for a cause: %s", cause)
         try:
-            evidence = attempt(test, share * allowed.left - 1)
+            evidence = attempt(test, share * work_left())
         except LeftOut as reason:
             found.untested[cause] = re.sub("^it ", "its test ", str(reason))
         else:

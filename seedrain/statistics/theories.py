@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from seedrain.statistics.decision import Comparison, compare_run
 
 _log = logging.getLogger(__name__)
 
-_LEAST_WORK = 2 * SECOND
+_LEAST_WORK = 1.2 * SECOND
 """Each kind of equations that was not asked for may take this, or as much as the simulation."""
 _MOST_CELLS = 4_000_000
 
@@ -53,27 +54,30 @@ def compare_theories(
 ) -> tuple[dict[str, Rival], list[Notice]]:
     """The chosen equations, and on a map the others where they are cheap; and any that failed."""
     rivals: dict[str, Rival] = {}
-    warnings = []
-    for name in EQUATIONS if scenario.setup.is_local else ():
+    warnings: list[Notice] = []
+    if not scenario.setup.is_local:
+        return rivals, warnings
+    allowed = max(_LEAST_WORK, work_of_ensemble(scenario, ensemble))
+    for name in EQUATIONS:
         if name == scenario.theory:
             rivals[name] = chosen
         elif scenario.shares_years:
             _log.info("Solving the %s equations as well", name)
             try:
-                if trajectory := solve_if_cheap(scenario, name, ensemble):
-                    rivals[name] = Rival(trajectory, compare_run(scenario, ensemble, trajectory))
+                if trajectory := solve_if_cheap(scenario, name, allowed):
+                    comparison = attempt(partial(compare_run, scenario, ensemble, trajectory))
+                    rivals[name] = Rival(trajectory, comparison)
             except LeftOut as reason:
                 text = f"The {name} equations are not shown beside the others: {reason}."
                 warnings.append(Notice("analysis_left_out", text))
     return rivals, warnings
 
 
-def solve_if_cheap(scenario: Scenario, name: Equations, ensemble: Ensemble) -> Trajectory | None:
+def solve_if_cheap(scenario: Scenario, name: Equations, allowed: float) -> Trajectory | None:
     """None if these equations do not apply, or are known to be too much work.
 
     Raises `LeftOut` if that turns out only while they are solved, or if the solver fails.
     """
-    allowed = max(_LEAST_WORK, work_of_ensemble(scenario, ensemble))
 
     def solve() -> Trajectory | None:
         try:
@@ -82,7 +86,7 @@ def solve_if_cheap(scenario: Scenario, name: Equations, ensemble: Ensemble) -> T
             return None
 
     found = attempt(solve, allowed)
-    if found and found.stop and found.stop.code == "too_fast":
+    if found and found.stop and found.stop.is_numerical:
         raise LeftOut(scenario.describe(found.stop))
     return found
 
@@ -93,15 +97,15 @@ def _least_work(scenario: Scenario, name: Equations) -> float:
         return 0
     if setup.grid.habitat.size > _MOST_CELLS:
         return math.inf
-    from meanfield.methods.maps.limits import TooLarge, clustered_work, evaluation_work  # Numba
+    from meanfield.methods.maps.limits import TooLarge, clustered_work, map_work  # It needs Numba.
 
-    if name == "map":
-        return time * evaluation_work(setup.grid.habitat.size * setup.initial[..., 0].size, 0)
     try:
-        rule, start = scenario.equations.local_rule(), start_on_map(setup, scenario.model.on_sites)
-        return 2 * clustered_work(
-            rule, landscape_of(setup), start, time
-        )  # and in a narrower window
+        rule = scenario.equations.local_rule()
+        if name == "map":
+            return map_work(rule, setup.grid.habitat.size * setup.initial[..., 0].size, time)
+        start = start_on_map(setup, scenario.model.on_sites)
+        # They are solved twice, the second time in a narrower window.
+        return 2 * clustered_work(rule, landscape_of(setup), start, time)
     except (NotImplementedError, TooLarge):
         return math.inf
 

@@ -17,6 +17,8 @@ from meanfield.methods.maps.windows import FLOAT, Factor, Windows
 _COMPLEX_STEP = 1e-150
 _REAL_STEP = 1e-4
 _ABSENT = 1e-20
+_STEEPEST = 1 / _ABSENT
+"""A steeper slope is that of a lottery without seeds, where nothing varies. It would overflow."""
 Function = Callable[[Array], Array]
 
 
@@ -293,7 +295,7 @@ def _stacked(young: Array, fates: Array) -> Array:
 def _slope(function: Function, point: Array, direction: Array) -> Array:
     with np.errstate(all="ignore"):
         slope = function(point + 1j * _COMPLEX_STEP * direction).imag / _COMPLEX_STEP
-    return np.nan_to_num(slope, posinf=0, neginf=0)
+    return np.where(np.abs(slope) < _STEEPEST, slope, 0)
 
 
 def _jacobian(function: Function, point: Array) -> Array:

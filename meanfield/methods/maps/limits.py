@@ -124,16 +124,24 @@ def choose_radius(rule: LocalRule, landscape: Landscape, start: Array, time: flo
     return radius
 
 
-def evaluation_work(means: int, covariances: int) -> float:
+def evaluation_work(rule: LocalRule, means: int, covariances: int = 0) -> float:
     """Of one phase of the equations on a map, which passes over each mean about three times."""
-    clustering = (covariances + _FIXED_COST) / _COVARIANCES_PER_UNIT if covariances else 0
-    return 3 * rule_work(means) + clustering
+    if covariances:
+        return 3 * rule_work(means) + (covariances + _FIXED_COST) / _COVARIANCES_PER_UNIT
+    return rule_work(means / 4) if rule.lottery else 3 * rule_work(means)  # A lottery is compiled.
+
+
+def map_work(rule: LocalRule, means: int, time: float) -> float:
+    """What a solution of the map equations should take, unless they are stiff."""
+    return evaluation_work(rule, means) * _steps(rule, time)
 
 
 def clustered_work(rule: LocalRule, landscape: Landscape, start: Array, time: float) -> float:
     """What one solution of the clustered equations should take, unless they are stiff."""
     radius = choose_radius(rule, landscape, start, time)
-    return evaluation_work(0, _covariances(rule, landscape, start, radius)) * _steps(rule, time)
+    return evaluation_work(rule, 0, _covariances(rule, landscape, start, radius)) * _steps(
+        rule, time
+    )
 
 
 def _steps(rule: LocalRule, time: float) -> float:

@@ -31,6 +31,7 @@ from meanfield.methods.stepping import (
     UNBOUNDED,
     UNSOLVABLE,
     Incident,
+    out_of_bounds,
     too_fast,
 )
 from meanfield.methods.timeline import Introduction, go_through
@@ -150,7 +151,7 @@ class MapRun:
         self._now = (
             self._closure.start(start) if self._closure else Moments(start, np.empty(0, FLOAT))
         )
-        self._work = evaluation_work(start.size, self._now.covariance.size)
+        self._work = evaluation_work(self._system.rule, start.size, self._now.covariance.size)
         self._watch = Watch(self._system.rule)
         self._warning: Incident | None = None
         self._passed: list[tuple[float, Array]] = []
@@ -194,12 +195,10 @@ class MapRun:
                 self._integrate(time)
         except Breakdown as error:
             self.stop = Incident(error.what, error.species, self.time, error.code)
-        except _Unbounded as error:
-            self.stop = Incident("grew without bound", error.args[0], self.time, "unbounded")
-            if self._closure:
-                self._watch.note("diverges", error.args[0], self.time, np.inf)
-        except _TooFast as error:
-            self.stop = too_fast(error.args[0], self.time)
+        except _Stopped as error:
+            self.stop = error.args[0]
+            if self._closure and error.args[0].code == "unbounded":
+                self._watch.note("diverges", error.args[0].species, self.time, np.inf)
         return not self.stop
 
     def _use(self, phases: list[MapEquations]) -> None:
@@ -232,7 +231,7 @@ class MapRun:
             else moments.mean
         )
         if not mean.max() <= UNBOUNDED * self._system.landscape.size / mean[0, 0].size:
-            raise _Unbounded(int(np.nan_to_num(mean, nan=np.inf).max(axis=(1, 2, 3)).argmax()))
+            raise _Stopped(out_of_bounds(mean, self.time))
         if closure:
             with np.errstate(over="ignore", invalid="ignore"):
                 result, excess = closure.step(Moments(mean, moments.covariance))
@@ -289,10 +288,10 @@ class MapRun:
             self._last_look = solver.t
         abundance = self._abundance_of(self._unpack(solver.y).mean)
         if has_failed and not abundance.max() <= UNSOLVABLE:
-            raise _Unbounded(int(np.nan_to_num(abundance, nan=np.inf).max(axis=1).argmax()))
+            raise _Stopped(out_of_bounds(abundance, self.time))
         if has_failed:
             change = self._rule(self._unpack(solver.y), solver.t).mean
-            raise _TooFast(int(np.abs(change).max(axis=(1, 2, 3)).argmax()))
+            raise _Stopped(too_fast(int(np.abs(change).max(axis=(1, 2, 3)).argmax()), self.time))
         self._passed.append((solver.t, abundance))
 
     def _unpack(self, flat: Array) -> Moments:
@@ -324,9 +323,5 @@ class MapRun:
         return pairs * getattr(self._system, "copies", 1)
 
 
-class _Unbounded(ArithmeticError):
-    """Its argument is the species that grew."""
-
-
-class _TooFast(ArithmeticError):
-    """The solver has given up. Its argument is the species that changes fastest."""
+class _Stopped(ArithmeticError):
+    """Its argument is the `Incident`."""

@@ -10,12 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from meanfield.base.fields import Array
+from meanfield.base.work import SECOND
 from seedrain.base.notices import Notice
 from seedrain.commands import options
 from seedrain.commands.extinction.exact import solve_exactly
 from seedrain.commands.extinction.fates import fates_of
 from seedrain.commands.extinction.medians import mean_times, median_times
 from seedrain.commands.extinction.sentences import return_warnings, sentence, stop_warnings
+from seedrain.execution.cost import work_of_ensemble
 from seedrain.execution.ensemble import Ensemble, simulate
 from seedrain.execution.extras import LeftOut
 from seedrain.execution.feasibility import bounded, with_engine
@@ -34,7 +36,11 @@ from seedrain.storage.text import csv_text, jsonable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 _LIMITS = ("", "_low", "_high")
+_LEAST_WORK, _MIXED_WORK = SECOND / 4, 5 * SECOND
+"""The mean field is only drawn. It may take as much as the simulation, or else so much: on a map,
+and under global mixing, where there is nothing simpler to stand in."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -189,9 +195,11 @@ def _mean_field(scenario: Scenario, ensemble: Ensemble) -> tuple[Array, str, lis
     if not (scenario.model.has_equations and scenario.shares_years):
         return blank, "", []
     why = f"The {scenario.theory} equations are too much work here, or fail"
+    simulated = work_of_ensemble(scenario, ensemble)
     for name in EQUATIONS[EQUATIONS.index(scenario.theory) :: -1]:
+        allowed = max(_MIXED_WORK if name == "mixed" else _LEAST_WORK, simulated)
         with suppress(LeftOut):
-            if found := solve_if_cheap(scenario, name, ensemble):
+            if found := solve_if_cheap(scenario, name, allowed):
                 text = f"{why}, so the mean field is that of the {name} ones. No estimate uses it."
                 warnings = [] if name == scenario.theory else [Notice("analysis_left_out", text)]
                 return found.abundance.sum(axis=2), name, warnings

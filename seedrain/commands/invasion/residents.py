@@ -47,7 +47,7 @@ def settle_residents(scenario: Scenario, invader: int) -> Residents:
     attractors = [find_attractor(system, start, 0.5 / size)]
     if attractors[0].kind == "unstable":
         attractors = _after_nudges(scenario, attractors[0].states[0])
-    if any(attractor.stop and attractor.stop.code == "too_fast" for attractor in attractors):
+    if any(attractor.stop and attractor.stop.is_numerical for attractor in attractors):
         raise _no_residents(scenario, invader, "solver")
     if any(attractor.kind == "unbounded" for attractor in attractors):
         found = find_equilibrium(system, start)

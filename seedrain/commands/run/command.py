@@ -15,6 +15,7 @@ from seedrain.commands.run.maps import with_maps, with_theories
 from seedrain.commands.run.result import Result
 from seedrain.execution.ensemble import Ensemble, simulate
 from seedrain.execution.executor import Executor
+from seedrain.execution.extras import LeftOut, attempt
 from seedrain.execution.feasibility import EngineLike, prepare, with_engine
 from seedrain.execution.journal import Journal, journal, unfinished_seed
 from seedrain.execution.resources import check_disk
@@ -32,7 +33,14 @@ from seedrain.statistics.settling import settle
 from seedrain.statistics.theories import Rival, compare_theories, split_space
 from seedrain.statistics.validity import limit_warnings
 from seedrain.storage.folder import RESULT, check_folder, is_reusable, write_numbers
-from seedrain.storage.netcdf import identity, read_dataset, rehearse, scenario_json, write_dataset
+from seedrain.storage.netcdf import (
+    identity,
+    read_dataset,
+    rehearse,
+    scenario_json,
+    warning_attributes,
+    write_dataset,
+)
 
 
 @shows_progress
@@ -134,7 +142,12 @@ def _judged(scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: 
         scenario, ensemble.engine, ensemble, trajectory, comparison, judgement, warnings
     )
     dataset = with_noise(dataset, scenario, predict_noise(scenario, trajectory))
-    dataset = with_maps(with_theories(dataset, scenario, rivals, split), scenario, ensemble, rivals)
+    dataset = with_theories(dataset, scenario, rivals, split)
+    try:
+        dataset = attempt(partial(with_maps, dataset, scenario, ensemble, rivals))
+    except LeftOut as reason:
+        notice = Notice("analysis_left_out", f"The mean map is not shown: {reason}.")
+        dataset = dataset.assign_attrs(warning_attributes([*warnings, notice]))
     years = years_of(scenario, len(ensemble.abundance))
     dataset = dataset.assign(years.data_vars).assign_coords(years.coords).assign_attrs(years.attrs)
     return Result(with_coordinates(dataset, scenario))

@@ -222,7 +222,7 @@ def _years_sentence(loaded: Scenario, trajectory: Trajectory, lately: Array) -> 
 
 
 def _of_stop(loaded: Scenario, stop: Incident) -> str:
-    what = "could not be solved" if stop.code == "too_fast" else "breaks down"
+    what = "could not be solved" if stop.is_numerical else "breaks down"
     return f"the mean field {what}: {loaded.describe(stop)}."
 
 
@@ -240,7 +240,7 @@ def _mixed_sentence(
     if found is None and stop is None:
         return "no equilibrium was found: the mean field had not settled when the search ended."
     if found is None and stop:
-        if stop.code == "too_fast":
+        if stop.is_numerical:
             return _of_stop(loaded, stop)
         return f"the mean field reaches no equilibrium: {loaded.describe(stop)}."
     assert found

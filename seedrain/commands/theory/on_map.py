@@ -61,7 +61,7 @@ def map_sentence(
 ) -> str:
     name = f"the {scenario.theory} equations"
     if stop := trajectory.stop:
-        what = "could not be solved" if stop.code == "too_fast" else "break down"
+        what = "could not be solved" if stop.is_numerical else "break down"
         return f"{name.capitalize()} {what}: {scenario.describe(stop)}."
     if any(limit.code in ("negative", "large_correction") for limit in trajectory.limits):
         return f"{name.capitalize()} give no outcome that can be trusted."
