@@ -1,7 +1,7 @@
 """Describe what programs can rely on, in whichever seedrain Python imports.
 
 To record a release: `PYTHONPATH=ITS_CHECKOUT python tests/surface.py FILE.json`. So this file
-uses only names that every release has.
+uses only names that the latest release has.
 """
 
 import inspect
@@ -13,6 +13,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import get_args
 from unittest.mock import patch
 
 import tomli_w
@@ -20,6 +21,7 @@ import typer
 from typer.testing import CliRunner
 
 import seedrain
+from seedrain.base.notices import Code
 from seedrain.cli import app
 from seedrain.models import MODELS
 
@@ -112,7 +114,7 @@ def names():
     for name, table in vars(schema).items():
         if inspect.isclass(table) and issubclass(table, schema.Table):
             found[f"keys of {name}"] = list(table.model_fields)
-    return found
+    return found | {"warning codes": get_args(Code)}
 
 
 def keys(value, path=""):

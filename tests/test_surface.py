@@ -4,18 +4,16 @@ import hashlib
 import inspect
 import json
 import re
-from typing import get_args
 
 import pytest
 import typer
 
 import seedrain
-from seedrain.base.notices import Code
 from seedrain.cli import app
 from tests import surface
 
 ADDED = surface.RELEASED.parent / "surface.json"
-RELEASES = {"surface-0.1.0.json": "05a83e7a1f465b65"}
+RELEASES = {"surface-0.1.0.json": "05a83e7a1f465b65", "surface-0.2.0.json": "c9f0aeee81c05885"}
 """Each was recorded from the release itself. Its digest shows that it is still that record."""
 FUNCTIONS = {name: f for name, f in surface.exported().items() if inspect.isfunction(f)}
 COMMANDS = typer.main.get_command(app).commands
@@ -39,10 +37,6 @@ def released():
     return read(*(surface.RELEASED / name for name in RELEASES))
 
 
-def names():
-    return surface.names() | {"warning codes": get_args(Code)}
-
-
 @pytest.mark.parametrize(("name", "digest"), RELEASES.items())
 def test_the_record_of_a_release_is_unchanged(name, digest):
     text = (surface.RELEASED / name).read_text("utf-8")
@@ -51,11 +45,11 @@ def test_the_record_of_a_release_is_unchanged(name, digest):
 
 def test_no_released_name_is_gone():
     promised = {name: words for name, words in released().items() if not name.startswith("JSON")}
-    assert beyond(promised, names()) == {}
+    assert beyond(promised, surface.names()) == {}
 
 
 def test_each_new_name_is_recorded():
-    assert beyond(names(), released()) == {
+    assert beyond(surface.names(), released()) == {
         name: sorted(words) for name, words in read(ADDED).items() if not name.startswith("JSON")
     }
 
@@ -99,5 +93,5 @@ def test_options_and_defaults_are_those_of_the_python_function(name):
 
 
 if __name__ == "__main__":
-    present = names() | surface.json_keys(surface.QUICK + surface.SLOW)
+    present = surface.names() | surface.json_keys(surface.QUICK + surface.SLOW)
     surface.write(ADDED, beyond(present, released()))

@@ -1,3 +1,3 @@
 """Each release raises this."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
