@@ -23,9 +23,8 @@ def are_observed() -> bool:
 
 
 @contextmanager
-def observed() -> Iterator[list[Task]]:
-    """A list that holds the tasks under way within this block, the outermost first."""
-    tasks: list[Task] = []
+def observed(tasks: list[Task]) -> Iterator[list[Task]]:
+    """Within this block, `tasks` holds those that are under way, the outermost first."""
     token = _under_way.set(tasks)
     try:
         yield tasks

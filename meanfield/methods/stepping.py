@@ -39,7 +39,8 @@ class Incident:
     """Something that happened to one species at one time.
 
     `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "too_fast" (for
-    the solver), "undefined", "denominator", "survival_above_one", "rule_out_of_range", or "" for anything else.
+    the solver), "undefined", "denominator", "survival_above_one", "rule_out_of_range", or ""
+    for anything else.
     """
 
     what: str

@@ -40,7 +40,7 @@ def shows_progress(command: F) -> F:
     def showing(*arguments: Any, **options: Any) -> Any:
         if not options.get("progress") or are_observed():
             return command(*arguments, **options)
-        with observed() as tasks, under_way(Task(command.__name__)), _display(tasks):
+        with observed([]) as tasks, under_way(Task(command.__name__)), _display(tasks):
             return command(*arguments, **options)
 
     return cast(F, showing)
