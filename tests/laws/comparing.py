@@ -82,7 +82,7 @@ def differences(first, second, tolerance=ROUNDING, place=""):
     elif isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
         yield from _array_differences(first, second, tolerance, place)
     elif not _are_equal(first, second, tolerance):
-        yield f"{place}: {first!r} against {second!r}"
+        yield f"{place}: {first} against {second}"
 
 
 def _are_equal(first, second, tolerance):

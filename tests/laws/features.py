@@ -61,7 +61,7 @@ def _has_broods(scenario):
     return scenario["model"] == "annuals" or _is_declared_in_steps(scenario)
 
 
-@feature(0.35, _has_broods, cycle=3, chaos=1)
+@feature(0.35, _has_broods, cycle=5, chaos=1)
 def ricker(scenario, variant, rng):
     """Alone, an annual without a seed bank cycles from a fecundity of 7.4, and is chaotic at 15."""
     low, high = (8.5, 11.5) if variant == "cycle" else (14, 22)
@@ -179,23 +179,30 @@ def stress(scenario, variant, rng):
         scenario["parameters"]["stress"] = between(rng, 0.3, 0.7)
 
 
-@feature(0.4, share_of_cells=2, stress_limit=1)
+@feature(0.4)
 def tolerance(scenario, variant, rng):
-    limits = [rng.choice([0.6, 0.8, 1]) for _ in names(scenario)]
-    limits[rng.randrange(len(limits))] = rng.choice([0.6, 0.8])
-    is_limit = variant == "stress_limit" and has_map(scenario)
-    scenario["species"]["stress_limit" if is_limit else "tolerance"] = limits
+    shares = scenario["species"]["tolerance"] = [rng.choice([0.6, 0.8, 1]) for _ in names(scenario)]
+    shares[rng.randrange(len(shares))] = rng.choice([0.6, 0.8])
 
 
-@feature(0.3, newcomer=1, reinforcement=1)
+@feature(0.35, lambda s: has_map(s) and "tolerance" in s["species"])
+def stress_limit(scenario, variant, rng):
+    scenario["species"]["stress_limit"] = scenario["species"].pop("tolerance")
+
+
+@feature(0.3, count=1, abundance=1)
 def introductions(scenario, variant, rng):
     time = rng.choice([0.5, 1, 2.25] if is_continuous(scenario) else [1, 2, 3])
-    amount = rng.choice([{"count": 5}, {"abundance": 0.04}])
-    scenario["introductions"] = [{"time": time, "species": names(scenario)[-1], **amount}]
-    if variant == "newcomer" and has_several_species(scenario):
-        for key, values in scenario["species"].items():
-            if key.startswith("initial"):
-                values[-1] = 0
+    amount = 5 if variant == "count" else 0.04
+    scenario["introductions"] = [{"time": time, "species": names(scenario)[-1], variant: amount}]
+
+
+@feature(0.5, lambda s: "introductions" in s and has_several_species(s))
+def newcomer(scenario, variant, rng):
+    """The species that is introduced is absent until then."""
+    for key, values in scenario["species"].items():
+        if key.startswith("initial"):
+            values[-1] = 0
 
 
 @feature(0.7, has_map, mixed=1, map=6, clustered=1)

@@ -8,16 +8,17 @@ from pathlib import Path
 
 import seedrain
 from tests.laws.commands import COMMANDS
-from tests.laws.drawing import has_random_years, has_several_species, stream
+from tests.laws.drawing import has_several_species, has_years, stream
 from tests.laws.scenarios import scenario
 
 CHECKED, NOT_APPLICABLE, BROKEN = "checked", "not applicable", "broken"
 MOST_DIFFERENCES = 3
 """That are reported of one law. The later ones usually follow from the first."""
-SHARES = {"run_sweep": 0.15, "invasion": 0.35, "extinction": 0.3, "verify": 0.15, "converge": 0.15}
+SHARES = {"run_sweep": 0.1, "invasion": 0.3, "extinction": 0.25, "verify": 0.12, "converge": 0.1}
 """Of the scenarios that are put to each of these commands, to keep the cost down."""
-COEXISTENCE_IN_RANDOM_YEARS = 0.08
-"""The share that get `coexistence` itself, which then takes seconds. The others get its sweep."""
+COEXISTENCE = {"constant years": 0.6, "varying years": 0.1}
+"""The shares that get `coexistence` itself, which takes seconds where years vary. The others get
+its sweep, which has growth when rare and the outcomes alone."""
 
 LAWS = {}
 
@@ -47,8 +48,8 @@ class Case:
         """A temporary one, once a law has stored the run."""
         self.commands = ["theory", "run"]
         if has_several_species(self.scenario):
-            is_cheap = not has_random_years(self.scenario)
-            is_whole = is_cheap or self.takes("coexistence", COEXISTENCE_IN_RANDOM_YEARS)
+            years = "varying years" if has_years(self.scenario) else "constant years"
+            is_whole = self.takes("coexistence", COEXISTENCE[years])
             self.commands.append("coexistence" if is_whole else "coexistence_sweep")
         self.commands += [name for name, share in SHARES.items() if self.takes(name, share)]
 

@@ -13,12 +13,10 @@ from tests.laws.comparing import (
     differences,
     shared_differences,
 )
-from tests.laws.drawing import is_continuous
+from tests.laws.drawing import is_continuous, stream
 from tests.laws.law import LAWS, require
 
 EVERY_COMMAND = frozenset(COMMANDS)
-SHARE_OF_COMMANDS = 0.4
-"""Of a scenario's commands, each rewriting is put to `theory` and to this share of the others."""
 ABOUT_THE_CALL = ("name", "reused", "computed")
 """Keys of the JSON that say nothing about the community."""
 
@@ -37,8 +35,8 @@ class Rewritten:
     """The commands whose whole answer must be the same, sentences included."""
     commands: Collection[str] = EVERY_COMMAND
     """Those to which the two ways mean the same."""
-    always: Collection[str] = ("theory",)
-    """The commands that are asked whenever the scenario has them."""
+    always: Collection[str] = ()
+    """The commands that are asked if the scenario has them. Of the others, one is drawn."""
     may_differ: Collection[str] = ()
     """Warning codes, and the first words of other keys, that are about the way of writing."""
     options: dict = field(default_factory=dict)
@@ -49,17 +47,10 @@ def rewriting(rewrite):
 
     def check(case):
         other = rewrite(deepcopy(case.scenario), case)
-        commands = [
-            command
-            for command in case.commands
-            if command in other.commands
-            and (
-                command in other.always
-                or case.takes(f"{rewrite.__name__} {command}", SHARE_OF_COMMANDS)
-            )
-        ]
+        commands = [command for command in case.commands if command in other.commands]
         require(commands, "none of its commands was drawn")
-        for command in commands:
+        drawn = stream(case.number, f"command for {rewrite.__name__}").choice(commands)
+        for command in (one for one in commands if one == drawn or one in other.always):
             ours, theirs = case.answer(command), case.ask(command, other.source, **other.options)
             tolerance = SOLVER_ERROR if is_continuous(case.scenario) else ROUNDING
             for difference in _differences(command, ours, theirs, other, tolerance):

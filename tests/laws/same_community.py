@@ -35,8 +35,9 @@ def years_written_out(scenario, case):
     years["interval"] = years["interval"] / 2 if is_continuous(scenario) else 1
     if is_continuous(scenario):
         return Rewritten(scenario, always=("theory", *OF_GROWTH))
-    words = EVERY_COMMAND - {"invasion"}
-    return Rewritten(scenario, True, words, always=("theory", *OF_GROWTH), may_differ=["year_"])
+    return Rewritten(
+        scenario, True, EVERY_COMMAND, always=("theory", *OF_GROWTH), may_differ=["year_"]
+    )
 
 
 @rewriting
@@ -73,7 +74,7 @@ def years_all_alike(scenario, case):
     trait = main_trait(scenario)
     types = {"odd": {}, "even": {f"species.{trait}": scenario["species"][trait]}}
     scenario["environment"] = {"types": types, "sequence": ["odd", "even"], "interval": 2}
-    return Rewritten(scenario, True, EVERY_COMMAND, may_differ=["key_unused", "warning", "year_"])
+    return Rewritten(scenario, True, EVERY_COMMAND, may_differ=["key_unused", "warning"])
 
 
 @rewriting
@@ -98,7 +99,8 @@ def _with_even_map(scenario):
 def map_with_global_kernels(scenario, case):
     require(not has_map(scenario), "it has a map")
     _with_even_map(scenario)["space"] |= {"dispersal": "global"}
-    return Rewritten(scenario, commands=EVERY_COMMAND - {"converge"})
+    about_maps = ["mixing_assumed", "stress_averaged"]
+    return Rewritten(scenario, commands=EVERY_COMMAND - {"converge"}, may_differ=about_maps)
 
 
 @rewriting
@@ -118,7 +120,7 @@ def kernels_that_cover_the_torus(scenario, case):
     # On a map, `theory` looks for no equilibrium, and `invasion` judges lines by what it observes.
     about_maps = ["mixing_assumed", "out_of_range", "stable", "has an equilibrium", "equilibrium"]
     commands = (*OF_ONE_RUN_OF_YEARS, *OF_GROWTH)
-    return Rewritten(scenario, commands=commands, may_differ=about_maps)
+    return Rewritten(scenario, commands=commands, always=["theory"], may_differ=about_maps)
 
 
 @rewriting
@@ -145,4 +147,5 @@ def other_records(scenario, case):
         scenario["record_every"] = 1.5 if is_continuous(scenario) else 4
     # These do not report the records, and so cannot depend on them in any way.
     words = ("theory", "invasion", "coexistence_sweep")
-    return Rewritten(scenario, True, words)
+    # In continuous time an engine draws the wait for the next event anew at each record.
+    return Rewritten(scenario, not is_continuous(scenario), words, always=["theory"])

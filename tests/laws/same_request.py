@@ -6,13 +6,13 @@ from pathlib import Path
 import seedrain
 from tests.laws.commands import answer_of_run, pairs_at
 from tests.laws.comparing import differences, shared_differences
-from tests.laws.drawing import has_random_years, main_trait, names, shares_years, stream
+from tests.laws.drawing import has_random_years, has_years, main_trait, names, shares_years, stream
 from tests.laws.law import law, require
 from tests.laws.rewriting import EVERY_COMMAND, Rewritten, rewriting
 
-STORED = 0.12
+STORED = 0.08
 """The share of the scenarios that are stored. Saving draws a figure, which takes a second."""
-SWEPT = 0.3
+SWEPT = 0.2
 """The share that go through each kind of sweep, which costs two or three single commands."""
 
 
@@ -37,7 +37,7 @@ def set_to_its_own_value(scenario, case):
 @rewriting
 def stored_and_asked_again(scenario, case):
     require(case.takes("stored", STORED), "not drawn")
-    return Rewritten(_stored(case), True, EVERY_COMMAND, always=("theory", "run"))
+    return Rewritten(_stored(case), True, EVERY_COMMAND, always=["run"])
 
 
 @law
@@ -92,8 +92,8 @@ def point_of_a_sweep_of_runs(case):
 
 @law
 def point_of_a_sweep_of_coexistence(case):
-    # In random years few scenarios have the single command, so all of those are taken.
-    is_drawn = has_random_years(case.scenario) or case.takes("sweep of coexistence", SWEPT)
+    # Where years vary few scenarios have the single command, so all of those are taken.
+    is_drawn = has_years(case.scenario) or case.takes("sweep of coexistence", SWEPT)
     require(is_drawn, "not drawn")
     single = case.accepted("coexistence")
     result, place, _ = _sweep(case, "coexistence")

@@ -9,7 +9,6 @@ from tests.laws.drawing import (
     is_continuous,
     is_declared,
     main_trait,
-    names,
 )
 
 
@@ -30,32 +29,36 @@ def year_types(scenario, variant, rng):
     scenario["environment"] = {"types": types, variant: orders[variant]}
 
 
-@feature(0.15, lambda s: has_year_types(s) and main_trait(s) in ("fecundity", "fertility"))
+@feature(0.25, lambda s: has_year_types(s) and main_trait(s) in ("fecundity", "fertility"))
 def barren_years(scenario, variant, rng):
     """In dry years the last species has no young."""
     scenario["environment"]["types"]["dry"][f"species.{main_trait(scenario)}"][-1] = 0
 
 
-@feature(0.12, independent=1, correlated=1, autocorrelated=1)
+@feature(0.1, independent=1, correlated=1, autocorrelated=1)
 def noise(scenario, variant, rng):
     noise = {"key": f"species.{main_trait(scenario)}", "log_sd": between(rng, 0.1, 0.4)}
     if min(scenario["species"][main_trait(scenario)]) < 0:
         noise["sd"] = noise.pop("log_sd") / 2
-    if variant == "correlated" and len(names(scenario)) > 1:
+    if variant == "correlated":
         noise["correlation"] = rng.choice([-0.4, 0.5])
     if variant == "autocorrelated":
         noise["autocorrelation"] = 0.5
     scenario.setdefault("environment", {})["noise"] = [noise]
 
 
-@feature(0.35, has_year_types, trait=1, parameter=1)
-def types_only_key(scenario, variant, rng):
-    """Every type of year gives a key that the scenario itself lacks."""
-    table, key = "species", main_trait(scenario)
-    if variant == "parameter" and is_declared(scenario):
-        table, key = "parameters", "vigour"
-        scenario["environment"]["types"]["dry"]["parameters.vigour"] = 0.9
-    scenario["environment"]["types"]["wet"][f"{table}.{key}"] = scenario[table].pop(key)
+@feature(0.25, has_year_types)
+def types_only_trait(scenario, variant, rng):
+    """Every type of year gives a trait that the scenario itself lacks."""
+    trait = main_trait(scenario)
+    scenario["environment"]["types"]["wet"][f"species.{trait}"] = scenario["species"].pop(trait)
+
+
+@feature(0.25, lambda s: has_year_types(s) and is_declared(s))
+def types_only_parameter(scenario, variant, rng):
+    types = scenario["environment"]["types"]
+    types["wet"]["parameters.vigour"] = scenario["parameters"].pop("vigour")
+    types["dry"]["parameters.vigour"] = between(rng, 0.7, 1.3)
 
 
 @feature(0.5, has_years)
