@@ -20,7 +20,7 @@ from tests.laws.law import law, require
 
 SLOPE_ERROR = 1e-4
 """Of the plain slope: its invader is not infinitely rare, and its residents not quite settled."""
-SLOPES_IN_RANDOM_YEARS = 0.4
+SLOPES_IN_RANDOM_YEARS = 0.6
 """The share of such scenarios that are followed. Each takes a thousand years."""
 PRESENT = 1e-3
 """An abundance that a species has not merely kept as a trace."""

@@ -8,7 +8,13 @@ from pathlib import Path
 
 import seedrain
 from tests.laws.commands import COMMANDS
-from tests.laws.drawing import has_several_species, has_years, stream
+from tests.laws.drawing import (
+    has_random_years,
+    has_several_species,
+    has_years,
+    is_continuous,
+    stream,
+)
 from tests.laws.scenarios import scenario
 
 CHECKED, NOT_APPLICABLE, BROKEN = "checked", "not applicable", "broken"
@@ -19,6 +25,8 @@ SHARES = {"run_sweep": 0.1, "invasion": 0.3, "extinction": 0.25, "verify": 0.12,
 COEXISTENCE = {"constant years": 0.6, "varying years": 0.1}
 """The shares that get `coexistence` itself, which takes seconds where years vary. The others get
 its sweep, which has growth when rare and the outcomes alone."""
+CONTINUOUS_YEARS, RANDOM_YEARS = 0.25, 0.6
+"""Of scenarios with such years, the shares that get either. Even the sweep then takes a second."""
 
 LAWS = {}
 
@@ -47,11 +55,16 @@ class Case:
         self.folder = None
         """A temporary one, once a law has stored the run."""
         self.commands = ["theory", "run"]
-        if has_several_species(self.scenario):
+        if has_several_species(self.scenario) and self.takes("pairs", self._share_of_pairs()):
             years = "varying years" if has_years(self.scenario) else "constant years"
             is_whole = self.takes("coexistence", COEXISTENCE[years])
             self.commands.append("coexistence" if is_whole else "coexistence_sweep")
         self.commands += [name for name, share in SHARES.items() if self.takes(name, share)]
+
+    def _share_of_pairs(self):
+        if has_years(self.scenario) and is_continuous(self.scenario):
+            return CONTINUOUS_YEARS
+        return RANDOM_YEARS if has_random_years(self.scenario) else 1
 
     def takes(self, purpose, share):
         """Whether it is in a seeded `share` of all scenarios."""
