@@ -8,6 +8,7 @@ import seedrain
 from tests.laws.comparing import STATED_ERRORS
 from tests.laws.drawing import (
     has_random_years,
+    has_year_types,
     has_years,
     is_continuous,
     is_local,
@@ -27,6 +28,7 @@ PRESENT = 1e-3
 LONG = 480
 """A time in which growth of `CLEAR` changes an abundance by ten orders of magnitude."""
 CLEAR = 0.05
+"""Growth that is nearer to zero decides nothing within a long run."""
 AT_REST = 1e-8
 """A run that moves less than this over its last quarter has settled."""
 NEAR = 1e-3
@@ -125,8 +127,11 @@ def _long_run(scenario, time):
 
 @law
 def no_doomed_line_establishes(case):
-    scenario, found = case.scenario, case.accepted("invasion").whole
+    scenario = case.scenario
     require(not is_local(scenario), "on a map the equations under global mixing may be wrong")
+    # Where years differ, a line can flourish and yet be doomed. In steps it is cheap to ask.
+    is_telling = has_year_types(scenario) and not is_continuous(scenario)
+    found = case.accepted("invasion", even_if_not_drawn=is_telling).whole
     require(found["established"][0] > 0, "no line established")
     *residents, invader = range(len(names(scenario)))
     equations = equations_of(scenario)

@@ -8,8 +8,10 @@ import seedrain
 from tests.laws.comparing import LEVEL, Count, Estimate, Sample
 from tests.laws.drawing import has_map, is_on_sites, names
 
-FOUNDERS = 2
-INTRODUCTIONS = 10
+FOUNDERS, INTRODUCTIONS = 2, 10
+"""With these some lines usually establish, and `invasion` takes a fraction of a second."""
+VERIFIED_TIME = 4
+"""Long enough for a year to turn and an introduction to arrive."""
 FEW_REPLICATES = 4
 """For the commands whose individuals are only compared exactly."""
 CODES_OF_INDIVIDUALS = {
@@ -163,8 +165,7 @@ def extinction(source, like, **options):
 def verify(source, like, **options):
     if not (is_on_sites(like) and has_map(like)):
         options["size"] = like["size"]
-    changes = {"time": min(like["time"], 4)} | options.pop("set", {})
-    changes["time"] = min(changes["time"], 4)
+    changes = options.pop("set", {}) | {"time": min(like["time"], VERIFIED_TIME)}
     found = seedrain.verify(source, replicates=FEW_REPLICATES, level=LEVEL, set=changes, **options)
     return Answer(found.to_dict())
 

@@ -71,7 +71,7 @@ def stages(scenario, rng):
 
 
 def annuals(scenario, rng):
-    has_bank = [rng.random() < 0.7 for _ in names(scenario)]
+    has_bank = [rng.random() < 0.6 for _ in names(scenario)]
     scenario["species"] |= {
         "fecundity": by_species(scenario, rng, 2.5, 7),
         "germination": [between(rng, 0.4, 0.9) if bank else 1 for bank in has_bank],

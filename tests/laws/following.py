@@ -14,6 +14,7 @@ BLOCK = 48
 BLOCKS = 17
 """The first is left out, and the spread of the other 16 gives the error."""
 SETTLING = 4 * BLOCK
+"""The time for which the residents are alone."""
 SETTLED = 1e-7
 """Two slopes in a row that are this close need no more blocks."""
 RARE = {"steps": (1e-40, 16), "continuous": (1e-9, 4)}
@@ -54,7 +55,7 @@ class MixedEquations:
 
 
 class MapEquations(MixedEquations):
-    """The same cell by cell, with global kernels. This shares no averaging over stress with it."""
+    """The same cell by cell, with global kernels, and so without any averaging over stress."""
 
     def __init__(self, scenario):
         super().__init__(scenario)

@@ -15,6 +15,7 @@ SIZE = {"steps": 100_000, "continuous": 5_000}
 TIME = {"steps": 6, "continuous": 3}
 """Long enough for years to turn and introductions to arrive, and too short for chaos to spread."""
 REPLICATES = 24
+"""With these, an error of about two standard deviations of one run is noticed."""
 FEWEST = 200
 """Expected individuals, from which a count is close enough to normal."""
 WIDEST_SPREAD = 0.1

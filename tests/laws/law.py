@@ -86,9 +86,9 @@ class Case:
         require(self._answers[command] is not None, f"{command} failed under an earlier law")
         return self._answers[command]
 
-    def accepted(self, command):
+    def accepted(self, command, even_if_not_drawn=False):
         """The answer, for a law that says nothing about a refusal."""
-        require(command in self.commands, f"{command} was not drawn")
+        require(even_if_not_drawn or command in self.commands, f"{command} was not drawn")
         answer = self.answer(command)
         require(not isinstance(answer, seedrain.InputError), f"{command} refuses it")
         return answer

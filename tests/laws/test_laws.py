@@ -15,8 +15,8 @@ from tests.laws.drawing import FEATURES, is_continuous, is_local, main_trait
 from tests.laws.law import BROKEN, CHECKED
 from tests.laws.scenarios import describe, draw, scenario
 
-QUICK, LARGER = 10, 40
-WHOLE_RUN = 1000
+QUICK, LARGER, WHOLE_RUN = 10, 40, 1000
+"""Scenarios: for a quarter of a minute, for two minutes, and for the command line."""
 MOST_TRIED = 40
 """Scenarios, in the search for one on which a law holds until a fault is planted."""
 NEVER_TOGETHER = {frozenset(("litters", other)) for other in ("ricker", "phases", "dispersion")}

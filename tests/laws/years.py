@@ -29,10 +29,22 @@ def year_types(scenario, variant, rng):
     scenario["environment"] = {"types": types, variant: orders[variant]}
 
 
-@feature(0.25, lambda s: has_year_types(s) and main_trait(s) in ("fecundity", "fertility"))
+@feature(0.35, lambda s: has_year_types(s) and main_trait(s) in ("fecundity", "fertility"))
 def barren_years(scenario, variant, rng):
     """In dry years the last species has no young."""
     scenario["environment"]["types"]["dry"][f"species.{main_trait(scenario)}"][-1] = 0
+
+
+@feature(0.25, has_year_types)
+def rare_dry_years(scenario, variant, rng):
+    """A run may then end before it has met one."""
+    orders = {
+        "sequence": ["wet"] * 15 + ["dry"],
+        "chances": {"wet": 0.94, "dry": 0.06},
+        "transitions": [[0.95, 0.05], [0.7, 0.3]],
+    }
+    years = scenario["environment"]
+    years |= {key: order for key, order in orders.items() if key in years}
 
 
 @feature(0.1, independent=1, correlated=1, autocorrelated=1)
