@@ -1,5 +1,8 @@
 """The plain computation: follow the equations, and look at what happens."""
 
+import math
+from fractions import Fraction
+
 import numpy as np
 from scipy import stats
 
@@ -10,7 +13,7 @@ from tests.laws.drawing import has_map, has_random_years, has_stress_in_rules, i
 from tests.laws.law import require
 
 BLOCK = 48
-"""The time over which one slope is taken. Most cycles of years or of residents divide it."""
+"""A slope is taken over a multiple of this time. Short cycles of the residents divide it."""
 BLOCKS = 17
 """The first is left out, and the spread of the other 16 gives the error."""
 SETTLING = 4 * BLOCK
@@ -32,6 +35,9 @@ class MixedEquations:
         self.clock = "continuous" if is_continuous(scenario) else "steps"
         self.is_random = has_random_years(scenario)
         self.start = self.loaded.start
+        years = scenario.get("environment", {})
+        cycle = Fraction(len(years.get("sequence", ())) * years.get("interval", 1) or 1)
+        self.block = BLOCK if self.is_random else math.lcm(BLOCK, cycle.numerator)
 
     def follow(self, state, since, times):
         years = self.loaded.yearly and self.loaded.yearly.since(since)
@@ -108,13 +114,13 @@ def slope_when_rare(equations, invader, residents):
     require(not path.state[invader].any(), "the invader immigrates")
     rare, slopes = RARE[equations.clock][0], []
     state = equations.introduce(path.state, invader, rare)
-    # Smooth weights take out a cycle that does not divide a block. In random years they waste data.
-    weights = np.ones(BLOCK) if equations.is_random else np.hanning(BLOCK + 2)[1:-1] ** 2
     for block in range(BLOCKS):
-        state, growth = _through_block(equations, state, invader, SETTLING + block * BLOCK)
+        state, growth = _through_block(
+            equations, state, invader, SETTLING + block * equations.block
+        )
         if growth is None:
             return Estimate(-np.inf, 0), equations.totals(state)
-        slopes.append(np.average(growth, weights=weights))
+        slopes.append(np.mean(growth))
         if not equations.is_random and block > 1 and abs(slopes[-1] - slopes[-2]) < SETTLED:
             return Estimate(slopes[-1], 0), equations.totals(state)
     return Estimate(np.mean(slopes[1:]), stats.sem(slopes[1:])), equations.totals(state)
@@ -123,7 +129,7 @@ def slope_when_rare(equations, invader, residents):
 def _through_block(equations, state, invader, since):
     """The state after it, and the log growth in each unit of time; None if the invader is gone."""
     (rare, span), growth = RARE[equations.clock], []
-    for start in range(since, since + BLOCK, span):
+    for start in range(since, since + equations.block, span):
         path = equations.follow(state, start, np.arange(span + 1))
         require(not path.stop, "the equations stop")
         amounts = path.abundance[:, invader].sum(axis=1)

@@ -17,6 +17,8 @@ from tests.laws.drawing import is_continuous, stream
 from tests.laws.law import LAWS, require
 
 EVERY_COMMAND = frozenset(COMMANDS)
+WEIGHTS = {"theory": 4, "run": 3}
+"""In the draw of a command for a rewriting. The others cost more, and have a weight of 1."""
 ABOUT_THE_CALL = ("name", "reused", "computed")
 """Keys of the JSON that say nothing about the community."""
 
@@ -49,7 +51,8 @@ def rewriting(rewrite):
         other = rewrite(deepcopy(case.scenario), case)
         commands = [command for command in case.commands if command in other.commands]
         require(commands, "none of its commands was drawn")
-        drawn = stream(case.number, f"command for {rewrite.__name__}").choice(commands)
+        weights = [WEIGHTS.get(command, 1) for command in commands]
+        [drawn] = stream(case.number, f"command for {rewrite.__name__}").choices(commands, weights)
         for command in (one for one in commands if one == drawn or one in other.always):
             ours, theirs = case.answer(command), case.ask(command, other.source, **other.options)
             tolerance = SOLVER_ERROR if is_continuous(case.scenario) else ROUNDING

@@ -92,9 +92,9 @@ def point_of_a_sweep_of_runs(case):
 
 @law
 def point_of_a_sweep_of_coexistence(case):
-    # Where years vary few scenarios have the single command, so all of those are taken.
-    is_drawn = has_years(case.scenario) or case.takes("sweep of coexistence", SWEPT)
-    require(is_drawn, "not drawn")
+    # Where years vary few scenarios have the single command, so more of those are taken.
+    share = 2 * SWEPT if has_years(case.scenario) else SWEPT
+    require(case.takes("sweep of coexistence", share), "not drawn")
     single = case.accepted("coexistence")
     result, place, _ = _sweep(case, "coexistence")
     yield from shared_differences(single.equations, pairs_at(result, place))
