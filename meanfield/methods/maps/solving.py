@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import RK23, RK45
+from threadpoolctl import threadpool_limits
 
 from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
@@ -37,6 +38,9 @@ from meanfield.methods.stepping import (
 from meanfield.methods.timeline import Introduction, go_through
 from meanfield.methods.trajectory import Trajectory
 
+_SMALL_PRODUCT = 1_000_000
+"""Cells x cells in a window. Below this, threads gain nothing in the products of matrices, and on a
+busy machine they wait for each other so long that a step takes many times as long."""
 _STEPS_BETWEEN_LOOKS = 500
 """After so many steps, the solver's pace is held against the time that it still has to cover."""
 
@@ -108,7 +112,10 @@ def solve_on_map(
     def run(windows: Windows) -> MapTrajectory:
         phases = [(_OneCell if even else MapEquations)(part, landscape) for part in rule.phases()]
         first = start[:, :, :1, :1] if even else start
-        found = MapRun(phases, windows, first, watch).follow(years or rule, times, arrivals)
+        solution = MapRun(phases, windows, first, watch)
+        is_small = first[0, 0].size * math.prod(windows.shape) < _SMALL_PRODUCT
+        with threadpool_limits(1 if is_small else None, "blas"):
+            found = solution.follow(years or rule, times, arrivals)
         return replace(found, state=np.broadcast_to(found.state, start.shape).copy())
 
     windows = Windows(radius, whole, landscape.wrap)

@@ -109,6 +109,9 @@ def invasion(
     names = pd.Index([one.name for one in found], name="species")
     # The sentence is about the first invader. What it would say of the others must not be lost.
     others = [Notice("other_invader", one.sentence()) for one in found[1:] if one.qualification()]
+    if loaded.theory != "mixed" and not loaded.setup.is_mixed:
+        text = f'The prediction assumes global mixing: equations = "{loaded.theory}" is not used.'
+        others.append(Notice("mixing_assumed", text))
     return Invasion(
         settings=settings,
         sentence=found[0].sentence(),

@@ -126,6 +126,8 @@ class Theory(Study):
 
     def remarks(self) -> list[str]:
         lines, meanings = [], self._insight.meanings if self._insight else {}
+        if self.analysis and not self._scenario.setup.is_mixed:
+            lines.append("What follows also assumes global mixing, and leaves out the map.")
         for key, value in self.analysis.items():
             title = key.replace("_", " ").capitalize().replace("Muller landau", "Muller-Landau")
             meaning = meanings.get(key)

@@ -130,7 +130,10 @@ def phase_at(start: float, phases: int) -> int:
 
 
 def systems_at(scenario: Scenario, starts: Array) -> Iterator[tuple[System, Array]]:
-    """Each system that governs some of the steps or phases that start then, and their places."""
+    """Each system that governs some of the steps or phases that start then, and their places.
+
+    They take a run's totals. On a map, where they only give weights, stress is at its mean.
+    """
     phases, years = len(scenario.equations.phases()), scenario.setup.years
     numbers = np.zeros(len(starts), dtype=int)
     if years:
@@ -141,9 +144,10 @@ def systems_at(scenario: Scenario, starts: Array) -> Iterator[tuple[System, Arra
     groups = (kinds if years else numbers) * phases + phase
     order = np.argsort(groups, kind="stable")
     for places in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if len(order) else ():
-        system = scenario.equations
         if years:
             system = years.made(scenario.model.equations, int(numbers[places[0]]))
+        else:
+            system = scenario.model.equations(scenario.setup.parameters)
         yield system.phases()[phase[places[0]]] if phases > 1 else system, places
 
 
