@@ -1,11 +1,8 @@
 """Check the laws on the scenarios from FIRST to LAST. The exit status is 1 if any is broken."""
 
 import argparse
-import logging
 import os
-import signal
 import sys
-import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
@@ -16,42 +13,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers are parallel t
 
 import tomli_w
 
-from tests.laws.checking import LAWS, outcomes
-from tests.laws.law import BROKEN, CHECKED, NOT_APPLICABLE, Outcome, check
+from tests.laws.checking import LAWS
+from tests.laws.law import BROKEN, CHECKED, NOT_APPLICABLE
 from tests.laws.scenarios import describe, scenario
+from tests.laws.timing import timed_outcomes
 
 TIME_LIMIT = 120
 """Seconds of processor time for one law. That leaves room to compile a few engines."""
-
-
-class OutOfTime(BaseException):
-    """Not an `Exception`, which the product might catch."""
-
-
-def _interrupt(signal_number, frame):
-    raise OutOfTime(f"{frame.f_code.co_filename}, line {frame.f_lineno}")
-
-
-def _check_within(limit, seconds, name, case):
-    """Windows has no such timer. Compiled code is interrupted only once it returns."""
-    start, has_timer = time.process_time(), hasattr(signal, "setitimer")
-    try:
-        if has_timer:
-            signal.signal(signal.SIGPROF, _interrupt)
-            signal.setitimer(signal.ITIMER_PROF, limit)
-        return check(name, case)
-    except OutOfTime as place:
-        return Outcome(name, BROKEN, (f"no end after {limit} s, in {place}",))
-    finally:
-        if has_timer:
-            signal.setitimer(signal.ITIMER_PROF, 0)
-        seconds[name] = time.process_time() - start
-
-
-def _work(laws, limit, number):
-    logging.getLogger("seedrain").setLevel(logging.ERROR)
-    seconds = {}
-    return outcomes(number, laws, partial(_check_within, limit, seconds)), seconds
 
 
 def _arguments():
@@ -73,7 +41,11 @@ def main():
         for number in numbers:
             print(f"# Scenario {number}: {describe(number)}\n{tomli_w.dumps(scenario(number))}")
         return 0
-    counts, seconds, work = Counter(), Counter(), partial(_work, given.laws, given.time_limit)
+    counts, seconds, work = (
+        Counter(),
+        Counter(),
+        partial(timed_outcomes, given.laws, given.time_limit),
+    )
     is_parallel = given.workers > 1
     pool = ProcessPoolExecutor(given.workers, get_context("spawn")) if is_parallel else None
     with pool or nullcontext():
