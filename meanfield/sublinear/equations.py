@@ -36,8 +36,9 @@ class SublinearEquations(PerCapitaSystem):
 
     def _felt(self, abundance: Array, strengths: Array) -> Array:
         p = self.parameters
-        # Absent species stand at a trace, which a small exponent would magnify.
-        effect = np.where(abundance.real > TRACE, abundance**p.effect_exponent, 0)
+        effect = abundance**p.effect_exponent
+        if p.effect_exponent < 1:  # It would magnify the trace at which absent species stand.
+            effect = np.where(abundance.real > TRACE, effect, 0)
         return abundance ** (p.response_exponent - 1) * (effect @ strengths.T)
 
     def local_rule(self) -> LocalRule:
