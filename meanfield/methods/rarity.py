@@ -24,15 +24,21 @@ SURE = 3.3
 """A sign is known beyond so many standard errors: it is then wrong about once in 1,000."""
 TARGET = 4e-4
 """The standard error, per year, at which a random series is long enough."""
-_BUDGET = 2.4 * SECOND
+_STOP_DOUBLING_AT = 2.4 * SECOND
 """A series is not made twice as long if that would pass this."""
-_MOST_WORK = 100 * SECOND
+_GIVE_UP_AT = 100 * SECOND
 """Very long years can make even the shortest series too much work. It is then given up."""
 _MOST_SETTLING_STEPS = 60_000
 """For all the communities that are brought to rest one by one."""
 _FIRST_LENGTH, _LEAST_RANDOM_LENGTH = 256, 4096
 _FEWEST_PERIODS = 8
-"""Of a sequence of years. A series' later half is judged by quarters, each of whole periods."""
+"""Of a sequence of years. A series' second half is split into four parts of whole periods."""
+_RELATIVE_TARGET, _TARGET_WITHOUT_CHANCE = 0.002, 2e-5
+"""A large rate needs only this share as its error; and a series without chance, this error."""
+_SHARE_FOR_DRIFT = 1 / 8
+"""Of the work, what may go to waiting for communities to settle once the rates are precise."""
+_TREND_PARTS, _LEAST_TREND = 16, 0.003
+"""An abundance has a trend if the means of so many parts all rise, or all fall, by this share."""
 _GONE = 1e-10
 """A species that stays below this share of its community's start has been lost."""
 _UNDERFLOW = 1e-200
@@ -68,7 +74,7 @@ class Conditions:
 
     Years either repeat after a `period`, or are random. Then `controls(first, last)` gives series
     whose means are zero, and a fair sample has at least `enough` years. So many years in a row as
-    their `memory` are worth one independent year.
+    their `memory` are worth one independent year. `types` are the equations of each type of year.
     """
 
     system: System
@@ -77,6 +83,7 @@ class Conditions:
     controls: Callable[[int, int], Array] | None = None
     enough: float = 0
     memory: float = 1
+    types: tuple[System, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,8 +235,10 @@ def _follow(
 ) -> None:
     """Double the time until the means are good enough, and write them into `found` `at` these."""
     series = _Series(conditions, starts, asked)
-    with at_most(_MOST_WORK) as work:
+    with at_most(_GIVE_UP_AT) as work:
         _lengthen(series, found, at, suffices, work)
+        if len(series.logs) < conditions.enough and not conditions.system.continuous:
+            _meet_every_type(series, found, at)
     if work.is_exceeded:
         found.kinds[at], found.failures[at] = "breaks", "work"
         return
@@ -312,10 +321,24 @@ def _lengthen(
         is_precise, drifts = _write_means(series, found, at)
         if suffices and controls and length >= soonest and suffices(found):
             return
-        is_done = is_precise and (not drifts or 8 * work.done > _BUDGET)
-        if (is_done and length >= least) or 2 * work.done > _BUDGET or traces.broken.all():
+        is_done = is_precise and (not drifts or work.done > _SHARE_FOR_DRIFT * _STOP_DOUBLING_AT)
+        if (
+            (is_done and length >= least)
+            or 2 * work.done > _STOP_DOUBLING_AT
+            or traces.broken.all()
+        ):
             return
         length *= 2
+
+
+def _meet_every_type(series: _Series, found: Rarity, at: Array) -> None:
+    """A type of year too rare for the series still comes some day, and may leave no survivor."""
+    traces = series.traces
+    for system in series.conditions.types:
+        go_through(traces, system, np.array([traces.time + series.span]), lambda _: None)
+        ends = traces.take_growth() == -np.inf
+        found.growth[at[traces.community[ends]], traces.species[ends]] = -np.inf
+        found.lasts[at] &= _totals(traces.residents) > 0
 
 
 def _write_means(series: _Series, found: Rarity, at: Array) -> tuple[bool, bool]:
@@ -339,7 +362,7 @@ def _write_means(series: _Series, found: Rarity, at: Array) -> tuple[bool, bool]
     # A trace that keeps exact step with the residents is neutral.
     theirs = np.diff(np.log(abundance.sum(axis=2)), axis=0)[:, traces.community]
     lasts, drifts = _fates(abundance, _totals(series.starts))
-    in_step = np.abs(logs[1:] - theirs).max(axis=0) < 1e-9
+    in_step = np.abs(logs[1:] - theirs).max(axis=0) < EXACT
     in_step &= lasts[traces.community].any(axis=1)
     mean[in_step], error[in_step] = 0, 0
     growth = np.where(is_finite, mean, logs.sum(axis=0)) / span
@@ -348,7 +371,8 @@ def _write_means(series: _Series, found: Rarity, at: Array) -> tuple[bool, bool]
     found.kinds[at] = np.where(traces.broken, "breaks", np.where(drifts, "drifts", "fluctuates"))
     found.failures[at] = traces.failures
     found.lasts[at], found.lowest[at] = lasts, abundance.min(axis=0)
-    wanted = np.maximum(TARGET, 0.002 * np.abs(mean)) if controls else 2e-5
+    if_random = np.maximum(TARGET, _RELATIVE_TARGET * np.abs(mean))
+    wanted = if_random if controls else _TARGET_WITHOUT_CHANCE
     is_precise = (error <= wanted) | np.isnan(found.growth[rows]) | traces.broken[traces.community]
     return bool(is_precise.all()), bool(drifts.any())
 
@@ -361,4 +385,9 @@ def _fates(abundance: Array, start: Array) -> tuple[Array, Array]:
     least, most = np.abs(steps).min(axis=0), np.abs(steps).max(axis=0)
     is_clear = (least > 0.1) | ((least > 1e-4) & (most < 1.2 * least))  # fast, or steady
     has_trend = is_clear & (np.abs(np.sign(steps).sum(axis=0)) == len(steps))
+    # A slow species approaches its level in ever smaller steps, which all go one way.
+    parts = np.array_split(abundance, min(_TREND_PARTS, len(abundance)))
+    changes = np.diff(np.log([part.mean(axis=0) for part in parts]), axis=0)
+    is_one_way = (changes >= -EXACT).all(axis=0) | (changes <= EXACT).all(axis=0)
+    has_trend |= is_one_way & (np.abs(changes.sum(axis=0)) > _LEAST_TREND)
     return lasts, (lasts & (has_trend | (most > 7))).any(axis=1)

@@ -164,10 +164,8 @@ class Integrator(Stepper):
 
     def _use(self, method: Any, time: float, start: Array, end: float) -> None:
         self.close()
-        velocity, self._jacobians = self._form.velocity, 0
-        options = (
-            {} if method is scipy.integrate.RK45 else {"jac": lambda _, y: derivative(velocity, y)}
-        )
+        velocity, jacobian, self._jacobians = self._form.velocity, self._form.jacobian, 0
+        options = {} if method is scipy.integrate.RK45 else {"jac": lambda _, y: jacobian(y)}
         with np.errstate(all="ignore"):
             self._solver = method(
                 lambda _, y: velocity(y), time, start, end,
@@ -271,6 +269,13 @@ class _Plain:
     def velocity(self, y: Array) -> Array:
         return self.system.rule(self.unpack(y)).reshape(y.shape)
 
+    def jacobian(self, y: Array) -> Array:
+        """Without the effects of entries that are zero.
+
+        With them, rounding in the solver's linear algebra can give an absent species a trace.
+        """
+        return derivative(self.velocity, y) * (y != 0)
+
     def log_rate(self, y: Array) -> Array:
         return np.zeros(self.system.shape)
 
@@ -294,6 +299,9 @@ class _Logarithms(_Plain):
 
     def velocity(self, y: Array) -> Array:
         return self.system.growth(self.unpack(y) + TRACE)[..., self._present]
+
+    def jacobian(self, y: Array) -> Array:
+        return derivative(self.velocity, y)
 
     def log_rate(self, y: Array) -> Array:
         return self.system.growth(self.unpack(y) + TRACE) * self._present

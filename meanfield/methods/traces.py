@@ -16,6 +16,8 @@ RARE = 1e-60
 """The abundance of a trace. It is far above what the equations add before they divide."""
 RUNAWAY = 1e13
 """A resident above this abundance grows without bound."""
+_LARGEST_LOG = 40
+"""Of an abundance in a trial step of the solver. It is past growth without bound."""
 _UNDERFLOW = 1e-200
 """A trace that falls by this factor in one step is near the smallest number of 64 bits."""
 _MOST_EXPLICIT_STEPS = 200
@@ -221,7 +223,7 @@ class _Flow:
     def residents(self, y: Array) -> Array:
         state = y[: self._present.size].reshape(self._present.shape)
         if self._in_logs:
-            return self._present * np.exp(np.minimum(state, 40))
+            return self._present * np.exp(np.minimum(state, _LARGEST_LOG))
         return np.maximum(state, 0)
 
     def unpack(self, y: Array) -> tuple[Array, Array, Array]:
@@ -243,7 +245,10 @@ class _Flow:
         return np.concatenate([change, growth, gain - growth[:, None] * makeup], axis=None)
 
     def _dependence(self) -> Any:
-        """Not zero at [i][j] if j is of i's community's residents, or of the same trace as i."""
+        """Not zero at [i][j] if j is of i's community's residents, or of the same trace as i.
+
+        Absent residents affect only themselves, or rounding in the solver could give them a trace.
+        """
         traces, (rows, own) = self._traces, self._traces.makeup.shape
         count, each = len(traces.residents), traces.residents[0].size
         row = np.append(np.arange(rows), np.arange(rows).repeat(own))
@@ -251,4 +256,7 @@ class _Flow:
         owner = np.append(resident, count + row)
         community = np.append(resident, traces.community[row])
         unit = scipy.sparse.eye_array(count + rows, format="csr")
-        return (unit[owner] + unit[community]) @ unit[owner].T
+        is_present = self._present.reshape(*self._present.shape[:2], -1).any(axis=2)
+        acts = np.append(is_present.repeat(each // is_present.shape[1]), np.ones(len(row)))
+        affects = (unit[owner] + unit[community]) @ unit[owner].T @ scipy.sparse.diags_array(acts)
+        return affects + scipy.sparse.eye_array(len(acts))

@@ -75,7 +75,8 @@ def gap_band(
     # Poisson and binomial counts, and so the band reaches further on that side. Skewness within
     # a standard error of zero is taken for noise.
     half = critical * noise / np.sqrt(count)
-    skewness = np.sqrt(count) * third / np.where(varies, second, 1) ** 1.5
+    cubed = second**1.5  # It is 0 also where the runs are tiny beside the mean field.
+    skewness = np.sqrt(count) * third / np.where(cubed > 0, cubed, 1)
     skewness -= np.clip(skewness, -np.sqrt(6 / count), np.sqrt(6 / count))
     lean = critical**2 / (2 * count) * skewness * noise
     reach = np.abs(lean) + np.hypot(half, lean)

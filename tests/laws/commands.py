@@ -22,6 +22,7 @@ CODES_OF_INDIVIDUALS = {
     "reference_excluded",
     "lines_undecided",
     "species_returns",
+    "answers_disagree",
 }
 """Warnings that depend on the random numbers of the runs."""
 

@@ -138,7 +138,10 @@ def species_in_another_order(scenario, case):
     if "dispersal" in scenario.get("space", {}):
         scenario["space"]["dispersal"] = reorder(scenario["space"]["dispersal"])
     # Noise is drawn for each place in the list, so only the long run is then the same.
-    return Rewritten(scenario, commands=OF_GROWTH if has_noise(scenario) else EVERY_COMMAND)
+    # A rate near zero can then be told from zero one way, and not the other.
+    if has_noise(scenario):
+        return Rewritten(scenario, commands=OF_GROWTH, may_differ=["rarity_not_decisive"])
+    return Rewritten(scenario)
 
 
 @rewriting

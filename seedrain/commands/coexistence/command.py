@@ -171,7 +171,7 @@ class Coexistence(Study):
         table = pd.DataFrame(rows).set_index("invader")
         measured = [name + end for name in _MEASURED for end in ("", "_low", "_high")]
         kept = [name for name in measured if name in table and table[name].notna().any()]
-        if "undecided" in table and table["undecided"].any():  # Else a 0 would claim too much.
+        if "undecided" in table and table["undecided"].any():  # Or a 0 would look certain.
             kept.insert(kept.index("establishes_high") + 1, "undecided")
         return table[["among", "growth", "error", "outcome", *kept]]
 
@@ -221,7 +221,7 @@ def coexistence(
     pairs, (growth, error) = judge_pairs(found, niches), found.matrices()
     parts, left_out = decompose(found)
     individuals = follow_individuals(found, pairs, name, replicates is None, executor)
-    contradictions = disagreements(found, pairs, individuals)
+    contradictions, unchecked = disagreements(found, pairs, individuals)
     return Coexistence(
         settings=settings,
         sentence=sentences.sentence(found, pairs, contradictions),
@@ -232,6 +232,7 @@ def coexistence(
             *community_warnings(found, pairs),
             *left_out,
             *individuals.warnings,
+            *unchecked,
         ],
         species=loaded.species,
         growth_when_rare=growth,

@@ -37,9 +37,9 @@ _FROM_PROBES = np.array(
     [[1, 0, 0, 0], [-1, 1, 0, 0], [-1, 0, 1, 0], [1, -1, -1, 1], [0, 0, 0, -1]], float
 )
 """Each part from growth with: both mean; only E real; only C real; both real but unrelated."""
-_BUDGET = 2.5 * SECOND
+_STOP_DOUBLING_AT = 2.5 * SECOND
 """A series is not made twice as long if that would pass this."""
-_MOST_WORK = 30 * SECOND
+_GIVE_UP_AT = 30 * SECOND
 """Very long years can make even the first series too much work. The parts are then left out."""
 _FIRST_LENGTH, _LEAST_LENGTH = 256, 2048
 _TARGET = 1e-3
@@ -87,7 +87,7 @@ def decompose(survey: Survey) -> tuple[list[Decomposition], list[Notice]]:
     if invaders:
         try:
             with np.errstate(all="ignore"):
-                found_parts = attempt(_Probes(survey, yearly, invaders).decompose, _MOST_WORK)
+                found_parts = attempt(_Probes(survey, yearly, invaders).decompose, _GIVE_UP_AT)
         except LeftOut as reason:
             return [], [_left_out(str(reason))]
         done = [one for one in found_parts if np.isfinite(one.difference).all()]
@@ -170,7 +170,7 @@ class _Probes:
     def decompose(self) -> list[Decomposition]:
         if not self._are_faithful():
             raise LeftOut(
-                "a species' growth depends on its own abundance otherwise than by competition"
+                "a species' growth depends on its own abundance in a way other than competition"
             )
         survey, mean = self._survey, self._mean_year()
         held = self._traces(survey.found.mean[self._places])
@@ -188,7 +188,9 @@ class _Probes:
     def _estimate(self, held: Traces, steady: Array, mean: Parameters) -> tuple[Array, Array]:
         """(part, invader or resident, invader), and the errors of the differences."""
         years, environment = self._years, self._years.environment
-        seed = seeds.years(self._survey.scenario.document["seed"], 1)
+        document = self._survey.scenario.document
+        # The draw after the scenario's own.
+        seed = seeds.years(document["seed"], document["environment"].get("draw", 0) + 1)
         other, rng = environment.years(seed), np.random.default_rng(seed)
         numbers: list[int] = []
         """For each year, the one of the `other` years that gives an unrelated E."""
@@ -224,7 +226,7 @@ class _Probes:
                 factors = [*factors_of(years, kept), *factors_of(other, np.take(numbers, kept))]
                 means, errors = self._means(np.array(logs)[kept], controls_from(factors, len(kept)))
                 is_precise = length >= _LEAST_LENGTH and errors.max() * years.interval <= _TARGET
-                if is_precise or 2 * work.done > _BUDGET:
+                if is_precise or 2 * work.done > _STOP_DOUBLING_AT:
                     return means, errors
                 length *= 2
 

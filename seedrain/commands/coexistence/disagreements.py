@@ -1,34 +1,59 @@
 """Where the individuals contradict what the equations say of them."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from meanfield import solve
-from meanfield.base.work import SECOND, at_most
+from meanfield.base.work import SECOND
 from meanfield.methods.branching import RareLine
-from seedrain.commands.coexistence.individuals import Individuals, Lasting, start_of_pair
+from seedrain.base.notices import Notice
+from seedrain.commands.coexistence.individuals import (
+    Establishment,
+    Individuals,
+    Lasting,
+    start_of_pair,
+)
 from seedrain.commands.coexistence.pairs import Pair
 from seedrain.commands.coexistence.survey import Survey
 from seedrain.execution.extras import LeftOut, attempt
 from seedrain.statistics.intervals import share_bounds
 
-_MOST_WORK = 2 * SECOND
+_MOST_WORK = 4 * SECOND
 """For all the predictions that these checks need."""
+_MOST = 0.5
+"""A share is "most" runs if its 95% interval lies above this."""
+_FOUNDERS_LEVEL = 0.999
+"""The level of the interval for founders, high since there can be many such checks."""
 
 
-def disagreements(survey: Survey, pairs: list[Pair], individuals: Individuals) -> list[str]:
-    """Clauses, each of which names both answers. Those about whole pairs come first."""
-    found: list[str] = []
-    with at_most(_MOST_WORK):
-        for pair in pairs:
-            if lasting := individuals.lasting.get((pair.first, pair.second)):
-                found += _of_pair(survey, pair, lasting)
-    with at_most(_MOST_WORK):
-        found.extend(_of_founders(survey, individuals))
-    return found
+def disagreements(
+    survey: Survey, pairs: list[Pair], individuals: Individuals
+) -> tuple[list[str], list[Notice]]:
+    """Clauses, each of which names both answers; and a warning if some checks were left out.
+
+    The clauses about whole pairs come first.
+    """
+    checks = [
+        partial(_of_pair, survey, pair, lasting)
+        for pair in pairs
+        if (lasting := individuals.lasting.get((pair.first, pair.second)))
+    ]
+    for (invader, community), tried in individuals.establishment.items():
+        checks.append(partial(_of_founders, survey, invader, community, tried))
+    found, reasons = [], []
+    for check in checks:
+        try:
+            found += attempt(check, _MOST_WORK / len(checks))
+        except LeftOut as reason:
+            reasons.append(reason)
+    if not reasons:
+        return found, []
+    text = (
+        f"Of {len(checks):,} comparisons of individuals with the equations, {len(reasons):,} could "
+        f"not be made: {reasons[0]}."
+    )
+    return found, [Notice("analysis_left_out", text)]
 
 
 def _of_pair(survey: Survey, pair: Pair, lasting: Lasting) -> list[str]:
@@ -36,7 +61,7 @@ def _of_pair(survey: Survey, pair: Pair, lasting: Lasting) -> list[str]:
     both = pair.first, pair.second
     name = {i: f'"{scenario.species[i]}"' for i in both}
     by_then = scenario.when(lasting.time)
-    if pair.outcome == "coexistence" and lasting.high < 0.5:
+    if pair.outcome == "coexistence" and lasting.high < 1 - _MOST:
         lost = round((1 - lasting.share) * runs)
         return [
             f"{name[pair.first]} and {name[pair.second]} coexist in the equations, but by "
@@ -47,12 +72,11 @@ def _of_pair(survey: Survey, pair: Pair, lasting: Lasting) -> list[str]:
     loser = sum(both) - pair.winner
     claim = f"{name[pair.winner]} wins against {name[loser]} in the equations"
     lost = lasting.lost_first[both.index(pair.winner)]
-    if share_bounds(lost, 0, runs)[0] > 0.5:
+    if share_bounds(lost, 0, runs)[0] > _MOST:
         return [f"{claim}, but it was the first to be lost in {lost:,} of {runs:,} runs"]
-    with suppress(LeftOut):
-        if lasting.low > 0.5 and attempt(partial(_is_gone, survey, both, loser), SECOND):
-            kept = round(lasting.share * runs)
-            return [f"{claim} by {by_then}, but both were still there in {kept:,} of {runs:,} runs"]
+    if lasting.low > _MOST and _is_gone(survey, both, loser):
+        kept = round(lasting.share * runs)
+        return [f"{claim} by {by_then}, but both were still there in {kept:,} of {runs:,} runs"]
     return []
 
 
@@ -66,25 +90,23 @@ def _is_gone(survey: Survey, both: tuple[int, int], loser: int) -> bool:
     return bool(end[0, loser].sum() * scenario.setup.size < 0.5)
 
 
-def _of_founders(survey: Survey, individuals: Individuals) -> Iterator[str]:
+def _of_founders(survey: Survey, invader: int, community: int, tried: Establishment) -> list[str]:
     scenario, found = survey.scenario, survey.found
-    for (invader, community), tried in individuals.establishment.items():
-        residents = [scenario.species[j] for j in np.flatnonzero(found.lasts[community])]
-        among = {0: "alone", 1: f'among "{"".join(residents)}"'}.get(
-            len(residents), "among the rest"
-        )
-        who, sign = f'"{scenario.species[invader]}"', survey.rate(invader, community).sign
-        established = round(tried.probability * tried.replicates)
-        if sign == -1 and established:
-            yield (
-                f"{who} declines when rare {among} in the equations, but {established:,} of its "
-                f"{tried.replicates:,} founders established"
-            )
-        elif sign == 1 and not established and found.kinds[community] == "rests":
-            state, size = found.states[community, :1], scenario.setup.size
-            predicted = RareLine(scenario.equations, state, invader, size).establishment(1)
-            if predicted > share_bounds(0, tried.undecided, tried.replicates, 0.999)[1]:
-                yield (
-                    f"a founder of {who} {among} establishes with probability {predicted:.2g} by "
-                    f"the equations, but none of {tried.replicates:,} did"
-                )
+    residents = [scenario.species[j] for j in np.flatnonzero(found.lasts[community])]
+    among = {0: "alone", 1: f'among "{"".join(residents)}"'}.get(len(residents), "among the rest")
+    who, sign = f'"{scenario.species[invader]}"', survey.rate(invader, community).sign
+    established = round(tried.probability * tried.replicates)
+    if sign == -1 and established:
+        return [
+            f"{who} declines when rare {among} in the equations, but {established:,} of its "
+            f"{tried.replicates:,} founders established"
+        ]
+    if sign == 1 and not established and found.kinds[community] == "rests":
+        state, size = found.states[community, :1], scenario.setup.size
+        predicted = RareLine(scenario.equations, state, invader, size).establishment(1)
+        if predicted > share_bounds(0, tried.undecided, tried.replicates, _FOUNDERS_LEVEL)[1]:
+            return [
+                f"a founder of {who} {among} establishes with probability {predicted:.2g} by "
+                f"the equations, but none of {tried.replicates:,} did"
+            ]
+    return []

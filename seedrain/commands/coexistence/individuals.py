@@ -20,7 +20,7 @@ from seedrain.commands.coexistence.pairs import Pair
 from seedrain.commands.coexistence.survey import Survey
 from seedrain.commands.extinction.medians import read_medians
 from seedrain.commands.invasion.lines import Trials, in_own_years, span_of_years, whole_individuals
-from seedrain.commands.invasion.prospects import Prospect, regime_by
+from seedrain.commands.invasion.prospects import Prospect, prospect_of, regime_from_rate
 from seedrain.commands.invasion.residents import Residents, says_how_individuals_vary
 from seedrain.execution.cost import event_rate, work_of_run
 from seedrain.execution.executor import Executor, map_ordered
@@ -120,6 +120,7 @@ def follow_individuals(
     most = found.mean[sound].reshape(sound.sum(), -1).sum(axis=1).max(initial=0)
     rate, years = event_rate(scenario), span_of_years(scenario.setup)
     # The residents settle, the founder waits for a random moment of the years, and is followed.
+    # On average it waits for half their span.
     line = max(_LIFETIMES_PER_LINE / rate, 1.5 * years)
 
     def runs_for(questions: int, duration: float) -> int:
@@ -174,10 +175,10 @@ def _establish(
 
 
 def _prospect(survey: Survey, invader: int, community: int) -> Prospect:
-    """Whether one that declines when rare lasts when common is read off the survey's starts."""
-    regime, found = regime_by(survey.rate(invader, community)), survey.found
+    """As `prospect_of`. The survey has already followed each species from higher abundances."""
+    regime, found = regime_from_rate(survey.rate(invader, community)), survey.found
     if regime != "declines":
-        return Prospect(regime)
+        return prospect_of(survey.scenario, found.states[community, 0], invader, regime, 1)
     together = survey.members[community] | (np.arange(len(survey.given)) == invader)
     tried = np.flatnonzero((survey.members == together).all(axis=1))
     lasts = found.lasts[tried, invader] | (found.kinds[tried] == "breaks")

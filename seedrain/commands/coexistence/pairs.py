@@ -97,10 +97,8 @@ def pair_warnings(survey: Survey, pairs: list[Pair]) -> list[Notice]:
     for why in sorted({"solver", "work"} & set(survey.found.failures)):
         text = f"Some communities could not be followed: {FAILURES[why]}."
         found.append(Notice("numerical_failure", text))
-    proven = (
-        proven_pairs(scenario, niches_of(scenario)[0]) if len(scenario.species) > FEW else pairs
-    )
-    if len(proven) < len(pairs):
+    is_many = len(scenario.species) > FEW
+    if is_many and len(proven_pairs(scenario, niches_of(scenario)[0])) < len(pairs):
         text = (
             f"With more than {FEW} species, pairs are judged by growth when rare alone. Whether "
             "two last together once both are common was not tried; choose some with species.only."
@@ -177,7 +175,8 @@ def _judge(survey: Survey, i: int, j: int, immigrants: Array) -> Pair:
             return Pair(i, j, "coexistence", note=f"{note} Followed together, both last.")
         return undecided(f"{note} That does not show that both last.")
     when_common = (
-        "once both are common they last together. An Allee effect or a joint cycle can do that"
+        "once both are common they last together. An Allee effect can do that, or a cycle of the "
+        "two species together"
     )
     if list(signs.values()) == [-1, -1]:
         note = f"Neither of {both} can invade the other, yet {when_common}."
@@ -201,18 +200,22 @@ def _obstacle(survey: Survey, invader: int, resident: int, immigrants: Array) ->
     found, name = survey.found, f'"{survey.scenario.species[resident]}"'
     if immigrants[resident]:
         return f"{name} arrives from outside, so it is never absent, however it grows when rare."
-    kind = found.kinds[survey.alone(resident)]
-    if kind == "breaks":
-        failure = survey.failure([survey.alone(resident)])
+    places = survey.places["alone", resident]
+    lasting = [n for n in places if found.lasts[n, resident] and found.kinds[n] != "breaks"]
+    if not lasting and (failure := survey.failure(places)):
         return f"No lasting state of {name} alone was found to invade: {failure}."
-    if kind == "drifts":
+    starts_differ = {survey.rate(invader, n).sign for n in lasting} >= {1, -1}
+    if "drifts" in found.kinds[lasting if starts_differ else [survey.alone(resident)]]:
         return f"Alone, {name} was still rising or falling: no lasting state was found to invade."
-    if not (survey.lasts_alone(resident) or survey.dies_alone(resident)):
+    if not survey.is_known_alone(resident):
         return f"Alone, {name} fell too near zero to be followed, or to be sure that it dies out."
-    lasting = (n for n in survey.places["alone", resident] if found.lasts[n, resident])
-    if {survey.rate(invader, n).sign for n in lasting} >= {1, -1}:
+    if starts_differ:
         other = survey.scenario.species[invader]
-        return f'Alone, {name} has two lasting states, and "{other}" can invade only one of them.'
+        doubt = " Or it settles too slowly to be followed." if survey.conditions.controls else ""
+        return (
+            f'Alone, {name} has two lasting states, and "{other}" can invade only one of '
+            f"them.{doubt}"
+        )
     return ""
 
 

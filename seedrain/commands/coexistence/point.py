@@ -44,9 +44,9 @@ def _is_clear(so_far: Survey) -> bool:
             return False
         for i in set(everyone) - {j}:
             # The starts share their years, so they differ only while they are not yet forgotten.
-            low, high = (so_far.rate(i, n) for n in so_far.places["alone", j])
-            if not is_far_from_zero(low) or not math.isclose(
-                low.value, high.value, abs_tol=low.error / 2 + EXACT
+            low, *others = (so_far.rate(i, n) for n in so_far.places["alone", j])
+            if not is_far_from_zero(low) or not all(
+                math.isclose(low.value, one.value, abs_tol=low.error / 2 + EXACT) for one in others
             ):
                 return False
     for pair in judge_pairs(so_far, {}):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import combinations
+from itertools import combinations, zip_longest
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from meanfield.base.sites import SiteSystem
 from meanfield.methods.rarity import EXACT, SURE, Conditions, Rarity, Rate, growth_when_rare
 from seedrain.base.errors import refusal
 from seedrain.commands.invasion.conditions import FAILURES, conditions_of
+from seedrain.commands.invasion.starts import allee_starts
 from seedrain.scenarios.scenario import Scenario
 
 FEW = 12
@@ -51,6 +52,11 @@ class Survey:
         rate = self.rate(j, self.places["nobody"][0])
         return not (rate.value + SURE * rate.error > EXACT and rate.sign != -1)
 
+    def is_known_alone(self, j: int) -> bool:
+        """Whether it has either settled or surely died out."""
+        has_settled = self.lasts_alone(j) and self.found.kinds[self.alone(j)] != "drifts"
+        return has_settled or self.dies_alone(j)
+
     def without(self, i: int) -> int:
         """The rest of the community."""
         if (count := len(self.scenario.species)) > 2:
@@ -68,11 +74,15 @@ class Survey:
         return next((FAILURES[why] for n in communities if (why := self.found.failures[n])), "")
 
     def matrices(self) -> tuple[Array, Array]:
-        """Growth and its error: [i][j] is i among j alone, and the diagonal is NaN."""
+        """Growth and its error: [i][j] is i among j alone, and the diagonal is NaN.
+
+        So are the finite rates among a species whose long-run state is not known.
+        """
         count = len(self.scenario.species)
         rates = [[self.rate(i, n) for i in range(count)] for n in map(self.alone, range(count))]
         both = np.array([[(rate.value, rate.error) for rate in column] for column in rates]).T
-        both[:, np.eye(count, dtype=bool)] = np.nan
+        is_unknown = np.array([not self.is_known_alone(j) for j in range(count)])
+        both[:, np.eye(count, dtype=bool) | (is_unknown & np.isfinite(both[0]))] = np.nan
         return both[0], both[1]
 
     def immigrates(self, i: int) -> bool:
@@ -119,11 +129,12 @@ def survey(
 
     nobody = everyone < 0
     add("nobody", given, (), ~nobody)
+    favourable = [allee_starts(scenario, 0 * given, j) if is_few else [] for j in range(count)]
     for j in range(count):
-        for state in (given, common):
+        for state in (given, common, *favourable[j]):
             add(("alone", j), state, [j], everyone != j)
     for pair in sorted(set(combinations(range(count), 2)) - set(proven)) if is_few else ():
-        for state in (given, common / 2):
+        for state in (given, common / 2, *_with_each(given, favourable, pair)):
             add(("pair", *pair), state, pair, nobody)
     if whole and count > 2:
         add("all", given, everyone, ~nobody)
@@ -133,6 +144,17 @@ def survey(
     holding = partial(Survey, scenario, conditions, given, stacked, places)
     early = (lambda found: suffices(holding(found))) if suffices else None
     return holding(growth_when_rare(conditions, stacked, np.array(asked), early))
+
+
+def _with_each(given: Array, favourable: list[list[Array]], pair: tuple[int, int]) -> list[Array]:
+    """Starts in which each of the two that has an Allee effect is at a favourable abundance."""
+    starts = []
+    for states in zip_longest(*(favourable[i] for i in pair)):
+        starts.append(given.copy())
+        for i, state in zip(pair, states, strict=True):
+            if state is not None:
+                starts[-1][i] = state[i]
+    return starts
 
 
 def _starts(scenario: Scenario) -> tuple[Array, Array]:

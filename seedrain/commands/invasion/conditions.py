@@ -35,9 +35,14 @@ def conditions_of(scenario: Scenario) -> Conditions:
     if not environment.is_random:
         return Conditions(yearly.at(0), yearly, len(environment.sequence or (0,)))
     shares = np.asarray(environment.shares)
-    enough = _SIGHTINGS / shares[shares > 1e-12].min()
+    occurs = shares > 1e-12
     return Conditions(
-        yearly.at(0), yearly, controls=controls, enough=enough, memory=_memory(environment)
+        yearly.at(0),
+        yearly,
+        controls=controls,
+        enough=_SIGHTINGS / shares[occurs].min(),
+        memory=_memory(environment),
+        types=tuple(scenario.equations_of(environment.types[n]) for n in np.flatnonzero(occurs)),
     )
 
 

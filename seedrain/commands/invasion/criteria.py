@@ -10,6 +10,7 @@ from meanfield import solve
 from meanfield.base.fields import Array
 from meanfield.methods.attractors import Attractor, find_attractor, takes_off
 from meanfield.methods.branching import RareLine
+from seedrain.commands.invasion.starts import allee_starts, plenty_of
 from seedrain.scenarios.scenario import Scenario
 
 _SAFE = math.log(1e6)
@@ -66,7 +67,8 @@ def choose_criterion(
     )
     # With an Allee or a priority effect, a line needs luck or numbers before the equations keep it.
     many = plenty_of(scenario, state, invader)
-    for amount in (many,) if regime == "neutral" else (founders / size, many):
+    favourable = [one[invader].sum() for one in allee_starts(scenario, state, invader)]
+    for amount in (many,) if regime == "neutral" else (founders / size, many, *favourable):
         end = _after_arrival(scenario, state, invader, amount)
         if end.kind == "unbounded" and _takes_off(scenario, state, invader, amount):
             if safe < math.inf:
@@ -110,13 +112,6 @@ def regime_of(scenario: Scenario, residents: Attractor, invader: int, turnover: 
     if abs(growth) <= accuracy * turnover:
         return "neutral"
     return "grows" if growth > 0 else "declines"
-
-
-def plenty_of(scenario: Scenario, residents: Array, invader: int) -> float:
-    """An abundance that should be past any threshold."""
-    if scenario.model.on_sites:
-        return 0.9 * float(scenario.setup.habitats.tolerance[invader])
-    return 2 * max(residents.sum(), scenario.start.sum(), 1)
 
 
 def _arrive(scenario: Scenario, state: Array, invader: int, amount: float) -> Array:

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from seedrain.base.notices import Notice
 from seedrain.commands.invasion.criteria import Criterion, Regime, choose_criterion, regime_of
 from seedrain.commands.invasion.lines import Tally, Trials
-from seedrain.commands.invasion.prospects import Prospect, are_binding, prospect_of, regime_by
+from seedrain.commands.invasion.prospects import (
+    Prospect,
+    crash_after_arrival,
+    mixed_equations_apply,
+    prospect_of,
+    regime_from_rate,
+)
 from seedrain.statistics.intervals import rate_text, share_bounds, share_text
 
 
@@ -63,7 +69,7 @@ class Estimate:
                 f"equations{self._under_mixing}, its long-run log growth when rare is "
                 f"{rate_text(growth)}."
             )
-        if self._disagreement() or (tally.lost_when_common and tally.established):
+        if tally.established and self._may_yet_be_lost:
             unit = "units of time" if scenario.equations.continuous else f"{model.step_is}s"
             event = f"is still there after {self.trials.horizon:,.4g} {unit}"
         if self.criterion and self.criterion.is_passing:
@@ -109,15 +115,23 @@ class Estimate:
         return ""
 
     def _of_observed(self) -> str:
-        tally, lasting = self.tally, self.prospect.lasting(self.trials.scenario)
-        texts = []
-        if self.regime == "neutral":
+        scenario, tally, texts = self.trials.scenario, self.tally, []
+        if crash := self.prospect.crash:
+            few = f"about {crash.individuals:.0f} individuals"
+            texts.append(
+                f"In the equations{self._under_mixing} it grows, and then "
+                f'"{scenario.species[crash.species]}" falls to '
+                f"{few if crash.individuals >= 1.5 else 'one individual or less'} at this size."
+            )
+        elif self._is_growth_unknown and tally.established:
+            texts.append("It is not known whether it grows in the long run.")
+        elif self.regime == "neutral":
             texts.append(
                 f"In the equations{self._under_mixing} it is neutral when rare, and spreads by "
                 "chance alone."
             )
-        elif lasting != "as it is":
-            texts.append("It declines in the long run, from a low abundance and from a high one.")
+        elif self.prospect.way_to_last(scenario) != "by growth":
+            texts.append("It declines in the long run, from low and from high abundances.")
         elif disagreement := self._disagreement():
             texts.append(disagreement)
         elif self.regime == "declines" and tally.established:
@@ -131,18 +145,32 @@ class Estimate:
                 "were lost later, so a large number is not safe."
             )
         if tally.lingering:
-            texts.append(f"{tally.lingering:,} were still alive when last seen, but cannot last.")
+            texts.append(
+                f"{tally.lingering:,} of its lines were alive at the end, but the equations "
+                "predict their loss."
+            )
         return "".join(f"{text} " for text in texts)
 
     def _disagreement(self) -> str:
         """A sentence, if lines lasted that the equations lose. A map can make that so."""
         is_lost = self.regime == "declines" and not self.prospect.lasts_among_residents
-        if not (is_lost and self.tally.established) or are_binding(self.trials.scenario):
+        if not (is_lost and self.tally.established) or mixed_equations_apply(self.trials.scenario):
             return ""
         return (
             f'The equations{self._under_mixing} disagree: they lose "{self.name}" in the long run, '
             "even from a high abundance. So these lines may yet be lost."
         )
+
+    @property
+    def _is_growth_unknown(self) -> bool:
+        growth = self.trials.residents.growth
+        return growth is not None and growth.sign is None
+
+    @property
+    def _may_yet_be_lost(self) -> bool:
+        """Whether lasting for the time that was simulated is too little to claim establishment."""
+        doubts = self._disagreement(), self.tally.lost_when_common, self.prospect.crash
+        return any(doubts) or self._is_growth_unknown
 
     @property
     def _under_mixing(self) -> str:
@@ -217,6 +245,8 @@ class Estimate:
         scenario, (low, high) = self.trials.scenario, self.interval(0.999)
         if scenario.model.origin == "user":
             return "it follows the equations, and the individuals have rules of their own"
+        if self.prospect.crash:
+            return "it covers only early loss, and a line that has grown can be lost in a crash"
         if not scenario.setup.is_mixed:
             return "it assumes global mixing, and on this map individuals meet their neighbours"
         if self.trials.residents.kind in ("unstable", "drifts"):
@@ -238,7 +268,7 @@ class Estimate:
 def estimate(trials: Trials) -> Estimate:
     scenario, residents = trials.scenario, trials.residents
     if residents.growth:
-        return _observed(trials, regime_by(residents.growth), math.nan)
+        return _observed(trials, regime_from_rate(residents.growth), math.nan)
     predicted = residents.establishment(trials.founders)
     if scenario.setup.is_local or scenario.has_own_rules or residents.kind == "unstable":
         turnover = residents.lines[0].turnover
@@ -250,12 +280,18 @@ def estimate(trials: Trials) -> Estimate:
     ]
     # Where the residents can settle in several ways, the words are about the most open one.
     best = max(zip(residents.lines, criteria, strict=True), key=lambda pair: pair[0].growth())[1]
+    if best.regime == "grows" and not best.is_passing:
+        for attractor in residents.attractors:
+            state = attractor.states[0]
+            if crash := crash_after_arrival(scenario, state, trials.invader, trials.founders):
+                prospect = Prospect("grows", crash=crash)
+                return Estimate(trials, None, prospect, trials.observe(prospect), predicted)
     return Estimate(trials, best, Prospect(best.regime), trials.judge_by(criteria), predicted)
 
 
 def _observed(trials: Trials, regime: Regime, predicted: float) -> Estimate:
     scenario, residents = trials.scenario, trials.residents.attractors[0].states[0]
-    prospect = prospect_of(scenario, residents, trials.invader, regime)
+    prospect = prospect_of(scenario, residents, trials.invader, regime, trials.founders)
     if math.isnan(predicted) and regime == "declines" and not prospect.lasts_among_residents:
         predicted = 0.0  # A branching process in varying years dies out unless it grows.
     return Estimate(trials, None, prospect, trials.observe(prospect), predicted)

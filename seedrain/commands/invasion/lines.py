@@ -14,7 +14,7 @@ from abm.base.setup import MOST_INDIVIDUALS, Setup
 from meanfield.base.fields import Array
 from seedrain.base import seeds
 from seedrain.commands.invasion.criteria import FEWEST, Criterion
-from seedrain.commands.invasion.prospects import Lasting, Prospect
+from seedrain.commands.invasion.prospects import Prospect, WayToLast
 from seedrain.commands.invasion.residents import Residents
 from seedrain.execution.executor import Executor, map_ordered
 from seedrain.report.progress import counting
@@ -26,6 +26,8 @@ _PATIENCE = 20
 """An undecided line is followed this many times as long as the scenario's time."""
 _PLENTY = 2_000
 """Adults from which chance among individuals can no longer end a line that grows."""
+_LARGE = 0.1
+"""A line that has had this share of plenty is not followed beyond the time that it must last."""
 _RANDOM_YEARS = 5
 """However short the scenario's time is, a line must live through so many random years."""
 
@@ -100,16 +102,17 @@ class Trials:
         Drift or a run of good years can do that for a line that has no long-run growth. Such a line
         must also outlast one of the residents; and if it cannot even last alone, it never counts.
         """
-        lasting, plenty = prospect.lasting(self.scenario), max(_PLENTY, 4 * self.founders)
-        is_safe_when_common = prospect.regime == "grows" and not self.scenario.setup.years
-        fates = self._each(partial(self._observed, lasting, plenty, is_safe_when_common))
+        way, plenty = prospect.way_to_last(self.scenario), max(_PLENTY, 4 * self.founders)
+        is_steady = not (self.scenario.setup.years or prospect.crash)
+        is_safe_when_common = prospect.regime == "grows" and is_steady
+        fates = self._each(partial(self._observed, way, plenty, is_safe_when_common))
         peaks, alive, replaced, stopped = map(np.array, zip(*fates, strict=True))
         threshold = min(max(FEWEST, 2 * self.founders, 2 * peaks[~alive].max(initial=0)), plenty)
         lost_when_common = int((peaks[~alive] >= plenty).sum())
-        if lasting == "never":
+        if way == "never":
             return Tally(0, 0, 0, threshold, lost_when_common, int(alive.sum()))
         is_open = alive & (peaks < np.where(stopped, plenty, threshold))
-        if lasting == "by takeover":
+        if way == "by takeover":
             is_open |= alive & ~replaced
         undecided, cut_short = int(is_open.sum()), int(stopped[is_open].sum())
         return Tally(
@@ -137,7 +140,7 @@ class Trials:
             return False, is_open, is_open and bool(run.stop)
 
     def _observed(
-        self, lasting: Lasting, plenty: int, is_safe_when_common: bool, number: int
+        self, way: WayToLast, plenty: int, is_safe_when_common: bool, number: int
     ) -> _Fate:
         counted = self._counted_stage()
         with self._run(number, plenty, settling=self.scenario.times[-1]) as (_, run):
@@ -151,8 +154,8 @@ class Trials:
                 peak = max(peak, line[:, counted].max(initial=0))
                 if is_safe_when_common and peak >= plenty:
                     break
-                is_large = run.clock >= end and peak >= plenty / 10
-                if is_large and (lasting != "by takeover" or has_replaced()):
+                is_large = run.clock >= end and peak >= _LARGE * plenty
+                if is_large and (way != "by takeover" or has_replaced()):
                     break
             return _Fate(peak, run.census()[self.invader].any(), has_replaced(), bool(run.stop))
 
