@@ -12,6 +12,9 @@ from seedrain.readers.sheets import MOST_TITLE_ROWS, Row, Sheet, lines_of, read_
 from seedrain.readers.tables import Column
 from seedrain.readers.text import InputFile
 
+_JOINING_HYPHEN = re.compile(r"(?<=[^\W_])(-|\s+-\s+)(?=[^\W_])")
+"""As in "north-east" or "north - east". Any other hyphen is a sign."""
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -142,7 +145,7 @@ def _chosen(table: Selection, where: Mapping[str, object], warnings: list[Notice
 
 
 def _spellings_of(value: object, cells: Collection[str]) -> list[str]:
-    """Words match as names do. For a symbol or a number, the very spelling comes first.
+    """Words match as names do. For a symbol or a number, an exact match is preferred.
 
     That is because "Aa" and "aa" may be two genotypes, and "1.1" and "1.10" two plots.
     """
@@ -166,7 +169,12 @@ def _is_like(cell: str, value: object) -> bool:
         return True
     if is_number(cell) and is_number(text):
         return not set(_readings(cell)).isdisjoint(_readings(text))
-    return fold(cell) == fold(text)
+    return _fold_value(cell) == _fold_value(text)
+
+
+def _fold_value(text: str) -> str:
+    """As `fold`, but with signs kept: "-AMF" and "AMF" are two treatments."""
+    return fold(_JOINING_HYPHEN.sub(" ", text).replace("-", "−"))
 
 
 def _readings(cell: str) -> list[float]:
