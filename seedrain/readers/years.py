@@ -39,10 +39,11 @@ def _first_fault(rows: list[Row], column: int, counts_years: bool) -> tuple[str,
     dated = [(when, row) for row in rows if (when := _when(row.cell(column)))]
     seen = set()
     for when, row in dated:
-        if when in seen:
+        moment = when if counts_years else _whole_date(row.cell(column))
+        if moment in seen:
             remedy = "keep one row a year, or choose rows, as in where = { site = ... }"
             return f"repeats {row.cell(column)} on line {row.line}", remedy
-        seen.add(when)
+        seen.add(moment)
     steps = []
     for (earlier, above), (later, row) in pairwise(dated):
         change = f"from {above.cell(column)} to {row.cell(column)} on line {row.line}"
@@ -54,6 +55,13 @@ def _first_fault(rows: list[Row], column: int, counts_years: bool) -> tuple[str,
     if counts_years and jumps:
         return f"jumps {jumps[0]}", "add a row for each missing year"
     return None
+
+
+def _whole_date(cell: str) -> tuple[float | str, ...]:
+    """Equal for two cells that give the same time, even where their order is unknown."""
+    if is_number(cell):
+        return _when(cell)
+    return tuple(part.lstrip("0") for part in re.findall(r"[0-9]+|[^\W0-9_]+", fold(cell)))
 
 
 def _when(cell: str) -> tuple[float, ...]:
