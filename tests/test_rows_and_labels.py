@@ -90,6 +90,11 @@ def test_a_stan_file_whose_draws_cannot_be_found_is_refused(text, words):
         (f"label,{KEY}\na,8\nb,9\nTOTAL:,17\n", [8, 9], '"TOTAL:"'),
         (f"id,{KEY}\n1,8\nSubtotal,8\n2,9\nGrand Total,\n", [8, 9], '"Subtotal", "Grand Total"'),
         (f"draw,{KEY}\n1,8\n2,9\nMean,8.5\nSD,0.7\n", [8, 9], '"Mean", "SD"'),
+        (f"label,{KEY}\nTotal,17\na,8\nb,9\n", [8, 9], '"Total"'),
+        (f"label,{KEY}\nP,8\nN,9\nTotal,17\n", [8, 9], 'out: "Total".'),
+        (f"label,{KEY}\nN,9\nTotal,9\n", [9], 'out: "Total".'),
+        (f"label,{KEY}\na,8\nN,1\nMean,8\n", [8], '"N", "Mean"'),
+        (f"label,{KEY}\ntotal,8\ntotal,9\n", [8, 9], None),
         (f"label,{KEY}\nlow,7\nmean,8\nhigh,9\n", [7, 8, 9], None),
         (f"label,{KEY}\nmin,7\nmean,8\nmax,9\n", [7, 8, 9], None),
         (f"label,{KEY}\na,8\nlabel,{KEY}\nb,9\n", [8, 9], None),
@@ -101,10 +106,17 @@ def test_a_doubtful_row_of_a_design_is_named(text, values, said):
     assert [said in warning for warning in warnings] == ([True] if said else [])
 
 
-def test_a_total_in_a_data_frame_is_no_point():
+@pytest.mark.parametrize(
+    "design",
+    [
+        pd.DataFrame({KEY: [8, 9, 17]}, ["a", "b", "Total"]),
+        {"row": ["a", "b", "Total"], KEY: [8, 9, 17]},
+        {"row": ["Total", "a", "b"], KEY: [None, 8, 9]},
+    ],
+)
+def test_a_total_in_a_data_frame_or_a_dictionary_is_no_point(design):
     source = Source("s", "s")
-    frame = pd.DataFrame({KEY: [8, 9, 17]}, ["a", "b", "Total"])
-    assert open_design(frame, source).columns == {"row": ["a", "b"], KEY: [8, 9]}
+    assert open_design(design, source).columns == {"row": ["a", "b"], KEY: [8, 9]}
     assert '"Total"' in source.warnings[0]
 
 
@@ -220,6 +232,13 @@ def test_a_column_of_a_trait_reports_other_rows_and_takes_no_total_for_a_species
     for species in ({"lambda": {"file": "f.csv"}}, {"file": "f.csv"}):
         with pytest.raises(seedrain.InputError, match="line 4: this looks like a summary"):
             annuals(species | {"g": 1, "s": 0})
+
+
+@pytest.mark.parametrize(("names", "line"), [("P N Total", 4), ("P N Mean", 4), ("Total P N", 2)])
+def test_the_row_to_remove_is_the_total_or_the_mean(folder, names, line):
+    (folder / "f.csv").write_text("species,lambda\n" + "".join(f"{n},9\n" for n in names.split()))
+    with pytest.raises(seedrain.InputError, match=f"line {line}: this looks like a summary"):
+        annuals({"file": "f.csv", "g": 1, "s": 0})
 
 
 def test_a_table_of_a_type_of_year_is_not_overruled_in_silence(folder):

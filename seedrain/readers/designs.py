@@ -71,7 +71,8 @@ def read_design(file: InputFile, warnings: list[Notice]) -> Design:
     sheet = read_sheet(file, warnings)
     header, rows = _split(sheet, warnings)
     titles = _titles(sheet, header, rows)
-    rows = _without_summaries(sheet, titles, rows, warnings)
+    labels = ([row.cell(n) for row in rows] for n, title in enumerate(titles) if is_label(title))
+    rows = [rows[n] for n in point_rows(sheet.file.name, len(rows), labels, warnings)]
     for row in rows:
         sheet.check_width(row, len(titles))
         # A row may lack a last label in words. If it lacks a number, its cells may have shifted.
@@ -115,9 +116,20 @@ def _of_one_type(values: list[Any]) -> list[Any]:
     return list(map(int if is_whole else float, values))
 
 
-def summary_notice(name: str, labels: Iterable[str]) -> Notice:
-    found = f"rows that look like summaries of the others were left out: {listed(labels)}"
-    return Notice("rows_unused", f"{name}: {found}. If one is a point, give it another label.")
+def point_rows(
+    name: str, count: int, label_columns: Iterable[Sequence[str]], warnings: list[Notice]
+) -> list[int]:
+    """Which of `count` rows are points. The others are summaries, by one of their labels."""
+    kept = list(range(count))
+    for column in label_columns:
+        labels = [column[row] for row in kept]
+        if summaries := set(summary_rows(labels)):
+            said = listed(labels[n] for n in sorted(summaries))
+            found = f"rows that look like summaries of the others were left out: {said}"
+            remedy = "If one is a point, give it another label"
+            warnings.append(Notice("rows_unused", f"{name}: {found}. {remedy}."))
+            kept = [row for n, row in enumerate(kept) if n not in summaries]
+    return kept
 
 
 def _split(sheet: Sheet, warnings: list[Notice]) -> tuple[Row, list[Row]]:
@@ -173,17 +185,6 @@ def _without_comments(
         remedy = "If a row is a comment, remove it"
         warnings.append(Notice("layout_guessed", f"{sheet.file.name}: {found}. {remedy}."))
     return points
-
-
-def _without_summaries(
-    sheet: Sheet, titles: list[str], rows: list[Row], warnings: list[Notice]
-) -> list[Row]:
-    for index in (index for index, title in enumerate(titles) if is_label(title)):
-        labels = [row.cell(index) for row in rows]
-        if summaries := summary_rows(labels):
-            warnings.append(summary_notice(sheet.file.name, (labels[n] for n in summaries)))
-            rows = [row for n, row in enumerate(rows) if n not in summaries]
-    return rows
 
 
 def _is_title(row: Row, below: list[Row]) -> bool:

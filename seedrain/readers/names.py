@@ -51,16 +51,20 @@ def are_counters(labels: Sequence[str]) -> bool:
 
 
 def summary_rows(labels: Sequence[str]) -> list[int]:
-    """The rows that summarise those above them, judged by their labels.
+    """The rows that summarise the others, judged by their labels. Totals and means come first.
 
     A total may stand anywhere. A mean counts only at the foot of the table, since "low", "mean"
     and "high" are usual names. A label such as "SD" counts only there, beside a total or a mean.
+    A symbol such as "N" just above a total is a name, unless there is a mean too.
     """
     words = [fold(label).rstrip(":") for label in labels]
     kinds, foot = (_TOTAL, _AVERAGE, _OTHER_STATISTIC), len(words)
     while foot and any(kind.fullmatch(words[foot - 1]) for kind in kinds):
         foot -= 1
-    totals = [n for n in range(1, foot) if _TOTAL.fullmatch(words[n])]
-    if foot and not all(map(_OTHER_STATISTIC.fullmatch, words[foot:])):
-        return [*totals, *range(foot, len(words))]
-    return totals
+    totals = [n for n, word in enumerate(words) if _TOTAL.fullmatch(word)]
+    means = [n for n in range(foot, len(words)) if _AVERAGE.fullmatch(words[n])]
+    if not foot or max(totals + means, default=-1) < foot:
+        return totals if len(totals) < len(words) else []
+    while not means and len(words[foot]) <= LONGEST_SYMBOL:
+        foot += 1
+    return list(dict.fromkeys([*sorted(totals + means), *range(foot, len(words))]))

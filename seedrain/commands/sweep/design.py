@@ -8,15 +8,7 @@ import pandas as pd
 
 from seedrain.base.errors import InputError, did_you_mean, listed, refusal, suggest
 from seedrain.base.notices import Notice
-from seedrain.readers.designs import (
-    ROW_NAMES,
-    Design,
-    checked,
-    is_label,
-    read_design,
-    summary_notice,
-)
-from seedrain.readers.names import summary_rows
+from seedrain.readers.designs import ROW_NAMES, Design, checked, is_label, point_rows, read_design
 from seedrain.scenarios.overriding import full_key, model_so_far
 from seedrain.scenarios.own_model import OwnModelType
 from seedrain.scenarios.schema import Top
@@ -66,11 +58,6 @@ def _columns(given: object, warnings: list[Notice]) -> dict[str, list[object]]:
         if any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame))):
             names = [name or ROW_NAMES for name in frame.index.names]
             frame = frame.reset_index(names=names, drop=bool({*names} & {*frame.columns}))
-        for title in (title for title in frame.columns if is_label(str(title))):
-            labels = list(map(str, frame[title]))
-            if summaries := summary_rows(labels):
-                warnings.append(summary_notice("design", (labels[n] for n in summaries)))
-                frame = frame.drop(frame.index[summaries])
         given = {
             title: cells.astype(object).where(cells.notna(), None) for title, cells in frame.items()
         }
@@ -86,7 +73,9 @@ def _columns(given: object, warnings: list[Notice]) -> dict[str, list[object]]:
             raise refusal(f"design, column {listed([title])}", problem)
         if is_label(title) and not all(type(value) in (int, float) for value in values):
             columns[title] = ["" if value is None else str(value) for value in values]
-    return columns
+    labels = (list(map(str, values)) for title, values in columns.items() if is_label(title))
+    kept = point_rows("design", rows, labels, warnings)
+    return {title: [values[row] for row in kept] for title, values in columns.items()}
 
 
 def check_columns(

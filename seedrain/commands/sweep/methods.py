@@ -8,12 +8,12 @@ import xarray as xr
 from seedrain.commands.odd.text import Variation, methods_text
 from seedrain.commands.odd.values import shortened
 from seedrain.commands.sweep.design import POINT
-from seedrain.commands.sweep.grid import DESIGN, OF, read_grid
+from seedrain.commands.sweep.grid import DESIGN, OF, Grid
 from seedrain.commands.sweep.pairs import COEXISTENCE
 from seedrain.commands.sweep.shares import is_flagged
 from seedrain.commands.sweep.storage import FAILED
+from seedrain.readers.designs import Design
 from seedrain.report.markdown import bullets, listed, literal
-from seedrain.scenarios.source import Source
 
 
 def sweep_methods(dataset: xr.Dataset, sentence: str) -> str:
@@ -37,8 +37,9 @@ def sweep_methods(dataset: xr.Dataset, sentence: str) -> str:
         paragraphs.append("Each row of the design has its own draw of the random years.")
     first = int(np.argmax(verdicts != FAILED))
 
-    def changes(source: Source) -> dict[str, object]:
-        return read_grid(asked, {}, None, (), source).changes(first)
-
-    variation = Variation([*paragraphs, literal(sentence)], changes, has_individuals)
+    # The design is not read anew, which could leave out a row that the result has.
+    changes = Grid(keys, Design("design", asked[DESIGN]) if DESIGN in asked else None).changes(
+        first
+    )
+    variation = Variation([*paragraphs, literal(sentence)], lambda _: changes, has_individuals)
     return methods_text(dataset, variation)
