@@ -1,7 +1,7 @@
 """Put a methods text together from what a result stores."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import xarray as xr
@@ -32,8 +32,8 @@ class Variation:
     """What a sweep adds."""
 
     paragraphs: list[str]
-    changes: Callable[[Source], dict[str, object]]
-    """Gives those of the point that is described."""
+    changes: dict[str, object]
+    """Those of the point that is described."""
     has_individuals: bool
 
 
@@ -92,7 +92,7 @@ def _scenario(
     try:
         if variation:
             species = list(map(str, dataset["species"].values))
-            changes = {as_stored(k, species): v for k, v in variation.changes(source).items()}
+            changes = {as_stored(k, species): v for k, v in variation.changes.items()}
             scenario = build(plain(document), source, changes)
         else:
             scenario = build(as_asked_for(plain(document)), source)

@@ -71,11 +71,13 @@ def _columns(given: object, warnings: list[Notice]) -> dict[str, list[object]]:
         if not isinstance(values, list) or len(values) != rows:
             problem = f"give a list of {rows:,} values, as long as the longest column"
             raise refusal(f"design, column {listed([title])}", problem)
-        if is_label(title) and not all(type(value) in (int, float) for value in values):
-            columns[title] = ["" if value is None else str(value) for value in values]
     labels = (list(map(str, values)) for title, values in columns.items() if is_label(title))
     kept = point_rows("design", rows, labels, warnings)
-    return {title: [values[row] for row in kept] for title, values in columns.items()}
+    columns = {title: [values[row] for row in kept] for title, values in columns.items()}
+    for title, values in columns.items():
+        if is_label(title) and not all(type(value) in (int, float) for value in values):
+            columns[title] = ["" if value is None else str(value) for value in values]
+    return columns
 
 
 def check_columns(

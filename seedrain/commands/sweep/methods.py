@@ -41,5 +41,5 @@ def sweep_methods(dataset: xr.Dataset, sentence: str) -> str:
     changes = Grid(keys, Design("design", asked[DESIGN]) if DESIGN in asked else None).changes(
         first
     )
-    variation = Variation([*paragraphs, literal(sentence)], lambda _: changes, has_individuals)
+    variation = Variation([*paragraphs, literal(sentence)], changes, has_individuals)
     return methods_text(dataset, variation)
