@@ -69,3 +69,38 @@ def test_in_their_own_years_a_point_has_the_mean_of_all_mean_fields():
 def test_a_draw_without_shared_random_years_is_said_to_have_no_effect():
     changes = {"environment.shared": False, "environment.draw": 3}
     assert [w.code for w in seedrain.load_scenario(HERB, set=changes).warnings] == ["key_unused"]
+
+
+@pytest.mark.parametrize(
+    ("vary", "is_one_draw"),
+    [
+        ({"environment.draw": "0,1,2"}, False),
+        ({"seed": [1, 2]}, False),
+        ({"environment.draw": [2], "size": [100, 200]}, True),
+    ],
+)
+def test_a_grid_over_draws_has_more_than_one(vary, is_one_draw):
+    found = seedrain.sweep(HERB, vary, workers=1)
+    assert (found.dataset["one_draw"] == is_one_draw).all()
+    assert ("one draw of the years" in found.sentence) == is_one_draw
+    assert [warning.code for warning in found.warnings] == ["years_shared"] * is_one_draw
+
+
+def test_a_design_is_one_trial_at_each_draw_of_a_grid():
+    found = design(3, vary={"environment.draw": [0, 1]})
+    assert found.shares.query("share == 1")["low"].unique() == pytest.approx([0.025])
+    assert "Each share holds for one draw of the years." in found.sentence
+
+
+@pytest.mark.parametrize(("draws", "is_one_draw"), [([4, 4], True), ([4, 5], False)])
+def test_a_column_of_equal_draws_is_one_draw(draws, is_one_draw):
+    found = seedrain.sweep(HERB, design={"environment.draw": draws}, workers=1)
+    assert found.dataset["one_draw"].values.tolist() == [is_one_draw] * 2
+    assert not found.dataset["own_draw"].any()
+
+
+def test_a_draw_may_be_written_as_a_power_of_ten():
+    draw = seedrain.load_scenario(HERB, set={"environment.draw": 1e2}).document["environment"][
+        "draw"
+    ]
+    assert (draw, type(draw)) == (100, int)

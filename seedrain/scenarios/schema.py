@@ -54,7 +54,7 @@ class EnvironmentTable(Table):
     noise: list[object] = []
     interval: Positive = 1
     shared: bool = True
-    draw: Annotated[int, Field(ge=0, lt=2**32)] | None = None
+    draw: Annotated[int, Field(ge=0, lt=2**32), WHOLE] | None = None
 
 
 class NoiseTable(Table):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from seedrain.statistics.settling import settle
 from seedrain.statistics.validity import limit_warnings
 
 DRAW = "environment.draw"
+KEYS_OF_YEARS = ("seed", DRAW)
+"""Another value of either gives other random years."""
 
 
 @dataclass(frozen=True)
@@ -53,14 +56,21 @@ class Points:
     @property
     def _draws_by_row(self) -> bool:
         """A design's rows count as independent, so each draws its years, unless a draw is named."""
+        if self.grid.design is None:
+            return False
         table = self.document.get("environment")
-        is_named = DRAW in self.grid.values or (isinstance(table, dict) and "draw" in table)
-        return self.grid.design is not None and not is_named
+        is_swept = DRAW in self.grid.values or DRAW in self.grid.design.columns
+        return not (is_swept or (isinstance(table, dict) and "draw" in table))
+
+    @cached_property
+    def _varies_years(self) -> bool:
+        """Whether the seed or the draw differs among a design's rows, or else a grid's points."""
+        values = self.grid.design.columns if self.grid.design else self.grid.values
+        return any(len(set(map(repr, values.get(key, ())))) > 1 for key in KEYS_OF_YEARS)
 
     def _has_one_draw(self, scenario: Scenario) -> bool:
-        """Whether the scenario and the design leave all rows with the same random years."""
-        keys = self.grid.design.keys if self.grid.design else ()
-        return bool(one_draw_warnings(scenario)) and not {"seed", DRAW} & set(keys)
+        """Whether the input leaves all rows, or all points of a grid, the same random years."""
+        return bool(one_draw_warnings(scenario)) and not self._varies_years
 
     def try_out(self, number: int) -> tuple[Scenario, float]:
         """A point that can be computed, and its bytes in the journal and in the result."""

@@ -12,6 +12,7 @@ import xarray as xr
 from seedrain.base.notices import Notice, as_json, reuse_notice
 from seedrain.commands.sweep.design import POINT, coordinate_name
 from seedrain.commands.sweep.grid import DESIGN, OF
+from seedrain.commands.sweep.points import KEYS_OF_YEARS
 from seedrain.commands.sweep.shares import (
     INDIVIDUALS,
     MEAN_FIELD,
@@ -73,7 +74,9 @@ class Sweep(Drawn):
             }
             sentences.append(in_words(self.shares, subjects, is_one_draw))
         if is_one_draw:
-            sentences.append("This holds for one draw of the years.")
+            has_several = any(self.dataset.sizes.get(key, 1) > 1 for key in KEYS_OF_YEARS)
+            subject = "Each share" if has_several else "This"
+            sentences.append(f"{subject} holds for one draw of the years.")
         return " ".join(sentences)
 
     @property
