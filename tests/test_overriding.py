@@ -301,12 +301,28 @@ STAYS, GROWS = becomes("young", "young", chance=0.5), becomes("young", "old", ch
         (plant(STAYS, GROWS, becomes("young", "dead", chance=0.1)), '"1 - 0.5 - g"'),
         (plant(becomes("old", "old", chance="1 / old", phase=2)), '"1 - (1 / old)", phase = 2'),
         (plant(becomes("old", "old", rate=1), clock="continuous"), "and their rate"),
+        (plant(STAYS, becomes("young", "young", chance=0.1)), "this rule and rule 2,"),
+        (
+            plant(
+                becomes("old", "old", rate=1), becomes("old", "dead", rate=1), clock="continuous"
+            ),
+            "Remove this rule: deaths come from",
+        ),
     ],
 )
 def test_a_stage_that_becomes_itself_is_refused_with_the_rule_for_death(scenario, remedy):
     with pytest.raises(seedrain.InputError, match=r"rule 1: .* becomes itself") as refused:
         loaded(scenario)
     assert remedy in str(refused.value)
+
+
+def test_the_remedy_replaces_an_earlier_rule_for_death():
+    with pytest.raises(seedrain.InputError, match="Remove this rule and rule 3, and") as refused:
+        loaded(plant(STAYS, GROWS, becomes("young", "dead", chance=0.1)))
+    dies = becomes("young", "dead", chance=str(refused.value).split('"')[-2])
+    mended = loaded(plant(GROWS, dies))
+    young = mended.trajectory().abundance[:, 0, 0]
+    assert young[1] / young[0] == pytest.approx(0.5)
 
 
 def test_a_whole_column_of_chances_may_name_the_diagonal():

@@ -16,7 +16,10 @@ from seedrain.scenarios.source import Source
 
 
 def check_staying(scenario: Scenario, source: Source) -> Scenario:
-    """Refuse such a rule, unless it is true. A stored scenario opens, with a warning."""
+    """Refuse such a rule, unless the stated chance of staying is the real one.
+
+    A stored scenario opens, with a warning.
+    """
     notes = []
     for rule, problem in _misleading(scenario):
         if not source.is_as_stored("rules"):
@@ -38,7 +41,7 @@ def _misleading(scenario: Scenario) -> Iterator[tuple[Rule, str]]:
                     f'"{stage}" becomes itself. That has no effect: an individual stays in its '
                     "stage, and alive, unless another rule acts on it"
                 )
-                yield rule, f"{problem}. {_remedy(stage, fates, parameters.continuous)}"
+                yield rule, f"{problem}. {_remedy(rule, stage, fates, parameters.continuous)}"
 
 
 def _add_to_one(fates: list[Rule], scenario: Scenario) -> bool:
@@ -55,14 +58,18 @@ def _add_to_one(fates: list[Rule], scenario: Scenario) -> bool:
     return True
 
 
-def _remedy(stage: str, fates: list[Rule], continuous: bool) -> str:
+def _remedy(rule: Rule, stage: str, fates: list[Rule], continuous: bool) -> str:
     if continuous:
+        if any(other.target == DEAD for other in fates):
+            return 'Remove this rule: deaths come from the rule with becomes = "dead" and its rate'
         return 'Remove this rule, and give deaths a rule with becomes = "dead" and their rate'
+    replaced = (other for other in fates if other is not rule and other.target in (DEAD, rule.who))
+    others = "".join(f" and rule {other.number}" for other in replaced)
     texts = [rule.text for rule in fates if rule.target != DEAD]
     chance = " - ".join(["1", *(text if _is_one_term(text) else f"({text})" for text in texts)])
     phase = f", phase = {fates[0].phase}" if fates[0].phase > 1 else ""
     death = f'{{ who = "{stage}", becomes = "dead", chance = "{chance}"{phase} }}'
-    return f"Remove this rule, and let the rest die by one rule: {death}"
+    return f"Remove this rule{others}, and let the rest die by one rule: {death}"
 
 
 def _is_one_term(text: str) -> bool:
