@@ -1,5 +1,6 @@
 """Under global kernels, the mixed equations are the limit of rules that depend on stress."""
 
+import json
 import math
 
 import numpy as np
@@ -139,3 +140,13 @@ def test_a_control_with_global_mixing_keeps_each_cells_stress():
     found = seedrain.run(changed(niches(12, 0.15), space__dispersal=kernel, time=8))
     assert "space" in found.causes
     assert "assumes global mixing" in found.sentence
+
+
+def test_the_methods_say_how_the_version_that_made_a_result_treated_stress(tmp_path):
+    result = seedrain.run(niches([30], [0.15]), size=100, set={"time": 2}, workers=1)
+    assert "levels of stress" in result.methods()
+    versions = json.loads(result.dataset.attrs["versions"]) | {"seedrain": "0.2.0"}
+    result.dataset.assign_attrs(versions=json.dumps(versions)).to_netcdf(tmp_path / "result.nc")
+    earlier = seedrain.load(tmp_path / "result.nc").methods()
+    assert "the mean stress of the map" in earlier
+    assert "levels of stress" not in earlier

@@ -60,6 +60,7 @@ def simulation(scenario: Scenario, dataset: xr.Dataset) -> list[str]:
 def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
     """Without a scenario, only what holds for any model."""
     equations, judged, margin = "", "species", "the margin"
+    version = json.loads(dataset.attrs["versions"])["seedrain"]
     if scenario:
         if len(scenario.model.stages) > 1:
             judged = "stage of every species" if scenario.by_stage else "species (stages summed)"
@@ -67,10 +68,7 @@ def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
         equations += "parameters and starting abundances as the individuals"
         equations += ", and the same years" * bool(scenario.setup.years) + ". "
         if scenario.theory == "mixed" and scenario.setup.mixed().is_local:
-            equations += (
-                f"They follow each stage at each of {scenario.equations.shape[-1]} levels of "
-                "stress, weighted by their shares of the map. "
-            )
+            equations += _stress_in_equations(scenario, version)
         if not scenario.shares_years:
             equations += "Each replicate was compared with the solution for its own years. "
     if value := scenario.document["margin"] if scenario else dataset.attrs.get("margin"):
@@ -84,7 +82,7 @@ def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
         '"inconclusive". If a run or the mean field stops early, only earlier times are compared, '
         'and the verdict is not "agrees".'
     )
-    if json.loads(dataset.attrs["versions"])["seedrain"] != "0.1.0":  # It had no such rule.
+    if version != "0.1.0":  # It had no such rule.
         test += (
             " Nor is it if most runs lose a species that the mean field keeps; it is then "
             '"departs" '
@@ -94,6 +92,16 @@ def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
         return [test]
     verdict, sentence = (literal(dataset.attrs[key]) for key in ("verdict", "sentence"))
     return [test, f'The verdict was "{verdict}". {sentence}']
+
+
+def _stress_in_equations(scenario: Scenario, version: str) -> str:
+    """For the mixed equations of rules that depend on stress, as that version solved them."""
+    if version == "0.2.0":  # The first with such rules.
+        return "They use the mean stress of the map in every rule. "
+    return (
+        f"They follow each stage at each of {scenario.equations.shape[-1]} levels of stress, "
+        "weighted by their shares of the map. "
+    )
 
 
 def software(versions: dict[str, str]) -> list[str]:
