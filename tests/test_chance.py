@@ -4,6 +4,7 @@ from scipy import optimize, stats
 
 import seedrain
 from abm.tolerance import Plant
+from seedrain.commands.extinction import exact
 from seedrain.statistics.intervals import count_interval, mean_interval, share_bounds
 from tests.support import LEVEL
 
@@ -190,6 +191,23 @@ def test_on_a_map_lines_are_judged_by_simulation():
     assert (row.established, row.undecided, row.criterion) == (0, 0, "observed")
     assert row.predicted > 0.7
     assert "global mixing" in found.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("size", "changed", "said"),
+    [
+        (6, ("_MOST_WORK", 1), "too much work"),
+        (6, ("master_equation", lambda *_: int("x")), "ended in an error (ValueError"),
+        (5000, None, None),  # too many states
+    ],
+)
+def test_exact_values_are_missing_in_silence_only_if_too_large(monkeypatch, size, changed, said):
+    if changed:
+        monkeypatch.setattr(exact, *changed)
+    found = seedrain.extinction("trio-tiny", size=size, replicates=5, set={"time": 2}, workers=1)
+    assert "exact" not in found.table()
+    warnings = [warning for warning in found.warnings if warning.code == "analysis_left_out"]
+    assert [said in warning for warning in warnings] == ([True] if said else [])
 
 
 def test_runs_that_escape_are_not_taken_for_a_fair_sample():

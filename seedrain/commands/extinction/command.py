@@ -38,9 +38,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LIMITS = ("", "_low", "_high")
-_LEAST_WORK, _MIXED_WORK = SECOND / 4, 5 * SECOND
-"""The mean field is only drawn. It may take as much as the simulation, or else so much: on a map,
-and under global mixing, where there is nothing simpler to stand in."""
+_LEAST_WORK = SECOND / 4
+"""The mean field is used only in the figure. On a map it may take as much work as the simulation,
+or this much if that is more."""
+_MIXED_WORK = 5 * SECOND
+"""The same for the mixed equations. They get more, since nothing simpler can replace them."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -151,7 +153,8 @@ def extinction(
     }
     mean_field, equations, replaced = _mean_field(loaded, ensemble)
     variables["mean_field"] = both, mean_field
-    if exact := solve_exactly(loaded, fates.returns):
+    exact, unsolved = solve_exactly(loaded, fates.returns)
+    if exact:
         variables["exact_survival"] = both, exact.survival
     time = ("time", loaded.times, {"long_name": loaded.clock_is})
     curves = xr.Dataset(variables, {"time": time, "species": list(loaded.species)})
@@ -167,7 +170,7 @@ def extinction(
             *return_warnings(loaded, fates),
             *stop_warnings(loaded, ensemble),
             *ending_warnings(loaded, ensemble.warnings, len(ensemble.abundance)),
-            *(exact.warnings(loaded, fates, medians) if exact else ()),
+            *(exact.warnings(loaded, fates, medians) if exact else unsolved),
         ],
         curves=curves,
         years=years_of(loaded) if loaded.shares_years else xr.Dataset(),

@@ -18,6 +18,8 @@ from seedrain.statistics.intervals import share_bounds
 
 _ACCURACY = 1e-5
 _MOST_WORK = 20 * SECOND
+_TOO_MANY_STATES = "The master equation would need"
+"""The start of the solver's message."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +67,20 @@ class Exact:
         ]
 
 
-def solve_exactly(scenario: Scenario, returns: Array) -> Exact | None:
-    """None where the master equation does not apply, or is too large.
+def solve_exactly(scenario: Scenario, returns: Array) -> tuple[Exact | None, list[Notice]]:
+    """The answer if there is one, and a warning if the solver failed or ran out of work.
 
     A species that `returns` has no time of loss.
     """
+    try:
+        return attempt(partial(_solve, scenario, returns), _MOST_WORK), []
+    except LeftOut as reason:
+        text = f"The master equation's exact values are left out: {reason}. No estimate uses them."
+        return None, [Notice("analysis_left_out", text)]
+
+
+def _solve(scenario: Scenario, returns: Array) -> Exact | None:
+    """None where the master equation does not apply, or has too many states."""
     setup, recorded, end = scenario.setup, scenario.times, scenario.times[-1]
     if setup.is_local or setup.arrivals or setup.years or not scenario.model.has_equations:
         return None
@@ -79,11 +90,14 @@ def solve_exactly(scenario: Scenario, returns: Array) -> Exact | None:
     if is_stepwise:
         more = np.rint(np.append(np.arange(min(end, 1000)), np.geomspace(1, end, 1000)))
     times = np.union1d(recorded, more)
-    solve = partial(master_equation, scenario.equations, scenario.start, times, setup.size)
     try:
-        exact = attempt(solve, _MOST_WORK)
-    except LeftOut:  # Mostly there are too many states, or the equations are someone's own.
+        exact = master_equation(scenario.equations, scenario.start, times, setup.size)
+    except NotImplementedError:  # These equations do not say how individuals vary.
         return None
+    except ValueError as error:
+        if str(error).startswith(_TOO_MANY_STATES):
+            return None
+        raise
     if not exact.truncation < _ACCURACY:
         return None
     survival = np.clip(1 - exact.extinct, 0, 1)

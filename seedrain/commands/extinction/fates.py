@@ -70,7 +70,7 @@ def fates_of(scenario: Scenario, ensemble: Ensemble) -> Fates:
         doubt[run, end + 1 :] = (to_come[run, end] & ~awaited[end + 1 :]) | returns
     for (species, _), runs in list(_runaways(ensemble, last).items())[:_MOST_KINDS_OF_STOP]:
         state = ensemble.abundance[runs, last[runs]].mean(axis=0)
-        with suppress(LeftOut):  # The doubt then stays whole.
+        with suppress(LeftOut):  # These runs then stay undecided.
             risk = attempt(partial(_risk_after_runaway, scenario, state, species), SECOND)
             doubt[runs, :, species] *= risk
     return Fates(present, ~to_come, doubt, returns)
