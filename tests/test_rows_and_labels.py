@@ -84,9 +84,9 @@ def test_a_stan_file_whose_draws_cannot_be_found_is_refused(text, words):
     [
         (f"label,{KEY}\n# 1,8\n#2,9\nthird,7\n", [8, 9, 7], "label, on lines 2, 3"),
         (f",{KEY}\n# 1,8\n# 2,9\n", [8, 9], "label, on lines 2, 3"),
-        (f"id,{KEY}\n1,8\n# 2,9\n3,7\n", [8, 7], "comment, on line 3"),
-        (f"label,{KEY}\na,8\n# b,9\n", [8], "comment, on line 3"),
-        (f"{KEY},size\n8,10\n# 9,10\n", [8], "comment, on line 3"),
+        (f"id,{KEY}\n1,8\n# 2,9\n3,7\n", [8, 7], "comments, on line 3"),
+        (f"label,{KEY}\na,8\n# b,9\n", [8], "comments, on line 3"),
+        (f"{KEY},size\n8,10\n# 9,10\n", [8], "comments, on line 3"),
         (f"label,{KEY}\na,8\nb,9\nTOTAL:,17\n", [8, 9], '"TOTAL:"'),
         (f"id,{KEY}\n1,8\nSubtotal,8\n2,9\nGrand Total,\n", [8, 9], '"Subtotal", "Grand Total"'),
         (f"draw,{KEY}\n1,8\n2,9\nMean,8.5\nSD,0.7\n", [8, 9], '"Mean", "SD"'),

@@ -177,7 +177,7 @@ def _without_comments(
         else:
             points.append(row)
     if comments:
-        found = f"what starts with # was skipped as a comment, on {lines_of(comments)}"
+        found = f"rows that start with # were skipped as comments, on {lines_of(comments)}"
         remedy = "If a row is a point, remove its #"
         warnings.append(Notice("rows_unused", f"{sheet.file.name}: {found}. {remedy}."))
     if has_labels and (marked := [row for row in points if row.cells[0].startswith("#")]):

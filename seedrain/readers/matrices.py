@@ -17,7 +17,7 @@ from seedrain.readers.numbers import is_number
 from seedrain.readers.selection import select
 from seedrain.readers.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
 from seedrain.readers.text import InputFile
-from seedrain.readers.unused import left_out
+from seedrain.readers.unused import other_species
 
 
 class Choice(NamedTuple):
@@ -54,8 +54,7 @@ def read_matrix(
     used = set(positions(names, labels))
     others = [label for n, label in enumerate(labels) if n not in used]
     if others and None not in used:
-        what = "what is not a species of the scenario was left out"
-        warnings.append(left_out(file.name, what, others))
+        warnings.append(other_species(file.name, others))
     return matrix
 
 

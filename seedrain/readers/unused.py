@@ -19,12 +19,16 @@ class Unused(Notice):
         return self
 
 
-class LeftOut(Unused):
+class OtherSpecies(Unused):
     """That a file has species which the scenario has not."""
 
 
 def left_out(file: str, what: str, labels: Sequence[str]) -> Notice:
-    return LeftOut("rows_unused", f"{file}: {what}: {listed(labels)}.").about(file, labels)
+    return OtherSpecies("rows_unused", f"{file}: {what}: {listed(labels)}.").about(file, labels)
+
+
+def other_species(file: str, labels: Sequence[str]) -> Notice:
+    return left_out(file, "these names are not species of the scenario, and were left out", labels)
 
 
 def still_unused(warnings: Iterable[Notice], used: Set[tuple[str, str]]) -> list[Notice]:

@@ -18,7 +18,7 @@ from seedrain.readers.matrices import (
 )
 from seedrain.readers.tables import spelled_out
 from seedrain.readers.text import InputFile
-from seedrain.readers.unused import LeftOut
+from seedrain.readers.unused import OtherSpecies
 from seedrain.scenarios.draws import draw
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.published import TraitColumn, names_a_file
@@ -38,7 +38,7 @@ def read_settings(table: Document, model: Model, species: Species, source: Sourc
             raise source.refusal(f"parameters.{word}", f"{key} is given twice; keep one")
         settings[key] = _resolve(value, model.settings[key], f"parameters.{key}", species, source)
     if species.kept:  # That species are left out is what was asked for.
-        source.warnings[:] = [w for w in source.warnings if not isinstance(w, LeftOut)]
+        source.warnings[:] = [w for w in source.warnings if not isinstance(w, OtherSpecies)]
     return species.settings | settings
 
 
@@ -99,7 +99,7 @@ def _read_among(
     if species.kept and not has_traits and not matrix_species(file, choice):
         return np.array(species.kept.cut(read(species.kept.everyone, source.warnings)))
     matrix = read(species.names, notes)
-    source.warnings += [n for n in notes if not (has_traits and isinstance(n, LeftOut))]
+    source.warnings += [n for n in notes if not (has_traits and isinstance(n, OtherSpecies))]
     return matrix
 
 

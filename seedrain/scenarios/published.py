@@ -10,7 +10,7 @@ from seedrain.base.errors import suggest
 from seedrain.readers.names import fold, positions
 from seedrain.readers.selection import Selection, select
 from seedrain.readers.tables import Column, refuse_summaries
-from seedrain.readers.unused import left_out
+from seedrain.readers.unused import other_species
 from seedrain.scenarios.schema import TraitFile, parse
 from seedrain.scenarios.source import Source
 
@@ -46,8 +46,7 @@ class TraitColumn:
         known, labels = set(map(fold, names)), self.table.labels(self.focal)
         others = [label for label in dict.fromkeys(labels) if label and fold(label) not in known]
         if others:
-            what = "what is not a species of the scenario was left out"
-            source.warnings.append(left_out(self.table.sheet.file.name, what, others))
+            source.warnings.append(other_species(self.table.sheet.file.name, others))
         return self.table.trait(self.title, names, self.focal)
 
 
