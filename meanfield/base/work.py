@@ -47,7 +47,7 @@ def rule_work(entries: float) -> float:
 def spend(work: float) -> None:
     """Count work that is about to be done. Raises `OutOfWork` if a budget does not allow it."""
     budgets = _budgets.get()
-    for one in reversed(budgets):  # What an inner one refuses does not trouble those around it.
+    for one in reversed(budgets):  # Refused work is not charged to outer budgets.
         if one.done + work > one.most:
             one.is_exceeded = True
             raise OutOfWork(one)

@@ -17,7 +17,7 @@ def replicate(seed: int, number: int) -> int:
 
 
 def years(seed: int, replicate: int = 0) -> int:
-    """Years that all replicates share are those that the first would have by itself."""
+    """Shared years with `draw = n` are those that replicate n, from 0, would have by itself."""
     return _integer(seed, _YEARS, replicate)
 
 

@@ -41,6 +41,12 @@ def event_rate(scenario: Scenario) -> float:
         return max(turnover(system, scenario.start) for system in kinds)
 
 
+def cells_around(scenario: Scenario) -> int:
+    """On a map, the most cells whose rates one event changes through a local neighbourhood."""
+    grid = scenario.setup.grid
+    return min((2 * grid.neighbourhood.reach + 1) ** 2, grid.habitat.size)
+
+
 def work_of_run(scenario: Scenario, engine: str, individuals: float, duration: float) -> float:
     """Of one run that holds so many individuals on average."""
     setup = scenario.setup

@@ -14,7 +14,7 @@ from seedrain.scenarios.source import plain
 
 _EVEN_TIMES = 100
 """Intervals of continuous time, as the default records have."""
-_ALL_STEPS = 10_000
+_MOST_TIMES = 10_000
 """A longer run in steps is looked at so many times."""
 
 
@@ -39,7 +39,9 @@ def mixed_mean_field(scenario: Scenario) -> tuple[Trajectory, Array]:
     elif scenario.setup.parameters.continuous:
         even = np.minimum([float(f"{t:.12g}") for t in np.linspace(0, end, _EVEN_TIMES + 1)], end)
     else:
-        even = np.arange(end + 1) if end <= _ALL_STEPS else np.linspace(0, end, _ALL_STEPS).round()
+        even = (
+            np.arange(end + 1) if end <= _MOST_TIMES else np.linspace(0, end, _MOST_TIMES).round()
+        )
     return solve_also_at(scenario, even, "mixed")
 
 

@@ -33,7 +33,7 @@ from seedrain.scenarios.parameters import (
 from seedrain.scenarios.realise import realise_habitats, realise_listed_habitats, realise_start
 from seedrain.scenarios.registry import model_names
 from seedrain.scenarios.replicates import as_asked_for, resolve_replicates
-from seedrain.scenarios.scenario import NOT_STORED, Scenario, subclass_warnings
+from seedrain.scenarios.scenario import NOT_STORED, Scenario, drawn_years, subclass_warnings
 from seedrain.scenarios.schema import Top, check_tables, parse
 from seedrain.scenarios.source import Document, Source, plain, read_document
 from seedrain.scenarios.space import Terrain, read_space
@@ -215,7 +215,7 @@ def build(
         community = Community(model, species, parameters, document, resolved, source)
         parameters, environment, written = read_environment(top.environment, community, top.time)
         draw = written.get("draw", 0) if written["shared"] else 0
-        years = environment and environment.years(seeds.years(source.seed, draw))
+        years = environment and drawn_years(environment, source.seed, draw)
         setup, resolved["environment"] = replace(setup, parameters=parameters, years=years), written
     warnings = (
         *dict.fromkeys(still_unused(source.warnings, source.used_columns)),

@@ -52,7 +52,7 @@ def apply_changes(
     def names() -> list[str]:
         return _listed_names(document) or resolved()["species"]["name"]
 
-    for key in sorted(dotted, key=_turn):
+    for key in sorted(dotted, key=_order_of_setting):
         spelled, name = _spellings(key, document, source)
         spelled, is_named = _by_number(spelled, name, document, source, names)
         if (entry := _ENTRY.fullmatch(spelled)) and name and (entry[1], entry[2]) not in taken:
@@ -100,7 +100,7 @@ def model_so_far(document: Document, source: Source) -> Model | None:
         return None
 
 
-def _turn(key: str) -> int:
+def _order_of_setting(key: str) -> int:
     """Whole values are set first, then their parts, then entries by number, and last by name."""
     within = _WITHIN.fullmatch(key)
     if not within:
@@ -124,17 +124,17 @@ def _by_number(
         (table, word) == ("space", "dispersal") and isinstance(value, list)
     )
     if not (parts and (is_by_species or has_rows)):
-        return (key if _type_and_entry(key) else _without_marks(key)), False
+        return (key if _type_and_entry(key) else _without_index_prefix(key)), False
     everyone = _everyone(document, source)
     if parts[0] in _FIELDS and (isinstance(value, dict) or parts[0] not in everyone):
         return key, False
     entry = parts if is_by_species else parts[:1]
     has_a_name = any(".".join(entry[:length]) in everyone for length in range(len(entry) + 1))
     if not has_a_name and all(is_index(part, everyone) for part in entry):
-        return _without_marks(key), False
+        return _without_index_prefix(key), False
     if has_rows:
         number, rest = first_entry(key, parts, names(), source)
-        return _without_marks(".".join([table, word, str(number), *rest])), True
+        return _without_index_prefix(".".join([table, word, str(number), *rest])), True
     for part in entry if isinstance(value, list) and _only(document) else ():
         refuse_ambiguous(key, part, everyone, source)  # An index counts through the whole list.
     return ".".join([table, word, *map(str, entry_numbers(key, entry, names(), source))]), True
@@ -149,7 +149,7 @@ def _type_and_entry(key: str) -> list[str] | None:
     return None
 
 
-def _without_marks(key: str) -> str:
+def _without_index_prefix(key: str) -> str:
     return key.replace(f".{BY_INDEX}", ".")
 
 

@@ -9,7 +9,7 @@ import meanfield
 from abm.base.engine import Engine, Incident
 from abm.base.setup import Setup
 from meanfield import Introduction, System, Trajectory, solve
-from meanfield.base.environment import Yearly
+from meanfield.base.environment import Environment, Yearly, Years
 from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
 from meanfield.declared.stress import StressEquations
@@ -24,6 +24,11 @@ from seedrain.scenarios.source import Document
 
 NOT_STORED = "not stored"
 """The engine of a stored result that came from a subclass."""
+
+
+def drawn_years(environment: Environment, seed: int, draw: int) -> Years:
+    """The years of this `environment.draw`, which are also the own years of this replicate."""
+    return environment.years(seeds.years(seed, draw))
 
 
 def stage_labels(species: Sequence[str], stages: Sequence[str]) -> tuple[str, ...]:
@@ -109,7 +114,7 @@ class Scenario:
         """
         if self.shares_years or not (years := self.setup.years):
             return self
-        own = years.environment.years(seeds.years(self.document["seed"], replicate))
+        own = drawn_years(years.environment, self.document["seed"], replicate)
         return replace(self, setup=replace(self.setup, years=own))
 
     @property

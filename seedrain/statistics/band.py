@@ -17,6 +17,8 @@ _BEYOND = 50
 """Resamples beyond the quantile: at 95%, there are 999 in all."""
 _FEWEST_TO_RESAMPLE = 15
 _MOST_TO_RESAMPLE = 500
+_MOST_FALL = 1.05
+"""A steady species starts the last quarter of the run at most so many times its final value."""
 _SIGNS = np.array([-1, 1], dtype=np.float32)
 
 
@@ -38,11 +40,12 @@ def species_scale(mean_field: Array, individual: float) -> Array:
     """What a gap is measured against: the mean field itself, above a floor.
 
     The floor is a tenth of the species' peak, so that a vanishing species is not held to ever
-    finer tolerances. A species that stays below that, but is not falling, is held to its own level.
+    finer tolerances. For a species that ends below that but is steady, the floor is its highest
+    value in the last quarter of the run, if that is lower.
     """
     floor = mean_field.max(axis=0) / 10
     lately = mean_field[3 * (len(mean_field) - 1) // 4 :]
-    lasts = (lately[-1] >= individual) & (lately[0] <= 1.05 * lately[-1])
+    lasts = (lately[-1] >= individual) & (lately[0] <= _MOST_FALL * lately[-1])
     floor = np.where(lasts, np.minimum(floor, lately.max(axis=0)), floor)
     return np.maximum(mean_field, np.maximum(floor, individual))
 

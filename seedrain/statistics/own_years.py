@@ -6,9 +6,8 @@ import numpy as np
 
 from meanfield import Trajectory
 from meanfield.base.fields import Array
-from seedrain.base import seeds
 from seedrain.base.notices import Notice
-from seedrain.scenarios.scenario import Scenario
+from seedrain.scenarios.scenario import Scenario, drawn_years
 
 
 def one_draw_warnings(scenario: Scenario) -> list[Notice]:
@@ -25,7 +24,7 @@ def one_draw_warnings(scenario: Scenario) -> list[Notice]:
 def with_draw(scenario: Scenario, draw: int) -> Scenario:
     """As if it were loaded with this `environment.draw`."""
     assert scenario.setup.years
-    years = scenario.setup.years.environment.years(seeds.years(scenario.document["seed"], draw))
+    years = drawn_years(scenario.setup.years.environment, scenario.document["seed"], draw)
     table = scenario.document["environment"] | {"draw": draw}
     document = scenario.document | {"environment": table}
     return replace(scenario, setup=replace(scenario.setup, years=years), document=document)

@@ -9,7 +9,7 @@ import numpy as np
 import tomli_w
 
 from seedrain.base.errors import refusal
-from seedrain.execution.cost import event_rate
+from seedrain.execution.cost import cells_around, event_rate
 from seedrain.readers.text import InputFile
 from seedrain.readers.values import read_toml
 from seedrain.report.viewer.scene import check_viewable
@@ -106,8 +106,7 @@ def _work_of_a_frame(scenario: Scenario) -> float:
     rate = event_rate(scenario)
     if setup.leap_error:
         return years + 50 * interval * rate / setup.leap_error
-    kernel = setup.grid.neighbourhood if setup.is_local else None
-    felt = min((2 * kernel.reach + 1) ** 2, setup.grid.habitat.size) if kernel else 0.1
+    felt = cells_around(scenario) if setup.is_local else 0.1
     return years + rate * setup.initial.sum() * interval * felt
 
 

@@ -5,7 +5,9 @@ from contextlib import nullcontext
 import seedrain
 from tests.laws.law import NotApplicable, described, law
 
-MOST_WORK = 60e6
+SECOND = 1e6
+"""As in `meanfield.base.work`, which an earlier release may lack."""
+MOST_WORK = 60 * SECOND
 """For one command: about a minute, where these small scenarios should need a few seconds."""
 FEWEST_WORDS = 6
 """A refusal names the place, the cause and the remedy."""
@@ -14,7 +16,7 @@ FEWEST_WORDS = 6
 def counted():
     try:
         from meanfield.base.work import budget
-    except ImportError:  # Release 0.2.0 counts no work, and the laws must run there too.
+    except ImportError:  # So that the laws can be run on a release that counts no work.
         return nullcontext()
     return budget(MOST_WORK)
 

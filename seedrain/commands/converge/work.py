@@ -14,6 +14,7 @@ from seedrain.base.errors import refusal
 from seedrain.base.limits import LONGEST_REACH, MOST_MAP_ENTRIES, MOST_VALUES
 from seedrain.base.notices import Notice
 from seedrain.commands.converge.refining import refined
+from seedrain.execution.cost import cells_around
 from seedrain.execution.sizing import mean_total
 from seedrain.scenarios.maps import landscape_of, start_on_map
 from seedrain.scenarios.scenario import Scenario
@@ -124,8 +125,7 @@ def _seconds_to_run(rung: Scenario, engine: str, total: float) -> float:
         else:
             step = 1e-4 * stages + 2e-8 * cells * species * stages
     else:
-        felt = min((2 * space.neighbourhood.reach + 1) ** 2, cells)
-        step = individuals * (3e-7 + 1e-7 * felt) * (300 if engine == "mesa" else 1)
+        step = individuals * (3e-7 + 1e-7 * cells_around(rung)) * (300 if engine == "mesa" else 1)
     return float(1e-3 + step * rung.times[-1])
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from meanfield.base.fields import Array
 from seedrain.base.notices import Notice
 from seedrain.commands.verify.thinning import keeping_rare, thinned
-from seedrain.execution.cost import event_rate
+from seedrain.execution.cost import cells_around, event_rate
 from seedrain.execution.feasibility import bounded
 from seedrain.execution.sizing import mean_total, round_size, well_mixed
 from seedrain.scenarios.loading import load_scenario
@@ -215,7 +215,6 @@ def _seconds(scenario: Scenario, engine: str) -> Array:
         return testing + (engine == "mesa") * (1e-5 * individuals + 4e-6 * cells + 5e-4)
     each = 1e-6 if engine == "fast" else 1.5e-4
     if not setup.grid.neighbourhood.is_global:  # An event changes the rates of all cells around.
-        around = min((2 * setup.grid.neighbourhood.reach + 1) ** 2, cells)
-        each += around * kinds * (2e-8 if engine == "fast" else 2e-5)
+        each += cells_around(scenario) * kinds * (2e-8 if engine == "fast" else 2e-5)
     events = max(event_rate(scenario), 1) * scenario.times[1] * individuals
     return testing + each * events + (engine == "mesa") * 5e-6 * (individuals + cells)

@@ -80,7 +80,8 @@ const highest = curves => curves.reduce((top, curve) => curve.reduce((a, b) => b
 // must stay light enough for the curves to show.
 function bandOpacity(count) {
   const DARKEST = 43, LIGHTEST = 5, TOGETHER = 126;  // out of 255
-  const opacity = count <= 6 ? DARKEST : Math.max(Math.round(TOGETHER / count), LIGHTEST);
+  const MOST_AT_DARKEST = 6;
+  const opacity = count <= MOST_AT_DARKEST ? DARKEST : Math.max(Math.round(TOGETHER / count), LIGHTEST);
   return opacity.toString(16).padStart(2, "0");
 }
 
