@@ -84,12 +84,17 @@ def test_a_stan_file_whose_draws_cannot_be_found_is_refused(text, words):
     [
         (f"label,{KEY}\n# 1,8\n#2,9\nthird,7\n", [8, 9, 7], "label, on lines 2, 3"),
         (f",{KEY}\n# 1,8\n# 2,9\n", [8, 9], "label, on lines 2, 3"),
-        (f"id,{KEY}\n1,8\n# 2,9\n3,7\n", [8, 7], "comment, on line 3"),
-        (f"label,{KEY}\na,8\n# b,9\n", [8], "comment, on line 3"),
-        (f"{KEY},size\n8,10\n# 9,10\n", [8], "comment, on line 3"),
+        (f"id,{KEY}\n1,8\n# 2,9\n3,7\n", [8, 7], "comments, on line 3"),
+        (f"label,{KEY}\na,8\n# b,9\n", [8], "comments, on line 3"),
+        (f"{KEY},size\n8,10\n# 9,10\n", [8], "comments, on line 3"),
         (f"label,{KEY}\na,8\nb,9\nTOTAL:,17\n", [8, 9], '"TOTAL:"'),
         (f"id,{KEY}\n1,8\nSubtotal,8\n2,9\nGrand Total,\n", [8, 9], '"Subtotal", "Grand Total"'),
         (f"draw,{KEY}\n1,8\n2,9\nMean,8.5\nSD,0.7\n", [8, 9], '"Mean", "SD"'),
+        (f"label,{KEY}\nTotal,17\na,8\nb,9\n", [8, 9], '"Total"'),
+        (f"label,{KEY}\nP,8\nN,9\nTotal,17\n", [8, 9], 'out: "Total".'),
+        (f"label,{KEY}\nN,9\nTotal,9\n", [9], 'out: "Total".'),
+        (f"label,{KEY}\na,8\nN,1\nMean,8\n", [8], '"N", "Mean"'),
+        (f"label,{KEY}\ntotal,8\ntotal,9\n", [8, 9], None),
         (f"label,{KEY}\nlow,7\nmean,8\nhigh,9\n", [7, 8, 9], None),
         (f"label,{KEY}\nmin,7\nmean,8\nmax,9\n", [7, 8, 9], None),
         (f"label,{KEY}\na,8\nlabel,{KEY}\nb,9\n", [8, 9], None),
@@ -101,10 +106,17 @@ def test_a_doubtful_row_of_a_design_is_named(text, values, said):
     assert [said in warning for warning in warnings] == ([True] if said else [])
 
 
-def test_a_total_in_a_data_frame_is_no_point():
+@pytest.mark.parametrize(
+    "design",
+    [
+        pd.DataFrame({KEY: [8, 9, 17]}, ["a", "b", "Total"]),
+        {"row": ["a", "b", "Total"], KEY: [8, 9, 17]},
+        {"row": ["Total", "a", "b"], KEY: [None, 8, 9]},
+    ],
+)
+def test_a_total_in_a_data_frame_or_a_dictionary_is_no_point(design):
     source = Source("s", "s")
-    frame = pd.DataFrame({KEY: [8, 9, 17]}, ["a", "b", "Total"])
-    assert open_design(frame, source).columns == {"row": ["a", "b"], KEY: [8, 9]}
+    assert open_design(design, source).columns == {"row": ["a", "b"], KEY: [8, 9]}
     assert '"Total"' in source.warnings[0]
 
 
@@ -133,6 +145,14 @@ def test_plain_numbers_stay_numbers_and_a_value_for_where_stays_as_typed():
         ("007 7 8", "007", [2], "on line 3"),
         ("1.1 1.10 2", "1.10", [3], "on line 2"),
         ("-1 1 1", "1", [3, 4], None),
+        ("-AMF AMF +AMF", "-AMF", [2], None),
+        ("-AMF AMF +AMF", "AMF", [3], None),
+        ("Myc- Myc Myc+", "Myc-", [2], None),
+        ("Myc- Myc Myc+", "Myc", [3], None),
+        ("temp_-5 temp_5 temp_0", "temp_5", [3], None),
+        ("-N N N-", "-N", [2], None),
+        ("-AMF −amf AMF", "-AMF", [2, 3], "counted as '-AMF'"),
+        ("north-east North_East south", "north-east", [2, 3], "counted as"),
         ("1.0 2.0 1.0", 1, [2, 4], None),
         ("North South North", "North", [2, 4], None),
     ],
@@ -163,6 +183,10 @@ def annuals(species, alpha=0.1, **more):
         ("yr", "3 2 1", "falls from 3 to 2 on line 3"),
         ("water year", "1992/93 1991/92 1993/94", "falls from 1992/93 to 1991/92"),
         ("date", "1991-06-01 1991-03-01 1992-03-01", "falls"),
+        ("date", "03/05/2001 03/11/2001 03/05/2002", None),
+        ("season", "2001-spring 2001-autumn 2002-spring", None),
+        ("date", "03/05/2001 3/5/2001 03/05/2002", "repeats 3/5/2001 on line 3"),
+        ("date", "03/05/2002 03/11/2001 03/05/2003", "falls from 03/05/2002 to 03/11/2001"),
         ("year", "1991 1992 1994", "jumps from 1992 to 1994 on line 4"),
         ("year", "1991 1992 1993", None),
         ("year", "1990 1995 2000", None),
@@ -208,6 +232,13 @@ def test_a_column_of_a_trait_reports_other_rows_and_takes_no_total_for_a_species
     for species in ({"lambda": {"file": "f.csv"}}, {"file": "f.csv"}):
         with pytest.raises(seedrain.InputError, match="line 4: this looks like a summary"):
             annuals(species | {"g": 1, "s": 0})
+
+
+@pytest.mark.parametrize(("names", "line"), [("P N Total", 4), ("P N Mean", 4), ("Total P N", 2)])
+def test_the_row_to_remove_is_the_total_or_the_mean(folder, names, line):
+    (folder / "f.csv").write_text("species,lambda\n" + "".join(f"{n},9\n" for n in names.split()))
+    with pytest.raises(seedrain.InputError, match=f"line {line}: this looks like a summary"):
+        annuals({"file": "f.csv", "g": 1, "s": 0})
 
 
 def test_a_table_of_a_type_of_year_is_not_overruled_in_silence(folder):
