@@ -125,7 +125,7 @@ class RareLine:
                 return 0 * alive
             if np.abs(alive[0] - before).max() < (1e-12 if len(laws) == self._phases else 1e-6):
                 return alive
-        if len(laws) == self._phases:  # It is slow where most events change little.
+        if len(laws) == self._phases:  # Iteration converges slowly if events change little.
             above = alive[0].copy()
             with np.errstate(all="ignore"):
                 root = scipy.optimize.root(lambda a: go_round(a) - a, above, tol=1e-10)

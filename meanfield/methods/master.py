@@ -19,9 +19,15 @@ from meanfield.methods.trajectory import solve
 _MOST_STATES = {False: 4_000, True: 60_000}  # in steps, and in continuous time
 _NEGLIGIBLE = 1e-5
 _TICK, _PRODUCTS_PER_UNIT = 5, 1000
-"""In units of work: the fixed cost of applying a matrix to a vector, and its pace."""
+"""The fixed work of applying a matrix to a vector, and the multiplications per unit of work."""
+_CALLS_PER_ROW, _ENTRIES_PER_UNIT = 4, 20
+"""To build the matrix of a step: the calls for each row, and the entries per unit of work."""
 _Advance = Callable[[Array, float, float], tuple[Array, float]]
 """From the probabilities, an interval and the truncation so far, to the next of both."""
+
+
+class TooManyStates(ValueError):
+    """The community is too large for the master equation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +125,7 @@ class _Box:
         self.top = np.rint(size * most @ self.axis_of)
         states = math.prod((self.top + 1).tolist())
         if not states <= _MOST_STATES[system.continuous]:
-            raise ValueError(
+            raise TooManyStates(
                 f"The master equation would need {states:.3g} states, and the limit is "
                 f"{_MOST_STATES[system.continuous]:,}: use a smaller size or fewer species."
             )
@@ -175,7 +181,7 @@ def _flow(system: System, box: _Box, most_work: float) -> _Advance:
 
 def _chain(system: System, box: _Box) -> _Advance:
     states = len(box.counts)
-    building = states * (4 * CALL + states * box.counts.shape[1] / 20)
+    building = states * (_CALLS_PER_ROW * CALL + states * box.counts.shape[1] / _ENTRIES_PER_UNIT)
     spend(
         len(system.phases()) * (building + box.duration * (_TICK + states**2 / _PRODUCTS_PER_UNIT))
     )

@@ -24,7 +24,7 @@ _WIDEST = 65
 _FIXED_COST = 100_000
 """A step of the clustered equations costs as much as so many covariances, however small it is."""
 _COVARIANCES_PER_UNIT = 100
-"""Of `meanfield.base.work`."""
+"""Covariances per unit of work."""
 _LARGEST = {"negative": 0.02, "large_correction": 0.3}
 
 Code = Literal[

@@ -9,6 +9,7 @@ from scipy.integrate import trapezoid
 from meanfield import master_equation
 from meanfield.base.fields import Array
 from meanfield.base.work import SECOND
+from meanfield.methods.master import TooManyStates
 from seedrain.base.notices import Notice
 from seedrain.commands.extinction.fates import Fates
 from seedrain.commands.extinction.medians import read_medians
@@ -18,8 +19,6 @@ from seedrain.statistics.intervals import share_bounds
 
 _ACCURACY = 1e-5
 _MOST_WORK = 20 * SECOND
-_TOO_MANY_STATES = "The master equation would need"
-"""The start of the solver's message."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +93,8 @@ def _solve(scenario: Scenario, returns: Array) -> Exact | None:
         exact = master_equation(scenario.equations, scenario.start, times, setup.size)
     except NotImplementedError:  # These equations do not say how individuals vary.
         return None
-    except ValueError as error:
-        if str(error).startswith(_TOO_MANY_STATES):
-            return None
-        raise
+    except TooManyStates:
+        return None
     if not exact.truncation < _ACCURACY:
         return None
     survival = np.clip(1 - exact.extinct, 0, 1)
