@@ -113,12 +113,68 @@ def test_on_a_flat_map_a_founder_fares_as_without_one(given):
     assert found[1] == pytest.approx(found[0])
 
 
+def lone(bearing, dying="1", shape=(60, 60), **species):
+    rules = [bears("n", "n", mean=bearing), becomes("n", "dead", chance=dying)]
+    space = {"shape": list(shape), "stress": "random"}
+    return declared("steps", rules, {"initial": 0.1} | species, space=space, time=40, size=36_000)
+
+
+def cell_by_cell(scenario, following):
+    """The last abundance, where `following(n, stress, parameters)` is that of one step later."""
+    n, years = scenario.start.sum(), scenario.setup.years
+    for year in range(40):
+        p = years.parameters(year) if years else scenario.setup.parameters
+        n = following(n, scenario.stress.astype(float), p).mean()
+    return n
+
+
+PEAK = "f * exp(-((stress - best) / w)^2) / (1 + n)"
+NARROW = {"species.w": 0.001, "species.f": 500}
+
+
+@pytest.mark.parametrize(
+    ("environment", "shape"),
+    [
+        ({"sequence": ["a", "b"], "types": {"a": {}, "b": NARROW}}, (60, 60)),
+        ({"sequence": ["a", "b"], "types": {"a": {}, "b": NARROW}}, (200, 200)),
+        ({"noise": [{"key": "species.w", "log_sd": 2}]}, (60, 60)),
+    ],
+    ids=["types", "types on a large map", "noise"],
+)
+def test_a_rule_that_is_sharp_only_in_some_years_is_followed(environment, shape):
+    given = lone(PEAK, shape=shape, f=10, w=0.3, best=0.4) | {"environment": environment}
+    scenario = seedrain.load_scenario(given)
+
+    def following(n, stress, p):
+        return n * p.value("f") * np.exp(-(((stress - 0.4) / p.value("w")) ** 2)) / (1 + n)
+
+    found = seedrain.theory(scenario)
+    assert found.final == pytest.approx([cell_by_cell(scenario, following)], rel=1e-4)
+    assert not found.warnings
+
+
+def test_a_rule_that_is_sharp_only_at_high_density_is_followed():
+    scenario = seedrain.load_scenario(lone("1000 * exp(-stress * n)"))
+    right = cell_by_cell(scenario, lambda n, stress, _: 1000 * n * np.exp(-stress * n))
+    assert scenario.trajectory().abundance[-1].item() == pytest.approx(right, rel=1e-4)
+    assert not scenario.warnings
+
+
+def test_a_few_safe_cells_count_by_the_lifetime_in_them():
+    scenario = seedrain.load_scenario(lone("1 / (1 + n)", "min(1, 0.02 + 2000 * (stress - 0.4)^2)"))
+    lifetime = np.mean(1 / np.minimum(1, 0.02 + 2000 * (scenario.stress.astype(float) - 0.4) ** 2))
+    assert seedrain.theory(scenario).equilibrium == pytest.approx([lifetime - 1], rel=1e-4)
+
+
 def test_a_rule_too_sharp_for_the_classes_is_warned_of():
-    sharp = NICHE.replace("0.15", "0.002")
-    assert [w.code for w in niches(12, 0.15, (50, 50), "random", sharp).warnings] == [
-        "stress_averaged"
-    ]
-    assert not niches(12, 0.15, (50, 50), "random").warnings
+    """The peak is elsewhere in each year, so no few classes can follow it."""
+    moving = {"environment": {"noise": [{"key": "species.best", "sd": 0.1}]}}
+    sharp, smooth = (
+        seedrain.load_scenario(lone(PEAK, f=10, w=w, best=0.4) | moving) for w in (0.001, 0.15)
+    )
+    assert [w.code for w in sharp.warnings if w.code != "scale_guessed"] == ["stress_averaged"]
+    assert "stress_averaged" not in [w.code for w in smooth.warnings]
+    assert smooth.equations.shape[2] <= 128
 
 
 @pytest.mark.slow

@@ -5,80 +5,22 @@ landed, with the rates of that cell. So the equations follow each stage in each 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import scipy
 
-from meanfield.base.arrays import TRACE
 from meanfield.base.fields import Array
 from meanfield.base.system import Jumps, Outcomes, Violation
 from meanfield.declared.equations import DeclaredEquations, Phase
-from meanfield.declared.expressions import names_in
-from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, STRESS, LifeCycle, Rule
+from meanfield.declared.grouping import StressClasses
+from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, LifeCycle, Rule
 from meanfield.methods.branching import Clutch, EventLaw, StepLaw
 
-MOST_CLASSES = 128
-"""A map with more values of stress has them grouped. Stability takes the cube of this number."""
-_CLASSES_IN_A_GROUP = 4
-"""They give a group's mean exactly for any polynomial in stress up to degree 7."""
 _EXPLANATION = (
     "Each stage is followed at each stress of the map. A rule uses the density of all cells "
     "together, and the young of all cells land evenly on the map."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class StressClasses:
-    """Levels of `stress` from the mildest on, and the `shares` of the map that they stand for."""
-
-    stress: Array
-    shares: Array
-
-    @classmethod
-    def of(cls, stress: Array, habitat_sizes: Array) -> "StressClasses":
-        """Every value of a map, if they are few; else a Gaussian quadrature of each group.
-
-        Args:
-            stress: Each cell's, with NaN in holes.
-            habitat_sizes: The cells of each habitat, mildest first. No group spans two of them.
-        """
-        values, counts = np.unique(stress[~np.isnan(stress)], return_counts=True)
-        values, shares = values.astype(float), counts / counts.sum()
-        if len(values) <= MOST_CLASSES:
-            return cls(values, shares)
-        # Equal shares of the cells and equal parts of the range, so that a skewed map does well.
-        parts = MOST_CLASSES // _CLASSES_IN_A_GROUP // 2
-        levels = np.arange(1, parts) / parts
-        cuts = np.concatenate(
-            [
-                [0, len(values)],
-                np.searchsorted(shares.cumsum(), levels - 1 / (2 * parts)),
-                np.searchsorted(values, values[0] + levels * np.ptp(values)),
-                np.searchsorted(counts.cumsum(), habitat_sizes.cumsum(), "right"),
-            ]
-        )
-        groups = (_quadrature(values[a:b], shares[a:b]) for a, b in pairwise(np.unique(cuts)))
-        return cls(*map(np.concatenate, zip(*groups, strict=True)))
-
-    def tolerated(self, tolerance: Array) -> Array:
-        """(species, class), for species that tolerate these shares of the mildest cells."""
-        return self.shares.cumsum() - self.shares / 2 < tolerance[:, None]
-
-
-def _quadrature(values: Array, shares: Array) -> tuple[Array, Array]:
-    """A few levels and shares with the first moments of these (Golub and Welsch 1969)."""
-    if len(values) <= _CLASSES_IN_A_GROUP:
-        return values, shares
-    width = np.ptp(values)
-    scaled, total = (values - values[0]) / width, shares.sum()
-    # An orthonormal basis of polynomials, in which multiplying by stress is a symmetric matrix.
-    powers = np.polynomial.legendre.legvander(2 * scaled - 1, _CLASSES_IN_A_GROUP - 1)
-    basis = np.linalg.qr(np.sqrt(shares)[:, None] * powers)[0]
-    levels, vectors = np.linalg.eigh(basis.T * scaled @ basis)
-    return values[0] + width * levels, total * vectors[0] ** 2
 
 
 class _StressPhase(Phase):
@@ -132,7 +74,7 @@ class _StressPhase(Phase):
     def law_of_line(
         self, state: Array, species: int, size: float, is_type: Array
     ) -> StepLaw | EventLaw:
-        """See `branching.KnowsItsLines`. The young of one stage are placed alike, whoever bore."""
+        """See `branching.KnowsItsLines`. Where young land does not depend on the parent."""
         p, stages, count = self.parameters, self.stages, self.shape[2]
         landing = np.kron(np.eye(stages), self._settles[species])[:, is_type]
         acting = [(rule, a[is_type]) for rule, a in self._when_alone(state, species, size)]
@@ -190,20 +132,6 @@ class StressEquations(DeclaredEquations):
     def spread(self, abundance: Array) -> Array:
         """The state in which each `abundance` (species, stage) lies evenly on its cells."""
         return abundance[..., None] * self._homes[:, None]
-
-    def grouping_error(self, state: Array, stress: Array) -> float:
-        """The largest share by which the classes miss a rule's mean over the cells of `stress`."""
-        p, density, errors = self.parameters, self.abundance(state)[None], [0.0]
-        cells = stress[~np.isnan(stress)].astype(float)
-        for rule in p.declaration.rules:
-            if STRESS in names_in(rule.amount):
-                by_cell, by_class = (
-                    np.nan_to_num(p.amount(rule.amount, density, levels), posinf=0, neginf=0)
-                    for levels in (cells, self._classes.stress)
-                )
-                gap = np.abs(self._classes.shares @ by_class - by_cell.mean(axis=0))
-                errors.append((gap / (np.abs(by_cell).mean(axis=0) + TRACE)).max())
-        return float(max(errors))
 
     def introduce(self, state: Array, species: int, stage: int, amount: float) -> Array:
         state = state.copy()

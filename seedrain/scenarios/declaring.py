@@ -6,7 +6,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from meanfield.base.fields import LARGEST, Array, Spec
+from meanfield.base.fields import LARGEST, Spec
 from meanfield.base.local import Breakdown
 from meanfield.declared.expressions import (
     FUNCTIONS,
@@ -26,11 +26,10 @@ from meanfield.declared.parameters import (
     LifeCycle,
     Rule,
 )
-from meanfield.declared.stress import StressEquations
 from seedrain.base.errors import InputError, refusal, suggest
 from seedrain.base.limits import MOST_RULES, MOST_STAGES
 from seedrain.base.notices import Notice
-from seedrain.scenarios.maps import start_on_map
+from seedrain.scenarios.maps import maker_with_stress, start_on_map
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.rules import AMOUNTS, mistake, read_rule
 from seedrain.scenarios.scenario import Scenario
@@ -183,10 +182,12 @@ def check_values(scenario: Scenario) -> Scenario:
     p = scenario.setup.parameters
     if not isinstance(p, LifeCycle):
         return scenario
-    if years := scenario.setup.years:
+    # This comes first, so that the classes of stress are chosen for all years together.
+    notes, setup = _grouping_warnings(scenario), scenario.setup
+    if years := setup.years:
         for name, kind in zip(years.environment.names, years.environment.types, strict=True):
-            setup = replace(scenario.setup, parameters=kind, years=None)
-            check_values(replace(scenario, name=f'{scenario.name}, in "{name}"', setup=setup))
+            own = replace(setup, parameters=kind, years=None)
+            check_values(replace(scenario, name=f'{scenario.name}, in "{name}"', setup=own))
     for rule in p.declaration.rules:
         if rule.dispersion and not ((k := p.amount(rule.dispersion)) > 0).all():
             place = f"{scenario.name}: rule {rule.number}.dispersion"
@@ -197,7 +198,6 @@ def check_values(scenario: Scenario) -> Scenario:
             raise refusal(place, f"give a whole number from 1 to {MOST_IN_A_LITTER:,}")
     if found := scenario.equations.violation(scenario.start):
         raise _at_the_start(scenario, found.species, found.what)
-    notes, setup = [], scenario.setup
     if setup.space and setup.space.stress is not None:
         start = start_on_map(setup, on_sites=False)
         first = scenario.equations.local_rule().under(setup.space.stress).phases()[0]
@@ -205,7 +205,6 @@ def check_values(scenario: Scenario) -> Scenario:
             first.check(setup.initial[..., None] / setup.size, start)
         except Breakdown as error:
             raise _at_the_start(scenario, error.species, error.what) from None
-        notes += _grouping_warnings(scenario, setup.space.stress)
     if isinstance(p, DeclaredParameters):
         trees = (tree for rule in p.declaration.rules for tree in rule.trees)
         used = {node.name for tree in trees for node in walk(tree) if isinstance(node, Name)}
@@ -214,17 +213,18 @@ def check_values(scenario: Scenario) -> Scenario:
     return replace(scenario, warnings=(*scenario.warnings, *notes))
 
 
-def _grouping_warnings(scenario: Scenario, stress: Array) -> list[Notice]:
-    equations = scenario.equations
-    if not isinstance(equations, StressEquations):
+def _grouping_warnings(scenario: Scenario) -> list[Notice]:
+    maker = maker_with_stress(scenario.setup)
+    if not maker or (error := maker.classes.error) <= _LARGEST_GROUPING_ERROR:
         return []
-    error = equations.grouping_error(scenario.start, stress)
+    amount = f"{100 * error:.2g}%" if error < 0.99 else "100% or more"
     text = (
-        f"The mixed equations group the map's stresses into {equations.shape[2]} classes. That "
-        f"changes the mean of a rule by {100 * error:.2g}%, since it varies sharply with stress. "
+        f"The mixed equations group the map's stresses into {len(maker.classes.stress)} classes, "
+        "which is too few for a rule that varies so sharply with stress. In some years or at some "
+        f"densities, they miss its mean by up to {amount}. "
         'The map equations (equations = "map") take each cell as it is.'
     )
-    return [Notice("stress_averaged", text)] if error > _LARGEST_GROUPING_ERROR else []
+    return [Notice("stress_averaged", text)]
 
 
 def _at_the_start(scenario: Scenario, species: int, what: str) -> InputError:

@@ -10,15 +10,16 @@ import meanfield
 from abm import Setup
 from abm.base.setup import Space
 from meanfield.base.fields import Array
+from meanfield.declared.grouping import StressClasses, classes_for
 from meanfield.declared.parameters import LifeCycle
-from meanfield.declared.stress import StressClasses, StressEquations
+from meanfield.declared.stress import StressEquations
 
 Equations = Literal["mixed", "map", "clustered"]
 EQUATIONS: tuple[Equations, ...] = get_args(Equations)
 
 
 @dataclass(frozen=True)
-class StressedEquations:
+class EquationMaker:
     """Makes the mixed equations of a life cycle whose rules depend on stress."""
 
     classes: StressClasses
@@ -27,17 +28,19 @@ class StressedEquations:
         return StressEquations(parameters, self.classes)
 
 
-_OF_SPACE = WeakKeyDictionary[Space, StressedEquations]()
-"""The copies of a scenario share one space, and sorting a large map takes long."""
+_OF_SPACE = WeakKeyDictionary[Space, EquationMaker]()
+"""The copies of a scenario share one space, and choosing the classes takes long."""
 
 
-def stressed_equations(setup: Setup[Any]) -> StressedEquations | None:
+def maker_with_stress(setup: Setup[Any]) -> EquationMaker | None:
     """None unless declared rules depend on the stress of a map."""
     space = setup.space
     if space is None or space.stress is None or not isinstance(setup.parameters, LifeCycle):
         return None
     if space not in _OF_SPACE:
-        _OF_SPACE[space] = StressedEquations(StressClasses.of(space.stress, setup.habitats.sizes))
+        environment = setup.years and setup.years.environment
+        classes = classes_for(space.stress, setup.habitats.sizes, setup.parameters, environment)
+        _OF_SPACE[space] = EquationMaker(classes)
     return _OF_SPACE[space]
 
 

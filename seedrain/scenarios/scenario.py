@@ -18,7 +18,7 @@ from seedrain.base import seeds
 from seedrain.base.errors import refusal
 from seedrain.base.limits import MOST_MAP_ENTRIES
 from seedrain.base.notices import Code, Notice
-from seedrain.scenarios.maps import Equations, landscape_of, start_on_map, stressed_equations
+from seedrain.scenarios.maps import Equations, landscape_of, maker_with_stress, start_on_map
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Document
 
@@ -75,7 +75,7 @@ class Scenario:
     @property
     def equations_of(self) -> Callable[[Any], System]:
         """Makes the mixed equations of any year's parameters, with the map's stress if it acts."""
-        return stressed_equations(self.setup) or self.model.equations
+        return maker_with_stress(self.setup) or self.model.equations
 
     @cached_property
     def equations(self) -> System:
