@@ -39,8 +39,8 @@ class Incident:
     """Something that happened to one species at one time.
 
     `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "too_fast" (for
-    the solver), "undefined", "denominator", "survival_above_one", "rule_out_of_range", or ""
-    for anything else.
+    the solver), "undefined", "underflow", "denominator", "survival_above_one",
+    "rule_out_of_range", or "" for anything else.
     """
 
     what: str
@@ -51,7 +51,7 @@ class Incident:
     @property
     def is_numerical(self) -> bool:
         """Whether the computation failed, which says nothing of the community."""
-        return self.code in ("too_fast", "undefined")
+        return self.code in ("too_fast", "undefined", "underflow")
 
 
 def too_fast(species: int, time: float) -> Incident:

@@ -221,7 +221,7 @@ def _grouping_warnings(scenario: Scenario) -> list[Notice]:
     text = (
         f"The mixed equations group the map's stresses into {len(maker.classes.stress)} classes, "
         "which is too few for a rule that varies so sharply with stress. In some years or at some "
-        f"densities, they miss its mean by up to {amount}. "
+        f"densities, they miss its mean by {amount}. "
         'The map equations (equations = "map") take each cell as it is.'
     )
     return [Notice("stress_averaged", text)]

@@ -14,6 +14,7 @@ from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
 from meanfield.declared.stress import StressEquations
 from meanfield.methods.stepping import Incident as SolverIncident
+from meanfield.methods.underflow import fell_very_low, underflows
 from seedrain.base import seeds
 from seedrain.base.errors import refusal
 from seedrain.base.limits import MOST_MAP_ENTRIES
@@ -253,9 +254,29 @@ class Scenario:
                 "The equations go on as written; individuals use 1.",
             ),
             ("mean_field_stopped", trajectory.stop, "It stops there, and holds NaN from then on."),
+            (
+                "numerical_failure",
+                self._underflow(trajectory),
+                "Do not trust any abundance from then on.",
+            ),
         ]
         return [
             Notice(code, f"In the mean field, {self.describe(incident)}. {consequence}")
             for code, incident, consequence in kinds
             if incident
         ]
+
+    def _underflow(self, trajectory: Trajectory) -> SolverIncident | None:
+        """The first one. Only other years, or an arrival, are taken to turn so long a decline.
+
+        The mixed equations also stand for those on a map here.
+        """
+        if not (self.setup.years or self.setup.arrivals):
+            return None
+        system = self.equations
+        if not (suspects := fell_very_low(system, trajectory.abundance)).any():
+            return None
+        found = underflows(
+            system, self.start, self.times, self.introductions, self.yearly, suspects
+        )
+        return min(found, key=lambda incident: incident.time, default=None)
