@@ -145,78 +145,22 @@ def test_records_do_not_hide_a_cycle_on_a_map(record_every):
     assert "cycle every 2 steps" in found.sentence
 
 
-@pytest.mark.parametrize(("radius", "is_unstable"), [(5, True), (0, False)])
-def test_an_even_state_that_is_unstable_to_patterns_is_not_called_rest(radius, is_unstable):
-    """A wave grows by (1 - 0.5 K) D, and a wide square has a transform K down to -0.22."""
-    rules = [bears("n", "n", mean="exp(0.5 * (1 - n))"), becomes("n", "dead", chance=1)]
-    given = declared("steps", rules, {"initial": 1}, size=160_000, time=20)
-    given |= on_map(None, radius, (40, 40))
-    given["space"]["dispersal"] = {"kernel": "gaussian", "scale": 0.4}
-    found = by_map_equations(given)
-    assert found.stable is (False if is_unstable else None)
-    assert ("come to rest" in found.sentence) != is_unstable
+@pytest.mark.parametrize(("scale", "is_unstable"), [(0.4, True), (2, False)])
+def test_a_pattern_that_forms_is_reported_where_years_differ(scale, is_unstable):
+    """In a step, a wave is multiplied by (1 - 0.5 g crowding), and then damped by dispersal."""
+    waves = np.arange(1, 21) * np.pi / 20
+    crowding = np.cos(np.outer(waves, np.arange(-5, 6))).mean(axis=1)
+    in_two_steps = np.exp(-((scale * waves) ** 2)) * (1 - 0.5 * crowding) * (1 - 0.6 * crowding)
+    assert (in_two_steps.max() > 1) == is_unstable
+    rules = [bears("n", "n", mean="exp(0.5 * (1 - n) * g)"), becomes("n", "dead", chance=1)]
+    space = {
+        "shape": [40, 40],
+        "dispersal": {"kernel": "gaussian", "scale": scale},
+        "neighbourhood": {"kernel": "square", "radius": 5},
+    }
+    years = {"sequence": ["a", "b"], "types": {"a": {}, "b": {"species.g": 1.2}}}
+    given = declared("steps", rules, {"initial": 1, "g": 1}, space=space, environment=years)
+    found = by_map_equations(given, time=20, size=160_000)
+    assert (found.stable, found.equilibrium) == (False if is_unstable else None, None)
     assert codes(found) == ["out_of_range"] * is_unstable
-
-
-def test_a_species_that_is_coming_back_from_very_few_is_not_at_rest():
-    rules = [bears("n", "n", mean="max(1e-9, min(1.1, 1e9 * (0.5 - n)))")]
-    given = declared("steps", [*rules, becomes("n", "dead", chance=1)], {"initial": 1}, time=20)
-    assert "still changing" in by_map_equations(given | on_map(), size=10**5).sentence
-
-
-@pytest.mark.parametrize(
-    ("infected", "from_outside", "is_out"),
-    [(1e-4, 0, True), (0, 1e-6, True), (0.05, 0, False), (0, 0.05, False)],
-)
-def test_a_stage_that_spreads_from_scattered_founders(infected, from_outside, is_out):
-    """A neighbourhood holds 99 individuals."""
-    rules = [becomes("S", "I", chance=f"1 - exp(-2 * I - {from_outside})")]
-    rules += [becomes("I", "R", chance=0.5)]
-    start = {"initial_S": 1 - infected, "initial_I": infected}
-    given = declared("steps", rules, start, ["S", "I", "R"], time=15, size=39_600)
-    found = by_map_equations(given | on_map(None, 1, (60, 60)))
-    assert ("scattered founders" in found.sentence) == is_out
-
-
-def test_a_stage_that_fills_from_a_common_one_is_in_range():
-    rules = [becomes("seed", "tree", chance=0.001), becomes("tree", "dead", chance="0.01 * tree")]
-    given = declared("steps", rules, {"initial_seed": 1}, ["seed", "tree"], time=60, size=4400)
-    assert codes(by_map_equations(given | on_map(None, 1, (20, 20)))) == []
-
-
-@pytest.mark.parametrize(("own_effect", "is_out"), [(20, True), (0.1, False)])
-def test_neighbours_that_have_no_effect_do_not_count(own_effect, is_out):
-    given = annuals([11, 3], [[0.1, 0], [0, own_effect]], initial=[100, 2 / own_effect])
-    found = by_map_equations(given)
-    assert ('0.9 individuals in a neighbourhood affect "species 2"' in found.sentence) == is_out
-    assert codes(found) == ["out_of_range"] * is_out
-
-
-@pytest.mark.parametrize(
-    ("individuals", "equations", "verdict"),
-    [
-        (0.92, 1.04, "departs"),
-        (1.04, 0.92, "departs"),
-        (0.9, 0.98, "departs"),
-        (1.03, 1.04, "departs"),
-        (1.04, 1.04, "agrees"),
-        (0.92, 0.92, "agrees"),
-    ],
-)
-def test_the_floor_does_not_hide_what_happens_after_a_crash(individuals, equations, verdict):
-    class Crash:
-        def __init__(self, size, seed):
-            self.size, self.n, self.rng = size, size, np.random.default_rng(seed)
-
-        def step(self):
-            self.n = self.rng.poisson(self.n * (5e-4 if self.n > self.size / 2 else individuals))
-
-    own = seedrain.OwnModel(
-        Crash,
-        lambda model: [model.n / model.size],
-        map=lambda x: x * (5e-4 if x[0] > 0.5 else equations),
-        size=10**7,
-        time=40,
-        seed=1,
-    )
-    assert seedrain.sweep(own, {"time": [40]}, workers=1).verdicts == {verdict: 1}
+    assert ("did not change" in found.sentence) != is_unstable

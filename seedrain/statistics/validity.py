@@ -9,7 +9,7 @@ _WHY = {
     "few_neighbours": "at {when}, individuals number only about {amount:.2g} to a neighbourhood",
     "few_competitors": (
         'at {when}, only about {amount:.2g} individuals in a neighbourhood affect "{name}", so '
-        "each of them, and the individual itself, changes its rates a great deal"
+        "a single neighbour changes its rates strongly"
     ),
     "founders": (
         '"{name}"{or_stage} spreads from scattered founders ({amount:.2g} to a neighbourhood at '

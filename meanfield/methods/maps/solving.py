@@ -42,7 +42,7 @@ _SMALL_PRODUCT = 1_000_000
 """Cells x cells in a window. Below this, threads gain nothing in the products of matrices, and on a
 busy machine they wait for each other so long that a step takes many times as long."""
 _STEPS_BETWEEN_LOOKS = 500
-"""After so many steps, the solver's pace is held against the time that it still has to cover."""
+"""After so many steps, the solver's pace is compared with the time that it has left to cover."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -18,6 +18,8 @@ _FEWEST_NEIGHBOURS = {"map": 12, "clustered": 4}
 """With fewer, the error of these equations commonly passes 5%. See docs/maps.md."""
 _RISE = 5
 """Founders whose number rises by this factor have grown into patches."""
+_OWN_GAIN = 2
+"""A stage spreads by itself if it gains so many times as much as it would from none."""
 _MOST_TRIES = 8
 """The times at which a scarce stage is tested for spreading by itself."""
 _STRESS_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
@@ -190,7 +192,7 @@ def _makes_more_of_itself(
             after = _after(phase, landscape, after)
         change = after if rule.continuous else after - start
         gains.append(change[species, scarce].sum())
-    return bool(gains[0] > 2 * gains[1])
+    return bool(gains[0] > _OWN_GAIN * gains[1])
 
 
 def _after(phase: LocalRule, landscape: Landscape, individuals: Array) -> Array:

@@ -16,7 +16,14 @@ from seedrain.base.errors import listed
 from seedrain.base.libraries import pd, xr
 from seedrain.base.notices import Notice
 from seedrain.commands import options
-from seedrain.commands.theory.on_map import UNSTABLE, as_bytes, map_sentence, predicted_map, rest_of
+from seedrain.commands.theory.on_map import (
+    UNSTABLE,
+    as_bytes,
+    map_sentence,
+    predicted_map,
+    rest_of,
+    stop_text,
+)
 from seedrain.execution.sizing import solve_also_at
 from seedrain.report.insight import Insight
 from seedrain.report.progress import shows_progress
@@ -167,14 +174,18 @@ def theory(
 
 
 def _course_alone(loaded: Scenario, settings: dict[str, Any]) -> Theory:
-    """The papers' analyses, and stability, assume global mixing and years that are alike."""
+    """On a map, or where years differ. The papers' analyses and eigenvalues apply to neither.
+
+    So `stable` is False if a disturbance was seen to grow on a map, and else None.
+    """
     trajectory, lately = solve_also_at(loaded, _later_half(loaded), loaded.theory)
     limits, totals = limit_warnings(loaded, trajectory), trajectory.abundance.sum(axis=2)
     on_map = trajectory if is_on_map(trajectory) else None
     rest = rest_of(loaded, on_map) if on_map else None
-    is_at_rest = rest is not None
+    is_at_rest = rest is not None and not loaded.setup.years
     sentences = [map_sentence(loaded, on_map, rest)] if on_map else []
     sentences += [_years_sentence(loaded, trajectory, lately)] if loaded.setup.years else []
+    troubles = loaded.warnings_of(trajectory)
     unstable = [Notice("out_of_range", UNSTABLE)] if rest == "unstable" else []
     return Theory(
         settings=settings,
@@ -192,9 +203,14 @@ def _course_alone(loaded: Scenario, settings: dict[str, Any]) -> Theory:
         equilibrium=totals[-1] if is_at_rest else None,
         stable=False if unstable else None,
         leading_eigenvalue=None,
-        sentence=" ".join([*sentences, *limits[:1]]),
-        warnings=[*loaded.warnings, *loaded.warnings_of(trajectory), *limits, *unstable],
+        sentence=" ".join([*_failures(troubles), *sentences, *limits[:1]]),
+        warnings=[*loaded.warnings, *troubles, *limits, *unstable],
     )
+
+
+def _failures(troubles: list[Notice]) -> list[Notice]:
+    """Those that make the abundances wrong, and so belong in the sentence."""
+    return [notice for notice in troubles if notice.code == "numerical_failure"]
 
 
 def _later_half(loaded: Scenario) -> Array:
@@ -224,8 +240,7 @@ def _years_sentence(loaded: Scenario, trajectory: Trajectory, lately: Array) -> 
 
 
 def _of_stop(loaded: Scenario, stop: Incident) -> str:
-    what = "could not be solved" if stop.is_numerical else "breaks down"
-    return f"the mean field {what}: {loaded.describe(stop)}."
+    return stop_text(loaded, stop, "the mean field")
 
 
 def _mixed_sentence(
@@ -270,6 +285,7 @@ def _mixed_theory(loaded: Scenario, settings: dict[str, Any]) -> Theory:
         sentence = sentence[0].upper() + sentence[1:]
     else:
         sentence = f"Under global mixing, {sentence}"
+    troubles = loaded.warnings_of(trajectory)
     insight = (loaded.model.insight or Insight)(
         loaded.setup.parameters, equations, found.state if found else None, loaded.species
     )
@@ -287,8 +303,8 @@ def _mixed_theory(loaded: Scenario, settings: dict[str, Any]) -> Theory:
         equilibrium=totals,
         stable=found.stable if found else None,
         leading_eigenvalue=found.leading if found else None,
-        sentence=sentence,
-        warnings=[*loaded.warnings, *loaded.warnings_of(trajectory)],
+        sentence=" ".join([*_failures(troubles), sentence]),
+        warnings=[*loaded.warnings, *troubles],
     )
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import meanfield
+from meanfield.methods.stepping import Incident
 from seedrain.base.libraries import xr
 from seedrain.report.coordinates import with_coordinates
 from seedrain.scenarios.maps import landscape_of
@@ -44,16 +45,31 @@ def as_bytes(dataset: "xr.Dataset") -> bytes:
 
 
 def rest_of(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> "Rest | None":
-    """None if the abundances were still changing when the run ended."""
-    from meanfield.methods.maps.resting import follow_further, seems_at_rest  # Numba
+    """None if the abundances were still changing when the run ended.
 
-    if trajectory.stop or scenario.setup.years or not seems_at_rest(trajectory):
+    Where years differ, it tells only what becomes of a disturbance; None if none was tried.
+    """
+    from meanfield.methods.maps import resting  # Numba
+
+    if trajectory.stop:
+        return None
+    if years := scenario.yearly_rule:
+        if scenario.theory == "clustered":
+            return None
+        return resting.follow_through_years(years, landscape_of(scenario.setup), trajectory)
+    if not resting.seems_at_rest(trajectory):
         return None
     if scenario.theory == "clustered":  # They follow disturbances themselves, as covariances.
         return "stays"
     rule, landscape = scenario.equations.local_rule(), landscape_of(scenario.setup)
-    found = follow_further(rule, landscape, trajectory)
+    found = resting.follow_further(rule, landscape, trajectory)
     return None if found == "moves" else found
+
+
+def stop_text(scenario: Scenario, stop: Incident, subject: str, *, is_plural: bool = False) -> str:
+    breaks = "break down" if is_plural else "breaks down"
+    what = "could not be solved" if stop.is_numerical else breaks
+    return f"{subject} {what}: {scenario.describe(stop)}."
 
 
 def map_sentence(
@@ -61,8 +77,7 @@ def map_sentence(
 ) -> str:
     name = f"the {scenario.theory} equations"
     if stop := trajectory.stop:
-        what = "could not be solved" if stop.is_numerical else "break down"
-        return f"{name.capitalize()} {what}: {scenario.describe(stop)}."
+        return stop_text(scenario, stop, name.capitalize(), is_plural=True)
     if any(limit.code in ("negative", "large_correction") for limit in trajectory.limits):
         return f"{name.capitalize()} give no outcome that can be trusted."
     left = int((trajectory.state.sum(axis=(1, 2, 3)) >= 1).sum())
@@ -70,14 +85,21 @@ def map_sentence(
         f"Under {name}, {left} of {len(scenario.species)} species have one individual or more at "
         f"{scenario.when(scenario.times[-1])}"
     )
-    if rest is None:
-        from meanfield.methods.maps.resting import period_of  # Numba
-
-        if not scenario.equations.continuous and (period := period_of(trajectory)):
-            return f"{opening}, and the abundances cycle every {period} steps."
-        return f"{opening}, and the abundances are still changing."
     if rest == "unstable":
         return f"{opening}. {UNSTABLE}"
+    if rest is None or scenario.setup.years:
+        unknown = " Whether a small disturbance grows is not known." * (rest == "untested")
+        return f"{opening}, and the abundances {_movement(scenario, trajectory)}.{unknown}"
     if rest == "untested":
         return f"{opening}, and the abundances have stopped changing. Their stability is not known."
     return f"{opening}, and the abundances have come to rest."
+
+
+def _movement(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> str:
+    from meanfield.methods.maps.resting import period_of, seems_at_rest  # Numba
+
+    if scenario.setup.years and seems_at_rest(trajectory):
+        return "did not change in the last quarter of the run"
+    if not scenario.equations.continuous and (period := period_of(trajectory)):
+        return f"cycle every {period} steps"
+    return "are still changing"
