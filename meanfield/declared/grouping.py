@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
@@ -87,7 +88,7 @@ def classes_for(
     whole = _Grouping(cells, parameters, environment, rng)
     found = whole.classes(kept[places])
     # A rule may have a peak that is too narrow for the fewer values. It shows when all are rare.
-    kinds = [parameters, *(environment.types if environment else ())]
+    kinds = [parameters, *_types_of(environment)]
     rare = np.zeros((1, parameters.species, len(parameters.declaration.stages)))
     trials = [(kind, rare) for kind in kinds[: 2 + 4 * _MOST_ENTRIES // (len(values) * rare.size)]]
     error = max(rough.error, whole.errors(kept[places], iter(trials))[0])
@@ -175,7 +176,7 @@ class _Grouping:
         yield self._parameters
         if not (environment := self._environment):
             return
-        kinds = [kind for kind in environment.types if isinstance(kind, LifeCycle)]
+        kinds = _types_of(environment)
         yield from kinds
         for number in range(max(_NOISY_YEARS, len(kinds)) if environment.noise else 0):
             year = kinds[number % len(kinds)]
@@ -184,6 +185,10 @@ class _Grouping:
                 usual = np.array([year.value(noise.key)], float)
                 year = year.with_values({noise.key: noise.apply(usual, shocks)[0]})
             yield year
+
+
+def _types_of(environment: Environment | None) -> list[LifeCycle]:
+    return cast(list[LifeCycle], list(environment.types)) if environment else []
 
 
 def _class_counts(cuts: Array) -> Array:
