@@ -14,11 +14,12 @@ from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
 from meanfield.declared.stress import StressEquations
 from meanfield.methods.stepping import Incident as SolverIncident
+from meanfield.methods.underflow import fell_very_low, underflows
 from seedrain.base import seeds
 from seedrain.base.errors import refusal
 from seedrain.base.limits import MOST_MAP_ENTRIES
 from seedrain.base.notices import Code, Notice
-from seedrain.scenarios.maps import Equations, landscape_of, start_on_map, stressed_equations
+from seedrain.scenarios.maps import Equations, landscape_of, maker_with_stress, start_on_map
 from seedrain.scenarios.model import Model
 from seedrain.scenarios.source import Document
 
@@ -80,7 +81,7 @@ class Scenario:
     @property
     def equations_of(self) -> Callable[[Any], System]:
         """Makes the mixed equations of any year's parameters, with the map's stress if it acts."""
-        return stressed_equations(self.setup) or self.model.equations
+        return maker_with_stress(self.setup) or self.model.equations
 
     @cached_property
     def equations(self) -> System:
@@ -258,9 +259,29 @@ class Scenario:
                 "The equations go on as written; individuals use 1.",
             ),
             ("mean_field_stopped", trajectory.stop, "It stops there, and holds NaN from then on."),
+            (
+                "numerical_failure",
+                self._underflow(trajectory),
+                "Do not trust any abundance from then on.",
+            ),
         ]
         return [
             Notice(code, f"In the mean field, {self.describe(incident)}. {consequence}")
             for code, incident, consequence in kinds
             if incident
         ]
+
+    def _underflow(self, trajectory: Trajectory) -> SolverIncident | None:
+        """The first one. Only other years, or an arrival, are taken to turn so long a decline.
+
+        The mixed equations also stand for those on a map here.
+        """
+        if not (self.setup.years or self.setup.arrivals):
+            return None
+        system = self.equations
+        if not (suspects := fell_very_low(system, trajectory.abundance)).any():
+            return None
+        found = underflows(
+            system, self.start, self.times, self.introductions, self.yearly, suspects
+        )
+        return min(found, key=lambda incident: incident.time, default=None)
