@@ -74,7 +74,7 @@ class _StressPhase(Phase):
     def law_of_line(
         self, state: Array, species: int, size: float, is_type: Array
     ) -> StepLaw | EventLaw:
-        """See `branching.KnowsItsLines`. Where young land does not depend on the parent."""
+        """See `branching.KnowsItsLines`. The parent does not affect where its young land."""
         p, stages, count = self.parameters, self.stages, self.shape[2]
         landing = np.kron(np.eye(stages), self._settles[species])[:, is_type]
         acting = [(rule, a[is_type]) for rule, a in self._when_alone(state, species, size)]
