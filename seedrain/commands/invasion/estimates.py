@@ -247,7 +247,8 @@ class Estimate:
             return "it follows the equations, and the individuals have rules of their own"
         if self.prospect.crash:
             return "it covers only early loss, and a line that has grown can be lost in a crash"
-        if not scenario.setup.is_mixed:
+        gains_by_numbers = self.regime == "declines" and self.prospect.lasts_among_residents
+        if not (scenario.setup.is_mixed or gains_by_numbers):
             return "it assumes global mixing, and on this map individuals meet their neighbours"
         if self.trials.residents.kind in ("unstable", "drifts"):
             return "it assumes that the others stay as they were"
