@@ -9,9 +9,8 @@ from meanfield.base.fields import Array
 from meanfield.base.system import System
 from meanfield.methods.equilibria import find_equilibrium, growth_of
 from meanfield.methods.roots import entries_of
-from meanfield.methods.stepping import Incident, stepper_for
-from meanfield.methods.timeline import go_through
-from meanfield.methods.trajectory import solve
+from meanfield.methods.stepping import Incident
+from meanfield.methods.trajectory import solve, states_at
 
 _SAMPLES = 1_000
 """Intervals that a trajectory is given to settle, and for which it is then watched."""
@@ -35,21 +34,22 @@ class Attractor:
 
 def find_attractor(system: System, start: Array, least: float = 0) -> Attractor:
     """Where `start` leads. A species that has settled below `least` is taken out."""
-    interval = 0.4 / turnover(system, start) if system.continuous else 1
+    interval = sampling_interval(system, start)
     state = start
     for _ in range(3):
-        path = _follow(system, state, np.array([_SAMPLES * interval]))
-        if isinstance(path, Incident):
-            return Attractor("unbounded", state[None], stop=path)
-        state = _without_traces(system, path[0], least)
-        if np.abs(state - path[0]).max() <= 1e-6 * state.max():
+        states, stop = states_at(system, state, np.array([_SAMPLES * interval]))
+        if stop:
+            return Attractor("unbounded", state[None], stop=stop)
+        state = _without_traces(system, states[0], least)
+        if np.abs(state - states[0]).max() <= 1e-6 * state.max():
             break
     is_moving = np.abs(system.change(state)).max() * interval > 1e-7 * state.max()
     is_growing = False
     if is_moving:
-        path = _follow(system, state, interval * np.arange(_SAMPLES))
-        if isinstance(path, Incident):
-            return Attractor("unbounded", state[None], stop=path)
+        states, stop = states_at(system, state, interval * np.arange(_SAMPLES))
+        if stop:
+            return Attractor("unbounded", state[None], stop=stop)
+        path = np.array(states)
         if length := _cycle_length(path):
             return Attractor("cycle", path[:length], interval)
         state, is_growing = path[-1], path[-2:].sum() > 1.5 * path[:2].sum()
@@ -78,12 +78,9 @@ def turnover(system: System, state: Array) -> float:
     return float(events / state.sum()) if events > 0 and state.any() else 1.0
 
 
-def _follow(system: System, start: Array, times: Array) -> Array | Incident:
-    """Whole states at `times`; or why the equations stop."""
-    states = []
-    with stepper_for(system, start) as stepper:
-        go_through(stepper, system, times, lambda _: states.append(stepper.state))
-    return stepper.stop or np.array(states)
+def sampling_interval(system: System, state: Array) -> float:
+    """A time in which little changes: one step, or less than an individual waits for an event."""
+    return 0.4 / turnover(system, state) if system.continuous else 1
 
 
 def _without_traces(system: System, state: Array, least: float) -> Array:

@@ -12,9 +12,8 @@ from meanfield.base.fields import Array
 from meanfield.base.system import System
 from meanfield.base.work import at_most
 from meanfield.methods.roots import entries_of, nearest_fixed_point
-from meanfield.methods.stepping import CALLS_PER_SOLVER_STEP, Incident, step_work, stepper_for
-from meanfield.methods.timeline import go_through
-from meanfield.methods.trajectory import solve
+from meanfield.methods.stepping import CALLS_PER_SOLVER_STEP, Incident, step_work
+from meanfield.methods.trajectory import solve, states_at
 
 _STRETCHES = (200, 800, 3_000, 12_000, 48_000)
 _MOST_WORK = 3e8
@@ -181,10 +180,8 @@ def _has_arrived(system: System, state: Array, point: Array) -> bool:
 
 def _states_onward(system: System, start: Array) -> Array:
     """A state for each unit of time, as far as the equations and the work allow."""
-    states, times = [start], np.arange(1, _AVERAGED)
-    with at_most(_MOST_SOLVER_STEPS * step_work(system)), stepper_for(system, start) as stepper:
-        go_through(stepper, system, times, lambda _: states.append(stepper.state))
-    return np.array(states)
+    most_work = _MOST_SOLVER_STEPS * step_work(system)
+    return np.array([start, *states_at(system, start, np.arange(1, _AVERAGED), most_work)[0]])
 
 
 def _swings(states: Array) -> bool:

@@ -1,5 +1,6 @@
 """Follow the equations through time."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from meanfield.base.arrays import FloatArray, State
 from meanfield.base.environment import Yearly
+from meanfield.base.fields import Array
 from meanfield.base.system import System
+from meanfield.base.work import at_most
 from meanfield.methods.stepping import Incident, stepper_for
 from meanfield.methods.timeline import Introduction, go_through
 
@@ -59,3 +62,13 @@ def solve(
 
         go_through(stepper, years or system, times, record, introductions, stepper.introduce)
     return Trajectory(times, abundance, stepper.state, stepper.stop, stepper.warning)
+
+
+def states_at(
+    system: System, start: Array, times: Array, most_work: float = math.inf
+) -> tuple[list[Array], Incident | None]:
+    """Whole states at `times`, as far as the equations and the work allow; and why they stopped."""
+    states: list[Array] = []
+    with stepper_for(system, start) as stepper, at_most(most_work):
+        go_through(stepper, system, times, lambda _: states.append(stepper.state))
+    return states, stepper.stop

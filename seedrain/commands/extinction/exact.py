@@ -91,9 +91,7 @@ def _solve(scenario: Scenario, returns: Array) -> Exact | None:
     times = np.union1d(recorded, more)
     try:
         exact = master_equation(scenario.equations, scenario.start, times, setup.size)
-    except NotImplementedError:  # These equations do not say how individuals vary.
-        return None
-    except TooManyStates:
+    except (NotImplementedError, TooManyStates):
         return None
     if not exact.truncation < _ACCURACY:
         return None

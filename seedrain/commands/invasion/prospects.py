@@ -6,11 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.base.work import SECOND, at_most
-from meanfield.methods.attractors import turnover
+from meanfield.base.work import SECOND
+from meanfield.methods.attractors import sampling_interval
 from meanfield.methods.rarity import Rate, growth_when_rare
-from meanfield.methods.stepping import stepper_for
-from meanfield.methods.timeline import go_through
+from meanfield.methods.trajectory import states_at
 from seedrain.commands.invasion.conditions import conditions_of
 from seedrain.commands.invasion.criteria import FEWEST, Regime
 from seedrain.commands.invasion.starts import allee_starts, plenty_of
@@ -92,10 +91,8 @@ def crash_after_arrival(
         return None
     system, size = scenario.equations, scenario.setup.size
     start = system.introduce(residents, invader, system.stages - 1, founders / size)
-    interval = 0.4 / turnover(system, start) if system.continuous else 1
-    states, times = [start], interval * np.arange(1, _SAMPLES)
-    with at_most(SECOND), stepper_for(system, start) as stepper:  # as far as the work allows
-        go_through(stepper, system, times, lambda _: states.append(stepper.state))
+    times = sampling_interval(system, start) * np.arange(1, _SAMPLES)
+    states = [start, *states_at(system, start, times, SECOND)[0]]
     counts = size * np.reshape(states, (len(states), len(start), -1)).sum(axis=2)
     is_many = counts >= _FALL * FEWEST
     was_many = np.logical_or.accumulate(is_many)
