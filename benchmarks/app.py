@@ -14,9 +14,9 @@ import numpy as np
 import psutil
 from tornado.websocket import websocket_connect
 
-from seedrain.commands.lessons import LESSONS
+from seedrain.pages.lessons import LESSONS
 from seedrain.scenarios.catalogue import ready_scenarios
-from tests.browser import Tab, chromium, served, status, wait_for
+from tests.support.browser import Tab, chromium, served, status, wait_for
 
 STUDENTS, SECONDS, PACE = 30, 20, 5
 FRAME_RATE = """async () => {

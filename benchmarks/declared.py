@@ -10,37 +10,7 @@ import numpy as np
 
 import seedrain
 from benchmarks.timing import Allowance, Row, best_times
-
-
-def stage_structured(scenario):
-    """A scenario of the `stages` model, as rules."""
-    survival = "juvenile_survival / (1 + survival_competition @ adult)"
-    fertility = "fertility / (1 + fertility_competition @ adult)"
-    rules = [
-        {"who": "adult", "bears": "juvenile", "mean": fertility},
-        {"who": "adult", "becomes": "dead", "chance": "1 - adult_survival"},
-        {"who": "juvenile", "becomes": "adult", "chance": f"maturation * {survival}"},
-        {"who": "juvenile", "becomes": "dead", "chance": f"1 - {survival}"},
-    ]
-    species = {k: v for k, v in scenario["species"].items() if not k.startswith("initial")}
-    species |= {"initial_juvenile": 10, "initial_adult": 10}
-    names = ("fertility_competition", "survival_competition")
-    cycle = {"model": "declared", "clock": "steps", "stages": ["juvenile", "adult"], "rules": rules}
-    return (
-        scenario
-        | cycle
-        | {"species": species, "parameters": {k: scenario["parameters"][k] for k in names}}
-    )
-
-
-def logistic(start, competition, **more):
-    """Competitors that give birth at rate 1, as rules."""
-    rules = [
-        {"who": "n", "bears": "n", "rate": 1},
-        {"who": "n", "becomes": "dead", "rate": "competition @ n"},
-    ]
-    values = {"species": {"initial": start}, "parameters": {"competition": competition}}
-    return {"model": "declared", "clock": "continuous", "rules": rules, "seed": 1} | values | more
+from tests.support.declarations import logistic, stage_structured
 
 
 def _first_run(scenario):

@@ -6,7 +6,6 @@
 from time import perf_counter
 
 import seedrain
-from benchmarks.communities import community
 from meanfield.base.work import SECOND
 from seedrain.base.errors import InputError
 from seedrain.execution.cost import work_of_ensemble
@@ -16,6 +15,7 @@ from seedrain.execution.feasibility import prepare
 from seedrain.statistics.causes import LEAST_WORK
 from seedrain.statistics.decision import compare
 from seedrain.statistics.judgement import judge
+from tests.calibration.communities import community
 
 
 def diagnose(scenario):

@@ -18,25 +18,25 @@ if _TYPE_CHECKING:
     from seedrain.commands.converge.command import Convergence, converge
     from seedrain.commands.extinction.command import Extinction, extinction
     from seedrain.commands.invasion.command import Invasion, invasion
-    from seedrain.commands.lessons import lessons
     from seedrain.commands.list import list_scenarios
-    from seedrain.commands.load import load
-    from seedrain.commands.methods import methods
     from seedrain.commands.new import new
-    from seedrain.commands.publish.command import Page, publish
-    from seedrain.commands.reproduce.command import Reproduction, reproduce
     from seedrain.commands.run.command import run
     from seedrain.commands.run.result import Result
     from seedrain.commands.sweep.command import sweep
     from seedrain.commands.sweep.result import Sweep
     from seedrain.commands.theory.command import Theory, theory
     from seedrain.commands.verify.command import Verification, verify
+    from seedrain.pages.lessons import lessons
+    from seedrain.pages.publish import Page, publish
+    from seedrain.papers.command import Reproduction, reproduce
     from seedrain.report.insight import Insight
     from seedrain.scenarios.loading import load_scenario
     from seedrain.scenarios.model import Abilities, Model
     from seedrain.scenarios.own_model import OwnModel
     from seedrain.scenarios.registry import register_model
     from seedrain.scenarios.scenario import Scenario
+    from seedrain.stored.load import load
+    from seedrain.stored.methods import methods
 
 __version__ = _VERSION
 __all__ = [
@@ -90,8 +90,8 @@ _HOMES = {
     "Model": "scenarios.model",
     "Notice": "base.notices",
     "OwnModel": "scenarios.own_model",
-    "Page": "commands.publish.command",
-    "Reproduction": "commands.reproduce.command",
+    "Page": "pages.publish",
+    "Reproduction": "papers.command",
     "Result": "commands.run.result",
     "Scenario": "scenarios.scenario",
     "Sweep": "commands.sweep.result",
@@ -103,15 +103,15 @@ _HOMES = {
     "converge": "commands.converge.command",
     "extinction": "commands.extinction.command",
     "invasion": "commands.invasion.command",
-    "lessons": "commands.lessons",
+    "lessons": "pages.lessons",
     "list_scenarios": "commands.list",
-    "load": "commands.load",
+    "load": "stored.load",
     "load_scenario": "scenarios.loading",
-    "methods": "commands.methods",
+    "methods": "stored.methods",
     "new": "commands.new",
-    "publish": "commands.publish.command",
+    "publish": "pages.publish",
     "register_model": "scenarios.registry",
-    "reproduce": "commands.reproduce.command",
+    "reproduce": "papers.command",
     "run": "commands.run.command",
     "sweep": "commands.sweep.command",
     "theory": "commands.theory.command",

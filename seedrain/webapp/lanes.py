@@ -98,4 +98,4 @@ def _begin(parent: int, niceness: int) -> None:
         most = resource.getrlimit(resource.RLIMIT_DATA)[1]
         limit = _MOST_MEMORY if most == resource.RLIM_INFINITY else min(most, _MOST_MEMORY)
         resource.setrlimit(resource.RLIMIT_DATA, (limit, most))
-    import seedrain.commands.publish.panels  # noqa: F401
+    import seedrain.pages.panels  # noqa: F401

@@ -9,7 +9,7 @@ import numpy as np
 from abm.base.engine import Incident
 from abm.base.setup import Arrival
 from seedrain.base.errors import refusal
-from seedrain.commands.publish.panels import Mark, marked
+from seedrain.pages.panels import Mark, marked
 from seedrain.report.viewer.scene import Camera, Message
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document, plain

@@ -10,7 +10,7 @@ from typing import Any
 from tornado.web import Application, RequestHandler
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
-from seedrain.commands.lessons import LESSONS
+from seedrain.pages.lessons import LESSONS
 from seedrain.report.viewer.scene import Message
 from seedrain.report.viewer.shell import as_json, library, viewer_page
 from seedrain.webapp.opening import Shelf

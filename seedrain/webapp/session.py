@@ -13,13 +13,13 @@ from typing import Any, TypeVar
 import loky
 
 from seedrain.base.errors import InputError, refusal
-from seedrain.commands.publish.panels import (
+from seedrain.models import MODELS
+from seedrain.pages.panels import (
     ensemble_panel,
     expected_panel,
     rarity_panel,
     theory_panel,
 )
-from seedrain.models import MODELS
 from seedrain.report.viewer.scene import Message
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.scenario import Scenario

@@ -9,6 +9,14 @@ import pandas as pd
 
 from meanfield.base.fields import Array
 from meanfield.methods.rarity import Rate
+from seedrain.analysis.invasibility.pairs import (
+    Pair,
+    judge_pairs,
+    niches_of,
+    pair_warnings,
+    proven_pairs,
+)
+from seedrain.analysis.invasibility.survey import Survey, survey
 from seedrain.base.errors import refusal
 from seedrain.commands import options
 from seedrain.commands.coexistence import sentences
@@ -16,14 +24,6 @@ from seedrain.commands.coexistence.community import among_the_rest, community_wa
 from seedrain.commands.coexistence.decomposition import PARTS, Decomposition, decompose
 from seedrain.commands.coexistence.disagreements import disagreements
 from seedrain.commands.coexistence.individuals import Individuals, follow_individuals
-from seedrain.commands.coexistence.pairs import (
-    Pair,
-    judge_pairs,
-    niches_of,
-    pair_warnings,
-    proven_pairs,
-)
-from seedrain.commands.coexistence.survey import Survey, survey
 from seedrain.execution.executor import Executor
 from seedrain.execution.feasibility import with_engine
 from seedrain.report.progress import shows_progress

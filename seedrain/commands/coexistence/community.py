@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from meanfield.methods.rarity import Rate
+from seedrain.analysis.invasibility.pairs import Pair, not_decisive
+from seedrain.analysis.invasibility.survey import Survey
 from seedrain.base.notices import Notice
-from seedrain.commands.coexistence.pairs import Pair, not_decisive
-from seedrain.commands.coexistence.survey import Survey
 
 _MOST_NAMED = 4
 

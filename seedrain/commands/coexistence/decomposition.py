@@ -17,12 +17,12 @@ from meanfield.base.work import CALL, SECOND, budget, spend
 from meanfield.methods.averages import controls_from, mean_with_controls
 from meanfield.methods.timeline import go_through
 from meanfield.methods.traces import Traces
+from seedrain.analysis.conditions import factors_of
+from seedrain.analysis.invasibility.survey import FEW, Survey
 from seedrain.base import seeds
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.community import is_settled
 from seedrain.commands.coexistence.probes import with_probes
-from seedrain.commands.coexistence.survey import FEW, Survey
-from seedrain.commands.invasion.conditions import factors_of
 from seedrain.execution.extras import LeftOut, attempt
 
 PARTS = {

@@ -7,6 +7,8 @@ import numpy as np
 from meanfield import solve
 from meanfield.base.work import SECOND
 from meanfield.methods.branching import RareLine
+from seedrain.analysis.invasibility.pairs import Pair
+from seedrain.analysis.invasibility.survey import Survey
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.individuals import (
     Establishment,
@@ -14,8 +16,6 @@ from seedrain.commands.coexistence.individuals import (
     Lasting,
     start_of_pair,
 )
-from seedrain.commands.coexistence.pairs import Pair
-from seedrain.commands.coexistence.survey import Survey
 from seedrain.execution.extras import LeftOut, attempt
 from seedrain.statistics.intervals import share_bounds
 

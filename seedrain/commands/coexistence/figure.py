@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
+from seedrain.analysis.invasibility.pairs import Pair
 from seedrain.commands.coexistence.decomposition import PARTS, Decomposition
-from seedrain.commands.coexistence.pairs import Pair
 from seedrain.report.palette import PALETTE, short_names
 from seedrain.report.style import new_figure, plain_log_ticks, styled
 

@@ -12,22 +12,27 @@ from meanfield.base.fields import Array
 from meanfield.base.work import SECOND
 from meanfield.methods.attractors import Attractor
 from meanfield.methods.branching import RareLine
+from seedrain.analysis.establishment.lines import (
+    Trials,
+    in_own_years,
+    span_of_years,
+    whole_individuals,
+)
+from seedrain.analysis.establishment.prospects import Prospect, prospect_of, regime_from_rate
+from seedrain.analysis.establishment.residents import Residents, says_how_individuals_vary
+from seedrain.analysis.invasibility.pairs import Pair
+from seedrain.analysis.invasibility.survey import Survey
 from seedrain.base import seeds
 from seedrain.base.errors import InputError
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.community import is_settled
-from seedrain.commands.coexistence.pairs import Pair
-from seedrain.commands.coexistence.survey import Survey
-from seedrain.commands.extinction.medians import read_medians
-from seedrain.commands.invasion.lines import Trials, in_own_years, span_of_years, whole_individuals
-from seedrain.commands.invasion.prospects import Prospect, prospect_of, regime_from_rate
-from seedrain.commands.invasion.residents import Residents, says_how_individuals_vary
 from seedrain.execution.cost import event_rate, work_of_run
 from seedrain.execution.executor import Executor, map_ordered
 from seedrain.execution.feasibility import bounded
 from seedrain.report.progress import counting
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import share_bounds
+from seedrain.statistics.medians import read_medians
 
 _BUDGET = 6 * SECOND
 """The work for each kind of question."""

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from seedrain.analysis.invasibility.pairs import Pair
+from seedrain.analysis.invasibility.survey import Survey
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.community import (
     among_the_rest,
@@ -15,8 +17,6 @@ from seedrain.commands.coexistence.community import (
 )
 from seedrain.commands.coexistence.decomposition import PARTS, Decomposition
 from seedrain.commands.coexistence.individuals import Establishment, Individuals, Lasting
-from seedrain.commands.coexistence.pairs import Pair
-from seedrain.commands.coexistence.survey import Survey
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import rate_text, share_text
 

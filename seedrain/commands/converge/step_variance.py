@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from seedrain.commands.verify.planning import plan
-from seedrain.commands.verify.sentences import describe, of_untested
+from seedrain.analysis.verification.planning import plan
+from seedrain.analysis.verification.sentences import describe, of_untested
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.examination import examine
 

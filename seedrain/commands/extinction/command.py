@@ -15,7 +15,6 @@ from seedrain.base.notices import Notice
 from seedrain.commands import options
 from seedrain.commands.extinction.exact import solve_exactly
 from seedrain.commands.extinction.fates import fates_of
-from seedrain.commands.extinction.medians import mean_times, median_times
 from seedrain.commands.extinction.sentences import return_warnings, sentence, stop_warnings
 from seedrain.execution.cost import work_of_ensemble
 from seedrain.execution.ensemble import Ensemble, simulate
@@ -30,6 +29,7 @@ from seedrain.scenarios.maps import EQUATIONS
 from seedrain.scenarios.own_model.endings import ending_warnings
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import count_interval
+from seedrain.statistics.medians import mean_times, median_times
 from seedrain.statistics.own_years import one_draw_warnings
 from seedrain.statistics.theories import solve_if_cheap
 from seedrain.storage.text import csv_text, jsonable

@@ -12,10 +12,10 @@ from meanfield.base.work import SECOND
 from meanfield.methods.master import TooManyStates
 from seedrain.base.notices import Notice
 from seedrain.commands.extinction.fates import Fates
-from seedrain.commands.extinction.medians import read_medians
 from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import share_bounds
+from seedrain.statistics.medians import read_medians
 
 _ACCURACY = 1e-5
 _MOST_WORK = 20 * SECOND

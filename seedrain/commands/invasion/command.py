@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from seedrain.analysis.establishment.lines import Trials
+from seedrain.analysis.establishment.residents import says_how_individuals_vary, settle_residents
 from seedrain.base.errors import refusal, suggest
 from seedrain.base.notices import Notice
 from seedrain.commands import options
 from seedrain.commands.invasion.estimates import estimate
-from seedrain.commands.invasion.lines import Trials
-from seedrain.commands.invasion.residents import says_how_individuals_vary, settle_residents
 from seedrain.execution.executor import Executor
 from seedrain.execution.feasibility import bounded, with_engine
 from seedrain.report.progress import shows_progress

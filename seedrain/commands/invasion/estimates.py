@@ -3,16 +3,16 @@
 import math
 from dataclasses import dataclass
 
-from seedrain.base.notices import Notice
-from seedrain.commands.invasion.criteria import Criterion, Regime, choose_criterion, regime_of
-from seedrain.commands.invasion.lines import Tally, Trials
-from seedrain.commands.invasion.prospects import (
+from seedrain.analysis.establishment.criteria import Criterion, Regime, choose_criterion, regime_of
+from seedrain.analysis.establishment.lines import Tally, Trials
+from seedrain.analysis.establishment.prospects import (
     Prospect,
     crash_after_arrival,
     mixed_equations_apply,
     prospect_of,
     regime_from_rate,
 )
+from seedrain.base.notices import Notice
 from seedrain.statistics.intervals import rate_text, share_bounds, share_text
 
 

@@ -90,7 +90,7 @@ class Result(Drawn):
 
     def methods(self) -> str:
         """A methods text in Markdown: an ODD description, with versions and citations."""
-        from seedrain.commands.odd.text import methods_text
+        from seedrain.analysis.odd.text import methods_text
 
         return methods_text(self.dataset)
 

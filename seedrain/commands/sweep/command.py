@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from seedrain.analysis.varying.design import blame, check_columns
+from seedrain.analysis.varying.grid import OF, read_grid
 from seedrain.base import seeds
 from seedrain.base.errors import InputError, refusal, suggest
 from seedrain.base.notices import announce, reuse_notice
 from seedrain.base.paths import expand
 from seedrain.base.provenance import versions
 from seedrain.commands import options
-from seedrain.commands.sweep.design import blame, check_columns
-from seedrain.commands.sweep.grid import OF, read_grid
 from seedrain.commands.sweep.pair_result import open_sweep
 from seedrain.commands.sweep.pairs import COEXISTENCE, PairPoints, write_pairs
 from seedrain.commands.sweep.points import Points

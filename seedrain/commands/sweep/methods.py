@@ -5,10 +5,10 @@ import json
 import numpy as np
 import xarray as xr
 
-from seedrain.commands.odd.text import Variation, methods_text
-from seedrain.commands.odd.values import shortened
-from seedrain.commands.sweep.design import POINT
-from seedrain.commands.sweep.grid import DESIGN, OF, Grid
+from seedrain.analysis.odd.text import Variation, methods_text
+from seedrain.analysis.odd.values import shortened
+from seedrain.analysis.varying.design import POINT
+from seedrain.analysis.varying.grid import DESIGN, OF, Grid
 from seedrain.commands.sweep.pairs import COEXISTENCE
 from seedrain.commands.sweep.shares import is_flagged
 from seedrain.commands.sweep.storage import FAILED

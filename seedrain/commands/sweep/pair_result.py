@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from seedrain.commands.sweep.design import POINT
-from seedrain.commands.sweep.grid import OF
+from seedrain.analysis.varying.design import POINT
+from seedrain.analysis.varying.grid import OF
 from seedrain.commands.sweep.pairs import COEXISTENCE, NICHES
 from seedrain.commands.sweep.result import Sweep
 from seedrain.commands.sweep.shares import Tally, in_words, share_table

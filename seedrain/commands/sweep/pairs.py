@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from seedrain.analysis.invasibility.point import summarise
 from seedrain.base.notices import Notice, as_json
-from seedrain.commands.coexistence.point import summarise
 from seedrain.commands.sweep.points import Points
 from seedrain.commands.sweep.storage import FAILED, Request, gather_warnings, write_variable
 from seedrain.execution.journal import Output

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from meanfield import Trajectory
+from seedrain.analysis.varying.design import POINT
+from seedrain.analysis.varying.grid import Grid
 from seedrain.base.errors import InputError
 from seedrain.base.notices import Notice, as_json
-from seedrain.commands.sweep.design import POINT
-from seedrain.commands.sweep.grid import Grid
 from seedrain.execution.ensemble import simulate
 from seedrain.execution.feasibility import prepare, with_engine
 from seedrain.execution.journal import Output

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from seedrain.analysis.varying.design import POINT, coordinate_name
+from seedrain.analysis.varying.grid import DESIGN, OF
 from seedrain.base.notices import Notice, as_json, reuse_notice
-from seedrain.commands.sweep.design import POINT, coordinate_name
-from seedrain.commands.sweep.grid import DESIGN, OF
 from seedrain.commands.sweep.points import KEYS_OF_YEARS
 from seedrain.commands.sweep.shares import (
     INDIVIDUALS,

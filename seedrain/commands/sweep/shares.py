@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from meanfield.base.fields import Array
-from seedrain.commands.sweep.design import POINT
+from seedrain.analysis.varying.design import POINT
 from seedrain.commands.sweep.storage import FAILED, NOT_RUN, OWN_PERSISTS, STOPPED
 from seedrain.statistics.intervals import share_bounds, share_text
 

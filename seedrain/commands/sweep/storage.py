@@ -13,9 +13,9 @@ import netCDF4
 import numpy as np
 
 from meanfield.base.fields import Array
+from seedrain.analysis.varying.design import POINT, coordinate_name
+from seedrain.analysis.varying.grid import Grid
 from seedrain.base.notices import Notice, from_json
-from seedrain.commands.sweep.design import POINT, coordinate_name
-from seedrain.commands.sweep.grid import Grid
 from seedrain.execution.journal import Output
 from seedrain.storage.netcdf import warning_attributes, writing
 from seedrain.storage.text import utf8

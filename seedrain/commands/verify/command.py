@@ -5,11 +5,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from meanfield.base.fields import Array
+from seedrain.analysis.verification.planning import plan
+from seedrain.analysis.verification.sentences import conclusion, findings_of, of_untested
 from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.commands import options
-from seedrain.commands.verify.planning import plan
-from seedrain.commands.verify.sentences import conclusion, findings_of, of_untested
 from seedrain.commands.verify.verification import Verification
 from seedrain.execution.feasibility import with_engine
 from seedrain.report.progress import counting, shows_progress

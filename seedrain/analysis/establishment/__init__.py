@@ -1,0 +1,1 @@
+"""Whether a few founders establish, for `invasion` and `coexistence`."""

@@ -1,0 +1,1 @@
+"""Which species can invade which, for `coexistence` and its sweeps."""

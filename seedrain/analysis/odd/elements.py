@@ -1,0 +1,136 @@
+"""The seven elements of the ODD protocol. Each is a list of paragraphs."""
+
+from dataclasses import dataclass
+
+from meanfield.declared.parameters import LifeCycle
+from seedrain.analysis.odd.space import dispersal, habitats, neighbourhood, world
+from seedrain.analysis.odd.values import parameter_tables, species_table, years
+from seedrain.models.accounts import Account
+from seedrain.report.markdown import bullets, listed, literal, numbered, table
+from seedrain.scenarios.scenario import Scenario
+from seedrain.scenarios.source import Document
+
+TITLES = (
+    "1. Purpose and patterns",
+    "2. Entities, state variables and scales",
+    "3. Process overview and scheduling",
+    "4. Design concepts",
+    "5. Initialization",
+    "6. Input data",
+    "7. Submodels",
+)
+
+
+def for_the_author(request: str) -> str:
+    return f"**\\[Author: {request}.\\]**"
+
+
+def purpose(document: Document) -> list[str]:
+    request = for_the_author("state your question, and the patterns by which you judge the model")
+    description = literal(document.get("description") or "")
+    return [request, *[f'The scenario is described as "{description}".'] * bool(description)]
+
+
+@dataclass(frozen=True)
+class Elements:
+    scenario: Scenario
+    account: Account
+
+    def all(self) -> list[list[str]]:
+        """In the order of `TITLES`."""
+        parts = (self.entities, self.schedule, self.concepts, self.start, self.inputs, self.details)
+        return [purpose(self.scenario.document), *(part() for part in parts)]
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """All that an individual can be in, whether or not a census finds them."""
+        p = self.scenario.setup.parameters
+        return p.declaration.stages if isinstance(p, LifeCycle) else self.scenario.model.stages
+
+    def entities(self) -> list[str]:
+        s, model = self.scenario, self.scenario.model
+        state = ["species"]
+        if len(self.stages) > 1:
+            state.append(f"stage ({', '.join(map(literal, self.stages))})")
+        if has_place := model.on_sites or s.setup.space is not None:
+            state.append("site" if model.on_sites else "cell")
+        return [
+            f"The model is seedrain's `{model.name}`, with {len(s.species):,} species. The state "
+            f"of an individual is its {listed(state)}." + " It never moves." * has_place,
+            world(s),
+            f"The system has {s.size_text}. Abundances and densities are numbers of individuals "
+            f"divided by this size. A run lasts from {s.when(0)} to {s.when(s.times[-1])}.",
+            for_the_author("say what the units of time and space stand for"),
+        ]
+
+    def schedule(self) -> list[str]:
+        s, account = self.scenario, self.account
+        is_ordered = not (s.setup.parameters.continuous or s.model.is_declared)
+        paragraphs = [account.schedule, (numbered if is_ordered else bullets)(account.processes)]
+        if s.setup.arrivals:
+            where = "to random cells that they tolerate, or to any if there are none"
+            if s.model.on_sites:
+                where = "to random sites that they tolerate, and replace any plant there"
+            elif not s.setup.space:
+                where = "to the community"
+            has_stages = len(self.stages) > 1
+            rows = (
+                [a.time, s.species[a.species], a.count, *self.stages[a.stage :][:has_stages]]
+                for a in s.setup.arrivals
+            )
+            paragraphs += [
+                f"These individuals are added {where}. They are in the record of that time.",
+                table(["Time", "Species", "Individuals", *["Stage"] * has_stages], rows),
+            ]
+        return paragraphs
+
+    def concepts(self) -> list[str]:
+        s, account, setup = self.scenario, self.account, self.scenario.setup
+        sources = "; ".join(source.short for source in account.sources)
+        ways = ["compete for sites through their seeds"] * s.model.on_sites
+        ways += ["can affect each other's rates through their densities"] * account.feels_density
+        chance = "The fates of individuals are random, as sections 3 and 7 specify"
+        chance += ", and so are their starting places" * setup.is_local
+        if setup.years and setup.years.environment.is_random:
+            chance += ". The years are random too (section 6)"
+        what = "each stage of each species" if len(s.model.stages) > 1 else "each species"
+        counted = f' Only the stage "{self.stages[-1]}" is counted.' if s.model.inner_stages else ""
+        concepts = {
+            "Basic principles": f"{account.principle}{f' ({sources})' * bool(sources)}.",
+            "Emergence": "Abundances, and the loss or persistence of species, emerge from the "
+            "fates of individuals.",
+            "Adaptation, objectives, learning, prediction and collectives": "There are none: "
+            "individuals make no decisions, and traits do not evolve.",
+            "Sensing": neighbourhood(s) if account.feels_density else "No rate depends on a "
+            "density that an individual senses.",
+            "Interaction": f"Individuals {listed(ways) if ways else 'do not interact'}.",
+            "Stochasticity": f"{chance}.",
+            "Observation": f"The abundance of {what} is recorded {len(s.times):,} times: at the "
+            f"start, at intervals of {literal(s.times[1])}, and at the end.{counted}",
+        }  # fmt: skip
+        return [f"**{name}.** {text}" for name, text in concepts.items()]
+
+    def start(self) -> list[str]:
+        s = self.scenario
+        counts = s.model.shown(s.setup.initial.sum(axis=2))
+        titles = s.model.stages if len(s.model.stages) > 1 else ("Individuals",)
+        text = "Every replicate starts with the same numbers of individuals."
+        if s.model.on_sites:
+            text += " The numbers in each habitat are fixed too, and the sites within it random."
+        elif s.setup.space:
+            text += " Each is put in a random cell that it tolerates, or in any if there is none."
+        return [text, species_table(s, dict(zip(titles, counts.T, strict=True)))]
+
+    def inputs(self) -> list[str]:
+        constant = ["No input changes over time: the environment is constant."]
+        return years(self.scenario) or constant
+
+    def details(self) -> list[str]:
+        s = self.scenario
+        return [
+            *self.account.submodels,
+            *dispersal(s),
+            habitats(s),
+            *parameter_tables(s, self.account.symbols),
+            for_the_author("say where these values come from, and how any random ones were drawn"),
+        ]

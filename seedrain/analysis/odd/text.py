@@ -1,0 +1,130 @@
+"""Put a methods text together from what a result stores."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import xarray as xr
+
+from seedrain.analysis.odd.elements import TITLES, Elements, for_the_author, purpose
+from seedrain.analysis.odd.experiment import comparison, simulation, software
+from seedrain.analysis.odd.values import shortened
+from seedrain.base import references
+from seedrain.base.errors import InputError
+from seedrain.base.version import VERSION
+from seedrain.models.accounts import account_of
+from seedrain.report.markdown import bullets, literal, table
+from seedrain.scenarios.entries import as_stored
+from seedrain.scenarios.loading import build, came_from_a_subclass
+from seedrain.scenarios.replicates import as_asked_for
+from seedrain.scenarios.scenario import Scenario
+from seedrain.scenarios.source import Document, Source, plain
+from seedrain.storage.netcdf import stored_document, stored_files, stored_warnings
+
+_ONE_POINT = (
+    "The sections below describe the first point that did not fail. The others differ from it in "
+    "the keys above, and in whatever follows from them."
+)
+
+
+@dataclass(frozen=True)
+class Variation:
+    """What a sweep adds."""
+
+    paragraphs: list[str]
+    changes: dict[str, object]
+    """Those of the point that is described."""
+    has_individuals: bool
+
+
+def methods_text(dataset: xr.Dataset, variation: Variation | None = None) -> str:
+    """In Markdown. It describes only rules that are ours, and leaves the rest to the author."""
+    document = stored_document(dataset)
+    document.pop("sweep", None)
+    versions = json.loads(dataset.attrs["versions"])
+    has_individuals = not variation or variation.has_individuals
+    scenario = _scenario(dataset, document, variation) if has_individuals else None
+    account = scenario and account_of(scenario.setup.parameters)
+    opening = f"The description follows the ODD protocol ({references.ODD.short})."
+    cited, analysis = [references.ODD], {}
+    if scenario and account:
+        sections = dict(zip(TITLES, Elements(scenario, account).all(), strict=True))
+        cited += account.sources
+        cited += [references.MESA] * (dataset.attrs["engine"] == "mesa")
+        cited += [references.CORNELL] * (scenario.theory == "clustered")
+        analysis["Simulation"] = simulation(scenario, dataset)
+    elif has_individuals:
+        sections = {title: [for_the_author("describe this for your model")] for title in TITLES}
+        sections[TITLES[0]] = purpose(document)
+        opening += "\n\n" + for_the_author(
+            "seedrain cannot tell from this result what its individuals did, as with a model or "
+            "agents of your own. So it gives only the settings"
+        )
+        analysis["Settings"] = _settings(document, dataset)
+    else:
+        sections, cited = {"Purpose": purpose(document)}, []
+        opening = "No individuals were simulated, so this is not an ODD description."
+        analysis["Settings"] = _settings(document, dataset)
+    if variation:
+        scope = _ONE_POINT if account else "The sweep's values replace those under Settings."
+        sections = {"The sweep": [*variation.paragraphs, scope]} | sections
+    if has_individuals:
+        analysis["Comparison with the mean field"] = comparison(scenario, dataset)
+    analysis["Software"] = software(versions)
+    ours = f"The seedrain authors. seedrain, version {literal(versions['seedrain'])}. Software."
+    analysis["References"] = [bullets(sorted([ours, *(one.full for one in cited)], key=str.lower))]
+    parts = [f"# Methods: {literal(dataset.attrs['name'])}", opening, *_notes(dataset, versions)]
+    for title, paragraphs in (sections | analysis).items():
+        parts += [f"## {title}", *paragraphs]
+    return "\n\n".join(parts) + "\n"
+
+
+def _scenario(
+    dataset: xr.Dataset, document: Document, variation: Variation | None
+) -> Scenario | None:
+    """The one that was run, if its rules were ours."""
+    attributes = dataset.attrs
+    is_foreign = attributes.get("own_rules") or "model code" in json.loads(attributes["versions"])
+    if is_foreign or came_from_a_subclass(dataset):
+        return None
+    name = attributes["name"]
+    source = Source(name, name, folder=None, files=stored_files(dataset), is_stored=True)
+    try:
+        if variation:
+            species = list(map(str, dataset["species"].values))
+            changes = {as_stored(k, species): v for k, v in variation.changes.items()}
+            scenario = build(plain(document), source, changes)
+        else:
+            scenario = build(as_asked_for(plain(document)), source)
+    except InputError:  # Version 0.1.0 did not mark others' models, and took some input we refuse.
+        return None
+    return None if scenario.has_own_rules else scenario
+
+
+def _settings(document: Document, dataset: xr.Dataset) -> list[str]:
+    def rows(values: Document, prefix: str = "") -> Iterator[tuple[str, object]]:
+        for key, value in values.items():
+            if isinstance(value, dict):
+                yield from rows(value, f"{prefix}{key}.")
+            elif value is not None and prefix + key not in ("format_version", "description"):
+                yield prefix + key, shortened(value)
+
+    if "sweep" not in dataset.attrs:
+        document = document | {"replicates": dataset.sizes["replicate"]}
+    return [table(["Key", "Value"], rows(document))]
+
+
+def _notes(dataset: xr.Dataset, versions: dict[str, str]) -> list[str]:
+    notes = []
+    if versions["seedrain"] != VERSION:
+        made = f"seedrain {literal(versions['seedrain'])} made this result"
+        notes.append(
+            for_the_author(
+                f"{made}, and {VERSION} read its inputs again for this text. See Upgrading, in the "
+                "manual, for results that should be made again"
+            )
+        )
+    if warnings := stored_warnings(dataset):
+        notes.append(for_the_author("the result has these warnings; report those that matter"))
+        notes.append(bullets(f"Warning: {literal(warning)}" for warning in warnings))
+    return notes

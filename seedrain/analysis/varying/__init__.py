@@ -1,0 +1,1 @@
+"""The keys that a sweep or a published page varies, and their values."""

@@ -1,0 +1,1 @@
+"""The test of single steps, for `verify` and `converge`."""

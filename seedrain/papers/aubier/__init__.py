@@ -1,0 +1,20 @@
+"""Aubier (2020)."""
+
+from seedrain.papers.aubier import maps, pairs, pools
+from seedrain.papers.parts import Paper
+
+PAPER = Paper(
+    "Aubier (2020), eLife 9:e57788",
+    (
+        maps.closed_form,
+        pairs.limits,
+        maps.numerical_method,
+        pairs.isoclines,
+        maps.other_asymmetries,
+        pools.richness,
+        pools.assembly,
+        pools.other_ranges,
+        pools.other_responses,
+        pairs.individuals,
+    ),
+)

@@ -1,0 +1,1 @@
+"""Open any saved result."""

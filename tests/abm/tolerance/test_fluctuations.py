@@ -1,0 +1,24 @@
+"""The size of the fluctuations in Haegeman's Fig. 4 community."""
+
+import numpy as np
+import pytest
+
+from tests.support.comparisons import LEVEL, TRIO, p_mean, runs
+
+EQUILIBRIUM = np.array([0.349022, 0.412744, 0.2])
+SD = np.array([0.3186, 0.5945, 0.5310])  # times 1 / sqrt(sites)
+BIAS = np.array([0.041, 0.910, -0.990])  # times 1 / sites
+
+
+@pytest.mark.parametrize("sites", [10**4, 10**9])
+def test_stationary_sd_matches_the_linear_noise_approximation(sites):
+    settled = runs(TRIO, size=sites, time=600, replicates=200)[:, 100:, :, 0]
+    variance = ((settled - settled.mean(axis=(0, 1))) ** 2).mean(axis=1) * sites
+    assert p_mean(variance, SD**2) > LEVEL
+    assert p_mean(variance, (1.03 * SD) ** 2) < LEVEL
+
+
+def test_stationary_mean_matches_the_first_correction_and_not_the_equilibrium():
+    settled = runs(TRIO, size=2000, time=2100, replicates=200)[:, 100:, :, 0].mean(axis=1)
+    assert p_mean(settled, EQUILIBRIUM + BIAS / 2000) > LEVEL
+    assert p_mean(settled, EQUILIBRIUM) < LEVEL

@@ -1,0 +1,1 @@
+"""Error rates of the statistical checks. The tests run short versions of these programs."""

@@ -1,0 +1,1 @@
+"""Planted faults: wrong rules and wrong equations that the checks must notice."""
