@@ -1,6 +1,7 @@
 """The gap of the mean to the map equations falls as 1 / neighbours, in all five models.
 
-`python -m tests.calibration.neighbours` prints the table, and fails if a slope is not within 0.15 of -1.
+`python -m tests.calibration.neighbours` prints the table, and fails if a slope is not within 0.15
+of -1.
 """
 
 import sys

@@ -1,4 +1,7 @@
-"""A sweep under kills, and on Dask, against an unbroken one: `python -m tests.calibration.resilience`."""
+"""A sweep under kills, and on Dask, against an unbroken one.
+
+`python -m tests.calibration.resilience` runs it in full.
+"""
 
 import json
 import os

@@ -1,4 +1,7 @@
-"""What has been released stays. `python -m tests.project.test_public_interface` records what was added since."""
+"""What has been released stays.
+
+`python -m tests.project.test_public_interface` records what was added since.
+"""
 
 import hashlib
 import inspect

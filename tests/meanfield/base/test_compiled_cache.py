@@ -166,7 +166,7 @@ def all_fingerprints():
 
 @pytest.mark.slow
 def test_every_compiled_function_has_the_same_fingerprint_in_another_process():
-    code = "from tests.meanfield.base.test_compiled_cache import all_fingerprints; print(*all_fingerprints())"
+    code = f"from {__name__} import all_fingerprints; print(*all_fingerprints())"
     variables = os.environ | {"PYTHONHASHSEED": "1"}
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, env=variables)
     assert len(printed.split()) > 50
