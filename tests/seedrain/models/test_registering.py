@@ -20,7 +20,7 @@ from tests.support.shell import invoke
 from tests.surface import QUICK
 from tests.surface import RICKER as SCENARIO
 
-SOURCE = (ROOT / "tests" / "ricker.py").read_text("utf-8")
+SOURCE = (ROOT / "tests" / "support" / "ricker.py").read_text("utf-8")
 PLUGIN = SCENARIO | {"model": "plugin"}
 
 
