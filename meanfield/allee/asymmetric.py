@@ -1,6 +1,7 @@
 """Two species, of which the first harms the second, in closed form (Aubier's supplement 1B).
 
-The arguments are the paper's d (0 <= d < 1), α1 and s.
+The arguments are the paper's d (0 <= d < 1), α1 and s. Coexistence is a global attractor if the
+second species can invade when rare, and a local attractor if it persists only when common.
 """
 
 import math
@@ -33,7 +34,7 @@ class PairEquilibrium:
 
 
 def asymmetric_pair(mortality: float, competition: float, density_factor: float) -> AlleeParameters:
-    """The article's eq. 1.
+    """Return the parameters of the article's eq. 1.
 
     Args:
         mortality: d: the death rate when rare, relative to the birth rate.
@@ -50,7 +51,7 @@ def asymmetric_pair(mortality: float, competition: float, density_factor: float)
 def pair_equilibria(
     mortality: float, competition: float, density_factor: float
 ) -> list[PairEquilibrium]:
-    """All that exist of eqs. 5 to 10, with the eigenvalues of the triangular Jacobian (eq. 27).
+    """Return the equilibria of eqs. 5 to 10 that exist, with their eigenvalues (eq. 27).
 
     Args:
         mortality: d: the death rate when rare, relative to the birth rate.
@@ -60,16 +61,16 @@ def pair_equilibria(
     d, s = mortality, density_factor
     if not (0 <= d < 1 and s >= 0):
         raise ValueError("The closed forms need a mortality from 0 to below 1, and s >= 0.")
-    alone = _rest_points(1, d, s)[0]
+    alone = _positive_equilibria(1, d, s)[0]
     points = {"extinction": (0.0, 0.0), "first alone": (alone, 0.0), "second alone": (0.0, alone)}
-    for number, density in enumerate(_rest_points(1 - competition * alone, d, s), 1):
+    for number, density in enumerate(_positive_equilibria(1 - competition * alone, d, s), 1):
         points[f"coexistence {number}"] = alone, density
 
-    def slope(room: float, n: float) -> float:
-        return room - 2 * n - d / (1 + s * n) ** 2
+    def eigenvalue(growth: float, n: float) -> float:  # The Jacobian is triangular.
+        return growth - 2 * n - d / (1 + s * n) ** 2
 
     return [
-        PairEquilibrium(name, (a, b), (slope(1, a), slope(1 - competition * a, b)))
+        PairEquilibrium(name, (a, b), (eigenvalue(1, a), eigenvalue(1 - competition * a, b)))
         for name, (a, b) in points.items()
     ]
 
@@ -96,8 +97,9 @@ def competition_limit(mortality: float, density_factor: float) -> float:
         density_factor: s: how strongly a species' own density lowers its mortality.
     """
     d, s = mortality, density_factor
+    # The second species needs this much growth to be left after the first one's competition.
     needed = (2 * math.sqrt(s * d) - 1) / s if s * d > 1 else d
-    return (1 - needed) / _rest_points(1, d, s)[0]
+    return (1 - needed) / _positive_equilibria(1, d, s)[0]
 
 
 def invasion_limit(mortality: float, density_factor: float) -> float:
@@ -107,7 +109,7 @@ def invasion_limit(mortality: float, density_factor: float) -> float:
         mortality: d: the death rate when rare, relative to the birth rate.
         density_factor: s: how strongly a species' own density lowers its mortality.
     """
-    return (1 - mortality) / _rest_points(1, mortality, density_factor)[0]
+    return (1 - mortality) / _positive_equilibria(1, mortality, density_factor)[0]
 
 
 def recovery_threshold(mortality: float) -> float:
@@ -123,9 +125,12 @@ def recovery_threshold(mortality: float) -> float:
     return (1 + root + math.sqrt(2 * max(-8 * d**2 + root + 4 * d + 1, 0))) / (4 * d)
 
 
-def _rest_points(room: float, d: float, s: float) -> list[float]:
-    """The positive n with room - n - d / (1 + s n) = 0, largest first; sound down to s = 0."""
-    linear, constant = 1 - s * room, d - room
+def _positive_equilibria(growth: float, d: float, s: float) -> list[float]:
+    """Solve growth - n - d / (1 + s n) = 0 for the positive densities n, largest first.
+
+    This is a quadratic in n. Its roots are written in a form that stays accurate down to s = 0.
+    """
+    linear, constant = 1 - s * growth, d - growth
     discriminant = linear**2 - 4 * s * constant
     if discriminant < 0:
         return []

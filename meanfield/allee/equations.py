@@ -9,6 +9,9 @@ from meanfield.base.arrays import TRACE, FloatArray, State
 from meanfield.base.local import BirthsAndDeaths, LocalRule
 from meanfield.base.system import PerCapitaSystem, Violation, split_interactions
 
+_NEARLY_ZERO = 1e-6
+"""A fertility denominator counts as zero below this share of the species' own density."""
+
 
 class AlleeEquations(PerCapitaSystem):
     """dn_i/dt = n_i [ n_i / Σ α'_ij n_j - Σ α_ij n_j - d_i D(n_i) ].
@@ -20,34 +23,32 @@ class AlleeEquations(PerCapitaSystem):
     def __init__(self, parameters: AlleeParameters) -> None:
         self.parameters = parameters
         self.shape = (parameters.species,)
-        self._harm, self._help = split_interactions(parameters.competition)
+        self._harm, self._benefit = split_interactions(parameters.competition)
 
     def growth(self, abundance: FloatArray) -> FloatArray:
         p = self.parameters
-        relief = p.density_factor * abundance**p.exponent
+        own = p.density_factor * abundance**p.exponent  # s n^γ
         if p.response == "hyperbolic":
-            response = 1 / (1 + relief)
+            response = 1 / (1 + own)
         else:
-            response = np.where(relief.real < 1, 1 - relief, 0)
+            response = np.where(own.real < 1, 1 - own, 0)
         return self.births(abundance) - abundance @ self._harm.T - p.mortality * response
 
     def births(self, abundance: FloatArray) -> FloatArray:
         p = self.parameters
         mated = abundance / (abundance @ p.interference.T)
-        return p.tolerance * (mated if self._help is None else mated + abundance @ self._help.T)
+        helped = 0 if self._benefit is None else abundance @ self._benefit.T
+        return p.tolerance * (mated + helped)
 
     def violation(self, state: State) -> Violation | None:
-        """A flow cannot cross the pole where the denominator is zero, so nearness counts.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
-        struck = (self.parameters.interference @ state <= 1e-6 * state) & (state > 0)
-        if not struck.any():
+        """Detect a denominator near zero. At zero fertility is infinite, so solvers stop short."""
+        affected = (self.parameters.interference @ state <= _NEARLY_ZERO * state) & (state > 0)
+        if not affected.any():
             return None
         what = "had a fertility denominator at or below 0"
-        return Violation(what, int(struck.argmax()), fatal=True, code="denominator")
+        return Violation(what, int(affected.argmax()), fatal=True, code="denominator")
 
     def local_rule(self) -> LocalRule:
+        # The map decides where the young can settle, so the rule must not apply tolerance too.
         everywhere = type(self)(replace(self.parameters, tolerance=np.ones(self.shape)))
         return BirthsAndDeaths(self.shape[0], everywhere.births, everywhere.growth, TRACE)

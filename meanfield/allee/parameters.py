@@ -11,19 +11,18 @@ class AlleeParameters(Parameters):
     """Densities are in carrying capacities, and time in inverse birth rates.
 
     Args:
-        mortality: d: the death rate when rare, relative to the birth rate.
+        mortality: The death rate when rare, relative to the birth rate: the paper's d + δ(1 - d).
         tolerance: The share of sites on which each species can settle, counted from the mildest.
         density_factor: s: how strongly a species' own density lowers its mortality.
         competition: α: the effect of species j on species i through resources.
         interference: α': the effect of species j on the matings of species i.
-        response: How mortality falls with density: "hyperbolic" or "linear".
+        response: The factor on mortality: "hyperbolic", 1 / (1 + s n^γ), or "linear",
+            max(0, 1 - s n^γ).
         exponent: γ: the power of density in that response.
     """
 
     mortality: PerSpecies = trait("d")
-    """At low density: the paper's d + δ(1 - d)."""
     tolerance: PerSpecies = trait("h", default=1.0, high=1)
-    """The share of the area in which the young can settle."""
     density_factor: float = number("s", default=0.0)
     competition: Interactions = matrix(
         "alpha",
@@ -33,7 +32,6 @@ class AlleeParameters(Parameters):
     )
     interference: Interactions = matrix("α'", diagonal=1)
     response: str = choice("hyperbolic", "linear")
-    """Mortality is multiplied by 1 / (1 + s n^γ), or by max(0, 1 - s n^γ)."""
     exponent: float = number("gamma", "γ", default=1.0, low=0.01, high=10)
 
     @property

@@ -10,37 +10,35 @@ from meanfield.allee.parameters import AlleeParameters
 BASAL_MORTALITY = 0.5
 
 
-def _pool(
+def _draw_pool(
     species: int,
     rng: np.random.Generator,
     competition: tuple[float, float] = (0, 0),
     interference: float = 0,
-    handicap: float = 0,
+    delta: float = 0,
     width: float = 1,
 ) -> dict[str, Any]:
-    """α is uniform over `competition`; α' and δ from 0 to `interference` and `handicap`.
+    """Draw α uniformly from `competition`, α' from 0 to `interference`, and δ from 0 to `delta`.
 
-    Each of the three ranges is stretched upwards by the factor `width`.
+    A species' mortality is d + δ(1 - d). `width` multiplies each range's width, from its low end.
     """
     low, high = competition
-    return {
-        "competition": rng.uniform(low, low + width * (high - low), (species, species)),
-        "interference": rng.uniform(0, width * interference, (species, species)),
-        "mortality": BASAL_MORTALITY
-        + rng.uniform(0, width * handicap, species) * (1 - BASAL_MORTALITY),
-    }
+    alpha = rng.uniform(low, low + width * (high - low), (species, species))
+    alpha_prime = rng.uniform(0, width * interference, (species, species))
+    mortality = BASAL_MORTALITY + rng.uniform(0, width * delta, species) * (1 - BASAL_MORTALITY)
+    return {"competition": alpha, "interference": alpha_prime, "mortality": mortality}
 
 
 POOLS = {
-    "aubier-competition": partial(_pool, competition=(0, 0.1)),
-    "aubier-interference": partial(_pool, interference=0.1),
-    "aubier-mortality": partial(_pool, competition=(0.05, 0.05), handicap=0.5),
-    "aubier-all": partial(_pool, competition=(0, 0.05), interference=0.05, handicap=0.25),
+    "aubier-competition": partial(_draw_pool, competition=(0, 0.1)),
+    "aubier-interference": partial(_draw_pool, interference=0.1),
+    "aubier-mortality": partial(_draw_pool, competition=(0.05, 0.05), delta=0.5),
+    "aubier-all": partial(_draw_pool, competition=(0, 0.05), interference=0.05, delta=0.25),
 }
 
 
 def random_pool(name: str, species: int, seed: int = 0, **parameters: Any) -> AlleeParameters:
-    """The pool of this name, as in scenario files. Other `parameters` pass through.
+    """Draw the parameters of a random community of the named kind.
 
     Args:
         name: The pool's name, as in scenario files.
@@ -52,5 +50,5 @@ def random_pool(name: str, species: int, seed: int = 0, **parameters: Any) -> Al
 
 
 def pool_of_width(name: str, species: int, seed: int, width: float) -> AlleeParameters:
-    """The same pool, with its ranges of asymmetry `width` times as wide."""
+    """Draw as `random_pool` does, from ranges that are `width` times as wide."""
     return AlleeParameters(**POOLS[name](species, np.random.default_rng(seed), width=width))

@@ -1,4 +1,4 @@
-"""From a field ecologist's units to the model's (Aubier's supplement 1A)."""
+"""Convert rates and capacities in real units to scaled parameters (Aubier's supplement 1A)."""
 
 from dataclasses import dataclass
 

@@ -1,8 +1,8 @@
-"""Run many communities to their end, fast.
+"""A compiled integrator for Aubier's model, for when only the final densities are needed.
 
-The paper's sweeps take tens of thousands of integrations to t = 5000, nearly all of it spent at
-rest. This is the Dormand-Prince pair on log densities, compiled, which stops once nothing moves.
-`benchmarks/papers.py` compares it with LSODA.
+The paper's figures need tens of thousands of integrations to t = 5000, and nearly all of that time
+is spent at an equilibrium. This is the Dormand-Prince Runge-Kutta method on log densities, and it
+stops as soon as they have converged. `benchmarks/papers.py` compares it with LSODA.
 """
 
 import math
@@ -16,19 +16,27 @@ from meanfield.base.arrays import FloatArray
 from meanfield.base.fields import Array
 from meanfield.base.jit import compiled
 
-_TOLERANCE = 1e-6
-_AT_REST = 1e-6
+_STEP_TOLERANCE = 1e-6
+"""The error allowed in a log density in one step."""
+_MAX_FINAL_GROWTH = 1e-6
 """A per-capita rate at which a density would change by half a percent in 5000 time units."""
-_NEGLIGIBLE = -25.0
-"""A log density whose effect on others is below the tolerance by far."""
+_NEGLIGIBLE_LOG = -25.0
+"""The effect of a species with a lower log density is far below the step tolerance."""
+_MAX_LOG = 30
+"""Log densities are capped here, so that a trial step that is too long cannot overflow."""
 _TABLEAU = np.vstack([np.pad(RK45.A, ((0, 0), (0, 2))), np.append(RK45.B, 0), RK45.E])
+"""Rows 0 to 6 weigh the earlier slopes for each of the 7 stages. Row 7 estimates the error."""
+
+_TOLERANCE, _MORTALITY = 0, 1  # the rows of `traits`
+# The rows of the scratch array `work`. The first two are also the layers of `effects`.
+_COMPETITION, _INTERFERENCE, _DENSITY = 0, 1, 2
 
 
 def settle(parameters: AlleeParameters, starts: ArrayLike, time: float = 5000) -> FloatArray:
-    """The densities at `time` from each of `starts` (..., species). No coefficient may be < 0.
+    """Integrate from each of `starts`, and return the densities (..., species) at `time`.
 
     Args:
-        parameters: The community's parameters.
+        parameters: The community's parameters. No coefficient may be negative.
         starts: Starting densities, (..., species).
         time: The time to reach.
     """
@@ -38,16 +46,19 @@ def settle(parameters: AlleeParameters, starts: ArrayLike, time: float = 5000) -
     densities = np.array(starts, dtype=float, order="C")
     if densities.shape[-1:] != (p.species,) or not (densities >= 0).all():
         raise ValueError(f"Each start needs {p.species} densities, none below 0.")
-    interferes = np.count_nonzero(p.interference) > p.species
-    effects = np.array([p.competition.T, p.interference.T][: 1 + interferes], order="C")
+    matrices = [p.competition.T]
+    if np.count_nonzero(p.interference) > p.species:  # Some entry off the diagonal is not zero.
+        matrices.append(p.interference.T)
+    effects = np.array(matrices, order="C")  # (layer, acting species, affected species)
     response = p.density_factor, p.exponent, p.response == "linear"
     traits = np.array([p.tolerance, p.mortality])
-    _settle_each(densities.reshape(-1, p.species), traits, effects, response, float(time), _TABLEAU)
+    rows = densities.reshape(-1, p.species)
+    _integrate_each(rows, traits, effects, response, float(time), _TABLEAU)
     return densities
 
 
 @compiled
-def _settle_each(
+def _integrate_each(
     densities: Array,
     traits: Array,
     effects: Array,
@@ -55,6 +66,7 @@ def _settle_each(
     time: float,
     tableau: Array,
 ) -> None:
+    """Replace each row of `densities` (start, species) by the densities at `time`."""
     species = densities.shape[1]
     logs, trial = np.empty(species), np.empty(species)
     slopes, work = np.empty((7, species)), np.empty((3, species))
@@ -62,9 +74,9 @@ def _settle_each(
         for i in range(species):
             logs[i] = math.log(density[i]) if density[i] > 0 else -np.inf
         _growth(logs, traits, effects, response, work, slopes[0])
-        left, step = time, 0.05
-        while left > 0 and not _is_at_rest(logs, slopes[0], left):
-            step = min(step, left)
+        time_left, step = time, 0.05
+        while time_left > 0 and not _has_converged(logs, slopes[0], time_left):
+            step = min(step, time_left)
             for stage in range(1, 7):
                 for i in range(species):
                     trial[i] = logs[i]
@@ -72,27 +84,32 @@ def _settle_each(
                     for i in range(species):
                         trial[i] += step * tableau[stage, earlier] * slopes[earlier, i]
                 _growth(trial, traits, effects, response, work, slopes[stage])
-            error = 1e-10
+            error = 1e-10  # in units of the tolerance; not 0, since the next step divides by it
             for i in range(species):
                 if logs[i] > -np.inf:
                     estimate = 0.0
                     for stage in range(7):
                         estimate += tableau[7, stage] * slopes[stage, i]
-                    error = max(error, abs(step * estimate) / _TOLERANCE)
+                    error = max(error, abs(step * estimate) / _STEP_TOLERANCE)
             if error <= 1:
-                left -= step
+                time_left -= step
                 for i in range(species):
                     logs[i], slopes[0, i] = trial[i], slopes[6, i]
+            # The usual control of the step: a safety factor of 0.8, and limits on one change.
             step *= min(3.0, max(0.2, 0.8 * error**-0.2))
-        for i in range(species):  # Those at rest stay; the negligible go on as they were.
-            density[i] = math.exp(logs[i] + left * slopes[0, i] * (logs[i] < _NEGLIGIBLE))
+        for i in range(species):
+            if logs[i] < _NEGLIGIBLE_LOG:  # This species keeps its growth rate until the end.
+                logs[i] += time_left * slopes[0, i]
+            density[i] = math.exp(logs[i])
 
 
 @compiled
-def _is_at_rest(logs: Array, growth: Array, left: float) -> bool:
+def _has_converged(logs: Array, growth: Array, time_left: float) -> bool:
+    """Whether each species has stopped changing, or will be negligible for all the time left."""
     for i in range(len(logs)):
-        stays_negligible = max(logs[i], logs[i] + left * growth[i]) < _NEGLIGIBLE
-        if not stays_negligible and (abs(growth[i]) > _AT_REST or logs[i] < _NEGLIGIBLE):
+        stays_negligible = max(logs[i], logs[i] + time_left * growth[i]) < _NEGLIGIBLE_LOG
+        is_constant = abs(growth[i]) <= _MAX_FINAL_GROWTH and logs[i] >= _NEGLIGIBLE_LOG
+        if not (stays_negligible or is_constant):
             return False
     return True
 
@@ -106,18 +123,21 @@ def _growth(
     work: Array,
     growth: Array,
 ) -> None:
+    """Write the per-capita growth rates of `AlleeEquations` into `growth`."""
     factor, exponent, is_linear = response
-    species, layers = len(logs), len(effects)
+    species = len(logs)
     for i in range(species):
-        work[0, i] = work[1, i] = 0
+        work[_COMPETITION, i] = work[_INTERFERENCE, i] = 0
     for j in range(species):
-        density = work[2, j] = math.exp(min(logs[j], 30)) if logs[j] > 2 * _NEGLIGIBLE else 0.0
-        for layer in range(layers if logs[j] > _NEGLIGIBLE else 0):
-            for i in range(species):
-                work[layer, i] += effects[layer, j, i] * density
+        density = math.exp(min(logs[j], _MAX_LOG)) if logs[j] > 2 * _NEGLIGIBLE_LOG else 0.0
+        work[_DENSITY, j] = density
+        if logs[j] > _NEGLIGIBLE_LOG:
+            for layer in range(len(effects)):
+                for i in range(species):
+                    work[layer, i] += effects[layer, j, i] * density
     for i in range(species):
-        density = work[2, i]
-        relief = factor * (density if exponent == 1 else math.exp(exponent * min(logs[i], 30)))
-        mortality = max(0.0, 1 - relief) if is_linear else 1 / (1 + relief)
-        mated = density / max(work[1, i], density) if work[1, i] > 0 else 1.0
-        growth[i] = traits[0, i] * mated - work[0, i] - traits[1, i] * mortality
+        density, partners = work[_DENSITY, i], work[_INTERFERENCE, i]
+        own = factor * (density if exponent == 1 else math.exp(exponent * min(logs[i], _MAX_LOG)))
+        deaths = traits[_MORTALITY, i] * (max(0.0, 1 - own) if is_linear else 1 / (1 + own))
+        mated = density / max(partners, density) if partners > 0 else 1.0
+        growth[i] = traits[_TOLERANCE, i] * mated - work[_COMPETITION, i] - deaths

@@ -2,18 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from meanfield.base.fields import (
-    SMALLEST,
-    Array,
-    choice,
-    matrix,
-    trait,
-)
+from meanfield.base.fields import SMALLEST, Array, choice, matrix, trait
 from meanfield.declared.expressions import Name
-from meanfield.declared.parameters import DEAD, Declaration, LifeCycle, rule_of
+from meanfield.declared.parameters import DEAD, Declaration, LifeCycle, bears_rule, becomes_rule
 
 PLANT, SEED = 0, 1
-_SEEDS = {
+_SEEDS_PER_PLANT = {
     "beverton-holt": "fecundity / (1 + competition @ plant)",
     "ricker": "fecundity * exp(-(competition @ plant))",
 }
@@ -26,7 +20,7 @@ class AnnualsParameters(LifeCycle):
     Args:
         fecundity: The seeds of a plant without competitors.
         germination: The probability that a seed germinates in a year.
-        seed_survival: The probability that one which does not is there a year later.
+        seed_survival: The probability that a seed which does not germinate survives a year.
         tolerance: The share of the area in which seeds can settle.
         competition: Entry [i][j] is the effect of a plant of species j on one of species i.
         response: How fecundity falls with competition.
@@ -38,16 +32,18 @@ class AnnualsParameters(LifeCycle):
     seed_survival: Array = trait("s", high=1)
     tolerance: Array = trait(default=1.0, high=1)
     competition: Array = matrix("alpha", "α", is_needed=True)
-    response: str = choice(*_SEEDS)
+    response: str = choice(*_SEEDS_PER_PLANT)
     dispersion: Array | None = trait(default=None, low=SMALLEST, is_setting=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        seeds = rule_of(3, PLANT, SEED, True, _SEEDS[self.response], phase=2)
+        set_seed = bears_rule(3, PLANT, SEED, _SEEDS_PER_PLANT[self.response], phase=2)
+        if self.dispersion is not None:
+            set_seed = replace(set_seed, dispersion=Name("dispersion"))
         rules = (
-            rule_of(1, SEED, PLANT, False, "germination"),
-            rule_of(2, SEED, DEAD, False, "(1 - germination) * (1 - seed_survival)"),
-            seeds if self.dispersion is None else replace(seeds, dispersion=Name("dispersion")),
-            rule_of(4, PLANT, DEAD, False, "1", phase=2),
+            becomes_rule(1, SEED, PLANT, "germination"),
+            becomes_rule(2, SEED, DEAD, "(1 - germination) * (1 - seed_survival)"),
+            set_seed,
+            becomes_rule(4, PLANT, DEAD, "1", phase=2),
         )
         object.__setattr__(self, "declaration", Declaration(False, ("plant", "seed"), rules))

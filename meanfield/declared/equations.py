@@ -1,7 +1,13 @@
-"""The mean field of a declared life cycle. A state is each species' density of each stage."""
+"""The mean-field equations of a declared life cycle, with states (species, stage) of densities.
+
+A rule's amount (its probability, mean or rate) times the density of the stage that acts is a flow.
+A `Phase` adds the flows of its rules to the stages that they enter, and subtracts them from those
+that they leave. `DeclaredEquations` applies the phases of a step in order.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -14,14 +20,12 @@ from meanfield.declared.local import DeclaredRule
 from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, STRESS, LifeCycle, Rule
 from meanfield.declared.printing import formulas_of
 
+_CANCELLED = 1e-14
+"""If the probabilities of leaving a stage add to 1, rounding leaves less than this share behind."""
+
 
 class Phase(System):
-    """Rules that all act on one state: a phase of a step, or the whole of continuous time.
-
-    Args:
-        parameters: The declaration and its values.
-        rules: Those of this phase.
-    """
+    """Rules that all act on one state: a phase of a step, or the whole of continuous time."""
 
     def __init__(self, parameters: LifeCycle, rules: Sequence[Rule]) -> None:
         self.parameters, self.rules = parameters, rules
@@ -29,58 +33,50 @@ class Phase(System):
         self.shape = (parameters.species, self.stages)
 
     def amounts(self, state: Array) -> Iterator[tuple[Rule, Array, Array]]:
-        """Each rule, with its amount and its total per unit of size: both (..., species).
-
-        Args:
-            state: Densities (..., species, stage).
-        """
+        """Yield each rule with its amount and its flow per unit of size, both (..., species)."""
         for rule in self.rules:
             amount = self._amount(rule, state)
             if rule.who is None:
                 yield rule, amount, amount
-            elif np.isfinite(amount.sum()):
-                yield rule, amount, state[..., rule.who] * amount
-            else:  # A rate may be undefined where no one has it.
-                actors = state[..., rule.who]
-                yield (
-                    rule,
-                    amount,
-                    actors * np.where(np.isfinite(amount) | (actors != 0), amount, 0),
-                )
+                continue
+            density, defined = state[..., rule.who], amount
+            if not np.isfinite(amount.sum()):  # An amount may be undefined for an absent stage.
+                defined = np.where(np.isfinite(amount) | (density != 0), amount, 0)
+            yield rule, amount, density * defined
 
     def _amount(self, rule: Rule, state: Array) -> Array:
         return self.parameters.amount(rule.amount, state)
 
-    def _settling(self, rule: Rule, young: Array) -> Array:
+    def _settled_young(self, rule: Rule, young: Array) -> Array:
         return young * self.parameters.tolerance
 
     def rule(self, state: Array) -> Array:
-        return self._result(state, self.amounts(state))
+        return self._apply(state, self.amounts(state))
 
     def _checked_step(self, state: Array) -> tuple[Array, Violation | None]:
         amounts = list(self.amounts(state))
-        fault = self._fault(state, [amount for _, amount, _ in amounts])
-        return state if fault else self._result(state, amounts), fault
+        fault = self._find_violation(state, [amount for _, amount, _ in amounts])
+        return state if fault else self._apply(state, amounts), fault
 
-    def _result(self, state: Array, amounts: Iterable[tuple[Rule, Array, Array]]) -> Array:
-        """Those who stay are summed apart from those who come, who may be far fewer."""
-        staying, coming = np.zeros((2, *state.shape), np.result_type(state, float))
+    def _apply(self, state: Array, amounts: Iterable[tuple[Rule, Array, Array]]) -> Array:
+        """Sum the flows. Arrivals are summed apart, so that rounding cannot lose a small one."""
+        staying, arriving = np.zeros((2, *state.shape), np.result_type(state, float))
         if not self.continuous:
             staying += state
         for rule, _, total in amounts:
             if rule.bears:
-                young = self._settling(rule, total)
-                coming[..., rule.target] += young * self.parameters.litter(rule)
+                young = self._settled_young(rule, total)
+                arriving[..., rule.target] += young * self.parameters.litter(rule)
                 continue
             staying[..., rule.who] -= total
             if rule.target != DEAD:
-                coming[..., rule.target] += total
-        if not self.continuous:  # Probabilities that add to 1 must leave no rounding behind.
-            staying[np.abs(staying.real) < 1e-14 * state.real] = 0
-        return staying + coming
+                arriving[..., rule.target] += total
+        if not self.continuous:
+            staying[np.abs(staying.real) < _CANCELLED * state.real] = 0
+        return staying + arriving
 
     def outcomes(self, state: Array) -> Outcomes:
-        first = self.stages * np.arange(self.shape[0])
+        first = self.stages * np.arange(self.shape[0])  # each species' first entry in a flat state
         fates, arrivals = np.eye(state.size), np.zeros(self.shape)
         for rule, amount, total in self.amounts(state):
             if rule.bears:
@@ -97,10 +93,11 @@ class Phase(System):
         moves, rates = [], []
         for rule, _, total in self.amounts(state):
             if not rule.bears:
-                moves.append((rule.target != DEAD) * unit[:, rule.target] - unit[:, rule.who])
+                gained = 0 if rule.target == DEAD else unit[:, rule.target]
+                moves.append(gained - unit[:, rule.who])
                 rates.append(total)
                 continue
-            for count, probability in self._settlers(rule):
+            for count, probability in self._litter_outcomes(rule):
                 moves.append(count[:, None] * unit[:, rule.target])
                 rates.append(total * probability)
         return Jumps(np.concatenate(moves), np.concatenate(rates, axis=-1))
@@ -117,14 +114,13 @@ class Phase(System):
         return found
 
     def violation(self, state: Array) -> Violation | None:
-        return self._fault(state, [self._amount(rule, state) for rule in self.rules])
+        return self._find_violation(state, [self._amount(rule, state) for rule in self.rules])
 
-    def _fault(self, state: Array, amounts: list[Array]) -> Violation | None:
-        fault = self.parameters.first_fault(self.rules, amounts, state, state > 0)
-        return fault and Violation(fault[1], fault[0], fatal=True, code=OUT_OF_RANGE)
+    def _find_violation(self, state: Array, amounts: list[Array]) -> Violation | None:
+        return as_violation(self.parameters.first_fault(self.rules, amounts, state, state > 0))
 
-    def _settlers(self, rule: Rule) -> Iterator[tuple[Array, Array]]:
-        """How many of one event's young settle, and the probability of that; by species.
+    def _litter_outcomes(self, rule: Rule) -> Iterator[tuple[Array, Array]]:
+        """Yield each number of young that can settle in an event, and its probability, by species.
 
         A litter's young disperse one by one. Immigrants land together.
         """
@@ -134,25 +130,18 @@ class Phase(System):
             yield litter, tolerance
             return
         for count in range(1, litter.max() + 1):
-            yield (
-                np.full_like(litter, count),
-                scipy.special.comb(litter, count)
-                * tolerance**count
-                * (1 - tolerance) ** np.maximum(litter - count, 0),
-            )
+            ways, lost = scipy.special.comb(litter, count), np.maximum(litter - count, 0)
+            yield np.full_like(litter, count), ways * tolerance**count * (1 - tolerance) ** lost
 
 
 class DeclaredEquations(System):
-    """The phases of a declared life cycle, one after another.
-
-    Args:
-        parameters: The declaration and its values.
-    """
+    """The phases of a declared life cycle, one after another."""
 
     def __init__(self, parameters: LifeCycle) -> None:
-        self._use(parameters, [Phase(parameters, rules) for rules in parameters.declaration.phases])
+        phases = parameters.declaration.phases
+        self._set_phases(parameters, [Phase(parameters, rules) for rules in phases])
 
-    def _use(self, parameters: LifeCycle, phases: Sequence[Phase]) -> None:
+    def _set_phases(self, parameters: LifeCycle, phases: Sequence[Phase]) -> None:
         self.parameters, self._phases, first = parameters, phases, phases[0]
         self.shape, self.stages, self.continuous = first.shape, first.stages, first.continuous
         self.by_stage = self.stages > 1
@@ -162,13 +151,18 @@ class DeclaredEquations(System):
 
     @cached_property
     def _conserved(self) -> Array:
-        """Weights of stages that every rule of a species leaves as they are."""
+        """Weighted sums of a species' stages that no rule changes, such as S + I + R.
+
+        They are the null space of the changes that the rules make, apart from rules that are off.
+        """
         p, unit = self.parameters, np.eye(self.stages)
         changes = []
         for rule in p.declaration.rules:
-            change = (rule.target != DEAD) * unit[rule.target] - (
-                0 if rule.bears else unit[rule.who]
-            )
+            change = np.zeros(self.stages)
+            if rule.target != DEAD:
+                change += unit[rule.target]
+            if not rule.bears:
+                change -= unit[rule.who]
             varies = p.declaration.feels_density([rule]) or STRESS in names_in(rule.amount)
             acts = varies or p.amount(rule.amount) != 0
             changes.append(np.broadcast_to(acts, p.species)[:, None] * change)
@@ -205,8 +199,9 @@ class DeclaredEquations(System):
         return self._phases[0]._events(state)
 
     def covariance(self, state: Array) -> Array:
+        """Each phase carries the earlier noise forward by its Jacobian, and adds its own."""
         total = self._phases[0].covariance(state)
-        for before, phase in zip(self._phases, self._phases[1:], strict=False):
+        for before, phase in pairwise(self._phases):
             state = before.rule(state)
             jacobian = phase.jacobian(state)
             total = jacobian @ total @ jacobian.T + phase.covariance(state)
@@ -223,8 +218,8 @@ class DeclaredEquations(System):
         return state, found
 
 
-class _PerCapita(PerCapitaSystem):
-    """One stage in continuous time, without immigrants: the rare can be followed in logarithms."""
+class _PerCapitaEquations(PerCapitaSystem):
+    """One stage in continuous time without immigration, which solvers can follow in logarithms."""
 
     def __init__(self, parameters: LifeCycle) -> None:
         self.parameters, self.shape = parameters, (parameters.species,)
@@ -233,7 +228,8 @@ class _PerCapita(PerCapitaSystem):
     def growth(self, abundance: Array) -> Array:
         p, total = self.parameters, np.zeros(abundance.shape)
         for rule in p.declaration.rules:
-            gain = p.tolerance * p.litter(rule) if rule.bears else -1 * (rule.target == DEAD)
+            loss = 1 if rule.target == DEAD else 0
+            gain = p.tolerance * p.litter(rule) if rule.bears else -loss
             total = total + gain * p.amount(rule.amount, abundance[..., None])
         return total
 
@@ -250,13 +246,22 @@ class _PerCapita(PerCapitaSystem):
         return self._staged.local_rule()
 
 
+def as_violation(fault: tuple[int, str] | None) -> Violation | None:
+    """Convert the result of `LifeCycle.first_fault`."""
+    if fault is None:
+        return None
+    species, description = fault
+    return Violation(description, species, fatal=True, code=OUT_OF_RANGE)
+
+
 def equations_of(parameters: LifeCycle) -> System:
-    """The mean field of a life cycle.
+    """Return the mean-field equations of a life cycle.
 
     Args:
         parameters: The rules and their values.
     """
     cycle = parameters.declaration
     is_closed = all(rule.who is not None for rule in cycle.rules)
-    is_per_capita = cycle.continuous and len(cycle.stages) == 1 and is_closed
-    return (_PerCapita if is_per_capita else DeclaredEquations)(parameters)
+    if cycle.continuous and len(cycle.stages) == 1 and is_closed:
+        return _PerCapitaEquations(parameters)
+    return DeclaredEquations(parameters)

@@ -1,4 +1,4 @@
-"""A declared life cycle in one cell of a map."""
+"""A declared life cycle in each cell of a map. `LocalRule` explains the methods and their axes."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from meanfield.base.local import Breakdown, LocalRule, by_cell
-from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, LifeCycle, Rule
+from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, LifeCycle, Rule, split_into_phases
 
 
 class DeclaredRule(LocalRule):
-    """A brood is all the young that start in the same stage."""
+    """Evaluates `rules` from the densities around each cell. A brood is the young of one stage."""
 
     def __init__(
         self, parameters: LifeCycle, rules: Sequence[Rule], stress: Array | None = None
@@ -20,16 +20,16 @@ class DeclaredRule(LocalRule):
         self.continuous = parameters.continuous
         self.feels_density = parameters.declaration.feels_density(rules)
         self.has_bursts = any(rule.dispersion or rule.litter for rule in rules)
-        self._born_as = sorted({r.target for r in rules if r.bears and r.who is not None}) or [0]
-        self.broods = len(self._born_as)
+        born_as = {rule.target for rule in rules if rule.bears and rule.who is not None}
+        self._brood_stages = sorted(born_as) or [0]
+        self.broods = len(self._brood_stages)
 
     def phases(self) -> Sequence[LocalRule]:
-        numbers = sorted({rule.phase for rule in self._rules})
-        parts = ([rule for rule in self._rules if rule.phase == n] for n in numbers)
+        parts = split_into_phases(self._rules)
         return [DeclaredRule(self._parameters, rules, self._stress) for rules in parts]
 
     def under(self, stress: Array) -> LocalRule:
-        in_holes = float(np.nanmean(stress))  # No one is there, but the rates must be numbers.
+        in_holes = float(np.nanmean(stress))  # Holes in the map are empty, but need finite rates.
         return DeclaredRule(self._parameters, self._rules, np.nan_to_num(stress, nan=in_holes))
 
     def per_capita(self, density: Array) -> tuple[Array, Array]:
@@ -37,61 +37,63 @@ class DeclaredRule(LocalRule):
         return young.sum(axis=2), fates
 
     def by_brood(self, density: Array) -> tuple[Array, Array]:
-        young, fates = self._blank(density, self.broods), self._blank(density, self.shape[1])
-        own = np.arange(self.shape[1])
-        fates[:, own, own] = not self.continuous
+        young, fates = self._zeros(density, self.broods), self._zeros(density, self.shape[1])
+        if not self.continuous:  # An individual stays in its stage unless a rule moves it.
+            stages = np.arange(self.shape[1])
+            fates[:, stages, stages] = 1
         for rule, amount, litter in self._amounts(density, immigration=False):
             if rule.bears:
-                young[:, rule.who, self._born_as.index(rule.target)] += amount * litter
+                young[:, rule.who, self._brood_stages.index(rule.target)] += amount * litter
                 continue
             fates[:, rule.who, rule.who] -= amount
             if rule.target != DEAD:
                 fates[:, rule.who, rule.target] += amount
         if not self.continuous:
-            fates[fates.real < 0] = 0  # Rounding, or where no one is.
+            fates[fates.real < 0] = 0  # This happens only by rounding, or in empty cells.
         return young, fates
 
     def immigrants(self, density: Array) -> Array | None:
         if all(rule.who is not None for rule in self._rules):
             return None
-        landing = self._blank(density)
+        landing = self._zeros(density)
         for rule, amount, litter in self._amounts(density, immigration=True):
             landing[:, rule.target] += amount * litter
         return landing
 
     def sibling_pairs(self, density: Array) -> tuple[Array, Array]:
-        young, immigrants = self._blank(density, self.broods), self._blank(density)
+        young, immigrants = self._zeros(density, self.broods), self._zeros(density)
         for rule, amount, litter in self._amounts(density, immigration=True):
             immigrants[:, rule.target] += amount * litter * (litter - 1)
         for rule, amount, litter in self._amounts(density, immigration=False):
             pairs = amount * litter * (litter - 1)
             if rule.dispersion:
-                pairs = amount**2 / by_cell(
-                    self._parameters.amount(rule.dispersion), amount.ndim - 1
-                )
+                dispersion = self._parameters.amount(rule.dispersion)
+                pairs = amount**2 / by_cell(dispersion, amount.ndim - 1)
             if rule.bears:
-                young[:, rule.who, self._born_as.index(rule.target)] += pairs
+                young[:, rule.who, self._brood_stages.index(rule.target)] += pairs
         return young, immigrants
 
     def recruits(self, rain: Array) -> Array:
         settled = np.zeros((*self.shape, *rain.shape[1:]), rain.dtype)
-        settled[:, self._born_as] = rain.reshape(self.shape[0], self.broods, *rain.shape[1:])
+        settled[:, self._brood_stages] = rain.reshape(self.shape[0], self.broods, *rain.shape[1:])
         return settled
 
     def check(self, density: Array, state: Array) -> None:
         p, around = self._parameters, _cells_first(density)
         amounts = [p.amount(rule.amount, around, self._stress) for rule in self._rules]
-        if fault := p.first_fault(
-            self._rules, amounts, around, _cells_first(state) > 0, self._stress
-        ):
+        present = _cells_first(state) > 0
+        if fault := p.first_fault(self._rules, amounts, around, present, self._stress):
             raise Breakdown(*fault, OUT_OF_RANGE)
 
-    def _blank(self, density: Array, *more: int) -> Array:
+    def _zeros(self, density: Array, *more: int) -> Array:
         cells = np.broadcast_shapes(density.shape[2:], getattr(self._stress, "shape", ()))
         return np.zeros((*self.shape, *more, *cells), np.result_type(density, float))
 
     def _amounts(self, density: Array, immigration: bool) -> Iterator[tuple[Rule, Array, Array]]:
-        """With each rule's litter. What `check` lets pass, since no one has it, counts as zero."""
+        """Yield each rule of immigration, or each other rule, with its amount and its litter.
+
+        An impossible amount counts as zero. `check` raises an error if any individual has one.
+        """
         p, around = self._parameters, _cells_first(density)
         for rule in self._rules:
             if (rule.who is None) == immigration:

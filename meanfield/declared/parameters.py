@@ -1,4 +1,9 @@
-"""A declared life cycle, and its values. This is the description that both sides read."""
+"""The description of a declared life cycle, which the equations and the individuals both read.
+
+A `Declaration` is a list of `Rule`s, such as "a seed becomes a plant with probability g". A rule's
+"amount" is the expression for its probability, mean or rate. A `LifeCycle` adds the parameters'
+values, so it can evaluate the amounts, and check that they are possible.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,23 +14,19 @@ import numpy as np
 
 from meanfield.base.arrays import TRACE
 from meanfield.base.fields import Array, ParameterError, Parameters, Spec
-from meanfield.declared.expressions import (
-    Function,
-    Node,
-    evaluate,
-    function_of,
-    names_in,
-    parse,
-)
+from meanfield.declared.expressions import Function, Node, as_function, evaluate, names_in, parse
 
 STRESS = "stress"
 OUT_OF_RANGE = "rule_out_of_range"
-"""The code of an incident in which a rule gave an amount that no individual can have."""
+"""The code of the warning that a rule gave an impossible amount, such as a negative rate."""
 DEAD = -1
 """The stage that an individual becomes when it dies."""
 MOST_IN_A_LITTER = 1000
+"""The noise theory lists an event for each number of young that settle, so litters need a limit."""
 ROUNDING = 1e-9
-"""By so much, probabilities may add to more than 1."""
+"""An amount may be below 0, and probabilities may add to more than 1, by this rounding error."""
+_SHOWN_AS_ZERO = 1e-90
+"""Messages give lower densities as 0, since absent stages may be computed as `TRACE`."""
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,15 @@ class Rule:
     """One thing that an individual does.
 
     Args:
-        number: Its place among the rules, from 1.
-        who: The stage that acts; None for immigration.
-        target: The stage that it becomes, which may be `DEAD`; or that of its young.
-        bears: Whether it has young, rather than becomes something.
+        number: The rule's place among the rules, from 1.
+        who: The index of the stage that acts; None for immigration.
+        target: The stage that the individual becomes, which may be `DEAD`; or that of its young.
+        bears: Whether the individual has young, rather than changes its stage.
         amount: The probability, mean or rate.
-        text: That amount as it was written.
-        phase: In steps, when it acts.
-        dispersion: Makes a brood negative binomial. It depends on no density.
-        litter: In continuous time, the young of one event. It depends on no density.
+        text: The amount as it was written.
+        phase: In discrete time, the part of a step in which the rule acts.
+        dispersion: If given, the number of young is negative binomial. It depends on no density.
+        litter: In continuous time, the number of young in one event. It depends on no density.
     """
 
     number: int
@@ -56,7 +57,7 @@ class Rule:
 
     @property
     def trees(self) -> list[Node]:
-        """All of its expressions."""
+        """All of the rule's expressions."""
         return [tree for tree in (self.amount, self.dispersion, self.litter) if tree]
 
 
@@ -65,8 +66,8 @@ class Declaration:
     """A life cycle without its numbers. Calling it with values gives `DeclaredParameters`.
 
     Args:
-        continuous: Whether time flows.
-        stages: Their names, which stand for densities in expressions.
+        continuous: Whether time is continuous, rather than in steps.
+        stages: The stages' names, which stand for densities in expressions.
         rules: What individuals do.
         keys: Each trait and parameter, with what it may hold.
         defaults: The values of those that may be left out.
@@ -87,16 +88,13 @@ class Declaration:
 
     def required(self) -> list[str]:
         """The traits that have no default."""
-        optional = dict(self.defaults)
-        return [
-            k for k, s in self.keys if s.kind == "trait" and not s.is_setting and k not in optional
-        ]
+        traits = [key for key, spec in self.keys if spec.kind == "trait" and not spec.is_setting]
+        return [key for key in traits if key not in dict(self.defaults)]
 
     @cached_property
     def phases(self) -> tuple[tuple[Rule, ...], ...]:
         """The rules of each phase, in order. Continuous time has one."""
-        numbers = sorted({rule.phase for rule in self.rules})
-        return tuple(tuple(rule for rule in self.rules if rule.phase == n) for n in numbers)
+        return split_into_phases(self.rules)
 
     def feels_density(self, rules: Iterable[Rule]) -> bool:
         """Whether the amount of one of `rules` depends on a stage."""
@@ -104,7 +102,7 @@ class Declaration:
 
     @cached_property
     def names(self) -> set[str]:
-        """All that the amounts mention."""
+        """All names that the amounts mention."""
         return set().union(*(names_in(rule.amount) for rule in self.rules))
 
 
@@ -132,16 +130,10 @@ class LifeCycle(Parameters):
         return any(rule.dispersion or rule.litter for rule in self.declaration.rules)
 
     def litter(self, rule: Rule) -> Array:
-        """By species, the young of one event.
-
-        Args:
-            rule: One that bears.
-        """
-        return (
-            self.amount(rule.litter).astype(np.int64)
-            if rule.litter
-            else np.ones(self.species, np.int64)
-        )
+        """Return, for each species, the number of young in one event of a rule that bears."""
+        if rule.litter is None:
+            return np.ones(self.species, np.int64)
+        return self.amount(rule.litter).astype(np.int64)
 
     @cached_property
     def _values(self) -> dict[str, Array]:
@@ -150,42 +142,38 @@ class LifeCycle(Parameters):
         return {name: np.asarray(self.value(name)) for name in names}
 
     def constant(self, node: Node) -> Array:
-        """The value of an expression that depends on no density. It may be a matrix.
-
-        Args:
-            node: From one of the rules.
-        """
+        """Evaluate an expression that depends on no density. The result may be a matrix."""
         return evaluate(node, self._values, self.species)
 
     def amount(
         self, node: Node, density: Array | None = None, stress: Array | None = None
     ) -> Array:
-        """An expression's value (..., species).
+        """Evaluate an expression, and return its value (..., species).
 
         Args:
-            node: From one of the rules.
-            density: Of each stage: (..., species, stage). A constant needs none.
-            stress: Of the cells (...), on a map.
+            node: An expression from one of the rules.
+            density: The densities (..., species, stage). A constant expression needs none.
+            stress: On a map, the stress of the cells (...).
         """
+        fixed = self._constants.get(id(node))
         if density is None:
-            fixed = self._constants.get(id(node))
             return np.broadcast_to(self.constant(node), self.species) if fixed is None else fixed
-        if (fixed := self._constants.get(id(node))) is not None:
+        if fixed is not None:
             return fixed if density.ndim == 2 else np.broadcast_to(fixed, density.shape[:-1])
         with np.errstate(all="ignore"):
-            function = _function_of(self, node)
+            function = _cached_function(self, node)
             result = function(self._variables(density, stress))
-            if not (is_finite := np.isfinite(result)).all():  # as in a ratio of two empty stages
-                result = np.where(
-                    is_finite, result, function(self._variables(density + TRACE, stress))
-                )
+            is_finite = np.isfinite(result)
+            if not is_finite.all():  # For 0 / 0, as in a ratio of two empty stages, take a limit.
+                near_zero = function(self._variables(density + TRACE, stress))
+                result = np.where(is_finite, result, near_zero)
         if result.shape == density.shape[:-1]:
             return result
         return np.broadcast_to(result, np.broadcast_shapes(result.shape, density.shape[:-1]))
 
     @cached_property
     def _constants(self) -> dict[int, Array]:
-        """By the identity of a rule's amount, if that depends on nothing that changes in a run."""
+        """The values of amounts that cannot change in a run, by `id`: hashing a tree is slow."""
         varying = {*self.declaration.stages, STRESS}
         amounts = (rule.amount for rule in self.declaration.rules)
         with np.errstate(all="ignore"):
@@ -196,6 +184,7 @@ class LifeCycle(Parameters):
             }
 
     def __getstate__(self) -> dict[str, Any]:
+        """Leave `_constants` out of a pickle, since a copy's nodes have other ids."""
         return {key: value for key, value in vars(self).items() if key != "_constants"}
 
     def _variables(self, density: Array, stress: Array | None) -> dict[str, Array]:
@@ -212,38 +201,42 @@ class LifeCycle(Parameters):
         present: Array,
         stress: Array | None = None,
     ) -> tuple[int, str] | None:
-        """A species with an amount that no individual can have, and what to say after its name.
+        """Find an impossible amount. Return the species' index, and the words to follow its name.
+
+        An amount is impossible if it is negative or not finite, or if the probabilities of leaving
+        a stage add to more than 1. It matters only where that stage is present.
 
         Args:
-            rules: Those of one phase.
-            amounts: The value of each, (..., species).
-            density: That gave those, (..., species, stage).
-            present: Where anyone is there to act, (..., species, stage).
-            stress: Of the cells (...), on a map.
+            rules: The rules of one phase.
+            amounts: The value (..., species) of each rule.
+            density: The densities (..., species, stage) that gave those values.
+            present: Where each stage has individuals, (..., species, stage).
+            stress: On a map, the stress of the cells (...).
         """
         if self._are_in_range(rules, amounts):
             return None
         leaving: dict[int | None, Array] = {}
         for rule, amount in zip(rules, amounts, strict=True):
             acts = True if rule.who is None else present[..., rule.who]
-            value, struck = amount, acts & ~((amount >= -ROUNDING) & np.isfinite(amount))
-            if not (struck.any() or self.continuous or rule.bears):
+            value = amount
+            is_wrong = acts & ~((amount >= -ROUNDING) & np.isfinite(amount))
+            if not (is_wrong.any() or self.continuous or rule.bears):
                 value = leaving[rule.who] = leaving.get(rule.who, 0) + amount
-                struck = acts & (value > 1 + ROUNDING)
-            if struck.any():
-                at = np.unravel_index(struck.argmax(), struck.shape)
-                found, own = (np.broadcast_to(a, struck.shape)[at] for a in (value, amount))
+                is_wrong = acts & (value > 1 + ROUNDING)
+            if is_wrong.any():
+                at = np.unravel_index(is_wrong.argmax(), is_wrong.shape)
+                found, own = (np.broadcast_to(a, is_wrong.shape)[at] for a in (value, amount))
                 names = set().union(*(names_in(other.amount) for other in rules))
                 state = {
-                    name: np.broadcast_to(level, struck.shape)[at]
+                    name: np.broadcast_to(level, is_wrong.shape)[at]
                     for name, level in self._variables(density, stress).items()
                     if name in names
                 }
-                return int(at[-1]), self._trouble(rule, found, state, found > own)
+                return int(at[-1]), self._describe(rule, found, state, found > own)
         return None
 
     def _are_in_range(self, rules: Sequence[Rule], amounts: Sequence[Array]) -> bool:
-        """A quick look, which is enough unless someone is at fault, or would be if present."""
+        """A quick test for the usual case, in which all amounts are possible everywhere."""
         leaving: dict[int | None, Array] = {}
         for rule, amount in zip(rules, amounts, strict=True):
             if not (amount.min(initial=0) >= 0 and amount.max(initial=0) < np.inf):
@@ -252,11 +245,14 @@ class LifeCycle(Parameters):
                 leaving[rule.who] = leaving[rule.who] + amount if rule.who in leaving else amount
         return all(total.max(initial=0) <= 1 + ROUNDING for total in leaving.values())
 
-    def _trouble(self, rule: Rule, value: float, state: dict[str, float], is_sum: bool) -> str:
-        kind = "rate" if self.continuous else "mean" if rule.bears else "probability"
-        kind = f"total {kind}" if is_sum else kind
+    def _describe(self, rule: Rule, value: float, state: dict[str, float], is_sum: bool) -> str:
+        kind = "mean" if rule.bears else "probability"
+        if self.continuous:
+            kind = "rate"
+        if is_sum:
+            kind = f"total {kind}"
         words = f'had a {kind} of {value:.6g} by rule {rule.number} ("{rule.text}")'
-        levels = (f"{name} = {level * (abs(level) > 1e-90):.4g}" for name, level in state.items())
+        levels = [f"{key} = {0 if abs(x) < _SHOWN_AS_ZERO else x:.4g}" for key, x in state.items()]
         return f"{words}, with {', '.join(levels)}," if state else words
 
 
@@ -266,7 +262,7 @@ class DeclaredParameters(LifeCycle):
 
     Args:
         declaration: The rules.
-        values: By name. `stress`, if a rule mentions it, is the one under global mixing.
+        values: The values by name. That of `stress` is used where there is no map.
     """
 
     declaration: Declaration
@@ -276,10 +272,10 @@ class DeclaredParameters(LifeCycle):
         specs = self.declaration.specs()
         if missing := [key for key in specs if key not in self.values]:
             raise ParameterError(missing[0], "this key is missing; give it")
-        in_order = sorted(
+        in_order = sorted(  # Traits come first, so that they decide the number of species.
             specs, key=lambda key: specs[key].is_setting or specs[key].kind != "trait"
         )
-        count = _count([self.values[key] for key in in_order])
+        count = _count_species([self.values[key] for key in in_order])
         checked = {key: spec.validate(key, self.values[key], count) for key, spec in specs.items()}
         object.__setattr__(self, "species", count)
         object.__setattr__(self, "values", checked)
@@ -293,20 +289,31 @@ class DeclaredParameters(LifeCycle):
 
 
 @lru_cache(maxsize=1024)
-def _function_of(parameters: LifeCycle, node: Node) -> Function:
+def _cached_function(parameters: LifeCycle, node: Node) -> Function:
     fixed = {name: value for name, value in parameters._values.items() if name != STRESS}
-    return function_of(node, fixed, parameters.species)
+    return as_function(node, fixed, parameters.species)
 
 
-def _count(values: list[object]) -> int:
-    """One number stands for every species."""
-    lists = (
-        v for v in values if isinstance(v, list | tuple | np.ndarray) and getattr(v, "shape", True)
-    )
-    return next(map(len, lists), 1)
+def _count_species(values: list[object]) -> int:
+    """Return the length of the first list among `values`, or 1 if all are single numbers."""
+    for value in values:
+        if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+            return len(value)
+    return 1
+
+
+def split_into_phases(rules: Sequence[Rule]) -> tuple[tuple[Rule, ...], ...]:
+    numbers = sorted({rule.phase for rule in rules})
+    return tuple(tuple(rule for rule in rules if rule.phase == n) for n in numbers)
 
 
 @cache
-def rule_of(number: int, who: int, target: int, bears: bool, text: str, phase: int = 1) -> Rule:
-    """For the declarations that ship."""
-    return Rule(number, who, target, bears, parse(text), text, phase)
+def bears_rule(number: int, who: int, young: int, amount: str, phase: int = 1) -> Rule:
+    """Build a built-in model's rule by which the stage `who` has `young`."""
+    return Rule(number, who, young, True, parse(amount), amount, phase)
+
+
+@cache
+def becomes_rule(number: int, who: int, target: int, amount: str, phase: int = 1) -> Rule:
+    """Build a built-in model's rule by which the stage `who` becomes `target`."""
+    return Rule(number, who, target, False, parse(amount), amount, phase)

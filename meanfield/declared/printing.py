@@ -1,42 +1,62 @@
-"""The equations that a declaration implies, as text and as LaTeX."""
+"""Print the equations of a declared life cycle, as text and as LaTeX.
+
+The flows into and out of each stage are joined into one expression tree, which is then printed with
+no more brackets than a reader needs.
+"""
 
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from operator import itemgetter
 
 from meanfield.declared.expressions import Name, Node, Number, Operation
 from meanfield.declared.parameters import LifeCycle, Rule
 
-_STRENGTH = {"+": 1, "-": 1, "negative": 1, "*": 2, "/": 2, "@": 2, "^": 4}
-_ATOM = 5
-_SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
-_GREEK = f"{_SMALL} upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+# A matrix product ranks below * and / as an argument, so that it gets brackets inside them.
+_PRECEDENCE = {"+": 1, "-": 1, "negative": 1, "@": 1.5, "*": 2, "/": 2, "^": 4}
+_ATOM = 5  # the precedence of a number, a name or a function call
+# An operator's left and right argument get brackets if their precedence is below these values.
+_BRACKETS_BELOW: dict[str, tuple[float, ...]] = {
+    "+": (1, 1.5),
+    "-": (1, 1.5),
+    "negative": (2,),
+    "*": (2, 4),
+    "/": (2, 4),
+    "@": (4, 4),
+    "^": (_ATOM, _ATOM),
+}
+_GREEK = re.compile(  # the letters that LaTeX has a command for
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
+    "upsilon|phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
+)
 
 
 def formulas_of(parameters: LifeCycle) -> dict[str, list[str]]:
-    """A line for each stage that a phase changes. Each holds for every species."""
+    """Return an equation for each stage that a phase changes. Each holds for every species."""
     cycle = parameters.declaration
     lines: dict[str, list[str]] = {"text": [], "latex": []}
     for rules in cycle.phases:
-        phase = f"phase {rules[0].phase}: " * (len(cycle.phases) > 1)
         for stage, name in enumerate(cycle.stages):
-            terms = list(_terms(parameters, rules, stage))
-            if not (terms or cycle.continuous):
-                continue
-            terms = [("+", Name(name))] * (not cycle.continuous) + sorted(terms, key=lambda t: t[0])
-            right, symbol = _sum(terms), _symbol(name)
-            text, latex = f"{name}'", f"{symbol}'"
+            terms = sorted(_terms(parameters, rules, stage), key=itemgetter(0))  # "+" comes first
             if cycle.continuous:
-                text, latex = f"d{name}/dt", rf"\frac{{d{symbol}}}{{dt}}"
-            lines["text"].append(f"{phase}{text} = {as_text(right)}")
-            lines["latex"].append(
-                rf"\text{{{phase}}}" * bool(phase) + f"{latex} = {as_latex(right)}"
-            )
+                text, latex = f"d{name}/dt", rf"\frac{{d{_latex_symbol(name)}}}{{dt}}"
+            elif terms:
+                text, latex = f"{name}'", f"{_latex_symbol(name)}'"
+                terms.insert(0, ("+", Name(name)))
+            else:
+                continue
+            if len(cycle.phases) > 1:
+                phase = f"phase {rules[0].phase}: "
+                text, latex = phase + text, rf"\text{{{phase}}}{latex}"
+            right = _sum(terms)
+            lines["text"].append(f"{text} = {as_text(right)}")
+            lines["latex"].append(f"{latex} = {as_latex(right)}")
     return lines
 
 
 def _terms(p: LifeCycle, rules: Sequence[Rule], stage: int) -> Iterator[tuple[str, Node]]:
+    """Yield each flow into the stage with a "+", and each flow out of it with a "-"."""
     for rule in rules:
         actors = None if rule.who is None else Name(p.declaration.stages[rule.who])
         settling = Name("tolerance") if rule.bears and (p.tolerance < 1).any() else None
@@ -49,8 +69,11 @@ def _terms(p: LifeCycle, rules: Sequence[Rule], stage: int) -> Iterator[tuple[st
 
 
 def _sum(terms: list[tuple[str, Node]]) -> Node:
-    if len(terms) > 1 and terms[0][0] == "+" and ("-", terms[0][1]) in terms:  # All leave.
-        terms.remove(("-", terms.pop(0)[1]))
+    if terms:
+        sign, first = terms[0]
+        if sign == "+" and ("-", first) in terms:  # They cancel, as when all of a stage leave it.
+            terms = terms[1:]
+            terms.remove(("-", first))
     if not terms:
         return Number(0)
     sign, total = terms[0]
@@ -59,19 +82,19 @@ def _sum(terms: list[tuple[str, Node]]) -> Node:
 
 
 def as_text(node: Node) -> str:
-    """In the expression language itself."""
+    """Print a tree in the expression language itself."""
     if not isinstance(node, Operation):
         return node.name if isinstance(node, Name) else repr(float(node.value)).removesuffix(".0")
     parts = [as_text(argument) for argument in node.arguments]
-    if node.name not in _STRENGTH:
+    if node.name not in _PRECEDENCE:
         return f"{node.name}({', '.join(parts)})"
-    parts = [f"({p})" if b else p for p, b in zip(parts, _brackets(node), strict=True)]
+    parts = _add_brackets(node, parts, "({})")
     return f"-{parts[0]}" if node.name == "negative" else f" {node.name} ".join(parts)
 
 
 def as_latex(node: Node) -> str:
     if isinstance(node, Name):
-        return _symbol(node.name)
+        return _latex_symbol(node.name)
     if isinstance(node, Number):
         return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", as_text(node))
     parts = [as_latex(argument) for argument in node.arguments]
@@ -79,31 +102,30 @@ def as_latex(node: Node) -> str:
         return rf"\frac{{{parts[0]}}}{{{parts[1]}}}"
     if node.name == "sqrt":
         return rf"\sqrt{{{parts[0]}}}"
-    if node.name not in _STRENGTH:
+    if node.name not in _PRECEDENCE:
         return rf"\{node.name}\left({', '.join(parts)}\right)"
-    held = [rf"\left({p}\right)" if b else p for p, b in zip(parts, _brackets(node), strict=True)]
+    enclosed = _add_brackets(node, parts, r"\left({}\right)")
     if node.name == "^":
-        return f"{{{held[0]}}}^{{{parts[1]}}}"
+        return f"{{{enclosed[0]}}}^{{{parts[1]}}}"
     sign = {"*": r" \cdot ", "@": r" \, "}.get(node.name, f" {node.name} ")
-    return f"-{held[0]}" if node.name == "negative" else sign.join(held)
+    return f"-{enclosed[0]}" if node.name == "negative" else sign.join(enclosed)
 
 
-def _brackets(node: Operation) -> list[bool]:
-    """Which arguments need them. A matrix product always has them inside another product."""
-    own = max(_STRENGTH[node.name], 3 * (node.name in ("negative", "@")))
-    names = [part.name if isinstance(part, Operation) else "" for part in node.arguments]
-    strengths = [1.5 if name == "@" else _STRENGTH.get(name, _ATOM) for name in names]
-    if node.name == "negative":
-        return [strengths[0] < 2]
-    return [strengths[0] < own + (node.name == "^"), strengths[1] <= own]
+def _add_brackets(node: Operation, parts: list[str], template: str) -> list[str]:
+    """Put brackets around those `parts`, the printed arguments of `node`, that need them."""
+    enclosed, limits = [], _BRACKETS_BELOW[node.name]
+    for argument, part, limit in zip(node.arguments, parts, limits, strict=True):
+        own = _PRECEDENCE.get(argument.name, _ATOM) if isinstance(argument, Operation) else _ATOM
+        enclosed.append(template.format(part) if own < limit else part)
+    return enclosed
 
 
-def _symbol(name: str) -> str:
+def _latex_symbol(name: str) -> str:
     if len(name) == 1 and (full := unicodedata.name(name, "")).startswith("GREEK"):
-        letter = full.split()[-1].lower().replace("lamda", "lambda")
+        letter = full.split()[-1].lower().replace("lamda", "lambda")  # Unicode's spelling
         spelled = letter.capitalize() if name.isupper() else letter
-        name = spelled if spelled in _GREEK.split() else name
-    if name in _GREEK.split():
+        name = spelled if _GREEK.fullmatch(spelled) else name
+    if _GREEK.fullmatch(name):
         return rf"{{\{name}}}"
     escaped = name.replace("_", r"\_")
     return name if len(name) == 1 and name.isalpha() else rf"\mathrm{{{escaped}}}"

@@ -1,7 +1,8 @@
-"""The mean field under global mixing, where rules depend on each cell's stress.
+"""The mean field of a declared life cycle whose rules depend on the stress of each cell.
 
-Densities are the same everywhere, and the young land anywhere. But an individual stays where it
-landed, with the rates of that cell. So the equations follow each stage in each class of stress.
+Mixing is global: all individuals feel the same densities, and the young land anywhere. But each
+individual stays where it landed, and has the rates of that cell. So the equations follow each stage
+in each class of stress. `grouping.py` chooses the classes.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,9 +13,9 @@ import scipy
 
 from meanfield.base.fields import Array
 from meanfield.base.system import Jumps, Outcomes, Violation
-from meanfield.declared.equations import DeclaredEquations, Phase
+from meanfield.declared.equations import DeclaredEquations, Phase, as_violation
 from meanfield.declared.grouping import StressClasses
-from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, LifeCycle, Rule
+from meanfield.declared.parameters import DEAD, LifeCycle, Rule
 from meanfield.methods.branching import Clutch, EventLaw, StepLaw
 
 _EXPLANATION = (
@@ -24,7 +25,10 @@ _EXPLANATION = (
 
 
 class _StressPhase(Phase):
-    """Within this class, the classes of stress are a leading axis: (..., class, species, stage)."""
+    """A phase whose states are (..., species, stage, class).
+
+    The methods of `Phase` get them as (..., class, species, stage), as a batch of ordinary states.
+    """
 
     def __init__(
         self, parameters: LifeCycle, rules: Sequence[Rule], classes: StressClasses
@@ -32,7 +36,7 @@ class _StressPhase(Phase):
         super().__init__(parameters, rules)
         self._classes, self.shape = classes, (*self.shape, len(classes.stress))
         self._settles = classes.shares * classes.tolerated(parameters.tolerance)
-        """(species, class): the probability that a young lands there, and can stay."""
+        """(species, class): the probability that an offspring lands there and can settle."""
 
     def rule(self, state: Array) -> Array:
         return _classes_last(super().rule(_classes_first(state)))
@@ -62,33 +66,38 @@ class _StressPhase(Phase):
         amount = self.parameters.amount(rule.amount, density, self._classes.stress)
         return np.broadcast_to(amount, state.shape[:-1])
 
-    def _settling(self, rule: Rule, young: Array) -> Array:
+    def _settled_young(self, rule: Rule, young: Array) -> Array:
         """Immigrants arrive at the rate of their own cell. Other young come from all cells."""
         return self._settles.T * (young if rule.who is None else young.sum(axis=-2, keepdims=True))
 
-    def _fault(self, state: Array, amounts: list[Array]) -> Violation | None:
+    def _find_violation(self, state: Array, amounts: list[Array]) -> Violation | None:
         density, stress = state.sum(axis=0, keepdims=True), self._classes.stress
-        fault = self.parameters.first_fault(self.rules, amounts, density, state > 0, stress)
-        return fault and Violation(fault[1], fault[0], fatal=True, code=OUT_OF_RANGE)
+        p = self.parameters
+        return as_violation(p.first_fault(self.rules, amounts, density, state > 0, stress))
 
     def law_of_line(
         self, state: Array, species: int, size: float, is_type: Array
     ) -> StepLaw | EventLaw:
-        """See `branching.KnowsItsLines`. The parent does not affect where its young land."""
+        """Return the branching process of a lineage that starts from one individual in `state`.
+
+        An individual's type is its stage and class. `is_type` marks the combinations that can
+        occur. Where an offspring lands does not depend on its parent, which keeps the law small.
+        """
         p, stages, count = self.parameters, self.stages, self.shape[2]
-        landing = np.kron(np.eye(stages), self._settles[species])[:, is_type]
-        acting = [(rule, a[is_type]) for rule, a in self._when_alone(state, species, size)]
+        landing = np.kron(np.eye(stages), self._settles[species])[:, is_type]  # (stage, type)
+        amounts = self._lone_amounts(state, species, size)
+        acting = [(rule, amount[is_type]) for rule, amount in amounts]
         bearing = [(rule, amount) for rule, amount in acting if rule.bears]
         stage, level = np.divmod(np.flatnonzero(is_type), count)
-        number = np.cumsum(is_type) - 1  # of each entry among the types
-        changes = scipy.sparse.csr_array((len(stage),) * 2)
+        type_of_entry = np.cumsum(is_type) - 1
+        changes = scipy.sparse.csr_array((len(stage),) * 2)  # (from type, to type)
         leaving = np.zeros(len(stage))
         for rule, amount in acting:
             if not rule.bears:
                 leaving += amount
             if not rule.bears and rule.target != DEAD:
-                places = np.arange(len(stage)), number[rule.target * count + level]
-                changes += scipy.sparse.csr_array((amount, places), changes.shape)
+                entries = np.arange(len(stage)), type_of_entry[rule.target * count + level]
+                changes += scipy.sparse.csr_array((amount, entries), changes.shape)
         if self.continuous:
             litters = np.zeros((len(bearing), stages))
             for litter, (rule, _) in zip(litters, bearing, strict=True):
@@ -103,11 +112,13 @@ class _StressPhase(Phase):
             for rule, amount in bearing
             if rule.dispersion
         ]
-        itself = changes + scipy.sparse.diags_array(np.maximum(1 - leaving, 0))
-        return StepLaw(young, landing, itself, clutches)
+        fates = changes + scipy.sparse.diags_array(np.maximum(1 - leaving, 0))
+        return StepLaw(young, landing, fates, clutches)
 
-    def _when_alone(self, state: Array, species: int, size: float) -> Iterator[tuple[Rule, Array]]:
-        """Each rule's amount for a lone individual, by stage and class. It is 0 in other stages."""
+    def _lone_amounts(
+        self, state: Array, species: int, size: float
+    ) -> Iterator[tuple[Rule, Array]]:
+        """Yield each rule's amount for a lone individual, by type. It is 0 in other stages."""
         for rule in self.rules:
             if rule.who is not None:
                 alone = state.copy()
@@ -123,19 +134,20 @@ class StressEquations(DeclaredEquations):
 
     def __init__(self, parameters: LifeCycle, classes: StressClasses) -> None:
         phases = parameters.declaration.phases
-        self._use(parameters, [_StressPhase(parameters, rules, classes) for rules in phases])
-        self._classes, tolerated = classes, classes.tolerated(parameters.tolerance)
-        homes = classes.shares * (tolerated | ~tolerated.any(axis=1, keepdims=True))
-        self._homes = homes / homes.sum(axis=1, keepdims=True)
-        """(species, class): where founders are put. One that tolerates nothing starts anywhere."""
+        self._set_phases(parameters, [_StressPhase(parameters, rules, classes) for rules in phases])
+        self._classes = classes
+        tolerated = classes.tolerated(parameters.tolerance)
+        shares = classes.shares * (tolerated | ~tolerated.any(axis=1, keepdims=True))
+        self._start_shares = shares / shares.sum(axis=1, keepdims=True)
+        """(species, class): new individuals go to the cells that they tolerate, or else to all."""
 
     def spread(self, abundance: Array) -> Array:
         """The state in which each `abundance` (species, stage) lies evenly on its cells."""
-        return abundance[..., None] * self._homes[:, None]
+        return abundance[..., None] * self._start_shares[:, None]
 
     def introduce(self, state: Array, species: int, stage: int, amount: float) -> Array:
         state = state.copy()
-        state[species, stage] += amount * self._homes[species]
+        state[species, stage] += amount * self._start_shares[species]
         return state
 
     def most(self) -> Array:

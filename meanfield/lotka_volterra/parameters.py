@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 
 from meanfield.base.fields import LARGEST, Array, matrix, trait
-from meanfield.declared.parameters import DEAD, Declaration, LifeCycle, rule_of
+from meanfield.declared.parameters import DEAD, Declaration, LifeCycle, bears_rule, becomes_rule
 
+_N = 0  # the index of the only stage, whose density is n
 _RULES = (
-    rule_of(1, 0, 0, True, "turnover + max(growth, 0) + max(interactions, 0) @ n"),
-    rule_of(2, 0, DEAD, False, "turnover + max(-growth, 0) + max(-interactions, 0) @ n"),
+    bears_rule(1, _N, _N, "turnover + max(growth, 0) + max(interactions, 0) @ n"),
+    becomes_rule(2, _N, DEAD, "turnover + max(-growth, 0) + max(-interactions, 0) @ n"),
 )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LotkaVolterraParameters(LifeCycle):
-    """Each positive term is births, and each negative one is deaths.
+    """In dx/dt = x (r + A x), each positive term counts as births, and each negative as deaths.
 
     Args:
         growth: Each species' rate of growth when all are rare.

@@ -1,4 +1,4 @@
-"""The meadow's mean field."""
+"""The meadow's mean field: juveniles and adults survive, and then seeds compete for empty sites."""
 
 import numpy as np
 
@@ -27,12 +27,15 @@ class MeadowEquations(SiteSystem):
         self.shape = (parameters.species, 2, len(self.sizes))
 
     def _rates(self, state: Array) -> tuple[Array, Array, Array]:
-        """Juvenile survival, adult survival, and the probability of winning a gap, by habitat."""
+        """Return each species' juvenile survival, adult survival, and wins.
+
+        Wins are (..., species, habitat): the probability that the species takes an empty site.
+        """
         p = self.parameters
         juveniles, adults = state[..., 0, :].sum(axis=-1), state[..., 1, :].sum(axis=-1)
         on_fertility, on_survival = crowding(p, juveniles, adults)
-        output = p.fecundity * adults * (adults + TRACE) ** (p.exponent - 1)
-        rain = per_crowding(output, on_fertility)[..., None] * self.tolerates
+        seeds = p.fecundity * adults * (adults + TRACE) ** (p.exponent - 1)
+        rain = per_crowding(seeds, on_fertility)[..., None] * self.tolerates
         return (
             per_crowding(p.juvenile_survival, on_survival),
             1 - (1 - p.adult_survival) / (1 + p.density_factor * adults),
@@ -40,14 +43,17 @@ class MeadowEquations(SiteSystem):
         )
 
     def outcomes(self, state: State) -> Outcomes:
-        p, (young, old, wins) = self.parameters, self._rates(state)
-        stays = stage_transitions(np.clip(young, 0, 1), p.maturation, old)
+        p = self.parameters
+        juvenile_survival, adult_survival, wins = self._rates(state)
+        stays = stage_transitions(np.clip(juvenile_survival, 0, 1), p.maturation, adult_survival)
         recruits = np.stack([1 - p.precocity, p.precocity], axis=1)[..., None] * wins[:, None]
         return self._site_outcomes(state, stays, recruits.reshape(len(stays), -1))
 
     def rule(self, state: State) -> State:
-        p, (young, old, wins) = self.parameters, self._rates(state)
-        juveniles, adults = state[..., 0, :] * young[..., None], state[..., 1, :] * old[..., None]
+        p = self.parameters
+        juvenile_survival, adult_survival, wins = self._rates(state)
+        juveniles = state[..., 0, :] * juvenile_survival[..., None]
+        adults = state[..., 1, :] * adult_survival[..., None]
         empty = self.sizes - (juveniles + adults).sum(axis=-2, keepdims=True)
         # A survival above 1 can overfill a habitat; that leaves no room, not less than none.
         recruits = np.where(empty.real < 0, 0, empty) * wins

@@ -11,6 +11,8 @@ from meanfield.meadow.parameters import MeadowParameters
 
 
 class MeadowRule(LocalRule):
+    """The rates of `MeadowEquations`, from the densities (species, stage, ...) around each cell."""
+
     on_sites = True
 
     def __init__(self, parameters: MeadowParameters) -> None:

@@ -1,4 +1,8 @@
-"""Two species' fixed points as the intersections of conic sections (Bardon's Supplement A)."""
+"""The fixed points of two species, as intersections of conic sections (Bardon's Supplement A).
+
+With x and y for the two species' adults, each species is at equilibrium on a conic in the (x, y)
+plane. Eliminating y from the two conics leaves a polynomial in x, whose roots give the points.
+"""
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -10,9 +14,14 @@ from meanfield.stages.equations import StagesEquations
 from meanfield.stages.invasion import reproductive_terms
 from meanfield.stages.parameters import StagesParameters
 
+# Roots of polynomials are inexact, above all double roots. These limits are therefore loose, and
+# every candidate point is refined and checked afterwards.
+_MAX_RESIDUAL, _MAX_IMAGINARY_PART = 1e-3, 1e-5
+_ROUNDING = 1e-14  # A leading coefficient this small, relative to the largest, is really zero.
+
 
 def conics(parameters: StagesParameters) -> FloatArray:
-    """Each species' matrix A_Q (eq. S9): it is at rest where (x, y, 1) A_Q (x, y, 1)' = 0.
+    """Each species' matrix A_Q (eq. S9): its equilibria have (x, y, 1) A_Q (x, y, 1)' = 0.
 
     x and y are the two species' adults. The curves are hyperbolas, or pairs of parallel lines.
 
@@ -37,18 +46,21 @@ def coexistence_points(parameters: StagesParameters) -> list[FloatArray]:
         parameters: The community's parameters.
     """
     p, equations = parameters, StagesEquations(parameters)
-    first, second = (_in_y(conic) for conic in conics(p))
+    first, second = (_as_polynomial_in_y(conic) for conic in conics(p))
     points: list[Array] = []
     for x in _positive_roots(_resultant(first, second)):
-        for y in {y for conic in (first, second) for y in _positive_roots(_at(conic, x))}:
+        for y in {y for conic in (first, second) for y in _positive_roots(_substitute_x(conic, x))}:
             adults = np.array([x, y])
             crowding = 1 + p.survival_competition @ adults
             with np.errstate(divide="ignore", invalid="ignore"):
                 per_adult = (1 - p.adult_survival) * crowding / p.maturation / p.juvenile_survival
                 guess = np.stack([per_adult * adults, adults], axis=1)
-                is_close = np.allclose(equations.rule(guess), guess, rtol=1e-3, atol=0)
+                is_close = np.allclose(equations.rule(guess), guess, rtol=_MAX_RESIDUAL, atol=0)
             point = nearest_fixed_point(equations, guess) if is_close and guess.min() > 0 else None
-            if point is None or not point.all() or _breaks_down(equations, point):
+            if point is None or not point.all():
+                continue
+            violation = equations.violation(point)
+            if violation and violation.fatal:
                 continue
             if not any(np.allclose(point, known) for known in points):
                 points.append(point)
@@ -56,7 +68,7 @@ def coexistence_points(parameters: StagesParameters) -> list[FloatArray]:
 
 
 def equal_competition_adults(parameters: StagesParameters) -> FloatArray:
-    """The adults at which both species are at rest if α = β: the corrected eqs. S15 and S16.
+    """Both species' adults at equilibrium if α = β: the corrected eqs. S15 and S16.
 
     Args:
         parameters: The community's parameters.
@@ -67,12 +79,7 @@ def equal_competition_adults(parameters: StagesParameters) -> FloatArray:
     return np.linalg.solve(parameters.fertility_competition, np.sqrt(c**2 / 4 + d) - 1 + c / 2)
 
 
-def _breaks_down(equations: StagesEquations, point: Array) -> bool:
-    violation = equations.violation(point)
-    return bool(violation and violation.fatal)
-
-
-def _in_y(q: Array) -> list[Polynomial]:
+def _as_polynomial_in_y(q: Array) -> list[Polynomial]:
     """A conic's coefficients of 1, y and y², as polynomials in x."""
     return [
         Polynomial([q[2, 2], 2 * q[0, 2], q[0, 0]]),
@@ -81,7 +88,7 @@ def _in_y(q: Array) -> list[Polynomial]:
     ]
 
 
-def _at(conic: list[Polynomial], x: float) -> Polynomial:
+def _substitute_x(conic: list[Polynomial], x: float) -> Polynomial:
     return Polynomial([coefficient(x) for coefficient in conic])
 
 
@@ -94,5 +101,6 @@ def _resultant(first: list[Polynomial], second: list[Polynomial]) -> Polynomial:
 
 
 def _positive_roots(polynomial: Polynomial) -> list[float]:
-    roots = polynomial.trim(1e-14 * np.abs(polynomial.coef).max()).roots().astype(complex).tolist()
-    return [root.real for root in roots if root.real > 0 and abs(root.imag) < 1e-5 * root.real]
+    trimmed = polynomial.trim(_ROUNDING * np.abs(polynomial.coef).max())
+    roots = trimmed.roots().astype(complex).tolist()
+    return [z.real for z in roots if z.real > 0 and abs(z.imag) < _MAX_IMAGINARY_PART * z.real]

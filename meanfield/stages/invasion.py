@@ -1,7 +1,7 @@
-"""Who can invade whom, for both life cycles (Bardon's eqs. 10 to 17, S24 and S33).
+"""Invasion criteria for species with juveniles and adults (Bardon's eqs. 10 to 17, S24 and S33).
 
-Matrices are [invader, resident]. A resident is taken to sit at its fixed point, which fails where
-it cycles instead: with no adult survival and a maturation of 1.
+Matrices are [invader, resident]. The resident is assumed to be at its fixed point. That is wrong
+where it cycles instead: with no adult survival and a maturation of 1.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +17,10 @@ FIRST_WINS, SECOND_WINS = "first excludes second", "second excludes first"
 
 
 def reproductive_terms(parameters: StagesParameters) -> tuple[FloatArray, FloatArray]:
-    """The paper's C and D. A species is viable alone if C + D > 1 (eq. 14).
+    """The paper's C and D for each species. A species can persist alone if C + D > 1 (eq. 14).
+
+    Without competition, C is the probability that a juvenile is still a juvenile a step later, and
+    D is the probability that it matures in that step, times an adult's lifetime offspring.
 
     Args:
         parameters: The community's parameters.
@@ -30,9 +33,9 @@ def reproductive_terms(parameters: StagesParameters) -> tuple[FloatArray, FloatA
 
 
 def single_species_equilibria(parameters: StagesParameters) -> FloatArray:
-    """(species, stage) when each lives alone: eq. 13, or eq. S24 for same-stage competition.
+    """Each species' equilibrium (species, stage) alone: eq. 13, or S24 for same-stage competition.
 
-    Zero for a species that is not viable, and infinite for one that does not limit itself.
+    It is zero for a species that is not viable, and infinite without self-limitation.
 
     Args:
         parameters: The community's parameters.
@@ -47,7 +50,7 @@ def single_species_equilibria(parameters: StagesParameters) -> FloatArray:
             square, linear = alpha * beta, alpha * (1 - c) + beta
         else:
             square, linear = staying * alpha * beta, alpha * (1 - c) + beta * (fertility + staying)
-        # The root in the form that survives α = 0 or β = 0.
+        # The adults solve a quadratic. This form of its root is valid for α = 0 or β = 0 too.
         excess = c + d - 1
         adults = 2 * excess / (linear + np.sqrt(linear**2 + 4 * square * excess))
         juveniles = adults * (staying + fertility / (1 + alpha * adults))
@@ -63,8 +66,8 @@ def invasion_criteria(parameters: StagesParameters) -> FloatArray:
         parameters: The community's parameters.
     """
     c, d = reproductive_terms(parameters)
-    adults, rivals = _residents(parameters)
-    on_survival = 1 + parameters.survival_competition * rivals
+    adults, competitors = _residents(parameters)
+    on_survival = 1 + parameters.survival_competition * competitors
     on_fertility = 1 + parameters.fertility_competition * adults
     with np.errstate(divide="ignore", invalid="ignore"):
         criteria = (c[:, None] + d[:, None] / on_fertility) / on_survival
@@ -78,10 +81,10 @@ def invasion_boundaries(parameters: StagesParameters) -> FloatArray:
         parameters: The community's parameters.
     """
     c, d = reproductive_terms(parameters)
-    adults, rivals = _residents(parameters)
-    room = 1 + parameters.survival_competition * rivals - c[:, None]
+    adults, competitors = _residents(parameters)
+    denominator = 1 + parameters.survival_competition * competitors - c[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(room <= 0, np.inf, (d[:, None] / room - 1) / adults)
+        return np.where(denominator <= 0, np.inf, (d[:, None] / denominator - 1) / adults)
 
 
 def single_rate_criteria(parameters: StagesParameters) -> tuple[FloatArray, FloatArray]:
@@ -92,18 +95,20 @@ def single_rate_criteria(parameters: StagesParameters) -> tuple[FloatArray, Floa
     """
     p = parameters
     c, d = reproductive_terms(p)
+
+    def criteria(surplus: Array, competition: Array) -> Array:
+        return surplus[:, None] / surplus * competition.diagonal() / competition
+
     with np.errstate(divide="ignore", invalid="ignore"):
-        # π / f_c - 1 and φ / s_c - 1, in terms of C and D.
-        pairs = ((d / (1 - c) - 1, p.fertility_competition), (c + d - 1, p.survival_competition))
-        by_fertility, by_survival = (
-            surplus[:, None] / surplus * effect.diagonal() / effect for surplus, effect in pairs
-        )
-    return by_fertility, by_survival
+        # The paper's R' for each rate, π / f_c - 1 and φ / s_c - 1, in terms of C and D.
+        r_alpha = criteria(d / (1 - c) - 1, p.fertility_competition)
+        r_beta = criteria(c + d - 1, p.survival_competition)
+    return r_alpha, r_beta
 
 
 @dataclass(frozen=True)
 class PairOutcome:
-    """What two species come to, and what each kind of competition alone would give.
+    """The outcome of competition between two species, and with each kind of competition alone.
 
     Args:
         outcome: The name of the outcome.
@@ -117,9 +122,9 @@ class PairOutcome:
 
     @property
     def is_emergent(self) -> bool:
-        """Coexistence that the kinds of competition at work do not each promise on their own."""
-        promises = {self.by_fertility, self.by_survival} - {"undefined"}
-        return self.outcome == COEXISTENCE and promises != {COEXISTENCE}
+        """Whether the two coexist, although one kind of competition alone would not allow it."""
+        single_rate = {self.by_fertility, self.by_survival} - {"undefined"}
+        return self.outcome == COEXISTENCE and single_rate != {COEXISTENCE}
 
 
 def outcomes(parameters: StagesParameters) -> StrArray:
@@ -150,15 +155,18 @@ def single_rate_outcomes(parameters: StagesParameters) -> tuple[StrArray, StrArr
     Args:
         parameters: The community's parameters.
     """
-    nothing = np.zeros_like(parameters.fertility_competition)
-    return (
-        outcomes(replace(parameters, survival_competition=nothing)),
-        outcomes(replace(parameters, fertility_competition=nothing)),
-    )
+    on_fertility, on_survival = single_rate_models(parameters)
+    return outcomes(on_fertility), outcomes(on_survival)
+
+
+def single_rate_models(p: StagesParameters) -> tuple[StagesParameters, StagesParameters]:
+    """The community with competition on fertility alone, and on juvenile survival alone."""
+    zeros = np.zeros_like(p.fertility_competition)
+    return replace(p, survival_competition=zeros), replace(p, fertility_competition=zeros)
 
 
 def classify_pair(parameters: StagesParameters, first: int = 0, second: int = 1) -> PairOutcome:
-    """What two species of a community come to, with no others present.
+    """The outcome of competition between two species of a community, with no others present.
 
     Args:
         parameters: The community's parameters.
@@ -170,7 +178,8 @@ def classify_pair(parameters: StagesParameters, first: int = 0, second: int = 1)
 
 
 def _residents(parameters: StagesParameters) -> tuple[Array, Array]:
-    """Each resident's adults, and its stage that competes with juveniles."""
+    """Each resident's density of adults, and of the stage that competes with juveniles."""
     state = single_species_equilibria(parameters)
     state[np.isinf(state)] = np.nan
-    return state[:, 1], state[:, int(parameters.competitors == "adults")]
+    juveniles, adults = state.T
+    return adults, adults if parameters.competitors == "adults" else juveniles

@@ -7,6 +7,8 @@ from meanfield.stages.parameters import StagesParameters
 
 
 class StagesRule(LocalRule):
+    """The rates of `StagesEquations`, from the densities (species, stage, ...) around each cell."""
+
     def __init__(self, parameters: StagesParameters) -> None:
         self._parameters, self.shape = parameters, (parameters.species, 2)
 

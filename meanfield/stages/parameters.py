@@ -18,7 +18,7 @@ class StagesParameters(Parameters):
         fertility_competition: α: the effect of species j on the fertility of species i.
         survival_competition: β: the effect of species j on the juvenile survival of species i.
         tolerance: The share of sites on which each species can settle, counted from the mildest.
-        competitors: Who competes with juveniles: "adults" or "same-stage".
+        competitors: Who competes with juveniles: "adults" (eq. 8) or "same-stage" (eq. 9).
     """
 
     fertility: PerSpecies = trait("pi", "π")
@@ -28,6 +28,4 @@ class StagesParameters(Parameters):
     fertility_competition: Interactions = matrix("alpha", "α")
     survival_competition: Interactions = matrix("beta", "β")
     tolerance: PerSpecies = trait("h", default=1.0, high=1)
-    """The share of the area in which the young can settle."""
     competitors: str = choice("adults", "same-stage")
-    """Whom juveniles compete with: adults (eq. 8), or other juveniles (eq. 9)."""

@@ -10,10 +10,12 @@ from meanfield.base.fields import Array
 from meanfield.base.jit import compiled
 from meanfield.stages.parameters import StagesParameters
 
-PRESENT = 1.0
-"""A species counts as present if its juveniles and adults exceed this."""
+_MIN_TOTAL = 1.0
+"""As in the paper, a species counts as present if its juveniles and adults exceed this."""
 _NEGLIGIBLE = 1e-25
-_VANISHED = 1e-280  # Below this lie subnormal numbers, which are very slow.
+"""The competition from a rarer species is lost in rounding, so it is not computed."""
+_NEARLY_SUBNORMAL = 1e-280
+"""A rarer species is set to zero, since arithmetic on subnormal numbers is very slow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class PermutationTest:
 
     @property
     def p_value(self) -> float:
-        """Of a richness this high or higher, if the coefficients' arrangement did not matter."""
+        """The probability of at least the observed richness, if the arrangement did not matter."""
         return (1 + int((self.permuted >= self.observed).sum())) / (1 + len(self.permuted))
 
 
@@ -59,55 +61,65 @@ def permutation_test(
     steps: int = 3000,
     seed: int = 0,
 ) -> PermutationTest:
-    """Every community starts from `start` (species, stage), and is counted after `steps`.
+    """Count the species that persist in a community, and in random permutations of it.
 
     Args:
         parameters: The community's parameters.
-        start: The state at time 0, in the system's `shape`.
+        start: The densities (species, stage) from which every community starts.
         permutations: The number of permuted communities.
         steps: The number of steps before species are counted.
         seed: The seed of the random numbers.
     """
     rng = np.random.default_rng(seed)
-    communities = (permute(parameters, rng) if n else parameters for n in range(permutations + 1))
-    richness, broke = np.array([_richness(p, start, steps) for p in communities]).T
-    return PermutationTest(int(richness[0]), richness[1:], int(broke[1:].sum()))
+    observed, _ = _richness(parameters, start, steps)
+    permuted, breakdowns = np.zeros(permutations, int), 0
+    for n in range(permutations):
+        permuted[n], broke_down = _richness(permute(parameters, rng), start, steps)
+        breakdowns += broke_down
+    return PermutationTest(observed, permuted, breakdowns)
 
 
 def _richness(p: StagesParameters, start: ArrayLike, steps: int) -> tuple[int, bool]:
+    """Return the number of species after `steps`, and whether a denominator passed zero."""
     state = np.array(np.reshape(start, (p.species, 2)).T, dtype=float, order="C")
-    rates = np.array(
-        [p.tolerance * p.fertility, p.maturation, p.juvenile_survival, p.adult_survival]
-    )
+    rates = [p.tolerance * p.fertility, p.maturation, p.juvenile_survival, p.adult_survival]
     effects = np.array([p.fertility_competition.T, p.survival_competition.T], order="C")
-    broke = _iterate(state, rates, effects, int(p.competitors == "adults"), steps)
-    return int((state.sum(axis=0) > PRESENT).sum()), broke
+    broke_down = _iterate(state, np.array(rates), effects, p.competitors == "adults", steps)
+    return int((state.sum(axis=0) > _MIN_TOTAL).sum()), broke_down
 
 
 @compiled
-def _iterate(state: Array, rates: Array, effects: Array, rival_stage: int, steps: int) -> bool:
-    """Eq. 8 or 9 in place, on `state` (stage, species). Most species are soon too rare to count."""
-    species = state.shape[1]
-    on_fertility, on_survival = np.empty(species), np.empty(species)
-    broken = 0
+def _iterate(state: Array, rates: Array, effects: Array, adults_compete: bool, steps: int) -> bool:
+    """Apply eq. 8 or 9 to `state` (stage, species) in place. Return whether it broke down.
+
+    `effects` holds α and β, each as [acting species, affected species]. The loops over species are
+    short and separate, so that the compiler can vectorise them.
+    """
+    juveniles, adults, alpha, beta = state[0], state[1], effects[0], effects[1]
+    fertility, maturation, juvenile_survival = rates[0], rates[1], rates[2]
+    adult_survival, species = rates[3], len(adults)
+    competitors = adults if adults_compete else juveniles
+    on_fertility, on_survival = np.empty(species), np.empty(species)  # the denominators
+    young, survivors = np.empty(species), np.empty(species)
+    breakdowns = 0
     for _ in range(steps):
         for i in range(species):
             on_fertility[i] = on_survival[i] = 1
         for j in range(species):
-            adults, rivals = state[1, j], state[rival_stage, j]
-            if abs(adults) + abs(rivals) > _NEGLIGIBLE:
+            adults_j, competitors_j = adults[j], competitors[j]
+            if abs(adults_j) + abs(competitors_j) > _NEGLIGIBLE:
                 for i in range(species):
-                    on_fertility[i] += effects[0, j, i] * adults
+                    on_fertility[i] += alpha[j, i] * adults_j
                 for i in range(species):
-                    on_survival[i] += effects[1, j, i] * rivals
+                    on_survival[i] += beta[j, i] * competitors_j
         for i in range(species):
-            broken += (on_fertility[i] <= 0) | (on_survival[i] <= 0)
-            on_fertility[i] = rates[0, i] * state[1, i] / on_fertility[i]
+            breakdowns += (on_fertility[i] <= 0) | (on_survival[i] <= 0)
+            young[i] = fertility[i] * adults[i] / on_fertility[i]
         for i in range(species):
-            on_survival[i] = rates[2, i] * state[0, i] / on_survival[i]
+            survivors[i] = juvenile_survival[i] * juveniles[i] / on_survival[i]
         for i in range(species):
-            adults = rates[1, i] * on_survival[i] + rates[3, i] * state[1, i]
-            juveniles = on_fertility[i] + (1 - rates[1, i]) * on_survival[i]
-            alive = abs(adults) + abs(juveniles) > _VANISHED
-            state[0, i], state[1, i] = juveniles * alive, adults * alive
-    return broken > 0
+            next_adults = maturation[i] * survivors[i] + adult_survival[i] * adults[i]
+            next_juveniles = young[i] + (1 - maturation[i]) * survivors[i]
+            kept = 1.0 if abs(next_adults) + abs(next_juveniles) > _NEARLY_SUBNORMAL else 0.0
+            juveniles[i], adults[i] = kept * next_juveniles, kept * next_adults
+    return breakdowns > 0

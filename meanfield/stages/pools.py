@@ -8,31 +8,32 @@ import numpy as np
 from meanfield.base.arrays import FloatArray
 from meanfield.stages.parameters import StagesParameters
 
-INTRASPECIFIC, INTERSPECIFIC = 0.05, 0.04
-SPREAD = 0.02  # Table A1 heads this as a variance; the authors' code uses it as an sd.
-CORRELATION = -0.9
+INTRASPECIFIC_MEAN, INTERSPECIFIC_MEAN = 0.05, 0.04
+INTERSPECIFIC_SD = 0.02  # Table A1 heads this as a variance; the authors' code uses it as an sd.
+CORRELATION = -0.9  # between α and β of the same pair of species
 
 
-def _pool(
+def _draw_pool(
     species: int,
     rng: np.random.Generator,
     fertility_sd: float,
     shape: float,
     diagonal_sd: float,
-    means: tuple[float, float] = (INTERSPECIFIC, INTERSPECIFIC),
-    spread: float = SPREAD,
+    means: tuple[float, float] = (INTERSPECIFIC_MEAN, INTERSPECIFIC_MEAN),
+    sd: float = INTERSPECIFIC_SD,
 ) -> dict[str, Any]:
-    """Negative coefficients are kept, as in the paper.
+    """Draw α and β from a bivariate normal. Negative values are kept, as in the paper.
 
+    Fertility is log-normal, and the other vital rates are Beta(`shape`, `shape`).
     Unequal `means` give the reciprocal structure of Appendix 3: in each pair, one species is the
     weaker in fertility and the other in survival.
     """
-    covariance = spread**2 * np.array([[1, CORRELATION], [CORRELATION, 1]])
+    covariance = sd**2 * np.array([[1, CORRELATION], [CORRELATION, 1]])
     pairs = rng.multivariate_normal(means, covariance, (species, species), method="cholesky")
     if means[0] != means[1]:
         below = np.tril_indices(species, -1)
         pairs[below] = pairs[below][:, ::-1]
-    pairs[np.diag_indices(species)] = rng.normal(INTRASPECIFIC, diagonal_sd, (species, 2))
+    pairs[np.diag_indices(species)] = rng.normal(INTRASPECIFIC_MEAN, diagonal_sd, (species, 2))
     return {
         "fertility_competition": pairs[..., 0],
         "survival_competition": pairs[..., 1],
@@ -46,21 +47,21 @@ def _pool(
 
 
 POOLS = {
-    "bardon-small": partial(_pool, fertility_sd=0.005, shape=500, diagonal_sd=0.001),
-    "bardon-average": partial(_pool, fertility_sd=0.05, shape=50, diagonal_sd=0.01),
-    "bardon-high": partial(_pool, fertility_sd=0.5, shape=5, diagonal_sd=0.01),
+    "bardon-small": partial(_draw_pool, fertility_sd=0.005, shape=500, diagonal_sd=0.001),
+    "bardon-average": partial(_draw_pool, fertility_sd=0.05, shape=50, diagonal_sd=0.01),
+    "bardon-high": partial(_draw_pool, fertility_sd=0.5, shape=5, diagonal_sd=0.01),
 }
-POOLS["bardon-reciprocal"] = partial(POOLS["bardon-small"], means=(0.02, 0.07), spread=0.01)
+POOLS["bardon-reciprocal"] = partial(POOLS["bardon-small"], means=(0.02, 0.07), sd=0.01)
 # The numbers of Figs. A5 to A7 are not in the paper. These are from the authors' code.
 POOLS["bardon-reciprocal-published"] = partial(
-    POOLS["bardon-small"], means=(0.01, 0.09), spread=0.005, diagonal_sd=0.01
+    POOLS["bardon-small"], means=(0.01, 0.09), sd=0.005, diagonal_sd=0.01
 )
 
 
 def random_pool(
     name: str, species: int, seed: int = 0, **parameters: Any
 ) -> tuple[StagesParameters, FloatArray]:
-    """The community of this name, as in scenario files, and its start (species, stage).
+    """Draw a community of the named kind, and its starting densities (species, stage).
 
     Args:
         name: The pool's name, as in scenario files.

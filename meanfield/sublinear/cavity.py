@@ -4,7 +4,8 @@ Section A.3.1 of the draft is empty. This follows the authors' code: with ξ sta
 
     r (x / x0)^(k - 1) = z + S μ <x> + σ sqrt(S <x²>) ξ,
 
-solved self-consistently. As the right side nears zero x diverges, so the moments need a cut-off.
+where <x> and <x²> are the moments of x itself. They are found by iteration, with Gauss-Legendre
+quadrature over ξ. As the right side nears zero x diverges, so the moments need a cut-off.
 """
 
 from dataclasses import dataclass
@@ -17,19 +18,20 @@ from meanfield.base.arrays import FloatArray
 from meanfield.sublinear.homogeneous import homogeneous_equilibrium
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(200)
-_FAR = 8.0
+_MAX_XI = 8.0  # The normal distribution has less than 1e-15 of its probability beyond this.
+_MAX_ITERATIONS, _CONVERGED = 5000, 1e-12
 
 
 @dataclass(frozen=True)
 class Cavity:
-    """`cutoff` is the largest abundance counted in the moments.
+    """The distribution of abundances that the cavity method predicts.
 
     Args:
         mean: The mean abundance.
         mean_square: The mean of the squared abundance.
         cutoff: The largest abundance counted in the moments.
-        stability_index: Below 1 if the community is stable.
-        _field: Private: the distribution of the competition that a species feels.
+        stability_index: Eq. A.17, with its sign corrected: below 1 if the community is stable.
+        _field: Private: the mean and sd of the equation's right side, over r x0^(1 - k).
         _exponent: Private: the exponent of growth.
     """
 
@@ -37,8 +39,7 @@ class Cavity:
     mean_square: float
     cutoff: float
     stability_index: float
-    """Eq. A.17, with its sign corrected: stable if below 1."""
-    _field: tuple[float, float]  # the right side's mean and sd, over r x0^(1 - k)
+    _field: tuple[float, float]
     _exponent: float
 
     def cdf(self, abundance: ArrayLike) -> FloatArray:
@@ -48,9 +49,8 @@ class Cavity:
             abundance: The abundances at which to evaluate.
         """
         centre, spread = self._field
-        return scipy.special.ndtr(
-            (centre - np.asarray(abundance) ** (self._exponent - 1)) / max(spread, 1e-300)
-        )
+        per_capita_births = np.asarray(abundance) ** (self._exponent - 1)
+        return scipy.special.ndtr((centre - per_capita_births) / max(spread, 1e-300))
 
 
 def cavity_solution(
@@ -63,7 +63,7 @@ def cavity_solution(
     scale: float = 1.0,
     tail: float | None = None,
 ) -> Cavity | None:
-    """None if there is no solution, as when interactions vary too much.
+    """Solve for the distribution. Return None if there is none, as when `sd` is too large.
 
     The most abundant share `tail` of the distribution is cut off: by default half a species.
 
@@ -78,24 +78,26 @@ def cavity_solution(
         tail: The share of the distribution to cut off at the top.
     """
     lowest = float(scipy.special.ndtri(0.5 / species if tail is None else tail))
-    xi = lowest + (_NODES + 1) / 2 * (_FAR - lowest)
+    xi = lowest + (_NODES + 1) / 2 * (_MAX_XI - lowest)
     weights = _WEIGHTS * np.exp(-(xi**2) / 2)
     weights /= weights.sum()
     gain = growth * scale ** (1 - exponent)
-    first = homogeneous_equilibrium(species + 1, mean, growth, mortality, exponent, scale).abundance
+    uniform = homogeneous_equilibrium(species + 1, mean, growth, mortality, exponent, scale)
+    mean_x = uniform.abundance
     ratio = 1.0  # <x²> / <x>²
-    for _ in range(5000):
-        centre = (mortality + species * mean * first) / gain
-        spread = sd * first * np.sqrt(species * ratio) / gain
+    for _ in range(_MAX_ITERATIONS):
+        centre = (mortality + species * mean * mean_x) / gain
+        spread = sd * mean_x * np.sqrt(species * ratio) / gain
         if centre + spread * lowest <= 0:
             return None
         x = (centre + spread * xi) ** (1 / (exponent - 1))
-        shift, following = weights @ x / first, weights @ x**2 / (weights @ x) ** 2
-        if abs(shift - 1) + abs(following / ratio - 1) < 1e-12:
+        shift, next_ratio = weights @ x / mean_x, weights @ x**2 / (weights @ x) ** 2
+        if abs(shift - 1) + abs(next_ratio / ratio - 1) < _CONVERGED:
             regulation = (1 - exponent) * gain * x ** (exponent - 2) - mean
             index = species * sd**2 * weights @ regulation**-2 if regulation.min() > 0 else np.inf
             cutoff = (centre + spread * lowest) ** (1 / (exponent - 1))
-            return Cavity(first, ratio * first**2, cutoff, float(index), (centre, spread), exponent)
-        # The mean reacts to itself with the power 1 / (k - 1); this damping undoes that.
-        first, ratio = first * shift ** ((1 - exponent) / (2 - exponent)), following
+            mean_square = ratio * mean_x**2
+            return Cavity(mean_x, mean_square, cutoff, float(index), (centre, spread), exponent)
+        # The new mean goes as the old to the power 1 / (k - 1). This damping stops an oscillation.
+        mean_x, ratio = mean_x * shift ** ((1 - exponent) / (2 - exponent)), next_ratio
     return None

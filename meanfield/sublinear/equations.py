@@ -21,26 +21,29 @@ class SublinearEquations(PerCapitaSystem):
     def __init__(self, parameters: SublinearParameters) -> None:
         p = self.parameters = parameters
         self.shape = (p.species,)
-        self._harm, self._help = split_interactions(p.competition + np.diag(p.self_competition))
+        self._harm, self._benefit = split_interactions(p.competition + np.diag(p.self_competition))
 
     def growth(self, abundance: FloatArray) -> FloatArray:
         p = self.parameters
         crowding = 0 if p.capacity is None else p.growth * abundance / p.capacity
-        return self.births(abundance) - p.mortality - crowding - self._felt(abundance, self._harm)
+        competition = self._interaction(abundance, self._harm)
+        return self.births(abundance) - p.mortality - crowding - competition
 
     def births(self, abundance: FloatArray) -> FloatArray:
         p = self.parameters
         own = (abundance / p.scale) ** (p.exponent - 1 if p.capacity is None else 0)
-        helped = 0 if self._help is None else self._felt(abundance, self._help)
+        helped = 0 if self._benefit is None else self._interaction(abundance, self._benefit)
         return p.tolerance * (p.growth * own + helped)
 
-    def _felt(self, abundance: Array, strengths: Array) -> Array:
+    def _interaction(self, abundance: Array, strengths: Array) -> Array:
+        """The per-capita effect x_i^(a-1) Σ A_ij x_j^b, with `strengths` as A."""
         p = self.parameters
         effect = abundance**p.effect_exponent
-        if p.effect_exponent < 1:  # It would magnify the trace at which absent species stand.
+        if p.effect_exponent < 1:  # Absent species have the abundance TRACE, which b < 1 magnifies.
             effect = np.where(abundance.real > TRACE, effect, 0)
         return abundance ** (p.response_exponent - 1) * (effect @ strengths.T)
 
     def local_rule(self) -> LocalRule:
+        # The map decides where the young can settle, so the rule must not apply tolerance too.
         everywhere = type(self)(replace(self.parameters, tolerance=np.ones(self.shape)))
         return BirthsAndDeaths(self.shape[0], everywhere.births, everywhere.growth, TRACE)

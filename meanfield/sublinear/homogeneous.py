@@ -35,7 +35,7 @@ def homogeneous_equilibrium(
     scale: float = 1.0,
     capacity: float | None = None,
 ) -> Homogeneous:
-    """Stable if r g'(x) < -A (eqs. A.3 and A.4). Growth is sublinear, or else logistic.
+    """The equilibrium of equal abundances. It is stable if r g'(x) < -A (eqs. A.3 and A.4).
 
     Args:
         species: The number of species.
@@ -60,19 +60,18 @@ def homogeneous_equilibrium(
                 "There is an equilibrium only if k < 1, with competition or mortality."
             )
 
-        def surplus(log: float) -> float:
-            losses = np.logaddexp.reduce(
-                [math.log(c) + p for c, p in ((mortality, 0), (crowding, log)) if c]
-            )
-            return math.log(growth) + (exponent - 1) * (log - math.log(scale)) - losses
+        def log_births_over_deaths(log_x: float) -> float:  # In logarithms, no x can overflow.
+            terms = ((mortality, 0), (crowding, log_x))
+            deaths = np.logaddexp.reduce([math.log(rate) + log for rate, log in terms if rate])
+            return math.log(growth) + (exponent - 1) * (log_x - math.log(scale)) - deaths
 
-        x = math.exp(scipy.optimize.brentq(surplus, -1e6, 1e6, xtol=1e-14))
-        slope = (exponent - 1) * (mortality / x + crowding)
-    return Homogeneous(x, x * (slope + competition * (species > 1)))
+        x = math.exp(scipy.optimize.brentq(log_births_over_deaths, -1e6, 1e6, xtol=1e-14))
+        slope = (exponent - 1) * (mortality / x + crowding)  # r g'(x)
+    return Homogeneous(x, x * (slope + competition if species > 1 else slope))
 
 
 def diversity_threshold(exponent: float) -> float:
-    """Eq. A.5: more species than this are stable. Without mortality, fewer are not.
+    """Eq. A.5: a community of more species is stable. Without mortality, a smaller one is not.
 
     Args:
         exponent: k: the exponent of growth.
@@ -103,6 +102,7 @@ def general_equilibrium(
     if k == a + b or total <= 0 or competition < 0:
         raise ValueError("Eq. A.9 needs k other than a + b, and some competition, none negative.")
     x = total ** (1 / (k - a - b))
+    # There are two eigenvalues, for two kinds of disturbance. Each has the factor x^(k - 1).
     contrast = k - a - b * (self_competition - competition) / total  # one species against another
     together = k - a - b  # all species at once; the draft leaves this one out
     return Homogeneous(x, x ** (k - 1) * (max(contrast, together) if species > 1 else together))

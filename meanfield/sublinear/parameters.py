@@ -18,15 +18,14 @@ class SublinearParameters(Parameters):
         scale: x0: the abundance at which the per-capita birth rate is r.
         capacity: K: the carrying capacity of logistic growth. None makes growth sublinear.
         competition: A: the effect of one species on another.
-        self_competition: The effect of a species on itself.
+        self_competition: The effect of a species on itself: the diagonal of A in eq. A.6.
         response_exponent: a: the power of a species' own abundance in competition.
-        effect_exponent: b: the power of its competitor's abundance.
+        effect_exponent: b: in eq. A.6, species j removes A_ij x_i^a x_j^b of species i.
     """
 
     growth: PerSpecies = trait("r")
     mortality: PerSpecies = trait("z", default=0.0)
     tolerance: PerSpecies = trait("h", default=1.0, high=1)
-    """The share of the area in which the young can settle."""
     exponent: float = number("k", default=0.75, low=0.01, high=3)
     scale: PerSpecies = trait("x0", default=1.0, low=SMALLEST, is_setting=True)
     capacity: PerSpecies | None = trait("K", default=None, low=SMALLEST, is_setting=True)
@@ -36,10 +35,8 @@ class SublinearParameters(Parameters):
         diagonal_remedy="Give a species' effect on itself as parameters.self_competition.",
     )
     self_competition: PerSpecies = trait(default=0.0, is_setting=True)
-    """The diagonal of A in eq. A.6."""
     response_exponent: float = number("a", default=1.0, low=0.01, high=3)
     effect_exponent: float = number("b", default=1.0, low=0.01, high=3)
-    """In eq. A.6, species j removes A_ij x_i^a x_j^b of species i."""
 
     @property
     def continuous(self) -> bool:

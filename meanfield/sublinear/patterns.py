@@ -13,8 +13,9 @@ from meanfield.base.fields import Array
 from meanfield.sublinear.equations import SublinearEquations
 from meanfield.sublinear.spectrum import interior_equilibrium, random_community
 
-_MEAN, _VARIATION = 0.01, 0.25  # μ, and σ / μ
-_GRADIENT = np.geomspace(1e-3, 1e-1, 9)
+_MEAN, _VARIATION = 0.01, 0.25  # μ, the mean interaction, and σ / μ
+_GRADIENT = np.geomspace(1e-3, 1e-1, 9)  # the values of μ in B.1 and B.3
+_SIZE_CLASSES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Pattern:
         y: The points' vertical values.
         predicted: The exponent that theory predicts.
         imbalance: The largest gap between a species' births and deaths, as a share of its births.
+            It must be near 0, since numbers that are no equilibrium can have the same slopes.
     """
 
     x_is: str
@@ -36,10 +38,6 @@ class Pattern:
     y: FloatArray
     predicted: float
     imbalance: float = 0.0
-    """The largest gap between a species' births and deaths, as a share of its births.
-
-    Any numbers of the right scale have some of these slopes. Only near 0 are they the model's.
-    """
 
     @property
     def slope(self) -> float:
@@ -48,15 +46,14 @@ class Pattern:
 
 class _Community(NamedTuple):
     biomass: Array
-    production: float
-    """Measured as the losses that it replaces."""
+    production: float  # At equilibrium, production equals the losses to competition.
     imbalance: float
 
 
 def macroecological_patterns(
     exponent: float = 0.75, species: int = 200, seed: int = 0
 ) -> dict[str, Pattern]:
-    """B.1 to B.5, by name.
+    """Return the patterns of sections B.1 to B.5, by name.
 
     Args:
         exponent: k: the exponent of growth.
@@ -72,26 +69,24 @@ def macroecological_patterns(
             raise ValueError("A community has no equilibrium: use more species, or a smaller k.")
         equations = SublinearEquations(community)
         imbalance = np.abs(equations.growth(biomass) / equations.births(biomass)).max()
-        return _Community(
-            biomass, float(biomass @ community.competition @ biomass), float(imbalance)
-        )
+        production = biomass @ community.competition @ biomass
+        return _Community(biomass, float(production), float(imbalance))
 
-    gradient, production, imbalances = map(
-        np.array, zip(*(equilibrium(mean) for mean in _GRADIENT), strict=True)
-    )
-    growth = rng.lognormal(0, 0.4 * (1 - k), species)
+    gradient = [equilibrium(mean) for mean in _GRADIENT]
+    biomass = np.array([community.biomass for community in gradient])  # (community, species)
+    production = np.array([community.production for community in gradient])
+    imbalance = max(community.imbalance for community in gradient)
+    growth = rng.lognormal(0, 0.4 * (1 - k), species)  # Abundances then have a log-sd of 0.4.
     mass = np.geomspace(1, 1e8, species)
     sized = equilibrium(_MEAN, growth=mass ** (k - 1), scale=mass)
     varied = equilibrium(_MEAN, growth=growth)
-    classes = np.array_split(np.arange(species), 8)
+    classes = np.array_split(np.arange(species), _SIZE_CLASSES)
+    class_mass = np.exp([np.log(mass[members]).mean() for members in classes])
+    class_biomass = np.array([sized.biomass[members].mean() for members in classes])
+    class_biomass *= species / _SIZE_CLASSES  # as if all classes had equally many species
     return {
         "production": Pattern(
-            "community biomass",
-            "production",
-            gradient.sum(axis=1),
-            production,
-            k,
-            float(imbalances.max()),
+            "community biomass", "production", biomass.sum(axis=1), production, k, imbalance
         ),
         # Quantile against quantile: a straight line means that abundances are log-normal too.
         "abundance distribution": Pattern(
@@ -103,22 +98,12 @@ def macroecological_patterns(
             varied.imbalance,
         ),
         "mean and variance": Pattern(
-            "mean abundance",
-            "variance",
-            gradient.mean(axis=1),
-            gradient.var(axis=1),
-            2,
-            float(imbalances.max()),
+            "mean abundance", "variance", biomass.mean(axis=1), biomass.var(axis=1), 2, imbalance
         ),
         "size and density": Pattern(
             "body mass", "individuals", mass, sized.biomass / mass, -1, sized.imbalance
         ),
         "size spectrum": Pattern(
-            "body mass class",
-            "biomass in the class",
-            np.array([np.exp(np.log(mass[members]).mean()) for members in classes]),
-            np.array([sized.biomass[members].mean() * species / 8 for members in classes]),
-            0,
-            sized.imbalance,
+            "body mass class", "biomass in the class", class_mass, class_biomass, 0, sized.imbalance
         ),
     }

@@ -1,6 +1,7 @@
 """Random communities: their equilibrium, its spectrum and its stability (Hatton's A.14 to A.16).
 
-The draft prints these with the sign of g' flipped.
+The draft prints these equations with the sign of g' flipped, where r g(x) is the per-capita birth
+rate. Interactions have the mean μ and the standard deviation σ.
 """
 
 from collections.abc import Iterator
@@ -10,16 +11,18 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from meanfield.base.arrays import FloatArray
+from meanfield.base.arrays import TRACE, FloatArray
 from meanfield.base.fields import Array
 from meanfield.sublinear.equations import SublinearEquations
 from meanfield.sublinear.parameters import SublinearParameters
+
+_MAX_IMBALANCE = 1e-9  # A solution is accepted if deaths / births is this near to 1.
 
 
 def random_community(
     species: int, mean: float, sd: float, rng: np.random.Generator, **parameters: Any
 ) -> SublinearParameters:
-    """Normal interactions. Other `parameters` pass through, with a growth rate of 1 by default.
+    """Draw a community with normally distributed interactions. Growth rates are 1 by default.
 
     Args:
         species: The number of species.
@@ -39,28 +42,29 @@ def interior_equilibrium(parameters: SublinearParameters) -> FloatArray | None:
     Args:
         parameters: The community's parameters.
     """
-    p = _plain(parameters)
+    p = _require_main_model(parameters)
     if p.capacity is not None:
         matrix = p.competition + np.diag(p.growth / p.capacity)
         x = np.linalg.lstsq(matrix, p.growth - p.mortality)[0].astype(float)
         return x if x.min() > 0 and np.allclose(matrix @ x, p.growth - p.mortality) else None
 
     def imbalance(logs: Array) -> tuple[Array, Array]:
+        """Return deaths / births - 1 for each species, and its Jacobian by the log abundances."""
         x = np.exp(logs)
         gain = p.growth * (x / p.scale) ** (p.exponent - 1)
         ratio = (p.mortality + p.competition @ x) / gain
         return ratio - 1, p.competition * x / gain[:, None] + np.diag((1 - p.exponent) * ratio)
 
     with np.errstate(all="ignore"):
-        for start in _starts(p):
+        for start in _first_guesses(p):
             found = scipy.optimize.root(imbalance, start, jac=True, tol=1e-12)
-            if np.abs(found.fun).max() < 1e-9:
+            if np.abs(found.fun).max() < _MAX_IMBALANCE:
                 return np.exp(found.x)
     return None
 
 
-def _starts(p: SublinearParameters) -> Iterator[Array]:
-    """Each species' log abundance among rivals that are all like itself; then simply 1."""
+def _first_guesses(p: SublinearParameters) -> Iterator[Array]:
+    """Yield log abundances: as if each species' competitors were all like itself, and then 0."""
     crowding = p.competition.sum(axis=1)
     if (crowding > 0).all() and p.exponent < 2:
         yield np.log(p.growth * p.scale ** (1 - p.exponent) / crowding) / (2 - p.exponent)
@@ -75,7 +79,7 @@ def interaction_moments(parameters: SublinearParameters) -> tuple[float, float]:
 
 def self_regulation(parameters: SublinearParameters, abundance: Array) -> Array:
     """μ + r g'(x): negative where a species limits itself more than it limits the average other."""
-    p = _plain(parameters)
+    p = _require_main_model(parameters)
     if p.capacity is not None:
         return interaction_moments(p)[0] - p.growth / p.capacity
     slope = (p.exponent - 1) * (abundance / p.scale) ** (p.exponent - 1) / abundance
@@ -95,7 +99,7 @@ def spectrum_level(
         points: Complex numbers at which to evaluate.
     """
     centres = abundance * self_regulation(parameters, abundance)
-    distance = np.abs(np.asarray(points)[..., None] - centres) + 1e-100
+    distance = np.abs(np.asarray(points)[..., None] - centres) + TRACE
     return interaction_moments(parameters)[1] ** 2 * ((abundance / distance) ** 2).sum(axis=-1)
 
 
@@ -128,17 +132,18 @@ def chance_of_stable_coexistence(
     for _ in range(communities):
         p = random_community(species, mean, sd, rng, **parameters)
         x = interior_equilibrium(p)
-        stable += x is not None and bool(SublinearEquations(p).eigenvalues(x).real.max() < 0)
+        if x is not None and SublinearEquations(p).eigenvalues(x).real.max() < 0:
+            stable += 1
     return stable / communities
 
 
 def is_main_model(p: SublinearParameters) -> bool:
-    """Whether the parameters use neither eq. A.6's extras nor habitats."""
+    """Whether the parameters have a = b = 1, no self-competition, and a tolerance of 1."""
     powers_are_plain = p.response_exponent == p.effect_exponent == 1
     return powers_are_plain and not p.self_competition.any() and bool((p.tolerance == 1).all())
 
 
-def _plain(parameters: SublinearParameters) -> SublinearParameters:
+def _require_main_model(parameters: SublinearParameters) -> SublinearParameters:
     if not is_main_model(parameters):
         raise ValueError("This analysis needs a = b = 1, no self_competition, and tolerance 1.")
     return parameters

@@ -13,8 +13,11 @@ from numpy.typing import ArrayLike
 from meanfield.base.arrays import BoolArray, FloatArray
 from meanfield.base.fields import Array
 from meanfield.base.sites import nested_habitats, probability_per_seed
-from meanfield.tolerance.equilibrium import occupancies_along, require_nested
+from meanfield.tolerance.equilibrium import occupancies_of_set, require_nested
 from meanfield.tolerance.parameters import ToleranceParameters
+
+_INFINITE_RATE = 1e50
+"""Without seed limitation, growth in an empty habitat is infinite, but is computed as huge."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,8 @@ def broken_line(parameters: ToleranceParameters, members: Iterable[int]) -> Brok
     """
     require_nested(parameters)
     order = sorted({int(i) for i in members}, key=lambda i: parameters.tolerance[i])
-    with np.errstate(divide="ignore", invalid="ignore"):  # Ties and barren species are not concave.
+    # Equal or zero fecundities give slopes that are not finite. Such a set has no equilibrium.
+    with np.errstate(divide="ignore", invalid="ignore"):
         g = np.append(0, 1 / parameters.fecundity[order])
         h = np.append(0, parameters.tolerance[order])
         slopes = np.append(np.diff(h) / np.diff(g), float(parameters.seed_limited))
@@ -79,7 +83,7 @@ def coexistence_equilibrium(
     if np.isinf(line.g).any() or not line.is_concave:
         return None
     occupancy = np.zeros(parameters.species)
-    occupancy[line.members] = occupancies_along(parameters, line.members)
+    occupancy[line.members] = occupancies_of_set(parameters, line.members)
     return occupancy
 
 
@@ -96,8 +100,9 @@ def is_stable_set(parameters: ToleranceParameters, members: Iterable[int]) -> bo
     others = parameters.fecundity > 0
     others[line.members] = False
     g, h = 1 / parameters.fecundity[others], parameters.tolerance[others]
-    outdone = (g > line.g[-1]) & (h <= line.h[-1])  # It loses even where the line runs flat.
-    return bool(((h < line.height(g)) | outdone).all())
+    # A species that is less fecund and no more tolerant loses, even if it lies on a flat line.
+    dominated = (g > line.g[-1]) & (h <= line.h[-1])
+    return bool(((h < line.height(g)) | dominated).all())
 
 
 def invasion_growth_rates(parameters: ToleranceParameters, occupancy: ArrayLike) -> FloatArray:
@@ -114,7 +119,7 @@ def invasion_growth_rates(parameters: ToleranceParameters, occupancy: ArrayLike)
     fecundity = parameters.fecundity[:, None] * tolerates
     per_seed = probability_per_seed(np.asarray(occupancy) @ fecundity, parameters.seed_limited)
     rates = fecundity @ (sizes * per_seed)
-    return np.where(rates > 1e50, np.inf, rates)  # an empty habitat, without seed limitation
+    return np.where(rates > _INFINITE_RATE, np.inf, rates)
 
 
 def muller_landau_conditions(parameters: ToleranceParameters) -> BoolArray:
@@ -136,7 +141,7 @@ def exact_conditions(parameters: ToleranceParameters) -> BoolArray:
 
 
 def _conditions(parameters: ToleranceParameters, extra: int) -> Array:
-    """Eq. 47 is eq. 46 without its last terms. Both presume that fecundity rises as h falls."""
+    """Eq. 46 if `extra` is 1, and eq. 47 if it is 0. Both need fecundity to rise as h falls."""
     require_nested(parameters)
     order = np.argsort(-parameters.tolerance)
     h, f = parameters.tolerance[order], parameters.fecundity[order]

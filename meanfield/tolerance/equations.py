@@ -1,4 +1,7 @@
-"""Haegeman's eqs. 6 and 10 (annual), 18 to 20 (overlapping), and their extensions 21 and 22."""
+"""Haegeman's eqs. 6 and 10 (annual), 18 to 20 (overlapping), and their extensions 21 and 22.
+
+Each empty site holds a lottery: one seed wins, of all that land there and tolerate the habitat.
+"""
 
 from dataclasses import replace
 
@@ -10,7 +13,7 @@ from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
 from meanfield.base.sites import SiteSystem, lottery, nested_habitats, probability_per_seed
 from meanfield.base.system import Jumps, Outcomes, births_and_deaths
-from meanfield.tolerance.equilibrium import stable_occupancies, twins
+from meanfield.tolerance.equilibrium import has_same_traits, stable_occupancies
 from meanfield.tolerance.local import ToleranceRule
 from meanfield.tolerance.parameters import ToleranceParameters
 
@@ -35,11 +38,11 @@ class ToleranceEquations(SiteSystem):
         overlapping = p.generations == "overlapping"
         self._recruitment = p.recruitment if overlapping else None
         self.totals_suffice = p.habitat_dispersal is None and self._recruitment is None
-        # Repeated at once until it succeeds, a lottery never lacks a seed: eq. 19.
+        # In eq. 19 an empty site is refilled at once, so it cannot stay empty for lack of seeds.
         self._seed_limited = p.seed_limited and not (overlapping and p.recruitment is None)
 
     def _wins(self, state: Array) -> Array:
-        """Each species' probability in a lottery in each habitat."""
+        """The probability (..., species, habitat) that each species wins a lottery."""
         exchange = self.parameters.habitat_dispersal
         if exchange is None:
             sources = state.sum(axis=-1, keepdims=True)
@@ -56,16 +59,14 @@ class ToleranceEquations(SiteSystem):
         if self._recruitment is not None:
             recruits = self._recruitment * sites[..., -1:, :] * wins
             return births_and_deaths(recruits.reshape(flat), mortality * state.reshape(flat))
-        # A site passes from any holder to any winner; either may be nobody.
+        # An event passes a site from any holder to any winner. One more "species" means empty.
         wins = np.concatenate([wins, np.maximum(1 - wins.sum(axis=-2, keepdims=True), 0)], axis=-2)
         species, habitats = self.shape
-        one = np.eye((species + 1) * habitats, species * habitats, dtype=int).reshape(
-            species + 1, habitats, -1
-        )
+        entries = species * habitats
+        add_one = np.eye(entries + habitats, entries, dtype=int).reshape(species + 1, habitats, -1)
+        moves = add_one[None] - add_one[:, None]  # (holder, winner, habitat, entry)
         rates = mortality * sites[..., :, None, :] * wins[..., None, :, :]
-        return Jumps(
-            (one[None] - one[:, None]).reshape(-1, species * habitats), rates.reshape(flat)
-        )
+        return Jumps(moves.reshape(-1, entries), rates.reshape(flat))
 
     def rule(self, state: State) -> State:
         p, wins = self.parameters, self._wins(state)
@@ -84,7 +85,7 @@ class ToleranceEquations(SiteSystem):
             replace(p, seed_limited=self._seed_limited), start.sum(axis=1)
         )
         remark = None
-        if any(np.count_nonzero(twins(p, int(i))) > 1 for i in np.flatnonzero(occupancy)):
+        if any(has_same_traits(p, int(i)).sum() > 1 for i in np.flatnonzero(occupancy)):
             remark = (
                 "The equilibrium is not unique: species with identical traits keep the "
                 "proportions in which they started."
@@ -93,11 +94,7 @@ class ToleranceEquations(SiteSystem):
         return self.sizes * wins, remark
 
     def eigenvalues(self, state: State) -> Array:
-        """Where species' totals obey equations of their own, those decide stability.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
+        """If the species' totals follow equations of their own, use those smaller equations."""
         if not self.totals_suffice:
             return super().eigenvalues(state)
 

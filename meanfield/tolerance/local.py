@@ -9,6 +9,8 @@ from meanfield.tolerance.parameters import ToleranceParameters
 
 
 class ToleranceRule(LocalRule):
+    """The rates of `ToleranceEquations` for each cell. Only the lottery depends on neighbours."""
+
     on_sites, feels_density = True, False
 
     def __init__(self, parameters: ToleranceParameters) -> None:
@@ -23,7 +25,8 @@ class ToleranceRule(LocalRule):
 
     def per_capita(self, density: Array) -> tuple[Array, Array]:
         p, axes = self._parameters, density.ndim - 2
-        fates = np.full((p.species, 1, 1), -p.mortality * p.continuous)
+        # In continuous time a plant dies at a rate. An annual survives with probability 0.
+        fates = np.full((p.species, 1, 1), -p.mortality if p.continuous else 0.0)
         return by_cell(p.fecundity[:, None], axes), by_cell(fates, axes)
 
     def recruits(self, rain: Array) -> Array:

@@ -6,14 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from meanfield.base.arrays import FloatArray, PerSpecies
-from meanfield.base.fields import (
-    ParameterError,
-    Parameters,
-    choice,
-    number,
-    optional_array,
-    trait,
-)
+from meanfield.base.fields import ParameterError, Parameters, choice, number, optional_array, trait
+
+_SHARES_ROUNDING = 1e-6  # The habitats' shares may miss a sum of 1 by this, as typed decimals do.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,33 +19,26 @@ class ToleranceParameters(Parameters):
 
     Args:
         tolerance: The share of sites on which each species can settle, counted from the mildest.
-        fecundity: Seeds per plant.
-        generations: "annual", "overlapping" or "muller-landau".
-        seed_limited: Whether a site can stay empty for lack of seeds.
+        fecundity: Seeds per plant. With `habitat_fecundity` it is a factor on that, by default 1.
+        generations: "annual" (eq. 6), "overlapping" (eq. 18) or "muller-landau" (eq. 20).
+        seed_limited: Whether a site can stay empty for lack of seeds. False is the limit of large
+            fecundities (eqs. 9 and 10).
         mortality: The death rate, with overlapping generations.
-        recruitment: An empty site's rate of lotteries. None refills a site at once.
+        recruitment: An empty site's rate of lotteries. None or inf refills it at once (eq. 19).
         habitats: Each habitat's share of the sites, (habitat,).
-        habitat_fecundity: Seeds per plant, (species, habitat).
-        habitat_dispersal: A factor on the seed rain between habitats, ([species,] to, from).
+        habitat_fecundity: The paper's F: seeds per plant, (species, habitat).
+        habitat_dispersal: A factor ([species,] to, from) on the seed rain between habitats: eq. 22.
     """
 
     tolerance: PerSpecies = trait("h", default=1.0, high=1)
-    """The share of sites on which the species can establish, counted from the mildest."""
     fecundity: PerSpecies = trait("f", default=None)
-    """Seeds per plant. With `habitat_fecundity` it is a factor on that, by default 1."""
     generations: str = choice("annual", "overlapping", "muller-landau")
-    """Eq. 6; eq. 18; or eq. 20, which has no individuals."""
     seed_limited: bool = choice(True, False)
-    """False is the limit of large fecundities, in which no lottery lacks a seed (eqs. 9, 10)."""
     mortality: float = number("m", default=1.0)
     recruitment: float | None = number("r", default=None)
-    """An empty site's rate of lotteries. None or infinity refills a site at once (eq. 19)."""
     habitats: FloatArray | None = optional_array()
-    """Each habitat's share of the sites."""
     habitat_fecundity: FloatArray | None = optional_array()
-    """(species, habitat): the paper's F."""
     habitat_dispersal: FloatArray | None = optional_array()
-    """([species,] to, from): a factor on the seed rain from one habitat onto another (eq. 22)."""
 
     def __post_init__(self) -> None:
         if isinstance(self.recruitment, float) and self.recruitment == math.inf:
@@ -59,6 +47,7 @@ class ToleranceParameters(Parameters):
             if self.habitat_fecundity is None:
                 raise ParameterError("fecundity", "this key is missing; give a value per species")
             rows = self.specs()["fecundity"].numbers("habitat_fecundity", self.habitat_fecundity)
+            # If `tolerance` does not give the number of species, the rows of this table do.
             known = np.ndim(self.tolerance) or not rows.ndim
             object.__setattr__(self, "fecundity", 1.0 if known else np.ones(len(rows)))
         super().__post_init__()
@@ -86,10 +75,10 @@ class ToleranceParameters(Parameters):
         if (self.habitats is None) != (self.habitat_fecundity is None):
             key = "habitats" if self.habitats is None else "habitat_fecundity"
             raise ParameterError(key, "this key is missing; habitats and habitat_fecundity pair up")
-        count = len({*self.tolerance.tolist(), 1.0} - {0.0})
+        count = len({*self.tolerance.tolist(), 1.0} - {0.0})  # the number of nested habitats
         if self.habitats is not None and self.habitat_fecundity is not None:
             count = self.habitats.size
-            if self.habitats.ndim != 1 or abs(self.habitats.sum() - 1) > 1e-6:
+            if self.habitats.ndim != 1 or abs(self.habitats.sum() - 1) > _SHARES_ROUNDING:
                 raise ParameterError("habitats", "give a list of shares that sum to 1")
             if self.habitat_fecundity.shape != (self.species, count):
                 wanted = f"{self.species} rows, one per species, of {count} values, one per habitat"

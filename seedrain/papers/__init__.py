@@ -1,1 +1,1 @@
-"""The four papers, made again: their figures, and their claims put to the test."""
+"""Reproductions of four papers: their figures are drawn again, and their claims are tested."""

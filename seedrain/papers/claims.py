@@ -1,4 +1,8 @@
-"""A claim, and the ways to test one. Tolerances on random samples come from their own spread."""
+"""A claim about a paper's result, and functions that test claims of several kinds.
+
+Each function takes the claim's `name` and its `source` in the paper, and returns a `Claim`. The
+`mean_` functions take independent `samples` as rows, and test each column by Student's t.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, TypedDict, Unpack
@@ -9,20 +13,24 @@ from scipy import stats
 
 from meanfield.base.fields import Array
 
+ROUNDING_ERROR = 1e-9
+"""The gap allowed between two exact computations of one value."""
+ITERATION_ERROR = 1e-6
+"""The gap allowed between an equilibrium's closed form and an iteration that only approaches it."""
 FALSE_ALARM = 1e-5
 """The probability that sampling error alone takes a mean beyond its tolerance."""
 SIGNIFICANCE = 0.01
-"""The one-sided level at which a difference must show. Samples are sized to pass it with ease."""
+"""The level of the one-sided test for a claim that a difference exists."""
 
 Origin = Literal["paper", "ours"]
 
 
 @dataclass(frozen=True)
 class Claim:
-    """A statement that `holds` whenever our code is right.
+    """A tested statement. It `holds` whenever our code is right, even if the paper is wrong.
 
-    `expected` is the paper's value; for a misprint, the corrected one, beside the `printed`. Where
-    we find that the paper is wrong, the claim is what we find, and `paper_says` is what it denies.
+    `expected` is the paper's value. For a misprint it is the corrected value, and `printed` is the
+    misprint. If we contradict the paper, `name` is our finding and `paper_says` is the paper's.
     """
 
     name: str
@@ -39,6 +47,8 @@ class Claim:
 
 
 class Notes(TypedDict, total=False):
+    """The optional fields of a `Claim`."""
+
     printed: ArrayLike
     evidence: str
     origin: Origin
@@ -53,14 +63,22 @@ def matches(
     within: ArrayLike,
     **notes: Unpack[Notes],
 ) -> Claim:
-    """The claim that two values, or lists of them, differ by `within` at most."""
-    alike = np.shape(expected) == np.shape(found)
-    holds = alike and np.all(np.abs(np.subtract(found, expected)) <= np.asarray(within))
+    """Test that two values, or two lists of values, differ by `within` at most."""
+    same_shape = np.shape(expected) == np.shape(found)
+    holds = same_shape and np.all(np.abs(np.subtract(found, expected)) <= np.asarray(within))
     return Claim(name, source, expected, found, bool(holds), tolerance=within, **notes)
 
 
+def same_words(
+    name: str, source: str, expected: list[str], found: list[str], separator: str = ", "
+) -> Claim:
+    """Test that two lists of words, such as the names of outcomes, are equal."""
+    shown = separator.join(found) or "none"
+    return Claim(name, source, separator.join(expected), shown, expected == found)
+
+
 def always(name: str, source: str, outcomes: ArrayLike, **notes: Unpack[Notes]) -> Claim:
-    """The claim that something is so in each of many cases."""
+    """Test that all `outcomes` are true, and that there is at least one."""
     cases, good = np.size(outcomes), np.count_nonzero(outcomes)
     found = f"in {good:,} of {cases:,}"
     return Claim(name, source, "in every case", found, bool(0 < good == cases), **notes)
@@ -74,39 +92,39 @@ def mean_matches(
     bias: ArrayLike = 0,
     **notes: Unpack[Notes],
 ) -> Claim:
-    """The claim that independent `samples` (rows) have this mean, but for a known `bias`."""
-    mean, error = mean_and_error(samples, FALSE_ALARM / 2)
-    return matches(name, source, expected, mean, error + bias, **notes)
+    """Test that the mean is `expected`, within its sampling error plus a known `bias`."""
+    mean, margin = _mean_and_margin(samples, FALSE_ALARM / 2)
+    return matches(name, source, expected, mean, margin + bias, **notes)
 
 
 def mean_at_most(
     name: str, source: str, bound: float, samples: ArrayLike, **notes: Unpack[Notes]
 ) -> Claim:
-    """The claim that no column's mean is above `bound` by more than sampling error."""
-    mean, error = mean_and_error(samples, FALSE_ALARM)
-    holds = bool(np.all(mean <= bound + error))
-    return Claim(name, source, f"at most {bound:.3g}", mean, holds, tolerance=error, **notes)
+    """Test that no column's mean is above `bound` by more than its sampling error."""
+    mean, margin = _mean_and_margin(samples, FALSE_ALARM)
+    holds = bool(np.all(mean <= bound + margin))
+    return Claim(name, source, f"at most {bound:.3g}", mean, holds, tolerance=margin, **notes)
 
 
 def mean_above(
     name: str, source: str, bound: float, samples: ArrayLike, **notes: Unpack[Notes]
 ) -> Claim:
-    """The claim that each column's mean is significantly above `bound`."""
-    mean, error = mean_and_error(samples, SIGNIFICANCE)
-    holds = bool(np.all(mean > bound + error))
-    return Claim(name, source, f"above {bound:.3g}", mean, holds, tolerance=error, **notes)
+    """Test that each column's mean is significantly above `bound`."""
+    mean, margin = _mean_and_margin(samples, SIGNIFICANCE)
+    holds = bool(np.all(mean > bound + margin))
+    return Claim(name, source, f"above {bound:.3g}", mean, holds, tolerance=margin, **notes)
 
 
 def mean_below(
     name: str, source: str, bound: float, samples: ArrayLike, **notes: Unpack[Notes]
 ) -> Claim:
-    """The claim that each column's mean is significantly below `bound`."""
-    mean, error = mean_and_error(samples, SIGNIFICANCE)
-    holds = bool(np.all(mean < bound - error))
-    return Claim(name, source, f"below {bound:.3g}", mean, holds, tolerance=error, **notes)
+    """Test that each column's mean is significantly below `bound`."""
+    mean, margin = _mean_and_margin(samples, SIGNIFICANCE)
+    holds = bool(np.all(mean < bound - margin))
+    return Claim(name, source, f"below {bound:.3g}", mean, holds, tolerance=margin, **notes)
 
 
-def mean_and_error(samples: ArrayLike, tail: float) -> tuple[Array, Array]:
-    """The mean of the rows, and the error that it exceeds with probability `tail` (Student's t)."""
+def _mean_and_margin(samples: ArrayLike, tail: float) -> tuple[Array, Array]:
+    """Return the rows' mean, and the margin that its error exceeds with probability `tail`."""
     rows = np.asarray(samples, dtype=float)
     return rows.mean(axis=0), stats.t.isf(tail, len(rows) - 1) * stats.sem(rows)

@@ -1,6 +1,10 @@
-"""What a reproduction is made of."""
+"""The building blocks of a paper's reproduction.
 
-from collections.abc import Callable, Iterator, Mapping
+A `Paper` is a list of experiments. An experiment is a function that repeats one part of the paper.
+It yields exhibits (figures and tables) and claims (statements that it has tested).
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +22,7 @@ from seedrain.scenarios.loading import ScenarioLike, load_scenario
 
 @dataclass(frozen=True, eq=False)
 class Exhibit:
-    """A figure with the numbers behind it, or a table alone. `name` names the files."""
+    """A figure with the numbers behind it, or a table alone. Its files are called `name`."""
 
     name: str
     caption: str
@@ -32,31 +36,41 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Effort:
+    """How an experiment draws its samples: at full or at reduced size, and from which seed."""
+
     full: bool
     seed: int
 
-    def of(self, reduced: int, full: int) -> int:
+    def size(self, reduced: int, full: int) -> int:
+        """Choose between two sample sizes. `full` is the paper's size, where the paper gives one.
+
+        A `reduced` size trades precision for speed. It must be large enough that the claims hold
+        on any seed and fail on a planted fault, which `tests/calibration/claims.py` checks.
+        """
         return full if self.full else reduced
 
     def rng(self) -> np.random.Generator:
+        """Return a new generator, so that no experiment depends on the draws of another."""
         return np.random.default_rng(self.seed)
 
-    def seeds(self, count: int) -> list[int]:
-        """Seeds for `count` independent communities."""
-        return self.rng().integers(2**62, size=count).tolist()
+    def seeds(self, reduced: int, full: int) -> list[int]:
+        """Return a seed for each of `size(reduced, full)` independent communities."""
+        return self.rng().integers(2**62, size=self.size(reduced, full)).tolist()
 
-    def final(self, scenario: ScenarioLike, changes: Mapping[str, Any]) -> Array:
-        """Individuals' abundances (replicate, species) at the end of a scenario."""
-        ends = {"record_every": changes["time"], **changes}
-        loaded = load_scenario(scenario, seed=self.seed, set=ends)
+    def simulate(self, scenario: ScenarioLike, time: int, **changes: Any) -> Array:
+        """Simulate individuals, and return their abundances (replicate, species) at `time`."""
+        changes |= {"time": time, "record_every": time}
+        loaded = load_scenario(scenario, seed=self.seed, set=changes)
         return simulate(loaded, workers=None if self.full else 1).abundance[:, -1].sum(axis=-1)
 
 
-Parts = Iterator[Claim | Exhibit]
-Chapter = Callable[[Effort], Parts]
+Findings = Iterator[Claim | Exhibit]
+Experiment = Callable[[Effort], Findings]
 
 
 @dataclass(frozen=True)
 class Paper:
+    """A citation, and experiments in the order of the page. The last one simulates individuals."""
+
     citation: str
-    chapters: tuple[Chapter, ...]
+    chapters: tuple[Experiment, ...]

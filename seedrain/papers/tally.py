@@ -1,4 +1,4 @@
-"""Claims as counts, a sentence, a table and HTML, with the paper's kept apart from ours."""
+"""Report claims as counts, a sentence, a table or HTML, with the paper's apart from ours."""
 
 from html import escape
 
@@ -16,7 +16,10 @@ _HEADINGS = {
 
 
 def counts(claims: list[Claim]) -> dict[str, dict[str, int]]:
-    """Each claim is counted once as `hold`, `contradicted` or `failed`; `corrected` ones hold."""
+    """Count the claims of each origin. Each claim is in one of `hold`, `contradicted` and `failed`.
+
+    `corrected` counts the claims in `hold` that needed a misprint to be corrected.
+    """
     found = {}
     for origin in ("paper", "ours"):
         own = [claim for claim in claims if claim.origin == origin]
@@ -45,7 +48,7 @@ def summary(claims: list[Claim]) -> str:
 
 
 def disagreements(claims: list[Claim]) -> list[str]:
-    """A line for each place where the paper does not hold."""
+    """Return a line for each place where the paper does not hold."""
     return [
         f"The paper says ({claim.source}): {claim.paper_says}. We find: {claim.name}."
         for claim in _contradictions(claims)
@@ -53,47 +56,48 @@ def disagreements(claims: list[Claim]) -> list[str]:
 
 
 def table(claims: list[Claim]) -> pd.DataFrame:
-    rows = [(c.name, _words(c.expected), _words(c.found), c.holds, _whose(c)) for c in claims]
+    rows = [(c.name, _as_text(c.expected), _as_text(c.found), c.holds, _group(c)) for c in claims]
     columns = ["claim", "expected", "found", "holds", "whose"]
     return pd.DataFrame(rows, columns=columns).set_index("claim")
 
 
 def html(claims: list[Claim]) -> str:
-    words = ("Claim", "Where", "Expected", "Found", "Tolerance", "Holds")
-    head = "".join(f"<th>{word}</th>" for word in words)
-    return "\n".join(
-        f'<h2>{escape(heading)}</h2>\n<table class="claims"><tr>{head}</tr>\n{rows}</table>'
-        for whose, heading in _HEADINGS.items()
-        if (rows := "".join(_row(claim) for claim in claims if _whose(claim) == whose))
-    )
+    columns = ("Claim", "Where", "Expected", "Found", "Tolerance", "Holds")
+    head = "".join(f"<th>{column}</th>" for column in columns)
+    tables = []
+    for group, heading in _HEADINGS.items():
+        if rows := "".join(_html_row(claim) for claim in claims if _group(claim) == group):
+            opening = f'<h2>{escape(heading)}</h2>\n<table class="claims">'
+            tables.append(f"{opening}<tr>{head}</tr>\n{rows}</table>")
+    return "\n".join(tables)
 
 
 def _contradictions(claims: list[Claim]) -> list[Claim]:
     return [claim for claim in claims if claim.holds and claim.paper_says]
 
 
-def _whose(claim: Claim) -> str:
+def _group(claim: Claim) -> str:
     if claim.paper_says:
         return "against paper"
     return "paper's" if claim.origin == "paper" else "ours"
 
 
-def _words(value: ArrayLike | None, digits: int = 6) -> str:
+def _as_text(value: ArrayLike | None, digits: int = 6) -> str:
     if value is None or isinstance(value, str):
         return value or ""
     return ", ".join(f"{number:.{digits}g}" for number in np.ravel(value))
 
 
-def _row(claim: Claim) -> str:
-    name, expected = escape(claim.name), escape(_words(claim.expected))
+def _html_row(claim: Claim) -> str:
+    name, expected = escape(claim.name), escape(_as_text(claim.expected))
     if claim.paper_says:
         name = f"<b>The paper says:</b> {escape(claim.paper_says)}<br><b>We find:</b> {name}"
     if claim.evidence:
         name += f"<br><small>{escape(claim.evidence)}</small>"
     if claim.printed is not None:
-        expected = f"printed: {escape(_words(claim.printed))}<br>corrected: {expected}"
+        expected = f"printed: {escape(_as_text(claim.printed))}<br>corrected: {expected}"
     verdict = "our finding does" if claim.paper_says else "yes"
-    numbers = escape(_words(claim.found)), _words(claim.tolerance, 2)
+    numbers = escape(_as_text(claim.found)), _as_text(claim.tolerance, 2)
     cells = name, escape(claim.source), expected, *numbers, verdict if claim.holds else "<b>no</b>"
     opening = "<tr>" if claim.holds else '<tr class="fails">'
     return f"{opening}{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>\n"

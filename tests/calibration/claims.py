@@ -12,33 +12,34 @@ from importlib import import_module
 
 from seedrain.papers.claims import Claim
 from seedrain.papers.command import PAPERS
-from seedrain.papers.parts import Chapter, Effort
+from seedrain.papers.parts import Effort, Experiment
 from tests.faults.papers import FAULTS
 from tests.faults.planting import Fault, planted
 
 
-def chapters_of(paper: str) -> dict[str, Chapter]:
-    """All but the last, which simulates individuals and claims nothing."""
-    chapters = import_module(f"seedrain.papers.{paper}").PAPER.chapters
-    return {chapter.__name__: chapter for chapter in chapters[:-1]}
+def experiments_of(paper: str) -> dict[str, Experiment]:
+    """A paper's experiments by name, without the last, which claims nothing."""
+    experiments = import_module(f"seedrain.papers.{paper}").PAPER.chapters
+    return {experiment.__name__: experiment for experiment in experiments[:-1]}
 
 
-def claims_of(chapter: Chapter, seed: int = 1) -> list[Claim]:
-    return [part for part in chapter(Effort(False, seed)) if isinstance(part, Claim)]
+def claims_of(experiment: Experiment, seed: int = 1) -> list[Claim]:
+    return [part for part in experiment(Effort(False, seed)) if isinstance(part, Claim)]
 
 
 def broken_by(fault: Fault, paper: str) -> set[str]:
     """The names of the claims that fail with this fault in the code."""
     with planted(fault):
-        claims = claims_of(chapters_of(paper)[fault.chapter])
+        claims = claims_of(experiments_of(paper)[fault.experiment])
     return {claim.name for claim in claims if not claim.holds}
 
 
 def problems_on_seeds(paper: str, seeds: Iterable[int]) -> list[str]:
-    chapters, problems = list(chapters_of(paper).values()), []
+    experiments, problems = list(experiments_of(paper).values()), []
     for seed in seeds:
-        found = {chapter: claims_of(chapter, seed) for chapter in chapters}
-        chapters = [chapter for chapter, claims in found.items() if claims]
+        found = {experiment: claims_of(experiment, seed) for experiment in experiments}
+        # Experiments that only draw figures need not run again.
+        experiments = [experiment for experiment, claims in found.items() if claims]
         claims = [claim for claims in found.values() for claim in claims]
         problems += [f"fails on seed {seed}: {claim}" for claim in claims if not claim.holds]
         held = sum(claim.holds for claim in claims)
@@ -47,15 +48,18 @@ def problems_on_seeds(paper: str, seeds: Iterable[int]) -> list[str]:
 
 
 def problems_with_faults(paper: str) -> list[str]:
-    claims = [claim for chapter in chapters_of(paper).values() for claim in claims_of(chapter)]
-    sound, seen, problems = {claim.name for claim in claims if claim.holds}, set(), []
+    experiments = experiments_of(paper).values()
+    claims = [claim for experiment in experiments for claim in claims_of(experiment)]
+    holding = {claim.name for claim in claims if claim.holds}
+    failed, problems = set(), []
     for fault in FAULTS[paper]:
-        broken = broken_by(fault, paper) & sound
+        broken = broken_by(fault, paper) & holding
         print(f"{paper}, {fault.what}: {'; '.join(sorted(broken))}", flush=True)
-        problems += [] if broken else [f"no claim notices: {fault.what}"]
-        seen |= broken
-    print(f"{paper}: {len(seen)} of {len(claims)} claims fail on {len(FAULTS[paper])} faults")
-    return problems + [f"never seen to fail: {c.name}" for c in claims if c.name not in seen]
+        if not broken:
+            problems.append(f"no claim notices: {fault.what}")
+        failed |= broken
+    print(f"{paper}: {len(failed)} of {len(claims)} claims fail on {len(FAULTS[paper])} faults")
+    return problems + [f"never seen to fail: {c.name}" for c in claims if c.name not in failed]
 
 
 def main() -> int:

@@ -1,4 +1,7 @@
-"""Plant a fault in a function's source for a while, wherever that function has been imported."""
+"""Plant a fault in a function for a while, by replacing a piece of its source text.
+
+The function's code object is swapped, so the fault acts wherever the function has been imported.
+"""
 
 import inspect
 import pkgutil
@@ -9,10 +12,13 @@ from typing import NamedTuple
 
 
 class Fault(NamedTuple):
-    """In the function `meanfield.<where>`, `right` becomes `wrong`. `chapter` should notice."""
+    """In the function `meanfield.<where>`, the text `right` becomes `wrong`.
+
+    At least one claim of the `experiment` with this name must then fail.
+    """
 
     what: str
-    chapter: str
+    experiment: str
     where: str
     right: str
     wrong: str
@@ -26,8 +32,8 @@ def planted(fault: Fault) -> Iterator[None]:
         raise LookupError(f"{fault.where} must hold {fault.right!r} once: update the fault.")
     names = dict(function.__globals__)
     exec(source.replace(fault.right, fault.wrong), names)
-    sound, function.__code__ = function.__code__, names[function.__name__].__code__
+    original, function.__code__ = function.__code__, names[function.__name__].__code__
     try:
         yield
     finally:
-        function.__code__ = sound
+        function.__code__ = original

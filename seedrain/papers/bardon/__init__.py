@@ -1,4 +1,4 @@
-"""Bardon and Barraquand (2023)."""
+"""Reproduce the tables and figures of Bardon and Barraquand (2023), with its supplement."""
 
 from seedrain.papers.bardon import communities, dynamics, formulas, pairs
 from seedrain.papers.parts import Paper
@@ -13,7 +13,7 @@ PAPER = Paper(
         communities.histograms,
         communities.richness,
         communities.structure,
-        communities.settling,
+        communities.convergence,
         communities.reciprocal_exclusion,
         dynamics.life_histories,
         dynamics.individuals,

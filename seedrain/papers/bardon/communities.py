@@ -1,4 +1,9 @@
-"""Many species: permutation tests, and the structure of competition."""
+"""Bardon's Figs. 3, S5 and A2 to A7: does the structure of competition let more species persist?
+
+Species compete through fertility (α) and through juvenile survival (β). "Opposite hierarchies" are
+a negative correlation between α and β. Permuting the coefficients destroys that structure, so each
+random community is compared with its permutations.
+"""
 
 from dataclasses import replace
 from itertools import product
@@ -9,29 +14,32 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.stats import rankdata, spearmanr
 
-from meanfield import solve
-from meanfield import stages as s
+from meanfield import solve, stages
 from meanfield.base.fields import Array
-from meanfield.stages.invasion import COEXISTENCE, FIRST_WINS, PRIORITY, SECOND_WINS
-from meanfield.stages.pools import INTERSPECIFIC, POOLS, SPREAD
-from seedrain.papers.claims import (
-    mean_above,
-    mean_at_most,
-    mean_below,
-    mean_matches,
+from meanfield.stages import StagesParameters, permutation_test, random_pool
+from meanfield.stages.invasion import (
+    COEXISTENCE,
+    FIRST_WINS,
+    PRIORITY,
+    SECOND_WINS,
+    single_rate_models,
 )
-from seedrain.papers.parts import Effort, Exhibit, Parts
+from meanfield.stages.pools import INTERSPECIFIC_MEAN, INTERSPECIFIC_SD, POOLS
+from seedrain.papers.claims import mean_above, mean_at_most, mean_below, mean_matches
+from seedrain.papers.parts import Effort, Exhibit, Findings
 from seedrain.report.palette import GREY, species_colours
 from seedrain.report.style import may_be_log, new_figure
 
-VARIATIONS = ("small", "average", "high")
-SIZES = (5, 10, 40)
-RECIPROCAL = "bardon-reciprocal-published"
+_VARIATIONS = ("small", "average", "high")  # of the vital rates among species, as in Table A1
+_SIZES = (5, 10, 40)
+_COMPETITORS_BY_FIGURE = {"3": "adults", "S5": "same-stage"}
+_RECIPROCAL_POOL = "bardon-reciprocal-published"
 _GAIN = "Species gained over a permutation of the same community"
-_OURS = "The communities are our own draws."
+_OUR_DRAWS = "The communities are our own draws."
 
 
-def _histogram(axes: Axes, test: s.PermutationTest) -> list[tuple[int, int, int]]:
+def _draw_histogram(axes: Axes, test: stages.PermutationTest) -> list[tuple[int, int, int]]:
+    """Draw the test. Return rows of the observed richness, a permuted richness, and its count."""
     values, counts = np.unique(test.permuted, return_counts=True)
     axes.bar(values, counts, color=GREY)
     axes.axvline(test.observed, color="k", lw=2)
@@ -40,102 +48,77 @@ def _histogram(axes: Axes, test: s.PermutationTest) -> list[tuple[int, int, int]
     return [(test.observed, value, count) for value, count in zip(values, counts, strict=True)]
 
 
-def histograms(effort: Effort) -> Parts:
-    permutations = effort.of(30, 200)
-    for name, competitors in (("3", "adults"), ("S5", "same-stage")):
+def histograms(sampling: Effort) -> Findings:
+    """Figs. 3 and S5: a permutation test of one community for each size and variation."""
+    permutations, seed = sampling.size(30, 200), sampling.seed
+    for number, competitors in _COMPETITORS_BY_FIGURE.items():
         figure, panels = new_figure(3, 3, (3.1, 2.1))
         rows = []
-        for axes, (variation, species) in zip(panels, product(VARIATIONS, SIZES), strict=True):
-            p, start = s.random_pool(
-                f"bardon-{variation}", species, effort.seed, competitors=competitors
-            )
-            test = s.permutation_test(p, start, permutations, seed=effort.seed)
-            rows += [(variation, species, *row) for row in _histogram(axes, test)]
+        for axes, (variation, species) in zip(panels, product(_VARIATIONS, _SIZES), strict=True):
+            p, start = random_pool(f"bardon-{variation}", species, seed, competitors=competitors)
+            test = permutation_test(p, start, permutations, seed=seed)
+            rows += [(variation, species, *row) for row in _draw_histogram(axes, test)]
             axes.set_title(f"{species} species, {variation} variation", y=1)
         figure.supxlabel("species present after 3,000 steps", size=10)
         figure.supylabel("permutations", size=10)
-        yield Exhibit(
-            f"fig-{name.lower()}",
-            f"Fig. {name}. Richness in {permutations} permutations (paper: 200), with "
-            f'competitors = "{competitors}". '
-            f"The line is the unpermuted community. {_OURS}",
-            pd.DataFrame(
-                rows, columns=["variation", "species", "observed", "richness", "permutations"]
-            ),
-            figure,
+        caption = (
+            f"Fig. {number}. Richness in {permutations} permutations (paper: 200), with "
+            f'competitors = "{competitors}". The line is the unpermuted community. {_OUR_DRAWS}'
         )
+        columns = ["variation", "species", "observed", "richness", "permutations"]
+        yield Exhibit(f"fig-{number.lower()}", caption, pd.DataFrame(rows, columns=columns), figure)
 
 
-def _gains(pool: str, species: int, seeds: list[int], competitors: str = "adults") -> Array:
-    """The richness of independent communities, less that of one permutation of each."""
-    communities = (s.random_pool(pool, species, seed, competitors=competitors) for seed in seeds)
-    tests = [
-        s.permutation_test(p, start, 1, seed=seed + 1)
-        for seed, (p, start) in zip(seeds, communities, strict=True)
-    ]
-    return np.array([test.observed - test.permuted[0] for test in tests])
+def _gains(pool: str, sizes: tuple[int, ...], seeds: list[int], **parameters: str) -> Array:
+    """For each seed, return a community's richness minus a permutation's, averaged over `sizes`."""
+
+    def gain(species: int, seed: int) -> int:
+        p, start = random_pool(pool, species, seed, **parameters)
+        test = permutation_test(p, start, permutations=1, seed=seed + 1)
+        return test.observed - test.permuted[0]
+
+    return np.mean([[gain(species, seed) for seed in seeds] for species in sizes], axis=0)
 
 
-def richness(effort: Effort) -> Parts:
-    seeds = effort.seeds(effort.of(40, 500))
-    how = f"{_GAIN}, over 5, 10 and 40 species with {len(seeds)} communities each."
+def richness(sampling: Effort) -> Findings:
+    """Section 3.3: test the conclusions from Figs. 3 and S5 on many independent communities."""
+    seeds = sampling.seeds(40, 500)
+    method = f"{_GAIN}, over 5, 10 and 40 species with {len(seeds)} communities each."
     yield mean_above(
         "Among very similar species, opposite hierarchies raise richness",
         "section 3.3, Fig. 3A to C",
-        0,
-        np.mean([_gains("bardon-small", species, seeds) for species in SIZES], axis=0),
-        evidence=how,
+        bound=0,
+        samples=_gains("bardon-small", _SIZES, seeds),
+        evidence=method,
     )
-    for name, competitors in (("3", "adults"), ("S5", "same-stage")):
-        gains = [
-            [_gains(f"bardon-{variation}", species, seeds, competitors) for species in SIZES]
-            for variation in VARIATIONS[1:]
-        ]
+    for number, competitors in _COMPETITORS_BY_FIGURE.items():
+        pools = "bardon-average", "bardon-high"
+        gains = [_gains(pool, _SIZES, seeds, competitors=competitors) for pool in pools]
         yield mean_at_most(
             f"Opposite hierarchies do not systematically raise richness ({competitors})",
-            f"Fig. {name}",
-            0,
-            np.mean(gains, axis=1).T,
-            evidence=f"{how} Average variation, then high.",
+            f"Fig. {number}",
+            bound=0,
+            samples=np.transpose(gains),
+            evidence=f"{method} Average variation, then high.",
         )
 
 
-def _pair_outcomes(p: s.StagesParameters) -> pd.Series:
-    """The share of pairs by what fertility and survival would each give alone."""
-    upper = np.triu_indices(p.species, 1)
-    first, second = (table[upper] for table in s.single_rate_outcomes(p))
-    excludes = np.isin(first, (FIRST_WINS, SECOND_WINS)) & np.isin(
-        second, (FIRST_WINS, SECOND_WINS)
-    )
-    kinds: dict[str, Array] = {
-        "coexistence by both": (first == COEXISTENCE) & (second == COEXISTENCE),
-        "coexistence by one": (first == COEXISTENCE) != (second == COEXISTENCE),
-        "reciprocal exclusion": excludes & (first != second),
-        "same winner by both": excludes & (first == second),
-    }
-    kinds["priority effect"] = ((first == PRIORITY) | (second == PRIORITY)) & ~kinds[
-        "coexistence by one"
-    ]
-    shares = pd.Series({name: found.mean() for name, found in kinds.items()})
-    shares["other"] = max(0, 1 - shares.sum())
-    return shares
+def structure(sampling: Effort) -> Findings:
+    """Table A1, Figs. A2 and A3: the random communities, and their opposite hierarchies."""
+    rows = [{"variation": kind, **POOLS[f"bardon-{kind}"].keywords} for kind in _VARIATIONS]
+    caption = "Table A1. What differs between the random communities."
+    yield Exhibit("table-a1", caption, pd.DataFrame(rows))
 
-
-def structure(effort: Effort) -> Parts:
-    rows = [{"variation": kind, **POOLS[f"bardon-{kind}"].keywords} for kind in VARIATIONS]
-    yield Exhibit(
-        "table-a1", "Table A1. What differs between the random communities.", pd.DataFrame(rows)
-    )
-    p, start = s.random_pool("bardon-small", 40, effort.seed)
+    p, start = random_pool("bardon-small", 40, sampling.seed)
     times = np.arange(0, 3001, 20)
-    totals = solve(s.StagesEquations(p), start, times).abundance.sum(axis=2)
+    totals = solve(stages.StagesEquations(p), start, times).abundance.sum(axis=2)
     figure, [axes] = new_figure(size=(7, 3.6))
     axes.set_prop_cycle(color=species_colours(totals.sum(axis=0)))
     axes.plot(times, totals, lw=1)
     axes.set(xlabel="step", ylabel="juveniles + adults")
     may_be_log(axes.yaxis)
     data = pd.DataFrame(totals, columns=[f"species {i + 1}" for i in range(40)]).assign(step=times)
-    yield Exhibit("fig-a2", f"Fig. A2. Forty similar species. {_OURS}", data, figure)
+    yield Exhibit("fig-a2", f"Fig. A2. Forty similar species. {_OUR_DRAWS}", data, figure)
 
     between = ~np.eye(40, dtype=bool)
     alpha, beta = p.fertility_competition[between], p.survival_competition[between]
@@ -145,123 +128,127 @@ def structure(effort: Effort) -> Parts:
     axes.set(xlabel="rank of α", ylabel="rank of β")
     yield Exhibit("fig-a3", "Fig. A3. Opposite hierarchies.", ranks, figure)
 
-    communities = [s.random_pool("bardon-small", 40, n) for n in effort.seeds(effort.of(20, 200))]
+    communities = [random_pool("bardon-small", 40, seed) for seed in sampling.seeds(20, 200)]
+    correlations = []
+    for p, _ in communities:
+        criteria = [stages.invasion_criteria(model)[between] for model in single_rate_models(p)]
+        correlations.append(spearmanr(*criteria, nan_policy="omit").statistic)
     yield mean_below(
         "A species that invades well under fertility competition invades badly under the other",
         "Fig. A3",
-        0,
-        [_opposition(community) for community, _ in communities],
+        bound=0,
+        samples=correlations,
         evidence="The rank correlation, over pairs, of eq. 15 with competition on each vital rate "
         f"alone; {len(communities)} communities.",
     )
+    as_variance = INTERSPECIFIC_SD**-0.5  # Read as a variance, 0.02 gives an sd so much larger.
     yield mean_below(
         "The share of communities in which a vital rate turns negative",
         "Table A1",
-        0.5,
-        [_breaks_down(community, start, 1) for community, start in communities],
-        printed=np.mean([_breaks_down(*community, SPREAD**-0.5) for community in communities]),
+        bound=0.5,
+        samples=[_rate_turns_negative(p, start, 1) for p, start in communities],
+        printed=np.mean([_rate_turns_negative(p, start, as_variance) for p, start in communities]),
         evidence="The last column, 0.02, is an sd, as in the authors' code. The printed value "
         "takes it as a variance. Within 50 steps.",
     )
 
 
-def _opposition(p: s.StagesParameters) -> float:
-    nothing, between = np.zeros((p.species, p.species)), ~np.eye(p.species, dtype=bool)
-    alone = replace(p, survival_competition=nothing), replace(p, fertility_competition=nothing)
-    criteria = (s.invasion_criteria(community)[between] for community in alone)
-    return spearmanr(*criteria, nan_policy="omit").statistic
-
-
-def _breaks_down(p: s.StagesParameters, start: Array, stretch: float) -> bool:
-    """With the interspecific coefficients' sd multiplied by `stretch`."""
+def _rate_turns_negative(p: StagesParameters, start: Array, stretch: float) -> bool:
+    """Whether iteration stops within 50 steps, with `stretch` times the interspecific sd."""
+    mean = INTERSPECIFIC_MEAN
     alpha, beta = (
-        np.where(np.eye(p.species), matrix, INTERSPECIFIC + stretch * (matrix - INTERSPECIFIC))
+        np.where(np.eye(p.species), matrix, mean + stretch * (matrix - mean))
         for matrix in (p.fertility_competition, p.survival_competition)
     )
     stretched = replace(p, fertility_competition=alpha, survival_competition=beta)
-    return solve(s.StagesEquations(stretched), start, [50]).stop is not None
+    return solve(stages.StagesEquations(stretched), start, [50]).stop is not None
 
 
-def settling(effort: Effort) -> Parts:
-    communities = [s.random_pool("bardon-small", 40, n) for n in effort.seeds(effort.of(120, 1000))]
-    early, late = np.array(
-        [
-            [s.permutation_test(p, start, 0, steps).observed for p, start in communities]
-            for steps in (3000, 6000)
-        ]
+def convergence(sampling: Effort) -> Findings:
+    """Fig. A2: test whether the paper's 3,000 steps are enough, by running twice as many."""
+    communities = [random_pool("bardon-small", 40, seed) for seed in sampling.seeds(120, 1000)]
+    early, late = (
+        np.array([permutation_test(p, start, 0, steps).observed for p, start in communities])
+        for steps in (3000, 6000)
     )
-    how = f"From step 3,000 to step 6,000, in {len(communities):,} communities like Fig. A2's."
+    method = f"From step 3,000 to step 6,000, in {len(communities):,} communities like Fig. A2's."
     yield mean_above(
         "In some communities the richness still changes after 3,000 steps",
         "Fig. A2",
-        0,
-        early != late,
+        bound=0,
+        samples=early != late,
         paper_says="3,000 steps are enough to reach a stable number of species",
-        evidence=f"The share in which it changes. {how} The paper shows one community.",
+        evidence=f"The share in which it changes. {method} The paper shows one community.",
     )
-    yield mean_matches(
-        "3,000 steps settle the mean richness",
-        "Fig. A2",
-        0,
-        late - early,
-        origin="ours",
-        evidence=f"The mean change. {how}",
-    )
+    claim, evidence = "3,000 steps settle the mean richness", f"The mean change. {method}"
+    yield mean_matches(claim, "Fig. A2", 0, late - early, origin="ours", evidence=evidence)
 
 
-def reciprocal_exclusion(effort: Effort) -> Parts:
-    seeds, rng = effort.seeds(effort.of(100, 1000)), effort.rng()
-    correlated, reciprocal = (
-        [s.random_pool(pool, 40, seed)[0] for seed in seeds[:10]]
-        for pool in ("bardon-small", RECIPROCAL)
-    )
-    for name, communities, title, claim in (
+def _pair_outcome_shares(p: StagesParameters) -> pd.Series:
+    """Classify pairs by their outcomes with competition on fertility alone and survival alone."""
+    upper = np.triu_indices(p.species, 1)
+    outcomes = np.array([table[upper] for table in stages.single_rate_outcomes(p)])  # (rate, pair)
+    coexisting = (outcomes == COEXISTENCE).sum(axis=0)
+    both_exclude = np.isin(outcomes, (FIRST_WINS, SECOND_WINS)).all(axis=0)
+    kinds = {
+        "coexistence by both": coexisting == 2,
+        "coexistence by one": coexisting == 1,
+        "reciprocal exclusion": both_exclude & (outcomes[0] != outcomes[1]),
+        "same winner by both": both_exclude & (outcomes[0] == outcomes[1]),
+        "priority effect": (outcomes == PRIORITY).any(axis=0) & (coexisting == 0),
+    }
+    shares = pd.DataFrame(kinds).mean()
+    shares["other"] = max(0, 1 - shares.sum())
+    return shares
+
+
+def reciprocal_exclusion(sampling: Effort) -> Findings:
+    """Figs. A4 to A7: pairs in which one species wins by fertility, and the other by survival."""
+    seeds, rng = sampling.seeds(100, 1000), sampling.rng()
+    correlated = [random_pool("bardon-small", 40, seed)[0] for seed in seeds[:10]]
+    reciprocal = [random_pool(_RECIPROCAL_POOL, 40, seed)[0] for seed in seeds[:10]]
+    permuted = [stages.permute(p, rng) for p in reciprocal]
+    for number, communities, title, compare in (
         ("A4", correlated, "correlated coefficients", mean_below),
         ("A5", reciprocal, "the reciprocal structure", mean_above),
-        ("A6", [s.permute(p, rng) for p in reciprocal], "that structure permuted", mean_below),
+        ("A6", permuted, "that structure permuted", mean_below),
     ):
-        outcomes = pd.DataFrame([_pair_outcomes(p) for p in communities])
+        outcomes = pd.DataFrame([_pair_outcome_shares(p) for p in communities])
         shares = outcomes.mean()
         figure, [axes] = new_figure(size=(5.6, 2.3))
         axes.barh(shares.index[::-1], shares.to_numpy()[::-1], color="0.45")
         axes.set(xlabel="share of pairs", xlim=(0, 1))
-        yield Exhibit(
-            f"fig-{name.lower()}",
-            f"Fig. {name}. Single-rate outcomes of pairs in ten communities, with {title}.",
-            shares.rename_axis("outcome").reset_index(name="share"),
-            figure,
-        )
-        yield claim(
-            f"The share of pairs in reciprocal exclusion, with {title}",
-            f"Fig. {name}",
-            0.5,
-            outcomes["reciprocal exclusion"],
-        )
+        caption = f"Fig. {number}. Single-rate outcomes of pairs in ten communities, with {title}."
+        data = shares.rename_axis("outcome").reset_index(name="share")
+        yield Exhibit(f"fig-{number.lower()}", caption, data, figure)
+        claim = f"The share of pairs in reciprocal exclusion, with {title}"
+        yield compare(claim, f"Fig. {number}", 0.5, outcomes["reciprocal exclusion"])
 
-    p, start = s.random_pool(RECIPROCAL, 40, seeds[0])
-    test = s.permutation_test(p, start, effort.of(30, 200), seed=effort.seed)
+    p, start = random_pool(_RECIPROCAL_POOL, 40, seeds[0])
+    test = permutation_test(p, start, sampling.size(30, 200), seed=sampling.seed)
     figure, [axes] = new_figure(size=(5, 3))
-    data = pd.DataFrame(_histogram(axes, test), columns=["observed", "richness", "permutations"])
+    rows = _draw_histogram(axes, test)
     axes.set(xlabel="species present after 3,000 steps", ylabel="permutations")
     caption = (
         f"Fig. A7. The reciprocal structure (line) against {len(test.permuted)} permutations "
-        f"(paper: 200). {_OURS}"
+        f"(paper: 200). {_OUR_DRAWS}"
     )
+    data = pd.DataFrame(rows, columns=["observed", "richness", "permutations"])
     yield Exhibit("fig-a7", caption, data, figure)
-    how = f"{_GAIN}, in {len(seeds):,} communities."
+    method = f"{_GAIN}, in {len(seeds):,} communities."
     yield mean_at_most(
         "Reciprocal exclusion does not raise richness",
         "Fig. A7",
-        0,
-        _gains(RECIPROCAL, 40, seeds),
-        evidence=f"{how} The mean coefficients are 0.01 and 0.09, as in the authors' code.",
+        bound=0,
+        samples=_gains(_RECIPROCAL_POOL, (40,), seeds),
+        evidence=f"{method} The mean coefficients are 0.01 and 0.09, as in the authors' code.",
     )
     yield mean_above(
         "A milder reciprocal structure does raise richness",
         "Fig. A7",
-        0,
-        _gains("bardon-reciprocal", 40, seeds),
+        bound=0,
+        samples=_gains("bardon-reciprocal", (40,), seeds),
         origin="ours",
-        evidence=f"{how} The mean coefficients are 0.02 and 0.07, and the species more alike. So "
-        "the paper's result depends on its numbers.",
+        evidence=f"{method} The mean coefficients are 0.02 and 0.07, and the species more alike. "
+        "So the paper's result depends on its numbers.",
     )

@@ -1,4 +1,7 @@
-"""Hatton, Mazzarisi, Altieri, Barbier and Smerlak (2022). The draft has no figures of its own."""
+"""Test the results of Hatton, Mazzarisi, Altieri, Barbier and Smerlak (2022).
+
+The text is a draft supplement without figures, so all of these figures are ours.
+"""
 
 from seedrain.papers.hatton import abundances, identical, stability
 from seedrain.papers.parts import Paper
@@ -8,7 +11,7 @@ PAPER = Paper(
     (
         identical.homogeneous,
         stability.spectrum,
-        stability.threshold,
+        stability.logistic_threshold,
         abundances.cavity,
         stability.diversity,
         abundances.patterns,

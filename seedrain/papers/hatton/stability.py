@@ -1,4 +1,8 @@
-"""Random communities: their eigenvalues, and the probability that they are stable."""
+"""Hatton's section A.3.2: the eigenvalues and the stability of communities of S species.
+
+Interactions are random, with mean μ and standard deviation σ. Growth is sublinear, or logistic for
+comparison. The "bulk" is all eigenvalues but one outlier, which comes from the mean interaction.
+"""
 
 from dataclasses import replace
 
@@ -6,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import fisher_exact
 
-from meanfield import sublinear as h
+from meanfield import sublinear
 from meanfield.base.fields import Array
+from meanfield.sublinear import SublinearEquations, SublinearParameters, random_community
 from meanfield.sublinear.spectrum import interaction_moments, self_regulation
 from seedrain.models.sublinear import draw_boundary
 from seedrain.papers.claims import (
@@ -18,141 +23,139 @@ from seedrain.papers.claims import (
     mean_at_most,
     mean_matches,
 )
-from seedrain.papers.parts import Effort, Exhibit, Parts
+from seedrain.papers.parts import Effort, Exhibit, Findings
 from seedrain.report.style import new_figure
 
+# μ, σ, and the K of logistic growth, as in the authors' code.
+MEAN_INTERACTION, _SD, _CAPACITY = 0.01, 0.005, 20
 
-def at_rest(p: h.SublinearParameters) -> Array:
-    x = h.interior_equilibrium(p)
+
+def equilibrium(p: SublinearParameters) -> Array:
+    x = sublinear.interior_equilibrium(p)
     assert x is not None, "the communities drawn here are feasible by a wide margin"
     return x
 
 
-def _outside(p: h.SublinearParameters) -> tuple[Array, float]:
-    """Which eigenvalues, from the left, are outside eq. A.14; and the share outside as printed."""
-    x = at_rest(p)
-    values = np.sort(h.SublinearEquations(p).eigenvalues(x))
-    mean, spread = interaction_moments(p)
-    flipped = x * (2 * mean - self_regulation(p, x))
-    printed = (spread**2 * np.abs(x / (values[:, None] - flipped)) ** 2).sum(axis=1) < 1
-    return h.spectrum_level(p, x, values) < 1, printed.mean()
+def _outside_boundary(p: SublinearParameters) -> tuple[Array, float]:
+    """Return which eigenvalues, sorted from the left, lie outside the corrected eq. A.14.
+
+    Also return the share that lies outside eq. A.14 as printed, with the wrong sign of g'.
+    """
+    x = equilibrium(p)
+    values = np.sort(SublinearEquations(p).eigenvalues(x))
+    mean, sd = interaction_moments(p)
+    printed_centres = x * (2 * mean - self_regulation(p, x))
+    printed_level = (sd**2 * np.abs(x / (values[:, None] - printed_centres)) ** 2).sum(axis=1)
+    return sublinear.spectrum_level(p, x, values) < 1, np.mean(printed_level < 1)
 
 
-def spectrum(effort: Effort) -> Parts:
-    shown, species, communities = effort.of(300, 1000), effort.of(100, 300), effort.of(20, 100)
+def spectrum(sampling: Effort) -> Findings:
+    """Eq. A.14: the bulk of the eigenvalues fills a predicted region of the complex plane."""
+    species_drawn = sampling.size(300, 1000)
+    species, communities = sampling.size(100, 300), sampling.size(20, 100)
     # A matrix of independent normal entries has about √(S/2π) eigenvalues outside the circle.
-    # Measured on logistic communities of 300 species, there is one more.
-    blur = (2 * np.pi * species) ** -0.5 + 1 / species
+    # In logistic communities of 300 species we measured one eigenvalue more than that.
+    max_share_outside = (2 * np.pi * species) ** -0.5 + 1 / species
     figure, panels = new_figure(1, 2, (4.7, 3.7))
-    rng, tables, leftmost = effort.rng(), [], []
-    for axes, (growth, sd, capacity) in zip(
-        panels, (("sublinear", 0.005, None), ("logistic", 0.0002, 20)), strict=True
-    ):
-        p = h.random_community(shown, 0.01, sd, rng, capacity=capacity)
-        x = at_rest(p)
-        values = h.SublinearEquations(p).eigenvalues(x)
+    rng, tables, leftmost_is_outside = sampling.rng(), [], []
+    # Large logistic communities have an equilibrium with all species only if σ is small.
+    cases = ("sublinear", _SD, None), ("logistic", 0.0002, _CAPACITY)
+    for axes, (growth, sd, capacity) in zip(panels, cases, strict=True):
+        p = random_community(species_drawn, MEAN_INTERACTION, sd, rng, capacity=capacity)
+        x = equilibrium(p)
+        values = SublinearEquations(p).eigenvalues(x)
         axes.plot(values.real, values.imag, ".", ms=3, color="0.3")
         axes.axvline(0, color="0.3", lw=1)
         draw_boundary(axes, p, x, values)
         axes.set(xlabel="real part", ylabel="imaginary part", title=f"{growth.capitalize()} growth")
         axes.locator_params(nbins=5)
-        tables.append(
-            pd.DataFrame({"growth": growth, "real": values.real, "imaginary": values.imag})
-        )
-        draws = [
-            _outside(h.random_community(species, 0.01, sd, rng, capacity=capacity))
-            for _ in range(communities)
-        ]
-        outside, printed = map(np.array, zip(*draws, strict=True))
-        leftmost += list(outside[:, 0])
-        shares = outside[:, 1:].mean(axis=1)
+        columns = {"growth": growth, "real": values.real, "imaginary": values.imag}
+        tables.append(pd.DataFrame(columns))
+
+        shares, printed_shares = [], []
+        for _ in range(communities):
+            p = random_community(species, MEAN_INTERACTION, sd, rng, capacity=capacity)
+            outside, printed_share = _outside_boundary(p)
+            leftmost_is_outside.append(outside[0])
+            shares.append(outside[1:].mean())
+            printed_shares.append(printed_share)
         yield mean_at_most(
             f"The share of the bulk of eigenvalues outside the boundary ({growth})",
             "eq. A.14",
-            blur,
-            shares,
-            printed=printed.mean(),
+            bound=max_share_outside,
+            samples=shares,
+            printed=np.mean(printed_shares),
             evidence="The sign of g' is flipped in eqs. A.13 to A.17. The draft's share is 0, for "
             f"very many species. The bound is ours: 1/√(2πS) + 1/S, at S = {species}.",
         )
-        yield mean_above(
-            f"The boundary is no wider than the bulk ({growth})",
-            "eq. A.14",
-            0,
-            shares,
-            origin="ours",
-            evidence=f"The same share, in {communities} communities: a wider boundary leaves none.",
-        )
+        claim = f"The boundary is no wider than the bulk ({growth})"
+        evidence = f"The same share, in {communities} communities: a wider boundary leaves none."
+        yield mean_above(claim, "eq. A.14", 0, shares, origin="ours", evidence=evidence)
     yield always(
         "One eigenvalue lies outside the boundary, on the left",
         "eq. A.14",
-        leftmost,
+        leftmost_is_outside,
         paper_says="All eigenvalues lie within the boundary",
         evidence="It comes from the mean interaction, which the draft drops after eq. A.13. It is "
         "negative, so the condition for stability stands.",
     )
-    yield Exhibit(
-        "spectrum",
-        f"Section A.3.2. The bulk of eigenvalues of {shown} species, and eq. A.14.",
-        pd.concat(tables),
-        figure,
-    )
+    caption = f"Section A.3.2. The bulk of eigenvalues of {species_drawn} species, and eq. A.14."
+    yield Exhibit("spectrum", caption, pd.concat(tables), figure)
 
 
-def threshold(effort: Effort) -> Parts:
-    species, mean, capacity, abundance = 100, 0.01, 20, 0.1
-    regulation, rng, reaches = 1 / capacity - mean, effort.rng(), []
+def logistic_threshold(sampling: Effort) -> Findings:
+    """Eq. A.15 with logistic growth: at May's critical σ, the bulk just reaches zero."""
+    species, abundance, rng = 100, 0.1, sampling.rng()
+    regulation = 1 / _CAPACITY - MEAN_INTERACTION  # r/K - μ
+    critical_sd = regulation / species**0.5
     x = np.full(species, abundance)
-    for _ in range(effort.of(40, 400)):
-        p = h.random_community(species, mean, regulation / species**0.5, rng, capacity=capacity)
-        # As in May's argument, abundances are equal: mortality takes up the differences.
-        p = replace(p, mortality=1 - x / capacity - p.competition @ x)
-        leading = h.SublinearEquations(p).eigenvalues(x).real.max()
-        reaches.append([1 + leading / abundance / regulation, h.stability_index(p, x) ** 0.5])
+    radii = []  # The bulk's radius, as a share of the distance from its centre to zero.
+    for _ in range(sampling.size(40, 400)):
+        p = random_community(species, MEAN_INTERACTION, critical_sd, rng, capacity=_CAPACITY)
+        # May's argument needs equal abundances. These mortalities make x an equilibrium.
+        p = replace(p, mortality=1 - x / _CAPACITY - p.competition @ x)
+        leading = SublinearEquations(p).eigenvalues(x).real.max()
+        radii.append([1 + leading / abundance / regulation, sublinear.stability_index(p, x) ** 0.5])
     yield mean_matches(
         "Logistic communities lose stability at σ √S + μ = r/K",
         "eq. A.15",
-        [1, 1],
-        reaches,
+        expected=[1, 1],
+        samples=radii,
         bias=[0.5 / species**0.5, 1 / species],
         evidence="At that σ, how far the eigenvalues reach from their centre towards 0: as "
-        f"computed, and by eq. A.15. {len(reaches)} communities of {species} species; a finite one "
+        f"computed, and by eq. A.15. {len(radii)} communities of {species} species; a finite one "
         "falls short on average, so 1/(2√S) is added to the tolerance.",
     )
 
 
-def diversity(effort: Effort) -> Parts:
-    sizes = list(range(2, 101)) if effort.full else [2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 45, 70, 100]
-    communities = effort.of(30, 200)
+def diversity(sampling: Effort) -> Findings:
+    """The title's claim: with more species, sublinear communities are more often stable."""
+    sizes = [2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 45, 70, 100]
+    if sampling.full:
+        sizes = list(range(2, 101))
+    communities = sampling.size(30, 200)
     figure, [axes] = new_figure(size=(6, 3.8))
     data = pd.DataFrame({"species": sizes})
-    for growth, capacity, style, expected in (
-        ("sublinear", None, "ko-", "rises"),
-        ("logistic", 20, "ks--", "falls"),
-    ):
-        probability = [
-            h.chance_of_stable_coexistence(
-                n, 0.01, 0.005, communities, effort.seed, capacity=capacity
+    for growth, capacity, style in (("sublinear", None, "ko-"), ("logistic", _CAPACITY, "ks--")):
+        data[growth] = [
+            sublinear.chance_of_stable_coexistence(
+                n, MEAN_INTERACTION, _SD, communities, sampling.seed, capacity=capacity
             )
             for n in sizes
         ]
-        data[growth] = probability
-        axes.semilogx(sizes, probability, style, mfc="w" if capacity else "k", ms=4, label=growth)
-        stable = np.rint(np.multiply([probability[0], probability[-1]], communities)).astype(int)
+        axes.semilogx(sizes, data[growth], style, mfc="w" if capacity else "k", ms=4, label=growth)
+        first_and_last = data[growth].to_numpy()[[0, -1]]
+        stable = np.rint(first_and_last * communities).astype(int)
         test = fisher_exact([stable, communities - stable], "greater" if capacity else "less")
         yield Claim(
             f"With diversity, the probability of stable coexistence ({growth})",
             "section A.3.2" if capacity else "title",
-            expected,
-            [probability[0], probability[-1]],
-            bool(test.pvalue < SIGNIFICANCE),
+            expected="falls" if capacity else "rises",
+            found=first_and_last,
+            holds=bool(test.pvalue < SIGNIFICANCE),
             evidence=f"At 2 species and at 100. Fisher's exact test gives p = {test.pvalue:.1g}.",
         )
     axes.set(xlabel="species S", ylabel="probability that all coexist stably")
     axes.legend()
-    yield Exhibit(
-        "diversity",
-        f"μ = 0.01, σ = 0.005, with k = 0.75 or K = 20; {communities} communities a point.",
-        data,
-        figure,
-    )
+    caption = f"μ = 0.01, σ = 0.005, with k = 0.75 or K = 20; {communities} communities a point."
+    yield Exhibit("diversity", caption, data, figure)

@@ -7,31 +7,31 @@ from scipy import stats
 from meanfield import stages, sublinear
 from seedrain.papers import claims, tally
 from seedrain.papers.claims import Claim
-from tests.calibration.claims import broken_by, chapters_of, claims_of
+from tests.calibration.claims import broken_by, claims_of, experiments_of
 from tests.faults.papers import FAULTS
 from tests.faults.planting import planted
 from tests.support.comparisons import LEVEL
 
 
-def test_every_fault_can_be_planted_in_a_chapter_that_exists():
+def test_every_fault_can_be_planted_in_an_experiment_that_exists():
     for paper, faults in FAULTS.items():
         for fault in faults:
             with planted(fault):
-                assert fault.chapter in chapters_of(paper)
+                assert fault.experiment in experiments_of(paper)
 
 
 @pytest.mark.parametrize(
-    ("paper", "chapter"),
+    ("paper", "experiment"),
     [
         ("haegeman", "occupancies"),
         ("bardon", "tables"),
         ("aubier", "limits"),
-        ("hatton", "threshold"),
+        ("hatton", "logistic_threshold"),
     ],
 )
-def test_a_chapters_claims_fail_on_its_faults_and_hold_without(paper, chapter):
-    broken = [broken_by(fault, paper) for fault in FAULTS[paper] if fault.chapter == chapter]
-    sound = claims_of(chapters_of(paper)[chapter], seed=2)
+def test_an_experiments_claims_fail_on_its_faults_and_hold_without(paper, experiment):
+    broken = [broken_by(fault, paper) for fault in FAULTS[paper] if fault.experiment == experiment]
+    sound = claims_of(experiments_of(paper)[experiment], seed=2)
     assert all(claim.holds for claim in sound)
     assert set().union(*broken) == {claim.name for claim in sound}
 
@@ -41,7 +41,7 @@ def test_random_numbers_of_the_right_scale_are_not_taken_for_an_equilibrium():
         return [p.imbalance for p in sublinear.macroecological_patterns(species=40).values()]
 
     assert max(imbalances()) < 1e-8
-    with planted(next(fault for fault in FAULTS["hatton"] if fault.chapter == "patterns")):
+    with planted(next(fault for fault in FAULTS["hatton"] if fault.experiment == "patterns")):
         assert min(imbalances()) > 0.01
 
 

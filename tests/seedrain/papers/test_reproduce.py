@@ -4,8 +4,9 @@ import pytest
 
 import seedrain
 from seedrain.papers import haegeman
-from seedrain.papers.parts import Claim, Effort
-from seedrain.papers.tally import _row
+from seedrain.papers.claims import Claim
+from seedrain.papers.parts import Effort
+from seedrain.papers.tally import _html_row
 
 pytestmark = pytest.mark.slow
 
@@ -41,7 +42,7 @@ def test_the_page_links_every_file_and_another_seed_does_not_replace_it(tmp_path
 
 def test_a_wrong_formula_shows_as_a_claim_that_fails(monkeypatch):
     monkeypatch.setattr("meanfield.tolerance.equilibrium.seed_rain", lambda slope: slope)
-    parts = haegeman.fecundity_gradient(Effort(False, 1))
-    failed = [part for part in parts if isinstance(part, Claim) and not part.holds]
+    findings = haegeman.fecundity_gradient(Effort(False, 1))
+    failed = [part for part in findings if isinstance(part, Claim) and not part.holds]
     assert failed
-    assert 'class="fails"' in _row(failed[0])
+    assert 'class="fails"' in _html_row(failed[0])
