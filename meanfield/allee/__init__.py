@@ -21,13 +21,13 @@ from meanfield.allee.scaling import Scaled, from_dimensional
 from meanfield.base import lazy as _lazy
 
 if _TYPE_CHECKING:
+    from meanfield.allee.integrator import settle
     from meanfield.allee.numerical import (
         Classification,
         assembly_survivors,
         classify,
         pool_survivors,
     )
-    from meanfield.allee.settling import settle
 
 __all__ = [
     "AlleeEquations",
@@ -56,6 +56,6 @@ __getattr__ = _lazy.on_first_use(
         "assembly_survivors": "numerical",
         "classify": "numerical",
         "pool_survivors": "numerical",
-        "settle": "settling",
+        "settle": "integrator",
     },
 )

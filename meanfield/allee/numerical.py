@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from meanfield.allee.asymmetric import GLOBAL, LOCAL, NONE
+from meanfield.allee.integrator import settle
 from meanfield.allee.parameters import AlleeParameters
-from meanfield.allee.settling import settle
 from meanfield.base.arrays import BoolArray, FloatArray
 
 MIN_DENSITY = 1e-3

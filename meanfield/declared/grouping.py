@@ -40,7 +40,7 @@ _LOG10_DENSITIES = (-6, 10)
 _DENSITIES_PER_YEAR, _MAX_ENTRIES = (4, 32), 4_000_000
 """The fewest and most trials in a year, and the limit on years x trials x values x species."""
 _NOISY_YEARS, _NOISE_FACTOR = 24, 1.5
-"""The number of noisy years, and a factor on their sd, so that so few draws include extremes."""
+"""The number of noisy years, and a factor on their sd, so that a few draws include extremes."""
 _MIN_LEAVING_RATE = 1e-9
 """This is added to the rate of leaving a stage, so that the time spent in it is finite."""
 
@@ -74,7 +74,7 @@ def classes_for(
     cells = StressClasses(values.astype(float), counts / counts.sum())
     if len(values) <= _MAX_UNGROUPED:
         return cells
-    borders = np.searchsorted(counts.cumsum(), habitat_sizes.cumsum(), "cell_sums")
+    borders = np.searchsorted(counts.cumsum(), habitat_sizes.cumsum(), "right")
     cuts = np.union1d(_even_cuts(cells, _MAX_UNGROUPED // _CLASSES_PER_GROUP), borders)
     rng = np.random.default_rng(0)
     if len(values) <= 2 * _COARSE_VALUES:
