@@ -1,7 +1,7 @@
 """Budgets of work. Work is counted and never timed, so an answer is the same on every machine.
 
-A unit is about a microsecond on one core of an ordinary computer. The solvers `spend` as they go,
-and a caller bounds them with `budget` or `at_most`. Budgets may be nested.
+A unit is about a microsecond on one core of an ordinary computer. A solver reports its work by
+calling `spend`, and a caller limits that work with `budget` or `at_most`. Budgets may be nested.
 """
 
 import math
@@ -15,17 +15,17 @@ SECOND = 1e6
 CALL = 50
 """The work of calling a model's rule at all. For a small community that is nearly all of it."""
 _ENTRIES_PER_UNIT = 60
-"""NumPy takes about so many abundances through a typical rule in a microsecond."""
+"""NumPy evaluates a typical rule on about this many abundances in a microsecond."""
 
 
 @dataclass(eq=False)
 class Budget:
-    """The `most` work that a block may do, and how much it has `done`."""
+    """The most work that a `with` block may do, and how much it has done."""
 
     most: float
     done: float = 0
     is_exceeded: bool = False
-    """Whether it has had to refuse work."""
+    """Whether the block has tried to do more."""
 
 
 class OutOfWork(Exception):
@@ -40,19 +40,19 @@ _budgets: ContextVar[tuple[Budget, ...]] = ContextVar("budgets", default=())
 
 
 def rule_work(entries: float) -> float:
-    """The work of one call of a rule on so many abundances."""
+    """The work of one call of a model's rule on an array with this many entries."""
     return CALL + entries / _ENTRIES_PER_UNIT
 
 
 def spend(work: float) -> None:
     """Count work that is about to be done. Raises `OutOfWork` if a budget does not allow it."""
     budgets = _budgets.get()
-    for one in reversed(budgets):  # Refused work is not charged to outer budgets.
-        if one.done + work > one.most:
-            one.is_exceeded = True
-            raise OutOfWork(one)
-    for one in budgets:
-        one.done += work
+    for active in reversed(budgets):  # Refused work is not charged to outer budgets.
+        if active.done + work > active.most:
+            active.is_exceeded = True
+            raise OutOfWork(active)
+    for active in budgets:
+        active.done += work
 
 
 @contextmanager
@@ -68,7 +68,7 @@ def budget(most: float = math.inf) -> Iterator[Budget]:
 
 @contextmanager
 def at_most(most: float) -> Iterator[Budget]:
-    """As `budget`, but too much work only ends the block. `is_exceeded` then says so."""
+    """Like `budget`, but too much work ends the block quietly, and sets `is_exceeded`."""
     with budget(most) as own:
         try:
             yield own

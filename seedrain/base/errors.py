@@ -1,9 +1,12 @@
-"""Refusals."""
+"""The error for bad input, and helpers that word its message."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-_MOST_LISTED = 30
+_MAX_LISTED = 30
+"""Words in one message. A longer list would bury the cause."""
+_MIN_SIMILARITY = 0.7
+"""On difflib's scale, where 1 is equal. One wrong letter in a word of four still passes."""
 
 
 class InputError(ValueError):
@@ -11,25 +14,35 @@ class InputError(ValueError):
 
 
 def refusal(place: object, problem: str) -> InputError:
+    """The error to raise for a `problem` at a `place`, such as a file or a key."""
     return InputError(f"{place}: {problem}{'' if problem.endswith(('.', '?')) else '.'}")
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
-    """List the `known` words, after offering one of them if it is near."""
+    """Text that suggests the known word most like an unknown `word`, and lists all known words."""
     words = list(known)
     return f"{did_you_mean(word, words)} Known: {listed(words, quote='')}".lstrip()
 
 
 def did_you_mean(word: object, known: Iterable[str]) -> str:
-    """A question, if `word` looks like a slip for a known word or is a part of it; else nothing."""
+    """A suggestion, if `word` is a misspelling or a part of a known word; otherwise empty."""
     typed, words = str(word).casefold(), {word.casefold(): word for word in known}
-    near = get_close_matches(typed, [w for w in words if len(w) > 2 or w == typed], 1, 0.7)
+    # Words of one or two letters resemble too many others.
+    candidates = [word for word in words if len(word) > 2 or word == typed]
+    near = get_close_matches(typed, candidates, 1, _MIN_SIMILARITY)
     near += [word for word in words if len(typed) > 2 and typed in word]
     return f"Did you mean {listed([words[near[0]]])}?" if near else ""
 
 
 def listed(words: Iterable[str], quote: str = '"') -> str:
-    """The words for a message; of many, the first few."""
+    """The words, quoted and separated by commas. A long list is cut short."""
     quoted = [quote + (word if word.isprintable() else repr(word)[1:-1]) + quote for word in words]
-    more = len(quoted) - _MOST_LISTED
-    return ", ".join(quoted[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)
+    text = ", ".join(quoted[:_MAX_LISTED])
+    more = len(quoted) - _MAX_LISTED
+    return f"{text} and {more:,} more" if more > 0 else text
+
+
+def joined_with_and(words: Iterable[str]) -> str:
+    """The words as in "a, b and c". There must be at least one."""
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last

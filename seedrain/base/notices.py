@@ -93,17 +93,17 @@ def as_json(warnings: Iterable[Notice]) -> dict[str, list[str]]:
 
 
 def from_json(texts: list[str], codes: list[Code] | None) -> list[Notice]:
-    """Results of version 0.1.0 have no codes."""
+    """Stored warnings as notices. Results of version 0.1.0 have no codes, and get "unknown"."""
     return [Notice(codes[n] if codes else "unknown", text) for n, text in enumerate(texts)]
 
 
 def announce(notice: Notice) -> None:
-    """Python prints this on standard error, unless logging is set up otherwise."""
+    """Log a warning. Python prints it on standard error, unless logging is set up otherwise."""
     LOGGER.warning(notice, extra={"code": notice.code})
 
 
 def reuse_notice(reused: int, total: int, what: str) -> Notice:
-    """`what` names the tasks, in the plural."""
+    """Say that finished work was reused. `what` names the tasks, in the plural."""
     if reused == total:
         done = f"Reused all {what} ({total:,})"
     else:
@@ -116,6 +116,7 @@ def reuse_notice(reused: int, total: int, what: str) -> Notice:
 def replacement_notice(
     file: Path, theirs: Mapping[str, str], ours: Mapping[str, str], kept_in: Path | None
 ) -> Notice:
+    """Say that a result made by the versions `theirs` was replaced by one made by `ours`."""
     from seedrain.base.provenance import differences  # The command line starts faster without it.
 
     made_by = differences(theirs, ours) if theirs else "an earlier seedrain"

@@ -1,4 +1,4 @@
-"""One meaning of each path, for Python and for the netCDF library alike."""
+"""Resolve file paths so that Python and the netCDF library find the same file."""
 
 import ctypes
 import hashlib
@@ -12,7 +12,7 @@ from seedrain.base.errors import refusal
 
 
 def expand(path: str | os.PathLike[str]) -> Path:
-    """`~` is the home folder, as in a shell; `./~` is a folder of that name."""
+    """Expand `~` to the home folder, as a shell does. `./~` stays a folder of that name."""
     text = os.fspath(path)
     if "\0" in text:
         raise refusal(repr(text), "a path cannot hold the character \\0; correct it")
@@ -21,7 +21,7 @@ def expand(path: str | os.PathLike[str]) -> Path:
 
 
 def nearest_existing(folder: Path) -> Path:
-    """The folder itself, or the one that it would be made within."""
+    """The folder if it exists, or else its nearest parent that does."""
     return next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
 
 
@@ -30,6 +30,7 @@ def for_netcdf(path: Path) -> str:
 
     The library takes a backslash for a slash, needs UTF-8, and on Windows needs ASCII
     (https://github.com/Unidata/netcdf4-python/issues/1482). xarray drops `link/..` from a path.
+    So an awkward path is replaced by its short form on Windows, and by a symbolic link elsewhere.
     """
     real = os.path.realpath(path)
     if real.isascii() and (os.sep == "\\" or "\\" not in real):
@@ -42,13 +43,13 @@ def for_netcdf(path: Path) -> str:
         return real
     if real.isprintable() and "\\" not in real:
         return real
-    link = Path(_links().name, hashlib.sha256(os.fsencode(real)).hexdigest())
+    link = Path(_folder_of_links().name, hashlib.sha256(os.fsencode(real)).hexdigest())
     if not link.is_symlink():
         link.symlink_to(real)
     return str(link)
 
 
 @cache
-def _links() -> "tempfile.TemporaryDirectory[str]":
-    """It lasts as long as the process, since a sweep's file is read on demand."""
+def _folder_of_links() -> "tempfile.TemporaryDirectory[str]":
+    """A folder that lasts as long as the process, because a sweep's file is read on demand."""
     return tempfile.TemporaryDirectory(prefix="seedrain-")

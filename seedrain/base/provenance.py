@@ -11,7 +11,7 @@ from seedrain.base import sources
 from seedrain.base.version import VERSION
 
 _LIBRARIES = ("llvmlite", "mesa", "numba", "numpy", "scipy")
-_LATE = ("mesa", "numba")
+_IMPORTED_LATE = ("mesa", "numba")
 
 
 @cache
@@ -22,21 +22,23 @@ def running() -> dict[str, str]:
 
 
 def _version(library: str) -> tuple[str, str]:
-    """One that has not been imported is not imported for this."""
+    """The library's name and version, found without importing it."""
     on_disk = metadata.version(library)
-    return library, _both(getattr(sys.modules.get(library), "__version__", on_disk), on_disk)
+    return library, _combined_version(
+        getattr(sys.modules.get(library), "__version__", on_disk), on_disk
+    )
 
 
 def versions(model_code: str = "") -> str:
     """The JSON that is stored with all work. `model_code` identifies another package's model."""
-    found = running() | {"code": _both(sources.AT_IMPORT, sources.digest())}
+    found = running() | {"code": _combined_version(sources.AT_IMPORT, sources.digest())}
     # A library that is imported late may have been upgraded by then.
-    found |= {name: _both(found[name], _version(name)[1]) for name in _LATE}
+    found |= {name: _combined_version(found[name], _version(name)[1]) for name in _IMPORTED_LATE}
     return json.dumps(found | ({"model code": model_code} if model_code else {}))
 
 
 def differences(theirs: Mapping[str, str], ours: Mapping[str, str]) -> str:
-    """As in "numpy 2.0.2, not 2.4.6". It is empty if there are none."""
+    """How two sets of versions differ, as in "numpy 2.0.2, not 2.4.6"; empty if they do not."""
     names = [name for name in ours if name in theirs and theirs[name] != ours[name]]
     if "seedrain" in names and "code" in names:
         names.remove("code")
@@ -44,6 +46,6 @@ def differences(theirs: Mapping[str, str], ours: Mapping[str, str]) -> str:
     return changed or "; ".join(f"unknown {name}" for name in ours if name not in theirs)
 
 
-def _both(imported: str, on_disk: str) -> str:
-    """After an edit or an upgrade, a process may run parts of both, and so matches neither."""
+def _combined_version(imported: str, on_disk: str) -> str:
+    """Name both versions if the files changed after import: the process may run parts of each."""
     return imported if imported == on_disk else f"{imported} then {on_disk}"

@@ -8,16 +8,17 @@ _REPLICATES, _LANDSCAPE, _COMMUNITY, _YEARS = range(4)
 
 
 def fresh() -> int:
+    """A seed for a scenario that gives none."""
     return secrets.randbelow(2**31)
 
 
 def replicate(seed: int, number: int) -> int:
-    """A plain integer, as Mesa needs, that depends on the seed and the number alone."""
+    """The seed of one replicate, as the plain integer that Mesa needs."""
     return _integer(seed, _REPLICATES, number)
 
 
 def years(seed: int, replicate: int = 0) -> int:
-    """Shared years with `draw = n` are those that replicate n, from 0, would have by itself."""
+    """The seed of one replicate's random years. Shared years with `draw = n` use replicate n's."""
     return _integer(seed, _YEARS, replicate)
 
 
@@ -27,11 +28,12 @@ def _integer(seed: int, *stream: int) -> int:
 
 
 def landscape(seed: int) -> np.random.Generator:
+    """The generator that draws a random map."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_LANDSCAPE,)))
 
 
 def community(seed: int, key: str) -> np.random.Generator:
-    """Each random key has a stream of its own, so that changing one leaves the others alone."""
+    """The generator that draws one key's random values. Changing one key leaves the others."""
     return np.random.default_rng(
         np.random.SeedSequence(seed, spawn_key=(_COMMUNITY, *key.encode()))
     )

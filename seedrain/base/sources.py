@@ -1,4 +1,4 @@
-"""The source files of the three packages: where Python finds them, and what they hold."""
+"""A digest (hash) of seedrain's source files, which shows whether stored work used this code."""
 
 import hashlib
 import os
@@ -9,17 +9,17 @@ from importlib.util import find_spec
 from pathlib import Path
 
 _Parts = tuple[str, ...]
-_LANDMARKS = {"abm": "sublinear", "meanfield": "sublinear", "seedrain": "cli"}
-"""A folder within each package, which tells it from someone else's module of that name."""
+_KNOWN_SUBFOLDER = {"abm": "sublinear", "meanfield": "sublinear", "seedrain": "cli"}
+"""A folder in each of our packages. A user's module of the same name will not have it."""
 
 
 def digest() -> str:
-    """Of the files as they are now. The same code has the same digest wherever it is installed."""
-    return digest_of(_folder(package) for package in _LANDMARKS)
+    """The digest of our three packages as they are on disk now, wherever they are installed."""
+    return digest_of(_folder(package) for package in _KNOWN_SUBFOLDER)
 
 
 def digest_of(places: Iterable[Path]) -> str:
-    """Of Python files, and of the Python files in folders."""
+    """The digest of these Python files, and of the Python files in these folders."""
     found = hashlib.sha256()
     for root in places:
         for parts, path in sorted(_files(str(root), (root.name,), root.is_dir())):
@@ -30,7 +30,7 @@ def digest_of(places: Iterable[Path]) -> str:
 
 
 def _files(path: str, parts: _Parts, is_folder: bool) -> Iterator[tuple[_Parts, str]]:
-    """Every command waits for this, and `Path.rglob` is slow."""
+    """Each Python file's relative name and full path. `Path.rglob` would slow every command."""
     if parts[-1].startswith(".") or parts[-1] == "__pycache__":  # An editor's files are hidden.
         return
     if not is_folder:
@@ -38,18 +38,20 @@ def _files(path: str, parts: _Parts, is_folder: bool) -> Iterator[tuple[_Parts, 
         return
     with suppress(PermissionError), os.scandir(path) as entries:
         for entry in entries:
-            if (is_inner := entry.is_dir(follow_symlinks=False)) or entry.name.endswith(".py"):
+            is_inner = entry.is_dir(follow_symlinks=False)
+            if is_inner or entry.name.endswith(".py"):
                 yield from _files(entry.path, (*parts, entry.name), is_inner)
 
 
 def _folder(package: str) -> Path:
+    """The folder of one of our packages. Raises `ImportError` if a user's module hides it."""
     spec = find_spec(package)
     if spec is None or spec.origin is None:
         raise ImportError(f"seedrain's package {package} is missing; install seedrain again.")
     file = Path(spec.origin)
     if not spec.submodule_search_locations:
         in_the_way = file
-    elif not (file.parent / _LANDMARKS[package]).is_dir():
+    elif not (file.parent / _KNOWN_SUBFOLDER[package]).is_dir():
         in_the_way = file.parent
     else:
         return file.parent

@@ -1,3 +1,3 @@
-"""Each release raises this."""
+"""The version of seedrain."""
 
 VERSION = "0.3.0"

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from seedrain.base.errors import InputError, refusal
-from seedrain.base.libraries import show_dask
 from seedrain.base.notices import Notice, announce
+from seedrain.base.optional_dask import show_dask
 from seedrain.base.provenance import differences, running
 
 if TYPE_CHECKING:
@@ -17,14 +17,14 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_PATIENCE = 10
-"""Seconds that a scheduler may take to answer a new client."""
-_GOES_ON = "with an output folder, finished work is kept and the same command goes on"
+_TIMEOUT = 10
+"""Seconds that a scheduler may take to answer, before it is taken to be gone."""
+_HOW_TO_RESUME = "with an output folder, finished work is kept and the same command goes on"
 
 
 @contextmanager
 def connect(scheduler: object) -> Iterator["Client"]:
-    """A client for an address or a cluster. One that is given stays open afterwards."""
+    """A client for an address or a cluster. If `scheduler` is a client, it is left open."""
     show_dask()
     try:
         from distributed import Client
@@ -34,34 +34,34 @@ def connect(scheduler: object) -> Iterator["Client"]:
         yield scheduler
         return
     try:
-        client = Client(scheduler, timeout=_PATIENCE, set_as_default=False)
+        client = Client(scheduler, timeout=_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         problem = f"no Dask scheduler answers at {scheduler} ({error})"
         raise refusal("scheduler", f"{problem}; check the address") from None
-    logging.getLogger("distributed.client").addFilter(_is_news)
+    logging.getLogger("distributed.client").addFilter(_is_worth_logging)
     try:
         yield client
     finally:
         with suppress(OSError):  # The scheduler may be gone.
             client.close()
-        logging.getLogger("distributed.client").removeFilter(_is_news)
+        logging.getLogger("distributed.client").removeFilter(_is_worth_logging)
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _is_worth_logging(record: logging.LogRecord) -> bool:
     """Dask logs a lost connection with several tracebacks; `Cluster` says it in a sentence."""
     error = record.exc_info[1] if record.exc_info else None
     return not isinstance(error, OSError | asyncio.CancelledError)
 
 
 class Cluster(Generic[T]):
-    """Does `work` on lists of numbers. Leaving the `with` block cancels what is unfinished."""
+    """Runs `work` on batches of task numbers. Leaving the `with` block cancels unfinished ones."""
 
     def __init__(self, client: "Client", work: Callable[[list[int]], T]) -> None:
         import cloudpickle  # type: ignore[import-untyped]
 
         self._client, self._is_waiting = client, False
         self._executor = client.get_executor(pure=False)
-        self._work = _guarded(cloudpickle.dumps(work), running())
+        self._work = _with_version_check(cloudpickle.dumps(work), running())
 
     def __enter__(self) -> "Cluster[T]":
         return self
@@ -76,19 +76,17 @@ class Cluster(Generic[T]):
         return self._executor.submit(self._work, numbers)
 
     def threads(self) -> int:
+        """The threads of all workers together. A warning is logged when there are none."""
         count = sum(self._client.nthreads().values())
         if not count and not self._is_waiting:
-            announce(
-                Notice(
-                    "waiting_for_workers",
-                    f"Waiting for workers: the scheduler at {self._client.scheduler.address} has "
-                    "none.",
-                )
-            )
+            address = self._client.scheduler_info()["address"]
+            text = f"Waiting for workers: the scheduler at {address} has none."
+            announce(Notice("waiting_for_workers", text))
         self._is_waiting = not count
         return count
 
     def _explain(self, error: BaseException) -> InputError | None:
+        """A message with a remedy, if the cluster caused this error."""
         from distributed import KilledWorker
 
         if isinstance(error, ImportError) and error.name == "seedrain":
@@ -98,25 +96,25 @@ class Cluster(Generic[T]):
             return refusal("scheduler", f"the worker at {address} has {found}; {remedy}")
         if isinstance(error, KilledWorker):
             problem = "several workers died on the same task, perhaps for lack of memory"
-            return refusal("scheduler", f"{problem}; give them more; {_GOES_ON}")
-        if isinstance(error, Exception) and not self._answers():
+            return refusal("scheduler", f"{problem}; give them more; {_HOW_TO_RESUME}")
+        if isinstance(error, Exception) and not self._scheduler_answers():
             problem = "the connection to the scheduler ended before the work was done"
-            return refusal("scheduler", f"{problem}; start it again; {_GOES_ON}")
+            return refusal("scheduler", f"{problem}; start it again; {_HOW_TO_RESUME}")
         return None
 
-    def _answers(self) -> bool:
+    def _scheduler_answers(self) -> bool:
         with suppress(Exception):
             if self._client.status == "running":
-                self._client.sync(self._client.scheduler.ncores, callback_timeout=_PATIENCE)
+                self._client.nthreads(callback_timeout=_TIMEOUT)
                 return True
         return False
 
 
-def _guarded(work: bytes, wanted: dict[str, str]) -> Callable[[list[int]], object]:
-    """The pickled `work`, behind a check of the worker's versions.
+def _with_version_check(work: bytes, wanted: dict[str, str]) -> Callable[[list[int]], object]:
+    """A function that checks a worker's versions, and then runs the pickled `work`.
 
-    A nested function travels whole, so it runs on a worker with any seedrain or none. It must
-    name nothing from this module. It checks each batch, since workers may join at any time.
+    A nested function is pickled with its code, so it runs even on a worker without seedrain. It
+    must use no name from this module. It checks each batch, since workers may join at any time.
     """
 
     def seedrain_batch(numbers: list[int]) -> object:

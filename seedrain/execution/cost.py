@@ -1,85 +1,205 @@
-"""The work of simulating individuals, in the units of `meanfield.base.work`.
+"""The one estimate of how much work a simulation, a solution or a test will take.
 
-It comes from a formula, and never from a clock. The constants were measured roughly, and the
-estimate can be off by a factor of a few.
+Work is in the units of `meanfield.base.work`: about a microsecond on one core. It comes from a
+formula and never from a clock, so a plan that depends on it is the same on every machine. Callers
+keep only a budget of their own, and compare these estimates with it.
+
+The constants are rough timings, and an estimate can be off by a factor of a few. Below, a "kind"
+is one stage of one species.
 """
 
+import math
 from contextlib import closing
 
 import numpy as np
 
+from meanfield.base.fields import Array
+from meanfield.base.work import CALL
 from meanfield.methods.attractors import turnover
 from seedrain.execution.ensemble import Ensemble
+from seedrain.scenarios.maps import Equations, landscape_of, start_on_map
 from seedrain.scenarios.scenario import Scenario
 
-_SETTING_UP = 1_500
-"""One run."""
-_AGENT = 10
-"""A step or an event of one Mesa agent."""
-_EVENT, _EVENT_ON_MAP = 0.08, 0.5
-"""An exact event among few species."""
+START_OF_RUN = 1_500
+"""Building an engine and placing the first individuals."""
+_AGENT_STEP = 10
+"""One step of one Mesa agent or cell."""
+_AGENT_EVENT = 60
+"""One birth or death of a Mesa agent in continuous time, with the scheduling of the next."""
+_AGENT_NEIGHBOUR = 20
+"""Updating the Mesa agents of one kind in one nearby cell, after an event."""
+_EVENT, _EVENT_ON_MAP = 0.08, 0.3
+"""One exact event in the fast engine, among few species."""
+_SPECIES_TO_DOUBLE_EVENT = 8
+"""An event changes the rates of all species. With this many, it takes twice as long."""
 _LEAP = 0.3
-"""For each species."""
+"""One tau-leap of one species."""
+_COUNT = 0.25
+"""Updating one count (of a species, stage and habitat) in the fast engine."""
 _CELL, _SITE = 0.02, 0.003
-"""To pass over one species in one cell; and on one site, which holds one individual at most."""
+"""Updating one kind in one cell; and on one site, which holds at most one individual."""
 _YEAR, _NOISY_YEAR = 30, 200
-"""To take on a year's parameters."""
-_OWN_STEP = 50
-"""A step of someone's own model, before any individual is counted."""
+"""Switching to the parameters of a fixed type of year; and drawing new ones with noise."""
+
+TEST_OF_MIXED_STEP = 4 * CALL
+"""Testing one step under global mixing, which evaluates the equations several times."""
+_MAP_RULE, _MAP_DENSITY = 40, 100
+"""Evaluating the equations on a map once; and the extra if rates depend on local density."""
+_CONVOLUTION, _CONVOLVED_CELL = 10, 0.012
+"""Spreading one kind by a narrow kernel: for the call, and for each cell."""
+_REACH_TO_DOUBLE_CONVOLUTION, _FOURIER_REACH = 3, 12
+"""In cells. A convolution slows as its kernel widens, until Fourier transforms take over."""
+_TRUE_MAP_EVALUATIONS = 3
+"""The means and covariances on the true map take about as long as this many evaluations."""
+_CELL_PRODUCT = 0.04
+"""Multiplying the residuals of two kinds in one cell."""
+_COVARIANCE_CALL, _MULTIPLICATION = 1_000, 0.001
+"""Computing one covariance matrix: for the call, and for each multiplication."""
 
 
 def event_rate(scenario: Scenario) -> float:
     """Events per individual and unit of time, at the start, in the busiest type of year.
 
-    It is 1 for a model in steps.
+    It is 1 for a model in discrete time.
     """
     if not scenario.setup.parameters.continuous:
         return 1.0
-    years = scenario.setup.years
-    kinds = map(scenario.equations_of, years.environment.types) if years else [scenario.equations]
+    systems = [scenario.equations]
+    if years := scenario.setup.years:
+        systems = [scenario.equations_of(year) for year in years.environment.types]
     with np.errstate(all="ignore"):
-        return max(turnover(system, scenario.start) for system in kinds)
-
-
-def cells_around(scenario: Scenario) -> int:
-    """On a map, the most cells whose rates one event changes through a local neighbourhood."""
-    grid = scenario.setup.grid
-    return min((2 * grid.neighbourhood.reach + 1) ** 2, grid.habitat.size)
+        return max(turnover(system, scenario.start) for system in systems)
 
 
 def work_of_run(scenario: Scenario, engine: str, individuals: float, duration: float) -> float:
-    """Of one run that holds so many individuals on average."""
-    setup = scenario.setup
-    if not scenario.model.can.follow_setup:
-        each = _AGENT if agents_at_start(scenario) else _CELL
-        return _SETTING_UP + (len(scenario.times) - 1) * (_OWN_STEP + each * individuals)
-    species, cells = len(setup.initial), setup.habitats.sizes.sum()
-    work = 1 + setup.initial.size / 4
-    if engine == "mesa":
-        work += _AGENT * (individuals + cells)
-    elif setup.parameters.continuous and setup.leap_error:
-        work += _LEAP * species / setup.leap_error
-    elif setup.parameters.continuous:
-        event = (_EVENT_ON_MAP if setup.is_local else _EVENT) * (1 + species / 8)
-        if setup.space and setup.space.stress is not None and setup.space.neighbourhood.is_global:
-            event += _CELL * species * cells  # Each event changes the rates of every cell.
-        work += event * individuals
-    if setup.is_local:
-        work += (_SITE if scenario.model.on_sites else _CELL) * species * cells
-    work *= event_rate(scenario)
-    if years := setup.years:
-        work += (_NOISY_YEAR if years.environment.noise else _YEAR) / years.interval
-    return float(_SETTING_UP + work * duration)
+    """The work of one run that holds this many individuals on average."""
+    if not scenario.model.can.follow_setup:  # A user's own model takes one step for each record.
+        duration = len(scenario.times) - 1
+    return float(START_OF_RUN + duration * work_per_time(scenario, engine, individuals))
 
 
 def work_of_ensemble(scenario: Scenario, ensemble: Ensemble) -> float:
-    """Of the runs that were made."""
+    """The work of all the runs in a finished ensemble."""
     mean = np.nansum(ensemble.abundance, axis=(2, 3)).mean()
     each = work_of_run(scenario, ensemble.engine, mean * scenario.setup.size, scenario.times[-1])
     return len(ensemble.abundance) * each
 
 
+def work_per_time(scenario: Scenario, engine: str, individuals: float | Array) -> Array:
+    """The work of simulating one unit of time, for each given number of individuals."""
+    variable = work_per_individual(scenario, engine) * np.asarray(individuals)
+    return variable + _fixed_work_per_time(scenario, engine)
+
+
+def follows_individuals(scenario: Scenario, engine: str) -> bool:
+    """Whether the work grows with the number of individuals.
+
+    It does not for the fast engine in discrete time or when leaping, which only updates counts.
+    """
+    if engine == "mesa" or not scenario.model.can.follow_setup:
+        return True
+    return scenario.setup.parameters.continuous and not scenario.setup.leap_error
+
+
+def work_per_individual(scenario: Scenario, engine: str) -> float:
+    """What one more individual adds to the work per unit of time."""
+    setup = scenario.setup
+    if not follows_individuals(scenario, engine):
+        return 0
+    if not scenario.model.can.follow_setup:
+        return _AGENT_STEP if agents_at_start(scenario) else _CELL
+    if not setup.parameters.continuous:
+        return _AGENT_STEP
+    if engine == "mesa":
+        event: float = _AGENT_EVENT + _AGENT_NEIGHBOUR * _updates_per_event(scenario)
+    else:
+        species = len(setup.initial)
+        event = _EVENT_ON_MAP if setup.is_local else _EVENT
+        event *= 1 + species / _SPECIES_TO_DOUBLE_EVENT
+        event += _CELL * _updates_per_event(scenario)
+        if setup.space and setup.space.stress is not None and setup.space.neighbourhood.is_global:
+            # Each event changes the rates of every cell, and the cells differ in stress.
+            event += _CELL * species * setup.habitats.sizes.sum()
+    return event * event_rate(scenario)
+
+
+def _updates_per_event(scenario: Scenario) -> int:
+    """Cells x kinds whose rates one event changes through a local neighbourhood."""
+    setup = scenario.setup
+    if not setup.is_local or setup.grid.neighbourhood.is_global:
+        return 0
+    cells = min((2 * setup.grid.neighbourhood.reach + 1) ** 2, setup.grid.habitat.size)
+    return int(cells * setup.initial[..., 0].size)
+
+
+def _fixed_work_per_time(scenario: Scenario, engine: str) -> float:
+    """The work per unit of time that does not depend on the number of individuals."""
+    if not scenario.model.can.follow_setup:
+        return CALL
+    setup = scenario.setup
+    (species, stages, _), cells = setup.initial.shape, setup.habitats.sizes.sum()
+    work = 1 + _COUNT * setup.initial.size
+    if engine == "mesa":
+        work += _AGENT_STEP * cells
+    elif setup.parameters.continuous and setup.leap_error:
+        work += _LEAP * species / setup.leap_error
+    if setup.is_local:
+        work += stages * (CALL + (_SITE if scenario.model.on_sites else _CELL) * species * cells)
+    work *= event_rate(scenario)
+    if years := setup.years:
+        work += (_NOISY_YEAR if years.environment.noise else _YEAR) / years.interval
+    return float(work)
+
+
 def agents_at_start(scenario: Scenario) -> int:
-    """Of someone's own model. None at all means that it keeps counts or arrays, which are quick."""
+    """The Mesa agents of a user's own model. Zero means that it keeps counts or arrays instead."""
     with closing(scenario.start_run("mesa", 0)) as run:
         return len(getattr(run, "agents", ()))
+
+
+def work_of_solving_on_map(scenario: Scenario, equations: Equations) -> float:
+    """The least work of solving the "map" or "clustered" equations; infinite if impossible."""
+    from meanfield.methods.maps.limits import TooLarge, clustered_work, map_work  # It needs Numba.
+
+    setup, time = scenario.setup, float(scenario.times[-1])
+    try:
+        rule = scenario.equations.local_rule()
+        if equations == "map":
+            return map_work(rule, setup.grid.habitat.size * setup.initial[..., 0].size, time)
+        start = start_on_map(setup, scenario.model.on_sites)
+        # These equations are solved twice, the second time in a narrower window.
+        return 2 * clustered_work(rule, landscape_of(setup), start, time)
+    except (NotImplementedError, TooLarge):
+        return math.inf
+
+
+def work_of_testing_map_step(scenario: Scenario, alternatives: int, pairs: int) -> float:
+    """The work of testing one simulated step against the equations on the map.
+
+    Args:
+        scenario: A scenario with local dispersal or competition.
+        alternatives: The number of wrong landscapes on which the equations are also evaluated.
+        pairs: The number of pairs of kinds whose covariance is tested.
+    """
+    setup, rule = scenario.setup, scenario.equations.local_rule()
+    cells, kinds = setup.grid.habitat.size, setup.initial[..., 0].size
+    reach = max(kernel.reach for kernel in (*setup.grid.dispersal, setup.grid.neighbourhood))
+    slowdown = 1 + min(reach, _FOURIER_REACH) / _REACH_TO_DOUBLE_CONVOLUTION
+    evaluation = _MAP_RULE + kinds * (_CONVOLUTION + _CONVOLVED_CELL * cells) * slowdown
+    if rule.feels_density:
+        evaluation += _MAP_DENSITY
+    # The predicted covariances of all kinds x kinds come from cheaper operations on whole arrays.
+    products = _CELL_PRODUCT * cells * (pairs + kinds**2 / 4)
+    if rule.continuous:  # They are also needed at a moment within the step.
+        products *= 2
+    return float((alternatives + _TRUE_MAP_EVALUATIONS) * evaluation + products)
+
+
+def work_of_step_covariance(scenario: Scenario) -> float:
+    """The work of predicting the covariances of one step under global mixing."""
+    system, start = scenario.equations, scenario.start
+    types_of_event = 2 * start.size  # a birth and a death for each entry of the state
+    if system.continuous and scenario.model.on_sites:  # Any species can take a site from any other.
+        types_of_event = len(start) * start.size
+    calls = len(system.phases()) * (2 if system.continuous else 1)
+    return calls * (_COVARIANCE_CALL + _MULTIPLICATION * types_of_event * start.size**2)

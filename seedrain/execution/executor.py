@@ -1,4 +1,7 @@
-"""Do numbered tasks here, in worker processes, or on a Dask cluster."""
+"""Run numbered tasks in this process, in worker processes, or on a Dask cluster.
+
+Timings decide only who runs a task. They never change its result.
+"""
 
 import logging
 import os
@@ -26,17 +29,23 @@ Batch = tuple[float, list[tuple[int, T]]]
 _log = logging.getLogger(__name__)
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_WORTH_SHARING = 6.0
-"""Seconds of remaining work that repay the start of worker processes."""
-_BATCH = 0.5
-"""Seconds of work sent at a time."""
-_BEAT = 0.25
-"""Seconds between calls of `waiting`."""
+"""The environment of a worker. Several workers with many threads each would slow each other."""
+_MIN_SECONDS_TO_SHARE = 6.0
+"""Starting worker processes pays only if at least this much work remains."""
+_MAX_COMPILE_SECONDS = 20
+"""A first task that takes longer is taken to be slow in itself, and not just compiling."""
+_BATCH_SECONDS, _MAX_BATCH_SIZE = 0.5, 1000
+"""A larger batch costs less to send, but delays progress and loses more when it is interrupted."""
+_POLL_SECONDS = 0.25
+"""The time between calls of `waiting`, which keep a display of progress moving."""
 
 
 @dataclass(frozen=True)
 class Executor:
-    """Who does the work: a Dask `scheduler`, or `workers` here. By default long jobs use all."""
+    """Where tasks run: on a Dask `scheduler`, or in `workers` processes on this computer.
+
+    With neither, short jobs stay in this process and long jobs use all cores.
+    """
 
     workers: int | None = None
     scheduler: object = None
@@ -53,7 +62,7 @@ class Executor:
 
     @contextmanager
     def connected(self) -> Iterator["Executor"]:
-        """With a scheduler's address turned into a client, for as long as this lasts."""
+        """This executor with one open connection to its scheduler, for several jobs to share."""
         if self.scheduler is None:
             yield self
             return
@@ -68,7 +77,9 @@ def map_unordered(
     here: Callable[[int], T] | None = None,
     waiting: Callable[[], None] = lambda: None,
 ) -> Generator[tuple[int, T], None, None]:
-    """`task` of each number, in any order. `here` stands in for it within this process.
+    """Yield each number with `task(number)`, in any order.
+
+    Tasks that run in this process call `here` instead of `task`, if it is given.
 
     `waiting` is called often while workers are busy. If it raises, or the generator is closed,
     the work stops. Dask cannot stop a batch that has begun, only drop it.
@@ -77,23 +88,15 @@ def map_unordered(
     if executor.scheduler is not None:
         with (
             connect(executor.scheduler) as client,
-            Cluster(client, partial(_batch, task)) as cluster,
+            Cluster(client, partial(_run_batch, task)) as cluster,
         ):
-            yield from _spread(cluster.submit, todo, cluster.threads, None, 1.0, waiting)
+            yield from _distribute(cluster.submit, todo, cluster.threads, None, 1.0, waiting)
         return
-    here, costs = here or task, deque[float](maxlen=5)
-    while todo:
-        # The first task may have compiled its engine, so it says little about the rest.
-        pace = min(costs) if len(costs) > 1 or (costs and costs[0] > 20) else 0
-        if (
-            len(todo) > 1
-            and (executor.workers or pace * len(todo) > _WORTH_SHARING)
-            and executor.cores > 1
-        ):
-            break
+    here, durations = here or task, deque[float](maxlen=5)
+    while todo and not _is_worth_sharing(len(todo), durations, executor):
         started, number = time.perf_counter(), todo.popleft()
         yield number, here(number)
-        costs.append(time.perf_counter() - started)
+        durations.append(time.perf_counter() - started)
     if todo:
         others = min(executor.cores, len(todo)) - 1
         _log.info("Sharing the work between %d processes", others + 1)
@@ -101,8 +104,9 @@ def map_unordered(
             others, initializer=serve_parent, initargs=(os.getpid(),), env=ONE_THREAD
         )
         try:
-            submit = partial(pool.submit, _checked_batch, running(), task)
-            yield from _spread(submit, todo, lambda: others, here, min(costs, default=1.0), waiting)
+            submit = partial(pool.submit, _check_and_run_batch, running(), task)
+            seconds_each = min(durations, default=1.0)
+            yield from _distribute(submit, todo, lambda: others, here, seconds_each, waiting)
         except BrokenExecutor:
             problem = "a worker process was killed, perhaps for lack of memory"
             raise refusal("workers", f"{problem}; run this again, with fewer") from None
@@ -111,13 +115,24 @@ def map_unordered(
             raise
 
 
+def _is_worth_sharing(remaining: int, durations: Sequence[float], executor: Executor) -> bool:
+    """Whether to start worker processes, given the seconds that the latest tasks took."""
+    if remaining < 2:
+        return False
+    if executor.workers:
+        return executor.workers > 1
+    if len(durations) < 2 and sum(durations) <= _MAX_COMPILE_SECONDS:
+        return False
+    return min(durations) * remaining > _MIN_SECONDS_TO_SHARE and executor.cores > 1
+
+
 def map_ordered(
     task: Callable[[int], T],
     numbers: Sequence[int],
     executor: Executor,
     progress: Callable[[float], None] = lambda done: None,
 ) -> list[T]:
-    """`task` of each number, in order. `progress` is told how many are done."""
+    """`task(number)` for each number, in order. `progress` is called with how many are done."""
     done: dict[int, T] = {}
     with closing(
         map_unordered(task, numbers, executor, waiting=lambda: progress(len(done)))
@@ -128,12 +143,12 @@ def map_ordered(
     return [done[number] for number in numbers]
 
 
-def _spread(
+def _distribute(
     submit: Callable[[list[int]], Future[Batch[T]]],
     todo: deque[int],
     workers: Callable[[], int],
     here: Callable[[int], T] | None,
-    cost: float,
+    seconds_each: float,
     waiting: Callable[[], None],
 ) -> Iterator[tuple[int, T]]:
     """Keep two batches with each worker, so that none idles and memory stays flat."""
@@ -141,47 +156,48 @@ def _spread(
     while todo or sent:
         count = max(workers(), 1)
         while len(todo) > (count if len(sent) >= count else 0) and len(sent) < 2 * count:
-            size = int(max(1, min(_BATCH / cost, len(todo) / (4 * count), 1000)))
-            sent.add(submit([todo.popleft() for _ in range(size)]))
+            # Batches shrink towards the end, so that the workers finish together.
+            size = min(_BATCH_SECONDS / seconds_each, len(todo) / (4 * count), _MAX_BATCH_SIZE)
+            sent.add(submit([todo.popleft() for _ in range(max(1, int(size)))]))
         if here and todo:
             number = todo.popleft()
             yield number, here(number)
-        finished, sent = wait(sent, 0 if here and todo else _BEAT, FIRST_COMPLETED)
-        # Those that succeeded come first, so that a failure loses none of them.
+        finished, sent = wait(sent, 0 if here and todo else _POLL_SECONDS, FIRST_COMPLETED)
+        # Successful batches are yielded first, so that a failure loses none of their results.
         for future in sorted(finished, key=lambda f: f.cancelled() or f.exception() is not None):
-            cost, results = future.result()
+            seconds_each, results = future.result()
             yield from results
         if sent and not finished:
             waiting()
 
 
-def _batch(task: Callable[[int], T], numbers: list[int]) -> Batch[T]:
+def _run_batch(task: Callable[[int], T], numbers: list[int]) -> Batch[T]:
     started = time.perf_counter()
     results = [(number, task(number)) for number in numbers]
     return (time.perf_counter() - started) / len(numbers) + 1e-6, results
 
 
-def _checked_batch(
+def _check_and_run_batch(
     parent: dict[str, str], task: Callable[[int], T], numbers: list[int]
 ) -> Batch[T]:
-    """A new process imports what is installed now, which its parent may not have."""
+    """Refuse to run if this worker imported other code than its parent, as after an upgrade."""
     if changed := differences(running(), parent):
         problem = f"what is installed has changed since Python started ({changed})"
         raise refusal("workers", f"{problem}; start Python again")
-    return _batch(task, numbers)
+    return _run_batch(task, numbers)
 
 
 def serve_parent(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+    """Set up a worker process: it ignores Ctrl-C, and exits when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
 
 
-def _end_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     if os.name == "posix":
         while os.getppid() == parent:
             time.sleep(0.5)
-    else:  # On Windows, an orphan keeps its parent's number.
+    else:  # On Windows, `getppid` does not change when the parent exits.
         import psutil  # type: ignore[import-untyped]
 
         with suppress(psutil.NoSuchProcess):

@@ -1,4 +1,4 @@
-"""Work that nobody asked for. It has a bound, and it cannot fail the main answer."""
+"""Run an optional analysis within a budget, so that it cannot hang or fail the main answer."""
 
 import logging
 import math
@@ -14,15 +14,15 @@ _log = logging.getLogger(__name__)
 
 
 class LeftOut(Exception):
-    """An extra was not done. The message gives the reason, as a clause."""
+    """An optional analysis was skipped. The message gives the reason, as part of a sentence."""
 
 
-def attempt(extra: Callable[[], T], most_work: float = math.inf) -> T:
-    """What `extra` gives within so much work. Otherwise this raises `LeftOut`."""
+def attempt(extra: Callable[[], T], max_work: float = math.inf) -> T:
+    """Return `extra()`. Raise `LeftOut` if it fails, or needs more than `max_work`."""
     try:
-        with at_most(most_work):
+        with at_most(max_work):
             return extra()
-    except (LeftOut, OutOfWork):  # The second is that of a budget around this one.
+    except (LeftOut, OutOfWork):  # `OutOfWork` here comes from an enclosing budget.
         raise
     except Exception as error:
         _log.debug("An extra ended in an error", exc_info=True)

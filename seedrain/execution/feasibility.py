@@ -1,4 +1,8 @@
-"""Refuse work that cannot finish, and bound the work of a community that grows without bound."""
+"""Prepare a scenario for simulation: choose its engine, and refuse work that cannot finish.
+
+Where the work grows with the number of individuals, this also sets the `ceiling`: the number of
+individuals at which a run stops, so that a community that grows without bound cannot hang.
+"""
 
 from dataclasses import replace
 from typing import Any, cast
@@ -10,8 +14,8 @@ from meanfield import Trajectory, solve
 from meanfield.base.fields import Array
 from meanfield.base.work import SECOND, at_most
 from seedrain.base.errors import refusal, suggest
-from seedrain.base.limits import MOST_LIFETIMES, MOST_VALUES
-from seedrain.execution.cost import event_rate
+from seedrain.base.limits import MOST_VALUES
+from seedrain.execution.cost import follows_individuals, work_of_run
 from seedrain.execution.resources import check_memory
 from seedrain.execution.sizing import mixed_mean_field
 from seedrain.scenarios.model import ENGINES
@@ -20,9 +24,17 @@ from seedrain.scenarios.scenario import NOT_STORED, Scenario, subclass_warnings
 EngineLike = str | type
 """An engine's name, or a subclass of the model's Mesa class or of its agent."""
 
-_LEAST_CEILING = {"fast": 1e6, "mesa": 2e4}
-_LOOKING_AHEAD = 2 * SECOND
-"""The work for seeing whether the equations go on growing after the run."""
+_MIN_CEILING = {"fast": 1e6, "mesa": 2e4}
+"""Each engine simulates this many individuals quickly, so no run is stopped below it."""
+_CEILING_OVER_START, _CEILING_OVER_PEAK = 100, 10
+"""A run may grow to these multiples of its starting number and of the equations' peak."""
+_LOOK_AHEAD_WORK = 2 * SECOND
+"""The budget for checking whether the equations go on growing after the end of the run."""
+_HOUR = 3600 * SECOND
+_MAX_WORK_IF_IT_CAN_LEAP = 50 * _HOUR
+"""For all replicates. Beyond this, leaping gives nearly the same answer far sooner."""
+_MAX_WORK = 3000 * _HOUR
+"""For Mesa agents and on a map, where runs cannot leap. A cluster can still do this much."""
 
 
 def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario, str]:
@@ -49,9 +61,9 @@ def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario
 
 
 def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
-    """The scenario with its ceiling set for this engine, and its mean field."""
+    """Check the scenario, and return it with its ceiling set, and its mean field."""
     _check_request(scenario, engine)
-    if not _is_one_by_one(scenario, engine):
+    if not _needs_ceiling(scenario, engine):
         return scenario, scenario.trajectory()
     mixed, abundance = mixed_mean_field(scenario)
     with_ceiling = _with_ceiling(scenario, engine, mixed, abundance)
@@ -59,32 +71,32 @@ def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
 
 
 def bounded(scenario: Scenario, engine: str) -> Scenario:
-    """As `prepare`, for a command that has no use for the mean field."""
+    """Like `prepare`, for a command that does not need the mean field."""
     _check_request(scenario, engine)
-    if not _is_one_by_one(scenario, engine):
+    if not _needs_ceiling(scenario, engine):
         return scenario
     return _with_ceiling(scenario, engine, *mixed_mean_field(scenario))
 
 
-def _is_one_by_one(scenario: Scenario, engine: str) -> bool:
-    """Whether the work of our engines grows with the number of individuals."""
-    setup = scenario.setup
-    is_exact = setup.parameters.continuous and not setup.leap_error
-    return (engine == "mesa" or is_exact) and scenario.model.can.follow_setup
+def _needs_ceiling(scenario: Scenario, engine: str) -> bool:
+    """Whether one of our engines runs it, with work that grows with the number of individuals."""
+    return scenario.model.can.follow_setup and follows_individuals(scenario, engine)
 
 
 def _with_ceiling(scenario: Scenario, engine: str, mixed: Trajectory, abundance: Array) -> Scenario:
     setup, total = scenario.setup, abundance.sum(axis=(1, 2))
     peak = np.nanmax(total) * setup.size
-    if not scenario.model.on_sites:
+    if not scenario.model.on_sites:  # The number of sites is a ceiling already.
         seeded = setup.initial.sum() + sum(arrival.count for arrival in setup.arrivals)
-        expected = 0 if _keeps_growing(scenario, mixed, total) else peak
+        if _keeps_growing(scenario, mixed, total):
+            peak = 0  # Unbounded growth must not raise the ceiling.
         if "ceiling" not in scenario.document:
-            ceiling = min(max(_LEAST_CEILING[engine], 100 * seeded, 10 * expected), setup.ceiling)
+            room = max(_CEILING_OVER_START * seeded, _CEILING_OVER_PEAK * peak)
+            ceiling = min(max(_MIN_CEILING[engine], room), setup.ceiling)
             if engine == "mesa":
                 ceiling = min(ceiling, MOST_AGENTS)
             scenario = replace(scenario, setup=replace(setup, ceiling=float(ceiling)))
-        peak = max(seeded, expected)
+        peak = max(seeded, peak)
     _check_work(scenario, engine, peak)
     return scenario
 
@@ -112,10 +124,11 @@ def _keeps_growing(scenario: Scenario, trajectory: Trajectory, total: Array) -> 
     """Whether the equations, followed ten times as long, stop or have still not levelled off."""
     if trajectory.stop:
         return True
-    if total[-1] <= 1.01 * total[: max(1, len(total) // 2)].max():
+    has_levelled_off = total[-1] <= 1.01 * total[: max(1, len(total) // 2)].max()
+    if has_levelled_off:
         return False
     time, years = scenario.times[-1], scenario.yearly
-    with at_most(_LOOKING_AHEAD):
+    with at_most(_LOOK_AHEAD_WORK):
         later = years and years.since(time)
         onward = solve(scenario.equations, trajectory.state, time * np.array([5, 10]), (), later)
         middle, end = onward.abundance.sum(axis=(1, 2))
@@ -132,10 +145,13 @@ def _check_work(scenario: Scenario, engine: str, individuals: float) -> None:
             f"this needs about {agents:,.0f} Mesa agents or cells, and the limit is "
             f"{MOST_AGENTS:,}; lower the size, or use the fast engine",
         )
-    lifetimes = scenario.times[-1] * max(event_rate(scenario) / 2, 1)  # A life has two events.
-    if individuals * lifetimes * scenario.document["replicates"] > MOST_LIFETIMES:
+    can_leap = engine == "fast" and not scenario.setup.is_local
+    each = work_of_run(scenario, engine, individuals, scenario.times[-1])
+    limit = _MAX_WORK_IF_IT_CAN_LEAP if can_leap else _MAX_WORK
+    if each * scenario.document["replicates"] > limit:
+        remedy = 'set method = "leap"' if can_leap else "shorten the time"
         raise refusal(
             place,
             f"following every birth and death of {individuals:.3g} individuals would take many "
-            'hours or more; lower the size, or set method = "leap"',
+            f"hours or more; lower the size, or {remedy}",
         )

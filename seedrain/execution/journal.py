@@ -1,4 +1,4 @@
-"""Finished pieces of work, kept in the output folder until the result is whole.
+"""Checkpoints: finished tasks are saved in the output folder, so that a command can resume.
 
 The journal is an SQLite file. Its transactions survive a kill or a power cut, and its exclusive
 lock, which dies with the process, keeps a second command out of the folder.
@@ -24,23 +24,25 @@ from seedrain.base.provenance import differences
 from seedrain.storage.atomic import DRAFT, REMEDY, write_failure
 
 NAME = "unfinished.sqlite"
-_PATIENCE = 0.5
-"""Seconds of finished work that may wait to be written."""
+_WRITE_EVERY = 0.5
+"""Seconds. Writing more often would slow short tasks; less often would lose more in a crash."""
 _PART = 2**26
-"""Bytes in a row. SQLite allows a thousand million, and one piece can be larger."""
+"""The most bytes in one row. SQLite allows 10^9, and the output of one task can be larger."""
 
 Output = dict[str, Any]
-"""Arrays, and values that JSON can hold."""
+"""The result of one task: arrays, and values that JSON can hold."""
 
 
 class Journal:
+    """The outputs of finished tasks, by task number. Iterating yields them in order."""
+
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection, self._written = connection, time.monotonic()
         self._waiting: list[tuple[int, Output]] = []
 
     def add(self, number: int, piece: Output) -> None:
         self._waiting.append((number, piece))
-        if time.monotonic() - self._written > _PATIENCE:
+        if time.monotonic() - self._written > _WRITE_EVERY:
             self.write()
 
     def write(self) -> None:
@@ -71,9 +73,13 @@ class Journal:
 def journal(
     folder: Path, identity: dict[str, Any], force: bool, afresh: bool = False
 ) -> Iterator[Journal]:
-    """The folder's journal of the work with this identity. It is removed if the block succeeds.
+    """Open the folder's journal, and delete it if the `with` block succeeds.
 
-    `afresh` discards what it holds of this very work.
+    Args:
+        folder: The output folder.
+        identity: Everything that the results depend on. A journal with another identity is refused.
+        force: Discard a journal with another identity, instead of refusing it.
+        afresh: Discard saved tasks even if the identity matches.
     """
     path, is_new = folder / NAME, not folder.exists()
     try:
@@ -82,7 +88,7 @@ def journal(
         raise write_failure(folder, error) from None
     try:
         with closing(sqlite3.connect(path, timeout=1)) as connection:
-            _claim(connection, folder, identity, force)
+            _lock_and_check(connection, folder, identity, force)
             if afresh:
                 with connection:
                     connection.execute("DELETE FROM pieces")
@@ -100,7 +106,7 @@ def journal(
 
 
 def unfinished_seed(folder: Path) -> int | None:
-    """The seed of the work that waits in the folder, so that an unseeded scenario can go on."""
+    """The seed of the folder's unfinished work, so that a scenario without a seed can resume."""
     if not os.path.isfile(folder / NAME):
         return None
     with (
@@ -111,7 +117,7 @@ def unfinished_seed(folder: Path) -> int | None:
     return None
 
 
-def _claim(
+def _lock_and_check(
     connection: sqlite3.Connection, folder: Path, identity: dict[str, Any], force: bool
 ) -> None:
     connection.execute("PRAGMA locking_mode = EXCLUSIVE")
@@ -170,6 +176,7 @@ def _explain(error: sqlite3.Error, folder: Path) -> InputError:
 
 
 def _encode(piece: Output) -> bytes:
+    """One line of JSON with the plain values and the arrays' shapes, then the arrays' bytes."""
     arrays = {key: value for key, value in piece.items() if isinstance(value, np.ndarray)}
     head = {key: value for key, value in piece.items() if key not in arrays}
     layout = {key: (array.dtype.str, array.shape) for key, array in arrays.items()}

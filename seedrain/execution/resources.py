@@ -10,13 +10,15 @@ from seedrain.base.errors import refusal
 from seedrain.base.paths import nearest_existing
 
 _ALWAYS_FITS = 1_000_000
-"""Bytes. To look up the limits would be a large part of so small a job."""
+"""Bytes. Below this, looking up the memory limits would be a large part of the job."""
+_BYTES_PER_VALUE = 4 * 8
+"""A value takes 8 bytes, and the statistics hold about four copies of a result at once."""
 _OWN_GROUPS = Path("/proc/self/cgroup")
 _ALL_GROUPS = Path("/sys/fs/cgroup")
 
 
 def check_disk(folder: Path, needed: float) -> None:
-    """`needed` is in bytes. Work already in the folder counts towards it."""
+    """Refuse if `needed` bytes do not fit. A journal already in the folder counts towards them."""
     held = sum(path.stat().st_size for path in folder.glob("*.sqlite"))
     free = shutil.disk_usage(nearest_existing(folder)).free
     if needed - held > free:
@@ -27,8 +29,9 @@ def check_disk(folder: Path, needed: float) -> None:
 
 
 def check_memory(place: str, values: int) -> None:
-    """A result of so many `values` is copied about four times over while it is judged."""
-    if (needed := 4 * 8 * values) < _ALWAYS_FITS:
+    """Refuse if a result with this many `values` does not fit in memory."""
+    needed = _BYTES_PER_VALUE * values
+    if needed < _ALWAYS_FITS:
         return
     limit, whose = min(_memory_limits())
     if needed > limit:
@@ -48,12 +51,15 @@ def _memory_limits() -> Iterator[tuple[int, str]]:
     for file in _group_files():
         with suppress(OSError, ValueError):  # Without a limit, the file is absent or says "max".
             yield int(file.read_text()), "this container or job"
-    per_node, per_cpu, cpus = (
-        int(value) if (value := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
-        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
-    )
-    if megabytes := per_node or per_cpu * cpus:
+    megabytes = _slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * _slurm("CPUS_ON_NODE")
+    if megabytes:
         yield megabytes * 2**20, "this SLURM job"
+
+
+def _slurm(name: str) -> int:
+    """A number that the SLURM scheduler has set for this job, or 0."""
+    value = os.environ.get(f"SLURM_{name}", "")
+    return int(value) if value.isdecimal() else 0
 
 
 def _group_files() -> Iterator[Path]:

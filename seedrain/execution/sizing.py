@@ -1,4 +1,4 @@
-"""The well-mixed form of a scenario, and sizes at which checks on it are affordable."""
+"""The well-mixed form of a scenario, and its expected abundances, from which sizes are chosen."""
 
 import math
 from dataclasses import replace
@@ -13,9 +13,9 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import plain
 
 _EVEN_TIMES = 100
-"""Intervals of continuous time, as the default records have."""
-_MOST_TIMES = 10_000
-"""A longer run in steps is looked at so many times."""
+"""Continuous time is sampled at this many equal intervals, as the default records are."""
+_MAX_TIMES = 10_000
+"""Discrete time is sampled at every step, or at this many steps if the run is longer."""
 
 
 def well_mixed(scenario: Scenario) -> Scenario:
@@ -32,23 +32,26 @@ def well_mixed(scenario: Scenario) -> Scenario:
 
 
 def mixed_mean_field(scenario: Scenario) -> tuple[Trajectory, Array]:
-    """At the scenario's records; and its abundances at even times, whatever the records are."""
+    """The well-mixed solution at the scenario's records, and its abundances at evenly spaced times.
+
+    Sizes are chosen from the second, so that they do not depend on `record_every`.
+    """
     end = scenario.times[-1]
     if not scenario.model.can.follow_setup:  # Its records are its steps.
         even = scenario.times
     elif scenario.setup.parameters.continuous:
         even = np.minimum([float(f"{t:.12g}") for t in np.linspace(0, end, _EVEN_TIMES + 1)], end)
+    elif end <= _MAX_TIMES:
+        even = np.arange(end + 1)
     else:
-        even = (
-            np.arange(end + 1) if end <= _MOST_TIMES else np.linspace(0, end, _MOST_TIMES).round()
-        )
+        even = np.linspace(0, end, _MAX_TIMES).round()
     return solve_also_at(scenario, even, "mixed")
 
 
 def solve_also_at(
     scenario: Scenario, times: Array, equations: Equations
 ) -> tuple[Trajectory, Array]:
-    """One solution: the trajectory at the scenario's records, and the abundances at `times`."""
+    """Solve once for the trajectory at the scenario's records, and the abundances at `times`."""
     if np.array_equal(times, scenario.times):
         found = scenario.trajectory(equations)
         return found, found.abundance
@@ -59,24 +62,27 @@ def solve_also_at(
 
 
 def species_totals(scenario: Scenario) -> Array:
-    totals = mixed_mean_field(scenario)[1].sum(axis=2)
+    """The well-mixed abundances (time, species) at evenly spaced times, up to any stop."""
+    _, abundance = mixed_mean_field(scenario)
+    totals = abundance.sum(axis=2)
     return totals[~np.isnan(totals).any(axis=1)]
 
 
 def typical_abundances(scenario: Scenario) -> Array:
-    """Each species' mean field over the later half of the run; if all fade, a tenth of its peak."""
+    """Each species' mean over the later half of the run; or a tenth of its peak, if all die out."""
     totals = species_totals(scenario)
     later = totals[len(totals) // 2 :].mean(axis=0)
-    return totals.max(axis=0) / 10 if later.max() < totals.max() / 100 else later
+    all_die_out = later.max() < totals.max() / 100
+    return totals.max(axis=0) / 10 if all_die_out else later
 
 
 def mean_total(scenario: Scenario) -> float:
-    """All species' mean field together, averaged over the run: the work per size and time."""
+    """The expected individuals per unit of size, of all species, averaged over the run."""
     return float(species_totals(scenario).sum(axis=1).mean())
 
 
 def round_size(size: float, scenario: Scenario) -> float:
-    """Up to one digit; and to a whole number of at least 10 where the size counts things."""
+    """Round up to one significant digit; to at least 10 on sites and for a user's own model."""
     unit = 10.0 ** math.floor(math.log10(size))
     rounded = float(f"{math.ceil(size / unit - 1e-9) * unit:.1g}")
     if scenario.model.on_sites or not scenario.model.can.follow_setup:

@@ -1,7 +1,13 @@
-"""A confidence band for the gap between the ensemble mean and the mean field.
+"""A simultaneous confidence band for the gap between the ensemble mean and the mean field.
 
-The band is simultaneous: it covers the true gap of every species at every time, all at once, with
-the stated probability. docs/verdict.md gives the method and its assumptions.
+The gap is (mean of the replicates - mean field) / scale, for each species at each time. The band
+covers all of the true gaps at once with the stated probability, if replicates are independent.
+Its half-width is a critical value times the standard error. The critical value is a quantile of
+the largest |t| over all species and times, found by randomly flipping the signs of whole
+replicates' residuals (the max-T method). The band is then widened where replicates are skewed or
+all equal. docs/verdict.md gives the assumptions, and docs/validation.md the measured coverage.
+
+Throughout, `individual` is the abundance of one individual: 1 / size.
 """
 
 from dataclasses import dataclass, replace
@@ -13,18 +19,24 @@ from scipy.special import stdtrit
 from meanfield.base.fields import Array
 
 LEVEL = 0.95
-_BEYOND = 50
-"""Resamples beyond the quantile: at 95%, there are 999 in all."""
-_FEWEST_TO_RESAMPLE = 15
-_MOST_TO_RESAMPLE = 500
-_MOST_FALL = 1.05
-"""A steady species starts the last quarter of the run at most so many times its final value."""
+_RESAMPLES_IN_TAIL = 50
+"""This many resamples lie beyond the quantile at any level. At 95%, there are 999 in all."""
+_MIN_TO_RESAMPLE = 15
+"""Fewer replicates give too few patterns of signs, so Bonferroni's correction is used instead."""
+_MAX_TO_RESAMPLE = 500
+"""More replicates are summed into this many groups, which have the same correlations."""
+_COLUMNS_AT_ONCE = 4096
+"""This limits the memory that resampling takes."""
+_MAX_STEADY_DECLINE = 1.05
+"""A species is steady if it falls by no more than this factor in the last quarter of the run."""
+_BURST_FACTOR = 10
+"""A change this many times the usual one is far outside anything that ordinary noise gives."""
 _SIGNS = np.array([-1, 1], dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """All (time, species). The gap, its limits and the noise are in units of `scale`."""
+    """Arrays are (time, species). The gap, its limits and the noise are relative to `scale`."""
 
     scale: Array
     gap: Array
@@ -37,16 +49,17 @@ class Band:
 
 
 def species_scale(mean_field: Array, individual: float) -> Array:
-    """What a gap is measured against: the mean field itself, above a floor.
+    """The denominator of the gap (time, species): the mean field, but no less than a floor.
 
     The floor is a tenth of the species' peak, so that a vanishing species is not held to ever
     finer tolerances. For a species that ends below that but is steady, the floor is its highest
     value in the last quarter of the run, if that is lower.
     """
     floor = mean_field.max(axis=0) / 10
-    lately = mean_field[3 * (len(mean_field) - 1) // 4 :]
-    lasts = (lately[-1] >= individual) & (lately[0] <= _MOST_FALL * lately[-1])
-    floor = np.where(lasts, np.minimum(floor, lately.max(axis=0)), floor)
+    last_quarter = mean_field[3 * (len(mean_field) - 1) // 4 :]
+    final = mean_field[-1]
+    is_steady = (final >= individual) & (last_quarter[0] <= _MAX_STEADY_DECLINE * final)
+    floor = np.where(is_steady, np.minimum(floor, last_quarter.max(axis=0)), floor)
     return np.maximum(mean_field, np.maximum(floor, individual))
 
 
@@ -69,25 +82,26 @@ def gap_band(
 
     varies = np.ptp(runs, axis=0) > 1e-12 * mean  # Equal sums of stages can differ by rounding.
     residuals = (runs - mean) * (varies / scale)
-    second = np.einsum("rts,rts->ts", residuals, residuals)
-    third = np.einsum("rts,rts,rts->ts", residuals, residuals, residuals)
-    noise = np.sqrt(second / (count - 1))
+    squares = np.einsum("rts,rts->ts", residuals, residuals)
+    cubes = np.einsum("rts,rts,rts->ts", residuals, residuals, residuals)
+    noise = np.sqrt(squares / (count - 1))
     critical = _critical_value(residuals, varies, level)
 
-    # A score interval: with skewed runs the variance grows towards the long tail, as it does for
-    # Poisson and binomial counts, and so the band reaches further on that side. Skewness within
-    # a standard error of zero is taken for noise.
+    # With skewed runs the variance grows towards the long tail, as it does for Poisson and binomial
+    # counts. So the band is a score interval, which reaches further on that side. The skewness is
+    # first moved towards zero by its standard error, sqrt(6 / count).
     half = critical * noise / np.sqrt(count)
-    cubed = second**1.5  # It is 0 also where the runs are tiny beside the mean field.
-    skewness = np.sqrt(count) * third / np.where(cubed > 0, cubed, 1)
+    norm = squares**1.5  # It can underflow to 0 where the runs are tiny beside the mean field.
+    skewness = np.sqrt(count) * cubes / np.where(norm > 0, norm, 1)
     skewness -= np.clip(skewness, -np.sqrt(6 / count), np.sqrt(6 / count))
-    lean = critical**2 / (2 * count) * skewness * noise
-    reach = np.abs(lean) + np.hypot(half, lean)
-    below, above = np.where(lean < 0, reach, half), np.where(lean > 0, reach, half)
+    shift = critical**2 / (2 * count) * skewness * noise
+    long_side = np.abs(shift) + np.hypot(half, shift)
+    below, above = np.where(shift < 0, long_side, half), np.where(shift > 0, long_side, half)
 
-    # Where all runs are equal, an unseen share of runs could still differ (Wilson's bound). Where
-    # all are extinct, those could be as many times the mean field as any run has been so far.
-    unseen = critical**2 / (count + critical**2) * ~varies
+    # Where all runs are equal, a share of runs that differ could have been missed. Wilson's bound
+    # limits that share. Where all are extinct, the missed runs could be as many times the mean
+    # field as any run has been so far.
+    unseen = np.where(varies, 0, critical**2 / (count + critical**2))
     multiple = np.maximum.accumulate(runs.max(axis=0) / np.maximum(mean_field, individual))
     could_close = np.minimum(1, unseen * np.where(mean == 0, np.maximum(multiple, 1), 1))
     below = np.maximum(below, np.maximum(unseen * individual / scale, could_close * gap))
@@ -95,21 +109,22 @@ def gap_band(
     certain = (mean_field == 0) & (mean == 0)
     certain[0] = True
     below[certain] = above[certain] = 0
-    low = np.maximum(gap - below, np.minimum(gap, -mean_field / scale))
+    low = np.maximum(gap - below, np.minimum(gap, -mean_field / scale))  # No mean is negative.
     return Band(scale, gap, low, gap + above, noise, critical)
 
 
 def allowing_for_bursts(band: Band, runs: Array, individual: float) -> Band:
-    """Widened for rare, large jumps: seen at one time, they could have gone unseen at another.
+    """Widen the band for rare, large jumps: one seen at some time could be missed at another.
 
-    A burst is a step ten times as far from the median step as nine in ten of the others are.
+    A burst is a change between records that lies far further from the median change than 90% of
+    the replicates do. Wilson's bound limits the share of runs in which one could have been missed.
     """
     steps = np.diff(runs, axis=1)
-    if len(runs) < _FEWEST_TO_RESAMPLE or not steps.size:
+    if len(runs) < _MIN_TO_RESAMPLE or not steps.size:
         return band
     steps -= np.median(steps, axis=0)
     usual = np.maximum(np.quantile(np.abs(steps), 0.9, axis=0), individual)
-    bursts = steps * (np.abs(steps) > 10 * usual)
+    bursts = steps * (np.abs(steps) > _BURST_FACTOR * usual)
     unseen = band.critical**2 / (len(runs) + band.critical**2) / band.scale
     unseen[0] = 0
     up, down = (np.maximum((side * bursts).max(axis=(0, 1)), 0) for side in (1, -1))
@@ -120,34 +135,33 @@ def allowing_for_bursts(band: Band, runs: Array, individual: float) -> Band:
 
 
 def _critical_value(residuals: Array, varies: Array, level: float) -> float:
-    """The quantile of the largest |t|, by flipping the signs of whole runs at random.
+    """The `level` quantile of the largest |t| over all times and species that vary.
 
-    That keeps the correlation between times and species. With few runs there are too few
-    patterns of signs, and Bonferroni's bound stands in.
+    Flipping the signs of whole runs keeps the correlation between times and species. The result
+    is kept between Student's value for a single test and Bonferroni's for all of them.
     """
     count = len(residuals)
     single, bonferroni = (
         float(stdtrit(count - 1, 1 - (1 - level) / (2 * tests)))
         for tests in (1, max(1, varies.sum()))
     )
-    if count < _FEWEST_TO_RESAMPLE or not varies.any():
+    if count < _MIN_TO_RESAMPLE or not varies.any():
         return bonferroni
     columns = residuals[:, varies]
     columns = (columns / np.linalg.norm(columns, axis=0)).astype(np.float32)
-    resamples = round(_BEYOND / (1 - level)) - 1
+    resamples = round(_RESAMPLES_IN_TAIL / (1 - level)) - 1
     largest = np.zeros(resamples, dtype=np.float32)
-    if count > _MOST_TO_RESAMPLE:  # Sums of runs have the same correlations, and cost less.
+    if count > _MAX_TO_RESAMPLE:
         rng = np.random.default_rng(0)
         columns *= rng.choice(_SIGNS, (count, 1))
-        columns = np.add.reduceat(
-            columns, np.arange(_MOST_TO_RESAMPLE) * count // _MOST_TO_RESAMPLE
-        )
+        columns = np.add.reduceat(columns, np.arange(_MAX_TO_RESAMPLE) * count // _MAX_TO_RESAMPLE)
         columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-30)
         signs = rng.choice(_SIGNS, (resamples, len(columns)))
     else:
-        signs = _same_signs(resamples, count)
-    for first in range(0, columns.shape[1], 4096):
-        largest = np.maximum(largest, np.abs(signs @ columns[:, first : first + 4096]).max(axis=1))
+        signs = _fixed_signs(resamples, count)
+    for first in range(0, columns.shape[1], _COLUMNS_AT_ONCE):
+        sums = signs @ columns[:, first : first + _COLUMNS_AT_ONCE]
+        largest = np.maximum(largest, np.abs(sums).max(axis=1))
     z = float(np.quantile(largest, level, method="higher"))
     # Flipping signs leaves a column's sum of squares at 1, so its t follows from its sum alone.
     t = z * np.sqrt((len(columns) - 1) / max(len(columns) - z**2, 1e-12))
@@ -155,6 +169,6 @@ def _critical_value(residuals: Array, varies: Array, level: float) -> float:
 
 
 @lru_cache(maxsize=8)
-def _same_signs(resamples: int, runs: int) -> Array:
-    """Every point of a sweep needs these."""
+def _fixed_signs(resamples: int, runs: int) -> Array:
+    """Random signs (resample, run). They are cached, since every point of a sweep needs them."""
     return np.random.default_rng(0).choice(_SIGNS, (resamples, runs))

@@ -1,6 +1,14 @@
-"""Why individuals leave their mean field. Each cause is tested for, never assumed.
+"""Diagnose why a simulation departs from its mean field, by testing each possible cause.
 
-A cause counts only if it was at work by the time that the departure began.
+The "onset" is the first record at which the confidence band lies outside the margin. A cause
+counts only if it acts by then. Each cause has its own test, with no correction across causes:
+
+- extinction: runs that have lost a species lower its mean by at least half the margin;
+- capped probability: the equations used a probability above 1;
+- space, small size: the gap halves in a control experiment (see `controls`);
+- clustering: it halves under global mixing, and also against the clustered equations;
+- rules: single steps do not have the expected means (see `residuals.totals`);
+- alternative states: from a replicate's state, the equations reach another stable equilibrium.
 """
 
 import logging
@@ -13,10 +21,10 @@ import numpy as np
 
 from meanfield import Trajectory, solve
 from meanfield.base.fields import Array
-from meanfield.base.work import CALL, SECOND, budget, spend
+from meanfield.base.work import SECOND, budget, spend
 from meanfield.methods.equilibria import find_equilibrium, settle
 from seedrain.base.errors import InputError
-from seedrain.execution.cost import work_of_run
+from seedrain.execution.cost import TEST_OF_MIXED_STEP, work_of_run
 from seedrain.execution.executor import Executor, map_ordered
 from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
@@ -32,27 +40,27 @@ _log = logging.getLogger(__name__)
 
 LEAST_WORK = 10 * SECOND
 """A diagnosis may do this much work, or twice that of the simulation if that is more."""
-_RESTARTS = 8
-_MOST_UNSETTLED = 3
-_RULES_LEVEL = 1e-3
-_RULES_REPLICATES = (20, 200)
-_RULES_STEPS = 4000
-"""Replicates x steps, beyond which more replicates are not worth their time."""
+_BUDGET_SHARE = {RULES: 0.6, SPACE: 0.8, CLUSTERING: 0.8, ALTERNATIVE_STATES: 0.6, SMALL_SIZE: 1.0}
+"""The share of the remaining work that a test may use, which leaves some for the tests after it."""
+_RULES_SHARE_ON_MAP = 0.5
+_RESTARTS, _MAX_FAILED_RESTARTS = 8, 3
+"""The equations are restarted from this many replicates, unless they often fail to settle."""
+_RULES_ALPHA = 1e-3
+"""The level of the test of rules. It is low, since this cause blames the user's code."""
+_MIN_REPLICATES, _MAX_REPLICATES, _ENOUGH_STEPS = 20, 200, 4000
+"""The test of rules uses enough replicates for this many steps in all, within these limits."""
 
 
 @dataclass
 class Diagnosis:
-    """Each by the name of a cause: its evidence; or why it could not be tested."""
+    """`causes` maps each cause found to its evidence; `untested` maps others to the reason."""
 
     causes: dict[str, str] = field(default_factory=dict)
     untested: dict[str, str] = field(default_factory=dict)
     not_found: list[str] = field(default_factory=list)
     """Causes whose test ran to its end, and found nothing."""
     later: str | None = None
-    """Extinction that came only after the departure."""
-
-    def in_order(self) -> "Diagnosis":
-        return replace(self, causes={c: self.causes[c] for c in _ORDER if c in self.causes})
+    """A description of extinctions that came only after the onset."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,37 +74,57 @@ class Departure:
     executor: Executor
 
     def diagnose(self, simulated_work: float) -> Diagnosis:
-        most = max(LEAST_WORK, 2 * simulated_work)
-        with budget() as spent:
-            return self._diagnose(lambda: most - spent.done)
-
-    def _diagnose(self, work_left: Callable[[], float]) -> Diagnosis:
-        found, scenario = Diagnosis(), self.scenario
-        test = partial(self._test, found, work_left)
+        """Test the causes that could apply, within a budget that grows with `simulated_work`."""
+        found, max_work = Diagnosis(), max(LEAST_WORK, 2 * simulated_work)
         if not self.comparison.outside.any():  # The means match; only the losses depart.
-            found.causes[EXTINCTION] = self._loss(self.comparison.losses.by_species)
+            found.causes[EXTINCTION] = self._describe_loss(self.comparison.losses.by_species)
             return found
-        controls = Controls(scenario, self.comparison, self._points, self.executor)
-        self._judge_extinction(found)
+        self._test_extinction(found)
         if evidence := self._capped():
             found.causes[CAPPED] = evidence
-        if scenario.theory != "mixed" and not scenario.setup.is_mixed:
-            if scenario.has_own_rules:
-                test(RULES, self._rules, 0.5)
-            test(CLUSTERING, partial(self._clustering, controls), 0.8)
-            if CLUSTERING in found.not_found and RULES not in found.causes:
-                test(SMALL_SIZE, controls.larger, 1)
-            return found.in_order()
+
+        def test(cause: str, find_evidence: Callable[[], str | None], share: float = 0) -> None:
+            _log.info("Testing for a cause: %s", cause)
+            allowed = (share or _BUDGET_SHARE[cause]) * (max_work - spent.done)
+            try:
+                if evidence := attempt(find_evidence, allowed):
+                    found.causes[cause] = evidence
+                else:
+                    found.not_found.append(cause)
+            except LeftOut as reason:
+                found.untested[cause] = re.sub("^it ", "its test ", str(reason))
+
+        controls = Controls(self.scenario, self.comparison, self._points, self.executor)
+        with budget() as spent:
+            if self.scenario.theory != "mixed" and not self.scenario.setup.is_mixed:
+                self._against_map_equations(found, test, controls)
+            else:
+                self._against_mixed_equations(found, test, controls)
+        return replace(found, causes={c: found.causes[c] for c in _ORDER if c in found.causes})
+
+    def _against_map_equations(
+        self, found: Diagnosis, test: Callable[..., None], controls: Controls
+    ) -> None:
+        if self.scenario.has_own_rules:
+            test(RULES, self._rules, _RULES_SHARE_ON_MAP)
+        test(CLUSTERING, partial(self._clustering, controls))
+        if CLUSTERING in found.not_found and RULES not in found.causes:
+            test(SMALL_SIZE, controls.larger)
+
+    def _against_mixed_equations(
+        self, found: Diagnosis, test: Callable[..., None], controls: Controls
+    ) -> None:
+        scenario = self.scenario
         if not scenario.setup.is_mixed:
-            test(SPACE, controls.mixed, 0.8)
+            test(SPACE, controls.mixed)
         if scenario.has_own_rules and SPACE not in found.causes:
-            test(RULES, self._rules, 0.6)
-        # Basins of equilibria say nothing of runs with other rules, or in years that differ.
+            test(RULES, self._rules)
+        # Basins of equilibria say nothing about runs with other rules, or in years that differ.
         if RULES not in found.causes and not scenario.setup.years and scenario.theory == "mixed":
-            test(ALTERNATIVE_STATES, self._alternative_states, 0.6)
+            test(ALTERNATIVE_STATES, self._alternative_states)
         is_explained = found.causes.keys() - {EXTINCTION, RULES} or self._is_mostly_loss(found)
         if not is_explained and SPACE not in found.untested:
-            test(SMALL_SIZE, controls.larger, 1)
+            test(SMALL_SIZE, controls.larger)
         if SMALL_SIZE in found.causes:  # Rules may differ by a term that fades with size.
             found.causes.pop(RULES, None)
         elif not scenario.model.can.mix and (RULES in found.causes or not found.causes):
@@ -104,27 +132,6 @@ class Departure:
                 "your model cannot be mixed for a control, and any state that `read` leaves out "
                 "acts like a wrong rule"
             )
-        return found.in_order()
-
-    def _test(
-        self,
-        found: Diagnosis,
-        work_left: Callable[[], float],
-        cause: str,
-        test: Callable[[], str | None],
-        share: float,
-    ) -> None:
-        """With a `share` of the work that is left."""
-        _log.info("Testing for a cause: %s", cause)
-        try:
-            evidence = attempt(test, share * work_left())
-        except LeftOut as reason:
-            found.untested[cause] = re.sub("^it ", "its test ", str(reason))
-        else:
-            if evidence:
-                found.causes[cause] = evidence
-            else:
-                found.not_found.append(cause)
 
     @cached_property
     def _onset(self) -> int:
@@ -133,40 +140,44 @@ class Departure:
 
     @cached_property
     def _points(self) -> Array:
-        """The departure's first stretch, which ends when the gap is large or nearly its largest."""
+        """Where the band is outside the margin (time, species), in the departure's first part.
+
+        That part ends when the gap is four margins wide, or nearly at its largest. Later gaps may
+        have other causes.
+        """
         c = self.comparison
         gap = (np.abs(c.band.gap) * c.outside).max(axis=1)
         return c.outside[: (gap >= min(4 * c.margin, 0.9 * gap.max())).argmax() + 1]
 
     @cached_property
-    def _pull(self) -> Array:
-        """How far lost runs pull a mean down, where it is surely low: (time, species)."""
+    def _gap_from_losses(self) -> Array:
+        """(time, species): how much extinct runs lower the mean, where it is significantly low."""
         c = self.comparison
         missed = -(c.residuals * (c.runs == 0)).mean(axis=0) * can_be_lost(self.scenario, c.runs)
         return missed / c.band.scale * (c.band.high < 0)
 
-    def _judge_extinction(self, found: Diagnosis) -> None:
-        """Lost runs pull a species' mean down by half the margin, and did so from the onset."""
+    def _test_extinction(self, found: Diagnosis) -> None:
+        """Extinction is a cause if it lowers a mean by half the margin, and began by the onset."""
         c = self.comparison
-        is_strong = self._pull >= c.margin / 2
-        # A tenth of the margin at the onset, so that one early loss in many runs is not enough.
-        is_timely = ((c.runs[:, self._onset] == 0).mean(axis=0) >= c.margin / 10) & (
-            c.mean_field[self._onset] > 0
-        )
-        if (timely := self._pull * is_strong * is_timely).any():
-            found.causes[EXTINCTION] = self._loss(timely)
+        is_strong = self._gap_from_losses >= c.margin / 2
+        # Require a tenth of the margin, so that one early loss in many runs is not enough.
+        share_extinct = (c.runs[:, self._onset] == 0).mean(axis=0)
+        is_timely = (share_extinct >= c.margin / 10) & (c.mean_field[self._onset] > 0)
+        if (timely := self._gap_from_losses * is_strong * is_timely).any():
+            found.causes[EXTINCTION] = self._describe_loss(timely)
         elif is_strong.any():
-            found.later = self._loss(self._pull)
+            found.later = self._describe_loss(self._gap_from_losses)
         else:
             found.not_found.append(EXTINCTION)
 
     def _is_mostly_loss(self, found: Diagnosis) -> bool:
+        """Whether extinction explains at least half of the gap early in the departure."""
         c, length = self.comparison, len(self._points)
-        is_half = self._pull >= np.maximum(np.abs(c.band.gap), c.margin) / 2
+        is_half = self._gap_from_losses >= np.maximum(np.abs(c.band.gap), c.margin) / 2
         return EXTINCTION in found.causes and bool(is_half[:length].any())
 
-    def _loss(self, weight: Array) -> str:
-        """In words, at the last of the times with the greatest `weight` (time, species)."""
+    def _describe_loss(self, weight: Array) -> str:
+        """Describe the losses where `weight` (time, species) is greatest; the latest if tied."""
         c = self.comparison
         back, species = np.unravel_index(weight[::-1].argmax(), weight.shape)
         time = len(weight) - 1 - back
@@ -178,14 +189,14 @@ class Departure:
         )
 
     def _capped(self) -> str | None:
-        """The equations used a probability above 1 before the two parted."""
+        """Evidence that the equations used a probability above 1 before the onset."""
         warning = self.trajectory.warning
         if not warning or warning.time >= self.scenario.times[self._onset]:
             return None
         return f"{self.scenario.describe(warning)} in the equations, where individuals use 1"
 
     def _clustering(self, controls: Controls) -> str | None:
-        """Global mixing halves the gap that the map equations leave, and so do the clustered."""
+        """Evidence that both global mixing and the clustered equations halve the gap."""
         if not controls.mixed():
             return None
         if self.scenario.theory == "clustered":
@@ -198,9 +209,8 @@ class Departure:
             clustered = early.on_map("clustered")
         except InputError:
             raise LeftOut("the clustered equations are too large here") from None
-        gaps = (
-            c.runs[:, :length].mean(axis=0) - early.as_judged(clustered.abundance)
-        ) / c.band.scale[:length]
+        mean = c.runs[:, :length].mean(axis=0)
+        gaps = (mean - early.as_judged(clustered.abundance)) / c.band.scale[:length]
         before, after = (np.abs(g[:length][self._points]).mean() for g in (c.band.gap, gaps))
         if not after < before / 2:
             why = "are out of range" if clustered.limits else "are of second order only"
@@ -211,11 +221,10 @@ class Departure:
         )
 
     def _rules(self) -> str | None:
-        """`verify`'s test, on the steps up to the onset."""
+        """Evidence that the steps up to the onset fail `verify`'s test of means."""
         scenario, times = self.scenario, self.scenario.times[: self._onset + 1]
-        replicates = int(
-            np.clip(min(len(self.comparison.runs), _RULES_STEPS / len(times)), *_RULES_REPLICATES)
-        )
+        enough = min(len(self.comparison.runs), _ENOUGH_STEPS / len(times))
+        replicates = int(np.clip(enough, _MIN_REPLICATES, _MAX_REPLICATES))
         if years := scenario.setup.years:
             times = np.append(0, years.cut(0, times[1:])[0])
         early = replace(
@@ -224,22 +233,24 @@ class Departure:
             times=times if scenario.equations.continuous else np.arange(times[-1] + 1),
             document=scenario.document | {"replicates": replicates},
         )
-        from seedrain.statistics.residuals import examine_rules  # It is slow to import.
+        from seedrain.statistics.residuals.totals import check_mean_totals  # It is slow to import.
 
-        testing = 4 * CALL * len(early.times)
+        testing = TEST_OF_MIXED_STEP * len(early.times)
         spend(replicates * (self._work_of_run(early) + testing))
-        found = examine_rules(early, self.engine, self.executor)
+        found = check_mean_totals(early, self.engine, self.executor)
         if np.isnan(found.p_value).all():
             raise LeftOut("too little happened before the departure")
+        # An error that adds up to less than a fifth of the margin cannot explain the departure.
         matters = found.effect * times[-1] >= self.comparison.margin / 5
-        z = np.where((found.p_value < _RULES_LEVEL) & matters, found.z, -1)
+        z = np.where((found.p_value < _RULES_ALPHA) & matters, found.z, -1)
         if z.max() < 0:
             return None
         at = np.unravel_index(z.argmax(), z.shape)
+        mixing = "under global mixing and " if scenario.setup.is_local else ""
         evidence = (
-            f"{'under global mixing and ' * scenario.setup.is_local}up to "
+            f"{mixing}up to "
             f'{scenario.when(times[-1])}, "{scenario.species[at[0]]}" does not change as the '
-            f"equations expect from the same abundances (p < {_RULES_LEVEL:g})"
+            f"equations expect from the same abundances (p < {_RULES_ALPHA:g})"
         )
         if found.effect[at] <= found.allowance[at]:
             evidence += ", though steps of this length could account for that"
@@ -250,26 +261,28 @@ class Departure:
         return work_of_run(early, self.engine, individuals, early.times[-1])
 
     def _alternative_states(self) -> str | None:
-        """Restarted from a replicate's state at the onset, the equations settle elsewhere."""
+        """Evidence that, from a replicate's state at the onset, the equations settle elsewhere."""
         c, scenario = self.comparison, self.scenario
         if self.trajectory.stop:
             raise LeftOut("the mean field stops")
-        now, usual, unsettled = scenario.times[self._onset], None, 0
+        now, usual, failures = scenario.times[self._onset], None, 0
         arrivals = [replace(i, time=i.time - now) for i in scenario.introductions if i.time > now]
         for replicate, state in self._states_at_onset().items():
             if arrivals and now < scenario.times[-1]:
                 rest = [scenario.times[-1] - now]
                 state = solve(scenario.equations, state, rest, arrivals).state
             other = settle(scenario.equations, state)
-            if (unsettled := unsettled + (not other)) == _MOST_UNSETTLED:
-                raise LeftOut("restarted from the replicates, the equations do not settle")
+            if not other:
+                failures += 1
+                if failures == _MAX_FAILED_RESTARTS:
+                    raise LeftOut("restarted from the replicates, the equations do not settle")
             if not other or not other.stable:
                 continue
             if usual is None:
-                home = find_equilibrium(scenario.equations, self.trajectory.state)
-                if not home:
+                equilibrium = find_equilibrium(scenario.equations, self.trajectory.state)
+                if not equilibrium:
                     raise LeftOut("no equilibrium was found for the mean field itself")
-                usual = scenario.as_judged(scenario.equations.abundance(home.state))
+                usual = scenario.as_judged(scenario.equations.abundance(equilibrium.state))
             totals = scenario.as_judged(scenario.equations.abundance(other.state))
             shift = np.abs(totals - usual) / c.band.scale[-1]
             if shift.max() > c.margin:
@@ -282,7 +295,10 @@ class Departure:
         return None
 
     def _states_at_onset(self) -> dict[int, Array]:
-        """Of the replicates that stray furthest, then and at the end. They are run again."""
+        """The states of the replicates furthest from the mean field, at the onset or at the end.
+
+        Where the records hold less than the whole state, these replicates are simulated again.
+        """
         c, at = self.comparison, [self._onset, -1]
         distance = (np.abs(c.runs[:, at] - c.mean_field[at]) / c.band.scale[at]).max(axis=2)
         furthest = np.argsort(-distance, axis=0, kind="stable")[:_RESTARTS].ravel().tolist()

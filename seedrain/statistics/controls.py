@@ -1,4 +1,10 @@
-"""Control experiments: does the gap close when one thing is changed?"""
+"""Control experiments: does the gap to the mean field close under global mixing, or at larger size?
+
+The statistic is each replicate's relative gap, averaged over the times and species that departed,
+and signed so that the original gap is positive. One-sided t tests ask whether the control's mean
+is below half of the original's, or above. The control's replicates are doubled until one is
+significant. The level is not corrected for these repeated tests, but is low to begin with.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,22 +26,27 @@ from seedrain.statistics.decision import Comparison
 from seedrain.statistics.own_years import mean_fields
 
 _FIRST_BATCH = {"fast": 16, "mesa": 4}
-_MOST_REPLICATES = 256
-"""Or as many as the run itself had."""
-_GROWTH = {"fast": 100, "mesa": 4}
+_MAX_REPLICATES = 256
+"""A control gives up at this many replicates, or at as many as the original had if that is more."""
+_SIZE_FACTOR = {"fast": 100, "mesa": 4}
+"""A gap caused by small size falls as 1 / size, so even 4, which agents can afford, halves it."""
 _LEAP_ERROR = 0.02
-_DOUBT = 0.005
-"""The probability of a wrong answer, each time that a control is looked at."""
+"""The larger community leaps over events, with an error well below the usual margin."""
+_ALPHA = 0.005
+"""The level of each test. Up to ten repeated tests then keep the error rate within 5%."""
 
 
 @dataclass(frozen=True, eq=False)
 class Controls:
-    """Each returns its evidence if it halves the gap, and None if it surely does not."""
+    """`mixed` and `larger` return their evidence in words if the gap halves, or None if not.
+
+    They raise `LeftOut` if the experiment cannot be made, or stays undecided.
+    """
 
     scenario: Scenario
     comparison: Comparison
     points: Array
-    """(time, species), from the start to the last time of interest: where the gap is measured."""
+    """Where the gap is measured: a mask (time, species) that ends at the last time of interest."""
     executor: Executor
 
     @property
@@ -46,7 +57,7 @@ class Controls:
         return self._run("with global mixing", self.scenario.setup.mixed())
 
     def larger(self) -> str | None:
-        setup, factor = self.scenario.setup, _GROWTH[self.engine]
+        setup, factor = self.scenario.setup, _SIZE_FACTOR[self.engine]
         peak = self.comparison.runs[:, : len(self.points)].sum(axis=2).max() * setup.size
         are_agents = self.engine == "mesa" and self.scenario.model.can.follow_setup
         if factor * peak > (MOST_AGENTS if are_agents else MOST_INDIVIDUALS):
@@ -67,32 +78,33 @@ class Controls:
         return self._run(f"{mixing}at {factor} times the size", larger)
 
     def _run(self, change: str, setup: Setup[Any]) -> str | None:
-        """Replicates are doubled until the answer is clear."""
-        c, length = self.comparison, len(self.points)
+        """Run the control with this `setup`. `change` describes it for the evidence."""
+        comparison, length = self.comparison, len(self.points)
         control = replace(self.scenario, setup=setup, times=self.scenario.times[:length])
-        direction = np.sign(c.band.gap[:length][self.points])
-        original = (self._gaps(c.residuals[:, :length]) * direction).mean(axis=1)
+        direction = np.sign(comparison.band.gap[:length][self.points])
+        original = (self._gaps(comparison.residuals[:, :length]) * direction).mean(axis=1)
         before, runs = original.mean(), np.empty((0, *self.points.shape))
-        while len(runs) < max(len(c.runs), _MOST_REPLICATES):
-            runs = np.concatenate([runs, self._more(control, len(runs))])
+        while len(runs) < max(len(comparison.runs), _MAX_REPLICATES):
+            runs = np.concatenate([runs, self._next_batch(control, len(runs))])
             gaps = self._gaps(runs - self._mean_field(control, runs))
             if np.isnan(gaps).any():
                 raise LeftOut("the runs of its control stop early")
-            along = (gaps * direction).mean(axis=1)
-            reach = stdtrit(len(runs) - 1, 1 - _DOUBT) / np.sqrt(len(runs))
-            error, after = reach * along.std(ddof=1), np.abs(gaps.mean(axis=0)).mean()
-            if abs(along.mean()) - error > before / 2:
+            signed = (gaps * direction).mean(axis=1)
+            half_width_per_sd = stdtrit(len(runs) - 1, 1 - _ALPHA) / np.sqrt(len(runs))
+            error, after = half_width_per_sd * signed.std(ddof=1), np.abs(gaps.mean(axis=0)).mean()
+            if abs(signed.mean()) - error > before / 2:
                 return None
-            # A few runs can all miss a rare loss, so the original's spread must be beaten too.
-            is_no_luck = before - along.mean() > reach * original.std(ddof=1)
-            if is_no_luck and max(abs(along.mean()) + error, after) < before / 2:
+            # A few runs can all miss a rare extinction, and then vary too little. So the fall must
+            # also be significant with the standard deviation of the original runs.
+            has_fallen = before - signed.mean() > half_width_per_sd * original.std(ddof=1)
+            if has_fallen and max(abs(signed.mean()) + error, after) < before / 2:
                 return (
                     f"{change}, the mean gap where the two first part falls from "
                     f"{before:.1%} to {after:.1%}"
                 )
         raise LeftOut("its control did not clearly halve the gap, nor clearly fail to")
 
-    def _more(self, control: Scenario, done: int) -> Array:
+    def _next_batch(self, control: Scenario, done: int) -> Array:
         numbers = range(done, 2 * done or _FIRST_BATCH[self.engine])
         abundance = self.comparison.runs[:, : len(self.points)].sum(axis=2).mean()
         individuals, duration = abundance * control.setup.size, control.times[-1]
@@ -101,7 +113,7 @@ class Controls:
         return control.as_judged(ensemble.abundance)
 
     def _mean_field(self, control: Scenario, runs: Array) -> Array:
-        """Someone's own model may start elsewhere at another size."""
+        """The mean field of the control. A user's own model may start elsewhere at another size."""
         if not control.shares_years:
             return control.as_judged(mean_fields(control, control.trajectory(), len(runs))[1])
         if self.scenario.theory != "mixed":  # Every control is mixed.
@@ -111,5 +123,5 @@ class Controls:
         return solve(control.equations, runs[:, 0].mean(axis=0), control.times).abundance[..., 0]
 
     def _gaps(self, residuals: Array) -> Array:
-        """(replicate, point)"""
+        """The relative gaps at the measured points: (replicate, point)."""
         return (residuals / self.comparison.band.scale[: len(self.points)])[:, self.points]

@@ -1,4 +1,16 @@
-"""From the band to one of three verdicts."""
+"""The verdict: an equivalence test of the ensemble mean against the mean field.
+
+A test of "no difference" would be useless, because the mean of a finite community always differs a
+little. So the simultaneous confidence band of the relative gap is compared with a `margin`:
+
+- "agrees" if the band lies within the margin for every species at every time;
+- "departs" if it lies wholly outside somewhere, or significantly more than half of the runs lose
+  a species that the mean field keeps;
+- "inconclusive" otherwise.
+
+With `replicates = "auto"` the design is group sequential. The test is repeated each time that the
+replicates are doubled, and Bonferroni's correction divides the error rate among the planned tests.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -18,35 +30,46 @@ from seedrain.statistics.losses import Losses, find_losses
 from seedrain.statistics.own_years import mean_fields
 
 AGREES, DEPARTS, INCONCLUSIVE = "agrees", "departs", "inconclusive"
-_FIRST_LOOK = 25
-_FEWEST_OFF = 20
-"""Individuals. The floor may hide a smaller gap: the last few of a species vanish by chance."""
+_FIRST_SAMPLE = 25
+"""Replicates at the first test of a sequential design: quick, and enough to resample the band."""
+_MAX_SEQUENTIAL_VALUES = MOST_VALUES // 10
+"""Nobody chose the number of replicates, so they may fill only a part of the largest result."""
+_MIN_DIFFERENCE = 20
+"""Individuals. A smaller gap may stay hidden by the floor: the last few die out at random."""
+_MIN_ADVISED = 20
+"""Replicates. With fewer, the band is much wider than the normal approximation says."""
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """An ensemble beside its mean field, up to the first stop on either side.
+    """An ensemble compared with its mean field, up to the first time at which either stops.
 
     Where stages are judged on their own, each counts as a species here.
     """
 
     runs: Array  # (replicate, time, species)
-    mean_field: Array
+    mean_field: Array  # (time, species)
     band: Band
     margin: float
     is_complete: bool
+    """Whether all runs and the mean field reached the end."""
     losses: Losses
     endings: tuple[Notice, ...] = field(default=(), kw_only=True)
-    """That someone's own model ended runs early, if it did."""
-    own: Array | None = field(default=None, kw_only=True)
-    """Each run's mean field, where they have years of their own. `mean_field` is their mean."""
+    """Warnings that a user's own model ended runs early."""
+    field_by_run: Array | None = field(default=None, kw_only=True)
+    """If each run has its own random years, its own mean field. `mean_field` is their mean."""
     of_own_years: tuple[Trajectory, Array] | None = field(default=None, kw_only=True)
-    """Then the same two in full, with all times and stages."""
+    """In that case, `mean_field` and `field_by_run` again, with all times and stages."""
+
+    @property
+    def expected(self) -> Array:
+        """What each run is compared with: ([replicate,] time, species)."""
+        return self.mean_field if self.field_by_run is None else self.field_by_run
 
     @property
     def residuals(self) -> Array:
-        """Each run less its mean field."""
-        return self.runs - (self.mean_field if self.own is None else self.own)
+        """Each run minus its mean field."""
+        return self.runs - self.expected
 
     @property
     def outside(self) -> Array:
@@ -60,110 +83,117 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        if self.outside.any() or self.losses.are_surely_usual:
+        if self.outside.any() or self.losses.is_significant_majority:
             return DEPARTS
         is_close = self.is_complete and self.bound <= self.margin
-        return AGREES if is_close and not self.losses.are_usual else INCONCLUSIVE
+        return AGREES if is_close and not self.losses.is_majority else INCONCLUSIVE
 
     @property
     def verdicts(self) -> Array:
-        """For each species, from the same band."""
+        """The verdict for each species, from the same band."""
         is_lost = self.losses.by_species[-1] > 0.5
         is_close = np.maximum(self.band.high, -self.band.low).max(axis=0) <= self.margin
-        departs = self.outside.any(axis=0) | (is_lost & self.losses.are_surely_usual)
+        departs = self.outside.any(axis=0) | (is_lost & self.losses.is_significant_majority)
         agrees = is_close & ~is_lost & self.is_complete
         return np.select([departs, agrees], [DEPARTS, AGREES], INCONCLUSIVE)
 
     @property
     def are_identical(self) -> bool:
-        """Whether several runs did just the same, other than die out at once."""
+        """Whether there are several runs and all are identical, other than by dying out at once."""
         is_alive = bool(self.runs[0, 1:].any())
         return len(self.runs) > 1 and is_alive and not np.ptp(self.runs, axis=0).any()
 
     def replicates_needed(self) -> int:
-        """About how many replicates would settle an inconclusive verdict."""
+        """A rough power calculation: the replicates that would decide an inconclusive verdict."""
         band, count = self.band, len(self.runs)
         gap = np.abs(band.gap)
-        # The band's half-width, and as much again for the largest error that it has to cover.
+        # In standard errors: the band's half-width, and as much again for the error of the mean.
         spread = 2 * float(ndtri(1 - (1 - LEVEL) / (2 * gap.size)))
         noise = band.noise if count > 1 else gap
+        # The largest of many standard deviations is too high, so use their mean over time as well.
         noise = np.maximum(noise / 2, np.sqrt((noise**2).mean(axis=0)))
-        real = np.nan_to_num(np.maximum(np.maximum(band.low, -band.high), 0))  # beyond doubt
-        to_agree = (spread * noise / np.maximum(np.abs(self.margin - real), self.margin / 4)) ** 2
-        beyond = (real > 0) & (gap > self.margin)
+        least_gap = np.nan_to_num(np.maximum(np.maximum(band.low, -band.high), 0))
+        room = np.maximum(np.abs(self.margin - least_gap), self.margin / 4)
+        to_agree = (spread * noise / room) ** 2
+        beyond = (least_gap > 0) & (gap > self.margin)
         to_depart = (spread * noise[beyond] / (gap[beyond] - self.margin)) ** 2
-        needed = max(min(to_agree.max(), to_depart.min(initial=np.inf)), 2 * count, 20)
-        if self.losses.are_usual:
-            needed = max(self.losses.replicates_needed(), 2 * count, 20)
-        unit = 10 ** (int(math.log10(needed)) - 1)
+        needed = min(to_agree.max(), to_depart.min(initial=np.inf))
+        if self.losses.is_majority:
+            needed = self.losses.replicates_needed()
+        needed = max(needed, 2 * count, _MIN_ADVISED)
+        unit = 10 ** (int(math.log10(needed)) - 1)  # Round up to two significant digits.
         return math.ceil(needed / unit) * unit
 
 
 def compare(
     abundance: Array, mean_field: Array, size: float, margin: float, level: float = LEVEL
 ) -> Comparison:
-    """Compare `abundance` (replicate, time, species, stage) with its mean field, or each run's."""
-    runs, expected = abundance.sum(axis=-1), mean_field.sum(axis=-1)
-    own, expected = (expected, expected.mean(axis=0)) if expected.ndim == 3 else (None, expected)
+    """Compare `abundance` (replicate, time, species, stage) with one mean field or one per run."""
+    runs, expected, by_run = abundance.sum(axis=-1), mean_field.sum(axis=-1), None
+    if expected.ndim == 3:
+        by_run, expected = expected, expected.mean(axis=0)
     running = int((~np.isnan(runs).any(axis=(0, 2)) & ~np.isnan(expected).any(axis=1)).sum())
     is_complete = running == len(expected)
     runs, expected = runs[:, :running], expected[:running]
-    own = None if own is None else own[:, :running]
-    losses = find_losses(runs, expected if own is None else own, 1 / size, level)
-    # The floor must hide neither the loss of a rare species, nor a mean that is far off.
-    scale = species_scale(expected, 1 / size)
-    scale = np.where(losses.by_species > 0.5, np.maximum(expected, 1 / size), scale)
-    centred = runs if own is None else runs - own + expected
+    centred = runs
+    if by_run is not None:  # Take out the variation that comes from the years.
+        by_run = by_run[:, :running]
+        centred = runs - by_run + expected
+    losses = find_losses(runs, expected if by_run is None else by_run, 1 / size, level)
+
+    # The scale's floor must hide neither the loss of a rare species, nor a mean that is far off.
+    without_floor = np.maximum(expected, 1 / size)
+    scale = np.where(losses.by_species > 0.5, without_floor, species_scale(expected, 1 / size))
     band = gap_band(centred, expected, 1 / size, scale, level)
-    if (is_hidden := _is_far_off(band, expected, size) & (scale > expected)).any():
-        scale = np.where(is_hidden, np.maximum(expected, 1 / size), scale)
+    is_hidden = _is_far_off(band, expected, size) & (scale > expected)
+    if is_hidden.any():
+        scale = np.where(is_hidden, without_floor, scale)
         band = gap_band(centred, expected, 1 / size, scale, level)
-    return Comparison(runs, expected, band, margin, is_complete, losses, own=own)
+    return Comparison(runs, expected, band, margin, is_complete, losses, field_by_run=by_run)
 
 
 def _is_far_off(band: Band, mean_field: Array, size: float) -> Array:
-    """Where the mean is surely above twice the mean field, or below half of it."""
+    """Where the whole band is above twice the mean field, or below half of it."""
     above, below = band.low * band.scale, -band.high * band.scale
-    least = _FEWEST_OFF / size
+    least = _MIN_DIFFERENCE / size
     return (above > np.maximum(mean_field, least)) | (below > np.maximum(mean_field / 2, least))
 
 
 def looks_of(scenario: Scenario) -> list[int]:
-    """The numbers of replicates at which the verdict may be read."""
-    if not (most := scenario.document.get("most_replicates")):
+    """The numbers of replicates at which the test is made: one, unless the design is sequential."""
+    limit = scenario.document.get("most_replicates")
+    if not limit:
         return [scenario.document["replicates"]]
-    each = len(scenario.times) * scenario.setup.initial[..., 0].size
-    most = max(2, min(most, MOST_VALUES // 10 // each))
-    return [*(count for n in range(24) if (count := _FIRST_LOOK * 2**n) < most), most]
+    values_per_run = len(scenario.times) * scenario.setup.initial[..., 0].size
+    limit = max(2, min(limit, _MAX_SEQUENTIAL_VALUES // values_per_run))
+    doublings = (_FIRST_SAMPLE * 2**n for n in range(24))
+    return [*(count for count in doublings if count < limit), limit]
 
 
 def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) -> Comparison:
-    """Where replicates are added until the verdict is settled, the looks share the error rate."""
+    """Compare a scenario's ensemble with its mean field, at the level that its design needs."""
     size, margin = scenario.setup.size, scenario.document["margin"]
     level = 1 - (1 - LEVEL) / len(looks_of(scenario))
-    each = (
-        None
-        if scenario.shares_years
-        else mean_fields(scenario, trajectory, len(ensemble.abundance))
-    )
-    sides = ensemble.abundance, each[1] if each else trajectory.abundance
-    runs, expected = (scenario.as_judged(side)[..., None] for side in sides)
-    found = replace(compare(runs, expected, size, margin, level), of_own_years=each)
+    own_years, mean_field = None, trajectory.abundance
+    if not scenario.shares_years:
+        own_years = mean_fields(scenario, trajectory, len(ensemble.abundance))
+        _, mean_field = own_years
+    runs, expected = (scenario.as_judged(a)[..., None] for a in (ensemble.abundance, mean_field))
+    found = replace(compare(runs, expected, size, margin, level), of_own_years=own_years)
     if not (scenario.has_own_rules or scenario.model.is_declared or scenario.by_stage):
-        return found  # Our five models have no bursts, and no species of theirs comes back.
+        return found  # The built-in models have no bursts, and a lost species never comes back.
+
     losable = can_be_lost(scenario, found.runs)
-    expected = found.mean_field if found.own is None else found.own
-    presence, kept = found.runs, expected * losable
+    presence, kept = found.runs, found.expected * losable
     if scenario.by_stage:  # A stage that can fill again is lost only with its whole species.
         stages = len(scenario.model.stages)
         totals = ensemble.abundance[:, : len(found.mean_field)].sum(axis=-1).repeat(stages, axis=-1)
         presence = np.where(losable, found.runs, totals)
-        kept = expected * (losable | can_be_lost(scenario, totals))
+        kept = found.expected * (losable | can_be_lost(scenario, totals))
     band = found.band
     if scenario.has_own_rules or scenario.setup.parameters.has_bursts:
-        band = allowing_for_bursts(
-            band, found.runs if found.own is None else found.residuals + found.mean_field, 1 / size
-        )
+        centred = found.runs if own_years is None else found.residuals + found.mean_field
+        band = allowing_for_bursts(band, centred, 1 / size)
     return replace(
         found,
         band=band,
@@ -173,8 +203,10 @@ def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) 
 
 
 def can_be_lost(scenario: Scenario, runs: Array) -> Array:
-    """By species. Not one that is seen to rise from zero by itself, as a class of wealth does;
-    nor one that never came.
+    """For each species, whether a count of zero means extinction.
+
+    It does not for a species that was never present, or that rises from zero in some run without
+    an introduction, as a class of wealth can in a user's own model.
     """
     rises = (runs[:, :-1] == 0) & (runs[:, 1:] > 0)
     times, each = scenario.times[: runs.shape[1]], runs.shape[2] // len(scenario.species)

@@ -1,4 +1,4 @@
-"""Confidence intervals, each for one value at a time. They are at 95% unless told otherwise."""
+"""Pointwise confidence intervals for proportions and means (95% by default), and their text."""
 
 import math
 
@@ -10,12 +10,16 @@ from meanfield.base.fields import Array
 from meanfield.methods.rarity import Rate
 
 _Z = 1.96
+"""The normal quantile of a two-sided 95% interval."""
 
 
 def share_bounds(
     hits: ArrayLike, unknown: ArrayLike, trials: ArrayLike, level: float = 0.95
 ) -> tuple[Array, Array]:
-    """Clopper and Pearson's interval, with the `unknown` trials counted against each limit."""
+    """The exact Clopper-Pearson interval for the proportion `hits` / `trials`.
+
+    Trials with an `unknown` outcome count as misses for the lower limit, and as hits for the upper.
+    """
     tail, fewest, most = (1 - level) / 2, np.asarray(hits), np.add(hits, unknown)
     low = betaincinv(np.maximum(fewest, 1e-9), np.subtract(trials, fewest) + 1, tail)
     high = betaincinv(most + 1, np.maximum(np.subtract(trials, most), 1e-9), 1 - tail)
@@ -23,12 +27,13 @@ def share_bounds(
 
 
 def share_text(share: float) -> str:
-    """Three digits, or as many more as keep a share below 1 from reading as certain."""
+    """A proportion to three digits, or to more if it would otherwise be rounded up to 1."""
     texts = (f"{share:.{digits}g}" for digits in range(3, 10))
     return next((text for text in texts if text != "1"), "1")
 
 
 def rate_text(rate: Rate) -> str:
+    """A growth rate, with its error where that could affect the digits shown."""
     if math.isnan(rate.value):
         return "not known"
     if math.isinf(rate.value):
@@ -43,7 +48,10 @@ def rate_text(rate: Rate) -> str:
 
 
 def mean_interval(values: Array, counted: Array) -> tuple[Array, Array, Array]:
-    """Student's, along the first axis, of the `counted` values. NaN where they are too few."""
+    """(mean, low, high): Student's t interval of the `counted` values along the first axis.
+
+    The limits are NaN where fewer than two values are counted.
+    """
     count = counted.sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.where(counted, values, 0).sum(axis=0) / count
@@ -53,16 +61,16 @@ def mean_interval(values: Array, counted: Array) -> tuple[Array, Array, Array]:
 
 
 def count_interval(counts: Array, counted: Array | bool = True) -> tuple[Array, Array, Array]:
-    """The mean of whole numbers, as in `mean_interval`, with Student's two faults mended.
+    """Like `mean_interval`, for whole numbers that may be rare or skewed.
 
-    His interval has no width where all runs agree; this one is then the Poisson score interval.
-    And his falls short on the side of a long tail, which here gets the first Edgeworth correction.
+    A t interval has no width where all runs agree, so it is widened as the Poisson score interval
+    is. It also falls short on the side of a long tail, which gets the first Edgeworth correction.
     """
     counted = np.broadcast_to(counted, counts.shape)
     mean, low, _ = mean_interval(counts, counted)
-    runs, gaps = np.maximum(counted.sum(axis=0), 1), np.where(counted, counts - mean, 0)
-    unseen = _Z**2 / 2 / runs
-    half = unseen + np.hypot(mean - low, unseen)
-    lean = (gaps**3).sum(axis=0) / np.maximum((gaps**2).sum(axis=0), 1e-12)
-    lean *= (2 * _Z**2 + 1) / 6 / runs
-    return mean, np.maximum(mean - half + np.minimum(lean, 0), 0), mean + half + np.maximum(lean, 0)
+    runs, deviations = np.maximum(counted.sum(axis=0), 1), np.where(counted, counts - mean, 0)
+    score_term = _Z**2 / 2 / runs
+    half = score_term + np.hypot(mean - low, score_term)
+    skew = (deviations**3).sum(axis=0) / np.maximum((deviations**2).sum(axis=0), 1e-12)
+    skew *= (2 * _Z**2 + 1) / 6 / runs
+    return mean, np.maximum(mean - half + np.minimum(skew, 0), 0), mean + half + np.maximum(skew, 0)

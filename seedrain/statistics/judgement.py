@@ -1,4 +1,7 @@
-"""The verdict with its evidence, in words that can be quoted."""
+"""Put the verdict of a run into sentences that can be quoted, with its evidence and causes.
+
+The test itself is in `decision`, and the tests for causes are in `causes`.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -7,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from meanfield import Trajectory
+from seedrain.base.errors import joined_with_and
 from seedrain.base.notices import Notice
 from seedrain.execution.cost import work_of_ensemble
 from seedrain.execution.ensemble import Ensemble
@@ -18,6 +22,7 @@ from seedrain.statistics.decision import AGREES, DEPARTS, INCONCLUSIVE, Comparis
 from seedrain.statistics.theories import SpaceSplit
 
 _CONFIDENCE = f"simultaneous {LEVEL:.0%} confidence"
+# The words for a cause that was found, and for one that is only possible, where not its name.
 _FOUND = {RULES: "a difference between the rules and the equations"}
 _SUSPECTED = {RULES: "a wrong rule or equation"}
 SEED_ADVICE = "If the model has any chance in it, it must draw from the seed that it is given."
@@ -25,6 +30,8 @@ SEED_ADVICE = "If the model has any chance in it, it must draw from the seed tha
 
 @dataclass(frozen=True)
 class Judgement:
+    """A verdict and its explanation. `causes` and `untested` are as in `causes.Diagnosis`."""
+
     verdict: str
     sentence: str
     causes: dict[str, str] = field(default_factory=dict)
@@ -40,17 +47,8 @@ def judge(
     comparison: Comparison,
     executor: Executor,
 ) -> Judgement:
-    count = len(comparison.runs)
-    setting = f"With {scenario.size_text} and {count:,} replicate{'s' * (count > 1)}"
-    if scenario.setup.years:
-        own = " (each in its own years, with its own mean field)"
-        setting += " (all in the same years)" * (count > 1) if scenario.shares_years else own
-    if "most_replicates" in scenario.document:
-        setting += " (doubled as needed, which the confidence allows for)"
-    if scenario.theory != "mixed":
-        setting += f", and the {scenario.theory} equations as the mean field"
-    elif not scenario.setup.is_mixed:
-        setting += ", and a mean field that assumes global mixing"
+    """Explain the verdict of a `comparison`. If it departs, this also tests for the causes."""
+    setting = _setting(scenario, len(comparison.runs))
     if scenario.has_own_rules and comparison.are_identical:
         return _identical(setting, comparison)
     if comparison.verdict == AGREES:
@@ -59,41 +57,59 @@ def judge(
         departure = Departure(scenario, ensemble.engine, trajectory, comparison, executor)
         found = departure.diagnose(work_of_ensemble(scenario, ensemble))
         departures = _departures(scenario, comparison)
-        # Runs that have ended stand still, so tests that find nothing else are no news.
-        reasons = [_reasons(found)] if found.causes or not comparison.endings else []
-        sentence = f"{setting}, the simulation departs from the mean field: " + " ".join(
-            [_departure(scenario, comparison, departures), *comparison.endings, *reasons]
-        )
+        parts = [_departure_text(scenario, comparison, departures), *comparison.endings]
+        if found.causes or not comparison.endings:  # Runs that ended early are explanation enough.
+            parts.append(_reasons(found))
+        sentence = f"{setting}, the simulation departs from the mean field: {' '.join(parts)}"
         return Judgement(DEPARTS, sentence, found.causes, departures, untested=found.untested)
     opening = f"{setting}, the comparison is inconclusive"
     if not comparison.is_complete:
         stops: list[tuple[str, Any]] = [("a replicate", stop) for stop in ensemble.stops.values()]
-        stops[:0] = [("the mean field", trajectory.stop)] if trajectory.stop else []
+        if trajectory.stop:
+            stops.insert(0, ("the mean field", trajectory.stop))
         who, stop = min(stops, key=lambda pair: pair[1].time)
         so_far = "no departure shows early on, and " if len(comparison.mean_field) > 1 else ""
         return Judgement(
             INCONCLUSIVE,
-            f"{opening}: {so_far}nothing after {_last(scenario, comparison)} can be compared, "
+            f"{opening}: {so_far}nothing after {_last_time(scenario, comparison)} can be compared, "
             f"because in {who} {scenario.describe(stop)}.",
         )
     needed = comparison.replicates_needed()
     return Judgement(
         INCONCLUSIVE,
-        f"{opening}: {_doubt(scenario, comparison)}. About {needed:,} replicates should settle it.",
+        f"{opening}: {_why_inconclusive(scenario, comparison)}. "
+        f"About {needed:,} replicates should settle it.",
         replicates_needed=needed,
     )
+
+
+def _setting(scenario: Scenario, replicates: int) -> str:
+    """The start of the sentence: the conditions under which the verdict holds."""
+    text = f"With {scenario.size_text} and {replicates:,} replicate{'s' if replicates > 1 else ''}"
+    if scenario.setup.years and not scenario.shares_years:
+        text += " (each in its own years, with its own mean field)"
+    elif scenario.setup.years and replicates > 1:
+        text += " (all in the same years)"
+    if "most_replicates" in scenario.document:
+        text += " (doubled as needed, which the confidence allows for)"
+    if scenario.theory != "mixed":
+        text += f", and the {scenario.theory} equations as the mean field"
+    elif not scenario.setup.is_mixed:
+        text += ", and a mean field that assumes global mixing"
+    return text
 
 
 def with_space(
     judgement: Judgement, scenario: Scenario, split: SpaceSplit | None, limits: list[Notice]
 ) -> Judgement:
-    """With what space is made of, where it is a cause; and with any limit of the equations."""
+    """Add how a gap caused by space splits into layout and clustering, and one of `limits`."""
     sentence = judgement.sentence
     if split and SPACE in judgement.causes:
-        parts = np.array(
-            [split.layout, split.clustering, split.clustering_low, split.clustering_high]
+        total, interval = (
+            split.layout + split.clustering,
+            (split.clustering_low, split.clustering_high),
         )
-        parts = split.scale * np.append(parts[:2].sum(), parts)
+        parts = split.scale * np.array([total, split.layout, split.clustering, *interval])
         digits = max(2 - math.floor(math.log10(np.abs(parts[:3]).max() or 1)), 0)
         whole, layout, part, low, high = (f"{value:+z,.{digits}f}" for value in parts)
         sentence += (
@@ -109,7 +125,7 @@ def percent(share: float) -> str:
 
 
 def percent_at_most(share: float) -> str:
-    """Rounded up, since it is a bound."""
+    """Like `percent`, but rounded up, for an upper bound."""
     unit = 10.0 ** min(math.floor(math.log10(share)) - 1, -2) if share else 1
     return percent(math.ceil(share / unit - 1e-9) * unit)
 
@@ -118,11 +134,11 @@ def _margin(comparison: Comparison) -> str:
     return f"{100 * comparison.margin:.6g}%"
 
 
-def _last(scenario: Scenario, comparison: Comparison) -> str:
+def _last_time(scenario: Scenario, comparison: Comparison) -> str:
     return scenario.when(scenario.times[len(comparison.mean_field) - 1])
 
 
-def _lost(scenario: Scenario, comparison: Comparison) -> str:
+def _losses_text(scenario: Scenario, comparison: Comparison) -> str:
     losses = comparison.losses
     count = round(losses.of_any[-1] * losses.replicates)
     what = "species or stage" if scenario.by_stage else "species"
@@ -130,13 +146,14 @@ def _lost(scenario: Scenario, comparison: Comparison) -> str:
 
 
 def _identical(setting: str, comparison: Comparison) -> Judgement:
-    """Copies of one run are no sample, so nothing is said with confidence."""
+    """Identical replicates are not a random sample, so no confidence is claimed."""
     gap = float(np.abs(comparison.band.gap).max())
-    fits = comparison.verdict == AGREES
+    verdict, opening = INCONCLUSIVE, "the comparison is inconclusive:"
+    if comparison.verdict == AGREES:
+        verdict, opening = AGREES, "the simulation agrees, but"
     return Judgement(
-        AGREES if fits else INCONCLUSIVE,
-        f"{setting}, {'the simulation agrees' if fits else 'the comparison is inconclusive'}"
-        f"{', but' if fits else ':'} all replicates are identical, and count as one run. Its "
+        verdict,
+        f"{setting}, {opening} all replicates are identical, and count as one run. Its "
         f"largest gap to the mean field is {percent(gap)}, against a margin of "
         f"{_margin(comparison)}. {SEED_ADVICE}",
     )
@@ -147,23 +164,25 @@ def _agreement(scenario: Scenario, c: Comparison) -> str:
     needs_floor = bool((reach > c.bound * c.mean_field * (1 + 1e-9)).any())
     bound = percent_at_most(c.bound)
     what, whose = ("stage", "stage's") if scenario.by_stage else ("species", "species'")
-    floor = (
-        f" A {what} that is rare is held to {bound} of a floor instead: a tenth of its peak or "
-        "less, but at least one individual."
-    )
+    exception = floor = ""
+    if needs_floor:
+        exception = f", unless that {what} is rare"
+        floor = (
+            f" A {what} that is rare is held to {bound} of a floor instead: a tenth of its peak or "
+            "less, but at least one individual."
+        )
     return (
-        f"the simulation agrees with the mean field: at each record up to {_last(scenario, c)}, "
-        f"every {whose} mean stays within {bound} of it"
-        f"{f', unless that {what} is rare' * needs_floor}"
-        f" ({_CONFIDENCE}; margin {_margin(c)}).{floor * needs_floor}"
+        f"the simulation agrees with the mean field: at each record up to "
+        f"{_last_time(scenario, c)}, every {whose} mean stays within {bound} of it{exception}"
+        f" ({_CONFIDENCE}; margin {_margin(c)}).{floor}"
     )
 
 
-def _doubt(scenario: Scenario, c: Comparison) -> str:
+def _why_inconclusive(scenario: Scenario, c: Comparison) -> str:
     if len(c.runs) == 1:
         return "a single run gives no confidence band"
-    if c.losses.are_usual:
-        return f"{_lost(scenario, c)}, which is too few to be sure that most runs do"
+    if c.losses.is_majority:
+        return f"{_losses_text(scenario, c)}, which is too few to be sure that most runs do"
     reach = f"reach {percent_at_most(c.bound)}" if c.bound < 10 else "far outside it"
     return (
         f"the gap to the mean field may lie within the {_margin(c)} margin, or {reach} "
@@ -190,17 +209,18 @@ def _departures(scenario: Scenario, c: Comparison) -> list[dict[str, Any]]:
     return sorted(departures, key=lambda departure: -abs(departure["gap"]))
 
 
-def _departure(scenario: Scenario, c: Comparison, departures: list[dict[str, Any]]) -> str:
+def _departure_text(scenario: Scenario, c: Comparison, departures: list[dict[str, Any]]) -> str:
     if not c.outside.any():
         return (
-            f"by {_last(scenario, c)}, {_lost(scenario, c)}, although no species' mean is shown to "
-            f"leave the {_margin(c)} margin."
+            f"by {_last_time(scenario, c)}, {_losses_text(scenario, c)}, although no species' "
+            f"mean is shown to leave the {_margin(c)} margin."
         )
     worst, others = departures[0], len(departures) - 1
-    species, more = scenario.species.index(worst["species"]), "species"
-    if stages := "stage" in worst and scenario.model.stages:
+    species, noun = scenario.species.index(worst["species"]), "species"
+    if "stage" in worst:
+        stages = scenario.model.stages
         species = species * len(stages) + stages.index(worst["stage"])
-        more = f"stage{'s' * (others > 1)}"
+        noun = "stages" if others > 1 else "stage"
     time = int(np.abs(c.band.gap * c.outside)[:, species].argmax())
     mean, expected = c.runs[:, time, species].mean(), c.mean_field[time, species]
     side = "above" if mean > expected else "below"
@@ -209,33 +229,33 @@ def _departure(scenario: Scenario, c: Comparison, departures: list[dict[str, Any
         if expected == c.band.scale[time, species]
         else f"{mean:.3g}, {side} the mean field's {expected:.3g}"
     )
-    return (
+    text = (
         f'"{scenario.judged[species]}" leaves the {_margin(c)} margin by '
         f"{scenario.when(worst['since'])} "
         f"({_CONFIDENCE}), and at {scenario.when(scenario.times[time])} its mean is {how_far}."
-        + f" {others} more {more} depart{'s' * (others == 1)}."
-        * bool(others)
     )
+    if others:
+        text += f" {others} more {noun} {'departs' if others == 1 else 'depart'}."
+    return text
 
 
 def _reasons(found: Diagnosis) -> str:
-    parts = [
-        f"The evidence {'also ' * bool(n)}points to {_FOUND.get(cause, cause)}: {evidence}."
-        for n, (cause, evidence) in enumerate(found.causes.items())
-    ]
+    parts: list[str] = []
+    for cause, evidence in found.causes.items():
+        points = "also points" if parts else "points"
+        parts.append(f"The evidence {points} to {_FOUND.get(cause, cause)}: {evidence}.")
     if not parts:
-        tested = _listed([_SUSPECTED.get(cause, cause) for cause in found.not_found])
-        parts = [f"No cause was found{f'; the tests were for {tested}' * bool(tested)}."]
+        tested = f"; the tests were for {_suspected(found.not_found)}" if found.not_found else ""
+        parts.append(f"No cause was found{tested}.")
         if RULES in found.not_found:
             parts.append("The rules were tested only up to the departure; `verify` tests more.")
     if found.later:
         parts.append(f"Losses widen the gap only later: {found.later}.")
     for reason in dict.fromkeys(found.untested.values()):
-        causes = [cause for cause, text in found.untested.items() if text == reason]
-        names = _listed([_SUSPECTED.get(cause, cause) for cause in causes])
+        names = _suspected([cause for cause, text in found.untested.items() if text == reason])
         parts.append(f"{names[0].upper()}{names[1:]} cannot be ruled out: {reason}.")
     return " ".join(parts)
 
 
-def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def _suspected(causes: list[str]) -> str:
+    return joined_with_and(_SUSPECTED.get(cause, cause) for cause in causes)

@@ -1,4 +1,4 @@
-"""The spread that the linear noise approximation predicts for a run, and where it fails."""
+"""Predict the variance between runs by the linear noise approximation, and say where it fails."""
 
 from dataclasses import dataclass
 
@@ -15,15 +15,22 @@ from seedrain.base.errors import InputError
 from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
 
-_LONGEST_STATE = 400
-_MOST_WORK = 10 * SECOND
-_SHORTEST = 100
-"""Disturbances "barely fade" if they outlast a third of the run, or of this if it is longer."""
+_MAX_STATE_SIZE = 400
+"""Species x stages x habitats. The work grows with the cube of this."""
+_MAX_WORK = 10 * SECOND
+"""Nobody asked for the prediction, so it must not delay the result for long."""
+_MIN_E_FOLDINGS, _MIN_DURATION = 3, 100
+"""A state is near a bifurcation if disturbances change by less than a factor of e^3 in the run.
+
+A shorter run counts as lasting 100, so that it does not make every state seem near one.
+"""
+_MAX_CHANGE_AT_REST = 0.01
+"""Per unit of time, relative to the largest abundance. Stability is judged only at rest."""
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """`noise` and where it `applies` (time, species), if it could be had; and its `limits`."""
+    """The predicted `noise` or None, where it `applies` (time, species), and caveats in words."""
 
     noise: Noise | None
     applies: Array
@@ -36,11 +43,11 @@ def predict_noise(
     mean_field, size = scenario.as_judged(trajectory.abundance), scenario.setup.size
     nowhere = np.zeros(mean_field.shape, dtype=bool)
     try:
-        noise = attempt(lambda: _noise(scenario, trajectory, with_bias), _MOST_WORK)
+        noise = attempt(lambda: _noise(scenario, trajectory, with_bias), _MAX_WORK)
     except LeftOut as reason:
         return Prediction(None, nowhere, [f"No noise is predicted: {reason}."])
 
-    fails = near_extinction(scenario, mean_field, np.sqrt(noise.variance / size))
+    fails = _near_extinction(scenario, mean_field, np.sqrt(noise.variance / size))
     limits = []
     if fails.any():
         time, first = np.argwhere(fails)[0]
@@ -51,11 +58,11 @@ def predict_noise(
             f"{scenario.when(scenario.times[time])}{later}: "
             "extinction is within three standard deviations."
         )
-    return Prediction(noise, ~fails, limits + _dynamical_limits(scenario, trajectory))
+    return Prediction(noise, ~fails, limits + _stability_warnings(scenario, trajectory))
 
 
 def _noise(scenario: Scenario, trajectory: Trajectory, with_bias: bool) -> Noise:
-    if reason := _obstacle(scenario, trajectory):
+    if reason := _reason_against_prediction(scenario, trajectory):
         raise LeftOut(reason)
     try:
         with np.errstate(all="ignore"):
@@ -77,7 +84,7 @@ def _noise(scenario: Scenario, trajectory: Trajectory, with_bias: bool) -> Noise
     return noise
 
 
-def near_extinction(scenario: Scenario, mean_field: Array, sd: Array) -> Array:
+def _near_extinction(scenario: Scenario, mean_field: Array, sd: Array) -> Array:
     """By time and species, whether zero has come within three standard deviations so far.
 
     A stage that starts empty is not in danger while it first fills.
@@ -85,18 +92,20 @@ def near_extinction(scenario: Scenario, mean_field: Array, sd: Array) -> Array:
     is_near = 3 * sd > mean_field
     if scenario.by_stage or scenario.model.is_declared:
         is_filling = np.logical_and.accumulate(is_near | (mean_field == 0))
-        is_near &= ~(is_filling & (mean_field[0] == 0) & ~is_filling[-1] & _fills(scenario))
+        is_near &= ~(
+            is_filling & (mean_field[0] == 0) & ~is_filling[-1] & _is_not_introduced(scenario)
+        )
     return np.maximum.accumulate(is_near)
 
 
-def _fills(scenario: Scenario) -> Array:
-    """Those that no introduction brings: a few founders can well be lost."""
+def _is_not_introduced(scenario: Scenario) -> Array:
+    """Species or stages without an introduction. Introduced ones can die out as they fill."""
     brought = np.zeros(scenario.setup.initial.shape[:2])
     brought[[arrival.species for arrival in scenario.setup.arrivals]] = 1
     return scenario.as_judged(brought) == 0
 
 
-def _obstacle(scenario: Scenario, trajectory: Trajectory) -> str | None:
+def _reason_against_prediction(scenario: Scenario, trajectory: Trajectory) -> str | None:
     length = trajectory.state.size
     if not scenario.setup.is_mixed:
         return "the theory assumes global mixing"
@@ -107,19 +116,19 @@ def _obstacle(scenario: Scenario, trajectory: Trajectory) -> str | None:
     if trajectory.stop or trajectory.warning:
         return "the equations leave the range that individuals can follow"
     steps = 0 if scenario.equations.continuous else scenario.times[-1]
-    if length > _LONGEST_STATE or steps * noise_work(length) > _MOST_WORK:
+    if length > _MAX_STATE_SIZE or steps * noise_work(length) > _MAX_WORK:
         return "the community is too large or the run too long; meanfield.noise_along can try"
     return None
 
 
-def _dynamical_limits(scenario: Scenario, trajectory: Trajectory) -> list[str]:
+def _stability_warnings(scenario: Scenario, trajectory: Trajectory) -> list[str]:
     system, state = scenario.equations, trajectory.state
     present = entries_of(system, system.abundance(state).sum(axis=1) * scenario.setup.size >= 1)
-    is_at_rest = np.abs(system.change(state)).max() <= 0.01 * state.max()
+    is_at_rest = np.abs(system.change(state)).max() <= _MAX_CHANGE_AT_REST * state.max()
     if scenario.setup.years or not (present.any() and is_at_rest):
         return []
     growth = growth_of(system, np.linalg.eigvals(free_jacobian(system, state, present)))
-    if abs(growth) * max(scenario.times[-1], _SHORTEST) < 3:
+    if abs(growth) * max(scenario.times[-1], _MIN_DURATION) < _MIN_E_FOLDINGS:
         state_is = "near a bifurcation, where disturbances barely fade"
     elif growth > 0:
         state_is = "at an unstable state, where disturbances grow"

@@ -1,4 +1,4 @@
-"""Random years: one draw that all replicates share, or a draw and a mean field for each."""
+"""Random environments: replicates either share one sequence of years, or each draws its own."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from seedrain.scenarios.scenario import Scenario, drawn_years
 
 
 def one_draw_warnings(scenario: Scenario) -> list[Notice]:
+    """A warning if the results are conditional on a single random sequence of years."""
     years = scenario.setup.years
     if not (years and years.environment.is_random and scenario.shares_years):
         return []
@@ -22,7 +23,7 @@ def one_draw_warnings(scenario: Scenario) -> list[Notice]:
 
 
 def with_draw(scenario: Scenario, draw: int) -> Scenario:
-    """As if it were loaded with this `environment.draw`."""
+    """The scenario with another random sequence of years, as if `environment.draw` had been set."""
     assert scenario.setup.years
     years = drawn_years(scenario.setup.years.environment, scenario.document["seed"], draw)
     table = scenario.document["environment"] | {"draw": draw}
@@ -43,7 +44,10 @@ def mean_fields(scenario: Scenario, first: Trajectory, count: int) -> tuple[Traj
     for number in range(count):
         own = scenario.for_replicate(number).trajectory() if number else first
         each[number] = own.abundance
-        stops += [own.stop] if own.stop else []
-        warnings += [own.warning] if own.warning else []
-    stop, warning = (min(found, key=lambda i: i.time, default=None) for found in (stops, warnings))
+        stops.append(own.stop)
+        warnings.append(own.warning)
+    stop, warning = (
+        min(filter(None, incidents), key=lambda incident: incident.time, default=None)
+        for incidents in (stops, warnings)
+    )
     return replace(first, abundance=each.mean(axis=0), stop=stop, warning=warning), each

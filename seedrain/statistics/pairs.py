@@ -1,6 +1,7 @@
-"""The pair correlation: pairs of one species at a distance, over those that chance would give.
+"""The pair correlation function, observed on maps and predicted by the equations.
 
-1 is no clustering. Distances are rounded to whole cells.
+It is the number of pairs of one species at a distance, divided by the number expected if the same
+individuals were placed at random. 1 means no clustering. Distances are rounded to whole cells.
 """
 
 import numpy as np
@@ -9,18 +10,22 @@ import scipy
 import meanfield
 from meanfield.base.fields import Array
 
-_FURTHEST = 20
+_MAX_DISTANCE = 20
+"""In cells. This covers the clustering that usual kernels cause, and keeps results small."""
 
 
 class _Distances:
+    """Counts pairs by distance with Fourier transforms. `inside` marks the cells of the map."""
+
     def __init__(self, inside: Array, wrap: bool) -> None:
-        self._count = min(_FURTHEST, max(inside.shape) // 2) + 1
-        self._shape = [side + (self._count - 1) * (not wrap) for side in inside.shape]
+        self._count = min(_MAX_DISTANCE, max(inside.shape) // 2) + 1
+        padding = 0 if wrap else self._count - 1  # Empty cells keep opposite edges apart.
+        self._shape = [side + padding for side in inside.shape]
         self._steps = [np.minimum(np.arange(n), n - np.arange(n)) for n in self._shape]
-        self._possible = np.rint(self.products(inside[None])[0]) / inside.sum() ** 2
+        self._share_at_distance = np.rint(self.products(inside[None])[0]) / inside.sum() ** 2
 
     def products(self, layers: Array) -> Array:
-        """(layer, distance): the sum of products of two cells, a cell with itself included."""
+        """(layer, distance): the sum of products over all pairs of cells, and over equal cells."""
         overlap = scipy.fft.irfft2(
             np.abs(scipy.fft.rfft2(layers.astype(float), self._shape)) ** 2, self._shape
         )
@@ -32,8 +37,8 @@ class _Distances:
             [np.bincount(distance, a.ravel(), self._count)[: self._count] for a in layers]
         )
 
-    def over_chance(self, pairs: Array, all_pairs: Array) -> Array:
-        expected = all_pairs[:, None] * self._possible
+    def relative_to_random(self, pairs: Array, all_pairs: Array) -> Array:
+        expected = all_pairs[:, None] * self._share_at_distance
         return np.divide(pairs, expected, out=np.full(pairs.shape, np.nan), where=expected > 0)
 
 
@@ -46,17 +51,17 @@ def pair_correlation(counts: Array, inside: Array, wrap: bool) -> Array:
     totals = maps.sum(axis=(2, 3), dtype=float)
     pairs = np.sum([np.rint(distances.products(layers)) for layers in maps], axis=0)
     pairs[:, 0] -= totals.sum(axis=0)  # No individual pairs with itself.
-    return distances.over_chance(pairs, (totals * (totals - 1)).sum(axis=0))
+    return distances.relative_to_random(pairs, (totals * (totals - 1)).sum(axis=0))
 
 
 def predicted_pair_correlation(
     trajectory: "meanfield.MapTrajectory", inside: Array, wrap: bool
 ) -> Array:
-    """At the end. The layout of habitats alone gives some; the clustered equations add the rest."""
+    """(species, distance) at the end. Habitats give a part; the clustered equations the rest."""
     distances, means = _Distances(inside, wrap), trajectory.state.sum(axis=1)
     pairs, totals = distances.products(means), means.sum(axis=(1, 2))
     all_pairs = totals**2
     if trajectory.pairs is not None:
         pairs += distances.binned(trajectory.pairs, trajectory.offsets)
         all_pairs += trajectory.pairs.sum(axis=(1, 2))  # Totals that vary make more pairs.
-    return distances.over_chance(pairs, np.where(totals >= 2, all_pairs, 0))
+    return distances.relative_to_random(pairs, np.where(totals >= 2, all_pairs, 0))

@@ -1,4 +1,4 @@
-"""Run replicates, and with "auto" go on doubling them until the verdict is settled."""
+"""The sequential design of `replicates = "auto"`: double them until the verdict is decided."""
 
 import logging
 from collections.abc import Callable
@@ -14,15 +14,18 @@ _log = logging.getLogger(__name__)
 def settle(
     scenario: Scenario, trajectory: Trajectory, simulate: Callable[[range], Ensemble]
 ) -> tuple[Ensemble, Comparison]:
-    """`simulate` runs the replicates with the given numbers."""
+    """Simulate and compare, adding replicates as the design allows while that is inconclusive.
+
+    `simulate` runs the replicates with the given numbers. `compare_run` corrects the level for the
+    repeated tests.
+    """
     first, *later = looks_of(scenario)
     ensemble = simulate(range(first))
     comparison = compare_run(scenario, ensemble, trajectory)
     for count in later:
-        is_hopeless = not comparison.is_complete or (
-            scenario.has_own_rules and comparison.are_identical
-        )
-        if comparison.verdict != INCONCLUSIVE or is_hopeless:
+        is_deterministic = scenario.has_own_rules and comparison.are_identical
+        more_can_help = comparison.is_complete and not is_deterministic
+        if comparison.verdict != INCONCLUSIVE or not more_can_help:
             break
         _log.info("Inconclusive so far; going on to %d replicates", count)
         ensemble = ensemble.followed_by(simulate(range(len(ensemble.abundance), count)))

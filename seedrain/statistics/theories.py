@@ -1,7 +1,10 @@
-"""One ensemble on a map, beside the mixed, the map and the clustered equations."""
+"""Compare one ensemble on a map with each of three approximations ("theories").
+
+The "mixed" equations ignore space. The "map" equations follow the mean density in every cell. The
+"clustered" equations add the covariances between cells.
+"""
 
 import logging
-import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,18 +15,19 @@ from meanfield.base.fields import Array
 from meanfield.base.work import SECOND
 from seedrain.base.errors import InputError
 from seedrain.base.notices import Notice
-from seedrain.execution.cost import work_of_ensemble
+from seedrain.execution.cost import work_of_ensemble, work_of_solving_on_map
 from seedrain.execution.ensemble import Ensemble
 from seedrain.execution.extras import LeftOut, attempt
-from seedrain.scenarios.maps import EQUATIONS, Equations, landscape_of, start_on_map
+from seedrain.scenarios.maps import EQUATIONS, Equations
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import Comparison, compare_run
 
 _log = logging.getLogger(__name__)
 
-_LEAST_WORK = 1.2 * SECOND
-"""Each kind of equations that was not asked for may take this, or as much as the simulation."""
-_MOST_CELLS = 4_000_000
+_MIN_BUDGET = 1.2 * SECOND
+"""Equations that nobody asked for may each take this much work, or as much as the simulation."""
+_MAX_CELLS = 4_000_000
+"""On a larger map, they would need too much memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,7 @@ class Rival:
 
 @dataclass(frozen=True)
 class SpaceSplit:
-    """The largest gap to the mixed equations, in two parts that add up to it."""
+    """The largest gap to the mixed equations, split into the effects of layout and clustering."""
 
     species: str
     time: float
@@ -52,36 +56,39 @@ class SpaceSplit:
 def compare_theories(
     scenario: Scenario, ensemble: Ensemble, chosen: Rival
 ) -> tuple[dict[str, Rival], list[Notice]]:
-    """The chosen equations, and on a map the others where they are cheap; and any that failed."""
-    rivals: dict[str, Rival] = {}
+    """On a map, the comparisons by name of equations, and warnings for any that failed.
+
+    Equations other than the `chosen` ones are solved only if that is cheap.
+    """
+    compared: dict[str, Rival] = {}
     warnings: list[Notice] = []
     if not scenario.setup.is_local:
-        return rivals, warnings
-    allowed = max(_LEAST_WORK, work_of_ensemble(scenario, ensemble))
+        return compared, warnings
+    allowed = max(_MIN_BUDGET, work_of_ensemble(scenario, ensemble))
     for name in EQUATIONS:
         if name == scenario.theory:
-            rivals[name] = chosen
+            compared[name] = chosen
         elif scenario.shares_years:
             _log.info("Solving the %s equations as well", name)
             try:
                 if trajectory := solve_if_cheap(scenario, name, allowed):
                     comparison = attempt(partial(compare_run, scenario, ensemble, trajectory))
-                    rivals[name] = Rival(trajectory, comparison)
+                    compared[name] = Rival(trajectory, comparison)
             except LeftOut as reason:
                 text = f"The {name} equations are not shown beside the others: {reason}."
                 warnings.append(Notice("analysis_left_out", text))
-    return rivals, warnings
+    return compared, warnings
 
 
 def solve_if_cheap(scenario: Scenario, name: Equations, allowed: float) -> Trajectory | None:
-    """None if these equations do not apply, or are known to be too much work.
+    """Solve the equations; or return None if they do not apply or need more work than `allowed`.
 
     Raises `LeftOut` if that turns out only while they are solved, or if the solver fails.
     """
 
     def solve() -> Trajectory | None:
         try:
-            return scenario.trajectory(name) if _least_work(scenario, name) <= allowed else None
+            return scenario.trajectory(name) if _is_cheap(scenario, name, allowed) else None
         except InputError:
             return None
 
@@ -91,29 +98,17 @@ def solve_if_cheap(scenario: Scenario, name: Equations, allowed: float) -> Traje
     return found
 
 
-def _least_work(scenario: Scenario, name: Equations) -> float:
-    setup, time = scenario.setup, float(scenario.times[-1])
+def _is_cheap(scenario: Scenario, name: Equations, allowed: float) -> bool:
     if name == "mixed":
-        return 0
-    if setup.grid.habitat.size > _MOST_CELLS:
-        return math.inf
-    from meanfield.methods.maps.limits import TooLarge, clustered_work, map_work  # It needs Numba.
-
-    try:
-        rule = scenario.equations.local_rule()
-        if name == "map":
-            return map_work(rule, setup.grid.habitat.size * setup.initial[..., 0].size, time)
-        start = start_on_map(setup, scenario.model.on_sites)
-        # They are solved twice, the second time in a narrower window.
-        return 2 * clustered_work(rule, landscape_of(setup), start, time)
-    except (NotImplementedError, TooLarge):
-        return math.inf
+        return True
+    fits = scenario.setup.grid.habitat.size <= _MAX_CELLS
+    return fits and work_of_solving_on_map(scenario, name) <= allowed
 
 
-def split_space(scenario: Scenario, rivals: dict[str, Rival]) -> SpaceSplit | None:
-    if not {"map", "mixed"} <= rivals.keys():
+def split_space(scenario: Scenario, compared: dict[str, Rival]) -> SpaceSplit | None:
+    if not {"map", "mixed"} <= compared.keys():
         return None
-    mixed, on_map = rivals["mixed"].comparison, rivals["map"].comparison
+    mixed, on_map = compared["mixed"].comparison, compared["map"].comparison
     length = min(len(mixed.mean_field), len(on_map.mean_field))
     band = mixed.band
     at = np.unravel_index(np.abs(band.gap[:length]).argmax(), (length, len(scenario.judged)))
@@ -126,4 +121,5 @@ def split_space(scenario: Scenario, rivals: dict[str, Rival]) -> SpaceSplit | No
 
 
 def final_of(trajectory: Trajectory) -> Array:
+    """Each species' abundance at the end, summed over stages."""
     return trajectory.abundance[-1].sum(axis=1)

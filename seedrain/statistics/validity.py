@@ -1,4 +1,4 @@
-"""Whether the equations on a map stayed in the range in which they hold."""
+"""Warnings that the equations on a map were used outside the range in which they are valid."""
 
 from meanfield import Trajectory
 from seedrain.base.notices import Notice
@@ -23,7 +23,7 @@ _WHY = {
 
 
 def limit_warnings(scenario: Scenario, trajectory: Trajectory) -> list[Notice]:
-    """Where the equations on a map left the range in which they hold."""
+    """One warning for each limit of validity that the solver recorded."""
     if not is_on_map(trajectory):
         return []
     name = "map" if trajectory.pairs is None else "clustered"

@@ -1,4 +1,4 @@
-"""What the app can open, and what a shared server refuses."""
+"""Open ready and uploaded scenarios in the app, and refuse those too costly for a shared server."""
 
 from base64 import b64decode
 from contextlib import closing, suppress
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from meanfield.base.work import SECOND
 from seedrain.base.errors import refusal
-from seedrain.execution.cost import cells_around, event_rate
+from seedrain.execution.cost import work_of_run
 from seedrain.readers.text import InputFile
 from seedrain.readers.values import read_toml
 from seedrain.report.viewer.scene import check_viewable
@@ -19,17 +20,19 @@ from seedrain.scenarios.replicates import as_asked_for
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document, Source, parse_document, plain
 
-MOST_UPLOADED = 4_000_000
-_MOST_CELLS = 1_000_000
-_MOST_CELL_ENTRIES = 3_000_000
-_MOST_EVENTS = 2_000_000
-"""In one frame, each counted once for every cell whose rates it changes."""
-_MOST_RECORDS = 20_000
+# These limits keep one user from taking the memory or the time that others need.
+_MAX_UPLOAD_BYTES = 4_000_000
+_MAX_CELLS = 1_000_000
+_MAX_CELL_ENTRIES = 3_000_000
+"""Cells x species x stages."""
+_MAX_FRAME_WORK = 2 * SECOND
+"""The work of simulating from one record to the next."""
+_MAX_RECORDS = 20_000
 _ELSEWHERE = "use `seedrain run` on your own computer"
 
 
 class Shelf:
-    """The scenarios that a tab may name: the ready ones, and the one that the server began with."""
+    """The scenarios that a browser may ask for by name: the ready ones, and the server's first."""
 
     def __init__(self, first: str = "") -> None:
         self._paths = ready_scenarios()
@@ -47,14 +50,16 @@ class Shelf:
 
 
 def decoded(files: Any) -> dict[str, bytes]:
-    """An upload, as it arrives."""
+    """The contents of uploaded files by name, decoded from the base64 that the browser sends."""
     try:
         found = {str(name): b64decode(data) for name, data in files.items()}
     except (TypeError, ValueError, AttributeError):
         raise refusal("upload", "these are not files; send them again") from None
-    if sum(map(len, found.values())) > MOST_UPLOADED:
+    if sum(map(len, found.values())) > _MAX_UPLOAD_BYTES:
         problem = "these files are too large for a shared server"
-        raise refusal("upload", f"{problem}; keep them under {MOST_UPLOADED / 1e6:g} MB together")
+        raise refusal(
+            "upload", f"{problem}; keep them under {_MAX_UPLOAD_BYTES / 1e6:g} MB together"
+        )
     return found
 
 
@@ -66,7 +71,7 @@ def open_uploaded(files: dict[str, bytes]) -> Scenario:
     if len(scenarios) != 1:
         raise refusal("upload", "choose one .toml scenario, together with any files that it names")
     [name] = scenarios
-    source = Source(name, Path(name).stem, folder=None, files=files, most_cells=_MOST_CELLS)
+    source = Source(name, Path(name).stem, folder=None, files=files, most_cells=_MAX_CELLS)
     scenario = build(parse_document(InputFile(Path(name), files[name]), source), source)
     check_affordable(scenario)
     with closing(scenario.start_run("fast", 0)) as run:  # The caller ends a trial that hangs.
@@ -81,37 +86,24 @@ def _names_a_model(data: bytes) -> bool:
 
 
 def check_affordable(scenario: Scenario) -> None:
-    """Refuse what would take the server from the others."""
+    """Refuse a scenario that would slow the server for its other users."""
     check_viewable(scenario)
     setup, name = scenario.setup, scenario.name
     cells = setup.space.habitat.size if setup.space else 0
-    if cells > _MOST_CELLS or cells * setup.initial[..., 0].size > _MOST_CELL_ENTRIES:
+    if cells > _MAX_CELLS or cells * setup.initial[..., 0].size > _MAX_CELL_ENTRIES:
         problem = f"a map of {cells:,} cells is too large to play with these species"
         raise refusal(name, f"{problem}; use a coarser one, or {_ELSEWHERE}")
-    if len(scenario.times) > _MOST_RECORDS:
+    if len(scenario.times) > _MAX_RECORDS:
         problem = f"{len(scenario.times):,} records are too many to play"
-        raise refusal(name, f"{problem}; shorten the time to {_MOST_RECORDS:,}, or {_ELSEWHERE}")
-    if (work := _work_of_a_frame(scenario)) > _MOST_EVENTS:
-        problem = (
-            f"one frame would take about {work:.2g} births, deaths or steps, which is too costly"
-        )
+        raise refusal(name, f"{problem}; shorten the time to {_MAX_RECORDS:,}, or {_ELSEWHERE}")
+    work = work_of_run(scenario, "fast", setup.initial.sum(), scenario.times[1])
+    if work > _MAX_FRAME_WORK:
+        problem = f"one frame would take about {work / SECOND:,.0f} seconds, which is too costly"
         raise refusal(name, f"{problem}; lower the size or record_every, or {_ELSEWHERE}")
 
 
-def _work_of_a_frame(scenario: Scenario) -> float:
-    setup, interval = scenario.setup, float(scenario.times[1])
-    years = 500 * interval / setup.years.interval if setup.years else 0
-    if not setup.parameters.continuous:
-        return years + interval * (10 + (setup.grid.habitat.size if setup.is_local else 0))
-    rate = event_rate(scenario)
-    if setup.leap_error:
-        return years + 50 * interval * rate / setup.leap_error
-    felt = cells_around(scenario) if setup.is_local else 0.1
-    return years + rate * setup.initial.sum() * interval * felt
-
-
 def as_toml(document: Document) -> str:
-    """A resolved scenario, as a file that stands alone."""
+    """A resolved scenario as TOML that needs no other files."""
     document = as_asked_for(plain(document))
     if isinstance(stress := document.get("space", {}).get("stress"), np.ndarray):
         document["space"]["stress"] = stress.tolist()

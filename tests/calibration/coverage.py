@@ -19,7 +19,7 @@ from tests.calibration.communities import community
 
 COMMUNITIES, REPLICATES = 200, 50
 PLENTY = 200
-"""Adults from which a line is not followed further."""
+"""A lineage with this many adults counts as established, and is not followed further."""
 
 
 def engine(scenario, rng, **changes):
@@ -63,9 +63,9 @@ def extinction_checks(scenario, runs, rng):
 
 
 def plain_invasion(scenario, invader, founders, runs, rng, level=None):
-    """The share of lines that last long among residents who have lived alone for a while.
+    """The share of lineages that last long, among residents that have lived alone for a while.
 
-    With a `level`, it is the share that ever have so many individuals.
+    With a `level`, it is the share that ever reach that many individuals.
     """
     setup, is_continuous = scenario.setup, scenario.equations.continuous
     start, settled, lasted = setup.initial.copy(), [], 0
@@ -85,11 +85,11 @@ def plain_invasion(scenario, invader, founders, runs, rng, level=None):
 
 def lasts(run, invader, level, is_continuous):
     for span in (1, 1, 2, 4, 4, 8, 10, 10, 20, 40, *[100] * (0 if is_continuous else 5)):
-        looks = span * (50 if level and is_continuous else 1)
-        line = run.advance(run.clock + np.linspace(0, span, looks + 1)[1:])[:, invader]
-        if (line.sum(axis=1) >= level).any() if level else (line[:, -1] >= PLENTY).any():
+        records = span * (50 if level and is_continuous else 1)
+        lineage = run.advance(run.clock + np.linspace(0, span, records + 1)[1:])[:, invader]
+        if (lineage.sum(axis=1) >= level).any() if level else (lineage[:, -1] >= PLENTY).any():
             return True
-        if run.stop or not line[-1].any():
+        if run.stop or not lineage[-1].any():
             return False
     return True
 

@@ -1,4 +1,4 @@
-"""A sweep under kills, and on Dask, against an unbroken one.
+"""A sweep that is killed and resumed, or runs on Dask, gives the same result as an unbroken one.
 
 `python -m tests.calibration.resilience` runs it in full.
 """

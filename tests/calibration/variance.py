@@ -15,7 +15,7 @@ from tests.faults.rules import planted
 _GROUP = 8
 
 
-class Boom(Organism):
+class ClumpedBirths(Organism):
     """One adult in three breeds, and has three times the young."""
 
     def fertility(self):
@@ -26,7 +26,7 @@ class SharesFate(Organism):
     def age(self):
         if self.stage != ADULT:
             super().age()
-        elif self.model.luck[self.species] >= self.survival():
+        elif self.model.draws[self.species] >= self.survival():
             self.die()
 
 
@@ -36,12 +36,12 @@ class SharedDeaths(StagesModel):
     agent_type = SharesFate
 
     def live(self):
-        self.luck = _Luck(self.random)
+        self.draws = _RepeatedDraws(self.random)
         super().live()
 
 
-class _Luck:
-    """Gives each species the same random number several times running."""
+class _RepeatedDraws:
+    """Gives each species the same random number several times in a row."""
 
     def __init__(self, random):
         self._random, self._left = random, {}
@@ -105,7 +105,7 @@ CASES = {
     },
     "right rules, Mesa": (partial(on_agents, Organism), 3),
     "one adult in three breeds, `fast`": (partial(on_counts, "broods"), 10),
-    "one adult in three breeds, Mesa": (partial(on_agents, Boom), 3),
+    "one adult in three breeds, Mesa": (partial(on_agents, ClumpedBirths), 3),
     "adults die in groups of 8, `fast`": (partial(on_counts, "deaths"), 10),
     "adults die in groups of 8, Mesa": (partial(on_agents, SharedDeaths), 3),
     "broods that do not vary, `fast`": (partial(on_counts, "even broods"), 10),

@@ -36,7 +36,7 @@ MODELS = {
 
 TINY = {"shape": [4, 5], "boundary": "absorb", "dispersal": {"kernel": "gaussian", "scale": 0.7}}
 CROWDED = TINY | {"neighbourhood": {"kernel": "square", "radius": 1}}
-# A score of cells, and about as many individuals: here sums are at their most skewed.
+# Twenty cells, and about as many individuals: here the sums of residuals are at their most skewed.
 SMALL_MAPS = {
     "`tolerance`": space_faults.ANNUALS | {"time": 15, "space": TINY},
     "`tolerance`, overlapping": space_faults.OVERLAPPING | {"time": 3, "space": TINY},
@@ -53,7 +53,7 @@ def load(model, size, replicates):
 
 
 def rejections(scenario, repetitions):
-    """How many of so many tests, each with a seed of its own, reject the correct simulator."""
+    """How many of the repeated tests, each with its own seed, reject the correct simulator."""
     tested, steps, _ = plan(scenario, "fast", {"size", "time", "replicates"})
     seeded = (replace(tested, document=tested.document | {"seed": n}) for n in range(repetitions))
     return sum(bool(examine(one, "fast", steps, 0.05).rejections) for one in seeded)

@@ -1,25 +1,30 @@
-"""What `verify` says of the tests that failed: whose, which moment, where and when."""
+"""Put the results of `verify` into words: which species failed which test, where and when.
+
+A "kind" is one stage of one species. Kinds are numbered by species, and then by stage.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from seedrain.base.errors import joined_with_and
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.examination import Examination
 from seedrain.statistics.residuals.tally import Evidence, Moment
 
-_MOST_NAMED = 4
+_MAX_NAMED = 4
+"""More names than this would make a sentence hard to read."""
 
 
 def findings_of(scenario: Scenario, rejections: list[Evidence]) -> list[dict[str, Any]]:
-    """The first of `rejections` for each species and stage."""
+    """For each species and stage, the first of `rejections` that concerns it, ready for JSON."""
     findings: dict[int, dict[str, Any]] = {}
     for found in rejections:
         for kind, partner in ((found.kind, found.partner), (found.partner, found.kind)):
             if kind is not None and kind not in findings:
-                findings[kind] = _who(scenario, kind) | {
+                findings[kind] = _species_and_stage(scenario, kind) | {
                     "moment": found.moment,
-                    "partner": None if partner is None else _who(scenario, partner),
+                    "partner": None if partner is None else _species_and_stage(scenario, partner),
                     "place": found.place or None,
                     "from": found.window[0],
                     "to": found.window[1],
@@ -35,21 +40,23 @@ def conclusion(
     moments: list[Moment],
     rejections: list[Evidence],
 ) -> str:
+    """The main sentence of `verify`. `rejections` has the clearest first."""
     evidence = f"p {'< 1e-12' if p_value < 1e-12 else f'= {p_value:.2g}'}; level {level:g}"
     if not rejections:
-        *most, last = (f"{moment}s" for moment in moments)
-        tested = f"{', '.join(most)} and {last}" if most else last
+        tested = joined_with_and(f"{moment}s" for moment in moments)
         return f"the rules are consistent with the equations in their {tested} ({evidence})."
-    others = len(findings_of(scenario, rejections)) - 1 - (rejections[0].partner is not None)
-    hidden = " Space, or any state that `read` leaves out, looks just like a wrong rule."
-    clearest = describe(scenario, rejections[0])
+    first = rejections[0]
+    clearest = describe(scenario, first)
     statistical = [found for found in rejections if found.moment != "impossible"]
-    if rejections[0].moment == "impossible" and statistical:  # It may say more of the cause.
+    if first.moment == "impossible" and statistical:  # That test may say more about the cause.
         clearest += f"; then {describe(scenario, statistical[0])}"
-    return (
-        f"the rules are not consistent with the equations ({evidence}): most clearly "
-        f"{clearest}{f'; and for {others} more' * bool(others)}."
-    ) + hidden * (not scenario.model.can.mix)
+    named = 1 if first.partner is None else 2
+    if others := len(findings_of(scenario, rejections)) - named:
+        clearest += f"; and for {others} more"
+    text = f"the rules are not consistent with the equations ({evidence}): most clearly {clearest}."
+    if not scenario.model.can.mix:
+        text += " Space, or any state that `read` leaves out, looks just like a wrong rule."
+    return text
 
 
 def of_untested(scenario: Scenario, examined: Examination) -> str:
@@ -62,13 +69,13 @@ def of_untested(scenario: Scenario, examined: Examination) -> str:
             names += [_name(scenario, species * len(stages) + n) for n in stages.nonzero()[0]]
     if not names or examined.ended_early:
         return ""
-    if len(names) > _MOST_NAMED:
-        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1:,} more"]
-    who = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-    return f" The rules of {who} were not tested: too little happened to them."
+    if len(names) > _MAX_NAMED:
+        names[_MAX_NAMED - 1 :] = [f"{len(names) - _MAX_NAMED + 1:,} more"]
+    return f" The rules of {joined_with_and(names)} were not tested: too little happened to them."
 
 
 def describe(scenario: Scenario, found: Evidence) -> str:
+    """One failed test, as a phrase such as 'in the mean of "oak", from step 0 to step 40'."""
     whose, (first, last) = _name(scenario, found.kind), found.window
     if found.moment == "impossible":
         return f"for {whose}, in an impossible event by {scenario.when(last)} {found.place}"
@@ -76,18 +83,20 @@ def describe(scenario: Scenario, found: Evidence) -> str:
         whose += f" with {_name(scenario, found.partner)}"
     size = "" if found.moment == "mean" else f", which is too {'high' if found.z > 0 else 'low'}"
     when = f"from {scenario.when(first)} to {scenario.when(last)}"
-    return f"in the {found.moment} of {whose}{size}, {when}" + f", {found.place}" * bool(
-        found.place
-    )
+    where = f", {found.place}" if found.place else ""
+    return f"in the {found.moment} of {whose}{size}, {when}{where}"
 
 
-def _who(scenario: Scenario, kind: int) -> dict[str, Any]:
+def _species_and_stage(scenario: Scenario, kind: int) -> dict[str, Any]:
     stages = scenario.model.inner_stages or scenario.model.stages
     species, stage = divmod(kind, len(stages) or 1)
     return {"species": scenario.species[species], "stage": stages[stage] if stages else None}
 
 
 def _name(scenario: Scenario, kind: int) -> str:
-    who = _who(scenario, kind)
+    who = _species_and_stage(scenario, kind)
+    species = f'"{who["species"]}"'
+    if not who["stage"]:
+        return species
     stage = f"stage {who['stage']}" if scenario.model.is_declared else f"the {who['stage']}s"
-    return f"{stage} of " * bool(who["stage"]) + f'"{who["species"]}"'
+    return f"{stage} of {species}"

@@ -1,4 +1,8 @@
-"""The gap of the mean, free of Monte Carlo noise, and how fast it falls with the neighbours."""
+"""Estimate the gap between the ensemble mean and the equations, and its power law in neighbours.
+
+The squared gap at each size is estimated without bias by a U-statistic. The exponent is fitted by
+minimum chi-square over a grid of slopes, and its 95% interval is the profile interval.
+"""
 
 from dataclasses import dataclass
 
@@ -7,20 +11,23 @@ from scipy.special import chdtri, stdtrit
 
 from meanfield.base.fields import Array
 
-_STRETCHES = 4
-_DOUBT = 0.01
-_SEEN = 3
-"""Standard deviations of pure noise, above which a squared gap counts as seen."""
+_PERIODS = 4
+"""Gaps are averaged within this many periods of the run, which lowers their noise."""
+_ALPHA = 0.01
+"""The level of the chi-square test of fit. It is low, since a rejection discards a size."""
+_MIN_Z = 3
+"""A squared gap is detected if it is this many standard errors above zero."""
 _SLOPES = np.linspace(-5, 2, 1401)
+"""In steps of 0.005, and reaching far beyond the -1 and -2 that theory predicts."""
 
 
 @dataclass(frozen=True)
 class MeanGap:
     """The mean square, over species and quarters of the run, of the mean's relative gap.
 
-    Noise adds its own variance to the square of a mean. So `squared` is the average product of
-    the gaps of two different replicates, which is unbiased, and may be negative. If the truth is
-    g, its variance is `linear` x g + `constant` (Hoeffding's, for a U-statistic).
+    The square of a sample mean is biased upwards by noise. So `squared` is the average product of
+    the gaps of two different replicates, which is unbiased, and may be negative. If its true value
+    is g, its variance is `linear` x g + `constant` (Hoeffding's decomposition).
     """
 
     squared: float
@@ -30,12 +37,12 @@ class MeanGap:
 
     @classmethod
     def of(cls, gaps: Array) -> "MeanGap":
-        """From relative gaps (replicate, time, species), whose first time is the common start."""
+        """Estimate it from relative gaps (replicate, time, species). The first time is skipped."""
         count, records = gaps.shape[:2]
         if records < 2:
             return cls(np.nan, np.nan, np.nan, count)
-        stretches = np.array_split(gaps[:, 1:], min(_STRETCHES, records - 1), axis=1)
-        sample = np.hstack([stretch.mean(axis=1) for stretch in stretches])
+        periods = np.array_split(gaps[:, 1:], min(_PERIODS, records - 1), axis=1)
+        sample = np.hstack([period.mean(axis=1) for period in periods])
         sample /= np.sqrt(sample.shape[1])
         mean = sample.mean(axis=0)
         spread = (sample - mean) / np.sqrt(count * (count - 1))
@@ -49,7 +56,7 @@ class MeanGap:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The gaps whose square is within the 95% limits of `squared`."""
+        """The 95% score interval of `value`."""
         t, squared = stdtrit(self.replicates - 1, 0.975), np.maximum(self.squared, 0)
         shift = t**2 * self.linear / 2
         half = np.sqrt(shift**2 + t**2 * (self.linear * squared + self.constant))
@@ -58,7 +65,8 @@ class MeanGap:
 
     @property
     def is_seen(self) -> bool:
-        return bool(self.squared > _SEEN * np.sqrt(self.constant) > 0)
+        """Whether the gap is significantly above zero."""
+        return bool(self.squared > _MIN_Z * np.sqrt(self.constant) > 0)
 
     @property
     def relative_error(self) -> float:
@@ -70,13 +78,13 @@ class MeanGap:
 
 @dataclass(frozen=True)
 class Decay:
-    """The gap as a power of the neighbours. An end of the interval may be infinite."""
+    """The exponent in gap ~ neighbours^slope, and its 95% interval, whose ends may be infinite."""
 
     slope: float = np.nan
     low: float = -np.inf
     high: float = np.inf
     fitted: tuple[int, ...] = ()
-    """The numbers of the rungs that were used."""
+    """The indices of the sizes that were used."""
 
     @property
     def is_measured(self) -> bool:
@@ -84,16 +92,16 @@ class Decay:
 
 
 def fit_decay(neighbours: list[float], gaps: list[MeanGap]) -> Decay:
-    """The lowest rungs are left out while the points stray from a line and the rest give a slope.
+    """Fit the power law. While the fit is poor, drop the lowest size if the rest give a slope.
 
-    Higher orders still matter there. The interval widens if those that are kept stray.
+    Terms of higher order still matter at low sizes.
     """
     usable = tuple(n for n, gap in enumerate(gaps) if gap.constant > 0)
     if len(usable) < 2 or not any(gaps[n].is_seen for n in usable):
         return Decay()
-    decay, strays = _fit(neighbours, gaps, usable)
-    while strays and len(decay.fitted) > 2:
-        shorter, strays = _fit(neighbours, gaps, decay.fitted[1:])
+    decay, is_poor_fit = _fit(neighbours, gaps, usable)
+    while is_poor_fit and len(decay.fitted) > 2:
+        shorter, is_poor_fit = _fit(neighbours, gaps, decay.fitted[1:])
         if not shorter.is_measured:
             break
         decay = shorter
@@ -101,23 +109,26 @@ def fit_decay(neighbours: list[float], gaps: list[MeanGap]) -> Decay:
 
 
 def _fit(neighbours: list[float], gaps: list[MeanGap], used: tuple[int, ...]) -> tuple[Decay, bool]:
-    """By least chi-square on the squared gaps. Logarithms would lose those that are not seen."""
+    """The fit to the `used` sizes, and whether it is poor. Overdispersion widens the interval.
+
+    It is made on the squared gaps, because those near zero may be negative and have no logarithm.
+    """
     x = np.array([neighbours[n] / neighbours[used[0]] for n in used])
     squared, linear, constant = np.array(
         [(gaps[n].squared, gaps[n].linear, gaps[n].constant) for n in used]
     ).T
     shape = x ** (2 * _SLOPES[:, None])
     variance = (linear * np.maximum(squared, 0) + constant) * np.ones_like(shape)
-    for _ in range(20):  # The weights depend on the fit.
+    for _ in range(20):  # Iteratively reweighted least squares: the variances depend on the fit.
         height = (shape * squared / variance).sum(axis=1) / (shape**2 / variance).sum(axis=1)
         expected = np.maximum(height, 0)[:, None] * shape
         variance = linear * expected + constant
-    misfit, spare = ((squared - expected) ** 2 / variance).sum(axis=1), len(used) - 2
+    chi_square, freedom = ((squared - expected) ** 2 / variance).sum(axis=1), len(used) - 2
     t = stdtrit(min(gaps[n].replicates for n in used) - 1, 0.975)
-    least = misfit.min()
-    within = _SLOPES[misfit <= least + t**2 * (max(1, least / spare) if spare else 1)]
+    least = chi_square.min()
+    within = _SLOPES[chi_square <= least + t**2 * (max(1, least / freedom) if freedom else 1)]
     step = _SLOPES[1] - _SLOPES[0]
     low = within[0] - step if within[0] > _SLOPES[0] else -np.inf
     high = within[-1] + step if within[-1] < _SLOPES[-1] else np.inf
-    slope, low, high = np.round([_SLOPES[misfit.argmin()], low, high], 3).tolist()
-    return Decay(slope, low, high, used), bool(spare and least > chdtri(spare, _DOUBT))
+    slope, low, high = np.round([_SLOPES[chi_square.argmin()], low, high], 3).tolist()
+    return Decay(slope, low, high, used), bool(freedom and least > chdtri(freedom, _ALPHA))

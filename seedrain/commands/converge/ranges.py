@@ -1,4 +1,4 @@
-"""A ladder of ranges: how the gap and the clustering fade as kernels widen."""
+"""Widen a map's dispersal and competition kernels, to show how the gap and the clustering fade."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,23 +15,24 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import compare_run
 from seedrain.statistics.pairs import pair_correlation
 
-FACTORS = (1, 2, 4, 8)
-_REPLICATES = 10
-_WIDEST_FOR_EVENTS = 5
-"""An event costs in proportion to the neighbourhood, so that one is widened this far at most."""
+_FACTORS = (2, 4, 8)
+_MAX_REPLICATES = 10
+"""These runs only illustrate a trend, and do not decide whether the check passes."""
+_MAX_REACH_FOR_EVENTS = 5
+"""In continuous time, each event updates a whole neighbourhood, so its radius is kept to this."""
 
 
 def widened_spaces(scenario: Scenario) -> Iterator[tuple[str, int, Space]]:
-    """The scenario's own space; then its dispersal, and its competition, wider and wider."""
+    """Yield (what is widened, factor, space): first as given, then dispersal, then competition."""
     space = scenario.setup.grid
     yield "as given", 1, space
-    reach = _WIDEST_FOR_EVENTS if scenario.equations.continuous else max(space.shape)
-    for factor in FACTORS[1:]:
+    reach = _MAX_REACH_FOR_EVENTS if scenario.equations.continuous else max(space.shape)
+    for factor in _FACTORS:
         dispersal = tuple(_widen(kernel, factor) for kernel in space.dispersal)
         widest = max(k.reach if k.weights else k.width for k in dispersal)
         if dispersal != space.dispersal and widest <= min(max(space.shape), LONGEST_REACH):
             yield "dispersal", factor, replace(space, dispersal=dispersal)
-    for factor in FACTORS[1:]:
+    for factor in _FACTORS:
         wider = _widen(space.neighbourhood, factor)
         if not wider.is_global and wider.reach <= reach:
             yield "competition", factor, replace(space, neighbourhood=wider)
@@ -45,7 +46,7 @@ def _widen(kernel: Kernel, factor: int) -> Kernel:
 
 def try_space(scenario: Scenario, space: Space, engine: str, workers: int | None) -> dict[str, Any]:
     """The verdict and gap in this space, and the pair correlations of the first replicate's end."""
-    replicates = min(scenario.document["replicates"], _REPLICATES)
+    replicates = min(scenario.document["replicates"], _MAX_REPLICATES)
     scenario = replace(
         scenario,
         setup=replace(scenario.setup, space=space),

@@ -1,4 +1,4 @@
-"""The same landscape, with more individuals in every neighbourhood."""
+"""Enlarge a scenario so that each neighbourhood holds more individuals, on the same landscape."""
 
 import math
 from dataclasses import replace
@@ -31,7 +31,7 @@ def finer(kernel: Kernel, parts: int) -> Kernel:
 
 
 def refined(scenario: Scenario, factor: float) -> Scenario:
-    """With `factor` times the size. On sites it is a square number, and the cells are split."""
+    """The scenario at `factor` times the size. Sites are split, so there `factor` is a square."""
     setup = scenario.setup
     space, habitats, stress = setup.grid, setup.habitats, scenario.stress
     if scenario.model.on_sites:

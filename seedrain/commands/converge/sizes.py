@@ -1,26 +1,39 @@
-"""The sizes and replicates of a ladder, where the user gives none."""
+"""Choose the sizes, replicates and method of `converge` under global mixing.
+
+A "ladder" is a series of increasing sizes, and a "rung" is one of them. The top rung takes most of
+the work, so the budgets below apply to it.
+"""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS
 from meanfield.base.work import SECOND
-from seedrain.execution.cost import agents_at_start, work_of_run
-from seedrain.execution.sizing import round_size, species_totals, typical_abundances
+from seedrain.execution.cost import START_OF_RUN, agents_at_start, work_of_run, work_per_individual
+from seedrain.execution.sizing import mean_total, round_size, species_totals, typical_abundances
 from seedrain.scenarios.scenario import Scenario
 
 _AGENT_REPLICATES = 20
+"""Mesa agents are slow, and this many runs still give a useful interval for the slope."""
 _RAREST = 40
-"""Individuals of the rarest lasting species on the lowest rung."""
-_SMALLEST_OWN = 10
-# Individuals x steps x replicates on the top rung: of our Mesa agents, which are slow, so that this
-# is a last resort; of someone's own agents; and of their model without agents.
-_MOST_AGENT_STEPS = 3e7
-_OWN_AGENT_STEPS = 1.5e7
-_OWN_COUNT_STEPS = 2e8
-_MOST_EXACT_WORK = 60 * SECOND
-"""On the top rung, where every event must be simulated because cells differ in stress."""
+"""Individuals of the rarest lasting species on the lowest rung, so that it is seldom lost there."""
+_MIN_LASTING_SHARE = 0.02
+"""A species rarer than this share of the commonest is ignored, or all sizes would be huge."""
+_MAX_SIZE = 1e11
+"""This bounds the ladder of a community whose abundances are all nearly zero."""
+
+_EXACT_BUDGET = 60 * SECOND
+"""For exact events in the fast engine. A costlier rung leaps, or is made smaller if it cannot."""
+_EXACT_BUDGET_ON_SITES = 3 * SECOND
+"""Models on sites leap sooner. Their events take longer than the estimate says."""
+_AGENT_BUDGET_IN_STEPS, _AGENT_BUDGET_IN_EVENTS = 300 * SECOND, 1800 * SECOND
+"""For the built-in Mesa models: 30 million steps or events. Lower sizes may not show the limit."""
+_OWN_AGENT_BUDGET, _OWN_COUNT_BUDGET = 150 * SECOND, 4 * SECOND
+"""For a user's own model, with Mesa agents and without them."""
+_MIN_OWN_SIZE, _MAX_OWN_POWER = 10, 6
+"""A user's model may not work at sizes far from its own: below 10, or above 4^6 times it."""
 
 
 def default_replicates(scenario: Scenario, engine: str) -> int:
@@ -31,39 +44,56 @@ def default_replicates(scenario: Scenario, engine: str) -> int:
 
 def default_ladder(scenario: Scenario, engine: str, replicates: int) -> list[float]:
     """Sizes that show the limit, within the limits on work and on individuals."""
-    totals = species_totals(scenario)
-    work = replicates * scenario.times[-1] * max(totals.sum(axis=1).mean(), 1e-9)
-    peak = max(totals.sum(axis=1).max(), 1e-9)
+    totals = species_totals(scenario).sum(axis=1)  # individuals per unit of size, by time
+    peak = max(totals.max(), 1e-9)
     if not scenario.model.can.follow_setup:
-        return _around_own_size(scenario, replicates * (len(scenario.times) - 1) * peak)
+        return _around_own_size(scenario, replicates, peak)
     typical = typical_abundances(scenario)
-    rarest = typical[typical >= 0.02 * typical.max()].min() or 1
+    rarest = typical[typical >= _MIN_LASTING_SHARE * typical.max()].min() or 1
+    individual_time = replicates * scenario.times[-1] * max(totals.mean(), 1e-9)
+    work_per_size = individual_time * work_per_individual(scenario, engine)
     if engine == "fast":
         factors, lowest = 4 ** np.arange(5), _RAREST / rarest
-        most = min(MOST_INDIVIDUALS / 100 / peak, 1e11)
-        if scenario.setup.is_local and scenario.equations.continuous:  # It cannot leap.
-            many, time = 1e6, scenario.times[-1]
-            each = work_of_run(scenario, engine, many * totals.sum(axis=1).mean(), time) / many
-            most = min(most, _MOST_EXACT_WORK / (replicates * each))
+        largest = min(MOST_INDIVIDUALS / 100 / peak, _MAX_SIZE)
+        if scenario.setup.is_local and work_per_size:  # Cells that differ in stress cannot leap.
+            largest = min(largest, _EXACT_BUDGET / work_per_size)
     else:
         factors, lowest = 2 ** np.arange(4), _RAREST / 2 / rarest
-        most = min(MOST_AGENTS / 2 / max(peak, scenario.model.on_sites), _MOST_AGENT_STEPS / work)
-    lowest = round_size(min(lowest, most / factors[-1] / 2), scenario)
+        agents_per_size = max(peak, 1) if scenario.model.on_sites else peak
+        is_continuous = scenario.setup.parameters.continuous
+        budget = _AGENT_BUDGET_IN_EVENTS if is_continuous else _AGENT_BUDGET_IN_STEPS
+        largest = min(MOST_AGENTS / 2 / agents_per_size, budget / work_per_size)
+    # Rounding up can double a size.
+    lowest = round_size(min(lowest, largest / factors[-1] / 2), scenario)
     return [lowest * factor for factor in factors.tolist()]
 
 
-def _around_own_size(scenario: Scenario, work: float) -> list[float]:
-    """Four sizes, as high as is affordable: the model's own times powers of 4, which keep squares.
+def _around_own_size(scenario: Scenario, replicates: int, peak: float) -> list[float]:
+    """Up to four sizes for a user's own model, as high as is affordable.
 
-    `work` is in individuals x steps, per unit of size.
+    They are its own size times powers of 4, so that the size of a square grid stays a square.
     """
     size, agents = int(scenario.setup.size), agents_at_start(scenario)
-    most = (_OWN_AGENT_STEPS if agents else _OWN_COUNT_STEPS) / max(work * size, agents, 1)
-    top = math.floor(math.log(most, 4))
-    if top < 0:  # The size that was asked for is worth more patience.
-        top = min(0, math.floor(math.log(10 * most, 4)))
-    top = min(top, 6)
-    while size * 4.0 ** (top - 2) < _SMALLEST_OWN:
+    individual_steps = max(replicates * (len(scenario.times) - 1) * peak * size, agents, 1)
+    budget = _OWN_AGENT_BUDGET if agents else _OWN_COUNT_BUDGET
+    affordable_factor = budget / work_per_individual(scenario, "mesa") / individual_steps
+    top = math.floor(math.log(affordable_factor, 4))
+    if top < 0:  # Reaching the model's own size is worth ten times the budget.
+        top = min(0, math.floor(math.log(10 * affordable_factor, 4)))
+    top = min(top, _MAX_OWN_POWER)
+    while size * 4.0 ** (top - 2) < _MIN_OWN_SIZE:  # Keep at least three rungs.
         top += 1
     sizes = (round(size * 4.0**power) for power in range(top - 3, top + 1))
-    return [size for size in sizes if size >= _SMALLEST_OWN]
+    return [size for size in sizes if size >= _MIN_OWN_SIZE]
+
+
+def with_leaping_if_slow(rung: Scenario) -> Scenario:
+    """Switch a rung to tau-leaping, if it can leap and simulating every event would be too slow."""
+    setup = rung.setup
+    if rung.engine != "fast" or not rung.equations.continuous or setup.is_local:
+        return rung
+    each = work_of_run(rung, "fast", setup.size * mean_total(rung), rung.times[-1])
+    budget = _EXACT_BUDGET_ON_SITES if rung.model.on_sites else _EXACT_BUDGET
+    if (each - START_OF_RUN) * rung.document["replicates"] <= budget:  # Leaping starts no faster.
+        return rung
+    return replace(rung, setup=replace(setup, leap_error=rung.document["leap_error"]))

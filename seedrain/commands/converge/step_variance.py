@@ -1,4 +1,7 @@
-"""The variance on a map. No noise is predicted along a run there, but that of each step is."""
+"""Test the variance on a map, with a short form of `verify`.
+
+No theory predicts the variance along a whole run on a map, but that of a single step is known.
+"""
 
 import numpy as np
 
@@ -8,23 +11,23 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.examination import examine
 
 _LEVEL = 0.001
-_ENOUGH_STEPS = 400
-_SHARE = 1 / 3
-"""Of the steps that `verify` would follow, the most that are followed here."""
+"""It is low, so that this test adds few false alarms to those of the rest of `converge`."""
+_ENOUGH_STEPS, _MAX_SHARE = 400, 1 / 3
+"""To save time, runs are added only up to this many steps, or this share of `verify`'s plan."""
 
 
 def step_variance(given: Scenario) -> tuple[bool | None, str]:
     """Whether single steps vary as they should, or None if that was not tested; and a sentence."""
     tested, steps, _ = plan(given, given.engine, ())
-    runs = 1 + np.searchsorted(np.cumsum(steps), min(_ENOUGH_STEPS, _SHARE * sum(steps)))
+    runs = 1 + np.searchsorted(np.cumsum(steps), min(_ENOUGH_STEPS, _MAX_SHARE * sum(steps)))
     examined = examine(tested, given.engine, steps[:runs], _LEVEL)
     found = examined.rejections
     if wrong := [each for each in found if each.moment in ("variance", "covariance")]:
-        cause = " Their means are off too, which may be the cause; see verify."
-        return False, (
-            " The variance is wrong, so the check fails: single steps are off "
-            f"{describe(tested, wrong[0])}.{cause * (found[0] not in wrong)}"
-        )
+        text = " The variance is wrong, so the check fails: single steps are off "
+        text += f"{describe(tested, wrong[0])}."
+        if found[0] not in wrong:
+            text += " Their means are off too, which may be the cause; see verify."
+        return False, text
     if examined.ended_early:
         reason = "an impossible event ended the test; see verify"
     elif "variance" not in examined.moments or np.isnan(examined.p_value).all():

@@ -1,4 +1,11 @@
-"""Do runs vary as much as the linear noise approximation says?"""
+"""Test whether runs vary as much as the linear noise approximation predicts.
+
+Null hypothesis: the ratio of observed to predicted variance is 1, within an allowance for the
+approximation's own error. Statistic: that ratio, summed over time and pooled over the largest
+sizes, for each species and for all together. It is compared with a gamma distribution of matching
+variance (Satterthwaite's approximation), two-sided, with Bonferroni's correction. A significant
+ratio counts only if it also stays off when the two largest sizes are extrapolated to infinity.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,19 +17,25 @@ from meanfield.base.fields import Array
 from seedrain.statistics.decision import Comparison
 from seedrain.statistics.noise import Prediction
 
-_DOUBT = 0.01
-_SLACK = 0.05
+_ALPHA = 0.01
+"""The level of the test. It is low, because a correct model must pass several tests."""
+_TOLERANCE = 0.05
+"""A variance within this share of the prediction is never called wrong."""
 _NEXT_ORDER = 3
-"""The theory's own relative error is taken to be at most this times the squared relative noise."""
+"""The approximation's relative error is taken to be this times the largest relative variance."""
 _LEAPING = 5
-"""And that of leaping, this times `leap_error`."""
-_FEWEST_RUNS = 8
-_RUNS_FOR_SCATTER = 100
+"""The relative error that leaping adds to a variance is taken to be this times `leap_error`."""
+MAX_LOST_SHARE = 0.01
+"""If more runs than this lose a species, the noise is not small enough for the approximation."""
+_MIN_RUNS = 8
+"""Fewer runs say too little about the correlations that set the gamma distribution's shape."""
+_MAX_RUNS_FOR_SCATTER = 100
+"""The work of `_scatter` grows with the square of the runs that it uses."""
 
 
 @dataclass(frozen=True, eq=False)
 class Variances:
-    """Observed over predicted variance where the theory applies: by species, and last of all."""
+    """The variance ratio at one size. Arrays have an entry for each species, then one for all."""
 
     size: float
     freedom: int
@@ -30,11 +43,11 @@ class Variances:
     scatter: Array
     """The relative variance of one run's sum of squares."""
     allowance: float
-    """The share by which right rules may be off at this size."""
+    """The share by which the ratio of a correct model may differ from 1 at this size."""
 
 
 class WrongVariance(NamedTuple):
-    """`species` is None if only all of them together show it."""
+    """A ratio that differs from 1. `species` is None if only the sum of all species shows it."""
 
     species: int | None
     ratio: float
@@ -43,22 +56,19 @@ class WrongVariance(NamedTuple):
 def variances_of(
     comparison: Comparison, prediction: Prediction, size: float, leap_error: float
 ) -> Variances | None:
-    """None where there is no prediction, too few runs, or noise that is not small."""
+    """The ratios at one size; None without a prediction, enough runs, or small noise."""
     runs, count = comparison.runs, len(comparison.runs)
-    if not (prediction.noise and comparison.is_complete) or count < _FEWEST_RUNS:
+    if not (prediction.noise and comparison.is_complete) or count < _MIN_RUNS:
         return None
     scale = comparison.band.scale
     predicted = prediction.noise.variance / size / scale**2
-    allowance = _SLACK + _NEXT_ORDER * predicted.max() + _LEAPING * leap_error
-    if allowance > 1 or comparison.losses.of_any[-1] > 0.01:
+    allowance = _TOLERANCE + _NEXT_ORDER * predicted.max() + _LEAPING * leap_error
+    if allowance > 1 or comparison.losses.of_any[-1] > MAX_LOST_SHARE:
         return None
     deviations = (runs - runs.mean(axis=0)) / scale * prediction.applies
     observed = (deviations**2).sum(axis=(0, 1)) / (count - 1)
-    observed, predicted = (
-        np.append(observed, observed.sum()),
-        (predicted * prediction.applies).sum(axis=0),
-    )
-    predicted = np.append(predicted, predicted.sum())
+    predicted = (predicted * prediction.applies).sum(axis=0)
+    observed, predicted = np.append(observed, observed.sum()), np.append(predicted, predicted.sum())
     # Where hardly one individual differs between runs, their variance is far from a gamma.
     is_tested = predicted * size**2 * np.append(scale.min(axis=0), scale.min()) ** 2 >= 1
     if not is_tested.any():
@@ -69,36 +79,38 @@ def variances_of(
 
 
 def _scatter(deviations: Array) -> Array:
-    """As for normal deviates: 2 tr(C²) / tr(C)², where C is their covariance between times.
+    """The relative variance of one run's sum of squares, by species and then for all.
 
-    The runs' own sums of squares would give too little just when their variance is low by chance.
+    For normal deviations it is 2 tr(C²) / tr(C)², where C is their covariance between times. The
+    sample variance of the sums would be too low whenever the observed variance is too low.
     """
-    by_species = deviations[:_RUNS_FOR_SCATTER].transpose(2, 0, 1)
+    by_species = deviations[:_MAX_RUNS_FOR_SCATTER].transpose(2, 0, 1)
     products = by_species @ by_species.transpose(0, 2, 1)
     products = np.concatenate([products, products.sum(axis=0, keepdims=True)])
     return np.fmin(2 * (products**2).sum(axis=(1, 2)) / products.trace(axis1=1, axis2=2) ** 2, 2)
 
 
 def wrong_variance(ladder: list[Variances]) -> WrongVariance | None:
-    """A variance that is off on the highest rungs together, and does not come right as 1 / size."""
+    """Test the ratios of increasing sizes. Return the worst significant one, or None."""
     top = ladder[-1]
-    pooled = [rung for rung in ladder if rung.allowance <= top.allowance + _SLACK]
+    pooled = [rung for rung in ladder if rung.allowance <= top.allowance + _TOLERANCE]
     ratios = np.array([rung.ratio for rung in pooled])
     weights = np.array([[rung.freedom] for rung in pooled]) * np.isfinite(ratios)
     freedom = np.where(np.isfinite(top.ratio), weights.sum(axis=0), np.nan)
     ratio = np.nansum(ratios * weights, axis=0) / freedom
     # The ratio nearly follows a gamma distribution of this shape.
     shape = freedom / np.mean([rung.scatter for rung in pooled], axis=0)
-    tail = _DOUBT / 2 / np.isfinite(ratio).sum()
+    tail = _ALPHA / 2 / np.isfinite(ratio).sum()
     least, most = (gammaincinv(shape, p) / shape for p in (tail, 1 - tail))
     factor = 1 + np.array([rung.allowance for rung in pooled]) @ weights / freedom
     is_off = (ratio > most * factor) | (ratio < least / factor)
-    off = np.log(np.maximum(ratio, 1e-12))
+    log_ratio = np.log(np.maximum(ratio, 1e-12))
     if len(ladder) > 1:
         step = top.size / ladder[-2].size
         lower, upper = np.log(np.maximum([rung.ratio for rung in ladder[-2:]], 1e-12))
-        is_off &= ~((step * upper - lower) / (step - 1) * np.sign(off) < np.log1p(_SLACK))
+        at_infinity = (step * upper - lower) / (step - 1)  # the log ratio, linear in 1 / size
+        is_off &= ~(at_infinity * np.sign(log_ratio) < np.log1p(_TOLERANCE))
     if is_off[:-1].any():
-        worst = int(np.where(is_off, np.abs(off), 0)[:-1].argmax())
+        worst = int(np.where(is_off, np.abs(log_ratio), 0)[:-1].argmax())
         return WrongVariance(worst, float(top.ratio[worst]))
     return WrongVariance(None, float(top.ratio[-1])) if is_off[-1] else None

@@ -1,6 +1,6 @@
-"""The rungs of a ladder of neighbours, and the replicates that each can afford.
+"""Plan `converge` on a map: the sizes to simulate ("rungs"), and the replicates each can afford.
 
-Costs are rough seconds on one core. They are counted, not timed, so that a seed fixes the result.
+A larger size puts more individuals in each neighbourhood of the same landscape.
 """
 
 import math
@@ -9,72 +9,82 @@ from typing import NamedTuple
 
 from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS
 from meanfield.base.work import SECOND
-from meanfield.methods.maps.limits import TooLarge, clustered_work
 from seedrain.base.errors import refusal
 from seedrain.base.limits import LONGEST_REACH, MOST_MAP_ENTRIES, MOST_VALUES
 from seedrain.base.notices import Notice
 from seedrain.commands.converge.refining import refined
-from seedrain.execution.cost import cells_around
+from seedrain.execution.cost import work_of_run, work_of_solving_on_map
 from seedrain.execution.sizing import mean_total
-from seedrain.scenarios.maps import landscape_of, start_on_map
 from seedrain.scenarios.scenario import Scenario
 
-FEWEST_REPLICATES = 10
-_MOST_REPLICATES = 5000
-_SECONDS = 20
+MIN_REPLICATES, _MAX_REPLICATES = 10, 5000
+"""For one rung. Fewer would give a poor estimate of the gap's standard error."""
+_MAX_VALUES = MOST_VALUES / 50
+"""Abundances in the runs of one rung, which limits their memory."""
+_BUDGET = 30 * SECOND
 """For the runs of all rungs together."""
-_PATIENCE = 12
-"""The two lowest rungs, without which there is no ladder, may take this many times as long."""
-_SECONDS_TO_SOLVE = 10
-"""For the clustered equations of one rung above the first."""
-_ON_SITES = (1, 4, 9, 16)
-_IN_CELLS = {"map": (1, 3, 9, 27), "clustered": (1, 2, 4, 8)}
+_BUDGET_FOR_SITES_IN_STEPS = 6 * SECOND
+"""Such runs are cheap in the fast engine, so this is enough for a precise slope."""
+_BUDGET_FOR_TWO_RUNGS = 240 * SECOND
+"""There is no slope without the two lowest rungs, so they may exceed the usual budget."""
+_SOLVING_BUDGET = 20 * SECOND
+"""For the clustered equations of each rung above the first."""
+_FACTORS_ON_SITES = (1, 4, 9, 16)
+"""Multiples of the scenario's size. Each site is split into k x k, so they are squares."""
+_FACTORS_IN_CELLS = {"map": (1, 3, 9, 27), "clustered": (1, 2, 4, 8)}
+"""The gap to the clustered equations falls faster, so it is lost in the noise sooner."""
 
 
-class Step(NamedTuple):
-    """A rung that is yet to be run."""
-
+class PlannedRung(NamedTuple):
     scenario: Scenario
-    most_replicates: int
+    max_replicates: int
 
 
 def plan(
-    given: Scenario, engine: str, sizes: Sequence[float] | None, is_counted: bool
-) -> tuple[list[Step], list[Notice]]:
-    """Sizes and replicates that the user chose are kept, whatever they cost."""
+    given: Scenario, engine: str, sizes: Sequence[float] | None, has_replicates: bool
+) -> tuple[list[PlannedRung], list[Notice]]:
+    """The rungs, and a warning if some are dropped. Sizes that the user gave have no budget.
+
+    `has_replicates` says whether the user gave the number of replicates.
+    """
     if sizes is not None:
         factors: Sequence[float] = [_factor(given, size) for size in sizes]
     else:
-        factors = _ON_SITES if given.model.on_sites else _IN_CELLS[given.theory]
+        factors = _FACTORS_ON_SITES if given.model.on_sites else _FACTORS_IN_CELLS[given.theory]
+    budget = _BUDGET
+    if engine == "fast" and given.model.on_sites and not given.setup.parameters.continuous:
+        budget = _BUDGET_FOR_SITES_IN_STEPS
     rungs: list[Scenario] = []
-    costs: list[float] = []
-    notices, total = [], mean_total(given)
+    costs: list[float] = []  # the work of one replicate of each rung
+    notices, density = [], mean_total(given)
     for factor in factors:
-        reason = _too_large(given, factor, engine, total)
+        size = f"{given.setup.size * factor:,.12g}"
+        reason = _too_large(given, factor, engine, density)
         if reason and (sizes is not None or not rungs):
-            problem = f"at size {given.setup.size * factor:,.12g}, {reason}"
+            problem = f"at size {size}, {reason}"
             raise refusal(f"{given.name}: sizes", f"{problem}; use smaller sizes or a smaller map")
         if not reason:
             rung = refined(given, factor)
-            cost = _seconds_to_run(rung, engine, total)
+            cost = work_of_run(rung, engine, density * rung.setup.size, rung.times[-1])
             if rungs and rung.theory == "clustered":
-                reason = _too_slow_to_solve(rung, math.inf if sizes else _SECONDS_TO_SOLVE)
-            least = FEWEST_REPLICATES * (sum(costs) + cost)
-            if sizes is None and len(rungs) >= 2 and least > _SECONDS:
+                reason = _too_slow_to_solve(rung, math.inf if sizes else _SOLVING_BUDGET)
+            least_work = MIN_REPLICATES * (sum(costs) + cost)
+            if sizes is None and len(rungs) >= 2 and least_work > budget:
                 reason = reason or "runs would take too long; `sizes` can ask for them"
-            elif sizes is None and not is_counted and least > _PATIENCE * _SECONDS:
+            elif sizes is None and not has_replicates and least_work > _BUDGET_FOR_TWO_RUNGS:
                 problem = "the shortest ladder on this map would take many minutes"
                 remedy = "use a smaller map or a shorter time, or give sizes or replicates"
                 raise refusal(given.name, f"{problem}; {remedy}")
         if reason:
-            size = f"{given.setup.size * factor:,.12g}"
             notices.append(Notice("rungs_dropped", f"Sizes from {size} on are left out: {reason}."))
             break
         rungs.append(rung)
         costs.append(cost)
-    return [
-        Step(rung, _affordable(rung, cost, costs)) for rung, cost in zip(rungs, costs, strict=True)
-    ], notices
+    # A rung's share of the budget grows with the square root of its cost. High rungs get more,
+    # because their small gaps decide the slope.
+    per_root = budget / sum(map(math.sqrt, costs))
+    affordable = (per_root / math.sqrt(cost) for cost in costs)
+    return list(map(_with_replicates, rungs, affordable)), notices
 
 
 def _factor(given: Scenario, size: float) -> float:
@@ -88,11 +98,11 @@ def _factor(given: Scenario, size: float) -> float:
     return size / own
 
 
-def _too_large(given: Scenario, factor: float, engine: str, total: float) -> str | None:
+def _too_large(given: Scenario, factor: float, engine: str, density: float) -> str | None:
     setup, space = given.setup, given.setup.grid
     split = factor if given.model.on_sites else 1
     cells = space.habitat.size * split
-    individuals = max(total * setup.size, setup.initial.sum()) * factor
+    individuals = max(density * setup.size, setup.initial.sum()) * factor
     if cells * setup.initial[..., 0].size > MOST_MAP_ENTRIES:
         return "the map would have too many cells for its equations"
     kernels = (*space.dispersal, space.neighbourhood)
@@ -103,34 +113,15 @@ def _too_large(given: Scenario, factor: float, engine: str, total: float) -> str
     return None
 
 
-def _too_slow_to_solve(rung: Scenario, seconds: float) -> str | None:
-    rule, start = rung.equations.local_rule(), start_on_map(rung.setup, rung.model.on_sites)
-    try:
-        work = clustered_work(rule, landscape_of(rung.setup), start, float(rung.times[-1]))
-    except TooLarge:
+def _too_slow_to_solve(rung: Scenario, budget: float) -> str | None:
+    work = work_of_solving_on_map(rung, "clustered")
+    if math.isinf(work):
         return "the clustered equations would be too large"
-    if work > seconds * SECOND:
+    if work > budget:
         return "the clustered equations would take too long; `sizes` can ask for them"
     return None
 
 
-def _seconds_to_run(rung: Scenario, engine: str, total: float) -> float:
-    """One replicate, of which `total` is the mean abundance."""
-    setup, space = rung.setup, rung.setup.grid
-    species, stages, _ = setup.initial.shape
-    individuals, cells = total * setup.size, space.habitat.size
-    if not setup.parameters.continuous:
-        if engine == "mesa":
-            step = 5e-4 + 8e-6 * (individuals + cells)
-        else:
-            step = 1e-4 * stages + 2e-8 * cells * species * stages
-    else:
-        step = individuals * (3e-7 + 1e-7 * cells_around(rung)) * (300 if engine == "mesa" else 1)
-    return float(1e-3 + step * rung.times[-1])
-
-
-def _affordable(rung: Scenario, cost: float, costs: list[float]) -> int:
-    """A rung's share grows with the root of its cost: high rungs decide the slope."""
-    share = math.sqrt(cost) / sum(map(math.sqrt, costs))
-    room = MOST_VALUES / 50 / (len(rung.times) * rung.setup.initial[..., 0].size)
-    return max(FEWEST_REPLICATES, int(min(share * _SECONDS / cost, _MOST_REPLICATES, room)))
+def _with_replicates(rung: Scenario, affordable: float) -> PlannedRung:
+    in_memory = _MAX_VALUES / (len(rung.times) * rung.setup.initial[..., 0].size)
+    return PlannedRung(rung, max(MIN_REPLICATES, int(min(affordable, _MAX_REPLICATES, in_memory))))

@@ -1,4 +1,10 @@
-"""Every test that applies to a simulator, with one error rate for all of them."""
+"""Run all tests of a simulator's single steps, and control their family-wise error rate.
+
+The null hypothesis is that every step has the means and covariances that the equations give. The
+level is divided by a weighted Bonferroni correction. The randomisation test of the species' totals
+gets half, or all if no other test applies. The families of z tests (of variances, covariances, and
+means by place) share the other half equally. The number of steps is fixed in advance.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,40 +15,41 @@ from abm.base.engine import Incident
 from meanfield.base.fields import Array
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.on_map import MapTests
-from seedrain.statistics.residuals.steps import Peeks, Steps, follow
-from seedrain.statistics.residuals.tally import FIRM, Evidence, Moment, Tally, alone
+from seedrain.statistics.residuals.steps import Probes, Steps, mixed_residuals
+from seedrain.statistics.residuals.tally import ROBUST_Z, Evidence, Moment, Tally, alone
 from seedrain.statistics.residuals.totals import (
     WHOLE_RUN_TESTS,
     Findings,
     Window,
-    blocks_of,
-    judge_totals,
+    number_of_blocks,
+    randomisation_test,
     sum_steps,
 )
 from seedrain.statistics.residuals.variances import (
     VarianceTests,
+    affordable_stride,
     has_light_tails,
-    mixed_noise,
-    stride_for,
+    mixed_deviations,
 )
 
 _TOTALS_SHARE = 0.5
-"""Of the level. The other families of tests share the rest equally."""
+"""The test of totals gets this share of the level, since most faults show in it."""
 _QUARTERS = [(0, 1), (1, 2), (2, 3), (3, 4), (2, 4)]
+"""Totals are also tested in each quarter of the run, and in its later half."""
 
 
 @dataclass(frozen=True, eq=False)
 class Examination:
-    """Arrays are (species, stage), unless they say otherwise."""
+    """The results of all tests. Arrays are (species, stage), unless they say otherwise."""
 
     totals: Findings
     p_value: Array
-    """It allows for every test of every kind. NaN where too little happened."""
+    """Corrected for all tests. It is NaN where too little happened for a test."""
     z: Array
     rejections: list[Evidence]
-    """The clearest first."""
+    """The significant tests, with the clearest first."""
     moments: list[Moment]
-    """Those that were tested."""
+    """The moments that were tested."""
     no_variance: str
     """Why variances could not be tested; empty if they could."""
     cell_scores: Array | None
@@ -57,7 +64,7 @@ class Examination:
 
 
 class _MixedTests:
-    """As `MapTests`, under global mixing."""
+    """Collects the sums for the z tests under global mixing, as `MapTests` does on a map."""
 
     impossible = None
 
@@ -65,7 +72,7 @@ class _MixedTests:
         self._scenario = scenario
         self.incidents: list[Incident] = []
         try:
-            self._stride = stride_for(scenario, steps)
+            self._stride = affordable_stride(scenario, steps)
             self.no_variance = "" if self._stride else "there are too many species and habitats"
         except NotImplementedError:
             self._stride, self.no_variance = None, "the equations do not say how individuals vary"
@@ -73,22 +80,26 @@ class _MixedTests:
         kinds, is_exact = scenario.setup.initial[..., 0].size, has_light_tails(scenario)
         # With the variance known, a few steps are enough to show a fault that is brief but large.
         self._means = Tally("mean", alone(kinds), lambda *_: "", scenario.times, is_exact)
-        self.tallies = [self._means, *self._variances.tallies] if self._variances else []
+        self.families = [self._means, *self._variances.families] if self._variances else []
 
-    def follow(self, engine: str, number: int, steps: int) -> Steps:
+    def add_replicate(self, engine: str, number: int, steps: int) -> Steps:
         scenario = self._scenario.for_replicate(number)
-        run, peeks, incident = follow(scenario, engine, number, steps)
-        self.incidents += [incident] if incident else []
+        run, probes, incident = mixed_residuals(scenario, engine, number, steps)
+        if incident:
+            self.incidents.append(incident)
         if self._variances and self._stride:
+            # Each replicate has another offset, so that together they cover all times.
             taken = (np.searchsorted(self._scenario.times, run.starts) + number) % self._stride == 0
             if taken.any():
-                some = Steps(*(values[taken] for values in run))
-                peeks = peeks and Peeks(*(values[taken] for values in peeks))
-                noise = mixed_noise(scenario, some, peeks, self._variances.pairs)
-                self._variances.add(some.starts, noise)
-                totals = self._scenario.setup.size * some.residuals.sum(axis=-1)
+                sample = run.select(taken)
+                probes = probes and Probes(*(values[taken] for values in probes))
+                deviations = mixed_deviations(scenario, sample, probes, self._variances.pairs)
+                self._variances.add(sample.starts, deviations)
+                totals = self._scenario.setup.size * sample.residuals.sum(axis=-1)
                 totals = totals.reshape(len(totals), -1, 1)
-                self._means.add(some.starts, totals, noise.predicted[:, : totals.shape[1], 0])
+                self._means.add(
+                    sample.starts, totals, deviations.predicted[:, : totals.shape[1], 0]
+                )
         return run
 
 
@@ -102,33 +113,37 @@ def examine(
     """Test a simulator, on its map if it has one.
 
     Args:
-        scenario: With a time for every step.
+        scenario: The scenario, with a record at every step.
         engine: "fast" or "mesa".
-        steps: How many to follow of each replicate.
-        level: The probability with which right rules may be rejected.
-        progress: Told how many replicates are done.
+        steps: The number of steps to simulate, for each replicate.
+        level: The greatest probability of rejecting a correct simulator.
+        progress: Called with the number of replicates that are done.
     """
     times, shape, all_steps = scenario.times, scenario.setup.initial.shape[:2], sum(steps)
     tests = MapTests(scenario) if scenario.setup.is_local else _MixedTests(scenario, all_steps)
     quarters = times[np.linspace(0, len(times) - 1, 5).round().astype(int)].tolist()
     windows, runs = [(quarters[first], quarters[last]) for first, last in _QUARTERS], []
     for number, length in enumerate(steps):
-        run = tests.follow(engine, number, length)
-        runs.append(
-            sum_steps(scenario.for_replicate(number), run, blocks_of(length, all_steps), windows)
+        run, blocks = (
+            tests.add_replicate(engine, number, length),
+            number_of_blocks(length, all_steps),
         )
+        runs.append(sum_steps(scenario.for_replicate(number), run, blocks, windows))
         progress(number + 1)
         if tests.impossible:
             break
 
-    totals = judge_totals(runs, scenario.document["seed"])
-    tallies = [tally for tally in tests.tallies if not tally.is_empty]
-    p_value = np.minimum(totals.p_value / (_TOTALS_SHARE if tallies else 1), 1).ravel()
-    z, evidence = totals.z.flatten(), list(_of_totals(scenario, totals, p_value, windows))
+    totals = randomisation_test(runs, scenario.document["seed"])
+    families = [family for family in tests.families if not family.is_empty]
+    p_value = np.minimum(totals.p_value / (_TOTALS_SHARE if families else 1), 1).ravel()
+    z, evidence = (
+        totals.z.flatten(),
+        list(_evidence_from_totals(scenario, totals, p_value, windows)),
+    )
     if tests.impossible:
         evidence.append(tests.impossible)
-    for tally in tallies:
-        evidence += tally.judge((1 - _TOTALS_SHARE) / len(tallies), level)
+    for family in families:
+        evidence += family.evidence((1 - _TOTALS_SHARE) / len(families), level)
     for found in evidence:
         for kind in {found.kind, found.partner} - {None}:
             if found.p_value < np.nan_to_num(p_value[kind], nan=level):
@@ -145,33 +160,34 @@ def examine(
         totals,
         p_value.reshape(shape),
         z.reshape(shape),
-        sorted((found for found in evidence if found.p_value < level), key=_clarity, reverse=True),
-        list(dict.fromkeys(["mean", *(tally.moment for tally in tallies)])),
+        sorted((found for found in evidence if found.p_value < level), key=_rank, reverse=True),
+        list(dict.fromkeys(["mean", *(family.moment for family in families)])),
         tests.no_variance,
         cell_scores,
         [] if isinstance(tests, MapTests) else tests.incidents,
     )
 
 
-def _clarity(found: Evidence) -> tuple[bool, bool, bool, float]:
-    """A wrong mean also swells the squares, so a firm one comes before any variance."""
-    is_firm_mean = found.moment == "mean" and found.is_firm
-    return np.isinf(found.z), is_firm_mean, found.moment == "variance", abs(found.z)
+def _rank(found: Evidence) -> tuple[bool, bool, bool, float]:
+    """Impossible events rank first, then robust wrong means, which also inflate variances."""
+    is_robust_mean = found.moment == "mean" and found.is_robust
+    return np.isinf(found.z), is_robust_mean, found.moment == "variance", abs(found.z)
 
 
-def _of_totals(
+def _evidence_from_totals(
     scenario: Scenario, totals: Findings, p_values: Array, windows: list[Window]
 ) -> Iterator[Evidence]:
     whole: Window = (0, scenario.times[-1].item())
-    spans = [whole] * (WHOLE_RUN_TESTS + bool(scenario.setup.years)) + windows
+    whole_run_tests = WHOLE_RUN_TESTS + 1 if scenario.setup.years else WHOLE_RUN_TESTS
+    spans = [whole] * whole_run_tests + windows
     for kind in np.flatnonzero(~np.isnan(p_values)).tolist():
         test, z = int(totals.strongest.flat[kind]), float(totals.z.flat[kind])
         window, place = whole, f"in habitat {test - len(spans) + 1}"
         if test < len(spans):
-            window, place = spans[test], "all over the map" * scenario.setup.is_local
+            window, place = spans[test], "all over the map" if scenario.setup.is_local else ""
         if test == WHOLE_RUN_TESTS and scenario.setup.years:
             place = "where a year differs from the one before"
         if np.isinf(totals.effect.flat[kind]):
             yield Evidence(kind, "impossible", "where none could be born", whole, 0.0, z)
         else:
-            yield Evidence(kind, "mean", place, window, float(p_values[kind]), z, z > FIRM)
+            yield Evidence(kind, "mean", place, window, float(p_values[kind]), z, z > ROBUST_Z)

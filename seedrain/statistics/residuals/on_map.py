@@ -1,4 +1,13 @@
-"""Follow a run on its map, and hold each cell against what its neighbours led one to expect."""
+"""Simulate a run on its map, and test each cell's change against the equations on that map.
+
+Null hypothesis: given the whole map at the start of a step, each cell's change has the mean and
+the covariances that the equations give. The residuals are summed in three ways: by cell, by region,
+and weighted towards each alternative landscape. Each way is one family of z tests with Bonferroni's
+correction. An event that the rules make impossible rejects at once, with p = 0.
+
+A "kind" is one stage of one species. In continuous time, each step is also read at a random moment
+(the "probe"), where the drift is an unbiased estimate of its mean over the step.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
@@ -16,15 +25,20 @@ from meanfield.base.local import Breakdown
 from meanfield.methods.maps.equations import MapEquations
 from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.residuals.rivals import rival_results, rivals_of
-from seedrain.statistics.residuals.steps import Steps, is_usable, peek_shares, phase_at
+from seedrain.statistics.residuals.alternatives import alternative_landscapes, expectations_under
+from seedrain.statistics.residuals.steps import Steps, is_usable, phase_at, probe_fractions
 from seedrain.statistics.residuals.tally import Evidence, Tally, alone
-from seedrain.statistics.residuals.variances import Noise, VarianceTests, has_light_tails
+from seedrain.statistics.residuals.variances import (
+    AtProbe,
+    Deviations,
+    VarianceTests,
+    has_light_tails,
+)
 
 _BATCH = 100_000
-"""Covariances that are held at once."""
-_CERTAIN = 1e-13
-"""A variance so small that no other outcome will ever be seen."""
+"""Steps are processed in batches of about this many covariances, which limits the memory."""
+_MIN_VARIANCE = 1e-13
+"""With a variance below this, an outcome other than the expected one is taken to be impossible."""
 _COMPASS = (
     ("north-west", "north", "north-east"),
     ("west", "middle", "east"),
@@ -33,21 +47,22 @@ _COMPASS = (
 
 
 class _Step(NamedTuple):
-    """Individuals (kind, row, column); covariances are by pair of kinds."""
+    """One step. Arrays are in individuals, and (kind, row, column) unless they say otherwise."""
 
     start: float
     length: float
     before: Array
     expected: Array
-    residual: Array
-    deviation: Array
-    covariance: Array
-    leanings: Array  # (2, kind, rival): the terms, and their variances
-    peeked: Array  # the three parts of `Noise.peeked` in a row; empty in discrete time
+    residual: Array  # the change minus the drift at the probe, or else minus `expected`
+    deviation: Array  # the change minus `expected`
+    covariance: Array  # (pair of kinds, row, column)
+    weighted: Array  # (kind, alternative): the residuals, weighted towards each and summed
+    weighted_variance: Array
+    at_probe: Array  # the three parts of `AtProbe`, joined; empty in discrete time
 
 
 class MapTests:
-    """The tests of means by region, by cell and towards each rival, and those of variances."""
+    """Collects the sums for all `families` of tests on a map, one replicate at a time."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, landscape = scenario, landscape_of(scenario.setup)
@@ -61,51 +76,54 @@ class MapTests:
         can_settle = np.zeros((rule.shape[0], *self._grid), dtype=bool)
         for route in self._phases[0].routes:
             can_settle[route.species] |= route.arrival > 0
-        self._is_hostile = ~can_settle
+        self._cannot_settle = ~can_settle
         habitats = np.arange(scenario.setup.initial.shape[2])
         by_habitat = landscape.habitat.reshape(-1, 1) == habitats if len(habitats) > 1 else True
         self._to_abundance = by_habitat * self._inside.reshape(-1, 1) / scenario.setup.size
 
-        regions, rivals = _regions_of(landscape), rivals_of(landscape, rule.feels_density)
+        regions = _regions_of(landscape)
+        alternatives = alternative_landscapes(landscape, rule.feels_density)
         self._regions = np.array([*regions.values()], dtype=float).reshape(len(regions), -1).T
-        self._rivals = [
-            [MapEquations(phase, r.landscape) for r in rivals] for phase in rule.phases()
+        self._alternatives = [
+            [MapEquations(phase, r.landscape) for r in alternatives] for phase in rule.phases()
         ]
         self._variances = VarianceTests(scenario, self._grid)
-        self._by_region, self.by_cell, self._by_rival = (
+        self._by_region, self.by_cell, self._by_alternative = (
             Tally("mean", alone(self._kinds), place, scenario.times, has_light_tails(scenario))
             for place in (
                 lambda n, _: list(regions)[n],
-                lambda n, _: self._cell(n),
-                lambda n, is_towards: rivals[n].towards if is_towards else rivals[n].away,
+                lambda n, _: self._cell_name(n),
+                lambda n, positive: alternatives[n].towards if positive else alternatives[n].away,
             )
         )
-        self.tallies = [self._by_region, self.by_cell, self._by_rival]
-        self.no_variance = (
-            "siblings that land in different cells tie those together" * rule.has_bursts
-        )
-        self.tallies += [] if self.no_variance else self._variances.tallies
+        self.families = [self._by_region, self.by_cell, self._by_alternative]
+        self.no_variance = ""
+        if rule.has_bursts:
+            self.no_variance = "siblings that land in different cells tie those together"
+        else:
+            self.families += self._variances.families
 
-    def follow(self, engine: str, number: int, steps: int) -> Steps:
-        """Tally the first `steps` of one replicate, and give their totals."""
+    def add_replicate(self, engine: str, number: int, steps: int) -> Steps:
+        """Simulate the first `steps` of a replicate, add them, and return their totals."""
         nothing = np.zeros((0, *self._scenario.setup.initial.shape))
         parts = [Steps(np.zeros(0), np.zeros(0), nothing, nothing, nothing)]
         at_once = 1 + _BATCH // (self._inside.size * len(self._variances.pairs))
         self._years = self._scenario.for_replicate(number).yearly_rule
         with closing(self._scenario.start_run(engine, number)) as run:
-            seen = self._watch(run, peek_shares(self._scenario, number, steps))
+            seen = self._simulate_steps(run, probe_fractions(self._scenario, number, steps))
             while batch := list(islice(seen, at_once)):
-                parts.append(self._tally(batch))
+                parts.append(self._add_batch(batch))
         return Steps(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _watch(self, run: Engine[Any], shares: Array) -> Iterator[_Step]:
+    def _simulate_steps(self, run: Engine[Any], fractions: Array) -> Iterator[_Step]:
         times, after = self._scenario.times.tolist(), _counts(run)
         self._check_places(after, (0, 0))
         states: list[Array] = []
         run.between_phases = lambda: states.append(_counts(run))
-        for start, end, share in zip(times, times[1:], shares, strict=False):
+        for start, end, fraction in zip(times, times[1:], fractions, strict=False):
             states[:] = [after]
-            for time in [start + share * (end - start)] * self._rule.continuous + [end]:
+            stops = [start + fraction * (end - start), end] if self._rule.continuous else [end]
+            for time in stops:
                 if self.impossible or not len(run.advance(np.array([time]))):
                     return
                 after = _counts(run)
@@ -115,55 +133,55 @@ class MapTests:
                 continue
             for n, seen in enumerate([states] if self._rule.continuous else pairwise(states)):
                 with suppress(Breakdown):
-                    step = self._compare(start + n / len(self._phases), end - start, share, seen)
+                    step = self._compare(start + n / len(self._phases), end - start, fraction, seen)
                     self._check_changes(step, (start, end))
                     yield step
 
-    def _compare(self, start: float, length: float, share: float, states: Sequence[Array]) -> _Step:
-        """`states` are those at the start, at the peek if there is one, and at the end."""
+    def _compare(
+        self, start: float, length: float, fraction: float, states: Sequence[Array]
+    ) -> _Step:
+        """The residuals of one step, from its `states` at the start, any probe, and the end."""
         before, after = (state.reshape(-1, *self._grid) for state in (states[0], states[-1]))
         phase = phase_at(start, len(self._phases))
-        equations, rivals = self._phases[phase], self._rivals[phase]
+        equations, alternatives = self._phases[phase], self._alternatives[phase]
         if self._years:
             rule = self._years.at(start).phases()[phase]
-            equations, *rivals = (each.with_rule(rule) for each in (equations, *rivals))
+            equations, *alternatives = (each.with_rule(rule) for each in (equations, *alternatives))
         result, covariance = self._expect(equations, states[0], length)
         expected = result if self._rule.continuous else result - before
         residual = deviation = after - before - expected
-        peeked = before[:0]
+        at_probe = before[:0]
         if self._rule.continuous:
-            drift, midway_covariance = self._expect(equations, states[1], length)
-            midway = states[1].reshape(before.shape) - before - share * expected
+            drift, probe_covariance = self._expect(equations, states[1], length)
+            so_far = states[1].reshape(before.shape) - before - fraction * expected
             residual = after - before - drift
-            peeked = np.concatenate([midway, drift - expected, midway_covariance])
+            at_probe = np.concatenate([so_far, drift - expected, probe_covariance])
 
-        variance, leanings = (
-            covariance[: self._kinds],
-            np.zeros((2, self._kinds, len(rivals))),
-        )
+        variance = covariance[: self._kinds]
+        weighted, weighted_variance = np.zeros((2, self._kinds, len(alternatives)))
         floor = np.maximum(variance, 1e-9)
-        for n, theirs in enumerate(rival_results(equations, rivals, states[0])):
-            # Near the best weight for telling the two apart, but never beyond 1.
-            weight = length * theirs.reshape(before.shape) - result
+        for n, alternative in enumerate(expectations_under(equations, alternatives, states[0])):
+            # The most powerful weight is the difference of the means over the variance. This one
+            # is close to it, but stays within 1 so that no single cell dominates.
+            weight = length * alternative.reshape(before.shape) - result
             weight /= floor + np.abs(weight)
-            leanings[0, :, n] = np.einsum("kyx,kyx->k", weight, residual)
-            leanings[1, :, n] = np.einsum("kyx,kyx,kyx->k", weight, weight, variance)
-        return _Step(
-            start, length, before, expected, residual, deviation, covariance, leanings, peeked
-        )
+            weighted[:, n] = np.einsum("kyx,kyx->k", weight, residual)
+            weighted_variance[:, n] = np.einsum("kyx,kyx,kyx->k", weight, weight, variance)
+        cells = before, expected, residual, deviation, covariance
+        return _Step(start, length, *cells, weighted, weighted_variance, at_probe)
 
     def _expect(self, equations: MapEquations, state: Array, length: float) -> tuple[Array, Array]:
+        """The expected next state (or change, in continuous time), and its covariances by cell."""
         step = equations.step(state)
         covariance = equations.covariance(state, step)[*self._variances.pairs.T]
-        if (
-            equations.rule.has_bursts
-        ):  # As if siblings landed together: a bound for any sum of cells.
+        if equations.rule.has_bursts:
+            # Assume that siblings land together, which bounds the variance of any sum of cells.
             born, immigrants = equations.sibling_pairs(state)
             pairs = equations.rule.recruits(equations.rain(born)) + immigrants
             covariance[: self._kinds] += pairs.reshape(-1, *self._grid)
         return length * step.result.reshape(-1, *self._grid), length * covariance
 
-    def _tally(self, batch: list[_Step]) -> Steps:
+    def _add_batch(self, batch: list[_Step]) -> Steps:
         every = _Step._make(map(np.array, zip(*batch, strict=True)))
         shape = (len(batch), *self._scenario.setup.initial.shape)
         totals = [
@@ -171,60 +189,60 @@ class MapTests:
             for cells in (every.before, every.expected, every.residual)
         ]
         usable = is_usable(self._scenario, np.array(every.start), *totals[:2])
-        starts, lengths, _, _, residual, deviation, covariance, leanings, peeked = (
-            np.asarray(values)[usable] for values in every
-        )
+        kept, kinds = _Step._make(np.asarray(values)[usable] for values in every), self._kinds
+        starts = np.asarray(kept.start)
         if len(starts):
-            cells = [
-                a[:, : self._kinds].reshape(len(a), self._kinds, -1) for a in (residual, covariance)
-            ]
-            self.by_cell.add(starts, *cells)
-            self._by_region.add(starts, *(values @ self._regions for values in cells))
-            self._by_rival.add(starts, *leanings.swapaxes(0, 1))
-            at_peek = None
+            residuals = kept.residual.reshape(len(starts), kinds, -1)
+            variances = kept.covariance[:, :kinds].reshape(residuals.shape)
+            self.by_cell.add(starts, residuals, variances)
+            self._by_region.add(starts, residuals @ self._regions, variances @ self._regions)
+            self._by_alternative.add(starts, kept.weighted, kept.weighted_variance)
+            at_probe = None
             if self._rule.continuous:
-                k = self._kinds
-                at_peek = peeked[:, :k], peeked[:, k : 2 * k], peeked[:, 2 * k :]
+                at_probe = AtProbe(*np.split(kept.at_probe, [kinds, 2 * kinds], axis=1))
             if not self.no_variance:
-                self._variances.add(starts, Noise(deviation, covariance, at_peek))
-        return Steps(starts, lengths, *(values[usable] for values in totals))
+                self._variances.add(starts, Deviations(kept.deviation, kept.covariance, at_probe))
+        return Steps(starts, np.asarray(kept.length), *(values[usable] for values in totals))
 
     def _check_places(self, state: Array, window: tuple[float, float]) -> None:
         kinds = state.reshape(-1, *self._grid)
-        self._forbid((kinds > 0) & ~self._inside, "one was in a hole of the map", window)
+        self._record_impossible((kinds > 0) & ~self._inside, "one was in a hole of the map", window)
         if self._rule.on_sites:
-            self._forbid((kinds > 0) & (kinds.sum(axis=0) > 1), "one shared its site", window)
+            self._record_impossible(
+                (kinds > 0) & (kinds.sum(axis=0) > 1), "one shared its site", window
+            )
 
     def _check_changes(self, step: _Step, window: tuple[float, float]) -> None:
         change = (step.deviation + step.expected).reshape(*self._rule.shape, *self._grid)
-        settled = ((change.sum(axis=1) > 0.5) & self._is_hostile)[:, None] & (change > 0.5)
-        self._forbid(settled, "one settled on ground that it does not tolerate", window)
+        settled = ((change.sum(axis=1) > 0.5) & self._cannot_settle)[:, None] & (change > 0.5)
+        self._record_impossible(settled, "one settled on ground that it does not tolerate", window)
         if not self._rule.continuous:  # In an interval, a chain of births can go any distance.
-            is_certain = step.covariance[: self._kinds] < _CERTAIN
+            is_certain = step.covariance[: self._kinds] < _MIN_VARIANCE
+            appeared, vanished = step.residual > 0.5, step.residual < -0.5
             beyond = "one appeared where no parent or survivor could put it"
-            self._forbid(is_certain & (step.residual > 0.5), beyond, window)
-            self._forbid(
-                is_certain & (step.residual < -0.5), "one had to be there, and was not", window
+            self._record_impossible(is_certain & appeared, beyond, window)
+            self._record_impossible(
+                is_certain & vanished, "one had to be there, and was not", window
             )
 
-    def _forbid(self, is_wrong: Array, what: str, window: tuple[float, float]) -> None:
+    def _record_impossible(self, is_wrong: Array, what: str, window: tuple[float, float]) -> None:
         if not self.impossible and is_wrong.any():
             kind, cell = divmod(int(is_wrong.argmax()), self._inside.size)
-            place = f"{self._cell(cell)}, where {what}"
+            place = f"{self._cell_name(cell)}, where {what}"
             self.impossible = Evidence(kind, "impossible", place, window, 0.0, np.inf)
 
-    def _cell(self, number: int) -> str:
+    def _cell_name(self, number: int) -> str:
         row, column = divmod(number, self._grid[1])
         return f"in row {row + 1}, column {column + 1}"
 
 
 def _counts(run: Engine[Any]) -> Array:
     """Individuals (species, stage, row, column)."""
-    return np.array(np.asarray(counts_of(run)).transpose(2, 3, 0, 1), dtype=float, order="C")
+    return np.array(np.asarray(counts_by_cell(run)).transpose(2, 3, 0, 1), dtype=float, order="C")
 
 
-def counts_of(run: Engine[Any]) -> Array | None:
-    """As `Engine.cell_counts`, even if some individuals are where none should be."""
+def counts_by_cell(run: Engine[Any]) -> Array | None:
+    """Like `Engine.cell_counts`, but it also counts agents that are wrongly in a hole."""
     try:
         return run.cell_counts()
     except KeyError:  # Mesa models keep no position for a hole.
@@ -238,6 +256,7 @@ def counts_of(run: Engine[Any]) -> Array | None:
 
 
 def _regions_of(landscape: Landscape) -> dict[str, Array]:
+    """The mask of each region that is tested, by the words that describe it."""
     inside = landscape.inside
     (rows, columns), (row, column) = inside.shape, np.indices(inside.shape)
     edges = {"north": row == 0, "south": row == rows - 1}

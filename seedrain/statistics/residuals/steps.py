@@ -1,4 +1,8 @@
-"""Follow a run under global mixing, and hold each of its steps against the equations."""
+"""Simulate a well-mixed run, and compute each step's residual: observed minus expected change.
+
+In continuous time the expected change is the integral of the drift over the step. The drift at one
+uniformly random moment within the step (the "probe") estimates that integral without bias.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -15,9 +19,10 @@ from seedrain.scenarios.scenario import Scenario
 
 
 class Steps(NamedTuple):
-    """A run's usable steps, in abundances: (step, species, stage, habitat), or else (step,).
+    """The usable steps of a run. Abundances are (step, species, stage, habitat).
 
-    Each phase of a step counts as one, and starts at a fraction of that step.
+    `expected` is the change expected from the state `before`. If a step has several phases, each
+    counts as a step here, and starts at a fraction of the whole step.
     """
 
     starts: Array
@@ -26,90 +31,89 @@ class Steps(NamedTuple):
     expected: Array
     residuals: Array
 
+    def select(self, chosen: Array) -> "Steps":
+        return Steps(*(values[chosen] for values in self))
 
-class Peeks(NamedTuple):
-    """The state at a random moment within each step, and the share of the step that had passed."""
+
+class Probes(NamedTuple):
+    """The state at a random moment within each step, and the fraction of the step before it."""
 
     states: Array
-    shares: Array
+    fractions: Array
 
 
-def is_seen_at_steps(scenario: Scenario) -> bool:
-    """Whether time flows in the equations, while the model shows itself only at its steps."""
+def is_read_only_at_steps(scenario: Scenario) -> bool:
+    """Whether the equations are in continuous time, but the model can be read only at its steps."""
     return scenario.equations.continuous and not scenario.model.can.pause
 
 
-def peek_shares(scenario: Scenario, number: int, steps: int) -> Array:
-    """A rate at a uniformly random moment of an interval is unbiased for its mean there."""
+def probe_fractions(scenario: Scenario, number: int, steps: int) -> Array:
+    """When each step of replicate `number` is probed, as a uniformly random fraction of it."""
     seed = seeds.replicate(scenario.document["seed"], number)
     return np.random.default_rng([seed, 1]).random(steps)
 
 
 def is_usable(scenario: Scenario, starts: Array, before: Array, expected: Array) -> Array:
-    """Not steps with an arrival or a turn of the year in them.
+    """Which steps can be tested: those without an introduction or a change of year within them.
 
-    Nor those near the ceiling: one that passes it is never seen.
+    Steps above half of the ceiling are left out too. A run that passes the ceiling stops, so the
+    steps that are seen near it are a biased sample.
     """
     setup, times = scenario.setup, scenario.times
-    reach = np.maximum(before, before + expected).sum(axis=(1, 2, 3)) * setup.size
-    breaks = [arrival.time for arrival in setup.arrivals]
+    individuals = np.maximum(before, before + expected).sum(axis=(1, 2, 3)) * setup.size
+    interruptions = [arrival.time for arrival in setup.arrivals]
     if setup.years:
-        breaks += np.setdiff1d(setup.years.cut(0, times)[0], times).tolist()
-    arrivals = np.searchsorted(times, breaks) - 1
-    return (reach <= setup.ceiling / 2) & ~np.isin(
-        np.searchsorted(times, starts, "right") - 1, arrivals
-    )
+        interruptions += np.setdiff1d(setup.years.cut(0, times)[0], times).tolist()
+    interrupted = np.searchsorted(times, interruptions) - 1
+    step_numbers = np.searchsorted(times, starts, "right") - 1
+    return (individuals <= setup.ceiling / 2) & ~np.isin(step_numbers, interrupted)
 
 
-def follow(
+def mixed_residuals(
     scenario: Scenario, engine: str, number: int, steps: int
-) -> tuple[Steps, Peeks | None, Incident | None]:
-    """The first `steps` of one replicate. There are peeks if it can be read between its steps."""
+) -> tuple[Steps, Probes | None, Incident | None]:
+    """Simulate the first `steps` of one replicate. Return them, any probes, and any warning."""
     system, setup, times = scenario.equations, scenario.setup, scenario.times[: steps + 1]
     run = scenario.start_run(engine, number)
     if len(system.phases()) > 1:
-        return _follow_phases(scenario, run, times), None, run.warning
-    lengths, shares = np.diff(times), peek_shares(scenario, number, steps)
-    peeks = system.continuous and not is_seen_at_steps(scenario)
-    moments = times[:-1] + lengths * shares
+        return _residuals_by_phase(scenario, run, times), None, run.warning
+    lengths, fractions = np.diff(times), probe_fractions(scenario, number, steps)
+    has_probes = system.continuous and not is_read_only_at_steps(scenario)
+    probe_times = times[:-1] + lengths * fractions
     seen = [run.state()]
-    for time in np.stack([moments, times[1:]], axis=1).ravel() if peeks else times[1:]:
+    for time in np.stack([probe_times, times[1:]], axis=1).ravel() if has_probes else times[1:]:
         if not len(run.advance(np.array([time]))):
             break
         seen.append(run.state())
     run.close()
 
     states = np.array(seen) / setup.size
-    ends = states[:: 1 + peeks]
+    ends = states[::2] if has_probes else states
     before, done = ends[:-1], len(ends) - 1
-    span, midway = lengths[:done, None, None, None], states[1::2][:done]
-    if is_seen_at_steps(scenario):
-        drift = expected = _flow(scenario, before, times[:done], span) - before
+    starts, span, at_probe = times[:done], lengths[:done, None, None, None], states[1::2][:done]
+    if is_read_only_at_steps(scenario):
+        expected = _solve_over_steps(scenario, before, starts, span) - before
     else:
-        drift = expected = span * change_of(scenario, before, times[:done])
-    if peeks:
-        drift = span * change_of(scenario, midway, times[:done])
+        expected = span * expected_change(scenario, before, starts)
+    drift = span * expected_change(scenario, at_probe, starts) if has_probes else expected
 
-    usable = is_usable(scenario, times[:done], before, expected)
+    usable = is_usable(scenario, starts, before, expected)
     if run.warning and run.warning.code == ENDED:  # A model that has ended follows no rule.
-        usable &= times[:done] < run.warning.time
-        if peeks:
-            drift = drift * (moments[:done] < run.warning.time)[:, None, None, None]
-    elif run.warning:  # Where a probability passes 1, the two sides differ by design.
-        for then, steps_then in systems_at(scenario, times[:done]):
-            usable[steps_then] &= [
-                not then.violation(s.reshape(then.shape)) for s in before[steps_then]
+        usable &= starts < run.warning.time
+        if has_probes:
+            drift = drift * (probe_times[:done] < run.warning.time)[:, None, None, None]
+    elif run.warning:  # Where a probability passes 1, individuals and equations differ by design.
+        for rules, indices in systems_at(scenario, starts):
+            usable[indices] &= [
+                not rules.violation(s.reshape(rules.shape)) for s in before[indices]
             ]
-    every = (times[:done], lengths[:done], before, expected, ends[1:] - before - drift)
-    return (
-        Steps(*(values[usable] for values in every)),
-        Peeks(midway[usable], shares[:done][usable]) if peeks else None,
-        run.warning,
-    )
+    every = Steps(starts, lengths[:done], before, expected, ends[1:] - before - drift)
+    probes = Probes(at_probe[usable], fractions[:done][usable]) if has_probes else None
+    return every.select(usable), probes, run.warning
 
 
-def _follow_phases(scenario: Scenario, run: Engine[Any], times: Array) -> Steps:
-    """A whole step has no exact expectation, since chance in one phase bends the next."""
+def _residuals_by_phase(scenario: Scenario, run: Engine[Any], times: Array) -> Steps:
+    """Treat each phase as a step, since only a single phase has an exact expectation."""
     count, seen = len(scenario.equations.phases()), [run.state()]
     run.between_phases = lambda: seen.append(run.state())
     done = 0
@@ -119,9 +123,9 @@ def _follow_phases(scenario: Scenario, run: Engine[Any], times: Array) -> Steps:
     run.close()
     states = np.array(seen[: done * count + 1]) / scenario.setup.size
     before, starts = states[:-1], np.arange(done * count) / count
-    expected = change_of(scenario, before, starts)
-    every = (starts, np.ones(len(starts)), before, expected, states[1:] - before - expected)
-    return Steps(*(values[is_usable(scenario, starts, before, expected)] for values in every))
+    expected = expected_change(scenario, before, starts)
+    every = Steps(starts, np.ones(len(starts)), before, expected, states[1:] - before - expected)
+    return every.select(is_usable(scenario, starts, before, expected))
 
 
 def phase_at(start: float, phases: int) -> int:
@@ -130,43 +134,45 @@ def phase_at(start: float, phases: int) -> int:
 
 
 def systems_at(scenario: Scenario, starts: Array) -> Iterator[tuple[System, Array]]:
-    """Each system that governs some of the steps or phases that start then, and their places.
+    """Group the steps that begin at `starts` by their equations, which depend on year and phase.
 
-    They take a run's totals. On a map, where they only give weights, stress is at its mean.
+    Yields each well-mixed system, and the indices of its steps. On a map these systems use the
+    mean stress, which is enough because there they only give the weights of a test.
     """
+    if not len(starts):
+        return
     phases, years = len(scenario.equations.phases()), scenario.setup.years
-    numbers = np.zeros(len(starts), dtype=int)
+    year = year_type = np.zeros(len(starts), dtype=int)
     if years:
-        numbers = kinds = np.array([years.number(start) for start in starts.tolist()], dtype=int)
-        if len(starts) and not years.environment.noise:
-            kinds = years.types(0, numbers.max() + 1)[numbers]
+        year = year_type = np.array([years.number(start) for start in starts.tolist()], dtype=int)
+        if not years.environment.noise:  # Without noise, years of one type have the same equations.
+            year_type = years.types(0, year.max() + 1)[year]
     phase = np.rint(starts % 1 * phases).astype(int) % phases
-    groups = (kinds if years else numbers) * phases + phase
+    groups = year_type * phases + phase
     order = np.argsort(groups, kind="stable")
-    for places in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if len(order) else ():
+    for indices in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
         if years:
-            system = years.made(scenario.model.equations, int(numbers[places[0]]))
+            system = years.made(scenario.model.equations, int(year[indices[0]]))
         else:
             system = scenario.model.equations(scenario.setup.parameters)
-        yield system.phases()[phase[places[0]]] if phases > 1 else system, places
+        yield system.phases()[phase[indices[0]]] if phases > 1 else system, indices
 
 
-def change_of(scenario: Scenario, states: Array, starts: Array) -> Array:
-    """Per unit of time, or in one phase, under the rules that hold at `starts`."""
+def expected_change(scenario: Scenario, states: Array, starts: Array) -> Array:
+    """The expected change from each state, per unit of time or per phase, at the times `starts`."""
     change = np.empty_like(states)
-    for system, places in systems_at(scenario, starts):
-        own = states[places]
-        change[places] = system.change(own.reshape(-1, *system.shape)).reshape(own.shape)
+    for system, indices in systems_at(scenario, starts):
+        own = states[indices]
+        change[indices] = system.change(own.reshape(-1, *system.shape)).reshape(own.shape)
     return change
 
 
-def _flow(scenario: Scenario, states: Array, starts: Array, span: Array) -> Array:
+def _solve_over_steps(scenario: Scenario, states: Array, starts: Array, span: Array) -> Array:
     """Where the equations take each state in its span of time; NaN if they cannot be solved."""
 
     def velocity(_: float, flat: Array) -> Array:
-        return (
-            span * change_of(scenario, np.maximum(flat, 0).reshape(states.shape), starts)
-        ).ravel()
+        now = np.maximum(flat, 0).reshape(states.shape)
+        return (span * expected_change(scenario, now, starts)).ravel()
 
     with np.errstate(all="ignore"):
         path = scipy.integrate.solve_ivp(

@@ -1,4 +1,13 @@
-"""The test of the means of whole species. It needs no variance, so it suits any model."""
+"""A randomisation test of the mean change of each species and stage, summed over the landscape.
+
+Null hypothesis: the residual of each step has a mean of zero, given the earlier steps.
+Statistics: several weighted sums of the residuals (see `_weighted_residuals`), each divided by the
+root of the sum of squares of its blocks of consecutive steps.
+Correction: the signs of whole blocks are flipped at random, and each statistic is compared with
+the largest of all (the max-T method). This assumes that a block's sum is roughly symmetric.
+
+The test needs no predicted variance, so it suits any model.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,76 +20,82 @@ from scipy.special import stdtr
 from meanfield.base.fields import Array
 from seedrain.execution.executor import Executor, map_ordered
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.residuals.steps import Steps, change_of, follow, is_seen_at_steps
+from seedrain.statistics.residuals.steps import (
+    Steps,
+    expected_change,
+    is_read_only_at_steps,
+    mixed_residuals,
+)
 
 _BLOCKS = 200
+"""Blocks in all runs together. More give more patterns of signs; fewer give more symmetric sums."""
 _FLIPS = 1999
-_FEWEST_EVENTS = 50
-"""Individuals' worth of residuals, below which a sum is too far from normal to be tested."""
-_MOST_BY_HABITAT = 200
+"""Random patterns of signs. With the observed one, they resolve p-values down to 1 / 2,000."""
+_MIN_EVENTS = 50
+"""A sum whose absolute residuals total fewer individuals is too far from normal to be tested."""
+_MAX_ENTRIES_BY_HABITAT = 200
+"""Species x stages x habitats. Beyond this, the tests by habitat are too many to make."""
 WHOLE_RUN_TESTS = 3
-"""A species' tests are these; one more if years differ; then those of windows, and of habitats."""
+"""Tests are numbered: these first; one more if years differ; then by window; then by habitat."""
 
 Window = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """All but `steps` are (species, stage). P-values allow for every test made; NaN if none was."""
+    """Arrays are (species, stage). P-values are corrected for all tests; NaN without one."""
 
     steps: int
     error: Array
     """The mean residual per unit of time, relative to the mean abundance."""
     resolution: Array
-    """The standard error of that."""
+    """The standard error of `error`."""
     z: Array
     p_value: Array
     effect: Array
-    """As `error`, without its sign, for the strongest test."""
+    """Like `error`, but without its sign, and for the weighted sum with the largest |z|."""
     allowance: Array
-    """The effect that a model's own steps in time could have. Zero where steps are exact."""
+    """The largest effect that the length of a model's time step could explain; often zero."""
     are_identical: bool
     """Whether several replicates all did the same."""
     strongest: Array
-    """The number of the strongest test."""
+    """The number of the test with the largest |z|."""
 
 
 class Sums(NamedTuple):
-    """What the test keeps of one run."""
+    """The summary of one run that the test needs."""
 
-    blocks: Array  # (block, species, stage, test)
-    events: Array
-    exposure: Array
+    blocks: Array  # weighted residuals: (block, species, stage, test)
+    events: Array  # absolute weighted residuals, in individuals: (species, stage, test)
+    exposure: Array  # abundance x time: (species, stage), as are the next two
     allowance: Array
-    impossible: Array
+    impossible: Array  # whether individuals appeared where none could be born
     steps: int
 
 
-def examine_rules(
-    scenario: Scenario,
-    engine: str,
-    executor: Executor | None = None,
-) -> Findings:
-    """Test the means alone, under global mixing."""
+def check_mean_totals(scenario: Scenario, engine: str, executor: Executor) -> Findings:
+    """Simulate a well-mixed scenario, and make this test alone."""
     replicates, task = scenario.document["replicates"], partial(_sum_run, scenario, engine)
-    runs = map_ordered(task, range(replicates), executor or Executor(1))
-    return judge_totals(runs, scenario.document["seed"])
+    runs = map_ordered(task, range(replicates), executor)
+    return randomisation_test(runs, scenario.document["seed"])
 
 
 def _sum_run(scenario: Scenario, engine: str, number: int) -> Sums:
     steps = len(scenario.times) - 1
     scenario = scenario.for_replicate(number)
-    run, *_ = follow(scenario, engine, number, steps)
-    return sum_steps(scenario, run, blocks_of(steps, steps * scenario.document["replicates"]))
+    run, *_ = mixed_residuals(scenario, engine, number, steps)
+    return sum_steps(
+        scenario, run, number_of_blocks(steps, steps * scenario.document["replicates"])
+    )
 
 
-def blocks_of(steps: int, all_steps: int) -> int:
-    """How many blocks to make of a run with `steps`."""
+def number_of_blocks(steps: int, all_steps: int) -> int:
+    """A run's share of the blocks, rounded up, if it has `steps` of `all_steps`."""
     return min(-(-_BLOCKS * steps // all_steps), steps)
 
 
 def sum_steps(scenario: Scenario, run: Steps, blocks: int, windows: Sequence[Window] = ()) -> Sums:
-    weighted = _weigh(scenario, run, windows)
+    weighted = _weighted_residuals(scenario, run, windows)
     is_from_nothing = (run.before + run.expected == 0) & (run.residuals > 0)
     return Sums(
         np.array([block.sum(axis=0) for block in np.array_split(weighted, blocks)]),
@@ -92,82 +107,87 @@ def sum_steps(scenario: Scenario, run: Steps, blocks: int, windows: Sequence[Win
     )
 
 
-def judge_totals(runs: Sequence[Sums], seed: int) -> Findings:
-    events, exposure, allowance, impossible, steps = (
-        np.sum(values, axis=0) for values in list(zip(*runs, strict=True))[1:]
-    )
-
+def randomisation_test(runs: Sequence[Sums], seed: int) -> Findings:
+    _, *summaries = zip(*runs, strict=True)
+    events, exposure, allowance, impossible, steps = (np.sum(part, axis=0) for part in summaries)
     blocks = np.concatenate([run.blocks for run in runs])
     norms = np.sqrt((blocks**2).sum(axis=0))
-    tested = (events >= _FEWEST_EVENTS) & (norms > 0)
+    tested = (events >= _MIN_EVENTS) & (norms > 0)
     z, p_values = np.zeros(tested.shape), np.full(tested.shape, np.inf)
     if tested.any():
         columns = blocks[:, tested] / norms[tested]
-        z[tested], p_values[tested] = columns.sum(axis=0), _adjusted(columns, seed)
+        z[tested], p_values[tested] = columns.sum(axis=0), _max_t_p_values(columns, seed)
     smallest = np.where(impossible, 0, p_values.min(axis=-1))
     exposure[exposure == 0] = np.nan
-    strongest = np.take_along_axis(blocks.sum(axis=0), np.abs(z).argmax(axis=-1)[..., None], -1)
+    strongest = np.abs(z).argmax(axis=-1)
+    strongest_sum = np.take_along_axis(blocks.sum(axis=0), strongest[..., None], -1)[..., 0]
+    plain = blocks[..., 0]
     return Findings(
-        int(steps),
-        blocks[..., 0].sum(axis=0) / exposure,
-        blocks[..., 0].std(axis=0) * np.sqrt(len(blocks)) / exposure,
-        np.abs(z).max(axis=-1),
-        np.where(np.isinf(smallest), np.nan, smallest),
-        np.where(impossible, np.inf, np.abs(strongest[..., 0]) / exposure),
-        allowance / exposure,
-        len(runs) > 1 and all(np.array_equal(run.blocks, runs[0].blocks) for run in runs),
-        np.abs(z).argmax(axis=-1),
+        steps=int(steps),
+        error=plain.sum(axis=0) / exposure,
+        resolution=plain.std(axis=0) * np.sqrt(len(blocks)) / exposure,
+        z=np.abs(z).max(axis=-1),
+        p_value=np.where(np.isinf(smallest), np.nan, smallest),
+        effect=np.where(impossible, np.inf, np.abs(strongest_sum) / exposure),
+        allowance=allowance / exposure,
+        are_identical=len(runs) > 1 and all(np.array_equal(r.blocks, runs[0].blocks) for r in runs),
+        strongest=strongest,
     )
 
 
 def _step_allowance(scenario: Scenario, run: Steps) -> Array:
-    """How far right rules could miss the flow by holding their rates fixed through each step.
+    """The error that a correct model makes by holding its rates fixed through each step.
 
-    That is of second order in the share of individuals to whom something happens in a step. Births
-    and deaths can cancel in the equations, so the share is read from the variance too.
+    This applies to a model in steps whose equations are continuous. The error is of second order
+    in the share of individuals that are born or die in a step. Births and deaths can cancel in the
+    equations, so that share is also estimated from the variance of the residuals.
     """
-    if not (is_seen_at_steps(scenario) and len(run.before)):
+    if not (is_read_only_at_steps(scenario) and len(run.before)):
         return np.zeros(run.before.shape[1:3])
     span, total = run.lengths[:, None, None, None], run.before.sum(axis=0)
-    euler = np.abs(run.expected - span * change_of(scenario, run.before, run.starts)).sum(axis=0)
+    euler = np.abs(run.expected - span * expected_change(scenario, run.before, run.starts)).sum(
+        axis=0
+    )
     variance = (np.diff(run.residuals, axis=0) ** 2).sum(axis=0) / 2 * scenario.setup.size
     turnover = np.minimum(np.divide(variance, total, out=np.zeros_like(total), where=total > 0), 1)
     return (2 * euler + total * turnover**2 / 2).sum(axis=-1)
 
 
-def _weigh(scenario: Scenario, run: Steps, windows: Sequence[Window]) -> Array:
-    """(step, species, stage, test).
+def _weighted_residuals(scenario: Scenario, run: Steps, windows: Sequence[Window]) -> Array:
+    """The terms of every test: (step, species, stage, test). Each weight finds one kind of fault.
 
-    The plain sum finds a rule that is off. The directions of the expected change, now and one
-    step on, find a rule with the right fixed point but the wrong timing. The direction of last
-    year's change finds individuals that lag behind the years. Windows find a fault that does not
-    last the whole run. Sums by habitat find individuals in the wrong place.
+    - No weight: a rate that is too high or too low.
+    - The sign of the expected change, now and a step later: a right equilibrium but wrong timing.
+    - The sign of the difference that last year's parameters would make: a lag behind the years.
+    - A window of time: a fault that does not last the whole run.
+    - One habitat: individuals in the wrong place.
     """
     total, starts = run.residuals.sum(axis=-1), run.starts[:, None, None]
     with np.errstate(all="ignore"):
         after = np.maximum(run.before + run.expected, 0)
-        directions = [run.expected, change_of(scenario, after, run.starts)]
+        directions = [run.expected, expected_change(scenario, after, run.starts)]
         if years := scenario.setup.years:
             earlier = run.starts + years.interval * np.where(run.starts < years.interval, 0, -1)
             now = run.expected / run.lengths[:, None, None, None]
-            directions.append(change_of(scenario, run.before, earlier) - now)
+            directions.append(expected_change(scenario, run.before, earlier) - now)
     weights = [np.sign(np.nan_to_num(c).sum(axis=-1).round(14)) for c in directions]
     weights += [(first <= starts) & (starts < last) for first, last in windows]
     tests = np.stack([total, *(total * weight for weight in weights)], axis=-1)
-    by_habitat = run.before.shape[-1] > 1 and scenario.setup.initial.size <= _MOST_BY_HABITAT
+    by_habitat = run.before.shape[-1] > 1 and scenario.setup.initial.size <= _MAX_ENTRIES_BY_HABITAT
     return np.concatenate([tests, run.residuals], axis=-1) if by_habitat else tests
 
 
-def _adjusted(columns: Array, seed: int) -> Array:
-    """For each column of unit length, the probability that any column's sum is as far from zero.
+def _max_t_p_values(columns: Array, seed: int) -> Array:
+    """The corrected p-value of each column (block, test). Columns must have unit length.
 
+    It is the share of random sign flips in which the sum of any column is as far from zero.
     Flipping the signs of whole blocks keeps the correlation between the tests.
     """
     count, tests = columns.shape
     z = np.abs(columns.sum(axis=0))
     signs = np.random.default_rng([seed, 2]).choice([-1.0, 1.0], (_FLIPS, count))
     as_far = (np.abs(signs @ columns).max(axis=1)[:, None] >= z * (1 - 1e-12)).sum(axis=0)
-    # Beyond all of the flips, Bonferroni's bound says how far beyond.
+    # Where no flip is as extreme, a t test with Bonferroni's correction gives a smaller p-value.
     t = z * np.sqrt((count - 1) / np.maximum(count - z**2, 1e-12))
     bound = 2 * tests * stdtr(max(count - 1, 1), -t)
     return np.minimum((1 + as_far) / (1 + _FLIPS), np.where(as_far, 1, bound))

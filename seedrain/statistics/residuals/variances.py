@@ -1,7 +1,12 @@
-"""The tests of variances and covariances: products of residuals, less what the equations predict.
+"""Tests of the variances and covariances of single steps.
 
-In continuous time, Dynkin's formula gives the expectation of such a product as an integral over the
-step. One peek at a random moment estimates that integral without bias.
+Null hypothesis: the product of two kinds' deviations in a step has the mean that the equations
+predict. (A kind is one stage of one species.) The terms of each test are these products minus the
+prediction, and their sums are z-tested with Bonferroni's correction. On a map this is done for
+single cells and for ever larger blocks, which finds fates that are wrongly shared at any scale.
+
+In continuous time, Dynkin's formula gives the expected product as an integral over the step. The
+state at one random moment (the "probe") estimates that integral without bias.
 """
 
 from collections.abc import Iterator
@@ -10,51 +15,54 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.base.fields import Array
+from meanfield.base.work import SECOND
+from seedrain.execution.cost import work_of_step_covariance
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.steps import (
-    Peeks,
+    Probes,
     Steps,
-    change_of,
-    is_seen_at_steps,
+    expected_change,
+    is_read_only_at_steps,
     systems_at,
 )
 from seedrain.statistics.residuals.tally import Tally, alone
 
-MOST_PARTNERS = 7
-"""Each kind is tested against so many of those that follow it."""
+_MAX_PARTNERS = 7
+"""Each kind is paired with this many later kinds, so that the work is not quadratic in kinds."""
 _BLOCK = 3
-"""Each scale joins so many rows and columns of the last."""
+"""A block at one scale is 3 x 3 blocks of the scale below."""
 _HALVES = ("north", "south", "west", "east")
 
-_MOST_ENTRIES = 400
-_BUDGET, _OVERHEAD = 3e9, 1e6  # in multiplications: for all calls of `covariance`, and for each
-_FEWEST_STEPS = 100
+# Under global mixing, each tested step needs a whole covariance matrix, which is costly.
+_BUDGET = 3 * SECOND
+_MAX_STATE_SIZE = 400
+"""Species x stages x habitats. With more, not even one matrix is tried."""
+_MIN_STEPS = 100
+"""If fewer steps are affordable, the test would have too little power, and is left out."""
 
 
-class Noise(NamedTuple):
-    """Steps in individuals: (step, kind, row, column), or by pair of kinds for covariances.
-
-    Deviations are from any smooth path that was fixed at the step's start.
-    """
+class AtProbe(NamedTuple):
+    """At the probe of each step: the deviation so far, its drift, and the predicted covariance."""
 
     deviation: Array
-    """At the step's end."""
-    predicted: Array
-    """The covariance, from the state at the start."""
-    peeked: tuple[Array, Array, Array] | None = None
-    """In continuous time, at the peek: the deviation, its drift, and the covariance."""
-
-    def in_blocks(self) -> "Noise":
-        """At the next scale. Given the state, cells are independent, so covariances add up."""
-        peeked = self.peeked and (
-            _join(self.peeked[0]),
-            _join(self.peeked[1]),
-            _join(self.peeked[2]),
-        )
-        return Noise(_join(self.deviation), _join(self.predicted), peeked)
+    drift: Array
+    covariance: Array
 
 
-def _join(cells: Array) -> Array:
+class Deviations(NamedTuple):
+    """How far each step ends from a smooth path that was fixed at its start, in individuals."""
+
+    at_end: Array  # (step, kind, row, column)
+    predicted: Array  # covariances, from the state at the start: (step, pair, row, column)
+    at_probe: AtProbe | None = None  # only in continuous time
+
+    def in_blocks(self) -> "Deviations":
+        """Summed to the next scale. Given the state, cells are independent, so covariances add."""
+        at_probe = self.at_probe and AtProbe(*map(_sum_blocks, self.at_probe))
+        return Deviations(_sum_blocks(self.at_end), _sum_blocks(self.predicted), at_probe)
+
+
+def _sum_blocks(cells: Array) -> Array:
     for axis in (2, 3):
         cells = np.add.reduceat(cells, np.arange(0, cells.shape[axis], _BLOCK), axis)
     return cells
@@ -65,19 +73,19 @@ def has_light_tails(scenario: Scenario) -> bool:
     return not (scenario.equations.continuous or scenario.setup.parameters.has_bursts)
 
 
-def pairs_of(kinds: int) -> Array:
+def tested_pairs(kinds: int) -> Array:
     """(pair, 2): first each kind with itself, and then with others."""
     first, second = np.triu_indices(kinds, 1)
-    others = np.stack([first, second], axis=1)[second - first <= MOST_PARTNERS]
+    others = np.stack([first, second], axis=1)[second - first <= _MAX_PARTNERS]
     return np.concatenate([alone(kinds), others])
 
 
 class VarianceTests:
-    """On a map, at every scale from a cell to the whole. Without one, the grid is one cell."""
+    """The two families, of variances and of covariances. Without a map, the grid is one cell."""
 
     def __init__(self, scenario: Scenario, grid: tuple[int, int] | None = None) -> None:
         self._kinds = kinds = scenario.setup.initial[..., 0].size
-        self.pairs = pairs_of(kinds)
+        self.pairs = tested_pairs(kinds)
         self._regions: list[Array] = []
         places: list[str] = []
         for side, (rows, columns) in _scales(grid or (1, 1)):
@@ -86,7 +94,7 @@ class VarianceTests:
             within = "within cells" if side == 1 else f"in blocks of {side} x {side} cells"
             regions: dict[str, Array] = {f"{within} all over the map": np.ones(rows * columns)}
             if rows * columns == 1:
-                regions = {"over the whole map" * bool(grid): np.ones(1)}
+                regions = {"over the whole map" if grid else "": np.ones(1)}
             elif side == 1 and scenario.model.on_sites:  # One site's mean fixes its variance.
                 regions = {}
             elif min(rows, columns) >= 4:
@@ -95,69 +103,71 @@ class VarianceTests:
             places += regions
             self._regions.append(np.array([*regions.values()], dtype=float).T)
         times, is_exact = scenario.times, has_light_tails(scenario)
-        self.tallies = [
+        self.families = [
             Tally("variance", self.pairs[:kinds], lambda n, _: places[n], times, is_exact),
             # A wrong mean of one kind widens its products with another, whose rules may be right.
             Tally("covariance", self.pairs[kinds:], lambda n, _: places[n], times, False),
         ]
 
-    def add(self, starts: Array, noise: Noise) -> None:
+    def add(self, starts: Array, deviations: Deviations) -> None:
         by_scale = []
         for regions in self._regions:
             if regions.size:
-                by_scale.append([a.reshape(*a.shape[:2], -1) @ regions for a in self._terms(noise)])
-            noise = noise.in_blocks()
+                by_block = self._terms(deviations)
+                by_scale.append([a.reshape(*a.shape[:2], -1) @ regions for a in by_block])
+            deviations = deviations.in_blocks()
         terms, variances = (np.concatenate(parts, axis=2) for parts in zip(*by_scale, strict=True))
-        for tally, pairs in zip(self.tallies, np.s_[: self._kinds, self._kinds :], strict=True):
-            tally.add(starts, terms[:, pairs], variances[:, pairs])
+        for family, pairs in zip(self.families, np.s_[: self._kinds, self._kinds :], strict=True):
+            family.add(starts, terms[:, pairs], variances[:, pairs])
 
-    def _terms(self, noise: Noise) -> tuple[Array, Array]:
-        """Each product's excess, and a bound on its variance, in units that no rare event swamps.
+    def _terms(self, deviations: Deviations) -> tuple[Array, Array]:
+        """Each product minus its expectation, and a bound on the variance of that.
 
-        The fourth cumulants of Poisson and multinomial counts are no larger than their second.
+        Both are standardised, with 1 added to each variance so that a rare event cannot dominate.
+        The bound holds because the fourth cumulants of Poisson and multinomial counts are no
+        larger than their second.
         """
-        (a, b), predicted = self.pairs.T, noise.predicted
-        excess = noise.deviation[:, a] * noise.deviation[:, b]
-        if noise.peeked:
-            deviation, drift, covariance = noise.peeked
+        (a, b), predicted = self.pairs.T, deviations.predicted
+        excess = deviations.at_end[:, a] * deviations.at_end[:, b]
+        if deviations.at_probe:
+            deviation, drift, covariance = deviations.at_probe
             excess -= deviation[:, a] * drift[:, b] + deviation[:, b] * drift[:, a] + covariance
         else:
             excess -= predicted
-        of_a, of_b = predicted[:, a], predicted[:, b]
-        unit = (of_a + 1) * (of_b + 1)
-        return excess / np.sqrt(unit), (of_a * of_b + predicted**2 + np.abs(predicted)) / unit
+        variance_a, variance_b = predicted[:, a], predicted[:, b]
+        unit = (variance_a + 1) * (variance_b + 1)
+        bound = variance_a * variance_b + predicted**2 + np.abs(predicted)
+        return excess / np.sqrt(unit), bound / unit
 
 
 def _scales(grid: tuple[int, int]) -> Iterator[tuple[int, tuple[int, int]]]:
-    """The side of a block, and the rows and columns of blocks."""
+    """For each scale, the side of a block in cells, and the rows and columns of blocks."""
     side = 1
     while side < _BLOCK * max(grid):
         yield side, (-(-grid[0] // side), -(-grid[1] // side))
         side *= _BLOCK
 
 
-def stride_for(scenario: Scenario, steps: int) -> int | None:
-    """Under global mixing, one in how many steps can be afforded. None if there are too few.
+def affordable_stride(scenario: Scenario, steps: int) -> int | None:
+    """The n for which every nth of these well-mixed `steps` can be tested; None if too few can.
 
     Raises:
         NotImplementedError: If the equations give no variance.
     """
-    system, start = scenario.equations, scenario.start
-    if is_seen_at_steps(scenario):
+    if is_read_only_at_steps(scenario):
         raise NotImplementedError
-    if start.size > _MOST_ENTRIES:
+    if scenario.start.size > _MAX_STATE_SIZE:
         return None
     with np.errstate(all="ignore"):
-        system.covariance(start)
-    # Events can take a site from any species to any other.
-    events = start.size * (len(start) if system.continuous and scenario.model.on_sites else 2)
-    affordable = _BUDGET / (_OVERHEAD + events * start.size**2) / (1 + system.continuous)
-    affordable /= len(system.phases())
-    return int(np.ceil(steps / affordable)) if affordable >= _FEWEST_STEPS else None
+        scenario.equations.covariance(scenario.start)  # It raises if there is no variance.
+    affordable = _BUDGET / work_of_step_covariance(scenario)
+    return int(np.ceil(steps / affordable)) if affordable >= _MIN_STEPS else None
 
 
-def mixed_noise(scenario: Scenario, run: Steps, peeks: Peeks | None, pairs: Array) -> Noise:
-    """The noise of each kind's total."""
+def mixed_deviations(
+    scenario: Scenario, run: Steps, probes: Probes | None, pairs: Array
+) -> Deviations:
+    """The deviations of each kind's total in a well-mixed run."""
     size, length = scenario.setup.size, run.before[0].size
     span, kinds = run.lengths[:, None, None, None], run.before[0, ..., 0].size
 
@@ -171,23 +181,20 @@ def mixed_noise(scenario: Scenario, run: Steps, peeks: Peeks | None, pairs: Arra
         by_kind = whole.reshape(len(states), kinds, -1, kinds, states.shape[-1]).sum(axis=(2, 4))
         return size * span * by_kind[:, *pairs.T, None, None]
 
-    if peeks is None:
-        return Noise(totals(run.residuals), covariances(run.before))
-    # The path is a parabola. From a straight line, large communities would deviate by their trend.
+    if probes is None:
+        return Deviations(totals(run.residuals), covariances(run.before))
+    # The smooth path is a parabola. A large community would deviate from a straight line mostly by
+    # its trend, which would hide the noise.
     with np.errstate(all="ignore"):
-        bend = (
-            span * change_of(scenario, np.maximum(run.before + run.expected, 0), run.starts)
-            - run.expected
-        )
-    bend = np.where(np.abs(bend) <= np.abs(run.expected), bend, 0)
-    drift, share = (
-        span * change_of(scenario, peeks.states, run.starts),
-        peeks.shares[:, None, None, None],
+        after = np.maximum(run.before + run.expected, 0)
+        curvature = span * expected_change(scenario, after, run.starts) - run.expected
+    curvature = np.where(np.abs(curvature) <= np.abs(run.expected), curvature, 0)
+    drift = span * expected_change(scenario, probes.states, run.starts)
+    fraction = probes.fractions[:, None, None, None]
+    at_probe = AtProbe(
+        totals(probes.states - run.before - fraction * run.expected - fraction**2 * curvature / 2),
+        totals(drift - run.expected - fraction * curvature),
+        covariances(probes.states),
     )
-    peeked = (
-        totals(peeks.states - run.before - share * run.expected - share**2 * bend / 2),
-        totals(drift - run.expected - share * bend),
-        covariances(peeks.states),
-    )
-    deviation = totals(run.residuals + drift - run.expected - bend / 2)
-    return Noise(deviation, covariances(run.before), peeked)
+    at_end = totals(run.residuals + drift - run.expected - curvature / 2)
+    return Deviations(at_end, covariances(run.before), at_probe)

@@ -63,7 +63,7 @@ def test_a_full_disk_keeps_what_was_saved(tmp_path, monkeypatch):
         return connection
 
     with monkeypatch.context() as patch:
-        patch.setattr(journal, "_PATIENCE", 0)
+        patch.setattr(journal, "_WRITE_EVERY", 0)
         patch.setattr(sqlite3, "connect", cramped)
         with pytest.raises(seedrain.InputError, match=r"disk is full.*will go on"):
             seedrain.sweep(QUICK, VARY, out=tmp_path)

@@ -134,7 +134,7 @@ def test_a_diagnosis_without_work_says_so_and_claims_no_test(monkeypatch):
 
 @pytest.mark.slow
 def test_controls_keep_to_the_workers_that_were_asked_for(monkeypatch):
-    monkeypatch.setattr("seedrain.execution.executor._WORTH_SHARING", -1)
+    monkeypatch.setattr("seedrain.execution.executor._MIN_SECONDS_TO_SHARE", -1)
     monkeypatch.setattr("loky.get_reusable_executor", None)
     assert "space" in seedrain.run("trio-local", replicates=6, workers=1, set=SMALL_MAP).causes
 

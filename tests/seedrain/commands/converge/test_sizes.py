@@ -67,7 +67,9 @@ def test_the_right_mean_with_the_wrong_variance_fails(fault):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rules", [variance.Organism, variance.Boom, variance.SharedDeaths])
+@pytest.mark.parametrize(
+    "rules", [variance.Organism, variance.ClumpedBirths, variance.SharedDeaths]
+)
 def test_agents_with_the_wrong_variance_fail(rules):
     found = variance.on_agents(rules, seed=1)
     assert found.converges is found.variance_agrees is (rules is variance.Organism)

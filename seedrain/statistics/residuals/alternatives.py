@@ -1,4 +1,9 @@
-"""Landscapes that differ from the true one as a mistake would. Each gives a test its direction."""
+"""Alternative hypotheses for the test on a map: landscapes with one likely programming mistake.
+
+Each has the wrong kind of edge, or a wrong dispersal or neighbourhood kernel. The test weights the
+residuals by how an alternative's expectation differs from the true one, which gives it power
+against that mistake.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,56 +28,65 @@ _OPPOSITES = {
 }
 
 
-class Rival(NamedTuple):
-    """With words for individuals that lean towards it, and for those that lean away."""
+class Alternative(NamedTuple):
+    """A wrong landscape, with words for residuals that point `towards` it or `away` from it."""
 
     landscape: Landscape
     towards: str
     away: str
 
 
-def rivals_of(landscape: Landscape, feels_density: bool) -> list[Rival]:
-    edges = ("absorbed", "wrapped") if landscape.wrap else ("wrapped", "absorbed")
+def alternative_landscapes(landscape: Landscape, feels_density: bool) -> list[Alternative]:
+    edges = "absorbed" if landscape.wrap else "wrapped"
     other_edges = replace(landscape, wrap=not landscape.wrap)
-    rivals = [Rival(other_edges, f"at the edges, as if they {edges[0]}", "at the edges")]
-    by_species = [dict(_mistakes(kernel, landscape)) for kernel in landscape.dispersal]
+    alternatives = [Alternative(other_edges, f"at the edges, as if they {edges}", "at the edges")]
+    by_species = [dict(_wrong_kernels(kernel, landscape)) for kernel in landscape.dispersal]
     for mistake in dict.fromkeys(name for mistakes in by_species for name in mistakes):
         kernels = zip(by_species, landscape.dispersal, strict=True)
         dispersal = tuple(mistakes.get(mistake, kernel) for mistakes, kernel in kernels)
-        rivals.append(_rival(replace(landscape, dispersal=dispersal), "dispersal", mistake))
+        alternatives.append(
+            _with_wrong_kernel(replace(landscape, dispersal=dispersal), "dispersal", mistake)
+        )
     if feels_density:
-        rivals += [
-            _rival(replace(landscape, neighbourhood=kernel), "neighbourhood", mistake)
-            for mistake, kernel in _mistakes(landscape.neighbourhood, landscape)
+        alternatives += [
+            _with_wrong_kernel(replace(landscape, neighbourhood=kernel), "neighbourhood", mistake)
+            for mistake, kernel in _wrong_kernels(landscape.neighbourhood, landscape)
         ]
-    return rivals
+    return alternatives
 
 
-def rival_results(truth: MapEquations, rivals: list[MapEquations], state: Array) -> Iterator[Array]:
-    """What `step` gives for each rival. Most differ in dispersal alone, and share the rest."""
+def expectations_under(
+    truth: MapEquations, alternatives: list[MapEquations], state: Array
+) -> Iterator[Array]:
+    """The expected result of one step from `state`, under each alternative.
+
+    Most alternatives differ only in dispersal, so all that comes before it is computed once.
+    """
 
     def before_dispersal(equations: MapEquations) -> tuple[Array, Array, Array | float]:
-        young, fates = equations.rates(density := equations.density(state), state)
+        density = equations.density(state)
+        young, fates = equations.rates(density, state)
         staying = staying_of(state, fates)
         vacancy = equations.vacancy(state, staying)
         return born_of(state, young), staying + equations.immigrants(density), vacancy
 
     shared, ours = before_dispersal(truth), truth.landscape
-    for rival in rivals:
-        (born, staying, vacancy), theirs = shared, rival.landscape
+    for alternative in alternatives:
+        (born, staying, vacancy), theirs = shared, alternative.landscape
         if (theirs.neighbourhood, theirs.wrap) != (ours.neighbourhood, ours.wrap):
             with suppress(Breakdown):
-                born, staying, vacancy = before_dispersal(rival)
-        yield staying + truth.rule.recruits(rival.rain(born)) * vacancy
+                born, staying, vacancy = before_dispersal(alternative)
+        yield staying + truth.rule.recruits(alternative.rain(born)) * vacancy
 
 
-def _rival(landscape: Landscape, kernel: str, mistake: str) -> Rival:
+def _with_wrong_kernel(landscape: Landscape, kernel: str, mistake: str) -> Alternative:
     opposite = _OPPOSITES.get(mistake, "had another shape")
     words = (f"around their neighbours, as if the {kernel} kernel {w}" for w in (mistake, opposite))
-    return Rival(landscape, *words)
+    return Alternative(landscape, *words)
 
 
-def _mistakes(kernel: Kernel, landscape: Landscape) -> Iterator[tuple[str, Kernel]]:
+def _wrong_kernels(kernel: Kernel, landscape: Landscape) -> Iterator[tuple[str, Kernel]]:
+    """Each mistake in words, and the kernel that it would give."""
     yield "gave more weight to its own cell", Kernel("square", 0)
     if kernel.is_global:
         yield "were local", Kernel("square", 2)
