@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import seedrain
-from seedrain.base.libraries import hide_dask
+from seedrain.base.optional_dask import hide_dask
 from seedrain.cli.commands import app
 from seedrain.report.terminal import say
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import seedrain
 from seedrain.base.errors import InputError, listed, refusal
-from seedrain.base.libraries import show_dask
+from seedrain.base.optional_dask import show_dask
 from seedrain.base.paths import expand
 
 _FORM = re.compile(r"(.+\.py)(?::([^/\\]*))?", re.IGNORECASE | re.DOTALL)

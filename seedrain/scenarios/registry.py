@@ -4,7 +4,7 @@ import logging
 from importlib import import_module, metadata
 
 from seedrain.base.errors import refusal
-from seedrain.base.libraries import show_dask
+from seedrain.base.optional_dask import show_dask
 from seedrain.scenarios.model import Model
 
 ENTRY_POINTS = "seedrain.models"

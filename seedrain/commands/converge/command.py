@@ -12,13 +12,16 @@ from seedrain.commands.converge.findings import Convergence
 from seedrain.commands.converge.ladder import Rung, climb, fit_slope, lasting_gap
 from seedrain.commands.converge.neighbours import climb_on_map, judge
 from seedrain.commands.converge.ranges import try_space, widened_spaces
-from seedrain.commands.converge.sizes import default_ladder, default_replicates
+from seedrain.commands.converge.sizes import (
+    default_ladder,
+    default_replicates,
+    with_leaping_if_slow,
+)
 from seedrain.commands.converge.step_variance import step_variance
 from seedrain.commands.converge.variance import wrong_variance
 from seedrain.commands.converge.work import plan
-from seedrain.execution.cost import event_rate
 from seedrain.execution.feasibility import bounded, prepare, with_engine
-from seedrain.execution.sizing import mean_total, well_mixed
+from seedrain.execution.sizing import well_mixed
 from seedrain.report.progress import counting, shows_progress
 from seedrain.report.study import Folder, settings_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario, overrides
@@ -32,10 +35,6 @@ _IDENTICAL = f"All replicates are identical, so there is no slope. {SEED_ADVICE}
 _TOLERANCE = 0.05
 _HALFWAY = -0.25
 """Between the slope of a true limit and that of a false one, which levels off."""
-_MOST_LIFETIMES = 3e8
-"""Individuals x time x replicates on a rung, above which it leaps."""
-_USUAL_EVENTS = 10
-"""Per individual and unit of time. Faster events bring the leaping forward."""
 
 
 @shows_progress
@@ -214,15 +213,7 @@ def _rung(mixed: Scenario, changes: dict[str, Any], number: int) -> tuple[Scenar
     """A rung's scenario, with random numbers of its own, in the years of all rungs."""
     scenario = load_scenario(mixed, set=changes | {"seed": (changes["seed"] + number) % 2**63})
     scenario = replace(scenario, setup=replace(scenario.setup, years=mixed.setup.years))
-    name = scenario.engine
-    lifetimes = scenario.setup.size * scenario.times[-1] * changes["replicates"]
-    if name == "fast" and scenario.equations.continuous and not scenario.setup.is_local:
-        lifetimes *= max(event_rate(scenario) / _USUAL_EVENTS, 1)
-        cost = 10 if scenario.model.on_sites else 1  # of an event
-        if cost * lifetimes * mean_total(scenario) > _MOST_LIFETIMES:
-            setup = replace(scenario.setup, leap_error=scenario.document["leap_error"])
-            scenario = replace(scenario, setup=setup)
-    return prepare(scenario, name)
+    return prepare(with_leaping_if_slow(scenario), scenario.engine)
 
 
 def _objection(top: Scenario, rungs: list[Rung], low: float, high: float) -> str | None:

@@ -18,8 +18,8 @@ from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.own_model.endings import cuts_short
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.judgement import SEED_ADVICE
-from seedrain.statistics.residuals import Findings
 from seedrain.statistics.residuals.examination import Examination, examine
+from seedrain.statistics.residuals.totals import Findings
 
 __all__ = ["Verification", "verify"]
 
