@@ -1,4 +1,4 @@
-"""Each hand-written shuffle, sampler and integrator, against the library's. In CPU time."""
+"""Each hand-written shuffle, sampler and integrator against a library's, in CPU time."""
 
 from time import process_time
 

@@ -1,38 +1,35 @@
-"""What compiled functions are built with."""
+"""Numba's decorators, and the small functions that the compiled engines share.
+
+Numba's operators widen integers to 64 bits, which halves how many fit in a vector instruction.
+So hot loops convert their results back with `int32`, or use NumPy's functions, which do not widen.
+"""
 
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
 from abm.base.engine import note
 from meanfield.base.arrays import Array
-from meanfield.base.jit import OPTIONS, compiled, helper, prefetch
+from meanfield.base.jit import HELPER_OPTIONS, compiled, helper, multiply_add, prefetch
 
-__all__ = [
-    "Array",
-    "compiled",
-    "fused",
-    "helper",
-    "ones_in",
-    "pick",
-    "prefetch",
-    "shifted",
-    "unshifted",
-    "vector_rows",
-]
+__all__ = ["Array", "compiled", "helper", "multiply_add", "prefetch"]
 
+# These are NumPy's types. Compiled code mixes them with Python's numbers, which mypy would refuse.
+float32: Any = np.float32
+int32: Any = np.int32
+int64: Any = np.int64
+uint32: Any = np.uint32
 
-register_jitable(_nrt=False, forceinline=True, **OPTIONS)(note)
+# Compiled code can call `note`. It is registered here so that its own module needs no Numba.
+register_jitable(**HELPER_OPTIONS)(note)
 
 
 @helper
 def pick(weights: Array, target: float) -> int:
     """The first index at which the running sum of `weights` passes `target`.
 
-    Rounding never leads to an index without weight. If there is no weight at all, -1.
+    Rounding never leads to an index without weight. If there is no weight at all, returns -1.
     """
     chosen = -1
     for i in range(len(weights)):
@@ -45,37 +42,40 @@ def pick(weights: Array, target: float) -> int:
 
 
 @compiled
-def vector_rows(rows: int, columns: int) -> Array:
-    """Zeroed 32-bit rows that start on cache lines, and are padded so that no loop has a rest."""
-    width = -(-columns // 64) * 64
+def aligned_rows(rows: int, columns: int) -> Array:
+    """Rows of 32-bit zeros for vector loops. Each starts on a cache line, of 64 bytes.
+
+    The rows are padded to a multiple of 64 entries, so that a loop over one ends on a whole vector.
+    """
+    width = (columns + 63) // 64 * 64
     memory = np.zeros(rows * width + 16, dtype=np.int32)
-    start = np.int64(-memory.ctypes.data & 63) // 4
+    start = np.int64(-memory.ctypes.data & 63) // memory.itemsize
     return memory[start : start + rows * width].reshape(rows, width)
 
 
-@intrinsic
-def fused(_: Any, factor: Any, other: Any, addend: Any) -> Any:
-    """In compiled code, `factor * other + addend` in the type of `factor`, with one rounding.
-
-    That is one instruction in place of two, and gives the same number on every processor.
-    """
-    return factor(factor, factor, factor), lambda context, builder, _, given: builder.fma(*given)
+@helper
+def select(condition: Any, if_true: Any, if_false: Any) -> int:
+    """Choose without a branch. The processor would often mispredict one on a random condition."""
+    return if_false + (if_true - if_false) * condition
 
 
-def _in_32_bits(operation: str) -> Any:
-    """Numba widens a shift to 64 bits, which halves what a vector holds."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value, places = arguments
-        return getattr(builder, operation)(value, builder.and_(places, cgutils.int32_t(31)))
-
-    return intrinsic(lambda _, value, places: (numba.int32(numba.int32, numba.int32), generate))
+@helper
+def shift_left(value: Any, places: Any) -> Any:
+    """`value << places` in 32 bits, for up to 31 places."""
+    return np.left_shift(int32(value), np.bitwise_and(int32(places), int32(31)))
 
 
-shifted, unshifted = _in_32_bits("shl"), _in_32_bits("lshr")
+@helper
+def shift_right(value: Any, places: Any) -> Any:
+    """The logical right shift of 32 bits: zeros come in from the left, whatever the sign."""
+    return np.right_shift(uint32(value), uint32(places))
 
 
-@intrinsic
-def ones_in(_: Any, bits: Any) -> Any:
-    """In compiled code, how many of 64 bits are set."""
-    return numba.int64(numba.uint64), lambda context, builder, _, given: builder.ctpop(given[0])
+@helper
+def count_ones(bits: Any) -> int:
+    """How many of 64 bits are set. LLVM knows this formula, and makes one instruction of it."""
+    u = np.uint64
+    pairs = bits - (bits >> u(1) & u(0x5555555555555555))
+    fours = (pairs & u(0x3333333333333333)) + (pairs >> u(2) & u(0x3333333333333333))
+    eights = (fours + (fours >> u(4))) & u(0x0F0F0F0F0F0F0F0F)
+    return int64(eights * u(0x0101010101010101) >> u(56))

@@ -1,4 +1,4 @@
-"""Tables that draw from any finite distribution in constant time."""
+"""Walker's alias method, which draws from any finite distribution in constant time."""
 
 import numpy as np
 
@@ -6,14 +6,20 @@ from abm.base.jit import Array
 
 
 def alias_table(weights: Array) -> tuple[Array, Array]:
-    """Walker's table: keep a uniform i with probability `keep[i]`, else take `alias[i]`."""
+    """`keep` and `alias`. To draw, pick any i: keep it with probability keep[i], or take alias[i].
+
+    Each slot i holds the mean weight. One with less of its own is filled up from one with more.
+    """
     keep = (weights * len(weights) / weights.sum()).tolist()
     alias = list(range(len(keep)))
     small = [i for i in alias if keep[i] < 1]
     large = [i for i in alias if keep[i] >= 1]
     while small and large:
-        taker, giver = small.pop(), large.pop()
-        alias[taker] = giver
-        keep[giver] -= 1 - keep[taker]
-        (small if keep[giver] < 1 else large).append(giver)
+        filled, donor = small.pop(), large.pop()
+        alias[filled] = donor
+        keep[donor] -= 1 - keep[filled]
+        if keep[donor] < 1:
+            small.append(donor)
+        else:
+            large.append(donor)
     return np.array(keep), np.array(alias)

@@ -1,4 +1,4 @@
-"""Kernels applied to whole layers, for the fast engines."""
+"""Apply a dispersal or neighbourhood kernel to a whole map, for the fast engines."""
 
 from typing import Any
 
@@ -12,37 +12,37 @@ from abm.base.setup import Setup, Space
 from abm.machinery.separable import Separable
 from abm.space import kernel_sums
 
-_WIDEST_SQUARE = 40
-_MOST_SUMMED = 25
-"""Weights of the user's own, up to which plain sums are used."""
+# The cost of direct sums grows with the kernel. Beyond these sizes, Fourier transforms take over.
+_MAX_SQUARE_RADIUS = 40
+_MAX_OWN_WEIGHTS = 25  # that are not zero, in a kernel that the user gives as a table
+_FOURIER_NOISE = 1e-14  # A result below this share of the largest input is taken for rounding.
 
 
 class Convolution:
-    """Shares out each cell's amount by one kernel, into layers of one `dtype`.
+    """Spreads each cell's amount over the cells around it, by the weights of one kernel.
 
-    Other kernels than Gaussians, narrow squares and a few weights go through Fourier transforms,
-    which leave an error of about 1e-16 of the layer's total in every cell.
+    Gaussians, narrow squares and small tables of weights are summed directly. Other kernels go
+    through Fourier transforms, which leave an error of about 1e-16 of the map's total in each cell.
     """
 
-    def __init__(self, spread: Kernel, space: Space, dtype: Any = float, threads: int = 1) -> None:
+    def __init__(self, kernel: Kernel, space: Space, dtype: Any = float, threads: int = 1) -> None:
         self._space, self._threads, self._dtype = space, threads, dtype
-        self._kernel, self._separable, self._spectrum = spread, None, None
-        if is_separable(spread):
-            self._separable = Separable(spread, space.shape, space.wrap, dtype)
-        elif not (spread.is_global or 0 < np.count_nonzero(spread.weights) <= _MOST_SUMMED):
-            *steps, probability = offsets(spread, space.shape, space.wrap)
-            self._padded = [
-                side
-                if space.wrap
-                else fft.next_fast_len(side + int(abs(step).max(initial=0)), real=True)
-                for side, step in zip(space.shape, steps, strict=True)
-            ]
+        self._kernel, self._separable, self._spectrum = kernel, None, None
+        if is_separable(kernel):
+            self._separable = Separable(kernel, space.shape, space.wrap, dtype)
+        elif not (kernel.is_global or 0 < np.count_nonzero(kernel.weights) <= _MAX_OWN_WEIGHTS):
+            *steps, probability = offsets(kernel, space.shape, space.wrap)
+            self._padded = list(space.shape)
+            if not space.wrap:  # A transform wraps around, so a margin takes what leaves the map.
+                for axis, step in enumerate(steps):
+                    side = space.shape[axis] + int(abs(step).max(initial=0))
+                    self._padded[axis] = fft.next_fast_len(side, real=True)
             weights = np.zeros(self._padded)
             weights[tuple(steps)] = probability
             self._spectrum = fft.rfft2(weights)
 
     def __call__(self, layer: Array, out: Array | None = None) -> Array:
-        """What each cell receives from `layer`. `out` must be another array."""
+        """What each cell receives from the map `layer`. `out` must be another array."""
         (rows, columns), threads = self._space.shape, self._threads
         out = np.empty(layer.shape, self._dtype) if out is None else out
         if self._separable:
@@ -55,21 +55,22 @@ class Convolution:
             product = fft.rfft2(layer.astype(float), self._padded, workers=threads) * self._spectrum
             whole = fft.irfft2(product, self._padded, workers=threads)
             np.maximum(whole[:rows, :columns], 0, out=out)
-            if self._kernel.weights:  # A cell may have no neighbour, and rounding must not be one.
-                out[out < 1e-14 * layer.max()] = 0
+            if self._kernel.weights:  # A cell that such a kernel does not reach must get exactly 0.
+                out[out < _FOURIER_NOISE * layer.max()] = 0
         return out
 
 
-def is_separable(spread: Kernel) -> bool:
-    return spread.shape == "gaussian" or (
-        spread.shape == "square" and spread.width <= _WIDEST_SQUARE
+def is_separable(kernel: Kernel) -> bool:
+    """Whether the kernel is applied down the columns and then along the rows."""
+    return kernel.shape == "gaussian" or (
+        kernel.shape == "square" and kernel.width <= _MAX_SQUARE_RADIUS
     )
 
 
 class Neighbourhood:
-    """A count that is `spread`, times `per_area`, is the density that individuals feel.
+    """Turns a map of counts into local densities: `spread(counts) * per_area`.
 
-    The area is that of the neighbourhood's cells within the world.
+    `per_area` allows for the part of each neighbourhood that lies in a hole or beyond the edge.
     """
 
     def __init__(self, setup: Setup[Any], dtype: Any = float) -> None:

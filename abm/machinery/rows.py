@@ -11,7 +11,10 @@ T = TypeVar("T")
 
 
 def by_rows(work: Callable[..., T], rows: int, threads: int, *arguments: Any) -> list[T]:
-    """`work(*arguments, first, end)` over bands of rows. Compiled code releases the GIL."""
+    """Call `work(*arguments, first, end)` on one band of rows per thread, and list the results.
+
+    The threads really run at once if `work` is compiled, since it then releases the GIL.
+    """
     if threads == 1:
         return [work(*arguments, 0, rows)]
     own, *others = pairwise(rows * n // threads for n in range(threads + 1))

@@ -1,8 +1,11 @@
-"""Kernels that are a product of one weight down and one across: squares and Gaussians.
+"""Convolve a map with a square or Gaussian kernel: first down the columns, then along the rows.
 
-A wide Gaussian is two narrower ones in turn. The first leaves a layer so smooth that only every few
-rows are needed, and the second restores the rest. So the cost does not grow with the scale, and
-under a millionth of the kernel's weight lands in the wrong place.
+That works because these kernels are separable: the weight of a step is a weight for the distance
+down, times a weight for the distance across.
+
+Down the columns, a wide Gaussian is applied as two narrower ones in turn. The first leaves a map so
+smooth that a coarse grid of a few rows is enough to hold it. The second goes from that grid back to
+all rows. So the cost does not grow with the scale, and under 1e-6 of the weight is misplaced.
 """
 
 import math
@@ -10,136 +13,166 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, compiled, fused, helper
+from abm.base.jit import Array, compiled, helper, multiply_add
 from abm.base.kernels import Kernel
 from abm.machinery.rows import by_rows
 
-_SPACING = 0.54  # between kept rows, in scales: the sampling error is 2 exp(-π² / 2 this²)
-_TAIL = 5.5  # standard deviations
+_SPACING = 0.54  # of coarse rows, in scales. The error is 2 exp(-π² / (2 * 0.54²)), about 1e-7.
+_TAIL = 5.5  # standard deviations, beyond which a Gaussian has under 1e-7 of its weight
+# Loading values costs more than adding them. So one loop adds this many rows, or columns.
+_ROWS_PER_LOOP = 6
+_COLUMNS_PER_LOOP = 5
 
 
 class _Pass(NamedTuple):
-    """Row 2n + m is the sum of rows `sources[n]` times `weights[n, m]`, then `taps` along it.
+    """Weighted sums of rows, then of columns. Output rows go in pairs, which share their loads."""
 
-    Loads are what costs. So two rows share their sources, which go six to a loop, and taps five.
-    """
-
-    sources: Array
-    weights: Array
-    taps: Array  # empty if there are none
-    left: int  # how far left of a cell its first tap is
+    sources: Array  # (pair, term): the input rows
+    down_weights: Array  # (pair, 2, term): their weights in each output row of the pair
+    across_weights: Array  # empty if this pass does not sum along the rows
+    left: int  # how many columns left of a cell the first of `across_weights` applies
     wrap: bool
 
 
 class Separable:
-    def __init__(self, spread: Kernel, grid: tuple[int, int], wrap: bool, dtype: Any) -> None:
+    """Applies one kernel to maps of one shape."""
+
+    def __init__(self, kernel: Kernel, grid: tuple[int, int], wrap: bool, dtype: Any) -> None:
         rows, columns = grid
-        steps = np.arange(-spread.reach, spread.reach + 1)
-        weights = np.ones(len(steps)) if spread.shape == "square" else _bell(steps, spread.width)
+        steps = np.arange(-kernel.reach, kernel.reach + 1)
+        weights = np.ones(len(steps)) if kernel.shape == "square" else _normal(steps, kernel.width)
         weights /= weights.sum()
-        across, taps = _folded(steps, weights, columns, wrap)
+        across, across_weights = _within_side(steps, weights, columns, wrap)
+        self._wrap, self._dtype, self._left = wrap, dtype, -int(across[0])
+        self._coarse_maps: list[Array] = []
+        spacing = _SPACING * kernel.width
+        # A coarse grid is only worth it if it skips rows, and has several of its own.
+        if kernel.shape == "square" or spacing < 2 or rows < 4 * spacing:
+            down, weights = _within_side(steps, weights, rows, wrap)
+            pairs = _in_pairs(rows)
+            sources = pairs[:, :1] + down[0] + np.arange(len(down) + 1)
+            down_weights = np.array([[*weights, 0], [0, *weights]]) * np.ones(pairs.shape)
+            self._passes = [self._make_pass(sources, down_weights, rows, across_weights)]
+        else:
+            self._use_coarse_grid(kernel.width, grid, across_weights)
 
-        def one_pass(sources: Array, weights: Array, count: int, taps: Array) -> _Pass:
-            weights = weights * (wrap | (sources >= 0) & (sources < count))
-            weights, taps = _padded(weights.astype(dtype), 6), _padded(taps.astype(dtype), 5)
-            return _Pass(_padded(sources[:, 0] % count, 6), weights, taps, -int(across[0]), wrap)
+    def _use_coarse_grid(self, scale: float, grid: tuple[int, int], across_weights: Array) -> None:
+        rows, columns = grid
+        sd = scale / math.sqrt(2)  # The variances of the two Gaussians add up to the kernel's.
+        on_map = math.ceil(rows / (_SPACING * scale))
+        spacing, tail = rows / on_map, _TAIL * sd
+        margin = 0 if self._wrap else math.ceil(tail / spacing)  # coarse rows beyond each edge
+        coarse_rows = on_map + 2 * margin
+        self._coarse_maps = [np.empty((coarse_rows, columns), self._dtype)]
 
-        row, spacing = _in_pairs(rows), _SPACING * spread.width
-        if spread.shape == "square" or spacing < 2 or rows < 4 * spacing:
-            down, weights = _folded(steps, weights, rows, wrap)
-            sources = row[:, :1] + down[0] + np.arange(len(down) + 1)
-            both = np.array([[*weights, 0], [0, *weights]]) * np.ones(row.shape)
-            self._passes, self._between = [one_pass(sources, both, rows, taps)], []
-            return
-        kept, half = math.ceil(rows / spacing), spread.width / math.sqrt(2)
-        spacing, tail = rows / kept, _TAIL * half
-        beyond = 0 if wrap else math.ceil(tail / spacing)  # kept rows off either edge
-        at = spacing * (_in_pairs(kept + 2 * beyond) - beyond)
-        fine = np.ceil(at[:, :1] - tail).astype(int) + np.arange(int(2 * tail + spacing) + 1)
-        coarse = np.ceil((row[:, :1] - tail) / spacing).astype(int)
+        positions = spacing * (_in_pairs(coarse_rows) - margin)
+        fine = np.ceil(positions[:, :1] - tail).astype(int) + np.arange(int(2 * tail + spacing) + 1)
+        to_coarse = self._make_pass(fine, _normal(fine - positions, sd), rows, across_weights)
+
+        pairs = _in_pairs(rows)
+        coarse = np.ceil((pairs[:, :1] - tail) / spacing).astype(int)
         coarse = coarse + np.arange(int((2 * tail + 1) / spacing) + 1)
-        restoring = spacing * _bell(spacing * coarse - row, half)
+        weights = spacing * _normal(spacing * coarse - pairs, sd)
         self._passes = [
-            one_pass(fine, _bell(fine - at, half), rows, taps),
-            one_pass(coarse + beyond, restoring, kept + 2 * beyond, taps[:0]),
+            to_coarse,
+            self._make_pass(coarse + margin, weights, coarse_rows, np.empty(0)),
         ]
-        self._between = [np.empty((kept + 2 * beyond, columns), dtype)]
+
+    def _make_pass(self, sources: Array, down: Array, input_rows: int, across: Array) -> _Pass:
+        if not self._wrap:
+            down = np.where((sources >= 0) & (sources < input_rows), down, 0)
+        sources = _padded(sources[:, 0] % input_rows, _ROWS_PER_LOOP)
+        down = _padded(down.astype(self._dtype), _ROWS_PER_LOOP)
+        across = _padded(across.astype(self._dtype), _COLUMNS_PER_LOOP)
+        return _Pass(sources, down, across, self._left, self._wrap)
 
     def __call__(self, layer: Array, received: Array, threads: int) -> None:
-        for one, out in zip(self._passes, [*self._between, received], strict=True):
-            by_rows(_filter, len(one.sources), threads, layer, one, out)
+        """Fill the map `received` from the map `layer`."""
+        for one_pass, out in zip(self._passes, [*self._coarse_maps, received], strict=True):
+            by_rows(_apply, len(one_pass.sources), threads, layer, one_pass, out)
             layer = out
 
 
 def _in_pairs(rows: int) -> Array:
+    """The row numbers, as (pair, 2, 1)."""
     return np.arange(rows + rows % 2).reshape(-1, 2, 1)
 
 
-def _bell(distance: Array, sd: float) -> Array:
+def _normal(distance: Array, sd: float) -> Array:
     return np.exp(-((distance / sd) ** 2) / 2) / (sd * math.sqrt(2 * math.pi))
 
 
-def _folded(steps: Array, weights: Array, side: int, wrap: bool) -> tuple[Array, Array]:
-    """Without steps as long as the `side`: on a torus they merge, and otherwise they miss."""
+def _within_side(steps: Array, weights: Array, side: int, wrap: bool) -> tuple[Array, Array]:
+    """The steps and weights, with longer steps than the map wrapped around it or else dropped."""
     if wrap and len(steps) > side:
         return np.arange(side) - side // 2, np.bincount((steps + side // 2) % side, weights)
     return steps[abs(steps) < side], weights[abs(steps) < side]
 
 
-def _padded(values: Array, group: int) -> Array:
-    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % group)])
+def _padded(values: Array, multiple: int) -> Array:
+    """`values`, with zeros that bring the length of its last axis to a `multiple`."""
+    padding = np.zeros((*values.shape[:-1], -values.shape[-1] % multiple), values.dtype)
+    return np.concatenate([values, padding], axis=-1)
 
 
 @compiled
-def _filter(layer: Array, one: _Pass, out: Array, first: int, end: int) -> None:
-    """Fill the pairs of rows from `first` to `end`."""
-    columns, left, taps = layer.shape[1], one.left, one.taps
-    lines = np.zeros((2, left + columns + len(taps)), dtype=out.dtype)
+def _apply(layer: Array, one_pass: _Pass, out: Array, first: int, end: int) -> None:
+    """Fill the pairs of rows of `out` from `first` to `end`."""
+    columns, left, across = layer.shape[1], one_pass.left, one_pass.across_weights
+    # Sums down go to `out` directly, or to these rows with margins if sums across are to follow.
+    buffers, sums_across = np.zeros((2, left + columns + len(across)), out.dtype), len(across) > 0
     for pair in range(first, end):
         rows = min(2, len(out) - 2 * pair)
-        upper = lines[0, left : left + columns] if len(taps) else out[2 * pair]
-        lower = lines[1, left : left + columns] if len(taps) or rows == 1 else out[2 * pair + 1]
-        for n in range(0, one.sources.shape[1], 6):
-            s, weights = one.sources[pair, n:], one.weights[pair]
+        upper = buffers[0, left : left + columns] if sums_across else out[2 * pair]
+        lower = buffers[1, left : left + columns] if sums_across or rows == 1 else out[2 * pair + 1]
+        for n in range(0, one_pass.sources.shape[1], _ROWS_PER_LOOP):
+            s, weights = one_pass.sources[pair, n:], one_pass.down_weights[pair]
             terms = layer[s[0]], layer[s[1]], layer[s[2]], layer[s[3]], layer[s[4]], layer[s[5]]
-            _add_down(upper, lower, terms, _six(weights[0], n), _six(weights[1], n), n > 0)
-        for m in range(rows if len(taps) else 0):
-            line = lines[m]
-            if one.wrap:
+            _sum_down(
+                upper, lower, terms, _six_from(weights[0], n), _six_from(weights[1], n), n > 0
+            )
+        if not sums_across:
+            continue
+        for m in range(rows):
+            buffer = buffers[m]
+            if one_pass.wrap:
                 for x in range(left):
-                    line[x] = line[columns + x]
-                for x in range(left + columns, len(line)):
-                    line[x] = line[x - columns]
-            for n in range(0, len(taps), 5):
-                _add_across(out[2 * pair + m], line[n:], taps[n:], n > 0)
+                    buffer[x] = buffer[columns + x]
+                for x in range(left + columns, len(buffer)):
+                    buffer[x] = buffer[x - columns]
+            for n in range(0, len(across), _COLUMNS_PER_LOOP):
+                _sum_across(out[2 * pair + m], buffer[n:], across[n:], n > 0)
 
 
 @helper
-def _six(values: Array, n: int) -> Any:
+def _six_from(values: Array, n: int) -> Any:
     return values[n], values[n + 1], values[n + 2], values[n + 3], values[n + 4], values[n + 5]
 
 
 @helper
-def _add_down(upper: Array, lower: Array, terms: Any, u: Any, v: Any, adds: bool) -> None:
+def _sum_down(
+    upper: Array, lower: Array, rows: Any, upper_weights: Any, lower_weights: Any, adds: bool
+) -> None:
+    """Store two weighted sums of six `rows`. If `adds`, add them to what is there."""
     for x in range(len(upper)):
-        a, b, c, d, e, f = (
-            terms[0][x],
-            terms[1][x],
-            terms[2][x],
-            terms[3][x],
-            terms[4][x],
-            terms[5][x],
-        )
-        one = fused(u[0], a, upper[x]) if adds else u[0] * a
-        two = fused(v[0], a, lower[x]) if adds else v[0] * a
-        upper[x] = fused(u[2], c, fused(u[1], b, one)) + fused(u[5], f, fused(u[4], e, u[3] * d))
-        lower[x] = fused(v[2], c, fused(v[1], b, two)) + fused(v[5], f, fused(v[4], e, v[3] * d))
+        values = rows[0][x], rows[1][x], rows[2][x], rows[3][x], rows[4][x], rows[5][x]
+        upper[x] = _weighted_sum(upper_weights, values, upper[x], adds)
+        lower[x] = _weighted_sum(lower_weights, values, lower[x], adds)
 
 
 @helper
-def _add_across(total: Array, line: Array, taps: Array, adds: bool) -> None:
-    p, q, r, s, t = taps[0], taps[1], taps[2], taps[3], taps[4]
+def _weighted_sum(w: Any, v: Any, before: float, adds: bool) -> float:
+    """Six weights w times six values v, in two halves that the processor can work on at once."""
+    start = multiply_add(w[0], v[0], before) if adds else w[0] * v[0]
+    first_half = multiply_add(w[2], v[2], multiply_add(w[1], v[1], start))
+    return first_half + multiply_add(w[5], v[5], multiply_add(w[4], v[4], w[3] * v[3]))
+
+
+@helper
+def _sum_across(total: Array, row: Array, weights: Array, adds: bool) -> None:
+    """Store the weighted sums of five neighbouring columns. If `adds`, add them to `total`."""
+    w0, w1, w2, w3, w4 = weights[0], weights[1], weights[2], weights[3], weights[4]
     for x in range(len(total)):
-        part = fused(p, line[x], total[x]) if adds else p * line[x]
-        part = fused(r, line[x + 2], fused(q, line[x + 1], part))
-        total[x] = fused(t, line[x + 4], fused(s, line[x + 3], part))
+        part = multiply_add(w0, row[x], total[x]) if adds else w0 * row[x]
+        part = multiply_add(w2, row[x + 2], multiply_add(w1, row[x + 1], part))
+        total[x] = multiply_add(w4, row[x + 4], multiply_add(w3, row[x + 3], part))

@@ -1,4 +1,4 @@
-"""SplitMix64, for compiled loops in which a call to NumPy costs too much.
+"""The random generator SplitMix64, for compiled loops in which a call to NumPy costs too much.
 
 The n-th number of a stream is a hash of the stream's key and n. So a loop over it vectorises, and
 a row of a landscape gets the same numbers whichever rows were done before it.
@@ -13,7 +13,8 @@ from abm.base.jit import Array, helper
 Bits = Any
 """An unsigned 64-bit integer inside a compiled function."""
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# These constants, and the shifts in `bits_at`, are those that define SplitMix64.
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
 
@@ -25,7 +26,7 @@ def new_key(rng: np.random.Generator) -> np.uint64:
 @helper
 def bits_at(key: Bits, position: int) -> Bits:
     """The 64 random bits at `position` in the stream `key`."""
-    z = key + np.uint64(position) * _GOLDEN
+    z = key + np.uint64(position) * _INCREMENT
     z = (z ^ (z >> np.uint64(30))) * _MIX_1
     z = (z ^ (z >> np.uint64(27))) * _MIX_2
     return z ^ (z >> np.uint64(31))
@@ -33,13 +34,13 @@ def bits_at(key: Bits, position: int) -> Bits:
 
 @helper
 def uniform(key: Bits) -> tuple[float, Bits]:
-    """A number strictly between 0 and 1, and the key for the rest of the stream."""
-    whole = np.int64(bits_at(key, 0) >> np.uint64(12))
-    return (whole + 0.5) * 2.0**-52, key + _GOLDEN
+    """A uniform number strictly between 0 and 1, and the key for the rest of the stream."""
+    whole = np.int64(bits_at(key, 0) >> np.uint64(64 - 52))
+    return (whole + 0.5) * 2.0**-52, key + _INCREMENT
 
 
 @helper
 def fill(words: Array, key: Bits, first: int) -> None:
-    """The stream's numbers from position `first` on."""
+    """Fill `words` with the stream's 64-bit numbers, from position `first` on."""
     for n in range(len(words)):
         words[n] = bits_at(key, first + n)

@@ -1,70 +1,78 @@
-"""Steps over a row of sites, written so that they compile to vector instructions.
+"""Operations on a row of a meadow's sites, written so that they compile to vector instructions.
 
-Written plainly, each would be done one site at a time.
+A site's kind is 2 * species + stage (0 for a juvenile, 1 for an adult), or -1 if the site is empty.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from abm.base.jit import Array, helper
+from abm.base.jit import Array, float32, helper, int32
 
-_F = np.float32
-_I: Any = np.int32
-_ROOT_OF_A_HALF = int(_F(math.sqrt(0.5)).view(_I))
+_SMALL_TABLE = 8  # So many entries fit in registers, where comparing beats a load for each site.
+# A 32-bit float has 23 bits of fraction. The 8 bits above them hold its exponent, plus 127.
+_FRACTION_BITS = 23
+_EXPONENT_BIAS = 127
+_BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
 
 
 def by_kind(values: Array) -> Array:
-    """Tables for `look_up`, from `values` (..., kind). An empty site has the first entry, 0."""
-    *more, kinds = values.shape
-    tables = np.zeros((*more, max(kinds + 1, 8)), _F)
+    """Tables for `look_up`, from `values` (..., kind). The first entry, 0, is for empty sites."""
+    *other_axes, kinds = values.shape
+    tables = np.zeros((*other_axes, max(kinds + 1, _SMALL_TABLE)), float32)
     tables[..., 1 : kinds + 1] = values
     return tables
 
 
 @helper
 def look_up(table: Array, kinds: Array, found: Array) -> None:
-    """Each site's entry. Up to eight are picked from registers."""
-    if len(table) > 8:
+    """Fill `found` with the table's entry for the kind of each site."""
+    if len(table) > _SMALL_TABLE:
         for x in range(len(kinds)):
             found[x] = table[np.uint16(kinds[x] + 1)]
         return
     a, b, c, d = table[0], table[1], table[2], table[3]
     e, f, g, h = table[4], table[5], table[6], table[7]
     for x in range(len(kinds)):
-        kind = _I(kinds[x])
-        entry = b if kind == _I(0) else a
-        entry = c if kind == _I(1) else entry
-        entry = d if kind == _I(2) else entry
-        entry = e if kind == _I(3) else entry
-        entry = f if kind == _I(4) else entry
-        entry = g if kind == _I(5) else entry
-        found[x] = h if kind == _I(6) else entry
+        kind = int32(kinds[x])
+        entry = b if kind == int32(0) else a
+        entry = c if kind == int32(1) else entry
+        entry = d if kind == int32(2) else entry
+        entry = e if kind == int32(3) else entry
+        entry = f if kind == int32(4) else entry
+        entry = g if kind == int32(5) else entry
+        found[x] = h if kind == int32(6) else entry
 
 
 @helper
 def fraction(bits: int) -> np.float32:
     """A uniform number strictly between 0 and 1, from 32 random bits."""
-    return min((_F(np.uint32(bits)) + _F(0.5)) * _F(2.0**-32), _F(1 - 2.0**-24))
+    return min((float32(np.uint32(bits)) + float32(0.5)) * float32(2.0**-32), float32(1 - 2.0**-24))
 
 
 @helper
 def power(base: np.float32, exponent: np.float32) -> np.float32:
-    """In 32 bits, by series. The result is right to a share of 2e-7 (1 + |log2 result|)."""
-    bits = _F(base).view(_I)
-    whole = _I(_I(bits - _ROOT_OF_A_HALF) >> 23)
-    near_one = _I(bits - (whole << 23)).view(_F)
-    s = (near_one - _F(1)) / (near_one + _F(1))
+    """base^exponent, as 2^(exponent * log2(base)). The library's `pow` would not vectorise.
+
+    The relative error is under 2e-7 (1 + |log2 result|).
+    """
+    # Write the base as 2^whole * near_one. The logarithm of near_one is the series of 2 atanh(s).
+    bits = float32(base).view(int32)
+    whole = int32(int32(bits - _BITS_OF_ROOT_HALF) >> _FRACTION_BITS)
+    near_one = int32(bits - (whole << _FRACTION_BITS)).view(float32)
+    s = (near_one - float32(1)) / (near_one + float32(1))
     z = s * s
-    series = _F(1) + z * (_F(1 / 3) + z * (_F(1 / 5) + z * (_F(1 / 7) + z * _F(1 / 9))))
-    log = _F(whole) + _F(2 / math.log(2)) * s * series if base > 0 else _F(-np.inf)
-    wanted = min(max(exponent * log, _F(-127)), _F(127))
-    doublings = np.rint(wanted)
-    t = (wanted - doublings) * _F(math.log(2))
-    tail = _F(1 / 24) + t * (_F(1 / 120) + t * (_F(1 / 720) + t * _F(1 / 5040)))
-    rest = _F(1) + t * (_F(1) + t * (_F(1 / 2) + t * (_F(1 / 6) + t * tail)))
-    return rest * _I((_I(doublings) + 127) << 23).view(_F)
+    series = float32(1) + z * (
+        float32(1 / 3) + z * (float32(1 / 5) + z * (float32(1 / 7) + z * float32(1 / 9)))
+    )
+    log = float32(whole) + float32(2 / math.log(2)) * s * series if base > 0 else float32(-np.inf)
+    # Write the result as 2^doublings * exp(t), and take exp(t) from its Taylor series.
+    log_result = min(max(exponent * log, float32(-_EXPONENT_BIAS)), float32(_EXPONENT_BIAS))
+    doublings = np.rint(log_result)
+    t = (log_result - doublings) * float32(math.log(2))
+    tail = float32(1 / 24) + t * (float32(1 / 120) + t * (float32(1 / 720) + t * float32(1 / 5040)))
+    exp_t = float32(1) + t * (float32(1) + t * (float32(1 / 2) + t * (float32(1 / 6) + t * tail)))
+    return exp_t * int32((int32(doublings) + _EXPONENT_BIAS) << _FRACTION_BITS).view(float32)
 
 
 @helper
@@ -73,8 +81,8 @@ def count_in_windows(
 ) -> None:
     """Fill `counts` with the plants of one kind in the square around each site of a row.
 
-    `in_column` is wider by the square's radius on each side. It keeps the counts of the square's
-    columns, from one row to the next.
+    `in_column` holds each column's count over the square's rows, and is wider than the map by the
+    radius on each side. It must start as zeros. After the first row, one row enters and one leaves.
     """
     (rows, columns), wanted = kinds.shape, np.int16(kind)
     radius = (len(in_column) - columns) // 2
@@ -86,9 +94,10 @@ def count_in_windows(
         entering, leaving = kinds[ahead % rows], kinds[behind % rows]
         for x in range(columns):
             middle[x] += (enters & (entering[x] == wanted)) - (leaves & (leaving[x] == wanted))
-    for x in range(radius if wrap else 0):
-        in_column[radius - 1 - x] = middle[(-1 - x) % columns]
-        in_column[radius + columns + x] = middle[x % columns]
+    if wrap:
+        for x in range(radius):
+            in_column[radius - 1 - x] = middle[(-1 - x) % columns]
+            in_column[radius + columns + x] = middle[x % columns]
     for x in range(columns):
         counts[x] = in_column[x]
     for step in range(1, 2 * radius, 2):

@@ -1,6 +1,8 @@
-"""Compiled seed lotteries.
+"""Compiled seed lotteries: which species wins each site, given the seeds that fall on it.
 
-Independent Poisson seed counts with means r_i, followed by a fair draw among the seeds, leave a
-site empty with probability exp(-R), R = sum(r), and otherwise give it to species i with probability
-r_i / R. The compiled functions here draw that outcome without drawing the seeds.
+The seed rain r_i is the mean number of seeds of species i on a site. Independent Poisson counts,
+followed by a fair draw among the seeds, leave the site empty with probability exp(-R), R = sum(r).
+Otherwise species i wins with probability r_i / R. We draw that outcome without drawing the seeds.
+
+`mixed` does so under global dispersal. On a map, `lattice` chooses among the other methods.
 """

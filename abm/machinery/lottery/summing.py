@@ -1,46 +1,49 @@
-"""The lottery from each species' rain, summed over its parents in whole layers."""
+"""The seed lottery on a map, from each species' seed rain on every site.
+
+The rain is the map of that species' parents, convolved with its dispersal kernel.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from abm.base.jit import Array, compiled, fused, helper, vector_rows
+from abm.base.jit import Array, aligned_rows, compiled, float32, helper, multiply_add
 from abm.base.setup import Setup
 from abm.machinery.convolution import Convolution
-from abm.machinery.lottery.tickets import award, draw_tickets, tolerates
+from abm.machinery.lottery.winners import draw_points, find_winners, tolerates
 from abm.machinery.rows import by_rows
 from abm.machinery.splitmix import Bits
 
-_F = np.float32
-EQUAL = np.empty((0, 0), dtype=_F)
-"""In place of a map of values, if all are 1."""
+EQUAL = np.empty((0, 0), dtype=float32)
+"""Stands in for an optional map of values, since compiled code needs an array of the same type."""
 
 
 class RainLayers:
-    """For each species that disperses locally, its parents' output as it lands on each site."""
+    """Disperses the output of parents. Species that disperse globally keep a layer of zeros."""
 
     def __init__(self, setup: Setup[Any]) -> None:
         space, self._threads = setup.grid, setup.threads
-        spreads = {k: Convolution(k, space, _F, setup.threads) for k in set(space.dispersal)}
-        self._spreads = {i: spreads[k] for i, k in enumerate(space.dispersal) if not k.is_global}
-        self._shed = np.empty(space.shape, dtype=_F)
-        self._landed = np.zeros((len(space.dispersal), *space.shape), dtype=_F)
+        by_kernel = {k: Convolution(k, space, float32, setup.threads) for k in set(space.dispersal)}
+        self._disperse = {i: by_kernel[k] for i, k in enumerate(space.dispersal) if not k.is_global}
+        self._released = np.empty(space.shape, dtype=float32)
+        self._landed = np.zeros((len(space.dispersal), *space.shape), dtype=float32)
 
     def __call__(self, parents: Array, output: Array) -> Array:
-        for i, spread in self._spreads.items():
-            by_rows(layer_of, len(parents), self._threads, parents, i, output, self._shed)
-            spread(self._shed, self._landed[i])
+        """The output that lands: (species, row, column). The next call overwrites it."""
+        for i, disperse in self._disperse.items():
+            by_rows(fill_layer, len(parents), self._threads, parents, i, output, self._released)
+            disperse(self._released, self._landed[i])
         return self._landed
 
 
 @compiled
-def layer_of(kinds: Array, kind: int, value: Array, layer: Array, first: int, end: int) -> None:
-    """The `value` of each site that holds this kind, or 1 if that map is empty; elsewhere 0."""
+def fill_layer(kinds: Array, kind: int, value: Array, layer: Array, first: int, end: int) -> None:
+    """Set `layer` to `value` (1 if that map is empty) where `kinds` is `kind`, and 0 elsewhere."""
     wanted = np.int16(kind)
     for row in range(first, end):
-        held, out = kinds[row], layer[row]
+        plants, out = kinds[row], layer[row]
         for x in range(len(out)):
-            out[x] = _F(1) if held[x] == wanted else _F(0)
+            out[x] = float32(1) if plants[x] == wanted else float32(0)
         for x in range(value.shape[1]):
             out[x] *= value[row, x]
 
@@ -50,7 +53,7 @@ def summed_lottery(
     landed: Array,
     habitat: Array,
     harshest: Array,
-    per_output: Array,
+    fecundity: Array,
     everywhere: Array,
     seed_limited: bool,
     key: Bits,
@@ -58,38 +61,27 @@ def summed_lottery(
     first: int,
     end: int,
 ) -> Array:
-    """As `window_lottery`, with the rain `landed[i] * per_output[i] + everywhere[i]`."""
+    """Fill the rows from `first` to `end` of `winners`, and return each species' wins.
+
+    In habitats up to `harshest[i]`, species i has the rain `landed[i] * fecundity[i]`, plus
+    `everywhere[i]` from global dispersal. In harsher habitats it has none.
+    """
     species, _, columns = landed.shape
-    work = vector_rows(species + 3, columns)
-    bits, rain = work[0], work[1:].view(_F)
-    won = np.zeros(species, dtype=np.int64)
+    work = aligned_rows(species + 3, columns)
+    bits, cumulative, points = work[0], work[1:-1].view(float32), work[-1].view(float32)
+    wins = np.zeros(species, dtype=np.int64)
     for row in range(first, end):
         for i in range(species):
-            _add_rain(
-                rain[i],
-                landed[i, row],
-                habitat[row],
-                harshest[i],
-                per_output[i],
-                everywhere[i],
-                rain[i + 1],
-            )
-        draw_tickets(rain[species], key, row, seed_limited, bits, rain[-1])
-        award(rain[-1], rain, winners[row], won)
-    return won
+            traits = harshest[i], fecundity[i], everywhere[i]
+            _add_rain(cumulative[i], landed[i, row], habitat[row], traits, cumulative[i + 1])
+        draw_points(cumulative[species], key, row, seed_limited, bits, points)
+        find_winners(points, cumulative, winners[row], wins)
+    return wins
 
 
 @helper
-def _add_rain(
-    before: Array,
-    landed: Array,
-    habitat: Array,
-    harshest: int,
-    per_output: float,
-    everywhere: float,
-    after: Array,
-) -> None:
+def _add_rain(before: Array, landed: Array, habitat: Array, traits: Any, after: Array) -> None:
+    harshest, fecundity, everywhere = traits
     for x in range(len(landed)):
-        after[x] = before[x] + fused(landed[x], per_output, everywhere) * _F(
-            tolerates(habitat[x], harshest)
-        )
+        rain = multiply_add(landed[x], fecundity, everywhere)
+        after[x] = before[x] + rain * float32(tolerates(habitat[x], harshest))

@@ -1,10 +1,17 @@
-"""The lottery on one site under any kernel, by tracing seeds back to their parents.
+"""The seed lottery on one site, by tracing candidate seeds back to their parents.
 
-Let a site's seeds arrive as a Poisson process over one unit of time: the first to come is a fair
-draw among all. Candidates arrive at a rate that no real rain can exceed. Each looks back along a
-step drawn from the kernel, and is real with the probability that the parent found there accounts
-for it. This thinning is exact, and its cost depends on neither the kernel's size nor the number of
-species.
+Let seeds arrive as a Poisson process during a season. The first to arrive is then a fair draw among
+all, and wins. We find that seed by thinning:
+
+1. Candidates arrive at a rate that the real seed rain cannot exceed.
+2. A candidate draws a step from the dispersal kernel, which leads back to another site.
+3. The candidate is accepted with probability (that site's seed output) / (the greatest output).
+
+The accepted candidates have exactly the distribution of the real seeds. The cost depends on neither
+the kernel's size nor the number of species. Globally dispersed seeds are a second Poisson process.
+
+The index k is the site's habitat. Indices are converted to the unsigned `uintp`, which spares Numba
+its test for negative ones.
 """
 
 import math
@@ -12,73 +19,68 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, helper, pick, prefetch
+from abm.base.jit import Array, helper, pick, prefetch, select
 from abm.machinery.lottery.step_table import StepTable, draw_step
 from abm.machinery.splitmix import Bits, bits_at, uniform
 from abm.space.placement import EMPTY
 
-_TOGETHER = 3
+_BATCH = 3  # Candidates are tried so many at a time, so that their loads from memory overlap.
+_PREFETCH_RADIUS = 3  # For a kernel this small, prefetching its rows is cheaper than drawing steps.
 
 
 class Rain(NamedTuple):
-    """What decides the rain on a site, by the site's habitat."""
+    """What decides the seed rain on a site. The first axis is its habitat, unless stated."""
 
-    rate: Array  # of candidates
-    share: Array  # (habitat, species): seeds per parent over the most; a spare 0 serves EMPTY
-    silence: Array  # the probability that no candidate comes all season
-    season: float  # infinite without seed limitation
-    everywhere: Array  # (habitat, species): the rain of global dispersers
-    from_afar: Array  # its sum over species
-    output: Array  # each parent's seeds over its species' fecundity; empty if all are equal
-    exchange: Array  # (species, to, from): a factor of at most 1; empty if there is none
+    rate: Array  # of candidates from parents that disperse locally
+    share: Array  # (habitat, species): fecundity over the greatest; a last column of 0 is for EMPTY
+    no_candidate: Array  # the probability that no such candidate comes in the whole season
+    season: float  # its length: 1, or infinite if seeds are never in short supply
+    everywhere: Array  # (habitat, species): the rain of the species that disperse globally
+    from_afar: Array  # the sum of `everywhere` over species
+    output: Array  # (row, column): a parent's seeds over its species' fecundity; empty if all are 1
+    exchange: Array  # (species, to habitat, from habitat): a factor up to 1; empty if all are 1
 
 
 @helper
 def trace_one(
     parents: Array, habitat: Array, row: int, x: int, steps: StepTable, rain: Rain, stream: Bits
 ) -> int:
-    """The winner of the lottery on one site.
+    """The species that wins the site at (row, x), or EMPTY. `parents` is a map of species.
 
-    Candidates are tried a few at a time and without branches, so that their waits for memory
-    overlap. `waited` is exp(-rate * time), kept as a product of uniforms: the season is over once
-    it falls to `quiet`.
+    To avoid logarithms, a time t is kept as exp(-rate * t). This `countdown` starts at 1, and each
+    candidate multiplies it by a uniform number. Once it is down to `cutoff`, it is too late.
     """
     k = np.uintp(habitat[np.uintp(row), np.uintp(x)])
-    from_afar, quiet, deadline, _ = _first_from_afar(rain, k, bits_at(stream, -2))
+    global_winner, deadline, cutoff = _first_global_seed(rain, k, bits_at(stream, -2))
     if not rain.rate[k] > 0:
-        return from_afar
-    waited, winner = 1.0, EMPTY
-    for first in range(0, _patience(steps), _TOGETHER):
-        for n in range(first, first + _TOGETHER):
+        return global_winner
+    countdown, winner = 1.0, EMPTY
+    for first in range(0, steps.max_candidates, _BATCH):
+        for n in range(first, first + _BATCH):
             step = np.uintp(draw_step(steps, bits_at(stream, 2 * n)))
-            parent, probability = _candidate(parents, habitat, row, x, steps, rain, step)
+            parent, acceptance = _candidate(parents, habitat, row, x, steps, rain, step)
             wait, u = _two_uniforms(bits_at(stream, 2 * n + 1))
-            waited *= wait
-            winner += (parent - winner) * ((winner == EMPTY) & (waited > quiet) & (u < probability))
+            countdown *= wait
+            wins = (winner == EMPTY) & (countdown > cutoff) & (u < acceptance)
+            winner = select(wins, parent, winner)
         if winner != EMPTY:
             return winner
-        if waited <= quiet:
-            return from_afar
-    winner, arrival, _ = _summed(parents, habitat, row, x, steps, rain, waited, bits_at(stream, -1))
-    return winner if arrival < deadline else from_afar
+        if countdown <= cutoff:
+            return global_winner
+    winner, time = _next_seed(parents, habitat, row, x, steps, rain, countdown, bits_at(stream, -1))
+    return winner if time < deadline else global_winner
 
 
 @helper
 def call_up_parents(parents: Array, row: int, x: int, steps: StepTable, stream: Bits) -> None:
-    """Ask memory for the sites that `trace_one` will look at first."""
-    if len(steps.keep) <= 7 * 7:  # It is cheaper to ask for the rows around.
-        for down in range(-3, 4):
+    """Prefetch the sites that `trace_one` will look at first, given the same `stream`."""
+    if len(steps.keep) <= (2 * _PREFETCH_RADIUS + 1) ** 2:
+        for down in range(-_PREFETCH_RADIUS, _PREFETCH_RADIUS + 1):
             prefetch(parents, (row + down) * parents.shape[1] + x)
         return
-    for n in range(2 * _TOGETHER):
+    for n in range(2 * _BATCH):
         step = np.uintp(draw_step(steps, bits_at(stream, 2 * n)))
         prefetch(parents, (row - steps.down[step]) * parents.shape[1] + x - steps.across[step])
-
-
-@helper
-def _patience(steps: StepTable) -> int:
-    """The candidates to try on a site, before it is cheaper to sum."""
-    return min(8 + len(steps.keep) // 4, 400)
 
 
 @helper
@@ -87,50 +89,55 @@ def _two_uniforms(bits: Bits) -> tuple[float, float]:
 
 
 @helper
-def _first_from_afar(rain: Rain, k: Any, stream: Bits) -> tuple[int, float, float, Bits]:
-    """The first seed from afar wins, unless a local one beats it.
+def _first_global_seed(rain: Rain, k: Any, stream: Bits) -> tuple[int, float, float]:
+    """The species of the first globally dispersed seed, its time, and that time as a countdown.
 
-    Returns its species, the probability that no candidate comes before it, and its time.
+    That seed wins, unless a local one comes earlier. Without one: EMPTY, and the season's end.
     """
     if rain.from_afar[k] > 0:
         u, stream = uniform(stream)
-        arrival = -math.log(u) / rain.from_afar[k]
-        if arrival < rain.season:
+        time = -math.log(u) / rain.from_afar[k]
+        if time < rain.season:
             u, stream = uniform(stream)
             species = pick(rain.everywhere[k], u * rain.from_afar[k])
-            return species, math.exp(-rain.rate[k] * arrival), arrival, stream
-    return EMPTY, rain.silence[k], rain.season, stream
+            return species, time, math.exp(-rain.rate[k] * time)
+    return EMPTY, rain.season, rain.no_candidate[k]
 
 
 @helper
-def _summed(
+def _next_seed(
     parents: Array,
     habitat: Array,
     row: int,
     x: int,
     steps: StepTable,
     rain: Rain,
-    waited: float,
+    countdown: float,
     stream: Bits,
-) -> tuple[int, float, Bits]:
-    """The species and time of the next real seed, where those are rare: there is no memory."""
-    real, winner = 0.0, EMPTY  # the share of candidates that are real, and one of them
+) -> tuple[int, float]:
+    """The species and time of the next real seed, from a sum over every step of the kernel.
+
+    This is for sites that reject many candidates. It is exact, as a Poisson process has no memory.
+    """
+    accepted_share, winner = 0.0, EMPTY
     for step in range(len(steps.keep)):
-        parent, probability = _candidate(parents, habitat, row, x, steps, rain, step)
-        if probability > 0:
-            part = probability * steps.envelope[step] / steps.mass
-            real += part
+        parent, acceptance = _candidate(parents, habitat, row, x, steps, rain, step)
+        if acceptance > 0:
+            part = acceptance * steps.envelope[step] / steps.mass
+            accepted_share += part
             u, stream = uniform(stream)
-            winner = parent if u * real < part else winner
+            if u * accepted_share < part:  # So a parent ends as winner in proportion to its part.
+                winner = parent
     u, stream = uniform(stream)
-    return winner, -(math.log(waited) + math.log(u) / real) / rain.rate[habitat[row, x]], stream
+    scaled_time = -(math.log(countdown) + math.log(u) / accepted_share)
+    return winner, scaled_time / rain.rate[habitat[row, x]]
 
 
 @helper
 def _candidate(
     parents: Array, habitat: Array, row: int, column: int, steps: StepTable, rain: Rain, step: Any
 ) -> tuple[int, float]:
-    """The parent of the seed that `step` brings to (row, column), and its probability."""
+    """The species of the candidate that `step` brings here, and the probability to accept it."""
     rows, columns = parents.shape
     y, x = row - steps.down[step], column - steps.across[step]
     if not (0 <= y < rows and 0 <= x < columns):
@@ -139,11 +146,11 @@ def _candidate(
         y, x = y % rows, x % columns
     origin = np.uintp(y), np.uintp(x)
     parent, k = parents[origin], np.uintp(habitat[np.uintp(row), np.uintp(column)])
-    probability = rain.share[k, parent]
+    acceptance = rain.share[k, parent]
     if len(steps.relative) > 1:
-        probability *= steps.relative[steps.kernel_of[parent], step]
+        acceptance *= steps.relative[steps.kernel_of[parent], step]
     if rain.output.size:
-        probability *= rain.output[origin]
+        acceptance *= rain.output[origin]
     if rain.exchange.size:
-        probability *= rain.exchange[parent, k, habitat[origin]]
-    return parent, probability
+        acceptance *= rain.exchange[parent, k, habitat[origin]]
+    return parent, acceptance

@@ -1,35 +1,61 @@
-"""The lottery under square kernels, from running counts of parents in each site's window.
+"""The seed lottery on a map under square kernels, from counts of the parents around each site.
 
-A count needs few bits, so one 32-bit word counts several species at once. Every loop over a row is
-free of branches, and compiles to vector instructions.
+Under a square kernel, a species' seed rain on a site is proportional to the number of its parents
+in the window, the square around that site. Row by row:
+
+1. Each column keeps a count over the window's rows. One row enters, and one leaves.
+2. The sum of neighbouring columns is the count in each site's window.
+3. The counts give each species' rain, and a species wins in proportion to its rain.
+
+A count needs few bits, so consecutive species of the same radius share a 32-bit word, and one
+addition counts them all. With b bits to a count, the word's first species has the lowest b bits,
+the second has the next b, and so on. Every loop over a row compiles to vector instructions.
 """
 
 from functools import lru_cache
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, compiled, fused, helper, shifted, vector_rows
-from abm.machinery.lottery.tickets import award, draw_tickets, tolerates
+from abm.base.jit import (
+    Array,
+    aligned_rows,
+    compiled,
+    float32,
+    helper,
+    int32,
+    multiply_add,
+    shift_left,
+)
+from abm.machinery.lottery.winners import draw_points, find_winners, tolerates
 from abm.machinery.splitmix import Bits
+from abm.space.placement import EMPTY
 
-_I: Any = np.int32
-_F = np.float32
-Source = tuple[Any, Any, Any, Any]
-"""A species' mask within its word, its harshest habitat, and its two kinds of rain."""
+_COUNT_BITS = 31  # of a word's 32. At least one is left for the parents of other species.
+_FIRST_SPECIES, _SPECIES_COUNT, RADIUS, _BITS = range(4)  # the columns of `word_layout`
+
+
+class _SpeciesRain(NamedTuple):
+    """What turns a word into one species' rain."""
+
+    mask: Any  # the bits of its count
+    harshest: Any  # the last habitat that it tolerates
+    per_unit: Any  # rain per unit of the masked word, which saves shifting the count down
+    everywhere: Any  # rain from global dispersal
 
 
 @lru_cache(maxsize=4)
-def words(radius: tuple[int, ...]) -> Array:
-    """Rows of (first species, species, radius, bits to a count)."""
-    found: list[list[int]] = []
-    for i, reach in enumerate(radius):
-        bits = ((2 * reach + 1) ** 2).bit_length()
-        if found and found[-1][2] == reach and (found[-1][1] + 1) * bits < 32:
-            found[-1][1] += 1
-        else:
-            found.append([i, 1, reach, bits])
-    return np.array(found, dtype=_I)
+def word_layout(radii: tuple[int, ...]) -> Array:
+    """A row for each word: its first species, number of species, radius, and bits to a count."""
+    words, first = [], 0
+    for radius, group in groupby(radii):
+        end = first + len(list(group))
+        bits = ((2 * radius + 1) ** 2).bit_length()
+        capacity = _COUNT_BITS // bits
+        words += [(i, min(capacity, end - i), radius, bits) for i in range(first, end, capacity)]
+        first = end
+    return np.array(words, dtype=int32)
 
 
 @compiled
@@ -47,122 +73,129 @@ def window_lottery(
     first: int,
     end: int,
 ) -> Array:
-    """Fill rows `first` to `end` of `winners`, and return each species' wins.
+    """Fill the rows from `first` to `end` of `winners`, and return each species' wins.
 
     Species i tolerates habitats up to `harshest[i]`. Its rain on a site is `everywhere[i]`, plus
     `per_parent[i]` for each of its `parents` in the window.
     """
     rows, columns = parents.shape
-    species = len(harshest)
-    margin = 16 * (1 + words[:, 2].max() // 16)
-    in_column = vector_rows(len(words), columns + 2 * margin + 64)
-    work = vector_rows(max(species, 3) + 5, columns)
-    in_window, here, bits, rain = work[0], work[1], work[2], work[3:].view(_F)
-    nobody = np.full(columns, -1, dtype=parents.dtype)
-    won = np.zeros(species, dtype=np.int64)
-    here[:] = -1
-    is_small = len(words) == 1 and species <= 3
-    traits, width = (harshest, per_parent, everywhere), words[0, 3]
-    trio = _source(0, 0, width, traits), _source(1, 1, width, traits), _source(2, 2, width, traits)
+    species, max_radius = len(harshest), words[:, RADIUS].max()
+    margin = 16 * (1 + max_radius // 16)  # columns beyond each edge, in whole cache lines
+    in_column = aligned_rows(len(words), columns + 2 * margin + 64)
+    work = aligned_rows(max(species, 3) + 5, columns)
+    in_window, row_habitat, bits = work[0], work[1], work[2]
+    cumulative, points = work[3:-1].view(float32), work[-1].view(float32)
+    row_habitat[:] = -1  # No species tolerates the padding at the end of a row.
+    empty_row = np.full(columns, EMPTY, dtype=parents.dtype)
+    wins = np.zeros(species, dtype=np.int64)
+    traits = harshest, per_parent, everywhere
+    in_one_pass = len(words) == 1 and species <= 3  # This common case has a faster loop.
+    first_three = (
+        _species_rain(0, 0, words[0, _BITS], traits),
+        _species_rain(1, 1, words[0, _BITS], traits),
+        _species_rain(2, 2, words[0, _BITS], traits),
+    )
 
-    for row in range(first - 2 * words[:, 2].max() - 1, end):
-        if row >= first and not is_small:
+    for row in range(first - 2 * max_radius - 1, end):  # The rows before `first` fill the window.
+        if row >= first and not in_one_pass:
             for x in range(columns):
-                here[x] = habitat[row, x]
+                row_habitat[x] = habitat[row, x]
         for w in range(len(words)):
-            lowest, count, radius, width = words[w, 0], words[w, 1], words[w, 2], words[w, 3]
+            lowest, count = words[w, _FIRST_SPECIES], words[w, _SPECIES_COUNT]
+            radius, width = words[w, RADIUS], words[w, _BITS]
             ahead, behind = row + radius, row - radius - 1
             enters = ahead >= first - radius - 1 and (wrap or 0 <= ahead < rows)
             leaves = row >= first and (wrap or behind >= 0)
-            _slide(
-                in_column[w, margin:],
-                parents[ahead % rows] if enters else nobody,
-                parents[behind % rows] if leaves else nobody,
-                lowest, count, width,
-            )  # fmt: skip
-            if row >= first:
-                _sum_across(in_column[w], margin, columns, radius, wrap, in_window)
-                for i in range(lowest, lowest if is_small else lowest + count):
-                    source = _source(i, i - lowest, width, traits)
-                    _add_rain(rain[i], in_window, here, source, rain[i + 1])
+            entering = parents[ahead % rows] if enters else empty_row
+            leaving = parents[behind % rows] if leaves else empty_row
+            _slide_down(in_column[w, margin:], entering, leaving, lowest, count, width)
+            if row < first:
+                continue
+            _sum_across(in_column[w], margin, columns, radius, wrap, in_window)
+            if not in_one_pass:
+                for i in range(lowest, lowest + count):
+                    source = _species_rain(i, i - lowest, width, traits)
+                    _add_rain(cumulative[i], in_window, row_habitat, source, cumulative[i + 1])
         if row >= first:
-            if is_small:
-                _rain_of_three(in_window, habitat[row], trio, rain)
-            draw_tickets(rain[species], key, row, seed_limited, bits, rain[-1])
-            award(rain[-1], rain, winners[row], won)
-    return won
+            if in_one_pass:
+                _add_rain_of_three(in_window, habitat[row], first_three, cumulative)
+            draw_points(cumulative[species], key, row, seed_limited, bits, points)
+            find_winners(points, cumulative, winners[row], wins)
+    return wins
 
 
 @helper
-def _slide(
+def _slide_down(
     in_column: Array, entering: Array, leaving: Array, lowest: int, count: int, width: int
 ) -> None:
     for x in range(len(entering)):
-        change = _one(entering[x], lowest, count, width) - _one(leaving[x], lowest, count, width)
-        in_column[x] += change
+        added = _pack_parent(entering[x], lowest, count, width)
+        in_column[x] += added - _pack_parent(leaving[x], lowest, count, width)
 
 
 @helper
-def _one(parent: int, lowest: int, count: int, width: int) -> int:
-    """What a parent adds to a word. Other species go to the bits above the counts, unread."""
-    place = min(np.uint32(parent - lowest), np.uint32(count))
-    return shifted(_I(1), _I(place * width))
+def _pack_parent(parent: int, lowest: int, count: int, width: int) -> int:
+    """What a parent adds to the word of `count` species from `lowest` on, of `width` bits each.
+
+    Any other species, and EMPTY, is added above those counts, where nothing reads it.
+    """
+    position = min(np.uint32(parent - lowest), np.uint32(count))
+    return shift_left(1, position * width)
 
 
 @helper
 def _sum_across(
     in_column: Array, margin: int, columns: int, radius: int, wrap: bool, in_window: Array
 ) -> None:
+    """Add up 2 * radius + 1 columns: first five of them or one, and then two in each pass."""
     if wrap:
         for x in range(radius):
             in_column[margin - 1 - x] = in_column[margin + (-1 - x) % columns]
             in_column[margin + columns + x] = in_column[margin + x % columns]
-    line = in_column[margin - radius :]
+    left = in_column[margin - radius :]
     if radius >= 2:
         for x in range(len(in_window)):
-            in_window[x] = line[x] + line[x + 1] + line[x + 2] + line[x + 3] + line[x + 4]
+            in_window[x] = left[x] + left[x + 1] + left[x + 2] + left[x + 3] + left[x + 4]
     else:
         for x in range(len(in_window)):
-            in_window[x] = line[x]
-    for step in range(5 if radius >= 2 else 1, 2 * radius, 2):
-        pair = line[step:]
+            in_window[x] = left[x]
+    for done in range(5 if radius >= 2 else 1, 2 * radius, 2):
+        pair = left[done:]
         for x in range(len(in_window)):
             in_window[x] += pair[x] + pair[x + 1]
 
 
 @helper
+def _species_rain(i: int, position: int, width: int, traits: Any) -> _SpeciesRain:
+    """For species i, whose count is at `position` in its word. An i past the last has no rain."""
+    harshest, per_parent, everywhere = traits
+    valid = min(i, len(harshest) - 1)
+    limit = harshest[valid] if i == valid else -1
+    one_parent = 1 << position * width
+    mask, per_unit = (2**width - 1) * one_parent, per_parent[valid] / one_parent
+    return _SpeciesRain(int32(mask), int32(limit), float32(per_unit), everywhere[valid])
+
+
+@helper
+def _rain(word: int, habitat: int, source: _SpeciesRain) -> Any:
+    seeds = multiply_add(float32(int32(word & source.mask)), source.per_unit, source.everywhere)
+    return seeds if tolerates(habitat, source.harshest) else float32(0)
+
+
+@helper
 def _add_rain(
-    before: Array, in_window: Array, habitat: Array, source: Source, after: Array
+    before: Array, in_window: Array, habitat: Array, source: _SpeciesRain, after: Array
 ) -> None:
     for x in range(len(after)):
         after[x] = before[x] + _rain(in_window[x], habitat[x], source)
 
 
 @helper
-def _source(i: int, place: int, width: int, traits: tuple[Array, Array, Array]) -> Source:
-    """Species i, whose count is at `place` in its word. One past the last sheds nothing."""
-    harshest, per_parent, everywhere = traits
-    known = min(i, len(harshest) - 1)
-    most = harshest[known] if i == known else -1
-    unit = 1 << place * width  # A count stays where it is in the word, and its factor is smaller.
-    return _I((2**width - 1) * unit), _I(most), _F(per_parent[known] / unit), everywhere[known]
-
-
-@helper
-def _rain(word: int, habitat: int, source: Source) -> Any:
-    mask, harshest, per_parent, everywhere = source
-    seeds = fused(_F(_I(word & mask)), per_parent, everywhere)
-    return seeds if tolerates(habitat, harshest) else _F(0)
-
-
-@helper
-def _rain_of_three(
-    in_window: Array, habitat: Array, sources: tuple[Source, Source, Source], rain: Array
-) -> None:
-    """As `_add_rain` for each, in one pass."""
-    first, second, third = rain[1], rain[2], rain[3]
+def _add_rain_of_three(in_window: Array, habitat: Array, sources: Any, cumulative: Array) -> None:
+    """Does what `_add_rain` would do for each of three species, in one pass."""
+    first, second, third = cumulative[1], cumulative[2], cumulative[3]
     for x in range(len(habitat)):
-        word, here = in_window[x], _I(habitat[x])
-        first[x] = a = _rain(word, here, sources[0])
-        second[x] = b = a + _rain(word, here, sources[1])
-        third[x] = b + _rain(word, here, sources[2])
+        word, here = in_window[x], int32(habitat[x])
+        first[x] = of_one = _rain(word, here, sources[0])
+        second[x] = of_two = of_one + _rain(word, here, sources[1])
+        third[x] = of_two + _rain(word, here, sources[2])

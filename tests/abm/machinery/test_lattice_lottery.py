@@ -1,4 +1,4 @@
-"""One compiled lottery on a fixed map, against each site's exact chances."""
+"""One compiled lottery on a fixed map, against each site's exact probabilities."""
 
 import numba
 import numpy as np
@@ -7,8 +7,8 @@ from scipy import stats
 
 from abm.base.kernels import Kernel, offsets
 from abm.machinery.lottery.lattice import LatticeLottery
-from abm.machinery.lottery.tickets import tickets_for
-from abm.machinery.lottery.windows import window_lottery, words
+from abm.machinery.lottery.windows import window_lottery, word_layout
+from abm.machinery.lottery.winners import range_with_empty
 from abm.space.placement import scatter
 from tests.support.comparisons import LEVEL, TRIO, changed
 
@@ -29,7 +29,7 @@ def weight(kernel, down, across):
     return np.exp(-distance / kernel.width)
 
 
-def exact_chances(setup, parents):
+def exact_probabilities(setup, parents):
     """(outcome, row, column), the last outcome being an empty site. Kernels are not truncated."""
     space, parameters = setup.space, setup.parameters
     rain = np.zeros((3, *parents.shape))
@@ -50,9 +50,9 @@ def exact_chances(setup, parents):
     return np.concatenate([rain / np.where(total > 0, total, 1) * filled, [1 - filled]])
 
 
-def p_exact(observed, chances):
+def p_exact(observed, probabilities):
     """Exact binomial tails for every site and outcome."""
-    law = stats.binom(DRAWS, np.clip(chances, 0, 1))
+    law = stats.binom(DRAWS, np.clip(probabilities, 0, 1))
     return 2 * observed.size * np.minimum(law.cdf(observed), law.sf(observed - 1)).min()
 
 
@@ -72,7 +72,9 @@ def p_exact(observed, chances):
     ],
 )
 @pytest.mark.parametrize("method", ["cheapest", pytest.param("the other", marks=pytest.mark.slow)])
-def test_compiled_lottery_matches_exact_chances(dispersal, boundary, fecundity, limited, method):
+def test_compiled_lottery_matches_exact_probabilities(
+    dispersal, boundary, fecundity, limited, method
+):
     setup = changed(
         TRIO,
         space={"stress": STRESS, "dispersal": dispersal, "boundary": boundary},
@@ -98,9 +100,9 @@ def test_compiled_lottery_matches_exact_chances(dispersal, boundary, fecundity, 
         assert won.tolist() == observed[:3].sum(axis=(1, 2)).tolist()
         return observed
 
-    chances = exact_chances(setup, parents)
-    assert p_exact(outcomes(setup.parameters.fecundity), chances) > LEVEL
-    assert p_exact(outcomes(setup.parameters.fecundity * [1.1, 1, 1]), chances) < LEVEL
+    probabilities = exact_probabilities(setup, parents)
+    assert p_exact(outcomes(setup.parameters.fecundity), probabilities) > LEVEL
+    assert p_exact(outcomes(setup.parameters.fecundity * [1.1, 1, 1]), probabilities) < LEVEL
 
 
 @pytest.mark.parametrize("limited", [True, False])
@@ -119,7 +121,7 @@ def test_absent_species_change_no_winner_of_the_window_lottery(present, limited)
         found = np.empty_like(parents)
         won = window_lottery(
             parents + np.int16(absent) * (parents >= 0), habitat, harshest,
-            words((2,) * len(harshest)), per_parent, everywhere, True, limited, np.uint64(1),
+            word_layout((2,) * len(harshest)), per_parent, everywhere, True, limited, np.uint64(1),
             found, 0, len(parents),
         )  # fmt: skip
         assert won.tolist() == np.bincount(found[found >= 0], minlength=len(won)).tolist()
@@ -129,22 +131,22 @@ def test_absent_species_change_no_winner_of_the_window_lottery(present, limited)
     assert np.array_equal(winners(0), winners(5))
 
 
-def test_the_polynomial_for_a_seeds_chance_is_right_to_a_millionth():
+def test_the_polynomial_for_seed_limitation_is_right_to_a_millionth():
     rain = np.geomspace(1e-12, 1e30, 30_000).astype(np.float32)
     with np.errstate(over="ignore"):
-        chance = rain / numba.vectorize(lambda one: tickets_for(one))(rain).astype(float)
-    assert chance == pytest.approx(-np.expm1(-rain.astype(float)), rel=1e-6, abs=0)
-    assert chance.max() <= 1
+        probability = rain / numba.vectorize(lambda one: range_with_empty(one))(rain).astype(float)
+    assert probability == pytest.approx(-np.expm1(-rain.astype(float)), rel=1e-6, abs=0)
+    assert probability.max() <= 1
 
 
 @pytest.mark.parametrize("shape", ["gaussian", "exponential"])
 @pytest.mark.parametrize("scale", [0.1, 0.4, 1, 7])
 def test_truncation_drops_under_a_millionth_of_a_kernel(shape, scale):
     kernel = Kernel(shape, scale)
-    down, across, chance = offsets(kernel, (1000, 1000), False)
+    down, across, probability = offsets(kernel, (1000, 1000), False)
     whole = weight(kernel, *np.mgrid[-300:301, -300:301]).sum()
     assert weight(kernel, down, across).sum() / whole > 1 - 1e-6
-    assert chance == pytest.approx(weight(kernel, down, across) / whole, rel=1e-6)
+    assert probability == pytest.approx(weight(kernel, down, across) / whole, rel=1e-6)
 
 
 FAT = {"kernel": "2dt", "scale": 1.5, "shape": 0.8}
@@ -161,17 +163,17 @@ WIND = {"weights": [[0, 1, 0], [0, 0.5, 6], [0, 0, 2]]}
     ],
 )
 def test_tracing_draws_every_step_with_its_own_probability(dispersal, shape, boundary):
-    """One parent with a vast crop, on a map of several chunks: both tables, mirrors and edges."""
+    """Two fecund parents on a map of several chunks test both tables, mirrors and edges."""
     space = {"shape": shape, "dispersal": dispersal, "boundary": boundary}
     setup = changed(TRIO, species={"fecundity": [60.0]}, space=space).setup
     parents, winners = np.full(shape, -1, np.int16), np.empty(shape, np.int16)
     parents[3, -2] = parents[70, 40] = 0
     rain = np.zeros(shape)
-    down, across, chance = offsets(setup.space.dispersal[0], shape, setup.space.wrap)
+    down, across, probability = offsets(setup.space.dispersal[0], shape, setup.space.wrap)
     for row, column in np.argwhere(parents == 0):
         y, x = row + down, column + across
         lands = setup.space.wrap | ((y >= 0) & (y < shape[0]) & (x >= 0) & (x < shape[1]))
-        np.add.at(rain, (y % shape[0], x % shape[1]), 60 * chance * lands)
+        np.add.at(rain, (y % shape[0], x % shape[1]), 60 * probability * lands)
     lottery, rng, count = LatticeLottery(setup, True), np.random.default_rng(1), 400
     lottery.method, won = lambda *_: "tracing", np.zeros(shape)
     for _ in range(count):
@@ -195,3 +197,17 @@ def test_tracing_draws_every_step_with_its_own_probability(dispersal, shape, bou
         assert p_value(np.where(rain < 0.01, 1.4 * rain, rain)) < LEVEL  # a fault of the tail alone
     else:
         assert (won[rain > 0] > 0.9 * count).all()
+
+
+def test_tracing_tells_apart_more_species_than_fit_in_seven_bits():
+    """Each parent's seeds stay on its own site, so it must win there."""
+    species = 300
+    space = {"shape": (15, 20), "dispersal": square(0)}
+    setup = changed(TRIO, species={"count": species, "fecundity": 50.0}, space=space).setup
+    parents = np.arange(species, dtype=np.int16).reshape(15, 20)
+    lottery, winners = LatticeLottery(setup, True), np.empty_like(parents)
+    lottery.method = lambda *_: "tracing"
+    rng = np.random.default_rng(1)
+    wins = lottery.hold(parents, np.ones(species), setup.parameters.fecundity, winners, rng)
+    assert np.array_equal(winners, parents)
+    assert wins.tolist() == [1] * species

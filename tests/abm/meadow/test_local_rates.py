@@ -27,8 +27,8 @@ HOLED[2:4, 3:9] = np.nan
 )
 def test_each_plant_has_the_rates_of_its_neighbourhood(species, competitors, kernel, boundary):
     rng = np.random.default_rng(species)
-    chances = ("tolerance", "precocity", "maturation", "juvenile_survival", "adult_survival")
-    traits = {name: rng.uniform(0.3, 0.9, species).tolist() for name in chances}
+    probabilities = ("tolerance", "precocity", "maturation", "juvenile_survival", "adult_survival")
+    traits = {name: rng.uniform(0.3, 0.9, species).tolist() for name in probabilities}
     on_seeds, on_survival = 3 * rng.random((2, species, species))
     parameters = {
         "fertility_competition": on_seeds.tolist(),
@@ -51,9 +51,9 @@ def test_each_plant_has_the_rates_of_its_neighbourhood(species, competitors, ker
     )
     density = near[kinds >= 0] / local_area(setup)[kinds >= 0, None]
     i, is_adult = kinds[kinds >= 0] // 2, kinds[kinds >= 0] % 2 == 1
-    adults, rivals = density[:, 1::2], density[:, int(competitors == "adults") :: 2]
+    adults, competing = density[:, 1::2], density[:, int(competitors == "adults") :: 2]
     own = adults[np.arange(len(i)), i]
-    young = p.juvenile_survival[i] / (1 + (on_survival[i] * rivals).sum(axis=1))
+    young = p.juvenile_survival[i] / (1 + (on_survival[i] * competing).sum(axis=1))
     old = 1 - (1 - p.adult_survival[i]) / (1 + 2 * own)
     crowding = 1 + (on_seeds[i] * adults).sum(axis=1)
     assert survival == pytest.approx(np.where(is_adult, old, young), rel=2e-6)

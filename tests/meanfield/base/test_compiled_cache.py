@@ -6,13 +6,14 @@ import os
 import pkgutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
-from numba.core.caching import IndexDataCacheFile
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
 from meanfield.base import fingerprint
+from meanfield.base.jit import compiled, prefetch
 from tests.conftest import ROOT
 
 SOURCES = {
@@ -30,12 +31,12 @@ class Pair(NamedTuple):
 """,
     "toy_helpers": """
 import toy_constants
-from abm.base.jit import helper, shifted
+from abm.base.jit import helper, shift_left
 from toy_constants import SCALE
 
 @helper
 def scaled(x, extra=0):
-    return SCALE * x + toy_constants.TABLE[0] + shifted(1000, 1) + extra
+    return SCALE * x + toy_constants.TABLE[0] + shift_left(1000, 1) + extra
 """,
     "toy_loops": """
 from abm.base.jit import compiled
@@ -128,31 +129,43 @@ def flip_a_bit(content):
 
 
 @pytest.mark.parametrize(
-    ("pattern", "damage"),
-    [
-        ("*.nbi", lambda content: b""),
-        ("*.nbi", lambda content: content[:-40]),
-        ("*.nbc", lambda content: b""),
-        ("*.nbc", flip_a_bit),
-    ],
-    ids=["empty index", "short index", "empty data", "one wrong bit"],
+    "damage",
+    [lambda content: b"", lambda content: content[:-40], flip_a_bit],
+    ids=["empty", "short", "one wrong bit"],
 )
-def test_a_damaged_file_is_replaced(toy, pattern, damage):
-    [path] = toy.folder.rglob(pattern)
+def test_a_damaged_file_is_replaced(toy, damage):
+    [path] = toy.folder.rglob("*.nbc")
     path.write_bytes(damage(path.read_bytes()))
     assert toy.run() == (ANSWER, "compiler")
     assert toy.run() == (ANSWER, "disk")
 
 
-@pytest.mark.parametrize("failing", ["_save_index", "_save_data"])
+def test_code_for_other_argument_types_is_not_loaded(toy):
+    [for_integers] = toy.folder.rglob("*.nbc")
+    assert toy.run(first=1.5) == (ANSWER + 5, "compiler")
+    [for_floats] = set(toy.folder.rglob("*.nbc")) - {for_integers}
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert toy.run(first=1.5) == (ANSWER + 5, "compiler")
+    assert toy.run() == (ANSWER, "disk")
+
+
+def test_a_change_to_an_intrinsic_changes_the_fingerprint(monkeypatch):
+    caller = compiled(lambda values: prefetch(values, 0))
+    before = fingerprint.fingerprint(caller)
+    monkeypatch.setattr(prefetch.intrinsic, "__code__", (lambda *_: None).__code__)
+    assert fingerprint.fingerprint(caller) != before
+
+
+@pytest.mark.parametrize("failing", ["write_bytes", "replace"])
 def test_a_full_disk_neither_stops_a_run_nor_revives_old_code(toy, failing, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     toy.edit("SCALE = 10", "SCALE = 20")
     with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, failing, full)
+        patch.setattr(Path, failing, full)
         assert toy.run() == (ANSWER + 10, "compiler")
+    assert len(list(toy.folder.glob("cache/*/*"))) == 1
     assert toy.run() == (ANSWER + 10, "compiler")
     assert toy.run() == (ANSWER + 10, "disk")
 
@@ -161,7 +174,7 @@ def all_fingerprints():
     found = pkgutil.walk_packages([str(ROOT / "abm")], "abm.")
     found = [*found, *pkgutil.walk_packages([str(ROOT / "meanfield")], "meanfield.")]
     things = (t for module in found for t in vars(importlib.import_module(module.name)).values())
-    return {fingerprint.fingerprint(thing) for thing in things if isinstance(thing, Dispatcher)}
+    return {fingerprint.fingerprint(thing) for thing in things if is_jitted(thing)}
 
 
 @pytest.mark.slow
