@@ -37,4 +37,4 @@ def test_kernels_run_with_nowhere_to_keep_them(tmp_path):
     )
     assert printed.splitlines() == [str(site / "seedrain" / "__init__.py"), "(2,)"]
     assert (tmp_path / "out" / "report.html").stat().st_size
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))

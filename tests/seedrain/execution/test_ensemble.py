@@ -95,7 +95,7 @@ def test_a_closed_mesa_model_is_freed():
 
 @pytest.mark.slow
 def test_a_second_process_loads_kernels_and_compiles_none():
-    runs("trio-local", replicates=1, time=1)
+    seedrain.run("trio-local", replicates=1, set={"time": 1})
     code = "import seedrain; seedrain.run('trio-local', replicates=1, set={'time': 1})"
     environment = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
     log = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
