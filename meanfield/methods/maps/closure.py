@@ -1,8 +1,15 @@
-"""The map equations with the covariance between nearby cells, and its effect on the means.
+"""The clustered equations: a moment closure for the means and pair covariances of a map.
 
-Disturbances follow the linearised rule. The means follow the rule's expectation to second order in
-them. A per-capita rate is expanded about the density that such an individual sees, itself
-included, which stays finite for a rare species. Here a kind is one stage of one species.
+A "kind" is one stage of one species. The next state of a cell is a function F of its "inputs" z:
+the counts of each kind, the density of each kind around it, and each species' seed rain.
+
+    next covariance = J Cov(z) Jᵀ + demographic noise      J is the Jacobian of F
+    next mean       = F(mean z) + ½ F″ : Cov(z)            higher moments are dropped
+
+In continuous time, the covariance changes at the rate J Cov(z, counts) + its transpose + noise.
+Per-capita rates are expanded about the mean density around an individual, itself included, and not
+about that of the cell. This keeps them finite for a rare species. Cornell and others (2019, Nature
+Communications 10:4716) give the theory of such expansions in continuous space.
 """
 
 from collections.abc import Callable
@@ -11,31 +18,51 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.methods.maps.equations import MapEquations, Step, born_of, staying_of
+from meanfield.methods.maps.equations import MapEquations, Step, born_of, join_rates, staying_of
 from meanfield.methods.maps.windows import FLOAT, Factor, Windows
 
 _COMPLEX_STEP = 1e-150
-_REAL_STEP = 1e-4
+"""A complex-step derivative subtracts nothing, so its step can be far below any density."""
+_RELATIVE_STEP = 1e-4
+"""For the central differences that give second derivatives. It trades rounding for truncation."""
 _ABSENT = 1e-20
-_STEEPEST = 1 / _ABSENT
-"""A steeper slope is that of a lottery without seeds, where nothing varies. It would overflow."""
+"""A mean below this counts as zero, so that nothing is divided by it."""
+_MAX_SLOPE = 1 / _ABSENT
+"""Steeper slopes would overflow. They occur in a lottery without seeds, where nothing varies."""
+_NEGATIVE_TOLERANCE = 0.05
+"""A local density is reported as negative only if it is short by this share of the total."""
 Function = Callable[[Array], Array]
 
 
 class Moments(NamedTuple):
     mean: Array
-    """(species, stage, row, column)"""
+    """Axes: (species, stage, row, column)."""
     covariance: Array
-    """(kind, kind, down, across, row, column)"""
+    """Axes: (kind, kind, down, across, row, column). See `windows` for the last four."""
 
 
 class Excess(NamedTuple):
-    """How far one evaluation went out of range, each by species, as a share of that species."""
+    """Two signs that the closure is failing in a step. Each has a value for each species."""
 
     negative: Array
-    """Of its individuals, those that would see a negative density."""
+    """The share of the individuals that would have a negative density around them."""
     correction: Array
-    """The second-order terms, against the terms that they correct."""
+    """The size of the second-order terms, relative to the first-order terms."""
+
+
+class _Flows(NamedTuple):
+    rain: Array
+    staying: Array
+    vacancy: Array | float
+
+
+class _Jacobians(NamedTuple):
+    """Derivatives in each cell, with the axes (result, input, row, column)."""
+
+    state: Array  # of the next counts, by all inputs
+    young: Array  # of the young born, by counts and densities
+    vacancy: Array  # by counts and densities; it has no axis for the result
+    recruits: Array  # by the seed rain
 
 
 class Closure:
@@ -43,231 +70,251 @@ class Closure:
         self._map, self._rule, self._windows = equations, equations.rule, windows
         self._species, self._stages = self._rule.shape
         self._kinds, self._broods = self._species * self._stages, self._rule.broods
-        landscape = equations.landscape
-        self._near = landscape.neighbourhood
-        self._feels = self._rule.feels_density and not self._near.is_global
-        # Under a global kernel, disturbances of the sum are smaller by the number of cells.
+        # Global kernels are left out: their effect on covariances is of order 1 / cells.
+        self._neighbourhood = equations.landscape.neighbourhood
+        self._has_local_density = self._rule.feels_density and not self._neighbourhood.is_global
         self._routes = [
             (route.species * self._broods + brood, kernel, route.origin, route.arrival)
             for route in equations.routes
-            if not (kernel := landscape.dispersal[route.species]).is_global
+            if not (kernel := equations.landscape.dispersal[route.species]).is_global
             for brood in range(self._broods)
         ]
 
     def start(self, mean: Array) -> Moments:
-        """Individuals that were placed independently."""
+        """The moments of individuals that were placed independently of each other."""
         shape = (self._kinds, self._kinds, *self._windows.shape, *mean.shape[2:])
         covariance = np.zeros(shape, FLOAT)
-        self._own(covariance)[:] = self._alone(mean)
+        self._same_cell(covariance)[:] = self._independent_covariance(mean)
         return Moments(mean, covariance)
 
     def introduce(self, moments: Moments, mean: Array, kept: Array) -> Moments:
-        """`mean` is the new one. On sites, each cell `kept` its holder with this probability."""
+        """The moments after new individuals, placed independently, change the means to `mean`.
+
+        `kept` is the probability, in each cell, that a newcomer did not replace its occupant.
+        """
         at_second = self._windows.factor(kept).times(np.ones_like(moments.covariance[0, 0]))
         covariance = moments.covariance * (kept.astype(FLOAT) * at_second)
-        own = self._own(covariance)
-        own[:] = self._alone(mean) + (0 if self._rule.on_sites else own - self._alone(moments.mean))
+        same_cell = self._same_cell(covariance)
+        extra = 0 if self._rule.on_sites else same_cell - self._independent_covariance(moments.mean)
+        same_cell[:] = self._independent_covariance(mean) + extra
         return Moments(mean, covariance)
 
     def step(self, moments: Moments) -> tuple[Moments, Excess]:
         """The next moments; in continuous time, their rates of change."""
-        (mean, covariance), rule, kinds = moments, self._rule, self._kinds
-        grid, broods = mean.shape[2:], self._broods
-        if rule.on_sites and rule.continuous:  # A site's own covariance follows from its mean.
+        mean, covariance = moments
+        rule, kinds, species = self._rule, self._kinds, self._species
+        if rule.on_sites and rule.continuous:  # The variance of a site follows from its mean.
             covariance = covariance.copy()
-            self._own(covariance)[:] = self._alone(mean)
-        seen, negative = self._seen(mean, covariance)
-        rates = self._rates(seen, mean)
-        slopes = _jacobian(self._own_rates, seen) if self._feels else None
-        to_young, to_staying = self._linearised(mean, rates, slopes)
+            self._same_cell(covariance)[:] = self._independent_covariance(mean)
 
-        rain = self._map.rain(born_of(mean, rates[:, :, :broods]))
-        staying = staying_of(mean, rates[:, :, broods:])
-        vacancy, to_vacancy = self._map.vacancy(mean, staying), self._to_vacancy(to_staying)
-        by_rain = _jacobian(rule.recruits, rain).reshape(kinds, len(rain), *grid)
-        through_gaps = rule.recruits(rain).reshape(kinds, 1, *grid) * to_vacancy
-        linear = np.concatenate([to_staying + through_gaps, vacancy * by_rain], axis=1)
-        density = self._map.density(mean).reshape(kinds, -1, grid[1] if rule.feels_density else 1)
-        immigrants = self._immigrants(density)
-        immigration_bends = self._feels and bool(np.any(immigrants))
-        if immigration_bends:
+        # First order: apply the rule to the means, and its Jacobian to the covariances.
+        density = self._map.density(mean)
+        density = density.reshape(kinds, *density.shape[2:])
+        experienced, negative = self._experienced_density(mean, covariance, density)
+        rates = self._rates(experienced, mean)
+        flows, immigrants = self._flows(mean, rates), self._immigrants(density)
+        first_order = np.abs(flows.staying) + flows.vacancy * rule.recruits(flows.rain) + immigrants
+        jacobians = self._linearise(mean, experienced, rates, flows)
+        has_local_immigration = self._has_local_density and bool(np.any(immigrants))
+        densities = slice(kinds, 2 * kinds)  # their place among the inputs
+        if has_local_immigration:
             by_density = _jacobian(self._immigrants, density)
-            linear[:, kinds : 2 * kinds] += by_density.reshape(kinds, kinds, *grid)
-        spread, local = self._propagate(covariance, to_young, linear)
+            jacobians.state[:, densities] += by_density.reshape(kinds, kinds, *mean.shape[2:])
+        next_covariance, of_inputs = self._propagate(covariance, jacobians)
 
-        first_order = np.abs(staying) + vacancy * rule.recruits(rain) + immigrants
-        if immigration_bends:
-            around = local[kinds : 2 * kinds, kinds : 2 * kinds]
-            immigrants = np.maximum(
-                immigrants + _second_order(self._immigrants, density, around), 0
-            )
-        if self._feels:
-            around = local[kinds : 2 * kinds, kinds : 2 * kinds, None]
-            rates = rates + _second_order(self._own_rates, seen, around)
-            rates[:, :, :broods] = np.maximum(rates[:, :, :broods], 0)
-            rain = self._map.rain(born_of(mean, rates[:, :, :broods]))
-        corrected = staying_of(mean, rates[:, :, broods:])
-        vacancy = self._map.vacancy(mean, corrected)
-        recruits = vacancy * rule.recruits(rain) + immigrants
-        if rule.on_sites:
-            of_rain = local[-self._species :, -self._species :]
-            with_gaps = np.einsum("zyx,ziyx->iyx", to_vacancy, local[: 2 * kinds, -self._species :])
-            recruits = recruits + vacancy * _second_order(rule.recruits, rain, of_rain)
-            recruits += np.einsum("kiyx,iyx->kyx", by_rain, with_gaps).reshape(mean.shape)
-        result = corrected + recruits
-        correction = np.abs(np.abs(corrected) + recruits - first_order).sum(axis=(1, 2, 3))
-        excess = Excess(negative, correction / np.maximum(first_order.sum(axis=(1, 2, 3)), _ABSENT))
-
-        if rule.on_sites and not rule.continuous:
-            self._own(spread)[:] = self._alone(np.maximum(result, 0))
-        elif not rule.on_sites:
-            self._own(spread)[:] += self._map.covariance(
-                mean, Step(rates[:, :, broods:], recruits, result)
-            )
+        # Second order: correct the means for the covariance of each cell's inputs.
+        of_density = of_inputs[densities, densities]
+        if has_local_immigration:
+            immigrants = immigrants + _second_order(self._immigrants, density, of_density)
+            immigrants = np.maximum(immigrants, 0)
+        if self._has_local_density:
+            rates = rates + _second_order(self._complex_rates, experienced, of_density[:, :, None])
+            rates[:, :, : self._broods] = np.maximum(rates[:, :, : self._broods], 0)
+            flows = self._flows(mean, rates)
+        recruits = flows.vacancy * rule.recruits(flows.rain) + immigrants
+        if rule.on_sites:  # The lottery is nonlinear, and the rain covaries with vacancy.
+            of_rain, with_rain = of_inputs[-species:, -species:], of_inputs[: 2 * kinds, -species:]
+            recruits = recruits + flows.vacancy * _second_order(rule.recruits, flows.rain, of_rain)
+            vacancy_rain = np.einsum("zyx,ziyx->iyx", jacobians.vacancy, with_rain)
+            gain = np.einsum("kiyx,iyx->kyx", jacobians.recruits, vacancy_rain)
+            recruits += gain.reshape(mean.shape)
+        step = Step(rates[:, :, self._broods :], recruits, flows.staying + recruits)
+        self._add_demographic_noise(next_covariance, mean, step)
         if rule.has_bursts:
-            self._add_siblings(spread, mean, by_rain)
-        return Moments(result, spread), excess
+            self._add_siblings(next_covariance, mean, jacobians.recruits)
+
+        correction = np.abs(np.abs(flows.staying) + recruits - first_order).sum(axis=(1, 2, 3))
+        correction /= np.maximum(first_order.sum(axis=(1, 2, 3)), _ABSENT)
+        return Moments(step.result, next_covariance), Excess(negative, correction)
+
+    def _flows(self, mean: Array, rates: Array) -> _Flows:
+        staying = staying_of(mean, rates[:, :, self._broods :])
+        rain = self._map.rain(born_of(mean, rates[:, :, : self._broods]))
+        return _Flows(rain, staying, self._map.vacancy(mean, staying))
 
     def _immigrants(self, density: Array) -> Array:
-        return np.asarray(
-            self._map.immigrants(density.reshape(*self._rule.shape, *density.shape[1:]))
-        )
+        by_stage = density.reshape(*self._rule.shape, *density.shape[1:])
+        return np.asarray(self._map.immigrants(by_stage))
 
-    def _add_siblings(self, covariance: Array, mean: Array, by_rain: Array) -> None:
-        """Two of one brood disperse independently, from the same cell."""
-        windows, (born, immigrants) = self._windows, self._map.sibling_pairs(mean)
-        self._own(covariance)[np.diag_indices(self._kinds)] += immigrants.reshape(
-            self._kinds, *mean.shape[2:]
-        )
-        for n, kernel, _, arrival in self._routes:
+    def _add_demographic_noise(self, covariance: Array, mean: Array, step: Step) -> None:
+        if not self._rule.on_sites:
+            self._same_cell(covariance)[:] += self._map.covariance(mean, step)
+        elif not self._rule.continuous:
+            next_mean = np.maximum(step.result, 0)
+            self._same_cell(covariance)[:] = self._independent_covariance(next_mean)
+
+    def _add_siblings(self, covariance: Array, mean: Array, recruits_by_rain: Array) -> None:
+        """Add the covariance from pairs of one brood, which disperse from the same cell."""
+        windows = self._windows
+        born, immigrants = self._map.sibling_pairs(mean)
+        immigrants = immigrants.reshape(self._kinds, *mean.shape[2:])
+        self._same_cell(covariance)[np.diag_indices(self._kinds)] += immigrants
+        for brood, kernel, _, arrival in self._routes:
             pairs, settles = np.zeros_like(covariance[0, 0]), windows.factor(arrival)
-            self._own(pairs)[:] = born[n]
+            self._same_cell(pairs)[:] = born[brood]
+            # Disperse one sibling, exchange the two cells, and disperse the other.
             pairs = windows.transposed(settles.times(windows.spread(kernel, pairs)))
-            kind = by_rain[:, n, 0, 0].argmax()
+            kind = recruits_by_rain[:, brood, 0, 0].argmax()
             covariance[kind, kind] += settles.times(windows.spread(kernel, pairs))
 
-    def _own(self, covariance: Array) -> Array:
+    def _same_cell(self, covariance: Array) -> Array:
+        """A view of the covariances at distance zero."""
         return covariance[..., self._windows.centre[0], self._windows.centre[1], :, :]
 
-    def _alone(self, mean: Array) -> Array:
-        """A cell's covariance with itself, if it is one site or a Poisson count."""
-        flat = mean.reshape(self._kinds, *mean.shape[2:])
-        return (
-            np.eye(self._kinds)[..., None, None] * flat - self._rule.on_sites * flat[:, None] * flat
-        )
+    def _independent_covariance(self, mean: Array) -> Array:
+        """The covariance within a cell: multinomial for a site, and otherwise Poisson."""
+        by_kind = mean.reshape(self._kinds, *mean.shape[2:])
+        poisson = np.eye(self._kinds)[..., None, None] * by_kind
+        return poisson - by_kind[:, None] * by_kind if self._rule.on_sites else poisson
 
-    def _seen(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
-        """The density (kind, observer's kind, row, column) around an individual; and `negative`."""
-        kinds, grid = self._kinds, mean.shape[2:]
-        density = self._map.density(mean)
-        density = density.reshape(kinds, 1, *density.shape[2:])
-        if not self._feels:
-            return density, np.zeros(self._species)
-        flat = mean.reshape(kinds, *grid)
-        shared = self._windows.spread_to_centre(self._near, covariance).swapaxes(0, 1)
-        seen = density + shared * self._map.per_area / np.where(flat > _ABSENT, flat, np.inf)
-        itself = (
-            self._windows.spread_to_centre(self._near, self._unit_windows()) * self._map.per_area
-        )
-        least = np.eye(kinds)[..., None, None] * itself
-        is_negative = (seen < least - 0.05 * density.sum(axis=0)).any(axis=0)
-        struck = (flat * is_negative).reshape(self._species, -1).sum(axis=1)
-        return np.maximum(seen, least), struck / np.maximum(mean.sum(axis=(1, 2, 3)), _ABSENT)
+    def _experienced_density(
+        self, mean: Array, covariance: Array, density: Array
+    ) -> tuple[Array, Array]:
+        """The mean density around an individual of a focal kind, and `Excess.negative`.
 
-    def _unit_windows(self) -> Array:
-        unit = np.zeros((*self._windows.shape, 1, 1), FLOAT)
-        self._own(unit)[:] = 1
-        return unit
+        It is the cell's density + Cov(density, focal count) / mean focal count, and at least what
+        the individual itself contributes. Axes: (kind, focal kind, row, column).
+        """
+        if not self._has_local_density:
+            return density[:, None], np.zeros(self._species)
+        windows, per_area = self._windows, self._map.per_area
+        focal = mean.reshape(self._kinds, *mean.shape[2:])
+        pairs = windows.spread_to_centre(self._neighbourhood, covariance).swapaxes(0, 1)
+        experienced = density[:, None] + pairs * per_area / np.where(focal > _ABSENT, focal, np.inf)
+        one_individual = np.zeros((*windows.shape, 1, 1), FLOAT)
+        self._same_cell(one_individual)[:] = 1
+        own_density = windows.spread_to_centre(self._neighbourhood, one_individual) * per_area
+        floor = np.eye(self._kinds)[..., None, None] * own_density
+        is_negative = (experienced < floor - _NEGATIVE_TOLERANCE * density.sum(axis=0)).any(axis=0)
+        affected = (focal * is_negative).reshape(self._species, -1).sum(axis=1)
+        share = affected / np.maximum(mean.sum(axis=(1, 2, 3)), _ABSENT)
+        return np.maximum(experienced, floor), share
 
-    def _rates(self, seen: Array, mean: Array) -> Array:
-        """Each kind's young, then its fates, at the density that it sees."""
+    def _rates(self, experienced: Array, mean: Array) -> Array:
+        """Each kind's per-capita rates at its own density, with the axes of `join_rates`."""
         rates = np.empty((*self._rule.shape, self._broods + self._stages, *mean.shape[2:]))
-        for observer in range(seen.shape[1]):
-            kinds = divmod(observer, self._stages) if self._feels else np.s_[:, :]
+        for focal in range(experienced.shape[1]):
+            kinds = divmod(focal, self._stages) if self._has_local_density else np.s_[:, :]
             present = np.zeros_like(mean)
             present[kinds] = mean[kinds]
-            density = seen[:, observer].reshape(*self._rule.shape, *seen.shape[2:])
-            rates[kinds] = _stacked(*self._map.rates(density, present))[kinds]
+            density = experienced[:, focal].reshape(*self._rule.shape, *experienced.shape[2:])
+            rates[kinds] = join_rates(*self._map.rates(density, present))[kinds]
         return rates
 
-    def _own_rates(self, seen: Array) -> Array:
-        """As `_rates`, unchecked and for complex numbers."""
-        rates = _stacked(*self._rule.by_brood(seen.reshape(*self._rule.shape, *seen.shape[1:])))
+    def _complex_rates(self, experienced: Array) -> Array:
+        """The same as `_rates` without its checks, so that complex numbers can pass through."""
+        by_stage = experienced.reshape(*self._rule.shape, *experienced.shape[1:])
+        rates = join_rates(*self._rule.by_brood(by_stage))
         by_kind = rates.reshape(self._kinds, *rates.shape[2:])
-        own = by_kind[np.arange(self._kinds), :, np.arange(self._kinds)]
-        return own.reshape(*self._rule.shape, *own.shape[1:])
+        focal = by_kind[np.arange(self._kinds), :, np.arange(self._kinds)]
+        return focal.reshape(*self._rule.shape, *focal.shape[1:])
 
-    def _linearised(self, mean: Array, rates: Array, slopes: Array | None) -> tuple[Array, Array]:
-        """From kinds and densities to each species' young, and to each kind that stays."""
-        grid, kinds = mean.shape[2:], self._kinds
-        by_kind = np.einsum("ij,jsoyx->iojsyx", np.eye(self._species), rates)
-        by_kind = by_kind.reshape(self._species, -1, kinds, *grid)
-        by_density = np.zeros_like(by_kind)
-        if slopes is not None:
+    def _linearise(
+        self, mean: Array, experienced: Array, rates: Array, flows: _Flows
+    ) -> _Jacobians:
+        """Differentiate `staying + vacancy x recruits(rain)`. The caller adds immigration."""
+        rule, grid, kinds = self._rule, mean.shape[2:], self._kinds
+        # Subscripts: species i and j, stage s, outcome o, density d, row y, column x.
+        by_count = np.einsum("ij,jsoyx->iojsyx", np.eye(self._species), rates)
+        by_count = by_count.reshape(self._species, -1, kinds, *grid)
+        by_density = np.zeros_like(by_count)
+        if self._has_local_density:
+            slopes = _jacobian(self._complex_rates, experienced)
             by_density = np.einsum("isyx,isodyx->iodyx", mean, slopes)
-        both = np.concatenate([by_kind, by_density], axis=2)
-        young, staying = both[:, : self._broods], both[:, self._broods :]
-        return young.reshape(-1, 2 * kinds, *grid), staying.reshape(kinds, 2 * kinds, *grid)
+        by_both = np.concatenate([by_count, by_density], axis=2)
+        young = by_both[:, : self._broods].reshape(-1, 2 * kinds, *grid)
+        staying = by_both[:, self._broods :].reshape(kinds, 2 * kinds, *grid)
 
-    def _to_vacancy(self, to_staying: Array) -> Array:
-        change = np.zeros(to_staying.shape[1:])
-        if self._rule.on_sites and not self._rule.continuous:
-            change -= to_staying.sum(axis=0)
-        elif self._rule.on_sites and not self._rule.displaces:
-            change[: self._kinds] = -1
-        return change
+        vacancy = np.zeros(staying.shape[1:])
+        if rule.on_sites and not rule.continuous:
+            vacancy -= staying.sum(axis=0)
+        elif rule.on_sites and not rule.displaces:
+            vacancy[:kinds] = -1
+        through_vacancy = rule.recruits(flows.rain).reshape(kinds, 1, *grid) * vacancy
+        recruits = _jacobian(rule.recruits, flows.rain).reshape(kinds, len(flows.rain), *grid)
+        state = np.concatenate([staying + through_vacancy, flows.vacancy * recruits], axis=1)
+        return _Jacobians(state, young, vacancy, recruits)
 
-    def _propagate(self, covariance: Array, to_young: Array, linear: Array) -> tuple[Array, Array]:
-        """What the linearised rule makes of the covariance; and each cell's own, between fields.
+    def _propagate(self, covariance: Array, jacobians: _Jacobians) -> tuple[Array, Array]:
+        """Return J Cov(z) Jᵀ, and Cov(z) within each cell as (input, input, row, column).
 
-        The fields are the kinds, their densities, and each species' rain.
+        Windows can be convolved only at their second cell. So the counts there become inputs, the
+        two cells are exchanged, and the same is done again. None stands for zeros.
         """
-        windows, kinds = self._windows, self._kinds
-        bear, onward = (_Mixing(matrix, windows) for matrix in (to_young, linear))
+        windows, kinds, jacobian = self._windows, self._kinds, jacobians.state
+        to_young = _CellMatrix(jacobians.young, windows)
+        to_state = _CellMatrix(jacobian, windows)
         per_area = windows.factor(self._map.per_area)
         routes = [
             (i, kernel, None if origin is None else windows.factor(origin), windows.factor(arrival))
             for i, kernel, origin, arrival in self._routes
         ]
 
-        def fields(of_kinds: list[Array] | Array) -> list[Array | None]:
-            found: list[Array | None] = [*of_kinds]
-            found += [
-                per_area.times(windows.spread(self._near, w)) if self._feels else None
-                for w in of_kinds
-            ]
-            young, rain = bear(found), list[Array | None]([None] * len(to_young))
+        def with_inputs(with_counts: Array) -> list[Array | None]:
+            """From covariances with the second cell's counts, those with all of its inputs."""
+            inputs: list[Array | None] = [*with_counts]
+            if self._has_local_density:
+                inputs += [
+                    per_area.times(windows.spread(self._neighbourhood, w)) for w in with_counts
+                ]
+            else:
+                inputs += [None] * kinds
+            young = to_young(inputs)
+            rain: list[Array | None] = [None] * len(young)
             for i, kernel, origin, arrival in routes:
                 if (born := young[i]) is not None:
                     landed = windows.spread(kernel, born if origin is None else origin.times(born))
-                    rain[i] = arrival.times(landed, rain[i])
-            return found + rain
+                    rain[i] = arrival.times(landed, added_to=rain[i])
+            return inputs + rain
 
-        first = [fields(row) for row in covariance]
-        count = len(first[0])
-        local, result = np.zeros((count, count, *covariance.shape[-2:])), np.zeros_like(covariance)
-        for field in range(count):
-            column = [row[field] for row in first]
-            if column[0] is None or not (linear[:, field].any() or field >= kinds):
+        counts_with_inputs = [with_inputs(row) for row in covariance]
+        count = len(counts_with_inputs[0])
+        same_cell = np.zeros((count, count, *covariance.shape[-2:]))
+        result = np.zeros_like(covariance)
+        for first in range(count):  # the input at the first cell
+            column = [row[first] for row in counts_with_inputs]
+            if column[0] is None or (first < kinds and not jacobian[:, first].any()):
                 continue
-            turned = covariance[field] if field < kinds else windows.transposed(np.array(column))
-            second = fields(turned)
-            for other, values in enumerate(second):
-                local[field, other] = 0 if values is None else self._own(values)
-            # In continuous time only one of the two cells moves on at a time.
-            moved = turned if self._rule.continuous else onward(second)
-            for kind in np.flatnonzero(linear[:, field].any(axis=(1, 2))):
-                factor = Factor(linear[kind, field].astype(FLOAT))
-                for other, values in enumerate(moved):
+            with_counts = (
+                covariance[first] if first < kinds else windows.transposed(np.array(column))
+            )
+            with_second = with_inputs(with_counts)
+            for second, values in enumerate(with_second):
+                same_cell[first, second] = 0 if values is None else self._same_cell(values)
+            # In continuous time only one of the two cells changes at a time.
+            with_next = with_counts if self._rule.continuous else to_state(with_second)
+            for kind in np.flatnonzero(jacobian[:, first].any(axis=(1, 2))):
+                slope = Factor(jacobian[kind, first].astype(FLOAT))
+                for other, values in enumerate(with_next):
                     if values is not None:
-                        factor.times(values, result[kind, other])
+                        slope.times(values, added_to=result[kind, other])
         if self._rule.continuous:
             result += windows.transposed(result).swapaxes(0, 1)
-        return result, local
+        return result, same_cell
 
 
-class _Mixing:
-    """A matrix (to, from, row, column), applied at the second cell. None stands for zeros."""
+class _CellMatrix:
+    """A matrix (to, from, row, column) that multiplies a list of windows at their second cell."""
 
     def __init__(self, matrix: Array, windows: Windows) -> None:
         self._rows = [
@@ -275,48 +322,38 @@ class _Mixing:
             for row in matrix
         ]
 
-    def __call__(self, fields: list[Array | None]) -> list[Array | None]:
+    def __call__(self, vector: list[Array | None]) -> list[Array | None]:
         results = []
         for row in self._rows:
             total = None
             for n, factor in row:
-                if (field := fields[n]) is not None:
-                    total = factor.times(field, total)
+                if (entry := vector[n]) is not None:
+                    total = factor.times(entry, added_to=total)
             results.append(total)
         return results
 
 
-def _stacked(young: Array, fates: Array) -> Array:
-    cells = np.broadcast_shapes(young.shape[3:], fates.shape[3:])
-    parts = (young, fates)
-    return np.concatenate([np.broadcast_to(p, (*p.shape[:3], *cells)) for p in parts], axis=2)
-
-
 def _slope(function: Function, point: Array, direction: Array) -> Array:
+    """The directional derivative, by the complex-step method."""
     with np.errstate(all="ignore"):
         slope = function(point + 1j * _COMPLEX_STEP * direction).imag / _COMPLEX_STEP
-    return np.where(np.abs(slope) < _STEEPEST, slope, 0)
+    return np.where(np.abs(slope) < _MAX_SLOPE, slope, 0)
 
 
 def _jacobian(function: Function, point: Array) -> Array:
-    """In each cell, by the first axis of `point`, which becomes the last before the map's."""
+    """The derivatives by the first axis of `point`. Axes: (..., that axis, row, column)."""
     units = np.eye(len(point)).reshape(len(point), len(point), *(1,) * (point.ndim - 1))
     return np.stack([_slope(function, point, unit) for unit in units], axis=-3)
 
 
 def _second_order(function: Function, point: Array, covariance: Array) -> Array:
-    """Half the Hessian times the covariance, in each cell, as differences of exact slopes."""
+    """½ Hessian : covariance in each cell, from central differences of exact slopes."""
     total: Array = np.zeros(1)
     for n, direction in enumerate(covariance):
-        nudge = np.zeros_like(point)
-        nudge[n] = _REAL_STEP * point[n]
-        change = _slope(function, point + nudge, direction) - _slope(
-            function, point - nudge, direction
-        )
-        step = (
-            nudge[n]
-            if nudge[n].ndim == 2
-            else nudge[n].reshape(*change.shape[:2], 1, *change.shape[3:])
-        )
-        total = total + change / np.where(step > _ABSENT, 4 * step, np.inf)
+        shift = np.zeros_like(point)
+        shift[n] = step = _RELATIVE_STEP * point[n]
+        above, below = (_slope(function, at, direction) for at in (point + shift, point - shift))
+        if step.ndim > 2:  # Each focal kind has its own step. Give it the axes of the rates.
+            step = step.reshape(*above.shape[:2], 1, *above.shape[3:])
+        total = total + (above - below) / np.where(step > _ABSENT, 4 * step, np.inf)
     return total

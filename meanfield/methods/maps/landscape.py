@@ -1,4 +1,4 @@
-"""A map, and kernels applied to it."""
+"""A map of habitats, the weights of kernels on its grid, and convolution with them."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -8,10 +8,12 @@ from scipy import fft
 
 from meanfield.base.fields import Array
 from meanfield.base.kernels import GLOBAL, PROFILES, Kernel
-from meanfield.methods.maps.sums import spread_by_factors, spread_by_weights
+from meanfield.methods.maps.convolution import convolve, convolve_separable
 
-_MOST_TAPS = 130
-"""Weights per cell, beyond which Fourier transforms are faster than sums."""
+_MAX_DIRECT_TERMS = 130
+"""With more terms per cell than this, Fourier transforms are faster than direct sums."""
+_FFT_ROUNDING = 1e-14
+"""After a Fourier transform, values below this share of the largest input are rounding errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,13 +21,14 @@ class Landscape:
     """Where a community lives.
 
     Args:
-        habitat: Each cell's, as (row, column) from the north-west. It is negative in a hole.
+        habitat: The number of each cell's habitat, as (row, column) from the north-west. It is
+            negative in a hole, which is a cell that is not part of the world.
         tolerates: Whether the young can settle: (species, habitat).
         size: What individuals are divided by to give abundances. Cells share it equally.
         dispersal: A kernel for each species.
         neighbourhood: The kernel over which density is felt.
         wrap: Whether opposite edges meet. If not, what passes an edge is lost.
-        stress: Each cell's, if the rule depends on it.
+        stress: The stress of each cell, if the rule depends on it.
     """
 
     habitat: Array
@@ -54,10 +57,10 @@ class Landscape:
 
 @lru_cache(maxsize=16)
 def weights_of(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
-    """The share that goes so many cells (down, across), with no move in the middle.
+    """The share that moves by each step (down, across). The middle entry is the share that stays.
 
-    Steps that lead to the same cell of a torus are merged; on other maps, those that can never land
-    are left out.
+    On a torus, steps that lead to the same cell are merged. On other maps, steps that are longer
+    than the map are left out, so the weights may sum to less than 1.
     """
     if kernel.is_long:
         return _long_weights(kernel, grid, wrap)
@@ -72,7 +75,7 @@ def weights_of(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
     else:
         weights = np.ones((2 * kernel.reach + 1,) * 2)
     weights /= weights.sum()
-    for side in grid:
+    for side in grid:  # Fit the first axis to the map, and transpose for the other.
         reach = len(weights) // 2
         if wrap and len(weights) > side:
             folded = np.zeros((side // 2 * 2 + 1, weights.shape[1]))
@@ -85,46 +88,53 @@ def weights_of(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
 
 
 def _long_weights(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
-    """One row at a time. On a torus, the weight beyond the kernel's extent is shared equally."""
+    """`weights_of` for a fat-tailed kernel, which is summed row by row to save memory.
+
+    The sum covers the rectangle `kernel.extent`. The weight beyond it is shared equally among the
+    cells of a torus, and is lost on other maps.
+    """
     extent = kernel.extent(grid, wrap)
     steps = [np.arange(-int(half), int(half) + 1) for half in extent]
-    parts = [np.minimum(half + 0.5 - abs(s), 1) for half, s in zip(extent, steps, strict=True)]
+    # The border of the rectangle may cut through the outermost cells.
+    inside = [np.minimum(half + 0.5 - abs(s), 1) for half, s in zip(extent, steps, strict=True)]
     # A step that cannot land goes to a spare last row or column.
     shape = [side // 2 * 2 + 1 if wrap else 2 * side - 1 for side in grid]
     rows, columns = (
         (s + side // 2) % side if wrap else np.where(abs(s) < side, s + side - 1, 2 * side - 1)
         for side, s in zip(grid, steps, strict=True)
     )
-    weights, weight = np.zeros((shape[0] + 1, shape[1] + 1)), PROFILES[kernel.shape].weight
-    for row, down, part in zip(rows, steps[0], parts[0], strict=True):
-        line = weight(np.hypot(down, steps[1]) / kernel.width, kernel.power) * part * parts[1]
-        weights[row] += np.bincount(columns, line, shape[1] + 1)
+    weights, profile = np.zeros((shape[0] + 1, shape[1] + 1)), PROFILES[kernel.shape].weight
+    for row, down, share in zip(rows, steps[0], inside[0], strict=True):
+        values = profile(np.hypot(down, steps[1]) / kernel.width, kernel.power) * share * inside[1]
+        weights[row] += np.bincount(columns, values, shape[1] + 1)
     landing = np.s_[: grid[0], : grid[1]] if wrap else np.s_[-1:, -1:]
     weights[landing] += kernel.beyond(*extent) / weights[landing].size
     return weights[:-1, :-1] / weights.sum()
 
 
-def factors_of(weights: Array) -> tuple[Array, Array] | None:
-    """Weights down and weights across whose product gives `weights`, if there are such."""
+def separable_factors(weights: Array) -> tuple[Array, Array] | None:
+    """The weights down and across whose outer product is `weights`; None if there are none."""
     down, across = weights.sum(axis=1), weights.sum(axis=0) / (weights.sum() or 1)
-    return (down, across) if np.allclose(np.outer(down, across), weights, 1e-12, 0) else None
+    return (
+        (down, across) if np.allclose(np.outer(down, across), weights, rtol=1e-12, atol=0) else None
+    )
 
 
 class Spread:
-    """Shares out each cell's amount by one kernel."""
+    """Convolves a map (row, column) with one kernel, by the fastest method for that kernel."""
 
     def __init__(self, kernel: Kernel, landscape: Landscape) -> None:
         self._cells, self._wrap = int(landscape.inside.sum()), landscape.wrap
         self._weights = self._spectrum = None
         self.factors: tuple[Array, Array] | None = None
-        """If the kernel is a short product of weights down and across."""
+        """The weights down and across, if the kernel is short and separable."""
         if kernel.is_global:
             return
         grid = landscape.habitat.shape
         weights = self._weights = weights_of(kernel, grid, self._wrap)
-        if sum(weights.shape) <= _MOST_TAPS:
-            self.factors = factors_of(weights)
-        if not self.factors and weights.size > _MOST_TAPS:
+        if sum(weights.shape) <= _MAX_DIRECT_TERMS:
+            self.factors = separable_factors(weights)
+        if not self.factors and weights.size > _MAX_DIRECT_TERMS:
             self._padded = [
                 side if self._wrap else fft.next_fast_len(side + length // 2, real=True)
                 for side, length in zip(grid, weights.shape, strict=True)
@@ -137,15 +147,15 @@ class Spread:
         if self._spectrum is not None:
             whole = fft.irfft2(fft.rfft2(layer, self._padded) * self._spectrum, self._padded)
             landed = whole[: layer.shape[0], : layer.shape[1]]
-            return np.where(landed > 1e-14 * layer.max(), landed, 0)  # The rest is rounding.
+            return np.where(landed > _FFT_ROUNDING * layer.max(), landed, 0)
         layer = np.ascontiguousarray(layer, dtype=float)
         if self.factors:
-            return spread_by_factors(layer, *self.factors, self._wrap)
-        return spread_by_weights(layer, self._weights, self._wrap)
+            return convolve_separable(layer, *self.factors, self._wrap)
+        return convolve(layer, self._weights, self._wrap)
 
 
 def on_torus(weights: Array, shape: list[int]) -> Array:
-    """With the step (down, across) at that index, counted round the edges."""
+    """Wrap a kernel onto a torus: the weight of a step is at the index step modulo `shape`."""
     placed = np.zeros(shape)
     down, across = (
         (np.arange(length) - length // 2) % side

@@ -1,4 +1,8 @@
-"""The range in which the equations on a map hold, and the work that they may take."""
+"""Two kinds of limit on the equations of a map.
+
+`Limit` and `Watch` report where a solution left the range in which its approximation holds. The
+functions estimate the work of a solution, and choose a window of covariances that is affordable.
+"""
 
 import math
 from typing import Literal, NamedTuple, get_args
@@ -13,19 +17,26 @@ from meanfield.methods.maps.closure import Excess
 from meanfield.methods.maps.landscape import Landscape, weights_of
 from meanfield.methods.maps.windows import window_offsets
 
-MOST_COVARIANCES = 60_000_000
-"""Cells x cells in a window x kinds²."""
-MOST_WORK = 3e10
-"""The same, times the steps."""
-_COMFORTABLE = 2e9
-"""The work up to which a window is wider than it must be."""
+_MAX_COVARIANCES = 60_000_000
+"""Cells x cells in a window x (species x stages)². This bounds the memory: 240 MB for each copy."""
+_MAX_UPDATES = 3e10
+"""Covariances x steps. This bounds the time, at about five minutes of counted work."""
+_CHEAP_UPDATES = 2e9
+"""Up to this many covariances x steps, a window may be wider than its minimum."""
+_MIN_RADIUS, _BEST_RADIUS = 3.5, 8
+"""In standard deviations of the widest kernel. A wider window drops less, and costs more."""
+_MAX_WINDOW_SIDE = 65
+"""In cells. The matrix of a kernel that is not separable grows with the fourth power of this."""
 _STEPS_PER_TIME = 10
-_WIDEST = 65
+"""A guess at the evaluations that a solver needs for one unit of continuous time."""
 _FIXED_COST = 100_000
-"""A step of the clustered equations costs as much as so many covariances, however small it is."""
+"""Even a tiny step of the clustered equations costs as much as this many covariances."""
 _COVARIANCES_PER_UNIT = 100
-"""Covariances per unit of work."""
-_LARGEST = {"negative": 0.02, "large_correction": 0.3}
+"""This many covariances are updated in one unit of counted work."""
+_MAX_EXCESS = {"negative": 0.02, "large_correction": 0.3}
+"""Beyond these shares, the terms that the closure drops cannot be taken as small."""
+_TINY = 1e-300
+"""It prevents a division by zero."""
 
 Code = Literal[
     "diverges",
@@ -36,21 +47,24 @@ Code = Literal[
     "few_competitors",
     "long_range",
 ]
-"""The gravest first."""
+"""In order, from the most serious."""
 
 
 class Limit(NamedTuple):
-    """One way in which the equations left their range: for whom, when first, and how far.
+    """A sign that the equations left the range in which they hold.
 
     Args:
-        code: "few_neighbours": `amount` individuals make up a neighbourhood. "negative": that share
-            of a species is negative, or sees a negative density. "large_correction": the second
-            order is that share of the first. "long_range": the `truncation` is large.
-            "founders": a species, or a stage, spreads from `amount` of its own in a neighbourhood.
-            "few_competitors": only `amount` neighbours affect this species. "diverges".
-        species: Its number; -1 for all.
-        time: When it first passed its bound.
-        amount: The most that it reached.
+        code: What was seen, which also gives the meaning of `amount`:
+            "diverges": the solution grew without bound.
+            "negative": this share of a species is negative, or has a negative density around it.
+            "large_correction": the second-order terms are this share of the first-order terms.
+            "founders": a species or stage multiplies from this many in a neighbourhood.
+            "few_neighbours": a neighbourhood holds only this many individuals.
+            "few_competitors": only this many neighbours affect the species.
+            "long_range": a narrower window of covariances changes abundances by this share.
+        species: The number of the species; -1 for all.
+        time: When the sign was first seen.
+        amount: Its worst value.
     """
 
     code: Code
@@ -64,24 +78,25 @@ class TooLarge(ValueError):
 
 
 class Watch:
-    """Keeps the first time and the largest amount of each excess."""
+    """Collects the `Limit`s of the clustered equations while they are solved."""
 
     def __init__(self, rule: LocalRule) -> None:
         self._found: dict[Code, Limit] = {}
         self._peak = np.zeros(rule.shape[0])
 
     def see(self, mean: Array, excess: Excess, time: float) -> None:
+        """Check one step, and note each excess that is too large."""
         totals = np.abs(mean).sum(axis=(1, 2, 3))
         self._peak = np.maximum(self._peak, totals)
-        # A species that has all but gone is held to a tenth of its peak, as in the verdict.
-        weight = totals / np.maximum(np.maximum(totals, self._peak / 10), 1e-300)
-        below = np.maximum(-mean, 0).sum(axis=(1, 2, 3)) / np.maximum(totals, 1e-300)
+        # As in the verdict, errors of a vanishing species are relative to a tenth of its peak.
+        weight = totals / np.maximum(np.maximum(totals, self._peak / 10), _TINY)
+        negative = np.maximum(-mean, 0).sum(axis=(1, 2, 3)) / np.maximum(totals, _TINY)
         amounts: dict[Code, Array] = {
-            "negative": np.maximum(below, excess.negative) * weight,
+            "negative": np.maximum(negative, excess.negative) * weight,
             "large_correction": excess.correction * weight,
         }
         for code, amount in amounts.items():
-            if amount.max() > _LARGEST[code]:
+            if amount.max() > _MAX_EXCESS[code]:
                 self.note(code, int(amount.argmax()), time, float(amount.max()))
 
     def note(self, code: Code, species: int, time: float, amount: float) -> None:
@@ -97,67 +112,69 @@ def gravest_first(limits: list[Limit]) -> list[Limit]:
 
 
 def is_even(landscape: Landscape, start: Array) -> bool:
-    """Whether all cells are alike, as on a torus of one habitat. Then one can stand for all."""
+    """Whether all cells are alike, as on a torus of one habitat. Then one cell is solved."""
     is_flat = landscape.stress is None and not np.ptp(landscape.habitat)
     return landscape.wrap and is_flat and not np.ptp(start, (2, 3)).any()
 
 
 def choose_radius(rule: LocalRule, landscape: Landscape, start: Array, time: float) -> int:
-    """Eight times the kernels' spread, or as near to it as is comfortable; never under 3.5."""
-    kernels = [*landscape.dispersal, *[landscape.neighbourhood] * rule.feels_density]
-    spread = max(_spread(kernel, landscape) for kernel in kernels)
-    least, radius, steps = math.ceil(3.5 * spread), math.ceil(8 * spread), _steps(rule, time)
+    """The radius of the windows of covariances, in cells. Raises `TooLarge` if none will do."""
+    kernels = list(landscape.dispersal)
+    if rule.feels_density:
+        kernels.append(landscape.neighbourhood)
+    deviation = max(_standard_deviation(kernel, landscape) for kernel in kernels)
+    steps = _steps(rule, time)
 
-    def is_within(radius: int, work: float) -> bool:
-        fits = _covariances(rule, landscape, start, radius) <= min(MOST_COVARIANCES, work / steps)
-        return fits and max(_window(landscape, radius)) <= _WIDEST
+    def is_affordable(radius: int, updates: float) -> bool:
+        allowed = min(_MAX_COVARIANCES, updates / steps)
+        fits = _covariances(rule, landscape, start, radius) <= allowed
+        return fits and max(_window_shape(landscape, radius)) <= _MAX_WINDOW_SIDE
 
-    while radius > least and not is_within(radius, _COMFORTABLE):
+    radius = math.ceil(_BEST_RADIUS * deviation)
+    while radius > math.ceil(_MIN_RADIUS * deviation) and not is_affordable(radius, _CHEAP_UPDATES):
         radius -= 1
-    if not is_within(radius, MOST_WORK):
+    if not is_affordable(radius, _MAX_UPDATES):
         raise TooLarge(
             f"they would follow {_covariances(rule, landscape, start, radius):,} covariances for "
             f"about {steps:,.0f} steps, in windows of radius {radius}; the limits are "
-            f"{MOST_COVARIANCES:,} covariances, {MOST_WORK:.0e} covariances x steps, and a radius "
-            f"of {_WIDEST // 2}"
+            f"{_MAX_COVARIANCES:,} covariances, {_MAX_UPDATES:.0e} covariances x steps, and a "
+            f"radius of {_MAX_WINDOW_SIDE // 2}"
         )
     return radius
 
 
 def evaluation_work(rule: LocalRule, means: int, covariances: int = 0) -> float:
-    """Of one phase of the equations on a map, which passes over each mean about three times."""
+    """The counted work of one phase of a step, which passes over each mean about three times."""
     if covariances:
         return 3 * rule_work(means) + (covariances + _FIXED_COST) / _COVARIANCES_PER_UNIT
     return rule_work(means / 4) if rule.lottery else 3 * rule_work(means)  # A lottery is compiled.
 
 
 def map_work(rule: LocalRule, means: int, time: float) -> float:
-    """What a solution of the map equations should take, unless they are stiff."""
+    """The expected work of solving the map equations, unless they are stiff."""
     return evaluation_work(rule, means) * _steps(rule, time)
 
 
 def clustered_work(rule: LocalRule, landscape: Landscape, start: Array, time: float) -> float:
-    """What one solution of the clustered equations should take, unless they are stiff."""
-    radius = choose_radius(rule, landscape, start, time)
-    return evaluation_work(rule, 0, _covariances(rule, landscape, start, radius)) * _steps(
-        rule, time
-    )
+    """The expected work of solving the clustered equations once, unless they are stiff."""
+    covariances = _covariances(rule, landscape, start, choose_radius(rule, landscape, start, time))
+    return evaluation_work(rule, 0, covariances) * _steps(rule, time)
 
 
 def _steps(rule: LocalRule, time: float) -> float:
     return max(time, 1) * (_STEPS_PER_TIME if rule.continuous else len(rule.phases()))
 
 
-def _window(landscape: Landscape, radius: int) -> list[int]:
+def _window_shape(landscape: Landscape, radius: int) -> list[int]:
     return [len(window_offsets(radius, side, landscape.wrap)) for side in landscape.habitat.shape]
 
 
 def _covariances(rule: LocalRule, landscape: Landscape, start: Array, radius: int) -> int:
     cells = 1 if is_even(landscape, start) else landscape.habitat.size
-    return cells * math.prod(_window(landscape, radius)) * math.prod(rule.shape) ** 2
+    return cells * math.prod(_window_shape(landscape, radius)) * math.prod(rule.shape) ** 2
 
 
-def _spread(kernel: Kernel, landscape: Landscape) -> float:
+def _standard_deviation(kernel: Kernel, landscape: Landscape) -> float:
     """The root mean square step along the axis where it is longer; 0 for a global kernel."""
     if kernel.is_global:
         return 0.0

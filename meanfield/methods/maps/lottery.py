@@ -1,6 +1,8 @@
-"""The map equations of a rule that is a `SeedLottery`, in one pass over the map.
+"""A fast step of the map equations for annual plants that compete for sites by a seed lottery.
 
-They give what `MapEquations.step` does, without its layers of fates, vacancies and recruits.
+With r_i the seed rain of species i that can settle on a site, and R its sum over species, the site
+goes to i with the probability r_i / R. If seeds are limiting, that is multiplied by 1 - exp(-R),
+the probability that any seed lands. `MapEquations.step` gives the same through many whole arrays.
 """
 
 import numpy as np
@@ -9,102 +11,94 @@ from meanfield.base.fields import Array
 from meanfield.base.jit import compiled, helper, prefetch
 from meanfield.base.local import SeedLottery
 from meanfield.base.system import TRACE
+from meanfield.methods.maps.convolution import convolve_row, new_row_buffer
 from meanfield.methods.maps.landscape import Spread
-from meanfield.methods.maps.sums import new_line, spread_row
 
-_STAY = np.ones(1)
-_PIECE = 64
+_NO_DISPERSAL = np.ones(1)
+_BLOCK = 64
+"""Columns. Blocks of arithmetic alternate with prefetching, which hides the wait for memory."""
+_FLOATS_PER_CACHE_LINE = 8
 
 
 def lottery_step(
     lottery: SeedLottery, spreads: list[Spread], settles: Array, wrap: bool, state: Array
 ) -> Array:
-    """Replace `state` by the next, and return its individuals (species, 1).
+    """Overwrite `state` (species, 1, row, column) with the next, and return its totals.
 
-    Args:
-        lottery: The rule.
-        spreads: Each species' dispersal.
-        settles: The share of the seeds that can settle: (species, row, column).
-        wrap: Whether opposite edges meet.
-        state: (species, 1, row, column).
+    `settles` (species, row, column) is the share of the seeds that can settle.
     """
-    factors = [spread.factors or (_STAY, _STAY) for spread in spreads]
-    for layer, spread in zip(state[:, 0], spreads, strict=True):
-        if not spread.factors:
+    parts = []
+    for layer, spread, fecundity in zip(state[:, 0], spreads, lottery.fecundity, strict=True):
+        if not spread.factors:  # The loop takes only separable kernels. Apply others beforehand.
             layer[:] = spread(layer)
-    parts = [
-        part
-        for fecundity, (down, across) in zip(lottery.fecundity, factors, strict=True)
-        for part in (fecundity * down, across)
-    ]
+        down, across = spread.factors or (_NO_DISPERSAL, _NO_DISPERSAL)
+        parts += [fecundity * down, across]
     starts = np.cumsum([0, *map(len, parts)])
-    reach = max(len(down) // 2 for down, _ in factors)
+    reach = max(map(len, parts[::2])) // 2
     won = _step(state, np.concatenate(parts), starts, reach, wrap, settles, lottery.seed_limited)
     return won.sum(axis=1, keepdims=True)
 
 
 @compiled
 def _step(
-    state: Array,
-    weights: Array,
-    starts: Array,
-    reach: int,
-    wrap: bool,
-    settles: Array,
+    state: Array, weights: Array, starts: Array, reach: int, wrap: bool, settles: Array,
     seed_limited: bool,
-) -> Array:
-    """`weights` has each species' factors down and across. Returns wins (species, column).
+) -> Array:  # fmt: skip
+    """Update the map in place, row by row. Return the sites won, as (species, column).
 
-    A row is overwritten once all within its `reach` have their rain, which waits until then.
-    The first rows wait to the end, since on a torus the last ones need them.
+    `weights` holds each species' weights down and then across; `starts` says where each begins.
+    A row may be overwritten only when all rows within `reach` have received its seeds. Until then
+    its own rain waits in a buffer. The first rows wait to the end, as a torus wraps round to them.
     """
     species, _, rows, columns = state.shape
     rain, total = np.empty((2 * reach + 1, species, columns)), np.empty((2 * reach + 1, columns))
-    line, won = new_line(columns, len(weights)), np.zeros((species, columns))
+    buffer, won = new_row_buffer(columns, len(weights)), np.zeros((species, columns))
     for row in range(rows + 2 * reach):
-        slot = _slot(row, reach)
+        slot = _buffer_slot(row, reach)
         for i in range(species if row < rows else 0):
             down = weights[starts[2 * i] : starts[2 * i + 1]]
             across = weights[starts[2 * i + 1] : starts[2 * i + 2]]
             seeds, share, summed = rain[slot, i], settles[i, row], total[slot]
-            spread_row(state[i, 0], row, down, across, wrap, line, seeds)
-            for x in range(columns):
+            convolve_row(state[i, 0], row, down, across, wrap, buffer, seeds)
+            for x in range(columns):  # `TRACE` keeps the total above zero.
                 summed[x] = (summed[x] if i else TRACE) + seeds[x] * share[x]
         if row >= 2 * reach:
             done = (row - reach) % rows
-            per_seed = total[_slot(done, reach)]
-            for first in range(0, columns, _PIECE):  # Memory brings the next row meanwhile.
+            per_seed = total[_buffer_slot(done, reach)]
+            for first in range(0, columns, _BLOCK):
                 for i in range(species):
-                    ahead = state[i, 0, (row + reach + 1) % rows]
-                    for x in range(first, min(first + _PIECE, columns), 8):
-                        prefetch(ahead, x)
-                _to_probability_per_seed(per_seed[first : first + _PIECE], seed_limited)
+                    next_row = state[i, 0, (row + reach + 1) % rows]
+                    for x in range(first, min(first + _BLOCK, columns), _FLOATS_PER_CACHE_LINE):
+                        prefetch(next_row, x)
+                _to_probability_per_seed(per_seed[first : first + _BLOCK], seed_limited)
             for i in range(species):
-                seeds, share = rain[_slot(done, reach), i], settles[i, done]
-                held, summed = state[i, 0, done], won[i]
+                seeds, share = rain[_buffer_slot(done, reach), i], settles[i, done]
+                occupancy, summed = state[i, 0, done], won[i]
                 for x in range(columns):
                     probability = seeds[x] * share[x] * per_seed[x]
-                    held[x], summed[x] = probability, summed[x] + probability
+                    occupancy[x], summed[x] = probability, summed[x] + probability
     return won
 
 
 @helper
-def _slot(row: int, reach: int) -> int:
+def _buffer_slot(row: int, reach: int) -> int:
+    """The first `reach` rows keep their slots. Later rows use the other slots in rotation."""
     return row if row < reach else reach + (row - reach) % (reach + 1)
 
 
 @helper
 def _to_probability_per_seed(total: Array, seed_limited: bool) -> None:
-    """(1 - exp(-x)) / x to a share of 1e-15, in vector instructions, which `expm1` is not.
+    """Replace each total R by (1 - exp(-R)) / R, or by 1 / R if seeds are not limiting.
 
-    A Padé approximant gives 1 - exp(-y) for a 64th of x, and each f (2 - f) doubles its y.
+    `expm1` would prevent vector instructions. So a Padé approximant gives f = 1 - exp(-R / 64),
+    and f (2 - f) doubles the exponent, six times. The relative error is about 1e-15.
     """
     if not seed_limited:
         for x in range(len(total)):
             total[x] = 1 / total[x]
         return
     for x in range(len(total)):
-        y = min(total[x], 40.0) * (1 / 64)
+        y = min(total[x], 40.0) * (1 / 64)  # Beyond 40, exp(-R) is lost in rounding.
         z = y * y
         even = 665280 + z * (75600 + z * (840 + z))
         odd = y * (332640 + z * (10080 + z * 42))

@@ -1,4 +1,10 @@
-"""Where individuals are too few for the equations on a map, which spread them evenly."""
+"""Find where individuals are too sparse for the equations on a map to hold.
+
+Those equations assume that each individual averages over many neighbours. Three checks look at the
+abundances of a solution: for few neighbours in all, for few that affect a species, and for a
+species that multiplies from scattered founders. Each takes individuals as spread evenly over the
+cells that they tolerate. A "kind" is one stage of one species.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,18 +16,18 @@ from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
 from meanfield.base.kernels import Kernel
 from meanfield.base.local import Breakdown, LocalRule
-from meanfield.methods.maps.equations import MapEquations
+from meanfield.methods.maps.equations import MapEquations, join_rates
 from meanfield.methods.maps.landscape import Landscape, weights_of
 from meanfield.methods.maps.limits import Limit
 
-_FEWEST_NEIGHBOURS = {"map": 12, "clustered": 4}
+_MIN_NEIGHBOURS = {"map": 12, "clustered": 4}
 """With fewer, the error of these equations commonly passes 5%. See docs/maps.md."""
-_RISE = 5
+_PATCH_GROWTH = 5
 """Founders whose number rises by this factor have grown into patches."""
-_OWN_GAIN = 2
-"""A stage spreads by itself if it gains so many times as much as it would from none."""
-_MOST_TRIES = 8
-"""The times at which a scarce stage is tested for spreading by itself."""
+_SELF_SPREAD_RATIO = 2
+"""A stage spreads by itself if it gains this many times as much as when it is absent."""
+_MAX_TRIES = 8
+"""A scarce stage is tested at no more times than this, since each test steps the whole map."""
 _STRESS_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 """Where rates depend on stress, they are summed over cells at these quantiles of it."""
 
@@ -36,14 +42,14 @@ class Course(NamedTuple):
 
 
 def neighbours(rule: LocalRule, landscape: Landscape, individuals: Array) -> float:
-    """The individuals of all species that share in a cell's rain or density; of these, the fewer.
+    """How many individuals contribute to a cell's seed rain or to its density: the lower number.
 
-    Where a cell holds many, the rain enters linearly, and does not count.
+    The rain counts only on sites. Elsewhere it enters linearly, so its noise biases nothing.
     """
     kernels = list(landscape.dispersal) if rule.on_sites else []
     if rule.feels_density:
         kernels.append(landscape.neighbourhood)
-    cells = min((_cells(kernel, landscape) for kernel in kernels), default=math.inf)
+    cells = min((_effective_cells(kernel, landscape) for kernel in kernels), default=math.inf)
     per_cell = 1 if rule.on_sites else individuals.sum() / landscape.inside.sum()
     return float(cells * per_cell) if cells < math.inf else math.inf
 
@@ -55,88 +61,85 @@ def thin_places(
     course: Course,
     equations: str,
 ) -> list[Limit]:
-    """Too few neighbours of any kind, too few that matter to a species, or scattered founders."""
+    """At most one finding of too few neighbours or competitors, and one of scattered founders."""
     is_known = np.isfinite(course.abundance).all(axis=(1, 2))
     times, individuals = course.times[is_known], landscape.size * course.abundance[is_known]
     rule_at = years.at if years else lambda time: rule
-    everyone, fewest = individuals.sum(axis=(1, 2)), _FEWEST_NEIGHBOURS[equations]
+    totals, minimum = individuals.sum(axis=(1, 2)), _MIN_NEIGHBOURS[equations]
     # Where all die out in the equations, it does not matter how few they become on the way.
-    counted = everyone if everyone[-1] >= 1 else everyone[:1]
+    counted = totals if totals[-1] >= 1 else totals[:1]
     sparsest = int(np.where(counted > 0, counted, np.inf).argmin())
-    count = neighbours(rule, landscape, everyone[sparsest])
+    count = neighbours(rule, landscape, totals[sparsest])
     if math.isinf(count):
         return []
-    if 0 < count < fewest:
+    if 0 < count < minimum:
         sparse = [Limit("few_neighbours", -1, float(times[sparsest]), count)]
     else:
-        sparse = list(_few_competitors(rule_at, landscape, times, individuals, fewest))
+        sparse = list(_few_competitors(rule_at, landscape, times, individuals, minimum))
     return [*sparse[:1], *list(_founders(rule_at, landscape, times, individuals))[:1]]
 
 
-def _cells(kernel: Kernel, landscape: Landscape) -> float:
-    """In a neighbourhood. Unequal weights count as 1 / Σ weight² cells."""
+def _effective_cells(kernel: Kernel, landscape: Landscape) -> float:
+    """The effective number of cells that a kernel covers: 1 / Σ weight²."""
     if kernel.is_global:
         return math.inf
     return float(1 / (weights_of(kernel, landscape.habitat.shape, landscape.wrap) ** 2).sum())
 
 
-def _homes(landscape: Landscape) -> Array:
-    """(species, row, column): the cells that each tolerates; all, if it tolerates none."""
-    homes = landscape.by_habitat(landscape.tolerates)
-    return np.where(homes.any(axis=(1, 2), keepdims=True), homes, landscape.inside)
+def _tolerated_cells(landscape: Landscape) -> Array:
+    """A mask (species, row, column). A species that tolerates no cell gets all cells."""
+    tolerated = landscape.by_habitat(landscape.tolerates)
+    return np.where(tolerated.any(axis=(1, 2), keepdims=True), tolerated, landscape.inside)
 
 
 def _few_competitors(
-    rule_at: RuleAt, landscape: Landscape, times: Array, individuals: Array, fewest: float
+    rule_at: RuleAt, landscape: Landscape, times: Array, individuals: Array, minimum: float
 ) -> Iterator[Limit]:
     """Species that are limited by a few neighbours, however many others there are.
 
-    Each neighbour counts by its effect on the species' rates. Only species that last are looked
-    at, at the start and at the end.
+    The effective number of competitors is the summed effect of all neighbours on an individual's
+    rates, divided by the effect of one: of a typical neighbour, or of the individual itself if that
+    is larger. Only species that survive are checked, at the start and at the end.
     """
-    kernel, cells = landscape.neighbourhood, _cells(landscape.neighbourhood, landscape)
+    kernel, cells = landscape.neighbourhood, _effective_cells(landscape.neighbourhood, landscape)
     if not rule_at(0).feels_density or kernel.is_global:
         return
     weights = weights_of(kernel, landscape.habitat.shape, landscape.wrap)
     own_weight = cells * weights[weights.shape[0] // 2, weights.shape[1] // 2]
     area = cells * landscape.size / landscape.inside.sum()
-    homes = _homes(landscape).sum(axis=(1, 2))[:, None]
-    lasts = individuals[-1].sum(axis=1) >= 1
+    tolerated = _tolerated_cells(landscape).sum(axis=(1, 2))[:, None]
+    survives = individuals[-1].sum(axis=1) >= 1
     for at in (0, -1):
         present, phases = individuals[at], rule_at(times[at]).phases()
         for number, phase in enumerate(phases):
             if number:  # Some stages exist only between two phases, like the plants of annuals.
-                present = _after(phases[number - 1], landscape, present)
-            around = (present / homes * cells).ravel()
-            density = around.reshape(present.shape) / area
+                present = _apply_phase(phases[number - 1], landscape, present)
+            neighbour_counts = (present / tolerated * cells).ravel()
+            density = neighbour_counts.reshape(present.shape) / area
             effects = _effects_of_one_more(phase, landscape, density, 1 / area)
-            total = effects @ around
-            typical = effects**2 @ around / np.where(total > 0, total, np.inf)
+            total = effects @ neighbour_counts
+            typical = effects**2 @ neighbour_counts / np.where(total > 0, total, np.inf)
             strongest = np.maximum(own_weight * effects.diagonal(), typical)
             count = total / np.where(strongest > 0, strongest, np.inf)
-            matters = ((present >= 1) & lasts[:, None]).ravel() & (strongest > 1 / fewest)
-            for kind in np.flatnonzero(matters & (count < fewest)):
+            matters = ((present >= 1) & survives[:, None]).ravel() & (strongest > 1 / minimum)
+            for kind in np.flatnonzero(matters & (count < minimum)):
                 species = int(kind) // present.shape[1]
                 yield Limit("few_competitors", species, float(times[at]), float(count[kind]))
 
 
 def _effects_of_one_more(
-    rule: LocalRule, landscape: Landscape, density: Array, one: float
+    rule: LocalRule, landscape: Landscape, density: Array, density_of_one: float
 ) -> Array:
-    """[i][j]: the share by which one more neighbour of kind j changes the rates of kind i.
-
-    A kind is one stage of one species, and `one` is the density that one individual makes.
-    """
+    """Entry [i][j] is the share by which one more neighbour of kind j changes the rates of i."""
     if landscape.stress is not None:
         rule = rule.under(np.nanquantile(landscape.stress, _STRESS_QUANTILES)[None])
     kinds = density.size
-    # The first "row" of this map has the plain density, and each other has one more of a kind.
-    densities = density[..., None] + one * np.eye(kinds, kinds + 1, 1).reshape(*density.shape, -1)
+    # The rule gets a made-up map. Row 0 has the given density, and row j + 1 one more of kind j.
+    added = density_of_one * np.eye(kinds, kinds + 1, 1).reshape(*density.shape, -1)
     with np.errstate(all="ignore"):
-        young, fates = rule.by_brood(densities[..., None])
-        cells = np.broadcast_shapes(young.shape[3:], fates.shape[3:], (kinds + 1, 1))
-        parts = [np.broadcast_to(part, (*part.shape[:3], *cells)) for part in (young, fates)]
-        rates = np.concatenate(parts, axis=2).reshape(kinds, -1, *cells)
+        rates = join_rates(*rule.by_brood((density[..., None] + added)[..., None]))
+        rates = np.broadcast_to(rates, (*rates.shape[:3], kinds + 1, rates.shape[-1]))
+        rates = rates.reshape(kinds, -1, *rates.shape[3:])
         change = np.abs(rates[:, :, 1:] - rates[:, :, :1]).sum(axis=(1, 3))
         size = np.abs(rates).sum(axis=(1, 3))
         return np.nan_to_num(change / np.maximum(size[:, :1], size[:, 1:]), posinf=0)
@@ -145,38 +148,41 @@ def _effects_of_one_more(
 def _founders(
     rule_at: RuleAt, landscape: Landscape, times: Array, individuals: Array
 ) -> Iterator[Limit]:
-    """Those who multiply from under one in a neighbourhood.
+    """Species or stages that multiply from less than one individual per neighbourhood.
 
-    They spread in patches, which the equations smear over the whole map. A whole species spreads
-    by its dispersal. A stage can also spread through the neighbourhood, as an infection does.
+    They spread in patches, whereas the equations spread them evenly. A whole species spreads by
+    its dispersal. A stage can also spread through the neighbourhood, as an infection does.
     """
-    homes = _homes(landscape).sum(axis=(1, 2))
+    tolerated = _tolerated_cells(landscape).sum(axis=(1, 2))
     for i, kernel in enumerate(landscape.dispersal):
-        cells = _cells(kernel, landscape)
+        cells = _effective_cells(kernel, landscape)
         totals = individuals[:, i].sum(axis=1)
-        if (rises := _rises_from_few(totals, homes[i] / cells)).any():
+        if (rises := _rises_from_few(totals, tolerated[i] / cells)).any():
             first = int(rises.argmax())
-            yield Limit("founders", i, float(times[first]), float(totals[first] * cells / homes[i]))
+            yield Limit(
+                "founders", i, float(times[first]), float(totals[first] * cells / tolerated[i])
+            )
             continue
         if rule_at(0).feels_density:
-            cells = min(cells, _cells(landscape.neighbourhood, landscape))
-        few = homes[i] / cells
+            cells = min(cells, _effective_cells(landscape.neighbourhood, landscape))
+        few = tolerated[i] / cells  # one individual per neighbourhood
         rises = _rises_from_few(individuals[:, i], few)
-        for at in np.flatnonzero(rises.any(axis=1) & (totals >= few))[:_MOST_TRIES]:
+        for at in np.flatnonzero(rises.any(axis=1) & (totals >= few))[:_MAX_TRIES]:
             scarce = individuals[at, i] < few
-            if _makes_more_of_itself(rule_at(times[at]), landscape, individuals[at], i, scarce):
+            if _spreads_by_itself(rule_at(times[at]), landscape, individuals[at], i, scarce):
                 amount = individuals[at, i, rises[at]].min() / few
                 yield Limit("founders", i, float(times[at]), float(amount))
                 break
 
 
 def _rises_from_few(individuals: Array, few: float) -> Array:
-    """By time: whether there are under `few`, and later several times as many."""
-    to_come = np.maximum.accumulate(individuals[::-1], axis=0)[::-1]
-    return (individuals > 0) & (individuals < few) & (to_come > np.maximum(_RISE * individuals, 1))
+    """For each time, whether there are fewer than `few`, and later several times as many."""
+    later_peak = np.maximum.accumulate(individuals[::-1], axis=0)[::-1]
+    rises = later_peak > np.maximum(_PATCH_GROWTH * individuals, 1)
+    return (individuals > 0) & (individuals < few) & rises
 
 
-def _makes_more_of_itself(
+def _spreads_by_itself(
     rule: LocalRule, landscape: Landscape, individuals: Array, species: int, scarce: Array
 ) -> bool:
     """Whether the `scarce` stages owe most of their rise to themselves.
@@ -189,16 +195,17 @@ def _makes_more_of_itself(
     for start in (individuals, without):
         after = start
         for phase in rule.phases():
-            after = _after(phase, landscape, after)
+            after = _apply_phase(phase, landscape, after)
         change = after if rule.continuous else after - start
         gains.append(change[species, scarce].sum())
-    return bool(gains[0] > _OWN_GAIN * gains[1])
+    return bool(gains[0] > _SELF_SPREAD_RATIO * gains[1])
 
 
-def _after(phase: LocalRule, landscape: Landscape, individuals: Array) -> Array:
-    """What a phase makes of `individuals` (species, stage) that are spread evenly."""
-    homes = _homes(landscape)
-    state = individuals[..., None, None] * (homes / homes.sum(axis=(1, 2), keepdims=True))[:, None]
+def _apply_phase(phase: LocalRule, landscape: Landscape, individuals: Array) -> Array:
+    """Spread `individuals` (species, stage) evenly, apply the phase, and sum over the map."""
+    tolerated = _tolerated_cells(landscape)
+    shares = tolerated / tolerated.sum(axis=(1, 2), keepdims=True)
+    state = individuals[..., None, None] * shares[:, None]
     try:
         with np.errstate(all="ignore"):
             return MapEquations(phase, landscape).step(state).result.sum(axis=(2, 3))
