@@ -26,23 +26,22 @@ def app(
 ) -> None:
     """Serve the live app until interrupted."""
     if scenario is not None:
-        check_viewable(load_scenario(scenario))  # Only to refuse a bad one here and now.
+        check_viewable(load_scenario(scenario))  # Refuse a bad one before the server starts.
     try:
         socket.create_server((host, port)).close()
     except (OSError, OverflowError) as error:
-        raise refusal(
-            f"port {port}", f"cannot listen on {host} ({error}); choose another"
-        ) from None
-    # A process of its own, since a notebook has an event loop running already.
-    command = [sys.executable, "-m", "seedrain.webapp", host, str(port), "open" * open_browser]
-    command.append(os.fspath(scenario or ""))
+        problem = f"cannot listen on {host} ({error}); choose another"
+        raise refusal(f"port {port}", problem) from None
+    # The server gets its own process, because a notebook has an event loop running already.
+    arguments = [host, str(port), "open" if open_browser else "", os.fspath(scenario or "")]
+    command = [sys.executable, "-m", "seedrain.webapp", *arguments]
     with subprocess.Popen(command, env=os.environ | ONE_THREAD) as server, _stopping(server):
         server.wait()
 
 
 @contextmanager
 def _stopping(server: "subprocess.Popen[bytes]") -> Iterator[None]:
-    """Take the server down with this process, on Ctrl-C or when it is told to end."""
+    """End the server when this process gets Ctrl-C or SIGTERM."""
     is_main = threading.current_thread() is threading.main_thread()
     before = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
     try:

@@ -1,1 +1,1 @@
-"""`publish`: one page that plays stored runs."""
+"""Pages that play stored runs without a server: `publish` and `lessons`."""

@@ -1,4 +1,4 @@
-"""`lessons`: a page for each lesson."""
+"""The lessons that ship with seedrain, and `lessons`, which publishes a page for each."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 from seedrain.base.paths import expand
 from seedrain.commands import options
 from seedrain.execution.executor import Executor
-from seedrain.pages.publish import check_page_file, make_page
+from seedrain.pages.publish import Slider, check_page_file, make_page
 from seedrain.report.page import page
 from seedrain.report.progress import shows_progress
 from seedrain.scenarios.catalogue import shipped
@@ -21,22 +21,26 @@ from seedrain.storage.text import utf8
 
 @dataclass(frozen=True)
 class Lesson:
-    """Its text is docs/lessons/NAME.md. `changes` hold for its page, and `controls` for the app.
+    """A lesson's text is docs/lessons/NAME.md, and quotes figures for a size, a time and years.
 
-    Both must give the size, the time and the years for which the text quotes its figures.
+    `changes` sets those on its published page, and `controls` must set the same in the app.
     """
 
     name: str
     scenario: str
-    vary: Mapping[str, Sequence[object]]
-    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    sliders: Mapping[str, Slider]
     changes: Mapping[str, object] = field(default_factory=dict)
     controls: Mapping[str, object] = field(default_factory=dict)
 
+    @property
+    def vary(self) -> dict[str, Sequence[object]]:
+        return {key: slider.values for key, slider in self.sliders.items()}
+
     def text(self, sections: Iterable[str]) -> dict[str, str]:
-        """The title; and as HTML the opening, these sections, and what to notice, folded away."""
+        """The title, and as HTML the opening, these sections, and "Notice" in a closed box."""
         source = (shipped("docs/lessons") / f"{self.name}.md").read_text("utf-8")
-        source = re.sub(r"!\[.*\)\n|\n[^\n]*\]\(\.\./.*\n", "", source)  # Links lead to the manual.
+        # Drop pictures, and lines with a link to the manual: neither is there beside a page.
+        source = re.sub(r"!\[.*\)\n|\n[^\n]*\]\(\.\./.*\n", "", source)
         opening, *rest = re.split(r"^## ", source, flags=re.MULTILINE)
         title, _, opening = opening.removeprefix("# ").partition("\n")
         parts, render = dict(part.split("\n", 1) for part in rest), MarkdownIt().render
@@ -46,64 +50,59 @@ class Lesson:
         return {"title": title, "html": html}
 
 
-_SQUARE = {"kernel": "square", "radius": 2}
+_KERNELS = ["global", {"kernel": "square", "radius": 8}, {"kernel": "square", "radius": 2}]
 LESSONS = (
-    Lesson(
-        "1-tolerance", "trio-tiny", {"size": [40, 100, 200, 400, 1000, 5000]}, {"size": ["Sites"]}
-    ),
+    Lesson("1-tolerance", "trio-tiny", {"size": Slider("Sites", [40, 100, 200, 400, 1000, 5000])}),
     Lesson(
         "2-stages",
         "bardon-2",
         {
-            "parameters.survival_competition": [[[0.1, 0.125], [0.01, 0.1]], 0],
-            "parameters.fertility_competition.0.1": [0.02, 0.05, 0.1, 0.2],
-            "size": [100, 1],
-        },
-        {
-            "parameters.survival_competition": ["Competition on survival", "on", "off"],
-            "parameters.fertility_competition.0.1": ["Effect of 2 on the fertility of 1"],
-            "size": ["Area"],
+            "parameters.survival_competition": Slider(
+                "Competition on survival", [[[0.1, 0.125], [0.01, 0.1]], 0], ["on", "off"]
+            ),
+            "parameters.fertility_competition.0.1": Slider(
+                "Effect of 2 on the fertility of 1", [0.02, 0.05, 0.1, 0.2]
+            ),
+            "size": Slider("Area", [100, 1]),
         },
     ),
     Lesson(
         "3-allee",
         "allee-lost",
-        {"species.initial.1": [1, 0.5, 0.2, 0.05], "size": [100, 300, 1000]},
-        {"species.initial.1": ["Start of the inferior species"], "size": ["Carrying capacity"]},
-        {"replicates": 100},
+        {
+            "species.initial.1": Slider("Start of the inferior species", [1, 0.5, 0.2, 0.05]),
+            "size": Slider("Carrying capacity", [100, 300, 1000]),
+        },
+        changes={"replicates": 100},
     ),
     Lesson(
         "4-sublinear",
         "sublinear-few",
-        {"species.count": [3, 4, 5, 6, 10, 20]},
-        {"species.count": ["Number of species"]},
+        {"species.count": Slider("Number of species", [3, 4, 5, 6, 10, 20])},
     ),
     Lesson(
         "5-meadow",
         "meadow",
         {
-            "space.dispersal": ["global", _SQUARE | {"radius": 8}, _SQUARE],
-            "equations": ["mixed", "map"],
+            "space.dispersal": Slider(
+                "Seeds land", _KERNELS, ["anywhere", "within 8 cells", "within 2 cells"]
+            ),
+            "equations": Slider("Equations", ["mixed", "map"]),
         },
-        {
-            "space.dispersal": ["Seeds land", "anywhere", "within 8 cells", "within 2 cells"],
-            "equations": ["Equations"],
-        },
-        {"size": 10_000, "space.stress": "gradient", "replicates": 30},
-        {"size": 10_000},
+        changes={"size": 10_000, "space.stress": "gradient", "replicates": 30},
+        controls={"size": 10_000},
     ),
     Lesson(
         "6-storage",
         "lottery",
-        {"environment.noise.0.log_sd": [1, 0.5, 0], "species.adult_survival": [0.75, 0.9, 0]},
         {
-            "environment.noise.0.log_sd": ["Variation between years"],
-            "species.adult_survival": ["Adult survival"],
+            "environment.noise.0.log_sd": Slider("Variation between years", [1, 0.5, 0]),
+            "species.adult_survival": Slider("Adult survival", [0.75, 0.9, 0]),
         },
         # On many more sites, or in fewer steps, both species last whether years vary or not.
         # With shared years, the share of runs that lose one would hold for those years alone.
-        {"size": 100, "time": 500, "environment.shared": False},
-        {"size": 100, "time": 500, "years": "their own years"},
+        changes={"size": 100, "time": 500, "environment.shared": False},
+        controls={"size": 100, "time": 500, "years": "their own years"},
     ),
 )
 
@@ -125,11 +124,10 @@ def lessons(
     for lesson in LESSONS:
         text = lesson.text(["Predict", "On the published page"])
         made = make_page(
-            lesson.scenario, lesson.vary, lesson.changes, executor, text, lesson.labels
+            lesson.scenario, lesson.vary, lesson.changes, executor, text, lesson.sliders
         )
         files[f"{lesson.name}.html"] = utf8(made.html)
         links += f'<li><a href="{lesson.name}.html">{escape(text["title"])}</a></li>\n'
-    write_files(
-        folder, {"index.html": utf8(page("seedrain lessons", f"<ul>\n{links}</ul>"))} | files
-    )
+    index = page("seedrain lessons", f"<ul>\n{links}</ul>")
+    write_files(folder, {"index.html": utf8(index)} | files)
     return folder / "index.html"

@@ -1,4 +1,7 @@
-"""`publish`: one page that plays stored runs, with a slider per key."""
+"""`publish`: one HTML page that plays stored runs, with a slider for each key that is varied.
+
+A "point" is one combination of the sliders' values. The page holds a recording of each.
+"""
 
 import json
 import os
@@ -7,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from seedrain.analysis.varying.grid import Grid, read_grid
 from seedrain.base import seeds
@@ -18,8 +21,8 @@ from seedrain.execution.executor import Executor, map_ordered
 from seedrain.execution.feasibility import prepare
 from seedrain.pages.recording import bytes_needed, record
 from seedrain.report.progress import counting, shows_progress
+from seedrain.report.viewer.page import viewer_page
 from seedrain.report.viewer.scene import check_viewable
-from seedrain.report.viewer.shell import viewer_page
 from seedrain.scenarios.entries import index_in, is_index
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
@@ -27,9 +30,16 @@ from seedrain.scenarios.source import Document, Source, plain
 from seedrain.storage.atomic import REMEDY, check_writable, write_files
 from seedrain.storage.text import utf8
 
-MOST_BYTES = 25_000_000
-"""What mail and course sites usually take, and a phone opens."""
+_MAX_BYTES = 25_000_000
+"""Mail and course sites usually accept a file of this size, and a phone can open it."""
 _VIEWER_BYTES = 1_500_000
+"""The scripts of a page, which are mostly BokehJS."""
+
+
+class Slider(NamedTuple):
+    label: str
+    values: Sequence[object]
+    names: Sequence[str] = ()  # to show in place of the values
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,7 +48,7 @@ class Page:
 
     html: str
     points: int
-    """The combinations of the sliders."""
+    """The number of combinations of the sliders' values."""
     out: Path | None = None
     """Where it was written, if it was."""
 
@@ -48,7 +58,7 @@ class Page:
         return {"out": out, "points": self.points, "bytes": len(utf8(self.html))}
 
     def __repr__(self) -> str:
-        points = f"{self.points:,} point{'s' * (self.points != 1)}"
+        points = f"{self.points:,} point{'' if self.points == 1 else 's'}"
         return f"<Page of {points}, {len(self.html) / 1e6:.1f} MB>"
 
     def _repr_html_(self) -> str:
@@ -74,8 +84,8 @@ def publish(
 ) -> Page:
     """Make one page that plays stored runs, with a slider for each key in `vary`.
 
-    At each place of the sliders it has the map, the curves, the mean field and the verdict. A page
-    that could pass 25 MB is refused before the work.
+    For each combination of values it has the map, the curves, the mean field and the verdict. A
+    page that could pass 25 MB is refused before the work.
     """
     executor, path = Executor(workers), None if out is None else expand(out)
     if not isinstance(vary or {}, Mapping):
@@ -103,9 +113,9 @@ def make_page(
     changes: Mapping[str, object],
     executor: Executor,
     lesson: Mapping[str, str] | None = None,
-    labels: Mapping[str, Sequence[str]] | None = None,
+    sliders: Mapping[str, Slider] | None = None,
 ) -> Page:
-    """`labels` may give a key its slider's label, and then a name for each value."""
+    """Without `sliders`, their labels are made from the keys of `vary`."""
     document, source = open_scenario(scenario, changes)
     table = document.pop("sweep", {})
     grid = read_grid(table, vary, None, changes, source) if vary or table else Grid({})
@@ -117,10 +127,12 @@ def make_page(
     _check_size(load, grid, source)
     with counting("points", len(grid)) as report:
         points = map_ordered(partial(_record, load), range(len(grid)), executor, report)
+    if sliders is None:
+        species = load(0).species
+        sliders = {key: Slider(_label(key, species), values) for key, values in grid.values.items()}
     keys = [
-        {"label": label, "names": names or list(map(_named, values)), "order": _order(values)}
-        for key, values in grid.values.items()
-        for label, *names in [(labels or {}).get(key, [_label(key, load(0).species)])]
+        {"label": label, "names": names or [*map(_value_text, values)], "order": _order(values)}
+        for label, values, names in sliders.values()
     ]
     data = {"keys": keys, "points": points, "lesson": lesson}
     return Page(viewer_page(lesson["title"] if lesson else source.name, "stored", data), len(grid))
@@ -138,43 +150,44 @@ def _record(load: Callable[[int], Scenario], number: int) -> str:
 
 
 def _check_size(load: Callable[[int], Scenario], grid: Grid, source: Source) -> None:
-    """Every point is loaded, so that a bad value too is refused before the work."""
+    """Refuse a page that could be too large. Loading each point also refuses bad values early."""
     total, has_maps = 0.0, False
     for number in range(len(grid)):
         scenario = load(number)
         total, has_maps = total + bytes_needed(scenario), has_maps or scenario.setup.is_local
-        if _VIEWER_BYTES + total > MOST_BYTES:
+        if _VIEWER_BYTES + total > _MAX_BYTES:
             whole = _VIEWER_BYTES + total / (number + 1) * len(grid)
-            fewer = f"vary fewer values, to at most {number:,} combinations, or " * bool(number)
+            remedy = "use a smaller map or a" if has_maps else "use a"
+            if number:
+                remedy = f"vary fewer values, to at most {number:,} combinations, or {remedy}"
             raise refusal(
                 source.label,
                 f"a page of {len(grid):,} points could take {whole / 1e6:,.0f} MB, and the limit "
-                f"is {MOST_BYTES / 1e6:g}; {fewer}use {'a smaller map or ' * has_maps}a larger "
-                "record_every",
+                f"is {_MAX_BYTES / 1e6:g}; {remedy} larger record_every",
             )
 
 
 def _label(key: str, species: Sequence[str]) -> str:
-    """As in "fecundity: oak", for species.fecundity.0."""
+    """A slider's label, such as "fecundity: oak" for the key species.fecundity.0."""
     table, _, rest = key.partition(".")
     if table not in ("species", "parameters"):
         return key.replace(".", " ").replace("_", " ")
     word, *entry = rest.split(".")
-    who = (
+    names = (
         species[index_in(n)] if is_index(n, species) and index_in(n) < len(species) else n
         for n in entry
     )
-    return word.replace("_", " ") + f": {' from '.join(who)}" * bool(entry)
+    return word.replace("_", " ") + (f": {' from '.join(names)}" if entry else "")
 
 
 def _order(values: Sequence[object]) -> list[int]:
-    """Along a slider, numbers rise. The page still opens at the first that was given."""
+    """The indices of the values from left to right: numbers are sorted, and others are not."""
     numbers = [value for value in values if isinstance(value, int | float)]
     places = range(len(values))
     return sorted(places, key=numbers.__getitem__) if len(numbers) == len(values) else list(places)
 
 
-def _named(value: object) -> str:
+def _value_text(value: object) -> str:
     if type(value) in (int, float):
         return f"{value:,.10g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,4 +1,4 @@
-"""The stored runs of one point of a page, and how much room they take."""
+"""Records one scenario for a published page: its panels, and the frames of a few runs."""
 
 import math
 import zlib
@@ -6,71 +6,76 @@ from base64 import b64encode
 from contextlib import closing
 
 from seedrain.pages.panels import (
-    Mark,
+    Locator,
     ensemble_panel,
     expected_panel,
-    marked,
     rarity_panel,
+    state_in_diagram,
     theory_panel,
 )
-from seedrain.report.viewer.numbers import some_of
-from seedrain.report.viewer.scene import Camera, Message
-from seedrain.report.viewer.shell import as_json
+from seedrain.report.viewer.encoding import spaced_indices
+from seedrain.report.viewer.page import as_json
+from seedrain.report.viewer.scene import FrameMaker, Message
 from seedrain.scenarios.scenario import Scenario
 
-_MOST_FRAMES = 501
-_MOST_MAPS = 101
-_MIXED_RUNS = 5
+# These limits keep a page small. A frame of a map is far larger than one without.
+_MAX_FRAMES = 501
+_MAX_MAP_FRAMES = 101
+_MAX_RUNS = 5
 
 
 def record(scenario: Scenario) -> str:
-    """As text that a page can hold."""
-    camera, (theory, mark) = Camera(scenario), theory_panel(scenario)
+    """The recording as JSON, compressed and in Base64."""
+    maker = FrameMaker(scenario)
+    theory, locator = theory_panel(scenario)
     # Where years differ, growth when rare takes the place of an equilibrium.
     has_rarity = "environment" in scenario.document and len(scenario.species) > 1
     point = {
-        "scene": camera.scene(),
+        "scene": maker.scene(),
         "expected": expected_panel(scenario),
         "theory": theory,
         "rarity": rarity_panel(scenario) if has_rarity else None,
         "ensemble": ensemble_panel(scenario),
-        "runs": [_run(scenario, camera, mark, number) for number in range(_runs(scenario))],
+        "runs": [_record_run(scenario, maker, locator, n) for n in range(_run_count(scenario))],
     }
     return b64encode(zlib.compress(as_json(point).encode(), 9)).decode()
 
 
-def _runs(scenario: Scenario) -> int:
-    """They are the ensemble's first, and share the mean field that is drawn."""
+def _run_count(scenario: Scenario) -> int:
+    """The runs are the first replicates. They need the same years to share one mean field."""
     has_many = scenario.shares_years and not scenario.setup.is_local
-    return min(_MIXED_RUNS if has_many else 1, scenario.document["replicates"])
+    return min(_MAX_RUNS if has_many else 1, scenario.document["replicates"])
 
 
-def _frames(scenario: Scenario) -> int:
-    return min(len(scenario.times), _MOST_MAPS if scenario.setup.is_local else _MOST_FRAMES)
+def _frame_count(scenario: Scenario) -> int:
+    return min(len(scenario.times), _MAX_MAP_FRAMES if scenario.setup.is_local else _MAX_FRAMES)
 
 
-def _run(scenario: Scenario, camera: Camera, mark: Mark | None, number: int) -> Message:
+def _record_run(
+    scenario: Scenario, maker: FrameMaker, locator: Locator | None, number: int
+) -> Message:
     times, frames, done = scenario.times, list[Message](), 0
     with closing(scenario.start_run("fast", number)) as run:
-        for index in some_of(len(times), _frames(scenario)).tolist():
+        for index in spaced_indices(len(times), _frame_count(scenario)).tolist():
             run.advance(times[done + 1 : index + 1])
             if run.stop:
                 return {"frames": frames, "stop": f"Stopped: {scenario.describe(run.stop)}."}
-            frames.append(camera.frame(run))
-            if mark:
-                frames[-1]["mark"] = marked(mark, scenario.state_of(run.state()))
+            frames.append(maker.frame(run))
+            if locator:
+                frames[-1]["mark"] = state_in_diagram(locator, scenario.state_of(run.state()))
             done = index
     return {"frames": frames, "stop": ""}
 
 
 def bytes_needed(scenario: Scenario) -> float:
-    """About the most that `record` gives: maps at their greatest entropy, and numbers as text."""
-    setup, cells = scenario.setup, math.prod(Camera(scenario).shape) * scenario.setup.is_local
-    kinds = setup.initial[..., 0].size
+    """An estimate from above of the length of `record`. A test checks it for every model."""
+    setup, kinds = scenario.setup, scenario.setup.initial[..., 0].size
+    cells = math.prod(FrameMaker(scenario).shape) if setup.is_local else 0
+    # A frame has its time, abundances, counts and place in the diagram, at four bytes a number.
     numbers = 4 * (2 + kinds + setup.initial.size + 2 * min(setup.initial.size, 100))
-    if scenario.model.on_sites:
+    if scenario.model.on_sites:  # the entropy of a random map, with room for compression and Base64
         picture = cells * math.log2(kinds + 1) / 8 * 2.2
     else:
         picture = min(cells * kinds * 1.2, 8_000)
-    still = 20_000 + 2 * cells + 28 * min(len(scenario.times) * kinds, 6_000)
-    return still + _runs(scenario) * _frames(scenario) * (numbers + picture)
+    panels = 20_000 + 2 * cells + 28 * min(len(scenario.times) * kinds, 6_000)
+    return panels + _run_count(scenario) * _frame_count(scenario) * (numbers + picture)

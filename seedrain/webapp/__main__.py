@@ -1,3 +1,5 @@
+"""The server's process, which `seedrain app` starts."""
+
 import asyncio
 import sys
 from contextlib import suppress

@@ -1,4 +1,8 @@
-"""From the places of the controls to a scenario."""
+"""Applies the settings of the app's controls to a scenario.
+
+The settings are a "state": the value of each control that was moved, by its id. An id that ends in
+a number, as "species.fecundity.2" does, sets the value of that species alone.
+"""
 
 import math
 from collections.abc import Mapping
@@ -13,26 +17,34 @@ from seedrain.scenarios.entries import index_in
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document, plain
-from seedrain.webapp.controls import AS_GIVEN, NO_MAP, controls_of, kernel_of
+from seedrain.webapp.controls import (
+    AS_GIVEN,
+    MAX_SITES,
+    NO_MAP,
+    SHARED_YEARS,
+    controls_of,
+    kernel_of,
+)
 from seedrain.webapp.opening import check_affordable
 from seedrain.webapp.resizing import with_species
 
-_CELLS = [20, 20]
-"""Of a map that a control adds, where a cell holds many individuals."""
+_DEFAULT_SHAPE = [20, 20]
+"""The map that a control adds to a model whose cells hold many individuals."""
 _CHANGED = "Before your changes: "
 
 
 def configure(original: Scenario, asked: Mapping[str, object]) -> tuple[Scenario, dict[str, Any]]:
-    """The scenario, and the controls that were moved. Anything else in `asked` is refused."""
-    state = _checked(original, asked)
+    """The changed scenario, and the checked state. A key that is not a control is refused."""
+    state = _checked_state(original, asked)
     document = plain(original.document) | {"record_every": original.times[1].item()}
     document.pop("most_replicates", None)
-    if (count := state.get("count", len(original.species))) != len(original.species):
+    count = state.get("count", len(original.species))
+    if count != len(original.species):
         document = with_species(document, original.model, count)
     document |= {key: state[key] for key in ("size", "time", "seed", "equations") if key in state}
     _set_space(document, original, state)
     _set_years(document, state)
-    # What holds for all species comes before what holds for one, and factors come last.
+    # Values for all species are set first, then values for one species, and factors last.
     for key in sorted(state, key=lambda key: (key.endswith(".factor"), key.count("."))):
         if key.startswith(("species.", "parameters.")):
             _set_value(document, key, state[key], count)
@@ -47,16 +59,18 @@ def configure(original: Scenario, asked: Mapping[str, object]) -> tuple[Scenario
     return replace(scenario, engine="fast"), state
 
 
-def _checked(original: Scenario, asked: Mapping[str, object]) -> dict[str, Any]:
-    several = original
-    if len(original.species) == 1:  # More species bring more controls.
+def _checked_state(original: Scenario, asked: Mapping[str, object]) -> dict[str, Any]:
+    with_several = original
+    if len(original.species) == 1:  # Some controls exist only with two species or more.
         pair = with_species(plain(original.document), original.model, 2)
-        several = replace(original, species=("", ""), document=pair)
-    known, state = {one.id: one for one in controls_of(original, several, {})}, {}
+        with_several = replace(original, species=("", ""), document=pair)
+    known, state = {one.id: one for one in controls_of(original, with_several, {})}, {}
     for key, value in asked.items():
         name, _, number = key.rpartition(".")
-        is_entry = number.isdecimal() and len(number) < 4 and name in known and known[name].each
-        if not (control := known[name] if is_entry else known.get(key)):
+        control = known.get(key)
+        if number.isdecimal() and len(number) < 4 and name in known and known[name].per_species:
+            control = known[name]
+        if not control:
             problem = "this scenario has no such control, and a link can set nothing else"
             raise refusal(key[:80], f"{problem}; remove it, or upload a scenario")
         state[key] = control.checked(value)
@@ -70,24 +84,24 @@ def _set_space(document: Document, original: Scenario, state: Mapping[str, Any])
         document.pop("equations", None)
         document.setdefault("size", original.setup.size)
         return
-    space = document.setdefault("space", {} if on_sites else {"shape": _CELLS})
+    space = document.setdefault("space", {} if on_sites else {"shape": _DEFAULT_SHAPE})
     if landscape:
         space["stress"] = landscape
-    if on_sites and ("size" in state or "shape" not in space):
+    if on_sites and ("size" in state or "shape" not in space):  # Keep the map's proportions.
         rows, columns = space.get("shape", (1, 1))
-        size = min(document.pop("size"), max(50_000, rows * columns))
+        size = min(document.pop("size"), max(MAX_SITES, rows * columns))
         down = max(round(math.sqrt(size * rows / columns)), 1)
         space["shape"] = [down, max(round(size / down), 1)]
+    count = len(document["species"]["name"])
     for key in ("dispersal", "neighbourhood"):
-        name, reach = kernel_of(given := space.get(key, "global"))
-        if state.keys().isdisjoint((key, f"{key}-distance")) or state.get(key, name) == AS_GIVEN:
-            if isinstance(given, list) and len(given) != len(document["species"]["name"]):
-                space[key] = [
-                    given[n % len(given)] for n in range(len(document["species"]["name"]))
-                ]
+        given = space.get(key, "global")
+        name, distance = kernel_of(given)
+        name, distance = state.get(key, name), state.get(f"{key}-distance", distance)
+        if name == AS_GIVEN or state.keys().isdisjoint((key, f"{key}-distance")):
+            if isinstance(given, list):  # Added species repeat the kernels of the others.
+                space[key] = [given[n % len(given)] for n in range(count)]
             continue
-        name, reach = state.get(key, name), state.get(f"{key}-distance", reach)
-        extent = {"radius": math.ceil(reach)} if name == "square" else {"scale": reach}
+        extent = {"radius": math.ceil(distance)} if name == "square" else {"scale": distance}
         space[key] = name if name == "global" else {"kernel": name, **extent}
         if name == "2dt":
             space[key]["shape"] = given.get("shape", 1) if isinstance(given, dict) else 1
@@ -96,9 +110,10 @@ def _set_space(document: Document, original: Scenario, state: Mapping[str, Any])
 
 
 def _set_years(document: Document, state: Mapping[str, Any]) -> None:
+    """The variation scales the noise, and each type of year's difference from the usual values."""
     environment = document.get("environment", {})
     if "years" in state:
-        environment["shared"] = state["years"] == "the same years"
+        environment["shared"] = state["years"] == SHARED_YEARS
     if (factor := state.get("variation")) is None:
         return
     for noise in environment["noise"]:
@@ -112,14 +127,15 @@ def _set_years(document: Document, state: Mapping[str, Any]) -> None:
 
 
 def _set_value(document: Document, key: str, value: float, count: int) -> None:
+    """Set or scale a parameter. In a matrix, set the effects of the others on a species."""
     table, name, *rest = key.split(".")
     values: Array = np.array(document[table][name], dtype=float)
-    who = [int(rest[-1])] if rest and rest[-1].isdecimal() else range(count)
+    species = [int(rest[-1])] if rest and rest[-1].isdecimal() else range(count)
     if rest == ["factor"]:
         values *= value
     elif not values.ndim:
         values = np.array(value)
     else:
-        for i in (i for i in who if i < count):
+        for i in (i for i in species if i < count):
             values[(i, np.arange(count) != i) if values.ndim == 2 else i] = value
     document[table][name] = values.tolist()

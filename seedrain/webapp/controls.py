@@ -1,8 +1,8 @@
-"""The app's controls. They follow from a scenario's keys, and bound what a link can ask for."""
+"""Derives the app's sliders and menus from a scenario. They also bound what a link can set."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,31 @@ import numpy as np
 from abm.space.landscapes import PATTERNS
 from meanfield.base.fields import Spec
 from seedrain.base.errors import refusal
+from seedrain.report.viewer.scene import MAX_KINDS
 from seedrain.scenarios.maps import EQUATIONS
 from seedrain.scenarios.scenario import Scenario
 
-NO_MAP, AS_GIVEN = "none", "as given"
-KERNELS = ("global", "square", "gaussian", "exponential", "2dt")
-MOST_SPECIES = 40
-_FINE = ("response_exponent", "effect_exponent", "stress")
-"""Refinements that would crowd the page."""
-_DIGITS = (1, 2, 3, 4, 5, 7)
-_DISTANCES = (1, 2, 3, 4, 6, 8, 12, 16)
+NO_MAP, AS_GIVEN, SHARED_YEARS = "none", "as given", "the same years"
+# The ends of the sliders keep a run quick enough to play.
+MAX_SITES = 50_000
+_MAX_INDIVIDUALS = 20_000
+_MAX_SPECIES = 40
+_MAX_SEED = 2**53
+"""JavaScript cannot hold larger whole numbers exactly."""
+_KERNELS = ("global", "square", "gaussian", "exponential", "2dt")
+_KERNEL_CHOICES = {
+    "dispersal": ("Dispersal", _KERNELS, (1, 2, 3, 4, 6, 8, 12, 16)),
+    "neighbourhood": ("Competition", ("global", "square"), (1, 2, 3, 4)),
+}
+"""For each key: the label of its menu, the kernels in that, and the distances in cells."""
+_DEFAULT_DISTANCE = 2
+_HIDDEN = ("response_exponent", "effect_exponent", "stress")
+"""These parameters are refinements, whose sliders would crowd the page."""
 
 
 @dataclass(frozen=True)
 class Control:
-    """A menu, a slider, or a box for a whole number. With `each`, it has a value per species."""
+    """A menu, a slider, or a box for a whole number. `kind` is "choice", "slider" or "number"."""
 
     id: str
     group: str
@@ -32,16 +42,15 @@ class Control:
     label: str
     values: Sequence[Any]
     value: Any = None
-    each: Sequence[float] | None = None
-    disabled: bool = field(default=False, kw_only=True)
+    per_species: Sequence[float] | None = None
+    disabled: bool = False
 
     def checked(self, given: object) -> Any:
-        """A value from a link or a tab, which may have become text on the way."""
+        """Check a value from the browser, where numbers may have become text, and convert it."""
         if self.kind == "choice":
             if str(given) not in self.values:
-                raise refusal(
-                    self.id, f"{str(given)[:40]!r} will not do; use {' or '.join(self.values)}"
-                )
+                choices = " or ".join(self.values)
+                raise refusal(self.id, f"{str(given)[:40]!r} will not do; use {choices}")
             return str(given)
         try:
             number = int(str(given)) if str(given).isdecimal() else float(str(given))
@@ -50,99 +59,84 @@ class Control:
         is_whole = all(type(value) is int for value in self.values)
         if not min(self.values) <= number <= max(self.values) or (is_whole and number % 1):
             span = f"from {min(self.values):g} to {max(self.values):g}"
-            raise refusal(self.id, f"the app takes a {'whole ' * is_whole}number {span}; give one")
+            what = "whole number" if is_whole else "number"
+            raise refusal(self.id, f"the app takes a {what} {span}; give one")
         return int(number) if is_whole else number
 
 
 def controls_of(original: Scenario, now: Scenario, state: Mapping[str, Any]) -> list[Control]:
-    """Ranges come from the `original`. Values come from `now`, or else from the `state`."""
+    """Ranges come from the `original` scenario; values from the changed one, or from `state`."""
     return [
         *_of_the_run(original, now),
         *_of_space(original, now, state),
         *_of_years(original, state),
         *_of_species(original, now),
-        *_of_the_community(original, now, state),
+        *_of_community(original, now, state),
     ]
 
 
 def _of_the_run(original: Scenario, now: Scenario) -> Iterator[Control]:
     setup, on_sites, count = original.setup, original.model.on_sites, len(original.species)
     if "size" in original.document or _can_be_reshaped(original):
-        most = 50_000 if on_sites else 20_000 / max(original.start.sum(), 1)
-        sizes = _ladder(10 if on_sites else min(1, setup.size), most, setup.size)
+        largest = MAX_SITES if on_sites else _MAX_INDIVIDUALS / max(original.start.sum(), 1)
+        sizes = _log_steps(10 if on_sites else min(1, setup.size), largest, setup.size)
         yield Control("size", "Run", "slider", "Size", sizes, now.setup.size)
     time = original.times[-1].item()
-    times = _ladder(max(time / 10, original.times[1].item()), 10 * time, time)
+    times = _log_steps(max(time / 10, original.times[1].item()), 10 * time, time)
     yield Control("time", "Run", "slider", "Length of a run", times, now.times[-1].item())
-    counts = sorted({*range(1, MOST_SPECIES + 1), count})
-    most = max(count, min(MOST_SPECIES, 250 // setup.initial.shape[1]))
-    counts = [n for n in counts if n <= most]
+    counts = sorted({*range(1, min(_MAX_SPECIES, MAX_KINDS // setup.initial.shape[1]) + 1), count})
     yield Control("count", "Run", "slider", "Number of species", counts, len(now.species))
-    yield Control("seed", "Run", "number", "Seed", (0, 2**53), now.document["seed"])
+    yield Control("seed", "Run", "number", "Seed", (0, _MAX_SEED), now.document["seed"])
 
 
 def _can_be_reshaped(scenario: Scenario) -> bool:
-    """Whether its map, if any, comes from a pattern."""
+    """Whether its map, if it has one, comes from a pattern and not from a raster."""
     stress = scenario.document.get("space", {}).get("stress", "random")
     return isinstance(stress, dict) or (isinstance(stress, str) and stress in PATTERNS)
 
 
 def _of_space(original: Scenario, now: Scenario, state: Mapping[str, Any]) -> Iterator[Control]:
-    given, space = original.document.get("space"), now.document.get("space", {})
-    is_off = not space
+    given, space = original.document.get("space") or {}, now.document.get("space", {})
     if _can_be_reshaped(original):
         stress = space.get("stress", NO_MAP)
         pattern = stress["pattern"] if isinstance(stress, dict) else stress
         yield Control("landscape", "Space", "choice", "Landscape", (NO_MAP, *PATTERNS), pattern)
-    for key, label in (("dispersal", "Dispersal"), ("neighbourhood", "Competition")):
+    for key, (label, usual_kernels, usual_distances) in _KERNEL_CHOICES.items():
         if key == "neighbourhood" and not original.model.has_competition:
             continue
-        name, reach = kernel_of(space.get(key, "global"))
-        own = kernel_of((given or {}).get(key, "global"))
-        kernels = tuple(dict.fromkeys([*KERNELS[: None if key == "dispersal" else 2], own[0]]))
-        yield Control(key, "Space", "choice", label, kernels, name, disabled=is_off)
-        distances = sorted({*_DISTANCES[: None if key == "dispersal" else 4], own[1]})
-        is_idle = is_off or name in ("global", AS_GIVEN)
-        reach = state.get(f"{key}-distance", reach) if is_idle else reach
-        label = f"{label} distance, in cells"
-        yield Control(
-            f"{key}-distance", "Space", "slider", label, distances, reach, disabled=is_idle
-        )
-    theory = now.document.get("equations", "mixed")
-    yield Control(
-        "equations",
-        "Space",
-        "choice",
-        "Equations",
-        EQUATIONS,
-        theory,
-        disabled=not now.setup.is_local,
-    )
+        name, distance = kernel_of(space.get(key, "global"))
+        given_name, given_distance = kernel_of(given.get(key, "global"))
+        kernels = tuple(dict.fromkeys([*usual_kernels, given_name]))
+        yield Control(key, "Space", "choice", label, kernels, name, disabled=not space)
+        slider, label = f"{key}-distance", f"{label} distance, in cells"
+        distances = sorted({*usual_distances, given_distance})
+        is_unused = name in ("global", AS_GIVEN)
+        if is_unused:
+            distance = state.get(slider, distance)
+        yield Control(slider, "Space", "slider", label, distances, distance, disabled=is_unused)
+    chosen, is_mixed = now.document.get("equations", "mixed"), not now.setup.is_local
+    yield Control("equations", "Space", "choice", "Equations", EQUATIONS, chosen, disabled=is_mixed)
 
 
 def kernel_of(table: object) -> tuple[str, float]:
-    """A kernel's name and its distance, where the controls can say them."""
-    if table == "global":
-        return "global", 2
-    reach = table.get("radius", table.get("scale")) if isinstance(table, dict) else None
-    if (
-        isinstance(table, dict)
-        and table.get("kernel") in KERNELS
-        and isinstance(reach, int | float)
-    ):
-        return table["kernel"], reach
-    return AS_GIVEN, 2
+    """A kernel's name and distance. The name is `AS_GIVEN` if the controls cannot express it."""
+    if isinstance(table, dict) and table.get("kernel") in _KERNELS:
+        distance = table.get("radius", table.get("scale"))
+        if isinstance(distance, int | float):
+            return table["kernel"], distance
+    return "global" if table == "global" else AS_GIVEN, _DEFAULT_DISTANCE
 
 
 def _of_years(original: Scenario, state: Mapping[str, Any]) -> Iterator[Control]:
     if years := original.setup.years:
-        most = 1 if len(years.environment.names) > 1 else 2
-        label, steps = "Variation between years, as a factor", _steps(0, most, 0.05)
+        # Types of year that were moved further apart could leave the parameters' ranges.
+        steps = _even_steps(0, 1 if len(years.environment.names) > 1 else 2, 0.05)
+        label = "Variation between years, as a factor"
         yield Control("variation", "Years", "slider", label, steps, state.get("variation", 1))
         if years.environment.is_random:
-            ways = ("the same years", "their own years")
-            way = state.get("years", ways[not years.environment.shared])
-            yield Control("years", "Years", "choice", "Many runs have", ways, way)
+            own = "their own years"
+            chosen = state.get("years", SHARED_YEARS if years.environment.shared else own)
+            yield Control("years", "Years", "choice", "Many runs have", (SHARED_YEARS, own), chosen)
 
 
 def _of_species(original: Scenario, now: Scenario) -> Iterator[Control]:
@@ -153,73 +147,71 @@ def _of_species(original: Scenario, now: Scenario) -> Iterator[Control]:
         if given is None or name in hidden or key in original.setup.parameters.unused:
             continue
         if spec.kind == "trait" and key != "stress_limit":
-            values = now.document[table][key]
             label = _label(key.replace("initial", "start").replace("start_", "start of "), spec)
-            steps = _range(spec, given, on_sites=key in model.initial and model.on_sites)
-            yield Control(name, "Species", "slider", label, steps, each=values)
-        elif spec.kind == "matrix" and len(now.species) > 1:
+            steps = _steps_around(given, spec, is_share=key in model.initial and model.on_sites)
+            values = now.document[table][key]
+            yield Control(name, "Species", "slider", label, steps, per_species=values)
+        elif spec.kind == "matrix" and len(now.species) > 1:  # The mean of a row, off the diagonal.
             matrix = np.array(now.document[table][key])
-            felt = (matrix.sum(axis=1) - matrix.diagonal()) / (len(matrix) - 1)
-            label, steps = _label(f"{key} from others", spec), _range(spec, given, 0.4)
-            yield Control(
-                f"{name}.from", "Species", "slider", label, steps, each=felt.round(12).tolist()
+            means = (
+                ((matrix.sum(axis=1) - matrix.diagonal()) / (len(matrix) - 1)).round(12).tolist()
             )
+            label, steps = _label(f"{key} from others", spec), _steps_around(given, spec, 0.4)
+            yield Control(f"{name}.from", "Species", "slider", label, steps, per_species=means)
 
 
-def _of_the_community(
-    original: Scenario, now: Scenario, state: Mapping[str, Any]
-) -> Iterator[Control]:
-    idle = {*original.setup.parameters.unused, *_FINE}
+def _of_community(original: Scenario, now: Scenario, state: Mapping[str, Any]) -> Iterator[Control]:
+    hidden = {*original.setup.parameters.unused, *_HIDDEN}
     for key, spec in original.model.settings.items():
         given, name = original.document["parameters"].get(key), f"parameters.{key}"
-        if given is None or key in idle or name in _replaced_in_all_years(original):
+        if given is None or key in hidden or name in _replaced_in_all_years(original):
             continue
         if spec.kind == "number":
-            value = now.document["parameters"][key]
-            yield Control(
-                name, "Community", "slider", _label(key, spec), _range(spec, given), value
-            )
+            steps, value = _steps_around(given, spec), now.document["parameters"][key]
+            yield Control(name, "Community", "slider", _label(key, spec), steps, value)
         elif spec.kind == "matrix" and spec.diagonal is None and np.any(given):
-            label, factor = (
-                f"All {key.replace('_', ' ')}, as a factor",
-                state.get(f"{name}.factor", 1),
-            )
-            yield Control(f"{name}.factor", "Community", "slider", label, _steps(0, 3, 0.1), factor)
+            name, label = f"{name}.factor", f"All {key.replace('_', ' ')}, as a factor"
+            steps = _even_steps(0, 3, 0.1)
+            yield Control(name, "Community", "slider", label, steps, state.get(name, 1))
 
 
 def _replaced_in_all_years(scenario: Scenario) -> set[str]:
+    """The keys that every type of year sets, so that a slider for them would do nothing."""
     types = scenario.document.get("environment", {}).get("types", {}).values()
     return set.intersection(*map(set, types)) if types else set()
 
 
-def _label(words: str, spec: Spec) -> str:
+def _label(key: str, spec: Spec) -> str:
+    words = key.replace("_", " ")
+    if len(words) > 2:  # A shorter name is a symbol, whose case matters.
+        words = words[0].upper() + words[1:]
     symbol = next((s for s in spec.symbols if len(s) == 1), None)
-    words = words.replace("_", " ")
-    return (
-        words[0].upper() * (len(words) > 2)
-        + words[len(words) > 2 :]
-        + f" ({symbol})" * bool(symbol)
-    )
+    return f"{words} ({symbol})" if symbol else words
 
 
-def _range(spec: Spec, given: Any, usual: float = 5, on_sites: bool = False) -> list[float]:
-    """Some fifty round values, around those that the scenario has."""
+def _steps_around(
+    given: Any, spec: Spec, top_if_zero: float = 5, is_share: bool = False
+) -> list[float]:
+    """About fifty round values, up to 2.5 times the `given` ones and within the allowed range."""
     low, high = float(np.min(given)), float(np.max(given))
-    reach = 2.5 * max(abs(low), abs(high)) or usual
-    top = 1.0 if spec.high == 1 or on_sites else min(reach, spec.high)
-    step = _ladder(top / 100, top, top, (1, 2, 5))[0]
-    values = _steps(-top if low < 0 else 0, top, step)
+    top = 2.5 * max(abs(low), abs(high)) or top_if_zero
+    top = 1.0 if spec.high == 1 or is_share else min(top, spec.high)
+    step = _log_steps(top / 100, top, top, (1, 2, 5))[0]
+    values = _even_steps(-top if low < 0 else 0, top, step)
     return sorted({*(value for value in values if value >= spec.low), low, high})
 
 
-def _steps(low: float, high: float, step: float) -> list[float]:
+def _even_steps(low: float, high: float, step: float) -> list[float]:
+    """The multiples of `step` from `low` to `high`, without rounding errors."""
     counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
     return [float(f"{n * step:.12g}") for n in counts]
 
 
-def _ladder(low: float, high: float, own: float, digits: Sequence[int] = _DIGITS) -> list[float]:
-    """Round numbers in about equal ratios, with `own` among them."""
+def _log_steps(
+    low: float, high: float, given: float, digits: Sequence[int] = (1, 2, 3, 4, 5, 7)
+) -> list[float]:
+    """Each of `digits` times each power of ten, from `low` to `high`; and the `given` value."""
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(max(high, low))) + 1)
-    rungs = (float(f"{digit}e{power}") for power in powers for digit in digits)
-    kept = {*(rung for rung in rungs if low <= rung <= high), own}
-    return [int(rung) if rung == int(rung) else rung for rung in sorted(kept)]
+    values = (float(f"{digit}e{power}") for power in powers for digit in digits)
+    kept = {*(value for value in values if low <= value <= high), given}
+    return [int(value) if value == int(value) else value for value in sorted(kept)]

@@ -1,4 +1,4 @@
-"""One page, and a socket for each browser tab."""
+"""The app's Tornado server: one page, its status, and a WebSocket for each browser tab."""
 
 import asyncio
 import json
@@ -11,13 +11,15 @@ from tornado.web import Application, RequestHandler
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from seedrain.pages.lessons import LESSONS
+from seedrain.report.viewer.page import as_json, bokeh_script, viewer_page
 from seedrain.report.viewer.scene import Message
-from seedrain.report.viewer.shell import as_json, library, viewer_page
 from seedrain.webapp.opening import Shelf
-from seedrain.webapp.session import Classroom, Session
+from seedrain.webapp.session import Resources, Session
 
-MOST_TABS = 200
-_MOST_MESSAGE_BYTES = 6_000_000
+_MAX_TABS = 200
+"""Each tab keeps a run in memory."""
+_MAX_MESSAGE_BYTES = 6_000_000
+"""The largest upload fits, in Base64."""
 _FULL = "This server has as many tabs open as it can serve. Close one, and reload this page."
 
 
@@ -32,30 +34,30 @@ class _Text(RequestHandler):
 
 
 class _Status(RequestHandler):
-    def initialize(self, room: Classroom) -> None:
-        self._room = room
+    def initialize(self, shared: Resources) -> None:
+        self._shared = shared
 
     def get(self) -> None:
-        self.write({"tabs": len(self._room.sessions), "ready": self._room.is_warm})
+        self.write({"tabs": len(self._shared.sessions), "ready": self._shared.is_warm})
 
 
 class _Socket(WebSocketHandler):
-    """Tornado lets in only pages of this server, and gives a tab's messages one at a time."""
+    """Tornado accepts only pages of this server, and passes on a tab's messages one at a time."""
 
     _session: Session | None = None
 
-    def initialize(self, room: Classroom) -> None:
-        self._room = room
+    def initialize(self, shared: Resources) -> None:
+        self._shared = shared
 
     def get_compression_options(self) -> dict[str, Any]:
         return {"compression_level": 1}
 
     def open(self, *_: str, **__: str) -> None:
-        if len(self._room.sessions) >= MOST_TABS:
-            self.close(1013, _FULL)
+        if len(self._shared.sessions) >= _MAX_TABS:
+            self.close(1013, _FULL)  # The code means "try again later".
         else:
             self.set_nodelay(True)
-            self._session = Session(self._room, self._send)
+            self._session = Session(self._shared, self._send)
 
     async def on_message(self, message: str | bytes) -> None:
         try:
@@ -71,41 +73,39 @@ class _Socket(WebSocketHandler):
             session.close()
 
     async def _send(self, message: Message) -> None:
-        """This waits for the network, so that a tab which reads nothing piles nothing up."""
+        """Wait for the network, so that messages do not pile up for a tab that reads none."""
         with suppress(WebSocketClosedError):
             await self.write_message(as_json(message))
 
 
 async def serve(host: str, port: int, opens_browser: bool, scenario: str) -> None:
-    """Until the process is told to end."""
-    room, ended = Classroom(Shelf(scenario)), asyncio.Event()
-    lessons = [
-        lesson.text(["Predict", "In the app"])
-        | {
-            "name": lesson.name,
-            "state": {"scenario": lesson.scenario, "speed": 10, **lesson.controls},
-        }
-        for lesson in LESSONS
-    ]
-    page = viewer_page("seedrain", "live", {"scenarios": room.shelf.names, "lessons": lessons})
+    """Serve until the process is told to end. `scenario` is the first one to show, or empty."""
+    shared, ended = Resources(Shelf(scenario)), asyncio.Event()
+    lessons = []
+    for lesson in LESSONS:
+        state = {"scenario": lesson.scenario, "speed": 10, **lesson.controls}
+        text = lesson.text(["Predict", "In the app"])
+        lessons.append({**text, "name": lesson.name, "state": state})
+    page = viewer_page("seedrain", "live", {"scenarios": shared.shelf.names, "lessons": lessons})
     routes: list[Any] = [
         ("/", _Text, {"text": page, "kind": "text/html"}),
-        ("/bokeh.js", _Text, {"text": library(), "kind": "text/javascript"}),
-        ("/status", _Status, {"room": room}),
-        ("/socket", _Socket, {"room": room}),
+        ("/bokeh.js", _Text, {"text": bokeh_script(), "kind": "text/javascript"}),
+        ("/status", _Status, {"shared": shared}),
+        ("/socket", _Socket, {"shared": shared}),
     ]
-    # Pings find the tabs of laptops that were shut.
-    settings = {"websocket_max_message_size": _MOST_MESSAGE_BYTES, "websocket_ping_interval": 120}
+    # Pings detect tabs that vanished without closing, as when a laptop is shut.
+    settings = {"websocket_max_message_size": _MAX_MESSAGE_BYTES, "websocket_ping_interval": 120}
     Application(routes, **settings).listen(port, host)  # type: ignore[arg-type]
     with suppress(NotImplementedError):  # on Windows
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, ended.set)
-    name = "127.0.0.1" if host in ("0.0.0.0", "") else f"[{host}]" if ":" in host else host
+    name = f"[{host}]" if ":" in host else host  # An IPv6 address needs brackets.
+    if host in ("0.0.0.0", ""):
+        name = "127.0.0.1"
     print(f"seedrain is at http://{name}:{port}. Ctrl-C ends it.", flush=True)
     if opens_browser:
         webbrowser.open(f"http://{name}:{port}")
     try:
-        room.start()
         await ended.wait()
     finally:
-        room.close()
+        shared.close()

@@ -1,25 +1,24 @@
-"""The requests of one tab, and what all tabs share."""
+"""Answers the requests of one browser tab. The viewer's types.d.ts lists all the messages.
+
+A tab opens a run, and asks for its frames. The mean field, the theory, an ensemble and growth when
+rare are computed in other processes, and each is sent when it is ready.
+"""
 
 import asyncio
 import hashlib
 import logging
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import loky
 
 from seedrain.base.errors import InputError, refusal
 from seedrain.models import MODELS
-from seedrain.pages.panels import (
-    ensemble_panel,
-    expected_panel,
-    rarity_panel,
-    theory_panel,
-)
+from seedrain.pages.panels import ensemble_panel, expected_panel, rarity_panel, theory_panel
 from seedrain.report.viewer.scene import Message
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.scenario import Scenario
@@ -27,222 +26,225 @@ from seedrain.storage.netcdf import scenario_json
 from seedrain.storage.text import utf8
 from seedrain.webapp.configuring import configure
 from seedrain.webapp.controls import controls_of
-from seedrain.webapp.lanes import Lane, Unwanted
 from seedrain.webapp.opening import Shelf, as_toml, decoded, open_uploaded
-from seedrain.webapp.playing import Playing
+from seedrain.webapp.playing import PlayedRun
+from seedrain.webapp.worker_pool import Unwanted, WorkerPool
 
 T = TypeVar("T")
 
 _log = logging.getLogger(__name__)
 
-_MOST_FRAMES = 16
-_MOST_RECORDS_SOLVED = 4_000
-_LONGEST_OWN = 20_000
-"""Characters of a scenario that a link still holds."""
-_SECONDS = {"solving": 15, "opening": 45, "ensemble": 90}
+# These limits keep one tab from taking the server from the others.
+_MAX_FRAMES_PER_REQUEST = 16
+_MAX_RECORDS_SOLVED = 4_000
+MAX_SECONDS = {"solving": 15, "opening": 45, "ensemble": 90, "compiling": 300}
 _TOO_COSTLY = "This is too costly for a shared server; try a smaller size or a shorter run."
-_OF_THE_RUN = ("scenario", "own", "invaders", "step")
+_MAX_LINKED_CHARACTERS = 20_000
+"""An uploaded scenario that is longer than this is not put into a link."""
+_NOT_CONTROLS = ("scenario", "own", "invaders", "step")
+"""The other keys of a link. "own" holds the text of an uploaded scenario."""
+_PANELS: dict[str, Callable[[Scenario], Any]] = {
+    "expected": expected_panel,
+    "theory": theory_panel,
+    "ensemble": ensemble_panel,
+    "rarity": rarity_panel,
+}
 
 
-class Classroom:
-    """Runs are stepped in threads. Quick questions and long ones have processes of their own."""
+class Resources:
+    """What all tabs share: threads that step runs, and processes for quick and for slow jobs."""
 
     def __init__(self, shelf: Shelf) -> None:
         self.shelf, self.sessions, self.is_warm = shelf, set[Session](), False
-        spare = max(min(loky.cpu_count() // 3, 3), 1)
-        self.quick, self.long = Lane(spare, niceness=4), Lane(spare, niceness=8)
+        workers = max(min(loky.cpu_count() // 3, 3), 1)  # Each pool gets a third of the cores.
+        self.quick, self.slow = WorkerPool(workers, niceness=4), WorkerPool(workers, niceness=8)
         self._threads = ThreadPoolExecutor(8)
-
-    def start(self) -> None:
         self._warming = asyncio.ensure_future(self._warm_up())
 
     async def in_thread(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work)
 
     async def _warm_up(self) -> None:
-        """Compile each engine in another process, and load it here, before a student waits."""
+        """Compile each engine in another process, and load it here, before a student needs it."""
         names = [self.shelf.first, "trio-overlapping", *(m.example for m in MODELS.values())]
         local = {"landscape": "random", "dispersal": "square", "neighbourhood": "square"}
-        for asked in ({}, local, local | {"dispersal": "exponential"}):
+        for settings in ({}, local, local | {"dispersal": "exponential"}):
             for name in (name for name in dict.fromkeys(names) if name in self.shelf.names):
                 with suppress(InputError):
                     original = await self.in_thread(partial(self.shelf.open, name))
-                    trial = partial(_try, original, asked)
-                    await self.long.do(trial, 300, _TOO_COSTLY)
+                    trial = partial(_play_one_frame, original, settings)
+                    await self.slow.run(trial, MAX_SECONDS["compiling"], _TOO_COSTLY)
                     await self.in_thread(trial)
         self.is_warm = True
 
     def close(self) -> None:
         self._warming.cancel()
         self.quick.close()
-        self.long.close()
+        self.slow.close()
         self._threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _try(original: Scenario, asked: dict[str, str]) -> None:
-    known = {control.id for control in controls_of(original, original, {})}
-    scenario = configure(original, {key: asked[key] for key in asked.keys() & known})[0]
-    with closing(Playing(scenario)) as playing:
-        playing.play(1)
+class _Upload(NamedTuple):
+    text: str  # as a link holds it; empty if it is too long for that
+    scenario: Scenario
 
 
 class Session:
-    def __init__(self, room: Classroom, send: Callable[[Message], Awaitable[None]]) -> None:
-        self._room, self._send = room, send
-        self._playing: Playing | None = None
-        self._own: tuple[str, Scenario] | None = None
-        self._number = 0  # of the run; messages about an earlier one are dropped
-        self._questions: dict[str, object] = {}  # by kind, the one that is still wanted
+    def __init__(self, shared: Resources, send: Callable[[Message], Awaitable[None]]) -> None:
+        self._shared, self._send = shared, send
+        self._run: PlayedRun | None = None
+        self._upload: _Upload | None = None
+        self._number = 0  # of the run; requests about an earlier run are ignored
+        self._wanted: dict[str, object] = {}  # for each panel, the request that is awaited
+        self._solved_to = 0.0
         self._is_stepping = False
-        self._tasks: set[asyncio.Future[None]] = set()
-        room.sessions.add(self)
+        self._tasks: set[asyncio.Future[None]] = set()  # asyncio keeps only weak references
+        shared.sessions.add(self)
 
     def close(self) -> None:
-        self._room.sessions.discard(self)
-        self._playing, self._own, self._questions = None, None, {}
+        self._shared.sessions.discard(self)
+        self._run, self._upload, self._wanted = None, None, {}
 
     async def answer(self, request: Any) -> None:
+        """`request` is any JSON that a browser sent, so nothing about it can be assumed."""
         kind = request.get("kind") if isinstance(request, dict) else None
+        failure = "refused" if kind == "open" else "notice"
         try:
             if kind == "open":
                 await self._open(request.get("state"), request.get("files"))
-            elif self._playing and kind and request.get("run", self._number) == self._number:
-                await self._about_the_run(self._playing, kind, request)
+            elif self._run and kind and request.get("run", self._number) == self._number:
+                await self._answer_about(self._run, kind, request)
         except InputError as error:
-            await self._send(
-                {"kind": "refused" if kind == "open" else "notice", "text": str(error)}
-            )
-        except Exception as error:  # One tab's trouble must not end the lesson.
+            await self._send({"kind": failure, "text": str(error)})
+        except Exception as error:  # An error in one tab must not end the server.
             _log.exception("A request of kind %s failed", kind)
             text = f"seedrain failed here ({type(error).__name__}). Try other settings."
-            await self._send({"kind": "refused" if kind == "open" else "notice", "text": text})
+            await self._send({"kind": failure, "text": text})
 
-    async def _open(self, asked: object, files: object) -> None:
-        if not isinstance(asked, dict):
+    async def _open(self, settings: object, files: object) -> None:
+        if not isinstance(settings, dict):
             raise refusal("link", "this is damaged; open the app without it")
-        name, own = asked.get("scenario", self._room.shelf.first), None
+        name, upload = settings.get("scenario", self._shared.shelf.first), None
         if files is not None:
-            own = await self._upload(decoded(files))
-        elif "own" in asked:
-            text, own = str(asked["own"]), self._own
-            if not own or text != own[0]:
-                own = text, (await self._upload({"shared.toml": utf8(text)}))[1]
+            upload = await self._open_files(decoded(files))
+        elif "own" in settings:
+            text, upload = str(settings["own"]), self._upload
+            if not upload or text != upload.text:
+                upload = (await self._open_files({"shared.toml": utf8(text)}))._replace(text=text)
 
-        def begin() -> tuple[Playing, Message]:
-            original = own[1] if own else self._room.shelf.open(name)
-            moved = {key: value for key, value in asked.items() if key not in _OF_THE_RUN}
+        def begin() -> tuple[PlayedRun, Message]:
+            original = upload.scenario if upload else self._shared.shelf.open(name)
+            moved = {key: value for key, value in settings.items() if key not in _NOT_CONTROLS}
             scenario, state = configure(original, moved)
-            playing = Playing(scenario)
-            frames = playing.replay(asked.get("invaders", ""), asked.get("step", 0))
+            run = PlayedRun(scenario)
+            frames = run.replay(settings.get("invaders", ""), settings.get("step", 0))
             controls = list(map(asdict, controls_of(original, scenario, state)))
-            state = ({"own": own[0]} if own else {"scenario": name}) | state
-            state |= {"invaders": playing.invaders} if playing.invaders else {}
-            scene = playing.camera.scene()
-            return playing, {"scene": scene, "controls": controls, "state": state, "frames": frames}
+            state = ({"own": upload.text} if upload else {"scenario": name}) | state
+            if run.invaders:
+                state["invaders"] = run.invaders
+            scene = run.frame_maker.scene()
+            return run, {"scene": scene, "controls": controls, "state": state, "frames": frames}
 
-        playing, message = await self._room.in_thread(begin)
-        if self in self._room.sessions:
-            self._playing, self._own, self._number = playing, own or self._own, self._number + 1
-            self._questions = {}
-            message |= {"kind": "opened", "number": self._number, "stop": playing.stop}
-            await self._send(message)
-            self._solve(playing, 0)
+        run, message = await self._shared.in_thread(begin)
+        if self in self._shared.sessions:  # The tab may have closed meanwhile.
+            self._run, self._upload, self._wanted = run, upload or self._upload, {}
+            self._number += 1
+            await self._send(message | {"kind": "opened", "number": self._number, "stop": run.stop})
+            self._solve(run, 0)
+            self._start_panel("theory", run)
 
-    async def _upload(self, files: dict[str, bytes]) -> tuple[str, Scenario]:
-        """What a link would hold of it, or nothing if that is too long; and the scenario."""
+    async def _open_files(self, files: dict[str, bytes]) -> _Upload:
         too_costly = f"upload: opening this takes too long, or too much memory. {_TOO_COSTLY}"
-        job = partial(_opened, files)
-        return await self._room.long.do(job, _SECONDS["opening"], too_costly)
+        job = partial(_read_upload, files)
+        return await self._shared.slow.run(job, MAX_SECONDS["opening"], too_costly)
 
-    async def _about_the_run(self, playing: Playing, kind: str, request: Message) -> None:
-        if kind in ("step", "invade"):
+    async def _answer_about(self, run: PlayedRun, kind: str, request: Message) -> None:
+        if kind == "step":
             count = request.get("count", 0)
-            count = min(max(count, 0), _MOST_FRAMES) if type(count) is int else 0
-            work = partial(playing.play, count)
-            if kind == "invade":
-                work = partial(playing.invade, request.get("species"))
-            message = {"kind": "frames", "run": self._number, "asked": count}
-            self._is_stepping = True
-            try:
-                message |= {"frames": await self._room.in_thread(work), "stop": playing.stop}
-            finally:
-                self._is_stepping = False
-            if kind == "invade":
-                message["state"], self._questions = {"invaders": playing.invaders}, {}
-            await self._send(message)
-            if kind == "invade":
-                self._solve(playing, self._until)
+            count = min(max(count, 0), _MAX_FRAMES_PER_REQUEST) if type(count) is int else 0
+            await self._send(await self._step(run, partial(run.play, count)) | {"asked": count})
+        elif kind == "invade":
+            message = await self._step(run, partial(run.invade, request.get("species")))
+            self._wanted = {}  # With invaders, it is another scenario.
+            await self._send(message | {"asked": 0, "state": {"invaders": run.invaders}})
+            self._solve(run, self._solved_to)
+            self._start_panel("theory", run)
         elif kind == "solve" and isinstance(until := request.get("until"), int | float):
-            self._solve(playing, until, with_theory=False)
-        elif kind == "ensemble":
-            count = 20 if playing.scenario.setup.is_local else 100
-            self._ask(kind, playing, ensemble_panel, {"replicates": count}, self._room.long)
+            self._solve(run, until)
+        elif kind == "ensemble":  # Runs on a map are slower.
+            self._start_panel(kind, run, replicates=20 if run.scenario.setup.is_local else 100)
         elif kind == "rarity":
-            self._ask(kind, playing, rarity_panel, {}, self._room.long)
+            self._start_panel(kind, run)
         elif kind == "download":
-            text = await self._room.in_thread(partial(as_toml, playing.document()))
-            await self._send(
-                {"kind": "file", "name": f"{playing.scenario.name}.toml", "text": text}
-            )
+            text = await self._shared.in_thread(partial(as_toml, run.document()))
+            await self._send({"kind": "file", "name": f"{run.scenario.name}.toml", "text": text})
 
-    def _solve(self, playing: Playing, until: float, with_theory: bool = True) -> None:
-        times, self._until = playing.scenario.times, until
-        end = max(times[-1].item(), min(until, _MOST_RECORDS_SOLVED * times[1].item()))
-        self._ask("expected", playing, expected_panel, {"time": end}, self._room.quick)
-        if with_theory:
-            self._ask("theory", playing, theory_panel, {}, self._room.quick)
+    async def _step(self, run: PlayedRun, make_frames: Callable[[], list[Message]]) -> Message:
+        self._is_stepping = True
+        try:
+            frames = await self._shared.in_thread(make_frames)
+        finally:
+            self._is_stepping = False
+        return {"kind": "frames", "run": self._number, "frames": frames, "stop": run.stop}
 
-    def _ask(
-        self,
-        kind: str,
-        playing: Playing,
-        make: Callable[[Scenario], Any],
-        changes: Message,
-        lane: Lane,
-    ) -> None:
-        """The answer is sent when it comes, unless the tab has moved on."""
-        document = (playing.scenario.document if kind == "theory" else playing.document()) | changes
-        key = kind, hashlib.sha256(utf8(playing.scenario.name + scenario_json(document))).digest()
-        question = self._number, key  # An answer to a run before must not count for this one.
-        if self._questions.get(kind) == question:
+    def _solve(self, run: PlayedRun, until: float) -> None:
+        """Start to solve the mean field up to `until`, and at least for the scenario's time."""
+        times, self._solved_to = run.scenario.times, until
+        end = max(times[-1].item(), min(until, _MAX_RECORDS_SOLVED * times[1].item()))
+        self._start_panel("expected", run, time=end)
+
+    def _start_panel(self, kind: str, run: PlayedRun, **changes: object) -> None:
+        """Start to compute a panel. It is sent when it is ready, if it is still wanted then."""
+        document = (run.scenario.document if kind == "theory" else run.document()) | changes
+        key = kind, hashlib.sha256(utf8(run.scenario.name + scenario_json(document))).digest()
+        number = self._number
+        if self._wanted.get(kind) == (number, key):
             return
-        self._questions[kind], number = question, self._number
-        job = partial(_panel, make, replace(playing.scenario, document=document))
-        seconds = _SECONDS["solving" if lane is self._room.quick else "ensemble"]
+        self._wanted[kind] = number, key
+        job = partial(_make_panel, kind, replace(run.scenario, document=document))
+        pool, seconds = self._shared.slow, MAX_SECONDS["ensemble"]
+        if kind in ("expected", "theory"):
+            pool, seconds = self._shared.quick, MAX_SECONDS["solving"]
 
         def is_wanted() -> bool:
-            return self._questions.get(kind) == question
+            return self._wanted.get(kind) == (number, key)
 
-        async def deliver() -> None:
+        async def compute_and_send() -> None:
             message: Message = {"kind": kind, "run": number}
             try:
-                found = await lane.do(job, seconds, _TOO_COSTLY, key, is_wanted)
+                panel = await pool.run(job, seconds, _TOO_COSTLY, key, is_wanted)
             except Unwanted:
                 return
             except Exception as error:
                 if not isinstance(error, InputError):
                     _log.exception("The %s panel failed", kind)
                 failure = f"This could not be worked out. {error}"
-                found = {"remarks": [failure], "note": failure, "field": [], "times": []}
+                panel = {"remarks": [failure], "note": failure, "field": [], "times": []}
             if is_wanted():
-                if isinstance(found, tuple):
-                    found, playing.mark = found
-                    message["mark"] = None if self._is_stepping else playing.frame().get("mark")
-                del self._questions[kind]
-                await self._send(message | {"finding": found})
+                if isinstance(panel, tuple):  # The theory also locates states in its diagram.
+                    panel, run.locator = panel
+                    message["mark"] = None if self._is_stepping else run.frame().get("mark")
+                del self._wanted[kind]
+                await self._send(message | {"finding": panel})
 
-        self._start(deliver())
-
-    def _start(self, work: Coroutine[None, None, None]) -> None:
-        self._tasks.add(task := asyncio.ensure_future(work))
+        task = asyncio.ensure_future(compute_and_send())
+        self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
 
-def _panel(make: Callable[[Scenario], T], scenario: Scenario) -> T:
-    return make(load_scenario(scenario, seed=scenario.document["seed"]))
+def _play_one_frame(original: Scenario, settings: dict[str, str]) -> None:
+    known = {control.id for control in controls_of(original, original, {})}
+    scenario, _ = configure(original, {key: settings[key] for key in settings.keys() & known})
+    with closing(PlayedRun(scenario)) as run:
+        run.play(1)
 
 
-def _opened(files: dict[str, bytes]) -> tuple[str, Scenario]:
+def _make_panel(kind: str, scenario: Scenario) -> Any:
+    """Loading it again builds the scenario from its changed document."""
+    return _PANELS[kind](load_scenario(scenario, seed=scenario.document["seed"]))
+
+
+def _read_upload(files: dict[str, bytes]) -> _Upload:
     scenario = open_uploaded(files)
     text = as_toml(scenario.document)
-    return text if len(text) <= _LONGEST_OWN else "", scenario
+    return _Upload(text if len(text) <= _MAX_LINKED_CHARACTERS else "", scenario)

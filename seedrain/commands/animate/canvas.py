@@ -1,4 +1,4 @@
-"""The picture of a live run: the map and the curves."""
+"""Draws the frames of a film: the individuals on the left, and their curves on the right."""
 
 import warnings
 
@@ -8,39 +8,40 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
-from seedrain.commands.animate.live_run import LiveRun
+from seedrain.commands.animate.filmed_run import FilmedRun
 from seedrain.commands.animate.sprites import Sprites
 from seedrain.report.palette import PALETTE, shorten, species_colours
 from seedrain.report.style import styled
 from seedrain.report.years import years_above, years_of
 
-_MOST_LINES = 40
+_MAX_LINES = 40
+"""Only the most abundant species get a curve, since each is drawn again in every frame."""
 
 
 class Canvas:
-    """What stands still is drawn once; each frame adds only the individuals and their curves."""
+    """The axes and the mean field are a background, redrawn only if the run outgrows its axis."""
 
-    def __init__(self, run: LiveRun) -> None:
+    def __init__(self, run: FilmedRun) -> None:
         self.run, scenario = run, run.scenario
         self._colours = species_colours(np.nansum(run.mean_field, axis=0))
-        self._shown = np.argsort(-np.nansum(run.mean_field, axis=0))[:_MOST_LINES].tolist()
+        self._shown = np.argsort(-np.nansum(run.mean_field, axis=0))[:_MAX_LINES].tolist()
         self._top = -1.0
         setup, space = scenario.setup, scenario.setup.grid
         peak = max(setup.initial.sum(), np.nanmedian(run.mean_field.sum(axis=1)) * setup.size)
-        crowd = 0 if scenario.model.on_sites else max(peak / setup.habitats.sizes.sum(), 2)
+        per_cell = 0 if scenario.model.on_sites else max(peak / setup.habitats.sizes.sum(), 2)
         has_habitats = len(setup.habitats.sizes) > 1 or space.stress is not None
         stress = scenario.stress if has_habitats else None
         sizes = 1 if scenario.by_stage else setup.initial.shape[1]
-        self._sprites = Sprites(space, stress, self._colours, sizes, crowd)
-        self._ground = "; darker ground is harsher" * has_habitats
+        self._sprites = Sprites(space, stress, self._colours, sizes, per_cell)
+        self._ground_note = "; darker ground is harsher" if has_habitats else ""
 
     def frame(self) -> Image.Image:
         run = self.run
-        # The warnings are of glyphs that the font lacks.
+        # Matplotlib would warn of each character in a name that the font lacks.
         with styled(), warnings.catch_warnings(action="ignore"):
             if np.nanmax(run.observed) > self._top:
-                self._draw_still()
-            self._canvas.restore_region(self._still)
+                self._draw_background()
+            self._canvas.restore_region(self._background)
             for species, line in self._lines.items():
                 line.set_ydata(run.observed[:, species])
             self._clock.set_text(shorten(run.status, 110))
@@ -53,7 +54,7 @@ class Canvas:
         picture.paste(pixels, (left + 1, picture.height - bottom - height + 1))
         return picture
 
-    def _draw_still(self) -> None:
+    def _draw_background(self) -> None:
         run, scenario = self.run, self.run.scenario
         figure = Figure(figsize=(11, 5.2), dpi=100)
         self._canvas = FigureCanvasAgg(figure)
@@ -62,41 +63,32 @@ class Canvas:
         rows, columns = scenario.setup.grid.shape
         stages = () if scenario.by_stage else scenario.model.stages
         small = f"; small are {shorten(stages[0], 15)}s" if len(stages) > 1 else ""
-        self._map.set(xticks=[], yticks=[], title=f"Individuals{small}{self._ground}")
+        self._map.set(xticks=[], yticks=[], title=f"Individuals{small}{self._ground_note}")
         self._map.set_box_aspect(np.clip(rows / columns, 0.1, 10))
         self._map.spines[:].set_visible(True)
 
-        self._lines, keys = {}, []
+        self._lines, legend, times = {}, [], run.times
+        alpha = min(0.18, 0.7 / len(self._shown))  # Bands that overlap add up.
         for i in sorted(self._shown):
-            colour, mean, reach = self._colours[i], run.mean_field[:, i], 1.96 * run.sd[:, i]
-            if colour in PALETTE:
+            colour, mean, band = self._colours[i], run.mean_field[:, i], 1.96 * run.sd[:, i]
+            if colour in PALETTE:  # The other species are grey, and get only a curve.
                 curves.fill_between(
-                    run.times,
-                    mean - reach,
-                    mean + reach,
-                    color=colour,
-                    alpha=min(0.18, 0.7 / len(self._shown)),
-                    lw=0,
+                    times, mean - band, mean + band, color=colour, alpha=alpha, lw=0
                 )
-                curves.plot(run.times, mean, "--", color=colour, lw=1.2)
-                keys.append((Line2D([], [], color=colour, lw=6), shorten(scenario.judged[i], 18)))
-            [self._lines[i]] = curves.plot(
-                run.times, run.observed[:, i], color=colour, lw=1.6, animated=True
-            )
+                curves.plot(times, mean, "--", color=colour, lw=1.2)
+                legend.append((Line2D([], [], color=colour, lw=6), shorten(scenario.judged[i], 18)))
+            observed = run.observed[:, i]
+            [self._lines[i]] = curves.plot(times, observed, color=colour, lw=1.6, animated=True)
+        # Neither a very wide band nor a mean field that explodes may press the run flat.
         upper = run.mean_field + 2 * np.minimum(np.nan_to_num(run.sd), run.mean_field / 2)
-        seen = np.nanmax(run.observed)
-        self._top = max(min(1.1 * np.nanmax(upper, initial=0), 1e3 * seen), 1.25 * seen) or 1
-        curves.set(xlim=run.times[[0, -1]], ylim=(0, self._top), xlabel=scenario.clock_is)
-        curves.set(
-            ylabel=scenario.model.abundance_is,
-            title="Dashed: mean field" + ", with 95% of runs" * bool(np.isfinite(run.sd).any()),
-        )
-        years_above(
-            curves,
-            years_of(scenario),
-            self._colours[:: len(self._colours) // len(scenario.species)],
-        )
-        figure.legend(*zip(*keys, strict=True), loc="outside lower center", ncols=6)
+        peak = np.nanmax(run.observed)
+        self._top = max(min(1.1 * np.nanmax(upper, initial=0), 1e3 * peak), 1.25 * peak) or 1
+        bands = ", with 95% of runs" if np.isfinite(run.sd).any() else ""
+        curves.set(xlim=times[[0, -1]], ylim=(0, self._top), xlabel=scenario.clock_is)
+        curves.set(ylabel=scenario.model.abundance_is, title=f"Dashed: mean field{bands}")
+        curves_per_species = len(self._colours) // len(scenario.species)
+        years_above(curves, years_of(scenario), self._colours[::curves_per_species])
+        figure.legend(*zip(*legend, strict=True), loc="outside lower center", ncols=6)
         self._clock = figure.suptitle(" ", weight="bold", x=0.01, ha="left")
         self._canvas.draw()
-        self._still = self._canvas.copy_from_bbox(figure.bbox)
+        self._background = self._canvas.copy_from_bbox(figure.bbox)

@@ -8,16 +8,16 @@ from contextlib import closing, suppress
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
 from PIL import Image
 
 from seedrain.base.errors import refusal
 from seedrain.base.paths import expand
 from seedrain.commands import options
 from seedrain.commands.animate.canvas import Canvas
-from seedrain.commands.animate.live_run import LiveRun, watchable
+from seedrain.commands.animate.filmed_run import FilmedRun, scenario_to_film
 from seedrain.report.progress import counting, shows_progress
 from seedrain.report.text import html_picture
+from seedrain.report.viewer.encoding import spaced_indices
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.storage.atomic import REMEDY, check_writable, drafting, publish
 
@@ -50,12 +50,11 @@ def animate(
     check_writable(path.parent, [path.name])
     if os.path.exists(path) and not force:
         raise refusal(path, f"this file exists; {REMEDY}")
-    shown = watchable(given)
-    steps = len(shown.times) - 1
-    moments = np.unique(np.linspace(0, steps, min(frames, steps + 1)).round().astype(int)).tolist()
+    shown = scenario_to_film(given)
+    moments = spaced_indices(len(shown.times), frames).tolist()
     with (
-        closing(LiveRun(shown)) as run,
-        counting("steps", steps) as report,
+        closing(FilmedRun(shown)) as run,
+        counting("steps", len(shown.times) - 1) as report,
         drafting(path.parent) as draft,
     ):
         write(_frames(run, moments, report), draft / path.name, fps)
@@ -82,7 +81,7 @@ class Film(os.PathLike[str]):
 
 
 def _frames(
-    run: LiveRun, moments: list[int], report: Callable[[float], None]
+    run: FilmedRun, moments: list[int], report: Callable[[float], None]
 ) -> Iterator[Image.Image]:
     canvas = Canvas(run)
     for moment in moments:
@@ -96,25 +95,15 @@ def _frames(
 
 def _write_gif(frames: Iterator[Image.Image], path: Path, fps: float) -> None:
     first, *rest = (frame.quantize(method=Image.Quantize.FASTOCTREE) for frame in frames)
-    durations = [1000 / fps] * len(rest) + [2000]  # Rest on the last frame.
-    first.save(
-        path, save_all=True, append_images=rest, duration=durations if rest else 2000, loop=0
-    )
+    durations = [1000 / fps] * len(rest) + [2000]  # Milliseconds. The last frame stays longer.
+    duration = durations if rest else durations[0]
+    first.save(path, save_all=True, append_images=rest, duration=duration, loop=0)
 
 
 def _write_mp4(frames: Iterator[Image.Image], path: Path, fps: float) -> None:
     first = next(frames)
-    command = [
-        "ffmpeg",
-        "-loglevel",
-        "error",
-        "-f",
-        "rawvideo",
-        "-pix_fmt",
-        "rgb24",
-        "-r",
-        str(fps),
-    ]
+    command = ["ffmpeg", "-loglevel", "error"]
+    command += ["-f", "rawvideo", "-pix_fmt", "rgb24", "-r", str(fps)]
     command += ["-s", f"{first.width}x{first.height}", "-i", "-", "-pix_fmt", "yuv420p"]
     with subprocess.Popen([*command, path.absolute()], stdin=subprocess.PIPE) as ffmpeg:
         for frame in chain([first], frames):

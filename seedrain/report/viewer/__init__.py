@@ -1,4 +1,4 @@
 """The viewer that draws runs in a browser: for the app, for a published page and in a notebook.
 
-Python sends states and numbers. The scripts beside this file draw them, and know no rule.
+Python sends the data that types.d.ts describes. The scripts draw them, and simulate nothing.
 """

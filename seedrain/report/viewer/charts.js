@@ -1,53 +1,65 @@
-// Charts, on BokehJS. Each keeps its glyphs for good, and only their data change.
+// Charts, drawn by BokehJS. A chart creates its layers once, and afterwards only replaces their data.
 
-const known = values => values.map(value => value ?? NaN);
-// Bokeh would read $$...$$ or \(...\) in a label as TeX.
-const asText = text => text.replace(/[$\\]/g, "$&\u200b");
+/** Bokeh leaves a gap in a line at NaN. @param {Series} values */
+const nullToNaN = values => values.map(value => value ?? NaN);
+/** Bokeh would read $$...$$ or \(...\) in a label as TeX. A zero-width space prevents that. @param {string} text */
+const escapeTeX = text => text.replace(/[$\\]/g, "$&\u200b");
 
 class Chart {
+  /** @param {keyof Elements} id */
   constructor(id) {
-    this.box = $(id);
-    [this.x, this.y] = [0, 1].map(() => new Bokeh.Range1d({ start: 0, end: 1 }));
+    this.x = new Bokeh.Range1d({ start: 0, end: 1 });
+    this.y = new Bokeh.Range1d({ start: 0, end: 1 });
     this.figure = Bokeh.Plotting.figure({
       x_range: this.x, y_range: this.y, tools: [], toolbar_location: null, sizing_mode: "stretch_both",
       outline_line_color: null, min_border_right: 16, context_menu: null,
     });
-    this.axes = [this.figure.below[0], this.figure.left[0]];
-    for (const axis of this.axes) axis.setv({ axis_label_text_font_style: "normal", minor_tick_line_color: null });
-    for (const grid of this.figure.center) grid.visible = false;
-    this.sources = {};
-    this.layer("areas", "patches", { xs: "x", ys: "y", fill_color: "colour" }, { line_color: null });
-    this.lines("pale", { line_width: 2, line_alpha: 0.3 });
-    this.lines("dashed", { line_width: 1.5, line_dash: { value: [6, 4] } });
-    this.lines("solid");
-    this.dots("dots");
-    this.layer("texts", "text", { x: "x", y: "y", text: "text", text_align: "align", x_offset: "dx", y_offset: "dy" },
-      { text_font_size: "12px", text_baseline: "middle", text_color: "#222" });
-    // What moves has a canvas of its own, so that the rest is not painted again at each frame.
-    this.lines("moving", { level: "overlay" });
-    this.lines("movingDotted", { level: "overlay", line_dash: { value: [2, 3] } });
-    this.dots("movingDots", { level: "overlay" });
-    Bokeh.Plotting.show(this.figure, this.box);
+    this.axes = { x: this.figure.below[0], y: this.figure.left[0] };
+    for (const axis of Object.values(this.axes)) axis.setv({ axis_label_text_font_style: "normal", minor_tick_line_color: null });
+    for (const grid of this.figure.center) grid.setv({ visible: false });
+    /** @type {Record<LayerName, Bokeh.ColumnDataSource>} */
+    this.sources = {
+      areas: this.addLayer("patches", { xs: "x", ys: "y", fill_color: "colour" }, { line_color: null }),
+      pale: this.addLines({ line_width: 2, line_alpha: 0.3 }),
+      dashed: this.addLines({ line_width: 1.5, line_dash: { value: [6, 4] } }),
+      solid: this.addLines({}),
+      dots: this.addDots({}),
+      texts: this.addLayer("text", { x: "x", y: "y", text: "text", text_align: "align", x_offset: "dx", y_offset: "dy" },
+        { text_font_size: "12px", text_baseline: "middle", text_color: "#222" }),
+      // The overlay is a canvas of its own, so the layers above are not painted again at each frame.
+      moving: this.addLines({ level: "overlay" }),
+      movingDotted: this.addLines({ level: "overlay", line_dash: { value: [2, 3] } }),
+      movingDots: this.addDots({ level: "overlay" }),
+    };
+    Bokeh.Plotting.show(this.figure, $(id));
   }
 
-  layer(name, glyph, fields, style) {
+  /**
+   * @param {Bokeh.Glyph} glyph
+   * @param {Record<string, string>} fields For each property that differs between rows, the field that gives it.
+   * @param {Bokeh.Properties} style The properties that all rows share.
+   */
+  addLayer(glyph, fields, style) {
     const data = Object.fromEntries(Object.values(fields).map(field => [field, []]));
-    const source = this.sources[name] = new Bokeh.ColumnDataSource({ data });
-    const specs = Object.entries(fields).map(([property, field]) => [property, { field }]);
-    this.figure[glyph]({ ...Object.fromEntries(specs), ...style, source });
+    const source = new Bokeh.ColumnDataSource({ data });
+    const properties = Object.entries(fields).map(([property, field]) => [property, { field }]);
+    this.figure[glyph]({ ...Object.fromEntries(properties), ...style, source });
+    return source;
   }
 
-  lines(name, style = {}) {
-    const width = style.line_width ? {} : { line_width: "width" };
-    this.layer(name, "multi_line", { xs: "x", ys: "y", line_color: "colour", ...width }, style);
+  /** @param {Bokeh.Properties} style */
+  addLines(style) {
+    const fields = { xs: "x", ys: "y", line_color: "colour" };
+    return this.addLayer("multi_line", style.line_width ? fields : { ...fields, line_width: "width" }, style);
   }
 
-  dots(name, style = {}) {
+  /** @param {Bokeh.Properties} style */
+  addDots(style) {
     const fields = { x: "x", y: "y", fill_color: "colour", line_color: "colour", size: "size", marker: "marker" };
-    this.layer(name, "scatter", fields, { line_width: 2, ...style });
+    return this.addLayer("scatter", fields, { line_width: 2, ...style });
   }
 
-  // Fill a layer with rows, each of which has all of its fields.
+  /** Replace the data of a layer. @param {LayerName} name @param {Record<string, unknown>[]} rows Each has all its fields. */
   set(name, rows) {
     const source = this.sources[name];
     if (!rows.length && !source.get_length()) return;
@@ -55,54 +67,73 @@ class Chart {
   }
 
   clear() {
-    for (const name in this.sources) this.set(name, []);
+    for (const name of Object.keys(this.sources)) this.set(/** @type {LayerName} */ (name), []);
   }
 
-  label(x, y) {
-    [x, y].forEach((text, n) => this.axes[n].axis_label = asText(text));
+  /** @param {string} x @param {string} y */
+  setLabels(x, y) {
+    this.axes.x.setv({ axis_label: escapeTeX(x) });
+    this.axes.y.setv({ axis_label: escapeTeX(y) });
   }
 
-  limit(range, start, end) {
-    if (range.start !== start || range.end !== end) range.setv({ start, end });
+  /** @param {"x" | "y"} axis @param {number} start @param {number} end */
+  setLimits(axis, start, end) {
+    if (this[axis].start !== start || this[axis].end !== end) this[axis].setv({ start, end });
   }
 }
 
-// Between two curves, as far as both are known.
-function band(times, low, high, colour) {
-  const kept = Array.from(times.keys()).filter(n => low[n] !== null && high[n] !== null);
-  const back = kept.toReversed();
-  return { x: [...kept, ...back].map(n => times[n]), y: [...kept.map(n => low[n]), ...back.map(n => high[n])], colour };
+/** The polygon between two curves, at the times where both are known. @param {number[]} times @param {Series} low @param {Series} high */
+function band(times, low, high) {
+  const forth = Array.from(times.keys()).filter(n => low[n] !== null && high[n] !== null);
+  const back = forth.toReversed();
+  return { x: [...forth, ...back].map(n => times[n]), y: [...forth.map(n => low[n]), ...back.map(n => high[n])] };
 }
 
-const highest = curves => curves.reduce((top, curve) => curve.reduce((a, b) => b > a ? b : a, top), 0);
+/** The largest value of any curve, or 0. @param {Series[]} curves */
+function highest(curves) {
+  let top = 0;
+  for (const curve of curves)
+    for (const value of curve)
+      if (value !== null && value > top) top = value;
+  return top;
+}
 
-// The opacity of each of so many bands, as two hex digits. Bands that lie on each other add up, and
-// must stay light enough for the curves to show.
-function bandOpacity(count) {
+/**
+ * The opacity of each band, as two hex digits. Bands that overlap add up, and must stay light enough
+ * for the curves to show.
+ * @param {number} bands
+ */
+function bandOpacity(bands) {
   const DARKEST = 43, LIGHTEST = 5, TOGETHER = 126;  // out of 255
-  const MOST_AT_DARKEST = 6;
-  const opacity = count <= MOST_AT_DARKEST ? DARKEST : Math.max(Math.round(TOGETHER / count), LIGHTEST);
+  const MAX_BANDS_AT_DARKEST = 6;
+  const opacity = bands <= MAX_BANDS_AT_DARKEST ? DARKEST : Math.max(Math.round(TOGETHER / bands), LIGHTEST);
   return opacity.toString(16).padStart(2, "0");
 }
 
-// The mean field with its band; behind it, the types of year.
-function drawExpected(chart, expected, colours) {
-  const { times, field, low, high, years } = expected, tint = bandOpacity(colours.length);
-  const stripes = (years?.spans ?? []).map(([from, to, type]) =>
-    ({ x: [from, to, to, from], y: [0, 0, 0.035, 0.035].map(y => y * chart.y.end), colour: years.colours[type] }));
-  chart.set("areas", [...(low ?? []).map((curve, i) => band(times, curve, high[i], colours[i] + tint)), ...stripes]);
-  chart.set("dashed", field.map((curve, i) => ({ x: times, y: known(curve), colour: colours[i] })));
+/**
+ * Draw the mean field and its band, and a strip along the bottom for the types of year.
+ * @param {Chart} chart @param {Curves} curves @param {string[]} colours
+ */
+function drawMeanField(chart, { times, field, low = [], high = [], years }, colours) {
+  const opacity = bandOpacity(colours.length), stripTop = 0.035 * chart.y.end;
+  const bands = low.map((curve, i) => ({ ...band(times, curve, high[i]), colour: colours[i] + opacity }));
+  const strip = years?.spans.map(([from, to, type]) =>
+    ({ x: [from, to, to, from], y: [0, 0, stripTop, stripTop], colour: years.colours[type] }));
+  chart.set("areas", [...bands, ...strip ?? []]);
+  chart.set("dashed", field.map((curve, i) => ({ x: times, y: nullToNaN(curve), colour: colours[i] })));
 }
 
+/** Draw the shapes of the theory's diagram; if `areMoving`, on the overlay. @param {Chart} chart @param {Mark[]} marks */
 function drawMarks(chart, marks, areMoving = false) {
-  const [solid, dashed, dots] = areMoving ? ["moving", "movingDotted", "movingDots"] : ["solid", "dashed", "dots"];
-  const rows = kind => marks.filter(mark => mark.kind === kind).map(mark => ({ ...mark, x: known(mark.x), y: known(mark.y) }));
-  const oneByOne = mark => mark.x.map((x, n) => ({ ...mark, x, y: mark.y[n] }));
-  chart.set(solid, rows("line").filter(mark => !mark.dash.length));
-  chart.set(dots, rows("dots").flatMap(oneByOne));
-  chart.set(dashed, rows("line").filter(mark => mark.dash.length));
+  const rows = marks.map(mark => ({ ...mark, x: nullToNaN(mark.x), y: nullToNaN(mark.y) }));
+  const lines = rows.filter(row => row.kind === "line");
+  const points = rows.filter(row => row.kind === "dots" || row.kind === "text")
+    .flatMap(row => row.x.map((x, n) => ({ ...row, x, y: row.y[n] })));
+  chart.set(areMoving ? "moving" : "solid", lines.filter(line => !line.dash.length));
+  chart.set(areMoving ? "movingDots" : "dots", points.filter(point => point.kind === "dots"));
+  chart.set(areMoving ? "movingDotted" : "dashed", lines.filter(line => line.dash.length));
   if (areMoving) return;
-  chart.set("areas", rows("area"));
-  chart.set("texts", rows("text").flatMap(oneByOne).map(mark =>
-    ({ ...mark, align: mark.beside ? "left" : "center", dx: mark.beside ? 8 : 0, dy: mark.beside ? 9 : 0 })));
+  chart.set("areas", rows.filter(row => row.kind === "area"));
+  chart.set("texts", points.filter(point => point.kind === "text").map(text =>
+    text.beside ? { ...text, align: "left", dx: 8, dy: 9 } : { ...text, align: "center", dx: 0, dy: 0 }));
 }

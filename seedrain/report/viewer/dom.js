@@ -1,62 +1,75 @@
-// Small helpers. Users' text only ever becomes text nodes.
+// Helpers that find and fill the elements of the page. Text from users is never parsed as HTML.
 
-const $ = id => document.getElementById(id);
-const DATA = JSON.parse($("data").textContent);
+/** @type {<Id extends keyof Elements>(id: Id) => Elements[Id]} */
+const $ = id => /** @type {Elements[typeof id]} */ (document.getElementById(id));
 
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {Partial<HTMLElementTagNameMap[Tag]>} properties
+ * @param {(Node | string)[]} children
+ */
 function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
+  const created = document.createElement(tag);
+  Object.assign(created, properties);
+  created.append(...children);
+  return created;
 }
 
+/** Unchanged text is left alone, so that it needs no new layout. @type {(id: keyof Elements, text: string) => void} */
 function setText(id, text) {
   if ($(id).textContent !== text) $(id).textContent = text;
 }
 
+/** Show a notice above the page. An empty text hides it. @param {string} text */
 function notify(text) {
   $("notice").hidden = !text;
-  setText("notice", text ?? "");
+  setText("notice", text);
 }
 
-function bytesOf(base64) {
+/** @param {string} base64 */
+function decodeBase64(base64) {
   const text = atob(base64), bytes = new Uint8Array(text.length);
   for (let n = 0; n < text.length; n++) bytes[n] = text.charCodeAt(n);
   return bytes;
 }
 
-function brief(value) {
-  if (typeof value !== "number") return String(value ?? "");
-  return (Number.isInteger(value) ? value : +value.toPrecision(4)).toLocaleString("en", { maximumSignificantDigits: 12 });
+/** Whole numbers are shown in full, and others to four digits. @param {Value} value */
+function formatValue(value) {
+  if (typeof value !== "number") return value;
+  const rounded = Number.isInteger(value) ? value : Number(value.toPrecision(4));
+  return rounded.toLocaleString("en", { maximumSignificantDigits: 12 });
 }
 
-function showLegend(id, entries, most = 12) {
-  const items = entries.slice(0, most).map(({ name, colour }) => {
+/** @type {(id: keyof Elements, entries: LegendEntry[], maxEntries: number) => void} */
+function showLegend(id, entries, maxEntries) {
+  const items = entries.slice(0, maxEntries).map(({ name, colour }) => {
     const swatch = element("i");
     swatch.style.background = colour;
     return element("li", {}, swatch, name);
   });
-  if (entries.length > most) items.push(element("li", {}, `and ${entries.length - most} more`));
+  if (entries.length > maxEntries) items.push(element("li", {}, `and ${entries.length - maxEntries} more`));
   $(id).replaceChildren(...items);
 }
 
-// A finding has a sentence, and may have a table and remarks.
+/** Fill an element with a finding's sentence, table and remarks. @type {(id: keyof Elements, finding: Finding | null) => void} */
 function showFinding(id, finding) {
-  const parts = finding?.sentence ? [element("p", { className: "sentence" }, finding.sentence)] : [];
+  const parts = [];
+  if (finding?.sentence) parts.push(element("p", { className: "sentence" }, finding.sentence));
   if (finding?.table) {
     const rows = finding.table.map((row, n) =>
-      element("tr", {}, ...row.map(cell => element(n ? "td" : "th", {}, cell))));
+      element("tr", {}, ...row.map(cell => element(n === 0 ? "th" : "td", {}, cell))));
     parts.push(element("div", { className: "scroll", tabIndex: 0 }, element("table", {}, ...rows)));
   }
   for (const remark of finding?.remarks ?? []) parts.push(element("p", { className: "note" }, remark));
   $(id).replaceChildren(...parts);
 }
 
-// A lesson is the project's own text, and the only HTML that arrives as data.
+/** A lesson is the project's own text, and the only HTML that arrives as data. @param {Lesson | null} [lesson] */
 function showLesson(lesson) {
-  const box = $("lesson");
-  box.hidden = !lesson;
-  if (!lesson || box.firstChild.textContent === lesson.title) return;
-  box.firstChild.textContent = lesson.title;
-  box.lastChild.innerHTML = lesson.html;
-  box.open = true;
+  $("lesson").hidden = !lesson;
+  if (!lesson || $("lesson-title").textContent === lesson.title) return;
+  setText("lesson-title", lesson.title);
+  $("lesson-text").innerHTML = lesson.html;
+  $("lesson").open = true;
 }

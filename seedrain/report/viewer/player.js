@@ -1,36 +1,57 @@
-// The clock of play, and its buttons. `source.take(n)` shows up to n more frames, and says how many.
+// The Play, Step and Restart buttons, and the clock that shows frames at the chosen speed.
+
+const CATCH_UP_SECONDS = 0.2;  // After a longer delay, play goes on without making up for the rest.
+const MAX_SPEED_WITHOUT_SKIPPING = 30;  // Up to this speed, every frame is drawn, even if it is late.
 
 class Player {
-  constructor(source) {
+  /** @type {FrameSource | undefined} */
+  source;
+  isPlaying = false;
+  /** The number of frames whose time has come, with a fraction for the next. */
+  framesDue = 0;
+  lastTick = 0;
+
+  /** @param {FrameSource} source */
+  start(source) {
     this.source = source;
     $("play").onclick = () => this.setPlaying(!this.isPlaying);
-    $("step").onclick = () => { this.setPlaying(false); source.step(); };
+    $("step").onclick = () => {
+      this.setPlaying(false);
+      source.step();
+    };
     $("restart").onclick = () => source.restart();
     requestAnimationFrame(time => this.tick(time));
   }
 
+  /** In frames a second. */
   get speed() {
     return Number($("speed").value);
   }
 
-  enable(isOn) {
-    for (const id of ["play", "step", "restart"]) $(id).disabled = !isOn;
+  enableButtons() {
+    for (const button of [$("play"), $("step"), $("restart")]) button.disabled = false;
   }
 
-  setPlaying(isOn) {
-    if (Boolean(this.isPlaying) === isOn) return;
-    [this.isPlaying, this.owed] = [isOn, 1];
-    setText("play", isOn ? "Pause" : "Play");
-    this.source.onPlaying(isOn);
+  /** @param {boolean} isPlaying */
+  setPlaying(isPlaying) {
+    if (this.isPlaying === isPlaying) return;
+    this.isPlaying = isPlaying;
+    this.framesDue = 1;
+    setText("play", isPlaying ? "Pause" : "Play");
+    this.source?.onPlaying(isPlaying);
   }
 
-  // A frame that comes late is made up for, but only for a moment.
+  /** @param {number} time In milliseconds. */
   tick(time) {
     requestAnimationFrame(next => this.tick(next));
-    if (this.isPlaying) {
-      this.owed = Math.min(this.owed + (time - this.last) / 1000 * this.speed, 1 + this.speed / 5);
-      if (this.owed >= 1) this.owed -= this.source.take(this.speed > 30 ? Math.floor(this.owed) : 1);
+    if (this.isPlaying && this.source) {
+      const seconds = (time - this.lastTick) / 1000;
+      this.framesDue = Math.min(this.framesDue + seconds * this.speed, 1 + CATCH_UP_SECONDS * this.speed);
+      const count = this.speed > MAX_SPEED_WITHOUT_SKIPPING ? Math.floor(this.framesDue) : 1;
+      if (this.framesDue >= 1) this.framesDue -= this.source.advance(count);
     }
-    this.last = time;
+    this.lastTick = time;
   }
 }
+
+const player = new Player();

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 import seedrain
-from seedrain.commands.animate.live_run import LiveRun
+from seedrain.commands.animate.filmed_run import FilmedRun
 from seedrain.commands.animate.sprites import Sprites
 from tests.support.comparisons import TRIO, changed
 from tests.support.shell import invoke
@@ -43,5 +43,5 @@ def test_an_mp4_has_its_frames(folder):
 
 
 def test_no_band_is_drawn_once_extinction_is_near():
-    run = LiveRun(changed(TRIO, size=40))
+    run = FilmedRun(changed(TRIO, size=40))
     assert np.isnan(run.sd[-1]).tolist() == [False, False, True]

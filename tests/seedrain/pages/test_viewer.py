@@ -15,12 +15,12 @@ from seedrain.models import MODELS
 from seedrain.pages.panels import expected_panel, theory_panel
 from seedrain.pages.publish import _order
 from seedrain.pages.recording import bytes_needed, record
-from seedrain.report.viewer.numbers import rounded
-from seedrain.report.viewer.scene import Camera
+from seedrain.report.viewer.encoding import rounded
+from seedrain.report.viewer.scene import FrameMaker
 from seedrain.webapp.configuring import configure
 from seedrain.webapp.controls import controls_of
 from seedrain.webapp.opening import Shelf, as_toml, open_uploaded
-from seedrain.webapp.playing import Playing
+from seedrain.webapp.playing import PlayedRun
 from seedrain.webapp.session import Session
 from tests.support.cases import SCENARIOS, SQUARE
 from tests.support.comparisons import PAIR, TRIO, changed
@@ -52,7 +52,7 @@ def test_numbers_keep_their_digits_and_gaps():
 @pytest.mark.parametrize("name", ["meadow on a map", "allee", "stages"])
 def test_a_downloaded_scenario_and_a_link_give_the_run_that_was_watched(name):
     scenario = configure(changed(SCENARIOS[name], replicates=1), {"seed": "7"})[0]
-    playing = Playing(scenario)
+    playing = PlayedRun(scenario)
     frames = [playing.frame(), *playing.play(4), *playing.invade(1), *playing.play(3)]
     watched = [frame["abundance"] for frame in frames]
     downloaded = seedrain.load_scenario(tomllib.loads(as_toml(playing.document())))
@@ -60,7 +60,7 @@ def test_a_downloaded_scenario_and_a_link_give_the_run_that_was_watched(name):
     assert again["mean"].values[:18] == pytest.approx(np.ravel(watched), rel=1e-4)
     field = np.transpose(expected_panel(downloaded)["field"]).ravel()
     assert again["mean_field"].values == pytest.approx(field, rel=1e-3)
-    replayed = Playing(scenario).replay(playing.invaders, "8")
+    replayed = PlayedRun(scenario).replay(playing.invaders, "8")
     assert [frame["abundance"] for frame in replayed] == watched
     assert replayed[-1] == frames[-1]
 
@@ -75,19 +75,19 @@ def test_a_raster_is_sent_the_right_way_up():
     species = {"stress_limit": 0, "fecundity": 5}
     space = {"stress": [[1, 1, 0], [np.nan, 1, 1]], "dispersal": SQUARE}
     scenario = changed(TRIO, species=species, space=space)
-    camera = Camera(scenario)
-    assert unpacked(camera.scene()["shade"]).tolist() == [250, 250, 0, 255, 250, 250]
+    frame_maker = FrameMaker(scenario)
+    assert unpacked(frame_maker.scene()["shade"]).tolist() == [250, 250, 0, 255, 250, 250]
     for engine in ("fast", "mesa"):
-        sites = camera.frame(scenario.start_run(engine, 0))["sites"]
+        sites = frame_maker.frame(scenario.start_run(engine, 0))["sites"]
         assert unpacked(sites).tolist() == [0, 0, 1, 0, 0, 0]
 
 
 def test_dots_on_a_large_map_add_up_to_the_individuals():
     scenario = changed(PAIR, size=1000, space={"shape": [100, 50], "dispersal": SQUARE})
-    camera, run = Camera(scenario), scenario.start_run("fast", 0)
-    frame = camera.frame(run)
-    dots = unpacked(frame["cells"], "<u2").reshape(*camera.shape, 2, 2)
-    assert (dots.sum(axis=(0, 1)) == np.ceil(run.census() / frame["each"])).all()
+    frame_maker, run = FrameMaker(scenario), scenario.start_run("fast", 0)
+    frame = frame_maker.frame(run)
+    dots = unpacked(frame["cells"], "<u2").reshape(*frame_maker.shape, 2, 2)
+    assert (dots.sum(axis=(0, 1)) == np.ceil(run.census() / frame["perDot"])).all()
 
 
 @pytest.mark.slow
@@ -110,16 +110,15 @@ def test_no_control_fails_at_either_end(name):
             for value in () if control.disabled else ends:
                 tried += 1
                 try:
-                    scenario, moved = configure(
-                        original, state | {control.id + ".0" * bool(control.each): str(value)}
-                    )
+                    key = f"{control.id}.0" if control.per_species else control.id
+                    scenario, moved = configure(original, state | {key: str(value)})
                 except seedrain.InputError:
                     refused += 1
                     continue
                 shown = {one.id: one for one in controls_of(original, scenario, moved)}[control.id]
                 if control.id != "size" and not shown.disabled:  # A map's sides are whole.
-                    assert (shown.each[0] if shown.each else shown.value) == pytest.approx(value)
-                playing = Playing(scenario)
+                    assert (shown.per_species or [shown.value])[0] == pytest.approx(value)
+                playing = PlayedRun(scenario)
                 assert playing.play(1) or playing.stop
     assert refused < tried / 5
 
@@ -251,9 +250,9 @@ def test_numbers_rise_along_a_slider():
 
 
 def test_the_apps_own_ceiling_is_not_called_growth_without_bound(monkeypatch):
-    monkeypatch.setattr("seedrain.webapp.playing._LOWEST_CEILING", 500)
+    monkeypatch.setattr("seedrain.webapp.playing._MIN_CEILING", 500)
     bounded = changed("allee-lost", size=1000, species__mortality=0.1, species__initial=0.002)
-    playing = Playing(bounded)
+    playing = PlayedRun(bounded)
     playing.play(100)
     assert playing.stop.startswith("Stopped: the run passed 500 individuals at time")
 
@@ -266,7 +265,7 @@ def test_a_table_says_how_many_rows_it_leaves_out():
 
 def test_long_names_stay_distinct_in_the_legend():
     names = [f"Pseudognaphalium californicum variety {word}" for word in ("one", "two", "six")]
-    shown = Camera(changed(TRIO, species=TRIO["species"] | {"name": names})).scene()["names"]
+    shown = FrameMaker(changed(TRIO, species=TRIO["species"] | {"name": names})).scene()["names"]
     assert [name[-3:] for name in shown] == ["one", "two", "six"]
     assert max(map(len, shown)) <= 32
 
@@ -277,17 +276,17 @@ def test_sliders_move_in_round_steps():
     assert controls["species.initial"].values[:3] == [0, 0.05, 0.1]
 
 
-class HeldRoom:
-    """A classroom that works nothing out until the test says so."""
+class PausedResources:
+    """A server's `Resources` that compute no panel until the test says so."""
 
     def __init__(self):
         self.shelf, self.sessions, self.may_answer = Shelf(), set(), asyncio.Event()
-        self.quick = self.long = self
+        self.quick = self.slow = self
 
     async def in_thread(self, work):
         return work()
 
-    async def do(self, job, *_):
+    async def run(self, job, *_):
         await self.may_answer.wait()
         return job()
 
@@ -296,11 +295,11 @@ def answers_to(*requests):
     """By kind, the last message about the last run, if all requests come before any answer."""
 
     async def talk():
-        room, sent = HeldRoom(), asyncio.Queue()
-        session, before = Session(room, sent.put), asyncio.all_tasks()
+        shared, sent = PausedResources(), asyncio.Queue()
+        session, before = Session(shared, sent.put), asyncio.all_tasks()
         for request in requests:
             await session.answer(request)
-        room.may_answer.set()
+        shared.may_answer.set()
         await asyncio.gather(*asyncio.all_tasks() - before)
         return [sent.get_nowait() for _ in range(sent.qsize())]
 

@@ -5,6 +5,7 @@ import random
 import socket
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -14,7 +15,16 @@ import seedrain
 from seedrain.models import MODELS
 from seedrain.pages.lessons import LESSONS
 from tests.conftest import ROOT
-from tests.support.browser import PAINTED, Tab, chromium, served, status, wait_for
+from tests.support.browser import (
+    PAINTED,
+    SECONDS,
+    Tab,
+    chromium,
+    free_port,
+    served,
+    status,
+    wait_for,
+)
 from tests.support.comparisons import LEVEL, TRIO, p_mean
 
 pytestmark = pytest.mark.extras
@@ -37,12 +47,25 @@ def browser():
         yield browser
 
 
-@pytest.fixture(scope="module")
-def address(tmp_path_factory):
-    path = tmp_path_factory.mktemp("app") / "server.log"
-    with path.open("w") as log, served(log) as (_, address):
+@contextmanager
+def served_without_errors(folder, **options):
+    path = folder / "server.log"
+    with path.open("w") as log, served(log, **options) as (_, address):
         yield address
     assert "Traceback" not in path.read_text()
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    with served_without_errors(tmp_path_factory.mktemp("app"), has_time_limits=False) as address:
+        yield address
+
+
+@pytest.fixture
+def own_address(tmp_path):
+    """`seedrain app` as users start it. It ends with the test, and so do the jobs that it began."""
+    with served_without_errors(tmp_path) as address:
+        yield address
 
 
 @pytest.fixture(scope="module")
@@ -73,11 +96,10 @@ def open_lesson(request, open_tab):
 
 def play_to_the_end(tab):
     """Gives the abundances at the end of the run's length. The app may play a little further."""
-    tab.page.locator("#speed").select_option("60")
-    tab.press("Play")
-    tab.until("viewer.now.time >= viewer.scene.end || !player.isPlaying")
-    tab.read("player.setPlaying(false)")
-    tab.settle()
+    # At this speed the player draws only some of the frames. All of them join the curves.
+    tab.read("$('speed').add(new Option('240'))")
+    tab.page.locator("#speed").select_option("240")
+    tab.play_until("viewer.now.time >= viewer.scene.end")
     return np.array(tab.read("viewer.past.findLast(p => p.time <= viewer.scene.end).abundance"))
 
 
@@ -136,8 +158,8 @@ def test_a_scenario_plays_follows_a_slider_and_comes_back_by_its_link(
     assert tab.read("live.controls") == start
 
 
-def test_random_clicks_leave_no_error_and_a_picture_that_matches(open_tab, address, folder):
-    tab, rng = open_tab(address), random.Random(1)
+def test_random_clicks_leave_no_error_and_a_picture_that_matches(own_address, open_tab, folder):
+    tab, rng = open_tab(own_address), random.Random(1)
     buttons = ["play", "play", "step", "restart", "invade", "defaults", "link"]
     for move in range(1, 201):
         if rng.random() < 0.35:
@@ -156,8 +178,9 @@ def test_random_clicks_leave_no_error_and_a_picture_that_matches(open_tab, addre
         tab.page.wait_for_timeout(rng.choice([0, 0, 20, 100]))
         if move % 40 == 0:
             tab.read("player.setPlaying(false)")
-            tab.until("!live.isOpening && !live.asked && !live.frames.length")
-            tab.page.wait_for_timeout(300)
+            tab.until("!live.isOpening && !live.requested && !live.frames.length")
+            with tab.page.expect_download():  # Requests are answered in order, so this comes last.
+                tab.press("Download scenario")
             assert "failed" not in tab.text("notice")
             if not tab.read("live.hasEnded"):
                 assert_the_picture_is_the_state(tab, folder)
@@ -188,7 +211,7 @@ def test_a_lesson_can_be_done_by_keyboard_alone(open_tab, address):
 @pytest.mark.parametrize("width", [390, 820, 1366, 1920])
 def test_nothing_is_clipped_or_overlaps(open_tab, address, width):
     tab = open_tab(f"{address}/#lesson=4-sublinear&count=20", width)
-    tab.until("viewer.marks")
+    tab.until("viewer.diagram")
     assert tab.read(MISFITS) == []
     tab.read("$('step').style.marginLeft = '-30px'")
     assert tab.read(MISFITS)
@@ -230,7 +253,7 @@ def test_no_panel_is_left_waiting_or_shows_another_scenario(open_tab, address, f
         number = tab.read("live.run")
         tab.page.set_input_files("#upload", [folder / "s.toml"])
         tab.until(f"live.run > {number}")
-        assert (tab.read("live.state.own"), tab.text("verdict")) == ("", "")
+        assert (tab.read("live.settings.own"), tab.text("verdict")) == ("", "")
         tab.press("Run an ensemble")
         tab.until("$('verdict').textContent")
 
@@ -238,7 +261,7 @@ def test_no_panel_is_left_waiting_or_shows_another_scenario(open_tab, address, f
 def test_a_link_says_when_it_cannot_reach_its_step(open_tab, address):
     tab = open_tab(f"{address}/#scenario=trio-tiny&step=5000")
     assert f"only to {tab.text('clock')}" in tab.text("notice")
-    tab.until("viewer.theory?.sources.movingDotted.get_length()")  # As its caption says.
+    tab.until("viewer.theoryChart?.sources.movingDotted.get_length()")  # As its caption says.
     assert open_tab(f"{address}/#scenario=trio-tiny&step=3").text("notice") == ""
 
 
@@ -342,9 +365,7 @@ def test_a_restart_on_a_page_fits_the_axis_again(open_tab, index):
 
 
 def test_the_example_runs_under_solara(browser):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     command = [sys.executable, "-m", "solara", "run", ROOT / "docs" / "solara_example.py"]
     command += ["--production", "--no-open", "--no-check-version", "--port", str(port)]
     with subprocess.Popen(
@@ -353,13 +374,13 @@ def test_the_example_runs_under_solara(browser):
         try:
             wait_for(lambda: not socket.socket().connect_ex(("127.0.0.1", port)))
             page = browser.new_page()
-            page.set_default_timeout(120_000)
+            page.set_default_timeout(1000 * SECONDS)
             page.goto(f"http://127.0.0.1:{port}")
             picture = page.locator("img").first
             before = picture.get_attribute("src")
             page.get_by_role("button", name="Step").click()
             page.get_by_text("Step: 1").wait_for()
-            wait_for(lambda: picture.get_attribute("src") != before, 60)
+            wait_for(lambda: picture.get_attribute("src") != before)
             assert "Traceback" not in page.inner_text("body")
         finally:
             server.terminate()
