@@ -1,1 +1,1 @@
-"""The methods text of a result: an ODD description of what was run."""
+"""A result's methods text, by the ODD protocol: Overview, Design concepts and Details."""

@@ -1,4 +1,7 @@
-"""The seven elements of the ODD protocol. Each is a list of paragraphs."""
+"""Describes a model in the seven elements of the ODD protocol (Grimm and others 2020).
+
+ODD is the standard layout for individual-based models. Each element is a list of paragraphs.
+"""
 
 from dataclasses import dataclass
 
@@ -28,13 +31,14 @@ def for_the_author(request: str) -> str:
 def purpose(document: Document) -> list[str]:
     request = for_the_author("state your question, and the patterns by which you judge the model")
     description = literal(document.get("description") or "")
-    return [request, *[f'The scenario is described as "{description}".'] * bool(description)]
+    return [request, f'The scenario is described as "{description}".'] if description else [request]
 
 
 @dataclass(frozen=True)
 class Elements:
     scenario: Scenario
     account: Account
+    """The model's own rules, in words."""
 
     def all(self) -> list[list[str]]:
         """In the order of `TITLES`."""
@@ -43,7 +47,7 @@ class Elements:
 
     @property
     def stages(self) -> tuple[str, ...]:
-        """All that an individual can be in, whether or not a census finds them."""
+        """All stages, including those that exist only within a step and are never counted."""
         p = self.scenario.setup.parameters
         return p.declaration.stages if isinstance(p, LifeCycle) else self.scenario.model.stages
 
@@ -52,11 +56,13 @@ class Elements:
         state = ["species"]
         if len(self.stages) > 1:
             state.append(f"stage ({', '.join(map(literal, self.stages))})")
-        if has_place := model.on_sites or s.setup.space is not None:
+        movement = ""
+        if model.on_sites or s.setup.space is not None:
             state.append("site" if model.on_sites else "cell")
+            movement = " It never moves."
         return [
             f"The model is seedrain's `{model.name}`, with {len(s.species):,} species. The state "
-            f"of an individual is its {listed(state)}." + " It never moves." * has_place,
+            f"of an individual is its {listed(state)}.{movement}",
             world(s),
             f"The system has {s.size_text}. Abundances and densities are numbers of individuals "
             f"divided by this size. A run lasts from {s.when(0)} to {s.when(s.times[-1])}.",
@@ -73,41 +79,43 @@ class Elements:
                 where = "to random sites that they tolerate, and replace any plant there"
             elif not s.setup.space:
                 where = "to the community"
-            has_stages = len(self.stages) > 1
-            rows = (
-                [a.time, s.species[a.species], a.count, *self.stages[a.stage :][:has_stages]]
-                for a in s.setup.arrivals
-            )
-            paragraphs += [
-                f"These individuals are added {where}. They are in the record of that time.",
-                table(["Time", "Species", "Individuals", *["Stage"] * has_stages], rows),
-            ]
+            header = ["Time", "Species", "Individuals"]
+            rows = [[a.time, s.species[a.species], a.count] for a in s.setup.arrivals]
+            if len(self.stages) > 1:
+                header.append("Stage")
+                for row, arrival in zip(rows, s.setup.arrivals, strict=True):
+                    row.append(self.stages[arrival.stage])
+            text = f"These individuals are added {where}. They are in the record of that time."
+            paragraphs += [text, table(header, rows)]
         return paragraphs
 
     def concepts(self) -> list[str]:
         s, account, setup = self.scenario, self.account, self.scenario.setup
         sources = "; ".join(source.short for source in account.sources)
-        ways = ["compete for sites through their seeds"] * s.model.on_sites
-        ways += ["can affect each other's rates through their densities"] * account.feels_density
-        chance = "The fates of individuals are random, as sections 3 and 7 specify"
-        chance += ", and so are their starting places" * setup.is_local
+        ways = ["compete for sites through their seeds"] if s.model.on_sites else []
+        sensing = "No rate depends on a density that an individual senses."
+        if account.feels_density:
+            ways.append("can affect each other's rates through their densities")
+            sensing = neighbourhood(s)
+        random = "The fates of individuals are random, as sections 3 and 7 specify"
+        if setup.is_local:
+            random += ", and so are their starting places"
         if setup.years and setup.years.environment.is_random:
-            chance += ". The years are random too (section 6)"
+            random += ". The years are random too (section 6)"
         what = "each stage of each species" if len(s.model.stages) > 1 else "each species"
         counted = f' Only the stage "{self.stages[-1]}" is counted.' if s.model.inner_stages else ""
         concepts = {
-            "Basic principles": f"{account.principle}{f' ({sources})' * bool(sources)}.",
+            "Basic principles": account.principle + (f" ({sources})." if sources else "."),
             "Emergence": "Abundances, and the loss or persistence of species, emerge from the "
             "fates of individuals.",
             "Adaptation, objectives, learning, prediction and collectives": "There are none: "
             "individuals make no decisions, and traits do not evolve.",
-            "Sensing": neighbourhood(s) if account.feels_density else "No rate depends on a "
-            "density that an individual senses.",
+            "Sensing": sensing,
             "Interaction": f"Individuals {listed(ways) if ways else 'do not interact'}.",
-            "Stochasticity": f"{chance}.",
+            "Stochasticity": f"{random}.",
             "Observation": f"The abundance of {what} is recorded {len(s.times):,} times: at the "
             f"start, at intervals of {literal(s.times[1])}, and at the end.{counted}",
-        }  # fmt: skip
+        }
         return [f"**{name}.** {text}" for name, text in concepts.items()]
 
     def start(self) -> list[str]:

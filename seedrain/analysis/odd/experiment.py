@@ -1,4 +1,4 @@
-"""What ODD leaves to the rest of a methods section: the runs, their analysis and the software."""
+"""The parts of a methods text that follow the model: the runs, the verdict and the software."""
 
 import json
 
@@ -53,12 +53,12 @@ def simulation(scenario: Scenario, dataset: xr.Dataset) -> list[str]:
         count += "" if is_sweep else f" The run ended with {dataset.sizes['replicate']:,}."
     seed = f"Random numbers came from the seed {scenario.document['seed']}."
     stopped = 0 if is_sweep else int((dataset["stop_reason"] != "").sum())
-    stops = f" Of the replicates, {stopped:,} stopped early." * bool(stopped)
+    stops = f" Of the replicates, {stopped:,} stopped early." if stopped else ""
     return [f"{engine} {count} {seed}{stops}"]
 
 
 def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
-    """Without a scenario, only what holds for any model."""
+    """How the verdict was reached. Without a scenario, only what holds for every model."""
     equations, judged, margin = "", "species", "the margin"
     version = json.loads(dataset.attrs["versions"])["seedrain"]
     if scenario:
@@ -66,12 +66,13 @@ def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
             judged = "stage of every species" if scenario.by_stage else "species (stages summed)"
         equations = f"The mean-field equations {_EQUATIONS[scenario.theory]}. They have the same "
         equations += "parameters and starting abundances as the individuals"
-        equations += ", and the same years" * bool(scenario.setup.years) + ". "
+        equations += ", and the same years. " if scenario.setup.years else ". "
         if scenario.theory == "mixed" and scenario.setup.mixed().is_local:
             equations += _stress_in_equations(scenario, version)
         if not scenario.shares_years:
             equations += "Each replicate was compared with the solution for its own years. "
-    if value := scenario.document["margin"] if scenario else dataset.attrs.get("margin"):
+    value = scenario.document["margin"] if scenario else dataset.attrs.get("margin")
+    if value:
         margin = f"a margin of ±{literal(100 * value)}%"
     test = (
         f"{equations}The gap is the mean over replicates minus the mean field, divided by a scale. "
@@ -82,11 +83,10 @@ def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
         '"inconclusive". If a run or the mean field stops early, only earlier times are compared, '
         'and the verdict is not "agrees".'
     )
-    if version != "0.1.0":  # It had no such rule.
+    if version != "0.1.0":  # That version had no rule about lost species.
         test += (
             " Nor is it if most runs lose a species that the mean field keeps; it is then "
-            '"departs" '
-            "if a binomial test confirms that."
+            '"departs" if a binomial test confirms that.'
         )
     if "sweep" in dataset.attrs:
         return [test]
@@ -95,8 +95,8 @@ def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
 
 
 def _stress_in_equations(scenario: Scenario, version: str) -> str:
-    """For the mixed equations of rules that depend on stress, as that version solved them."""
-    if version == "0.2.0":  # The first with such rules.
+    """How that version of seedrain treated stress in the mixed equations."""
+    if version == "0.2.0":  # Rules could not depend on stress before that version.
         return "They use the mean stress of the map in every rule. "
     return (
         f"They follow each stage at each of {scenario.equations.shape[-1]} levels of stress, "
@@ -110,7 +110,5 @@ def software(versions: dict[str, str]) -> list[str]:
     ]
     digests = {"source digest": versions.get("code"), "model's digest": versions.get("model code")}
     code = ", ".join(f"{name} {literal(digest)}" for name, digest in digests.items() if digest)
-    return [
-        f"The result was made with seedrain {literal(versions['seedrain'])}"
-        f"{f' ({code})' * bool(code)}, installed with {listed(libraries)}."
-    ]
+    version = literal(versions["seedrain"]) + (f" ({code})" if code else "")
+    return [f"The result was made with seedrain {version}, installed with {listed(libraries)}."]

@@ -1,4 +1,4 @@
-"""The map, the habitats and the kernels, in words."""
+"""The paragraphs of a methods text about the map, the habitats and the kernels."""
 
 from dataclasses import replace
 
@@ -25,21 +25,25 @@ _WEIGHTS = {
 def world(scenario: Scenario) -> str:
     setup, on_sites = scenario.setup, scenario.model.on_sites
     if not setup.space:
-        return "Mixing is global." + " A site holds one plant at most." * on_sites
+        return "Mixing is global." + (" A site holds one plant at most." if on_sites else "")
     written, (rows, columns) = scenario.document["space"], setup.space.shape
     holes = rows * columns - int(setup.habitats.sizes.sum())
     text = f"The map has {rows:,} × {columns:,} cells (rows × columns)"
     if side := written.get("cell_size"):
-        text += f", each {literal(side)}{' m' * (not isinstance(side, str))} wide"
-    text += f"; {holes:,} of the cells {'are' if holes > 1 else 'is'} outside the world" * bool(
-        holes
-    )
+        text += f", each {_length(side, 'm')} wide"
+    if holes:
+        text += f"; {holes:,} of the cells {'are' if holes > 1 else 'is'} outside the world"
     text += ". Its edges wrap, as on a torus." if setup.space.wrap else ". Its edges absorb."
     if on_sites:
         text += " Each cell of the world is a site for one plant."
     else:
         text += " A cell holds any number of individuals, and an equal part of the system's size."
     return f"{text} {_stress(scenario)} All replicates share the map."
+
+
+def _length(value: object, default_unit: str) -> str:
+    """A length that was given as text has its unit already."""
+    return literal(value) if isinstance(value, str) else f"{literal(value)} {default_unit}"
 
 
 def _stress(scenario: Scenario) -> str:
@@ -51,7 +55,7 @@ def _stress(scenario: Scenario) -> str:
     layout = _PATTERNS[pattern["pattern"]]
     if pattern["pattern"] == "patches":
         scale = pattern.get("scale") or usual_patch_scale(scenario.setup.grid.shape)
-        layout += f", at a scale of {literal(scale)}{' cells' * (not isinstance(scale, str))}"
+        layout += f", at a scale of {_length(scale, 'cells')}"
     return f"Each cell has a fixed stress, which is spread evenly from 0 to 1 and {layout}."
 
 
@@ -97,7 +101,8 @@ def neighbourhood(scenario: Scenario) -> str:
 def dispersal(scenario: Scenario) -> list[str]:
     space, on_sites = scenario.setup.space, scenario.model.on_sites
     if not space:
-        return ["**Dispersal.** Each plant's seeds are spread evenly over all sites."] * on_sites
+        text = "**Dispersal.** Each plant's seeds are spread evenly over all sites."
+        return [text] if on_sites else []
     text = "**Dispersal.** Each offspring lands in a cell drawn from a kernel around its parent."
     if on_sites:
         text = (
@@ -127,5 +132,5 @@ def _kernel(kernel: Kernel, middle: str = "the parent") -> str:
         return f"uniform on a square of {side} × {side} cells"
     scale, shape = literal(kernel.width), literal(kernel.power)
     weight = _WEIGHTS[kernel.shape].format(a=scale, b=shape)
-    cut = f", cut off where at most {TAIL:g} of the weight is left" * (not kernel.is_long)
+    cut = "" if kernel.is_long else f", cut off where at most {TAIL:g} of the weight is left"
     return f"{kernel.shape}, in proportion to `{weight}` at a distance of d cells{cut}"

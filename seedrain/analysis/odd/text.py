@@ -1,4 +1,4 @@
-"""Put a methods text together from what a result stores."""
+"""Assembles the methods text of a result, in Markdown, from what its dataset stores."""
 
 import json
 from collections.abc import Iterator
@@ -29,16 +29,16 @@ _ONE_POINT = (
 
 @dataclass(frozen=True)
 class Variation:
-    """What a sweep adds."""
+    """What the text of a sweep needs beyond that of a single run."""
 
     paragraphs: list[str]
     changes: dict[str, object]
-    """Those of the point that is described."""
+    """The keys and values of the point that is described."""
     has_individuals: bool
 
 
 def methods_text(dataset: xr.Dataset, variation: Variation | None = None) -> str:
-    """In Markdown. It describes only rules that are ours, and leaves the rest to the author."""
+    """Only seedrain's own models are described. Other rules are left to the author."""
     document = stored_document(dataset)
     document.pop("sweep", None)
     versions = json.loads(dataset.attrs["versions"])
@@ -50,8 +50,10 @@ def methods_text(dataset: xr.Dataset, variation: Variation | None = None) -> str
     if scenario and account:
         sections = dict(zip(TITLES, Elements(scenario, account).all(), strict=True))
         cited += account.sources
-        cited += [references.MESA] * (dataset.attrs["engine"] == "mesa")
-        cited += [references.CORNELL] * (scenario.theory == "clustered")
+        if dataset.attrs["engine"] == "mesa":
+            cited.append(references.MESA)
+        if scenario.theory == "clustered":
+            cited.append(references.CORNELL)
         analysis["Simulation"] = simulation(scenario, dataset)
     elif has_individuals:
         sections = {title: [for_the_author("describe this for your model")] for title in TITLES}
@@ -82,7 +84,7 @@ def methods_text(dataset: xr.Dataset, variation: Variation | None = None) -> str
 def _scenario(
     dataset: xr.Dataset, document: Document, variation: Variation | None
 ) -> Scenario | None:
-    """The one that was run, if its rules were ours."""
+    """Rebuild the scenario that was run. None if its rules were not seedrain's own."""
     attributes = dataset.attrs
     is_foreign = attributes.get("own_rules") or "model code" in json.loads(attributes["versions"])
     if is_foreign or came_from_a_subclass(dataset):
@@ -96,7 +98,7 @@ def _scenario(
             scenario = build(plain(document), source, changes)
         else:
             scenario = build(as_asked_for(plain(document)), source)
-    except InputError:  # Version 0.1.0 did not mark others' models, and took some input we refuse.
+    except InputError:  # Version 0.1.0 did not mark users' models, and checked input less.
         return None
     return None if scenario.has_own_rules else scenario
 
@@ -117,13 +119,12 @@ def _settings(document: Document, dataset: xr.Dataset) -> list[str]:
 def _notes(dataset: xr.Dataset, versions: dict[str, str]) -> list[str]:
     notes = []
     if versions["seedrain"] != VERSION:
-        made = f"seedrain {literal(versions['seedrain'])} made this result"
-        notes.append(
-            for_the_author(
-                f"{made}, and {VERSION} read its inputs again for this text. See Upgrading, in the "
-                "manual, for results that should be made again"
-            )
+        request = (
+            f"seedrain {literal(versions['seedrain'])} made this result, and {VERSION} read its "
+            "inputs again for this text. See Upgrading, in the manual, for results that should be "
+            "made again"
         )
+        notes.append(for_the_author(request))
     if warnings := stored_warnings(dataset):
         notes.append(for_the_author("the result has these warnings; report those that matter"))
         notes.append(bullets(f"Warning: {literal(warning)}" for warning in warnings))

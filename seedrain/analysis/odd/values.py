@@ -1,4 +1,4 @@
-"""Tables of the values that a run used, and how they differed between years."""
+"""The parts of a methods text that give the parameters' values, and how years differed."""
 
 from collections.abc import Iterator, Mapping
 
@@ -9,24 +9,26 @@ from seedrain.report.markdown import bullets, listed, literal, table
 from seedrain.scenarios.scenario import Scenario
 from seedrain.scenarios.source import Document
 
-_MOST_ROWS = 100
-_MOST_COLUMNS = 20
+# Larger tables would not fit a paper.
+_MAX_ROWS = 100
+_MAX_COLUMNS = 20
 _TOO_MANY = "too many values to print; see the scenario in result.nc"
 
 
 def shortened(value: object) -> object:
+    """The value, or a note if it has too many entries. An entry has about five characters."""
     size = value.size if isinstance(value, np.ndarray) else len(str(value)) // 5
-    return _TOO_MANY if size > _MOST_COLUMNS**2 else value
+    return _TOO_MANY if size > _MAX_COLUMNS**2 else value
 
 
 def species_table(scenario: Scenario, columns: Mapping[str, Array]) -> str:
-    if len(scenario.species) > _MOST_ROWS:
+    if len(scenario.species) > _MAX_ROWS:
         return f"The table by species has {_TOO_MANY}."
     return table(["Species", *columns], zip(scenario.species, *columns.values(), strict=True))
 
 
 def parameter_tables(scenario: Scenario, symbols: Mapping[str, str]) -> list[str]:
-    """As realised. With `symbols`, only those keys and the tolerance."""
+    """The values as they were run. With `symbols`, only those parameters and the tolerance."""
     numbers, traits, matrices = [], {}, []
     for key, spec in scenario.model.parameters.specs().items():
         is_used = key in symbols or not symbols
@@ -53,8 +55,8 @@ def parameter_tables(scenario: Scenario, symbols: Mapping[str, str]) -> list[str
     ]
 
 
-def _kinds(scenario: Scenario) -> dict[str, Parameters]:
-    """The types of year that occur."""
+def _year_types(scenario: Scenario) -> dict[str, Parameters]:
+    """The parameters of each type of year that occurs, by its name."""
     if not scenario.setup.years:
         return {"": scenario.setup.parameters}
     e = scenario.setup.years.environment
@@ -62,8 +64,8 @@ def _kinds(scenario: Scenario) -> dict[str, Parameters]:
 
 
 def _values(scenario: Scenario, key: str) -> Iterator[tuple[str, Array]]:
-    """One value; or one for each type of year, if they differ."""
-    values = {name: kind.value(key) for name, kind in _kinds(scenario).items()}
+    """Pairs of a suffix for the title and a value: one pair, or one for each type of year."""
+    values = {name: kind.value(key) for name, kind in _year_types(scenario).items()}
     first = next(iter(values.values()))
     if any(not np.array_equal(value, first) for value in values.values()):
         yield from ((f', in "{name}" years', np.asarray(value)) for name, value in values.items())
@@ -77,13 +79,13 @@ def _matrix(scenario: Scenario, title: str, value: Array, is_of_species: bool) -
         return [f"{label} every entry is {literal(value.flat[0])}."]
     if not is_of_species:
         return [f"{label} by rows, {literal(shortened(value))}."]
-    if len(value) > _MOST_COLUMNS:
+    if len(value) > _MAX_COLUMNS:
         return [f"{label} {_TOO_MANY}."]
     return [label, table(["i, j", *scenario.species], zip(scenario.species, *value.T, strict=True))]
 
 
 def years(scenario: Scenario) -> list[str]:
-    """Nothing if all are alike."""
+    """The paragraphs on how years differ. There are none in a constant environment."""
     if not scenario.setup.years:
         return []
     environment, written = scenario.setup.years.environment, scenario.document["environment"]
@@ -95,8 +97,10 @@ def years(scenario: Scenario) -> list[str]:
         f"Years differ in {listed(map(literal, environment.keys))}. The length of a year, in "
         f"{unit}, is {literal(environment.interval)}. {whose}."
     ]
-    if len(_kinds(scenario)) > 1:
-        paragraphs.append(f"Section 7 has the values in each type of year. {_order(written)}")
+    if len(_year_types(scenario)) > 1:
+        paragraphs.append(
+            f"Section 7 has the values in each type of year. {_order_of_types(written)}"
+        )
     if environment.noise:
         paragraphs += [
             "Normal noise with mean zero is added each year to the values in section 7, and the "
@@ -106,7 +110,7 @@ def years(scenario: Scenario) -> list[str]:
     return paragraphs
 
 
-def _order(written: Document) -> str:
+def _order_of_types(written: Document) -> str:
     if "sequence" in written:
         sequence = literal(shortened(written["sequence"]))
         return f"The types follow this sequence, which repeats: {sequence}."
@@ -123,9 +127,8 @@ def _order(written: Document) -> str:
 
 def _noise(noise: Document) -> str:
     to = {"log": "the logarithm of ", "logit": "the logit of "}.get(noise.get("scale", ""), "")
-    sd, correlation = (
-        shortened(v) for v in (noise.get("log_sd", noise.get("sd")), noise["correlation"])
-    )
+    sd = shortened(noise.get("log_sd", noise.get("sd")))
+    correlation = shortened(noise["correlation"])
     return (
         f"To {to}{literal(noise['key'])}, with standard deviation {literal(sd)}, correlation "
         f"{literal(correlation)} between its entries, and autocorrelation "
