@@ -1,4 +1,8 @@
-"""Designs: a row per point of a sweep, a column per key."""
+"""Read a sweep's design from a file. It has a row for each point, and a column for each key.
+
+Designs are often draws from a fitted model. So some columns are only labels, such as Stan's `lp__`
+or a chain's number, and some rows are comments or summaries.
+"""
 
 import math
 import re
@@ -10,23 +14,23 @@ from typing import Any
 
 from seedrain.base.errors import InputError, listed, refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.comments import is_comment, is_from_stan, stan_draws
 from seedrain.readers.names import are_counters, summary_rows
 from seedrain.readers.numbers import is_number
 from seedrain.readers.sheets import MISSING, Row, Sheet, lines_of, read_sheet
+from seedrain.readers.stan import is_comment, is_from_stan, stan_draws
 from seedrain.readers.text import InputFile
 from seedrain.readers.values import read_value, stays_text
 
 ROW_NAMES = "row"
 """The title that a first column without one is given."""
-_LABEL = re.compile(
+_LABEL_TITLE = re.compile(
     r".*__|lprior|x|\.\.\.1|unnamed: 0|labels?([._ ].*)?"
     r"|\.?(chain|iteration|iter|draw|sample|row|index|id)",
     re.IGNORECASE,
 )
 _INTEGER = re.compile(r"[+-]?[0-9]{1,19}")
 _SAMPLER_VALUE = re.compile(r".*__|lprior", re.IGNORECASE)
-"""These labels are numbers that Stan has computed. The others may be names."""
+"""Titles of the labels that are numbers which Stan has computed. Other labels may be names."""
 _NUMBERED = re.compile(r"#\s*[0-9]")
 _NO_VALUE = "give a value, or remove the row"
 _NO_POINTS = "there are no points; give a header of keys, and a row per point"
@@ -34,7 +38,7 @@ _NO_POINTS = "there are no points; give a header of keys, and a row per point"
 
 @dataclass(frozen=True)
 class Design:
-    """`lines` are those of the header and of each row, if it came from a file."""
+    """The columns of a design, by title. `lines` are those of its file's header and rows."""
 
     name: str
     columns: dict[str, list[object]]
@@ -51,7 +55,7 @@ class Design:
         return {key: self.columns[key][row] for key in self.keys}
 
     def refusal(self, row: int | None, title: str | None, problem: str) -> InputError:
-        """`row` is None for the header."""
+        """The error for a cell. `row` is None for the header, and `title` for a whole row."""
         place = [self.name]
         if self.lines:
             place.append(f"line {self.lines[0 if row is None else row + 1]}")
@@ -64,12 +68,12 @@ class Design:
 
 def is_label(title: str) -> bool:
     """Whether a column is a fitting tool's bookkeeping, or the user's name for each row."""
-    return bool(_LABEL.fullmatch(title))
+    return bool(_LABEL_TITLE.fullmatch(title))
 
 
 def read_design(file: InputFile, warnings: list[Notice]) -> Design:
     sheet = read_sheet(file, warnings)
-    header, rows = _split(sheet, warnings)
+    header, rows = _header_and_points(sheet, warnings)
     titles = _titles(sheet, header, rows)
     labels = ([row.cell(n) for row in rows] for n, title in enumerate(titles) if is_label(title))
     rows = [rows[n] for n in point_rows(sheet.file.name, len(rows), labels, warnings)]
@@ -89,20 +93,19 @@ def read_design(file: InputFile, warnings: list[Notice]) -> Design:
             columns[title] = [_value(sheet, row, index, title) for row in rows]
         elif any(row.cell(index) for row in rows):
             raise sheet.refusal(header, "this column has no title; give it a key", str(index + 1))
-    return checked(Design(str(file), columns, [row.line for row in (header, *rows)]))
+    return checked_design(Design(str(file), columns, [row.line for row in (header, *rows)]))
 
 
-def checked(design: Design) -> Design:
-    """Refuse what is no value. Whole numbers become integers, which some keys need."""
+def checked_design(design: Design) -> Design:
+    """Refuse empty and infinite cells. Whole numbers become integers, which some keys need."""
     columns = {}
     for title, values in design.columns.items():
         has_numbers = any(type(value) in (int, float) for value in values)
         for row, value in enumerate(() if is_label(title) else values):
             if value is None or value == "":
                 raise design.refusal(row, title, f"the cell is empty; {_NO_VALUE}")
-            if (isinstance(value, float) and not math.isfinite(value)) or (
-                isinstance(value, bool) and has_numbers
-            ):
+            is_not_finite = isinstance(value, float) and not math.isfinite(value)
+            if is_not_finite or (isinstance(value, bool) and has_numbers):
                 raise design.refusal(row, title, f"{value} is not a finite number; {_NO_VALUE}")
         columns[title] = _of_one_type(values)
     return Design(design.name, columns, design.lines)
@@ -119,7 +122,7 @@ def _of_one_type(values: list[Any]) -> list[Any]:
 def point_rows(
     name: str, count: int, label_columns: Iterable[Sequence[str]], warnings: list[Notice]
 ) -> list[int]:
-    """Which of `count` rows are points. The others are summaries, by one of their labels."""
+    """The indices of the rows that are points, and not summaries with a label such as "Total"."""
     kept = list(range(count))
     for column in label_columns:
         labels = [column[row] for row in kept]
@@ -132,7 +135,7 @@ def point_rows(
     return kept
 
 
-def _split(sheet: Sheet, warnings: list[Notice]) -> tuple[Row, list[Row]]:
+def _header_and_points(sheet: Sheet, warnings: list[Notice]) -> tuple[Row, list[Row]]:
     """The header and the points, without comments and titles."""
     header = _header(sheet, warnings)
     if is_from_stan([row for row in sheet.rows if is_comment(row)]):
@@ -165,7 +168,10 @@ def _header(sheet: Sheet, warnings: list[Notice]) -> Row:
 def _without_comments(
     sheet: Sheet, header: Row, rows: list[Row], warnings: list[Notice]
 ) -> list[Row]:
-    """A row that starts with "# 1" is a point where the first column names the rows in words."""
+    """The rows that are not comments.
+
+    A row that starts with "# 1" is no comment if the first column labels the rows with text.
+    """
     firsts = [row.cells[0] for row in rows if not is_comment(row)]
     has_labels = is_label(header.cells[0] or ROW_NAMES)
     has_word_labels = has_labels and not (firsts and all(map(is_number, firsts)))
@@ -208,7 +214,7 @@ def _titles(sheet: Sheet, header: Row, rows: list[Row]) -> list[str]:
 
 
 def _labels(sheet: Sheet, rows: list[Row], index: int, title: str) -> list[Any]:
-    """As they were typed: numbers only if each is written as it would be printed, unlike 007."""
+    """A column of labels. They are numbers only if that keeps their spelling, so 007 stays text."""
     cells = [row.cell(index) for row in rows]
     try:
         numbers = _of_one_type([_number(sheet, row, index, "") for row in rows])
@@ -225,7 +231,7 @@ def _number(sheet: Sheet, row: Row, index: int, column: str) -> float:
 
 
 def _value(sheet: Sheet, row: Row, index: int, key: str) -> object:
-    """A number; or else TOML; or else text."""
+    """A cell's value: a number if it is one, or else a TOML value, or else its text."""
     cell, column = row.cell(index), listed([key])
     if is_number(cell):
         number = _number(sheet, row, index, column)

@@ -1,4 +1,4 @@
-"""ESRI ASCII rasters."""
+"""Read an ESRI ASCII raster: lines such as "ncols 3", and then the cells, top row first."""
 
 import math
 
@@ -18,6 +18,7 @@ _KEYS = (
 )  # fmt: skip
 
 Lines = list[tuple[int, str]]
+"""The lines that are not empty, each with its number."""
 
 
 def read_esri(file: InputFile, warnings: list[Notice]) -> Raster:
@@ -47,11 +48,16 @@ def _georeference(file: InputFile, header: dict[str, float]) -> Georeference | N
         else header.get(f"{axis}llcorner", 0.0)
         for axis, side in (("x", width), ("y", height))
     )
-    place = Georeference((west, width, 0.0, south + height * header["nrows"], 0.0, -height))
-    return place.beside(file) if width > 0 and height > 0 and place.is_sound else None
+    georeference = Georeference((west, width, 0.0, south + height * header["nrows"], 0.0, -height))
+    return (
+        georeference.with_prj_file(file)
+        if width > 0 and height > 0 and georeference.has_area
+        else None
+    )
 
 
 def _header(file: InputFile, lines: Lines) -> tuple[dict[str, float], Lines]:
+    """The header's values by key, and the lines that follow it."""
     header: dict[str, float] = {}
     for count, (number, line) in enumerate(lines):
         word, *rest = line.split(maxsplit=1)
@@ -90,7 +96,11 @@ def _is_value(word: str) -> bool:
 
 
 def _check_rows(file: InputFile, body: Lines, lengths: Array, rows: int, columns: int) -> None:
-    """Rows may be wrapped over lines, as long as that is done regularly."""
+    """Refuse lines whose `lengths` do not make a grid of `rows` by `columns`.
+
+    A row may be wrapped over several lines. Then each row must end a line, or all lines but the
+    last must be equally long.
+    """
     if lengths.sum() == rows * columns:
         rows_end_lines = np.count_nonzero(np.cumsum(lengths) % columns == 0) == rows
         one_stream = len(lengths) != rows and len(set(lengths[:-1])) <= 1

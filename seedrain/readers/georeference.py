@@ -7,6 +7,12 @@ from dataclasses import dataclass, replace
 from seedrain.readers.text import InputFile, read_text
 
 _METRES_PER_DEGREE = 111_195  # on a sphere of the Earth's mean radius
+SAME_SIZE = 0.01
+"""Two sides of a cell count as equal if they differ by less than this share, as after rounding."""
+MAX_DEGREES = 0.1
+"""A cell size below this, with no unit, is more likely to be in degrees than in metres."""
+
+# These patterns search a coordinate reference system in well-known text (WKT).
 _GEOGRAPHIC = re.compile(r"(?i)\W*(COMP\w+\W+[^\"]*\"\W+)?(GEOGC|GEODC|Projection\s+GEOGRAPHIC)")
 _WKT = re.compile(r'(?s)\s*\w+\s*[\[(].*".*[\])]\s*')
 _CYLINDRICAL = re.compile(
@@ -24,17 +30,18 @@ class CellSize:
     height: float
     is_metric: bool = False
     latitude: float | None = None
-    """The middle of a map in degrees."""
+    """The latitude of the map's middle, if the map is in degrees."""
     is_stretched: bool = False
     """The projection, like Mercator's, stretches lengths by a factor that depends on latitude."""
 
     @property
     def is_oblong(self) -> bool:
-        return not math.isclose(self.width, self.height, rel_tol=0.01)
+        return not math.isclose(self.width, self.height, rel_tol=SAME_SIZE)
 
     @property
     def sides(self) -> str:
-        unit = " m" * self.is_metric
+        """The size in words, for messages."""
+        unit = " m" if self.is_metric else ""
         sides = f"{self.width:,.4g}{unit} wide and {self.height:,.4g}{unit} high"
         if self.latitude is None:
             return sides
@@ -44,14 +51,15 @@ class CellSize:
 @dataclass(frozen=True)
 class Georeference:
     transform: tuple[float, ...]
-    """As in GDAL: x at the top left corner, its change by column and by row; then the same of y."""
+    """GDAL's six numbers: x at the top left corner, and its change per column and per row; then y.
+    """
     crs: str | None = None
     """The coordinate reference system, as well-known text (WKT)."""
     metres_per_unit: float | None = None
     in_degrees: bool = False
 
     @property
-    def is_sound(self) -> bool:
+    def has_area(self) -> bool:
         _, a, b, _, d, e = self.transform
         return all(map(math.isfinite, self.transform)) and a * e != b * d
 
@@ -60,19 +68,23 @@ class Georeference:
         """Whether `crs`, if there is one, has the form of WKT."""
         return not self.crs or bool(_WKT.fullmatch(self.crs))
 
-    def beside(self, file: InputFile) -> "Georeference":
-        """With the system that the .prj file beside a map names, if there is one."""
+    def with_prj_file(self, file: InputFile) -> "Georeference":
+        """A copy with the reference system from the .prj file beside a map, if there is one."""
         if not (data := file.sidecars.get(".prj")):
             return self
-        text = read_text(InputFile(file.path.with_suffix(".prj"), data), []).strip()
-        # ArcInfo has a format of its own.
-        crs = text if text and replace(self, crs=text).has_readable_crs else None
+        return self.with_crs(read_text(InputFile(file.path.with_suffix(".prj"), data), []).strip())
+
+    def with_crs(self, text: str) -> "Georeference":
+        """A copy with this reference system. Of ArcInfo's older format, only the unit is kept."""
+        crs = text if _WKT.fullmatch(text) else None
         if _GEOGRAPHIC.match(text):
             return Georeference(self.transform, crs, in_degrees=True)
         return replace(self, crs=crs, metres_per_unit=_metres_per_unit(text))
 
     def cell_size(self, shape: tuple[int, ...]) -> CellSize:
-        """Of a map with so many rows and columns. Where no unit is named, degrees are guessed."""
+        """The cell size of a map of this shape. If no unit is named, we guess whether it is
+        degrees.
+        """
         x, a, b, y, d, e = self.transform
         width, height = math.hypot(a, d), math.hypot(b, e)
         if _CYLINDRICAL.search(self.crs or ""):
@@ -81,7 +93,8 @@ class Georeference:
         if metres := self.metres_per_unit:
             return CellSize(width * metres, height * metres, is_metric=True)
         x, y = x + (a * shape[1] + b * shape[0]) / 2, y + (d * shape[1] + e * shape[0]) / 2
-        could_be_degrees = max(width, height) < 0.1 and abs(x) <= 360 and abs(y) > 5
+        # Near the equator a wrong guess changes little, and a small plot's own y may be near 0 too.
+        could_be_degrees = max(width, height) < MAX_DEGREES and abs(x) <= 360 and abs(y) > 5
         if (self.in_degrees or could_be_degrees) and abs(y) < 90:
             width *= math.cos(math.radians(y))
             return CellSize(width * _METRES_PER_DEGREE, height * _METRES_PER_DEGREE, True, y)
@@ -89,7 +102,10 @@ class Georeference:
 
 
 def _metres_per_unit(system: str) -> float | None:
-    """The unit of the axes comes after those of the ellipsoid, and before that of heights."""
+    """The length of the map's unit, or None.
+
+    WKT names this unit after that of the ellipsoid, and before that of any heights.
+    """
     plane = re.split(r"(?i)\bVERT\w*\s*\[", system)[0]
     if re.search(r"(?i)\b(PROJC|LOCAL_CS|ENGCRS)", plane) and (units := _UNIT.findall(plane)):
         return float(units[-1]) or None

@@ -1,4 +1,4 @@
-"""GeoTIFF, read by GDAL together with the files that it keeps beside one."""
+"""Read a GeoTIFF with GDAL (through rasterio), together with the files that are kept beside it."""
 
 import uuid
 import warnings as python_warnings
@@ -36,6 +36,7 @@ def read_geotiff(file: InputFile, warnings: list[Notice]) -> Raster:
             cells = cells.astype(float) * raster.scales[0] + raster.offsets[0]
         if raster.transform.is_identity:  # It has no coordinates.
             return Raster(cells)
+        # A step of -1 flips an axis, so that north is up and west is on the left.
         down, across = (-1 if raster.transform.e > 0 else 1), (-1 if raster.transform.a < 0 else 1)
         place = _georeference(file, raster, down, across)
         return Raster(np.ascontiguousarray(cells[::down, ::across]), place)
@@ -52,6 +53,7 @@ def read_mask(file: InputFile, shape: tuple[int, ...]) -> Array:
 
 @contextmanager
 def _opened(file: InputFile) -> Iterator["DatasetReader"]:
+    """The file opened by GDAL from memory, so that GDAL sees no other file on the disk."""
     try:
         import rasterio
     except ImportError:
@@ -77,14 +79,18 @@ def _opened(file: InputFile) -> Iterator["DatasetReader"]:
 def _georeference(
     file: InputFile, raster: "DatasetReader", down: int, across: int
 ) -> Georeference | None:
-    """Of the cells, once they are read in the directions `down` and `across`."""
-    to, system = raster.transform, raster.crs
-    column, row = raster.width * (across < 0), raster.height * (down < 0)
-    x, y = to.c + to.a * column + to.b * row, to.f + to.d * column + to.e * row
-    transform = x, to.a * across, to.b * down, y, to.d * across, to.e * down
-    if not (place := Georeference(transform)).is_sound:
+    """The georeference of the cells after they are flipped by the steps `down` and `across`."""
+    affine, system = raster.transform, raster.crs
+    column = raster.width if across < 0 else 0
+    row = raster.height if down < 0 else 0
+    x, y = (
+        affine.c + affine.a * column + affine.b * row,
+        affine.f + affine.d * column + affine.e * row,
+    )
+    transform = x, affine.a * across, affine.b * down, y, affine.d * across, affine.e * down
+    if not (place := Georeference(transform)).has_area:
         return None
     if not system:
-        return place.beside(file)
+        return place.with_prj_file(file)
     metres = system.linear_units_factor[1] if system.is_projected else None
     return Georeference(transform, system.to_wkt(), metres, system.is_geographic)

@@ -1,6 +1,7 @@
-"""Maps in tables: a grid of numbers, or a row of x, y and value for each cell."""
+"""Read a map from a table: a grid of numbers, or a row of x, y and value for each cell."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from seedrain.readers.rasters import Raster, check_cells
 from seedrain.readers.sheets import MISSING, Row, Sheet, read_sheet
 from seedrain.readers.text import InputFile
 
-_X = ("x", "lon", "long", "longitude", "east", "easting", "col", "column")
-_Y = ("y", "lat", "latitude", "north", "northing", "row")
+X_NAMES = ("x", "lon", "long", "longitude", "east", "easting", "col", "column")
+Y_NAMES = ("y", "lat", "latitude", "north", "northing", "row")
 _VALUE = ("z", "value", "stress")
-_FEWEST_TO_DOUBT = 10
+_MIN_ROWS_FOR_POINTS = 10
 """A grid of three columns and this many rows may well be a list of points."""
 
 
@@ -27,7 +28,7 @@ def read_table_map(file: InputFile, warnings: list[Notice]) -> Raster:
     while len(rows) > 1 and _is_title(rows[0]):
         rows = rows[1:]
     first, titles = rows[0], [fold(cell) for cell in rows[0].cells]
-    if len(rows) > 1 and set(titles) & set(_X) and set(titles) & set(_Y):
+    if len(rows) > 1 and set(titles) & set(X_NAMES) and set(titles) & set(Y_NAMES):
         return _from_named_points(sheet, first, rows[1:])
     cells = _grid(sheet, rows)
     if cells.shape[1] != 3:
@@ -40,17 +41,13 @@ def read_table_map(file: InputFile, warnings: list[Notice]) -> Raster:
         found = "x, y and value, for a map of {} rows and {} columns".format(*raster.cells.shape)
         warnings.append(Notice("layout_guessed", f"{file.name} was read as {found}; {remedy}."))
         return raster
-    if len(cells) >= _FEWEST_TO_DOUBT:
-        warnings.append(
-            Notice(
-                "layout_guessed",
-                f"{file.name} was read as a map of {len(cells):,} x 3 cells; {remedy}.",
-            )
-        )
+    if len(cells) >= _MIN_ROWS_FOR_POINTS:
+        text = f"{file.name} was read as a map of {len(cells):,} x 3 cells; {remedy}."
+        warnings.append(Notice("layout_guessed", text))
     return Raster(cells)
 
 
-def read_grid(file: InputFile, warnings: list[Notice]) -> Array:
+def read_number_grid(file: InputFile, warnings: list[Notice]) -> Array:
     sheet = read_sheet(file, warnings)
     return _grid(sheet, sheet.rows)
 
@@ -64,21 +61,18 @@ def _is_title(row: Row) -> bool:
 
 
 def _values(sheet: Sheet, rows: list[Row], columns: list[int]) -> Array:
-    return np.array(
-        [
-            [
-                np.nan if row.cell(i).lower() in MISSING else sheet.number(row, i, str(i + 1))
-                for i in columns
-            ]
-            for row in rows
-        ]
-    )
+    def value(row: Row, column: int) -> float:
+        cell = row.cell(column).lower()
+        is_missing = cell in MISSING or (sheet.is_frame and not cell)
+        return np.nan if is_missing else sheet.number(row, column)
+
+    return np.array([[value(row, column) for column in columns] for row in rows])
 
 
 def _grid(sheet: Sheet, rows: list[Row]) -> Array:
-    """The numbers, without the numbers of rows and columns that R and pandas write around them."""
+    """The cells of a grid, without the row and column numbers that R and pandas write around it."""
     first, skipped = rows[0], 0
-    labels = first.cells[not first.cells[0] :]
+    labels = first.cells if first.cells[0] else first.cells[1:]
     if len(rows) > 1 and (not first.cells[0] or not any(map(_is_value, labels))):
         if not are_counters([re.sub(r"^[A-Za-z_. ]+", "", label) for label in labels]):
             problem = f"a map cannot begin with {listed(first.cells)}"
@@ -91,6 +85,9 @@ def _grid(sheet: Sheet, rows: list[Row]) -> Array:
         if skipped and len(set(row_labels)) < len(rows):
             problem = "the first column has no header, but its cells are not the rows' names"
             raise sheet.refusal(first, f"{problem}; remove this row")
+    elif sheet.is_frame:  # pandas has probably taken the map's first row for a header.
+        problem = "these titles are numbers written as text, and may be the first row of the map"
+        raise sheet.refusal(first, f"{problem}; read the file with header=None")
     else:
         width = len(first.cells)
         counts = width > 2 and first.cells == list(map(str, range(width)))
@@ -114,14 +111,16 @@ def _from_named_points(sheet: Sheet, header: Row, rows: list[Row]) -> Raster:
         if len(row.cells) > len(titles):
             problem = f"{len(row.cells)} cells stand under {len(titles)} headers"
             raise sheet.refusal(row, f"{problem}; give each column a header")
-    x, y = (next(titles.index(word) for word in words if word in titles) for words in (_X, _Y))
-    others = [n for n, title in enumerate(titles) if title and title not in _X + _Y]
+    x, y = (
+        next(titles.index(word) for word in words if word in titles) for words in (X_NAMES, Y_NAMES)
+    )
+    others = [n for n, title in enumerate(titles) if title and title not in X_NAMES + Y_NAMES]
     values = [n for n in others if titles[n] in _VALUE] or others
     if len(values) != 1:
         problem = f"the columns are {listed(filter(None, header.cells))}"
         raise sheet.refusal(header, f'{problem}; head the one with the stress "value"')
     # pandas leaves a missing value empty.
-    rows = [Row(row.line, [row.cell(n) or "NA" for n in range(len(titles))]) for row in rows]
+    rows = [replace(row, cells=[row.cell(n) or "NA" for n in range(len(titles))]) for row in rows]
     points = _values(sheet, rows, [x, y, values[0]])
     if titles[y] == "row":  # Rows count downwards.
         points[:, 1] *= -1
@@ -129,8 +128,12 @@ def _from_named_points(sheet: Sheet, header: Row, rows: list[Row]) -> Raster:
     return _from_points(sheet.file, points, in_degrees=titles[y].startswith("lat"))
 
 
-def _steps(coordinates: Array) -> tuple[Array, float] | None:
-    """Each coordinate as a whole number of even steps from the least, and the step."""
+def grid_steps(coordinates: Array) -> tuple[Array, float] | None:
+    """The index of each coordinate on an even grid, and the grid's step. None if they fit no grid.
+
+    Indices count from the smallest coordinate. Some may be absent. A coordinate may miss its place
+    by a tenth of a step.
+    """
     if np.isnan(coordinates).any():
         return None
     levels, level = np.unique(coordinates, return_inverse=True)
@@ -147,19 +150,21 @@ def _steps(coordinates: Array) -> tuple[Array, float] | None:
 
 def _look_like_points(table: Array) -> bool:
     """Whether the first two columns name the cells of a grid, each once, and most of them."""
-    across, up = _steps(table[:, 0]), _steps(table[:, 1])
-    if not (across and up and across[1] and up[1]) or len(table) < 4:
+    across, up = grid_steps(table[:, 0]), grid_steps(table[:, 1])
+    if not across or not up or len(table) < 4:  # The smallest grid has 2 x 2 cells.
         return False
-    cells = (across[0].max() + 1) * (up[0].max() + 1)
-    if len(np.unique(table[:, :2], axis=0)) < len(table) or 2 * len(table) <= cells:
+    (columns, width), (rows, height) = across, up
+    cells = (columns.max() + 1) * (rows.max() + 1)
+    has_repeats = len(np.unique(table[:, :2], axis=0)) < len(table)
+    if not (width and height) or has_repeats or 2 * len(table) <= cells:
         return False
     in_order = any((d >= 0).all() or (d <= 0).all() for d in np.diff(table[:, :2], axis=0).T)
-    return bool(len(table) == cells or (in_order and len(table) >= _FEWEST_TO_DOUBT))
+    return bool(len(table) == cells or (in_order and len(table) >= _MIN_ROWS_FOR_POINTS))
 
 
 def _from_points(file: InputFile, points: Array, in_degrees: bool = False) -> Raster:
-    """North is up, and cells that are not listed are outside the world."""
-    across, up = _steps(points[:, 0]), _steps(points[:, 1])
+    """A map from rows of (x, y, value). North is up, and unlisted cells are outside the world."""
+    across, up = grid_steps(points[:, 0]), grid_steps(points[:, 1])
     if not across or not up:
         problem = f"the {'y' if across else 'x'} coordinates are not evenly spaced"
         raise refusal(file, f"{problem}; give the centres of a grid's cells")
@@ -177,4 +182,4 @@ def _from_points(file: InputFile, points: Array, in_degrees: bool = False) -> Ra
     west, north = float(points[:, 0].min() - width / 2), float(points[:, 1].max() + height / 2)
     in_degrees = in_degrees and bool(abs(points[:, 1].mean()) < 90)
     place = Georeference((west, width, 0.0, north, 0.0, -height), in_degrees=in_degrees)
-    return Raster(cells, place.beside(file))
+    return Raster(cells, place.with_prj_file(file))

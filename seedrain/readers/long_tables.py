@@ -1,4 +1,8 @@
-"""Matrices as long tables: a row per pair of species."""
+"""Read a matrix from a long table, which has a row for each pair of species.
+
+The focal species is the one affected (the matrix's row), and the competitor affects it (its
+column).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +15,13 @@ from seedrain.base.errors import listed, refusal
 from seedrain.base.notices import Notice
 from seedrain.readers.names import NAME_HEADERS, fold
 from seedrain.readers.numbers import is_number
-from seedrain.readers.sheets import MOST_TITLE_ROWS, Row, Sheet
+from seedrain.readers.sheets import Row, Sheet
 
 FOCAL = ("focal", "focal_species", "affected", "target")
 COMPETITOR = ("competitor", "competitor_species", "neighbour", "neighbor", "source")
 SPECIES = ("species", "name", *NAME_HEADERS)
 _VALUE = ("value", "coefficient", "effect")
-_PAIRS = (
+_TITLE_PAIRS = (
     (FOCAL, COMPETITOR),
     (SPECIES, COMPETITOR),
     # From here on, who affects whom is a guess.
@@ -32,11 +36,14 @@ _PAIRS = (
     ),
 )
 """Headers for the species that is affected and the one that affects it, the clearest first."""
-_CLEAR_PAIRS = 2
+_CLEAR_TITLE_PAIRS = 2
+"""So many of the first `_TITLE_PAIRS` leave no doubt about who affects whom."""
 
 
 @dataclass(frozen=True)
 class LongTable:
+    """`focal` and `competitor` are the indices of the two columns of species."""
+
     sheet: Sheet
     header: Row
     rows: list[Row]
@@ -63,17 +70,16 @@ class LongTable:
         diagonal: float | None,
         warnings: list[Notice],
     ) -> Array:
+        """The matrix among `names`. The other arguments are as in `matrices.read_matrix`."""
         titles, file = self.header.cells, self.sheet.file
         column = self._value_column(spellings, warnings) if self.value is None else self.value
-        index = self._index(names)
+        index = self._species_of_labels(names)
         if not self.is_clear:
-            warnings.append(
-                Notice(
-                    "column_guessed",
-                    f'{file.name} was read as the effect of "{titles[self.competitor]}" on '
-                    f'"{titles[self.focal]}"; to be sure, head them "competitor" and "focal".',
-                )
+            effect = f'the effect of "{titles[self.competitor]}" on "{titles[self.focal]}"'
+            text = (
+                f'{file.name} was read as {effect}; to be sure, head them "competitor" and "focal".'
             )
+            warnings.append(Notice("column_guessed", text))
         matrix = np.full((len(names),) * 2, np.nan)
         given: dict[tuple[int, int], Row] = {}
         for row in self.rows:
@@ -83,26 +89,25 @@ class LongTable:
             if i is None or j is None:
                 continue
             if (i, j) in given:
-                raise self.sheet.refusal(row, self._repeated(given[i, j], row, column))
+                raise self.sheet.refusal(row, self._repeated_pair_message(given[i, j], row, column))
             given[i, j] = row
             self.sheet.check_width(row, len(titles))
             matrix[i, j] = self.sheet.number(row, column, f'"{titles[column]}"')
         if diagonal is not None:
             np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=diagonal))
-        for focal, rival in np.argwhere(np.isnan(matrix))[:1]:
-            problem = f'the effect of "{names[rival]}" on "{names[focal]}" is missing'
+        for focal, competitor in np.argwhere(np.isnan(matrix))[:1]:
+            problem = f'the effect of "{names[competitor]}" on "{names[focal]}" is missing'
             found = f"the table's species are {listed(self.species)}"
             raise refusal(file, f"{problem}, and {found}; give every pair, with 0 for no effect")
         return matrix
 
-    def _index(self, names: Sequence[str]) -> dict[str, int]:
+    def _species_of_labels(self, names: Sequence[str]) -> dict[str, int]:
         """The species that each label stands for. Labels 1, 2, 3 may simply count them."""
         columns = (self.focal, self.competitor)
         labels = list(dict.fromkeys(row.cell(column) for row in self.rows for column in columns))
         # A table may spell a species in several ways, so each label is matched by itself.
-        known = {fold(name): n for n, name in enumerate(names)} | {
-            w: n for n, w in enumerate(names)
-        }
+        known = {fold(name): n for n, name in enumerate(names)}
+        known |= {name: n for n, name in enumerate(names)}
         places = {label: known.get(label, known.get(fold(label))) for label in labels}
         for first in (0, 1):
             counters = {str(first + n): n for n in range(len(names))}
@@ -111,6 +116,9 @@ class LongTable:
         return {label: place for label, place in places.items() if place is not None}
 
     def _value_column(self, spellings: Sequence[str], warnings: list[Notice]) -> int:
+        """The column with a usual title for values, or with the matrix's name, or the only numeric
+        one.
+        """
         titles = self.header.cells
         others = [n for n, t in enumerate(titles) if t and n not in (self.focal, self.competitor)]
         own = [fold(word) for word in spellings]
@@ -121,13 +129,8 @@ class LongTable:
         if len(named) == 1:
             return named[0]
         if not named and len(numeric) == 1:
-            taken = f'the values were taken from "{titles[numeric[0]]}"'
-            warnings.append(
-                Notice(
-                    "column_guessed",
-                    f"{self.sheet.file.name}: {taken}, its only column of numbers.",
-                )
-            )
+            taken = f'the values were taken from "{titles[numeric[0]]}", its only column of numbers'
+            warnings.append(Notice("column_guessed", f"{self.sheet.file.name}: {taken}."))
             return numeric[0]
         wanted = " or ".join(f'"{word}"' for word in ("value", *spellings))
         problem = f"the values could be in {listed(titles[n] for n in named or numeric)}"
@@ -137,46 +140,53 @@ class LongTable:
             self.header, f'{problem}; head one column {wanted}, or name it with value = "..."'
         )
 
-    def _repeated(self, earlier: Row, row: Row, values: int) -> str:
-        """Tables often hold several treatments: name the columns that could tell them apart."""
+    def _repeated_pair_message(self, earlier: Row, row: Row, values: int) -> str:
+        """The error for a pair with two rows. It names a column that may be a treatment."""
         factors = [
             title
             for n, title in enumerate(self.header.cells)
             if title and n != values and earlier.cell(n) != row.cell(n)
             if 2 * len({other.cell(n) for other in self.rows}) <= len(self.rows)
         ]
-        differing = f", with another {listed(factors[:1])}" * bool(factors)
+        differing = f", with another {listed(factors[:1])}" if factors else ""
         remedy = "keep one row a pair, or choose rows with where"
-        return f"this pair was given before, on line {earlier.line}{differing}; {remedy}"
+        return f"this pair was given before, on {earlier.place}{differing}; {remedy}"
 
 
 def find_long_table(sheet: Sheet) -> LongTable | None:
     """The long table in a sheet, if a header names two columns of species."""
-    for at, header in enumerate(sheet.rows[:MOST_TITLE_ROWS]):
+    for at, header in enumerate(sheet.possible_headers):
         rows = sheet.rows[at + 1 :]
         if rows and all(
             len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(n)
             for n, row in enumerate(rows, 1)
         ):
-            header = Row(header.line, ["", *header.cells])  # R's write.table leaves this one out.
+            header = Row(header.line, ["", *header.cells])  # R gives its row numbers no title.
         titles = [fold(cell) for cell in header.cells]
-        for rank, pair in enumerate(_PAIRS):
-            focal, rival = ([n for n, t in enumerate(titles) if t in words] for words in pair)
-            if not focal or not rival or focal[0] == rival[0]:
+        for rank, pair in enumerate(_TITLE_PAIRS):
+            focal, competitor = ([n for n, t in enumerate(titles) if t in words] for words in pair)
+            if not focal or not competitor or focal[0] == competitor[0]:
                 continue
             if rank == 0 and not rows:
                 raise sheet.refusal(header, "no rows follow the header; add one per pair")
-            table = LongTable(sheet, header, rows, focal[0], rival[0], rank < _CLEAR_PAIRS)
-            if rank == 0 and len(focal + rival) > 2:
-                both = listed(header.cells[n] for n in focal + rival)
+            table = LongTable(
+                sheet, header, rows, focal[0], competitor[0], rank < _CLEAR_TITLE_PAIRS
+            )
+            if rank == 0 and len(focal + competitor) > 2:
+                both = listed(header.cells[n] for n in focal + competitor)
                 raise sheet.refusal(header, f'of {both}, keep one "focal" and one "competitor"')
-            if _names_species(table, may_count=rank < _CLEAR_PAIRS or titles[focal[0]] == "i"):
+            if _names_species(
+                table, may_count=rank < _CLEAR_TITLE_PAIRS or titles[focal[0]] == "i"
+            ):
                 return table
     return None
 
 
 def _names_species(table: LongTable, may_count: bool) -> bool:
-    """False for a square matrix whose species happen to be called "sp1" and "sp2", or the like."""
+    """Whether the two columns hold names, or whole numbers if these `may_count` the species.
+
+    This is False for a square matrix whose species happen to be called "sp1" and "sp2".
+    """
     numeric = {
         all(is_number(row.cell(column)) for row in table.rows)
         for column in (table.focal, table.competitor)

@@ -1,6 +1,7 @@
-"""Stress maps in any format."""
+"""Read a map in any of the supported formats. Its content, and not its name, decides the format."""
 
 import io
+import json
 import re
 
 import numpy as np
@@ -9,52 +10,67 @@ from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.readers.esri import read_esri
+from seedrain.readers.georeference import Georeference
 from seedrain.readers.geotiff import is_tiff, read_geotiff
-from seedrain.readers.grids import read_grid, read_table_map
+from seedrain.readers.grids import read_number_grid, read_table_map
 from seedrain.readers.rasters import Raster, check_cells, mark_nodata
 from seedrain.readers.text import InputFile
 
+MAP_MARK = b"\0seedrain map\n"
+"""The start of a file that `objects.map_file` has made from a DataArray."""
+_NUMPY_MARK = b"\x93NUMPY"
+
 
 def read_map(file: InputFile, warnings: list[Notice]) -> Raster:
-    """Content decides the format."""
     if is_tiff(file.data):
         raster = read_geotiff(file, warnings)
     elif _is_esri(file):
         raster = read_esri(file, warnings)
     else:
-        is_array = file.data.startswith(b"\x93NUMPY")
-        raster = Raster(_array(file)) if is_array else read_table_map(file, warnings)
+        raster = _from_array(file) if _is_array(file) else read_table_map(file, warnings)
         mark_nodata(file, raster.cells, None, warnings)
     if np.isinf(raster.cells).any():
         raise refusal(file, "some cells are infinite; mark missing cells as NODATA or NaN")
     if (size := raster.cell_size) and size.is_oblong:
-        warnings.append(
-            Notice(
-                "oblong_cells",
-                f"{file.name} has oblong cells, {size.sides}; kernels count cells, not map "
-                "units, so they reach further one way. Project the map onto square cells.",
-            )
-        )
+        text = f"{file.name} has oblong cells, {size.sides}; kernels count cells, not map units, "
+        text += "so they reach further one way. Project the map onto square cells."
+        warnings.append(Notice("oblong_cells", text))
     return raster
 
 
 def read_weights(file: InputFile, warnings: list[Notice]) -> Array:
     """A kernel's weights: a map, in which three columns are never a list of points."""
-    if is_tiff(file.data) or _is_esri(file) or file.data.startswith(b"\x93NUMPY"):
+    if is_tiff(file.data) or _is_esri(file) or _is_array(file):
         return read_map(file, warnings).cells.astype(float)
-    return read_grid(file, warnings)
+    return read_number_grid(file, warnings)
+
+
+def _is_array(file: InputFile) -> bool:
+    return file.data.startswith((_NUMPY_MARK, MAP_MARK))
 
 
 def _is_esri(file: InputFile) -> bool:
-    return bool(re.search(rb"(?i)ncols|nrows|cellsize", file.data[:2000].replace(b"\0", b"")))
+    """Whether the file begins with an ESRI header. Dropping zero bytes finds it in UTF-16 too."""
+    start = file.data[:2000].replace(b"\0", b"")
+    return not file.data.startswith(MAP_MARK) and bool(
+        re.search(rb"(?i)ncols|nrows|cellsize", start)
+    )
 
 
-def _array(file: InputFile) -> Array:
+def _from_array(file: InputFile) -> Raster:
+    """The map in a .npy file, or in a file that was made from a DataArray."""
+    data, georeference = file.data, None
     try:
-        cells = np.load(io.BytesIO(file.data), allow_pickle=False)
-    except (ValueError, EOFError, OSError, MemoryError, SyntaxError):
+        if data.startswith(MAP_MARK):
+            header, data = data.removeprefix(MAP_MARK).split(b"\n", 1)
+            if fields := json.loads(header):
+                georeference = Georeference(**fields | {"transform": tuple(fields["transform"])})
+                georeference.cell_size((1, 1))  # This fails if the header is damaged.
+        cells = np.load(io.BytesIO(data), allow_pickle=False)
+    except (ValueError, EOFError, OSError, MemoryError, SyntaxError, KeyError, TypeError):
         cells = np.empty(0)
     if cells.ndim != 2 or cells.dtype.kind not in "biuf" or not cells.size:
         raise refusal(file, "this does not hold rows and columns of numbers; save a 2-D array")
     check_cells(file, *cells.shape)
-    return np.array(cells, dtype=np.result_type(cells.dtype, np.float32), order="C")
+    dtype = np.result_type(cells.dtype, np.float32)
+    return Raster(np.array(cells, dtype=dtype, order="C"), georeference)

@@ -10,7 +10,7 @@ NAME_HEADERS = (
     "species_id",
 )  # fmt: skip
 """What a column of species is often called, apart from "name" and "species"; the best first."""
-LONGEST_SYMBOL = 2
+MAX_SYMBOL_LENGTH = 2
 """Up to this length, case may matter: h is a tolerance, and H often a height."""
 _TOTAL = re.compile(r"((grand|sub|column)_?)?(total|sum)s?")
 _AVERAGE = re.compile(r"((overall|grand|column|posterior)_)?(mean|average|avg|median)s?")
@@ -27,19 +27,23 @@ def fold(word: str) -> str:
 
 
 def positions(names: Sequence[str], labels: Sequence[str]) -> list[int | None]:
-    """Where each name stands among the labels; None if it is absent, or could be one of several."""
-    places: dict[tuple[bool, str], list[int]] = {}
-    exact = set(names)
+    """The index of each name among the labels; None if it is absent, or could be one of several.
+
+    An exact match is preferred to one that differs in spelling.
+    """
+    exact: dict[str, list[int]] = {name: [] for name in names}
+    folded: dict[str, list[int]] = {}
     for place, label in enumerate(labels):
-        places.setdefault((True, label), []).append(place)
-        if label not in exact:
-            places.setdefault((False, fold(label)), []).append(place)
-    found = (places.get((True, name)) or places.get((False, fold(name)), []) for name in names)
+        if label in exact:
+            exact[label].append(place)
+        else:
+            folded.setdefault(fold(label), []).append(place)
+    found = (exact[name] or folded.get(fold(name), []) for name in names)
     return [matches[0] if len(matches) == 1 else None for matches in found]
 
 
 def order_of(names: Sequence[str], labels: Sequence[str]) -> list[int] | None:
-    """Where each name stands among the labels, if each has a place of its own."""
+    """As `positions`, but None unless every name matches a different label."""
     order = [place for place in positions(names, labels) if place is not None]
     return order if len(set(order)) == len(names) else None
 
@@ -58,13 +62,13 @@ def summary_rows(labels: Sequence[str]) -> list[int]:
     A symbol such as "N" just above a total is a name, unless there is a mean too.
     """
     words = [fold(label).rstrip(":") for label in labels]
-    kinds, foot = (_TOTAL, _AVERAGE, _OTHER_STATISTIC), len(words)
-    while foot and any(kind.fullmatch(words[foot - 1]) for kind in kinds):
-        foot -= 1
+    kinds, footer_start = (_TOTAL, _AVERAGE, _OTHER_STATISTIC), len(words)
+    while footer_start and any(kind.fullmatch(words[footer_start - 1]) for kind in kinds):
+        footer_start -= 1
     totals = [n for n, word in enumerate(words) if _TOTAL.fullmatch(word)]
-    means = [n for n in range(foot, len(words)) if _AVERAGE.fullmatch(words[n])]
-    if not foot or max(totals + means, default=-1) < foot:
+    means = [n for n in range(footer_start, len(words)) if _AVERAGE.fullmatch(words[n])]
+    if not footer_start or max(totals + means, default=-1) < footer_start:
         return totals if len(totals) < len(words) else []
-    while not means and len(words[foot]) <= LONGEST_SYMBOL:
-        foot += 1
-    return list(dict.fromkeys([*sorted(totals + means), *range(foot, len(words))]))
+    while not means and len(words[footer_start]) <= MAX_SYMBOL_LENGTH:
+        footer_start += 1
+    return list(dict.fromkeys([*sorted(totals + means), *range(footer_start, len(words))]))

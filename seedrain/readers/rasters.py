@@ -12,10 +12,11 @@ from seedrain.readers.georeference import CellSize, Georeference
 from seedrain.readers.text import InputFile
 
 _EXTREME = 1e20
-_MARKERS = (-9999, -99999, -32767, -32768, -(2**31), 1 - 2**31)
-"""No stress has these values, nor an extreme one."""
+"""A value beyond this is a marker of missing data, such as the largest 32-bit float."""
+_CERTAIN_MARKERS = (-9999, -99999, -32767, -32768, -(2**31), 1 - 2**31)
+"""Common markers of missing data that no real stress would equal."""
 _POSSIBLE_MARKERS = (-9999, -999, -99, 255, 999, 9999, 32767, 65535, 99999)
-"""A stress could have these, with or without decimals."""
+"""Common markers of missing data that could also be real stresses. Decimals are ignored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,31 +40,25 @@ def mark_nodata(
 ) -> None:
     """Set the cells outside the world to NaN, in place.
 
-    A file that declares its NODATA is believed. One that does not often keeps a marker even so.
+    If the file declares a `nodata` value, only that is used. Otherwise the usual markers are, with
+    a warning. Values that look like markers but are kept bring a warning too.
     """
     if nodata is not None:
         cells[_is_nodata(cells, nodata)] = np.nan
-    marked = np.isin(cells, _MARKERS) | (np.abs(cells) >= _EXTREME) & np.isfinite(cells)
+    marked = np.isin(cells, _CERTAIN_MARKERS) | (np.abs(cells) >= _EXTREME) & np.isfinite(cells)
     if marked.any():
-        found = f"{file.name}: {np.count_nonzero(marked):,} cells of {cells[marked][0]:g}"
+        text = f"{np.count_nonzero(marked):,} cells of {cells[marked][0]:g} "
         if nodata is None:
-            warnings.append(Notice("nodata_guessed", f"{found} were taken as NODATA."))
+            text += "were taken as NODATA."
             cells[marked] = np.nan
         else:
-            warnings.append(
-                Notice(
-                    "nodata_guessed",
-                    f"{found} count as sites, since its NODATA value is {nodata:g}.",
-                )
-            )
+            text += f"count as sites, since its NODATA value is {nodata:g}."
     elif (marker := _outlying_marker(cells)) is not None:
-        warnings.append(
-            Notice(
-                "nodata_guessed",
-                f"{file.name}: cells of {marker:g} count as sites, though they lie far from all "
-                "others; if they are outside the world, mark them as NODATA.",
-            )
-        )
+        text = f"cells of {marker:g} count as sites, though they lie far from all others; "
+        text += "if they are outside the world, mark them as NODATA."
+    else:
+        return
+    warnings.append(Notice("nodata_guessed", f"{file.name}: {text}"))
 
 
 def _is_nodata(cells: Array, nodata: float) -> Array:
@@ -80,9 +75,9 @@ def _is_nodata(cells: Array, nodata: float) -> Array:
 def _outlying_marker(cells: Array) -> float | None:
     """A usual marker that is further from the other values than they are from each other."""
     for end in (np.fmin.reduce(cells, axis=None), np.fmax.reduce(cells, axis=None)):
-        if np.trunc(end) in _POSSIBLE_MARKERS and len(
-            rest := cells[np.isfinite(cells) & (cells != end)]
-        ):
+        if np.trunc(end) not in _POSSIBLE_MARKERS:
+            continue
+        if len(rest := cells[np.isfinite(cells) & (cells != end)]):
             low, high = rest.min(), rest.max()
             if max(low - end, end - high) > high - low > 0:
                 return float(end)

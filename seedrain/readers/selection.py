@@ -1,4 +1,4 @@
-"""Some rows and columns of a table, chosen by their headers."""
+"""Choose rows and columns of a table by their titles, for `where`, `column` and `value`."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from seedrain.base.errors import InputError, did_you_mean, listed, refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.names import LONGEST_SYMBOL, NAME_HEADERS, fold, positions
-from seedrain.readers.numbers import has_one_reading, is_number, to_float
-from seedrain.readers.sheets import MOST_TITLE_ROWS, Row, Sheet, lines_of, read_sheet
+from seedrain.readers.names import MAX_SYMBOL_LENGTH, NAME_HEADERS, fold, positions
+from seedrain.readers.numbers import is_number, is_unambiguous, to_float
+from seedrain.readers.sheets import Row, Sheet, lines_of, read_sheet
 from seedrain.readers.tables import Column
 from seedrain.readers.text import InputFile
 
@@ -31,6 +31,7 @@ class Selection:
         return self.sheet.rows[1:]
 
     def index(self, title: str) -> int:
+        """The column with this title."""
         titles = self.header.cells
         [place] = positions([title], titles)
         if place is None:
@@ -40,14 +41,15 @@ class Selection:
         return place
 
     def name_column(self, title: str | None) -> int:
-        """The one with this title; or with a usual title for species; or R's row names."""
+        """The column of species: the one with this title or a usual one, or the row names."""
         if title is not None:
             return self.index(title)
         titles = [fold(cell) for cell in self.header.cells]
         for word in ("focal", "focal_species", "name", "species", *NAME_HEADERS):
             if word in titles:
                 return titles.index(word)
-        if not titles[0] and not all(is_number(row.cell(0)) for row in self.rows):
+        has_row_names = self.sheet.has_index or not titles[0]
+        if has_row_names and not all(is_number(row.cell(0)) for row in self.rows):
             return 0
         found = f"none of the columns {listed(filter(None, self.header.cells))} names the species"
         raise self.sheet.refusal(self.header, f'{found}; say which does, as in focal = "plant"')
@@ -62,11 +64,13 @@ class Selection:
 
     def trait(self, title: str, names: Sequence[str], focal: str | None) -> Column:
         """A column's value for each of `names`. All of a species' rows must agree."""
-        column, label, side = self.index(title), f'"{title}"', self.name_column(focal)
+        column, label, name_column = self.index(title), f'"{title}"', self.name_column(focal)
         known = {fold(name): name for name in names} | {name: name for name in names}
         found: dict[str, tuple[float, Row]] = {}
         for row in self.rows:
-            if (name := known.get(row.cell(side), known.get(fold(row.cell(side))))) is not None:
+            if (
+                name := known.get(row.cell(name_column), known.get(fold(row.cell(name_column))))
+            ) is not None:
                 self.sheet.check_width(row, len(self.header.cells))
                 value = self.sheet.number(row, column, label)
                 if found.setdefault(name, (value, row))[0] != value:
@@ -80,16 +84,17 @@ class Selection:
         )
 
     def _disagreement(self, name: str, earlier: Row, row: Row, column: int) -> InputError:
+        """The error for two rows that differ. It names the column that may be a treatment."""
         levels = {
             title: len({other.cell(n) for other in self.rows})
             for n, title in enumerate(self.header.cells)
             if title and n != column and earlier.cell(n) != row.cell(n)
         }
         factor = min(levels, key=levels.__getitem__, default="treatment")
-        problem = f'"{name}" has {row.cell(column)} here, but {earlier.cell(column)} on line'
+        problem = f'"{name}" has {row.cell(column)} here, but {earlier.cell(column)} on'
         remedy = f"choose rows, as in where = {{ {factor} = ... }}"
         return self.sheet.refusal(
-            row, f"{problem} {earlier.line}; {remedy}", f'"{self.header.cells[column]}"'
+            row, f"{problem} {earlier.place}; {remedy}", f'"{self.header.cells[column]}"'
         )
 
 
@@ -98,24 +103,25 @@ def select(
 ) -> Selection:
     """The rows that have all the values of `where`. The header is the row with most `titles`."""
     sheet, wanted = read_sheet(file, warnings), set(map(fold, [*where, *titles]))
-    top = sheet.rows[:MOST_TITLE_ROWS]
+    top = sheet.possible_headers
     header = max(top, key=lambda row: (len(wanted & set(map(fold, row.cells))), len(row.cells) > 1))
     rows = sheet.rows[sheet.rows.index(header) + 1 :]
     if not rows:
         raise sheet.refusal(header, "no rows follow the header; add some")
     firsts = [row.cells[0] for row in rows]
-    if all(len(row.cells) == len(header.cells) + 1 for row in rows) and len(set(firsts)) == len(
-        rows
-    ):
-        header = Row(header.line, ["", *header.cells])  # R's write.table leaves this one out.
+    has_extra_cell = all(len(row.cells) == len(header.cells) + 1 for row in rows)
+    if has_extra_cell and len(set(firsts)) == len(rows):
+        header = Row(header.line, ["", *header.cells])  # R writes no title above its row names.
         if not all(first.isdecimal() for first in firsts) or sheet.delimiter == ",":
             found = "each row has one cell more than the header, taken for R's row name"
             warnings.append(Notice("layout_guessed", f"{file.name}: {found}."))
     whole = Selection(replace(sheet, rows=[header, *rows]))
-    return Selection(replace(sheet, rows=[header, *_chosen(whole, where, warnings)]))
+    return Selection(replace(sheet, rows=[header, *_matching_rows(whole, where, warnings)]))
 
 
-def _chosen(table: Selection, where: Mapping[str, object], warnings: list[Notice]) -> list[Row]:
+def _matching_rows(
+    table: Selection, where: Mapping[str, object], warnings: list[Notice]
+) -> list[Row]:
     """The rows that have all the values of `where`, with a warning where spelling decides."""
     file, rows = table.sheet.file, table.rows
     possible = rows  # With those whose cell is empty, or is spelled nearly as asked for.
@@ -127,7 +133,7 @@ def _chosen(table: Selection, where: Mapping[str, object], warnings: list[Notice
         if not cells:
             problem = f'no row has {value!r} under "{title}"'
             raise refusal(file, f"{problem}; choose one of {listed(seen)}")
-        if len(cells) > 1 or not _holds(cells[0], value):
+        if len(cells) > 1 or not _is_exactly(cells[0], value):
             found = f'under "{title}", {listed(cells)} counted as {value!r}'
             remedy = "If they mean different things, give them clearly different names"
             warnings.append(Notice("names_matched", f"{file.name}: {found}. {remedy}."))
@@ -145,30 +151,31 @@ def _chosen(table: Selection, where: Mapping[str, object], warnings: list[Notice
 
 
 def _spellings_of(value: object, cells: Collection[str]) -> list[str]:
-    """Words match as names do. For a symbol or a number, an exact match is preferred.
+    """The cells that count as `value`. Words match in any spelling, as names do.
 
-    That is because "Aa" and "aa" may be two genotypes, and "1.1" and "1.10" two plots.
+    For a symbol or a number an exact match is preferred, because "Aa" and "aa" may be two
+    genotypes, and "1.1" and "1.10" two plots.
     """
     alike = [cell for cell in cells if _is_like(cell, value)]
-    is_word = isinstance(value, str) and len(value) > LONGEST_SYMBOL and not is_number(value)
-    return alike if is_word else [cell for cell in cells if _holds(cell, value)] or alike
+    is_word = isinstance(value, str) and len(value) > MAX_SYMBOL_LENGTH and not is_number(value)
+    return alike if is_word else [cell for cell in cells if _is_exactly(cell, value)] or alike
 
 
-def _holds(cell: str, value: object) -> bool:
+def _is_exactly(cell: str, value: object) -> bool:
     if isinstance(value, bool):
         return cell.lower() in (str(value).lower(), str(value).lower()[0])
     if isinstance(value, int | float) and is_number(cell):
-        return value == _readings(cell)[0]
+        return value == _possible_values(cell)[0]
     return cell == str(value)
 
 
 def _is_like(cell: str, value: object) -> bool:
     """Whether they could be one name, or one number, in two spellings."""
     text = str(value)
-    if _holds(cell, value):
+    if _is_exactly(cell, value):
         return True
     if is_number(cell) and is_number(text):
-        return not set(_readings(cell)).isdisjoint(_readings(text))
+        return not set(_possible_values(cell)).isdisjoint(_possible_values(text))
     return _fold_value(cell) == _fold_value(text)
 
 
@@ -177,8 +184,8 @@ def _fold_value(text: str) -> str:
     return fold(_JOINING_HYPHEN.sub(" ", text).replace("-", "−"))
 
 
-def _readings(cell: str) -> list[float]:
-    """1,200 has two: the decimal first."""
-    if has_one_reading(cell):
+def _possible_values(cell: str) -> list[float]:
+    """The values that a number could have. For 1,200 they are 1.2 and 1200, in this order."""
+    if is_unambiguous(cell):
         return [to_float(cell)]
     return [float(re.sub("[.,]", mark, cell.replace("−", "-"))) for mark in (".", "")]

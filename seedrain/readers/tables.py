@@ -7,22 +7,26 @@ from dataclasses import dataclass
 
 from seedrain.base.errors import did_you_mean, listed, refusal
 from seedrain.base.notices import Notice
-from seedrain.readers.names import LONGEST_SYMBOL, NAME_HEADERS, fold, summary_rows
+from seedrain.readers.names import MAX_SYMBOL_LENGTH, NAME_HEADERS, fold, summary_rows
 from seedrain.readers.numbers import is_number
-from seedrain.readers.sheets import MISSING, MOST_TITLE_ROWS, Row, Sheet, read_sheet
+from seedrain.readers.sheets import MISSING, Row, Sheet, read_sheet
 from seedrain.readers.text import InputFile
 from seedrain.readers.unused import Unused
 
 _WITH_UNIT = re.compile(r"(?P<word>.+?)\s*(\(|\[|\.\.)(?P<unit>.+?)[)\].]", re.DOTALL)
+"""A title such as "mass (g)" or "mass [g]", or "mass..g." as R rewrites those."""
 _OTHER_QUANTITY = re.compile(
     r"%|^(m|cm|mm)$|(^|_)(sd|se|sem|ci|cv|var|min|max|lower|upper|percent|ln|log\w*)(_|$)"
 )
-"""In brackets after a key: its error, another scale, or a length that shares its symbol."""
+"""Text in brackets that makes a column something other than the trait.
+
+It may be the trait's error, the trait on another scale, or a length that has the same symbol.
+"""
 
 
 @dataclass(frozen=True)
 class Column:
-    """Numbers, and where each one stands in its file."""
+    """A trait's numbers, and for error messages the place of each in its file."""
 
     values: list[float]
     places: list[str]
@@ -53,6 +57,7 @@ class Table:
         return column is not None and fold(self.titles[column]) not in NAME_HEADERS
 
     def label(self, column: int) -> str:
+        """How a message refers to a column: by its title, or else by its number."""
         return f'"{self.titles[column]}"' if self.titles[column] else str(column + 1)
 
     def identifiers(self) -> list[int]:
@@ -79,16 +84,15 @@ class Table:
 def read_table(
     file: InputFile, keys: Mapping[str, str], warnings: list[Notice], reserved: Collection[str] = ()
 ) -> Table:
-    """`keys` gives the key for each spelling of a header. `reserved` symbols mean other things."""
+    """Read a table of traits. `keys` gives the key for each spelling of a title.
+
+    A title that is one of the `reserved` symbols is never taken for a trait.
+    """
     sheet = read_sheet(file, warnings)
-    header, rows = _split(sheet, keys)
-    if len(rows) > 1 and _holds_units(rows[0]):
-        warnings.append(
-            Notice(
-                "rows_unused",
-                f"{file.name}: line {rows[0].line} was skipped as units; none is converted.",
-            )
-        )
+    header, rows = _header_and_rows(sheet, keys)
+    if len(rows) > 1 and not sheet.is_frame and _holds_units(rows[0]):
+        text = f"{file.name}: line {rows[0].line} was skipped as units; none is converted."
+        warnings.append(Notice("rows_unused", text))
         rows = rows[1:]
     titles = _with_row_names(sheet, header, rows, keys, warnings)
     for row in rows:
@@ -96,26 +100,27 @@ def read_table(
 
     matches = [None if title in reserved else _match(title, keys) for title in titles]
     found: dict[str, int] = {}
-    for column in sorted(range(len(titles)), key=lambda n: bool((m := matches[n]) and m.doubt)):
-        if not (match := matches[column]):
-            continue
-        if (first := found.setdefault(match.key, column)) == column:
+    matched = {column: match for column, match in enumerate(matches) if match}
+    # Certain matches come first. A guessed column is ignored if another certainly has its key.
+    for column, match in sorted(matched.items(), key=lambda item: bool(item[1].doubt)):
+        first = found.setdefault(match.key, column)
+        if first == column:
             if match.doubt and match.key != "name":
                 taken = f'column "{titles[column]}" was taken for {match.key}'
                 warnings.append(Notice("column_guessed", f"{file.name}: {taken}{match.doubt}."))
-        elif (
-            not match.doubt
-            or fold(titles[first]) == fold(titles[column])
-            or ((rival := matches[first]) and rival.doubt)
-        ):
+        elif not match.doubt or matched[first].doubt or fold(titles[first]) == fold(titles[column]):
             both = listed([titles[first], titles[column]])
             raise sheet.refusal(header, f"two columns give {match.key} ({both}); keep one")
-    name_column = found.pop("name") if "name" in found else _likely_names(titles, rows)
+    name_column = found.pop("name") if "name" in found else _likely_names(sheet, titles, rows)
     table = Table(sheet, titles, rows, found, name_column)
     refuse_summaries(sheet, rows, table.names or [])
+    seen = set()
     for row, name in zip(rows, table.names or (), strict=False):
         if not name:
             raise sheet.refusal(row, "this row has no name; give each species one")
+        if sheet.is_frame and name in seen:
+            raise sheet.refusal(row, f'"{name}" is used twice; give each species its own name')
+        seen.add(name)
     return table
 
 
@@ -148,13 +153,16 @@ def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int])
 class _Match:
     key: str
     doubt: str = ""
-    """Why it is a guess, to follow "was taken for KEY"."""
+    """Empty if the match is certain. Otherwise, the words that follow "was taken for KEY" in a
+    warning.
+    """
 
 
 def _match(title: str, keys: Mapping[str, str]) -> _Match | None:
+    """The key that a column's title names, or None."""
     for word, key in keys.items():
         if fold(word) == fold(title):
-            if len(word) > LONGEST_SYMBOL or unicodedata.normalize("NFKC", title) == word:
+            if len(word) > MAX_SYMBOL_LENGTH or unicodedata.normalize("NFKC", title) == word:
                 return _Match(key)
             return _Match(key, f', whose symbol is "{word}"; rename it if it holds something else')
     parts = _WITH_UNIT.fullmatch(title)
@@ -165,14 +173,15 @@ def _match(title: str, keys: Mapping[str, str]) -> _Match | None:
     return None
 
 
-def _likely_names(titles: list[str], rows: list[Row]) -> int | None:
-    """A column under another usual header for species, or else R's row names."""
+def _likely_names(sheet: Sheet, titles: list[str], rows: list[Row]) -> int | None:
+    """A column under another usual title for species, or else the row names of R or pandas."""
     folded = [fold(title) for title in titles]
     for column in (folded.index(word) for word in NAME_HEADERS if word in folded):
         if _are_distinct([row.cell(column) for row in rows]):
             return column
     firsts = [row.cells[0] for row in rows]
-    return 0 if not titles[0] and any(firsts) and not all(map(is_number, firsts)) else None
+    has_row_names = sheet.has_index or not titles[0]
+    return 0 if has_row_names and any(firsts) and not all(map(is_number, firsts)) else None
 
 
 def _holds_units(row: Row) -> bool:
@@ -184,19 +193,21 @@ def _are_distinct(cells: list[str]) -> bool:
     return all(cells) and len(set(cells)) == len(cells)
 
 
-def _split(sheet: Sheet, keys: Mapping[str, str]) -> tuple[Row, list[Row]]:
+def _header_and_rows(sheet: Sheet, keys: Mapping[str, str]) -> tuple[Row, list[Row]]:
     """The header, which is the first row that names the most keys, and the rows under it."""
-    top = sheet.rows[:MOST_TITLE_ROWS]
+    top = sheet.possible_headers
     known = [
         sum(bool(_match(cell, keys)) for cell in row.cells if not is_number(cell)) for row in top
     ]
-    down = {m.key for row in top if len(row.cells[0]) > 1 and (m := _match(row.cells[0], keys))}
-    if len(down - {"name"}) > max(known) or ("name" in down and len(down) > 1 == max(known)):
-        problem = f"the traits ({listed(sorted(down - {'name'}))}) run down the first column"
+    first_cells = (row.cells[0] for row in top if len(row.cells[0]) > 1)
+    first_keys = {match.key for cell in first_cells if (match := _match(cell, keys))}
+    traits = sorted(first_keys - {"name"})
+    if len(traits) > max(known) or ("name" in first_keys and traits and max(known) == 1):
+        problem = f"the traits ({listed(traits)}) run down the first column"
         raise refusal(sheet.file, f"{problem}; give a row per species, and a column per trait")
     if not max(known):
         widest = max(top, key=lambda row: len(row.cells))
-        found = f"no header row names a trait: line {widest.line} has {listed(widest.cells)}"
+        found = f"no header row names a trait: {widest.place} has {listed(widest.cells)}"
         raise refusal(sheet.file, f"{found}; name the columns from: {spelled_out(keys)}")
     at = known.index(max(known))
     if at + 1 == len(sheet.rows):
@@ -207,15 +218,19 @@ def _split(sheet: Sheet, keys: Mapping[str, str]) -> tuple[Row, list[Row]]:
 def spelled_out(keys: Mapping[str, str]) -> str:
     """The keys, each with its other spellings in brackets."""
     others = {key: [w for w in keys if keys[w] == key != w] for key in keys.values()}
-    return ", ".join(key + f" ({', '.join(words)})" * bool(words) for key, words in others.items())
+    return ", ".join(
+        f"{key} ({', '.join(words)})" if words else key for key, words in others.items()
+    )
 
 
 def _with_row_names(
     sheet: Sheet, header: Row, rows: list[Row], keys: Mapping[str, str], warnings: list[Notice]
 ) -> list[str]:
-    """The headers, with the blank one that R's write.table leaves out above its row names.
+    """The titles, with an empty one put first if the rows begin with R's row names.
 
-    A separator inside a name or a number also gives each row one cell more.
+    R's write.table writes no title above these, so each row has one cell more than the header. But
+    a separator inside a name or a number has the same effect. If that seems to be the cause, the
+    titles are returned as they are, and the caller refuses the rows as too wide.
     """
     if any(len(row.cells) != len(header.cells) + 1 for row in rows):
         return header.cells

@@ -1,4 +1,4 @@
-"""Bytes to text, for every reader."""
+"""Input files, and how their bytes are decoded to text."""
 
 import codecs
 import os
@@ -10,14 +10,14 @@ from seedrain.base.errors import refusal
 from seedrain.base.limits import MOST_FILE_BYTES
 from seedrain.base.notices import Notice
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
-"""Bytes that are not UTF-8, read one by one: an edited file may hold both encodings."""
+"""Turns each byte that is not UTF-8 into Windows-1252. An edited file may hold both encodings."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class InputFile:
 
 
 def sidecar_names(name: str) -> dict[str, str]:
-    """Where a map of this name may keep its NODATA value, its mask and its coordinates."""
+    """The files where a GIS keeps this map's NODATA value, mask and coordinates, by ending."""
     stem = os.path.splitext(name)[0]
     return {e: name + e for e in (".aux.xml", ".msk")} | {e: stem + e for e in (".prj", ".tfw")}
 
@@ -72,10 +72,10 @@ def read_text(file: InputFile, warnings: list[Notice]) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 gives itself away by the zero beside each ASCII character.
+    # Without a mark, UTF-16 is recognised by the zero byte beside each ASCII character.
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if data[offset:200:2].count(0) > len(data[:200]) // 4:
             return encoding

@@ -1,4 +1,8 @@
-"""Warnings about the parts of a file that one key does not read. Another key may read them."""
+"""Warnings about rows and columns of a file that were not read.
+
+Several keys may read the same file, each a different part. So these warnings remember their labels,
+and `still_unused` removes the labels that another key did read.
+"""
 
 from collections.abc import Iterable, Sequence, Set
 
@@ -8,7 +12,7 @@ from seedrain.readers.names import fold
 
 
 class Unused(Notice):
-    """That some rows or columns of a file were not read."""
+    """A warning that some rows or columns of a file were not read."""
 
     file: str = ""
     labels: Sequence[str] = ()
@@ -20,7 +24,7 @@ class Unused(Notice):
 
 
 class OtherSpecies(Unused):
-    """That a file has species which the scenario has not."""
+    """A warning that a file has species which are not in the scenario."""
 
 
 def left_out(file: str, what: str, labels: Sequence[str]) -> Notice:

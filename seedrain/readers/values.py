@@ -1,11 +1,14 @@
-"""Scenarios and single values as people type them: TOML, in which .5 and 5. are numbers too."""
+"""Parse TOML leniently, for scenario files and for single values on the command line.
+
+Strict TOML rejects .5, 5. and a typographic minus sign. We rewrite such numbers and try again.
+"""
 
 import re
 import tomllib
 from typing import Any
 
 _TEXT_OR_NUMBER = re.compile(
-    r'"""(?:\\.|[^\\])*?"{3,5}'  # Text in each of the four kinds of quotes, and comments.
+    r'"""(?:\\.|[^\\])*?"{3,5}'  # Quoted text and comments are matched so that they are skipped.
     r"|'''.*?'{3,5}"
     r'|"(?:\\.|[^"\\\n])*"'
     r"|'[^'\n]*'"
@@ -20,6 +23,7 @@ _TAKES_A_NAME = re.compile(
     r"description|species\.(name|only)(\.[^.]+)?|introductions\.\d+\.(species|stage)"
     r"|environment\.sequence\.column|(species|parameters)\.[^.]+\.column"
 )
+"""These keys take text, even if it looks like a number."""
 _TAKES_A_LABEL = re.compile(r".+\.where\..+|environment\.sequence(\.\d+)?")
 """These keys take text or a number."""
 _LARGEST_EXACT = 2**53
@@ -27,14 +31,14 @@ _LARGEST_EXACT = 2**53
 
 
 def read_toml(text: str) -> dict[str, Any]:
-    """Raises `tomllib.TOMLDecodeError`."""
+    """Parse a TOML document, or raise `tomllib.TOMLDecodeError`."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
-        return tomllib.loads(_TEXT_OR_NUMBER.sub(_as_in_toml, text))
+        return tomllib.loads(_TEXT_OR_NUMBER.sub(_strict_number, text))
 
 
-def _as_in_toml(found: re.Match[str]) -> str:
+def _strict_number(found: re.Match[str]) -> str:
     if not found["number"]:
         return found[0]
     number = re.sub(r"(?<![0-9])\.", "0.", found["number"].replace("−", "-"))
@@ -42,7 +46,7 @@ def _as_in_toml(found: re.Match[str]) -> str:
 
 
 def read_value(key: str, text: str, is_in_list: bool = False) -> object:
-    """What `text` gives to a key of a scenario. What is not TOML stays text, and so does a date."""
+    """The value that `text` gives to `key`. A date, or what is not TOML, stays text."""
     spelled = text if is_in_list else _LEADING_ZEROS.sub(r"\1", text)
     try:
         value = read_toml(f"value = {spelled}")["value"]

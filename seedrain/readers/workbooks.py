@@ -12,6 +12,7 @@ from seedrain.readers.text import InputFile
 _NOTES = re.compile(
     r"read[ _-]?me|notes?$|meta[ _-]?data|about|info|legend|contents", re.IGNORECASE
 )
+"""Titles of sheets that hold notes. An error message does not suggest these sheets."""
 
 
 def read_workbook(file: InputFile) -> list[list[str]]:

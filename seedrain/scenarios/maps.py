@@ -1,4 +1,4 @@
-"""A scenario's map, as the equations take it."""
+"""Translate a scenario's map and its starting state into the form that the equations take."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, TypeGuard, get_args
@@ -19,7 +19,7 @@ EQUATIONS: tuple[Equations, ...] = get_args(Equations)
 
 
 @dataclass(frozen=True)
-class EquationMaker:
+class StressEquationsFactory:
     """Makes the mixed equations of a life cycle whose rules depend on stress."""
 
     classes: StressClasses
@@ -28,24 +28,24 @@ class EquationMaker:
         return StressEquations(parameters, self.classes)
 
 
-_OF_SPACE = WeakKeyDictionary[Space, EquationMaker]()
-"""The copies of a scenario share one space, and choosing the classes takes long."""
+_FACTORIES = WeakKeyDictionary[Space, StressEquationsFactory]()
+"""A cache by space. Copies of a scenario share their space, and choosing the classes is slow."""
 
 
-def maker_with_stress(setup: Setup[Any]) -> EquationMaker | None:
-    """None unless declared rules depend on the stress of a map."""
+def stress_equations_of(setup: Setup[Any]) -> StressEquationsFactory | None:
+    """What makes this setup's mixed equations, if its rules depend on a map's stress; else None."""
     space = setup.space
     if space is None or space.stress is None or not isinstance(setup.parameters, LifeCycle):
         return None
-    if space not in _OF_SPACE:
+    if space not in _FACTORIES:
         environment = setup.years and setup.years.environment
         classes = classes_for(space.stress, setup.habitats.sizes, setup.parameters, environment)
-        _OF_SPACE[space] = EquationMaker(classes)
-    return _OF_SPACE[space]
+        _FACTORIES[space] = StressEquationsFactory(classes)
+    return _FACTORIES[space]
 
 
 def is_on_map(trajectory: meanfield.Trajectory) -> TypeGuard["meanfield.MapTrajectory"]:
-    """Unlike `isinstance`, this does not import the equations on a map, nor Numba with them."""
+    """Whether the trajectory has a map. `isinstance` would import the map equations and Numba."""
     return hasattr(trajectory, "pairs")
 
 
@@ -63,11 +63,15 @@ def landscape_of(setup: Setup[Any]) -> "meanfield.Landscape":
 
 
 def start_on_map(setup: Setup[Any], on_sites: bool) -> Array:
-    """Mean individuals (species, stage, row, column) at time 0."""
+    """The mean number of individuals at time 0, as an array (species, stage, row, column).
+
+    Without sites, a species is spread evenly over the cells it tolerates, or over all if it has
+    none.
+    """
     landscape, habitats = landscape_of(setup), setup.habitats
     if on_sites:
         return landscape.by_habitat(setup.initial / np.maximum(habitats.sizes, 1))
-    homes = habitats.tolerates | (habitats.tolerates @ habitats.sizes == 0)[:, None]
+    is_allowed = habitats.tolerates | (habitats.tolerates @ habitats.sizes == 0)[:, None]
     return landscape.by_habitat(
-        setup.initial * (homes / (homes @ habitats.sizes)[:, None])[:, None]
+        setup.initial * (is_allowed / (is_allowed @ habitats.sizes)[:, None])[:, None]
     )

@@ -1,4 +1,4 @@
-"""A checked scenario, ready for both sides."""
+"""`Scenario`: a checked community, which can start runs of individuals and solve its equations."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,16 +19,21 @@ from seedrain.base import seeds
 from seedrain.base.errors import refusal
 from seedrain.base.limits import MOST_MAP_ENTRIES
 from seedrain.base.notices import Code, Notice
-from seedrain.scenarios.maps import Equations, landscape_of, maker_with_stress, start_on_map
-from seedrain.scenarios.model import Model
-from seedrain.scenarios.source import Document
+from seedrain.registry.model import Model
+from seedrain.scenarios.maps import Equations, landscape_of, start_on_map, stress_equations_of
+from seedrain.scenarios.reading.source import Document
 
 NOT_STORED = "not stored"
-"""The engine of a stored result that came from a subclass."""
+"""The `engine` of a stored result that was simulated by a user's subclass, which it does not hold.
+"""
 
 
 def drawn_years(environment: Environment, seed: int, draw: int) -> Years:
-    """The years of this `environment.draw`, which are also the own years of this replicate."""
+    """The random years with this number.
+
+    If replicates share their years, the number is `environment.draw`. Otherwise it is the
+    replicate's.
+    """
     return environment.years(seeds.years(seed, draw))
 
 
@@ -40,6 +45,7 @@ def stage_labels(species: Sequence[str], stages: Sequence[str]) -> tuple[str, ..
 
 
 def subclass_warnings(model: Model) -> list[Notice]:
+    """A warning if the individuals follow a user's own subclass of a Mesa model."""
     if model.origin != "user":
         return []
     name = getattr(model.mesa, "__name__", "")
@@ -48,6 +54,8 @@ def subclass_warnings(model: Model) -> list[Notice]:
 
 @dataclass(frozen=True)
 class _LocalRuleOf:
+    """Makes the rule for one cell from a year's parameters. Unlike a lambda, it can be pickled."""
+
     equations: Callable[[Any], System]
 
     def __call__(self, parameters: Any) -> LocalRule:
@@ -61,12 +69,15 @@ class Scenario:
     name: str
     species: tuple[str, ...]
     times: Array
+    """The times at which the state is recorded."""
     setup: Setup[Any]
+    """All that an engine needs to simulate the community."""
     document: Document
     """The scenario with its files read in and its defaults filled, so that it stands alone."""
     warnings: tuple[Notice, ...]
     model: Model
     stress: Array | None
+    """The map's stress as (row, column), with NaN outside the world; None without a map."""
     engine: str = "fast"
     """The engine to use unless told otherwise: for a stored result, the one that made it."""
 
@@ -81,7 +92,7 @@ class Scenario:
     @property
     def equations_of(self) -> Callable[[Any], System]:
         """Makes the mixed equations of any year's parameters, with the map's stress if it acts."""
-        return maker_with_stress(self.setup) or self.model.equations
+        return stress_equations_of(self.setup) or self.model.equations
 
     @cached_property
     def equations(self) -> System:
@@ -99,7 +110,7 @@ class Scenario:
 
     @property
     def yearly_rule(self) -> Yearly[LocalRule] | None:
-        """As `yearly`, for one cell of a map."""
+        """Each year's equations for one cell of a map, if years differ."""
         return self.setup.years and Yearly(self.setup.years, _LocalRuleOf(self.model.equations))
 
     @property
@@ -108,7 +119,7 @@ class Scenario:
         return self.setup.years is None or self.setup.years.environment.shared
 
     def for_replicate(self, replicate: int) -> "Scenario":
-        """In the years of one replicate. Without this, they are those of the first.
+        """This scenario with the years of one replicate. A loaded scenario has those of the first.
 
         Args:
             replicate: Its number, from 0.
@@ -120,20 +131,22 @@ class Scenario:
 
     @property
     def by_stage(self) -> bool:
-        """Whether each stage is judged on its own, rather than each species' total."""
+        """Whether individuals and equations are compared by stage, and not by species' totals."""
         has_stages = len(self.model.stages) > 1
         return has_stages and self.document.get("by_stage", self.model.is_declared)
 
     @property
     def judged(self) -> tuple[str, ...]:
-        """The names of what is judged: the species, or each one's stages in turn."""
+        """The names of the abundances that are compared: the species, or each stage of each
+        species.
+        """
         return stage_labels(self.species, self.model.stages) if self.by_stage else self.species
 
     def as_judged(self, abundance: Array) -> Array:
-        """With one last axis, over `judged`.
+        """The abundances with one last axis, which follows `judged`.
 
         Args:
-            abundance: (..., species, stage).
+            abundance: An array (..., species, stage).
         """
         if self.by_stage:
             return abundance.reshape(*abundance.shape[:-2], len(self.judged))
@@ -141,14 +154,14 @@ class Scenario:
 
     @property
     def start(self) -> Array:
-        """The realised initial state, as the equations take it."""
+        """The initial state, rounded to whole individuals, in the shape that the equations take."""
         return self.state_of(self.setup.initial)
 
     def state_of(self, individuals: Array) -> Array:
-        """Individuals as the equations take them.
+        """Numbers of individuals as a state of the equations.
 
         Args:
-            individuals: (species, stage, habitat).
+            individuals: An array (species, stage, habitat).
         """
         equations, abundance = self.equations, individuals / self.setup.size
         if isinstance(equations, StressEquations):
@@ -177,6 +190,7 @@ class Scenario:
 
     @property
     def introductions(self) -> list[Introduction]:
+        """The introductions as the equations take them: in abundances, and not in individuals."""
         return [
             Introduction(a.time, a.species, a.count / self.setup.size, a.stage)
             for a in self.setup.arrivals
@@ -184,7 +198,10 @@ class Scenario:
 
     @property
     def theory(self) -> Equations:
-        """The equations that stand as the mean field. Under global mixing all three are one."""
+        """Which equations are the mean field: "mixed", "map" or "clustered".
+
+        With global mixing the three are the same, and this is "mixed".
+        """
         return self.document.get("equations", "mixed") if self.setup.is_local else "mixed"
 
     def trajectory(self, equations: Equations | None = None) -> Trajectory:
@@ -232,18 +249,21 @@ class Scenario:
 
     @property
     def clock_is(self) -> str:
+        """The word for a point in time, such as "time", "year" or "generation"."""
         return "time" if self.setup.parameters.continuous else self.model.step_is
 
     @property
     def size_text(self) -> str:
+        """The size in words, such as "1,000 sites"."""
         text = self.model.size_is.format(f"{self.setup.size:,.12g}")
         return "1 site" if text == "1 sites" else text
 
     def when(self, time: float) -> str:
+        """A time in words, such as "generation 12"."""
         return f"{self.clock_is} {time:,.{10 if time == int(time) else 4}g}"
 
     def describe(self, incident: Incident | SolverIncident) -> str:
-        """An incident of either side, in words."""
+        """A phrase that says what went wrong in a run or in the equations, for whom, and when."""
         why = " (from negative coefficients)" if incident.code == "denominator" else ""
         if isinstance(incident, SolverIncident) and incident.is_numerical:
             why = " (a numerical failure)"
@@ -251,30 +271,25 @@ class Scenario:
         return f'"{name}" {incident.what}{why} at {self.when(incident.time)}'
 
     def warnings_of(self, trajectory: Trajectory) -> list[Notice]:
-        """What went wrong in the mean field."""
-        kinds: list[tuple[Code, SolverIncident | None, str]] = [
-            (
-                "probability_capped",
-                trajectory.warning,
-                "The equations go on as written; individuals use 1.",
-            ),
-            ("mean_field_stopped", trajectory.stop, "It stops there, and holds NaN from then on."),
-            (
-                "numerical_failure",
-                self._underflow(trajectory),
-                "Do not trust any abundance from then on.",
-            ),
-        ]
-        return [
-            Notice(code, f"In the mean field, {self.describe(incident)}. {consequence}")
-            for code, incident, consequence in kinds
-            if incident
-        ]
+        """Warnings about anything that went wrong while the equations were solved."""
+        warnings = []
+
+        def warn(code: Code, incident: SolverIncident | None, consequence: str) -> None:
+            if incident:
+                text = f"In the mean field, {self.describe(incident)}. {consequence}"
+                warnings.append(Notice(code, text))
+
+        capped, underflow = trajectory.warning, self._underflow(trajectory)
+        warn("probability_capped", capped, "The equations go on as written; individuals use 1.")
+        warn("mean_field_stopped", trajectory.stop, "It stops there, and holds NaN from then on.")
+        warn("numerical_failure", underflow, "Do not trust any abundance from then on.")
+        return warnings
 
     def _underflow(self, trajectory: Trajectory) -> SolverIncident | None:
-        """The first one. Only other years, or an arrival, are taken to turn so long a decline.
+        """The first time that an abundance became too small for a float, if that can matter.
 
-        The mixed equations also stand for those on a map here.
+        It matters only if the species could recover, which we take to need varying years or an
+        introduction. The check uses the mixed equations, also for a scenario on a map.
         """
         if not (self.setup.years or self.setup.arrivals):
             return None

@@ -1,6 +1,8 @@
 """Other ways to write a community."""
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from tests.laws.copies import as_declared
 from tests.laws.drawing import (
@@ -152,3 +154,25 @@ def other_records(scenario, case):
     words = ("theory", "invasion", "coexistence_sweep")
     # In continuous time an engine draws the wait for the next event anew at each record.
     return Rewritten(scenario, not is_continuous(scenario), words, always=["theory"])
+
+
+@rewriting
+def as_pandas_objects(scenario, case):
+    """Traits and matrices are labelled and in reverse order. A map is transposed."""
+    labels = names(scenario)
+
+    def labelled(value):
+        if np.shape(value) == (len(labels),):
+            return pd.Series(value, labels).iloc[::-1]
+        if np.shape(value) == (len(labels), len(labels)):
+            return pd.DataFrame(value, labels, labels).iloc[::-1]
+        return value
+
+    types = scenario.get("environment", {}).get("types", {})
+    for table in (scenario["species"], scenario["parameters"], *types.values()):
+        table.update({key: labelled(value) for key, value in table.items() if "habitat" not in key})
+    scenario["species"]["name"] = labels
+    space = scenario.get("space", {})
+    if isinstance(space.get("stress"), list):
+        space["stress"] = xr.DataArray(space["stress"], dims=["y", "x"]).T
+    return Rewritten(scenario, True, EVERY_COMMAND)

@@ -1,4 +1,7 @@
-"""Open a sweep's design, and check its columns and every one of its rows."""
+"""Open a sweep's design, check its columns, and find the cell at fault when a row is refused.
+
+A design is a table with a row for each point of the sweep, and a column for each key that varies.
+"""
 
 import os
 import re
@@ -8,18 +11,27 @@ import pandas as pd
 
 from seedrain.base.errors import InputError, did_you_mean, listed, refusal, suggest
 from seedrain.base.notices import Notice
-from seedrain.readers.designs import ROW_NAMES, Design, checked, is_label, point_rows, read_design
-from seedrain.scenarios.overriding import full_key, model_so_far
+from seedrain.readers.designs import (
+    ROW_NAMES,
+    Design,
+    checked_design,
+    is_label,
+    point_rows,
+    read_design,
+)
 from seedrain.scenarios.own_model import OwnModelType
-from seedrain.scenarios.schema import Top
-from seedrain.scenarios.source import Document, Source, plain
+from seedrain.scenarios.reading.schema import Top
+from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.resolving.changes import full_key
+from seedrain.scenarios.resolving.model import model_so_far
 
 POINT = "point"
-"""The dimension of a design's rows."""
+"""The name of the dimension along which a result holds a design's rows."""
 _OTHER_KEYS = {"species": ("name", "file", "count", "random", "only"), "parameters": ("method",)}
+"""The keys of these tables that are neither traits nor parameters."""
 
 Attempt = Callable[[Mapping[str, object]], InputError | None]
-"""Loads the scenario with these changes, and gives what is wrong with it."""
+"""Loads the scenario with some changes, and returns the error, or None if it loads."""
 
 
 def coordinate_name(title: str) -> str:
@@ -29,15 +41,15 @@ def coordinate_name(title: str) -> str:
 
 
 def open_design(given: object, source: Source) -> Design:
-    """From a file's name, a data frame, or a mapping of columns."""
+    """Read a design from a file, a DataFrame, or a mapping from titles to columns."""
     if isinstance(given, str | os.PathLike):
         name = os.fspath(given)
         known = set(source.files)
         design = read_design(source.file("design", name), source.warnings)
-        for read in source.files.keys() - known:  # Its values are stored, however it was spelled.
+        for read in source.files.keys() - known:  # A result stores the values, and not the file.
             del source.files[read]
     else:
-        design = checked(Design("design", _columns(given, source.warnings)))
+        design = checked_design(Design("design", _columns(given, source.warnings)))
     if not design.keys:
         problem = "no column is a key of the scenario; add one, such as species.fecundity.0"
         raise design.refusal(None, None, problem)
@@ -50,6 +62,7 @@ def open_design(given: object, source: Source) -> Design:
 
 
 def _columns(given: object, warnings: list[Notice]) -> dict[str, list[object]]:
+    """The columns of a DataFrame or a mapping as lists, without rows that are summaries."""
     if isinstance(given, pd.DataFrame):
         if given.columns.has_duplicates:
             twice = given.columns[given.columns.duplicated()][0]
@@ -89,7 +102,7 @@ def check_columns(
 ) -> None:
     """Refuse a column that is no key, or that another column, or one of the `others`, sets too."""
     for title in design.keys:
-        if problem := _unknown(title, document, source):
+        if problem := _why_unknown(title, document, source):
             raise design.refusal(None, title, problem)
     titles: dict[str, str] = {}
     for title in design.columns:
@@ -106,8 +119,8 @@ def check_columns(
             raise design.refusal(None, title, f"{other} is also set or varied; choose one")
 
 
-def _unknown(title: str, document: Document, source: Source) -> str | None:
-    """Why a title is no key. Mistakes deeper within a key are found by trying the rows."""
+def _why_unknown(title: str, document: Document, source: Source) -> str | None:
+    """An error message if a title is not a key, else None. Only its first two parts are checked."""
     table, word, *_ = [*re.split(r"[.\[]", title), ""]
     model = model_so_far(document, source)
     known: dict[str, Collection[str]] = {}
@@ -123,20 +136,23 @@ def _unknown(title: str, document: Document, source: Source) -> str | None:
         return None
     stem = f"{table}.{word}" if table in known else table
     keys = [f"{name}.{word}" for name, words in known.items() for word in words]
-    homes = [key for key in keys if key.partition(".")[2] == stem.rpartition(".")[2]]
-    if homes:
-        hint = f"Did you mean {listed([homes[0] + title.removeprefix(stem)])}?"
+    matches = [key for key in keys if key.partition(".")[2] == stem.rpartition(".")[2]]
+    if matches:
+        hint = f"Did you mean {listed([matches[0] + title.removeprefix(stem)])}?"
     elif table in known:
         hint = f"{suggest(word, known[table])}."
     else:
         hint = did_you_mean(stem, [*Top.model_fields, *keys])
-    counting = " Entries are named by species, or counted from 0." * (stem != title)
+    counting = " Entries are named by species, or counted from 0." if stem != title else ""
     remedy = "Rename or remove the column, or start its title with label_ to keep it as a label"
     return f"this is no key of the scenario. {hint}".rstrip() + f"{counting} {remedy}"
 
 
 def blame(design: Design, row: int, error: InputError, attempt: Attempt) -> InputError:
-    """The refusal of a row that gave this `error`, with the column that caused it if one did."""
+    """The error to raise for a row that gave `error`, naming the column at fault if there is one.
+
+    That is a column which gives the same error alone, or else one without which the row loads.
+    """
     if str(attempt({})) == str(error):  # The scenario is at fault, whatever the design says.
         return error
     changes = design.changes(row)

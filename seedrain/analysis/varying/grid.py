@@ -1,4 +1,4 @@
-"""The keys that a sweep varies, and their values."""
+"""The points of a sweep: every combination of the values of the keys that it varies."""
 
 import math
 import re
@@ -12,19 +12,24 @@ from seedrain.analysis.varying.design import POINT, open_design
 from seedrain.base.limits import MOST_POINTS
 from seedrain.readers.designs import Design
 from seedrain.readers.values import read_value
-from seedrain.scenarios.source import Source, plain
+from seedrain.scenarios.reading.objects import objects_as_files
+from seedrain.scenarios.reading.source import Source, plain
 
 DESIGN, OF = "design", "of"
-"""In a [sweep] table, these are no keys to vary."""
+"""The keys of a [sweep] table that are options of the sweep, and not keys to vary."""
 _RANGE = re.compile(r"(log:)?([^:,]+):([^:,]+):(\d+)")
-_WHOLE = ("size", "replicates", "seed", "count", "radius")
-_MOST_KEYS = 8
-_FORMS = "give a list such as 1,2,4, or a range such as 0:1:11 or log:0.1:10:5"
+_INTEGER_KEYS = ("size", "replicates", "seed", "count", "radius")
+_MAX_KEYS = 8
+"""Each key is a dimension of the result. More keys are better given as a design."""
+_HOW_TO_GIVE_VALUES = "give a list such as 1,2,4, or a range such as 0:1:11 or log:0.1:10:5"
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Points are numbered with the last key changing fastest, and a design's rows slowest."""
+    """The values of each key, and perhaps a design, whose rows are one more axis.
+
+    Points are numbered with the last key changing fastest, and a design's rows slowest.
+    """
 
     values: dict[str, list[object]]
     design: Design | None = None
@@ -35,7 +40,7 @@ class Grid:
 
     @property
     def table(self) -> dict[str, object]:
-        """A [sweep] table that stands alone."""
+        """The grid as a [sweep] table that needs no other file."""
         return {**({DESIGN: self.design.columns} if self.design else {}), **self.values}
 
     @property
@@ -46,9 +51,11 @@ class Grid:
         return math.prod(self.shape)
 
     def index(self, number: int) -> tuple[int, ...]:
+        """The position of a point along each axis."""
         return tuple(int(i) for i in np.unravel_index(number, self.shape))
 
     def changes(self, number: int) -> dict[str, Any]:
+        """The keys that a point overrides, with their values."""
         place = self.place(number)
         return (self.design.changes(place.pop(POINT)) if self.design else {}) | place
 
@@ -61,9 +68,10 @@ class Grid:
 def read_grid(
     table: object, vary: Mapping[str, object], design: object, held: Collection[str], source: Source
 ) -> Grid:
-    """From a scenario's [sweep] table; `vary` adds or replaces keys, and `held` removes them.
+    """The grid of a scenario's [sweep] table. `vary` adds or replaces keys, and `held` removes
+    them.
 
-    A `design` replaces the table's own, and those of its keys that are columns.
+    A `design` replaces the table's own design, and any of its keys that the design has as columns.
     """
     if not isinstance(table, dict):
         raise source.refusal("sweep", "this is not a table; write [sweep], and a key a line")
@@ -74,12 +82,12 @@ def read_grid(
     left_out = {*held, *(rows.keys if rows else ())}
     listed = _flattened({key: value for key, value in table.items() if key not in (DESIGN, OF)})
     given = {key: values for key, values in listed if key not in left_out} | dict(vary)
-    if not (given or rows) or len(given) > _MOST_KEYS:
-        problem = f"give from 1 to {_MOST_KEYS} keys to vary, as --vary KEY=VALUES or in [sweep]"
+    if not (given or rows) or len(given) > _MAX_KEYS:
+        problem = f"give from 1 to {_MAX_KEYS} keys to vary, as --vary KEY=VALUES or in [sweep]"
         raise source.refusal("sweep", f"{problem}; or give --design FILE")
     for key in given.keys() & {DESIGN, OF, POINT}:
         raise source.refusal(f"sweep of {key}", "this is no key of a scenario; vary another")
-    grid = Grid({key: _values(key, plain(values), source) for key, values in given.items()}, rows)
+    grid = Grid({key: _values_to_try(key, values, source) for key, values in given.items()}, rows)
     if math.prod(grid.shape) > MOST_POINTS:
         problem = f"{math.prod(grid.shape):,} points are too many; use at most {MOST_POINTS:,}"
         raise source.refusal("sweep", problem)
@@ -94,19 +102,23 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield prefix + key, value
 
 
-def _values(key: str, given: object, source: Source) -> list[object]:
+def _values_to_try(key: str, given: object, source: Source) -> list[object]:
+    given = plain(objects_as_files(given, f"sweep.{key}", source))
     if isinstance(given, str):
         match = _RANGE.fullmatch(given.replace(" ", "").replace("−", "-"))
-        given = _range(key, match, source) if match else _listed(key, given)
+        given = _range(key, match, source) if match else _split_list(key, given)
     if not isinstance(given, list) or not given or "/" in key:
-        raise source.refusal(f"sweep of {key}", _FORMS)
+        raise source.refusal(f"sweep of {key}", _HOW_TO_GIVE_VALUES)
     if len({repr(float(v) if type(v) is int else v) for v in given}) < len(given):
         raise source.refusal(f"sweep of {key}", "a value is repeated; give each once")
     return given
 
 
-def _listed(key: str, text: str) -> list[object]:
-    """Each item is TOML, which may hold commas, or else a bare word."""
+def _split_list(key: str, text: str) -> list[object]:
+    """The values in text such as 1,2,4, or none if it is malformed.
+
+    Each is a TOML value, which may hold commas itself, or else a bare word.
+    """
     values, item = [], ""
     for piece in text.split(","):
         item = (item + piece).lstrip()
@@ -124,6 +136,7 @@ def _listed(key: str, text: str) -> list[object]:
 
 
 def _range(key: str, match: re.Match[str], source: Source) -> list[object]:
+    """The values of FIRST:LAST:COUNT, to 12 digits. They are integers where the key needs it."""
     is_log, count = match[1], int(match[4])
     try:
         ends = float(match[2]), float(match[3])
@@ -133,7 +146,7 @@ def _range(key: str, match: re.Match[str], source: Source) -> list[object]:
         problem = f"a range is FIRST:LAST:COUNT, with 2 to {MOST_POINTS:,} values"
         raise source.refusal(f"sweep of {key}", f"{problem}; a log range must be positive")
     values = [float(f"{v:.12g}") for v in (np.geomspace if is_log else np.linspace)(*ends, count)]
-    is_whole = key.rsplit(".")[-1] in _WHOLE and all(end.is_integer() for end in ends)
+    is_whole = key.rsplit(".")[-1] in _INTEGER_KEYS and all(end.is_integer() for end in ends)
     if is_whole or all(value.is_integer() for value in values):
         return list(dict.fromkeys(round(value) for value in values))
     return list(values)

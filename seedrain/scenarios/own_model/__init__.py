@@ -1,4 +1,4 @@
-"""Put anyone's Mesa model through the same checks."""
+"""Let the commands run a user's own Mesa model, given as an `OwnModel`, in place of a scenario."""
 
 from seedrain.scenarios.own_model.building import OwnModelType, open_own
 from seedrain.scenarios.own_model.declaration import OwnModel

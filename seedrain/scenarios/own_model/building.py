@@ -1,4 +1,4 @@
-"""From an `OwnModel` to a scenario."""
+"""Make a `Scenario` from an `OwnModel`. The user's code is run briefly, to learn how it starts."""
 
 import random
 from contextlib import closing
@@ -12,7 +12,8 @@ from meanfield.base.fields import Array, Parameters
 from seedrain.base import seeds
 from seedrain.base.errors import refusal, suggest
 from seedrain.base.notices import Notice
-from seedrain.scenarios.model import Abilities, Model
+from seedrain.registry.model import Abilities, Model
+from seedrain.scenarios.building.timeline import record_times
 from seedrain.scenarios.own_model.declaration import (
     OwnModel,
     check_declaration,
@@ -22,27 +23,29 @@ from seedrain.scenarios.own_model.declaration import (
 from seedrain.scenarios.own_model.engine import OwnEngine, OwnRun
 from seedrain.scenarios.own_model.equations import OwnEquations
 from seedrain.scenarios.own_model.parameters import OwnParameters, checked_values, declared_values
+from seedrain.scenarios.reading.schema import Top, parse
+from seedrain.scenarios.reading.source import Document, Source
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.schema import Top, parse
-from seedrain.scenarios.source import Document, Source
-from seedrain.scenarios.timeline import record_times
 
 _SETTINGS = ("time", "size", "replicates", "seed", "margin")
+"""The fields of an `OwnModel` that are also keys of a scenario."""
 
 
 @dataclass(frozen=True)
 class OwnModelType(Model):
-    """An `OwnModel` as a `Model`. It learns its species and its start from the user's code."""
+    """The `Model` that stands for an `OwnModel`."""
 
     own: OwnModel = field(kw_only=True)
 
     def build(self, document: Document, source: Source) -> Scenario:
         own = self.own
-        top = _settings(own, document, source)
+        top = _checked_keys(own, document, source)
         times = _times(own, top, source)
         size, seed = int(top.size or 0), seeds.fresh() if top.seed is None else top.seed
-        unread = OwnParameters(own, top.parameters)
-        start = _mean_start(unread, size, [seeds.replicate(seed, r) for r in range(top.replicates)])
+        uncounted = OwnParameters(own, top.parameters)  # The number of species is not known yet.
+        start = _mean_start(
+            uncounted, size, [seeds.replicate(seed, r) for r in range(top.replicates)]
+        )
         names = tuple(own.species or (f"species {n + 1}" for n in range(len(start))))
         if len(set(names)) != len(start) or len(names) != len(start):
             problem = f"read gives {len(start)} abundances; give each its own name"
@@ -60,6 +63,7 @@ class OwnModelType(Model):
 
 
 def open_own(own: OwnModel) -> tuple[Document, Source]:
+    """A document and a source for an `OwnModel`, so that its keys can be overridden."""
     check_declaration(own)
     model = OwnModelType(
         "own",
@@ -76,9 +80,11 @@ def open_own(own: OwnModel) -> tuple[Document, Source]:
     return document, Source(own.name, own.name, engine="mesa", model=model)
 
 
-def _settings(own: OwnModel, document: Document, source: Source) -> Top:
+def _checked_keys(own: OwnModel, document: Document, source: Source) -> Top:
     """The keys that an own model has, checked."""
-    keys = (*_SETTINGS, "most_replicates", *["record_every"] * own.events)
+    keys = [*_SETTINGS, "most_replicates"]
+    if own.events:
+        keys.append("record_every")
     for key in source.overridden:
         if key == "equations":
             if document.get(key) != "mixed":
@@ -105,6 +111,7 @@ def _times(own: OwnModel, top: Top, source: Source) -> Array:
 
 
 def _mean_start(parameters: OwnParameters, size: int, replicate_seeds: list[int]) -> Array:
+    """The abundances at time 0, averaged over the replicates. The equations start there."""
     starts = []
     for seed in replicate_seeds:
         with closing(OwnRun(parameters, size, seed)) as run:
@@ -118,9 +125,13 @@ def _mean_start(parameters: OwnParameters, size: int, replicate_seeds: list[int]
 def _seed_warnings(
     parameters: OwnParameters, size: int, seed: int, time: float
 ) -> tuple[Notice, ...]:
-    """Begin one run twice. It should read the same, and leave the global generators the same."""
+    """A warning if the seed does not decide the run.
 
-    def trace() -> list[object]:
+    The same run is started twice. It should give the same abundances both times, and leave the
+    global generators of Python and NumPy in the same state.
+    """
+
+    def short_run() -> list[object]:
         with closing(OwnRun(parameters, size, seed)) as run:
             run.run_until(time)
             legacy = np.random.get_state(legacy=False)["state"]
@@ -130,7 +141,7 @@ def _seed_warnings(
                 [np.asarray(part).tolist() for part in legacy.values()],
             ]
 
-    if trace() == trace():
+    if short_run() == short_run():
         return ()
     text = (
         "The model draws random numbers that its seed does not decide, so another call may give "

@@ -1,4 +1,4 @@
-"""What a user says of their model."""
+"""`OwnModel`, by which a user describes their own Mesa model, and the checks of its arguments."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -32,7 +32,7 @@ class OwnModel:
         time: How long a run lasts.
         size: What `make` is given.
         replicates: The number of independent runs.
-        seed: Of all random numbers.
+        seed: The seed of all random numbers.
         margin: The largest relative gap that counts as agreement.
     """
 
@@ -54,17 +54,18 @@ class OwnModel:
 
 
 def functions_of(own: OwnModel) -> dict[str, Callable[..., object]]:
-    """Those that were given, by the name of their argument."""
+    """The user's functions, by the name of their argument: make, read, and map or ode if given."""
     equations = {key: rule for key in ("map", "ode") if (rule := getattr(own, key)) is not None}
     return {"make": own.make, "read": own.read} | equations
 
 
 def equations_key(own: OwnModel) -> str | None:
+    """Which of "map" and "ode" the user gave, or None."""
     return next((key for key in ("map", "ode") if getattr(own, key) is not None), None)
 
 
 def is_continuous(own: OwnModel) -> bool:
-    """Without equations, time is counted in steps unless the model has another measure of it."""
+    """Whether time is continuous. Without equations, events or a step length make it so."""
     key = equations_key(own)
     return key == "ode" if key else own.events or own.step_length != 1
 
@@ -84,7 +85,7 @@ def check_declaration(own: OwnModel) -> None:
 
 
 def abundances(own: OwnModel, function: str, value: object, count: int | None = None) -> Array:
-    """What one of the user's functions returned, checked."""
+    """The `value` that the user's `function` returned, checked to be `count` finite numbers."""
     try:
         values = np.atleast_1d(np.array(value, dtype=float))
     except (TypeError, ValueError):

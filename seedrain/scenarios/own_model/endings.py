@@ -1,4 +1,4 @@
-"""Say that runs ended themselves."""
+"""Warn of runs in which a user's model stopped itself, by setting `running = False`."""
 
 from collections.abc import Mapping
 
@@ -18,7 +18,7 @@ def cuts_short(scenario: Scenario, incident: Incident) -> bool:
 def ending_warnings(
     scenario: Scenario, incidents: Mapping[int, Incident], runs: int
 ) -> list[Notice]:
-    """`incidents` are the warnings of an ensemble of so many `runs`."""
+    """A warning if any of the `runs` stopped early. `incidents` holds each run's, by its number."""
     ends = [i.time for i in incidents.values() if cuts_short(scenario, i)]
     if not ends:
         return []
@@ -27,5 +27,6 @@ def ending_warnings(
         f"{scenario.when(min(ends))}. Each keeps its last abundances from then on, so it loses no "
         "more species."
     )
-    gap = " The equations go on, which alone can open a gap." * scenario.model.has_equations
-    return [Notice("model_ended", text + gap)]
+    if scenario.model.has_equations:
+        text += " The equations go on, which alone can open a gap."
+    return [Notice("model_ended", text)]

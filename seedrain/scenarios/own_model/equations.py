@@ -1,4 +1,4 @@
-"""Someone's own map or ODE, as a `System`."""
+"""A user's own map or differential equation, as a `System`."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from seedrain.scenarios.own_model.parameters import OwnParameters
 
 
 class OwnEquations(System):
-    """If the model has none, whatever asks for them is refused here."""
+    """The user's equations. Making this raises `InputError` if the model has none."""
 
     def __init__(self, parameters: OwnParameters) -> None:
         own = parameters.own
@@ -22,10 +22,14 @@ class OwnEquations(System):
         self._place = f"{own.name}: {key}"
 
     def rule(self, state: Array) -> Array:
-        """Real numbers only, so that derivatives come from finite differences."""
-        return np.apply_along_axis(self._one, -1, state.real)
+        """Apply the user's function to each state.
 
-    def _one(self, state: Array) -> Array:
+        Imaginary parts are dropped, since the function may not take them. Derivatives then come
+        from finite differences.
+        """
+        return np.apply_along_axis(self._apply, -1, state.real)
+
+    def _apply(self, state: Array) -> Array:
         try:
             return np.atleast_1d(np.array(self._rule(state.copy()), dtype=float))
         except (ArithmeticError, ValueError) as error:

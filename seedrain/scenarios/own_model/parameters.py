@@ -1,4 +1,4 @@
-"""The named parameters of someone's own model, and which of their functions takes which."""
+"""The named parameters of a user's own model, and which of the user's functions takes which."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -11,19 +11,19 @@ import numpy as np
 from meanfield.base.fields import Parameters
 from seedrain.base.errors import refusal, suggest
 from seedrain.scenarios.own_model.declaration import OwnModel, functions_of, is_continuous
-from seedrain.scenarios.source import Document, Source, plain
+from seedrain.scenarios.reading.source import Document, Source, plain
 
-_BY_POSITION = {"make": ("size", "seed"), "read": ("model",), "map": ("x",), "ode": ("x",)}
+_POSITIONAL_ARGUMENTS = {"make": ("size", "seed"), "read": ("model",), "map": ("x",), "ode": ("x",)}
 
 
 class OwnParameters(Parameters):
-    """`own`, with the values that a scenario gives its parameters."""
+    """An `OwnModel`, with the values that a scenario gives to its parameters."""
 
     own: OwnModel
     values: Document
 
     def __init__(self, own: OwnModel, values: Document, species: int = 0) -> None:
-        taken = {key: _taken(own, key) for key in functions_of(own)}
+        taken = {key: _parameters_taken(own, key) for key in functions_of(own)}
         vars(self).update(own=own, values=values, species=species, _taken=taken)
 
     @property
@@ -33,7 +33,7 @@ class OwnParameters(Parameters):
     def function(self, key: str) -> Callable[..., object]:
         """The user's `make`, `read`, `map` or `ode`, with its own copy of its parameters."""
         given = {
-            name: _like(self.own.parameters[name], self.values[name])
+            name: _as_declared_type(self.own.parameters[name], self.values[name])
             for name in vars(self)["_taken"][key]
         }
         return partial(getattr(self.own, key), **given)
@@ -43,7 +43,7 @@ def declared_values(own: OwnModel) -> Document:
     """The parameters as a result stores them. Refuses functions that cannot be called with them."""
     if not isinstance(own.parameters, Mapping):
         raise refusal(f"{own.name}: parameters", 'give a dictionary, such as {"rate": 0.5}')
-    taken = {key: _taken(own, key) for key in functions_of(own)}
+    taken = {key: _parameters_taken(own, key) for key in functions_of(own)}
     for name, value in own.parameters.items():
         place = f"{own.name}: parameters.{name}"
         if not (isinstance(name, str) and name.isidentifier()):
@@ -76,7 +76,7 @@ def checked_values(own: OwnModel, given: object, source: Source) -> Document:
 
 
 def _kind(value: object) -> str | None:
-    """In words; None for what a scenario cannot hold."""
+    """The type of a value in words, or None if a scenario cannot hold such a value."""
     if isinstance(value, list):
         kinds = {_kind(item) for item in value}
         if None in kinds:
@@ -89,7 +89,7 @@ def _kind(value: object) -> str | None:
     return "text" if isinstance(value, str) else None
 
 
-def _like(declared: object, value: object) -> object:
+def _as_declared_type(declared: object, value: object) -> object:
     """Arrays and tuples are stored as lists, and given back as they were declared."""
     if isinstance(declared, np.ndarray):
         return np.array(value, dtype=float if declared.dtype.kind == "f" else None)
@@ -98,20 +98,22 @@ def _like(declared: object, value: object) -> object:
     return deepcopy(value)
 
 
-def _taken(own: OwnModel, key: str) -> list[str]:
+def _parameters_taken(own: OwnModel, key: str) -> list[str]:
     """The parameters that a function names after its fixed arguments; all, if it has `**`."""
     try:
         arguments = list(signature(getattr(own, key)).parameters.values())
     except ValueError:  # Some built-in functions have no signature.
         return []
-    fixed = [a for a in arguments[: len(_BY_POSITION[key])] if a.kind <= a.POSITIONAL_OR_KEYWORD]
+    fixed = [
+        a for a in arguments[: len(_POSITIONAL_ARGUMENTS[key])] if a.kind <= a.POSITIONAL_OR_KEYWORD
+    ]
     takes_all = any(argument.kind is Parameter.VAR_KEYWORD for argument in arguments)
     names = set(own.parameters) if takes_all else {argument.name for argument in arguments}
     return [name for name in own.parameters if name in names - {a.name for a in fixed}]
 
 
 def _check_call(own: OwnModel, key: str, names: list[str]) -> None:
-    fixed = _BY_POSITION[key]
+    fixed = _POSITIONAL_ARGUMENTS[key]
     try:
         signature(getattr(own, key)).bind(*fixed, **dict.fromkeys(names))
     except ValueError:

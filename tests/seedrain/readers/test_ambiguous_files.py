@@ -5,7 +5,7 @@ import pytest
 from seedrain import InputError
 from seedrain.readers.matrices import read_matrix
 from seedrain.readers.tables import read_table
-from tests.seedrain.readers.test_tables import KEYS, saved
+from tests.support.input_files import KEYS, saved
 
 
 @pytest.mark.parametrize(

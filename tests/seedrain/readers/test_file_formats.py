@@ -4,7 +4,6 @@ import contextlib
 import io
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,20 +11,11 @@ from hypothesis import strategies as st
 import seedrain
 from seedrain.readers.maps import read_map
 from seedrain.readers.matrices import read_matrix
-from tests.seedrain.readers.test_tables import WORDS, saved
 from tests.support.cases import SCENARIOS
 from tests.support.comparisons import TRIO, changed
+from tests.support.input_files import WORDS, saved, workbook
 
 MAP = np.array([[1, 2, np.nan], [4, 5.5, 6]])
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
 
 
 def test_a_workbook_matches_the_lists_and_several_sheets_need_a_choice(folder):

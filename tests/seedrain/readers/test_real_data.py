@@ -1,7 +1,9 @@
 """Other people's files. These tests skip where the files are absent."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import seedrain
 
@@ -74,3 +76,27 @@ def test_van_dykes_plants_load_as_published(shared_data, treatment):
     assert final[final > 1e-3].to_dict() == pytest.approx(seeds, abs=0.05)
     runs = seedrain.run(scenario, size=1000, replicates=10, workers=1).table()["mean"]
     assert runs[runs > 0].to_dict() == pytest.approx(seeds, rel=0.05)
+
+
+def test_van_dykes_tables_give_the_same_community_as_data_frames(shared_data):
+    def load(read):
+        rates = read(shared_data / "vandyke" / "s_g_data.csv")
+        fits = read(shared_data / "vandyke" / "nls_boot_pairs_1000_full_model.csv")
+        wet = {"file": fits, "where": {"treatment": 1}}
+        species = {"file": rates, "fecundity": wet | {"column": "lambda"}}
+        parameters = {"competition": wet | {"value": "alpha"}}
+        scenario = {"model": "annuals", "seed": 1, "species": species, "parameters": parameters}
+        return seedrain.load_scenario(scenario).document
+
+    assert load(lambda path: pd.read_csv(path, float_precision="round_trip")) == load(str)
+
+
+def test_the_volcano_is_the_same_as_a_data_array_with_south_first(shared_data):
+    scenario = seedrain.load_scenario(shared_data / "volcano.toml")
+    west, width, _, north, _, step = scenario.document["space"]["georeference"]["transform"]
+    rows, columns = (np.arange(count) + 0.5 for count in scenario.stress.shape)
+    heights = xr.DataArray(scenario.stress, {"y": north + step * rows, "x": west + width * columns})
+    found = seedrain.load_scenario(
+        shared_data / "volcano.toml", set={"space.stress": heights[::-1].T}
+    )
+    np.testing.assert_equal(found.document, scenario.document)

@@ -10,7 +10,7 @@ from seedrain.analysis.varying.design import open_design
 from seedrain.readers.designs import read_design
 from seedrain.readers.selection import select
 from seedrain.readers.text import InputFile
-from seedrain.scenarios.source import Source
+from seedrain.scenarios.reading.source import Source
 
 KEY = "species.f.0"
 END = "# Adaptation terminated\n# Step size = 0.9\n# Diagonal elements:\n# 0.4, 0.6\n"

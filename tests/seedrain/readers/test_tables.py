@@ -9,17 +9,10 @@ from seedrain import InputError
 from seedrain.readers.esri import read_esri
 from seedrain.readers.matrices import read_matrix
 from seedrain.readers.tables import read_table
-from seedrain.readers.text import InputFile
 from tests.support.comparisons import TRIO, changed
+from tests.support.input_files import KEYS, WORDS, saved
 
-KEYS = {"name": "name", "h": "tolerance", "f": "fecundity", "φ": "phi"}
 HEADER = "ncols 3\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\nNODATA_value -1\n"
-
-
-def saved(folder, content, name="input"):
-    path = folder / name
-    path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return InputFile.read(path)
 
 
 def columns_of(file):
@@ -149,9 +142,6 @@ def test_rasters_are_read_by_key(tmp_path, content):
 def test_a_broken_raster_is_refused_with_its_place(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read_esri(saved(tmp_path, content), [])
-
-
-WORDS = [*'hfab,;\t "-.#\n\n\n', "name", "1", "2", "0.5", "1e999", "nan", "ncols 2", "nrows 1"]
 
 
 @given(st.lists(st.sampled_from(WORDS), max_size=30).map("".join) | st.binary(max_size=40))

@@ -6,7 +6,7 @@ import pytest
 
 import seedrain
 from seedrain.base.errors import suggest
-from tests.seedrain.readers.test_file_formats import workbook
+from tests.support.input_files import workbook
 
 STAGES = {"fertility": 20, "maturation": 0.5, "juvenile_survival": 0.5, "adult_survival": 0.1}
 TRAITS = "name,h,f\nhardy,0.9,10\nfecund,0.5,80\n"

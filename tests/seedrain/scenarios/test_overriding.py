@@ -11,7 +11,7 @@ import seedrain
 from seedrain.analysis.varying.grid import read_grid
 from seedrain.cli.parsing import parse_changes
 from seedrain.readers.values import read_toml
-from seedrain.scenarios.source import Source
+from seedrain.scenarios.reading.source import Source
 from seedrain.webapp.configuring import configure
 from tests.support.declarations import bears, becomes, declared
 from tests.support.shell import invoke

@@ -1,0 +1,46 @@
+"""What `theory` adds for a declared model: each species' growth rate while all are rare.
+
+That is the leading eigenvalue of the species' own block of the Jacobian at zero abundance.
+"""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from meanfield.base.system import MOST_DENSE
+from meanfield.methods.equilibria import growth_of
+from seedrain.report.insight import Insight
+
+_MAX_SLOPE = 1e30
+"""A larger slope at zero is really infinite. It is finite only since densities are kept above 0."""
+_RARE = 1e-30
+"""The abundance at which we test that the equations are linear near zero."""
+
+
+class GrowthInsight(Insight):
+    meanings: ClassVar = {
+        "growth_rate": "the leading eigenvalue while all are rare; in steps, a factor per step"
+    }
+
+    def findings(self) -> dict[str, Any]:
+        """The growth rates. There are none if there is immigration, or if a total is conserved."""
+        system, empty = self.equations, np.zeros(self.equations.shape)
+        if empty.size > MOST_DENSE or len(system.conserved()):
+            return {}
+        with np.errstate(all="ignore"):
+            jacobian = system.jacobian(empty)
+            # With a ratio of densities, the rule is not linear however rare all are.
+            probe = _RARE * np.linspace(1, 2, empty.size)
+            change = system.rule(probe.reshape(empty.shape)).ravel()
+            is_linear = np.allclose(change / _RARE, jacobian @ probe / _RARE, rtol=1e-6)
+        if not (is_linear and np.abs(jacobian).max() < _MAX_SLOPE):
+            return {}
+        blocks = np.einsum("isit->ist", jacobian.reshape(len(empty), empty[0].size, len(empty), -1))
+        can_occur = system.most().reshape(len(empty), -1) > 0  # (species, stage)
+        rates = np.array(
+            [
+                growth_of(system, np.linalg.eigvals(block[np.ix_(stages, stages)]))
+                for block, stages in zip(blocks, can_occur, strict=True)
+            ]
+        )
+        return {"growth_rate": rates if system.continuous else rates + 1}

@@ -1,0 +1,146 @@
+"""What `theory` adds for the `stages` model: invasion criteria, and the equilibrium's sensitivity.
+
+The analysis is that of Bardon and Barraquand (2023), which `meanfield.stages` implements.
+Coexistence is "emergent" if competition through fertility alone, or survival alone, would not give
+it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from meanfield import stages as s
+from meanfield.base.fields import Array
+from meanfield.methods.equilibria import growth_of
+from meanfield.stages.invasion import COEXISTENCE, FIRST_WINS, SECOND_WINS
+from seedrain.report.insight import NOW, ROUNDING, Insight, Marker
+from seedrain.report.palette import short_names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_SPECIES_FOR_SENSITIVITY = 10
+"""The number of parameters, and so the work, grows with the square of the number of species."""
+_OFF_DIAGONAL = [0, 1], [1, 0]
+"""Picks the entries [0, 1] and [1, 0] of a 2 x 2 matrix."""
+_UNDEFINED = "undefined"
+
+
+class InvasionInsight(Insight):
+    meanings: ClassVar = {
+        "outcome": "by whether each can increase when rare, beside the other at rest",
+        "net_reproduction": "the paper's C + D; above 1, a species is viable alone",
+    }
+
+    def findings(self) -> dict[str, Any]:
+        p = self.parameters
+        if (p.adult_survival == 1).any():
+            return {}
+        found: dict[str, Any] = {"alone": s.single_species_equilibria(p).sum(axis=1)}
+        if p.species == 2:
+            by_fertility, by_survival = s.single_rate_criteria(p)
+            nothing = np.zeros((2, 2))
+            outcome = _outcome(p)
+            alone = [
+                _outcome(replace(p, survival_competition=nothing)),
+                _outcome(replace(p, fertility_competition=nothing)),
+            ]
+            is_expected = {*alone} - {_UNDEFINED} == {COEXISTENCE}
+            found |= {
+                "invasion": np.where(
+                    _is_stable_alone(p)[::-1], s.invasion_criteria(p)[_OFF_DIAGONAL], np.nan
+                ),
+                "r_alpha": by_fertility[_OFF_DIAGONAL],
+                "r_beta": by_survival[_OFF_DIAGONAL],
+                "outcome": outcome,
+                "outcome_by_fertility_alone": alone[0],
+                "outcome_by_survival_alone": alone[1],
+                "emergent_coexistence": outcome == COEXISTENCE and not is_expected,
+            }
+        else:
+            found["net_reproduction"] = sum(s.reproductive_terms(p))
+        return found | self._sensitivity()
+
+    def _sensitivity(self) -> dict[str, Any]:
+        state = self.equilibrium
+        if state is None or not state.all() or len(state) > _MAX_SPECIES_FOR_SENSITIVITY:
+            return {}
+        if self._growth(state) > -ROUNDING:  # Only a stable equilibrium follows a change.
+            return {}
+        try:
+            response = s.implicit_sensitivity(self.parameters, state)
+        except np.linalg.LinAlgError:  # a line of equilibria
+            return {}
+        largest = np.abs(response.elasticities).max(axis=0)
+        return {
+            "most_sensitive_to": response.names[largest.argmax()],
+            "largest_elasticity": float(largest.max()),
+            "elasticities": dict(zip(response.names, response.elasticities.T, strict=True)),
+            "coexistence_regions": dict(
+                zip(response.names, response.coexistence_regions(), strict=True)
+            ),
+        }
+
+    def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
+        p = self.parameters
+        if p.species != 2 or (p.adult_survival == 1).any():
+            return super().draw(axes, colours, live)
+        limits, actual = (
+            s.invasion_boundaries(p)[_OFF_DIAGONAL],
+            p.fertility_competition[_OFF_DIAGONAL],
+        )
+        if not np.isfinite(limits).all() or actual.min() < 0 or not _is_stable_alone(p).all():
+            return super().draw(axes, colours, live)
+        top = 1.6 * max(*limits, *actual, 0.01)
+        draw_domains(axes, limits, top, colours, short_names(self.names, 14))
+        axes.plot(*actual[::-1], clip_on=False, **NOW)
+        axes.legend(loc="upper right", fontsize=8, frameon=True, framealpha=0.9)
+        axes.set_title("Invasion domains; × is this community")
+        return None
+
+
+def _outcome(p: s.StagesParameters) -> str:
+    """The paper's outcome for a pair. It is undefined if a species cycles when alone."""
+    if not _is_stable_alone(p).all():
+        return _UNDEFINED
+    margins = s.invasion_criteria(p)[_OFF_DIAGONAL] - 1
+    ties = np.abs(margins) < ROUNDING
+    if not ties.any() or not s.single_species_equilibria(p).all():
+        return s.classify_pair(p).outcome
+    if ties.all():
+        return "neutral"
+    # A tie is no advantage, so the species with the larger margin wins.
+    return FIRST_WINS if margins[0] > margins[1] else SECOND_WINS
+
+
+def _is_stable_alone(p: s.StagesParameters) -> Array:
+    """Whether each species alone has a stable equilibrium, as the invasion criteria assume."""
+    equations, stable = s.StagesEquations(p), np.zeros(p.species, dtype=bool)
+    for i, alone in enumerate(s.single_species_equilibria(p)):
+        if np.isfinite(alone).all():
+            state, own = np.outer(np.arange(p.species) == i, alone), slice(2 * i, 2 * i + 2)
+            with np.errstate(all="ignore"):
+                jacobian = equations.jacobian(state)[own, own]
+            is_stable = growth_of(equations, np.linalg.eigvals(jacobian)) < -ROUNDING
+            stable[i] = is_stable or not alone.any()
+    return stable
+
+
+def draw_domains(
+    axes: "Axes", limits: Array, top: float, colours: Sequence[str], names: Sequence[str]
+) -> None:
+    """Shade the outcomes over (α21, α12), as in the paper. `limits` are the boundaries of α12 and
+    α21.
+    """
+    y, x = np.clip(limits, 0, top)
+    for (left, right), (low, high), colour, label in (
+        ((0, x), (0, y), "0.82", "coexistence"),
+        ((x, top), (0, y), colours[0], f"{names[0]} wins"),
+        ((0, x), (y, top), colours[1], f"{names[1]} wins"),
+        ((x, top), (y, top), "0.42", "priority effect"),
+    ):
+        axes.fill_between([left, right], low, high, color=colour, alpha=0.55, lw=0, label=label)
+    axes.set(xlim=(0, top), ylim=(0, top), xlabel="α₂₁, on the second's fertility")
+    axes.set_ylabel("α₁₂, on the first's fertility")

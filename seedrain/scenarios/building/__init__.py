@@ -1,0 +1,1 @@
+"""Step 3 of loading a scenario: make and check the objects. Start with `assembly.py`."""

@@ -1,0 +1,86 @@
+"""The [environment] table, which makes years differ: by types of year, by noise, or by both.
+
+It comes after the rest of the scenario is built, because it describes changes to those values.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from meanfield.base.environment import Environment
+from meanfield.base.fields import Parameters
+from seedrain.scenarios.building.environment.keys import Community
+from seedrain.scenarios.building.environment.noise import read_noise
+from seedrain.scenarios.building.environment.order import read_order
+from seedrain.scenarios.building.environment.year_types import check_overrides, read_types
+from seedrain.scenarios.reading.schema import EnvironmentTable, parse
+from seedrain.scenarios.reading.source import Document
+
+__all__ = ["Community", "read_environment"]
+
+_MAX_YEARS = 10_000_000
+"""The most years in a run. It guards against an interval that is far too short."""
+
+
+def read_environment(
+    value: object, community: Community, time: float
+) -> tuple[Parameters, Environment | None, Document]:
+    """The base parameters, the environment, and the table as a result stores it.
+
+    If all years turn out to be alike, the environment is None, and the parameters are those years'.
+    """
+    source, base = community.source, community.parameters
+    table = parse(EnvironmentTable, value, source, "environment")
+    if not (table.types or table.noise):
+        problem = "this says nothing of the years; add [environment.types.NAME], or noise"
+        raise source.refusal("environment", f"{problem} under [[environment.noise]]")
+    if not base.continuous and table.interval != int(table.interval):
+        problem = f"{table.interval} is not a number of steps; give a whole number"
+        raise source.refusal("environment.interval", problem)
+    if time / table.interval > _MAX_YEARS:
+        problem = f"that makes more than {_MAX_YEARS:,} years; raise it, or shorten the time"
+        raise source.refusal("environment.interval", problem)
+    interval = table.interval if base.continuous else int(table.interval)
+    types, written = read_types(table.types, community)
+    # In a fixed order, so that the years do not depend on how the table was written or stored.
+    names = tuple(sorted(types))
+    order = read_order(table, names, time / interval, source)
+    year_parameters = tuple(types[name] for name in names) or (base,)
+    noise, listed = read_noise(table.noise, community, year_parameters)
+    resolved = {"interval": interval, "shared": table.shared, "types": written, "noise": listed}
+    if table.draw is not None:
+        resolved["draw"] = table.draw
+
+    environment = Environment(
+        names or ("every year",),
+        year_parameters,
+        (),
+        order.sequence,
+        order.transitions,
+        noise,
+        interval,
+    )
+    if table.draw is not None and not (table.shared and environment.is_random):
+        text = "environment.draw has no effect unless the years are random, and shared."
+        source.warn("key_unused", text)
+    used = [p for p, share in zip(year_parameters, environment.shares, strict=True) if share]
+    why = ": a chain starts at its long-run shares. For a lasting shift, give a sequence"
+    for name, share in zip(names, environment.shares, strict=False):
+        if not share:
+            text = f'No year is of the type "{name}"'
+            source.warn("key_unused", f"{text}{why}." if table.transitions else f"{text}.")
+    check_overrides(
+        [written[n] for n, s in zip(names, environment.shares, strict=False) if s], community
+    )
+    # A key varies if it has noise, or if its value differs between the types that do occur.
+    given = dict.fromkeys(key.split(".")[1] for changes in written.values() for key in changes)
+    keys = {key for key in given if any(np.any(k.value(key) != used[0].value(key)) for k in used)}
+    keys |= {fluctuation.key for fluctuation in noise}
+    if not keys:
+        return used[0], None, resolved | order.document
+    for key in sorted(keys & base.unused.keys()):
+        text = f"That {key} differs between years has no effect {base.unused[key]}."
+        source.warn("key_unused", text)
+    shared = table.shared or not environment.is_random
+    environment = replace(environment, keys=tuple(sorted(keys)), shared=shared)
+    return base, environment, resolved | order.document

@@ -1,0 +1,95 @@
+"""Let pandas and xarray objects stand in a scenario wherever a file may.
+
+Each object is copied into a file in memory (see `readers/objects.py`), and the scenario then names
+that file. So the later steps treat objects exactly as files, and a sweep stores them as files.
+"""
+
+import re
+import sys
+from collections.abc import Mapping
+from itertools import count
+from typing import Any
+
+from seedrain.readers import objects
+from seedrain.scenarios.reading.entries import dotted_key
+from seedrain.scenarios.reading.source import Source
+
+_YEAR_TYPE = r"(environment\.types\..+\.)?"
+_MAP = re.compile(r"space\.(stress|.+\.weights)")
+_FILE = re.compile(r".+\.file(\.\d+)?")
+_SPECIES_TABLE = re.compile(_YEAR_TYPE + "species")
+_TRAIT_OR_MATRIX = re.compile(_YEAR_TYPE + r"(species|parameters)\.(?!habitats$)[^.]+")
+_NAMES = ("species.name", "species.species", "species.only")
+_SEQUENCE = "environment.sequence"
+_BY_YEAR_TYPE = re.compile(r"environment\.(chances|transitions(\.[^.]+)?)")
+
+
+def objects_as_files(value: Any, key: str, source: Source) -> Any:
+    """`value`, which stands at the dotted `key`, without any pandas or xarray object in it.
+
+    The argument is not changed. The key of a whole scenario, or of a mapping of changes, is "".
+    """
+    # No such object can exist until pandas is imported. xarray imports pandas too.
+    if "pandas" not in sys.modules or isinstance(value, str | int | float):
+        return value
+    if key == "sweep.design":  # A design is read from a DataFrame directly.
+        return value
+    if key.startswith("sweep.") and not isinstance(value, Mapping):
+        if not isinstance(value, list | tuple):  # It lists the values to try.
+            return value
+        return [objects_as_files(item, key.removeprefix("sweep."), source) for item in value]
+    if objects.is_pandas(value) or objects.is_xarray(value):
+        return _replacement(value, dotted_key(key), source)
+    if isinstance(value, Mapping):
+        prefix = f"{key}." if key else ""
+        return {k: objects_as_files(item, f"{prefix}{k}", source) for k, item in value.items()}
+    if isinstance(value, list | tuple) and value and not isinstance(value[0], int | float):
+        return [objects_as_files(item, f"{key}.{n}", source) for n, item in enumerate(value)]
+    return value
+
+
+def _replacement(value: Any, key: str, source: Source) -> object:
+    """What a scenario file would have at `key`, if this object were a file."""
+    label = f"{key} ({type(value).__name__})"
+    place = f"{source.label}: {label}"
+    if getattr(value, "ndim", None) == 0:
+        return value.item()
+    if _MAP.fullmatch(key):
+        return _store(objects.map_file(value, place), label, source)
+    table = objects.as_pandas(value, place)
+    if _BY_YEAR_TYPE.fullmatch(key) and objects.has_labels(table):
+        return objects.as_dictionary(table, place)
+    if _FILE.fullmatch(key):
+        return _store(objects.table_file(table, place), label, source)
+    if _SPECIES_TABLE.fullmatch(key):
+        return {"file": _store(objects.table_file(table, place), label, source)}
+    if key == _SEQUENCE and table.ndim == 1 and not objects.has_default_index(table):
+        data = objects.table_file(table.rename("type"), place)
+        return {"file": _store(data, label, source), "column": "type"}
+    takes_a_file = key == _SEQUENCE or (_TRAIT_OR_MATRIX.fullmatch(key) and key not in _NAMES)
+    if takes_a_file and table.ndim == 2 and not objects.is_bare(table):
+        return {"file": _store(objects.table_file(table, place), label, source)}
+    if takes_a_file and table.ndim == 1 and objects.has_labels(table):
+        objects.refuse_repeated(table.index, "label", place)
+        column = key.rpartition(".")[2]
+        data = objects.table_file(table.rename(column).rename_axis("name"), place)
+        return {"file": _store(data, label, source), "column": column}
+    if table.ndim == 2 and not objects.is_bare(table):
+        problem = "this key takes no labelled table; give its values alone, as from .to_numpy()"
+        raise source.refusal(label, problem)
+    if key not in _NAMES and not objects.has_default_index(table):
+        source.warn("joined_by_position", f"{label} was read in order, and its index was not used.")
+    return objects.as_list(table, place)
+
+
+def _store(data: bytes, label: str, source: Source) -> str:
+    """Add a file to `source`, and return its name. An object that several keys use is one file."""
+    for name, other in source.files.items():
+        if other == data:
+            return name
+    label = "".join(c if c.isprintable() and c not in "/\\#" else "_" for c in label)
+    name, numbers = label, count(2)
+    while name in source.files:
+        name = f"{label} {next(numbers)}"
+    source.files[name] = data
+    return name

@@ -1,0 +1,1 @@
+"""Step 2 of loading a scenario: turn each key into its value. Start with `values.py`."""

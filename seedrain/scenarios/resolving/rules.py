@@ -1,0 +1,103 @@
+"""Read and check one of the [[rules]] of a declared model."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from meanfield.declared.expressions import ExpressionError, Node, parse
+from meanfield.declared.parameters import DEAD, Rule
+from seedrain.base.errors import InputError, suggest
+from seedrain.scenarios.reading.schema import WHOLE, Table
+from seedrain.scenarios.reading.schema import parse as parse_table
+from seedrain.scenarios.reading.source import Source
+
+AMOUNTS = ("chance", "probability", "mean", "rate")
+"""The keys that say how often a rule acts. Each rule has exactly one of them."""
+
+
+class RuleTable(Table):
+    phase: Annotated[int, Field(ge=1, le=1000), WHOLE] | None = None
+    who: str | None = None
+    becomes: str | None = None
+    bears: str | None = None
+    chance: object = None
+    probability: object = None
+    mean: object = None
+    rate: object = None
+    dispersion: object = None
+    count: object = None
+
+
+def read_rule(
+    value: object, number: int, stages: tuple[str, ...], continuous: bool, source: Source
+) -> Rule:
+    place = f"rule {number}"
+    table = parse_table(RuleTable, value, source, place)
+    if (table.becomes is None) == (table.bears is None):
+        raise source.refusal(place, "say what happens; give either becomes or bears")
+    if table.becomes is not None and table.who is None:
+        raise source.refusal(f"{place}.who", "this key is missing; name the stage that changes")
+    bears, wanted = table.bears is not None, _amount_key(table, continuous, place, source)
+
+    def stage(key: str) -> int:
+        name = getattr(table, key)
+        known = [*stages, "dead"] if key == "becomes" else stages
+        if name not in known:
+            raise source.refusal(f"{place}.{key}", f"unknown stage. {suggest(name, known)}")
+        return DEAD if name == "dead" else stages.index(name)
+
+    def tree(key: str) -> Node:
+        text = getattr(table, key)
+        if type(text) not in (str, int, float):
+            raise source.refusal(f"{place}.{key}", "give a number, or a formula in quotes")
+        try:
+            return parse(str(text))
+        except ExpressionError as error:
+            raise formula_refusal(source, f"{place}.{key}", str(text), error) from None
+
+    return Rule(
+        number,
+        None if table.who is None else stage("who"),
+        stage("bears" if bears else "becomes"),
+        bears,
+        tree(wanted),
+        " ".join(str(getattr(table, wanted)).split()),
+        table.phase or 1,
+        None if table.dispersion is None else tree("dispersion"),
+        None if table.count is None else tree("count"),
+    )
+
+
+def _amount_key(table: RuleTable, continuous: bool, place: str, source: Source) -> str:
+    """Which of `AMOUNTS` this kind of rule takes. Keys that it does not take are refused."""
+    bears = table.bears is not None
+    if continuous:
+        wanted = "rate"
+    elif bears:
+        wanted = "mean"
+    else:
+        is_spelled_out = table.chance is None and table.probability is not None
+        wanted = "probability" if is_spelled_out else "chance"
+    allowed = {wanted, "who", "becomes", "bears"}
+    if not continuous:
+        allowed.add("phase")
+    if bears and continuous:
+        allowed.add("count")
+    elif bears and table.who:
+        allowed.add("dispersion")
+    clock = "in continuous time" if continuous else "in steps"
+    what = "immigration" if table.who is None else "bears" if bears else "becomes"
+    for key in sorted(table.model_fields_set - allowed):
+        remedy = f"write {wanted}" if key in AMOUNTS and not getattr(table, wanted) else "remove it"
+        raise source.refusal(f"{place}.{key}", f"{clock}, {what} takes no {key}; {remedy}")
+    if getattr(table, wanted) is None:
+        raise source.refusal(f"{place}.{wanted}", "this key is missing; give a number or a formula")
+    return wanted
+
+
+def formula_refusal(source: Source, key: str, text: str, error: ExpressionError) -> InputError:
+    """The error for the formula `text`. It quotes the mistake, and marks it with >>>."""
+    shown = "".join(c if c.isprintable() else " " for c in text[:600])
+    before, after = shown[max(0, error.place - 40) : error.place], shown[error.place :][:40]
+    where = f'at character {error.place + 1} of "{before} >>>{after}"'
+    return source.refusal(key, f"{where}, {error.problem}")
