@@ -82,9 +82,7 @@ class Georeference:
         return replace(self, crs=crs, metres_per_unit=_metres_per_unit(text))
 
     def cell_size(self, shape: tuple[int, ...]) -> CellSize:
-        """The cell size of a map of this shape. If no unit is named, we guess whether it is
-        degrees.
-        """
+        """The cell size of a map of this shape. Without a unit, we guess whether it is degrees."""
         x, a, b, y, d, e = self.transform
         width, height = math.hypot(a, d), math.hypot(b, e)
         if _CYLINDRICAL.search(self.crs or ""):

@@ -207,9 +207,7 @@ def _labelled_block(
 
 
 def _block(sheet: Sheet, rows: list[Row], columns: list[int], diagonal: float | None) -> Array:
-    """The numbers in these rows and columns. A fixed `diagonal` fills in any that are missing
-    there.
-    """
+    """The numbers in these rows and columns. A fixed `diagonal` fills in missing entries there."""
 
     def entry(row: Row, column: int, is_own: bool) -> float:
         if is_own and diagonal is not None and row.cell(column).lower() in (*MISSING, "-", ""):

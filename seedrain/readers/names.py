@@ -26,6 +26,11 @@ def fold(word: str) -> str:
     return re.sub(r"[\s_.-]+", "_", folded).strip("_")
 
 
+def is_plain_name(name: str) -> bool:
+    """Whether a name is not blank, and has no control character or undecodable byte."""
+    return bool(name.strip()) and not any(unicodedata.category(c) in ("Cc", "Cs") for c in name)
+
+
 def positions(names: Sequence[str], labels: Sequence[str]) -> list[int | None]:
     """The index of each name among the labels; None if it is absent, or could be one of several.
 

@@ -86,9 +86,7 @@ def _chains(sheet: Sheet, header: Row) -> list[list[Row]]:
 def _rows_before_the_draws(
     sheet: Sheet, chain: list[Row], rows: list[Row], settings: dict[str, str]
 ) -> int:
-    """How many of a chain's `rows` are warm-up: by the comment that ends it, or else by the
-    settings.
-    """
+    """How many of a chain's `rows` are warm-up, by its closing comment or else by the settings."""
     ends = [row for row in chain if _is_comment_with(row, _END_OF_WARM_UP)]
     if len(ends) > 1:
         problem = "a second warm-up ends here, and nothing shows where it began"

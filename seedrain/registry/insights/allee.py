@@ -1,6 +1,6 @@
 """What `theory` adds for the `allee` model: whether a pair coexists, and its isoclines.
 
-The analysis is that of Aubier's paper, which `meanfield.allee` implements. An isocline is the set
+The analysis is that of Aubier (2020), which `meanfield.allee` implements. An isocline is the set
 of densities at which one species neither grows nor declines. Coexistence is "global" if each
 species can invade the other, and "local" if the pair is stable but one cannot invade.
 """
@@ -76,7 +76,7 @@ class IsoclineInsight(Insight):
         draw_isoclines(axes, allee.AlleeEquations(self.parameters), top, colours, self.names)
         if self.equilibrium is not None:
             axes.plot(*self.equilibrium, "ko", clip_on=False, zorder=4)
-        axes.set_title("Isoclines; ● is the equilibrium" + ", × now" * live)
+        axes.set_title("Isoclines; ● is the equilibrium" + (", × now" if live else ""))
         return (axes.plot([], [], **NOW)[0], lambda now: (now[:1], now[1:])) if live else None
 
     def _asymmetric_pair(self) -> tuple[float, float, float] | None:

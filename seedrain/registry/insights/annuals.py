@@ -93,9 +93,7 @@ class AnnualsInsight(Insight):
         return None
 
     def _growth_when_rare(self) -> Array:
-        """The log growth rate of each invader (row) among each resident (column); NaN on the
-        diagonal.
-        """
+        """The log growth rate of each invader (row) among each other resident (column)."""
         return np.where(np.eye(len(self.names)), np.nan, growth_when_rare(self.parameters))
 
     def _outcome(self, i: int, j: int, alone: Array, growth: Array) -> str:

@@ -131,9 +131,7 @@ def _is_stable_alone(p: s.StagesParameters) -> Array:
 def draw_domains(
     axes: "Axes", limits: Array, top: float, colours: Sequence[str], names: Sequence[str]
 ) -> None:
-    """Shade the outcomes over (α21, α12), as in the paper. `limits` are the boundaries of α12 and
-    α21.
-    """
+    """Shade the outcomes over (α21, α12). `limits` are the invasion boundaries of α12 and α21."""
     y, x = np.clip(limits, 0, top)
     for (left, right), (low, high), colour, label in (
         ((0, x), (0, y), "0.82", "coexistence"),

@@ -1,7 +1,7 @@
 """What `theory` adds for the `sublinear` model: whether diversity makes a community stable.
 
-The conditions and the equation numbers are those of Hatton and others, which `meanfield.sublinear`
-implements. "Cavity" values predict the spread of abundances in a large random community.
+The conditions and the equation numbers are those of Hatton and others (2022), as implemented in
+`meanfield.sublinear`. "Cavity" values predict the spread of abundances in a large random community.
 """
 
 from collections.abc import Sequence

@@ -1,8 +1,8 @@
-"""What `theory` adds for the `tolerance` model: the species that coexist, by Haegeman's method.
+"""What `theory` adds for the `tolerance` model: which species coexist.
 
 Each species is a point (g, h), where g is its inverse fecundity and h its tolerance. The species
-that coexist are the corners of a broken line that lies above all the other points. The equation
-numbers are those of the paper that `meanfield.tolerance` implements.
+that coexist are the corners of a broken line that lies above all the other points. The method and
+the equation numbers are those of Haegeman, Sari and Etienne (2014).
 """
 
 from collections.abc import Iterable, Sequence

@@ -22,9 +22,7 @@ _MAX_SILENT_ROUNDING = 0.01
 def nested_habitats(
     species: Species, sites: int, ranked: RankedStress | None, source: Source
 ) -> Habitats:
-    """Habitats from `tolerance` or `stress_limit`. Each species tolerates the mildest sites up to
-    its limit.
-    """
+    """Habitats in which each species tolerates the mildest sites, up to its tolerance or limit."""
     traits = species.traits
     if "stress_limit" in traits:
         if "tolerance" in traits:

@@ -17,9 +17,7 @@ _QUOTED = re.compile(r"""(["'])(.+)\1""")
 
 
 def dotted_key(key: str) -> str:
-    """The key in the form a.0.1. It may be written a[0][1], a[0,1], or a.0..1. as R renames
-    columns.
-    """
+    """The key in the form a.0.1. It may be written a[0][1] or a[0,1], or a.0..1. as R does."""
     key = re.sub(r"\[[^\]]*\]", lambda entry: re.sub(r"\s*,\s*", ".", entry[0]), key)
     return re.sub(r"[.\[]+", ".", key.replace("]", "")).rstrip(".")
 

@@ -77,9 +77,7 @@ class JoinedTables:
         return None
 
     def _check_by_position(self, table: Table) -> None:
-        """Warn that the rows are joined in order, or refuse if their number or names contradict
-        that.
-        """
+        """Warn that rows are joined in order; refuse if their number or names contradict that."""
         file, count = table.sheet.file, self._count or len(self.names or ())
         is_first = self._count is None  # Then the scenario may give its species other names.
         are_certain = self._has_certain_names and table.names_are_certain

@@ -19,10 +19,7 @@ from meanfield.declared.expressions import (
     check_matrices,
     walk,
 )
-from meanfield.declared.parameters import (
-    STRESS,
-    Declaration,
-)
+from meanfield.declared.parameters import STRESS, Declaration
 from seedrain.base.errors import InputError, suggest
 from seedrain.base.limits import MOST_RULES, MOST_STAGES
 from seedrain.registry.model import Model

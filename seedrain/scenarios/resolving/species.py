@@ -1,6 +1,5 @@
 """The [species] table: names and traits, from lists and from files."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from meanfield import ParameterError
 from meanfield.base.fields import Array, Spec
 from seedrain.base.errors import listed, refusal
 from seedrain.base.limits import MOST_SPECIES
-from seedrain.readers.names import order_of
+from seedrain.readers.names import is_plain_name, order_of
 from seedrain.readers.tables import Table, read_table
 from seedrain.readers.values import as_whole
 from seedrain.registry.model import Model
@@ -223,7 +222,7 @@ def _checked_names(names: object, source: Source) -> tuple[str, ...]:
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise source.refusal("species.name", 'give a list of text, such as ["oak", "birch"]')
     for number, name in enumerate(names, 1):
-        if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+        if not is_plain_name(name):
             problem = f"the name of species {number} is empty or holds a control character"
             raise source.refusal("species.name", f"{problem}; give it a plain name")
     for name, uses in Counter(names).items():

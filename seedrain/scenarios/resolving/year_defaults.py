@@ -33,19 +33,17 @@ def with_year_defaults(document: Document, source: Source) -> Document:
             if spec.kind != "choice" and name != "tolerance"
         }
     spellings["species", "file"] = ("file",)
-    changes_by_type = []
+    of_types = []
     for name, year_type in sorted(types.items()):
-        changes_by_type.append(dict(flattened(year_type)) if isinstance(year_type, dict) else {})
-        tables = [key.partition(".")[0] for key in changes_by_type[-1]]
+        of_types.append(dict(flattened(year_type)) if isinstance(year_type, dict) else {})
+        tables = [key.partition(".")[0] for key in of_types[-1]]
         misspelled = [table for table in tables if table.lower() in _TABLES]
         check_keys(misspelled, _TABLES, source, f"environment.types.{name}")
     document = dict(document)
-    for key, value in changes_by_type[0].items():
+    for key, value in of_types[0].items():
         table, _, word = key.partition(".")
         same = spellings.get((table, word), ())
-        if same and all(
-            any(f"{table}.{w}" in changes for w in same) for changes in changes_by_type
-        ):
+        if same and all(any(f"{table}.{w}" in changes for w in same) for changes in of_types):
             given = document.get(table, {})
             if isinstance(given, dict) and given.keys().isdisjoint(same):
                 document[table] = given | {word: plain(value)}

@@ -88,7 +88,13 @@ def test_van_dykes_tables_give_the_same_community_as_data_frames(shared_data):
         scenario = {"model": "annuals", "seed": 1, "species": species, "parameters": parameters}
         return seedrain.load_scenario(scenario).document
 
-    assert load(lambda path: pd.read_csv(path, float_precision="round_trip")) == load(str)
+    found, expected = load(pd.read_csv), load(str)
+    assert found["species"].pop("name") == expected["species"].pop("name")
+    # Older versions of pandas may read the last digit of a number differently.
+    for key, values in expected["species"].items():
+        np.testing.assert_allclose(found["species"][key], values, rtol=1e-12)
+    alphas = (document["parameters"]["competition"] for document in (found, expected))
+    np.testing.assert_allclose(*alphas, rtol=1e-12)
 
 
 def test_the_volcano_is_the_same_as_a_data_array_with_south_first(shared_data):

@@ -14,7 +14,7 @@ from seedrain.scenarios.building.environment.noise import read_noise
 from seedrain.scenarios.building.environment.order import read_order
 from seedrain.scenarios.building.environment.year_types import check_overrides, read_types
 from seedrain.scenarios.reading.schema import EnvironmentTable, parse
-from seedrain.scenarios.reading.source import Document
+from seedrain.scenarios.reading.source import Document, Source
 
 __all__ = ["Community", "read_environment"]
 
@@ -34,15 +34,9 @@ def read_environment(
     if not (table.types or table.noise):
         problem = "this says nothing of the years; add [environment.types.NAME], or noise"
         raise source.refusal("environment", f"{problem} under [[environment.noise]]")
-    if not base.continuous and table.interval != int(table.interval):
-        problem = f"{table.interval} is not a number of steps; give a whole number"
-        raise source.refusal("environment.interval", problem)
-    if time / table.interval > _MAX_YEARS:
-        problem = f"that makes more than {_MAX_YEARS:,} years; raise it, or shorten the time"
-        raise source.refusal("environment.interval", problem)
-    interval = table.interval if base.continuous else int(table.interval)
+    interval = _interval(table, base.continuous, time, source)
     types, written = read_types(table.types, community)
-    # In a fixed order, so that the years do not depend on how the table was written or stored.
+    # The names are sorted, so that the years do not depend on how the table was written.
     names = tuple(sorted(types))
     order = read_order(table, names, time / interval, source)
     year_parameters = tuple(types[name] for name in names) or (base,)
@@ -51,27 +45,21 @@ def read_environment(
     if table.draw is not None:
         resolved["draw"] = table.draw
 
+    labels = names or ("every year",)
     environment = Environment(
-        names or ("every year",),
-        year_parameters,
-        (),
-        order.sequence,
-        order.transitions,
-        noise,
-        interval,
+        labels, year_parameters, (), order.sequence, order.transitions, noise, interval
     )
     if table.draw is not None and not (table.shared and environment.is_random):
         text = "environment.draw has no effect unless the years are random, and shared."
         source.warn("key_unused", text)
     used = [p for p, share in zip(year_parameters, environment.shares, strict=True) if share]
-    why = ": a chain starts at its long-run shares. For a lasting shift, give a sequence"
-    for name, share in zip(names, environment.shares, strict=False):
-        if not share:
-            text = f'No year is of the type "{name}"'
-            source.warn("key_unused", f"{text}{why}." if table.transitions else f"{text}.")
-    check_overrides(
-        [written[n] for n, s in zip(names, environment.shares, strict=False) if s], community
-    )
+    occurring = [name for name, share in zip(names, environment.shares, strict=False) if share]
+    for name in (name for name in names if name not in occurring):
+        text = f'No year is of the type "{name}"'
+        if table.transitions:
+            text += ": a chain starts at its long-run shares. For a lasting shift, give a sequence"
+        source.warn("key_unused", f"{text}.")
+    check_overrides([written[name] for name in occurring], community)
     # A key varies if it has noise, or if its value differs between the types that do occur.
     given = dict.fromkeys(key.split(".")[1] for changes in written.values() for key in changes)
     keys = {key for key in given if any(np.any(k.value(key) != used[0].value(key)) for k in used)}
@@ -84,3 +72,14 @@ def read_environment(
     shared = table.shared or not environment.is_random
     environment = replace(environment, keys=tuple(sorted(keys)), shared=shared)
     return base, environment, resolved | order.document
+
+
+def _interval(table: EnvironmentTable, continuous: bool, time: float, source: Source) -> float:
+    """The length of a year. In steps it is an integer."""
+    if not continuous and table.interval != int(table.interval):
+        problem = f"{table.interval} is not a number of steps; give a whole number"
+        raise source.refusal("environment.interval", problem)
+    if time / table.interval > _MAX_YEARS:
+        problem = f"that makes more than {_MAX_YEARS:,} years; raise it, or shorten the time"
+        raise source.refusal("environment.interval", problem)
+    return table.interval if continuous else int(table.interval)

@@ -41,9 +41,7 @@ class Community:
     source: Source
 
     def key(self, text: str, place: str) -> Key:
-        """Parse a dotted key, and refuse it if it cannot vary. `place` is where the scenario has
-        it.
-        """
+        """Parse a dotted key, and refuse it if it cannot vary. `place` is for error messages."""
         model, source = self.model, self.source
         table, word, *entry = [*dotted_key(text).split("."), ""]
         tables = {"species": model.traits, "parameters": model.settings}

@@ -1,5 +1,4 @@
-"""The order in which the types of year come: a fixed sequence, independent draws, or a Markov
-chain.
+"""The order of the types of year: a fixed sequence, independent draws, or a Markov chain.
 
 The scenario's keys for these are `sequence`, `chances` and `transitions`.
 """

@@ -5,7 +5,6 @@ traits and parameters are resolved again. So a type can use all that the scenari
 draws, symbols and single entries.
 """
 
-import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -16,6 +15,7 @@ import numpy as np
 from meanfield import ParameterError
 from meanfield.base.fields import Parameters
 from seedrain.base.errors import InputError
+from seedrain.readers.names import is_plain_name
 from seedrain.scenarios.building.environment.keys import Community, Key
 from seedrain.scenarios.reading.entries import BY_INDEX, as_index, as_stored
 from seedrain.scenarios.reading.schema import Top, parse
@@ -40,7 +40,7 @@ def read_types(
     names = community.species.names
     for name, table in sorted(tables.items()):
         place = f"environment.types.{name}"
-        if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+        if not is_plain_name(name):
             raise source.refusal("environment.types", f"{name!r} will not do; give a plain name")
         if not isinstance(table, dict):
             raise source.refusal(place, f"this is not a table; head it with [{place}]")
@@ -55,11 +55,7 @@ def read_types(
         label = f"{source.label}: {place}"
         seed = source.seed ^ zlib.crc32(name.encode())  # Each type has random draws of its own.
         type_source = replace(source, label=label, overridden=[], has_drawn=False, seed=seed)
-        values = (
-            _resolve_changes(changes, [key.name for key in keys], community, type_source)
-            if changes
-            else {}
-        )
+        values = _resolve_changes(changes, keys, community, type_source) if changes else {}
         source.has_drawn |= type_source.has_drawn
         types[name] = _changed_parameters(values, community, type_source)
         written[name] = dict(_changes_to_store(types[name], values, keys, community))
@@ -83,13 +79,11 @@ def _changes_to_store(
             continue
         is_given = value != community.parameters.value(name)
         for entry in () if community.species.subset else entries:
-            with suppress(IndexError, InputError):  # The key of a draw or a file is no entry.
+            with suppress(IndexError, InputError):  # A key such as `.sd` picks no entry.
                 is_given[community.index_of(name, entry, name)] = True
         for at in np.argwhere(is_given).tolist():
-            yield (
-                ".".join([_dotted_name(name, community), *(as_index(n, species) for n in at)]),
-                value.item(*at),
-            )
+            indices = ".".join(as_index(n, species) for n in at)
+            yield f"{_dotted_name(name, community)}.{indices}".rstrip("."), value.item(*at)
 
 
 def check_overrides(written: list[Document], community: Community) -> None:
@@ -110,12 +104,10 @@ def _dotted_name(name: str, community: Community) -> str:
 
 
 def _resolve_changes(
-    changes: Document, names: list[str], community: Community, source: Source
+    changes: Document, keys: list[Key], community: Community, source: Source
 ) -> Document:
-    """The values of the keys `names` in this type, and of any others that its file of traits
-    changes.
-    """
-    model, base = community.model, community.species
+    """This type's values of the `keys`, and of any traits that its own species.file changes."""
+    model, base, names = community.model, community.species, [key.name for key in keys]
     document = plain({k: v for k, v in community.document.items() if k != "environment"})
     if "file" not in document["species"] or _FILE in changes:
         document["species"]["name"] = base.subset.all_names if base.subset else list(base.names)
@@ -136,10 +128,8 @@ def _resolve_changes(
             remedy = f'give the type "species.{name}" = {{ file = ... }}'
             source.warn("column_unused", f"{text}; to use it, {remedy}.")
         if not np.array_equal(values[name], (base.traits | base.settings).get(name, ())):
-            names = [
-                *names,
-                community.key(_dotted_name(name, community), f"{source.label}: {_FILE}").name,
-            ]
+            key = community.key(_dotted_name(name, community), f"{source.label}: {_FILE}")
+            names.append(key.name)
     return {name: values[name] for name in names}
 
 
