@@ -116,7 +116,7 @@ class LongTable:
         return {label: place for label, place in places.items() if place is not None}
 
     def _value_column(self, spellings: Sequence[str], warnings: list[Notice]) -> int:
-        """The column with a usual title for values or the matrix's name, or the only numeric one."""
+        """The column titled "value" or the like, or after the matrix; or the only numeric one."""
         titles = self.header.cells
         others = [n for n, t in enumerate(titles) if t and n not in (self.focal, self.competitor)]
         own = [fold(word) for word in spellings]
