@@ -15,7 +15,7 @@ import psutil
 from tornado.websocket import websocket_connect
 
 from seedrain.pages.lessons import LESSONS
-from seedrain.scenarios.catalogue import ready_scenarios
+from seedrain.scenarios.reading.catalogue import ready_scenarios
 from tests.support.browser import Tab, chromium, served, status, wait_for
 
 STUDENTS, SECONDS, PACE = 30, 20, 5

@@ -29,11 +29,11 @@ if _TYPE_CHECKING:
     from seedrain.pages.lessons import lessons
     from seedrain.pages.publish import Page, publish
     from seedrain.papers.command import Reproduction, reproduce
+    from seedrain.registry.lookup import register_model
+    from seedrain.registry.model import Abilities, Model
     from seedrain.report.insight import Insight
     from seedrain.scenarios.loading import load_scenario
-    from seedrain.scenarios.model import Abilities, Model
     from seedrain.scenarios.own_model import OwnModel
-    from seedrain.scenarios.registry import register_model
     from seedrain.scenarios.scenario import Scenario
     from seedrain.stored.load import load
     from seedrain.stored.methods import methods
@@ -80,14 +80,14 @@ __all__ = [
 
 # Imported on first use, so that `seedrain --help` does not wait for the scientific stack.
 _HOMES = {
-    "Abilities": "scenarios.model",
+    "Abilities": "registry.model",
     "Coexistence": "commands.coexistence.command",
     "Convergence": "commands.converge.command",
     "Extinction": "commands.extinction.command",
     "InputError": "base.errors",
     "Insight": "report.insight",
     "Invasion": "commands.invasion.command",
-    "Model": "scenarios.model",
+    "Model": "registry.model",
     "Notice": "base.notices",
     "OwnModel": "scenarios.own_model",
     "Page": "pages.publish",
@@ -110,7 +110,7 @@ _HOMES = {
     "methods": "stored.methods",
     "new": "commands.new",
     "publish": "pages.publish",
-    "register_model": "scenarios.registry",
+    "register_model": "registry.lookup",
     "reproduce": "papers.command",
     "run": "commands.run.command",
     "sweep": "commands.sweep.command",

@@ -2,7 +2,7 @@
 
 import tomllib
 
-from seedrain.scenarios.catalogue import ready_scenarios
+from seedrain.scenarios.reading.catalogue import ready_scenarios
 
 
 def list_scenarios() -> list[dict[str, str]]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from seedrain.base.errors import refusal, suggest
 from seedrain.base.paths import expand
 from seedrain.commands import options
-from seedrain.scenarios.catalogue import ready_scenarios
+from seedrain.scenarios.reading.catalogue import ready_scenarios
 
 
 @options.documented

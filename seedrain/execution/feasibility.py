@@ -14,7 +14,7 @@ from seedrain.base.limits import MOST_LIFETIMES, MOST_VALUES
 from seedrain.execution.cost import event_rate
 from seedrain.execution.resources import check_memory
 from seedrain.execution.sizing import mixed_mean_field
-from seedrain.scenarios.model import ENGINES
+from seedrain.registry.model import ENGINES
 from seedrain.scenarios.scenario import NOT_STORED, Scenario, subclass_warnings
 
 EngineLike = str | type

@@ -9,8 +9,8 @@ from meanfield import Trajectory
 from meanfield.base.fields import Array
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.maps import Equations
+from seedrain.scenarios.reading.source import plain
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import plain
 
 _EVEN_TIMES = 100
 """Intervals of continuous time, as the default records have."""

@@ -14,7 +14,7 @@ from seedrain.execution.executor import Executor
 from seedrain.pages.publish import check_page_file, make_page
 from seedrain.report.page import page
 from seedrain.report.progress import shows_progress
-from seedrain.scenarios.catalogue import shipped
+from seedrain.scenarios.reading.catalogue import shipped
 from seedrain.storage.atomic import write_files
 from seedrain.storage.text import utf8
 

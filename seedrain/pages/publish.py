@@ -20,10 +20,10 @@ from seedrain.pages.recording import bytes_needed, record
 from seedrain.report.progress import counting, shows_progress
 from seedrain.report.viewer.scene import check_viewable
 from seedrain.report.viewer.shell import viewer_page
-from seedrain.scenarios.entries import index_in, is_index
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
+from seedrain.scenarios.reading.entries import index_in, is_index
+from seedrain.scenarios.reading.source import Document, Source, plain
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document, Source, plain
 from seedrain.storage.atomic import REMEDY, check_writable, write_files
 from seedrain.storage.text import utf8
 

@@ -12,13 +12,13 @@ from meanfield import solve
 from meanfield import tolerance as t
 from meanfield.base.fields import Array
 from meanfield.tolerance.equilibrium import seed_rain
-from seedrain.models.tolerance import draw_line, draw_traits
 from seedrain.papers.claims import (
     Claim,
     always,
     matches,
 )
 from seedrain.papers.parts import Effort, Exhibit, Paper, Parts
+from seedrain.registry.insights.tolerance import draw_line, draw_traits
 from seedrain.report.palette import PALETTE
 from seedrain.report.style import may_be_log, new_figure
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
-from seedrain.scenarios.entries import index_in
 from seedrain.scenarios.loading import load_scenario
+from seedrain.scenarios.reading.entries import index_in
+from seedrain.scenarios.reading.source import Document, plain
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document, plain
 from seedrain.webapp.controls import AS_GIVEN, NO_MAP, controls_of, kernel_of
 from seedrain.webapp.opening import check_affordable
 from seedrain.webapp.resizing import with_species

@@ -13,11 +13,11 @@ from seedrain.execution.cost import cells_around, event_rate
 from seedrain.readers.text import InputFile
 from seedrain.readers.values import read_toml
 from seedrain.report.viewer.scene import check_viewable
-from seedrain.scenarios.catalogue import ready_scenarios
 from seedrain.scenarios.loading import build, load_scenario
-from seedrain.scenarios.replicates import as_asked_for
+from seedrain.scenarios.reading.catalogue import ready_scenarios
+from seedrain.scenarios.reading.source import Document, Source, parse_document, plain
+from seedrain.scenarios.resolving.replicates import as_asked_for
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document, Source, parse_document, plain
 
 MOST_UPLOADED = 4_000_000
 _MOST_CELLS = 1_000_000

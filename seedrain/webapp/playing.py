@@ -11,8 +11,8 @@ from abm.base.setup import Arrival
 from seedrain.base.errors import refusal
 from seedrain.pages.panels import Mark, marked
 from seedrain.report.viewer.scene import Camera, Message
+from seedrain.scenarios.reading.source import Document, plain
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document, plain
 
 INVADERS = 5
 _MOST_INVASIONS = 200

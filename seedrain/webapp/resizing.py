@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from seedrain.scenarios.entries import index_in
-from seedrain.scenarios.model import Model
-from seedrain.scenarios.source import Document
+from seedrain.registry.model import Model
+from seedrain.scenarios.reading.entries import index_in
+from seedrain.scenarios.reading.source import Document
 
 
 def with_species(document: Document, model: Model, count: int) -> Document:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from meanfield.declared.parameters import LifeCycle
+from seedrain.analysis.odd.life_cycles import Account
 from seedrain.analysis.odd.space import dispersal, habitats, neighbourhood, world
 from seedrain.analysis.odd.values import parameter_tables, species_table, years
-from seedrain.models.accounts import Account
 from seedrain.report.markdown import bullets, listed, literal, numbered, table
+from seedrain.scenarios.reading.source import Document
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document
 
 TITLES = (
     "1. Purpose and patterns",

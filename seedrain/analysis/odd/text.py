@@ -8,17 +8,17 @@ import xarray as xr
 
 from seedrain.analysis.odd.elements import TITLES, Elements, for_the_author, purpose
 from seedrain.analysis.odd.experiment import comparison, simulation, software
+from seedrain.analysis.odd.life_cycles import account_of
 from seedrain.analysis.odd.values import shortened
 from seedrain.base import references
 from seedrain.base.errors import InputError
 from seedrain.base.version import VERSION
-from seedrain.models.accounts import account_of
 from seedrain.report.markdown import bullets, literal, table
-from seedrain.scenarios.entries import as_stored
 from seedrain.scenarios.loading import build, came_from_a_subclass
-from seedrain.scenarios.replicates import as_asked_for
+from seedrain.scenarios.reading.entries import as_stored
+from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.resolving.replicates import as_asked_for
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document, Source, plain
 from seedrain.storage.netcdf import stored_document, stored_files, stored_warnings
 
 _ONE_POINT = (

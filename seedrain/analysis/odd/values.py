@@ -6,8 +6,8 @@ import numpy as np
 
 from meanfield.base.fields import Array, Parameters
 from seedrain.report.markdown import bullets, listed, literal, table
+from seedrain.scenarios.reading.source import Document
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document
 
 _MOST_ROWS = 100
 _MOST_COLUMNS = 20

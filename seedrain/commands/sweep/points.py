@@ -16,8 +16,8 @@ from seedrain.execution.feasibility import prepare, with_engine
 from seedrain.execution.journal import Output
 from seedrain.scenarios.loading import build
 from seedrain.scenarios.own_model.endings import ending_warnings
+from seedrain.scenarios.reading.source import Document, Source, plain
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document, Source, plain
 from seedrain.statistics.own_years import one_draw_warnings, with_draw
 from seedrain.statistics.settling import settle
 from seedrain.statistics.validity import limit_warnings

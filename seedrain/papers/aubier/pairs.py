@@ -6,13 +6,13 @@ from scipy.optimize import minimize_scalar
 
 from meanfield import allee as a
 from meanfield.allee.asymmetric import GLOBAL, LOCAL, NONE
-from seedrain.models.allee import draw_isoclines
 from seedrain.papers.aubier.maps import FACTOR, MORTALITIES
 from seedrain.papers.claims import (
     Claim,
     matches,
 )
 from seedrain.papers.parts import Effort, Exhibit, Parts
+from seedrain.registry.insights.allee import draw_isoclines
 from seedrain.report.palette import PALETTE
 from seedrain.report.style import may_be_log, new_figure
 

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from meanfield import find_equilibrium, solve
 from meanfield import stages as s
 from meanfield.base.fields import Array
-from seedrain.models.stages import draw_domains
 from seedrain.papers.claims import (
     Claim,
     always,
     matches,
 )
 from seedrain.papers.parts import Effort, Exhibit, Parts
+from seedrain.registry.insights.stages import draw_domains
 from seedrain.report.palette import PALETTE
 from seedrain.report.style import new_figure
 from seedrain.report.symbols import subscripted

@@ -9,7 +9,6 @@ from scipy.stats import fisher_exact
 from meanfield import sublinear as h
 from meanfield.base.fields import Array
 from meanfield.sublinear.spectrum import interaction_moments, self_regulation
-from seedrain.models.sublinear import draw_boundary
 from seedrain.papers.claims import (
     SIGNIFICANCE,
     Claim,
@@ -19,6 +18,7 @@ from seedrain.papers.claims import (
     mean_matches,
 )
 from seedrain.papers.parts import Effort, Exhibit, Parts
+from seedrain.registry.insights.sublinear import draw_boundary
 from seedrain.report.style import new_figure
 
 
