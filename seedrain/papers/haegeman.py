@@ -18,7 +18,6 @@ from meanfield import solve, tolerance
 from meanfield.base.fields import Array
 from meanfield.tolerance import BrokenLine, ToleranceParameters, stable_occupancies, stable_set
 from meanfield.tolerance.equilibrium import seed_rain
-from seedrain.models.tolerance import draw_line, draw_traits
 from seedrain.papers.claims import (
     ITERATION_ERROR,
     ROUNDING_ERROR,
@@ -28,6 +27,7 @@ from seedrain.papers.claims import (
     same_words,
 )
 from seedrain.papers.parts import Effort, Exhibit, Findings, Paper
+from seedrain.registry.insights.tolerance import draw_line, draw_traits
 from seedrain.report.palette import PALETTE
 from seedrain.report.style import may_be_log, new_figure
 

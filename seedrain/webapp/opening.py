@@ -14,11 +14,11 @@ from seedrain.execution.cost import work_of_run
 from seedrain.readers.text import InputFile
 from seedrain.readers.values import read_toml
 from seedrain.report.viewer.scene import check_viewable
-from seedrain.scenarios.catalogue import ready_scenarios
 from seedrain.scenarios.loading import build, load_scenario
-from seedrain.scenarios.replicates import as_asked_for
+from seedrain.scenarios.reading.catalogue import ready_scenarios
+from seedrain.scenarios.reading.source import Document, Source, parse_document, plain
+from seedrain.scenarios.resolving.replicates import as_asked_for
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document, Source, parse_document, plain
 
 # These limits keep one user from taking the memory or the time that others need.
 _MAX_UPLOAD_BYTES = 4_000_000

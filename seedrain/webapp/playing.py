@@ -11,8 +11,8 @@ from abm.base.setup import Arrival
 from seedrain.base.errors import refusal
 from seedrain.pages.panels import Locator, state_in_diagram
 from seedrain.report.viewer.scene import FrameMaker, Message
+from seedrain.scenarios.reading.source import Document, plain
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document, plain
 
 _INVADERS = 5
 """The individuals of one invasion, as the page's button says."""

@@ -11,10 +11,10 @@ from scipy.stats import sem
 
 from meanfield import allee
 from meanfield.allee.asymmetric import GLOBAL, LOCAL, NONE
-from seedrain.models.allee import draw_isoclines
 from seedrain.papers.aubier.maps import MORTALITIES, S_LABEL
 from seedrain.papers.claims import ROUNDING_ERROR, matches, same_words
 from seedrain.papers.parts import Effort, Exhibit, Findings
+from seedrain.registry.insights.allee import draw_isoclines
 from seedrain.report.palette import PALETTE
 from seedrain.report.style import may_be_log, new_figure
 

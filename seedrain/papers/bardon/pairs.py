@@ -15,7 +15,6 @@ from meanfield import find_equilibrium, solve, stages
 from meanfield.base.fields import Array
 from meanfield.stages import StagesEquations, StagesParameters
 from meanfield.stages.invasion import single_rate_models
-from seedrain.models.stages import draw_domains
 from seedrain.papers.claims import (
     ITERATION_ERROR,
     ROUNDING_ERROR,
@@ -25,6 +24,7 @@ from seedrain.papers.claims import (
     same_words,
 )
 from seedrain.papers.parts import Effort, Exhibit, Findings
+from seedrain.registry.insights.stages import draw_domains
 from seedrain.report.palette import PALETTE
 from seedrain.report.style import new_figure
 from seedrain.report.symbols import subscripted

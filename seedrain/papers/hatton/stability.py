@@ -14,7 +14,6 @@ from meanfield import sublinear
 from meanfield.base.fields import Array
 from meanfield.sublinear import SublinearEquations, SublinearParameters, random_community
 from meanfield.sublinear.spectrum import interaction_moments, self_regulation
-from seedrain.models.sublinear import draw_boundary
 from seedrain.papers.claims import (
     SIGNIFICANCE,
     Claim,
@@ -24,6 +23,7 @@ from seedrain.papers.claims import (
     mean_matches,
 )
 from seedrain.papers.parts import Effort, Exhibit, Findings
+from seedrain.registry.insights.sublinear import draw_boundary
 from seedrain.report.style import new_figure
 
 # μ, σ, and the K of logistic growth, as in the authors' code.
