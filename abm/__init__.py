@@ -1,4 +1,4 @@
-"""The stochastic side: Mesa agents, compiled engines, landscapes and dispersal."""
+"""Simulations of individuals: Mesa agents, compiled engines, landscapes and dispersal."""
 
 import sys as _sys
 from types import ModuleType as _ModuleType
@@ -50,7 +50,8 @@ _lazy.keep_old_names(
         "sites": "mesa_base.sites",
     },
 )
-birthdeath = _sys.modules["abm.birthdeath"] = _ModuleType("abm.birthdeath")  # It was a package.
+# The released path abm.birthdeath.community needs a package to stand in.
+birthdeath = _sys.modules["abm.birthdeath"] = _ModuleType("abm.birthdeath")
 vars(birthdeath).update(__path__=[], __getattr__=_lazy.on_first_use("abm.birthdeath", {}))
 
 

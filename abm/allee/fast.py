@@ -9,10 +9,11 @@ from meanfield.allee.parameters import AlleeParameters
 
 
 def _rate_model(setup: Setup[AlleeParameters], p: AlleeParameters) -> RateModel:
-    return RateModel.of(1.0, p.mortality, 0.0, p.tolerance, p.competition, p.interference)._replace(
+    model = RateModel.from_rates(1.0, p.mortality, 0.0, p.tolerance, p.competition, p.interference)
+    return model._replace(
         relief=p.density_factor, relief_power=p.exponent, linear_relief=p.response == "linear"
     )
 
 
-def fast_engine(setup: Setup[AlleeParameters], rng: int) -> Engine[AlleeParameters]:
-    return (BirthDeathGrid if setup.is_local else BirthDeathCounts)(setup, _rate_model, rng)
+def fast_engine(setup: Setup[AlleeParameters], seed: int) -> Engine[AlleeParameters]:
+    return (BirthDeathGrid if setup.is_local else BirthDeathCounts)(setup, _rate_model, seed)

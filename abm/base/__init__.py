@@ -1,1 +1,1 @@
-"""What both kinds of engine start from, and what they provide. No model is here."""
+"""What all engines share: the setup of a run, its state, its timeline and its recorders."""

@@ -1,31 +1,33 @@
-"""What every engine provides."""
+"""`Engine`, the base of every simulation of individuals, and the incidents that a run can meet."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from abm.base.setup import Arrival, Setup
+from abm.base.habitats import OUTSIDE
+from abm.base.setup import MOST_INDIVIDUALS, Setup
+from abm.base.timeline import Event, Timeline, record_year_by_year
 from meanfield.base.arrays import Array, FloatArray, IntArray
-from meanfield.base.environment import Years
 
 P = TypeVar("P")
-T = TypeVar("T")
 
-BUDGET = 5_000_000
-"""Events or leaps in one compiled call. Between calls, Python can be interrupted."""
-
-# What compiled functions report, as numbers. All but the last end a run.
+# Compiled functions report incidents by these numbers. CAPPED is a warning; the others after FINE
+# end the run.
 FINE, RUNAWAY, NO_FERTILITY, NO_SURVIVAL, CAPPED = range(5)
-_CODE_AND_WHAT = {
+_CODE_AND_TEXT = {
     RUNAWAY: ("unbounded", "grew without bound"),
     NO_FERTILITY: ("denominator", "had a fertility denominator at or below 0"),
     NO_SURVIVAL: ("denominator", "had a survival denominator at or below 0"),
     CAPPED: ("survival_above_one", "had a juvenile survival above 1"),
 }
+
+ZERO_DENOMINATOR = 1e-9
+"""The denominator of a birth rate counts as zero up to this share of the species' own density,
+since rounding can leave a trace where its terms cancel."""
 
 
 @dataclass(frozen=True)
@@ -42,42 +44,37 @@ class Incident:
     code: str = ""
 
 
-@dataclass(frozen=True)
-class Derivation(Generic[P, T]):
-    """A function of a year's parameters. Equal ones share what they have made."""
-
-    make: Callable[[Setup[P], P], T]
-    setup: Setup[P]
-
-    def __call__(self, parameters: P) -> T:
-        return self.make(self.setup, parameters)
-
-
 class Engine(Generic[P]):
     """One run of a community.
 
     Subclasses give `state` and `introduce`, and one way to move on: `live` in discrete time,
-    `live_until` in continuous time, or `record` to do many censuses in one compiled call.
+    `live_until` in continuous time, or `record` to do many censuses in one compiled call. With
+    `store_counts` as well, the state of the run can be set.
 
     Args:
         setup: The community and its start.
     """
+
+    on_sites = False
+    """Whether a cell holds one individual at most."""
 
     def __init__(self, setup: Setup[P]) -> None:
         self.setup = setup
         self.parameters = setup.parameters
         self.clock: float = 0
         self.stop: Incident | None = None
+        """What ended the run early, if anything did."""
         self.warning: Incident | None = None
-        self.incidents = np.full((CAPPED + 1, 2), -1.0)  # for compiled code to `note` in
         self.between_phases: Callable[[], None] | None = None
         """If a step has several phases, this is called after each but the last."""
         self.watch: Callable[[], None] | None = None
-        """Called between long stretches of events. It may raise to end the work."""
-        self._due = sorted(setup.arrivals, key=lambda arrival: arrival.time)
+        """Called now and then during long work in continuous time. It may raise to end the work."""
+        self._timeline = Timeline()
+        for event in (*setup.events, *setup.arrivals):
+            Engine.expect(self, event)  # A subclass is not ready for its own version yet.
 
     def adopt(self, parameters: P) -> None:
-        """Take on a new year's conditions. Extend this to renew whatever was worked out from them.
+        """Switch to a new year's parameters. Extend this to renew what was computed from them.
 
         Args:
             parameters: Those that hold from now on.
@@ -98,6 +95,41 @@ class Engine(Generic[P]):
             self.live()
             self.clock += 1
 
+    def get_counts(self) -> IntArray:
+        """A copy of the whole state: individuals (cell, species, stage).
+
+        If `setup.is_local`, the cells are those of the map, row by row and with the holes. Under
+        global mixing, each habitat of `setup.initial` counts as one cell.
+        """
+        counts = self.cell_counts() if self.setup.is_local else self.state().transpose(2, 0, 1)
+        if counts is None:
+            raise NotImplementedError(f"{type(self).__name__} has no cell_counts, so no map.")
+        initial = self.setup.initial
+        return np.array(counts, dtype=initial.dtype, order="C").reshape(-1, *initial.shape[:2])
+
+    def set_counts(self, counts: ArrayLike) -> None:
+        """Replace the whole state. The run goes on from these counts, at its present time.
+
+        Impossible counts raise a ValueError and change nothing. Individuals may stand where their
+        young could not settle.
+
+        Args:
+            counts: Individuals (cell, species, stage), laid out as by `get_counts`.
+        """
+        counts = np.asarray(counts)
+        _check_counts(counts, self.setup, self.on_sites)
+        self.store_counts(counts.astype(np.int64))
+
+    def store_counts(self, counts: IntArray) -> None:
+        """For subclasses to write: copy in checked counts, and renew what depends on them.
+
+        Args:
+            counts: Individuals (cell, species, stage), laid out as by `get_counts`.
+        """
+        raise NotImplementedError(
+            f"The state of a {type(self).__name__} cannot be set, since it has no store_counts."
+        )
+
     def introduce(self, species: int, stage: int, count: int) -> None:
         """Add individuals at random places that they tolerate. On sites, they displace others.
 
@@ -109,7 +141,7 @@ class Engine(Generic[P]):
         raise NotImplementedError
 
     def state(self) -> IntArray:
-        """Individuals now: (species, stage, habitat)."""
+        """Individuals now, without their positions: (species, stage, habitat)."""
         raise NotImplementedError
 
     def census(self) -> IntArray:
@@ -129,121 +161,94 @@ class Engine(Generic[P]):
         counts = self.cell_counts()
         return None if counts is None else counts.sum(axis=-1).transpose(2, 0, 1)
 
-    def expect(self, arrival: Arrival) -> None:
-        """Add to the arrivals that are still to come.
+    def expect(self, arrival: Event) -> None:
+        """Add an event to those that are still to come.
 
         Args:
-            arrival: Who arrives, and when.
+            arrival: An arrival, or any other object with `time` and `apply_to_engine(engine)`.
         """
-        self._due = sorted([*self._due, arrival], key=lambda arrival: arrival.time)
+        if arrival.time % 1 and not getattr(self.parameters, "continuous", True):
+            raise ValueError(f"An event cannot happen at time {arrival.time}; give a whole step.")
+        self._timeline.add(arrival)
 
     def advance(self, times: FloatArray) -> IntArray:
-        """Run on, with a census at each of `times` that comes before a stop.
+        """Run on through years and events, with a census at each of `times` before any stop.
 
         The numbers do not depend on how a run's times are split between calls.
 
         Args:
             times: Increasing times at which to record, (time,).
         """
-        parts = []
-        while len(times) and not self.stop:
-            if not self._due or self._due[0].time > times[-1]:
-                parts.append(self._record(times))
-                break
-            moment = self._due[0].time
-            before = int(np.searchsorted(times, moment))
-            parts.append(self._record(np.append(times[:before], moment))[:before])
-            times = times[before:]
-            while self._due and self._due[0].time == moment and not self.stop:
-                arrival = self._due.pop(0)
-                self.introduce(arrival.species, arrival.stage, arrival.count)
-        return np.concatenate(parts) if parts else self._blank(times[:0])
-
-    def _record(self, times: Array) -> Array:
-        years = self.setup.years
-        return self.record(times) if years is None else self._through(years, times)
-
-    def _through(self, years: Years, times: Array) -> Array:
-        """`record`, a year at a time."""
-        moments, numbers = years.cut(self.clock, times)
-        parts, firsts = [], np.flatnonzero(np.diff(numbers, prepend=-1)).tolist()
-        for first, last in pairwise([*firsts, len(moments)]):
-            if (parameters := years.parameters(numbers.item(first))) is not self.parameters:
-                self.adopt(parameters)
-            parts.append(self.record(moments[first:last]))
-            if self.stop:
-                break
-        counts, asked = np.concatenate(parts), np.searchsorted(moments, times)
-        return counts[asked[asked < len(counts)]]
-
-    def _derived(self, make: Callable[[Setup[P], P], T]) -> T:
-        """What `make` makes of the present parameters. Replicates share it where years differ."""
-        if years := self.setup.years:
-            year = years.number(self.clock)
-            if years.parameters(year) is self.parameters:
-                return years.made(Derivation(make, self.setup), year)
-        return make(self.setup, self.parameters)
+        return self._timeline.advance(self, times)
 
     def record(self, times: FloatArray) -> IntArray:
-        """As `advance`, over a stretch without arrivals, and within one year.
+        """As `advance`, over a stretch without events, and within one year.
 
         Args:
             times: Increasing times at which to record, (time,).
         """
-        counts = self._blank(times)
+        censuses = self._empty_censuses(times)
         for index, time in enumerate(times):
             with self._between_censuses():
                 self.live_until(time)
                 if self.stop:
-                    return counts[:index]
-                counts[index] = self.census()
-        return counts
-
-    def _between_censuses(self) -> AbstractContextManager[None]:
-        return nullcontext()
+                    return censuses[:index]
+                censuses[index] = self.census()
+        return censuses
 
     def close(self) -> None:
         """Release what the run holds."""
 
-    def _blank(self, times: Array) -> Array:
+    def _record_years(self, times: Array) -> Array:
+        """As `record`, over any number of years."""
+        years = self.setup.years
+        return self.record(times) if years is None else record_year_by_year(self, years, times)
+
+    def _between_censuses(self) -> AbstractContextManager[None]:
+        """The context in which `record` does the work up to each census."""
+        return nullcontext()
+
+    def _empty_censuses(self, times: Array) -> Array:
         return np.zeros((len(times), *self.setup.initial.shape[:2]), dtype=self.setup.initial.dtype)
 
-    def _report_all(self) -> None:
-        """Take in what compiled code has `note`d."""
-        for code, (species, time) in enumerate(self.incidents.tolist()):
-            if species >= 0:
-                self._report(code, species, time)
-
-    def _report(self, code: int, species: float, time: float) -> None:
-        name, what = _CODE_AND_WHAT[code]
-        incident = Incident(what, int(species), float(time), name)
-        if code == CAPPED:
+    def _report(self, number: int, species: float, time: float) -> None:
+        """Keep a numbered incident as the run's warning or stop, unless it has one already."""
+        code, text = _CODE_AND_TEXT[number]
+        incident = Incident(text, int(species), float(time), code)
+        if number == CAPPED:
             self.warning = self.warning or incident
         else:
             self.stop = self.stop or incident
 
 
-def in_stretches(
-    engine: Engine[Any], times: Array, run: Callable[..., tuple[int, float]], *arguments: Any
-) -> Array:
-    """`record` in continuous time, by the compiled `run(clock, times, counts, *arguments)`.
-
-    `run` returns the censuses that it took and its clock, after at most BUDGET events.
-    """
-    counts, done, times = engine._blank(times), 0, np.array(times, dtype=float)
-    while done < len(times) and not engine.stop:
-        taken, engine.clock = run(float(engine.clock), times[done:], counts[done:], *arguments)
-        done += taken
-        if engine.watch:
-            engine.watch()
-        engine._report_all()
-    return counts[:done]
+def _check_counts(counts: Array, setup: Setup[Any], on_sites: bool) -> None:
+    """Raise a ValueError unless `counts` are a possible state."""
+    species, stages, habitats = setup.initial.shape
+    cell = "cell" if setup.is_local else "habitat"
+    shape = (setup.grid.habitat.size if setup.is_local else habitats, species, stages)
+    if counts.shape != shape:
+        needed = f"({cell}, species, stage) = {shape}"
+        raise ValueError(f"Counts need the shape {needed}, but have the shape {counts.shape}.")
+    if counts.dtype.kind not in "biuf" or not ((counts >= 0) & (counts == np.floor(counts))).all():
+        raise ValueError("Counts must be whole numbers, and none may be negative.")
+    present = counts.sum(axis=(1, 2), dtype=float)
+    if present.sum() > MOST_INDIVIDUALS:
+        raise ValueError(f"Counts may add up to {MOST_INDIVIDUALS:g} individuals at most.")
+    if setup.is_local:
+        room = np.where(setup.grid.habitat.ravel() == OUTSIDE, 0, 1 if on_sites else np.inf)
+    else:
+        room = setup.habitats.sizes if on_sites else np.full(habitats, np.inf)
+    if (present > room).any():
+        index = np.argmax(present > room)
+        reason = f"it has room for {room[index]:.0f}" if room[index] else "it is outside the world"
+        raise ValueError(f"The count in {cell} {index} is {present[index]:.0f}, but {reason}.")
 
 
 def note(incidents: Array, code: int, species: int, time: float) -> bool:
-    """Keep the first (species, time) of each code in `incidents`. True if the run must end.
+    """Write the first incident of each code into its row of `incidents`. True if the run must end.
 
-    Compiled code can call this: `abm.base.jit` sees to that, so that Numba is not needed here.
+    A row is (species, time), and negative until it is written. `abm.base.jit` makes this function
+    callable from compiled code, so that this module need not import Numba.
     """
     if code != FINE and incidents[code, 0] < 0:
         incidents[code, 0], incidents[code, 1] = species, time

@@ -12,10 +12,10 @@ OUTSIDE = -1
 
 @dataclass(frozen=True, eq=False)
 class Habitats:
-    """Sites per habitat from the mildest to the harshest, and who `tolerates` each."""
+    """The habitats, from the mildest to the harshest."""
 
-    sizes: Array
-    tolerates: Array  # (species, habitat)
+    sizes: Array  # the number of sites in each
+    tolerates: Array  # (species, habitat): whether the young of the species can settle there
 
     @classmethod
     def nested(cls, tolerated: Array, sites: int) -> "Habitats":
@@ -30,21 +30,24 @@ class Habitats:
 
     @property
     def is_nested(self) -> bool:
-        """Whether whoever tolerates a habitat tolerates all milder ones."""
+        """Whether a species that tolerates a habitat always tolerates all milder ones."""
         return bool((self.tolerates[:, 1:] <= self.tolerates[:, :-1]).all())
 
     def on_map(self, ranked: "RankedStress") -> Array:
-        """Each cell's habitat."""
+        """A map of each cell's habitat. The cells with the least stress form the first habitat."""
         edges = np.cumsum(self.sizes)
         limits = np.where(edges > 0, ranked.ordered[edges - 1], -np.inf)
         habitat = np.empty(ranked.stress.shape, dtype=np.int16)
-        for row, stress in zip(habitat, ranked.stress, strict=True):  # to spare memory
+        for row, stress in zip(habitat, ranked.stress, strict=True):  # by rows, to save memory
             row[:] = np.where(np.isnan(stress), OUTSIDE, np.searchsorted(limits, stress))
         return habitat
 
 
 class RankedStress:
-    """A stress map, NaN outside the world, that can be cut only between unequal cells."""
+    """A stress map with its values in order. Cells of equal stress always share a habitat.
+
+    The map is NaN outside the world.
+    """
 
     def __init__(self, stress: Array) -> None:
         self.stress = stress
@@ -54,9 +57,9 @@ class RankedStress:
     def sites_up_to(self, limit: Array) -> Array:
         """How many sites have a stress of at most `limit`."""
         # In the map's own precision, a limit of 0.1 takes in the cells that were saved as 0.1.
-        most = np.finfo(self.ordered.dtype).max
+        largest = np.finfo(self.ordered.dtype).max
         return np.searchsorted(
-            self.ordered, np.clip(limit, -most, most).astype(self.ordered.dtype), "right"
+            self.ordered, np.clip(limit, -largest, largest).astype(self.ordered.dtype), "right"
         )
 
     def sites_nearest(self, share: Array) -> Array:

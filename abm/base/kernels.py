@@ -1,4 +1,4 @@
-"""The steps that a kernel can take on a grid."""
+"""Turn a dispersal or neighbourhood kernel into steps between cells, with their probabilities."""
 
 from functools import lru_cache
 
@@ -16,7 +16,7 @@ Steps = tuple[Array, Array, Array]
 def offsets(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Steps:
     """The steps (down, across) that a local kernel can take on a grid, and the probability of each.
 
-    A step leads from an individual to where its young land, or its presence is felt. On a torus,
+    A step leads from an individual to where its young land, or to a cell it crowds. On a torus,
     steps that lead to the same cell are merged. Otherwise those that can never land are left out,
     and the probabilities may sum to less than 1. No step is as long as the grid.
     """
@@ -35,8 +35,9 @@ def offsets(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Steps:
 
 
 def _short_steps(kernel: Kernel) -> Steps:
+    """For a kernel that is cut off at its reach: its weights in a square, scaled to sum to 1."""
     weights = np.array(kernel.weights or np.ones((2 * kernel.reach + 1,) * 2), dtype=float)
-    down, across = _from_the_middle(weights)
+    down, across = _steps_from_centre(weights)
     probability = weights.ravel()
     if profile := PROFILES.get(kernel.shape):
         distance = np.hypot(down, across) / kernel.width
@@ -47,7 +48,12 @@ def _short_steps(kernel: Kernel) -> Steps:
 
 
 def _long_steps(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Steps:
-    """Row by row, so that memory grows with the map and not with the tail."""
+    """For a kernel whose tail is too long to cut off.
+
+    Its weights are summed over a rectangle, one row at a time, so that memory grows with the map
+    and not with the tail. The weight `beyond` the rectangle falls evenly on a torus, and is
+    otherwise lost.
+    """
     rows, columns = grid
     height, width = kernel.extent(grid, wrap)
     across = np.arange(-int(width), int(width) + 1)
@@ -55,22 +61,22 @@ def _long_steps(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Steps:
     landed = np.zeros(grid if wrap else (2 * rows - 1, 2 * columns - 1))
     total = beyond = kernel.beyond(height, width)
     for distance in range(int(height) + 1):
-        line = PROFILES[kernel.shape].weight(
+        weights = PROFILES[kernel.shape].weight(
             np.hypot(distance, across) / kernel.width, kernel.power
         )
-        line *= within * min(height + 0.5 - distance, 1)
+        weights *= within * min(height + 0.5 - distance, 1)
         for down in {distance, -distance}:
-            total += line.sum()
+            total += weights.sum()
             if wrap:
                 column = (across + columns // 2) % columns
-                landed[(down + rows // 2) % rows] += np.bincount(column, line, columns)
+                landed[(down + rows // 2) % rows] += np.bincount(column, weights, columns)
             elif distance < rows:
-                landed[down + rows - 1] = line[np.abs(across) < columns]
+                landed[down + rows - 1] = weights[np.abs(across) < columns]
     if wrap:
         landed += beyond / landed.size
-    return *_from_the_middle(landed), landed.ravel() / total
+    return *_steps_from_centre(landed), landed.ravel() / total
 
 
-def _from_the_middle(weights: Array) -> tuple[Array, Array]:
+def _steps_from_centre(weights: Array) -> tuple[Array, Array]:
     down, across = np.indices(weights.shape).reshape(2, -1)
     return down - weights.shape[0] // 2, across - weights.shape[1] // 2

@@ -9,25 +9,29 @@ import numpy as np
 
 from abm.base.habitats import OUTSIDE, Habitats
 from abm.base.kernels import GLOBAL, Kernel
+from abm.base.timeline import Arrival, Event
 from meanfield.base.arrays import Array, IntArray
 from meanfield.base.environment import Years
 
 P = TypeVar("P")
 
 MOST_AGENTS = 2_000_000
+"""The limit of a run on Mesa, where every individual is a Python object in memory."""
 MOST_INDIVIDUALS = 1e14
 """Beyond this, rounding inside the Poisson and binomial samplers begins to show."""
+MAX_POISSON_MEAN = 1e15
+"""NumPy refuses huge means, so they are cut to this one, which is beyond any ceiling too."""
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A grid of habitats, indexed [row, column] with row 0 at the top, and movement on it."""
+    """A grid of habitats, indexed [row, column] with row 0 at the top, and the kernels on it."""
 
     habitat: Array
     dispersal: tuple[Kernel, ...]  # one per species
     wrap: bool = True
     neighbourhood: Kernel = GLOBAL
-    stress: Array | None = None  # each cell's, if rates depend on it
+    stress: Array | None = None  # of each cell, if rates depend on it
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -50,16 +54,6 @@ class Space:
         return order[np.count_nonzero(self.habitat == OUTSIDE) :]
 
 
-@dataclass(frozen=True)
-class Arrival:
-    """Individuals introduced at `time`. They are in that time's census."""
-
-    time: float
-    species: int
-    stage: int
-    count: int
-
-
 @dataclass(frozen=True, eq=False)
 class Setup(Generic[P]):
     """A community in whole individuals. Get one from `seedrain.load_scenario(...).setup`.
@@ -75,21 +69,25 @@ class Setup(Generic[P]):
         leap_error: The share by which a rate may move in one leap. None simulates every event.
         threads: How many threads may share a lattice. No number depends on it.
         years: Each year's parameters, if they differ. Engines then `adopt` them in turn.
+        events: Other changes from outside: objects with `time` and `apply_to_engine(engine)`.
+            Those with the same time act in this order, and before the arrivals.
     """
 
     parameters: P
     size: float
-    initial: IntArray  # individuals: (species, stage, habitat)
+    initial: IntArray
     habitats: Habitats
     space: Space | None = None
-    ceiling: float = MOST_INDIVIDUALS  # a run that passes this many has grown without bound
+    ceiling: float = MOST_INDIVIDUALS
     arrivals: tuple[Arrival, ...] = ()
-    leap_error: float | None = None  # None: simulate every event
-    threads: int = 1  # that may share the rows of a lattice; no number depends on it
+    leap_error: float | None = None
+    threads: int = 1
     years: Years | None = None
+    events: tuple[Event, ...] = ()
 
     @property
     def is_local(self) -> bool:
+        """Whether the positions of individuals matter."""
         return self.space is not None and self.space.is_local
 
     @property
@@ -106,6 +104,7 @@ class Setup(Generic[P]):
 
     @property
     def cell_area(self) -> float:
+        """The part of `size` that one cell has."""
         return self.size / int(self.habitats.sizes.sum())
 
     @cached_property
@@ -116,6 +115,6 @@ class Setup(Generic[P]):
         sizes = self.habitats.sizes
         cells = int(sizes.sum())
         columns = math.isqrt(cells - 1) + 1
-        habitat = np.full((-(-cells // columns), columns), OUTSIDE, dtype=np.int16)
+        habitat = np.full((math.ceil(cells / columns), columns), OUTSIDE, dtype=np.int16)
         habitat.flat[:cells] = np.repeat(np.arange(len(sizes)), sizes)
         return Space(habitat, (GLOBAL,) * len(self.initial))

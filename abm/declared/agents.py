@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from abm.base.setup import MAX_POISSON_MEAN
 from abm.mesa_base.community import Individual
 from meanfield.declared.parameters import DEAD, Rule
 
 
 class Organism(Individual):
-    """It follows the rules whose `who` is its stage.
+    """An individual that follows the rules whose `who` is its stage.
 
     Args:
         model: The community that it lives in.
@@ -19,38 +20,40 @@ class Organism(Individual):
         """In steps, a rule's probability or mean here, at the start of the phase.
 
         Args:
-            rule: One of the present phase.
+            rule: A rule of the present phase.
         """
         return self.model.amounts[rule.number].item(*self.model.position[self.cell], self.species)
 
     def live(self, rules: Sequence[Rule]) -> None:
-        """One phase of a step. Of the things that it can become, it becomes one at most.
+        """One phase of a step: bear young, and then follow at most one `becomes` rule.
 
         Args:
-            rules: Those of the phase.
+            rules: The rules of the phase.
         """
         own = [rule for rule in rules if rule.who == self.stage]
         for rule in own:
             if rule.bears:
                 self.model.bear_young(self, self.brood(rule), rule.target)
-        luck = self.model.random.random()
+        draw = self.model.random.random()
         for rule in own:
-            if not rule.bears and (luck := luck - self.amount(rule)) < 0:
-                return self.become(rule.target)
+            if not rule.bears:
+                draw -= self.amount(rule)
+                if draw < 0:
+                    return self.become(rule.target)
 
     def brood(self, rule: Rule) -> int:
         """How many young it has: by one event, or in one step.
 
         Args:
-            rule: One that bears.
+            rule: A `bears` rule.
         """
         if self.model.parameters.continuous:
             return self.model.litters[rule.number].item(self.species)
         mean = max(self.amount(rule), 0)
-        if rule.dispersion:
+        if rule.dispersion:  # A Poisson count with a gamma mean is negative binomial.
             shape = self.model.dispersions[rule.number].item(self.species)
             mean *= self.rng.gamma(shape) / shape
-        return int(self.rng.poisson(min(mean, 1e15)))
+        return int(self.rng.poisson(min(mean, MAX_POISSON_MEAN)))
 
     def become(self, stage: int) -> None:
         """Change stage, in the same place.

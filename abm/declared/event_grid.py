@@ -1,220 +1,233 @@
-"""The fast engine of a declared life cycle in continuous time, on a grid of cells.
+"""The fast engine of a declared life cycle in continuous time, on a map of cells.
 
-A patch is where rates are alike: one cell, or the whole world. Interval arithmetic bounds its
-rates, as `birth_death.crowding` explains, and it gets its events from `birth_death.candidates`. If
-the world is one patch, a tree for each kind finds the individual.
+Each rule of the life cycle gives the individuals of one stage a rate of bearing young, or of
+becoming another stage or dead. A patch is a region in which those rates are the same: one cell
+where competition or stress is local, and otherwise the whole world. The simulation is exact, and
+uses thinning so that an event need not recompute the rates of all its neighbours:
+
+1. Each patch keeps a window around each density near it (`crowding`), and a lower and an upper
+   bound on each rate, which hold while the densities stay in their windows (`patch_bounds`).
+2. Candidate events come to each patch at the sum of its upper bounds (`candidates`).
+3. A candidate is accepted with the probability true rate / upper bound. The true rate is computed
+   only if the lower bound does not decide the matter.
+4. An accepted event changes a count, and the densities around it. Only the patches in which a
+   density has left its window get new bounds.
+
+If the world is one patch, the cell of an event is drawn from a sum tree of the counts. There is a
+tree for each kind, where a kind is one stage of one species: species * stages + stage.
 """
 
 import numpy as np
 
-from abm.base.engine import BUDGET, RUNAWAY, in_stretches, note
+from abm.base.engine import RUNAWAY, note
 from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
-from abm.declared.patch_bounds import Population, actors_of, load_patch, renew
-from abm.declared.program import IMMIGRATION, Program, ProgramEngine, Work, run, stress_of
-from abm.machinery.birth_death.candidates import (
-    Candidates,
-    candidate_rate,
-    coming,
-    next_candidate,
-)
-from abm.machinery.birth_death.crowding import (
-    NOW,
-    WIDTH,
-    call_up,
-    call_up_around,
-    close_windows,
-    count_near,
-    tell_neighbours,
-)
-from abm.machinery.birth_death.sum_tree import draw_cell, empty_trees, set_weight
-from abm.machinery.birth_death.world import LOST, World, landing, settle, world_of
-from abm.space.placement import place_randomly
+from abm.declared import patch_bounds
+from abm.declared.patch_bounds import LOWER, UPPER, Population
+from abm.declared.program import IMMIGRATION, Program, ProgramEngine, Workspace, execute, stress_of
+from abm.machinery.birth_death import candidates, crowding, sum_tree
+from abm.machinery.birth_death.prefetching import prefetch_upcoming
+from abm.machinery.birth_death.world import LOST, World, settling_cell, world_of
+from abm.machinery.cell_engines import CellMap
+from abm.machinery.fast_engine import WORK_PER_CALL
 from meanfield.declared.parameters import DEAD, LifeCycle
 
-_NOTHING, _FAR_TOO_HIGH = -1, -2
-_LOOSEST = 4
-"""A bound that proves to be so many times its rate is replaced by the rate."""
+_REJECTED, _BOUND_TOO_LOOSE = -1, -2
+"""What `_test_candidate` returns in place of a rule. In both cases nothing happens."""
+_MAX_LOOSENESS = 4
+"""A bound that proves to be over so many times its rate wastes candidates, and is replaced."""
+_NO_STAGE = DEAD
 
 
-class EventGrid(ProgramEngine):
-    def __init__(self, setup: Setup[LifeCycle], rng: int) -> None:
+class EventGrid(ProgramEngine, CellMap[LifeCycle]):
+    def __init__(self, setup: Setup[LifeCycle], seed: int) -> None:
+        super().__init__(setup, seed)
         self._world = world = world_of(setup)
         cycle, stress, cells = setup.parameters.declaration, stress_of(setup), len(world.habitat)
-        patches = cells if len(world.weights) or stress is not None else 1
-        super().__init__(setup, rng)
-        kinds = setup.initial.shape[:2]
+        species, stages, _ = setup.initial.shape
+        patches = cells if world.has_local_competition or stress is not None else 1
         self._population = Population(
-            np.zeros((cells, *kinds), dtype=np.int64),
-            np.zeros(kinds, dtype=np.int64),
-            world.cells if patches > 1 else np.zeros(1, dtype=np.int64),
-            np.zeros((len(world.per_area), kinds[0] * kinds[1], 3)),
-            np.zeros((patches, len(cycle.rules), kinds[0], 2)),
-            Candidates.of(patches),
-            empty_trees(kinds[0] * kinds[1] if patches == 1 else 0, cells),
-            np.empty(0) if stress is None else stress.ravel(),
-            np.zeros(2 * len(world.weights) + 3, dtype=np.int64),
-            float(setup.size if patches == 1 else setup.cell_area),
-            cycle.feels_density(cycle.rules),
+            counts=self._counts.reshape(cells, species, stages),  # a view of the engine's state
+            totals=self._totals,
+            patches=world.cells if patches > 1 else np.zeros(1, dtype=np.int64),
+            windows=np.zeros((len(world.per_area), species * stages, 3)),
+            bounds=np.zeros((patches, len(cycle.rules), species, 2)),
+            candidates=candidates.new_candidates(patches),
+            trees=sum_tree.empty_trees(species * stages if patches == 1 else 0, cells),
+            stress=np.empty(0) if stress is None else stress.ravel(),
+            # An event changes two counts at most, each of which can outdate every neighbour.
+            changed=np.zeros(2 * len(world.weights) + 3, dtype=np.int64),
+            area=float(setup.size if patches == 1 else setup.cell_area),
+            feels_density=cycle.feels_density(cycle.rules),
         )
-        for (i, stage, _), count in np.ndenumerate(setup.initial):
-            self.introduce(i, stage, int(count))
-
-    def adopt(self, parameters: LifeCycle) -> None:
-        super().adopt(parameters)
-        self._is_stale = True
-
-    def introduce(self, species: int, stage: int, count: int) -> None:
-        placed = place_randomly(count, self.setup, species, self._rng)
-        self._population.counts[:, species, stage] += placed.ravel()
-        self._population.totals[species, stage] += count
-        self._is_stale = True
 
     def record(self, times: Array) -> Array:
-        world, p = self._world, self._population
-        if is_stale := self._is_stale:
-            count_near(self.setup, self.cell_counts(), WIDTH, p.near)
+        world, population = self._world, self._population
+        needs_all_bounds = np.array([self._is_stale])  # an array, so that `_events` can clear it
+        if self._is_stale:
+            crowding.reset_windows(self.setup, self._counts, crowding.WIDTH, population.windows)
+            by_kind = self._counts.reshape(len(world.habitat), -1)
+            sum_tree.fill_trees(population.trees, world.cells, by_kind)
             self._is_stale = False
-        return in_stretches(
-            self, times, _events, self._program, self._work, world, p, np.array([is_stale]),
-            float(self.setup.ceiling), self.incidents, self._rng,
+        return self._record_events(
+            times, _events, self._program, self._work, world, population, needs_all_bounds,
+            float(self.setup.ceiling), self.incidents, self.rng,
         )  # fmt: skip
-
-    def cell_counts(self) -> Array:
-        return self._population.counts.reshape(
-            *self.setup.grid.shape, *self.setup.initial.shape[:2]
-        )
-
-    def state(self) -> Array:
-        return self._population.totals[:, :, None].copy()
 
 
 @compiled
 def _events(
     clock: float,
     times: Array,
-    census: Array,
+    censuses: Array,
     program: Program,
-    work: Work,
+    work: Workspace,
     world: World,
-    p: Population,
-    is_stale: Array,
+    population: Population,
+    needs_all_bounds: Array,
     ceiling: float,
     incidents: Array,
     rng: np.random.Generator,
 ) -> tuple[int, float]:
-    (species, stages), done, everyone = p.totals.shape, 0, p.totals.sum()
-    ends = work.registers.copy(), work.registers.copy()  # of intervals
-    # The patches to weigh again. So many at the start of them need new bounds first.
-    patches, outdated = p.patches[: len(p.patches) * is_stale[0]], len(p.patches)
-    for kind in range(len(p.homes) * is_stale[0]):
-        for cell in world.cells:
-            set_weight(p.homes[kind], cell, p.counts[cell, kind // stages, kind % stages])
-    is_stale[0] = False
-    budget = 1 + BUDGET // (5 * len(p.changed) + len(p.stress))
-    moves, cell, rule, i, aim = 0, 0, 0, 0, 0.0  # Each of a litter that disperses is a move.
-    while renew(program, work, world, p, patches, outdated, ends, clock):
+    """Simulate for a while. Returns the number of `censuses` taken at `times`, and the clock.
+
+    Each round of the loop first updates the `patches` that the last round has changed. The first
+    `outdated` of them need new bounds; the others only have new counts. The round then handles one
+    candidate, or else the next of the `young_left` of a litter, since each disperses on its own.
+    """
+    totals, changed, queue = population.totals, population.changed, population.candidates
+    scratch = work.registers.copy(), work.registers.copy()
+    patches = population.patches[: len(population.patches) if needs_all_bounds[0] else 0]
+    outdated, needs_all_bounds[0] = len(patches), False
+    # The work of an event grows with the number of patches that it can change.
+    candidates_left = 1 + WORK_PER_CALL // (5 * len(changed) + len(population.stress))
+    individuals, done = totals.sum(), 0
+    young_left, cell, rule, i, landing_draw = 0, 0, 0, 0, 0.0
+    while patch_bounds.update(program, work, world, population, patches, outdated, scratch, clock):
         patches = patches[:0]
-        if not moves:
-            budget -= 1
-            if (everyone > ceiling and note(incidents, RUNAWAY, i, clock)) or budget < 0:
+        if young_left:
+            landing_draw = rng.random()
+        else:
+            candidates_left -= 1
+            if individuals > ceiling:
+                note(incidents, RUNAWAY, i, clock)
                 break
-            clock += rng.standard_exponential() / candidate_rate(p.candidates, rng)
+            if candidates_left < 0:
+                break
+
+            # Wait for the next candidate. If a census comes first, take it and draw the wait again.
+            clock += rng.standard_exponential() / candidates.candidate_rate(queue, rng)
             if clock > times[done]:
-                for kind in range(species * stages):
-                    census[done, kind // stages, kind % stages] = p.totals[
-                        kind // stages, kind % stages
-                    ]
+                _take_census(totals, censuses[done])
                 clock, done = times[done], done + 1
                 if done == len(times):
                     break
                 continue
+
+            # Find its rule, its species i, and its cell.
             if world.is_large:
-                soon, aim = coming(p.candidates)
-                _call_up(world, p, soon)
-                _call_up(world, p, landing(world, i, soon, aim))  # a guess at the species
-            cell, level, aim = next_candidate(p.candidates)
-            rule, i = _try(program, work, world, p, cell, level)
-            if rule == _FAR_TOO_HIGH:
-                close_windows(p.near[min(cell, len(p.near) - 1)])
-                p.changed[0], patches, outdated = cell, p.changed[:1], 1
+                windows, bounds, counts = population.windows, population.bounds, population.counts
+                prefetch_upcoming(world, queue, windows, bounds, counts, i)
+            cell, level, landing_draw = candidates.next_candidate(queue)
+            rule, i = _test_candidate(program, work, world, population, cell, level)
+            if rule == _BOUND_TOO_LOOSE:
+                crowding.close_windows(patch_bounds.windows_of(population, cell))
+                changed[0] = cell
+                patches, outdated = changed[:1], 1
             if rule < 0:
                 continue
-            if len(p.homes) and program.who[rule] == IMMIGRATION:
-                cell = world.cells[int(rng.random() * len(world.cells))]
-            elif len(p.homes):
-                cell = draw_cell(p.homes[i * stages + program.who[rule]], rng.random())
+            if patch_bounds.is_one_patch(population):
+                cell = _draw_cell(world, population, i, program.who[rule], rng.random())
+
+        # Follow the rule. In the cell `place`, the stage `source` loses one individual, and the
+        # stage `target` gains `gain`. A litter of immigrants arrives together.
         who, target, litter = program.who[rule], program.target[rule], program.litter[rule, i]
-        place, loser, gain = cell, DEAD, 0 if target == DEAD else litter
-        if not program.bears[rule]:
-            loser = who
-        else:
+        place, source, gain = cell, who, 0 if target == DEAD else litter
+        if program.bears[rule]:
+            source = _NO_STAGE
             if who != IMMIGRATION and litter:
-                place, gain = settle(world, i, cell, rng.random() if moves else aim), 1
-                moves = (moves or litter) - 1
+                place, gain = settling_cell(world, i, cell, landing_draw), 1
+                young_left = young_left - 1 if young_left else litter - 1
             if place == LOST or not world.tolerates[i, world.habitat[place]]:
                 continue
-        everyone += gain - (loser != DEAD)
-        outdated = _move(world, p, place, i, loser, target, gain)
-        p.changed[outdated] = 0 if len(p.homes) else place
-        patches = p.changed[: outdated + 1]
-        if outdated and not len(world.weights):
-            patches, outdated = p.patches, len(p.patches)
+        individuals += gain if source == _NO_STAGE else gain - 1
+        outdated = _change_counts(world, population, place, i, source, target, gain)
+        changed[outdated] = 0 if patch_bounds.is_one_patch(population) else place
+        patches = changed[: outdated + 1]
+        if outdated and not world.has_local_competition:  # All patches share that one window.
+            patches, outdated = population.patches, len(population.patches)
     return done, clock
 
 
 @helper
-def _call_up(world: World, p: Population, cell: int) -> None:
-    call_up_around(world, p.near, cell)
-    call_up(p.bounds, cell, 1, 4)
-    call_up(p.counts, cell, 1, 2)
-    call_up(p.candidates.rates, cell, 1, 1)
+def _take_census(totals: Array, census: Array) -> None:
+    for i in range(totals.shape[0]):
+        for stage in range(totals.shape[1]):
+            census[i, stage] = totals[i, stage]
 
 
 @helper
-def _try(
-    program: Program, work: Work, world: World, p: Population, patch: int, level: float
+def _test_candidate(
+    program: Program,
+    work: Workspace,
+    world: World,
+    population: Population,
+    patch: int,
+    level: float,
 ) -> tuple[int, int]:
-    """A candidate in a patch: the rule, which is below zero unless it is real; and the species."""
-    bounds = p.bounds[np.uintp(patch)]
+    """The rule of a candidate, or a negative number if it is rejected; and its species.
+
+    The patch's upper bounds are laid end to end, and `level` falls within one of them. The
+    candidate is accepted if it falls in the first part of that bound, as long as the true rate.
+    """
+    bounds = population.bounds[np.uintp(patch)]
     for rule in range(bounds.shape[0]):
         for i in range(bounds.shape[1]):
-            actors = actors_of(program, p, patch, rule, i)
-            most = actors * bounds[rule, i, 1] if actors else 0.0
-            if level >= most:
-                level -= most
+            actors = patch_bounds.count_actors(program, population, patch, rule, i)
+            upper = actors * bounds[rule, i, UPPER] if actors else 0.0
+            if level >= upper:
+                level -= upper
                 continue
-            if level < actors * bounds[rule, i, 0]:
+            if level < actors * bounds[rule, i, LOWER]:
                 return rule, i
-            load_patch(world, p, patch, NOW, work.registers)
-            first, last = program.starts[rule], program.starts[rule + 1]
-            run(program.code, first, last, program.matrices, work.registers)
+            patch_bounds.load_patch(world, population, patch, crowding.NOW, work.registers)
+            execute(program, rule, rule + 1, work.registers)
             rate = actors * work.registers[program.results[rule], i]
             if level < rate:
                 return rule, i
-            return _FAR_TOO_HIGH if rate * _LOOSEST < most else _NOTHING, i
-    return _NOTHING, 0
+            return _BOUND_TOO_LOOSE if rate * _MAX_LOOSENESS < upper else _REJECTED, i
+    return _REJECTED, 0
 
 
 @helper
-def _move(
-    world: World, p: Population, cell: int, i: int, loser: int, gainer: int, gain: int
-) -> int:
-    """One stage loses an individual, and one has a `gain`.
+def _draw_cell(world: World, population: Population, i: int, stage: int, u: float) -> int:
+    """The cell of a random individual of species i and this stage; for an immigrant, any cell."""
+    if stage == IMMIGRATION:
+        return world.cells[int(u * len(world.cells))]
+    return sum_tree.draw_cell(population.trees[i * population.totals.shape[1] + stage], u)
 
-    Returns how many windows were left. Their patches are put in `changed`.
+
+@helper
+def _change_counts(
+    world: World, population: Population, cell: int, i: int, source: int, target: int, gain: int
+) -> int:
+    """In a cell, take one individual of species i from the stage `source`; add `gain` to `target`.
+
+    The patches in which a density leaves its window are written to `changed`. Returns how many.
     """
     outdated = 0
     for side in range(2):
-        stage, change = (gainer, gain) if side else (loser, -1)
-        if stage == DEAD:
+        stage, change = (source, -1) if side == 0 else (target, gain)
+        if stage == _NO_STAGE:
             continue
-        p.counts[cell, i, stage] += change
-        p.totals[i, stage] += change
-        kind = i * p.totals.shape[1] + stage
-        if len(p.homes):
-            set_weight(p.homes[kind], cell, p.counts[cell, i, stage])
-        if p.feels_density:
-            changed = p.changed[outdated:]
-            outdated += tell_neighbours(world, p.near, cell, kind, change, WIDTH, changed)
+        population.counts[cell, i, stage] += change
+        population.totals[i, stage] += change
+        kind = i * population.totals.shape[1] + stage
+        if patch_bounds.is_one_patch(population):
+            sum_tree.set_weight(population.trees[kind], cell, population.counts[cell, i, stage])
+        if population.feels_density:
+            changed = population.changed[outdated:]
+            outdated += crowding.update_neighbours(
+                world, population.windows, cell, kind, change, crowding.WIDTH, changed
+            )
     return outdated

@@ -9,7 +9,7 @@ from abm.declared.steps import StepCounts
 from meanfield.declared.parameters import LifeCycle
 
 
-def fast_engine(setup: Setup[LifeCycle], rng: int) -> Engine[LifeCycle]:
+def fast_engine(setup: Setup[LifeCycle], seed: int) -> Engine[LifeCycle]:
     if setup.parameters.continuous:
-        return (EventGrid if setup.is_local else EventCounts)(setup, rng)
-    return (StepGrid if setup.is_local else StepCounts)(setup, rng)
+        return (EventGrid if setup.is_local else EventCounts)(setup, seed)
+    return (StepGrid if setup.is_local else StepCounts)(setup, seed)

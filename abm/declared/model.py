@@ -7,11 +7,12 @@ from mesa.discrete_space import Cell
 
 from abm.base.engine import Incident
 from abm.base.jit import Array
+from abm.base.setup import MAX_POISSON_MEAN
 from abm.declared.agents import Organism
-from abm.declared.patches import Patches
 from abm.declared.program import stress_of
 from abm.mesa_base.cells import CellCommunity
-from meanfield.declared.parameters import OUT_OF_RANGE, LifeCycle, Rule
+from abm.mesa_base.patches import Patches
+from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, LifeCycle, Rule
 
 
 class DeclaredCommunity(CellCommunity[LifeCycle]):
@@ -29,13 +30,14 @@ class DeclaredCommunity(CellCommunity[LifeCycle]):
         self._rules = p.declaration.rules
         self._read_broods()
         self._stress = stress_of(self.setup)
-        self._patches = Patches(self.setup) if p.continuous else None
+        stages, event_shape = self.setup.initial.shape[1], (len(self._rules), p.species)
+        self._patches = Patches(self.setup, stages, event_shape) if p.continuous else None
 
     def adopt(self, parameters: LifeCycle) -> None:
         super().adopt(parameters)
         self._read_broods()
         if self._patches:
-            self._patches.change_all()
+            self._patches.outdate_all()
 
     def _read_broods(self) -> None:
         p = self.parameters
@@ -65,6 +67,9 @@ class DeclaredCommunity(CellCommunity[LifeCycle]):
         if self._patches:
             self._patches.remove(individual, self._index[individual.cell])
 
+    def _remove(self, individual: Organism) -> None:
+        individual.become(DEAD)
+
     def live(self) -> None:
         for number, rules in enumerate(self.parameters.declaration.phases):
             if number and self.between_phases:
@@ -75,25 +80,16 @@ class DeclaredCommunity(CellCommunity[LifeCycle]):
                 return
             self.amounts = {r.number: a for r, a in zip(rules, amounts, strict=True)}
             self.agents.do("live", rules)  # Those born meanwhile first act in the next phase.
-            for rule in (rule for rule in rules if rule.who is None):
-                means = self.setup.cell_area * self.amounts[rule.number].clip(0, 1e15)
-                arrivals = self.rng.poisson(means)
-                for cell, at in self.position.items():
-                    for species in arrivals[at].nonzero()[0].tolist():
-                        self._immigrate(species, rule.target, cell, arrivals[at][species], 1)
+            for rule in rules:
+                if rule.who is None:
+                    self._immigrate_everywhere(rule)
 
     def live_until(self, time: float) -> None:
-        if not (patches := self._patches):
+        patches = self._patches
+        if patches is None:
             return super().live_until(time)
-        while self._review_rates(patches):
-            cumulative = patches.rates.cumsum()
-            wait = self.random.expovariate(cumulative[-1]) if cumulative[-1] else np.inf
-            if self.clock + wait > time:
-                self.clock = time
-                return
-            self.clock += wait
-            event = cumulative.searchsorted(self.random.random() * cumulative[-1], "right")
-            patch, number, species = map(int, np.unravel_index(event, patches.rates.shape))
+        while self._update_rates(patches) and (event := patches.next_event(self, time)):
+            patch, number, species = event
             rule = self._rules[number]
             if rule.who is None:
                 cell = (
@@ -101,34 +97,47 @@ class DeclaredCommunity(CellCommunity[LifeCycle]):
                 )
                 self._immigrate(species, rule.target, cell, 1, self.litters[rule.number][species])
                 continue
-            individual = patches.choose(patch, species, rule.who, self.random)
+            individual = patches.choose(self, patch, species, rule.who)
             if rule.bears:
                 self.bear_young(individual, individual.brood(rule), rule.target)
             else:
                 individual.become(rule.target)
 
+    def _immigrate_everywhere(self, rule: Rule) -> None:
+        """In steps, each cell gets a Poisson number of immigrants."""
+        means = self.setup.cell_area * self.amounts[rule.number].clip(0, MAX_POISSON_MEAN)
+        arrivals = self.rng.poisson(means)
+        for cell, position in self.position.items():
+            for species in arrivals[position].nonzero()[0].tolist():
+                self._immigrate(species, rule.target, cell, arrivals[position][species], 1)
+
     def _immigrate(self, species: int, stage: int, cell: Cell, groups: int, each: int) -> None:
+        """`groups` of `each` individuals reach a cell. A group settles or fails as a whole."""
         if self.has_room_for(groups * each, species):
             for _ in range(each * sum(self._can_settle(species, cell) for _ in range(groups))):
                 self.add(species, stage, cell)
 
-    def _review_rates(self, patches: Patches) -> bool:
-        """Work them out again wherever densities have changed. False if the run has to stop."""
-        changed, density = patches.take_changed()
-        if len(changed) and not self.stop:
-            stress = None if self._stress is None else self._stress.ravel()[changed]
-            counts = patches.counts[changed]
+    def _update_rates(self, patches: Patches) -> bool:
+        """Compute the rates again wherever densities have changed. False if the run has to stop."""
+        outdated = np.array(patches.pop_outdated())
+        if len(outdated) and not self.stop:
+            counts = patches.counts[outdated]
+            density = patches.densities(outdated)
+            stress = None if self._stress is None else self._stress.ravel()[outdated]
             amounts = self._amounts(self._rules, density, stress, counts > 0)
             for number, (rule, amount) in enumerate(zip(self._rules, amounts, strict=True)):
                 actors = patches.area if rule.who is None else counts[..., rule.who]
-                patches.rates[changed, number] = actors * np.where(actors * (amount > 0), amount, 0)
+                # Where no individual follows a rule, its amount need not be a number.
+                per_actor = np.where((actors > 0) & (amount > 0), amount, 0)
+                patches.rates[outdated, number] = actors * per_actor
         return not self.stop
 
     def _amounts(
         self, rules: Sequence[Rule], density: Array, stress: Array | None, present: Array
     ) -> list[Array]:
-        """Of each rule (..., species). If one is out of range, the run stops."""
+        """Each rule's probability, mean or rate (..., species). One out of range stops the run."""
         amounts = [self.parameters.amount(rule.amount, density, stress) for rule in rules]
         if fault := self.parameters.first_fault(rules, amounts, density, present, stress):
-            self.stop = self.stop or Incident(fault[1], fault[0], self.clock, OUT_OF_RANGE)
+            species, what = fault
+            self.stop = self.stop or Incident(what, species, self.clock, OUT_OF_RANGE)
         return amounts

@@ -1,139 +1,159 @@
-"""Bounds on the rates of a declared life cycle in each patch of a grid."""
+"""Bounds on the rates of a declared life cycle in each patch of a map, for `event_grid`.
+
+A patch is one cell, or the whole world if all cells have the same rates. Each density around a
+patch has a window, and interval arithmetic turns the windows into bounds on each rule's rate.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.base.jit import Array, helper
-from abm.declared.intervals import run_on_intervals
-from abm.declared.program import IMMIGRATION, Program, Work, evaluate
-from abm.machinery.birth_death.candidates import (
-    Candidates,
-    cover,
-)
-from abm.machinery.birth_death.crowding import (
-    HIGH,
-    LOW,
-    NOW,
-    close_windows,
-    is_open,
-)
+from abm.declared.intervals import execute_on_intervals
+from abm.declared.program import IMMIGRATION, Program, Workspace, evaluate_phase, note_fault
+from abm.machinery.birth_death.candidates import Candidates, set_bound
+from abm.machinery.birth_death.crowding import HIGH, LOW, NOW, close_windows, is_open
 from abm.machinery.birth_death.world import World
 from meanfield.declared.parameters import ROUNDING, TRACE
 
+LOWER, UPPER = range(2)
+
 
 class Population(NamedTuple):
-    """Counts end in (species, stage)."""
+    """A kind is one stage of one species: species * stages + stage."""
 
-    counts: Array  # by cell
-    totals: Array
-    patches: Array  # the numbers of those within the world
-    near: Array  # for each cell; or once for all, under a global neighbourhood
-    bounds: Array  # (patch, rule, species, 2): the least and most per capita; NaN if not known
+    counts: Array  # (cell, species, stage)
+    totals: Array  # (species, stage)
+    patches: Array  # the numbers of those that are not holes
+    windows: Array  # (patch, kind, 3): see `crowding`. A global neighbourhood has one row for all.
+    bounds: Array  # (patch, rule, species, 2): LOWER and UPPER, per individual; NaN if not known
     candidates: Candidates
-    homes: Array  # a tree for each kind, if the world is one patch
+    trees: Array  # a sum tree of each kind's counts, if the world is one patch
     stress: Array  # by cell, or empty
-    changed: Array  # room for the patches whose bounds are out of date
+    changed: Array  # room for the numbers of the patches that an event changes
     area: float  # of a patch
-    feels_density: bool
+    feels_density: bool  # whether any rate depends on a density
 
 
 @helper
-def actors_of(program: Program, p: Population, patch: int, rule: int, i: int) -> float:
-    """Who can follow a rule in a patch; for immigration, its area."""
+def is_one_patch(population: Population) -> bool:
+    return len(population.trees) > 0
+
+
+@helper
+def windows_of(population: Population, patch: int) -> Array:
+    return population.windows[min(patch, len(population.windows) - 1)]
+
+
+@helper
+def count_actors(program: Program, population: Population, patch: int, rule: int, i: int) -> float:
+    """The individuals of species i that can follow a rule in a patch; for immigration, its area."""
     if program.who[rule] == IMMIGRATION:
-        return p.area
-    who = np.uintp(program.who[rule])
-    return float(p.totals[i, who] if len(p.homes) else p.counts[np.uintp(patch), i, who])
+        return population.area
+    stage = np.uintp(program.who[rule])
+    if is_one_patch(population):
+        return float(population.totals[i, stage])
+    return float(population.counts[np.uintp(patch), i, stage])
 
 
 @helper
-def _summed_bounds(program: Program, p: Population, patch: int) -> float:
-    """NaN, if one that is needed is not known."""
-    total, bounds = 0.0, p.bounds[np.uintp(patch)]
-    for rule in range(bounds.shape[0]):
-        for i in range(bounds.shape[1]):
-            actors = actors_of(program, p, patch, rule, i)
-            total += actors * bounds[rule, i, 1] if actors else 0.0
-    return total
-
-
-@helper
-def renew(
+def update(
     program: Program,
-    work: Work,
+    work: Workspace,
     world: World,
-    p: Population,
+    population: Population,
     patches: Array,
     outdated: int,
-    ends: tuple[Array, Array],
+    scratch: tuple[Array, Array],
     clock: float,
 ) -> bool:
-    """Cover some patches again. False, and a fault is noted, if a rate is out of range.
+    """Set the rate of candidates in some `patches`. The first `outdated` lose their old bounds.
 
-    Bounds are worked out only when someone needs them: over the windows, or if that fails, at the
-    present densities alone.
+    A patch uses the first of these that gives a finite sum: the bounds that it has; bounds over its
+    windows; its true rates, with the windows closed. If a true rate is out of range, this notes a
+    fault and returns False. `scratch` is two sets of registers.
     """
     for n in range(len(patches)):
         patch = patches[n]
-        near, bounds = p.near[min(patch, len(p.near) - 1)], p.bounds[patch]
-        for rule in range(bounds.shape[0] * (n < outdated)):
-            for i in range(bounds.shape[1]):
-                bounds[rule, i, 1] = np.nan
+        windows, bounds = windows_of(population, patch), population.bounds[patch]
+        if n < outdated:
+            for rule in range(bounds.shape[0]):
+                for i in range(bounds.shape[1]):
+                    bounds[rule, i, UPPER] = np.nan
         total, is_exact = np.nan, False
         for attempt in range(3):
-            total = _summed_bounds(program, p, patch)
+            total = _summed_bounds(program, population, patch)
             if total < np.inf or is_exact:
                 break
-            low, high = ends
-            is_exact = attempt > 0 or not is_open(near)
+            low, high = scratch
+            is_exact = attempt > 0 or not is_open(windows)
             if is_exact:
-                close_windows(near)
-                if not _evaluate_now(program, work, world, p, patch, clock):
+                close_windows(windows)
+                if not _evaluate_now(program, work, world, population, patch, clock):
                     return False
                 low, high = work.registers, work.registers
             else:
-                load_patch(world, p, patch, LOW, low)
-                load_patch(world, p, patch, HIGH, high)
-                run_on_intervals(program, low, high)
-            _keep(program, bounds, low, high)
+                load_patch(world, population, patch, LOW, low)
+                load_patch(world, population, patch, HIGH, high)
+                execute_on_intervals(program, low, high)
+            _store_bounds(program, bounds, low, high)
         if not total < np.inf:
-            work.fault[0], work.fault[1] = 0, clock
+            note_fault(work, 0, clock)
             return False
-        cover(p.candidates, patch, total)
+        set_bound(population.candidates, patch, total)
     return True
 
 
 @helper
+def _summed_bounds(program: Program, population: Population, patch: int) -> float:
+    """The upper bound on the rate of all events in a patch; NaN if a needed bound is not known."""
+    total, bounds = 0.0, population.bounds[np.uintp(patch)]
+    for rule in range(bounds.shape[0]):
+        for i in range(bounds.shape[1]):
+            actors = count_actors(program, population, patch, rule, i)
+            total += actors * bounds[rule, i, UPPER] if actors else 0.0
+    return total
+
+
+@helper
 def _evaluate_now(
-    program: Program, work: Work, world: World, p: Population, patch: int, clock: float
+    program: Program,
+    work: Workspace,
+    world: World,
+    population: Population,
+    patch: int,
+    clock: float,
 ) -> bool:
-    counts = p.totals if len(p.homes) else p.counts[patch]
+    """Put a patch's true rates in the registers. False if one that is used is out of range."""
+    counts = population.totals if is_one_patch(population) else population.counts[patch]
     for i in range(counts.shape[0]):
         for stage in range(counts.shape[1]):
             work.counts[stage, i] = counts[i, stage]
-    load_patch(world, p, patch, NOW, work.registers)
-    return evaluate(program, work, 0, clock)
+    load_patch(world, population, patch, NOW, work.registers)
+    return evaluate_phase(program, work, 0, clock)
 
 
 @helper
-def load_patch(world: World, p: Population, patch: int, which: int, registers: Array) -> None:
-    """A patch's stress and densities: those NOW, or at the LOW or HIGH end of their windows."""
-    (species, stages), row = p.totals.shape, np.uintp(min(patch, len(p.near) - 1))
+def load_patch(
+    world: World, population: Population, patch: int, which: int, registers: Array
+) -> None:
+    """Load a patch's stress and densities: those NOW, or the LOW or HIGH ends of their windows."""
+    species, stages = population.totals.shape
+    row = np.uintp(min(patch, len(population.windows) - 1))
     for i in range(species):
         for stage in range(stages):
-            number = p.near[row, i * stages + stage, which]
+            number = population.windows[row, i * stages + stage, which]
             registers[stage, i] = number * world.per_area[row] + TRACE
-        if len(p.stress):
-            registers[stages, i] = p.stress[patch]
+        if len(population.stress):
+            registers[stages, i] = population.stress[patch]
 
 
 @helper
-def _keep(program: Program, bounds: Array, low: Array, high: Array) -> None:
-    """Take a patch's bounds from registers. One that may be out of range is not known."""
+def _store_bounds(program: Program, bounds: Array, low: Array, high: Array) -> None:
+    """Copy a patch's bounds from registers. A rate that may be negative counts as not known."""
     for rule in range(bounds.shape[0]):
         result = np.uintp(program.results[rule])
         for i in range(bounds.shape[1]):
-            is_sound = low[result, i] >= -ROUNDING
-            bounds[rule, i, 0] = max(low[result, i], 0.0)
-            bounds[rule, i, 1] = max(high[result, i], 0.0) if is_sound else np.nan
+            is_valid = low[result, i] >= -ROUNDING
+            bounds[rule, i, LOWER] = max(low[result, i], 0.0)
+            bounds[rule, i, UPPER] = max(high[result, i], 0.0) if is_valid else np.nan

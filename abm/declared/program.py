@@ -1,8 +1,12 @@
-"""A declaration as tables of numbers, and the compiled loop that works out its amounts.
+"""A declared life cycle as a small program, and the compiled interpreter that runs it.
 
-Expressions become a list of operations on registers. So the engines are compiled once, for every
-declaration, and no text of the user's comes near a compiler. A register holds a value for each
-species and lane, at `species * lanes + lane`; on a map, the lanes are cells.
+Each rule has an amount: a probability, a mean or a rate, which the user gave as an expression. The
+expressions become one list of operations on registers. So the engines are compiled once for all
+declarations, and no text from a user reaches a compiler.
+
+A register holds a value for each species and lane, at the index species * lanes + lane. A lane is
+one of the cells that are computed together; most engines have only one. The first registers hold
+the density of each stage, and the next the stress. Constants and results follow.
 """
 
 from functools import lru_cache, reduce
@@ -10,42 +14,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.engine import Engine, Incident
+from abm.base.engine import Incident
 from abm.base.jit import Array, helper
 from abm.base.setup import Setup
+from abm.machinery.fast_engine import FastEngine
 from meanfield.declared.expressions import Name, Node, Operation, names_in
-from meanfield.declared.parameters import OUT_OF_RANGE, ROUNDING, STRESS, TRACE, LifeCycle
+from meanfield.declared.parameters import OUT_OF_RANGE, ROUNDING, STRESS, LifeCycle
 
 IMMIGRATION = -1
+"""In place of the stage that follows a rule, for young that come from outside."""
 _NAMES = ("+", "-", "*", "/", "^", "min", "max", "negative", "exp", "log", "sqrt", "sum", "@")
-ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX, NEGATE, EXP, LOG, SQRT, SUM, APPLY = range(13)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MIN, MAX, NEGATE, EXP, LOG, SQRT, SUM, MATMUL = range(13)
 
 
 class Program(NamedTuple):
-    """Rules are in the order of their phases. The first registers are the stages, and stress."""
+    """Rules are numbered in the order of their phases."""
 
-    code: Array  # (operation, 4): what to do, the result, and two arguments; the second a matrix
-    starts: Array  # of each rule's code, and the end
-    results: Array  # each rule's register
-    phases: Array  # the first rule of each, and the end
-    constants: Array  # (register, species)
-    matrices: Array
-    who: Array
-    target: Array
-    bears: Array
-    litter: Array  # (rule, species)
-    dispersion: Array  # (rule, species); 0 for Poisson
-    tolerance: Array
+    code: Array  # (line, 4): the operation, and the registers of its result and its two arguments
+    starts: Array  # the first line of each rule, and then the number of lines
+    results: Array  # the register of each rule's amount
+    phases: Array  # the first rule of each phase, and then the number of rules
+    constants: Array  # (register, species): the values that the registers start with
+    matrices: Array  # The second argument of MATMUL is an index into these.
+    who: Array  # the stage that follows each rule, or IMMIGRATION
+    target: Array  # the stage that each rule bears or leads to, or DEAD
+    bears: Array  # whether each rule is a `bears` rule, and not a `becomes` rule
+    litter: Array  # (rule, species): the young of one event, in continuous time
+    dispersion: Array  # (rule, species): of negative binomial broods; 0 for Poisson broods
+    tolerance: Array  # by species
     continuous: bool
 
 
-class Work(NamedTuple):
-    """What a program acts on."""
+class Workspace(NamedTuple):
+    """The arrays that change while a program runs."""
 
     registers: Array
-    counts: Array  # (stage, species x lane)
+    counts: Array  # (stage, species * lanes): an amount is checked only where it has individuals
     fault: Array  # the phase in which an amount was out of range, or -1; and the time
-    is_fixed: Array  # rules that need no check: see `fixed_rules`
+    is_fixed: Array  # the rules that need no check: see `fixed_rules`
 
 
 @lru_cache(maxsize=8)
@@ -58,74 +64,80 @@ def program_of(p: LifeCycle) -> Program:
     code: list[tuple[int, int, int, int]] = []
     matrices: list[Array] = []
 
-    def operation(name: str, first: int, second: int) -> int:
+    def add_line(name: str, first: int, second: int) -> int:
+        """Returns the new register that takes the result."""
         code.append((_NAMES.index(name), len(constants), first, second))
         constants.append(constants[0])
         return len(constants) - 1
 
-    def register(node: Node) -> int:
+    def translate(node: Node) -> int:
+        """Add the lines that compute an expression, and return the register of its value."""
         if isinstance(node, Name) and node.name in varying:
             return varying.index(node.name)
         if not isinstance(node, Operation) or names_in(node).isdisjoint(varying):
             constants.append(p.amount(node))
             return len(constants) - 1
         if node.name == "@":
-            vector = register(node.arguments[1])
+            vector = translate(node.arguments[1])
             matrices.append(p.constant(node.arguments[0]))
-            return operation("@", vector, len(matrices) - 1)
-        first, *rest = map(register, node.arguments)
-        return reduce(lambda a, b: operation(node.name, a, b), rest or [first], first)
+            return add_line("@", vector, len(matrices) - 1)
+        first, *rest = map(translate, node.arguments)
+        # An operation with one argument gets it twice.
+        return reduce(lambda a, b: add_line(node.name, a, b), rest or [first], first)
 
-    results, starts = zip(*((register(rule.amount), len(code)) for rule in rules), strict=True)
+    results, ends = zip(*((translate(rule.amount), len(code)) for rule in rules), strict=True)
+    zeros = constants[0]
     return Program(
-        np.array(code, dtype=np.int64).reshape(-1, 4),
-        np.array([0, *starts]),
-        np.array(results),
-        np.cumsum([0, *map(len, p.declaration.phases)]),
-        np.array([*constants, constants[0]]),  # The last is spare.
-        np.array(matrices, dtype=float).reshape(-1, p.species, p.species),
-        np.array([IMMIGRATION if rule.who is None else rule.who for rule in rules]),
-        np.array([rule.target for rule in rules]),
-        np.array([rule.bears for rule in rules]),
-        np.array([p.litter(rule) for rule in rules]),
-        np.array([p.amount(r.dispersion) if r.dispersion else constants[0] for r in rules]),
-        np.array(p.tolerance),
-        p.continuous,
+        code=np.array(code, dtype=np.int64).reshape(-1, 4),
+        starts=np.array([0, *ends]),
+        results=np.array(results),
+        phases=np.cumsum([0, *map(len, p.declaration.phases)]),
+        constants=np.array([*constants, zeros]),  # The last register is for `evaluate_phase`.
+        matrices=np.array(matrices, dtype=float).reshape(-1, p.species, p.species),
+        who=np.array([IMMIGRATION if rule.who is None else rule.who for rule in rules]),
+        target=np.array([rule.target for rule in rules]),
+        bears=np.array([rule.bears for rule in rules]),
+        litter=np.array([p.litter(rule) for rule in rules]),
+        dispersion=np.array([p.amount(r.dispersion) if r.dispersion else zeros for r in rules]),
+        tolerance=np.array(p.tolerance),
+        continuous=p.continuous,
     )
 
 
 def fixed_rules(program: Program, stages: int) -> Array:
-    """In steps: which rules are constant and in range, as are the chances that they exclude."""
+    """In steps: whether each rule's amount is constant and in range.
+
+    The `becomes` rules of one stage and phase exclude each other. They are fixed only if all of
+    them are, and if their probabilities add up to 1 at most.
+    """
     amounts, bears = program.constants[program.results], program.bears
     is_constant = (np.diff(program.starts) == 0) & (program.results > stages)
     is_fixed = is_constant & ((amounts >= 0) & (amounts < np.inf)).all(axis=1)
     phase = np.repeat(np.arange(len(program.phases) - 1), np.diff(program.phases))
-    rivals = (phase[:, None] == phase) & (program.who[:, None] == program.who)
-    rivals &= ~bears[:, None] & ~bears
-    leaving = rivals @ np.where(is_fixed[:, None], amounts, 2)
+    exclusive = (phase[:, None] == phase) & (program.who[:, None] == program.who)
+    exclusive &= ~bears[:, None] & ~bears
+    leaving = exclusive @ np.where(is_fixed[:, None], amounts, 2)  # 2 is sure to fail the test.
     return is_fixed & (leaving <= 1 + ROUNDING).all(axis=1)
 
 
 def stress_of(setup: Setup[LifeCycle]) -> Array | None:
-    """Each cell's, if the rules depend on it. A hole gets the mean, to keep its rates numbers."""
+    """Each cell's stress, if the rules depend on it. A hole gets the mean, in place of NaN."""
     stress = setup.grid.stress
-    return (
-        None
-        if stress is None
-        else np.nan_to_num(stress.astype(float), nan=float(np.nanmean(stress)))
-    )
+    if stress is None:
+        return None
+    return np.nan_to_num(stress.astype(float), nan=float(np.nanmean(stress)))
 
 
-class ProgramEngine(Engine[LifeCycle]):
-    """An engine that runs a program on so many lanes."""
+class ProgramEngine(FastEngine[LifeCycle]):
+    """The base of the fast engines of a declared life cycle."""
 
-    def __init__(self, setup: Setup[LifeCycle], rng: int, lanes: int = 1) -> None:
-        super().__init__(setup)
-        self._rng, self._program = np.random.default_rng(rng), program_of(self.parameters)
+    def __init__(self, setup: Setup[LifeCycle], seed: int, lanes: int = 1) -> None:
+        super().__init__(setup, seed)
+        self._program = program_of(self.parameters)
         registers = self._program.constants.repeat(lanes, axis=1)
         counts = np.zeros((setup.initial.shape[1], registers.shape[1]), dtype=np.int64)
         is_fixed = np.zeros(len(self._program.who), dtype=bool)
-        self._work = Work(registers, counts, np.array([-1.0, 0.0]), is_fixed)
+        self._work = Workspace(registers, counts, np.array([-1.0, 0.0]), is_fixed)
 
     @staticmethod
     def rules_of(setup: Setup[LifeCycle], parameters: LifeCycle) -> Program:
@@ -136,110 +148,120 @@ class ProgramEngine(Engine[LifeCycle]):
         self._program = program = self._derived(self.rules_of)
         self._work.registers.reshape(*program.constants.shape, -1)[:] = program.constants[..., None]
 
-    def _report_all(self) -> None:
-        super()._report_all()
-        p, (registers, counts, (phase, time), _) = self.parameters, self._work
+    def _report_incidents(self) -> None:
+        """After a fault, the workspace still holds the values that explain it."""
+        super()._report_incidents()
+        p, work = self.parameters, self._work
+        phase, time = work.fault.tolist()
         if phase < 0 or self.stop:
             return
-        first, last = self._program.phases[int(phase) : int(phase) + 2]
-        values, present = (a.reshape(len(a), p.species, -1).T for a in (registers, counts > 0))
-        amounts = [values[..., register] for register in self._program.results[first:last]]
-        stress = values[:, 0, len(counts)]
-        rules, density = p.declaration.phases[int(phase)], values[..., : len(counts)]
-        species, what = p.first_fault(rules, amounts, density, present, stress) or (
-            0,
-            "had too high a rate",
-        )
-        self.stop = Incident(what, species, float(time), OUT_OF_RANGE)
+        stages, rules = len(work.counts), p.declaration.phases[int(phase)]
+        values = work.registers.reshape(
+            len(work.registers), p.species, -1
+        ).T  # (lane, species, ...)
+        present = (work.counts > 0).reshape(stages, p.species, -1).T
+        first, end = self._program.phases[int(phase) : int(phase) + 2]
+        amounts = [values[..., register] for register in self._program.results[first:end]]
+        fault = p.first_fault(rules, amounts, values[..., :stages], present, values[:, 0, stages])
+        species, what = fault or (0, "had too high a rate")
+        self.stop = Incident(what, species, time, OUT_OF_RANGE)
 
 
 @helper
-def load(work: Work, per_individual: float) -> None:
-    """Under global mixing, the densities of the counts."""
-    for stage in range(len(work.counts)):
-        for i in range(work.counts.shape[1]):
-            work.registers[stage, i] = work.counts[stage, i] * per_individual + TRACE
+def note_fault(work: Workspace, phase: int, clock: float) -> None:
+    work.fault[0], work.fault[1] = phase, clock
 
 
 @helper
-def evaluate(program: Program, work: Work, phase: int, clock: float) -> bool:
-    """Work out a phase's amounts. False, and a fault is noted, if someone's is out of range."""
-    first, last = program.phases[phase], program.phases[phase + 1]
-    run(program.code, program.starts[first], program.starts[last], program.matrices, work.registers)
+def evaluate_phase(program: Program, work: Workspace, phase: int, clock: float) -> bool:
+    """Compute a phase's amounts. False, with a fault noted, if one in use is out of range."""
+    first, end = program.phases[phase], program.phases[phase + 1]
+    execute(program, first, end, work.registers)
     faults, leaving = 0, work.registers[-1]
-    for rule in range(first, last):
+    for rule in range(first, end):
+        if work.is_fixed[rule]:
+            continue
         amount, who = work.registers[program.results[rule]], program.who[rule]
         present, always = work.counts[who], who == IMMIGRATION
-        for x in range(0 if work.is_fixed[rule] else len(amount)):
-            is_sound = (amount[x] >= -ROUNDING) & (amount[x] < np.inf)
-            faults += (always | (present[x] != 0)) & (not is_sound)
+        for x in range(len(amount)):
+            is_valid = (amount[x] >= -ROUNDING) & (amount[x] < np.inf)
+            faults += (always | (present[x] != 0)) & (not is_valid)
+    # In steps, the probabilities of leaving a stage must also add up to 1 at most.
     for stage in range(0 if program.continuous else len(work.counts)):
-        present, is_first = work.counts[stage], True
-        for rule in range(first, last):
+        present, has_rules = work.counts[stage], False
+        for rule in range(first, end):
             if program.who[rule] == stage and not (program.bears[rule] or work.is_fixed[rule]):
                 amount = work.registers[program.results[rule]]
                 for x in range(len(leaving)):
-                    leaving[x] = amount[x] + (0.0 if is_first else leaving[x])
-                is_first = False
-        for x in range(0 if is_first else len(leaving)):
-            faults += (present[x] != 0) & (leaving[x] > 1 + ROUNDING)
+                    leaving[x] = amount[x] + (leaving[x] if has_rules else 0.0)
+                has_rules = True
+        if has_rules:
+            for x in range(len(leaving)):
+                faults += (present[x] != 0) & (leaving[x] > 1 + ROUNDING)
     if faults:
-        work.fault[0], work.fault[1] = phase, clock
+        note_fault(work, phase, clock)
     return not faults
 
 
 @helper
-def run(code: Array, first: int, last: int, matrices: Array, registers: Array) -> None:
-    """The operations from `first` to `last`."""
+def execute(program: Program, first_rule: int, end_rule: int, registers: Array) -> None:
+    """Compute the amounts of the rules from `first_rule` to before `end_rule`.
+
+    The commonest operations have loops of their own, which compile to vector instructions.
+    """
+    code, matrices = program.code, program.matrices
     width, species = registers.shape[1], matrices.shape[1]
-    for line in range(first, last):
-        what, out, a = code[line, 0], registers[code[line, 1]], registers[code[line, 2]]
-        if what >= SUM:
-            _across_species(what, out, a, matrices, code[line, 3], species, width // species)
+    for line in range(program.starts[first_rule], program.starts[end_rule]):
+        operation, out, a = code[line, 0], registers[code[line, 1]], registers[code[line, 2]]
+        if operation >= SUM:
+            _across_species(operation, out, a, matrices, code[line, 3], species, width // species)
             continue
         b = registers[code[line, 3]]
-        if what == ADD:
+        if operation == ADD:
             for x in range(width):
                 out[x] = a[x] + b[x]
-        elif what == MULTIPLY:
+        elif operation == MULTIPLY:
             for x in range(width):
                 out[x] = a[x] * b[x]
-        elif what == DIVIDE:
+        elif operation == DIVIDE:
             for x in range(width):
                 out[x] = a[x] / b[x]
-        elif what == SUBTRACT:
+        elif operation == SUBTRACT:
             for x in range(width):
                 out[x] = a[x] - b[x]
         else:
             for x in range(width):
-                out[x] = apply(what, a[x], b[x])
+                out[x] = apply_operation(operation, a[x], b[x])
 
 
 @helper
 def _across_species(
-    what: int, out: Array, a: Array, matrices: Array, matrix: int, species: int, lanes: int
+    operation: int, out: Array, a: Array, matrices: Array, matrix: int, species: int, lanes: int
 ) -> None:
+    """SUM or MATMUL. A sum is the same for every species, so it is copied from the first."""
     for i in range(species):
-        own = out[i * lanes :]
+        result, is_copy = out[i * lanes :], operation == SUM and i > 0
         for x in range(lanes):
-            own[x] = out[x] if what == SUM and i else 0.0
-        for j in range(0 if what == SUM and i else species):
-            weight, theirs = 1.0 if what == SUM else matrices[matrix, i, j], a[j * lanes :]
+            result[x] = out[x] if is_copy else 0.0
+        if is_copy:
+            continue
+        for j in range(species):
+            weight, values = 1.0 if operation == SUM else matrices[matrix, i, j], a[j * lanes :]
             for x in range(lanes):
-                own[x] += weight * theirs[x]
+                result[x] += weight * values[x]
 
 
 @helper
-def apply(what: int, a: float, b: float) -> float:
-    """Any operation on single numbers."""
-    if what <= SUBTRACT:
-        return a + b if what == ADD else a - b
-    if what <= DIVIDE:
-        return a * b if what == MULTIPLY else a / b
-    if what == POWER:
+def apply_operation(operation: int, a: float, b: float) -> float:
+    """Any operation before SUM, on single numbers."""
+    if operation <= SUBTRACT:
+        return a + b if operation == ADD else a - b
+    if operation <= DIVIDE:
+        return a * b if operation == MULTIPLY else a / b
+    if operation == POWER:
         return a**b
-    if what <= MAX:
-        return np.minimum(a, b) if what == MIN else np.maximum(a, b)
-    if what <= EXP:
-        return -a if what == NEGATE else np.exp(a)
-    return np.log(a) if what == LOG else np.sqrt(a)
+    if operation <= MAX:
+        return np.minimum(a, b) if operation == MIN else np.maximum(a, b)
+    if operation <= EXP:
+        return -a if operation == NEGATE else np.exp(a)
+    return np.log(a) if operation == LOG else np.sqrt(a)

@@ -1,4 +1,12 @@
-"""The fast engine of a declared life cycle in steps, on a grid of cells."""
+"""The fast engine of a declared life cycle in steps, on a map of cells.
+
+Each phase goes through the cells in blocks, with one cell in each lane of the program's registers.
+A `bears` rule adds to a map of expected young, which disperse at the end of the phase. For negative
+binomial broods, that expectation is itself drawn from a gamma distribution. The `becomes` rules of
+a stage exclude each other, so each is a binomial count among the individuals still undecided.
+
+The small loops at the end replace NumPy's slice operations, which Numba compiles to slower code.
+"""
 
 import numpy as np
 
@@ -8,29 +16,28 @@ from abm.declared.program import (
     IMMIGRATION,
     Program,
     ProgramEngine,
-    Work,
-    evaluate,
+    Workspace,
+    evaluate_phase,
     fixed_rules,
     stress_of,
 )
 from abm.declared.steps import CERTAIN
 from abm.machinery.cell_grid import CellGrid
-from abm.machinery.samplers import BLOCK, Sampler, binomials, binomials_at, fetch_block
+from abm.machinery.samplers import BLOCK, Sampler, binomials, binomials_at, fetch_block, new_sampler
 from meanfield.declared.expressions import names_in
 from meanfield.declared.parameters import DEAD, TRACE, LifeCycle, Rule
 
-_WIDTH = 16_384
-"""Of a register, at most."""
+_MAX_REGISTER_LENGTH = 16_384
+"""With many species the blocks get shorter, so that the registers stay in the cache."""
 
 
 class StepGrid(ProgramEngine, CellGrid[LifeCycle]):
-    """The expectation of a negative binomial brood is itself drawn, from a gamma distribution."""
-
-    def __init__(self, setup: Setup[LifeCycle], rng: int) -> None:
+    def __init__(self, setup: Setup[LifeCycle], seed: int) -> None:
         cells, species = setup.grid.habitat.size, len(setup.initial)
-        super().__init__(setup, rng, min(BLOCK, cells, max(_WIDTH // species, 1)))
-        self._populate(len(self._program.who))
-        self._stress = np.empty(0) if (stress := stress_of(setup)) is None else stress.ravel()
+        super().__init__(setup, seed, min(BLOCK, cells, max(_MAX_REGISTER_LENGTH // species, 1)))
+        self._sampler = new_sampler(len(self._program.who) * species, cells)
+        stress = stress_of(setup)
+        self._stress = np.empty(0) if stress is None else stress.ravel()
         self._born, self._immigrants = np.zeros((2, *self._counts.shape))
         self.adopt(self.parameters)
 
@@ -42,85 +49,93 @@ class StepGrid(ProgramEngine, CellGrid[LifeCycle]):
         for number, rules in enumerate(self.parameters.declaration.phases):
             if number and self.between_phases:
                 self.between_phases()
-            self._live_through(number, rules)
+            self._run_phase(number, rules)
             if self.stop:
                 return
 
-    def _live_through(self, phase: int, rules: tuple[Rule, ...]) -> None:
+    def _run_phase(self, phase: int, rules: tuple[Rule, ...]) -> None:
         names = set().union(*(names_in(rule.amount) for rule in rules))
-        felt = np.flatnonzero([stage in names for stage in self.parameters.declaration.stages])
+        stages = self.parameters.declaration.stages
+        used_stages = np.flatnonzero([stage in names for stage in stages])
         species = range(len(self._totals))
         for i in species:
-            for stage in felt.tolist():
-                self._feel(i, stage)
-        layers = (self._counts, self._near, self._born, self._immigrants)
-        counts, near, born, immigrants = map(self._by_cell, layers)
+            for stage in used_stages.tolist():
+                self._count_nearby(i, stage)
+        layers = (self._counts, self._nearby, self._born, self._immigrants)
+        counts, nearby, born, immigrants = map(self._by_cell, layers)
         _phase(
-            self._program, self._work, phase, int(self.clock), felt, self._stress,
+            self._program, self._work, phase, int(self.clock), used_stages, self._stress,
             self._neighbourhood.per_area.ravel(), self._totals,
-            counts, near, born, immigrants, self._sampler, self._rng,
+            counts, nearby, born, immigrants, self._sampler, self.rng,
         )  # fmt: skip
-        self._report_all()
+        self._report_incidents()
         for stage in sorted({rule.target for rule in rules if rule.bears}):
             has_immigrants = any(rule.who is None and rule.target == stage for rule in rules)
             for i in species:
                 from_outside = self._immigrants[i, stage] if has_immigrants else None
                 if not self.stop:
-                    self._land(i, stage, self._born[i, stage], from_outside)
+                    self._add_young(i, stage, self._born[i, stage], from_outside)
 
 
 @compiled
 def _phase(
     program: Program,
-    work: Work,
+    work: Workspace,
     phase: int,
     clock: int,
-    felt: Array,
+    used_stages: Array,
     stress: Array,
     per_area: Array,
     totals: Array,
     counts: Array,
-    near: Array,
+    nearby: Array,
     born: Array,
     immigrants: Array,
     sampler: Sampler,
     rng: np.random.Generator,
 ) -> None:
-    """Changes of stage and deaths; and the expected young, and immigrants per unit of size."""
+    """Apply the `becomes` rules to `counts`, and fill in the expected `born` and `immigrants`.
+
+    Those arrays, and `nearby`, are (species, stage, cell). Immigrants are per unit of size.
+    """
     species, stages, all_cells = counts.shape
     lanes = work.counts.shape[1] // species
     rules = range(program.phases[phase], program.phases[phase + 1])
-    moved, chance_left, probability = np.empty(lanes, np.int64), np.empty(lanes), np.empty(lanes)
+    moved = np.empty(lanes, np.int64)
+    probability_left, probability = np.empty(lanes), np.empty(lanes)
     acts = np.zeros(stages, np.bool_)
     for rule in rules:
-        acts[program.who[rule]] |= program.who[rule] != IMMIGRATION
+        if program.who[rule] != IMMIGRATION:
+            acts[program.who[rule]] = True
     for first in range(0, all_cells, lanes):
         cells = min(lanes, all_cells - first)
-        _load(work, first, cells, acts, felt, stress, per_area, counts, near)
-        if not evaluate(program, work, phase, clock):
+        _load_block(work, first, cells, acts, used_stages, stress, per_area, counts, nearby)
+        if not evaluate_phase(program, work, phase, clock):
             return
         for i in range(species):
             _births(program, work, phase, i, first, cells, born[i], immigrants[i], rng)
             for who in range(stages):
                 fetch_block(counts[i, who], first + lanes)
-                undecided = work.counts[who, i * lanes :]  # Births have no more use for these.
-                _fill(chance_left, 1)
+                undecided = work.counts[who, i * lanes :]  # a copy, free to be changed
+                _fill(probability_left, 1)
                 for rule in rules:
                     if program.who[rule] != who or program.bears[rule]:
                         continue
                     amount = work.registers[program.results[rule], i * lanes :]
-                    if work.is_fixed[rule]:  # Then its chance is the same in every cell.
-                        chance, left = amount[0], chance_left[0]
-                        chance_left[0] -= chance
-                        if not chance > 0:
+                    if work.is_fixed[rule]:  # Its probability is the same in every cell.
+                        share, left = amount[0], probability_left[0]
+                        probability_left[0] -= share
+                        if not share > 0:
                             continue
                         _copy(undecided, moved[:cells])
-                        if chance < left - CERTAIN:
-                            use = rule * species + i
-                            binomials_at(moved[:cells], chance / left, use, sampler, rng)
-                    elif _odds(undecided, chance_left, amount, moved[:cells], probability):
+                        if share < left - CERTAIN:
+                            table = rule * species + i
+                            binomials_at(moved[:cells], share / left, table, sampler, rng)
+                    elif _conditional_probabilities(
+                        undecided, probability_left, amount, moved[:cells], probability
+                    ):
                         binomials(moved[:cells], probability, sampler, rng)
-                    count = _take(moved[:cells], undecided, counts[i, who, first:])
+                    count = _subtract(moved[:cells], undecided, counts[i, who, first:])
                     totals[i, who] -= count
                     target = program.target[rule]
                     if target != DEAD:
@@ -131,7 +146,7 @@ def _phase(
 @helper
 def _births(
     program: Program,
-    work: Work,
+    work: Workspace,
     phase: int,
     i: int,
     first: int,
@@ -157,22 +172,24 @@ def _births(
                 landing[x] += max(amount[x], 0)
         elif program.bears[rule]:
             young = born[target, first : first + cells]
-            _bear(work.counts[who, lane:], amount, program.dispersion[rule, i], young, rng)
+            _add_expected_young(
+                work.counts[who, lane:], amount, program.dispersion[rule, i], young, rng
+            )
 
 
 @helper
-def _load(
-    work: Work,
+def _load_block(
+    work: Workspace,
     first: int,
     cells: int,
     acts: Array,
-    felt: Array,
+    used_stages: Array,
     stress: Array,
     per_area: Array,
     counts: Array,
-    near: Array,
+    nearby: Array,
 ) -> None:
-    """The counts of each stage that `acts`, the densities that are `felt`, and the stress."""
+    """Load the counts of each stage that `acts`, the densities of `used_stages`, and the stress."""
     species, stages, _ = counts.shape
     lanes, area = work.counts.shape[1] // species, per_area[first:]
     for i in range(species):
@@ -181,16 +198,16 @@ def _load(
                 own = work.counts[stage, i * lanes :]
                 _copy(counts[i, stage, first:], own[:cells])
                 _fill(own[cells:lanes], 0)
-        for stage in felt:
-            density, around = work.registers[stage, i * lanes :], near[i, stage, first:]
+        for stage in used_stages:
+            density, counted = work.registers[stage, i * lanes :], nearby[i, stage, first:]
             for x in range(cells):
-                density[x] = around[x] * area[x] + TRACE
+                density[x] = counted[x] * area[x] + TRACE
         if len(stress):
             _copy(stress[first:], work.registers[stages, i * lanes : i * lanes + cells])
 
 
 @helper
-def _bear(
+def _add_expected_young(
     parents: Array, mean: Array, dispersion: float, young: Array, rng: np.random.Generator
 ) -> None:
     if not dispersion:
@@ -203,23 +220,27 @@ def _bear(
 
 
 @helper
-def _odds(
-    undecided: Array, chance_left: Array, amount: Array, trials: Array, probability: Array
+def _conditional_probabilities(
+    undecided: Array, probability_left: Array, amount: Array, trials: Array, probability: Array
 ) -> bool:
-    """For those whom no earlier rule has taken. False if it is certain to take them all."""
+    """Fill in a rule's binomial `trials` and `probability`, given that no earlier rule applied.
+
+    Returns False if all trials are certain to succeed, so that nothing needs to be drawn.
+    """
     unsure = 0
     for x in range(len(trials)):
-        count, chance, left = undecided[x], amount[x], chance_left[x]
-        count = count if chance > 0 else 0
-        is_unsure = (count > 0) & (chance < left - CERTAIN)
-        trials[x], chance_left[x] = count, left - chance
-        probability[x] = chance / left if is_unsure else 1.0
+        count, share, left = undecided[x], amount[x], probability_left[x]
+        count = count if share > 0 else 0
+        is_unsure = (count > 0) & (share < left - CERTAIN)
+        trials[x], probability_left[x] = count, left - share
+        probability[x] = share / left if is_unsure else 1.0
         unsure += is_unsure
     return unsure > 0
 
 
 @helper
-def _take(moved: Array, undecided: Array, counts: Array) -> int:
+def _subtract(moved: Array, undecided: Array, counts: Array) -> int:
+    """Take `moved` from both arrays, and return its sum."""
     total = 0
     for x in range(len(moved)):
         total += moved[x]

@@ -1,70 +1,64 @@
-"""What the fast engines share in which many individuals live in a cell, and time goes in steps."""
+"""Crowding and dispersal for the fast engines on a map of cells, where time goes in steps.
+
+When Poisson broods disperse young by young, the numbers that arrive in the cells are independent
+Poisson counts. So these engines disperse the expected young, and draw each cell's arrivals once.
+"""
 
 from typing import TypeVar
 
 import numpy as np
 
-from abm.base.engine import RUNAWAY, Engine
+from abm.base.engine import RUNAWAY
 from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array
+from abm.base.setup import Setup
+from abm.machinery.cell_engines import CellMap
 from abm.machinery.convolution import Convolution, Neighbourhood
-from abm.machinery.samplers import arrive, new_sampler
-from abm.space.placement import place_randomly
+from abm.machinery.samplers import Sampler, arrive
 
 P = TypeVar("P")
 
 
-class CellGrid(Engine[P]):
-    """Counts (species, stage, row, column), with their totals (species, stage).
+class CellGrid(CellMap[P]):
+    """Here `_counts` is (species, stage, row, column), so that kernels can work on whole layers.
 
-    Poisson broods, scattered young by young, arrive in the cells as independent Poisson counts.
-    So it is the expected young that disperse, and each cell draws its arrivals once.
+    `_nearby` has the same axes, and holds the counts summed over each cell's neighbourhood.
     """
 
-    _rng: np.random.Generator
+    _sampler: Sampler  # A subclass makes it, with a table for each fixed probability that it uses.
 
-    def _populate(self, rules: int) -> None:
-        """Lay out the grid, and place the founders. A subclass calls this once it has `_rng`.
-
-        The sampler has a use for each species and each of so many `rules`.
-        """
-        setup, space = self.setup, self.setup.grid
-        self._sampler = new_sampler(rules * len(setup.initial), space.habitat.size)
+    def __init__(self, setup: Setup[P], seed: int) -> None:
+        super().__init__(setup, seed)
+        space = setup.grid
         self._neighbourhood = Neighbourhood(setup)
         self._disperse = {kernel: Convolution(kernel, space) for kernel in set(space.dispersal)}
-        settles = setup.habitats.tolerates[:, space.habitat] & (space.habitat != OUTSIDE)
-        self._settles = np.ascontiguousarray(settles).reshape(len(settles), -1)
-        self._totals = np.zeros(setup.initial.shape[:2], dtype=np.int64)
-        self._counts = np.zeros((*self._totals.shape, *space.shape), dtype=np.int64)
-        self._near, self._landed = np.zeros(self._counts.shape), np.empty(space.shape)
-        for (i, stage, _), count in np.ndenumerate(setup.initial):
-            self.introduce(i, stage, int(count))
+        can_settle = setup.habitats.tolerates[:, space.habitat] & (space.habitat != OUTSIDE)
+        self._can_settle = np.ascontiguousarray(can_settle).reshape(len(can_settle), -1)
+        self._nearby, self._landed = np.zeros(self._counts.shape), np.empty(space.shape)
 
-    def introduce(self, species: int, stage: int, count: int) -> None:
-        self._counts[species, stage] += place_randomly(count, self.setup, species, self._rng)
-        self._totals[species, stage] += count
+    def _empty_counts(self) -> Array:
+        return np.zeros((*self._totals.shape, *self.setup.grid.shape), dtype=np.int64)
 
     def cell_counts(self) -> Array:
         return self._counts.transpose(2, 3, 0, 1)
 
-    def state(self) -> Array:
-        return self._totals[:, :, None].copy()
-
     def _by_cell(self, layers: Array) -> Array:
-        """A view (species, stage, cell)."""
+        """A view of layers with the axes (species, stage, cell)."""
         return layers.reshape(*self._totals.shape, -1)
 
-    def _feel(self, i: int, stage: int) -> None:
-        """Renew one layer of `_near`."""
-        self._neighbourhood.spread(self._counts[i, stage], self._near[i, stage])
+    def _count_nearby(self, i: int, stage: int) -> None:
+        self._neighbourhood.spread(self._counts[i, stage], self._nearby[i, stage])
 
-    def _land(self, i: int, stage: int, born: Array, immigrants: Array | None = None) -> None:
-        """From maps of the expected young, and of the expected immigrants per unit of size."""
+    def _add_young(self, i: int, stage: int, born: Array, immigrants: Array | None = None) -> None:
+        """Disperse the young of species i, and add those that settle.
+
+        `born` is a map of the expected young; `immigrants`, of those expected per unit of size.
+        """
         landed = self._disperse[self.setup.grid.dispersal[i]](born, self._landed).ravel()
         if immigrants is not None:
             landed += self.setup.cell_area * immigrants.ravel()
-        room = self.setup.ceiling - self._totals.sum()
-        if not (landed.sum() <= room or landed @ self._settles[i] <= room):
+        room, can_settle = self.setup.ceiling - self._totals.sum(), self._can_settle[i]
+        if not (landed.sum() <= room or landed @ can_settle <= room):
             return self._report(RUNAWAY, i, self.clock)
         counts = self._counts[i, stage].ravel()
-        self._totals[i, stage] += arrive(landed, self._settles[i], counts, self._sampler, self._rng)
+        self._totals[i, stage] += arrive(landed, can_settle, counts, self._sampler, self.rng)

@@ -7,5 +7,5 @@ from abm.meadow.mixed import MeadowCounts
 from meanfield.meadow.parameters import MeadowParameters
 
 
-def fast_engine(setup: Setup[MeadowParameters], rng: int) -> Engine[MeadowParameters]:
-    return (MeadowLattice if setup.is_local else MeadowCounts)(setup, rng)
+def fast_engine(setup: Setup[MeadowParameters], seed: int) -> Engine[MeadowParameters]:
+    return (MeadowLattice if setup.is_local else MeadowCounts)(setup, seed)

@@ -1,9 +1,18 @@
-"""The fast engine of the meadow model on a map."""
+"""The fast engine of the meadow model on a map.
+
+In a step, adults shed seeds, plants die and mature, and the seeds compete for the empty sites.
+
+A site holds its plant's kind: 2 * species for a juvenile, 2 * species + 1 for an adult, or EMPTY.
+EMPTY is -1, which has every bit set, so `value | -1` is EMPTY. The loops over a row use that in
+place of branches, and so compile to vector instructions. Threads may share the rows.
+"""
+
+from typing import Any
 
 import numpy as np
 
 from abm.base.engine import note
-from abm.base.jit import Array, compiled
+from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
 from abm.machinery.lottery.lattice import LatticeLottery
 from abm.machinery.lottery.summing import EQUAL
@@ -16,12 +25,10 @@ from abm.meadow.vectors import by_kind, fraction, look_up
 from abm.space.placement import EMPTY
 from meanfield.meadow.parameters import MeadowParameters
 
-_F = np.float32
-
 
 class MeadowLattice(SiteMap[MeadowParameters]):
-    def __init__(self, setup: Setup[MeadowParameters], rng: int) -> None:
-        super().__init__(setup, rng)
+    def __init__(self, setup: Setup[MeadowParameters], seed: int) -> None:
+        super().__init__(setup, seed)
         self._lottery = LatticeLottery(setup, self.parameters.seed_limited)
         self._parents, self._winners = np.empty_like(self.kinds), np.empty_like(self.kinds)
         self._vacant = np.empty(self.kinds.shape, dtype=bool)
@@ -29,47 +36,49 @@ class MeadowLattice(SiteMap[MeadowParameters]):
         self.adopt(self.parameters)
 
     def adopt(self, parameters: MeadowParameters) -> None:
-        super().adopt(p := parameters)
+        super().adopt(parameters)
+        p = parameters
         self._rates = meadow_rates(p)
         self._maturation = by_kind(p.maturation.repeat(2))
         self._precocity = by_kind(p.precocity)
         self._seeds_vary = p.fertility_competition.any() or p.exponent != 1
-        is_felt = self._seeds_vary or p.survival_competition.any() or p.density_factor > 0
-        if is_felt and not self.setup.grid.neighbourhood.is_global:
+        survival_varies = p.survival_competition.any() or p.density_factor > 0
+        if (self._seeds_vary or survival_varies) and not self.setup.grid.neighbourhood.is_global:
             self._local = self._local or LocalRates(self.setup)
         if self._local:
             self._local.adopt(p)
 
     def live(self) -> None:
-        p, rng, rows = self.parameters, self.rng, (len(self.kinds), self.setup.threads)
+        p, rng = self.parameters, self.rng
+        rows = len(self.kinds), self.setup.threads  # how many, and how many threads share them
         density, clock = self.totals / self.setup.size, int(self.clock)
         fecundity, survival = p.fecundity, np.zeros(self.totals.size)
         output = own_survival = EQUAL
         if self._local:
             output, own_survival = self._local(self.kinds, self.incidents, clock)
         else:
-            fecundity = _shared_rates(
+            fecundity = _global_rates(
                 self._rates, density, self.totals, survival, self.incidents, clock
             )
-        self._report_all()
+        self._report_incidents()
         if self.stop:
             return
         by_rows(
-            _age, *rows, self.kinds, by_kind(survival), own_survival, self._maturation,
-            self._parents, self._vacant, new_key(rng),
+            _survive_and_mature, *rows, self.kinds, by_kind(survival), own_survival,
+            self._maturation, self._parents, self._vacant, new_key(rng),
         )  # fmt: skip
         self._lottery.hold(
             self._parents, self.totals[:, 1], fecundity, self._winners, rng,
             output if self._seeds_vary else EQUAL, self._vacant,
         )  # fmt: skip
         settled = by_rows(
-            _settle, *rows, self.kinds, self._winners, self._precocity, p.species, new_key(rng)
+            _recruit, *rows, self.kinds, self._winners, self._precocity, p.species, new_key(rng)
         )
         self.totals = np.sum(settled, axis=0)
 
 
 @compiled
-def _shared_rates(
+def _global_rates(
     rates: MeadowRates, density: Array, totals: Array, survival: Array, incidents: Array, clock: int
 ) -> Array:
     """Where competition is global: fill in the `survival` by kind, and return seeds per adult."""
@@ -82,8 +91,25 @@ def _shared_rates(
     return seeds
 
 
+@helper
+def _species_if_adult(kind: int) -> int:
+    """EMPTY for a juvenile or an empty site."""
+    return (kind >> 1) | ((kind & 1) - 1)
+
+
+@helper
+def _next_kind(kind: int, matures: bool, dies: bool) -> Any:
+    return kind | matures | -np.int16(dies)
+
+
+@helper
+def _kind_of(species: int, is_adult: bool) -> int:
+    """EMPTY if `species` is: the shift copies its sign to all 16 bits."""
+    return (2 * species) | is_adult | (species >> 15)
+
+
 @compiled
-def _age(
+def _survive_and_mature(
     kinds: Array,
     survival: Array,
     own_survival: Array,
@@ -94,43 +120,44 @@ def _age(
     first: int,
     end: int,
 ) -> None:
-    """Note the `parents`, then let plants die and mature.
+    """In the rows from `first` to before `end`, note the `parents`, then let plants die and mature.
 
-    Their `survival` goes by kind, unless there is a map of each one's own.
+    `survival` is a table by kind. It is used unless there is a map of each plant's `own_survival`.
     """
     columns = kinds.shape[1]
     bits = np.empty((columns + 1) // 2, dtype=np.uint64)
-    draws, shared, ripens = bits.view(np.uint32), np.empty(columns, _F), np.empty(columns, _F)
+    draws = bits.view(np.uint32)  # 32 random bits for each site
+    shared, maturing = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for row in range(first, end):
-        plants, sowers, gaps = kinds[row], parents[row], vacant[row]
+        plants, row_parents, row_vacant = kinds[row], parents[row], vacant[row]
         fill(bits, key, row * len(bits))
-        look_up(maturation, plants, ripens)
-        lives = own_survival[row] if own_survival.size else shared
+        look_up(maturation, plants, maturing)
+        surviving = own_survival[row] if own_survival.size else shared
         if not own_survival.size:
-            look_up(survival, plants, lives)
+            look_up(survival, plants, surviving)
         for x in range(columns):
             kind, u = plants[x], fraction(draws[x])
-            sowers[x] = kind >> 1 | (kind & 1) - 1  # EMPTY has every bit set.
+            row_parents[x] = _species_if_adult(kind)
             # Given that u is below the survival, it is uniform there, and decides maturation too.
-            plants[x] = kind | (u < lives[x] * ripens[x]) | -np.int16(u >= lives[x])
-            gaps[x] = plants[x] == EMPTY
+            plants[x] = _next_kind(kind, u < surviving[x] * maturing[x], u >= surviving[x])
+            row_vacant[x] = plants[x] == EMPTY
 
 
 @compiled
-def _settle(
+def _recruit(
     kinds: Array, winners: Array, precocity: Array, species: int, key: Bits, first: int, end: int
 ) -> Array:
-    """Give empty sites to their winners, and count all plants (species, stage)."""
+    """In some rows, give empty sites to their winners. Returns their plants (species, stage)."""
     columns = kinds.shape[1]
     bits = np.empty((columns + 1) // 2, dtype=np.uint64)
-    draws, probability = bits.view(np.uint32), np.empty(columns, _F)
+    draws, probability = bits.view(np.uint32), np.empty(columns, np.float32)
     totals = np.zeros((species, 2), dtype=np.int64)
     for row in range(first, end):
         plants, won = kinds[row], winners[row]
         fill(bits, key, row * len(bits))
         look_up(precocity, won, probability)
         for x in range(columns):
-            recruit = 2 * won[x] | (fraction(draws[x]) < probability[x]) | won[x] >> 15
+            recruit = _kind_of(won[x], fraction(draws[x]) < probability[x])
             plants[x] = recruit if plants[x] == EMPTY else plants[x]
         for i in range(species):
             young, old = np.int32(0), np.int32(0)

@@ -23,6 +23,7 @@ class MeadowModel(SiteCommunity[MeadowParameters]):
         self.recruit()
 
     def recruit(self) -> None:
+        """Hold a seed lottery on each empty site. A precocious winner starts as an adult."""
         p = self.parameters
         seeds = self.seeds_from(self.seed_rain(self.seed_crop), p.seed_limited)
         for cell, position in self.position.items():

@@ -1,19 +1,19 @@
-"""A meadow plant's rates, for compiled functions."""
+"""The seed output and survival of a meadow plant, for compiled functions."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.base.jit import Array, helper
-from abm.machinery.vital_rates import VitalRates, crowded, vital_rates
+from abm.machinery.vital_rates import ADULT, VitalRates, crowded_rates, vital_rates
 from meanfield.meadow.parameters import MeadowParameters
 
 
 class MeadowRates(NamedTuple):
     vital: VitalRates
-    precocity: Array
-    density_factor: float
-    exponent: float
+    precocity: Array  # the probability that a seedling starts as an adult
+    density_factor: float  # how much a species' own adults lower its adult mortality
+    exponent: float  # a species' seed crop grows as this power of its density
 
 
 def meadow_rates(p: MeadowParameters) -> MeadowRates:
@@ -25,9 +25,10 @@ def meadow_rates(p: MeadowParameters) -> MeadowRates:
 def plant_rates(
     rates: MeadowRates, i: int, density: Array, juveniles: int, adults: int
 ) -> tuple[float, float, float, int]:
-    """Species i's seeds per adult, juvenile and adult survival, and any trouble: see `crowded`."""
-    seeds, juvenile_survival, code = crowded(rates.vital, i, density, juveniles, adults)
+    """Species i's seeds per adult, juvenile survival and adult survival, and an incident's code."""
+    seeds, juvenile_survival, code = crowded_rates(rates.vital, i, density, juveniles, adults)
     if adults and rates.exponent != 1:
-        seeds *= density[i, 1] ** (rates.exponent - 1)
-    mortality = (1 - rates.vital.adult_survival[i]) / (1 + rates.density_factor * density[i, 1])
+        seeds *= density[i, ADULT] ** (rates.exponent - 1)
+    relief = 1 + rates.density_factor * density[i, ADULT]
+    mortality = (1 - rates.vital.adult_survival[i]) / relief
     return seeds, juvenile_survival, 1 - mortality, code

@@ -1,4 +1,4 @@
-"""The Mesa side of what the models without sites share: cells that hold many individuals."""
+"""The base of the Mesa models in which a cell can hold many individuals."""
 
 from bisect import bisect
 from functools import partial
@@ -11,7 +11,8 @@ from abm.base.jit import Array
 from abm.base.kernels import Kernel
 from abm.base.setup import Setup, Space
 from abm.mesa_base.community import Community, Individual
-from abm.space.kernel_sums import Links, within_reach
+from abm.space.kernel_sums import LinkCache, within_reach
+from abm.space.placement import place_founders
 
 P = TypeVar("P", bound=Any)
 
@@ -36,21 +37,19 @@ class CellCommunity(Community[P]):
         self._index = {cell: y * self.layout.shape[1] + x for cell, (y, x) in self.position.items()}
         self._cell_of = {index: cell for cell, index in self._index.items()}
         by_kernel = {
-            kernel: Links(partial(_landings, kernel, self.layout), self.layout.shape[1])
+            kernel: LinkCache(partial(_landings, kernel, self.layout), self.layout.shape[1])
             for kernel in self.layout.dispersal
         }
         self._landings = [by_kernel[kernel] for kernel in self.layout.dispersal]
         self.prepare()
-        for (species, stage, _), count in np.ndenumerate(setup.initial):
-            self.introduce(species, stage, int(count))
+        place_founders(self, has_map=True)
 
     def prepare(self) -> None:
-        """Set up whatever `add` needs, before anyone is added."""
+        """Set up whatever `add` needs, before the founders are added."""
 
     def introduce(self, species: int, stage: int, count: int) -> None:
-        homes = [cell for cell in self._cells if self.tolerates(species, cell)] or self._cells
         if self.has_room_for(count, species):
-            for cell in self.random.choices(homes, k=count):
+            for cell in self._choose_cells(self._cells, species, count):
                 self.add(species, stage, cell)
 
     def bear_young(self, parent: Individual, young: int, stage: int = 0) -> None:
@@ -63,6 +62,7 @@ class CellCommunity(Community[P]):
         """
         species, home = parent.species, parent.cell
         if young and self.has_room_for(young, species):
+            # A global kernel is the same from every cell, so one entry of the cache serves all.
             origin = 0 if self.layout.dispersal[species].is_global else self._index[home]
             cells, cumulative = self._landings[species][origin]
             for _ in range(young):
@@ -72,6 +72,7 @@ class CellCommunity(Community[P]):
                     self.add(species, stage, cell)
 
     def _can_settle(self, species: int, cell: Cell) -> bool:
+        """Without a map, a species' tolerance is the probability that a young one settles."""
         if self.setup.space:
             return self.tolerates(species, cell)
         return self.random.random() < self.parameters.tolerance[species]

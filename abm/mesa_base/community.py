@@ -1,8 +1,8 @@
 """The Mesa model that every community builds on."""
 
 import gc
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from operator import attrgetter
@@ -16,6 +16,7 @@ from abm.base.engine import RUNAWAY, Engine
 from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array
 from abm.base.setup import MOST_AGENTS, Setup
+from abm.mesa_base.mesa_internals import release
 from abm.space.kernel_sums import local_area, spread
 from meanfield.base.arrays import FloatArray, IntArray
 
@@ -62,7 +63,7 @@ class Community(Engine[P], mesa.Model):
         mesa.Model.__init__(self, rng=rng)
         Engine.__init__(self, setup)
         self.running = True
-        self._most_agents = min(MOST_AGENTS, setup.ceiling)
+        self._max_agents = min(MOST_AGENTS, setup.ceiling)
         self.layout = setup.grid
         rows, columns = self.layout.shape
         self.grid = OrthogonalMooreGrid((columns, rows), torus=self.layout.wrap, random=self.random)
@@ -71,16 +72,17 @@ class Community(Engine[P], mesa.Model):
             for row, column in np.argwhere(self.layout.habitat != OUTSIDE).tolist()
         }
         self.habitat = {cell: int(self.layout.habitat[at]) for cell, at in self.position.items()}
-        self._just_counted: Array | None = None
+        self._known_census: Array | None = None
         self.datacollector = mesa.DataCollector({"abundance": lambda model: model.abundance()})
         for name in ("step", "run_for", "run_until"):
             if hasattr(self, name):
-                setattr(self, name, partial(self._after_collecting_start, getattr(self, name)))
+                setattr(self, name, partial(self._collect_start_and_call, getattr(self, name)))
 
-    def _after_collecting_start(self, move_on: Callable[..., T], *args: Any, **kwargs: Any) -> T:
-        """Mesa labels each row with its clock, which it moves on before it calls `step`.
+    def _collect_start_and_call(self, move_on: Callable[..., T], *args: Any, **kwargs: Any) -> T:
+        """Give the data collector its row for time 0, before the model first moves on.
 
-        The start cannot be collected in `__init__`, since subclasses populate the grid later.
+        `__init__` is too early for that, since subclasses populate the grid later. `step` is too
+        late, since Mesa moves its clock on before it calls `step`, and labels rows by that clock.
         """
         if self.datacollector.model_vars.get("abundance") == []:
             self._collect(self.census())
@@ -94,17 +96,18 @@ class Community(Engine[P], mesa.Model):
             self.running = not self.stop
 
     def _collect(self, census: Array) -> None:
-        """Spare the collector from counting everyone again."""
-        self._just_counted = census
+        """Collect a row of data, without counting all individuals again."""
+        self._known_census = census
         try:
             self.datacollector.collect(self)
         finally:
-            self._just_counted = None
+            self._known_census = None
 
     @contextmanager
     def _between_censuses(self) -> Iterator[None]:
-        """The dead are freed at once, so searching the newborn for cycles would be wasted."""
-        if was_on := gc.isenabled():  # Otherwise another thread may be about to switch it back on.
+        """Pause the garbage collector. Dead agents are freed without it, so it only costs time."""
+        was_on = gc.isenabled()
+        if was_on:  # If it is off, another thread may be about to switch it back on.
             gc.disable()
         try:
             yield
@@ -134,7 +137,7 @@ class Community(Engine[P], mesa.Model):
     def cell_counts(self) -> IntArray:
         """Individuals [row, column, species, stage]."""
         counts = np.zeros((*self.layout.shape, *self.setup.initial.shape[:2]), dtype=np.int64)
-        for (cell, species, stage), count in self._tally("cell", "species", "stage"):
+        for (cell, species, stage), count in self._count_agents_by("cell", "species", "stage"):
             counts[*self.position[cell], species, stage] = count
         return counts
 
@@ -161,12 +164,12 @@ class Community(Engine[P], mesa.Model):
 
     def abundance(self) -> list[float]:
         """Individuals of each species, divided by the size."""
-        census = self.census() if self._just_counted is None else self._just_counted
+        census = self.census() if self._known_census is None else self._known_census
         return (census.sum(axis=1) / self.setup.size).tolist()
 
     def census(self) -> IntArray:
         counts = np.zeros_like(self.setup.initial[..., 0])
-        for kind, count in self._tally("species", "stage"):
+        for kind, count in self._count_agents_by("species", "stage"):
             counts[kind] = count
         return counts
 
@@ -178,8 +181,50 @@ class Community(Engine[P], mesa.Model):
             counts[agent.species, agent.stage, self.habitat[agent.cell]] += 1
         return counts
 
-    def _tally(self, *attributes: str) -> Iterable[tuple[Any, int]]:
+    def _count_agents_by(self, *attributes: str) -> Iterable[tuple[Any, int]]:
         return Counter(map(attrgetter(*attributes), self.agents)).items()
+
+    def store_counts(self, counts: IntArray) -> None:
+        """Remove agents at random where there are too many, and add new ones where too few.
+
+        All other agents stay, with any attributes that a subclass has given them.
+
+        Args:
+            counts: Individuals (cell, species, stage), laid out as by `get_counts`.
+        """
+        missing = counts - self.get_counts()
+        for agent in self.random.sample(list(self.agents), len(self.agents)):
+            key = self._index_in_counts(agent.cell), agent.species, agent.stage
+            if missing[key] < 0:
+                missing[key] += 1
+                self._remove(agent)
+        commonest = int(counts.sum(axis=(0, 2)).argmax())
+        if not self.on_sites and not self.has_room_for(missing.sum(), commonest):
+            return
+        cells_at = defaultdict(list)
+        for cell in self.position:
+            cells_at[self._index_in_counts(cell)].append(cell)
+        for index, species, stage in np.argwhere(missing).tolist():
+            count = missing.item(index, species, stage)
+            for cell in self._choose_cells(cells_at[index], species, count):
+                self.add(species, stage, cell)
+
+    def _index_in_counts(self, cell: Cell) -> int:
+        """The index of a cell on the first axis of `get_counts`."""
+        if self.setup.is_local:
+            row, column = self.position[cell]
+            return row * self.layout.shape[1] + column
+        return self.habitat[cell] if self.setup.initial.shape[2] > 1 else 0
+
+    def _choose_cells(self, cells: list[Cell], species: int, count: int) -> list[Cell]:
+        """A random one of `cells` for each newcomer: a free site, or else a cell it tolerates."""
+        if self.on_sites:
+            return self.random.sample([cell for cell in cells if cell.is_empty], count)
+        tolerated = [cell for cell in cells if self.tolerates(species, cell)]
+        return self.random.choices(tolerated or cells, k=count)
+
+    def _remove(self, individual: Any) -> None:
+        individual.die()
 
     def close(self) -> None:
         release(self)
@@ -200,19 +245,6 @@ class Community(Engine[P], mesa.Model):
             newcomers: The number of individuals to be added.
             species: The index of the species.
         """
-        if len(self.agents) + newcomers > self._most_agents:
+        if len(self.agents) + newcomers > self._max_agents:
             self.report(RUNAWAY, species)
         return not self.stop
-
-
-def release(model: object) -> None:
-    """Let a finished model be freed, by taking it out of the tables that Mesa's classes keep.
-
-    Mesa 3.3 numbers agents in one. Every version remembers the neighbourhoods of cells, and so
-    their agents and the model; other models will work theirs out again.
-    """
-    if isinstance(model, Hashable):
-        getattr(mesa.Agent, "_ids", {}).pop(model, None)
-    for method in vars(Cell).values():
-        if hasattr(method, "cache_clear"):
-            method.cache_clear()

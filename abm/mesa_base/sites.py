@@ -1,4 +1,4 @@
-"""The Mesa side of what the site models share: seed rain, and the lottery for a site."""
+"""The base of the Mesa models with one plant to a site: seed rain, and the lottery for a site."""
 
 from typing import TypeVar
 
@@ -7,31 +7,34 @@ import numpy as np
 from abm.base.setup import Setup
 from abm.mesa_base.community import Community
 from abm.space.kernel_sums import spread
-from abm.space.placement import EMPTY, scatter
+from abm.space.placement import EMPTY, place_founders
 from meanfield.base.arrays import FloatArray, IntArray
 
 P = TypeVar("P")
 
 
 class SiteCommunity(Community[P]):
-    """Plants, at most one to a site, that shed into `seed_crop` [species, row, column].
+    """Plants, at most one to a site, that shed seeds into `seed_crop` [species, row, column].
 
     Args:
         setup: The community and its start.
         rng: The seed of the random numbers.
     """
 
+    on_sites = True
+
     def __init__(self, setup: Setup[P], rng: int | None = None) -> None:
         super().__init__(setup, rng)
-        species, stages, habitats = setup.initial.shape
-        self.seed_crop = np.zeros((species, *self.layout.shape))
+        self.seed_crop = np.zeros((len(setup.initial), *self.layout.shape))
         self.suitability = setup.habitats.tolerates
-        plants = setup.initial.reshape(-1, habitats)
-        kinds = scatter(plants, self.layout, setup.habitats.sizes, self.rng)
+        place_founders(self, has_map=True)
+
+    def _store_kinds(self, kinds: IntArray, totals: IntArray) -> None:
+        """Populate the empty grid from a map of kinds: species * stages + stage, or EMPTY."""
         for cell, position in self.position.items():
             if kinds[position] != EMPTY:
-                kind = int(kinds[position])
-                self.add(kind // stages, kind % stages, cell)
+                species, stage = divmod(int(kinds[position]), totals.shape[1])
+                self.add(species, stage, cell)
 
     def introduce(self, species: int, stage: int, count: int) -> None:
         sites = [cell for cell in self.position if self.tolerates(species, cell)]
@@ -41,6 +44,7 @@ class SiteCommunity(Community[P]):
             self.add(species, stage, cell)
 
     def gather_seed(self) -> None:
+        """Fill `seed_crop` with the seeds that the plants shed now."""
         self.seed_crop[:] = 0
         self.agents.do("shed_seed")
 

@@ -1,1 +1,1 @@
-"""Landscapes, kernels applied plainly, and the placing of individuals."""
+"""Stress maps, sums over kernels, and the placing of individuals on a map."""

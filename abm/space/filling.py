@@ -11,14 +11,15 @@ def apportion(total: int, weights: Array) -> Array:
     """Split `total` into whole parts as nearly in proportion to the whole `weights` as can be."""
     if not total:
         return np.zeros(len(weights), dtype=np.int64)
-    running = [0, *np.cumsum(weights).tolist()]  # Python integers: the products can pass 2**63.
+    # The running sum is rounded, in Python's integers, since the products can pass 2**63.
+    running = [0, *np.cumsum(weights).tolist()]
     twice, whole = 2 * int(total), running[-1]
     cuts = np.array([(twice * part + whole) // (2 * whole) for part in running], dtype=np.int64)
     return cuts[1:] - cuts[:-1]
 
 
 def fill_evenly(habitats: Habitats) -> Array:
-    """Plants (species, habitat) when each habitat is shared evenly by those who tolerate it."""
+    """Plants (species, habitat) when each habitat is shared evenly by its tolerant species."""
     plants = np.zeros(habitats.tolerates.shape, dtype=np.int64)
     for habitat, size in enumerate(habitats.sizes):
         if (tolerant := habitats.tolerates[:, habitat]).any():
@@ -29,8 +30,8 @@ def fill_evenly(habitats: Habitats) -> Array:
 def fill_with(wanted: Array, habitats: Habitats) -> Array:
     """Plants (species, habitat): as many of the `wanted` as fit, spread over free sites.
 
-    The least tolerant species go first, which in nested habitats fits all whenever that can be.
-    In other habitats it may not, and a linear programme then finds the fullest arrangement.
+    The least tolerant species go first. In nested habitats this fits all plants if any arrangement
+    does. In other habitats it may fail, and a linear programme then finds the fullest arrangement.
     """
     plants = np.zeros(habitats.tolerates.shape, dtype=np.int64)
     free = habitats.sizes.copy()
@@ -52,7 +53,7 @@ def _fullest(wanted: Array, habitats: Habitats) -> Array:
         ]
     )
     allowed = habitats.tolerates.ravel()
-    # A transport problem: the corner that the simplex method ends on is whole.
+    # This is a transportation problem, so the simplex method ends on whole numbers.
     best = scipy.optimize.linprog(
         -1.0 * allowed, limits, np.append(wanted, habitats.sizes), method="highs-ds"
     )

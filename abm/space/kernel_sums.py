@@ -1,4 +1,4 @@
-"""Kernels applied plainly, in NumPy. `abm.machinery.convolution` has the fast ways."""
+"""Apply kernels to maps in plain NumPy. `abm.machinery.convolution` has faster methods."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,8 +10,8 @@ from abm.base.jit import Array
 from abm.base.kernels import Kernel, offsets
 from abm.base.setup import Setup, Space
 
-_MOST_REMEMBERED = 5_000_000
-"""Links between cells. A kernel that spans the map has as many as the cells squared."""
+_MAX_CACHED_LINKS = 5_000_000
+"""This limits a cache to 80 MB. A kernel that spans the map links every cell to every other."""
 
 
 def spread(layer: Array, kernel: Kernel, space: Space) -> Array:
@@ -37,33 +37,34 @@ def local_area(setup: Setup[Any]) -> Array:
 
 
 def within_reach(position: tuple[int, int], kernel: Kernel, space: Space) -> tuple[Array, Array]:
-    """The flat indices of the cells that `kernel` leads to from one, and the weight of each."""
+    """The flat indices of the cells that `kernel` leads to from `position`, and their weights."""
     return _linked(position, kernel, space, 1)
 
 
 def sources_of(position: tuple[int, int], kernel: Kernel, space: Space) -> tuple[Array, Array]:
-    """The flat indices of the cells from which `kernel` leads to one, and the weight of each."""
+    """The flat indices of the cells from which `kernel` leads to `position`, and their weights."""
     return _linked(position, kernel, space, -1)
 
 
-class Links(dict[int, tuple[Array, Array]]):
-    """What `find` gives for each cell, by its flat index. It forgets when it holds too much."""
+class LinkCache(dict[int, tuple[Array, Array]]):
+    """The linked cells and weights that `find` gives, by flat index. It is emptied when full."""
 
     def __init__(self, find: Callable[[tuple[int, int]], tuple[Array, Array]], columns: int):
-        self._find, self._columns, self._held = find, columns, 0
+        self._find, self._columns, self._links = find, columns, 0
 
     def __missing__(self, cell: int) -> tuple[Array, Array]:
-        if self._held > _MOST_REMEMBERED:
+        if self._links > _MAX_CACHED_LINKS:
             self.clear()
-            self._held = 0
+            self._links = 0
         self[cell] = found = self._find(divmod(cell, self._columns))
-        self._held += len(found[0])
+        self._links += len(found[0])
         return found
 
 
 def _linked(
     position: tuple[int, int], kernel: Kernel, space: Space, direction: int
 ) -> tuple[Array, Array]:
+    """Follow the kernel's steps forwards (`direction` 1) or backwards (-1), within the world."""
     if kernel.is_global:
         cells = space.cells_by_habitat
         return cells, np.full(len(cells), 1 / len(cells))

@@ -1,4 +1,4 @@
-"""Generated stress maps."""
+"""Generate stress maps: random, as a gradient, or in patches."""
 
 import numpy as np
 import scipy
@@ -6,7 +6,8 @@ import scipy
 from meanfield.base.arrays import Array
 
 PATTERNS = ("random", "gradient", "patches")
-_MOST_RANKED = 4_000_000
+_MAX_SORTED_CELLS = 4_000_000
+"""On a map with more cells, ranks are estimated from a sample, to save time and memory."""
 
 
 def usual_patch_scale(shape: tuple[int, int]) -> float:
@@ -32,20 +33,21 @@ def stress_pattern(
     for number, row in enumerate(stress):
         row[:] = (np.arange(shape[1]) * shape[0] + number + 0.5) / cells
     if pattern == "random":
-        from abm.space.shuffling import shuffle  # It needs Numba.
+        from abm.space.shuffling import shuffle  # Importing it loads Numba, which is slow.
 
         shuffle(stress.reshape(-1), rng)
     return stress
 
 
 def _ranked(values: Array) -> Array:
-    """Each value's rank as a share, in place; on a huge map, estimated from a sample."""
+    """Replace each value, in place, by its rank as a share between 0 and 1."""
     flat = values.reshape(-1)
-    if len(flat) <= _MOST_RANKED:
+    if len(flat) <= _MAX_SORTED_CELLS:
         flat[np.argsort(flat, kind="stable")] = (np.arange(len(flat)) + 0.5) / len(flat)
         return values
     shares = np.linspace(0, 1, 1001)
-    knots = np.quantile(flat[:: len(flat) // _MOST_RANKED | 1], shares)
+    stride = len(flat) // _MAX_SORTED_CELLS | 1  # odd, so as not to skip every other column
+    knots = np.quantile(flat[::stride], shares)
     for row in values:
         row[:] = np.interp(row, knots, shares)
     return values

@@ -5,13 +5,16 @@ import numpy as np
 from abm.base.jit import Array, compiled
 
 _FITS_THE_CACHE = 4_000_000
+"""Up to about so many values, NumPy's own shuffle seldom waits for memory."""
 _BATCH = 65_536
+"""Swaps drawn at once. A larger batch needs fewer calls from Python, but more memory."""
 
 
 def shuffle(values: Array, rng: np.random.Generator) -> None:
     """Fisher and Yates's shuffle, in place.
 
-    NumPy's waits for memory at every swap. With the places drawn ahead, the waits overlap.
+    NumPy's version waits for memory at every swap. Here the places to swap are drawn in advance,
+    so that those waits overlap.
     """
     if len(values) <= _FITS_THE_CACHE:
         rng.shuffle(values)

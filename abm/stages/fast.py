@@ -7,5 +7,5 @@ from abm.stages.mixed import StageCounts
 from meanfield.stages.parameters import StagesParameters
 
 
-def fast_engine(setup: Setup[StagesParameters], rng: int) -> Engine[StagesParameters]:
-    return (StageGrid if setup.is_local else StageCounts)(setup, rng)
+def fast_engine(setup: Setup[StagesParameters], seed: int) -> Engine[StagesParameters]:
+    return (StageGrid if setup.is_local else StageCounts)(setup, seed)

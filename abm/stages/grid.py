@@ -1,22 +1,26 @@
-"""The fast engine of the stages model on a grid of cells."""
+"""The fast engine of the stages model on a map, where a cell holds many individuals."""
 
 import numpy as np
 
-from abm.base.engine import CAPPED, NO_FERTILITY, NO_SURVIVAL, note
+from abm.base.engine import CAPPED, FINE, NO_FERTILITY, NO_SURVIVAL, note
 from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
 from abm.machinery.cell_grid import CellGrid
-from abm.machinery.samplers import BLOCK, Sampler, binomials, binomials_at
-from abm.machinery.vital_rates import VitalRates, vital_rates
+from abm.machinery.samplers import BLOCK, Sampler, binomials, binomials_at, new_sampler
+from abm.machinery.vital_rates import ADULT, JUVENILE, VitalRates, vital_rates
 from meanfield.stages.parameters import StagesParameters
+
+_TINY = 1e-100
+"""A floor on the denominators, which may be 0 or less in cells where no individual uses them."""
 
 
 class StageGrid(CellGrid[StagesParameters]):
-    def __init__(self, setup: Setup[StagesParameters], rng: int) -> None:
-        super().__init__(setup)
-        self._rng, self._born = np.random.default_rng(rng), np.empty(setup.grid.shape)
+    def __init__(self, setup: Setup[StagesParameters], seed: int) -> None:
+        super().__init__(setup, seed)
+        # Each species has two fixed probabilities: of maturation, and of adult survival.
+        self._sampler = new_sampler(2 * len(setup.initial), setup.grid.habitat.size)
+        self._born = np.empty(setup.grid.shape)
         self.adopt(self.parameters)
-        self._populate(rules=2)
 
     def adopt(self, parameters: StagesParameters) -> None:
         super().adopt(parameters)
@@ -24,28 +28,28 @@ class StageGrid(CellGrid[StagesParameters]):
 
     def live(self) -> None:
         present = np.flatnonzero(self._totals.any(axis=1))
-        counts, near = self._by_cell(self._counts), self._by_cell(self._near)
+        counts, nearby = self._by_cell(self._counts), self._by_cell(self._nearby)
         for i in present.tolist():
-            for stage in {1, self._rates.rival_stage}:
-                self._feel(i, stage)
+            for stage in {ADULT, self._rates.competing_stage}:
+                self._count_nearby(i, stage)
         for i in present.tolist():
-            self._totals[i] = _age(
-                i, counts[i], present, near, self._neighbourhood.per_area.ravel(), self._rates,
-                self._born.ravel(), self.incidents, int(self.clock), self._sampler, self._rng,
+            self._totals[i] = _step_species(
+                i, counts[i], present, nearby, self._neighbourhood.per_area.ravel(), self._rates,
+                self._born.ravel(), self.incidents, int(self.clock), self._sampler, self.rng,
             )  # fmt: skip
-            self._report_all()
+            self._report_incidents()
             if not self.stop:
-                self._land(i, 0, self._born)
+                self._add_young(i, JUVENILE, self._born)
             if self.stop:
                 return
 
 
 @compiled
-def _age(
+def _step_species(
     i: int,
     counts: Array,
     present: Array,
-    near: Array,
+    nearby: Array,
     per_area: Array,
     rates: VitalRates,
     born: Array,
@@ -54,37 +58,38 @@ def _age(
     sampler: Sampler,
     rng: np.random.Generator,
 ) -> tuple[int, int]:
-    """Species i's expected young in `born`; then survival and maturation, and the new totals."""
-    on_fertility, on_survival, probability = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    spare, all_juveniles, all_adults = np.empty(BLOCK, dtype=np.int64), 0, 0
+    """Put species i's expected young in `born`, then let its individuals survive and mature.
+
+    `counts` is (stage, cell). Returns the numbers of juveniles and adults that are left.
+    """
+    fertility_divisor, survival_divisor = np.empty(BLOCK), np.empty(BLOCK)
+    probability = np.empty(BLOCK)
+    scratch, all_juveniles, all_adults = np.empty(BLOCK, dtype=np.int64), 0, 0
     fertility, survival = rates.fertility[i], rates.juvenile_survival[i]
+    on_fertility, on_survival = rates.fertility_competition[i], rates.survival_competition[i]
     for first in range(0, len(born), BLOCK):
-        juveniles, adults = counts[0, first : first + BLOCK], counts[1, first : first + BLOCK]
-        cells, young, area = len(adults), born[first:], per_area[first : first + BLOCK]
-        _crowding(rates.fertility_competition[i], present, near, 1, first, area, on_fertility)
-        _crowding(
-            rates.survival_competition[i],
-            present,
-            near,
-            rates.rival_stage,
-            first,
-            area,
-            on_survival,
-        )
+        end = first + BLOCK
+        juveniles, adults = counts[JUVENILE, first:end], counts[ADULT, first:end]
+        cells, young, scale = len(adults), born[first:], per_area[first:end]
+        _denominators(on_fertility, present, nearby, ADULT, first, scale, fertility_divisor)
+        stage = rates.competing_stage
+        _denominators(on_survival, present, nearby, stage, first, scale, survival_divisor)
         no_fertility = no_survival = capped = False
         for x in range(cells):
-            no_fertility |= (adults[x] > 0) & (on_fertility[x] <= 0)
-            no_survival |= (juveniles[x] > 0) & (on_survival[x] <= 0)
-            capped |= (juveniles[x] > 0) & (on_survival[x] < survival)
-        code = NO_FERTILITY if no_fertility else NO_SURVIVAL if no_survival else CAPPED * capped
+            no_fertility |= (adults[x] > 0) & (fertility_divisor[x] <= 0)
+            no_survival |= (juveniles[x] > 0) & (survival_divisor[x] <= 0)
+            capped |= (juveniles[x] > 0) & (survival_divisor[x] < survival)
+        code = CAPPED if capped else FINE
+        if no_fertility or no_survival:
+            code = NO_FERTILITY if no_fertility else NO_SURVIVAL
         if note(incidents, code, i, clock):
             break
         for x in range(cells):
-            young[x] = fertility * adults[x] / max(on_fertility[x], 1e-100)
-            probability[x] = min(survival / max(on_survival[x], 1e-100), 1.0)
+            young[x] = fertility * adults[x] / max(fertility_divisor[x], _TINY)
+            probability[x] = min(survival / max(survival_divisor[x], _TINY), 1.0)
 
         binomials(juveniles, probability, sampler, rng)
-        matured = spare[:cells]
+        matured = scratch[:cells]
         for x in range(cells):
             matured[x] = juveniles[x]
         binomials_at(matured, rates.maturation[i], 2 * i, sampler, rng)
@@ -97,18 +102,13 @@ def _age(
 
 
 @helper
-def _crowding(
-    effects: Array,
-    present: Array,
-    near: Array,
-    stage: int,
-    first: int,
-    per_area: Array,
-    felt: Array,
+def _denominators(
+    effects: Array, present: Array, nearby: Array, stage: int, first: int, scale: Array, out: Array
 ) -> None:
-    for x in range(len(per_area)):
-        felt[x] = 1
+    """1 + the sum of effect times density (`nearby` * `scale`), in the block from `first`."""
+    for x in range(len(scale)):
+        out[x] = 1
     for j in present:
-        effect, rivals = effects[j], near[j, stage, first:]
-        for x in range(len(per_area)):
-            felt[x] += effect * rivals[x] * per_area[x]
+        effect, competitors = effects[j], nearby[j, stage, first:]
+        for x in range(len(scale)):
+            out[x] += effect * competitors[x] * scale[x]

@@ -5,85 +5,66 @@ import numpy as np
 from abm.base.engine import RUNAWAY, note
 from abm.base.jit import Array, compiled
 from abm.base.setup import Setup
-from abm.machinery.calendar import Calendar, CalendarEngine, turn
-from abm.machinery.vital_rates import VitalRates, crowded, vital_rates
+from abm.machinery.calendar import Calendar, CalendarEngine, load_year
+from abm.machinery.cell_engines import MixedCounts
+from abm.machinery.vital_rates import ADULT, JUVENILE, VitalRates, crowded_rates, vital_rates
 from meanfield.stages.parameters import StagesParameters
 
 
-class StageCounts(CalendarEngine[StagesParameters]):
-    """A Poisson and three binomials per species and step, at any size."""
-
-    def __init__(self, setup: Setup[StagesParameters], rng: int) -> None:
-        super().__init__(setup)
-        self._rng = np.random.default_rng(rng)
-        self._counts = setup.initial[:, :, 0].copy()
-        self.adopt(self.parameters)
+class StageCounts(MixedCounts[StagesParameters], CalendarEngine[StagesParameters]):
+    """A step costs one Poisson and three binomial counts per species, at any size."""
 
     @staticmethod
     def rules_of(setup: Setup[StagesParameters], p: StagesParameters) -> VitalRates:
+        """Only the young that settle are counted, so fertility is multiplied by tolerance."""
         return vital_rates(p, p.fertility * p.tolerance)
 
-    def record(self, times: Array) -> Array:
-        counts = self._blank(times)
-        done = _steps(
-            self._counts,
-            self.rules,
-            self.calendar,
-            float(self.setup.size),
-            float(self.setup.ceiling),
-            int(self.clock),
-            np.asarray(times, dtype=np.int64),
-            counts,
-            self.incidents,
-            self._rng,
-        )
-        self._report_all()
-        self.clock = times[-1]
-        return counts[:done]
-
-    def introduce(self, species: int, stage: int, count: int) -> None:
-        self._counts[species, stage] += count
-
-    def state(self) -> Array:
-        return self._counts[:, :, None].copy()
+    def _run_steps(self, times: Array, censuses: Array) -> int:
+        return _steps(
+            self._counts, self.rules, self.calendar, float(self.setup.size),
+            float(self.setup.ceiling), int(self.clock), times, censuses, self.incidents, self.rng,
+        )  # fmt: skip
 
 
 @compiled
 def _steps(
-    now: Array,
+    counts: Array,
     rates: VitalRates,
     calendar: Calendar,
     size: float,
     ceiling: float,
     clock: int,
     times: Array,
-    counts: Array,
+    censuses: Array,
     incidents: Array,
     rng: np.random.Generator,
 ) -> int:
-    species = len(now)
+    """Step `counts` (species, stage) on. Returns the number of `censuses` taken at `times`."""
+    species = len(counts)
     density = np.empty((species, 2))
     for record in range(len(times)):
         while clock < times[record]:
-            turn(calendar, clock)
+            load_year(calendar, clock)
             total = 0
             for i in range(species):
-                density[i, 0], density[i, 1] = now[i, 0] / size, now[i, 1] / size
+                for stage in (JUVENILE, ADULT):
+                    density[i, stage] = counts[i, stage] / size
             for i in range(species):
-                juveniles, adults = now[i, 0], now[i, 1]
+                juveniles, adults = counts[i, JUVENILE], counts[i, ADULT]
                 if juveniles + adults == 0:
                     continue
-                fertility, survival, code = crowded(rates, i, density, juveniles, adults)
+                fertility, survival, code = crowded_rates(rates, i, density, juveniles, adults)
                 if total + fertility * adults > ceiling:
                     code = RUNAWAY
                 if note(incidents, code, i, clock):
                     return record
                 survivors = rng.binomial(juveniles, survival)
                 matured = rng.binomial(survivors, rates.maturation[i])
-                now[i, 0] = survivors - matured + rng.poisson(fertility * adults)
-                now[i, 1] = matured + rng.binomial(adults, rates.adult_survival[i])
-                total += now[i, 0] + now[i, 1]
+                counts[i, JUVENILE] = survivors - matured + rng.poisson(fertility * adults)
+                counts[i, ADULT] = matured + rng.binomial(adults, rates.adult_survival[i])
+                total += counts[i, JUVENILE] + counts[i, ADULT]
             clock += 1
         for i in range(species):
-            counts[record, i, 0], counts[record, i, 1] = now[i, 0], now[i, 1]
+            for stage in (JUVENILE, ADULT):
+                censuses[record, i, stage] = counts[i, stage]
     return len(times)

@@ -7,11 +7,11 @@ from meanfield.base.arrays import PerSpecies
 
 
 class SublinearIndividual(Breeder):
-    """It breeds more slowly the commoner its species is, or else dies faster (logistic growth).
+    """As its species gets commoner it breeds more slowly; or, in logistic growth, dies faster.
 
     Args:
         model: The community that it lives in.
-        species: The number of species.
+        species: The index of the species.
         cell: A cell of the Mesa grid.
     """
 

@@ -12,7 +12,7 @@ from meanfield.sublinear.parameters import SublinearParameters
 
 def _rate_model(setup: Setup[SublinearParameters], p: SublinearParameters) -> RateModel:
     power = p.exponent - 1 if p.capacity is None else 0.0
-    return RateModel.of(
+    return RateModel.from_rates(
         birth=p.growth / p.scale**power,
         mortality=p.mortality,
         crowding=0.0 if p.capacity is None else p.growth / p.capacity,
@@ -23,5 +23,5 @@ def _rate_model(setup: Setup[SublinearParameters], p: SublinearParameters) -> Ra
     )
 
 
-def fast_engine(setup: Setup[SublinearParameters], rng: int) -> Engine[SublinearParameters]:
-    return (BirthDeathGrid if setup.is_local else BirthDeathCounts)(setup, _rate_model, rng)
+def fast_engine(setup: Setup[SublinearParameters], seed: int) -> Engine[SublinearParameters]:
+    return (BirthDeathGrid if setup.is_local else BirthDeathCounts)(setup, _rate_model, seed)

@@ -1,13 +1,13 @@
-"""The fast engines for annual plants."""
+"""The fast engines of the tolerance model with annual plants: each step, all sites are won anew."""
 
 import numpy as np
 
 from abm.base.jit import Array, compiled
 from abm.base.setup import Setup
-from abm.machinery.calendar import Calendar, CalendarEngine, turn
+from abm.machinery.calendar import Calendar, CalendarEngine, load_year
 from abm.machinery.lottery.mixed import share_out_sites
 from abm.machinery.site_engines import SiteCounts, SiteMap
-from abm.tolerance.seeding import Seeding, add_up, lattice_lottery, rain_on, seeding
+from abm.tolerance.seeding import Seeding, lattice_lottery, rain_on, seeding, sum_rows
 from meanfield.tolerance.parameters import ToleranceParameters
 
 
@@ -16,18 +16,10 @@ class AnnualCounts(SiteCounts[ToleranceParameters], CalendarEngine[TolerancePara
 
     rules_of = staticmethod(seeding)
 
-    def __init__(self, setup: Setup[ToleranceParameters], rng: int) -> None:
-        super().__init__(setup, rng)
-        self.adopt(self.parameters)
-
-    def record(self, times: Array) -> Array:
-        counts = self._blank(times)
-        times = np.asarray(times, dtype=np.int64)
-        _generations(
-            self.plants[:, 0], self.rules, self.calendar, int(self.clock), times, counts, self.rng
-        )
-        self.clock = times[-1]
-        return counts
+    def _run_steps(self, times: Array, censuses: Array) -> int:
+        plants, clock = self.plants[:, 0], int(self.clock)
+        _generations(plants, self.rules, self.calendar, clock, times, censuses, self.rng)
+        return len(times)
 
 
 @compiled
@@ -37,28 +29,29 @@ def _generations(
     calendar: Calendar,
     clock: int,
     times: Array,
-    counts: Array,
+    censuses: Array,
     rng: np.random.Generator,
 ) -> None:
+    """Step `plants` (species, habitat) on, and fill in the `censuses` at `times`."""
     species, habitats = plants.shape
     rain, totals = np.empty((habitats, species)), np.empty(species, dtype=np.int64)
     for record in range(len(times)):
         while clock < times[record]:
-            turn(calendar, clock)
+            load_year(calendar, clock)
             clock += 1
-            add_up(plants, totals)
+            sum_rows(plants, totals)
             for k in range(habitats):
                 rain_on(k, rules, plants, totals, rain[k])
             for k in range(habitats):
                 share_out_sites(rules.sizes[k], rain[k], rules.seed_limited, plants[:, k], rng)
-        add_up(plants, counts[record, :, 0])
+        sum_rows(plants, censuses[record, :, 0])
 
 
 class AnnualLattice(SiteMap[ToleranceParameters]):
     """Local seed rain on a map of occupants."""
 
-    def __init__(self, setup: Setup[ToleranceParameters], rng: int) -> None:
-        super().__init__(setup, rng)
+    def __init__(self, setup: Setup[ToleranceParameters], seed: int) -> None:
+        super().__init__(setup, seed)
         self._lottery = lattice_lottery(setup, self.parameters)
         self._next = np.empty_like(self.kinds)
 

@@ -8,7 +8,7 @@ from abm.tolerance.overlapping_lattice import OverlappingLattice
 from meanfield.tolerance.parameters import ToleranceParameters
 
 
-def fast_engine(setup: Setup[ToleranceParameters], rng: int) -> Engine[ToleranceParameters]:
+def fast_engine(setup: Setup[ToleranceParameters], seed: int) -> Engine[ToleranceParameters]:
     if setup.parameters.continuous:
-        return (OverlappingLattice if setup.is_local else OverlappingCounts)(setup, rng)
-    return (AnnualLattice if setup.is_local else AnnualCounts)(setup, rng)
+        return (OverlappingLattice if setup.is_local else OverlappingCounts)(setup, seed)
+    return (AnnualLattice if setup.is_local else AnnualCounts)(setup, seed)

@@ -60,22 +60,25 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
             return super().live_until(time)
         self.gather_seed()
         livable = self.setup.habitats.tolerates.sum(axis=0) > 0
-        sites = [cell for cell in self.position if livable[self.habitat[cell]]]
-        agenda = [(self._next_event(cell), index) for index, cell in enumerate(sites)]
-        heapq.heapify(agenda)
-        while agenda and agenda[0][0] <= time:
-            self.clock, index = agenda[0]
+        sites = [cell for cell in self.position if livable[self.habitat[cell]] or not cell.is_empty]
+        queue = [(self._next_event_time(cell), index) for index, cell in enumerate(sites)]
+        heapq.heapify(queue)
+        while queue and queue[0][0] <= time:
+            self.clock, index = queue[0]
             self._turn_over(sites[index])
-            heapq.heapreplace(agenda, (self._next_event(sites[index]), index))
+            heapq.heapreplace(queue, (self._next_event_time(sites[index]), index))
         self.clock = time
 
-    def _next_event(self, cell: Cell) -> float:
+    def _next_event_time(self, cell: Cell) -> float:
         p = self.parameters
         rate = p.recruitment if cell.is_empty and p.recruitment is not None else p.mortality
         return self.clock + self.random.expovariate(rate) if rate else math.inf
 
     def _turn_over(self, cell: Cell) -> None:
-        """The site's plant dies, or the gap holds its lottery; without a recruitment rate, both."""
+        """An event at a site: its plant dies, or the seeds on an empty site compete for it.
+
+        Without a recruitment rate, a death is followed at once by that lottery.
+        """
         p, winner = self.parameters, None
         if cell.is_empty or p.recruitment is None:
             seed_limited = p.seed_limited and p.recruitment is not None
@@ -89,7 +92,7 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
                 plant.shed_seed()
 
     def _crop_for(self, habitat: int) -> Array:
-        """The seed crop, as much of it as counts towards one habitat."""
+        """The seed crop, weighted by the dispersal from each site's habitat to this habitat."""
         if self._exchange is None:
             return self.seed_crop
         return self.seed_crop * self._exchange[:, habitat, self.layout.habitat]
@@ -104,14 +107,15 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
         return rain
 
     def _rain_on(self, cell: Cell) -> Array:
+        """The mean number of viable seeds of each species on one site."""
         habitat = self.habitat[cell]
         crop = self._crop_for(habitat)
         links = {
             kernel: sources_of(self.position[cell], kernel, self.layout)
             for kernel in set(self.layout.dispersal)
         }
-        landing = [
-            crop[i].take(links[kernel][0]) @ links[kernel][1]
-            for i, kernel in enumerate(self.layout.dispersal)
-        ]
+        landing = []
+        for shed, kernel in zip(crop, self.layout.dispersal, strict=True):
+            sources, weights = links[kernel]
+            landing.append(shed.take(sources) @ weights)
         return self.suitability[:, habitat] * landing

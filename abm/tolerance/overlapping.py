@@ -1,21 +1,26 @@
-"""Overlapping generations under global seed rain: event by event, or in leaps."""
+"""The tolerance model with overlapping generations under global seed rain: exact, or in leaps.
+
+Plants die at one rate. An empty site holds a lottery among its seeds at the recruitment rate; or,
+without that rate, a site holds it as soon as its plant dies. `plants` is (species, habitat). The
+compiled loops return the number of `censuses` that they took at `times`, and the clock.
+"""
 
 import math
 
 import numpy as np
 
-from abm.base.engine import BUDGET, in_stretches
 from abm.base.jit import Array, compiled, helper, pick
 from abm.base.setup import Setup
+from abm.machinery.fast_engine import WORK_PER_CALL
 from abm.machinery.lottery.mixed import share_out_sites
 from abm.machinery.site_engines import SiteCounts
-from abm.tolerance.seeding import AT_ONCE, Seeding, add_up, rain_on, seeding
+from abm.tolerance.seeding import AT_ONCE, Seeding, rain_on, seeding, sum_rows
 from meanfield.tolerance.parameters import ToleranceParameters
 
 
 class OverlappingCounts(SiteCounts[ToleranceParameters]):
-    def __init__(self, setup: Setup[ToleranceParameters], rng: int) -> None:
-        super().__init__(setup, rng)
+    def __init__(self, setup: Setup[ToleranceParameters], seed: int) -> None:
+        super().__init__(setup, seed)
         self.adopt(self.parameters)
 
     def adopt(self, parameters: ToleranceParameters) -> None:
@@ -25,21 +30,23 @@ class OverlappingCounts(SiteCounts[ToleranceParameters]):
     def record(self, times: Array) -> Array:
         plants, rules, error = self.plants[:, 0], self._rules, self.setup.leap_error
         if error:
-            return in_stretches(self, times, _leaps, plants, rules, error, self.rng)
-        return in_stretches(self, times, _events, plants, rules, self.rng)
+            return self._record_events(times, _leaps, plants, rules, error, self.rng)
+        return self._record_events(times, _events, plants, rules, self.rng)
 
 
 @helper
-def _filling(rules: Seeding, rain: float) -> float:
+def _probability_of_winner(rules: Seeding, rain: float) -> float:
     """The probability that a lottery under this rain has a winner."""
-    return -math.expm1(-rain) if rules.seed_limited else 1.0 * (rain > 0)
+    if rules.seed_limited:
+        return -math.expm1(-rain)
+    return 1.0 if rain > 0 else 0.0
 
 
 @compiled
 def _events(
     clock: float,
     times: Array,
-    counts: Array,
+    censuses: Array,
     plants: Array,
     rules: Seeding,
     rng: np.random.Generator,
@@ -47,29 +54,28 @@ def _events(
     """Gillespie's direct method. Lotteries without a winner change nothing, and are left out."""
     species, habitats = plants.shape
     at_once = rules.recruitment == AT_ONCE
+    lottery_rate = rules.mortality if at_once else rules.recruitment
     totals, rain = np.empty(species, dtype=np.int64), np.empty(species)
-    empty, whole_rain = np.empty(habitats, dtype=np.int64), np.empty(habitats)
-    rate = np.empty(2 * habitats)  # of deaths, then of recruits
-    add_up(plants, totals)
-    add_up(plants.T, empty)
+    empty, total_rain = np.empty(habitats, dtype=np.int64), np.empty(habitats)
+    rate = np.empty(2 * habitats)  # of deaths in each habitat, then of recruits
+    sum_rows(plants, totals)
+    sum_rows(plants.T, empty)
     for k in range(habitats):
         empty[k] = rules.sizes[k] - empty[k]
-    done, stale = 0, True
-    for _ in range(BUDGET):
+    done, is_rain_stale = 0, True
+    for _ in range(WORK_PER_CALL):
         total = 0.0
         for k in range(habitats):
-            if stale:
-                whole_rain[k] = rain_on(k, rules, plants, totals, rain)
+            if is_rain_stale:
+                total_rain[k] = rain_on(k, rules, plants, totals, rain)
             rate[k] = rules.mortality * (rules.sizes[k] - empty[k])
-            probability = _filling(rules, whole_rain[k]) if empty[k] else 0.0
-            rate[habitats + k] = (
-                empty[k] * probability * (rules.mortality if at_once else rules.recruitment)
-            )
+            probability = _probability_of_winner(rules, total_rain[k]) if empty[k] else 0.0
+            rate[habitats + k] = empty[k] * probability * lottery_rate
             total += rate[k] + rate[habitats + k]
         clock += rng.standard_exponential() / total
         if clock > times[done]:
-            add_up(plants, counts[done, :, 0])
-            clock, done, stale = times[done], done + 1, True
+            sum_rows(plants, censuses[done, :, 0])
+            clock, done, is_rain_stale = times[done], done + 1, True
             if done == len(times):
                 break
             continue
@@ -79,15 +85,16 @@ def _events(
             dead = pick(plants[:, k], rng.random() * (rules.sizes[k] - empty[k]))
         if event >= habitats or at_once:
             born = pick(rain, rain_on(k, rules, plants, totals, rain) * rng.random())
-        stale = rules.exchange.size > 0
+        # The rain is kept as a running sum, unless it depends on the habitats of the parents.
+        is_rain_stale = rules.exchange.size > 0
         for i, change in ((born, 1), (dead, -1)):
             if i >= 0:
                 plants[i, k] += change
                 totals[i] += change
                 empty[k] -= change
-                stale |= totals[i] == 0  # A running sum would not come to exactly zero.
+                is_rain_stale |= totals[i] == 0  # A running sum would miss an exact zero.
                 for other in range(habitats):
-                    whole_rain[other] += change * rules.per_plant[i, other]
+                    total_rain[other] += change * rules.per_plant[i, other]
     return done, clock
 
 
@@ -95,48 +102,51 @@ def _events(
 def _leaps(
     clock: float,
     times: Array,
-    counts: Array,
+    censuses: Array,
     plants: Array,
     rules: Seeding,
     error: float,
     rng: np.random.Generator,
 ) -> tuple[int, float]:
-    """Under rain held at its value in mid-leap, sites are independent and each has an exact law.
+    """Hold the rain at its value in mid-leap. Sites are then independent, and are drawn exactly.
 
     In a leap, no species' expected deaths and recruits exceed the share `error` of its plants.
     """
     species, habitats = plants.shape
-    now, gain = np.empty((species, habitats)), np.empty((species, habitats))
+    expected, gain = np.empty((species, habitats)), np.empty((species, habitats))
     totals, rain = np.empty(species), np.empty(species)
     winners = np.empty(species, dtype=np.int64)
-    m, done = rules.mortality, 0
-    for _ in range(BUDGET // 10):
+    mortality, done = rules.mortality, 0
+    for _ in range(WORK_PER_CALL // 10):
+        # Choose the length of the leap, and find the plants expected in its middle.
         for i in range(species):
             for k in range(habitats):
-                now[i, k] = plants[i, k]
-        add_up(now, totals)
+                expected[i, k] = plants[i, k]
+        sum_rows(expected, totals)
         for k in range(habitats):
-            whole = rain_on(k, rules, now, totals, rain)
+            total_rain = rain_on(k, rules, expected, totals, rain)
             if rules.recruitment == AT_ONCE:
-                lotteries = m * rules.sizes[k]
+                lotteries = mortality * rules.sizes[k]
             else:
                 lotteries = rules.recruitment * (rules.sizes[k] - plants[:, k].sum())
+            recruits = lotteries * _probability_of_winner(rules, total_rain)
             for i in range(species):
-                gain[i, k] = lotteries * _filling(rules, whole) * rain[i] / whole if whole else 0.0
-        fastest = m
+                gain[i, k] = recruits * rain[i] / total_rain if total_rain else 0.0
+        fastest = mortality
         for i in range(species):
             if totals[i]:
-                fastest = max(fastest, m + gain[i].sum() / totals[i])
-        is_last = error >= fastest * (times[done] - clock)
-        leap = times[done] - clock if is_last else error / fastest
+                fastest = max(fastest, mortality + gain[i].sum() / totals[i])
+        reaches_census = error >= fastest * (times[done] - clock)
+        leap = times[done] - clock if reaches_census else error / fastest
         for i in range(species):
             for k in range(habitats):
-                now[i, k] += leap / 2 * (gain[i, k] - m * now[i, k])
-        add_up(now, totals)
+                expected[i, k] += leap / 2 * (gain[i, k] - mortality * expected[i, k])
+        sum_rows(expected, totals)
 
-        dying = -math.expm1(-m * leap)
+        # Draw the deaths, the number of sites that are filled, and their species.
+        dying = -math.expm1(-mortality * leap)
         for k in range(habitats):
-            filling = _filling(rules, rain_on(k, rules, now, totals, rain))
+            filling = _probability_of_winner(rules, rain_on(k, rules, expected, totals, rain))
             empty, dead = rules.sizes[k] - plants[:, k].sum(), 0
             for i in range(species):
                 deaths = rng.binomial(plants[i, k], dying)
@@ -145,14 +155,16 @@ def _leaps(
             if rules.recruitment == AT_ONCE:
                 filled = dead + rng.binomial(empty, dying)
             else:
-                of_empty, of_dead = _refilled(rules.recruitment * filling, m, leap)
+                of_empty, of_dead = _probabilities_occupied(
+                    rules.recruitment * filling, mortality, leap
+                )
                 filled = rng.binomial(empty, of_empty) + rng.binomial(dead, of_dead)
             share_out_sites(filled, rain, False, winners, rng)
             for i in range(species):
                 plants[i, k] += winners[i]
         clock += leap
-        if is_last:
-            add_up(plants, counts[done, :, 0])
+        if reaches_census:
+            sum_rows(plants, censuses[done, :, 0])
             clock, done = times[done], done + 1
             if done == len(times):
                 break
@@ -160,7 +172,9 @@ def _leaps(
 
 
 @helper
-def _refilled(recruitment: float, mortality: float, leap: float) -> tuple[float, float]:
+def _probabilities_occupied(
+    recruitment: float, mortality: float, leap: float
+) -> tuple[float, float]:
     """The probability that a site ends a leap occupied: if it began empty, or its plant died."""
     if recruitment == 0 or leap == 0:
         return 0.0, 0.0

@@ -1,151 +1,161 @@
-"""Overlapping generations under local seed rain, event by event.
+"""The tolerance model with overlapping generations on a map, event by event.
 
-Candidate events come in batches, at a constant rate that the true one cannot pass within the batch.
-So they need no waiting times, and memory can be asked for their sites long before their turn. A
-candidate that finds no plant to kill, or no gap to fill, does nothing. This thinning is exact.
+All plants die at one rate, and all gaps (empty sites) hold lotteries at another. So a list of the
+sites, with the occupied ones first, finds each event's site in one draw. A candidate event is a
+slot of that list: n from the start for a death, or ~n, which counts from the end, for a lottery.
+
+Candidates come in batches, at a constant rate that the true rate cannot pass within the batch. So
+they need no waiting times, and their sites can be prefetched long before their turn. A candidate
+that finds no plant to kill, or no gap to fill, does nothing. This thinning is exact.
 """
 
 import numpy as np
 
-from abm.base.engine import BUDGET, in_stretches
 from abm.base.jit import Array, compiled, helper, prefetch
 from abm.base.setup import Setup
+from abm.machinery.fast_engine import WORK_PER_CALL
 from abm.machinery.lottery.step_table import StepTable
 from abm.machinery.lottery.tracing import Rain, call_up_parents, trace_one
 from abm.machinery.site_engines import SiteMap
 from abm.machinery.splitmix import Bits, bits_at
 from abm.space.placement import EMPTY
-from abm.tolerance.seeding import AT_ONCE, Seeding, add_up, lattice_lottery, rain_on, seeding
+from abm.tolerance.seeding import AT_ONCE, Seeding, lattice_lottery, rain_on, seeding, sum_rows
 from meanfield.tolerance.parameters import ToleranceParameters
 
-_LONGEST_BATCH = 2048
-_AHEAD = 8
+# These affect only the speed. Both count candidates.
+_MAX_BATCH = 2048
+_PREFETCH_DISTANCE = 8
 
 
 class OverlappingLattice(SiteMap[ToleranceParameters]):
-    """All plants die at one rate, and all gaps hold lotteries at another.
-
-    So a list of the sites, with the occupied ones first, finds each event's site in one draw.
-    """
-
-    def __init__(self, setup: Setup[ToleranceParameters], rng: int) -> None:
-        super().__init__(setup, rng)
-        self._list_sites()
+    def __init__(self, setup: Setup[ToleranceParameters], seed: int) -> None:
+        super().__init__(setup, seed)
         self.adopt(self.parameters)
 
     def adopt(self, parameters: ToleranceParameters) -> None:
         super().adopt(parameters)
         self._lottery = lattice_lottery(self.setup, parameters)
         rules = self._derived(seeding)
+        # These rules keep only the species that disperse globally. Other seeds are traced.
         self._rules = rules._replace(per_plant=rules.per_plant * self._lottery.is_global[:, None])
         crop = self._plants if rules.exchange.size else self.totals[:, 0]
         self._rain = self._lottery.rain(crop, parameters.fecundity)
 
-    def introduce(self, species: int, stage: int, count: int) -> None:
-        super().introduce(species, stage, count)
-        self._list_sites()
-
-    def _list_sites(self) -> None:
-        habitats = self.setup.habitats
-        livable = np.repeat(habitats.tolerates.any(axis=0), habitats.sizes)
-        sites = self.setup.grid.cells_by_habitat[livable]
-        sites = sites[np.argsort(self.kinds.flat[sites] == EMPTY, kind="stable")]
+    def _store_kinds(self, kinds: Array, totals: Array) -> None:
+        """List the sites, but for gaps that no species tolerates: those never change."""
+        super()._store_kinds(kinds, totals)
+        habitats, sites = self.setup.habitats, self.setup.grid.cells_by_habitat
+        is_livable = np.repeat(habitats.tolerates.any(axis=0), habitats.sizes)
+        is_empty = kinds.ravel()[sites] == EMPTY
+        sites = np.concatenate([sites[~is_empty], sites[is_empty & is_livable]])
         self._sites = np.stack(np.divmod(sites, self.kinds.shape[1]), axis=1).astype(np.int32)
         self._plants = self.state()[:, 0]
 
     def record(self, times: Array) -> Array:
-        lottery = self._lottery
-        counts = in_stretches(
-            self, times, _events, self.kinds, self.setup.grid.habitat, self._sites, self._plants,
-            self._rules, lottery.steps, self._rain, self.rng,
+        censuses = self._record_events(
+            times, _events, self.kinds, self.setup.grid.habitat, self._sites, self._plants,
+            self._rules, self._lottery.steps, self._rain, self.rng,
         )  # fmt: skip
         self.totals = self._plants.sum(axis=1, keepdims=True)
-        return counts
+        return censuses
 
 
 @compiled
 def _events(
     clock: float,
     times: Array,
-    counts: Array,
+    censuses: Array,
     kinds: Array,
     habitat: Array,
     sites: Array,
     plants: Array,
-    afar: Seeding,
+    global_rules: Seeding,
     steps: StepTable,
     rain: Rain,
     rng: np.random.Generator,
 ) -> tuple[int, float]:
-    at_once, any_afar = afar.recruitment == AT_ONCE, bool(afar.per_plant.any())
-    per_plant, per_gap = afar.mortality, afar.mortality if at_once else afar.recruitment
-    totals, slots = np.empty(len(plants), dtype=np.int64), np.empty(_LONGEST_BATCH, dtype=np.int64)
-    add_up(plants, totals)
+    """Simulate for a while. Returns the number of `censuses` taken at `times`, and the clock."""
+    any_global, per_plant = bool(global_rules.per_plant.any()), global_rules.mortality
+    per_gap = per_plant if global_rules.recruitment == AT_ONCE else global_rules.recruitment
+    totals, slots = np.empty(len(plants), dtype=np.int64), np.empty(_MAX_BATCH, dtype=np.int64)
+    sum_rows(plants, totals)
     done = spent = 0
-    while done < len(times) and spent < BUDGET:
-        held = totals.sum()
-        gaps = len(sites) - held
-        # Both numbers get room to grow by one with each candidate, which wastes at most 1 in 9.
-        room = (per_plant * held + per_gap * gaps) / (8 * (per_plant + per_gap))
-        room = int(min(room, _LONGEST_BATCH - 1)) if room > 0 else 0
-        deaths = per_plant * min(held + room, len(sites))
+    while done < len(times) and spent < WORK_PER_CALL:
+        occupied = totals.sum()
+        gaps = len(sites) - occupied
+        # Both numbers get room to grow by one with each candidate. The batch is so short that this
+        # raises the total rate by an eighth at most.
+        room = (per_plant * occupied + per_gap * gaps) / (8 * (per_plant + per_gap))
+        room = int(min(room, _MAX_BATCH - 1)) if room > 0 else 0
+        deaths = per_plant * min(occupied + room, len(sites))
         total = deaths + per_gap * min(gaps + room, len(sites))
         count, span = room + 1, rng.standard_gamma(room + 1.0) / total
-        if clock + span > times[done]:  # The others' times are uniform, before that of the last.
+        if clock + span > times[done]:  # Cut the batch: all times but its last are uniform.
             count, span = rng.binomial(room, (times[done] - clock) / span), np.inf
         key = np.uint64(rng.random() * 2.0**53)
         for n in range(count):
+            # The top 52 of 64 random bits make a uniform point along the total rate.
             point = np.int64(bits_at(key, n) >> np.uint64(12)) * 2.0**-52 * total
             is_death = point < deaths
             slot = int(point / per_plant if is_death else (point - deaths) / per_gap)
             slot = min(slot, len(sites) - 1)
             slots[n] = slot if is_death else ~slot
-        _try(slots[:count], kinds, habitat, sites, plants, totals, afar, any_afar, steps, rain, key)
+        _try_candidates(
+            slots[:count], kinds, habitat, sites, plants, totals, global_rules, any_global, steps,
+            rain, key,
+        )  # fmt: skip
         clock, spent = clock + span, spent + 1 + count
         if span == np.inf:
-            add_up(plants, counts[done, :, 0])
+            sum_rows(plants, censuses[done, :, 0])
             clock, done = times[done], done + 1
     return done, clock
 
 
 @helper
-def _try(
+def _list_index(slot: int, length: int) -> int:
+    """A negative slot counts from the end."""
+    return slot + length if slot < 0 else slot
+
+
+@helper
+def _try_candidates(
     slots: Array,
     kinds: Array,
     habitat: Array,
     sites: Array,
     plants: Array,
     totals: Array,
-    afar: Seeding,
-    any_afar: bool,
+    global_rules: Seeding,
+    any_global: bool,
     steps: StepTable,
     rain: Rain,
     key: Bits,
 ) -> None:
-    """Slots are places in the list of sites: from its start for plants, from its end for gaps."""
-    at_once, held = afar.recruitment == AT_ONCE, 0
+    """Apply a batch. Candidate n takes its random numbers from position ~n of the stream `key`."""
+    at_once, occupied = global_rules.recruitment == AT_ONCE, 0
     for total in totals:
-        held += total
+        occupied += total
     for n in range(len(slots)):
-        if n + 2 * _AHEAD < len(slots):
-            far = slots[n + 2 * _AHEAD]
-            prefetch(sites, 2 * (far + len(sites) * (far < 0)))
-            soon = sites[slots[n + _AHEAD]]
-            cell = soon[0] * kinds.shape[1] + soon[1]
+        soon, later = n + _PREFETCH_DISTANCE, n + 2 * _PREFETCH_DISTANCE
+        if later < len(slots):  # Prefetch a candidate's entry in the list first, and then its site.
+            prefetch(sites, 2 * _list_index(slots[later], len(sites)))
+            y, x = sites[slots[soon], 0], sites[slots[soon], 1]
+            cell = y * kinds.shape[1] + x
             prefetch(habitat, cell)
             prefetch(kinds, cell)
-            if at_once or slots[n + _AHEAD] < 0:
-                call_up_parents(kinds, soon[0], soon[1], steps, bits_at(key, ~(n + _AHEAD)))
+            if at_once or slots[soon] < 0:
+                call_up_parents(kinds, y, x, steps, bits_at(key, ~soon))
         is_death = slots[n] >= 0
-        slot = np.uintp(slots[n] + len(sites) * (not is_death))
-        if is_death != (np.int64(slot) < held):
+        slot = np.uintp(_list_index(slots[n], len(sites)))
+        if is_death != (np.int64(slot) < occupied):
             continue
         row, column = sites[slot, 0], sites[slot, 1]
         site = np.uintp(row), np.uintp(column)
         k, old, new = np.uintp(habitat[site]), np.int64(kinds[site]), EMPTY
         if at_once or not is_death:
-            if any_afar:
-                rain.from_afar[k] = rain_on(habitat[site], afar, plants, totals, rain.everywhere[k])
+            if any_global:
+                by_species = rain.everywhere[k]
+                rain.from_afar[k] = rain_on(habitat[site], global_rules, plants, totals, by_species)
             new = trace_one(kinds, habitat, row, column, steps, rain, bits_at(key, ~n))
         kinds[site] = new
         if is_death:
@@ -154,8 +164,8 @@ def _try(
         if new != EMPTY:
             plants[np.uintp(new), k] += 1
             totals[np.uintp(new)] += 1
-        if is_death == (new == EMPTY):
-            border = np.uintp(held - is_death)
+        if is_death == (new == EMPTY):  # The site was emptied or filled: move it across the border.
+            border = np.uintp(occupied - 1 if is_death else occupied)
             sites[slot, 0], sites[slot, 1] = sites[border, 0], sites[border, 1]
             sites[border, 0], sites[border, 1] = row, column
-            held += 1 - 2 * is_death
+            occupied += -1 if is_death else 1

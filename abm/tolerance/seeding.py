@@ -1,4 +1,4 @@
-"""The tolerance model's parameters as its fast engines take them."""
+"""The tolerance model's parameters as arrays for its fast engines, and its global seed rain."""
 
 from typing import NamedTuple
 
@@ -10,13 +10,14 @@ from abm.machinery.lottery.lattice import LatticeLottery
 from meanfield.tolerance.parameters import ToleranceParameters
 
 AT_ONCE = -1.0
+"""In place of a recruitment rate: a site holds its lottery as soon as its plant dies."""
 
 
 class Seeding(NamedTuple):
     per_plant: Array  # (species, habitat): one plant's rain on a site there, under global mixing
-    exchange: Array  # (species, to, from); empty if there is none
-    sizes: Array
-    seed_limited: bool
+    exchange: Array  # (species, to, from): factors on dispersal between habitats; or empty
+    sizes: Array  # the sites in each habitat
+    seed_limited: bool  # whether a site can stay empty for lack of seeds
     mortality: float
     recruitment: float  # or AT_ONCE
 
@@ -45,7 +46,7 @@ def lattice_lottery(setup: Setup[ToleranceParameters], p: ToleranceParameters) -
 @helper
 def rain_on(k: int, rules: Seeding, plants: Array, totals: Array, rain: Array) -> float:
     """Fill in each species' global `rain` on a site of habitat k, and return the sum."""
-    whole = 0.0
+    total = 0.0
     for i in range(len(rain)):
         sources = float(totals[i])
         if rules.exchange.size:
@@ -53,12 +54,12 @@ def rain_on(k: int, rules: Seeding, plants: Array, totals: Array, rain: Array) -
             for origin in range(plants.shape[1]):
                 sources += rules.exchange[i, k, origin] * plants[i, origin]
         rain[i] = rules.per_plant[i, k] * sources
-        whole += rain[i]
-    return whole
+        total += rain[i]
+    return total
 
 
 @helper
-def add_up(plants: Array, totals: Array) -> None:
+def sum_rows(plants: Array, totals: Array) -> None:
     for i in range(len(plants)):
         totals[i] = 0
         for k in range(plants.shape[1]):

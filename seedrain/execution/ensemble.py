@@ -1,7 +1,7 @@
-"""Run a scenario's replicates."""
+"""Run a scenario's replicates, here or on workers, and gather what was recorded of them."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import astuple, dataclass, field, replace
 from functools import partial
@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from abm.base.engine import Incident
+from abm.base.engine import Engine, Incident
+from abm.base.recorders import Census, LastMap, Recorder, Recording
 from meanfield.base.fields import Array
 from seedrain.execution.executor import Executor, map_unordered
 from seedrain.execution.journal import Journal, Output
@@ -22,37 +23,41 @@ Progress = Callable[[float], None]
 
 _log = logging.getLogger(__name__)
 
-_BEAT = 0.2
-"""Seconds of work between chances to report progress, or to be interrupted."""
+_SECONDS_PER_CALL = 0.2
+"""An engine is called for about so long, since progress and interrupts wait for it to return."""
+_FIRST_CHEAP_CALL = 1000
+"""The censuses in the first call to an engine whose steps cost the same at any size."""
 _LARGE_MAP = 400_000
 """From this many sites, cores share the rows of one replicate, and not the replicates."""
-_MOST_ENDS = 30_000_000
-"""Sites in all the last maps that are kept, at two bytes each."""
-_MAPS = ("occupant", "individuals")
+_MAX_LAST_MAP_BYTES = 60_000_000
+"""The memory for the last maps of all replicates together."""
+_LAST_MAP = "last map"
+_RECORDED = "recorded: "
+"""The start of the keys under which a replicate's output holds the readings of recorders."""
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """`abundance` is (replicate, time, species, stage), and NaN after a replicate's stop."""
+    """The results of replicates. The integer keys of its dictionaries count replicates from 0."""
 
-    abundance: Array
-    maps: dict[str, Array]  # at the end of the first replicate
+    abundance: Array  # (replicate, time, species, stage); NaN after a replicate's stop
+    maps: dict[str, Array]  # "occupant" or "individuals", at the end of the first replicate
     stops: dict[int, Incident]
     warnings: dict[int, Incident]
     engine: str
     ends: dict[int, Array] = field(default_factory=dict)
     """The last map of the first replicates, as `occupant` or `individuals`, if asked for."""
+    recorded: dict[int, dict[str, Array]] = field(default_factory=dict)
+    """The readings (time, ...) of each extra recorder, by its name, up to the replicate's stop."""
 
     def followed_by(self, later: "Ensemble") -> "Ensemble":
+        """The replicates of this ensemble, and then those of `later`."""
         count = len(self.abundance)
-
-        def joined(name: str) -> dict[int, Any]:
-            return getattr(self, name) | {count + n: v for n, v in getattr(later, name).items()}
-
-        abundance = np.concatenate([self.abundance, later.abundance])
-        return Ensemble(
-            abundance, self.maps, joined("stops"), joined("warnings"), self.engine, joined("ends")
-        )
+        joined = {
+            name: getattr(self, name) | {count + n: v for n, v in getattr(later, name).items()}
+            for name in ("stops", "warnings", "ends", "recorded")
+        }
+        return replace(self, abundance=np.concatenate([self.abundance, later.abundance]), **joined)
 
 
 def simulate(
@@ -63,96 +68,104 @@ def simulate(
     journal: Journal | None = None,
     numbers: range | None = None,
     with_ends: bool = False,
+    recorders: Mapping[str, Recorder] | None = None,
 ) -> Ensemble:
-    """The replicates with these `numbers`; by default, all of the scenario's.
+    """Run the replicates with these `numbers`; by default, all of the scenario's.
 
-    Their values depend neither on who computes them, nor on what the `journal` already holds.
+    Their values depend neither on the workers, nor on the `recorders`, nor on which of them are
+    taken from the `journal` of an interrupted call with the same arguments. `with_ends` keeps the
+    last maps of as many replicates as memory allows, and not only of the first.
     """
     started, numbers = perf_counter(), numbers or range(scenario.document["replicates"])
     executor = workers if isinstance(workers, Executor) else Executor(workers)
     setup = scenario.setup
-    is_large_lattice = setup.is_local and scenario.model.on_sites and setup.size >= _LARGE_MAP
-    if (
-        is_large_lattice
-        and engine == "fast"
-        and executor.scheduler is None
-        and not setup.parameters.continuous
-    ):
-        scenario, executor = (
-            replace(scenario, setup=replace(setup, threads=executor.cores)),
-            Executor(1),
-        )
+    if engine == "fast" and executor.scheduler is None and _is_large_lattice(scenario):
+        scenario = replace(scenario, setup=replace(setup, threads=executor.cores))
+        executor = Executor(1)
     shape = (len(numbers), len(scenario.times), *setup.initial.shape[:2])
-    found = Ensemble(np.full(shape, np.nan), {}, {}, {}, engine)
-    kept, done = journal.numbers() if journal else set(), 0
-    runner = _Runner(scenario, engine, with_ends)
-    here = partial(runner, progress=lambda part: progress(done + part))
-    todo = [number for number in numbers if number not in kept]
+    ensemble = Ensemble(np.full(shape, np.nan), {}, {}, {}, engine)
+    saved, done = journal.numbers() if journal else set(), 0
+    runner = _Runner(scenario, engine, with_ends, recorders or {})
+    run_here = partial(runner, progress=lambda part: progress(done + part))
+    todo = [number for number in numbers if number not in saved]
     _log.info("Running %d replicates with %s", len(todo), scenario.size_text)
-    with closing(map_unordered(runner, todo, executor, here, lambda: progress(done))) as computed:
-        for number, output in chain((row for row in journal or () if row[0] in numbers), computed):
-            if journal and number not in kept:
+    earlier = ((number, output) for number, output in journal or () if number in numbers)
+    with closing(map_unordered(runner, todo, executor, run_here, lambda: progress(done))) as new:
+        for number, output in chain(earlier, new):
+            if journal and number not in saved:
                 journal.add(number, output)
-            _take(found, number - numbers.start, output, setup.size)
+            _add_replicate(ensemble, number - numbers.start, output, scenario)
             done += 1
             progress(done)
-    stops, warnings = (
-        dict(sorted(incidents.items())) for incidents in (found.stops, found.warnings)
-    )
     _log.info(
         "Ran %d replicates on the %s engine in %.2f s", len(todo), engine, perf_counter() - started
     )
-    return replace(found, stops=stops, warnings=warnings)
+    stops, warnings = sorted(ensemble.stops.items()), sorted(ensemble.warnings.items())
+    return replace(ensemble, stops=dict(stops), warnings=dict(warnings))
 
 
-def _take(ensemble: Ensemble, number: int, output: Output, size: float) -> None:
-    ensemble.abundance[number, : len(output["counts"])] = output["counts"] / size
-    for name in output.keys() & _MAPS:
-        ensemble.ends[number] = output[name]
-        if number == 0:
-            ensemble.maps[name] = output[name]
-    for key, incidents in (("stop", ensemble.stops), ("warning", ensemble.warnings)):
-        if key in output:
-            incidents[number] = Incident(*output[key])
+def _is_large_lattice(scenario: Scenario) -> bool:
+    setup = scenario.setup
+    is_lattice = setup.is_local and scenario.model.on_sites and not setup.parameters.continuous
+    return is_lattice and setup.size >= _LARGE_MAP
+
+
+def _add_replicate(ensemble: Ensemble, number: int, output: Output, scenario: Scenario) -> None:
+    ensemble.abundance[number, : len(output["counts"])] = output["counts"] / scenario.setup.size
+    for key, value in output.items():
+        if key == _LAST_MAP:
+            ensemble.ends[number] = value[0]
+            if number == 0:
+                ensemble.maps["occupant" if scenario.model.on_sites else "individuals"] = value[0]
+        elif key == "stop":
+            ensemble.stops[number] = Incident(*value)
+        elif key == "warning":
+            ensemble.warnings[number] = Incident(*value)
+        elif key.startswith(_RECORDED):
+            ensemble.recorded.setdefault(number, {})[key.removeprefix(_RECORDED)] = value
 
 
 class _Runner:
-    """Runs one replicate at a time, in stretches of about a beat."""
+    """Runs one replicate at a time. It is sent to the workers, so it holds only what they need."""
 
-    def __init__(self, scenario: Scenario, engine: str, with_ends: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, engine: str, with_ends: bool, recorders: Mapping[str, Recorder]
+    ) -> None:
         bare = replace(scenario, stress=None, document={"seed": scenario.document["seed"]})
-        self._start = partial(bare.start_run, engine)
-        self._setup, self._times = scenario.setup, scenario.times
-        self._on_sites, self._mapped = scenario.model.on_sites, int(bool(self._setup.space))
-        if with_ends and self._setup.is_local:
-            entries = self._setup.grid.habitat.size * (
-                1 if self._on_sites else 4 * len(scenario.species)
-            )
-            self._mapped = max(1, _MOST_ENDS // entries)
-        is_cheap = engine == "fast" and not (self._setup.is_local or scenario.equations.continuous)
-        self._stretch = 1000 if is_cheap else 1
+        self._start, self._times = partial(bare.start_run, engine), scenario.times
+        setup, on_sites = scenario.setup, scenario.model.on_sites
+        census, continuous = Census(scenario.times), setup.parameters.continuous
+        extra = {_RECORDED + name: recorder for name, recorder in recorders.items()}
+        last_map = {_LAST_MAP: LastMap(scenario.times[-1], on_sites)}
+        self._without_map = Recording(census, extra, continuous)
+        self._with_map = Recording(census, extra | last_map, continuous)
+        self._mapped_replicates = 1 if setup.space else 0
+        if with_ends and setup.is_local:
+            bytes_per_cell = 2 if on_sites else 8 * len(scenario.species)
+            map_bytes = setup.grid.habitat.size * bytes_per_cell
+            self._mapped_replicates = max(1, _MAX_LAST_MAP_BYTES // map_bytes)
+        is_cheap = engine == "fast" and not (setup.is_local or continuous)
+        self._times_per_call = _FIRST_CHEAP_CALL if is_cheap else 1
 
     def __call__(self, number: int, progress: Progress = lambda part: None) -> Output:
-        run = self._start(number)
-        times = self._times
-        counts, done = [run.census()[None].copy()], 1
-        while done < len(times) and not run.stop:
-            before = perf_counter()
-            counts.append(run.advance(times[done : done + self._stretch]))
-            took = perf_counter() - before
-            done += len(counts[-1])
-            if took > _BEAT:
-                self._stretch = max(1, self._stretch // 2)
-            elif took < _BEAT / 4:
-                self._stretch = min(4 * self._stretch, len(times))
-            progress(done / len(times))
+        recording = self._with_map if number < self._mapped_replicates else self._without_map
+        with closing(self._start(number)) as run:
+            censuses, readings = recording.run(run, partial(self._advance, run, progress))
+        output: Output = {"counts": censuses, **readings}
+        if run.stop:
+            output["stop"] = astuple(run.stop)
+        if run.warning:
+            output["warning"] = astuple(run.warning)
+        return output
 
-        output: Output = {"counts": np.concatenate(counts)}
-        if number < self._mapped:
-            name = "occupant" if self._on_sites else "individuals"
-            output[name] = getattr(run, name)()
-        output |= {
-            key: astuple(i) for key, i in (("stop", run.stop), ("warning", run.warning)) if i
-        }
-        run.close()
-        return {key: value for key, value in output.items() if value is not None}
+    def _advance(self, run: Engine[Any], progress: Progress, times: Array) -> Array:
+        """Advance through the first of `times`, and adjust their number to the time that took."""
+        started = perf_counter()
+        censuses = run.advance(times[: self._times_per_call])
+        seconds = perf_counter() - started
+        if seconds > _SECONDS_PER_CALL:
+            self._times_per_call = max(1, self._times_per_call // 2)
+        elif seconds < _SECONDS_PER_CALL / 4:
+            self._times_per_call = min(4 * self._times_per_call, len(self._times))
+        progress(float(run.clock / self._times[-1]))
+        return censuses

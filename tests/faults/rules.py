@@ -1,4 +1,7 @@
-"""Simulators with one rule wrong, for `verify` to catch."""
+"""Simulators with one rule wrong, for `verify` to catch.
+
+A fault is a scenario, and a function `plant(right_engine, setup, seed)` that gives a wrong engine.
+"""
 
 from contextlib import contextmanager
 from dataclasses import replace
@@ -7,6 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 import seedrain
+from abm import Engine
 from abm.base.habitats import Habitats
 from abm.stages.mixed import StageCounts
 from seedrain.models import MODELS
@@ -31,6 +35,7 @@ def misread(**changes):
 
 
 def last_off_by(share):
+    """A change that raises the last species' value by this share."""
     return lambda values: values * np.append(np.ones(len(values) - 1), 1 + share)
 
 
@@ -48,10 +53,11 @@ class Reordered(StageCounts):
         self.fault = fault
 
     def record(self, times):
-        return super(StageCounts, self).record(times)
+        """Go step by step through `live`, and not through the compiled loop."""
+        return Engine.record(self, times)
 
     def live(self):
-        p, rng, counts = self.parameters, self._rng, self._counts
+        p, rng, counts = self.parameters, self.rng, self._counts
         density = counts[:, 1] / self.setup.size
         for i, (juveniles, adults) in enumerate(counts.tolist()):
             if self.fault == "not synchronous":

@@ -80,7 +80,10 @@ LOGISTIC = {
 
 
 class Fault(NamedTuple):
-    """`said` is a pattern in the sentence of a test that catches it."""
+    """`said` is a regular expression for what `verify` must say of the fault.
+
+    `mesa` is a wrong class of model or agent; `fast(right_engine, setup, seed)`, a wrong engine.
+    """
 
     scenario: dict
     said: str
@@ -159,21 +162,21 @@ def brooding(brood, since=0):
 def dying_together(group):
     """Adults for whom `group(species, row, column)` is the same share one draw."""
 
-    class Fated(Organism):
+    class SharingDraw(Organism):
         def survival(self):
             if not self.stage:
                 return super().survival()
-            shared = self.model.fates[group(self.species, *self.model.position[self.cell])]
+            shared = self.model.draws[group(self.species, *self.model.position[self.cell])]
             return float(shared < super().survival())
 
-    class Fateful(StagesModel):
-        agent_type = Fated
+    class SharedDraws(StagesModel):
+        agent_type = SharingDraw
 
         def live(self):
-            self.fates = self.rng.random(2 * self.layout.habitat.size)
+            self.draws = self.rng.random(2 * self.layout.habitat.size)
             super().live()
 
-    return Fateful
+    return SharedDraws
 
 
 class StagesInNumpy(StageGrid):
@@ -184,7 +187,7 @@ class StagesInNumpy(StageGrid):
         self.brood, self.since, self.group = brood, since, group
 
     def live(self):
-        p, rng, counts, space = self.parameters, self._rng, self._counts, self.setup.grid
+        p, rng, counts, space = self.parameters, self.rng, self._counts, self.setup.grid
         near = spread(counts[:, 1].transpose(1, 2, 0), space.neighbourhood, space)
         density = near / local_area(self.setup)[..., None]
         fertility = p.fertility / (1 + density @ p.fertility_competition.T)
@@ -199,13 +202,13 @@ class StagesInNumpy(StageGrid):
         if space.is_local:
             young[:, 1:] = (young[:, 1:] + rng.integers(-1, 2, (len(young), 2))) % space.shape
         groups = self.group(species, row, column) if self.group else np.arange(len(adults))
-        fates = rng.random(max(2 * space.habitat.size, len(adults)))[groups]
+        draws = rng.random(max(2 * space.habitat.size, len(adults)))[groups]
 
         staying = rng.binomial(counts[:, 0], p.juvenile_survival[:, None, None])
         counts[:, 1] = rng.binomial(staying, p.maturation[:, None, None])
         counts[:, 0] = staying - counts[:, 1]
         np.add.at(counts[:, 0], tuple(young.T), 1)
-        np.add.at(counts[:, 1], tuple(adults[fates < p.adult_survival[species]].T), 1)
+        np.add.at(counts[:, 1], tuple(adults[draws < p.adult_survival[species]].T), 1)
         self._totals = counts.sum(axis=(2, 3))
 
 
@@ -226,6 +229,7 @@ def geometric(rng, mean):
 
 
 def rounded(rng, mean):
+    """The mean, rounded up or down at random: the least variance that a brood can have."""
     return np.floor(mean + rng.random(np.shape(mean))).astype(int)
 
 
@@ -238,6 +242,7 @@ class Twins(AlleeIndividual):
 
 
 def instead(engine):
+    """A `Fault.fast` that runs this engine in place of the right one."""
     return lambda _, setup, rng: engine(setup, rng)
 
 

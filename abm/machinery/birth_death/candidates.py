@@ -1,9 +1,10 @@
-"""The patches of coming candidate events, drawn ahead so that memory can be asked for them in time.
+"""Choose the patch of each candidate event, a little in advance so that it can be prefetched.
 
-A queue is drawn from a sum tree, which then stays as it is until the queue is used up. A patch
-whose bound rises meanwhile gets its extra candidates from a short list of such rises. One whose
-bound falls keeps candidates that come to nothing. So candidates always come to a patch at a known
-rate, which is no less than its bound.
+Every patch must get candidates at a known rate that is no less than the bound on its true rate.
+A queue of patches is drawn from a sum tree of those rates, and the tree then stays as it is until
+the queue is used up. A patch whose bound rises meanwhile goes on a short list of changes, from
+which it gets its extra candidates. A patch whose bound falls keeps its candidates, and more of them
+are rejected.
 """
 
 from typing import NamedTuple
@@ -14,99 +15,109 @@ from abm.base.jit import Array, helper, pick
 from abm.machinery.birth_death.sum_tree import draw_cells, empty_trees, set_weights, total_weight
 from abm.machinery.splitmix import bits_at
 
-_LONGEST = 256
-_AHEAD = 4
-_SLACK = 1.15
-"""A patch is covered a little above its bound, so that the tree seldom needs to change."""
+# These four affect only the speed.
+_MAX_LENGTH = 256  # of the queue and of the list
+_PREFETCH_DISTANCE = 4  # in candidates
+_SLACK = 1.15  # Candidates come a little faster than the bound, so the tree seldom has to change.
+_MAX_CHANGED_SHARE = 1 / 8  # of the tree's weight, before the tree is brought up to date
 
-_COVERED, _BOUND = range(2)
+_RATE, _BOUND = range(2)
 _USED, _DRAWN, _LISTED = range(3)
-_RISEN, _MOVED = range(2)
-_PATCH, _SOURCE, _LEVEL, _AIM = range(4)
+_RISES, _CHANGES = range(2)
+_PATCH, _SOURCE, _LEVEL, _LANDING = range(4)
 
 
 class Candidates(NamedTuple):
-    tree: Array
-    rates: Array  # (patch, 2): the rate of its candidates, and the bound on that of its events
-    queue: Array
-    uniforms: Array  # for each in the queue: see `next_candidate`
-    listed: Array  # the patches whose weight in the tree is out of date
-    rises: Array  # for each of those
-    counts: Array  # of the queue, used and drawn; and of the list
-    sums: Array  # of the rises; and of the rises and falls
+    """A tuple cannot change, so `counts` and `sums` hold the single numbers that do."""
 
-    @classmethod
-    def of(cls, patches: int) -> "Candidates":
-        return cls(
-            empty_trees(1, patches)[0], np.zeros((patches, 2)),
-            np.zeros(_LONGEST, dtype=np.int64), np.zeros((_LONGEST, 4)),
-            np.zeros(_LONGEST, dtype=np.int64), np.zeros(_LONGEST),
-            np.zeros(3, dtype=np.int64), np.zeros(2),
-        )  # fmt: skip
+    tree: Array
+    rates: Array  # (patch, 2): the _RATE of its candidates, and the _BOUND on that of its events
+    queue: Array  # the patches drawn from the tree
+    uniforms: Array  # (place in the queue, 4): see `next_candidate`
+    listed: Array  # the patches whose weight in the tree is out of date
+    rises: Array  # the extra rate of each listed patch
+    counts: Array  # the places of the queue that are _USED and _DRAWN, and the patches _LISTED
+    sums: Array  # of the listed _RISES, and of the sizes of all listed _CHANGES
+
+
+def new_candidates(patches: int) -> Candidates:
+    return Candidates(
+        tree=empty_trees(1, patches)[0],
+        rates=np.zeros((patches, 2)),
+        queue=np.zeros(_MAX_LENGTH, dtype=np.int64),
+        uniforms=np.zeros((_MAX_LENGTH, 4)),
+        listed=np.zeros(_MAX_LENGTH, dtype=np.int64),
+        rises=np.zeros(_MAX_LENGTH),
+        counts=np.zeros(3, dtype=np.int64),
+        sums=np.zeros(2),
+    )
 
 
 @helper
 def candidate_rate(c: Candidates, rng: np.random.Generator) -> float:
-    """The rate of all candidates. Call this before each `next_candidate`."""
-    if c.counts[_USED] == c.counts[_DRAWN] or 8 * c.sums[_MOVED] > total_weight(c.tree):
-        # Where single events change much, little of a long queue would be used.
-        drawn = min(c.counts[_USED] + c.counts[_USED] // 4 + 1, _LONGEST)
+    """The rate of all candidates. Call this before each `next_candidate`: it refills the queue."""
+    is_used_up = c.counts[_USED] == c.counts[_DRAWN]
+    if is_used_up or c.sums[_CHANGES] > _MAX_CHANGED_SHARE * total_weight(c.tree):
+        # Draw a quarter more than was used of the last queue, since the unused rest is wasted.
+        length = min(c.counts[_USED] + c.counts[_USED] // 4 + 1, _MAX_LENGTH)
         _update_tree(c)
         key = np.uint64(rng.random() * 2.0**53)
-        for n in range(drawn):
-            for use in range(4):
+        for n in range(length):
+            for use in range(4):  # The top 53 of 64 random bits make a uniform number.
                 c.uniforms[n, use] = np.int64(bits_at(key, 4 * n + use) >> np.uint64(11)) * 2.0**-53
-        draw_cells(c.tree, c.uniforms[:drawn, _PATCH], c.queue)
-        c.counts[_USED], c.counts[_DRAWN] = 0, drawn
-    return total_weight(c.tree) + c.sums[_RISEN]
+        draw_cells(c.tree, c.uniforms[:length, _PATCH], c.queue)
+        c.counts[_USED], c.counts[_DRAWN] = 0, length
+    return total_weight(c.tree) + c.sums[_RISES]
 
 
 @helper
 def next_candidate(c: Candidates) -> tuple[int, float, float]:
-    """Its patch; a level, uniform up to the rate of candidates there; and its aim.
+    """The next candidate's patch, its level, and a uniform number for where a young one would land.
 
-    The aim is a uniform number that says where a young one would land.
+    The level is uniform up to the rate of candidates in the patch. The caller lays the patch's true
+    rates end to end, and takes the event in which the level falls, if any.
     """
     n = np.uintp(c.counts[_USED])
     c.counts[_USED] += 1
     patch, u = c.queue[n], c.uniforms[n]
-    beyond = c.sums[_RISEN] - u[_SOURCE] * (total_weight(c.tree) + c.sums[_RISEN])
-    if beyond > 0:
-        patch = c.listed[pick(c.rises[: c.counts[_LISTED]], beyond)]
-    return patch, u[_LEVEL] * c.rates[np.uintp(patch), _COVERED], u[_AIM]
+    # The candidate comes from the list and not from the queue, in proportion to their rates.
+    in_list = c.sums[_RISES] - u[_SOURCE] * (total_weight(c.tree) + c.sums[_RISES])
+    if in_list > 0:
+        patch = c.listed[pick(c.rises[: c.counts[_LISTED]], in_list)]
+    return patch, u[_LEVEL] * c.rates[np.uintp(patch), _RATE], u[_LANDING]
 
 
 @helper
-def coming(c: Candidates) -> tuple[int, float]:
-    """The patch and the aim of a candidate whose turn is soon."""
-    n = np.uintp(min(c.counts[_USED] + _AHEAD, c.counts[_DRAWN] - 1))
-    return c.queue[n], c.uniforms[n, _AIM]
+def upcoming_candidate(c: Candidates) -> tuple[int, float]:
+    """The likely patch and landing number of the candidate to prefetch for."""
+    n = np.uintp(min(c.counts[_USED] + _PREFETCH_DISTANCE, c.counts[_DRAWN] - 1))
+    return c.queue[n], c.uniforms[n, _LANDING]
 
 
 @helper
-def cover(c: Candidates, patch: int, bound: float) -> None:
+def set_bound(c: Candidates, patch: int, bound: float) -> None:
     """From now on, give a patch candidates at the rate `bound` or a little more."""
     rates = c.rates[np.uintp(patch)]
     rates[_BOUND] = bound
-    if bound <= rates[_COVERED] <= bound * _SLACK**2:
+    if bound <= rates[_RATE] <= bound * _SLACK**2:
         return
-    change = bound * _SLACK - rates[_COVERED]
+    change = bound * _SLACK - rates[_RATE]
     n, rise = np.uintp(c.counts[_LISTED]), max(change, 0.0)
     c.listed[n], c.rises[n] = patch, rise
     c.counts[_LISTED] += 1
-    rates[_COVERED] += rise
-    c.sums[_RISEN] += rise
-    c.sums[_MOVED] += abs(change)
+    rates[_RATE] += rise
+    c.sums[_RISES] += rise
+    c.sums[_CHANGES] += abs(change)
     if c.counts[_LISTED] == len(c.listed):
         _update_tree(c)
 
 
 @helper
 def _update_tree(c: Candidates) -> None:
-    """Take in the list, and drop the rest of the queue."""
-    patches, weights = c.listed[: c.counts[_LISTED]], c.rises  # The rises are done with.
+    """Move the listed changes into the tree, and drop the rest of the queue."""
+    patches, weights = c.listed[: c.counts[_LISTED]], c.rises  # `rises` is free to be overwritten.
     for n in range(len(patches)):
-        c.rates[patches[n], _COVERED] = weights[n] = c.rates[patches[n], _BOUND] * _SLACK
+        c.rates[patches[n], _RATE] = weights[n] = c.rates[patches[n], _BOUND] * _SLACK
     set_weights(c.tree, patches, weights)
     c.counts[_DRAWN], c.counts[_LISTED] = c.counts[_USED], 0
-    c.sums[_RISEN] = c.sums[_MOVED] = 0.0
+    c.sums[_RISES] = c.sums[_CHANGES] = 0.0

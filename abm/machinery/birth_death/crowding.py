@@ -1,11 +1,13 @@
-"""How many are near each patch, and a window around that number.
+"""How many individuals are near each patch, and a window around that number.
 
 Bounds on a patch's rates hold while its numbers stay in their windows. So an event only adds to its
 neighbours' numbers, and few of them need new bounds. Candidate events come at the bounds, and each
 is real with the probability rate / bound. This thinning is exact (Thanh, Priami and Zunino 2014,
 J. Chem. Phys. 141:134116).
 
-`near` is an array (patch, kind, 3). Times `World.per_area`, its numbers are densities.
+A patch is a cell, or under global competition the whole world. `windows` is an array (patch, kind,
+3), where a kind is one stage of one species. It holds the number NOW, weighted by the kernel, and
+the LOW and HIGH ends of its window. Times `World.per_area`, these numbers are densities.
 """
 
 from typing import Any
@@ -13,97 +15,88 @@ from typing import Any
 import numpy as np
 
 from abm.base.habitats import OUTSIDE
-from abm.base.jit import Array, helper, prefetch
+from abm.base.jit import Array, helper
 from abm.base.setup import Setup
-from abm.machinery.birth_death.world import LOST, World, place_of, step_from
+from abm.machinery.birth_death.world import LOST, World, position_of, step_from
 from abm.space.kernel_sums import spread
 
 NOW, LOW, HIGH = range(3)
 
 WIDTH = 0.25
-"""How far a window reaches each way, as a share of the number. It affects only the speed."""
+"""How far a window reaches each way, as a share of the number. It affects only the speed: wider
+windows are left less often, but their looser bounds waste more candidates."""
 
 
-def count_near(setup: Setup[Any], counts: Array, width: float, near: Array) -> None:
-    """Set `near` up from the `counts` [row, column, ...]."""
+def reset_windows(setup: Setup[Any], counts: Array, width: float, windows: Array) -> None:
+    """Compute all `windows` from the `counts` [row, column, species, stage]."""
     space = setup.grid
     if space.neighbourhood.is_global:
         sums = counts.sum(axis=(0, 1))
     else:  # Plain sums: events will subtract these very weights, and must get back to zero.
         sums = spread(counts, space.neighbourhood, space)
-    near[:] = sums.reshape(len(near), -1, 1) * np.array([1, 1 - width, 1 + width])
-    if not space.neighbourhood.is_global:  # Nothing leaves the window of a hole.
-        near[space.habitat.ravel() == OUTSIDE] = 0, -np.inf, np.inf
+    windows[:] = sums.reshape(len(windows), -1, 1) * np.array([1, 1 - width, 1 + width])
+    if not space.neighbourhood.is_global:  # A hole gets an endless window, so it needs no bounds.
+        windows[space.habitat.ravel() == OUTSIDE] = 0, -np.inf, np.inf
 
 
 @helper
-def call_up(records: Array, cell: int, cells: int, lines: int) -> None:
-    """Ask memory for the records of some `cells` in a row: at most so many cache `lines`."""
-    length = records.strides[0] >> 3
-    for line in range(lines):
-        prefetch(records, cell * length + min(8 * line, cells * length - 1))
-
-
-@helper
-def call_up_around(world: World, near: Array, cell: int) -> None:
-    prefetch(world.per_area, cell)
-    prefetch(world.habitat, cell)
-    for down in range(-1, 2):
-        call_up(near, cell + down * world.columns - 1, 3, 4)
-
-
-@helper
-def tell_neighbours(
-    world: World, near: Array, cell: int, kind: int, change: int, width: float, changed: Array
+def update_neighbours(
+    world: World, windows: Array, cell: int, kind: int, change: int, width: float, outdated: Array
 ) -> int:
-    """Pass on a `change` in a cell. Patches with a new window go in `changed`, and are counted."""
-    if not len(world.weights):
-        near[0, kind, NOW] += change
-        changed[0] = 0
-        if _is_within(near[0, kind]):
+    """Add a `change` in a cell's count to the numbers of all patches that the cell crowds.
+
+    The patches that need a new window get one, and are written to `outdated`. Returns how many.
+    """
+    if not world.has_local_competition:
+        windows[0, kind, NOW] += change
+        outdated[0] = 0
+        if _is_within(windows[0, kind]):
             return 0
-        _centre(near[0, kind], 1.0, 1.0, width)
+        _centre(windows[0, kind], 1.0, 1.0, width)
         return 1
-    row, column = place_of(world, cell)
-    is_inland = min(row, column, world.rows - 1 - row, world.columns - 1 - column) >= world.margin
-    numbers, count = near[:, kind], 0
+    row, column = position_of(world, cell)
+    is_inner = min(row, column, world.rows - 1 - row, world.columns - 1 - column) >= world.margin
+    own_windows, count = windows[:, kind], 0
     for step in range(len(world.weights)):
-        patch = cell + world.jumps[step]
-        if not is_inland:
-            patch = step_from(world, row, column, world.neighbours[step])
+        patch = cell + world.flat_steps[step]
+        if not is_inner:
+            patch = step_from(world, row, column, world.neighbour_steps[step])
             if patch == LOST:
                 continue
-        number = numbers[np.uintp(patch)]
-        number[NOW] += change * world.weights[step]
-        if not _is_within(number):
-            _centre(number, abs(change) * world.weights[step], world.faintest, width)
-            changed[count], count = patch, count + 1
+        window = own_windows[np.uintp(patch)]
+        window[NOW] += change * world.weights[step]
+        if not _is_within(window):
+            _centre(window, abs(change) * world.weights[step], world.min_weight, width)
+            outdated[count] = patch
+            count += 1
     return count
 
 
 @helper
-def is_open(numbers: Array) -> bool:
+def is_open(patch_windows: Array) -> bool:
     """Whether any of a patch's windows holds more than its present number."""
     found = False
-    for kind in range(len(numbers)):
-        found |= numbers[kind, LOW] < numbers[kind, HIGH]
+    for kind in range(len(patch_windows)):
+        found |= patch_windows[kind, LOW] < patch_windows[kind, HIGH]
     return found
 
 
 @helper
-def close_windows(numbers: Array) -> None:
-    for kind in range(len(numbers)):
-        numbers[kind, LOW] = numbers[kind, HIGH] = numbers[kind, NOW]
+def close_windows(patch_windows: Array) -> None:
+    """Shrink a patch's windows to its present numbers, so that its bounds can be its true rates."""
+    for kind in range(len(patch_windows)):
+        patch_windows[kind, LOW] = patch_windows[kind, HIGH] = patch_windows[kind, NOW]
 
 
 @helper
-def _is_within(number: Array) -> bool:
-    return (number[LOW] <= number[NOW]) & (number[NOW] <= number[HIGH])
+def _is_within(window: Array) -> bool:
+    return (window[LOW] <= window[NOW]) & (window[NOW] <= window[HIGH])
 
 
 @helper
-def _centre(number: Array, stride: float, faintest: float, width: float) -> None:
-    """Open a new window, unless another such `stride` would leave it at once."""
-    now = number[NOW] if number[NOW] >= 0.5 * faintest else 0.0  # Less than one is rounding.
-    reach = width * now if width * now > stride else 0.0
-    number[NOW], number[LOW], number[HIGH] = now, now - reach, now + reach
+def _centre(window: Array, last_change: float, min_weight: float, width: float) -> None:
+    """Centre a window on its number. It stays closed if another such change would leave it."""
+    # A number below the weight of any single neighbour is an error of rounding.
+    now = window[NOW] if window[NOW] >= 0.5 * min_weight else 0.0
+    reach = width * now if width * now > last_change else 0.0
+    window[NOW], window[LOW], window[HIGH] = now, now - reach, now + reach

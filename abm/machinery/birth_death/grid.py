@@ -1,8 +1,19 @@
-"""Births and deaths on a grid of cells, event by event.
+"""Exact births and deaths on a map of cells, event by event, for the allee and sublinear models.
 
-Under local competition each cell is a patch, which holds bounds on its rates as `crowding`
-explains, and gets its events from `candidates`. Under global competition the world is one patch,
-which holds its true rates, and a tree per species finds the individual.
+Under local competition, one event changes the rates in all neighbouring cells. Computing them all
+again would be slow, so the engine uses thinning:
+
+1. Each cell keeps a window around the density of each species near it (`crowding`), and upper
+   bounds on its birth and death rates that hold while the densities stay in their windows.
+2. Candidate events come to each cell at the sum of its bounds (`candidates`).
+3. A candidate is accepted with the probability true rate / bound.
+4. An accepted event updates the densities around it. Only the cells in which a density has left
+   its window get new bounds.
+
+Under global competition, all cells have the same rates. The engine then uses Gillespie's direct
+method on the totals, and draws the cell of each event from a sum tree of the species' counts.
+
+Indices are cast to `np.uintp` where Numba's check for a negative index would cost time.
 """
 
 from collections.abc import Callable
@@ -10,304 +21,281 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from abm.base.engine import BUDGET, Engine, in_stretches
 from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
-from abm.machinery.birth_death.candidates import (
-    Candidates,
-    candidate_rate,
-    coming,
-    cover,
-    next_candidate,
-)
-from abm.machinery.birth_death.crowding import (
-    HIGH,
-    LOW,
-    NOW,
-    WIDTH,
-    call_up,
-    call_up_around,
-    count_near,
-    tell_neighbours,
-)
-from abm.machinery.birth_death.rate_model import (
-    BIRTHS,
-    COUNT,
-    DEATHS,
-    DENSITY,
-    ROWS,
-    SETTLING,
-    RateModel,
-    Terms,
-    clear,
-    must_stop,
-    one_rate,
-    own_terms,
-    pick_event,
-    shift,
-    update_rates,
-)
-from abm.machinery.birth_death.sum_tree import draw_cell, empty_trees, set_weight
-from abm.machinery.birth_death.world import LOST, World, landing, settle, world_of
-from abm.space.placement import place_randomly
+from abm.machinery.birth_death import candidates, crowding, rate_model, sum_tree
+from abm.machinery.birth_death.crowding import HIGH, LOW, NOW
+from abm.machinery.birth_death.prefetching import prefetch_upcoming
+from abm.machinery.birth_death.rate_model import BIRTHS, COUNT, DEATHS, ROWS, RateModel, Terms
+from abm.machinery.birth_death.world import LOST, World, settling_cell, world_of
+from abm.machinery.cell_engines import CellMap
+from abm.machinery.fast_engine import WORK_PER_CALL
 
 P = TypeVar("P")
 
 
 class Population(NamedTuple):
+    """A patch is a cell under local competition, and otherwise the whole world."""
+
     counts: Array  # (cell, species)
-    totals: Array
-    near: Array
-    patches: Array
-    candidates: Candidates
-    homes: Array  # a tree for each species, if the world is one patch
+    totals: Array  # by species
+    windows: Array  # (patch, species, 3): the number of neighbours NOW, and its LOW and HIGH limits
+    tables: Array  # (patch, row, species): see `rate_model`. In a cell, the rates are upper bounds.
+    candidates: candidates.Candidates
+    trees: Array  # a sum tree of each species' counts; none under local competition
 
 
-class BirthDeathGrid(Engine[P]):
+class BirthDeathGrid(CellMap[P]):
+    """`model_of` turns a year's parameters into the rates that this engine simulates."""
+
     def __init__(
-        self, setup: Setup[P], model_of: Callable[[Setup[P], P], RateModel], rng: int
+        self, setup: Setup[P], model_of: Callable[[Setup[P], P], RateModel], seed: int
     ) -> None:
-        super().__init__(setup)
-        self._model_of, self._rng = model_of, np.random.default_rng(rng)
-        self._neighbourhood = setup.grid.neighbourhood
-        self._world = world_of(setup)
+        super().__init__(setup, seed)
+        self._model_of, self._world = model_of, world_of(setup)
         self.adopt(self.parameters)
-        species, cells, patches = (
-            len(setup.initial),
-            setup.grid.habitat.size,
-            len(self._world.per_area),
-        )
+        species, cells = len(setup.initial), setup.grid.habitat.size
+        patches, trees = (cells, 0) if self._world.has_local_competition else (1, species)
         self._population = Population(
-            np.zeros((cells, species), dtype=np.int64),
-            np.zeros(species, dtype=np.int64),
-            np.zeros((patches, species, 3)),
-            np.zeros((patches, ROWS, species)),
-            Candidates.of(patches),
-            empty_trees(species * self._neighbourhood.is_global, cells),
+            counts=self._counts.reshape(cells, species),  # views of the engine's state
+            totals=self._totals.reshape(species),
+            windows=np.zeros((patches, species, 3)),
+            tables=np.zeros((patches, ROWS, species)),
+            candidates=candidates.new_candidates(patches),
+            trees=sum_tree.empty_trees(trees, cells),
         )
-        for i, count in enumerate(setup.initial.ravel()):
-            self.introduce(i, 0, int(count))
 
     def adopt(self, parameters: P) -> None:
         super().adopt(parameters)
-        model = self._derived(self._model_of)
+        model, world = self._derived(self._model_of), self._world
         traits = model.traits.copy()
-        traits[:, SETTLING] = 1  # Where each of the young lands decides.
-        world = self._world
-        # One who does not feel its own cell can have no suitor at all.
-        is_unfelt = (
-            len(world.weights) > 0 and not world.weights[~world.neighbours.any(axis=1)].any()
-        )
-        has_pole = model.has_pole or (model.has_interference and is_unfelt)
-        self._model, self._is_stale = model._replace(traits=traits, has_pole=has_pole), True
-
-    def introduce(self, species: int, stage: int, count: int) -> None:
-        self._population.counts[:, species] += place_randomly(
-            count, self.setup, species, self._rng
-        ).ravel()
-        self._population.totals[species] += count
-        self._is_stale = True
+        traits[:, rate_model.SETTLING] = 1  # On a map, the cell where a young one lands decides.
+        # If a neighbourhood leaves out its own cell, an individual can live at a density of zero.
+        # The denominator of its birth rate is then zero too.
+        own_weight = world.weights[~world.neighbour_steps.any(axis=1)].sum()
+        can_be_alone = world.has_local_competition and not own_weight
+        has_pole = model.has_pole or (model.has_interference and can_be_alone)
+        self._model = model._replace(traits=traits, has_pole=has_pole)
 
     def record(self, times: Array) -> Array:
         model, world, population = self._model, self._world, self._population
-        width, sure = _windows(model, self._neighbourhood.is_global)
+        width, sure_shares = _window_width_and_sure_shares(model)
         if self._is_stale:
-            count_near(self.setup, self.cell_counts(), width, population.near)
-            _survey(model, world, population, self.incidents, float(self.clock))
-            self._report_all()
+            crowding.reset_windows(self.setup, self._counts, width, population.windows)
+            sum_tree.fill_trees(population.trees, world.cells, population.counts)
+            _reset_tables(model, world, population, self.incidents, float(self.clock))
+            self._report_incidents()
             self._is_stale = False
-        return in_stretches(
-            self, times, _events, model, world, population, width, sure,
-            float(self.setup.ceiling), self.incidents, self._rng,
+        return self._record_events(
+            times, _events, model, world, population, width, sure_shares,
+            float(self.setup.ceiling), self.incidents, self.rng,
         )  # fmt: skip
 
-    def cell_counts(self) -> Array:
-        return self._population.counts.reshape(*self.setup.grid.shape, -1, 1)
 
-    def state(self) -> Array:
-        return self._population.totals[:, None, None].copy()
+def _window_width_and_sure_shares(model: RateModel) -> tuple[float, Array]:
+    """The windows' width; and the shares of their bounds that births and deaths always reach.
 
-
-def _windows(model: RateModel, is_global: bool) -> tuple[float, Array]:
-    """Their width; and the shares of their bounds that birth and death rates are sure to reach.
-
-    No term is steeper than a power of the densities, but for linear relief, which can reach zero.
-    A denominator that can reach zero gets no window: it is watched at every event.
+    A rate changes no faster than some power of the densities, so the steeper rates get narrower
+    windows. There are two exceptions. Linear relief can take mortality to zero, so no share of that
+    bound is sure. A denominator that can reach zero must be checked at every event: its width is 0.
     """
-    competition = abs(model.response_power) + abs(model.effect_power)
-    births = max(abs(model.birth_power) + 2 * model.has_interference, competition * model.has_help)
-    deaths = max(1, competition, abs(model.relief_power) * (model.relief != 0))
-    width = 0.0 if model.has_pole or is_global else WIDTH / max(births, deaths)
-    sure = ((1 - width) / (1 + width)) ** np.array([births, deaths])
-    return width, sure * [1, not (model.linear_relief and model.relief)]
+    competition_power = abs(model.response_power) + abs(model.effect_power)
+    birth_power = abs(model.birth_power) + (2 if model.has_interference else 0)
+    if model.has_help:
+        birth_power = max(birth_power, competition_power)
+    death_power = max(1, competition_power, abs(model.relief_power) if model.relief else 0)
+    width = 0.0 if model.has_pole else crowding.WIDTH / max(birth_power, death_power)
+    sure_shares = ((1 - width) / (1 + width)) ** np.array([birth_power, death_power])
+    if model.linear_relief and model.relief:
+        sure_shares[1] = 0
+    return width, sure_shares
 
 
 @compiled
-def _survey(model: RateModel, world: World, p: Population, incidents: Array, clock: float) -> None:
-    """Set every patch and tree up from the counts and from `near`."""
-    is_local = len(world.weights) > 0
-    for n in range(len(world.cells) if is_local else 1):
-        patch = world.cells[n] * is_local
-        clear(p.patches[patch])
-        for i in range(len(p.totals)):
-            p.patches[patch, COUNT, i] = p.counts[patch, i] if is_local else p.totals[i]
-            shift(model, p.patches[patch], i, _highest_terms(model, world, p, patch, i))
-        if is_local:
-            total = update_rates(model, p.patches[patch])
-            must_stop(incidents, total, p.totals, False, clock)
-            cover(p.candidates, patch, total)
-    for i in range(0 if is_local else len(p.totals)):
-        for cell in world.cells:
-            set_weight(p.homes[i], cell, float(p.counts[cell, i]))
+def _reset_tables(
+    model: RateModel, world: World, population: Population, incidents: Array, clock: float
+) -> None:
+    """Compute every patch's table from its counts and windows."""
+    if not world.has_local_competition:
+        rate_model.rebuild(model, population.tables[0], population.totals, world.per_area[0])
+        return
+    for cell in world.cells:
+        table = population.tables[cell]
+        rate_model.clear(table)
+        for i in range(len(population.totals)):
+            table[COUNT, i] = population.counts[cell, i]
+            rate_model.set_terms(model, table, i, _highest_terms(model, world, population, cell, i))
+        total = rate_model.update_rates(model, table)
+        rate_model.must_stop(incidents, total, population.totals, False, clock)
+        candidates.set_bound(population.candidates, cell, total)
 
 
 @compiled
 def _events(
     clock: float,
     times: Array,
-    census: Array,
+    censuses: Array,
     model: RateModel,
     world: World,
-    p: Population,
+    population: Population,
     width: float,
-    sure: Array,
+    sure_shares: Array,
     ceiling: float,
     incidents: Array,
     rng: np.random.Generator,
 ) -> tuple[int, float]:
-    is_local = len(world.weights) > 0
-    changed, spare = np.empty(len(world.weights) + 2, np.int64), np.empty((ROWS, len(p.totals)))
-    everyone, done = p.totals.sum(), 0
-    for _ in range(1 + BUDGET // (1 + len(world.weights))):
-        total = candidate_rate(p.candidates, rng) if is_local else update_rates(model, p.patches[0])
-        if must_stop(incidents, total, p.totals, everyone > ceiling, clock):
+    """Simulate for a while. Returns the number of `censuses` taken at `times`, and the clock."""
+    counts, totals, windows, tables, queue, trees = population
+    outdated, scratch = np.empty(len(world.weights), np.int64), np.empty((ROWS, len(totals)))
+    individuals, done = totals.sum(), 0
+    for _ in range(1 + WORK_PER_CALL // (1 + len(world.weights))):
+        # Wait for the next candidate. If a census comes first, take it and draw the wait again.
+        if world.has_local_competition:
+            total = candidates.candidate_rate(queue, rng)
+        else:
+            total = rate_model.update_rates(model, tables[0])
+        if rate_model.must_stop(incidents, total, totals, individuals > ceiling, clock):
             break
         clock += rng.standard_exponential() / total
         if clock > times[done]:
-            for i in range(len(p.totals)):
-                census[done, i, 0] = p.totals[i]
+            rate_model.take_census(totals, censuses[done])
             clock, done = times[done], done + 1
             if done == len(times):
                 break
             continue
 
-        if world.is_large:
-            soon, aim = coming(p.candidates)
-            _call_up(world, p, soon)
-            _call_up(world, p, landing(world, 0, soon, aim))  # a guess at the species
-        if is_local:
-            cell, level, aim = next_candidate(p.candidates)
-            j, change = _try(model, world, p, cell, level, sure, spare)
+        # Find its species j, its cell, and its change: +1 for a birth, -1 for a death, or 0.
+        if world.has_local_competition:
+            if world.is_large:
+                prefetch_upcoming(world, queue, windows, tables, counts, 0)
+            cell, level, landing_draw = candidates.next_candidate(queue)
+            j, change = _test_candidate(model, world, population, cell, level, sure_shares, scratch)
         else:
-            j, change = pick_event(p.patches[0], rng.random() * total)
-            cell = draw_cell(p.homes[j], rng.random())
-            aim = rng.random() if change > 0 else 0.0
+            j, change = rate_model.pick_event(tables[0], rng.random() * total)
+            cell = sum_tree.draw_cell(trees[j], rng.random())
+            landing_draw = rng.random() if change > 0 else 0.0
         if change > 0:
-            cell = settle(world, j, cell, aim)
+            cell = settling_cell(world, j, cell, landing_draw)
         if not change or cell == LOST:
             continue
-        everyone += change
-        trouble = _apply(model, world, p, cell, j, change, width, changed)
-        if must_stop(incidents, trouble, p.totals, False, clock):
-            break
+
+        # Add or remove the individual.
+        individuals += change
+        totals[j] += change
+        counts[cell, j] += change
+        if world.has_local_competition:
+            total = _update_bounds(model, world, population, cell, j, change, width, outdated)
+            if rate_model.must_stop(incidents, total, totals, False, clock):
+                break
+        else:
+            sum_tree.set_weight(trees[j], cell, float(counts[cell, j]))
+            rate_model.set_count(model, tables[0], j, totals[j], world.per_area[0])
     return done, clock
 
 
 @helper
-def _call_up(world: World, p: Population, cell: int) -> None:
-    call_up_around(world, p.near, cell)
-    call_up(p.patches, cell, 1, 4)
-    call_up(p.counts, cell, 1, 2)
-    call_up(p.candidates.rates, cell, 1, 1)
-
-
-@helper
-def _try(
+def _test_candidate(
     model: RateModel,
     world: World,
-    p: Population,
+    population: Population,
     cell: int,
     level: float,
-    sure: Array,
-    spare: Array,
+    sure_shares: Array,
+    scratch: Array,
 ) -> tuple[int, int]:
-    """A candidate in a cell: the species, and +1 or -1 if it is real, or else 0."""
+    """The species of a candidate, and +1 for a birth, -1 for a death, or 0 if it is rejected.
+
+    The cell's bounds are laid end to end, and `level` falls within one of them. The candidate is
+    accepted if it falls in the first part of that bound, which is as long as the true rate.
+    """
     at = np.uintp(cell)
-    patch = p.patches[at]
-    event, below, bounds = 0, 0.0, 0.0
-    for i in range(patch.shape[1]):
+    table = population.tables[at]
+    event, start, end = 0, 0.0, 0.0
+    for i in range(table.shape[1]):
         for row in (BIRTHS, DEATHS):
-            bounds += patch[row, i]
-            event += bounds <= level
-            below = bounds if bounds <= level else below
-    if bounds <= level:
+            end += table[row, i]
+            event += end <= level  # This counts the bounds passed, without a branch.
+            start = end if end <= level else start
+    if end <= level:
         return 0, 0
-    i, is_death = event >> 1, event & 1
-    rate = sure[is_death] * patch[BIRTHS + is_death, np.uintp(i)]
-    if level - below >= rate:
-        rate = one_rate(
-            model, spare, p.near[at, :, NOW], world.per_area[at], event, patch[COUNT, i]
-        )
-    return i, (1 - 2 * is_death) * (level - below < rate)
+    i, is_death = rate_model.split_event(event)
+    rate = sure_shares[is_death] * table[BIRTHS + is_death, np.uintp(i)]
+    if level - start >= rate:  # Only beyond the sure share is the true rate needed.
+        neighbours, per_area = population.windows[at, :, NOW], world.per_area[at]
+        rate = rate_model.true_rate(model, scratch, neighbours, per_area, event, table[COUNT, i])
+    return i, rate_model.change_by(event) if level - start < rate else 0
 
 
 @helper
-def _apply(
+def _update_bounds(
     model: RateModel,
     world: World,
-    p: Population,
+    population: Population,
     cell: int,
     j: int,
     change: int,
     width: float,
-    changed: Array,
+    outdated: Array,
 ) -> float:
-    """Add or remove an individual, and renew the bounds. Below zero if `update_rates` is."""
-    is_local = len(world.weights) > 0
-    own, species = cell * is_local, len(p.totals)
-    was_empty = _is_empty(p.patches[own])
-    p.counts[cell, j] += change
-    p.totals[j] += change
-    p.patches[own, COUNT, j] += change
-    if not is_local:
-        set_weight(p.homes[j], cell, float(p.counts[cell, j]))
-    count = tell_neighbours(world, p.near, cell, j, change, width, changed)
-    changed[count], has_new_window = own, False
-    for n in range(count + 1):
-        at = np.uintp(changed[n])
-        patch, first, end = p.patches[at], j, j + 1
-        if n == count:
-            first, end = (0, species) if was_empty else (j, j + has_new_window)
-        elif changed[n] == own or _is_empty(patch):  # It catches up when someone arrives.
-            has_new_window |= changed[n] == own
-            continue
-        for i in range(first, end):
-            if patch[DENSITY, i] + p.near[at, i, NOW] > 0:
-                shift(model, patch, i, _highest_terms(model, world, p, changed[n], i))
-        if is_local:
-            total = update_rates(model, patch)
+    """Renew the bounds after a `change` of species j in a cell. Negative if `update_rates` is.
+
+    Empty cells have no events, so they are skipped. They are brought up to date in all species when
+    an individual arrives.
+    """
+    own_table = population.tables[np.uintp(cell)]
+    was_empty = _is_empty(own_table)
+    own_table[COUNT, j] += change
+    count = crowding.update_neighbours(world, population.windows, cell, j, change, width, outdated)
+    has_new_window = False
+    for neighbour in outdated[:count]:
+        if neighbour == cell:
+            has_new_window = True
+        elif not _is_empty(population.tables[np.uintp(neighbour)]):
+            total = _update_cell(model, world, population, neighbour, j, j + 1)
             if total < 0:
                 return total
-            cover(p.candidates, changed[n], total)
-    return 0.0
+    first, end = j, j + 1 if has_new_window else j
+    if was_empty:
+        first, end = 0, len(population.totals)
+    return _update_cell(model, world, population, cell, first, end)
 
 
 @helper
-def _is_empty(patch: Array) -> bool:
-    everyone = 0.0
-    for i in range(patch.shape[1]):
-        everyone += patch[COUNT, i]
-    return everyone == 0
+def _update_cell(
+    model: RateModel, world: World, population: Population, cell: int, first: int, end: int
+) -> float:
+    """Renew the terms of the species from `first` to before `end`, and then the cell's bounds."""
+    at = np.uintp(cell)
+    table = population.tables[at]
+    for i in range(first, end):
+        if table[rate_model.DENSITY, i] + population.windows[at, i, NOW] > 0:  # It is or was near.
+            rate_model.set_terms(model, table, i, _highest_terms(model, world, population, cell, i))
+    total = rate_model.update_rates(model, table)
+    if not total < 0:
+        candidates.set_bound(population.candidates, cell, total)
+    return total
 
 
 @helper
-def _highest_terms(model: RateModel, world: World, p: Population, patch: int, j: int) -> Terms:
+def _is_empty(table: Array) -> bool:
+    individuals = 0.0
+    for i in range(table.shape[1]):
+        individuals += table[COUNT, i]
+    return individuals == 0
+
+
+@helper
+def _highest_terms(
+    model: RateModel, world: World, population: Population, cell: int, j: int
+) -> Terms:
     """Terms of species j that make every rate at least as high as anywhere in its window."""
-    least, most = p.near[patch, j, LOW], p.near[patch, j, HIGH]
-    a = own_terms(model, j, least * world.per_area[patch])
-    if least == most:
-        return a
-    b = own_terms(model, j, most * world.per_area[patch])
-    # Denominators need the lowest density. It is in the numerator of births too, so make up for it.
-    births = max(a[0], b[0]) * (most / least if model.has_interference else 1.0)
-    return births, max(a[1], b[1]), max(a[2], b[2]), max(a[3], b[3]), a[4]
+    lowest, highest = population.windows[cell, j, LOW], population.windows[cell, j, HIGH]
+    low = rate_model.own_terms(model, j, lowest * world.per_area[cell])
+    if lowest == highest:
+        return low
+    high = rate_model.own_terms(model, j, highest * world.per_area[cell])
+    # The lowest density makes the denominators smallest. Under interference, the density is in the
+    # numerator of births too, so those are scaled up to the highest density.
+    birth = max(low.birth, high.birth) * (highest / lowest if model.has_interference else 1.0)
+    death, response = max(low.death, high.death), max(low.response, high.response)
+    return Terms(birth, death, response, max(low.effect, high.effect), low.density)

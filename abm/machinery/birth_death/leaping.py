@@ -1,28 +1,20 @@
-"""Births and deaths under global mixing, many at a time."""
+"""Approximate births and deaths under global mixing, by leaps over many events at a time."""
 
 import math
 
 import numpy as np
 
-from abm.base.engine import BUDGET
 from abm.base.jit import Array, compiled
-from abm.machinery.birth_death.rate_model import (
-    BIRTHS,
-    DEATHS,
-    MORTALITY,
-    ROWS,
-    RateModel,
-    must_stop,
-    rebuild,
-    update_rates,
-)
+from abm.machinery.birth_death import rate_model
+from abm.machinery.birth_death.rate_model import BIRTHS, DEATHS, MORTALITY, ROWS, RateModel
+from abm.machinery.fast_engine import WORK_PER_CALL
 
 
 @compiled
 def leaps(
     clock: float,
     times: Array,
-    census: Array,
+    censuses: Array,
     counts: Array,
     model: RateModel,
     per_individual: float,
@@ -39,40 +31,42 @@ def leaps(
     share `error`; the mean is then right to O(error²), and the spread to O(error).
     """
     species = len(counts)
-    patch, middle = np.empty((ROWS, species)), np.empty(species)
+    table, middle = np.empty((ROWS, species)), np.empty(species)
     steepness = max(1, abs(model.birth_power), abs(model.response_power) + model.effect_power)
-    relieved = model.relief_power if model.relief else 0.0
+    relief_power = model.relief_power if model.relief else 0.0
     done = 0
-    for _ in range(BUDGET // 10):
+    for _ in range(WORK_PER_CALL // 10):
         for i in range(species):
             middle[i] = counts[i]
-        rebuild(model, patch, middle, per_individual)
-        total = update_rates(model, patch)
-        if must_stop(incidents, total, counts, counts.sum() > ceiling, clock):
+        rate_model.rebuild(model, table, middle, per_individual)
+        total = rate_model.update_rates(model, table)
+        if rate_model.must_stop(incidents, total, counts, counts.sum() > ceiling, clock):
             break
-        fastest = 0.0
+        fastest = 0.0  # the largest relative speed at which any rate can change
         for i in range(species):
             if counts[i]:
-                turnover = (patch[BIRTHS, i] + patch[DEATHS, i]) / counts[i]
-                fastest = max(fastest, steepness * turnover + relieved * model.traits[i, MORTALITY])
-        is_last = error >= fastest * (times[done] - clock)
-        leap = times[done] - clock if is_last else error / fastest
+                turnover = (table[BIRTHS, i] + table[DEATHS, i]) / counts[i]
+                fastest = max(
+                    fastest, steepness * turnover + relief_power * model.traits[i, MORTALITY]
+                )
+        reaches_census = error >= fastest * (times[done] - clock)
+        leap = times[done] - clock if reaches_census else error / fastest
         for i in range(species):
-            middle[i] += leap / 2 * (patch[BIRTHS, i] - patch[DEATHS, i])
-        rebuild(model, patch, middle, per_individual)
-        if must_stop(incidents, update_rates(model, patch), counts, False, clock):
+            middle[i] += leap / 2 * (table[BIRTHS, i] - table[DEATHS, i])
+        rate_model.rebuild(model, table, middle, per_individual)
+        total = rate_model.update_rates(model, table)
+        if rate_model.must_stop(incidents, total, counts, False, clock):
             break
         for i in range(species):
             if counts[i]:
-                births, deaths = patch[BIRTHS, i] / middle[i], patch[DEATHS, i] / middle[i]
+                births, deaths = table[BIRTHS, i] / middle[i], table[DEATHS, i] / middle[i]
                 growth = births - deaths
                 span = math.expm1(growth * leap) / growth if growth else leap
                 counts[i] -= rng.binomial(counts[i], deaths * span / (1 + births * span))
                 counts[i] += rng.poisson(rng.standard_gamma(float(counts[i])) * births * span)
         clock += leap
-        if is_last:
-            for i in range(species):
-                census[done, i, 0] = counts[i]
+        if reaches_census:
+            rate_model.take_census(counts, censuses[done])
             clock, done = times[done], done + 1
             if done == len(times):
                 break

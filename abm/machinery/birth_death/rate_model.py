@@ -9,6 +9,9 @@ where C and H sum |competition_ij| x_j^effect_power over the positive and the ne
 D is 1 / (1 + relief x^relief_power), or max(0, 1 - relief x^relief_power) if `linear_relief`. A
 rate model has crowding or relief, not both: the bounds in `thinning` and `grid` rely on each term
 being monotonic.
+
+The engines keep a table, an array (row, species), of the terms of these formulas. When one species'
+density changes, the sums are updated by the difference, at a cost of O(species).
 """
 
 from typing import NamedTuple
@@ -16,23 +19,33 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abm.base.engine import NO_FERTILITY, RUNAWAY, note
+from abm.base.engine import NO_FERTILITY, RUNAWAY, ZERO_DENOMINATOR, note
 from abm.base.jit import Array, compiled, helper
 
-BIRTH, MORTALITY, CROWDING, SETTLING = range(4)  # columns of `RateModel.traits`
+# The columns of `RateModel.traits`. SETTLING is the probability that a young one settles.
+BIRTH, MORTALITY, CROWDING, SETTLING = range(4)
 
-# A patch is where densities are alike. It is an array (row, species) with these rows:
-HARM, HELP, INTERFERENCE = range(3)  # sums over species; also the layers of `RateModel.effects`
-OWN_BIRTH, OWN_DEATH, RESPONSE, EFFECT, DENSITY = range(3, 8)  # the species' own terms
-COUNT, BIRTHS, DEATHS, ROWS = range(8, 12)
+# The rows of a table. The first three also number the layers of `RateModel.effects`.
+HARM, HELP, INTERFERENCE = range(3)  # the sums C and H, and Σ_j interference_ij x_j
+OWN_BIRTH, OWN_DEATH, RESPONSE, EFFECT, DENSITY = range(3, 8)  # the fields of `Terms`
+COUNT, BIRTHS, DEATHS = range(8, 11)  # the individuals, and the summed rates of all of them
+ROWS = 11
 
-Terms = tuple[float, float, float, float, float]
+
+class Terms(NamedTuple):
+    """The parts of the rates that depend only on a species' own density x."""
+
+    birth: float  # birth x^birth_power
+    death: float  # mortality D(x) + crowding x
+    response: float  # x^response_power
+    effect: float  # x^effect_power
+    density: float
 
 
 class RateModel(NamedTuple):
-    traits: Array
+    traits: Array  # (species, 4)
     effects: Array  # (layer, j, i): the effect of j on i, so that one species' effects are a row
-    has_help: bool
+    has_help: bool  # whether any competition coefficient is negative
     has_interference: bool
     has_pole: bool  # whether a denominator can reach zero
     birth_power: float = 0.0
@@ -43,7 +56,7 @@ class RateModel(NamedTuple):
     linear_relief: bool = False
 
     @classmethod
-    def of(
+    def from_rates(
         cls,
         birth: ArrayLike,
         mortality: Array,
@@ -52,7 +65,7 @@ class RateModel(NamedTuple):
         competition: Array,
         interference: Array | None = None,
     ) -> "RateModel":
-        """The plainest rate model with these rates; `_replace` gives it powers."""
+        """A rate model with the default powers and no relief. `_replace` can then set those."""
         identity = np.eye(len(mortality))
         interference = identity if interference is None else interference
         effects = [np.maximum(competition, 0).T, np.maximum(-competition, 0).T, interference.T]
@@ -80,13 +93,13 @@ def power(x: float, exponent: float) -> float:
 
 @helper
 def own_terms(model: RateModel, i: int, x: float) -> Terms:
-    """All that depends on species i's own density alone."""
-    if x <= 0:  # An individual that does not feel its own cell can live at a density of zero.
-        birth = model.traits[i, BIRTH] * (model.birth_power == 0)
-        return birth, model.traits[i, MORTALITY], 1.0 * (model.response_power == 0), 0.0, 0.0
+    if x <= 0:  # If a neighbourhood leaves out its own cell, an individual can live at density 0.
+        birth = model.traits[i, BIRTH] if model.birth_power == 0 else 0.0
+        response = 1.0 if model.response_power == 0 else 0.0
+        return Terms(birth, model.traits[i, MORTALITY], response, 0.0, 0.0)
     relief = model.relief * power(x, model.relief_power)
     mortality = max(0.0, 1 - relief) if model.linear_relief else 1 / (1 + relief)
-    return (
+    return Terms(
         model.traits[i, BIRTH] * power(x, model.birth_power),
         model.traits[i, MORTALITY] * mortality + model.traits[i, CROWDING] * x,
         power(x, model.response_power),
@@ -96,107 +109,131 @@ def own_terms(model: RateModel, i: int, x: float) -> Terms:
 
 
 @helper
-def set_terms(patch: Array, j: int, terms: Terms) -> None:
-    patch[OWN_BIRTH, j], patch[OWN_DEATH, j], patch[RESPONSE, j] = terms[:3]
-    patch[EFFECT, j], patch[DENSITY, j] = terms[3:]
+def _store_terms(table: Array, j: int, terms: Terms) -> None:
+    table[OWN_BIRTH, j], table[OWN_DEATH, j] = terms.birth, terms.death
+    table[RESPONSE, j], table[EFFECT, j] = terms.response, terms.effect
+    table[DENSITY, j] = terms.density
 
 
 @helper
-def shift(model: RateModel, patch: Array, j: int, terms: Terms) -> None:
-    """Give species j new own terms, and pass the change on to all: O(species)."""
-    effect, density = terms[3] - patch[EFFECT, j], terms[4] - patch[DENSITY, j]
-    set_terms(patch, j, terms)
-    species = patch.shape[1]
+def set_terms(model: RateModel, table: Array, j: int, terms: Terms) -> None:
+    """Give species j new terms, and update the sums of all species by the difference."""
+    effect, density = terms.effect - table[EFFECT, j], terms.density - table[DENSITY, j]
+    _store_terms(table, j, terms)
+    species = table.shape[1]
     for i in range(species):
-        patch[HARM, i] += model.effects[HARM, j, i] * effect
+        table[HARM, i] += model.effects[HARM, j, i] * effect
     if model.has_help:
         for i in range(species):
-            patch[HELP, i] += model.effects[HELP, j, i] * effect
+            table[HELP, i] += model.effects[HELP, j, i] * effect
     if model.has_interference:
         for i in range(species):
-            patch[INTERFERENCE, i] += model.effects[INTERFERENCE, j, i] * density
+            table[INTERFERENCE, i] += model.effects[INTERFERENCE, j, i] * density
 
 
 @helper
-def rebuild(model: RateModel, patch: Array, counts: Array, per_individual: float) -> None:
-    """Set a patch up from scratch, which also clears the rounding that `shift` gathers."""
-    clear(patch)
+def set_count(model: RateModel, table: Array, j: int, count: float, per_individual: float) -> None:
+    """Under global competition, where a species' density is its count times `per_individual`."""
+    table[COUNT, j] = count
+    set_terms(model, table, j, own_terms(model, j, count * per_individual))
+
+
+@helper
+def rebuild(model: RateModel, table: Array, counts: Array, per_individual: float) -> None:
+    """Fill a table from the counts. This clears the rounding that `set_terms` accumulates."""
+    clear(table)
     for j in range(len(counts)):
         if counts[j] > 0:
-            patch[COUNT, j] = counts[j]
-            shift(model, patch, j, own_terms(model, j, counts[j] * per_individual))
+            set_count(model, table, j, counts[j], per_individual)
 
 
 @helper
-def clear(patch: Array) -> None:
+def clear(table: Array) -> None:
     for row in range(ROWS):
-        for i in range(patch.shape[1]):
-            patch[row, i] = 0
+        for i in range(table.shape[1]):
+            table[row, i] = 0
 
 
 @helper
 def species_rates(
-    model: RateModel, patch: Array, i: int, denominator: float
+    model: RateModel, table: Array, i: int, denominator: float
 ) -> tuple[float, float]:
-    """The births and the deaths of all of species i in a patch."""
-    births = patch[OWN_BIRTH, i]
-    if model.has_interference and patch[COUNT, i] > 0:
-        births *= patch[DENSITY, i] / denominator
+    """The summed birth rate and death rate of all individuals of species i."""
+    births = table[OWN_BIRTH, i]
+    if model.has_interference and table[COUNT, i] > 0:
+        births *= table[DENSITY, i] / denominator
     if model.has_help:
-        births += patch[RESPONSE, i] * max(patch[HELP, i], 0.0)
-    deaths = patch[OWN_DEATH, i] + patch[RESPONSE, i] * max(patch[HARM, i], 0.0)
-    return patch[COUNT, i] * model.traits[i, SETTLING] * births, patch[COUNT, i] * deaths
+        births += table[RESPONSE, i] * max(table[HELP, i], 0.0)
+    deaths = table[OWN_DEATH, i] + table[RESPONSE, i] * max(table[HARM, i], 0.0)
+    return table[COUNT, i] * model.traits[i, SETTLING] * births, table[COUNT, i] * deaths
 
 
 @helper
-def one_rate(
-    model: RateModel, patch: Array, numbers: Array, per_area: float, event: int, count: float
-) -> float:
-    """The rate of event 2i, a birth, or 2i + 1, a death, among `count` of species i.
+def split_event(event: int) -> tuple[int, int]:
+    """Event 2i is a birth of species i, and 2i + 1 a death. Returns i, and 1 for a death or 0."""
+    return event >> 1, event & 1
 
-    The densities are `numbers` x `per_area`, and `patch` is working space.
+
+@helper
+def change_by(event: int) -> int:
+    """+1 for a birth, and -1 for a death."""
+    return 1 - 2 * (event & 1)
+
+
+@helper
+def true_rate(
+    model: RateModel, table: Array, numbers: Array, per_area: float, event: int, count: float
+) -> float:
+    """The rate of one event among `count` individuals of its species.
+
+    The densities are `numbers` x `per_area`, and `table` is working space.
     """
-    i = event >> 1
-    harm = aid = suitors = 0.0
+    i, is_death = split_event(event)
+    harm = benefit = partners = 0.0
     for j in range(len(numbers)):
         density = numbers[j] * per_area
         effect = power(density, model.effect_power) if density > 0 else 0.0
         harm += model.effects[HARM, j, i] * effect
         if model.has_help:
-            aid += model.effects[HELP, j, i] * effect
+            benefit += model.effects[HELP, j, i] * effect
         if model.has_interference:
-            suitors += model.effects[INTERFERENCE, j, i] * density
-    patch[HARM, i], patch[HELP, i], patch[COUNT, i] = harm, aid, count
-    set_terms(patch, i, own_terms(model, i, numbers[i] * per_area))
-    births, deaths = species_rates(model, patch, i, suitors)
-    return deaths if event & 1 else births
+            partners += model.effects[INTERFERENCE, j, i] * density
+    table[HARM, i], table[HELP, i], table[COUNT, i] = harm, benefit, count
+    _store_terms(table, i, own_terms(model, i, numbers[i] * per_area))
+    births, deaths = species_rates(model, table, i, partners)
+    return deaths if is_death else births
 
 
 @helper
-def update_rates(model: RateModel, patch: Array) -> float:
-    """Fill in the births and deaths, and return their sum.
+def update_rates(model: RateModel, table: Array) -> float:
+    """Fill in the rows BIRTHS and DEATHS, and return their sum.
 
     If a species that is present has no positive denominator, returns -1 - that species.
     """
     total = 0.0
-    for i in range(patch.shape[1]):
-        denominator = patch[INTERFERENCE, i]
-        if model.has_pole and patch[COUNT, i] > 0 and denominator <= 1e-9 * patch[DENSITY, i]:
+    for i in range(table.shape[1]):
+        denominator = table[INTERFERENCE, i]
+        if (
+            model.has_pole
+            and table[COUNT, i] > 0
+            and denominator <= ZERO_DENOMINATOR * table[DENSITY, i]
+        ):
             return -1.0 - i
-        births, deaths = species_rates(model, patch, i, denominator)
-        patch[BIRTHS, i], patch[DEATHS, i] = births, deaths
+        births, deaths = species_rates(model, table, i, denominator)
+        table[BIRTHS, i], table[DEATHS, i] = births, deaths
         total += births + deaths
     return total
 
 
 @helper
-def pick_event(patch: Array, target: float) -> tuple[int, int]:
-    """The species, and +1 or -1, at `target` along the summed rates. Never one without a rate."""
+def pick_event(table: Array, target: float) -> tuple[int, int]:
+    """The species, and +1 or -1, at `target` along the summed rates. Rates of 0 are skipped."""
     species, change = 0, 0
-    for i in range(patch.shape[1]):
-        births, deaths = patch[BIRTHS, i], patch[DEATHS, i]
+    for i in range(table.shape[1]):
+        births, deaths = table[BIRTHS, i], table[DEATHS, i]
         if births + deaths > 0:
-            species, change = i, 2 * ((target < births) | (deaths == 0)) - 1
+            is_birth = (target < births) | (deaths == 0)
+            species, change = i, 1 if is_birth else -1
             target -= births + deaths
             if target < 0:
                 break
@@ -204,10 +241,16 @@ def pick_event(patch: Array, target: float) -> tuple[int, int]:
 
 
 @helper
+def take_census(counts: Array, census: Array) -> None:
+    for i in range(len(counts)):
+        census[i, 0] = counts[i]
+
+
+@helper
 def must_stop(
     incidents: Array, total_rate: float, counts: Array, is_too_many: bool, clock: float
 ) -> bool:
-    """Note what ends a run: trouble from `update_rates`, or too many individuals."""
+    """Note whether the run must end: by a negative `update_rates`, or too many individuals."""
     if total_rate < 0:
         return note(incidents, NO_FERTILITY, int(-1 - total_rate), clock)
     if is_too_many:

@@ -1,10 +1,12 @@
-"""Exact births and deaths in large populations, without computing most events' rates.
+"""Exact births and deaths in large mixed populations, without computing most events' rates.
 
-While every count stays in a narrow window, each rate stays between two bounds, which allows
-thinning. Candidates come as a Poisson process at the
-summed upper bounds. Each picks a slot of a table: slots below an event's lower bound are sure,
-and only the few between the bounds need the true rate. No waiting times are drawn either, since
-the m-th of N uniform arrival times is Beta(m, N - m + 1). Nothing is approximated.
+While every count stays in a narrow window, each rate stays between two bounds. Candidate events
+come as a Poisson process at the sum of the upper bounds. Each candidate picks a slot of a table,
+in which every event has slots in proportion to its upper bound. A slot below the event's lower
+bound is sure to be accepted, and only the few doubtful slots above it need the true rate.
+
+No waiting times are drawn. When the m-th of N candidates takes a count out of its window, its time
+is drawn as the m-th of N uniform times, which is Beta(m, N - m + 1). Nothing is approximated.
 """
 
 import math
@@ -13,47 +15,45 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.base.jit import Array, compiled, helper
-from abm.machinery.birth_death import rate_model as rows
-from abm.machinery.birth_death.rate_model import (
-    RateModel,
-    clear,
-    one_rate,
-    own_terms,
-    shift,
-    species_rates,
-)
+from abm.machinery.birth_death import rate_model
+from abm.machinery.birth_death.rate_model import COUNT, INTERFERENCE, ROWS, RateModel, Terms
 from abm.machinery.splitmix import Bits, bits_at
 
-_SLOTS = 96
-"""Per kind of event, on average."""
-_STRETCH = 1_000_000
-_FEWEST = 100
-"""Individuals per species below which windows are left too often to pay."""
+# These affect only the speed.
+_SLOTS_PER_EVENT = 96  # on average. More slots leave fewer in doubt, but take longer to fill.
+_WINDOW_REACH = 0.7  # times the square root of the count, which is the scale of its fluctuations
+_MIN_MEAN_COUNT = 100  # With fewer individuals a species, windows are left too often to pay.
+_CANDIDATES_PER_CALL = 1_000_000
+_COST_OF_FILLING = 100  # of the slots, counted in candidates
 
 
-class Windows(NamedTuple):
-    """Event 2i is a birth of species i, and 2i + 1 a death."""
+class Thinning(NamedTuple):
+    """The working arrays. Events are numbered as in `rate_model`, which also explains tables."""
 
-    edges: Array  # (species, 2): the lowest and highest count
-    patches: Array  # with all terms at their lowest, at their highest, and true
-    bounds: Array  # (event, 2): in rates, then in slots: the sure ones and the doubtful ones
-    table: Array  # an event for a sure slot, its complement for a doubtful one
+    windows: Array  # (species, 2): the lowest and highest count
+    low: Array  # the table with all terms at their lowest
+    high: Array  # and at their highest
+    scratch: Array  # a table for `true_rate`
+    bounds: Array  # (event, 2): the lower and upper bound on its rate
+    slot_counts: Array  # (event, 2): the number of its sure and of its doubtful slots
+    slots: Array  # `event` for a sure slot, and `~event`, which is negative, for a doubtful one
 
-    @classmethod
-    def of(cls, species: int) -> "Windows":
-        return cls(
-            np.empty((species, 2), dtype=np.int64),
-            np.empty((3, rows.ROWS, species)),
-            np.empty((2 * species, 2)),
-            np.empty(2 * species * (_SLOTS + 2), dtype=np.int16),
-        )
+
+def new_thinning(species: int) -> Thinning:
+    low, high, scratch = np.empty((3, ROWS, species))
+    bounds, slot_counts = np.empty((2, 2 * species, 2))
+    slots = np.empty(2 * species * (_SLOTS_PER_EVENT + 2), dtype=np.int16)  # with room to round up
+    return Thinning(
+        np.empty((species, 2), dtype=np.int64), low, high, scratch, bounds, slot_counts, slots
+    )
 
 
 @helper
-def worth_thinning(model: RateModel, counts: Array) -> bool:
+def is_worth_thinning(model: RateModel, counts: Array) -> bool:
     surplus = 0
     for count in counts:
-        surplus += count - _FEWEST * (count > 0)
+        if count > 0:
+            surplus += count - _MIN_MEAN_COUNT
     return surplus > 0 and not model.has_pole
 
 
@@ -65,34 +65,36 @@ def thin(
     model: RateModel,
     per_individual: float,
     ceiling: float,
-    w: Windows,
+    arrays: Thinning,
     rng: np.random.Generator,
 ) -> tuple[float, int]:
-    """Run towards `end` for a stretch. Returns the clock and the number of candidates."""
-    clear(w.patches[0])
-    clear(w.patches[1])
+    """Run towards the time `end` for a while. Returns the clock, and the work in candidates."""
+    rate_model.clear(arrays.low)
+    rate_model.clear(arrays.high)
     for j in range(len(counts)):
-        _centre(model, w, j, counts[j], per_individual)
+        _centre_window(model, arrays, j, counts[j], per_individual)
     work = 0
-    while work < _STRETCH and clock < end and counts.sum() <= ceiling:
-        slots, slot_rate = _fill_table(model, w)
+    while work < _CANDIDATES_PER_CALL and clock < end and counts.sum() <= ceiling:
+        slots, slot_rate = _fill_slots(model, arrays)
         if not slots:
             return end, work
-        until = min(end, clock + _STRETCH / (slots * slot_rate))
+        until = min(end, clock + _CANDIDATES_PER_CALL / (slots * slot_rate))
         candidates = rng.poisson(slots * slot_rate * (until - clock))
         key = np.uint64(rng.random() * 2.0**53)
-        tried, leaver = _try(model, w, counts, per_individual, slots, slot_rate, candidates, key)
-        if leaver >= 0:
-            _centre(model, w, leaver, counts[leaver], per_individual)
+        tried, outside = _try_candidates(
+            model, arrays, counts, per_individual, slots, slot_rate, candidates, key
+        )
+        if outside >= 0:
+            _centre_window(model, arrays, outside, counts[outside], per_individual)
             until = clock + (until - clock) * rng.beta(float(tried), candidates - tried + 1.0)
-        clock, work = until, work + tried + 100
+        clock, work = until, work + tried + _COST_OF_FILLING
     return min(clock, end), work
 
 
 @helper
-def _try(
+def _try_candidates(
     model: RateModel,
-    w: Windows,
+    arrays: Thinning,
     counts: Array,
     per_individual: float,
     slots: int,
@@ -100,56 +102,65 @@ def _try(
     candidates: int,
     key: Bits,
 ) -> tuple[int, int]:
-    """Try candidates until a species leaves its window. Returns how many, and who left, or -1."""
+    """Go on until a species leaves its window. Returns how many were tried, and that species or -1.
+
+    Of a candidate's 64 random bits, the upper half picks its slot, and the lower half its level.
+    """
     for m in range(candidates):
         bits = bits_at(key, m)
-        event = w.table[(bits >> np.uint64(32)) * np.uint64(slots) >> np.uint64(32)]
+        event = arrays.slots[(bits >> np.uint64(32)) * np.uint64(slots) >> np.uint64(32)]
         if event < 0:
             event = ~event
-            rate = one_rate(model, w.patches[2], counts, per_individual, event, counts[event >> 1])
+            count = counts[rate_model.split_event(event)[0]]
+            rate = rate_model.true_rate(model, arrays.scratch, counts, per_individual, event, count)
+            sure, doubtful = arrays.slot_counts[event, 0], arrays.slot_counts[event, 1]
             u = (np.uint32(bits) + 0.5) * 2.0**-32
-            if (w.bounds[event, 0] + u * w.bounds[event, 1]) * slot_rate >= rate:
+            if (sure + u * doubtful) * slot_rate >= rate:
                 continue
-        j = np.uintp(event >> 1)
-        counts[j] += 1 - 2 * (event & 1)
-        if not w.edges[j, 0] <= counts[j] <= w.edges[j, 1]:
-            return m + 1, event >> 1
+        species, _ = rate_model.split_event(event)
+        j = np.uintp(species)
+        counts[j] += rate_model.change_by(event)
+        if not arrays.windows[j, 0] <= counts[j] <= arrays.windows[j, 1]:
+            return m + 1, species
     return candidates, -1
 
 
 @helper
-def _centre(model: RateModel, w: Windows, j: int, count: int, per_individual: float) -> None:
-    """Put species j's window around its count. It holds zero only if that is the count."""
-    reach = int(0.7 * math.sqrt(count))
-    w.edges[j, 0], w.edges[j, 1] = count - reach, count + reach
-    a = own_terms(model, j, (count - reach) * per_individual)
-    b = own_terms(model, j, (count + reach) * per_individual)
-    shift(model, w.patches[0], j, (min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2]), a[3], a[4]))
-    shift(model, w.patches[1], j, (max(a[0], b[0]), max(a[1], b[1]), max(a[2], b[2]), b[3], b[4]))
-    w.patches[0, rows.COUNT, j], w.patches[1, rows.COUNT, j] = count - reach, count + reach
+def _centre_window(
+    model: RateModel, arrays: Thinning, j: int, count: int, per_individual: float
+) -> None:
+    """Put species j's window around its count. The window holds zero only if that is the count."""
+    reach = int(_WINDOW_REACH * math.sqrt(count))
+    arrays.windows[j, 0] = arrays.low[COUNT, j] = count - reach
+    arrays.windows[j, 1] = arrays.high[COUNT, j] = count + reach
+    a = rate_model.own_terms(model, j, (count - reach) * per_individual)
+    b = rate_model.own_terms(model, j, (count + reach) * per_individual)
+    lowest = min(a.birth, b.birth), min(a.death, b.death), min(a.response, b.response)
+    highest = max(a.birth, b.birth), max(a.death, b.death), max(a.response, b.response)
+    rate_model.set_terms(model, arrays.low, j, Terms(*lowest, a.effect, a.density))
+    rate_model.set_terms(model, arrays.high, j, Terms(*highest, b.effect, b.density))
 
 
 @helper
-def _fill_table(model: RateModel, w: Windows) -> tuple[int, float]:
-    """The number of slots, and the rate that each stands for."""
-    low, high, total = w.patches[0], w.patches[1], 0.0
-    for i in range(len(w.edges)):
-        # The lowest rate has the highest denominator.
-        w.bounds[2 * i, 0], w.bounds[2 * i + 1, 0] = species_rates(
-            model, low, i, high[rows.INTERFERENCE, i]
-        )
-        births, deaths = species_rates(model, high, i, low[rows.INTERFERENCE, i])
-        w.bounds[2 * i, 1], w.bounds[2 * i + 1, 1] = births, deaths
+def _fill_slots(model: RateModel, arrays: Thinning) -> tuple[int, float]:
+    """Returns the number of slots, and the rate that each stands for."""
+    low, high, bounds, total = arrays.low, arrays.high, arrays.bounds, 0.0
+    for i in range(len(arrays.windows)):
+        # The lowest rate has the highest denominator, and the highest rate the lowest.
+        births, deaths = rate_model.species_rates(model, low, i, high[INTERFERENCE, i])
+        bounds[2 * i, 0], bounds[2 * i + 1, 0] = births, deaths
+        births, deaths = rate_model.species_rates(model, high, i, low[INTERFERENCE, i])
+        bounds[2 * i, 1], bounds[2 * i + 1, 1] = births, deaths
         total += births + deaths
     if total == 0:
         return 0, 0.0
-    slots, slot_rate = 0, total / (_SLOTS * len(w.bounds))
-    for event in range(len(w.bounds)):
-        every = math.ceil(w.bounds[event, 1] / slot_rate)
-        sure = min(int(w.bounds[event, 0] / slot_rate), every)
-        own = w.table[slots:]
-        for slot in range(every):
-            own[slot] = event if slot < sure else ~event
-        w.bounds[event, 0], w.bounds[event, 1] = sure, every - sure
-        slots += every
-    return slots, slot_rate
+    filled, slot_rate = 0, total / (_SLOTS_PER_EVENT * len(bounds))
+    for event in range(len(bounds)):
+        count = math.ceil(bounds[event, 1] / slot_rate)
+        sure = min(int(bounds[event, 0] / slot_rate), count)
+        own_slots = arrays.slots[filled:]
+        for slot in range(count):
+            own_slots[slot] = event if slot < sure else ~event
+        arrays.slot_counts[event, 0], arrays.slot_counts[event, 1] = sure, count - sure
+        filled += count
+    return filled, slot_rate

@@ -1,4 +1,4 @@
-"""A grid as compiled events see it: who feels whom, and where the young land."""
+"""A map and its kernels as arrays for compiled code: which cells crowd which, where young land."""
 
 from typing import Any, NamedTuple
 
@@ -12,66 +12,76 @@ from abm.machinery.lottery.step_table import step_table
 from abm.space.kernel_sums import local_area
 
 LOST = -1
+"""In place of a cell: off the map, or where a young one cannot settle."""
+_GLOBAL = -1
+_LARGE = 8192
+"""Above about so many cells times species, the data outgrow the cache, and prefetching pays."""
 
 
 class World(NamedTuple):
-    """Cells are numbered row by row."""
+    """Cells are numbered row by row. A step is a pair (down, across)."""
 
-    habitat: Array
+    habitat: Array  # by cell
     rows: int
     columns: int
     wrap: bool
-    cells: Array  # those within the world
-    tolerates: Array
-    steps: Array  # (step, 2): down, across
-    cumulative: Array  # (kernel, step)
-    kernel_of: Array  # per species; -1 for global dispersal
-    neighbours: Array  # (step, 2); empty under global competition
-    weights: Array
-    jumps: Array  # the same steps, as changes in a cell's number
-    margin: int  # from cells so far from every edge, no step leaves the map
-    is_large: bool  # whether its cells' records outgrow the processor's own cache
-    faintest: float  # the least weight above zero
-    per_area: Array  # per patch
+    cells: Array  # the numbers of those that are not holes
+    tolerates: Array  # (species, habitat)
+    dispersal_steps: Array
+    cumulative: Array  # (kernel, dispersal step): running sums of the probabilities
+    kernel_of: Array  # by species; or _GLOBAL
+    has_local_competition: bool
+    neighbour_steps: Array  # to the cells that a cell crowds; none under global competition
+    weights: Array  # of those steps
+    flat_steps: Array  # those steps as changes in a cell's number
+    margin: int  # from a cell this far from every edge, none of those steps leaves the map
+    min_weight: float  # the least of `weights` above zero
+    per_area: Array  # 1 / the area of each cell's neighbourhood; one entry if that is global
+    is_large: bool
 
 
 def world_of(setup: Setup[Any]) -> World:
     space = setup.grid
     steps = step_table(space.dispersal, space.shape, space.wrap)
-    near: tuple[Array, ...] = (np.empty(0, dtype=np.int64),) * 2 + (np.empty(0),)
-    per_area = np.array([1 / setup.size])
+    down = across = np.empty(0, dtype=np.int64)
+    weights, per_area = np.empty(0), np.array([1 / setup.size])
     if not space.neighbourhood.is_global:
-        near = offsets(space.neighbourhood, space.shape, space.wrap)
-        if not len(near[0]):  # There must be some step.
-            near = tuple(np.append(values, 0) for values in near)
+        down, across, weights = offsets(space.neighbourhood, space.shape, space.wrap)
         per_area = (1 / local_area(setup) * (space.habitat != OUTSIDE)).ravel()
+        if not len(weights):  # All steps leave the map. One of no weight stands in for them.
+            down, across, weights = np.append(down, 0), np.append(across, 0), np.zeros(1)
+    is_global = [kernel.is_global for kernel in space.dispersal]
     return World(
-        space.habitat.ravel(),
-        *space.shape,
-        space.wrap,
-        space.cells_by_habitat,
-        setup.habitats.tolerates,
-        np.stack([steps.down, steps.across], axis=1),
-        np.cumsum(steps.relative * steps.envelope, axis=1),
-        np.where([kernel.is_global for kernel in space.dispersal], -1, steps.kernel_of),
-        np.stack(near[:2], axis=1),
-        near[2],
-        near[0] * space.shape[1] + near[1],
-        int(np.abs(near[:2]).max(initial=0)),
-        len(per_area) * len(setup.initial) > 8192,
-        float(near[2].min(initial=1, where=near[2] > 0)),
-        per_area,
+        habitat=space.habitat.ravel(),
+        rows=space.shape[0],
+        columns=space.shape[1],
+        wrap=space.wrap,
+        cells=space.cells_by_habitat,
+        tolerates=setup.habitats.tolerates,
+        dispersal_steps=np.stack([steps.down, steps.across], axis=1),
+        cumulative=np.cumsum(steps.relative * steps.envelope, axis=1),
+        kernel_of=np.where(is_global, _GLOBAL, steps.kernel_of),
+        has_local_competition=not space.neighbourhood.is_global,
+        neighbour_steps=np.stack([down, across], axis=1),
+        weights=weights,
+        flat_steps=down * space.shape[1] + across,
+        margin=int(np.abs([down, across]).max(initial=0)),
+        min_weight=float(weights.min(initial=1, where=weights > 0)),
+        per_area=per_area,
+        is_large=len(per_area) * len(setup.initial) > _LARGE,
     )
 
 
 @helper
-def place_of(world: World, cell: int) -> tuple[int, int]:
+def position_of(world: World, cell: int) -> tuple[int, int]:
+    """A cell's row and column. Unsigned division is the faster."""
     row = int(np.int64(np.uintp(cell) // np.uintp(world.columns)))
     return row, cell - row * world.columns
 
 
 @helper
 def step_from(world: World, row: int, column: int, step: Array) -> int:
+    """The cell that a step leads to, or LOST."""
     y, x = row + step[0], column + step[1]
     if not (0 <= y < world.rows and 0 <= x < world.columns):
         if not world.wrap:
@@ -81,24 +91,25 @@ def step_from(world: World, row: int, column: int, step: Array) -> int:
 
 
 @helper
-def settle(world: World, species: int, origin: int, u: float) -> int:
-    """The cell where a young one born at `origin` settles."""
-    cell = landing(world, species, origin, u)
+def settling_cell(world: World, species: int, origin: int, u: float) -> int:
+    """As `landing_cell`, but LOST also if the young one cannot settle there."""
+    cell = landing_cell(world, species, origin, u)
     habitat = OUTSIDE if cell == LOST else world.habitat[np.uintp(cell)]
     return cell if habitat != OUTSIDE and world.tolerates[species, habitat] else LOST
 
 
 @helper
-def landing(world: World, species: int, origin: int, u: float) -> int:
-    """The cell where it lands, whether it can live there or not."""
-    if world.kernel_of[species] < 0:
+def landing_cell(world: World, species: int, origin: int, u: float) -> int:
+    """Where the uniform number `u` sends a young one that was born at `origin`; or LOST."""
+    if world.kernel_of[species] == _GLOBAL:
         return world.cells[int(u * len(world.cells))]
     cumulative = world.cumulative[world.kernel_of[species]]
     low, span = 0, len(cumulative)
-    while span > 1:  # A binary search without branches, which could not be predicted.
-        low += (span >> 1) * (cumulative[np.uintp(low + (span >> 1) - 1)] <= u)
-        span -= span >> 1
+    while span > 1:  # A binary search. It multiplies, since a branch could not be predicted.
+        half = span >> 1
+        low += half * (cumulative[np.uintp(low + half - 1)] <= u)
+        span -= half
     if not span or cumulative[np.uintp(low)] <= u:
         return LOST
-    row, column = place_of(world, origin)
-    return step_from(world, row, column, world.steps[np.uintp(low)])
+    row, column = position_of(world, origin)
+    return step_from(world, row, column, world.dispersal_steps[np.uintp(low)])

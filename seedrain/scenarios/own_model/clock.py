@@ -1,4 +1,4 @@
-"""Move a model on in time, in the way that its version of Mesa provides.
+"""Move a user's own model on in time, in the way that its version of Mesa provides.
 
 From Mesa 3.5 on, a model holds its own events, and its `step()` runs those of one unit of time.
 Before that, a simulator holds them, and `step()` alone would leave them out.
@@ -9,7 +9,7 @@ from typing import Any
 import mesa
 import numpy as np
 
-from abm.mesa_base.community import release
+from abm.mesa_base.mesa_internals import release, stop_events_when
 
 
 class Clock:
@@ -26,6 +26,7 @@ class Clock:
     @property
     def has_ended(self) -> bool:
         running = getattr(self._model, "running", True)
+        # Outside Mesa, `running` may mean something else, such as a count of running animals.
         is_flag = isinstance(self._model, mesa.Model) or isinstance(running, bool | np.bool_)
         return is_flag and not running
 
@@ -33,7 +34,11 @@ class Clock:
         release(self._model)
 
     def step(self) -> None:
-        """A model whose `step` is not the simulator's to call may drive the simulator itself."""
+        """Run one unit of time.
+
+        A simulator with whole time units calls the model's `step` itself. With any other simulator,
+        a model that has its own `step` is expected to run the simulator from there.
+        """
         simulator = self._simulator
         if simulator is not None and (
             simulator.time_unit is int or type(self._model).step is mesa.Model.step
@@ -47,23 +52,17 @@ class Clock:
             self._runner.run_until(self._origin + time)
 
     def end_events_with_model(self) -> None:
-        """Mesa's `run_until` ignores `running`. Let it find no more events once that is False."""
-        queue = getattr(self._simulator, "event_list", getattr(self._model, "_event_list", None))
-        if queue is None:
-            return
-        pop_event = queue.pop_event
+        """Let no more events happen once the model has set `running = False`."""
+        stop_events_when(self._note_ending, self._runner)
 
-        def pop_while_running() -> object:
-            if not self.has_ended:
-                return pop_event()
+    def _note_ending(self) -> bool:
+        if self.has_ended:
             self.ended_at = self._runner.time - self._origin
-            raise IndexError("the model has ended")
-
-        queue.pop_event = pop_while_running
+        return self.has_ended
 
 
 def _simulator_of(model: object) -> Any:
-    """One of `mesa.experimental.devs`, which the model keeps and which was set up with it."""
+    """The model's attribute that is its simulator from `mesa.experimental.devs`, or None."""
     for value in getattr(model, "__dict__", {}).values():
         if hasattr(type(value), "run_next_event") and getattr(value, "model", None) is model:
             return value

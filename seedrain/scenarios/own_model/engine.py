@@ -1,4 +1,4 @@
-"""One run of someone's own model."""
+"""Run a user's own model, an `OwnModel`, as an engine."""
 
 from collections.abc import Sized
 
@@ -19,7 +19,9 @@ class OwnRun:
 
         self._own, self._species, self._steps = parameters.own, parameters.species, 0
         self._read = parameters.function("read")
-        self.model = parameters.function("make")(size, seed % 2**32)  # Any generator takes this.
+        self.model = parameters.function("make")(
+            size, seed % 2**32
+        )  # Some generators take 32 bits.
         self._clock = Clock(self.model)
         self.ended_at = 0.0 if self._clock.has_ended else None
         """When the model set `running = False`."""
@@ -50,13 +52,15 @@ class OwnRun:
             clock.step()
             self._steps += 1
             if clock.has_ended:
-                self.ended_at = float(f"{self._steps * length:.12g}")  # as records are rounded
+                self.ended_at = float(f"{self._steps * length:.12g}")  # rounded like record times
 
     def close(self) -> None:
         self._clock.close()
 
 
 class OwnEngine(Engine[OwnParameters]):
+    """Its state can be read but not set, since only the user's code knows the model's insides."""
+
     def __init__(self, setup: Setup[OwnParameters], seed: int) -> None:
         super().__init__(setup)
         self._run = OwnRun(setup.parameters, int(setup.size), seed)

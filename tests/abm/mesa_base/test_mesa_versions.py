@@ -7,8 +7,9 @@ import mesa
 import pytest
 from mesa.discrete_space import CellAgent, OrthogonalMooreGrid
 
-from abm.mesa_base.community import release
+from abm.mesa_base.mesa_internals import release
 from abm.tolerance import ToleranceModel
+from seedrain.scenarios.own_model.clock import Clock
 from tests.support.comparisons import TRIO, changed
 
 SETUP = changed(TRIO, size=50).setup
@@ -70,3 +71,23 @@ def test_a_model_that_is_not_mesas_can_be_released():
     release(plain)
     other.add(0, 0, other.grid[0, 0])
     assert len({agent.unique_id for agent in other.agents}) == len(other.agents)
+
+
+def test_a_model_closes_although_mesa_lacks_the_private_tables(monkeypatch):
+    model = ToleranceModel(SETUP, rng=1)
+    monkeypatch.delattr(mesa.Agent, "_ids", raising=False)
+    monkeypatch.setattr("abm.mesa_base.mesa_internals.Cell", object)
+    model.close()
+
+
+def test_without_a_list_of_events_a_model_ends_at_the_next_record():
+    class Hidden:
+        time, running = 0.0, True
+
+        def run_until(self, time):
+            self.time, self.running = time, False
+
+    clock = Clock(Hidden())
+    clock.end_events_with_model()
+    clock.run_until(2.0)
+    assert (clock.has_ended, clock.ended_at) == (True, None)

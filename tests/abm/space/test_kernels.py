@@ -99,11 +99,11 @@ def test_mesa_forgets_links_without_changing_a_run(monkeypatch):
     kernel = {"kernel": "2dt", "scale": 1, "shape": 1}
     scenario = given(ALLEE, space={"stress": STRIP, "dispersal": kernel, "neighbourhood": kernel})
     remembered = runs(scenario, "mesa", replicates=3)
-    monkeypatch.setattr(kernel_sums, "_MOST_REMEMBERED", 10)
+    monkeypatch.setattr(kernel_sums, "_MAX_CACHED_LINKS", 10)
     assert np.array_equal(runs(scenario, "mesa", replicates=3), remembered)
     model = changed(scenario).mesa_model()
     model.step()
-    assert len(model._around) <= 2
+    assert len(model._patches._neighbours) <= 2
 
 
 WIND = [[0, 0, 0, 0, 0], [0, 0, 0, 4, 2], [0, 0, 0, 1, 0]]

@@ -6,7 +6,12 @@ from scipy import stats
 
 from abm.base.jit import compiled
 from abm.machinery.birth_death import sum_tree
-from abm.machinery.birth_death.candidates import Candidates, candidate_rate, cover, next_candidate
+from abm.machinery.birth_death.candidates import (
+    candidate_rate,
+    new_candidates,
+    next_candidate,
+    set_bound,
+)
 from tests.support.cases import ALLEE, NARROW, POWERS, SQUARE, SUBLINEAR, given
 from tests.support.comparisons import LEVEL, p_mean, p_same, runs
 
@@ -44,7 +49,7 @@ def _flicker(c, rates, events, rng):
     """Each patch switches between its two `rates` at its events. The waits in each state."""
     state, since = np.zeros(len(rates), dtype=np.int64), np.zeros(len(rates))
     for patch in range(len(rates)):
-        cover(c, patch, rates[patch, 0])
+        set_bound(c, patch, rates[patch, 0])
     clock, waits = 0.0, np.full((len(rates), events), np.nan)
     for _ in range(20 * events * len(rates)):
         clock += rng.standard_exponential() / candidate_rate(c, rng)
@@ -53,7 +58,7 @@ def _flicker(c, rates, events, rng):
             if state[patch] < events:
                 waits[patch, state[patch]] = clock - since[patch]
             state[patch], since[patch] = state[patch] + 1, clock
-            cover(c, patch, rates[patch, state[patch] % 2])
+            set_bound(c, patch, rates[patch, state[patch] % 2])
     return waits
 
 
@@ -61,7 +66,7 @@ def _flicker(c, rates, events, rng):
 @pytest.mark.parametrize(("patches", "faster"), [(3, 1e9), (300, 20), (3000, 4)])
 def test_candidates_follow_rates_that_change_while_they_wait_in_the_queue(patches, faster):
     events, rates = 120_000 // patches, np.tile([1.0, faster], (patches, 1))
-    waits = _flicker(Candidates.of(patches), rates, events, np.random.default_rng(1))
+    waits = _flicker(new_candidates(patches), rates, events, np.random.default_rng(1))
     for state, rate in enumerate((1, faster)):
         # The clock's rounding blurs the shortest waits, which a comparison of means does not mind.
         scaled = waits[:, state::2].ravel() * rate

@@ -1,0 +1,50 @@
+"""The state that the fast engines of a declared life cycle share under global mixing."""
+
+import numpy as np
+
+from abm.base.engine import RUNAWAY, note
+from abm.base.jit import Array, helper
+from abm.base.setup import Setup
+from abm.declared.program import ProgramEngine, Workspace
+from abm.machinery.cell_engines import MixedCounts
+from meanfield.declared.parameters import TRACE, LifeCycle
+
+
+class ProgramCounts(ProgramEngine, MixedCounts[LifeCycle]):
+    """The engine's counts and those of its workspace are two views of `_by_kind`.
+
+    That flat array holds them stage by stage. Its spare last entry is for `abm.declared.events`.
+    """
+
+    def __init__(self, setup: Setup[LifeCycle], seed: int) -> None:
+        super().__init__(setup, seed)
+        self._by_kind = np.append(self._counts.T, 0)
+        counts = self._by_kind[:-1].reshape(self._work.counts.shape)
+        self._work, self._counts = self._work._replace(counts=counts), counts.T
+
+
+@helper
+def load_densities(work: Workspace, per_individual: float) -> None:
+    """Put the densities of the counts in the registers. TRACE keeps them above zero."""
+    for stage in range(len(work.counts)):
+        for i in range(work.counts.shape[1]):
+            work.registers[stage, i] = work.counts[stage, i] * per_individual + TRACE
+
+
+@helper
+def take_census(work: Workspace, census: Array) -> None:
+    for stage in range(len(work.counts)):
+        for i in range(len(census)):
+            census[i, stage] = work.counts[stage, i]
+
+
+@helper
+def passes_ceiling(work: Workspace, ceiling: float, incidents: Array, clock: float) -> bool:
+    """If so, this notes that the species with the largest count has grown without bound."""
+    total = largest = commonest = 0
+    for stage in range(len(work.counts)):
+        for i, count in enumerate(work.counts[stage]):
+            total += count
+            if count > largest:
+                largest, commonest = count, i
+    return total > ceiling and note(incidents, RUNAWAY, commonest, clock)
