@@ -25,7 +25,7 @@ class Recorder:
     """Whether a run that stops before the last of `times` is read once more, where it stopped."""
 
     def __init__(self, times: ArrayLike) -> None:
-        self.times = np.unique(times)
+        self.times = np.sort(times, axis=None)
 
     def read(self, engine: Engine[Any]) -> ArrayLike | None:
         """What to keep of the present moment; None for nothing. It must not change the engine."""
@@ -68,8 +68,11 @@ class Recording:
     def __init__(self, census: Census, others: Mapping[str, Recorder], continuous: bool) -> None:
         self._census, self._others = census, others
         wanted = {name: _pauses(r.times, census.times, continuous) for name, r in others.items()}
-        self._times = np.unique(np.concatenate([census.times, *wanted.values()]))
-        self._is_census = np.isin(self._times, census.times)
+        extra = np.unique(np.concatenate([census.times[:0], *wanted.values()]))
+        places = np.searchsorted(census.times, extra)
+        is_new = census.times[places] != extra
+        self._times = np.insert(census.times, places[is_new], extra[is_new])
+        self._is_census = np.insert(np.ones(len(census.times), dtype=bool), places[is_new], False)
         self._due: dict[int, list[str]] = defaultdict(list)  # recorders, by index in `_times`
         for name, times in wanted.items():
             for index in np.searchsorted(self._times, times).tolist():
@@ -106,7 +109,7 @@ class Recording:
             if self._others[name].reads_at_stop:
                 read(name)
         kept = {name: _joined(parts) for name, parts in readings.items()}
-        return _joined(censuses)[self._is_census[:done]], kept
+        return _joined(censuses).compress(self._is_census[:done], axis=0), kept
 
 
 def _joined(parts: list[Array]) -> Array:

@@ -131,7 +131,9 @@ def _events(
             cell, level, landing_draw = candidates.next_candidate(queue)
             rule, i = _test_candidate(program, work, world, population, cell, level)
             if rule == _BOUND_TOO_LOOSE:
-                crowding.close_windows(patch_bounds.windows_of(population, cell))
+                crowding.close_windows(
+                    population.windows[patch_bounds.window_row(population, cell)]
+                )
                 changed[0] = cell
                 patches, outdated = changed[:1], 1
             if rule < 0:

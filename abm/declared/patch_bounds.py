@@ -41,8 +41,9 @@ def is_one_patch(population: Population) -> bool:
 
 
 @helper
-def windows_of(population: Population, patch: int) -> Array:
-    return population.windows[min(patch, len(population.windows) - 1)]
+def window_row(population: Population, patch: int) -> int:
+    """The row of `windows` that a patch uses."""
+    return min(patch, len(population.windows) - 1)
 
 
 @helper
@@ -75,7 +76,8 @@ def update(
     """
     for n in range(len(patches)):
         patch = patches[n]
-        windows, bounds = windows_of(population, patch), population.bounds[patch]
+        windows = population.windows[window_row(population, patch)]
+        bounds = population.bounds[patch]
         if n < outdated:
             for rule in range(bounds.shape[0]):
                 for i in range(bounds.shape[1]):
@@ -139,7 +141,7 @@ def load_patch(
 ) -> None:
     """Load a patch's stress and densities: those NOW, or the LOW or HIGH ends of their windows."""
     species, stages = population.totals.shape
-    row = np.uintp(min(patch, len(population.windows) - 1))
+    row = np.uintp(window_row(population, patch))
     for i in range(species):
         for stage in range(stages):
             number = population.windows[row, i * stages + stage, which]

@@ -47,7 +47,8 @@ class OverlappingLattice(SiteMap[ToleranceParameters]):
         habitats, sites = self.setup.habitats, self.setup.grid.cells_by_habitat
         is_livable = np.repeat(habitats.tolerates.any(axis=0), habitats.sizes)
         is_empty = kinds.ravel()[sites] == EMPTY
-        sites = np.concatenate([sites[~is_empty], sites[is_empty & is_livable]])
+        is_listed = is_livable | ~is_empty
+        sites = sites[is_listed][np.argsort(is_empty[is_listed], kind="stable")]
         self._sites = np.stack(np.divmod(sites, self.kinds.shape[1]), axis=1).astype(np.int32)
         self._plants = self.state()[:, 0]
 
@@ -113,8 +114,8 @@ def _events(
 
 @helper
 def _list_index(slot: int, length: int) -> int:
-    """A negative slot counts from the end."""
-    return slot + length if slot < 0 else slot
+    """A negative slot counts from the end. A branch here could not be predicted."""
+    return slot + length * (slot < 0)
 
 
 @helper
@@ -165,7 +166,7 @@ def _try_candidates(
             plants[np.uintp(new), k] += 1
             totals[np.uintp(new)] += 1
         if is_death == (new == EMPTY):  # The site was emptied or filled: move it across the border.
-            border = np.uintp(occupied - 1 if is_death else occupied)
+            border = np.uintp(occupied - is_death)  # the last plant, or the first gap
             sites[slot, 0], sites[slot, 1] = sites[border, 0], sites[border, 1]
             sites[border, 0], sites[border, 1] = row, column
-            occupied += -1 if is_death else 1
+            occupied += 1 - 2 * is_death  # -1 or +1, without a branch
