@@ -6,6 +6,7 @@
 from functools import partial
 
 import seedrain
+from abm import Engine
 from abm.mesa_base.crowding import ADULT
 from abm.stages.agents import Organism
 from abm.stages.mixed import StageCounts
@@ -60,10 +61,10 @@ class Uneven(StageCounts):
         self.fault = fault
 
     def record(self, times):
-        return super(StageCounts, self).record(times)
+        return Engine.record(self, times)
 
     def live(self):
-        p, rng = self.parameters, self._rng
+        p, rng = self.parameters, self.rng
         density = self._counts[:, 1] / self.setup.size
         fertility = p.fertility / (1 + p.fertility_competition @ density)
         survival = p.juvenile_survival / (1 + p.survival_competition @ density)
