@@ -1,1 +1,1 @@
-"""What a model's parameters and equations are built from. No model is here."""
+"""The building blocks of every model's parameters and equations. No model is defined here."""

@@ -1,4 +1,7 @@
-"""The types of arrays. A docstring gives the axes, as in (species, stage)."""
+"""Names for the types of arrays, and two very small numbers that many equations need.
+
+Throughout the project, docstrings give an array's axes in brackets, as in (species, stage).
+"""
 
 from typing import Annotated, Any, TypeAlias
 
@@ -20,8 +23,10 @@ Array: TypeAlias = NDArray[Any]
 """Any dtype: for private code, and for results whose dtype follows the input."""
 
 TRACE = 1e-100
-"""Added to an abundance before dividing by it.
+"""This is added to an abundance before dividing by it, so that 0 / 0 does not occur.
 
-It is far above the complex step, so that derivatives at zero come out right, or huge where they
-are infinite.
+It is far larger than the complex step of `derivatives.py`. So a derivative at zero abundance comes
+out right, or huge where the true derivative is infinite.
 """
+NEAR_UNDERFLOW = 1e-200
+"""A number below this may soon lose its precision, since 64-bit floats end near 1e-308."""

@@ -1,4 +1,8 @@
-"""Beverton-Holt competition on fertility and juvenile survival (Bardon's eqs. 3, 4 and 6)."""
+"""Beverton-Holt competition on fertility and juvenile survival (Bardon's eqs. 3, 4 and 6).
+
+Each rate is divided by 1 + (competition coefficients x abundances). The `stages` and `meadow`
+models share these formulas. Juveniles and adults have the axes (..., species).
+"""
 
 from typing import Protocol
 
@@ -10,6 +14,8 @@ from meanfield.base.system import Violation
 
 
 class Competition(Protocol):
+    """The parameters that these formulas read."""
+
     @property
     def fertility_competition(self) -> Array: ...
     @property
@@ -22,8 +28,8 @@ class Competition(Protocol):
 
 def crowding(p: Competition, juveniles: Array, adults: Array) -> tuple[Array, Array]:
     """The Beverton-Holt denominators of fertility and of juvenile survival."""
-    rivals = adults if p.competitors == "adults" else juveniles
-    return 1 + adults @ p.fertility_competition.T, 1 + rivals @ p.survival_competition.T
+    competitors = adults if p.competitors == "adults" else juveniles
+    return 1 + adults @ p.fertility_competition.T, 1 + competitors @ p.survival_competition.T
 
 
 def per_crowding(amount: Array, denominator: Array) -> Array:
@@ -32,11 +38,11 @@ def per_crowding(amount: Array, denominator: Array) -> Array:
 
 
 def crowding_violation(p: Competition, juveniles: Array, adults: Array) -> Violation | None:
-    """What negative competition coefficients have done to the rates of stages that are present."""
+    """The first impossible rate of a stage that is present. Negative coefficients can cause one."""
     on_fertility, on_survival = crowding(p, juveniles, adults)
     if min(on_fertility.min(), on_survival.min()) >= 1:
         return None
-    for what, struck, fatal in (
+    for what, is_affected, fatal in (
         ("had a fertility denominator at or below 0", (on_fertility <= 0) & (adults > 0), True),
         ("had a survival denominator at or below 0", (on_survival <= 0) & (juveniles > 0), True),
         (
@@ -45,14 +51,14 @@ def crowding_violation(p: Competition, juveniles: Array, adults: Array) -> Viola
             False,
         ),
     ):
-        if struck.any():
+        if is_affected.any():
             code = "denominator" if fatal else "survival_above_one"
-            return Violation(what, int(struck.argmax()), fatal, code)
+            return Violation(what, int(is_affected.argmax()), fatal, code)
     return None
 
 
 def stage_transitions(juvenile_survival: Array, maturation: Array, adult_survival: Array) -> Array:
-    """(from, to) over each species' juveniles and adults in turn: an individual's probabilities."""
+    """An individual's transition probabilities (from, to), ordered by species and then by stage."""
     juvenile = 2 * np.arange(len(maturation))
     probabilities = np.zeros((2 * len(maturation),) * 2)
     probabilities[juvenile, juvenile] = juvenile_survival * (1 - maturation)
@@ -64,7 +70,7 @@ def stage_transitions(juvenile_survival: Array, maturation: Array, adult_surviva
 def crowded_by_cell(
     p: Competition, density: Array, fertility: Array, adult_survival: Array, maturation: Array
 ) -> tuple[Array, Array]:
-    """`LocalRule.per_capita`, from rates (species, ...) without Beverton-Holt competition."""
+    """Apply competition to the rates (species, ...), and return them as `LocalRule.per_capita`."""
     stages = np.moveaxis(density, (0, 1), (-1, 0))
     on_fertility, on_survival = (np.moveaxis(d, -1, 0) for d in crowding(p, *stages))
     survival = by_cell(p.juvenile_survival, density.ndim - 2) / on_survival

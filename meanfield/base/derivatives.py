@@ -1,8 +1,9 @@
 """Derivatives by a complex step, checked against finite differences.
 
-The complex step is exact to rounding, but `abs`, `float` or `.real` inside a function make it
-return a wrong number and no error. So it is trusted only until a finite difference settles on
-something else. Where a difference does not settle, as at an infinite slope, it has no say.
+The complex step takes f'(x) as Im f(x + ih) / h for a tiny h, which is exact to rounding. But
+`abs`, `float` or `.real` inside f make it return a wrong number without any error. So a finite
+difference replaces the complex step wherever the difference is accurate and the two disagree.
+Where the difference is not accurate, as at an infinite slope, the complex step is kept.
 
 Every `function` here accepts leading batch axes.
 """
@@ -18,35 +19,35 @@ from meanfield.base.fields import Array
 
 Function = Callable[[Array], Array]
 
-_COMPLEX_STEP = 1e-150
-_REAL_STEP = 1e-5
-_BATCH_ENTRIES = 2_000_000
+_COMPLEX_STEP = 1e-150  # Nothing is subtracted, so the step can be as small as floats allow.
+_REAL_STEP = 1e-5  # This balances the rounding and truncation errors of a second-order difference.
+_BATCH_ENTRIES = 2_000_000  # The most numbers in one call of the function, which bounds memory.
 
 
 def derivative(function: Function, point: Array) -> Array:
     """The Jacobian of `function` at `point`, over flat indices."""
     count = point.size
     batch = max(1, _BATCH_ENTRIES // count)
-    lengths = _lengths(point).ravel()
-    is_trusted = takes_complex_step(function, point)
+    scales = _entry_scales(point).ravel()
+    is_valid = is_complex_step_valid(function, point)
     columns = []
     for first in range(0, count, batch):
         units = np.eye(min(batch, count - first), count, first).reshape(-1, *point.shape)
         columns.append(
             _complex_step(function, point, units)
-            if is_trusted
-            else _checked(function, point, units, lengths[first : first + batch, None])
+            if is_valid
+            else _checked_slopes(function, point, units, scales[first : first + batch, None])
         )
     return np.concatenate(columns).T
 
 
 def jacobian_product(function: Function, point: Array) -> Function:
     """The Jacobian times a flat vector, without forming the Jacobian."""
-    is_trusted = takes_complex_step(function, point)
+    is_valid = is_complex_step_valid(function, point)
 
     def product(vector: Array) -> Array:
         direction = vector.reshape(1, *point.shape)
-        if is_trusted:
+        if is_valid:
             return _complex_step(function, point, direction)[0]
         length = _scale(point) / max(np.abs(vector).max(), 1e-300)
         return _difference(function, point, direction, np.array([[length]])).slope[0]
@@ -56,32 +57,34 @@ def jacobian_product(function: Function, point: Array) -> Function:
 
 def second_derivatives(function: Function, point: Array, steps: Array) -> Array:
     """f(point + step) + f(point - step) - 2 f(point) for each small step, flattened."""
-    if takes_complex_step(function, point, steps[:1] / _REAL_STEP / 100):
+    if is_complex_step_valid(function, point, steps[:1] / _REAL_STEP / 100):
         # At 45 degrees in the complex plane, the imaginary parts give this without cancelling.
-        nudges = np.exp(0.25j * np.pi) * steps
-        second = (function(point + nudges) + function(point - nudges)).imag
+        offsets = np.exp(0.25j * np.pi) * steps
+        second = (function(point + offsets) + function(point - offsets)).imag
     else:
         second = function(point + steps) + function(point - steps) - 2 * function(point)
     return second.reshape(len(steps), -1)
 
 
-def takes_complex_step(function: Function, point: Array, direction: Array | None = None) -> bool:
-    """Whether the complex step is right along a `direction`: by default, one that moves all."""
+def is_complex_step_valid(function: Function, point: Array, direction: Array | None = None) -> bool:
+    """Whether the complex step is right along `direction`, which by default moves every entry."""
     if direction is None:
-        unequal = 0.5 + np.arange(point.size) * 0.6180339887 % 0.5  # Errors must not cancel.
-        direction = (_lengths(point) * unequal.reshape(point.shape))[None]
+        # Multiples of the golden ratio all differ, so errors in two entries do not cancel.
+        unequal = 0.5 + np.arange(point.size) * 0.6180339887 % 0.5
+        direction = (_entry_scales(point) * unequal.reshape(point.shape))[None]
     exact = _try_complex_step(function, point, direction)
     if exact is None:
         return False
-    return not _difference(function, point, direction, np.ones((1, 1))).overrules(exact).any()
+    return not _difference(function, point, direction, np.ones((1, 1))).contradicts(exact).any()
 
 
 def _scale(point: Array) -> float:
+    """The size of the largest entry, or a small abundance if all entries are zero."""
     return float(np.abs(point).max()) or 1e-3
 
 
-def _lengths(point: Array) -> Array:
-    """The distance over which the function may bend, for each entry."""
+def _entry_scales(point: Array) -> Array:
+    """For each entry, the distance over which the function may curve. Steps are a part of it."""
     return np.where(point != 0, np.abs(point), 1e-3 * _scale(point))
 
 
@@ -100,36 +103,38 @@ def _try_complex_step(function: Function, point: Array, directions: Array) -> Ar
         return None
 
 
-def _checked(function: Function, point: Array, units: Array, lengths: Array) -> Array:
+def _checked_slopes(function: Function, point: Array, units: Array, scales: Array) -> Array:
     exact = _try_complex_step(function, point, units)
-    if exact is None:  # A step in proportion to a tiny entry would drown in rounding.
-        return _difference(function, point, units, np.maximum(lengths, 1e-3 * _scale(point))).slope
-    difference = _difference(function, point, units, lengths)
-    return np.where(difference.overrules(exact), difference.slope, exact)
+    if exact is None:  # A step in proportion to a tiny entry would be lost in rounding.
+        return _difference(function, point, units, np.maximum(scales, 1e-3 * _scale(point))).slope
+    difference = _difference(function, point, units, scales)
+    return np.where(difference.contradicts(exact), difference.slope, exact)
 
 
 class _Difference(NamedTuple):
-    """Each is (direction, entry of the value)."""
+    """A finite difference. Each field has the axes (direction, entry of the function's value)."""
 
     slope: Array
-    is_settled: Array
+    is_accurate: Array
     error: Array
 
-    def overrules(self, exact: Array) -> Array:
+    def contradicts(self, exact: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return self.is_settled & (np.abs(exact - self.slope) > self.error)
+            return self.is_accurate & (np.abs(exact - self.slope) > self.error)
 
 
-def _difference(function: Function, point: Array, directions: Array, lengths: Array) -> _Difference:
-    """Of second order, and to one side, so that abundances of zero do not turn negative."""
-    count, step = len(directions), _REAL_STEP * lengths
-    nudges = directions * step.reshape(-1, *(1,) * point.ndim)
+def _difference(function: Function, point: Array, directions: Array, scales: Array) -> _Difference:
+    """A second-order difference. It is one-sided, so that zero abundances do not turn negative."""
+    count, step = len(directions), _REAL_STEP * scales
+    offsets = directions * step.reshape(-1, *(1,) * point.ndim)
     with np.errstate(all="ignore"):
-        values = function(point + np.concatenate([0 * nudges[:1], nudges, 2 * nudges]))
+        values = function(point + np.concatenate([0 * offsets[:1], offsets, 2 * offsets]))
         values = values.real.reshape(2 * count + 1, -1)
         near, far = values[1 : count + 1] - values[0], values[count + 1 :] - values[0]
-        slope, level = (4 * near - far) / (2 * step), np.abs(values[0])
-        bend = np.abs(slope - near / step)
-        rounding = 1e-13 * (level + _scale(point)) / step
-        is_settled = bend <= 1e-3 * (np.abs(slope) + level / lengths)
-        return _Difference(slope, is_settled, 10 * bend + 1e-6 * np.abs(slope) + rounding)
+        slope, magnitude = (4 * near - far) / (2 * step), np.abs(values[0])
+        # The gap to the first-order difference estimates the error. The bound on the error is
+        # generous, so that only a real disagreement replaces the complex step.
+        curvature = np.abs(slope - near / step)
+        rounding = 1e-13 * (magnitude + _scale(point)) / step
+        is_accurate = curvature <= 1e-3 * (np.abs(slope) + magnitude / scales)
+        return _Difference(slope, is_accurate, 10 * curvature + 1e-6 * np.abs(slope) + rounding)

@@ -19,7 +19,7 @@ LARGEST = 1e12
 """No parameter may be larger: rates times counts must stay well inside 64-bit arithmetic."""
 
 SMALLEST = 1e-12
-"""The least that a parameter which must be positive may be."""
+"""The lower limit of a parameter that must be positive, so that dividing by it is safe."""
 
 
 class ParameterError(ValueError):
@@ -57,18 +57,13 @@ class Spec:
     low: float = 0.0
     high: float = LARGEST
     options: tuple[Any, ...] = ()
-    diagonal: float | None = None  # of a matrix, where the model fixes it
-    diagonal_remedy: str = ""  # for someone who gives another diagonal
-    is_setting: bool = False  # of a trait: whether scenarios list it under [parameters]
+    diagonal: float | None = None
+    diagonal_remedy: str = ""
+    is_setting: bool = False
     is_needed: bool = False
 
     def numbers(self, key: str, value: Any) -> FloatArray:
-        """`value` as floats, each within this parameter's range.
-
-        Args:
-            key: The parameter's name.
-            value: What the user gave.
-        """
+        """`value` as floats. A `ParameterError` names `key` if any is out of range."""
         try:
             array = np.asarray(value)
         except ValueError:
@@ -92,13 +87,7 @@ class Spec:
         return array
 
     def validate(self, key: str, value: Any, species: int) -> Any:
-        """`value` in its stored form: a read-only array, a float or one of the options.
-
-        Args:
-            key: The parameter's name.
-            value: What the user gave.
-            species: The number of species.
-        """
+        """`value` in its stored form: a read-only array, a float or one of the options."""
         if self.kind == "choice":
             if not any(type(value) is type(option) and value == option for option in self.options):
                 spelled = (f'"{o}"' if isinstance(o, str) else str(o).lower() for o in self.options)
@@ -219,22 +208,22 @@ class Parameters:
 
     @property
     def continuous(self) -> bool:
-        """Whether time flows, rather than goes in steps."""
+        """Whether time is continuous, rather than in discrete steps."""
         return False
 
     @property
     def unused(self) -> dict[str, str]:
-        """Parameters that others make idle, and when."""
+        """The parameters that have no effect here, each with a phrase that says when that is so."""
         return {}
 
     @property
     def without_individuals(self) -> str | None:
-        """If these parameters describe equations alone: why, and what to use instead."""
+        """Why individuals cannot be simulated with these values, and a remedy; None if they can."""
         return None
 
     @property
     def feels_stress(self) -> bool:
-        """Whether rates depend on a cell's stress, so that places matter under any kernel."""
+        """Whether rates depend on a cell's stress, so that the map matters under any kernel."""
         return False
 
     @property
@@ -243,19 +232,11 @@ class Parameters:
         return False
 
     def value(self, key: str) -> Any:
-        """What one of the scenario's keys holds.
-
-        Args:
-            key: Its full name.
-        """
+        """The value of the parameter with this full name."""
         return getattr(self, key)
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """A copy in which some keys hold other values.
-
-        Args:
-            values: By full name.
-        """
+        """A copy in which some parameters, given by their full names, have other values."""
         return replace(self, **values)
 
     @classmethod

@@ -1,7 +1,7 @@
-"""Kernels as descriptions: how far the young travel, and how far competition is felt.
+"""Descriptions of kernels: how far the young disperse, and how far competition reaches.
 
-A new kind of kernel is one entry of `PROFILES`. Individuals and equations each turn a description
-into weights for themselves.
+A new kind of kernel is one entry of `PROFILES`. The individual-based engines and the equations each
+compute their own weights from a description, so that one can be checked against the other.
 """
 
 import math
@@ -16,20 +16,22 @@ from meanfield.base.fields import Array
 
 TAIL = 1e-6
 """The share of a kernel's weight that may lie beyond its reach."""
-_LONGEST_CUT = 1_000
-"""Cells. A profile that reaches further is not cut off at all."""
+_MAX_CUTOFF = 1_000
+"""In cells. A kernel that reaches further is not cut off, and its far tail is integrated."""
 
 
 class Profile(NamedTuple):
-    """Functions of the kernel's `shape`. Distances are in units of its scale."""
+    """A family of kernels. Each function's last argument is the family's shape parameter."""
 
     weight: Callable[[Array, float], Array]
+    """The weight at a distance. All distances are in units of the kernel's scale."""
     reach: Callable[[float], float]
+    """The distance beyond which at most `TAIL` of the weight lies."""
     beyond: Callable[[Array, float], Array]
     """The integral of the weight over the plane, outside a circle of this radius."""
     has_shape: bool = False
     is_round: bool = True
-    """Whether it is cut off at its reach all round. If not, it keeps the corners of its square."""
+    """Whether the kernel is cut off at a circle of radius `reach`, rather than at a square."""
 
 
 PROFILES = {
@@ -85,12 +87,12 @@ class Kernel:
 
     @property
     def is_global(self) -> bool:
-        """Whether every cell gets the same."""
+        """Whether every cell of the map gets the same weight."""
         return self.shape == "global"
 
     @property
     def reach(self) -> int:
-        """The furthest step along a row or a column."""
+        """The largest distance that has weight, in cells along a row or a column."""
         if self.weights:
             return max(len(self.weights), len(self.weights[0])) // 2
         profile = PROFILES.get(self.shape)
@@ -98,22 +100,23 @@ class Kernel:
 
     @property
     def is_long(self) -> bool:
-        """Whether it is summed as far as `extent`, and the weight `beyond` that is an integral."""
-        return self.shape in PROFILES and self.reach > _LONGEST_CUT
+        """Whether the kernel is too long to cut off. It then needs `extent` and `beyond`."""
+        return self.shape in PROFILES and self.reach > _MAX_CUTOFF
 
     def extent(self, grid: tuple[int, int], wrap: bool) -> tuple[float, float]:
         """Half the sides of a rectangle around the source, within which a long kernel is summed.
 
-        It holds every step that can land on the map. On a torus it is made of whole copies of the
-        map, so that what lies beyond falls on all cells almost alike.
+        The rectangle holds every move that can land on the map. On a torus it is made of whole
+        copies of the map, so that the weight beyond it falls almost evenly on all cells.
 
         Args:
             grid: The map's rows and columns.
             wrap: Whether opposite edges meet.
         """
-        least = min(max(500, 3 * max(grid)), 3_000)
+        # A larger rectangle makes the integral beyond it more accurate, but the sum slower.
+        min_extent = min(max(500, 3 * max(grid)), 3_000)
         down, across = (
-            (math.ceil(least / side) + 0.5) * side if wrap else max(side, 500) - 0.5
+            (math.ceil(min_extent / side) + 0.5) * side if wrap else max(side, 500) - 0.5
             for side in grid
         )
         return down, across
@@ -125,13 +128,14 @@ class Kernel:
             down: Half of the rectangle's height.
             across: Half of its width.
         """
-        nodes, shares = np.polynomial.legendre.leggauss(200)
+        # Gauss-Legendre quadrature over the angle, for each of two adjacent sides.
+        nodes, node_weights = np.polynomial.legendre.leggauss(200)
         total = 0.0
         for near, along in ((down, across), (across, down)):
-            widest = math.atan2(along, near)
-            radii = near / self.width / np.cos(widest * (nodes + 1) / 2)
+            angle = math.atan2(along, near)
+            radii = near / self.width / np.cos(angle * (nodes + 1) / 2)
             outside = PROFILES[self.shape].beyond(radii, self.power)
-            total += widest / math.pi * float(shares @ outside)
+            total += angle / math.pi * float(node_weights @ outside)
         return total * self.width**2
 
 

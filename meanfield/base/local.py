@@ -1,4 +1,4 @@
-"""What happens in one cell of a map. The equations on a map need nothing else of a model."""
+"""A model's life cycle within one cell, which is all that the equations on a map need of it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ Formula = Callable[[Array], Array]
 
 
 class Breakdown(ArithmeticError):
-    """Some individuals have a rate that they cannot have. `what` follows the species' name."""
+    """A rate is impossible. `what` describes it, in words that follow the species' name."""
 
     def __init__(
         self,
@@ -32,14 +32,15 @@ class SeedLottery(NamedTuple):
 
 
 class LocalRule(ABC):
-    """Individuals feel the density around them, have young, and survive. The young disperse.
+    """Reproduction and survival in one cell, as functions of the density around that cell.
 
-    Arrays end in any number of axes of cells, and methods must accept complex numbers. Values are
-    means and probabilities for a step; in continuous time, they are rates.
+    A `density` has the axes (species, stage, ...), where "..." is any number of axes of cells.
+    Methods must accept complex numbers. They return means and probabilities for one step, or rates
+    in continuous time. The solver then disperses the young.
 
     Attributes:
         shape: The numbers of species and of stages.
-        continuous: Whether time flows.
+        continuous: Whether time is continuous.
         on_sites: Whether a cell holds one individual at most, so that recruits need a vacancy.
         displaces: In continuous time, whether the lottery is held on occupied sites too.
         feels_density: Whether `per_capita` depends on its argument.
@@ -48,7 +49,7 @@ class LocalRule(ABC):
         exchange: A further factor (species, habitat of arrival, habitat of the parent).
         broods: How many kinds of young a species has. With several, see `by_brood`.
         has_bursts: Whether `sibling_pairs` gives anything.
-        lottery: If a step is no more than this, the map equations take a faster way to it.
+        lottery: Set this if a step is only a seed lottery. The map equations then run faster.
     """
 
     shape: tuple[int, int]
@@ -67,55 +68,31 @@ class LocalRule(ABC):
         """An individual's young (species, stage, ...), and its fate (species, from, to, ...).
 
         In continuous time, the diagonal of the fates is minus the rate of leaving that stage.
-
-        Args:
-            density: Around the cell: (species, stage, ...).
         """
 
     def by_brood(self, density: Array) -> tuple[Array, Array]:
-        """As `per_capita`, with the young as (species, stage, brood, ...).
-
-        Args:
-            density: Around the cell: (species, stage, ...).
-        """
+        """As `per_capita`, with the young as (species, stage, brood, ...)."""
         young, fates = self.per_capita(density)
         return young[:, :, None], fates
 
     def immigrants(self, density: Array) -> Array | None:
-        """Those that land from outside, per unit of size: (species, stage, ...). None for none.
-
-        Args:
-            density: Around the cell: (species, stage, ...).
-        """
+        """The immigrants per unit of size, (species, stage, ...), or None if there are none."""
         return None
 
     def sibling_pairs(self, density: Array) -> tuple[Array, Array]:
-        """The mean of n (n - 1) beyond a Poisson count's: shaped as the young, and as immigrants.
-
-        Args:
-            density: Around the cell: (species, stage, ...).
-        """
+        """The excess of E[n (n - 1)] over its Poisson value, for the young and for immigrants."""
         raise NotImplementedError
 
     def check(self, density: Array, state: Array) -> None:
-        """Raise `Breakdown` if the rule can say what is wrong with it here.
-
-        Args:
-            density: Around each cell: (species, stage, row, column).
-            state: The individuals of each cell, in the same shape.
-        """
+        """Raise `Breakdown` if the individuals in `state` get impossible rates at `density`."""
         return
 
     def phases(self) -> Sequence["LocalRule"]:
-        """The parts of a step, in order. Each acts on what the one before has left."""
+        """The parts of a step, in order. Each acts on the result of the previous one."""
         return [self]
 
     def under(self, stress: Array) -> "LocalRule":
-        """The rule on a map whose cells have a stress of their own.
-
-        Args:
-            stress: (row, column).
-        """
+        """This rule for a map on which each cell has its own `stress` (row, column)."""
         return self
 
     def recruits(self, rain: Array) -> Array:
@@ -130,20 +107,21 @@ class LocalRule(ABC):
 
 
 def by_cell(values: Array, axes: int) -> Array:
-    """With so many axes of length 1 at the end, so that it holds for every cell."""
+    """`values` with `axes` more axes of length 1, so that they broadcast over the cells."""
     return values.reshape(*values.shape, *(1,) * axes)
 
 
 class BirthsAndDeaths(LocalRule):
-    """One stage in continuous time, from formulas over densities (..., species)."""
+    """One stage in continuous time, from per-capita `births` and `growth` (..., species)."""
 
     continuous = True
 
-    def __init__(self, species: int, births: Formula, growth: Formula, trace: float) -> None:
-        self.shape, self._births, self._growth, self._trace = (species, 1), births, growth, trace
+    def __init__(self, species: int, births: Formula, growth: Formula, offset: float) -> None:
+        self.shape, self._births, self._growth = (species, 1), births, growth
+        self._offset = offset  # This is added to densities, so that the formulas can divide.
 
     def per_capita(self, density: Array) -> tuple[Array, Array]:
-        around = np.moveaxis(density[:, 0], 0, -1) + self._trace
+        around = np.moveaxis(density[:, 0], 0, -1) + self._offset
         births, growth = self._births(around), self._growth(around)
         # Where births are infinite, growth is too; the difference would be lost in rounding.
         deaths = np.where(births.real < 1e12, births - growth, 0)

@@ -1,4 +1,7 @@
-"""What the site models' equations share: nested habitats and the seed lottery."""
+"""Equations for models in which each site holds one plant, and seeds compete for empty sites.
+
+Habitats are nested: a species that tolerates a habitat also tolerates all milder ones.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,23 +20,16 @@ class SiteSystem(System):
     """Whether species' totals obey equations of their own."""
 
     def spread(self, occupancy: ArrayLike) -> FloatArray:
-        """(species, habitat): each species' `occupancy`, spread evenly over its habitats.
-
-        Args:
-            occupancy: The share of all sites that each species holds, (species,).
-        """
-        room = self.sizes * self.tolerates
-        return np.asarray(occupancy)[..., None] * room / (room.sum(axis=1, keepdims=True) + TRACE)
+        """Spread each species' share of all sites evenly over its habitats: (species, habitat)."""
+        tolerated = self.sizes * self.tolerates
+        return (
+            np.asarray(occupancy)[..., None]
+            * tolerated
+            / (tolerated.sum(axis=1, keepdims=True) + TRACE)
+        )
 
     def introduce(self, state: State, species: int, stage: int, amount: float) -> State:
-        """Newcomers take random sites among those they tolerate, whoever holds them.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-            species: The index of the species.
-            stage: The index of the life stage.
-            amount: The abundance that arrives.
-        """
+        """Newcomers take random sites that they tolerate, and replace any occupants."""
         taken = self.spread(amount)[species]
         state = state * np.maximum(1 - taken / (self.sizes + TRACE), 0)
         state.reshape(self.shape[0], self.stages, -1)[species, stage] += taken
@@ -42,18 +38,11 @@ class SiteSystem(System):
     def introduction_covariance(
         self, state: State, species: int, stage: int, amount: float
     ) -> FloatArray:
-        """The sites taken are a sample without replacement: hypergeometric.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-            species: The index of the species.
-            stage: The index of the life stage.
-            amount: The abundance that arrives.
-        """
-        habitats, room = len(self.sizes), self.sizes @ self.tolerates[species]
+        """The sites taken are sampled without replacement, so the losses are hypergeometric."""
+        habitats, tolerated = len(self.sizes), self.sizes @ self.tolerates[species]
         pools = (self._with_gaps(state) * self.tolerates[species]).ravel()
-        taken = min(amount / room, 1)
-        sampled = taken * (1 - taken) * (np.diag(pools) - np.outer(pools, pools) / room)
+        taken = min(amount / tolerated, 1)
+        sampled = taken * (1 - taken) * (np.diag(pools) - np.outer(pools, pools) / tolerated)
         effect = -np.eye(state.size, len(pools))
         first = (species * self.stages + stage) * habitats
         effect[first : first + habitats] += np.tile(np.eye(habitats), len(pools) // habitats)
@@ -63,13 +52,17 @@ class SiteSystem(System):
         return np.repeat(self.sizes * self.tolerates, self.stages, axis=0).reshape(self.shape)
 
     def _with_gaps(self, state: Array) -> Array:
-        """(..., kind, habitat), where a kind is a species in a stage, or lastly a gap."""
+        """The state as (..., kind, habitat). A kind is a species in a stage; the last is empty."""
         held = state.reshape(*state.shape[: -len(self.shape)], -1, len(self.sizes))
         gaps = np.maximum(self.sizes - held.sum(axis=-2, keepdims=True), 0)
         return np.concatenate([held, gaps], axis=-2)
 
     def _site_outcomes(self, state: Array, stays: Array, recruits: Array) -> Outcomes:
-        """A plant `stays` (kind, kind); or else its site gets `recruits` (kind, habitat)."""
+        """The outcomes of a step on sites.
+
+        The arguments are the probabilities that a plant `stays` (kind, kind), and that an empty
+        site gets `recruits` (kind, habitat).
+        """
         stays = np.vstack([stays, np.zeros(len(stays))])[:, :, None]
         fates = stays + (1 - stays.sum(axis=1, keepdims=True)) * recruits
         probabilities = np.einsum("okh,hg->ohkg", fates, np.eye(len(self.sizes))).reshape(
@@ -79,20 +72,23 @@ class SiteSystem(System):
 
 
 def nested_habitats(tolerance: Array) -> tuple[Array, Array]:
-    """Habitat sizes from mildest to harshest, and who tolerates each (species, habitat)."""
+    """Habitat sizes from mildest to harshest, and tolerance of each (species, habitat)."""
     edges = np.array(sorted({0.0, *tolerance.tolist(), 1.0}))
     return edges[1:] - edges[:-1], tolerance[:, None] >= edges[1:]
 
 
 def probability_per_seed(total: Array, seed_limited: bool) -> Array:
-    """L(x) = (1 - exp(-x)) / x of Haegeman's eq. 4, or its limit 1 / x (eq. 9)."""
+    """The probability that one seed wins a site on which a mean `total` of x seeds land.
+
+    It is L(x) = (1 - exp(-x)) / x (Haegeman's eq. 4), or 1 / x if seeds are never short (eq. 9).
+    """
     total = total + TRACE
     if not seed_limited:
         return 1 / total
     quotient, is_small = -np.expm1(-total) / total, total.real < 1e-4
     if not np.count_nonzero(is_small):
         return quotient
-    # The quotient's derivative cancels near zero; the series' does not.
+    # Near zero, rounding ruins the quotient's derivative. Below 1e-4 this series is exact.
     small = np.where(is_small, total, 0)
     return np.where(is_small, 1 - small / 2 + small**2 / 6 - small**3 / 24, quotient)
 

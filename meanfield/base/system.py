@@ -1,5 +1,10 @@
-"""What every model's equations provide."""
+"""`System`, the base class of every model's mean-field equations.
 
+A model must define `rule`. Other methods are optional, and enable more analyses: `outcomes` or
+`jumps` describe demographic noise, and `local_rule` gives the equations on a map.
+"""
+
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +19,7 @@ from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
 
 MOST_DENSE = 2_500
-"""The longest state for which a whole Jacobian is worth forming."""
+"""The longest state for which the whole Jacobian is formed. Its cost grows as the cube."""
 
 
 @dataclass(frozen=True)
@@ -25,14 +30,13 @@ class Violation:
         what: What happened, for readers. It follows the name of the species.
         species: The index of the species.
         fatal: Whether the trajectory must end.
-        code: A stable name for programs to test.
+        code: A stable name for programs to test, as in `Incident`.
     """
 
     what: str
     species: int
     fatal: bool = False
     code: str = ""
-    """As in `Incident`: stable, for programs."""
 
 
 Strain = Violation  # its released name
@@ -65,7 +69,7 @@ class Jumps(NamedTuple):
     """
 
     moves: IntArray
-    rates: FloatArray  # (..., event), per unit of size
+    rates: FloatArray
 
 
 class Brood(NamedTuple):
@@ -74,7 +78,7 @@ class Brood(NamedTuple):
     Args:
         parent: The entry of the flattened state that bears them.
         young: The entry that they join.
-        mean: Per parent.
+        mean: The mean number per parent.
         dispersion: Their variance is mean + mean² / dispersion.
     """
 
@@ -84,12 +88,12 @@ class Brood(NamedTuple):
     dispersion: float
 
     def beyond_poisson(self, shift: Array) -> Array:
-        """What one parent adds to the log of a Poisson generating function, at 1 + `shift`."""
+        """The function `beyond_poisson` for one parent's young, evaluated at 1 + `shift`."""
         return beyond_poisson(self.mean * shift, self.dispersion)
 
 
 def beyond_poisson(poisson: Array, dispersion: float) -> Array:
-    """The log of a negative binomial's generating function, less that of a `poisson` count's."""
+    """The log generating function of a negative binomial, minus its value for a `poisson` count."""
     return -dispersion * np.log1p(-poisson / dispersion) - poisson
 
 
@@ -105,7 +109,11 @@ def births_and_deaths(births: FloatArray, deaths: FloatArray) -> Jumps:
 
 
 class System(ABC):
-    """Mean-field equations. A state has axes species[, stage][, habitat], as `shape` gives them."""
+    """Mean-field equations.
+
+    Every `state` holds abundances, with the axes species[, stage][, habitat] that `shape` gives.
+    A `species` or a `stage` is an index, and an `amount` is an abundance.
+    """
 
     shape: tuple[int, ...]
     stages = 1
@@ -127,42 +135,27 @@ class System(ABC):
         """The next state; in continuous time, the state's rate of change.
 
         Must accept leading batch axes. If it takes complex numbers, `jacobian` is exact.
-
-        Args:
-            state: Abundances, in the system's `shape`.
         """
 
     def outcomes(self, state: State) -> Outcomes:
-        """In discrete time, the outcomes behind `rule`. The noise theory needs this or `jumps`.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
+        """In discrete time, the outcomes behind `rule`. The noise theory needs this or `jumps`."""
         raise NotImplementedError("These equations do not say how individuals vary.")
 
     def jumps(self, state: State) -> Jumps:
-        """In continuous time, the events behind `rule`. Must accept leading batch axes.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
+        """In continuous time, the events behind `rule`. Must accept leading batch axes."""
         raise NotImplementedError("These equations do not say how individuals vary.")
 
     def _events(self, state: State) -> float:
-        """In continuous time, all events per unit of time and of size."""
+        """In continuous time, the total rate of events per unit of size."""
         moves, rates = self.jumps(state)
         return float(rates @ moves.any(axis=1))
 
     def phases(self) -> Sequence["System"]:
-        """The parts of a step, in order. Each acts on what the one before has left."""
+        """The parts of a step, in order. Each acts on the result of the previous one."""
         return [self]
 
     def broods(self, state: State) -> list[Brood]:
-        """In discrete time, the arrivals that vary more than Poisson counts.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
+        """In discrete time, the arrivals that vary more than Poisson counts."""
         return []
 
     def conserved(self) -> FloatArray:
@@ -178,11 +171,7 @@ class System(ABC):
         raise NotImplementedError("These equations do not say what happens in one cell of a map.")
 
     def covariance(self, state: State) -> FloatArray:
-        """Size times the covariance of the noise in a step, or in a unit of time.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
+        """Size times the covariance of the noise in a step, or in a unit of time."""
         if self.continuous:
             moves, rates = self.jumps(state)
             return moves.T * rates @ moves
@@ -195,14 +184,7 @@ class System(ABC):
     def introduction_covariance(
         self, state: State, species: int, stage: int, amount: float
     ) -> FloatArray:
-        """Size times the covariance that `introduce` adds.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-            species: The index of the species.
-            stage: The index of the life stage.
-            amount: The abundance that arrives.
-        """
+        """Size times the covariance that `introduce` adds."""
         return np.zeros((state.size, state.size))
 
     def most(self) -> State:
@@ -210,84 +192,51 @@ class System(ABC):
         return np.full(self.shape, np.inf)
 
     def change(self, state: State) -> State:
-        """The change per unit of time, which is zero at an equilibrium.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
+        """The change per unit of time, which is zero at an equilibrium."""
         return self.rule(state) if self.continuous else self.rule(state) - state
 
     def introduce(self, state: State, species: int, stage: int, amount: float) -> State:
-        """`state` after the arrival of an `amount` of one species.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-            species: The index of the species.
-            stage: The index of the life stage.
-            amount: The abundance that arrives.
-        """
+        """`state` after the arrival of an `amount` of one species."""
         state = state.copy()
         state.reshape(self.shape[0], self.stages)[species, stage] += amount
         return state
 
     def violation(self, state: State) -> Violation | None:
-        """What, if anything, is wrong with applying the rule to `state`.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
+        """What, if anything, is wrong with applying the rule to `state`."""
         return None
 
     strain = violation  # its released name
 
     def _checked_step(self, state: State) -> tuple[State, Violation | None]:
-        """`rule` and `violation` at once, for equations in which the two share their work."""
-        found = self.violation(state)
-        return state if found and found.fatal else self.rule(state), found
+        """Both `rule` and `violation`. Override this if computing them together is faster."""
+        violation = self.violation(state)
+        return state if violation and violation.fatal else self.rule(state), violation
 
     def known_equilibrium(self, start: State) -> tuple[State, str | None] | None:
-        """The equilibrium reached from `start` and a remark on it, if a closed form gives it.
-
-        Args:
-            start: The state at time 0, in the system's `shape`.
-        """
+        """The equilibrium reached from the state `start`, and a remark, if a formula gives it."""
         return None
 
     def abundance(self, state: State) -> FloatArray:
-        """`state` summed over habitats: (species, stage).
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
+        """`state` summed over habitats: (species, stage)."""
         return state.reshape(self.shape[0], self.stages, -1).sum(axis=2)
 
     def jacobian(self, state: State) -> FloatArray:
-        """The rule's derivative over the flattened state.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
+        """The rule's derivative over the flattened state."""
         return derivative(self.rule, state)
 
     def eigenvalues(self, state: State) -> Array:
-        """The Jacobian's eigenvalues, or at least the one that decides stability.
-
-        Args:
-            state: Abundances, in the system's `shape`.
-        """
+        """The Jacobian's eigenvalues, or at least the one that decides stability."""
         if state.size <= MOST_DENSE:
             possible = self.most().ravel() > 0
             block = free_jacobian(self, state, possible)
-            return np.linalg.eigvals(block) if block.size else np.array([-1.0 * self.continuous])
+            if not block.size:  # Nothing can change, so report a stable eigenvalue.
+                return np.array([-1.0 if self.continuous else 0.0])
+            return np.linalg.eigvals(block)
 
         product = jacobian_product(self.rule, state)
-        operator = scipy.sparse.linalg.LinearOperator(
-            (state.size, state.size), product, dtype=float
-        )
-        which, start = (
-            "LR" if self.continuous else "LM",
-            np.random.default_rng(0).random(state.size),
-        )
+        operator = scipy.sparse.linalg.LinearOperator((state.size,) * 2, product, dtype=float)
+        which = "LR" if self.continuous else "LM"  # the largest real part, or the largest modulus
+        start = np.random.default_rng(0).random(state.size)
         return scipy.sparse.linalg.eigs(
             operator, 1, which=which, v0=start, ncv=40, maxiter=300, tol=1e-8
         )[0]
@@ -300,18 +249,10 @@ class PerCapitaSystem(System):
 
     @abstractmethod
     def growth(self, abundance: FloatArray) -> FloatArray:
-        """g at positive abundances.
-
-        Args:
-            abundance: Each species' abundance, (..., species).
-        """
+        """The per-capita growth rate g, at positive abundances (..., species)."""
 
     def births(self, abundance: FloatArray) -> FloatArray:
-        """The part of g that is births.
-
-        Args:
-            abundance: Each species' abundance, (..., species).
-        """
+        """The per-capita birth rate, which is a part of g."""
         raise NotImplementedError("These equations do not say how individuals vary.")
 
     def rule(self, state: State) -> State:
@@ -322,18 +263,31 @@ class PerCapitaSystem(System):
         return births_and_deaths(births, np.maximum(births - self.rule(state), 0))
 
 
+def species_totals(system: System, state: State) -> FloatArray:
+    """Each species' abundance, summed over stages and habitats."""
+    return system.abundance(state).sum(axis=1)
+
+
+def entries_of(system: System, values: Array) -> Array:
+    """Repeat `values`, given by species or by (species, stage), over the flattened state."""
+    return np.repeat(values, math.prod(system.shape) // values.size)
+
+
+def has_fatal_violation(system: System, state: State) -> bool:
+    violation = system.violation(state)
+    return bool(violation and violation.fatal)
+
+
 def free_directions(system: System, entries: Array) -> FloatArray:
-    """An orthonormal basis (entry, direction) of changes in `entries` that keep all totals."""
+    """An orthonormal basis (entry, direction) of changes in `entries` that conserve all totals."""
     conserved = system.conserved()[:, entries]
-    return (
-        scipy.linalg.null_space(conserved, rcond=1e-9)
-        if conserved.any()
-        else np.eye(conserved.shape[1])
-    )
+    if not conserved.any():
+        return np.eye(conserved.shape[1])
+    return scipy.linalg.null_space(conserved, rcond=1e-9)
 
 
 def free_jacobian(system: System, state: State, entries: Array) -> FloatArray:
-    """The Jacobian in those directions. A conserved total would only add a neutral one."""
+    """The Jacobian in the `free_directions`. A conserved total would add a neutral eigenvalue."""
     block = system.jacobian(state)[np.ix_(entries, entries)]
     if not len(system.conserved()):
         return block

@@ -1,4 +1,4 @@
-"""The tasks that are under way, for whoever shows progress. Nothing here changes an answer."""
+"""A list of the long computations that are running, which the progress display reads."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,34 +8,34 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`done` tells how much of the `total` is finished. It may be called from another thread."""
+    """`what` is a label. `done` returns how much of the `total` is finished, in any thread."""
 
     what: str
     total: float | None = None
     done: Callable[[], float] = lambda: 0
 
 
-_under_way: ContextVar[list[Task] | None] = ContextVar("tasks", default=None)
+_running: ContextVar[list[Task] | None] = ContextVar("tasks", default=None)
 
 
 def are_observed() -> bool:
-    return _under_way.get() is not None
+    return _running.get() is not None
 
 
 @contextmanager
 def observed(tasks: list[Task]) -> Iterator[list[Task]]:
-    """Within this block, `tasks` holds those that are under way, the outermost first."""
-    token = _under_way.set(tasks)
+    """Within this block, `tasks` holds the running tasks, the outermost first."""
+    token = _running.set(tasks)
     try:
         yield tasks
     finally:
-        _under_way.reset(token)
+        _running.reset(token)
 
 
 @contextmanager
 def under_way(task: Task) -> Iterator[None]:
-    """List a task for as long as this block lasts."""
-    tasks = _under_way.get()
+    """List `task` as running until this block ends."""
+    tasks = _running.get()
     if tasks is None:
         yield
         return

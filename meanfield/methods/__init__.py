@@ -1,1 +1,1 @@
-"""Methods that work on any model's equations."""
+"""Numerical methods that work on any model's equations."""

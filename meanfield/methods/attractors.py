@@ -1,4 +1,7 @@
-"""What a community does in the long run: it rests, cycles, drifts or grows without bound."""
+"""The attractor that a community reaches in a constant environment, such as a point or a cycle.
+
+`invasion` uses this to find the residents' states, and to see whether an invader can persist.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -6,24 +9,25 @@ from typing import Literal
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.base.system import System
-from meanfield.methods.equilibria import find_equilibrium, growth_of
-from meanfield.methods.roots import entries_of
+from meanfield.base.system import System, entries_of, species_totals
+from meanfield.methods.equilibria import MAX_CHECKED_SIZE, find_equilibrium, growth_of
 from meanfield.methods.stepping import Incident
 from meanfield.methods.trajectory import solve, states_at
 
-_SAMPLES = 1_000
-"""Intervals that a trajectory is given to settle, and for which it is then watched."""
-_LARGEST_JACOBIAN = 400
+_SAMPLES = 1_000  # The length of the burn-in, and of the observation after it, in intervals.
+_MAX_BURN_INS = 3  # Removing a species disturbs the others, so the burn-in is then repeated.
+_NEGLIGIBLE_RATE = 1e-7  # A slower relative change may be the solver's error.
 
 
 @dataclass(frozen=True, eq=False)
 class Attractor:
-    """`states`, `interval` apart, that the community passes through. Only a cycle has several.
+    """The long-run `states` (sample, ...) of a community. What they are depends on `kind`.
 
-    An irregular cycle is cut where it comes closest to its start. A community that "drifts" has
-    not come to rest, and one that is "unbounded" has had a `stop`: they hold a last state.
-    One that "varies" with the years holds a sample of states.
+    "equilibrium", "unstable": one stable or unstable fixed point.
+    "cycle": one turn, `interval` apart. An irregular cycle is cut where it is nearest its start.
+    "drifts", "unbounded": the last state of a community that is still changing, or that keeps
+        growing. `stop` says why its equations failed, if they did.
+    "varies": a sample of the states in a varying environment.
     """
 
     kind: Literal["equilibrium", "unstable", "cycle", "drifts", "unbounded", "varies"]
@@ -32,18 +36,18 @@ class Attractor:
     stop: Incident | None = None
 
 
-def find_attractor(system: System, start: Array, least: float = 0) -> Attractor:
-    """Where `start` leads. A species that has settled below `least` is taken out."""
+def find_attractor(system: System, start: Array, min_abundance: float = 0) -> Attractor:
+    """The attractor reached from `start`. Species that end below `min_abundance` are removed."""
     interval = sampling_interval(system, start)
     state = start
-    for _ in range(3):
+    for _ in range(_MAX_BURN_INS):
         states, stop = states_at(system, state, np.array([_SAMPLES * interval]))
         if stop:
             return Attractor("unbounded", state[None], stop=stop)
-        state = _without_traces(system, states[0], least)
-        if np.abs(state - states[0]).max() <= 1e-6 * state.max():
+        state = _without_rare(system, states[0], min_abundance)
+        if np.abs(state - states[0]).max() <= 1e-6 * state.max():  # Next to nothing was removed.
             break
-    is_moving = np.abs(system.change(state)).max() * interval > 1e-7 * state.max()
+    is_moving = np.abs(system.change(state)).max() * interval > _NEGLIGIBLE_RATE * state.max()
     is_growing = False
     if is_moving:
         states, stop = states_at(system, state, interval * np.arange(_SAMPLES))
@@ -54,8 +58,8 @@ def find_attractor(system: System, start: Array, least: float = 0) -> Attractor:
             return Attractor("cycle", path[:length], interval)
         state, is_growing = path[-1], path[-2:].sum() > 1.5 * path[:2].sum()
     found = find_equilibrium(system, state)
-    if found and not repels(system, found.state):
-        return Attractor("equilibrium", _without_traces(system, found.state, least)[None])
+    if found and not is_unstable(system, found.state):
+        return Attractor("equilibrium", _without_rare(system, found.state, min_abundance)[None])
     if not is_moving:
         return Attractor("unstable" if found else "equilibrium", state[None])
     return Attractor("unbounded" if is_growing else "drifts", state[None])
@@ -70,7 +74,7 @@ def takes_off(system: System, start: Array, species: int, duration: float) -> bo
 
 
 def turnover(system: System, state: Array) -> float:
-    """Events per individual and unit of time; 1 if that is not known."""
+    """The rate of births, deaths and other events per individual; 1 if that is not known."""
     try:
         events = system._events(state)
     except NotImplementedError:
@@ -83,27 +87,28 @@ def sampling_interval(system: System, state: Array) -> float:
     return 0.4 / turnover(system, state) if system.continuous else 1
 
 
-def _without_traces(system: System, state: Array, least: float) -> Array:
-    lasts = system.abundance(state).sum(axis=1) >= least
-    return state * entries_of(system, lasts).reshape(state.shape)
+def _without_rare(system: System, state: Array, min_abundance: float) -> Array:
+    is_kept = species_totals(system, state) >= min_abundance
+    return state * entries_of(system, is_kept).reshape(state.shape)
 
 
 def _cycle_length(path: Array) -> int:
-    """The samples after which a lasting oscillation is closest to its start; 0 if there is none."""
+    """The number of samples after which a sustained oscillation returns; 0 if there is none."""
     flat = path.reshape(len(path), -1)
     early, late = (np.ptp(half, axis=0).max() for half in np.array_split(flat, 2))
+    # The amplitude must neither be fading nor be negligible.
+    is_sustained = late > 0.7 * early and late > 1e-3 * flat.max()
     distance = np.abs(flat - flat[0]).max(axis=1)
     away = int(np.argmax(distance > distance.max() / 2))
-    # Among equally good returns, the first.
+    # All very close returns count as equally good, so that the first of them is chosen.
     back = away + int(np.argmin(np.maximum(distance[away:], 2e-3 * distance.max())))
-    is_lasting = late > 0.7 * early and late > 1e-3 * flat.max()
-    return back if is_lasting and distance[back] < distance.max() / 4 else 0
+    return back if is_sustained and distance[back] < distance.max() / 4 else 0
 
 
-def repels(system: System, state: Array) -> bool:
-    """Whether some disturbance of the species that are present grows."""
-    if state.size > _LARGEST_JACOBIAN:
+def is_unstable(system: System, state: Array) -> bool:
+    """Whether a disturbance of the species present grows. Large systems are not checked."""
+    if state.size > MAX_CHECKED_SIZE:
         return False
-    present = system.abundance(state).sum(axis=1) > 0
-    free = entries_of(system, present) & (system.most().ravel() > 0)
-    return growth_of(system, np.linalg.eigvals(system.jacobian(state)[np.ix_(free, free)])) > 1e-7
+    free = entries_of(system, species_totals(system, state) > 0) & (system.most().ravel() > 0)
+    eigenvalues = np.linalg.eigvals(system.jacobian(state)[np.ix_(free, free)])
+    return growth_of(system, eigenvalues) > _NEGLIGIBLE_RATE

@@ -1,60 +1,79 @@
-"""The long-run means of series (time, column), with their standard errors."""
+"""Long-run means of time series, with standard errors. A series has the axes (time, column).
+
+For a random series, control variates reduce the error: the series is regressed on functions of the
+environmental noise whose true means are known to be zero.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
 from meanfield.base.fields import Array
+from meanfield.base.work import Budget
 
+FIRST_LENGTH = 256
+"""The length of a series before it is doubled."""
 BLOCKS = 224
-"""A random series is cut into so many. Its length must be a multiple of this."""
-_BATCHES = 32
-_MOST_CONTROLS = 40
-_HIGHEST_ORDER = 4
-_LONGEST_PERIOD = 32
-_WINDOWS = 16
+"""A random series is cut into this many blocks: `FIRST_LENGTH`, less a burn-in of one eighth."""
+_BATCHES = 32  # Blocks are grouped into this many batches for the standard error.
+_MAX_CONTROLS = 40  # The regression needs many more blocks than controls.
+_MAX_ORDER = 4  # The highest polynomial degree of a control.
+_MAX_PERIOD = 32  # Longer exact cycles are not looked for.
+_WINDOWS = 16  # A deterministic series is averaged in up to this many parts.
+_ROUNDING = 1e-9
 
 Factor = list[tuple[int, Array]]
-"""Functions of one random variable, each with its order, whose means are known to be zero."""
+"""Functions of one random variable whose true means are zero, each as (degree, values by time)."""
 
 
-def mean_of_orbit(series: Array) -> tuple[Array, Array]:
-    """For a series without chance. The error is 0 where it repeats itself.
+def doubling_lengths(length: int, work: Budget, max_work: float) -> Iterator[int]:
+    """Yield `length`, then twice that, and so on, while twice the `work` so far is allowed."""
+    yield length
+    while 2 * work.done <= max_work:
+        length *= 2
+        yield length
 
-    Smooth windows make the mean of any other cycle converge fast. In chaos they act as batches.
+
+def deterministic_mean(series: Array) -> tuple[Array, Array]:
+    """The mean and error of a series without randomness. The error is 0 for a short, exact cycle.
+
+    Smooth weights make the mean of any other cycle converge fast. In chaos, the windows act as
+    batches. The error also allows for a trend between the two halves of the series.
     """
     windows = np.array_split(series, max(min(_WINDOWS, len(series) // 8), 2))
     means = np.array([np.average(part, axis=0, weights=_bump(len(part))) for part in windows])
     early, late = (half.mean(axis=0) for half in np.array_split(means, 2))
     error = np.maximum(means.std(axis=0, ddof=1) / math.sqrt(len(means)), abs(late - early) / 2)
     mean = means.mean(axis=0)
-    tail = series[-2 * _LONGEST_PERIOD :]
+    tail = series[-2 * _MAX_PERIOD :]
     for period in range(len(tail) // 2, 0, -1):
-        repeats = np.abs(tail[period:] - tail[:-period]).max(axis=0) < 1e-9
+        repeats = np.abs(tail[period:] - tail[:-period]).max(axis=0) < _ROUNDING
         mean[repeats], error[repeats] = tail[-period:, repeats].mean(axis=0), 0
     return mean, error
 
 
 def mean_with_controls(series: Array, controls: Array) -> tuple[Array, Array]:
-    """For a random series, by regression on `controls` (time, control) whose true means are zero.
+    """The mean and standard error of a random series, given `controls` (time, control).
 
-    The regression is on the means of blocks, so that delayed effects count too. The error comes
-    from batches of blocks, and is widened if neighbouring batches still resemble each other.
+    The length must be a multiple of `BLOCKS`. The regression is on the means of blocks, so that
+    delayed effects count too. The error comes from batch means of the residuals, corrected for
+    leverage, and is widened if neighbouring batches are correlated.
     """
     y, x = (a.reshape(BLOCKS, len(a) // BLOCKS, -1).mean(axis=1) for a in (series, controls))
-    x = x[:, x.std(axis=0) > 1e-9]
+    x = x[:, x.std(axis=0) > _ROUNDING]
     centred = x - x.mean(axis=0)
-    inverse = np.linalg.pinv(centred, rcond=1e-9)
+    inverse = np.linalg.pinv(centred, rcond=_ROUNDING)
     weights = 1 / BLOCKS - x.mean(axis=0) @ inverse
     leverage = 1 / BLOCKS + np.einsum("bc,cb->b", centred, inverse)
     residuals = y - y.mean(axis=0) - centred @ (inverse @ y)
     scores = residuals * (weights / np.maximum(1 - leverage, 0.01))[:, None]
     batches = scores.reshape(_BATCHES, BLOCKS // _BATCHES, -1).sum(axis=1)
     variance = (batches**2).sum(axis=0)
-    likeness = np.clip((batches[1:] * batches[:-1]).sum(axis=0) / (variance + 1e-300), 0, 0.9)
-    return weights @ y, np.sqrt(variance * (1 + likeness) / (1 - likeness))
+    lagged = (batches[1:] * batches[:-1]).sum(axis=0)
+    correlation = np.clip(lagged / (variance + 1e-300), 0, 0.9)  # The cap keeps the error finite.
+    return weights @ y, np.sqrt(variance * (1 + correlation) / (1 - correlation))
 
 
 def normal_factors(shocks: Array, covariance: Array) -> list[Factor]:
@@ -62,30 +81,31 @@ def normal_factors(shocks: Array, covariance: Array) -> list[Factor]:
     if not shocks.size:
         return []
     variances, directions = np.linalg.eigh(covariance)
-    kept = np.flatnonzero(variances > 1e-9)[::-1]
-    white = shocks @ directions[:, kept] / np.sqrt(variances[kept])
-    return [list(enumerate(hermevander(z, _HIGHEST_ORDER).T))[1:] for z in white.T]
+    kept = np.flatnonzero(variances > _ROUNDING)[::-1]
+    independent = shocks @ directions[:, kept] / np.sqrt(variances[kept])
+    return [list(enumerate(hermevander(z, _MAX_ORDER).T))[1:] for z in independent.T]
 
 
 def type_factor(types: Array, shares: Array) -> Factor:
-    """Whether each year is of each type, less that type's long-run share."""
+    """For each type of year but the first: its indicator, minus its long-run frequency."""
     return [(1, (types == kind) - shares[kind]) for kind in np.flatnonzero(shares)[1:]]
 
 
 def controls_from(factors: Sequence[Factor], length: int) -> Array:
-    """(time, control): products of independent factors, up to the highest order that fits."""
+    """Controls (time, control): products of the factors, to the highest degree that fits."""
     chosen = [values for factor in factors for order, values in factor if order == 1]
-    for highest in range(2, _HIGHEST_ORDER + 1):
+    for highest in range(2, _MAX_ORDER + 1):
         terms: Factor = [(0, np.ones(length))]
         for factor in factors:
             terms += [(m + n, a * b) for m, a in terms for n, b in factor if m + n <= highest]
-            if len(terms) > _MOST_CONTROLS:
+            if len(terms) > _MAX_CONTROLS:
                 break
         else:
             chosen = [values for _, values in terms[1:]]
-    return np.array(chosen[:_MOST_CONTROLS]).reshape(-1, length).T
+    return np.array(chosen[:_MAX_CONTROLS]).reshape(-1, length).T
 
 
 def _bump(length: int) -> Array:
-    place = (np.arange(length) + 0.5) / length
-    return np.exp(-1 / (place * (1 - place)))
+    """Weights that fall smoothly to zero at both ends."""
+    position = (np.arange(length) + 0.5) / length
+    return np.exp(-1 / (position * (1 - position)))

@@ -1,11 +1,13 @@
-"""The fate of a rare invader's line, from a multitype branching process.
+"""The probability that a rare invader's lineage survives, from a multitype branching process.
 
 A type is a stage in a habitat. Every individual has the rates of a lone one among the residents,
-who stay at an equilibrium or go round a cycle.
+who stay at an equilibrium or go round a cycle. An offspring law (`StepLaw` or `EventLaw`) says what
+becomes of one individual. Survival is the fixed point of the law's generating function.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -16,18 +18,18 @@ from meanfield.base.fields import Array
 from meanfield.base.system import System, beyond_poisson
 from meanfield.base.work import CALL, spend
 
-_MOST_STEPS = 100_000
-_CRITICAL = 1e-10
-"""A growth rate up to this is zero, but for rounding."""
+_MAX_ITERATIONS = 50_000  # Near zero growth, the iteration converges very slowly.
+_MAX_SUBSTEPS = 20  # In continuous time, for each sample of a cycle. More would only cost time.
+_CRITICAL = 1e-10  # A growth rate up to this share of the turnover is zero, apart from rounding.
 
 
 def establishment_probability(
     system: System, residents: ArrayLike, species: int, size: float, stage: int = -1
 ) -> float:
-    """That one founder's line never dies out, if the residents stay as they are.
+    """The probability that one founder's lineage never dies out, among constant residents.
 
-    Every descendant is given the rates of a lone individual at this `size`, and lines do not
-    meet. So n founders establish with probability 1 - (1 - this)^n.
+    Every descendant is given the rates of a lone individual at this `size`, and lineages do not
+    interact. So n founders establish with probability 1 - (1 - this)^n.
 
     Args:
         system: The equations.
@@ -41,7 +43,7 @@ def establishment_probability(
 
 
 class RareLine:
-    """One species' line among residents who pass through `states`, `interval` apart, for ever."""
+    """A species' branching process among residents that repeat `states`, `interval` apart."""
 
     def __init__(
         self, system: System, states: Array, species: int, size: float, interval: float = 1
@@ -50,14 +52,13 @@ class RareLine:
         own = np.arange(states[0].size).reshape(system.shape[0], -1)[species]
         self._is_type = system.most().ravel()[own] > 0
         self._types = own[self._is_type]
-        self._laws: list[EventLaw | StepLaw] = []
+        self._laws: list[EventLaw | StepLaw] = []  # one for each phase of each state
         self._phases = len(system.phases())
         for state in states if len(self._types) else ():
             for phase in system.phases():
                 self._laws.append(self._law(phase, state, own, size))
                 state = phase.rule(state) if self._phases > 1 else state
-        self._survival = np.zeros((len(states), len(own)))
-        self._is_solved = not self._laws
+        self._state_count = len(states)
 
     def _law(self, phase: System, state: Array, own: Array, size: float) -> "EventLaw | StepLaw":
         if isinstance(phase, KnowsItsLines):
@@ -66,7 +67,7 @@ class RareLine:
         invaded = np.tile(state.ravel(), (len(self._types), 1))
         invaded[:, own] = np.eye(len(own))[self._is_type] / size
         law = EventLaw if phase.continuous else StepLaw
-        return law.of(phase, invaded.reshape(-1, *phase.shape), self._types, size)
+        return law.from_system(phase, invaded.reshape(-1, *phase.shape), self._types, size)
 
     @property
     def turnover(self) -> float:
@@ -74,7 +75,10 @@ class RareLine:
         return max((law.turnover for law in self._laws), default=0) or 1.0
 
     def growth(self) -> float:
-        """The long-run growth rate of the logarithm of the line's expected size."""
+        """The log growth rate of the lineage's expected size. Survival needs it to be positive.
+
+        This uses a lone individual's rates at a finite size, unlike `growth_when_rare`.
+        """
         if not self._laws:
             return -math.inf
         span = self._interval
@@ -91,16 +95,22 @@ class RareLine:
         return (logarithm + math.log(radius)) / duration if radius else -math.inf
 
     def survival(self) -> Array:
-        """(state, stage, habitat): the probability that one individual's line never dies out."""
-        if not self._is_solved:
-            self._survival[:, self._is_type], self._is_solved = self._solve()[:: self._phases], True
-        return self._survival.reshape(len(self._survival), self._system.stages, -1)
+        """The probability that one individual's lineage never dies out: (state, stage, habitat)."""
+        return self._survival
+
+    @cached_property
+    def _survival(self) -> Array:
+        survival = np.zeros((self._state_count, len(self._is_type)))
+        if self._laws:
+            survival[:, self._is_type] = self._solve()[:: self._phases]
+        return survival.reshape(self._state_count, self._system.stages, -1)
 
     def establishment(self, founders: int, stage: int = -1) -> float:
-        """That some founder's line survives, if they arrive together at a random moment."""
+        """The probability that any lineage survives, if the founders arrive at a random moment."""
         if not self._laws:
             return 0.0
         system, survival = self._system, self.survival()
+        # A tiny introduction shows how founders are spread over habitats.
         founder = system.introduce(
             np.zeros(system.shape), self._species, stage % system.stages, 1e-9
         )[self._species].ravel()
@@ -108,57 +118,59 @@ class RareLine:
         return float(np.round(np.mean(1 - (1 - np.minimum(each, 1)) ** founders), 9))
 
     def _solve(self) -> Array:
-        """Go back in time, round and round the cycle, from a horizon at which all lines live."""
+        """Survival (law, type). Iterate backwards in time, from an end at which all are alive."""
         laws, alive = self._laws, np.ones((len(self._laws), len(self._types)))
         span = self._interval if len(laws) > 1 else math.inf
+        is_constant = self._state_count == 1
         cannot_grow = self.growth() <= _CRITICAL * self.turnover
 
-        def go_round(later: Array) -> Array:
+        def back_one_cycle(later: Array) -> Array:
             spend(CALL * len(laws))
             for phase in reversed(range(len(laws))):
-                later = alive[phase] = laws[phase].earlier(later, span)
+                later = alive[phase] = laws[phase].survival_before(later, span)
             return later
 
-        for _ in range(max(_MOST_STEPS // len(laws) // 2, 3)):
-            go_round(before := alive[0].copy())
+        for _ in range(max(_MAX_ITERATIONS // len(laws), 3)):
+            before = alive[0].copy()
+            back_one_cycle(before)
             if cannot_grow and alive[0].max() < 1 - 1e-9:  # and no type lives for ever
                 return 0 * alive
-            if np.abs(alive[0] - before).max() < (1e-12 if len(laws) == self._phases else 1e-6):
+            if np.abs(alive[0] - before).max() < (1e-12 if is_constant else 1e-6):
                 return alive
-        if len(laws) == self._phases:  # Iteration converges slowly if events change little.
+        if is_constant:  # The iteration was too slow, so finish with a root finder.
             above = alive[0].copy()
             with np.errstate(all="ignore"):
-                root = scipy.optimize.root(lambda a: go_round(a) - a, above, tol=1e-10)
-            go_round(root.x if root.success and root.x.min() >= 0 else above)
+                root = scipy.optimize.root(lambda a: back_one_cycle(a) - a, above, tol=1e-10)
+            back_one_cycle(root.x if root.success and root.x.min() >= 0 else above)
         return alive
 
 
 class Clutch(NamedTuple):
-    """Negative binomial young for one `place`, with a mean for each type of parent."""
+    """A negative binomial number of young in one class, with a mean for each type of parent."""
 
-    place: int
+    birth_class: int
     means: Array
     dispersion: float
 
 
 @dataclass(frozen=True)
 class StepLaw:
-    """An individual's mean `young` [type, place], and what becomes of `itself` [type, type].
+    """The offspring law of one individual in one step.
 
-    A young that is born for a place settles as each type with probability `landing` [place, type].
+    Young are born into a class (usually a type; with stress, a stage), and then land as a type.
     """
 
-    young: Array
-    landing: Array
-    itself: Any
-    clutches: list[Clutch]
-    """Those of the young that are not Poisson."""
+    young: Array  # the mean number, (parent's type, class)
+    landing: Array  # the probability of landing as each type, (class, type)
+    transitions: Any  # the probability that the parent itself goes on, (type, next type)
+    clutches: list[Clutch]  # the young whose number is not Poisson
     turnover = 1.0
 
     @classmethod
-    def of(cls, system: System, invaded: Array, types: Array, size: float) -> "StepLaw":
+    def from_system(cls, system: System, invaded: Array, types: Array, size: float) -> "StepLaw":
+        """`invaded[k]` is the state with a lone individual in the entry `types[k]`."""
         pairs = zip(invaded, types, strict=True)
-        itself = np.array([system.outcomes(state).chances[entry, types] for state, entry in pairs])
+        survives = np.array([system.outcomes(s).chances[entry, types] for s, entry in pairs])
         expected = size * system.rule(invaded).reshape(len(types), -1)[:, types]
         number, unit = {entry: n for n, entry in enumerate(types.tolist())}, np.eye(len(types))
         clutches = [
@@ -167,38 +179,40 @@ class StepLaw:
             for brood in system.broods(state)
             if brood.parent == entry
         ]
-        return cls(np.maximum(expected - itself, 0), unit, itself, clutches)
+        return cls(np.maximum(expected - survives, 0), unit, survives, clutches)
 
     def mean(self, span: float) -> Array:
-        return self.young @ self.landing + self.itself
+        """The expected individuals (type, next type) after a step."""
+        return self.young @ self.landing + self.transitions
 
-    def earlier(self, alive: Array, span: float) -> Array:
-        lasting = self.landing @ alive
-        exponent = -self.young @ lasting
-        for place, means, dispersion in self.clutches:
-            exponent += beyond_poisson(-means * lasting[place], dispersion)
-        return 1 - (1 - self.itself @ alive) * np.exp(exponent)
+    def survival_before(self, alive: Array, span: float) -> Array:
+        """The survival of each type's lineage, given its survival (`alive`) one step later."""
+        of_young = self.landing @ alive
+        exponent = -self.young @ of_young
+        for birth_class, means, dispersion in self.clutches:
+            exponent += beyond_poisson(-means * of_young[birth_class], dispersion)
+        return 1 - (1 - self.transitions @ alive) * np.exp(exponent)
 
 
 @dataclass(frozen=True)
 class EventLaw:
-    """At `rates` [type, event], an individual gives rise to `heirs` [event, place].
+    """The offspring law of one individual in continuous time. Classes are as in `StepLaw`.
 
-    It `stays` beside them after a birth. It does not after a death, which leaves no heir, or after
-    maturation, which leaves one of another type. `landing` is as in `StepLaw`.
+    A birth has offspring, and the parent stays. A death has none, and the parent goes. Maturation
+    has one offspring of another type, and the parent goes.
     """
 
-    rates: Array
-    heirs: Array
-    stays: Array
-    landing: Array
+    rates: Array  # (type, event)
+    offspring: Array  # (event, class)
+    stays: Array  # whether the parent remains, (event,)
+    landing: Array  # (class, type)
 
     @classmethod
-    def of(cls, system: System, invaded: Array, types: Array, size: float) -> "EventLaw":
+    def from_system(cls, system: System, invaded: Array, types: Array, size: float) -> "EventLaw":
         moves, rates = system.jumps(invaded)
-        matters = moves[:, types].any(axis=1)
-        changes, kind = np.unique(moves[matters][:, types], axis=0, return_inverse=True)
-        rates = size * rates[:, matters] @ np.eye(len(changes))[kind.ravel()]
+        is_relevant = moves[:, types].any(axis=1)
+        changes, kind = np.unique(moves[is_relevant][:, types], axis=0, return_inverse=True)
+        rates = size * rates[:, is_relevant] @ np.eye(len(changes))[kind.ravel()]
         unit = np.eye(len(types))
         is_possible = (unit[:, None] + changes >= 0).all(axis=2)
         return cls(rates * is_possible, np.maximum(changes, 0), changes.min(axis=1) >= 0, unit)
@@ -207,54 +221,55 @@ class EventLaw:
     def of_births_and_changes(
         cls, births: Array, litters: Array, landing: Array, changes: Any, leaving: Array
     ) -> "EventLaw":
-        """From `births` [type, event] of `litters` [event, place], and `changes` [type, type].
+        """From rates of `births` (type, event) of `litters` (event, class), and of `changes`.
 
-        `leaving` is the rate of all changes and of death together.
+        `changes` is sparse (type, next type). `leaving` is the rate of changes plus that of death.
         """
         changes, unit = changes.toarray(), np.eye(len(leaving))
         deaths = np.maximum(leaving - changes.sum(axis=1), 0)
-        heirs = scipy.linalg.block_diag(litters, unit, np.zeros((1, 0)))
-        stays = np.arange(len(heirs)) < len(litters)
+        offspring = scipy.linalg.block_diag(litters, unit, np.zeros((1, 0)))
+        stays = np.arange(len(offspring)) < len(litters)
         rates = np.column_stack([births, changes, deaths])
-        return cls(rates, heirs, stays, np.vstack([landing, unit]))
+        return cls(rates, offspring, stays, np.vstack([landing, unit]))
 
     @property
     def turnover(self) -> float:
         return float(self.rates.sum(axis=1).max())
 
     def mean(self, span: float) -> Array:
-        gains = self.rates @ self.heirs @ self.landing
+        gains = self.rates @ self.offspring @ self.landing
         return scipy.linalg.expm(span * (gains - np.diag(self.rates @ ~self.stays)))
 
-    def earlier(self, alive: Array, span: float) -> Array:
-        """By the exponential midpoint rule; or, over an infinite `span`, by one event."""
-        total, (events, places) = self.rates.sum(axis=1), np.nonzero(self.heirs)
+    def survival_before(self, alive: Array, span: float) -> Array:
+        """Go back by `span`, with the exponential midpoint rule; or by one event if it is inf."""
+        total = self.rates.sum(axis=1)
+        events, classes = np.nonzero(self.offspring)
 
         def after_an_event(alive: Array) -> Array:
-            lost = np.ones(len(self.heirs))  # that the lines of all an event's heirs are lost
-            each = (1 - self.landing @ alive)[places] ** self.heirs[events, places]
+            lost = np.ones(len(self.offspring))  # P(all the offspring's lineages die out), by event
+            each = (1 - self.landing @ alive)[classes] ** self.offspring[events, classes]
             np.multiply.at(lost, events, each)
             some = self.rates @ (1 - lost) + alive * (self.rates @ (lost * self.stays))
             return np.divide(some, total, out=alive.copy(), where=total > 0)
 
         if math.isinf(span):
             return after_an_event(alive)
-        parts = min(math.ceil(2 * span * total.max()), 20) or 1
-        quiet = np.exp(-total * span / parts / 2)  # no event in half a part
+        parts = min(math.ceil(2 * span * total.max()), _MAX_SUBSTEPS) or 1
+        no_event = np.exp(-total * span / parts / 2)  # the probability, in half a part
         for _ in range(parts):
-            middle = quiet * alive + (1 - quiet) * after_an_event(alive)
-            alive = quiet**2 * alive + (1 - quiet**2) * after_an_event(middle)
+            middle = no_event * alive + (1 - no_event) * after_an_event(alive)
+            alive = no_event**2 * alive + (1 - no_event**2) * after_an_event(middle)
         return alive
 
 
 @runtime_checkable
 class KnowsItsLines(Protocol):
-    """Equations with too many types to list all their `outcomes` or `jumps`."""
+    """Equations that give the law themselves, since their `outcomes` or `jumps` are too many."""
 
     def law_of_line(
         self, state: Array, species: int, size: float, is_type: Array
     ) -> StepLaw | EventLaw:
-        """Of a lone individual in `state`, over the entries of its species that are types."""
+        """The law of a lone individual in `state`, over its species' entries that are types."""
 
 
 establishment_chance = establishment_probability  # its released name

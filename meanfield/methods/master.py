@@ -1,4 +1,8 @@
-"""The exact distribution of a small community, from its master equation."""
+"""The exact distribution of a small community, from its master equation.
+
+The community is a Markov chain whose states are all combinations of counts, up to a limit for each.
+If too much probability reaches those limits, they are raised and the chain is solved again.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,18 +16,19 @@ from scipy import fft, sparse, special
 from meanfield.base.arrays import FloatArray, IntArray
 from meanfield.base.fields import Array
 from meanfield.base.sites import SiteSystem
-from meanfield.base.system import System
+from meanfield.base.system import System, entries_of
 from meanfield.base.work import CALL, spend
 from meanfield.methods.trajectory import solve
 
-_MOST_STATES = {False: 4_000, True: 60_000}  # in steps, and in continuous time
-_NEGLIGIBLE = 1e-5
-_TICK, _PRODUCTS_PER_UNIT = 5, 1000
-"""The fixed work of applying a matrix to a vector, and the multiplications per unit of work."""
-_CALLS_PER_ROW, _ENTRIES_PER_UNIT = 4, 20
-"""To build the matrix of a step: the calls for each row, and the entries per unit of work."""
+_MAX_STATES_IN_STEPS = 4_000  # The transition matrix is dense, and takes 128 MB at this size.
+_MAX_STATES_CONTINUOUS = 60_000  # The matrix is sparse, so more states are affordable.
+_MAX_TRUNCATION = 1e-5  # With a larger truncation error, the limits on counts are raised.
+# These estimate work, in the units of `meanfield.base.work`.
+_PRODUCT_OVERHEAD, _MULTIPLICATIONS_PER_UNIT = 5, 1000  # to multiply a vector by the matrix
+_CALLS_PER_ROW, _ENTRIES_PER_UNIT = 4, 20  # to build the matrix in discrete time
+
 _Advance = Callable[[Array, float, float], tuple[Array, float]]
-"""From the probabilities, an interval and the truncation so far, to the next of both."""
+"""A function (probabilities, duration, truncation so far) -> (new probabilities, truncation)."""
 
 
 class TooManyStates(ValueError):
@@ -32,7 +37,7 @@ class TooManyStates(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """`chances` (time, state), where a state has `counts` (state, species) individuals.
+    """The probability of each combination of counts, through time.
 
     Counts without a natural limit are cut off far above the mean field. `truncation` is the
     scale of the error: in steps, the probability of having passed such an edge; in continuous
@@ -70,9 +75,9 @@ class Distribution:
 def master_equation(
     system: System, start: ArrayLike, times: ArrayLike, size: float, most_work: float = math.inf
 ) -> Distribution:
-    """From a `start` in whole individuals. Raises ValueError if there are too many states.
+    """The distribution of counts at `times`, from a `start` in whole individuals.
 
-    In continuous time it does so too if states x fastest rate x time exceeds `most_work`.
+    Raises ValueError if there are too many states or, in continuous time, too much work.
 
     Args:
         system: The equations.
@@ -82,16 +87,20 @@ def master_equation(
         most_work: The limit on states x fastest rate x time.
     """
     times, start = np.asarray(times), np.asarray(start, dtype=float).reshape(system.shape)
-    found = _within(system, _Box(system, start, times, size, 1), times, most_work)
-    with suppress(ValueError):  # If no wider box fits, the truncation says so.
+    found = _solve(system, _StateSpace(system, start, times, size, 1), times, most_work)
+    with suppress(ValueError):  # If higher limits do not fit, `truncation` shows the error.
         for width in (2, 4, 8, 16):
-            if found.truncation > _NEGLIGIBLE:
-                found = _within(system, _Box(system, start, times, size, width), times, most_work)
+            if found.truncation > _MAX_TRUNCATION:
+                found = _solve(
+                    system, _StateSpace(system, start, times, size, width), times, most_work
+                )
     return found
 
 
-def _within(system: System, box: "_Box", times: Array, most_work: float) -> Distribution:
-    advance = _flow(system, box, most_work) if system.continuous else _chain(system, box)
+def _solve(system: System, box: "_StateSpace", times: Array, most_work: float) -> Distribution:
+    advance = (
+        _in_continuous_time(system, box, most_work) if system.continuous else _in_steps(system, box)
+    )
     probabilities, truncation, recorded = np.eye(1, len(box.counts), box.first)[0], 0.0, []
     for interval in np.diff(times, prepend=0):
         if interval:
@@ -101,33 +110,39 @@ def _within(system: System, box: "_Box", times: Array, most_work: float) -> Dist
     return Distribution(times, totals, np.maximum(recorded, 0), box.size, float(truncation))
 
 
-class _Box:
-    """Every combination of counts up to a limit. `axis_of` (entry, axis) says what each counts."""
+class _StateSpace:
+    """Every combination of counts from 0 to `top`. Each count is an axis of a box of this `shape`.
+
+    An axis counts one entry of the equations' state, or one species if its total is enough.
+
+    Attributes:
+        axis_of: 1 where an entry is counted on an axis, (entry, axis).
+        owner: The species of each axis.
+        is_cut: Whether each axis ends at an artificial limit.
+        counts: (state, axis).
+        states: The same states as abundances, as the equations take them.
+        first: The index of the starting state.
+    """
 
     def __init__(self, system: System, start: Array, times: Array, size: float, width: int) -> None:
         self.size, species = size, system.shape[0]
-        owner, most = np.repeat(np.arange(species), start.size // species), system.most().ravel()
+        owner, largest = entries_of(system, np.arange(species)), system.most().ravel()
         by_totals = (
             isinstance(system, SiteSystem) and system.totals_suffice and not system.continuous
         )
-        self.axis_of = np.eye(species)[owner] if by_totals else np.eye(start.size)[:, most > 0]
-        self.owner = np.arange(species) if by_totals else owner[most > 0]
-        self.is_cut = np.isinf(most) @ self.axis_of > 0
-        if self.is_cut.any():
-            between = np.linspace(0, times[-1], 1001)  # A peak may fall between the `times`.
-            moments = np.union1d(times, between if system.continuous else np.rint(between))
-            path = solve(system, start, moments).abundance
-            peak = size * path.max(axis=0).ravel()
-            for phase in system.phases()[:-1]:
-                path = phase.rule(path)
-                peak = np.maximum(peak, size * path.max(axis=0).ravel())
-            most = np.where(peak != 0, peak + width * (7 * np.sqrt(peak) + 15), 0) / size
-        self.top = np.rint(size * most @ self.axis_of)
+        self.axis_of = np.eye(species)[owner] if by_totals else np.eye(start.size)[:, largest > 0]
+        self.owner = np.arange(species) if by_totals else owner[largest > 0]
+        self.is_cut = np.isinf(largest) @ self.axis_of > 0
+        if self.is_cut.any():  # Allow 7 Poisson standard deviations, and 15 more for small counts.
+            peak = size * _peak_abundance(system, start, times)
+            largest = np.where(peak != 0, peak + width * (7 * np.sqrt(peak) + 15), 0) / size
+        self.top = np.rint(size * largest @ self.axis_of)
         states = math.prod((self.top + 1).tolist())
-        if not states <= _MOST_STATES[system.continuous]:
+        limit = _MAX_STATES_CONTINUOUS if system.continuous else _MAX_STATES_IN_STEPS
+        if not states <= limit:
             raise TooManyStates(
                 f"The master equation would need {states:.3g} states, and the limit is "
-                f"{_MOST_STATES[system.continuous]:,}: use a smaller size or fewer species."
+                f"{limit:,}: use a smaller size or fewer species."
             )
         self.shape = tuple(int(top) + 1 for top in self.top)
         self.counts = np.indices(self.shape).reshape(len(self.shape), -1).T
@@ -142,36 +157,46 @@ class _Box:
         return np.ravel_multi_index(tuple(counts.T), self.shape, mode="clip")
 
 
-def _flow(system: System, box: _Box, most_work: float) -> _Advance:
-    """By uniformisation: a chain in steps, at the ticks of a Poisson clock that outruns all events.
+def _peak_abundance(system: System, start: Array, times: Array) -> Array:
+    """Each entry's highest value in the mean field, also between `times` and within a step."""
+    between = np.linspace(0, times[-1], 1001)
+    times = np.union1d(times, between if system.continuous else np.rint(between))
+    paths = [solve(system, start, times).abundance]
+    for phase in system.phases()[:-1]:
+        paths.append(phase.rule(paths[-1]))
+    return np.max(paths, axis=(0, 1)).ravel()
 
-    Unlike a matrix exponential, this shows the edges between the records too.
+
+def _in_continuous_time(system: System, box: _StateSpace, most_work: float) -> _Advance:
+    """Uniformisation: a discrete chain that steps at the ticks of a fast enough Poisson clock.
+
+    Unlike a matrix exponential, this also shows the probability at the limits between records.
     """
     moves, rates = system.jumps(box.states)
-    is_sound = np.asarray((np.isfinite(rates) & (rates > -1e-9)).all(axis=1))
-    rates = np.where(is_sound[:, None], np.maximum(rates, 0), 0)
+    is_valid = np.asarray((np.isfinite(rates) & (rates > -1e-9)).all(axis=1))
+    rates = np.where(is_valid[:, None], np.maximum(rates, 0), 0)
     states = np.arange(len(box.counts))
     generator = sparse.csr_array((len(states),) * 2)
     for move, rate in zip((moves @ box.axis_of).astype(int), box.size * rates.T, strict=True):
         flows = sparse.csr_array((rate, (box.index(box.counts + move), states)), generator.shape)
         generator += flows - sparse.diags_array(rate)
     at_top = (box.counts == box.top)[:, box.is_cut & (box.top > 0)].any(axis=1)
-    at_edge = np.flatnonzero(at_top | ~is_sound)  # Runs stop at a rate that is not sound.
+    at_edge = np.flatnonzero(at_top | ~is_valid)  # Simulations stop at an invalid rate.
     fastest = float(-generator.diagonal().min()) or 1.0
     if len(states) * fastest * box.duration > most_work:
         raise ValueError("The master equation would take too long: use a shorter time.")
-    spend(fastest * box.duration * (_TICK + generator.nnz / _PRODUCTS_PER_UNIT))
+    spend(fastest * box.duration * (_PRODUCT_OVERHEAD + generator.nnz / _MULTIPLICATIONS_PER_UNIT))
     tick = sparse.csr_array(sparse.eye_array(len(states)) + generator / fastest)
 
     def advance(probabilities: Array, interval: float, truncation: float) -> tuple[Array, float]:
         mean = fastest * interval
-        ticks = np.arange(int(mean + 8 * math.sqrt(mean)) + 10)
+        ticks = np.arange(int(mean + 8 * math.sqrt(mean)) + 10)  # More ticks are negligible.
         weights = np.exp(special.xlogy(ticks, mean) - mean - special.gammaln(ticks + 1))
         mixture = np.zeros(len(states))
         for number, weight in enumerate(weights / weights.sum()):
             if weight > 1e-17:
                 mixture += weight * probabilities
-            if number <= mean and number % 16 == 0:
+            if number <= mean and number % 16 == 0:  # Checking every tick would be slow.
                 truncation = max(truncation, probabilities[at_edge].sum())
             probabilities = tick @ probabilities
         return mixture, max(truncation, mixture[at_edge].sum())
@@ -179,12 +204,11 @@ def _flow(system: System, box: _Box, most_work: float) -> _Advance:
     return advance
 
 
-def _chain(system: System, box: _Box) -> _Advance:
+def _in_steps(system: System, box: _StateSpace) -> _Advance:
     states = len(box.counts)
     building = states * (_CALLS_PER_ROW * CALL + states * box.counts.shape[1] / _ENTRIES_PER_UNIT)
-    spend(
-        len(system.phases()) * (building + box.duration * (_TICK + states**2 / _PRODUCTS_PER_UNIT))
-    )
+    stepping = box.duration * (_PRODUCT_OVERHEAD + states**2 / _MULTIPLICATIONS_PER_UNIT)
+    spend(len(system.phases()) * (building + stepping))
     phases = [_transitions(phase, box) for phase in system.phases()]
 
     def advance(probabilities: Array, steps: float, truncation: float) -> tuple[Array, float]:
@@ -197,38 +221,34 @@ def _chain(system: System, box: _Box) -> _Advance:
     return advance
 
 
-def _transitions(system: System, box: _Box) -> tuple[Array, Array]:
-    """Each state's next distribution, and its probability of passing an edge.
+def _transitions(system: System, box: _StateSpace) -> tuple[Array, Array]:
+    """The transition matrix (state, next state), and each state's probability of passing a limit.
 
-    They come from the generating function, by Fourier transform.
+    A row is the inverse Fourier transform of the generating function, at the roots of unity.
     """
-    waves = np.exp(-2j * np.pi * box.counts / box.shape) - 1
-    matrix = np.zeros((len(waves), len(waves)))
+    shifts = np.exp(-2j * np.pi * box.counts / box.shape) - 1
+    matrix = np.zeros((len(shifts), len(shifts)))
     expected = np.zeros(box.counts.shape)
     for row, mean, state in zip(matrix, expected, box.states, strict=True):
-        if isinstance(system, SiteSystem) and state.sum() > 1 + 1e-9:
+        if isinstance(system, SiteSystem) and state.sum() > 1 + 1e-9:  # more plants than sites
             continue
-        if _stops(system, state):
-            mean[:] = box.shape  # Runs stop here, so it counts as beyond the edge.
+        violation = system.violation(state)
+        if violation and violation.code == "rule_out_of_range":
+            mean[:] = box.shape  # Simulations stop here, which counts as passing a limit.
             continue
         numbers, probabilities, arrivals = system.outcomes(state)
-        if isinstance(system, SiteSystem) and box.by_totals:  # A site's fate ignores its holder.
+        if isinstance(system, SiteSystem) and box.by_totals:  # The occupant does not matter.
             numbers, probabilities = system.sizes, probabilities[-len(system.sizes) :]
         mean[:] = box.size * (numbers @ probabilities + arrivals) @ box.axis_of
-        exponent = box.size * waves @ (arrivals @ box.axis_of)
+        exponent = box.size * shifts @ (arrivals @ box.axis_of)
         for brood in system.broods(state):
             parents = box.size * numbers[brood.parent]
-            exponent = exponent + parents * brood.beyond_poisson(waves @ box.axis_of[brood.young])
+            exponent = exponent + parents * brood.beyond_poisson(shifts @ box.axis_of[brood.young])
         generating = np.exp(exponent)
         for number, probability in zip(
             np.rint(box.size * numbers), probabilities @ box.axis_of, strict=True
         ):
-            generating *= (1 + waves @ probability) ** int(number)
+            generating *= (1 + shifts @ probability) ** int(number)
         row[:] = fft.ifftn(generating.reshape(box.shape)).real.ravel()
     # A count past the edge wraps round, which lowers the mean by a whole side of the box.
     return matrix, np.clip(((expected - matrix @ box.counts) / box.shape) @ box.is_cut, 0, 1)
-
-
-def _stops(system: System, state: Array) -> bool:
-    found = system.violation(state)
-    return bool(found and found.code == "rule_out_of_range")

@@ -20,23 +20,22 @@ from meanfield.base.arrays import FloatArray
 from meanfield.base.derivatives import second_derivatives
 from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
-from meanfield.base.system import System, free_directions, free_jacobian
+from meanfield.base.system import System, entries_of, free_directions, free_jacobian, species_totals
 from meanfield.base.work import CALL, rule_work, spend
-from meanfield.methods.equilibria import growth_of
-from meanfield.methods.roots import entries_of
-from meanfield.methods.timeline import Introduction, go_through
+from meanfield.methods.equilibria import NEUTRAL, growth_of
+from meanfield.methods.timeline import Event, run_timeline
 
-_GONE = 1e-13
-"""Below this an entry has no noise to speak of, and its derivatives may be infinite."""
-_MOST_EVALUATIONS = 30_000
-"""In continuous time. Equations that need more are too stiff for an explicit solver."""
+_EXTINCT = 1e-13
+"""A species below this abundance has negligible noise, and its derivatives may be infinite."""
+_MAX_EVALUATIONS = 30_000
+"""Differential equations that need more evaluations are too stiff for an explicit solver."""
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Over ([time,] species), stages summed; or over each species' stages in turn.
+    """Demographic noise, scaled by the size of the community. At size N, divide each field by N.
 
-    At size N, divide each by N.
+    If stages are kept apart, a "species" axis runs over each species' stages in turn.
 
     Args:
         covariance: Size times the covariance of abundances, ([time,] species, species).
@@ -44,7 +43,6 @@ class Noise:
     """
 
     covariance: FloatArray
-    """([time,] species, species)"""
     bias: FloatArray
 
     @property
@@ -60,34 +58,30 @@ def noise_along(
     system: System,
     start: ArrayLike,
     times: ArrayLike,
-    introductions: Iterable[Introduction] = (),
+    introductions: Iterable[Event] = (),
     with_bias: bool = True,
     by_stage: bool | None = None,
     years: Yearly[System] | None = None,
 ) -> Noise:
-    """From an exactly known `start`, at `times` up to which the trajectory must not stop.
+    """The noise along the trajectory from an exact `start`. The trajectory must not stop early.
 
     Args:
         system: The equations.
         start: The state at time 0, in the system's `shape`.
         times: Increasing times at which to record, (time,).
-        introductions: Arrivals during the run.
+        introductions: Arrivals, or other events, during the run.
         with_bias: Whether to work out the bias as well as the covariance.
         by_stage: Whether stages are kept apart. By default they are in a declared model.
-        years: Each year's equations, if they differ. The noise is that within these very years.
+        years: Each year's equations, if they differ. The noise is conditional on these years.
     """
-    times, observed = np.asarray(times), []
-    moments = _Moments(system, np.asarray(start, dtype=float), with_bias)
-    go_through(
-        moments,
-        years or system,
-        times,
-        lambda _: observed.append(moments.observe(by_stage)),
-        introductions,
-        moments.introduce,
-    )
-    stacked = np.array(observed)
-    return Noise(stacked[:, 1:], stacked[:, 0])
+    solver = _NoiseSolver(system, np.asarray(start, dtype=float), with_bias)
+    records: list[Noise] = []
+
+    def record(_: int) -> None:
+        records.append(solver.noise(by_stage))
+
+    run_timeline(solver, years or system, np.asarray(times), record, introductions)
+    return Noise(np.array([r.covariance for r in records]), np.array([r.bias for r in records]))
 
 
 def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None = None) -> Noise:
@@ -99,7 +93,7 @@ def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None
         by_stage: Whether stages are kept apart. By default they are in a declared model.
     """
     state = np.asarray(state, dtype=float).reshape(system.shape)
-    present = entries_of(system, system.abundance(state).sum(axis=1) > 0)
+    present = entries_of(system, species_totals(system, state) > 0)
     free = free_directions(system, present)
     basis = np.zeros((state.size, free.shape[1]))
     basis[present] = free
@@ -107,33 +101,37 @@ def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None
     if free.size:
         jacobian = free_jacobian(system, state, present)
         source = free.T @ system.covariance(state)[np.ix_(present, present)] @ free
-        if growth_of(system, np.linalg.eigvals(jacobian)) > -1e-9:
+        if growth_of(system, np.linalg.eigvals(jacobian)) > -NEUTRAL:
             raise ValueError("Noise has no stationary size at an equilibrium that is not stable.")
         if system.continuous:
-            within, pull = scipy.linalg.solve_continuous_lyapunov(jacobian, -source), -jacobian
+            free_covariance = scipy.linalg.solve_continuous_lyapunov(jacobian, -source)
+            restoring = -jacobian
         else:
-            within, pull = (
-                scipy.linalg.solve_discrete_lyapunov(jacobian, source),
-                np.eye(len(source)) - jacobian,
-            )
-        covariance = basis @ within @ basis.T
-        push = _curvature(system, state, covariance)
-        if len(system.phases()) > 1:
-            step = _Moments(system, state, True, covariance)
-            step.go_to(1)
-            push = step.packed[1]
-        bias = basis @ np.linalg.solve(pull, free.T @ push[present])
-    observed = _Moments(system, state, True, covariance, bias).observe(by_stage)
-    return Noise(observed[1:], observed[0])
+            free_covariance = scipy.linalg.solve_discrete_lyapunov(jacobian, source)
+            restoring = np.eye(len(source)) - jacobian
+        covariance = basis @ free_covariance @ basis.T
+        if len(system.phases()) > 1:  # Take one step from zero bias, phase by phase.
+            step = _NoiseSolver(system, state, True, covariance)
+            step.advance_to(1)
+            _, bias_source, _ = _unpack(step.packed)
+        else:
+            bias_source = _curvature(system, state, covariance)
+        bias = basis @ np.linalg.solve(restoring, free.T @ bias_source[present])
+    return _NoiseSolver(system, state, True, covariance, bias).noise(by_stage)
 
 
 def noise_work(entries: int) -> float:
-    """Of one step: about six calls of the rule, on a state for each entry, and matrix products."""
+    """The work of one step: about six calls of the rule for each entry, and matrix products."""
     return 5 * CALL + rule_work(6 * entries**2 + entries**3 / 100)
 
 
-class _Moments:
-    """A `timeline.Follower`. The rows of `packed` are a state, its bias and its covariance."""
+def _unpack(packed: Array) -> tuple[Array, Array, Array]:
+    """The flattened state x, the bias b and the covariance C, which are stacked as rows."""
+    return packed[0], packed[1], packed[2:]
+
+
+class _NoiseSolver:
+    """A `timeline.Solver` of x, b and C together."""
 
     def __init__(
         self,
@@ -149,15 +147,32 @@ class _Moments:
         self.time: float = 0
         self._solver: Any = None
 
-    def observe(self, by_stage: bool | None) -> Array:
-        """The bias, and below it the covariance, of each species' total or of each stage."""
+    def noise(self, by_stage: bool | None) -> Noise:
+        """The present noise of each species' total, or of each stage."""
         system = self._system
         by_stage = system.by_stage if by_stage is None else by_stage
         groups = system.shape[0] * (system.stages if by_stage else 1)
-        bias = self.packed[1].reshape(groups, -1).sum(axis=1)
-        each = self.packed.shape[1] // groups
-        covariance = self.packed[2:].reshape(groups, each, groups, each).sum(axis=(1, 3))
-        return np.vstack([bias, covariance])
+        state, bias, covariance = _unpack(self.packed)
+        each = len(state) // groups
+        covariance = covariance.reshape(groups, each, groups, each).sum(axis=(1, 3))
+        return Noise(covariance, bias.reshape(groups, each).sum(axis=1))
+
+    def add(self, species: int, stage: int, amount: float) -> None:
+        system, arrival = self._system, (species, stage, amount)
+        state = self.packed[0].reshape(system.shape)
+        after = system.introduce(state, *arrival)
+        slope = system.introduce(state + 1, *arrival) - after  # It scales and shifts each entry.
+        self._jump(after.ravel(), slope.ravel(), system.introduction_covariance(state, *arrival))
+
+    def thin(self, survival: Array) -> None:
+        state, p = self.packed[0], entries_of(self._system, survival)
+        self._jump(p * state, p, np.diag(p * (1 - p) * state))  # The survivors are binomial.
+
+    def _jump(self, state: Array, slope: Array, added_covariance: Array) -> None:
+        """Move to a new `state`, by a change that multiplies each deviation by its `slope`."""
+        _, bias, covariance = _unpack(self.packed)
+        covariance = np.outer(slope, slope) * covariance + added_covariance
+        self.packed = np.vstack([state, slope * bias, covariance])
 
     def begin(self, equations: System, end: float) -> None:
         self._system, shape = equations, self.packed.shape
@@ -173,10 +188,10 @@ class _Moments:
                 first_step=min(4 * last_step, end - self.time) if last_step else None,
             )
 
-    def go_to(self, time: float) -> bool:
+    def advance_to(self, time: float) -> bool:
         if not self._system.continuous:
             for _ in range(round(time - self.time)):
-                for phase in self._system.phases():  # The noise of one biases the next.
+                for phase in self._system.phases():  # The noise of one phase biases the next.
                     self.packed = self._rule(phase, self.packed)
         elif time > self.time:
             while self._solver.t < time:
@@ -186,43 +201,34 @@ class _Moments:
         self.time = time
         return True
 
-    def introduce(self, arrival: Introduction) -> None:
-        system, packed = self._system, self.packed
-        state = packed[0].reshape(system.shape)
-        what = arrival.species, arrival.stage, arrival.amount
-        # An introduction scales each entry and adds to it.
-        scale = (system.introduce(state + 1, *what) - system.introduce(state, *what)).ravel()
-        covariance = np.outer(scale, scale) * packed[2:] + system.introduction_covariance(
-            state, *what
-        )
-        after = system.introduce(state, *what).ravel()
-        self.packed = np.vstack([after, scale * packed[1], covariance])
-
     def _rule(self, system: System, packed: Array) -> Array:
-        bias, covariance = packed[1], packed[2:]
-        spend(noise_work(packed.shape[1]))
-        self._evaluations += system.continuous
-        if self._evaluations > _MOST_EVALUATIONS:
-            raise TooStiff
-        state = np.maximum(packed[0], 0).reshape(system.shape)
-        alive = entries_of(system, system.abundance(state).sum(axis=1) > _GONE)
-        jacobian = system.jacobian(state) * alive
-        spread = jacobian @ covariance
-        spread = spread + spread.T if system.continuous else spread @ jacobian.T
+        """The right-hand sides of the equations at the top of this module."""
+        state, bias, covariance = _unpack(packed)
+        spend(noise_work(len(state)))
+        if system.continuous:
+            self._evaluations += 1
+            if self._evaluations > _MAX_EVALUATIONS:
+                raise TooStiff
+        state = np.maximum(state, 0).reshape(system.shape)
+        is_present = entries_of(system, species_totals(system, state) > _EXTINCT)
+        jacobian = system.jacobian(state) * is_present
+        product = jacobian @ covariance
+        carried = product + product.T if system.continuous else product @ jacobian.T
         bias = jacobian @ bias + (_curvature(system, state, covariance) if self._with_bias else 0)
-        return np.vstack([system.rule(state).ravel(), bias, spread + system.covariance(state)])
+        return np.vstack([system.rule(state).ravel(), bias, carried + system.covariance(state)])
 
 
 def _curvature(system: System, state: Array, covariance: Array) -> Array:
     """H:C / 2, as second derivatives along the columns of a square root of C."""
-    totals = system.abundance(state).sum(axis=1)
-    room = np.repeat(totals, state.size // len(totals))
-    sd = np.sqrt(np.maximum(covariance.diagonal(), 0)) * (room > _GONE)
-    unit = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 1e-100)
-    values, vectors = np.linalg.eigh(covariance * np.outer(unit, unit))
+    totals = entries_of(system, species_totals(system, state))
+    sd = np.sqrt(np.maximum(covariance.diagonal(), 0)) * (totals > _EXTINCT)
+    # The root is taken of the correlations, so that rare species lose no accuracy.
+    inverse_sd = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 1e-100)
+    values, vectors = np.linalg.eigh(covariance * np.outer(inverse_sd, inverse_sd))
     directions = (sd[:, None] * vectors * np.sqrt(np.maximum(values, 0))).T[values > 1e-12]
     if not len(directions):
         return np.zeros(state.size)
-    step = 1e-3 / (np.abs(directions) / np.maximum(room, _GONE)).max(axis=1, keepdims=True)
+    # No step changes an entry by more than 0.1% of its species' total.
+    step = 1e-3 / (np.abs(directions) / np.maximum(totals, _EXTINCT)).max(axis=1, keepdims=True)
     second = second_derivatives(system.rule, state, (step * directions).reshape(-1, *system.shape))
     return (second / step**2).sum(axis=0) / 2

@@ -1,4 +1,10 @@
-"""Long-run growth when rare, among residents that rest, cycle or live through varying years."""
+"""Growth when rare (the invasion growth rate), and the long-run state of resident communities.
+
+Every analysis gets these from `growth_when_rare`. If the residents reach an equilibrium, the rate
+comes from an eigenvalue. Otherwise residents and invaders are followed through a series of years,
+which is doubled in length until the invaders' mean log growth is precise enough. In a constant
+environment, a "year" is simply a short span of time.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,50 +13,49 @@ from functools import cached_property
 
 import numpy as np
 
+from meanfield.base.arrays import NEAR_UNDERFLOW
 from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
-from meanfield.base.system import System
+from meanfield.base.system import System, has_fatal_violation
 from meanfield.base.work import CALL, SECOND, Budget, at_most, rule_work, spend
-from meanfield.methods.attractors import repels, turnover
-from meanfield.methods.averages import mean_of_orbit, mean_with_controls
+from meanfield.methods.attractors import is_unstable, turnover
+from meanfield.methods.averages import (
+    FIRST_LENGTH,
+    deterministic_mean,
+    doubling_lengths,
+    mean_with_controls,
+)
 from meanfield.methods.equilibria import settle
 from meanfield.methods.stepping import step_work
-from meanfield.methods.timeline import go_through
+from meanfield.methods.timeline import run_timeline
 from meanfield.methods.traces import RARE, Traces
 
-EXACT = 1e-9
-"""A rate or an error below this is zero, but for rounding."""
-SURE = 3.3
-"""A sign is known beyond so many standard errors: it is then wrong about once in 1,000."""
-TARGET = 4e-4
-"""The standard error, per year, at which a random series is long enough."""
-_STOP_DOUBLING_AT = 2.4 * SECOND
-"""A series is not made twice as long if that would pass this."""
-_GIVE_UP_AT = 100 * SECOND
-"""Very long years can make even the shortest series too much work. It is then given up."""
-_MOST_SETTLING_STEPS = 60_000
-"""For all the communities that are brought to rest one by one."""
-_FIRST_LENGTH, _LEAST_RANDOM_LENGTH = 256, 4096
-_FEWEST_PERIODS = 8
-"""Of a sequence of years. A series' second half is split into four parts of whole periods."""
-_RELATIVE_TARGET, _TARGET_WITHOUT_CHANCE = 0.002, 2e-5
-"""A large rate needs only this share as its error; and a series without chance, this error."""
-_SHARE_FOR_DRIFT = 1 / 8
-"""Of the work, what may go to waiting for communities to settle once the rates are precise."""
-_TREND_PARTS, _LEAST_TREND = 16, 0.003
-"""An abundance has a trend if the means of so many parts all rise, or all fall, by this share."""
-_GONE = 1e-10
-"""A species that stays below this share of its community's start has been lost."""
-_UNDERFLOW = 1e-200
-"""Among the smallest numbers, rounding can halt a decline, which would then look like rest."""
-_SAMPLES = 32
-_FEW = 12
-_FEWEST_MEMORIES = 128
-"""A series that ends early spans so many stretches of like years, so that its error holds."""
-_RANGE_CHECKS = 16
-"""In about so many years of a series, the rates are checked for being in range."""
-_GOLDEN = 0.6180339887
-"""Its multiples give moments that keep step with no cycle."""
+ROUNDING = 1e-9
+"""A rate or an error below this is zero, apart from rounding."""
+SIGN_ERRORS = 3.3
+"""A sign is known beyond this many standard errors. It is then wrong about once in 1,000."""
+
+# A series is long enough when each rate's standard error per year is below these targets.
+_RANDOM_TARGET = 4e-4
+_RELATIVE_TARGET = 0.002  # In random years, a large rate needs only this share of itself.
+_DETERMINISTIC_TARGET = 2e-5  # Without randomness, means converge much faster.
+# Shorter series would be faster, but their standard errors would be less reliable.
+_MIN_RANDOM_YEARS = 4096
+_MIN_INDEPENDENT_YEARS = 128  # for a random series that its caller ends early
+_MIN_PERIODS = 8  # The second half of a periodic series is split into four parts of whole periods.
+
+_MAX_DOUBLING_WORK = 2.4 * SECOND  # A series is not doubled if that would pass this.
+_MAX_DRIFT_WORK = _MAX_DOUBLING_WORK / 8  # The limit once only drifting residents remain.
+_MAX_WORK = 100 * SECOND  # Very long years can make even the first series pass this. It then fails.
+_MAX_EQUILIBRIUM_STEPS = (
+    60_000  # The solver steps shared by the communities that are solved singly.
+)
+_FEW_COMMUNITIES = 12  # So few are faster to solve singly than to iterate as a batch.
+
+_EXTINCT = 1e-10  # A species that stays below this share of its community's start is lost.
+_SAMPLES = 32  # The number of states that are kept of residents that fluctuate.
+_RANGE_CHECKS = 16  # Rates are checked for being in range in about this many years of a series.
+_GOLDEN_RATIO = 0.6180339887  # Its multiples pick years that are in step with no cycle.
 
 
 @dataclass(frozen=True)
@@ -62,43 +67,53 @@ class Rate:
 
     @cached_property
     def sign(self) -> int | None:
-        """None if it is not known."""
-        if abs(self.value) > max(EXACT, SURE * self.error) and self.error < np.inf:
+        """1, 0 or -1; or None if the error is too large to tell."""
+        if abs(self.value) > max(ROUNDING, SIGN_ERRORS * self.error) and self.error < np.inf:
             return 1 if self.value > 0 else -1
-        return 0 if abs(self.value) <= EXACT and self.error <= EXACT else None
+        return 0 if abs(self.value) <= ROUNDING and self.error <= ROUNDING else None
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """The equations of each year. With no `years`, they are always those of `system`.
+    """The environment in which communities are followed: constant, periodic or random.
 
-    Years either repeat after a `period`, or are random. Then `controls(first, last)` gives series
-    whose means are zero, and a fair sample has at least `enough` years. So many years in a row as
-    their `memory` are worth one independent year. `types` are the equations of each type of year.
+    Attributes:
+        system: The equations of the first year, which always hold if there are no `years`.
+        years: The equations of each year.
+        period: The number of years after which a periodic environment repeats.
+        controls: For random years only. It gives control variates (year, control), whose true
+            means are zero, for the years from `first` up to `last`.
+        min_years: The length of a series that is a fair sample of all types of year.
+        correlation_years: This many successive years are worth one independent year.
+        types: The equations of each type of year that occurs.
     """
 
     system: System
     years: Yearly[System] | None = None
     period: int = 1
     controls: Callable[[int, int], Array] | None = None
-    enough: float = 0
-    memory: float = 1
+    min_years: float = 0
+    correlation_years: float = 1
     types: tuple[System, ...] = ()
+
+    @property
+    def is_random(self) -> bool:
+        return self.controls is not None
 
 
 @dataclass(frozen=True, eq=False)
-class Rarity:
-    """What becomes of some communities, and of traces in them.
+class LongRun:
+    """The long-run state of some communities, and the growth of rare invaders in them.
 
     Attributes:
-        kinds: By community: "rests", "fluctuates", "drifts" (it has not settled), or "breaks".
-        failures: By community: the `traces.Failure` of one that breaks, and else "".
-        states: A sample of the long run, (community, moment, ...).
+        kinds: By community: "equilibrium", "fluctuates", "drifts" (has a trend), or "failed".
+        failures: By community: the `Failure` of one that failed, and otherwise "".
+        states: A sample of long-run states, (community, sample, ...).
         mean: The mean state, (community, ...).
-        lowest: Each species' least abundance in the long run, (community, species).
-        lasts: Whether it is still there, (community, species).
-        growth: Log growth per unit of time, (community, species); NaN where not asked or not known.
-        error: Its standard error, which is 0 for an exact value.
+        lowest: Each species' lowest abundance in the long run, (community, species).
+        lasts: Whether each species is still present, (community, species).
+        growth: Log growth per unit of time, (community, species); NaN if not asked or not known.
+        error: The standard error of `growth`, which is 0 for an exact value.
     """
 
     kinds: Array
@@ -113,281 +128,296 @@ class Rarity:
     def rate(self, community: int, species: int) -> Rate:
         return Rate(float(self.growth[community, species]), float(self.error[community, species]))
 
+    def may_last(self, species: int) -> Array:
+        """By community: whether the species lasts, or a failure leaves that possible."""
+        return self.lasts[:, species] | (self.kinds == "failed")
+
 
 def growth_when_rare(
     conditions: Conditions,
     starts: Array,
-    asked: Array,
-    suffices: Callable[[Rarity], bool] | None = None,
-) -> Rarity:
-    """Let communities settle from `starts`, and follow the traces `asked` (community, species).
+    invaders: Array,
+    is_enough: Callable[[LongRun], bool] | None = None,
+    at_equilibrium: bool | None = None,
+) -> LongRun:
+    """Follow resident communities into the long run, and measure the growth of invaders in them.
 
-    Random years end early, with larger errors, once what has been found `suffices`.
+    Args:
+        conditions: The environment.
+        starts: The first state of each community, (community, ...).
+        invaders: Flags for the growth rates that are wanted, (community, species).
+        is_enough: Given the result so far, whether a series may end early, with larger errors.
+        at_equilibrium: True to take the starts as equilibria, or False if they are known not to
+            reach any. By default, equilibria are searched for if the environment is constant.
     """
-    system, count = conditions.system, len(starts)
+    system = conditions.system
     with np.errstate(all="ignore"):
-        states, rests = starts, np.zeros(count, bool)
-        if conditions.years is None:
-            states, rests = _equilibria(system, starts)
-        totals = _totals(states)
-        found = Rarity(
-            np.full(count, "rests", dtype=object),
-            np.full(count, "", dtype=object),
-            states[:, None].repeat(1 if rests.all() else _SAMPLES, axis=1),
-            states.copy(),
-            totals,
-            totals > 0,
-            *np.full((2, *asked.shape), np.nan),
+        states, is_constant = starts, np.full(len(starts), bool(at_equilibrium))
+        if conditions.years is None and at_equilibrium is None:
+            states, is_constant = _find_equilibria(system, starts)
+        totals = totals_by_community(states)
+        result = LongRun(
+            kinds=np.full(len(starts), "equilibrium", dtype=object),
+            failures=np.full(len(starts), "", dtype=object),
+            states=states[:, None].repeat(1 if is_constant.all() else _SAMPLES, axis=1),
+            mean=states.copy(),
+            lowest=totals,
+            lasts=totals > 0,
+            growth=np.full(invaders.shape, np.nan),
+            error=np.full(invaders.shape, np.nan),
         )
-        rows = np.nonzero(asked)
-        gain = np.zeros(asked.shape)
-        gain[rows] = Traces.among(system, states, *rows).limit(system)
-        asked = asked.copy()
-        for n in np.flatnonzero(rests & asked.any(axis=1)):
-            unfit = _out_of_range(system, states[n], asked[n]) or []
-            asked[n, unfit], gain[n, unfit] = False, np.nan
-        rows = np.nonzero(asked & rests[:, None] & np.isfinite(gain))
-        found.growth[rows] = Traces.among(system, states, *rows).growth_at_rest(system)
-        found.error[rows] = 0
-        left = asked & np.isfinite(gain) & np.isnan(found.growth)
-        if (moving := np.flatnonzero(~rests | left.any(axis=1))).size:
-            early = (lambda so_far: suffices(_completed(so_far, gain))) if suffices else None
-            _follow(conditions, states[moving], left[moving], found, moving, early)
-        return _completed(found, gain)
+        correction = np.zeros(invaders.shape)
+        rows = np.nonzero(invaders)
+        correction[rows] = Traces(system, states, *rows).correction_to_zero(system)
+        for n in np.flatnonzero(is_constant & invaders.any(axis=1)):
+            correction[n, _invaders_out_of_range(system, states[n], invaders[n]) or []] = np.nan
+        wanted = invaders & np.isfinite(correction)
+        rows = np.nonzero(wanted & is_constant[:, None])
+        result.growth[rows] = Traces(system, states, *rows).growth_at_equilibrium(system)
+        result.error[rows] = 0
+        wanted &= np.isnan(result.growth)
+        followed = np.flatnonzero(~is_constant | wanted.any(axis=1))
+        if followed.size:
+            series = _Series(conditions, states[followed], wanted[followed], result, followed)
+            series.run(lambda: bool(is_enough and is_enough(_corrected(result, correction))))
+        return _corrected(result, correction)
 
 
-def _completed(found: Rarity, gain: Array) -> Rarity:
-    """With what growth gains as a trace tends to nothing, and NaN where the residents break."""
-    growth = np.where(np.isinf(gain), gain, found.growth + gain)
-    error = np.where(np.isinf(growth) | (found.error < 1e-12), 0, found.error)
-    growth[found.kinds == "breaks"] = np.nan
-    return replace(found, growth=growth, error=np.where(np.isnan(growth), np.nan, error))
+def growth_at_state(system: System, state: Array, invaders: Array) -> Array:
+    """By species: the growth when rare of the flagged `invaders`, at the equilibrium `state`."""
+    conditions = Conditions(system)
+    return growth_when_rare(conditions, state[None], invaders[None], at_equilibrium=True).growth[0]
 
 
-def _totals(states: Array) -> Array:
+def totals_by_community(states: Array) -> Array:
+    """Sum `states` (community, species, ...) over stages and habitats."""
     return states.reshape(*states.shape[:2], -1).sum(axis=2)
 
 
-def _equilibria(system: System, starts: Array) -> tuple[Array, Array]:
-    """The equilibrium that each start leads to, or else that start; and which of the two it is."""
-    states, rests = starts, np.zeros(len(starts), bool)
-    # Maps go in one batch. Most settle at once; a few that do not are better solved one by one.
-    for turn in range(0 if system.continuous else min(1_000, 32 + 4_000_000 // starts.size)):
-        spend(8 * rule_work(starts.size))
-        for _ in range(7):
-            states = system.rule(states)
-        before, states = states, system.rule(states)
-        states[np.abs(states) < _UNDERFLOW] = 0
-        rests[:] = (np.abs(states - before) <= 1e-12 * states).reshape(len(states), -1).all(axis=1)
-        if rests.all() or (turn >= 32 and (~rests).sum() <= _FEW):
+def _corrected(result: LongRun, correction: Array) -> LongRun:
+    """Add `Traces.correction_to_zero` to the rates, and make them NaN in failed communities."""
+    growth = np.where(np.isinf(correction), correction, result.growth + correction)
+    error = np.where(np.isinf(growth) | (result.error < 1e-12), 0, result.error)
+    growth[result.kinds == "failed"] = np.nan
+    return replace(result, growth=growth, error=np.where(np.isnan(growth), np.nan, error))
+
+
+def _find_equilibria(system: System, starts: Array) -> tuple[Array, Array]:
+    """The equilibrium that each start leads to, or else the start; and flags for the equilibria."""
+    states, is_constant = starts.copy(), np.zeros(len(starts), bool)
+    if not system.continuous:
+        states, is_constant = _iterate_together(system, starts)
+    work = _MAX_EQUILIBRIUM_STEPS / max((~is_constant).sum(), _FEW_COMMUNITIES) * step_work(system)
+    for n in np.flatnonzero(~is_constant):
+        is_usable = np.isfinite(states[n]).all() and states[n].min() >= 0 and states[n].any()
+        equilibrium = None
+        with at_most(work):
+            equilibrium = settle(system, states[n] if is_usable else starts[n])
+        if equilibrium and not is_unstable(system, equilibrium.state):
+            states[n], is_constant[n] = equilibrium.state, True
+    for n in np.flatnonzero(is_constant):
+        is_constant[n] = np.isfinite(states[n]).all() and not has_fatal_violation(system, states[n])
+    states[~is_constant] = starts[~is_constant]
+    return states, is_constant
+
+
+def _iterate_together(system: System, states: Array) -> tuple[Array, Array]:
+    """In discrete time, most communities converge quickly when iterated as one batch.
+
+    Convergence is tested after each round of eight steps. Large batches get fewer rounds.
+    """
+    min_rounds = 32
+    for done in range(min(1_000, min_rounds + 4_000_000 // states.size)):
+        spend(8 * rule_work(states.size))
+        for _ in range(8):
+            before, states = states, system.rule(states)
+        states[np.abs(states) < NEAR_UNDERFLOW] = 0  # Rounding could halt a decline down there.
+        is_constant = (np.abs(states - before) <= 1e-12 * states).reshape(len(states), -1).all(1)
+        if is_constant.all() or (done >= min_rounds and (~is_constant).sum() <= _FEW_COMMUNITIES):
             break
-    states = states.copy()
-    each = _MOST_SETTLING_STEPS / max((~rests).sum(), _FEW) * step_work(system)
-    for n in np.flatnonzero(~rests):
-        is_sound = np.isfinite(states[n]).all() and states[n].min() >= 0 and states[n].any()
-        found = None
-        with at_most(each):
-            found = settle(system, states[n] if is_sound else starts[n])
-        rests[n] = found is not None and not repels(system, found.state)
-        states[n] = found.state if found and rests[n] else starts[n]
-    for n in np.flatnonzero(rests):
-        if not np.isfinite(states[n]).all() or _is_fatal(system, states[n]):
-            states[n], rests[n] = starts[n], False
-    return states, rests
+    return states.copy(), is_constant
 
 
-def _is_fatal(system: System, state: Array) -> bool:
-    violation = system.violation(state)
-    return bool(violation and violation.fatal)
+def _invaders_out_of_range(system: System, state: Array, invaders: Array) -> list[int] | None:
+    """The absent `invaders` that would have an impossible rate here, such as a negative fecundity.
 
-
-def _out_of_range(system: System, state: Array, asked: Array) -> list[int] | None:
-    """The absent species among those `asked` that would have, say, a negative fecundity here.
-
-    None if the residents themselves are out of range.
+    The result is None if the residents themselves have such a rate.
     """
 
     def fails(species: Array) -> bool:
-        joined = state.copy()
-        joined[species] = RARE * (system.most().reshape(state.shape)[species] > 0)
-        return _is_fatal(system, joined)
+        invaded = state.copy()
+        invaded[species] = RARE * (system.most().reshape(state.shape)[species] > 0)
+        return has_fatal_violation(system, invaded)
 
-    def search(species: Array) -> list[int]:
+    def bisect(species: Array) -> list[int]:
         if not fails(species):
             return []
         if len(species) == 1:
             return [int(species[0])]
-        return [i for half in np.array_split(species, 2) for i in search(half)]
+        return [i for half in np.array_split(species, 2) for i in bisect(half)]
 
-    absent = np.flatnonzero(asked & ~state.reshape(len(state), -1).any(axis=1))
+    absent = np.flatnonzero(invaders & ~state.reshape(len(state), -1).any(axis=1))
     if not fails(absent):
         return []
-    return None if _is_fatal(system, state) else search(absent)
-
-
-def _follow(
-    conditions: Conditions,
-    starts: Array,
-    asked: Array,
-    found: Rarity,
-    at: Array,
-    suffices: Callable[[Rarity], bool] | None,
-) -> None:
-    """Double the time until the means are good enough, and write them into `found` `at` these."""
-    series = _Series(conditions, starts, asked)
-    with at_most(_GIVE_UP_AT) as work:
-        _lengthen(series, found, at, suffices, work)
-        if len(series.logs) < conditions.enough and not conditions.system.continuous:
-            _meet_every_type(series, found, at)
-    if work.is_exceeded:
-        found.kinds[at], found.failures[at] = "breaks", "work"
-        return
-    found.mean[at] = series.later_mean
-    moments = np.resize(np.arange(len(series.sample))[::-1][:_SAMPLES], found.states.shape[1])
-    found.states[at] = np.stack(series.sample, axis=1)[:, moments]
+    return None if has_fatal_violation(system, state) else bisect(absent)
 
 
 class _Series:
-    """Traces followed from year to year. Where all years are alike, a year is a short `span`."""
+    """Follows communities and invaders from year to year, and fills their `rows` of `result`."""
 
-    def __init__(self, conditions: Conditions, starts: Array, asked: Array) -> None:
+    def __init__(
+        self, conditions: Conditions, starts: Array, wanted: Array, result: LongRun, rows: Array
+    ) -> None:
         system, years = conditions.system, conditions.years
-        self.conditions, self.starts, self._asked = conditions, starts, asked
-        self.traces = Traces.among(system, starts, *np.nonzero(asked))
-        self.step = 2 / max(turnover(system, s) for s in starts) if system.continuous else 1
-        """A time in which little changes."""
-        self.span = years.years.interval if years else self.step
-        self.logs: list[Array] = []
-        """Each trace's log growth in each year."""
-        self.totals: list[Array] = []
-        """Each resident's abundance at the end of each year."""
-        self.unfit = np.zeros(asked.shape, bool)
-        """The traces that had a rate out of range."""
+        self._conditions, self._starts, self._wanted = conditions, starts, wanted
+        self._result, self._rows = result, rows
+        self._invaders = Traces(system, starts, *np.nonzero(wanted))
+        # A step is a time in which little changes: about two events for each individual.
+        self._step = 2 / max(turnover(system, s) for s in starts) if system.continuous else 1
+        self._year = years.years.interval if years else self._step
+        self._log_growth: list[Array] = []  # (year, invader)
+        self._totals: list[Array] = []  # (year, community, species), at the end of each year
+        self._is_out_of_range = np.zeros(wanted.shape, bool)
 
-    def extend(self, length: int) -> None:
-        """To so many years. `sample` and `later_mean` are then of the residents' latest states."""
-        conditions, traces, first = self.conditions, self.traces, len(self.logs)
+    def run(self, is_enough: Callable[[], bool]) -> None:
+        conditions, result, rows = self._conditions, self._result, self._rows
+        with at_most(_MAX_WORK) as work:
+            self._double_until_precise(is_enough, work)
+            if len(self._totals) < conditions.min_years and not conditions.system.continuous:
+                self._try_every_type_of_year()
+        if work.is_exceeded:
+            result.kinds[rows], result.failures[rows] = "failed", "work"
+            return
+        result.mean[rows] = self._mean_state
+        latest = np.resize(np.arange(len(self._sample))[::-1][:_SAMPLES], result.states.shape[1])
+        result.states[rows] = np.stack(self._sample, axis=1)[:, latest]
+
+    def _double_until_precise(self, is_enough: Callable[[], bool], work: Budget) -> None:
+        conditions = self._conditions
+        if conditions.is_random:
+            first = FIRST_LENGTH
+            min_length = max(_MIN_RANDOM_YEARS, conditions.min_years)
+            independent = _MIN_INDEPENDENT_YEARS * conditions.correlation_years
+            min_early_length = max(2 * FIRST_LENGTH, conditions.min_years, independent)
+        else:  # Begin with about `FIRST_LENGTH` steps, in whole multiples of `_MIN_PERIODS`.
+            steps = conditions.period * max(self._year / self._step, 1)
+            first = (
+                conditions.period * _MIN_PERIODS * math.ceil(FIRST_LENGTH / steps / _MIN_PERIODS)
+            )
+            min_length = min_early_length = 0
+        for length in doubling_lengths(first, work, _MAX_DOUBLING_WORK):
+            self._extend(length)
+            is_precise, drifts = self._update_result()
+            if (length >= min_early_length and is_enough()) or self._invaders.has_failed.all():
+                return
+            if is_precise and length >= min_length and (not drifts or work.done > _MAX_DRIFT_WORK):
+                return
+
+    def _extend(self, length: int) -> None:
+        """Continue to `length` years. Sample the new states, and average the second half."""
+        conditions, invaders, first = self._conditions, self._invaders, len(self._totals)
         stride = max((length - first) // (2 * _SAMPLES * conditions.period), 1) * conditions.period
-        self.sample: list[Array] = []
+        self._sample: list[Array] = []
 
-        def start_year(n: int) -> None:
-            if n == length // 2:
-                traces.summed[:] = 0
-            if (length - n) % stride == 0:
-                self.sample.append(traces.residents.copy())
-            if n * _GOLDEN % 1 < _RANGE_CHECKS / length:
-                self._check_range(has_settled=2 * n >= length)
+        def start_year(year: int) -> None:
+            if year == length // 2:
+                invaders.resident_integral[:] = 0
+            if (length - year) % stride == 0:
+                self._sample.append(invaders.residents.copy())
+            if year * _GOLDEN_RATIO % 1 < _RANGE_CHECKS / length:
+                self._check_range(is_after_burn_in=2 * year >= length)
 
-        def record(_: int) -> None:
-            self.logs.append(traces.take_growth())
-            self.totals.append(_totals(traces.residents))
-            if conditions.controls:
-                spend(3 * CALL)  # to make a random year's equations
-            if len(self.logs) < length:
-                start_year(len(self.logs))
+        def end_year(_: int) -> None:
+            self._log_growth.append(invaders.pop_log_growth())
+            self._totals.append(totals_by_community(invaders.residents))
+            if conditions.is_random:
+                spend(3 * CALL)  # to build a random year's equations
+            if len(self._totals) < length:
+                start_year(len(self._totals))
 
         start_year(first)
-        ends = self.span * np.arange(first + 1, length + 1)
-        go_through(traces, conditions.years or conditions.system, ends, record)
-        self.later_mean = traces.summed / (self.span * (length // 2))
+        ends = self._year * np.arange(first + 1, length + 1)
+        run_timeline(invaders, conditions.years or conditions.system, ends, end_year)
+        self._mean_state = invaders.resident_integral / (self._year * (length // 2))
 
-    def _check_range(self, has_settled: bool) -> None:
-        traces, years = self.traces, self.conditions.years
-        system = years.at(traces.time) if years else self.conditions.system
-        for community, state in enumerate(traces.residents):
-            species = _out_of_range(system, state, self._asked[community] & has_settled)
+    def _check_range(self, is_after_burn_in: bool) -> None:
+        """Look for impossible rates: always of residents, and of invaders after the burn-in."""
+        invaders, years = self._invaders, self._conditions.years
+        system = years.at(invaders.time) if years else self._conditions.system
+        for n, state in enumerate(invaders.residents):
+            species = _invaders_out_of_range(system, state, self._wanted[n] & is_after_burn_in)
             if species is None:
-                traces.abandon(community, "out_of_range")
+                invaders.mark_failed(n, "out_of_range")
             else:
-                self.unfit[community, species] = True
+                self._is_out_of_range[n, species] = True
+
+    def _try_every_type_of_year(self) -> None:
+        """A type too rare for this series will still occur some day, and may kill a species."""
+        invaders, result, rows = self._invaders, self._result, self._rows
+        for system in self._conditions.types:
+            run_timeline(invaders, system, np.array([invaders.time + self._year]), lambda _: None)
+            dies = invaders.pop_log_growth() == -np.inf
+            result.growth[rows[invaders.community[dies]], invaders.species[dies]] = -np.inf
+            result.lasts[rows] &= totals_by_community(invaders.residents) > 0
+
+    def _update_result(self) -> tuple[bool, bool]:
+        """Return whether all rates are precise enough, and whether any community still drifts."""
+        conditions, invaders, result = self._conditions, self._invaders, self._result
+        length, community = len(self._totals), invaders.community
+        burn_in = length // 8 if conditions.is_random else length // 2
+        logs, totals = np.array(self._log_growth[burn_in:]), np.array(self._totals[burn_in:])
+        lasts = _lasts(totals, totals_by_community(self._starts))
+        drifts = (lasts & _has_trend(totals)).any(axis=1)
+        kinds = np.where(invaders.has_failed, "failed", np.where(drifts, "drifts", "fluctuates"))
+        result.kinds[self._rows], result.failures[self._rows] = kinds, invaders.failures
+        result.lasts[self._rows], result.lowest[self._rows] = lasts, totals.min(axis=0)
+
+        is_finite = np.isfinite(logs).all(axis=0)
+        finite = np.where(is_finite, logs, 0)
+        if conditions.controls:
+            mean, error = mean_with_controls(finite, conditions.controls(burn_in, length))
+            target = np.maximum(_RANDOM_TARGET, _RELATIVE_TARGET * np.abs(mean))
+        else:
+            by_period = finite.reshape(len(finite) // conditions.period, conditions.period, -1)
+            mean, error = deterministic_mean(by_period.mean(axis=1))
+            target = np.full(len(mean), _DETERMINISTIC_TARGET)
+        # An invader that grows exactly as the residents do in every year is neutral.
+        resident_logs = np.diff(np.log(totals.sum(axis=2)), axis=0)[:, community]
+        is_neutral = np.abs(logs[1:] - resident_logs).max(axis=0) < ROUNDING
+        is_neutral &= lasts[community].any(axis=1)
+        mean[is_neutral], error[is_neutral] = 0, 0
+        growth = np.where(is_finite, mean, logs.sum(axis=0)) / self._year
+        growth[self._is_out_of_range[community, invaders.species]] = np.nan
+        cells = self._rows[community], invaders.species
+        result.growth[cells] = growth
+        result.error[cells] = error / self._year if length >= conditions.min_years else np.inf
+        is_precise = (error <= target) | np.isnan(growth) | invaders.has_failed[community]
+        return bool(is_precise.all()), bool(drifts.any())
 
 
-def _lengthen(
-    series: _Series,
-    found: Rarity,
-    at: Array,
-    suffices: Callable[[Rarity], bool] | None,
-    work: Budget,
-) -> None:
-    conditions, traces = series.conditions, series.traces
-    period, controls, length = conditions.period, conditions.controls, _FIRST_LENGTH
-    if not controls:
-        steps = period * max(series.span / series.step, 1)
-        length = period * _FEWEST_PERIODS * math.ceil(_FIRST_LENGTH / steps / _FEWEST_PERIODS)
-    soonest = max(2 * _FIRST_LENGTH, conditions.enough, _FEWEST_MEMORIES * conditions.memory)
-    least = max(_LEAST_RANDOM_LENGTH, conditions.enough) if controls else 0
-    while True:
-        series.extend(length)
-        is_precise, drifts = _write_means(series, found, at)
-        if suffices and controls and length >= soonest and suffices(found):
-            return
-        is_done = is_precise and (not drifts or work.done > _SHARE_FOR_DRIFT * _STOP_DOUBLING_AT)
-        if (
-            (is_done and length >= least)
-            or 2 * work.done > _STOP_DOUBLING_AT
-            or traces.broken.all()
-        ):
-            return
-        length *= 2
+def _lasts(totals: Array, start: Array) -> Array:
+    """Whether each species is present in the last quarter of (time, community, species)."""
+    return np.array_split(totals, 4)[-1].mean(axis=0) > _EXTINCT * start.sum(axis=1, keepdims=True)
 
 
-def _meet_every_type(series: _Series, found: Rarity, at: Array) -> None:
-    """A type of year too rare for the series still comes some day, and may leave no survivor."""
-    traces = series.traces
-    for system in series.conditions.types:
-        go_through(traces, system, np.array([traces.time + series.span]), lambda _: None)
-        ends = traces.take_growth() == -np.inf
-        found.growth[at[traces.community[ends]], traces.species[ends]] = -np.inf
-        found.lasts[at] &= _totals(traces.residents) > 0
+def _has_trend(totals: Array) -> Array:
+    """Whether each species is still rising or falling in (time, community, species).
 
+    The thresholds are judgements. Lower ones would mistake more fluctuations for trends.
+    """
 
-def _write_means(series: _Series, found: Rarity, at: Array) -> tuple[bool, bool]:
-    """Returns whether all rates are precise enough, and whether some community still drifts."""
-    conditions, traces, span, length = (
-        series.conditions,
-        series.traces,
-        series.span,
-        len(series.logs),
-    )
-    period, controls = conditions.period, conditions.controls
-    rows = at[traces.community], traces.species
-    skipped = length // 8 if controls else length // 2
-    logs, abundance = np.array(series.logs[skipped:]), np.array(series.totals[skipped:])
-    is_finite = np.isfinite(logs).all(axis=0)
-    finite = np.where(is_finite, logs, 0)
-    if controls:
-        mean, error = mean_with_controls(finite, controls(skipped, length))
-    else:
-        mean, error = mean_of_orbit(finite.reshape(len(finite) // period, period, -1).mean(axis=1))
-    # A trace that keeps exact step with the residents is neutral.
-    theirs = np.diff(np.log(abundance.sum(axis=2)), axis=0)[:, traces.community]
-    lasts, drifts = _fates(abundance, _totals(series.starts))
-    in_step = np.abs(logs[1:] - theirs).max(axis=0) < EXACT
-    in_step &= lasts[traces.community].any(axis=1)
-    mean[in_step], error[in_step] = 0, 0
-    growth = np.where(is_finite, mean, logs.sum(axis=0)) / span
-    found.growth[rows] = np.where(series.unfit[traces.community, traces.species], np.nan, growth)
-    found.error[rows] = error / span if length >= conditions.enough else np.inf
-    found.kinds[at] = np.where(traces.broken, "breaks", np.where(drifts, "drifts", "fluctuates"))
-    found.failures[at] = traces.failures
-    found.lasts[at], found.lowest[at] = lasts, abundance.min(axis=0)
-    if_random = np.maximum(TARGET, _RELATIVE_TARGET * np.abs(mean))
-    wanted = if_random if controls else _TARGET_WITHOUT_CHANCE
-    is_precise = (error <= wanted) | np.isnan(found.growth[rows]) | traces.broken[traces.community]
-    return bool(is_precise.all()), bool(drifts.any())
+    def log_changes(parts: int) -> Array:
+        means = [part.mean(axis=0) for part in np.array_split(totals, min(parts, len(totals)))]
+        return np.diff(np.log(means), axis=0)
 
-
-def _fates(abundance: Array, start: Array) -> tuple[Array, Array]:
-    """From (time, community, species): who lasts, and where one that does has a lasting trend."""
-    quarters = np.array([part.mean(axis=0) for part in np.array_split(abundance, 4)])
-    lasts = quarters[-1] > _GONE * start.sum(axis=1, keepdims=True)
-    steps = np.diff(np.log(quarters), axis=0)
-    least, most = np.abs(steps).min(axis=0), np.abs(steps).max(axis=0)
-    is_clear = (least > 0.1) | ((least > 1e-4) & (most < 1.2 * least))  # fast, or steady
-    has_trend = is_clear & (np.abs(np.sign(steps).sum(axis=0)) == len(steps))
-    # A slow species approaches its level in ever smaller steps, which all go one way.
-    parts = np.array_split(abundance, min(_TREND_PARTS, len(abundance)))
-    changes = np.diff(np.log([part.mean(axis=0) for part in parts]), axis=0)
-    is_one_way = (changes >= -EXACT).all(axis=0) | (changes <= EXACT).all(axis=0)
-    has_trend |= is_one_way & (np.abs(changes.sum(axis=0)) > _LEAST_TREND)
-    return lasts, (lasts & (has_trend | (most > 7))).any(axis=1)
+    quarterly = log_changes(4)
+    smallest, largest = np.abs(quarterly).min(axis=0), np.abs(quarterly).max(axis=0)
+    is_monotonic = (quarterly > 0).all(axis=0) | (quarterly < 0).all(axis=0)
+    is_fast = smallest > 0.1
+    is_steady = (smallest > 1e-4) & (largest < 1.2 * smallest)
+    has_jumped = largest > 7  # a factor of about 1,000
+    # A slow species approaches its equilibrium in ever smaller steps, all in one direction.
+    fine = log_changes(16)
+    is_creeping = (fine >= -ROUNDING).all(axis=0) | (fine <= ROUNDING).all(axis=0)
+    is_creeping &= np.abs(fine.sum(axis=0)) > 0.003
+    return (is_monotonic & (is_fast | is_steady)) | has_jumped | is_creeping

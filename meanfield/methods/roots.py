@@ -1,4 +1,4 @@
-"""Solve for the fixed point near a state."""
+"""Find the fixed point near a state by root finding, after removing species that are dying out."""
 
 from collections.abc import Callable
 
@@ -8,52 +8,56 @@ import scipy
 from meanfield.base.arrays import TRACE
 from meanfield.base.derivatives import derivative
 from meanfield.base.fields import Array
-from meanfield.base.system import MOST_DENSE, PerCapitaSystem, System
+from meanfield.base.system import MOST_DENSE, PerCapitaSystem, System, entries_of, species_totals
 from meanfield.methods.stepping import UNBOUNDED
 
-_MOST_FOR_MINPACK = 200
+_MAX_MINPACK_SIZE = 200  # MINPACK's factorisation is slow for more unknowns.
+_TOLERANCE = 1e-10  # At a root, abundances change by less than this share per unit of time.
+_EXTINCT = 1e-9  # A species below this share of the commonest one counts as absent.
+_MIN_SCALE = 1e-3  # If all species are rarer, shares are of this abundance instead.
 
 
 def nearest_fixed_point(system: System, state: Array) -> Array | None:
-    """The fixed point near `state`, without the species that are on their way out; or None."""
+    """The fixed point near `state`, or None if none is found."""
     if isinstance(system, PerCapitaSystem):
-        return _in_logarithms(system, state)
-    totals = system.abundance(state).sum(axis=1)
-    floor = 1e-9 * max(totals.max(), 1e-3)
+        return _solve_in_logs(system, state)
+    totals = species_totals(system, state)
+    floor = _EXTINCT * max(totals.max(), _MIN_SCALE)
     present = totals > floor
     while present.any():
-        point = _among(system, state, entries_of(system, present) & (system.most().ravel() > 0))
+        point = _solve_for(system, state, entries_of(system, present) & (system.most().ravel() > 0))
         if point is None:
             return None
-        gone = present & (system.abundance(point).sum(axis=1) <= floor)
+        gone = present & (species_totals(system, point) <= floor)
         if not gone.any():
             return np.maximum(point, 0) if point.min() > -floor else None
         present &= ~gone
     return np.zeros(system.shape)
 
 
-def entries_of(system: System, species: Array) -> Array:
-    """The flattened state's entries that belong to the flagged species."""
-    return np.repeat(species, np.prod(system.shape[1:], dtype=int))
+def _solve_for(system: System, state: Array, free: Array) -> Array | None:
+    """Solve for the entries flagged as `free`, with all other entries at zero."""
 
-
-def _among(system: System, state: Array, free: Array) -> Array | None:
     def embed(values: Array) -> Array:
         return _embed(values, free).reshape(*values.shape[:-1], *system.shape)
 
     def residual(values: Array) -> Array:
         change = system.change(embed(values)).reshape(*values.shape[:-1], -1)[..., free]
-        return change + (values - guess) @ conserved.T @ conserved  # These keep their totals.
+        return change + (values - guess) @ conserved.T @ conserved  # This fixes the totals.
 
     guess, conserved = state.ravel()[free], system.conserved()[:, free]
-    found = _root(residual, guess, 1e-10 * guess.max())
-    return None if found is None else embed(found)
+    root = _root(residual, guess, _TOLERANCE * guess.max())
+    return None if root is None else embed(root)
 
 
-def _in_logarithms(system: PerCapitaSystem, state: Array) -> Array | None:
-    """Rare species may well be at equilibrium, so only those in decline are dropped."""
+def _solve_in_logs(system: PerCapitaSystem, state: Array) -> Array | None:
+    """Solve for zero per-capita growth.
+
+    A rare species may be at equilibrium, so only declining species are removed: first the very
+    rare ones, and then commoner ones until a root is found.
+    """
     declining = system.growth(state + TRACE) < -1e-8
-    for rare in (1e-6 * max(state.max(), 1e-3), 1e-3 * state.max(), np.inf):
+    for rare in (1e-6 * max(state.max(), _MIN_SCALE), 1e-3 * state.max(), np.inf):
         free = (state > 0) & ~(declining & (state < rare))
         if not free.any():
             return np.zeros(system.shape)
@@ -61,14 +65,15 @@ def _in_logarithms(system: PerCapitaSystem, state: Array) -> Array | None:
         def growth(logs: Array, free: Array = free) -> Array:
             return system.growth(_embed(np.exp(logs), free) + TRACE)[..., free]
 
-        found = _root(growth, np.log(state[free]), 1e-10)
+        root = _root(growth, np.log(state[free]), _TOLERANCE)
         # Growth that only fades away towards infinity has no root.
-        if found is not None and found.max() < np.log(UNBOUNDED):
-            return _embed(np.exp(found), free)
+        if root is not None and root.max() < np.log(UNBOUNDED):
+            return _embed(np.exp(root), free)
     return None
 
 
 def _embed(values: Array, free: Array) -> Array:
+    """A flat state with `values` in the `free` entries, and zero elsewhere."""
     full = np.zeros((*values.shape[:-1], len(free)), dtype=values.dtype)
     full[..., free] = values
     return full
@@ -80,15 +85,13 @@ def _root(function: Callable[[Array], Array], guess: Array, tolerance: float) ->
     if error <= tolerance / 100 or guess.size > MOST_DENSE:
         return guess if error <= tolerance else None
     with np.errstate(all="ignore"):
-        if guess.size <= _MOST_FOR_MINPACK:
-            found = scipy.optimize.root(
+        if guess.size <= _MAX_MINPACK_SIZE:
+            root = scipy.optimize.root(
                 function, guess, jac=lambda x: derivative(function, x), tol=1e-13
             ).x
-        else:  # MINPACK's factorisation is slow at this size; near rest, chord steps will do.
-            found, factors = (
-                guess,
-                scipy.linalg.lu_factor(derivative(function, guess), check_finite=False),
-            )
+        else:  # The guess is close, so Newton steps with a fixed Jacobian are enough.
+            factors = scipy.linalg.lu_factor(derivative(function, guess), check_finite=False)
+            root = guess
             for _ in range(30):
-                found = found - scipy.linalg.lu_solve(factors, function(found), check_finite=False)
-        return found if np.abs(function(found)).max() <= tolerance else None
+                root = root - scipy.linalg.lu_solve(factors, function(root), check_finite=False)
+        return root if np.abs(function(root)).max() <= tolerance else None

@@ -1,11 +1,13 @@
-"""Move a state forward: by iterating a map, or by integrating a flow."""
+"""Solvers for the mean-field equations: `Stepper` in discrete time, `Integrator` in continuous.
+
+Both are a `timeline.Solver`. If the equations or the numerical method fail, a solver does not
+raise an error. It stops, and describes the failure in an `Incident`.
+"""
 
 import math
-import os
-import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,30 +15,32 @@ import numpy as np
 import scipy
 
 from meanfield.base.arrays import TRACE
+from meanfield.base.derivatives import derivative
 from meanfield.base.fields import Array
-from meanfield.base.system import MOST_DENSE, PerCapitaSystem, System, Violation, derivative
+from meanfield.base.system import MOST_DENSE, PerCapitaSystem, System, Violation, entries_of
 from meanfield.base.work import rule_work, spend
-from meanfield.methods.timeline import Introduction
+from meanfield.methods import lsoda
 
 UNBOUNDED = 1e15
 """An abundance above this counts as growth without bound."""
-
-_TOLERANCE = 1e-10
 UNSOLVABLE = 1e8
-"""Beside a species this abundant, rounding in the others' rates can defeat the solver."""
-MOST_SOLVER_STEPS = 2_000_000
-"""Within one year. A solver that needs more has failed, and says so."""
+"""If a solver fails at an abundance above this, growth without bound is taken to be the cause."""
+MAX_SOLVER_STEPS = 2_000_000
+"""A solver that needs more steps than this within one year has failed."""
 CALLS_PER_SOLVER_STEP = 6
-"""A step in continuous time costs about as much as so many calls of the rule."""
-_PATIENCE = 2_000
-"""Steps between looks for stiffness that the solver has missed."""
+"""A step in continuous time costs about as much as this many calls of the rule."""
+_TOLERANCE = 1e-10  # The relative error allowed in a step.
+_STIFFNESS_CHECK_STEPS = 2_000  # The check needs eigenvalues, so it is made only this often.
+_STIFF_STEP = 0.3
+"""A step this long, in units of the fastest decay, is limited by stability and not by accuracy."""
 _SINGULAR = 1e-11
-"""A log-abundance that would move by 1 in this fraction of the time so far is at a singularity."""
+"""A log abundance that would change by 1 in this share of the time so far is at a singularity."""
+_MAX_LOG = 200  # Trial steps are capped at this log abundance, so that exp does not overflow.
 
 
 @dataclass(frozen=True)
 class Incident:
-    """Something that happened to one species at one time.
+    """Something that went wrong for one species at one time.
 
     `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "too_fast" (for
     the solver), "undefined", "underflow", "denominator", "survival_above_one",
@@ -50,7 +54,7 @@ class Incident:
 
     @property
     def is_numerical(self) -> bool:
-        """Whether the computation failed, which says nothing of the community."""
+        """Whether the computation failed, which says nothing about the community."""
         return self.code in ("too_fast", "undefined", "underflow")
 
 
@@ -59,7 +63,7 @@ def too_fast(species: int, time: float) -> Incident:
 
 
 def out_of_bounds(state: Array, time: float) -> Incident:
-    """Of a state that is too large, or is not a number."""
+    """The incident for a state that is too large, or is not a number."""
     by_species = state.reshape(len(state), -1)
     largest = np.nan_to_num(by_species, nan=0).max(axis=1)
     if largest.max() > UNSOLVABLE or not np.isnan(state).any():
@@ -69,7 +73,7 @@ def out_of_bounds(state: Array, time: float) -> Incident:
 
 
 def step_work(system: System) -> float:
-    """The work of one step of `stepper_for`."""
+    """The work of one solver step, in the units of `meanfield.base.work`."""
     entries = math.prod(system.shape)
     work = rule_work(entries)
     if not system.continuous:
@@ -78,8 +82,18 @@ def step_work(system: System) -> float:
     return CALLS_PER_SOLVER_STEP * work + rule_work(min(entries, MOST_DENSE) * entries) / 10
 
 
+@contextmanager
+def stepper_for(system: System, start: Array) -> Iterator["Stepper"]:
+    """The right solver for `system`, with the state `start` at time 0."""
+    if not system.continuous:
+        yield Stepper(system, start)
+        return
+    with lsoda.lock(), closing(Integrator(system, start)) as integrator:
+        yield integrator
+
+
 class Stepper:
-    """Discrete time. It is a `timeline.Follower`."""
+    """Iterates equations in discrete time."""
 
     def __init__(self, system: System, state: Array) -> None:
         self.system, self.state, self._work = system, state, step_work(system)
@@ -87,49 +101,46 @@ class Stepper:
         self.stop: Incident | None = None
         self.warning: Incident | None = None
 
+    def add(self, species: int, stage: int, amount: float) -> None:
+        self.state = self.system.introduce(self.state, species, stage, amount)
+
+    def thin(self, survival: Array) -> None:
+        self.state = self.state * entries_of(self.system, survival).reshape(self.state.shape)
+
     def begin(self, equations: System, end: float) -> None:
         self.system = equations
 
-    def introduce(self, arrival: Introduction) -> None:
-        what = arrival.species, arrival.stage, arrival.amount
-        self.state = self.system.introduce(self.state, *what)
-
-    def close(self) -> None:
-        """Release what the solver holds."""
-
-    def go_to(self, time: float) -> bool:
-        """Whether `time` was reached."""
+    def advance_to(self, time: float) -> bool:
         while self.time < time:
-            if not self._is_bounded(self.state, self.time):
+            if not self._check_bounds(self.state, self.time):
                 return False
             following, violation = self.system._checked_step(self.state)
-            if not self._bear(violation, self.time):
+            if not self._check_violation(violation, self.time):
                 return False
             self.state, self.time = following, self.time + 1
         return True
 
-    def _is_sound(self, state: Array, time: float) -> bool:
-        return self._is_bounded(state, time) and self._bear(self.system.violation(state), time)
-
-    def _is_bounded(self, state: Array, time: float) -> bool:
+    def _check_bounds(self, state: Array, time: float) -> bool:
+        """Return whether the solver may go on, and if so count the work of a step."""
         if state.max() <= UNBOUNDED:
             spend(self._work)
             return True
         self.stop = out_of_bounds(state, time)
         return False
 
-    def _bear(self, violation: Violation | None, time: float) -> bool:
-        if violation and violation.fatal:
-            self.stop = Incident(violation.what, violation.species, time, violation.code)
-        elif violation:
-            self.warning = self.warning or Incident(
-                violation.what, violation.species, time, violation.code
-            )
+    def _check_violation(self, violation: Violation | None, time: float) -> bool:
+        """Keep a violation as the `stop` or as the first `warning`. Return whether to go on."""
+        if violation:
+            incident = Incident(violation.what, violation.species, time, violation.code)
+            if violation.fatal:
+                self.stop = incident
+            elif not self.warning:
+                self.warning = incident
         return not self.stop
 
 
 class Integrator(Stepper):
-    """Continuous time, by LSODA; by Runge-Kutta where the Jacobian would be too large.
+    """Integrates in continuous time: by LSODA, or by Runge-Kutta if the Jacobian is too large.
 
     Get one from `stepper_for`, which makes LSODA safe among threads.
     """
@@ -137,89 +148,85 @@ class Integrator(Stepper):
     _solver: Any = None
 
     def close(self) -> None:
-        """SciPy 1.17 and 1.18 never free LSODA's work arrays, so empty them."""
-        solver, self._solver = self._solver, None
-        if isinstance(solver, scipy.integrate.LSODA):
-            with suppress(AttributeError):  # A later SciPy may keep them elsewhere.
-                inner = solver._lsoda_solver._integrator
-                inner.rwork.resize(0, refcheck=False)
-                inner.iwork.resize(0, refcheck=False)
+        if isinstance(self._solver, scipy.integrate.LSODA):
+            lsoda.free_work_arrays(self._solver)
+        self._solver = None
 
     def begin(self, equations: System, end: float) -> None:
         self.system = equations
         self._restart(self.state, self.time, end)
 
-    def _restart(self, state: Array, time: float, end: float) -> None:
-        self.state, self.time, system = state, time, self.system
-        self._form = (_Logarithms if isinstance(system, PerCapitaSystem) else _Plain)(system, state)
-        start, self._steps = self._form.pack(state), 0
-        self.close()
-        if time < end and start.size and self._is_sound(state, time):
-            self._use(
-                scipy.integrate.LSODA if start.size <= MOST_DENSE else scipy.integrate.RK45,
-                time,
-                start,
-                end,
-            )
-
-    def _use(self, method: Any, time: float, start: Array, end: float) -> None:
-        self.close()
-        velocity, jacobian, self._jacobians = self._form.velocity, self._form.jacobian, 0
-        options = {} if method is scipy.integrate.RK45 else {"jac": lambda _, y: jacobian(y)}
-        with np.errstate(all="ignore"):
-            self._solver = method(
-                lambda _, y: velocity(y), time, start, end,
-                rtol=_TOLERANCE, atol=self._form.absolute_tolerance, **options,
-            )  # fmt: skip
-
-    def _is_crawling(self) -> bool:
-        """From a start that is already at rest in its fast directions, LSODA can miss stiffness."""
-        solver, before = self._solver, self._jacobians
-        self._jacobians = solver.njev
-        if (
-            not isinstance(solver, scipy.integrate.LSODA)
-            or solver.njev > before
-            or solver.status != "running"
-        ):
-            return False
-        rates = np.linalg.eigvals(np.nan_to_num(derivative(self._form.velocity, solver.y)))
-        return bool(-rates.real.min() * solver.step_size > 0.3)
-
-    def go_to(self, time: float) -> bool:
+    def advance_to(self, time: float) -> bool:
         if self.stop:
-            return time == self.time == 0  # The start is on record, whatever is wrong with it.
+            return time == self.time == 0  # The starting state is recorded even if it is invalid.
         is_later = time > self.time
         while self._solver and self._solver.t < time:
             self.time = self._solver.t
             if not self._step():
                 return False
         if self._solver and is_later:
-            self.state = self._form.unpack(self._solver.dense_output()(time))
+            self.state = self._variables.to_state(self._solver.dense_output()(time))
         self.time = time
-        # In logarithms, one step can cross many orders of magnitude.
-        return not self.stop and (not self._solver or self._is_sound(self.state, time))
+        # Check again, since a step in logarithms can cross many orders of magnitude.
+        return not self.stop and (not self._solver or self._check(self.state, time))
+
+    def _check(self, state: Array, time: float) -> bool:
+        is_bounded = self._check_bounds(state, time)
+        return is_bounded and self._check_violation(self.system.violation(state), time)
+
+    def _restart(self, state: Array, time: float, end: float) -> None:
+        self.state, self.time, self._steps = state, time, 0
+        variables = _LogAbundances if isinstance(self.system, PerCapitaSystem) else _Abundances
+        self._variables = variables(self.system, state)
+        y = self._variables.from_state(state)
+        self.close()
+        if time < end and y.size and self._check(state, time):
+            method = scipy.integrate.LSODA if y.size <= MOST_DENSE else scipy.integrate.RK45
+            self._start_solver(method, time, y, end)
+
+    def _start_solver(self, method: Any, time: float, start: Array, end: float) -> None:
+        self.close()
+        variables, self._jacobians_formed = self._variables, 0
+        options: dict[str, Any] = {"rtol": _TOLERANCE, "atol": variables.absolute_tolerance}
+        if method is not scipy.integrate.RK45:
+            options["jac"] = lambda _, y: variables.jacobian(y)
+        with np.errstate(all="ignore"):
+            self._solver = method(lambda _, y: variables.velocity(y), time, start, end, **options)
+
+    def _has_missed_stiffness(self) -> bool:
+        """LSODA can miss stiffness if the fast variables start at equilibrium, and is then slow."""
+        solver = self._solver
+        is_in_stiff_mode = solver.njev > self._jacobians_formed
+        self._jacobians_formed = solver.njev
+        is_lsoda = isinstance(solver, scipy.integrate.LSODA)
+        if not is_lsoda or is_in_stiff_mode or solver.status != "running":
+            return False
+        rates = np.linalg.eigvals(np.nan_to_num(derivative(self._variables.velocity, solver.y)))
+        return bool(-rates.real.min() * solver.step_size > _STIFF_STEP)
 
     def _step(self) -> bool:
+        """Take a step, or remove a species that has fallen to zero. Return whether to go on."""
         solver = self._solver
-        state = self._form.unpack(solver.y)
-        if not self._is_sound(state, solver.t):
+        state = self._variables.to_state(solver.y)
+        if not self._check(state, solver.t):
             return False
-        with np.errstate(all="ignore"):  # Trial steps may overflow; the solver then retreats.
-            rate = self._form.log_rate(solver.y)
-            singular = np.abs(rate) * _SINGULAR * solver.t > 1
-            if (gone := (rate < 0) & (singular | (state < TRACE))).any():
-                self._restart(np.where(gone, 0, state), solver.t, solver.t_bound)
+        with np.errstate(all="ignore"):  # Trial steps may overflow. The solver then shortens them.
+            rate = self._variables.log_rate(solver.y)
+            is_singular = np.abs(rate) * _SINGULAR * solver.t > 1
+            is_extinct = (rate < 0) & (is_singular | (state < TRACE))
+            if is_extinct.any():
+                self._restart(np.where(is_extinct, 0, state), solver.t, solver.t_bound)
                 return not self.stop
             self._steps += 1
-            if not singular.any() and self._steps < MOST_SOLVER_STEPS:
+            if not is_singular.any() and self._steps < MAX_SOLVER_STEPS:
                 with warnings.catch_warnings(action="ignore"):  # A failure is reported below.
                     solver.step()
                 if solver.status != "failed" and np.isfinite(solver.y).all():
-                    if self._steps % _PATIENCE == 0 and self._is_crawling():
-                        self._use(scipy.integrate.BDF, solver.t, solver.y, solver.t_bound)
+                    if self._steps % _STIFFNESS_CHECK_STEPS == 0 and self._has_missed_stiffness():
+                        self._start_solver(scipy.integrate.BDF, solver.t, solver.y, solver.t_bound)
                         return self._step()
                     return True
-        if (singular & (rate > 0)).any() or state.max() > UNSOLVABLE:
+        if (is_singular & (rate > 0)).any() or state.max() > UNSOLVABLE:
             self.stop = out_of_bounds(state, solver.t)
         else:
             fastest = np.abs(rate).reshape(len(state), -1).max(axis=1).argmax()
@@ -227,61 +234,34 @@ class Integrator(Stepper):
         return False
 
 
-@contextmanager
-def stepper_for(system: System, start: Array) -> Iterator[Stepper]:
-    """What moves `system` forward from time 0. Threads take turns to integrate.
-
-    Before SciPy 1.17, LSODA keeps its state in globals from a problem's first step to its last.
-    In any version, the warning filters that a step changes are those of the whole process.
-    """
-    if not system.continuous:
-        yield Stepper(system, start)
-        return
-    with _turn, closing(Integrator(system, start)) as integrator:
-        yield integrator
-
-
-def _renew_turn() -> None:
-    """A forked child does not have the thread whose turn it was."""
-    global _turn
-    _turn = threading.RLock()
-
-
-_turn = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_turn)
-
-
-class _Plain:
-    """The state as it is. What the solver's rounding takes below zero is read as zero."""
+class _Abundances:
+    """The solver's variables `y` are the flattened state. Negative values are read as zero."""
 
     absolute_tolerance = 1e-16
 
     def __init__(self, system: Any, state: Array) -> None:
         self.system = system
 
-    def pack(self, state: Array) -> Array:
+    def from_state(self, state: Array) -> Array:
         return state.ravel()
 
-    def unpack(self, y: Array) -> Array:
+    def to_state(self, y: Array) -> Array:
         return np.where(y.real < 0, 0, y).reshape(*y.shape[:-1], *self.system.shape)
 
     def velocity(self, y: Array) -> Array:
-        return self.system.rule(self.unpack(y)).reshape(y.shape)
+        return self.system.rule(self.to_state(y)).reshape(y.shape)
 
     def jacobian(self, y: Array) -> Array:
-        """Without the effects of entries that are zero.
-
-        With them, rounding in the solver's linear algebra can give an absent species a trace.
-        """
+        """The columns of zero entries are dropped, or rounding could revive an absent species."""
         return derivative(self.velocity, y) * (y != 0)
 
     def log_rate(self, y: Array) -> Array:
+        """The rate of change of log abundance, which only `_LogAbundances` monitors."""
         return np.zeros(self.system.shape)
 
 
-class _Logarithms(_Plain):
-    """Logs of the species present, so that the rarest are followed as accurately as any."""
+class _LogAbundances(_Abundances):
+    """The variables are the logs of the species present, so rare species lose no accuracy."""
 
     absolute_tolerance = _TOLERANCE
 
@@ -289,19 +269,19 @@ class _Logarithms(_Plain):
         super().__init__(system, state)
         self._present = state > 0
 
-    def pack(self, state: Array) -> Array:
+    def from_state(self, state: Array) -> Array:
         return np.log(state[self._present])
 
-    def unpack(self, y: Array) -> Array:
+    def to_state(self, y: Array) -> Array:
         state = np.zeros((*y.shape[:-1], len(self._present)), dtype=y.dtype)
-        state[..., self._present] = np.exp(np.where(y.real > 200, 200, y))
+        state[..., self._present] = np.exp(np.where(y.real > _MAX_LOG, _MAX_LOG, y))
         return state
 
     def velocity(self, y: Array) -> Array:
-        return self.system.growth(self.unpack(y) + TRACE)[..., self._present]
+        return self.system.growth(self.to_state(y) + TRACE)[..., self._present]
 
     def jacobian(self, y: Array) -> Array:
         return derivative(self.velocity, y)
 
     def log_rate(self, y: Array) -> Array:
-        return self.system.growth(self.unpack(y) + TRACE) * self._present
+        return self.system.growth(self.to_state(y) + TRACE) * self._present

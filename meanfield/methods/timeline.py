@@ -1,7 +1,10 @@
-"""The one way through time: from year to year, past introductions, with a stop at each record.
+"""The driver that moves any equations through time: through years, events and records.
 
-The mean field, the noise, the equations on a map and growth when rare all go this way. Each has a
-`Follower`, which knows how to move its own state while nothing changes from outside.
+The mean field, its noise, the equations on a map and growth when rare all use `run_timeline`. Each
+supplies a `Solver`, which only has to advance its own state while the equations stay the same.
+
+An `Event` changes the state from outside. It uses only the two methods of `SolverState`, so a new
+kind of event is one class, which works with every solver.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -14,6 +17,25 @@ from meanfield.base.tasks import Task, under_way
 
 T = TypeVar("T")
 T_contra = TypeVar("T_contra", contravariant=True)
+
+
+class SolverState(Protocol):
+    """What an event can do to a solver's state. A solver of variances also updates those."""
+
+    def add(self, species: int, stage: int, amount: float) -> None:
+        """Add this abundance, spread over the places that the species tolerates."""
+
+    def thin(self, survival: Array) -> None:
+        """Let each individual survive, independently, with probability (species, stage)."""
+
+
+class Event(Protocol):
+    """A change from outside at one `time`."""
+
+    @property
+    def time(self) -> float: ...
+
+    def apply_to_equations(self, state: SolverState) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -32,70 +54,73 @@ class Introduction:
     amount: float
     stage: int = 0
 
+    def apply_to_equations(self, state: SolverState) -> None:
+        """Add the arrivals to a solver's `state`."""
+        state.add(self.species, self.stage, self.amount)
 
-class Follower(Protocol[T_contra]):
-    """A state, and the `time` that it has reached."""
+
+class Solver(SolverState, Protocol[T_contra]):
+    """A state, the `time` that it has reached, and a way to advance it."""
 
     time: float
 
     def begin(self, equations: T_contra, end: float) -> None:
-        """These equations hold from now until `end`."""
+        """Use these equations from now until `end`. An event may have changed the state."""
 
-    def go_to(self, time: float) -> bool:
-        """Move on, no further than that end. False if the equations stop before `time`."""
+    def advance_to(self, time: float) -> bool:
+        """Advance to a time no later than that end. Return False if the equations fail first."""
 
 
-def go_through(
-    follower: Follower[T],
+def run_timeline(
+    solver: Solver[T],
     equations: T | Yearly[T],
     times: Array,
     record: Callable[[int], None],
-    introductions: Iterable[Introduction] = (),
-    introduce: Callable[[Introduction], None] = lambda arrival: None,
+    events: Iterable[Event] = (),
 ) -> None:
-    """Take a follower from its own time to the last of `times`, unless its equations stop.
+    """Advance `solver` from its own time to the last of `times`, unless its equations fail.
 
-    The records have no say in where a solver starts anew, so they change no number.
+    The solver restarts after each year and each event, but not at records. So the choice of
+    records does not change the solution.
 
     Args:
-        follower: What is moved.
-        equations: Those that always hold, or those of each year.
-        times: Increasing times.
-        record: Called with the index of each time, when the follower is there.
-        introductions: Arrivals. Those of one time act in the order given, before its record.
-        introduce: Called with each arrival, when the follower is at its time.
+        solver: What is advanced.
+        equations: The equations of all years, or of each year.
+        times: The increasing times of the records.
+        record: Called with the index of each of `times`, when the solver has reached it.
+        events: Events with the same time act in the order given, before that time's record.
     """
-    moments, index = times.tolist(), 0
-    spans = _spans(equations, follower.time, moments[-1], introductions)
-    with under_way(Task("equations, at time", moments[-1], lambda: follower.time)):
-        for end, in_force, arrivals in spans:
-            follower.begin(in_force, end)
-            while moments[index] < end:
-                if not follower.go_to(moments[index]):
+    record_times, index = times.tolist(), 0
+    spans = _spans(equations, solver.time, record_times[-1], events)
+    with under_way(Task("equations, at time", record_times[-1], lambda: solver.time)):
+        for end, current_equations, events_at_end in spans:
+            solver.begin(current_equations, end)
+            while record_times[index] < end:
+                if not solver.advance_to(record_times[index]):
                     return
                 record(index)
                 index += 1
-            if not follower.go_to(end):
+            if not solver.advance_to(end):
                 return
-            for arrival in arrivals:
-                introduce(arrival)
-            while index < len(moments) and moments[index] == end:
+            for event in events_at_end:
+                event.apply_to_equations(solver)
+            while index < len(record_times) and record_times[index] == end:
                 record(index)
                 index += 1
 
 
 def _spans(
-    equations: T | Yearly[T], start: float, end: float, introductions: Iterable[Introduction]
-) -> Iterator[tuple[float, T, list[Introduction]]]:
-    """Each span in which nothing changes: its end, its equations, and who arrives at its end."""
-    due: dict[float, list[Introduction]] = {end: []}
-    for arrival in introductions:
-        if arrival.time <= end:
-            due.setdefault(arrival.time, []).append(arrival)
+    equations: T | Yearly[T], start: float, end: float, events: Iterable[Event]
+) -> Iterator[tuple[float, T, list[Event]]]:
+    """Split time at years and events. Yield each span's end, its equations and its last events."""
+    due: dict[float, list[Event]] = {end: []}
+    for event in events:
+        if event.time <= end:
+            due.setdefault(event.time, []).append(event)
     for stop in sorted(due):
-        if isinstance(equations, Yearly):
-            for turn, in_force in equations.spans(start, stop):
-                yield turn, in_force, due[stop] if turn == stop else []
-        else:
-            yield stop, equations, due[stop]
+        spans = (
+            equations.spans(start, stop) if isinstance(equations, Yearly) else [(stop, equations)]
+        )
+        for span_end, current_equations in spans:
+            yield span_end, current_equations, due[stop] if span_end == stop else []
         start = stop

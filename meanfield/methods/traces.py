@@ -1,262 +1,286 @@
-"""Traces of species among residents: too few to affect anyone, and scaled back as they grow."""
+"""Rare invaders among resident communities: the calculation behind every growth rate when rare.
 
-from dataclasses import dataclass, field
+An invader is put into the model's own equations at an abundance so small that it affects nobody.
+Only its distribution over stages and habitats is kept, together with the logarithm of its growth.
+So it stays rare however long it grows, as in the usual calculation of a Lyapunov exponent. Many
+invaders and communities go through the equations together, as one batch.
+"""
+
 from typing import Any, Literal
 
 import numpy as np
 import scipy
 
-from meanfield.base.arrays import TRACE
+from meanfield.base.arrays import NEAR_UNDERFLOW, TRACE
 from meanfield.base.fields import Array
-from meanfield.base.system import PerCapitaSystem, System
+from meanfield.base.system import PerCapitaSystem, System, entries_of
 from meanfield.base.work import CALL, rule_work, spend
 from meanfield.methods.stepping import UNSOLVABLE
 
 RARE = 1e-60
-"""The abundance of a trace. It is far above what the equations add before they divide."""
-RUNAWAY = 1e13
-"""A resident above this abundance grows without bound."""
-_LARGEST_LOG = 40
-"""Of an abundance in a trial step of the solver. It is past growth without bound."""
-_UNDERFLOW = 1e-200
-"""A trace that falls by this factor in one step is near the smallest number of 64 bits."""
-_MOST_EXPLICIT_STEPS = 200
-"""A year that needs more is long beside the fastest rate, and goes to an implicit solver."""
-_MOST_IMPLICIT_STEPS = 50_000
-"""In one year. After that, the solver has failed."""
-_CHUNK = 1_000_000
-"""Abundances in one call of a rule, which bounds the memory."""
+"""An invader's abundance. It is far above the 1e-100 that equations add before they divide."""
+_UNBOUNDED = 1e13  # A resident above this abundance counts as growing without bound.
+_MAX_LOG = 40  # Trial steps are capped at this log abundance, which is above `_UNBOUNDED`.
+_ROUNDING = 1e-9  # A smaller negative abundance, or a smaller change in growth, is rounding.
+_TOLERANCE = 1e-7  # The relative error allowed in a solver's step, and in the test of linearity.
+_MAX_EXPLICIT_STEPS = 200  # If a year needs more, the equations are stiff and BDF takes over.
+_MAX_IMPLICIT_STEPS = 50_000  # If BDF needs more steps for one year, it has failed.
+_BATCH_ENTRIES = 1_000_000  # The most abundances in one call of a rule, which bounds memory.
 
 Failure = Literal["unbounded", "out_of_range", "solver", "work"]
-"""Why a community could not be followed. The last two are numerical, and say nothing of biology."""
+"""Why a community could not be followed. The last two are numerical, and not biological."""
 
 
-@dataclass(eq=False)
 class Traces:
-    """Row r is a trace of `species[r]` among `residents[community[r]]`. It is a `Follower`.
+    """Invader r is of `species[r]`, among `residents[community[r]]`. It is a `timeline.Solver`.
 
-    `makeup` (row, entry) holds its shares of stages and habitats. A community that cannot be
-    followed is emptied, and has its `Failure` in `failures`; the others have "".
+    Attributes:
+        residents: The state of each community, (community, ...). One that fails is set to zero.
+        structure: Each invader's shares of its stages and habitats, (invader, entry).
+        failures: Each community's `Failure`, or "" if it has none.
+        resident_integral: The residents' states, summed or integrated over time.
     """
 
-    residents: Array
-    community: Array
-    species: Array
-    makeup: Array
-    time: float = 0
-    failures: Array = field(init=False)
-    log_growth: Array = field(init=False)
-    """Of each row, since it was last taken."""
-    summed: Array = field(init=False)
-    """The residents, summed or integrated over time."""
-    _is_stiff = False
-
-    def __post_init__(self) -> None:
-        self.failures = np.full(len(self.residents), "", dtype=object)
-        self.log_growth, self.summed = np.zeros(len(self.makeup)), np.zeros(self.residents.shape)
-
-    @classmethod
-    def among(cls, system: System, residents: Array, community: Array, species: Array) -> "Traces":
-        possible = system.most().reshape(system.shape[0], -1)[species] > 0
-        makeup = possible / np.maximum(possible.sum(axis=1, keepdims=True), 1)
-        return cls(residents.copy(), community, species, makeup)
+    def __init__(self, system: System, residents: Array, community: Array, species: Array) -> None:
+        self._system, self.community, self.species = system, community, species
+        self.residents = residents.copy()
+        is_possible = system.most().reshape(system.shape[0], -1)[species] > 0
+        self.structure = is_possible / np.maximum(is_possible.sum(axis=1, keepdims=True), 1)
+        self.failures = np.full(len(residents), "", dtype=object)
+        self.resident_integral = np.zeros(residents.shape)
+        self.time: float = 0
+        self._log_growth = np.zeros(len(species))
+        self._is_stiff = False
 
     @property
-    def broken(self) -> Array:
+    def has_failed(self) -> Array:
         return self.failures != ""
+
+    def mark_failed(self, communities: Array | int | np.bool_, why: Failure) -> None:
+        self.residents[communities], self.failures[communities] = 0, why
+
+    def pop_log_growth(self) -> Array:
+        """Each invader's log growth since the last call."""
+        growth, self._log_growth = self._log_growth, np.zeros(len(self.species))
+        return growth
+
+    def add(self, species: int, stage: int, amount: float) -> None:
+        """The arrivals join the residents. On sites they displace invaders and residents alike."""
+        added, to_ones = (
+            self._system.introduce(np.full(self._system.shape, n), species, stage, amount)
+            for n in (0.0, 1.0)
+        )
+        self.thin(to_ones - added)
+        self.residents[~self.has_failed] += added
+
+    def thin(self, survival: Array) -> None:
+        survival = entries_of(self._system, survival).reshape(self._system.shape)
+        self.residents = self.residents * survival
+        self._normalise(self.structure * survival.reshape(len(survival), -1)[self.species])
 
     def begin(self, equations: System, end: float) -> None:
         self._system = equations
 
-    def go_to(self, time: float) -> bool:
+    def advance_to(self, time: float) -> bool:
         self.advance(self._system, self._system, time)
         return True
 
-    def take_growth(self) -> Array:
-        taken, self.log_growth = self.log_growth, np.zeros(len(self.makeup))
-        return taken
+    def advance(self, for_residents: System | None, for_invaders: System, time: float) -> None:
+        """Advance to `time`. Without equations `for_residents`, the residents stay constant."""
+        while self.time < time:
+            if for_invaders.continuous:
+                self._integrate(for_residents, for_invaders, time)
+            else:
+                self._step(for_residents, for_invaders)
+            flat = self.residents.reshape(len(self.residents), -1)
+            if not (flat.max() < _UNBOUNDED and flat.min() > -_ROUNDING):
+                is_large = (flat >= _UNBOUNDED).any(axis=1)
+                self.mark_failed(~is_large & ~(flat > -_ROUNDING).all(axis=1), "out_of_range")
+                self.mark_failed(is_large, "unbounded")
 
-    def response(
-        self, system: System, residents: Array, makeup: Array, trace: float = RARE
+    def per_capita_rule(
+        self, system: System, residents: Array, structure: Array, abundance: float = RARE
     ) -> Array:
-        """The rule's value for each trace (row, entry), per unit of it.
+        """The rule's value for each invader, divided by its `abundance`: (invader, entry).
 
-        In a `system` with twice the species, the traces are of the second half.
+        If `system` has twice as many species as the residents, the invaders are its second half.
         """
         flat = residents.reshape(*residents.shape[:2], -1)
-        offset, result = system.shape[0] - flat.shape[1], np.empty(makeup.shape, flat.dtype)
-        step = max(_CHUNK // flat[0].size, 1)
-        for first in range(0, len(makeup), step):
-            part = slice(first, first + step)
+        offset, result = system.shape[0] - flat.shape[1], np.empty(structure.shape, flat.dtype)
+        batch = max(_BATCH_ENTRIES // flat[0].size, 1)
+        for first in range(0, len(structure), batch):
+            part = slice(first, first + batch)
             states = flat[self.community[part]]
             if offset:
                 states = np.concatenate([states, np.zeros(states.shape)], axis=1)
             own = np.arange(len(states)), self.species[part] + offset
-            states[own] = trace * makeup[part]
+            states[own] = abundance * structure[part]
             result[part] = system.rule(states.reshape(-1, *system.shape)).reshape(states.shape)[own]
             spend(rule_work(states.size))
-        return result / trace
+        return result / abundance
 
-    def growth_at_rest(self, system: System, trace: float = RARE) -> Array:
-        """Each row's log growth if nothing changes, from the leading eigenvalue of its stages."""
-        units = np.eye(self.makeup.shape[1])[:, None] * (self.makeup > 0)
-        matrix = np.stack([self.response(system, self.residents, u, trace) for u in units], axis=2)
-        matrix *= (self.makeup > 0)[:, None]
-        if system.continuous:  # An entry that cannot be held must not count as a lasting one.
-            matrix -= (
-                (units.sum(axis=0) == 0)[:, None]
-                * np.eye(len(units))
-                * np.abs(matrix).sum(axis=(1, 2), keepdims=True)
-            )
-        is_sound = np.isfinite(matrix).all(axis=(1, 2))
-        values = np.linalg.eigvals(np.where(is_sound[:, None, None], matrix, 0))
-        growth = values.real.max(axis=1) if system.continuous else np.log(abs(values).max(axis=1))
-        is_linear = np.isclose(
-            self.response(system, self.residents, self.makeup, trace),
-            np.einsum("rij,rj->ri", matrix, self.makeup),
-            rtol=1e-7,
-        ).all(axis=1)
-        if not system.continuous:
-            # No growth at all may be underflow, which following the trace step by step sees.
-            is_sound &= (matrix >= -1e-9).all(axis=(1, 2)) & (growth > np.log(_UNDERFLOW))
-        return np.where(is_sound & is_linear, growth, np.nan)
+    def growth_at_equilibrium(self, system: System) -> Array:
+        """Each invader's log growth among constant residents, from its projection matrix.
 
-    def limit(self, system: System) -> Array:
-        """What growth gains as a trace tends to nothing. With a power law it can be infinite."""
+        It is NaN where no such matrix describes the invader, which must then be followed in time.
+        """
+        is_possible = self.structure > 0
+        identity = np.eye(is_possible.shape[1])
+        columns = [self.per_capita_rule(system, self.residents, u * is_possible) for u in identity]
+        matrix = np.stack(columns, axis=2) * is_possible[:, None]
+        if system.continuous:  # An impossible entry would add an eigenvalue of 0, so lower it.
+            norm = np.abs(matrix).sum(axis=(1, 2), keepdims=True)
+            matrix -= ~is_possible[:, None] * identity * norm
+        is_valid = np.isfinite(matrix).all(axis=(1, 2))
+        values = np.linalg.eigvals(np.where(is_valid[:, None, None], matrix, 0))
+        if system.continuous:
+            growth = values.real.max(axis=1)
+        else:  # A factor near 0 may be underflow. Following the invader in time can tell.
+            growth = np.log(abs(values).max(axis=1))
+            is_valid &= (matrix >= -_ROUNDING).all(axis=(1, 2)) & (growth > np.log(NEAR_UNDERFLOW))
+        actual = self.per_capita_rule(system, self.residents, self.structure)
+        if_linear = np.einsum("rij,rj->ri", matrix, self.structure)
+        is_valid &= np.isclose(actual, if_linear, rtol=_TOLERANCE).all(axis=1)
+        return np.where(is_valid, growth, np.nan)
 
-        def growth(trace: float) -> Array:
-            total = self.response(system, self.residents, self.makeup, trace).sum(axis=1)
+    def correction_to_zero(self, system: System) -> Array:
+        """What each growth rate gains as the invader's abundance goes from `RARE` to zero.
+
+        This is usually 0. Otherwise it is extrapolated from three abundances, as a geometric
+        series. It is infinite if the changes do not shrink, as with sublinear growth. It is minus
+        infinity for a species that can live in no habitat.
+        """
+
+        def growth(abundance: float) -> Array:
+            total = self.per_capita_rule(system, self.residents, self.structure, abundance).sum(1)
             return total if system.continuous else np.log(total)
 
         large, middle, small = (growth(RARE * factor) for factor in (1e40, 1e20, 1))
-        before, last = middle - large, small - middle
-        gain = np.where(abs(last) > 0.99 * abs(before), last * np.inf, last**2 / (before - last))
-        return np.where(abs(last) > 1e-9 * np.minimum(1 + abs(middle), 1e6), gain, 0)
+        first, second = middle - large, small - middle
+        diverges = abs(second) > 0.99 * abs(first)
+        remainder = np.where(diverges, second * np.inf, second**2 / (first - second))
+        is_changing = abs(second) > _ROUNDING * np.minimum(1 + abs(middle), 1e6)
+        return np.where(self.structure.any(axis=1), np.where(is_changing, remainder, 0), -np.inf)
 
-    def advance(self, system: System | None, of_traces: System, time: float) -> None:
-        """Go on to `time`, while the equations stay the same, and add to `log_growth`.
+    def _normalise(self, grown: Array) -> None:
+        """Split the invaders' new abundances into their log growth and their structure."""
+        total = grown.sum(axis=1, keepdims=True)
+        np.divide(grown, total, out=self.structure, where=(total > 0) & (total < np.inf))
+        self._log_growth += np.log(total[:, 0])
 
-        Without a `system`, the residents are held as they are.
-        """
-        while self.time < time:
-            if of_traces.continuous:
-                self._flow(system, of_traces, time)
-            else:
-                self._step(system, of_traces)
-            flat = self.residents.reshape(len(self.residents), -1)
-            if not (flat.max() < RUNAWAY and flat.min() > -1e-9):
-                is_large = (flat >= RUNAWAY).any(axis=1)
-                self.abandon(~is_large & ~(flat > -1e-9).all(axis=1), "out_of_range")
-                self.abandon(is_large, "unbounded")
-
-    def abandon(self, communities: Array | int | np.bool_, why: Failure) -> None:
-        self.residents[communities], self.failures[communities] = 0, why
-
-    def _step(self, system: System | None, of_traces: System) -> None:
-        after = self.response(of_traces, self.residents, self.makeup)
-        total = after.sum(axis=1, keepdims=True)
-        if total.min(initial=1) < _UNDERFLOW:  # Longer numbers tell a tiny value from a true zero.
-            after = self.response(of_traces, self.residents.astype(np.longdouble), self.makeup)
-            total = after.sum(axis=1, keepdims=True)
-        np.divide(after, total, out=self.makeup, where=(total > 0) & (total < np.inf))
-        self.log_growth += np.log(total[:, 0])
-        if system:
+    def _step(self, for_residents: System | None, for_invaders: System) -> None:
+        grown = self.per_capita_rule(for_invaders, self.residents, self.structure)
+        if grown.sum(axis=1).min(initial=1) < NEAR_UNDERFLOW:
+            precise = self.residents.astype(np.longdouble)  # This tells a tiny value from zero.
+            grown = self.per_capita_rule(for_invaders, precise, self.structure)
+        self._normalise(grown)
+        if for_residents:
             spend(rule_work(self.residents.size))
-            self.residents = system.rule(self.residents)
-        self.summed += self.residents
+            self.residents = for_residents.rule(self.residents)
+        self.resident_integral += self.residents
         self.time += 1
 
-    def _flow(self, system: System | None, of_traces: System, end: float) -> None:
-        """Go on to `end`; or less far, if a community runs away or the solver must be changed."""
-        flow = _Flow(self, system, of_traces)
-        solver, before = flow.solver(end - self.time, self._is_stiff), self.residents
-        for _ in range(_MOST_IMPLICIT_STEPS if self._is_stiff else _MOST_EXPLICIT_STEPS):
+    def _integrate(self, for_residents: System | None, for_invaders: System, end: float) -> None:
+        """Advance to `end`. Return sooner if a community fails, or the solver must be changed."""
+        ode = _JointEquations(self, for_residents, for_invaders)
+        solver, before = ode.solver(end - self.time, self._is_stiff), self.residents
+        for _ in range(_MAX_IMPLICIT_STEPS if self._is_stiff else _MAX_EXPLICIT_STEPS):
             if solver.step():  # It returns a message if it fails.
                 break
-            halfway = flow.residents(solver.dense_output()(solver.t - solver.step_size / 2))
-            now = flow.residents(solver.y)
-            self.summed += solver.step_size * (before + 4 * halfway + now) / 6  # Simpson's rule
+            halfway = ode.residents(solver.dense_output()(solver.t - solver.step_size / 2))
+            now = ode.residents(solver.y)
+            self.resident_integral += solver.step_size * (before + 4 * halfway + now) / 6  # Simpson
             before = now
-            if solver.status == "finished" or now.max() >= RUNAWAY:
+            if solver.status == "finished" or now.max() >= _UNBOUNDED:
                 break
-        self.residents, growth, self.makeup = flow.unpack(solver.y)
-        self.log_growth += growth
+        self.residents, growth, self.structure = ode.unpack(solver.y)
+        self._log_growth += growth
         self.time = end if solver.status == "finished" else self.time + solver.t
-        if solver.status == "finished" or self.residents.max() >= RUNAWAY:
+        if solver.status == "finished" or self.residents.max() >= _UNBOUNDED:
             return
         if solver.status == "running" and not self._is_stiff:
             self._is_stiff = True
             return
-        speed = np.nan_to_num(np.abs(flow.velocity(0, solver.y)[: before.size]), nan=np.inf)
-        speed = np.where(self.broken, -1, speed.reshape(len(before), -1).max(axis=1))
-        if speed.max() > 0:  # The others may be solved without the one that changes fastest.
+        # The solver has failed. It may succeed without the community that changes fastest.
+        speed = np.nan_to_num(np.abs(ode.velocity(0, solver.y)[: before.size]), nan=np.inf)
+        speed = np.where(self.has_failed, -1, speed.reshape(len(before), -1).max(axis=1))
+        if speed.max() > 0:
             worst = int(speed.argmax())
-            self.abandon(worst, "unbounded" if before[worst].max() > UNSOLVABLE else "solver")
+            self.mark_failed(worst, "unbounded" if before[worst].max() > UNSOLVABLE else "solver")
         else:
-            self.abandon(~self.broken, "solver")
+            self.mark_failed(~self.has_failed, "solver")
             self.time = end
 
 
-class _Flow:
-    """The residents, the traces' log growth and their makeup, as one vector for a solver.
+class _JointEquations:
+    """One differential equation for the vector y = [residents, log growth, structure].
 
-    Residents go in logarithms where they can, so that deep troughs are followed too.
+    Residents are in logarithms where the model allows it, so that deep troughs stay accurate.
     """
 
-    def __init__(self, traces: Traces, system: System | None, of_traces: System) -> None:
-        self._traces, self._system, self._of_traces = traces, system, of_traces
-        self._in_logs, self._present = isinstance(system, PerCapitaSystem), traces.residents > 0
-        self._is_abandoned = traces.broken[traces.community]
+    def __init__(
+        self, invaders: Traces, for_residents: System | None, for_invaders: System
+    ) -> None:
+        self._invaders = invaders
+        self._for_residents, self._for_invaders = for_residents, for_invaders
+        self._in_logs = isinstance(for_residents, PerCapitaSystem)
+        self._present = invaders.residents > 0
+        self._in_failed_community = invaders.has_failed[invaders.community]
 
     def solver(self, span: float, is_stiff: bool) -> Any:
-        traces, start = self._traces, self._traces.residents
-        packed = np.log(np.where(self._present, start, 1)) if self._in_logs else start
-        y = np.concatenate([packed, np.zeros(len(traces.makeup)), traces.makeup], axis=None)
-        tolerance = np.full(len(y), 1e-7)
-        tolerance[: start.size] = 1e-7 if self._in_logs else 1e-16
-        options: dict[str, Any] = {"rtol": 1e-7, "atol": tolerance}
+        start, structure = self._invaders.residents, self._invaders.structure
+        if self._in_logs:
+            start = np.log(np.where(self._present, start, 1))
+        y = np.concatenate([start, np.zeros(len(structure)), structure], axis=None)
+        absolute_tolerance = np.full(len(y), _TOLERANCE)
+        if not self._in_logs:
+            absolute_tolerance[: start.size] = 1e-16  # Residents may become very rare.
+        options: dict[str, Any] = {"rtol": _TOLERANCE, "atol": absolute_tolerance}
         if is_stiff:
-            options["jac_sparsity"] = self._dependence()
+            options["jac_sparsity"] = self._jacobian_sparsity()
             return scipy.integrate.BDF(self.velocity, 0, y, span, **options)
         return scipy.integrate.RK45(self.velocity, 0, y, span, first_step=span / 2, **options)
 
     def residents(self, y: Array) -> Array:
         state = y[: self._present.size].reshape(self._present.shape)
         if self._in_logs:
-            return self._present * np.exp(np.minimum(state, _LARGEST_LOG))
+            return self._present * np.exp(np.minimum(state, _MAX_LOG))
         return np.maximum(state, 0)
 
     def unpack(self, y: Array) -> tuple[Array, Array, Array]:
-        first, shape = self._present.size, self._traces.makeup.shape
-        makeup = np.maximum(y[first + shape[0] :].reshape(shape), 0)
-        makeup /= makeup.sum(axis=1, keepdims=True) + TRACE
-        return self.residents(y), y[first : first + shape[0]], makeup
+        first, shape = self._present.size, self._invaders.structure.shape
+        structure = np.maximum(y[first + shape[0] :].reshape(shape), 0)
+        structure /= structure.sum(axis=1, keepdims=True) + TRACE
+        return self.residents(y), y[first : first + shape[0]], structure
 
     def velocity(self, time: float, y: Array) -> Array:
-        system, (state, _, makeup) = self._system, self.unpack(y)
+        system = self._for_residents
+        state, _, structure = self.unpack(y)
         spend(CALL + rule_work(state.size))
         if isinstance(system, PerCapitaSystem):
             change = np.where(self._present, system.growth(state + TRACE), 0)
         else:
             change = system.rule(state) if system else 0 * state
-        gain = np.nan_to_num(self._traces.response(self._of_traces, state, makeup))
-        gain[self._is_abandoned] = 0
+        gain = np.nan_to_num(self._invaders.per_capita_rule(self._for_invaders, state, structure))
+        gain[self._in_failed_community] = 0
         growth = gain.sum(axis=1)
-        return np.concatenate([change, growth, gain - growth[:, None] * makeup], axis=None)
+        return np.concatenate([change, growth, gain - growth[:, None] * structure], axis=None)
 
-    def _dependence(self) -> Any:
-        """Not zero at [i][j] if j is of i's community's residents, or of the same trace as i.
+    def _jacobian_sparsity(self) -> Any:
+        """Variable j can affect i if it is a resident of i's community, or of the same invader.
 
-        Absent residents affect only themselves, or rounding in the solver could give them a trace.
+        Absent residents affect only themselves. Otherwise rounding could make them present.
         """
-        traces, (rows, own) = self._traces, self._traces.makeup.shape
-        count, each = len(traces.residents), traces.residents[0].size
-        row = np.append(np.arange(rows), np.arange(rows).repeat(own))
-        resident = np.arange(count).repeat(each)
-        owner = np.append(resident, count + row)
-        community = np.append(resident, traces.community[row])
-        unit = scipy.sparse.eye_array(count + rows, format="csr")
+        invaders = self._invaders
+        count, entries = invaders.structure.shape
+        communities, state_size = len(invaders.residents), invaders.residents[0].size
+        # Number the communities and then the invaders, and find each variable's owner among them.
+        of_residents = np.arange(communities).repeat(state_size)
+        of_invaders = np.append(np.arange(count), np.arange(count).repeat(entries))
+        owner = np.append(of_residents, communities + of_invaders)
+        community = np.append(of_residents, invaders.community[of_invaders])
+        unit = scipy.sparse.eye_array(communities + count, format="csr")
         is_present = self._present.reshape(*self._present.shape[:2], -1).any(axis=2)
-        acts = np.append(is_present.repeat(each // is_present.shape[1]), np.ones(len(row)))
+        acts = np.append(is_present.repeat(entries), np.ones(len(of_invaders)))
         affects = (unit[owner] + unit[community]) @ unit[owner].T @ scipy.sparse.diags_array(acts)
         return affects + scipy.sparse.eye_array(len(acts))

@@ -1,4 +1,4 @@
-"""Follow the equations through time."""
+"""Solve the mean-field equations under global mixing, and record abundances through time."""
 
 import math
 from collections.abc import Iterable
@@ -13,16 +13,16 @@ from meanfield.base.fields import Array
 from meanfield.base.system import System
 from meanfield.base.work import at_most
 from meanfield.methods.stepping import Incident, stepper_for
-from meanfield.methods.timeline import Introduction, go_through
+from meanfield.methods.timeline import Event, run_timeline
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """`abundance` is (time, species, stage), and NaN after a `stop`. `state` is the last one.
+    """A solution of the equations.
 
     Args:
         times: The recorded times, (time,).
-        abundance: Abundances, (time, species, stage).
+        abundance: Abundances, (time, species, stage). They are NaN after a `stop`.
         state: The last state reached.
         stop: Why the trajectory ended early, if it did.
         warning: The first violation that did not end it.
@@ -39,7 +39,7 @@ def solve(
     system: System,
     start: ArrayLike,
     times: ArrayLike,
-    introductions: Iterable[Introduction] = (),
+    introductions: Iterable[Event] = (),
     years: Yearly[System] | None = None,
 ) -> Trajectory:
     """The trajectory from `start` at time 0, recorded at the increasing `times`.
@@ -50,7 +50,7 @@ def solve(
         system: The equations.
         start: The state at time 0, in the system's `shape`.
         times: Increasing times at which to record, (time,).
-        introductions: Arrivals during the run.
+        introductions: Arrivals, or other events, during the run.
         years: Each year's equations, if they differ.
     """
     times = np.asarray(times)
@@ -60,15 +60,15 @@ def solve(
         def record(index: int) -> None:
             abundance[index] = system.abundance(stepper.state)
 
-        go_through(stepper, years or system, times, record, introductions, stepper.introduce)
+        run_timeline(stepper, years or system, times, record, introductions)
     return Trajectory(times, abundance, stepper.state, stepper.stop, stepper.warning)
 
 
 def states_at(
-    system: System, start: Array, times: Array, most_work: float = math.inf
+    system: System, start: Array, times: Array, max_work: float = math.inf
 ) -> tuple[list[Array], Incident | None]:
-    """Whole states at `times`, as far as the equations and the work allow; and why they stopped."""
+    """The full states at `times`, until `max_work` is spent; and any failure of the equations."""
     states: list[Array] = []
-    with stepper_for(system, start) as stepper, at_most(most_work):
-        go_through(stepper, system, times, lambda _: states.append(stepper.state))
+    with stepper_for(system, start) as stepper, at_most(max_work):
+        run_timeline(stepper, system, times, lambda _: states.append(stepper.state))
     return states, stepper.stop

@@ -1,7 +1,8 @@
-"""Find species that a solution gets wrong because its numbers cannot be small enough.
+"""Find species whose solution is wrong because they became too rare for floating-point numbers.
 
-A second solution keeps each very rare species at a level that the solver can follow, and counts
-apart, in logarithms, how much rarer it really is. Where the two solutions differ, the first failed.
+The equations are solved a second time. That solution holds each very rare species at an abundance
+that the solver handles well, and keeps a separate logarithm of how much rarer it really is. Where
+the two solutions differ, the ordinary one has failed.
 """
 
 from collections.abc import Iterable
@@ -11,75 +12,67 @@ import numpy as np
 
 from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
-from meanfield.base.system import PerCapitaSystem, System
+from meanfield.base.system import PerCapitaSystem, System, entries_of, species_totals
 from meanfield.base.work import SECOND, at_most, spend
 from meanfield.methods.stepping import Incident, Stepper, step_work, stepper_for
-from meanfield.methods.timeline import Introduction, go_through
+from meanfield.methods.timeline import Event, run_timeline
 from meanfield.methods.trajectory import solve
 
-_MOST_WORK = 5 * SECOND
-_NOTICEABLE = 1e-3
-"""Two solutions differ if they are apart by this share of a species' peak."""
-_STEPS_IN_A_RESTART = 5
-_IMMIGRATION = 70
-"""A rise in a logarithm by so much at once comes from outside, and not from the rare themselves."""
-_SHORTEST = 1e-9
-"""A span is not halved below this share of the time."""
+_MAX_WORK = 5 * SECOND  # This is only a check, so it must not delay a result for long.
+_TOLERANCE = 1e-3  # Two solutions differ if they are apart by this share of a species' peak.
+_STEPS_PER_RESTART = 5  # Restarting an integrator costs about as much as this many steps.
+_IMMIGRATION_JUMP = 70  # A sudden rise this large in log abundance comes from immigrants.
+_MIN_SPAN = 1e-9  # A span of time is not halved below this share of the time so far.
 
 
-class _Range(NamedTuple):
-    """Of the abundances in one kind of solver."""
-
-    suspect: float
-    """A record below this is a reason to look."""
-    level: float
-    """At which a rarer species is kept."""
-    swing: float
-    """The change in its logarithm that the solver can follow from there."""
+class _SolverLimits(NamedTuple):
+    suspicious: float  # A recorded abundance below this may be wrong.
+    floor: float  # A rarer species is held at this abundance.
+    max_log_change: float  # From the floor, the solver is accurate for a change this large.
 
 
-def _range_of(system: System) -> _Range:
-    if not system.continuous:
-        return _Range(1e-250, 1e-50, 500)
-    # Logarithms drop a species at TRACE. Other states have an absolute tolerance.
-    return (
-        _Range(1e-80, 1e-50, 60) if isinstance(system, PerCapitaSystem) else _Range(1e-12, 1e-8, 7)
-    )
+def _limits_of(system: System) -> _SolverLimits:
+    if not system.continuous:  # Floats end near 1e-308.
+        return _SolverLimits(1e-250, 1e-50, 500)
+    if isinstance(system, PerCapitaSystem):  # The integrator removes a species at 1e-100.
+        return _SolverLimits(1e-80, 1e-50, 60)
+    return _SolverLimits(1e-12, 1e-8, 7)  # The integrator's absolute tolerance is 1e-16.
 
 
 def fell_very_low(system: System, abundance: Array) -> Array:
-    """By species: whether it was there in these records, and later too rare to be followed."""
-    totals, suspect = abundance.sum(axis=2), _range_of(system).suspect
-    return (np.logical_or.accumulate(totals >= suspect) & (totals < suspect)).any(axis=0)
+    """Whether each species was present and later suspiciously rare, in (time, species, stage)."""
+    totals, limit = abundance.sum(axis=2), _limits_of(system).suspicious
+    return (np.logical_or.accumulate(totals >= limit) & (totals < limit)).any(axis=0)
 
 
 def underflows(
     system: System,
     start: Array,
     times: Array,
-    introductions: Iterable[Introduction],
+    events: Iterable[Event],
     years: Yearly[System] | None,
     suspects: Array,
 ) -> list[Incident]:
-    """The `suspects` that recover too soon, too late or never, each at its first wrong record.
+    """An incident for each species that recovers too soon, too late or never.
 
-    Only as many records are checked as the work allows.
+    Only the species flagged in `suspects` are rescaled, and only as many records are checked as
+    the limit on work allows. An incident has the time of the first wrong record.
     """
-    arrivals = list(introductions)
-    right = np.full((len(times), system.shape[0]), np.nan)
-    with at_most(_MOST_WORK), stepper_for(system, start.astype(float)) as stepper:
-        follower = _Rescaled(stepper, suspects)
+    events = list(events)
+    correct = np.full((len(times), system.shape[0]), np.nan)
+    with at_most(_MAX_WORK), stepper_for(system, start.astype(float)) as stepper:
+        solver = _RescalingSolver(stepper, suspects)
 
         def record(index: int) -> None:
-            right[index] = follower.totals() * np.exp(-follower.deficit)
+            correct[index] = solver.totals() * np.exp(-solver.log_scale)
 
-        go_through(follower, years or system, times, record, arrivals, follower.introduce)
-    right = right[~np.isnan(right).any(axis=1)]
-    if not len(right) or np.isinf(follower.rare_since).all():
+        run_timeline(solver, years or system, times, record, events)
+    correct = correct[~np.isnan(correct).any(axis=1)]
+    if not len(correct) or np.isinf(solver.rescaled_since).all():
         return []
-    plain = solve(system, start, times[: len(right)], arrivals, years).abundance.sum(axis=2)
-    is_wrong = np.abs(plain - right) > _NOTICEABLE * right.max(axis=0)
-    is_wrong &= times[: len(right), None] >= follower.rare_since
+    ordinary = solve(system, start, times[: len(correct)], events, years).abundance.sum(axis=2)
+    is_wrong = np.abs(ordinary - correct) > _TOLERANCE * correct.max(axis=0)
+    is_wrong &= times[: len(correct), None] >= solver.rescaled_since
     what = "was too rare for the solver, and so has a wrong abundance"
     return [
         Incident(what, int(i), float(times[is_wrong[:, i].argmax()]), "underflow")
@@ -87,60 +80,68 @@ def underflows(
     ]
 
 
-class _Rescaled:
-    """A `timeline.Follower`. A species' true abundance is its state's times exp(-`deficit`)."""
+class _RescalingSolver:
+    """A `timeline.Solver` in which true abundance is the stepper's times exp(-`log_scale`)."""
 
     def __init__(self, stepper: Stepper, suspects: Array) -> None:
-        self._stepper, self._suspects, self._range = stepper, suspects, _range_of(stepper.system)
-        self._system, self._span = stepper.system, 1.0
+        self._stepper, self._suspects, self._system = stepper, suspects, stepper.system
+        self._limits = _limits_of(stepper.system)
+        self._span = 1.0  # The time between two rescalings. It adapts in continuous time.
         self.time: float = 0
-        self.deficit = np.zeros(len(suspects))
-        self.rare_since = np.full(len(suspects), np.inf)
-        """When each species first had a deficit."""
+        self.log_scale = np.zeros(len(suspects))
+        self.rescaled_since = np.full(len(suspects), np.inf)  # a time for each species
 
     def totals(self) -> Array:
-        return self._system.abundance(self._stepper.state).sum(axis=1)
+        return species_totals(self._system, self._stepper.state)
+
+    def add(self, species: int, stage: int, amount: float) -> None:
+        if amount > 0:
+            self.log_scale[species] = 0
+        self._stepper.add(species, stage, amount)
+
+    def thin(self, survival: Array) -> None:
+        self._stepper.thin(survival)
+        self._rescale(self.totals(), np.zeros(len(survival)))
 
     def begin(self, equations: System, end: float) -> None:
         self._system = equations
 
-    def introduce(self, arrival: Introduction) -> None:
-        if arrival.amount > 0:
-            self.deficit[arrival.species] = 0
-        self._stepper.introduce(arrival)
-
-    def go_to(self, time: float) -> bool:
+    def advance_to(self, time: float) -> bool:
         stepper, is_continuous = self._stepper, self._system.continuous
         while self.time < time:
             state, before, end = stepper.state, self.totals(), min(self.time + self._span, time)
-            spend(_STEPS_IN_A_RESTART * step_work(self._system) * is_continuous)
+            if is_continuous:
+                spend(_STEPS_PER_RESTART * step_work(self._system))
             stepper.begin(self._system, end)
-            if not stepper.go_to(end):
+            if not stepper.advance_to(end):
                 return False
             after = self.totals()
             with np.errstate(all="ignore"):
-                change = np.where(self._suspects & (before > 0), np.log(after / before), 0)
-            matters = (self.deficit > 0) | (after < self._range.level)
-            swing = np.abs(change[matters]).max(initial=0) / self._range.swing
-            if is_continuous and swing > 1 and end - self.time > _SHORTEST * end:
-                self._span = (end - self.time) / 2
+                log_change = np.where(self._suspects & (before > 0), np.log(after / before), 0)
+            is_rare = (self.log_scale > 0) | (after < self._limits.floor)
+            share_of_limit = (
+                np.abs(log_change[is_rare]).max(initial=0) / self._limits.max_log_change
+            )
+            if is_continuous and share_of_limit > 1 and end - self.time > _MIN_SPAN * end:
+                self._span = (end - self.time) / 2  # Try again with half the span.
                 stepper.state, stepper.time = state, self.time
                 continue
-            if is_continuous and swing < 0.4 and end < time:
-                self._span *= 2
+            if is_continuous and share_of_limit < 0.4 and end < time:
+                self._span *= 2  # Twice the change would still be within the limit.
             self.time = end
-            self._rescale(after, change)
+            self._rescale(after, log_change)
         return True
 
-    def _rescale(self, totals: Array, change: Array) -> None:
-        level, state = self._range.level, self._stepper.state
-        moved = self._suspects & (totals > 0) & ((self.deficit > 0) | (totals < level))
-        if not moved.any():
+    def _rescale(self, totals: Array, log_change: Array) -> None:
+        """Put each very rare species at the floor, or at its true abundance if that is higher."""
+        floor, state = self._limits.floor, self._stepper.state
+        rare = self._suspects & (totals > 0) & ((self.log_scale > 0) | (totals < floor))
+        if not rare.any():
             return
-        self.deficit[change > _IMMIGRATION] = 0
-        true = np.log(totals[moved]) - self.deficit[moved]
-        self.deficit[moved] = np.maximum(np.log(level) - true, 0)
-        self.rare_since[moved] = np.minimum(self.rare_since[moved], self.time)
+        self.log_scale[log_change > _IMMIGRATION_JUMP] = 0
+        true_log = np.log(totals[rare]) - self.log_scale[rare]
+        self.log_scale[rare] = np.maximum(np.log(floor) - true_log, 0)
+        self.rescaled_since[rare] = np.minimum(self.rescaled_since[rare], self.time)
         factors = np.ones(len(totals))
-        factors[moved] = np.exp(true + self.deficit[moved] - np.log(totals[moved]))
-        self._stepper.state = state * factors.reshape(-1, *[1] * (state.ndim - 1))
+        factors[rare] = np.exp(true_log + self.log_scale[rare] - np.log(totals[rare]))
+        self._stepper.state = state * entries_of(self._system, factors).reshape(state.shape)

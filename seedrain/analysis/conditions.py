@@ -1,8 +1,8 @@
-"""A scenario's years, as the equations of each."""
+"""Describe a scenario's environment in the form that `growth_when_rare` needs."""
 
 import math
 from dataclasses import replace
-from itertools import groupby
+from itertools import compress, groupby
 
 import numpy as np
 
@@ -12,66 +12,66 @@ from meanfield.methods.averages import Factor, controls_from, normal_factors, ty
 from meanfield.methods.rarity import Conditions
 from seedrain.scenarios.scenario import Scenario
 
-_SIGHTINGS = 10
-"""A fair sample of years should hold the rarest type about so often."""
+_MIN_OCCURRENCES = 10  # A fair sample of years holds the rarest type about this many times.
 FAILURES = {
     "unbounded": "there is growth without bound",
     "out_of_range": "a rate or a probability leaves its range",
     "solver": "the solver failed, which says nothing about the species",
     "work": "the years are too long to be followed within the limit on work",
 }
-"""Each `traces.Failure`, as a clause."""
+"""Each reason why a community could not be followed, as a clause for messages."""
 
 
 def conditions_of(scenario: Scenario) -> Conditions:
     if scenario.setup.years is None:
         return Conditions(scenario.equations)
-    years = _simplest(scenario.setup.years)
+    years = _simplified(scenario.setup.years)
     environment, yearly = years.environment, Yearly(years, scenario.equations_of)
 
     def controls(first: int, last: int) -> Array:
-        return controls_from(factors_of(years, np.arange(first, last)), last - first)
+        return controls_from(random_factors(years, np.arange(first, last)), last - first)
 
     if not environment.is_random:
-        return Conditions(yearly.at(0), yearly, len(environment.sequence or (0,)))
+        return Conditions(yearly.at(0), yearly, environment.period)
     shares = np.asarray(environment.shares)
     occurs = shares > 1e-12
     return Conditions(
         yearly.at(0),
         yearly,
         controls=controls,
-        enough=_SIGHTINGS / shares[occurs].min(),
-        memory=_memory(environment),
-        types=tuple(scenario.equations_of(environment.types[n]) for n in np.flatnonzero(occurs)),
+        min_years=_MIN_OCCURRENCES / shares[occurs].min(),
+        correlation_years=_correlation_years(environment),
+        types=tuple(compress(yearly.by_type(), occurs)),
     )
 
 
-def _simplest(years: Years) -> Years:
-    """A sequence without noise, cut to one repeat and to the longest years that give it.
+def _simplified(years: Years) -> Years:
+    """Shorten a sequence without noise: AABBAABB becomes AB, with years twice as long.
 
-    So the same years take the same work and give the same numbers, however they were written.
+    So the same environment takes the same work and gives the same numbers, however it was written.
     """
     environment = years.environment
-    if environment.is_random or not (sequence := environment.sequence):
+    sequence = environment.sequence
+    if environment.is_random or not sequence:
         return years
     lengths = (n for n in range(1, len(sequence) + 1) if len(sequence) % n == 0)
-    once = next(sequence[:n] for n in lengths if sequence[:n] * (len(sequence) // n) == sequence)
-    alike = math.gcd(*(len(list(run)) for _, run in groupby(once)))
-    interval = alike * environment.interval
-    return replace(environment, sequence=once[::alike], interval=interval).years(years.seed)
+    repeat = next(sequence[:n] for n in lengths if sequence[:n] * (len(sequence) // n) == sequence)
+    run_length = math.gcd(*(len(list(run)) for _, run in groupby(repeat)))
+    interval = run_length * environment.interval
+    return replace(environment, sequence=repeat[::run_length], interval=interval).years(years.seed)
 
 
-def _memory(environment: Environment) -> float:
-    """(1 + ρ) / (1 − ρ), for the slowest decay ρ of likeness between years."""
+def _correlation_years(environment: Environment) -> float:
+    """The years per independent year: (1 + ρ) / (1 − ρ), for the largest autocorrelation ρ."""
     decays = [abs(noise.autocorrelation) for noise in environment.noise]
     if environment.transitions is not None:
         decays += np.sort(np.abs(np.linalg.eigvals(environment.transitions)))[:-1].tolist()
     slowest = max(decays, default=0)
-    return max((1 + slowest) / max(1 - slowest, 1e-9), len(environment.sequence or ()))
+    return max((1 + slowest) / max(1 - slowest, 1e-9), environment.period)
 
 
-def factors_of(years: Years, numbers: Array) -> list[Factor]:
-    """The independent random variables behind the years with these numbers."""
+def random_factors(years: Years, numbers: Array) -> list[Factor]:
+    """The independent random variables of the years with these numbers, for control variates."""
     environment, last = years.environment, int(numbers.max()) + 1
     factors = [type_factor(years.types(0, last)[numbers], np.asarray(environment.shares))]
     if environment.noise:

@@ -1,4 +1,8 @@
-"""Follow the equations on a map through time."""
+"""Solve the equations on a map through time.
+
+The "map" equations follow the mean number of individuals in each cell. The "clustered" equations
+also follow the covariance between each cell and the cells in a window around it.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -12,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
-from meanfield.base.local import Breakdown, LocalRule
+from meanfield.base.local import Breakdown, LocalRule, by_cell
 from meanfield.base.work import spend
 from meanfield.methods.maps.closure import Closure, Moments
 from meanfield.methods.maps.equations import MapEquations
@@ -28,21 +32,23 @@ from meanfield.methods.maps.limits import (
 from meanfield.methods.maps.sparseness import Course, thin_places
 from meanfield.methods.maps.windows import FLOAT, Windows
 from meanfield.methods.stepping import (
-    MOST_SOLVER_STEPS,
+    MAX_SOLVER_STEPS,
     UNBOUNDED,
     UNSOLVABLE,
     Incident,
     out_of_bounds,
     too_fast,
 )
-from meanfield.methods.timeline import Introduction, go_through
+from meanfield.methods.timeline import Event, run_timeline
 from meanfield.methods.trajectory import Trajectory
 
-_SMALL_PRODUCT = 1_000_000
-"""Cells x cells in a window. Below this, threads gain nothing in the products of matrices, and on a
-busy machine they wait for each other so long that a step takes many times as long."""
-_STEPS_BETWEEN_LOOKS = 500
-"""After so many steps, the solver's pace is compared with the time that it has left to cover."""
+_MIN_THREADED_SIZE = 1_000_000
+"""Below this number of cells x cells in a window, matrix products use one thread. More threads gain
+nothing there, and on a busy machine they wait for each other and make a step many times slower."""
+_PROGRESS_CHECK_STEPS = 500
+"""After this many steps, a solver fails if at its present speed it would need too many more."""
+_MAX_TRUNCATION = 0.01
+"""If a narrower window changes abundances by more than this share, the window is too small."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,12 +56,12 @@ class MapTrajectory(Trajectory):
     """A `Trajectory` whose `state` is the last map: individuals (species, stage, row, column).
 
     Args:
-        limits: Where the equations left the range in which they hold, the gravest first.
-        pairs: Of the clustered equations, at the end: pairs of one species beyond those of
-            independent cells, summed over the map, as (species, down, across).
-        offsets: The steps down, and across, of `pairs`.
-        truncation: By how much abundances change, as a share of each species' peak, when the
-            window of covariances is cut to two thirds. What the whole window drops is less.
+        limits: Where the equations left the range in which they hold, the most serious first.
+        pairs: For the clustered equations, at the end: the excess of same-species pairs over that
+            of independent cells, summed over the map, as (species, down, across).
+        offsets: The distances in cells, down and across, along the last two axes of `pairs`.
+        truncation: The change in abundances, as a share of each species' peak, when the window of
+            covariances is cut to two thirds. The error of the whole window is smaller.
     """
 
     limits: list[Limit] = field(default_factory=list)
@@ -66,6 +72,7 @@ class MapTrajectory(Trajectory):
 
 
 def course_of(trajectory: MapTrajectory) -> Course:
+    """The abundances after every step of the solver, and not only at the records."""
     assert trajectory._course
     return trajectory._course
 
@@ -75,7 +82,7 @@ def solve_on_map(
     landscape: Landscape,
     start: ArrayLike,
     times: ArrayLike,
-    introductions: Iterable[Introduction] = (),
+    introductions: Iterable[Event] = (),
     *,
     equations: Literal["map", "clustered"] = "map",
     radius: int | None = None,
@@ -89,22 +96,22 @@ def solve_on_map(
         landscape: The cells, and the kernels that link them.
         start: Mean individuals (species, stage, row, column), placed independently.
         times: When abundances are recorded, increasing.
-        introductions: Arrivals, which spread evenly over the cells that they tolerate.
+        introductions: Arrivals, which spread evenly over the cells they tolerate; or other events.
         equations: "clustered" adds the covariance between nearby cells.
-        radius: Of the window within which it is kept. By default the kernels decide.
+        radius: The radius of the window of covariances. By default the kernels decide.
         watch: Called at each step. It may raise to end the work.
         years: Each year's rule, if they differ.
     """
-    times, start, arrivals = np.asarray(times), np.asarray(start, dtype=float), list(introductions)
-    whole = landscape.habitat.shape
+    times, start, events = np.asarray(times), np.asarray(start, dtype=float), list(introductions)
+    grid = landscape.habitat.shape
 
-    def judged(found: MapTrajectory, *more: Limit) -> MapTrajectory:
+    def with_limits(found: MapTrajectory, *more: Limit) -> MapTrajectory:
         thin = thin_places(rule, years, landscape, course_of(found), equations)
         return replace(found, limits=gravest_first([*found.limits, *thin, *more]))
 
     if equations == "map":
         phases = [MapEquations(phase, landscape) for phase in rule.phases()]
-        return judged(MapRun(phases, None, start, watch).follow(years or rule, times, arrivals))
+        return with_limits(MapRun(phases, None, start, watch).follow(years or rule, times, events))
 
     even = is_even(landscape, start)
     radius = choose_radius(rule, landscape, start, float(times[-1])) if radius is None else radius
@@ -113,28 +120,30 @@ def solve_on_map(
         phases = [(_OneCell if even else MapEquations)(part, landscape) for part in rule.phases()]
         first = start[:, :, :1, :1] if even else start
         solution = MapRun(phases, windows, first, watch)
-        is_small = first[0, 0].size * math.prod(windows.shape) < _SMALL_PRODUCT
+        is_small = first[0, 0].size * math.prod(windows.shape) < _MIN_THREADED_SIZE
         with threadpool_limits(1 if is_small else None, "blas"):
-            found = solution.follow(years or rule, times, arrivals)
+            found = solution.follow(years or rule, times, events)
         return replace(found, state=np.broadcast_to(found.state, start.shape).copy())
 
-    windows = Windows(radius, whole, landscape.wrap)
+    windows = Windows(radius, grid, landscape.wrap)
     found = run(windows)
-    every_pair = Windows(max(whole), whole, landscape.wrap).shape
-    if windows.shape != every_pair and radius > 1 and not found.stop:
-        narrow = run(Windows(math.ceil(2 * radius / 3), whole, landscape.wrap)).abundance
-        totals = found.abundance.sum(axis=2)
-        change = np.abs(narrow.sum(axis=2) - totals) / np.maximum(totals.max(axis=0), 1e-300)
-        found = replace(found, truncation=float(np.nan_to_num(change, nan=1).max()))
-        if found.truncation > 0.01:
-            worst = np.unravel_index(np.nan_to_num(change, nan=1).argmax(), change.shape)
-            at = int(worst[1]), float(times[worst[0]])
-            return judged(found, Limit("long_range", *at, found.truncation))
-    return judged(found)
+    covers_map = windows.shape == Windows(max(grid), grid, landscape.wrap).shape
+    if covers_map or radius <= 1 or found.stop:
+        return with_limits(found)
+    narrow = run(Windows(math.ceil(2 * radius / 3), grid, landscape.wrap)).abundance
+    totals = found.abundance.sum(axis=2)
+    change = np.abs(narrow.sum(axis=2) - totals) / np.maximum(totals.max(axis=0), 1e-300)
+    change = np.nan_to_num(change, nan=1)
+    found = replace(found, truncation=float(change.max()))
+    if found.truncation <= _MAX_TRUNCATION:
+        return with_limits(found)
+    record, species = np.unravel_index(change.argmax(), change.shape)
+    limit = Limit("long_range", int(species), float(times[record]), found.truncation)
+    return with_limits(found, limit)
 
 
 class _OneCell(MapEquations):
-    """The equations of one cell of a torus on which all are alike."""
+    """On a torus whose cells are all alike, one cell stands for all its `copies`."""
 
     def __init__(self, rule: LocalRule, landscape: Landscape) -> None:
         size = landscape.size / landscape.habitat.size
@@ -143,7 +152,7 @@ class _OneCell(MapEquations):
 
 
 class MapRun:
-    """A `timeline.Follower` of the map equations; with `windows`, of the clustered ones."""
+    """A `timeline.Solver` of the map equations; or, with `windows`, of the clustered equations."""
 
     def __init__(
         self,
@@ -152,48 +161,77 @@ class MapRun:
         start: Array,
         watch: Callable[[], None] = lambda: None,
     ) -> None:
-        self._windows, self._tick = windows, watch
-        self._use(phases)
+        self._windows, self._on_step = windows, watch
+        self._set_phases(phases)
         start = start.copy()  # A lottery overwrites it.
-        self._now = (
+        self._moments = (
             self._closure.start(start) if self._closure else Moments(start, np.empty(0, FLOAT))
         )
-        self._work = evaluation_work(self._system.rule, start.size, self._now.covariance.size)
+        self._work = evaluation_work(self._system.rule, start.size, self._moments.covariance.size)
         self._watch = Watch(self._system.rule)
         self._warning: Incident | None = None
-        self._passed: list[tuple[float, Array]] = []
+        self._history: list[tuple[float, Array]] = []
         """The time and the abundances after every step of the solver."""
         self._solver: Any = None
-        self.time = 0.0
+        self.time: float = 0.0
         self.stop: Incident | None = None
-        self._count(start)
+        self._update_abundance(start)
 
     @property
     def state(self) -> Array:
-        return self._now.mean
+        return self._moments.mean
 
     def follow(
-        self, rules: LocalRule | Yearly[LocalRule], times: Array, introductions: list[Introduction]
+        self, rules: LocalRule | Yearly[LocalRule], times: Array, events: list[Event]
     ) -> MapTrajectory:
+        """Continue from the present time, and record abundances at `times`."""
         abundance = np.full((len(times), *self._system.rule.shape), np.nan)
 
         def record(index: int) -> None:
             abundance[index] = self._abundance
 
-        go_through(self, rules, times, record, introductions, self._introduce)
-        moments, passed = map(np.array, zip(*self._passed, strict=True))
+        run_timeline(self, rules, times, record, events)
+        step_times, step_abundances = map(np.array, zip(*self._history, strict=True))
         return MapTrajectory(
             times, abundance, self.state, self.stop, self._warning, limits=self._watch.limits(),
             pairs=self._pairs(), offsets=tuple(self._windows.offsets) if self._windows else (),
-            _course=Course(moments, passed),
+            _course=Course(step_times, step_abundances),
         )  # fmt: skip
+
+    def add(self, species: int, stage: int, amount: float) -> None:
+        landscape = self._system.landscape
+        cells = landscape.by_habitat(landscape.tolerates[species])
+        if not cells.any():  # A species that tolerates no cell arrives anywhere.
+            cells = landscape.inside.astype(float)
+        added = amount * landscape.size * cells / cells.sum()
+        # On sites, newcomers replace the occupants.
+        kept = 1 - added if self._system.rule.on_sites else np.ones(added.shape)
+        mean = self.state * kept
+        mean[species, stage] += added
+        if self._closure:
+            self._moments = self._closure.introduce(self._moments, mean, kept)
+        else:
+            self._moments = self._moments._replace(mean=mean)
+        self._update_abundance(mean)
+
+    def thin(self, survival: Array) -> None:
+        mean, covariance = self._moments
+        mean = mean * survival[..., None, None]
+        if self._windows:  # Its axes are (kind, kind, down, across, row, column).
+            p, kinds = survival.ravel(), np.arange(survival.size)
+            covariance = covariance * by_cell(np.outer(p, p).astype(FLOAT), 4)
+            binomial_variance = by_cell(1 - p, 2) * mean.reshape(len(p), *mean.shape[2:])
+            down, across = self._windows.centre  # a cell's covariance with itself
+            covariance[kinds, kinds, down, across] += binomial_variance
+        self._moments = Moments(mean, covariance)
+        self._update_abundance(mean)
 
     def begin(self, equations: LocalRule, end: float) -> None:
         pairs = zip(self._phases, equations.phases(), strict=True)
-        self._use([system.with_rule(phase) for (system, _), phase in pairs])
+        self._set_phases([system.with_rule(phase) for (system, _), phase in pairs])
         self._solver, self._end = None, end
 
-    def go_to(self, time: float) -> bool:
+    def advance_to(self, time: float) -> bool:
         try:
             if not self._system.rule.continuous:
                 while self.time < time:
@@ -208,22 +246,24 @@ class MapRun:
                 self._watch.note("diverges", error.args[0].species, self.time, np.inf)
         return not self.stop
 
-    def _use(self, phases: list[MapEquations]) -> None:
+    def _set_phases(self, phases: list[MapEquations]) -> None:
         windows = self._windows
         self._phases = [(phase, Closure(phase, windows) if windows else None) for phase in phases]
         self._system, self._closure = self._phases[0]
 
-    def _abundance_of(self, mean: Array) -> Array:
-        if self._closure or self._system.rule.continuous:
-            mean = np.maximum(mean, 0)
-        return mean.sum(axis=(2, 3)) / self._system.landscape.size
+    def _non_negative(self, mean: Array) -> Array:
+        """Only the clustered equations and the integrator can give negative means."""
+        return np.maximum(mean, 0) if self._closure or self._system.rule.continuous else mean
 
-    def _count(self, mean: Array) -> None:
+    def _abundance_of(self, mean: Array) -> Array:
+        return self._non_negative(mean).sum(axis=(2, 3)) / self._system.landscape.size
+
+    def _update_abundance(self, mean: Array) -> None:
         self._abundance = self._abundance_of(mean)
-        self._passed.append((self.time, self._abundance))
+        self._history.append((self.time, self._abundance))
 
     def _rule(self, moments: Moments, time: float) -> Moments:
-        self._tick()
+        self._on_step()
         for system, closure in self._phases:
             spend(self._work)
             moments = self._phase(system, closure, moments, time)
@@ -232,11 +272,7 @@ class MapRun:
     def _phase(
         self, system: MapEquations, closure: Closure | None, moments: Moments, time: float
     ) -> Moments:
-        mean = (
-            np.maximum(moments.mean, 0)
-            if self._closure or self._system.rule.continuous
-            else moments.mean
-        )
+        mean = self._non_negative(moments.mean)
         if not mean.max() <= UNBOUNDED * self._system.landscape.size / mean[0, 0].size:
             raise _Stopped(out_of_bounds(mean, self.time))
         if closure:
@@ -251,16 +287,18 @@ class MapRun:
         return result
 
     def _step(self) -> None:
-        if self._closure or not (lottery := self._system.rule.lottery):
-            self._now = self._rule(self._now, self.time)
+        lottery = self._system.rule.lottery
+        if self._closure or not lottery:
+            self._moments = self._rule(self._moments, self.time)
             self.time += 1
-            self._count(self.state)
+            self._update_abundance(self.state)
             return
-        self._tick()
+        self._on_step()
         spend(self._work)
-        individuals = self._system.hold_lottery(lottery, self.state)  # It sums them on its way.
+        # This faster path updates the state in place, and returns its sums over the map.
+        individuals = self._system.hold_lottery(lottery, self.state)
         self.time += 1
-        self._count(individuals[..., None, None])
+        self._update_abundance(individuals[..., None, None])
 
     def _integrate(self, time: float) -> None:
         if not self._solver:
@@ -270,7 +308,7 @@ class MapRun:
             self.time = solver.t
             self._solver_step()
         now = self._unpack(solver.y if solver.t == time else solver.dense_output()(time))
-        self.time, self._now = time, now._replace(mean=np.maximum(now.mean, 0))
+        self.time, self._moments = time, now._replace(mean=np.maximum(now.mean, 0))
         self._abundance = self._abundance_of(now.mean)
 
     def _start_solver(self) -> None:
@@ -279,56 +317,43 @@ class MapRun:
         def velocity(time: float, flat: Array) -> Array:
             return np.concatenate(self._rule(self._unpack(flat), time), axis=None)
 
+        # The clustered equations are costly and approximate, so they get a looser tolerance.
         method, tolerance = (RK23, 1e-4) if self._closure else (RK45, 1e-7)
-        floor = tolerance * 1e-2 * max(self.state.max(), 1e-6)
-        flat = np.concatenate(self._now, axis=None)
-        self._solver = method(velocity, self.time, flat, self._end, rtol=tolerance, atol=floor)
-        self._steps, self._last_look = 0, self.time
+        absolute = tolerance * 1e-2 * max(self.state.max(), 1e-6)
+        flat = np.concatenate(self._moments, axis=None)
+        self._solver = method(velocity, self.time, flat, self._end, rtol=tolerance, atol=absolute)
+        self._steps, self._last_check = 0, self.time
 
     def _solver_step(self) -> None:
         solver = self._solver
         has_failed = bool(solver.step())  # It returns a message if it fails.
         self._steps += 1
-        if self._steps % _STEPS_BETWEEN_LOOKS == 0:
-            pace = (solver.t - self._last_look) / _STEPS_BETWEEN_LOOKS
-            has_failed |= pace * (MOST_SOLVER_STEPS - self._steps) < self._end - solver.t
-            self._last_look = solver.t
+        if self._steps % _PROGRESS_CHECK_STEPS == 0:
+            time_per_step = (solver.t - self._last_check) / _PROGRESS_CHECK_STEPS
+            has_failed |= time_per_step * (MAX_SOLVER_STEPS - self._steps) < self._end - solver.t
+            self._last_check = solver.t
         abundance = self._abundance_of(self._unpack(solver.y).mean)
         if has_failed and not abundance.max() <= UNSOLVABLE:
             raise _Stopped(out_of_bounds(abundance, self.time))
         if has_failed:
             change = self._rule(self._unpack(solver.y), solver.t).mean
             raise _Stopped(too_fast(int(np.abs(change).max(axis=(1, 2, 3)).argmax()), self.time))
-        self._passed.append((solver.t, abundance))
+        self._history.append((solver.t, abundance))
 
     def _unpack(self, flat: Array) -> Moments:
-        mean, covariance = self._now
+        mean, covariance = self._moments
         rest = flat[mean.size :].astype(FLOAT).reshape(covariance.shape)
         return Moments(flat[: mean.size].reshape(mean.shape), rest)
-
-    def _introduce(self, arrival: Introduction) -> None:
-        landscape = self._system.landscape
-        homes = landscape.by_habitat(landscape.tolerates[arrival.species])
-        homes = homes if homes.any() else 1.0 * landscape.inside
-        added = arrival.amount * landscape.size * homes / homes.sum()
-        kept = 1 - added * self._system.rule.on_sites
-        mean = self.state * kept
-        mean[arrival.species, arrival.stage] += added
-        if self._closure:
-            self._now = self._closure.introduce(self._now, mean, kept)
-        else:
-            self._now = self._now._replace(mean=mean)
-        self._count(mean)
 
     def _pairs(self) -> Array | None:
         if not self._windows:
             return None
-        mean, covariance = self._now
+        mean, covariance = self._moments
         shape = (*mean.shape[:2], *mean.shape[:2], *self._windows.shape)
         pairs = np.einsum("isitda->ida", covariance.sum(axis=(-2, -1), dtype=float).reshape(shape))
-        pairs[:, *self._windows.centre] -= mean.sum(axis=(1, 2, 3))  # No one pairs with itself.
+        pairs[:, *self._windows.centre] -= mean.sum(axis=(1, 2, 3))  # Remove the self-pairs.
         return pairs * getattr(self._system, "copies", 1)
 
 
 class _Stopped(ArithmeticError):
-    """Its argument is the `Incident`."""
+    """Raised when the equations cannot go on. Its argument is the `Incident`."""

@@ -1,4 +1,8 @@
-"""When a line counts as established. docs/extinction-and-invasion.md gives the reasons."""
+"""Choose the rule by which a simulated lineage counts as established.
+
+A fixed number of individuals will not do, since fifty newborn may be less safe than two adults.
+docs/extinction-and-invasion.md has a table of the rules.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -8,24 +12,36 @@ import numpy as np
 
 from meanfield import solve
 from meanfield.base.fields import Array
+from meanfield.base.system import species_totals
 from meanfield.methods.attractors import Attractor, find_attractor, takes_off
 from meanfield.methods.branching import RareLine
-from seedrain.analysis.starts import allee_starts, plenty_of
+from meanfield.methods.rarity import Conditions, growth_when_rare
+from seedrain.analysis.starts import allee_starts, high_abundance, with_adults
 from seedrain.scenarios.scenario import Scenario
 
 _SAFE = math.log(1e6)
-"""A safe line is lost with probability exp(-this). Crowding can halve the exponent."""
-FEWEST = 20
-"""No fewer individuals are safe, however safe a lone one is."""
+"""A lineage is safe once its risk of loss is exp(-this). Crowding can halve the exponent."""
+MIN_SAFE_COUNT = 20
+"""Fewer individuals are never safe, however low the risk of a lone one is."""
+_SAME_LEVEL = 0.02  # Two long-run abundances are the same if they differ by less than this share.
+
 Regime = Literal["grows", "neutral", "declines"]
-"""What a rare line does on average, in an infinite community."""
+"""What a rare lineage does on average, in an infinite community."""
 
 
 @dataclass(frozen=True, eq=False)
 class Criterion:
-    """A line is established once it is safe, or has reached its `level` with its `rivals` gone.
+    """A lineage is established once it is safe, or has reached `level` with `competitors` gone.
 
-    `name` says which of these is expected to decide, and `threshold` at about how many individuals.
+    Attributes:
+        name: The rule that is expected to decide.
+        threshold: About how many individuals that rule needs.
+        residents: The residents' individuals in each state of their attractor.
+        weights: For one individual, -log of the risk that its lineage is lost. The axes are
+            (residents' state, stage, habitat). A lineage's weight is the sum over its individuals.
+        level: The invader's individuals in each stage, in the long run of the equations.
+        competitors: The species that the invader must replace.
+        is_passing: Whether the equations lose the invader again, after it has grown.
     """
 
     name: Literal["branching", "level", "takeover", "none"]
@@ -33,136 +49,154 @@ class Criterion:
     regime: Regime
     residents: Array
     weights: Array
-    """(residents' state, stage, habitat): -log of the probability that one's line is lost."""
-    level: Array | None = None  # individuals in each stage
-    rivals: list[int] = field(default_factory=list)
+    level: Array | None = None
+    competitors: list[int] = field(default_factory=list)
     is_passing: bool = False
-    """Whether the equations lose the invader again, after it has grown."""
 
-    def is_met(self, state: Array, peak: Array, invader: int) -> bool:
-        """`state` is everyone's individuals now; `peak`, the line's most individuals and adults."""
-        phase = 0
-        if len(self.residents) > 1:
+    def is_met(self, state: Array, invader: int, peak_total: int, peak_adults: int) -> bool:
+        """`state` is all individuals now. The peaks are the lineage's highest counts so far."""
+        nearest = 0
+        if len(self.residents) > 1:  # Find the point of the cycle that the residents are at.
             gaps = self.residents.reshape(-1, *state.shape) - state
-            phase = int(np.delete(gaps**2, invader, axis=1).sum(axis=(1, 2, 3)).argmin())
-        if (self.weights[phase] * state[invader]).sum() >= _SAFE * (1 - 1e-9):
+            nearest = int(np.delete(gaps**2, invader, axis=1).sum(axis=(1, 2, 3)).argmin())
+        if (self.weights[nearest] * state[invader]).sum() >= _SAFE * (1 - 1e-9):
             return True
-        if self.level is None or (self.rivals and not state[invader].any()):
+        if self.level is None or (self.competitors and not state[invader].any()):
             return False
-        has_reached = peak[0] >= self.level.sum() and peak[1] >= self.level[-1]
-        return bool(has_reached) and not state[self.rivals].any()
+        has_reached = peak_total >= self.level.sum() and peak_adults >= self.level[-1]
+        return bool(has_reached) and not state[self.competitors].any()
+
+    def with_level(self, name: Literal["level", "takeover"], level: Array) -> "Criterion":
+        return replace(self, name=name, level=level, threshold=int(level.sum()), is_passing=False)
 
 
 def choose_criterion(
-    scenario: Scenario, residents: Attractor, line: RareLine, invader: int, founders: int
+    scenario: Scenario, residents: Attractor, lineage: RareLine, invader: int, founders: int
 ) -> Criterion:
+    """Use the branching process, unless the equations show that a level or a takeover decides."""
     size, state = scenario.setup.size, residents.states[0]
     with np.errstate(divide="ignore"):
-        weights = np.minimum(-np.log1p(-np.minimum(line.survival(), 1)), _SAFE / FEWEST)
-    typical = weights.mean(axis=0).max(axis=1)  # by stage
-    safe = math.ceil(_SAFE / typical[-1] - 1e-9) if typical[-1] > 0 else math.inf
-    regime = regime_of(scenario, residents, invader, line.turnover)
-    found = Criterion(
-        "branching" if typical[-1] else "none", safe, regime, size * residents.states, weights
+        weights = np.minimum(-np.log1p(-np.minimum(lineage.survival(), 1)), _SAFE / MIN_SAFE_COUNT)
+    by_stage = weights.mean(axis=0).max(axis=1)
+    can_be_safe = by_stage[-1] > 0
+    safe_adults = math.ceil(_SAFE / by_stage[-1] - 1e-9) if can_be_safe else math.inf
+    regime = regime_of(scenario, residents, invader, lineage.turnover)
+    default = Criterion(
+        "branching" if can_be_safe else "none",
+        safe_adults,
+        regime,
+        size * residents.states,
+        weights,
     )
-    # With an Allee or a priority effect, a line needs luck or numbers before the equations keep it.
-    many = plenty_of(scenario, state, invader)
-    favourable = [one[invader].sum() for one in allee_starts(scenario, state, invader)]
-    for amount in (many,) if regime == "neutral" else (founders / size, many, *favourable):
-        end = _after_arrival(scenario, state, invader, amount)
-        if end.kind == "unbounded" and _takes_off(scenario, state, invader, amount):
-            if safe < math.inf:
-                return found
-            return _at(found, "level", _escape_level(scenario, state, invader, founders))
-        if (level := _level(scenario, end, invader)) is not None:
-            if regime == "neutral":  # A twin stays wherever it is put, which is no level.
-                half = _after_arrival(scenario, state, invader, many / 2)
-                less, full = (_mean(scenario, one, invader) for one in (half, end))
-                if _level(scenario, half, invader) is None or not np.allclose(
-                    less, full, rtol=0.02
-                ):
-                    break
-            return found if typical @ level >= _SAFE else _at(found, "level", level)
-        if safe < math.inf:
-            found = replace(found, is_passing=end.kind in ("equilibrium", "cycle"))
+    # With an Allee or a priority effect, the equations keep an invader only from higher amounts.
+    arrival = _Arrival(scenario, state, invader)
+    high = high_abundance(scenario, invader, state)
+    allee = [start[invader].sum() for start in allee_starts(scenario, state, invader)]
+    for amount in [high] if regime == "neutral" else [founders / size, high, *allee]:
+        end = arrival.attractor(amount)
+        if end.kind == "unbounded" and arrival.escapes(amount):
+            if can_be_safe:
+                return default
+            return default.with_level("level", arrival.escape_level(founders))
+        if (level := arrival.level(end)) is not None:
+            if regime == "neutral" and not arrival.also_reaches(end, high / 2):
+                break  # A neutral species stays at whatever abundance it starts from.
+            return default if by_stage @ level >= _SAFE else default.with_level("level", level)
+        if can_be_safe:
+            default = replace(default, is_passing=end.kind in ("equilibrium", "cycle"))
             break
-    for rivals in _rivals(scenario, state, invader):
-        rest = state.copy()
-        rest[rivals] = 0
-        end = _after_arrival(scenario, rest, invader, many)
-        if (level := _level(scenario, end, invader)) is not None:
-            more = _after_arrival(scenario, rest, invader, 1.1 * many)
-            gain = _mean(scenario, more, invader).sum() / _mean(scenario, end, invader).sum()
-            if math.isclose(gain, 1.1, rel_tol=0.02):  # Even alone, it only replaces itself.
-                continue
-            takeover = _at(replace(found, rivals=rivals), "takeover", level)
-            return takeover if takeover.threshold < safe else found
-    return found
-
-
-def _at(criterion: Criterion, name: Literal["level", "takeover"], level: Array) -> Criterion:
-    return replace(criterion, name=name, level=level, threshold=int(level.sum()), is_passing=False)
+    takeover = _takeover(arrival, default, high)
+    return takeover if takeover and takeover.threshold < safe_adults else default
 
 
 def regime_of(scenario: Scenario, residents: Attractor, invader: int, turnover: float) -> Regime:
-    growth = RareLine(
-        scenario.equations, residents.states, invader, 1e12, residents.interval
-    ).growth()
-    accuracy = 1e-7 if residents.kind == "equilibrium" else 1e-3
+    """The sign of growth when rare. A rate that is tiny beside the `turnover` counts as neutral."""
+    start, is_invader = residents.states[:1], np.arange(len(scenario.species)) == invader
+    growth = growth_when_rare(
+        Conditions(scenario.equations),
+        start,
+        is_invader[None],
+        is_enough=lambda so_far: so_far.rate(0, invader).sign is not None,
+        at_equilibrium=residents.kind != "cycle",
+    ).growth[0, invader]
+    accuracy = 1e-7 if residents.kind == "equilibrium" else 1e-3  # Other states are less exact.
     if abs(growth) <= accuracy * turnover:
         return "neutral"
     return "grows" if growth > 0 else "declines"
 
 
-def _arrive(scenario: Scenario, state: Array, invader: int, amount: float) -> Array:
-    return scenario.equations.introduce(state, invader, scenario.equations.stages - 1, amount)
+@dataclass(frozen=True, eq=False)
+class _Arrival:
+    """What the equations do after some amount of the invader arrives among these `residents`."""
+
+    scenario: Scenario
+    residents: Array
+    invader: int
+
+    def start(self, amount: float) -> Array:
+        return with_adults(self.scenario.equations, self.residents, self.invader, amount)
+
+    def attractor(self, amount: float) -> Attractor:
+        half_an_individual = 0.5 / self.scenario.setup.size
+        return find_attractor(self.scenario.equations, self.start(amount), half_an_individual)
+
+    def mean(self, end: Attractor) -> Array:
+        """The invader's mean number of individuals in each stage."""
+        abundance = self.scenario.equations.abundance(end.states.mean(axis=0))
+        return self.scenario.setup.size * abundance[self.invader]
+
+    def level(self, end: Attractor) -> Array | None:
+        """The mean in whole individuals, and at least two; or None if the invader does not last."""
+        if end.kind in ("drifts", "unbounded") or self.mean(end).sum() < 0.5:
+            return None
+        level = np.rint(self.mean(end))
+        level[-1] += max(2 - level.sum(), 0)
+        return level
+
+    def also_reaches(self, end: Attractor, amount: float) -> bool:
+        """Whether the invader reaches the same level as in `end` from another `amount`."""
+        other = self.attractor(amount)
+        lasts = self.level(other) is not None
+        return lasts and np.allclose(self.mean(other), self.mean(end), rtol=_SAME_LEVEL)
+
+    def escapes(self, amount: float) -> bool:
+        """Whether the invader itself grows greatly, given far longer than the scenario's time."""
+        duration = max(10 * self.scenario.times[-1], 1000)
+        return takes_off(self.scenario.equations, self.start(amount), self.invader, duration)
+
+    def escape_level(self, founders: int) -> Array:
+        """A level well above the number of adults from which the invader grows without bound."""
+        adults, size = founders, self.scenario.setup.size
+        most = size * high_abundance(self.scenario, self.invader, self.residents)
+        while adults < most and not self.escapes(adults / size):
+            adults *= 2
+        return np.eye(self.scenario.equations.stages)[-1] * max(4 * adults, 5 * MIN_SAFE_COUNT)
 
 
-def _after_arrival(scenario: Scenario, state: Array, invader: int, amount: float) -> Attractor:
-    start = _arrive(scenario, state, invader, amount)
-    return find_attractor(scenario.equations, start, 0.5 / scenario.setup.size)
+def _takeover(arrival: _Arrival, default: Criterion, high: float) -> Criterion | None:
+    """The criterion for an invader that lasts once some residents are gone, if it does."""
+    for competitors in _replaceable(arrival, high):
+        rest = arrival.residents.copy()
+        rest[competitors] = 0
+        without = replace(arrival, residents=rest)
+        end = without.attractor(high)
+        if (level := without.level(end)) is None:
+            continue
+        # If 10% more founders give 10% more in the end, the invader only replaces itself.
+        gain = without.mean(without.attractor(1.1 * high)).sum() / without.mean(end).sum()
+        if not math.isclose(gain, 1.1, rel_tol=_SAME_LEVEL):
+            return replace(default, competitors=competitors).with_level("takeover", level)
+    return None
 
 
-def _mean(scenario: Scenario, end: Attractor, invader: int) -> Array:
-    """The invader's mean individuals in each stage."""
-    return scenario.setup.size * scenario.equations.abundance(end.states.mean(axis=0))[invader]
-
-
-def _level(scenario: Scenario, end: Attractor, invader: int) -> Array | None:
-    """The invader's mean in whole individuals, and at least two, if it lasts."""
-    if end.kind in ("drifts", "unbounded"):
-        return None
-    level = _mean(scenario, end, invader)
-    if level.sum() < 0.5:
-        return None
-    level = np.rint(level)
-    level[-1] += max(2 - level.sum(), 0)
-    return level
-
-
-def _takes_off(scenario: Scenario, state: Array, invader: int, amount: float) -> bool:
-    start = _arrive(scenario, state, invader, amount)
-    return takes_off(scenario.equations, start, invader, max(10 * scenario.times[-1], 1000))
-
-
-def _escape_level(scenario: Scenario, state: Array, invader: int, founders: int) -> Array:
-    """Well above the number of adults from which the equations grow without bound."""
-    adults, size = founders, scenario.setup.size
-    enough = size * plenty_of(scenario, state, invader)
-    while adults < enough and not _takes_off(scenario, state, invader, adults / size):
-        adults *= 2
-    return np.eye(scenario.equations.stages)[-1] * max(4 * adults, 5 * FEWEST)
-
-
-def _rivals(scenario: Scenario, state: Array, invader: int) -> list[list[int]]:
-    """Whom a line might replace: the resident that gives way most to it, or else all of them."""
-    system = scenario.equations
-    present = np.flatnonzero(system.abundance(state).sum(axis=1)).tolist()
+def _replaceable(arrival: _Arrival, high: float) -> list[list[int]]:
+    """The sets to try: first the resident that a small invasion reduces most, then all of them."""
+    system = arrival.scenario.equations
+    present = np.flatnonzero(species_totals(system, arrival.residents)).tolist()
     if len(present) < 2:
         return [present] if present else []
-    start = _arrive(scenario, state, invader, 0.01 * plenty_of(scenario, state, invader))
-    without, among = (
-        np.nan_to_num(solve(system, s, np.arange(50, 100)).abundance).sum(axis=(0, 2))
-        for s in (state, start)
+    undisturbed, invaded = (
+        np.nan_to_num(solve(system, start, np.arange(50, 100)).abundance).sum(axis=(0, 2))
+        for start in (arrival.residents, arrival.start(0.01 * high))
     )
-    return [[max(present, key=lambda i: without[i] - among[i])], present]
+    return [[max(present, key=lambda i: undisturbed[i] - invaded[i])], present]

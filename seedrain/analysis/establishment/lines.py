@@ -1,19 +1,24 @@
-"""Introduce founders again and again, and follow each line until its fate is known."""
+"""Simulate many introductions of founders, and follow each lineage until its fate is known.
+
+Where the equations apply, a `Criterion` says when a lineage is established. Elsewhere, that is
+judged afterwards, from how long the lineages lasted and how large they became.
+"""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from abm.base.engine import Engine
 from abm.base.setup import MOST_INDIVIDUALS, Setup
 from meanfield.base.fields import Array
-from seedrain.analysis.establishment.criteria import FEWEST, Criterion
-from seedrain.analysis.establishment.prospects import Prospect, WayToLast
+from seedrain.analysis.establishment.criteria import MIN_SAFE_COUNT, Criterion
+from seedrain.analysis.establishment.prospects import Persistence, Prospect
 from seedrain.analysis.establishment.residents import Residents
 from seedrain.base import seeds
 from seedrain.execution.executor import Executor, map_ordered
@@ -22,65 +27,62 @@ from seedrain.scenarios.scenario import Scenario
 
 T = TypeVar("T")
 
-_PATIENCE = 20
-"""An undecided line is followed this many times as long as the scenario's time."""
-_PLENTY = 2_000
-"""Adults from which chance among individuals can no longer end a line that grows."""
-_LARGE = 0.1
-"""A line that has had this share of plenty is not followed beyond the time that it must last."""
-_RANDOM_YEARS = 5
-"""However short the scenario's time is, a line must live through so many random years."""
+_MAX_HORIZONS = 20  # With a criterion, an undecided lineage is followed for this many horizons.
+_MAX_OBSERVED_HORIZONS = 4  # The same limit without a criterion.
+_SAFE_ADULTS = 2_000  # Demographic noise can no longer end a growing lineage of this many adults.
+_LARGE_SHARE = 0.1  # A lineage that has reached this share of them is followed for one horizon.
+_MIN_LIFETIMES = 50  # However short the scenario's time is, the horizon has this many lifetimes,
+_MIN_RANDOM_YEARS = 5  # and this many random years.
+_LOW_LEVEL = 100  # A lineage may touch a level up to this only briefly, so it is counted often.
 
 
 def whole_individuals(setup: Setup[Any], state: Array) -> Array:
-    """(species, stage, habitat). Rounding the running sum never overfills a habitat."""
+    """Counts (species, stage, habitat). A running sum is rounded, so no habitat is overfilled."""
     by_habitat = state.reshape(*setup.initial.shape, -1).sum(axis=-1)  # over classes of stress
     running = np.rint(np.cumsum(setup.size * np.concatenate(by_habitat), axis=0))
     return np.diff(running, axis=0, prepend=0).astype(np.int64).reshape(setup.initial.shape)
 
 
 def in_own_years(setup: Setup[Any], seed: int, replicate: int) -> Setup[Any]:
-    """Random years are part of the chance that is estimated, so replicates never share them."""
+    """Give a replicate its own random years, since the probability is an average over years."""
     if setup.years is None or not setup.years.environment.is_random:
         return setup
     return replace(setup, years=setup.years.environment.years(seeds.years(seed, replicate)))
 
 
 def span_of_years(setup: Setup[Any]) -> float:
-    """The time in which a line meets what the years can bring; 0 if they are all alike."""
+    """The time that a lineage needs to meet the variety of years; 0 if years do not vary."""
     if setup.years is None:
         return 0
     environment = setup.years.environment
-    years = max(len(environment.sequence or ()), _RANDOM_YEARS if environment.is_random else 0)
+    years = max(environment.period, _MIN_RANDOM_YEARS if environment.is_random else 0)
     return years * environment.interval
 
 
 @dataclass(frozen=True)
 class Tally:
-    """Of the `undecided` lines, some were in runs that `stopped`."""
+    """The numbers of lineages with each fate."""
 
     established: int
     undecided: int
-    stopped: int
-    threshold: float
-    lost_when_common: int = 0
-    """Lines that were lost although they had once had `threshold` adults."""
-    lingering: int = 0
-    """Lines that cannot last, but were still alive when they were last seen."""
+    stopped: int  # the undecided lineages whose simulation stopped early
+    threshold: float  # the size from which a lineage counted as established
+    lost_when_common: int = 0  # lost although they had once had `threshold` adults
+    lingering: int = 0  # alive at the end, although the equations say that they cannot last
 
 
 class _Fate(NamedTuple):
-    """Of a line that was followed without a criterion from the equations."""
+    """The end of a lineage that was followed without a criterion."""
 
-    peak: int
+    peak_adults: int
     is_alive: bool
-    has_replaced: bool
+    has_replaced_resident: bool
     has_stopped: bool
 
 
 @dataclass(frozen=True)
 class Trials:
-    """The introductions of one species."""
+    """The simulated introductions of one species."""
 
     scenario: Scenario
     engine: str
@@ -89,78 +91,84 @@ class Trials:
     founders: int
     executor: Executor
 
+    @property
+    def horizon(self) -> float:
+        """The time for which a lineage must last."""
+        shortest = max(_MIN_LIFETIMES * self._lifetime, span_of_years(self.scenario.setup))
+        return max(self.scenario.times[-1], shortest)
+
     def judge_by(self, criteria: list[Criterion]) -> Tally:
-        """With a criterion for each of the residents' attractors."""
+        """Run the trials, with one criterion for each of the residents' attractors."""
         threshold = max(criterion.threshold for criterion in criteria)
-        fates = self._each(partial(self._judged, criteria, threshold))
-        established, undecided, stopped = map(sum, zip(*fates, strict=True))
-        return Tally(established, undecided, stopped, threshold)
+        fates = Counter(self._run_all(partial(self._judged_fate, criteria, threshold)))
+        undecided = fates["undecided"] + fates["stopped"]
+        return Tally(fates["established"], undecided, fates["stopped"], threshold)
 
-    def observe(self, prospect: Prospect) -> Tally:
-        """By simulation: a line must last, and outgrow by far all those that were lost.
+    def observe(self, forecast: Prospect) -> Tally:
+        """Run the trials without a criterion. A lineage must last, and far outgrow all lost ones.
 
-        Drift or a run of good years can do that for a line that has no long-run growth. Such a line
-        must also outlast one of the residents; and if it cannot even last alone, it never counts.
+        Drift or a run of good years can do that for a lineage that has no long-run growth. Such a
+        lineage must also outlast one of the residents. If it cannot last alone, it never counts.
         """
-        way, plenty = prospect.way_to_last(self.scenario), max(_PLENTY, 4 * self.founders)
-        is_steady = not (self.scenario.setup.years or prospect.crash)
-        is_safe_when_common = prospect.regime == "grows" and is_steady
-        fates = self._each(partial(self._observed, way, plenty, is_safe_when_common))
+        route, safe = forecast.way_to_last(self.scenario), max(_SAFE_ADULTS, 4 * self.founders)
+        is_steady = not (self.scenario.setup.years or forecast.crash)
+        is_safe_when_common = forecast.regime == "grows" and is_steady
+        fates = self._run_all(partial(self._observed_fate, route, safe, is_safe_when_common))
         peaks, alive, replaced, stopped = map(np.array, zip(*fates, strict=True))
-        threshold = min(max(FEWEST, 2 * self.founders, 2 * peaks[~alive].max(initial=0)), plenty)
-        lost_when_common = int((peaks[~alive] >= plenty).sum())
-        if way == "never":
+        largest_lost = peaks[~alive].max(initial=0)
+        threshold = min(max(MIN_SAFE_COUNT, 2 * self.founders, 2 * largest_lost), safe)
+        lost_when_common = int((peaks[~alive] >= safe).sum())
+        if route == "never":
             return Tally(0, 0, 0, threshold, lost_when_common, int(alive.sum()))
-        is_open = alive & (peaks < np.where(stopped, plenty, threshold))
-        if way == "by takeover":
-            is_open |= alive & ~replaced
-        undecided, cut_short = int(is_open.sum()), int(stopped[is_open].sum())
-        return Tally(
-            int(alive.sum()) - undecided, undecided, cut_short, threshold, lost_when_common
-        )
+        is_undecided = alive & (peaks < np.where(stopped, safe, threshold))
+        if route == "by takeover":
+            is_undecided |= alive & ~replaced
+        undecided, cut_short = int(is_undecided.sum()), int(stopped[is_undecided].sum())
+        established = int(alive.sum()) - undecided
+        return Tally(established, undecided, cut_short, threshold, lost_when_common)
 
-    def _each(self, follow: Callable[[int], T]) -> list[T]:
-        numbers = range(self.scenario.document["replicates"])
-        with counting("introductions", len(numbers)) as report:
-            return map_ordered(follow, numbers, self.executor, report)
+    def _run_all(self, trial: Callable[[int], T]) -> list[T]:
+        replicates = range(self.scenario.document["replicates"])
+        with counting("introductions", len(replicates)) as report:
+            return map_ordered(trial, replicates, self.executor, report)
 
-    def _judged(
-        self, criteria: list[Criterion], threshold: float, number: int
-    ) -> tuple[bool, bool, bool]:
-        """Whether one line established, is undecided, and is so because its run stopped."""
-        with self._run(number, threshold) as (attractor, run):
-            criterion, peak = criteria[attractor], np.zeros(2)
-            # A line can touch a low level and fall back, so it is counted after most events.
-            is_low = criterion.name == "level" and criterion.threshold <= 100
-            for line in self._follow(run, _PATIENCE * self.horizon, 100 if is_low else 1):
-                peak = np.maximum(peak, np.max([line.sum(axis=1), line[:, -1]], axis=1, initial=0))
-                if criterion.is_met(run.state(), peak, self.invader):
-                    return True, False, False
-            is_open = bool(run.census()[self.invader].any())
-            return False, is_open, is_open and bool(run.stop)
+    def _judged_fate(
+        self, criteria: list[Criterion], threshold: float, replicate: int
+    ) -> Literal["established", "lost", "undecided", "stopped"]:
+        with self._introduce(replicate, threshold) as (attractor, run):
+            criterion, peak_total, peak_adults = criteria[attractor], 0, 0
+            is_low = criterion.name == "level" and criterion.threshold <= _LOW_LEVEL
+            for counts in self._follow(run, _MAX_HORIZONS * self.horizon, 100 if is_low else 1):
+                peak_total = counts.sum(axis=1).max(initial=peak_total)
+                peak_adults = counts[:, -1].max(initial=peak_adults)
+                if criterion.is_met(run.state(), self.invader, peak_total, peak_adults):
+                    return "established"
+            if not run.census()[self.invader].any():
+                return "lost"
+            return "stopped" if run.stop else "undecided"
 
-    def _observed(
-        self, way: WayToLast, plenty: int, is_safe_when_common: bool, number: int
+    def _observed_fate(
+        self, route: Persistence, safe: int, is_safe_when_common: bool, replicate: int
     ) -> _Fate:
-        counted = self._counted_stage()
-        with self._run(number, plenty, settling=self.scenario.times[-1]) as (_, run):
-            peak, end, before = 0, run.clock + self.horizon, run.census().any(axis=1)
+        adults = self._adult_stage()
+        with self._introduce(replicate, safe, burn_in=self.scenario.times[-1]) as (_, run):
+            peak, end, was_present = 0, run.clock + self.horizon, run.census().any(axis=1)
 
             def has_replaced() -> bool:
-                lost = before & ~run.census().any(axis=1)
+                lost = was_present & ~run.census().any(axis=1)
                 return bool(np.delete(lost, self.invader).any())
 
-            for line in self._follow(run, 4 * self.horizon, 1):
-                peak = max(peak, line[:, counted].max(initial=0))
-                if is_safe_when_common and peak >= plenty:
+            for counts in self._follow(run, _MAX_OBSERVED_HORIZONS * self.horizon, 1):
+                peak = max(peak, counts[:, adults].max(initial=0))
+                if is_safe_when_common and peak >= safe:
                     break
-                is_large = run.clock >= end and peak >= _LARGE * plenty
-                if is_large and (way != "by takeover" or has_replaced()):
+                is_large = run.clock >= end and peak >= _LARGE_SHARE * safe
+                if is_large and (route != "by takeover" or has_replaced()):
                     break
             return _Fate(peak, run.census()[self.invader].any(), has_replaced(), bool(run.stop))
 
-    def _counted_stage(self) -> int:
-        """The last one, unless a step has phases: that stage may then be empty at every census."""
+    def _adult_stage(self) -> int:
+        """The last stage that is present at a census. With phases, the very last may never be."""
         system = self.scenario.equations
         if len(system.phases()) == 1:
             return -1
@@ -169,54 +177,51 @@ class Trials:
 
     @property
     def _lifetime(self) -> float:
-        """The time between an invader's events: 1 in a model in steps."""
-        return min(1 / self.residents.lines[0].turnover, self.scenario.times[-1])
-
-    @property
-    def horizon(self) -> float:
-        """The time for which a line must last."""
-        scenario = self.scenario
-        return max(scenario.times[-1], 50 * self._lifetime, span_of_years(scenario.setup))
+        """The mean time between the events of one invader. It is 1 in discrete time."""
+        return min(1 / self.residents.lineages[0].turnover, self.scenario.times[-1])
 
     @contextmanager
-    def _run(
-        self, number: int, needed: float, settling: float = 0
+    def _introduce(
+        self, replicate: int, threshold: float, burn_in: float = 0
     ) -> Iterator[tuple[int, Engine[Any]]]:
-        """One replicate with its founders just arrived, and the number of its attractor."""
+        """The number of a random attractor, and a simulation of it just after founders arrived."""
         setup, document = self.scenario.setup, self.scenario.document
-        seed = seeds.replicate(document["seed"], number)
-        attractor, state = self.residents.draw(rng := np.random.default_rng([seed, 2]))
-        initial, arrival = whole_individuals(setup, state), settling
-        if years := setup.years:  # at a random moment of a sequence
-            delay = rng.random() * years.interval * len(years.environment.sequence or (0,))
+        seed = seeds.replicate(document["seed"], replicate)
+        rng = np.random.default_rng([seed, 2])
+        attractor, state = self.residents.draw(rng)
+        initial, arrival = whole_individuals(setup, state), burn_in
+        if years := setup.years:  # Founders arrive at a random moment of the sequence.
+            delay = rng.random() * years.interval * years.environment.period
             arrival += delay if setup.parameters.continuous else int(delay)
-        room = 2 * initial.sum() + 100 * (self.founders if math.isinf(needed) else needed)
-        settled = replace(
-            in_own_years(setup, document["seed"], number),
+        # The ceiling on individuals must not stop a lineage before it reaches the threshold.
+        needed = 2 * initial.sum() + 100 * (self.founders if math.isinf(threshold) else threshold)
+        trial = replace(
+            in_own_years(setup, document["seed"], replicate),
             initial=initial,
             arrivals=(),
-            ceiling=float(min(max(setup.ceiling, room), MOST_INDIVIDUALS)),
+            ceiling=float(min(max(setup.ceiling, needed), MOST_INDIVIDUALS)),
         )
-        with closing(self.scenario.model.start(self.engine, settled, seed)) as run:
+        with closing(self.scenario.model.start(self.engine, trial, seed)) as run:
             if arrival and (initial.any() or years):
                 run.advance(np.array([arrival]))
             run.introduce(self.invader, setup.initial.shape[1] - 1, self.founders)
             yield attractor, run
 
-    def _follow(self, run: Engine[Any], duration: float, looks: int) -> Iterator[Array]:
-        """The line's counts (look, stage), `looks` to a lifetime, until it is lost or time is up.
+    def _follow(self, run: Engine[Any], duration: float, per_lifetime: int) -> Iterator[Array]:
+        """Yield the lineage's counts (census, stage), until it is lost or `duration` has passed.
 
-        They come in ever longer stretches, which the scenario's records have no part in.
+        Each array covers about a quarter of the time so far. In continuous time it has
+        `per_lifetime` censuses for each lifetime, up to 50 lifetimes' worth.
         """
         start, lifetime = run.clock, self._lifetime
         while run.clock < start + duration and not run.stop:
             lifetimes = 1 + int((run.clock - start) / lifetime / 4)
             if self.scenario.equations.continuous:
-                count = min(looks * lifetimes, 50 * looks)
+                count = per_lifetime * min(lifetimes, 50)
                 times: Array = run.clock + lifetime * lifetimes * np.arange(1, count + 1) / count
             else:
                 times = int(run.clock) + np.arange(1, lifetimes + 1)
-            line = run.advance(times)[:, self.invader]
-            yield line
-            if len(line) and not line[-1].any():
+            counts = run.advance(times)[:, self.invader]
+            yield counts
+            if len(counts) and not counts[-1].any():
                 return

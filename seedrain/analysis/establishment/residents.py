@@ -1,4 +1,4 @@
-"""The community that an invader meets."""
+"""The resident community that an invader meets: the other species, in their long-run state."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from meanfield import find_equilibrium
 from meanfield.base.fields import Array
+from meanfield.base.system import species_totals
 from meanfield.methods.attractors import Attractor, find_attractor
 from meanfield.methods.branching import RareLine
 from meanfield.methods.rarity import Rate, growth_when_rare
@@ -13,15 +14,15 @@ from seedrain.analysis.conditions import FAILURES, conditions_of
 from seedrain.base.errors import InputError, refusal
 from seedrain.scenarios.scenario import Scenario
 
-_MOST_NUDGES = 8
+_MAX_PERTURBATIONS = 8  # Each needs a search for an attractor, so their number is limited.
 
 
 @dataclass(frozen=True, eq=False)
 class Residents:
-    """Equally likely `attractors` of the other species, and the invader's `lines` among them."""
+    """The residents' equally likely `attractors`, and the invader's branching process in each."""
 
     attractors: list[Attractor]
-    lines: list[RareLine]
+    lineages: list[RareLine]
     growth: Rate | None = None
     """In varying years, the invader's long-run growth when rare."""
 
@@ -35,7 +36,8 @@ class Residents:
         return number, rng.choice(self.attractors[number].states)
 
     def establishment(self, founders: int) -> float:
-        return float(np.mean([line.establishment(founders) for line in self.lines]))
+        """The predicted probability that the founders establish."""
+        return float(np.mean([lineage.establishment(founders) for lineage in self.lineages]))
 
 
 def settle_residents(scenario: Scenario, invader: int) -> Residents:
@@ -46,7 +48,7 @@ def settle_residents(scenario: Scenario, invader: int) -> Residents:
         return _in_varying_years(scenario, start, invader)
     attractors = [find_attractor(system, start, 0.5 / size)]
     if attractors[0].kind == "unstable":
-        attractors = _after_nudges(scenario, attractors[0].states[0])
+        attractors = _after_perturbations(scenario, attractors[0].states[0])
     if any(attractor.stop and attractor.stop.is_numerical for attractor in attractors):
         raise _no_residents(scenario, invader, "solver")
     if any(attractor.kind == "unbounded" for attractor in attractors):
@@ -58,20 +60,20 @@ def settle_residents(scenario: Scenario, invader: int) -> Residents:
                 f"{problem} to invade, and no cycle; add [[introductions]] and use extinction",
             )
         attractors = [Attractor("unstable", found.state[None])]
-    lines = [RareLine(system, a.states, invader, size, a.interval) for a in attractors]
-    return Residents(attractors, lines)
+    lineages = [RareLine(system, a.states, invader, size, a.interval) for a in attractors]
+    return Residents(attractors, lineages)
 
 
 def _in_varying_years(scenario: Scenario, start: Array, invader: int) -> Residents:
-    """A sample of their states. The line is that of the first year, and gives only its pace."""
+    """Sample the residents' states. The first year's branching process gives only a time scale."""
     conditions = conditions_of(scenario)
     found = growth_when_rare(conditions, start[None], np.eye(len(start), dtype=bool)[[invader]])
-    if found.kinds[0] == "breaks":
+    if found.kinds[0] == "failed":
         raise _no_residents(scenario, invader, found.failures[0])
     states = found.states[0]
-    line = RareLine(conditions.system, states[:1], invader, scenario.setup.size)
+    lineage = RareLine(conditions.system, states[:1], invader, scenario.setup.size)
     attractor = Attractor("drifts" if found.kinds[0] == "drifts" else "varies", states)
-    return Residents([attractor], [line], found.rate(0, invader))
+    return Residents([attractor], [lineage], found.rate(0, invader))
 
 
 def _no_residents(scenario: Scenario, invader: int, failure: str) -> InputError:
@@ -81,7 +83,7 @@ def _no_residents(scenario: Scenario, invader: int, failure: str) -> InputError:
 
 
 def says_how_individuals_vary(scenario: Scenario) -> bool:
-    """Whether the equations give a branching process."""
+    """Whether the equations describe demographic noise, which a branching process needs."""
     if scenario.model.is_declared:
         return True
     try:
@@ -91,15 +93,15 @@ def says_how_individuals_vary(scenario: Scenario) -> bool:
     return True
 
 
-def _after_nudges(scenario: Scenario, state: Array) -> list[Attractor]:
-    """Individuals cannot balance on an unstable equilibrium. Chance may favour any species."""
+def _after_perturbations(scenario: Scenario, state: Array) -> list[Attractor]:
+    """Noise moves individuals off an unstable equilibrium, so favour each species in turn by 1%."""
     system, rng = scenario.equations, np.random.default_rng(0)
-    present = np.flatnonzero(system.abundance(state).sum(axis=1))
+    present = np.flatnonzero(species_totals(system, state))
     attractors = []
-    for favoured in present[:_MOST_NUDGES]:
-        nudged = state * rng.uniform(0.989, 0.99, state.shape)
-        nudged[favoured] /= 0.99
-        attractors.append(find_attractor(system, nudged, 0.5 / scenario.setup.size))
-        if system.abundance(attractors[-1].states[0])[present].sum(axis=1).all():
-            break  # Nobody is excluded, so it does not matter who was favoured.
+    for favoured in present[:_MAX_PERTURBATIONS]:
+        perturbed = state * rng.uniform(0.989, 0.99, state.shape)
+        perturbed[favoured] /= 0.99
+        attractors.append(find_attractor(system, perturbed, 0.5 / scenario.setup.size))
+        if species_totals(system, attractors[-1].states[0])[present].all():
+            break  # No species is excluded, so it does not matter which one was favoured.
     return attractors

@@ -1,4 +1,7 @@
-"""Each pair's outcome, and its niche and fitness differences."""
+"""Classify each pair by mutual invasibility, and give its niche and fitness differences.
+
+Where growth when rare does not decide the outcome, or may mislead, a note says why.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,8 +11,9 @@ from typing import Literal
 import numpy as np
 
 from meanfield.base.fields import Array
+from meanfield.methods.rarity import Rate
 from seedrain.analysis.conditions import FAILURES
-from seedrain.analysis.invasibility.survey import FEW, Survey
+from seedrain.analysis.invasibility.survey import MAX_DETAILED_SPECIES, Survey
 from seedrain.base.notices import Notice
 from seedrain.report.insight import Insight
 from seedrain.scenarios.scenario import Scenario
@@ -17,10 +21,14 @@ from seedrain.scenarios.scenario import Scenario
 Outcome = Literal["coexistence", "exclusion", "priority", "neutral", "undecided"]
 Niches = dict[tuple[int, int], tuple[float, float]]
 """By pair: the niche overlap, and the fitness ratio of the first to the second."""
-_MOST_NOTES = 5
+_MAX_NOTES = 5  # More would bury the other warnings.
 _NEVER_LOST = (
     "Some species do not settle when alone. They count as coexisting because growth per individual "
     "rises without bound as each becomes rare, so that the equations cannot lose either."
+)
+_LAST_WHEN_COMMON = (
+    "once both are common they last together. An Allee effect can do that, or a cycle of the two "
+    "species together"
 )
 
 
@@ -53,12 +61,12 @@ def _insight(scenario: Scenario) -> Insight:
 
 
 def proven_pairs(scenario: Scenario, niches: Niches) -> list[tuple[int, int]]:
-    """Those whose outcome follows from growth when rare, so that they need not be followed."""
+    """The pairs whose outcome is proven to follow from growth when rare."""
     return list(niches) if _insight(scenario).rarity_decides else []
 
 
 def niches_of(scenario: Scenario) -> tuple[Niches, str]:
-    """For the pairs that only compete, in constant years; and the definition, in words."""
+    """The niches of pairs that only compete, in constant years; and their definition in words."""
     if scenario.setup.years is not None:
         return {}, ""
     insight = _insight(scenario)
@@ -67,6 +75,7 @@ def niches_of(scenario: Scenario) -> tuple[Niches, str]:
         return {}, ""
     found = {}
     for i, j in combinations(range(len(effects)), 2):
+        # Here ij is the effect of j on i. docs/coexistence.md has the formulas and their sources.
         (ii, ij), (ji, jj) = effects[np.ix_([i, j], [i, j])].tolist()
         if ii > 0 and jj > 0 and ij >= 0 and ji >= 0:
             ratio = math.sqrt(ji / ii * jj / ij) if ij and ji else math.nan
@@ -74,11 +83,11 @@ def niches_of(scenario: Scenario) -> tuple[Niches, str]:
     return found, insight.niche_definition if found else ""
 
 
-def judge_pairs(survey: Survey, niches: Niches) -> list[Pair]:
-    count, pairs = len(survey.scenario.species), []
-    immigrants = np.array([survey.immigrates(i) for i in range(count)])
+def judge_pairs(analysis: Survey, niches: Niches) -> list[Pair]:
+    count, pairs = len(analysis.scenario.species), []
+    immigrants = np.array([analysis.immigrates(i) for i in range(count)])
     for i, j in combinations(range(count), 2):
-        pair = _judge(survey, i, j, immigrants)
+        pair = _judge(analysis, i, j, immigrants)
         if (i, j) in niches:
             overlap, ratio = niches[i, j]
             known = None if math.isnan(ratio) else ratio
@@ -87,21 +96,22 @@ def judge_pairs(survey: Survey, niches: Niches) -> list[Pair]:
     return pairs
 
 
-def pair_warnings(survey: Survey, pairs: list[Pair]) -> list[Notice]:
-    scenario = survey.scenario
+def pair_warnings(analysis: Survey, pairs: list[Pair]) -> list[Notice]:
+    scenario = analysis.scenario
     notes = list(dict.fromkeys(pair.note for pair in pairs if pair.note))
-    if len(notes) > _MOST_NOTES + 1:
-        more = f"{len(notes) - _MOST_NOTES:,} more such notes are with the pairs, in the JSON."
-        notes = [*notes[:_MOST_NOTES], more]
+    if len(notes) > _MAX_NOTES + 1:
+        more = f"{len(notes) - _MAX_NOTES:,} more such notes are with the pairs, in the JSON."
+        notes = [*notes[:_MAX_NOTES], more]
     found = [not_decisive(scenario, note) for note in notes]
-    for why in sorted({"solver", "work"} & set(survey.found.failures)):
+    for why in sorted({"solver", "work"} & set(analysis.found.failures)):
         text = f"Some communities could not be followed: {FAILURES[why]}."
         found.append(Notice("numerical_failure", text))
-    is_many = len(scenario.species) > FEW
+    is_many = len(scenario.species) > MAX_DETAILED_SPECIES
     if is_many and len(proven_pairs(scenario, niches_of(scenario)[0])) < len(pairs):
         text = (
-            f"With more than {FEW} species, pairs are judged by growth when rare alone. Whether "
-            "two last together once both are common was not tried; choose some with species.only."
+            f"With more than {MAX_DETAILED_SPECIES} species, pairs are judged by growth when rare "
+            "alone. Whether two last together once both are common was not tried; choose some "
+            "with species.only."
         )
         found.append(Notice("analysis_left_out", text))
     if not scenario.setup.is_mixed:
@@ -120,98 +130,98 @@ def not_decisive(scenario: Scenario, text: str) -> Notice:
     return Notice("rarity_not_decisive", text + mixing)
 
 
-def _judge(survey: Survey, i: int, j: int, immigrants: Array) -> Pair:
-    name = {n: f'"{survey.scenario.species[n]}"' for n in (i, j)}
-    both, found = f"{name[i]} and {name[j]}", survey.found
-    rates = {i: survey.rate(i, survey.alone(j)), j: survey.rate(j, survey.alone(i))}
-    tried = survey.places.get(("pair", i, j), [])
-    breaks = survey.failure(tried)
-    lost_track = f"With {both} together, {breaks}."
-    together = any(_both_last(survey, n, [i, j]) for n in tried)
-    lasting = [n for n in (i, j) if survey.lasts_alone(n)]
-    if obstacle := _obstacle(survey, i, j, immigrants) or _obstacle(survey, j, i, immigrants):
-        always_return = all(rates[n].value == math.inf and not immigrants[n] for n in (i, j))
-        if always_return and together:
-            return Pair(i, j, "coexistence", note=_NEVER_LOST)
-        return Pair(i, j, "undecided", note=obstacle)
+def _judge(analysis: Survey, i: int, j: int, immigrants: Array) -> Pair:
+    """Classify by the signs of growth when rare, and check that against the two run together."""
+    name = {n: f'"{analysis.scenario.species[n]}"' for n in (i, j)}
+    both, lasts = f"{name[i]} and {name[j]}", analysis.found.lasts
+    rates = {i: analysis.rate(i, analysis.alone(j)), j: analysis.rate(j, analysis.alone(i))}
+    tried = analysis.together(i, j)
+    failure = analysis.failure(tried)
+    failure_note = f"With {both} together, {failure}."
+    both_last = any(_both_last(analysis, n, [i, j]) for n in tried)
+    residents = [n for n in (i, j) if analysis.lasts_alone(n)]
 
     def undecided(note: str) -> Pair:
         return Pair(i, j, "undecided", note=note)
 
-    if not lasting:
-        if breaks and not together:
-            return undecided(f"Neither lasts alone. {lost_track}")
-        if together:
+    if note := _why_no_rate(analysis, i, j, immigrants) or _why_no_rate(analysis, j, i, immigrants):
+        always_recover = all(rates[n].value == math.inf and not immigrants[n] for n in (i, j))
+        if always_recover and both_last:
+            return Pair(i, j, "coexistence", note=_NEVER_LOST)
+        return undecided(note)
+    if not residents:
+        if both_last:
             return undecided(f"Neither of {both} lasts alone, but together they do not die out.")
+        if failure:
+            return undecided(f"Neither lasts alone. {failure_note}")
         return undecided(f"Neither of {both} lasts alone, so neither has the other to invade.")
-    for n, other in ((i, j), (j, i)):
-        rate = rates[n]
-        if other in lasting and rate.sign is None:
-            if math.isnan(rate.value):
-                return undecided(
-                    f"The equations fail for {name[n]} when rare among {name[other]}: a rate or a "
-                    "probability is out of range there, as when facilitation makes fecundity "
-                    "negative."
-                )
-            if math.isinf(rate.error):
-                return undecided("One type of year is too rare for a fair sample of years.")
-            return undecided(
-                f"The growth of {name[n]} among {name[other]}, {rate.value:.2g} ± "
-                f"{rate.error:.1g}, cannot be told from zero."
-            )
-    signs = {n: rates[n].sign for n, other in ((i, j), (j, i)) if other in lasting}
-    if list(signs.values()) == [0, 0]:
+    signs = {}  # for each species that has a resident to invade
+    for invader, resident in ((i, j), (j, i)):
+        if resident in residents:
+            signs[invader] = rates[invader].sign
+            if signs[invader] is None:
+                return undecided(_why_no_sign(rates[invader], name[invader], name[resident]))
+    neutral = [n for n, sign in signs.items() if sign == 0]
+    if len(neutral) == 2:
         return Pair(i, j, "neutral")
-    for n in (n for n, sign in signs.items() if sign == 0):
-        return undecided(f"Of {both}, {name[n]} neither grows nor declines when rare.")
+    if neutral:
+        return undecided(f"Of {both}, {name[neutral[0]]} neither grows nor declines when rare.")
     if all(sign == 1 for sign in signs.values()):
-        if breaks and not together:
-            return undecided(lost_track)
-        if len(lasting) == 2:
+        if failure and not both_last:
+            return undecided(failure_note)
+        if len(residents) == 2:
             return Pair(i, j, "coexistence")
-        [guest], [host] = signs, lasting
-        note = f"{name[guest]} cannot last alone, and invades {name[host]}."
-        if together:
+        [dependent], [host] = signs, residents
+        note = f"{name[dependent]} cannot last alone, and invades {name[host]}."
+        if both_last:
             return Pair(i, j, "coexistence", note=f"{note} Followed together, both last.")
         return undecided(f"{note} That does not show that both last.")
-    when_common = (
-        "once both are common they last together. An Allee effect can do that, or a cycle of the "
-        "two species together"
-    )
     if list(signs.values()) == [-1, -1]:
-        note = f"Neither of {both} can invade the other, yet {when_common}."
-        return Pair(i, j, "priority", note=note if together else "")
-    loser = i if signs.get(i) == -1 else j
-    winner = i + j - loser
-    if together:
-        return undecided(f"{name[loser]} cannot invade {name[winner]}, yet {when_common}.")
-    if breaks and not any(found.lasts[n, winner] for n in tried):
-        return undecided(lost_track)
-    if any(found.lasts[n, loser] and not found.lasts[n, winner] for n in tried):
+        note = f"Neither of {both} can invade the other, yet {_LAST_WHEN_COMMON}."
+        return Pair(i, j, "priority", note=note if both_last else "")
+    loser, winner = (i, j) if signs.get(i) == -1 else (j, i)
+    if both_last:
+        return undecided(f"{name[loser]} cannot invade {name[winner]}, yet {_LAST_WHEN_COMMON}.")
+    if failure and not lasts[tried, winner].any():
+        return undecided(failure_note)
+    if (lasts[tried, loser] & ~lasts[tried, winner]).any():
         when = "from some starts"
-        if survey.conditions.controls:
+        if analysis.conditions.is_random:
             when = "in one run of years: by its start, or by a long spell that favours it"
         return undecided(f"{name[loser]} cannot invade {name[winner]}, yet replaces it {when}.")
     return Pair(i, j, "exclusion", winner)
 
 
-def _obstacle(survey: Survey, invader: int, resident: int, immigrants: Array) -> str:
-    """Why there is no one answer to how the invader grows among this resident."""
-    found, name = survey.found, f'"{survey.scenario.species[resident]}"'
+def _why_no_sign(rate: Rate, invader: str, resident: str) -> str:
+    if math.isnan(rate.value):
+        return (
+            f"The equations fail for {invader} when rare among {resident}: a rate or a "
+            "probability is out of range there, as when facilitation makes fecundity negative."
+        )
+    if math.isinf(rate.error):
+        return "One type of year is too rare for a fair sample of years."
+    return (
+        f"The growth of {invader} among {resident}, {rate.value:.2g} ± {rate.error:.1g}, "
+        "cannot be told from zero."
+    )
+
+
+def _why_no_rate(analysis: Survey, invader: int, resident: int, immigrants: Array) -> str:
+    """Why the invader has no single growth rate among this resident; "" if it has one."""
+    found, name = analysis.found, f'"{analysis.scenario.species[resident]}"'
     if immigrants[resident]:
         return f"{name} arrives from outside, so it is never absent, however it grows when rare."
-    places = survey.places["alone", resident]
-    lasting = [n for n in places if found.lasts[n, resident] and found.kinds[n] != "breaks"]
-    if not lasting and (failure := survey.failure(places)):
+    lasting = analysis.lasting_alone(resident)
+    if not lasting and (failure := analysis.failure(analysis.numbers["alone", resident])):
         return f"No lasting state of {name} alone was found to invade: {failure}."
-    starts_differ = {survey.rate(invader, n).sign for n in lasting} >= {1, -1}
-    if "drifts" in found.kinds[lasting if starts_differ else [survey.alone(resident)]]:
+    starts_differ = {analysis.rate(invader, n).sign for n in lasting} >= {1, -1}
+    if "drifts" in found.kinds[lasting if starts_differ else [analysis.alone(resident)]]:
         return f"Alone, {name} was still rising or falling: no lasting state was found to invade."
-    if not survey.is_known_alone(resident):
+    if not analysis.is_known_alone(resident):
         return f"Alone, {name} fell too near zero to be followed, or to be sure that it dies out."
     if starts_differ:
-        other = survey.scenario.species[invader]
-        doubt = " Or it settles too slowly to be followed." if survey.conditions.controls else ""
+        other = analysis.scenario.species[invader]
+        doubt = " Or it settles too slowly to be followed." if analysis.conditions.is_random else ""
         return (
             f'Alone, {name} has two lasting states, and "{other}" can invade only one of '
             f"them.{doubt}"
@@ -219,9 +229,9 @@ def _obstacle(survey: Survey, invader: int, resident: int, immigrants: Array) ->
     return ""
 
 
-def _both_last(survey: Survey, community: int, pair: list[int]) -> bool:
-    """Where years vary, a slow loss can pass for lasting. So neither may come near to zero."""
-    found = survey.found
-    if found.kinds[community] in ("breaks", "drifts") or not found.lasts[community, pair].all():
+def _both_last(analysis: Survey, community: int, pair: list[int]) -> bool:
+    """In random years a slow loss can look like persistence, so neither may come near zero."""
+    found = analysis.found
+    if found.kinds[community] in ("failed", "drifts") or not found.lasts[community, pair].all():
         return False
-    return survey.conditions.controls is None or not survey.came_near_zero(community)[pair].any()
+    return not analysis.conditions.is_random or not analysis.came_near_zero(community)[pair].any()

@@ -1,4 +1,8 @@
-"""The communities whose fate decides the matter: nobody, each alone, pairs, and all but one."""
+"""An invasion analysis: follow subsets of the species, and measure growth when rare in each.
+
+The subsets are: no species, each species alone, each pair, all species, and all but one. Single
+species and pairs are followed from several starts, since they may have several stable states.
+"""
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
@@ -8,167 +12,202 @@ from itertools import combinations, zip_longest
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.base.sites import SiteSystem
-from meanfield.methods.rarity import EXACT, SURE, Conditions, Rarity, Rate, growth_when_rare
+from meanfield.base.system import species_totals
+from meanfield.methods.rarity import (
+    ROUNDING,
+    SIGN_ERRORS,
+    Conditions,
+    LongRun,
+    Rate,
+    growth_when_rare,
+    totals_by_community,
+)
 from seedrain.analysis.conditions import FAILURES, conditions_of
-from seedrain.analysis.starts import allee_starts
+from seedrain.analysis.starts import allee_starts, high_abundance, with_adults
 from seedrain.base.errors import refusal
 from seedrain.scenarios.scenario import Scenario
 
-FEW = 12
-"""Up to so many species, other starts and pairs together are tried too."""
-_MOST_ENTRIES = 3e8
-_NEAR_ZERO = 1e-4
+MAX_DETAILED_SPECIES = 12
+"""With more species, pairs are not followed together and Allee effects are not looked for."""
+_MAX_ENTRIES = 3e8  # The limit on the abundances of all invaded communities, which bounds the work.
+_NEAR_ZERO = 1e-4  # A species that falls to this share of its start may be dying out slowly.
+_EMPTY = 0  # The number of the community that has no species.
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Communities by number. `places` gives the numbers under each key, one for each start.
+    """The communities that were followed, and the results. A `community` is an index into these.
 
-    A key is "nobody", "all", ("alone", j), ("without", i) or ("pair", i, j).
+    Attributes:
+        full_start: The scenario's start, with a little of each species that it lacks.
+        starts: The first state of each community.
+        numbers: The communities of each subset, one for each start. The keys are "empty", "all",
+            ("alone", j), ("without", i) and ("pair", i, j).
+        found: The long-run state of each community, and the growth rates in it.
     """
 
     scenario: Scenario
     conditions: Conditions
-    given: Array
-    """The scenario's start, with a little of each species that it lacks."""
+    full_start: Array
     starts: Array
-    places: dict[Hashable, list[int]]
-    found: Rarity
+    numbers: dict[Hashable, list[int]]
+    found: LongRun
+
+    @cached_property
+    def members(self) -> Array:
+        """Whether each species was present at the start: (community, species)."""
+        return totals_by_community(self.starts) > 0
+
+    def lasting_alone(self, j: int) -> list[int]:
+        """The communities in which species j started alone and lasted."""
+        found = self.found
+        return [n for n in self.numbers["alone", j] if found.lasts[n, j] and not found.failures[n]]
 
     def alone(self, j: int) -> int:
-        """The first start from which a species lasts alone, if there is one."""
-        places, kinds = self.places["alone", j], self.found.kinds
-        lasting = (n for n in places if self.found.lasts[n, j] and kinds[n] != "breaks")
-        return next(lasting, places[0])
+        """The community of species j alone. If possible, it is one in which j lasts."""
+        return (self.lasting_alone(j) or self.numbers["alone", j])[0]
+
+    def together(self, i: int, j: int) -> list[int]:
+        """The communities of a pair with i < j. There are none if the pair was not followed."""
+        return self.numbers.get(("pair", i, j), [])
+
+    def without(self, i: int) -> int:
+        """The community of all species except i."""
+        count = len(self.scenario.species)
+        if count > 2:
+            return self.numbers["without", i][0]
+        return self.alone(1 - i) if count == 2 else _EMPTY
 
     def lasts_alone(self, j: int) -> bool:
         return bool(self.found.lasts[self.alone(j), j])
 
     def dies_alone(self, j: int) -> bool:
-        """For sure: one that may grow when rare has only been lost in a trough, or to rounding."""
-        if self.lasts_alone(j) or "breaks" in self.found.kinds[self.places["alone", j]]:
+        """Whether j surely dies out alone. If it may grow when rare, its loss may be numerical."""
+        if self.lasts_alone(j) or self.failure(self.numbers["alone", j]):
             return False
-        rate = self.rate(j, self.places["nobody"][0])
-        return not (rate.value + SURE * rate.error > EXACT and rate.sign != -1)
+        rate = self.rate_in_empty(j)
+        return not (rate.value + SIGN_ERRORS * rate.error > ROUNDING and rate.sign != -1)
 
     def is_known_alone(self, j: int) -> bool:
-        """Whether it has either settled or surely died out."""
+        """Whether species j, alone, has either reached a lasting state or surely died out."""
         has_settled = self.lasts_alone(j) and self.found.kinds[self.alone(j)] != "drifts"
         return has_settled or self.dies_alone(j)
 
-    def without(self, i: int) -> int:
-        """The rest of the community."""
-        if (count := len(self.scenario.species)) > 2:
-            return self.places["without", i][0]
-        return self.alone(1 - i) if count == 2 else self.places["nobody"][0]
+    def rate_in_empty(self, i: int) -> Rate:
+        return self.found.rate(_EMPTY, i)
 
     def rate(self, i: int, community: int) -> Rate:
-        found = self.found
-        if found.kinds[community] != "breaks" and not found.lasts[community].any():
-            community = self.places["nobody"][0]
-        return found.rate(community, i)
+        """The growth of species i when rare in a community."""
+        if not self.found.failures[community] and not self.found.lasts[community].any():
+            return self.rate_in_empty(i)
+        return self.found.rate(community, i)
 
     def failure(self, communities: Iterable[int]) -> str:
-        """What went wrong with the first of these that breaks, as a clause; empty if none does."""
+        """Why the first failed community among these failed, as a clause; "" if none did."""
         return next((FAILURES[why] for n in communities if (why := self.found.failures[n])), "")
 
     def matrices(self) -> tuple[Array, Array]:
-        """Growth and its error: [i][j] is i among j alone, and the diagonal is NaN.
+        """Growth and its error: [i][j] is i among j alone.
 
-        So are the finite rates among a species whose long-run state is not known.
+        The diagonal is NaN. So are the finite rates among a species whose own state is not known.
         """
-        count = len(self.scenario.species)
-        rates = [[self.rate(i, n) for i in range(count)] for n in map(self.alone, range(count))]
-        both = np.array([[(rate.value, rate.error) for rate in column] for column in rates]).T
-        is_unknown = np.array([not self.is_known_alone(j) for j in range(count)])
-        both[:, np.eye(count, dtype=bool) | (is_unknown & np.isfinite(both[0]))] = np.nan
-        return both[0], both[1]
+        species = range(len(self.scenario.species))
+        rates = [[self.rate(i, n) for i in species] for n in map(self.alone, species)]
+        growth, error = np.array([[(r.value, r.error) for r in column] for column in rates]).T
+        is_unknown = np.array([not self.is_known_alone(j) for j in species])
+        is_hidden = np.eye(len(species), dtype=bool) | (is_unknown & np.isfinite(growth))
+        return np.where(is_hidden, np.nan, growth), np.where(is_hidden, np.nan, error)
 
     def immigrates(self, i: int) -> bool:
-        """Whether it turns up in a community that started without it."""
+        """Whether species i appears in a community that started without it."""
         return bool((self.found.lasts[:, i] & ~self.members[:, i]).any())
 
     def came_near_zero(self, community: int) -> Array:
-        """By species. Where years are random, a slow loss can pass for lasting."""
-        start = self.starts[community].reshape(len(self.given), -1).sum(axis=1)
+        """Flags by species. In random years, a slow loss can look like persistence."""
+        start = totals_by_community(self.starts[[community]])[0]
         return ~(self.found.lowest[community] > _NEAR_ZERO * start)
-
-    @cached_property
-    def members(self) -> Array:
-        return self.starts.reshape(*self.starts.shape[:2], -1).sum(axis=2) > 0
 
 
 def survey(
     scenario: Scenario,
     proven: Iterable[tuple[int, int]] = (),
-    whole: bool = True,
-    suffices: Callable[[Survey], bool] | None = None,
+    pairs_only: bool = False,
+    is_enough: Callable[[Survey], bool] | None = None,
 ) -> Survey:
-    """`proven` pairs need not be followed together. Without `whole`, only pairs are looked at.
+    """Follow the subsets of a scenario's species.
 
-    Random years end early once the survey so far `suffices`.
+    Args:
+        scenario: The species and their environment.
+        proven: Pairs whose outcome follows from growth when rare. They are not followed together.
+        pairs_only: Whether to leave out the communities of more than two species.
+        is_enough: Given the analysis so far, whether a series of random years may end early.
     """
     conditions, count = conditions_of(scenario), len(scenario.species)
-    entries = scenario.start.size
-    if count * entries**2 * (10 if conditions.years else 1) > _MOST_ENTRIES:
+    cost_of_years = 10 if conditions.years else 1
+    if count * scenario.start.size**2 * cost_of_years > _MAX_ENTRIES:
         problem = f"{count:,} species make too many pairs to follow"
         raise refusal(scenario.name, f"{problem}; keep some of them with species.only")
-    given, common = _starts(scenario)
-    everyone, is_few = np.arange(count), count <= FEW
+    full, common = _starts(scenario)
+    species, is_detailed = np.arange(count), count <= MAX_DETAILED_SPECIES
+    no_species, all_species = np.zeros(count, bool), np.ones(count, bool)
     starts: list[Array] = []
-    asked: list[Array] = []
-    places: dict[Hashable, list[int]] = {}
+    invaders: list[Array] = []
+    numbers: dict[Hashable, list[int]] = {}
 
-    def add(key: Hashable, state: Array, members: Iterable[int], traces: Array) -> None:
-        places.setdefault(key, []).append(len(starts))
-        starts.append(np.zeros(state.shape))
-        for i in members:  # Unequal, so that no community balances on an unstable state.
-            starts[-1][i] = state[i] * (1 - 0.02 * ((i + 1) * 0.618034 % 1))
-        asked.append(traces)
+    def add(key: Hashable, state: Array, members: Iterable[int], invading: Array) -> None:
+        start = np.zeros(state.shape)
+        for i in members:  # Take up to 2% off, unequally, so that no start is exactly balanced.
+            start[i] = state[i] * (1 - 0.02 * ((i + 1) * 0.618034 % 1))
+        numbers.setdefault(key, []).append(len(starts))
+        starts.append(start)
+        invaders.append(invading)
 
-    nobody = everyone < 0
-    add("nobody", given, (), ~nobody)
-    favourable = [allee_starts(scenario, 0 * given, j) if is_few else [] for j in range(count)]
+    add("empty", full, (), all_species)
+    allee = [allee_starts(scenario, 0 * full, j) if is_detailed else [] for j in range(count)]
     for j in range(count):
-        for state in (given, common, *favourable[j]):
-            add(("alone", j), state, [j], everyone != j)
-    for pair in sorted(set(combinations(range(count), 2)) - set(proven)) if is_few else ():
-        for state in (given, common / 2, *_with_each(given, favourable, pair)):
-            add(("pair", *pair), state, pair, nobody)
-    if whole and count > 2:
-        add("all", given, everyone, ~nobody)
+        for state in (full, common, *allee[j]):
+            add(("alone", j), state, [j], species != j)
+    if is_detailed:
+        for pair in sorted(set(combinations(range(count), 2)) - set(proven)):
+            for state in (full, common / 2, *_allee_starts_of_pair(full, allee, pair)):
+                add(("pair", *pair), state, pair, no_species)
+    if count > 2 and not pairs_only:
+        add("all", full, species, all_species)
         for i in range(count):
-            add(("without", i), given, np.delete(everyone, i), (everyone == i) | is_few)
+            invading = all_species if is_detailed else species == i
+            add(("without", i), full, np.delete(species, i), invading)
     stacked = np.array(starts)
-    holding = partial(Survey, scenario, conditions, given, stacked, places)
-    early = (lambda found: suffices(holding(found))) if suffices else None
-    return holding(growth_when_rare(conditions, stacked, np.array(asked), early))
+    analysis_of = partial(Survey, scenario, conditions, full, stacked, numbers)
+
+    def may_end(so_far: LongRun) -> bool:
+        return bool(is_enough and conditions.is_random and is_enough(analysis_of(so_far)))
+
+    return analysis_of(growth_when_rare(conditions, stacked, np.array(invaders), may_end))
 
 
-def _with_each(given: Array, favourable: list[list[Array]], pair: tuple[int, int]) -> list[Array]:
+def _allee_starts_of_pair(
+    full: Array, allee: list[list[Array]], pair: tuple[int, int]
+) -> list[Array]:
     """Starts in which each of the two that has an Allee effect is at a favourable abundance."""
     starts = []
-    for states in zip_longest(*(favourable[i] for i in pair)):
-        starts.append(given.copy())
+    for states in zip_longest(*(allee[i] for i in pair)):
+        start = full.copy()
         for i, state in zip(pair, states, strict=True):
             if state is not None:
-                starts[-1][i] = state[i]
+                start[i] = state[i]
+        starts.append(start)
     return starts
 
 
 def _starts(scenario: Scenario) -> tuple[Array, Array]:
     """The scenario's start with a little of each absent species; and each species when common."""
-    system, given = scenario.equations, scenario.start
-    count, stage = len(given), system.stages - 1
-    totals = system.abundance(given).sum(axis=1)
-    common = np.zeros(system.shape)
-    for i in range(count):
-        if isinstance(system, SiteSystem):
-            amount = 0.9 * system.sizes @ system.tolerates[i]
-        else:
-            amount = 2 * max(totals.sum(), 1)
-        common[i] = system.introduce(np.zeros(system.shape), i, stage, amount)[i]
-        if not totals[i]:
-            given = system.introduce(given, i, stage, amount / (10 * count))
-    return given, given if len(system.conserved()) else common
+    system, full = scenario.equations, scenario.start
+    empty, common = np.zeros((2, *system.shape))
+    is_absent = species_totals(system, full) == 0
+    for i in range(len(full)):
+        amount = high_abundance(scenario, i, empty)
+        common[i] = with_adults(system, empty, i, amount)[i]
+        if is_absent[i]:
+            full = with_adults(system, full, i, amount / (10 * len(full)))
+    # A conserved total is part of the model, so it must not be raised.
+    return full, full if len(system.conserved()) else common

@@ -1,4 +1,4 @@
-"""Each species among all the others, and where pairs mislead about the whole."""
+"""The whole community: each species' growth among the rest, and where pairs are misleading."""
 
 from collections.abc import Iterable
 from itertools import combinations
@@ -10,74 +10,78 @@ from seedrain.analysis.invasibility.pairs import Pair, not_decisive
 from seedrain.analysis.invasibility.survey import Survey
 from seedrain.base.notices import Notice
 
-_MOST_NAMED = 4
+_MAX_NAMED = 4  # A longer list of species would make a sentence hard to read.
 
 
 def listed(words: Iterable[str]) -> str:
+    """Join words as "a, b and c". A long list ends with a count of the others."""
     *first, last = words
-    if len(first) > _MOST_NAMED:
-        first, last = first[:_MOST_NAMED], f"{len(first) + 1 - _MOST_NAMED:,} more"
+    if len(first) > _MAX_NAMED:
+        first, last = first[:_MAX_NAMED], f"{len(first) + 1 - _MAX_NAMED:,} more"
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def is_settled(survey: Survey, community: int, invader: int | None = None) -> bool:
-    """Whether it has reached a lasting state, to which no member that it lost could return."""
-    found = survey.found
-    if found.kinds[community] in ("breaks", "drifts"):
+def is_settled(analysis: Survey, community: int, invader: int | None = None) -> bool:
+    """Whether a community is in a lasting state, without `invader`, that no lost member invades."""
+    found = analysis.found
+    if found.kinds[community] in ("failed", "drifts"):
         return False
     if invader is not None and found.lasts[community, invader]:
         return False
-    lost = np.flatnonzero(survey.members[community] & ~found.lasts[community])
-    return all(survey.rate(int(i), community).sign != 1 for i in lost)
+    lost = np.flatnonzero(analysis.members[community] & ~found.lasts[community])
+    return all(analysis.rate(int(i), community).sign != 1 for i in lost)
 
 
-def among_the_rest(survey: Survey) -> list[Rate]:
-    """NaN where the others have no lasting state, unless growth is infinite anyway."""
+def among_the_rest(analysis: Survey) -> list[Rate]:
+    """Each species' growth when rare among the others. A finite rate is NaN unless they settle."""
     rates = []
-    for i in range(len(survey.scenario.species)):
-        rate = survey.rate(i, survey.without(i))
-        is_known = is_settled(survey, survey.without(i), i) or np.isinf(rate.value)
+    for i in range(len(analysis.scenario.species)):
+        rate = analysis.rate(i, analysis.without(i))
+        is_known = is_settled(analysis, analysis.without(i), i) or np.isinf(rate.value)
         rates.append(rate if is_known else Rate(np.nan, np.nan))
     return rates
 
 
-def survivors(survey: Survey) -> list[int] | None:
-    """Of all together, from the scenario's start; None if unsettled, or under three species."""
-    if "all" not in survey.places or not is_settled(survey, whole := survey.places["all"][0]):
+def survivors(analysis: Survey) -> list[int] | None:
+    """The species that last when all start together; None if unknown, or with under three."""
+    if "all" not in analysis.numbers:
         return None
-    lasts = survey.found.lasts[whole]
-    if survey.conditions.controls:  # Who is left must not be the luck of one run of years.
-        rates, scarce = among_the_rest(survey), survey.came_near_zero(whole)
-        if any(survey.rate(int(i), whole).sign != -1 for i in np.flatnonzero(~lasts)):
+    [whole] = analysis.numbers["all"]
+    if not is_settled(analysis, whole):
+        return None
+    lasts = analysis.found.lasts[whole]
+    if analysis.conditions.is_random:  # The answer must not depend on one series of years.
+        rates, scarce = among_the_rest(analysis), analysis.came_near_zero(whole)
+        if any(analysis.rate(int(i), whole).sign != -1 for i in np.flatnonzero(~lasts)):
             return None
         if any(rates[i].sign != 1 for i in np.flatnonzero(lasts & scarce)):
             return None
     return np.flatnonzero(lasts).tolist()
 
 
-def thinned_without(survey: Survey) -> list[int]:
+def thinned_without(analysis: Survey) -> list[int]:
     """The species in whose absence the rest lose members."""
-    count = len(survey.scenario.species)
-    return [i for i in range(count) if survey.found.lasts[survey.without(i)].sum() < count - 1]
+    count = len(analysis.scenario.species)
+    return [i for i in range(count) if analysis.found.lasts[analysis.without(i)].sum() < count - 1]
 
 
-def community_warnings(survey: Survey, pairs: list[Pair]) -> list[Notice]:
-    names = [f'"{name}"' for name in survey.scenario.species]
+def community_warnings(analysis: Survey, pairs: list[Pair]) -> list[Notice]:
+    names = [f'"{name}"' for name in analysis.scenario.species]
     if len(names) < 3:
         return []
 
     def named(species: Iterable[int]) -> str:
         return listed(names[i] for i in species)
 
-    texts, rates, left = [], among_the_rest(survey), survivors(survey)
-    if cycle := _cycle(pairs, len(names)):
+    texts, rates, surviving = [], among_the_rest(analysis), survivors(analysis)
+    if cycle := _intransitive_loop(pairs, len(names)):
         a, b, c = (names[i] for i in cycle)
         texts.append(
             f"{a} excludes {b}, {b} excludes {c}, and {c} excludes {a}. In such a cycle, growth "
             "when rare does not decide whether all three last: they may settle together, or swing "
             "ever wider until two are lost."
         )
-    if left is None:
+    if surviving is None:
         texts.append(
             "All together, the species did not settle, so it is not known which of them last."
         )
@@ -86,42 +90,47 @@ def community_warnings(survey: Survey, pairs: list[Pair]) -> list[Notice]:
             f"Growth among the rest is not known for {named(unknown)}: no lasting state was found "
             "for the others."
         )
-    if left is not None:
-        coexisting = (p for p in pairs if p.outcome == "coexistence")
-        if split := [p for p in coexisting if not {p.first, p.second} <= set(left)]:
-            example = named([split[0].first, split[0].second])
-            more = f" That holds for {len(split):,} pairs in all." * (len(split) > 1)
-            texts.append(
-                f"{example} coexist as a pair, but do not both last in the whole community.{more}"
-            )
-        apart = (p for p in pairs if p.outcome in ("exclusion", "priority") and not p.note)
-        if not cycle and (held := [p for p in apart if {p.first, p.second} <= set(left)]):
-            example = named([held[0].first, held[0].second])
-            more = f" That holds for {len(held):,} pairs in all." * (len(held) > 1)
-            texts.append(
-                f"{example} do not coexist as a pair, yet both last in the whole community.{more}"
-            )
-        if common := [i for i in left if rates[i].sign == -1]:
+    if surviving is not None:
+        inside = [p for p in pairs if p.first in surviving and p.second in surviving]
+        outside = [p for p in pairs if p.first not in surviving or p.second not in surviving]
+        if split := [p for p in outside if p.outcome == "coexistence"]:
+            what = "coexist as a pair, but do not both last in the whole community"
+            texts.append(_example(split, names, what))
+        rescued = [p for p in inside if p.outcome in ("exclusion", "priority") and not p.note]
+        if rescued and not cycle:
+            what = "do not coexist as a pair, yet both last in the whole community"
+            texts.append(_example(rescued, names, what))
+        if common := [i for i in surviving if rates[i].sign == -1]:
             texts.append(
                 f"{named(common)} cannot invade the rest, yet can last among them from the "
                 "scenario's start. An Allee effect, a priority effect or a cycle can do that."
             )
-        if passing := [i for i, rate in enumerate(rates) if rate.sign == 1 and i not in left]:
+        if transient := [
+            i for i, rate in enumerate(rates) if rate.sign == 1 and i not in surviving
+        ]:
             texts.append(
-                f"{named(passing)} can invade the rest, yet can be lost when all start together."
+                f"{named(transient)} can invade the rest, yet can be lost when all start together."
             )
-    if (thinned := thinned_without(survey)) and all(rate.sign == 1 for rate in rates):
+    if (thinned := thinned_without(analysis)) and all(rate.sign == 1 for rate in rates):
         texts.append(
             f"Without {names[thinned[0]]} the rest lose members, so it invades only those that are "
             "left. That each species can invade is then no proof that all coexist."
         )
-    return [not_decisive(survey.scenario, text) for text in texts]
+    return [not_decisive(analysis.scenario, text) for text in texts]
 
 
-def _cycle(pairs: list[Pair], count: int) -> tuple[int, int, int] | None:
+def _example(pairs: list[Pair], names: list[str], what: str) -> str:
+    """Say `what` of the first pair, and count the pairs if there are more."""
+    text = f"{names[pairs[0].first]} and {names[pairs[0].second]} {what}."
+    return f"{text} That holds for {len(pairs):,} pairs in all." if len(pairs) > 1 else text
+
+
+def _intransitive_loop(pairs: list[Pair], count: int) -> tuple[int, int, int] | None:
     """Three species, each of which excludes the next."""
     beats = {(p.winner, p.first + p.second - p.winner) for p in pairs if p.winner is not None}
-    for a, b, c in combinations(range(count), 3) if len(beats) > 2 else ():
+    if len(beats) < 3:
+        return None
+    for a, b, c in combinations(range(count), 3):
         for second, third in ((b, c), (c, b)):
             if {(a, second), (second, third), (third, a)} <= beats:
                 return a, second, third

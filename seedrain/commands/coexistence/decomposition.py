@@ -1,28 +1,36 @@
-"""Why an invader grows in varying years (Ellner, Snyder, Adler and Hooker 2019, Ecol. Lett. 22:3).
+"""Split growth when rare in varying years into mechanisms, such as the storage effect.
 
-E is a species' own traits in a year. C is what it meets: the residents' abundances and their traits
-in that year. Each term is the growth of a probe, a trace whose E and C are real, mean or unrelated.
+The method is that of Ellner, Snyder, Adler and Hooker (2019), Ecology Letters 22:3. E is a species'
+own traits in a year. C is the competition that it meets: the residents' abundances, and their
+traits in that year. Each mechanism is a difference between growth rates in which E and C are real,
+are held at their means, or come from unrelated years. To measure those rates, a rare copy of each
+species, with the chosen E, is added to the community.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from meanfield.base.environment import Yearly, Years
+from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array, ParameterError, Parameters
 from meanfield.base.system import System
 from meanfield.base.work import CALL, SECOND, budget, spend
-from meanfield.methods.averages import controls_from, mean_with_controls
-from meanfield.methods.timeline import go_through
+from meanfield.methods.averages import (
+    BLOCKS,
+    FIRST_LENGTH,
+    controls_from,
+    doubling_lengths,
+    mean_with_controls,
+)
+from meanfield.methods.timeline import run_timeline
 from meanfield.methods.traces import Traces
-from seedrain.analysis.conditions import factors_of
-from seedrain.analysis.invasibility.survey import FEW, Survey
+from seedrain.analysis.conditions import random_factors
+from seedrain.analysis.invasibility.survey import MAX_DETAILED_SPECIES, Survey
 from seedrain.base import seeds
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.community import is_settled
-from seedrain.commands.coexistence.probes import with_probes
+from seedrain.commands.coexistence.species_copies import with_copies
 from seedrain.execution.extras import LeftOut, attempt
 
 PARTS = {
@@ -33,18 +41,16 @@ PARTS = {
     "storage_effect": "storage effect",
 }
 """Ellner's Δ0, ΔE, ΔC, Δ(E#C) and Δ(EC), with their names for readers."""
-_FROM_PROBES = np.array(
+_PARTS_FROM_RATES = np.array(
     [[1, 0, 0, 0], [-1, 1, 0, 0], [-1, 0, 1, 0], [1, -1, -1, 1], [0, 0, 0, -1]], float
 )
-"""Each part from growth with: both mean; only E real; only C real; both real but unrelated."""
-_STOP_DOUBLING_AT = 2.5 * SECOND
-"""A series is not made twice as long if that would pass this."""
-_GIVE_UP_AT = 30 * SECOND
-"""Very long years can make even the first series too much work. The parts are then left out."""
-_FIRST_LENGTH, _LEAST_LENGTH = 256, 2048
-_TARGET = 1e-3
-_STRETCH = 16
-"""A sequence is shifted anew after so many years, to unlink E from C."""
+"""A row for each part. The columns are growth with: both mean; only E real; only C real; both real
+but unrelated. The storage effect also needs the real growth rate, which is added afterwards."""
+_MAX_DOUBLING_WORK = 2.5 * SECOND  # A series is not doubled if that would pass this.
+_MAX_WORK = 30 * SECOND  # Very long years can make even the first series pass this.
+_MIN_YEARS = 2048  # A shorter series would be faster, but its error would be less reliable.
+_TARGET_ERROR = 1e-3  # per year; the parts are printed to three decimals
+_SHIFT_YEARS = 16  # To unlink E from C, a periodic sequence gets a new random shift this often.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +61,7 @@ class Decomposition:
     growth: float
     invader: Array
     resident: Array
-    error: Array
-    """Of the `difference`."""
+    error: Array  # the standard error of the `difference`
 
     @property
     def difference(self) -> Array:
@@ -68,171 +73,174 @@ class Decomposition:
         return {"species": names[self.species], "growth": self.growth, **parts}
 
 
-def decompose(survey: Survey) -> tuple[list[Decomposition], list[Notice]]:
-    """For each species among the rest of the community."""
-    scenario, found = survey.scenario, survey.found
-    yearly, count = survey.conditions.years, len(scenario.species)
-    if yearly is None or count < 2:
+def decompose(analysis: Survey) -> tuple[list[Decomposition], list[Notice]]:
+    """Each species' growth among the rest, split into parts; and warnings for any left out."""
+    names, yearly = analysis.scenario.species, analysis.conditions.years
+    if yearly is None or len(names) < 2:
         return [], []
-    if count > FEW:
-        return [], [_left_out(f"there are more than {FEW} species; choose some with species.only")]
-    invaders = [
-        i
-        for i in range(count)
-        if is_settled(survey, n := survey.without(i), i)
-        and found.lasts[n].any()
-        and np.isfinite(survey.rate(i, n).value)
-    ]
+    if len(names) > MAX_DETAILED_SPECIES:
+        why = f"there are more than {MAX_DETAILED_SPECIES} species; choose some with species.only"
+        return [], [_left_out(why)]
+
+    def can_decompose(i: int) -> bool:
+        rest = analysis.without(i)
+        has_residents = is_settled(analysis, rest, i) and analysis.found.lasts[rest].any()
+        return bool(has_residents and np.isfinite(analysis.rate(i, rest).value))
+
     done: list[Decomposition] = []
-    if invaders:
+    if invaders := list(filter(can_decompose, range(len(names)))):
         try:
             with np.errstate(all="ignore"):
-                found_parts = attempt(_Probes(survey, yearly, invaders).decompose, _GIVE_UP_AT)
+                done = attempt(_Decomposer(analysis, yearly, invaders).decompose, _MAX_WORK)
         except LeftOut as reason:
             return [], [_left_out(str(reason))]
-        done = [one for one in found_parts if np.isfinite(one.difference).all()]
-    missing = sorted(set(range(count)) - {one.species for one in done})
-    names = ", ".join(f'"{scenario.species[i]}"' for i in missing)
-    why = "that needs residents who last and settle, and finite growth"
-    return done, [_left_out(why, f" for {names}")] if missing else []
+    done = [one for one in done if np.isfinite(one.difference).all()]
+    missing = sorted(set(range(len(names))) - {one.species for one in done})
+    if not missing:
+        return done, []
+    whom = " for " + ", ".join(f'"{names[i]}"' for i in missing)
+    return done, [_left_out("that needs residents who last and settle, and finite growth", whom)]
 
 
 def _left_out(why: str, whom: str = "") -> Notice:
     return Notice("analysis_left_out", f"Growth when rare is not split into parts{whom}: {why}.")
 
 
-@dataclass
-class _Together:
-    """A `timeline.Follower` of several sets of traces.
+class _Decomposer:
+    """A `timeline.Solver` of three sets of rare copies, for the last three rates of a part.
 
-    `equations` gives for a year, and for each set, those of the residents and those of the traces.
+    Each invader has its own community. Each set has a row for every species in every community:
+    the invader and its residents.
     """
 
-    traces: list[Traces]
-    years: Years
-    equations: Callable[[int], list[tuple[System | None, System]]]
-    time: float = 0
-
-    def begin(self, equations: System, end: float) -> None:
-        self._present = self.equations(self.years.number(self.time))
-
-    def go_to(self, time: float) -> bool:
-        for traces, (system, of_traces) in zip(self.traces, self._present, strict=True):
-            traces.advance(system, of_traces, time)
-        self.time = time
-        return True
-
-
-class _Probes:
-    """A row for each invader, and for each of the residents that it meets."""
-
-    def __init__(self, survey: Survey, yearly: Yearly[System], invaders: list[int]) -> None:
-        self._survey, self._yearly, self._years = survey, yearly, yearly.years
+    def __init__(self, analysis: Survey, yearly: Yearly[System], invaders: list[int]) -> None:
+        self._analysis, self._yearly, self._years = analysis, yearly, yearly.years
         self._invaders = invaders
-        self._places = [survey.without(i) for i in invaders]
-        members = survey.found.lasts[self._places]
+        self._communities = [analysis.without(i) for i in invaders]
+        members = analysis.found.lasts[self._communities]
         members[np.arange(len(invaders)), invaders] = True
-        self._rows = community, species = np.nonzero(members)
-        own = np.arange(len(invaders))[:, None] == community
-        self._is_invader = own & (species == np.array(invaders)[community])
-        others = own & ~self._is_invader
-        self._mean_resident = others / others.sum(axis=1, keepdims=True)
-        self._starts = survey.found.states[self._places, 0]
-        self._doubled = lru_cache(maxsize=256)(self._double)
+        self._rows = np.nonzero(members)
+        community, species = self._rows
+        # These weights (community, row) pick each invader, and average over its residents.
+        in_community = np.arange(len(invaders))[:, None] == community
+        self._is_invader = in_community & (species == np.array(invaders)[community])
+        is_resident = in_community & ~self._is_invader
+        self._mean_resident = is_resident / is_resident.sum(axis=1, keepdims=True)
 
-    def _double(self, real: Parameters, probes: Parameters) -> System:
-        keys = self._years.environment.keys
-        return self._survey.scenario.equations_of(with_probes(real, probes, keys))
-
-    def _traces(self, residents: Array) -> Traces:
-        return Traces.among(self._survey.conditions.system, residents, *self._rows)
-
-    def _are_faithful(self) -> bool:
-        """Whether, given the real traits, a probe grows as the species that it stands for."""
-        traces, equations = self._traces(self._starts), self._survey.scenario.equations_of
-        own = self._starts.reshape(*self._starts.shape[:2], -1)[self._rows]
-        is_resident, total = ~self._is_invader.any(axis=0)[:, None], own.sum(axis=1, keepdims=True)
-        makeup = np.where(is_resident, own / total, traces.makeup)
-        for parameters in (*self._years.environment.types, self._years.parameters(0)):
-            system = equations(parameters)
-            theirs = system.rule(self._starts).reshape(*self._starts.shape[:2], -1)[self._rows]
-            real = np.where(
-                is_resident, theirs / total, traces.response(system, self._starts, makeup)
-            )
-            try:
-                probed = traces.response(self._double(parameters, parameters), self._starts, makeup)
-            except ParameterError:
-                return False
-            if not np.allclose(probed, real, rtol=1e-6, atol=1e-9):
-                return False
-        return True
+        self._starts = analysis.found.states[self._communities, 0]
+        residents = analysis.found.mean[self._communities], self._starts, self._starts
+        self._sets = [Traces(analysis.conditions.system, r, *self._rows) for r in residents]
+        self._equations = lru_cache(maxsize=256)(self._equations_with_copies)
+        document = analysis.scenario.document
+        # The unrelated years are the draw that follows the scenario's own.
+        seed = seeds.years(document["seed"], document["environment"].get("draw", 0) + 1)
+        self._unrelated = self._years.environment.years(seed)
+        self._unrelated_numbers: list[int] = []  # the unrelated year that goes with each real one
+        self.time: float = 0
 
     def decompose(self) -> list[Decomposition]:
-        if not self._are_faithful():
+        if not self._copies_match_originals():
             raise LeftOut(
                 "a species' growth depends on its own abundance in a way other than competition"
             )
-        survey, mean = self._survey, self._mean_year()
-        held = self._traces(survey.found.mean[self._places])
-        steady = held.growth_at_rest(self._doubled(mean, mean))
-        parts, errors = self._estimate(held, steady, mean)
-        found = []
-        for n, (i, place) in enumerate(zip(self._invaders, self._places, strict=True)):
-            rate, error = survey.rate(i, place), errors[:, n]
+        self._mean_year = self._mean_parameters()
+        parts, errors = self._estimate()
+        results = []
+        for n, (i, community) in enumerate(zip(self._invaders, self._communities, strict=True)):
+            rate, error = self._analysis.rate(i, community), errors[:, n]
             invader, resident = parts[:, 0, n], parts[:, 1, n]
-            invader[-1] += rate.value  # A resident's long-run growth is 0.
-            error[-1] += rate.error  # They share their years, so their errors may be alike.
-            found.append(Decomposition(i, rate.value, invader, resident, error))
-        return found
+            invader[-1] += rate.value  # A resident's real long-run growth is 0.
+            error[-1] += rate.error  # The estimates share their years, so errors may be correlated.
+            results.append(Decomposition(i, rate.value, invader, resident, error))
+        return results
 
-    def _estimate(self, held: Traces, steady: Array, mean: Parameters) -> tuple[Array, Array]:
-        """(part, invader or resident, invader), and the errors of the differences."""
-        years, environment = self._years, self._years.environment
-        document = self._survey.scenario.document
-        # The draw after the scenario's own.
-        seed = seeds.years(document["seed"], document["environment"].get("draw", 0) + 1)
-        other, rng = environment.years(seed), np.random.default_rng(seed)
-        numbers: list[int] = []
-        """For each year, the one of the `other` years that gives an unrelated E."""
-        logs: list[list[Array]] = []
+    def add(self, species: int, stage: int, amount: float) -> None:
+        for copies in self._sets:
+            copies.add(species, stage, amount)
 
-        def equations(year: int) -> list[tuple[System | None, System]]:
-            real, system = years.parameters(year), years.made(self._yearly.make, year)
-            if environment.noise:
-                spend(15 * CALL)  # to make this year's equations, and those of the probes
-            return [
-                (None, self._doubled(mean, real)),
-                (system, self._doubled(real, mean)),
-                (system, self._doubled(real, other.parameters(numbers[year]))),
-            ]
+    def thin(self, survival: Array) -> None:
+        for copies in self._sets:
+            copies.thin(survival)
 
-        probes = _Together(
-            [held, self._traces(self._starts), self._traces(self._starts)], years, equations
-        )
+    def begin(self, equations: System, end: float) -> None:
+        year = self._years.number(self.time)
+        if self._years.environment.noise:
+            spend(15 * CALL)  # to build this year's equations, with and without the copies
+        real, mean = self._years.parameters(year), self._mean_year
+        unrelated = self._unrelated.parameters(self._unrelated_numbers[year])
+        self._current = [  # the equations of the residents, and of the copies
+            (None, self._equations(mean, real)),  # Only E is real, and the residents are constant.
+            (equations, self._equations(real, mean)),  # Only C is real.
+            (equations, self._equations(real, unrelated)),
+        ]
+
+    def advance_to(self, time: float) -> bool:
+        for copies, (for_residents, for_copies) in zip(self._sets, self._current, strict=True):
+            copies.advance(for_residents, for_copies, time)
+        self.time = time
+        return True
+
+    def _equations_with_copies(self, residents: Parameters, copies: Parameters) -> System:
+        keys = self._years.environment.keys
+        return self._analysis.scenario.equations_of(with_copies(residents, copies, keys))
+
+    def _copies_match_originals(self) -> bool:
+        """Whether a copy with the real traits grows exactly as its original species does."""
+        starts, per_capita_rule = self._starts, self._sets[0].per_capita_rule
+
+        def by_row(states: Array) -> Array:
+            return states.reshape(*states.shape[:2], -1)[self._rows]
+
+        is_resident = ~self._is_invader.any(axis=0)[:, None]
+        total = by_row(starts).sum(axis=1, keepdims=True)
+        structure = np.where(is_resident, by_row(starts) / total, self._sets[0].structure)
+        for parameters in (*self._years.environment.types, self._years.parameters(0)):
+            system = self._analysis.scenario.equations_of(parameters)
+            as_resident = by_row(system.rule(starts)) / total
+            original = np.where(
+                is_resident, as_resident, per_capita_rule(system, starts, structure)
+            )
+            try:
+                doubled = self._equations_with_copies(parameters, parameters)
+                copy = per_capita_rule(doubled, starts, structure)
+            except ParameterError:
+                return False
+            if not np.allclose(copy, original, rtol=1e-6, atol=1e-9):
+                return False
+        return True
+
+    def _estimate(self) -> tuple[Array, Array]:
+        """The parts (part, invader or resident, community), and their errors (part, community)."""
+        years, numbers = self._years, self._unrelated_numbers
+        rng, period = np.random.default_rng(self._unrelated.seed), years.environment.period
+        all_mean = self._equations(self._mean_year, self._mean_year)
+        constant_growth = self._sets[0].growth_at_equilibrium(all_mean)
+        rates: list[list[Array]] = []  # (year, column of `_PARTS_FROM_RATES`, row)
 
         def record(_: int) -> None:
-            logs.append([steady, *(one.take_growth() / years.interval for one in probes.traces)])
+            rates.append(
+                [constant_growth, *(s.pop_log_growth() / years.interval for s in self._sets)]
+            )
 
-        length = _FIRST_LENGTH
         with budget() as work:
-            while True:
-                fresh = np.arange(len(logs), length)
-                shifts = rng.integers(
-                    len(environment.sequence or (0,)), size=len(fresh) // _STRETCH
+            for length in doubling_lengths(FIRST_LENGTH, work, _MAX_DOUBLING_WORK):
+                new = np.arange(len(rates), length)
+                shifts = rng.integers(period, size=len(new) // _SHIFT_YEARS).repeat(_SHIFT_YEARS)
+                numbers.extend((new + shifts).tolist())
+                run_timeline(self, self._yearly, years.interval * (new + 1), record)
+                kept = np.arange(length // 8, length)  # The first eighth is burn-in.
+                factors = random_factors(years, kept)
+                factors += random_factors(self._unrelated, np.take(numbers, kept))
+                means, errors = self._means(
+                    np.array(rates)[kept], controls_from(factors, len(kept))
                 )
-                numbers += (fresh + shifts.repeat(_STRETCH)).tolist()
-                go_through(probes, self._yearly, years.interval * (fresh + 1), record)
-                kept = np.arange(length // 8, length)
-                factors = [*factors_of(years, kept), *factors_of(other, np.take(numbers, kept))]
-                means, errors = self._means(np.array(logs)[kept], controls_from(factors, len(kept)))
-                is_precise = length >= _LEAST_LENGTH and errors.max() * years.interval <= _TARGET
-                if is_precise or 2 * work.done > _STOP_DOUBLING_AT:
-                    return means, errors
-                length *= 2
+                if length >= _MIN_YEARS and errors.max() * years.interval <= _TARGET_ERROR:
+                    break
+        return means, errors
 
-    def _means(self, growth: Array, controls: Array) -> tuple[Array, Array]:
-        """As `_estimate`, from the probes' `growth` (year, kind of probe, row)."""
-        series = _FROM_PROBES @ growth
+    def _means(self, rates: Array, controls: Array) -> tuple[Array, Array]:
+        """The result of `_estimate`, from the `rates` of some years."""
+        series = _PARTS_FROM_RATES @ rates
         is_finite = np.isfinite(series).all(axis=(0, 1))
         series = np.where(is_finite, series, 0)
         invader, resident = series @ self._is_invader.T, series @ self._mean_resident.T
@@ -241,18 +249,17 @@ class _Probes:
         means[..., np.bincount(self._rows[0], ~is_finite) > 0] = np.nan
         return means[:, :2], errors[:, 2]
 
-    def _mean_year(self) -> Parameters:
-        """Each trait at its arithmetic mean."""
-        years, length = self._years, 224 * 128
+    def _mean_parameters(self) -> Parameters:
+        """Each trait at its arithmetic mean. With noise, that is estimated from a long series."""
+        years, length = self._years, 128 * BLOCKS
         environment, means = years.environment, {}
         noisy = {noise.key for noise in environment.noise}
         for key in environment.keys:
-            by_type = [kind.value(key) for kind in environment.types]
-            values = np.array(by_type, float)
+            values = np.array([kind.value(key) for kind in environment.types], float)
             mean = np.tensordot(environment.shares, values, 1)
             if key in noisy:
                 values = years.values(0, length)[key]
-                controls = controls_from(factors_of(years, np.arange(length)), length)
+                controls = controls_from(random_factors(years, np.arange(length)), length)
                 mean = mean_with_controls(values, controls)[0].reshape(values.shape[1:])
             means[key] = np.clip(mean, values.min(axis=0), values.max(axis=0))
         return environment.types[0].with_values(means)

@@ -1,4 +1,4 @@
-"""What individuals do at the scenario's size: whether one founder establishes, and a pair lasts."""
+"""The simulations of `coexistence`: whether one founder establishes, and how long a pair lasts."""
 
 import math
 from contextlib import closing
@@ -34,16 +34,15 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import share_bounds
 from seedrain.statistics.medians import read_medians
 
-_BUDGET = 6 * SECOND
-"""The work for each kind of question."""
-_FEWEST_RUNS = 10
-_RECORDS = 300
-_LIFETIMES_PER_LINE = 100
+_BUDGET = 6 * SECOND  # The work for all introductions, and again for all pairs.
+_MIN_RUNS = 10  # Fewer runs would give an interval too wide to be of use.
+_RECORDS = 300  # A pair's records are spaced geometrically, so early losses are timed well too.
+_LIFETIMES_PER_TRIAL = 100  # The assumed length of an introduction, for estimating its work.
 
 
 @dataclass(frozen=True)
 class Establishment:
-    """Of one founder. `high` counts the `undecided` lines as established, and the others do not."""
+    """The probability that one founder establishes. Only `high` counts `undecided` lineages."""
 
     probability: float
     low: float
@@ -75,7 +74,7 @@ class Lasting:
 
 @dataclass(frozen=True)
 class Individuals:
-    """`establishment` is by invader and the survey's community; `lasting`, by pair."""
+    """`establishment` is by invader and the number of its community; `lasting` is by pair."""
 
     establishment: dict[tuple[int, int], Establishment] = field(default_factory=dict)
     lasting: dict[tuple[int, int], Lasting] = field(default_factory=dict)
@@ -83,10 +82,10 @@ class Individuals:
 
 
 def follow_individuals(
-    survey: Survey, pairs: list[Pair], engine: str, is_bounded: bool, executor: Executor
+    analysis: Survey, pairs: list[Pair], engine: str, is_bounded: bool, executor: Executor
 ) -> Individuals:
-    """If the work `is_bounded`, each question gets as many of the replicates as it allows."""
-    scenario, found, result = survey.scenario, survey.found, Individuals()
+    """Simulate founders and pairs. If `is_bounded`, use only the replicates that fit a budget."""
+    scenario, found, result = analysis.scenario, analysis.found, Individuals()
     everyone = range(len(scenario.species))
 
     def left_out(text: str) -> Individuals:
@@ -96,7 +95,7 @@ def follow_individuals(
     if not scenario.model.can.follow_setup:
         why = "this model cannot start from a chosen state; try extinction"
         return left_out(f"Individuals were not followed: {why}.")
-    if any(map(survey.immigrates, everyone)):
+    if any(map(analysis.immigrates, everyone)):
         return left_out("Individuals were not followed: with immigrants, no loss lasts.")
     if not says_how_individuals_vary(scenario):
         return left_out("Individuals were not followed: the equations do not say how they vary.")
@@ -110,128 +109,126 @@ def follow_individuals(
     def can_invade(i: int, community: int) -> bool:
         has_room = scenario.setup.habitats.tolerates[i] @ scenario.setup.habitats.sizes > 0
         is_inhabited = found.lasts[community].any() or is_lone
-        return bool(has_room and is_inhabited and is_settled(survey, community, i))
+        return bool(has_room and is_inhabited and is_settled(analysis, community, i))
 
-    def is_finite(pair: Pair) -> bool:
+    def can_follow(pair: Pair) -> bool:
         both = pair.first, pair.second
-        places = survey.places.get(("pair", *both)) or list(map(survey.alone, both))
-        return "breaks" not in found.kinds[places]
+        return not analysis.failure(analysis.together(*both) or map(analysis.alone, both))
 
-    rest = [(i, n) for i in everyone if can_invade(i, n := survey.without(i))]
-    lone = [(i, n) for i, j in permutations(everyone, 2) if can_invade(i, n := survey.alone(j))]
-    invasions = list(dict.fromkeys(lone + rest))
-    couples = [(pair.first, pair.second) for pair in pairs if is_finite(pair)]
-    sound = np.isin(found.kinds, ("rests", "fluctuates"))
-    most = found.mean[sound].reshape(sound.sum(), -1).sum(axis=1).max(initial=0)
-    rate, years = event_rate(scenario), span_of_years(scenario.setup)
-    # The residents settle, the founder waits for a random moment of the years, and is followed.
-    # On average it waits for half their span.
-    line = max(_LIFETIMES_PER_LINE / rate, 1.5 * years)
+    among_rest = [(i, analysis.without(i)) for i in everyone]
+    among_one = [(i, analysis.alone(j)) for i, j in permutations(everyone, 2)]
+    invasions = [key for key in dict.fromkeys(among_one + among_rest) if can_invade(*key)]
+    couples = [(pair.first, pair.second) for pair in pairs if can_follow(pair)]
+    settled = np.isin(found.kinds, ("equilibrium", "fluctuates"))
+    largest = found.mean.reshape(len(settled), -1)[settled].sum(axis=1).max(initial=0)
+    # A founder waits for half the span of years on average, and is then followed for a whole span.
+    trial_time = max(
+        _LIFETIMES_PER_TRIAL / event_rate(scenario), 1.5 * span_of_years(scenario.setup)
+    )
 
     def runs_for(questions: int, duration: float) -> int:
-        each = work_of_run(scenario, engine, scenario.setup.size * most, duration)
+        each = work_of_run(scenario, engine, scenario.setup.size * largest, duration)
         affordable = int(_BUDGET / max(questions, 1) / each)
         wanted: int = scenario.document["replicates"]
         if not is_bounded or wanted <= affordable:
             return wanted
-        return max(affordable, min(wanted, _FEWEST_RUNS)) if 2 * affordable >= _FEWEST_RUNS else 0
+        # Up to twice the budget is spent to reach the minimum.
+        return max(affordable, min(wanted, _MIN_RUNS)) if 2 * affordable >= _MIN_RUNS else 0
 
     remedy = "That is much work; give replicates to ask for it, or choose some with species.only."
-    if not (tries := runs_for(len(invasions), line)):
-        tries, invasions = runs_for(len(rest), line), rest
+    tries = runs_for(len(invasions), trial_time)
+    if not tries:  # Keep only the invasions of the rest of the community, if those are affordable.
+        invasions = [key for key in among_rest if can_invade(*key)]
+        tries = runs_for(len(invasions), trial_time)
         where = " among single species" if tries else ""
         left_out(f"Founders were not introduced{where}. {remedy}")
-    if not (runs := runs_for(len(couples), scenario.times[-1])) and couples:
+    if not tries:
+        invasions = []
+    runs = runs_for(len(couples), scenario.times[-1])
+    if couples and not runs:
         left_out(f"Pairs were not followed as individuals. {remedy}")
-    with counting("founders and pairs", bool(tries) * len(invasions) + len(couples)) as report:
-        for i, n in invasions if tries else ():
-            result.establishment[i, n] = _establish(survey, scenario, engine, i, n, tries, executor)
+        couples = []
+    simulate = _Simulator(analysis, scenario, engine, executor)
+    with counting("founders and pairs", len(invasions) + len(couples)) as report:
+        for i, community in invasions:
+            result.establishment[i, community] = simulate.founder(i, community, tries)
             report(len(result.establishment))
-        for both in couples if runs else ():
-            result.lasting[both] = _last(survey, scenario, engine, list(both), runs, executor)
+        for both in couples:
+            result.lasting[both] = simulate.pair(list(both), runs)
             report(len(result.establishment) + len(result.lasting))
     return result
 
 
-def _establish(
-    survey: Survey,
-    scenario: Scenario,
-    engine: str,
-    invader: int,
-    community: int,
-    replicates: int,
-    executor: Executor,
-) -> Establishment:
-    """By `invasion`'s observed fates."""
-    states, setup = survey.found.states[community], scenario.setup
-    line = RareLine(survey.conditions.system, states[:1], invader, setup.size)
-    lifetimes = 50 if setup.is_local else 20  # for the residents to find their own pattern
-    settling = min(lifetimes / line.turnover, scenario.times[-1])
-    brief = replace(
-        scenario,
-        times=np.array([0, settling if setup.parameters.continuous else int(settling)]),
-        document=scenario.document | {"replicates": replicates},
-    )
-    residents = Residents([Attractor("cycle", states)], [line])
-    trials = Trials(brief, engine, residents, invader, 1, executor)
-    tally = trials.observe(_prospect(survey, invader, community))
-    low, high = map(float, share_bounds(tally.established, tally.undecided, replicates))
-    return Establishment(tally.established / replicates, low, high, tally.undecided, replicates)
+@dataclass(frozen=True)
+class _Simulator:
+    analysis: Survey
+    scenario: Scenario
+    engine: str
+    executor: Executor
+
+    def founder(self, invader: int, community: int, replicates: int) -> Establishment:
+        """Introduce single founders, and judge them by the "observed" criterion of `invasion`."""
+        analysis, scenario, setup = self.analysis, self.scenario, self.scenario.setup
+        states = analysis.found.states[community]
+        lineage = RareLine(analysis.conditions.system, states[:1], invader, setup.size)
+        lifetimes = 50 if setup.is_local else 20  # A spatial pattern needs longer to form.
+        burn_in = min(lifetimes / lineage.turnover, scenario.times[-1])
+        brief = replace(
+            scenario,
+            times=np.array([0, burn_in if setup.parameters.continuous else int(burn_in)]),
+            document=scenario.document | {"replicates": replicates},
+        )
+        residents = Residents([Attractor("cycle", states)], [lineage])
+        trials = Trials(brief, self.engine, residents, invader, 1, self.executor)
+        fates = trials.observe(_forecast(analysis, invader, community))
+        low, high = map(float, share_bounds(fates.established, fates.undecided, replicates))
+        return Establishment(fates.established / replicates, low, high, fates.undecided, replicates)
+
+    def pair(self, pair: list[int], replicates: int) -> Lasting:
+        """Run the two species together, until one of them is lost."""
+        setup, end = self.scenario.setup, self.scenario.times[-1]
+        is_stepwise = not setup.parameters.continuous
+        times = np.append(0, np.geomspace(1 if is_stepwise else end / 1000, end, _RECORDS))
+        times = np.unique(np.rint(times).astype(int)) if is_stepwise else times
+        setup = replace(setup, initial=start_of_pair(self.analysis, pair), arrivals=())
+        follow = partial(_first_loss, replace(self.scenario, setup=setup), self.engine, pair, times)
+        lost, stopped = np.zeros((2, len(times), 1))  # the numbers of runs, by each record
+        lost_first = np.zeros(2, int)
+        for record, present in map_ordered(follow, range(replicates), self.executor):
+            counts = stopped if present.all() else lost
+            counts[record:] += 1
+            lost_first += ~present & present[::-1]
+        min_lost, max_lost = share_bounds(lost, stopped, replicates)
+        curves = 1 - lost / replicates, 1 - max_lost, 1 - min_lost
+        median, low, high = read_medians(times, curves, is_stepwise)[0][:, 0].tolist()
+        if stopped[times <= median].any():
+            median = math.nan
+        share, share_low, share_high = (curve.item(-1) for curve in curves)
+        return Lasting(
+            float(end), share, share_low, share_high, median, low, high, int(stopped.item(-1)),
+            replicates, tuple(lost_first.tolist()),
+        )  # fmt: skip
 
 
-def _prospect(survey: Survey, invader: int, community: int) -> Prospect:
-    """As `prospect_of`. The survey has already followed each species from higher abundances."""
-    regime, found = regime_from_rate(survey.rate(invader, community)), survey.found
+def _forecast(analysis: Survey, invader: int, community: int) -> Prospect:
+    """As `prospect_of`, but reusing the runs from higher abundances that the analysis has made."""
+    regime, found = regime_from_rate(analysis.rate(invader, community)), analysis.found
     if regime != "declines":
-        return prospect_of(survey.scenario, found.states[community, 0], invader, regime, 1)
-    together = survey.members[community] | (np.arange(len(survey.given)) == invader)
-    tried = np.flatnonzero((survey.members == together).all(axis=1))
-    lasts = found.lasts[tried, invader] | (found.kinds[tried] == "breaks")
-    return Prospect(regime, bool(lasts.any()) or not len(tried), not survey.dies_alone(invader))
-
-
-def _last(
-    survey: Survey,
-    scenario: Scenario,
-    engine: str,
-    pair: list[int],
-    replicates: int,
-    executor: Executor,
-) -> Lasting:
-    setup, end = scenario.setup, scenario.times[-1]
-    is_stepwise = not setup.parameters.continuous
-    times = np.append(0, np.geomspace(1 if is_stepwise else end / 1000, end, _RECORDS))
-    times = np.unique(np.rint(times).astype(int)) if is_stepwise else times
-    together = replace(
-        scenario, setup=replace(setup, initial=start_of_pair(survey, pair), arrivals=())
-    )
-    lost, unknown = np.zeros((2, len(times), 1))
-    lost_first = np.zeros(2, int)
-    follow = partial(_first_loss, together, engine, pair, times)
-    for record, present in map_ordered(follow, range(replicates), executor):
-        (unknown if present.all() else lost)[record:] += 1
-        lost_first += ~present & present[::-1]
-    fewest, most = share_bounds(lost, unknown, replicates)
-    curves = 1 - lost / replicates, 1 - most, 1 - fewest
-    median, low, high = read_medians(times, curves, is_stepwise)[0][:, 0].tolist()
-    if unknown.any() and not math.isnan(median) and unknown[times <= median].any():
-        median = math.nan
-    share, share_low, share_high = (curve.item(-1) for curve in curves)
-    stopped = int(unknown.item(-1))
-    return Lasting(
-        float(end), share, share_low, share_high, median, low, high, stopped, replicates,
-        tuple(lost_first.tolist()),
-    )  # fmt: skip
+        return prospect_of(analysis.scenario, found.states[community, 0], invader, regime, 1)
+    together = analysis.members[community].copy()
+    together[invader] = True
+    lasts = found.may_last(invader)[(analysis.members == together).all(axis=1)]
+    return Prospect(regime, bool(lasts.any()) or not len(lasts), not analysis.dies_alone(invader))
 
 
 def _first_loss(
-    scenario: Scenario, engine: str, pair: list[int], times: Array, number: int
+    scenario: Scenario, engine: str, pair: list[int], times: Array, replicate: int
 ) -> tuple[int, Array]:
-    """The first record that lacks one of the two, or that was not reached; and who is left."""
+    """The first record that lacks one of the two, or was not reached; and which are present."""
     seed = scenario.document["seed"]
-    setup, seen = in_own_years(scenario.setup, seed, number), 0
-    with closing(scenario.model.start(engine, setup, seeds.replicate(seed, number))) as run:
-        for part in np.array_split(times, min(6, len(times))):
+    setup, seen = in_own_years(scenario.setup, seed, replicate), 0
+    with closing(scenario.model.start(engine, setup, seeds.replicate(seed, replicate))) as run:
+        for part in np.array_split(times, min(6, len(times))):  # in parts, so as to stop early
             present = run.advance(part)[:, pair].sum(axis=2) > 0
             if not present.all():
                 first = int(present.all(axis=1).argmin())
@@ -240,10 +237,10 @@ def _first_loss(
     return seen, np.ones(2, bool)
 
 
-def start_of_pair(survey: Survey, pair: list[int]) -> Array:
-    """The scenario's own individuals; or, if one of the two is absent, the survey's start."""
-    setup = survey.scenario.setup
+def start_of_pair(analysis: Survey, pair: list[int]) -> Array:
+    """The pair's individuals at the scenario's start, with a few added if either is absent."""
+    setup = analysis.scenario.setup
     initial = setup.initial
     if not initial[pair].any(axis=(1, 2)).all():
-        initial = whole_individuals(setup, survey.given)
+        initial = whole_individuals(setup, analysis.full_start)
     return initial * np.isin(np.arange(len(initial)), pair)[:, None, None]

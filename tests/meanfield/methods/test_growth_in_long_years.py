@@ -91,8 +91,8 @@ def test_a_season_that_is_long_beside_the_rates_is_solved():
 
 
 def test_a_solver_that_gives_up_is_not_taken_for_biology(monkeypatch):
-    monkeypatch.setattr("meanfield.methods.traces._MOST_EXPLICIT_STEPS", 2)
-    monkeypatch.setattr("meanfield.methods.traces._MOST_IMPLICIT_STEPS", 2)
+    monkeypatch.setattr("meanfield.methods.traces._MAX_EXPLICIT_STEPS", 2)
+    monkeypatch.setattr("meanfield.methods.traces._MAX_IMPLICIT_STEPS", 2)
     found = summarise(seedrain.load_scenario(seasons(365)))
     assert "the solver failed" in found["pairs"][0]["note"]
     assert "numerical_failure" in [warning.code for warning in found["warnings"]]
@@ -101,7 +101,7 @@ def test_a_solver_that_gives_up_is_not_taken_for_biology(monkeypatch):
 
 
 def test_years_too_long_to_follow_are_named_as_that(monkeypatch):
-    monkeypatch.setattr("meanfield.methods.rarity._GIVE_UP_AT", 1e4)
+    monkeypatch.setattr("meanfield.methods.rarity._MAX_WORK", 1e4)
     found = summarise(seedrain.load_scenario(annuals(sequence=["wet", "dry"], interval=10**6)))
     assert found["pairs"][0]["outcome"] == "undecided"
     assert "within the limit on work" in found["pairs"][0]["note"]
