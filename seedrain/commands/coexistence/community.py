@@ -22,7 +22,10 @@ def listed(words: Iterable[str]) -> str:
 
 
 def is_settled(analysis: Survey, community: int, invader: int | None = None) -> bool:
-    """Whether a community is in a lasting state, without `invader`, that no lost member invades."""
+    """Whether a community reached a lasting state to which none of its lost members can return.
+
+    If an `invader` is given, that species must also be absent.
+    """
     found = analysis.found
     if found.kinds[community] in ("failed", "drifts"):
         return False
@@ -105,9 +108,8 @@ def community_warnings(analysis: Survey, pairs: list[Pair]) -> list[Notice]:
                 f"{named(common)} cannot invade the rest, yet can last among them from the "
                 "scenario's start. An Allee effect, a priority effect or a cycle can do that."
             )
-        if transient := [
-            i for i, rate in enumerate(rates) if rate.sign == 1 and i not in surviving
-        ]:
+        invaders = [i for i, rate in enumerate(rates) if rate.sign == 1]
+        if transient := [i for i in invaders if i not in surviving]:
             texts.append(
                 f"{named(transient)} can invade the rest, yet can be lost when all start together."
             )

@@ -107,7 +107,7 @@ def _left_out(why: str, whom: str = "") -> Notice:
 
 
 class _Decomposer:
-    """A `timeline.Solver` of three sets of rare copies, for the last three rates of a part.
+    """A `timeline.Solver` of three sets of rare copies: E real, C real, and both but unrelated.
 
     Each invader has its own community. Each set has a row for every species in every community:
     the invader and its residents.
