@@ -88,7 +88,7 @@ def probability_per_seed(total: Array, seed_limited: bool) -> Array:
     quotient, is_small = -np.expm1(-total) / total, total.real < 1e-4
     if not np.count_nonzero(is_small):
         return quotient
-    # Near zero, rounding ruins the quotient's derivative. Below 1e-4 this series is exact.
+    # Near zero, rounding ruins the quotient's derivative. This series is accurate there.
     small = np.where(is_small, total, 0)
     return np.where(is_small, 1 - small / 2 + small**2 / 6 - small**3 / 24, quotient)
 

@@ -211,7 +211,7 @@ class _Simulator:
 
 
 def _forecast(analysis: Survey, invader: int, community: int) -> Prospect:
-    """As `prospect_of`, but reusing the runs from higher abundances that the analysis has made."""
+    """As `prospect_of`, but reusing the analysis's runs from higher abundances."""
     regime, found = regime_from_rate(analysis.rate(invader, community)), analysis.found
     if regime != "declines":
         return prospect_of(analysis.scenario, found.states[community, 0], invader, regime, 1)
