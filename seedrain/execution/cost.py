@@ -35,8 +35,7 @@ def event_rate(scenario: Scenario) -> float:
     """
     if not scenario.setup.parameters.continuous:
         return 1.0
-    years = scenario.setup.years
-    kinds = map(scenario.equations_of, years.environment.types) if years else [scenario.equations]
+    kinds = scenario.yearly.by_type() if scenario.yearly else [scenario.equations]
     with np.errstate(all="ignore"):
         return max(turnover(system, scenario.start) for system in kinds)
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from meanfield.base.system import MOST_DENSE
-from meanfield.methods.equilibria import growth_of
+from meanfield.methods.rarity import growth_at_state
 from seedrain.report.insight import Insight
 
 _STEEPEST = 1e30
@@ -30,11 +30,5 @@ class GrowthInsight(Insight):
             is_linear = np.allclose(change / 1e-30, jacobian @ probe / 1e-30, rtol=1e-6)
         if not (is_linear and np.abs(jacobian).max() < _STEEPEST):
             return {}
-        blocks = np.einsum("isit->ist", jacobian.reshape(len(empty), empty[0].size, len(empty), -1))
-        rates = [
-            growth_of(system, np.linalg.eigvals(block[np.ix_(possible, possible)]))
-            for block, possible in zip(
-                blocks, system.most().reshape(len(empty), -1) > 0, strict=True
-            )
-        ]
-        return {"growth_rate": np.add(rates, not system.continuous)}
+        growth = growth_at_state(system, empty, np.ones(len(empty), bool))
+        return {"growth_rate": growth if system.continuous else np.exp(growth)}

@@ -101,7 +101,7 @@ class Estimate:
             "declines": "It declines when rare",
         }[self.regime]
         if criterion.name == "takeover":
-            species, rivals = scenario.species, criterion.rivals
+            species, rivals = scenario.species, criterion.competitors
             whom = f'"{species[rivals[0]]}"' if len(rivals) == 1 else "the others"
             return f"{why}, so this is the probability of fixation: that it replaces {whom}. "
         if criterion.name == "none":
@@ -272,15 +272,15 @@ def estimate(trials: Trials) -> Estimate:
         return _observed(trials, regime_from_rate(residents.growth), math.nan)
     predicted = residents.establishment(trials.founders)
     if scenario.setup.is_local or scenario.has_own_rules or residents.kind == "unstable":
-        turnover = residents.lines[0].turnover
+        turnover = residents.lineages[0].turnover
         regime = regime_of(scenario, residents.attractors[0], trials.invader, turnover)
         return _observed(trials, regime, predicted)
     criteria = [
         choose_criterion(scenario, attractor, line, trials.invader, trials.founders)
-        for attractor, line in zip(residents.attractors, residents.lines, strict=True)
+        for attractor, line in zip(residents.attractors, residents.lineages, strict=True)
     ]
     # Where the residents can settle in several ways, the words are about the most open one.
-    best = max(zip(residents.lines, criteria, strict=True), key=lambda pair: pair[0].growth())[1]
+    best = max(zip(residents.lineages, criteria, strict=True), key=lambda pair: pair[0].growth())[1]
     if best.regime == "grows" and not best.is_passing:
         for attractor in residents.attractors:
             state = attractor.states[0]

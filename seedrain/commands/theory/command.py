@@ -9,8 +9,8 @@ import numpy as np
 from meanfield import System, Trajectory
 from meanfield.base.fields import Array
 from meanfield.base.system import MOST_DENSE
-from meanfield.methods.equilibria import Cycle, Equilibrium, growth_of, search_long_run
-from meanfield.methods.roots import entries_of
+from meanfield.methods.equilibria import Cycle, Equilibrium, search_long_run
+from meanfield.methods.rarity import growth_at_state
 from meanfield.methods.stepping import Incident
 from seedrain.base.errors import listed
 from seedrain.base.libraries import pd, xr
@@ -312,11 +312,10 @@ def _comes_back(scenario: Scenario, state: Array) -> bool:
     """Whether a species of the start, which is absent from `state`, grows there when rare."""
     system = scenario.equations
     before, now = (system.abundance(s).sum(axis=1) for s in (scenario.start, state))
-    fallen = entries_of(system, (before > 0) & (now == 0))
+    fallen = (before > 0) & (now == 0)
     if not fallen.any() or state.size > MOST_DENSE:
         return False
-    values = np.linalg.eigvals(system.jacobian(state)[np.ix_(fallen, fallen)])
-    return growth_of(system, values) > _NO_GROWTH
+    return bool((growth_at_state(system, state, fallen) > _NO_GROWTH).any())
 
 
 def _without_traces(found: Equilibrium, equations: System, scenario: Scenario) -> Equilibrium:
