@@ -64,9 +64,7 @@ def event_rate(scenario: Scenario) -> float:
     """
     if not scenario.setup.parameters.continuous:
         return 1.0
-    systems = [scenario.equations]
-    if years := scenario.setup.years:
-        systems = [scenario.equations_of(year) for year in years.environment.types]
+    systems = scenario.yearly.by_type() if scenario.yearly else [scenario.equations]
     with np.errstate(all="ignore"):
         return max(turnover(system, scenario.start) for system in systems)
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from meanfield.base.system import MOST_DENSE
-from meanfield.methods.equilibria import growth_of
+from meanfield.methods.rarity import growth_at_state
 from seedrain.report.insight import Insight
 
 _MAX_SLOPE = 1e30
@@ -35,12 +35,5 @@ class GrowthInsight(Insight):
             is_linear = np.allclose(change / _RARE, jacobian @ probe / _RARE, rtol=1e-6)
         if not (is_linear and np.abs(jacobian).max() < _MAX_SLOPE):
             return {}
-        blocks = np.einsum("isit->ist", jacobian.reshape(len(empty), empty[0].size, len(empty), -1))
-        can_occur = system.most().reshape(len(empty), -1) > 0  # (species, stage)
-        rates = np.array(
-            [
-                growth_of(system, np.linalg.eigvals(block[np.ix_(stages, stages)]))
-                for block, stages in zip(blocks, can_occur, strict=True)
-            ]
-        )
-        return {"growth_rate": rates if system.continuous else rates + 1}
+        growth = growth_at_state(system, empty, np.ones(len(empty), bool))
+        return {"growth_rate": growth if system.continuous else np.exp(growth)}
