@@ -25,15 +25,17 @@ def _main(
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Holds the options that come before a command."""
+    """Declare the options that come before a command."""
 
 
 def main() -> None:
-    """Collects garbage rarely: searching the libraries' objects is much of a short run's time."""
-    gc.set_threshold(750_000)  # The first time, after about as many as the imports make.
+    """Run the command line."""
+    # The garbage collector would spend much of a short run searching the libraries' objects. So it
+    # first runs after about as many objects as the imports make, and rarely after that.
+    gc.set_threshold(750_000)
     gc.callbacks.append(lambda phase, counts: gc.set_threshold(100_000))
     hide_dask()
     try:
         app(prog_name="seedrain")
     finally:
-        gc.freeze()  # Python would search them several times more as it exits.
+        gc.freeze()  # Otherwise Python would search all objects several times as it exits.

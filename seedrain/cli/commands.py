@@ -1,4 +1,8 @@
-"""Each command of the command line calls the Python function of its name, and prints the result."""
+"""Each command of the command line calls the Python function of its name, and prints the result.
+
+A command's flags and defaults are listed here again, because reading them from the function would
+import the scientific libraries, and make `seedrain --help` slow. A test checks that both agree.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,6 +18,7 @@ from seedrain.cli.parsing import REQUIRED, Command, Json, Options, Strict, comma
 from seedrain.cli.printing import Printer
 from seedrain.commands import options as o
 from seedrain.report.terminal import print_rows
+from seedrain.report.text import count_of
 
 app = typer.Typer(
     help=seedrain.__doc__,
@@ -25,8 +30,8 @@ app = typer.Typer(
 _SCENARIO = replace(o.SCENARIO, help=f"{o.SCENARIO.help} Or FILE.py:NAME, an OwnModel in a file.")
 _FIGURE = (o.FigureFiles, o.Width, o.Grey)
 _COMMON = (o.Seed, o.Set, o.Out, o.Force, *_FIGURE, Json)
-_RUNS = (o.Engine, o.Size, o.Replicates)
-_JUDGED = (o.Engine, o.Size, o.ReplicatesOrAuto)
+_SIMULATION = (o.Engine, o.Size, o.Replicates)
+_SIMULATION_WITH_VERDICT = (o.Engine, o.Size, o.ReplicatesOrAuto)
 
 
 def _on_a_scenario(*flags: object, **defaults: object) -> Callable[[Command], None]:
@@ -42,71 +47,83 @@ def _on_a_scenario(*flags: object, **defaults: object) -> Callable[[Command], No
     return add
 
 
-@_on_a_scenario(*_JUDGED, o.Workers, o.Scheduler, o.Equations, o.Log, *_COMMON, Strict)
+@_on_a_scenario(
+    *_SIMULATION_WITH_VERDICT, o.Workers, o.Scheduler, o.Equations, o.Log, *_COMMON, Strict
+)
 def run(options: Options, printer: Printer) -> None:
     """Run individuals beside the mean field, and give the verdict.
 
     Without --out, the results go to results/NAME.
     """
-    out = _with_folder(options)
+    out = _default_out(options)
     result = seedrain.run(**options, progress=True)
-    remarks = result.remarks()
+    remarks = []
     if result.reused:
-        computed = result.dataset.sizes["replicate"] - result.reused
-        remarks.append(f"This call computed {computed:,} replicates; --force computes all again.")
-    printer.stored(result, remarks, out, result.verdict == "agrees")
+        computed = count_of(result.dataset.sizes["replicate"] - result.reused, "replicate")
+        remarks.append(f"This call computed {computed}; --force computes all again.")
+    printer.result(result, out, result.verdict == "agrees", remarks)
 
 
 @_on_a_scenario(o.Size, o.Equations, o.Log, *_COMMON)
 def theory(options: Options, printer: Printer) -> None:
     """Solve the equations alone, and apply the paper's analysis."""
-    printer.study(seedrain.theory(**options, progress=True), options.get("out"))
+    printer.result(seedrain.theory(**options, progress=True), options.get("out"))
 
 
 @_on_a_scenario(o.Engine, o.Sizes, o.Replicates, o.Workers, o.Equations, *_COMMON, Strict)
 def converge(options: Options, printer: Printer) -> None:
     """Run at larger and larger sizes: is the mean field the limit?"""
     found = seedrain.converge(**options, progress=True)
-    printer.study(found, options.get("out"), found.converges)
+    printer.result(found, options.get("out"), found.converges)
 
 
-@_on_a_scenario(*_RUNS, o.Level, *_COMMON, Strict, level=0.05)
+@_on_a_scenario(*_SIMULATION, o.Level, *_COMMON, Strict, level=0.05)
 def verify(options: Options, printer: Printer) -> None:
     """Test an engine's rules against the equations, exactly."""
     found = seedrain.verify(**options, progress=True)
-    printer.study(found, options.get("out"), found.consistent)
+    printer.result(found, options.get("out"), found.consistent)
 
 
-@_on_a_scenario(*_RUNS, o.Workers, o.Log, *_COMMON)
+@_on_a_scenario(*_SIMULATION, o.Workers, o.Log, *_COMMON)
 def extinction(options: Options, printer: Printer) -> None:
     """Estimate who dies out, when, and what is left."""
-    printer.study(seedrain.extinction(**options, progress=True), options.get("out"))
+    printer.result(seedrain.extinction(**options, progress=True), options.get("out"))
 
 
-@_on_a_scenario(*_RUNS, o.Workers, *_COMMON)
+@_on_a_scenario(*_SIMULATION, o.Workers, *_COMMON)
 def coexistence(options: Options, printer: Printer) -> None:
     """Find who can invade whom, why, and how long both last."""
-    printer.study(seedrain.coexistence(**options, progress=True), options.get("out"))
+    printer.result(seedrain.coexistence(**options, progress=True), options.get("out"))
 
 
-@_on_a_scenario(o.Species, o.Founders, *_RUNS, o.Workers, o.Log, *_COMMON, founders=1)
+@_on_a_scenario(o.Species, o.Founders, *_SIMULATION, o.Workers, o.Log, *_COMMON, founders=1)
 def invasion(options: Options, printer: Printer) -> None:
     """Estimate how often a rare invader establishes."""
-    printer.study(seedrain.invasion(**options, progress=True), options.get("out"))
+    printer.result(seedrain.invasion(**options, progress=True), options.get("out"))
 
 
 @_on_a_scenario(
-    o.Vary, o.Design, o.Of, *_JUDGED, o.Workers, o.Scheduler, o.Equations, o.Log, *_COMMON, Strict
+    o.Vary,
+    o.Design,
+    o.Of,
+    *_SIMULATION_WITH_VERDICT,
+    o.Workers,
+    o.Scheduler,
+    o.Equations,
+    o.Log,
+    *_COMMON,
+    Strict,
 )
 def sweep(options: Options, printer: Printer) -> None:
     """Run a grid or a design of scenarios. If interrupted, the same command goes on.
 
     Without --out, the results go to results/NAME-sweep, or results/NAME-coexistence-sweep.
     """
-    out = _with_folder(options, "-coexistence" * (options.get("of") == "coexistence") + "-sweep")
+    suffix = "-coexistence-sweep" if options.get("of") == "coexistence" else "-sweep"
+    out = _default_out(options, suffix)
     found = seedrain.sweep(**options, progress=True)
-    remarks = [f"This call computed {found.computed:,} of them."]
-    printer.stored(found, remarks, out, set(found.verdicts) <= {"agrees", "decided"})
+    remarks = [f"This call computed {count_of(found.computed, 'point')}."]
+    printer.result(found, out, set(found.verdicts) <= {"agrees", "decided"}, remarks)
 
 
 @command(
@@ -118,9 +135,10 @@ def reproduce(options: Options, printer: Printer) -> None:
 
     Without --out, the results go to results/PAPER.
     """
-    out = options.setdefault("out", Path("results", options["paper"] + "-full" * options["full"]))
+    name = f"{options['paper']}-full" if options["full"] else options["paper"]
+    out = options.setdefault("out", Path("results", name))
     found = seedrain.reproduce(**options, progress=True)
-    printer.study(found, out, all(claim.holds for claim in found.claims))
+    printer.result(found, out, all(claim.holds for claim in found.claims))
 
 
 @_on_a_scenario(
@@ -130,7 +148,7 @@ def animate(options: Options, printer: Printer) -> None:
     """Film one run: the map and the curves together."""
     film = seedrain.animate(**options, progress=True)
     record = {"out": str(film.path), "size": film.size}
-    printer.either(record, f"Wrote {film.path}, at size {film.size:,.12g}.")
+    printer.json_or_text(record, f"Wrote {film.path}, at size {film.size:,.12g}.")
 
 
 @_on_a_scenario(
@@ -141,10 +159,10 @@ def publish(options: Options, printer: Printer) -> None:
 
     Without --out, it is results/NAME.html.
     """
-    _with_folder(options, ".html")
+    _default_out(options, ".html")
     page = seedrain.publish(**options, progress=True)
     record = page.to_dict()
-    printer.either(
+    printer.json_or_text(
         record, f"Wrote {page.out} ({record['bytes'] / 1e6:.1f} MB). It needs no network."
     )
 
@@ -157,16 +175,18 @@ def methods(options: Options, printer: Printer) -> None:
     """
     text = seedrain.methods(**options)
     if out := options.get("out"):
-        printer.either({"methods": text, "out": str(out)}, f"Wrote {out}")
+        printer.json_or_text({"methods": text, "out": str(out)}, f"Wrote {out}")
     else:
-        printer.either({"methods": text}, text.rstrip())
+        printer.json_or_text({"methods": text}, text.rstrip())
 
 
 @command(app, o.LessonFolder, o.Workers, o.Force, Json, out="lessons")
 def lessons(options: Options, printer: Printer) -> None:
     """Publish every lesson as a page."""
     index = seedrain.lessons(**options, progress=True)
-    printer.either({"out": str(index)}, f"Wrote {index}, and a page for each lesson beside it.")
+    printer.json_or_text(
+        {"out": str(index)}, f"Wrote {index}, and a page for each lesson beside it."
+    )
 
 
 @command(
@@ -191,7 +211,7 @@ def new(options: Options, printer: Printer) -> None:
     if scenario.endswith(".toml") and not target:  # `seedrain new mine.toml`
         scenario, target = "trio", scenario
     path = seedrain.new(scenario, target, force=options["force"])
-    printer.either({"path": str(path)}, f"Wrote {path}. Edit it, then: seedrain run {path}")
+    printer.json_or_text({"path": str(path)}, f"Wrote {path}. Edit it, then: seedrain run {path}")
 
 
 @command(app, Json, name="list")
@@ -199,12 +219,12 @@ def list_scenarios(options: Options, printer: Printer) -> None:
     """List the ready scenarios."""
     scenarios = seedrain.list_scenarios()
     if printer.as_json:
-        printer.either({"scenarios": scenarios}, "")
+        printer.json_or_text({"scenarios": scenarios}, "")
     else:
         print_rows(list(scenarios[0]), [list(row.values()) for row in scenarios])
 
 
-def _with_folder(options: Options, suffix: str = "") -> Path:
+def _default_out(options: Options, suffix: str = "") -> Path:
     """Fill in the default of --out, and return it."""
     from seedrain.scenarios.loading import open_scenario  # It is slow to import.
 

@@ -1,24 +1,25 @@
-"""--figure and the flags that go with it."""
+"""Handle --figure, and the flags that shape the figure: --width, --log and --grey."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from seedrain.base.errors import refusal
+from seedrain.report.look import Look, figure_file
 
 if TYPE_CHECKING:
-    from seedrain.report.drawn import Drawn
+    from seedrain.report.result import BaseResult
 
 
 @dataclass(frozen=True)
 class FigureRequest:
     files: list[str]
     options: dict[str, Any]
-    """Of `save_figure`."""
+    """The arguments for `save_figure`."""
 
     @classmethod
-    def take(cls, typed: dict[str, Any]) -> "FigureRequest | None":
-        """Take these flags out of the typed ones, and check them before any work is done."""
+    def pop_from(cls, typed: dict[str, Any]) -> "FigureRequest | None":
+        """Remove these flags from all that were typed, and check them before any work is done."""
         if "figure" not in typed:
             return None
         files = typed.pop("figure")
@@ -28,13 +29,10 @@ class FigureRequest:
                 problem = "this shapes a figure, but none is asked for; add --figure figure.pdf"
                 raise refusal(f"--{next(iter(look))}", problem)
             return None
-        from seedrain.report.drawn import figure_file
-        from seedrain.report.look import Look
-
-        Look.of(**look)
+        Look.from_options(**look)
         for file in files:
             figure_file(file, typed["force"])
         return cls(files, look | {"force": typed["force"]})
 
-    def write(self, result: "Drawn") -> list[Path]:
+    def write(self, result: "BaseResult") -> list[Path]:
         return [result.save_figure(file, **self.options) for file in self.files]

@@ -1,4 +1,4 @@
-"""`FILE.py:NAME` in place of a scenario.
+"""Load a user's own model from `FILE.py:NAME`, given in place of a scenario.
 
 Only the command line's own argument comes here. No layer below can import this module, so no
 scenario file, stored result, upload or text given in Python can run code.
@@ -20,15 +20,16 @@ from seedrain.base.paths import expand
 
 _FORM = re.compile(r"(.+\.py)(?::([^/\\]*))?", re.IGNORECASE | re.DOTALL)
 _RUN_NAME = "__seedrain_model__"
-"""No module has this name afterwards, so the file's classes travel to workers whole."""
+"""The file runs under this name. No module has it, so workers are sent its classes' code."""
 
 
 def names_code(text: str) -> bool:
+    """Whether `text` names a Python file."""
     return bool(_FORM.fullmatch(text))
 
 
 def scenario_argument(text: str) -> "str | seedrain.OwnModel":
-    """The `OwnModel` that `text` names, or else `text` itself."""
+    """Return the `OwnModel` that `text` names, or else `text` itself."""
     if not (match := _FORM.fullmatch(text)):
         return text
     file, name = match.groups()
@@ -36,7 +37,7 @@ def scenario_argument(text: str) -> "str | seedrain.OwnModel":
         raise refusal(file, "there is no such file; check the path")
     if not name:
         raise refusal(file, f"say which OwnModel in it to use, as in {file}:NAME")
-    names = _run(path.absolute(), file)
+    names = _run_file(path.absolute(), file)
     own = names.get(name)
     if not isinstance(own, seedrain.OwnModel):
         models = [key for key, value in names.items() if isinstance(value, seedrain.OwnModel)]
@@ -46,11 +47,11 @@ def scenario_argument(text: str) -> "str | seedrain.OwnModel":
     return replace(own, name=name) if own.name == seedrain.OwnModel.name else own
 
 
-def _run(path: Path, label: str) -> dict[str, object]:
-    """The names that the file defines. It can import its neighbours, which hide no library."""
+def _run_file(path: Path, label: str) -> dict[str, object]:
+    """Run the file, and return the names that it defines."""
     show_dask()
     if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+        sys.path.append(str(path.parent))  # It is last, so that no file there hides a library.
     try:
         with redirect_stdout(sys.stderr):  # Standard output may be meant for JSON.
             return runpy.run_path(str(path), run_name=_RUN_NAME)

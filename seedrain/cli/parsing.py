@@ -1,4 +1,7 @@
-"""Turn a command's declared options into those of the command line."""
+"""Turn the options in `commands/options.py` into the arguments and flags of the command line.
+
+Typer reads a command's flags from its function's signature, so `command` builds such a signature.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -16,11 +19,11 @@ from seedrain.commands.options import Option, Replicates, option_of
 from seedrain.readers.values import as_whole, read_value
 
 Options = dict[str, Any]
-"""By name, as the command's Python function takes them."""
+"""The options by name, as the command's Python function takes them."""
 Command = Callable[[Options, Printer], None]
 
 
-def pairs(flag: str, given: list[str]) -> dict[str, str]:
+def _parse_pairs(flag: str, given: list[str]) -> dict[str, str]:
     split = [text.partition("=") for text in given]
     for key, equals, _ in split:
         if not equals or not key.strip():
@@ -29,12 +32,12 @@ def pairs(flag: str, given: list[str]) -> dict[str, str]:
 
 
 def parse_changes(changes: list[str]) -> dict[str, object]:
-    """Values are TOML; what is not valid TOML is text."""
-    return {key: read_value(key, text) for key, text in pairs("--set", changes).items()}
+    """Parse --set. A value is read as TOML, or as text if it is not valid TOML."""
+    return {key: read_value(key, text) for key, text in _parse_pairs("--set", changes).items()}
 
 
 def parse_whole(text: object) -> int:
-    """Such as 100 or 1e2."""
+    """Parse a whole number, such as 100 or 1e2."""
     value = as_whole(read_value("", str(text)))
     if type(value) is not int:
         raise typer.BadParameter(f"{text!r} is not a whole number; give one such as 100")
@@ -49,7 +52,7 @@ def parse_numbers(text: str) -> list[float]:
 
 
 @dataclass(frozen=True)
-class _Typed:
+class _ShellForm:
     """How an option is typed in a shell, where that differs from Python."""
 
     type: object = str | None
@@ -58,20 +61,22 @@ class _Typed:
     flag: str | None = None
 
 
-_AS_TYPED = {
-    "engine": _Typed(),
-    "replicates": _Typed(parse=lambda value: as_whole(read_value("replicates", str(value)))),
-    "equations": _Typed(metavar="mixed|map|clustered"),
-    "scheduler": _Typed(metavar="ADDRESS"),
-    "out": _Typed(parse=expand, metavar="PATH"),  # A shell leaves the `~` in `--out=~/x` as it is.
-    "set": _Typed(list[str] | None, parse_changes, "KEY=VALUE"),
-    "vary": _Typed(list[str] | None, partial(pairs, "--vary"), "KEY=VALUES"),
-    "figure": _Typed(list[str] | None, metavar="FILE"),
-    "width": _Typed(metavar="column|page|MM"),
-    "design": _Typed(metavar="FILE"),
-    "of": _Typed(metavar="run|coexistence"),
-    "sizes": _Typed(parse=parse_numbers),
-    "open_browser": _Typed(bool, flag="--open/--no-open"),
+_SHELL_FORMS = {
+    "engine": _ShellForm(),
+    "replicates": _ShellForm(parse=lambda value: as_whole(read_value("replicates", str(value)))),
+    "equations": _ShellForm(metavar="mixed|map|clustered"),
+    "scheduler": _ShellForm(metavar="ADDRESS"),
+    "out": _ShellForm(
+        parse=expand, metavar="PATH"
+    ),  # A shell leaves the `~` in `--out=~/x` as it is.
+    "set": _ShellForm(list[str] | None, parse_changes, "KEY=VALUE"),
+    "vary": _ShellForm(list[str] | None, partial(_parse_pairs, "--vary"), "KEY=VALUES"),
+    "figure": _ShellForm(list[str] | None, metavar="FILE"),
+    "width": _ShellForm(metavar="column|page|MM"),
+    "design": _ShellForm(metavar="FILE"),
+    "of": _ShellForm(metavar="run|coexistence"),
+    "sizes": _ShellForm(parse=parse_numbers),
+    "open_browser": _ShellForm(bool, flag="--open/--no-open"),
 }
 Strict = Annotated[bool, Option("strict", "Exit with 1 unless the check passes.")]
 Json = Annotated[bool, Option("json", "Print one JSON object and nothing else.")]
@@ -104,10 +109,10 @@ def command(
     def add(function: Command) -> None:
         def callback(**typed: Any) -> None:
             with reporting(typed.pop("verbose")):
-                figures = FigureRequest.take(typed)
+                figures = FigureRequest.pop_from(typed)
                 printer = Printer(typed.pop("json", False), typed.pop("strict", False), figures)
                 given = {key: value for key, value in typed.items() if value is not None}
-                parsed = {k: _AS_TYPED.get(k, _Typed()).parse(v) for k, v in given.items()}
+                parsed = {k: _SHELL_FORMS.get(k, _ShellForm()).parse(v) for k, v in given.items()}
                 function(parsed, printer)
 
         vars(callback)["__signature__"] = inspect.Signature(parameters)
@@ -119,9 +124,9 @@ def command(
 
 def _flag(annotation: object, defaults: dict[str, object]) -> inspect.Parameter:
     option = option_of(annotation)
-    typed = _AS_TYPED.get(option.name, _Typed(get_args(annotation)[0]))
-    if annotation == Replicates:  # Only some commands take "auto".
-        typed = _Typed(int | None)
+    typed = _SHELL_FORMS.get(option.name, _ShellForm(get_args(annotation)[0]))
+    if annotation == Replicates:  # Unlike `ReplicatesOrAuto`, this does not take "auto".
+        typed = _ShellForm(int | None)
     is_whole = typed.type in (int, int | None)
     info = typer.Option(
         typed.flag or f"--{option.name}",

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,15 +14,12 @@ from seedrain.base.errors import InputError
 from seedrain.base.notices import LOGGER
 from seedrain.cli.figures import FigureRequest
 from seedrain.report.terminal import print_summary, say
-from seedrain.report.text import Columns, columns_of
 
 if TYPE_CHECKING:
-    from seedrain.commands.run.result import Result
-    from seedrain.commands.sweep.result import Sweep
-    from seedrain.report.study import Study
+    from seedrain.report.result import BaseResult
 
 
-class _Lines(logging.Handler):
+class _PrintingHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage(), "yellow" if record.levelno > logging.INFO else "dim", error=True)
 
@@ -31,7 +28,8 @@ class _Lines(logging.Handler):
 def reporting(verbose: bool) -> Iterator[None]:
     """Print the log as it comes, and errors without a traceback."""
     level = LOGGER.level
-    LOGGER.addHandler(lines := _Lines())
+    handler = _PrintingHandler()
+    LOGGER.addHandler(handler)
     LOGGER.setLevel(logging.DEBUG if verbose else level)
     try:
         yield
@@ -45,47 +43,43 @@ def reporting(verbose: bool) -> Iterator[None]:
         say("Interrupted. For run and sweep, the same command goes on from here.", error=True)
         raise typer.Exit(130) from None
     finally:
-        LOGGER.removeHandler(lines)
+        LOGGER.removeHandler(handler)
         LOGGER.setLevel(level)
 
 
 @dataclass(frozen=True)
 class Printer:
+    """Prints what a command returns, as --json, --strict and --figure ask."""
+
     as_json: bool
     strict: bool
     figures: FigureRequest | None = None
 
-    def either(self, record: Mapping[str, object], text: str) -> None:
+    def json_or_text(self, record: Mapping[str, object], text: str) -> None:
         if self.as_json:
             print(json.dumps(record, allow_nan=False))
         else:
             say(text)
 
-    def study(self, study: "Study", out: Path | None, passes: bool | None = True) -> None:
-        ending = f"Wrote {out / study.page}" if out else "Add --out DIR to draw this."
-        self._show(study, study._columns, study.remarks(), out, ending, passes)
-
-    def stored(
-        self, result: "Result | Sweep", remarks: Sequence[str], out: Path, passes: bool
-    ) -> None:
-        ending = f"See report.html, figure.png, summary.csv and result.nc in {out}"
-        self._show(result, lambda: columns_of(result.table()), remarks, out, ending, passes)
-
-    def _show(
+    def result(
         self,
-        found: "Study | Result | Sweep",
-        table: Callable[[], Columns],
-        remarks: Sequence[str],
+        result: "BaseResult",
         out: Path | None,
-        ending: str,
-        passes: bool | None,
+        passes: bool | None = True,
+        remarks: Sequence[str] = (),
     ) -> None:
+        """Print a result that was saved in `out`. With --strict, exit with 1 unless it `passes`."""
         if not self.as_json:
-            print_summary(table(), found.sentence, found.warnings, remarks)
-        record = found.to_dict() | ({"out": str(out)} if out else {})
+            print_summary(result, result._columns(), remarks)
+        record, endings = result.to_dict(), []
+        if out:
+            record["out"] = str(out)
+            numbers, table, figure, page = result._file_names()
+            files = f"See {page}, {figure}, {table} and {numbers} in {out}"
+            endings.append(f"Wrote {out / page}" if hasattr(result, "page") else files)
         if self.figures:
-            record["figures"] = drawn = [str(path) for path in self.figures.write(found)]
-            ending = f"{ending}\n" * bool(out) + f"Drew {', '.join(drawn)}"
-        self.either(record, f"\n{ending}")
+            record["figures"] = [str(path) for path in self.figures.write(result)]
+            endings.append(f"Drew {', '.join(record['figures'])}")
+        self.json_or_text(record, "\n" + ("\n".join(endings) or "Add --out DIR to draw this."))
         if self.strict and not passes:
             raise typer.Exit(1)

@@ -30,7 +30,7 @@ class Columns(Protocol):
 
 @dataclass(frozen=True)
 class Option:
-    """`help` serves both. `in_python` adds what only a program can give."""
+    """An option and its `help`. The docstring adds `in_python`, which the shell does not show."""
 
     name: str
     help: str
@@ -43,7 +43,7 @@ SCENARIO = Option(
     "Or a dictionary laid out like a file, a `Scenario`, or an `OwnModel`.",
 )
 
-# Shared
+# Options of several commands
 Engine = Annotated[
     str | type | None,
     Option(
@@ -90,7 +90,7 @@ Progress = Annotated[
     bool, Option("progress", "Show progress on standard error, if the work is long.")
 ]
 
-# Of the command line; in Python they are the arguments of a result's `save_figure`.
+# Flags of the command line. In Python they are the arguments of a result's `save_figure`.
 FigureFiles = Annotated[
     list[str] | None,
     Option(
@@ -101,7 +101,7 @@ Width = Annotated[str | None, Option("width", 'Of --figure: "column", "page", or
 Log = Annotated[bool, Option("log", "In --figure, put abundances on a log axis.")]
 Grey = Annotated[bool, Option("grey", "In --figure, use no colour.")]
 
-# Of one command
+# Options of one command
 Vary = Annotated[
     Mapping[str, object] | None,
     Option(
@@ -157,19 +157,24 @@ NewFile = Annotated[PathLike | None, Option("out", "The file to write; by defaul
 
 
 def option_of(annotation: object) -> Option:
-    """Any other annotation is that of a scenario, whose type is too slow to import here."""
+    """Return an annotation's option. A scenario's type is too slow to import here, and has none."""
     found: Option = getattr(annotation, "__metadata__", [SCENARIO])[0]
     return found
 
 
 def documented(function: F) -> F:
-    """Add each argument's help to a command's docstring."""
-    lines = []
-    for name, parameter in inspect.signature(function).parameters.items():
+    """Add each argument's help to a command's docstring, and keep `help(command)` short.
+
+    The signature that `help` prints loses its annotations, which would repeat all that help.
+    """
+    lines, signature = [], inspect.signature(function)
+    for name, parameter in signature.parameters.items():
         option = option_of(parameter.annotation)
         if option.name != name:
             raise TypeError(f"{function.__name__}: declare the option {name} in {__name__}.")
         text = f"{name}: {option.help} {option.in_python}"
         lines += textwrap.wrap(text, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
     function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Args:", *lines])
+    bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
+    vars(function)["__signature__"] = signature.replace(parameters=bare)
     return function

@@ -1,30 +1,40 @@
-"""`reproduce`: run a paper's chapters, and lay them out on one page."""
+"""`reproduce`: make a paper's figures again, check its claims, and lay them out on one page."""
 
+import io
 import os
 import pickle
-from dataclasses import asdict, dataclass
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cache, partial
 from html import escape
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 from seedrain.base.errors import refusal, suggest
 from seedrain.commands import options
 from seedrain.papers import tally
 from seedrain.papers.claims import Claim
 from seedrain.papers.parts import Effort, Exhibit
-from seedrain.report.drawn import figure_file, write_figure
 from seedrain.report.figures import finish
-from seedrain.report.look import Look, Width
+from seedrain.report.headlines import fit_headline
+from seedrain.report.look import Look, Width, figure_file
 from seedrain.report.page import page
+from seedrain.report.panels import Drawing, Panel
 from seedrain.report.progress import counting, shows_progress
-from seedrain.report.study import Study
-from seedrain.report.style import pdf, png, styled
-from seedrain.report.text import html_picture, html_table
-from seedrain.storage.text import csv_text, jsonable
+from seedrain.report.result import FileMakers, csv_maker
+from seedrain.report.study import Study, Variable, variable
+from seedrain.report.style import SCREEN_DPI, StyledFigure, pdf, png, styled, write_figure
+from seedrain.report.text import count_of, html_opening, html_picture, html_table
+from seedrain.storage.text import jsonable, utf8
 
 PAPERS = ("haegeman", "bardon", "aubier", "hatton")
 
@@ -38,10 +48,17 @@ class Reproduction(Study):
     citation: str
     claims: list[Claim]
     exhibits: dict[str, Exhibit]
+    _saved_files: dict[str, bytes] = field(default_factory=dict)
+    """For a loaded reproduction: the PNG and PDF files that were saved with it, by name."""
 
     @property
-    def page(self) -> str:
-        return "index.html"
+    def scenario(self) -> None:  # type: ignore[override]
+        """None, because a paper is reproduced from many scenarios."""
+        return None
+
+    @classmethod
+    def _file_names(cls) -> tuple[str, str, str, str]:
+        return "claims.nc", "claims.csv", "claims.png", "index.html"
 
     def table(self) -> pd.DataFrame:
         """A row per claim."""
@@ -55,12 +72,14 @@ class Reproduction(Study):
         """What `seedrain reproduce --json` prints."""
         claims = [asdict(claim) for claim in self.claims]
         found = {"sentence": self.sentence, "counts": tally.counts(self.claims), "claims": claims}
-        return jsonable(self.settings | found)
+        return jsonable({"headline": self.headline} | self.settings | found)
 
     def figure(
         self, name: str | None = None, *, width: Width = None, log: bool = False, grey: bool = False
     ) -> Figure:
         """The figure of this name; by default the last, which adds individuals.
+
+        After `seedrain.load`, the figures are the saved pictures, which take no options.
 
         Args:
             name: A key of `exhibits`.
@@ -69,9 +88,18 @@ class Reproduction(Study):
             grey: Use no colour.
         """
         figures = {key: part.figure for key, part in self.exhibits.items() if part.figure}
+        if not figures:
+            raise refusal(
+                "figure", "no .png file lay beside claims.nc; load it from its own folder"
+            )
         if name and name not in figures:
             raise refusal(name, f"there is no such figure. {suggest(name, list(figures))}")
-        figure, look = figures[name or list(figures)[-1]], Look.of(width, log, grey)
+        figure, look = figures[name or list(figures)[-1]], Look.from_options(width, log, grey)
+        if self._saved_files and look != Look():
+            problem = (
+                "a loaded reproduction has only pictures, which cannot be drawn in another way"
+            )
+            raise refusal("figure", f"{problem}; call reproduce again")
         return figure if look == Look() else finish(_copy(figure), look)
 
     def save_figure(
@@ -98,17 +126,39 @@ class Reproduction(Study):
         name = name or (path.stem if path.stem in self.exhibits else None)
         return write_figure(self.figure(name, width=width, log=log, grey=grey), path)
 
-    def _tables(self) -> dict[str, bytes]:
-        exhibits = {f"{name}.csv": csv_text(part.data) for name, part in self.exhibits.items()}
-        return super()._tables() | {name: text.encode() for name, text in exhibits.items()}
+    def _drawing(self) -> Drawing:
+        """A paper's figure has several panels, so `plot` shows it as one picture."""
+        panels: dict[str, Panel] = {"claims": partial(_draw_counts, tally.counts(self.claims))}
+        for name, exhibit in self.exhibits.items():
+            if exhibit.figure:
+                panels[name] = partial(_draw_picture, self._figure_files(name)[f"{name}.png"])
+        return Drawing(panels, self.figure)
 
-    def _files(self) -> dict[str, bytes]:
-        files: dict[str, bytes] = {}
+    def _tables(self) -> FileMakers:
+        tables = {f"{name}.csv": csv_maker(one.data.copy) for name, one in self.exhibits.items()}
+        return {**super()._tables(), **tables}
+
+    def _figure_files(self, name: str) -> FileMakers:
+        """The PNG and the PDF of an exhibit. A loaded reproduction gives the saved files."""
+        if not (figure := self.exhibits[name].figure):
+            return {}
+        makers = {f"{name}.png": partial(png, figure), f"{name}.pdf": partial(pdf, figure)}
+        return {
+            file: partial(bytes, self._saved_files[file])
+            if file in self._saved_files
+            else cache(make)
+            for file, make in makers.items()
+        }
+
+    def _pictures(self) -> FileMakers:
+        files = {k: make for name in self.exhibits for k, make in self._figure_files(name).items()}
+        return files | {self.page: partial(self._index_page, files)}
+
+    def _index_page(self, files: FileMakers) -> bytes:
         sections = []
         for name, exhibit in self.exhibits.items():
             if exhibit.figure:
-                files |= {f"{name}.png": png(exhibit.figure), f"{name}.pdf": pdf(exhibit.figure)}
-                shown = html_picture(files[f"{name}.png"], exhibit.caption)
+                shown = html_picture(files[f"{name}.png"](), exhibit.caption)
             else:
                 shown = html_table(exhibit.data)
             kinds = ["png", "pdf", "csv"] if exhibit.figure else ["csv"]
@@ -116,10 +166,100 @@ class Reproduction(Study):
             caption = f"<figcaption>{escape(exhibit.caption)} {links}</figcaption>"
             sections.append(f"<figure>{shown}{caption}</figure>")
         body = f"{self._repr_html_()}\n<h2>Figures and tables</h2>\n" + "\n".join(sections)
-        return files | {self.page: page(self.citation, body).encode()}
+        return utf8(page(self.citation, body))
 
     def _repr_html_(self) -> str:
-        return f'<p class="sentence">{escape(self.sentence)}</p>\n{tally.html(self.claims)}'
+        return f"{html_opening(self)}\n{tally.html(self.claims)}"
+
+    def _findings(self) -> dict[str, Any]:
+        exhibits = {
+            name: {"caption": one.caption, "columns": list(one.data), "drawn": bool(one.figure)}
+            for name, one in self.exhibits.items()
+        }
+        claims = [asdict(claim) for claim in self.claims]  # These keys are those of the JSON.
+        return {"citation": self.citation, "claims": claims, "exhibits": exhibits}
+
+    @classmethod
+    def _fields_from(cls, findings: dict[str, Any], dataset: xr.Dataset, folder: Path) -> Any:
+        exhibits, saved = {}, {}
+        for name, record in findings["exhibits"].items():
+            columns = {key: dataset[_variable_name(name, key)].values for key in record["columns"]}
+            figure = None
+            for path in (folder / f"{name}.png", folder / f"{name}.pdf"):
+                if record["drawn"] and path.is_file():
+                    saved[path.name] = path.read_bytes()
+            if picture := saved.get(f"{name}.png"):
+                figure = _figure_of_picture(picture)
+            exhibits[name] = Exhibit(name, record["caption"], pd.DataFrame(columns), figure)
+        claims = [Claim(**record) for record in findings["claims"]]
+        return findings | {"claims": claims, "exhibits": exhibits, "_saved_files": saved}
+
+
+def _variable_name(exhibit: str, column: object) -> str:
+    """netCDF allows no slash in a name."""
+    return re.sub(r"[/\s]", "_", f"{exhibit}.{column}")
+
+
+def _variables(claims: list[Claim], exhibits: dict[str, Exhibit]) -> dict[str, Variable]:
+    """A claim may have several numbers or none, so NaN fills the axis `value`."""
+    variables = {
+        "claim": variable("claim", [claim.name for claim in claims]),
+        "holds": variable("claim", [claim.holds for claim in claims]),
+    }
+    numbers = {
+        (key, row): np.ravel(value)
+        for row, claim in enumerate(claims)
+        for key in ("expected", "found", "printed", "tolerance")
+        if np.asarray(value := getattr(claim, key)).dtype.kind in "biuf"
+    }
+    shape = len(claims), max(map(len, numbers.values()), default=0)
+    for (key, row), values in numbers.items():
+        if key not in variables:
+            variables[key] = variable(("claim", "value"), np.full(shape, np.nan))
+        _, table, _ = variables[key]
+        table[row, : len(values)] = values
+    for name, exhibit in exhibits.items():
+        for column, cells in exhibit.data.items():
+            variables[_variable_name(name, column)] = variable(f"{name}_row", cells.to_numpy())
+    return variables
+
+
+def _draw_counts(counts: dict[str, dict[str, int]], axes: Axes) -> None:
+    outcomes = ("hold", "contradicted", "failed")
+    for shift, origin, label in ((-0.2, "paper", "the paper's"), (0.2, "ours", "our own")):
+        lengths = [counts[origin][outcome] for outcome in outcomes]
+        axes.barh(np.arange(len(outcomes)) + shift, lengths, 0.4, label=label)
+    axes.set(yticks=range(len(outcomes)), yticklabels=outcomes, xlabel="claims", ylim=(2.5, -0.5))
+    axes.locator_params("x", integer=True)
+    axes.legend()
+
+
+def _draw_picture(make_png: Callable[[], bytes], axes: Axes) -> None:
+    axes.imshow(imread(io.BytesIO(make_png())))
+    axes.set_axis_off()
+
+
+def _figure_of_picture(picture: bytes) -> Figure:
+    height, width, _ = imread(io.BytesIO(picture)).shape
+    with styled():
+        figure = StyledFigure((width / SCREEN_DPI, height / SCREEN_DPI))
+        figure.set_layout_engine("none")
+        _draw_picture(lambda: picture, figure.add_axes((0, 0, 1, 1)))
+    return figure
+
+
+def _headline(paper: str, claims: list[Claim], full: bool) -> str:
+    counts = tally.counts(claims)
+    theirs, failed = counts["paper"], counts["paper"]["failed"] + counts["ours"]["failed"]
+    claim = (
+        f"{theirs['hold']} of {theirs['claims']} claims tested from {paper.title()}'s paper hold"
+    )
+    if theirs["corrected"]:
+        claim += f" ({theirs['corrected']} after correcting misprints)"
+    if theirs["contradicted"]:
+        claim += f", and we contradict {theirs['contradicted']}"
+    doubts = [f"{count_of(failed, 'check')} of seedrain failed"] if failed else []
+    return fit_headline([claim if full else f"with reduced samples, {claim}"], doubts)
 
 
 def _copy(figure: Figure) -> Figure:
@@ -155,11 +295,14 @@ def reproduce(
     sizes = (
         "the paper's own" if full else "reduced, as each caption states; --full uses the paper's"
     )
+    exhibits = {part.name: part for part in parts if isinstance(part, Exhibit)}
     return Reproduction(
         settings=settings,
+        headline=_headline(paper, claims, full),
         sentence=f"{tally.summary(claims)} Sample sizes are {sizes}.",
         warnings=[],
         citation=source.citation,
         claims=claims,
-        exhibits={part.name: part for part in parts if isinstance(part, Exhibit)},
+        exhibits=exhibits,
+        _variables=_variables(claims, exhibits),
     ).saved(out, force)

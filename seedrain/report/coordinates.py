@@ -1,4 +1,4 @@
-"""A raster's place on the Earth, in the CF conventions that a GIS reads from netCDF."""
+"""Give a dataset's maps their place on the Earth, in the CF conventions that a GIS reads."""
 
 import numpy as np
 
@@ -10,13 +10,13 @@ _MAP = ("y", "x")
 
 
 def with_coordinates(dataset: "xr.Dataset", scenario: Scenario) -> "xr.Dataset":
-    """With the cells' centres, and the variable `crs`, named by all that end in the axes (y, x)."""
+    """Add the cells' centres, and the reference system as a variable `crs` that each map names."""
     table = scenario.document.get("space", {}).get("georeference")
     maps = {name: data for name, data in dataset.data_vars.items() if data.dims[-2:] == _MAP}
     if not (table and maps):
         return dataset
     place = Georeference(**table)
-    # GDAL and rioxarray read the last two; CF names the first.
+    # CF defines `crs_wkt`. GDAL and rioxarray read `spatial_ref` and `GeoTransform`.
     system = {"crs_wkt": place.crs, "spatial_ref": place.crs} if place.crs else {}
     system["GeoTransform"] = " ".join(repr(float(value)) for value in place.transform)
     if place.in_degrees:
@@ -28,16 +28,16 @@ def with_coordinates(dataset: "xr.Dataset", scenario: Scenario) -> "xr.Dataset":
 
 
 def _centres(place: Georeference, rows: int, columns: int) -> "dict[str, xr.Variable]":
-    """On a rotated map, they change along both axes."""
-    west, a, b, north, d, e = place.transform
-    down, across = (
-        xr.Variable("y", np.arange(rows) + 0.5),
-        xr.Variable("x", np.arange(columns) + 0.5),
-    )
-    if b or d:
-        x, y = west + b * down + a * across, north + e * down + d * across
+    """Return the coordinates of the cells' centres. On a rotated map, each has both axes."""
+    west, x_per_column, x_per_row, north, y_per_column, y_per_row = place.transform
+    row = xr.Variable("y", np.arange(rows) + 0.5)
+    column = xr.Variable("x", np.arange(columns) + 0.5)
+    is_rotated = bool(x_per_row or y_per_column)
+    if is_rotated:
+        x = west + x_per_row * row + x_per_column * column
+        y = north + y_per_row * row + y_per_column * column
     else:
-        x, y = west + a * across, north + e * down
+        x, y = west + x_per_column * column, north + y_per_row * row
     for axis, values, angle, towards in (
         ("x", x, "longitude", "east"),
         ("y", y, "latitude", "north"),
@@ -50,6 +50,6 @@ def _centres(place: Georeference, rows: int, columns: int) -> "dict[str, xr.Vari
             if metres := place.metres_per_unit:
                 values.attrs["units"] = "m" if metres == 1 else f"{metres:.15g} m"
         # GDAL takes an axis "X" for longitude unless it is in metres, and then moves 200 to -160.
-        if not (b or d) and (place.in_degrees or place.metres_per_unit == 1):
+        if not is_rotated and (place.in_degrees or place.metres_per_unit == 1):
             values.attrs["axis"] = axis.upper()
-    return {"easting": x, "northing": y} if b or d else {"x": x, "y": y}
+    return {"easting": x, "northing": y} if is_rotated else {"x": x, "y": y}

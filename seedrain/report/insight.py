@@ -1,4 +1,4 @@
-"""What can be said of any model: the eigenvalues at its equilibrium."""
+"""A model's own analysis and picture for `theory`. By default, it shows the eigenvalues."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,13 +17,16 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 NOW: dict[str, Any] = {"marker": "X", "ms": 11, "mfc": "k", "mec": "w", "ls": "", "zorder": 5}
-"""How a picture marks the present state."""
-_MOST_LIVE = 100
+"""The style of the marker for the present state, in the app."""
+_MAX_LIVE_VARIABLES = 100
+"""The app computes eigenvalues at each frame, which is too slow for a larger state."""
+_MAX_EIGENVALUE = 1e9
+"""Larger eigenvalues are not drawn. An absent species may invade at an infinite rate."""
 ROUNDING = 1e-9
-"""A growth rate or a criterion this close to its threshold is on it."""
+"""A growth rate or a criterion this close to its threshold counts as equal to it."""
 
 Marker = tuple["Line2D", Callable[[Array], tuple[ArrayLike, ArrayLike]]] | None
-"""An empty line, and a function from a state to its points."""
+"""For the app: an empty Matplotlib line, and a function that gives its x and y for a state."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +34,10 @@ class Insight:
     """What `theory` says and draws of a model. A subclass adds its own analysis where it applies.
 
     Args:
-        parameters: The community's.
+        parameters: The parameters of the community.
         equations: Its mean field.
         equilibrium: The state that the scenario leads to, if one was found.
-        names: Of the species.
+        names: The names of the species.
     """
 
     parameters: Any
@@ -43,7 +46,7 @@ class Insight:
     names: Sequence[str]
 
     meanings: ClassVar[dict[str, str]] = {}
-    """What a finding presumes, where its name alone would claim too much."""
+    """By key of `findings`: an explanation, where the name alone would claim too much."""
 
     niche_definition: ClassVar[str] = ""
     """What `limitation` gives in this model, and whose definition of niche overlap that makes."""
@@ -60,46 +63,59 @@ class Insight:
     def rarity_decides(self) -> bool:
         """Whether it is proven that a pair with a niche overlap ends as growth when rare says.
 
-        If not, `coexistence` also follows each pair together.
+        If not, `coexistence` also solves the equations of each pair together.
         """
         return False
 
     def findings(self) -> dict[str, Any]:
-        """Single values, or arrays over species, by name."""
+        """Return what the analysis finds, by name: single values, or arrays over species."""
         return {}
 
     def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
-        """The model's picture.
+        """Draw the model's picture.
 
         Args:
-            axes: To draw on.
+            axes: The axes to draw on.
             colours: One for each species.
             live: Whether to return what marks the present state, for the app.
         """
-        axes.set(xlabel="real part", ylabel="imaginary part", title="Eigenvalues at equilibrium")
-        if self.equations.continuous:
-            axes.axvline(0, color="0.3", lw=1)
-        else:
-            circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
-            axes.plot(circle.real, circle.imag, color="0.3", lw=1)
-            axes.set_aspect("equal", adjustable="datalim")
-        if self.equilibrium is None or self.equilibrium.size > MOST_DENSE:
-            axes.set_title("No eigenvalues at equilibrium were found")
-        else:
-            axes.plot(*self._eigenvalues(self.equilibrium), "o", ms=4, color="0.35")
-        if not live or np.prod(self.equations.shape) > _MOST_LIVE:
+        draw_eigenvalues(axes, eigenvalues_at_equilibrium(self), self.equations.continuous)
+        if not live or np.prod(self.equations.shape) > _MAX_LIVE_VARIABLES:
             return None
         axes.set_title("Eigenvalues: ● at equilibrium, × now")
         return axes.plot([], [], "x", color="#d55e00")[0], self._eigenvalues
 
     def _growth(self, state: Array) -> float:
-        """Of the disturbance that grows fastest: below zero if `state` is stable."""
+        """The growth rate of the fastest disturbance. It is below zero if `state` is stable."""
         return growth_of(self.equations, self.equations.eigenvalues(state))
 
     def _eigenvalues(self, state: Array) -> tuple[Array, Array]:
+        """Return the real and the imaginary parts. There are none at an impossible state."""
         with np.errstate(all="ignore"):
-            is_sound = not (found := self.equations.violation(state)) or not found.fatal
+            violation = self.equations.violation(state)
+            is_sound = not (violation and violation.fatal)
             values = self.equations.eigenvalues(state) if is_sound else np.empty(0)
-        values = values[np.abs(values) < 1e9]  # An absent species may invade at any rate.
+        values = values[np.abs(values) < _MAX_EIGENVALUE]
         is_rounding = np.abs(values.imag) <= ROUNDING * np.abs(values).max(initial=0)
         return values.real, np.where(is_rounding, 0, values.imag)
+
+
+def eigenvalues_at_equilibrium(insight: Insight) -> tuple[Array, Array] | None:
+    """Return their real and imaginary parts, unless there is no equilibrium or it is too large."""
+    state = insight.equilibrium
+    return None if state is None or state.size > MOST_DENSE else insight._eigenvalues(state)
+
+
+def draw_eigenvalues(axes: "Axes", parts: tuple[Array, Array] | None, continuous: bool) -> None:
+    """Draw them with the limit of stability: the imaginary axis, or in steps the unit circle."""
+    axes.set(xlabel="real part", ylabel="imaginary part", title="Eigenvalues at equilibrium")
+    if continuous:
+        axes.axvline(0, color="0.3", lw=1)
+    else:
+        circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+        axes.plot(circle.real, circle.imag, color="0.3", lw=1)
+        axes.set_aspect("equal", adjustable="datalim")
+    if parts is None:
+        axes.set_title("No eigenvalues at equilibrium were found")
+    else:
+        axes.plot(*parts, "o", ms=4, color="0.35")

@@ -1,4 +1,4 @@
-"""Pieces of Markdown, in which users' text stays text."""
+"""Write Markdown, with any markup in the user's text escaped."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,7 +9,7 @@ _MARKUP = re.compile(r"[\\`*\[\]<>|&$~#@^]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def literal(value: object) -> str:
-    """Text on one line, with nothing that Markdown would act on. Numbers have six digits."""
+    """Return a value as one line, with all markup escaped. Numbers have six digits."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, bool):

@@ -14,7 +14,7 @@ GREY = "#b8b8b8"
 
 
 def species_colours(prominence: np.ndarray) -> list[str]:
-    """A colour per species. If there are too many, the least prominent ones are grey."""
+    """Return a colour per species. If colours run out, the least prominent species are grey."""
     colours = [GREY] * len(prominence)
     chosen = np.sort(np.argsort(-np.asarray(prominence), kind="stable")[: len(PALETTE)])
     for colour, species in zip(PALETTE, chosen, strict=False):
@@ -23,7 +23,7 @@ def species_colours(prominence: np.ndarray) -> list[str]:
 
 
 def band_alpha(colours: list[str]) -> float:
-    """The more bands there are, the fainter each is, so that together they hide no curve."""
+    """Return the opacity of a band. With more bands each is fainter, so that no curve is hidden."""
     return min(0.2, 0.7 / min(len(colours), len(PALETTE)))
 
 
@@ -32,11 +32,15 @@ def shorten(name: str, length: int = 28) -> str:
 
 
 def short_names(names: Iterable[object], length: int = 28) -> list[str]:
-    """Names that would be cut to the same text lose their middle; if that fails too, nothing."""
-    whole = [str(name) for name in names]
-    short, half = [shorten(name, length) for name in whole], length // 2
-    ends = [shorten(n[:-half], length - half) + n[-half:] for n in whole]
-    for fallback in (ends, whole):
+    """Shorten names and keep them distinct.
+
+    A name loses its end. If two are then equal, they lose their middle instead. If they are still
+    equal, they stay whole.
+    """
+    whole, half = [str(name) for name in names], length // 2
+    short = [shorten(name, length) for name in whole]
+    without_middle = [shorten(name[:-half], length - half) + name[-half:] for name in whole]
+    for fallback in (without_middle, whole):
         count = Counter(short)
         short = [new if count[old] > 1 else old for old, new in zip(short, fallback, strict=True)]
     return short

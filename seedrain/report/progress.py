@@ -1,6 +1,6 @@
 """Progress on standard error, for work that turns out to be long.
 
-A thread of its own looks at the tasks under way, so progress also shows while an engine compiles.
+A separate thread reads the running tasks, so progress also shows while an engine compiles.
 A terminal or a notebook gets bars. A file or a pipe gets a line now and then.
 """
 
@@ -26,11 +26,11 @@ from meanfield.base.tasks import Task, are_observed, observed, under_way
 F = TypeVar("F", bound=Callable[..., Any])
 
 _REFRESH = 0.25
-"""Seconds between looks at the tasks."""
+"""Seconds between updates of the bars."""
 _FIRST_BAR = 1.0
 """Seconds that a task has lasted when it gets a bar. Shorter ones would only flicker."""
-_FIRST_LINE, _MOST_BETWEEN_LINES = 5.0, 60.0
-"""Seconds. The wait between lines doubles from the first to the second, to keep a log short."""
+_FIRST_LINE, _MAX_BETWEEN_LINES = 5.0, 60.0
+"""Seconds. The wait between lines doubles each time up to the maximum, to keep a log short."""
 
 
 def shows_progress(command: F) -> F:
@@ -48,7 +48,7 @@ def shows_progress(command: F) -> F:
 
 @contextmanager
 def counting(what: str, total: float) -> Iterator[Callable[[float], None]]:
-    """A task of `total` parts. Gives a function to call with the number that are done."""
+    """Show a task of `total` parts. This yields a function to call with the number done so far."""
     done = 0.0
 
     def report(count: float) -> None:
@@ -64,11 +64,11 @@ def _display(tasks: list[Task]) -> Iterator[None]:
     console, finished = Console(stderr=True), threading.Event()
     show = _show_bars if console.is_terminal or console.is_jupyter else _show_lines
 
-    def look() -> None:
+    def show_until_finished() -> None:
         with suppress(OSError, ValueError):  # Standard error is closed. The work can still go on.
             show(console, tasks, finished)
 
-    thread = threading.Thread(target=look, daemon=True)
+    thread = threading.Thread(target=show_until_finished, daemon=True)
     thread.start()
     try:
         yield
@@ -82,7 +82,7 @@ def _show_lines(console: Console, tasks: list[Task], finished: threading.Event) 
     while not finished.wait(wait):
         words = "; ".join(f"{task.what} {_amount(task)}".strip() for task in tuple(tasks))
         console.out(f"Working, {perf_counter() - started:.0f} s so far: {words}", highlight=False)
-        wait = min(2 * wait, _MOST_BETWEEN_LINES)
+        wait = min(2 * wait, _MAX_BETWEEN_LINES)
 
 
 def _show_bars(console: Console, tasks: list[Task], finished: threading.Event) -> None:
@@ -97,12 +97,13 @@ def _show_bars(console: Console, tasks: list[Task], finished: threading.Event) -
         transient=True,
         redirect_stdout=False,
     )
-    rows: dict[Task, tuple[TaskID, float]] = {}
+    rows: dict[Task, tuple[TaskID, float]] = {}  # Each task's bar, and when it was first seen.
     try:
         while not finished.wait(_REFRESH):
             present, now = tuple(tasks), perf_counter()
             for task in rows.keys() - set(present):
-                bars.remove_task(rows.pop(task)[0])
+                row, _ = rows.pop(task)
+                bars.remove_task(row)
             for task in present:
                 if task not in rows:
                     row = bars.add_task(task.what, total=task.total, visible=False, amount="")

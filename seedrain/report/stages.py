@@ -1,4 +1,4 @@
-"""Stages that were judged on their own, as figures show them."""
+"""Let figures draw each stage as a species, where stages are judged on their own."""
 
 import xarray as xr
 
@@ -6,7 +6,7 @@ from seedrain.scenarios.scenario import stage_labels
 
 
 def stages_as_species(dataset: xr.Dataset) -> xr.Dataset:
-    """If stages were judged on their own, what has stages with each as a species."""
+    """Merge the axes species and stage into one, and drop the variables that have only one."""
     if not {"stage_verdict", "stage_mean"} & dataset.data_vars.keys():
         return dataset
     flat = {

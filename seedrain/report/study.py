@@ -1,116 +1,155 @@
-"""What the results of all commands but `run` and `sweep` share: how they show and save."""
+"""A study is the result of any command other than `run` and `sweep`.
+
+A study keeps its arrays as plain NumPy, and makes its xarray dataset only on first use, because
+importing xarray would be much of a short command's time. The dataset holds the whole study: the
+arrays are its variables, and the fields that a subclass adds are JSON in its attribute `findings`.
+So the names of these fields are part of the file format, and their values must be plain data.
+"""
 
 import hashlib
 import json
 import os
-from dataclasses import dataclass, field
-from html import escape
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from seedrain.base.errors import refusal
-from seedrain.base.libraries import pd
-from seedrain.base.notices import Notice, announce, as_json, replacement_notice
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meanfield.base.fields import Array
+from seedrain.base.libraries import xr
+from seedrain.base.notices import Notice, as_json
 from seedrain.base.paths import expand
 from seedrain.base.provenance import versions
-from seedrain.report.drawn import Drawn
-from seedrain.report.page import page
-from seedrain.report.text import Columns, columns_of, html_summary, text_summary
-from seedrain.storage.atomic import (
-    REMEDY,
-    after_the_numbers,
-    check_writable,
-    unused_subfolder,
-    write_files,
+from seedrain.report.coordinates import with_coordinates
+from seedrain.report.result import BaseResult, FileMakers, csv_maker
+from seedrain.scenarios.scenario import Scenario
+from seedrain.storage.folder import check_folder
+from seedrain.storage.netcdf import (
+    FORMAT_VERSION,
+    check_netcdf_works,
+    scenario_json,
+    stored_warnings,
+    warning_attributes,
 )
-from seedrain.storage.netcdf import scenario_json
-from seedrain.storage.text import csv_text, jsonable, utf8
+from seedrain.storage.text import from_exact_json, jsonable, to_exact_json, utf8
 
 Folder = str | os.PathLike[str] | None
+Variable = tuple[tuple[str, ...], Array, dict[str, Any]]
+"""The names of the axes, the values and the attributes, as xarray takes a variable."""
 
 
-def settings_of(document: dict[str, Any], **options: Any) -> dict[str, Any]:
-    """What decides a study's numbers, in brief."""
-    digest = hashlib.sha256(utf8(scenario_json(document))).hexdigest()
-    return jsonable({"scenario": digest, "seed": document.get("seed"), **options})
+def variable(axes: str | tuple[str, ...], values: ArrayLike, **attributes: object) -> Variable:
+    """Describe one array of a study. If its name is that of its only axis, it labels that axis."""
+    array = np.asarray(values)
+    if array.dtype.kind == "U":
+        array = array.astype(object)
+    return (axes,) if isinstance(axes, str) else axes, array, attributes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Study(Drawn):
-    """Saves as KIND.json, .csv, .png and .html, so that several kinds can share a folder."""
+class Study(BaseResult):
+    """Its files are named after its `kind`, so that several kinds can share a folder."""
 
     kind: ClassVar[str]
 
     settings: dict[str, Any]
+    """All that decides the numbers: a digest of the scenario, and the command's options."""
+    headline: str
     sentence: str
     warnings: list[Notice]
     versions: dict[str, str] = field(default_factory=lambda: json.loads(versions()))
-    """Of the code and the libraries that made this."""
+    """The versions of the code and the libraries that made this."""
+    _variables: dict[str, Variable]
+    _scenario: Scenario | None = None
 
-    def table(self) -> "pd.DataFrame":
-        raise NotImplementedError
+    @cached_property
+    def dataset(self) -> "xr.Dataset":  # type: ignore[override]
+        """All the numbers, with labels. `save` writes this as netCDF."""
+        findings = self._findings()
+        attributes = {
+            "format_version": FORMAT_VERSION,
+            "kind": self.kind,
+            "headline": utf8(self.headline).decode(),
+            "sentence": utf8(self.sentence).decode(),
+            "settings": json.dumps(self.settings),
+            "versions": json.dumps(self.versions),
+            "findings": to_exact_json(findings),
+            "scenario": "null",
+            **warning_attributes(self.warnings),
+        }
+        scalars = {key: value for key, value in findings.items() if isinstance(value, int | float)}
+        dataset = xr.Dataset(scalars | self._variables, attrs=attributes)
+        if not (scenario := self._scenario):
+            return dataset
+        if scenario.stress is not None:
+            dataset["stress"] = ("y", "x"), scenario.stress
+        dataset.attrs |= {
+            "name": utf8(scenario.name).decode(),
+            "model": scenario.model.name,
+            "engine": scenario.engine,
+            "scenario": scenario_json(scenario.document),
+        }
+        return with_coordinates(self._with_extras(dataset, scenario), scenario)
 
-    def _columns(self) -> Columns:
-        return columns_of(self.table())
+    def _with_extras(self, dataset: "xr.Dataset", scenario: Scenario) -> "xr.Dataset":
+        """Add what is not worth computing until the dataset is asked for."""
+        return dataset
 
-    def to_dict(self) -> dict[str, Any]:
-        raise NotImplementedError
+    @classmethod
+    def _own_fields(cls) -> dict[str, str]:
+        """The name of each field that a subclass adds, by its key in `findings`."""
+        shared = {one.name for one in fields(Study)}
+        return {one.name.lstrip("_"): one.name for one in fields(cls) if one.name not in shared}
 
-    def _words(self) -> dict[str, object]:
-        return {"sentence": self.sentence, **as_json(self.warnings)}
+    def _findings(self) -> dict[str, Any]:
+        return {key: getattr(self, name) for key, name in self._own_fields().items()}
 
-    def remarks(self) -> list[str]:
-        """Lines to print under the sentence."""
-        return []
+    @classmethod
+    def _fields_from(cls, findings: dict[str, Any], dataset: "xr.Dataset", folder: Path) -> Any:
+        """The reverse of `_findings`. The `dataset` was read from `folder`."""
+        return {name: findings[key] for key, name in cls._own_fields().items() if key in findings}
+
+    @classmethod
+    def _from_dataset(cls, dataset: "xr.Dataset", folder: Path) -> Self:
+        attributes = dataset.attrs
+        study = cls(
+            settings=json.loads(attributes["settings"]),
+            headline=attributes["headline"],
+            sentence=attributes["sentence"],
+            warnings=stored_warnings(dataset),
+            versions=json.loads(attributes["versions"]),
+            _variables={
+                str(name): variable(tuple(map(str, data.dims)), data.values, **data.attrs)
+                for name, data in dataset.variables.items()
+            },
+            **cls._fields_from(from_exact_json(attributes["findings"]), dataset, folder),
+        )
+        vars(study)["dataset"] = dataset  # This fills the cache of the property.
+        return study
+
+    def _array(self, name: str) -> Any:
+        """Return the values of a variable, or None if this study does not have it."""
+        _, values, _ = self._variables.get(name, (None, None, None))
+        return values
+
+    def _arrays(self, *names: str) -> dict[str, Array]:
+        """Return the values of those of these variables that this study has."""
+        return {name: self._array(name) for name in names if name in self._variables}
+
+    def _json(self, *attributes: str, **more: object) -> dict[str, Any]:
+        """Return the texts, these attributes and `more`, in JSON's types."""
+        named = {name: getattr(self, name) for name in ("headline", *attributes, "sentence")}
+        return jsonable(named | more | as_json(self.warnings))
 
     @property
     def page(self) -> str:
-        return f"{self.kind}.html"
-
-    def save(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write the JSON, the table, the figure and the page.
-
-        What other versions found with the same settings moves to a subfolder.
-
-        Args:
-            out: The folder.
-            force: Replace a different study of this kind.
-        """
-        folder, tables = expand(out), self._tables()
-        stored, pictures = folder / f"{self.kind}.json", [f"{self.kind}.png", self.page]
-        self.check_folder(folder, self.settings, force, [stored.name, *tables, *pictures])
-        findings = json.loads(json.dumps(self.to_dict() | {"settings": self.settings}))
-        may_replace, keep_in, notice = force or stored.exists(), None, None
-        if stored.exists() and not force:
-            keep_in, notice = self._fate_of(stored, findings)
-        record = json.dumps(findings | {"versions": self.versions}, indent=1)
-        numbers = {stored.name: record.encode(), **tables}
-        write_files(folder, numbers, pictures, keep_in)
-        if notice:
-            announce(notice)
-
-        with after_the_numbers(stored):
-            rest = {name: data for name, data in self._files().items() if name not in numbers}
-        if not may_replace and (taken := [name for name in rest if (folder / name).exists()]):
-            for name in numbers:  # They would mark that file as ours.
-                (folder / name).unlink()
-            raise refusal(folder / taken[0], f"this file is from other work; {REMEDY}")
-        write_files(folder, rest, keep_in=keep_in)
-        return folder
-
-    def _fate_of(self, stored: Path, findings: dict[str, Any]) -> tuple[Path | None, Notice | None]:
-        """Where to keep the earlier study with these settings, and what to say about it."""
-        earlier = json.loads(stored.read_bytes())
-        theirs = earlier.pop("versions", {})
-        keep_in = None if earlier == findings else unused_subfolder(stored.parent)
-        if theirs != self.versions:
-            return keep_in, replacement_notice(stored, theirs, self.versions, keep_in)
-        if keep_in:
-            problem = "this file has the same settings and other numbers, from other rules"
-            raise refusal(stored, f"{problem}; {REMEDY}")
-        return None, None
+        """The name of the HTML file that `save` writes."""
+        return self._file_names()[-1]
 
     def saved(self, out: Folder, force: bool) -> Self:
+        """Save this unless `out` is None, and return it."""
         if out is not None:
             self.save(out, force=force)
         return self
@@ -119,45 +158,33 @@ class Study(Drawn):
     def check_folder(
         cls, out: Folder, settings: dict[str, Any], force: bool, names: list[str] | None = None
     ) -> None:
-        if out is None:
-            return
-        folder = expand(out)
-        names = names or [f"{cls.kind}.{suffix}" for suffix in ("json", "csv", "png", "html")]
-        check_writable(folder, names)
-        present = [name for name in names if os.path.exists(folder / name)]
-        if force or not present:
-            return
-        try:
-            earlier = json.loads((folder / names[0]).read_bytes())["settings"]
-        except (OSError, ValueError, KeyError, TypeError):
-            earlier = None
-        if earlier != settings:
-            raise refusal(folder / present[0], f"this file is from other work; {REMEDY}")
+        """Refuse a folder in which a study with these `settings` could not be saved."""
+        if out is not None:
+            files = [*cls._file_names(), f"{cls.kind}.json", *(names or ())]
+            check_folder(expand(out), files, settings, force)
+            check_netcdf_works(expand(out))
 
-    def _tables(self) -> dict[str, bytes]:
-        """The files of numbers. They are saved before anything is drawn."""
-        return {f"{self.kind}.csv": utf8(csv_text(self.table().reset_index()))}
+    @classmethod
+    def _file_names(cls) -> tuple[str, str, str, str]:
+        return f"{cls.kind}.nc", f"{cls.kind}.csv", f"{cls.kind}.png", f"{cls.kind}.html"
 
-    def _files(self) -> dict[str, bytes]:
-        """The figures and the page."""
-        from seedrain.report.style import png  # Matplotlib is slow to import.
+    def _tables(self) -> FileMakers:
+        def record() -> bytes:
+            provenance = {"settings": self.settings, "versions": self.versions}
+            return json.dumps(self.to_dict() | provenance, indent=1).encode()
 
-        picture = png(self.figure())
-        return {
-            f"{self.kind}.png": picture,
-            self.page: utf8(page(f"seedrain {self.kind}", self._html(picture))),
-        }
+        table = csv_maker(lambda: self.table().reset_index())
+        return {f"{self.kind}.json": record, f"{self.kind}.csv": table}
 
-    def _html(self, picture: bytes) -> str:
-        remarks = "".join(f"\n<p>{escape(remark)}</p>" for remark in self.remarks())
-        return html_summary(self.table(), self.sentence, self.warnings, picture) + remarks
+    def _page_title(self) -> str:
+        return f"seedrain {self.kind}"
 
-    def _repr_html_(self) -> str:
-        from seedrain.report.style import png
 
-        return self._html(png(self.figure()))
-
-    def __repr__(self) -> str:
-        return text_summary(
-            self.table(), "\n".join([self.sentence, *self.remarks()]), self.warnings
-        )
+def checked_settings(
+    kind: type[Study], scenario: Scenario, out: Folder, force: bool, **options: object
+) -> dict[str, Any]:
+    """Return a study's `settings`. Before any work is done, refuse a folder that cannot take it."""
+    digest = hashlib.sha256(utf8(scenario_json(scenario.document))).hexdigest()
+    settings = jsonable({"scenario": digest, "seed": scenario.document.get("seed"), **options})
+    kind.check_folder(out, settings, force)
+    return settings

@@ -1,9 +1,10 @@
-"""What all figures share."""
+"""The Matplotlib style of all our figures, and their rendering as PNG, PDF and SVG."""
 
 import io
 import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -17,10 +18,15 @@ from matplotlib.transforms import Bbox
 
 from seedrain.report.look import MAKER
 from seedrain.report.palette import PALETTE
+from seedrain.storage.atomic import write_files
 
 Size = tuple[float, float]
-AMOUNT = "amount"
-"""The `gid` of an axis that becomes logarithmic on request."""
+"""Width and height, in inches."""
+MAY_BE_LOG = "may be log"
+"""The Matplotlib `gid` of an axis that the option `log` makes logarithmic."""
+SCREEN_DPI, _PRINT_DPI = 130, 300
+_MAX_RANGE_WITH_FINE_TICKS = 60
+"""A log axis that spans a smaller factor would have few labels, so it gets ticks at 2 and 5 too."""
 
 _DEFAULTS = {
     key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault.keys() - {"backend"}
@@ -42,12 +48,12 @@ _STYLE: dict[Any, Any] = _DEFAULTS | {
 
 
 def styled() -> AbstractContextManager[None]:
-    """Our settings over Matplotlib's defaults, whatever a matplotlibrc or a style sheet says."""
+    """Use our settings in this context, whatever a matplotlibrc or a style sheet says."""
     return matplotlib.rc_context(_STYLE)
 
 
 class StyledFigure(Figure):
-    """Matplotlib reads some settings only as it renders, so these hold then too."""
+    """A figure that keeps our style while it is rendered, when Matplotlib reads some settings."""
 
     stacked: Sequence[Axes] = ()
     """The order of the panels in a single column, if it is not that of the rows."""
@@ -66,25 +72,26 @@ class StyledFigure(Figure):
 
 
 def new_figure(rows: int = 1, columns: int = 1, size: Size = (4, 3.4), **shared: Any) -> Any:
-    """A figure of panels, each of about this size, and the panels as a flat list."""
+    """Return a figure with a grid of axes, each of about this size, and a flat list of them."""
     figure = StyledFigure(figsize=(size[0] * columns + 0.6, size[1] * rows + 0.3))
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 
 
 def may_be_log(*axes: Axis) -> None:
+    """Mark these x or y axes as the ones that the option `log` makes logarithmic."""
     for axis in axes:
-        axis.set_gid(AMOUNT)
+        axis.set_gid(MAY_BE_LOG)
 
 
-def plain_log_ticks(figure: Figure) -> Figure:
-    """Matplotlib labels log axes in mathematical markup, which is switched off here."""
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+def plain_log_ticks(panels: Sequence[Axes]) -> None:
+    """Label log axes in plain text. Matplotlib would use math markup, which our style turns off."""
+    for axis in (axis for axes in panels for axis in (axes.xaxis, axes.yaxis)):
         if axis.get_scale() == "log":
             low, high = sorted(axis.get_view_interval())
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+            is_short = high < _MAX_RANGE_WITH_FINE_TICKS * low
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,)))
             axis.set_major_formatter(_plain_number)
             axis.set_minor_locator(NullLocator())
-    return figure
 
 
 def _plain_number(value: float, _: object) -> str:
@@ -92,21 +99,24 @@ def _plain_number(value: float, _: object) -> str:
 
 
 def png(figure: Figure) -> bytes:
-    return _render(figure, format="png", dpi=130)
+    return _render(figure, format="png", dpi=SCREEN_DPI)
 
 
 def pdf(figure: Figure) -> bytes:
     return _render(figure, format="pdf", metadata={"CreationDate": None})
 
 
-def for_print(figure: Figure, kind: str) -> bytes:
-    """The same figure gives the same bytes."""
+def write_figure(figure: Figure, path: Path) -> Path:
+    """Write a file for print. It holds no date, so the same figure gives the same bytes."""
+    kind = path.suffix[1:].lower()
     metadata = {
         "pdf": {"Creator": MAKER, "CreationDate": None},
         "svg": {"Creator": MAKER, "Date": None},
         "png": {"Software": MAKER},
     }
-    return _render(figure, format=kind, dpi=300, metadata=metadata[kind])
+    content = _render(figure, format=kind, dpi=_PRINT_DPI, metadata=metadata[kind])
+    write_files(path.parent, {path.name: content})
+    return path
 
 
 def _render(figure: Figure, **options: Any) -> bytes:

@@ -1,4 +1,4 @@
-"""The papers' symbols, for axes. Unicode subscripts keep them plain text in every format."""
+"""Axis labels with the papers' symbols. Unicode subscripts keep them plain text."""
 
 from collections.abc import Iterable
 

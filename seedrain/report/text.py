@@ -1,54 +1,91 @@
-"""Tables and sentences as plain text and HTML. Users' text stays text in each."""
+"""Format numbers, tables and results as plain text and as HTML. HTML escapes the user's text."""
 
 import base64
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from html import escape
+from typing import Protocol
 
 from seedrain.base.libraries import pd
+from seedrain.base.notices import Notice
 
 Columns = list[tuple[str, Collection[object]]]
-"""A table without pandas: each heading with its cells. The first names the rows."""
+"""A table without pandas: each heading with its cells. The first column names the rows."""
+_MAX_TEXT_ROWS, _MAX_HTML_ROWS = 40, 500
+"""A longer table is shown by its first and last rows. The CSV files hold all rows."""
+_ROUNDING_ERROR = 1e-12
+"""A smaller number is shown as "~0", since its digits mean nothing."""
+
+
+class Summarised(Protocol):
+    """What a summary needs of a result."""
+
+    @property
+    def headline(self) -> str: ...
+    @property
+    def sentence(self) -> str: ...
+    @property
+    def warnings(self) -> list[Notice]: ...
+    def table(self) -> "pd.DataFrame": ...
+    def remarks(self) -> list[str]: ...
 
 
 def columns_of(table: "pd.DataFrame") -> Columns:
     return [(table.index.name, table.index), *table.items()]
 
 
-def figure_text(value: float) -> str:
-    """A number for reading."""
+def count_of(number: int, noun: str) -> str:
+    """As in "1 point" and "1,000 points"."""
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def _number_text(value: float) -> str:
     if math.isnan(value):
         return "-"
-    if 0 < abs(value) < 1e-12:
+    if 0 < abs(value) < _ROUNDING_ERROR:
         return "~0"
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.5g}"
 
 
 def cell_text(value: object) -> str:
-    """Any value for reading."""
+    """Format any value for a cell of a table."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
         return ", ".join(map(cell_text, value))
     if isinstance(value, float):
-        return figure_text(value)
-    return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+        return _number_text(value)
+    if isinstance(value, int):
+        return f"{value:,}"
+    return "" if value is None else str(value)
 
 
-def text_summary(table: "pd.DataFrame", sentence: str, warnings: Sequence[str]) -> str:
-    lines = [table.to_string(float_format=figure_text, na_rep="-", max_rows=40), "", sentence]
-    return "\n".join([*lines, *(f"Warning: {warning}" for warning in warnings)])
+def text_summary(result: Summarised) -> str:
+    table = result.table().to_string(float_format=_number_text, na_rep="-", max_rows=_MAX_TEXT_ROWS)
+    warnings = [f"Warning: {warning}" for warning in result.warnings]
+    lines = [result.headline, "", table, "", result.sentence, *result.remarks(), *warnings]
+    return "\n".join(lines)
 
 
-def html_summary(
-    table: "pd.DataFrame", sentence: str, warnings: Sequence[str], picture: bytes | None = None
-) -> str:
-    parts = [f'<p class="sentence">{escape(sentence)}</p>']
-    parts += [f'<p class="warning">Warning: {escape(warning)}</p>' for warning in warnings]
-    if picture:
-        parts.append(html_picture(picture, "The simulation beside its mean field"))
-    return "\n".join([*parts, html_table(table.reset_index())])
+def html_opening(result: Summarised) -> str:
+    """Return the headline, the sentence and the warnings."""
+    parts = [
+        f'<p class="headline"><strong>{escape(result.headline)}</strong></p>',
+        f'<p class="sentence">{escape(result.sentence)}</p>',
+        *(f'<p class="warning">Warning: {escape(warning)}</p>' for warning in result.warnings),
+    ]
+    return "\n".join(parts)
+
+
+def html_summary(result: Summarised, picture: bytes) -> str:
+    parts = [
+        html_opening(result),
+        html_picture(picture, "The figure of this result"),
+        html_table(result.table().reset_index()),
+        *(f"<p>{escape(remark)}</p>" for remark in result.remarks()),
+    ]
+    return "\n".join(parts)
 
 
 def html_picture(picture: bytes, description: str, kind: str = "png") -> str:
@@ -60,5 +97,7 @@ def html_picture(picture: bytes, description: str, kind: str = "png") -> str:
 
 
 def html_table(table: "pd.DataFrame") -> str:
+    if len(table) > _MAX_HTML_ROWS:  # Do not format the rows that pandas will leave out.
+        table = pd.concat([table.head(_MAX_HTML_ROWS), table.tail(_MAX_HTML_ROWS // 2)])
     readable = table.map(cell_text).rename(columns=lambda name: name.replace("_", " "))
-    return readable.to_html(escape=True, index=False, border=0, max_rows=500)
+    return readable.to_html(escape=True, index=False, border=0, max_rows=_MAX_HTML_ROWS)

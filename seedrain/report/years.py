@@ -1,4 +1,4 @@
-"""The years of a run, as variables of a result and as a strip above its figure."""
+"""The conditions of each year, as variables of a result and as a strip above its figure."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -11,22 +11,25 @@ from seedrain.scenarios.scenario import Scenario
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_STORED = 20_000_000
-_MOST_LINES = 12
-_MOST_NAMED = 6
+_MAX_STORED_VALUES = 20_000_000
+"""That is 160 MB. Beyond it only the types of the years are kept, and the seed gives the rest."""
+_MAX_LINES = 12
+"""The palette has so many colours."""
 _SHADES = ("#e6e6e6", "#6e6e6e", "#b0b0b0", "#1f1f1f", "#cbcbcb", "#8f8f8f")
 """Greys, so that no type of year looks like a species."""
 _AXES = {"trait": ("species",), "matrix": ("species", "competitor"), "number": ()}
+"""The axes of one year's value, by the kind of parameter."""
 
 
 def years_of(scenario: Scenario, replicates: int = 1) -> "xr.Dataset":
-    """`year_type`, and `year_KEY` for each key that varies. Empty where all years are alike."""
+    """Return `year_type`, and `year_KEY` for each varying key. Constant years give none."""
     if not (years := scenario.setup.years):
         return xr.Dataset()
     environment, specs = years.environment, scenario.model.parameters.specs()
-    count = int(years.cut(0, scenario.times[-1:])[1][-1]) + 1
+    _, year_numbers = years.cut(0, scenario.times[-1:])
+    count = int(year_numbers[-1]) + 1
     numbers = range(1 if scenario.shares_years else replicates)
-    every = [scenario.for_replicate(number).setup.years or years for number in numbers]
+    by_replicate = [scenario.for_replicate(number).setup.years or years for number in numbers]
     leading = ("year",) if scenario.shares_years else ("replicate", "year")
 
     def variable(axes: tuple[str, ...], values: list[Any]) -> tuple[tuple[str, ...], Any]:
@@ -34,13 +37,13 @@ def years_of(scenario: Scenario, replicates: int = 1) -> "xr.Dataset":
 
     variables, names = {}, np.array(environment.names, dtype=object)
     if len(names) > 1:
-        variables["year_type"] = variable((), [names[one.types(0, count)] for one in every])
+        variables["year_type"] = variable((), [names[one.types(0, count)] for one in by_replicate])
     shapes = {key: np.shape(environment.types[0].value(key)) for key in environment.keys}
-    if len(every) * count * sum(map(np.prod, shapes.values())) <= _MOST_STORED:
-        values = [one.values(0, count) for one in every]
+    if len(by_replicate) * count * sum(map(np.prod, shapes.values())) <= _MAX_STORED_VALUES:
+        values = [one.values(0, count) for one in by_replicate]
         for key, shape in shapes.items():
             axes = _AXES.get(specs[key].kind, tuple(f"{key}_{n}" for n in range(len(shape))))
-            name = f"year_{key}" + "_value" * (key == "type")
+            name = "year_type_value" if key == "type" else f"year_{key}"
             variables[name] = variable(axes, [one[key] for one in values])
     meaning = {"long_name": "the time at which the year begins", "interval": years.interval}
     dataset = xr.Dataset(variables, {"year": ("year", years.interval * np.arange(count), meaning)})
@@ -49,32 +52,44 @@ def years_of(scenario: Scenario, replicates: int = 1) -> "xr.Dataset":
     return dataset.assign_attrs(noisy=" ".join(dict.fromkeys(n.key for n in environment.noise)))
 
 
+def with_years(dataset: "xr.Dataset", scenario: Scenario, replicates: int = 1) -> "xr.Dataset":
+    """Add the variables of `years_of` to a result's dataset."""
+    years = years_of(scenario, replicates)
+    return dataset.assign(years.data_vars).assign_coords(years.coords).assign_attrs(years.attrs)
+
+
+def years_in(dataset: "xr.Dataset") -> "xr.Dataset":
+    """Return what `with_years` added."""
+    if "year" not in dataset.coords:
+        return xr.Dataset()
+    years = dataset[["year", *(name for name, data in dataset.items() if "year" in data.dims)]]
+    return years.drop_attrs(deep=False).assign_attrs(noisy=dataset.attrs["noisy"])
+
+
 def draw_years(axes: "Axes", years: "xr.Dataset", colours: list[str]) -> None:
-    """Types as bands, and above them the first key with noise. `colours` are by species."""
+    """Draw the types of year as bands, under the first key with noise. `colours` is by species."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    whose = ", first replicate" * any(
-        "replicate" in v.dims and "year" in v.dims for v in years.values()
-    )
+    is_by_replicate = any({"replicate", "year"} <= set(data.dims) for data in years.values())
+    whose = ", first replicate" if is_by_replicate else ""
     years = years.isel(replicate=0, missing_dims="ignore")
     edges = np.append(years["year"], years["year"][-1] + years["year"].attrs["interval"])
     axes.set(yticks=[], title=f"Years{whose}")
-    axes.tick_params(labelbottom=False)
     noisy = [key for key in years.attrs["noisy"].split() if f"year_{key}" in years]
     if noisy:
         data = years[f"year_{noisy[0]}"]
         lines = data.values.reshape(len(data), -1)
-        for n in np.flatnonzero(np.ptp(lines, axis=0))[:_MOST_LINES].tolist():
+        for n in np.flatnonzero(np.ptp(lines, axis=0))[:_MAX_LINES].tolist():
             colour = colours[n] if data.dims[1:] == ("species",) else "0.25"
             axes.stairs(lines[:, n], edges, baseline=None, color=colour, lw=0.9)
-        others = f" (and {len(noisy) - 1} more with noise)" * (len(noisy) > 1)
+        others = f" (and {len(noisy) - 1} more with noise)" if len(noisy) > 1 else ""
         axes.set_title(f"Years{whose}: {shorten(noisy[0].replace('_', ' '))}{others}")
         axes.set_yticks([float(f"{edge:.2g}") for edge in (lines.min(), lines.max())])
     if "year_type" not in years:
         return
     names, types = np.unique(years["year_type"].values.astype(str), return_inverse=True)
-    is_few = len(names) <= _MOST_NAMED
+    is_few = len(names) <= len(_SHADES)
     shades = ListedColormap(_SHADES[: len(names)]) if is_few else "gray"
     bottom, top = axes.get_ylim()
     low, high = (bottom - 0.4 * (top - bottom), bottom) if noisy else (bottom, top)
@@ -98,5 +113,6 @@ def years_above(axes: "Axes", years: "xr.Dataset", colours: list[str]) -> None:
         limits = axes.get_xlim()
         title = axes.get_title("left")
         axes.set_title(title, y=1)  # Else it would move above the strip.
+        strip.tick_params(labelbottom=False)
         draw_years(strip, years, colours)
         axes.set_xlim(limits)

@@ -1,4 +1,7 @@
-"""Files that appear whole or not at all, even after a power cut."""
+"""Write files so that they appear whole or not at all, even after a power cut.
+
+Files are first written to a hidden draft folder, and are then renamed to their final place.
+"""
 
 import errno
 import os
@@ -12,7 +15,9 @@ from seedrain.base.errors import InputError, refusal
 from seedrain.base.paths import nearest_existing
 
 DRAFT = ".writing-"
+"""The start of a draft folder's name."""
 REMEDY = "choose another --out, or replace it with --force"
+"""The advice when other work is in the way."""
 
 _REMEDIES = {
     errno.ENOSPC: "free some space, or ",
@@ -23,13 +28,14 @@ _REMEDIES = {
 
 
 def check_writable(folder: Path, names: Sequence[str] = ()) -> None:
+    """Refuse a folder in which these files cannot be written. The folder need not exist yet."""
     existing = nearest_existing(folder)
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
         raise refusal(existing, "this is not a folder that can be written; choose another --out")
     try:
         with suppress(FileNotFoundError):
             folder.stat()
-    except OSError as error:  # a name that is too long, for one
+    except OSError as error:  # For example, the name is too long.
         raise write_failure(folder, error) from None
     for name in names:
         if os.path.isdir(folder / name):
@@ -43,13 +49,13 @@ def write_failure(folder: Path, error: OSError) -> InputError:
 
 
 def unused_subfolder(folder: Path) -> Path:
-    """Where files that are replaced can be kept."""
+    """Return a new subfolder's path, in which replaced files can be kept."""
     return next(path for n in count(1) if not os.path.lexists(path := folder / f"replaced-{n}"))
 
 
 @contextmanager
 def drafting(folder: Path) -> Iterator[Path]:
-    """Gives a hidden folder within `folder`, for files that are not yet whole."""
+    """Make a temporary hidden folder within `folder`, for files that are not yet whole."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=DRAFT, dir=folder) as draft:
@@ -59,13 +65,14 @@ def drafting(folder: Path) -> Iterator[Path]:
 
 
 def publish(draft: Path, names: Sequence[str], keep_in: Path | None = None) -> None:
-    """Let the draft's files replace `names` in the folder around it, and wait for the disk.
+    """Move the files from `draft` to its parent folder, and wait until they are on the disk.
 
-    The first name identifies the set. It is replaced after the old others are gone and before the
-    new ones come, so that a crash never leaves files of two sets side by side. The old files
-    move to `keep_in`, if that is given.
+    `names` is a set of files that belong together, and the first file identifies the set. It is
+    replaced after the other old files are gone and before the other new files come. So a crash
+    never leaves files of two sets side by side. With `keep_in`, the old files move there.
     """
-    folder, written = draft.parent, [name for name in names if (draft / name).exists()]
+    folder = draft.parent
+    written = [name for name in names if (draft / name).exists()]
     for name in written:
         with open(draft / name, "rb+") as file:
             os.fsync(file.fileno())
@@ -83,25 +90,12 @@ def publish(draft: Path, names: Sequence[str], keep_in: Path | None = None) -> N
     _sync(folder.absolute().parent)  # The folder itself may be new.
 
 
-def write_files(
-    folder: Path, files: Mapping[str, bytes], stale: Sequence[str] = (), keep_in: Path | None = None
-) -> None:
-    """`stale` names further files of the set that is replaced."""
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write each content under its name."""
     with drafting(folder) as draft:
         for name, content in files.items():
             (draft / name).write_bytes(content)
-        publish(draft, [*files, *stale], keep_in)
-
-
-@contextmanager
-def after_the_numbers(saved: Path) -> Iterator[None]:
-    """For drawing, once the numbers are `saved`: a failure says that they are safe."""
-    try:
-        yield
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        problem = f"the numbers are saved here, but the figure and page could not be made ({cause})"
-        raise refusal(saved, f"{problem}; the same command tries again") from error
+        publish(draft, list(files))
 
 
 def _sync(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""result.nc on disk, and the scenario stored in it."""
+"""Write and read a result's netCDF file, and the scenario and warnings that it holds."""
 
 import hashlib
 import json
@@ -22,22 +22,24 @@ from seedrain.storage.atomic import write_failure
 FORMAT_VERSION = 1
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_OPEN_FILES_STAY = sys.platform == "win32"
+_OPEN_FILES_ARE_LOCKED = sys.platform == "win32"
 """Whether a file that is open cannot be replaced."""
-_open: "WeakValueDictionary[tuple[str, int], xr.Dataset]" = WeakValueDictionary()
+_open_datasets: "WeakValueDictionary[tuple[str, int], xr.Dataset]" = WeakValueDictionary()
+"""The datasets from `read_on_demand`, by their file's path and their `id`."""
 
 
 class NotAResult(InputError):
-    """A file that is missing, or is someone else's."""
+    """The file is missing, or seedrain did not write it."""
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[str]:
-    """Gives the name by which netCDF can write `path`, and finds out why if it fails."""
+    """Give the name by which netCDF can write `path`, and explain any failure to write it."""
     try:
         yield for_netcdf(path)
     except (OSError, RuntimeError) as error:
-        # The library reports a full disk as "HDF error" or "Permission denied". Python does not.
+        # The library reports a full disk as "HDF error" or "Permission denied". So write a
+        # megabyte with Python, which raises the true error if the disk is the cause.
         with path.open("ab") as file:
             file.write(bytes(2**20))
         problem = f"the netCDF library could not write it ({getattr(error, 'strerror', error)})"
@@ -52,8 +54,8 @@ def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
         dataset.to_netcdf(name, engine="netcdf4", encoding=encoding)
 
 
-def rehearse(folder: Path) -> None:
-    """Write an empty file in a folder of the same name and disk, to fail before the work."""
+def check_netcdf_works(folder: Path) -> None:
+    """Write an empty dataset to a similar path on the same disk, to fail before the work."""
     real = Path(os.path.realpath(folder))
     existing = nearest_existing(real)
     try:
@@ -66,6 +68,7 @@ def rehearse(folder: Path) -> None:
 
 
 def read_dataset(path: str | os.PathLike[str], lazily: bool = False) -> "xr.Dataset":
+    """Read a result, or refuse the file. With `lazily`, the caller must close the dataset."""
     path = expand(path)
     if not os.path.isfile(path):
         raise NotAResult(f"{path}: there is no such file; check the path.")
@@ -84,16 +87,16 @@ def read_dataset(path: str | os.PathLike[str], lazily: bool = False) -> "xr.Data
 
 
 def read_on_demand(path: Path) -> "xr.Dataset":
-    """A dataset that holds its file open for as long as it lives, or until `release`."""
+    """Read lazily. The file stays open as long as the dataset exists, or until `release_file`."""
     dataset = read_dataset(path, lazily=True)
-    _open[os.path.realpath(path), id(dataset)] = dataset
+    _open_datasets[os.path.realpath(path), id(dataset)] = dataset
     return dataset
 
 
-def release(path: Path) -> None:
-    """Let this file be replaced. Datasets that were reading it keep their numbers."""
-    for (name, _), dataset in list(_open.items()):
-        if _OPEN_FILES_STAY and name == os.path.realpath(path):
+def release_file(path: Path) -> None:
+    """Close this file so that it can be replaced. Its datasets first load their numbers."""
+    for (name, _), dataset in list(_open_datasets.items()):
+        if _OPEN_FILES_ARE_LOCKED and name == os.path.realpath(path):
             dataset.load().close()
 
 
@@ -121,20 +124,22 @@ def _read_failure(path: Path, error: Exception) -> InputError:
 
 
 def scenario_json(document: dict[str, Any]) -> str:
-    """The resolved scenario. A raster goes into the variable `stress`; its digest stands here."""
+    """Return a scenario as JSON. A raster becomes a digest, and is stored as a variable."""
 
-    def refer(raster: np.ndarray) -> dict[str, str]:
+    def reference_to(raster: np.ndarray) -> dict[str, str]:
         digest = hashlib.sha256()
         for row in raster:
             digest.update(np.nan_to_num(row.astype("<f8"), nan=np.inf).tobytes())
         return {"variable": "stress", "sha256": digest.hexdigest()}
 
-    return json.dumps(document, default=refer, ensure_ascii=False)
+    return json.dumps(document, default=reference_to, ensure_ascii=False)
 
 
 def stored_document(dataset: "xr.Dataset") -> dict[str, Any]:
-    """The scenario that made `dataset`, complete with its raster."""
+    """Return the tables of the scenario that made `dataset`, complete with its raster."""
     document = json.loads(dataset.attrs["scenario"])
+    if document is None:
+        raise refusal("scenario", "the reproduction of a paper holds none; give another result")
     stress = document.get("space", {}).get("stress")
     if isinstance(stress, dict) and "variable" in stress:
         document["space"]["stress"] = dataset[stress["variable"]].values
@@ -162,7 +167,9 @@ def stored_files(dataset: "xr.Dataset") -> dict[str, bytes]:
 
 
 def identity(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """All that decides a result's numbers, from its attributes. Long entries are digests."""
+    """Return all that decides a result's numbers, from its attributes. Long parts are digests."""
+    if "settings" in attributes:  # Only runs and sweeps lack these.
+        return dict(json.loads(attributes["settings"]))
     parts = json.loads(attributes["scenario"]) | {"description": None}
     parts |= {key: attributes.get(key) for key in ("engine", "sweep", "inputs")}
     if "georeference" in parts.get("space", {}):  # Results of earlier versions have none.

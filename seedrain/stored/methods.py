@@ -20,7 +20,10 @@ def methods(
         raise refusal(path, "a folder has this name; give a file, such as methods.md")
     if path and os.path.lexists(path) and not force:
         raise refusal(path, "this file exists; choose another name, or use --force")
-    text = load(result).methods()
+    found = load(result)
+    if not hasattr(found, "methods"):
+        raise refusal(result, "only a run or a sweep has a methods text; give its result.nc")
+    text: str = found.methods()
     if path:
         write_files(path.parent, {path.name: utf8(text)})
     return text

@@ -147,19 +147,24 @@ def run_sweep(source, like, **options):
 
 def invasion(source, like, **options):
     options = {"species": names(like)[-1], "founders": FOUNDERS} | options
-    found = seedrain.invasion(source, replicates=INTRODUCTIONS, **options).to_dict()
+    result = seedrain.invasion(source, replicates=INTRODUCTIONS, **options)
+    found = result.to_dict()
     established = Count(round(found["established"][0] * INTRODUCTIONS), INTRODUCTIONS)
     equations = _by_name(found, "predicted", "criterion")
-    return Answer(found, equations=equations, individuals={"established": established})
+    return Answer(
+        found, equations=equations, individuals={"established": established}, result=result
+    )
 
 
 def extinction(source, like, **options):
-    found, runs = seedrain.extinction(source, workers=1, **options).to_dict(), like["replicates"]
+    result = seedrain.extinction(source, workers=1, **options)
+    found, runs = result.to_dict(), like["replicates"]
     lost = _by_name(found, "extinct")
     return Answer(
         found,
         equations=_by_name(found, "mean_field", "exact"),
         individuals={key: Count(round(share * runs), runs) for key, share in lost.items()},
+        result=result,
     )
 
 
@@ -168,13 +173,13 @@ def verify(source, like, **options):
         options["size"] = like["size"]
     changes = options.pop("set", {}) | {"time": min(like["time"], VERIFIED_TIME)}
     found = seedrain.verify(source, replicates=FEW_REPLICATES, level=LEVEL, set=changes, **options)
-    return Answer(found.to_dict())
+    return Answer(found.to_dict(), result=found)
 
 
 def converge(source, like, **options):
     sizes = [225, 450, 900] if is_on_sites(like) else [25, 100, 400]
     found = seedrain.converge(source, sizes=sizes, replicates=FEW_REPLICATES, workers=1, **options)
-    return Answer(found.to_dict())
+    return Answer(found.to_dict(), result=found)
 
 
 COMMANDS = {

@@ -1,4 +1,4 @@
-"""The findings in words."""
+"""The headline, the sentence and the remarks of `coexistence`."""
 
 import math
 from collections import Counter
@@ -17,12 +17,16 @@ from seedrain.commands.coexistence.community import (
 )
 from seedrain.commands.coexistence.decomposition import PARTS, Decomposition
 from seedrain.commands.coexistence.individuals import Establishment, Individuals, Lasting
+from seedrain.report.headlines import doubts_from, equations_name, fit_headline, interval_text
+from seedrain.report.text import count_of
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.intervals import rate_text, share_text
+from seedrain.statistics.intervals import rate_text
 
-_MOST_IN_WORDS = 3
-_MOST_WARNINGS = 5
-_COUNTED = {
+_MAX_SPECIES_IN_WORDS = 3
+"""With more species, a line for each invader and pair would be too many. The table has them."""
+_MAX_WARNINGS = 5
+"""Further disagreements are only counted, so that they do not hide other warnings."""
+_SINGULAR_AND_PLURAL = {
     "coexistence": ("coexists", "coexist"),
     "exclusion": ("ends in exclusion", "end in exclusion"),
     "priority": ("has a priority effect", "have a priority effect"),
@@ -31,8 +35,35 @@ _COUNTED = {
 }
 
 
+def headline(survey: Survey, pairs: list[Pair], warnings: list[Notice]) -> str:
+    species = survey.scenario.species
+    names = [f'"{name}"' for name in species]
+    if len(species) == 1:
+        [rate] = among_the_rest(survey)
+        changes = {1: "grows", -1: "declines", 0: "neither grows nor declines"}
+        change = "is not known to grow or decline" if rate.sign is None else changes[rate.sign]
+        claims = [f"{name} {change} when rare" for name in (*names, "the only species")]
+    elif len(species) == 2:
+        unnamed = ["the first species", "the second species"]
+        claims = [_pair_clause(survey, pairs[0], labels) for labels in (names, unnamed)]
+    else:
+        left, counts = survivors(survey), Counter(pair.outcome for pair in pairs)
+        together = f"it is undecided which of {len(species):,} species last together"
+        if left is not None:
+            together = f"{len(left):,} of {len(species):,} species last when all start together"
+        by_pair = f"by growth when rare, {counts['coexistence']:,} of {len(pairs):,} pairs coexist"
+        if counts["undecided"]:
+            by_pair += f" ({counts['undecided']:,} undecided)"
+        claims = [f"{together}; {by_pair}", together]
+    doubts = doubts_from(warnings, {"answers_disagree": "the simulated individuals disagree"})
+    if any(pair.note and pair.outcome == "priority" for pair in pairs):
+        doubts.append("species that cannot invade may last once common")
+    equations = equations_name("mixed", not survey.scenario.setup.is_mixed)
+    return fit_headline([f"in {equations}, {claim}" for claim in claims], doubts)
+
+
 def sentence(survey: Survey, pairs: list[Pair], disagreements: Sequence[str] = ()) -> str:
-    text = _of_equations(survey, pairs)
+    text = _equations_sentence(survey, pairs)
     if not disagreements:
         return text
     return f"{text} {_setting(survey.scenario)}, the individuals disagree: {disagreements[0]}."
@@ -40,9 +71,11 @@ def sentence(survey: Survey, pairs: list[Pair], disagreements: Sequence[str] = (
 
 def disagreement_warnings(scenario: Scenario, disagreements: Sequence[str]) -> list[Notice]:
     mixing = "" if scenario.setup.is_mixed else " The equations assume global mixing."
-    texts = [f"{_setting(scenario)}: {text}.{mixing}" for text in disagreements[:_MOST_WARNINGS]]
+    texts = [f"{_setting(scenario)}: {text}.{mixing}" for text in disagreements[:_MAX_WARNINGS]]
     if more := len(disagreements) - len(texts):
-        texts.append(f"Individuals and equations disagree in {more:,} more cases; see the table.")
+        texts.append(
+            f"Individuals and equations disagree in {count_of(more, 'more case')}; see the table."
+        )
     return [Notice("answers_disagree", text) for text in texts]
 
 
@@ -50,7 +83,7 @@ def _setting(scenario: Scenario) -> str:
     return f"With {scenario.size_text}{', on the map' if scenario.setup.is_local else ''}"
 
 
-def _of_equations(survey: Survey, pairs: list[Pair]) -> str:
+def _equations_sentence(survey: Survey, pairs: list[Pair]) -> str:
     scenario, rates = survey.scenario, among_the_rest(survey)
     names = [f'"{name}"' for name in scenario.species]
     unit = "unit of time" if scenario.equations.continuous else scenario.model.step_is
@@ -65,26 +98,33 @@ def _of_equations(survey: Survey, pairs: list[Pair]) -> str:
     if len(names) == 2:
         first, second = map(rate_text, rates)
         return (
-            f"{lead}, {_outcome(survey, pairs[0], names)}. Log growth when rare, per {unit}, "
+            f"{lead}, {_pair_clause(survey, pairs[0], names)}. Log growth when rare, per {unit}, "
             f"is {first} for {names[0]} and {second} for {names[1]}."
         )
     counts = Counter(pair.outcome for pair in pairs)
-    told = [f"{n:,} {_COUNTED[outcome][n > 1]}" for outcome, n in counts.most_common()]
-    invade, known = (sum(rate.sign in signs for rate in rates) for signs in ((1,), (1, 0, -1)))
-    text = f"{lead}, there are {len(pairs):,} pairs: {listed(told)}."
-    if frail := [name for i, name in enumerate(names) if survey.dies_alone(i)]:
-        text += f" {listed(frail)} cannot last alone."
+    clauses = []
+    for outcome, count in counts.most_common():
+        singular, plural = _SINGULAR_AND_PLURAL[outcome]
+        clauses.append(f"{count:,} {singular if count == 1 else plural}")
+    invade = sum(rate.sign == 1 for rate in rates)
+    known = sum(rate.sign is not None for rate in rates)
+    text = f"{lead}, there are {len(pairs):,} pairs: {listed(clauses)}."
+    if cannot_last := [name for i, name in enumerate(names) if survey.dies_alone(i)]:
+        text += f" {listed(cannot_last)} cannot last alone."
     if known:
         text += f" {invade:,} of {len(names):,} species can invade the rest of the community"
-        text += ", or what is left of it without them" * bool(invade and thinned_without(survey))
+        if invade and thinned_without(survey):
+            text += ", or what is left of it without them"
         text += f"; for {len(names) - known:,} that is not known." if known < len(names) else "."
     if (left := survivors(survey)) is None:
         return text
-    who = "all" if len(left) == len(names) else listed(names[i] for i in left) if left else "none"
-    return f"{text} When all start together, {who} last{'s' * (len(left) < 2)}."
+    who = "none"
+    if left:
+        who = "all" if len(left) == len(names) else listed(names[i] for i in left)
+    return f"{text} When all start together, {who} {'lasts' if len(left) < 2 else 'last'}."
 
 
-def _outcome(survey: Survey, pair: Pair, names: list[str]) -> str:
+def _pair_clause(survey: Survey, pair: Pair, names: list[str]) -> str:
     both = f"{names[pair.first]} and {names[pair.second]}"
     if pair.winner is not None:
         winner, loser = names[pair.winner], pair.first + pair.second - pair.winner
@@ -92,7 +132,7 @@ def _outcome(survey: Survey, pair: Pair, names: list[str]) -> str:
             return f"only {winner} lasts: {names[loser]} can neither invade it nor last alone"
         return f"{winner} excludes {names[loser]}"
     return {
-        "coexistence": f"{both} coexist" + ": each can invade the other" * (not pair.note),
+        "coexistence": f"{both} coexist" + ("" if pair.note else ": each can invade the other"),
         "priority": f"{both} have a priority effect: neither can invade the other",
         "neutral": f"{both} are neutral: neither gains nor loses by being rare",
         "undecided": f"growth when rare does not decide whether {both} coexist",
@@ -122,39 +162,41 @@ def remarks(
     place = _setting(scenario)
     stages = scenario.model.stages
     stage = f' in stage "{stages[-1]}"' if len(stages) > 1 else ""
-    if len(names) <= _MOST_IN_WORDS:
+    if len(names) <= _MAX_SPECIES_IN_WORDS:
         for i, name in enumerate(names):
             if found := individuals.establishment.get((i, survey.without(i))):
                 among = {1: "", 2: f" among {names[i - 1]}"}.get(len(names), " among the rest")
-                lines.append(f"{place}, one founder of {name}{stage}{among} {_establishes(found)}.")
+                lines.append(
+                    f"{place}, one founder of {name}{stage}{among} {_establishment_clause(found)}."
+                )
         for (i, j), lasting in individuals.lasting.items():
-            lines.append(f"{place}, {names[i]} and {names[j]} {_lasts(scenario, lasting)}.")
+            lines.append(
+                f"{place}, {names[i]} and {names[j]} {_lasting_clause(scenario, lasting)}."
+            )
     elif individuals.establishment or individuals.lasting:
         lines.append(
             f"{place}: “establishes” is the share of single founders that did, and “both last” the "
             f"share of runs with both species at {scenario.when(scenario.times[-1])}. The JSON and "
             "the CSV have their intervals."
         )
-    return lines + [definition] * bool(definition)
+    return [*lines, definition] if definition else lines
 
 
-def _establishes(found: Establishment) -> str:
+def _establishment_clause(found: Establishment) -> str:
     share = f"{found.probability:.3g}"
     if found.undecided:
         share += f" to {found.probability + found.undecided / found.replicates:.3g}"
-    return (
-        f"establishes with probability {share} (95% interval {share_text(found.low)} to "
-        f"{share_text(found.high)}; {found.replicates:,} tries)"
-    )
+    tries = "1 try" if found.replicates == 1 else f"{found.replicates:,} tries"
+    return f"establishes with probability {share} ({interval_text(found.low, found.high)}; {tries})"
 
 
-def _lasts(scenario: Scenario, found: Lasting) -> str:
-    runs = f"{found.replicates:,} runs" + f", of which {found.stopped:,} stopped" * (
-        found.stopped > 0
-    )
+def _lasting_clause(scenario: Scenario, found: Lasting) -> str:
+    runs = count_of(found.replicates, "run")
+    if found.stopped:
+        runs += f", of which {found.stopped:,} stopped"
     if math.isnan(found.median_time):
         certain = found.share - found.stopped / found.replicates
-        share = f"{certain:.0%} to " * (found.stopped > 0) + f"{found.share:.0%}"
+        share = f"{certain:.0%} to {found.share:.0%}" if found.stopped else f"{found.share:.0%}"
         return (
             f"both last beyond {scenario.when(found.time)} in {share} of runs (95% interval "
             f"{found.low:.0%} to {found.high:.0%}; {runs})"

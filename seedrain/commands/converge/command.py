@@ -1,4 +1,8 @@
-"""`converge`: is the mean field the limit?"""
+"""`converge`: test whether the equations are the limit of the simulation.
+
+The scenario is run at a series of growing sizes, called the ladder. Each size is one rung. If the
+equations are the limit, the distance of single runs from them falls as size^-0.5.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +12,13 @@ from meanfield import Trajectory
 from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.commands import options
-from seedrain.commands.converge.findings import Convergence
+from seedrain.commands.converge.findings import (
+    Convergence,
+    map_variables,
+    range_variables,
+    rung_variables,
+)
+from seedrain.commands.converge.headline import convergence_headline
 from seedrain.commands.converge.ladder import Rung, climb, fit_slope, lasting_gap
 from seedrain.commands.converge.neighbours import climb_on_map, judge
 from seedrain.commands.converge.ranges import try_space, widened_spaces
@@ -20,22 +30,21 @@ from seedrain.execution.cost import event_rate
 from seedrain.execution.feasibility import bounded, prepare, with_engine
 from seedrain.execution.sizing import mean_total, well_mixed
 from seedrain.report.progress import counting, shows_progress
-from seedrain.report.study import Folder, settings_of
+from seedrain.report.study import Folder, checked_settings
 from seedrain.scenarios.loading import ScenarioLike, load_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import AGREES, DEPARTS
 from seedrain.statistics.judgement import SEED_ADVICE, percent
 
-__all__ = ["Convergence", "converge"]
-
 _IDENTICAL = f"All replicates are identical, so there is no slope. {SEED_ADVICE}"
-_TOLERANCE = 0.05
-_HALFWAY = -0.25
-"""Between the slope of a true limit and that of a false one, which levels off."""
-_MOST_LIFETIMES = 3e8
-"""Individuals x time x replicates on a rung, above which it leaps."""
+_SLOPE_TOLERANCE = 0.05
+"""At finite sizes, higher orders may move the slope this far from -0.5."""
+_MAX_SLOPE = -0.25
+"""This is halfway between the slope of a true limit, -0.5, and that of a false one, 0."""
+_MAX_EXACT_LIFETIMES = 3e8
+"""Above so many individuals x time x replicates, a rung leaps over events to save time."""
 _USUAL_EVENTS = 10
-"""Per individual and unit of time. Faster events bring the leaping forward."""
+"""Events per individual and unit of time. With faster events, leaping starts at a smaller size."""
 
 
 @shows_progress
@@ -60,35 +69,36 @@ def converge(
     ladder of ranges too. For those on a map it is a ladder of neighbours, on the same landscape.
     """
     given = load_scenario(scenario, set=overrides(set, None, replicates, seed, equations))
-    if not given.shares_years:  # The limit is a matter of size alone, in whichever years.
+    if not given.shares_years:  # The limit holds in any years, so one sequence is enough.
         note = Notice("years_shared", "Every run of the ladder had the first replicate's years.")
         given = load_scenario(given, set={"environment.shared": True})
         given = replace(given, warnings=(*given.warnings, note))
     given, name = with_engine(given, engine)
     engine = engine or name
-    is_counted = bool(replicates) or "replicates" in (set or ())
-    count = given.document["replicates"] if is_counted else default_replicates(given, name)
+    has_fixed_replicates = bool(replicates) or "replicates" in (set or ())
+    count = (
+        given.document["replicates"] if has_fixed_replicates else default_replicates(given, name)
+    )
     if count < 2:
         raise refusal("replicates", "a slope's interval needs several runs; give 2 or more")
     sizes = None if sizes is None else sorted(dict.fromkeys(sizes))
     if sizes is not None and len(sizes) < 2:
         raise refusal("sizes", "a ladder needs two rungs; give more sizes")
     if given.theory != "mixed":
-        chosen = count if is_counted else None
+        chosen = count if has_fixed_replicates else None
         return _on_map(given, str(engine), sizes, chosen, workers, out, force)
     sizes = sizes or default_ladder(given, name, count)
-    settings = settings_of(given.document, engine=str(engine), sizes=sizes)
-    Convergence.check_folder(out, settings, force)
+    settings = checked_settings(Convergence, given, out, force, engine=str(engine), sizes=sizes)
     mixed = well_mixed(given)
     changes = {"replicates": count, "seed": given.document["seed"]}
-    prepared = [_rung(mixed, changes | {"size": s}, n) for n, s in enumerate(sizes, 1)]
+    prepared = [_prepare_rung(mixed, changes | {"size": s}, n) for n, s in enumerate(sizes, 1)]
     spaces = [] if given.setup.is_mixed else list(widened_spaces(given))
     on_map = bounded(given, name) if spaces else given
 
     rungs, ranges = [], []
     with counting("rungs", len(sizes) + len(spaces)) as report:
         for rung, trajectory in prepared:
-            may_add = name == "fast" and not is_counted and not rung.setup.leap_error
+            may_add = name == "fast" and not has_fixed_replicates and not rung.setup.leap_error
             rungs.append(climb(rung, trajectory, name, workers, may_add))
             report(len(rungs))
         for widened, factor, space in spaces:
@@ -98,17 +108,17 @@ def converge(
             report(len(rungs) + len(ranges))
 
     slope, (low, high), fitted = fit_slope(rungs)
-    top = prepared[-1][0]
+    top, _ = prepared[-1]
     objection = _objection(top, rungs, low, high)
-    variance_agrees, of_variance = _variance(given, rungs)
+    variance_agrees, variance_sentence = _judge_variance(given, rungs)
     converges = bool(fitted) and not objection and variance_agrees is not False
-    good = _agreeing(rungs)
+    agreeing = _agreeing_sizes(rungs)
     leaping = [f"{rung.setup.size:,.12g}" for rung, _ in prepared if rung.setup.leap_error]
     ended = [Notice(n.code, f"At size {r.size:,.12g}: {n}") for r in rungs for n in r.endings]
     warnings = [*given.warnings, *ended[-1:]]
     if leaping:
         warnings.append(Notice("leaping", f"From size {leaping[0]} on, runs leap over events."))
-    if converges and not good:
+    if converges and not agreeing:
         warnings.append(
             Notice(
                 "low_power",
@@ -116,25 +126,28 @@ def converge(
             )
         )
     if top.has_own_rules and rungs[-1].are_identical:
-        sentence, good = _IDENTICAL, []
+        sentence, agreeing = _IDENTICAL, []
     elif not fitted:
         sentence = "Runs do not vary, or stop at once, so there is no slope to measure."
     else:
         sentence = _sentence(slope, low, high, fitted, objection, bool(spaces))
-        sentence += of_variance + _of_margin(good)
+        sentence += variance_sentence + _margin_sentence(agreeing)
+    is_shown = converges and sentence != _IDENTICAL
     return Convergence(
         settings=settings,
+        headline=convergence_headline(
+            given, fitted or sizes, is_shown, (slope, low, high), variance_agrees, warnings
+        ),
         sentence=sentence,
         warnings=warnings,
-        species=list(given.judged),
         equations="mixed",
         slope=slope,
         slope_interval=(low, high),
         converges=converges,
         variance_agrees=variance_agrees,
-        smallest_size=good[0] if good else None,
-        ranges=ranges,
-        _rungs=rungs,
+        smallest_size=agreeing[0] if agreeing else None,
+        _variables=rung_variables(rungs, given.judged) | range_variables(ranges, given.species),
+        _scenario=given,
     ).saved(out, force)
 
 
@@ -147,10 +160,12 @@ def _on_map(
     out: Folder,
     force: bool,
 ) -> Convergence:
+    """Test equations on a map, whose limit is that of many neighbours within a kernel's reach."""
     steps, warnings = plan(given, given.engine, sizes, count is not None)
     sizes = [step.scenario.setup.size for step in steps]
-    settings = settings_of(given.document, engine=engine, sizes=sizes, replicates=count)
-    Convergence.check_folder(out, settings, force)
+    settings = checked_settings(
+        Convergence, given, out, force, engine=engine, sizes=sizes, replicates=count
+    )
     found = []
     with counting("rungs", len(steps)) as report:
         for number, step in enumerate(steps, 1):
@@ -159,44 +174,48 @@ def _on_map(
 
     rungs = [on_map.rung for on_map in found]
     decay, converges, sentence = judge(given, found)
-    variance_agrees, of_variance = step_variance(given)
-    good = _agreeing(rungs)
+    variance_agrees, variance_sentence = step_variance(given)
+    agreeing = _agreeing_sizes(rungs)
     if given.has_own_rules and rungs[-1].are_identical:
-        sentence, good = _IDENTICAL, []
+        sentence, agreeing = _IDENTICAL, []
     else:
-        sentence += of_variance + _of_margin(good)
+        sentence += variance_sentence + _margin_sentence(agreeing)
     if not found[-1].is_in_range:
         note = "Even with the most neighbours, the equations leave the range in which they hold."
         warnings.append(Notice("out_of_range", f"{note} Try larger sizes."))
+    converges = converges and variance_agrees is not False
+    is_shown, slope = converges and sentence != _IDENTICAL, (decay.slope, decay.low, decay.high)
     return Convergence(
         settings=settings,
+        headline=convergence_headline(given, sizes, is_shown, slope, variance_agrees, warnings),
         sentence=sentence,
         warnings=[*given.warnings, *warnings],
-        species=list(given.judged),
         equations=given.theory,
         slope=decay.slope,
         slope_interval=(decay.low, decay.high),
-        converges=converges and variance_agrees is not False,
+        converges=converges,
         variance_agrees=variance_agrees,
-        smallest_size=good[0] if good else None,
-        _rungs=rungs,
-        _on_map=found,
+        smallest_size=agreeing[0] if agreeing else None,
+        _variables=rung_variables(rungs, given.judged) | map_variables(found),
+        _scenario=given,
     ).saved(out, force)
 
 
-def _agreeing(rungs: list[Rung]) -> list[float]:
-    """The sizes from which on the verdict is "agrees"."""
+def _agreeing_sizes(rungs: list[Rung]) -> list[float]:
+    """Return the sizes at which, and at all larger ones, the verdict is "agrees"."""
     return [r.size for n, r in enumerate(rungs) if all(s.verdict == AGREES for s in rungs[n:])]
 
 
-def _of_margin(good: list[float]) -> str:
-    if good:
-        return f" From size {good[0]:,.12g} of this ladder on, the mean stays within the margin."
+def _margin_sentence(agreeing: list[float]) -> str:
+    if agreeing:
+        return (
+            f" From size {agreeing[0]:,.12g} of this ladder on, the mean stays within the margin."
+        )
     return " At the largest size, the mean is not shown to stay within the margin."
 
 
-def _variance(given: Scenario, rungs: list[Rung]) -> tuple[bool | None, str]:
-    """Whether the variance agrees, and a sentence if it is wrong."""
+def _judge_variance(given: Scenario, rungs: list[Rung]) -> tuple[bool | None, str]:
+    """Return whether the variance agrees, and a sentence if it is wrong."""
     if not rungs[-1].variances:
         return None, ""
     wrong = wrong_variance([rung.variances for rung in rungs if rung.variances])
@@ -210,33 +229,36 @@ def _variance(given: Scenario, rungs: list[Rung]) -> tuple[bool | None, str]:
     )
 
 
-def _rung(mixed: Scenario, changes: dict[str, Any], number: int) -> tuple[Scenario, Trajectory]:
-    """A rung's scenario, with random numbers of its own, in the years of all rungs."""
+def _prepare_rung(
+    mixed: Scenario, changes: dict[str, Any], number: int
+) -> tuple[Scenario, Trajectory]:
+    """Return a rung's scenario and mean field. Rungs have their own seeds, but share the years."""
     scenario = load_scenario(mixed, set=changes | {"seed": (changes["seed"] + number) % 2**63})
     scenario = replace(scenario, setup=replace(scenario.setup, years=mixed.setup.years))
     name = scenario.engine
     lifetimes = scenario.setup.size * scenario.times[-1] * changes["replicates"]
     if name == "fast" and scenario.equations.continuous and not scenario.setup.is_local:
         lifetimes *= max(event_rate(scenario) / _USUAL_EVENTS, 1)
-        cost = 10 if scenario.model.on_sites else 1  # of an event
-        if cost * lifetimes * mean_total(scenario) > _MOST_LIFETIMES:
+        cost = 10 if scenario.model.on_sites else 1  # An event on sites takes more work.
+        if cost * lifetimes * mean_total(scenario) > _MAX_EXACT_LIFETIMES:
             setup = replace(scenario.setup, leap_error=scenario.document["leap_error"])
             scenario = replace(scenario, setup=setup)
     return prepare(scenario, name)
 
 
 def _objection(top: Scenario, rungs: list[Rung], low: float, high: float) -> str | None:
-    """Why this ladder does not show the mean field to be the limit."""
+    """Say why this ladder does not show the mean field to be the limit; or return None."""
     if lasting := lasting_gap(rungs, top.setup.leap_error or 0):
+        species, gap = lasting
         return (
-            f'the mean of "{top.judged[lasting[0]]}" stays off it, by up to {percent(lasting[1])} '
+            f'the mean of "{top.judged[species]}" stays off it, by up to {percent(gap)} '
             "at the largest size"
         )
     if rungs[-1].verdict == DEPARTS:
         return "the largest size departs from it"
-    if low > -0.5 + _TOLERANCE:
+    if low > -0.5 + _SLOPE_TOLERANCE:
         return "a true limit gives size^-0.5 once the noise is small"
-    if not high < _HALFWAY:
+    if not high < _MAX_SLOPE:
         return "the interval is too wide; use more replicates or larger sizes"
     return None
 
@@ -252,7 +274,7 @@ def _sentence(
     if objection:
         reading = f". This ladder does not show the mean field to be the limit: {objection}."
     else:
-        pace = "as it should" if high >= -0.5 - _TOLERANCE else "even faster than it must"
+        pace = "as it should" if high >= -0.5 - _SLOPE_TOLERANCE else "even faster than it must"
         reading = f", {pace} if the mean field is the limit."
     return (
         f"{'Under global mixing, from' if is_local else 'From'} size {fitted[0]:,.12g} to "

@@ -1,78 +1,90 @@
-"""The figure of `converge`."""
+"""The figure of `converge`: how the distance to the equations falls, by size or by neighbours."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from meanfield.base.fields import Array
-from seedrain.commands.converge.ladder import Rung
-from seedrain.commands.converge.neighbours import CLAIMED_SLOPE, MapRung
+from seedrain.commands.converge.neighbours import CLAIMED_SLOPE
 from seedrain.report.palette import PALETTE, short_names
-from seedrain.report.style import new_figure, plain_log_ticks, styled
+from seedrain.report.panels import Drawing, Panel, side_by_side
+from seedrain.report.style import new_figure
 
-_MOST_SPECIES = 6
+_MAX_SPECIES = 6
+"""The error bars of more species would hide each other."""
 
 
-def draw(
-    rungs: list[Rung], slope: float, species: list[str], ranges: list[dict[str, Any]]
-) -> Figure:
-    sizes = np.array([rung.size for rung in rungs])
-    has_theory = bool(np.isfinite([rung.variance_ratio.value for rung in rungs]).any())
-    with styled():
-        figure, panels = new_figure(1 + bool(ranges), 3, (3.8, 3.5))
-        error, variance, bias = panels[:3]
-        values, errors = np.array([(r.error.value, r.error.error) for r in rungs]).T
-        error.errorbar(sizes, values, 1.96 * errors, fmt="ko", label=f"slope {slope:.3f}")
-        error.plot(
-            sizes, values[-1] * np.sqrt(sizes[-1] / sizes), "--", color="0.5", label="slope −0.5"
-        )
-        error.set(
-            title="Path error",
-            ylabel="root mean square, relative",
-            yscale="log" if values.all() else "linear",
-        )
-        error.legend()
+def drawing_by_size(data: xr.Dataset, ranges: dict[str, dict[str, Any]]) -> Drawing:
+    """`ranges` holds the runs on the map by label. The first has the scenario's own kernels."""
+    panels: dict[str, Panel] = {
+        "path_error": partial(_draw_path_error, data),
+        "variance": partial(_draw_variance, data),
+        "bias": partial(_draw_bias, data, "size"),
+    }
+    if ranges:
+        given, *widened = ranges
+        best = min(widened or [given], key=lambda label: ranges[label]["gap"])
+        panels["ranges"] = partial(_draw_ranges, list(ranges.values()))
+        panels["clustering"] = partial(_draw_clustering, given, ranges[given])
+        panels["widened_clustering"] = partial(_draw_clustering, best, ranges[best])
 
-        values, errors = np.array(
-            [(r.variance_ratio.value, r.variance_ratio.error) for r in rungs]
-        ).T
-        variance.errorbar(sizes, values, 1.96 * errors, fmt="ko")
-        variance.axhline(1, color="0.5", ls="--")
-        variance.set(
-            title="Variance" if has_theory else "Variance: no prediction",
-            ylabel="observed / predicted",
-        )
-        _draw_bias(bias, rungs, species, sizes)
-        for axes in panels[:3]:
-            axes.set(xscale="log", xlabel="size", xlim=(sizes[0] / 1.5, sizes[-1] * 1.5))
+    def make_figure() -> Figure:
+        figure, grid = new_figure(len(panels) // 3, 3, (3.8, 3.5))
+        for panel, axes in zip(panels.values(), grid, strict=True):
+            panel(axes)
         if ranges:
-            _draw_ranges(panels[3:], ranges)
-        return plain_log_ticks(figure)
+            grid[-1].sharey(grid[-2])
+            grid[-2].autoscale()
+        return figure
+
+    return Drawing(panels, make_figure)
 
 
-def draw_neighbours(
-    rungs: list[MapRung], equations: str, slope: float, species: list[str]
-) -> Figure:
-    neighbours = np.array([rung.neighbours for rung in rungs])
-    with styled():
-        figure, (gap, bias) = new_figure(1, 2, (4.6, 3.6))
-        _draw_gaps(gap, rungs, slope, CLAIMED_SLOPE[equations])
-        gap.set(title=f"Gap of the mean to the {equations} equations")
-        _draw_bias(bias, [rung.rung for rung in rungs], species, neighbours)
-        bias.axhline(0, color="0.5", ls="--")
-        bias.set(title="By species, in the later half of the run")
-        for axes in (gap, bias):
-            axes.set(xscale="log", xlabel="neighbours")
-        return plain_log_ticks(figure)
+def drawing_by_neighbours(data: xr.Dataset, equations: str) -> Drawing:
+    panels: dict[str, Panel] = {
+        "gap": partial(_draw_gaps, data, equations),
+        "bias": partial(_draw_bias, data, "neighbours"),
+    }
+    return Drawing(panels, partial(side_by_side, panels.values(), (4.6, 3.6)))
 
 
-def _draw_gaps(axes: Axes, rungs: list[MapRung], slope: float, claimed: int) -> None:
-    x, value, low, high = np.array([(r.neighbours, r.gap.value, *r.gap.interval) for r in rungs]).T
-    seen = np.array([rung.gap.is_seen for rung in rungs]) & (low > 0)
+def _set_size_axis(axes: Axes, data: xr.Dataset) -> None:
+    sizes = data["size"].values
+    axes.set(xscale="log", xlabel="size", xlim=(sizes[0] / 1.5, sizes[-1] * 1.5))
+
+
+def _draw_path_error(data: xr.Dataset, axes: Axes) -> None:
+    sizes, values, errors = (
+        data[name].values for name in ("size", "path_error", "path_error_error")
+    )
+    axes.errorbar(sizes, values, 1.96 * errors, fmt="ko", label=f"slope {data['slope'].item():.3f}")
+    expected = values[-1] * np.sqrt(sizes[-1] / sizes)
+    axes.plot(sizes, expected, "--", color="0.5", label="slope −0.5")
+    axes.set(title="Path error", ylabel="root mean square, relative")
+    axes.set_yscale("log" if values.all() else "linear")
+    _set_size_axis(axes, data)
+    axes.legend()
+
+
+def _draw_variance(data: xr.Dataset, axes: Axes) -> None:
+    ratios, errors = data["variance_ratio"].values, data["variance_ratio_error"].values
+    axes.errorbar(data["size"].values, ratios, 1.96 * errors, fmt="ko")
+    axes.axhline(1, color="0.5", ls="--")
+    axes.set_title("Variance" if np.isfinite(ratios).any() else "Variance: no prediction")
+    axes.set_ylabel("observed / predicted")
+    _set_size_axis(axes, data)
+
+
+def _draw_gaps(data: xr.Dataset, equations: str, axes: Axes) -> None:
+    x, value, low, high = (
+        data[name].values for name in ("neighbours", "gap", "gap_low", "gap_high")
+    )
+    slope, claimed = data["slope"].item(), CLAIMED_SLOPE[equations]
+    seen = data["gap_is_seen"].values & (low > 0)
     if seen.any():
         label = f"slope {slope:.2f}" if np.isfinite(slope) else "measured"
         bars = np.array([value - low, high - value])[:, seen]
@@ -82,59 +94,50 @@ def _draw_gaps(axes: Axes, rungs: list[MapRung], slope: float, claimed: int) -> 
     if not seen.all():
         axes.plot(x[~seen], high[~seen], "kv", mfc="none", label="too small to see: at most")
     axes.set(ylabel="root mean square, relative", yscale="log" if (high > 0).any() else "linear")
+    axes.set(title=f"Gap of the mean to the {equations} equations")
+    axes.set(xscale="log", xlabel="neighbours")
     axes.legend()
 
 
-def _draw_bias(axes: Axes, rungs: list[Rung], species: list[str], x: Array) -> None:
-    sizes = np.array([rung.size for rung in rungs])
-    for i, (name, colour) in enumerate(
-        zip(short_names(species[:_MOST_SPECIES], 16), PALETTE, strict=False)
-    ):
+def _draw_bias(data: xr.Dataset, against: str, axes: Axes) -> None:
+    """The stored biases are multiplied by the size. Here they are plain abundances."""
+    x, names, handles = (
+        data[against].values,
+        short_names(data["species"].values[:_MAX_SPECIES], 16),
+        [],
+    )
+    for i, name in enumerate(names):
         value, error, predicted = (
-            np.array([(r.bias.value[i], r.bias.error[i], r.predicted_bias[i]) for r in rungs]).T
-            / sizes
+            data[key].values[:, i] / data["size"].values
+            for key in ("bias", "bias_error", "predicted_bias")
         )
-        axes.errorbar(
-            x * 1.06**i,
-            value,
-            1.96 * error,
-            fmt="o",
-            ms=4,
-            color=colour,
-            label=name,
-        )
-        axes.plot(x, predicted, color=colour, lw=1)
-    axes.set(title="Bias (lines: the 1/size correction)", ylabel="mean − mean field")
-    axes.legend(*_labelled(axes))
+        shifted = x * 1.06**i  # The species' error bars must not cover each other.
+        style: dict[str, Any] = {"fmt": "o", "ms": 4, "color": PALETTE[i], "label": name}
+        handles.append(axes.errorbar(shifted, value, 1.96 * error, **style))
+        axes.plot(x, predicted, color=PALETTE[i], lw=1)
+    axes.legend(handles, names)  # By itself, Matplotlib drops a name that starts with "_".
+    axes.set_ylabel("mean − mean field")
+    if against == "size":
+        axes.set_title("Bias (lines: the 1/size correction)")
+        _set_size_axis(axes, data)
+    else:
+        axes.axhline(0, color="0.5", ls="--")
+        axes.set(title="By species, in the later half of the run", xscale="log", xlabel=against)
 
 
-def _labelled(axes: Axes) -> tuple[list[Container], list[str]]:
-    """Matplotlib would drop a name that starts with an underscore."""
-    return list(axes.containers), [str(bars.get_label()) for bars in axes.containers]
-
-
-def _draw_ranges(panels: list[Axes], ranges: list[dict[str, Any]]) -> None:
-    gaps, own, widened = panels
+def _draw_ranges(ranges: list[dict[str, Any]], axes: Axes) -> None:
     for kind, style in (("dispersal", "ko-"), ("competition", "ks--")):
         rows = [ranges[0], *(row for row in ranges if row["widened"] == kind)]
         if len(rows) > 1:
-            gaps.plot([r["factor"] for r in rows], [r["gap"] for r in rows], style, label=kind)
-            gaps.legend()
-    gaps.set(title="On the map", xlabel="range, as a multiple of that given", ylabel="typical gap")
-    gaps.set_ylim(bottom=0)
-    gaps.yaxis.set_major_formatter(PercentFormatter(1))
-    best = min(ranges[1:] or ranges, key=lambda row: row["gap"])
-    for axes, row in ((own, ranges[0]), (widened, best)):
-        for correlation, colour in zip(
-            row["pair_correlation"][:_MOST_SPECIES], PALETTE, strict=False
-        ):
-            axes.plot(correlation, ".-", color=colour)
-        axes.axhline(1, color="0.5", ls="--")
-        times = f" x {row['factor']}" * (row["factor"] > 1)
-        axes.set(
-            title=f"Clustering, {row['widened']}{times}",
-            xlabel="distance in cells",
-            ylabel="pair correlation",
-        )
-    widened.sharey(own)
-    own.autoscale()
+            axes.plot([r["factor"] for r in rows], [r["gap"] for r in rows], style, label=kind)
+            axes.legend()
+    axes.set(title="On the map", xlabel="range, as a multiple of that given", ylabel="typical gap")
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _draw_clustering(label: str, row: dict[str, Any], axes: Axes) -> None:
+    for correlation, colour in zip(row["pair_correlation"][:_MAX_SPECIES], PALETTE, strict=False):
+        axes.plot(correlation, ".-", color=colour)
+    axes.axhline(1, color="0.5", ls="--")
+    axes.set(title=f"Clustering, {label}", xlabel="distance in cells", ylabel="pair correlation")

@@ -1,30 +1,44 @@
-"""What `converge` returns."""
+"""The result of `converge`, and its arrays. A rung is the set of runs at one size."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from seedrain.commands.converge.ladder import Rung
 from seedrain.commands.converge.neighbours import MapRung
-from seedrain.report.study import Study
-from seedrain.storage.text import jsonable
+from seedrain.report.study import Study, Variable, variable
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from seedrain.report.panels import Drawing
+
+_TABLE_COLUMNS = (
+    "neighbours", "replicates", "gap", "gap_low", "gap_high", "path_error", "variance_ratio",
+    "variance_ratio_error", "lost", "verdict",
+)  # fmt: skip
+_RANGE_VARIABLES = {
+    "widened": "widened",
+    "factor": "factor",
+    "verdict": "range_verdict",
+    "gap": "range_gap",
+    "pair_correlation": "pair_correlation",
+}
+"""The variable that holds each key of `ranges`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Convergence(Study):
-    """How runs close in on the mean field as the size, or the number of neighbours, grows."""
+    """How runs approach the mean field as the size, or the number of neighbours, grows."""
 
     kind = "converge"
 
-    species: list[str]
     equations: str
-    """What stood as the mean field: "mixed", "map" or "clustered"."""
+    """The equations that stood as the mean field: "mixed", "map" or "clustered"."""
     slope: float
-    """Of single runs' distance on the size; for equations on a map, of the mean's on neighbours."""
+    """The log-log slope of single runs' distance from the mean field against the size. For
+    equations on a map, it is that of the mean's distance against the number of neighbours."""
     slope_interval: tuple[float, float]
     converges: bool
     """Whether the slope fits a true limit, no gap in the mean lasts, and no variance is wrong."""
@@ -32,81 +46,106 @@ class Convergence(Study):
     """Whether the variance at the largest size fits the predicted; None if it was not tested.
     For equations on a map, it is the variance of single steps."""
     smallest_size: float | None
-    """The smallest size on the ladder from which on the verdict is "agrees"."""
-    ranges: list[dict[str, Any]] = field(default_factory=list)
-    """For local space: `widened`, `factor`, `verdict`, `gap` and `pair_correlation`."""
-    _rungs: list[Rung]
-    _on_map: list[MapRung] = field(default_factory=list)
+    """The smallest size at which, and at all larger ones, the verdict is "agrees"."""
+
+    @property
+    def species(self) -> list[str]:
+        """The names of the species; or of their stages, if each is judged on its own."""
+        return list(self._array("species"))
 
     @property
     def sizes(self) -> list[float]:
-        return [rung.size for rung in self._rungs]
+        return self._array("size").tolist()
 
     @property
     def neighbours(self) -> list[float]:
         """For equations on a map, the individuals in a neighbourhood at each size; else empty."""
-        return [rung.neighbours for rung in self._on_map]
+        return [] if self.equations == "mixed" else self._array("neighbours").tolist()
+
+    @cached_property
+    def ranges(self) -> list[dict[str, Any]]:
+        """For local space: `widened`, `factor`, `verdict`, `gap` and `pair_correlation`."""
+        arrays = self._arrays(*_RANGE_VARIABLES.values()).values()
+        columns = [list(values) if values.ndim > 1 else values.tolist() for values in arrays]
+        rows = zip(*columns, strict=True)
+        return [dict(zip(_RANGE_VARIABLES, row, strict=True)) for row in rows]
 
     def table(self) -> pd.DataFrame:
         """A row per size. The variance ratio is observed over predicted."""
-        columns = [
-            "size",
-            "replicates",
-            "path_error",
-            "variance_ratio",
-            "its_error",
-            "lost",
-            "verdict",
-        ]
-        rows = [
-            (
-                r.size,
-                r.replicates,
-                r.error.value,
-                r.variance_ratio.value,
-                r.variance_ratio.error,
-                r.lost,
-                r.verdict,
-            )
-            for r in self._rungs
-        ]
-        table = pd.DataFrame(rows, columns=columns).set_index("size")
-        if self._on_map:
-            table.insert(0, "neighbours", self.neighbours)
-            gaps = [(rung.gap.value, *rung.gap.interval) for rung in self._on_map]
-            for n, name in enumerate(["gap", "gap_low", "gap_high"]):
-                table.insert(2 + n, name, [row[n] for row in gaps])
-        return table
+        table = pd.DataFrame(self._arrays(*_TABLE_COLUMNS), pd.Index(self.sizes, name="size"))
+        return table.rename(columns={"variance_ratio_error": "its_error"})
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain converge --json` prints."""
-        keys = (
-            "sizes slope slope_interval converges smallest_size species ranges equations "
-            "neighbours variance_agrees"
-        )
-        columns = self.table().rename(columns={"its_error": "variance_ratio_error"}).to_dict("list")
-        bias = {
-            "bias": [rung.bias.value for rung in self._rungs],
-            "bias_error": [rung.bias.error for rung in self._rungs],
-            "predicted_bias": [rung.predicted_bias for rung in self._rungs],
-        }
-        return jsonable(
-            {key: getattr(self, key) for key in keys.split()} | self._words() | columns | bias
+        by_size = self._arrays(*_TABLE_COLUMNS, "bias", "bias_error", "predicted_bias")
+        return self._json(
+            "sizes", *self._own_fields(), "species", "ranges", "neighbours", **by_size
         )
 
     def remarks(self) -> list[str]:
-        untested = "The variance was not tested: that needs predicted noise that is small, 8 runs"
-        is_untested = self.variance_agrees is None and not self._on_map
-        return [f"{untested} or more, and no species lost."] * is_untested + [
-            f"On the map, {row['widened']}{f' x {factor}' * (factor > 1)}: {row['verdict']}, with "
-            f"a typical gap of {row['gap']:.1%}."
-            for row in self.ranges
-            for factor in [row["factor"]]
-        ]
+        lines = []
+        if self.variance_agrees is None and self.equations == "mixed":
+            lines.append(
+                "The variance was not tested: that needs predicted noise that is small, 8 runs or "
+                "more, and no species lost."
+            )
+        for row in self.ranges:
+            gap = f"with a typical gap of {row['gap']:.1%}"
+            lines.append(f"On the map, {range_label(row)}: {row['verdict']}, {gap}.")
+        return lines
 
-    def _draw(self) -> "Figure":
-        from seedrain.commands.converge import figure  # Matplotlib is slow to import.
+    def _drawing(self) -> "Drawing":
+        from seedrain.commands.converge import figure
 
-        if self._on_map:
-            return figure.draw_neighbours(self._on_map, self.equations, self.slope, self.species)
-        return figure.draw(self._rungs, self.slope, self.species, self.ranges)
+        if self.equations != "mixed":
+            return figure.drawing_by_neighbours(self.dataset, self.equations)
+        return figure.drawing_by_size(self.dataset, {range_label(row): row for row in self.ranges})
+
+
+def range_label(row: dict[str, Any]) -> str:
+    return f"{row['widened']} x {row['factor']}" if row["factor"] > 1 else row["widened"]
+
+
+def rung_variables(rungs: list[Rung], species: Sequence[str]) -> dict[str, Variable]:
+    by_size = {
+        "size": [rung.size for rung in rungs],
+        "replicates": [rung.replicates for rung in rungs],
+        "path_error": [rung.error.value for rung in rungs],
+        "path_error_error": [rung.error.error for rung in rungs],
+        "variance_ratio": [rung.variance_ratio.value for rung in rungs],
+        "variance_ratio_error": [rung.variance_ratio.error for rung in rungs],
+        "lost": [rung.lost for rung in rungs],
+        "verdict": [rung.verdict for rung in rungs],
+    }
+    by_species = {
+        "bias": [rung.bias.value for rung in rungs],
+        "bias_error": [rung.bias.error for rung in rungs],
+        "predicted_bias": [rung.predicted_bias for rung in rungs],
+    }
+    return (
+        {"species": variable("species", species)}
+        | {name: variable("size", values) for name, values in by_size.items()}  # type: ignore[arg-type]
+        | {name: variable(("size", "species"), values) for name, values in by_species.items()}
+    )
+
+
+def map_variables(rungs: list[MapRung]) -> dict[str, Variable]:
+    low, high = zip(*(rung.gap.interval for rung in rungs), strict=True)
+    return {
+        "neighbours": variable("size", [rung.neighbours for rung in rungs]),
+        "gap": variable("size", [rung.gap.value for rung in rungs]),
+        "gap_low": variable("size", low),
+        "gap_high": variable("size", high),
+        "gap_is_seen": variable("size", [rung.gap.is_seen for rung in rungs]),
+    }
+
+
+def range_variables(ranges: list[dict[str, Any]], species: Sequence[str]) -> dict[str, Variable]:
+    """Pairs are counted by whole species, so they have an axis of their own."""
+    if not ranges:
+        return {}
+    variables = {"pair_species": variable("pair_species", species)}
+    for key, name in _RANGE_VARIABLES.items():
+        axes = ("range", "pair_species", "distance") if key == "pair_correlation" else ("range",)
+        variables[name] = variable(axes, [row[key] for row in ranges])
+    return variables

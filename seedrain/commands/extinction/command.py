@@ -1,8 +1,8 @@
-"""`extinction`: who is lost, when, and what is left."""
+"""`extinction`: estimate which species are lost, when, and how many are left."""
 
-from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,15 +15,20 @@ from seedrain.base.notices import Notice
 from seedrain.commands import options
 from seedrain.commands.extinction.exact import solve_exactly
 from seedrain.commands.extinction.fates import fates_of
-from seedrain.commands.extinction.sentences import return_warnings, sentence, stop_warnings
+from seedrain.commands.extinction.sentences import (
+    headline_and_sentence,
+    return_warnings,
+    stop_warnings,
+)
 from seedrain.execution.cost import work_of_ensemble
 from seedrain.execution.ensemble import Ensemble, simulate
 from seedrain.execution.extras import LeftOut
 from seedrain.execution.feasibility import bounded, with_engine
 from seedrain.execution.resources import check_memory
 from seedrain.report.progress import counting, shows_progress
-from seedrain.report.study import Study, settings_of
-from seedrain.report.years import years_of
+from seedrain.report.result import FileMakers, csv_maker
+from seedrain.report.study import Study, checked_settings, variable
+from seedrain.report.years import with_years, years_in
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.maps import EQUATIONS
 from seedrain.scenarios.own_model.endings import ending_warnings
@@ -32,34 +37,47 @@ from seedrain.statistics.intervals import count_interval
 from seedrain.statistics.medians import mean_times, median_times
 from seedrain.statistics.own_years import one_draw_warnings
 from seedrain.statistics.theories import solve_if_cheap
-from seedrain.storage.text import csv_text, jsonable
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from seedrain.report.panels import Drawing
 
-_LIMITS = ("", "_low", "_high")
-_LEAST_WORK = SECOND / 4
+_SUFFIXES = ("", "_low", "_high")
+"""The endings of the names of an estimate and its two 95% limits."""
+_MEDIANS = ("median_time", "median_time_low", "median_time_high", "exact_median_time")
+_MEANS = ("mean_time", "mean_time_low", "mean_time_high", "exact_mean_time")
+_MIN_MAP_WORK = SECOND / 4
 """The mean field is used only in the figure. On a map it may take as much work as the simulation,
 or this much if that is more."""
-_MIXED_WORK = 5 * SECOND
+_MIN_MIXED_WORK = 5 * SECOND
 """The same for the mixed equations. They get more, since nothing simpler can replace them."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Extinction(Study):
-    """`curves` holds `survival`, `richness` and `conditional_mean` over time, with 95% limits.
+    """The probabilities and times of extinction.
 
-    Where the master equation is small enough to solve, it holds `exact_survival` too.
     After a run stops, its species count as surviving, and the lower limits allow for their loss.
     """
 
     kind = "extinction"
 
-    curves: xr.Dataset
-    years: xr.Dataset = field(default_factory=xr.Dataset)
-    """If they differ, and all replicates share them."""
-    _medians: dict[str, Array]
-    _means: dict[str, Array]
+    @cached_property
+    def curves(self) -> xr.Dataset:
+        """`survival`, `richness` and `conditional_mean` over time, with 95% limits.
+
+        It holds the `mean_field` too, and `exact_survival` if the master equation was solved.
+        """
+        over_time = {
+            name: (axes, values, attributes)
+            for name, (axes, values, attributes) in self._variables.items()
+            if "time" in axes
+        }
+        return xr.Dataset(over_time, {"species": list(self._array("species"))})
+
+    @cached_property
+    def years(self) -> xr.Dataset:
+        """The conditions of each year, if years differ and all replicates share them."""
+        return years_in(self.dataset)
 
     def table(self) -> pd.DataFrame:
         """A row per species. A median time that lies beyond the run is NaN.
@@ -67,34 +85,37 @@ class Extinction(Study):
         For a species that comes back from zero, `extinct` means absent at the end, and the median
         time is NaN. Mean times are there once one is known.
         """
-        last, columns = self.curves.isel(time=-1), {}
-        for name, limit in zip(_LIMITS, ("", "_high", "_low"), strict=True):
-            columns[f"extinct{name}"] = 1 - last[f"survival{limit}"].values
-        if "exact_survival" in last:
-            columns["exact"] = 1 - last["exact_survival"].values
-        names = pd.Index(last["species"].values, name="species")
-        means = self._means if np.isfinite(list(self._means.values())).any() else {}
-        return pd.DataFrame(columns | self._medians | means, index=names)
+        columns = {
+            "extinct": 1 - self._array("survival")[-1],
+            "extinct_low": 1 - self._array("survival_high")[-1],
+            "extinct_high": 1 - self._array("survival_low")[-1],
+        }
+        if "exact_survival" in self._variables:
+            columns["exact"] = 1 - self._array("exact_survival")[-1]
+        columns |= self._arrays(*_MEDIANS)
+        if np.isfinite(list(self._arrays(*_MEANS).values())).any():
+            columns |= self._arrays(*_MEANS)
+        return pd.DataFrame(columns, index=pd.Index(self._array("species"), name="species"))
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain extinction --json` prints: the table, and the curves' last values."""
-        last = self.curves.isel(time=-1)
-        ends: dict[str, Any] = {
-            str(k): v.values for k, v in last.items() if "survival" not in str(k)
-        }
-        ends["equations"] = self.curves["mean_field"].attrs["equations"] or None
-        return jsonable(
-            self.table().reset_index().to_dict("list") | self._means | ends | self._words()
-        )
+        record = self.table().reset_index().to_dict("list") | self._arrays(*_MEANS)
+        for name, curve in self.curves.items():
+            if "survival" not in str(name):
+                record[name] = curve.values[-1]
+        return self._json(**record, equations=self.curves["mean_field"].attrs["equations"] or None)
 
-    def _draw(self) -> "Figure":
-        from seedrain.commands.extinction.figure import draw  # Matplotlib is slow to import.
+    def _with_extras(self, dataset: xr.Dataset, scenario: Scenario) -> xr.Dataset:
+        return with_years(dataset, scenario) if scenario.shares_years else dataset
 
-        return draw(self.curves, self.years)
+    def _drawing(self) -> "Drawing":
+        from seedrain.commands.extinction.figure import drawing
 
-    def _tables(self) -> dict[str, bytes]:
-        curves = csv_text(self.curves.to_dataframe(["time", "species"]).reset_index())
-        return super()._tables() | {"extinction-curves.csv": curves.encode()}
+        return drawing(self.curves, self.years)
+
+    def _tables(self) -> FileMakers:
+        curves = csv_maker(lambda: self.curves.to_dataframe(["time", "species"]).reset_index())
+        return {**super()._tables(), "extinction-curves.csv": curves}
 
 
 @shows_progress
@@ -118,70 +139,69 @@ def extinction(
     """
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
     engine = engine or loaded.engine
-    loaded, name = with_engine(loaded, engine)
-    loaded = _bounded(loaded, name)
-    settings = settings_of(loaded.document, engine=str(engine))
-    Extinction.check_folder(out, settings, force)
+    given, name = with_engine(loaded, engine)
+    loaded = _bounded(given, name)
+    settings = checked_settings(Extinction, loaded, out, force, engine=str(engine))
 
-    def replicates_of(scenario: Scenario, label: str) -> Ensemble:
+    def simulate_all(scenario: Scenario, label: str) -> Ensemble:
         with counting(label, scenario.document["replicates"]) as report:
             return simulate(scenario, name, workers, report)
 
-    ensemble = replicates_of(loaded, "replicates")
-    fates, both = fates_of(loaded, ensemble), ("time", "species")
+    ensemble = simulate_all(loaded, "replicates")
+    fates = fates_of(loaded, ensemble)
     survival = fates.survival()
     medians = median_times(  # A species that returns is never known to be lost.
         loaded,
         [np.where(fates.returns, 1, curve) for curve in survival],
-        lambda finer: fates_of(finer, replicates_of(finer, "medians")).survival(),
+        lambda finer: fates_of(finer, simulate_all(finer, "medians")).survival(),
     )
     means = mean_times(loaded, fates.lost & ~fates.returns)
     individuals = loaded.setup.size * ensemble.abundance.sum(axis=3)
-    estimates: dict[str, tuple[tuple[str, ...], Iterable[Array]]] = {
-        "survival": (both, survival),
-        "richness": (("time",), fates.richness()),
-        # NaN once a run has stopped with the species in it: the other runs are no fair sample.
-        "conditional_mean": (
-            both,
-            np.divide(count_interval(individuals, fates.present), loaded.setup.size),
-        ),
+    # This is NaN once a run has stopped with the species in it: the other runs are a biased sample.
+    survivors_mean = np.divide(count_interval(individuals, fates.present), loaded.setup.size)
+    both = ("time", "species")
+    variables = {
+        "time": variable("time", loaded.times, long_name=loaded.clock_is),
+        "species": variable("species", loaded.species),
     }
-    variables: dict[str, tuple[tuple[str, ...], Array]] = {
-        key + limit: (axes, values)
-        for key, (axes, triple) in estimates.items()
-        for limit, values in zip(_LIMITS, triple, strict=True)
-    }
+    for key, axes, estimate_and_limits in (
+        ("survival", both, survival),
+        ("richness", ("time",), fates.richness()),
+        ("conditional_mean", both, survivors_mean),
+        ("median_time", ("species",), medians),
+        ("mean_time", ("species",), means),
+    ):
+        for suffix, values in zip(_SUFFIXES, estimate_and_limits, strict=True):
+            variables[key + suffix] = variable(axes, values)
     mean_field, equations, replaced = _mean_field(loaded, ensemble)
-    variables["mean_field"] = both, mean_field
+    variables["mean_field"] = variable(both, mean_field, equations=equations)
     exact, unsolved = solve_exactly(loaded, fates.returns)
     if exact:
-        variables["exact_survival"] = both, exact.survival
-    time = ("time", loaded.times, {"long_name": loaded.clock_is})
-    curves = xr.Dataset(variables, {"time": time, "species": list(loaded.species)})
-    curves["mean_field"].attrs["equations"] = equations
-    said, of_years = sentence(loaded, fates, ensemble), one_draw_warnings(loaded)
+        variables["exact_survival"] = variable(both, exact.survival)
+        variables["exact_median_time"] = variable("species", exact.median)
+        variables["exact_mean_time"] = variable("species", exact.mean)
+    warnings = [
+        *loaded.warnings,
+        *one_draw_warnings(loaded),
+        *replaced,
+        *return_warnings(loaded, fates),
+        *stop_warnings(loaded, ensemble),
+        *ending_warnings(loaded, ensemble.warnings, len(ensemble.abundance)),
+        *(exact.warnings(loaded, fates, medians) if exact else unsolved),
+    ]
+    headline, sentence = headline_and_sentence(loaded, fates, ensemble, warnings)
     return Extinction(
         settings=settings,
-        sentence=f"{said} This holds for one draw of the years." if of_years else said,
-        warnings=[
-            *loaded.warnings,
-            *of_years,
-            *replaced,
-            *return_warnings(loaded, fates),
-            *stop_warnings(loaded, ensemble),
-            *ending_warnings(loaded, ensemble.warnings, len(ensemble.abundance)),
-            *(exact.warnings(loaded, fates, medians) if exact else unsolved),
-        ],
-        curves=curves,
-        years=years_of(loaded) if loaded.shares_years else xr.Dataset(),
-        _medians={f"median_time{limit}": m for limit, m in zip(_LIMITS, medians, strict=True)}
-        | ({"exact_median_time": exact.median} if exact else {}),
-        _means={f"mean_time{limit}": m for limit, m in zip(_LIMITS, means, strict=True)}
-        | ({"exact_mean_time": exact.mean} if exact else {}),
+        headline=headline,
+        sentence=sentence,
+        warnings=warnings,
+        _variables=variables,
+        _scenario=given,
     ).saved(out, force)
 
 
 def _bounded(scenario: Scenario, engine: str) -> Scenario:
+    """Refuse work that cannot finish. Without equations, only the memory can be foreseen."""
     if scenario.model.has_equations:
         return bounded(scenario, engine)
     values = scenario.document["replicates"] * len(scenario.times) * len(scenario.species)
@@ -190,9 +210,9 @@ def _bounded(scenario: Scenario, engine: str) -> Scenario:
 
 
 def _mean_field(scenario: Scenario, ensemble: Ensemble) -> tuple[Array, str, list[Notice]]:
-    """To draw beside the survivors (time, species), the name of its equations, and a warning.
+    """Return the mean field (time, species), the name of its equations, and any warning.
 
-    No estimate needs it. So where the scenario's own equations are costly, simpler ones stand in.
+    No estimate needs it. So where the scenario's own equations are costly, simpler ones are used.
     """
     blank = np.full((len(scenario.times), len(scenario.species)), np.nan)
     if not (scenario.model.has_equations and scenario.shares_years):
@@ -200,7 +220,7 @@ def _mean_field(scenario: Scenario, ensemble: Ensemble) -> tuple[Array, str, lis
     why = f"The {scenario.theory} equations are too much work here, or fail"
     simulated = work_of_ensemble(scenario, ensemble)
     for name in EQUATIONS[EQUATIONS.index(scenario.theory) :: -1]:
-        allowed = max(_MIXED_WORK if name == "mixed" else _LEAST_WORK, simulated)
+        allowed = max(_MIN_MIXED_WORK if name == "mixed" else _MIN_MAP_WORK, simulated)
         with suppress(LeftOut):
             if found := solve_if_cheap(scenario, name, allowed):
                 text = f"{why}, so the mean field is that of the {name} ones. No estimate uses it."

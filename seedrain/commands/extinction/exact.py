@@ -1,4 +1,4 @@
-"""The master equation's answer, as a check on `extinction`."""
+"""Check `extinction` against the master equation, which is exact but needs a small community."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -18,7 +18,9 @@ from seedrain.statistics.intervals import share_bounds
 from seedrain.statistics.medians import read_medians
 
 _ACCURACY = 1e-5
-_MOST_WORK = 20 * SECOND
+"""The largest error in a probability at which the solution still counts as exact."""
+_MAX_WORK = 20 * SECOND
+"""No estimate needs this check, so it is given up rather than delay the answer for long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class Exact:
     """NaN unless the run is long enough for the risk of loss to settle."""
 
     def warnings(self, scenario: Scenario, fates: Fates, medians: Array) -> list[Notice]:
-        """For each interval of the table that excludes its exact value."""
+        """Warn of each interval in the table that excludes its exact value."""
         lost, doubt = fates.lost[:, -1].sum(axis=0), fates.doubt[:, -1].sum(axis=0)
         extinct = 1 - self.survival[-1]
 
@@ -40,7 +42,7 @@ class Exact:
             return (extinct < low - _ACCURACY) | (extinct > high + _ACCURACY)
 
         estimate, low, high = medians
-        # Twice as far out as a 95% limit is beyond chance.
+        # Sampling error cannot explain a value that is twice as far out as a 95% limit.
         is_far = (self.median < low**2 / np.fmax(estimate, 1e-300)) | (
             self.median > 2 * high - estimate
         )
@@ -67,24 +69,24 @@ class Exact:
 
 
 def solve_exactly(scenario: Scenario, returns: Array) -> tuple[Exact | None, list[Notice]]:
-    """The answer if there is one, and a warning if the solver failed or ran out of work.
+    """Return the answer if there is one, and a warning if the solver failed or ran out of work.
 
     A species that `returns` has no time of loss.
     """
     try:
-        return attempt(partial(_solve, scenario, returns), _MOST_WORK), []
+        return attempt(partial(_solve, scenario, returns), _MAX_WORK), []
     except LeftOut as reason:
         text = f"The master equation's exact values are left out: {reason}. No estimate uses them."
         return None, [Notice("analysis_left_out", text)]
 
 
 def _solve(scenario: Scenario, returns: Array) -> Exact | None:
-    """None where the master equation does not apply, or has too many states."""
+    """Return None where the master equation does not apply, or has too many states."""
     setup, recorded, end = scenario.setup, scenario.times, scenario.times[-1]
     if setup.is_local or setup.arrivals or setup.years or not scenario.model.has_equations:
         return None
     is_stepwise = not scenario.equations.continuous
-    # More times, for the medians: 10% apart, so that the curve between them is nearly straight.
+    # The medians need more times. At 10% apart, the curve between them is nearly straight.
     more = np.geomspace(end / 10_000, end, 100)
     if is_stepwise:
         more = np.rint(np.append(np.arange(min(end, 1000)), np.geomspace(1, end, 1000)))
@@ -104,12 +106,16 @@ def _solve(scenario: Scenario, returns: Array) -> Exact | None:
 
 
 def _mean_time(times: Array, survival: Array, is_stepwise: bool) -> Array:
-    """The area under the survival curve. Beyond the run it falls at its last, steady rate."""
+    """Return the area under the survival curve, which is extended at its last rate of decay.
+
+    The result is NaN unless the last two quarters of the run agree on that rate.
+    """
     marks = np.searchsorted(times, times[-1] * np.array([0.5, 0.75, 1]))
     with np.errstate(all="ignore"):
         rates = -np.diff(np.log(survival[marks]), axis=0) / np.diff(times[marks])[:, None]
         tails = np.where(survival[-1] < 1e-8, 0, survival[-1] / rates)
         # In steps the mean is a sum, which is half a step more than the area.
-        mean = trapezoid(survival, times, axis=0) + tails[1] + is_stepwise * survival[0] / 2
+        half_step = survival[0] / 2 if is_stepwise else 0
+        mean = trapezoid(survival, times, axis=0) + tails[1] + half_step
         is_steady = (np.abs(tails[1] - tails[0]) <= _ACCURACY * mean) & (survival[-1] < 0.99)
     return np.where(is_steady, mean, np.nan)

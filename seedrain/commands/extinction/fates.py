@@ -1,4 +1,8 @@
-"""Which species each run has lost, and which fates a stop has left open."""
+"""Find which species each run has lost.
+
+A run that stops early, for example because a species grew without bound, leaves its later losses
+unknown. The estimates count its species as surviving, and the intervals allow for their loss.
+"""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -16,18 +20,19 @@ from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import count_interval, share_bounds
 
-_MOST_KINDS_OF_STOP = 20
+_MAX_KINDS_OF_STOP = 20
+"""Each kind needs the equations solved. Runs with further kinds of stop stay undecided."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fates:
-    """Arrays (run, time, species). After a stop, they keep to the run's last record."""
+    """The arrays are (run, time, species). After a run stops, they repeat its last record."""
 
     present: Array
     lost: Array
-    """Absent then and ever after. For a species that `returns`, merely absent then."""
+    """Whether it is absent then and ever after. For a species that `returns`, only absent then."""
     doubt: Array
-    """The most that the probability can be that a stop hides a loss: 1 where the fate is open."""
+    """An upper bound on the probability that a stop hides a loss. It is 1 if nothing is known."""
     returns: Array
     """By species: whether some run shows it come back from zero without an introduction."""
 
@@ -53,41 +58,41 @@ class Fates:
 def fates_of(scenario: Scenario, ensemble: Ensemble) -> Fates:
     totals, times = ensemble.abundance.sum(axis=3), scenario.times
     present, doubt = totals > 0, np.zeros(totals.shape, dtype=np.float32)
-    awaited = np.zeros(totals.shape[1:], dtype=bool)
+    is_yet_to_arrive = np.zeros(totals.shape[1:], dtype=bool)
     appears = (present[:, 1:] & ~present[:, :-1]).any(axis=0)
     for arrival in scenario.setup.arrivals:
         appears[(times[:-1] <= arrival.time) & (arrival.time <= times[1:]), arrival.species] = False
-        awaited[:, arrival.species] |= (times < arrival.time) & (arrival.time <= times[-1])
+        is_yet_to_arrive[:, arrival.species] |= (times < arrival.time) & (arrival.time <= times[-1])
     # In someone's own model, a species may come back by itself. No absence is then known to last.
     returns = appears.any(axis=0)
-    later = np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1] | awaited
-    to_come = np.where(returns, present, later)
+    later = np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1] | is_yet_to_arrive
+    is_not_lost = np.where(returns, present, later)
     last = (~np.isnan(totals[:, :, 0])).sum(axis=1) - 1
     for run in ensemble.stops:
         end = last[run]
-        present[run, end:], to_come[run, end:] = present[run, end], to_come[run, end]
-        to_come[run, end + 1 :] |= returns
-        doubt[run, end + 1 :] = (to_come[run, end] & ~awaited[end + 1 :]) | returns
-    for (species, _), runs in list(_runaways(ensemble, last).items())[:_MOST_KINDS_OF_STOP]:
+        present[run, end:], is_not_lost[run, end:] = present[run, end], is_not_lost[run, end]
+        is_not_lost[run, end + 1 :] |= returns
+        doubt[run, end + 1 :] = (is_not_lost[run, end] & ~is_yet_to_arrive[end + 1 :]) | returns
+    for (species, _), runs in list(_runaways(ensemble, last).items())[:_MAX_KINDS_OF_STOP]:
         state = ensemble.abundance[runs, last[runs]].mean(axis=0)
         with suppress(LeftOut):  # These runs then stay undecided.
             risk = attempt(partial(_risk_after_runaway, scenario, state, species), SECOND)
             doubt[runs, :, species] *= risk
-    return Fates(present, ~to_come, doubt, returns)
+    return Fates(present, ~is_not_lost, doubt, returns)
 
 
 def _runaways(ensemble: Ensemble, last: Array) -> dict[tuple[int, bytes], list[int]]:
-    """Runs by the species that grew without bound, and by who else was there."""
+    """Group runs by the species that grew without bound, and by the species that were present."""
     runs = defaultdict(list)
     for run, stop in ensemble.stops.items():
         if stop.code == "unbounded":
-            company = ensemble.abundance[run, last[run]].any(axis=1)
-            runs[stop.species, company.tobytes()].append(run)
+            others_present = ensemble.abundance[run, last[run]].any(axis=1)
+            runs[stop.species, others_present.tobytes()].append(run)
     return runs
 
 
 def _risk_after_runaway(scenario: Scenario, state: Array, species: int) -> float:
-    """That a species which passed the ceiling is lost after all; 1 if the equations cannot say."""
+    """Return the probability that a species above the ceiling is lost later, or 1 if unknown."""
     system, setup = scenario.equations, scenario.setup
     if (
         setup.is_local
@@ -97,7 +102,8 @@ def _risk_after_runaway(scenario: Scenario, state: Array, species: int) -> float
         or setup.years
     ):
         return 1
-    # It is the commonest of those who filled the ceiling, and at worst all are newborn.
+    # As the commonest species, it has at least an equal share of the ceiling. Assume the worst
+    # case, in which all those individuals are newborn.
     state, individuals = state.copy(), setup.ceiling / max(state.any(axis=1).sum(), 1)
     state[species, 0] += max(individuals / setup.size - state[species].sum(), 0)
     start = state.reshape(system.shape)

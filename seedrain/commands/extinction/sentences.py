@@ -1,4 +1,4 @@
-"""What `extinction` found, in words."""
+"""The headline, the sentence and the warnings of `extinction`."""
 
 import numpy as np
 
@@ -6,73 +6,102 @@ from seedrain.base.errors import listed
 from seedrain.base.notices import Notice
 from seedrain.commands.extinction.fates import Fates
 from seedrain.execution.ensemble import Ensemble
+from seedrain.report.headlines import doubts_from, fit_headline, interval_text
+from seedrain.report.text import count_of
 from seedrain.scenarios.own_model.endings import cuts_short
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import share_bounds, share_text
 from seedrain.statistics.judgement import SEED_ADVICE
+from seedrain.statistics.own_years import one_draw_warnings
+
+_NEGLIGIBLE = 0.005
+"""Stopped runs that could change an estimate by less than this are not mentioned."""
+_DOUBTS = {
+    "runs_stopped": "some runs stopped early",
+    "years_shared": "only for one draw of years",
+    "reference_excluded": "an exact value lies outside its interval",
+}
 
 
 def _span(estimate: float, bound: float) -> str:
-    """One number, or two where stops leave a gap that shows."""
+    """Return one number, or a range if stopped runs leave the estimate open."""
     low, high = sorted((estimate, bound))
-    return f"{estimate:.3g}" if high - low < 0.005 else f"{low:.3g} to {high:.3g}"
+    return f"{estimate:.3g}" if high - low < _NEGLIGIBLE else f"{low:.3g} to {high:.3g}"
 
 
-def sentence(scenario: Scenario, fates: Fates, ensemble: Ensemble) -> str:
+def headline_and_sentence(
+    scenario: Scenario, fates: Fates, ensemble: Ensemble, warnings: list[Notice]
+) -> tuple[str, str]:
     runs = ensemble.abundance
     if scenario.has_own_rules and len(runs) > 1 and (runs == runs[0]).all():
-        return (
-            "All replicates are identical, and count as one run, which gives no probability. At "
-            f"{scenario.when(scenario.times[-1])} it has {fates.present[0, -1].sum()} of "
-            f"{len(scenario.species)} species. {SEED_ADVICE}"
+        claim = "All replicates are identical, and count as one run, which gives no probability"
+        headline = f"{claim} of extinction."
+        sentence = (
+            f"{claim}. At {scenario.when(scenario.times[-1])} it has {fates.present[0, -1].sum()} "
+            f"of {len(scenario.species)} species. {SEED_ADVICE}"
         )
-    ended = sum(cuts_short(scenario, incident) for incident in ensemble.warnings.values())
-    held = f" The model ended {ended:,} of {len(runs):,} runs early; later losses are not counted."
-    return _losses(scenario, fates) + held * bool(ended)
+    else:
+        claims, sentence = _losses(scenario, fates)
+        wordings = [f"at size {scenario.setup.size:,.12g}, {claim}" for claim in claims]
+        headline = fit_headline(wordings, doubts_from(warnings, _DOUBTS))
+        if ended := sum(cuts_short(scenario, incident) for incident in ensemble.warnings.values()):
+            share = f"{ended:,} of {count_of(len(runs), 'run')}"
+            sentence += f" The model ended {share} early; later losses are not counted."
+    if one_draw_warnings(scenario):
+        sentence += " This holds for one draw of the years."
+    return headline, sentence
 
 
-def _losses(scenario: Scenario, fates: Fates) -> str:
+def _losses(scenario: Scenario, fates: Fates) -> tuple[list[str], str]:
+    """Return wordings for the headline, the longest first, and the sentence."""
     when, runs = scenario.when(scenario.times[-1]), len(fates.lost)
     # A species that was never there has not been lost.
     there = np.flatnonzero(~fates.lost[:, 0].all(axis=0) | fates.returns)
     if not len(there):
-        return f"No species is present at any record up to {when}."
+        claim = f"species is present at any record up to {when}"
+        return [f"no {claim}"], f"No {claim}."
     lost, doubt = (flags[:, -1, there].sum(axis=0) for flags in (fates.lost, fates.doubt))
     low, high = share_bounds(lost, doubt, runs)
     fewest, most = (bound[:, -1].mean() for bound in fates.richness_bounds())
     left = f"On average {_span(most, fewest)} of {len(there)} species are left."
-    is_open = doubt.max() >= 0.005 * runs
-    by, gone, loss = ("At", "absent", "absence") if fates.returns.any() else ("By", "lost", "loss")
-    if not lost.any() and is_open:
-        at_end = " at the end" * bool(fates.returns.any())
-        return (
-            f"No species was seen to be {gone}{at_end}, but runs stopped before {when}: a species' "
-            f"probability of {loss} {by.lower()} then may be as high as {high.max():.2g} (95%). "
-            f"{left}"
-        )
+    is_open = doubt.max() >= _NEGLIGIBLE * runs
+    by, gone, loss = ("at", "absent", "absence") if fates.returns.any() else ("by", "lost", "loss")
     if not lost.any():
-        return (
-            f"{by} {when} no species was seen to be {gone} in any run: each one's probability is "
-            f"below {high.max():.2g} (95%)."
+        bound = f"{high.max():.2g} (95%)"
+        claims = [
+            f"no species was seen to be {gone} {by} {when}: each one's probability is "
+            f"0 to {share_text(high.max())} (95% interval)"
+        ]
+        if not is_open:
+            return claims, (
+                f"{by.capitalize()} {when} no species was seen to be {gone} in any run: each one's "
+                f"probability is below {bound}."
+            )
+        at_end = " at the end" if fates.returns.any() else ""
+        return claims, (
+            f"No species was seen to be {gone}{at_end}, but runs stopped before {when}: a species' "
+            f"probability of {loss} {by} then may be as high as {bound}. {left}"
         )
-    worst, allowing = int(lost.argmax()), ""
+    worst = int(lost.argmax())
     name = f'"{scenario.species[there[worst]]}"'
+    subject, allowing = f"{name} is {gone}", ""
     if len(there) > 1 and np.delete(high, worst).max() < low[worst]:
-        name += f" is the most often {gone}:"
-    elif len(there) > 1:  # The largest of several like estimates is too large, on average.
+        subject = f"{name} is the most often {gone}:"
+    elif len(there) > 1:  # The largest of several similar estimates is too large, on average.
         low, high = share_bounds(lost, doubt, runs, 1 - 0.05 / len(there))
         allowing = f", allowing for its choice among {len(there)} species"
         left = f"No other was seen {gone} more often, but another may be at more risk. {left}"
-        name += f" is {gone}"
-    else:
-        name += f" is {gone}"
     share = _span(lost[worst] / runs, (lost[worst] + doubt[worst]) / runs)
-    return (
-        f"{by} {when}, {name} with probability {share} (95% interval {share_text(low[worst])} "
-        f"to {share_text(high[worst])}{allowing}). {left}"
-        + " A range allows for the fates that stopped runs left open."
-        * bool(is_open)
-    )
+    interval = interval_text(low[worst], high[worst])
+    claim = f"is {gone} {by} {when} with probability {share} ({interval})"
+    claims = [f"{name} {claim}", f"one species {claim}"]
+    if len(there) > 1:
+        claims.insert(0, f"{name}, the species seen {gone} most often, {claim}")
+    estimate = f"with probability {share} ({interval}{allowing})"
+    sentence = f"{by.capitalize()} {when}, {subject} {estimate}. {left}"
+    if is_open:
+        sentence += " A range allows for the fates that stopped runs left open."
+    return claims, sentence
 
 
 def return_warnings(scenario: Scenario, fates: Fates) -> list[Notice]:
@@ -92,11 +121,12 @@ def return_warnings(scenario: Scenario, fates: Fates) -> list[Notice]:
 def stop_warnings(scenario: Scenario, ensemble: Ensemble) -> list[Notice]:
     if not ensemble.stops:
         return []
+    total = count_of(len(ensemble.abundance), "run")
     first = min(ensemble.stops.values(), key=lambda stop: stop.time)
     return [
         Notice(
             "runs_stopped",
-            f"{len(ensemble.stops):,} of {len(ensemble.abundance):,} runs stopped early. In the "
+            f"{len(ensemble.stops):,} of {total} stopped early. In the "
             f"first, {scenario.describe(first)}. The estimates count their species as surviving, "
             "the intervals allow for later loss, and the survivors' mean is unknown from then on.",
         )

@@ -1,5 +1,6 @@
-"""`invasion`: how often a few founders establish, against the branching process."""
+"""`invasion`: simulate how often a few founders establish, and compare a branching process."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +16,16 @@ from seedrain.commands.invasion.estimates import estimate
 from seedrain.execution.executor import Executor
 from seedrain.execution.feasibility import bounded, with_engine
 from seedrain.report.progress import shows_progress
-from seedrain.report.study import Study, settings_of
+from seedrain.report.study import Study, checked_settings, variable
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
-from seedrain.storage.text import jsonable
+from seedrain.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from seedrain.report.panels import Drawing
+
+_COLUMNS = ("established", "low", "high", "predicted", "threshold", "undecided", "criterion")
+_MAX_FOUNDERS = 10**6
+"""Far more than a rare invader has. A larger number is taken for a mistake."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,24 +34,24 @@ class Invasion(Study):
 
     kind = "invasion"
 
-    _table: pd.DataFrame
-
     def table(self) -> pd.DataFrame:
         """A row per invader.
 
-        Lines were judged by the `criterion`, which about `threshold` individuals meet.
-        `undecided` lines were neither lost nor established: `high` counts them, and `low` does not.
+        A lineage counts as established by the `criterion`, at about `threshold` individuals. The
+        `undecided` ones were neither lost nor established: `high` counts them, and `low` does not.
         """
-        return self._table
+        return pd.DataFrame(
+            self._arrays(*_COLUMNS), pd.Index(self._array("species"), name="species")
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain invasion --json` prints."""
-        return jsonable(self._table.reset_index().to_dict("list") | self._words())
+        return self._json(**self._arrays("species", *_COLUMNS))
 
-    def _draw(self) -> "Figure":
-        from seedrain.commands.invasion.figure import draw  # Matplotlib is slow to import.
+    def _drawing(self) -> "Drawing":
+        from seedrain.commands.invasion.figure import drawing
 
-        return draw(self._table)
+        return drawing(self.table())
 
 
 @shows_progress
@@ -75,46 +80,59 @@ def invasion(
         raise refusal(loaded.name, "this model cannot take introductions; try extinction")
     if species is not None and species not in loaded.species:
         raise refusal("species", f'unknown species "{species}". {suggest(species, loaded.species)}')
-    if not 1 <= founders <= 10**6:
-        raise refusal("founders", f"{founders} will not do; give a number from 1 to 1,000,000")
+    if not 1 <= founders <= _MAX_FOUNDERS:
+        raise refusal(
+            "founders", f"{founders} will not do; give a number from 1 to {_MAX_FOUNDERS:,}"
+        )
     engine = engine or loaded.engine
-    loaded, name = with_engine(loaded, engine)
-    loaded, executor = bounded(loaded, name), Executor(workers)
-    settings = settings_of(loaded.document, engine=str(engine), species=species, founders=founders)
-    Invasion.check_folder(out, settings, force)
+    given, name = with_engine(loaded, engine)
+    loaded, executor = bounded(given, name), Executor(workers)
+    asked = {"engine": str(engine), "species": species, "founders": founders}
+    settings = checked_settings(Invasion, loaded, out, force, **asked)
     absent = np.flatnonzero(loaded.setup.initial.sum(axis=(1, 2)) == 0).tolist()
     invaders = [loaded.species.index(species)] if species else absent or range(len(loaded.species))
-    habitats = loaded.setup.habitats
-    for i in invaders if loaded.model.on_sites else ():
-        if founders > habitats.tolerates[i] @ habitats.sizes:
-            problem = f'"{loaded.species[i]}" tolerates fewer sites than that; send fewer'
-            raise refusal("founders", problem)
-    if not says_how_individuals_vary(loaded):
-        problem = "its equations do not say how individuals vary; give them outcomes or jumps"
-        raise refusal(f'model "{loaded.model.name}"', problem)
-    for i in invaders if loaded.model.is_declared else ():
-        without = loaded.start * (np.arange(len(loaded.species)) != i).reshape(
-            -1, *(1,) * (loaded.start.ndim - 1)
-        )
-        years = loaded.setup.years
-        kinds = years.environment.types if years else [loaded.setup.parameters]
-        if any(loaded.equations_of(kind).rule(without)[i].any() for kind in kinds):
-            problem = f'"{loaded.species[i]}" immigrates, so no loss of it lasts; try extinction'
-            raise refusal(loaded.name, problem)
+    _check_invaders(loaded, invaders, founders)
     residents = {i: settle_residents(loaded, i) for i in invaders}
     found = [
         estimate(Trials(loaded, name, others, i, founders, executor))
         for i, others in residents.items()
     ]
-    names = pd.Index([one.name for one in found], name="species")
+    warnings = [*loaded.warnings, *(warning for one in found for warning in one.warnings())]
     # The sentence is about the first invader. What it would say of the others must not be lost.
-    others = [Notice("other_invader", one.sentence()) for one in found[1:] if one.qualification()]
+    warnings += [
+        Notice("other_invader", one.sentence()) for one in found[1:] if one.qualification()
+    ]
     if loaded.theory != "mixed" and not loaded.setup.is_mixed:
         text = f'The prediction assumes global mixing: equations = "{loaded.theory}" is not used.'
-        others.append(Notice("mixing_assumed", text))
+        warnings.append(Notice("mixing_assumed", text))
+    rows = [one.row() for one in found]
+    variables = {name: variable("species", [row[name] for row in rows]) for name in _COLUMNS}
     return Invasion(
         settings=settings,
+        headline=found[0].headline(),
         sentence=found[0].sentence(),
-        warnings=[*loaded.warnings, *(w for one in found for w in one.warnings()), *others],
-        _table=pd.DataFrame([one.row() for one in found], index=names),
+        warnings=warnings,
+        _variables=variables | {"species": variable("species", [one.name for one in found])},
+        _scenario=given,
     ).saved(out, force)
+
+
+def _check_invaders(scenario: Scenario, invaders: Sequence[int], founders: int) -> None:
+    """Refuse invaders that find no room, or whose loss cannot be predicted or does not last."""
+    habitats, years = scenario.setup.habitats, scenario.setup.years
+    for i in invaders:
+        if scenario.model.on_sites and founders > habitats.tolerates[i] @ habitats.sizes:
+            problem = f'"{scenario.species[i]}" tolerates fewer sites than that; send fewer'
+            raise refusal("founders", problem)
+    if not says_how_individuals_vary(scenario):
+        problem = "its equations do not say how individuals vary; give them outcomes or jumps"
+        raise refusal(f'model "{scenario.model.name}"', problem)
+    if not scenario.model.is_declared:
+        return
+    year_types = years.environment.types if years else [scenario.setup.parameters]
+    for i in invaders:
+        without_invader = scenario.start.copy()
+        without_invader[i] = 0
+        if any(scenario.equations_of(year).rule(without_invader)[i].any() for year in year_types):
+            problem = f'"{scenario.species[i]}" immigrates, so no loss of it lasts; try extinction'
+            raise refusal(scenario.name, problem)

@@ -1,7 +1,12 @@
-"""One invader's probability of establishing, in numbers and in words."""
+"""Estimate one invader's probability of establishing, and say it in words.
+
+A lineage is the founders of one introduction with all their descendants. Where the equations hold,
+they give a criterion for when a lineage is safe. Otherwise it is simulated for a fixed time.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from seedrain.analysis.establishment.criteria import Criterion, Regime, choose_criterion, regime_of
 from seedrain.analysis.establishment.lines import Tally, Trials
@@ -13,12 +18,17 @@ from seedrain.analysis.establishment.prospects import (
     regime_from_rate,
 )
 from seedrain.base.notices import Notice
-from seedrain.statistics.intervals import rate_text, share_bounds, share_text
+from seedrain.report.headlines import fit_headline, interval_text
+from seedrain.report.text import count_of
+from seedrain.statistics.intervals import rate_text, share_bounds
+
+_MIN_SAFE_THRESHOLD = 100
+"""Individuals. A lineage that counts as established below this can still be lost by chance."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The `criterion` is None where the equations cannot judge a line while it is followed."""
+    """The `criterion` is None where the equations cannot tell when a lineage is safe."""
 
     trials: Trials
     criterion: Criterion | None
@@ -35,17 +45,19 @@ class Estimate:
         return self.trials.scenario.species[self.trials.invader]
 
     @property
-    def count(self) -> int:
+    def introductions(self) -> int:
         return self.trials.scenario.document["replicates"]
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        low, high = share_bounds(self.tally.established, self.tally.undecided, self.count, level)
+        low, high = share_bounds(
+            self.tally.established, self.tally.undecided, self.introductions, level
+        )
         return float(low), float(high)
 
-    def row(self) -> dict[str, float | str]:
+    def row(self) -> dict[str, Any]:
         low, high = self.interval()
         return {
-            "established": self.tally.established / self.count,
+            "established": self.tally.established / self.introductions,
             "low": low,
             "high": high,
             "predicted": self.predicted,
@@ -54,13 +66,54 @@ class Estimate:
             "criterion": self.criterion.name if self.criterion else "observed",
         }
 
+    def headline(self) -> str:
+        event, doubts = self._event(), []
+        if self._has_too_little_room:
+            event, doubts = (
+                f"reaches {self.tally.threshold:,} individuals",
+                ["it can still be lost"],
+            )
+        elif self.criterion and self.criterion.is_passing:
+            doubts = ["it does not establish"]
+        elif self.criterion and self.criterion.name == "takeover":
+            event = "reaches fixation"
+        elif self.tally.established and self._may_yet_be_lost:
+            doubts = ["it may yet be lost"]
+        elif self.tally.established and not self.criterion and self.regime == "neutral":
+            doubts = ["it spreads by chance alone"]
+        if self.trials.residents.kind in ("unstable", "drifts"):
+            doubts.append("the residents had not settled")
+        founders = count_of(self.trials.founders, "founder")
+        claim = f"{event} with probability {self._share_text()} ({interval_text(*self.interval())})"
+        size = f"at size {self.trials.scenario.setup.size:,.12g}, "
+        subjects = [f'{size}from {founders}, "{self.name}"', f"{size}from {founders}, one invader"]
+        subjects.append(f"from {founders}, one invader")
+        return fit_headline([f"{subject} {claim}" for subject in subjects], doubts)
+
+    def _share_text(self) -> str:
+        """The share that established. It is a range if some lineages are undecided."""
+        established, undecided = self.tally.established, self.tally.undecided
+        text = f"{established / self.introductions:.3g}"
+        return (
+            f"{text} to {(established + undecided) / self.introductions:.3g}" if undecided else text
+        )
+
+    def _event(self) -> str:
+        """Name the event whose probability was estimated."""
+        scenario = self.trials.scenario
+        if self._has_too_little_room:
+            return f"reaches {self.tally.threshold:,} individuals (where it can still be lost)"
+        if self.criterion and self.criterion.is_passing:
+            return "escapes early loss"
+        if self.tally.established and self._may_yet_be_lost:
+            unit = (
+                "units of time" if scenario.equations.continuous else f"{scenario.model.step_is}s"
+            )
+            return f"is still there after {self.trials.horizon:,.4g} {unit}"
+        return "establishes"
+
     def sentence(self) -> str:
-        founders, tally, (low, high) = self.trials.founders, self.tally, self.interval()
-        share = f"{tally.established / self.count:.3g}"
-        if tally.undecided:
-            share += f" to {(tally.established + tally.undecided) / self.count:.3g}"
-        scenario, event = self.trials.scenario, "establishes"
-        model = scenario.model
+        model = self.trials.scenario.model
         stage = f' in stage "{model.stages[-1]}"' if model.is_declared and model.stages else ""
         prediction = f"A branching process predicts {self.predicted:.3g}{self._under_mixing}."
         if growth := self.trials.residents.growth:
@@ -69,22 +122,17 @@ class Estimate:
                 f"equations{self._under_mixing}, its long-run log growth when rare is "
                 f"{rate_text(growth)}."
             )
-        if tally.established and self._may_yet_be_lost:
-            unit = "units of time" if scenario.equations.continuous else f"{model.step_is}s"
-            event = f"is still there after {self.trials.horizon:,.4g} {unit}"
-        if self.criterion and self.criterion.is_passing:
-            event = "escapes early loss"
-        if self._is_cramped:
-            event = f"reaches {tally.threshold:,} individuals (where it can still be lost)"
+        founders = count_of(self.trials.founders, "founder")
+        evidence = (
+            f"{interval_text(*self.interval())}; {count_of(self.introductions, 'introduction')}"
+        )
         return (
-            f'From {founders:,} founder{"s" * (founders > 1)}{stage}, "{self.name}" {event} with '
-            f"probability {share} (95% interval {share_text(low)} to {share_text(high)}; "
-            f"{self.count:,} introduction{'s' * (self.count > 1)}). {self.qualification()}"
-            f"{prediction}"
+            f'From {founders}{stage}, "{self.name}" {self._event()} with probability '
+            f"{self._share_text()} ({evidence}). {self.qualification()}{prediction}"
         )
 
     def qualification(self) -> str:
-        """What establishment means here, if not that a line has outgrown the risk of loss."""
+        """Say what was counted, unless it is simply that a lineage grew too large to be lost."""
         scenario = self.trials.scenario
         if self.trials.residents.kind == "unstable":
             return (
@@ -92,7 +140,7 @@ class Estimate:
                 f"{scenario.when(scenario.times[-1])} after a start at their unstable equilibrium. "
             )
         if not (criterion := self.criterion):
-            return self._of_observed()
+            return self._qualification_without_criterion()
         if criterion.is_passing:
             return "The equations do not keep it in the long run, so it does not establish. "
         why = {
@@ -106,15 +154,15 @@ class Estimate:
             return f"{why}, so this is the probability of fixation: that it replaces {whom}. "
         if criterion.name == "none":
             return f"{why}, and no level was found at which the equations keep it. "
-        if self._is_cramped and self.trials.founders >= criterion.threshold:
+        if self._has_too_little_room and self.trials.founders >= criterion.threshold:
             return "The founders alone are that many, so this does not show that it establishes. "
         if criterion.name == "level" and self.regime != "grows":
             return f"{why}, but the equations keep it once it is common. "
-        if self._is_cramped:
+        if self._has_too_little_room:
             return "There is too little room at this size for a line to become safe. "
         return ""
 
-    def _of_observed(self) -> str:
+    def _qualification_without_criterion(self) -> str:
         scenario, tally, texts = self.trials.scenario, self.tally, []
         if crash := self.prospect.crash:
             few = f"about {crash.individuals:.0f} individuals"
@@ -152,7 +200,7 @@ class Estimate:
         return "".join(f"{text} " for text in texts)
 
     def _disagreement(self) -> str:
-        """A sentence, if lines lasted that the equations lose. A map can make that so."""
+        """Return a sentence if lineages lasted that the equations lose, as can happen on a map."""
         is_lost = self.regime == "declines" and not self.prospect.lasts_among_residents
         if not (is_lost and self.tally.established) or mixed_equations_apply(self.trials.scenario):
             return ""
@@ -181,7 +229,7 @@ class Estimate:
         found = []
         if disagreement := self._disagreement():
             found.append(Notice("answers_disagree", disagreement))
-        if self._is_cramped:
+        if self._has_too_little_room:
             found.append(
                 Notice(
                     "threshold_cramped",
@@ -190,28 +238,18 @@ class Estimate:
                     "assumes more room; raise the size.",
                 )
             )
+        unsettled = []
         if residents.kind == "cycle":
-            found.append(
-                Notice(
-                    "residents_unsettled",
-                    f"Without {name} the others cycle. It arrives at a random moment.",
-                )
-            )
+            unsettled.append("cycle. It arrives at a random moment.")
         if residents.kind == "drifts":
-            found.append(
-                Notice(
-                    "residents_unsettled",
-                    f"Without {name} the others were still changing slowly when it arrived.",
-                )
-            )
+            unsettled.append("were still changing slowly when it arrived.")
         if len(residents.attractors) > 1:
-            found.append(
-                Notice(
-                    "residents_unsettled",
-                    f"Without {name} the others have an unstable equilibrium, and chance decides "
-                    "where they go from it. Each was favoured equally often before it arrived.",
-                )
+            unsettled.append(
+                "have an unstable equilibrium, and chance decides where they go from it. Each was "
+                "favoured equally often before it arrived."
             )
+        for text in unsettled:
+            found.append(Notice("residents_unsettled", f"Without {name} the others {text}"))
         if tally.undecided:
             remedy = "A longer time may help."
             if tally.stopped:
@@ -219,8 +257,8 @@ class Estimate:
             found.append(
                 Notice(
                     "lines_undecided",
-                    f"{tally.undecided:,} of {self.count:,} lines of {name} were neither lost nor "
-                    f"established. The interval allows for either fate. {remedy}",
+                    f"{tally.undecided:,} of {self.introductions:,} lines of {name} were neither "
+                    f"lost nor established. The interval allows for either fate. {remedy}",
                 )
             )
         low, high = self.interval()
@@ -229,19 +267,21 @@ class Estimate:
                 Notice(
                     "reference_excluded",
                     f"The interval for {name} excludes the branching process's "
-                    f"{self.predicted:.3g}. The likely reason: {self._reason()}.",
+                    f"{self.predicted:.3g}. The likely reason: {self._reason_for_mismatch()}.",
                 )
             )
         return found
 
     @property
-    def _is_cramped(self) -> bool:
+    def _has_too_little_room(self) -> bool:
+        """Whether the invader's level in the mean field is too few individuals to be safe."""
         criterion = self.criterion
         if not criterion or criterion.name != "level":
             return False
-        return self.regime == "grows" or criterion.threshold < 100
+        return self.regime == "grows" or criterion.threshold < _MIN_SAFE_THRESHOLD
 
-    def _reason(self) -> str:
+    def _reason_for_mismatch(self) -> str:
+        """Say why the interval may exclude the prediction, which is "it" in the text."""
         scenario, (low, high) = self.trials.scenario, self.interval(0.999)
         if scenario.model.origin == "user":
             return "it follows the equations, and the individuals have rules of their own"
@@ -256,7 +296,7 @@ class Estimate:
             return "it has no place for fixation by chance in a finite community"
         if self.regime != "grows":
             return "it gives everyone a lone individual's rates, and this species gains by numbers"
-        if self._is_cramped:
+        if self._has_too_little_room:
             return "it assumes unlimited room"
         if low <= self.predicted <= high:
             return "chance, which does this up to once in twenty; more replicates would tell"
@@ -269,17 +309,17 @@ class Estimate:
 def estimate(trials: Trials) -> Estimate:
     scenario, residents = trials.scenario, trials.residents
     if residents.growth:
-        return _observed(trials, regime_from_rate(residents.growth), math.nan)
+        return _estimate_without_criterion(trials, regime_from_rate(residents.growth), math.nan)
     predicted = residents.establishment(trials.founders)
     if scenario.setup.is_local or scenario.has_own_rules or residents.kind == "unstable":
         turnover = residents.lines[0].turnover
         regime = regime_of(scenario, residents.attractors[0], trials.invader, turnover)
-        return _observed(trials, regime, predicted)
+        return _estimate_without_criterion(trials, regime, predicted)
     criteria = [
         choose_criterion(scenario, attractor, line, trials.invader, trials.founders)
         for attractor, line in zip(residents.attractors, residents.lines, strict=True)
     ]
-    # Where the residents can settle in several ways, the words are about the most open one.
+    # If the residents have several lasting states, the text is about the easiest to invade.
     best = max(zip(residents.lines, criteria, strict=True), key=lambda pair: pair[0].growth())[1]
     if best.regime == "grows" and not best.is_passing:
         for attractor in residents.attractors:
@@ -290,7 +330,7 @@ def estimate(trials: Trials) -> Estimate:
     return Estimate(trials, best, Prospect(best.regime), trials.judge_by(criteria), predicted)
 
 
-def _observed(trials: Trials, regime: Regime, predicted: float) -> Estimate:
+def _estimate_without_criterion(trials: Trials, regime: Regime, predicted: float) -> Estimate:
     scenario, residents = trials.scenario, trials.residents.attractors[0].states[0]
     prospect = prospect_of(scenario, residents, trials.invader, regime, trials.founders)
     if math.isnan(predicted) and regime == "declines" and not prospect.lasts_among_residents:

@@ -1,41 +1,31 @@
-"""The figure of `invasion`."""
+"""The figure of `invasion`: each invader's probability with its interval, and the prediction."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
+from seedrain.report.figures.legends import Entries
 from seedrain.report.palette import short_names
-from seedrain.report.style import may_be_log, new_figure, styled
+from seedrain.report.panels import Drawing, side_by_side
+from seedrain.report.style import may_be_log
 
 
-def draw(table: pd.DataFrame) -> Figure:
-    """Each invader's probability with its interval, beside the prediction."""
-    places = np.arange(len(table))
-    with styled():
-        figure, [axes] = new_figure(size=(6.5, 1.8 + 0.3 * len(table)))
-        reach = np.abs(table[["low", "high"]].T - table["established"])
-        axes.errorbar(
-            table["established"],
-            places,
-            xerr=reach,
-            fmt="ko",
-            label="simulated, with 95% interval",
-        )
-        axes.plot(
-            table["predicted"],
-            places,
-            "|",
-            ms=18,
-            mew=2,
-            color="#d55e00",
-            label="branching process" if table["predicted"].notna().any() else None,
-        )
-        axes.set(
-            yticks=places,
-            yticklabels=short_names(table.index),
-            ylim=(len(table) - 0.5, -0.5),
-        )
-        axes.set(xlabel="probability of establishing", xlim=(-0.02, 1.02))
-        may_be_log(axes.xaxis)
-        figure.legend(loc="outside upper center", ncols=2)
-    return figure
+def drawing(table: pd.DataFrame) -> Drawing:
+    panel = partial(_draw_probabilities, table)
+    size, legend = (6.5, 1.8 + 0.3 * len(table)), {"loc": "outside upper center", "ncols": 2}
+    return Drawing({"establishment": panel}, partial(side_by_side, [panel], size, legend))
+
+
+def _draw_probabilities(table: pd.DataFrame, axes: Axes) -> Entries:
+    rows, label = np.arange(len(table)), "simulated, with 95% interval"
+    errors = np.abs(table[["low", "high"]].T - table["established"])
+    bars = axes.errorbar(table["established"], rows, xerr=errors, fmt="ko", label=label)
+    [marks] = axes.plot(table["predicted"], rows, "|", ms=18, mew=2, color="#d55e00")
+    axes.set(yticks=rows, yticklabels=short_names(table.index), ylim=(len(table) - 0.5, -0.5))
+    axes.set(xlabel="probability of establishing", xlim=(-0.02, 1.02))
+    may_be_log(axes.xaxis)
+    if table["predicted"].isna().all():
+        return [(bars, label)]
+    return [(marks, "branching process"), (bars, label)]

@@ -1,9 +1,11 @@
-"""The main job: individuals beside their equations, and the verdict."""
+"""`run`: simulate the individuals, solve their equations, and judge whether the two agree."""
 
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import xarray as xr
 
 from abm.base.engine import Incident
 from seedrain.base.notices import Code, Notice, announce, reuse_notice
@@ -11,6 +13,7 @@ from seedrain.base.paths import expand
 from seedrain.base.provenance import versions
 from seedrain.commands import options
 from seedrain.commands.run.dataset import build_dataset, with_noise
+from seedrain.commands.run.headline import run_headline
 from seedrain.commands.run.maps import with_maps, with_theories
 from seedrain.commands.run.result import Result
 from seedrain.execution.ensemble import Ensemble, simulate
@@ -20,9 +23,9 @@ from seedrain.execution.feasibility import EngineLike, prepare, with_engine
 from seedrain.execution.journal import Journal, journal, unfinished_seed
 from seedrain.execution.resources import check_disk
 from seedrain.report.coordinates import with_coordinates
-from seedrain.report.folder import write_the_rest
 from seedrain.report.progress import counting, shows_progress
-from seedrain.report.years import years_of
+from seedrain.report.text import count_of
+from seedrain.report.years import with_years
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
 from seedrain.scenarios.own_model.endings import ENDED, ending_warnings
 from seedrain.scenarios.scenario import Scenario
@@ -32,11 +35,18 @@ from seedrain.statistics.noise import predict_noise
 from seedrain.statistics.settling import settle
 from seedrain.statistics.theories import Rival, compare_theories, split_space
 from seedrain.statistics.validity import limit_warnings
-from seedrain.storage.folder import RESULT, check_folder, is_reusable, write_numbers
+from seedrain.storage.folder import (
+    BYTES_PER_VALUE,
+    RESULT,
+    RUN_FILES,
+    check_folder,
+    is_reusable,
+    write_numbers,
+)
 from seedrain.storage.netcdf import (
+    check_netcdf_works,
     identity,
     read_dataset,
-    rehearse,
     scenario_json,
     warning_attributes,
     write_dataset,
@@ -65,50 +75,52 @@ def run(
     With `out`, replicates are saved as they finish, and the same call later does only what is
     missing; work of other code is never reused. Bad input raises `InputError`.
     """
-    executor, folder = Executor(workers, scheduler), None if out is None else expand(out).absolute()
+    executor = Executor(workers, scheduler)
+    folder = None if out is None else expand(out).absolute()
     loaded = _load(scenario, overrides(set, size, replicates, seed, equations), engine, folder)
-    loaded, engine = with_engine(loaded, engine)
-    loaded, trajectory = prepare(loaded, engine)
-    count = looks_of(loaded)[-1]
+    given, engine = with_engine(loaded, engine)
+    loaded, trajectory = prepare(given, engine)
+    max_replicates = looks_of(loaded)[-1]
 
-    def compute(kept: Journal | None = None) -> Result:
-        if reused := len(kept.numbers()) if kept else 0:
-            announce(reuse_notice(reused, max(reused, count), "replicates"))
+    def compute(saved: Journal | None = None) -> Result:
+        reused = len(saved.numbers()) if saved else 0
+        if reused:
+            announce(reuse_notice(reused, max(reused, max_replicates), "replicates"))
         with executor.connected() as connected:
 
-            def replicates(numbers: range) -> Ensemble:
+            def simulate_replicates(numbers: range) -> Ensemble:
                 with counting("replicates", len(numbers)) as advance:
-                    return simulate(loaded, engine, connected, advance, kept, numbers, True)
+                    return simulate(loaded, engine, connected, advance, saved, numbers, True)
 
-            ensemble, comparison = settle(loaded, trajectory, replicates)
-            result = _judged(loaded, connected, ensemble, Rival(trajectory, comparison))
-        result.reused = reused
-        return result
+            ensemble, comparison = settle(loaded, trajectory, simulate_replicates)
+            dataset = _analyse(loaded, connected, ensemble, Rival(trajectory, comparison))
+        return Result(dataset, reused, given)
 
     if folder is None:
         return compute()
     expected = identity({"scenario": scenario_json(loaded.document), "engine": engine})
-    # Someone's own code may have changed since, and nothing here could tell.
+    # Saved work cannot be trusted if the user's own code might have changed unnoticed.
     is_resumable = loaded.model.is_traceable
     code = versions(loaded.model.code)
-    if is_reusable(check_folder(folder, expected, force), code) and is_resumable:
-        result = Result(read_dataset(folder / RESULT))
-        result.reused = result.dataset.sizes["replicate"]
+    if is_reusable(check_folder(folder, RUN_FILES, expected, force), code) and is_resumable:
+        dataset = read_dataset(folder / RESULT)
+        result = Result(dataset, dataset.sizes["replicate"], given)
         announce(reuse_notice(result.reused, result.reused, "replicates"))
     else:
-        check_disk(folder, 16.0 * trajectory.abundance.size * count)
-        rehearse(folder)
+        check_disk(folder, BYTES_PER_VALUE * trajectory.abundance.size * max_replicates)
+        check_netcdf_works(folder)
         work = expected | {"versions": code}
-        with journal(folder, work, force) if is_resumable else nullcontext() as kept:
-            result = compute(kept)
-            write_numbers(folder, partial(write_dataset, result.dataset), force)
-    write_the_rest(folder, result, result._page)
+        with journal(folder, work, force) if is_resumable else nullcontext() as saved:
+            result = compute(saved)
+            write_numbers(folder, RUN_FILES, partial(write_dataset, result.dataset), force)
+    result._write_missing_files(folder)
     return result
 
 
 def _load(
     scenario: ScenarioLike, changes: dict[str, Any], engine: EngineLike | None, folder: Path | None
 ) -> Scenario:
+    """Load the scenario. Without a seed, it takes that of any unfinished work in the folder."""
     if isinstance(scenario, Scenario) and not changes:
         return scenario
     document, source = open_scenario(scenario, changes)
@@ -123,12 +135,16 @@ def _load(
     return build(document, source)
 
 
-def _judged(scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: Rival) -> Result:
+def _analyse(
+    scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: Rival
+) -> xr.Dataset:
+    """Give the verdict against the `chosen` equations, and gather all findings in a dataset."""
     trajectory, comparison = chosen.trajectory, chosen.comparison
-    if comparison.of_own_years:
-        chosen = Rival(trajectory := comparison.of_own_years[0], comparison)
-    rivals, left_out = compare_theories(scenario, ensemble, chosen)
-    split, limits = split_space(scenario, rivals), limit_warnings(scenario, trajectory)
+    if comparison.of_own_years:  # Each replicate has its own mean field, so use their mean.
+        trajectory, _ = comparison.of_own_years
+        chosen = Rival(trajectory, comparison)
+    theories, left_out = compare_theories(scenario, ensemble, chosen)
+    split, limits = split_space(scenario, theories), limit_warnings(scenario, trajectory)
     judgement = judge(scenario, ensemble, trajectory, comparison, executor)
     judgement = with_space(judgement, scenario, split, limits)
     warnings = [
@@ -142,19 +158,19 @@ def _judged(scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: 
         scenario, ensemble.engine, ensemble, trajectory, comparison, judgement, warnings
     )
     dataset = with_noise(dataset, scenario, predict_noise(scenario, trajectory))
-    dataset = with_theories(dataset, scenario, rivals, split)
+    dataset = with_theories(dataset, scenario, theories, split)
     try:
-        dataset = attempt(partial(with_maps, dataset, scenario, ensemble, rivals))
+        dataset = attempt(partial(with_maps, dataset, scenario, ensemble, theories))
     except LeftOut as reason:
         notice = Notice("analysis_left_out", f"The mean map is not shown: {reason}.")
         dataset = dataset.assign_attrs(warning_attributes([*warnings, notice]))
-    years = years_of(scenario, len(ensemble.abundance))
-    dataset = dataset.assign(years.data_vars).assign_coords(years.coords).assign_attrs(years.attrs)
-    return Result(with_coordinates(dataset, scenario))
+    dataset = with_coordinates(with_years(dataset, scenario, len(ensemble.abundance)), scenario)
+    return dataset.assign_attrs(headline=run_headline(dataset))
 
 
 def _ensemble_warnings(scenario: Scenario, ensemble: Ensemble) -> list[Notice]:
     warnings = ending_warnings(scenario, ensemble.warnings, len(ensemble.abundance))
+    total = count_of(len(ensemble.abundance), "replicate")
     capped = {run: i for run, i in ensemble.warnings.items() if i.code != ENDED}
     kinds: list[tuple[Code, dict[int, Incident], str]] = [
         ("runs_stopped", ensemble.stops, "stopped early, and hold NaN from then on"),
@@ -166,7 +182,7 @@ def _ensemble_warnings(scenario: Scenario, ensemble: Ensemble) -> list[Notice]:
             warnings.append(
                 Notice(
                     code,
-                    f"{len(incidents):,} of {len(ensemble.abundance):,} replicates {consequence}. "
+                    f"{len(incidents):,} of {total} {consequence}. "
                     f"In the first, {scenario.describe(first)}.",
                 )
             )

@@ -1,4 +1,4 @@
-"""The layout of a result, as docs/results.md gives it."""
+"""Build the dataset of a run, and summarise it. docs/results.md lists its variables."""
 
 import json
 from typing import Any
@@ -33,28 +33,28 @@ def build_dataset(
 ) -> xr.Dataset:
     model, count, band = scenario.model, len(ensemble.abundance), comparison.band
 
-    def over_time(values: Array) -> tuple[tuple[str, ...], Array]:
+    def padded(values: Array) -> tuple[tuple[str, ...], Array]:
+        """The comparison ends at the first stop, so fill the later times with NaN."""
         missing = len(scenario.times) - len(values)
-        return _judged(scenario, np.pad(values, ((0, missing), (0, 0)), constant_values=np.nan))
+        return _over_time(scenario, np.pad(values, ((0, missing), (0, 0)), constant_values=np.nan))
 
     meaning = {"long_name": model.abundance_is}
-    stops = [scenario.describe(s) if (s := ensemble.stops.get(r)) else "" for r in range(count)]
+    stops = np.full(count, "", dtype=object)
+    for replicate, stop in ensemble.stops.items():
+        stops[replicate] = scenario.describe(stop)
+    run_axes = ("replicate", "time", "species", "stage")
     variables: dict[str, Any] = {
-        "abundance": (
-            ("replicate", "time", "species", "stage"),
-            model.shown(ensemble.abundance),
-            meaning,
-        ),
+        "abundance": (run_axes, model.shown(ensemble.abundance), meaning),
         "mean_field": (("time", "species", "stage"), model.shown(trajectory.abundance), meaning),
-        "scale": over_time(band.scale),
-        "gap": over_time(band.gap),
-        "gap_low": over_time(band.low),
-        "gap_high": over_time(band.high),
-        "stop_reason": ("replicate", np.array(stops, dtype=object)),
+        "scale": padded(band.scale),
+        "gap": padded(band.gap),
+        "gap_low": padded(band.low),
+        "gap_high": padded(band.high),
+        "stop_reason": ("replicate", stops),
     }
     if comparison.of_own_years:
-        each = model.shown(comparison.of_own_years[1])
-        variables["own_mean_field"] = (variables["abundance"][0], each, meaning)
+        _, by_replicate = comparison.of_own_years
+        variables["own_mean_field"] = (run_axes, model.shown(by_replicate), meaning)
     if scenario.by_stage:
         verdicts = comparison.verdicts.astype(object).reshape(len(scenario.species), -1)
         variables["stage_verdict"] = (("species", "stage"), verdicts)
@@ -77,20 +77,22 @@ def build_dataset(
     return dataset.squeeze("stage")
 
 
-def _judged(scenario: Scenario, values: Array) -> tuple[tuple[str, ...], Array]:
-    """A variable over time and all that is judged."""
+def _over_time(scenario: Scenario, values: Array) -> tuple[tuple[str, ...], Array]:
+    """Give axes to values by time and species, or by time and stage if stages are judged."""
     if not scenario.by_stage:
         return ("time", "species"), values
     return ("time", "species", "stage"), values.reshape(len(values), len(scenario.species), -1)
 
 
 def with_noise(dataset: xr.Dataset, scenario: Scenario, prediction: Prediction) -> xr.Dataset:
+    """Add the predicted standard deviation of single runs, and where the prediction holds."""
     dataset = dataset.assign_attrs(noise_limits=json.dumps(prediction.limits))
     if not prediction.noise:
         return dataset
     sd = np.sqrt(prediction.noise.variance / dataset.attrs["size"])
     return dataset.assign(
-        predicted_sd=_judged(scenario, sd), noise_applies=_judged(scenario, prediction.applies)
+        predicted_sd=_over_time(scenario, sd),
+        noise_applies=_over_time(scenario, prediction.applies),
     )
 
 
@@ -124,7 +126,7 @@ def totals(data: xr.DataArray) -> Array:
 def summarise(dataset: xr.Dataset, by_stage: bool = True) -> xr.Dataset:
     """Statistics by time and species; and by stage, if stages were judged on their own.
 
-    They are NaN from the first stop: survivors are biased.
+    They are NaN once any run has stopped early, because the other runs are a biased sample.
     """
     axes = dataset["gap"].dims if by_stage else ("time", "species")
     runs, mean_field = (
@@ -137,7 +139,9 @@ def summarise(dataset: xr.Dataset, by_stage: bool = True) -> xr.Dataset:
         "sd": runs.std(axis=0, ddof=1) if len(runs) > 1 else np.full_like(mean, np.nan),
         "mean_field": mean_field,
         "extinct": np.where(np.isnan(mean), np.nan, (runs == 0).mean(axis=0)),
-    } | {name: dataset[name].values for name in ("gap", "gap_low", "gap_high") * by_stage}
+    }
+    if by_stage:  # The gap exists only for what was judged.
+        columns |= {name: dataset[name].values for name in ("gap", "gap_low", "gap_high")}
     return xr.Dataset(
         {name: (axes, values) for name, values in columns.items()},
         {axis: dataset[axis].values for axis in axes},

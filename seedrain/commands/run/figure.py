@@ -1,10 +1,10 @@
 """The figure of a run: individuals against the mean field, the gap, and the map."""
 
 import json
+from functools import partial
 
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
@@ -14,62 +14,70 @@ from matplotlib.ticker import PercentFormatter
 
 from meanfield.base.fields import Array
 from seedrain.commands.run.dataset import NO_SITE, totals
+from seedrain.report.figures.legends import Entries
 from seedrain.report.maps import OUTSIDE_COLOUR, show_map
 from seedrain.report.palette import PALETTE, band_alpha, short_names, shorten, species_colours
+from seedrain.report.panels import Drawing, Panel
 from seedrain.report.stages import stages_as_species
-from seedrain.report.style import StyledFigure, may_be_log, styled
+from seedrain.report.style import StyledFigure, may_be_log
 from seedrain.report.symbols import abundance_label
-from seedrain.report.years import years_above
+from seedrain.report.years import draw_years, years_above
 
 _SINGLE_RUNS = 3
-_MOST_IN_DETAIL = 6
-_MOST_POINTS = 600
-_MOST_SPECIES = 60
+_MAX_SPECIES_IN_DETAIL = 6
+"""With more species, single runs and the predicted range would make the panel unreadable."""
+_MAX_TIMES, _MAX_SPECIES = 600, 60
+"""Only so many evenly spaced times, and so many of the commonest species, are drawn, for speed."""
 _MEAN_FIELD = {"mixed": "mean field", "map": "map equations", "clustered": "clustered equations"}
 
 
-def draw(whole: xr.Dataset) -> Figure:
+def drawing(whole: xr.Dataset) -> Drawing:
     dataset = stages_as_species(whole)
-    # Long runs are thinned for drawing, but keep every early time, where the action is.
+    # A long run is thinned. Its early times are kept, since most of the change happens then.
     count = dataset.sizes["time"]
-    even = np.linspace(0, count - 1, min(count, _MOST_POINTS))
-    shown = dataset.isel(
-        time=np.union1d(even.astype(int), np.geomspace(1, count, 200).astype(int) - 1)
-    )
+    even = np.linspace(0, count - 1, min(count, _MAX_TIMES)).astype(int)
+    shown = dataset.isel(time=np.union1d(even, np.geomspace(1, count, 200).astype(int) - 1))
     runs, mean_field = totals(shown["abundance"]), totals(shown["mean_field"])
     prominence = np.nansum(mean_field, axis=0) + np.nansum(runs, axis=(0, 1)) / len(runs)
-    colours = species_colours(prominence)
-    order = np.argsort(prominence)[-_MOST_SPECIES:]
-    has_map = "occupant" in whole or "individuals" in whole
+    colours, order = species_colours(prominence), np.argsort(prominence)[-_MAX_SPECIES:]
+    stages = len(colours) // whole.sizes["species"]
+    panels: dict[str, Panel] = {
+        "abundance": partial(_draw_runs, shown, runs, mean_field, order, colours),
+        "gap": partial(_draw_gap, shown, order, colours),
+    }
+    if "occupant" in whole or "individuals" in whole:
+        panels["map"] = partial(_draw_occupants, whole, colours[::stages], stages > 1)
+        if _stress_matters(dataset):
+            panels["stress"] = partial(_draw_stress, dataset)
+    if "year" in whole.coords:
+        panels["years"] = partial(draw_years, years=whole, colours=colours[::stages])
 
-    with styled():
+    def make_figure() -> Figure:
+        has_map = "map" in panels
         figure = StyledFigure(figsize=(11.5 if has_map else 9, 7))
-        lower = "stress" if _stress_matters(dataset) else "occupant"
-        layout = [["runs", "occupant"], ["gap", lower]] if has_map else [["runs"], ["gap"]]
+        layout = [["abundance"], ["gap"]]
+        if has_map:
+            layout = [["abundance", "map"], ["gap", "stress" if "stress" in panels else "map"]]
         axes = figure.subplot_mosaic(
             layout,  # type: ignore[arg-type]
             height_ratios=[3, 2],
             width_ratios=[7, 4] if has_map else None,
         )
-        figure.stacked = [
-            axes[name] for name in ("runs", "gap", "occupant", "stress") if name in axes
-        ]
-        axes["gap"].sharex(axes["runs"])
-        axes["runs"].set_xlim(0, dataset["time"].values[-1])
-        _draw_runs(axes["runs"], shown, runs, mean_field, order, colours)
-        _draw_gap(axes["gap"], shown, order, colours)
-        stages = len(colours) // whole.sizes["species"]
-        years_above(axes["runs"], whole, colours[::stages])
-        if has_map:
-            _draw_occupants(axes["occupant"], whole, colours[::stages], stages > 1)
-        if "stress" in axes:
-            _draw_stress(axes["stress"], dataset)
-        attributes = dataset.attrs
-        figure.suptitle(
-            f"{shorten(attributes['name'], 50)}: {attributes['verdict']}", weight="bold", size=13
-        )
-        _add_legend(figure, dataset, colours)
-    return figure
+        names = [name for name in panels if name in axes]
+        figure.stacked = [axes[name] for name in names]
+        axes["gap"].sharex(axes["abundance"])
+        for name in names:
+            panels[name](axes[name])
+        axes["abundance"].set_xlabel("")
+        years_above(axes["abundance"], whole, colours[::stages])
+        title = f"{shorten(dataset.attrs['name'], 50)}: {dataset.attrs['verdict']}"
+        figure.suptitle(title, weight="bold", size=13)
+        species, key = _species_entries(dataset, colours), _key_entries(dataset, colours)
+        figure.legend(*zip(*species, strict=True), loc="outside right center")
+        figure.legend(*zip(*key, strict=True), loc="outside lower center", ncols=5)
+        return figure
+
+    return Drawing(panels, make_figure)
 
 
 def _stress_matters(dataset: xr.Dataset) -> bool:
@@ -79,26 +87,28 @@ def _stress_matters(dataset: xr.Dataset) -> bool:
 
 
 def _draw_runs(
-    axes: Axes, data: xr.Dataset, runs: Array, mean_field: Array, order: Array, colours: list[str]
-) -> None:
+    data: xr.Dataset, runs: Array, mean_field: Array, order: Array, colours: list[str], axes: Axes
+) -> Entries:
+    """`runs` is (replicate, time, species). The species are drawn in `order`, the rarest first."""
     time = data["time"].values
+    axes.set(xlim=(0, time[-1]), xlabel=data["time"].attrs["long_name"])
     low, high = np.quantile(runs, [0.025, 0.975], axis=0)
-    mean, thick = runs.mean(axis=0), 2 if len(colours) <= _MOST_IN_DETAIL else 1.2
+    mean, width = runs.mean(axis=0), 2 if len(colours) <= _MAX_SPECIES_IN_DETAIL else 1.2
     for i in order:
         colour = colours[i]
         if colour in PALETTE:
             axes.fill_between(
                 time, low[:, i], high[:, i], color=colour, alpha=band_alpha(colours), lw=0
             )
-        if len(colours) <= _MOST_IN_DETAIL:
+        if len(colours) <= _MAX_SPECIES_IN_DETAIL:
             axes.plot(time, runs[:_SINGLE_RUNS, :, i].T, color=colour, lw=0.5, alpha=0.45)
-        axes.plot(time, mean[:, i], color=colour, lw=thick if colour in PALETTE else 0.8)
+        axes.plot(time, mean[:, i], color=colour, lw=width if colour in PALETTE else 0.8)
         if colour in PALETTE:
             darker = to_rgba_array(colour)[0, :3] * 0.55
             axes.plot(
-                time, mean_field[:, i], color=darker, lw=0.7 * thick, ls=(0, (4, 3)), zorder=3
+                time, mean_field[:, i], color=darker, lw=0.7 * width, ls=(0, (4, 3)), zorder=3
             )
-            if "predicted_sd" in data and len(colours) <= _MOST_IN_DETAIL:
+            if "predicted_sd" in data and len(colours) <= _MAX_SPECIES_IN_DETAIL:
                 reach = 1.96 * data["predicted_sd"].where(data["noise_applies"]).values[:, i]
                 for edge in (mean_field[:, i] - reach, mean_field[:, i] + reach):
                     axes.plot(time, edge, color=darker, lw=0.9, ls=":")
@@ -106,9 +116,10 @@ def _draw_runs(
     axes.set_ylabel(abundance_label(data.attrs["model"], data["abundance"].attrs["long_name"]))
     may_be_log(axes.yaxis)
     axes.set_title(f"Size {data.attrs['size']:,.12g}, replicates {len(runs):,}")
+    return _species_entries(data, colours) + _key_entries(data, colours)
 
 
-def _draw_gap(axes: Axes, data: xr.Dataset, order: Array, colours: list[str]) -> None:
+def _draw_gap(data: xr.Dataset, order: Array, colours: list[str], axes: Axes) -> Entries:
     time, margin = data["time"].values, data.attrs["margin"]
     gap, low, high = (data[name].values for name in ("gap", "gap_low", "gap_high"))
     axes.axhspan(-margin, margin, color="0.93", zorder=0)
@@ -126,9 +137,10 @@ def _draw_gap(axes: Axes, data: xr.Dataset, order: Array, colours: list[str]) ->
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(xlabel=data["time"].attrs["long_name"], ylabel="mean − mean field, relative")
     axes.set_title(f"Gap with its simultaneous 95% band, against the ±{100 * margin:g}% margin")
+    return _species_entries(data, colours)
 
 
-def _draw_occupants(axes: Axes, dataset: xr.Dataset, colours: list[str], by_stage: bool) -> None:
+def _draw_occupants(dataset: xr.Dataset, colours: list[str], by_stage: bool, axes: Axes) -> None:
     if by_stage and "individuals" in dataset:  # Colours stand for stages, which this map sums.
         everyone = dataset["individuals"].sum("species").where(dataset["stress"].notnull())
         image = show_map(axes, everyone.values, cmap="Greys")
@@ -147,21 +159,26 @@ def _draw_occupants(axes: Axes, dataset: xr.Dataset, colours: list[str], by_stag
     axes.set_title(title)
 
 
-def _draw_stress(axes: Axes, dataset: xr.Dataset) -> None:
+def _draw_stress(dataset: xr.Dataset, axes: Axes) -> None:
     image = show_map(axes, dataset["stress"].values, cmap="cividis")
     axes.figure.colorbar(image, cax=axes.inset_axes((1.05, 0, 0.05, 1)))
     axes.set_title("Stress")
 
 
-def _add_legend(figure: Figure, dataset: xr.Dataset, colours: list[str]) -> None:
-    entries: list[tuple[Artist, str]] = [
+def _species_entries(dataset: xr.Dataset, colours: list[str]) -> Entries:
+    entries: Entries = [
         (Line2D([], [], color=colour, lw=2), name)
         for name, colour in zip(short_names(dataset["species"].values), colours, strict=True)
         if colour in PALETTE
     ]
     if rest := [colour for colour in colours if colour not in PALETTE]:
         entries.append((Line2D([], [], color=rest[0], lw=0.8), f"{len(rest)} rarer species"))
-    key: list[tuple[Artist, str]] = [
+    return entries
+
+
+def _key_entries(dataset: xr.Dataset, colours: list[str]) -> Entries:
+    """Explain each kind of line."""
+    key: Entries = [
         (
             Line2D([], [], color="0.1", lw=1.4, ls=(0, (4, 3))),
             _MEAN_FIELD[dataset.attrs.get("equations", "mixed")],
@@ -169,9 +186,8 @@ def _add_legend(figure: Figure, dataset: xr.Dataset, colours: list[str]) -> None
         (Line2D([], [], color="0.45", lw=2), "ensemble mean"),
         (Patch(color="0.45", alpha=0.25, lw=0), "95% of runs"),
     ]
-    if len(colours) <= _MOST_IN_DETAIL:
+    if len(colours) <= _MAX_SPECIES_IN_DETAIL:
         if "predicted_sd" in dataset:
             key.append((Line2D([], [], color="0.1", lw=0.9, ls=":"), "95% predicted"))
         key.append((Line2D([], [], color="0.45", lw=0.6), "single runs"))
-    figure.legend(*zip(*entries, strict=True), loc="outside right center")
-    figure.legend(*zip(*key, strict=True), loc="outside lower center", ncols=5)
+    return key

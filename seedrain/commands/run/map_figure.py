@@ -1,4 +1,4 @@
-"""The simulated mean map beside the predicted one, and the pair correlations."""
+"""Draw the simulated mean map beside the predicted one, and the pair correlations."""
 
 import numpy as np
 import xarray as xr
@@ -9,38 +9,40 @@ from matplotlib.ticker import MaxNLocator
 from seedrain.report.maps import show_map
 from seedrain.report.palette import shorten
 from seedrain.report.style import new_figure, styled
+from seedrain.report.text import count_of
 
-_MOST_SPECIES = 4
+_MAX_SPECIES = 4
+"""Each takes a row of four panels, and more rows would not fit on a page."""
 
 
 def draw(dataset: xr.Dataset) -> Figure:
-    """A row for each of the commonest species."""
+    """Draw a row for each of the commonest species."""
     totals = (dataset["mean_map"] + dataset["predicted_map"]).sum(["y", "x"]).values
-    shown = np.sort(np.argsort(-totals, kind="stable")[:_MOST_SPECIES])
+    shown = np.sort(np.argsort(-totals, kind="stable")[:_MAX_SPECIES])
     equations = dataset["predicted_map"].attrs["equations"]
-    replicates = dataset["mean_map"].attrs["replicates"]
+    replicates = count_of(dataset["mean_map"].attrs["replicates"], "replicate")
     height = float(np.clip(2.2 * dataset.sizes["y"] / dataset.sizes["x"], 1.5, 3)) + 0.8
     with styled():
         figure, panels = new_figure(len(shown), 4, (3.1, height))
         for row, species in enumerate(shown):
             one = dataset.isel(species=species)
             simulated, predicted, difference, pairs = panels[4 * row : 4 * row + 4]
-            most = max(float(one["mean_map"].max()), float(one["predicted_map"].max()), 1e-9)
+            highest = max(float(one["mean_map"].max()), float(one["predicted_map"].max()), 1e-9)
             for axes, name in ((simulated, "mean_map"), (predicted, "predicted_map")):
                 image = show_map(axes, one[name].values, cmap="cividis")
-                image.set_clim(0, most)
+                image.set_clim(0, highest)
             figure.colorbar(image, cax=predicted.inset_axes((1.04, 0, 0.05, 1)))
             image = show_map(difference, one["map_difference"].values, cmap="RdBu_r")
-            reach = max(float(abs(one["map_difference"]).max()), 1e-9)
-            image.set_clim(-reach, reach)
+            largest = max(float(abs(one["map_difference"]).max()), 1e-9)
+            image.set_clim(-largest, largest)
             figure.colorbar(image, cax=difference.inset_axes((1.04, 0, 0.05, 1)))
             simulated.set_title(f"{shorten(str(one['species'].item()), 20)}: simulated")
-            doubt = ", out of range" * bool(dataset["predicted_map"].attrs["out_of_range"])
+            doubt = ", out of range" if dataset["predicted_map"].attrs["out_of_range"] else ""
             predicted.set_title(f"{equations.capitalize()} equations{doubt}")
             difference.set_title("Simulated − predicted")
             _draw_pairs(pairs, one, row == 0)
         meaning = dataset["mean_map"].attrs["long_name"].capitalize()
-        figure.suptitle(f"{meaning} of each cell at the end; mean of {replicates:,} replicates")
+        figure.suptitle(f"{meaning} of each cell at the end; mean of {replicates}")
     return figure
 
 

@@ -1,4 +1,4 @@
-"""What a run on a map stores beyond the abundances."""
+"""What a run on a map adds to its dataset: other equations, maps and pair correlations."""
 
 import json
 from dataclasses import asdict
@@ -16,41 +16,43 @@ from seedrain.statistics.validity import limit_warnings
 from seedrain.storage.text import jsonable
 
 _MAP = ("species", "y", "x")
-_MOST_PAIRED = 1_000_000
-"""Cells x species x replicates in which pairs are counted; but always one replicate."""
+_MAX_PAIRED_VALUES = 1_000_000
+"""Counting pairs is slow. It uses only as many replicates as keep cells x species x replicates
+below this, and at least one."""
 
 
 def with_theories(
-    dataset: xr.Dataset, scenario: Scenario, rivals: dict[str, Rival], split: SpaceSplit | None
+    dataset: xr.Dataset, scenario: Scenario, theories: dict[str, Rival], split: SpaceSplit | None
 ) -> xr.Dataset:
-    theories = {
+    """Add the solution and the verdict of each kind of equations (mixed, map, clustered)."""
+    verdicts = {
         name: {
-            "verdict": rival.comparison.verdict,
-            "final": final_of(rival.trajectory),
-            "gap": np.abs(rival.comparison.band.gap).max(),
-            "out_of_range": limit_warnings(scenario, rival.trajectory),
+            "verdict": theory.comparison.verdict,
+            "final": final_of(theory.trajectory),
+            "gap": np.abs(theory.comparison.band.gap).max(),
+            "out_of_range": limit_warnings(scenario, theory.trajectory),
         }
-        for name, rival in rivals.items()
+        for name, theory in theories.items()
     }
     paths = {
-        f"mean_field_{name}": (("time", "species"), rival.trajectory.abundance.sum(axis=2))
-        for name, rival in rivals.items()
+        f"mean_field_{name}": (("time", "species"), theory.trajectory.abundance.sum(axis=2))
+        for name, theory in theories.items()
     }
     return dataset.assign(paths).assign_attrs(
         equations=scenario.theory,
-        theories=json.dumps(jsonable(theories)),
+        theories=json.dumps(jsonable(verdicts)),
         space=json.dumps(jsonable(split and asdict(split))),
     )
 
 
 def with_maps(
-    dataset: xr.Dataset, scenario: Scenario, ensemble: Ensemble, rivals: dict[str, Rival]
+    dataset: xr.Dataset, scenario: Scenario, ensemble: Ensemble, theories: dict[str, Rival]
 ) -> xr.Dataset:
-    """The mean and the predicted individuals of each cell at the end, and the pair correlations."""
+    """Add each cell's mean and predicted individuals at the end, and the pair correlations."""
     solved = {
-        name: rival.trajectory
-        for name, rival in rivals.items()
-        if is_on_map(rival.trajectory) and not rival.trajectory.stop
+        name: theory.trajectory
+        for name, theory in theories.items()
+        if is_on_map(theory.trajectory) and not theory.trajectory.stop
     }
     if not solved or not ensemble.ends or ensemble.stops or not scenario.shares_years:
         return dataset
@@ -62,8 +64,9 @@ def with_maps(
         return end == species if scenario.model.on_sites else end
 
     total = sum((individuals(number) for number in range(count)), np.zeros(1))
-    paired = min(count, max(1, _MOST_PAIRED // total.size))
-    # The chosen equations, if they have a map; else the best that stayed in range, or the plainest.
+    paired = min(count, max(1, _MAX_PAIRED_VALUES // total.size))
+    # Show the chosen equations if they have a map. Otherwise show the most detailed ones that
+    # stayed in range, or else the simplest.
     in_range = [name for name, trajectory in solved.items() if not trajectory.limits]
     shown = scenario.theory if scenario.theory in solved else (in_range[::-1] or list(solved))[0]
     doubts = " ".join(limit_warnings(scenario, solved[shown]))
@@ -73,8 +76,9 @@ def with_maps(
         ),
         "predicted_pair_correlation": predicted_pair_correlation(solved[shown], inside, space.wrap),
     }
-    for values in correlations.values() if scenario.model.on_sites else ():
-        values[:, 0] = np.nan  # A site holds no pair.
+    if scenario.model.on_sites:
+        for values in correlations.values():
+            values[:, 0] = np.nan  # A site holds one individual, so no pair has distance 0.
     mean, predicted = (
         np.where(inside, a, np.nan) for a in (total / count, solved[shown].state.sum(axis=1))
     )

@@ -9,9 +9,12 @@ import xarray as xr
 from seedrain.report.page import page
 from seedrain.report.text import html_picture
 
+_MAX_LINE_LENGTH = 2000
+"""A large matrix in full would fill the page."""
 
-def run_page(dataset: xr.Dataset, summary: str, remarks: list[str], maps: bytes | None) -> str:
-    """`summary` is HTML."""
+
+def run_page(dataset: xr.Dataset, summary: str, maps: bytes | None) -> str:
+    """`summary` is HTML, and `maps` is a PNG."""
     attributes = dataset.attrs
     on_map = ""
     if maps:
@@ -19,10 +22,9 @@ def run_page(dataset: xr.Dataset, summary: str, remarks: list[str], maps: bytes 
     scenario = json.loads(attributes["scenario"])
     versions = ", ".join(f"{k} {v}" for k, v in json.loads(attributes["versions"]).items())
     stages = "stage by stage" if "stage_verdict" in dataset else "stages summed"
-    resolved = "\n".join(_lines(scenario))
-    body = f"""<p>{escape(scenario["description"])}</p>
-{summary}
-<p>{escape(" ".join(remarks))}</p>
+    resolved = "\n".join(_scenario_lines(scenario))
+    body = f"""{summary}
+<p>{escape(scenario["description"])}</p>
 {on_map}<h2>Reading this</h2>
 <p>The table gives each species at the last time, {stages}; "extinct" is the fraction of
 replicates without it. The gap is the ensemble mean minus the mean field, relative to the species'
@@ -38,14 +40,14 @@ For a methods text, give this folder to <code>seedrain methods</code>.</p>
     return page(f"{attributes['name']}: {attributes['verdict']}", body)
 
 
-def _lines(table: dict[str, Any], prefix: str = "") -> list[str]:
+def _scenario_lines(table: dict[str, Any], prefix: str = "") -> list[str]:
     lines = []
     for key, value in table.items():
         if isinstance(value, dict):
-            lines += _lines(value, f"{prefix}{key}.")
+            lines += _scenario_lines(value, f"{prefix}{key}.")
         else:
             line = f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}"
-            lines.append(
-                line if len(line) < 2000 else f"{line[:2000]} … (the rest is in result.nc)"
-            )
+            if len(line) >= _MAX_LINE_LENGTH:
+                line = f"{line[:_MAX_LINE_LENGTH]} … (the rest is in result.nc)"
+            lines.append(line)
     return lines

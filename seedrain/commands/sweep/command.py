@@ -1,4 +1,8 @@
-"""`sweep`: run a grid or a design, keeping each point as it finishes."""
+"""`sweep`: run a scenario at many points, and save each point as it finishes.
+
+A point is one set of values for the varied keys. A grid has every combination of some values. A
+design is a table with a point in each row.
+"""
 
 import hashlib
 import json
@@ -11,6 +15,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 
 from seedrain.analysis.varying.design import blame, check_columns
@@ -21,21 +26,23 @@ from seedrain.base.notices import announce, reuse_notice
 from seedrain.base.paths import expand
 from seedrain.base.provenance import versions
 from seedrain.commands import options
+from seedrain.commands.sweep.headlines import headline_of
 from seedrain.commands.sweep.pair_result import open_sweep
 from seedrain.commands.sweep.pairs import COEXISTENCE, PairPoints, write_pairs
 from seedrain.commands.sweep.points import Points
 from seedrain.commands.sweep.result import Sweep
+from seedrain.commands.sweep.scenario import SweptScenario
 from seedrain.commands.sweep.storage import Request, write_sweep
 from seedrain.execution.executor import Executor, map_unordered
 from seedrain.execution.feasibility import EngineLike, with_engine
 from seedrain.execution.journal import Journal, journal, unfinished_seed
 from seedrain.execution.resources import check_disk
 from seedrain.readers.designs import Design
-from seedrain.report.folder import write_the_rest
 from seedrain.report.progress import counting, shows_progress
 from seedrain.scenarios.loading import ScenarioLike, load_scenario, open_scenario, overrides
 from seedrain.storage.folder import (
     RESULT,
+    RUN_FILES,
     check_folder,
     earlier_seed,
     is_reusable,
@@ -43,15 +50,17 @@ from seedrain.storage.folder import (
 )
 from seedrain.storage.netcdf import (
     FORMAT_VERSION,
+    check_netcdf_works,
     identity,
     read_dataset,
     read_on_demand,
-    rehearse,
     scenario_json,
+    writing,
 )
 from seedrain.storage.text import utf8
 
-_TRIALS = 12
+_MAX_TRIAL_POINTS = 12
+"""Before the work, up to so many points are tried. If all of them fail, the sweep is refused."""
 _POINTS = {"run": Points, COEXISTENCE: PairPoints}
 
 
@@ -84,32 +93,41 @@ def sweep(
     with tempfile.TemporaryDirectory() as scratch:
         folder = expand(scratch if out is None else out).absolute()
         changes = overrides(set, size, replicates, seed, equations)
-        points, disk = _plan(scenario, vary or {}, design, of, engine, changes, folder)
+        points, bytes_needed = _plan(scenario, vary or {}, design, of, engine, changes, folder)
         request = _request(points)
         attributes = request.attributes
         expected, total, computed = identity(attributes), len(points.grid), 0
-        is_unknown = bool(attributes["own_rules"])  # Nothing could tell if such code had changed.
-        earlier = check_folder(folder, expected, force)
-        if is_reusable(earlier, attributes["versions"]) and not is_unknown:
+        has_own_rules = bool(attributes["own_rules"])  # A change in them would go unnoticed.
+        earlier = check_folder(folder, RUN_FILES, expected, force)
+        if is_reusable(earlier, attributes["versions"]) and not has_own_rules:
             announce(reuse_notice(total, total, "points"))
         else:
-            check_disk(folder, disk)
-            rehearse(folder)
+            check_disk(folder, bytes_needed)
+            check_netcdf_works(folder)
             with (
                 executor.connected() as executor,
                 journal(
-                    folder, expected | {"versions": attributes["versions"]}, force, is_unknown
-                ) as kept,
+                    folder, expected | {"versions": attributes["versions"]}, force, has_own_rules
+                ) as saved,
             ):
-                check_folder(folder, expected, force)  # Another command may have just finished.
-                computed = _compute(points, kept, executor)
-                write = write_pairs if isinstance(points, PairPoints) else write_sweep
-                write_numbers(folder, partial(write, request, kept), force)
+                check_folder(folder, RUN_FILES, expected, force)  # Another may have just finished.
+                computed = _compute(points, saved, executor)
+                write_numbers(folder, RUN_FILES, partial(_write, points, request, saved), force)
         if out is None:
-            return open_sweep(read_dataset(folder / RESULT), computed)
-    found = open_sweep(read_on_demand(folder / RESULT), computed, total - computed)
-    write_the_rest(folder, found, found._page)
+            return open_sweep(read_dataset(folder / RESULT), computed, 0, points.source.model)
+    dataset = read_on_demand(folder / RESULT)
+    found = open_sweep(dataset, computed, total - computed, points.source.model)
+    found._write_missing_files(folder)
     return found
+
+
+def _write(points: Points, request: Request, saved: Journal, path: Path) -> None:
+    write = write_pairs if isinstance(points, PairPoints) else write_sweep
+    write(request, saved, path)
+    with read_dataset(path, lazily=True) as dataset:
+        headline = headline_of(dataset)
+    with writing(path) as name, netCDF4.Dataset(name, "a") as file:
+        file.setncattr("headline", headline)
 
 
 def _plan(
@@ -121,8 +139,11 @@ def _plan(
     changes: dict[str, Any],
     folder: Path,
 ) -> tuple[Points, float]:
-    """The points, with all their files read; and about how many bytes they will take."""
-    document, source = open_scenario(scenario, changes)
+    """Return the points, with all their files read, and about how many bytes they will need."""
+    if isinstance(scenario, SweptScenario):
+        document, source = scenario.open_request(changes)
+    else:
+        document, source = open_scenario(scenario, changes)
     if isinstance(engine, type):
         subclassed = with_engine(load_scenario(scenario, set=changes), engine)[0]
         source.model, engine = subclassed.model, subclassed.engine
@@ -132,19 +153,20 @@ def _plan(
     earlier_warnings = len(source.warnings)
     table = document.pop("sweep", {})
     grid = read_grid(table, vary, design, changes, source)
-    del source.warnings[:earlier_warnings]  # Each point gives those of the scenario itself.
+    del source.warnings[:earlier_warnings]  # Each point repeats the scenario's own warnings.
     if design is not None and grid.design:
         source.prefer_working_folder([grid.design.columns[key] for key in grid.design.keys])
     source.prefer_working_folder([grid.values[key] for key in vary])
     if document.get("seed") is None:
         earlier = (unfinished_seed(folder), earlier_seed(folder), seeds.fresh())
         document["seed"] = next(seed for seed in earlier if seed is not None)
-    if (of := str(of or table.get(OF, "run"))) not in _POINTS:
+    of = str(of or table.get(OF, "run"))
+    if of not in _POINTS:
         raise refusal(OF, f'"{of}" cannot be swept. {suggest(of, _POINTS)}')
     points = _POINTS[of](document, source, grid)
     cells = [grid.design.columns[key] for key in grid.design.keys] if grid.design else []
-    for name in dict.fromkeys(_texts([document, grid.values, cells])):
-        with suppress(InputError):
+    for name in dict.fromkeys(_possible_file_names([document, grid.values, cells])):
+        with suppress(InputError):  # Read the files now, because workers may not share this disk.
             replace(source, warnings=[]).file("", name)
     if grid.design:
         names = cache(lambda: list(points.scenario({}).species))
@@ -152,25 +174,26 @@ def _plan(
         _check_rows(points, grid.design)
 
     errors = []
-    for number in _spread(len(grid)):
+    for number in _trial_numbers(len(grid)):
         try:
-            trial, size = points.try_out(number)
+            trial, size = points.check_point(number)
         except InputError as error:
             errors.append(error)
         else:
-            source.model = trial.model  # It travels with the points: a worker may not know it.
+            source.model = trial.model  # A worker may not have this model registered.
             return points, size * len(grid)
-    raise errors[0]  # If points from all over the grid fail, the fault is the request's.
+    raise errors[0]  # Points from all over the grid failed, so the request itself is wrong.
 
 
-def _spread(count: int) -> list[int]:
-    return list(dict.fromkeys(np.linspace(0, count - 1, _TRIALS).astype(int).tolist()))
+def _trial_numbers(count: int) -> list[int]:
+    """Return the numbers of a few points, spread evenly over the grid."""
+    return list(dict.fromkeys(np.linspace(0, count - 1, _MAX_TRIAL_POINTS).astype(int).tolist()))
 
 
 def _check_rows(points: Points, design: Design) -> None:
-    """Refuse the first row that gives no scenario, whatever the other keys are."""
+    """Refuse the first row of a design that fails with every trial value of the other keys."""
 
-    def attempt(others: Mapping[str, object], changes: Mapping[str, object]) -> InputError | None:
+    def error_of(others: Mapping[str, object], changes: Mapping[str, object]) -> InputError | None:
         try:
             points.check({**changes, **others})
         except InputError as error:
@@ -178,30 +201,33 @@ def _check_rows(points: Points, design: Design) -> None:
         return None
 
     rest = replace(points.grid, design=None)
-    attempts = [partial(attempt, rest.changes(number)) for number in _spread(len(rest))]
-    attempts.sort(key=lambda one: one({}) is not None)  # A bad value there is not a row's fault.
+    attempts = [partial(error_of, rest.changes(number)) for number in _trial_numbers(len(rest))]
+    # Values of the other keys that work by themselves come first, so that a row is blamed fairly.
+    first, *others = sorted(attempts, key=lambda attempt: attempt({}) is not None)
     for row in range(len(design)):
         changes = design.changes(row)
-        if (error := attempts[0](changes)) and all(other(changes) for other in attempts[1:]):
-            raise blame(design, row, error, attempts[0])
+        if (error := first(changes)) and all(other(changes) for other in others):
+            raise blame(design, row, error, first)
 
 
-def _texts(value: object) -> list[str]:
-    """All text within `value` that could name a file."""
+def _possible_file_names(value: object) -> list[str]:
+    """Return all text within `value` that could name a file."""
     if isinstance(value, dict):
-        return _texts([item for key, item in value.items() if key not in ("name", "description")])
+        return _possible_file_names(
+            [item for key, item in value.items() if key not in ("name", "description")]
+        )
     if isinstance(value, list):
-        return [text for item in value for text in _texts(item)]
+        return [text for item in value for text in _possible_file_names(item)]
     return [value] if isinstance(value, str) else []
 
 
 def _request(points: Points) -> Request:
+    """Gather what is stored so that the sweep can be run again without its input files."""
     source, document = points.source, points.document
     files = dict(sorted(source.files.items()))
     inputs = {f"input_{n}": np.frombuffer(data, np.uint8) for n, data in enumerate(files.values())}
-    if isinstance(space := document.get("space"), dict) and isinstance(
-        space.get("stress"), np.ndarray
-    ):
+    space = document.get("space")
+    if isinstance(space, dict) and isinstance(space.get("stress"), np.ndarray):
         inputs["stress"] = space["stress"]
     table = points.grid.table | ({OF: COEXISTENCE} if isinstance(points, PairPoints) else {})
     try:
@@ -224,8 +250,9 @@ def _request(points: Points) -> Request:
     return Request(points.grid, attributes, inputs, source.warnings)
 
 
-def _compute(points: Points, kept: Journal, executor: Executor) -> int:
-    total, done = len(points.grid), kept.numbers()
+def _compute(points: Points, saved: Journal, executor: Executor) -> int:
+    """Compute the points that are not saved yet, and return how many those were."""
+    total, done = len(points.grid), saved.numbers()
     todo = [number for number in range(total) if number not in done]
     if done:
         announce(reuse_notice(len(done), total, "points"))
@@ -234,6 +261,6 @@ def _compute(points: Points, kept: Journal, executor: Executor) -> int:
         closing(map_unordered(points, todo, executor)) as outputs,
     ):
         for count, (number, output) in enumerate(outputs, len(done) + 1):
-            kept.add(number, output)
+            saved.add(number, output)
             report(count)
     return len(todo)

@@ -1,6 +1,7 @@
 """A design's figure: the share of each outcome, and the rows themselves."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,39 +11,46 @@ from matplotlib.figure import Figure
 
 from seedrain.commands.sweep.shares import COLUMNS
 from seedrain.report.palette import GREY, PALETTE, short_names, shorten, species_colours
-from seedrain.report.style import may_be_log, new_figure, styled
+from seedrain.report.panels import Drawing, Panel, side_by_side
+from seedrain.report.style import may_be_log
 
-_MOST_BARS = 24
+_MAX_BARS = 24
+"""More bars would make the figure taller than a page."""
 _NO_ANSWER = {"inconclusive": GREY, "undecided": GREY, "failed": "#555555"}
 
 
-def draw(dataset: xr.Dataset, shares: pd.DataFrame) -> Figure:
-    with styled():
-        figure, (bars, ends) = new_figure(1, 2, (5.2, height_for(shares)))
-        draw_shares(bars, shares)
-        _final_abundances(ends, dataset)
+def drawing(dataset: xr.Dataset, shares: pd.DataFrame) -> Drawing:
+    panels: dict[str, Panel] = {
+        "shares": partial(draw_shares, shares),
+        "abundance": partial(_draw_final_abundances, dataset),
+    }
+
+    def make_figure() -> Figure:
+        figure = side_by_side(panels.values(), (5.2, height_for(shares)))
         figure.suptitle(shorten(dataset.attrs["name"], 50), weight="bold")
         return figure
 
+    return Drawing(panels, make_figure)
+
 
 def height_for(shares: pd.DataFrame) -> float:
-    return max(4, 1 + 0.27 * min(len(shares), _MOST_BARS))
+    return max(4, 1 + 0.27 * min(len(shares), _MAX_BARS))
 
 
-def colours_of(outcomes: Iterable[str]) -> dict[str, str]:
+def outcome_colours(outcomes: Iterable[str]) -> dict[str, str]:
     names = dict.fromkeys(outcomes)
     answers = [name for name in names if name not in _NO_ANSWER]
     colours = {name: PALETTE[n % len(PALETTE)] for n, name in enumerate(answers)} | _NO_ANSWER
     return {name: colours[name] for name in names}
 
 
-def draw_shares(axes: Axes, shares: pd.DataFrame) -> None:
-    """A bar per outcome, in a colour that it keeps throughout."""
-    shown, others = shares.head(_MOST_BARS), shares.columns[: -len(COLUMNS)]
+def draw_shares(shares: pd.DataFrame, axes: Axes) -> None:
+    """Draw a bar per outcome. An outcome has the same colour in every group."""
+    shown, others = shares.head(_MAX_BARS), shares.columns[: -len(COLUMNS)]
     groups = shown.groupby([*others, "of"], sort=False).ngroup().to_numpy()
     y = np.arange(len(shown)) + 0.5 * groups
-    axes.barh(y, shown["share"], color=shown["outcome"].map(colours_of(shares["outcome"])))
-    for colour, thickness in (("w", 2.6), ("k", 1.2)):  # It must show on a dark bar too.
+    axes.barh(y, shown["share"], color=shown["outcome"].map(outcome_colours(shares["outcome"])))
+    for colour, thickness in (("w", 2.6), ("k", 1.2)):  # The white border shows on a dark bar.
         axes.hlines(y, shown["low"], shown["high"], color=colour, lw=thickness)
     labels = [
         "".join(f"{shorten(str(value), 12)} | " for value in values)
@@ -50,13 +58,14 @@ def draw_shares(axes: Axes, shares: pd.DataFrame) -> None:
         for *values, of, outcome, _, _, _ in shown.itertuples(index=False)
     ]
     axes.set_yticks(y, labels, fontsize=8.5)
-    part = f" (the first {len(shown)} of {len(shares):,})" * (len(shown) < len(shares))
+    part = f" (the first {len(shown)} of {len(shares):,})" if len(shown) < len(shares) else ""
     axes.set(title=f"Outcomes{part}", xlabel="share of rows, with its 95% interval", xlim=(0, 1))
     axes.set_ylabel(" | ".join(map(shorten, others)))
     axes.invert_yaxis()
 
 
-def _final_abundances(axes: Axes, dataset: xr.Dataset) -> None:
+def _draw_final_abundances(dataset: xr.Dataset, axes: Axes) -> None:
+    """Draw the simulated mean against the mean field, with a dot per point and species."""
     expected, found = (
         dataset[name].values.reshape(dataset["verdict"].size, -1)
         for name in ("final_mean_field", "mean")

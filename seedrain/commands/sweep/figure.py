@@ -1,103 +1,138 @@
-"""A sweep's line plot or phase diagram."""
+"""The figure of a grid of runs: a line plot over one key, or a phase diagram over two."""
 
 import json
+import math
+from functools import partial
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
 from seedrain.commands.sweep.storage import BY_STAGE
+from seedrain.report.figures.legends import Entries
 from seedrain.report.palette import GREY, PALETTE, band_alpha, short_names, shorten, species_colours
+from seedrain.report.panels import Drawing, Panel, add_colour_bar, side_by_side
 from seedrain.report.stages import stages_as_species
-from seedrain.report.style import may_be_log, new_figure, plain_log_ticks, styled
+from seedrain.report.style import may_be_log
 from seedrain.report.symbols import abundance_label, key_label
 
-_MOST_TICKS = 8
+_MAX_TICKS = 8
+_MAX_LARGE_DOTS = 60
+"""More ticks, or more large dots, would overlap."""
 
 
-def draw(dataset: xr.Dataset, keys: list[str]) -> Figure:
-    """Keys beyond the first two that vary are held at their first value."""
+def drawing(dataset: xr.Dataset, keys: list[str]) -> Drawing:
+    data, shown, held_text = choose_keys(dataset, keys)
+    panels: dict[str, Panel]
+    if len(shown) == 1:
+        panels = {"abundance": partial(_draw_means, data, shown[0])}
+        panels["richness"] = partial(_draw_richness, data, shown[0])
+    else:
+        panels = {"richness": partial(_draw_phases, data, shown[0], shown[1])}
+
+    def make_figure() -> Figure:
+        size, columns = ((4.9, 4.0), 6) if len(shown) == 1 else ((7.4, 5.4), 3)
+        legend = {"loc": "outside lower center", "ncols": columns}
+        figure = side_by_side(panels.values(), size, legend, sharex=True)
+        figure.suptitle(shorten(dataset.attrs["name"], 50) + held_text, weight="bold")
+        return figure
+
+    return Drawing(panels, make_figure)
+
+
+def choose_keys(dataset: xr.Dataset, keys: list[str]) -> tuple[xr.Dataset, list[str], str]:
+    """Choose the first two keys that vary, and hold the others at their first value.
+
+    Return the data that are left, the chosen keys, and the held values as text for a title.
+    """
     shown = [key for key in keys if dataset.sizes[key] > 1][:2] or keys[:1]
-    held = [key for key in keys if key not in shown]
-    data = dataset.isel(dict.fromkeys(held, 0))
-    with styled():
-        figure = _lines(data, shown[0]) if len(shown) == 1 else _phases(data, *shown)
-        where = "".join(f", {key} = {shorten(str(data[key].item()))}" for key in held)
-        figure.suptitle(shorten(dataset.attrs["name"], 50) + where, weight="bold")
-        return plain_log_ticks(figure)
+    held = {key: 0 for key in keys if key not in shown}
+    data = dataset.isel(held)
+    return data, shown, "".join(f", {key} = {shorten(str(data[key].item()))}" for key in held)
 
 
-def model_of(data: xr.Dataset) -> str:
+def label_of(data: xr.Dataset, key: str) -> str:
+    return key_label(_model_name(data), key)
+
+
+def _model_name(data: xr.Dataset) -> str:
     return str(json.loads(data.attrs["scenario"]).get("model", ""))
 
 
-def _lines(data: xr.Dataset, key: str) -> Figure:
-    figure, (means, richness) = new_figure(1, 2, (4.9, 4), sharex=True)
-    is_numeric = data[key].dtype.kind in "if" and np.isfinite(data[key]).all()
-    data = data.sortby(key) if is_numeric else data
-    x = data[key].values if is_numeric else np.arange(data.sizes[key])
-    judged = (
-        stages_as_species(data[list(BY_STAGE)]).rename(BY_STAGE) if "stage_mean" in data else data
-    )
-    colours, named = species_colours(np.nansum(judged["mean"].values, axis=0)), []
-    names = short_names(judged["species"].values)
-    style = "o" if len(x) <= 60 else "."
-    for i in (i for i, colour in enumerate(colours) if colour in PALETTE):
-        one = judged.isel(species=i)
-        means.fill_between(
-            x,
-            one["mean"] - one["sd"],
-            one["mean"] + one["sd"],
-            color=colours[i],
-            alpha=band_alpha(colours),
-            lw=0,
-        )
-        named.append((means.plot(x, one["mean"], style, color=colours[i])[0], names[i]))
-        means.plot(x, one["final_mean_field"], "--", color=colours[i])
+def is_numeric(values: xr.DataArray) -> bool:
+    return values.dtype.kind in "if" and bool(np.isfinite(values).all())
+
+
+def along_x_axis(axes: Axes, data: xr.Dataset, key: str) -> tuple[xr.Dataset, Array]:
+    """Put a key on the x axis. Return the data in the order of the axis, and their x."""
+    axes.set_xlabel(label_of(data, key))
+    if is_numeric(data[key]):
+        data = data.sortby(key)
+        return data, data[key].values
+    label_values(axes.xaxis, data[key].values)
+    return data, np.arange(data.sizes[key])
+
+
+def _use_log_scale_if_uneven(axes: Axes, x: Array) -> None:
+    """Values that span a wide range, with most of them low, probably come from a log range."""
+    if len(x) > 2 and x[0] > 0 and x[-1] > 20 * x[0] and np.median(x) < 0.3 * x[-1]:
+        axes.set_xscale("log")
+
+
+def _draw_means(data: xr.Dataset, key: str, axes: Axes) -> Entries:
+    data, x = along_x_axis(axes, data, key)
+    label = abundance_label(_model_name(data), data["abundance"].attrs["long_name"])
+    if "stage_mean" in data:
+        data = stages_as_species(data[list(BY_STAGE)]).rename(BY_STAGE)
+    colours = species_colours(np.nansum(data["mean"].values, axis=0))
+    names, dots = short_names(data["species"].values), "o" if len(x) <= _MAX_LARGE_DOTS else "."
+    entries: Entries = []
+    for i, colour in enumerate(colours):
+        if colour in PALETTE:
+            one = data.isel(species=i)
+            low, high = one["mean"] - one["sd"], one["mean"] + one["sd"]
+            axes.fill_between(x, low, high, color=colour, alpha=band_alpha(colours), lw=0)
+            entries.append((axes.plot(x, one["mean"], dots, color=colour)[0], names[i]))
+            axes.plot(x, one["final_mean_field"], "--", color=colour)
     if rare := [i for i, colour in enumerate(colours) if colour not in PALETTE]:
-        dots = means.plot(x, judged["mean"].values[:, rare], ".", color=GREY, ms=3, zorder=1)
-        named.append((dots[0], f"{len(rare)} rarer species"))
-    means.set(
-        title="Mean ± sd at the end (dashed: mean field)",
-        xlabel=key_label(model_of(data), key),
-        ylabel=abundance_label(model_of(data), data["abundance"].attrs["long_name"]),
-    )
-    means.set_ylim(bottom=0)
-    may_be_log(means.yaxis)
-    persists = data["mean_field_persists"].sum("species", min_count=1)
+        lines = axes.plot(x, data["mean"].values[:, rare], ".", color=GREY, ms=3, zorder=1)
+        entries.append((lines[0], f"{len(rare)} rarer species"))
+    axes.set(title="Mean ± sd at the end (dashed: mean field)", ylabel=label)
+    axes.set_ylim(bottom=0)
+    may_be_log(axes.yaxis)
+    _use_log_scale_if_uneven(axes, x)
+    return entries
+
+
+def _draw_richness(data: xr.Dataset, key: str, axes: Axes) -> None:
+    data, x = along_x_axis(axes, data, key)
+    persists, richness = data["mean_field_persists"].sum("species", min_count=1), data["richness"]
     departs, failed = (data["verdict"].values == verdict for verdict in ("departs", "failed"))
-    richness.plot(x[~failed], persists[~failed], "k--", drawstyle="steps-mid", label="mean field")
+    axes.plot(x[~failed], persists[~failed], "k--", drawstyle="steps-mid", label="mean field")
     for number, place in enumerate(x[failed]):
-        richness.axvline(place, color="#d55e00", ls=":", label=None if number else "failed")
-    richness.plot(x[~departs], data["richness"][~departs], style, color="0.3", label="individuals")
-    richness.plot(
-        x[departs], data["richness"][departs], "x", color="#d55e00", label="individuals; departs"
-    )
-    richness.set(
-        title="Richness at the end", xlabel=key_label(model_of(data), key), ylabel="species"
-    )
-    richness.legend(fontsize=8)
-    if not is_numeric:
-        for axes in (means, richness):
-            label_values(axes.xaxis, data[key].values)
-    elif len(x) > 2 and x[0] > 0 and x[-1] > 20 * x[0] and np.median(x) < 0.3 * x[-1]:
-        means.set_xscale("log")
-    if named:
-        figure.legend(*zip(*named, strict=True), loc="outside lower center", ncols=6)
-    return figure
+        axes.axvline(place, color="#d55e00", ls=":", label=None if number else "failed")
+    dots = "o" if len(x) <= _MAX_LARGE_DOTS else "."
+    axes.plot(x[~departs], richness[~departs], dots, color="0.3", label="individuals")
+    axes.plot(x[departs], richness[departs], "x", color="#d55e00", label="individuals; departs")
+    axes.set(title="Richness at the end", ylabel="species")
+    axes.legend(fontsize=8)
+    _use_log_scale_if_uneven(axes, x)
 
 
-def _phases(data: xr.Dataset, across: str, up: str) -> Figure:
-    figure, [axes] = new_figure(size=(7.4, 5.4))
+def _draw_phases(data: xr.Dataset, across: str, up: str, axes: Axes) -> Entries:
+    """Colour each point by richness, and draw an edge where the mean field's survivors change."""
     data = data.transpose(up, across, ...)
     image = axes.imshow(
         data["richness"], origin="lower", aspect="auto", cmap="cividis", interpolation="nearest"
     )
-    figure.colorbar(image, label="mean richness of individuals at the end")
-    persists = data["mean_field_persists"].values  # NaN at a failed point, which gets no edge
+    add_colour_bar(axes, image, label="mean richness of individuals at the end")
+    persists = data[
+        "mean_field_persists"
+    ].values  # It is NaN at a failed point, which gets no edge.
     edges = [
         [(x + 0.5, y - 0.5), (x + 0.5, y + 0.5)]
         for y, x in np.argwhere((np.abs(np.diff(persists, axis=1)) > 0).any(axis=2))
@@ -106,38 +141,37 @@ def _phases(data: xr.Dataset, across: str, up: str) -> Figure:
         [(x - 0.5, y + 0.5), (x + 0.5, y + 0.5)]
         for y, x in np.argwhere((np.abs(np.diff(persists, axis=0)) > 0).any(axis=2))
     ]
-    axes.add_collection(LineCollection(edges, colors="w", linewidths=4, capstyle="round"))
-    axes.add_collection(
-        LineCollection(
-            edges,
-            colors="k",
-            linewidths=1.6,
-            capstyle="round",
-            label="the mean field's survivors change",
-        )
-    )
+    for colour, width in (("w", 4), ("k", 1.6)):  # The white border shows on dark cells.
+        lines = LineCollection(edges, colors=colour, linewidths=width, capstyle="round")
+        axes.add_collection(lines)
+    entries: Entries = [(lines, "the mean field's survivors change")]
     size = min(7, 150 / max(data["richness"].shape))
     for verdict, marker in (("departs", "o"), ("failed", "X")):
         y, x = np.nonzero(data["verdict"].values == verdict)
         if len(x):
-            axes.plot(x, y, marker, ms=size, mfc="#d55e00", mec="w", mew=size / 10, label=verdict)
-    axes.set(xlabel=key_label(model_of(data), across), ylabel=key_label(model_of(data), up))
+            [dots] = axes.plot(x, y, marker, ms=size, mfc="#d55e00", mec="w", mew=size / 10)
+            entries.append((dots, verdict))
+    label_grid(axes, data, across, up)
+    return entries
+
+
+def label_grid(axes: Axes, data: xr.Dataset, across: str, up: str) -> None:
+    axes.set(xlabel=label_of(data, across), ylabel=label_of(data, up))
     label_values(axes.xaxis, data[across].values)
     label_values(axes.yaxis, data[up].values)
-    figure.legend(loc="outside lower center", ncols=3)
-    return figure
 
 
 def label_values(axis: Axis, values: Array) -> None:
-    places = np.arange(0, len(values), -(-len(values) // _MOST_TICKS))
-    texts = list(map(_tick, values[places]))
+    """Label the positions 0, 1, 2... with a key's values."""
+    places = np.arange(0, len(values), math.ceil(len(values) / _MAX_TICKS))
+    texts = list(map(_tick_text, values[places]))
     axis.set_ticks(places, texts)
     if any("\n" in text for text in texts):
         axis.set_tick_params(labelsize=7)
 
 
-def _tick(value: object) -> str:
-    """A table, which is stored as JSON, gets a line per key."""
+def _tick_text(value: object) -> str:
+    """A value that is a table is stored as JSON. Its first three keys get a line each."""
     if isinstance(value, float):
         return f"{value:,.4g}"
     text = str(value)

@@ -14,23 +14,32 @@ from seedrain.analysis.varying.design import POINT
 from seedrain.analysis.varying.grid import OF
 from seedrain.commands.sweep.pairs import COEXISTENCE, NICHES
 from seedrain.commands.sweep.result import Sweep
-from seedrain.commands.sweep.shares import Tally, in_words, share_table
+from seedrain.commands.sweep.shares import (
+    MAX_IN_SENTENCE,
+    OutcomeCounts,
+    assumes_mixing,
+    share_table,
+    shares_in_words,
+)
 from seedrain.report.palette import shorten
+from seedrain.report.text import count_of
+from seedrain.scenarios.model import Model
 from seedrain.storage.text import jsonable
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_MOST_SAID = 4
+    from seedrain.report.panels import Drawing
 
 
-def open_sweep(dataset: xr.Dataset, computed: int = 0, reused: int = 0) -> Sweep:
+def open_sweep(
+    dataset: xr.Dataset, computed: int = 0, reused: int = 0, model: Model | None = None
+) -> Sweep:
+    """Return the right kind of result for a sweep's dataset."""
     is_of_pairs = json.loads(dataset.attrs["sweep"]).get(OF) == COEXISTENCE
-    return (_CoexistenceSweep if is_of_pairs else Sweep)(dataset, computed, reused)
+    return (_CoexistenceSweep if is_of_pairs else Sweep)(dataset, computed, reused, model)
 
 
 def _outcomes(data: xr.Dataset) -> xr.DataArray:
-    """Each pair's outcome, with who wins. A point may lack one of its species."""
+    """Return each pair's outcome with its winner, or "absent" if a point lacks one species."""
     words = [
         f"{outcome}: {winner} wins" if winner else outcome or "absent"
         for outcome, winner in zip(
@@ -40,34 +49,41 @@ def _outcomes(data: xr.Dataset) -> xr.DataArray:
     return data["outcome"].copy(data=np.array(words, object).reshape(data["outcome"].shape))
 
 
-def _tallies(data: xr.Dataset) -> Iterator[Tally]:
+def _counts_of_pairs(data: xr.Dataset) -> Iterator[OutcomeCounts]:
     outcomes = _outcomes(data).values.reshape(data["verdict"].size, -1)
     for pair, column in zip(data["pair"].values.tolist(), outcomes.T, strict=True):
-        yield Tally(pair, Counter(column), len(column))
+        yield OutcomeCounts(pair, Counter(column), len(column))
 
 
 class _CoexistenceSweep(Sweep):
     """A point's verdict says whether growth when rare decides all its pairs."""
 
     def _sentence(self) -> str:
-        source = "the equations, under global mixing," if self._assumes_mixing else "the equations"
+        source = (
+            "the equations, under global mixing,"
+            if assumes_mixing(self.dataset)
+            else "the equations"
+        )
         if self.shares is not None:
             subjects = {p: f"Probability of each outcome for {p}" for p in self.shares["of"]}
-            rows = self.dataset.sizes[POINT]
-            return f"From {source} at {rows:,} rows. {in_words(self.shares, subjects)}"
-        tallies = list(_tallies(self.dataset))
+            rows = count_of(self.dataset.sizes[POINT], "row")
+            return f"From {source} at {rows}. {shares_in_words(self.shares, subjects)}"
+        by_pair = list(_counts_of_pairs(self.dataset))
         sentences = [
-            f"Points with each outcome for {tally.of}: "
-            + "; ".join(f"{outcome}, {count:,}" for outcome, count in tally.rows.items())
+            f"Points with each outcome for {counts.of}: "
+            + "; ".join(f"{outcome}, {count:,}" for outcome, count in counts.rows.items())
             + "."
-            for tally in tallies[:_MOST_SAID]
+            for counts in by_pair[:MAX_IN_SENTENCE]
         ]
-        sentences += ["The table has the rest."] * (len(tallies) > _MOST_SAID)
-        return " ".join([f"From {source} at {self.points:,} points.", *sentences])
+        if len(by_pair) > MAX_IN_SENTENCE:
+            sentences.append("The table has the rest.")
+        return " ".join([f"From {source} at {count_of(self.points, 'point')}.", *sentences])
 
     @cached_property
     def shares(self) -> pd.DataFrame | None:
-        return share_table(self.dataset, self.keys, _tallies) if self._columns else None
+        return (
+            share_table(self.dataset, self.keys, _counts_of_pairs) if self._design_columns else None
+        )
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -89,13 +105,16 @@ class _CoexistenceSweep(Sweep):
             shown[-2:] = ["first_growth", "first_error", "second_growth", "second_error"]
         return self.summary.set_index(self.keys[0])[[*self.keys[1:], *shown]]
 
-    def _draw(self) -> "Figure":
-        from seedrain.commands.sweep.pair_figure import draw  # Matplotlib is slow to import.
+    def _drawing(self) -> "Drawing":
+        from seedrain.commands.sweep.pair_figure import drawing_of_design, drawing_of_grid
 
         title = shorten(self.dataset.attrs["name"], 50)
-        if self._assumes_mixing:
+        if assumes_mixing(self.dataset):
             title += ", under global mixing"
-        return draw(self.dataset, title, self.keys, _outcomes(self.dataset), self.shares)
+        data = self.dataset.assign(outcome=_outcomes(self.dataset))
+        if self.shares is not None:
+            return drawing_of_design(data, title, self.shares)
+        return drawing_of_grid(data, title, self.keys)
 
     def to_dict(self) -> dict[str, Any]:
         data = self.dataset

@@ -1,4 +1,4 @@
-"""A sweep of `coexistence`: its points, and its result.nc."""
+"""A sweep of `coexistence`: compute its points, and write its result.nc."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ COEXISTENCE = "coexistence"
 DECIDED, UNDECIDED = "decided", "undecided"
 GROWTH = ("growth_when_rare", "growth_error")
 NICHES = ("niche_overlap", "fitness_ratio")
+_BYTES_PER_PAIR = 200.0
+"""A rough allowance for the numbers and the words that are saved for each ordered pair."""
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,12 @@ class PairPoints(Points):
     def check(self, changes: Mapping[str, object]) -> None:
         self.scenario(changes)
 
-    def try_out(self, number: int) -> tuple[Scenario, float]:
+    def check_point(self, number: int) -> tuple[Scenario, float]:
         trial = self.scenario(self.grid.changes(number))
         if len(trial.species) < 2:
             raise self.source.refusal("species", "one species makes no pair; give two or more")
         summarise(trial)
-        return trial, 200.0 * len(trial.species) ** 2
+        return trial, _BYTES_PER_PAIR * len(trial.species) ** 2
 
     def _compute(self, number: int) -> Output:
         scenario = self.scenario(self.grid.changes(number))
@@ -40,12 +42,12 @@ class PairPoints(Points):
         notices = [
             notice
             if notice in scenario.warnings or notice.code == "mixing_assumed"
-            else self._at(number, notice)
+            else self._with_place(number, notice)
             for notice in found["warnings"]
         ]
-        is_open = any(pair["outcome"] == UNDECIDED for pair in found["pairs"])
+        is_undecided = any(pair["outcome"] == UNDECIDED for pair in found["pairs"])
         return {
-            "verdict": UNDECIDED if is_open else DECIDED,
+            "verdict": UNDECIDED if is_undecided else DECIDED,
             "reason": " ".join(n for n in found["warnings"] if n not in scenario.warnings),
             **as_json(notices),
             "species": found["species"],
@@ -55,7 +57,7 @@ class PairPoints(Points):
 
 
 def write_pairs(request: Request, outputs: Iterable[tuple[int, Output]], path: Path) -> None:
-    """`outputs` is gone through twice. The axes are the union of all points' species and pairs."""
+    """`outputs` is read twice. The axes are the union of all points' species and pairs."""
     species: dict[str, int] = {}
     pairs: dict[tuple[str, ...], int] = {}
     warnings: dict[Notice, None] = {}
@@ -85,8 +87,9 @@ def write_pairs(request: Request, outputs: Iterable[tuple[int, Output]], path: P
         for name in GROWTH:
             found[name][at][np.ix_(places, places)] = output[name]
         for pair in output["pairs"]:
-            is_swapped = tuple(pair["species"]) not in pairs
-            place = (*at, pairs[tuple(pair["species"][:: -1 if is_swapped else 1])])
+            names = tuple(pair["species"])
+            is_swapped = names not in pairs  # Another point lists the species in another order.
+            place = (*at, pairs[names[::-1] if is_swapped else names])
             found["outcome"][place], found["winner"][place] = pair["outcome"], pair["winner"] or ""
             overlap, ratio = (np.nan if pair[name] is None else pair[name] for name in NICHES)
             found["niche_overlap"][place] = overlap

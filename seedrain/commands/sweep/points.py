@@ -1,4 +1,4 @@
-"""One point of a sweep, computed wherever it is sent."""
+"""Compute one point of a sweep of runs, in this process or on a worker."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -21,6 +21,7 @@ from seedrain.scenarios.source import Document, Source, plain
 from seedrain.statistics.own_years import one_draw_warnings, with_draw
 from seedrain.statistics.settling import settle
 from seedrain.statistics.validity import limit_warnings
+from seedrain.storage.folder import BYTES_PER_VALUE
 
 DRAW = "environment.draw"
 KEYS_OF_YEARS = ("seed", DRAW)
@@ -29,7 +30,7 @@ KEYS_OF_YEARS = ("seed", DRAW)
 
 @dataclass(frozen=True)
 class Points:
-    """Called with a point's number. `source` holds the input files, so that no disk is needed.
+    """Call this with a point's number to compute it. `source` holds the input files in memory.
 
     All points share the seed, so each has the numbers that `run` gives with its changes.
     """
@@ -69,24 +70,25 @@ class Points:
         return any(len(set(map(repr, values.get(key, ())))) > 1 for key in KEYS_OF_YEARS)
 
     def _has_one_draw(self, scenario: Scenario) -> bool:
-        """Whether the input leaves all rows, or all points of a grid, the same random years."""
+        """Whether, as asked for, all rows or all points of a grid have the same random years."""
         return bool(one_draw_warnings(scenario)) and not self._varies_years
 
-    def try_out(self, number: int) -> tuple[Scenario, float]:
-        """A point that can be computed, and its bytes in the journal and in the result."""
+    def check_point(self, number: int) -> tuple[Scenario, float]:
+        """Refuse a point that cannot be run. Otherwise return it, and the disk space it needs."""
         trial = self.load(number)[0]
         values = trial.setup.initial[:, :, 0].size * len(trial.times) * trial.document["replicates"]
-        return trial, 16.0 * values
+        return trial, BYTES_PER_VALUE * values
 
     def __call__(self, number: int) -> Output:
+        """Return the point's findings. If it fails, they are only the `reason`."""
         try:
             return self._compute(number)
         except InputError as error:
             return {"reason": str(error)}
-        except (ArithmeticError, ValueError, RuntimeError) as error:  # One point is not the sweep.
+        except (ArithmeticError, ValueError, RuntimeError) as error:  # The other points go on.
             return {"reason": f"{type(error).__name__}: {error}"}
 
-    def _at(self, number: int, notice: Notice) -> Notice:
+    def _with_place(self, number: int, notice: Notice) -> Notice:
         place = ", ".join(f"{key} = {value}" for key, value in self.grid.place(number).items())
         return Notice(notice.code, f"At {place}: {notice}")
 
@@ -97,15 +99,15 @@ class Points:
             trajectory,
             lambda numbers: simulate(scenario, self.source.engine, 1, numbers=numbers),
         )
-        each = None
+        by_replicate = None
         if comparison.of_own_years:
-            trajectory, each = comparison.of_own_years
+            trajectory, by_replicate = comparison.of_own_years
         is_one_draw = self._has_one_draw(scenario) and not self._draws_by_row
         stops = [stop for stop in (trajectory.stop, *ensemble.stops.values()) if stop]
         first = min(stops, key=lambda stop: stop.time, default=None)
         limits = limit_warnings(scenario, trajectory)
         ended = ending_warnings(scenario, ensemble.warnings, len(ensemble.abundance))
-        here = [self._at(number, notice) for notice in (*limits[:1], *ended)]
+        here = [self._with_place(number, notice) for notice in (*limits[:1], *ended)]
         of_years = one_draw_warnings(scenario) if is_one_draw else []
         stopped = [scenario.describe(first)] if first else []
         return {
@@ -116,7 +118,7 @@ class Points:
             "one_draw": is_one_draw,
             "own_draw": self._has_one_draw(scenario) and self._draws_by_row,
             "assumes_mixing": scenario.theory == "mixed" and not scenario.setup.is_mixed,
-            **({} if each is None else {"own_final": each[:, -1].sum(axis=2)}),
+            **({} if by_replicate is None else {"own_final": by_replicate[:, -1].sum(axis=2)}),
             "species": list(scenario.species),
             "stages": list(scenario.model.stages),
             "by_stage": scenario.by_stage,

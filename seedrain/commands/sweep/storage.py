@@ -1,4 +1,8 @@
-"""A sweep's result.nc, written in blocks so that memory does not grow with the number of points."""
+"""Write the result.nc of a sweep of runs.
+
+The points are read from the journal and written in blocks, so that their abundances are never all
+in memory. Only the summaries, a few numbers per point, are gathered first and written at the end.
+"""
 
 import json
 import math
@@ -11,36 +15,52 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+import xarray as xr
 
 from meanfield.base.fields import Array
 from seedrain.analysis.varying.design import POINT, coordinate_name
-from seedrain.analysis.varying.grid import Grid
+from seedrain.analysis.varying.grid import DESIGN, OF, Grid
 from seedrain.base.notices import Notice, from_json
 from seedrain.execution.journal import Output
+from seedrain.readers.designs import Design
 from seedrain.storage.netcdf import warning_attributes, writing
 from seedrain.storage.text import utf8
 
 FAILED = "failed"
 BY_STAGE = {"stage_mean": "mean", "stage_sd": "sd", "stage_mean_field": "final_mean_field"}
-"""Where stages are judged on their own: their summaries, and those of species that they split."""
+"""Where stages are judged on their own: each summary by stage, and its counterpart by species."""
 NOT_RUN, STOPPED = -1, -2
-"""In `alive`: the point has no such replicate or species; the replicate stopped early."""
+"""Codes in `alive`: the point has no such replicate or species, or the replicate stopped early."""
 OWN_PERSISTS = "own_mean_field_persists"
-"""As `alive`, for the mean field of each replicate's own years."""
+"""This variable is like `alive`, for the mean field of each replicate's own years."""
 _FLAGS = ("out_of_range", "assumes_mixing", "one_draw", "own_draw")
-_MOST_WARNINGS = 10
-_BLOCK = 2**14
-"""Small points are summarised and compressed together, up to about so many values."""
+_MAX_WARNINGS = 10
+"""Each of many points may give a warning. Beyond so many, only new kinds are kept."""
+_BLOCK_VALUES = 2**14
+"""Small points are handled in blocks of about so many values, which is far faster than singly."""
+_MAX_CHUNK_VALUES = 10**6
+"""netCDF compresses and reads a whole chunk at once, so a large point is split into several."""
 _Place = tuple[int | slice, ...]
+"""The index of a block of points in the grid."""
 
 
 def dimension(key: str) -> str:
-    """A key's dimension goes by its name, unless a run's own axis has that name."""
+    """Return the name of a key's axis. It is the key, unless a run's own axis has that name."""
     return f"{key}_swept" if key in ("time", "species") else key
 
 
+def first_working_changes(dataset: xr.Dataset) -> dict[str, Any]:
+    """Return the changes to the scenario at the first point that did not fail."""
+    asked = json.loads(dataset.attrs["sweep"])
+    values = {key: asked[key] for key in asked if key not in (DESIGN, OF)}
+    # The design is not checked again, which could leave out a row that the result has.
+    design = Design("design", asked[DESIGN]) if DESIGN in asked else None
+    return Grid(values, design).changes(int(np.argmax(dataset["verdict"].values != FAILED)))
+
+
 def gather_warnings(kept: dict[Notice, None], output: Output) -> None:
-    codes, has_room = {notice.code for notice in kept}, len(kept) < _MOST_WARNINGS
+    """Add a point's warnings to `kept`, a dictionary that is used as an ordered set."""
+    codes, has_room = {notice.code for notice in kept}, len(kept) < _MAX_WARNINGS
     for notice in from_json(output["warnings"], output["warning_codes"]):
         if has_room or notice.code not in codes:  # Many of one kind must not hide another.
             kept[notice] = None
@@ -63,7 +83,7 @@ class Request:
     def file(
         self, path: Path, axes: Mapping[str, object], warnings: Iterable[Notice]
     ) -> Iterator[netCDF4.Dataset]:
-        """A new result.nc that holds the request, and the `axes` of what a point finds."""
+        """Create a result.nc with the request, the axes of the keys, and these further `axes`."""
         with writing(path) as target, netCDF4.Dataset(target, "w") as file:
             notices = dict.fromkeys([*self.warnings, *warnings])
             file.setncatts(self.attributes | warning_attributes(notices))
@@ -85,7 +105,7 @@ class Request:
 
 
 @dataclass
-class _Axes:
+class _Layout:
     """The union of all points' axes: varying the time or the species leaves NaN elsewhere."""
 
     replicates: int = 0
@@ -97,7 +117,7 @@ class _Axes:
     abundance_is: str = "abundance"
     warnings: dict[Notice, None] = field(default_factory=dict)
 
-    def widen(self, output: Output) -> None:
+    def include(self, output: Output) -> None:
         self.replicates = max(self.replicates, len(output["abundance"]))
         if not np.array_equal(self.times, output["times"]):
             self.times = np.union1d(self.times, output["times"])
@@ -110,46 +130,41 @@ class _Axes:
 
 
 def write_sweep(request: Request, outputs: Iterable[tuple[int, Output]], path: Path) -> None:
-    """`outputs` is gone through twice."""
-    axes = _Axes()
+    """`outputs` holds each point's number and findings. It is read twice."""
+    axes = _Layout()
     for _, output in outputs:
         if "verdict" in output:
-            axes.widen(output)
+            axes.include(output)
     grid, keys = request.grid, request.keys
     run = {"replicate": range(axes.replicates), "time": axes.times, "species": list(axes.species)}
     run |= {"stage": axes.stages} if axes.stages else {}
     with request.file(path, run, axes.warnings) as file:
         lengths = [len(values) for values in run.values()]
-        together = min(grid.shape[-1], 1 + _BLOCK // max(1, math.prod(lengths)))
-        paths = {}
-        for name, skip in (("abundance", 0), ("mean_field", 1)):
-            chunk = (
-                [1] * (len(keys) - 1) + [together] + [max(1, length) for length in lengths[skip:]]
-            )
-            chunk[len(keys)] = min(
-                chunk[len(keys)], 1 + 10**6 // int(np.prod(chunk[len(keys) + 1 :]))
-            )
-            paths[name] = file.createVariable(
-                name, "f8", (*keys, *list(run)[skip:]), "zlib", complevel=1, chunksizes=chunk,
+        block_length = min(grid.shape[-1], 1 + _BLOCK_VALUES // max(1, math.prod(lengths)))
+        series = {}
+        for name, own_axes in (("abundance", list(run)), ("mean_field", list(run)[1:])):
+            first, *others = (max(1, len(run[axis])) for axis in own_axes)
+            first = min(first, 1 + _MAX_CHUNK_VALUES // math.prod(others))
+            chunk = [1] * (len(keys) - 1) + [block_length, first, *others]
+            series[name] = file.createVariable(
+                name, "f8", (*keys, *own_axes), "zlib", complevel=1, chunksizes=chunk,
                 fill_value=np.nan, chunk_cache=2**20,
             )  # fmt: skip
-            paths[name].long_name = axes.abundance_is
+            series[name].long_name = axes.abundance_is
         summary = _blank_summary(grid.shape, len(axes.species))
-        for name in BY_STAGE if axes.by_stage else ():
-            summary[name] = np.full((*grid.shape, len(axes.species), len(axes.stages)), np.nan)
+        if axes.by_stage:
+            shape = (*grid.shape, len(axes.species), len(axes.stages))
+            summary |= {name: np.full(shape, np.nan) for name in BY_STAGE}
         if grid.design:
             alive = np.full((*grid.shape, axes.replicates, len(axes.species)), NOT_RUN, np.int8)
             summary["alive"] = alive
             if axes.has_own_years:
                 summary[OWN_PERSISTS] = alive.copy()
-        for at, block in _blocks(outputs, grid, together):
-            _enter(block, at, axes, paths, summary)
+        for at, block in _blocks(outputs, grid, block_length):
+            _write_block(block, at, axes, series, summary)
         for name, values in summary.items():
-            own = (
-                ("replicate", "species")
-                if name in ("alive", OWN_PERSISTS)
-                else ("species", "stage")
-            )
+            is_by_replicate = name in ("alive", OWN_PERSISTS)
+            own = ("replicate", "species") if is_by_replicate else ("species", "stage")
             write_variable(file, name, (*keys, *own)[: values.ndim], values)
 
 
@@ -167,32 +182,41 @@ def _blank_summary(shape: tuple[int, ...], species: int) -> dict[str, Array]:
 
 
 def _blocks(
-    outputs: Iterable[tuple[int, Output]], grid: Grid, most: int
+    outputs: Iterable[tuple[int, Output]], grid: Grid, max_length: int
 ) -> Iterator[tuple[_Place, list[Output]]]:
-    """Up to `most` neighbours along the last key whose arrays have the same axes."""
+    """Group points that are neighbours along the last key, and whose arrays have the same axes."""
     row = grid.shape[-1]
 
-    def kind(entry: tuple[int, tuple[int, Output]]) -> object:
+    def block_key(entry: tuple[int, tuple[int, Output]]) -> object:
         count, (number, output) = entry
         axes = "verdict" in output and (
             output["abundance"].shape,
             output["species"],
             output["times"].tolist(),
         )
-        return number - count, number // row, number % row // most, axes
+        # Number minus count stays the same as long as no point is skipped.
+        return number - count, number // row, number % row // max_length, axes
 
-    for _, group in groupby(enumerate(outputs), kind):
+    for _, group in groupby(enumerate(outputs), block_key):
         numbers, block = zip(*(numbered for _, numbered in group), strict=True)
         *at, first = grid.index(numbers[0])
         yield (*at, slice(first, first + len(block))), list(block)
 
 
-def _enter(
-    block: list[Output], at: _Place, axes: _Axes, paths: dict[str, Any], summary: dict[str, Array]
+def _write_block(
+    block: list[Output],
+    at: _Place,
+    axes: _Layout,
+    series: dict[str, Any],
+    summary: dict[str, Array],
 ) -> None:
-    """Each array here has a first axis of points: one at a time, small ones cost far more."""
+    """Write a block's abundances to the file, and its summaries to `summary`.
+
+    The first axis of each array here is the point within the block.
+    """
     summary["reason"][at] = [utf8(output["reason"]).decode() for output in block]
-    if "verdict" not in (first := block[0]):
+    first = block[0]
+    if "verdict" not in first:  # These points failed.
         return
     for name in ("verdict", "gap", *_FLAGS):
         summary[name][at] = [output[name] for output in block]
@@ -202,22 +226,24 @@ def _enter(
     count, species = runs.shape[1], np.array([axes.species[name] for name in first["species"]])
     times = np.reshape(np.searchsorted(axes.times, first["times"]), (-1, 1))
     for name, values in (("abundance", runs), ("mean_field", mean_field)):
-        shape = (len(block), *paths[name].shape[len(at) :])
+        shape = (len(block), *series[name].shape[len(at) :])
         padded = np.full(shape if axes.stages else (*shape, 1), np.nan)
         filled = padded[:, :count] if values is runs else padded
         filled[..., times, species, :] = values
-        paths[name][at] = padded.reshape(shape)
+        series[name][at] = padded.reshape(shape)
 
     def moments(last: Array) -> tuple[Array, Array | float]:
         return last.mean(axis=1), last.std(axis=1, ddof=1) if count > 1 else np.nan
 
     final, expected = runs[:, :, -1].sum(axis=-1), mean_field[:, -1].sum(axis=-1)
-    extinct = (final == 0).mean(axis=1) + 0 * final.sum(axis=1)  # NaN if a run stopped
+    extinct = np.where(np.isnan(final).any(axis=1), np.nan, (final == 0).mean(axis=1))
     summary["richness"][at] = (1 - extinct).sum(axis=1)
     found = dict(zip(("mean", "sd"), moments(final), strict=True)) | {
         "extinct": extinct,
         "final_mean_field": expected,
-        "mean_field_persists": (expected * size[:, None] >= 1) + 0 * expected,
+        "mean_field_persists": np.where(
+            np.isfinite(expected), expected * size[:, None] >= 1, np.nan
+        ),
     }
     if axes.by_stage:
         found |= zip(BY_STAGE, (*moments(runs[:, :, -1]), mean_field[:, -1]), strict=True)
@@ -237,6 +263,7 @@ def _enter(
 
 
 def _coordinate(values: Any) -> Array:
+    """Return the labels of an axis: numbers if all values are numbers, and otherwise text."""
     if isinstance(values, range | np.ndarray) or (
         values and all(type(v) in (int, float) for v in values)
     ):

@@ -1,66 +1,91 @@
-"""The figure of `theory`."""
+"""The figure of `theory`: the mean field over time, beside the model's own picture or the map."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
-from seedrain.report.insight import Insight
+from seedrain.report.figures.legends import Entries
+from seedrain.report.insight import Insight, draw_eigenvalues
 from seedrain.report.maps import OUTSIDE_COLOUR, show_map
 from seedrain.report.palette import PALETTE, short_names, species_colours
-from seedrain.report.style import may_be_log, new_figure, styled
+from seedrain.report.panels import Drawing, Panel, side_by_side
+from seedrain.report.style import may_be_log
 from seedrain.report.symbols import abundance_label
-from seedrain.report.years import years_above, years_of
-from seedrain.scenarios.scenario import Scenario
+from seedrain.report.years import draw_years, years_above
+from seedrain.scenarios.scenario import stage_labels
 
 
-def draw(
-    scenario: Scenario, mean_field: Array, insight: Insight | None, on_map: xr.Dataset | None
-) -> Figure:
-    totals = scenario.as_judged(mean_field.reshape(*mean_field.shape[:2], -1))
-    colours = species_colours(np.nansum(totals, axis=0))
-    title = (
-        "Mean field" if scenario.theory == "mixed" else f"{scenario.theory.capitalize()} equations"
-    )
-    amount = abundance_label(scenario.model.name, scenario.model.abundance_is)
-    with styled():
-        is_alone = not insight and on_map is None
-        figure, (course, *beside) = new_figure(1, 2 - is_alone, (8 if is_alone else 5.4, 4.4))
-        lines = course.plot(scenario.times, totals)
-        named = []
-        for line, name, colour in zip(lines, short_names(scenario.judged), colours, strict=True):
-            line.set(
-                color=colour, lw=1.5 if colour in PALETTE else 0.7, zorder=2 + (colour in PALETTE)
-            )
-            named += [(line, name)] * (colour in PALETTE)
+def drawing(
+    dataset: xr.Dataset,
+    equations: str,
+    by_stage: bool,
+    get_insight: Callable[[], Insight | None] | None,
+) -> Drawing:
+    """`get_insight` is called only to draw a model's own picture, which needs the scenario."""
+    names, curves = dataset["species"].values.tolist(), dataset["mean_field"].values
+    if by_stage:
+        names = stage_labels(names, dataset["stage"].values.tolist())
+    curves = curves.reshape(len(curves), len(names), -1).sum(axis=2)
+    colours = species_colours(np.nansum(curves, axis=0))
+    by_species = colours[:: len(colours) // dataset.sizes["species"]]
+    title = "Mean field" if equations == "mixed" else f"{equations.capitalize()} equations"
+
+    def draw_abundance(axes: Axes) -> Entries:
+        lines = axes.plot(dataset["time"].values, curves)
+        entries: Entries = []
+        for line, name, colour in zip(lines, short_names(names), colours, strict=True):
+            line.set(color=colour, lw=0.7, zorder=2)
+            if colour in PALETTE:
+                line.set(lw=1.5, zorder=3)
+                entries.append((line, name))
         if rare := [line for line in lines if line.get_color() not in PALETTE]:
-            named.append((rare[0], f"{len(rare)} rarer species"))
-        course.set(xlabel=scenario.clock_is, ylabel=amount, title=title)
-        may_be_log(course.yaxis)
-        course.set_ylim(bottom=0)
-        figure.legend(*zip(*named, strict=True), loc="outside lower center", ncols=4)
-        colours = colours[:: len(colours) // len(scenario.species)]  # One for each species.
-        years_above(course, years_of(scenario), colours)
-        if insight:
-            insight.draw(beside[0], colours)
-        elif on_map is not None:
-            [picture] = beside
-            show_map(
-                picture, on_map["predicted_map"].values.transpose(1, 2, 0), _blend(colours, on_map)
-            )
-            picture.set_title("At the end; colours mix where species do")
-    return figure
+            entries.append((rare[0], f"{len(rare)} rarer species"))
+        label = abundance_label(dataset.attrs["model"], dataset["mean_field"].attrs["long_name"])
+        axes.set(xlabel=dataset["time"].attrs["long_name"], ylabel=label, title=title)
+        may_be_log(axes.yaxis)
+        axes.set_ylim(bottom=0)
+        return entries
+
+    def draw_analysis(axes: Axes) -> None:
+        if "continuous" in dataset.attrs:  # The model has no picture of its own.
+            parts = None
+            if "eigenvalue_real" in dataset:
+                parts = dataset["eigenvalue_real"].values, dataset["eigenvalue_imaginary"].values
+            draw_eigenvalues(axes, parts, bool(dataset.attrs["continuous"]))
+        elif get_insight and (insight := get_insight()):
+            insight.draw(axes, by_species)
+
+    panels: dict[str, Panel] = {"abundance": draw_abundance}
+    if get_insight:
+        panels["analysis"] = draw_analysis
+    elif "predicted_map" in dataset:
+        panels["map"] = partial(_draw_map, dataset["predicted_map"], by_species)
+    row = list(panels.values())
+    if "year" in dataset.coords:
+        panels["years"] = partial(draw_years, years=dataset, colours=by_species)
+
+    def make_figure() -> Figure:
+        legend = {"loc": "outside lower center", "ncols": 4}
+        figure = side_by_side(row, (8 if len(row) == 1 else 5.4, 4.4), legend)
+        years_above(figure.axes[0], dataset, by_species)
+        return figure
+
+    return Drawing(panels, make_figure)
 
 
-def _blend(colours: list[str], on_map: xr.Dataset) -> Callable[[Array], Array]:
-    """White is empty, and the fullest cell has no white in it."""
-    fullest = float(on_map["predicted_map"].sum("species").max()) or 1
+def _draw_map(individuals: xr.DataArray, colours: list[str], axes: Axes) -> None:
+    """Mix the species' colours in each cell. An empty cell is white, and the fullest has none."""
+    fullest = float(individuals.sum("species").max()) or 1
 
     def paint(cells: Array) -> Array:
         shade = 1 - cells / fullest @ (1 - to_rgba_array(colours)[:, :3])
         return np.where(np.isnan(shade), to_rgba_array(OUTSIDE_COLOUR)[0, :3], shade.clip(0, 1))
 
-    return paint
+    show_map(axes, individuals.values.transpose(1, 2, 0), paint)
+    axes.set_title("At the end; colours mix where species do")

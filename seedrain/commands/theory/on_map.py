@@ -1,19 +1,15 @@
-"""What `theory` makes of the equations on a map."""
+"""`theory` on a map: the predicted map, whether it has come to rest, and the words for that."""
 
-import tempfile
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 import meanfield
 from meanfield.methods.stepping import Incident
-from seedrain.base.libraries import xr
-from seedrain.report.coordinates import with_coordinates
+from seedrain.report.study import Variable, variable
 from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.validity import limit_warnings
-from seedrain.storage.netcdf import write_dataset
 
 if TYPE_CHECKING:
     from meanfield.methods.maps.resting import Rest
@@ -24,32 +20,21 @@ UNSTABLE = (
 )
 
 
-def predicted_map(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> "xr.Dataset | None":
-    if trajectory.stop:
-        return None
+def predicted_map(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> Variable:
+    """Return each cell's individuals at the end."""
     cells = np.where(scenario.setup.grid.habitat >= 0, trajectory.state.sum(axis=1), np.nan)
     meaning = "probability of occupancy" if scenario.model.on_sites else "individuals"
-    attributes = {"long_name": meaning, "equations": scenario.theory}
-    attributes["out_of_range"] = " ".join(limit_warnings(scenario, trajectory))
-    dataset = xr.Dataset(
-        {"predicted_map": (("species", "y", "x"), cells, attributes)},
-        {"species": np.array(scenario.species, dtype=object)},
-    )
-    return with_coordinates(dataset, scenario)
+    doubts = " ".join(limit_warnings(scenario, trajectory))
+    axes = ("species", "y", "x")
+    return variable(axes, cells, long_name=meaning, equations=scenario.theory, out_of_range=doubts)
 
 
-def as_bytes(dataset: "xr.Dataset") -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        write_dataset(dataset, Path(folder, "map.nc"))
-        return Path(folder, "map.nc").read_bytes()
+def resting_state(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> "Rest | None":
+    """Say what a small disturbance does to the last state. Return None if it was still changing.
 
-
-def rest_of(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> "Rest | None":
-    """None if the abundances were still changing when the run ended.
-
-    Where years differ, it tells only what becomes of a disturbance; None if none was tried.
+    Where years differ, the state need not be at rest, and None means that nothing was tried.
     """
-    from meanfield.methods.maps import resting  # Numba
+    from meanfield.methods.maps import resting  # It imports Numba.
 
     if trajectory.stop:
         return None
@@ -59,7 +44,7 @@ def rest_of(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> "Rest 
         return resting.follow_through_years(years, landscape_of(scenario.setup), trajectory)
     if not resting.seems_at_rest(trajectory):
         return None
-    if scenario.theory == "clustered":  # They follow disturbances themselves, as covariances.
+    if scenario.theory == "clustered":  # Their covariances would already show a disturbance grow.
         return "stays"
     rule, landscape = scenario.equations.local_rule(), landscape_of(scenario.setup)
     found = resting.follow_further(rule, landscape, trajectory)
@@ -78,9 +63,9 @@ def map_sentence(
     name = f"the {scenario.theory} equations"
     if stop := trajectory.stop:
         return stop_text(scenario, stop, name.capitalize(), is_plural=True)
-    if any(limit.code in ("negative", "large_correction") for limit in trajectory.limits):
+    if _is_untrustworthy(trajectory):
         return f"{name.capitalize()} give no outcome that can be trusted."
-    left = int((trajectory.state.sum(axis=(1, 2, 3)) >= 1).sum())
+    left = _species_left(trajectory)
     opening = (
         f"Under {name}, {left} of {len(scenario.species)} species have one individual or more at "
         f"{scenario.when(scenario.times[-1])}"
@@ -88,15 +73,41 @@ def map_sentence(
     if rest == "unstable":
         return f"{opening}. {UNSTABLE}"
     if rest is None or scenario.setup.years:
-        unknown = " Whether a small disturbance grows is not known." * (rest == "untested")
+        unknown = " Whether a small disturbance grows is not known." if rest == "untested" else ""
         return f"{opening}, and the abundances {_movement(scenario, trajectory)}.{unknown}"
     if rest == "untested":
         return f"{opening}, and the abundances have stopped changing. Their stability is not known."
     return f"{opening}, and the abundances have come to rest."
 
 
+def map_finding(
+    scenario: Scenario, trajectory: "meanfield.MapTrajectory", rest: "Rest | None"
+) -> str:
+    """Say for the headline what the equations do."""
+    if _is_untrustworthy(trajectory):
+        return "give no outcome that can be trusted"
+    left = f"{_species_left(trajectory):,} of {len(scenario.species):,} species"
+    finding = f"keep {left} until {scenario.when(scenario.times[-1])}"
+    if scenario.setup.years:
+        return f"{finding}, in one sequence of years"
+    if rest is None:
+        return f"{finding}, when the abundances {_movement(scenario, trajectory)}"
+    if rest == "stays":
+        return f"{finding}, when the abundances have come to rest"
+    return f"{finding}, in a state that is not shown to be stable"
+
+
+def _is_untrustworthy(trajectory: "meanfield.MapTrajectory") -> bool:
+    return any(limit.code in ("negative", "large_correction") for limit in trajectory.limits)
+
+
+def _species_left(trajectory: "meanfield.MapTrajectory") -> int:
+    """Count the species that end with one individual or more on the whole map."""
+    return int((trajectory.state.sum(axis=(1, 2, 3)) >= 1).sum())
+
+
 def _movement(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> str:
-    from meanfield.methods.maps.resting import period_of, seems_at_rest  # Numba
+    from meanfield.methods.maps.resting import period_of, seems_at_rest
 
     if scenario.setup.years and seems_at_rest(trajectory):
         return "did not change in the last quarter of the run"

@@ -1,1 +1,1 @@
-"""`verify`: are the rules right?"""
+"""`verify`: an exact test of a simulation's rules against the equations."""

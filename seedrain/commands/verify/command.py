@@ -1,7 +1,6 @@
-"""`verify`: are the rules right?"""
+"""`verify`: test whether the steps of a simulation follow the rules that the equations imply."""
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from meanfield.base.fields import Array
@@ -10,18 +9,18 @@ from seedrain.analysis.verification.sentences import conclusion, findings_of, of
 from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.commands import options
-from seedrain.commands.verify.verification import Verification
+from seedrain.commands.verify.headline import decided_headline, undecided_headline
+from seedrain.commands.verify.result import Verification
 from seedrain.execution.feasibility import with_engine
 from seedrain.report.progress import counting, shows_progress
-from seedrain.report.study import settings_of
+from seedrain.report.study import Variable, checked_settings, variable
+from seedrain.report.text import count_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.own_model.endings import cuts_short
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.judgement import SEED_ADVICE
 from seedrain.statistics.residuals import Findings
 from seedrain.statistics.residuals.examination import Examination, examine
-
-__all__ = ["Verification", "verify"]
 
 
 @shows_progress
@@ -48,78 +47,103 @@ def verify(
         raise refusal("level", f"{level} is not a probability; give one such as 0.05")
     given = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
     given, name = with_engine(given, engine)
-    asked = {*(set or ()), *("size",) * bool(size), *("replicates",) * bool(replicates)}
+    # The plan may choose any setting that the caller did not ask for.
+    asked = {
+        *(set or ()),
+        *(key for key, value in (("size", size), ("replicates", replicates)) if value),
+    }
     tested, steps, left_out = plan(given, name, asked)
-    settings = settings_of(tested.document, engine=str(engine or name), level=level)
-    Verification.check_folder(out, settings, force)
+    settings = checked_settings(
+        Verification, tested, out, force, engine=str(engine or name), level=level
+    )
     with counting("replicates", tested.document["replicates"]) as report:
         examined = examine(tested, name, steps, level, report)
 
-    found, stages = examined.totals, tested.model.inner_stages or tested.model.stages
-    table = pd.DataFrame(
-        ({"stage": stages * len(tested.species)} if stages else {})
-        | {"error": found.error.ravel(), "standard_error": found.resolution.ravel()}
-        | {"z": examined.z.ravel(), "p_value": examined.p_value.ravel()},
-        index=pd.Index(np.repeat(tested.species, len(stages) or 1), name="species"),
-    )
+    found = examined.totals
     # A rejection stands if the effect is surely more than the model's own steps can account for.
-    beyond = found.effect * (1 + ndtri(level) / np.maximum(found.z, 1)) > found.allowance
-    is_off = examined.p_value < level
-    stands = (is_off & (beyond | (found.allowance == 0) | np.isnan(found.allowance))).ravel()
+    exceeds_allowance = found.effect * (1 + ndtri(level) / np.maximum(found.z, 1)) > found.allowance
+    is_rejected = examined.p_value < level
+    stands = (
+        is_rejected & (exceeds_allowance | (found.allowance == 0) | np.isnan(found.allowance))
+    ).ravel()
     rejections = [evidence for evidence in examined.rejections if stands[evidence.kind]]
     findings = findings_of(tested, rejections)
     suspects = [{key: finding[key] for key in ("species", "stage")} for finding in findings]
-    p_value, step_length = float(table["p_value"].min()), None
+    p_value, step_length = float(np.fmin.reduce(examined.p_value, axis=None)), None
     if np.isnan(p_value):
-        doubt = "too little happened to test any rule; use a larger size."
+        reason = "too little happened to test any rule"
+        doubt = f"{reason}; use a larger size."
     elif found.are_identical and tested.has_own_rules:
-        doubt = f"all replicates are identical, so there is no test. {SEED_ADVICE}"
+        reason = "all replicates are identical"
+        doubt = f"{reason}, so there is no test. {SEED_ADVICE}"
         suspects, findings = [], []
-    elif is_off.any() and not suspects:
-        step_length = _deciding_step(tested, found, is_off)
+    elif is_rejected.any() and not suspects:
+        step_length = _step_length_needed(tested, found, is_rejected)
+        reason = "the model's steps are too long"
         doubt = (
             "the test is undecided: the steps differ from the equations, but by no more than "
             f"steps of this length can. Steps of {step_length:g} or less should decide: shorten "
             "them in the model itself, and give that step_length. Or give one step's map."
         )
     else:
-        doubt = None
+        reason = doubt = ""
     grid = tested.setup.grid.shape if tested.setup.is_local else None
-    taken = found.steps // len(tested.equations.phases())
-    setting = f"Over {taken:,} step{'s' * (taken != 1)} with {tested.size_text}"
+    step_count = found.steps // len(tested.equations.phases())
+    setting = f"Over {count_of(step_count, 'step')} with {tested.size_text}"
     setting += f" on a map of {grid[0]:,} x {grid[1]:,} cells" if grid else ""
     outcome = doubt or conclusion(tested, p_value, level, examined.moments, rejections)
     outcome += "" if doubt else of_untested(tested, examined)
     if tested.model.is_declared and not tested.has_own_rules:
         outcome += " Both come from one declaration, so this tests the engine, and not the rules."
+    warnings = [*given.warnings, *left_out, *_warnings(given, examined)]
+    warnings += _ending_warnings(tested, examined)
+    if reason:
+        headline = undecided_headline(reason)
+    else:
+        headline = decided_headline(tested, p_value, level, suspects, warnings)
     return Verification(
         settings=settings,
+        headline=headline,
         sentence=f"{setting}, {outcome}",
-        warnings=[
-            *given.warnings,
-            *left_out,
-            *_warnings(given, examined),
-            *_endings(tested, examined),
-        ],
+        warnings=warnings,
         consistent=None if doubt else not suspects,
         p_value=p_value,
         suspects=suspects,
-        steps=taken,
+        steps=step_count,
         step_length_needed=step_length,
         findings=findings,
         tested={"moments": examined.moments, "map": grid and list(grid), "time": tested.times[-1]},
-        _table=table,
-        _cell_scores=examined.cell_scores,
+        _variables=_variables(tested, examined),
+        _scenario=given,
     ).saved(out, force)
 
 
-def _deciding_step(tested: Scenario, found: Findings, is_off: Array) -> float:
-    """The allowance shrinks with the step, and a real fault does not. A power of ten."""
-    ratio = min((found.effect / found.allowance)[is_off].max(), 1)
+def _variables(tested: Scenario, examined: Examination) -> dict[str, Variable]:
+    labels = {"species": tested.species}
+    if stages := tested.model.inner_stages or tested.model.stages:
+        labels["stage"] = stages
+    shape = [len(names) for names in labels.values()]
+    by_rule = {
+        "error": examined.totals.error,
+        "standard_error": examined.totals.resolution,
+        "z": examined.z,
+        "p_value": examined.p_value,
+    }
+    variables = {axis: variable(axis, names) for axis, names in labels.items()}
+    for name, values in by_rule.items():
+        variables[name] = variable(tuple(labels), values.reshape(shape))
+    if examined.cell_scores is not None:  # The map may be a part of the scenario's.
+        variables["cell_z"] = variable(("rule", "row", "column"), examined.cell_scores)
+    return variables
+
+
+def _step_length_needed(tested: Scenario, found: Findings, is_rejected: Array) -> float:
+    """Return a power of ten. The error allowed for a step shrinks with it, but a fault does not."""
+    ratio = min((found.effect / found.allowance)[is_rejected].max(), 1)
     return float(10 ** np.floor(np.log10(tested.times[1] * ratio / 3)))
 
 
-def _endings(tested: Scenario, examined: Examination) -> list[Notice]:
+def _ending_warnings(tested: Scenario, examined: Examination) -> list[Notice]:
     ends = [incident.time for incident in examined.incidents if cuts_short(tested, incident)]
     if not ends:
         return []
@@ -132,15 +156,14 @@ def _endings(tested: Scenario, examined: Examination) -> list[Notice]:
 
 def _warnings(given: Scenario, examined: Examination) -> list[Notice]:
     untested, rules = int(np.isnan(examined.p_value).sum()), examined.p_value.size
-    notes = {
-        Notice(
-            "variance_left_out", f"Variances were not tested: {examined.no_variance}."
-        ): examined.no_variance,
-        Notice(
-            "leaping", "Leaping is approximate by design, so exact events were tested."
-        ): given.setup.leap_error,
-        Notice(
-            "low_power", f"{untested} of {rules} rules had too few random events to be tested."
-        ): untested and not examined.ended_early,
-    }
-    return [note for note, applies in notes.items() if applies]
+    warnings = []
+    if examined.no_variance:
+        text = f"Variances were not tested: {examined.no_variance}."
+        warnings.append(Notice("variance_left_out", text))
+    if given.setup.leap_error:
+        text = "Leaping is approximate by design, so exact events were tested."
+        warnings.append(Notice("leaping", text))
+    if untested and not examined.ended_early:
+        text = f"{untested} of {count_of(rules, 'rule')} had too few random events to be tested."
+        warnings.append(Notice("low_power", text))
+    return warnings

@@ -1,4 +1,6 @@
-"""The figure of `verify`."""
+"""The figure of `verify`: each rule's error and test statistic, and a map of the worst rule."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,34 +10,33 @@ from matplotlib.ticker import PercentFormatter
 
 from meanfield.base.fields import Array
 from seedrain.report.palette import short_names
-from seedrain.report.style import new_figure, styled
+from seedrain.report.panels import Drawing, Panel, add_colour_bar, side_by_side
+
+_MAX_RULES = 30
+"""The rules with the largest z are shown. More would not fit on a page."""
 
 
-def draw(rules: pd.DataFrame, level: float, cell_scores: Array | None) -> Figure:
-    table = rules.iloc[np.sort(np.argsort(-rules["z"].to_numpy())[:30])]
-    labels, places = _labels(table), np.arange(len(table))
-    has_map = cell_scores is not None
-    size = (4.4, max(1.6 + 0.25 * len(table), 3.2 * has_map))
-    with styled():
-        figure, (errors, scores, *more) = new_figure(1, 2 + has_map, size)
-        scores.sharey(errors)
-        scores.tick_params(labelleft=False)
-        errors.errorbar(table["error"], places, xerr=1.96 * table["standard_error"], fmt="ko")
-        errors.axvline(0, color="0.6", lw=1)
-        errors.xaxis.set_major_formatter(PercentFormatter(1))
-        errors.locator_params("x", nbins=4)
-        errors.set(yticks=places, yticklabels=labels, ylim=(len(table) - 0.5, -0.5))
-        errors.set(
-            title="Mean residual, with 95% interval",
-            xlabel="share of abundance, per unit of time",
-        )
-        rejected = table["p_value"] < level
-        scores.barh(places, table["z"], 0.5, color=np.where(rejected, "#9c2f00", "0.7"))
-        scores.set(title="Strongest test (dark: rejected)", xlabel="|z|")
-        if cell_scores is not None:
-            kind = np.lexsort((-rules["z"], rules["p_value"]))[0]
-            _draw_cells(more[0], cell_scores[kind], _labels(rules)[kind])
-    return figure
+def drawing(rules: pd.DataFrame, level: float, cell_z: Array | None) -> Drawing:
+    """`cell_z` is (rule, row, column), with the rules in the order of the table."""
+    shown = rules.iloc[np.sort(np.argsort(-rules["z"].to_numpy())[:_MAX_RULES])]
+    panels: dict[str, Panel] = {
+        "errors": partial(_draw_errors, shown),
+        "tests": partial(_draw_tests, shown, level),
+    }
+    height = 1.6 + 0.25 * len(shown)
+    if cell_z is not None:
+        worst = np.lexsort((-rules["z"], rules["p_value"]))[0]
+        panels["map"] = partial(_draw_cells, cell_z[worst], _labels(rules)[worst])
+        height = max(height, 3.2)
+
+    def make_figure() -> Figure:
+        figure = side_by_side(panels.values(), (4.4, height))
+        errors, tests, *_ = figure.axes
+        tests.sharey(errors)
+        tests.tick_params(labelleft=False)
+        return figure
+
+    return Drawing(panels, make_figure)
 
 
 def _labels(table: pd.DataFrame) -> list[str]:
@@ -46,12 +47,33 @@ def _labels(table: pd.DataFrame) -> list[str]:
     return [f"{name}, {stage}" for name, stage in zip(names, table["stage"], strict=True)]
 
 
-def _draw_cells(axes: Axes, scores: Array, label: str) -> None:
-    rows, columns = scores.shape
+def _label_rows(axes: Axes, table: pd.DataFrame) -> None:
+    axes.set(yticks=range(len(table)), yticklabels=_labels(table), ylim=(len(table) - 0.5, -0.5))
+
+
+def _draw_errors(table: pd.DataFrame, axes: Axes) -> None:
+    axes.errorbar(table["error"], range(len(table)), xerr=1.96 * table["standard_error"], fmt="ko")
+    axes.axvline(0, color="0.6", lw=1)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.locator_params("x", nbins=4)
+    _label_rows(axes, table)
+    axes.set_title("Mean residual, with 95% interval")
+    axes.set_xlabel("share of abundance, per unit of time")
+
+
+def _draw_tests(table: pd.DataFrame, level: float, axes: Axes) -> None:
+    colours = np.where(table["p_value"] < level, "#9c2f00", "0.7")
+    axes.barh(range(len(table)), table["z"], 0.5, color=colours)
+    _label_rows(axes, table)
+    axes.set(title="Strongest test (dark: rejected)", xlabel="|z|")
+
+
+def _draw_cells(z: Array, label: str, axes: Axes) -> None:
+    rows, columns = z.shape
     extent = (0.5, columns + 0.5, rows + 0.5, 0.5)
-    image = axes.imshow(scores, cmap="RdBu_r", vmin=-5, vmax=5, extent=extent)
+    image = axes.imshow(z, cmap="RdBu_r", vmin=-5, vmax=5, extent=extent)
     axes.set(title=f"By cell: {label}", facecolor="k")
     axes.set(xlabel="column, counted from 1", ylabel="row, counted from 1")
     axes.locator_params(integer=True)
     axes.grid(False)
-    axes.figure.colorbar(image, ax=axes, label="z (above 0: more than expected)", extend="both")
+    add_colour_bar(axes, image, label="z (above 0: more than expected)", extend="both")

@@ -1,4 +1,10 @@
-"""Tell species apart without hue: by markers, and in grey by lightness and hatching."""
+"""Tell species apart without hue: by markers, and in grey by lightness and hatching.
+
+This works on a figure that is already drawn. A species is recognised by its colour's index in the
+palette, and that index also picks its marker, its grey and its hatching.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -7,6 +13,7 @@ from matplotlib.collections import Collection, PolyCollection, QuadMesh
 from matplotlib.colors import ListedColormap, to_hex, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Text
@@ -18,68 +25,77 @@ from seedrain.report.palette import GREY, PALETTE
 
 _MARKERS = "os^Dv*PX<>ph"
 _GREYS = (0.08, 0.68, 0.42, 0.55, 0.22, 0.6, 0.0, 0.5, 0.33, 0.58, 0.15, 0.45)
-_RARE = 0.85
+"""The lightness of each colour of the palette. The first few differ the most."""
+_RARE_SPECIES_GREY = 0.85
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "++++")
-_MARKS_A_LINE = 6
+_MARKERS_PER_LINE = 6
 _LUMA = np.array([0.299, 0.587, 0.114])
+"""The weights of red, green and blue in lightness (ITU-R BT.601)."""
+_MAX_BAND_ALPHA = 0.3
+"""An area that is this faint is a band around a curve. Hatching would hide the curve."""
 
 
-def _place(colour: ColorType) -> int | None:
-    """In the palette."""
+def _palette_index(colour: ColorType) -> int | None:
     code = to_hex(colour)
     return PALETTE.index(code) if code in PALETTE else None
 
 
-def _is_plain(line: Line2D) -> bool:
-    """A species' main curve or its dots, as against a single run or a dashed prediction."""
-    own = _place(line.get_color())
+def _is_main_line(line: Line2D) -> bool:
+    """Whether this is a species' main curve or dots, and not a single run or a prediction."""
+    own = _palette_index(line.get_color())
     if line.get_marker() in ("o", ".") or (own and line.get_marker() == _MARKERS[own]):
         return True
     return line.get_marker() == "None" and line.get_linestyle() == "-" and line.get_linewidth() > 1
 
 
-def mark_species(figure: Figure) -> None:
+def mark_species(panels: Sequence[Axes], legends: Sequence[Legend] = ()) -> None:
     """Give each colour its own marker, in the panels that have several and in the legends."""
     marked: set[int] = set()
-    for axes in figure.axes:
-        places = {line: _place(line.get_color()) for line in axes.lines if _is_plain(line)}
-        lines = {line: place for line, place in places.items() if place is not None}
+    for axes in panels:
+        indices = {
+            line: _palette_index(line.get_color()) for line in axes.lines if _is_main_line(line)
+        }
+        lines = {line: index for line, index in indices.items() if index is not None}
         if len(set(lines.values())) > 1:
             marked |= set(lines.values())
-            dotted = {place for line, place in lines.items() if line.get_marker() != "None"}
-            for line, place in lines.items():
+            dotted = {index for line, index in lines.items() if line.get_marker() != "None"}
+            for line, index in lines.items():
                 if line.get_marker() != "None":
-                    _mark(line, place)
-                elif place not in dotted:  # Beside measured dots, markers would look like more.
-                    line.set(markevery=_spaced(axes, line, place), ms=6, mec="w", mew=0.4)
-                    _mark(line, place)
-    for legend in filter(None, [*figure.legends, *(axes.get_legend() for axes in figure.axes)]):
+                    _set_marker(line, index)
+                elif index not in dotted:  # Beside measured dots, markers would look like more.
+                    line.set(markevery=_marker_positions(axes, line, index), ms=6, mec="w", mew=0.4)
+                    _set_marker(line, index)
+    for legend in filter(None, [*legends, *(axes.get_legend() for axes in panels)]):
         for line in legend.findobj(Line2D):
-            if _is_plain(line) and (own := _place(line.get_color())) in marked and own is not None:
-                _mark(line, own)
+            own = _palette_index(line.get_color())
+            if own is not None and own in marked and _is_main_line(line):
+                _set_marker(line, own)
 
 
-def _mark(line: Line2D, place: int) -> None:
-    if line.get_marker() == _MARKERS[place]:
+def _set_marker(line: Line2D, index: int) -> None:
+    if line.get_marker() == _MARKERS[index]:
         return
     size = line.get_markersize() * (0.6 if line.get_marker() == "." else 1)
-    line.set(marker=_MARKERS[place], ms=size * {"*": 1.5, "D": 0.85}.get(_MARKERS[place], 1))
+    line.set(marker=_MARKERS[index], ms=size * {"*": 1.5, "D": 0.85}.get(_MARKERS[index], 1))
 
 
-def _spaced(axes: Axes, line: Line2D, place: int) -> list[int]:
-    """A few points along the x axis, staggered so that species' markers do not pile up."""
+def _marker_positions(axes: Axes, line: Line2D, index: int) -> list[int]:
+    """Choose evenly spaced points. Each species is shifted, so that markers do not overlap."""
     x = axes.xaxis.get_transform().transform(np.asarray(line.get_xydata())[:, 0])
     if len(x) < 2:
         return list(range(len(x)))
-    shares = (np.arange(_MARKS_A_LINE) + (0.3 + 0.382 * place) % 1) / _MARKS_A_LINE
+    # The step of 0.382, from the golden ratio, spreads any number of species evenly.
+    shares = (np.arange(_MARKERS_PER_LINE) + (0.3 + 0.382 * index) % 1) / _MARKERS_PER_LINE
     return np.unique(np.abs(x[:, None] - x[0] - shares * (x[-1] - x[0])).argmin(axis=0)).tolist()
 
 
-def _greys(rgba: ArrayLike) -> Array:
-    """The palette's colours are spread over the greys; any other keeps its lightness."""
+def _as_grey(rgba: ArrayLike) -> Array:
+    """Give each colour of the palette its own grey. Any other colour keeps its lightness."""
     colours = np.array(rgba, float)
     level = np.asarray(colours[..., :3] @ _LUMA)
-    for colour, grey in zip(to_rgba_array([*PALETTE, GREY]), [*_GREYS, _RARE], strict=True):
+    for colour, grey in zip(
+        to_rgba_array([*PALETTE, GREY]), [*_GREYS, _RARE_SPECIES_GREY], strict=True
+    ):
         level[np.abs(colours[..., :3] - colour[:3]).max(axis=-1) < 0.005] = grey
     colours[..., :3] = level.clip(0, 1)[..., None]
     return colours
@@ -92,39 +108,44 @@ def to_grey(figure: Figure) -> None:
             _grey_picture(artist)
     # A legend's patch for a colour that only a picture has stays plain, as the picture does.
     hatched = {
-        _area_colour(one) for axes in figure.axes for one in (*axes.patches, *axes.collections)
+        _area_index(one) for axes in figure.axes for one in (*axes.patches, *axes.collections)
     }
     for artist in every:
         if isinstance(artist, Line2D):
-            _repaint(artist, "markerfacecolor", "markeredgecolor", "color")
+            _make_grey(artist, "markerfacecolor", "markeredgecolor", "color")
         elif isinstance(artist, Text):
             artist.set_color("w" if to_hex(artist.get_color()) == "#ffffff" else "k")
         elif isinstance(artist, Patch | Collection) and not isinstance(artist, QuadMesh):
-            if _area_colour(artist) in hatched:
+            if _area_index(artist) in hatched:
                 _hatch(artist)
-            _repaint(artist, "facecolor", "edgecolor")
+            _make_grey(artist, "facecolor", "edgecolor")
 
 
-def _repaint(artist: Artist, *properties: str) -> None:
+def _make_grey(artist: Artist, *properties: str) -> None:
+    """Change these colours. All are read first, because some follow others until they are set."""
     old = {name: to_rgba_array(getattr(artist, f"get_{name}")()) for name in properties}
     for name, colours in old.items():
         if len(colours) and colours[:, 3].any():
-            new = _greys(colours)
+            new = _as_grey(colours)
             artist.set(**{name: new if isinstance(artist, Collection) else tuple(new[0])})
 
 
-def _area_colour(artist: Artist) -> int | None:
-    """The place in the palette of a bar or a region; not of a faint band around a curve."""
+def _area_index(artist: Artist) -> int | None:
+    """Return the palette index of a bar or a region, and None for anything else."""
     if not isinstance(artist, Patch | PolyCollection):
         return None
     faces = to_rgba_array(artist.get_facecolor())
-    return _place(tuple(faces[0])) if len(faces) == 1 and faces[0, 3] > 0.3 else None
+    return (
+        _palette_index(tuple(faces[0]))
+        if len(faces) == 1 and faces[0, 3] > _MAX_BAND_ALPHA
+        else None
+    )
 
 
 def _hatch(artist: Patch | Collection) -> None:
-    if place := _area_colour(artist):
-        ink = "w" if _GREYS[place] < 0.5 else "k"
-        artist.set(hatch=_HATCHES[place % len(_HATCHES)], edgecolor=ink, hatch_linewidth=0.4)
+    if index := _area_index(artist):
+        ink = "w" if _GREYS[index] < 0.5 else "k"
+        artist.set(hatch=_HATCHES[index % len(_HATCHES)], edgecolor=ink, hatch_linewidth=0.4)
         if hasattr(artist, "set_hatchcolor"):  # Before Matplotlib 3.11 it follows the edge.
             artist.set_hatchcolor(ink)
 
@@ -132,7 +153,7 @@ def _hatch(artist: Patch | Collection) -> None:
 def _grey_picture(picture: AxesImage | QuadMesh) -> None:
     cells = np.asarray(picture.get_array())
     if cells.ndim == 3:
-        picture.set_array(_greys(cells / 255 if cells.dtype == np.uint8 else cells))
+        picture.set_array(_as_grey(cells / 255 if cells.dtype == np.uint8 else cells))
         return
     levels = np.asarray(picture.get_cmap()(np.linspace(0, 1, 256)))[:, :3] @ _LUMA
     if levels[128] > max(levels[0], levels[-1]):  # A diverging map would lose the sign.

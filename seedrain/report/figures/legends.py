@@ -1,7 +1,9 @@
-"""Legends stand outside the panels, so that they cover no data whatever the data are."""
+"""Move legends outside the panels, so that they cover no data. Lengths are in inches."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -11,22 +13,30 @@ from matplotlib.legend import Legend
 from matplotlib.text import Text
 
 Entries = list[tuple[Artist | Container, str]]
+"""The handle and the label of each entry of a legend."""
 _TIGHT = {"handlelength": 1.6, "handletextpad": 0.5, "columnspacing": 1.2, "labelspacing": 0.3}
-_PLACED = "beside the data"
+_ALREADY_MOVED = "already moved"
+"""The Matplotlib label of a legend that this module has placed."""
+
+
+class Extent(NamedTuple):
+    width: float
+    height: float
 
 
 def every_axes(figure: Figure) -> list[Axes]:
+    """Return the panels and their insets."""
     return [one for axes in figure.axes for one in (axes, *axes.child_axes)]  # type: ignore[misc]
 
 
-def inches(artist: Artist) -> tuple[float, float]:
+def extent(artist: Artist) -> Extent:
     box, figure = artist.get_window_extent(), artist.get_figure(root=True)
     assert figure
-    return box.width / figure.dpi, box.height / figure.dpi
+    return Extent(box.width / figure.dpi, box.height / figure.dpi)
 
 
-def take(legends: Iterable[Legend | None]) -> Entries:
-    """Remove legends, and give what they held."""
+def remove_legends(legends: Iterable[Legend | None]) -> Entries:
+    """Remove legends, and return their entries."""
     entries: Entries = []
     for legend in [legend for legend in legends if legend]:
         panels = legend.get_figure(root=True).axes  # type: ignore[union-attr]
@@ -39,46 +49,54 @@ def take(legends: Iterable[Legend | None]) -> Entries:
     return entries
 
 
-def _fitted(make: Callable[..., Legend], entries: Entries, width: float, size: float) -> Legend:
-    """With as few rows as fit in this width."""
-    mean = sum(0.55 * len(label) + 3.3 for _, label in entries) / len(entries) * size / 72
-    columns = max(1, min(len(entries), round(width / mean + 0.5)))
+def _fitted_legend(
+    make: Callable[..., Legend], entries: Entries, width: float, size: float
+) -> Legend:
+    """Make the legend with as few rows as fit in this width. `size` is the font's, in points."""
+    # In units of the font size, a letter is about 0.55 wide, and a handle with its gaps 3.3.
+    entry_width = sum(0.55 * len(label) + 3.3 for _, label in entries) / len(entries) * size / 72
+    columns = max(1, min(len(entries), round(width / entry_width + 0.5)))
     while True:
-        columns = -(-len(entries) // -(-len(entries) // columns))
+        rows = math.ceil(len(entries) / columns)
+        columns = math.ceil(len(entries) / rows)
         legend = make(*zip(*entries, strict=True), ncols=columns, fontsize=size, **_TIGHT)
-        if columns == 1 or inches(legend)[0] <= width:
-            legend.set_label(_PLACED)
+        if columns == 1 or extent(legend).width <= width:
+            legend.set_label(_ALREADY_MOVED)
             return legend
         legend.remove()
         columns -= 1
 
 
-def above(axes: Axes, entries: Entries, width: float, size: float) -> float:
-    """Put a legend between a panel and its title. Gives its height in inches."""
+def legend_above(axes: Axes, entries: Entries, width: float, size: float) -> float:
+    """Put a legend between a panel and its title. Return its height in inches."""
     make = partial(axes.legend, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.2)
-    height = inches(_fitted(partial(make, borderpad=0.1), entries, width, size))[1]
+    height = extent(_fitted_legend(partial(make, borderpad=0.1), entries, width, size)).height
     title_size = title_of(axes).get_fontsize()
     axes.set_title(axes.get_title("left"), y=1, pad=72 * height + 6, fontsize=title_size)
     return height
 
 
-def below(figure: Figure, entries: Entries, size: float) -> float:
-    """Put a legend under all panels. Gives its height in inches."""
+def legend_below(figure: Figure, entries: Entries, size: float) -> float:
+    """Put a legend under all panels. Return its height in inches."""
     make = partial(figure.legend, loc="outside lower center")
-    return inches(_fitted(make, entries, figure.get_figwidth() - 0.15, size))[1]
+    return extent(_fitted_legend(make, entries, figure.get_figwidth() - 0.15, size)).height
 
 
 def title_of(axes: Axes) -> Text:
-    """Matplotlib has no public way to a title on the left."""
+    """Return the title on the left. Matplotlib has no public way to get this object."""
     title: Text = vars(axes)["_left_title"]
     return title
 
 
-def clear_the_data(figure: Figure) -> None:
-    """For a figure that keeps its size."""
+def move_legends_outside(figure: Figure) -> None:
+    """Move the legends of a figure that keeps its size. `to_width` does this for the others."""
     for axes in every_axes(figure):
         legend = axes.get_legend()
-        if legend and legend.get_label() != _PLACED and (entries := take([legend])):
-            above(axes, entries, 0.9 * inches(axes)[0], 8.5)
-    if any(inches(legend)[0] > figure.get_figwidth() for legend in figure.legends):
-        below(figure, take(figure.legends), 9)
+        if (
+            legend
+            and legend.get_label() != _ALREADY_MOVED
+            and (entries := remove_legends([legend]))
+        ):
+            legend_above(axes, entries, 0.9 * extent(axes).width, 8.5)
+    if any(extent(legend).width > figure.get_figwidth() for legend in figure.legends):
+        legend_below(figure, remove_legends(figure.legends), 9)

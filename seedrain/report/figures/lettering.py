@@ -1,4 +1,4 @@
-"""Keep text within its room, and off other text."""
+"""Wrap, turn or move the text of a small figure so that it fits. Lengths are in inches."""
 
 import textwrap
 from itertools import combinations, pairwise
@@ -8,38 +8,44 @@ from matplotlib.text import Annotation, Text
 from matplotlib.ticker import AutoLocator, FixedLocator
 from matplotlib.transforms import Bbox
 
-from seedrain.report.figures.legends import inches
+from seedrain.report.figures.legends import extent
 
-_LINE, _LETTER = 0.125, 0.056
-"""Of the smallest text, in inches."""
+_LINE_HEIGHT, _LETTER_WIDTH = 0.125, 0.056
+"""In the smallest font."""
 _CORNERS = ((4, -9, "left"), (4, 3, "left"), (-4, 3, "right"), (-4, -9, "right"))
+"""Where a point's label may stand: its offsets in points, and its alignment."""
+_MIN_LETTERS_PER_LINE = 8
+"""Shorter lines would break most words."""
 
 
 def wrap(text: Text, room: float) -> None:
     """Break lines until the text is no longer than `room` inches."""
     words = text.get_text().replace("\n", " ")
     letters = len(words)
-    while letters > 8 and inches(text)[text.get_rotation() == 90] > room:
+    while letters > _MIN_LETTERS_PER_LINE:
+        width, height = extent(text)
+        if (height if text.get_rotation() == 90 else width) <= room:
+            return
         letters -= 2
         text.set_text(textwrap.fill(words, letters, break_on_hyphens=False))
 
 
 def wrap_categories(axes: Axes, room: float) -> float:
-    """Break the names along the y axis. Gives the height that they need."""
+    """Break the names along the y axis. Return the height that they need."""
     if not isinstance(axes.yaxis.get_major_locator(), FixedLocator):
         return 0
     places = axes.get_yticks()
     names = axes.yaxis.get_major_formatter().format_ticks(list(places))
-    letters = int(room / _LETTER)
+    letters = int(room / _LETTER_WIDTH)
     broken = [name if "\n" in name else textwrap.fill(name, letters) for name in names]
     if broken != names:
         axes.set_yticks(places, broken)
-    return len(names) * (0.03 + _LINE * max((n.count("\n") + 1 for n in broken), default=0))
+    return len(names) * (0.03 + _LINE_HEIGHT * max((n.count("\n") + 1 for n in broken), default=0))
 
 
-def fit(axes: Axes) -> None:
-    """The labels of a panel that has been laid out."""
-    width, height = inches(axes)
+def fit_labels(axes: Axes) -> None:
+    """Fit the labels of a panel, once the layout has given it its size."""
+    width, height = extent(axes)
     wrap(axes.xaxis.label, width + 0.1)
     wrap(axes.yaxis.label, height + 0.2)
     boxes = [label.get_window_extent() for label in axes.get_xticklabels() if label.get_text()]
@@ -48,7 +54,7 @@ def fit(axes: Axes) -> None:
             axes.locator_params("x", nbins=max(2, len(boxes) // 2 - 1))
         else:
             axes.tick_params("x", labelrotation=90)
-    _spread_names(axes)
+    _place_point_labels(axes)
     cells = [text for text in axes.texts if not isinstance(text, Annotation)]
     boxes = [text.get_window_extent() for text in cells]
     if axes.images and any(a.overlaps(b) for a, b in combinations(boxes, 2)):
@@ -58,8 +64,8 @@ def fit(axes: Axes) -> None:
         bar.ax.tick_params(labelsize=cells[0].get_fontsize())
 
 
-def _spread_names(axes: Axes) -> None:
-    """Each point's name takes the first free corner. In a crowd, one with none is left out."""
+def _place_point_labels(axes: Axes) -> None:
+    """Put each point's label in the first free corner. If no corner is free, hide the label."""
     taken: list[Bbox] = []
     frame = axes.get_window_extent().padded(8)
     for name in (text for text in axes.texts if isinstance(text, Annotation)):

@@ -1,4 +1,4 @@
-"""Log axes."""
+"""Make the axes of abundance logarithmic, in a figure that is already drawn."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,20 +7,21 @@ from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
-from seedrain.report.style import AMOUNT
+from seedrain.report.style import MAY_BE_LOG
 
-_MOST_DECADES = 6
+_MAX_DECADES = 6
+"""A species that dies out in the equations falls without end, and would flatten the others."""
 
 
 def to_log(figure: Figure) -> None:
-    """A curve that reaches zero leaves through the edge of its panel."""
+    """Change the axes that `may_be_log` has marked. A curve that reaches zero leaves its panel."""
     is_log = any(axes.get_yscale() == "log" for axes in figure.axes)
     for axes in figure.axes:
-        if axes.xaxis.get_gid() == AMOUNT:
+        if axes.xaxis.get_gid() == MAY_BE_LOG:
             axes.set_xlim(_limits(_points([axes])[:, 0]))
             axes.set_xscale("log")
             is_log = True
-        if axes.yaxis.get_gid() == AMOUNT:
+        if axes.yaxis.get_gid() == MAY_BE_LOG:
             axes.set_ylim(_limits(_points(axes.get_shared_y_axes().get_siblings(axes))[:, 1]))
             axes.set_yscale("log")
             is_log = True
@@ -29,7 +30,7 @@ def to_log(figure: Figure) -> None:
 
 
 def _points(panels: list[Axes]) -> Array:
-    """Of the curves, dots and error bars."""
+    """Return the x and y of all curves, dots and error bars, a point per row."""
     lines = [np.asarray(line.get_xydata()) for axes in panels for line in axes.lines]
     bars = [one for axes in panels for one in axes.collections if isinstance(one, LineCollection)]
     ends = [np.reshape(bar, (-1, 2)) for one in bars for bar in one.get_segments()]
@@ -37,6 +38,7 @@ def _points(panels: list[Axes]) -> Array:
 
 
 def _limits(values: Array) -> tuple[float, float]:
+    """Return limits with a margin around the positive values, at least a decade apart."""
     values = values[np.isfinite(values) & (values > 0)]
     low, high = (values.min(), values.max()) if values.size else (0.1, 1)
-    return min(max(low, high / 10**_MOST_DECADES) / 1.5, high / 10), high * 1.5
+    return min(max(low, high / 10**_MAX_DECADES) / 1.5, high / 10), high * 1.5

@@ -1,4 +1,11 @@
-"""Fit a figure to a journal's column or page: fewer panels in a row, and smaller text."""
+"""Fit a figure to a journal's column or page: fewer panels in a row, and smaller text.
+
+The panels go into a new grid. Titles, labels and legends are then wrapped, and the figure grows in
+height to hold them. The layout is repeated, because wrapped text changes the size of the panels.
+Lengths are in inches.
+"""
+
+import math
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,59 +15,72 @@ from matplotlib.text import Text
 
 from meanfield.base.fields import Array
 from seedrain.report.figures import lettering
-from seedrain.report.figures.legends import above, below, every_axes, inches, take, title_of
+from seedrain.report.figures.legends import (
+    every_axes,
+    extent,
+    legend_above,
+    legend_below,
+    remove_legends,
+    title_of,
+)
 from seedrain.report.style import StyledFigure
 
-SMALLEST, LARGEST = 7, 9
-"""Text, in points."""
-_SHRINK, _HEIGHT = 0.75, 0.68
-"""What is left of a line's width, and of a panel's height."""
-_TALLEST = 8.5
-_LOWEST_ROW, _NARROWEST_PANEL = 1.45, 1.6
+_MIN_FONT, _MAX_FONT = 7, 9
+"""Points, in the range that journals usually ask for."""
+_LINE_SCALE, _HEIGHT_SCALE = 0.75, 0.68
+"""Lines get thinner and panels lower by these factors, to suit the smaller text."""
+_MAX_HEIGHT = 8.5
+"""About the height of a printed page, less a caption."""
+_MIN_ROW_HEIGHT, _MIN_PANEL_WIDTH = 1.45, 1.6
+"""In a smaller panel, the labels would leave too little room for the data."""
 
 
 def to_width(figure: Figure, width: float) -> None:
-    """Lengths are in inches."""
     figure.set_dpi(200)
     figure.set_layout_engine(engine := ConstrainedLayoutEngine())
-    shared = take(figure.legends)
-    own = {axes: take([axes.get_legend()]) for axes in every_axes(figure)}
+    figure_entries = remove_legends(figure.legends)
+    panel_entries = {axes: remove_legends([axes.get_legend()]) for axes in every_axes(figure)}
     _shrink(figure)
     panels, columns, heights = _arrange(figure, width)
     for text in figure.texts:  # The titles of the whole figure.
         lettering.wrap(text, heights.sum() if text.get_rotation() else width - 0.1)
-        heights += (not text.get_rotation()) * inches(text)[1] / len(heights)
-    footer = below(figure, shared, SMALLEST) if shared else 0
+        if not text.get_rotation():
+            heights += extent(text).height / len(heights)
+    footer = legend_below(figure, figure_entries, _MIN_FONT) if figure_entries else 0
+
+    def right_of(n: int) -> Axes | None:
+        return panels[n + 1] if (n + 1) % columns and n + 1 < len(panels) else None
 
     def lay_out(more: float) -> None:
         figure.set_figheight(heights.sum() + footer + more)
         engine.execute(figure)
 
     lay_out(0)
-    added = np.zeros(len(heights))
+    added = np.zeros(len(heights))  # The height that titles and legends add to each row.
     for n, panel in enumerate(panels):
         height = 0.0
-        for axes in (panel, *(one for one in own if one in panel.child_axes)):
-            room = _room(axes, panels[n + 1] if (n + 1) % columns and panels[n + 1 :] else None)
-            before = inches(title_of(axes))[1]
+        for axes in (panel, *(one for one in panel_entries if one in panel.child_axes)):
+            room = _title_room(axes, right_of(n))
+            before = extent(title_of(axes)).height
             lettering.wrap(title_of(axes), room)
-            height += inches(title_of(axes))[1] - before
-            if own[axes]:
-                height += above(axes, own[axes], min(room, inches(axes)[0] + 0.1), SMALLEST)
+            height += extent(title_of(axes)).height - before
+            if panel_entries[axes]:
+                height += legend_above(
+                    axes, panel_entries[axes], min(room, extent(axes).width + 0.1), _MIN_FONT
+                )
         added[n // columns] = max(added[n // columns], height)
     for _ in range(2):  # Labels that wrap take room from their panels.
         lay_out(added.sum())
         for axes in list(figure.axes):
-            lettering.fit(axes)
+            lettering.fit_labels(axes)
     lay_out(added.sum())
     for n, panel in enumerate(panels):
-        after = panels[n + 1] if (n + 1) % columns and panels[n + 1 :] else None
-        lettering.wrap(title_of(panel), _room(panel, after))
+        lettering.wrap(title_of(panel), _title_room(panel, right_of(n)))
     lay_out(added.sum())
 
 
-def _room(axes: Axes, neighbour: Axes | None) -> float:
-    """From a panel's left edge to the next panel, or to the edge of the figure."""
+def _title_room(axes: Axes, neighbour: Axes | None) -> float:
+    """Return the width from a panel's left edge to the next panel, or to the figure's edge."""
     figure = axes.get_figure(root=True)
     assert figure
     right = neighbour.get_window_extent().x0 if neighbour else figure.bbox.x1
@@ -69,15 +89,15 @@ def _room(axes: Axes, neighbour: Axes | None) -> float:
 
 def _shrink(figure: Figure) -> None:
     for text in set(figure.findobj(Text)):
-        text.set_fontsize(np.clip(0.8 * float(text.get_fontsize()), SMALLEST, LARGEST))
+        text.set_fontsize(np.clip(0.8 * float(text.get_fontsize()), _MIN_FONT, _MAX_FONT))
     for axes in every_axes(figure):
-        axes.tick_params(which="both", labelsize=SMALLEST, length=2.5, pad=2)
+        axes.tick_params(which="both", labelsize=_MIN_FONT, length=2.5, pad=2)
         for line in axes.lines:
-            line.set(lw=_SHRINK * line.get_linewidth(), ms=0.85 * line.get_markersize())
+            line.set(lw=_LINE_SCALE * line.get_linewidth(), ms=0.85 * line.get_markersize())
 
 
 def _arrange(figure: Figure, width: float) -> tuple[list[Axes], int, Array]:
-    """Set the panels in a new grid. Gives them, the number in a row, and each row's height."""
+    """Set the panels in a new grid. Return them, the number in a row, and each row's height."""
     for blank in [axes for axes in figure.axes if not axes.axison]:
         blank.remove()
     specs = {axes: spec for axes in figure.axes if (spec := axes.get_subplotspec())}
@@ -88,16 +108,16 @@ def _arrange(figure: Figure, width: float) -> tuple[list[Axes], int, Array]:
     old_rows, old_columns = specs[panels[0]].get_gridspec().get_geometry()
     old_width, old_height = figure.get_size_inches() / (old_columns, old_rows)
     columns = int(np.clip(width // (0.55 * old_width), 1, old_columns))
-    if len(panels) / columns * _LOWEST_ROW > _TALLEST:
-        columns = int(np.clip(width // _NARROWEST_PANEL, columns, old_columns))
-    rows = -(-len(panels) // columns)
-    columns = -(-len(panels) // rows)
+    if len(panels) / columns * _MIN_ROW_HEIGHT > _MAX_HEIGHT:
+        columns = int(np.clip(width // _MIN_PANEL_WIDTH, columns, old_columns))
+    rows = math.ceil(len(panels) / columns)
+    columns = math.ceil(len(panels) / rows)
     if columns == 1 and isinstance(figure, StyledFigure):
         panels = list(figure.stacked) or panels
     figure.set_figwidth(width)
     grid = figure.add_gridspec(rows, columns)
-    usual = old_height * _HEIGHT
-    heights = np.full(rows, max(min(usual, _TALLEST / rows), _LOWEST_ROW))
+    usual = old_height * _HEIGHT_SCALE
+    heights = np.full(rows, max(min(usual, _MAX_HEIGHT / rows), _MIN_ROW_HEIGHT))
     for n, axes in enumerate(panels):
         axes.set_subplotspec(grid[n])
         if columns != old_columns:
@@ -105,12 +125,12 @@ def _arrange(figure: Figure, width: float) -> tuple[list[Axes], int, Array]:
         needed = lettering.wrap_categories(axes, 0.4 * width / columns) + 0.7
         heights[n // columns] = max(heights[n // columns], needed)
     grid.set_height_ratios(heights - 0.6)
-    strips = any(child.get_navigate() for axes in panels for child in axes.child_axes)
-    return panels, columns, heights + 0.7 * strips / rows
+    has_year_strip = any(child.get_navigate() for axes in panels for child in axes.child_axes)
+    return panels, columns, heights + (0.7 / rows if has_year_strip else 0)
 
 
 def _label_again(axes: Axes, is_first: bool, is_last: bool) -> None:
-    """A panel that shares an axis may have lost the neighbour which labelled it."""
+    """Label a shared axis, since the neighbour that had its labels may have moved away."""
     if is_last or axes.get_xlabel():
         axes.tick_params(labelbottom=True)
     if is_first:

@@ -76,7 +76,7 @@ def test_a_column_in_grey_with_a_log_axis(result):
 
 def test_a_log_axis_holds_whole_intervals_and_needs_an_amount():
     table = pd.DataFrame({"established": 0.1, "low": 0.001, "high": 0.6, "predicted": 0.2}, ["a"])
-    low, high = finish(invasion.draw(table), Look(log=True)).axes[0].get_xlim()
+    low, high = finish(invasion.drawing(table).make_figure(), Look(log=True)).axes[0].get_xlim()
     assert 0 < low < 0.001 < 0.6 < high
     with pytest.raises(seedrain.InputError, match="no axis of abundance"):
         finish(new_figure()[0], Look(log=True))

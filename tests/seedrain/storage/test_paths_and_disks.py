@@ -90,7 +90,7 @@ def test_a_result_that_cannot_be_read_names_the_cause(tmp_path, undrawn):
 
 
 def test_an_open_sweep_lets_go_of_a_file_that_is_replaced(tmp_path, monkeypatch, undrawn):
-    monkeypatch.setattr(netcdf, "_OPEN_FILES_STAY", True)  # as on Windows
+    monkeypatch.setattr(netcdf, "_OPEN_FILES_ARE_LOCKED", True)  # as on Windows
     first, closed = seedrain.sweep(QUICK, VARY, out=tmp_path), []
     close = first.dataset._close
     first.dataset.set_close(lambda: closed.append(close()))
@@ -129,7 +129,7 @@ def test_figures_ignore_the_users_settings():
             lambda scenario, out: seedrain.sweep(scenario, VARY, out=out),
             ["result.nc", "summary.csv"],
         ),
-        (seedrain.theory, ["theory.csv", "theory.json"]),
+        (seedrain.theory, ["theory.csv", "theory.json", "theory.nc"]),
     ],
 )
 def test_numbers_are_saved_before_figures(tmp_path, monkeypatch, undrawn, command, numbers):
@@ -142,7 +142,7 @@ def test_numbers_are_saved_before_figures(tmp_path, monkeypatch, undrawn, comman
             command(QUICK, out=tmp_path)
     assert f"no fonts, beside {numbers}" in str(raised.value)
     command(QUICK, out=tmp_path)
-    assert len(os.listdir(tmp_path)) == 4
+    assert len(os.listdir(tmp_path)) == len(numbers) + 2
 
 
 @linux_only

@@ -49,7 +49,7 @@ def test_every_kind_of_community_has_a_picture_and_valid_json(name):
 
 def test_theory_draws_into_a_folder(tmp_path):
     theory = seedrain.theory("bardon-3", out=tmp_path)
-    assert {path.suffix for path in tmp_path.iterdir()} == {".json", ".csv", ".png", ".html"}
+    assert {path.suffix for path in tmp_path.iterdir()} == {".nc", ".json", ".csv", ".png", ".html"}
     assert np.array_equal(theory.figure().axes[0].lines[0].get_ydata()[-1], theory.final[0])
 
 

@@ -1,16 +1,15 @@
-"""What `verify` found."""
+"""The result of `verify`."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from meanfield.base.fields import Array
 from seedrain.report.study import Study
-from seedrain.storage.text import jsonable
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from seedrain.report.panels import Drawing
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,33 +21,35 @@ class Verification(Study):
     consistent: bool | None
     """None if the test cannot decide; the sentence says why."""
     p_value: float
+    """The smallest p-value of any rule."""
     suspects: list[dict[str, Any]]
-    """The `species` and `stage` whose rule is off, the clearest first."""
+    """The `species` and `stage` of each rule that was rejected, the clearest first."""
     steps: int
     step_length_needed: float | None = None
-    """Where a model's steps are too long to decide: about the length that would."""
+    """If a model's steps are too long for the test to decide: a length that should be enough."""
     findings: list[dict[str, Any]] = field(default_factory=list)
     """The clearest rejected test of each suspect: its `species` and `stage`, the `moment` ("mean",
     "variance", "covariance" or "impossible"), the `partner` of a covariance, the `place` in words,
     the times `from` and `to`, and the `p_value`."""
     tested: dict[str, Any] = field(default_factory=dict)
     """The `moments` that were tested, the `map` as [rows, columns] or None, and the last `time`."""
-    _table: pd.DataFrame
-    _cell_scores: Array | None = None
 
     def table(self) -> pd.DataFrame:
         """A row per species and stage. Errors are per unit of time, relative to the abundance."""
-        return self._table
+        species, stages = self._array("species").tolist(), self._array("stage")
+        columns: dict[str, Any] = {}
+        if stages is not None:
+            columns["stage"] = stages.tolist() * len(species)
+            species = np.repeat(species, len(stages))
+        for name, values in self._arrays("error", "standard_error", "z", "p_value").items():
+            columns[name] = values.ravel()
+        return pd.DataFrame(columns, index=pd.Index(species, name="species"))
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain verify --json` prints."""
-        keys = "consistent p_value suspects steps step_length_needed findings tested"
-        rules = self._table.reset_index().to_dict("records")
-        return jsonable(
-            {key: getattr(self, key) for key in keys.split()} | self._words() | {"rules": rules}
-        )
+        return self._json(*self._own_fields(), rules=self.table().reset_index().to_dict("records"))
 
-    def _draw(self) -> "Figure":
-        from seedrain.commands.verify.figure import draw  # Matplotlib is slow to import.
+    def _drawing(self) -> "Drawing":
+        from seedrain.commands.verify.figure import drawing
 
-        return draw(self._table, self.settings["level"], self._cell_scores)
+        return drawing(self.table(), self.settings["level"], self._array("cell_z"))

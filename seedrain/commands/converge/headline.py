@@ -1,0 +1,36 @@
+"""The headline of `converge`."""
+
+import math
+
+from seedrain.base.notices import Notice
+from seedrain.report.headlines import doubts_from, equations_name, fit_headline
+from seedrain.scenarios.scenario import Scenario
+
+
+def convergence_headline(
+    scenario: Scenario,
+    sizes: list[float],
+    converges: bool,
+    slope: tuple[float, float, float],
+    variance_agrees: bool | None,
+    warnings: list[Notice],
+) -> str:
+    """`slope` is the estimate with its 95% limits. It is NaN if it could not be measured."""
+    equations = equations_name(scenario.theory, False)
+    runs = f"runs at sizes {sizes[0]:,.12g} to {sizes[-1]:,.12g}"
+    if scenario.theory == "mixed" and not scenario.setup.is_mixed:
+        runs = f"well-mixed {runs}"
+    if not converges:
+        claim = f"{runs} do not show that {equations} are their limit"
+        why = ": the variance is wrong" if variance_agrees is False else ""
+        return fit_headline([claim + why])
+    wordings = [f"{runs} are consistent with {equations} being their limit"]
+    estimate, low, high = slope
+    if math.isfinite(estimate):
+        measure = "size" if scenario.theory == "mixed" else "neighbours"
+        fall = f"{measure}^{estimate:.2f} (95% interval {low:.2f} to {high:.2f})"
+        wordings.insert(0, f"{wordings[0]}: the distance falls as {fall}")
+    doubts = doubts_from(warnings, {"low_power": "noise could hide an error"})
+    if variance_agrees is None:
+        doubts.append("the variance was not tested")
+    return fit_headline(wordings, doubts)

@@ -1,0 +1,50 @@
+"""The `scenario` of a sweep, with which `sweep` runs the same points again."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import xarray as xr
+
+from seedrain.base.errors import InputError
+from seedrain.commands.sweep.storage import first_working_changes
+from seedrain.report.result import stored_source
+from seedrain.scenarios.loading import build, open_scenario
+from seedrain.scenarios.model import Model
+from seedrain.scenarios.scenario import Scenario
+from seedrain.scenarios.source import Document, Source, plain
+from seedrain.storage.netcdf import stored_document, stored_files
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SweptScenario(Scenario):
+    """The scenario before any key was varied, with what the sweep was asked for.
+
+    Other commands use it as any `Scenario`. A sweep cannot use its `document`, in which the random
+    draws have been made and the files read, because a varied key may change those.
+    """
+
+    request: Document
+    """The scenario's tables as they were given, with the [sweep] table."""
+    files: dict[str, bytes]
+    """The input files, by name."""
+
+    def open_request(self, changes: dict[str, Any]) -> tuple[Document, Source]:
+        document, source = open_scenario(replace(self, document=self.request), changes)
+        source.files = self.files | source.files
+        return document, source
+
+
+def swept_scenario(dataset: xr.Dataset, model: Model | None) -> SweptScenario:
+    """Build it from a sweep's dataset. Without a `model`, the one that is named is looked up."""
+    request = stored_document(dataset)
+
+    def built(changes: dict[str, Any]) -> Scenario:
+        document = plain({key: value for key, value in request.items() if key != "sweep"})
+        return build(document, replace(stored_source(dataset), model=model), changes)
+
+    try:
+        base = built({})
+    except InputError:  # A key that is needed may come only from the sweep's values.
+        base = built(first_working_changes(dataset))
+    parts = {field.name: getattr(base, field.name) for field in fields(Scenario) if field.init}
+    return SweptScenario(**parts, request=request, files=stored_files(dataset))

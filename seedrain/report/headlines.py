@@ -1,0 +1,51 @@
+"""Keep a headline short without making it more certain than the result is.
+
+People quote a headline alone. So where words must be saved, the details of the answer go first,
+and the doubts about it are never dropped.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from seedrain.base.notices import Notice
+from seedrain.statistics.intervals import share_text
+
+MAX_WORDS = 30
+_DOUBTS = {
+    "numerical_failure": "the equations failed numerically",
+    "out_of_range": "the equations are out of range",
+    "probability_capped": "a probability exceeded 1",
+    "model_ended": "the model ended runs early",
+    "unknown": "there are warnings",  # Version 0.1 stored no codes.
+}
+"""The warnings that undermine the answer of any command, by code, each as a clause."""
+
+
+def doubts_from(warnings: Iterable[Notice], more: Mapping[str, str] | None = None) -> list[str]:
+    """Return a clause for each kind of warning that undermines an answer. `more` adds kinds."""
+    codes = {warning.code for warning in warnings}
+    return [clause for code, clause in {**(more or {}), **_DOUBTS}.items() if code in codes]
+
+
+def fit_headline(wordings: Sequence[str], doubts: Sequence[str] = ()) -> str:
+    """Return the first wording that fits, with the doubts added as "but ...".
+
+    If no wording has room for the doubts, the headline says that there are some. So the last
+    wording must have at most 26 words, and should hold no names, which can be of any length.
+    """
+    endings = [f", but {' and '.join(doubts)}.", ", but some caveats apply."] if doubts else ["."]
+    candidates = [wording + ending for ending in endings for wording in wordings]
+    fitting = (text for text in candidates if len(text.split()) <= MAX_WORDS)
+    headline = " ".join(next(fitting, candidates[-1]).split())
+    return headline[0].upper() + headline[1:]
+
+
+def equations_name(equations: str, ignores_map: bool) -> str:
+    """Name the "mixed", "map" or "clustered" equations, in at most three words."""
+    if equations != "mixed":
+        return f"the {equations} equations"
+    return "the well-mixed equations" if ignores_map else "the equations"
+
+
+def interval_text(low: float, high: float) -> str:
+    """The 95% interval of a probability."""
+    return f"95% interval {share_text(low)} to {share_text(high)}"

@@ -1,0 +1,69 @@
+"""A panel is one plot. It can be drawn in a result's figure, or alone on the user's axes."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from seedrain.report.figures.colours import mark_species
+from seedrain.report.figures.legends import Entries
+from seedrain.report.style import Size, StyledFigure, new_figure, plain_log_ticks
+
+Panel = Callable[[Axes], Entries | None]
+"""It draws on the axes, and may return entries for a legend that several panels share."""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """The panels of a result by name, and a function that arranges them in a new figure."""
+
+    panels: dict[str, Panel]
+    make_figure: Callable[[], Figure]
+
+
+def side_by_side(
+    panels: Iterable[Panel], size: Size, legend: dict[str, Any] | None = None, **shared: bool
+) -> Figure:
+    """Draw the panels in one row, each of about `size` inches.
+
+    With `legend`, which holds options of Matplotlib's, the figure gets the first panel's entries.
+    """
+    panels = list(panels)
+    figure, row = new_figure(1, len(panels), size, **shared)
+    entries, *_ = [panel(axes) for panel, axes in zip(panels, row, strict=True)]
+    if legend and entries:
+        figure.legend(*zip(*entries, strict=True), **legend)
+    return figure
+
+
+def draw_alone(panel: Panel, axes: Axes | None) -> Axes:
+    """Draw in the user's style, except where that would change what the panel says."""
+    if axes is None:
+        from matplotlib import pyplot  # With this, a notebook or `pyplot.show` shows the figure.
+
+        _, axes = pyplot.subplots(layout="constrained")
+    earlier_texts = {text: text.get_text() for text in axes.findobj(Text)}
+    with matplotlib.rc_context({"image.origin": "upper"}):  # North is up.
+        if entries := panel(axes):
+            axes.legend(*zip(*entries, strict=True), fontsize="small")
+    mark_species([axes])
+    plain_log_ticks([axes])
+    axes.get_xticklabels()  # Matplotlib fills in the labels of ticks only when asked for them.
+    axes.get_yticklabels()
+    for text in axes.findobj(Text):
+        if "$" in text.get_text() and text.get_text() != earlier_texts.get(text):
+            text.set(parse_math=False, usetex=False)  # A species called "$x$" keeps its dollars.
+    return axes
+
+
+def add_colour_bar(axes: Axes, image: ScalarMappable, **options: Any) -> None:
+    """In the user's figure the bar is an inset, so that no axes there are moved."""
+    if isinstance(axes.figure, StyledFigure):
+        axes.figure.colorbar(image, ax=axes, **options)
+    else:
+        axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), **options)

@@ -1,0 +1,206 @@
+"""Each branch of each headline, and that doubts survive when words must be saved."""
+
+from dataclasses import replace
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import seedrain
+from meanfield.methods.equilibria import Equilibrium
+from seedrain.base.notices import Notice
+from seedrain.commands.converge.headline import convergence_headline
+from seedrain.commands.run.headline import run_headline
+from seedrain.commands.sweep.headlines import headline_of
+from seedrain.commands.theory.headlines import long_run_finding, theory_headline
+from seedrain.commands.theory.on_map import map_finding
+from seedrain.commands.verify.headline import decided_headline
+from seedrain.report.headlines import fit_headline
+from seedrain.storage.netcdf import warning_attributes
+from tests.conftest import ROOT
+from tests.support.results import headline_faults
+
+LONG = [" ".join([word] * 25) for word in ("oat", "filaree", "brome")]
+OUT_OF_RANGE = [Notice("out_of_range", "")]
+slow = pytest.mark.slow
+
+
+def check(headline, *words):
+    assert list(headline_faults(headline)) == []
+    assert [word for word in words if word not in headline] == [], headline
+
+
+def annuals(fecundity, competition, **parameters):
+    species = {"fecundity": fecundity, "germination": 1, "seed_survival": 0}
+    parameters["competition"] = competition
+    return {"model": "annuals", "seed": 1, "time": 20, "species": species, "parameters": parameters}
+
+
+@cache
+def agreeing_run():
+    return seedrain.run("trio", size=10**7, replicates=5, seed=1, set={"time": 3}).dataset
+
+
+def test_details_go_before_doubts():
+    assert (
+        fit_headline(["long " * 28, "short"], ["it may be wrong"]) == "Short, but it may be wrong."
+    )
+    check(fit_headline([" ".join(["word"] * 26)], ["a long doubt " * 5]), "some caveats apply")
+
+
+def test_a_run_that_agrees_gives_its_margin_and_its_doubts():
+    data = agreeing_run()
+    check(run_headline(data), "agrees with the equations within 5% up to generation 3 (95% conf")
+    rare = data.assign(scale=1e4 * data["scale"])
+    check(run_headline(rare), "rare species get a wider margin")
+    check(run_headline(data.assign_attrs(warning_attributes(OUT_OF_RANGE))), "but the equations")
+    worst = rare.assign_coords(year=[0]).assign_attrs(warning_attributes(OUT_OF_RANGE))
+    check(run_headline(worst), "one sequence of years", "rare", ", but ")
+
+
+def test_a_run_that_departs():
+    data = agreeing_run().assign_attrs(verdict="departs")
+    check(run_headline(data), "most runs lose a species")
+    one = data.assign(gap_low=data["gap_low"] + np.array([1, 0, 0]))
+    check(run_headline(one), f'by more than 5% for "{data["species"].values[0]}"')
+    check(run_headline(one.assign_coords(species=LONG)), "for 1 of 3 species")
+    check(run_headline(data.assign(gap_high=data["gap_high"] - 1)), "for 3 of 3 species")
+
+
+def test_a_run_that_is_undecided_or_has_identical_replicates():
+    data = agreeing_run().assign_attrs(verdict="inconclusive")
+    check(run_headline(data), "undecided whether")
+    check(run_headline(data.assign(abundance=np.nan * data["abundance"])), "stopped early")
+    check(run_headline(data.isel(replicate=[0, 0])), "identical", "not shown to be within 5%")
+    check(run_headline(agreeing_run().isel(replicate=[0, 0])), "identical", "is within 5%")
+
+
+@pytest.mark.parametrize("file", sorted((ROOT / "tests" / "fixtures").rglob("*.nc")), ids=str)
+def test_results_of_releases_get_a_headline(file):
+    result = seedrain.load(file)
+    check(result.headline)
+    assert ("undecided" in result.headline) >= ("inconclusive" in result.sentence)
+
+
+def test_a_sweep_counts_its_points():
+    one = seedrain.sweep("trio", {"size": [10**7]}, replicates=5, workers=1, set={"time": 3})
+    check(one.headline, "within the 5% margin at 1 of 1 point.")
+    assert "at 1 point:" in one.sentence
+    data = one.dataset.isel(size=[0] * 4)
+    data["verdict"] = "size", ["agrees", "departs", "inconclusive", "failed"]
+    check(headline_of(data), "1 of 4 points, departs at 1, is undecided at 1 and failed at 1")
+    data["one_draw"] = "size", [1] * 4
+    check(headline_of(data), "1 inconclusive", ", but ")
+
+
+def test_a_sweep_of_coexistence_counts_outcomes():
+    found = seedrain.sweep(annuals([3, 2], 0.1), {"size": [10]}, of="coexistence", workers=1)
+    check(found.headline, '"species 1" and "species 2" at 1 point: 1 exclusion')
+    check(headline_of(found.dataset.assign(first=("pair", LONG[:1]))), "for 1 pair at")
+
+
+def test_theory_in_the_long_run():
+    check(seedrain.theory("trio").headline, "a stable equilibrium with 3 of 3 species.")
+    cycling = seedrain.theory(annuals([np.exp(2.3)], 1, response="ricker"))
+    check(cycling.headline, "an unstable equilibrium with 1 of 1")
+    scenario = seedrain.load_scenario("trio")
+    neutral = Equilibrium(scenario.start, False, 1.0, "")
+    assert "not shown to be stable" in long_run_finding(scenario, neutral)
+    missed = replace(neutral, stable=True, remark="The trajectory cycles.")
+    assert "not shown to reach" in long_run_finding(scenario, missed)
+    assert "no equilibrium was found" in long_run_finding(scenario, None)
+    check(seedrain.theory("lottery", set={"time": 10}).headline, "one sequence of years")
+
+
+def test_theory_that_fails_claims_nothing():
+    scenario = seedrain.load_scenario("trio-local")
+    for is_numerical, words in ((True, "could not be solved"), (False, "break down")):
+        stopped = SimpleNamespace(stop=SimpleNamespace(is_numerical=is_numerical, time=3))
+        check(theory_headline(scenario, stopped, [], "thrive"), "well-mixed", words, "no outcome")
+    solved, failure = SimpleNamespace(stop=None), [Notice("numerical_failure", "")]
+    check(theory_headline(scenario, solved, failure, "thrive"), "cannot be trusted")
+    check(theory_headline(scenario, solved, OUT_OF_RANGE, "thrive"), "but the equations are out")
+
+
+def test_theory_on_a_map():
+    scenario = seedrain.load_scenario("trio-local")
+    solved = SimpleNamespace(limits=[], state=np.ones((3, 1, 1, 1)))
+    assert "come to rest" in map_finding(scenario, solved, "stays")
+    for rest in ("unstable", "untested"):
+        assert "not shown to be stable" in map_finding(scenario, solved, rest)
+    solved.limits = [SimpleNamespace(code="negative")]
+    assert "no outcome that can be trusted" in map_finding(scenario, solved, "stays")
+
+
+def test_verify():
+    ours, declared = map(seedrain.load_scenario, ("trio", "epidemic"))
+    check(decided_headline(ours, 0.3, 0.05, [], []), "No difference", "p = 0.3; level 0.05")
+    check(decided_headline(declared, 0.3, 0.05, [], []), "the engine")
+    check(decided_headline(ours, 0.3, 0.05, [], [Notice("low_power", "")]), "could not be tested")
+    check(decided_headline(ours, 0, 0.05, [{"species": "a"}], []), "p < 1e-12", 'for "a"')
+    check(decided_headline(ours, 0, 0.05, [{"species": LONG[0]}], []), "A difference")
+    check(seedrain.verify("trio-tiny", replicates=2, set={"time": 1}).headline, "undecided")
+
+
+def test_converge():
+    def headline(converges, slope, variance_agrees, *codes, name="trio"):
+        scenario, warnings = seedrain.load_scenario(name), [Notice(code, "") for code in codes]
+        estimate = slope, slope - 0.1, slope + 0.1
+        return convergence_headline(
+            scenario, [1, 9], converges, estimate, variance_agrees, warnings
+        )
+
+    check(headline(True, -0.5, True), "consistent", "size^-0.50 (95% interval -0.60 to -0.40)")
+    check(headline(True, np.nan, None), "the variance was not tested")
+    check(headline(True, -0.5, True, "low_power", name="trio-local"), "Well-mixed", "noise")
+    check(headline(False, -0.5, False), "do not show", "the variance is wrong")
+    check(headline(False, np.nan, None), "do not show")
+
+
+@slow
+def test_extinction():
+    def headline(name, **changes):
+        return seedrain.extinction(name, replicates=20, seed=1, workers=1, set=changes).headline
+
+    check(headline("trio", time=2), "no species was seen to be lost", "0 to 0.168 (95% interval)")
+    check(headline("trio-tiny"), "seen lost most often", "95% interval")
+    check(headline("trio-tiny", **{"species.name": LONG}), "one species is lost", "95% interval")
+    check(headline("trio", time=2, **{"species.initial": 0}), "no species is present")
+    check(headline("lottery", time=5), "only for one draw of years")
+
+
+@slow
+@pytest.mark.parametrize(
+    ("scenario", "words"),
+    [
+        (annuals([3, 3], [[1, 0.2], [0.2, 1]]), ['"species 2" establishes', "95% interval"]),
+        (annuals([3, 3], [[1, 0.2], [0.2, 1]]) | {"size": 5}, ["it can still be lost"]),
+        (annuals([3, 3], 1) | {"size": 20}, ["reaches fixation"]),
+    ],
+)
+def test_invasion(scenario, words):
+    check(seedrain.invasion(scenario, species="species 2", replicates=10).headline, *words)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("scenario", "words"),
+    [
+        (annuals([3], 1), '"species 1" grows when rare'),
+        (annuals([0.5], 1), "declines when rare"),
+        (annuals([3, 2], 0.1), '"species 1" excludes "species 2"'),
+        (annuals([3, 3], [[1, 2], [2, 1]]), "priority effect"),
+        (annuals([0.5, 0.5], 1), "does not decide"),
+        (annuals([3, 3], [[1, 0.5], [0.5, 1]]) | {"size": 2}, "individuals disagree"),
+        (annuals([3, 2, 1.5], 1), "1 of 3 species last when all start together"),
+    ],
+)
+def test_coexistence(scenario, words):
+    check(seedrain.coexistence(scenario, replicates=10, workers=1).headline, words)
+
+
+@slow
+def test_coexistence_does_not_list_long_names():
+    found = seedrain.coexistence("annuals", replicates=2, set={"species.name": LONG[:2]})
+    check(found.headline, "the first species and the second species coexist")
