@@ -190,7 +190,8 @@ class Reproduction(Study):
                     saved[path.name] = path.read_bytes()
             if picture := saved.get(f"{name}.png"):
                 figure = _figure_of_picture(picture)
-            exhibits[name] = Exhibit(name, record["caption"], pd.DataFrame(columns), figure)
+            data = pd.DataFrame(columns, index=dataset[f"{name}_row"].values)
+            exhibits[name] = Exhibit(name, record["caption"], data, figure)
         claims = [Claim(**record) for record in findings["claims"]]
         return findings | {"claims": claims, "exhibits": exhibits, "_saved_files": saved}
 
@@ -219,6 +220,7 @@ def _variables(claims: list[Claim], exhibits: dict[str, Exhibit]) -> dict[str, V
         _, table, _ = variables[key]
         table[row, : len(values)] = values
     for name, exhibit in exhibits.items():
+        variables[f"{name}_row"] = variable(f"{name}_row", exhibit.data.index.to_numpy())
         for column, cells in exhibit.data.items():
             variables[_variable_name(name, column)] = variable(f"{name}_row", cells.to_numpy())
     return variables

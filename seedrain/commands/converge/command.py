@@ -12,16 +12,16 @@ from meanfield import Trajectory
 from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.commands import options
-from seedrain.commands.converge.findings import (
+from seedrain.commands.converge.headline import convergence_headline
+from seedrain.commands.converge.ladder import Rung, climb, fit_slope, lasting_gap
+from seedrain.commands.converge.neighbours import climb_on_map, judge
+from seedrain.commands.converge.ranges import try_space, widened_spaces
+from seedrain.commands.converge.result import (
     Convergence,
     map_variables,
     range_variables,
     rung_variables,
 )
-from seedrain.commands.converge.headline import convergence_headline
-from seedrain.commands.converge.ladder import Rung, climb, fit_slope, lasting_gap
-from seedrain.commands.converge.neighbours import climb_on_map, judge
-from seedrain.commands.converge.ranges import try_space, widened_spaces
 from seedrain.commands.converge.sizes import default_ladder, default_replicates
 from seedrain.commands.converge.step_variance import step_variance
 from seedrain.commands.converge.variance import wrong_variance

@@ -196,7 +196,7 @@ def test_on_a_map_lines_are_judged_by_simulation():
 @pytest.mark.parametrize(
     ("size", "changed", "said"),
     [
-        (6, ("_MOST_WORK", 1), "too much work"),
+        (6, ("_MAX_WORK", 1), "too much work"),
         (6, ("master_equation", lambda *_: int("x")), "ended in an error (ValueError"),
         (5000, None, None),  # too many states
     ],
