@@ -7,6 +7,7 @@ import tests.laws.endings
 import tests.laws.same_community
 import tests.laws.same_request
 import tests.laws.analyses
+import tests.laws.results
 import tests.laws.individuals  # noqa: F401
 
 # isort: on

@@ -33,7 +33,7 @@ def test_the_page_links_every_file_and_another_seed_does_not_replace_it(tmp_path
     assert all(claim["holds"] for claim in found.to_dict()["claims"])
     linked = set(re.findall(r'<a href="(.*?)"', (tmp_path / "index.html").read_text("utf-8")))
     assert {"fig-4.png", "fig-4.pdf", "fig-4.csv"} < linked
-    others = {"index.html", "claims.csv", "claims.json"}
+    others = {"index.html", "claims.csv", "claims.json", "claims.nc"}
     assert linked | others == {path.name for path in tmp_path.iterdir()}
     with pytest.raises(seedrain.InputError, match="--force"):
         seedrain.reproduce("haegeman", seed=2, out=tmp_path)
