@@ -8,7 +8,7 @@ import numpy as np
 
 import seedrain
 from benchmarks.timing import Allowance, best_times
-from seedrain.analysis.invasibility.point import summarise
+from seedrain.analysis.invasibility.summary import summarise
 from seedrain.execution.ensemble import simulate
 
 ROWS = 1000

@@ -12,9 +12,9 @@ from seedrain.execution.cost import work_of_ensemble
 from seedrain.execution.ensemble import simulate
 from seedrain.execution.executor import Executor
 from seedrain.execution.feasibility import prepare
-from seedrain.statistics.causes import LEAST_WORK
+from seedrain.statistics.causes import MIN_DIAGNOSIS_WORK
 from seedrain.statistics.decision import compare
-from seedrain.statistics.judgement import judge
+from seedrain.statistics.verdict_text import explain_verdict
 from tests.calibration.communities import community
 
 
@@ -25,10 +25,10 @@ def diagnose(scenario):
     ensemble = simulate(loaded, workers=1)
     margin = loaded.document["margin"]
     comparison = compare(ensemble.abundance, trajectory.abundance, loaded.setup.size, margin)
-    allowed = max(LEAST_WORK, 2 * work_of_ensemble(loaded, ensemble)) / SECOND
+    allowed = max(MIN_DIAGNOSIS_WORK, 2 * work_of_ensemble(loaded, ensemble)) / SECOND
     for _ in range(2):  # The first try may compile the engine of a control.
         started = perf_counter()
-        judgement = judge(loaded, ensemble, trajectory, comparison, Executor(1))
+        judgement = explain_verdict(loaded, ensemble, trajectory, comparison, Executor(1))
         if (took := perf_counter() - started) < allowed:
             break
     return took, allowed, judgement

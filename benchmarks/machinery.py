@@ -30,7 +30,7 @@ def our_counts(is_poisson, sampler, rng):
 
 @compiled
 def our_bits(words):
-    splitmix.fill(words, np.uint64(1), 0)
+    splitmix.fill_bits(words, np.uint64(1), 0)
 
 
 def rows():

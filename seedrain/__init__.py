@@ -29,14 +29,14 @@ if _TYPE_CHECKING:
     from seedrain.pages.lessons import lessons
     from seedrain.pages.publish import Page, publish
     from seedrain.papers.command import Reproduction, reproduce
+    from seedrain.registry.insight import Insight
     from seedrain.registry.lookup import register_model
     from seedrain.registry.model import Abilities, Model
-    from seedrain.report.insight import Insight
+    from seedrain.reopening.load import load
+    from seedrain.reopening.methods import methods
     from seedrain.scenarios.loading import load_scenario
     from seedrain.scenarios.own_model import OwnModel
     from seedrain.scenarios.scenario import Scenario
-    from seedrain.stored.load import load
-    from seedrain.stored.methods import methods
 
 __version__ = _VERSION
 __all__ = [
@@ -85,7 +85,7 @@ _HOMES = {
     "Convergence": "commands.converge.command",
     "Extinction": "commands.extinction.command",
     "InputError": "base.errors",
-    "Insight": "report.insight",
+    "Insight": "registry.insight",
     "Invasion": "commands.invasion.command",
     "Model": "registry.model",
     "Notice": "base.notices",
@@ -105,9 +105,9 @@ _HOMES = {
     "invasion": "commands.invasion.command",
     "lessons": "pages.lessons",
     "list_scenarios": "commands.list",
-    "load": "stored.load",
+    "load": "reopening.load",
     "load_scenario": "scenarios.loading",
-    "methods": "stored.methods",
+    "methods": "reopening.methods",
     "new": "commands.new",
     "publish": "pages.publish",
     "register_model": "registry.lookup",

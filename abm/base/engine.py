@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abm.base.habitats import OUTSIDE
-from abm.base.setup import MOST_INDIVIDUALS, Setup
+from abm.base.setup import MAX_INDIVIDUALS, Setup
 from abm.base.timeline import Event, Timeline, record_year_by_year
 from meanfield.base.arrays import Array, FloatArray, IntArray
 
@@ -232,8 +232,8 @@ def _check_counts(counts: Array, setup: Setup[Any], on_sites: bool) -> None:
     if counts.dtype.kind not in "biuf" or not ((counts >= 0) & (counts == np.floor(counts))).all():
         raise ValueError("Counts must be whole numbers, and none may be negative.")
     present = counts.sum(axis=(1, 2), dtype=float)
-    if present.sum() > MOST_INDIVIDUALS:
-        raise ValueError(f"Counts may add up to {MOST_INDIVIDUALS:g} individuals at most.")
+    if present.sum() > MAX_INDIVIDUALS:
+        raise ValueError(f"Counts may add up to {MAX_INDIVIDUALS:g} individuals at most.")
     if setup.is_local:
         room = np.where(setup.grid.habitat.ravel() == OUTSIDE, 0, 1 if on_sites else np.inf)
     else:

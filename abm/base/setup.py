@@ -15,9 +15,9 @@ from meanfield.base.environment import Years
 
 P = TypeVar("P")
 
-MOST_AGENTS = 2_000_000
+MAX_AGENTS = 2_000_000
 """The limit of a run on Mesa, where every individual is a Python object in memory."""
-MOST_INDIVIDUALS = 1e14
+MAX_INDIVIDUALS = 1e14
 """Beyond this, rounding inside the Poisson and binomial samplers begins to show."""
 MAX_POISSON_MEAN = 1e15
 """NumPy refuses huge means, so they are cut to this one, which is beyond any ceiling too."""
@@ -78,7 +78,7 @@ class Setup(Generic[P]):
     initial: IntArray
     habitats: Habitats
     space: Space | None = None
-    ceiling: float = MOST_INDIVIDUALS
+    ceiling: float = MAX_INDIVIDUALS
     arrivals: tuple[Arrival, ...] = ()
     leap_error: float | None = None
     threads: int = 1

@@ -29,7 +29,7 @@ from abm.declared.program import (
 )
 from abm.machinery.fast_engine import WORK_PER_CALL
 from abm.machinery.splitmix import uniform
-from meanfield.declared.parameters import DEAD, TRACE, LifeCycle
+from meanfield.declared.parameters import DEAD, TINY, LifeCycle
 
 # These three affect only the speed.
 _BOX_REACH = 0.5  # times the square root of the count, which is the scale of its fluctuations
@@ -153,8 +153,8 @@ def _set_box(
         count = channels.counts[kind]
         reach = int(1 + _BOX_REACH * np.sqrt(count)) if is_wide and count else 0
         box[0, kind], box[1, kind] = max(count - reach, min(count, 1)), count + reach
-        low[kind // species, kind % species] = box[0, kind] / size + TRACE
-        high[kind // species, kind % species] = box[1, kind] / size + TRACE
+        low[kind // species, kind % species] = box[0, kind] / size + TINY
+        high[kind // species, kind % species] = box[1, kind] / size + TINY
     if is_wide:
         execute_on_intervals(program, low, high)
     for n in range(len(channels.weight)):

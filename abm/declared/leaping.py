@@ -7,7 +7,7 @@ from abm.base.setup import MAX_POISSON_MEAN
 from abm.declared.mixed import load_densities, passes_ceiling, take_census
 from abm.declared.program import IMMIGRATION, Program, Workspace, evaluate_phase, execute
 from abm.machinery.fast_engine import WORK_PER_CALL
-from meanfield.declared.parameters import DEAD, TRACE
+from meanfield.declared.parameters import DEAD, TINY
 
 _HUGE_RATE = 1e12
 """Dividing by the density of an absent stage gives such rates. They must not shorten the leap."""
@@ -65,7 +65,7 @@ def leaps(
         for stage in range(stages):
             for i in range(species):
                 middle[stage, i] = max(counts[stage, i] + leap / 2 * drift[stage, i], 0)
-                work.registers[stage, i] = middle[stage, i] / size + TRACE
+                work.registers[stage, i] = middle[stage, i] / size + TINY
         execute(program, 0, len(program.who), work.registers)
         _apply_rules(program, work, middle, size, leap, rng)
         clock += leap

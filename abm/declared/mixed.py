@@ -7,7 +7,7 @@ from abm.base.jit import Array, helper
 from abm.base.setup import Setup
 from abm.declared.program import ProgramEngine, Workspace
 from abm.machinery.cell_engines import MixedCounts
-from meanfield.declared.parameters import TRACE, LifeCycle
+from meanfield.declared.parameters import TINY, LifeCycle
 
 
 class ProgramCounts(ProgramEngine, MixedCounts[LifeCycle]):
@@ -25,10 +25,10 @@ class ProgramCounts(ProgramEngine, MixedCounts[LifeCycle]):
 
 @helper
 def load_densities(work: Workspace, per_individual: float) -> None:
-    """Put the densities of the counts in the registers. TRACE keeps them above zero."""
+    """Put the densities of the counts in the registers. TINY keeps them above zero."""
     for stage in range(len(work.counts)):
         for i in range(work.counts.shape[1]):
-            work.registers[stage, i] = work.counts[stage, i] * per_individual + TRACE
+            work.registers[stage, i] = work.counts[stage, i] * per_individual + TINY
 
 
 @helper

@@ -14,7 +14,7 @@ from abm.declared.program import IMMIGRATION, Program, Workspace, evaluate_phase
 from abm.machinery.birth_death.candidates import Candidates, set_bound
 from abm.machinery.birth_death.crowding import HIGH, LOW, NOW, close_windows, is_open
 from abm.machinery.birth_death.world import World
-from meanfield.declared.parameters import ROUNDING, TRACE
+from meanfield.declared.parameters import ROUNDING, TINY
 
 LOWER, UPPER = range(2)
 
@@ -145,7 +145,7 @@ def load_patch(
     for i in range(species):
         for stage in range(stages):
             number = population.windows[row, i * stages + stage, which]
-            registers[stage, i] = number * world.per_area[row] + TRACE
+            registers[stage, i] = number * world.per_area[row] + TINY
         if len(population.stress):
             registers[stages, i] = population.stress[patch]
 

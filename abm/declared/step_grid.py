@@ -23,9 +23,16 @@ from abm.declared.program import (
 )
 from abm.declared.steps import CERTAIN
 from abm.machinery.cell_grid import CellGrid
-from abm.machinery.samplers import BLOCK, Sampler, binomials, binomials_at, fetch_block, new_sampler
+from abm.machinery.samplers import (
+    BLOCK,
+    Sampler,
+    binomials,
+    binomials_at,
+    new_sampler,
+    prefetch_block,
+)
 from meanfield.declared.expressions import names_in
-from meanfield.declared.parameters import DEAD, TRACE, LifeCycle, Rule
+from meanfield.declared.parameters import DEAD, TINY, LifeCycle, Rule
 
 _MAX_REGISTER_LENGTH = 16_384
 """With many species the blocks get shorter, so that the registers stay in the cache."""
@@ -115,7 +122,7 @@ def _phase(
         for i in range(species):
             _births(program, work, phase, i, first, cells, born[i], immigrants[i], rng)
             for who in range(stages):
-                fetch_block(counts[i, who], first + lanes)
+                prefetch_block(counts[i, who], first + lanes)
                 undecided = work.counts[who, i * lanes :]  # a copy, free to be changed
                 _fill(probability_left, 1)
                 for rule in rules:
@@ -201,7 +208,7 @@ def _load_block(
         for stage in used_stages:
             density, counted = work.registers[stage, i * lanes :], nearby[i, stage, first:]
             for x in range(cells):
-                density[x] = counted[x] * area[x] + TRACE
+                density[x] = counted[x] * area[x] + TINY
         if len(stress):
             _copy(stress[first:], work.registers[stages, i * lanes : i * lanes + cells])
 

@@ -14,7 +14,7 @@ from abm.base.jit import Array
 from abm.base.setup import Setup
 from abm.machinery.cell_engines import CellMap
 from abm.machinery.convolution import Convolution, Neighbourhood
-from abm.machinery.samplers import Sampler, arrive
+from abm.machinery.samplers import Sampler, add_arrivals
 
 P = TypeVar("P")
 
@@ -61,4 +61,4 @@ class CellGrid(CellMap[P]):
         if not (landed.sum() <= room or landed @ can_settle <= room):
             return self._report(RUNAWAY, i, self.clock)
         counts = self._counts[i, stage].ravel()
-        self._totals[i, stage] += arrive(landed, can_settle, counts, self._sampler, self.rng)
+        self._totals[i, stage] += add_arrivals(landed, can_settle, counts, self._sampler, self.rng)

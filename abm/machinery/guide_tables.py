@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.base.jit import Array, helper
-from abm.machinery.splitmix import Bits, bits_at, fill, uniform
+from abm.machinery.splitmix import Bits, bits_at, fill_bits, uniform
 
 _BINS = 1024  # More bins would need fewer searches, but more of the processor's cache.
 # An entry of the guide is one byte. Its low 7 bits are a count, and its top bit is this flag.
@@ -48,7 +48,9 @@ def guided_binomials(
     while tables.rows_made[use] <= max_trials:
         _make_row(tables.rows_made[use], p, cumulative, guide)
         tables.rows_made[use] += 1
-    fill(work[: (len(trials) + 3) // 4].view(np.uint64), key, 1)  # 64 random bits serve 4 cells.
+    fill_bits(
+        work[: (len(trials) + 3) // 4].view(np.uint64), key, 1
+    )  # 64 random bits serve 4 cells.
     draws, stream = work.view(np.uint16), bits_at(key, 0)
     for x in range(len(trials)):
         n, bin_index = np.uintp(trials[x]), np.uintp(draws[x] & (_BINS - 1))

@@ -187,7 +187,7 @@ def _draw_from_table(keep: Array, alias: Array, bits: int) -> int:
 
 
 @compiled
-def arrive(
+def add_arrivals(
     landed: Array, settles: Array, counts: Array, sampler: Sampler, rng: np.random.Generator
 ) -> int:
     """Add Poisson numbers with the means `landed * settles` to `counts`, and return their sum.
@@ -200,8 +200,8 @@ def arrive(
         block_settles, block_counts = settles[first:], counts[first:]
         for x in range(len(mean)):
             mean[x] *= block_settles[x]
-        fetch_block(counts, first)
-        fetch_block(landed, first + BLOCK)
+        prefetch_block(counts, first)
+        prefetch_block(landed, first + BLOCK)
         poissons(mean, arrivals[: len(mean)], sampler, rng)
         for x in range(len(mean)):
             block_counts[x] += arrivals[x]
@@ -210,7 +210,7 @@ def arrive(
 
 
 @helper
-def fetch_block(layer: Array, first: int) -> None:
+def prefetch_block(layer: Array, first: int) -> None:
     """Prefetch a block of 64-bit values, so that it loads while other work goes on."""
     for x in range(first, min(first + BLOCK, len(layer)), _VALUES_PER_CACHE_LINE):
         prefetch(layer, x)

@@ -40,7 +40,7 @@ def uniform(key: Bits) -> tuple[float, Bits]:
 
 
 @helper
-def fill(words: Array, key: Bits, first: int) -> None:
+def fill_bits(words: Array, key: Bits, first: int) -> None:
     """Fill `words` with the stream's 64-bit numbers, from position `first` on."""
     for n in range(len(words)):
         words[n] = bits_at(key, first + n)

@@ -15,13 +15,13 @@ from abm.base.engine import note
 from abm.base.jit import Array, compiled, helper
 from abm.base.setup import Setup
 from abm.machinery.lottery.lattice import LatticeLottery
-from abm.machinery.lottery.summing import EQUAL
+from abm.machinery.lottery.summing import NO_MAP
 from abm.machinery.rows import by_rows
 from abm.machinery.site_engines import SiteMap
-from abm.machinery.splitmix import Bits, fill, new_key
+from abm.machinery.splitmix import Bits, fill_bits, new_key
 from abm.meadow.local_rates import LocalRates
 from abm.meadow.rates import MeadowRates, meadow_rates, plant_rates
-from abm.meadow.vectors import by_kind, fraction, look_up
+from abm.meadow.row_operations import kind_table, look_up, uniform_from_bits
 from abm.space.placement import EMPTY
 from meanfield.meadow.parameters import MeadowParameters
 
@@ -39,8 +39,8 @@ class MeadowLattice(SiteMap[MeadowParameters]):
         super().adopt(parameters)
         p = parameters
         self._rates = meadow_rates(p)
-        self._maturation = by_kind(p.maturation.repeat(2))
-        self._precocity = by_kind(p.precocity)
+        self._maturation = kind_table(p.maturation.repeat(2))
+        self._precocity = kind_table(p.precocity)
         self._seeds_vary = p.fertility_competition.any() or p.exponent != 1
         survival_varies = p.survival_competition.any() or p.density_factor > 0
         if (self._seeds_vary or survival_varies) and not self.setup.grid.neighbourhood.is_global:
@@ -53,7 +53,7 @@ class MeadowLattice(SiteMap[MeadowParameters]):
         rows = len(self.kinds), self.setup.threads  # how many, and how many threads share them
         density, clock = self.totals / self.setup.size, int(self.clock)
         fecundity, survival = p.fecundity, np.zeros(self.totals.size)
-        output = own_survival = EQUAL
+        output = own_survival = NO_MAP
         if self._local:
             output, own_survival = self._local(self.kinds, self.incidents, clock)
         else:
@@ -64,12 +64,12 @@ class MeadowLattice(SiteMap[MeadowParameters]):
         if self.stop:
             return
         by_rows(
-            _survive_and_mature, *rows, self.kinds, by_kind(survival), own_survival,
+            _survive_and_mature, *rows, self.kinds, kind_table(survival), own_survival,
             self._maturation, self._parents, self._vacant, new_key(rng),
         )  # fmt: skip
         self._lottery.hold(
             self._parents, self.totals[:, 1], fecundity, self._winners, rng,
-            output if self._seeds_vary else EQUAL, self._vacant,
+            output if self._seeds_vary else NO_MAP, self._vacant,
         )  # fmt: skip
         settled = by_rows(
             _recruit, *rows, self.kinds, self._winners, self._precocity, p.species, new_key(rng)
@@ -130,13 +130,13 @@ def _survive_and_mature(
     shared, maturing = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for row in range(first, end):
         plants, row_parents, row_vacant = kinds[row], parents[row], vacant[row]
-        fill(bits, key, row * len(bits))
+        fill_bits(bits, key, row * len(bits))
         look_up(maturation, plants, maturing)
         surviving = own_survival[row] if own_survival.size else shared
         if not own_survival.size:
             look_up(survival, plants, surviving)
         for x in range(columns):
-            kind, u = plants[x], fraction(draws[x])
+            kind, u = plants[x], uniform_from_bits(draws[x])
             row_parents[x] = _species_if_adult(kind)
             # Given that u is below the survival, it is uniform there, and decides maturation too.
             plants[x] = _next_kind(kind, u < surviving[x] * maturing[x], u >= surviving[x])
@@ -154,10 +154,10 @@ def _recruit(
     totals = np.zeros((species, 2), dtype=np.int64)
     for row in range(first, end):
         plants, won = kinds[row], winners[row]
-        fill(bits, key, row * len(bits))
+        fill_bits(bits, key, row * len(bits))
         look_up(precocity, won, probability)
         for x in range(columns):
-            recruit = _kind_of(won[x], fraction(draws[x]) < probability[x])
+            recruit = _kind_of(won[x], uniform_from_bits(draws[x]) < probability[x])
             plants[x] = recruit if plants[x] == EMPTY else plants[x]
         for i in range(species):
             young, old = np.int32(0), np.int32(0)

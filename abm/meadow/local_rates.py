@@ -18,9 +18,9 @@ from abm.base.engine import CAPPED, NO_FERTILITY, NO_SURVIVAL, note
 from abm.base.jit import Array, aligned_rows, compiled, float32, helper
 from abm.base.setup import Setup
 from abm.machinery.convolution import Neighbourhood
-from abm.machinery.lottery.summing import EQUAL, fill_layer
+from abm.machinery.lottery.summing import NO_MAP, fill_layer
 from abm.machinery.rows import by_rows
-from abm.meadow.vectors import by_kind, count_in_windows, look_up, power
+from abm.meadow.row_operations import count_in_windows, kind_table, look_up, power
 from meanfield.meadow.parameters import MeadowParameters
 
 # These two keep outputs, and the seed rain summed from them, finite in 32-bit floats.
@@ -72,7 +72,7 @@ class LocalRates:
         competition[-p.species :, ::2] = p.survival_competition.T
         survival = np.stack([p.juvenile_survival, p.adult_survival], axis=1).ravel()
         self._coefficients = _Coefficients(
-            by_kind(competition), by_kind(survival), p.density_factor, p.exponent
+            kind_table(competition), kind_table(survival), p.density_factor, p.exponent
         )
 
     def __call__(self, kinds: Array, incidents: Array, clock: int) -> tuple[Array, Array]:
@@ -81,7 +81,7 @@ class LocalRates:
         if competitors.nearby.size:
             layer = self._output  # This map is free until the rates are written to it.
             for kind, nearby in zip(competitors.kinds.tolist(), competitors.nearby, strict=True):
-                by_rows(fill_layer, rows, threads, kinds, kind, EQUAL, layer)
+                by_rows(fill_layer, rows, threads, kinds, kind, NO_MAP, layer)
                 self._spread(layer, nearby)
         arguments = kinds, competitors, self._coefficients, self._output, self._survival, clock
         for noted in by_rows(_fill_rates, rows, threads, *arguments):

@@ -15,7 +15,7 @@ from mesa.discrete_space import Cell, CellAgent, OrthogonalMooreGrid
 from abm.base.engine import RUNAWAY, Engine
 from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array
-from abm.base.setup import MOST_AGENTS, Setup
+from abm.base.setup import MAX_AGENTS, Setup
 from abm.mesa_base.mesa_internals import release
 from abm.space.kernel_sums import local_area, spread
 from meanfield.base.arrays import FloatArray, IntArray
@@ -63,7 +63,7 @@ class Community(Engine[P], mesa.Model):
         mesa.Model.__init__(self, rng=rng)
         Engine.__init__(self, setup)
         self.running = True
-        self._max_agents = min(MOST_AGENTS, setup.ceiling)
+        self._max_agents = min(MAX_AGENTS, setup.ceiling)
         self.layout = setup.grid
         rows, columns = self.layout.shape
         self.grid = OrthogonalMooreGrid((columns, rows), torus=self.layout.wrap, random=self.random)

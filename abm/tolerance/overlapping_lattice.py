@@ -15,7 +15,7 @@ from abm.base.jit import Array, compiled, helper, prefetch
 from abm.base.setup import Setup
 from abm.machinery.fast_engine import WORK_PER_CALL
 from abm.machinery.lottery.step_table import StepTable
-from abm.machinery.lottery.tracing import Rain, call_up_parents, trace_one
+from abm.machinery.lottery.tracing import Rain, prefetch_parents, trace_winner
 from abm.machinery.site_engines import SiteMap
 from abm.machinery.splitmix import Bits, bits_at
 from abm.space.placement import EMPTY
@@ -145,7 +145,7 @@ def _try_candidates(
             prefetch(habitat, cell)
             prefetch(kinds, cell)
             if at_once or slots[soon] < 0:
-                call_up_parents(kinds, y, x, steps, bits_at(key, ~soon))
+                prefetch_parents(kinds, y, x, steps, bits_at(key, ~soon))
         is_death = slots[n] >= 0
         slot = np.uintp(_list_index(slots[n], len(sites)))
         if is_death != (np.int64(slot) < occupied):
@@ -156,8 +156,10 @@ def _try_candidates(
         if at_once or not is_death:
             if any_global:
                 by_species = rain.everywhere[k]
-                rain.from_afar[k] = rain_on(habitat[site], global_rules, plants, totals, by_species)
-            new = trace_one(kinds, habitat, row, column, steps, rain, bits_at(key, ~n))
+                rain.global_rate[k] = rain_on(
+                    habitat[site], global_rules, plants, totals, by_species
+                )
+            new = trace_winner(kinds, habitat, row, column, steps, rain, bits_at(key, ~n))
         kinds[site] = new
         if is_death:
             plants[np.uintp(old), k] -= 1

@@ -11,7 +11,7 @@ import numpy as np
 
 from meanfield.allee.parameters import AlleeParameters
 
-NONE, LOCAL, GLOBAL = "no coexistence", "local attractor", "global attractor"
+NO_COEXISTENCE, LOCAL, GLOBAL = "no coexistence", "local attractor", "global attractor"
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def pair_outcome(mortality: float, competition: float, density_factor: float) ->
     """
     found = {e.name: e for e in pair_equilibria(mortality, competition, density_factor)}
     if "coexistence 1" not in found:
-        return NONE
+        return NO_COEXISTENCE
     return LOCAL if found["first alone"].stable else GLOBAL
 
 

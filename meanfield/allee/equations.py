@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from meanfield.allee.parameters import AlleeParameters
-from meanfield.base.arrays import TRACE, FloatArray, State
+from meanfield.base.arrays import TINY, FloatArray, State
 from meanfield.base.local import BirthsAndDeaths, LocalRule
 from meanfield.base.system import PerCapitaSystem, Violation, split_interactions
 
@@ -51,4 +51,4 @@ class AlleeEquations(PerCapitaSystem):
     def local_rule(self) -> LocalRule:
         # The map decides where the young can settle, so the rule must not apply tolerance too.
         everywhere = type(self)(replace(self.parameters, tolerance=np.ones(self.shape)))
-        return BirthsAndDeaths(self.shape[0], everywhere.births, everywhere.growth, TRACE)
+        return BirthsAndDeaths(self.shape[0], everywhere.births, everywhere.growth, TINY)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meanfield.allee.asymmetric import GLOBAL, LOCAL, NONE
+from meanfield.allee.asymmetric import GLOBAL, LOCAL, NO_COEXISTENCE
 from meanfield.allee.integrator import settle
 from meanfield.allee.parameters import AlleeParameters
 from meanfield.base.arrays import BoolArray, FloatArray
@@ -47,7 +47,7 @@ def classify(parameters: AlleeParameters, starts: int = 10) -> Classification:
         equilibria.append(ends[0])
         ends = ends[np.linalg.norm(ends - ends[0], axis=1) >= MIN_DENSITY]
     if not equilibria:
-        return Classification(NONE, [])
+        return Classification(NO_COEXISTENCE, [])
     invasions = np.where(np.eye(2), _INVADER_DENSITY, equilibria[0])  # (invader, species)
     invaders = settle(parameters, invasions, _INVASION_TIME).diagonal()
     return Classification(GLOBAL if (invaders > _INVADER_DENSITY).all() else LOCAL, equilibria)

@@ -22,7 +22,7 @@ Interactions: TypeAlias = Annotated[FloatArray, "species, species"]
 Array: TypeAlias = NDArray[Any]
 """Any dtype: for private code, and for results whose dtype follows the input."""
 
-TRACE = 1e-100
+TINY = 1e-100
 """This is added to an abundance before dividing by it, so that 0 / 0 does not occur.
 
 It is far larger than the complex step of `derivatives.py`. So a derivative at zero abundance comes

@@ -96,7 +96,7 @@ class Environment:
         if self.transitions is None:
             counts = np.bincount(self.sequence or (0,), minlength=len(self.types))
             return counts / counts.sum()
-        return lasting_shares(self.transitions)[0]
+        return stationary_distributions(self.transitions)[0]
 
     def shock_covariance(self) -> Array:
         """The covariance of `Years.shocks` within one year."""
@@ -108,7 +108,7 @@ class Environment:
         return Years(self, seed)
 
 
-def lasting_shares(transitions: Array) -> Array:
+def stationary_distributions(transitions: Array) -> Array:
     """A Markov chain's stationary distributions, as rows. There is one for each closed class."""
     basis = np.abs(scipy.linalg.null_space(transitions.T - np.eye(len(transitions)), rcond=1e-12).T)
     basis[basis < 1e-13] = 0  # These are zero but for rounding.

@@ -6,7 +6,7 @@ Habitats are nested: a species that tolerates a habitat also tolerates all milde
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meanfield.base.arrays import TRACE, BoolArray, FloatArray, State
+from meanfield.base.arrays import TINY, BoolArray, FloatArray, State
 from meanfield.base.fields import Array
 from meanfield.base.system import Outcomes, System
 
@@ -25,13 +25,13 @@ class SiteSystem(System):
         return (
             np.asarray(occupancy)[..., None]
             * tolerated
-            / (tolerated.sum(axis=1, keepdims=True) + TRACE)
+            / (tolerated.sum(axis=1, keepdims=True) + TINY)
         )
 
     def introduce(self, state: State, species: int, stage: int, amount: float) -> State:
         """Newcomers take random sites that they tolerate, and replace any occupants."""
         taken = self.spread(amount)[species]
-        state = state * np.maximum(1 - taken / (self.sizes + TRACE), 0)
+        state = state * np.maximum(1 - taken / (self.sizes + TINY), 0)
         state.reshape(self.shape[0], self.stages, -1)[species, stage] += taken
         return state
 
@@ -82,7 +82,7 @@ def probability_per_seed(total: Array, seed_limited: bool) -> Array:
 
     It is L(x) = (1 - exp(-x)) / x (Haegeman's eq. 4), or 1 / x if seeds are never short (eq. 9).
     """
-    total = total + TRACE
+    total = total + TINY
     if not seed_limited:
         return 1 / total
     quotient, is_small = -np.expm1(-total) / total, total.real < 1e-4
@@ -102,5 +102,5 @@ def lottery_by_cell(rain: Array, seed_limited: bool) -> Array:
     """As `lottery`, for rain (species, ...) on the cells of a map."""
     if np.iscomplexobj(rain):
         return lottery(rain.reshape(len(rain), -1), seed_limited).reshape(rain.shape)
-    total = rain.sum(axis=0) + TRACE  # Without derivatives, the quotient needs no series.
+    total = rain.sum(axis=0) + TINY  # Without derivatives, the quotient needs no series.
     return rain * ((-np.expm1(-total) if seed_limited else 1) / total)

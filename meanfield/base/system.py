@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from meanfield.base.arrays import TRACE, FloatArray, IntArray, State
+from meanfield.base.arrays import TINY, FloatArray, IntArray, State
 from meanfield.base.derivatives import derivative, jacobian_product
 from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
 
-MOST_DENSE = 2_500
+MAX_DENSE = 2_500
 """The longest state for which the whole Jacobian is formed. Its cost grows as the cube."""
 
 
@@ -226,7 +226,7 @@ class System(ABC):
 
     def eigenvalues(self, state: State) -> Array:
         """The Jacobian's eigenvalues, or at least the one that decides stability."""
-        if state.size <= MOST_DENSE:
+        if state.size <= MAX_DENSE:
             possible = self.most().ravel() > 0
             block = free_jacobian(self, state, possible)
             if not block.size:  # Nothing can change, so report a stable eigenvalue.
@@ -256,10 +256,10 @@ class PerCapitaSystem(System):
         raise NotImplementedError("These equations do not say how individuals vary.")
 
     def rule(self, state: State) -> State:
-        return state * self.growth(state + TRACE)
+        return state * self.growth(state + TINY)
 
     def jumps(self, state: State) -> Jumps:
-        births = state * self.births(state + TRACE)
+        births = state * self.births(state + TINY)
         return births_and_deaths(births, np.maximum(births - self.rule(state), 0))
 
 
@@ -268,7 +268,7 @@ def species_totals(system: System, state: State) -> FloatArray:
     return system.abundance(state).sum(axis=1)
 
 
-def entries_of(system: System, values: Array) -> Array:
+def per_entry(system: System, values: Array) -> Array:
     """Repeat `values`, given by species or by (species, stage), over the flattened state."""
     return np.repeat(values, math.prod(system.shape) // values.size)
 

@@ -18,10 +18,10 @@ from typing import cast
 
 import numpy as np
 
-from meanfield.base.arrays import TRACE
+from meanfield.base.arrays import TINY
 from meanfield.base.environment import Environment
 from meanfield.base.fields import Array
-from meanfield.base.system import MOST_DENSE
+from meanfield.base.system import MAX_DENSE
 from meanfield.declared.expressions import names_in
 from meanfield.declared.parameters import STRESS, LifeCycle
 
@@ -59,7 +59,7 @@ class StressClasses:
         return self.shares.cumsum() - self.shares / 2 < tolerance[:, None]
 
 
-def classes_for(
+def choose_stress_classes(
     stress: Array, habitat_sizes: Array, parameters: LifeCycle, environment: Environment | None
 ) -> StressClasses:
     """Return a class for each value of a map, if they are few, and otherwise classes for groups.
@@ -130,7 +130,7 @@ class _Grouping:
 
     def refine(self, cuts: Array) -> tuple[Array, float]:
         """Halve the worst groups until a limit is reached. Return the cuts and their error."""
-        affordable = MOST_DENSE // (self._shape[0] * self._shape[1])
+        affordable = MAX_DENSE // (self._shape[0] * self._shape[1])
         max_classes = min(max(affordable, _MAX_CLASSES_IN_A_LARGE_COMMUNITY), _MAX_CLASSES)
         for rounds_left in reversed(range(_MAX_ROUNDS)):
             # The trials are new in each round, so the last error is not that of a fit to them.
@@ -160,7 +160,7 @@ class _Grouping:
             approximate = _group_sums(p, density, classes, starts)
             for cell_sums, class_sums in zip(exact, approximate, strict=True):
                 total = (np.abs(cell_sums) * tolerated).sum(axis=1, keepdims=True)
-                gaps = np.abs(class_sums - cell_sums) * tolerated / (total + TRACE)
+                gaps = np.abs(class_sums - cell_sums) * tolerated / (total + TINY)
                 error = max(error, float(gaps.sum(axis=1).max()))
                 by_group = np.maximum(by_group, gaps.max(axis=(0, 2)))
         return error, by_group

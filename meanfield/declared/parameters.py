@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from meanfield.base.arrays import TRACE
+from meanfield.base.arrays import TINY
 from meanfield.base.fields import Array, ParameterError, Parameters, Spec
 from meanfield.declared.expressions import Function, Node, as_function, evaluate, names_in, parse
 
@@ -21,12 +21,12 @@ OUT_OF_RANGE = "rule_out_of_range"
 """The code of the warning that a rule gave an impossible amount, such as a negative rate."""
 DEAD = -1
 """The stage that an individual becomes when it dies."""
-MOST_IN_A_LITTER = 1000
+MAX_LITTER_SIZE = 1000
 """The noise theory lists an event for each number of young that settle, so litters need a limit."""
 ROUNDING = 1e-9
 """An amount may be below 0, and probabilities may add to more than 1, by this rounding error."""
 _SHOWN_AS_ZERO = 1e-90
-"""Messages give lower densities as 0, since absent stages may be computed as `TRACE`."""
+"""Messages give lower densities as 0, since absent stages may be computed as `TINY`."""
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,7 @@ class LifeCycle(Parameters):
             result = function(self._variables(density, stress))
             is_finite = np.isfinite(result)
             if not is_finite.all():  # For 0 / 0, as in a ratio of two empty stages, take a limit.
-                near_zero = function(self._variables(density + TRACE, stress))
+                near_zero = function(self._variables(density + TINY, stress))
                 result = np.where(is_finite, result, near_zero)
         if result.shape == density.shape[:-1]:
             return result

@@ -75,7 +75,7 @@ class _StressPhase(Phase):
         p = self.parameters
         return as_violation(p.first_fault(self.rules, amounts, density, state > 0, stress))
 
-    def law_of_line(
+    def offspring_law(
         self, state: Array, species: int, size: float, is_type: Array
     ) -> StepLaw | EventLaw:
         """Return the branching process of a lineage that starts from one individual in `state`.

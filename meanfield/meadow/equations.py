@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meanfield.base.arrays import TRACE, State
+from meanfield.base.arrays import TINY, State
 from meanfield.base.crowding import crowding, crowding_violation, per_crowding, stage_transitions
 from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
@@ -34,7 +34,7 @@ class MeadowEquations(SiteSystem):
         p = self.parameters
         juveniles, adults = state[..., 0, :].sum(axis=-1), state[..., 1, :].sum(axis=-1)
         on_fertility, on_survival = crowding(p, juveniles, adults)
-        seeds = p.fecundity * adults * (adults + TRACE) ** (p.exponent - 1)
+        seeds = p.fecundity * adults * (adults + TINY) ** (p.exponent - 1)
         rain = per_crowding(seeds, on_fertility)[..., None] * self.tolerates
         return (
             per_crowding(p.juvenile_survival, on_survival),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meanfield.base.arrays import TRACE
+from meanfield.base.arrays import TINY
 from meanfield.base.crowding import crowded_by_cell
 from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule, by_cell
@@ -23,7 +23,7 @@ class MeadowRule(LocalRule):
 
     def per_capita(self, density: Array) -> tuple[Array, Array]:
         p, axes, adults = self._parameters, density.ndim - 2, density[:, 1]
-        fecundity = by_cell(p.fecundity, axes) * (adults + TRACE) ** (p.exponent - 1)
+        fecundity = by_cell(p.fecundity, axes) * (adults + TINY) ** (p.exponent - 1)
         survival = 1 - by_cell(1 - p.adult_survival, axes) / (1 + p.density_factor * adults)
         return crowded_by_cell(p, density, fecundity, survival, by_cell(p.maturation, axes))
 

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.base.system import System, entries_of, species_totals
-from meanfield.methods.equilibria import MAX_CHECKED_SIZE, find_equilibrium, growth_of
+from meanfield.base.system import System, per_entry, species_totals
+from meanfield.methods.equilibria import MAX_CHECKED_SIZE, fastest_growth, find_equilibrium
 from meanfield.methods.stepping import Incident
 from meanfield.methods.trajectory import solve, states_at
 
@@ -65,7 +65,7 @@ def find_attractor(system: System, start: Array, min_abundance: float = 0) -> At
     return Attractor("unbounded" if is_growing else "drifts", state[None])
 
 
-def takes_off(system: System, start: Array, species: int, duration: float) -> bool:
+def grows_tenfold(system: System, start: Array, species: int, duration: float) -> bool:
     """Whether a species grows tenfold in this time, or without bound before that."""
     path = solve(system, start, [duration])
     if path.stop:
@@ -89,7 +89,7 @@ def sampling_interval(system: System, state: Array) -> float:
 
 def _without_rare(system: System, state: Array, min_abundance: float) -> Array:
     is_kept = species_totals(system, state) >= min_abundance
-    return state * entries_of(system, is_kept).reshape(state.shape)
+    return state * per_entry(system, is_kept).reshape(state.shape)
 
 
 def _cycle_length(path: Array) -> int:
@@ -109,6 +109,6 @@ def is_unstable(system: System, state: Array) -> bool:
     """Whether a disturbance of the species present grows. Large systems are not checked."""
     if state.size > MAX_CHECKED_SIZE:
         return False
-    free = entries_of(system, species_totals(system, state) > 0) & (system.most().ravel() > 0)
+    free = per_entry(system, species_totals(system, state) > 0) & (system.most().ravel() > 0)
     eigenvalues = np.linalg.eigvals(system.jacobian(state)[np.ix_(free, free)])
-    return growth_of(system, eigenvalues) > _NEGLIGIBLE_RATE
+    return fastest_growth(system, eigenvalues) > _NEGLIGIBLE_RATE

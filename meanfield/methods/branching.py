@@ -39,10 +39,10 @@ def establishment_probability(
         stage: The founder's stage; by default the last.
     """
     states = np.array(residents, dtype=float).reshape(1, *system.shape)
-    return RareLine(system, states, species, size).establishment(1, stage)
+    return BranchingProcess(system, states, species, size).establishment(1, stage)
 
 
-class RareLine:
+class BranchingProcess:
     """A species' branching process among residents that repeat `states`, `interval` apart."""
 
     def __init__(
@@ -61,8 +61,8 @@ class RareLine:
         self._state_count = len(states)
 
     def _law(self, phase: System, state: Array, own: Array, size: float) -> "EventLaw | StepLaw":
-        if isinstance(phase, KnowsItsLines):
-            return phase.law_of_line(state, self._species, size, self._is_type)
+        if isinstance(phase, ProvidesOffspringLaw):
+            return phase.offspring_law(state, self._species, size, self._is_type)
         # One state for each type, with a lone individual of it.
         invaded = np.tile(state.ravel(), (len(self._types), 1))
         invaded[:, own] = np.eye(len(own))[self._is_type] / size
@@ -263,10 +263,10 @@ class EventLaw:
 
 
 @runtime_checkable
-class KnowsItsLines(Protocol):
+class ProvidesOffspringLaw(Protocol):
     """Equations that give the law themselves, since their `outcomes` or `jumps` are too many."""
 
-    def law_of_line(
+    def offspring_law(
         self, state: Array, species: int, size: float, is_type: Array
     ) -> StepLaw | EventLaw:
         """The law of a lone individual in `state`, over its species' entries that are types."""

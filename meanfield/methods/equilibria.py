@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from meanfield.base.arrays import State
 from meanfield.base.fields import Array
-from meanfield.base.system import System, entries_of, species_totals
+from meanfield.base.system import System, per_entry, species_totals
 from meanfield.base.work import at_most
 from meanfield.methods.roots import nearest_fixed_point
 from meanfield.methods.stepping import CALLS_PER_SOLVER_STEP, Incident, step_work
@@ -101,7 +101,7 @@ def search_long_run(system: System, start: ArrayLike) -> Equilibrium | Cycle | N
     return None if point is None else _with_stability(system, point, remark)
 
 
-def settle(system: System, start: ArrayLike) -> Equilibrium | None:
+def quick_equilibrium(system: System, start: ArrayLike) -> Equilibrium | None:
     """The equilibrium that the trajectory from `start` reaches quickly, or None."""
     state = np.array(start, dtype=float).reshape(system.shape)
     end = _approach(system, state, _MAX_SOLVER_STEPS / 5)
@@ -159,7 +159,7 @@ def _period(system: System, state: Array) -> int | None:
 
 def _with_stability(system: System, state: Array, remark: str | None) -> Equilibrium:
     try:
-        growth = growth_of(system, system.eigenvalues(state))
+        growth = fastest_growth(system, system.eigenvalues(state))
     except scipy.sparse.linalg.ArpackError:
         return Equilibrium(state, None, None, remark or "Its stability could not be determined.")
     if abs(growth) <= NEUTRAL:
@@ -168,7 +168,7 @@ def _with_stability(system: System, state: Array, remark: str | None) -> Equilib
     return Equilibrium(state, growth < -NEUTRAL, leading, remark)
 
 
-def growth_of(system: System, eigenvalues: Array) -> float:
+def fastest_growth(system: System, eigenvalues: Array) -> float:
     """The fastest growth of a disturbance, from a Jacobian's eigenvalues. Negative is stable."""
     growth = eigenvalues.real if system.continuous else np.abs(eigenvalues) - 1
     return float(growth.max(initial=-np.inf))
@@ -180,9 +180,9 @@ def _has_arrived(system: System, state: Array, point: Array) -> bool:
         return False
     if state.size > MAX_CHECKED_SIZE or (np.abs(system.change(state)) <= 1e-9 * state).all():
         return True
-    alive = entries_of(system, species_totals(system, state) > 0)
+    alive = per_entry(system, species_totals(system, state) > 0)
     within = system.jacobian(point)[np.ix_(alive, alive)]
-    return growth_of(system, np.linalg.eigvals(within)) <= NEUTRAL
+    return fastest_growth(system, np.linalg.eigvals(within)) <= NEUTRAL
 
 
 def _next_states(system: System, start: Array) -> Array:

@@ -16,7 +16,7 @@ from scipy import fft, sparse, special
 from meanfield.base.arrays import FloatArray, IntArray
 from meanfield.base.fields import Array
 from meanfield.base.sites import SiteSystem
-from meanfield.base.system import System, entries_of
+from meanfield.base.system import System, per_entry
 from meanfield.base.work import CALL, spend
 from meanfield.methods.trajectory import solve
 
@@ -126,7 +126,7 @@ class _StateSpace:
 
     def __init__(self, system: System, start: Array, times: Array, size: float, width: int) -> None:
         self.size, species = size, system.shape[0]
-        owner, largest = entries_of(system, np.arange(species)), system.most().ravel()
+        owner, largest = per_entry(system, np.arange(species)), system.most().ravel()
         by_totals = (
             isinstance(system, SiteSystem) and system.totals_suffice and not system.continuous
         )

@@ -20,9 +20,9 @@ from meanfield.base.arrays import FloatArray
 from meanfield.base.derivatives import second_derivatives
 from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
-from meanfield.base.system import System, entries_of, free_directions, free_jacobian, species_totals
+from meanfield.base.system import System, free_directions, free_jacobian, per_entry, species_totals
 from meanfield.base.work import CALL, rule_work, spend
-from meanfield.methods.equilibria import NEUTRAL, growth_of
+from meanfield.methods.equilibria import NEUTRAL, fastest_growth
 from meanfield.methods.timeline import Event, run_timeline
 
 _EXTINCT = 1e-13
@@ -93,7 +93,7 @@ def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None
         by_stage: Whether stages are kept apart. By default they are in a declared model.
     """
     state = np.asarray(state, dtype=float).reshape(system.shape)
-    present = entries_of(system, species_totals(system, state) > 0)
+    present = per_entry(system, species_totals(system, state) > 0)
     free = free_directions(system, present)
     basis = np.zeros((state.size, free.shape[1]))
     basis[present] = free
@@ -101,7 +101,7 @@ def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None
     if free.size:
         jacobian = free_jacobian(system, state, present)
         source = free.T @ system.covariance(state)[np.ix_(present, present)] @ free
-        if growth_of(system, np.linalg.eigvals(jacobian)) > -NEUTRAL:
+        if fastest_growth(system, np.linalg.eigvals(jacobian)) > -NEUTRAL:
             raise ValueError("Noise has no stationary size at an equilibrium that is not stable.")
         if system.continuous:
             free_covariance = scipy.linalg.solve_continuous_lyapunov(jacobian, -source)
@@ -165,7 +165,7 @@ class _NoiseSolver:
         self._jump(after.ravel(), slope.ravel(), system.introduction_covariance(state, *arrival))
 
     def thin(self, survival: Array) -> None:
-        state, p = self.packed[0], entries_of(self._system, survival)
+        state, p = self.packed[0], per_entry(self._system, survival)
         self._jump(p * state, p, np.diag(p * (1 - p) * state))  # The survivors are binomial.
 
     def _jump(self, state: Array, slope: Array, added_covariance: Array) -> None:
@@ -210,7 +210,7 @@ class _NoiseSolver:
             if self._evaluations > _MAX_EVALUATIONS:
                 raise TooStiff
         state = np.maximum(state, 0).reshape(system.shape)
-        is_present = entries_of(system, species_totals(system, state) > _EXTINCT)
+        is_present = per_entry(system, species_totals(system, state) > _EXTINCT)
         jacobian = system.jacobian(state) * is_present
         product = jacobian @ covariance
         carried = product + product.T if system.continuous else product @ jacobian.T
@@ -220,7 +220,7 @@ class _NoiseSolver:
 
 def _curvature(system: System, state: Array, covariance: Array) -> Array:
     """H:C / 2, as second derivatives along the columns of a square root of C."""
-    totals = entries_of(system, species_totals(system, state))
+    totals = per_entry(system, species_totals(system, state))
     sd = np.sqrt(np.maximum(covariance.diagonal(), 0)) * (totals > _EXTINCT)
     # The root is taken of the correlations, so that rare species lose no accuracy.
     inverse_sd = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 1e-100)

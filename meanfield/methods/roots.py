@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from meanfield.base.arrays import TRACE
+from meanfield.base.arrays import TINY
 from meanfield.base.derivatives import derivative
 from meanfield.base.fields import Array
-from meanfield.base.system import MOST_DENSE, PerCapitaSystem, System, entries_of, species_totals
+from meanfield.base.system import MAX_DENSE, PerCapitaSystem, System, per_entry, species_totals
 from meanfield.methods.stepping import UNBOUNDED
 
 _MAX_MINPACK_SIZE = 200  # MINPACK's factorisation is slow for more unknowns.
@@ -25,7 +25,7 @@ def nearest_fixed_point(system: System, state: Array) -> Array | None:
     floor = _EXTINCT * max(totals.max(), _MIN_SCALE)
     present = totals > floor
     while present.any():
-        point = _solve_for(system, state, entries_of(system, present) & (system.most().ravel() > 0))
+        point = _solve_for(system, state, per_entry(system, present) & (system.most().ravel() > 0))
         if point is None:
             return None
         gone = present & (species_totals(system, point) <= floor)
@@ -56,14 +56,14 @@ def _solve_in_logs(system: PerCapitaSystem, state: Array) -> Array | None:
     A rare species may be at equilibrium, so only declining species are removed: first the very
     rare ones, and then commoner ones until a root is found.
     """
-    declining = system.growth(state + TRACE) < -1e-8
+    declining = system.growth(state + TINY) < -1e-8
     for rare in (1e-6 * max(state.max(), _MIN_SCALE), 1e-3 * state.max(), np.inf):
         free = (state > 0) & ~(declining & (state < rare))
         if not free.any():
             return np.zeros(system.shape)
 
         def growth(logs: Array, free: Array = free) -> Array:
-            return system.growth(_embed(np.exp(logs), free) + TRACE)[..., free]
+            return system.growth(_embed(np.exp(logs), free) + TINY)[..., free]
 
         root = _root(growth, np.log(state[free]), _TOLERANCE)
         # Growth that only fades away towards infinity has no root.
@@ -82,7 +82,7 @@ def _embed(values: Array, free: Array) -> Array:
 def _root(function: Callable[[Array], Array], guess: Array, tolerance: float) -> Array | None:
     # On a line of equilibria the Jacobian is singular, and a solver would slide along the line.
     error = np.abs(function(guess)).max()
-    if error <= tolerance / 100 or guess.size > MOST_DENSE:
+    if error <= tolerance / 100 or guess.size > MAX_DENSE:
         return guess if error <= tolerance else None
     with np.errstate(all="ignore"):
         if guess.size <= _MAX_MINPACK_SIZE:

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from meanfield.base.arrays import TRACE
+from meanfield.base.arrays import TINY
 from meanfield.base.derivatives import derivative
 from meanfield.base.fields import Array
-from meanfield.base.system import MOST_DENSE, PerCapitaSystem, System, Violation, entries_of
+from meanfield.base.system import MAX_DENSE, PerCapitaSystem, System, Violation, per_entry
 from meanfield.base.work import rule_work, spend
 from meanfield.methods import lsoda
 
@@ -79,7 +79,7 @@ def step_work(system: System) -> float:
     if not system.continuous:
         return work
     # About one step in ten forms a Jacobian, which is a call of the rule for every entry.
-    return CALLS_PER_SOLVER_STEP * work + rule_work(min(entries, MOST_DENSE) * entries) / 10
+    return CALLS_PER_SOLVER_STEP * work + rule_work(min(entries, MAX_DENSE) * entries) / 10
 
 
 @contextmanager
@@ -105,7 +105,7 @@ class Stepper:
         self.state = self.system.introduce(self.state, species, stage, amount)
 
     def thin(self, survival: Array) -> None:
-        self.state = self.state * entries_of(self.system, survival).reshape(self.state.shape)
+        self.state = self.state * per_entry(self.system, survival).reshape(self.state.shape)
 
     def begin(self, equations: System, end: float) -> None:
         self.system = equations
@@ -181,7 +181,7 @@ class Integrator(Stepper):
         y = self._variables.from_state(state)
         self.close()
         if time < end and y.size and self._check(state, time):
-            method = scipy.integrate.LSODA if y.size <= MOST_DENSE else scipy.integrate.RK45
+            method = scipy.integrate.LSODA if y.size <= MAX_DENSE else scipy.integrate.RK45
             self._start_solver(method, time, y, end)
 
     def _start_solver(self, method: Any, time: float, start: Array, end: float) -> None:
@@ -213,7 +213,7 @@ class Integrator(Stepper):
         with np.errstate(all="ignore"):  # Trial steps may overflow. The solver then shortens them.
             rate = self._variables.log_rate(solver.y)
             is_singular = np.abs(rate) * _SINGULAR * solver.t > 1
-            is_extinct = (rate < 0) & (is_singular | (state < TRACE))
+            is_extinct = (rate < 0) & (is_singular | (state < TINY))
             if is_extinct.any():
                 self._restart(np.where(is_extinct, 0, state), solver.t, solver.t_bound)
                 return not self.stop
@@ -278,10 +278,10 @@ class _LogAbundances(_Abundances):
         return state
 
     def velocity(self, y: Array) -> Array:
-        return self.system.growth(self.to_state(y) + TRACE)[..., self._present]
+        return self.system.growth(self.to_state(y) + TINY)[..., self._present]
 
     def jacobian(self, y: Array) -> Array:
         return derivative(self.velocity, y)
 
     def log_rate(self, y: Array) -> Array:
-        return self.system.growth(self.to_state(y) + TRACE) * self._present
+        return self.system.growth(self.to_state(y) + TINY) * self._present

@@ -12,7 +12,7 @@ import numpy as np
 
 from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array
-from meanfield.base.system import PerCapitaSystem, System, entries_of, species_totals
+from meanfield.base.system import PerCapitaSystem, System, per_entry, species_totals
 from meanfield.base.work import SECOND, at_most, spend
 from meanfield.methods.stepping import Incident, Stepper, step_work, stepper_for
 from meanfield.methods.timeline import Event, run_timeline
@@ -45,7 +45,7 @@ def fell_very_low(system: System, abundance: Array) -> Array:
     return (np.logical_or.accumulate(totals >= limit) & (totals < limit)).any(axis=0)
 
 
-def underflows(
+def find_underflows(
     system: System,
     start: Array,
     times: Array,
@@ -144,4 +144,4 @@ class _RescalingSolver:
         self.rescaled_since[rare] = np.minimum(self.rescaled_since[rare], self.time)
         factors = np.ones(len(totals))
         factors[rare] = np.exp(true_log + self.log_scale[rare] - np.log(totals[rare]))
-        self._stepper.state = state * entries_of(self._system, factors).reshape(state.shape)
+        self._stepper.state = state * per_entry(self._system, factors).reshape(state.shape)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meanfield.base.arrays import TRACE, FloatArray
+from meanfield.base.arrays import TINY, FloatArray
 from meanfield.base.fields import Array
 from meanfield.base.local import BirthsAndDeaths, LocalRule
 from meanfield.base.system import PerCapitaSystem, split_interactions
@@ -39,11 +39,11 @@ class SublinearEquations(PerCapitaSystem):
         """The per-capita effect x_i^(a-1) Σ A_ij x_j^b, with `strengths` as A."""
         p = self.parameters
         effect = abundance**p.effect_exponent
-        if p.effect_exponent < 1:  # Absent species have the abundance TRACE, which b < 1 magnifies.
-            effect = np.where(abundance.real > TRACE, effect, 0)
+        if p.effect_exponent < 1:  # Absent species have the abundance TINY, which b < 1 magnifies.
+            effect = np.where(abundance.real > TINY, effect, 0)
         return abundance ** (p.response_exponent - 1) * (effect @ strengths.T)
 
     def local_rule(self) -> LocalRule:
         # The map decides where the young can settle, so the rule must not apply tolerance too.
         everywhere = type(self)(replace(self.parameters, tolerance=np.ones(self.shape)))
-        return BirthsAndDeaths(self.shape[0], everywhere.births, everywhere.growth, TRACE)
+        return BirthsAndDeaths(self.shape[0], everywhere.births, everywhere.growth, TINY)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from meanfield.base.arrays import TRACE, FloatArray
+from meanfield.base.arrays import TINY, FloatArray
 from meanfield.base.fields import Array
 from meanfield.sublinear.equations import SublinearEquations
 from meanfield.sublinear.parameters import SublinearParameters
@@ -99,7 +99,7 @@ def spectrum_level(
         points: Complex numbers at which to evaluate.
     """
     centres = abundance * self_regulation(parameters, abundance)
-    distance = np.abs(np.asarray(points)[..., None] - centres) + TRACE
+    distance = np.abs(np.asarray(points)[..., None] - centres) + TINY
     return interaction_moments(parameters)[1] ** 2 * ((abundance / distance) ** 2).sum(axis=-1)
 
 

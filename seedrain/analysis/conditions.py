@@ -9,7 +9,7 @@ import numpy as np
 from meanfield.base.environment import Environment, Yearly, Years
 from meanfield.base.fields import Array
 from meanfield.methods.averages import Factor, controls_from, normal_factors, type_factor
-from meanfield.methods.rarity import Conditions
+from meanfield.methods.invasion_growth import Conditions
 from seedrain.scenarios.scenario import Scenario
 
 _MIN_OCCURRENCES = 10  # A fair sample of years holds the rarest type about this many times.

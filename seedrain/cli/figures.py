@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from seedrain.base.errors import refusal
-from seedrain.report.look import Look, figure_file
+from seedrain.report.look import FigureOptions, figure_file
 
 if TYPE_CHECKING:
     from seedrain.report.result import BaseResult
@@ -29,7 +29,7 @@ class FigureRequest:
                 problem = "this shapes a figure, but none is asked for; add --figure figure.pdf"
                 raise refusal(f"--{next(iter(look))}", problem)
             return None
-        Look.from_options(**look)
+        FigureOptions.from_options(**look)
         for file in files:
             figure_file(file, typed["force"])
         return cls(files, look | {"force": typed["force"]})

@@ -101,7 +101,7 @@ def map_unordered(
         others = min(executor.cores, len(todo)) - 1
         _log.info("Sharing the work between %d processes", others + 1)
         pool = loky.get_reusable_executor(
-            others, initializer=serve_parent, initargs=(os.getpid(),), env=ONE_THREAD
+            others, initializer=initialize_worker, initargs=(os.getpid(),), env=ONE_THREAD
         )
         try:
             submit = partial(pool.submit, _check_and_run_batch, running(), task)
@@ -187,7 +187,7 @@ def _check_and_run_batch(
     return _run_batch(task, numbers)
 
 
-def serve_parent(parent: int) -> None:
+def initialize_worker(parent: int) -> None:
     """Set up a worker process: it ignores Ctrl-C, and exits when its parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()

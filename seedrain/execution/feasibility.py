@@ -9,12 +9,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from abm.base.setup import MOST_AGENTS
+from abm.base.setup import MAX_AGENTS
 from meanfield import Trajectory, solve
 from meanfield.base.fields import Array
 from meanfield.base.work import SECOND, at_most
 from seedrain.base.errors import refusal, suggest
-from seedrain.base.limits import MOST_VALUES
+from seedrain.base.limits import MAX_VALUES
 from seedrain.execution.cost import follows_individuals, work_of_run
 from seedrain.execution.resources import check_memory
 from seedrain.execution.sizing import mixed_mean_field
@@ -70,7 +70,7 @@ def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
     return with_ceiling, mixed if scenario.theory == "mixed" else scenario.trajectory()
 
 
-def bounded(scenario: Scenario, engine: str) -> Scenario:
+def checked_for_simulation(scenario: Scenario, engine: str) -> Scenario:
     """Like `prepare`, for a command that does not need the mean field."""
     _check_request(scenario, engine)
     if not _needs_ceiling(scenario, engine):
@@ -94,7 +94,7 @@ def _with_ceiling(scenario: Scenario, engine: str, mixed: Trajectory, abundance:
             room = max(_CEILING_OVER_START * seeded, _CEILING_OVER_PEAK * peak)
             ceiling = min(max(_MIN_CEILING[engine], room), setup.ceiling)
             if engine == "mesa":
-                ceiling = min(ceiling, MOST_AGENTS)
+                ceiling = min(ceiling, MAX_AGENTS)
             scenario = replace(scenario, setup=replace(setup, ceiling=float(ceiling)))
         peak = max(seeded, peak)
     _check_work(scenario, engine, peak)
@@ -111,10 +111,10 @@ def _check_request(scenario: Scenario, engine: str) -> None:
         raise refusal(f"{scenario.name}: method", problem)
     species, stages, _ = scenario.setup.initial.shape
     values = scenario.document["replicates"] * len(scenario.times) * species * stages
-    if values > MOST_VALUES:
+    if values > MAX_VALUES:
         raise refusal(
             f"{scenario.name}: replicates",
-            f"the result would hold {values:,} abundances, and the limit is {MOST_VALUES:,}; "
+            f"the result would hold {values:,} abundances, and the limit is {MAX_VALUES:,}; "
             "ask for fewer replicates, or raise record_every",
         )
     check_memory(f"{scenario.name}: replicates", values)
@@ -139,11 +139,11 @@ def _keeps_growing(scenario: Scenario, trajectory: Trajectory, total: Array) -> 
 def _check_work(scenario: Scenario, engine: str, individuals: float) -> None:
     place = f"{scenario.name}: size"
     agents = max(individuals, scenario.setup.habitats.sizes.sum())
-    if engine == "mesa" and agents > MOST_AGENTS:
+    if engine == "mesa" and agents > MAX_AGENTS:
         raise refusal(
             place,
             f"this needs about {agents:,.0f} Mesa agents or cells, and the limit is "
-            f"{MOST_AGENTS:,}; lower the size, or use the fast engine",
+            f"{MAX_AGENTS:,}; lower the size, or use the fast engine",
         )
     can_leap = engine == "fast" and not scenario.setup.is_local
     each = work_of_run(scenario, engine, individuals, scenario.times[-1])

@@ -21,7 +21,7 @@ import numpy as np
 
 from seedrain.base.errors import InputError, refusal
 from seedrain.base.provenance import differences
-from seedrain.storage.atomic import DRAFT, REMEDY, write_failure
+from seedrain.storage.atomic import DRAFT_PREFIX, OUT_OR_FORCE_ADVICE, write_failure
 
 NAME = "unfinished.sqlite"
 _WRITE_EVERY = 0.5
@@ -136,7 +136,7 @@ def _lock_and_check(
         )
         connection.execute("DELETE FROM work")
         connection.execute("INSERT INTO work VALUES (?)", (json.dumps(identity),))
-    for draft in folder.glob(f"{DRAFT}*/result.nc"):  # left by a kill
+    for draft in folder.glob(f"{DRAFT_PREFIX}*/result.nc"):  # left by a kill
         shutil.rmtree(draft.parent, ignore_errors=True)
 
 
@@ -145,9 +145,9 @@ def _other_work(
 ) -> InputError:
     problem = f"this folder holds unfinished work with other {', '.join(changed)}"
     if changed != ["versions"]:
-        return refusal(folder, f"{problem}; {REMEDY}")
+        return refusal(folder, f"{problem}; {OUT_OR_FORCE_ADVICE}")
     which = differences(*(json.loads(work["versions"]) for work in (earlier, identity)))
-    return refusal(folder, f"{problem} ({which}); finish it with those, {REMEDY}")
+    return refusal(folder, f"{problem} ({which}); finish it with those, {OUT_OR_FORCE_ADVICE}")
 
 
 def _remove(connection: sqlite3.Connection, path: Path, with_folder: bool) -> None:

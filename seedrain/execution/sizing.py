@@ -9,7 +9,7 @@ from meanfield import Trajectory
 from meanfield.base.fields import Array
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.maps import Equations
-from seedrain.scenarios.reading.source import plain
+from seedrain.scenarios.reading.source import plain_copy
 from seedrain.scenarios.scenario import Scenario
 
 _EVEN_TIMES = 100
@@ -22,7 +22,7 @@ def well_mixed(scenario: Scenario) -> Scenario:
     """`scenario` under global mixing and without leaping, in a form that loads at any size."""
     if not scenario.model.can.mix:
         return scenario
-    document = plain(scenario.document) | {"method": "exact", "size": scenario.setup.size}
+    document = plain_copy(scenario.document) | {"method": "exact", "size": scenario.setup.size}
     if scenario.setup.mixed().space:  # Its cells stay, with their stress.
         document["space"] |= {"dispersal": "global", "neighbourhood": "global"}
     elif document.pop("space", None) and "habitats" not in document["parameters"]:

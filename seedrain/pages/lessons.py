@@ -14,7 +14,7 @@ from seedrain.execution.executor import Executor
 from seedrain.pages.publish import Slider, check_page_file, make_page
 from seedrain.report.page import page
 from seedrain.report.progress import shows_progress
-from seedrain.scenarios.reading.catalogue import shipped
+from seedrain.scenarios.reading.catalogue import data_folder
 from seedrain.storage.atomic import write_files
 from seedrain.storage.text import utf8
 
@@ -38,7 +38,7 @@ class Lesson:
 
     def text(self, sections: Iterable[str]) -> dict[str, str]:
         """The title, and as HTML the opening, these sections, and "Notice" in a closed box."""
-        source = (shipped("docs/lessons") / f"{self.name}.md").read_text("utf-8")
+        source = (data_folder("docs/lessons") / f"{self.name}.md").read_text("utf-8")
         # Drop pictures, and lines with a link to the manual: neither is there beside a page.
         source = re.sub(r"!\[.*\)\n|\n[^\n]*\]\(\.\./.*\n", "", source)
         opening, *rest = re.split(r"^## ", source, flags=re.MULTILINE)

@@ -13,7 +13,7 @@ import pandas as pd
 from meanfield.base.fields import Array
 from seedrain.commands.coexistence.command import coexistence
 from seedrain.commands.run.command import run
-from seedrain.commands.run.dataset import totals
+from seedrain.commands.run.dataset import summed_over_stages
 from seedrain.commands.theory.command import insight_of, theory
 from seedrain.report.stages import stages_as_species
 from seedrain.report.text import cell_text
@@ -102,10 +102,10 @@ def state_in_diagram(locator: Locator, state: Array) -> Message:
 def ensemble_panel(scenario: Scenario) -> Message:
     result, shown = run(scenario, workers=1), _shown_records(scenario)
     dataset = stages_as_species(result.dataset)
-    runs = totals(dataset["abundance"])
+    runs = summed_over_stages(dataset["abundance"])
     low, high = np.quantile(runs, [0.025, 0.975], axis=0)
     curves = {"mean": runs.mean(axis=0), "low": low, "high": high}
-    curves["field"] = totals(dataset["mean_field"])
+    curves["field"] = summed_over_stages(dataset["mean_field"])
     table = result.table().rename(columns={"extinct": "share_lost"})
     return {name: _curves(values, shown) for name, values in curves.items()} | {
         "times": scenario.times[shown].tolist(),

@@ -20,14 +20,14 @@ from seedrain.commands import options
 from seedrain.execution.executor import Executor, map_ordered
 from seedrain.execution.feasibility import prepare
 from seedrain.pages.recording import bytes_needed, record
-from seedrain.report.progress import counting, shows_progress
+from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.report.viewer.page import viewer_page
 from seedrain.report.viewer.scene import check_viewable
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
-from seedrain.scenarios.reading.entries import index_in, is_index
-from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.reading.entries import is_index, parse_index
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.scenario import Scenario
-from seedrain.storage.atomic import REMEDY, check_writable, write_files
+from seedrain.storage.atomic import OUT_OR_FORCE_ADVICE, check_writable, write_files
 from seedrain.storage.text import utf8
 
 _MAX_BYTES = 25_000_000
@@ -104,7 +104,7 @@ def check_page_file(path: Path, force: bool) -> None:
         raise refusal(path, "a page is one file; end its name in .html")
     check_writable(path.parent, [path.name])
     if os.path.lexists(path) and not force:
-        raise refusal(path, f"this file exists; {REMEDY}")
+        raise refusal(path, f"this file exists; {OUT_OR_FORCE_ADVICE}")
 
 
 def make_page(
@@ -125,7 +125,7 @@ def make_page(
     document.setdefault("seed", seeds.fresh())
     load = partial(_load, document, source, grid)
     _check_size(load, grid, source)
-    with counting("points", len(grid)) as report:
+    with progress_counter("points", len(grid)) as report:
         points = map_ordered(partial(_record, load), range(len(grid)), executor, report)
     if sliders is None:
         species = load(0).species
@@ -140,7 +140,7 @@ def make_page(
 
 def _load(document: Document, source: Source, grid: Grid, number: int) -> Scenario:
     own = replace(source, warnings=[], overridden=list(source.overridden), engine="fast")
-    scenario = build(plain(document), own, grid.changes(number))
+    scenario = build(plain_copy(document), own, grid.changes(number))
     check_viewable(scenario)
     return scenario
 
@@ -174,7 +174,7 @@ def _label(key: str, species: Sequence[str]) -> str:
         return key.replace(".", " ").replace("_", " ")
     word, *entry = rest.split(".")
     names = (
-        species[index_in(n)] if is_index(n, species) and index_in(n) < len(species) else n
+        species[parse_index(n)] if is_index(n, species) and parse_index(n) < len(species) else n
         for n in entry
     )
     return word.replace("_", " ") + (f": {' from '.join(names)}" if entry else "")

@@ -21,15 +21,15 @@ from matplotlib.image import imread
 
 from seedrain.base.errors import refusal, suggest
 from seedrain.commands import options
-from seedrain.papers import tally
+from seedrain.papers import claim_report
 from seedrain.papers.claims import Claim
-from seedrain.papers.parts import Effort, Exhibit
-from seedrain.report.figures import finish
+from seedrain.papers.experiments import Exhibit, Sampling
+from seedrain.report.figures import finish_figure
 from seedrain.report.headlines import fit_headline
-from seedrain.report.look import Look, Width, figure_file
+from seedrain.report.look import FigureOptions, Width, figure_file
 from seedrain.report.page import page
 from seedrain.report.panels import Drawing, Panel
-from seedrain.report.progress import counting, shows_progress
+from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.report.result import FileMakers, csv_maker
 from seedrain.report.study import Study, Variable, variable
 from seedrain.report.style import SCREEN_DPI, StyledFigure, pdf, png, styled, write_figure
@@ -62,16 +62,20 @@ class Reproduction(Study):
 
     def table(self) -> pd.DataFrame:
         """A row per claim."""
-        return tally.table(self.claims)
+        return claim_report.table(self.claims)
 
     def remarks(self) -> list[str]:
         """Where the paper does not hold."""
-        return tally.disagreements(self.claims)
+        return claim_report.disagreements(self.claims)
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain reproduce --json` prints."""
         claims = [asdict(claim) for claim in self.claims]
-        found = {"sentence": self.sentence, "counts": tally.counts(self.claims), "claims": claims}
+        found = {
+            "sentence": self.sentence,
+            "counts": claim_report.counts(self.claims),
+            "claims": claims,
+        }
         return jsonable({"headline": self.headline} | self.settings | found)
 
     def figure(
@@ -94,13 +98,16 @@ class Reproduction(Study):
             )
         if name and name not in figures:
             raise refusal(name, f"there is no such figure. {suggest(name, list(figures))}")
-        figure, look = figures[name or list(figures)[-1]], Look.from_options(width, log, grey)
-        if self._saved_files and look != Look():
+        figure, look = (
+            figures[name or list(figures)[-1]],
+            FigureOptions.from_options(width, log, grey),
+        )
+        if self._saved_files and look != FigureOptions():
             problem = (
                 "a loaded reproduction has only pictures, which cannot be drawn in another way"
             )
             raise refusal("figure", f"{problem}; call reproduce again")
-        return figure if look == Look() else finish(_copy(figure), look)
+        return figure if look == FigureOptions() else finish_figure(_copy(figure), look)
 
     def save_figure(
         self,
@@ -128,7 +135,9 @@ class Reproduction(Study):
 
     def _drawing(self) -> Drawing:
         """A paper's figure has several panels, so `plot` shows it as one picture."""
-        panels: dict[str, Panel] = {"claims": partial(_draw_counts, tally.counts(self.claims))}
+        panels: dict[str, Panel] = {
+            "claims": partial(_draw_counts, claim_report.counts(self.claims))
+        }
         for name, exhibit in self.exhibits.items():
             if exhibit.figure:
                 panels[name] = partial(_draw_picture, self._figure_files(name)[f"{name}.png"])
@@ -169,7 +178,7 @@ class Reproduction(Study):
         return utf8(page(self.citation, body))
 
     def _repr_html_(self) -> str:
-        return f"{html_opening(self)}\n{tally.html(self.claims)}"
+        return f"{html_opening(self)}\n{claim_report.html(self.claims)}"
 
     def _findings(self) -> dict[str, Any]:
         exhibits = {
@@ -251,7 +260,7 @@ def _figure_of_picture(picture: bytes) -> Figure:
 
 
 def _headline(paper: str, claims: list[Claim], full: bool) -> str:
-    counts = tally.counts(claims)
+    counts = claim_report.counts(claims)
     theirs, failed = counts["paper"], counts["paper"]["failed"] + counts["ours"]["failed"]
     claim = (
         f"{theirs['hold']} of {theirs['claims']} claims tested from {paper.title()}'s paper hold"
@@ -289,9 +298,9 @@ def reproduce(
     settings = {"paper": paper, "full": full, "seed": seed}
     Reproduction.check_folder(out, settings, force)
     source, parts = import_module(f"seedrain.papers.{paper}").PAPER, []
-    with styled(), counting("chapters", len(source.chapters)) as report:
-        for done, chapter in enumerate(source.chapters, 1):
-            parts += chapter(Effort(full, seed))
+    with styled(), progress_counter("experiments", len(source.experiments)) as report:
+        for done, experiment in enumerate(source.experiments, 1):
+            parts += experiment(Sampling(full, seed))
             report(done)
     claims = [part for part in parts if isinstance(part, Claim)]
     sizes = (
@@ -301,7 +310,7 @@ def reproduce(
     return Reproduction(
         settings=settings,
         headline=_headline(paper, claims, full),
-        sentence=f"{tally.summary(claims)} Sample sizes are {sizes}.",
+        sentence=f"{claim_report.summary(claims)} Sample sizes are {sizes}.",
         warnings=[],
         citation=source.citation,
         claims=claims,

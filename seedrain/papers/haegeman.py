@@ -18,6 +18,7 @@ from meanfield import solve, tolerance
 from meanfield.base.fields import Array
 from meanfield.tolerance import BrokenLine, ToleranceParameters, stable_occupancies, stable_set
 from meanfield.tolerance.equilibrium import seed_rain
+from seedrain.base.palette import PALETTE
 from seedrain.papers.claims import (
     ITERATION_ERROR,
     ROUNDING_ERROR,
@@ -26,9 +27,8 @@ from seedrain.papers.claims import (
     matches,
     same_words,
 )
-from seedrain.papers.parts import Effort, Exhibit, Findings, Paper
+from seedrain.papers.experiments import Exhibit, Findings, Paper, Sampling
 from seedrain.registry.insights.tolerance import draw_line, draw_traits
-from seedrain.report.palette import PALETTE
 from seedrain.report.style import may_be_log, new_figure
 
 _NAMES = ["1", "2", "3", "4", "5"]
@@ -65,7 +65,7 @@ def _draw_trio_equilibria(axes: Axes, factors: Array) -> Array:
     return curves
 
 
-def habitats(_: Effort) -> Findings:
+def habitats(_: Sampling) -> Findings:
     """Fig. 1: on a map of stress, a species' habitat lies inside that of a more tolerant one."""
     tolerances = (0.56, 0.27, 0.07)
     y, x = np.mgrid[-1:1:60j, -1:1:60j]
@@ -96,7 +96,7 @@ def habitats(_: Effort) -> Findings:
     yield Exhibit("fig-1", caption, pd.DataFrame(data), figure)
 
 
-def stability_of_sets(_: Effort) -> Findings:
+def stability_of_sets(_: Sampling) -> Findings:
     """Fig. 2: the broken line shows whether a set has an equilibrium, and whether it is stable."""
     p, found = _FIVE_SPECIES, []
     figure, panels = new_figure(2, 2, (4.2, 3.3))
@@ -135,7 +135,7 @@ def _draw_stacked_occupancies(axes: Axes, line: BrokenLine, slopes: Array, title
     axes.legend(loc="lower right")
 
 
-def occupancies(_: Effort) -> Findings:
+def occupancies(_: Sampling) -> Findings:
     """Fig. 3: occupancies from the line's slopes, which seed limitation transforms by Λ."""
     limited = _trio(3.5)
     unlimited = replace(limited, seed_limited=False)
@@ -169,7 +169,7 @@ def occupancies(_: Effort) -> Findings:
     )
 
 
-def fecundity_gradient(_: Effort) -> Findings:
+def fecundity_gradient(_: Sampling) -> Findings:
     """Fig. 4: species enter one by one as all fecundities rise. Eqs. 20 and 21 agree with eq. 6."""
     factors = np.geomspace(0.1, 30, 300)
     thresholds = [  # The richness steps from n - 1 to n at each of these factors.
@@ -215,7 +215,7 @@ def fecundity_gradient(_: Effort) -> Findings:
     )
 
 
-def finding_the_stable_set(_: Effort) -> Findings:
+def finding_the_stable_set(_: Sampling) -> Findings:
     """Fig. 5: from each corner, the stable set's line takes the steepest segment to a species."""
     p = _FIVE_SPECIES
     line = tolerance.broken_line(p, stable_set(p))
@@ -232,7 +232,7 @@ def finding_the_stable_set(_: Effort) -> Findings:
     yield Exhibit("fig-5", "Fig. 5. Finding the stable set, corner by corner.", data, figure)
 
 
-def theorems(sampling: Effort) -> Findings:
+def theorems(sampling: Sampling) -> Findings:
     """Results 1 to 3 and Appendix E, tested on every subset of random communities of four."""
     rng = sampling.rng()
     subsets = list(chain.from_iterable(combinations(range(4), size) for size in range(5)))
@@ -275,7 +275,7 @@ def theorems(sampling: Effort) -> Findings:
     )
 
 
-def individuals(sampling: Effort) -> Findings:
+def individuals(sampling: Sampling) -> Findings:
     """Our addition: Fig. 4 simulated with individuals, on many sites and on few."""
     factors, replicates = np.geomspace(0.2, 30, 14), sampling.size(40, 1000)
     figure, panels = new_figure(1, 2, (4.8, 3.7), sharey=True)

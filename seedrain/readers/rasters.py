@@ -6,7 +6,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
-from seedrain.base.limits import MOST_CELLS
+from seedrain.base.limits import MAX_CELLS
 from seedrain.base.notices import Notice
 from seedrain.readers.georeference import CellSize, Georeference
 from seedrain.readers.text import InputFile
@@ -31,8 +31,8 @@ class Raster:
 
 
 def check_cells(file: InputFile, rows: int, columns: int) -> None:
-    if rows * columns > MOST_CELLS:
-        raise refusal(file, f"{rows * columns:,} cells are too many; use at most {MOST_CELLS:,}")
+    if rows * columns > MAX_CELLS:
+        raise refusal(file, f"{rows * columns:,} cells are too many; use at most {MAX_CELLS:,}")
 
 
 def mark_nodata(

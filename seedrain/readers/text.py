@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from seedrain.base.errors import refusal
-from seedrain.base.limits import MOST_FILE_BYTES
+from seedrain.base.limits import MAX_FILE_BYTES
 from seedrain.base.notices import Notice
 
 _BYTE_ORDER_MARKS = (
@@ -33,8 +33,8 @@ class InputFile:
     @classmethod
     def read(cls, path: Path) -> "InputFile":
         try:
-            if path.stat().st_size > MOST_FILE_BYTES:
-                raise refusal(path, f"it is over {MOST_FILE_BYTES:,} bytes; give a smaller file")
+            if path.stat().st_size > MAX_FILE_BYTES:
+                raise refusal(path, f"it is over {MAX_FILE_BYTES:,} bytes; give a smaller file")
             return cls(path, path.read_bytes())
         except OSError as error:
             raise refusal(path, f"cannot be read ({error.strerror}); check the path") from None

@@ -17,7 +17,7 @@ _MIN_WIDTH, _MAX_WIDTH = 70, 500
 
 
 @dataclass(frozen=True)
-class Look:
+class FigureOptions:
     """The options of a figure. Without a width in `millimetres`, it is sized for a screen."""
 
     millimetres: float | None = None
@@ -25,7 +25,9 @@ class Look:
     grey: bool = False
 
     @classmethod
-    def from_options(cls, width: Width = None, log: bool = False, grey: bool = False) -> "Look":
+    def from_options(
+        cls, width: Width = None, log: bool = False, grey: bool = False
+    ) -> "FigureOptions":
         if width is None:
             return cls(None, log, grey)
         try:

@@ -47,7 +47,7 @@ def shows_progress(command: F) -> F:
 
 
 @contextmanager
-def counting(what: str, total: float) -> Iterator[Callable[[float], None]]:
+def progress_counter(what: str, total: float) -> Iterator[Callable[[float], None]]:
     """Show a task of `total` parts. This yields a function to call with the number done so far."""
     done = 0.0
 

@@ -14,13 +14,13 @@ from seedrain.base.errors import refusal, suggest
 from seedrain.base.libraries import pd, xr
 from seedrain.base.notices import Notice
 from seedrain.base.paths import expand
-from seedrain.report.look import Look, Width, figure_file
+from seedrain.report.look import FigureOptions, Width, figure_file
 from seedrain.report.page import page
 from seedrain.report.text import Columns, columns_of, html_summary, text_summary
 from seedrain.scenarios.loading import build, came_from_a_subclass
-from seedrain.scenarios.replicates import as_asked_for
+from seedrain.scenarios.reading.source import Source, plain_copy
+from seedrain.scenarios.resolving.replicates import with_auto_replicates
 from seedrain.scenarios.scenario import NOT_STORED, Scenario
-from seedrain.scenarios.source import Source, plain
 from seedrain.storage.atomic import write_files
 from seedrain.storage.folder import RUN_FILES, write_numbers
 from seedrain.storage.netcdf import stored_document, stored_files, write_dataset
@@ -58,7 +58,7 @@ class BaseResult:
         """
         if self._scenario:
             return self._scenario
-        document = as_asked_for(plain(stored_document(self.dataset)))
+        document = with_auto_replicates(plain_copy(stored_document(self.dataset)))
         return build(document, stored_source(self.dataset))
 
     def table(self) -> "pd.DataFrame":
@@ -104,12 +104,12 @@ class BaseResult:
             log: Put abundances, or an invader's probability, on a log axis.
             grey: Use no colour.
         """
-        from seedrain.report.figures import finish
+        from seedrain.report.figures import finish_figure
         from seedrain.report.style import styled
 
-        look = Look.from_options(width, log, grey)
+        look = FigureOptions.from_options(width, log, grey)
         with styled():
-            return finish(self._drawing().make_figure(), look)
+            return finish_figure(self._drawing().make_figure(), look)
 
     def save_figure(
         self,

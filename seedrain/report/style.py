@@ -16,8 +16,8 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullLocator
 from matplotlib.transforms import Bbox
 
+from seedrain.base.palette import PALETTE
 from seedrain.report.look import MAKER
-from seedrain.report.palette import PALETTE
 from seedrain.storage.atomic import write_files
 
 Size = tuple[float, float]

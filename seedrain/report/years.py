@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from seedrain.base.libraries import xr
-from seedrain.report.palette import shorten
+from seedrain.base.palette import shorten
 from seedrain.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ from seedrain.scenarios.building.assembly import assemble
 from seedrain.scenarios.own_model import OwnModel, OwnModelType, open_own
 from seedrain.scenarios.reading.objects import objects_as_files
 from seedrain.scenarios.reading.schema import check_tables
-from seedrain.scenarios.reading.source import Document, Source, plain, read_document
+from seedrain.scenarios.reading.source import Document, Source, plain_copy, read_document
 from seedrain.scenarios.resolving.changes import apply_changes
 from seedrain.scenarios.resolving.model import include_model_file, model_of
-from seedrain.scenarios.resolving.replicates import as_asked_for
+from seedrain.scenarios.resolving.replicates import with_auto_replicates
 from seedrain.scenarios.resolving.values import resolve, with_defaults
 from seedrain.scenarios.scenario import NOT_STORED, Scenario
 from seedrain.storage.netcdf import read_dataset, stored_document, stored_files, stored_warnings
@@ -65,11 +65,11 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, object]) -> tupl
     if isinstance(scenario, OwnModel):
         document, source = open_own(scenario)
     elif isinstance(scenario, Scenario):
-        document, name = as_asked_for(plain(scenario.document)), scenario.name
+        document, name = with_auto_replicates(plain_copy(scenario.document)), scenario.name
         source = Source(name, name, engine=scenario.engine, model=scenario.model, is_stored=True)
     elif isinstance(scenario, Mapping):
         source = Source("scenario", "scenario")
-        document = plain(objects_as_files(scenario, "", source))
+        document = plain_copy(objects_as_files(scenario, "", source))
     elif os.fspath(scenario).endswith(".nc"):
         document, source = _open_result(scenario, changes)
     else:
@@ -110,11 +110,11 @@ def _open_result(
     with read_dataset(path, lazily=True) as dataset:
         document = stored_document(dataset)
         if "sweep" not in dataset.attrs:  # A sweep stores its scenario as it was written.
-            document = as_asked_for(document)
+            document = with_auto_replicates(document)
         engine = NOT_STORED if came_from_a_subclass(dataset) else dataset.attrs["engine"]
         name, files = dataset.attrs["name"], stored_files(dataset)
     source = Source(os.fspath(path), name, files=files, engine=engine, is_stored=True)
-    source.prefer_working_folder(plain(changes))
+    source.prefer_working_folder(plain_copy(changes))
     source.forget_replaced_files()
     return document, source
 
@@ -125,7 +125,7 @@ def _change(document: Document, source: Source, changes: Mapping[str, object]) -
     def written_out() -> Document:
         # To change one entry of a file or of a random draw, we need the other entries. This is the
         # only case in which a scenario is built twice.
-        resolved = build(plain(document), source).document
+        resolved = build(plain_copy(document), source).document
         if source.has_drawn:
             document["seed"] = resolved["seed"]  # The other draws must not change afterwards.
         return resolved

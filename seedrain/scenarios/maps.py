@@ -10,7 +10,7 @@ import meanfield
 from abm import Setup
 from abm.base.setup import Space
 from meanfield.base.fields import Array
-from meanfield.declared.grouping import StressClasses, classes_for
+from meanfield.declared.grouping import StressClasses, choose_stress_classes
 from meanfield.declared.parameters import LifeCycle
 from meanfield.declared.stress import StressEquations
 
@@ -39,7 +39,9 @@ def stress_equations_of(setup: Setup[Any]) -> StressEquationsFactory | None:
         return None
     if space not in _FACTORIES:
         environment = setup.years and setup.years.environment
-        classes = classes_for(space.stress, setup.habitats.sizes, setup.parameters, environment)
+        classes = choose_stress_classes(
+            space.stress, setup.habitats.sizes, setup.parameters, environment
+        )
         _FACTORIES[space] = StressEquationsFactory(classes)
     return _FACTORIES[space]
 

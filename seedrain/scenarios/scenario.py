@@ -14,10 +14,10 @@ from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
 from meanfield.declared.stress import StressEquations
 from meanfield.methods.stepping import Incident as SolverIncident
-from meanfield.methods.underflow import fell_very_low, underflows
+from meanfield.methods.underflow import fell_very_low, find_underflows
 from seedrain.base import seeds
 from seedrain.base.errors import refusal
-from seedrain.base.limits import MOST_MAP_ENTRIES
+from seedrain.base.limits import MAX_MAP_ENTRIES
 from seedrain.base.notices import Code, Notice
 from seedrain.registry.model import Model
 from seedrain.scenarios.maps import Equations, landscape_of, start_on_map, stress_equations_of
@@ -225,9 +225,9 @@ class Scenario:
             watch: Called at each step. It may raise to end the work.
         """
         place, setup = f"{self.name}: equations", self.setup
-        if (entries := setup.grid.habitat.size * setup.initial[..., 0].size) > MOST_MAP_ENTRIES:
+        if (entries := setup.grid.habitat.size * setup.initial[..., 0].size) > MAX_MAP_ENTRIES:
             problem = f"the map has {entries:,} cells x species x stages, and the limit is"
-            raise refusal(place, f'{problem} {MOST_MAP_ENTRIES:,}; use a coarser map, or "mixed"')
+            raise refusal(place, f'{problem} {MAX_MAP_ENTRIES:,}; use a coarser map, or "mixed"')
         try:
             rule = self.equations.local_rule()
         except NotImplementedError:
@@ -296,7 +296,7 @@ class Scenario:
         system = self.equations
         if not (suspects := fell_very_low(system, trajectory.abundance)).any():
             return None
-        found = underflows(
+        found = find_underflows(
             system, self.start, self.times, self.introductions, self.yearly, suspects
         )
         return min(found, key=lambda incident: incident.time, default=None)

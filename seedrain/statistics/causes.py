@@ -22,7 +22,7 @@ import numpy as np
 from meanfield import Trajectory, solve
 from meanfield.base.fields import Array
 from meanfield.base.work import SECOND, budget, spend
-from meanfield.methods.equilibria import find_equilibrium, settle
+from meanfield.methods.equilibria import find_equilibrium, quick_equilibrium
 from seedrain.base.errors import InputError
 from seedrain.execution.cost import TEST_OF_MIXED_STEP, work_of_run
 from seedrain.execution.executor import Executor, map_ordered
@@ -38,7 +38,7 @@ _ORDER = (RULES, SPACE, CLUSTERING, SMALL_SIZE, ALTERNATIVE_STATES, EXTINCTION, 
 
 _log = logging.getLogger(__name__)
 
-LEAST_WORK = 10 * SECOND
+MIN_DIAGNOSIS_WORK = 10 * SECOND
 """A diagnosis may do this much work, or twice that of the simulation if that is more."""
 _BUDGET_SHARE = {RULES: 0.6, SPACE: 0.8, CLUSTERING: 0.8, ALTERNATIVE_STATES: 0.6, SMALL_SIZE: 1.0}
 """The share of the remaining work that a test may use, which leaves some for the tests after it."""
@@ -75,7 +75,7 @@ class Departure:
 
     def diagnose(self, simulated_work: float) -> Diagnosis:
         """Test the causes that could apply, within a budget that grows with `simulated_work`."""
-        found, max_work = Diagnosis(), max(LEAST_WORK, 2 * simulated_work)
+        found, max_work = Diagnosis(), max(MIN_DIAGNOSIS_WORK, 2 * simulated_work)
         if not self.comparison.outside.any():  # The means match; only the losses depart.
             found.causes[EXTINCTION] = self._describe_loss(self.comparison.losses.by_species)
             return found
@@ -271,7 +271,7 @@ class Departure:
             if arrivals and now < scenario.times[-1]:
                 rest = [scenario.times[-1] - now]
                 state = solve(scenario.equations, state, rest, arrivals).state
-            other = settle(scenario.equations, state)
+            other = quick_equilibrium(scenario.equations, state)
             if not other:
                 failures += 1
                 if failures == _MAX_FAILED_RESTARTS:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from abm.base.habitats import Habitats
-from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS, Setup
+from abm.base.setup import MAX_AGENTS, MAX_INDIVIDUALS, Setup
 from meanfield import solve
 from meanfield.base.fields import Array
 from meanfield.base.work import spend
@@ -23,7 +23,7 @@ from seedrain.execution.executor import Executor
 from seedrain.execution.extras import LeftOut
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import Comparison
-from seedrain.statistics.own_years import mean_fields
+from seedrain.statistics.random_years import mean_fields
 
 _FIRST_BATCH = {"fast": 16, "mesa": 4}
 _MAX_REPLICATES = 256
@@ -60,7 +60,7 @@ class Controls:
         setup, factor = self.scenario.setup, _SIZE_FACTOR[self.engine]
         peak = self.comparison.runs[:, : len(self.points)].sum(axis=2).max() * setup.size
         are_agents = self.engine == "mesa" and self.scenario.model.can.follow_setup
-        if factor * peak > (MOST_AGENTS if are_agents else MOST_INDIVIDUALS):
+        if factor * peak > (MAX_AGENTS if are_agents else MAX_INDIVIDUALS):
             raise LeftOut("a larger community would have too many individuals")
         mixed = setup.mixed()
         leaps = self.engine == "fast" and setup.parameters.continuous and not mixed.is_local
@@ -70,7 +70,7 @@ class Controls:
             size=setup.size * factor,
             initial=setup.initial * factor,
             habitats=Habitats(sites, setup.habitats.tolerates),
-            ceiling=min(setup.ceiling * factor, MOST_INDIVIDUALS),
+            ceiling=min(setup.ceiling * factor, MAX_INDIVIDUALS),
             arrivals=tuple(replace(a, count=a.count * factor) for a in setup.arrivals),
             leap_error=_LEAP_ERROR if leaps else None,
         )

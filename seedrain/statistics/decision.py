@@ -20,19 +20,19 @@ from scipy.special import ndtri
 
 from meanfield import Trajectory
 from meanfield.base.fields import Array
-from seedrain.base.limits import MOST_VALUES
+from seedrain.base.limits import MAX_VALUES
 from seedrain.base.notices import Notice
 from seedrain.execution.ensemble import Ensemble
 from seedrain.scenarios.own_model.endings import ending_warnings
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import LEVEL, Band, allowing_for_bursts, gap_band, species_scale
 from seedrain.statistics.losses import Losses, find_losses
-from seedrain.statistics.own_years import mean_fields
+from seedrain.statistics.random_years import mean_fields
 
 AGREES, DEPARTS, INCONCLUSIVE = "agrees", "departs", "inconclusive"
 _FIRST_SAMPLE = 25
 """Replicates at the first test of a sequential design: quick, and enough to resample the band."""
-_MAX_SEQUENTIAL_VALUES = MOST_VALUES // 10
+_MAX_SEQUENTIAL_VALUES = MAX_VALUES // 10
 """Nobody chose the number of replicates, so they may fill only a part of the largest result."""
 _MIN_DIFFERENCE = 20
 """Individuals. A smaller gap may stay hidden by the floor: the last few die out at random."""
@@ -159,7 +159,7 @@ def _is_far_off(band: Band, mean_field: Array, size: float) -> Array:
     return (above > np.maximum(mean_field, least)) | (below > np.maximum(mean_field / 2, least))
 
 
-def looks_of(scenario: Scenario) -> list[int]:
+def planned_sample_sizes(scenario: Scenario) -> list[int]:
     """The numbers of replicates at which the test is made: one, unless the design is sequential."""
     limit = scenario.document.get("most_replicates")
     if not limit:
@@ -173,7 +173,7 @@ def looks_of(scenario: Scenario) -> list[int]:
 def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) -> Comparison:
     """Compare a scenario's ensemble with its mean field, at the level that its design needs."""
     size, margin = scenario.setup.size, scenario.document["margin"]
-    level = 1 - (1 - LEVEL) / len(looks_of(scenario))
+    level = 1 - (1 - LEVEL) / len(planned_sample_sizes(scenario))
     own_years, mean_field = None, trajectory.abundance
     if not scenario.shares_years:
         own_years = mean_fields(scenario, trajectory, len(ensemble.abundance))

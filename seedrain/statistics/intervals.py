@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
 from meanfield.base.fields import Array
-from meanfield.methods.rarity import Rate
+from meanfield.methods.invasion_growth import Rate
 
 _Z = 1.96
 """The normal quantile of a two-sided 95% interval."""
 
 
-def share_bounds(
+def proportion_interval(
     hits: ArrayLike, unknown: ArrayLike, trials: ArrayLike, level: float = 0.95
 ) -> tuple[Array, Array]:
     """The exact Clopper-Pearson interval for the proportion `hits` / `trials`.

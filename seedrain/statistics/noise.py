@@ -6,11 +6,10 @@ import numpy as np
 
 from meanfield import Noise, Trajectory, noise_along
 from meanfield.base.fields import Array
-from meanfield.base.system import free_jacobian
+from meanfield.base.system import free_jacobian, per_entry
 from meanfield.base.work import SECOND
-from meanfield.methods.equilibria import growth_of
+from meanfield.methods.equilibria import fastest_growth
 from meanfield.methods.noise import TooStiff, noise_work
-from meanfield.methods.roots import entries_of
 from seedrain.base.errors import InputError
 from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
@@ -123,11 +122,11 @@ def _reason_against_prediction(scenario: Scenario, trajectory: Trajectory) -> st
 
 def _stability_warnings(scenario: Scenario, trajectory: Trajectory) -> list[str]:
     system, state = scenario.equations, trajectory.state
-    present = entries_of(system, system.abundance(state).sum(axis=1) * scenario.setup.size >= 1)
+    present = per_entry(system, system.abundance(state).sum(axis=1) * scenario.setup.size >= 1)
     is_at_rest = np.abs(system.change(state)).max() <= _MAX_CHANGE_AT_REST * state.max()
     if scenario.setup.years or not (present.any() and is_at_rest):
         return []
-    growth = growth_of(system, np.linalg.eigvals(free_jacobian(system, state, present)))
+    growth = fastest_growth(system, np.linalg.eigvals(free_jacobian(system, state, present)))
     if abs(growth) * max(scenario.times[-1], _MIN_DURATION) < _MIN_E_FOLDINGS:
         state_is = "near a bifurcation, where disturbances barely fade"
     elif growth > 0:

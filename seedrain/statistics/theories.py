@@ -31,7 +31,7 @@ _MAX_CELLS = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Rival:
+class ComparedEquations:
     """One kind of equations, and how the ensemble compares with it."""
 
     trajectory: Trajectory
@@ -54,13 +54,13 @@ class SpaceSplit:
 
 
 def compare_theories(
-    scenario: Scenario, ensemble: Ensemble, chosen: Rival
-) -> tuple[dict[str, Rival], list[Notice]]:
+    scenario: Scenario, ensemble: Ensemble, chosen: ComparedEquations
+) -> tuple[dict[str, ComparedEquations], list[Notice]]:
     """On a map, the comparisons by name of equations, and warnings for any that failed.
 
     Equations other than the `chosen` ones are solved only if that is cheap.
     """
-    compared: dict[str, Rival] = {}
+    compared: dict[str, ComparedEquations] = {}
     warnings: list[Notice] = []
     if not scenario.setup.is_local:
         return compared, warnings
@@ -73,7 +73,7 @@ def compare_theories(
             try:
                 if trajectory := solve_if_cheap(scenario, name, allowed):
                     comparison = attempt(partial(compare_run, scenario, ensemble, trajectory))
-                    compared[name] = Rival(trajectory, comparison)
+                    compared[name] = ComparedEquations(trajectory, comparison)
             except LeftOut as reason:
                 text = f"The {name} equations are not shown beside the others: {reason}."
                 warnings.append(Notice("analysis_left_out", text))
@@ -105,7 +105,7 @@ def _is_cheap(scenario: Scenario, name: Equations, allowed: float) -> bool:
     return fits and work_of_solving_on_map(scenario, name) <= allowed
 
 
-def split_space(scenario: Scenario, compared: dict[str, Rival]) -> SpaceSplit | None:
+def split_space(scenario: Scenario, compared: dict[str, ComparedEquations]) -> SpaceSplit | None:
     if not {"map", "mixed"} <= compared.keys():
         return None
     mixed, on_map = compared["mixed"].comparison, compared["map"].comparison
@@ -120,6 +120,6 @@ def split_space(scenario: Scenario, compared: dict[str, Rival]) -> SpaceSplit | 
     )
 
 
-def final_of(trajectory: Trajectory) -> Array:
+def final_abundances(trajectory: Trajectory) -> Array:
     """Each species' abundance at the end, summed over stages."""
     return trajectory.abundance[-1].sum(axis=1)

@@ -14,9 +14,9 @@ from pathlib import Path
 from seedrain.base.errors import InputError, refusal
 from seedrain.base.paths import nearest_existing
 
-DRAFT = ".writing-"
+DRAFT_PREFIX = ".writing-"
 """The start of a draft folder's name."""
-REMEDY = "choose another --out, or replace it with --force"
+OUT_OR_FORCE_ADVICE = "choose another --out, or replace it with --force"
 """The advice when other work is in the way."""
 
 _REMEDIES = {
@@ -58,13 +58,13 @@ def drafting(folder: Path) -> Iterator[Path]:
     """Make a temporary hidden folder within `folder`, for files that are not yet whole."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=DRAFT, dir=folder) as draft:
+        with tempfile.TemporaryDirectory(prefix=DRAFT_PREFIX, dir=folder) as draft:
             yield Path(draft)
     except OSError as error:
         raise write_failure(folder, error) from None
 
 
-def publish(draft: Path, names: Sequence[str], keep_in: Path | None = None) -> None:
+def move_into_place(draft: Path, names: Sequence[str], keep_in: Path | None = None) -> None:
     """Move the files from `draft` to its parent folder, and wait until they are on the disk.
 
     `names` is a set of files that belong together, and the first file identifies the set. It is
@@ -95,7 +95,7 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     with drafting(folder) as draft:
         for name, content in files.items():
             (draft / name).write_bytes(content)
-        publish(draft, list(files))
+        move_into_place(draft, list(files))
 
 
 def _sync(folder: Path) -> None:

@@ -15,7 +15,13 @@ from typing import Any
 from seedrain.base.errors import InputError, refusal
 from seedrain.base.libraries import xr
 from seedrain.base.notices import announce, replacement_notice
-from seedrain.storage.atomic import REMEDY, check_writable, drafting, publish, unused_subfolder
+from seedrain.storage.atomic import (
+    OUT_OR_FORCE_ADVICE,
+    check_writable,
+    drafting,
+    move_into_place,
+    unused_subfolder,
+)
 from seedrain.storage.netcdf import NotAResult, identity, read_dataset, release_file
 
 RESULT = "result.nc"
@@ -41,12 +47,12 @@ def check_folder(
     if force or not present:
         return None
     if (attributes := _earlier_attributes(folder, names)) is None:
-        raise refusal(folder / present[0], f"this file is from other work; {REMEDY}")
+        raise refusal(folder / present[0], f"this file is from other work; {OUT_OR_FORCE_ADVICE}")
     found = identity(attributes)
     found.setdefault("georeference", expected.get("georeference"))  # Version 0.1 stored none.
     if changed := [key for key in found | expected if found.get(key) != expected.get(key)]:
         problem = f"this folder holds a different result (other {', '.join(changed)})"
-        raise refusal(folder, f"{problem}; {REMEDY}")
+        raise refusal(folder, f"{problem}; {OUT_OR_FORCE_ADVICE}")
     return attributes
 
 
@@ -95,7 +101,7 @@ def write_numbers(
                     both = json.loads(earlier["versions"]), json.loads(new.attrs["versions"])
                     notice = replacement_notice(target, *both, keep_in)
         release_file(target)
-        publish(draft, names, keep_in)
+        move_into_place(draft, names, keep_in)
     if notice:
         announce(notice)
 
@@ -119,5 +125,5 @@ def _must_keep(earlier_file: Path, new: "xr.Dataset") -> bool:
             is_same = all(old[name].equals(new[name]) for name in compared)
     if not is_same:
         problem = "this folder holds the same scenario with other numbers, from other rules"
-        raise refusal(earlier_file.parent, f"{problem}; {REMEDY}")
+        raise refusal(earlier_file.parent, f"{problem}; {OUT_OR_FORCE_ADVICE}")
     return False

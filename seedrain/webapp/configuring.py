@@ -14,8 +14,8 @@ import numpy as np
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
 from seedrain.scenarios.loading import load_scenario
-from seedrain.scenarios.reading.entries import index_in
-from seedrain.scenarios.reading.source import Document, plain
+from seedrain.scenarios.reading.entries import parse_index
+from seedrain.scenarios.reading.source import Document, plain_copy
 from seedrain.scenarios.scenario import Scenario
 from seedrain.webapp.controls import (
     AS_GIVEN,
@@ -36,7 +36,7 @@ _CHANGED = "Before your changes: "
 def configure(original: Scenario, asked: Mapping[str, object]) -> tuple[Scenario, dict[str, Any]]:
     """The changed scenario, and the checked state. A key that is not a control is refused."""
     state = _checked_state(original, asked)
-    document = plain(original.document) | {"record_every": original.times[1].item()}
+    document = plain_copy(original.document) | {"record_every": original.times[1].item()}
     document.pop("most_replicates", None)
     count = state.get("count", len(original.species))
     if count != len(original.species):
@@ -62,7 +62,7 @@ def configure(original: Scenario, asked: Mapping[str, object]) -> tuple[Scenario
 def _checked_state(original: Scenario, asked: Mapping[str, object]) -> dict[str, Any]:
     with_several = original
     if len(original.species) == 1:  # Some controls exist only with two species or more.
-        pair = with_species(plain(original.document), original.model, 2)
+        pair = with_species(plain_copy(original.document), original.model, 2)
         with_several = replace(original, species=("", ""), document=pair)
     known, state = {one.id: one for one in controls_of(original, with_several, {})}, {}
     for key, value in asked.items():
@@ -118,12 +118,12 @@ def _set_years(document: Document, state: Mapping[str, Any]) -> None:
         return
     for noise in environment["noise"]:
         word = "sd" if "sd" in noise else "log_sd"
-        noise[word] = plain(factor * np.array(noise[word]))
+        noise[word] = plain_copy(factor * np.array(noise[word]))
     for changes in environment["types"].values():
         for key, value in changes.items():
             table, name, *entry = key.split(".")
-            usual = np.array(document[table][name])[tuple(map(index_in, entry))]
-            changes[key] = plain(usual + factor * (np.array(value) - usual))
+            usual = np.array(document[table][name])[tuple(map(parse_index, entry))]
+            changes[key] = plain_copy(usual + factor * (np.array(value) - usual))
 
 
 def _set_value(document: Document, key: str, value: float, count: int) -> None:

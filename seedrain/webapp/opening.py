@@ -16,8 +16,8 @@ from seedrain.readers.values import read_toml
 from seedrain.report.viewer.scene import check_viewable
 from seedrain.scenarios.loading import build, load_scenario
 from seedrain.scenarios.reading.catalogue import ready_scenarios
-from seedrain.scenarios.reading.source import Document, Source, parse_document, plain
-from seedrain.scenarios.resolving.replicates import as_asked_for
+from seedrain.scenarios.reading.source import Document, Source, parse_document, plain_copy
+from seedrain.scenarios.resolving.replicates import with_auto_replicates
 from seedrain.scenarios.scenario import Scenario
 
 # These limits keep one user from taking the memory or the time that others need.
@@ -31,7 +31,7 @@ _MAX_RECORDS = 20_000
 _ELSEWHERE = "use `seedrain run` on your own computer"
 
 
-class Shelf:
+class NamedScenarios:
     """The scenarios that a browser may ask for by name: the ready ones, and the server's first."""
 
     def __init__(self, first: str = "") -> None:
@@ -104,7 +104,7 @@ def check_affordable(scenario: Scenario) -> None:
 
 def as_toml(document: Document) -> str:
     """A resolved scenario as TOML that needs no other files."""
-    document = as_asked_for(plain(document))
+    document = with_auto_replicates(plain_copy(document))
     if isinstance(stress := document.get("space", {}).get("stress"), np.ndarray):
         document["space"]["stress"] = stress.tolist()
     return tomli_w.dumps(document)

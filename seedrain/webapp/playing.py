@@ -11,7 +11,7 @@ from abm.base.setup import Arrival
 from seedrain.base.errors import refusal
 from seedrain.pages.panels import Locator, state_in_diagram
 from seedrain.report.viewer.scene import FrameMaker, Message
-from seedrain.scenarios.reading.source import Document, plain
+from seedrain.scenarios.reading.source import Document, plain_copy
 from seedrain.scenarios.scenario import Scenario
 
 _INVADERS = 5
@@ -50,7 +50,7 @@ class PlayedRun:
 
     def document(self) -> Document:
         """The scenario with the invasions as introductions, so that it repeats this run."""
-        document, names = plain(self._given.document), self.scenario.species
+        document, names = plain_copy(self._given.document), self.scenario.species
         document["introductions"] += [
             {"time": a.time, "species": names[a.species], "count": a.count}
             for a in (self._arrival(*invasion) for invasion in self._invasions)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from seedrain.registry.model import Model
-from seedrain.scenarios.reading.entries import index_in
+from seedrain.scenarios.reading.entries import parse_index
 from seedrain.scenarios.reading.source import Document
 
 _GOLDEN_RATIO = 0.618034
@@ -65,6 +65,6 @@ def with_species(document: Document, model: Model, count: int) -> Document:
             _, name, *entry = key.split(".")
             if not entry:
                 changes[key] = resized(name, changes[key])
-            elif specs[name].kind != "array" and max(map(index_in, entry)) >= count:
+            elif specs[name].kind != "array" and max(map(parse_index, entry)) >= count:
                 del changes[key]  # It names a species that has been removed.
     return document

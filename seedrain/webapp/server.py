@@ -13,7 +13,7 @@ from tornado.websocket import WebSocketClosedError, WebSocketHandler
 from seedrain.pages.lessons import LESSONS
 from seedrain.report.viewer.page import as_json, bokeh_script, viewer_page
 from seedrain.report.viewer.scene import Message
-from seedrain.webapp.opening import Shelf
+from seedrain.webapp.opening import NamedScenarios
 from seedrain.webapp.session import Resources, Session
 
 _MAX_TABS = 200
@@ -80,7 +80,7 @@ class _Socket(WebSocketHandler):
 
 async def serve(host: str, port: int, opens_browser: bool, scenario: str) -> None:
     """Serve until the process is told to end. `scenario` is the first one to show, or empty."""
-    shared, ended = Resources(Shelf(scenario)), asyncio.Event()
+    shared, ended = Resources(NamedScenarios(scenario)), asyncio.Event()
     lessons = []
     for lesson in LESSONS:
         state = {"scenario": lesson.scenario, "speed": 10, **lesson.controls}

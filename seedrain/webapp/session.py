@@ -26,7 +26,7 @@ from seedrain.storage.netcdf import scenario_json
 from seedrain.storage.text import utf8
 from seedrain.webapp.configuring import configure
 from seedrain.webapp.controls import controls_of
-from seedrain.webapp.opening import Shelf, as_toml, decoded, open_uploaded
+from seedrain.webapp.opening import NamedScenarios, as_toml, decoded, open_uploaded
 from seedrain.webapp.playing import PlayedRun
 from seedrain.webapp.worker_pool import Unwanted, WorkerPool
 
@@ -54,7 +54,7 @@ _PANELS: dict[str, Callable[[Scenario], Any]] = {
 class Resources:
     """What all tabs share: threads that step runs, and processes for quick and for slow jobs."""
 
-    def __init__(self, shelf: Shelf) -> None:
+    def __init__(self, shelf: NamedScenarios) -> None:
         self.shelf, self.sessions, self.is_warm = shelf, set[Session](), False
         workers = max(min(loky.cpu_count() // 3, 3), 1)  # Each pool gets a third of the cores.
         self.quick, self.slow = WorkerPool(workers, niceness=4), WorkerPool(workers, niceness=8)

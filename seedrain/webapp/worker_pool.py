@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import loky
 
 from seedrain.base.errors import InputError
-from seedrain.execution.executor import ONE_THREAD, serve_parent
+from seedrain.execution.executor import ONE_THREAD, initialize_worker
 
 T = TypeVar("T")
 
@@ -93,7 +93,7 @@ def _return_or_raise(outcome: Any) -> Any:
 
 
 def _set_up(parent: int, niceness: int) -> None:
-    serve_parent(parent)
+    initialize_worker(parent)
     if sys.platform != "win32":
         os.nice(niceness)
     if sys.platform == "linux":

@@ -12,19 +12,19 @@ from importlib import import_module
 
 from seedrain.papers.claims import Claim
 from seedrain.papers.command import PAPERS
-from seedrain.papers.parts import Effort, Experiment
+from seedrain.papers.experiments import Experiment, Sampling
 from tests.faults.papers import FAULTS
 from tests.faults.planting import Fault, planted
 
 
 def experiments_of(paper: str) -> dict[str, Experiment]:
     """A paper's experiments by name, without the last, which claims nothing."""
-    experiments = import_module(f"seedrain.papers.{paper}").PAPER.chapters
+    experiments = import_module(f"seedrain.papers.{paper}").PAPER.experiments
     return {experiment.__name__: experiment for experiment in experiments[:-1]}
 
 
 def claims_of(experiment: Experiment, seed: int = 1) -> list[Claim]:
-    return [part for part in experiment(Effort(False, seed)) if isinstance(part, Claim)]
+    return [part for part in experiment(Sampling(False, seed)) if isinstance(part, Claim)]
 
 
 def broken_by(fault: Fault, paper: str) -> set[str]:

@@ -16,7 +16,7 @@ import seedrain
 from seedrain.analysis.verification.planning import plan
 from seedrain.execution.ensemble import simulate
 from seedrain.statistics.band import gap_band
-from seedrain.statistics.residuals.examination import examine
+from seedrain.statistics.residuals.combined import run_step_tests
 from tests.faults import rules as faults
 from tests.faults import space as space_faults
 
@@ -56,7 +56,7 @@ def rejections(scenario, repetitions):
     """How many of the repeated tests, each with its own seed, reject the correct simulator."""
     tested, steps, _ = plan(scenario, "fast", {"size", "time", "replicates"})
     seeded = (replace(tested, document=tested.document | {"seed": n}) for n in range(repetitions))
-    return sum(bool(examine(one, "fast", steps, 0.05).rejections) for one in seeded)
+    return sum(bool(run_step_tests(one, "fast", steps, 0.05).rejections) for one in seeded)
 
 
 def false_alarms(model, size, repetitions, replicates=25):

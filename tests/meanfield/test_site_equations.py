@@ -86,6 +86,6 @@ def test_a_start_in_habitats_that_are_not_nested_is_fitted_or_refused():
 def test_stability_without_the_whole_jacobian_matches_that_with_it(monkeypatch):
     scenario = changed(MEADOW, species__count=2)
     dense = find_equilibrium(scenario.equations, scenario.start)
-    monkeypatch.setattr("meanfield.base.system.MOST_DENSE", 1)
+    monkeypatch.setattr("meanfield.base.system.MAX_DENSE", 1)
     sparse = scenario.equations.eigenvalues(dense.state)
     assert np.abs(sparse) == pytest.approx([dense.leading], abs=1e-6)

@@ -77,7 +77,7 @@ def candidate_probabilities(rain: Rain, max_candidates: int) -> tuple[Array, Arr
     for k in range(habitats):
         for i in range(species):
             acceptance[k, 1 + i] = rain.share[k, i]
-        mean = (rain.rate[k] + rain.from_afar[k]) * rain.season
+        mean = (rain.rate[k] + rain.global_rate[k]) * rain.season
         if mean > 4 * rounds:  # The candidates are as good as certain to outlast the rounds.
             arrival[:, k] = 1
         elif mean > 0:
@@ -112,7 +112,7 @@ def traced_lottery(
     can_tabulate = (
         tables.acceptance.size <= CHUNK
         and len(steps.relative) == 1
-        and not (rain.output.size or rain.exchange.size or rain.from_afar.any())
+        and not (rain.output.size or rain.exchange.size or rain.global_rate.any())
     )
     by_case = np.empty(tables.acceptance.shape, dtype=np.int64)
     pending, thresholds = np.zeros(CHUNK, dtype=np.int64), np.empty(CHUNK, dtype=np.int64)
@@ -220,9 +220,11 @@ def _compute_thresholds(
         # Without a parent the acceptance is 0, and the factor only needs indices that are valid.
         factor = _extra_factor(tables, k, max(parent, 0), select(parent != EMPTY, origin, 0), step)
         acceptance = tables.acceptance[k, parent + 1] * factor
-        if rain.from_afar[k] > 0:  # Some candidates are globally dispersed seeds. All are accepted.
+        if (
+            rain.global_rate[k] > 0
+        ):  # Some candidates are globally dispersed seeds. All are accepted.
             u, stream = uniform(stream)
-            beyond_local = u * (rain.from_afar[k] + rain.rate[k]) - rain.rate[k]
+            beyond_local = u * (rain.global_rate[k] + rain.rate[k]) - rain.rate[k]
             if beyond_local > 0:
                 parent, acceptance = pick(rain.everywhere[k], beyond_local), 1.0
         thresholds[n] = _pack_thresholds(parent + 1, acceptance, tables.arrival[tried, k])
@@ -282,7 +284,7 @@ def _finish(tables: Tables, start: int, sites: Array, stream: Bits, winners: Arr
     rain, tried, count = tables.rain, tables.steps.max_candidates, 0
     for site in sites:
         k = int64(site_habitat(site))
-        candidate_rate = rain.rate[k] + rain.from_afar[k]
+        candidate_rate = rain.rate[k] + rain.global_rate[k]
         if candidate_rate * rain.season < tried:
             sites[count] = site
             count += 1
@@ -308,7 +310,7 @@ def _sum_rain(
     """A site's seed rain from all parents, the species of a random seed, and the stream's rest."""
     steps, rain, (rows, columns) = tables.steps, tables.rain, tables.habitat.shape
     u, stream = uniform(stream)
-    total, winner = rain.from_afar[k], pick(rain.everywhere[k], u * rain.from_afar[k])
+    total, winner = rain.global_rate[k], pick(rain.everywhere[k], u * rain.global_rate[k])
     for step in range(len(steps.envelope)):
         y, x = row - steps.down[step], column - steps.across[step]
         if not (0 <= y < rows and 0 <= x < columns):

@@ -20,7 +20,7 @@ from abm.machinery.convolution import is_separable
 from abm.machinery.lottery import candidates
 from abm.machinery.lottery.origins import step_sampler
 from abm.machinery.lottery.step_table import StepTable, step_table
-from abm.machinery.lottery.summing import EQUAL, RainLayers, summed_lottery
+from abm.machinery.lottery.summing import NO_MAP, RainLayers, summed_lottery
 from abm.machinery.lottery.tracing import Rain
 from abm.machinery.lottery.windows import RADIUS, window_lottery, word_layout
 from abm.machinery.rows import by_rows
@@ -102,7 +102,7 @@ class LatticeLottery:
         fecundity: Array,
         winners: Array,
         rng: np.random.Generator,
-        output: Array = EQUAL,
+        output: Array = NO_MAP,
         vacant: Array = _EVERY_SITE,
     ) -> Array:
         """Hold the lottery: fill the map `winners` from the map `parents`. Returns wins by species.
@@ -163,7 +163,7 @@ class LatticeLottery:
         return min(costs, key=costs.__getitem__)
 
     def rain(
-        self, totals: Array, fecundity: Array, output: Array = EQUAL, max_output: ArrayLike = 1
+        self, totals: Array, fecundity: Array, output: Array = NO_MAP, max_output: ArrayLike = 1
     ) -> Rain:
         """The tables for tracing. `totals` and `max_output` are each species' sum and maximum."""
         seeds = (fecundity[:, None] * self._suitability).T

@@ -14,7 +14,7 @@ from abm.machinery.lottery.winners import draw_points, find_winners, tolerates
 from abm.machinery.rows import by_rows
 from abm.machinery.splitmix import Bits
 
-EQUAL = np.empty((0, 0), dtype=float32)
+NO_MAP = np.empty((0, 0), dtype=float32)
 """Stands in for an optional map of values, since compiled code needs an array of the same type."""
 
 

@@ -36,13 +36,13 @@ class Rain(NamedTuple):
     no_candidate: Array  # the probability that no such candidate comes in the whole season
     season: float  # its length: 1, or infinite if seeds are never in short supply
     everywhere: Array  # (habitat, species): the rain of the species that disperse globally
-    from_afar: Array  # the sum of `everywhere` over species
+    global_rate: Array  # the sum of `everywhere` over species
     output: Array  # (row, column): a parent's seeds over its species' fecundity; empty if all are 1
     exchange: Array  # (species, to habitat, from habitat): a factor up to 1; empty if all are 1
 
 
 @helper
-def trace_one(
+def trace_winner(
     parents: Array, habitat: Array, row: int, x: int, steps: StepTable, rain: Rain, stream: Bits
 ) -> int:
     """The species that wins the site at (row, x), or EMPTY. `parents` is a map of species.
@@ -72,7 +72,7 @@ def trace_one(
 
 
 @helper
-def call_up_parents(parents: Array, row: int, x: int, steps: StepTable, stream: Bits) -> None:
+def prefetch_parents(parents: Array, row: int, x: int, steps: StepTable, stream: Bits) -> None:
     """Prefetch the sites that `trace_one` will look at first, given the same `stream`."""
     if len(steps.keep) <= (2 * _PREFETCH_RADIUS + 1) ** 2:
         for down in range(-_PREFETCH_RADIUS, _PREFETCH_RADIUS + 1):
@@ -94,12 +94,12 @@ def _first_global_seed(rain: Rain, k: Any, stream: Bits) -> tuple[int, float, fl
 
     That seed wins, unless a local one comes earlier. Without one: EMPTY, and the season's end.
     """
-    if rain.from_afar[k] > 0:
+    if rain.global_rate[k] > 0:
         u, stream = uniform(stream)
-        time = -math.log(u) / rain.from_afar[k]
+        time = -math.log(u) / rain.global_rate[k]
         if time < rain.season:
             u, stream = uniform(stream)
-            species = pick(rain.everywhere[k], u * rain.from_afar[k])
+            species = pick(rain.everywhere[k], u * rain.global_rate[k])
             return species, time, math.exp(-rain.rate[k] * time)
     return EMPTY, rain.season, rain.no_candidate[k]
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from abm.base.jit import Array, float32, helper, int32, multiply_add
-from abm.machinery.splitmix import Bits, fill
+from abm.machinery.splitmix import Bits, fill_bits
 from abm.space.placement import EMPTY
 
 # With the exponent bits of 1.0 and random fraction bits, a 32-bit float is uniform from 1 to 2.
@@ -31,7 +31,7 @@ def draw_points(
     total_rain: Array, key: Bits, row: int, seed_limited: bool, bits: Array, points: Array
 ) -> None:
     """Fill `points` for one row of the map. `bits` is working space."""
-    fill(bits.view(np.uint64), key, row * len(bits))
+    fill_bits(bits.view(np.uint64), key, row * len(bits))
     for x in range(len(points)):
         length = range_with_empty(total_rain[x]) if seed_limited else total_rain[x]
         from_one_to_two = int32(bits[x] & _FRACTION_MASK | _BITS_OF_ONE).view(float32)

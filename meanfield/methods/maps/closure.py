@@ -18,7 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.methods.maps.equations import MapEquations, Step, born_of, join_rates, staying_of
+from meanfield.methods.maps.equations import (
+    MapEquations,
+    Step,
+    join_rates,
+    survivors_of,
+    young_born,
+)
 from meanfield.methods.maps.windows import FLOAT, Factor, Windows
 
 _COMPLEX_STEP = 1e-150
@@ -41,7 +47,7 @@ class Moments(NamedTuple):
     """Axes: (kind, kind, down, across, row, column). See `windows` for the last four."""
 
 
-class Excess(NamedTuple):
+class ClosureErrors(NamedTuple):
     """Two signs that the closure is failing in a step. Each has a value for each species."""
 
     negative: Array
@@ -99,7 +105,7 @@ class Closure:
         same_cell[:] = self._independent_covariance(mean) + extra
         return Moments(mean, covariance)
 
-    def step(self, moments: Moments) -> tuple[Moments, Excess]:
+    def step(self, moments: Moments) -> tuple[Moments, ClosureErrors]:
         """The next moments; in continuous time, their rates of change."""
         mean, covariance = moments
         rule, kinds, species = self._rule, self._kinds, self._species
@@ -145,11 +151,11 @@ class Closure:
 
         correction = np.abs(np.abs(flows.staying) + recruits - first_order).sum(axis=(1, 2, 3))
         correction /= np.maximum(first_order.sum(axis=(1, 2, 3)), _ABSENT)
-        return Moments(step.result, next_covariance), Excess(negative, correction)
+        return Moments(step.result, next_covariance), ClosureErrors(negative, correction)
 
     def _flows(self, mean: Array, rates: Array) -> _Flows:
-        staying = staying_of(mean, rates[:, :, self._broods :])
-        rain = self._map.rain(born_of(mean, rates[:, :, : self._broods]))
+        staying = survivors_of(mean, rates[:, :, self._broods :])
+        rain = self._map.rain(young_born(mean, rates[:, :, : self._broods]))
         return _Flows(rain, staying, self._map.vacancy(mean, staying))
 
     def _immigrants(self, density: Array) -> Array:

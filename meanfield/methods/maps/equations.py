@@ -17,7 +17,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from meanfield.base.local import Breakdown, LocalRule, SeedLottery
-from meanfield.methods.maps.landscape import Landscape, Spread
+from meanfield.methods.maps.landscape import Landscape, MapConvolution
 from meanfield.methods.maps.lottery import lottery_step
 
 _MAX_SURVIVAL = 1 + 1e-12
@@ -47,7 +47,7 @@ class MapEquations:
     def __init__(self, rule: LocalRule, landscape: Landscape) -> None:
         self.landscape, inside = landscape, landscape.inside
         kernels = {*landscape.dispersal, landscape.neighbourhood}
-        self._spread = {kernel: Spread(kernel, landscape) for kernel in kernels}
+        self._spread = {kernel: MapConvolution(kernel, landscape) for kernel in kernels}
         area = self._spread[landscape.neighbourhood](inside * landscape.size / inside.sum())
         self.per_area = np.divide(inside, area, out=np.zeros(area.shape), where=area > 0)
         """1 / the weighted area of each cell's neighbourhood, which edges and holes reduce."""
@@ -88,8 +88,8 @@ class MapEquations:
     def step(self, state: Array) -> Step:
         density = self.density(state)
         young, fates = self.rates(density, state)
-        staying = staying_of(state, fates)
-        recruits = self.rule.recruits(self.rain(born_of(state, young)))
+        staying = survivors_of(state, fates)
+        recruits = self.rule.recruits(self.rain(young_born(state, young)))
         recruits = recruits * self.vacancy(state, staying) + self.immigrants(density)
         return Step(fates, recruits, staying + recruits)
 
@@ -106,7 +106,7 @@ class MapEquations:
     def sibling_pairs(self, state: Array) -> tuple[Array, Array]:
         """Each cell's pairs beyond a Poisson count's: of young born, and of settled immigrants."""
         young, immigrants = self.rule.sibling_pairs(self.density(state))
-        return born_of(state, young), immigrants * self._settles * self._cell_area
+        return young_born(state, young), immigrants * self._settles * self._cell_area
 
     def covariance(self, state: Array, step: Step) -> Array:
         """The demographic noise of this step within each cell; in continuous time, its rate.
@@ -181,12 +181,12 @@ class MapEquations:
         return np.maximum(1 - (state if self.rule.continuous else staying).sum(axis=(0, 1)), 0)
 
 
-def staying_of(state: Array, fates: Array) -> Array:
+def survivors_of(state: Array, fates: Array) -> Array:
     """The survivors of each cell, by their next stage; in continuous time, the net change."""
     return _sum_over_stages(state[:, :, None] * fates)
 
 
-def born_of(state: Array, young: Array) -> Array:
+def young_born(state: Array, young: Array) -> Array:
     """All the young that are born in each cell. Axes: (species x brood, row, column)."""
     return _sum_over_stages(state[:, :, None] * young).reshape(-1, *state.shape[2:])
 

@@ -56,7 +56,7 @@ class Landscape:
 
 
 @lru_cache(maxsize=16)
-def weights_of(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
+def kernel_weights(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
     """The share that moves by each step (down, across). The middle entry is the share that stays.
 
     On a torus, steps that lead to the same cell are merged. On other maps, steps that are longer
@@ -88,7 +88,7 @@ def weights_of(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
 
 
 def _long_weights(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
-    """`weights_of` for a fat-tailed kernel, which is summed row by row to save memory.
+    """`kernel_weights` for a fat-tailed kernel, which is summed row by row to save memory.
 
     The sum covers the rectangle `kernel.extent`. The weight beyond it is shared equally among the
     cells of a torus, and is lost on other maps.
@@ -120,7 +120,7 @@ def separable_factors(weights: Array) -> tuple[Array, Array] | None:
     )
 
 
-class Spread:
+class MapConvolution:
     """Convolves a map (row, column) with one kernel, by the fastest method for that kernel."""
 
     def __init__(self, kernel: Kernel, landscape: Landscape) -> None:
@@ -131,7 +131,7 @@ class Spread:
         if kernel.is_global:
             return
         grid = landscape.habitat.shape
-        weights = self._weights = weights_of(kernel, grid, self._wrap)
+        weights = self._weights = kernel_weights(kernel, grid, self._wrap)
         if sum(weights.shape) <= _MAX_DIRECT_TERMS:
             self.factors = separable_factors(weights)
         if not self.factors and weights.size > _MAX_DIRECT_TERMS:

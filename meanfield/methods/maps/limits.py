@@ -13,8 +13,8 @@ from meanfield.base.fields import Array
 from meanfield.base.kernels import Kernel
 from meanfield.base.local import LocalRule
 from meanfield.base.work import rule_work
-from meanfield.methods.maps.closure import Excess
-from meanfield.methods.maps.landscape import Landscape, weights_of
+from meanfield.methods.maps.closure import ClosureErrors
+from meanfield.methods.maps.landscape import Landscape, kernel_weights
 from meanfield.methods.maps.windows import window_offsets
 
 _MAX_COVARIANCES = 60_000_000
@@ -77,14 +77,14 @@ class TooLarge(ValueError):
     """The clustered equations would need too much memory or time."""
 
 
-class Watch:
+class LimitMonitor:
     """Collects the `Limit`s of the clustered equations while they are solved."""
 
     def __init__(self, rule: LocalRule) -> None:
         self._found: dict[Code, Limit] = {}
         self._peak = np.zeros(rule.shape[0])
 
-    def see(self, mean: Array, excess: Excess, time: float) -> None:
+    def see(self, mean: Array, excess: ClosureErrors, time: float) -> None:
         """Check one step, and note each excess that is too large."""
         totals = np.abs(mean).sum(axis=(1, 2, 3))
         self._peak = np.maximum(self._peak, totals)
@@ -107,11 +107,11 @@ class Watch:
         return list(self._found.values())
 
 
-def gravest_first(limits: list[Limit]) -> list[Limit]:
+def most_serious_first(limits: list[Limit]) -> list[Limit]:
     return sorted(limits, key=lambda limit: get_args(Code).index(limit.code))
 
 
-def is_even(landscape: Landscape, start: Array) -> bool:
+def is_homogeneous(landscape: Landscape, start: Array) -> bool:
     """Whether all cells are alike, as on a torus of one habitat. Then one cell is solved."""
     is_flat = landscape.stress is None and not np.ptp(landscape.habitat)
     return landscape.wrap and is_flat and not np.ptp(start, (2, 3)).any()
@@ -170,7 +170,7 @@ def _window_shape(landscape: Landscape, radius: int) -> list[int]:
 
 
 def _covariances(rule: LocalRule, landscape: Landscape, start: Array, radius: int) -> int:
-    cells = 1 if is_even(landscape, start) else landscape.habitat.size
+    cells = 1 if is_homogeneous(landscape, start) else landscape.habitat.size
     return cells * math.prod(_window_shape(landscape, radius)) * math.prod(rule.shape) ** 2
 
 
@@ -178,7 +178,7 @@ def _standard_deviation(kernel: Kernel, landscape: Landscape) -> float:
     """The root mean square step along the axis where it is longer; 0 for a global kernel."""
     if kernel.is_global:
         return 0.0
-    weights = weights_of(kernel, landscape.habitat.shape, landscape.wrap)
+    weights = kernel_weights(kernel, landscape.habitat.shape, landscape.wrap)
     return max(
         math.sqrt(along @ (np.arange(len(along)) - len(along) // 2) ** 2)
         for along in (weights.sum(axis=1), weights.sum(axis=0))

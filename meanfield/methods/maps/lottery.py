@@ -10,9 +10,9 @@ import numpy as np
 from meanfield.base.fields import Array
 from meanfield.base.jit import compiled, helper, prefetch
 from meanfield.base.local import SeedLottery
-from meanfield.base.system import TRACE
+from meanfield.base.system import TINY
 from meanfield.methods.maps.convolution import convolve_row, new_row_buffer
-from meanfield.methods.maps.landscape import Spread
+from meanfield.methods.maps.landscape import MapConvolution
 
 _NO_DISPERSAL = np.ones(1)
 _BLOCK = 64
@@ -21,7 +21,7 @@ _FLOATS_PER_CACHE_LINE = 8
 
 
 def lottery_step(
-    lottery: SeedLottery, spreads: list[Spread], settles: Array, wrap: bool, state: Array
+    lottery: SeedLottery, spreads: list[MapConvolution], settles: Array, wrap: bool, state: Array
 ) -> Array:
     """Overwrite `state` (species, 1, row, column) with the next, and return its totals.
 
@@ -60,8 +60,8 @@ def _step(
             across = weights[starts[2 * i + 1] : starts[2 * i + 2]]
             seeds, share, summed = rain[slot, i], settles[i, row], total[slot]
             convolve_row(state[i, 0], row, down, across, wrap, buffer, seeds)
-            for x in range(columns):  # `TRACE` keeps the total above zero.
-                summed[x] = (summed[x] if i else TRACE) + seeds[x] * share[x]
+            for x in range(columns):  # `TINY` keeps the total above zero.
+                summed[x] = (summed[x] if i else TINY) + seeds[x] * share[x]
         if row >= 2 * reach:
             done = (row - reach) % rows
             per_seed = total[_buffer_slot(done, reach)]

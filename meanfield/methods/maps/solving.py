@@ -23,13 +23,13 @@ from meanfield.methods.maps.equations import MapEquations
 from meanfield.methods.maps.landscape import Landscape
 from meanfield.methods.maps.limits import (
     Limit,
-    Watch,
+    LimitMonitor,
     choose_radius,
     evaluation_work,
-    gravest_first,
-    is_even,
+    is_homogeneous,
+    most_serious_first,
 )
-from meanfield.methods.maps.sparseness import Course, thin_places
+from meanfield.methods.maps.sparseness import AbundanceHistory, sparseness_limits
 from meanfield.methods.maps.windows import FLOAT, Windows
 from meanfield.methods.stepping import (
     MAX_SOLVER_STEPS,
@@ -68,10 +68,10 @@ class MapTrajectory(Trajectory):
     pairs: Array | None = None
     offsets: tuple[Array, ...] = ()
     truncation: float = 0.0
-    _course: Course | None = field(default=None, repr=False)
+    _course: AbundanceHistory | None = field(default=None, repr=False)
 
 
-def course_of(trajectory: MapTrajectory) -> Course:
+def course_of(trajectory: MapTrajectory) -> AbundanceHistory:
     """The abundances after every step of the solver, and not only at the records."""
     assert trajectory._course
     return trajectory._course
@@ -106,14 +106,14 @@ def solve_on_map(
     grid = landscape.habitat.shape
 
     def with_limits(found: MapTrajectory, *more: Limit) -> MapTrajectory:
-        thin = thin_places(rule, years, landscape, course_of(found), equations)
-        return replace(found, limits=gravest_first([*found.limits, *thin, *more]))
+        thin = sparseness_limits(rule, years, landscape, course_of(found), equations)
+        return replace(found, limits=most_serious_first([*found.limits, *thin, *more]))
 
     if equations == "map":
         phases = [MapEquations(phase, landscape) for phase in rule.phases()]
         return with_limits(MapRun(phases, None, start, watch).follow(years or rule, times, events))
 
-    even = is_even(landscape, start)
+    even = is_homogeneous(landscape, start)
     radius = choose_radius(rule, landscape, start, float(times[-1])) if radius is None else radius
 
     def run(windows: Windows) -> MapTrajectory:
@@ -168,7 +168,7 @@ class MapRun:
             self._closure.start(start) if self._closure else Moments(start, np.empty(0, FLOAT))
         )
         self._work = evaluation_work(self._system.rule, start.size, self._moments.covariance.size)
-        self._watch = Watch(self._system.rule)
+        self._watch = LimitMonitor(self._system.rule)
         self._warning: Incident | None = None
         self._history: list[tuple[float, Array]] = []
         """The time and the abundances after every step of the solver."""
@@ -195,7 +195,7 @@ class MapRun:
         return MapTrajectory(
             times, abundance, self.state, self.stop, self._warning, limits=self._watch.limits(),
             pairs=self._pairs(), offsets=tuple(self._windows.offsets) if self._windows else (),
-            _course=Course(step_times, step_abundances),
+            _course=AbundanceHistory(step_times, step_abundances),
         )  # fmt: skip
 
     def add(self, species: int, stage: int, amount: float) -> None:

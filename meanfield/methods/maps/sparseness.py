@@ -17,7 +17,7 @@ from meanfield.base.fields import Array
 from meanfield.base.kernels import Kernel
 from meanfield.base.local import Breakdown, LocalRule
 from meanfield.methods.maps.equations import MapEquations, join_rates
-from meanfield.methods.maps.landscape import Landscape, weights_of
+from meanfield.methods.maps.landscape import Landscape, kernel_weights
 from meanfield.methods.maps.limits import Limit
 
 _MIN_NEIGHBOURS = {"map": 12, "clustered": 4}
@@ -34,14 +34,14 @@ _STRESS_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 RuleAt = Callable[[float], LocalRule]
 
 
-class Course(NamedTuple):
+class AbundanceHistory(NamedTuple):
     """The abundances (time, species, stage) after every step of a solver, whatever was recorded."""
 
     times: Array
     abundance: Array
 
 
-def neighbours(rule: LocalRule, landscape: Landscape, individuals: Array) -> float:
+def count_neighbours(rule: LocalRule, landscape: Landscape, individuals: Array) -> float:
     """How many individuals contribute to a cell's seed rain or to its density: the lower number.
 
     The rain counts only on sites. Elsewhere it enters linearly, so its noise biases nothing.
@@ -54,11 +54,11 @@ def neighbours(rule: LocalRule, landscape: Landscape, individuals: Array) -> flo
     return float(cells * per_cell) if cells < math.inf else math.inf
 
 
-def thin_places(
+def sparseness_limits(
     rule: LocalRule,
     years: Yearly[LocalRule] | None,
     landscape: Landscape,
-    course: Course,
+    course: AbundanceHistory,
     equations: str,
 ) -> list[Limit]:
     """At most one finding of too few neighbours or competitors, and one of scattered founders."""
@@ -69,7 +69,7 @@ def thin_places(
     # Where all die out in the equations, it does not matter how few they become on the way.
     counted = totals if totals[-1] >= 1 else totals[:1]
     sparsest = int(np.where(counted > 0, counted, np.inf).argmin())
-    count = neighbours(rule, landscape, totals[sparsest])
+    count = count_neighbours(rule, landscape, totals[sparsest])
     if math.isinf(count):
         return []
     if 0 < count < minimum:
@@ -83,7 +83,7 @@ def _effective_cells(kernel: Kernel, landscape: Landscape) -> float:
     """The effective number of cells that a kernel covers: 1 / Σ weight²."""
     if kernel.is_global:
         return math.inf
-    return float(1 / (weights_of(kernel, landscape.habitat.shape, landscape.wrap) ** 2).sum())
+    return float(1 / (kernel_weights(kernel, landscape.habitat.shape, landscape.wrap) ** 2).sum())
 
 
 def _tolerated_cells(landscape: Landscape) -> Array:
@@ -104,7 +104,7 @@ def _few_competitors(
     kernel, cells = landscape.neighbourhood, _effective_cells(landscape.neighbourhood, landscape)
     if not rule_at(0).feels_density or kernel.is_global:
         return
-    weights = weights_of(kernel, landscape.habitat.shape, landscape.wrap)
+    weights = kernel_weights(kernel, landscape.habitat.shape, landscape.wrap)
     own_weight = cells * weights[weights.shape[0] // 2, weights.shape[1] // 2]
     area = cells * landscape.size / landscape.inside.sum()
     tolerated = _tolerated_cells(landscape).sum(axis=(1, 2))[:, None]

@@ -13,7 +13,7 @@ import numpy as np
 from meanfield.base.fields import Array
 from meanfield.base.jit import compiled
 from meanfield.base.kernels import Kernel
-from meanfield.methods.maps.landscape import on_torus, separable_factors, weights_of
+from meanfield.methods.maps.landscape import kernel_weights, on_torus, separable_factors
 
 FLOAT = np.float32
 """The type of covariances. They take most of the memory, and only correct the means."""
@@ -81,7 +81,7 @@ class Windows:
 
         Axes: (to down, to across, from down, from across).
         """
-        weights = weights_of(kernel, self._grid, self._wrap)
+        weights = kernel_weights(kernel, self._grid, self._wrap)
         sides = list(self._grid)
         if not self._wrap:  # Use a torus so large that no step wraps round it.
             sides = [2 * n + length for n, length in zip(self.shape, weights.shape, strict=True)]
@@ -94,7 +94,7 @@ class Windows:
         whole = self._weights(kernel, [offsets[:, None] - offsets for offsets in self.offsets])
         i, j = self.centre
         middle = whole[i, j, i, j]
-        if middle > 0 and separable_factors(weights_of(kernel, self._grid, self._wrap)):
+        if middle > 0 and separable_factors(kernel_weights(kernel, self._grid, self._wrap)):
             return whole[:, j, :, j].copy(), whole[i, :, i, :] / middle
         return whole.reshape(np.prod(self.shape), -1), None
 

@@ -13,9 +13,9 @@ import numpy as np
 from meanfield import solve
 from meanfield.base.fields import Array
 from meanfield.base.system import species_totals
-from meanfield.methods.attractors import Attractor, find_attractor, takes_off
-from meanfield.methods.branching import RareLine
-from meanfield.methods.rarity import Conditions, growth_when_rare
+from meanfield.methods.attractors import Attractor, find_attractor, grows_tenfold
+from meanfield.methods.branching import BranchingProcess
+from meanfield.methods.invasion_growth import Conditions, growth_when_rare
 from seedrain.analysis.starts import allee_starts, high_abundance, with_adults
 from seedrain.scenarios.scenario import Scenario
 
@@ -41,7 +41,7 @@ class Criterion:
             (residents' state, stage, habitat). A lineage's weight is the sum over its individuals.
         level: The invader's individuals in each stage, in the long run of the equations.
         competitors: The species that the invader must replace.
-        is_passing: Whether the equations lose the invader again, after it has grown.
+        is_transient: Whether the equations lose the invader again, after it has grown.
     """
 
     name: Literal["branching", "level", "takeover", "none"]
@@ -51,7 +51,7 @@ class Criterion:
     weights: Array
     level: Array | None = None
     competitors: list[int] = field(default_factory=list)
-    is_passing: bool = False
+    is_transient: bool = False
 
     def is_met(self, state: Array, invader: int, peak_total: int, peak_adults: int) -> bool:
         """`state` is all individuals now. The peaks are the lineage's highest counts so far."""
@@ -67,11 +67,11 @@ class Criterion:
         return bool(has_reached) and not state[self.competitors].any()
 
     def with_level(self, name: Literal["level", "takeover"], level: Array) -> "Criterion":
-        return replace(self, name=name, level=level, threshold=int(level.sum()), is_passing=False)
+        return replace(self, name=name, level=level, threshold=int(level.sum()), is_transient=False)
 
 
 def choose_criterion(
-    scenario: Scenario, residents: Attractor, lineage: RareLine, invader: int, founders: int
+    scenario: Scenario, residents: Attractor, lineage: BranchingProcess, invader: int, founders: int
 ) -> Criterion:
     """Use the branching process, unless the equations show that a level or a takeover decides."""
     size, state = scenario.setup.size, residents.states[0]
@@ -80,7 +80,7 @@ def choose_criterion(
     by_stage = weights.mean(axis=0).max(axis=1)
     can_be_safe = by_stage[-1] > 0
     safe_adults = math.ceil(_SAFE / by_stage[-1] - 1e-9) if can_be_safe else math.inf
-    regime = regime_of(scenario, residents, invader, lineage.turnover)
+    regime = growth_regime(scenario, residents, invader, lineage.turnover)
     default = Criterion(
         "branching" if can_be_safe else "none",
         safe_adults,
@@ -103,13 +103,15 @@ def choose_criterion(
                 break  # A neutral species stays at whatever abundance it starts from.
             return default if by_stage @ level >= _SAFE else default.with_level("level", level)
         if can_be_safe:
-            default = replace(default, is_passing=end.kind in ("equilibrium", "cycle"))
+            default = replace(default, is_transient=end.kind in ("equilibrium", "cycle"))
             break
     takeover = _takeover(arrival, default, high)
     return takeover if takeover and takeover.threshold < safe_adults else default
 
 
-def regime_of(scenario: Scenario, residents: Attractor, invader: int, turnover: float) -> Regime:
+def growth_regime(
+    scenario: Scenario, residents: Attractor, invader: int, turnover: float
+) -> Regime:
     """The sign of growth when rare. A rate that is tiny beside the `turnover` counts as neutral."""
     start, is_invader = residents.states[:1], np.arange(len(scenario.species)) == invader
     growth = growth_when_rare(
@@ -162,7 +164,7 @@ class _Arrival:
     def escapes(self, amount: float) -> bool:
         """Whether the invader itself grows greatly, given far longer than the scenario's time."""
         duration = max(10 * self.scenario.times[-1], 1000)
-        return takes_off(self.scenario.equations, self.start(amount), self.invader, duration)
+        return grows_tenfold(self.scenario.equations, self.start(amount), self.invader, duration)
 
     def escape_level(self, founders: int) -> Array:
         """A level well above the number of adults from which the invader grows without bound."""

@@ -8,8 +8,8 @@ from meanfield import find_equilibrium
 from meanfield.base.fields import Array
 from meanfield.base.system import species_totals
 from meanfield.methods.attractors import Attractor, find_attractor
-from meanfield.methods.branching import RareLine
-from meanfield.methods.rarity import Rate, growth_when_rare
+from meanfield.methods.branching import BranchingProcess
+from meanfield.methods.invasion_growth import Rate, growth_when_rare
 from seedrain.analysis.conditions import FAILURES, conditions_of
 from seedrain.base.errors import InputError, refusal
 from seedrain.scenarios.scenario import Scenario
@@ -22,7 +22,7 @@ class Residents:
     """The residents' equally likely `attractors`, and the invader's branching process in each."""
 
     attractors: list[Attractor]
-    lineages: list[RareLine]
+    lineages: list[BranchingProcess]
     growth: Rate | None = None
     """In varying years, the invader's long-run growth when rare."""
 
@@ -40,7 +40,7 @@ class Residents:
         return float(np.mean([lineage.establishment(founders) for lineage in self.lineages]))
 
 
-def settle_residents(scenario: Scenario, invader: int) -> Residents:
+def find_residents(scenario: Scenario, invader: int) -> Residents:
     """Follow the equations without the invader, from the scenario's start."""
     system, size, start = scenario.equations, scenario.setup.size, scenario.start
     start[invader] = 0
@@ -60,7 +60,7 @@ def settle_residents(scenario: Scenario, invader: int) -> Residents:
                 f"{problem} to invade, and no cycle; add [[introductions]] and use extinction",
             )
         attractors = [Attractor("unstable", found.state[None])]
-    lineages = [RareLine(system, a.states, invader, size, a.interval) for a in attractors]
+    lineages = [BranchingProcess(system, a.states, invader, size, a.interval) for a in attractors]
     return Residents(attractors, lineages)
 
 
@@ -71,7 +71,7 @@ def _in_varying_years(scenario: Scenario, start: Array, invader: int) -> Residen
     if found.kinds[0] == "failed":
         raise _no_residents(scenario, invader, found.failures[0])
     states = found.states[0]
-    lineage = RareLine(conditions.system, states[:1], invader, scenario.setup.size)
+    lineage = BranchingProcess(conditions.system, states[:1], invader, scenario.setup.size)
     attractor = Attractor("drifts" if found.kinds[0] == "drifts" else "varies", states)
     return Residents([attractor], [lineage], found.rate(0, invader))
 
@@ -82,7 +82,7 @@ def _no_residents(scenario: Scenario, invader: int, failure: str) -> InputError:
     return refusal(scenario.name, f"{problem}: {FAILURES[failure]}. {remedy}")
 
 
-def says_how_individuals_vary(scenario: Scenario) -> bool:
+def has_demographic_noise(scenario: Scenario) -> bool:
     """Whether the equations describe demographic noise, which a branching process needs."""
     if scenario.model.is_declared:
         return True

@@ -11,11 +11,11 @@ from typing import Literal
 import numpy as np
 
 from meanfield.base.fields import Array
-from meanfield.methods.rarity import Rate
+from meanfield.methods.invasion_growth import Rate
 from seedrain.analysis.conditions import FAILURES
-from seedrain.analysis.invasibility.survey import MAX_DETAILED_SPECIES, Survey
+from seedrain.analysis.invasibility.communities import MAX_DETAILED_SPECIES, InvasionAnalysis
 from seedrain.base.notices import Notice
-from seedrain.report.insight import Insight
+from seedrain.registry.insight import Insight
 from seedrain.scenarios.scenario import Scenario
 
 Outcome = Literal["coexistence", "exclusion", "priority", "neutral", "undecided"]
@@ -83,7 +83,7 @@ def niches_of(scenario: Scenario) -> tuple[Niches, str]:
     return found, insight.niche_definition if found else ""
 
 
-def judge_pairs(analysis: Survey, niches: Niches) -> list[Pair]:
+def judge_pairs(analysis: InvasionAnalysis, niches: Niches) -> list[Pair]:
     count, pairs = len(analysis.scenario.species), []
     immigrants = np.array([analysis.immigrates(i) for i in range(count)])
     for i, j in combinations(range(count), 2):
@@ -96,7 +96,7 @@ def judge_pairs(analysis: Survey, niches: Niches) -> list[Pair]:
     return pairs
 
 
-def pair_warnings(analysis: Survey, pairs: list[Pair]) -> list[Notice]:
+def pair_warnings(analysis: InvasionAnalysis, pairs: list[Pair]) -> list[Notice]:
     scenario = analysis.scenario
     notes = list(dict.fromkeys(pair.note for pair in pairs if pair.note))
     if len(notes) > _MAX_NOTES + 1:
@@ -130,7 +130,7 @@ def not_decisive(scenario: Scenario, text: str) -> Notice:
     return Notice("rarity_not_decisive", text + mixing)
 
 
-def _judge(analysis: Survey, i: int, j: int, immigrants: Array) -> Pair:
+def _judge(analysis: InvasionAnalysis, i: int, j: int, immigrants: Array) -> Pair:
     """Classify by the signs of growth when rare, and check that against the two run together."""
     name = {n: f'"{analysis.scenario.species[n]}"' for n in (i, j)}
     both, lasts = f"{name[i]} and {name[j]}", analysis.found.lasts
@@ -206,7 +206,7 @@ def _why_no_sign(rate: Rate, invader: str, resident: str) -> str:
     )
 
 
-def _why_no_rate(analysis: Survey, invader: int, resident: int, immigrants: Array) -> str:
+def _why_no_rate(analysis: InvasionAnalysis, invader: int, resident: int, immigrants: Array) -> str:
     """Why the invader has no single growth rate among this resident; "" if it has one."""
     found, name = analysis.found, f'"{analysis.scenario.species[resident]}"'
     if immigrants[resident]:
@@ -229,7 +229,7 @@ def _why_no_rate(analysis: Survey, invader: int, resident: int, immigrants: Arra
     return ""
 
 
-def _both_last(analysis: Survey, community: int, pair: list[int]) -> bool:
+def _both_last(analysis: InvasionAnalysis, community: int, pair: list[int]) -> bool:
     """In random years a slow loss can look like persistence, so neither may come near zero."""
     found = analysis.found
     if found.kinds[community] in ("failed", "drifts") or not found.lasts[community, pair].all():

@@ -6,10 +6,10 @@ ODD is the standard layout for individual-based models. Each element is a list o
 from dataclasses import dataclass
 
 from meanfield.declared.parameters import LifeCycle
-from seedrain.analysis.odd.life_cycles import Account
+from seedrain.analysis.odd.life_cycles import LifeCycleText
 from seedrain.analysis.odd.space import dispersal, habitats, neighbourhood, world
 from seedrain.analysis.odd.values import parameter_tables, species_table, years
-from seedrain.report.markdown import bullets, listed, literal, numbered, table
+from seedrain.report.markdown import bullets, escaped, listed, numbered, table
 from seedrain.scenarios.reading.source import Document
 from seedrain.scenarios.scenario import Scenario
 
@@ -30,14 +30,14 @@ def for_the_author(request: str) -> str:
 
 def purpose(document: Document) -> list[str]:
     request = for_the_author("state your question, and the patterns by which you judge the model")
-    description = literal(document.get("description") or "")
+    description = escaped(document.get("description") or "")
     return [request, f'The scenario is described as "{description}".'] if description else [request]
 
 
 @dataclass(frozen=True)
 class Elements:
     scenario: Scenario
-    account: Account
+    account: LifeCycleText
     """The model's own rules, in words."""
 
     def all(self) -> list[list[str]]:
@@ -55,7 +55,7 @@ class Elements:
         s, model = self.scenario, self.scenario.model
         state = ["species"]
         if len(self.stages) > 1:
-            state.append(f"stage ({', '.join(map(literal, self.stages))})")
+            state.append(f"stage ({', '.join(map(escaped, self.stages))})")
         movement = ""
         if model.on_sites or s.setup.space is not None:
             state.append("site" if model.on_sites else "cell")
@@ -114,7 +114,7 @@ class Elements:
             "Interaction": f"Individuals {listed(ways) if ways else 'do not interact'}.",
             "Stochasticity": f"{random}.",
             "Observation": f"The abundance of {what} is recorded {len(s.times):,} times: at the "
-            f"start, at intervals of {literal(s.times[1])}, and at the end.{counted}",
+            f"start, at intervals of {escaped(s.times[1])}, and at the end.{counted}",
         }
         return [f"**{name}.** {text}" for name, text in concepts.items()]
 

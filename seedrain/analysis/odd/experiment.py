@@ -5,9 +5,9 @@ import json
 import xarray as xr
 
 from seedrain.base import references
-from seedrain.report.markdown import listed, literal
+from seedrain.report.markdown import escaped, listed
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.decision import looks_of
+from seedrain.statistics.decision import planned_sample_sizes
 
 _EQUATIONS = {
     "mixed": "follow the expected abundances under global mixing, in the limit of a large system",
@@ -38,11 +38,11 @@ def simulation(scenario: Scenario, dataset: xr.Dataset) -> list[str]:
         engine = (
             "Runs used seedrain's compiled engine, with an approximation: time advanced in leaps, "
             "during which rates were held fixed (`leap_error` = "
-            f"{literal(scenario.setup.leap_error)})."
+            f"{escaped(scenario.setup.leap_error)})."
         )
     elif scenario.setup.parameters.continuous:
         engine += " Time was not divided into steps."
-    looks = looks_of(scenario)
+    looks = planned_sample_sizes(scenario)
     count = f"The number of independent replicates was {looks[0]:,}."
     if len(looks) > 1:
         count = (
@@ -73,7 +73,7 @@ def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
             equations += "Each replicate was compared with the solution for its own years. "
     value = scenario.document["margin"] if scenario else dataset.attrs.get("margin")
     if value:
-        margin = f"a margin of ±{literal(100 * value)}%"
+        margin = f"a margin of ±{escaped(100 * value)}%"
     test = (
         f"{equations}The gap is the mean over replicates minus the mean field, divided by a scale. "
         "That scale is the mean field itself, with a floor for abundances that fall far below "
@@ -90,7 +90,7 @@ def comparison(scenario: Scenario | None, dataset: xr.Dataset) -> list[str]:
         )
     if "sweep" in dataset.attrs:
         return [test]
-    verdict, sentence = (literal(dataset.attrs[key]) for key in ("verdict", "sentence"))
+    verdict, sentence = (escaped(dataset.attrs[key]) for key in ("verdict", "sentence"))
     return [test, f'The verdict was "{verdict}". {sentence}']
 
 
@@ -106,9 +106,9 @@ def _stress_in_equations(scenario: Scenario, version: str) -> str:
 
 def software(versions: dict[str, str]) -> list[str]:
     libraries = [
-        f"{name} {literal(versions[k])}" for k, name in _LIBRARIES.items() if k in versions
+        f"{name} {escaped(versions[k])}" for k, name in _LIBRARIES.items() if k in versions
     ]
     digests = {"source digest": versions.get("code"), "model's digest": versions.get("model code")}
-    code = ", ".join(f"{name} {literal(digest)}" for name, digest in digests.items() if digest)
-    version = literal(versions["seedrain"]) + (f" ({code})" if code else "")
+    code = ", ".join(f"{name} {escaped(digest)}" for name, digest in digests.items() if digest)
+    version = escaped(versions["seedrain"]) + (f" ({code})" if code else "")
     return [f"The result was made with seedrain {version}, installed with {listed(libraries)}."]

@@ -17,11 +17,11 @@ from meanfield.stages.parameters import StagesParameters
 from meanfield.sublinear.parameters import SublinearParameters
 from meanfield.tolerance.parameters import ToleranceParameters
 from seedrain.base import references
-from seedrain.report.markdown import literal
+from seedrain.report.markdown import escaped
 
 
 @dataclass(frozen=True)
-class Account:
+class LifeCycleText:
     """The description of one model with given options. It holds in all years, since options do."""
 
     principle: str
@@ -38,7 +38,7 @@ class Account:
 
 
 @singledispatch
-def account_of(parameters: Parameters) -> Account | None:
+def describe_life_cycle(parameters: Parameters) -> LifeCycleText | None:
     """The description of the model with these parameters, or None if it is not one of ours."""
     return None
 
@@ -77,8 +77,8 @@ def _juvenile_survival(competitors: str) -> str:
     )
 
 
-@account_of.register
-def _tolerance(p: ToleranceParameters) -> Account:
+@describe_life_cycle.register
+def _tolerance(p: ToleranceParameters) -> LifeCycleText:
     symbols = {"fecundity": "f"}
     rain = "**Seed rain.** Each plant of species i is a source of `f_i` seeds, on average."
     if p.habitat_fecundity is not None:
@@ -103,7 +103,7 @@ def _tolerance(p: ToleranceParameters) -> Account:
             "Each empty site holds a lottery at rate `r`, in the rain of the plants then living.",
         ]
     is_limited = p.seed_limited and not (p.continuous and p.recruitment is None)
-    return Account(
+    return LifeCycleText(
         "Plants compete for sites by lottery. Species may differ in their fecundity, and in the "
         "sites that they tolerate",
         schedule,
@@ -115,9 +115,9 @@ def _tolerance(p: ToleranceParameters) -> Account:
     )
 
 
-@account_of.register
-def _stages(p: StagesParameters) -> Account:
-    return Account(
+@describe_life_cycle.register
+def _stages(p: StagesParameters) -> LifeCycleText:
+    return LifeCycleText(
         "Species with juveniles and adults can compete through fertility and juvenile survival",
         _STEP,
         [
@@ -136,9 +136,9 @@ def _stages(p: StagesParameters) -> Account:
     )
 
 
-@account_of.register
-def _meadow(p: MeadowParameters) -> Account:
-    return Account(
+@describe_life_cycle.register
+def _meadow(p: MeadowParameters) -> LifeCycleText:
+    return LifeCycleText(
         "Plants have a juvenile and an adult stage, and their fecundity and survival can depend on "
         "density. They compete for empty sites by a lottery among seeds",
         _STEP,
@@ -161,10 +161,10 @@ def _meadow(p: MeadowParameters) -> Account:
     )
 
 
-@account_of.register
-def _allee(p: AlleeParameters) -> Account:
+@describe_life_cycle.register
+def _allee(p: AlleeParameters) -> LifeCycleText:
     density_effect = "/ (1 + s n_i^γ)" if p.response == "hyperbolic" else "max(0, 1 − s n_i^γ)"
-    return Account(
+    return LifeCycleText(
         "Species can compete for resources and interfere with each other's mating, and a species' "
         "own density can lower its mortality",
         _EVENTS,
@@ -181,8 +181,8 @@ def _allee(p: AlleeParameters) -> Account:
     )
 
 
-@account_of.register
-def _sublinear(p: SublinearParameters) -> Account:
+@describe_life_cycle.register
+def _sublinear(p: SublinearParameters) -> LifeCycleText:
     symbols = {"growth": "r", "mortality": "z", "competition": "A", "self_competition": "c"}
     symbols |= {"response_exponent": "a", "effect_exponent": "b"}
     if p.capacity is None:
@@ -192,7 +192,7 @@ def _sublinear(p: SublinearParameters) -> Account:
     else:
         growth, births, crowding = "A species' own growth is logistic", "r_i", " + r_i x_i / K_i"
         symbols |= {"capacity": "K"}
-    return Account(
+    return LifeCycleText(
         f"{growth}, and species interact in pairs",
         _EVENTS,
         _BIRTH_AND_DEATH,
@@ -208,8 +208,8 @@ def _sublinear(p: SublinearParameters) -> Account:
     )
 
 
-@account_of.register
-def _declared(p: LifeCycle) -> Account:
+@describe_life_cycle.register
+def _declared(p: LifeCycle) -> LifeCycleText:
     cycle = p.declaration
     schedule = _EVENTS
     if not cycle.continuous:
@@ -226,7 +226,7 @@ def _declared(p: LifeCycle) -> Account:
         "`M @ x` is `Σ_j M_ij x_j` for species i, and `sum(x)` is the sum over species."
     )
     stress = " On a map, `stress` is the cell's own; the table below gives only the map's mean."
-    return Account(
+    return LifeCycleText(
         "Individuals follow the rules in section 3",
         schedule,
         [_in_words(p, rule) for phase in cycle.phases for rule in phase],
@@ -236,14 +236,14 @@ def _declared(p: LifeCycle) -> Account:
     )
 
 
-@account_of.register
-def _annuals(p: AnnualsParameters) -> Account:
+@describe_life_cycle.register
+def _annuals(p: AnnualsParameters) -> LifeCycleText:
     principle = "Annual plants germinate from a seed bank, and their neighbours affect fecundity"
     return replace(_declared(p), principle=principle, sources=(references.LEVINE,))
 
 
-@account_of.register
-def _lotka_volterra(p: LotkaVolterraParameters) -> Account:
+@describe_life_cycle.register
+def _lotka_volterra(p: LotkaVolterraParameters) -> LifeCycleText:
     principle = "The terms of the generalised Lotka–Volterra model are rates of birth and death"
     return replace(_declared(p), principle=principle)
 
@@ -253,7 +253,7 @@ def _in_words(p: LifeCycle, rule: Rule) -> str:
     cycle, amount = p.declaration, f"`{as_text(rule.amount)}`"
 
     def of_stage(stage: int) -> str:
-        return f' of stage "{literal(cycle.stages[stage])}"' if len(cycle.stages) > 1 else ""
+        return f' of stage "{escaped(cycle.stages[stage])}"' if len(cycle.stages) > 1 else ""
 
     phase = f"Phase {rule.phase}. " if len(cycle.phases) > 1 else ""
     if rule.bears and not cycle.continuous:
@@ -274,5 +274,5 @@ def _in_words(p: LifeCycle, rule: Rule) -> str:
     elif rule.target == DEAD:
         what = "dies"
     else:
-        what = f'changes to stage "{literal(cycle.stages[rule.target])}"'
+        what = f'changes to stage "{escaped(cycle.stages[rule.target])}"'
     return f"{phase}An individual{of_stage(rule.who)} {what}{how}."

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.space.landscapes import usual_patch_scale
 from meanfield.base.kernels import TAIL, Kernel
-from seedrain.report.markdown import bullets, literal
+from seedrain.report.markdown import bullets, escaped
 from seedrain.scenarios.scenario import Scenario
 
 _PATTERNS = {
@@ -43,13 +43,13 @@ def world(scenario: Scenario) -> str:
 
 def _length(value: object, default_unit: str) -> str:
     """A length that was given as text has its unit already."""
-    return literal(value) if isinstance(value, str) else f"{literal(value)} {default_unit}"
+    return escaped(value) if isinstance(value, str) else f"{escaped(value)} {default_unit}"
 
 
 def _stress(scenario: Scenario) -> str:
     given = scenario.document["space"]["stress"]
     if isinstance(given, np.ndarray):
-        low, high = literal(np.nanmin(given)), literal(np.nanmax(given))
+        low, high = escaped(np.nanmin(given)), escaped(np.nanmax(given))
         return f"Each cell has a fixed stress, from a raster whose values run from {low} to {high}."
     pattern = given if isinstance(given, dict) else {"pattern": given}
     layout = _PATTERNS[pattern["pattern"]]
@@ -67,7 +67,7 @@ def habitats(scenario: Scenario) -> str:
             "and is otherwise lost."
         )
     if "habitats" in scenario.document["parameters"]:
-        sizes = literal(setup.habitats.sizes)
+        sizes = escaped(setup.habitats.sizes)
         return (
             f"**Habitats** have {sizes} sites, from the mildest to the harshest. A species "
             "tolerates those where its `F` is above zero."
@@ -115,7 +115,7 @@ def dispersal(scenario: Scenario) -> list[str]:
     if len(set(space.dispersal)) == 1:
         return [f"{text} The kernel is {_kernel(space.dispersal[0])}."]
     each = zip(scenario.species, space.dispersal, strict=True)
-    return [text, bullets(f'For "{literal(name)}" it is {_kernel(k)}.' for name, k in each)]
+    return [text, bullets(f'For "{escaped(name)}" it is {_kernel(k)}.' for name, k in each)]
 
 
 def _kernel(kernel: Kernel, middle: str = "the parent") -> str:
@@ -125,12 +125,12 @@ def _kernel(kernel: Kernel, middle: str = "the parent") -> str:
         layout = "rows from north to south, each from west to east"
         return (
             f"in proportion to these weights, in {layout}, with the cell of {middle} in the "
-            f"middle: {literal(kernel.weights)}"
+            f"middle: {escaped(kernel.weights)}"
         )
     if kernel.shape == "square":
         side = 2 * kernel.reach + 1
         return f"uniform on a square of {side} × {side} cells"
-    scale, shape = literal(kernel.width), literal(kernel.power)
+    scale, shape = escaped(kernel.width), escaped(kernel.power)
     weight = _WEIGHTS[kernel.shape].format(a=scale, b=shape)
     cut = "" if kernel.is_long else f", cut off where at most {TAIL:g} of the weight is left"
     return f"{kernel.shape}, in proportion to `{weight}` at a distance of d cells{cut}"

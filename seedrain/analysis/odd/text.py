@@ -8,16 +8,16 @@ import xarray as xr
 
 from seedrain.analysis.odd.elements import TITLES, Elements, for_the_author, purpose
 from seedrain.analysis.odd.experiment import comparison, simulation, software
-from seedrain.analysis.odd.life_cycles import account_of
+from seedrain.analysis.odd.life_cycles import describe_life_cycle
 from seedrain.analysis.odd.values import shortened
 from seedrain.base import references
 from seedrain.base.errors import InputError
 from seedrain.base.version import VERSION
-from seedrain.report.markdown import bullets, literal, table
+from seedrain.report.markdown import bullets, escaped, table
 from seedrain.scenarios.loading import build, came_from_a_subclass
-from seedrain.scenarios.reading.entries import as_stored
-from seedrain.scenarios.reading.source import Document, Source, plain
-from seedrain.scenarios.resolving.replicates import as_asked_for
+from seedrain.scenarios.reading.entries import with_explicit_indices
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
+from seedrain.scenarios.resolving.replicates import with_auto_replicates
 from seedrain.scenarios.scenario import Scenario
 from seedrain.storage.netcdf import stored_document, stored_files, stored_warnings
 
@@ -44,7 +44,7 @@ def methods_text(dataset: xr.Dataset, variation: Variation | None = None) -> str
     versions = json.loads(dataset.attrs["versions"])
     has_individuals = not variation or variation.has_individuals
     scenario = _scenario(dataset, document, variation) if has_individuals else None
-    account = scenario and account_of(scenario.setup.parameters)
+    account = scenario and describe_life_cycle(scenario.setup.parameters)
     opening = f"The description follows the ODD protocol ({references.ODD.short})."
     cited, analysis = [references.ODD], {}
     if scenario and account:
@@ -73,9 +73,9 @@ def methods_text(dataset: xr.Dataset, variation: Variation | None = None) -> str
     if has_individuals:
         analysis["Comparison with the mean field"] = comparison(scenario, dataset)
     analysis["Software"] = software(versions)
-    ours = f"The seedrain authors. seedrain, version {literal(versions['seedrain'])}. Software."
+    ours = f"The seedrain authors. seedrain, version {escaped(versions['seedrain'])}. Software."
     analysis["References"] = [bullets(sorted([ours, *(one.full for one in cited)], key=str.lower))]
-    parts = [f"# Methods: {literal(dataset.attrs['name'])}", opening, *_notes(dataset, versions)]
+    parts = [f"# Methods: {escaped(dataset.attrs['name'])}", opening, *_notes(dataset, versions)]
     for title, paragraphs in (sections | analysis).items():
         parts += [f"## {title}", *paragraphs]
     return "\n\n".join(parts) + "\n"
@@ -94,10 +94,10 @@ def _scenario(
     try:
         if variation:
             species = list(map(str, dataset["species"].values))
-            changes = {as_stored(k, species): v for k, v in variation.changes.items()}
-            scenario = build(plain(document), source, changes)
+            changes = {with_explicit_indices(k, species): v for k, v in variation.changes.items()}
+            scenario = build(plain_copy(document), source, changes)
         else:
-            scenario = build(as_asked_for(plain(document)), source)
+            scenario = build(with_auto_replicates(plain_copy(document)), source)
     except InputError:  # Version 0.1.0 did not mark users' models, and checked input less.
         return None
     return None if scenario.has_own_rules else scenario
@@ -120,12 +120,12 @@ def _notes(dataset: xr.Dataset, versions: dict[str, str]) -> list[str]:
     notes = []
     if versions["seedrain"] != VERSION:
         request = (
-            f"seedrain {literal(versions['seedrain'])} made this result, and {VERSION} read its "
+            f"seedrain {escaped(versions['seedrain'])} made this result, and {VERSION} read its "
             "inputs again for this text. See Upgrading, in the manual, for results that should be "
             "made again"
         )
         notes.append(for_the_author(request))
     if warnings := stored_warnings(dataset):
         notes.append(for_the_author("the result has these warnings; report those that matter"))
-        notes.append(bullets(f"Warning: {literal(warning)}" for warning in warnings))
+        notes.append(bullets(f"Warning: {escaped(warning)}" for warning in warnings))
     return notes

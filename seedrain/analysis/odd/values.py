@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from meanfield.base.fields import Array, Parameters
-from seedrain.report.markdown import bullets, listed, literal, table
+from seedrain.report.markdown import bullets, escaped, listed, table
 from seedrain.scenarios.reading.source import Document
 from seedrain.scenarios.scenario import Scenario
 
@@ -74,11 +74,11 @@ def _values(scenario: Scenario, key: str) -> Iterator[tuple[str, Array]]:
 
 
 def _matrix(scenario: Scenario, title: str, value: Array, is_of_species: bool) -> list[str]:
-    label = f"Matrix {literal(title)}:"
+    label = f"Matrix {escaped(title)}:"
     if (value == value.flat[0]).all():
-        return [f"{label} every entry is {literal(value.flat[0])}."]
+        return [f"{label} every entry is {escaped(value.flat[0])}."]
     if not is_of_species:
-        return [f"{label} by rows, {literal(shortened(value))}."]
+        return [f"{label} by rows, {escaped(shortened(value))}."]
     if len(value) > _MAX_COLUMNS:
         return [f"{label} {_TOO_MANY}."]
     return [label, table(["i, j", *scenario.species], zip(scenario.species, *value.T, strict=True))]
@@ -94,8 +94,8 @@ def years(scenario: Scenario) -> list[str]:
     if not environment.shared:
         whose = "Each replicate has its own run of years"
     paragraphs = [
-        f"Years differ in {listed(map(literal, environment.keys))}. The length of a year, in "
-        f"{unit}, is {literal(environment.interval)}. {whose}."
+        f"Years differ in {listed(map(escaped, environment.keys))}. The length of a year, in "
+        f"{unit}, is {escaped(environment.interval)}. {whose}."
     ]
     if len(_year_types(scenario)) > 1:
         paragraphs.append(
@@ -112,10 +112,10 @@ def years(scenario: Scenario) -> list[str]:
 
 def _order_of_types(written: Document) -> str:
     if "sequence" in written:
-        sequence = literal(shortened(written["sequence"]))
+        sequence = escaped(shortened(written["sequence"]))
         return f"The types follow this sequence, which repeats: {sequence}."
     if "chances" in written:
-        chances = literal(written["chances"])
+        chances = escaped(written["chances"])
         return f"Each year's type is drawn independently, with the probabilities {chances}."
     chain = written["transitions"]
     rows = ([name, *(row.get(following, 0) for following in chain)] for name, row in chain.items())
@@ -130,7 +130,7 @@ def _noise(noise: Document) -> str:
     sd = shortened(noise.get("log_sd", noise.get("sd")))
     correlation = shortened(noise["correlation"])
     return (
-        f"To {to}{literal(noise['key'])}, with standard deviation {literal(sd)}, correlation "
-        f"{literal(correlation)} between its entries, and autocorrelation "
-        f"{literal(noise['autocorrelation'])} from year to year."
+        f"To {to}{escaped(noise['key'])}, with standard deviation {escaped(sd)}, correlation "
+        f"{escaped(correlation)} between its entries, and autocorrelation "
+        f"{escaped(noise['autocorrelation'])} from year to year."
     )

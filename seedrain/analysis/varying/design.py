@@ -21,7 +21,7 @@ from seedrain.readers.designs import (
 )
 from seedrain.scenarios.own_model import OwnModelType
 from seedrain.scenarios.reading.schema import Top
-from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.resolving.changes import full_key
 from seedrain.scenarios.resolving.model import model_so_far
 
@@ -76,7 +76,7 @@ def _columns(given: object, warnings: list[Notice]) -> dict[str, list[object]]:
         }
     if not isinstance(given, Mapping):
         raise refusal("design", "give a file, a pandas DataFrame, or a dictionary of columns")
-    columns = {str(title): plain(plain(values)) for title, values in given.items()}
+    columns = {str(title): plain_copy(plain_copy(values)) for title, values in given.items()}
     rows = max((len(values) for values in columns.values() if isinstance(values, list)), default=0)
     if not rows:
         raise refusal("design", "there are no points; give each key a list, with a value per point")
@@ -148,7 +148,7 @@ def _why_unknown(title: str, document: Document, source: Source) -> str | None:
     return f"this is no key of the scenario. {hint}".rstrip() + f"{counting} {remedy}"
 
 
-def blame(design: Design, row: int, error: InputError, attempt: Attempt) -> InputError:
+def row_refusal(design: Design, row: int, error: InputError, attempt: Attempt) -> InputError:
     """The error to raise for a row that gave `error`, naming the column at fault if there is one.
 
     That is a column which gives the same error alone, or else one without which the row loads.

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from seedrain.analysis.varying.design import POINT, open_design
-from seedrain.base.limits import MOST_POINTS
+from seedrain.base.limits import MAX_POINTS
 from seedrain.readers.designs import Design
 from seedrain.readers.values import read_value
 from seedrain.scenarios.reading.objects import objects_as_files
-from seedrain.scenarios.reading.source import Source, plain
+from seedrain.scenarios.reading.source import Source, plain_copy
 
 DESIGN, OF = "design", "of"
 """The keys of a [sweep] table that are options of the sweep, and not keys to vary."""
@@ -88,8 +88,8 @@ def read_grid(
     for key in given.keys() & {DESIGN, OF, POINT}:
         raise source.refusal(f"sweep of {key}", "this is no key of a scenario; vary another")
     grid = Grid({key: _values_to_try(key, values, source) for key, values in given.items()}, rows)
-    if math.prod(grid.shape) > MOST_POINTS:
-        problem = f"{math.prod(grid.shape):,} points are too many; use at most {MOST_POINTS:,}"
+    if math.prod(grid.shape) > MAX_POINTS:
+        problem = f"{math.prod(grid.shape):,} points are too many; use at most {MAX_POINTS:,}"
         raise source.refusal("sweep", problem)
     return grid
 
@@ -103,7 +103,7 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def _values_to_try(key: str, given: object, source: Source) -> list[object]:
-    given = plain(objects_as_files(given, f"sweep.{key}", source))
+    given = plain_copy(objects_as_files(given, f"sweep.{key}", source))
     if isinstance(given, str):
         match = _RANGE.fullmatch(given.replace(" ", "").replace("−", "-"))
         given = _range(key, match, source) if match else _split_list(key, given)
@@ -142,8 +142,8 @@ def _range(key: str, match: re.Match[str], source: Source) -> list[object]:
         ends = float(match[2]), float(match[3])
     except ValueError:
         return []
-    if not np.isfinite(ends).all() or (is_log and min(ends) <= 0) or not 2 <= count <= MOST_POINTS:
-        problem = f"a range is FIRST:LAST:COUNT, with 2 to {MOST_POINTS:,} values"
+    if not np.isfinite(ends).all() or (is_log and min(ends) <= 0) or not 2 <= count <= MAX_POINTS:
+        problem = f"a range is FIRST:LAST:COUNT, with 2 to {MAX_POINTS:,} values"
         raise source.refusal(f"sweep of {key}", f"{problem}; a log range must be positive")
     values = [float(f"{v:.12g}") for v in (np.geomspace if is_log else np.linspace)(*ends, count)]
     is_whole = key.rsplit(".")[-1] in _INTEGER_KEYS and all(end.is_integer() for end in ends)

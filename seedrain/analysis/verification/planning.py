@@ -17,7 +17,7 @@ from meanfield.base.work import SECOND
 from seedrain.analysis.verification.shrinking import keep_rare_species, subsample_map
 from seedrain.base.notices import Notice
 from seedrain.execution import cost
-from seedrain.execution.feasibility import bounded
+from seedrain.execution.feasibility import checked_for_simulation
 from seedrain.execution.sizing import mean_total, round_size, well_mixed
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.maps import landscape_of
@@ -60,7 +60,7 @@ def plan(given: Scenario, engine: str, asked: Container[str]) -> Plan:
     """Plan the test. `asked` names those of "size", "time" and "replicates" that must be kept."""
     if not given.model.can.follow_setup:
         steps = [len(given.times) - 1] * given.document["replicates"]
-        return Plan(bounded(given, engine), steps, [])
+        return Plan(checked_for_simulation(given, engine), steps, [])
     if not given.setup.is_local:
         return _plan_mixed(given, engine, asked)
     try:
@@ -202,7 +202,7 @@ def _allocate_steps(
     # The check of feasibility assumes runs of equal length, so give it as many steps in all.
     times, document = tested.times[: end + 1], tested.document
     equal_runs = document | {"replicates": math.ceil(sum(steps) / end)}
-    tested = bounded(replace(tested, times=times, document=equal_runs), engine)
+    tested = checked_for_simulation(replace(tested, times=times, document=equal_runs), engine)
     warnings = []
     if times[-1] < given.times[-1] * (1 - 1e-9):
         text = (

@@ -9,8 +9,8 @@ import numpy as np
 
 from seedrain.base.errors import joined_with_and
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.residuals.examination import Examination
-from seedrain.statistics.residuals.tally import Evidence, Moment
+from seedrain.statistics.residuals.combined import StepTestResults
+from seedrain.statistics.residuals.z_tests import Evidence, Moment
 
 _MAX_NAMED = 4
 """More names than this would make a sentence hard to read."""
@@ -59,7 +59,7 @@ def conclusion(
     return text
 
 
-def of_untested(scenario: Scenario, examined: Examination) -> str:
+def untested_sentence(scenario: Scenario, examined: StepTestResults) -> str:
     """A sentence that names the species and stages without a test; empty if there are none."""
     names: list[str] = []
     for species, stages in enumerate(np.isnan(examined.p_value)):

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
+from seedrain.base.palette import PALETTE, shorten, species_colours
 from seedrain.commands.animate.filmed_run import FilmedRun
 from seedrain.commands.animate.sprites import Sprites
-from seedrain.report.palette import PALETTE, shorten, species_colours
 from seedrain.report.style import styled
 from seedrain.report.years import years_above, years_of
 

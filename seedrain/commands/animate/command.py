@@ -15,11 +15,11 @@ from seedrain.base.paths import expand
 from seedrain.commands import options
 from seedrain.commands.animate.canvas import Canvas
 from seedrain.commands.animate.filmed_run import FilmedRun, scenario_to_film
-from seedrain.report.progress import counting, shows_progress
+from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.report.text import html_picture
 from seedrain.report.viewer.encoding import spaced_indices
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
-from seedrain.storage.atomic import REMEDY, check_writable, drafting, publish
+from seedrain.storage.atomic import OUT_OR_FORCE_ADVICE, check_writable, drafting, move_into_place
 
 
 @shows_progress
@@ -49,16 +49,16 @@ def animate(
         raise refusal(path, "end the name in .gif; or in .mp4, with ffmpeg installed")
     check_writable(path.parent, [path.name])
     if os.path.exists(path) and not force:
-        raise refusal(path, f"this file exists; {REMEDY}")
+        raise refusal(path, f"this file exists; {OUT_OR_FORCE_ADVICE}")
     shown = scenario_to_film(given)
     moments = spaced_indices(len(shown.times), frames).tolist()
     with (
         closing(FilmedRun(shown)) as run,
-        counting("steps", len(shown.times) - 1) as report,
+        progress_counter("steps", len(shown.times) - 1) as report,
         drafting(path.parent) as draft,
     ):
         write(_frames(run, moments, report), draft / path.name, fps)
-        publish(draft, [path.name])
+        move_into_place(draft, [path.name])
     return Film(path, shown.setup.size)
 
 

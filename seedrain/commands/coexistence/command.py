@@ -1,7 +1,7 @@
 """`coexistence`: who can invade whom, why, and for how long finite populations last."""
 
+from seedrain.analysis.invasibility.communities import analyse_invasions
 from seedrain.analysis.invasibility.pairs import judge_pairs, niches_of, pair_warnings, proven_pairs
-from seedrain.analysis.invasibility.survey import survey
 from seedrain.base.errors import refusal
 from seedrain.commands import options
 from seedrain.commands.coexistence import sentences
@@ -52,7 +52,7 @@ def coexistence(
         Coexistence, loaded, out, force, engine=str(engine), replicates=replicates
     )
     niches, definition = niches_of(loaded)
-    found = survey(loaded, proven_pairs(loaded, niches))
+    found = analyse_invasions(loaded, proven_pairs(loaded, niches))
     pairs = judge_pairs(found, niches)
     parts, left_out = decompose(found)
     individuals = follow_individuals(found, pairs, name, replicates is None, executor)

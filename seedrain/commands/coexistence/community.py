@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from meanfield.methods.rarity import Rate
+from meanfield.methods.invasion_growth import Rate
+from seedrain.analysis.invasibility.communities import InvasionAnalysis
 from seedrain.analysis.invasibility.pairs import Pair, not_decisive
-from seedrain.analysis.invasibility.survey import Survey
 from seedrain.base.notices import Notice
 
 _MAX_NAMED = 4  # A longer list of species would make a sentence hard to read.
@@ -21,7 +21,7 @@ def listed(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def is_settled(analysis: Survey, community: int, invader: int | None = None) -> bool:
+def is_settled(analysis: InvasionAnalysis, community: int, invader: int | None = None) -> bool:
     """Whether a community reached a lasting state to which none of its lost members can return.
 
     If an `invader` is given, that species must also be absent.
@@ -35,7 +35,7 @@ def is_settled(analysis: Survey, community: int, invader: int | None = None) -> 
     return all(analysis.rate(int(i), community).sign != 1 for i in lost)
 
 
-def among_the_rest(analysis: Survey) -> list[Rate]:
+def among_the_rest(analysis: InvasionAnalysis) -> list[Rate]:
     """Each species' growth when rare among the others. A finite rate is NaN unless they settle."""
     rates = []
     for i in range(len(analysis.scenario.species)):
@@ -45,7 +45,7 @@ def among_the_rest(analysis: Survey) -> list[Rate]:
     return rates
 
 
-def survivors(analysis: Survey) -> list[int] | None:
+def survivors(analysis: InvasionAnalysis) -> list[int] | None:
     """The species that last when all start together; None if unknown, or with under three."""
     if "all" not in analysis.numbers:
         return None
@@ -62,13 +62,13 @@ def survivors(analysis: Survey) -> list[int] | None:
     return np.flatnonzero(lasts).tolist()
 
 
-def thinned_without(analysis: Survey) -> list[int]:
+def needed_by_others(analysis: InvasionAnalysis) -> list[int]:
     """The species in whose absence the rest lose members."""
     count = len(analysis.scenario.species)
     return [i for i in range(count) if analysis.found.lasts[analysis.without(i)].sum() < count - 1]
 
 
-def community_warnings(analysis: Survey, pairs: list[Pair]) -> list[Notice]:
+def community_warnings(analysis: InvasionAnalysis, pairs: list[Pair]) -> list[Notice]:
     names = [f'"{name}"' for name in analysis.scenario.species]
     if len(names) < 3:
         return []
@@ -113,7 +113,7 @@ def community_warnings(analysis: Survey, pairs: list[Pair]) -> list[Notice]:
             texts.append(
                 f"{named(transient)} can invade the rest, yet can be lost when all start together."
             )
-    if (thinned := thinned_without(analysis)) and all(rate.sign == 1 for rate in rates):
+    if (thinned := needed_by_others(analysis)) and all(rate.sign == 1 for rate in rates):
         texts.append(
             f"Without {names[thinned[0]]} the rest lose members, so it invades only those that are "
             "left. That each species can invade is then no proof that all coexist."

@@ -23,10 +23,10 @@ from meanfield.methods.averages import (
     doubling_lengths,
     mean_with_controls,
 )
+from meanfield.methods.rare_invaders import Invaders
 from meanfield.methods.timeline import run_timeline
-from meanfield.methods.traces import Traces
 from seedrain.analysis.conditions import random_factors
-from seedrain.analysis.invasibility.survey import MAX_DETAILED_SPECIES, Survey
+from seedrain.analysis.invasibility.communities import MAX_DETAILED_SPECIES, InvasionAnalysis
 from seedrain.base import seeds
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.community import is_settled
@@ -73,7 +73,7 @@ class Decomposition:
         return {"species": names[self.species], "growth": self.growth, **parts}
 
 
-def decompose(analysis: Survey) -> tuple[list[Decomposition], list[Notice]]:
+def decompose(analysis: InvasionAnalysis) -> tuple[list[Decomposition], list[Notice]]:
     """Each species' growth among the rest, split into parts; and warnings for any left out."""
     names, yearly = analysis.scenario.species, analysis.conditions.years
     if yearly is None or len(names) < 2:
@@ -113,7 +113,9 @@ class _Decomposer:
     the invader and its residents.
     """
 
-    def __init__(self, analysis: Survey, yearly: Yearly[System], invaders: list[int]) -> None:
+    def __init__(
+        self, analysis: InvasionAnalysis, yearly: Yearly[System], invaders: list[int]
+    ) -> None:
         self._analysis, self._yearly, self._years = analysis, yearly, yearly.years
         self._invaders = invaders
         self._communities = [analysis.without(i) for i in invaders]
@@ -129,7 +131,7 @@ class _Decomposer:
 
         self._starts = analysis.found.states[self._communities, 0]
         residents = analysis.found.mean[self._communities], self._starts, self._starts
-        self._sets = [Traces(analysis.conditions.system, r, *self._rows) for r in residents]
+        self._sets = [Invaders(analysis.conditions.system, r, *self._rows) for r in residents]
         self._equations = lru_cache(maxsize=256)(self._equations_with_copies)
         document = analysis.scenario.document
         # The unrelated years are the draw that follows the scenario's own.

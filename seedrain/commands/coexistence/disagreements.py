@@ -6,9 +6,9 @@ import numpy as np
 
 from meanfield import solve
 from meanfield.base.work import SECOND
-from meanfield.methods.branching import RareLine
+from meanfield.methods.branching import BranchingProcess
+from seedrain.analysis.invasibility.communities import InvasionAnalysis
 from seedrain.analysis.invasibility.pairs import Pair
-from seedrain.analysis.invasibility.survey import Survey
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.individuals import (
     Establishment,
@@ -17,7 +17,7 @@ from seedrain.commands.coexistence.individuals import (
     start_of_pair,
 )
 from seedrain.execution.extras import LeftOut, attempt
-from seedrain.statistics.intervals import share_bounds
+from seedrain.statistics.intervals import proportion_interval
 
 _MAX_WORK = 4 * SECOND  # This is shared by all the predictions that these checks need.
 _MAJORITY = 0.5  # Something happens in "most" runs if its 95% interval lies above this share.
@@ -25,7 +25,7 @@ _FOUNDERS_LEVEL = 0.999  # This confidence level is high, since there can be man
 
 
 def disagreements(
-    analysis: Survey, pairs: list[Pair], individuals: Individuals
+    analysis: InvasionAnalysis, pairs: list[Pair], individuals: Individuals
 ) -> tuple[list[str], list[Notice]]:
     """A clause for each contradiction, and a warning if some checks had to be left out.
 
@@ -53,7 +53,7 @@ def disagreements(
     return found, [Notice("analysis_left_out", text)]
 
 
-def _check_pair(analysis: Survey, pair: Pair, lasting: Lasting) -> list[str]:
+def _check_pair(analysis: InvasionAnalysis, pair: Pair, lasting: Lasting) -> list[str]:
     scenario, runs = analysis.scenario, lasting.replicates
     both = pair.first, pair.second
     name = {i: f'"{scenario.species[i]}"' for i in both}
@@ -69,7 +69,7 @@ def _check_pair(analysis: Survey, pair: Pair, lasting: Lasting) -> list[str]:
     loser = sum(both) - pair.winner
     claim = f"{name[pair.winner]} wins against {name[loser]} in the equations"
     lost = lasting.lost_first[both.index(pair.winner)]
-    if share_bounds(lost, 0, runs)[0] > _MAJORITY:
+    if proportion_interval(lost, 0, runs)[0] > _MAJORITY:
         return [f"{claim}, but it was the first to be lost in {lost:,} of {runs:,} runs"]
     if lasting.low > _MAJORITY and _is_predicted_extinct(analysis, both, loser):
         kept = round(lasting.share * runs)
@@ -77,7 +77,7 @@ def _check_pair(analysis: Survey, pair: Pair, lasting: Lasting) -> list[str]:
     return []
 
 
-def _is_predicted_extinct(analysis: Survey, both: tuple[int, int], loser: int) -> bool:
+def _is_predicted_extinct(analysis: InvasionAnalysis, both: tuple[int, int], loser: int) -> bool:
     """Whether the equations leave under half an individual of the loser at the end."""
     scenario = analysis.scenario
     if analysis.conditions.is_random:  # Each run had years of its own.
@@ -88,7 +88,7 @@ def _is_predicted_extinct(analysis: Survey, both: tuple[int, int], loser: int) -
 
 
 def _check_founders(
-    analysis: Survey, invader: int, community: int, result: Establishment
+    analysis: InvasionAnalysis, invader: int, community: int, result: Establishment
 ) -> list[str]:
     scenario, found = analysis.scenario, analysis.found
     residents = [scenario.species[j] for j in np.flatnonzero(found.lasts[community])]
@@ -102,8 +102,11 @@ def _check_founders(
         ]
     if sign == 1 and not established and found.kinds[community] == "equilibrium":
         state, size = found.states[community, :1], scenario.setup.size
-        predicted = RareLine(scenario.equations, state, invader, size).establishment(1)
-        if predicted > share_bounds(0, result.undecided, result.replicates, _FOUNDERS_LEVEL)[1]:
+        predicted = BranchingProcess(scenario.equations, state, invader, size).establishment(1)
+        if (
+            predicted
+            > proportion_interval(0, result.undecided, result.replicates, _FOUNDERS_LEVEL)[1]
+        ):
             return [
                 f"a founder of {who} {among} establishes with probability {predicted:.2g} by "
                 f"the equations, but none of {result.replicates:,} did"

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
+from seedrain.base.palette import PALETTE, short_names
 from seedrain.commands.coexistence.decomposition import PARTS
-from seedrain.report.palette import PALETTE, short_names
 from seedrain.report.panels import Drawing, Panel, add_colour_bar, side_by_side
 
 _MAX_NAMED_SPECIES, _MAX_LABELLED_PAIRS = 12, 15

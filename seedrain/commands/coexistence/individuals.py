@@ -11,28 +11,28 @@ import numpy as np
 from meanfield.base.fields import Array
 from meanfield.base.work import SECOND
 from meanfield.methods.attractors import Attractor
-from meanfield.methods.branching import RareLine
-from seedrain.analysis.establishment.lines import (
+from meanfield.methods.branching import BranchingProcess
+from seedrain.analysis.establishment.forecasts import Forecast, forecast_lineage, regime_from_rate
+from seedrain.analysis.establishment.residents import Residents, has_demographic_noise
+from seedrain.analysis.establishment.trials import (
     Trials,
     in_own_years,
     span_of_years,
     whole_individuals,
 )
-from seedrain.analysis.establishment.prospects import Prospect, prospect_of, regime_from_rate
-from seedrain.analysis.establishment.residents import Residents, says_how_individuals_vary
+from seedrain.analysis.invasibility.communities import InvasionAnalysis
 from seedrain.analysis.invasibility.pairs import Pair
-from seedrain.analysis.invasibility.survey import Survey
 from seedrain.base import seeds
 from seedrain.base.errors import InputError
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.community import is_settled
 from seedrain.execution.cost import event_rate, work_of_run
 from seedrain.execution.executor import Executor, map_ordered
-from seedrain.execution.feasibility import bounded
-from seedrain.report.progress import counting
+from seedrain.execution.feasibility import checked_for_simulation
+from seedrain.report.progress import progress_counter
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.intervals import share_bounds
-from seedrain.statistics.medians import read_medians
+from seedrain.statistics.extinction_times import read_medians
+from seedrain.statistics.intervals import proportion_interval
 
 _BUDGET = 6 * SECOND  # The work for all introductions, and again for all pairs.
 _MIN_RUNS = 10  # Fewer runs would give an interval too wide to be of use.
@@ -82,7 +82,7 @@ class Individuals:
 
 
 def follow_individuals(
-    analysis: Survey, pairs: list[Pair], engine: str, is_bounded: bool, executor: Executor
+    analysis: InvasionAnalysis, pairs: list[Pair], engine: str, is_bounded: bool, executor: Executor
 ) -> Individuals:
     """Simulate founders and pairs. If `is_bounded`, use only the replicates that fit a budget."""
     scenario, found, result = analysis.scenario, analysis.found, Individuals()
@@ -97,10 +97,10 @@ def follow_individuals(
         return left_out(f"Individuals were not followed: {why}.")
     if any(map(analysis.immigrates, everyone)):
         return left_out("Individuals were not followed: with immigrants, no loss lasts.")
-    if not says_how_individuals_vary(scenario):
+    if not has_demographic_noise(scenario):
         return left_out("Individuals were not followed: the equations do not say how they vary.")
     try:
-        scenario = bounded(scenario, engine)
+        scenario = checked_for_simulation(scenario, engine)
     except InputError as error:
         return left_out(f"Individuals were not followed. {error}")
 
@@ -149,7 +149,7 @@ def follow_individuals(
         left_out(f"Pairs were not followed as individuals. {remedy}")
         couples = []
     simulate = _Simulator(analysis, scenario, engine, executor)
-    with counting("founders and pairs", len(invasions) + len(couples)) as report:
+    with progress_counter("founders and pairs", len(invasions) + len(couples)) as report:
         for i, community in invasions:
             result.establishment[i, community] = simulate.founder(i, community, tries)
             report(len(result.establishment))
@@ -161,7 +161,7 @@ def follow_individuals(
 
 @dataclass(frozen=True)
 class _Simulator:
-    analysis: Survey
+    analysis: InvasionAnalysis
     scenario: Scenario
     engine: str
     executor: Executor
@@ -170,7 +170,7 @@ class _Simulator:
         """Introduce single founders, and judge them by the "observed" criterion of `invasion`."""
         analysis, scenario, setup = self.analysis, self.scenario, self.scenario.setup
         states = analysis.found.states[community]
-        lineage = RareLine(analysis.conditions.system, states[:1], invader, setup.size)
+        lineage = BranchingProcess(analysis.conditions.system, states[:1], invader, setup.size)
         lifetimes = 50 if setup.is_local else 20  # A spatial pattern needs longer to form.
         burn_in = min(lifetimes / lineage.turnover, scenario.times[-1])
         brief = replace(
@@ -181,7 +181,7 @@ class _Simulator:
         residents = Residents([Attractor("cycle", states)], [lineage])
         trials = Trials(brief, self.engine, residents, invader, 1, self.executor)
         fates = trials.observe(_forecast(analysis, invader, community))
-        low, high = map(float, share_bounds(fates.established, fates.undecided, replicates))
+        low, high = map(float, proportion_interval(fates.established, fates.undecided, replicates))
         return Establishment(fates.established / replicates, low, high, fates.undecided, replicates)
 
     def pair(self, pair: list[int], replicates: int) -> Lasting:
@@ -198,7 +198,7 @@ class _Simulator:
             counts = stopped if present.all() else lost
             counts[record:] += 1
             lost_first += ~present & present[::-1]
-        min_lost, max_lost = share_bounds(lost, stopped, replicates)
+        min_lost, max_lost = proportion_interval(lost, stopped, replicates)
         curves = 1 - lost / replicates, 1 - max_lost, 1 - min_lost
         median, low, high = read_medians(times, curves, is_stepwise)[0][:, 0].tolist()
         if stopped[times <= median].any():
@@ -210,15 +210,15 @@ class _Simulator:
         )  # fmt: skip
 
 
-def _forecast(analysis: Survey, invader: int, community: int) -> Prospect:
-    """As `prospect_of`, but reusing the analysis's runs from higher abundances."""
+def _forecast(analysis: InvasionAnalysis, invader: int, community: int) -> Forecast:
+    """As `forecast_lineage`, but reusing the analysis's runs from higher abundances."""
     regime, found = regime_from_rate(analysis.rate(invader, community)), analysis.found
     if regime != "declines":
-        return prospect_of(analysis.scenario, found.states[community, 0], invader, regime, 1)
+        return forecast_lineage(analysis.scenario, found.states[community, 0], invader, regime, 1)
     together = analysis.members[community].copy()
     together[invader] = True
     lasts = found.may_last(invader)[(analysis.members == together).all(axis=1)]
-    return Prospect(regime, bool(lasts.any()) or not len(lasts), not analysis.dies_alone(invader))
+    return Forecast(regime, bool(lasts.any()) or not len(lasts), not analysis.dies_alone(invader))
 
 
 def _first_loss(
@@ -237,7 +237,7 @@ def _first_loss(
     return seen, np.ones(2, bool)
 
 
-def start_of_pair(analysis: Survey, pair: list[int]) -> Array:
+def start_of_pair(analysis: InvasionAnalysis, pair: list[int]) -> Array:
     """The pair's individuals at the scenario's start, with a few added if either is absent."""
     setup = analysis.scenario.setup
     initial = setup.initial

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from meanfield.base.fields import Array
+from seedrain.analysis.invasibility.communities import InvasionAnalysis
 from seedrain.analysis.invasibility.pairs import Pair
-from seedrain.analysis.invasibility.survey import Survey
 from seedrain.commands.coexistence.community import among_the_rest, survivors
 from seedrain.commands.coexistence.decomposition import PARTS, Decomposition
 from seedrain.commands.coexistence.individuals import Individuals
@@ -136,7 +136,10 @@ def pair_records(
 
 
 def community_record(
-    survey: Survey, parts: list[Decomposition], individuals: Individuals, niche_definition: str
+    survey: InvasionAnalysis,
+    parts: list[Decomposition],
+    individuals: Individuals,
+    niche_definition: str,
 ) -> dict[str, Any]:
     names, left = survey.scenario.species, survivors(survey)
     everyone = range(len(names))
@@ -168,7 +171,7 @@ def community_record(
 
 
 def variables_of(
-    survey: Survey, pairs: list[dict[str, Any]], community: dict[str, Any]
+    survey: InvasionAnalysis, pairs: list[dict[str, Any]], community: dict[str, Any]
 ) -> dict[str, Variable]:
     """Arrange the records as arrays by invader and resident, and `rest_NAME` by invader alone."""
     names = survey.scenario.species

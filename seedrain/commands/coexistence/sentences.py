@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from seedrain.analysis.invasibility.communities import InvasionAnalysis
 from seedrain.analysis.invasibility.pairs import Pair
-from seedrain.analysis.invasibility.survey import Survey
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.community import (
     among_the_rest,
     listed,
+    needed_by_others,
     survivors,
-    thinned_without,
 )
 from seedrain.commands.coexistence.decomposition import PARTS, Decomposition
 from seedrain.commands.coexistence.individuals import Establishment, Individuals, Lasting
@@ -35,7 +35,7 @@ _SINGULAR_AND_PLURAL = {
 }
 
 
-def headline(survey: Survey, pairs: list[Pair], warnings: list[Notice]) -> str:
+def headline(survey: InvasionAnalysis, pairs: list[Pair], warnings: list[Notice]) -> str:
     species = survey.scenario.species
     names = [f'"{name}"' for name in species]
     if len(species) == 1:
@@ -62,7 +62,7 @@ def headline(survey: Survey, pairs: list[Pair], warnings: list[Notice]) -> str:
     return fit_headline([f"in {equations}, {claim}" for claim in claims], doubts)
 
 
-def sentence(survey: Survey, pairs: list[Pair], disagreements: Sequence[str] = ()) -> str:
+def sentence(survey: InvasionAnalysis, pairs: list[Pair], disagreements: Sequence[str] = ()) -> str:
     text = _equations_sentence(survey, pairs)
     if not disagreements:
         return text
@@ -83,7 +83,7 @@ def _setting(scenario: Scenario) -> str:
     return f"With {scenario.size_text}{', on the map' if scenario.setup.is_local else ''}"
 
 
-def _equations_sentence(survey: Survey, pairs: list[Pair]) -> str:
+def _equations_sentence(survey: InvasionAnalysis, pairs: list[Pair]) -> str:
     scenario, rates = survey.scenario, among_the_rest(survey)
     names = [f'"{name}"' for name in scenario.species]
     unit = "unit of time" if scenario.equations.continuous else scenario.model.step_is
@@ -113,7 +113,7 @@ def _equations_sentence(survey: Survey, pairs: list[Pair]) -> str:
         text += f" {listed(cannot_last)} cannot last alone."
     if known:
         text += f" {invade:,} of {len(names):,} species can invade the rest of the community"
-        if invade and thinned_without(survey):
+        if invade and needed_by_others(survey):
             text += ", or what is left of it without them"
         text += f"; for {len(names) - known:,} that is not known." if known < len(names) else "."
     if (left := survivors(survey)) is None:
@@ -124,7 +124,7 @@ def _equations_sentence(survey: Survey, pairs: list[Pair]) -> str:
     return f"{text} When all start together, {who} {'lasts' if len(left) < 2 else 'last'}."
 
 
-def _pair_clause(survey: Survey, pair: Pair, names: list[str]) -> str:
+def _pair_clause(survey: InvasionAnalysis, pair: Pair, names: list[str]) -> str:
     both = f"{names[pair.first]} and {names[pair.second]}"
     if pair.winner is not None:
         winner, loser = names[pair.winner], pair.first + pair.second - pair.winner
@@ -140,7 +140,7 @@ def _pair_clause(survey: Survey, pair: Pair, names: list[str]) -> str:
 
 
 def remarks(
-    survey: Survey, parts: list[Decomposition], individuals: Individuals, definition: str
+    survey: InvasionAnalysis, parts: list[Decomposition], individuals: Individuals, definition: str
 ) -> list[str]:
     scenario, rates = survey.scenario, among_the_rest(survey)
     names, lines = [f'"{name}"' for name in scenario.species], []

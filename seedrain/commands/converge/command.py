@@ -13,9 +13,10 @@ from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.commands import options
 from seedrain.commands.converge.headline import convergence_headline
-from seedrain.commands.converge.ladder import Rung, climb, fit_slope, lasting_gap
-from seedrain.commands.converge.neighbours import climb_on_map, judge
-from seedrain.commands.converge.ranges import try_space, widened_spaces
+from seedrain.commands.converge.ladder import Rung, fit_slope, lasting_gap, simulate_rung
+from seedrain.commands.converge.map_plan import plan_map_ladder
+from seedrain.commands.converge.neighbours import assess_ladder, simulate_map_rung
+from seedrain.commands.converge.ranges import simulate_in_space, widened_spaces
 from seedrain.commands.converge.result import (
     Convergence,
     map_variables,
@@ -29,15 +30,14 @@ from seedrain.commands.converge.sizes import (
 )
 from seedrain.commands.converge.step_variance import step_variance
 from seedrain.commands.converge.variance import wrong_variance
-from seedrain.commands.converge.work import plan
-from seedrain.execution.feasibility import bounded, prepare, with_engine
+from seedrain.execution.feasibility import checked_for_simulation, prepare, with_engine
 from seedrain.execution.sizing import well_mixed
-from seedrain.report.progress import counting, shows_progress
+from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.report.study import Folder, checked_settings
 from seedrain.scenarios.loading import ScenarioLike, load_scenario, overrides
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import AGREES, DEPARTS
-from seedrain.statistics.judgement import SEED_ADVICE, percent
+from seedrain.statistics.verdict_text import SEED_ADVICE, percent
 
 _IDENTICAL = f"All replicates are identical, so there is no slope. {SEED_ADVICE}"
 _SLOPE_TOLERANCE = 0.05
@@ -92,17 +92,18 @@ def converge(
     changes = {"replicates": count, "seed": given.document["seed"]}
     prepared = [_prepare_rung(mixed, changes | {"size": s}, n) for n, s in enumerate(sizes, 1)]
     spaces = [] if given.setup.is_mixed else list(widened_spaces(given))
-    on_map = bounded(given, name) if spaces else given
+    on_map = checked_for_simulation(given, name) if spaces else given
 
     rungs, ranges = [], []
-    with counting("rungs", len(sizes) + len(spaces)) as report:
+    with progress_counter("rungs", len(sizes) + len(spaces)) as report:
         for rung, trajectory in prepared:
             may_add = name == "fast" and not has_fixed_replicates and not rung.setup.leap_error
-            rungs.append(climb(rung, trajectory, name, workers, may_add))
+            rungs.append(simulate_rung(rung, trajectory, name, workers, may_add))
             report(len(rungs))
         for widened, factor, space in spaces:
             ranges.append(
-                {"widened": widened, "factor": factor} | try_space(on_map, space, name, workers)
+                {"widened": widened, "factor": factor}
+                | simulate_in_space(on_map, space, name, workers)
             )
             report(len(rungs) + len(ranges))
 
@@ -160,19 +161,19 @@ def _on_map(
     force: bool,
 ) -> Convergence:
     """Test equations on a map, whose limit is that of many neighbours within a kernel's reach."""
-    steps, warnings = plan(given, given.engine, sizes, count is not None)
+    steps, warnings = plan_map_ladder(given, given.engine, sizes, count is not None)
     sizes = [step.scenario.setup.size for step in steps]
     settings = checked_settings(
         Convergence, given, out, force, engine=engine, sizes=sizes, replicates=count
     )
     found = []
-    with counting("rungs", len(steps)) as report:
+    with progress_counter("rungs", len(steps)) as report:
         for number, step in enumerate(steps, 1):
-            found.append(climb_on_map(step, number, workers, count))
+            found.append(simulate_map_rung(step, number, workers, count))
             report(number)
 
     rungs = [on_map.rung for on_map in found]
-    decay, converges, sentence = judge(given, found)
+    decay, converges, sentence = assess_ladder(given, found)
     variance_agrees, variance_sentence = step_variance(given)
     agreeing = _agreeing_sizes(rungs)
     if given.has_own_rules and rungs[-1].are_identical:

@@ -36,7 +36,7 @@ class MeanGap:
     replicates: int
 
     @classmethod
-    def of(cls, gaps: Array) -> "MeanGap":
+    def from_gaps(cls, gaps: Array) -> "MeanGap":
         """Estimate it from relative gaps (replicate, time, species). The first time is skipped."""
         count, records = gaps.shape[:2]
         if records < 2:

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from seedrain.base.palette import PALETTE, short_names
 from seedrain.commands.converge.neighbours import CLAIMED_SLOPE
-from seedrain.report.palette import PALETTE, short_names
 from seedrain.report.panels import Drawing, Panel, side_by_side
 from seedrain.report.style import new_figure
 

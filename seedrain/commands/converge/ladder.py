@@ -68,7 +68,7 @@ class Rung:
     endings: tuple[Notice, ...] = ()
 
 
-def climb(
+def simulate_rung(
     scenario: Scenario, trajectory: Trajectory, engine: str, workers: int | None, may_add: bool
 ) -> Rung:
     """Simulate one size. With `may_add`, an inconclusive one is repeated with more replicates."""

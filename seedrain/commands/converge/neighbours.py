@@ -11,16 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meanfield import MapTrajectory
-from meanfield.methods.maps.sparseness import neighbours
+from meanfield.methods.maps.sparseness import count_neighbours
 from seedrain.commands.converge.decay import Decay, MeanGap, fit_decay
 from seedrain.commands.converge.ladder import Rung, lasting_gap, summarise_rung
-from seedrain.commands.converge.work import MIN_REPLICATES, PlannedRung
+from seedrain.commands.converge.map_plan import MIN_REPLICATES, PlannedRung
 from seedrain.execution.ensemble import simulate
 from seedrain.execution.feasibility import prepare
 from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import DEPARTS, compare_run
-from seedrain.statistics.judgement import percent, percent_at_most
+from seedrain.statistics.verdict_text import percent, percent_at_most
 
 CLAIMED_SLOPE = {"map": -1, "clustered": -2}
 _TOLERANCE = 0.25
@@ -44,7 +44,7 @@ class MapRung:
     """Whether the equations stayed in the range where they hold."""
 
 
-def climb_on_map(
+def simulate_map_rung(
     planned: PlannedRung, number: int, workers: int | None, count: int | None
 ) -> MapRung:
     """Simulate rung `number` with `count` replicates; or, if None, until its gap is precise."""
@@ -57,7 +57,7 @@ def climb_on_map(
     ensemble = simulate(scenario, engine, workers, numbers=range(first))
     while True:
         comparison = compare_run(scenario, ensemble, trajectory)
-        gap = MeanGap.of((comparison.runs - comparison.mean_field) / comparison.band.scale)
+        gap = MeanGap.from_gaps((comparison.runs - comparison.mean_field) / comparison.band.scale)
         done = len(comparison.runs)
         if done >= limit or gap.relative_error <= _TARGET_ERROR or not comparison.is_complete:
             break
@@ -79,11 +79,13 @@ def _neighbours(scenario: Scenario, trajectory: MapTrajectory) -> float:
     """The individuals in a neighbourhood, on average over the run; all of them if it is global."""
     setup = scenario.setup
     everyone = np.nanmean(trajectory.abundance.sum(axis=(1, 2))) * setup.size
-    near = neighbours(scenario.equations.local_rule(), landscape_of(setup), np.array(everyone))
+    near = count_neighbours(
+        scenario.equations.local_rule(), landscape_of(setup), np.array(everyone)
+    )
     return float(min(near, setup.size if scenario.model.on_sites else everyone))
 
 
-def judge(given: Scenario, rungs: list[MapRung]) -> tuple[Decay, bool, str]:
+def assess_ladder(given: Scenario, rungs: list[MapRung]) -> tuple[Decay, bool, str]:
     """The fitted power law, whether the check passes, and the sentence that says so."""
     top, claimed = rungs[-1], CLAIMED_SLOPE[given.theory]
     name = f"the {given.theory} equations"

@@ -8,12 +8,12 @@ import numpy as np
 
 from abm.base.kernels import Kernel
 from abm.base.setup import Space
-from seedrain.base.limits import LONGEST_REACH
+from seedrain.base.limits import MAX_REACH
 from seedrain.commands.converge.refining import finer
 from seedrain.execution.ensemble import simulate
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import compare_run
-from seedrain.statistics.pairs import pair_correlation
+from seedrain.statistics.pair_correlation import pair_correlation
 
 _FACTORS = (2, 4, 8)
 _MAX_REPLICATES = 10
@@ -30,7 +30,7 @@ def widened_spaces(scenario: Scenario) -> Iterator[tuple[str, int, Space]]:
     for factor in _FACTORS:
         dispersal = tuple(_widen(kernel, factor) for kernel in space.dispersal)
         widest = max(k.reach if k.weights else k.width for k in dispersal)
-        if dispersal != space.dispersal and widest <= min(max(space.shape), LONGEST_REACH):
+        if dispersal != space.dispersal and widest <= min(max(space.shape), MAX_REACH):
             yield "dispersal", factor, replace(space, dispersal=dispersal)
     for factor in _FACTORS:
         wider = _widen(space.neighbourhood, factor)
@@ -44,7 +44,9 @@ def _widen(kernel: Kernel, factor: int) -> Kernel:
     return finer(kernel, factor)
 
 
-def try_space(scenario: Scenario, space: Space, engine: str, workers: int | None) -> dict[str, Any]:
+def simulate_in_space(
+    scenario: Scenario, space: Space, engine: str, workers: int | None
+) -> dict[str, Any]:
     """The verdict and gap in this space, and the pair correlations of the first replicate's end."""
     replicates = min(scenario.document["replicates"], _MAX_REPLICATES)
     scenario = replace(

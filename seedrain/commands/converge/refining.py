@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import convolve2d
 
 from abm.base.kernels import Kernel
-from abm.base.setup import MOST_INDIVIDUALS
+from abm.base.setup import MAX_INDIVIDUALS
 from meanfield.base.fields import Array
 from seedrain.scenarios.scenario import Scenario
 
@@ -51,7 +51,7 @@ def refined(scenario: Scenario, factor: float) -> Scenario:
         initial=np.rint(setup.initial * factor).astype(np.int64),
         habitats=habitats,
         space=space,
-        ceiling=min(setup.ceiling * factor, MOST_INDIVIDUALS),
+        ceiling=min(setup.ceiling * factor, MAX_INDIVIDUALS),
         arrivals=tuple(replace(a, count=max(round(a.count * factor), 1)) for a in setup.arrivals),
     )
     return replace(scenario, setup=setup, stress=stress)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS
+from abm.base.setup import MAX_AGENTS, MAX_INDIVIDUALS
 from meanfield.base.work import SECOND
 from seedrain.execution.cost import START_OF_RUN, agents_at_start, work_of_run, work_per_individual
 from seedrain.execution.sizing import mean_total, round_size, species_totals, typical_abundances
@@ -54,7 +54,7 @@ def default_ladder(scenario: Scenario, engine: str, replicates: int) -> list[flo
     work_per_size = individual_time * work_per_individual(scenario, engine)
     if engine == "fast":
         factors, lowest = 4 ** np.arange(5), _RAREST / rarest
-        largest = min(MOST_INDIVIDUALS / 100 / peak, _MAX_SIZE)
+        largest = min(MAX_INDIVIDUALS / 100 / peak, _MAX_SIZE)
         if scenario.setup.is_local and work_per_size:  # Cells that differ in stress cannot leap.
             largest = min(largest, _EXACT_BUDGET / work_per_size)
     else:
@@ -62,7 +62,7 @@ def default_ladder(scenario: Scenario, engine: str, replicates: int) -> list[flo
         agents_per_size = max(peak, 1) if scenario.model.on_sites else peak
         is_continuous = scenario.setup.parameters.continuous
         budget = _AGENT_BUDGET_IN_EVENTS if is_continuous else _AGENT_BUDGET_IN_STEPS
-        largest = min(MOST_AGENTS / 2 / agents_per_size, budget / work_per_size)
+        largest = min(MAX_AGENTS / 2 / agents_per_size, budget / work_per_size)
     # Rounding up can double a size.
     lowest = round_size(min(lowest, largest / factors[-1] / 2), scenario)
     return [lowest * factor for factor in factors.tolist()]

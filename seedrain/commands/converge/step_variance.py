@@ -6,9 +6,9 @@ No theory predicts the variance along a whole run on a map, but that of a single
 import numpy as np
 
 from seedrain.analysis.verification.planning import plan
-from seedrain.analysis.verification.sentences import describe, of_untested
+from seedrain.analysis.verification.sentences import describe, untested_sentence
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.residuals.examination import examine
+from seedrain.statistics.residuals.combined import run_step_tests
 
 _LEVEL = 0.001
 """It is low, so that this test adds few false alarms to those of the rest of `converge`."""
@@ -20,7 +20,7 @@ def step_variance(given: Scenario) -> tuple[bool | None, str]:
     """Whether single steps vary as they should, or None if that was not tested; and a sentence."""
     tested, steps, _ = plan(given, given.engine, ())
     runs = 1 + np.searchsorted(np.cumsum(steps), min(_ENOUGH_STEPS, _MAX_SHARE * sum(steps)))
-    examined = examine(tested, given.engine, steps[:runs], _LEVEL)
+    examined = run_step_tests(tested, given.engine, steps[:runs], _LEVEL)
     found = examined.rejections
     if wrong := [each for each in found if each.moment in ("variance", "covariance")]:
         text = " The variance is wrong, so the check fails: single steps are off "
@@ -35,5 +35,5 @@ def step_variance(given: Scenario) -> tuple[bool | None, str]:
     else:
         where = "" if tested.setup.is_local else " under global mixing"
         passed = f" The variance of single steps{where} is consistent with the model's rules."
-        return True, passed + of_untested(tested, examined)
+        return True, passed + untested_sentence(tested, examined)
     return None, f" The variance was not tested: {reason}."

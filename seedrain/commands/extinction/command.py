@@ -23,9 +23,9 @@ from seedrain.commands.extinction.sentences import (
 from seedrain.execution.cost import work_of_ensemble
 from seedrain.execution.ensemble import Ensemble, simulate
 from seedrain.execution.extras import LeftOut
-from seedrain.execution.feasibility import bounded, with_engine
+from seedrain.execution.feasibility import checked_for_simulation, with_engine
 from seedrain.execution.resources import check_memory
-from seedrain.report.progress import counting, shows_progress
+from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.report.result import FileMakers, csv_maker
 from seedrain.report.study import Study, checked_settings, variable
 from seedrain.report.years import with_years, years_in
@@ -33,9 +33,9 @@ from seedrain.scenarios.loading import ScenarioLike, load_scenario
 from seedrain.scenarios.maps import EQUATIONS
 from seedrain.scenarios.own_model.endings import ending_warnings
 from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.extinction_times import mean_times, median_times
 from seedrain.statistics.intervals import count_interval
-from seedrain.statistics.medians import mean_times, median_times
-from seedrain.statistics.own_years import one_draw_warnings
+from seedrain.statistics.random_years import shared_years_warnings
 from seedrain.statistics.theories import solve_if_cheap
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ def extinction(
     settings = checked_settings(Extinction, loaded, out, force, engine=str(engine))
 
     def simulate_all(scenario: Scenario, label: str) -> Ensemble:
-        with counting(label, scenario.document["replicates"]) as report:
+        with progress_counter(label, scenario.document["replicates"]) as report:
             return simulate(scenario, name, workers, report)
 
     ensemble = simulate_all(loaded, "replicates")
@@ -182,7 +182,7 @@ def extinction(
         variables["exact_mean_time"] = variable("species", exact.mean)
     warnings = [
         *loaded.warnings,
-        *one_draw_warnings(loaded),
+        *shared_years_warnings(loaded),
         *replaced,
         *return_warnings(loaded, fates),
         *stop_warnings(loaded, ensemble),
@@ -203,7 +203,7 @@ def extinction(
 def _bounded(scenario: Scenario, engine: str) -> Scenario:
     """Refuse work that cannot finish. Without equations, only the memory can be foreseen."""
     if scenario.model.has_equations:
-        return bounded(scenario, engine)
+        return checked_for_simulation(scenario, engine)
     values = scenario.document["replicates"] * len(scenario.times) * len(scenario.species)
     check_memory(f"{scenario.name}: replicates", values)
     return scenario

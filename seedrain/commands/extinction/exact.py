@@ -14,8 +14,8 @@ from seedrain.base.notices import Notice
 from seedrain.commands.extinction.fates import Fates
 from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.intervals import share_bounds
-from seedrain.statistics.medians import read_medians
+from seedrain.statistics.extinction_times import read_medians
+from seedrain.statistics.intervals import proportion_interval
 
 _ACCURACY = 1e-5
 """The largest error in a probability at which the solution still counts as exact."""
@@ -38,7 +38,7 @@ class Exact:
         extinct = 1 - self.survival[-1]
 
         def is_excluded(level: float) -> Array:
-            low, high = share_bounds(lost, doubt, len(fates.lost), level)
+            low, high = proportion_interval(lost, doubt, len(fates.lost), level)
             return (extinct < low - _ACCURACY) | (extinct > high + _ACCURACY)
 
         estimate, low, high = medians

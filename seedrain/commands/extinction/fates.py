@@ -13,12 +13,12 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from meanfield.base.work import SECOND
-from meanfield.methods.attractors import takes_off
-from meanfield.methods.branching import RareLine
+from meanfield.methods.attractors import grows_tenfold
+from meanfield.methods.branching import BranchingProcess
 from seedrain.execution.ensemble import Ensemble
 from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.intervals import count_interval, share_bounds
+from seedrain.statistics.intervals import count_interval, proportion_interval
 
 _MAX_KINDS_OF_STOP = 20
 """Each kind needs the equations solved. Runs with further kinds of stop stay undecided."""
@@ -39,7 +39,7 @@ class Fates:
     def survival(self) -> tuple[Array, Array, Array]:
         """(time, species): the share of runs not seen to lose the species, and its limits."""
         lost, runs = self.lost.sum(axis=0), len(self.lost)
-        low, high = share_bounds(lost, self.doubt.sum(axis=0), runs)
+        low, high = proportion_interval(lost, self.doubt.sum(axis=0), runs)
         return 1 - lost / runs, 1 - high, 1 - low
 
     def richness_bounds(self) -> tuple[Array, Array]:
@@ -107,7 +107,7 @@ def _risk_after_runaway(scenario: Scenario, state: Array, species: int) -> float
     state, individuals = state.copy(), setup.ceiling / max(state.any(axis=1).sum(), 1)
     state[species, 0] += max(individuals / setup.size - state[species].sum(), 0)
     start = state.reshape(system.shape)
-    if not takes_off(system, start, species, scenario.times[-1]):
+    if not grows_tenfold(system, start, species, scenario.times[-1]):
         return 1
-    line = RareLine(system, start[None], species, setup.size)
+    line = BranchingProcess(system, start[None], species, setup.size)
     return float(np.prod((1 - line.survival()[0, :, 0]) ** (setup.size * state[species])))

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from seedrain.base.palette import GREY, PALETTE, band_alpha, short_names, species_colours
 from seedrain.report.figures.legends import Entries
-from seedrain.report.palette import GREY, PALETTE, band_alpha, short_names, species_colours
 from seedrain.report.panels import Drawing, Panel, side_by_side
 from seedrain.report.style import may_be_log
 from seedrain.report.years import draw_years, years_above

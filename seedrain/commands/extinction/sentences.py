@@ -8,11 +8,11 @@ from seedrain.commands.extinction.fates import Fates
 from seedrain.execution.ensemble import Ensemble
 from seedrain.report.headlines import doubts_from, fit_headline, interval_text
 from seedrain.report.text import count_of
-from seedrain.scenarios.own_model.endings import cuts_short
+from seedrain.scenarios.own_model.endings import ended_early
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.intervals import share_bounds, share_text
-from seedrain.statistics.judgement import SEED_ADVICE
-from seedrain.statistics.own_years import one_draw_warnings
+from seedrain.statistics.intervals import proportion_interval, share_text
+from seedrain.statistics.random_years import shared_years_warnings
+from seedrain.statistics.verdict_text import SEED_ADVICE
 
 _NEGLIGIBLE = 0.005
 """Stopped runs that could change an estimate by less than this are not mentioned."""
@@ -44,10 +44,10 @@ def headline_and_sentence(
         claims, sentence = _losses(scenario, fates)
         wordings = [f"at size {scenario.setup.size:,.12g}, {claim}" for claim in claims]
         headline = fit_headline(wordings, doubts_from(warnings, _DOUBTS))
-        if ended := sum(cuts_short(scenario, incident) for incident in ensemble.warnings.values()):
+        if ended := sum(ended_early(scenario, incident) for incident in ensemble.warnings.values()):
             share = f"{ended:,} of {count_of(len(runs), 'run')}"
             sentence += f" The model ended {share} early; later losses are not counted."
-    if one_draw_warnings(scenario):
+    if shared_years_warnings(scenario):
         sentence += " This holds for one draw of the years."
     return headline, sentence
 
@@ -61,7 +61,7 @@ def _losses(scenario: Scenario, fates: Fates) -> tuple[list[str], str]:
         claim = f"species is present at any record up to {when}"
         return [f"no {claim}"], f"No {claim}."
     lost, doubt = (flags[:, -1, there].sum(axis=0) for flags in (fates.lost, fates.doubt))
-    low, high = share_bounds(lost, doubt, runs)
+    low, high = proportion_interval(lost, doubt, runs)
     fewest, most = (bound[:, -1].mean() for bound in fates.richness_bounds())
     left = f"On average {_span(most, fewest)} of {len(there)} species are left."
     is_open = doubt.max() >= _NEGLIGIBLE * runs
@@ -88,7 +88,7 @@ def _losses(scenario: Scenario, fates: Fates) -> tuple[list[str], str]:
     if len(there) > 1 and np.delete(high, worst).max() < low[worst]:
         subject = f"{name} is the most often {gone}:"
     elif len(there) > 1:  # The largest of several similar estimates is too large, on average.
-        low, high = share_bounds(lost, doubt, runs, 1 - 0.05 / len(there))
+        low, high = proportion_interval(lost, doubt, runs, 1 - 0.05 / len(there))
         allowing = f", allowing for its choice among {len(there)} species"
         left = f"No other was seen {gone} more often, but another may be at more risk. {left}"
     share = _span(lost[worst] / runs, (lost[worst] + doubt[worst]) / runs)

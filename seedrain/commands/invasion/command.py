@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from seedrain.analysis.establishment.lines import Trials
-from seedrain.analysis.establishment.residents import says_how_individuals_vary, settle_residents
+from seedrain.analysis.establishment.residents import find_residents, has_demographic_noise
+from seedrain.analysis.establishment.trials import Trials
 from seedrain.base.errors import refusal, suggest
 from seedrain.base.notices import Notice
 from seedrain.commands import options
 from seedrain.commands.invasion.estimates import estimate
 from seedrain.execution.executor import Executor
-from seedrain.execution.feasibility import bounded, with_engine
+from seedrain.execution.feasibility import checked_for_simulation, with_engine
 from seedrain.report.progress import shows_progress
 from seedrain.report.study import Study, checked_settings, variable
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
@@ -86,13 +86,13 @@ def invasion(
         )
     engine = engine or loaded.engine
     given, name = with_engine(loaded, engine)
-    loaded, executor = bounded(given, name), Executor(workers)
+    loaded, executor = checked_for_simulation(given, name), Executor(workers)
     asked = {"engine": str(engine), "species": species, "founders": founders}
     settings = checked_settings(Invasion, loaded, out, force, **asked)
     absent = np.flatnonzero(loaded.setup.initial.sum(axis=(1, 2)) == 0).tolist()
     invaders = [loaded.species.index(species)] if species else absent or range(len(loaded.species))
     _check_invaders(loaded, invaders, founders)
-    residents = {i: settle_residents(loaded, i) for i in invaders}
+    residents = {i: find_residents(loaded, i) for i in invaders}
     found = [
         estimate(Trials(loaded, name, others, i, founders, executor))
         for i, others in residents.items()
@@ -124,7 +124,7 @@ def _check_invaders(scenario: Scenario, invaders: Sequence[int], founders: int) 
         if scenario.model.on_sites and founders > habitats.tolerates[i] @ habitats.sizes:
             problem = f'"{scenario.species[i]}" tolerates fewer sites than that; send fewer'
             raise refusal("founders", problem)
-    if not says_how_individuals_vary(scenario):
+    if not has_demographic_noise(scenario):
         problem = "its equations do not say how individuals vary; give them outcomes or jumps"
         raise refusal(f'model "{scenario.model.name}"', problem)
     if not scenario.model.is_declared:

@@ -8,19 +8,24 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from seedrain.analysis.establishment.criteria import Criterion, Regime, choose_criterion, regime_of
-from seedrain.analysis.establishment.lines import Tally, Trials
-from seedrain.analysis.establishment.prospects import (
-    Prospect,
+from seedrain.analysis.establishment.criteria import (
+    Criterion,
+    Regime,
+    choose_criterion,
+    growth_regime,
+)
+from seedrain.analysis.establishment.forecasts import (
+    Forecast,
     crash_after_arrival,
+    forecast_lineage,
     mixed_equations_apply,
-    prospect_of,
     regime_from_rate,
 )
+from seedrain.analysis.establishment.trials import FateCounts, Trials
 from seedrain.base.notices import Notice
 from seedrain.report.headlines import fit_headline, interval_text
 from seedrain.report.text import count_of
-from seedrain.statistics.intervals import rate_text, share_bounds
+from seedrain.statistics.intervals import proportion_interval, rate_text
 
 _MIN_SAFE_THRESHOLD = 100
 """Individuals. A lineage that counts as established below this can still be lost by chance."""
@@ -32,8 +37,8 @@ class Estimate:
 
     trials: Trials
     criterion: Criterion | None
-    prospect: Prospect
-    tally: Tally
+    prospect: Forecast
+    tally: FateCounts
     predicted: float
 
     @property
@@ -49,7 +54,7 @@ class Estimate:
         return self.trials.scenario.document["replicates"]
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        low, high = share_bounds(
+        low, high = proportion_interval(
             self.tally.established, self.tally.undecided, self.introductions, level
         )
         return float(low), float(high)
@@ -73,7 +78,7 @@ class Estimate:
                 f"reaches {self.tally.threshold:,} individuals",
                 ["it can still be lost"],
             )
-        elif self.criterion and self.criterion.is_passing:
+        elif self.criterion and self.criterion.is_transient:
             doubts = ["it does not establish"]
         elif self.criterion and self.criterion.name == "takeover":
             event = "reaches fixation"
@@ -103,7 +108,7 @@ class Estimate:
         scenario = self.trials.scenario
         if self._has_too_little_room:
             return f"reaches {self.tally.threshold:,} individuals (where it can still be lost)"
-        if self.criterion and self.criterion.is_passing:
+        if self.criterion and self.criterion.is_transient:
             return "escapes early loss"
         if self.tally.established and self._may_yet_be_lost:
             unit = (
@@ -141,7 +146,7 @@ class Estimate:
             )
         if not (criterion := self.criterion):
             return self._qualification_without_criterion()
-        if criterion.is_passing:
+        if criterion.is_transient:
             return "The equations do not keep it in the long run, so it does not establish. "
         why = {
             "grows": "It has next to no advantage at this size",
@@ -178,7 +183,7 @@ class Estimate:
                 f"In the equations{self._under_mixing} it is neutral when rare, and spreads by "
                 "chance alone."
             )
-        elif self.prospect.way_to_last(scenario) != "by growth":
+        elif self.prospect.route_to_persistence(scenario) != "by growth":
             texts.append("It declines in the long run, from low and from high abundances.")
         elif disagreement := self._disagreement():
             texts.append(disagreement)
@@ -313,7 +318,7 @@ def estimate(trials: Trials) -> Estimate:
     predicted = residents.establishment(trials.founders)
     if scenario.setup.is_local or scenario.has_own_rules or residents.kind == "unstable":
         turnover = residents.lineages[0].turnover
-        regime = regime_of(scenario, residents.attractors[0], trials.invader, turnover)
+        regime = growth_regime(scenario, residents.attractors[0], trials.invader, turnover)
         return _estimate_without_criterion(trials, regime, predicted)
     criteria = [
         choose_criterion(scenario, attractor, line, trials.invader, trials.founders)
@@ -321,18 +326,20 @@ def estimate(trials: Trials) -> Estimate:
     ]
     # If the residents have several lasting states, the text is about the easiest to invade.
     best = max(zip(residents.lineages, criteria, strict=True), key=lambda pair: pair[0].growth())[1]
-    if best.regime == "grows" and not best.is_passing:
+    if best.regime == "grows" and not best.is_transient:
         for attractor in residents.attractors:
             state = attractor.states[0]
             if crash := crash_after_arrival(scenario, state, trials.invader, trials.founders):
-                prospect = Prospect("grows", crash=crash)
+                prospect = Forecast("grows", crash=crash)
                 return Estimate(trials, None, prospect, trials.observe(prospect), predicted)
-    return Estimate(trials, best, Prospect(best.regime), trials.judge_by(criteria), predicted)
+    return Estimate(
+        trials, best, Forecast(best.regime), trials.run_with_criteria(criteria), predicted
+    )
 
 
 def _estimate_without_criterion(trials: Trials, regime: Regime, predicted: float) -> Estimate:
     scenario, residents = trials.scenario, trials.residents.attractors[0].states[0]
-    prospect = prospect_of(scenario, residents, trials.invader, regime, trials.founders)
+    prospect = forecast_lineage(scenario, residents, trials.invader, regime, trials.founders)
     if math.isnan(predicted) and regime == "declines" and not prospect.lasts_among_residents:
         predicted = 0.0  # A branching process in varying years dies out unless it grows.
     return Estimate(trials, None, prospect, trials.observe(prospect), predicted)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from seedrain.base.palette import short_names
 from seedrain.report.figures.legends import Entries
-from seedrain.report.palette import short_names
 from seedrain.report.panels import Drawing, side_by_side
 from seedrain.report.style import may_be_log
 

@@ -23,18 +23,18 @@ from seedrain.execution.feasibility import EngineLike, prepare, with_engine
 from seedrain.execution.journal import Journal, journal, unfinished_seed
 from seedrain.execution.resources import check_disk
 from seedrain.report.coordinates import with_coordinates
-from seedrain.report.progress import counting, shows_progress
+from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.report.text import count_of
 from seedrain.report.years import with_years
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
 from seedrain.scenarios.own_model.endings import ENDED, ending_warnings
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.decision import looks_of
-from seedrain.statistics.judgement import judge, with_space
+from seedrain.statistics.decision import planned_sample_sizes
 from seedrain.statistics.noise import predict_noise
-from seedrain.statistics.settling import settle
-from seedrain.statistics.theories import Rival, compare_theories, split_space
+from seedrain.statistics.sequential import simulate_until_decided
+from seedrain.statistics.theories import ComparedEquations, compare_theories, split_space
 from seedrain.statistics.validity import limit_warnings
+from seedrain.statistics.verdict_text import explain_verdict, with_spatial_explanation
 from seedrain.storage.folder import (
     BYTES_PER_VALUE,
     RESULT,
@@ -80,7 +80,7 @@ def run(
     loaded = _load(scenario, overrides(set, size, replicates, seed, equations), engine, folder)
     given, engine = with_engine(loaded, engine)
     loaded, trajectory = prepare(given, engine)
-    max_replicates = looks_of(loaded)[-1]
+    max_replicates = planned_sample_sizes(loaded)[-1]
 
     def compute(saved: Journal | None = None) -> Result:
         reused = len(saved.numbers()) if saved else 0
@@ -89,11 +89,13 @@ def run(
         with executor.connected() as connected:
 
             def simulate_replicates(numbers: range) -> Ensemble:
-                with counting("replicates", len(numbers)) as advance:
+                with progress_counter("replicates", len(numbers)) as advance:
                     return simulate(loaded, engine, connected, advance, saved, numbers, True)
 
-            ensemble, comparison = settle(loaded, trajectory, simulate_replicates)
-            dataset = _analyse(loaded, connected, ensemble, Rival(trajectory, comparison))
+            ensemble, comparison = simulate_until_decided(loaded, trajectory, simulate_replicates)
+            dataset = _analyse(
+                loaded, connected, ensemble, ComparedEquations(trajectory, comparison)
+            )
         return Result(dataset, reused, given)
 
     if folder is None:
@@ -136,17 +138,17 @@ def _load(
 
 
 def _analyse(
-    scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: Rival
+    scenario: Scenario, executor: Executor, ensemble: Ensemble, chosen: ComparedEquations
 ) -> xr.Dataset:
     """Give the verdict against the `chosen` equations, and gather all findings in a dataset."""
     trajectory, comparison = chosen.trajectory, chosen.comparison
     if comparison.of_own_years:  # Each replicate has its own mean field, so use their mean.
         trajectory, _ = comparison.of_own_years
-        chosen = Rival(trajectory, comparison)
+        chosen = ComparedEquations(trajectory, comparison)
     theories, left_out = compare_theories(scenario, ensemble, chosen)
     split, limits = split_space(scenario, theories), limit_warnings(scenario, trajectory)
-    judgement = judge(scenario, ensemble, trajectory, comparison, executor)
-    judgement = with_space(judgement, scenario, split, limits)
+    judgement = explain_verdict(scenario, ensemble, trajectory, comparison, executor)
+    judgement = with_spatial_explanation(judgement, scenario, split, limits)
     warnings = [
         *scenario.warnings,
         *scenario.warnings_of(trajectory),

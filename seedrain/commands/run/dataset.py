@@ -13,8 +13,8 @@ from seedrain.base.provenance import versions
 from seedrain.execution.ensemble import Ensemble
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import Comparison
-from seedrain.statistics.judgement import Judgement
 from seedrain.statistics.noise import Prediction
+from seedrain.statistics.verdict_text import ExplainedVerdict
 from seedrain.storage.netcdf import FORMAT_VERSION, scenario_json, warning_attributes
 from seedrain.storage.text import utf8
 
@@ -28,7 +28,7 @@ def build_dataset(
     ensemble: Ensemble,
     trajectory: Trajectory,
     comparison: Comparison,
-    judgement: Judgement,
+    judgement: ExplainedVerdict,
     warnings: list[Notice],
 ) -> xr.Dataset:
     model, count, band = scenario.model, len(ensemble.abundance), comparison.band
@@ -97,7 +97,7 @@ def with_noise(dataset: xr.Dataset, scenario: Scenario, prediction: Prediction) 
 
 
 def _attributes(
-    scenario: Scenario, engine: str, judgement: Judgement, warnings: list[Notice]
+    scenario: Scenario, engine: str, judgement: ExplainedVerdict, warnings: list[Notice]
 ) -> dict[str, Any]:
     evidence = ("causes", "untested", "departures", "replicates_needed")
     return {
@@ -118,7 +118,7 @@ def _attributes(
     } | warning_attributes(warnings)
 
 
-def totals(data: xr.DataArray) -> Array:
+def summed_over_stages(data: xr.DataArray) -> Array:
     """The values with stages summed."""
     return data.values.sum(axis=-1) if "stage" in data.dims else data.values
 
@@ -130,7 +130,7 @@ def summarise(dataset: xr.Dataset, by_stage: bool = True) -> xr.Dataset:
     """
     axes = dataset["gap"].dims if by_stage else ("time", "species")
     runs, mean_field = (
-        dataset[name].values if "stage" in axes else totals(dataset[name])
+        dataset[name].values if "stage" in axes else summed_over_stages(dataset[name])
         for name in ("abundance", "mean_field")
     )
     mean = runs.mean(axis=0)

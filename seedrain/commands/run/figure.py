@@ -13,10 +13,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from meanfield.base.fields import Array
-from seedrain.commands.run.dataset import NO_SITE, totals
+from seedrain.base.palette import PALETTE, band_alpha, short_names, shorten, species_colours
+from seedrain.commands.run.dataset import NO_SITE, summed_over_stages
 from seedrain.report.figures.legends import Entries
 from seedrain.report.maps import OUTSIDE_COLOUR, show_map
-from seedrain.report.palette import PALETTE, band_alpha, short_names, shorten, species_colours
 from seedrain.report.panels import Drawing, Panel
 from seedrain.report.stages import stages_as_species
 from seedrain.report.style import StyledFigure, may_be_log
@@ -37,7 +37,10 @@ def drawing(whole: xr.Dataset) -> Drawing:
     count = dataset.sizes["time"]
     even = np.linspace(0, count - 1, min(count, _MAX_TIMES)).astype(int)
     shown = dataset.isel(time=np.union1d(even, np.geomspace(1, count, 200).astype(int) - 1))
-    runs, mean_field = totals(shown["abundance"]), totals(shown["mean_field"])
+    runs, mean_field = (
+        summed_over_stages(shown["abundance"]),
+        summed_over_stages(shown["mean_field"]),
+    )
     prominence = np.nansum(mean_field, axis=0) + np.nansum(runs, axis=(0, 1)) / len(runs)
     colours, order = species_colours(prominence), np.argsort(prominence)[-_MAX_SPECIES:]
     stages = len(colours) // whole.sizes["species"]

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from seedrain.commands.run.dataset import totals
+from seedrain.commands.run.dataset import summed_over_stages
 from seedrain.report.headlines import doubts_from, equations_name, fit_headline
 from seedrain.storage.netcdf import stored_warnings
 
@@ -42,7 +42,9 @@ def run_headline(dataset: xr.Dataset) -> str:
 def _needs_floor(dataset: xr.Dataset) -> bool:
     """Whether the margin holds only relative to the floor that is used for a rare species."""
     by_stage = "stage" in dataset["gap"].dims
-    mean_field = dataset["mean_field"].values if by_stage else totals(dataset["mean_field"])
+    mean_field = (
+        dataset["mean_field"].values if by_stage else summed_over_stages(dataset["mean_field"])
+    )
     largest_gap = np.maximum(dataset["gap_high"].values, -dataset["gap_low"].values)
     allowed = dataset.attrs["margin"] * mean_field
     return bool((largest_gap * dataset["scale"].values > allowed).any())

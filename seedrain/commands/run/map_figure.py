@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from seedrain.base.palette import shorten
 from seedrain.report.maps import show_map
-from seedrain.report.palette import shorten
 from seedrain.report.style import new_figure, styled
 from seedrain.report.text import count_of
 

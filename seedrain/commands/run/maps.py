@@ -10,8 +10,8 @@ from meanfield.base.fields import Array
 from seedrain.execution.ensemble import Ensemble
 from seedrain.scenarios.maps import is_on_map
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.pairs import pair_correlation, predicted_pair_correlation
-from seedrain.statistics.theories import Rival, SpaceSplit, final_of
+from seedrain.statistics.pair_correlation import pair_correlation, predicted_pair_correlation
+from seedrain.statistics.theories import ComparedEquations, SpaceSplit, final_abundances
 from seedrain.statistics.validity import limit_warnings
 from seedrain.storage.text import jsonable
 
@@ -22,13 +22,16 @@ below this, and at least one."""
 
 
 def with_theories(
-    dataset: xr.Dataset, scenario: Scenario, theories: dict[str, Rival], split: SpaceSplit | None
+    dataset: xr.Dataset,
+    scenario: Scenario,
+    theories: dict[str, ComparedEquations],
+    split: SpaceSplit | None,
 ) -> xr.Dataset:
     """Add the solution and the verdict of each kind of equations (mixed, map, clustered)."""
     verdicts = {
         name: {
             "verdict": theory.comparison.verdict,
-            "final": final_of(theory.trajectory),
+            "final": final_abundances(theory.trajectory),
             "gap": np.abs(theory.comparison.band.gap).max(),
             "out_of_range": limit_warnings(scenario, theory.trajectory),
         }
@@ -46,7 +49,10 @@ def with_theories(
 
 
 def with_maps(
-    dataset: xr.Dataset, scenario: Scenario, ensemble: Ensemble, theories: dict[str, Rival]
+    dataset: xr.Dataset,
+    scenario: Scenario,
+    ensemble: Ensemble,
+    theories: dict[str, ComparedEquations],
 ) -> xr.Dataset:
     """Add each cell's mean and predicted individuals at the end, and the pair correlations."""
     solved = {

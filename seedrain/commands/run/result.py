@@ -11,7 +11,7 @@ from seedrain.base.notices import as_json, reuse_notice
 from seedrain.commands.run.dataset import summarise
 from seedrain.commands.run.headline import run_headline
 from seedrain.commands.run.page import run_page
-from seedrain.report.look import Look, Width
+from seedrain.report.look import FigureOptions, Width
 from seedrain.report.result import BaseResult, FileMakers, csv_maker
 from seedrain.report.text import html_summary
 from seedrain.scenarios.scenario import Scenario
@@ -92,10 +92,10 @@ class Result(BaseResult):
             grey: As in `figure`.
         """
         from seedrain.commands.run.map_figure import draw
-        from seedrain.report.figures import finish
+        from seedrain.report.figures import finish_figure
 
-        look = Look.from_options(width, grey=grey)
-        return finish(draw(self.dataset), look) if "mean_map" in self.dataset else None
+        look = FigureOptions.from_options(width, grey=grey)
+        return finish_figure(draw(self.dataset), look) if "mean_map" in self.dataset else None
 
     def methods(self) -> str:
         """A methods text in Markdown: an ODD description, with versions and citations."""

@@ -18,7 +18,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from seedrain.analysis.varying.design import blame, check_columns
+from seedrain.analysis.varying.design import check_columns, row_refusal
 from seedrain.analysis.varying.grid import OF, read_grid
 from seedrain.base import seeds
 from seedrain.base.errors import InputError, refusal, suggest
@@ -38,7 +38,7 @@ from seedrain.execution.feasibility import EngineLike, with_engine
 from seedrain.execution.journal import Journal, journal, unfinished_seed
 from seedrain.execution.resources import check_disk
 from seedrain.readers.designs import Design
-from seedrain.report.progress import counting, shows_progress
+from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.scenarios.loading import ScenarioLike, load_scenario, open_scenario, overrides
 from seedrain.storage.folder import (
     RESULT,
@@ -207,7 +207,7 @@ def _check_rows(points: Points, design: Design) -> None:
     for row in range(len(design)):
         changes = design.changes(row)
         if (error := first(changes)) and all(other(changes) for other in others):
-            raise blame(design, row, error, first)
+            raise row_refusal(design, row, error, first)
 
 
 def _possible_file_names(value: object) -> list[str]:
@@ -257,7 +257,7 @@ def _compute(points: Points, saved: Journal, executor: Executor) -> int:
     if done:
         announce(reuse_notice(len(done), total, "points"))
     with (
-        counting("points", total) as report,
+        progress_counter("points", total) as report,
         closing(map_unordered(points, todo, executor)) as outputs,
     ):
         for count, (number, output) in enumerate(outputs, len(done) + 1):

@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from seedrain.base.palette import GREY, PALETTE, short_names, shorten, species_colours
 from seedrain.commands.sweep.shares import COLUMNS
-from seedrain.report.palette import GREY, PALETTE, short_names, shorten, species_colours
 from seedrain.report.panels import Drawing, Panel, side_by_side
 from seedrain.report.style import may_be_log
 

@@ -12,9 +12,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
+from seedrain.base.palette import GREY, PALETTE, band_alpha, short_names, shorten, species_colours
 from seedrain.commands.sweep.storage import BY_STAGE
 from seedrain.report.figures.legends import Entries
-from seedrain.report.palette import GREY, PALETTE, band_alpha, short_names, shorten, species_colours
 from seedrain.report.panels import Drawing, Panel, add_colour_bar, side_by_side
 from seedrain.report.stages import stages_as_species
 from seedrain.report.style import may_be_log

@@ -12,7 +12,7 @@ from seedrain.commands.sweep.shares import assumes_mixing, is_flagged
 from seedrain.report.headlines import doubts_from, equations_name, fit_headline
 from seedrain.report.markdown import listed
 from seedrain.report.text import count_of
-from seedrain.scenarios.schema import Top
+from seedrain.scenarios.reading.schema import Top
 from seedrain.storage.netcdf import stored_warnings
 
 _VERDICTS = {

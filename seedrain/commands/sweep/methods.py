@@ -11,16 +11,16 @@ from seedrain.analysis.varying.grid import DESIGN, OF
 from seedrain.commands.sweep.pairs import COEXISTENCE
 from seedrain.commands.sweep.shares import is_flagged
 from seedrain.commands.sweep.storage import first_working_changes
-from seedrain.report.markdown import bullets, listed, literal
+from seedrain.report.markdown import bullets, escaped, listed
 from seedrain.report.text import count_of
 
 
 def sweep_methods(dataset: xr.Dataset, sentence: str) -> str:
     asked = json.loads(dataset.attrs["sweep"])
     keys = {key: values for key, values in asked.items() if key not in (DESIGN, OF)}
-    lines = [f"Key {literal(key)}: {literal(shortened(values))}." for key, values in keys.items()]
+    lines = [f"Key {escaped(key)}: {escaped(shortened(values))}." for key, values in keys.items()]
     if DESIGN in asked:
-        columns = listed(map(literal, asked[DESIGN]))
+        columns = listed(map(escaped, asked[DESIGN]))
         lines.insert(
             0,
             f"The {count_of(dataset.sizes[POINT], 'row')} of a design, with the columns {columns}.",
@@ -37,5 +37,5 @@ def sweep_methods(dataset: xr.Dataset, sentence: str) -> str:
     if DESIGN in asked and is_flagged(dataset, "own_draw"):
         paragraphs.append("Each row of the design has its own draw of the random years.")
     changes = first_working_changes(dataset)
-    variation = Variation([*paragraphs, literal(sentence)], changes, has_individuals)
+    variation = Variation([*paragraphs, escaped(sentence)], changes, has_individuals)
     return methods_text(dataset, variation)

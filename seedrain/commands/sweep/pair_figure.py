@@ -11,10 +11,10 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from seedrain.base.palette import PALETTE, shorten
 from seedrain.commands.sweep.design_figure import draw_shares, height_for, outcome_colours
 from seedrain.commands.sweep.figure import along_x_axis, choose_keys, is_numeric, label_grid
 from seedrain.report.figures.legends import Entries
-from seedrain.report.palette import PALETTE, shorten
 from seedrain.report.panels import Drawing, Panel, side_by_side
 from seedrain.report.style import new_figure
 

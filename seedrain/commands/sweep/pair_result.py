@@ -12,6 +12,7 @@ import xarray as xr
 
 from seedrain.analysis.varying.design import POINT
 from seedrain.analysis.varying.grid import OF
+from seedrain.base.palette import shorten
 from seedrain.commands.sweep.pairs import COEXISTENCE, NICHES
 from seedrain.commands.sweep.result import Sweep
 from seedrain.commands.sweep.shares import (
@@ -21,9 +22,8 @@ from seedrain.commands.sweep.shares import (
     share_table,
     shares_in_words,
 )
-from seedrain.report.palette import shorten
+from seedrain.registry.model import Model
 from seedrain.report.text import count_of
-from seedrain.scenarios.model import Model
 from seedrain.storage.text import jsonable
 
 if TYPE_CHECKING:

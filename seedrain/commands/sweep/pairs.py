@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seedrain.analysis.invasibility.point import summarise
+from seedrain.analysis.invasibility.summary import summarise
 from seedrain.base.notices import Notice, as_json
 from seedrain.commands.sweep.points import Points
 from seedrain.commands.sweep.storage import FAILED, Request, gather_warnings, write_variable

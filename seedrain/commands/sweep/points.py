@@ -16,10 +16,10 @@ from seedrain.execution.feasibility import prepare, with_engine
 from seedrain.execution.journal import Output
 from seedrain.scenarios.loading import build
 from seedrain.scenarios.own_model.endings import ending_warnings
-from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.own_years import one_draw_warnings, with_draw
-from seedrain.statistics.settling import settle
+from seedrain.statistics.random_years import shared_years_warnings, with_draw
+from seedrain.statistics.sequential import simulate_until_decided
 from seedrain.statistics.validity import limit_warnings
 from seedrain.storage.folder import BYTES_PER_VALUE
 
@@ -41,7 +41,7 @@ class Points:
 
     def scenario(self, changes: Mapping[str, object]) -> Scenario:
         source = replace(self.source, warnings=[], overridden=list(self.source.overridden))
-        return build(plain(self.document), source, changes)
+        return build(plain_copy(self.document), source, changes)
 
     def check(self, changes: Mapping[str, object]) -> None:
         """Refuse these changes, as far as is possible without solving anything."""
@@ -71,7 +71,7 @@ class Points:
 
     def _has_one_draw(self, scenario: Scenario) -> bool:
         """Whether, as asked for, all rows or all points of a grid have the same random years."""
-        return bool(one_draw_warnings(scenario)) and not self._varies_years
+        return bool(shared_years_warnings(scenario)) and not self._varies_years
 
     def check_point(self, number: int) -> tuple[Scenario, float]:
         """Refuse a point that cannot be run. Otherwise return it, and the disk space it needs."""
@@ -94,7 +94,7 @@ class Points:
 
     def _compute(self, number: int) -> Output:
         scenario, trajectory = self.load(number)
-        ensemble, comparison = settle(
+        ensemble, comparison = simulate_until_decided(
             scenario,
             trajectory,
             lambda numbers: simulate(scenario, self.source.engine, 1, numbers=numbers),
@@ -108,7 +108,7 @@ class Points:
         limits = limit_warnings(scenario, trajectory)
         ended = ending_warnings(scenario, ensemble.warnings, len(ensemble.abundance))
         here = [self._with_place(number, notice) for notice in (*limits[:1], *ended)]
-        of_years = one_draw_warnings(scenario) if is_one_draw else []
+        of_years = shared_years_warnings(scenario) if is_one_draw else []
         stopped = [scenario.describe(first)] if first else []
         return {
             "verdict": comparison.verdict,

@@ -25,9 +25,9 @@ from seedrain.commands.sweep.shares import (
     shares_in_words,
 )
 from seedrain.commands.sweep.storage import BY_STAGE, FAILED, dimension
+from seedrain.registry.model import Model
 from seedrain.report.result import BaseResult, FileMakers, csv_maker
 from seedrain.report.text import count_of
-from seedrain.scenarios.model import Model
 from seedrain.scenarios.scenario import Scenario
 from seedrain.storage.netcdf import stored_warnings
 from seedrain.storage.text import jsonable

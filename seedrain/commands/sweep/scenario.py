@@ -7,11 +7,11 @@ import xarray as xr
 
 from seedrain.base.errors import InputError
 from seedrain.commands.sweep.storage import first_working_changes
+from seedrain.registry.model import Model
 from seedrain.report.result import stored_source
 from seedrain.scenarios.loading import build, open_scenario
-from seedrain.scenarios.model import Model
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.scenario import Scenario
-from seedrain.scenarios.source import Document, Source, plain
 from seedrain.storage.netcdf import stored_document, stored_files
 
 
@@ -39,7 +39,7 @@ def swept_scenario(dataset: xr.Dataset, model: Model | None) -> SweptScenario:
     request = stored_document(dataset)
 
     def built(changes: dict[str, Any]) -> Scenario:
-        document = plain({key: value for key, value in request.items() if key != "sweep"})
+        document = plain_copy({key: value for key, value in request.items() if key != "sweep"})
         return build(document, replace(stored_source(dataset), model=model), changes)
 
     try:

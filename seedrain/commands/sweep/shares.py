@@ -12,7 +12,7 @@ from meanfield.base.fields import Array
 from seedrain.analysis.varying.design import POINT
 from seedrain.commands.sweep.storage import FAILED, NOT_RUN, OWN_PERSISTS, STOPPED
 from seedrain.report.text import count_of
-from seedrain.statistics.intervals import share_bounds, share_text
+from seedrain.statistics.intervals import proportion_interval, share_text
 from seedrain.storage.netcdf import stored_warnings
 
 VERDICT, MEAN_FIELD, INDIVIDUALS = "verdict", "mean field", "individuals"
@@ -44,7 +44,7 @@ def share_table(
         for counts in count_outcomes(data):
             for outcome, count in sorted(counts.rows.items(), key=lambda item: -item[1]):
                 share = min(round(count / dataset.sizes[POINT], 12), 1)
-                low, high = share_bounds(share * counts.trials, 0, counts.trials)
+                low, high = proportion_interval(share * counts.trials, 0, counts.trials)
                 rows.append([*where, counts.of, outcome, share, float(low), float(high)])
     return pd.DataFrame(rows, columns=[*others, *COLUMNS])
 

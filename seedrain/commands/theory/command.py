@@ -8,9 +8,9 @@ import numpy as np
 
 from meanfield import System, Trajectory
 from meanfield.base.fields import Array
-from meanfield.base.system import MOST_DENSE
+from meanfield.base.system import MAX_DENSE
 from meanfield.methods.equilibria import Cycle, Equilibrium, search_long_run
-from meanfield.methods.rarity import growth_at_state
+from meanfield.methods.invasion_growth import growth_at_state
 from meanfield.methods.stepping import Incident
 from seedrain.base.errors import listed
 from seedrain.base.notices import Notice
@@ -31,7 +31,7 @@ from seedrain.commands.theory.on_map import (
 )
 from seedrain.commands.theory.result import Theory, analysis_lines, make_insight
 from seedrain.execution.sizing import solve_also_at
-from seedrain.report.insight import Insight
+from seedrain.registry.insight import Insight
 from seedrain.report.progress import shows_progress
 from seedrain.report.study import Variable, checked_settings, variable
 from seedrain.scenarios.loading import ScenarioLike, load_scenario, overrides
@@ -253,7 +253,7 @@ def _lost_species_can_return(scenario: Scenario, state: Array) -> bool:
     system = scenario.equations
     before, now = (system.abundance(s).sum(axis=1) for s in (scenario.start, state))
     fallen = (before > 0) & (now == 0)
-    if not fallen.any() or state.size > MOST_DENSE:
+    if not fallen.any() or state.size > MAX_DENSE:
         return False
     return bool((growth_at_state(system, state, fallen) > _NO_GROWTH).any())
 

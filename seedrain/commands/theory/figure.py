@@ -10,10 +10,10 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
+from seedrain.base.palette import PALETTE, short_names, species_colours
+from seedrain.registry.insight import Insight, draw_eigenvalues
 from seedrain.report.figures.legends import Entries
-from seedrain.report.insight import Insight, draw_eigenvalues
 from seedrain.report.maps import OUTSIDE_COLOUR, show_map
-from seedrain.report.palette import PALETTE, short_names, species_colours
 from seedrain.report.panels import Drawing, Panel, side_by_side
 from seedrain.report.style import may_be_log
 from seedrain.report.symbols import abundance_label

@@ -12,7 +12,7 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.validity import limit_warnings
 
 if TYPE_CHECKING:
-    from meanfield.methods.maps.resting import Rest
+    from meanfield.methods.maps.stability import Stability
 
 UNSTABLE = (
     "The map equations are out of range: the state that they end in is unstable. A small "
@@ -29,25 +29,25 @@ def predicted_map(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> 
     return variable(axes, cells, long_name=meaning, equations=scenario.theory, out_of_range=doubts)
 
 
-def resting_state(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> "Rest | None":
+def resting_state(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> "Stability | None":
     """Say what a small disturbance does to the last state. Return None if it was still changing.
 
     Where years differ, the state need not be at rest, and None means that nothing was tried.
     """
-    from meanfield.methods.maps import resting  # It imports Numba.
+    from meanfield.methods.maps import stability  # It imports Numba.
 
     if trajectory.stop:
         return None
     if years := scenario.yearly_rule:
         if scenario.theory == "clustered":
             return None
-        return resting.follow_through_years(years, landscape_of(scenario.setup), trajectory)
-    if not resting.seems_at_rest(trajectory):
+        return stability.stability_in_varying_years(years, landscape_of(scenario.setup), trajectory)
+    if not stability.has_stopped_changing(trajectory):
         return None
     if scenario.theory == "clustered":  # Their covariances would already show a disturbance grow.
         return "stays"
     rule, landscape = scenario.equations.local_rule(), landscape_of(scenario.setup)
-    found = resting.follow_further(rule, landscape, trajectory)
+    found = stability.stability_of_equilibrium(rule, landscape, trajectory)
     return None if found == "moves" else found
 
 
@@ -58,7 +58,7 @@ def stop_text(scenario: Scenario, stop: Incident, subject: str, *, is_plural: bo
 
 
 def map_sentence(
-    scenario: Scenario, trajectory: "meanfield.MapTrajectory", rest: "Rest | None"
+    scenario: Scenario, trajectory: "meanfield.MapTrajectory", rest: "Stability | None"
 ) -> str:
     name = f"the {scenario.theory} equations"
     if stop := trajectory.stop:
@@ -81,7 +81,7 @@ def map_sentence(
 
 
 def map_finding(
-    scenario: Scenario, trajectory: "meanfield.MapTrajectory", rest: "Rest | None"
+    scenario: Scenario, trajectory: "meanfield.MapTrajectory", rest: "Stability | None"
 ) -> str:
     """Say for the headline what the equations do."""
     if _is_untrustworthy(trajectory):
@@ -107,9 +107,9 @@ def _species_left(trajectory: "meanfield.MapTrajectory") -> int:
 
 
 def _movement(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> str:
-    from meanfield.methods.maps.resting import period_of, seems_at_rest
+    from meanfield.methods.maps.stability import has_stopped_changing, period_of
 
-    if scenario.setup.years and seems_at_rest(trajectory):
+    if scenario.setup.years and has_stopped_changing(trajectory):
         return "did not change in the last quarter of the run"
     if not scenario.equations.continuous and (period := period_of(trajectory)):
         return f"cycle every {period} steps"

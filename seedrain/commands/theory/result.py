@@ -11,7 +11,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.libraries import pd, xr
-from seedrain.report.insight import Insight, eigenvalues_at_equilibrium
+from seedrain.registry.insight import Insight, eigenvalues_at_equilibrium
 from seedrain.report.result import FileMakers
 from seedrain.report.study import Study
 from seedrain.report.text import Columns, cell_text

@@ -5,22 +5,22 @@ from scipy.special import ndtri
 
 from meanfield.base.fields import Array
 from seedrain.analysis.verification.planning import plan
-from seedrain.analysis.verification.sentences import conclusion, findings_of, of_untested
+from seedrain.analysis.verification.sentences import conclusion, findings_of, untested_sentence
 from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.commands import options
 from seedrain.commands.verify.headline import decided_headline, undecided_headline
 from seedrain.commands.verify.result import Verification
 from seedrain.execution.feasibility import with_engine
-from seedrain.report.progress import counting, shows_progress
+from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.report.study import Variable, checked_settings, variable
 from seedrain.report.text import count_of
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
-from seedrain.scenarios.own_model.endings import cuts_short
+from seedrain.scenarios.own_model.endings import ended_early
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.judgement import SEED_ADVICE
-from seedrain.statistics.residuals.examination import Examination, examine
-from seedrain.statistics.residuals.totals import Findings
+from seedrain.statistics.residuals.combined import StepTestResults, run_step_tests
+from seedrain.statistics.residuals.totals import TotalsResult
+from seedrain.statistics.verdict_text import SEED_ADVICE
 
 
 @shows_progress
@@ -56,8 +56,8 @@ def verify(
     settings = checked_settings(
         Verification, tested, out, force, engine=str(engine or name), level=level
     )
-    with counting("replicates", tested.document["replicates"]) as report:
-        examined = examine(tested, name, steps, level, report)
+    with progress_counter("replicates", tested.document["replicates"]) as report:
+        examined = run_step_tests(tested, name, steps, level, report)
 
     found = examined.totals
     # A rejection stands if the effect is surely more than the model's own steps can account for.
@@ -92,7 +92,7 @@ def verify(
     setting = f"Over {count_of(step_count, 'step')} with {tested.size_text}"
     setting += f" on a map of {grid[0]:,} x {grid[1]:,} cells" if grid else ""
     outcome = doubt or conclusion(tested, p_value, level, examined.moments, rejections)
-    outcome += "" if doubt else of_untested(tested, examined)
+    outcome += "" if doubt else untested_sentence(tested, examined)
     if tested.model.is_declared and not tested.has_own_rules:
         outcome += " Both come from one declaration, so this tests the engine, and not the rules."
     warnings = [*given.warnings, *left_out, *_warnings(given, examined)]
@@ -118,7 +118,7 @@ def verify(
     ).saved(out, force)
 
 
-def _variables(tested: Scenario, examined: Examination) -> dict[str, Variable]:
+def _variables(tested: Scenario, examined: StepTestResults) -> dict[str, Variable]:
     labels = {"species": tested.species}
     if stages := tested.model.inner_stages or tested.model.stages:
         labels["stage"] = stages
@@ -137,14 +137,14 @@ def _variables(tested: Scenario, examined: Examination) -> dict[str, Variable]:
     return variables
 
 
-def _step_length_needed(tested: Scenario, found: Findings, is_rejected: Array) -> float:
+def _step_length_needed(tested: Scenario, found: TotalsResult, is_rejected: Array) -> float:
     """Return a power of ten. The error allowed for a step shrinks with it, but a fault does not."""
     ratio = min((found.effect / found.allowance)[is_rejected].max(), 1)
     return float(10 ** np.floor(np.log10(tested.times[1] * ratio / 3)))
 
 
-def _ending_warnings(tested: Scenario, examined: Examination) -> list[Notice]:
-    ends = [incident.time for incident in examined.incidents if cuts_short(tested, incident)]
+def _ending_warnings(tested: Scenario, examined: StepTestResults) -> list[Notice]:
+    ends = [incident.time for incident in examined.incidents if ended_early(tested, incident)]
     if not ends:
         return []
     text = (
@@ -154,7 +154,7 @@ def _ending_warnings(tested: Scenario, examined: Examination) -> list[Notice]:
     return [Notice("model_ended", text)]
 
 
-def _warnings(given: Scenario, examined: Examination) -> list[Notice]:
+def _warnings(given: Scenario, examined: StepTestResults) -> list[Notice]:
     untested, rules = int(np.isnan(examined.p_value).sum()), examined.p_value.size
     warnings = []
     if examined.no_variance:

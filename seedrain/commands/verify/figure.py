@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from meanfield.base.fields import Array
-from seedrain.report.palette import short_names
+from seedrain.base.palette import short_names
 from seedrain.report.panels import Drawing, Panel, add_colour_bar, side_by_side
 
 _MAX_RULES = 30

@@ -1,7 +1,7 @@
 """Reproduce Figs. 4 to 7 of Aubier (2020). "1B", "1C" and "1D" are parts of its supplement."""
 
 from seedrain.papers.aubier import maps, pairs, pools
-from seedrain.papers.parts import Paper
+from seedrain.papers.experiments import Paper
 
 PAPER = Paper(
     "Aubier (2020), eLife 9:e57788",

@@ -19,16 +19,16 @@ from matplotlib.patches import Patch
 
 from meanfield import allee
 from meanfield.allee import AlleeParameters
-from meanfield.allee.asymmetric import GLOBAL, LOCAL, NONE
+from meanfield.allee.asymmetric import GLOBAL, LOCAL, NO_COEXISTENCE
 from meanfield.allee.numerical import MIN_DENSITY
 from seedrain.papers.claims import Claim, always
-from seedrain.papers.parts import Effort, Exhibit, Findings
+from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.report.style import new_figure
 
 MORTALITIES = (0.1, 0.5, 0.9)
 S_LABEL = "density-dependence factor s"
 _S_RANGE = (0.1, 1000)
-_SHADES = {NONE: "#ffffff", LOCAL: "#dedeea", GLOBAL: "#9c9cbe"}
+_SHADES = {NO_COEXISTENCE: "#ffffff", LOCAL: "#dedeea", GLOBAL: "#9c9cbe"}
 
 
 def _outcome_table(outcome: Callable[[float, float], str], steps: int) -> pd.DataFrame:
@@ -55,12 +55,12 @@ def _draw_numerical_map(
 def _add_legend(figure: Figure, *lines: Line2D) -> None:
     patches = []
     for outcome, shade in _SHADES.items():
-        label = outcome if outcome == NONE else f"coexistence: {outcome}"
+        label = outcome if outcome == NO_COEXISTENCE else f"coexistence: {outcome}"
         patches.append(Patch(facecolor=shade, edgecolor="0.4", label=label))
     figure.legend(handles=[*patches, *lines], loc="outside lower center", ncols=4)
 
 
-def closed_form(_: Effort) -> Findings:
+def closed_form(_: Sampling) -> Findings:
     """Fig. 4: the map for asymmetric competition (eq. 1), from the formulas of supplement 1B."""
     figure, panels = new_figure(1, 3, (3.4, 3.4), sharey=True)
     tables, factors = [], np.geomspace(*_S_RANGE, 400)
@@ -93,7 +93,7 @@ def _is_far_from_boundaries(d: float, alpha: float, s: float) -> bool:
     return allee.pair_outcome(d, alpha - margin, s) == allee.pair_outcome(d, alpha + margin, s)
 
 
-def numerical_method(sampling: Effort) -> Findings:
+def numerical_method(sampling: Sampling) -> Findings:
     """Fig. 4, supplement 2: the numerical method of supplement 1C agrees with the formulas."""
     steps, starts = sampling.size(16, 50), sampling.size(2, 10)
     figure, panels = new_figure(1, 3, (3.4, 3.4), sharey=True)
@@ -149,7 +149,7 @@ def _interference(d: float, strength: float, s: float) -> AlleeParameters:
     return AlleeParameters(mortality=np.full(2, d), interference=interference, density_factor=s)
 
 
-def other_asymmetries(sampling: Effort) -> Findings:
+def other_asymmetries(sampling: Sampling) -> Findings:
     """Fig. 6: the same maps for unequal mortality and for reproductive interference."""
     steps, starts = sampling.size(20, 50), sampling.size(2, 10)
     pairs: dict[str, Callable[..., AlleeParameters]] = {
@@ -170,7 +170,7 @@ def other_asymmetries(sampling: Effort) -> Findings:
     )
     yield Exhibit("fig-6", caption, data, figure)
     for kind, table in data.groupby("kind", sort=False):
-        weak, *_, strong = (table["outcome"] != NONE).groupby(table["s"]).mean()
+        weak, *_, strong = (table["outcome"] != NO_COEXISTENCE).groupby(table["s"]).mean()
         yield Claim(
             f"Strong density dependence widens coexistence under {kind}",
             "Fig. 6",

@@ -10,12 +10,12 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import sem
 
 from meanfield import allee
-from meanfield.allee.asymmetric import GLOBAL, LOCAL, NONE
+from meanfield.allee.asymmetric import GLOBAL, LOCAL, NO_COEXISTENCE
+from seedrain.base.palette import PALETTE
 from seedrain.papers.aubier.maps import MORTALITIES, S_LABEL
 from seedrain.papers.claims import ROUNDING_ERROR, matches, same_words
-from seedrain.papers.parts import Effort, Exhibit, Findings
+from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.registry.insights.allee import draw_isoclines
-from seedrain.report.palette import PALETTE
 from seedrain.report.style import may_be_log, new_figure
 
 
@@ -24,7 +24,7 @@ def _inferior_density(d: float, alpha: float, s: float) -> float:
     return allee.settle(allee.asymmetric_pair(d, alpha, s), [1, 1])[1]
 
 
-def limits(_: Effort) -> Findings:
+def limits(_: Sampling) -> Findings:
     """Supplement 1B: four formulas for special values of s, each computed in a second way."""
     thresholds = [allee.recovery_threshold(d) for d in MORTALITIES]
     minima = [
@@ -56,7 +56,7 @@ def limits(_: Effort) -> Findings:
     yield matches(claim, "1B, eqs. 73, 74", expected, found, within=1e-4)
 
 
-def isoclines(_: Effort) -> Findings:
+def isoclines(_: Sampling) -> Findings:
     """Fig. 5: the isoclines and equilibria under weak, moderate and strong density dependence."""
     d, alpha = 0.9, 0.5
     figure, panels = new_figure(1, 3, (3.5, 3.5))
@@ -75,10 +75,10 @@ def isoclines(_: Effort) -> Findings:
     caption = "Fig. 5. Isoclines at d = 0.9 and α1 = 0.5. Filled points are stable."
     yield Exhibit("fig-5", caption, data, figure)
     claim = "Coexistence is lost, then recovered, as s rises"
-    yield same_words(claim, "Fig. 5", [GLOBAL, NONE, LOCAL], outcomes)
+    yield same_words(claim, "Fig. 5", [GLOBAL, NO_COEXISTENCE, LOCAL], outcomes)
 
 
-def individuals(sampling: Effort) -> Findings:
+def individuals(sampling: Sampling) -> Findings:
     """Our addition: the pair of Fig. 5 simulated with individuals, at three carrying capacities."""
     factors, replicates = np.geomspace(4, 100, 7), sampling.size(20, 500)
     figure, [axes] = new_figure(size=(6, 3.8))

@@ -16,7 +16,7 @@ from meanfield.allee.pools import POOLS, pool_of_width
 from meanfield.base.fields import Array
 from seedrain.papers.aubier.maps import S_LABEL
 from seedrain.papers.claims import Claim, Origin, mean_above, mean_at_most, mean_below
-from seedrain.papers.parts import Effort, Exhibit, Findings
+from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.report.style import new_figure
 
 _SPECIES = 100
@@ -77,7 +77,7 @@ def _has_shape_of_fig_7(name: str, source: str, found: Richness, origin: Origin)
     return mean_above(name, source, 0, changes, origin=origin, evidence=evidence)
 
 
-def richness(sampling: Effort) -> Findings:
+def richness(sampling: Sampling) -> Findings:
     """Fig. 7: all species start together, and strong density dependence lets more persist."""
     seeds = sampling.seeds(8, 500)
     found = _count_survivors(seeds, tuple(np.logspace(-1, 3, sampling.size(7, 13)).round(6)))
@@ -97,7 +97,7 @@ def richness(sampling: Effort) -> Findings:
             yield mean_above(claim, "Fig. 7", 0, _gain(table), evidence=evidence)
 
 
-def assembly(sampling: Effort) -> Findings:
+def assembly(sampling: Sampling) -> Findings:
     """Fig. 7, supplement 9: fewer species persist if they arrive one by one, at low density."""
     seeds = sampling.seeds(5, 50)
     factors = tuple(np.logspace(-1, 3, sampling.size(3, 13)).round(6))
@@ -139,7 +139,7 @@ def assembly(sampling: Effort) -> Findings:
     )
 
 
-def other_ranges(sampling: Effort) -> Findings:
+def other_ranges(sampling: Sampling) -> Findings:
     """Fig. 7, supplement 1: the result is the same if the species differ less, or more."""
     seeds = sampling.seeds(8, 500)
     curves = {
@@ -156,7 +156,7 @@ def other_ranges(sampling: Effort) -> Findings:
         yield _has_shape_of_fig_7(claim, "Fig. 7, supplement 1", found, "paper")
 
 
-def other_responses(sampling: Effort) -> Findings:
+def other_responses(sampling: Sampling) -> Findings:
     """Our addition: Fig. 7 with other forms of D(n), the factor by which mortality falls."""
     seeds = sampling.seeds(8, 500)
     draws = {

@@ -25,9 +25,9 @@ from meanfield.stages.invasion import (
     single_rate_models,
 )
 from meanfield.stages.pools import INTERSPECIFIC_MEAN, INTERSPECIFIC_SD, POOLS
+from seedrain.base.palette import GREY, species_colours
 from seedrain.papers.claims import mean_above, mean_at_most, mean_below, mean_matches
-from seedrain.papers.parts import Effort, Exhibit, Findings
-from seedrain.report.palette import GREY, species_colours
+from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.report.style import may_be_log, new_figure
 
 _VARIATIONS = ("small", "average", "high")  # of the vital rates among species, as in Table A1
@@ -48,7 +48,7 @@ def _draw_histogram(axes: Axes, test: stages.PermutationTest) -> list[tuple[int,
     return [(test.observed, value, count) for value, count in zip(values, counts, strict=True)]
 
 
-def histograms(sampling: Effort) -> Findings:
+def histograms(sampling: Sampling) -> Findings:
     """Figs. 3 and S5: a permutation test of one community for each size and variation."""
     permutations, seed = sampling.size(30, 200), sampling.seed
     for number, competitors in _COMPETITORS_BY_FIGURE.items():
@@ -80,7 +80,7 @@ def _gains(pool: str, sizes: tuple[int, ...], seeds: list[int], **parameters: st
     return np.mean([[gain(species, seed) for seed in seeds] for species in sizes], axis=0)
 
 
-def richness(sampling: Effort) -> Findings:
+def richness(sampling: Sampling) -> Findings:
     """Section 3.3: test the conclusions from Figs. 3 and S5 on many independent communities."""
     seeds = sampling.seeds(40, 500)
     method = f"{_GAIN}, over 5, 10 and 40 species with {len(seeds)} communities each."
@@ -103,7 +103,7 @@ def richness(sampling: Effort) -> Findings:
         )
 
 
-def structure(sampling: Effort) -> Findings:
+def structure(sampling: Sampling) -> Findings:
     """Table A1, Figs. A2 and A3: the random communities, and their opposite hierarchies."""
     rows = [{"variation": kind, **POOLS[f"bardon-{kind}"].keywords} for kind in _VARIATIONS]
     caption = "Table A1. What differs between the random communities."
@@ -164,7 +164,7 @@ def _rate_turns_negative(p: StagesParameters, start: Array, stretch: float) -> b
     return solve(stages.StagesEquations(stretched), start, [50]).stop is not None
 
 
-def convergence(sampling: Effort) -> Findings:
+def convergence(sampling: Sampling) -> Findings:
     """Fig. A2: test whether the paper's 3,000 steps are enough, by running twice as many."""
     communities = [random_pool("bardon-small", 40, seed) for seed in sampling.seeds(120, 1000)]
     early, late = (
@@ -202,7 +202,7 @@ def _pair_outcome_shares(p: StagesParameters) -> pd.Series:
     return shares
 
 
-def reciprocal_exclusion(sampling: Effort) -> Findings:
+def reciprocal_exclusion(sampling: Sampling) -> Findings:
     """Figs. A4 to A7: pairs in which one species wins by fertility, and the other by survival."""
     seeds, rng = sampling.seeds(100, 1000), sampling.rng()
     correlated = [random_pool("bardon-small", 40, seed)[0] for seed in seeds[:10]]

@@ -15,10 +15,10 @@ from scipy.stats import binomtest
 from meanfield import solve
 from meanfield.base.fields import Array
 from meanfield.stages import StagesEquations, StagesParameters
+from seedrain.base.palette import PALETTE
 from seedrain.papers.bardon.pairs import SETS, parameter_set
 from seedrain.papers.claims import same_words
-from seedrain.papers.parts import Effort, Exhibit, Findings
-from seedrain.report.palette import PALETTE
+from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.report.style import may_be_log, new_figure
 
 _HISTORIES: dict[str, dict[str, Any]] = {
@@ -53,7 +53,7 @@ def _iterate_one_species(p: StagesParameters) -> tuple[pd.DataFrame, list[str]]:
     return table, cycling
 
 
-def life_histories(_: Effort) -> Findings:
+def life_histories(_: Sampling) -> Findings:
     """Figs. S2 and S3 for one species, and Fig. S4 for pairs."""
     for number, competitors, expected in (
         ("S2", "adults", ["sa = 0, γ = 1 from (50, 50)", "sa = 0, γ = 1 from (0, 50)"]),
@@ -98,7 +98,7 @@ def life_histories(_: Effort) -> Findings:
     yield same_words("Life histories in which a pair can cycle", "Fig. S4", expected, cycling, "; ")
 
 
-def individuals(sampling: Effort) -> Findings:
+def individuals(sampling: Sampling) -> Findings:
     """Our addition: the probability that each pair of Table 1 persists, against the area."""
     areas, replicates, rows = np.geomspace(0.1, 10, 7), sampling.size(60, 1000), []
     figure, [axes] = new_figure(size=(6, 3.8))

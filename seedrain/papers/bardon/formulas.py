@@ -11,12 +11,12 @@ import numpy as np
 from meanfield import stages
 from seedrain.papers.bardon.pairs import equilibrium, parameter_set
 from seedrain.papers.claims import ITERATION_ERROR, ROUNDING_ERROR, matches
-from seedrain.papers.parts import Effort, Findings
+from seedrain.papers.experiments import Findings, Sampling
 
 _DETERMINANT_ERROR = 1e-12  # The determinants are far below 1, and so is their rounding error.
 
 
-def misprints(_: Effort) -> Findings:
+def misprints(_: Sampling) -> Findings:
     """Eqs. 13, S24 and A15 for one species, and Supplement A for the equilibria of two."""
     p = parameter_set(1)
     for competitors, source in (("adults", "eq. 13"), ("same-stage", "eq. S24")):

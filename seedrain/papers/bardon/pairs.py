@@ -15,6 +15,7 @@ from meanfield import find_equilibrium, solve, stages
 from meanfield.base.fields import Array
 from meanfield.stages import StagesEquations, StagesParameters
 from meanfield.stages.invasion import single_rate_models
+from seedrain.base.palette import PALETTE
 from seedrain.papers.claims import (
     ITERATION_ERROR,
     ROUNDING_ERROR,
@@ -23,9 +24,8 @@ from seedrain.papers.claims import (
     matches,
     same_words,
 )
-from seedrain.papers.parts import Effort, Exhibit, Findings
+from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.registry.insights.stages import draw_domains
-from seedrain.report.palette import PALETTE
 from seedrain.report.style import new_figure
 from seedrain.report.symbols import subscripted
 from seedrain.scenarios.loading import load_scenario
@@ -62,7 +62,7 @@ def _max_alpha(p: StagesParameters) -> Array:
     return stages.invasion_boundaries(p)[_OFF_DIAGONAL]
 
 
-def tables(_: Effort) -> Findings:
+def tables(_: Sampling) -> Findings:
     """Tables 1 and 2: each set's parameters, equilibrium, invasion criteria and outcome."""
     table_1, table_2, kinds = [], [], []
     for number in SETS:
@@ -113,7 +113,7 @@ def _corrections_to_set_3(totals: Array, r_alpha: Array, r_beta: Array) -> Findi
     )
 
 
-def domains(sampling: Effort) -> Findings:
+def domains(sampling: Sampling) -> Findings:
     """Figs. 1 and S1: the outcome of competition over α12 and α21, for three values of β."""
     table_1_betas = [parameter_set(n).survival_competition[_OFF_DIAGONAL] for n in SETS]
     table_s1_betas = np.array([(0.06, 0.06), (0.11, 0.05), (0.12, 0.12)])
@@ -176,7 +176,7 @@ def _criterion_predicts_invasion(p: StagesParameters, rng: np.random.Generator) 
     return (later > earlier) == (stages.invasion_criteria(p)[0, 1] > 1)
 
 
-def sensitivities(_: Effort) -> Findings:
+def sensitivities(_: Sampling) -> Findings:
     """Figs. 2 and A1: how the equilibrium responds to each parameter, and how far each may move."""
     results = [stages.sensitivity(parameter_set(n), equilibrium(parameter_set(n))) for n in SETS]
     labels, ticks = subscripted(results[0].names), np.arange(len(results[0].names))

@@ -3,8 +3,8 @@
 The text is a draft supplement without figures, so all of these figures are ours.
 """
 
+from seedrain.papers.experiments import Paper
 from seedrain.papers.hatton import abundances, identical, stability
-from seedrain.papers.parts import Paper
 
 PAPER = Paper(
     'Hatton and others (2022), draft supplement to "Diversity begets stability"',

@@ -11,15 +11,15 @@ import pandas as pd
 
 from meanfield import sublinear
 from seedrain.papers.claims import ITERATION_ERROR, mean_matches
+from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.papers.hatton.stability import MEAN_INTERACTION, equilibrium
-from seedrain.papers.parts import Effort, Exhibit, Findings
 from seedrain.report.style import new_figure
 
 _NOT_IN_DRAFT = "Not from the draft, where this section is empty."
 _K = 0.75  # the exponent of growth, which is the model's default
 
 
-def cavity(sampling: Effort) -> Findings:
+def cavity(sampling: Sampling) -> Findings:
     """Section A.3.1 and eq. A.17: compare the cavity solution with solved communities."""
     species, communities, rng = 200, sampling.size(20, 200), sampling.rng()
     finite_size = 1 / (1 - _K) / species  # the relative size of the terms that the theory omits
@@ -71,7 +71,7 @@ def cavity(sampling: Effort) -> Findings:
     yield Exhibit("cavity", f"{caption} {_NOT_IN_DRAFT}", pd.concat(tables), figure)
 
 
-def patterns(sampling: Effort) -> Findings:
+def patterns(sampling: Sampling) -> Findings:
     """Sections B.1 to B.5: five power laws have their predicted exponents."""
     species, seeds = sampling.size(200, 500), sampling.seeds(12, 30)
     repeats = [sublinear.macroecological_patterns(_K, species, seed) for seed in seeds]

@@ -14,7 +14,7 @@ from scipy.stats import sem
 from meanfield import sublinear
 from meanfield.sublinear import general_equilibrium, homogeneous_equilibrium
 from seedrain.papers.claims import always, matches
-from seedrain.papers.parts import Effort, Exhibit, Findings
+from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.report.style import new_figure
 
 _COMPETITION = 0.1  # A, or A_c: the effect of one species on another
@@ -28,7 +28,7 @@ def _leading_eigenvalue(species: int, abundance: float, **parameters: Any) -> fl
     return float(eigenvalues.real.max())
 
 
-def homogeneous(sampling: Effort) -> Findings:
+def homogeneous(sampling: Sampling) -> Findings:
     """Eqs. A.3 to A.10: the leading eigenvalue, and the number of species at which it is zero."""
     sizes, rows = range(2, 31), []
     figure, (left, right) = new_figure(1, 2, (4.7, 3.7))
@@ -91,7 +91,7 @@ def _random_community_obeys_eq_a10(rng: np.random.Generator) -> bool:
     return is_stable == ((species - 1) * (k - a) < (a + b - k) * a_s / _COMPETITION - b)
 
 
-def individuals(sampling: Effort) -> Findings:
+def individuals(sampling: Sampling) -> Findings:
     """Our addition: the share of species that persist when individuals are simulated."""
     sizes, replicates = [3, 10, 30, 100, 300], sampling.size(12, 300)
     figure, [axes] = new_figure(size=(6, 3.8))

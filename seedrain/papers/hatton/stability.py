@@ -22,7 +22,7 @@ from seedrain.papers.claims import (
     mean_at_most,
     mean_matches,
 )
-from seedrain.papers.parts import Effort, Exhibit, Findings
+from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.registry.insights.sublinear import draw_boundary
 from seedrain.report.style import new_figure
 
@@ -49,7 +49,7 @@ def _outside_boundary(p: SublinearParameters) -> tuple[Array, float]:
     return sublinear.spectrum_level(p, x, values) < 1, np.mean(printed_level < 1)
 
 
-def spectrum(sampling: Effort) -> Findings:
+def spectrum(sampling: Sampling) -> Findings:
     """Eq. A.14: the bulk of the eigenvalues fills a predicted region of the complex plane."""
     species_drawn = sampling.size(300, 1000)
     species, communities = sampling.size(100, 300), sampling.size(20, 100)
@@ -103,7 +103,7 @@ def spectrum(sampling: Effort) -> Findings:
     yield Exhibit("spectrum", caption, pd.concat(tables), figure)
 
 
-def logistic_threshold(sampling: Effort) -> Findings:
+def logistic_threshold(sampling: Sampling) -> Findings:
     """Eq. A.15 with logistic growth: at May's critical σ, the bulk just reaches zero."""
     species, abundance, rng = 100, 0.1, sampling.rng()
     regulation = 1 / _CAPACITY - MEAN_INTERACTION  # r/K - μ
@@ -128,7 +128,7 @@ def logistic_threshold(sampling: Effort) -> Findings:
     )
 
 
-def diversity(sampling: Effort) -> Findings:
+def diversity(sampling: Sampling) -> Findings:
     """The title's claim: with more species, sublinear communities are more often stable."""
     sizes = [2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 45, 70, 100]
     if sampling.full:

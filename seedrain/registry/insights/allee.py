@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from meanfield import allee
-from meanfield.allee.asymmetric import GLOBAL, LOCAL, NONE
-from meanfield.base.arrays import TRACE
+from meanfield.allee.asymmetric import GLOBAL, LOCAL, NO_COEXISTENCE
+from meanfield.base.arrays import TINY
 from meanfield.base.fields import Array
 from meanfield.base.system import PerCapitaSystem
-from seedrain.report.insight import NOW, ROUNDING, Insight, Marker
-from seedrain.report.palette import shorten
+from seedrain.base.palette import shorten
+from seedrain.registry.insight import PRESENT_STATE_STYLE, ROUNDING, Insight, Marker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +36,7 @@ class IsoclineInsight(Insight):
             coexist = any(min(e.densities) > 0 for e in points)
             order = 1 if p.competition[0, 1] == 0 else -1
             return found | {
-                "coexistence": allee.pair_outcome(*pair) if coexist else NONE,
+                "coexistence": allee.pair_outcome(*pair) if coexist else NO_COEXISTENCE,
                 "competition_limit": allee.competition_limit(d, s),
                 "invasion_limit": allee.invasion_limit(d, s),
                 "recovery_threshold": allee.recovery_threshold(d),
@@ -59,14 +59,14 @@ class IsoclineInsight(Insight):
         ends = pair.equilibria[:1] + ([state] if state is not None and state.all() else [])
         growth = [self._growth(end) for end in ends]
         if growth and min(growth) < -ROUNDING:
-            if pair.outcome != NONE:
+            if pair.outcome != NO_COEXISTENCE:
                 return pair.outcome
             return GLOBAL if self._both_invade() else LOCAL
-        return "neutral" if len(pair.equilibria) > 1 and min(growth) < 1e-6 else NONE
+        return "neutral" if len(pair.equilibria) > 1 and min(growth) < 1e-6 else NO_COEXISTENCE
 
     def _both_invade(self) -> bool:
         residents = allee.settle(self.parameters, np.eye(2))
-        rates = allee.AlleeEquations(self.parameters).growth(residents + TRACE)
+        rates = allee.AlleeEquations(self.parameters).growth(residents + TINY)
         return bool((rates[[0, 1], [1, 0]] > 0).all())
 
     def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
@@ -77,7 +77,11 @@ class IsoclineInsight(Insight):
         if self.equilibrium is not None:
             axes.plot(*self.equilibrium, "ko", clip_on=False, zorder=4)
         axes.set_title("Isoclines; ● is the equilibrium" + (", × now" if live else ""))
-        return (axes.plot([], [], **NOW)[0], lambda now: (now[:1], now[1:])) if live else None
+        return (
+            (axes.plot([], [], **PRESENT_STATE_STYLE)[0], lambda now: (now[:1], now[1:]))
+            if live
+            else None
+        )
 
     def _asymmetric_pair(self) -> tuple[float, float, float] | None:
         """The mortality d, competition α1 and density factor s, if the pair follows the paper's eq.

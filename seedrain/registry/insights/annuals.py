@@ -8,8 +8,8 @@ import numpy as np
 
 from meanfield.annuals import growth_when_rare, seeds_alone
 from meanfield.base.fields import Array
-from seedrain.report.insight import ROUNDING, Insight, Marker
-from seedrain.report.palette import short_names
+from seedrain.base.palette import short_names
+from seedrain.registry.insight import ROUNDING, Insight, Marker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

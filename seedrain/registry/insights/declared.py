@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from meanfield.base.system import MOST_DENSE
-from meanfield.methods.rarity import growth_at_state
-from seedrain.report.insight import Insight
+from meanfield.base.system import MAX_DENSE
+from meanfield.methods.invasion_growth import growth_at_state
+from seedrain.registry.insight import Insight
 
 _MAX_SLOPE = 1e30
 """A larger slope at zero is really infinite. It is finite only since densities are kept above 0."""
@@ -25,7 +25,7 @@ class GrowthInsight(Insight):
     def findings(self) -> dict[str, Any]:
         """The growth rates. There are none if there is immigration, or if a total is conserved."""
         system, empty = self.equations, np.zeros(self.equations.shape)
-        if empty.size > MOST_DENSE or len(system.conserved()):
+        if empty.size > MAX_DENSE or len(system.conserved()):
             return {}
         with np.errstate(all="ignore"):
             jacobian = system.jacobian(empty)

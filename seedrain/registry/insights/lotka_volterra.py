@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from meanfield.base.fields import Array
-from seedrain.report.insight import ROUNDING, Insight
+from seedrain.registry.insight import ROUNDING, Insight
 
 
 class FeasibilityInsight(Insight):

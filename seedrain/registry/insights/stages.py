@@ -13,10 +13,10 @@ import numpy as np
 
 from meanfield import stages as s
 from meanfield.base.fields import Array
-from meanfield.methods.equilibria import growth_of
+from meanfield.methods.equilibria import fastest_growth
 from meanfield.stages.invasion import COEXISTENCE, FIRST_WINS, SECOND_WINS
-from seedrain.report.insight import NOW, ROUNDING, Insight, Marker
-from seedrain.report.palette import short_names
+from seedrain.base.palette import short_names
+from seedrain.registry.insight import PRESENT_STATE_STYLE, ROUNDING, Insight, Marker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,7 +95,7 @@ class InvasionInsight(Insight):
             return super().draw(axes, colours, live)
         top = 1.6 * max(*limits, *actual, 0.01)
         draw_domains(axes, limits, top, colours, short_names(self.names, 14))
-        axes.plot(*actual[::-1], clip_on=False, **NOW)
+        axes.plot(*actual[::-1], clip_on=False, **PRESENT_STATE_STYLE)
         axes.legend(loc="upper right", fontsize=8, frameon=True, framealpha=0.9)
         axes.set_title("Invasion domains; × is this community")
         return None
@@ -123,7 +123,7 @@ def _is_stable_alone(p: s.StagesParameters) -> Array:
             state, own = np.outer(np.arange(p.species) == i, alone), slice(2 * i, 2 * i + 2)
             with np.errstate(all="ignore"):
                 jacobian = equations.jacobian(state)[own, own]
-            is_stable = growth_of(equations, np.linalg.eigvals(jacobian)) < -ROUNDING
+            is_stable = fastest_growth(equations, np.linalg.eigvals(jacobian)) < -ROUNDING
             stable[i] = is_stable or not alone.any()
     return stable
 

@@ -12,7 +12,7 @@ import numpy as np
 from meanfield import sublinear
 from meanfield.base.fields import Array
 from meanfield.sublinear.spectrum import interaction_moments, is_main_model
-from seedrain.report.insight import Insight, Marker
+from seedrain.registry.insight import Insight, Marker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

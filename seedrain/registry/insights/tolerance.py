@@ -14,8 +14,8 @@ import numpy as np
 from meanfield import tolerance
 from meanfield.base.fields import Array
 from meanfield.tolerance.equilibrium import stable_occupancies
-from seedrain.report.insight import ROUNDING, Insight, Marker
-from seedrain.report.palette import PALETTE, short_names
+from seedrain.base.palette import PALETTE, short_names
+from seedrain.registry.insight import ROUNDING, Insight, Marker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

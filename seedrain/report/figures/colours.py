@@ -21,7 +21,7 @@ from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
 from meanfield.base.fields import Array
-from seedrain.report.palette import GREY, PALETTE
+from seedrain.base.palette import GREY, PALETTE
 
 _MARKERS = "os^Dv*PX<>ph"
 _GREYS = (0.08, 0.68, 0.42, 0.55, 0.22, 0.6, 0.0, 0.5, 0.33, 0.58, 0.15, 0.45)

@@ -17,7 +17,7 @@ from matplotlib.quiver import Quiver
 from matplotlib.text import Annotation
 
 from meanfield.base.fields import Array
-from seedrain.report.insight import Insight, Marker
+from seedrain.registry.insight import Insight, Marker
 from seedrain.report.style import styled
 from seedrain.report.viewer.encoding import rounded
 from seedrain.report.viewer.scene import Message

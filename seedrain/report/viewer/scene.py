@@ -12,7 +12,7 @@ import numpy as np
 from abm.base.engine import Engine
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
-from seedrain.report.palette import PALETTE, short_names, shorten
+from seedrain.base.palette import PALETTE, short_names, shorten
 from seedrain.report.viewer.encoding import rounded, to_base64
 from seedrain.scenarios.scenario import Scenario
 

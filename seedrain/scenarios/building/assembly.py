@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from abm.base.habitats import Habitats
-from abm.base.setup import MOST_INDIVIDUALS, Setup, Space
+from abm.base.setup import MAX_INDIVIDUALS, Setup, Space
 from meanfield.base.fields import Array, Parameters
 from meanfield.declared.parameters import LifeCycle
 from seedrain.readers.unused import still_unused
@@ -18,7 +18,7 @@ from seedrain.scenarios.building.rule_checks import check_rules
 from seedrain.scenarios.building.self_transitions import check_self_transitions
 from seedrain.scenarios.building.timeline import read_introductions, record_times
 from seedrain.scenarios.reading.schema import Top
-from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.resolving.kernels import check_own_density
 from seedrain.scenarios.resolving.parameters import build_parameters
 from seedrain.scenarios.resolving.values import Resolved
@@ -80,7 +80,7 @@ def _setup(resolved: Resolved, source: Source) -> Setup[Any]:
         habitat = habitats.on_map(terrain.ranked)
         stress = terrain.stress if parameters.feels_stress else None
         space = Space(habitat, terrain.dispersal, terrain.wrap, terrain.neighbourhood, stress)
-    ceiling = top.ceiling or MOST_INDIVIDUALS
+    ceiling = top.ceiling or MAX_INDIVIDUALS
     setup = Setup(parameters, resolved.size, initial, habitats, space, ceiling)
     return replace(
         setup,
@@ -132,11 +132,11 @@ def _document_to_store(
         exclude_none=True, exclude={"species", "parameters", "space", "sweep", "environment"}
     )
     document |= {"seed": seed, "size": resolved.size, "time": times[-1].item()}
-    document["species"] = plain({"name": resolved.species.names, **resolved.species.traits})
+    document["species"] = plain_copy({"name": resolved.species.names, **resolved.species.traits})
     settings = {key: parameters.value(key) for key in resolved.model.settings}
     if "habitats" in resolved.settings:  # Store the shares as given: another size rounds them anew.
         settings["habitats"] = resolved.settings["habitats"]
-    document["parameters"] = plain(settings)
+    document["parameters"] = plain_copy(settings)
     if resolved.terrain:
         document["space"] = resolved.terrain.document
         if resolved.model.on_sites:

@@ -7,7 +7,7 @@ difference between the individuals and the equations.
 import numpy as np
 
 from abm.base.habitats import Habitats, RankedStress
-from abm.base.setup import MOST_INDIVIDUALS
+from abm.base.setup import MAX_INDIVIDUALS
 from abm.space.filling import fill_evenly, fill_with
 from meanfield.base.fields import Array
 from seedrain.base.notices import Notice
@@ -69,8 +69,8 @@ def starting_counts(
     absent = np.full(shape[0], 0.0 if given else model.default_initial)
     asked = np.stack([species.traits.get(key, absent) for key in model.initial], axis=1)
     key = f"species.{(given or list(model.initial))[0]}"
-    if asked.sum() * size > MOST_INDIVIDUALS:
-        problem = f"that makes more than {MOST_INDIVIDUALS:g} individuals; lower it, or the size"
+    if asked.sum() * size > MAX_INDIVIDUALS:
+        problem = f"that makes more than {MAX_INDIVIDUALS:g} individuals; lower it, or the size"
         raise source.refusal(key, problem)
     counts = np.rint(asked * size).astype(np.int64)[:, :, None]
     if model.on_sites:

@@ -6,7 +6,7 @@ import numpy as np
 
 from meanfield.base.local import Breakdown
 from meanfield.declared.expressions import names_in
-from meanfield.declared.parameters import MOST_IN_A_LITTER, DeclaredParameters
+from meanfield.declared.parameters import MAX_LITTER_SIZE, DeclaredParameters
 from seedrain.base.errors import InputError, refusal
 from seedrain.base.notices import Notice
 from seedrain.scenarios.maps import start_on_map, stress_equations_of
@@ -44,8 +44,8 @@ def _check_start(scenario: Scenario) -> None:
             problem = f"it is {k.min():.4g}; give a value above 0, or none for Poisson"
             raise refusal(f"{place}.dispersion", problem)
         litter = parameters.amount(rule.litter) if rule.litter else np.ones(1)
-        if not ((litter == np.rint(litter)) & (litter >= 1) & (litter <= MOST_IN_A_LITTER)).all():
-            raise refusal(f"{place}.count", f"give a whole number from 1 to {MOST_IN_A_LITTER:,}")
+        if not ((litter == np.rint(litter)) & (litter >= 1) & (litter <= MAX_LITTER_SIZE)).all():
+            raise refusal(f"{place}.count", f"give a whole number from 1 to {MAX_LITTER_SIZE:,}")
     if violation := scenario.equations.violation(scenario.start):
         raise _start_refusal(scenario, violation.species, violation.what)
     if setup.space and setup.space.stress is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from abm.base.setup import Arrival, Setup
 from meanfield.base.fields import Array
 from seedrain.base.errors import suggest
-from seedrain.base.limits import MOST_RECORDS
+from seedrain.base.limits import MAX_RECORDS
 from seedrain.readers.names import positions
 from seedrain.registry.model import Model
 from seedrain.scenarios.reading.schema import IntroductionTable, Top, parse
@@ -23,8 +23,8 @@ def record_times(top: Top, continuous: bool, source: Source) -> Array:
     records.
     """
     every = top.record_every or (_round_down(top.time / 100) if continuous else 1)
-    if top.time / every > MOST_RECORDS:
-        problem = f"that makes more than {MOST_RECORDS:,} records; shorten it or raise record_every"
+    if top.time / every > MAX_RECORDS:
+        problem = f"that makes more than {MAX_RECORDS:,} records; shorten it or raise record_every"
         raise source.refusal("time", problem)
     if continuous:
         # The factor and the 12 digits remove rounding errors, such as 3 * 0.1 > 0.3.

@@ -10,7 +10,7 @@ ENDED = "ended"
 """The code of the incident in which a model sets `running = False`."""
 
 
-def cuts_short(scenario: Scenario, incident: Incident) -> bool:
+def ended_early(scenario: Scenario, incident: Incident) -> bool:
     """Whether the model ended itself before the run's last record."""
     return incident.code == ENDED and bool(incident.time < scenario.times[-1])
 
@@ -19,7 +19,7 @@ def ending_warnings(
     scenario: Scenario, incidents: Mapping[int, Incident], runs: int
 ) -> list[Notice]:
     """A warning if any of the `runs` stopped early. `incidents` holds each run's, by its number."""
-    ends = [i.time for i in incidents.values() if cuts_short(scenario, i)]
+    ends = [i.time for i in incidents.values() if ended_early(scenario, i)]
     if not ends:
         return []
     text = (

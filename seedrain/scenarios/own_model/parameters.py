@@ -11,7 +11,7 @@ import numpy as np
 from meanfield.base.fields import Parameters
 from seedrain.base.errors import refusal, suggest
 from seedrain.scenarios.own_model.declaration import OwnModel, functions_of, is_continuous
-from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 
 _POSITIONAL_ARGUMENTS = {"make": ("size", "seed"), "read": ("model",), "map": ("x",), "ode": ("x",)}
 
@@ -48,7 +48,7 @@ def declared_values(own: OwnModel) -> Document:
         place = f"{own.name}: parameters.{name}"
         if not (isinstance(name, str) and name.isidentifier()):
             raise refusal(place, "give a name that an argument can have")
-        if not _kind(plain(value)):
+        if not _kind(plain_copy(value)):
             problem = f"{value!r:.80} cannot be stored in a result"
             raise refusal(place, f"{problem}; give a finite number, a bool, text, or a list")
         if not any(name in names for names in taken.values()):
@@ -56,14 +56,14 @@ def declared_values(own: OwnModel) -> Document:
             raise refusal(place, f"{problem}; add it to the arguments of make or of the equations")
     for key, names in taken.items():
         _check_call(own, key, names)
-    return dict(plain(own.parameters))
+    return dict(plain_copy(own.parameters))
 
 
 def checked_values(own: OwnModel, given: object, source: Source) -> Document:
     """The parameters after overrides. Each keeps its kind, and those left out keep their values."""
     if not isinstance(given, dict):
         raise source.refusal("parameters", "name the one to change, as in parameters.NAME")
-    values: Document = plain(own.parameters)
+    values: Document = plain_copy(own.parameters)
     for name, value in given.items():
         key = f"parameters.{name}"
         if name not in values:

@@ -9,7 +9,7 @@ from seedrain.base.paths import expand
 _PACKAGE = Path(__file__).parents[2]
 
 
-def shipped(folder: str) -> Path:
+def data_folder(folder: str) -> Path:
     """The path of a data folder: inside the package once installed, and beside it in a checkout."""
     return _PACKAGE / folder if (_PACKAGE / folder).is_dir() else _PACKAGE.parent / folder
 
@@ -30,4 +30,4 @@ def locate(scenario: str | os.PathLike[str]) -> Path:
 
 
 def ready_scenarios() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(shipped("runs").glob("*.toml"))}
+    return {path.stem: path for path in sorted(data_folder("runs").glob("*.toml"))}

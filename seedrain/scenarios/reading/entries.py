@@ -27,7 +27,7 @@ def is_index(part: str, names: Sequence[str]) -> bool:
     return part.removeprefix(BY_INDEX).isdecimal() and part not in names
 
 
-def index_in(part: str) -> int:
+def parse_index(part: str) -> int:
     """The index that a part of a key gives. The part must be an index, and not a name."""
     return int(part.removeprefix(BY_INDEX))
 
@@ -37,7 +37,7 @@ def as_index(index: int, names: Sequence[str]) -> str:
     return f"{BY_INDEX}{index}" if str(index) in names else str(index)
 
 
-def as_stored(key: str, names: Sequence[str]) -> str:
+def with_explicit_indices(key: str, names: Sequence[str]) -> str:
     """A key from a stored scenario, with "index:" before each number that could also be a name.
 
     Earlier releases always took such a number for an index, and a stored scenario keeps its
@@ -74,7 +74,7 @@ def first_entry(
     for length in range(len(parts), 0, -1):
         text = ".".join(parts[:length])
         if is_index(text, names):
-            return index_in(text), parts[length:]
+            return parse_index(text), parts[length:]
         refuse_ambiguous(key, text, names, source)
         word = text if text in spelled else _unquoted_name(text)
         places = [n for n, name in enumerate(spelled) if name == word]

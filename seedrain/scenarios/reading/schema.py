@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from abm.base.setup import MOST_INDIVIDUALS
+from abm.base.setup import MAX_INDIVIDUALS
 from seedrain.base.errors import suggest
 from seedrain.readers.values import as_whole
 from seedrain.scenarios.reading.source import Source
@@ -39,7 +39,7 @@ class Top(Table):
     equations: Literal["mixed", "map", "clustered"] | None = None
     method: Literal["exact", "leap"] = "exact"
     leap_error: Annotated[float, Field(ge=1e-6, le=0.2)] = 0.01
-    ceiling: Annotated[float, Field(ge=1, le=MOST_INDIVIDUALS)] | None = None
+    ceiling: Annotated[float, Field(ge=1, le=MAX_INDIVIDUALS)] | None = None
     clock: object = None
     stages: object = None
     rules: object = None

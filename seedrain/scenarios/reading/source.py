@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from seedrain.base.errors import InputError, refusal
-from seedrain.base.limits import MOST_CELLS
+from seedrain.base.limits import MAX_CELLS
 from seedrain.base.notices import Code, Notice
 from seedrain.base.paths import expand
 from seedrain.readers.names import fold
@@ -51,7 +51,7 @@ class Source:
     has_drawn: bool = False
     """Whether any trait or parameter was drawn at random from `seed`."""
     engine: str = "fast"
-    most_cells: int = MOST_CELLS
+    most_cells: int = MAX_CELLS
     model: Model | None = None
     """The model, if it came with the scenario and need not be looked up."""
 
@@ -165,18 +165,18 @@ def parse_document(file: InputFile, source: Source) -> Document:
         raise refusal(source.label, f"this is not valid TOML: {error}; {remedy}") from None
 
 
-def plain(value: Any) -> Any:
+def plain_copy(value: Any) -> Any:
     """A copy of `value` in the types that TOML gives. Maps stay arrays: they can be large."""
     if type(value) in (float, int, str):
         return value
     if isinstance(value, Mapping):
         return {
-            key: item if key == "stress" and isinstance(item, np.ndarray) else plain(item)
+            key: item if key == "stress" and isinstance(item, np.ndarray) else plain_copy(item)
             for key, item in value.items()
             if item is not None
         }
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [plain_copy(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value

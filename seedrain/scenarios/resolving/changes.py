@@ -26,7 +26,7 @@ from seedrain.scenarios.reading.entries import (
     refuse_ambiguous,
 )
 from seedrain.scenarios.reading.schema import Draw, MatrixFile, TraitFile
-from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.resolving.columns import Subset, TraitColumn, is_file_table
 from seedrain.scenarios.resolving.model import model_so_far
 from seedrain.scenarios.resolving.parameters import matrix_labels
@@ -220,7 +220,7 @@ def _entry_equals(values: Any, indices: list[str], value: object) -> bool:
         if not (isinstance(values, list) and index < len(values)):
             return False
         values = values[index]
-    return _is_same(values, plain(value))
+    return _is_same(values, plain_copy(value))
 
 
 def _is_same(old: object, new: object) -> bool:
@@ -276,7 +276,7 @@ def _set(document: Document, source: Source, key: str, value: object) -> None:
         slot = _slot(node, parts.pop(0), source, key)
         node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]
     last = ".".join(parts)
-    slot, new = _slot(node, last, source, key), plain({last: value}).get(last)
+    slot, new = _slot(node, last, source, key), plain_copy({last: value}).get(last)
     old = node.get(slot) if isinstance(node, dict) else node[slot]
     if not _is_same(old, new):
         source.unchanged -= {key}
@@ -284,7 +284,7 @@ def _set(document: Document, source: Source, key: str, value: object) -> None:
         source.unchanged |= {key}
     node[slot] = new
     source.overridden.append(key)
-    source.prefer_working_folder(plain(value))
+    source.prefer_working_folder(plain_copy(value))
 
 
 def _slot(node: Any, part: str, source: Source, key: str) -> Any:

@@ -11,7 +11,7 @@ from meanfield.base.kernels import PROFILES, Kernel
 from meanfield.meadow.parameters import MeadowParameters
 from meanfield.sublinear.parameters import SublinearParameters
 from seedrain.base.errors import suggest
-from seedrain.base.limits import LONGEST_REACH
+from seedrain.base.limits import MAX_REACH
 from seedrain.readers.maps import read_weights
 from seedrain.scenarios.reading.schema import KernelInCells, KernelTable, parse
 from seedrain.scenarios.reading.source import Source
@@ -108,8 +108,8 @@ class KernelReader:
         elif not all(side % 2 for side in weights.shape):
             problem = "{} x {} weights have no middle; ".format(*weights.shape)
             problem += "add zeros, to make the numbers of rows and of columns odd"
-        elif max(weights.shape) // 2 > LONGEST_REACH:
-            problem = f"these reach further than {LONGEST_REACH:,} cells; leave out the furthest"
+        elif max(weights.shape) // 2 > MAX_REACH:
+            problem = f"these reach further than {MAX_REACH:,} cells; leave out the furthest"
         elif len(wrong := np.argwhere(~((weights >= 0) & (weights <= 1e100)))):
             problem = "row {}, column {} holds ".format(*wrong[0] + 1)
             problem += f"{weights[*wrong[0]]:g}; give finite numbers, of 0 or more"
@@ -132,8 +132,8 @@ class KernelReader:
         share, size = kernel.width / max(self.grid), self.lengths.size
         could_be_length = in_cells and size is not None and 1 < size.height <= kernel.width
         is_surely_length = self.lengths.is_raster and could_be_length and share > 1
-        if kernel.width > LONGEST_REACH or (is_surely_length and kernel.reach > LONGEST_REACH):
-            problem = f"this kernel reaches further than {LONGEST_REACH:,} cells"
+        if kernel.width > MAX_REACH or (is_surely_length and kernel.reach > MAX_REACH):
+            problem = f"this kernel reaches further than {MAX_REACH:,} cells"
             unit = "widths count cells, so " if in_cells else ""
             raise self.source.refusal(key, f'{problem}; {unit}narrow it or use "global".{hint}')
         # The tail is summed over at least 1,000 cells a side, however narrow the map is.

@@ -21,7 +21,7 @@ from meanfield.declared.expressions import (
 )
 from meanfield.declared.parameters import STRESS, Declaration
 from seedrain.base.errors import InputError, suggest
-from seedrain.base.limits import MOST_RULES, MOST_STAGES
+from seedrain.base.limits import MAX_RULES, MAX_STAGES
 from seedrain.registry.model import Model
 from seedrain.registry.shipped import DECLARED
 from seedrain.scenarios.reading.schema import check_keys, check_tables
@@ -88,15 +88,15 @@ def _life_cycle(cycle: Mapping[str, Any], source: Source) -> Declaration:
         problem = "this key is missing" if clock is None else f"{clock!r} is not an option"
         raise source.refusal("clock", f'{problem}; give "steps" or "continuous"')
     stages = ["n"] if stages is None else stages
-    if not (isinstance(stages, list) and 0 < len(stages) <= MOST_STAGES):
-        raise source.refusal("stages", f'give 1 to {MOST_STAGES} names, such as ["seed", "plant"]')
+    if not (isinstance(stages, list) and 0 < len(stages) <= MAX_STAGES):
+        raise source.refusal("stages", f'give 1 to {MAX_STAGES} names, such as ["seed", "plant"]')
     for n, name in enumerate(stages):
         taken = ("dead", STRESS, "tolerance", *FUNCTIONS, *stages[:n])
         if not (isinstance(name, str) and NAME.fullmatch(name)) or name in taken:
             problem = f"{name!r} is not one word, or has a meaning already"
             raise source.refusal("stages", f"{problem}; choose another name")
-    if not (isinstance(rules, list) and 0 < len(rules) <= MOST_RULES):
-        raise source.refusal("rules", f"give 1 to {MOST_RULES} tables, each headed [[rules]]")
+    if not (isinstance(rules, list) and 0 < len(rules) <= MAX_RULES):
+        raise source.refusal("rules", f"give 1 to {MAX_RULES} tables, each headed [[rules]]")
     continuous, stages = clock == "continuous", tuple(stages)
     read = (read_rule(rule, n, stages, continuous, source) for n, rule in enumerate(rules, 1))
     return Declaration(continuous, stages, tuple(read))

@@ -5,7 +5,7 @@ is clear or `most_replicates` is reached. A resolved scenario holds these two nu
 word.
 """
 
-from seedrain.base.limits import MOST_TO_SETTLE
+from seedrain.base.limits import MAX_AUTO_REPLICATES
 from seedrain.scenarios.reading.schema import Top
 from seedrain.scenarios.reading.source import Document, Source
 
@@ -15,14 +15,14 @@ _FIRST_BATCH = Top.model_fields["replicates"].default
 def resolve_replicates(document: Document, source: Source) -> Document:
     """A document that has `most_replicates` if, and only if, the replicates were "auto"."""
     if document.get("replicates") == "auto":
-        return {"most_replicates": MOST_TO_SETTLE} | document | {"replicates": _FIRST_BATCH}
+        return {"most_replicates": MAX_AUTO_REPLICATES} | document | {"replicates": _FIRST_BATCH}
     if "most_replicates" in document:
         source.warn("key_unused", 'most_replicates has no effect unless replicates is "auto".')
         return {key: value for key, value in document.items() if key != "most_replicates"}
     return document
 
 
-def as_asked_for(resolved: Document) -> Document:
+def with_auto_replicates(resolved: Document) -> Document:
     """A resolved document with "auto" put back, so that it can be loaded again."""
     is_auto = "most_replicates" in resolved and resolved.get("replicates") == _FIRST_BATCH
     return resolved | {"replicates": "auto"} if is_auto else resolved

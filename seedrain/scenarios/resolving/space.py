@@ -21,7 +21,7 @@ from seedrain.scenarios.reading.schema import (
     SpaceTable,
     parse,
 )
-from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.resolving.kernels import KernelReader
 from seedrain.scenarios.resolving.lengths import LengthConverter
 
@@ -73,7 +73,7 @@ def read_space(
     else:
         stress = document["stress"] = raster.cells
     if georeference:
-        document["georeference"] = plain(asdict(georeference))
+        document["georeference"] = plain_copy(asdict(georeference))
     boundary = table.boundary or ("wrap" if pattern else "absorb")
     kernels = KernelReader(shape, boundary == "wrap", lengths, source)
     dispersal, document["dispersal"] = kernels.read_dispersal(table.dispersal, species)

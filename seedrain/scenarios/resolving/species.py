@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from meanfield import ParameterError
 from meanfield.base.fields import Array, Spec
 from seedrain.base.errors import listed, refusal
-from seedrain.base.limits import MOST_SPECIES
+from seedrain.base.limits import MAX_SPECIES
 from seedrain.readers.names import is_plain_name, order_of
 from seedrain.readers.tables import Table, read_table
 from seedrain.readers.values import as_whole
@@ -212,8 +212,8 @@ def _count_species(values: dict[str, Any], stated: Any, source: Source) -> int:
         if length != count:
             problem = f"this gives {length} species, but {usual} gives {count}"
             raise source.refusal(f"species.{key}", f"{problem}; give one value per species")
-    if not 1 <= count <= MOST_SPECIES:
-        problem = f"there are {count:,} species; give from 1 to {MOST_SPECIES:,}"
+    if not 1 <= count <= MAX_SPECIES:
+        problem = f"there are {count:,} species; give from 1 to {MAX_SPECIES:,}"
         raise source.refusal(f"species.{usual}", problem)
     return count
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abm.base.setup import MOST_AGENTS
+from abm.base.setup import MAX_AGENTS
 from seedrain.base import seeds
 from seedrain.base.errors import suggest
-from seedrain.base.limits import MOST_CELL_ENTRIES, MOST_CELLS
+from seedrain.base.limits import MAX_CELL_ENTRIES, MAX_CELLS
 from seedrain.registry.lookup import model_names
 from seedrain.registry.model import Model
 from seedrain.registry.shipped import DECLARED
@@ -111,7 +111,7 @@ def _size_and_terrain(
 def _max_cells(top: Top, model: Model, species: int, source: Source) -> int:
     """The largest map allowed. It is smaller where each cell keeps a number for each species."""
     is_global = (top.space or {}).get("neighbourhood", "global") == "global"
-    limit = MOST_CELLS if model.on_sites and is_global else MOST_CELL_ENTRIES // species
+    limit = MAX_CELLS if model.on_sites and is_global else MAX_CELL_ENTRIES // species
     if source.engine == "mesa":
-        limit = min(limit, MOST_AGENTS)
+        limit = min(limit, MAX_AGENTS)
     return min(limit, source.most_cells)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from seedrain.scenarios.reading.schema import check_keys
-from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 
 _TABLES = ("species", "parameters")
 _VALUE_KEYS = ("file", "random")
@@ -46,7 +46,7 @@ def with_year_defaults(document: Document, source: Source) -> Document:
         if same and all(any(f"{table}.{w}" in changes for w in same) for changes in of_types):
             given = document.get(table, {})
             if isinstance(given, dict) and given.keys().isdisjoint(same):
-                document[table] = given | {word: plain(value)}
+                document[table] = given | {word: plain_copy(value)}
     return document
 
 

@@ -17,8 +17,8 @@ from meanfield import Landscape
 from meanfield.base.fields import Array
 from meanfield.base.kernels import GLOBAL, Kernel
 from meanfield.base.local import Breakdown
-from meanfield.methods.maps.equations import MapEquations, born_of, staying_of
-from meanfield.methods.maps.landscape import weights_of
+from meanfield.methods.maps.equations import MapEquations, survivors_of, young_born
+from meanfield.methods.maps.landscape import kernel_weights
 
 _SHIFTS = {"north": (-1, 0), "south": (1, 0), "west": (0, -1), "east": (0, 1)}
 _OPPOSITES = {
@@ -66,9 +66,9 @@ def expectations_under(
     def before_dispersal(equations: MapEquations) -> tuple[Array, Array, Array | float]:
         density = equations.density(state)
         young, fates = equations.rates(density, state)
-        staying = staying_of(state, fates)
+        staying = survivors_of(state, fates)
         vacancy = equations.vacancy(state, staying)
-        return born_of(state, young), staying + equations.immigrants(density), vacancy
+        return young_born(state, young), staying + equations.immigrants(density), vacancy
 
     shared, ours = before_dispersal(truth), truth.landscape
     for alternative in alternatives:
@@ -92,7 +92,7 @@ def _wrong_kernels(kernel: Kernel, landscape: Landscape) -> Iterator[tuple[str, 
         yield "were local", Kernel("square", 2)
         return
     yield "reached further", GLOBAL
-    weights = weights_of(kernel, landscape.habitat.shape, landscape.wrap)
+    weights = kernel_weights(kernel, landscape.habitat.shape, landscape.wrap)
     if not weights.any():  # Everything leaves the map.
         return
     yield "were wider", _kernel(convolve(weights, np.ones((3, 3)), method="direct"))

@@ -27,13 +27,13 @@ from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.alternatives import alternative_landscapes, expectations_under
 from seedrain.statistics.residuals.steps import Steps, is_usable, phase_at, probe_fractions
-from seedrain.statistics.residuals.tally import Evidence, Tally, alone
 from seedrain.statistics.residuals.variances import (
     AtProbe,
     Deviations,
     VarianceTests,
     has_light_tails,
 )
+from seedrain.statistics.residuals.z_tests import Evidence, ZTestFamily, self_pairs
 
 _BATCH = 100_000
 """Steps are processed in batches of about this many covariances, which limits the memory."""
@@ -89,7 +89,9 @@ class MapTests:
         ]
         self._variances = VarianceTests(scenario, self._grid)
         self._by_region, self.by_cell, self._by_alternative = (
-            Tally("mean", alone(self._kinds), place, scenario.times, has_light_tails(scenario))
+            ZTestFamily(
+                "mean", self_pairs(self._kinds), place, scenario.times, has_light_tails(scenario)
+            )
             for place in (
                 lambda n, _: list(regions)[n],
                 lambda n, _: self._cell_name(n),

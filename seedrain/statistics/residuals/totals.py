@@ -42,7 +42,7 @@ Window = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class TotalsResult:
     """Arrays are (species, stage). P-values are corrected for all tests; NaN without one."""
 
     steps: int
@@ -73,7 +73,7 @@ class Sums(NamedTuple):
     steps: int
 
 
-def check_mean_totals(scenario: Scenario, engine: str, executor: Executor) -> Findings:
+def check_mean_totals(scenario: Scenario, engine: str, executor: Executor) -> TotalsResult:
     """Simulate a well-mixed scenario, and make this test alone."""
     replicates, task = scenario.document["replicates"], partial(_sum_run, scenario, engine)
     runs = map_ordered(task, range(replicates), executor)
@@ -107,7 +107,7 @@ def sum_steps(scenario: Scenario, run: Steps, blocks: int, windows: Sequence[Win
     )
 
 
-def randomisation_test(runs: Sequence[Sums], seed: int) -> Findings:
+def randomisation_test(runs: Sequence[Sums], seed: int) -> TotalsResult:
     _, *summaries = zip(*runs, strict=True)
     events, exposure, allowance, impossible, steps = (np.sum(part, axis=0) for part in summaries)
     blocks = np.concatenate([run.blocks for run in runs])
@@ -122,7 +122,7 @@ def randomisation_test(runs: Sequence[Sums], seed: int) -> Findings:
     strongest = np.abs(z).argmax(axis=-1)
     strongest_sum = np.take_along_axis(blocks.sum(axis=0), strongest[..., None], -1)[..., 0]
     plain = blocks[..., 0]
-    return Findings(
+    return TotalsResult(
         steps=int(steps),
         error=plain.sum(axis=0) / exposure,
         resolution=plain.std(axis=0) * np.sqrt(len(blocks)) / exposure,

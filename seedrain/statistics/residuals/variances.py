@@ -25,7 +25,7 @@ from seedrain.statistics.residuals.steps import (
     is_read_only_at_steps,
     systems_at,
 )
-from seedrain.statistics.residuals.tally import Tally, alone
+from seedrain.statistics.residuals.z_tests import ZTestFamily, self_pairs
 
 _MAX_PARTNERS = 7
 """Each kind is paired with this many later kinds, so that the work is not quadratic in kinds."""
@@ -77,7 +77,7 @@ def tested_pairs(kinds: int) -> Array:
     """(pair, 2): first each kind with itself, and then with others."""
     first, second = np.triu_indices(kinds, 1)
     others = np.stack([first, second], axis=1)[second - first <= _MAX_PARTNERS]
-    return np.concatenate([alone(kinds), others])
+    return np.concatenate([self_pairs(kinds), others])
 
 
 class VarianceTests:
@@ -104,9 +104,9 @@ class VarianceTests:
             self._regions.append(np.array([*regions.values()], dtype=float).T)
         times, is_exact = scenario.times, has_light_tails(scenario)
         self.families = [
-            Tally("variance", self.pairs[:kinds], lambda n, _: places[n], times, is_exact),
+            ZTestFamily("variance", self.pairs[:kinds], lambda n, _: places[n], times, is_exact),
             # A wrong mean of one kind widens its products with another, whose rules may be right.
-            Tally("covariance", self.pairs[kinds:], lambda n, _: places[n], times, False),
+            ZTestFamily("covariance", self.pairs[kinds:], lambda n, _: places[n], times, False),
         ]
 
     def add(self, starts: Array, deviations: Deviations) -> None:

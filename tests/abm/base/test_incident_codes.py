@@ -26,7 +26,7 @@ def test_equations_that_explode_are_unbounded(continuous):
 @pytest.mark.parametrize("engine", ["fast", "mesa"])
 @pytest.mark.parametrize(("competition", "code"), [(0, "unbounded"), (-0.2, "denominator")])
 def test_a_replicate_stops_with_a_code(engine, competition, code, monkeypatch):
-    monkeypatch.setattr("abm.mesa_base.community.MOST_AGENTS", 3000)
+    monkeypatch.setattr("abm.mesa_base.community.MAX_AGENTS", 3000)
     scenario = changed(
         PAIR, size=1, replicates=2, parameters={"fertility_competition": competition}
     )

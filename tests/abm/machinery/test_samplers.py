@@ -7,7 +7,7 @@ from scipy import stats
 from abm.base.jit import compiled
 from abm.machinery.inversion import MAX_MEAN, WORK_ROWS, small_binomials, small_poissons
 from abm.machinery.samplers import BLOCK, binomials, binomials_at, new_sampler, poissons
-from abm.machinery.splitmix import fill
+from abm.machinery.splitmix import fill_bits
 from tests.support.comparisons import LEVEL
 
 BLOCKS = 400
@@ -63,7 +63,7 @@ def inverted(trials, probability, mean):
     words = np.empty(cells, np.uint64)
     small_binomials(trials, trials.max(), probability, counts, work, key)
     small_poissons(mean, counts, work, key)
-    fill(words, key, 0)
+    fill_bits(words, key, 0)
     return trials, counts, words / 2.0**64
 
 

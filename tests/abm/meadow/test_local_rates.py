@@ -8,7 +8,7 @@ import pytest
 import seedrain
 from abm.base.jit import compiled
 from abm.meadow.local_rates import LocalRates
-from abm.meadow.vectors import power
+from abm.meadow.row_operations import power
 from abm.space.kernel_sums import local_area, spread
 
 HOLED = np.random.default_rng(1).random((9, 70))

@@ -11,7 +11,7 @@ from abm.base.setup import Space
 from abm.machinery.convolution import Convolution
 from abm.space import kernel_sums
 from meanfield.methods.maps.equations import MapEquations
-from meanfield.methods.maps.landscape import Landscape, Spread, weights_of
+from meanfield.methods.maps.landscape import Landscape, MapConvolution, kernel_weights
 from seedrain.scenarios.maps import landscape_of
 from tests.support.cases import ALLEE, ANNUAL, MEADOW, OVERLAPPING, STAGES, STRIP, SUBLINEAR, given
 from tests.support.comparisons import LEVEL, changed, p_mean, p_same, runs
@@ -45,7 +45,7 @@ def test_both_engines_and_the_equations_share_out_alike(kernel, wrap):
     plain = kernel_sums.spread(layer, kernel, space)
     landscape = Landscape(space.habitat, np.ones((1, 1)), 1, (kernel,), wrap=wrap)
     assert Convolution(kernel, space)(layer) == pytest.approx(plain, abs=1e-13)
-    assert Spread(kernel, landscape)(layer) == pytest.approx(plain, abs=1e-13)
+    assert MapConvolution(kernel, landscape)(layer) == pytest.approx(plain, abs=1e-13)
     cells, weights = kernel_sums.sources_of((1, 2), kernel, space)
     assert layer.take(cells) @ weights == pytest.approx(plain[1, 2])
 
@@ -91,7 +91,7 @@ def test_a_fat_tail_wraps_round_a_torus(grid):
     ],
 )
 def test_the_exponential_power_family_holds_the_older_kernels(shaped, plain):
-    first, second = (weights_of(kernel, (5, 6), False) for kernel in (shaped, plain))
+    first, second = (kernel_weights(kernel, (5, 6), False) for kernel in (shaped, plain))
     assert first == pytest.approx(second, rel=1e-5)
 
 

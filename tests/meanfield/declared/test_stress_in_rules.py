@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import seedrain
 from meanfield import establishment_probability, find_equilibrium
-from seedrain.analysis.invasibility.point import summarise
+from seedrain.analysis.invasibility.summary import summarise
 from tests.support.comparisons import LEVEL, changed
 from tests.support.declarations import MAMMAL, PERENNIAL, bears, becomes, declared
 

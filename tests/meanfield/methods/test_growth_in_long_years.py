@@ -7,7 +7,7 @@ import pytest
 
 import seedrain
 from meanfield import Introduction, System, noise_along, solve
-from seedrain.analysis.invasibility.point import summarise
+from seedrain.analysis.invasibility.summary import summarise
 from tests.support.declarations import bears, becomes, declared
 
 FECUNDITY = {"wet": [40, 5], "dry": [5, 30]}
@@ -91,8 +91,8 @@ def test_a_season_that_is_long_beside_the_rates_is_solved():
 
 
 def test_a_solver_that_gives_up_is_not_taken_for_biology(monkeypatch):
-    monkeypatch.setattr("meanfield.methods.traces._MAX_EXPLICIT_STEPS", 2)
-    monkeypatch.setattr("meanfield.methods.traces._MAX_IMPLICIT_STEPS", 2)
+    monkeypatch.setattr("meanfield.methods.rare_invaders._MAX_EXPLICIT_STEPS", 2)
+    monkeypatch.setattr("meanfield.methods.rare_invaders._MAX_IMPLICIT_STEPS", 2)
     found = summarise(seedrain.load_scenario(seasons(365)))
     assert "the solver failed" in found["pairs"][0]["note"]
     assert "numerical_failure" in [warning.code for warning in found["warnings"]]
@@ -101,7 +101,7 @@ def test_a_solver_that_gives_up_is_not_taken_for_biology(monkeypatch):
 
 
 def test_years_too_long_to_follow_are_named_as_that(monkeypatch):
-    monkeypatch.setattr("meanfield.methods.rarity._MAX_WORK", 1e4)
+    monkeypatch.setattr("meanfield.methods.invasion_growth._MAX_WORK", 1e4)
     found = summarise(seedrain.load_scenario(annuals(sequence=["wet", "dry"], interval=10**6)))
     assert found["pairs"][0]["outcome"] == "undecided"
     assert "within the limit on work" in found["pairs"][0]["note"]

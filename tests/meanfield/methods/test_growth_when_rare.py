@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import seedrain
-from meanfield.methods.rarity import growth_at_state
-from seedrain.analysis.establishment.criteria import regime_of
-from seedrain.analysis.establishment.residents import settle_residents
-from seedrain.analysis.invasibility.point import summarise
+from meanfield.methods.invasion_growth import growth_at_state
+from seedrain.analysis.establishment.criteria import growth_regime
+from seedrain.analysis.establishment.residents import find_residents
+from seedrain.analysis.invasibility.summary import summarise
 from tests.support.declarations import bears, becomes, declared
 
 
@@ -40,5 +40,5 @@ def test_the_regime_among_ricker_residents(r, gain, regime):
     rules = [bears("n", "n", mean="exp(r - sum(n))"), becomes("n", "dead", chance=1)]
     given = declared("steps", rules, {"r": [r, r + gain], "initial": 1}, size=1000, time=5)
     scenario = seedrain.load_scenario(given)
-    [residents] = settle_residents(scenario, 1).attractors
-    assert regime_of(scenario, residents, 1, turnover=1) == regime
+    [residents] = find_residents(scenario, 1).attractors
+    assert growth_regime(scenario, residents, 1, turnover=1) == regime

@@ -14,7 +14,7 @@ from meanfield import (
     noise_at_equilibrium,
 )
 from meanfield.base.system import Jumps
-from meanfield.methods.branching import RareLine
+from meanfield.methods.branching import BranchingProcess
 from tests.abm.tolerance.test_fluctuations import BIAS, SD
 from tests.support.cases import ALLEE, AT_ONCE, CASES, MEADOW, OVERLAPPING, STAGES, SUBLINEAR, given
 from tests.support.comparisons import LEVEL, TRIO, changed, p_mean, runs
@@ -152,7 +152,7 @@ def test_establishment_on_a_cycle_matches_kendalls_integral():
     equations, times = changed("invader").equations, np.arange(0, 200, 0.05)
     resident = 1 + np.sin(2 * np.pi * times / 10)
     states = np.stack([resident, 0 * resident], axis=1)[:200]
-    line = RareLine(equations, states, 1, 1e9, 0.05)
+    line = BranchingProcess(equations, states, 1, 1e9, 0.05)
     deaths = 0.75 * resident
     decay = np.exp(integrate.cumulative_trapezoid(deaths - 1, times, initial=0))
     assert line.growth() == pytest.approx(0.25)

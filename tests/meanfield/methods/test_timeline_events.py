@@ -10,9 +10,9 @@ import pytest
 
 import seedrain
 from meanfield import Introduction, noise_along, solve, solve_on_map
+from meanfield.methods.rare_invaders import Invaders
 from meanfield.methods.timeline import run_timeline
-from meanfield.methods.traces import Traces
-from meanfield.methods.underflow import underflows
+from meanfield.methods.underflow import find_underflows
 from seedrain.scenarios.maps import landscape_of, start_on_map
 from tests.support.declarations import bears, becomes, declared
 
@@ -86,7 +86,7 @@ def test_the_equations_on_a_map(clock, equations):
 def test_rare_invaders_and_their_residents(clock):
     scenario, growth, _ = linear(clock)
     system = scenario.equations
-    invaders = Traces(system, scenario.start[None], np.array([0, 0]), np.array([0, 1]))
+    invaders = Invaders(system, scenario.start[None], np.array([0, 0]), np.array([0, 1]))
     run_timeline(invaders, system, TIMES, lambda _: None, [Cull(2), Introduction(3, 1, 5)])
     factors = growth**3 * np.array([SURVIVAL, 1])
     assert invaders.pop_log_growth() == pytest.approx(np.log(factors))
@@ -99,7 +99,7 @@ def test_the_check_for_underflow(survival, is_wrong):
     rules = [bears("n", "n", mean="2 / (1 + n)"), becomes("n", "dead", chance=1)]
     scenario = seedrain.load_scenario(declared("steps", rules, {"initial": [1, 1]}, time=1))
     culls, suspects = [Cull(0, survival), Cull(1, survival)], np.array([True, False])
-    found = underflows(
+    found = find_underflows(
         scenario.equations, scenario.start, np.array([0, 1400]), culls, None, suspects
     )
     assert bool(found) == is_wrong

@@ -8,9 +8,9 @@ from scipy.optimize import brentq
 
 import seedrain
 from meanfield import solve
-from seedrain.analysis.establishment.prospects import crash_after_arrival
-from seedrain.analysis.invasibility.point import summarise
-from seedrain.analysis.invasibility.survey import survey
+from seedrain.analysis.establishment.forecasts import crash_after_arrival
+from seedrain.analysis.invasibility.communities import analyse_invasions
+from seedrain.analysis.invasibility.summary import summarise
 from seedrain.analysis.starts import allee_starts
 from tests.seedrain.commands.test_conclusions_are_checked import bad_years, codes
 from tests.support.declarations import bears, becomes, declared
@@ -65,7 +65,7 @@ def test_a_species_with_a_high_allee_threshold_is_found_to_last_alone():
     scenario = seedrain.load_scenario(
         declared("steps", rules, {"h": [0, 200], "a": [0.01, 0.001]}, time=60, size=2)
     )
-    found = survey(scenario)
+    found = analyse_invasions(scenario)
     level = brentq(lambda n: 2 * n / (200 + n) * math.exp(-n / 1000) - 0.5, 400, 5000)
     assert found.found.mean[found.alone(1)].sum() == pytest.approx(level, rel=1e-5)
     [pair] = summarise(scenario)["pairs"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import seedrain
-from seedrain.analysis.invasibility.point import summarise
+from seedrain.analysis.invasibility.summary import summarise
 from tests.support.declarations import bears, becomes, declared, on_map
 
 RICKER_PAIR = {

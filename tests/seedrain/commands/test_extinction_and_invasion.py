@@ -5,7 +5,7 @@ from scipy import optimize, stats
 import seedrain
 from abm.tolerance import Plant
 from seedrain.commands.extinction import exact
-from seedrain.statistics.intervals import count_interval, mean_interval, share_bounds
+from seedrain.statistics.intervals import count_interval, mean_interval, proportion_interval
 from tests.support.comparisons import LEVEL
 
 
@@ -37,17 +37,19 @@ def test_a_species_is_not_extinct_before_it_arrives():
 
 def test_unknown_trials_count_against_each_limit():
     fewest, most = (stats.binomtest(hits, 20).proportion_ci() for hits in (5, 9))
-    assert share_bounds(5, 4, 20) == pytest.approx((fewest.low, most.high))
+    assert proportion_interval(5, 4, 20) == pytest.approx((fewest.low, most.high))
 
 
 def test_richness_is_not_certain_where_all_runs_agree():
     low = count_interval(np.full(100, 3))[1]
-    assert 3 - low == pytest.approx(share_bounds(0, 0, 100)[1], rel=0.1)
+    assert 3 - low == pytest.approx(proportion_interval(0, 0, 100)[1], rel=0.1)
 
 
 def test_intervals_match_scipy():
     for hits in (0, 7, 20):
-        assert share_bounds(hits, 0, 20) == pytest.approx(stats.binomtest(hits, 20).proportion_ci())
+        assert proportion_interval(hits, 0, 20) == pytest.approx(
+            stats.binomtest(hits, 20).proportion_ci()
+        )
     values = np.array([1.0, 0, 4, 2, 0, 7])
     expected = stats.ttest_1samp(values[values > 0], 0).confidence_interval()
     assert mean_interval(values, values > 0)[1:] == pytest.approx(expected)

@@ -14,7 +14,7 @@ from meanfield.base.tasks import observed
 from meanfield.base.work import SECOND, OutOfWork, at_most, budget, spend
 from seedrain.analysis.verification.planning import plan
 from seedrain.cli import app
-from seedrain.report.progress import counting, shows_progress
+from seedrain.report.progress import progress_counter, shows_progress
 from tests.conftest import ROOT
 from tests.support.comparisons import PAIR
 from tests.support.declarations import bears, becomes, declared, on_map
@@ -150,7 +150,7 @@ def test_long_work_shows_its_progress(monkeypatch, capsys, is_terminal):
     @shows_progress
     def command(progress):
         shown = ""
-        with counting("replicates", 10) as report:
+        with progress_counter("replicates", 10) as report:
             report(3)
             for _ in range(3000):  # It ends as soon as the display has looked.
                 time.sleep(0.01)

@@ -9,7 +9,7 @@ import seedrain
 from meanfield.base.work import budget
 from seedrain.commands.converge.sizes import with_leaping_if_slow
 from seedrain.execution import cost
-from seedrain.execution.feasibility import bounded, with_engine
+from seedrain.execution.feasibility import checked_for_simulation, with_engine
 from seedrain.webapp.opening import check_affordable
 from tests.support.declarations import bears, becomes, declared, on_map
 
@@ -54,7 +54,7 @@ def test_an_event_costs_more_in_a_wider_neighbourhood(engine):
 
 def test_the_app_the_refusal_and_leaping_all_follow_the_one_estimate(monkeypatch):
     scenario, engine = with_engine(seedrain.load_scenario("allee-refuge"), "fast")
-    check_affordable(bounded(scenario, engine))
+    check_affordable(checked_for_simulation(scenario, engine))
     assert not with_leaping_if_slow(scenario).setup.leap_error
 
     monkeypatch.setattr(cost, "_EVENT", 1e9)
@@ -62,10 +62,10 @@ def test_the_app_the_refusal_and_leaping_all_follow_the_one_estimate(monkeypatch
     with pytest.raises(seedrain.InputError, match="too costly"):
         check_affordable(scenario)
     with pytest.raises(seedrain.InputError, match='set method = "leap"'):
-        bounded(scenario, engine)
+        checked_for_simulation(scenario, engine)
 
 
 def test_a_run_that_cannot_leap_is_not_told_to():
     scenario = seedrain.load_scenario("clustering", size=1e11, set={"ceiling": 1e13})
     with pytest.raises(seedrain.InputError, match="lower the size, or shorten the time"):
-        bounded(scenario, "fast")
+        checked_for_simulation(scenario, "fast")

@@ -19,7 +19,7 @@ from seedrain.report.viewer.encoding import rounded
 from seedrain.report.viewer.scene import FrameMaker
 from seedrain.webapp.configuring import configure
 from seedrain.webapp.controls import controls_of
-from seedrain.webapp.opening import Shelf, as_toml, open_uploaded
+from seedrain.webapp.opening import NamedScenarios, as_toml, open_uploaded
 from seedrain.webapp.playing import PlayedRun
 from seedrain.webapp.session import Session
 from tests.support.cases import SCENARIOS, SQUARE
@@ -207,7 +207,7 @@ def test_a_link_can_only_move_controls_within_their_range(asked):
 def test_a_link_can_name_no_file(folder):
     seedrain.new("trio", "mine.toml")
     with pytest.raises(seedrain.InputError, match="only a scenario of the list"):
-        Shelf().open("mine.toml")
+        NamedScenarios().open("mine.toml")
 
 
 def test_a_page_holds_what_run_gives_and_replaces_nothing(folder):
@@ -280,7 +280,7 @@ class PausedResources:
     """A server's `Resources` that compute no panel until the test says so."""
 
     def __init__(self):
-        self.shelf, self.sessions, self.may_answer = Shelf(), set(), asyncio.Event()
+        self.shelf, self.sessions, self.may_answer = NamedScenarios(), set(), asyncio.Event()
         self.quick = self.slow = self
 
     async def in_thread(self, work):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from meanfield import stages, sublinear
-from seedrain.papers import claims, tally
+from seedrain.papers import claim_report, claims
 from seedrain.papers.claims import Claim
 from tests.calibration.claims import broken_by, claims_of, experiments_of
 from tests.faults.papers import FAULTS
@@ -73,17 +73,22 @@ def test_the_papers_claims_are_counted_apart_and_a_contradiction_is_no_failure()
         Claim("x < 1", "eq. 3", 1, 1, True, paper_says="x > 1"),
         Claim("c", "", 1, 1, True, origin="ours"),
     ]
-    assert tally.summary(found) == (
+    assert claim_report.summary(found) == (
         "2 of the paper's 3 claims hold, 1 of them once a misprint is corrected; for 1 we find "
         "otherwise. Claims of our own that hold: 1 of 1."
     )
-    assert list(tally.table(found)["whose"]) == ["paper's", "paper's", "against paper", "ours"]
-    assert "<b>The paper says:</b> x &gt; 1" in tally.html(found)
+    assert list(claim_report.table(found)["whose"]) == [
+        "paper's",
+        "paper's",
+        "against paper",
+        "ours",
+    ]
+    assert "<b>The paper says:</b> x &gt; 1" in claim_report.html(found)
     found.append(Claim("d", "", 1, 2, False, paper_says="not d"))
-    assert tally.disagreements(found) == ["The paper says (eq. 3): x > 1. We find: x < 1."]
+    assert claim_report.disagreements(found) == ["The paper says (eq. 3): x > 1. We find: x < 1."]
     counts = {"claims": 4, "hold": 2, "corrected": 1, "contradicted": 1, "failed": 1}
-    assert tally.counts(found)["paper"] == counts
-    assert "1 failed" in tally.summary(found)
+    assert claim_report.counts(found)["paper"] == counts
+    assert "1 failed" in claim_report.summary(found)
 
 
 @pytest.mark.parametrize(

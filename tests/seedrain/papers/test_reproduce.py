@@ -4,9 +4,9 @@ import pytest
 
 import seedrain
 from seedrain.papers import haegeman
+from seedrain.papers.claim_report import _html_row
 from seedrain.papers.claims import Claim
-from seedrain.papers.parts import Effort
-from seedrain.papers.tally import _html_row
+from seedrain.papers.experiments import Sampling
 
 pytestmark = pytest.mark.slow
 
@@ -42,7 +42,7 @@ def test_the_page_links_every_file_and_another_seed_does_not_replace_it(tmp_path
 
 def test_a_wrong_formula_shows_as_a_claim_that_fails(monkeypatch):
     monkeypatch.setattr("meanfield.tolerance.equilibrium.seed_rain", lambda slope: slope)
-    findings = haegeman.fecundity_gradient(Effort(False, 1))
+    findings = haegeman.fecundity_gradient(Sampling(False, 1))
     failed = [part for part in findings if isinstance(part, Claim) and not part.holds]
     assert failed
     assert 'class="fails"' in _html_row(failed[0])

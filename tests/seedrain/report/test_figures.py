@@ -14,16 +14,16 @@ from PIL import Image
 from typer.testing import CliRunner
 
 import seedrain
+from seedrain.base.palette import short_names
 from seedrain.cli import app
 from seedrain.commands.invasion import figure as invasion
 from seedrain.papers import haegeman
 from seedrain.papers.aubier import maps
 from seedrain.papers.bardon import pairs
 from seedrain.papers.command import PAPERS
-from seedrain.papers.parts import Effort
-from seedrain.report.figures import finish
-from seedrain.report.look import Look
-from seedrain.report.palette import short_names
+from seedrain.papers.experiments import Sampling
+from seedrain.report.figures import finish_figure
+from seedrain.report.look import FigureOptions
 from seedrain.report.style import new_figure, png, styled
 from tests.support.geometry import faults
 
@@ -43,9 +43,9 @@ def is_grey(figure):
     return np.ptp(pixels, axis=-1).max() <= 1
 
 
-def exhibit(chapter):
+def exhibit(experiment):
     with styled():
-        return next(chapter(Effort(False, 1))).figure
+        return next(experiment(Sampling(False, 1))).figure
 
 
 def test_the_geometry_check_finds_planted_faults():
@@ -76,10 +76,14 @@ def test_a_column_in_grey_with_a_log_axis(result):
 
 def test_a_log_axis_holds_whole_intervals_and_needs_an_amount():
     table = pd.DataFrame({"established": 0.1, "low": 0.001, "high": 0.6, "predicted": 0.2}, ["a"])
-    low, high = finish(invasion.drawing(table).make_figure(), Look(log=True)).axes[0].get_xlim()
+    low, high = (
+        finish_figure(invasion.drawing(table).make_figure(), FigureOptions(log=True))
+        .axes[0]
+        .get_xlim()
+    )
     assert 0 < low < 0.001 < 0.6 < high
     with pytest.raises(seedrain.InputError, match="no axis of abundance"):
-        finish(new_figure()[0], Look(log=True))
+        finish_figure(new_figure()[0], FigureOptions(log=True))
 
 
 def test_long_names_stay_distinct():

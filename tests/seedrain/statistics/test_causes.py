@@ -125,8 +125,8 @@ def test_a_subclass_has_its_own_controls():
 
 
 def test_a_diagnosis_without_work_says_so_and_claims_no_test(monkeypatch):
-    monkeypatch.setattr("seedrain.statistics.causes.LEAST_WORK", 0)
-    monkeypatch.setattr("seedrain.statistics.judgement.work_of_ensemble", lambda *_: 1)
+    monkeypatch.setattr("seedrain.statistics.causes.MIN_DIAGNOSIS_WORK", 0)
+    monkeypatch.setattr("seedrain.statistics.verdict_text.work_of_ensemble", lambda *_: 1)
     result = seedrain.run("trio-local", replicates=6, set=SMALL_MAP)
     assert "space" not in result.causes
     assert "Space and alternative states cannot be ruled out: its test would" in result.sentence

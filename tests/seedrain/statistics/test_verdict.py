@@ -88,7 +88,7 @@ def test_losing_a_species_that_settles_far_below_its_start_departs():
 def test_runs_that_stop_never_agree_and_explain_their_nans(
     engine, competition, reason, monkeypatch
 ):
-    monkeypatch.setattr("abm.mesa_base.community.MOST_AGENTS", 3000)
+    monkeypatch.setattr("abm.mesa_base.community.MAX_AGENTS", 3000)
     changes = {"parameters": {"fertility_competition": competition}}
     result = seedrain.run(PAIR, engine=engine, size=1, replicates=3, set=changes)
     assert result.verdict == "inconclusive"

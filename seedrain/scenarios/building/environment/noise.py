@@ -12,7 +12,7 @@ from meanfield.declared.expressions import Name, Node, Number, Operation, names_
 from meanfield.declared.parameters import DeclaredParameters
 from seedrain.scenarios.building.environment.keys import Community, Key
 from seedrain.scenarios.reading.schema import NoiseTable, parse
-from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 
 _MAX_LOG_SD = 10
 """One standard deviation is then a factor of about 22,000, so a larger value is surely a mistake.
@@ -39,7 +39,7 @@ def read_noise(
             problem = "one entry has nothing to be correlated with, since tables are independent"
             raise source.refusal(f"{place}.correlation", f'{problem}; use key = "{key.full}"')
         written.append(
-            {"key": key.full, word: plain(sd), "correlation": plain(correlation)}
+            {"key": key.full, word: plain_copy(sd), "correlation": plain_copy(correlation)}
             | {"autocorrelation": table.autocorrelation}
             | ({} if scale == "linear" else {"scale": scale})
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from meanfield import ParameterError
-from meanfield.base.environment import lasting_shares
+from meanfield.base.environment import stationary_distributions
 from meanfield.base.fields import Array, Spec
 from seedrain.base.errors import listed, suggest
 from seedrain.readers.names import fold
@@ -70,7 +70,7 @@ def read_order(
         name: _probabilities(row, f"{key}.{name}", written, source) for name, row in rows.items()
     }
     transitions = _normalised([[rows[before][after] for after in names] for before in names])
-    if len(lasting_shares(transitions)) != 1:
+    if len(stationary_distributions(transitions)) != 1:
         problem = "some types never lead to each other, so the first year would decide for ever"
         raise source.refusal(key, f"{problem}; join them, or use a scenario for each")
     return Order(None, transitions, {"transitions": rows})

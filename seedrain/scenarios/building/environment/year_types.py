@@ -17,9 +17,9 @@ from meanfield.base.fields import Parameters
 from seedrain.base.errors import InputError
 from seedrain.readers.names import is_plain_name
 from seedrain.scenarios.building.environment.keys import Community, Key
-from seedrain.scenarios.reading.entries import BY_INDEX, as_index, as_stored
+from seedrain.scenarios.reading.entries import BY_INDEX, as_index, with_explicit_indices
 from seedrain.scenarios.reading.schema import Top, parse
-from seedrain.scenarios.reading.source import Document, Source, plain
+from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.resolving.changes import apply_changes, without_symbol
 from seedrain.scenarios.resolving.parameters import (
     matrix_labels,
@@ -45,7 +45,9 @@ def read_types(
         if not isinstance(table, dict):
             raise source.refusal(place, f"this is not a table; head it with [{place}]")
         changes = {
-            as_stored(text, names) if source.is_as_stored(f"{place}.{text}") else text: value
+            with_explicit_indices(text, names)
+            if source.is_as_stored(f"{place}.{text}")
+            else text: value
             for text, value in flattened(table)
         }
         keys = [community.key(text, place) for text in changes if text != _FILE]
@@ -75,7 +77,7 @@ def _changes_to_store(
     for name in names:
         entries, value = [key.entry for key in keys if key.name == name], parameters.value(name)
         if not (entries and all(entries)):
-            yield _dotted_name(name, community), plain(value)
+            yield _dotted_name(name, community), plain_copy(value)
             continue
         is_given = value != community.parameters.value(name)
         for entry in () if community.species.subset else entries:
@@ -108,10 +110,10 @@ def _resolve_changes(
 ) -> Document:
     """This type's values of the `keys`, and of any traits that its own species.file changes."""
     model, base, names = community.model, community.species, [key.name for key in keys]
-    document = plain({k: v for k, v in community.document.items() if k != "environment"})
+    document = plain_copy({k: v for k, v in community.document.items() if k != "environment"})
     if "file" not in document["species"] or _FILE in changes:
         document["species"]["name"] = base.subset.all_names if base.subset else list(base.names)
-    apply_changes(document, source, changes, lambda: plain(community.resolved))
+    apply_changes(document, source, changes, lambda: plain_copy(community.resolved))
     source.overridden.clear()
     source.caller_paths = community.source.caller_paths
     top = parse(Top, document, source)

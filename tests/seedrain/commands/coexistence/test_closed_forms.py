@@ -9,11 +9,11 @@ from scipy.integrate import solve_ivp
 from scipy.stats import chi2
 
 import seedrain
-from meanfield.methods.traces import Traces
-from seedrain.analysis.establishment import lines
+from meanfield.methods.rare_invaders import Invaders
+from seedrain.analysis.establishment import trials as lines
+from seedrain.analysis.invasibility.communities import analyse_invasions
 from seedrain.analysis.invasibility.pairs import judge_pairs
-from seedrain.analysis.invasibility.point import summarise
-from seedrain.analysis.invasibility.survey import survey
+from seedrain.analysis.invasibility.summary import summarise
 from seedrain.commands.coexistence import decomposition
 from seedrain.commands.coexistence.community import among_the_rest, community_warnings
 from seedrain.commands.coexistence.decomposition import decompose
@@ -140,7 +140,7 @@ def test_the_parts_match_a_plain_computation(is_faulty, monkeypatch):
     if is_faulty:  # The unrelated years are the real ones.
         years = decomposition.seeds.years
         monkeypatch.setattr(decomposition.seeds, "years", lambda seed, *_: years(seed, 0))
-    [poppy, _], _ = decompose(survey(seedrain.load_scenario("seed-bank")))
+    [poppy, _], _ = decompose(analyse_invasions(seedrain.load_scenario("seed-bank")))
     rng, g, fecundity = np.random.default_rng(5), np.array([[0.8, 0.1], [0.1, 0.7]]), [12, 10]
     real, unrelated = g[rng.integers(2, size=(2, 400_000))]
     seeds = [100.0]
@@ -206,7 +206,7 @@ def test_the_lotterys_error_is_honest_across_seeds():
 
 @pytest.mark.slow
 def test_the_lottery_shows_invaders_whose_years_are_blurred(monkeypatch):
-    advance, earlier = Traces.advance, []
+    advance, earlier = Invaders.advance, []
 
     def late(self, system, of_traces, time):
         earlier.append(of_traces)
@@ -222,7 +222,7 @@ def test_the_lottery_shows_invaders_whose_years_are_blurred(monkeypatch):
         def rule(self, state):
             return np.mean([year.rule(state) for year in self.years], axis=0)
 
-    monkeypatch.setattr(Traces, "advance", late)
+    monkeypatch.setattr(Invaders, "advance", late)
     assert mutual(lottery(0.25)) != pytest.approx([LOTTERY[0.25]] * 2, abs=0.002)
 
 
@@ -235,7 +235,9 @@ def test_the_lotterys_growth_is_all_storage_effect(model):
     ]
     given = scenario("declared", {"b": [1, 1], "initial": 0.5}, {"delta": 0.25}, rules=rules)
     given |= {"clock": "steps", "environment": {"noise": [{"key": "species.b", "log_sd": 1}]}}
-    parts, _ = decompose(survey(seedrain.load_scenario(given if model != "meadow" else "lottery")))
+    parts, _ = decompose(
+        analyse_invasions(seedrain.load_scenario(given if model != "meadow" else "lottery"))
+    )
     assert len(parts) == 2
     for one in parts:
         assert one.difference == pytest.approx([0, 0, 0, 0, 0.17286], abs=0.007)
@@ -295,7 +297,7 @@ def test_an_own_model_gets_what_its_equations_allow():
 
 
 def community(matrix):
-    found = survey(
+    found = analyse_invasions(
         seedrain.load_scenario(volterra([1] * len(matrix), (-np.array(matrix)).tolist()))
     )
     return found, " ".join(community_warnings(found, judge_pairs(found, {})))

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import seedrain
+from seedrain.analysis.invasibility.communities import Rate, analyse_invasions
 from seedrain.analysis.invasibility.pairs import judge_pairs
-from seedrain.analysis.invasibility.point import summarise
-from seedrain.analysis.invasibility.survey import Rate, survey
+from seedrain.analysis.invasibility.summary import summarise
 from seedrain.commands.coexistence.community import survivors
 from seedrain.commands.coexistence.sentences import rate_text, sentence
 from tests.seedrain.commands.coexistence.test_closed_forms import (
@@ -27,7 +27,7 @@ def noise(**keys):
 
 
 def said(given):
-    found = survey(seedrain.load_scenario(given))
+    found = analyse_invasions(seedrain.load_scenario(given))
     return sentence(found, judge_pairs(found, {}))
 
 
@@ -73,7 +73,7 @@ def test_an_unknown_error_is_said_in_words():
 @pytest.mark.parametrize(("survival", "left"), [(0, None), (0.75, [0, 1, 2])])
 def test_the_luck_of_the_years_names_no_survivors(survival, left):
     changes = {"species.name": ["a", "b", "c"], "species.adult_survival": survival}
-    assert survivors(survey(seedrain.load_scenario("lottery", set=changes))) == left
+    assert survivors(analyse_invasions(seedrain.load_scenario("lottery", set=changes))) == left
 
 
 def test_a_sweeps_point_ends_once_the_outcome_is_clear():

@@ -76,7 +76,9 @@ def test_broods_that_vary_too_much_fail_though_the_mean_is_right():
             self.age()
 
     changes = on_map(4, square(1), 4, 0.2, neighbourhood=square(1))
-    with patch("seedrain.commands.converge.command.judge", return_value=(Decay(), True, "")):
+    with patch(
+        "seedrain.commands.converge.command.assess_ladder", return_value=(Decay(), True, "")
+    ):
         found = converge("bardon-1", changes, engine=Clumped, sizes=[0.2, 0.4], replicates=2)
     assert (found.converges, found.variance_agrees) == (False, False)
     assert re.search("variance is wrong.*juveniles.*too high", found.sentence)
@@ -148,7 +150,10 @@ def test_the_squared_gap_is_unbiased_and_the_slopes_interval_covers():
     tops, misses = [], 0
     for _ in range(tries):
         noise = rng.normal(size=(4, 60, 5, 3)) * [0.05, 0.3, 0.1]
-        gaps = [MeanGap.of(shape / n + e / n**0.5) for n, e in zip(neighbours, noise, strict=True)]
+        gaps = [
+            MeanGap.from_gaps(shape / n + e / n**0.5)
+            for n, e in zip(neighbours, noise, strict=True)
+        ]
         decay = fit_decay(neighbours, gaps)
         tops.append(gaps[-1].squared)
         misses += not decay.low <= -1 <= decay.high

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import seedrain
-from seedrain.statistics.pairs import pair_correlation
+from seedrain.statistics.pair_correlation import pair_correlation
 from tests.calibration import variance
 from tests.faults import rules as faults
 from tests.support.comparisons import LEVEL, p_mean

@@ -5,7 +5,7 @@ from scipy import stats
 
 import seedrain
 from seedrain.execution.ensemble import Ensemble
-from seedrain.statistics.settling import settle
+from seedrain.statistics.sequential import simulate_until_decided
 from tests.support.comparisons import LEVEL, TRIO, changed
 
 PATCHY = {"space.shape": [40, 60], "time": 15}
@@ -87,12 +87,16 @@ def test_repeated_looks_keep_the_error_rate(monkeypatch):
         return Ensemble(trajectory.abundance * noise, {}, {}, {}, "fast")
 
     def settled(trials):
-        verdicts = (settle(scenario, trajectory, simulate)[1].verdict for _ in range(trials))
+        verdicts = (
+            simulate_until_decided(scenario, trajectory, simulate)[1].verdict for _ in range(trials)
+        )
         return sum(verdict != "inconclusive" for verdict in verdicts)
 
     most = stats.binom.isf(LEVEL, 200, 0.05)
     assert settled(200) <= most
-    monkeypatch.setattr("seedrain.statistics.decision.looks_of", lambda _: [1])  # No allowance.
+    monkeypatch.setattr(
+        "seedrain.statistics.decision.planned_sample_sizes", lambda _: [1]
+    )  # No allowance.
     assert settled(200) > most
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import seedrain
-from seedrain.report.palette import PALETTE
+from seedrain.base.palette import PALETTE
 from seedrain.report.style import new_figure
 from tests.support.cases import SCENARIOS
 from tests.support.comparisons import PAIR

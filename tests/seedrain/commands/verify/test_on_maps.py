@@ -15,7 +15,7 @@ from meanfield import System
 from meanfield.stages.equations import StagesEquations
 from seedrain.analysis.verification.planning import plan
 from seedrain.execution.feasibility import with_engine
-from seedrain.statistics.residuals.tally import Tally, alone
+from seedrain.statistics.residuals.z_tests import ZTestFamily, self_pairs
 from tests.calibration import verify as calibration
 from tests.faults.rules import planted
 from tests.faults.space import ANNUALS, SPACE_FAULTS, STAGES, in_numpy, on_map, verify_with
@@ -76,7 +76,9 @@ def test_the_tails_of_skewed_sums_are_no_heavier_than_normal(mean):
     tries, steps, tail = 20_000, 40, 0.001
     terms = (np.random.default_rng(1).poisson(mean, (steps, 1, tries)) - mean) ** 2 - mean
     variances = np.full(terms.shape, 2 * mean**2 + mean)
-    tally = Tally("variance", alone(1), lambda *_: "", np.arange(steps + 1), is_exact=True)
+    tally = ZTestFamily(
+        "variance", self_pairs(1), lambda *_: "", np.arange(steps + 1), is_exact=True
+    )
     tally.add(np.arange(steps), terms, variances)
     most, far = stats.binom.isf(LEVEL, tries, tail), stats.norm.isf(tail / 2)
     assert np.count_nonzero(np.abs(tally.scores()) > far) <= most

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from meanfield import Trajectory
 from seedrain.execution.ensemble import Ensemble
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.decision import INCONCLUSIVE, Comparison, compare_run, looks_of
+from seedrain.statistics.decision import INCONCLUSIVE, Comparison, compare_run, planned_sample_sizes
 
 _log = logging.getLogger(__name__)
 
 
-def settle(
+def simulate_until_decided(
     scenario: Scenario, trajectory: Trajectory, simulate: Callable[[range], Ensemble]
 ) -> tuple[Ensemble, Comparison]:
     """Simulate and compare, adding replicates as the design allows while that is inconclusive.
@@ -19,7 +19,7 @@ def settle(
     `simulate` runs the replicates with the given numbers. `compare_run` corrects the level for the
     repeated tests.
     """
-    first, *later = looks_of(scenario)
+    first, *later = planned_sample_sizes(scenario)
     ensemble = simulate(range(first))
     comparison = compare_run(scenario, ensemble, trajectory)
     for count in later:

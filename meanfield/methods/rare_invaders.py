@@ -11,9 +11,9 @@ from typing import Any, Literal
 import numpy as np
 import scipy
 
-from meanfield.base.arrays import NEAR_UNDERFLOW, TRACE
+from meanfield.base.arrays import NEAR_UNDERFLOW, TINY
 from meanfield.base.fields import Array
-from meanfield.base.system import PerCapitaSystem, System, entries_of
+from meanfield.base.system import PerCapitaSystem, System, per_entry
 from meanfield.base.work import CALL, rule_work, spend
 from meanfield.methods.stepping import UNSOLVABLE
 
@@ -31,7 +31,7 @@ Failure = Literal["unbounded", "out_of_range", "solver", "work"]
 """Why a community could not be followed. The last two are numerical, and not biological."""
 
 
-class Traces:
+class Invaders:
     """Invader r is of `species[r]`, among `residents[community[r]]`. It is a `timeline.Solver`.
 
     Attributes:
@@ -74,7 +74,7 @@ class Traces:
         self.residents[~self.has_failed] += added
 
     def thin(self, survival: Array) -> None:
-        survival = entries_of(self._system, survival).reshape(self._system.shape)
+        survival = per_entry(self._system, survival).reshape(self._system.shape)
         self.residents = self.residents * survival
         self._normalise(self.structure * survival.reshape(len(survival), -1)[self.species])
 
@@ -219,7 +219,7 @@ class _JointEquations:
     """
 
     def __init__(
-        self, invaders: Traces, for_residents: System | None, for_invaders: System
+        self, invaders: Invaders, for_residents: System | None, for_invaders: System
     ) -> None:
         self._invaders = invaders
         self._for_residents, self._for_invaders = for_residents, for_invaders
@@ -250,7 +250,7 @@ class _JointEquations:
     def unpack(self, y: Array) -> tuple[Array, Array, Array]:
         first, shape = self._present.size, self._invaders.structure.shape
         structure = np.maximum(y[first + shape[0] :].reshape(shape), 0)
-        structure /= structure.sum(axis=1, keepdims=True) + TRACE
+        structure /= structure.sum(axis=1, keepdims=True) + TINY
         return self.residents(y), y[first : first + shape[0]], structure
 
     def velocity(self, time: float, y: Array) -> Array:
@@ -258,7 +258,7 @@ class _JointEquations:
         state, _, structure = self.unpack(y)
         spend(CALL + rule_work(state.size))
         if isinstance(system, PerCapitaSystem):
-            change = np.where(self._present, system.growth(state + TRACE), 0)
+            change = np.where(self._present, system.growth(state + TINY), 0)
         else:
             change = system.rule(state) if system else 0 * state
         gain = np.nan_to_num(self._invaders.per_capita_rule(self._for_invaders, state, structure))

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from meanfield.methods.rarity import ROUNDING, Rate
+from meanfield.methods.invasion_growth import ROUNDING, Rate
+from seedrain.analysis.invasibility.communities import InvasionAnalysis, analyse_invasions
 from seedrain.analysis.invasibility.pairs import judge_pairs, niches_of, pair_warnings, proven_pairs
-from seedrain.analysis.invasibility.survey import Survey, survey
 from seedrain.scenarios.scenario import Scenario
 
 _CLEAR_ERRORS = 6
@@ -19,7 +19,9 @@ def summarise(scenario: Scenario, precise: bool = False) -> dict[str, Any]:
     """
     niches, _ = niches_of(scenario)
     proven = proven_pairs(scenario, niches)
-    analysis = survey(scenario, proven, pairs_only=True, is_enough=None if precise else _is_clear)
+    analysis = analyse_invasions(
+        scenario, proven, pairs_only=True, is_enough=None if precise else _is_clear
+    )
     pairs = judge_pairs(analysis, niches)
     growth, error = analysis.matrices()
     return {
@@ -31,7 +33,7 @@ def summarise(scenario: Scenario, precise: bool = False) -> dict[str, Any]:
     }
 
 
-def _is_clear(so_far: Survey) -> bool:
+def _is_clear(so_far: InvasionAnalysis) -> bool:
     """Whether more years could only make the rates more precise."""
 
     def is_far_from_zero(rate: Rate) -> bool:

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from meanfield.base.fields import Array
 from seedrain.execution.ensemble import simulate
 from seedrain.papers.claims import Claim
-from seedrain.report.figures import finish
-from seedrain.report.look import Look
+from seedrain.report.figures import finish_figure
+from seedrain.report.look import FigureOptions
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 
 
@@ -31,11 +31,11 @@ class Exhibit:
 
     def __post_init__(self) -> None:
         if self.figure:
-            finish(self.figure, Look())
+            finish_figure(self.figure, FigureOptions())
 
 
 @dataclass(frozen=True)
-class Effort:
+class Sampling:
     """How an experiment draws its samples: at full or at reduced size, and from which seed."""
 
     full: bool
@@ -65,7 +65,7 @@ class Effort:
 
 
 Findings = Iterator[Claim | Exhibit]
-Experiment = Callable[[Effort], Findings]
+Experiment = Callable[[Sampling], Findings]
 
 
 @dataclass(frozen=True)
@@ -73,4 +73,4 @@ class Paper:
     """A citation, and experiments in the order of the page. The last one simulates individuals."""
 
     citation: str
-    chapters: tuple[Experiment, ...]
+    experiments: tuple[Experiment, ...]

@@ -8,7 +8,7 @@ import numpy as np
 from meanfield.base.fields import Array
 from meanfield.base.work import SECOND
 from meanfield.methods.attractors import sampling_interval
-from meanfield.methods.rarity import Rate, growth_when_rare, totals_by_community
+from meanfield.methods.invasion_growth import Rate, growth_when_rare, totals_by_community
 from meanfield.methods.trajectory import states_at
 from seedrain.analysis.conditions import conditions_of
 from seedrain.analysis.establishment.criteria import MIN_SAFE_COUNT, Regime
@@ -29,7 +29,7 @@ class Crash(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Prospect:
+class Forecast:
     """Predictions under global mixing: the `regime` when rare, and the fate once common."""
 
     regime: Regime
@@ -37,7 +37,7 @@ class Prospect:
     lasts_alone: bool = True
     crash: Crash | None = None
 
-    def way_to_last(self, scenario: Scenario) -> Persistence:
+    def route_to_persistence(self, scenario: Scenario) -> Persistence:
         if self.regime == "neutral":
             return "by takeover"
         if self.lasts_among_residents or not mixed_equations_apply(scenario):
@@ -55,14 +55,14 @@ def regime_from_rate(rate: Rate) -> Regime:
     return "neutral" if rate.sign == 0 else "declines" if rate.sign == -1 else "grows"
 
 
-def prospect_of(
+def forecast_lineage(
     scenario: Scenario, residents: Array, invader: int, regime: Regime, founders: int
-) -> Prospect:
+) -> Forecast:
     """An invader that declines when rare is also tried from higher abundances, and alone."""
     if regime == "neutral":
-        return Prospect(regime)
+        return Forecast(regime)
     if regime == "grows":
-        return Prospect(regime, crash=crash_after_arrival(scenario, residents, invader, founders))
+        return Forecast(regime, crash=crash_after_arrival(scenario, residents, invader, founders))
     amounts = high_abundance(scenario, invader, residents), founders / scenario.setup.size
 
     def starts_among(others: Array) -> list[Array]:
@@ -73,7 +73,7 @@ def prospect_of(
     starts = np.array(among + starts_among(0 * residents))
     found = growth_when_rare(conditions_of(scenario), starts, np.zeros(starts.shape[:2], bool))
     lasts = found.may_last(invader)
-    return Prospect(regime, bool(lasts[: len(among)].any()), bool(lasts[len(among) :].any()))
+    return Forecast(regime, bool(lasts[: len(among)].any()), bool(lasts[len(among) :].any()))
 
 
 def crash_after_arrival(

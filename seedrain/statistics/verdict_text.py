@@ -29,7 +29,7 @@ SEED_ADVICE = "If the model has any chance in it, it must draw from the seed tha
 
 
 @dataclass(frozen=True)
-class Judgement:
+class ExplainedVerdict:
     """A verdict and its explanation. `causes` and `untested` are as in `causes.Diagnosis`."""
 
     verdict: str
@@ -40,19 +40,19 @@ class Judgement:
     untested: dict[str, str] = field(default_factory=dict)
 
 
-def judge(
+def explain_verdict(
     scenario: Scenario,
     ensemble: Ensemble,
     trajectory: Trajectory,
     comparison: Comparison,
     executor: Executor,
-) -> Judgement:
+) -> ExplainedVerdict:
     """Explain the verdict of a `comparison`. If it departs, this also tests for the causes."""
     setting = _setting(scenario, len(comparison.runs))
     if scenario.has_own_rules and comparison.are_identical:
         return _identical(setting, comparison)
     if comparison.verdict == AGREES:
-        return Judgement(AGREES, f"{setting}, {_agreement(scenario, comparison)}")
+        return ExplainedVerdict(AGREES, f"{setting}, {_agreement(scenario, comparison)}")
     if comparison.verdict == DEPARTS:
         departure = Departure(scenario, ensemble.engine, trajectory, comparison, executor)
         found = departure.diagnose(work_of_ensemble(scenario, ensemble))
@@ -61,7 +61,9 @@ def judge(
         if found.causes or not comparison.endings:  # Runs that ended early are explanation enough.
             parts.append(_reasons(found))
         sentence = f"{setting}, the simulation departs from the mean field: {' '.join(parts)}"
-        return Judgement(DEPARTS, sentence, found.causes, departures, untested=found.untested)
+        return ExplainedVerdict(
+            DEPARTS, sentence, found.causes, departures, untested=found.untested
+        )
     opening = f"{setting}, the comparison is inconclusive"
     if not comparison.is_complete:
         stops: list[tuple[str, Any]] = [("a replicate", stop) for stop in ensemble.stops.values()]
@@ -69,13 +71,13 @@ def judge(
             stops.insert(0, ("the mean field", trajectory.stop))
         who, stop = min(stops, key=lambda pair: pair[1].time)
         so_far = "no departure shows early on, and " if len(comparison.mean_field) > 1 else ""
-        return Judgement(
+        return ExplainedVerdict(
             INCONCLUSIVE,
             f"{opening}: {so_far}nothing after {_last_time(scenario, comparison)} can be compared, "
             f"because in {who} {scenario.describe(stop)}.",
         )
     needed = comparison.replicates_needed()
-    return Judgement(
+    return ExplainedVerdict(
         INCONCLUSIVE,
         f"{opening}: {_why_inconclusive(scenario, comparison)}. "
         f"About {needed:,} replicates should settle it.",
@@ -99,9 +101,9 @@ def _setting(scenario: Scenario, replicates: int) -> str:
     return text
 
 
-def with_space(
-    judgement: Judgement, scenario: Scenario, split: SpaceSplit | None, limits: list[Notice]
-) -> Judgement:
+def with_spatial_explanation(
+    judgement: ExplainedVerdict, scenario: Scenario, split: SpaceSplit | None, limits: list[Notice]
+) -> ExplainedVerdict:
     """Add how a gap caused by space splits into layout and clustering, and one of `limits`."""
     sentence = judgement.sentence
     if split and SPACE in judgement.causes:
@@ -145,13 +147,13 @@ def _losses_text(scenario: Scenario, comparison: Comparison) -> str:
     return f"{count:,} of {losses.replicates:,} replicates lost a {what} that the mean field keeps"
 
 
-def _identical(setting: str, comparison: Comparison) -> Judgement:
+def _identical(setting: str, comparison: Comparison) -> ExplainedVerdict:
     """Identical replicates are not a random sample, so no confidence is claimed."""
     gap = float(np.abs(comparison.band.gap).max())
     verdict, opening = INCONCLUSIVE, "the comparison is inconclusive:"
     if comparison.verdict == AGREES:
         verdict, opening = AGREES, "the simulation agrees, but"
-    return Judgement(
+    return ExplainedVerdict(
         verdict,
         f"{setting}, {opening} all replicates are identical, and count as one run. Its "
         f"largest gap to the mean field is {percent(gap)}, against a margin of "

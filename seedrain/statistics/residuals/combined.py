@@ -16,10 +16,9 @@ from meanfield.base.fields import Array
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.on_map import MapTests
 from seedrain.statistics.residuals.steps import Probes, Steps, mixed_residuals
-from seedrain.statistics.residuals.tally import ROBUST_Z, Evidence, Moment, Tally, alone
 from seedrain.statistics.residuals.totals import (
     WHOLE_RUN_TESTS,
-    Findings,
+    TotalsResult,
     Window,
     number_of_blocks,
     randomisation_test,
@@ -31,6 +30,13 @@ from seedrain.statistics.residuals.variances import (
     has_light_tails,
     mixed_deviations,
 )
+from seedrain.statistics.residuals.z_tests import (
+    ROBUST_Z,
+    Evidence,
+    Moment,
+    ZTestFamily,
+    self_pairs,
+)
 
 _TOTALS_SHARE = 0.5
 """The test of totals gets this share of the level, since most faults show in it."""
@@ -39,10 +45,10 @@ _QUARTERS = [(0, 1), (1, 2), (2, 3), (3, 4), (2, 4)]
 
 
 @dataclass(frozen=True, eq=False)
-class Examination:
+class StepTestResults:
     """The results of all tests. Arrays are (species, stage), unless they say otherwise."""
 
-    totals: Findings
+    totals: TotalsResult
     p_value: Array
     """Corrected for all tests. It is NaN where too little happened for a test."""
     z: Array
@@ -79,7 +85,9 @@ class _MixedTests:
         self._variances = VarianceTests(scenario) if self._stride else None
         kinds, is_exact = scenario.setup.initial[..., 0].size, has_light_tails(scenario)
         # With the variance known, a few steps are enough to show a fault that is brief but large.
-        self._means = Tally("mean", alone(kinds), lambda *_: "", scenario.times, is_exact)
+        self._means = ZTestFamily(
+            "mean", self_pairs(kinds), lambda *_: "", scenario.times, is_exact
+        )
         self.families = [self._means, *self._variances.families] if self._variances else []
 
     def add_replicate(self, engine: str, number: int, steps: int) -> Steps:
@@ -103,13 +111,13 @@ class _MixedTests:
         return run
 
 
-def examine(
+def run_step_tests(
     scenario: Scenario,
     engine: str,
     steps: Sequence[int],
     level: float,
     progress: Callable[[float], None] = lambda _: None,
-) -> Examination:
+) -> StepTestResults:
     """Test a simulator, on its map if it has one.
 
     Args:
@@ -156,7 +164,7 @@ def examine(
         cell_scores = np.where(
             habitat < 0, np.nan, tests.by_cell.scores().reshape(-1, *habitat.shape)
         )
-    return Examination(
+    return StepTestResults(
         totals,
         p_value.reshape(shape),
         z.reshape(shape),
@@ -175,7 +183,7 @@ def _rank(found: Evidence) -> tuple[bool, bool, bool, float]:
 
 
 def _evidence_from_totals(
-    scenario: Scenario, totals: Findings, p_values: Array, windows: list[Window]
+    scenario: Scenario, totals: TotalsResult, p_values: Array, windows: list[Window]
 ) -> Iterator[Evidence]:
     whole: Window = (0, scenario.times[-1].item())
     whole_run_tests = WHOLE_RUN_TESTS + 1 if scenario.setup.years else WHOLE_RUN_TESTS

@@ -7,10 +7,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from abm.base.setup import MOST_AGENTS, MOST_INDIVIDUALS
+from abm.base.setup import MAX_AGENTS, MAX_INDIVIDUALS
 from meanfield.base.work import SECOND
 from seedrain.base.errors import refusal
-from seedrain.base.limits import LONGEST_REACH, MOST_MAP_ENTRIES, MOST_VALUES
+from seedrain.base.limits import MAX_MAP_ENTRIES, MAX_REACH, MAX_VALUES
 from seedrain.base.notices import Notice
 from seedrain.commands.converge.refining import refined
 from seedrain.execution.cost import work_of_run, work_of_solving_on_map
@@ -19,7 +19,7 @@ from seedrain.scenarios.scenario import Scenario
 
 MIN_REPLICATES, _MAX_REPLICATES = 10, 5000
 """For one rung. Fewer would give a poor estimate of the gap's standard error."""
-_MAX_VALUES = MOST_VALUES / 50
+_MAX_VALUES = MAX_VALUES / 50
 """Abundances in the runs of one rung, which limits their memory."""
 _BUDGET = 30 * SECOND
 """For the runs of all rungs together."""
@@ -40,7 +40,7 @@ class PlannedRung(NamedTuple):
     max_replicates: int
 
 
-def plan(
+def plan_map_ladder(
     given: Scenario, engine: str, sizes: Sequence[float] | None, has_replicates: bool
 ) -> tuple[list[PlannedRung], list[Notice]]:
     """The rungs, and a warning if some are dropped. Sizes that the user gave have no budget.
@@ -103,12 +103,12 @@ def _too_large(given: Scenario, factor: float, engine: str, density: float) -> s
     split = factor if given.model.on_sites else 1
     cells = space.habitat.size * split
     individuals = max(density * setup.size, setup.initial.sum()) * factor
-    if cells * setup.initial[..., 0].size > MOST_MAP_ENTRIES:
+    if cells * setup.initial[..., 0].size > MAX_MAP_ENTRIES:
         return "the map would have too many cells for its equations"
     kernels = (*space.dispersal, space.neighbourhood)
-    if max(k.reach if k.weights else k.width for k in kernels) * split**0.5 > LONGEST_REACH:
-        return f"a kernel would reach further than {LONGEST_REACH:,} cells"
-    if max(individuals, cells) > (MOST_AGENTS if engine == "mesa" else MOST_INDIVIDUALS / 100):
+    if max(k.reach if k.weights else k.width for k in kernels) * split**0.5 > MAX_REACH:
+        return f"a kernel would reach further than {MAX_REACH:,} cells"
+    if max(individuals, cells) > (MAX_AGENTS if engine == "mesa" else MAX_INDIVIDUALS / 100):
         return "there would be too many individuals"
     return None
 

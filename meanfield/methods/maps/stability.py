@@ -37,11 +37,11 @@ _MAX_WORK = 5 * SECOND
 _COMPARISONS = 11
 """The two copies are compared after 1, 2, 4, ... 1,024 steps."""
 
-Rest = Literal["stays", "moves", "unstable", "untested"]
+Stability = Literal["stays", "moves", "unstable", "untested"]
 """The disturbance did not grow; the undisturbed map moved; the disturbance grew; or not known."""
 
 
-def seems_at_rest(trajectory: MapTrajectory) -> bool:
+def has_stopped_changing(trajectory: MapTrajectory) -> bool:
     """Whether all abundances were constant over the last quarter of the run."""
     times, abundance = course_of(trajectory)
     last_quarter = abundance[max(np.searchsorted(times, 0.75 * times[-1], "right") - 1, 0) :]
@@ -61,7 +61,9 @@ def period_of(trajectory: MapTrajectory) -> int | None:
     return None
 
 
-def follow_further(rule: LocalRule, landscape: Landscape, trajectory: MapTrajectory) -> Rest:
+def stability_of_equilibrium(
+    rule: LocalRule, landscape: Landscape, trajectory: MapTrajectory
+) -> Stability:
     """Test the stability of the last state of `trajectory`, in a constant environment."""
     state = trajectory.state
     peak = landscape.size * course_of(trajectory).abundance.max(axis=0)
@@ -81,9 +83,9 @@ def follow_further(rule: LocalRule, landscape: Landscape, trajectory: MapTraject
     return "untested"
 
 
-def follow_through_years(
+def stability_in_varying_years(
     years: Yearly[LocalRule], landscape: Landscape, trajectory: MapTrajectory
-) -> Rest:
+) -> Stability:
     """Test the stability of the spatial pattern, with both copies in the years after the run.
 
     Abundances change with the years, so only their distributions over the cells are compared.

@@ -25,10 +25,10 @@ from meanfield.methods.averages import (
     doubling_lengths,
     mean_with_controls,
 )
-from meanfield.methods.equilibria import settle
+from meanfield.methods.equilibria import quick_equilibrium
+from meanfield.methods.rare_invaders import RARE, Invaders
 from meanfield.methods.stepping import step_work
 from meanfield.methods.timeline import run_timeline
-from meanfield.methods.traces import RARE, Traces
 
 ROUNDING = 1e-9
 """A rate or an error below this is zero, apart from rounding."""
@@ -168,12 +168,12 @@ def growth_when_rare(
         )
         correction = np.zeros(invaders.shape)
         rows = np.nonzero(invaders)
-        correction[rows] = Traces(system, states, *rows).correction_to_zero(system)
+        correction[rows] = Invaders(system, states, *rows).correction_to_zero(system)
         for n in np.flatnonzero(is_constant & invaders.any(axis=1)):
             correction[n, _invaders_out_of_range(system, states[n], invaders[n]) or []] = np.nan
         wanted = invaders & np.isfinite(correction)
         rows = np.nonzero(wanted & is_constant[:, None])
-        result.growth[rows] = Traces(system, states, *rows).growth_at_equilibrium(system)
+        result.growth[rows] = Invaders(system, states, *rows).growth_at_equilibrium(system)
         result.error[rows] = 0
         wanted &= np.isnan(result.growth)
         followed = np.flatnonzero(~is_constant | wanted.any(axis=1))
@@ -195,7 +195,7 @@ def totals_by_community(states: Array) -> Array:
 
 
 def _corrected(result: LongRun, correction: Array) -> LongRun:
-    """Add `Traces.correction_to_zero` to the rates, and make them NaN in failed communities."""
+    """Add `Invaders.correction_to_zero` to the rates, and make them NaN in failed communities."""
     growth = np.where(np.isinf(correction), correction, result.growth + correction)
     error = np.where(np.isinf(growth) | (result.error < 1e-12), 0, result.error)
     growth[result.kinds == "failed"] = np.nan
@@ -212,7 +212,7 @@ def _find_equilibria(system: System, starts: Array) -> tuple[Array, Array]:
         is_usable = np.isfinite(states[n]).all() and states[n].min() >= 0 and states[n].any()
         equilibrium = None
         with at_most(work):
-            equilibrium = settle(system, states[n] if is_usable else starts[n])
+            equilibrium = quick_equilibrium(system, states[n] if is_usable else starts[n])
         if equilibrium and not is_unstable(system, equilibrium.state):
             states[n], is_constant[n] = equilibrium.state, True
     for n in np.flatnonzero(is_constant):
@@ -271,7 +271,7 @@ class _Series:
         system, years = conditions.system, conditions.years
         self._conditions, self._starts, self._wanted = conditions, starts, wanted
         self._result, self._rows = result, rows
-        self._invaders = Traces(system, starts, *np.nonzero(wanted))
+        self._invaders = Invaders(system, starts, *np.nonzero(wanted))
         # A step is a time in which little changes: about two events for each individual.
         self._step = 2 / max(turnover(system, s) for s in starts) if system.continuous else 1
         self._year = years.years.interval if years else self._step

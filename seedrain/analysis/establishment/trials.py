@@ -15,14 +15,14 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 
 from abm.base.engine import Engine
-from abm.base.setup import MOST_INDIVIDUALS, Setup
+from abm.base.setup import MAX_INDIVIDUALS, Setup
 from meanfield.base.fields import Array
 from seedrain.analysis.establishment.criteria import MIN_SAFE_COUNT, Criterion
-from seedrain.analysis.establishment.prospects import Persistence, Prospect
+from seedrain.analysis.establishment.forecasts import Forecast, Persistence
 from seedrain.analysis.establishment.residents import Residents
 from seedrain.base import seeds
 from seedrain.execution.executor import Executor, map_ordered
-from seedrain.report.progress import counting
+from seedrain.report.progress import progress_counter
 from seedrain.scenarios.scenario import Scenario
 
 T = TypeVar("T")
@@ -60,7 +60,7 @@ def span_of_years(setup: Setup[Any]) -> float:
 
 
 @dataclass(frozen=True)
-class Tally:
+class FateCounts:
     """The numbers of lineages with each fate."""
 
     established: int
@@ -97,20 +97,23 @@ class Trials:
         shortest = max(_MIN_LIFETIMES * self._lifetime, span_of_years(self.scenario.setup))
         return max(self.scenario.times[-1], shortest)
 
-    def judge_by(self, criteria: list[Criterion]) -> Tally:
+    def run_with_criteria(self, criteria: list[Criterion]) -> FateCounts:
         """Run the trials, with one criterion for each of the residents' attractors."""
         threshold = max(criterion.threshold for criterion in criteria)
         fates = Counter(self._run_all(partial(self._judged_fate, criteria, threshold)))
         undecided = fates["undecided"] + fates["stopped"]
-        return Tally(fates["established"], undecided, fates["stopped"], threshold)
+        return FateCounts(fates["established"], undecided, fates["stopped"], threshold)
 
-    def observe(self, forecast: Prospect) -> Tally:
+    def observe(self, forecast: Forecast) -> FateCounts:
         """Run the trials without a criterion. A lineage must last, and far outgrow all lost ones.
 
         Drift or a run of good years can do that for a lineage that has no long-run growth. Such a
         lineage must also outlast one of the residents. If it cannot last alone, it never counts.
         """
-        route, safe = forecast.way_to_last(self.scenario), max(_SAFE_ADULTS, 4 * self.founders)
+        route, safe = (
+            forecast.route_to_persistence(self.scenario),
+            max(_SAFE_ADULTS, 4 * self.founders),
+        )
         is_steady = not (self.scenario.setup.years or forecast.crash)
         is_safe_when_common = forecast.regime == "grows" and is_steady
         fates = self._run_all(partial(self._observed_fate, route, safe, is_safe_when_common))
@@ -119,17 +122,17 @@ class Trials:
         threshold = min(max(MIN_SAFE_COUNT, 2 * self.founders, 2 * largest_lost), safe)
         lost_when_common = int((peaks[~alive] >= safe).sum())
         if route == "never":
-            return Tally(0, 0, 0, threshold, lost_when_common, int(alive.sum()))
+            return FateCounts(0, 0, 0, threshold, lost_when_common, int(alive.sum()))
         is_undecided = alive & (peaks < np.where(stopped, safe, threshold))
         if route == "by takeover":
             is_undecided |= alive & ~replaced
         undecided, cut_short = int(is_undecided.sum()), int(stopped[is_undecided].sum())
         established = int(alive.sum()) - undecided
-        return Tally(established, undecided, cut_short, threshold, lost_when_common)
+        return FateCounts(established, undecided, cut_short, threshold, lost_when_common)
 
     def _run_all(self, trial: Callable[[int], T]) -> list[T]:
         replicates = range(self.scenario.document["replicates"])
-        with counting("introductions", len(replicates)) as report:
+        with progress_counter("introductions", len(replicates)) as report:
             return map_ordered(trial, replicates, self.executor, report)
 
     def _judged_fate(
@@ -199,7 +202,7 @@ class Trials:
             in_own_years(setup, document["seed"], replicate),
             initial=initial,
             arrivals=(),
-            ceiling=float(min(max(setup.ceiling, needed), MOST_INDIVIDUALS)),
+            ceiling=float(min(max(setup.ceiling, needed), MAX_INDIVIDUALS)),
         )
         with closing(self.scenario.model.start(self.engine, trial, seed)) as run:
             if arrival and (initial.any() or years):

@@ -50,7 +50,7 @@ class Evidence(NamedTuple):
 
 
 @dataclass(eq=False)
-class Tally:
+class ZTestFamily:
     """Accumulates the sums of one family of tests step by step, and then gives their p-values.
 
     Args:
@@ -125,7 +125,7 @@ class Tally:
         )
 
 
-def alone(kinds: int) -> Array:
+def self_pairs(kinds: int) -> Array:
     """(kind, 2): each kind paired with itself, for tests of means and variances."""
     return np.repeat(np.arange(kinds), 2).reshape(kinds, 2)
 

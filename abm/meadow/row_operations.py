@@ -16,7 +16,7 @@ _EXPONENT_BIAS = 127
 _BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
 
 
-def by_kind(values: Array) -> Array:
+def kind_table(values: Array) -> Array:
     """Tables for `look_up`, from `values` (..., kind). The first entry, 0, is for empty sites."""
     *other_axes, kinds = values.shape
     tables = np.zeros((*other_axes, max(kinds + 1, _SMALL_TABLE)), float32)
@@ -45,7 +45,7 @@ def look_up(table: Array, kinds: Array, found: Array) -> None:
 
 
 @helper
-def fraction(bits: int) -> np.float32:
+def uniform_from_bits(bits: int) -> np.float32:
     """A uniform number strictly between 0 and 1, from 32 random bits."""
     return min((float32(np.uint32(bits)) + float32(0.5)) * float32(2.0**-32), float32(1 - 2.0**-24))
 

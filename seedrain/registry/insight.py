@@ -9,14 +9,21 @@ from numpy.typing import ArrayLike
 
 from meanfield import System
 from meanfield.base.fields import Array
-from meanfield.base.system import MOST_DENSE
-from meanfield.methods.equilibria import growth_of
+from meanfield.base.system import MAX_DENSE
+from meanfield.methods.equilibria import fastest_growth
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-NOW: dict[str, Any] = {"marker": "X", "ms": 11, "mfc": "k", "mec": "w", "ls": "", "zorder": 5}
+PRESENT_STATE_STYLE: dict[str, Any] = {
+    "marker": "X",
+    "ms": 11,
+    "mfc": "k",
+    "mec": "w",
+    "ls": "",
+    "zorder": 5,
+}
 """The style of the marker for the present state, in the app."""
 _MAX_LIVE_VARIABLES = 100
 """The app computes eigenvalues at each frame, which is too slow for a larger state."""
@@ -87,7 +94,7 @@ class Insight:
 
     def _growth(self, state: Array) -> float:
         """The growth rate of the fastest disturbance. It is below zero if `state` is stable."""
-        return growth_of(self.equations, self.equations.eigenvalues(state))
+        return fastest_growth(self.equations, self.equations.eigenvalues(state))
 
     def _eigenvalues(self, state: Array) -> tuple[Array, Array]:
         """Return the real and the imaginary parts. There are none at an impossible state."""
@@ -103,7 +110,7 @@ class Insight:
 def eigenvalues_at_equilibrium(insight: Insight) -> tuple[Array, Array] | None:
     """Return their real and imaginary parts, unless there is no equilibrium or it is too large."""
     state = insight.equilibrium
-    return None if state is None or state.size > MOST_DENSE else insight._eigenvalues(state)
+    return None if state is None or state.size > MAX_DENSE else insight._eigenvalues(state)
 
 
 def draw_eigenvalues(axes: "Axes", parts: tuple[Array, Array] | None, continuous: bool) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from meanfield.base.system import species_totals
-from meanfield.methods.rarity import (
+from meanfield.methods.invasion_growth import (
     ROUNDING,
     SIGN_ERRORS,
     Conditions,
@@ -35,7 +35,7 @@ _EMPTY = 0  # The number of the community that has no species.
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class InvasionAnalysis:
     """The communities that were followed, and the results. A `community` is an index into these.
 
     Attributes:
@@ -128,12 +128,12 @@ class Survey:
         return ~(self.found.lowest[community] > _NEAR_ZERO * start)
 
 
-def survey(
+def analyse_invasions(
     scenario: Scenario,
     proven: Iterable[tuple[int, int]] = (),
     pairs_only: bool = False,
-    is_enough: Callable[[Survey], bool] | None = None,
-) -> Survey:
+    is_enough: Callable[[InvasionAnalysis], bool] | None = None,
+) -> InvasionAnalysis:
     """Follow the subsets of a scenario's species.
 
     Args:
@@ -177,7 +177,7 @@ def survey(
             invading = all_species if is_detailed else species == i
             add(("without", i), full, np.delete(species, i), invading)
     stacked = np.array(starts)
-    analysis_of = partial(Survey, scenario, conditions, full, stacked, numbers)
+    analysis_of = partial(InvasionAnalysis, scenario, conditions, full, stacked, numbers)
 
     def may_end(so_far: LongRun) -> bool:
         return bool(is_enough and conditions.is_random and is_enough(analysis_of(so_far)))

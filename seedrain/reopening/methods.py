@@ -5,9 +5,9 @@ import os
 from seedrain.base.errors import refusal
 from seedrain.base.paths import expand
 from seedrain.commands import options
+from seedrain.reopening.load import load
 from seedrain.storage.atomic import write_files
 from seedrain.storage.text import utf8
-from seedrain.stored.load import load
 
 
 @options.documented

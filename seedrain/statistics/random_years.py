@@ -10,7 +10,7 @@ from seedrain.base.notices import Notice
 from seedrain.scenarios.scenario import Scenario, drawn_years
 
 
-def one_draw_warnings(scenario: Scenario) -> list[Notice]:
+def shared_years_warnings(scenario: Scenario) -> list[Notice]:
     """A warning if the results are conditional on a single random sequence of years."""
     years = scenario.setup.years
     if not (years and years.environment.is_random and scenario.shares_years):
