@@ -10,7 +10,7 @@ from sphinx.ext.napoleon import Config, GoogleDocstring
 
 import seedrain
 from seedrain.commands.options import Option
-from seedrain.models import MODELS
+from seedrain.registry.lookup import MODELS
 
 project = "seedrain"
 release = seedrain.__version__

@@ -1,13 +1,5 @@
 """The allee model as individuals."""
 
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+import lazy_loader as _lazy
 
-from meanfield.base import lazy as _lazy
-
-if _TYPE_CHECKING:
-    from abm.allee.agents import AlleeIndividual
-    from abm.allee.model import AlleeModel
-
-__all__ = ["AlleeIndividual", "AlleeModel"]
-
-__getattr__ = _lazy.on_first_use(__name__, {"AlleeIndividual": "agents", "AlleeModel": "model"})
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

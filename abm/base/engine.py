@@ -70,7 +70,7 @@ class Engine(Generic[P]):
         self.watch: Callable[[], None] | None = None
         """Called now and then during long work in continuous time. It may raise to end the work."""
         self._timeline = Timeline()
-        for event in (*setup.events, *setup.arrivals):
+        for event in setup.all_events:
             Engine.expect(self, event)  # A subclass is not ready for its own version yet.
 
     def adopt(self, parameters: P) -> None:

@@ -69,8 +69,8 @@ class Setup(Generic[P]):
         leap_error: The share by which a rate may move in one leap. None simulates every event.
         threads: How many threads may share a lattice. No number depends on it.
         years: Each year's parameters, if they differ. Engines then `adopt` them in turn.
-        events: Other changes from outside: objects with `time` and `apply_to_engine(engine)`.
-            Those with the same time act in this order, and before the arrivals.
+        events: Other changes from outside. Each has a `time`, `apply_to_engine(engine)`, and
+            `apply_to_equations(state)` for the mean field.
     """
 
     parameters: P
@@ -84,6 +84,11 @@ class Setup(Generic[P]):
     threads: int = 1
     years: Years | None = None
     events: tuple[Event, ...] = ()
+
+    @property
+    def all_events(self) -> tuple[Event, ...]:
+        """The events and the arrivals. Those with the same time act in this order."""
+        return (*self.events, *self.arrivals)
 
     @property
     def is_local(self) -> bool:

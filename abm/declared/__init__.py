@@ -1,13 +1,5 @@
 """Declared life cycles as individuals."""
 
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+import lazy_loader as _lazy
 
-from meanfield.base import lazy as _lazy
-
-if _TYPE_CHECKING:
-    from abm.declared.agents import Organism
-    from abm.declared.model import DeclaredCommunity
-
-__all__ = ["DeclaredCommunity", "Organism"]
-
-__getattr__ = _lazy.on_first_use(__name__, {"DeclaredCommunity": "model", "Organism": "agents"})
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,13 +1,5 @@
 """The meadow model as individuals."""
 
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+import lazy_loader as _lazy
 
-from meanfield.base import lazy as _lazy
-
-if _TYPE_CHECKING:
-    from abm.meadow.agents import Perennial
-    from abm.meadow.model import MeadowModel
-
-__all__ = ["MeadowModel", "Perennial"]
-
-__getattr__ = _lazy.on_first_use(__name__, {"MeadowModel": "model", "Perennial": "agents"})
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,13 +1,5 @@
 """The stages model as individuals."""
 
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+import lazy_loader as _lazy
 
-from meanfield.base import lazy as _lazy
-
-if _TYPE_CHECKING:
-    from abm.stages.agents import Organism
-    from abm.stages.model import StagesModel
-
-__all__ = ["Organism", "StagesModel"]
-
-__getattr__ = _lazy.on_first_use(__name__, {"Organism": "agents", "StagesModel": "model"})
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,13 +1,5 @@
 """The tolerance model as individuals."""
 
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+import lazy_loader as _lazy
 
-from meanfield.base import lazy as _lazy
-
-if _TYPE_CHECKING:
-    from abm.tolerance.agents import Plant
-    from abm.tolerance.model import ToleranceModel
-
-__all__ = ["Plant", "ToleranceModel"]
-
-__getattr__ = _lazy.on_first_use(__name__, {"Plant": "agents", "ToleranceModel": "model"})
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -197,6 +197,11 @@ class Scenario:
         ]
 
     @property
+    def equation_events(self) -> list[Any]:
+        """All events for the equations to meet, in the order in which the individuals meet them."""
+        return [*self.setup.events, *self.introductions]
+
+    @property
     def theory(self) -> Equations:
         """Which equations are the mean field: "mixed", "map" or "clustered".
 
@@ -212,7 +217,7 @@ class Scenario:
         """
         equations = equations or self.theory
         if equations == "mixed" or not self.setup.is_local:
-            return solve(self.equations, self.start, self.times, self.introductions, self.yearly)
+            return solve(self.equations, self.start, self.times, self.equation_events, self.yearly)
         return self.on_map(equations)
 
     def on_map(
@@ -240,7 +245,7 @@ class Scenario:
         start = start_on_map(setup, self.model.on_sites)
         try:
             return meanfield.solve_on_map(
-                rule, landscape_of(setup), start, self.times, self.introductions,
+                rule, landscape_of(setup), start, self.times, self.equation_events,
                 equations=equations, watch=watch, years=self.yearly_rule,
             )  # fmt: skip
         except TooLarge as error:
@@ -291,12 +296,12 @@ class Scenario:
         It matters only if the species could recover, which we take to need varying years or an
         introduction. The check uses the mixed equations, also for a scenario on a map.
         """
-        if not (self.setup.years or self.setup.arrivals):
+        if not (self.setup.years or self.setup.all_events):
             return None
         system = self.equations
         if not (suspects := fell_very_low(system, trajectory.abundance)).any():
             return None
         found = find_underflows(
-            system, self.start, self.times, self.introductions, self.yearly, suspects
+            system, self.start, self.times, self.equation_events, self.yearly, suspects
         )
         return min(found, key=lambda incident: incident.time, default=None)

@@ -266,11 +266,11 @@ class Departure:
         if self.trajectory.stop:
             raise LeftOut("the mean field stops")
         now, usual, failures = scenario.times[self._onset], None, 0
-        arrivals = [replace(i, time=i.time - now) for i in scenario.introductions if i.time > now]
+        events = [replace(e, time=e.time - now) for e in scenario.equation_events if e.time > now]
         for replicate, state in self._states_at_onset().items():
-            if arrivals and now < scenario.times[-1]:
+            if events and now < scenario.times[-1]:
                 rest = [scenario.times[-1] - now]
-                state = solve(scenario.equations, state, rest, arrivals).state
+                state = solve(scenario.equations, state, rest, events).state
             other = quick_equilibrium(scenario.equations, state)
             if not other:
                 failures += 1

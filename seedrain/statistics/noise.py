@@ -69,7 +69,7 @@ def _noise(scenario: Scenario, trajectory: Trajectory, with_bias: bool) -> Noise
                 scenario.equations,
                 scenario.start,
                 scenario.times,
-                scenario.introductions,
+                scenario.equation_events,
                 with_bias,
                 scenario.by_stage,
                 scenario.yearly,

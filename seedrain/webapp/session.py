@@ -17,8 +17,8 @@ from typing import Any, NamedTuple, TypeVar
 import loky
 
 from seedrain.base.errors import InputError, refusal
-from seedrain.models import MODELS
 from seedrain.pages.panels import ensemble_panel, expected_panel, rarity_panel, theory_panel
+from seedrain.registry.lookup import MODELS
 from seedrain.report.viewer.scene import Message
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.scenario import Scenario

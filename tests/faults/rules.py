@@ -13,7 +13,7 @@ import seedrain
 from abm import Engine
 from abm.base.habitats import Habitats
 from abm.stages.mixed import StageCounts
-from seedrain.models import MODELS
+from seedrain.registry.lookup import MODELS
 
 TRIO = ("trio", {"size": 1000})
 OVERLAPPING = ("trio-overlapping", {})

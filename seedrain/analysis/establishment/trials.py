@@ -202,6 +202,7 @@ class Trials:
             in_own_years(setup, document["seed"], replicate),
             initial=initial,
             arrivals=(),
+            events=(),
             ceiling=float(min(max(setup.ceiling, needed), MAX_INDIVIDUALS)),
         )
         with closing(self.scenario.model.start(self.engine, trial, seed)) as run:

@@ -190,7 +190,7 @@ class _Simulator:
         is_stepwise = not setup.parameters.continuous
         times = np.append(0, np.geomspace(1 if is_stepwise else end / 1000, end, _RECORDS))
         times = np.unique(np.rint(times).astype(int)) if is_stepwise else times
-        setup = replace(setup, initial=start_of_pair(self.analysis, pair), arrivals=())
+        setup = replace(setup, initial=start_of_pair(self.analysis, pair), arrivals=(), events=())
         follow = partial(_first_loss, replace(self.scenario, setup=setup), self.engine, pair, times)
         lost, stopped = np.zeros((2, len(times), 1))  # the numbers of runs, by each record
         lost_first = np.zeros(2, int)

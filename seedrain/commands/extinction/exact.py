@@ -83,7 +83,7 @@ def solve_exactly(scenario: Scenario, returns: Array) -> tuple[Exact | None, lis
 def _solve(scenario: Scenario, returns: Array) -> Exact | None:
     """Return None where the master equation does not apply, or has too many states."""
     setup, recorded, end = scenario.setup, scenario.times, scenario.times[-1]
-    if setup.is_local or setup.arrivals or setup.years or not scenario.model.has_equations:
+    if setup.is_local or setup.all_events or setup.years or not scenario.model.has_equations:
         return None
     is_stepwise = not scenario.equations.continuous
     # The medians need more times. At 10% apart, the curve between them is nearly straight.

@@ -97,7 +97,7 @@ def _risk_after_runaway(scenario: Scenario, state: Array, species: int) -> float
     if (
         setup.is_local
         or scenario.has_own_rules
-        or setup.arrivals
+        or setup.all_events
         or scenario.model.on_sites
         or setup.years
     ):

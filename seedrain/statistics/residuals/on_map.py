@@ -131,7 +131,7 @@ class MapTests:
                 after = _counts(run)
                 states.append(after)
                 self._check_places(after, (start, end))
-            if any(start < arrival.time <= end for arrival in self._scenario.setup.arrivals):
+            if any(start < event.time <= end for event in self._scenario.setup.all_events):
                 continue
             for n, seen in enumerate([states] if self._rule.continuous else pairwise(states)):
                 with suppress(Breakdown):

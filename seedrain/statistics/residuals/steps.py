@@ -61,7 +61,7 @@ def is_usable(scenario: Scenario, starts: Array, before: Array, expected: Array)
     """
     setup, times = scenario.setup, scenario.times
     individuals = np.maximum(before, before + expected).sum(axis=(1, 2, 3)) * setup.size
-    interruptions = [arrival.time for arrival in setup.arrivals]
+    interruptions = [event.time for event in setup.all_events]
     if setup.years:
         interruptions += np.setdiff1d(setup.years.cut(0, times)[0], times).tolist()
     interrupted = np.searchsorted(times, interruptions) - 1

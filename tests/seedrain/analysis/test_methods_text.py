@@ -15,7 +15,7 @@ from meanfield.base.kernels import PROFILES
 from seedrain.analysis.odd.elements import TITLES
 from seedrain.analysis.odd.space import _WEIGHTS
 from seedrain.base import references
-from seedrain.models import MODELS
+from seedrain.registry.lookup import MODELS
 from tests.conftest import ROOT
 from tests.support.ricker import RICKER
 from tests.support.shell import invoke

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 import seedrain
-from seedrain.models import MODELS
 from seedrain.pages.panels import expected_panel, theory_panel
 from seedrain.pages.publish import _order
 from seedrain.pages.recording import bytes_needed, record
+from seedrain.registry.lookup import MODELS
 from seedrain.report.viewer.encoding import rounded
 from seedrain.report.viewer.scene import FrameMaker
 from seedrain.webapp.configuring import configure

@@ -12,8 +12,8 @@ import pytest
 from scipy import stats
 
 import seedrain
-from seedrain.models import MODELS
 from seedrain.pages.lessons import LESSONS
+from seedrain.registry.lookup import MODELS
 from tests.conftest import ROOT
 from tests.support.browser import (
     PAINTED,

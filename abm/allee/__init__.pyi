@@ -1,0 +1,2 @@
+from .agents import AlleeIndividual as AlleeIndividual
+from .model import AlleeModel as AlleeModel

@@ -1,0 +1,2 @@
+from .agents import Perennial as Perennial
+from .model import MeadowModel as MeadowModel

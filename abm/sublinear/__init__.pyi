@@ -1,0 +1,2 @@
+from .agents import SublinearIndividual as SublinearIndividual
+from .model import SublinearModel as SublinearModel

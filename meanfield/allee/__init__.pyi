@@ -1,0 +1,17 @@
+from .asymmetric import PairEquilibrium as PairEquilibrium
+from .asymmetric import asymmetric_pair as asymmetric_pair
+from .asymmetric import competition_limit as competition_limit
+from .asymmetric import invasion_limit as invasion_limit
+from .asymmetric import pair_equilibria as pair_equilibria
+from .asymmetric import pair_outcome as pair_outcome
+from .asymmetric import recovery_threshold as recovery_threshold
+from .equations import AlleeEquations as AlleeEquations
+from .integrator import settle as settle
+from .numerical import Classification as Classification
+from .numerical import assembly_survivors as assembly_survivors
+from .numerical import classify as classify
+from .numerical import pool_survivors as pool_survivors
+from .parameters import AlleeParameters as AlleeParameters
+from .pools import random_pool as random_pool
+from .scaling import Scaled as Scaled
+from .scaling import from_dimensional as from_dimensional
