@@ -18,7 +18,7 @@ from tests.conftest import ROOT
 from tests.support.shell import invoke
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-# These wait for a browser or a cluster; test_app.py and test_resuming.py run them.
+# These wait for a browser or a cluster; test_in_browser.py and test_resuming.py run them.
 SERVERS = re.compile(r"seedrain (app|lessons)|--scheduler|dask_jobqueue")
 FILES = re.compile(r"`(\w+\.\w+)`:\n\n```\w+\n(.*?)```", re.DOTALL)
 """A block that follows a file's name and a colon is that file."""
