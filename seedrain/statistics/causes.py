@@ -14,6 +14,7 @@ counts only if it acts by then. Each cause has its own test, with no correction 
 import logging
 import re
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -51,87 +52,79 @@ _MIN_REPLICATES, _MAX_REPLICATES, _ENOUGH_STEPS = 20, 200, 4000
 """The test of rules uses enough replicates for this many steps in all, within these limits."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Diagnosis:
-    """`causes` maps each cause found to its evidence; `untested` maps others to the reason."""
-
-    causes: dict[str, str] = field(default_factory=dict)
-    untested: dict[str, str] = field(default_factory=dict)
-    not_found: list[str] = field(default_factory=list)
-    """Causes whose test ran to its end, and found nothing."""
-    later: str | None = None
-    """A description of extinctions that came only after the onset."""
-
-
-@dataclass(frozen=True, eq=False)
-class Departure:
-    """An ensemble that departs from its mean field."""
+    """The causes of an ensemble's departure. `find_causes` fills in the fields from `causes` on."""
 
     scenario: Scenario
     engine: str
     trajectory: Trajectory
     comparison: Comparison
     executor: Executor
+    causes: dict[str, str] = field(default_factory=dict)
+    """The evidence for each cause that was found."""
+    untested: dict[str, str] = field(default_factory=dict)
+    """The reason why each of these causes could not be tested."""
+    not_found: list[str] = field(default_factory=list)
+    later: str | None = None
+    """A description of extinctions that came only after the onset."""
+    _work_left: float = 0
 
-    def diagnose(self, simulated_work: float) -> Diagnosis:
+    def find_causes(self, simulated_work: float) -> None:
         """Test the causes that could apply, within a budget that grows with `simulated_work`."""
-        found, max_work = Diagnosis(), max(MIN_DIAGNOSIS_WORK, 2 * simulated_work)
+        scenario, warning = self.scenario, self.trajectory.warning
         if not self.comparison.outside.any():  # The means match; only the losses depart.
-            found.causes[EXTINCTION] = self._describe_loss(self.comparison.losses.by_species)
-            return found
-        self._test_extinction(found)
-        if evidence := self._capped():
-            found.causes[CAPPED] = evidence
+            self.causes[EXTINCTION] = self._describe_loss(self.comparison.losses.by_species)
+            return
+        self._test_extinction()
+        if warning and warning.time < scenario.times[self._onset]:
+            capped = scenario.describe(warning)
+            self.causes[CAPPED] = f"{capped} in the equations, where individuals use 1"
 
-        def test(cause: str, find_evidence: Callable[[], str | None], share: float = 0) -> None:
-            _log.info("Testing for a cause: %s", cause)
-            allowed = (share or _BUDGET_SHARE[cause]) * (max_work - spent.done)
-            try:
-                if evidence := attempt(find_evidence, allowed):
-                    found.causes[cause] = evidence
-                else:
-                    found.not_found.append(cause)
-            except LeftOut as reason:
-                found.untested[cause] = re.sub("^it ", "its test ", str(reason))
+        self._work_left = max(MIN_DIAGNOSIS_WORK, 2 * simulated_work)
+        controls = Controls(scenario, self.comparison, self._points, self.executor)
+        if scenario.theory == "mixed" or scenario.setup.is_mixed:
+            self._against_mixed_equations(controls)
+        else:
+            if scenario.has_own_rules:
+                self._test(RULES, self._rules, _RULES_SHARE_ON_MAP)
+            self._test(CLUSTERING, partial(self._clustering, controls))
+            if CLUSTERING in self.not_found and RULES not in self.causes:
+                self._test(SMALL_SIZE, controls.larger)
+        self.causes = {cause: self.causes[cause] for cause in _ORDER if cause in self.causes}
 
-        controls = Controls(self.scenario, self.comparison, self._points, self.executor)
-        with budget() as spent:
-            if self.scenario.theory != "mixed" and not self.scenario.setup.is_mixed:
-                self._against_map_equations(found, test, controls)
-            else:
-                self._against_mixed_equations(found, test, controls)
-        return replace(found, causes={c: found.causes[c] for c in _ORDER if c in found.causes})
-
-    def _against_map_equations(
-        self, found: Diagnosis, test: Callable[..., None], controls: Controls
-    ) -> None:
-        if self.scenario.has_own_rules:
-            test(RULES, self._rules, _RULES_SHARE_ON_MAP)
-        test(CLUSTERING, partial(self._clustering, controls))
-        if CLUSTERING in found.not_found and RULES not in found.causes:
-            test(SMALL_SIZE, controls.larger)
-
-    def _against_mixed_equations(
-        self, found: Diagnosis, test: Callable[..., None], controls: Controls
-    ) -> None:
-        scenario = self.scenario
+    def _against_mixed_equations(self, controls: Controls) -> None:
+        scenario, causes = self.scenario, self.causes
         if not scenario.setup.is_mixed:
-            test(SPACE, controls.mixed)
-        if scenario.has_own_rules and SPACE not in found.causes:
-            test(RULES, self._rules)
+            self._test(SPACE, controls.mixed)
+        if scenario.has_own_rules and SPACE not in causes:
+            self._test(RULES, self._rules)
         # Basins of equilibria say nothing about runs with other rules, or in years that differ.
-        if RULES not in found.causes and not scenario.setup.years and scenario.theory == "mixed":
-            test(ALTERNATIVE_STATES, self._alternative_states)
-        is_explained = found.causes.keys() - {EXTINCTION, RULES} or self._is_mostly_loss(found)
-        if not is_explained and SPACE not in found.untested:
-            test(SMALL_SIZE, controls.larger)
-        if SMALL_SIZE in found.causes:  # Rules may differ by a term that fades with size.
-            found.causes.pop(RULES, None)
-        elif not scenario.model.can.mix and (RULES in found.causes or not found.causes):
-            found.untested[SPACE] = (
+        if RULES not in causes and not scenario.setup.years and scenario.theory == "mixed":
+            self._test(ALTERNATIVE_STATES, self._alternative_states)
+        is_explained = causes.keys() - {EXTINCTION, RULES} or self._is_mostly_loss()
+        if not is_explained and SPACE not in self.untested:
+            self._test(SMALL_SIZE, controls.larger)
+        if SMALL_SIZE in causes:  # Rules may differ by a term that fades with size.
+            causes.pop(RULES, None)
+        elif not scenario.model.can.mix and (RULES in causes or not causes):
+            self.untested[SPACE] = (
                 "your model cannot be mixed for a control, and any state that `read` leaves out "
                 "acts like a wrong rule"
             )
+
+    def _test(self, cause: str, find_evidence: Callable[[], str | None], share: float = 0) -> None:
+        _log.info("Testing for a cause: %s", cause)
+        allowed = (share or _BUDGET_SHARE[cause]) * self._work_left
+        with budget() as spent:
+            try:
+                if evidence := attempt(find_evidence, allowed):
+                    self.causes[cause] = evidence
+                else:
+                    self.not_found.append(cause)
+            except LeftOut as reason:
+                self.untested[cause] = re.sub("^it ", "its test ", str(reason))
+        self._work_left -= spent.done
 
     @cached_property
     def _onset(self) -> int:
@@ -145,55 +138,47 @@ class Departure:
         That part ends when the gap is four margins wide, or nearly at its largest. Later gaps may
         have other causes.
         """
-        c = self.comparison
-        gap = (np.abs(c.band.gap) * c.outside).max(axis=1)
-        return c.outside[: (gap >= min(4 * c.margin, 0.9 * gap.max())).argmax() + 1]
+        outside = self.comparison.outside
+        gap = (np.abs(self.comparison.band.gap) * outside).max(axis=1)
+        return outside[: (gap >= min(4 * self.comparison.margin, 0.9 * gap.max())).argmax() + 1]
 
     @cached_property
     def _gap_from_losses(self) -> Array:
         """(time, species): how much extinct runs lower the mean, where it is significantly low."""
-        c = self.comparison
-        missed = -(c.residuals * (c.runs == 0)).mean(axis=0) * can_be_lost(self.scenario, c.runs)
-        return missed / c.band.scale * (c.band.high < 0)
+        runs, band = self.comparison.runs, self.comparison.band
+        missed = -(self.comparison.residuals * (runs == 0)).mean(axis=0)
+        return missed * can_be_lost(self.scenario, runs) / band.scale * (band.high < 0)
 
-    def _test_extinction(self, found: Diagnosis) -> None:
+    def _test_extinction(self) -> None:
         """Extinction is a cause if it lowers a mean by half the margin, and began by the onset."""
-        c = self.comparison
-        is_strong = self._gap_from_losses >= c.margin / 2
+        comparison, margin = self.comparison, self.comparison.margin
+        is_strong = self._gap_from_losses >= margin / 2
         # Require a tenth of the margin, so that one early loss in many runs is not enough.
-        share_extinct = (c.runs[:, self._onset] == 0).mean(axis=0)
-        is_timely = (share_extinct >= c.margin / 10) & (c.mean_field[self._onset] > 0)
+        share_extinct = (comparison.runs[:, self._onset] == 0).mean(axis=0)
+        is_timely = (share_extinct >= margin / 10) & (comparison.mean_field[self._onset] > 0)
         if (timely := self._gap_from_losses * is_strong * is_timely).any():
-            found.causes[EXTINCTION] = self._describe_loss(timely)
+            self.causes[EXTINCTION] = self._describe_loss(timely)
         elif is_strong.any():
-            found.later = self._describe_loss(self._gap_from_losses)
+            self.later = self._describe_loss(self._gap_from_losses)
         else:
-            found.not_found.append(EXTINCTION)
+            self.not_found.append(EXTINCTION)
 
-    def _is_mostly_loss(self, found: Diagnosis) -> bool:
+    def _is_mostly_loss(self) -> bool:
         """Whether extinction explains at least half of the gap early in the departure."""
-        c, length = self.comparison, len(self._points)
-        is_half = self._gap_from_losses >= np.maximum(np.abs(c.band.gap), c.margin) / 2
-        return EXTINCTION in found.causes and bool(is_half[:length].any())
+        gap = np.maximum(np.abs(self.comparison.band.gap), self.comparison.margin)
+        is_half = self._gap_from_losses >= gap / 2
+        return EXTINCTION in self.causes and bool(is_half[: len(self._points)].any())
 
     def _describe_loss(self, weight: Array) -> str:
         """Describe the losses where `weight` (time, species) is greatest; the latest if tied."""
-        c = self.comparison
-        back, species = np.unravel_index(weight[::-1].argmax(), weight.shape)
-        time = len(weight) - 1 - back
-        lost = int((c.runs[:, time, species] == 0).sum())
+        from_end, species = np.unravel_index(weight[::-1].argmax(), weight.shape)
+        time = len(weight) - 1 - from_end
+        is_lost = self.comparison.runs[:, time, species] == 0
         when, name = self.scenario.when(self.scenario.times[time]), self.scenario.judged[species]
         return (
-            f'at {when}, "{name}" had died out in {lost:,} of {len(c.runs):,} replicates, while '
-            f"the mean field kept it at {c.mean_field[time, species]:.3g}"
+            f'at {when}, "{name}" had died out in {is_lost.sum():,} of {len(is_lost):,} replicates,'
+            f" while the mean field kept it at {self.comparison.mean_field[time, species]:.3g}"
         )
-
-    def _capped(self) -> str | None:
-        """Evidence that the equations used a probability above 1 before the onset."""
-        warning = self.trajectory.warning
-        if not warning or warning.time >= self.scenario.times[self._onset]:
-            return None
-        return f"{self.scenario.describe(warning)} in the equations, where individuals use 1"
 
     def _clustering(self, controls: Controls) -> str | None:
         """Evidence that both global mixing and the clustered equations halve the gap."""
@@ -203,15 +188,15 @@ class Departure:
             raise LeftOut("these equations follow it to second order only")
         if not self.scenario.shares_years:
             raise LeftOut("mixing closes the gap, but to tell why, replicates must share years")
-        c, length = self.comparison, len(self._points)
+        band, length = self.comparison.band, len(self._points)
         early = replace(self.scenario, times=self.scenario.times[:length])
         try:
             clustered = early.on_map("clustered")
         except InputError:
             raise LeftOut("the clustered equations are too large here") from None
-        mean = c.runs[:, :length].mean(axis=0)
-        gaps = (mean - early.as_judged(clustered.abundance)) / c.band.scale[:length]
-        before, after = (np.abs(g[:length][self._points]).mean() for g in (c.band.gap, gaps))
+        mean = self.comparison.runs[:, :length].mean(axis=0)
+        gaps = (mean - early.as_judged(clustered.abundance)) / band.scale[:length]
+        before, after = (np.abs(g[:length][self._points]).mean() for g in (band.gap, gaps))
         if not after < before / 2:
             why = "are out of range" if clustered.limits else "are of second order only"
             raise LeftOut(f"mixing closes the gap; the clustered equations do not, but {why}")
@@ -248,9 +233,8 @@ class Departure:
         at = np.unravel_index(z.argmax(), z.shape)
         mixing = "under global mixing and " if scenario.setup.is_local else ""
         evidence = (
-            f"{mixing}up to "
-            f'{scenario.when(times[-1])}, "{scenario.species[at[0]]}" does not change as the '
-            f"equations expect from the same abundances (p < {_RULES_ALPHA:g})"
+            f'{mixing}up to {scenario.when(times[-1])}, "{scenario.species[at[0]]}" does not '
+            f"change as the equations expect from the same abundances (p < {_RULES_ALPHA:g})"
         )
         if found.effect[at] <= found.allowance[at]:
             evidence += ", though steps of this length could account for that"
@@ -262,7 +246,7 @@ class Departure:
 
     def _alternative_states(self) -> str | None:
         """Evidence that, from a replicate's state at the onset, the equations settle elsewhere."""
-        c, scenario = self.comparison, self.scenario
+        scenario, system = self.scenario, self.scenario.equations
         if self.trajectory.stop:
             raise LeftOut("the mean field stops")
         now, usual, failures = scenario.times[self._onset], None, 0
@@ -270,8 +254,8 @@ class Departure:
         for replicate, state in self._states_at_onset().items():
             if events and now < scenario.times[-1]:
                 rest = [scenario.times[-1] - now]
-                state = solve(scenario.equations, state, rest, events).state
-            other = quick_equilibrium(scenario.equations, state)
+                state = solve(system, state, rest, events).state
+            other = quick_equilibrium(system, state)
             if not other:
                 failures += 1
                 if failures == _MAX_FAILED_RESTARTS:
@@ -279,13 +263,13 @@ class Departure:
             if not other or not other.stable:
                 continue
             if usual is None:
-                equilibrium = find_equilibrium(scenario.equations, self.trajectory.state)
+                equilibrium = find_equilibrium(system, self.trajectory.state)
                 if not equilibrium:
                     raise LeftOut("no equilibrium was found for the mean field itself")
-                usual = scenario.as_judged(scenario.equations.abundance(equilibrium.state))
-            totals = scenario.as_judged(scenario.equations.abundance(other.state))
-            shift = np.abs(totals - usual) / c.band.scale[-1]
-            if shift.max() > c.margin:
+                usual = scenario.as_judged(system.abundance(equilibrium.state))
+            totals = scenario.as_judged(system.abundance(other.state))
+            shift = np.abs(totals - usual) / self.comparison.band.scale[-1]
+            if shift.max() > self.comparison.margin:
                 i = int(shift.argmax())
                 return (
                     f"by {scenario.when(now)}, replicate {replicate} was in the basin of another "
@@ -299,22 +283,19 @@ class Departure:
 
         Where the records hold less than the whole state, these replicates are simulated again.
         """
-        c, at = self.comparison, [self._onset, -1]
-        distance = (np.abs(c.runs[:, at] - c.mean_field[at]) / c.band.scale[at]).max(axis=2)
+        runs, mean_field, at = self.comparison.runs, self.comparison.mean_field, [self._onset, -1]
+        distance = (np.abs(runs[:, at] - mean_field[at]) / self.comparison.band.scale[at]).max(2)
         furthest = np.argsort(-distance, axis=0, kind="stable")[:_RESTARTS].ravel().tolist()
         numbers = list(dict.fromkeys(furthest))[:_RESTARTS]
         if self.scenario.start.size == len(self.scenario.judged):
-            return {number: c.runs[number, self._onset] for number in numbers}
+            return {number: runs[number, self._onset] for number in numbers}
         early = replace(self.scenario, times=self.scenario.times[: self._onset + 1])
         spend(len(numbers) * self._work_of_run(early))
         task = partial(_state_at, self.scenario, self.engine, self._onset)
-        states = map_ordered(task, numbers, self.executor)
-        return dict(zip(numbers, states, strict=True))
+        return dict(zip(numbers, map_ordered(task, numbers, self.executor), strict=True))
 
 
 def _state_at(scenario: Scenario, engine: str, record: int, number: int) -> Array:
-    run = scenario.start_run(engine, number)
-    run.advance(scenario.times[1 : record + 1])
-    state = scenario.state_of(run.state())
-    run.close()
-    return state
+    with closing(scenario.start_run(engine, number)) as run:
+        run.advance(scenario.times[1 : record + 1])
+        return scenario.state_of(run.state())

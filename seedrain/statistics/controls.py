@@ -25,11 +25,11 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import Comparison
 from seedrain.statistics.random_years import mean_fields
 
-_FIRST_BATCH = {"fast": 16, "mesa": 4}
+_FIRST_BATCH = {"fast": 16, "mesa": 4}  # replicates; Mesa starts with fewer, since it is slower
 _MAX_REPLICATES = 256
 """A control gives up at this many replicates, or at as many as the original had if that is more."""
 _SIZE_FACTOR = {"fast": 100, "mesa": 4}
-"""A gap caused by small size falls as 1 / size, so even 4, which agents can afford, halves it."""
+"""A gap caused by small size falls as 1 / size, so even the 4 that Mesa can afford is enough."""
 _LEAP_ERROR = 0.02
 """The larger community leaps over events, with an error well below the usual margin."""
 _ALPHA = 0.005

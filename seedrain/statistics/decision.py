@@ -12,11 +12,13 @@ With `replicates = "auto"` the design is group sequential. The test is repeated 
 replicates are doubled, and Bonferroni's correction divides the error rate among the planned tests.
 """
 
+import logging
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import bdtrc, ndtri
 
 from meanfield import Trajectory
 from meanfield.base.fields import Array
@@ -26,8 +28,9 @@ from seedrain.execution.ensemble import Ensemble
 from seedrain.scenarios.own_model.endings import ending_warnings
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import LEVEL, Band, allowing_for_bursts, gap_band, species_scale
-from seedrain.statistics.losses import Losses, find_losses
 from seedrain.statistics.random_years import mean_fields
+
+_log = logging.getLogger(__name__)
 
 AGREES, DEPARTS, INCONCLUSIVE = "agrees", "departs", "inconclusive"
 _FIRST_SAMPLE = 25
@@ -41,6 +44,35 @@ _MIN_ADVISED = 20
 
 
 @dataclass(frozen=True, eq=False)
+class Losses:
+    """How many runs lose a species that the mean field keeps.
+
+    A mean can match the mean field although most runs have lost the species, as under neutral
+    drift. So the verdict also uses an exact one-sided binomial test. Its null hypothesis is that a
+    run loses some species with a probability of at most a half.
+    """
+
+    by_species: Array
+    """(time, species): the share of runs in which the species has died out for good."""
+    of_any: Array
+    """(time,): the share of runs that have lost at least one species."""
+    replicates: int
+    level: float
+
+    @property
+    def is_majority(self) -> bool:
+        """Whether more than half of these runs lost a species."""
+        return bool(self.of_any[-1] > 0.5)
+
+    @property
+    def is_significant_majority(self) -> bool:
+        """Whether the binomial test rejects, at the error rate of one side of the band."""
+        lost = round(self.of_any[-1] * self.replicates)
+        p_value = bdtrc(lost - 1, self.replicates, 0.5)
+        return self.is_majority and bool(p_value < (1 - self.level) / 2)
+
+
+@dataclass(frozen=True, eq=False)
 class Comparison:
     """An ensemble compared with its mean field, up to the first time at which either stops.
 
@@ -49,22 +81,17 @@ class Comparison:
 
     runs: Array  # (replicate, time, species)
     mean_field: Array  # (time, species)
+    expected: Array
+    """`mean_field`; or, if each run has its own random years, the mean field of each run."""
     band: Band
     margin: float
     is_complete: bool
     """Whether all runs and the mean field reached the end."""
     losses: Losses
-    endings: tuple[Notice, ...] = field(default=(), kw_only=True)
+    endings: tuple[Notice, ...] = ()
     """Warnings that a user's own model ended runs early."""
-    field_by_run: Array | None = field(default=None, kw_only=True)
-    """If each run has its own random years, its own mean field. `mean_field` is their mean."""
-    of_own_years: tuple[Trajectory, Array] | None = field(default=None, kw_only=True)
-    """In that case, `mean_field` and `field_by_run` again, with all times and stages."""
-
-    @property
-    def expected(self) -> Array:
-        """What each run is compared with: ([replicate,] time, species)."""
-        return self.mean_field if self.field_by_run is None else self.field_by_run
+    of_own_years: tuple[Trajectory, Array] | None = None
+    """If each run has its own years: `mean_field` and `expected`, with all times and stages."""
 
     @property
     def residuals(self) -> Array:
@@ -112,14 +139,16 @@ class Comparison:
         noise = band.noise if count > 1 else gap
         # The largest of many standard deviations is too high, so use their mean over time as well.
         noise = np.maximum(noise / 2, np.sqrt((noise**2).mean(axis=0)))
-        least_gap = np.nan_to_num(np.maximum(np.maximum(band.low, -band.high), 0))
-        room = np.maximum(np.abs(self.margin - least_gap), self.margin / 4)
+        min_gap = np.nan_to_num(np.maximum(np.maximum(band.low, -band.high), 0))
+        room = np.maximum(np.abs(self.margin - min_gap), self.margin / 4)
         to_agree = (spread * noise / room) ** 2
-        beyond = (least_gap > 0) & (gap > self.margin)
+        beyond = (min_gap > 0) & (gap > self.margin)
         to_depart = (spread * noise[beyond] / (gap[beyond] - self.margin)) ** 2
         needed = min(to_agree.max(), to_depart.min(initial=np.inf))
         if self.losses.is_majority:
-            needed = self.losses.replicates_needed()
+            # Put the share of losses three standard errors above a half. The observed excess is
+            # uncertain, so it is clipped to give from 36 to 3,600 replicates.
+            needed = (3 * 0.5 / np.clip(self.losses.of_any[-1] - 0.5, 0.025, 0.25)) ** 2
         needed = max(needed, 2 * count, _MIN_ADVISED)
         unit = 10 ** (int(math.log10(needed)) - 1)  # Round up to two significant digits.
         return math.ceil(needed / unit) * unit
@@ -129,34 +158,26 @@ def compare(
     abundance: Array, mean_field: Array, size: float, margin: float, level: float = LEVEL
 ) -> Comparison:
     """Compare `abundance` (replicate, time, species, stage) with one mean field or one per run."""
-    runs, expected, by_run = abundance.sum(axis=-1), mean_field.sum(axis=-1), None
-    if expected.ndim == 3:
-        by_run, expected = expected, expected.mean(axis=0)
-    running = int((~np.isnan(runs).any(axis=(0, 2)) & ~np.isnan(expected).any(axis=1)).sum())
-    is_complete = running == len(expected)
-    runs, expected = runs[:, :running], expected[:running]
-    centred = runs
-    if by_run is not None:  # Take out the variation that comes from the years.
-        by_run = by_run[:, :running]
-        centred = runs - by_run + expected
-    losses = find_losses(runs, expected if by_run is None else by_run, 1 / size, level)
+    runs, expected = abundance.sum(axis=-1), mean_field.sum(axis=-1)
+    has_own_years = expected.ndim == 3
+    common = expected.mean(axis=0) if has_own_years else expected
+    running = int((~np.isnan(runs).any(axis=(0, 2)) & ~np.isnan(common).any(axis=1)).sum())
+    is_complete = running == len(common)
+    runs, common, expected = (values[..., :running, :] for values in (runs, common, expected))
+    centred = runs - expected + common if has_own_years else runs  # without the effect of years
+    losses = _find_losses(runs, expected, 1 / size, level)
 
-    # The scale's floor must hide neither the loss of a rare species, nor a mean that is far off.
-    without_floor = np.maximum(expected, 1 / size)
-    scale = np.where(losses.by_species > 0.5, without_floor, species_scale(expected, 1 / size))
-    band = gap_band(centred, expected, 1 / size, scale, level)
-    is_hidden = _is_far_off(band, expected, size) & (scale > expected)
+    # The scale's floor must not hide the loss of a rare species. Nor must it hide a band that lies
+    # wholly above twice the mean field, or below half of it.
+    without_floor = np.maximum(common, 1 / size)
+    scale = np.where(losses.by_species > 0.5, without_floor, species_scale(common, 1 / size))
+    band = gap_band(centred, common, 1 / size, scale, level)
+    is_far_above = band.low * scale > np.maximum(common, _MIN_DIFFERENCE / size)
+    is_far_below = -band.high * scale > np.maximum(common / 2, _MIN_DIFFERENCE / size)
+    is_hidden = (is_far_above | is_far_below) & (scale > common)
     if is_hidden.any():
-        scale = np.where(is_hidden, without_floor, scale)
-        band = gap_band(centred, expected, 1 / size, scale, level)
-    return Comparison(runs, expected, band, margin, is_complete, losses, field_by_run=by_run)
-
-
-def _is_far_off(band: Band, mean_field: Array, size: float) -> Array:
-    """Where the whole band is above twice the mean field, or below half of it."""
-    above, below = band.low * band.scale, -band.high * band.scale
-    least = _MIN_DIFFERENCE / size
-    return (above > np.maximum(mean_field, least)) | (below > np.maximum(mean_field / 2, least))
+        band = gap_band(centred, common, 1 / size, np.where(is_hidden, without_floor, scale), level)
+    return Comparison(runs, common, expected, band, margin, is_complete, losses)
 
 
 def planned_sample_sizes(scenario: Scenario) -> list[int]:
@@ -168,6 +189,24 @@ def planned_sample_sizes(scenario: Scenario) -> list[int]:
     limit = max(2, min(limit, _MAX_SEQUENTIAL_VALUES // values_per_run))
     doublings = (_FIRST_SAMPLE * 2**n for n in range(24))
     return [*(count for count in doublings if count < limit), limit]
+
+
+def simulate_until_decided(
+    scenario: Scenario, trajectory: Trajectory, simulate: Callable[[range], Ensemble]
+) -> tuple[Ensemble, Comparison]:
+    """Follow the design until the verdict is decided. `simulate` runs the numbered replicates."""
+    first, *later = planned_sample_sizes(scenario)
+    ensemble = simulate(range(first))
+    comparison = compare_run(scenario, ensemble, trajectory)
+    for count in later:
+        is_deterministic = scenario.has_own_rules and comparison.are_identical
+        more_can_help = comparison.is_complete and not is_deterministic
+        if comparison.verdict != INCONCLUSIVE or not more_can_help:
+            break
+        _log.info("Inconclusive so far; going on to %d replicates", count)
+        ensemble = ensemble.followed_by(simulate(range(len(ensemble.abundance), count)))
+        comparison = compare_run(scenario, ensemble, trajectory)
+    return ensemble, comparison
 
 
 def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) -> Comparison:
@@ -194,12 +233,9 @@ def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) 
     if scenario.has_own_rules or scenario.setup.parameters.has_bursts:
         centred = found.runs if own_years is None else found.residuals + found.mean_field
         band = allowing_for_bursts(band, centred, 1 / size)
-    return replace(
-        found,
-        band=band,
-        losses=find_losses(presence, kept, 1 / size, level),
-        endings=tuple(ending_warnings(scenario, ensemble.warnings, len(found.runs))),
-    )
+    losses = _find_losses(presence, kept, 1 / size, level)
+    endings = tuple(ending_warnings(scenario, ensemble.warnings, len(found.runs)))
+    return replace(found, band=band, losses=losses, endings=endings)
 
 
 def can_be_lost(scenario: Scenario, runs: Array) -> Array:
@@ -209,8 +245,30 @@ def can_be_lost(scenario: Scenario, runs: Array) -> Array:
     an introduction, as a class of wealth can in a user's own model.
     """
     rises = (runs[:, :-1] == 0) & (runs[:, 1:] > 0)
-    times, each = scenario.times[: runs.shape[1]], runs.shape[2] // len(scenario.species)
+    times, stages = scenario.times[: runs.shape[1]], runs.shape[2] // len(scenario.species)
     for arrival in scenario.setup.arrivals:
         then = (times[:-1] <= arrival.time) & (arrival.time <= times[1:])
-        rises[:, then, each * arrival.species : each * (arrival.species + 1)] = False
+        rises[:, then, stages * arrival.species : stages * (arrival.species + 1)] = False
     return np.asarray(~rises.any(axis=(0, 1)) & runs.any(axis=(0, 1)))
+
+
+def _kept_species(mean_field: Array, individual: float) -> Array:
+    """For each species, whether the mean field ends with at least one individual and keeps it.
+
+    A species that is still declining is extrapolated: its decline in the last quarter of the run
+    is continued for four more quarters. That is not done if the species has at least doubled from
+    a low point since its peak, because it may be cycling.
+    """
+    last, earlier = mean_field[-1], mean_field[3 * (len(mean_field) - 1) // 4]
+    since_peak = np.greater_equal.outer(np.arange(len(mean_field)), mean_field.argmax(axis=0))
+    came_back = (since_peak & (mean_field < last / 2)).any(axis=0)
+    decline = np.divide(last, earlier, out=np.ones_like(last), where=(earlier > last) & ~came_back)
+    return last * decline**4 >= individual * (1 - 1e-9)
+
+
+def _find_losses(runs: Array, mean_field: Array, individual: float, level: float) -> Losses:
+    """Count the losses in `runs` (replicate, time, species), against one mean field or one each."""
+    gone = np.logical_and.accumulate(runs[:, ::-1] == 0, axis=1)[:, ::-1]
+    gone &= _kept_species(np.moveaxis(mean_field, -2, 0), individual)[..., None, :]
+    gone &= mean_field > 0  # A species that is yet to be introduced is not lost.
+    return Losses(gone.mean(axis=0), gone.any(axis=2).mean(axis=0), len(runs), level)

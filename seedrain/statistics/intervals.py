@@ -20,10 +20,10 @@ def proportion_interval(
 
     Trials with an `unknown` outcome count as misses for the lower limit, and as hits for the upper.
     """
-    tail, fewest, most = (1 - level) / 2, np.asarray(hits), np.add(hits, unknown)
-    low = betaincinv(np.maximum(fewest, 1e-9), np.subtract(trials, fewest) + 1, tail)
-    high = betaincinv(most + 1, np.maximum(np.subtract(trials, most), 1e-9), 1 - tail)
-    return np.where(fewest > 0, low, 0), np.where(most < trials, high, 1)
+    tail, min_hits, max_hits = (1 - level) / 2, np.asarray(hits), np.add(hits, unknown)
+    low = betaincinv(np.maximum(min_hits, 1e-9), np.subtract(trials, min_hits) + 1, tail)
+    high = betaincinv(max_hits + 1, np.maximum(np.subtract(trials, max_hits), 1e-9), 1 - tail)
+    return np.where(min_hits > 0, low, 0), np.where(max_hits < trials, high, 1)
 
 
 def share_text(share: float) -> str:

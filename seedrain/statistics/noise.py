@@ -40,11 +40,11 @@ def predict_noise(
     scenario: Scenario, trajectory: Trajectory, with_bias: bool = False
 ) -> Prediction:
     mean_field, size = scenario.as_judged(trajectory.abundance), scenario.setup.size
-    nowhere = np.zeros(mean_field.shape, dtype=bool)
     try:
         noise = attempt(lambda: _noise(scenario, trajectory, with_bias), _MAX_WORK)
     except LeftOut as reason:
-        return Prediction(None, nowhere, [f"No noise is predicted: {reason}."])
+        why = f"No noise is predicted: {reason}."
+        return Prediction(None, np.zeros(mean_field.shape, dtype=bool), [why])
 
     fails = _near_extinction(scenario, mean_field, np.sqrt(noise.variance / size))
     limits = []
@@ -61,8 +61,20 @@ def predict_noise(
 
 
 def _noise(scenario: Scenario, trajectory: Trajectory, with_bias: bool) -> Noise:
-    if reason := _reason_against_prediction(scenario, trajectory):
-        raise LeftOut(reason)
+    length = trajectory.state.size
+    if not scenario.setup.is_mixed:
+        raise LeftOut("the theory assumes global mixing")
+    if scenario.setup.is_local:
+        raise LeftOut("the theory assumes that all cells have the same rates")
+    if not scenario.shares_years:
+        raise LeftOut("replicates have years of their own, which spread them too")
+    if trajectory.stop or trajectory.warning:
+        raise LeftOut("the equations leave the range that individuals can follow")
+    steps = 0 if scenario.equations.continuous else scenario.times[-1]
+    if length > _MAX_STATE_SIZE or steps * noise_work(length) > _MAX_WORK:
+        raise LeftOut(
+            "the community is too large or the run too long; meanfield.noise_along can try"
+        )
     try:
         with np.errstate(all="ignore"):
             noise = noise_along(
@@ -86,38 +98,16 @@ def _noise(scenario: Scenario, trajectory: Trajectory, with_bias: bool) -> Noise
 def _near_extinction(scenario: Scenario, mean_field: Array, sd: Array) -> Array:
     """By time and species, whether zero has come within three standard deviations so far.
 
-    A stage that starts empty is not in danger while it first fills.
+    A stage that starts empty is not in danger while it first fills, unless it is introduced.
     """
     is_near = 3 * sd > mean_field
     if scenario.by_stage or scenario.model.is_declared:
+        introduced = np.zeros(scenario.setup.initial.shape[:2])
+        introduced[[arrival.species for arrival in scenario.setup.arrivals]] = 1
         is_filling = np.logical_and.accumulate(is_near | (mean_field == 0))
-        is_near &= ~(
-            is_filling & (mean_field[0] == 0) & ~is_filling[-1] & _is_not_introduced(scenario)
-        )
+        fills = (mean_field[0] == 0) & ~is_filling[-1] & (scenario.as_judged(introduced) == 0)
+        is_near &= ~(is_filling & fills)
     return np.maximum.accumulate(is_near)
-
-
-def _is_not_introduced(scenario: Scenario) -> Array:
-    """Species or stages without an introduction. Introduced ones can die out as they fill."""
-    brought = np.zeros(scenario.setup.initial.shape[:2])
-    brought[[arrival.species for arrival in scenario.setup.arrivals]] = 1
-    return scenario.as_judged(brought) == 0
-
-
-def _reason_against_prediction(scenario: Scenario, trajectory: Trajectory) -> str | None:
-    length = trajectory.state.size
-    if not scenario.setup.is_mixed:
-        return "the theory assumes global mixing"
-    if scenario.setup.is_local:
-        return "the theory assumes that all cells have the same rates"
-    if not scenario.shares_years:
-        return "replicates have years of their own, which spread them too"
-    if trajectory.stop or trajectory.warning:
-        return "the equations leave the range that individuals can follow"
-    steps = 0 if scenario.equations.continuous else scenario.times[-1]
-    if length > _MAX_STATE_SIZE or steps * noise_work(length) > _MAX_WORK:
-        return "the community is too large or the run too long; meanfield.noise_along can try"
-    return None
 
 
 def _stability_warnings(scenario: Scenario, trajectory: Trajectory) -> list[str]:

@@ -26,16 +26,14 @@ class _Distances:
 
     def products(self, layers: Array) -> Array:
         """(layer, distance): the sum of products over all pairs of cells, and over equal cells."""
-        overlap = scipy.fft.irfft2(
-            np.abs(scipy.fft.rfft2(layers.astype(float), self._shape)) ** 2, self._shape
-        )
-        return self.binned(overlap, self._steps)
+        power = np.abs(scipy.fft.rfft2(layers.astype(float), self._shape)) ** 2
+        return self.binned(scipy.fft.irfft2(power, self._shape), self._steps)
 
     def binned(self, layers: Array, steps: list[Array] | tuple[Array, ...]) -> Array:
+        """Sum each layer by distance. `steps` has the offsets of its rows, and of its columns."""
         distance = np.rint(np.hypot(steps[0][:, None], steps[1])).astype(int).ravel()
-        return np.array(
-            [np.bincount(distance, a.ravel(), self._count)[: self._count] for a in layers]
-        )
+        sums = [np.bincount(distance, layer.ravel(), self._count) for layer in layers]
+        return np.array(sums)[:, : self._count]
 
     def relative_to_random(self, pairs: Array, all_pairs: Array) -> Array:
         expected = all_pairs[:, None] * self._share_at_distance

@@ -34,10 +34,7 @@ def with_draw(scenario: Scenario, draw: int) -> Scenario:
 def mean_fields(scenario: Scenario, first: Trajectory, count: int) -> tuple[Trajectory, Array]:
     """The mean of the replicates' mean fields, and each one: (replicate, time, species, stage).
 
-    Args:
-        scenario: With `shared = false`.
-        first: The mean field of the first replicate.
-        count: The number of replicates.
+    `first` is the mean field of the first of the `count` replicates.
     """
     each = np.empty((count, *first.abundance.shape))
     stops, warnings = [], []

@@ -5,13 +5,13 @@ The "mixed" equations ignore space. The "map" equations follow the mean density 
 """
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from meanfield import Trajectory
-from meanfield.base.fields import Array
 from meanfield.base.work import SECOND
 from seedrain.base.errors import InputError
 from seedrain.base.notices import Notice
@@ -87,22 +87,18 @@ def solve_if_cheap(scenario: Scenario, name: Equations, allowed: float) -> Traje
     """
 
     def solve() -> Trajectory | None:
-        try:
-            return scenario.trajectory(name) if _is_cheap(scenario, name, allowed) else None
-        except InputError:
-            return None
+        with suppress(InputError):
+            if name == "mixed" or (
+                scenario.setup.grid.habitat.size <= _MAX_CELLS
+                and work_of_solving_on_map(scenario, name) <= allowed
+            ):
+                return scenario.trajectory(name)
+        return None
 
     found = attempt(solve, allowed)
     if found and found.stop and found.stop.is_numerical:
         raise LeftOut(scenario.describe(found.stop))
     return found
-
-
-def _is_cheap(scenario: Scenario, name: Equations, allowed: float) -> bool:
-    if name == "mixed":
-        return True
-    fits = scenario.setup.grid.habitat.size <= _MAX_CELLS
-    return fits and work_of_solving_on_map(scenario, name) <= allowed
 
 
 def split_space(scenario: Scenario, compared: dict[str, ComparedEquations]) -> SpaceSplit | None:
@@ -112,14 +108,8 @@ def split_space(scenario: Scenario, compared: dict[str, ComparedEquations]) -> S
     length = min(len(mixed.mean_field), len(on_map.mean_field))
     band = mixed.band
     at = np.unravel_index(np.abs(band.gap[:length]).argmax(), (length, len(scenario.judged)))
-    layout = float((on_map.mean_field[at] - mixed.mean_field[at]) / band.scale[at])
     scale = float(band.scale[at])
+    layout = float(on_map.mean_field[at] - mixed.mean_field[at]) / scale
     part, low, high = (float(edge[at]) - layout for edge in (band.gap, band.low, band.high))
-    return SpaceSplit(
-        scenario.judged[at[1]], scenario.times[at[0]].item(), layout, part, low, high, scale
-    )
-
-
-def final_abundances(trajectory: Trajectory) -> Array:
-    """Each species' abundance at the end, summed over stages."""
-    return trajectory.abundance[-1].sum(axis=1)
+    time, species = scenario.times[at[0]].item(), scenario.judged[at[1]]
+    return SpaceSplit(species, time, layout, part, low, high, scale)

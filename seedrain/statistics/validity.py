@@ -26,14 +26,11 @@ def limit_warnings(scenario: Scenario, trajectory: Trajectory) -> list[Notice]:
     """One warning for each limit of validity that the solver recorded."""
     if not is_on_map(trajectory):
         return []
-    name = "map" if trajectory.pairs is None else "clustered"
+    opening = f"The {'map' if trajectory.pairs is None else 'clustered'} equations are out of range"
     or_stage = ", or one of its stages," if scenario.model.stages else ""
-    reasons = (
-        _WHY[code].format(
-            name=scenario.species[i], when=scenario.when(time), amount=amount, or_stage=or_stage
-        )
-        for code, i, time, amount in trajectory.limits
-    )
-    return [
-        Notice("out_of_range", f"The {name} equations are out of range: {why}.") for why in reasons
-    ]
+    warnings = []
+    for code, species, time, amount in trajectory.limits:
+        name, when = scenario.species[species], scenario.when(time)
+        why = _WHY[code].format(name=name, when=when, amount=amount, or_stage=or_stage)
+        warnings.append(Notice("out_of_range", f"{opening}: {why}."))
+    return warnings

@@ -17,7 +17,7 @@ from seedrain.execution.ensemble import Ensemble
 from seedrain.execution.executor import Executor
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import LEVEL
-from seedrain.statistics.causes import RULES, SPACE, Departure, Diagnosis
+from seedrain.statistics.causes import RULES, SPACE, Diagnosis
 from seedrain.statistics.decision import AGREES, DEPARTS, INCONCLUSIVE, Comparison
 from seedrain.statistics.theories import SpaceSplit
 
@@ -48,23 +48,29 @@ def explain_verdict(
     executor: Executor,
 ) -> ExplainedVerdict:
     """Explain the verdict of a `comparison`. If it departs, this also tests for the causes."""
-    setting = _setting(scenario, len(comparison.runs))
+    setting, verdict = _setting(scenario, len(comparison.runs)), comparison.verdict
+    inconclusive = f"{setting}, the comparison is inconclusive:"
     if scenario.has_own_rules and comparison.are_identical:
-        return _identical(setting, comparison)
-    if comparison.verdict == AGREES:
+        # Identical replicates are not a random sample, so no confidence is claimed.
+        text = (
+            "all replicates are identical, and count as one run. Its largest gap to the mean field "
+            f"is {percent(np.abs(comparison.band.gap).max())}, against a margin of "
+            f"{_margin(comparison)}. {SEED_ADVICE}"
+        )
+        if verdict == AGREES:
+            return ExplainedVerdict(AGREES, f"{setting}, the simulation agrees, but {text}")
+        return ExplainedVerdict(INCONCLUSIVE, f"{inconclusive} {text}")
+    if verdict == AGREES:
         return ExplainedVerdict(AGREES, f"{setting}, {_agreement(scenario, comparison)}")
-    if comparison.verdict == DEPARTS:
-        departure = Departure(scenario, ensemble.engine, trajectory, comparison, executor)
-        found = departure.diagnose(work_of_ensemble(scenario, ensemble))
-        departures = _departures(scenario, comparison)
-        parts = [_departure_text(scenario, comparison, departures), *comparison.endings]
+    if verdict == DEPARTS:
+        found = Diagnosis(scenario, ensemble.engine, trajectory, comparison, executor)
+        found.find_causes(work_of_ensemble(scenario, ensemble))
+        parts = [_departure_text(scenario, comparison), *comparison.endings]
         if found.causes or not comparison.endings:  # Runs that ended early are explanation enough.
             parts.append(_reasons(found))
-        sentence = f"{setting}, the simulation departs from the mean field: {' '.join(parts)}"
-        return ExplainedVerdict(
-            DEPARTS, sentence, found.causes, departures, untested=found.untested
-        )
-    opening = f"{setting}, the comparison is inconclusive"
+        text = f"{setting}, the simulation departs from the mean field: {' '.join(parts)}"
+        departures = _departures(scenario, comparison)
+        return ExplainedVerdict(DEPARTS, text, found.causes, departures, untested=found.untested)
     if not comparison.is_complete:
         stops: list[tuple[str, Any]] = [("a replicate", stop) for stop in ensemble.stops.values()]
         if trajectory.stop:
@@ -73,16 +79,12 @@ def explain_verdict(
         so_far = "no departure shows early on, and " if len(comparison.mean_field) > 1 else ""
         return ExplainedVerdict(
             INCONCLUSIVE,
-            f"{opening}: {so_far}nothing after {_last_time(scenario, comparison)} can be compared, "
-            f"because in {who} {scenario.describe(stop)}.",
+            f"{inconclusive} {so_far}nothing after {_last_time(scenario, comparison)} can be "
+            f"compared, because in {who} {scenario.describe(stop)}.",
         )
-    needed = comparison.replicates_needed()
-    return ExplainedVerdict(
-        INCONCLUSIVE,
-        f"{opening}: {_why_inconclusive(scenario, comparison)}. "
-        f"About {needed:,} replicates should settle it.",
-        replicates_needed=needed,
-    )
+    why, needed = _why_inconclusive(scenario, comparison), comparison.replicates_needed()
+    text = f"{inconclusive} {why}. About {needed:,} replicates should settle it."
+    return ExplainedVerdict(INCONCLUSIVE, text, replicates_needed=needed)
 
 
 def _setting(scenario: Scenario, replicates: int) -> str:
@@ -107,11 +109,8 @@ def with_spatial_explanation(
     """Add how a gap caused by space splits into layout and clustering, and one of `limits`."""
     sentence = judgement.sentence
     if split and SPACE in judgement.causes:
-        total, interval = (
-            split.layout + split.clustering,
-            (split.clustering_low, split.clustering_high),
-        )
-        parts = split.scale * np.array([total, split.layout, split.clustering, *interval])
+        gaps = [split.layout + split.clustering, split.layout, split.clustering]
+        parts = split.scale * np.array([*gaps, split.clustering_low, split.clustering_high])
         digits = max(2 - math.floor(math.log10(np.abs(parts[:3]).max() or 1)), 0)
         whole, layout, part, low, high = (f"{value:+z,.{digits}f}" for value in parts)
         sentence += (
@@ -147,27 +146,12 @@ def _losses_text(scenario: Scenario, comparison: Comparison) -> str:
     return f"{count:,} of {losses.replicates:,} replicates lost a {what} that the mean field keeps"
 
 
-def _identical(setting: str, comparison: Comparison) -> ExplainedVerdict:
-    """Identical replicates are not a random sample, so no confidence is claimed."""
-    gap = float(np.abs(comparison.band.gap).max())
-    verdict, opening = INCONCLUSIVE, "the comparison is inconclusive:"
-    if comparison.verdict == AGREES:
-        verdict, opening = AGREES, "the simulation agrees, but"
-    return ExplainedVerdict(
-        verdict,
-        f"{setting}, {opening} all replicates are identical, and count as one run. Its "
-        f"largest gap to the mean field is {percent(gap)}, against a margin of "
-        f"{_margin(comparison)}. {SEED_ADVICE}",
-    )
-
-
-def _agreement(scenario: Scenario, c: Comparison) -> str:
-    reach = np.maximum(c.band.high, -c.band.low) * c.band.scale
-    needs_floor = bool((reach > c.bound * c.mean_field * (1 + 1e-9)).any())
-    bound = percent_at_most(c.bound)
+def _agreement(scenario: Scenario, comparison: Comparison) -> str:
+    band, bound = comparison.band, percent_at_most(comparison.bound)
     what, whose = ("stage", "stage's") if scenario.by_stage else ("species", "species'")
     exception = floor = ""
-    if needs_floor:
+    reach = np.maximum(band.high, -band.low) * band.scale
+    if (reach > comparison.bound * comparison.mean_field * (1 + 1e-9)).any():
         exception = f", unless that {what} is rare"
         floor = (
             f" A {what} that is rare is held to {bound} of a floor instead: a tenth of its peak or "
@@ -175,29 +159,29 @@ def _agreement(scenario: Scenario, c: Comparison) -> str:
         )
     return (
         f"the simulation agrees with the mean field: at each record up to "
-        f"{_last_time(scenario, c)}, every {whose} mean stays within {bound} of it{exception}"
-        f" ({_CONFIDENCE}; margin {_margin(c)}).{floor}"
+        f"{_last_time(scenario, comparison)}, every {whose} mean stays within {bound} of it"
+        f"{exception} ({_CONFIDENCE}; margin {_margin(comparison)}).{floor}"
     )
 
 
-def _why_inconclusive(scenario: Scenario, c: Comparison) -> str:
-    if len(c.runs) == 1:
+def _why_inconclusive(scenario: Scenario, comparison: Comparison) -> str:
+    if len(comparison.runs) == 1:
         return "a single run gives no confidence band"
-    if c.losses.is_majority:
-        return f"{_losses_text(scenario, c)}, which is too few to be sure that most runs do"
-    reach = f"reach {percent_at_most(c.bound)}" if c.bound < 10 else "far outside it"
-    return (
-        f"the gap to the mean field may lie within the {_margin(c)} margin, or {reach} "
-        f"({_CONFIDENCE})"
-    )
+    if comparison.losses.is_majority:
+        losses = _losses_text(scenario, comparison)
+        return f"{losses}, which is too few to be sure that most runs do"
+    bound, margin = comparison.bound, _margin(comparison)
+    reach = f"reach {percent_at_most(bound)}" if bound < 10 else "far outside it"
+    gap = f"the gap to the mean field may lie within the {margin} margin, or {reach}"
+    return f"{gap} ({_CONFIDENCE})"
 
 
-def _departures(scenario: Scenario, c: Comparison) -> list[dict[str, Any]]:
+def _departures(scenario: Scenario, comparison: Comparison) -> list[dict[str, Any]]:
     """Each species that departs, from when, and its largest gap; the largest first."""
-    outside = c.outside
+    outside, losses = comparison.outside, comparison.losses
     if not outside.any():
-        outside = (c.losses.by_species > 0) & (c.losses.of_any > 0.5)[:, None]
-    gaps = c.band.gap * outside
+        outside = (losses.by_species > 0) & (losses.of_any > 0.5)[:, None]
+    gaps = comparison.band.gap * outside
     stages = scenario.model.stages if scenario.by_stage else ()
     departures = [
         {
@@ -211,33 +195,32 @@ def _departures(scenario: Scenario, c: Comparison) -> list[dict[str, Any]]:
     return sorted(departures, key=lambda departure: -abs(departure["gap"]))
 
 
-def _departure_text(scenario: Scenario, c: Comparison, departures: list[dict[str, Any]]) -> str:
-    if not c.outside.any():
+def _departure_text(scenario: Scenario, comparison: Comparison) -> str:
+    """Describe the largest gap outside the margin, or the losses if there is no such gap."""
+    outside, margin = comparison.outside, _margin(comparison)
+    if not outside.any():
         return (
-            f"by {_last_time(scenario, c)}, {_losses_text(scenario, c)}, although no species' "
-            f"mean is shown to leave the {_margin(c)} margin."
+            f"by {_last_time(scenario, comparison)}, {_losses_text(scenario, comparison)}, "
+            f"although no species' mean is shown to leave the {margin} margin."
         )
-    worst, others = departures[0], len(departures) - 1
-    species, noun = scenario.species.index(worst["species"]), "species"
-    if "stage" in worst:
-        stages = scenario.model.stages
-        species = species * len(stages) + stages.index(worst["stage"])
-        noun = "stages" if others > 1 else "stage"
-    time = int(np.abs(c.band.gap * c.outside)[:, species].argmax())
-    mean, expected = c.runs[:, time, species].mean(), c.mean_field[time, species]
+    gaps = np.abs(comparison.band.gap * outside)
+    worst = gaps.max(axis=0).argmax()
+    time, since = gaps[:, worst].argmax(), outside[:, worst].argmax()
+    mean, expected = comparison.runs[:, time, worst].mean(), comparison.mean_field[time, worst]
     side = "above" if mean > expected else "below"
-    how_far = (
-        f"{percent(abs(worst['gap']))} {side} the mean field"
-        if expected == c.band.scale[time, species]
-        else f"{mean:.3g}, {side} the mean field's {expected:.3g}"
-    )
+    how_far = f"{percent(gaps.max())} {side} the mean field"
+    if expected != comparison.band.scale[time, worst]:  # The gap is relative to the floor.
+        how_far = f"{mean:.3g}, {side} the mean field's {expected:.3g}"
     text = (
-        f'"{scenario.judged[species]}" leaves the {_margin(c)} margin by '
-        f"{scenario.when(worst['since'])} "
-        f"({_CONFIDENCE}), and at {scenario.when(scenario.times[time])} its mean is {how_far}."
+        f'"{scenario.judged[worst]}" leaves the {margin} margin by '
+        f"{scenario.when(scenario.times[since])} ({_CONFIDENCE}), and at "
+        f"{scenario.when(scenario.times[time])} its mean is {how_far}."
     )
-    if others:
-        text += f" {others} more {noun} {'departs' if others == 1 else 'depart'}."
+    others = outside.any(axis=0).sum() - 1
+    if others == 1:
+        text += f" 1 more {'stage' if scenario.by_stage else 'species'} departs."
+    elif others:
+        text += f" {others} more {'stages' if scenario.by_stage else 'species'} depart."
     return text
 
 

@@ -40,18 +40,20 @@ def alternative_landscapes(landscape: Landscape, feels_density: bool) -> list[Al
     edges = "absorbed" if landscape.wrap else "wrapped"
     other_edges = replace(landscape, wrap=not landscape.wrap)
     alternatives = [Alternative(other_edges, f"at the edges, as if they {edges}", "at the edges")]
+
+    def add(kernel: str, mistake: str, wrong: Landscape) -> None:
+        as_if = f"around their neighbours, as if the {kernel} kernel"
+        opposite = _OPPOSITES.get(mistake, "had another shape")
+        alternatives.append(Alternative(wrong, f"{as_if} {mistake}", f"{as_if} {opposite}"))
+
     by_species = [dict(_wrong_kernels(kernel, landscape)) for kernel in landscape.dispersal]
     for mistake in dict.fromkeys(name for mistakes in by_species for name in mistakes):
         kernels = zip(by_species, landscape.dispersal, strict=True)
         dispersal = tuple(mistakes.get(mistake, kernel) for mistakes, kernel in kernels)
-        alternatives.append(
-            _with_wrong_kernel(replace(landscape, dispersal=dispersal), "dispersal", mistake)
-        )
+        add("dispersal", mistake, replace(landscape, dispersal=dispersal))
     if feels_density:
-        alternatives += [
-            _with_wrong_kernel(replace(landscape, neighbourhood=kernel), "neighbourhood", mistake)
-            for mistake, kernel in _wrong_kernels(landscape.neighbourhood, landscape)
-        ]
+        for mistake, kernel in _wrong_kernels(landscape.neighbourhood, landscape):
+            add("neighbourhood", mistake, replace(landscape, neighbourhood=kernel))
     return alternatives
 
 
@@ -77,12 +79,6 @@ def expectations_under(
             with suppress(Breakdown):
                 born, staying, vacancy = before_dispersal(alternative)
         yield staying + truth.rule.recruits(alternative.rain(born)) * vacancy
-
-
-def _with_wrong_kernel(landscape: Landscape, kernel: str, mistake: str) -> Alternative:
-    opposite = _OPPOSITES.get(mistake, "had another shape")
-    words = (f"around their neighbours, as if the {kernel} kernel {w}" for w in (mistake, opposite))
-    return Alternative(landscape, *words)
 
 
 def _wrong_kernels(kernel: Kernel, landscape: Landscape) -> Iterator[tuple[str, Kernel]]:

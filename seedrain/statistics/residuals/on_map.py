@@ -11,6 +11,7 @@ A "kind" is one stage of one species. In continuous time, each step is also read
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
@@ -26,7 +27,7 @@ from meanfield.methods.maps.equations import MapEquations
 from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.alternatives import alternative_landscapes, expectations_under
-from seedrain.statistics.residuals.steps import Steps, is_usable, phase_at, probe_fractions
+from seedrain.statistics.residuals.steps import Steps, is_usable, probe_fractions
 from seedrain.statistics.residuals.variances import (
     AtProbe,
     Deviations,
@@ -85,20 +86,18 @@ class MapTests:
         alternatives = alternative_landscapes(landscape, rule.feels_density)
         self._regions = np.array([*regions.values()], dtype=float).reshape(len(regions), -1).T
         self._alternatives = [
-            [MapEquations(phase, r.landscape) for r in alternatives] for phase in rule.phases()
+            [MapEquations(phase, wrong.landscape) for wrong in alternatives]
+            for phase in rule.phases()
         ]
         self._variances = VarianceTests(scenario, self._grid)
-        self._by_region, self.by_cell, self._by_alternative = (
-            ZTestFamily(
-                "mean", self_pairs(self._kinds), place, scenario.times, has_light_tails(scenario)
-            )
-            for place in (
-                lambda n, _: list(regions)[n],
-                lambda n, _: self._cell_name(n),
-                lambda n, positive: alternatives[n].towards if positive else alternatives[n].away,
-            )
+        pairs, is_exact = self_pairs(self._kinds), has_light_tails(scenario)
+        family = partial(ZTestFamily, "mean", pairs, times=scenario.times, is_exact=is_exact)
+        self._by_region = family(lambda n, _: list(regions)[n])
+        self._by_cell = family(lambda n, _: self._cell_name(n))
+        self._by_alternative = family(
+            lambda n, is_positive: alternatives[n].towards if is_positive else alternatives[n].away
         )
-        self.families = [self._by_region, self.by_cell, self._by_alternative]
+        self.families = [self._by_region, self._by_cell, self._by_alternative]
         self.no_variance = ""
         if rule.has_bursts:
             self.no_variance = "siblings that land in different cells tie those together"
@@ -117,6 +116,11 @@ class MapTests:
                 parts.append(self._add_batch(batch))
         return Steps(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def cell_scores(self) -> Array | None:
+        if self._by_cell.is_empty:
+            return None
+        return np.where(self._inside, self._by_cell.scores().reshape(-1, *self._grid), np.nan)
+
     def _simulate_steps(self, run: Engine[Any], fractions: Array) -> Iterator[_Step]:
         times, after = self._scenario.times.tolist(), _counts(run)
         self._check_places(after, (0, 0))
@@ -133,9 +137,10 @@ class MapTests:
                 self._check_places(after, (start, end))
             if any(start < event.time <= end for event in self._scenario.setup.all_events):
                 continue
-            for n, seen in enumerate([states] if self._rule.continuous else pairwise(states)):
+            for phase, seen in enumerate([states] if self._rule.continuous else pairwise(states)):
                 with suppress(Breakdown):
-                    step = self._compare(start + n / len(self._phases), end - start, fraction, seen)
+                    begins = start + phase / len(self._phases)
+                    step = self._compare(begins, end - start, fraction, seen)
                     self._check_changes(step, (start, end))
                     yield step
 
@@ -144,7 +149,7 @@ class MapTests:
     ) -> _Step:
         """The residuals of one step, from its `states` at the start, any probe, and the end."""
         before, after = (state.reshape(-1, *self._grid) for state in (states[0], states[-1]))
-        phase = phase_at(start, len(self._phases))
+        phase = round(start % 1 * len(self._phases)) % len(self._phases)
         equations, alternatives = self._phases[phase], self._alternatives[phase]
         if self._years:
             rule = self._years.at(start).phases()[phase]
@@ -196,7 +201,7 @@ class MapTests:
         if len(starts):
             residuals = kept.residual.reshape(len(starts), kinds, -1)
             variances = kept.covariance[:, :kinds].reshape(residuals.shape)
-            self.by_cell.add(starts, residuals, variances)
+            self._by_cell.add(starts, residuals, variances)
             self._by_region.add(starts, residuals @ self._regions, variances @ self._regions)
             self._by_alternative.add(starts, kept.weighted, kept.weighted_variance)
             at_probe = None
@@ -210,9 +215,8 @@ class MapTests:
         kinds = state.reshape(-1, *self._grid)
         self._record_impossible((kinds > 0) & ~self._inside, "one was in a hole of the map", window)
         if self._rule.on_sites:
-            self._record_impossible(
-                (kinds > 0) & (kinds.sum(axis=0) > 1), "one shared its site", window
-            )
+            is_shared = (kinds > 0) & (kinds.sum(axis=0) > 1)
+            self._record_impossible(is_shared, "one shared its site", window)
 
     def _check_changes(self, step: _Step, window: tuple[float, float]) -> None:
         change = (step.deviation + step.expected).reshape(*self._rule.shape, *self._grid)
@@ -220,12 +224,11 @@ class MapTests:
         self._record_impossible(settled, "one settled on ground that it does not tolerate", window)
         if not self._rule.continuous:  # In an interval, a chain of births can go any distance.
             is_certain = step.covariance[: self._kinds] < _MIN_VARIANCE
-            appeared, vanished = step.residual > 0.5, step.residual < -0.5
-            beyond = "one appeared where no parent or survivor could put it"
-            self._record_impossible(is_certain & appeared, beyond, window)
-            self._record_impossible(
-                is_certain & vanished, "one had to be there, and was not", window
-            )
+            for is_off, what in (
+                (step.residual > 0.5, "one appeared where no parent or survivor could put it"),
+                (step.residual < -0.5, "one had to be there, and was not"),
+            ):
+                self._record_impossible(is_certain & is_off, what, window)
 
     def _record_impossible(self, is_wrong: Array, what: str, window: tuple[float, float]) -> None:
         if not self.impossible and is_wrong.any():

@@ -5,12 +5,13 @@ uniformly random moment within the step (the "probe") estimates that integral wi
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from abm.base.engine import Engine, Incident
+from abm.base.engine import Incident
 from meanfield import System
 from meanfield.base.fields import Array
 from seedrain.base import seeds
@@ -74,20 +75,23 @@ def mixed_residuals(
 ) -> tuple[Steps, Probes | None, Incident | None]:
     """Simulate the first `steps` of one replicate. Return them, any probes, and any warning."""
     system, setup, times = scenario.equations, scenario.setup, scenario.times[: steps + 1]
-    run = scenario.start_run(engine, number)
-    if len(system.phases()) > 1:
-        return _residuals_by_phase(scenario, run, times), None, run.warning
+    phases = len(system.phases())
     lengths, fractions = np.diff(times), probe_fractions(scenario, number, steps)
     has_probes = system.continuous and not is_read_only_at_steps(scenario)
     probe_times = times[:-1] + lengths * fractions
-    seen = [run.state()]
-    for time in np.stack([probe_times, times[1:]], axis=1).ravel() if has_probes else times[1:]:
-        if not len(run.advance(np.array([time]))):
-            break
-        seen.append(run.state())
-    run.close()
+    with closing(scenario.start_run(engine, number)) as run:
+        seen = [run.state()]
+        if phases > 1:
+            run.between_phases = lambda: seen.append(run.state())
+        for time in np.stack([probe_times, times[1:]], axis=1).ravel() if has_probes else times[1:]:
+            if not len(run.advance(np.array([time]))):
+                break
+            seen.append(run.state())
 
     states = np.array(seen) / setup.size
+    if phases > 1:  # Each phase counts as a step, since only a phase has an exact expectation.
+        states = states[: 1 + (len(states) - 1) // phases * phases]  # Drop an unfinished step.
+        times, lengths = np.arange(len(states)) / phases, np.ones(len(states))
     ends = states[::2] if has_probes else states
     before, done = ends[:-1], len(ends) - 1
     starts, span, at_probe = times[:done], lengths[:done, None, None, None], states[1::2][:done]
@@ -98,39 +102,18 @@ def mixed_residuals(
     drift = span * expected_change(scenario, at_probe, starts) if has_probes else expected
 
     usable = is_usable(scenario, starts, before, expected)
-    if run.warning and run.warning.code == ENDED:  # A model that has ended follows no rule.
-        usable &= starts < run.warning.time
+    warning = run.warning if phases == 1 else None
+    if warning and warning.code == ENDED:  # A model that has ended follows no rule.
+        usable &= starts < warning.time
         if has_probes:
-            drift = drift * (probe_times[:done] < run.warning.time)[:, None, None, None]
-    elif run.warning:  # Where a probability passes 1, individuals and equations differ by design.
+            drift = drift * (probe_times[:done] < warning.time)[:, None, None, None]
+    elif warning:  # Where a probability passes 1, individuals and equations differ by design.
         for rules, indices in systems_at(scenario, starts):
-            usable[indices] &= [
-                not rules.violation(s.reshape(rules.shape)) for s in before[indices]
-            ]
+            own = before[indices].reshape(-1, *rules.shape)
+            usable[indices] &= [not rules.violation(state) for state in own]
     every = Steps(starts, lengths[:done], before, expected, ends[1:] - before - drift)
     probes = Probes(at_probe[usable], fractions[:done][usable]) if has_probes else None
     return every.select(usable), probes, run.warning
-
-
-def _residuals_by_phase(scenario: Scenario, run: Engine[Any], times: Array) -> Steps:
-    """Treat each phase as a step, since only a single phase has an exact expectation."""
-    count, seen = len(scenario.equations.phases()), [run.state()]
-    run.between_phases = lambda: seen.append(run.state())
-    done = 0
-    while done + 1 < len(times) and len(run.advance(times[done + 1 : done + 2])):
-        seen.append(run.state())
-        done += 1
-    run.close()
-    states = np.array(seen[: done * count + 1]) / scenario.setup.size
-    before, starts = states[:-1], np.arange(done * count) / count
-    expected = expected_change(scenario, before, starts)
-    every = Steps(starts, np.ones(len(starts)), before, expected, states[1:] - before - expected)
-    return every.select(is_usable(scenario, starts, before, expected))
-
-
-def phase_at(start: float, phases: int) -> int:
-    """The number of the phase that starts at this time."""
-    return round(start % 1 * phases) % phases
 
 
 def systems_at(scenario: Scenario, starts: Array) -> Iterator[tuple[System, Array]]:

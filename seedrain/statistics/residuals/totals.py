@@ -9,7 +9,8 @@ the largest of all (the max-T method). This assumes that a block's sum is roughl
 The test needs no predicted variance, so it suits any model.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -26,6 +27,7 @@ from seedrain.statistics.residuals.steps import (
     is_read_only_at_steps,
     mixed_residuals,
 )
+from seedrain.statistics.residuals.z_tests import ROBUST_Z, Evidence
 
 _BLOCKS = 200
 """Blocks in all runs together. More give more patterns of signs; fewer give more symmetric sums."""
@@ -35,7 +37,7 @@ _MIN_EVENTS = 50
 """A sum whose absolute residuals total fewer individuals is too far from normal to be tested."""
 _MAX_ENTRIES_BY_HABITAT = 200
 """Species x stages x habitats. Beyond this, the tests by habitat are too many to make."""
-WHOLE_RUN_TESTS = 3
+_WHOLE_RUN_TESTS = 3
 """Tests are numbered: these first; one more if years differ; then by window; then by habitat."""
 
 Window = tuple[float, float]
@@ -81,20 +83,16 @@ def check_mean_totals(scenario: Scenario, engine: str, executor: Executor) -> To
 
 
 def _sum_run(scenario: Scenario, engine: str, number: int) -> Sums:
-    steps = len(scenario.times) - 1
-    scenario = scenario.for_replicate(number)
+    scenario, steps = scenario.for_replicate(number), len(scenario.times) - 1
     run, *_ = mixed_residuals(scenario, engine, number, steps)
-    return sum_steps(
-        scenario, run, number_of_blocks(steps, steps * scenario.document["replicates"])
-    )
+    return sum_steps(scenario, run, steps, steps * scenario.document["replicates"])
 
 
-def number_of_blocks(steps: int, all_steps: int) -> int:
-    """A run's share of the blocks, rounded up, if it has `steps` of `all_steps`."""
-    return min(-(-_BLOCKS * steps // all_steps), steps)
-
-
-def sum_steps(scenario: Scenario, run: Steps, blocks: int, windows: Sequence[Window] = ()) -> Sums:
+def sum_steps(
+    scenario: Scenario, run: Steps, steps: int, all_steps: int, windows: Sequence[Window] = ()
+) -> Sums:
+    """Summarise a run. Its share of the blocks is its planned `steps` out of `all_steps`."""
+    blocks = min(math.ceil(_BLOCKS * steps / all_steps), steps)
     weighted = _weighted_residuals(scenario, run, windows)
     is_from_nothing = (run.before + run.expected == 0) & (run.residuals > 0)
     return Sums(
@@ -135,6 +133,26 @@ def randomisation_test(runs: Sequence[Sums], seed: int) -> TotalsResult:
     )
 
 
+def evidence_from_totals(
+    scenario: Scenario, totals: TotalsResult, p_values: Array, windows: list[Window]
+) -> Iterator[Evidence]:
+    """For each tested kind, the place and window of its strongest test."""
+    whole: Window = (0, scenario.times[-1].item())
+    whole_run_tests = _WHOLE_RUN_TESTS + 1 if scenario.setup.years else _WHOLE_RUN_TESTS
+    spans = [whole] * whole_run_tests + windows
+    for kind in np.flatnonzero(~np.isnan(p_values)).tolist():
+        test, z = int(totals.strongest.flat[kind]), float(totals.z.flat[kind])
+        window, place = whole, f"in habitat {test - len(spans) + 1}"
+        if test < len(spans):
+            window, place = spans[test], "all over the map" if scenario.setup.is_local else ""
+        if test == _WHOLE_RUN_TESTS and scenario.setup.years:
+            place = "where a year differs from the one before"
+        if np.isinf(totals.effect.flat[kind]):
+            yield Evidence(kind, "impossible", "where none could be born", whole, 0.0, z)
+        else:
+            yield Evidence(kind, "mean", place, window, float(p_values[kind]), z, z > ROBUST_Z)
+
+
 def _step_allowance(scenario: Scenario, run: Steps) -> Array:
     """The error that a correct model makes by holding its rates fixed through each step.
 
@@ -145,12 +163,11 @@ def _step_allowance(scenario: Scenario, run: Steps) -> Array:
     if not (is_read_only_at_steps(scenario) and len(run.before)):
         return np.zeros(run.before.shape[1:3])
     span, total = run.lengths[:, None, None, None], run.before.sum(axis=0)
-    euler = np.abs(run.expected - span * expected_change(scenario, run.before, run.starts)).sum(
-        axis=0
-    )
+    euler_step = span * expected_change(scenario, run.before, run.starts)
+    euler_error = np.abs(run.expected - euler_step).sum(axis=0)
     variance = (np.diff(run.residuals, axis=0) ** 2).sum(axis=0) / 2 * scenario.setup.size
     turnover = np.minimum(np.divide(variance, total, out=np.zeros_like(total), where=total > 0), 1)
-    return (2 * euler + total * turnover**2 / 2).sum(axis=-1)
+    return (2 * euler_error + total * turnover**2 / 2).sum(axis=-1)
 
 
 def _weighted_residuals(scenario: Scenario, run: Steps, windows: Sequence[Window]) -> Array:
@@ -170,7 +187,7 @@ def _weighted_residuals(scenario: Scenario, run: Steps, windows: Sequence[Window
             earlier = run.starts + years.interval * np.where(run.starts < years.interval, 0, -1)
             now = run.expected / run.lengths[:, None, None, None]
             directions.append(expected_change(scenario, run.before, earlier) - now)
-    weights = [np.sign(np.nan_to_num(c).sum(axis=-1).round(14)) for c in directions]
+    weights = [np.sign(np.nan_to_num(change).sum(axis=-1).round(14)) for change in directions]
     weights += [(first <= starts) & (starts < last) for first, last in windows]
     tests = np.stack([total, *(total * weight for weight in weights)], axis=-1)
     by_habitat = run.before.shape[-1] > 1 and scenario.setup.initial.size <= _MAX_ENTRIES_BY_HABITAT

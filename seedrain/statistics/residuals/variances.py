@@ -9,11 +9,12 @@ In continuous time, Dynkin's formula gives the expected product as an integral o
 state at one random moment (the "probe") estimates that integral without bias.
 """
 
-from collections.abc import Iterator
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from abm.base.engine import Incident
 from meanfield.base.fields import Array
 from meanfield.base.work import SECOND
 from seedrain.execution.cost import work_of_step_covariance
@@ -23,6 +24,7 @@ from seedrain.statistics.residuals.steps import (
     Steps,
     expected_change,
     is_read_only_at_steps,
+    mixed_residuals,
     systems_at,
 )
 from seedrain.statistics.residuals.z_tests import ZTestFamily, self_pairs
@@ -31,7 +33,6 @@ _MAX_PARTNERS = 7
 """Each kind is paired with this many later kinds, so that the work is not quadratic in kinds."""
 _BLOCK = 3
 """A block at one scale is 3 x 3 blocks of the scale below."""
-_HALVES = ("north", "south", "west", "east")
 
 # Under global mixing, each tested step needs a whole covariance matrix, which is costly.
 _BUDGET = 3 * SECOND
@@ -75,9 +76,8 @@ def has_light_tails(scenario: Scenario) -> bool:
 
 def tested_pairs(kinds: int) -> Array:
     """(pair, 2): first each kind with itself, and then with others."""
-    first, second = np.triu_indices(kinds, 1)
-    others = np.stack([first, second], axis=1)[second - first <= _MAX_PARTNERS]
-    return np.concatenate([self_pairs(kinds), others])
+    others = [(a, b) for a in range(kinds) for b in range(a + 1, kinds)[:_MAX_PARTNERS]]
+    return np.array([(kind, kind) for kind in range(kinds)] + others)
 
 
 class VarianceTests:
@@ -88,7 +88,9 @@ class VarianceTests:
         self.pairs = tested_pairs(kinds)
         self._regions: list[Array] = []
         places: list[str] = []
-        for side, (rows, columns) in _scales(grid or (1, 1)):
+        side, cells = 1, grid or (1, 1)
+        while side < _BLOCK * max(cells):  # `side` is that of a block, in cells.
+            rows, columns = (math.ceil(length / side) for length in cells)
             row, column = np.indices((rows, columns)).reshape(2, -1)
             north, west = row < rows / 2, column < columns / 2
             within = "within cells" if side == 1 else f"in blocks of {side} x {side} cells"
@@ -98,10 +100,11 @@ class VarianceTests:
             elif side == 1 and scenario.model.on_sites:  # One site's mean fixes its variance.
                 regions = {}
             elif min(rows, columns) >= 4:
-                halves = zip(_HALVES, (north, ~north, west, ~west), strict=True)
+                halves = [("north", north), ("south", ~north), ("west", west), ("east", ~west)]
                 regions |= {f"{within} in the {name} of the map": half for name, half in halves}
             places += regions
             self._regions.append(np.array([*regions.values()], dtype=float).T)
+            side *= _BLOCK
         times, is_exact = scenario.times, has_light_tails(scenario)
         self.families = [
             ZTestFamily("variance", self.pairs[:kinds], lambda n, _: places[n], times, is_exact),
@@ -140,31 +143,61 @@ class VarianceTests:
         return excess / np.sqrt(unit), bound / unit
 
 
-def _scales(grid: tuple[int, int]) -> Iterator[tuple[int, tuple[int, int]]]:
-    """For each scale, the side of a block in cells, and the rows and columns of blocks."""
-    side = 1
-    while side < _BLOCK * max(grid):
-        yield side, (-(-grid[0] // side), -(-grid[1] // side))
-        side *= _BLOCK
+class MixedTests:
+    """Collects the sums for the z tests under global mixing, as `MapTests` does on a map."""
+
+    impossible = None
+
+    def __init__(self, scenario: Scenario, steps: int) -> None:
+        self._scenario, self._variances = scenario, VarianceTests(scenario)
+        self.incidents: list[Incident] = []
+        self.no_variance = _why_no_variance(scenario)
+        self._stride = math.ceil(steps / _affordable_steps(scenario))  # Every nth step is tested.
+        # With the variance known, a few steps are enough to show a fault that is brief but large.
+        pairs, is_exact = self_pairs(scenario.setup.initial[..., 0].size), has_light_tails(scenario)
+        self._means = ZTestFamily("mean", pairs, lambda *_: "", scenario.times, is_exact)
+        self.families = [self._means, *self._variances.families]
+
+    def add_replicate(self, engine: str, number: int, steps: int) -> Steps:
+        """Simulate the first `steps` of a replicate, add a sample of them, and return them all."""
+        scenario = self._scenario.for_replicate(number)
+        run, probes, incident = mixed_residuals(scenario, engine, number, steps)
+        if incident:
+            self.incidents.append(incident)
+        # Each replicate has another offset, so that together they cover all times.
+        taken = (np.searchsorted(scenario.times, run.starts) + number) % self._stride == 0
+        if taken.any() and not self.no_variance:
+            sample = run.select(taken)
+            probes = probes and Probes(*(values[taken] for values in probes))
+            deviations = _mixed_deviations(scenario, sample, probes, self._variances.pairs)
+            self._variances.add(sample.starts, deviations)
+            totals = scenario.setup.size * sample.residuals.sum(axis=-1)
+            totals = totals.reshape(len(totals), -1, 1)
+            self._means.add(sample.starts, totals, deviations.predicted[:, : totals.shape[1], 0])
+        return run
 
 
-def affordable_stride(scenario: Scenario, steps: int) -> int | None:
-    """The n for which every nth of these well-mixed `steps` can be tested; None if too few can.
+def _affordable_steps(scenario: Scenario) -> float:
+    return _BUDGET / work_of_step_covariance(scenario)
 
-    Raises:
-        NotImplementedError: If the equations give no variance.
-    """
+
+def _why_no_variance(scenario: Scenario) -> str:
+    """Why the variances of a well-mixed scenario cannot be tested; empty if they can."""
+    unknown = "the equations do not say how individuals vary"
+    too_many = "there are too many species and habitats"
     if is_read_only_at_steps(scenario):
-        raise NotImplementedError
+        return unknown
     if scenario.start.size > _MAX_STATE_SIZE:
-        return None
-    with np.errstate(all="ignore"):
-        scenario.equations.covariance(scenario.start)  # It raises if there is no variance.
-    affordable = _BUDGET / work_of_step_covariance(scenario)
-    return int(np.ceil(steps / affordable)) if affordable >= _MIN_STEPS else None
+        return too_many
+    try:
+        with np.errstate(all="ignore"):
+            scenario.equations.covariance(scenario.start)
+    except NotImplementedError:
+        return unknown
+    return too_many if _affordable_steps(scenario) < _MIN_STEPS else ""
 
 
-def mixed_deviations(
+def _mixed_deviations(
     scenario: Scenario, run: Steps, probes: Probes | None, pairs: Array
 ) -> Deviations:
     """The deviations of each kind's total in a well-mixed run."""
@@ -176,8 +209,8 @@ def mixed_deviations(
 
     def covariances(states: Array) -> Array:
         whole = np.empty((len(states), length, length))
-        for system, places in systems_at(scenario, run.starts):
-            whole[places] = [system.covariance(s.reshape(system.shape)) for s in states[places]]
+        for system, steps in systems_at(scenario, run.starts):
+            whole[steps] = [system.covariance(s.reshape(system.shape)) for s in states[steps]]
         by_kind = whole.reshape(len(states), kinds, -1, kinds, states.shape[-1]).sum(axis=(2, 4))
         return size * span * by_kind[:, *pairs.T, None, None]
 
