@@ -104,13 +104,9 @@ def announce(notice: Notice) -> None:
 
 def reuse_notice(reused: int, total: int, what: str) -> Notice:
     """Say that finished work was reused. `what` names the tasks, in the plural."""
-    if reused == total:
-        done = f"Reused all {what} ({total:,})"
-    else:
-        done = f"Reused {reused:,} of {total:,} {what}"
-    return Notice(
-        "work_reused", f"{done} from the output folder, made by the same scenario and code."
-    )
+    work = f"all {what} ({total:,})" if reused == total else f"{reused:,} of {total:,} {what}"
+    text = f"Reused {work} from the output folder, made by the same scenario and code."
+    return Notice("work_reused", text)
 
 
 def replacement_notice(
@@ -121,6 +117,5 @@ def replacement_notice(
 
     made_by = differences(theirs, ours) if theirs else "an earlier seedrain"
     fate = f"It is kept in {kept_in}." if kept_in else "The new one is the same."
-    return Notice(
-        "result_replaced", f"Replaced {file}, which came from other versions ({made_by}). {fate}"
-    )
+    text = f"Replaced {file}, which came from other versions ({made_by}). {fate}"
+    return Notice("result_replaced", text)

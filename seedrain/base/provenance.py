@@ -17,23 +17,21 @@ _IMPORTED_LATE = ("mesa", "numba")
 @cache
 def running() -> dict[str, str]:
     """The versions that this process imported. `code` is a digest of seedrain's sources."""
-    own = {"seedrain": VERSION, "code": sources.AT_IMPORT}
-    return own | {"python": platform.python_version()} | dict(map(_version, _LIBRARIES))
+    own = {"seedrain": VERSION, "code": sources.AT_IMPORT, "python": platform.python_version()}
+    return own | {library: _version(library) for library in _LIBRARIES}
 
 
-def _version(library: str) -> tuple[str, str]:
-    """The library's name and version, found without importing it."""
+def _version(library: str) -> str:
+    """A library's version, found without importing it."""
     on_disk = metadata.version(library)
-    return library, _combined_version(
-        getattr(sys.modules.get(library), "__version__", on_disk), on_disk
-    )
+    return _combined_version(getattr(sys.modules.get(library), "__version__", on_disk), on_disk)
 
 
 def versions(model_code: str = "") -> str:
     """The JSON that is stored with all work. `model_code` identifies another package's model."""
     found = running() | {"code": _combined_version(sources.AT_IMPORT, sources.digest())}
     # A library that is imported late may have been upgraded by then.
-    found |= {name: _combined_version(found[name], _version(name)[1]) for name in _IMPORTED_LATE}
+    found |= {name: _combined_version(found[name], _version(name)) for name in _IMPORTED_LATE}
     return json.dumps(found | ({"model code": model_code} if model_code else {}))
 
 

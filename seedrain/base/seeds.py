@@ -34,6 +34,5 @@ def landscape(seed: int) -> np.random.Generator:
 
 def community(seed: int, key: str) -> np.random.Generator:
     """The generator that draws one key's random values. Changing one key leaves the others."""
-    return np.random.default_rng(
-        np.random.SeedSequence(seed, spawn_key=(_COMMUNITY, *key.encode()))
-    )
+    stream = (_COMMUNITY, *key.encode())
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))

@@ -48,18 +48,12 @@ def _folder(package: str) -> Path:
     spec = find_spec(package)
     if spec is None or spec.origin is None:
         raise ImportError(f"seedrain's package {package} is missing; install seedrain again.")
-    file = Path(spec.origin)
-    if not spec.submodule_search_locations:
-        in_the_way = file
-    elif not (file.parent / _KNOWN_SUBFOLDER[package]).is_dir():
-        in_the_way = file.parent
-    else:
-        return file.parent
-    raise ImportError(
-        f'{in_the_way}: this hides seedrain\'s own package "{package}"; rename it, or move it.',
-        name=package,
-        path=str(in_the_way),
-    )
+    is_package = bool(spec.submodule_search_locations)
+    path = Path(spec.origin).parent if is_package else Path(spec.origin)
+    if not (path / _KNOWN_SUBFOLDER[package]).is_dir():
+        problem = f'{path}: this hides seedrain\'s own package "{package}"; rename it, or move it.'
+        raise ImportError(problem, name=package, path=str(path))
+    return path
 
 
 try:

@@ -5,9 +5,10 @@ import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Generic, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
 
-from seedrain.base.errors import InputError, refusal
+from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice, announce
 from seedrain.base.optional_dask import show_dask
 from seedrain.base.provenance import differences, running
@@ -48,66 +49,65 @@ def connect(scheduler: object) -> Iterator["Client"]:
 
 
 def _is_worth_logging(record: logging.LogRecord) -> bool:
-    """Dask logs a lost connection with several tracebacks; `Cluster` says it in a sentence."""
+    """Dask logs a lost connection with several tracebacks; `_explain` says it in a sentence."""
     error = record.exc_info[1] if record.exc_info else None
     return not isinstance(error, OSError | asyncio.CancelledError)
 
 
-class Cluster(Generic[T]):
-    """Runs `work` on batches of task numbers. Leaving the `with` block cancels unfinished ones."""
+@contextmanager
+def cluster_workers(
+    scheduler: object, work: Callable[[list[int]], T]
+) -> Iterator[tuple[Callable[[list[int]], Future[T]], Callable[[], int]]]:
+    """Give two functions: one submits `work` on a batch of task numbers, one counts the threads.
 
-    def __init__(self, client: "Client", work: Callable[[list[int]], T]) -> None:
+    Leaving the `with` block cancels unfinished batches.
+    """
+    with connect(scheduler) as client:
         import cloudpickle  # type: ignore[import-untyped]
 
-        self._client, self._is_waiting = client, False
-        self._executor = client.get_executor(pure=False)
-        self._work = _with_version_check(cloudpickle.dumps(work), running())
+        executor, is_waiting = client.get_executor(pure=False), False
+        checked_work = _with_version_check(cloudpickle.dumps(work), running())
 
-    def __enter__(self) -> "Cluster[T]":
-        return self
+        def count_threads() -> int:
+            nonlocal is_waiting
+            count = sum(client.nthreads().values())
+            if not count and not is_waiting:
+                address = client.scheduler_info()["address"]
+                text = f"Waiting for workers: the scheduler at {address} has none."
+                announce(Notice("waiting_for_workers", text))
+            is_waiting = not count
+            return count
 
-    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        with suppress(Exception):  # The scheduler may be gone.
-            self._executor.shutdown(wait=False)
-        if error and (explained := self._explain(error)):
-            raise explained from None
+        try:
+            try:
+                yield partial(executor.submit, checked_work), count_threads
+            finally:
+                with suppress(Exception):  # The scheduler may be gone.
+                    executor.shutdown(wait=False)
+        except Exception as error:
+            if problem := _explain(error, client):
+                raise refusal("scheduler", problem) from None
+            raise
 
-    def submit(self, numbers: list[int]) -> "Future[T]":
-        return self._executor.submit(self._work, numbers)
 
-    def threads(self) -> int:
-        """The threads of all workers together. A warning is logged when there are none."""
-        count = sum(self._client.nthreads().values())
-        if not count and not self._is_waiting:
-            address = self._client.scheduler_info()["address"]
-            text = f"Waiting for workers: the scheduler at {address} has none."
-            announce(Notice("waiting_for_workers", text))
-        self._is_waiting = not count
-        return count
+def _explain(error: Exception, client: "Client") -> str | None:
+    """The problem and its remedy, if the cluster caused this error."""
+    from distributed import KilledWorker
 
-    def _explain(self, error: BaseException) -> InputError | None:
-        """A message with a remedy, if the cluster caused this error."""
-        from distributed import KilledWorker
-
-        if isinstance(error, ImportError) and error.name == "seedrain":
-            address, theirs = error.args
-            found = differences(theirs, running()) if theirs else "no seedrain, or an older one"
-            remedy = "install the same versions there as here, and start the worker again"
-            return refusal("scheduler", f"the worker at {address} has {found}; {remedy}")
-        if isinstance(error, KilledWorker):
-            problem = "several workers died on the same task, perhaps for lack of memory"
-            return refusal("scheduler", f"{problem}; give them more; {_HOW_TO_RESUME}")
-        if isinstance(error, Exception) and not self._scheduler_answers():
-            problem = "the connection to the scheduler ended before the work was done"
-            return refusal("scheduler", f"{problem}; start it again; {_HOW_TO_RESUME}")
-        return None
-
-    def _scheduler_answers(self) -> bool:
-        with suppress(Exception):
-            if self._client.status == "running":
-                self._client.nthreads(callback_timeout=_TIMEOUT)
-                return True
-        return False
+    if isinstance(error, ImportError) and error.name == "seedrain":
+        address, theirs = error.args
+        found = differences(theirs, running()) if theirs else "no seedrain, or an older one"
+        remedy = "install the same versions there as here, and start the worker again"
+        return f"the worker at {address} has {found}; {remedy}"
+    if isinstance(error, KilledWorker):
+        problem = "several workers died on the same task, perhaps for lack of memory"
+        return f"{problem}; give them more; {_HOW_TO_RESUME}"
+    with suppress(Exception):
+        if client.status == "running":
+            client.nthreads(callback_timeout=_TIMEOUT)
+            return None  # The scheduler answers, so the error came from the work itself.
+    problem = "the connection to the scheduler ended before the work was done"
+    return f"{problem}; start it again; {_HOW_TO_RESUME}"
 
 
 def _with_version_check(work: bytes, wanted: dict[str, str]) -> Callable[[list[int]], object]:

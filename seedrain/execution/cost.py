@@ -86,7 +86,21 @@ def work_of_ensemble(scenario: Scenario, ensemble: Ensemble) -> float:
 def work_per_time(scenario: Scenario, engine: str, individuals: float | Array) -> Array:
     """The work of simulating one unit of time, for each given number of individuals."""
     variable = work_per_individual(scenario, engine) * np.asarray(individuals)
-    return variable + _fixed_work_per_time(scenario, engine)
+    if not scenario.model.can.follow_setup:
+        return variable + CALL
+    setup = scenario.setup
+    (species, stages, _), cells = setup.initial.shape, setup.habitats.sizes.sum()
+    fixed = 1 + _COUNT * setup.initial.size
+    if engine == "mesa":
+        fixed += _AGENT_STEP * cells
+    elif setup.parameters.continuous and setup.leap_error:
+        fixed += _LEAP * species / setup.leap_error
+    if setup.is_local:
+        fixed += stages * (CALL + (_SITE if scenario.model.on_sites else _CELL) * species * cells)
+    fixed *= event_rate(scenario)
+    if years := setup.years:
+        fixed += (_NOISY_YEAR if years.environment.noise else _YEAR) / years.interval
+    return variable + float(fixed)
 
 
 def follows_individuals(scenario: Scenario, engine: str) -> bool:
@@ -130,25 +144,6 @@ def _updates_per_event(scenario: Scenario) -> int:
     return int(cells * setup.initial[..., 0].size)
 
 
-def _fixed_work_per_time(scenario: Scenario, engine: str) -> float:
-    """The work per unit of time that does not depend on the number of individuals."""
-    if not scenario.model.can.follow_setup:
-        return CALL
-    setup = scenario.setup
-    (species, stages, _), cells = setup.initial.shape, setup.habitats.sizes.sum()
-    work = 1 + _COUNT * setup.initial.size
-    if engine == "mesa":
-        work += _AGENT_STEP * cells
-    elif setup.parameters.continuous and setup.leap_error:
-        work += _LEAP * species / setup.leap_error
-    if setup.is_local:
-        work += stages * (CALL + (_SITE if scenario.model.on_sites else _CELL) * species * cells)
-    work *= event_rate(scenario)
-    if years := setup.years:
-        work += (_NOISY_YEAR if years.environment.noise else _YEAR) / years.interval
-    return float(work)
-
-
 def agents_at_start(scenario: Scenario) -> int:
     """The Mesa agents of a user's own model. Zero means that it keeps counts or arrays instead."""
     with closing(scenario.start_run("mesa", 0)) as run:
@@ -174,10 +169,8 @@ def work_of_solving_on_map(scenario: Scenario, equations: Equations) -> float:
 def work_of_testing_map_step(scenario: Scenario, alternatives: int, pairs: int) -> float:
     """The work of testing one simulated step against the equations on the map.
 
-    Args:
-        scenario: A scenario with local dispersal or competition.
-        alternatives: The number of wrong landscapes on which the equations are also evaluated.
-        pairs: The number of pairs of kinds whose covariance is tested.
+    The test evaluates them on this many wrong `alternatives` too, and has this many `pairs` of
+    kinds whose covariance it tests.
     """
     setup, rule = scenario.setup, scenario.equations.local_rule()
     cells, kinds = setup.grid.habitat.size, setup.initial[..., 0].size

@@ -79,7 +79,8 @@ def simulate(
     started, numbers = perf_counter(), numbers or range(scenario.document["replicates"])
     executor = workers if isinstance(workers, Executor) else Executor(workers)
     setup = scenario.setup
-    if engine == "fast" and executor.scheduler is None and _is_large_lattice(scenario):
+    is_lattice = setup.is_local and scenario.model.on_sites and not setup.parameters.continuous
+    if engine == "fast" and executor.scheduler is None and is_lattice and setup.size >= _LARGE_MAP:
         scenario = replace(scenario, setup=replace(setup, threads=executor.cores))
         executor = Executor(1)
     shape = (len(numbers), len(scenario.times), *setup.initial.shape[:2])
@@ -97,17 +98,10 @@ def simulate(
             _add_replicate(ensemble, number - numbers.start, output, scenario)
             done += 1
             progress(done)
-    _log.info(
-        "Ran %d replicates on the %s engine in %.2f s", len(todo), engine, perf_counter() - started
-    )
+    seconds = perf_counter() - started
+    _log.info("Ran %d replicates on the %s engine in %.2f s", len(todo), engine, seconds)
     stops, warnings = sorted(ensemble.stops.items()), sorted(ensemble.warnings.items())
     return replace(ensemble, stops=dict(stops), warnings=dict(warnings))
-
-
-def _is_large_lattice(scenario: Scenario) -> bool:
-    setup = scenario.setup
-    is_lattice = setup.is_local and scenario.model.on_sites and not setup.parameters.continuous
-    return is_lattice and setup.size >= _LARGE_MAP
 
 
 def _add_replicate(ensemble: Ensemble, number: int, output: Output, scenario: Scenario) -> None:

@@ -20,7 +20,7 @@ import loky
 
 from seedrain.base.errors import refusal
 from seedrain.base.provenance import differences, running
-from seedrain.execution.cluster import Cluster, connect
+from seedrain.execution.cluster import cluster_workers, connect
 
 T = TypeVar("T")
 Batch = tuple[float, list[tuple[int, T]]]
@@ -79,18 +79,15 @@ def map_unordered(
 ) -> Generator[tuple[int, T], None, None]:
     """Yield each number with `task(number)`, in any order.
 
-    Tasks that run in this process call `here` instead of `task`, if it is given.
-
-    `waiting` is called often while workers are busy. If it raises, or the generator is closed,
-    the work stops. Dask cannot stop a batch that has begun, only drop it.
+    Tasks that run in this process call `here` instead of `task`, if it is given. `waiting` is
+    called often while workers are busy. If it raises, or the generator is closed, the work stops.
+    Dask cannot stop a batch that has begun, only drop it.
     """
     todo = deque(numbers)
     if executor.scheduler is not None:
-        with (
-            connect(executor.scheduler) as client,
-            Cluster(client, partial(_run_batch, task)) as cluster,
-        ):
-            yield from _distribute(cluster.submit, todo, cluster.threads, None, 1.0, waiting)
+        work = partial(_run_batch, running(), task)
+        with cluster_workers(executor.scheduler, work) as (submit, threads):
+            yield from _distribute(submit, todo, threads, None, 1.0, waiting)
         return
     here, durations = here or task, deque[float](maxlen=5)
     while todo and not _is_worth_sharing(len(todo), durations, executor):
@@ -104,7 +101,7 @@ def map_unordered(
             others, initializer=initialize_worker, initargs=(os.getpid(),), env=ONE_THREAD
         )
         try:
-            submit = partial(pool.submit, _check_and_run_batch, running(), task)
+            submit = partial(pool.submit, _run_batch, running(), task)
             seconds_each = min(durations, default=1.0)
             yield from _distribute(submit, todo, lambda: others, here, seconds_each, waiting)
         except BrokenExecutor:
@@ -134,9 +131,8 @@ def map_ordered(
 ) -> list[T]:
     """`task(number)` for each number, in order. `progress` is called with how many are done."""
     done: dict[int, T] = {}
-    with closing(
-        map_unordered(task, numbers, executor, waiting=lambda: progress(len(done)))
-    ) as results:
+    results = map_unordered(task, numbers, executor, waiting=lambda: progress(len(done)))
+    with closing(results):
         for number, result in results:
             done[number] = result
             progress(len(done))
@@ -171,20 +167,14 @@ def _distribute(
             waiting()
 
 
-def _run_batch(task: Callable[[int], T], numbers: list[int]) -> Batch[T]:
-    started = time.perf_counter()
-    results = [(number, task(number)) for number in numbers]
-    return (time.perf_counter() - started) / len(numbers) + 1e-6, results
-
-
-def _check_and_run_batch(
-    parent: dict[str, str], task: Callable[[int], T], numbers: list[int]
-) -> Batch[T]:
-    """Refuse to run if this worker imported other code than its parent, as after an upgrade."""
+def _run_batch(parent: dict[str, str], task: Callable[[int], T], numbers: list[int]) -> Batch[T]:
+    """Run on a worker, unless it has other versions than its `parent`, as after an upgrade."""
     if changed := differences(running(), parent):
         problem = f"what is installed has changed since Python started ({changed})"
         raise refusal("workers", f"{problem}; start Python again")
-    return _run_batch(task, numbers)
+    started = time.perf_counter()
+    results = [(number, task(number)) for number in numbers]
+    return (time.perf_counter() - started) / len(numbers) + 1e-6, results
 
 
 def initialize_worker(parent: int) -> None:

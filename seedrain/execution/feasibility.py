@@ -62,28 +62,22 @@ def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario
 
 def prepare(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory]:
     """Check the scenario, and return it with its ceiling set, and its mean field."""
-    _check_request(scenario, engine)
-    if not _needs_ceiling(scenario, engine):
-        return scenario, scenario.trajectory()
-    mixed, abundance = mixed_mean_field(scenario)
-    with_ceiling = _with_ceiling(scenario, engine, mixed, abundance)
-    return with_ceiling, mixed if scenario.theory == "mixed" else scenario.trajectory()
+    checked, mixed = _check_and_set_ceiling(scenario, engine)
+    return checked, mixed if mixed and scenario.theory == "mixed" else scenario.trajectory()
 
 
 def checked_for_simulation(scenario: Scenario, engine: str) -> Scenario:
     """Like `prepare`, for a command that does not need the mean field."""
+    checked, _ = _check_and_set_ceiling(scenario, engine)
+    return checked
+
+
+def _check_and_set_ceiling(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory | None]:
+    """The scenario with its ceiling, and the well-mixed solution if the ceiling needed that."""
     _check_request(scenario, engine)
-    if not _needs_ceiling(scenario, engine):
-        return scenario
-    return _with_ceiling(scenario, engine, *mixed_mean_field(scenario))
-
-
-def _needs_ceiling(scenario: Scenario, engine: str) -> bool:
-    """Whether one of our engines runs it, with work that grows with the number of individuals."""
-    return scenario.model.can.follow_setup and follows_individuals(scenario, engine)
-
-
-def _with_ceiling(scenario: Scenario, engine: str, mixed: Trajectory, abundance: Array) -> Scenario:
+    if not (scenario.model.can.follow_setup and follows_individuals(scenario, engine)):
+        return scenario, None
+    mixed, abundance = mixed_mean_field(scenario)
     setup, total = scenario.setup, abundance.sum(axis=(1, 2))
     peak = np.nanmax(total) * setup.size
     if not scenario.model.on_sites:  # The number of sites is a ceiling already.
@@ -98,14 +92,13 @@ def _with_ceiling(scenario: Scenario, engine: str, mixed: Trajectory, abundance:
             scenario = replace(scenario, setup=replace(setup, ceiling=float(ceiling)))
         peak = max(seeded, peak)
     _check_work(scenario, engine, peak)
-    return scenario
+    return scenario, mixed
 
 
 def _check_request(scenario: Scenario, engine: str) -> None:
     if reason := scenario.setup.parameters.without_individuals:
-        raise refusal(
-            f"{scenario.name}: parameters", f"{reason}, or solve it with `seedrain theory`"
-        )
+        problem = f"{reason}, or solve it with `seedrain theory`"
+        raise refusal(f"{scenario.name}: parameters", problem)
     if engine == "mesa" and scenario.setup.leap_error:
         problem = 'Mesa agents live through every event; use method = "exact", or the fast engine'
         raise refusal(f"{scenario.name}: method", problem)
@@ -121,7 +114,11 @@ def _check_request(scenario: Scenario, engine: str) -> None:
 
 
 def _keeps_growing(scenario: Scenario, trajectory: Trajectory, total: Array) -> bool:
-    """Whether the equations, followed ten times as long, stop or have still not levelled off."""
+    """Whether the equations, followed ten times as long, stop or have still not levelled off.
+
+    The factors are judgements. A total has levelled off if the later half of the run adds under 1%.
+    It keeps growing if it rises by half from 5 to 10 times as long, to over 100 times its start.
+    """
     if trajectory.stop:
         return True
     has_levelled_off = total[-1] <= 1.01 * total[: max(1, len(total) // 2)].max()

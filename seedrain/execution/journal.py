@@ -40,16 +40,18 @@ class Journal:
         self._connection, self._written = connection, time.monotonic()
         self._waiting: list[tuple[int, Output]] = []
 
-    def add(self, number: int, piece: Output) -> None:
-        self._waiting.append((number, piece))
+    def add(self, number: int, output: Output) -> None:
+        self._waiting.append((number, output))
         if time.monotonic() - self._written > _WRITE_EVERY:
             self.write()
 
     def write(self) -> None:
         with self._connection:
-            self._connection.executemany(
-                "INSERT OR REPLACE INTO pieces VALUES (?, ?, ?)", self._rows()
-            )
+            for number, output in self._waiting:
+                whole = memoryview(_encode(output))
+                for start in range(0, len(whole), _PART):
+                    row = number, start, whole[start : start + _PART]
+                    self._connection.execute("INSERT OR REPLACE INTO pieces VALUES (?, ?, ?)", row)
         self._waiting, self._written = [], time.monotonic()
 
     def numbers(self) -> set[int]:
@@ -62,12 +64,6 @@ class Journal:
         for number, parts in groupby(rows, key=lambda row: row[0]):
             yield number, _decode(b"".join(part for _, part in parts))
 
-    def _rows(self) -> Iterator[tuple[int, int, memoryview]]:
-        for number, piece in self._waiting:
-            whole = memoryview(_encode(piece))
-            for start in range(0, len(whole), _PART):
-                yield number, start, whole[start : start + _PART]
-
 
 @contextmanager
 def journal(
@@ -75,11 +71,8 @@ def journal(
 ) -> Iterator[Journal]:
     """Open the folder's journal, and delete it if the `with` block succeeds.
 
-    Args:
-        folder: The output folder.
-        identity: Everything that the results depend on. A journal with another identity is refused.
-        force: Discard a journal with another identity, instead of refusing it.
-        afresh: Discard saved tasks even if the identity matches.
+    `identity` is everything that the results depend on. A journal with another identity is refused,
+    or discarded if `force` is set. `afresh` discards saved tasks even if the identity matches.
     """
     path, is_new = folder / NAME, not folder.exists()
     try:
@@ -107,13 +100,10 @@ def journal(
 
 def unfinished_seed(folder: Path) -> int | None:
     """The seed of the folder's unfinished work, so that a scenario without a seed can resume."""
-    if not os.path.isfile(folder / NAME):
-        return None
-    with (
-        suppress(sqlite3.Error, TypeError),
-        closing(sqlite3.connect(folder / NAME, timeout=0)) as db,
-    ):
-        return json.loads(db.execute("SELECT identity FROM work").fetchone()[0]).get("seed")
+    path = folder / NAME
+    if os.path.isfile(path):
+        with suppress(sqlite3.Error, TypeError), closing(sqlite3.connect(path, timeout=0)) as db:
+            return json.loads(db.execute("SELECT identity FROM work").fetchone()[0]).get("seed")
     return None
 
 
@@ -161,9 +151,8 @@ def _remove(connection: sqlite3.Connection, path: Path, with_folder: bool) -> No
 def _explain(error: sqlite3.Error, folder: Path) -> InputError:
     name = getattr(error, "sqlite_errorname", "")
     if name.startswith("SQLITE_BUSY"):
-        return refusal(
-            folder, "another command is working here; wait for it, or choose another --out"
-        )
+        problem = "another command is working here; wait for it, or choose another --out"
+        return refusal(folder, problem)
     if name in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
         return refusal(folder / NAME, "this file is damaged; delete it to start again")
     if name == "SQLITE_FULL":
@@ -175,10 +164,10 @@ def _explain(error: sqlite3.Error, folder: Path) -> InputError:
     return refusal(folder, f"the work could not be saved ({error}); {remedy}")
 
 
-def _encode(piece: Output) -> bytes:
+def _encode(output: Output) -> bytes:
     """One line of JSON with the plain values and the arrays' shapes, then the arrays' bytes."""
-    arrays = {key: value for key, value in piece.items() if isinstance(value, np.ndarray)}
-    head = {key: value for key, value in piece.items() if key not in arrays}
+    arrays = {key: value for key, value in output.items() if isinstance(value, np.ndarray)}
+    head = {key: value for key, value in output.items() if key not in arrays}
     layout = {key: (array.dtype.str, array.shape) for key, array in arrays.items()}
     contents = (array.ravel().data for array in arrays.values())
     return b"".join([json.dumps([head, layout]).encode(), b"\n", *contents])
@@ -186,8 +175,8 @@ def _encode(piece: Output) -> bytes:
 
 def _decode(blob: bytes) -> Output:
     stream = io.BytesIO(blob)
-    piece, layout = json.loads(stream.readline())
+    output, layout = json.loads(stream.readline())
     for key, (kind, shape) in layout.items():
         length = np.dtype(kind).itemsize * math.prod(shape)
-        piece[key] = np.frombuffer(stream.read(length), kind).reshape(shape)
-    return piece
+        output[key] = np.frombuffer(stream.read(length), kind).reshape(shape)
+    return output

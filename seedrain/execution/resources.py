@@ -22,10 +22,9 @@ def check_disk(folder: Path, needed: float) -> None:
     held = sum(path.stat().st_size for path in folder.glob("*.sqlite"))
     free = shutil.disk_usage(nearest_existing(folder)).free
     if needed - held > free:
-        problem = (
-            f"this needs about {needed / 1e9:,.3g} GB of disk, and {free / 1e9:,.3g} GB are free"
-        )
-        raise refusal(folder, f"{problem}; raise record_every, ask for less, or free some space")
+        problem = f"this needs about {needed / 1e9:,.3g} GB of disk"
+        remedy = "raise record_every, ask for less, or free some space"
+        raise refusal(folder, f"{problem}, and {free / 1e9:,.3g} GB are free; {remedy}")
 
 
 def check_memory(place: str, values: int) -> None:

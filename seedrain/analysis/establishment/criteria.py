@@ -20,7 +20,7 @@ from seedrain.analysis.starts import allee_starts, high_abundance, with_adults
 from seedrain.scenarios.scenario import Scenario
 
 _SAFE = math.log(1e6)
-"""A lineage is safe once its risk of loss is exp(-this). Crowding can halve the exponent."""
+"""A lineage is safe at a risk of loss of 1e-6. With crowding, the true risk can be about 1e-3."""
 MIN_SAFE_COUNT = 20
 """Fewer individuals are never safe, however low the risk of a lone one is."""
 _SAME_LEVEL = 0.02  # Two long-run abundances are the same if they differ by less than this share.
@@ -81,13 +81,8 @@ def choose_criterion(
     can_be_safe = by_stage[-1] > 0
     safe_adults = math.ceil(_SAFE / by_stage[-1] - 1e-9) if can_be_safe else math.inf
     regime = growth_regime(scenario, residents, invader, lineage.turnover)
-    default = Criterion(
-        "branching" if can_be_safe else "none",
-        safe_adults,
-        regime,
-        size * residents.states,
-        weights,
-    )
+    name: Literal["branching", "none"] = "branching" if can_be_safe else "none"
+    default = Criterion(name, safe_adults, regime, size * residents.states, weights)
     # With an Allee or a priority effect, the equations keep an invader only from higher amounts.
     arrival = _Arrival(scenario, state, invader)
     high = high_abundance(scenario, invader, state)
@@ -169,15 +164,24 @@ class _Arrival:
     def escape_level(self, founders: int) -> Array:
         """A level well above the number of adults from which the invader grows without bound."""
         adults, size = founders, self.scenario.setup.size
-        most = size * high_abundance(self.scenario, self.invader, self.residents)
-        while adults < most and not self.escapes(adults / size):
+        max_adults = size * high_abundance(self.scenario, self.invader, self.residents)
+        while adults < max_adults and not self.escapes(adults / size):
             adults *= 2
         return np.eye(self.scenario.equations.stages)[-1] * max(4 * adults, 5 * MIN_SAFE_COUNT)
 
 
 def _takeover(arrival: _Arrival, default: Criterion, high: float) -> Criterion | None:
     """The criterion for an invader that lasts once some residents are gone, if it does."""
-    for competitors in _replaceable(arrival, high):
+    system = arrival.scenario.equations
+    present = np.flatnonzero(species_totals(system, arrival.residents)).tolist()
+    candidates = [present] if present else []
+    if len(present) > 1:  # Before all residents, try the one that a small invasion reduces most.
+        undisturbed, invaded = (
+            np.nan_to_num(solve(system, start, np.arange(50, 100)).abundance).sum(axis=(0, 2))
+            for start in (arrival.residents, arrival.start(0.01 * high))
+        )
+        candidates.insert(0, [max(present, key=lambda i: undisturbed[i] - invaded[i])])
+    for competitors in candidates:
         rest = arrival.residents.copy()
         rest[competitors] = 0
         without = replace(arrival, residents=rest)
@@ -189,16 +193,3 @@ def _takeover(arrival: _Arrival, default: Criterion, high: float) -> Criterion |
         if not math.isclose(gain, 1.1, rel_tol=_SAME_LEVEL):
             return replace(default, competitors=competitors).with_level("takeover", level)
     return None
-
-
-def _replaceable(arrival: _Arrival, high: float) -> list[list[int]]:
-    """The sets to try: first the resident that a small invasion reduces most, then all of them."""
-    system = arrival.scenario.equations
-    present = np.flatnonzero(species_totals(system, arrival.residents)).tolist()
-    if len(present) < 2:
-        return [present] if present else []
-    undisturbed, invaded = (
-        np.nan_to_num(solve(system, start, np.arange(50, 100)).abundance).sum(axis=(0, 2))
-        for start in (arrival.residents, arrival.start(0.01 * high))
-    )
-    return [[max(present, key=lambda i: undisturbed[i] - invaded[i])], present]

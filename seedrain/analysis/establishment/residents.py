@@ -55,10 +55,8 @@ def find_residents(scenario: Scenario, invader: int) -> Residents:
         found = find_equilibrium(system, start)
         if not found or not found.state.any():
             problem = f'without "{scenario.species[invader]}" the others have no equilibrium'
-            raise refusal(
-                scenario.name,
-                f"{problem} to invade, and no cycle; add [[introductions]] and use extinction",
-            )
+            remedy = "add [[introductions]] and use extinction"
+            raise refusal(scenario.name, f"{problem} to invade, and no cycle; {remedy}")
         attractors = [Attractor("unstable", found.state[None])]
     lineages = [BranchingProcess(system, a.states, invader, size, a.interval) for a in attractors]
     return Residents(attractors, lineages)

@@ -110,10 +110,8 @@ class Trials:
         Drift or a run of good years can do that for a lineage that has no long-run growth. Such a
         lineage must also outlast one of the residents. If it cannot last alone, it never counts.
         """
-        route, safe = (
-            forecast.route_to_persistence(self.scenario),
-            max(_SAFE_ADULTS, 4 * self.founders),
-        )
+        route = forecast.route_to_persistence(self.scenario)
+        safe = max(_SAFE_ADULTS, 4 * self.founders)  # Many founders must still multiply.
         is_steady = not (self.scenario.setup.years or forecast.crash)
         is_safe_when_common = forecast.regime == "grows" and is_steady
         fates = self._run_all(partial(self._observed_fate, route, safe, is_safe_when_common))

@@ -136,11 +136,8 @@ def analyse_invasions(
 ) -> InvasionAnalysis:
     """Follow the subsets of a scenario's species.
 
-    Args:
-        scenario: The species and their environment.
-        proven: Pairs whose outcome follows from growth when rare. They are not followed together.
-        pairs_only: Whether to leave out the communities of more than two species.
-        is_enough: Given the analysis so far, whether a series of random years may end early.
+    Pairs whose outcome is `proven` by growth when rare are not followed together. `pairs_only`
+    leaves out larger communities. Random years end early once the analysis so far `is_enough`.
     """
     conditions, count = conditions_of(scenario), len(scenario.species)
     cost_of_years = 10 if conditions.years else 1
@@ -154,28 +151,31 @@ def analyse_invasions(
     invaders: list[Array] = []
     numbers: dict[Hashable, list[int]] = {}
 
-    def add(key: Hashable, state: Array, members: Iterable[int], invading: Array) -> None:
-        start = np.zeros(state.shape)
-        for i in members:  # Take up to 2% off, unequally, so that no start is exactly balanced.
-            start[i] = state[i] * (1 - 0.02 * ((i + 1) * 0.618034 % 1))
+    def add(key: Hashable, members: dict[int, Array], invading: Array) -> None:
+        """Add a community. `members` has the starting state of each species in it."""
+        start = np.zeros(full.shape)
+        for i, state in members.items():  # Take up to 2% off, unequally, to break exact ties.
+            start[i] = state * (1 - 0.02 * ((i + 1) * 0.618034 % 1))
         numbers.setdefault(key, []).append(len(starts))
         starts.append(start)
         invaders.append(invading)
 
-    add("empty", full, (), all_species)
+    add("empty", {}, all_species)
     allee = [allee_starts(scenario, 0 * full, j) if is_detailed else [] for j in range(count)]
     for j in range(count):
         for state in (full, common, *allee[j]):
-            add(("alone", j), state, [j], species != j)
+            add(("alone", j), {j: state[j]}, species != j)
     if is_detailed:
-        for pair in sorted(set(combinations(range(count), 2)) - set(proven)):
-            for state in (full, common / 2, *_allee_starts_of_pair(full, allee, pair)):
-                add(("pair", *pair), state, pair, no_species)
+        for i, j in sorted(set(combinations(range(count), 2)) - set(proven)):
+            # In the later starts, a species with an Allee effect is at a favourable abundance.
+            favourable = zip_longest(allee[i], allee[j], fillvalue=full)
+            for of_i, of_j in [(full, full), (common / 2, common / 2), *favourable]:
+                add(("pair", i, j), {i: of_i[i], j: of_j[j]}, no_species)
     if count > 2 and not pairs_only:
-        add("all", full, species, all_species)
+        add("all", dict(enumerate(full)), all_species)
         for i in range(count):
             invading = all_species if is_detailed else species == i
-            add(("without", i), full, np.delete(species, i), invading)
+            add(("without", i), {j: full[j] for j in range(count) if j != i}, invading)
     stacked = np.array(starts)
     analysis_of = partial(InvasionAnalysis, scenario, conditions, full, stacked, numbers)
 
@@ -183,20 +183,6 @@ def analyse_invasions(
         return bool(is_enough and conditions.is_random and is_enough(analysis_of(so_far)))
 
     return analysis_of(growth_when_rare(conditions, stacked, np.array(invaders), may_end))
-
-
-def _allee_starts_of_pair(
-    full: Array, allee: list[list[Array]], pair: tuple[int, int]
-) -> list[Array]:
-    """Starts in which each of the two that has an Allee effect is at a favourable abundance."""
-    starts = []
-    for states in zip_longest(*(allee[i] for i in pair)):
-        start = full.copy()
-        for i, state in zip(pair, states, strict=True):
-            if state is not None:
-                start[i] = state[i]
-        starts.append(start)
-    return starts
 
 
 def _starts(scenario: Scenario) -> tuple[Array, Array]:

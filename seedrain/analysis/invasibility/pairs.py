@@ -34,7 +34,7 @@ _LAST_WHEN_COMMON = (
 
 @dataclass(frozen=True)
 class Pair:
-    """`note` says why growth when rare does not decide the matter, if it does not."""
+    """The outcome for two species. `note` says why growth when rare does not decide it, if so."""
 
     first: int
     second: int
@@ -87,12 +87,9 @@ def judge_pairs(analysis: InvasionAnalysis, niches: Niches) -> list[Pair]:
     count, pairs = len(analysis.scenario.species), []
     immigrants = np.array([analysis.immigrates(i) for i in range(count)])
     for i, j in combinations(range(count), 2):
-        pair = _judge(analysis, i, j, immigrants)
-        if (i, j) in niches:
-            overlap, ratio = niches[i, j]
-            known = None if math.isnan(ratio) else ratio
-            pair = replace(pair, niche_overlap=overlap, fitness_ratio=known)
-        pairs.append(pair)
+        overlap, ratio = niches.get((i, j), (None, math.nan))
+        pair, known = _judge(analysis, i, j, immigrants), None if math.isnan(ratio) else ratio
+        pairs.append(replace(pair, niche_overlap=overlap, fitness_ratio=known))
     return pairs
 
 
@@ -222,10 +219,8 @@ def _why_no_rate(analysis: InvasionAnalysis, invader: int, resident: int, immigr
     if starts_differ:
         other = analysis.scenario.species[invader]
         doubt = " Or it settles too slowly to be followed." if analysis.conditions.is_random else ""
-        return (
-            f'Alone, {name} has two lasting states, and "{other}" can invade only one of '
-            f"them.{doubt}"
-        )
+        states = f"Alone, {name} has two lasting states"
+        return f'{states}, and "{other}" can invade only one of them.{doubt}'
     return ""
 
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.base.habitats import Habitats
 from meanfield.base.fields import Array
 from meanfield.base.work import SECOND
-from seedrain.analysis.verification.shrinking import keep_rare_species, subsample_map
 from seedrain.base.notices import Notice
 from seedrain.execution import cost
 from seedrain.execution.feasibility import checked_for_simulation
@@ -37,15 +37,18 @@ _MAX_STEP_LENGTH, _MAX_EVENTS_PER_STEP = 0.2, 2
 _REPLICATES = {"fast": 200, "mesa": 30}
 _INDIVIDUALS = {"fast": 20_000, "mesa": 200}
 """The size of a well-mixed community, where the work grows with the number of individuals."""
-_MIN_PER_SPECIES = 10
+_MIN_INDIVIDUALS = 10
+"""Each species and stage keeps this many individuals, so that its rules can still be tested."""
 
 _MAP_BUDGET = {"fast": 4 * SECOND, "mesa": 14 * SECOND}
 _MIN_MAP_STEPS, _MIN_CELLS, _MIN_PER_CELL = 150, 150, 4
 """A map is shrunk until this many steps fit the budget, but keeps these cells and individuals."""
+_MIN_SIDE = 12
+"""The short side of a map keeps this many cells, so that it has an inside as well as edges."""
 _MAX_SHARE_TO_SHRINK = 0.8
 """A map is left whole if more than this share of it is affordable."""
 _MAX_VALUES, _ARRAYS_PER_KIND = 30_000_000, 20
-"""The test holds about cells x kinds x (kinds + 20) values. The limit is about a gigabyte."""
+"""The test holds about cells x kinds x (kinds + 20) values. This limits its memory."""
 
 
 class Plan(NamedTuple):
@@ -83,7 +86,7 @@ def _plan_mixed(given: Scenario, engine: str, asked: Container[str]) -> Plan:
     if "size" not in asked and cost.follows_individuals(tested, engine):
         beginning = replace(tested, times=tested.times[: early + 1])
         density = 1 if given.model.on_sites else max(mean_total(beginning), 1e-9)
-        individuals = max(_INDIVIDUALS[engine], _MIN_PER_SPECIES * len(given.species))
+        individuals = max(_INDIVIDUALS[engine], _MIN_INDIVIDUALS * len(given.species))
         tested = _with_smaller_size(tested, individuals / density)
     work, usual = _work_by_step(tested, engine), _REPLICATES[engine]
     replicates = given.document["replicates"] if "replicates" in asked else usual
@@ -102,11 +105,8 @@ def _plan_on_map(given: Scenario, engine: str, asked: Container[str]) -> Plan:
         return float(budget / (work.sum() * max(_MIN_MAP_STEPS / len(work), 1)))
 
     cells, kinds = tested.setup.habitats.sizes.sum(), tested.setup.initial[..., 0].size
-    if (
-        "size" not in asked
-        and not given.model.on_sites
-        and cost.follows_individuals(tested, engine)
-    ):
+    may_resize = "size" not in asked and not given.model.on_sites
+    if may_resize and cost.follows_individuals(tested, engine):
         per_cell = max(_individuals(tested)[:early].mean() / cells, 1e-9)
         # Aim at a quarter of the budget, which leaves room for several replicates.
         share = max(affordable_share(tested) / 4, _MIN_PER_CELL / per_cell)
@@ -117,7 +117,7 @@ def _plan_on_map(given: Scenario, engine: str, asked: Container[str]) -> Plan:
     share_in_time = 1 if "time" in asked else max(affordable_share(tested), _MIN_CELLS / cells)
     share = min(share_in_memory, share_in_time)
     if share < _MAX_SHARE_TO_SHRINK:
-        tested = subsample_map(tested, share)
+        tested = _subsample_map(tested, share)
     kept, whole = tested.setup.grid.shape, given.setup.grid.shape
     if kept != whole:
         text = (
@@ -143,7 +143,7 @@ def _with_smaller_size(scenario: Scenario, size: float) -> Scenario:
     size = round_size(size, scenario)
     if size >= scenario.setup.size:
         return scenario
-    return keep_rare_species(load_scenario(scenario, size=size), scenario)
+    return _keep_rare_species(load_scenario(scenario, size=size), scenario)
 
 
 def _record_every_step(
@@ -234,3 +234,62 @@ def _work_by_step(scenario: Scenario, engine: str) -> Array:
         pairs = tested_pairs(setup.initial[..., 0].size)
         testing = cost.work_of_testing_map_step(scenario, len(alternatives), len(pairs))
     return np.ceil(testing + scenario.times[1] * cost.work_per_time(scenario, engine, individuals))
+
+
+def _subsample_map(scenario: Scenario, share: float) -> Scenario:
+    """The scenario on about this `share` of its cells, at the same density.
+
+    Evenly spaced rows and columns are kept, which preserves edges, holes and habitats.
+    """
+    setup, space = scenario.setup, scenario.setup.grid
+    short = min(space.shape)
+    kept = max(round(short * math.sqrt(share)), min(short, _MIN_SIDE))
+    sides = [kept if side == short else round(side * share * short / kept) for side in space.shape]
+    indices = tuple(
+        np.linspace(0, side - 1, np.clip(wanted, 1, side)).round().astype(int)
+        for side, wanted in zip(space.shape, sides, strict=True)
+    )
+    habitat, old = space.habitat[np.ix_(*indices)], setup.habitats.sizes
+    sizes = np.bincount(habitat[habitat >= 0], minlength=len(old))
+    if not sizes.any():
+        return scenario
+    ratio, habitats = sizes.sum() / old.sum(), Habitats(sizes, setup.habitats.tolerates)
+    size, initial = float(f"{setup.size * ratio:.3g}"), np.ceil(setup.initial * ratio)
+    arrivals = list(setup.arrivals)
+    if scenario.model.on_sites:
+        size, initial = int(sizes.sum()), setup.initial * sizes // np.maximum(old, 1)
+        tolerated_sites = habitats.tolerates @ sizes
+        for n, arrival in enumerate(arrivals):
+            scaled = max(math.ceil(arrival.count * ratio), _MIN_INDIVIDUALS)
+            count = min(scaled, arrival.count, int(tolerated_sites[arrival.species]))
+            arrivals[n] = replace(arrival, count=count)
+    stress = None if space.stress is None else space.stress[np.ix_(*indices)]
+    setup = replace(
+        setup,
+        size=size,
+        initial=initial.astype(setup.initial.dtype),
+        habitats=habitats,
+        space=replace(space, habitat=habitat, stress=stress),
+        arrivals=tuple(arrivals),
+    )
+    return _keep_rare_species(replace(scenario, setup=setup), scenario)
+
+
+def _keep_rare_species(smaller: Scenario, whole: Scenario) -> Scenario:
+    """`smaller`, with at least a few individuals of each species and stage that `whole` has."""
+    setup, on_sites = smaller.setup, smaller.model.on_sites
+    old = whole.setup.initial  # (species, stage, habitat)
+    if on_sites:
+        old = old * (setup.habitats.sizes > 0)
+    totals = old.sum(axis=-1, keepdims=True)
+    minimum = np.minimum(totals, _MIN_INDIVIDUALS)
+    # Divide that minimum among the habitats in the original proportions, in whole numbers.
+    by_habitat = np.diff(old.cumsum(axis=-1) * minimum // np.maximum(totals, 1), prepend=0)
+    is_too_rare = setup.initial.sum(axis=-1, keepdims=True) < minimum
+    initial = np.where(is_too_rare, by_habitat, setup.initial)
+    kinds = initial.reshape(-1, initial.shape[-1])
+    if on_sites:  # In a habitat that is now overfull, remove individuals of the commonest kind.
+        for habitat, sites in enumerate(setup.habitats.sizes):
+            for _ in range(kinds[:, habitat].sum() - sites):
+                kinds[(kinds.sum(axis=1) * (kinds[:, habitat] > 0)).argmax(), habitat] -= 1
+    return replace(smaller, setup=replace(setup, initial=kinds.reshape(initial.shape)))

@@ -50,8 +50,8 @@ def conclusion(
     statistical = [found for found in rejections if found.moment != "impossible"]
     if first.moment == "impossible" and statistical:  # That test may say more about the cause.
         clearest += f"; then {describe(scenario, statistical[0])}"
-    named = 1 if first.partner is None else 2
-    if others := len(findings_of(scenario, rejections)) - named:
+    kinds = {kind for found in rejections for kind in (found.kind, found.partner)}
+    if others := len(kinds - {None, first.kind, first.partner}):
         clearest += f"; and for {others} more"
     text = f"the rules are not consistent with the equations ({evidence}): most clearly {clearest}."
     if not scenario.model.can.mix:
