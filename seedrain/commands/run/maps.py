@@ -11,7 +11,7 @@ from seedrain.execution.ensemble import Ensemble
 from seedrain.scenarios.maps import is_on_map
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.pair_correlation import pair_correlation, predicted_pair_correlation
-from seedrain.statistics.theories import ComparedEquations, SpaceSplit, final_abundances
+from seedrain.statistics.theories import ComparedEquations, SpaceSplit
 from seedrain.statistics.validity import limit_warnings
 from seedrain.storage.text import jsonable
 
@@ -31,7 +31,7 @@ def with_theories(
     verdicts = {
         name: {
             "verdict": theory.comparison.verdict,
-            "final": final_abundances(theory.trajectory),
+            "final": theory.trajectory.abundance[-1].sum(axis=1),
             "gap": np.abs(theory.comparison.band.gap).max(),
             "out_of_range": limit_warnings(scenario, theory.trajectory),
         }
