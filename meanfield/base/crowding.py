@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 from meanfield.base.local import by_cell
 from meanfield.base.system import Violation
 

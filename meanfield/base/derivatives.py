@@ -10,18 +10,18 @@ Every `function` here accepts leading batch axes.
 
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.exceptions import ComplexWarning
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 
 Function = Callable[[Array], Array]
 
-_COMPLEX_STEP = 1e-150  # Nothing is subtracted, so the step can be as small as floats allow.
+COMPLEX_STEP = 1e-150  # Nothing is subtracted, so the step can be as small as floats allow.
 _REAL_STEP = 1e-5  # This balances the rounding and truncation errors of a second-order difference.
 _BATCH_ENTRIES = 2_000_000  # The most numbers in one call of the function, which bounds memory.
+_ZERO_SCALE = 1e-3  # A zero entry has no size of its own, so it gets this share of the largest.
 
 
 def derivative(function: Function, point: Array) -> Array:
@@ -50,7 +50,8 @@ def jacobian_product(function: Function, point: Array) -> Function:
         if is_valid:
             return _complex_step(function, point, direction)[0]
         length = _scale(point) / max(np.abs(vector).max(), 1e-300)
-        return _difference(function, point, direction, np.array([[length]])).slope[0]
+        slopes, _ = _difference(function, point, direction, np.array([[length]]))
+        return slopes[0]
 
     return product
 
@@ -75,24 +76,24 @@ def is_complex_step_valid(function: Function, point: Array, direction: Array | N
     exact = _try_complex_step(function, point, direction)
     if exact is None:
         return False
-    return not _difference(function, point, direction, np.ones((1, 1))).contradicts(exact).any()
+    return not _disagree(exact, *_difference(function, point, direction, np.ones((1, 1)))).any()
 
 
 def _scale(point: Array) -> float:
     """The size of the largest entry, or a small abundance if all entries are zero."""
-    return float(np.abs(point).max()) or 1e-3
+    return float(np.abs(point).max()) or _ZERO_SCALE
 
 
 def _entry_scales(point: Array) -> Array:
     """For each entry, the distance over which the function may curve. Steps are a part of it."""
-    return np.where(point != 0, np.abs(point), 1e-3 * _scale(point))
+    return np.where(point != 0, np.abs(point), _ZERO_SCALE * _scale(point))
 
 
 def _complex_step(function: Function, point: Array, directions: Array) -> Array:
-    value = function(point + 1j * _COMPLEX_STEP * directions)
+    value = function(point + 1j * COMPLEX_STEP * directions)
     if not np.iscomplexobj(value):
         raise TypeError("The function dropped the imaginary part.")
-    return value.imag.reshape(len(directions), -1) / _COMPLEX_STEP
+    return value.imag.reshape(len(directions), -1) / COMPLEX_STEP
 
 
 def _try_complex_step(function: Function, point: Array, directions: Array) -> Array | None:
@@ -106,25 +107,23 @@ def _try_complex_step(function: Function, point: Array, directions: Array) -> Ar
 def _checked_slopes(function: Function, point: Array, units: Array, scales: Array) -> Array:
     exact = _try_complex_step(function, point, units)
     if exact is None:  # A step in proportion to a tiny entry would be lost in rounding.
-        return _difference(function, point, units, np.maximum(scales, 1e-3 * _scale(point))).slope
-    difference = _difference(function, point, units, scales)
-    return np.where(difference.contradicts(exact), difference.slope, exact)
+        scales = np.maximum(scales, _ZERO_SCALE * _scale(point))
+    slopes, error = _difference(function, point, units, scales)
+    return slopes if exact is None else np.where(_disagree(exact, slopes, error), slopes, exact)
 
 
-class _Difference(NamedTuple):
-    """A finite difference. Each field has the axes (direction, entry of the function's value)."""
-
-    slope: Array
-    is_accurate: Array
-    error: Array
-
-    def contradicts(self, exact: Array) -> Array:
-        with np.errstate(invalid="ignore"):
-            return self.is_accurate & (np.abs(exact - self.slope) > self.error)
+def _disagree(exact: Array, slopes: Array, error: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return np.abs(exact - slopes) > error
 
 
-def _difference(function: Function, point: Array, directions: Array, scales: Array) -> _Difference:
-    """A second-order difference. It is one-sided, so that zero abundances do not turn negative."""
+def _difference(
+    function: Function, point: Array, directions: Array, scales: Array
+) -> tuple[Array, Array]:
+    """Second-order slopes (direction, entry of the value), and a bound on the error of each.
+
+    The difference is one-sided, so that zero abundances do not turn negative.
+    """
     count, step = len(directions), _REAL_STEP * scales
     offsets = directions * step.reshape(-1, *(1,) * point.ndim)
     with np.errstate(all="ignore"):
@@ -132,9 +131,9 @@ def _difference(function: Function, point: Array, directions: Array, scales: Arr
         values = values.real.reshape(2 * count + 1, -1)
         near, far = values[1 : count + 1] - values[0], values[count + 1 :] - values[0]
         slope, magnitude = (4 * near - far) / (2 * step), np.abs(values[0])
-        # The gap to the first-order difference estimates the error. The bound on the error is
-        # generous, so that only a real disagreement replaces the complex step.
-        curvature = np.abs(slope - near / step)
+        # The gap to the first-order difference estimates the error. The bound is generous, so that
+        # only a real disagreement replaces the complex step. A gap above 0.1% gives no bound.
+        gap = np.abs(slope - near / step)
         rounding = 1e-13 * (magnitude + _scale(point)) / step
-        is_accurate = curvature <= 1e-3 * (np.abs(slope) + magnitude / scales)
-        return _Difference(slope, is_accurate, 10 * curvature + 1e-6 * np.abs(slope) + rounding)
+        is_accurate = gap <= 1e-3 * (np.abs(slope) + magnitude / scales)
+        return slope, np.where(is_accurate, 10 * gap + 1e-6 * np.abs(slope) + rounding, np.inf)

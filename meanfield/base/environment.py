@@ -24,6 +24,7 @@ _BLOCK_YEARS = 128
 _MAX_CACHED_NUMBERS = 2_000_000  # This bounds the memory of each cache to about 16 MB.
 _MAX_CACHES = 32  # `Years.made` has a cache for each function that it is given.
 _TIME_ROUNDING = 1e-9  # A time this close to the end of a year, in years, counts as that end.
+_RELATIVE_ROUNDING = 1e-11  # Late times have larger rounding errors, so this share is added.
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +101,8 @@ class Environment:
 
     def shock_covariance(self) -> Array:
         """The covariance of `Years.shocks` within one year."""
-        return scipy.linalg.block_diag(
-            *(noise.covariance() for noise in self.noise), np.zeros((0, 0))
-        )
+        blocks = [noise.covariance() for noise in self.noise]
+        return scipy.linalg.block_diag(*blocks, np.zeros((0, 0)))
 
     def years(self, seed: int) -> "Years":
         return Years(self, seed)
@@ -145,7 +145,7 @@ class Years:
 
     def number(self, time: float) -> int:
         """The number of the year that is in force just after this time."""
-        return math.floor(time / self.interval * (1 + 1e-11) + _TIME_ROUNDING)
+        return math.floor(time / self.interval * (1 + _RELATIVE_ROUNDING) + _TIME_ROUNDING)
 
     def cut(self, start: float, times: Array) -> tuple[Array, Array]:
         """Insert the ends of all years since `start` into `times`, unless they are there already.
@@ -155,7 +155,8 @@ class Years:
         ends = self.interval * np.arange(self.number(start) + 1, self.number(times[-1]) + 1)
         later = np.minimum(np.searchsorted(times, ends), len(times) - 1)
         gaps = np.abs(times[[later, np.maximum(later - 1, 0)]] - ends).min(axis=0)
-        moments = np.union1d(times, ends[gaps > _TIME_ROUNDING * self.interval + 1e-11 * ends])
+        is_new = gaps > _TIME_ROUNDING * self.interval + _RELATIVE_ROUNDING * ends
+        moments = np.union1d(times, ends[is_new])
         middles = (np.append(start, moments[:-1]) + moments) / 2
         return moments, (middles // self.interval).astype(int)
 

@@ -189,22 +189,17 @@ class Parameters:
     species: int = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        for key, spec in self.specs().items():
-            if spec.is_needed and getattr(self, key) is None:
+        specs, given, lengths = self.specs(), {}, []
+        for key, spec in specs.items():
+            if (value := getattr(self, key)) is not None:
+                given[key] = value
+                if spec.kind in ("trait", "matrix") and _is_list(value):
+                    lengths.append(len(value))
+            elif spec.is_needed:
                 raise ParameterError(key, "this key is missing; give it, with 0 for no effect")
-        given = {
-            key: (spec, getattr(self, key))
-            for key, spec in self.specs().items()
-            if getattr(self, key) is not None
-        }
-        lengths = [
-            len(value)
-            for spec, value in given.values()
-            if spec.kind in ("trait", "matrix") and _is_list(value)
-        ]
         object.__setattr__(self, "species", lengths[0] if lengths else 1)
-        for key, (spec, value) in given.items():
-            object.__setattr__(self, key, spec.validate(key, value, self.species))
+        for key, value in given.items():
+            object.__setattr__(self, key, specs[key].validate(key, value, self.species))
 
     @property
     def continuous(self) -> bool:

@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 
 TAIL = 1e-6
 """The share of a kernel's weight that may lie beyond its reach."""
 _MAX_CUTOFF = 1_000
 """In cells. A kernel that reaches further is not cut off, and its far tail is integrated."""
+_MIN_EXTENT, _MAX_EXTENT = 500, 3_000
+"""In cells. Summing a long kernel further makes its tail more accurate, but takes longer."""
 
 
 class Profile(NamedTuple):
@@ -37,7 +39,7 @@ class Profile(NamedTuple):
 PROFILES = {
     "gaussian": Profile(
         lambda r, _: np.exp(-(r**2) / 2),
-        lambda _: 5.3,
+        lambda _: 5.3,  # This and the 16.8 below solve beyond(r) = TAIL x beyond(0), rounded up.
         lambda r, _: math.tau * np.exp(-(r**2) / 2),
         is_round=False,
     ),
@@ -108,26 +110,16 @@ class Kernel:
 
         The rectangle holds every move that can land on the map. On a torus it is made of whole
         copies of the map, so that the weight beyond it falls almost evenly on all cells.
-
-        Args:
-            grid: The map's rows and columns.
-            wrap: Whether opposite edges meet.
         """
-        # A larger rectangle makes the integral beyond it more accurate, but the sum slower.
-        min_extent = min(max(500, 3 * max(grid)), 3_000)
+        min_extent = min(max(_MIN_EXTENT, 3 * max(grid)), _MAX_EXTENT)
         down, across = (
-            (math.ceil(min_extent / side) + 0.5) * side if wrap else max(side, 500) - 0.5
+            (math.ceil(min_extent / side) + 0.5) * side if wrap else max(side, _MIN_EXTENT) - 0.5
             for side in grid
         )
         return down, across
 
     def beyond(self, down: float, across: float) -> float:
-        """The integral of a profile's weight outside a rectangle, in cells.
-
-        Args:
-            down: Half of the rectangle's height.
-            across: Half of its width.
-        """
+        """The integral of a profile's weight outside a rectangle with these half sides in cells."""
         # Gauss-Legendre quadrature over the angle, for each of two adjacent sides.
         nodes, node_weights = np.polynomial.legendre.leggauss(200)
         total = 0.0

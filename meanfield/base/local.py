@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 
 Formula = Callable[[Array], Array]
+_INFINITE_RATE = 1e12  # Such a birth rate comes from dividing by a density of almost zero.
 
 
 class Breakdown(ArithmeticError):
@@ -98,10 +99,8 @@ class LocalRule(ABC):
     def recruits(self, rain: Array) -> Array:
         """The new individuals (species, stage, ...) of a cell, or of a site that is vacant.
 
-        By default all of the young settle, in the first stage.
-
-        Args:
-            rain: The mean number of young that land: (species x brood, ...).
+        `rain` is the mean number of young that land, (species x brood, ...). By default all of them
+        settle, in the first stage.
         """
         return rain[:, None] * by_cell(np.eye(1, self.shape[1]), rain.ndim - 1)
 
@@ -124,6 +123,6 @@ class BirthsAndDeaths(LocalRule):
         around = np.moveaxis(density[:, 0], 0, -1) + self._offset
         births, growth = self._births(around), self._growth(around)
         # Where births are infinite, growth is too; the difference would be lost in rounding.
-        deaths = np.where(births.real < 1e12, births - growth, 0)
+        deaths = np.where(births.real < _INFINITE_RATE, births - growth, 0)
         births, deaths = (np.moveaxis(rate, -1, 0) for rate in np.broadcast_arrays(births, deaths))
         return births[:, None], -deaths[:, None, None]

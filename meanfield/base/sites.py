@@ -6,9 +6,10 @@ Habitats are nested: a species that tolerates a habitat also tolerates all milde
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meanfield.base.arrays import TINY, BoolArray, FloatArray, State
-from meanfield.base.fields import Array
+from meanfield.base.arrays import TINY, Array, BoolArray, FloatArray, State
 from meanfield.base.system import Outcomes, System
+
+_SERIES_LIMIT = 1e-4  # Below this x, four terms of the series of L(x) are exact to rounding.
 
 
 class SiteSystem(System):
@@ -22,11 +23,8 @@ class SiteSystem(System):
     def spread(self, occupancy: ArrayLike) -> FloatArray:
         """Spread each species' share of all sites evenly over its habitats: (species, habitat)."""
         tolerated = self.sizes * self.tolerates
-        return (
-            np.asarray(occupancy)[..., None]
-            * tolerated
-            / (tolerated.sum(axis=1, keepdims=True) + TINY)
-        )
+        total = tolerated.sum(axis=1, keepdims=True) + TINY
+        return np.asarray(occupancy)[..., None] * tolerated / total
 
     def introduce(self, state: State, species: int, stage: int, amount: float) -> State:
         """Newcomers take random sites that they tolerate, and replace any occupants."""
@@ -65,10 +63,9 @@ class SiteSystem(System):
         """
         stays = np.vstack([stays, np.zeros(len(stays))])[:, :, None]
         fates = stays + (1 - stays.sum(axis=1, keepdims=True)) * recruits
-        probabilities = np.einsum("okh,hg->ohkg", fates, np.eye(len(self.sizes))).reshape(
-            -1, state.size
-        )
-        return Outcomes(self._with_gaps(state).ravel(), probabilities, np.zeros(state.size))
+        # A site keeps its habitat: (old kind, habitat) leads to (new kind, the same habitat).
+        moves = np.einsum("okh,hg->ohkg", fates, np.eye(len(self.sizes))).reshape(-1, state.size)
+        return Outcomes(self._with_gaps(state).ravel(), moves, np.zeros(state.size))
 
 
 def nested_habitats(tolerance: Array) -> tuple[Array, Array]:
@@ -85,7 +82,7 @@ def probability_per_seed(total: Array, seed_limited: bool) -> Array:
     total = total + TINY
     if not seed_limited:
         return 1 / total
-    quotient, is_small = -np.expm1(-total) / total, total.real < 1e-4
+    quotient, is_small = -np.expm1(-total) / total, total.real < _SERIES_LIMIT
     if not np.count_nonzero(is_small):
         return quotient
     # Near zero, rounding ruins the quotient's derivative. This series is accurate there.

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from meanfield.base.arrays import TINY, FloatArray, IntArray, State
+from meanfield.base.arrays import TINY, Array, FloatArray, IntArray, State
 from meanfield.base.derivatives import derivative, jacobian_product
-from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
 
 MAX_DENSE = 2_500
@@ -45,14 +44,13 @@ Strain = Violation  # its released name
 class Outcomes(NamedTuple):
     """The distribution of one step, over the flattened state.
 
-    Independently, each of `numbers[u]` units (per unit of size) ends in entry k with
-    `chances[u, k]`, or else in none, and `arrivals` are added as Poisson counts. The first units
-    are the state's own entries; any others are empty sites.
+    The first units are the state's own entries; any others are empty sites. Each unit
+    independently ends in one entry, or in none.
 
     Args:
         numbers: Units of each kind per unit of size, (unit,).
         chances: The probability that a unit ends in each entry, (unit, entry).
-        arrivals: Mean newcomers per unit of size, (entry,).
+        arrivals: Mean newcomers per unit of size, which are added as Poisson counts, (entry,).
     """
 
     numbers: FloatArray
@@ -73,23 +71,12 @@ class Jumps(NamedTuple):
 
 
 class Brood(NamedTuple):
-    """Negative binomial young, which are part of a step's `Outcomes.arrivals`.
+    """Negative binomial young, which are part of a step's `Outcomes.arrivals`."""
 
-    Args:
-        parent: The entry of the flattened state that bears them.
-        young: The entry that they join.
-        mean: The mean number per parent.
-        dispersion: Their variance is mean + mean² / dispersion.
-    """
-
-    parent: int
-    young: int
-    mean: float
-    dispersion: float
-
-    def beyond_poisson(self, shift: Array) -> Array:
-        """The function `beyond_poisson` for one parent's young, evaluated at 1 + `shift`."""
-        return beyond_poisson(self.mean * shift, self.dispersion)
+    parent: int  # the entry of the flattened state that bears them
+    young: int  # the entry that they join
+    mean: float  # per parent
+    dispersion: float  # The variance is mean + mean² / dispersion.
 
 
 def beyond_poisson(poisson: Array, dispersion: float) -> Array:
@@ -237,6 +224,7 @@ class System(ABC):
         operator = scipy.sparse.linalg.LinearOperator((state.size,) * 2, product, dtype=float)
         which = "LR" if self.continuous else "LM"  # the largest real part, or the largest modulus
         start = np.random.default_rng(0).random(state.size)
+        # A larger basis (`ncv`) separates close eigenvalues better, and `maxiter` bounds the time.
         return scipy.sparse.linalg.eigs(
             operator, 1, which=which, v0=start, ncv=40, maxiter=300, tol=1e-8
         )[0]
@@ -271,6 +259,13 @@ def species_totals(system: System, state: State) -> FloatArray:
 def per_entry(system: System, values: Array) -> Array:
     """Repeat `values`, given by species or by (species, stage), over the flattened state."""
     return np.repeat(values, math.prod(system.shape) // values.size)
+
+
+def embed(values: Array, entries: Array) -> Array:
+    """Flat states (..., entry) with `values` in the flagged `entries`, and zero elsewhere."""
+    full = np.zeros((*values.shape[:-1], len(entries)), dtype=values.dtype)
+    full[..., entries] = values
+    return full
 
 
 def has_fatal_violation(system: System, state: State) -> bool:

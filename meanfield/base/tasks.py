@@ -15,11 +15,11 @@ class Task:
     done: Callable[[], float] = lambda: 0
 
 
-_running: ContextVar[list[Task] | None] = ContextVar("tasks", default=None)
+_running: ContextVar[list[Task]] = ContextVar("tasks")
 
 
 def are_observed() -> bool:
-    return _running.get() is not None
+    return _running.get(None) is not None
 
 
 @contextmanager
@@ -35,10 +35,7 @@ def observed(tasks: list[Task]) -> Iterator[list[Task]]:
 @contextmanager
 def under_way(task: Task) -> Iterator[None]:
     """List `task` as running until this block ends."""
-    tasks = _running.get()
-    if tasks is None:
-        yield
-        return
+    tasks = _running.get([])  # If nobody observes, the list is thrown away.
     tasks.append(task)
     try:
         yield

@@ -8,15 +8,23 @@ from typing import Literal
 
 import numpy as np
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 from meanfield.base.system import System, per_entry, species_totals
-from meanfield.methods.equilibria import MAX_CHECKED_SIZE, fastest_growth, find_equilibrium
+from meanfield.methods.equilibria import MAX_CHECKED_SIZE, find_equilibrium, growth_within
 from meanfield.methods.stepping import Incident
 from meanfield.methods.trajectory import solve, states_at
 
 _SAMPLES = 1_000  # The length of the burn-in, and of the observation after it, in intervals.
 _MAX_BURN_INS = 3  # Removing a species disturbs the others, so the burn-in is then repeated.
 _NEGLIGIBLE_RATE = 1e-7  # A slower relative change may be the solver's error.
+_NEGLIGIBLE_SHARE = 1e-6  # Removing less than this share of the largest abundance disturbs nothing.
+_UNBOUNDED_RISE = 1.5  # A community that still grows by this factor is taken never to stop.
+_EVENTS_PER_SAMPLE = 0.4  # per individual. Closer samples show a cycle better, but cost more.
+# These judge an oscillation. Stricter values would miss irregular cycles, and looser ones would
+# accept oscillations that are fading.
+_MIN_AMPLITUDE_KEPT = 0.7  # in the second half of the samples, as a share of the first half's
+_MIN_AMPLITUDE = 1e-3  # as a share of the largest abundance
+_EXACT_RETURN, _MAX_RETURN = 2e-3, 0.25  # distances from the start, as shares of the greatest one
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +53,7 @@ def find_attractor(system: System, start: Array, min_abundance: float = 0) -> At
         if stop:
             return Attractor("unbounded", state[None], stop=stop)
         state = _without_rare(system, states[0], min_abundance)
-        if np.abs(state - states[0]).max() <= 1e-6 * state.max():  # Next to nothing was removed.
+        if np.abs(state - states[0]).max() <= _NEGLIGIBLE_SHARE * state.max():
             break
     is_moving = np.abs(system.change(state)).max() * interval > _NEGLIGIBLE_RATE * state.max()
     is_growing = False
@@ -56,7 +64,7 @@ def find_attractor(system: System, start: Array, min_abundance: float = 0) -> At
         path = np.array(states)
         if length := _cycle_length(path):
             return Attractor("cycle", path[:length], interval)
-        state, is_growing = path[-1], path[-2:].sum() > 1.5 * path[:2].sum()
+        state, is_growing = path[-1], path[-2:].sum() > _UNBOUNDED_RISE * path[:2].sum()
     found = find_equilibrium(system, state)
     if found and not is_unstable(system, found.state):
         return Attractor("equilibrium", _without_rare(system, found.state, min_abundance)[None])
@@ -84,7 +92,7 @@ def turnover(system: System, state: Array) -> float:
 
 def sampling_interval(system: System, state: Array) -> float:
     """A time in which little changes: one step, or less than an individual waits for an event."""
-    return 0.4 / turnover(system, state) if system.continuous else 1
+    return _EVENTS_PER_SAMPLE / turnover(system, state) if system.continuous else 1
 
 
 def _without_rare(system: System, state: Array, min_abundance: float) -> Array:
@@ -96,13 +104,12 @@ def _cycle_length(path: Array) -> int:
     """The number of samples after which a sustained oscillation returns; 0 if there is none."""
     flat = path.reshape(len(path), -1)
     early, late = (np.ptp(half, axis=0).max() for half in np.array_split(flat, 2))
-    # The amplitude must neither be fading nor be negligible.
-    is_sustained = late > 0.7 * early and late > 1e-3 * flat.max()
+    is_sustained = late > _MIN_AMPLITUDE_KEPT * early and late > _MIN_AMPLITUDE * flat.max()
     distance = np.abs(flat - flat[0]).max(axis=1)
     away = int(np.argmax(distance > distance.max() / 2))
     # All very close returns count as equally good, so that the first of them is chosen.
-    back = away + int(np.argmin(np.maximum(distance[away:], 2e-3 * distance.max())))
-    return back if is_sustained and distance[back] < distance.max() / 4 else 0
+    back = away + int(np.argmin(np.maximum(distance[away:], _EXACT_RETURN * distance.max())))
+    return back if is_sustained and distance[back] < _MAX_RETURN * distance.max() else 0
 
 
 def is_unstable(system: System, state: Array) -> bool:
@@ -110,5 +117,4 @@ def is_unstable(system: System, state: Array) -> bool:
     if state.size > MAX_CHECKED_SIZE:
         return False
     free = per_entry(system, species_totals(system, state) > 0) & (system.most().ravel() > 0)
-    eigenvalues = np.linalg.eigvals(system.jacobian(state)[np.ix_(free, free)])
-    return fastest_growth(system, eigenvalues) > _NEGLIGIBLE_RATE
+    return growth_within(system, state, free) > _NEGLIGIBLE_RATE

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 from meanfield.base.work import Budget
 
 FIRST_LENGTH = 256
@@ -22,7 +22,7 @@ _MAX_CONTROLS = 40  # The regression needs many more blocks than controls.
 _MAX_ORDER = 4  # The highest polynomial degree of a control.
 _MAX_PERIOD = 32  # Longer exact cycles are not looked for.
 _WINDOWS = 16  # A deterministic series is averaged in up to this many parts.
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # A smaller difference or variance is zero, apart from rounding.
 
 Factor = list[tuple[int, Array]]
 """Functions of one random variable whose true means are zero, each as (degree, values by time)."""
@@ -68,7 +68,7 @@ def mean_with_controls(series: Array, controls: Array) -> tuple[Array, Array]:
     weights = 1 / BLOCKS - x.mean(axis=0) @ inverse
     leverage = 1 / BLOCKS + np.einsum("bc,cb->b", centred, inverse)
     residuals = y - y.mean(axis=0) - centred @ (inverse @ y)
-    scores = residuals * (weights / np.maximum(1 - leverage, 0.01))[:, None]
+    scores = residuals * (weights / np.maximum(1 - leverage, 0.01))[:, None]  # 0.01 avoids 1 / 0.
     batches = scores.reshape(_BATCHES, BLOCKS // _BATCHES, -1).sum(axis=1)
     variance = (batches**2).sum(axis=0)
     lagged = (batches[1:] * batches[:-1]).sum(axis=0)

@@ -8,19 +8,20 @@ becomes of one individual. Survival is the fixed point of the law's generating f
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 from meanfield.base.system import System, beyond_poisson
 from meanfield.base.work import CALL, spend
 
 _MAX_ITERATIONS = 50_000  # Near zero growth, the iteration converges very slowly.
 _MAX_SUBSTEPS = 20  # In continuous time, for each sample of a cycle. More would only cost time.
 _CRITICAL = 1e-10  # A growth rate up to this share of the turnover is zero, apart from rounding.
+_TOLERANCE, _TOLERANCE_IN_CYCLES = 1e-12, 1e-6  # A cycle is only sampled, so it is less precise.
 
 
 def establishment_probability(
@@ -61,7 +62,7 @@ class BranchingProcess:
         self._state_count = len(states)
 
     def _law(self, phase: System, state: Array, own: Array, size: float) -> "EventLaw | StepLaw":
-        if isinstance(phase, ProvidesOffspringLaw):
+        if hasattr(phase, "offspring_law"):  # Its `outcomes` or `jumps` would be too many to list.
             return phase.offspring_law(state, self._species, size, self._is_type)
         # One state for each type, with a lone individual of it.
         invaded = np.tile(state.ravel(), (len(self._types), 1))
@@ -96,13 +97,9 @@ class BranchingProcess:
 
     def survival(self) -> Array:
         """The probability that one individual's lineage never dies out: (state, stage, habitat)."""
-        return self._survival
-
-    @cached_property
-    def _survival(self) -> Array:
         survival = np.zeros((self._state_count, len(self._is_type)))
         if self._laws:
-            survival[:, self._is_type] = self._solve()[:: self._phases]
+            survival[:, self._is_type] = self._survival_by_law[:: self._phases]
         return survival.reshape(self._state_count, self._system.stages, -1)
 
     def establishment(self, founders: int, stage: int = -1) -> float:
@@ -111,17 +108,18 @@ class BranchingProcess:
             return 0.0
         system, survival = self._system, self.survival()
         # A tiny introduction shows how founders are spread over habitats.
-        founder = system.introduce(
-            np.zeros(system.shape), self._species, stage % system.stages, 1e-9
-        )[self._species].ravel()
+        empty, stage = np.zeros(system.shape), stage % system.stages
+        founder = system.introduce(empty, self._species, stage, 1e-9)[self._species].ravel()
         each = survival.reshape(len(survival), -1) @ founder / founder.sum()
         return float(np.round(np.mean(1 - (1 - np.minimum(each, 1)) ** founders), 9))
 
-    def _solve(self) -> Array:
+    @cached_property
+    def _survival_by_law(self) -> Array:
         """Survival (law, type). Iterate backwards in time, from an end at which all are alive."""
         laws, alive = self._laws, np.ones((len(self._laws), len(self._types)))
         span = self._interval if len(laws) > 1 else math.inf
         is_constant = self._state_count == 1
+        tolerance = _TOLERANCE if is_constant else _TOLERANCE_IN_CYCLES
         cannot_grow = self.growth() <= _CRITICAL * self.turnover
 
         def back_one_cycle(later: Array) -> Array:
@@ -133,9 +131,9 @@ class BranchingProcess:
         for _ in range(max(_MAX_ITERATIONS // len(laws), 3)):
             before = alive[0].copy()
             back_one_cycle(before)
-            if cannot_grow and alive[0].max() < 1 - 1e-9:  # and no type lives for ever
+            if cannot_grow and alive[0].max() < 1 - 1e-9:  # Then no type lives for ever.
                 return 0 * alive
-            if np.abs(alive[0] - before).max() < (1e-12 if is_constant else 1e-6):
+            if np.abs(alive[0] - before).max() < tolerance:
                 return alive
         if is_constant:  # The iteration was too slow, so finish with a root finder.
             above = alive[0].copy()
@@ -260,16 +258,6 @@ class EventLaw:
             middle = no_event * alive + (1 - no_event) * after_an_event(alive)
             alive = no_event**2 * alive + (1 - no_event**2) * after_an_event(middle)
         return alive
-
-
-@runtime_checkable
-class ProvidesOffspringLaw(Protocol):
-    """Equations that give the law themselves, since their `outcomes` or `jumps` are too many."""
-
-    def offspring_law(
-        self, state: Array, species: int, size: float, is_type: Array
-    ) -> StepLaw | EventLaw:
-        """The law of a lone individual in `state`, over its species' entries that are types."""
 
 
 establishment_chance = establishment_probability  # its released name

@@ -11,8 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from meanfield.base.arrays import State
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array, State
 from meanfield.base.system import System, per_entry, species_totals
 from meanfield.base.work import at_most
 from meanfield.methods.roots import nearest_fixed_point
@@ -27,24 +26,26 @@ _MAX_CHEAP_SIZE = 100  # For a state up to this length, finding a root costs alm
 _DURATIONS = (200, 800, 3_000, 12_000, 48_000)  # The times between attempts to find a root.
 _MAX_COST = 3e8  # The limit on a duration x the cost of a unit of time.
 _MAX_SOLVER_STEPS = 15_000  # Convergence needs far fewer, and a cycle would use any number.
+_MAX_QUICK_STEPS = 3_000  # for callers that try many starts, and can do without an answer
 _MAX_PERIOD = 8  # Longer exact cycles are not looked for.
 _AVERAGING_TIME = 120  # A cycle is averaged for this long, to start the search for its centre.
 _MIN_SHARE = 1e-6  # A species with a smaller share of all abundance is taken to be dying out.
 _MIN_AMPLITUDE = 0.01  # In a cycle, an abundance rises and falls by this share of the largest one.
+_SLOW_CHANGE = 1e-5  # A state that changes by a smaller share in a unit of time is nearly at rest.
+_EXACT_RETURN = 1e-10  # An exact cycle comes back to within this share of the largest abundance.
+_NEAR, _NEAR_IF_RARE = 1e-3, 1e-4
+"""A root belongs to a trajectory within these shares of each abundance, and of the largest one."""
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
     """A fixed point.
 
-    `stable` is local stability against every small disturbance, the arrival of an absent species
-    included. `leading` is the Jacobian's largest eigenvalue: by modulus for a map, by real part
-    in continuous time. Both are None if that eigenvalue could not be found.
-
     Args:
         state: Abundances, in the system's `shape`.
-        stable: Whether every small disturbance fades.
-        leading: The Jacobian's leading eigenvalue.
+        stable: Whether every small disturbance fades, the arrival of an absent species included.
+        leading: The Jacobian's largest eigenvalue: by modulus in steps, and by real part in
+            continuous time. If it could not be found, it and `stable` are None.
         remark: A sentence for readers, if the equilibrium needs one.
     """
 
@@ -91,7 +92,9 @@ def search_long_run(system: System, start: ArrayLike) -> Equilibrium | Cycle | N
         return None
     else:
         remark = "The trajectory does not settle here: it cycles, or approaches very slowly."
-    later = _next_states(system, end.state)
+    max_work = _MAX_SOLVER_STEPS * step_work(system)
+    states, _ = states_at(system, end.state, np.arange(1, _AVERAGING_TIME), max_work)
+    later = np.array([end.state, *states])
     point = nearest_fixed_point(system, later.mean(axis=0))
     if end.period or _oscillates(later):
         totals = species_totals(system, later.mean(axis=0))
@@ -103,8 +106,7 @@ def search_long_run(system: System, start: ArrayLike) -> Equilibrium | Cycle | N
 
 def quick_equilibrium(system: System, start: ArrayLike) -> Equilibrium | None:
     """The equilibrium that the trajectory from `start` reaches quickly, or None."""
-    state = np.array(start, dtype=float).reshape(system.shape)
-    end = _approach(system, state, _MAX_SOLVER_STEPS / 5)
+    end = _approach(system, np.array(start, dtype=float).reshape(system.shape), _MAX_QUICK_STEPS)
     return end if isinstance(end, Equilibrium) else None
 
 
@@ -121,7 +123,8 @@ def _approach(system: System, state: Array, max_steps: float) -> Equilibrium | _
     """Solve for longer and longer times, until the trajectory is at a fixed point."""
     if known := system.known_equilibrium(state):
         return _with_stability(system, *known)
-    # The cost of a unit of time, in entries of the state.
+    # A rough cost of a unit of time, in entries of the state. Interactions add to it if there are
+    # over 50 species, and an integrator is assumed to call the rule 20 times.
     cost = max(state.size, len(state) ** 2 / 50) * (20 if system.continuous else 1)
     steps, earlier = max_steps * (1 if system.continuous else CALLS_PER_SOLVER_STEP), state
     first, *longer = _DURATIONS
@@ -131,7 +134,7 @@ def _approach(system: System, state: Array, max_steps: float) -> Equilibrium | _
             if path.stop:
                 return _Unsettled(state, path.stop)
             earlier, state = state, path.state
-            if _is_worth_solving(system, state):
+            if state.size <= _MAX_CHEAP_SIZE or _is_slow(system, state):
                 point = nearest_fixed_point(system, state)
                 if point is not None and _has_arrived(system, state, point):
                     return _with_stability(system, point, None)
@@ -140,20 +143,19 @@ def _approach(system: System, state: Array, max_steps: float) -> Equilibrium | _
     return _Unsettled(state, is_growing=state.max() > 2 * earlier.max())
 
 
-def _is_worth_solving(system: System, state: Array) -> bool:
-    """Whether finding a root is cheap, or is likely to succeed since little is changing."""
-    return state.size <= _MAX_CHEAP_SIZE or np.abs(system.change(state)).max() <= 1e-5 * state.max()
+def _is_slow(system: System, state: Array) -> bool:
+    return np.abs(system.change(state)).max() <= _SLOW_CHANGE * state.max()
 
 
 def _period(system: System, state: Array) -> int | None:
     """In discrete time, the length of the short cycle that `state` is on, if there is one."""
-    if system.continuous or state.size > _MAX_CHEAP_SIZE:
+    if system.continuous or state.size > _MAX_CHEAP_SIZE or _is_slow(system, state):
         return None
-    later = state
-    for steps in range(1, _MAX_PERIOD + 1):  # A state that barely moves in one step is no cycle.
+    later = system.rule(state)
+    for steps in range(2, _MAX_PERIOD + 1):
         later = system.rule(later)
-        if np.abs(later - state).max() <= (1e-5 if steps == 1 else 1e-10) * state.max():
-            return steps if steps > 1 else None
+        if np.abs(later - state).max() <= _EXACT_RETURN * state.max():
+            return steps
     return None
 
 
@@ -174,22 +176,20 @@ def fastest_growth(system: System, eigenvalues: Array) -> float:
     return float(growth.max(initial=-np.inf))
 
 
+def growth_within(system: System, state: Array, entries: Array) -> float:
+    """The fastest growth of a disturbance of only the flagged `entries` of the flattened state."""
+    block = system.jacobian(state)[np.ix_(entries, entries)]
+    return fastest_growth(system, np.linalg.eigvals(block))
+
+
 def _has_arrived(system: System, state: Array, point: Array) -> bool:
     """Whether `state` is near `point` and either attracted to it or no longer changing."""
-    if not np.allclose(state, point, rtol=1e-3, atol=1e-4 * max(point.max(), 1e-6)):
+    if not np.allclose(state, point, rtol=_NEAR, atol=_NEAR_IF_RARE * max(point.max(), 1e-6)):
         return False
-    if state.size > MAX_CHECKED_SIZE or (np.abs(system.change(state)) <= 1e-9 * state).all():
+    if state.size > MAX_CHECKED_SIZE or (np.abs(system.change(state)) <= NEUTRAL * state).all():
         return True
     alive = per_entry(system, species_totals(system, state) > 0)
-    within = system.jacobian(point)[np.ix_(alive, alive)]
-    return fastest_growth(system, np.linalg.eigvals(within)) <= NEUTRAL
-
-
-def _next_states(system: System, start: Array) -> Array:
-    """The state after each unit of time, until the equations fail or the work runs out."""
-    max_work = _MAX_SOLVER_STEPS * step_work(system)
-    states, _ = states_at(system, start, np.arange(1, _AVERAGING_TIME), max_work)
-    return np.array([start, *states])
+    return growth_within(system, point, alive) <= NEUTRAL
 
 
 def _oscillates(states: Array) -> bool:

@@ -13,9 +13,8 @@ from functools import cached_property
 
 import numpy as np
 
-from meanfield.base.arrays import NEAR_UNDERFLOW
+from meanfield.base.arrays import NEAR_UNDERFLOW, Array
 from meanfield.base.environment import Yearly
-from meanfield.base.fields import Array
 from meanfield.base.system import System, has_fatal_violation
 from meanfield.base.work import CALL, SECOND, Budget, at_most, rule_work, spend
 from meanfield.methods.attractors import is_unstable, turnover
@@ -47,15 +46,24 @@ _MIN_PERIODS = 8  # The second half of a periodic series is split into four part
 _MAX_DOUBLING_WORK = 2.4 * SECOND  # A series is not doubled if that would pass this.
 _MAX_DRIFT_WORK = _MAX_DOUBLING_WORK / 8  # The limit once only drifting residents remain.
 _MAX_WORK = 100 * SECOND  # Very long years can make even the first series pass this. It then fails.
-_MAX_EQUILIBRIUM_STEPS = (
-    60_000  # The solver steps shared by the communities that are solved singly.
-)
+_MAX_EQUILIBRIUM_STEPS = 60_000  # The communities that are solved singly share this many steps.
 _FEW_COMMUNITIES = 12  # So few are faster to solve singly than to iterate as a batch.
+_ROUND_STEPS = 8  # A batch is tested for convergence after each round of this many steps.
+_MIN_ROUNDS, _MAX_ROUNDS = 32, 1_000  # Communities that need more rounds are solved singly.
+_EXTRA_ENTRIES = 4_000_000  # Further rounds x entries of the batch. This bounds their time.
+_EXACT = 1e-12  # A smaller error, or relative change in a step, is only rounding.
 
 _EXTINCT = 1e-10  # A species that stays below this share of its community's start is lost.
 _SAMPLES = 32  # The number of states that are kept of residents that fluctuate.
 _RANGE_CHECKS = 16  # Rates are checked for being in range in about this many years of a series.
 _GOLDEN_RATIO = 0.6180339887  # Its multiples pick years that are in step with no cycle.
+
+# A trend is judged by changes in log abundance between the quarters of a series. The thresholds are
+# judgements: lower ones would mistake more fluctuations for trends.
+_FAST_CHANGE = 0.1  # Changes in one direction are a trend if all are larger than this,
+_STEADY_CHANGE, _STEADY_RATIO = 1e-4, 1.2  # or larger than this, and nearly equal.
+_JUMP = 7  # One change this large, a factor of about 1,000, is enough.
+_CREEP = 0.003  # So is this total change, if even the sixteenths of the series never turn back.
 
 
 @dataclass(frozen=True)
@@ -77,24 +85,17 @@ class Rate:
 class Conditions:
     """The environment in which communities are followed: constant, periodic or random.
 
-    Attributes:
-        system: The equations of the first year, which always hold if there are no `years`.
-        years: The equations of each year.
-        period: The number of years after which a periodic environment repeats.
-        controls: For random years only. It gives control variates (year, control), whose true
-            means are zero, for the years from `first` up to `last`.
-        min_years: The length of a series that is a fair sample of all types of year.
-        correlation_years: This many successive years are worth one independent year.
-        types: The equations of each type of year that occurs.
+    Only random years have `controls`. That function gives control variates (year, control), whose
+    true means are zero, for the years from `first` up to `last`.
     """
 
-    system: System
+    system: System  # the equations of the first year, which always hold if there are no `years`
     years: Yearly[System] | None = None
-    period: int = 1
+    period: int = 1  # the number of years after which a periodic environment repeats
     controls: Callable[[int, int], Array] | None = None
-    min_years: float = 0
-    correlation_years: float = 1
-    types: tuple[System, ...] = ()
+    min_years: float = 0  # the length of a series that is a fair sample of all types of year
+    correlation_years: float = 1  # This many successive years are worth one independent year.
+    types: tuple[System, ...] = ()  # the equations of each type of year that occurs
 
     @property
     def is_random(self) -> bool:
@@ -103,27 +104,16 @@ class Conditions:
 
 @dataclass(frozen=True, eq=False)
 class LongRun:
-    """The long-run state of some communities, and the growth of rare invaders in them.
+    """The long-run state of communities (the first axis), and the growth of invaders in them."""
 
-    Attributes:
-        kinds: By community: "equilibrium", "fluctuates", "drifts" (has a trend), or "failed".
-        failures: By community: the `Failure` of one that failed, and otherwise "".
-        states: A sample of long-run states, (community, sample, ...).
-        mean: The mean state, (community, ...).
-        lowest: Each species' lowest abundance in the long run, (community, species).
-        lasts: Whether each species is still present, (community, species).
-        growth: Log growth per unit of time, (community, species); NaN if not asked or not known.
-        error: The standard error of `growth`, which is 0 for an exact value.
-    """
-
-    kinds: Array
-    failures: Array
-    states: Array
-    mean: Array
-    lowest: Array
-    lasts: Array
-    growth: Array
-    error: Array
+    kinds: Array  # "equilibrium", "fluctuates", "drifts" (has a trend), or "failed"
+    failures: Array  # the `Failure` of a community that failed, and otherwise ""
+    states: Array  # a sample of long-run states, (community, sample, ...)
+    mean: Array  # the mean state, (community, ...)
+    lowest: Array  # the lowest abundance in the long run, (community, species)
+    lasts: Array  # whether a species is still present, (community, species)
+    growth: Array  # log growth per unit of time, (community, species); NaN if not asked or unknown
+    error: Array  # the standard error of `growth`, which is 0 for an exact value
 
     def rate(self, community: int, species: int) -> Rate:
         return Rate(float(self.growth[community, species]), float(self.error[community, species]))
@@ -197,7 +187,7 @@ def totals_by_community(states: Array) -> Array:
 def _corrected(result: LongRun, correction: Array) -> LongRun:
     """Add `Invaders.correction_to_zero` to the rates, and make them NaN in failed communities."""
     growth = np.where(np.isinf(correction), correction, result.growth + correction)
-    error = np.where(np.isinf(growth) | (result.error < 1e-12), 0, result.error)
+    error = np.where(np.isinf(growth) | (result.error < _EXACT), 0, result.error)
     growth[result.kinds == "failed"] = np.nan
     return replace(result, growth=growth, error=np.where(np.isnan(growth), np.nan, error))
 
@@ -222,18 +212,14 @@ def _find_equilibria(system: System, starts: Array) -> tuple[Array, Array]:
 
 
 def _iterate_together(system: System, states: Array) -> tuple[Array, Array]:
-    """In discrete time, most communities converge quickly when iterated as one batch.
-
-    Convergence is tested after each round of eight steps. Large batches get fewer rounds.
-    """
-    min_rounds = 32
-    for done in range(min(1_000, min_rounds + 4_000_000 // states.size)):
-        spend(8 * rule_work(states.size))
-        for _ in range(8):
+    """In discrete time, most communities converge quickly when iterated as one batch."""
+    for done in range(min(_MAX_ROUNDS, _MIN_ROUNDS + _EXTRA_ENTRIES // states.size)):
+        spend(_ROUND_STEPS * rule_work(states.size))
+        for _ in range(_ROUND_STEPS):
             before, states = states, system.rule(states)
         states[np.abs(states) < NEAR_UNDERFLOW] = 0  # Rounding could halt a decline down there.
-        is_constant = (np.abs(states - before) <= 1e-12 * states).reshape(len(states), -1).all(1)
-        if is_constant.all() or (done >= min_rounds and (~is_constant).sum() <= _FEW_COMMUNITIES):
+        is_constant = (np.abs(states - before) <= _EXACT * states).reshape(len(states), -1).all(1)
+        if is_constant.all() or (done >= _MIN_ROUNDS and (~is_constant).sum() <= _FEW_COMMUNITIES):
             break
     return states.copy(), is_constant
 
@@ -301,9 +287,8 @@ class _Series:
             min_early_length = max(2 * FIRST_LENGTH, conditions.min_years, independent)
         else:  # Begin with about `FIRST_LENGTH` steps, in whole multiples of `_MIN_PERIODS`.
             steps = conditions.period * max(self._year / self._step, 1)
-            first = (
-                conditions.period * _MIN_PERIODS * math.ceil(FIRST_LENGTH / steps / _MIN_PERIODS)
-            )
+            multiples = math.ceil(FIRST_LENGTH / steps / _MIN_PERIODS)
+            first = multiples * _MIN_PERIODS * conditions.period
             min_length = min_early_length = 0
         for length in doubling_lengths(first, work, _MAX_DOUBLING_WORK):
             self._extend(length)
@@ -366,7 +351,8 @@ class _Series:
         length, community = len(self._totals), invaders.community
         burn_in = length // 8 if conditions.is_random else length // 2
         logs, totals = np.array(self._log_growth[burn_in:]), np.array(self._totals[burn_in:])
-        lasts = _lasts(totals, totals_by_community(self._starts))
+        last_quarter = np.array_split(totals, 4)[-1].mean(axis=0)
+        lasts = last_quarter > _EXTINCT * totals_by_community(self._starts).sum(1, keepdims=True)
         drifts = (lasts & _has_trend(totals)).any(axis=1)
         kinds = np.where(invaders.has_failed, "failed", np.where(drifts, "drifts", "fluctuates"))
         result.kinds[self._rows], result.failures[self._rows] = kinds, invaders.failures
@@ -395,16 +381,8 @@ class _Series:
         return bool(is_precise.all()), bool(drifts.any())
 
 
-def _lasts(totals: Array, start: Array) -> Array:
-    """Whether each species is present in the last quarter of (time, community, species)."""
-    return np.array_split(totals, 4)[-1].mean(axis=0) > _EXTINCT * start.sum(axis=1, keepdims=True)
-
-
 def _has_trend(totals: Array) -> Array:
-    """Whether each species is still rising or falling in (time, community, species).
-
-    The thresholds are judgements. Lower ones would mistake more fluctuations for trends.
-    """
+    """Whether each species is still rising or falling in (time, community, species)."""
 
     def log_changes(parts: int) -> Array:
         means = [part.mean(axis=0) for part in np.array_split(totals, min(parts, len(totals)))]
@@ -413,11 +391,10 @@ def _has_trend(totals: Array) -> Array:
     quarterly = log_changes(4)
     smallest, largest = np.abs(quarterly).min(axis=0), np.abs(quarterly).max(axis=0)
     is_monotonic = (quarterly > 0).all(axis=0) | (quarterly < 0).all(axis=0)
-    is_fast = smallest > 0.1
-    is_steady = (smallest > 1e-4) & (largest < 1.2 * smallest)
-    has_jumped = largest > 7  # a factor of about 1,000
+    is_steady = (smallest > _STEADY_CHANGE) & (largest < _STEADY_RATIO * smallest)
+    is_directed = is_monotonic & ((smallest > _FAST_CHANGE) | is_steady)
     # A slow species approaches its equilibrium in ever smaller steps, all in one direction.
     fine = log_changes(16)
     is_creeping = (fine >= -ROUNDING).all(axis=0) | (fine <= ROUNDING).all(axis=0)
-    is_creeping &= np.abs(fine.sum(axis=0)) > 0.003
-    return (is_monotonic & (is_fast | is_steady)) | has_jumped | is_creeping
+    is_creeping &= np.abs(fine.sum(axis=0)) > _CREEP
+    return is_directed | (largest > _JUMP) | is_creeping

@@ -13,16 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, sparse, special
 
-from meanfield.base.arrays import FloatArray, IntArray
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array, FloatArray, IntArray
 from meanfield.base.sites import SiteSystem
-from meanfield.base.system import System, per_entry
+from meanfield.base.system import System, beyond_poisson, per_entry
 from meanfield.base.work import CALL, spend
 from meanfield.methods.trajectory import solve
 
 _MAX_STATES_IN_STEPS = 4_000  # The transition matrix is dense, and takes 128 MB at this size.
 _MAX_STATES_CONTINUOUS = 60_000  # The matrix is sparse, so more states are affordable.
 _MAX_TRUNCATION = 1e-5  # With a larger truncation error, the limits on counts are raised.
+_MARGIN_SD, _MARGIN_COUNT = 7, 15
+"""A limit lies this many Poisson standard deviations and individuals above the mean field's peak.
+A wider margin needs more states, and a narrower one must more often be widened."""
 # These estimate work, in the units of `meanfield.base.work`.
 _PRODUCT_OVERHEAD, _MULTIPLICATIONS_PER_UNIT = 5, 1000  # to multiply a vector by the matrix
 _CALLS_PER_ROW, _ENTRIES_PER_UNIT = 4, 20  # to build the matrix in discrete time
@@ -39,16 +41,14 @@ class TooManyStates(ValueError):
 class Distribution:
     """The probability of each combination of counts, through time.
 
-    Counts without a natural limit are cut off far above the mean field. `truncation` is the
-    scale of the error: in steps, the probability of having passed such an edge; in continuous
-    time, the largest probability of being at it, between the `times` too.
-
     Args:
         times: The recorded times, (time,).
         counts: The individuals in each state, (state, species).
         chances: The probability of each state, (time, state).
         size: The number of individuals that makes an abundance of 1.
-        truncation: The scale of the error from cutting off the counts.
+        truncation: The scale of the error from cutting off unlimited counts, far above the mean
+            field. In steps, it is the probability of having passed such a limit. In continuous
+            time, it is the largest probability of being at one, between the `times` too.
     """
 
     times: FloatArray
@@ -91,17 +91,15 @@ def master_equation(
     with suppress(ValueError):  # If higher limits do not fit, `truncation` shows the error.
         for width in (2, 4, 8, 16):
             if found.truncation > _MAX_TRUNCATION:
-                found = _solve(
-                    system, _StateSpace(system, start, times, size, width), times, most_work
-                )
+                box = _StateSpace(system, start, times, size, width)
+                found = _solve(system, box, times, most_work)
     return found
 
 
 def _solve(system: System, box: "_StateSpace", times: Array, most_work: float) -> Distribution:
-    advance = (
-        _in_continuous_time(system, box, most_work) if system.continuous else _in_steps(system, box)
-    )
-    probabilities, truncation, recorded = np.eye(1, len(box.counts), box.first)[0], 0.0, []
+    advance = _uniformised(system, box, most_work) if system.continuous else _in_steps(system, box)
+    probabilities, truncation, recorded = np.zeros(len(box.counts)), 0.0, []
+    probabilities[box.start_index] = 1
     for interval in np.diff(times, prepend=0):
         if interval:
             probabilities, truncation = advance(probabilities, interval, truncation)
@@ -114,28 +112,22 @@ class _StateSpace:
     """Every combination of counts from 0 to `top`. Each count is an axis of a box of this `shape`.
 
     An axis counts one entry of the equations' state, or one species if its total is enough.
-
-    Attributes:
-        axis_of: 1 where an entry is counted on an axis, (entry, axis).
-        owner: The species of each axis.
-        is_cut: Whether each axis ends at an artificial limit.
-        counts: (state, axis).
-        states: The same states as abundances, as the equations take them.
-        first: The index of the starting state.
+    `width` multiplies the margin above the mean field.
     """
 
     def __init__(self, system: System, start: Array, times: Array, size: float, width: int) -> None:
         self.size, species = size, system.shape[0]
         owner, largest = per_entry(system, np.arange(species)), system.most().ravel()
-        by_totals = (
-            isinstance(system, SiteSystem) and system.totals_suffice and not system.continuous
-        )
+        by_totals = isinstance(system, SiteSystem) and system.totals_suffice
+        by_totals = by_totals and not system.continuous
+        # `axis_of` (entry, axis) is 1 where an entry is counted; `owner` is each axis's species.
         self.axis_of = np.eye(species)[owner] if by_totals else np.eye(start.size)[:, largest > 0]
         self.owner = np.arange(species) if by_totals else owner[largest > 0]
-        self.is_cut = np.isinf(largest) @ self.axis_of > 0
-        if self.is_cut.any():  # Allow 7 Poisson standard deviations, and 15 more for small counts.
+        self.is_cut = np.isinf(largest) @ self.axis_of > 0  # by axis: whether its limit is imposed
+        if self.is_cut.any():
             peak = size * _peak_abundance(system, start, times)
-            largest = np.where(peak != 0, peak + width * (7 * np.sqrt(peak) + 15), 0) / size
+            margin = width * (_MARGIN_SD * np.sqrt(peak) + _MARGIN_COUNT)
+            largest = np.where(peak != 0, peak + margin, 0) / size
         self.top = np.rint(size * largest @ self.axis_of)
         states = math.prod((self.top + 1).tolist())
         limit = _MAX_STATES_CONTINUOUS if system.continuous else _MAX_STATES_IN_STEPS
@@ -145,9 +137,9 @@ class _StateSpace:
                 f"{limit:,}: use a smaller size or fewer species."
             )
         self.shape = tuple(int(top) + 1 for top in self.top)
-        self.counts = np.indices(self.shape).reshape(len(self.shape), -1).T
-        self.first = int(self.index(np.rint(size * start.ravel() @ self.axis_of).astype(int)))
-        if isinstance(system, SiteSystem) and by_totals:
+        self.counts = np.indices(self.shape).reshape(len(self.shape), -1).T  # (state, axis)
+        self.start_index = self.index(np.rint(size * start.ravel() @ self.axis_of).astype(int))
+        if isinstance(system, SiteSystem) and by_totals:  # `states` holds counts as abundances.
             self.states = system.spread(self.counts / size)
         else:
             self.states = (self.counts @ self.axis_of.T / size).reshape(-1, *system.shape)
@@ -167,8 +159,8 @@ def _peak_abundance(system: System, start: Array, times: Array) -> Array:
     return np.max(paths, axis=(0, 1)).ravel()
 
 
-def _in_continuous_time(system: System, box: _StateSpace, most_work: float) -> _Advance:
-    """Uniformisation: a discrete chain that steps at the ticks of a fast enough Poisson clock.
+def _uniformised(system: System, box: _StateSpace, most_work: float) -> _Advance:
+    """Continuous time, as a discrete chain that steps at the ticks of a fast enough Poisson clock.
 
     Unlike a matrix exponential, this also shows the probability at the limits between records.
     """
@@ -194,7 +186,7 @@ def _in_continuous_time(system: System, box: _StateSpace, most_work: float) -> _
         weights = np.exp(special.xlogy(ticks, mean) - mean - special.gammaln(ticks + 1))
         mixture = np.zeros(len(states))
         for number, weight in enumerate(weights / weights.sum()):
-            if weight > 1e-17:
+            if weight > 1e-17:  # Less would be lost in rounding.
                 mixture += weight * probabilities
             if number <= mean and number % 16 == 0:  # Checking every tick would be slow.
                 truncation = max(truncation, probabilities[at_edge].sum())
@@ -241,13 +233,11 @@ def _transitions(system: System, box: _StateSpace) -> tuple[Array, Array]:
             numbers, probabilities = system.sizes, probabilities[-len(system.sizes) :]
         mean[:] = box.size * (numbers @ probabilities + arrivals) @ box.axis_of
         exponent = box.size * shifts @ (arrivals @ box.axis_of)
-        for brood in system.broods(state):
-            parents = box.size * numbers[brood.parent]
-            exponent = exponent + parents * brood.beyond_poisson(shifts @ box.axis_of[brood.young])
-        generating = np.exp(exponent)
-        for number, probability in zip(
-            np.rint(box.size * numbers), probabilities @ box.axis_of, strict=True
-        ):
+        for parent, young, brood_mean, dispersion in system.broods(state):
+            excess = beyond_poisson(brood_mean * (shifts @ box.axis_of[young]), dispersion)
+            exponent = exponent + box.size * numbers[parent] * excess
+        generating, units = np.exp(exponent), np.rint(box.size * numbers)
+        for number, probability in zip(units, probabilities @ box.axis_of, strict=True):
             generating *= (1 + shifts @ probability) ** int(number)
         row[:] = fft.ifftn(generating.reshape(box.shape)).real.ravel()
     # A count past the edge wraps round, which lowers the mean by a whole side of the box.

@@ -16,10 +16,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from meanfield.base.arrays import FloatArray
+from meanfield.base.arrays import Array, FloatArray
 from meanfield.base.derivatives import second_derivatives
 from meanfield.base.environment import Yearly
-from meanfield.base.fields import Array
 from meanfield.base.system import System, free_directions, free_jacobian, per_entry, species_totals
 from meanfield.base.work import CALL, rule_work, spend
 from meanfield.methods.equilibria import NEUTRAL, fastest_growth
@@ -29,6 +28,8 @@ _EXTINCT = 1e-13
 """A species below this abundance has negligible noise, and its derivatives may be infinite."""
 _MAX_EVALUATIONS = 30_000
 """Differential equations that need more evaluations are too stiff for an explicit solver."""
+_TOLERANCES = {"rtol": 1e-6, "atol": 1e-10}
+"""Noise is a small correction, so it needs less precision than the mean field."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,8 @@ def noise_along(
     records: list[Noise] = []
 
     def record(_: int) -> None:
-        records.append(solver.noise(by_stage))
+        bias, covariance = _unpack(solver.packed)[1:]
+        records.append(_summed(system, covariance, bias, by_stage))
 
     run_timeline(solver, years or system, np.asarray(times), record, introductions)
     return Noise(np.array([r.covariance for r in records]), np.array([r.bias for r in records]))
@@ -111,13 +113,23 @@ def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None
             restoring = np.eye(len(source)) - jacobian
         covariance = basis @ free_covariance @ basis.T
         if len(system.phases()) > 1:  # Take one step from zero bias, phase by phase.
-            step = _NoiseSolver(system, state, True, covariance)
+            step = _NoiseSolver(system, state, with_bias=True)
+            step.packed[2:] = covariance
             step.advance_to(1)
             _, bias_source, _ = _unpack(step.packed)
         else:
             bias_source = _curvature(system, state, covariance)
         bias = basis @ np.linalg.solve(restoring, free.T @ bias_source[present])
-    return _NoiseSolver(system, state, True, covariance, bias).noise(by_stage)
+    return _summed(system, covariance, bias, by_stage)
+
+
+def _summed(system: System, covariance: Array, bias: Array, by_stage: bool | None) -> Noise:
+    """From the noise of each entry of the state, that of each species' total or of each stage."""
+    by_stage = system.by_stage if by_stage is None else by_stage
+    groups = system.shape[0] * (system.stages if by_stage else 1)
+    each = len(bias) // groups
+    covariance = covariance.reshape(groups, each, groups, each).sum(axis=(1, 3))
+    return Noise(covariance, bias.reshape(groups, each).sum(axis=1))
 
 
 def noise_work(entries: int) -> float:
@@ -133,29 +145,11 @@ def _unpack(packed: Array) -> tuple[Array, Array, Array]:
 class _NoiseSolver:
     """A `timeline.Solver` of x, b and C together."""
 
-    def __init__(
-        self,
-        system: System,
-        state: Array,
-        with_bias: bool,
-        covariance: Array | float = 0,
-        bias: Array | float = 0,
-    ) -> None:
+    def __init__(self, system: System, state: Array, with_bias: bool) -> None:
         self._system, self._with_bias, self._evaluations = system, with_bias, 0
-        self.packed = np.empty((state.size + 2, state.size))
-        self.packed[0], self.packed[1], self.packed[2:] = state.ravel(), bias, covariance
+        self.packed = np.vstack([state.ravel(), np.zeros((1 + state.size, state.size))])
         self.time: float = 0
         self._solver: Any = None
-
-    def noise(self, by_stage: bool | None) -> Noise:
-        """The present noise of each species' total, or of each stage."""
-        system = self._system
-        by_stage = system.by_stage if by_stage is None else by_stage
-        groups = system.shape[0] * (system.stages if by_stage else 1)
-        state, bias, covariance = _unpack(self.packed)
-        each = len(state) // groups
-        covariance = covariance.reshape(groups, each, groups, each).sum(axis=(1, 3))
-        return Noise(covariance, bias.reshape(groups, each).sum(axis=1))
 
     def add(self, species: int, stage: int, amount: float) -> None:
         system, arrival = self._system, (species, stage, amount)
@@ -177,15 +171,14 @@ class _NoiseSolver:
     def begin(self, equations: System, end: float) -> None:
         self._system, shape = equations, self.packed.shape
         if equations.continuous and end > self.time:
-            last_step = self._solver and self._solver.step_size
+            last_step = self._solver and self._solver.step_size  # A restart need not start small.
             self._solver = scipy.integrate.RK45(
                 lambda _, y: self._rule(equations, y.reshape(shape)).ravel(),
                 self.time,
                 self.packed.ravel(),
                 end,
-                rtol=1e-6,
-                atol=1e-10,
                 first_step=min(4 * last_step, end - self.time) if last_step else None,
+                **_TOLERANCES,
             )
 
     def advance_to(self, time: float) -> bool:

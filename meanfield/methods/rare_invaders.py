@@ -11,8 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy
 
-from meanfield.base.arrays import NEAR_UNDERFLOW, TINY
-from meanfield.base.fields import Array
+from meanfield.base.arrays import NEAR_UNDERFLOW, TINY, Array
 from meanfield.base.system import PerCapitaSystem, System, per_entry
 from meanfield.base.work import CALL, rule_work, spend
 from meanfield.methods.stepping import UNSOLVABLE
@@ -26,28 +25,23 @@ _TOLERANCE = 1e-7  # The relative error allowed in a solver's step, and in the t
 _MAX_EXPLICIT_STEPS = 200  # If a year needs more, the equations are stiff and BDF takes over.
 _MAX_IMPLICIT_STEPS = 50_000  # If BDF needs more steps for one year, it has failed.
 _BATCH_ENTRIES = 1_000_000  # The most abundances in one call of a rule, which bounds memory.
+_DIVERGENT_RATIO = 0.99  # Changes that keep a larger share of their size are taken not to shrink.
 
 Failure = Literal["unbounded", "out_of_range", "solver", "work"]
 """Why a community could not be followed. The last two are numerical, and not biological."""
 
 
 class Invaders:
-    """Invader r is of `species[r]`, among `residents[community[r]]`. It is a `timeline.Solver`.
-
-    Attributes:
-        residents: The state of each community, (community, ...). One that fails is set to zero.
-        structure: Each invader's shares of its stages and habitats, (invader, entry).
-        failures: Each community's `Failure`, or "" if it has none.
-        resident_integral: The residents' states, summed or integrated over time.
-    """
+    """Invader r is of `species[r]`, among `residents[community[r]]`. It is a `timeline.Solver`."""
 
     def __init__(self, system: System, residents: Array, community: Array, species: Array) -> None:
         self._system, self.community, self.species = system, community, species
-        self.residents = residents.copy()
+        self.residents = residents.copy()  # (community, ...). One that fails is set to zero.
         is_possible = system.most().reshape(system.shape[0], -1)[species] > 0
+        # The structure is each invader's shares of its stages and habitats, (invader, entry).
         self.structure = is_possible / np.maximum(is_possible.sum(axis=1, keepdims=True), 1)
-        self.failures = np.full(len(residents), "", dtype=object)
-        self.resident_integral = np.zeros(residents.shape)
+        self.failures = np.full(len(residents), "", dtype=object)  # a `Failure` or "", by community
+        self.resident_integral = np.zeros(residents.shape)  # summed or integrated over time
         self.time: float = 0
         self._log_growth = np.zeros(len(species))
         self._is_stiff = False
@@ -66,11 +60,9 @@ class Invaders:
 
     def add(self, species: int, stage: int, amount: float) -> None:
         """The arrivals join the residents. On sites they displace invaders and residents alike."""
-        added, to_ones = (
-            self._system.introduce(np.full(self._system.shape, n), species, stage, amount)
-            for n in (0.0, 1.0)
-        )
-        self.thin(to_ones - added)
+        empty, arrival = np.zeros(self._system.shape), (species, stage, amount)
+        added = self._system.introduce(empty, *arrival)
+        self.thin(self._system.introduce(empty + 1, *arrival) - added)  # the share not displaced
         self.residents[~self.has_failed] += added
 
     def thin(self, survival: Array) -> None:
@@ -157,8 +149,9 @@ class Invaders:
 
         large, middle, small = (growth(RARE * factor) for factor in (1e40, 1e20, 1))
         first, second = middle - large, small - middle
-        diverges = abs(second) > 0.99 * abs(first)
+        diverges = abs(second) > _DIVERGENT_RATIO * abs(first)
         remainder = np.where(diverges, second * np.inf, second**2 / (first - second))
+        # Rounding grows with the rate. The cap keeps a huge rate from hiding a real change.
         is_changing = abs(second) > _ROUNDING * np.minimum(1 + abs(middle), 1e6)
         return np.where(self.structure.any(axis=1), np.where(is_changing, remainder, 0), -np.inf)
 

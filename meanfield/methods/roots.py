@@ -5,16 +5,24 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from meanfield.base.arrays import TINY
+from meanfield.base.arrays import TINY, Array
 from meanfield.base.derivatives import derivative
-from meanfield.base.fields import Array
-from meanfield.base.system import MAX_DENSE, PerCapitaSystem, System, per_entry, species_totals
+from meanfield.base.system import (
+    MAX_DENSE,
+    PerCapitaSystem,
+    System,
+    embed,
+    per_entry,
+    species_totals,
+)
 from meanfield.methods.stepping import UNBOUNDED
 
 _MAX_MINPACK_SIZE = 200  # MINPACK's factorisation is slow for more unknowns.
 _TOLERANCE = 1e-10  # At a root, abundances change by less than this share per unit of time.
 _EXTINCT = 1e-9  # A species below this share of the commonest one counts as absent.
 _MIN_SCALE = 1e-3  # If all species are rarer, shares are of this abundance instead.
+_MIN_DECLINE = 1e-8  # A slower per-capita decline may be the error of the trajectory.
+_NEWTON_STEPS = 30  # From a close guess, so many steps reach the root. Each of them is cheap.
 
 
 def nearest_fixed_point(system: System, state: Array) -> Array | None:
@@ -38,45 +46,38 @@ def nearest_fixed_point(system: System, state: Array) -> Array | None:
 def _solve_for(system: System, state: Array, free: Array) -> Array | None:
     """Solve for the entries flagged as `free`, with all other entries at zero."""
 
-    def embed(values: Array) -> Array:
-        return _embed(values, free).reshape(*values.shape[:-1], *system.shape)
+    def to_state(values: Array) -> Array:
+        return embed(values, free).reshape(*values.shape[:-1], *system.shape)
 
     def residual(values: Array) -> Array:
-        change = system.change(embed(values)).reshape(*values.shape[:-1], -1)[..., free]
+        change = system.change(to_state(values)).reshape(*values.shape[:-1], -1)[..., free]
         return change + (values - guess) @ conserved.T @ conserved  # This fixes the totals.
 
     guess, conserved = state.ravel()[free], system.conserved()[:, free]
     root = _root(residual, guess, _TOLERANCE * guess.max())
-    return None if root is None else embed(root)
+    return None if root is None else to_state(root)
 
 
 def _solve_in_logs(system: PerCapitaSystem, state: Array) -> Array | None:
     """Solve for zero per-capita growth.
 
-    A rare species may be at equilibrium, so only declining species are removed: first the very
-    rare ones, and then commoner ones until a root is found.
+    A rare species may be at equilibrium, so only declining species are removed: those below a
+    millionth of the commonest, then a thousandth, and then all, until a root is found.
     """
-    declining = system.growth(state + TINY) < -1e-8
+    declining = system.growth(state + TINY) < -_MIN_DECLINE
     for rare in (1e-6 * max(state.max(), _MIN_SCALE), 1e-3 * state.max(), np.inf):
         free = (state > 0) & ~(declining & (state < rare))
         if not free.any():
             return np.zeros(system.shape)
 
         def growth(logs: Array, free: Array = free) -> Array:
-            return system.growth(_embed(np.exp(logs), free) + TINY)[..., free]
+            return system.growth(embed(np.exp(logs), free) + TINY)[..., free]
 
         root = _root(growth, np.log(state[free]), _TOLERANCE)
         # Growth that only fades away towards infinity has no root.
         if root is not None and root.max() < np.log(UNBOUNDED):
-            return _embed(np.exp(root), free)
+            return embed(np.exp(root), free)
     return None
-
-
-def _embed(values: Array, free: Array) -> Array:
-    """A flat state with `values` in the `free` entries, and zero elsewhere."""
-    full = np.zeros((*values.shape[:-1], len(free)), dtype=values.dtype)
-    full[..., free] = values
-    return full
 
 
 def _root(function: Callable[[Array], Array], guess: Array, tolerance: float) -> Array | None:
@@ -92,6 +93,6 @@ def _root(function: Callable[[Array], Array], guess: Array, tolerance: float) ->
         else:  # The guess is close, so Newton steps with a fixed Jacobian are enough.
             factors = scipy.linalg.lu_factor(derivative(function, guess), check_finite=False)
             root = guess
-            for _ in range(30):
+            for _ in range(_NEWTON_STEPS):
                 root = root - scipy.linalg.lu_solve(factors, function(root), check_finite=False)
         return root if np.abs(function(root)).max() <= tolerance else None

@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from meanfield.base.arrays import TINY
+from meanfield.base.arrays import TINY, Array
 from meanfield.base.derivatives import derivative
-from meanfield.base.fields import Array
-from meanfield.base.system import MAX_DENSE, PerCapitaSystem, System, Violation, per_entry
+from meanfield.base.system import MAX_DENSE, PerCapitaSystem, System, Violation, embed, per_entry
 from meanfield.base.work import rule_work, spend
 from meanfield.methods import lsoda
 
@@ -178,7 +177,7 @@ class Integrator(Stepper):
         self.state, self.time, self._steps = state, time, 0
         variables = _LogAbundances if isinstance(self.system, PerCapitaSystem) else _Abundances
         self._variables = variables(self.system, state)
-        y = self._variables.from_state(state)
+        y = self._variables.start
         self.close()
         if time < end and y.size and self._check(state, time):
             method = scipy.integrate.LSODA if y.size <= MAX_DENSE else scipy.integrate.RK45
@@ -237,13 +236,10 @@ class Integrator(Stepper):
 class _Abundances:
     """The solver's variables `y` are the flattened state. Negative values are read as zero."""
 
-    absolute_tolerance = 1e-16
+    absolute_tolerance = 1e-16  # Below this, an abundance is lost beside one of about 1.
 
     def __init__(self, system: Any, state: Array) -> None:
-        self.system = system
-
-    def from_state(self, state: Array) -> Array:
-        return state.ravel()
+        self.system, self.start = system, state.ravel()
 
     def to_state(self, y: Array) -> Array:
         return np.where(y.real < 0, 0, y).reshape(*y.shape[:-1], *self.system.shape)
@@ -266,16 +262,11 @@ class _LogAbundances(_Abundances):
     absolute_tolerance = _TOLERANCE
 
     def __init__(self, system: Any, state: Array) -> None:
-        super().__init__(system, state)
-        self._present = state > 0
-
-    def from_state(self, state: Array) -> Array:
-        return np.log(state[self._present])
+        self.system, self._present = system, state > 0
+        self.start = np.log(state[self._present])
 
     def to_state(self, y: Array) -> Array:
-        state = np.zeros((*y.shape[:-1], len(self._present)), dtype=y.dtype)
-        state[..., self._present] = np.exp(np.where(y.real > _MAX_LOG, _MAX_LOG, y))
-        return state
+        return embed(np.exp(np.where(y.real > _MAX_LOG, _MAX_LOG, y)), self._present)
 
     def velocity(self, y: Array) -> Array:
         return self.system.growth(self.to_state(y) + TINY)[..., self._present]

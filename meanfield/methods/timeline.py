@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
+from meanfield.base.arrays import Array
 from meanfield.base.environment import Yearly
-from meanfield.base.fields import Array
 from meanfield.base.tasks import Task, under_way
 
 T = TypeVar("T")

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meanfield.base.arrays import FloatArray, State
+from meanfield.base.arrays import Array, FloatArray, State
 from meanfield.base.environment import Yearly
-from meanfield.base.fields import Array
 from meanfield.base.system import System
 from meanfield.base.work import at_most
 from meanfield.methods.stepping import Incident, stepper_for

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meanfield.base.arrays import Array
 from meanfield.base.environment import Yearly
-from meanfield.base.fields import Array
 from meanfield.base.system import PerCapitaSystem, System, per_entry, species_totals
 from meanfield.base.work import SECOND, at_most, spend
 from meanfield.methods.stepping import Incident, Stepper, step_work, stepper_for
@@ -119,9 +119,8 @@ class _RescalingSolver:
             with np.errstate(all="ignore"):
                 log_change = np.where(self._suspects & (before > 0), np.log(after / before), 0)
             is_rare = (self.log_scale > 0) | (after < self._limits.floor)
-            share_of_limit = (
-                np.abs(log_change[is_rare]).max(initial=0) / self._limits.max_log_change
-            )
+            largest_change = np.abs(log_change[is_rare]).max(initial=0)
+            share_of_limit = largest_change / self._limits.max_log_change
             if is_continuous and share_of_limit > 1 and end - self.time > _MIN_SPAN * end:
                 self._span = (end - self.time) / 2  # Try again with half the span.
                 stepper.state, stepper.time = state, self.time

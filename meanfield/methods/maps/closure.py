@@ -12,12 +12,12 @@ about that of the cell. This keeps them finite for a rare species. Cornell and o
 Communications 10:4716) give the theory of such expansions in continuous space.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
+from meanfield.base.derivatives import COMPLEX_STEP, Function
 from meanfield.methods.maps.equations import (
     MapEquations,
     Step,
@@ -27,8 +27,6 @@ from meanfield.methods.maps.equations import (
 )
 from meanfield.methods.maps.windows import FLOAT, Factor, Windows
 
-_COMPLEX_STEP = 1e-150
-"""A complex-step derivative subtracts nothing, so its step can be far below any density."""
 _RELATIVE_STEP = 1e-4
 """For the central differences that give second derivatives. It trades rounding for truncation."""
 _ABSENT = 1e-20
@@ -37,7 +35,6 @@ _MAX_SLOPE = 1 / _ABSENT
 """Steeper slopes would overflow. They occur in a lottery without seeds, where nothing varies."""
 _NEGATIVE_TOLERANCE = 0.05
 """A local density is reported as negative only if it is short by this share of the total."""
-Function = Callable[[Array], Array]
 
 
 class Moments(NamedTuple):
@@ -57,9 +54,9 @@ class ClosureErrors(NamedTuple):
 
 
 class _Flows(NamedTuple):
-    rain: Array
-    staying: Array
-    vacancy: Array | float
+    rain: Array  # the young that land and can settle
+    staying: Array  # the survivors, by their next stage
+    vacancy: Array | float  # the probability that a cell can take a recruit
 
 
 class _Jacobians(NamedTuple):
@@ -72,6 +69,8 @@ class _Jacobians(NamedTuple):
 
 
 class Closure:
+    """The clustered equations for one phase of a step."""
+
     def __init__(self, equations: MapEquations, windows: Windows) -> None:
         self._map, self._rule, self._windows = equations, equations.rule, windows
         self._species, self._stages = self._rule.shape
@@ -196,7 +195,7 @@ class Closure:
     def _experienced_density(
         self, mean: Array, covariance: Array, density: Array
     ) -> tuple[Array, Array]:
-        """The mean density around an individual of a focal kind, and `Excess.negative`.
+        """The mean density around an individual of a focal kind, and `ClosureErrors.negative`.
 
         It is the cell's density + Cov(density, focal count) / mean focal count, and at least what
         the individual itself contributes. Axes: (kind, focal kind, row, column).
@@ -342,7 +341,7 @@ class _CellMatrix:
 def _slope(function: Function, point: Array, direction: Array) -> Array:
     """The directional derivative, by the complex-step method."""
     with np.errstate(all="ignore"):
-        slope = function(point + 1j * _COMPLEX_STEP * direction).imag / _COMPLEX_STEP
+        slope = function(point + 1j * COMPLEX_STEP * direction).imag / COMPLEX_STEP
     return np.where(np.abs(slope) < _MAX_SLOPE, slope, 0)
 
 

@@ -5,7 +5,7 @@ The middle weight of a kernel is the share that stays in its cell. With `wrap`, 
 
 import numpy as np
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 from meanfield.base.jit import compiled, helper
 
 _UNROLL = 5

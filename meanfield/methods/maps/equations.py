@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 from meanfield.base.local import Breakdown, LocalRule, SeedLottery
 from meanfield.methods.maps.landscape import Landscape, MapConvolution
 from meanfield.methods.maps.lottery import lottery_step

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import fft
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 from meanfield.base.kernels import GLOBAL, PROFILES, Kernel
 from meanfield.methods.maps.convolution import convolve, convolve_separable
 
@@ -45,14 +45,15 @@ class Landscape:
         return self.habitat >= 0
 
     def by_habitat(self, values: Array) -> Array:
-        """A map of values that are given by habitat, with zero in the holes.
+        """Maps of `values` (..., habitat), with zero in the holes."""
+        by_cell = np.asarray(values, dtype=float)[..., self.habitat]
+        return np.ascontiguousarray(by_cell * self.inside)
 
-        Args:
-            values: With habitats on the last axis.
-        """
-        return np.ascontiguousarray(
-            np.asarray(values, dtype=float)[..., self.habitat] * self.inside
-        )
+
+def tolerated_cells(landscape: Landscape) -> Array:
+    """A mask (species, row, column). A species that tolerates no cell gets all cells."""
+    tolerated = landscape.by_habitat(landscape.tolerates)
+    return np.where(tolerated.any(axis=(1, 2), keepdims=True), tolerated, landscape.inside)
 
 
 @lru_cache(maxsize=16)
@@ -115,9 +116,8 @@ def _long_weights(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
 def separable_factors(weights: Array) -> tuple[Array, Array] | None:
     """The weights down and across whose outer product is `weights`; None if there are none."""
     down, across = weights.sum(axis=1), weights.sum(axis=0) / (weights.sum() or 1)
-    return (
-        (down, across) if np.allclose(np.outer(down, across), weights, rtol=1e-12, atol=0) else None
-    )
+    is_separable = np.allclose(np.outer(down, across), weights, rtol=1e-12, atol=0)
+    return (down, across) if is_separable else None
 
 
 class MapConvolution:

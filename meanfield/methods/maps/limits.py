@@ -1,19 +1,13 @@
-"""Two kinds of limit on the equations of a map.
-
-`Limit` and `Watch` report where a solution left the range in which its approximation holds. The
-functions estimate the work of a solution, and choose a window of covariances that is affordable.
-"""
+"""The work of solving the equations on a map, and the choice of a window that is affordable."""
 
 import math
-from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 from meanfield.base.kernels import Kernel
 from meanfield.base.local import LocalRule
 from meanfield.base.work import rule_work
-from meanfield.methods.maps.closure import ClosureErrors
 from meanfield.methods.maps.landscape import Landscape, kernel_weights
 from meanfield.methods.maps.windows import window_offsets
 
@@ -33,82 +27,10 @@ _FIXED_COST = 100_000
 """Even a tiny step of the clustered equations costs as much as this many covariances."""
 _COVARIANCES_PER_UNIT = 100
 """This many covariances are updated in one unit of counted work."""
-_MAX_EXCESS = {"negative": 0.02, "large_correction": 0.3}
-"""Beyond these shares, the terms that the closure drops cannot be taken as small."""
-_TINY = 1e-300
-"""It prevents a division by zero."""
-
-Code = Literal[
-    "diverges",
-    "negative",
-    "large_correction",
-    "founders",
-    "few_neighbours",
-    "few_competitors",
-    "long_range",
-]
-"""In order, from the most serious."""
-
-
-class Limit(NamedTuple):
-    """A sign that the equations left the range in which they hold.
-
-    Args:
-        code: What was seen, which also gives the meaning of `amount`:
-            "diverges": the solution grew without bound.
-            "negative": this share of a species is negative, or has a negative density around it.
-            "large_correction": the second-order terms are this share of the first-order terms.
-            "founders": a species or stage multiplies from this many in a neighbourhood.
-            "few_neighbours": a neighbourhood holds only this many individuals.
-            "few_competitors": only this many neighbours affect the species.
-            "long_range": a narrower window of covariances changes abundances by this share.
-        species: The number of the species; -1 for all.
-        time: When the sign was first seen.
-        amount: Its worst value.
-    """
-
-    code: Code
-    species: int
-    time: float
-    amount: float
 
 
 class TooLarge(ValueError):
     """The clustered equations would need too much memory or time."""
-
-
-class LimitMonitor:
-    """Collects the `Limit`s of the clustered equations while they are solved."""
-
-    def __init__(self, rule: LocalRule) -> None:
-        self._found: dict[Code, Limit] = {}
-        self._peak = np.zeros(rule.shape[0])
-
-    def see(self, mean: Array, excess: ClosureErrors, time: float) -> None:
-        """Check one step, and note each excess that is too large."""
-        totals = np.abs(mean).sum(axis=(1, 2, 3))
-        self._peak = np.maximum(self._peak, totals)
-        # As in the verdict, errors of a vanishing species are relative to a tenth of its peak.
-        weight = totals / np.maximum(np.maximum(totals, self._peak / 10), _TINY)
-        negative = np.maximum(-mean, 0).sum(axis=(1, 2, 3)) / np.maximum(totals, _TINY)
-        amounts: dict[Code, Array] = {
-            "negative": np.maximum(negative, excess.negative) * weight,
-            "large_correction": excess.correction * weight,
-        }
-        for code, amount in amounts.items():
-            if amount.max() > _MAX_EXCESS[code]:
-                self.note(code, int(amount.argmax()), time, float(amount.max()))
-
-    def note(self, code: Code, species: int, time: float, amount: float) -> None:
-        first = self._found.get(code, Limit(code, species, float(time), amount))
-        self._found[code] = first._replace(amount=max(first.amount, amount))
-
-    def limits(self) -> list[Limit]:
-        return list(self._found.values())
-
-
-def most_serious_first(limits: list[Limit]) -> list[Limit]:
-    return sorted(limits, key=lambda limit: get_args(Code).index(limit.code))
 
 
 def is_homogeneous(landscape: Landscape, start: Array) -> bool:

@@ -7,10 +7,9 @@ the probability that any seed lands. `MapEquations.step` gives the same through 
 
 import numpy as np
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import TINY, Array
 from meanfield.base.jit import compiled, helper, prefetch
 from meanfield.base.local import SeedLottery
-from meanfield.base.system import TINY
 from meanfield.methods.maps.convolution import convolve_row, new_row_buffer
 from meanfield.methods.maps.landscape import MapConvolution
 

@@ -7,29 +7,28 @@ also follow the covariance between each cell and the cells in a window around it
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import RK23, RK45
 from threadpoolctl import threadpool_limits
 
+from meanfield.base.arrays import Array
 from meanfield.base.environment import Yearly
-from meanfield.base.fields import Array
 from meanfield.base.local import Breakdown, LocalRule, by_cell
 from meanfield.base.work import spend
 from meanfield.methods.maps.closure import Closure, Moments
 from meanfield.methods.maps.equations import MapEquations
-from meanfield.methods.maps.landscape import Landscape
-from meanfield.methods.maps.limits import (
+from meanfield.methods.maps.landscape import Landscape, tolerated_cells
+from meanfield.methods.maps.limits import choose_radius, evaluation_work, is_homogeneous
+from meanfield.methods.maps.sparseness import (
+    AbundanceHistory,
+    ClosureMonitor,
+    Code,
     Limit,
-    LimitMonitor,
-    choose_radius,
-    evaluation_work,
-    is_homogeneous,
-    most_serious_first,
+    sparseness_limits,
 )
-from meanfield.methods.maps.sparseness import AbundanceHistory, sparseness_limits
 from meanfield.methods.maps.windows import FLOAT, Windows
 from meanfield.methods.stepping import (
     MAX_SOLVER_STEPS,
@@ -49,6 +48,8 @@ _PROGRESS_CHECK_STEPS = 500
 """After this many steps, a solver fails if at its present speed it would need too many more."""
 _MAX_TRUNCATION = 0.01
 """If a narrower window changes abundances by more than this share, the window is too small."""
+_MAP_SOLVER, _CLUSTERED_SOLVER = (RK45, 1e-7), (RK23, 1e-4)
+"""A method and its tolerance. The clustered equations are costly, and only approximate."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,52 +104,53 @@ def solve_on_map(
         years: Each year's rule, if they differ.
     """
     times, start, events = np.asarray(times), np.asarray(start, dtype=float), list(introductions)
-    grid = landscape.habitat.shape
 
-    def with_limits(found: MapTrajectory, *more: Limit) -> MapTrajectory:
-        thin = sparseness_limits(rule, years, landscape, course_of(found), equations)
-        return replace(found, limits=most_serious_first([*found.limits, *thin, *more]))
+    def run(landscape: Landscape, start: Array, windows: Windows | None) -> MapTrajectory:
+        return MapRun(rule, landscape, start, windows, watch).follow(years or rule, times, events)
 
     if equations == "map":
-        phases = [MapEquations(phase, landscape) for phase in rule.phases()]
-        return with_limits(MapRun(phases, None, start, watch).follow(years or rule, times, events))
+        found = run(landscape, start, None)
+    else:
+        if radius is None:
+            radius = choose_radius(rule, landscape, start, float(times[-1]))
+        found = _solve_clustered(run, landscape, start, radius)
+    limits = found.limits + sparseness_limits(rule, years, landscape, course_of(found), equations)
+    return replace(found, limits=sorted(limits, key=lambda x: get_args(Code).index(x.code)))
 
-    even = is_homogeneous(landscape, start)
-    radius = choose_radius(rule, landscape, start, float(times[-1])) if radius is None else radius
 
-    def run(windows: Windows) -> MapTrajectory:
-        phases = [(_OneCell if even else MapEquations)(part, landscape) for part in rule.phases()]
-        first = start[:, :, :1, :1] if even else start
-        solution = MapRun(phases, windows, first, watch)
-        is_small = first[0, 0].size * math.prod(windows.shape) < _MIN_THREADED_SIZE
+def _solve_clustered(
+    run: Callable[..., MapTrajectory], landscape: Landscape, start: Array, radius: int
+) -> MapTrajectory:
+    """Solve with windows of this radius, and again with narrower ones to estimate the error."""
+    shape, grid, wrap, copies = start.shape, landscape.habitat.shape, landscape.wrap, 1
+    if is_homogeneous(landscape, start):  # One cell then stands for all its copies.
+        copies, start = landscape.habitat.size, start[:, :, :1, :1]
+        one_cell = landscape.habitat[:1, :1]
+        landscape = replace(landscape, habitat=one_cell, size=landscape.size / copies)
+
+    def run_with(windows: Windows) -> MapTrajectory:
+        is_small = start[0, 0].size * math.prod(windows.shape) < _MIN_THREADED_SIZE
         with threadpool_limits(1 if is_small else None, "blas"):
-            found = solution.follow(years or rule, times, events)
-        return replace(found, state=np.broadcast_to(found.state, start.shape).copy())
+            return run(landscape, start, windows)
 
-    windows = Windows(radius, grid, landscape.wrap)
-    found = run(windows)
-    covers_map = windows.shape == Windows(max(grid), grid, landscape.wrap).shape
+    windows = Windows(radius, grid, wrap)
+    found = run_with(windows)
+    assert found.pairs is not None
+    state = np.broadcast_to(found.state, shape).copy()
+    found = replace(found, state=state, pairs=found.pairs * copies)
+    covers_map = windows.shape == Windows(max(grid), grid, wrap).shape
     if covers_map or radius <= 1 or found.stop:
-        return with_limits(found)
-    narrow = run(Windows(math.ceil(2 * radius / 3), grid, landscape.wrap)).abundance
+        return found
+    narrow = run_with(Windows(math.ceil(2 * radius / 3), grid, wrap)).abundance
     totals = found.abundance.sum(axis=2)
     change = np.abs(narrow.sum(axis=2) - totals) / np.maximum(totals.max(axis=0), 1e-300)
     change = np.nan_to_num(change, nan=1)
-    found = replace(found, truncation=float(change.max()))
-    if found.truncation <= _MAX_TRUNCATION:
-        return with_limits(found)
-    record, species = np.unravel_index(change.argmax(), change.shape)
-    limit = Limit("long_range", int(species), float(times[record]), found.truncation)
-    return with_limits(found, limit)
-
-
-class _OneCell(MapEquations):
-    """On a torus whose cells are all alike, one cell stands for all its `copies`."""
-
-    def __init__(self, rule: LocalRule, landscape: Landscape) -> None:
-        size = landscape.size / landscape.habitat.size
-        super().__init__(rule, replace(landscape, habitat=landscape.habitat[:1, :1], size=size))
-        self.copies = landscape.habitat.size
+    truncation = float(change.max())
+    if truncation > _MAX_TRUNCATION:
+        record, species = np.unravel_index(change.argmax(), change.shape)
+        time = float(found.times[record])
+        found.limits.append(Limit("long_range", int(species), time, truncation))
+    return replace(found, truncation=truncation)
 
 
 class MapRun:
@@ -156,22 +158,22 @@ class MapRun:
 
     def __init__(
         self,
-        phases: list[MapEquations],
-        windows: Windows | None,
+        rule: LocalRule,
+        landscape: Landscape,
         start: Array,
+        windows: Windows | None = None,
         watch: Callable[[], None] = lambda: None,
     ) -> None:
         self._windows, self._on_step = windows, watch
-        self._set_phases(phases)
+        self._set_phases([MapEquations(phase, landscape) for phase in rule.phases()])
         start = start.copy()  # A lottery overwrites it.
         self._moments = (
             self._closure.start(start) if self._closure else Moments(start, np.empty(0, FLOAT))
         )
         self._work = evaluation_work(self._system.rule, start.size, self._moments.covariance.size)
-        self._watch = LimitMonitor(self._system.rule)
+        self._monitor = ClosureMonitor()
         self._warning: Incident | None = None
-        self._history: list[tuple[float, Array]] = []
-        """The time and the abundances after every step of the solver."""
+        self._history: list[tuple[float, Array]] = []  # the time and abundances after every step
         self._solver: Any = None
         self.time: float = 0.0
         self.stop: Incident | None = None
@@ -193,16 +195,15 @@ class MapRun:
         run_timeline(self, rules, times, record, events)
         step_times, step_abundances = map(np.array, zip(*self._history, strict=True))
         return MapTrajectory(
-            times, abundance, self.state, self.stop, self._warning, limits=self._watch.limits(),
+            times, abundance, self.state, self.stop, self._warning,
+            limits=list(self._monitor.found.values()),
             pairs=self._pairs(), offsets=tuple(self._windows.offsets) if self._windows else (),
             _course=AbundanceHistory(step_times, step_abundances),
         )  # fmt: skip
 
     def add(self, species: int, stage: int, amount: float) -> None:
         landscape = self._system.landscape
-        cells = landscape.by_habitat(landscape.tolerates[species])
-        if not cells.any():  # A species that tolerates no cell arrives anywhere.
-            cells = landscape.inside.astype(float)
+        cells = tolerated_cells(landscape)[species]
         added = amount * landscape.size * cells / cells.sum()
         # On sites, newcomers replace the occupants.
         kept = 1 - added if self._system.rule.on_sites else np.ones(added.shape)
@@ -243,7 +244,7 @@ class MapRun:
         except _Stopped as error:
             self.stop = error.args[0]
             if self._closure and error.args[0].code == "unbounded":
-                self._watch.note("diverges", error.args[0].species, self.time, np.inf)
+                self._monitor.note("diverges", error.args[0].species, self.time, np.inf)
         return not self.stop
 
     def _set_phases(self, phases: list[MapEquations]) -> None:
@@ -263,42 +264,35 @@ class MapRun:
         self._history.append((self.time, self._abundance))
 
     def _rule(self, moments: Moments, time: float) -> Moments:
+        """The next moments, after all phases; in continuous time, their rates of change."""
         self._on_step()
         for system, closure in self._phases:
             spend(self._work)
-            moments = self._phase(system, closure, moments, time)
+            before, mean = moments.mean, self._non_negative(moments.mean)
+            if not mean.max() <= UNBOUNDED * system.landscape.size / mean[0, 0].size:
+                raise _Stopped(out_of_bounds(mean, self.time))
+            if closure:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    moments, errors = closure.step(Moments(mean, moments.covariance))
+                self._monitor.check(before, errors, time)
+            else:
+                moments = Moments(system.step(mean).result, moments.covariance)
+            if system.capped is not None and not self._warning:
+                what = "had a juvenile survival above 1"
+                self._warning = Incident(what, system.capped, time, "survival_above_one")
         return moments
-
-    def _phase(
-        self, system: MapEquations, closure: Closure | None, moments: Moments, time: float
-    ) -> Moments:
-        mean = self._non_negative(moments.mean)
-        if not mean.max() <= UNBOUNDED * self._system.landscape.size / mean[0, 0].size:
-            raise _Stopped(out_of_bounds(mean, self.time))
-        if closure:
-            with np.errstate(over="ignore", invalid="ignore"):
-                result, excess = closure.step(Moments(mean, moments.covariance))
-            self._watch.see(moments.mean, excess, time)
-        else:
-            result = Moments(system.step(mean).result, moments.covariance)
-        if system.capped is not None and not self._warning:
-            what = "had a juvenile survival above 1"
-            self._warning = Incident(what, system.capped, time, "survival_above_one")
-        return result
 
     def _step(self) -> None:
         lottery = self._system.rule.lottery
-        if self._closure or not lottery:
+        if lottery and not self._closure:  # This faster path returns only the sums over the map.
+            self._on_step()
+            spend(self._work)
+            mean = self._system.hold_lottery(lottery, self.state)[..., None, None]
+        else:
             self._moments = self._rule(self._moments, self.time)
-            self.time += 1
-            self._update_abundance(self.state)
-            return
-        self._on_step()
-        spend(self._work)
-        # This faster path updates the state in place, and returns its sums over the map.
-        individuals = self._system.hold_lottery(lottery, self.state)
+            mean = self.state
         self.time += 1
-        self._update_abundance(individuals[..., None, None])
+        self._update_abundance(mean)
 
     def _integrate(self, time: float) -> None:
         if not self._solver:
@@ -317,8 +311,8 @@ class MapRun:
         def velocity(time: float, flat: Array) -> Array:
             return np.concatenate(self._rule(self._unpack(flat), time), axis=None)
 
-        # The clustered equations are costly and approximate, so they get a looser tolerance.
-        method, tolerance = (RK23, 1e-4) if self._closure else (RK45, 1e-7)
+        method, tolerance = _CLUSTERED_SOLVER if self._closure else _MAP_SOLVER
+        # Cells below a hundredth of the fullest one need no relative accuracy.
         absolute = tolerance * 1e-2 * max(self.state.max(), 1e-6)
         flat = np.concatenate(self._moments, axis=None)
         self._solver = method(velocity, self.time, flat, self._end, rtol=tolerance, atol=absolute)
@@ -346,13 +340,14 @@ class MapRun:
         return Moments(flat[: mean.size].reshape(mean.shape), rest)
 
     def _pairs(self) -> Array | None:
+        """The `pairs` of a `MapTrajectory`."""
         if not self._windows:
             return None
         mean, covariance = self._moments
         shape = (*mean.shape[:2], *mean.shape[:2], *self._windows.shape)
         pairs = np.einsum("isitda->ida", covariance.sum(axis=(-2, -1), dtype=float).reshape(shape))
         pairs[:, *self._windows.centre] -= mean.sum(axis=(1, 2, 3))  # Remove the self-pairs.
-        return pairs * getattr(self._system, "copies", 1)
+        return pairs
 
 
 class _Stopped(ArithmeticError):

@@ -1,27 +1,30 @@
-"""Find where individuals are too sparse for the equations on a map to hold.
+"""Find where a solution of the equations on a map left the range in which those equations hold.
 
-Those equations assume that each individual averages over many neighbours. Three checks look at the
-abundances of a solution: for few neighbours in all, for few that affect a species, and for a
-species that multiplies from scattered founders. Each takes individuals as spread evenly over the
-cells that they tolerate. A "kind" is one stage of one species.
+`ClosureMonitor` checks, during a solution, that the terms which the clustered equations drop stay
+small. `sparseness_limits` checks afterwards that each individual averages over many neighbours. It
+looks for few neighbours in all, for few that affect a species, and for a species that multiplies
+from scattered founders. It takes individuals as spread evenly over the cells that they tolerate.
+A "kind" is one stage of one species.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from meanfield.base.arrays import Array
 from meanfield.base.environment import Yearly
-from meanfield.base.fields import Array
 from meanfield.base.kernels import Kernel
 from meanfield.base.local import Breakdown, LocalRule
+from meanfield.methods.maps.closure import ClosureErrors
 from meanfield.methods.maps.equations import MapEquations, join_rates
-from meanfield.methods.maps.landscape import Landscape, kernel_weights
-from meanfield.methods.maps.limits import Limit
+from meanfield.methods.maps.landscape import Landscape, kernel_weights, tolerated_cells
 
+_MAX_ERRORS = {"negative": 0.02, "large_correction": 0.3}
+"""Beyond these shares, the terms that the closure drops cannot be taken as small."""
 _MIN_NEIGHBOURS = {"map": 12, "clustered": 4}
-"""With fewer, the error of these equations commonly passes 5%. See docs/maps.md."""
+"""These are judgements. The error goes as 1 / neighbours, and docs/maps.md has examples of it."""
 _PATCH_GROWTH = 5
 """Founders whose number rises by this factor have grown into patches."""
 _SELF_SPREAD_RATIO = 2
@@ -32,6 +35,65 @@ _STRESS_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 """Where rates depend on stress, they are summed over cells at these quantiles of it."""
 
 RuleAt = Callable[[float], LocalRule]
+Code = Literal[
+    "diverges",
+    "negative",
+    "large_correction",
+    "founders",
+    "few_neighbours",
+    "few_competitors",
+    "long_range",
+]
+"""In order, from the most serious."""
+
+
+class Limit(NamedTuple):
+    """A sign that the equations left the range in which they hold.
+
+    Args:
+        code: What was seen, which also gives the meaning of `amount`:
+            "diverges": the solution grew without bound.
+            "negative": this share of a species is negative, or has a negative density around it.
+            "large_correction": the second-order terms are this share of the first-order terms.
+            "founders": a species or stage multiplies from this many in a neighbourhood.
+            "few_neighbours": a neighbourhood holds only this many individuals.
+            "few_competitors": only this many neighbours affect the species.
+            "long_range": a narrower window of covariances changes abundances by this share.
+        species: The number of the species; -1 for all.
+        time: When the sign was first seen.
+        amount: Its worst value.
+    """
+
+    code: Code
+    species: int
+    time: float
+    amount: float
+
+
+class ClosureMonitor:
+    """Collects the `Limit`s of the clustered equations in `found`, while they are solved."""
+
+    def __init__(self) -> None:
+        self.found: dict[Code, Limit] = {}
+        self._peak = np.zeros(1)
+
+    def check(self, mean: Array, errors: ClosureErrors, time: float) -> None:
+        totals = np.abs(mean).sum(axis=(1, 2, 3))
+        self._peak = np.maximum(self._peak, totals)
+        # As in the verdict, errors of a vanishing species are relative to a tenth of its peak.
+        weight = totals / np.maximum(totals, self._peak / 10).clip(1e-300)  # The clip avoids 0 / 0.
+        negative = np.maximum(-mean, 0).sum(axis=(1, 2, 3)) / totals.clip(1e-300)
+        amounts: dict[Code, Array] = {
+            "negative": np.maximum(negative, errors.negative) * weight,
+            "large_correction": errors.correction * weight,
+        }
+        for code, amount in amounts.items():
+            if amount.max() > _MAX_ERRORS[code]:
+                self.note(code, int(amount.argmax()), time, float(amount.max()))
+
+    def note(self, code: Code, species: int, time: float, amount: float) -> None:
+        first = self.found.get(code, Limit(code, species, float(time), amount))
+        self.found[code] = first._replace(amount=max(first.amount, amount))
 
 
 class AbundanceHistory(NamedTuple):
@@ -86,12 +148,6 @@ def _effective_cells(kernel: Kernel, landscape: Landscape) -> float:
     return float(1 / (kernel_weights(kernel, landscape.habitat.shape, landscape.wrap) ** 2).sum())
 
 
-def _tolerated_cells(landscape: Landscape) -> Array:
-    """A mask (species, row, column). A species that tolerates no cell gets all cells."""
-    tolerated = landscape.by_habitat(landscape.tolerates)
-    return np.where(tolerated.any(axis=(1, 2), keepdims=True), tolerated, landscape.inside)
-
-
 def _few_competitors(
     rule_at: RuleAt, landscape: Landscape, times: Array, individuals: Array, minimum: float
 ) -> Iterator[Limit]:
@@ -107,7 +163,7 @@ def _few_competitors(
     weights = kernel_weights(kernel, landscape.habitat.shape, landscape.wrap)
     own_weight = cells * weights[weights.shape[0] // 2, weights.shape[1] // 2]
     area = cells * landscape.size / landscape.inside.sum()
-    tolerated = _tolerated_cells(landscape).sum(axis=(1, 2))[:, None]
+    tolerated = tolerated_cells(landscape).sum(axis=(1, 2))[:, None]
     survives = individuals[-1].sum(axis=1) >= 1
     for at in (0, -1):
         present, phases = individuals[at], rule_at(times[at]).phases()
@@ -153,15 +209,14 @@ def _founders(
     They spread in patches, whereas the equations spread them evenly. A whole species spreads by
     its dispersal. A stage can also spread through the neighbourhood, as an infection does.
     """
-    tolerated = _tolerated_cells(landscape).sum(axis=(1, 2))
+    tolerated = tolerated_cells(landscape).sum(axis=(1, 2))
     for i, kernel in enumerate(landscape.dispersal):
         cells = _effective_cells(kernel, landscape)
         totals = individuals[:, i].sum(axis=1)
         if (rises := _rises_from_few(totals, tolerated[i] / cells)).any():
             first = int(rises.argmax())
-            yield Limit(
-                "founders", i, float(times[first]), float(totals[first] * cells / tolerated[i])
-            )
+            amount = totals[first] * cells / tolerated[i]
+            yield Limit("founders", i, float(times[first]), float(amount))
             continue
         if rule_at(0).feels_density:
             cells = min(cells, _effective_cells(landscape.neighbourhood, landscape))
@@ -203,7 +258,7 @@ def _spreads_by_itself(
 
 def _apply_phase(phase: LocalRule, landscape: Landscape, individuals: Array) -> Array:
     """Spread `individuals` (species, stage) evenly, apply the phase, and sum over the map."""
-    tolerated = _tolerated_cells(landscape)
+    tolerated = tolerated_cells(landscape)
     shares = tolerated / tolerated.sum(axis=(1, 2), keepdims=True)
     state = individuals[..., None, None] * shares[:, None]
     try:

@@ -10,11 +10,10 @@ from typing import Literal
 
 import numpy as np
 
+from meanfield.base.arrays import Array
 from meanfield.base.environment import Yearly
-from meanfield.base.fields import Array
 from meanfield.base.local import LocalRule
 from meanfield.base.work import SECOND, at_most
-from meanfield.methods.maps.equations import MapEquations
 from meanfield.methods.maps.landscape import Landscape
 from meanfield.methods.maps.solving import MapRun, MapTrajectory, course_of
 
@@ -109,8 +108,8 @@ def _follow_both(
     rule: LocalRule, later: LocalRule | Yearly[LocalRule], landscape: Landscape, past: MapTrajectory
 ) -> Iterator[tuple[float, MapRun, MapRun]]:
     """Yield the time, the undisturbed copy and the disturbed copy, at each comparison."""
-    phases = [MapEquations(phase, landscape) for phase in rule.phases()]
-    plain, disturbed = (MapRun(phases, None, s) for s in (past.state, _disturbed(past.state)))
+    plain, disturbed = (MapRun(rule, landscape, s) for s in (past.state, _disturbed(past.state)))
+    # A short run may have fast rates, so a step is at most a hundredth of the run.
     step = min(1, past.times[-1] / 100) if rule.continuous else 1
     for time in step * 2 ** np.arange(_COMPARISONS):
         for run in (plain, disturbed):

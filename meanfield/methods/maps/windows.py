@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield.base.fields import Array
+from meanfield.base.arrays import Array
 from meanfield.base.jit import compiled
 from meanfield.base.kernels import Kernel
 from meanfield.methods.maps.landscape import kernel_weights, on_torus, separable_factors
