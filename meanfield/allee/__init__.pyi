@@ -12,6 +12,6 @@ from .numerical import assembly_survivors as assembly_survivors
 from .numerical import classify as classify
 from .numerical import pool_survivors as pool_survivors
 from .parameters import AlleeParameters as AlleeParameters
+from .parameters import Scaled as Scaled
+from .parameters import from_dimensional as from_dimensional
 from .pools import random_pool as random_pool
-from .scaling import Scaled as Scaled
-from .scaling import from_dimensional as from_dimensional

@@ -83,10 +83,10 @@ def pair_outcome(mortality: float, competition: float, density_factor: float) ->
         competition: α1: the effect of the first species on the second.
         density_factor: s: how strongly a species' own density lowers its mortality.
     """
-    found = {e.name: e for e in pair_equilibria(mortality, competition, density_factor)}
-    if "coexistence 1" not in found:
+    _, first_alone, _, *coexistence = pair_equilibria(mortality, competition, density_factor)
+    if not coexistence:
         return NO_COEXISTENCE
-    return LOCAL if found["first alone"].stable else GLOBAL
+    return LOCAL if first_alone.stable else GLOBAL
 
 
 def competition_limit(mortality: float, density_factor: float) -> float:

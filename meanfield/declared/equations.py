@@ -5,7 +5,8 @@ A `Phase` adds the flows of its rules to the stages that they enter, and subtrac
 that they leave. `DeclaredEquations` applies the phases of a step in order.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -27,6 +28,8 @@ _CANCELLED = 1e-14
 class Phase(System):
     """Rules that all act on one state: a phase of a step, or the whole of continuous time."""
 
+    _stress: Array | None = None  # None stands for the single value of stress in the parameters.
+
     def __init__(self, parameters: LifeCycle, rules: Sequence[Rule]) -> None:
         self.parameters, self.rules = parameters, rules
         self.stages, self.continuous = len(parameters.declaration.stages), parameters.continuous
@@ -45,7 +48,10 @@ class Phase(System):
             yield rule, amount, density * defined
 
     def _amount(self, rule: Rule, state: Array) -> Array:
-        return self.parameters.amount(rule.amount, state)
+        return self.parameters.amount(rule.amount, self._felt_density(state), self._stress)
+
+    def _felt_density(self, state: Array) -> Array:
+        return state
 
     def _settled_young(self, rule: Rule, young: Array) -> Array:
         return young * self.parameters.tolerance
@@ -117,7 +123,12 @@ class Phase(System):
         return self._find_violation(state, [self._amount(rule, state) for rule in self.rules])
 
     def _find_violation(self, state: Array, amounts: list[Array]) -> Violation | None:
-        return as_violation(self.parameters.first_fault(self.rules, amounts, state, state > 0))
+        p, density = self.parameters, self._felt_density(state)
+        fault = p.first_fault(self.rules, amounts, density, state > 0, self._stress)
+        if fault is None:
+            return None
+        species, description = fault
+        return Violation(description, species, fatal=True, code=OUT_OF_RANGE)
 
     def _litter_outcomes(self, rule: Rule) -> Iterator[tuple[Array, Array]]:
         """Yield each number of young that can settle in an event, and its probability, by species.
@@ -137,12 +148,9 @@ class Phase(System):
 class DeclaredEquations(System):
     """The phases of a declared life cycle, one after another."""
 
-    def __init__(self, parameters: LifeCycle) -> None:
-        phases = parameters.declaration.phases
-        self._set_phases(parameters, [Phase(parameters, rules) for rules in phases])
-
-    def _set_phases(self, parameters: LifeCycle, phases: Sequence[Phase]) -> None:
-        self.parameters, self._phases, first = parameters, phases, phases[0]
+    def __init__(self, parameters: LifeCycle, make_phase: Callable[..., Phase] = Phase) -> None:
+        self._phases = [make_phase(parameters, rules) for rules in parameters.declaration.phases]
+        self.parameters, first = parameters, self._phases[0]
         self.shape, self.stages, self.continuous = first.shape, first.stages, first.continuous
         self.by_stage = self.stages > 1
 
@@ -166,9 +174,9 @@ class DeclaredEquations(System):
             varies = p.declaration.feels_density([rule]) or STRESS in names_in(rule.amount)
             acts = varies or p.amount(rule.amount) != 0
             changes.append(np.broadcast_to(acts, p.species)[:, None] * change)
-        return scipy.linalg.block_diag(
-            *(scipy.linalg.null_space(own).T for own in np.stack(changes, axis=1))
-        )
+        totals = [scipy.linalg.null_space(own).T for own in np.stack(changes, axis=1)]
+        stress_classes = math.prod(self.shape[2:])  # Each class conserves its own totals.
+        return np.kron(scipy.linalg.block_diag(*totals), np.eye(stress_classes))
 
     def formulas(self) -> dict[str, list[str]]:
         return formulas_of(self.parameters)
@@ -244,14 +252,6 @@ class _PerCapitaEquations(PerCapitaSystem):
 
     def local_rule(self) -> LocalRule:
         return self._staged.local_rule()
-
-
-def as_violation(fault: tuple[int, str] | None) -> Violation | None:
-    """Convert the result of `LifeCycle.first_fault`."""
-    if fault is None:
-        return None
-    species, description = fault
-    return Violation(description, species, fatal=True, code=OUT_OF_RANGE)
 
 
 def equations_of(parameters: LifeCycle) -> System:

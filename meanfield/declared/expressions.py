@@ -81,8 +81,9 @@ def parse(text: str) -> Node:
 def walk(node: Node) -> Iterator[Node]:
     """Yield the node and all nodes below it."""
     yield node
-    for argument in node.arguments if isinstance(node, Operation) else ():
-        yield from walk(argument)
+    if isinstance(node, Operation):
+        for argument in node.arguments:
+            yield from walk(argument)
 
 
 def names_in(node: Node) -> set[str]:
@@ -114,7 +115,7 @@ def check_matrices(node: Node, matrices: set[str], per_species: set[str]) -> Non
 
 
 def evaluate(node: Node, values: Mapping[str, Array | float], species: int) -> Array:
-    """Values have species on their last axis, and may be complex. Division by 0 does not raise."""
+    """Compute a tree from `values` (..., species), which may be complex. 1 / 0 does not raise."""
     with np.errstate(all="ignore"):
         return np.asarray(as_function(node, values, species)({}))
 

@@ -176,12 +176,8 @@ class LifeCycle(Parameters):
         """The values of amounts that cannot change in a run, by `id`: hashing a tree is slow."""
         varying = {*self.declaration.stages, STRESS}
         amounts = (rule.amount for rule in self.declaration.rules)
-        with np.errstate(all="ignore"):
-            return {
-                id(node): np.broadcast_to(self.constant(node), self.species)
-                for node in amounts
-                if names_in(node).isdisjoint(varying)
-            }
+        constants = (node for node in amounts if names_in(node).isdisjoint(varying))
+        return {id(node): np.broadcast_to(self.constant(node), self.species) for node in constants}
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave `_constants` out of a pickle, since a copy's nodes have other ids."""
@@ -266,7 +262,7 @@ class DeclaredParameters(LifeCycle):
     """
 
     declaration: Declaration
-    values: Mapping[str, object] = field(default_factory=dict)
+    values: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         specs = self.declaration.specs()
@@ -275,7 +271,8 @@ class DeclaredParameters(LifeCycle):
         in_order = sorted(  # Traits come first, so that they decide the number of species.
             specs, key=lambda key: specs[key].is_setting or specs[key].kind != "trait"
         )
-        count = _count_species([self.values[key] for key in in_order])
+        lists = (self.values[key] for key in in_order if _is_list(self.values[key]))
+        count = next(map(len, lists), 1)
         checked = {key: spec.validate(key, self.values[key], count) for key, spec in specs.items()}
         object.__setattr__(self, "species", count)
         object.__setattr__(self, "values", checked)
@@ -294,12 +291,8 @@ def _cached_function(parameters: LifeCycle, node: Node) -> Function:
     return as_function(node, fixed, parameters.species)
 
 
-def _count_species(values: list[object]) -> int:
-    """Return the length of the first list among `values`, or 1 if all are single numbers."""
-    for value in values:
-        if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
-            return len(value)
-    return 1
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def split_into_phases(rules: Sequence[Rule]) -> tuple[tuple[Rule, ...], ...]:

@@ -5,15 +5,15 @@ individual stays where it landed, and has the rates of that cell. So the equatio
 in each class of stress. `grouping.py` chooses the classes.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import scipy
 
 from meanfield.base.fields import Array
 from meanfield.base.system import Jumps, Outcomes, Violation
-from meanfield.declared.equations import DeclaredEquations, Phase, as_violation
+from meanfield.declared.equations import DeclaredEquations, Phase
 from meanfield.declared.grouping import StressClasses
 from meanfield.declared.parameters import DEAD, LifeCycle, Rule
 from meanfield.methods.branching import Clutch, EventLaw, StepLaw
@@ -34,7 +34,8 @@ class _StressPhase(Phase):
         self, parameters: LifeCycle, rules: Sequence[Rule], classes: StressClasses
     ) -> None:
         super().__init__(parameters, rules)
-        self._classes, self.shape = classes, (*self.shape, len(classes.stress))
+        self._stress, self._shares = classes.stress, classes.shares
+        self.shape = (*self.shape, len(classes.stress))
         self._settles = classes.shares * classes.tolerated(parameters.tolerance)
         """(species, class): the probability that an offspring lands there and can settle."""
 
@@ -55,25 +56,20 @@ class _StressPhase(Phase):
         raise NotImplementedError("The noise is not derived for rules that depend on stress.")
 
     def _events(self, state: Array) -> float:
-        shares = self._classes.shares[:, None]
         return sum(
-            float((total * shares if rule.who is None else total).sum())
+            float((total * self._shares[:, None] if rule.who is None else total).sum())
             for rule, _, total in self.amounts(_classes_first(state))
         )
 
     def _amount(self, rule: Rule, state: Array) -> Array:
-        density = state.sum(axis=-3, keepdims=True)
-        amount = self.parameters.amount(rule.amount, density, self._classes.stress)
-        return np.broadcast_to(amount, state.shape[:-1])
+        return np.broadcast_to(super()._amount(rule, state), state.shape[:-1])
+
+    def _felt_density(self, state: Array) -> Array:
+        return state.sum(axis=-3, keepdims=True)
 
     def _settled_young(self, rule: Rule, young: Array) -> Array:
         """Immigrants arrive at the rate of their own cell. Other young come from all cells."""
         return self._settles.T * (young if rule.who is None else young.sum(axis=-2, keepdims=True))
-
-    def _find_violation(self, state: Array, amounts: list[Array]) -> Violation | None:
-        density, stress = state.sum(axis=0, keepdims=True), self._classes.stress
-        p = self.parameters
-        return as_violation(p.first_fault(self.rules, amounts, density, state > 0, stress))
 
     def offspring_law(
         self, state: Array, species: int, size: float, is_type: Array
@@ -85,8 +81,11 @@ class _StressPhase(Phase):
         """
         p, stages, count = self.parameters, self.stages, self.shape[2]
         landing = np.kron(np.eye(stages), self._settles[species])[:, is_type]  # (stage, type)
-        amounts = self._lone_amounts(state, species, size)
-        acting = [(rule, amount[is_type]) for rule, amount in amounts]
+        acting = [
+            (rule, self._lone_amount(rule, state, species, size)[is_type])
+            for rule in self.rules
+            if rule.who is not None
+        ]
         bearing = [(rule, amount) for rule, amount in acting if rule.bears]
         stage, level = np.divmod(np.flatnonzero(is_type), count)
         type_of_entry = np.cumsum(is_type) - 1
@@ -100,8 +99,8 @@ class _StressPhase(Phase):
                 changes += scipy.sparse.csr_array((amount, entries), changes.shape)
         if self.continuous:
             litters = np.zeros((len(bearing), stages))
-            for litter, (rule, _) in zip(litters, bearing, strict=True):
-                litter[rule.target] = p.litter(rule)[species]
+            for row, (rule, _) in enumerate(bearing):
+                litters[row, rule.target] = p.litter(rule)[species]
             births = np.reshape([amount for _, amount in bearing], (-1, len(stage))).T
             return EventLaw.of_births_and_changes(births, litters, landing, changes, leaving)
         young = np.zeros((len(stage), stages))
@@ -115,27 +114,21 @@ class _StressPhase(Phase):
         fates = changes + scipy.sparse.diags_array(np.maximum(1 - leaving, 0))
         return StepLaw(young, landing, fates, clutches)
 
-    def _lone_amounts(
-        self, state: Array, species: int, size: float
-    ) -> Iterator[tuple[Rule, Array]]:
-        """Yield each rule's amount for a lone individual, by type. It is 0 in other stages."""
-        for rule in self.rules:
-            if rule.who is not None:
-                alone = state.copy()
-                alone[species] = 0
-                alone[species, rule.who, 0] = 1 / size
-                amounts = np.zeros(self.shape[1:])
-                amounts[rule.who] = self._amount(rule, _classes_first(alone))[:, species]
-                yield rule, np.maximum(amounts.ravel(), 0)
+    def _lone_amount(self, rule: Rule, state: Array, species: int, size: float) -> Array:
+        """The rule's amount for a lone individual, by stage and class. It is 0 in other stages."""
+        alone = state.copy()
+        alone[species] = 0
+        alone[species, rule.who, 0] = 1 / size
+        amounts = np.zeros(self.shape[1:])
+        amounts[rule.who] = self._amount(rule, _classes_first(alone))[:, species]
+        return np.maximum(amounts.ravel(), 0)
 
 
 class StressEquations(DeclaredEquations):
     """A state is (species, stage, class of stress): individuals per unit of the whole size."""
 
     def __init__(self, parameters: LifeCycle, classes: StressClasses) -> None:
-        phases = parameters.declaration.phases
-        self._set_phases(parameters, [_StressPhase(parameters, rules, classes) for rules in phases])
-        self._classes = classes
+        super().__init__(parameters, partial(_StressPhase, classes=classes))
         tolerated = classes.tolerated(parameters.tolerance)
         shares = classes.shares * (tolerated | ~tolerated.any(axis=1, keepdims=True))
         self._start_shares = shares / shares.sum(axis=1, keepdims=True)
@@ -152,13 +145,6 @@ class StressEquations(DeclaredEquations):
 
     def most(self) -> Array:
         return np.where(self.spread(np.ones(self.shape[:2])) > 0, np.inf, 0)
-
-    def conserved(self) -> Array:
-        return self._conserved_in_each_class
-
-    @cached_property
-    def _conserved_in_each_class(self) -> Array:
-        return np.kron(self._conserved, np.eye(self.shape[2]))
 
     def formulas(self) -> dict[str, list[str]]:
         lines = super().formulas()

@@ -1,12 +1,18 @@
-"""Bardon's eqs. 8 and 9."""
+"""Bardon's eqs. 8 and 9: competition lowers the fertility of adults and the survival of young."""
 
 import numpy as np
 
 from meanfield.base.arrays import State
-from meanfield.base.crowding import crowding, crowding_violation, per_crowding, stage_transitions
-from meanfield.base.local import LocalRule
+from meanfield.base.crowding import (
+    crowded_by_cell,
+    crowding,
+    crowding_violation,
+    per_crowding,
+    stage_transitions,
+)
+from meanfield.base.fields import Array
+from meanfield.base.local import LocalRule, by_cell
 from meanfield.base.system import Outcomes, System, Violation
-from meanfield.stages.local import StagesRule
 from meanfield.stages.parameters import StagesParameters
 
 
@@ -50,3 +56,15 @@ class StagesEquations(System):
 
     def local_rule(self) -> LocalRule:
         return StagesRule(self.parameters)
+
+
+class StagesRule(LocalRule):
+    """The rates of `StagesEquations` on a map, from the local densities (species, stage, ...)."""
+
+    def __init__(self, parameters: StagesParameters) -> None:
+        self._parameters, self.shape = parameters, (parameters.species, 2)
+
+    def per_capita(self, density: Array) -> tuple[Array, Array]:
+        p, axes = self._parameters, density.ndim - 2
+        fertility, survival = by_cell(p.fertility, axes), by_cell(p.adult_survival, axes)
+        return crowded_by_cell(p, density, fertility, survival, by_cell(p.maturation, axes))

@@ -49,7 +49,8 @@ def coexistence_points(parameters: StagesParameters) -> list[FloatArray]:
     first, second = (_as_polynomial_in_y(conic) for conic in conics(p))
     points: list[Array] = []
     for x in _positive_roots(_resultant(first, second)):
-        for y in {y for conic in (first, second) for y in _positive_roots(_substitute_x(conic, x))}:
+        at_x = [Polynomial([coefficient(x) for coefficient in conic]) for conic in (first, second)]
+        for y in {y for polynomial in at_x for y in _positive_roots(polynomial)}:
             adults = np.array([x, y])
             crowding = 1 + p.survival_competition @ adults
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -60,9 +61,8 @@ def coexistence_points(parameters: StagesParameters) -> list[FloatArray]:
             if point is None or not point.all():
                 continue
             violation = equations.violation(point)
-            if violation and violation.fatal:
-                continue
-            if not any(np.allclose(point, known) for known in points):
+            is_possible = not (violation and violation.fatal)
+            if is_possible and not any(np.allclose(point, known) for known in points):
                 points.append(point)
     return points
 
@@ -86,10 +86,6 @@ def _as_polynomial_in_y(q: Array) -> list[Polynomial]:
         Polynomial([2 * q[1, 2], 2 * q[0, 1]]),
         Polynomial([q[1, 1]]),
     ]
-
-
-def _substitute_x(conic: list[Polynomial], x: float) -> Polynomial:
-    return Polynomial([coefficient(x) for coefficient in conic])
 
 
 def _resultant(first: list[Polynomial], second: list[Polynomial]) -> Polynomial:

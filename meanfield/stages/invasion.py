@@ -14,6 +14,7 @@ from meanfield.stages.parameters import StagesParameters
 
 COEXISTENCE, PRIORITY, NEITHER = "coexistence", "priority effect", "neither persists"
 FIRST_WINS, SECOND_WINS = "first excludes second", "second excludes first"
+UNDEFINED = "undefined"
 
 
 def reproductive_terms(parameters: StagesParameters) -> tuple[FloatArray, FloatArray]:
@@ -123,7 +124,7 @@ class PairOutcome:
     @property
     def is_emergent(self) -> bool:
         """Whether the two coexist, although one kind of competition alone would not allow it."""
-        single_rate = {self.by_fertility, self.by_survival} - {"undefined"}
+        single_rate = {self.by_fertility, self.by_survival} - {UNDEFINED}
         return self.outcome == COEXISTENCE and single_rate != {COEXISTENCE}
 
 
@@ -144,7 +145,7 @@ def outcomes(parameters: StagesParameters) -> StrArray:
             invades,
             invades.T,
         ],
-        ["undefined", NEITHER, COEXISTENCE, FIRST_WINS, SECOND_WINS],
+        [UNDEFINED, NEITHER, COEXISTENCE, FIRST_WINS, SECOND_WINS],
         PRIORITY,
     )
 

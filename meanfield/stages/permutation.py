@@ -22,8 +22,7 @@ _NEARLY_SUBNORMAL = 1e-280
 class PermutationTest:
     """Richness with the given coefficients, and with each permutation of them.
 
-    As in the paper, a community runs on even if a denominator passes zero. `broke_down` counts the
-    permutations in which one did.
+    As in the paper, a community runs on even if a denominator passes zero.
 
     Args:
         observed: The richness with the given coefficients.

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meanfield.base.arrays import FloatArray, PerSpecies
+from meanfield.base.derivatives import derivative
 from meanfield.base.fields import Array
-from meanfield.base.system import derivative
 from meanfield.stages.equations import StagesEquations
 from meanfield.stages.parameters import StagesParameters
 

@@ -38,9 +38,7 @@ class SublinearParameters(Parameters):
     response_exponent: float = number("a", default=1.0, low=0.01, high=3)
     effect_exponent: float = number("b", default=1.0, low=0.01, high=3)
 
-    @property
-    def continuous(self) -> bool:
-        return True
+    continuous = True
 
     @property
     def unused(self) -> dict[str, str]:

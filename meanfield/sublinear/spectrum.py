@@ -4,7 +4,6 @@ The draft prints these equations with the sign of g' flipped, where r g(x) is th
 rate. Interactions have the mean μ and the standard deviation σ.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -55,20 +54,17 @@ def interior_equilibrium(parameters: SublinearParameters) -> FloatArray | None:
         ratio = (p.mortality + p.competition @ x) / gain
         return ratio - 1, p.competition * x / gain[:, None] + np.diag((1 - p.exponent) * ratio)
 
+    starts, crowding = [np.zeros(p.species)], p.competition.sum(axis=1)
     with np.errstate(all="ignore"):
-        for start in _first_guesses(p):
+        if (crowding > 0).all() and p.exponent < 2:
+            # First try the solution for competitors that are all as abundant as the species itself.
+            logs = np.log(p.growth * p.scale ** (1 - p.exponent) / crowding) / (2 - p.exponent)
+            starts.insert(0, logs)
+        for start in starts:
             found = scipy.optimize.root(imbalance, start, jac=True, tol=1e-12)
             if np.abs(found.fun).max() < _MAX_IMBALANCE:
                 return np.exp(found.x)
     return None
-
-
-def _first_guesses(p: SublinearParameters) -> Iterator[Array]:
-    """Yield log abundances: as if each species' competitors were all like itself, and then 0."""
-    crowding = p.competition.sum(axis=1)
-    if (crowding > 0).all() and p.exponent < 2:
-        yield np.log(p.growth * p.scale ** (1 - p.exponent) / crowding) / (2 - p.exponent)
-    yield np.zeros(p.species)
 
 
 def interaction_moments(parameters: SublinearParameters) -> tuple[float, float]:

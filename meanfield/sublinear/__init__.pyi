@@ -1,0 +1,16 @@
+from .cavity import Cavity as Cavity
+from .cavity import cavity_solution as cavity_solution
+from .equations import SublinearEquations as SublinearEquations
+from .homogeneous import Homogeneous as Homogeneous
+from .homogeneous import diversity_threshold as diversity_threshold
+from .homogeneous import general_equilibrium as general_equilibrium
+from .homogeneous import homogeneous_equilibrium as homogeneous_equilibrium
+from .homogeneous import phase as phase
+from .parameters import SublinearParameters as SublinearParameters
+from .patterns import Pattern as Pattern
+from .patterns import macroecological_patterns as macroecological_patterns
+from .spectrum import chance_of_stable_coexistence as chance_of_stable_coexistence
+from .spectrum import interior_equilibrium as interior_equilibrium
+from .spectrum import random_community as random_community
+from .spectrum import spectrum_level as spectrum_level
+from .spectrum import stability_index as stability_index

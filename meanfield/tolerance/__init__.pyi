@@ -1,0 +1,11 @@
+from .equations import ToleranceEquations as ToleranceEquations
+from .equilibrium import BrokenLine as BrokenLine
+from .equilibrium import broken_line as broken_line
+from .equilibrium import coexistence_equilibrium as coexistence_equilibrium
+from .equilibrium import exact_conditions as exact_conditions
+from .equilibrium import invasion_growth_rates as invasion_growth_rates
+from .equilibrium import is_stable_set as is_stable_set
+from .equilibrium import muller_landau_conditions as muller_landau_conditions
+from .equilibrium import stable_occupancies as stable_occupancies
+from .equilibrium import stable_set as stable_set
+from .parameters import ToleranceParameters as ToleranceParameters
