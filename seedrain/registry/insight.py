@@ -16,15 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-PRESENT_STATE_STYLE: dict[str, Any] = {
-    "marker": "X",
-    "ms": 11,
-    "mfc": "k",
-    "mec": "w",
-    "ls": "",
-    "zorder": 5,
-}
-"""The style of the marker for the present state, in the app."""
 _MAX_LIVE_VARIABLES = 100
 """The app computes eigenvalues at each frame, which is too slow for a larger state."""
 _MAX_EIGENVALUE = 1e9
@@ -100,11 +91,16 @@ class Insight:
         """Return the real and the imaginary parts. There are none at an impossible state."""
         with np.errstate(all="ignore"):
             violation = self.equations.violation(state)
-            is_sound = not (violation and violation.fatal)
-            values = self.equations.eigenvalues(state) if is_sound else np.empty(0)
+            is_possible = not (violation and violation.fatal)
+            values = self.equations.eigenvalues(state) if is_possible else np.empty(0)
         values = values[np.abs(values) < _MAX_EIGENVALUE]
         is_rounding = np.abs(values.imag) <= ROUNDING * np.abs(values).max(initial=0)
         return values.real, np.where(is_rounding, 0, values.imag)
+
+
+def draw_cross(axes: "Axes", x: ArrayLike, y: ArrayLike, **style: Any) -> "Line2D":
+    """Mark the present state, or the present community, in a model's picture."""
+    return axes.plot(x, y, "X", ms=11, mfc="k", mec="w", zorder=5, **style)[0]
 
 
 def eigenvalues_at_equilibrium(insight: Insight) -> tuple[Array, Array] | None:

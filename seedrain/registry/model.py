@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -13,10 +14,25 @@ from meanfield import System
 from meanfield.base.fields import Array, Parameters, Spec
 from seedrain.base.errors import refusal
 from seedrain.base.sources import digest_of
-from seedrain.registry.deferred import LoadedWhenRead
 
 ENGINES = ("fast", "mesa")
 EngineFactory = Callable[[Setup[Any], int], Engine[Any]]
+_UNKNOWN = "unknown"
+"""Stands for the digest of code that has no source file."""
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """An engine that is imported on first use, since Mesa and Numba are slow to import."""
+
+    module: str
+    name: str
+
+    def load(self) -> Any:
+        return getattr(import_module(self.module), self.name)
+
+    def __call__(self, setup: Setup[Any], seed: int) -> Engine[Any]:
+        return self.load()(setup, seed)
 
 
 @dataclass(frozen=True)
@@ -97,7 +113,7 @@ class Model:
         if len(self.stages) > 1 and len(self.initial) != len(self.stages):
             starts = {f"initial_{stage}": Spec("trait") for stage in self.stages}
             object.__setattr__(self, "initial", starts)
-        object.__setattr__(self, "code", _source_digest(self._traced_parts()))
+        object.__setattr__(self, "code", self._current_code())
 
     @property
     def engines(self) -> tuple[str, ...]:
@@ -112,7 +128,7 @@ class Model:
             setup: The community.
             seed: The seed of the run's random numbers.
         """
-        if self.is_traceable and _source_digest(self._traced_parts()) not in (self.code, _UNKNOWN):
+        if self.is_traceable and self._current_code() not in (self.code, _UNKNOWN):
             problem = "a worker has other code for this model; install the same version there"
             raise refusal(self.name, problem)
         return (self.fast if self.fast and engine == "fast" else self.mesa)(setup, seed)
@@ -139,9 +155,9 @@ class Model:
         """Whether a change to its code would be noticed."""
         return self.origin != "user" and self.code != _UNKNOWN
 
-    def _traced_parts(self) -> tuple[object, ...]:
-        """The classes and functions whose source goes into `code`."""
-        return self._callables() if self.origin == "package" else ()
+    def _current_code(self) -> str:
+        """What `code` would be if the model were made in this process."""
+        return _source_digest(self._callables()) if self.origin == "package" else ""
 
     def _callables(self) -> tuple[object, ...]:
         """The model's classes and functions. Reloading their module gives new objects."""
@@ -168,9 +184,14 @@ class Model:
         return {k: spec for k, spec in specs.items() if spec.kind != "trait" or spec.is_setting}
 
 
-Model.mesa = LoadedWhenRead("mesa")  # type: ignore[assignment]
-_UNKNOWN = "unknown"
-"""Stands for the digest of code that has no source file."""
+def _load_mesa(model: Model) -> EngineFactory:
+    mesa = vars(model)["mesa"]
+    return mesa.load() if isinstance(mesa, Deferred) else mesa
+
+
+# Reading `model.mesa` imports a `Deferred` class, so that users can subclass it. To copy the field
+# without importing anything, read `vars(model)["mesa"]`.
+Model.mesa = property(_load_mesa, lambda model, mesa: vars(model).update(mesa=mesa))  # type: ignore[assignment]
 
 
 @cache
@@ -183,4 +204,4 @@ def _source_digest(parts: tuple[object, ...]) -> str:
         if name == "__main__" or not file:  # The code is in a script or a notebook.
             return _UNKNOWN
         places.add(Path(file).parent if hasattr(top, "__path__") else Path(file))
-    return digest_of(sorted(places)) if places else ""
+    return digest_of(sorted(places))

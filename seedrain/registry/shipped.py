@@ -14,7 +14,6 @@ from meanfield.stages import StagesEquations, StagesParameters
 from meanfield.stages.pools import POOLS as BARDON_POOLS
 from meanfield.sublinear import SublinearEquations, SublinearParameters
 from meanfield.tolerance import ToleranceEquations, ToleranceParameters
-from seedrain.registry.deferred import Deferred
 from seedrain.registry.insights.allee import IsoclineInsight
 from seedrain.registry.insights.annuals import AnnualsInsight
 from seedrain.registry.insights.declared import GrowthInsight
@@ -22,7 +21,7 @@ from seedrain.registry.insights.lotka_volterra import FeasibilityInsight
 from seedrain.registry.insights.stages import InvasionInsight
 from seedrain.registry.insights.sublinear import SpectrumInsight
 from seedrain.registry.insights.tolerance import BrokenLineInsight
-from seedrain.registry.model import Model
+from seedrain.registry.model import Deferred, Model
 
 DECLARED = "declared"
 """The name of the model whose life cycle is written in the scenario itself."""
@@ -89,7 +88,6 @@ SHIPPED = (
         Deferred("abm.sublinear.model", "SublinearModel"),
         Deferred("abm.sublinear.fast", "fast_engine"),
         size_is="{} individuals per unit",
-        abundance_is="abundance",
         insight=SpectrumInsight,
         example="sublinear-diverse",
     ),

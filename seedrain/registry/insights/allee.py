@@ -16,10 +16,12 @@ from meanfield.base.arrays import TINY
 from meanfield.base.fields import Array
 from meanfield.base.system import PerCapitaSystem
 from seedrain.base.palette import shorten
-from seedrain.registry.insight import PRESENT_STATE_STYLE, ROUNDING, Insight, Marker
+from seedrain.registry.insight import ROUNDING, Insight, Marker, draw_cross
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MAX_NEUTRAL_GROWTH = 1e-6  # The integrator stops at this rate, so a lower rate counts as zero.
 
 
 class IsoclineInsight(Insight):
@@ -61,13 +63,11 @@ class IsoclineInsight(Insight):
         if growth and min(growth) < -ROUNDING:
             if pair.outcome != NO_COEXISTENCE:
                 return pair.outcome
-            return GLOBAL if self._both_invade() else LOCAL
-        return "neutral" if len(pair.equilibria) > 1 and min(growth) < 1e-6 else NO_COEXISTENCE
-
-    def _both_invade(self) -> bool:
-        residents = allee.settle(self.parameters, np.eye(2))
-        rates = allee.AlleeEquations(self.parameters).growth(residents + TINY)
-        return bool((rates[[0, 1], [1, 0]] > 0).all())
+            residents = allee.settle(self.parameters, np.eye(2))  # Row i has species i alone.
+            rates = allee.AlleeEquations(self.parameters).growth(residents + TINY)
+            return GLOBAL if rates[0, 1] > 0 and rates[1, 0] > 0 else LOCAL
+        is_neutral = len(pair.equilibria) > 1 and min(growth) < _MAX_NEUTRAL_GROWTH
+        return "neutral" if is_neutral else NO_COEXISTENCE
 
     def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
         if self.parameters.species != 2:
@@ -77,15 +77,10 @@ class IsoclineInsight(Insight):
         if self.equilibrium is not None:
             axes.plot(*self.equilibrium, "ko", clip_on=False, zorder=4)
         axes.set_title("Isoclines; ● is the equilibrium" + (", × now" if live else ""))
-        return (
-            (axes.plot([], [], **PRESENT_STATE_STYLE)[0], lambda now: (now[:1], now[1:]))
-            if live
-            else None
-        )
+        return (draw_cross(axes, [], []), lambda now: (now[:1], now[1:])) if live else None
 
     def _asymmetric_pair(self) -> tuple[float, float, float] | None:
-        """The mortality d, competition α1 and density factor s, if the pair follows the paper's eq.
-        1.
+        """The mortality d, competition α1 and density factor s, if the pair follows eq. 1.
 
         In that equation only one species competes with the other. Either may come first.
         """

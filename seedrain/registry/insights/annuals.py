@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from meanfield.annuals import growth_when_rare, seeds_alone
+from meanfield.annuals.invasion import break_even_crowding, growth_when_rare, seeds_alone
 from meanfield.base.fields import Array
 from seedrain.base.palette import short_names
 from seedrain.registry.insight import ROUNDING, Insight, Marker
@@ -44,12 +44,9 @@ class AnnualsInsight(Insight):
         return self.parameters.response != "ricker"
 
     def limitation(self) -> Array:
-        p = self.parameters
+        crowding = break_even_crowding(self.parameters)
         with np.errstate(all="ignore"):
-            lost = 1 - (1 - p.germination) * p.seed_survival
-            seeds = p.tolerance * p.fecundity * p.germination / lost
-            surplus = np.log(seeds) if p.response == "ricker" else seeds - 1
-            return p.competition / np.where(surplus > 0, surplus, np.nan)[:, None]
+            return self.parameters.competition / np.where(crowding > 0, crowding, np.nan)[:, None]
 
     def findings(self) -> dict[str, Any]:
         alone, growth, names = seeds_alone(self.parameters), self._growth_when_rare(), self.names
@@ -60,18 +57,17 @@ class AnnualsInsight(Insight):
             f"{names[i]} + {names[j]}": self._outcome(i, j, alone, growth)
             for i, j in combinations(range(len(names)), 2)
         }
-        coexisting = [pair for pair, outcome in pairs.items() if outcome == "coexistence"]
-        undecided = "; ".join(
-            pair for pair, outcome in pairs.items() if outcome in (_UNDECIDED, _FACILITATION)
-        )
-        return {
+        coexisting = [pair for pair in pairs if pairs[pair] == "coexistence"]
+        undecided = [pair for pair in pairs if pairs[pair] in (_UNDECIDED, _FACILITATION)]
+        none = "none is shown to" if undecided else "none"
+        found = {
             "alone": alone,
             "invades": [", ".join(names[j] for j in others) for others in invaded],
             "growth_when_rare": growth,
             "pairs": pairs,
-            "pairs_that_coexist": "; ".join(coexisting)
-            or ("none is shown to" if undecided else "none"),
-        } | ({"pairs_left_open": undecided} if undecided else {})
+            "pairs_that_coexist": "; ".join(coexisting) or none,
+        }
+        return found | {"pairs_left_open": "; ".join(undecided)} if undecided else found
 
     def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
         growth, count = self._growth_when_rare(), len(self.names)
@@ -80,14 +76,12 @@ class AnnualsInsight(Insight):
         largest = np.abs(growth[np.isfinite(growth)]).max(initial=ROUNDING)
         axes.imshow(growth, cmap="RdBu", vmin=-1.6 * largest, vmax=1.6 * largest, aspect="auto")
         sign = "above 0" if count <= _MAX_SPECIES_TO_LABEL else "blue, or dark in grey"
-        axes.set(
-            title=f"Log growth when rare ({sign}: invades)", xlabel="resident", ylabel="invader"
-        )
+        axes.set_title(f"Log growth when rare ({sign}: invades)")
+        axes.set(xlabel="resident", ylabel="invader")
         if count <= _MAX_SPECIES_TO_LABEL:
             labels = short_names(self.names, 10)
-            axes.set(
-                xticks=range(count), xticklabels=labels, yticks=range(count), yticklabels=labels
-            )
+            axes.set_xticks(range(count), labels)
+            axes.set_yticks(range(count), labels)
             for i, j in np.argwhere(np.isfinite(growth)):
                 axes.text(j, i, f"{growth[i, j]:.2f}", ha="center", va="center", size=8)
         return None
@@ -108,6 +102,5 @@ class AnnualsInsight(Insight):
         if not self.rarity_decides and (alone[[i, j]] > 0).all():
             return _UNDECIDED
         if (rates < 0).all():
-            lasting = [self.names[n] for n in (i, j) if alone[n] > 0]
-            return "priority effect" if len(lasting) == 2 else "neither lasts"
+            return "priority effect" if (alone[[i, j]] > 0).all() else "neither lasts"
         return f"{self.names[i if rates[0] > 0 else j]} wins"

@@ -1,7 +1,6 @@
 """What `theory` adds for `lotka-volterra`: whether all species can coexist, and how stably.
 
-With dx/dt = x (r + A x), the interior equilibrium solves A x = −r. It is feasible if it is
-positive.
+With dx/dt = x (r + A x), the interior equilibrium solves A x = −r. It is feasible if positive.
 """
 
 from typing import Any, ClassVar
@@ -26,10 +25,7 @@ class FeasibilityInsight(Insight):
         "predation)."
     )
 
-    @property
-    def rarity_decides(self) -> bool:
-        """Two such competitors cannot cycle, and have at most one equilibrium with both."""
-        return True
+    rarity_decides = True  # Two competitors cannot cycle, and share at most one equilibrium.
 
     def limitation(self) -> Array:
         growth, matrix = self._net_coefficients()

@@ -1,31 +1,28 @@
 """What `theory` adds for the `stages` model: invasion criteria, and the equilibrium's sensitivity.
 
 The analysis is that of Bardon and Barraquand (2023), which `meanfield.stages` implements.
-Coexistence is "emergent" if competition through fertility alone, or survival alone, would not give
-it.
+Coexistence is "emergent" if competition on fertility alone, or survival alone, would not give it.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from meanfield import stages as s
+from meanfield import stages
 from meanfield.base.fields import Array
 from meanfield.methods.equilibria import fastest_growth
-from meanfield.stages.invasion import COEXISTENCE, FIRST_WINS, SECOND_WINS
+from meanfield.stages.invasion import FIRST_WINS, SECOND_WINS, UNDEFINED, single_rate_models
 from seedrain.base.palette import short_names
-from seedrain.registry.insight import PRESENT_STATE_STYLE, ROUNDING, Insight, Marker
+from seedrain.registry.insight import ROUNDING, Insight, Marker, draw_cross
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_SPECIES_FOR_SENSITIVITY = 10
 """The number of parameters, and so the work, grows with the square of the number of species."""
-_OFF_DIAGONAL = [0, 1], [1, 0]
+OFF_DIAGONAL = [0, 1], [1, 0]
 """Picks the entries [0, 1] and [1, 0] of a 2 x 2 matrix."""
-_UNDEFINED = "undefined"
 
 
 class InvasionInsight(Insight):
@@ -38,29 +35,23 @@ class InvasionInsight(Insight):
         p = self.parameters
         if (p.adult_survival == 1).any():
             return {}
-        found: dict[str, Any] = {"alone": s.single_species_equilibria(p).sum(axis=1)}
+        found: dict[str, Any] = {"alone": stages.single_species_equilibria(p).sum(axis=1)}
         if p.species == 2:
-            by_fertility, by_survival = s.single_rate_criteria(p)
-            nothing = np.zeros((2, 2))
-            outcome = _outcome(p)
-            alone = [
-                _outcome(replace(p, survival_competition=nothing)),
-                _outcome(replace(p, fertility_competition=nothing)),
-            ]
-            is_expected = {*alone} - {_UNDEFINED} == {COEXISTENCE}
+            by_fertility, by_survival = stages.single_rate_criteria(p)
+            pair = stages.PairOutcome(*map(_outcome, [p, *single_rate_models(p)]))
+            resident_is_stable = _is_stable_alone(p)[::-1]
+            criteria = stages.invasion_criteria(p)[OFF_DIAGONAL]
             found |= {
-                "invasion": np.where(
-                    _is_stable_alone(p)[::-1], s.invasion_criteria(p)[_OFF_DIAGONAL], np.nan
-                ),
-                "r_alpha": by_fertility[_OFF_DIAGONAL],
-                "r_beta": by_survival[_OFF_DIAGONAL],
-                "outcome": outcome,
-                "outcome_by_fertility_alone": alone[0],
-                "outcome_by_survival_alone": alone[1],
-                "emergent_coexistence": outcome == COEXISTENCE and not is_expected,
+                "invasion": np.where(resident_is_stable, criteria, np.nan),
+                "r_alpha": by_fertility[OFF_DIAGONAL],
+                "r_beta": by_survival[OFF_DIAGONAL],
+                "outcome": pair.outcome,
+                "outcome_by_fertility_alone": pair.by_fertility,
+                "outcome_by_survival_alone": pair.by_survival,
+                "emergent_coexistence": pair.is_emergent,
             }
         else:
-            found["net_reproduction"] = sum(s.reproductive_terms(p))
+            found["net_reproduction"] = sum(stages.reproductive_terms(p))
         return found | self._sensitivity()
 
     def _sensitivity(self) -> dict[str, Any]:
@@ -70,55 +61,51 @@ class InvasionInsight(Insight):
         if self._growth(state) > -ROUNDING:  # Only a stable equilibrium follows a change.
             return {}
         try:
-            response = s.implicit_sensitivity(self.parameters, state)
+            response = stages.implicit_sensitivity(self.parameters, state)
         except np.linalg.LinAlgError:  # a line of equilibria
             return {}
-        largest = np.abs(response.elasticities).max(axis=0)
+        names, largest = response.names, np.abs(response.elasticities).max(axis=0)
         return {
-            "most_sensitive_to": response.names[largest.argmax()],
+            "most_sensitive_to": names[largest.argmax()],
             "largest_elasticity": float(largest.max()),
-            "elasticities": dict(zip(response.names, response.elasticities.T, strict=True)),
-            "coexistence_regions": dict(
-                zip(response.names, response.coexistence_regions(), strict=True)
-            ),
+            "elasticities": dict(zip(names, response.elasticities.T, strict=True)),
+            "coexistence_regions": dict(zip(names, response.coexistence_regions(), strict=True)),
         }
 
     def draw(self, axes: "Axes", colours: Sequence[str], live: bool = False) -> Marker:
         p = self.parameters
         if p.species != 2 or (p.adult_survival == 1).any():
             return super().draw(axes, colours, live)
-        limits, actual = (
-            s.invasion_boundaries(p)[_OFF_DIAGONAL],
-            p.fertility_competition[_OFF_DIAGONAL],
-        )
+        limits = stages.invasion_boundaries(p)[OFF_DIAGONAL]
+        actual = p.fertility_competition[OFF_DIAGONAL]
         if not np.isfinite(limits).all() or actual.min() < 0 or not _is_stable_alone(p).all():
             return super().draw(axes, colours, live)
         top = 1.6 * max(*limits, *actual, 0.01)
         draw_domains(axes, limits, top, colours, short_names(self.names, 14))
-        axes.plot(*actual[::-1], clip_on=False, **PRESENT_STATE_STYLE)
+        draw_cross(axes, actual[1], actual[0], clip_on=False)
         axes.legend(loc="upper right", fontsize=8, frameon=True, framealpha=0.9)
         axes.set_title("Invasion domains; × is this community")
         return None
 
 
-def _outcome(p: s.StagesParameters) -> str:
+def _outcome(p: stages.StagesParameters) -> str:
     """The paper's outcome for a pair. It is undefined if a species cycles when alone."""
     if not _is_stable_alone(p).all():
-        return _UNDEFINED
-    margins = s.invasion_criteria(p)[_OFF_DIAGONAL] - 1
+        return UNDEFINED
+    margins = stages.invasion_criteria(p)[OFF_DIAGONAL] - 1
     ties = np.abs(margins) < ROUNDING
-    if not ties.any() or not s.single_species_equilibria(p).all():
-        return s.classify_pair(p).outcome
+    if not ties.any() or not stages.single_species_equilibria(p).all():
+        return stages.classify_pair(p).outcome
     if ties.all():
         return "neutral"
     # A tie is no advantage, so the species with the larger margin wins.
     return FIRST_WINS if margins[0] > margins[1] else SECOND_WINS
 
 
-def _is_stable_alone(p: s.StagesParameters) -> Array:
+def _is_stable_alone(p: stages.StagesParameters) -> Array:
     """Whether each species alone has a stable equilibrium, as the invasion criteria assume."""
-    equations, stable = s.StagesEquations(p), np.zeros(p.species, dtype=bool)
-    for i, alone in enumerate(s.single_species_equilibria(p)):
+    equations, stable = stages.StagesEquations(p), np.zeros(p.species, dtype=bool)
+    for i, alone in enumerate(stages.single_species_equilibria(p)):
         if np.isfinite(alone).all():
             state, own = np.outer(np.arange(p.species) == i, alone), slice(2 * i, 2 * i + 2)
             with np.errstate(all="ignore"):

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MIN_SPECIES_FOR_RANDOM_THEORY = 10
 """The theory of random matrices holds for many species, and would mislead for a few."""
+_MIN_SD = 1e-12  # Equal interactions can have a smaller standard deviation, by rounding alone.
 
 
 class SpectrumInsight(Insight):
@@ -37,10 +38,7 @@ class SpectrumInsight(Insight):
         "and predation)."
     )
 
-    @property
-    def rarity_decides(self) -> bool:
-        """Niche overlap is defined only where this model is Lotka–Volterra competition."""
-        return True
+    rarity_decides = True  # There is a niche overlap only where the model is Lotka–Volterra.
 
     def limitation(self) -> Array | None:
         p = self.parameters
@@ -63,15 +61,15 @@ class SpectrumInsight(Insight):
             found["phase"] = phase
         if is_sublinear and mean > 0:
             found["diversity_threshold"] = sublinear.diversity_threshold(p.exponent)
-        if self._random_equilibrium() is not None:
-            found["stability_index"] = sublinear.stability_index(p, self.equilibrium)  # type: ignore[arg-type]
+        if (abundance := self._random_equilibrium()) is not None:
+            found["stability_index"] = sublinear.stability_index(p, abundance)
         are_alike = not np.ptp([p.growth, p.mortality, p.scale], axis=1).any()
         if is_sublinear and are_alike and mean > 0 and p.growth[0] > 0:
             traits = p.growth[0], p.mortality[0], p.exponent, p.scale[0]
             uniform = sublinear.homogeneous_equilibrium(p.species, mean, *traits)
             found["homogeneous_abundance"] = uniform.abundance
             found["homogeneous_eigenvalue"] = uniform.leading
-            is_random = "stability_index" in found
+            is_random = abundance is not None
             if is_random and (cavity := sublinear.cavity_solution(p.species, mean, sd, *traits)):
                 found["cavity_mean"] = cavity.mean
                 found["cavity_sd"] = max(cavity.mean_square - cavity.mean**2, 0) ** 0.5
@@ -100,7 +98,7 @@ class SpectrumInsight(Insight):
         p, abundance = self.parameters, self.equilibrium
         if abundance is None or not abundance.all() or p.species < _MIN_SPECIES_FOR_RANDOM_THEORY:
             return None
-        return abundance if is_main_model(p) and interaction_moments(p)[1] > 1e-12 else None
+        return abundance if is_main_model(p) and interaction_moments(p)[1] > _MIN_SD else None
 
 
 def draw_boundary(
@@ -112,8 +110,7 @@ def draw_boundary(
     """
     bulk = np.sort(values.real)[1:]
     radius = interaction_moments(p)[1] * np.linalg.norm(abundance)
-    left, right = bulk[0] - radius, max(bulk[-1] + radius, radius / 5)
     x, y = np.linspace(bulk[0] - radius, bulk[-1] + radius, 90), np.linspace(-1.2, 1.2, 60) * radius
     level = np.array([sublinear.spectrum_level(p, abundance, x + 1j * row) for row in y])
     axes.contour(x, y, np.log(level), [0], colors="#d55e00", linewidths=1.5)
-    axes.set(xlim=(left, right), ylim=(y[0], y[-1]))
+    axes.set(xlim=(x[0], max(x[-1], radius / 5)), ylim=(y[0], y[-1]))

@@ -13,7 +13,6 @@ import numpy as np
 
 from meanfield import tolerance
 from meanfield.base.fields import Array
-from meanfield.tolerance.equilibrium import stable_occupancies
 from seedrain.base.palette import PALETTE, short_names
 from seedrain.registry.insight import ROUNDING, Insight, Marker
 
@@ -44,9 +43,8 @@ class BrokenLineInsight(Insight):
         if p is None or not p.fecundity.any():
             return super().draw(axes, colours, live)
         draw_traits(axes, p, colours, self.names)
-        draw_line(
-            axes, p, np.intersect1d(tolerance.stable_set(p), np.flatnonzero(_in_stable_set(p)))
-        )
+        persists = _in_stable_set(p)
+        draw_line(axes, p, [i for i in tolerance.stable_set(p) if persists[i]])
         axes.set_title("Species at the corners of the line coexist")
         if not live:
             return None
@@ -60,10 +58,9 @@ class BrokenLineInsight(Insight):
 
         def break_even(now: Array) -> tuple[Array, Array]:
             """For each tolerance, the g at which a rare species would neither grow nor decline."""
-            rates = tolerance.invasion_growth_rates(
-                probes, np.append(now.sum(axis=1), np.zeros_like(heights))
-            )
-            return np.minimum(rates[p.species :], 1e6), heights
+            occupancy = np.pad(now.sum(axis=1), (0, len(heights)))
+            rates = tolerance.invasion_growth_rates(probes, occupancy)[p.species :]
+            return np.minimum(rates, 1e6), heights  # An infinite rate could not be drawn.
 
         axes.set_title("The broken line; species above the dots grow now")
         return axes.plot([], [], ":", color="#d55e00", lw=2)[0], break_even
@@ -86,7 +83,7 @@ def _in_stable_set(p: tolerance.ToleranceParameters) -> Array:
 
     Identical species all do. A species that lies on the broken line but not at a corner does not.
     """
-    return stable_occupancies(p) * p.fecundity > ROUNDING
+    return tolerance.stable_occupancies(p) * p.fecundity > ROUNDING
 
 
 def draw_traits(
