@@ -28,7 +28,7 @@ def counts(claims: list[Claim]) -> dict[str, dict[str, int]]:
             "claims": len(own),
             "hold": len(held),
             "corrected": sum(claim.printed is not None for claim in held),
-            "contradicted": len(_contradictions(own)),
+            "contradicted": len(disagreements(own)),
             "failed": sum(not claim.holds for claim in own),
         }
     return found
@@ -51,7 +51,8 @@ def disagreements(claims: list[Claim]) -> list[str]:
     """Return a line for each place where the paper does not hold."""
     return [
         f"The paper says ({claim.source}): {claim.paper_says}. We find: {claim.name}."
-        for claim in _contradictions(claims)
+        for claim in claims
+        if claim.holds and claim.paper_says
     ]
 
 
@@ -70,10 +71,6 @@ def html(claims: list[Claim]) -> str:
             opening = f'<h2>{escape(heading)}</h2>\n<table class="claims">'
             tables.append(f"{opening}<tr>{head}</tr>\n{rows}</table>")
     return "\n".join(tables)
-
-
-def _contradictions(claims: list[Claim]) -> list[Claim]:
-    return [claim for claim in claims if claim.holds and claim.paper_says]
 
 
 def _group(claim: Claim) -> str:

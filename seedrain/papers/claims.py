@@ -1,10 +1,12 @@
 """A claim about a paper's result, and functions that test claims of several kinds.
 
 Each function takes the claim's `name` and its `source` in the paper, and returns a `Claim`. The
-`mean_` functions take independent `samples` as rows, and test each column by Student's t.
+`mean_` functions take independent `samples` as rows, and test each column by Student's t. Their
+`bound` is zero unless it is given.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, TypedDict, Unpack
 
 import numpy as np
@@ -97,31 +99,25 @@ def mean_matches(
     return matches(name, source, expected, mean, margin + bias, **notes)
 
 
-def mean_at_most(
-    name: str, source: str, bound: float, samples: ArrayLike, **notes: Unpack[Notes]
+def _compare_mean(
+    side: str, name: str, source: str, samples: ArrayLike, bound: float = 0, **notes: Unpack[Notes]
 ) -> Claim:
-    """Test that no column's mean is above `bound` by more than its sampling error."""
-    mean, margin = _mean_and_margin(samples, FALSE_ALARM)
-    holds = bool(np.all(mean <= bound + margin))
-    return Claim(name, source, f"at most {bound:.3g}", mean, holds, tolerance=margin, **notes)
+    """Test that each column's mean is significantly "above" or "below" `bound`, or "at most" it.
+
+    "At most" holds unless a mean exceeds the bound by more than its sampling error.
+    """
+    mean, margin = _mean_and_margin(samples, FALSE_ALARM if side == "at most" else SIGNIFICANCE)
+    holds = {
+        "above": mean > bound + margin,
+        "below": mean < bound - margin,
+        "at most": mean <= bound + margin,
+    }[side].all()
+    return Claim(name, source, f"{side} {bound:.3g}", mean, bool(holds), tolerance=margin, **notes)
 
 
-def mean_above(
-    name: str, source: str, bound: float, samples: ArrayLike, **notes: Unpack[Notes]
-) -> Claim:
-    """Test that each column's mean is significantly above `bound`."""
-    mean, margin = _mean_and_margin(samples, SIGNIFICANCE)
-    holds = bool(np.all(mean > bound + margin))
-    return Claim(name, source, f"above {bound:.3g}", mean, holds, tolerance=margin, **notes)
-
-
-def mean_below(
-    name: str, source: str, bound: float, samples: ArrayLike, **notes: Unpack[Notes]
-) -> Claim:
-    """Test that each column's mean is significantly below `bound`."""
-    mean, margin = _mean_and_margin(samples, SIGNIFICANCE)
-    holds = bool(np.all(mean < bound - margin))
-    return Claim(name, source, f"below {bound:.3g}", mean, holds, tolerance=margin, **notes)
+mean_above = partial(_compare_mean, "above")
+mean_below = partial(_compare_mean, "below")
+mean_at_most = partial(_compare_mean, "at most")
 
 
 def _mean_and_margin(samples: ArrayLike, tail: float) -> tuple[Array, Array]:

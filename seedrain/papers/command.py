@@ -28,7 +28,7 @@ from seedrain.report.figures import finish_figure
 from seedrain.report.headlines import fit_headline
 from seedrain.report.look import FigureOptions, Width, figure_file
 from seedrain.report.page import page
-from seedrain.report.panels import Drawing, Panel
+from seedrain.report.panels import Drawing
 from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.report.result import FileMakers, csv_maker
 from seedrain.report.study import Study, Variable, variable
@@ -70,11 +70,10 @@ class Reproduction(Study):
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain reproduce --json` prints."""
-        claims = [asdict(claim) for claim in self.claims]
         found = {
             "sentence": self.sentence,
             "counts": claim_report.counts(self.claims),
-            "claims": claims,
+            "claims": [asdict(claim) for claim in self.claims],
         }
         return jsonable({"headline": self.headline} | self.settings | found)
 
@@ -91,23 +90,21 @@ class Reproduction(Study):
             log: Put abundances on a log axis.
             grey: Use no colour.
         """
-        figures = {key: part.figure for key, part in self.exhibits.items() if part.figure}
+        figures = self._figures()
         if not figures:
-            raise refusal(
-                "figure", "no .png file lay beside claims.nc; load it from its own folder"
-            )
+            problem = "no .png file lay beside claims.nc; load it from its own folder"
+            raise refusal("figure", problem)
         if name and name not in figures:
             raise refusal(name, f"there is no such figure. {suggest(name, list(figures))}")
-        figure, look = (
-            figures[name or list(figures)[-1]],
-            FigureOptions.from_options(width, log, grey),
-        )
-        if self._saved_files and look != FigureOptions():
-            problem = (
-                "a loaded reproduction has only pictures, which cannot be drawn in another way"
-            )
-            raise refusal("figure", f"{problem}; call reproduce again")
-        return figure if look == FigureOptions() else finish_figure(_copy(figure), look)
+        figure = figures[name or list(figures)[-1]]
+        style = FigureOptions.from_options(width, log, grey)
+        if style == FigureOptions():
+            return figure
+        if self._saved_files:
+            cause = "a loaded reproduction has only pictures, which cannot be drawn in another way"
+            raise refusal("figure", f"{cause}; call reproduce again")
+        # After `deepcopy`, removing a part of the copy would remove it from the original too.
+        return finish_figure(pickle.loads(pickle.dumps(figure)), style)
 
     def save_figure(
         self,
@@ -133,35 +130,32 @@ class Reproduction(Study):
         name = name or (path.stem if path.stem in self.exhibits else None)
         return write_figure(self.figure(name, width=width, log=log, grey=grey), path)
 
+    def _figures(self) -> dict[str, Figure]:
+        return {name: exhibit.figure for name, exhibit in self.exhibits.items() if exhibit.figure}
+
     def _drawing(self) -> Drawing:
         """A paper's figure has several panels, so `plot` shows it as one picture."""
-        panels: dict[str, Panel] = {
-            "claims": partial(_draw_counts, claim_report.counts(self.claims))
-        }
-        for name, exhibit in self.exhibits.items():
-            if exhibit.figure:
-                panels[name] = partial(_draw_picture, self._figure_files(name)[f"{name}.png"])
-        return Drawing(panels, self.figure)
+        files = self._figure_files()
+        pictures = {name: partial(_draw_picture, files[f"{name}.png"]) for name in self._figures()}
+        counts = partial(_draw_counts, claim_report.counts(self.claims))
+        return Drawing({"claims": counts, **pictures}, self.figure)
 
     def _tables(self) -> FileMakers:
         tables = {f"{name}.csv": csv_maker(one.data.copy) for name, one in self.exhibits.items()}
         return {**super()._tables(), **tables}
 
-    def _figure_files(self, name: str) -> FileMakers:
-        """The PNG and the PDF of an exhibit. A loaded reproduction gives the saved files."""
-        if not (figure := self.exhibits[name].figure):
-            return {}
-        makers = {f"{name}.png": partial(png, figure), f"{name}.pdf": partial(pdf, figure)}
-        return {
-            file: partial(bytes, self._saved_files[file])
-            if file in self._saved_files
-            else cache(make)
-            for file, make in makers.items()
-        }
+    def _figure_files(self) -> FileMakers:
+        """The PNG and the PDF of each figure. A loaded reproduction gives the saved files."""
+        files: dict[str, Callable[[], bytes]] = {}
+        for name, figure in self._figures().items():
+            files[f"{name}.png"] = cache(partial(png, figure))
+            files[f"{name}.pdf"] = cache(partial(pdf, figure))
+        saved = self._saved_files
+        return files | {name: partial(bytes, saved[name]) for name in files if name in saved}
 
     def _pictures(self) -> FileMakers:
-        files = {k: make for name in self.exhibits for k, make in self._figure_files(name).items()}
-        return files | {self.page: partial(self._index_page, files)}
+        files = self._figure_files()
+        return {**files, self.page: partial(self._index_page, files)}
 
     def _index_page(self, files: FileMakers) -> bytes:
         sections = []
@@ -193,12 +187,11 @@ class Reproduction(Study):
         exhibits, saved = {}, {}
         for name, record in findings["exhibits"].items():
             columns = {key: dataset[_variable_name(name, key)].values for key in record["columns"]}
-            figure = None
             for path in (folder / f"{name}.png", folder / f"{name}.pdf"):
                 if record["drawn"] and path.is_file():
                     saved[path.name] = path.read_bytes()
-            if picture := saved.get(f"{name}.png"):
-                figure = _figure_of_picture(picture)
+            picture = saved.get(f"{name}.png")
+            figure = _figure_of_picture(picture) if picture else None
             data = pd.DataFrame(columns, index=dataset[f"{name}_row"].values)
             exhibits[name] = Exhibit(name, record["caption"], data, figure)
         claims = [Claim(**record) for record in findings["claims"]]
@@ -262,21 +255,13 @@ def _figure_of_picture(picture: bytes) -> Figure:
 def _headline(paper: str, claims: list[Claim], full: bool) -> str:
     counts = claim_report.counts(claims)
     theirs, failed = counts["paper"], counts["paper"]["failed"] + counts["ours"]["failed"]
-    claim = (
-        f"{theirs['hold']} of {theirs['claims']} claims tested from {paper.title()}'s paper hold"
-    )
+    claim = f"{theirs['hold']} of {theirs['claims']} claims tested from {paper}'s paper hold"
     if theirs["corrected"]:
         claim += f" ({theirs['corrected']} after correcting misprints)"
     if theirs["contradicted"]:
         claim += f", and we contradict {theirs['contradicted']}"
     doubts = [f"{count_of(failed, 'check')} of seedrain failed"] if failed else []
     return fit_headline([claim if full else f"with reduced samples, {claim}"], doubts)
-
-
-def _copy(figure: Figure) -> Figure:
-    """After `deepcopy`, removing a part of the copy would remove it from the original."""
-    copy: Figure = pickle.loads(pickle.dumps(figure))
-    return copy
 
 
 @shows_progress
@@ -297,22 +282,21 @@ def reproduce(
         raise refusal("seed", f"{seed} will not do; give a whole number from 0")
     settings = {"paper": paper, "full": full, "seed": seed}
     Reproduction.check_folder(out, settings, force)
-    source, parts = import_module(f"seedrain.papers.{paper}").PAPER, []
-    with styled(), progress_counter("experiments", len(source.experiments)) as report:
-        for done, experiment in enumerate(source.experiments, 1):
+    source, parts = import_module(f"seedrain.papers.{paper}"), []
+    with styled(), progress_counter("experiments", len(source.EXPERIMENTS)) as report:
+        for done, experiment in enumerate(source.EXPERIMENTS, 1):
             parts += experiment(Sampling(full, seed))
             report(done)
     claims = [part for part in parts if isinstance(part, Claim)]
-    sizes = (
-        "the paper's own" if full else "reduced, as each caption states; --full uses the paper's"
-    )
+    reduced = "reduced, as each caption states; --full uses the paper's"
+    sizes = "the paper's own" if full else reduced
     exhibits = {part.name: part for part in parts if isinstance(part, Exhibit)}
     return Reproduction(
         settings=settings,
-        headline=_headline(paper, claims, full),
+        headline=_headline(paper.title(), claims, full),
         sentence=f"{claim_report.summary(claims)} Sample sizes are {sizes}.",
         warnings=[],
-        citation=source.citation,
+        citation=source.CITATION,
         claims=claims,
         exhibits=exhibits,
         _variables=_variables(claims, exhibits),

@@ -1,7 +1,8 @@
 """The building blocks of a paper's reproduction.
 
-A `Paper` is a list of experiments. An experiment is a function that repeats one part of the paper.
-It yields exhibits (figures and tables) and claims (statements that it has tested).
+A paper's module has a `CITATION`, and lists its `EXPERIMENTS` in the order of the page. Each of
+these functions repeats one part of the paper, and yields exhibits (figures and tables) and claims
+(statements that it has tested). The last experiment simulates individuals.
 """
 
 from collections.abc import Callable, Iterator
@@ -66,11 +67,3 @@ class Sampling:
 
 Findings = Iterator[Claim | Exhibit]
 Experiment = Callable[[Sampling], Findings]
-
-
-@dataclass(frozen=True)
-class Paper:
-    """A citation, and experiments in the order of the page. The last one simulates individuals."""
-
-    citation: str
-    experiments: tuple[Experiment, ...]

@@ -27,7 +27,7 @@ from seedrain.papers.claims import (
     matches,
     same_words,
 )
-from seedrain.papers.experiments import Exhibit, Findings, Paper, Sampling
+from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.registry.insights.tolerance import draw_line, draw_traits
 from seedrain.report.style import may_be_log, new_figure
 
@@ -301,15 +301,13 @@ def individuals(sampling: Sampling) -> Findings:
     yield Exhibit("individuals", caption, data, figure)
 
 
-PAPER = Paper(
-    "Haegeman, Sari and Etienne (2014), J. Math. Biol. 68:1815",
-    (
-        habitats,
-        stability_of_sets,
-        occupancies,
-        fecundity_gradient,
-        finding_the_stable_set,
-        theorems,
-        individuals,
-    ),
+CITATION = "Haegeman, Sari and Etienne (2014), J. Math. Biol. 68:1815"
+EXPERIMENTS = (
+    habitats,
+    stability_of_sets,
+    occupancies,
+    fecundity_gradient,
+    finding_the_stable_set,
+    theorems,
+    individuals,
 )

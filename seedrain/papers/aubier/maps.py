@@ -137,9 +137,9 @@ def numerical_method(sampling: Sampling) -> Findings:
     yield always("The inferior species is the rarer", "1B, section 9", inferior_is_rarer)
 
 
-def _unequal_mortality(d: float, delta: float, s: float) -> AlleeParameters:
+def _unequal_mortality(d: float, strength: float, s: float) -> AlleeParameters:
     """Return the pair of eq. 2, in which the second species has the higher mortality."""
-    mortality = np.array([d, d + delta * (1 - d)])
+    mortality = np.array([d, d + strength * (1 - d)])
     return AlleeParameters(mortality=mortality, competition=np.full((2, 2), 0.5), density_factor=s)
 
 
@@ -152,10 +152,7 @@ def _interference(d: float, strength: float, s: float) -> AlleeParameters:
 def other_asymmetries(sampling: Sampling) -> Findings:
     """Fig. 6: the same maps for unequal mortality and for reproductive interference."""
     steps, starts = sampling.size(20, 50), sampling.size(2, 10)
-    pairs: dict[str, Callable[..., AlleeParameters]] = {
-        "mortality difference δ": _unequal_mortality,
-        "interference α'1": _interference,
-    }
+    pairs = {"mortality difference δ": _unequal_mortality, "interference α'1": _interference}
     figure, panels = new_figure(2, 3, (3.4, 2.9), sharex=True, sharey=True)
     tables = []
     for axes, (kind, d) in zip(panels, product(pairs, MORTALITIES), strict=True):

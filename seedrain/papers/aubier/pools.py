@@ -74,7 +74,7 @@ def _has_shape_of_fig_7(name: str, source: str, found: Richness, origin: Origin)
         "Species gained from s = 0.1 to 1000 under interference, mortality and all; then "
         "the fall to s = 10 and the recovery under competition."
     )
-    return mean_above(name, source, 0, changes, origin=origin, evidence=evidence)
+    return mean_above(name, source, changes, origin=origin, evidence=evidence)
 
 
 def richness(sampling: Sampling) -> Findings:
@@ -90,11 +90,11 @@ def richness(sampling: Sampling) -> Findings:
             claim = f"Richness falls with density dependence before it recovers ({kind})"
             evidence = f"The fall, then the recovery. {means} There is no net gain here."
             changes = np.transpose(_fall_and_recovery(table))
-            yield mean_above(claim, "Fig. 7", 0, changes, origin="ours", evidence=evidence)
+            yield mean_above(claim, "Fig. 7", changes, origin="ours", evidence=evidence)
         else:
             claim = f"Strong density dependence keeps more species than weak ({kind})"
             evidence = f"Species gained from s = 0.1 to 1000. {means}"
-            yield mean_above(claim, "Fig. 7", 0, _gain(table), evidence=evidence)
+            yield mean_above(claim, "Fig. 7", _gain(table), evidence=evidence)
 
 
 def assembly(sampling: Sampling) -> Findings:
@@ -116,7 +116,6 @@ def assembly(sampling: Sampling) -> Findings:
         yield mean_below(
             f"Sequential assembly keeps fewer ({kind})",
             "1D",
-            bound=0,
             samples=np.transpose(changes),
             evidence="The change in richness, averaged over s, with arrivals at 0.01 and at "
             "0.00001. It need not be lower at every s.",
@@ -124,14 +123,12 @@ def assembly(sampling: Sampling) -> Findings:
     yield mean_at_most(
         "Density dependence does not help species that arrive rare",
         "1D",
-        bound=0,
         samples=np.transpose([_gain(table) for table in rare.values()]),
         evidence="Species gained from s = 0.1 to 1000 in each kind of pool, arriving at 0.00001.",
     )
     yield mean_above(
         "Strong density dependence does help species that arrive at 0.01 (aubier-mortality)",
         "1D",
-        bound=0,
         samples=_gain(common["aubier-mortality"]),
         origin="ours",
         evidence="Species gained from s = 0.1 to 1000. What the paper says of arrivals at low "

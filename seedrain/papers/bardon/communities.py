@@ -16,14 +16,7 @@ from scipy.stats import rankdata, spearmanr
 
 from meanfield import solve, stages
 from meanfield.base.fields import Array
-from meanfield.stages import StagesParameters, permutation_test, random_pool
-from meanfield.stages.invasion import (
-    COEXISTENCE,
-    FIRST_WINS,
-    PRIORITY,
-    SECOND_WINS,
-    single_rate_models,
-)
+from meanfield.stages import StagesParameters, invasion, permutation_test, random_pool
 from meanfield.stages.pools import INTERSPECIFIC_MEAN, INTERSPECIFIC_SD, POOLS
 from seedrain.base.palette import GREY, species_colours
 from seedrain.papers.claims import mean_above, mean_at_most, mean_below, mean_matches
@@ -38,14 +31,15 @@ _GAIN = "Species gained over a permutation of the same community"
 _OUR_DRAWS = "The communities are our own draws."
 
 
-def _draw_histogram(axes: Axes, test: stages.PermutationTest) -> list[tuple[int, int, int]]:
-    """Draw the test. Return rows of the observed richness, a permuted richness, and its count."""
+def _draw_histogram(axes: Axes, test: stages.PermutationTest, **labels: object) -> pd.DataFrame:
+    """Draw the test, and return its counts as a table whose first columns are the `labels`."""
     values, counts = np.unique(test.permuted, return_counts=True)
     axes.bar(values, counts, color=GREY)
     axes.axvline(test.observed, color="k", lw=2)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
-    return [(test.observed, value, count) for value, count in zip(values, counts, strict=True)]
+    columns = {"observed": test.observed, "richness": values, "permutations": counts}
+    return pd.DataFrame(labels | columns)
 
 
 def histograms(sampling: Sampling) -> Findings:
@@ -53,11 +47,11 @@ def histograms(sampling: Sampling) -> Findings:
     permutations, seed = sampling.size(30, 200), sampling.seed
     for number, competitors in _COMPETITORS_BY_FIGURE.items():
         figure, panels = new_figure(3, 3, (3.1, 2.1))
-        rows = []
+        tables = []
         for axes, (variation, species) in zip(panels, product(_VARIATIONS, _SIZES), strict=True):
             p, start = random_pool(f"bardon-{variation}", species, seed, competitors=competitors)
             test = permutation_test(p, start, permutations, seed=seed)
-            rows += [(variation, species, *row) for row in _draw_histogram(axes, test)]
+            tables.append(_draw_histogram(axes, test, variation=variation, species=species))
             axes.set_title(f"{species} species, {variation} variation", y=1)
         figure.supxlabel("species present after 3,000 steps", size=10)
         figure.supylabel("permutations", size=10)
@@ -65,8 +59,8 @@ def histograms(sampling: Sampling) -> Findings:
             f"Fig. {number}. Richness in {permutations} permutations (paper: 200), with "
             f'competitors = "{competitors}". The line is the unpermuted community. {_OUR_DRAWS}'
         )
-        columns = ["variation", "species", "observed", "richness", "permutations"]
-        yield Exhibit(f"fig-{number.lower()}", caption, pd.DataFrame(rows, columns=columns), figure)
+        data = pd.concat(tables, ignore_index=True)
+        yield Exhibit(f"fig-{number.lower()}", caption, data, figure)
 
 
 def _gains(pool: str, sizes: tuple[int, ...], seeds: list[int], **parameters: str) -> Array:
@@ -87,7 +81,6 @@ def richness(sampling: Sampling) -> Findings:
     yield mean_above(
         "Among very similar species, opposite hierarchies raise richness",
         "section 3.3, Fig. 3A to C",
-        bound=0,
         samples=_gains("bardon-small", _SIZES, seeds),
         evidence=method,
     )
@@ -97,7 +90,6 @@ def richness(sampling: Sampling) -> Findings:
         yield mean_at_most(
             f"Opposite hierarchies do not systematically raise richness ({competitors})",
             f"Fig. {number}",
-            bound=0,
             samples=np.transpose(gains),
             evidence=f"{method} Average variation, then high.",
         )
@@ -131,12 +123,11 @@ def structure(sampling: Sampling) -> Findings:
     communities = [random_pool("bardon-small", 40, seed) for seed in sampling.seeds(20, 200)]
     correlations = []
     for p, _ in communities:
-        criteria = [stages.invasion_criteria(model)[between] for model in single_rate_models(p)]
+        criteria = [stages.invasion_criteria(m)[between] for m in invasion.single_rate_models(p)]
         correlations.append(spearmanr(*criteria, nan_policy="omit").statistic)
     yield mean_below(
         "A species that invades well under fertility competition invades badly under the other",
         "Fig. A3",
-        bound=0,
         samples=correlations,
         evidence="The rank correlation, over pairs, of eq. 15 with competition on each vital rate "
         f"alone; {len(communities)} communities.",
@@ -175,7 +166,6 @@ def convergence(sampling: Sampling) -> Findings:
     yield mean_above(
         "In some communities the richness still changes after 3,000 steps",
         "Fig. A2",
-        bound=0,
         samples=early != late,
         paper_says="3,000 steps are enough to reach a stable number of species",
         evidence=f"The share in which it changes. {method} The paper shows one community.",
@@ -188,14 +178,14 @@ def _pair_outcome_shares(p: StagesParameters) -> pd.Series:
     """Classify pairs by their outcomes with competition on fertility alone and survival alone."""
     upper = np.triu_indices(p.species, 1)
     outcomes = np.array([table[upper] for table in stages.single_rate_outcomes(p)])  # (rate, pair)
-    coexisting = (outcomes == COEXISTENCE).sum(axis=0)
-    both_exclude = np.isin(outcomes, (FIRST_WINS, SECOND_WINS)).all(axis=0)
+    coexisting = (outcomes == invasion.COEXISTENCE).sum(axis=0)
+    both_exclude = np.isin(outcomes, (invasion.FIRST_WINS, invasion.SECOND_WINS)).all(axis=0)
     kinds = {
         "coexistence by both": coexisting == 2,
         "coexistence by one": coexisting == 1,
         "reciprocal exclusion": both_exclude & (outcomes[0] != outcomes[1]),
         "same winner by both": both_exclude & (outcomes[0] == outcomes[1]),
-        "priority effect": (outcomes == PRIORITY).any(axis=0) & (coexisting == 0),
+        "priority effect": (outcomes == invasion.PRIORITY).any(axis=0) & (coexisting == 0),
     }
     shares = pd.DataFrame(kinds).mean()
     shares["other"] = max(0, 1 - shares.sum())
@@ -222,31 +212,28 @@ def reciprocal_exclusion(sampling: Sampling) -> Findings:
         data = shares.rename_axis("outcome").reset_index(name="share")
         yield Exhibit(f"fig-{number.lower()}", caption, data, figure)
         claim = f"The share of pairs in reciprocal exclusion, with {title}"
-        yield compare(claim, f"Fig. {number}", 0.5, outcomes["reciprocal exclusion"])
+        yield compare(claim, f"Fig. {number}", outcomes["reciprocal exclusion"], bound=0.5)
 
     p, start = random_pool(_RECIPROCAL_POOL, 40, seeds[0])
     test = permutation_test(p, start, sampling.size(30, 200), seed=sampling.seed)
     figure, [axes] = new_figure(size=(5, 3))
-    rows = _draw_histogram(axes, test)
+    data = _draw_histogram(axes, test)
     axes.set(xlabel="species present after 3,000 steps", ylabel="permutations")
     caption = (
         f"Fig. A7. The reciprocal structure (line) against {len(test.permuted)} permutations "
         f"(paper: 200). {_OUR_DRAWS}"
     )
-    data = pd.DataFrame(rows, columns=["observed", "richness", "permutations"])
     yield Exhibit("fig-a7", caption, data, figure)
     method = f"{_GAIN}, in {len(seeds):,} communities."
     yield mean_at_most(
         "Reciprocal exclusion does not raise richness",
         "Fig. A7",
-        bound=0,
         samples=_gains(_RECIPROCAL_POOL, (40,), seeds),
         evidence=f"{method} The mean coefficients are 0.01 and 0.09, as in the authors' code.",
     )
     yield mean_above(
         "A milder reciprocal structure does raise richness",
         "Fig. A7",
-        bound=0,
         samples=_gains("bardon-reciprocal", (40,), seeds),
         origin="ours",
         evidence=f"{method} The mean coefficients are 0.02 and 0.07, and the species more alike. "

@@ -3,18 +3,15 @@
 The text is a draft supplement without figures, so all of these figures are ours.
 """
 
-from seedrain.papers.experiments import Paper
 from seedrain.papers.hatton import abundances, identical, stability
 
-PAPER = Paper(
-    'Hatton and others (2022), draft supplement to "Diversity begets stability"',
-    (
-        identical.homogeneous,
-        stability.spectrum,
-        stability.logistic_threshold,
-        abundances.cavity,
-        stability.diversity,
-        abundances.patterns,
-        identical.individuals,
-    ),
+CITATION = 'Hatton and others (2022), draft supplement to "Diversity begets stability"'
+EXPERIMENTS = (
+    identical.homogeneous,
+    stability.spectrum,
+    stability.logistic_threshold,
+    abundances.cavity,
+    stability.diversity,
+    abundances.patterns,
+    identical.individuals,
 )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from meanfield import sublinear
+from meanfield.sublinear import random_community
 from seedrain.papers.claims import ITERATION_ERROR, mean_matches
 from seedrain.papers.experiments import Exhibit, Findings, Sampling
 from seedrain.papers.hatton.stability import MEAN_INTERACTION, equilibrium
@@ -27,10 +28,7 @@ def cavity(sampling: Sampling) -> Findings:
     figure, [axes] = new_figure(size=(6, 3.8))
     tables = []
     for sd, shade in ((0.003, "0.6"), (0.007, "0.2")):
-        draws = [
-            sublinear.random_community(species, MEAN_INTERACTION, sd, rng)
-            for _ in range(communities)
-        ]
+        draws = [random_community(species, MEAN_INTERACTION, sd, rng) for _ in range(communities)]
         x = np.array([equilibrium(p) for p in draws])  # (community, species)
         solution = sublinear.cavity_solution(species - 1, MEAN_INTERACTION, sd, tail=1e-5)
         assert solution, "both values of sd are well inside the stable phase"

@@ -56,10 +56,8 @@ def homogeneous(sampling: Sampling) -> Findings:
     yield always("Logistic growth is stable if A < r/K, at any diversity", "section A.1", agrees)
 
     exponents = np.linspace(0.55, 1.45, 46)
-    for a_s, style, label in (
-        (0.05, "-", "anti-May: A_s = A_c / 2"),
-        (0.3, "--", "May: A_s = 3 A_c"),
-    ):
+    cases = (0.05, "-", "anti-May: A_s = A_c / 2"), (0.3, "--", "May: A_s = 3 A_c")
+    for a_s, style, label in cases:  # A_s is the effect of a species on itself.
         leading = [
             [general_equilibrium(n, _COMPETITION, a_s, k).leading for k in exponents] for n in sizes
         ]

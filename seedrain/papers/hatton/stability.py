@@ -90,7 +90,7 @@ def spectrum(sampling: Sampling) -> Findings:
         )
         claim = f"The boundary is no wider than the bulk ({growth})"
         evidence = f"The same share, in {communities} communities: a wider boundary leaves none."
-        yield mean_above(claim, "eq. A.14", 0, shares, origin="ours", evidence=evidence)
+        yield mean_above(claim, "eq. A.14", shares, origin="ours", evidence=evidence)
     yield always(
         "One eigenvalue lies outside the boundary, on the left",
         "eq. A.14",
@@ -130,9 +130,8 @@ def logistic_threshold(sampling: Sampling) -> Findings:
 
 def diversity(sampling: Sampling) -> Findings:
     """The title's claim: with more species, sublinear communities are more often stable."""
-    sizes = [2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 45, 70, 100]
-    if sampling.full:
-        sizes = list(range(2, 101))
+    reduced = [2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 45, 70, 100]
+    sizes = list(range(2, 101)) if sampling.full else reduced
     communities = sampling.size(30, 200)
     figure, [axes] = new_figure(size=(6, 3.8))
     data = pd.DataFrame({"species": sizes})

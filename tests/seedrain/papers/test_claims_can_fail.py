@@ -48,7 +48,7 @@ def test_random_numbers_of_the_right_scale_are_not_taken_for_an_equilibrium():
 def test_tolerances_follow_the_sampling_error():
     rng = np.random.default_rng(1)
     noise = rng.normal(size=(400, 12))
-    shown = sum(claims.mean_above("", "", 0, row).holds for row in noise)
+    shown = sum(claims.mean_above("", "", row).holds for row in noise)
     assert shown <= stats.binom.isf(LEVEL, len(noise), claims.SIGNIFICANCE)
     few, many = (claims.mean_matches("", "", 0, noise.flat[:n] + 0.2) for n in (12, 4800))
     assert few.holds
@@ -56,14 +56,14 @@ def test_tolerances_follow_the_sampling_error():
     assert many.tolerance == pytest.approx(stats.norm.isf(claims.FALSE_ALARM / 2) / 4800**0.5, 0.05)
     shifted = noise.ravel() + 0.2
     tests = claims.mean_above, claims.mean_below, claims.mean_at_most
-    assert [test("", "", 0, shifted).holds for test in tests] == [True, False, False]
-    assert [test("", "", 0, -shifted).holds for test in tests] == [False, True, True]
+    assert [test("", "", shifted).holds for test in tests] == [True, False, False]
+    assert [test("", "", -shifted).holds for test in tests] == [False, True, True]
 
 
 def test_a_claim_without_evidence_does_not_hold():
     assert not claims.always("", "", []).holds
     assert not claims.matches("", "", [1], [], 1).holds
-    assert not claims.mean_at_most("", "", 0, [np.nan, 0, 0]).holds
+    assert not claims.mean_at_most("", "", [np.nan, 0, 0]).holds
 
 
 def test_the_papers_claims_are_counted_apart_and_a_contradiction_is_no_failure():
