@@ -19,7 +19,7 @@ from tests.faults.planting import Fault, planted
 
 def experiments_of(paper: str) -> dict[str, Experiment]:
     """A paper's experiments by name, without the last, which claims nothing."""
-    experiments = import_module(f"seedrain.papers.{paper}").PAPER.experiments
+    experiments = import_module(f"seedrain.papers.{paper}").EXPERIMENTS
     return {experiment.__name__: experiment for experiment in experiments[:-1]}
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import seedrain
 from meanfield import solve_on_map
-from meanfield.tolerance.local import ToleranceRule
+from meanfield.tolerance.equations import ToleranceRule
 from seedrain.scenarios.maps import landscape_of, start_on_map
 from tests.calibration.maps import CASES, gaps
 from tests.support.comparisons import LEVEL, TRIO, changed
