@@ -7,8 +7,9 @@ import typer
 
 import seedrain
 from seedrain.base.optional_dask import hide_dask
-from seedrain.cli.commands import app
-from seedrain.report.terminal import say
+from seedrain.cli import commands  # noqa: F401  Importing it adds the commands to `app`.
+from seedrain.cli.parsing import app
+from seedrain.cli.printing import say
 
 __all__ = ["app", "main"]
 

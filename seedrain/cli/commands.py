@@ -4,52 +4,25 @@ A command's flags and defaults are listed here again, because reading them from 
 import the scientific libraries, and make `seedrain --help` slow. A test checks that both agree.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import wraps
 from pathlib import Path
-
-import typer
+from typing import Annotated
 
 import seedrain
 from seedrain.base.errors import refusal
-from seedrain.cli.own_file import names_code, scenario_argument
-from seedrain.cli.parsing import REQUIRED, Command, Json, Options, Strict, command
-from seedrain.cli.printing import Printer
+from seedrain.cli.own_file import names_code
+from seedrain.cli.parsing import Json, Options, Strict, command
+from seedrain.cli.printing import Printer, print_rows
 from seedrain.commands import options as o
-from seedrain.report.terminal import print_rows
 from seedrain.report.text import count_of
 
-app = typer.Typer(
-    help=seedrain.__doc__,
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-_SCENARIO = replace(o.SCENARIO, help=f"{o.SCENARIO.help} Or FILE.py:NAME, an OwnModel in a file.")
 _FIGURE = (o.FigureFiles, o.Width, o.Grey)
 _COMMON = (o.Seed, o.Set, o.Out, o.Force, *_FIGURE, Json)
 _SIMULATION = (o.Engine, o.Size, o.Replicates)
-_SIMULATION_WITH_VERDICT = (o.Engine, o.Size, o.ReplicatesOrAuto)
+_RUN = (o.Engine, o.Size, o.ReplicatesOrAuto, o.Workers, o.Scheduler, o.Equations, o.Log)
+_File = Annotated[str, o.Option("file", "As --out.")]
 
 
-def _on_a_scenario(*flags: object, **defaults: object) -> Callable[[Command], None]:
-    """Add a command whose argument is a scenario, or someone's own model."""
-
-    def add(function: Command) -> None:
-        @wraps(function)
-        def opened(options: Options, printer: Printer) -> None:
-            function(options | {"scenario": scenario_argument(options["scenario"])}, printer)
-
-        command(app, *flags, arguments=((_SCENARIO, REQUIRED),), name=None, **defaults)(opened)
-
-    return add
-
-
-@_on_a_scenario(
-    *_SIMULATION_WITH_VERDICT, o.Workers, o.Scheduler, o.Equations, o.Log, *_COMMON, Strict
-)
+@command(*_RUN, *_COMMON, Strict)
 def run(options: Options, printer: Printer) -> None:
     """Run individuals beside the mean field, and give the verdict.
 
@@ -64,56 +37,45 @@ def run(options: Options, printer: Printer) -> None:
     printer.result(result, out, result.verdict == "agrees", remarks)
 
 
-@_on_a_scenario(o.Size, o.Equations, o.Log, *_COMMON)
+@command(o.Size, o.Equations, o.Log, *_COMMON)
 def theory(options: Options, printer: Printer) -> None:
     """Solve the equations alone, and apply the paper's analysis."""
     printer.result(seedrain.theory(**options, progress=True), options.get("out"))
 
 
-@_on_a_scenario(o.Engine, o.Sizes, o.Replicates, o.Workers, o.Equations, *_COMMON, Strict)
+@command(o.Engine, o.Sizes, o.Replicates, o.Workers, o.Equations, *_COMMON, Strict)
 def converge(options: Options, printer: Printer) -> None:
     """Run at larger and larger sizes: is the mean field the limit?"""
     found = seedrain.converge(**options, progress=True)
     printer.result(found, options.get("out"), found.converges)
 
 
-@_on_a_scenario(*_SIMULATION, o.Level, *_COMMON, Strict, level=0.05)
+@command(*_SIMULATION, o.Level, *_COMMON, Strict, level=0.05)
 def verify(options: Options, printer: Printer) -> None:
     """Test an engine's rules against the equations, exactly."""
     found = seedrain.verify(**options, progress=True)
     printer.result(found, options.get("out"), found.consistent)
 
 
-@_on_a_scenario(*_SIMULATION, o.Workers, o.Log, *_COMMON)
+@command(*_SIMULATION, o.Workers, o.Log, *_COMMON)
 def extinction(options: Options, printer: Printer) -> None:
     """Estimate who dies out, when, and what is left."""
     printer.result(seedrain.extinction(**options, progress=True), options.get("out"))
 
 
-@_on_a_scenario(*_SIMULATION, o.Workers, *_COMMON)
+@command(*_SIMULATION, o.Workers, *_COMMON)
 def coexistence(options: Options, printer: Printer) -> None:
     """Find who can invade whom, why, and how long both last."""
     printer.result(seedrain.coexistence(**options, progress=True), options.get("out"))
 
 
-@_on_a_scenario(o.Species, o.Founders, *_SIMULATION, o.Workers, o.Log, *_COMMON, founders=1)
+@command(o.Species, o.Founders, *_SIMULATION, o.Workers, o.Log, *_COMMON, founders=1)
 def invasion(options: Options, printer: Printer) -> None:
     """Estimate how often a rare invader establishes."""
     printer.result(seedrain.invasion(**options, progress=True), options.get("out"))
 
 
-@_on_a_scenario(
-    o.Vary,
-    o.Design,
-    o.Of,
-    *_SIMULATION_WITH_VERDICT,
-    o.Workers,
-    o.Scheduler,
-    o.Equations,
-    o.Log,
-    *_COMMON,
-    Strict,
-)
+@command(o.Vary, o.Design, o.Of, *_RUN, *_COMMON, Strict)
 def sweep(options: Options, printer: Printer) -> None:
     """Run a grid or a design of scenarios. If interrupted, the same command goes on.
 
@@ -127,9 +89,8 @@ def sweep(options: Options, printer: Printer) -> None:
 
 
 @command(
-    app, o.Full, o.PaperSeed, o.Out, o.Force, *_FIGURE, o.Log, Json, Strict,
-    arguments=((o.option_of(o.Paper), REQUIRED),), seed=1,
-)  # fmt: skip
+    o.Full, o.PaperSeed, o.Out, o.Force, *_FIGURE, o.Log, Json, Strict, arguments=[o.Paper], seed=1
+)
 def reproduce(options: Options, printer: Printer) -> None:
     """Make a paper's figures again, and check its claims.
 
@@ -141,9 +102,7 @@ def reproduce(options: Options, printer: Printer) -> None:
     printer.result(found, out, all(claim.holds for claim in found.claims))
 
 
-@_on_a_scenario(
-    o.FilmFile, o.Size, o.Seed, o.Set, o.Frames, o.Fps, o.Force, Json, frames=100, fps=10
-)
+@command(o.FilmFile, o.Size, o.Seed, o.Set, o.Frames, o.Fps, o.Force, Json, frames=100, fps=10)
 def animate(options: Options, printer: Printer) -> None:
     """Film one run: the map and the curves together."""
     film = seedrain.animate(**options, progress=True)
@@ -151,7 +110,7 @@ def animate(options: Options, printer: Printer) -> None:
     printer.json_or_text(record, f"Wrote {film.path}, at size {film.size:,.12g}.")
 
 
-@_on_a_scenario(
+@command(
     o.Vary, o.Size, o.Replicates, o.Seed, o.Workers, o.Equations, o.Set, o.PageFile, o.Force, Json
 )
 def publish(options: Options, printer: Printer) -> None:
@@ -162,12 +121,11 @@ def publish(options: Options, printer: Printer) -> None:
     _default_out(options, ".html")
     page = seedrain.publish(**options, progress=True)
     record = page.to_dict()
-    printer.json_or_text(
-        record, f"Wrote {page.out} ({record['bytes'] / 1e6:.1f} MB). It needs no network."
-    )
+    text = f"Wrote {page.out} ({record['bytes'] / 1e6:.1f} MB). It needs no network."
+    printer.json_or_text(record, text)
 
 
-@command(app, o.MethodsFile, o.Force, Json, arguments=((o.option_of(o.StoredResult), REQUIRED),))
+@command(o.MethodsFile, o.Force, Json, arguments=[o.StoredResult])
 def methods(options: Options, printer: Printer) -> None:
     """Describe a stored result for a paper, by the ODD protocol.
 
@@ -180,20 +138,19 @@ def methods(options: Options, printer: Printer) -> None:
         printer.json_or_text({"methods": text}, text.rstrip())
 
 
-@command(app, o.LessonFolder, o.Workers, o.Force, Json, out="lessons")
+@command(o.LessonFolder, o.Workers, o.Force, Json, arguments=[], out="lessons")
 def lessons(options: Options, printer: Printer) -> None:
     """Publish every lesson as a page."""
     index = seedrain.lessons(**options, progress=True)
-    printer.json_or_text(
-        {"out": str(index)}, f"Wrote {index}, and a page for each lesson beside it."
-    )
+    text = f"Wrote {index}, and a page for each lesson beside it."
+    printer.json_or_text({"out": str(index)}, text)
 
 
 @command(
-    app, o.Port, o.Host, o.OpenBrowser, arguments=((o.option_of(o.FirstScenario), None),),
-    name="app", port=8765, host="127.0.0.1", open_browser=True,
+    o.Port, o.Host, o.OpenBrowser, arguments=[o.FirstScenario],
+    scenario=None, port=8765, host="127.0.0.1", open_browser=True,
 )  # fmt: skip
-def serve(options: Options, printer: Printer) -> None:
+def app_(options: Options, printer: Printer) -> None:
     """Play with a community in the browser."""
     if names_code(scenario := options.get("scenario", "")):
         problem = "the app draws individuals and changes them as they run, and runs no one's code"
@@ -201,10 +158,7 @@ def serve(options: Options, printer: Printer) -> None:
     seedrain.app(**options)
 
 
-@command(
-    app, o.NewFile, o.Force, Json,
-    arguments=((o.option_of(o.ReadyScenario), "trio"), (o.Option("file", "As --out."), None)),
-)  # fmt: skip
+@command(o.NewFile, o.Force, Json, arguments=[o.ReadyScenario, _File], scenario="trio", file=None)
 def new(options: Options, printer: Printer) -> None:
     """Write a commented copy of a ready scenario, to edit."""
     scenario, target = options["scenario"], options.get("file") or options.get("out")
@@ -214,8 +168,8 @@ def new(options: Options, printer: Printer) -> None:
     printer.json_or_text({"path": str(path)}, f"Wrote {path}. Edit it, then: seedrain run {path}")
 
 
-@command(app, Json, name="list")
-def list_scenarios(options: Options, printer: Printer) -> None:
+@command(Json, arguments=[])
+def list_(options: Options, printer: Printer) -> None:
     """List the ready scenarios."""
     scenarios = seedrain.list_scenarios()
     if printer.as_json:

@@ -7,11 +7,8 @@ from seedrain.scenarios.reading.catalogue import ready_scenarios
 
 def list_scenarios() -> list[dict[str, str]]:
     """The name, model and description of each ready scenario."""
-    documents = {
-        name: tomllib.loads(path.read_text("utf-8")) for name, path in ready_scenarios().items()
-    }
-    rows = [
-        {"name": name, "model": document["model"], "description": document["description"]}
-        for name, document in documents.items()
-    ]
+    rows = []
+    for name, path in ready_scenarios().items():
+        tables = tomllib.loads(path.read_text("utf-8"))
+        rows.append({"name": name, "model": tables["model"], "description": tables["description"]})
     return sorted(rows, key=lambda row: (row["model"], row["name"]))

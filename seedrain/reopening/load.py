@@ -32,7 +32,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     file = _dataset_file(expand(path))
     dataset = read_on_demand(file)
     if "sweep" in dataset.attrs:
-        from seedrain.commands.sweep.pair_result import open_sweep
+        from seedrain.commands.sweep.result import open_sweep
 
         return open_sweep(dataset)  # It may be too large for memory, so its file stays open.
     with dataset:

@@ -4,6 +4,7 @@ import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from seedrain.base.errors import refusal
 from seedrain.base.paths import expand
@@ -25,9 +26,7 @@ class FigureOptions:
     grey: bool = False
 
     @classmethod
-    def from_options(
-        cls, width: Width = None, log: bool = False, grey: bool = False
-    ) -> "FigureOptions":
+    def from_options(cls, width: Width = None, log: bool = False, grey: bool = False) -> Self:
         if width is None:
             return cls(None, log, grey)
         try:

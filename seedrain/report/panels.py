@@ -1,21 +1,30 @@
 """A panel is one plot. It can be drawn in a result's figure, or alone on the user's axes."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.text import Text
 
+from meanfield.base.fields import Array
+from seedrain.base.palette import PALETTE, short_names
 from seedrain.report.figures.colours import mark_species
 from seedrain.report.figures.legends import Entries
 from seedrain.report.style import Size, StyledFigure, new_figure, plain_log_ticks
 
 Panel = Callable[[Axes], Entries | None]
 """It draws on the axes, and may return entries for a legend that several panels share."""
+OUTSIDE_COLOUR = "#4d4d4d"
+"""The colour of cells outside the world."""
+_MAX_CELLS_ACROSS = 1000
+"""A panel has fewer pixels than this, so a larger map is thinned before it is coloured."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +36,11 @@ class Drawing:
 
 
 def side_by_side(
-    panels: Iterable[Panel], size: Size, legend: dict[str, Any] | None = None, **shared: bool
+    panels: Iterable[Panel],
+    size: Size,
+    legend: dict[str, Any] | None = None,
+    title: str = "",
+    **shared: bool,
 ) -> Figure:
     """Draw the panels in one row, each of about `size` inches.
 
@@ -38,6 +51,8 @@ def side_by_side(
     entries, *_ = [panel(axes) for panel, axes in zip(panels, row, strict=True)]
     if legend and entries:
         figure.legend(*zip(*entries, strict=True), **legend)
+    if title:
+        figure.suptitle(title, weight="bold")
     return figure
 
 
@@ -67,3 +82,32 @@ def add_colour_bar(axes: Axes, image: ScalarMappable, **options: Any) -> None:
         axes.figure.colorbar(image, ax=axes, **options)
     else:
         axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)), **options)
+
+
+def show_map(
+    axes: Axes,
+    cells: Array,
+    paint: Callable[[Array], Array] = lambda cells: cells,
+    cmap: str | None = None,
+) -> AxesImage:
+    """Draw `cells` (row, column, ...), which `paint` may turn into colours."""
+    rows, columns = cells.shape[:2]
+    stride = math.ceil(max(rows, columns) / _MAX_CELLS_ACROSS)
+    axes.set(xlabel="column", ylabel="row", facecolor=OUTSIDE_COLOUR, anchor="W")
+    axes.spines[:].set_visible(True)
+    return axes.imshow(
+        paint(cells[::stride, ::stride]),
+        cmap=cmap,
+        interpolation="nearest",
+        extent=(-0.5, columns - 0.5, rows - 0.5, -0.5),
+        aspect="equal" if 0.1 < rows / columns < 10 else "auto",  # A thin strip is stretched.
+    )
+
+
+def species_entries(handles: Sequence[Artist], names: Iterable[str], colours: list[str]) -> Entries:
+    """Name each species that has its own colour. The grey ones share one entry."""
+    named = zip(handles, short_names(names), colours, strict=True)
+    entries: Entries = [(handle, name) for handle, name, colour in named if colour in PALETTE]
+    if rare := [i for i, colour in enumerate(colours) if colour not in PALETTE]:
+        entries.append((handles[rare[0]], f"{len(rare)} rarer species"))
+    return entries

@@ -11,15 +11,8 @@ from functools import wraps
 from time import perf_counter
 from typing import Any, TypeVar, cast
 
+from rich import progress
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskID,
-    TextColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
 
 from meanfield.base.tasks import Task, are_observed, observed, under_way
 
@@ -86,18 +79,20 @@ def _show_lines(console: Console, tasks: list[Task], finished: threading.Event) 
 
 
 def _show_bars(console: Console, tasks: list[Task], finished: threading.Event) -> None:
-    bars = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TextColumn("{task.fields[amount]}", markup=False),
-        TimeElapsedColumn(),
-        TimeRemainingColumn(),
+    bars = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TextColumn("{task.fields[amount]}", markup=False),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
         console=console,
         auto_refresh=False,
         transient=True,
         redirect_stdout=False,
     )
-    rows: dict[Task, tuple[TaskID, float]] = {}  # Each task's bar, and when it was first seen.
+    rows: dict[
+        Task, tuple[progress.TaskID, float]
+    ] = {}  # Each task's bar, and when it was first seen.
     try:
         while not finished.wait(_REFRESH):
             present, now = tuple(tasks), perf_counter()

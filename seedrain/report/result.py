@@ -7,6 +7,7 @@ import, so it is imported only inside the methods that draw.
 import os
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property, partial
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +16,7 @@ from seedrain.base.libraries import pd, xr
 from seedrain.base.notices import Notice
 from seedrain.base.paths import expand
 from seedrain.report.look import FigureOptions, Width, figure_file
-from seedrain.report.page import page
-from seedrain.report.text import Columns, columns_of, html_summary, text_summary
+from seedrain.report.text import Columns, html_picture, html_table, text_table
 from seedrain.scenarios.loading import build, came_from_a_subclass
 from seedrain.scenarios.reading.source import Source, plain_copy
 from seedrain.scenarios.resolving.replicates import with_auto_replicates
@@ -107,9 +107,9 @@ class BaseResult:
         from seedrain.report.figures import finish_figure
         from seedrain.report.style import styled
 
-        look = FigureOptions.from_options(width, log, grey)
+        options = FigureOptions.from_options(width, log, grey)
         with styled():
-            return finish_figure(self._drawing().make_figure(), look)
+            return finish_figure(self._drawing().make_figure(), options)
 
     def save_figure(
         self,
@@ -189,20 +189,38 @@ class BaseResult:
         return png(self.figure())
 
     def _page(self, picture: bytes) -> str:
-        return page(self._page_title(), html_summary(self, picture))
-
-    def _page_title(self) -> str:
+        """The HTML file, with the figure's PNG in it."""
         raise NotImplementedError
 
     def _columns(self) -> Columns:
         """The table, for the terminal."""
-        return columns_of(self.table())
+        table = self.table()
+        return [(table.index.name, table.index), *table.items()]
+
+    def _html_opening(self) -> str:
+        parts = [
+            f'<p class="headline"><strong>{escape(self.headline)}</strong></p>',
+            f'<p class="sentence">{escape(self.sentence)}</p>',
+            *(f'<p class="warning">Warning: {escape(warning)}</p>' for warning in self.warnings),
+        ]
+        return "\n".join(parts)
+
+    def _html(self, picture: bytes) -> str:
+        parts = [
+            self._html_opening(),
+            html_picture(picture, "The figure of this result"),
+            html_table(self.table().reset_index()),
+            *(f"<p>{escape(remark)}</p>" for remark in self.remarks()),
+        ]
+        return "\n".join(parts)
 
     def _repr_html_(self) -> str:
-        return html_summary(self, self._png())
+        return self._html(self._png())
 
     def __repr__(self) -> str:
-        return text_summary(self)
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        table = text_table(self.table())
+        return "\n".join([self.headline, "", table, "", self.sentence, *self.remarks(), *warnings])
 
 
 def csv_maker(table: "Callable[[], pd.DataFrame]") -> Callable[[], bytes]:

@@ -23,6 +23,7 @@ from seedrain.base.notices import Notice, as_json
 from seedrain.base.paths import expand
 from seedrain.base.provenance import versions
 from seedrain.report.coordinates import with_coordinates
+from seedrain.report.page import page
 from seedrain.report.result import BaseResult, FileMakers, csv_maker
 from seedrain.scenarios.scenario import Scenario
 from seedrain.storage.folder import check_folder
@@ -176,8 +177,8 @@ class Study(BaseResult):
         table = csv_maker(lambda: self.table().reset_index())
         return {f"{self.kind}.json": record, f"{self.kind}.csv": table}
 
-    def _page_title(self) -> str:
-        return f"seedrain {self.kind}"
+    def _page(self, picture: bytes) -> str:
+        return page(f"seedrain {self.kind}", self._html(picture))
 
 
 def checked_settings(

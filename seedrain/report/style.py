@@ -10,11 +10,9 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullLocator
-from matplotlib.transforms import Bbox
 
 from seedrain.base.palette import PALETTE
 from seedrain.report.look import MAKER
@@ -58,17 +56,10 @@ class StyledFigure(Figure):
     stacked: Sequence[Axes] = ()
     """The order of the panels in a single column, if it is not that of the rows."""
 
-    def draw(self, renderer: RendererBase) -> None:
-        with styled():
-            super().draw(renderer)
-
-    def get_tightbbox(self, *arguments: Any, **options: Any) -> Bbox:
-        with styled():
-            return super().get_tightbbox(*arguments, **options)
-
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        with styled():
-            super().savefig(*arguments, **options)
+    _in_our_style = matplotlib.rc_context(_STYLE)
+    draw = _in_our_style(Figure.draw)
+    get_tightbbox = _in_our_style(Figure.get_tightbbox)
+    savefig = _in_our_style(Figure.savefig)
 
 
 def new_figure(rows: int = 1, columns: int = 1, size: Size = (4, 3.4), **shared: Any) -> Any:

@@ -1,13 +1,11 @@
-"""Format numbers, tables and results as plain text and as HTML. HTML escapes the user's text."""
+"""Format numbers and tables as plain text and as HTML. HTML escapes the user's text."""
 
 import base64
 import math
 from collections.abc import Collection
 from html import escape
-from typing import Protocol
 
 from seedrain.base.libraries import pd
-from seedrain.base.notices import Notice
 
 Columns = list[tuple[str, Collection[object]]]
 """A table without pandas: each heading with its cells. The first column names the rows."""
@@ -15,23 +13,6 @@ _MAX_TEXT_ROWS, _MAX_HTML_ROWS = 40, 500
 """A longer table is shown by its first and last rows. The CSV files hold all rows."""
 _ROUNDING_ERROR = 1e-12
 """A smaller number is shown as "~0", since its digits mean nothing."""
-
-
-class Summarised(Protocol):
-    """What a summary needs of a result."""
-
-    @property
-    def headline(self) -> str: ...
-    @property
-    def sentence(self) -> str: ...
-    @property
-    def warnings(self) -> list[Notice]: ...
-    def table(self) -> "pd.DataFrame": ...
-    def remarks(self) -> list[str]: ...
-
-
-def columns_of(table: "pd.DataFrame") -> Columns:
-    return [(table.index.name, table.index), *table.items()]
 
 
 def count_of(number: int, noun: str) -> str:
@@ -61,31 +42,8 @@ def cell_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def text_summary(result: Summarised) -> str:
-    table = result.table().to_string(float_format=_number_text, na_rep="-", max_rows=_MAX_TEXT_ROWS)
-    warnings = [f"Warning: {warning}" for warning in result.warnings]
-    lines = [result.headline, "", table, "", result.sentence, *result.remarks(), *warnings]
-    return "\n".join(lines)
-
-
-def html_opening(result: Summarised) -> str:
-    """Return the headline, the sentence and the warnings."""
-    parts = [
-        f'<p class="headline"><strong>{escape(result.headline)}</strong></p>',
-        f'<p class="sentence">{escape(result.sentence)}</p>',
-        *(f'<p class="warning">Warning: {escape(warning)}</p>' for warning in result.warnings),
-    ]
-    return "\n".join(parts)
-
-
-def html_summary(result: Summarised, picture: bytes) -> str:
-    parts = [
-        html_opening(result),
-        html_picture(picture, "The figure of this result"),
-        html_table(result.table().reset_index()),
-        *(f"<p>{escape(remark)}</p>" for remark in result.remarks()),
-    ]
-    return "\n".join(parts)
+def text_table(table: "pd.DataFrame") -> str:
+    return table.to_string(float_format=_number_text, na_rep="-", max_rows=_MAX_TEXT_ROWS)
 
 
 def html_picture(picture: bytes, description: str, kind: str = "png") -> str:

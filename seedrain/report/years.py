@@ -105,14 +105,13 @@ def draw_years(axes: "Axes", years: "xr.Dataset", colours: list[str]) -> None:
 
 def years_above(axes: "Axes", years: "xr.Dataset", colours: list[str]) -> None:
     """Put the strip over a panel whose x axis is time, if years differ."""
-    if "year" in years.coords:
-        from matplotlib.transforms import ScaledTranslation
+    from matplotlib.transforms import ScaledTranslation
 
+    if "year" in years.coords:
         over_the_title = axes.transAxes + ScaledTranslation(0, 0.38, axes.figure.dpi_scale_trans)
         strip = axes.inset_axes((0, 1, 1, 0.18), transform=over_the_title, sharex=axes)
         limits = axes.get_xlim()
-        title = axes.get_title("left")
-        axes.set_title(title, y=1)  # Else it would move above the strip.
+        axes.set_title(axes.get_title("left"), y=1)  # Otherwise it would move above the strip.
         strip.tick_params(labelbottom=False)
         draw_years(strip, years, colours)
         axes.set_xlim(limits)

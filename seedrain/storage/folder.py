@@ -70,8 +70,9 @@ def _earlier_attributes(folder: Path, names: Sequence[str]) -> dict[str, Any] | 
     return None
 
 
-def is_reusable(earlier: dict[str, Any] | None, versions: str) -> bool:
-    """Whether the result that `check_folder` found was made wholly by the code that runs now."""
+def is_reusable(folder: Path, expected: dict[str, Any], versions: str, force: bool) -> bool:
+    """Check the folder of a run or a sweep. Does it hold that result, made by the present code?"""
+    earlier = check_folder(folder, RUN_FILES, expected, force)
     return earlier is not None and earlier["versions"] == versions and not earlier.get("own_rules")
 
 

@@ -12,7 +12,7 @@ from seedrain.base.notices import Code, Notice, announce, reuse_notice
 from seedrain.base.paths import expand
 from seedrain.base.provenance import versions
 from seedrain.commands import options
-from seedrain.commands.run.dataset import build_dataset, with_noise
+from seedrain.commands.run.dataset import build_dataset
 from seedrain.commands.run.headline import run_headline
 from seedrain.commands.run.maps import with_maps, with_theories
 from seedrain.commands.run.result import Result
@@ -30,19 +30,11 @@ from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overr
 from seedrain.scenarios.own_model.endings import ENDED, ending_warnings
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import planned_sample_sizes
-from seedrain.statistics.noise import predict_noise
 from seedrain.statistics.sequential import simulate_until_decided
 from seedrain.statistics.theories import ComparedEquations, compare_theories, split_space
 from seedrain.statistics.validity import limit_warnings
 from seedrain.statistics.verdict_text import explain_verdict, with_spatial_explanation
-from seedrain.storage.folder import (
-    BYTES_PER_VALUE,
-    RESULT,
-    RUN_FILES,
-    check_folder,
-    is_reusable,
-    write_numbers,
-)
+from seedrain.storage.folder import BYTES_PER_VALUE, RESULT, RUN_FILES, is_reusable, write_numbers
 from seedrain.storage.netcdf import (
     check_netcdf_works,
     identity,
@@ -93,10 +85,11 @@ def run(
                     return simulate(loaded, engine, connected, advance, saved, numbers, True)
 
             ensemble, comparison = simulate_until_decided(loaded, trajectory, simulate_replicates)
-            dataset = _analyse(
-                loaded, connected, ensemble, ComparedEquations(trajectory, comparison)
-            )
-        return Result(dataset, reused, given)
+            if comparison.of_own_years:  # Each replicate has its own mean field, so use their mean.
+                chosen = ComparedEquations(comparison.of_own_years[0], comparison)
+            else:
+                chosen = ComparedEquations(trajectory, comparison)
+            return Result(_analyse(loaded, connected, ensemble, chosen), reused, given)
 
     if folder is None:
         return compute()
@@ -104,7 +97,7 @@ def run(
     # Saved work cannot be trusted if the user's own code might have changed unnoticed.
     is_resumable = loaded.model.is_traceable
     code = versions(loaded.model.code)
-    if is_reusable(check_folder(folder, RUN_FILES, expected, force), code) and is_resumable:
+    if is_reusable(folder, expected, code, force) and is_resumable:
         dataset = read_dataset(folder / RESULT)
         result = Result(dataset, dataset.sizes["replicate"], given)
         announce(reuse_notice(result.reused, result.reused, "replicates"))
@@ -129,9 +122,8 @@ def _load(
     if engine:
         source.engine = engine if isinstance(engine, str) else "mesa"
     if "sweep" in document:
-        source.warnings.append(
-            Notice("key_unused", "The [sweep] table was not used; `seedrain sweep` runs it.")
-        )
+        text = "The [sweep] table was not used; `seedrain sweep` runs it."
+        source.warnings.append(Notice("key_unused", text))
     if document.get("seed") is None and folder:
         document["seed"] = unfinished_seed(folder)
     return build(document, source)
@@ -142,9 +134,6 @@ def _analyse(
 ) -> xr.Dataset:
     """Give the verdict against the `chosen` equations, and gather all findings in a dataset."""
     trajectory, comparison = chosen.trajectory, chosen.comparison
-    if comparison.of_own_years:  # Each replicate has its own mean field, so use their mean.
-        trajectory, _ = comparison.of_own_years
-        chosen = ComparedEquations(trajectory, comparison)
     theories, left_out = compare_theories(scenario, ensemble, chosen)
     split, limits = split_space(scenario, theories), limit_warnings(scenario, trajectory)
     judgement = explain_verdict(scenario, ensemble, trajectory, comparison, executor)
@@ -156,10 +145,7 @@ def _analyse(
         *left_out,
         *_ensemble_warnings(scenario, ensemble),
     ]
-    dataset = build_dataset(
-        scenario, ensemble.engine, ensemble, trajectory, comparison, judgement, warnings
-    )
-    dataset = with_noise(dataset, scenario, predict_noise(scenario, trajectory))
+    dataset = build_dataset(scenario, ensemble, trajectory, comparison, judgement, warnings)
     dataset = with_theories(dataset, scenario, theories, split)
     try:
         dataset = attempt(partial(with_maps, dataset, scenario, ensemble, theories))
@@ -181,19 +167,9 @@ def _ensemble_warnings(scenario: Scenario, ensemble: Ensemble) -> list[Notice]:
     for code, incidents, consequence in kinds:
         if incidents:
             first = min(incidents.values(), key=lambda incident: incident.time)
-            warnings.append(
-                Notice(
-                    code,
-                    f"{len(incidents):,} of {total} {consequence}. "
-                    f"In the first, {scenario.describe(first)}.",
-                )
-            )
+            text = f"{len(incidents):,} of {total} {consequence}"
+            warnings.append(Notice(code, f"{text}. In the first, {scenario.describe(first)}."))
     if any(stop.code == "unbounded" for stop in ensemble.stops.values()):
-        warnings.append(
-            Notice(
-                "ceiling_reached",
-                f"Growth counts as without bound past {scenario.setup.ceiling:.3g} individuals; "
-                "the key ceiling changes that.",
-            )
-        )
+        text = f"Growth counts as without bound past {scenario.setup.ceiling:.3g} individuals"
+        warnings.append(Notice("ceiling_reached", f"{text}; the key ceiling changes that."))
     return warnings

@@ -13,7 +13,7 @@ from seedrain.base.provenance import versions
 from seedrain.execution.ensemble import Ensemble
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import Comparison
-from seedrain.statistics.noise import Prediction
+from seedrain.statistics.noise import predict_noise
 from seedrain.statistics.verdict_text import ExplainedVerdict
 from seedrain.storage.netcdf import FORMAT_VERSION, scenario_json, warning_attributes
 from seedrain.storage.text import utf8
@@ -24,7 +24,6 @@ NO_SITE = -2
 
 def build_dataset(
     scenario: Scenario,
-    engine: str,
     ensemble: Ensemble,
     trajectory: Trajectory,
     comparison: Comparison,
@@ -33,10 +32,16 @@ def build_dataset(
 ) -> xr.Dataset:
     model, count, band = scenario.model, len(ensemble.abundance), comparison.band
 
+    def over_time(values: Array) -> tuple[tuple[str, ...], Array]:
+        """Give axes to values by time and species, or by time and stage if stages are judged."""
+        if not scenario.by_stage:
+            return ("time", "species"), values
+        return ("time", "species", "stage"), values.reshape(len(values), len(scenario.species), -1)
+
     def padded(values: Array) -> tuple[tuple[str, ...], Array]:
         """The comparison ends at the first stop, so fill the later times with NaN."""
         missing = len(scenario.times) - len(values)
-        return _over_time(scenario, np.pad(values, ((0, missing), (0, 0)), constant_values=np.nan))
+        return over_time(np.pad(values, ((0, missing), (0, 0)), constant_values=np.nan))
 
     meaning = {"long_name": model.abundance_is}
     stops = np.full(count, "", dtype=object)
@@ -66,60 +71,41 @@ def build_dataset(
         variables["occupant"] = (("y", "x"), occupant)
     if "individuals" in ensemble.maps:
         variables["individuals"] = (("species", "y", "x"), ensemble.maps["individuals"])
+    prediction = predict_noise(scenario, trajectory)
+    if prediction.noise:  # The standard deviation of single runs, and where the prediction holds.
+        sd = np.sqrt(prediction.noise.variance / scenario.setup.size)
+        variables |= {"predicted_sd": over_time(sd), "noise_applies": over_time(prediction.applies)}
     coordinates = {
         "replicate": np.arange(count),
         "time": ("time", scenario.times, {"long_name": scenario.clock_is}),
         "species": np.array(scenario.species, dtype=object),
     }
-    dataset = xr.Dataset(variables, coordinates, _attributes(scenario, engine, judgement, warnings))
-    if model.stages:
-        return dataset.assign_coords(stage=np.array(model.stages, dtype=object))
-    return dataset.squeeze("stage")
-
-
-def _over_time(scenario: Scenario, values: Array) -> tuple[tuple[str, ...], Array]:
-    """Give axes to values by time and species, or by time and stage if stages are judged."""
-    if not scenario.by_stage:
-        return ("time", "species"), values
-    return ("time", "species", "stage"), values.reshape(len(values), len(scenario.species), -1)
-
-
-def with_noise(dataset: xr.Dataset, scenario: Scenario, prediction: Prediction) -> xr.Dataset:
-    """Add the predicted standard deviation of single runs, and where the prediction holds."""
-    dataset = dataset.assign_attrs(noise_limits=json.dumps(prediction.limits))
-    if not prediction.noise:
-        return dataset
-    sd = np.sqrt(prediction.noise.variance / dataset.attrs["size"])
-    return dataset.assign(
-        predicted_sd=_over_time(scenario, sd),
-        noise_applies=_over_time(scenario, prediction.applies),
-    )
-
-
-def _attributes(
-    scenario: Scenario, engine: str, judgement: ExplainedVerdict, warnings: list[Notice]
-) -> dict[str, Any]:
     evidence = ("causes", "untested", "departures", "replicates_needed")
-    return {
+    attributes = {
         "format_version": FORMAT_VERSION,
         "name": utf8(scenario.name).decode(),
-        "model": scenario.model.name,
-        "engine": engine,
+        "model": model.name,
+        "engine": ensemble.engine,
         "method": scenario.document["method"],
         "size": scenario.setup.size,
         "seed": scenario.document["seed"],
         "margin": scenario.document["margin"],
         "scenario": scenario_json(scenario.document),
-        "versions": versions(scenario.model.code),
-        "own_rules": int(not scenario.model.is_traceable),
+        "versions": versions(model.code),
+        "own_rules": int(not model.is_traceable),
         "verdict": judgement.verdict,
         "sentence": judgement.sentence,
         "evidence": json.dumps({key: getattr(judgement, key) for key in evidence}),
-    } | warning_attributes(warnings)
+        **warning_attributes(warnings),
+        "noise_limits": json.dumps(prediction.limits),
+    }
+    dataset = xr.Dataset(variables, coordinates, attributes)
+    if model.stages:
+        return dataset.assign_coords(stage=np.array(model.stages, dtype=object))
+    return dataset.squeeze("stage")
 
 
 def summed_over_stages(data: xr.DataArray) -> Array:
-    """The values with stages summed."""
     return data.values.sum(axis=-1) if "stage" in data.dims else data.values
 
 

@@ -13,11 +13,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from meanfield.base.fields import Array
-from seedrain.base.palette import PALETTE, band_alpha, short_names, shorten, species_colours
+from seedrain.base.palette import PALETTE, band_alpha, shorten, species_colours
 from seedrain.commands.run.dataset import NO_SITE, summed_over_stages
 from seedrain.report.figures.legends import Entries
-from seedrain.report.maps import OUTSIDE_COLOUR, show_map
-from seedrain.report.panels import Drawing, Panel
+from seedrain.report.panels import OUTSIDE_COLOUR, Drawing, Panel, show_map, species_entries
 from seedrain.report.stages import stages_as_species
 from seedrain.report.style import StyledFigure, may_be_log
 from seedrain.report.symbols import abundance_label
@@ -37,10 +36,7 @@ def drawing(whole: xr.Dataset) -> Drawing:
     count = dataset.sizes["time"]
     even = np.linspace(0, count - 1, min(count, _MAX_TIMES)).astype(int)
     shown = dataset.isel(time=np.union1d(even, np.geomspace(1, count, 200).astype(int) - 1))
-    runs, mean_field = (
-        summed_over_stages(shown["abundance"]),
-        summed_over_stages(shown["mean_field"]),
-    )
+    runs, mean_field = (summed_over_stages(shown[name]) for name in ("abundance", "mean_field"))
     prominence = np.nansum(mean_field, axis=0) + np.nansum(runs, axis=(0, 1)) / len(runs)
     colours, order = species_colours(prominence), np.argsort(prominence)[-_MAX_SPECIES:]
     stages = len(colours) // whole.sizes["species"]
@@ -51,7 +47,7 @@ def drawing(whole: xr.Dataset) -> Drawing:
     if "occupant" in whole or "individuals" in whole:
         panels["map"] = partial(_draw_occupants, whole, colours[::stages], stages > 1)
         if _stress_matters(dataset):
-            panels["stress"] = partial(_draw_stress, dataset)
+            panels["stress"] = partial(_draw_values, dataset["stress"], "cividis", "Stress")
     if "year" in whole.coords:
         panels["years"] = partial(draw_years, years=whole, colours=colours[::stages])
 
@@ -96,25 +92,23 @@ def _draw_runs(
     time = data["time"].values
     axes.set(xlim=(0, time[-1]), xlabel=data["time"].attrs["long_name"])
     low, high = np.quantile(runs, [0.025, 0.975], axis=0)
-    mean, width = runs.mean(axis=0), 2 if len(colours) <= _MAX_SPECIES_IN_DETAIL else 1.2
+    is_detailed, alpha = len(colours) <= _MAX_SPECIES_IN_DETAIL, band_alpha(colours)
+    mean, width = runs.mean(axis=0), 2 if is_detailed else 1.2
     for i in order:
-        colour = colours[i]
-        if colour in PALETTE:
-            axes.fill_between(
-                time, low[:, i], high[:, i], color=colour, alpha=band_alpha(colours), lw=0
-            )
-        if len(colours) <= _MAX_SPECIES_IN_DETAIL:
+        colour, expected = colours[i], mean_field[:, i]
+        if colour not in PALETTE:  # A rarer species is grey, and gets only its mean.
+            axes.plot(time, mean[:, i], color=colour, lw=0.8)
+            continue
+        axes.fill_between(time, low[:, i], high[:, i], color=colour, alpha=alpha, lw=0)
+        if is_detailed:
             axes.plot(time, runs[:_SINGLE_RUNS, :, i].T, color=colour, lw=0.5, alpha=0.45)
-        axes.plot(time, mean[:, i], color=colour, lw=width if colour in PALETTE else 0.8)
-        if colour in PALETTE:
-            darker = to_rgba_array(colour)[0, :3] * 0.55
-            axes.plot(
-                time, mean_field[:, i], color=darker, lw=0.7 * width, ls=(0, (4, 3)), zorder=3
-            )
-            if "predicted_sd" in data and len(colours) <= _MAX_SPECIES_IN_DETAIL:
-                reach = 1.96 * data["predicted_sd"].where(data["noise_applies"]).values[:, i]
-                for edge in (mean_field[:, i] - reach, mean_field[:, i] + reach):
-                    axes.plot(time, edge, color=darker, lw=0.9, ls=":")
+        axes.plot(time, mean[:, i], color=colour, lw=width)
+        darker = to_rgba_array(colour)[0, :3] * 0.55
+        axes.plot(time, expected, color=darker, lw=0.7 * width, ls=(0, (4, 3)), zorder=3)
+        if "predicted_sd" in data and is_detailed:
+            reach = 1.96 * data["predicted_sd"].where(data["noise_applies"]).values[:, i]
+            for edge in (expected - reach, expected + reach):
+                axes.plot(time, edge, color=darker, lw=0.9, ls=":")
     axes.set_ylim(bottom=0)
     axes.set_ylabel(abundance_label(data.attrs["model"], data["abundance"].attrs["long_name"]))
     may_be_log(axes.yaxis)
@@ -146,9 +140,7 @@ def _draw_gap(data: xr.Dataset, order: Array, colours: list[str], axes: Axes) ->
 def _draw_occupants(dataset: xr.Dataset, colours: list[str], by_stage: bool, axes: Axes) -> None:
     if by_stage and "individuals" in dataset:  # Colours stand for stages, which this map sums.
         everyone = dataset["individuals"].sum("species").where(dataset["stress"].notnull())
-        image = show_map(axes, everyone.values, cmap="Greys")
-        axes.figure.colorbar(image, cax=axes.inset_axes((1.05, 0, 0.05, 1)))
-        axes.set_title("All individuals, first replicate's end")
+        _draw_values(everyone, "Greys", "All individuals, first replicate's end", axes)
         return
     # Negative occupants index from the end: -1 is an empty site, -2 is outside the world.
     table = (to_rgba_array([*colours, OUTSIDE_COLOUR, "white"]) * 255).astype(np.uint8)
@@ -162,30 +154,22 @@ def _draw_occupants(dataset: xr.Dataset, colours: list[str], by_stage: bool, axe
     axes.set_title(title)
 
 
-def _draw_stress(dataset: xr.Dataset, axes: Axes) -> None:
-    image = show_map(axes, dataset["stress"].values, cmap="cividis")
+def _draw_values(cells: xr.DataArray, cmap: str, title: str, axes: Axes) -> None:
+    image = show_map(axes, cells.values, cmap=cmap)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.05, 0, 0.05, 1)))
-    axes.set_title("Stress")
+    axes.set_title(title)
 
 
 def _species_entries(dataset: xr.Dataset, colours: list[str]) -> Entries:
-    entries: Entries = [
-        (Line2D([], [], color=colour, lw=2), name)
-        for name, colour in zip(short_names(dataset["species"].values), colours, strict=True)
-        if colour in PALETTE
-    ]
-    if rest := [colour for colour in colours if colour not in PALETTE]:
-        entries.append((Line2D([], [], color=rest[0], lw=0.8), f"{len(rest)} rarer species"))
-    return entries
+    lines = [Line2D([], [], color=colour, lw=2 if colour in PALETTE else 0.8) for colour in colours]
+    return species_entries(lines, dataset["species"].values, colours)
 
 
 def _key_entries(dataset: xr.Dataset, colours: list[str]) -> Entries:
     """Explain each kind of line."""
+    equations = _MEAN_FIELD[dataset.attrs.get("equations", "mixed")]
     key: Entries = [
-        (
-            Line2D([], [], color="0.1", lw=1.4, ls=(0, (4, 3))),
-            _MEAN_FIELD[dataset.attrs.get("equations", "mixed")],
-        ),
+        (Line2D([], [], color="0.1", lw=1.4, ls=(0, (4, 3))), equations),
         (Line2D([], [], color="0.45", lw=2), "ensemble mean"),
         (Patch(color="0.45", alpha=0.25, lw=0), "95% of runs"),
     ]

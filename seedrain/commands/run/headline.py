@@ -14,25 +14,22 @@ def run_headline(dataset: xr.Dataset) -> str:
         setting += ", in one sequence of years"
     equations = equations_name(dataset.attrs.get("equations", "mixed"), "stress" in dataset)
     margin = f"{100 * dataset.attrs['margin']:.6g}%"
+    agreement = f"the simulated mean agrees with {equations} within {margin}"
     verdict, runs = dataset.attrs["verdict"], dataset["abundance"].values
     if verdict == "departs":
         answers = _departure(dataset, equations, margin)
     elif len(runs) > 1 and runs[0, 1:].any() and (runs == runs[0]).all():
         side = "within" if verdict == "agrees" else "not shown to be within"
         floor = " (wider for rare species)" if verdict == "agrees" and _needs_floor(dataset) else ""
-        answers = [
-            f"all replicates are identical; that run is {side} {margin} of {equations}{floor}"
-        ]
+        claim = f"that run is {side} {margin} of {equations}{floor}"
+        answers = [f"all replicates are identical; {claim}"]
     elif verdict == "agrees":
         floor = "; rare species get a wider margin" if _needs_floor(dataset) else ""
-        claim = f"the simulated mean agrees with {equations} within {margin}"
         clock = dataset["time"].attrs.get("long_name", "time")
-        until = f"up to {clock} {dataset['time'].values[-1]:,.10g}"
-        answers = [f"{claim} {until} (95% confidence{floor})", f"{claim} (95% confidence{floor})"]
+        until = f" up to {clock} {dataset['time'].values[-1]:,.10g}"
+        answers = [f"{agreement}{when} (95% confidence{floor})" for when in (until, "")]
     else:
-        claim = (
-            f"it is undecided whether the simulated mean agrees with {equations} within {margin}"
-        )
+        claim = f"it is undecided whether {agreement}"
         has_stopped = np.isnan(runs).any() or dataset["mean_field"].isnull().any()
         answers = [f"{claim}: one side stopped early", claim] if has_stopped else [claim]
     wordings = [f"{setting}, {answer}" for answer in answers]
@@ -41,10 +38,9 @@ def run_headline(dataset: xr.Dataset) -> str:
 
 def _needs_floor(dataset: xr.Dataset) -> bool:
     """Whether the margin holds only relative to the floor that is used for a rare species."""
-    by_stage = "stage" in dataset["gap"].dims
-    mean_field = (
-        dataset["mean_field"].values if by_stage else summed_over_stages(dataset["mean_field"])
-    )
+    mean_field = dataset["mean_field"].values
+    if "stage" not in dataset["gap"].dims:
+        mean_field = summed_over_stages(dataset["mean_field"])
     largest_gap = np.maximum(dataset["gap_high"].values, -dataset["gap_low"].values)
     allowed = dataset.attrs["margin"] * mean_field
     return bool((largest_gap * dataset["scale"].values > allowed).any())

@@ -1,4 +1,4 @@
-"""Draw the simulated mean map beside the predicted one, and the pair correlations."""
+"""Draw the simulated mean map beside the predicted data, and the pair correlations."""
 
 import numpy as np
 import xarray as xr
@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from seedrain.base.palette import shorten
-from seedrain.report.maps import show_map
+from seedrain.report.panels import show_map
 from seedrain.report.style import new_figure, styled
 from seedrain.report.text import count_of
 
@@ -25,34 +25,33 @@ def draw(dataset: xr.Dataset) -> Figure:
     with styled():
         figure, panels = new_figure(len(shown), 4, (3.1, height))
         for row, species in enumerate(shown):
-            one = dataset.isel(species=species)
+            data = dataset.isel(species=species)
             simulated, predicted, difference, pairs = panels[4 * row : 4 * row + 4]
-            highest = max(float(one["mean_map"].max()), float(one["predicted_map"].max()), 1e-9)
+            highest = max(float(data["mean_map"].max()), float(data["predicted_map"].max()), 1e-9)
             for axes, name in ((simulated, "mean_map"), (predicted, "predicted_map")):
-                image = show_map(axes, one[name].values, cmap="cividis")
+                image = show_map(axes, data[name].values, cmap="cividis")
                 image.set_clim(0, highest)
             figure.colorbar(image, cax=predicted.inset_axes((1.04, 0, 0.05, 1)))
-            image = show_map(difference, one["map_difference"].values, cmap="RdBu_r")
-            largest = max(float(abs(one["map_difference"]).max()), 1e-9)
+            image = show_map(difference, data["map_difference"].values, cmap="RdBu_r")
+            largest = max(float(abs(data["map_difference"]).max()), 1e-9)
             image.set_clim(-largest, largest)
             figure.colorbar(image, cax=difference.inset_axes((1.04, 0, 0.05, 1)))
-            simulated.set_title(f"{shorten(str(one['species'].item()), 20)}: simulated")
+            simulated.set_title(f"{shorten(str(data['species'].item()), 20)}: simulated")
             doubt = ", out of range" if dataset["predicted_map"].attrs["out_of_range"] else ""
             predicted.set_title(f"{equations.capitalize()} equations{doubt}")
             difference.set_title("Simulated − predicted")
-            _draw_pairs(pairs, one, row == 0)
+            _draw_pairs(pairs, data, row == 0)
         meaning = dataset["mean_map"].attrs["long_name"].capitalize()
         figure.suptitle(f"{meaning} of each cell at the end; mean of {replicates}")
     return figure
 
 
-def _draw_pairs(axes: Axes, one: xr.Dataset, has_legend: bool) -> None:
-    distance = one["distance"].values
+def _draw_pairs(axes: Axes, data: xr.Dataset, has_legend: bool) -> None:
+    distance = data["distance"].values
     axes.axhline(1, color="0.6", lw=0.8)
-    axes.plot(distance, one["pair_correlation"].values, "o", ms=4, color="0.15", label="simulated")
-    axes.plot(
-        distance, one["predicted_pair_correlation"].values, color="#d55e00", label="predicted"
-    )
+    axes.plot(distance, data["pair_correlation"].values, "o", ms=4, color="0.15", label="simulated")
+    predicted = data["predicted_pair_correlation"].values
+    axes.plot(distance, predicted, color="#d55e00", label="predicted")
     axes.set(title="Pair correlation", xlabel="distance in cells")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if has_legend:

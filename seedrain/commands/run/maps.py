@@ -76,25 +76,20 @@ def with_maps(
     in_range = [name for name, trajectory in solved.items() if not trajectory.limits]
     shown = scenario.theory if scenario.theory in solved else (in_range[::-1] or list(solved))[0]
     doubts = " ".join(limit_warnings(scenario, solved[shown]))
-    correlations = {
-        "pair_correlation": pair_correlation(
-            np.array(list(map(individuals, range(paired)))), inside, space.wrap
-        ),
-        "predicted_pair_correlation": predicted_pair_correlation(solved[shown], inside, space.wrap),
-    }
+    sample = np.array([individuals(number) for number in range(paired)])
+    pairs = pair_correlation(sample, inside, space.wrap)
+    predicted_pairs = predicted_pair_correlation(solved[shown], inside, space.wrap)
+    meaning = {"long_name": "individuals"}
     if scenario.model.on_sites:
-        for values in correlations.values():
-            values[:, 0] = np.nan  # A site holds one individual, so no pair has distance 0.
-    mean, predicted = (
-        np.where(inside, a, np.nan) for a in (total / count, solved[shown].state.sum(axis=1))
-    )
-    meaning = {
-        "long_name": "probability of occupancy" if scenario.model.on_sites else "individuals"
-    }
+        meaning = {"long_name": "probability of occupancy"}
+        pairs[:, 0] = predicted_pairs[:, 0] = np.nan  # No two individuals share a site.
+    mean = np.where(inside, total / count, np.nan)
+    predicted = np.where(inside, solved[shown].state.sum(axis=1), np.nan)
     dataset = dataset.assign(
         mean_map=(_MAP, mean, meaning | {"replicates": count}),
         predicted_map=(_MAP, predicted, meaning | {"equations": shown, "out_of_range": doubts}),
         map_difference=(_MAP, mean - predicted, {"long_name": "mean_map - predicted_map"}),
-    ).assign({name: (("species", "distance"), values) for name, values in correlations.items()})
-    dataset["pair_correlation"].attrs["replicates"] = paired
+        pair_correlation=(("species", "distance"), pairs, {"replicates": paired}),
+        predicted_pair_correlation=(("species", "distance"), predicted_pairs),
+    )
     return dataset.assign_coords(distance=np.arange(dataset.sizes["distance"]))

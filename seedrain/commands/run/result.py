@@ -1,7 +1,8 @@
-"""The result of a run."""
+"""The result of a run, and its page."""
 
 import json
 from functools import cached_property
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,10 +11,10 @@ import xarray as xr
 from seedrain.base.notices import as_json, reuse_notice
 from seedrain.commands.run.dataset import summarise
 from seedrain.commands.run.headline import run_headline
-from seedrain.commands.run.page import run_page
 from seedrain.report.look import FigureOptions, Width
+from seedrain.report.page import page
 from seedrain.report.result import BaseResult, FileMakers, csv_maker
-from seedrain.report.text import html_summary
+from seedrain.report.text import html_picture
 from seedrain.scenarios.scenario import Scenario
 from seedrain.storage.netcdf import stored_warnings
 from seedrain.storage.text import jsonable
@@ -23,12 +24,13 @@ if TYPE_CHECKING:
 
     from seedrain.report.panels import Drawing
 
-_TABLE_COLUMNS = ["mean", "sd", "mean_field", "extinct"]
 _JSON_FINDINGS = (
     "headline", "verdict", "sentence", "causes", "untested", "departures", "replicates_needed",
     "noise_limits", "species", "equations", "theories", "space",
 )  # fmt: skip
 _JSON_SETTINGS = ("name", "model", "engine", "method", "size", "seed", "margin")
+_MAX_LINE_LENGTH = 2000
+"""The page cuts a longer line of the scenario, since a large matrix would fill it."""
 
 
 class Result(BaseResult):
@@ -75,9 +77,8 @@ class Result(BaseResult):
         return last.to_dataframe(["species", "stage"]).reset_index("stage")
 
     def _at_last_time(self, by_stage: bool) -> xr.Dataset:
-        return summarise(self.dataset.isel(time=[-1]), by_stage).isel(time=0, drop=True)[
-            _TABLE_COLUMNS
-        ]
+        summary = summarise(self.dataset.isel(time=[-1]), by_stage).isel(time=0, drop=True)
+        return summary[["mean", "sd", "mean_field", "extinct"]]
 
     def _drawing(self) -> "Drawing":
         from seedrain.commands.run.figure import drawing
@@ -94,8 +95,8 @@ class Result(BaseResult):
         from seedrain.commands.run.map_figure import draw
         from seedrain.report.figures import finish_figure
 
-        look = FigureOptions.from_options(width, grey=grey)
-        return finish_figure(draw(self.dataset), look) if "mean_map" in self.dataset else None
+        options = FigureOptions.from_options(width, grey=grey)
+        return finish_figure(draw(self.dataset), options) if "mean_map" in self.dataset else None
 
     def methods(self) -> str:
         """A methods text in Markdown: an ODD description, with versions and citations."""
@@ -132,9 +133,43 @@ class Result(BaseResult):
     def _page(self, picture: bytes) -> str:
         from seedrain.report.style import png
 
-        maps = self.map_figure()
-        return run_page(self.dataset, html_summary(self, picture), png(maps) if maps else None)
+        attributes, on_map = self.dataset.attrs, ""
+        if maps := self.map_figure():
+            image = html_picture(png(maps), "Simulated and predicted maps")
+            on_map = f"<h2>On the map</h2>\n{image}\n"
+        scenario = json.loads(attributes["scenario"])
+        versions = ", ".join(f"{k} {v}" for k, v in json.loads(attributes["versions"]).items())
+        stages = "stage by stage" if "stage_verdict" in self.dataset else "stages summed"
+        resolved = "\n".join(_scenario_lines(scenario))
+        body = f"""{self._html(picture)}
+<p>{escape(scenario["description"])}</p>
+{on_map}<h2>Reading this</h2>
+<p>The table gives each species at the last time, {stages}; "extinct" is the fraction of
+replicates without it. The gap is the ensemble mean minus the mean field, relative to the species'
+scale, and its band holds for all species and times at once. The verdict is "agrees" if the band
+stays within the margin, "departs" if it lies wholly outside somewhere, and otherwise
+"inconclusive". It speaks of the mean: single runs may stray much further.</p>
+<h2>Provenance</h2>
+<p>Engine {escape(attributes["engine"])}, method {escape(attributes["method"])},
+seed {attributes["seed"]}. {escape(versions)}.
+For a methods text, give this folder to <code>seedrain methods</code>.</p>
+<details><summary>The resolved scenario</summary>
+<pre>{escape(resolved)}</pre></details>"""
+        return page(f"{attributes['name']}: {attributes['verdict']}", body)
 
     def __repr__(self) -> str:
         notice = reuse_notice(self.reused, self.dataset.sizes["replicate"], "replicates")
         return f"{super().__repr__()}\n{notice}" if self.reused else super().__repr__()
+
+
+def _scenario_lines(table: dict[str, Any], prefix: str = "") -> list[str]:
+    lines = []
+    for key, value in table.items():
+        if isinstance(value, dict):
+            lines += _scenario_lines(value, f"{prefix}{key}.")
+        else:
+            line = f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}"
+            if len(line) >= _MAX_LINE_LENGTH:
+                line = f"{line[:_MAX_LINE_LENGTH]} … (the rest is in result.nc)"
+            lines.append(line)
+    return lines

@@ -27,10 +27,9 @@ from seedrain.base.paths import expand
 from seedrain.base.provenance import versions
 from seedrain.commands import options
 from seedrain.commands.sweep.headlines import headline_of
-from seedrain.commands.sweep.pair_result import open_sweep
 from seedrain.commands.sweep.pairs import COEXISTENCE, PairPoints, write_pairs
 from seedrain.commands.sweep.points import Points
-from seedrain.commands.sweep.result import Sweep
+from seedrain.commands.sweep.result import Sweep, open_sweep
 from seedrain.commands.sweep.scenario import SweptScenario
 from seedrain.commands.sweep.storage import Request, write_sweep
 from seedrain.execution.executor import Executor, map_unordered
@@ -98,20 +97,15 @@ def sweep(
         attributes = request.attributes
         expected, total, computed = identity(attributes), len(points.grid), 0
         has_own_rules = bool(attributes["own_rules"])  # A change in them would go unnoticed.
-        earlier = check_folder(folder, RUN_FILES, expected, force)
-        if is_reusable(earlier, attributes["versions"]) and not has_own_rules:
+        if is_reusable(folder, expected, attributes["versions"], force) and not has_own_rules:
             announce(reuse_notice(total, total, "points"))
         else:
             check_disk(folder, bytes_needed)
             check_netcdf_works(folder)
-            with (
-                executor.connected() as executor,
-                journal(
-                    folder, expected | {"versions": attributes["versions"]}, force, has_own_rules
-                ) as saved,
-            ):
-                check_folder(folder, RUN_FILES, expected, force)  # Another may have just finished.
-                computed = _compute(points, saved, executor)
+            work = expected | {"versions": attributes["versions"]}
+            with executor.connected() as pool, journal(folder, work, force, has_own_rules) as saved:
+                check_folder(folder, RUN_FILES, expected, force)  # Another call may have ended.
+                computed = _compute(points, saved, pool)
                 write_numbers(folder, RUN_FILES, partial(_write, points, request, saved), force)
         if out is None:
             return open_sweep(read_dataset(folder / RESULT), computed, 0, points.source.model)
@@ -154,8 +148,9 @@ def _plan(
     table = document.pop("sweep", {})
     grid = read_grid(table, vary, design, changes, source)
     del source.warnings[:earlier_warnings]  # Each point repeats the scenario's own warnings.
-    if design is not None and grid.design:
-        source.prefer_working_folder([grid.design.columns[key] for key in grid.design.keys])
+    cells = [grid.design.columns[key] for key in grid.design.keys] if grid.design else []
+    if design is not None:
+        source.prefer_working_folder(cells)
     source.prefer_working_folder([grid.values[key] for key in vary])
     if document.get("seed") is None:
         earlier = (unfinished_seed(folder), earlier_seed(folder), seeds.fresh())
@@ -164,7 +159,6 @@ def _plan(
     if of not in _POINTS:
         raise refusal(OF, f'"{of}" cannot be swept. {suggest(of, _POINTS)}')
     points = _POINTS[of](document, source, grid)
-    cells = [grid.design.columns[key] for key in grid.design.keys] if grid.design else []
     for name in dict.fromkeys(_possible_file_names([document, grid.values, cells])):
         with suppress(InputError):  # Read the files now, because workers may not share this disk.
             replace(source, warnings=[]).file("", name)
@@ -213,9 +207,7 @@ def _check_rows(points: Points, design: Design) -> None:
 def _possible_file_names(value: object) -> list[str]:
     """Return all text within `value` that could name a file."""
     if isinstance(value, dict):
-        return _possible_file_names(
-            [item for key, item in value.items() if key not in ("name", "description")]
-        )
+        value = [item for key, item in value.items() if key not in ("name", "description")]
     if isinstance(value, list):
         return [text for item in value for text in _possible_file_names(item)]
     return [value] if isinstance(value, str) else []
@@ -233,17 +225,15 @@ def _request(points: Points) -> Request:
     try:
         texts = {"scenario": scenario_json(document), "sweep": json.dumps(table)}
     except (TypeError, ValueError):
-        raise refusal(
-            source.label, "a value is not a number, text, list or table; correct it"
-        ) from None
+        problem = "a value is not a number, text, list or table; correct it"
+        raise refusal(source.label, problem) from None
+    digests = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
     attributes = texts | {
         "format_version": FORMAT_VERSION,
         "name": utf8(source.name).decode(),
         "engine": source.engine,
         "seed": document["seed"],
-        "inputs": json.dumps(
-            {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
-        ),
+        "inputs": json.dumps(digests),
         "versions": versions(source.model.code if source.model else ""),
         "own_rules": int(bool(source.model and not source.model.is_traceable)),
     }

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from seedrain.base.palette import GREY, PALETTE, short_names, shorten, species_colours
 from seedrain.commands.sweep.shares import COLUMNS
@@ -19,22 +18,11 @@ _MAX_BARS = 24
 _NO_ANSWER = {"inconclusive": GREY, "undecided": GREY, "failed": "#555555"}
 
 
-def drawing(dataset: xr.Dataset, shares: pd.DataFrame) -> Drawing:
-    panels: dict[str, Panel] = {
-        "shares": partial(draw_shares, shares),
-        "abundance": partial(_draw_final_abundances, dataset),
-    }
-
-    def make_figure() -> Figure:
-        figure = side_by_side(panels.values(), (5.2, height_for(shares)))
-        figure.suptitle(shorten(dataset.attrs["name"], 50), weight="bold")
-        return figure
-
-    return Drawing(panels, make_figure)
-
-
-def height_for(shares: pd.DataFrame) -> float:
-    return max(4, 1 + 0.27 * min(len(shares), _MAX_BARS))
+def drawing(shares: pd.DataFrame, title: str, width: float, **other_panel: Panel) -> Drawing:
+    """Put the shares beside a panel of the rows themselves. Each is `width` inches wide."""
+    panels: dict[str, Panel] = {"shares": partial(_draw_shares, shares), **other_panel}
+    size = width, max(4, 1 + 0.27 * min(len(shares), _MAX_BARS))
+    return Drawing(panels, lambda: side_by_side(panels.values(), size, title=title))
 
 
 def outcome_colours(outcomes: Iterable[str]) -> dict[str, str]:
@@ -44,7 +32,7 @@ def outcome_colours(outcomes: Iterable[str]) -> dict[str, str]:
     return {name: colours[name] for name in names}
 
 
-def draw_shares(shares: pd.DataFrame, axes: Axes) -> None:
+def _draw_shares(shares: pd.DataFrame, axes: Axes) -> None:
     """Draw a bar per outcome. An outcome has the same colour in every group."""
     shown, others = shares.head(_MAX_BARS), shares.columns[: -len(COLUMNS)]
     groups = shown.groupby([*others, "of"], sort=False).ngroup().to_numpy()
@@ -64,18 +52,16 @@ def draw_shares(shares: pd.DataFrame, axes: Axes) -> None:
     axes.invert_yaxis()
 
 
-def _draw_final_abundances(dataset: xr.Dataset, axes: Axes) -> None:
+def draw_final_abundances(dataset: xr.Dataset, axes: Axes) -> None:
     """Draw the simulated mean against the mean field, with a dot per point and species."""
-    expected, found = (
-        dataset[name].values.reshape(dataset["verdict"].size, -1)
-        for name in ("final_mean_field", "mean")
-    )
+    count = dataset["verdict"].size
+    expected = dataset["final_mean_field"].values.reshape(count, -1)
+    found = dataset["mean"].values.reshape(count, -1)
     colours = species_colours(np.nansum(found, axis=0))
+    names = short_names(dataset["species"].values)
     dots = [
-        (axes.plot(x, y, ".", color=colour, ms=4, alpha=0.6)[0], name)
-        for x, y, colour, name in zip(
-            expected.T, found.T, colours, short_names(dataset["species"].values), strict=True
-        )
+        (axes.plot(expected[:, i], found[:, i], ".", color=colour, ms=4, alpha=0.6)[0], names[i])
+        for i, colour in enumerate(colours)
         if colour in PALETTE
     ]
     both = np.append(expected, found)
@@ -83,8 +69,7 @@ def _draw_final_abundances(dataset: xr.Dataset, axes: Axes) -> None:
     axes.plot(ends, ends, "k--", lw=0.8)
     may_be_log(axes.xaxis, axes.yaxis)
     what = dataset["abundance"].attrs["long_name"]
-    axes.set(
-        title="Each point at the end", xlabel=f"mean field: {what}", ylabel="individuals: mean"
-    )
+    axes.set_title("Each point at the end")
+    axes.set(xlabel=f"mean field: {what}", ylabel="individuals: mean")
     if dots:
         axes.legend(*zip(*dots, strict=True), fontsize=8, markerscale=2)

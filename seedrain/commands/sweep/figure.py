@@ -9,7 +9,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
 from seedrain.base.palette import GREY, PALETTE, band_alpha, short_names, shorten, species_colours
@@ -23,25 +22,22 @@ from seedrain.report.symbols import abundance_label, key_label
 _MAX_TICKS = 8
 _MAX_LARGE_DOTS = 60
 """More ticks, or more large dots, would overlap."""
+_MIN_LOG_RANGE, _MAX_LOG_MEDIAN = 20, 0.3
+"""Values look like a log range if the largest is so many times the smallest, and their median is
+below this share of the largest. Evenly spaced values have their median at half or more."""
 
 
-def drawing(dataset: xr.Dataset, keys: list[str]) -> Drawing:
+def drawing(dataset: xr.Dataset, title: str, keys: list[str]) -> Drawing:
     data, shown, held_text = choose_keys(dataset, keys)
-    panels: dict[str, Panel]
+    panels: dict[str, Panel] = {"richness": partial(_draw_phases, data, shown)}
+    size, columns = (7.4, 5.4), 3
     if len(shown) == 1:
         panels = {"abundance": partial(_draw_means, data, shown[0])}
         panels["richness"] = partial(_draw_richness, data, shown[0])
-    else:
-        panels = {"richness": partial(_draw_phases, data, shown[0], shown[1])}
-
-    def make_figure() -> Figure:
-        size, columns = ((4.9, 4.0), 6) if len(shown) == 1 else ((7.4, 5.4), 3)
-        legend = {"loc": "outside lower center", "ncols": columns}
-        figure = side_by_side(panels.values(), size, legend, sharex=True)
-        figure.suptitle(shorten(dataset.attrs["name"], 50) + held_text, weight="bold")
-        return figure
-
-    return Drawing(panels, make_figure)
+        size, columns = (4.9, 4.0), 6
+    legend = {"loc": "outside lower center", "ncols": columns}
+    arrange = partial(side_by_side, panels.values(), size, legend, title + held_text, sharex=True)
+    return Drawing(panels, arrange)
 
 
 def choose_keys(dataset: xr.Dataset, keys: list[str]) -> tuple[xr.Dataset, list[str], str]:
@@ -55,10 +51,6 @@ def choose_keys(dataset: xr.Dataset, keys: list[str]) -> tuple[xr.Dataset, list[
     return data, shown, "".join(f", {key} = {shorten(str(data[key].item()))}" for key in held)
 
 
-def label_of(data: xr.Dataset, key: str) -> str:
-    return key_label(_model_name(data), key)
-
-
 def _model_name(data: xr.Dataset) -> str:
     return str(json.loads(data.attrs["scenario"]).get("model", ""))
 
@@ -69,17 +61,16 @@ def is_numeric(values: xr.DataArray) -> bool:
 
 def along_x_axis(axes: Axes, data: xr.Dataset, key: str) -> tuple[xr.Dataset, Array]:
     """Put a key on the x axis. Return the data in the order of the axis, and their x."""
-    axes.set_xlabel(label_of(data, key))
+    axes.set_xlabel(key_label(_model_name(data), key))
     if is_numeric(data[key]):
         data = data.sortby(key)
         return data, data[key].values
-    label_values(axes.xaxis, data[key].values)
+    _label_values(axes.xaxis, data[key].values)
     return data, np.arange(data.sizes[key])
 
 
 def _use_log_scale_if_uneven(axes: Axes, x: Array) -> None:
-    """Values that span a wide range, with most of them low, probably come from a log range."""
-    if len(x) > 2 and x[0] > 0 and x[-1] > 20 * x[0] and np.median(x) < 0.3 * x[-1]:
+    if len(x) > 2 and 0 < _MIN_LOG_RANGE * x[0] < x[-1] and np.median(x) < _MAX_LOG_MEDIAN * x[-1]:
         axes.set_xscale("log")
 
 
@@ -123,16 +114,14 @@ def _draw_richness(data: xr.Dataset, key: str, axes: Axes) -> None:
     _use_log_scale_if_uneven(axes, x)
 
 
-def _draw_phases(data: xr.Dataset, across: str, up: str, axes: Axes) -> Entries:
+def _draw_phases(data: xr.Dataset, keys: list[str], axes: Axes) -> Entries:
     """Colour each point by richness, and draw an edge where the mean field's survivors change."""
-    data = data.transpose(up, across, ...)
+    data = data.transpose(*reversed(keys), ...)
     image = axes.imshow(
         data["richness"], origin="lower", aspect="auto", cmap="cividis", interpolation="nearest"
     )
     add_colour_bar(axes, image, label="mean richness of individuals at the end")
-    persists = data[
-        "mean_field_persists"
-    ].values  # It is NaN at a failed point, which gets no edge.
+    persists = data["mean_field_persists"].values  # NaN at a failed point, which gets no edge.
     edges = [
         [(x + 0.5, y - 0.5), (x + 0.5, y + 0.5)]
         for y, x in np.argwhere((np.abs(np.diff(persists, axis=1)) > 0).any(axis=2))
@@ -151,17 +140,18 @@ def _draw_phases(data: xr.Dataset, across: str, up: str, axes: Axes) -> Entries:
         if len(x):
             [dots] = axes.plot(x, y, marker, ms=size, mfc="#d55e00", mec="w", mew=size / 10)
             entries.append((dots, verdict))
-    label_grid(axes, data, across, up)
+    label_grid(axes, data, keys)
     return entries
 
 
-def label_grid(axes: Axes, data: xr.Dataset, across: str, up: str) -> None:
-    axes.set(xlabel=label_of(data, across), ylabel=label_of(data, up))
-    label_values(axes.xaxis, data[across].values)
-    label_values(axes.yaxis, data[up].values)
+def label_grid(axes: Axes, data: xr.Dataset, keys: list[str]) -> None:
+    """The first key runs across, and the second up."""
+    for axis, key in zip((axes.xaxis, axes.yaxis), keys, strict=True):
+        axis.set_label_text(key_label(_model_name(data), key))
+        _label_values(axis, data[key].values)
 
 
-def label_values(axis: Axis, values: Array) -> None:
+def _label_values(axis: Axis, values: Array) -> None:
     """Label the positions 0, 1, 2... with a key's values."""
     places = np.arange(0, len(values), math.ceil(len(values) / _MAX_TICKS))
     texts = list(map(_tick_text, values[places]))

@@ -8,9 +8,9 @@ from collections import Counter
 
 import xarray as xr
 
+from seedrain.base.errors import joined_with_and
 from seedrain.commands.sweep.shares import assumes_mixing, is_flagged
 from seedrain.report.headlines import doubts_from, equations_name, fit_headline
-from seedrain.report.markdown import listed
 from seedrain.report.text import count_of
 from seedrain.scenarios.reading.schema import Top
 from seedrain.storage.netcdf import stored_warnings
@@ -33,15 +33,13 @@ def _headline_of_runs(dataset: xr.Dataset) -> str:
     if "margin" not in dataset.coords:
         given = json.loads(dataset.attrs["scenario"]).get("margin")
         margin = f"the {100 * (given or Top.model_fields['margin'].default):.6g}% margin"
-    points = count_of(counts.total(), "point")
+    share = f"{counts['agrees']:,} of {count_of(counts.total(), 'point')}"
     others = {verdict: counts[verdict] for verdict in _VERDICTS if counts[verdict]}
-    agrees = (
-        f"is shown to agree with {equations} within {margin} at {counts['agrees']:,} of {points}"
-    )
+    agrees = f"is shown to agree with {equations} within {margin} at {share}"
     clauses = [f"{_VERDICTS[verdict]} {count:,}" for verdict, count in others.items()]
     brief = ", ".join(f"{count:,} {verdict}" for verdict, count in others.items())
     wordings = [
-        f"the simulation {listed([agrees, *clauses])}",
+        f"the simulation {joined_with_and([agrees, *clauses])}",
         f"the simulation {agrees}" + (f" ({brief})" if brief else ""),
     ]
     doubts = doubts_from(stored_warnings(dataset))

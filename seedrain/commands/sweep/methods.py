@@ -8,10 +8,11 @@ from seedrain.analysis.odd.text import Variation, methods_text
 from seedrain.analysis.odd.values import shortened
 from seedrain.analysis.varying.design import POINT
 from seedrain.analysis.varying.grid import DESIGN, OF
+from seedrain.base.errors import joined_with_and
 from seedrain.commands.sweep.pairs import COEXISTENCE
 from seedrain.commands.sweep.shares import is_flagged
 from seedrain.commands.sweep.storage import first_working_changes
-from seedrain.report.markdown import bullets, escaped, listed
+from seedrain.report.markdown import bullets, escaped
 from seedrain.report.text import count_of
 
 
@@ -20,11 +21,9 @@ def sweep_methods(dataset: xr.Dataset, sentence: str) -> str:
     keys = {key: values for key, values in asked.items() if key not in (DESIGN, OF)}
     lines = [f"Key {escaped(key)}: {escaped(shortened(values))}." for key, values in keys.items()]
     if DESIGN in asked:
-        columns = listed(map(escaped, asked[DESIGN]))
-        lines.insert(
-            0,
-            f"The {count_of(dataset.sizes[POINT], 'row')} of a design, with the columns {columns}.",
-        )
+        rows = count_of(dataset.sizes[POINT], "row")
+        columns = joined_with_and(map(escaped, asked[DESIGN]))
+        lines.insert(0, f"The {rows} of a design, with the columns {columns}.")
     points = count_of(dataset["verdict"].size, "point")
     paragraphs = [f"The sweep has {points}: every combination of", bullets(lines)]
     has_individuals = asked.get(OF) != COEXISTENCE

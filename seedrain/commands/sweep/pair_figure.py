@@ -1,10 +1,9 @@
-"""The figure of a sweep of `coexistence`."""
+"""The figure of a sweep of `coexistence`. In these datasets, `outcome` also names the winner."""
 
 import math
 from collections.abc import Callable
 from functools import partial
 
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
@@ -12,30 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from seedrain.base.palette import PALETTE, shorten
-from seedrain.commands.sweep.design_figure import draw_shares, height_for, outcome_colours
+from seedrain.commands.sweep.design_figure import outcome_colours
 from seedrain.commands.sweep.figure import along_x_axis, choose_keys, is_numeric, label_grid
 from seedrain.report.figures.legends import Entries
-from seedrain.report.panels import Drawing, Panel, side_by_side
+from seedrain.report.panels import Drawing, Panel
 from seedrain.report.style import new_figure
 
 _MAX_PAIRS = 6
 """The figure has two rows of three panels at most. `plot` can draw any pair."""
-
-
-def drawing_of_design(dataset: xr.Dataset, title: str, shares: pd.DataFrame) -> Drawing:
-    """Here and below, `outcome` in the dataset also names the winner."""
-    colours = outcome_colours(shares["outcome"])
-    panels: dict[str, Panel] = {
-        "shares": partial(draw_shares, shares),
-        "growth": partial(_draw_growth_plane, dataset, colours),
-    }
-
-    def make_figure() -> Figure:
-        figure = side_by_side(panels.values(), (5.6, height_for(shares)))
-        figure.suptitle(title, weight="bold")
-        return figure
-
-    return Drawing(panels, make_figure)
 
 
 def drawing_of_grid(dataset: xr.Dataset, title: str, keys: list[str]) -> Drawing:
@@ -45,9 +28,8 @@ def drawing_of_grid(dataset: xr.Dataset, title: str, keys: list[str]) -> Drawing
     draw: Callable[[int, Axes], Entries | None] = partial(_draw_growth, data, shown[0])
     if len(shown) == 2:
         draw = partial(_draw_outcomes, data, shown, colours)
-    panels: dict[str, Panel] = {
-        name: partial(draw, pair) for pair, name in enumerate(data["pair"].values.tolist())
-    }
+    names = data["pair"].values.tolist()
+    panels: dict[str, Panel] = {name: partial(draw, pair) for pair, name in enumerate(names)}
 
     def make_figure() -> Figure:
         count = max(1, min(len(panels), _MAX_PAIRS))
@@ -73,16 +55,15 @@ def drawing_of_grid(dataset: xr.Dataset, title: str, keys: list[str]) -> Drawing
 def _growth_of_pair(data: xr.Dataset, pair: int) -> list[tuple[str, xr.DataArray]]:
     """For each species of the pair, return a label and its growth among the other."""
     first, second = (str(data[side].values[pair]) for side in ("first", "second"))
+    rates = data["growth_when_rare"]
     return [
-        (
-            f"{shorten(invader, 20)} among {shorten(resident, 20)}",
-            data["growth_when_rare"].sel(invader=invader, resident=resident),
-        )
-        for invader, resident in ((first, second), (second, first))
+        (f"{shorten(rare, 20)} among {shorten(other, 20)}", rates.sel(invader=rare, resident=other))
+        for rare, other in ((first, second), (second, first))
     ]
 
 
-def _draw_growth_plane(data: xr.Dataset, colours: dict[str, str], axes: Axes) -> None:
+def draw_growth_plane(data: xr.Dataset, colours: dict[str, str], axes: Axes) -> None:
+    """Draw a dot per point and pair, at the two growth rates when rare."""
     axes.set(xlabel="the first of a pair", ylabel="the second of a pair")
     for pair in range(data.sizes["pair"]):
         (x_label, x), (y_label, y) = _growth_of_pair(data, pair)
@@ -100,13 +81,12 @@ def _draw_outcomes(
 ) -> Entries:
     outcomes = data["outcome"].values[..., pair].T
     own_colours = outcome_colours(outcomes.flat)
-    colours = figure_colours if pair < _MAX_PAIRS else own_colours
+    colours = figure_colours if pair < _MAX_PAIRS else own_colours  # `plot` can draw later pairs.
     shades = to_rgba_array([colours[outcome] for outcome in outcomes.flat])
-    axes.imshow(
-        shades.reshape(*outcomes.shape, 4), origin="lower", aspect="auto", interpolation="nearest"
-    )
+    image = shades.reshape(*outcomes.shape, 4)
+    axes.imshow(image, origin="lower", aspect="auto", interpolation="nearest")
     axes.set_title(shorten(str(data["pair"].values[pair]), 44))
-    label_grid(axes, data, *keys)
+    label_grid(axes, data, keys)
     return _legend_entries({outcome: colours[outcome] for outcome in own_colours})
 
 
@@ -116,11 +96,9 @@ def _legend_entries(colours: dict[str, str]) -> Entries:
 
 def _draw_growth(data: xr.Dataset, key: str, pair: int, axes: Axes) -> None:
     data, x = along_x_axis(axes, data, key)
-    style, growth_rates = ".-" if is_numeric(data[key]) else "o", _growth_of_pair(data, pair)
-    lines = [
-        axes.plot(x, growth, style, color=colour)[0]
-        for (_, growth), colour in zip(growth_rates, PALETTE, strict=False)
-    ]
+    style = ".-" if is_numeric(data[key]) else "o"
+    labels, rates = zip(*_growth_of_pair(data, pair), strict=True)
+    lines = [axes.plot(x, rate, style, color=PALETTE[n])[0] for n, rate in enumerate(rates)]
     axes.axhline(0, color="k", lw=0.8)
     axes.set_ylabel("growth when rare")
-    axes.legend(lines, [label for label, _ in growth_rates], fontsize=8)
+    axes.legend(lines, labels, fontsize=8)

@@ -67,9 +67,8 @@ def write_pairs(request: Request, outputs: Iterable[tuple[int, Output]], path: P
             for name in output["species"]:
                 species.setdefault(name, len(species))
             for pair in output["pairs"]:
-                pairs.setdefault(
-                    tuple(sorted(pair["species"], key=species.__getitem__)), len(pairs)
-                )
+                names = tuple(sorted(pair["species"], key=species.__getitem__))
+                pairs.setdefault(names, len(pairs))
 
     shape = request.grid.shape
     found = {"verdict": np.full(shape, FAILED, object), "reason": np.full(shape, "", object)}

@@ -25,7 +25,7 @@ from seedrain.storage.folder import BYTES_PER_VALUE
 
 DRAW = "environment.draw"
 KEYS_OF_YEARS = ("seed", DRAW)
-"""Another value of either gives other random years."""
+"""Another value of either key gives other random years."""
 
 
 @dataclass(frozen=True)
@@ -99,11 +99,12 @@ class Points:
             trajectory,
             lambda numbers: simulate(scenario, self.source.engine, 1, numbers=numbers),
         )
-        by_replicate = None
-        if comparison.of_own_years:
+        own_years = {}
+        if comparison.of_own_years:  # Each replicate has its own mean field.
             trajectory, by_replicate = comparison.of_own_years
+            own_years["own_final"] = by_replicate[:, -1].sum(axis=2)
         is_one_draw = self._has_one_draw(scenario) and not self._draws_by_row
-        stops = [stop for stop in (trajectory.stop, *ensemble.stops.values()) if stop]
+        stops = filter(None, [trajectory.stop, *ensemble.stops.values()])
         first = min(stops, key=lambda stop: stop.time, default=None)
         limits = limit_warnings(scenario, trajectory)
         ended = ending_warnings(scenario, ensemble.warnings, len(ensemble.abundance))
@@ -118,7 +119,7 @@ class Points:
             "one_draw": is_one_draw,
             "own_draw": self._has_one_draw(scenario) and self._draws_by_row,
             "assumes_mixing": scenario.theory == "mixed" and not scenario.setup.is_mixed,
-            **({} if by_replicate is None else {"own_final": by_replicate[:, -1].sum(axis=2)}),
+            **own_years,
             "species": list(scenario.species),
             "stages": list(scenario.model.stages),
             "by_stage": scenario.by_stage,

@@ -1,8 +1,9 @@
-"""The result of a sweep."""
+"""The result of a sweep of runs, and of a sweep of `coexistence`."""
 
 import json
 from collections import Counter
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,12 +13,16 @@ import xarray as xr
 from seedrain.analysis.varying.design import POINT, coordinate_name
 from seedrain.analysis.varying.grid import DESIGN, OF
 from seedrain.base.notices import Notice, as_json, reuse_notice
+from seedrain.base.palette import shorten
 from seedrain.commands.sweep.headlines import headline_of
+from seedrain.commands.sweep.pairs import COEXISTENCE, GROWTH, NICHES
 from seedrain.commands.sweep.points import KEYS_OF_YEARS
 from seedrain.commands.sweep.scenario import swept_scenario
 from seedrain.commands.sweep.shares import (
     INDIVIDUALS,
+    MAX_IN_SENTENCE,
     MEAN_FIELD,
+    OutcomeCounts,
     assumes_mixing,
     counts_of_runs,
     is_flagged,
@@ -26,6 +31,7 @@ from seedrain.commands.sweep.shares import (
 )
 from seedrain.commands.sweep.storage import BY_STAGE, FAILED, dimension
 from seedrain.registry.model import Model
+from seedrain.report.page import page
 from seedrain.report.result import BaseResult, FileMakers, csv_maker
 from seedrain.report.text import count_of
 from seedrain.scenarios.scenario import Scenario
@@ -47,6 +53,8 @@ class Sweep(BaseResult):
     demand.
     """
 
+    _count_outcomes = staticmethod(counts_of_runs)
+
     def __init__(
         self, dataset: xr.Dataset, computed: int = 0, reused: int = 0, model: Model | None = None
     ) -> None:
@@ -66,9 +74,8 @@ class Sweep(BaseResult):
         self.sentence = self._sentence()
         if FAILED in self.verdicts:
             reasons = dataset["reason"].values[dataset["verdict"].values == FAILED]
-            self.warnings.append(
-                Notice("point_failed", f"The first point that failed: {reasons[0]}")
-            )
+            text = f"The first point that failed: {reasons[0]}"
+            self.warnings.append(Notice("point_failed", text))
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -97,9 +104,9 @@ class Sweep(BaseResult):
     @cached_property
     def shares(self) -> pd.DataFrame | None:
         """For a design, the share of its rows with each outcome, and its 95% interval."""
-        return (
-            share_table(self.dataset, self.keys, counts_of_runs) if self._design_columns else None
-        )
+        if not self._design_columns:
+            return None
+        return share_table(self.dataset, self.keys, self._count_outcomes)
 
     def _rows(self, columns: xr.Dataset, axes: list[str]) -> pd.DataFrame:
         """Return a table whose first columns are each point's keys."""
@@ -111,20 +118,14 @@ class Sweep(BaseResult):
         places = np.argwhere(np.asarray(self.dataset.get("out_of_range", [])))
         if not len(places):
             return ""
-        named = "; ".join(
-            ", ".join(
-                f"{key} = {self.dataset[key].values[i]}"
-                for key, i in zip(self.keys, place, strict=True)
-            )
-            for place in places[:_MAX_NAMED_POINTS]
-        )
-        more = (
-            f"; and {len(places) - _MAX_NAMED_POINTS:,} more"
-            if len(places) > _MAX_NAMED_POINTS
-            else ""
-        )
+        named = []
+        for place in places[:_MAX_NAMED_POINTS]:
+            point = self.dataset.isel(dict(zip(self.keys, place, strict=True)))
+            named.append(", ".join(f"{key} = {point[key].item()}" for key in self.keys))
+        if more := len(places) - len(named):
+            named.append(f"and {more:,} more")
         return (
-            f" The equations are out of range at {len(places):,} of them ({named}{more}); "
+            f" The equations are out of range at {len(places):,} of them ({'; '.join(named)}); "
             "the column `reason` of the summary says why."
         )
 
@@ -134,9 +135,7 @@ class Sweep(BaseResult):
         columns = self.dataset[[*_BY_SPECIES, "verdict", "gap", "reason"]]
         axes = [*self.keys, "species"]
         if "stage_mean" in self.dataset:  # `extinct` is still about the whole species.
-            columns = columns.assign(
-                {whole: self.dataset[part] for part, whole in BY_STAGE.items()}
-            )
+            columns = columns.assign({name: self.dataset[key] for key, name in BY_STAGE.items()})
             axes.append("stage")
         return self._rows(columns, axes).rename(columns={"final_mean_field": "mean_field"})
 
@@ -151,9 +150,11 @@ class Sweep(BaseResult):
     def _drawing(self) -> "Drawing":
         from seedrain.commands.sweep import design_figure, figure
 
-        if self.shares is not None:
-            return design_figure.drawing(self.dataset, self.shares)
-        return figure.drawing(self.dataset, self.keys)
+        title = shorten(self.dataset.attrs["name"], 50)
+        if self.shares is None:
+            return figure.drawing(self.dataset, title, self.keys)
+        rows = partial(design_figure.draw_final_abundances, self.dataset)
+        return design_figure.drawing(self.shares, title, 5.2, abundance=rows)
 
     def methods(self) -> str:
         """A methods text in Markdown: what was varied, and an ODD description of one point."""
@@ -163,10 +164,8 @@ class Sweep(BaseResult):
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain sweep --json` prints."""
-        own = {
-            key: getattr(self, key)
-            for key in ("headline", "points", "computed", "reused", "verdicts", "sentence")
-        } | as_json(self.warnings)
+        names = ("headline", "points", "computed", "reused", "verdicts", "sentence")
+        own = {name: getattr(self, name) for name in names} | as_json(self.warnings)
         values = {key: np.asarray(self.dataset[key]) for key in self.keys}
         if self.shares is not None:
             own["shares"] = self.shares.to_dict("records")
@@ -177,9 +176,101 @@ class Sweep(BaseResult):
     def _tables(self) -> FileMakers:
         return {"summary.csv": csv_maker(lambda: self.summary)}
 
-    def _page_title(self) -> str:
-        return f"Sweep of {self.dataset.attrs['name']}"
+    def _page(self, picture: bytes) -> str:
+        return page(f"Sweep of {self.dataset.attrs['name']}", self._html(picture))
 
     def __repr__(self) -> str:
         notice = reuse_notice(self.reused, self.points, "points")
         return f"{super().__repr__()}\n{notice}" if self.reused else super().__repr__()
+
+
+def open_sweep(
+    dataset: xr.Dataset, computed: int = 0, reused: int = 0, model: Model | None = None
+) -> Sweep:
+    """Return the right kind of result for a sweep's dataset."""
+    is_of_pairs = json.loads(dataset.attrs["sweep"]).get(OF) == COEXISTENCE
+    return (_CoexistenceSweep if is_of_pairs else Sweep)(dataset, computed, reused, model)
+
+
+def _outcomes(data: xr.Dataset) -> xr.DataArray:
+    """Return each pair's outcome with its winner, or "absent" if a point lacks one species."""
+    outcome, winner = data["outcome"].astype(object), data["winner"].astype(object)
+    words = outcome.where(outcome != "", "absent")
+    return words.where(winner == "", outcome + ": " + winner + " wins")
+
+
+class _CoexistenceSweep(Sweep):
+    """A point's verdict says whether growth when rare decides all its pairs."""
+
+    @staticmethod
+    def _count_outcomes(data: xr.Dataset) -> Iterator[OutcomeCounts]:
+        outcomes = _outcomes(data).values.reshape(data["verdict"].size, -1)
+        for pair, column in zip(data["pair"].values.tolist(), outcomes.T, strict=True):
+            yield OutcomeCounts(pair, Counter(column), len(column))
+
+    def _sentence(self) -> str:
+        mixing = ", under global mixing," if assumes_mixing(self.dataset) else ""
+        source = f"the equations{mixing}"
+        if self.shares is not None:
+            subjects = {p: f"Probability of each outcome for {p}" for p in self.shares["of"]}
+            rows = count_of(self.dataset.sizes[POINT], "row")
+            return f"From {source} at {rows}. {shares_in_words(self.shares, subjects)}"
+        by_pair = list(self._count_outcomes(self.dataset))
+        sentences = [
+            f"Points with each outcome for {counts.of}: "
+            + "; ".join(f"{outcome}, {count:,}" for outcome, count in counts.rows.items())
+            + "."
+            for counts in by_pair[:MAX_IN_SENTENCE]
+        ]
+        if len(by_pair) > MAX_IN_SENTENCE:
+            sentences.append("The table has the rest.")
+        return " ".join([f"From {source} at {count_of(self.points, 'point')}.", *sentences])
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row per point and pair."""
+        data = self.dataset
+        columns = data[["first", "second", "outcome", "winner"]]
+        for name, other in (("first", "second"), ("second", "first")):
+            for part, variable in (("growth", "growth_when_rare"), ("error", "growth_error")):
+                values = data[variable].sel(invader=data[name], resident=data[other])
+                columns[f"{name}_{part}"] = values.drop_vars(["invader", "resident"])
+        columns = columns.assign({name: data[name] for name in (*NICHES, "reason")})
+        return self._rows(columns, [*self.keys, "pair"]).drop(columns="pair")
+
+    def table(self) -> pd.DataFrame:
+        if self.shares is not None:
+            return super().table()
+        shown = ["first", "second", "outcome", "winner", "first_growth", "second_growth"]
+        if (self.dataset["growth_error"] > 0).any():
+            shown[-2:] = ["first_growth", "first_error", "second_growth", "second_error"]
+        return self.summary.set_index(self.keys[0])[[*self.keys[1:], *shown]]
+
+    def _drawing(self) -> "Drawing":
+        from seedrain.commands.sweep import design_figure, pair_figure
+
+        title = shorten(self.dataset.attrs["name"], 50)
+        if assumes_mixing(self.dataset):
+            title += ", under global mixing"
+        data = self.dataset.assign(outcome=_outcomes(self.dataset))
+        if self.shares is None:
+            return pair_figure.drawing_of_grid(data, title, self.keys)
+        colours = design_figure.outcome_colours(self.shares["outcome"])
+        rows = partial(pair_figure.draw_growth_plane, data, colours)
+        return design_figure.drawing(self.shares, title, 5.6, growth=rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        data = self.dataset
+        winners = data["winner"].values.astype(object)
+        winners[winners == ""] = None
+        pairs = [
+            {
+                "species": [data["first"].values[n], data["second"].values[n]],
+                "outcome": data["outcome"].values[..., n],
+                "winner": winners[..., n],
+            }
+            for n in range(data.sizes["pair"])
+        ]
+        found = {name: data[name].values for name in GROWTH}
+        own = {OF: COEXISTENCE, "species": data["invader"].values, "pairs": pairs} | found
+        return super().to_dict() | dict(jsonable(own))

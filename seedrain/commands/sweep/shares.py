@@ -1,6 +1,6 @@
 """Count the share of a design's rows that has each outcome, and say it in words."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -83,14 +83,14 @@ def _count_survivors(
     All rows share their random numbers, so more rows do not make up for few replicates.
     """
     has_run, names = data["verdict"].values != FAILED, data["species"].values
-    found, trials = dict[str, float](), max_trials
+    found, trials = defaultdict[str, float](float), max_trials
     for alive in alive_by_row[has_run]:
         is_here = (alive != NOT_RUN).any(axis=0)
         alive = alive[(alive != NOT_RUN).any(axis=1)][:, is_here]
         trials = min(trials, len(alive))
         for pattern, count in Counter(map(bytes, alive)).items():
             outcome = _outcome_name(np.frombuffer(pattern, np.int8), names[is_here])
-            found[outcome] = found.get(outcome, 0) + count / len(alive)
+            found[outcome] += count / len(alive)
     if failed := int((~has_run).sum()):
         found[FAILED] = failed
     return OutcomeCounts(of, found, trials)

@@ -106,7 +106,7 @@ class Request:
 
 @dataclass
 class _Layout:
-    """The union of all points' axes: varying the time or the species leaves NaN elsewhere."""
+    """The union of all points' axes. A point has NaN at any time or species that it lacks."""
 
     replicates: int = 0
     times: Array = field(default_factory=lambda: np.empty(0, dtype=int))
@@ -151,15 +151,7 @@ def write_sweep(request: Request, outputs: Iterable[tuple[int, Output]], path: P
                 fill_value=np.nan, chunk_cache=2**20,
             )  # fmt: skip
             series[name].long_name = axes.abundance_is
-        summary = _blank_summary(grid.shape, len(axes.species))
-        if axes.by_stage:
-            shape = (*grid.shape, len(axes.species), len(axes.stages))
-            summary |= {name: np.full(shape, np.nan) for name in BY_STAGE}
-        if grid.design:
-            alive = np.full((*grid.shape, axes.replicates, len(axes.species)), NOT_RUN, np.int8)
-            summary["alive"] = alive
-            if axes.has_own_years:
-                summary[OWN_PERSISTS] = alive.copy()
+        summary = _blank_summary(grid, axes)
         for at, block in _blocks(outputs, grid, block_length):
             _write_block(block, at, axes, series, summary)
         for name, values in summary.items():
@@ -168,17 +160,21 @@ def write_sweep(request: Request, outputs: Iterable[tuple[int, Output]], path: P
             write_variable(file, name, (*keys, *own)[: values.ndim], values)
 
 
-def _blank_summary(shape: tuple[int, ...], species: int) -> dict[str, Array]:
-    by_species = ("mean", "sd", "extinct", "final_mean_field", "mean_field_persists")
-    return (
-        {
-            "verdict": np.full(shape, FAILED, dtype=object),
-            "reason": np.full(shape, "", dtype=object),
-        }
-        | {name: np.zeros(shape, dtype=np.int8) for name in _FLAGS}
-        | {name: np.full(shape, np.nan) for name in ("gap", "richness")}
-        | {name: np.full((*shape, species), np.nan) for name in by_species}
-    )
+def _blank_summary(grid: Grid, axes: _Layout) -> dict[str, Array]:
+    """Return the summaries as they would be if every point had failed."""
+    shape, species = grid.shape, len(axes.species)
+    summary = {"verdict": np.full(shape, FAILED, object), "reason": np.full(shape, "", object)}
+    summary |= {name: np.zeros(shape, np.int8) for name in _FLAGS}
+    summary |= {name: np.full(shape, np.nan) for name in ("gap", "richness")}
+    for name in ("mean", "sd", "extinct", "final_mean_field", "mean_field_persists"):
+        summary[name] = np.full((*shape, species), np.nan)
+    if axes.by_stage:
+        summary |= {name: np.full((*shape, species, len(axes.stages)), np.nan) for name in BY_STAGE}
+    if grid.design:
+        summary["alive"] = np.full((*shape, axes.replicates, species), NOT_RUN, np.int8)
+        if axes.has_own_years:
+            summary[OWN_PERSISTS] = summary["alive"].copy()
+    return summary
 
 
 def _blocks(
@@ -189,11 +185,9 @@ def _blocks(
 
     def block_key(entry: tuple[int, tuple[int, Output]]) -> object:
         count, (number, output) = entry
-        axes = "verdict" in output and (
-            output["abundance"].shape,
-            output["species"],
-            output["times"].tolist(),
-        )
+        axes = None  # A failed point has no arrays.
+        if "verdict" in output:
+            axes = output["abundance"].shape, output["species"], output["times"].tolist()
         # Number minus count stays the same as long as no point is skipped.
         return number - count, number // row, number % row // max_length, axes
 
@@ -238,13 +232,10 @@ def _write_block(
     final, expected = runs[:, :, -1].sum(axis=-1), mean_field[:, -1].sum(axis=-1)
     extinct = np.where(np.isnan(final).any(axis=1), np.nan, (final == 0).mean(axis=1))
     summary["richness"][at] = (1 - extinct).sum(axis=1)
-    found = dict(zip(("mean", "sd"), moments(final), strict=True)) | {
-        "extinct": extinct,
-        "final_mean_field": expected,
-        "mean_field_persists": np.where(
-            np.isfinite(expected), expected * size[:, None] >= 1, np.nan
-        ),
-    }
+    persists = np.where(np.isfinite(expected), expected * size[:, None] >= 1, np.nan)
+    found: dict[str, Any] = {"extinct": extinct, "final_mean_field": expected}
+    found["mean_field_persists"] = persists  # It ends with one individual or more.
+    found["mean"], found["sd"] = moments(final)
     if axes.by_stage:
         found |= zip(BY_STAGE, (*moments(runs[:, :, -1]), mean_field[:, -1]), strict=True)
     for name, by_species in found.items():
@@ -252,29 +243,24 @@ def _write_block(
     if "alive" in summary:
         summary["alive"][at][:, :count, species] = np.where(np.isnan(final), STOPPED, final > 0)
     if OWN_PERSISTS in summary:
-        each = np.array(
-            [
-                np.broadcast_to(output.get("own_final", shared), final.shape[1:])
-                for output, shared in zip(block, expected, strict=True)
-            ]
-        )
+        each = np.empty(final.shape)
+        for point, output in enumerate(block):
+            each[point] = output.get("own_final", expected[point])
         persists = np.where(np.isnan(each), STOPPED, each * size[:, None, None] >= 1)
         summary[OWN_PERSISTS][at][:, :count, species] = persists
 
 
 def _coordinate(values: Any) -> Array:
     """Return the labels of an axis: numbers if all values are numbers, and otherwise text."""
-    if isinstance(values, range | np.ndarray) or (
-        values and all(type(v) in (int, float) for v in values)
-    ):
+    is_array = isinstance(values, range | np.ndarray)
+    if is_array or (values and all(type(value) in (int, float) for value in values)):
         return np.array(values)
     return np.array([v if isinstance(v, str) else json.dumps(v) for v in values], dtype=object)
 
 
 def write_variable(file: Any, name: str, dimensions: tuple[str, ...], values: Array) -> None:
     kind = str if values.dtype == object else values.dtype
-    variable = file.createVariable(
-        name, kind, dimensions, fill_value=None if kind is str else False
-    )
+    fill = None if kind is str else False
+    variable = file.createVariable(name, kind, dimensions, fill_value=fill)
     if values.size:
         variable[:] = values

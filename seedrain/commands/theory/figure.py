@@ -10,11 +10,17 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
-from seedrain.base.palette import PALETTE, short_names, species_colours
+from seedrain.base.palette import PALETTE, species_colours
 from seedrain.registry.insight import Insight, draw_eigenvalues
 from seedrain.report.figures.legends import Entries
-from seedrain.report.maps import OUTSIDE_COLOUR, show_map
-from seedrain.report.panels import Drawing, Panel, side_by_side
+from seedrain.report.panels import (
+    OUTSIDE_COLOUR,
+    Drawing,
+    Panel,
+    show_map,
+    side_by_side,
+    species_entries,
+)
 from seedrain.report.style import may_be_log
 from seedrain.report.symbols import abundance_label
 from seedrain.report.years import draw_years, years_above
@@ -38,19 +44,14 @@ def drawing(
 
     def draw_abundance(axes: Axes) -> Entries:
         lines = axes.plot(dataset["time"].values, curves)
-        entries: Entries = []
-        for line, name, colour in zip(lines, short_names(names), colours, strict=True):
-            line.set(color=colour, lw=0.7, zorder=2)
-            if colour in PALETTE:
-                line.set(lw=1.5, zorder=3)
-                entries.append((line, name))
-        if rare := [line for line in lines if line.get_color() not in PALETTE]:
-            entries.append((rare[0], f"{len(rare)} rarer species"))
+        for line, colour in zip(lines, colours, strict=True):
+            is_named = colour in PALETTE
+            line.set(color=colour, lw=1.5 if is_named else 0.7, zorder=3 if is_named else 2)
         label = abundance_label(dataset.attrs["model"], dataset["mean_field"].attrs["long_name"])
         axes.set(xlabel=dataset["time"].attrs["long_name"], ylabel=label, title=title)
         may_be_log(axes.yaxis)
         axes.set_ylim(bottom=0)
-        return entries
+        return species_entries(lines, names, colours)
 
     def draw_analysis(axes: Axes) -> None:
         if "continuous" in dataset.attrs:  # The model has no picture of its own.

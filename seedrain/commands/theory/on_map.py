@@ -4,14 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-import meanfield
-from meanfield.methods.stepping import Incident
 from seedrain.report.study import Variable, variable
 from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.validity import limit_warnings
 
 if TYPE_CHECKING:
+    from meanfield import MapTrajectory
     from meanfield.methods.maps.stability import Stability
 
 UNSTABLE = (
@@ -20,7 +19,7 @@ UNSTABLE = (
 )
 
 
-def predicted_map(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> Variable:
+def predicted_map(scenario: Scenario, trajectory: "MapTrajectory") -> Variable:
     """Return each cell's individuals at the end."""
     cells = np.where(scenario.setup.grid.habitat >= 0, trajectory.state.sum(axis=1), np.nan)
     meaning = "probability of occupancy" if scenario.model.on_sites else "individuals"
@@ -29,7 +28,7 @@ def predicted_map(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> 
     return variable(axes, cells, long_name=meaning, equations=scenario.theory, out_of_range=doubts)
 
 
-def resting_state(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> "Stability | None":
+def resting_state(scenario: Scenario, trajectory: "MapTrajectory") -> "Stability | None":
     """Say what a small disturbance does to the last state. Return None if it was still changing.
 
     Where years differ, the state need not be at rest, and None means that nothing was tried.
@@ -51,18 +50,11 @@ def resting_state(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> 
     return None if found == "moves" else found
 
 
-def stop_text(scenario: Scenario, stop: Incident, subject: str, *, is_plural: bool = False) -> str:
-    breaks = "break down" if is_plural else "breaks down"
-    what = "could not be solved" if stop.is_numerical else breaks
-    return f"{subject} {what}: {scenario.describe(stop)}."
-
-
-def map_sentence(
-    scenario: Scenario, trajectory: "meanfield.MapTrajectory", rest: "Stability | None"
-) -> str:
+def map_sentence(scenario: Scenario, trajectory: "MapTrajectory", rest: "Stability | None") -> str:
     name = f"the {scenario.theory} equations"
     if stop := trajectory.stop:
-        return stop_text(scenario, stop, name.capitalize(), is_plural=True)
+        what = "could not be solved" if stop.is_numerical else "break down"
+        return f"{name.capitalize()} {what}: {scenario.describe(stop)}."
     if _is_untrustworthy(trajectory):
         return f"{name.capitalize()} give no outcome that can be trusted."
     left = _species_left(trajectory)
@@ -80,9 +72,7 @@ def map_sentence(
     return f"{opening}, and the abundances have come to rest."
 
 
-def map_finding(
-    scenario: Scenario, trajectory: "meanfield.MapTrajectory", rest: "Stability | None"
-) -> str:
+def map_finding(scenario: Scenario, trajectory: "MapTrajectory", rest: "Stability | None") -> str:
     """Say for the headline what the equations do."""
     if _is_untrustworthy(trajectory):
         return "give no outcome that can be trusted"
@@ -97,16 +87,16 @@ def map_finding(
     return f"{finding}, in a state that is not shown to be stable"
 
 
-def _is_untrustworthy(trajectory: "meanfield.MapTrajectory") -> bool:
+def _is_untrustworthy(trajectory: "MapTrajectory") -> bool:
     return any(limit.code in ("negative", "large_correction") for limit in trajectory.limits)
 
 
-def _species_left(trajectory: "meanfield.MapTrajectory") -> int:
+def _species_left(trajectory: "MapTrajectory") -> int:
     """Count the species that end with one individual or more on the whole map."""
     return int((trajectory.state.sum(axis=(1, 2, 3)) >= 1).sum())
 
 
-def _movement(scenario: Scenario, trajectory: "meanfield.MapTrajectory") -> str:
+def _movement(scenario: Scenario, trajectory: "MapTrajectory") -> str:
     from meanfield.methods.maps.stability import has_stopped_changing, period_of
 
     if scenario.setup.years and has_stopped_changing(trajectory):

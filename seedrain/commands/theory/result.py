@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,12 +38,12 @@ class Theory(Study):
     """The equations that were solved: "mixed", "map" or "clustered"."""
     formulas: dict[str, list[str]] | None = None
     """A declared model's equations under global mixing, as lines of "text" and of "latex"."""
-    _analysis_lines: list[str]
+    _analysis_lines: list[str] = field(default_factory=list)
     _by_stage: bool
     """Whether stages are judged on their own."""
-    _has_analysis: bool
+    _has_analysis: bool = False
     """False on a map and in varying years, where the papers' analyses do not apply."""
-    _state: Array | None
+    _state: Array | None = None
     """The equilibrium in the shape that the equations use, for the model's picture."""
 
     @property
@@ -66,7 +66,7 @@ class Theory(Study):
 
     @property
     def equilibrium(self) -> Array | None:
-        """The one that this start leads to, with stages summed. None if none was found."""
+        """The equilibrium that this start leads to, with stages summed. None if none was found."""
         return self._array("equilibrium")
 
     @property

@@ -1,5 +1,7 @@
 """`verify`: test whether the steps of a simulation follow the rules that the equations imply."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -9,9 +11,9 @@ from seedrain.analysis.verification.sentences import conclusion, findings_of, un
 from seedrain.base.errors import refusal
 from seedrain.base.notices import Notice
 from seedrain.commands import options
-from seedrain.commands.verify.headline import decided_headline, undecided_headline
 from seedrain.commands.verify.result import Verification
 from seedrain.execution.feasibility import with_engine
+from seedrain.report.headlines import doubts_from, fit_headline
 from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.report.study import Variable, checked_settings, variable
 from seedrain.report.text import count_of
@@ -21,6 +23,15 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.residuals.combined import StepTestResults, run_step_tests
 from seedrain.statistics.residuals.totals import TotalsResult
 from seedrain.statistics.verdict_text import SEED_ADVICE
+
+_LIMITS_OF_A_PASS = {
+    "low_power": "some rules could not be tested",
+    "variance_left_out": "variances were not tested",
+    "map_left_out": "not all of the map was tested",
+    "time_left_out": "not all of the run was tested",
+    "leaping": "leaping was not tested",
+}
+"""The warnings that weaken a pass, by code, each as a clause of the headline."""
 
 
 @shows_progress
@@ -48,10 +59,8 @@ def verify(
     given = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
     given, name = with_engine(given, engine)
     # The plan may choose any setting that the caller did not ask for.
-    asked = {
-        *(set or ()),
-        *(key for key, value in (("size", size), ("replicates", replicates)) if value),
-    }
+    arguments = {"size": size, "replicates": replicates}
+    asked = {*(set or ()), *(key for key, value in arguments.items() if value)}
     tested, steps, left_out = plan(given, name, asked)
     settings = checked_settings(
         Verification, tested, out, force, engine=str(engine or name), level=level
@@ -63,13 +72,13 @@ def verify(
     # A rejection stands if the effect is surely more than the model's own steps can account for.
     exceeds_allowance = found.effect * (1 + ndtri(level) / np.maximum(found.z, 1)) > found.allowance
     is_rejected = examined.p_value < level
-    stands = (
-        is_rejected & (exceeds_allowance | (found.allowance == 0) | np.isnan(found.allowance))
-    ).ravel()
+    has_no_allowance = (found.allowance == 0) | np.isnan(found.allowance)
+    stands = (is_rejected & (exceeds_allowance | has_no_allowance)).ravel()
     rejections = [evidence for evidence in examined.rejections if stands[evidence.kind]]
     findings = findings_of(tested, rejections)
     suspects = [{key: finding[key] for key in ("species", "stage")} for finding in findings]
     p_value, step_length = float(np.fmin.reduce(examined.p_value, axis=None)), None
+    reason = doubt = ""  # Why the test cannot decide: in brief, and in full.
     if np.isnan(p_value):
         reason = "too little happened to test any rule"
         doubt = f"{reason}; use a larger size."
@@ -85,22 +94,20 @@ def verify(
             f"steps of this length can. Steps of {step_length:g} or less should decide: shorten "
             "them in the model itself, and give that step_length. Or give one step's map."
         )
-    else:
-        reason = doubt = ""
     grid = tested.setup.grid.shape if tested.setup.is_local else None
     step_count = found.steps // len(tested.equations.phases())
     setting = f"Over {count_of(step_count, 'step')} with {tested.size_text}"
     setting += f" on a map of {grid[0]:,} x {grid[1]:,} cells" if grid else ""
-    outcome = doubt or conclusion(tested, p_value, level, examined.moments, rejections)
-    outcome += "" if doubt else untested_sentence(tested, examined)
-    if tested.model.is_declared and not tested.has_own_rules:
-        outcome += " Both come from one declaration, so this tests the engine, and not the rules."
-    warnings = [*given.warnings, *left_out, *_warnings(given, examined)]
-    warnings += _ending_warnings(tested, examined)
-    if reason:
-        headline = undecided_headline(reason)
+    warnings = [*given.warnings, *left_out, *_warnings(given, tested, examined)]
+    if doubt:
+        wording = f"it is undecided whether the rules match the equations, because {reason}"
+        headline, outcome = fit_headline([wording]), doubt
     else:
         headline = decided_headline(tested, p_value, level, suspects, warnings)
+        outcome = conclusion(tested, p_value, level, examined.moments, rejections)
+        outcome += untested_sentence(tested, examined)
+    if tested.model.is_declared and not tested.has_own_rules:
+        outcome += " Both come from one declaration, so this tests the engine, and not the rules."
     return Verification(
         settings=settings,
         headline=headline,
@@ -116,6 +123,26 @@ def verify(
         _variables=_variables(tested, examined),
         _scenario=given,
     ).saved(out, force)
+
+
+def decided_headline(
+    tested: Scenario,
+    p_value: float,
+    level: float,
+    suspects: list[dict[str, Any]],
+    warnings: list[Notice],
+) -> str:
+    evidence = f"(p {'< 1e-12' if p_value < 1e-12 else f'= {p_value:.2g}'}; level {level:g})"
+    # A declared model's equations come from its rules, so only the engine can be wrong.
+    is_engine_test = tested.model.is_declared and not tested.has_own_rules
+    subject = "the engine" if is_engine_test else "the simulated rules"
+    if not suspects:
+        wording = f"no difference was found between {subject} and the equations {evidence}"
+        return fit_headline([wording], doubts_from(warnings, _LIMITS_OF_A_PASS))
+    wording = f"a difference was found between {subject} and the equations {evidence}"
+    doubts = [] if tested.model.can.mix else ["space or unread state could cause that"]
+    named = f'{wording}, most clearly for "{suspects[0]["species"]}"'
+    return fit_headline([named, wording], doubts)
 
 
 def _variables(tested: Scenario, examined: StepTestResults) -> dict[str, Variable]:
@@ -140,21 +167,11 @@ def _variables(tested: Scenario, examined: StepTestResults) -> dict[str, Variabl
 def _step_length_needed(tested: Scenario, found: TotalsResult, is_rejected: Array) -> float:
     """Return a power of ten. The error allowed for a step shrinks with it, but a fault does not."""
     ratio = min((found.effect / found.allowance)[is_rejected].max(), 1)
+    # Dividing by 3 and rounding down leave a safety margin.
     return float(10 ** np.floor(np.log10(tested.times[1] * ratio / 3)))
 
 
-def _ending_warnings(tested: Scenario, examined: StepTestResults) -> list[Notice]:
-    ends = [incident.time for incident in examined.incidents if ended_early(tested, incident)]
-    if not ends:
-        return []
-    text = (
-        f"{len(ends):,} of {tested.document['replicates']:,} runs ended themselves with running = "
-        f"False, the first at {tested.when(min(ends))}. Each was tested only up to its end."
-    )
-    return [Notice("model_ended", text)]
-
-
-def _warnings(given: Scenario, examined: StepTestResults) -> list[Notice]:
+def _warnings(given: Scenario, tested: Scenario, examined: StepTestResults) -> list[Notice]:
     untested, rules = int(np.isnan(examined.p_value).sum()), examined.p_value.size
     warnings = []
     if examined.no_variance:
@@ -166,4 +183,10 @@ def _warnings(given: Scenario, examined: StepTestResults) -> list[Notice]:
     if untested and not examined.ended_early:
         text = f"{untested} of {count_of(rules, 'rule')} had too few random events to be tested."
         warnings.append(Notice("low_power", text))
+    if ends := [incident.time for incident in examined.incidents if ended_early(tested, incident)]:
+        text = (
+            f"{len(ends):,} of {tested.document['replicates']:,} runs ended themselves with running"
+            f" = False, the first at {tested.when(min(ends))}. Each was tested only up to its end."
+        )
+        warnings.append(Notice("model_ended", text))
     return warnings

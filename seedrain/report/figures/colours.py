@@ -4,7 +4,7 @@ This works on a figure that is already drawn. A species is recognised by its col
 palette, and that index also picks its marker, its grey and its hatching.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -40,36 +40,36 @@ def _palette_index(colour: ColorType) -> int | None:
     return PALETTE.index(code) if code in PALETTE else None
 
 
-def _is_main_line(line: Line2D) -> bool:
-    """Whether this is a species' main curve or dots, and not a single run or a prediction."""
-    own = _palette_index(line.get_color())
-    if line.get_marker() in ("o", ".") or (own and line.get_marker() == _MARKERS[own]):
-        return True
-    return line.get_marker() == "None" and line.get_linestyle() == "-" and line.get_linewidth() > 1
+def _species_lines(lines: Iterable[Line2D]) -> dict[Line2D, int]:
+    """Find the species' main curves and dots, and their indices. Single runs and predictions are
+    thinner or dashed, and are left out."""
+    found = {}
+    for line in lines:
+        index, marker = _palette_index(line.get_color()), line.get_marker()
+        is_curve = marker == "None" and line.get_linestyle() == "-" and line.get_linewidth() > 1
+        if index is not None and (is_curve or marker in ("o", ".", _MARKERS[index])):
+            found[line] = index
+    return found
 
 
 def mark_species(panels: Sequence[Axes], legends: Sequence[Legend] = ()) -> None:
     """Give each colour its own marker, in the panels that have several and in the legends."""
     marked: set[int] = set()
     for axes in panels:
-        indices = {
-            line: _palette_index(line.get_color()) for line in axes.lines if _is_main_line(line)
-        }
-        lines = {line: index for line, index in indices.items() if index is not None}
+        lines = _species_lines(axes.lines)
         if len(set(lines.values())) > 1:
             marked |= set(lines.values())
             dotted = {index for line, index in lines.items() if line.get_marker() != "None"}
             for line, index in lines.items():
-                if line.get_marker() != "None":
-                    _set_marker(line, index)
-                elif index not in dotted:  # Beside measured dots, markers would look like more.
+                if line.get_marker() == "None":
+                    if index in dotted:  # Markers on this curve would look like more measured dots.
+                        continue
                     line.set(markevery=_marker_positions(axes, line, index), ms=6, mec="w", mew=0.4)
-                    _set_marker(line, index)
+                _set_marker(line, index)
     for legend in filter(None, [*legends, *(axes.get_legend() for axes in panels)]):
-        for line in legend.findobj(Line2D):
-            own = _palette_index(line.get_color())
-            if own is not None and own in marked and _is_main_line(line):
-                _set_marker(line, own)
+        for line, index in _species_lines(legend.findobj(Line2D)).items():
+            if index in marked:
+                _set_marker(line, index)
 
 
 def _set_marker(line: Line2D, index: int) -> None:
@@ -93,24 +93,23 @@ def _as_grey(rgba: ArrayLike) -> Array:
     """Give each colour of the palette its own grey. Any other colour keeps its lightness."""
     colours = np.array(rgba, float)
     level = np.asarray(colours[..., :3] @ _LUMA)
-    for colour, grey in zip(
-        to_rgba_array([*PALETTE, GREY]), [*_GREYS, _RARE_SPECIES_GREY], strict=True
-    ):
+    greys = [*_GREYS, _RARE_SPECIES_GREY]
+    for colour, grey in zip(to_rgba_array([*PALETTE, GREY]), greys, strict=True):
         level[np.abs(colours[..., :3] - colour[:3]).max(axis=-1) < 0.005] = grey
     colours[..., :3] = level.clip(0, 1)[..., None]
     return colours
 
 
 def to_grey(figure: Figure) -> None:
-    every: list[Artist] = list(dict.fromkeys(figure.findobj()))
-    for artist in every:  # First, as a new colour map makes its colour bar draw itself again.
+    artists: list[Artist] = list(dict.fromkeys(figure.findobj()))
+    for artist in artists:  # First, as a new colour map makes its colour bar draw itself again.
         if isinstance(artist, AxesImage | QuadMesh):
             _grey_picture(artist)
     # A legend's patch for a colour that only a picture has stays plain, as the picture does.
     hatched = {
         _area_index(one) for axes in figure.axes for one in (*axes.patches, *axes.collections)
     }
-    for artist in every:
+    for artist in artists:
         if isinstance(artist, Line2D):
             _make_grey(artist, "markerfacecolor", "markeredgecolor", "color")
         elif isinstance(artist, Text):
@@ -135,11 +134,8 @@ def _area_index(artist: Artist) -> int | None:
     if not isinstance(artist, Patch | PolyCollection):
         return None
     faces = to_rgba_array(artist.get_facecolor())
-    return (
-        _palette_index(tuple(faces[0]))
-        if len(faces) == 1 and faces[0, 3] > _MAX_BAND_ALPHA
-        else None
-    )
+    is_solid = len(faces) == 1 and faces[0, 3] > _MAX_BAND_ALPHA
+    return _palette_index(tuple(faces[0])) if is_solid else None
 
 
 def _hatch(artist: Patch | Collection) -> None:

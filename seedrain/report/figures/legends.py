@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -11,6 +10,7 @@ from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 Entries = list[tuple[Artist | Container, str]]
 """The handle and the label of each entry of a legend."""
@@ -19,32 +19,28 @@ _ALREADY_MOVED = "already moved"
 """The Matplotlib label of a legend that this module has placed."""
 
 
-class Extent(NamedTuple):
-    width: float
-    height: float
-
-
 def every_axes(figure: Figure) -> list[Axes]:
     """Return the panels and their insets."""
     return [one for axes in figure.axes for one in (axes, *axes.child_axes)]  # type: ignore[misc]
 
 
-def extent(artist: Artist) -> Extent:
-    box, figure = artist.get_window_extent(), artist.get_figure(root=True)
+def extent(artist: Artist) -> Bbox:
+    """Return the box around an artist, in inches."""
+    figure = artist.get_figure(root=True)
     assert figure
-    return Extent(box.width / figure.dpi, box.height / figure.dpi)
+    return Bbox(artist.get_window_extent().get_points() / figure.dpi)
 
 
 def remove_legends(legends: Iterable[Legend | None]) -> Entries:
     """Remove legends, and return their entries."""
     entries: Entries = []
-    for legend in [legend for legend in legends if legend]:
+    for legend in list(filter(None, legends)):
         panels = legend.get_figure(root=True).axes  # type: ignore[union-attr]
         owners = [legend.parent] if isinstance(legend.parent, Axes) else panels
-        whole = {bars.get_label(): bars for axes in owners for bars in axes.containers}
+        containers = {bars.get_label(): bars for axes in owners for bars in axes.containers}
         for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=True):
             if handle:  # Of error bars, a legend keeps only a part.
-                entries.append((whole.get(text.get_text(), handle), text.get_text()))
+                entries.append((containers.get(text.get_text(), handle), text.get_text()))
         legend.remove()
     return entries
 
@@ -92,11 +88,8 @@ def move_legends_outside(figure: Figure) -> None:
     """Move the legends of a figure that keeps its size. `to_width` does this for the others."""
     for axes in every_axes(figure):
         legend = axes.get_legend()
-        if (
-            legend
-            and legend.get_label() != _ALREADY_MOVED
-            and (entries := remove_legends([legend]))
-        ):
+        is_inside = legend and legend.get_label() != _ALREADY_MOVED
+        if is_inside and (entries := remove_legends([legend])):
             legend_above(axes, entries, 0.9 * extent(axes).width, 8.5)
     if any(extent(legend).width > figure.get_figwidth() for legend in figure.legends):
         legend_below(figure, remove_legends(figure.legends), 9)

@@ -11,7 +11,7 @@ from matplotlib.transforms import Bbox
 from seedrain.report.figures.legends import extent
 
 _LINE_HEIGHT, _LETTER_WIDTH = 0.125, 0.056
-"""In the smallest font."""
+"""The rough size of a letter in the smallest font."""
 _CORNERS = ((4, -9, "left"), (4, 3, "left"), (-4, 3, "right"), (-4, -9, "right"))
 """Where a point's label may stand: its offsets in points, and its alignment."""
 _MIN_LETTERS_PER_LINE = 8
@@ -23,7 +23,7 @@ def wrap(text: Text, room: float) -> None:
     words = text.get_text().replace("\n", " ")
     letters = len(words)
     while letters > _MIN_LETTERS_PER_LINE:
-        width, height = extent(text)
+        width, height = extent(text).size
         if (height if text.get_rotation() == 90 else width) <= room:
             return
         letters -= 2
@@ -45,7 +45,7 @@ def wrap_categories(axes: Axes, room: float) -> float:
 
 def fit_labels(axes: Axes) -> None:
     """Fit the labels of a panel, once the layout has given it its size."""
-    width, height = extent(axes)
+    width, height = extent(axes).size
     wrap(axes.xaxis.label, width + 0.1)
     wrap(axes.yaxis.label, height + 0.2)
     boxes = [label.get_window_extent() for label in axes.get_xticklabels() if label.get_text()]
@@ -73,11 +73,8 @@ def _place_point_labels(axes: Axes) -> None:
         for x, y, side in _CORNERS:
             name.set(position=(x, y), ha=side)
             box = name.get_window_extent()
-            if (
-                frame.containsx(box.x0)
-                and frame.containsx(box.x1)
-                and not box.count_overlaps(taken)
-            ):
+            is_inside = frame.containsx(box.x0) and frame.containsx(box.x1)
+            if is_inside and not box.count_overlaps(taken):
                 taken.append(box)
                 break
         else:

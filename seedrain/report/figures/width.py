@@ -37,7 +37,8 @@ _MIN_ROW_HEIGHT, _MIN_PANEL_WIDTH = 1.45, 1.6
 
 def to_width(figure: Figure, width: float) -> None:
     figure.set_dpi(200)
-    figure.set_layout_engine(engine := ConstrainedLayoutEngine())
+    engine = ConstrainedLayoutEngine()
+    figure.set_layout_engine(engine)
     figure_entries = remove_legends(figure.legends)
     panel_entries = {axes: remove_legends([axes.get_legend()]) for axes in every_axes(figure)}
     _shrink(figure)
@@ -47,44 +48,38 @@ def to_width(figure: Figure, width: float) -> None:
         if not text.get_rotation():
             heights += extent(text).height / len(heights)
     footer = legend_below(figure, figure_entries, _MIN_FONT) if figure_entries else 0
+    added = np.zeros(len(heights))  # The height that titles and legends add to each row.
 
-    def right_of(n: int) -> Axes | None:
-        return panels[n + 1] if (n + 1) % columns and n + 1 < len(panels) else None
+    def title_room(axes: Axes, n: int) -> float:
+        """The width from `axes`, in panel `n`, to the next panel or else to the figure's edge."""
+        if (n + 1) % columns and n + 1 < len(panels):
+            return extent(panels[n + 1]).x0 - extent(axes).x0 - 0.15
+        return width - extent(axes).x0 - 0.05
 
-    def lay_out(more: float) -> None:
-        figure.set_figheight(heights.sum() + footer + more)
+    def lay_out() -> None:
+        figure.set_figheight(heights.sum() + footer + added.sum())
         engine.execute(figure)
 
-    lay_out(0)
-    added = np.zeros(len(heights))  # The height that titles and legends add to each row.
+    lay_out()
     for n, panel in enumerate(panels):
         height = 0.0
         for axes in (panel, *(one for one in panel_entries if one in panel.child_axes)):
-            room = _title_room(axes, right_of(n))
+            room = title_room(axes, n)
             before = extent(title_of(axes)).height
             lettering.wrap(title_of(axes), room)
             height += extent(title_of(axes)).height - before
             if panel_entries[axes]:
-                height += legend_above(
-                    axes, panel_entries[axes], min(room, extent(axes).width + 0.1), _MIN_FONT
-                )
+                legend_room = min(room, extent(axes).width + 0.1)
+                height += legend_above(axes, panel_entries[axes], legend_room, _MIN_FONT)
         added[n // columns] = max(added[n // columns], height)
     for _ in range(2):  # Labels that wrap take room from their panels.
-        lay_out(added.sum())
+        lay_out()
         for axes in list(figure.axes):
             lettering.fit_labels(axes)
-    lay_out(added.sum())
+    lay_out()
     for n, panel in enumerate(panels):
-        lettering.wrap(title_of(panel), _title_room(panel, right_of(n)))
-    lay_out(added.sum())
-
-
-def _title_room(axes: Axes, neighbour: Axes | None) -> float:
-    """Return the width from a panel's left edge to the next panel, or to the figure's edge."""
-    figure = axes.get_figure(root=True)
-    assert figure
-    right = neighbour.get_window_extent().x0 if neighbour else figure.bbox.x1
-    return (right - axes.get_window_extent().x0) / figure.dpi - (0.15 if neighbour else 0.05)
+        lettering.wrap(title_of(panel), title_room(panel, n))
+    lay_out()
 
 
 def _shrink(figure: Figure) -> None:
@@ -101,12 +96,13 @@ def _arrange(figure: Figure, width: float) -> tuple[list[Axes], int, Array]:
     for blank in [axes for axes in figure.axes if not axes.axison]:
         blank.remove()
     specs = {axes: spec for axes in figure.axes if (spec := axes.get_subplotspec())}
+    old_size = figure.get_size_inches()
+    figure.set_figwidth(width)
     if not specs:
-        figure.set_figwidth(width)
         return [], 1, np.ones(1)
     panels = list(specs)
     old_rows, old_columns = specs[panels[0]].get_gridspec().get_geometry()
-    old_width, old_height = figure.get_size_inches() / (old_columns, old_rows)
+    old_width, old_height = old_size / (old_columns, old_rows)
     columns = int(np.clip(width // (0.55 * old_width), 1, old_columns))
     if len(panels) / columns * _MIN_ROW_HEIGHT > _MAX_HEIGHT:
         columns = int(np.clip(width // _MIN_PANEL_WIDTH, columns, old_columns))
@@ -114,7 +110,6 @@ def _arrange(figure: Figure, width: float) -> tuple[list[Axes], int, Array]:
     columns = math.ceil(len(panels) / rows)
     if columns == 1 and isinstance(figure, StyledFigure):
         panels = list(figure.stacked) or panels
-    figure.set_figwidth(width)
     grid = figure.add_gridspec(rows, columns)
     usual = old_height * _HEIGHT_SCALE
     heights = np.full(rows, max(min(usual, _MAX_HEIGHT / rows), _MIN_ROW_HEIGHT))

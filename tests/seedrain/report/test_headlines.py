@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 import seedrain
-from meanfield.methods.equilibria import Equilibrium
+from meanfield.methods.equilibria import Cycle, Equilibrium
 from seedrain.base.notices import Notice
 from seedrain.commands.converge.headline import convergence_headline
 from seedrain.commands.run.headline import run_headline
 from seedrain.commands.sweep.headlines import headline_of
-from seedrain.commands.theory.headlines import long_run_finding, theory_headline
 from seedrain.commands.theory.on_map import map_finding
-from seedrain.commands.verify.headline import decided_headline
+from seedrain.commands.theory.sentences import long_run_finding, theory_headline
+from seedrain.commands.verify.command import decided_headline
 from seedrain.report.headlines import fit_headline
 from seedrain.storage.netcdf import warning_attributes
 from tests.conftest import ROOT
@@ -113,6 +113,34 @@ def test_theory_in_the_long_run():
     check(seedrain.theory("lottery", set={"time": 10}).headline, "one sequence of years")
 
 
+@pytest.mark.parametrize(
+    ("period", "words"), [(4, "cycle every 4 steps"), (None, "keep fluctuating")]
+)
+def test_theory_that_does_not_settle(period, words):
+    cycle = Cycle(np.array([True, False, True]), period)
+    assert (
+        long_run_finding(seedrain.load_scenario("trio"), cycle) == f"{words}, with 2 of 3 species"
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "period", "words"),
+    [
+        ("trio-local", None, "when the abundances are still changing"),
+        ("trio-local", 2, "when the abundances cycle every 2 steps"),
+        ("lottery", None, "in one sequence of years"),
+    ],
+)
+def test_theory_on_a_map_that_is_not_at_rest(monkeypatch, name, period, words):
+    monkeypatch.setattr("meanfield.methods.maps.stability.period_of", lambda trajectory: period)
+    scenario = seedrain.load_scenario(name)
+    state = np.zeros((len(scenario.species), 1, 1, 1))
+    state[0] = 1
+    finding = map_finding(scenario, SimpleNamespace(limits=[], state=state), None)
+    assert finding.startswith(f"keep 1 of {len(state)} species until")
+    assert finding.endswith(words)
+
+
 def test_theory_that_fails_claims_nothing():
     scenario = seedrain.load_scenario("trio-local")
     for is_numerical, words in ((True, "could not be solved"), (False, "break down")):
@@ -141,6 +169,28 @@ def test_verify():
     check(decided_headline(ours, 0, 0.05, [{"species": "a"}], []), "p < 1e-12", 'for "a"')
     check(decided_headline(ours, 0, 0.05, [{"species": LONG[0]}], []), "A difference")
     check(seedrain.verify("trio-tiny", replicates=2, set={"time": 1}).headline, "undecided")
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("variance_left_out", "variances were not tested"),
+        ("map_left_out", "not all of the map was tested"),
+        ("time_left_out", "not all of the run was tested"),
+        ("leaping", "leaping was not tested"),
+        ("model_ended", "the model ended runs early"),
+    ],
+)
+def test_verify_gives_the_limits_of_a_pass(code, words):
+    headline = decided_headline(seedrain.load_scenario("trio"), 0.3, 0.05, [], [Notice(code, "")])
+    check(headline, "No difference", f", but {words}.")
+
+
+def test_verify_doubts_a_difference_in_a_model_that_cannot_be_mixed():
+    model = SimpleNamespace(is_declared=True, can=SimpleNamespace(mix=False))
+    own = SimpleNamespace(model=model, has_own_rules=True)
+    headline = decided_headline(own, 0.001, 0.05, [{"species": "a"}], [])
+    check(headline, "A difference", "the simulated rules", "space or unread state could cause that")
 
 
 def test_converge():
