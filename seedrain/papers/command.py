@@ -33,7 +33,7 @@ from seedrain.report.progress import progress_counter, shows_progress
 from seedrain.report.result import FileMakers, csv_maker
 from seedrain.report.study import Study, Variable, variable
 from seedrain.report.style import SCREEN_DPI, StyledFigure, pdf, png, styled, write_figure
-from seedrain.report.text import count_of, html_opening, html_picture, html_table
+from seedrain.report.text import count_of, html_picture, html_table
 from seedrain.storage.text import jsonable, utf8
 
 PAPERS = ("haegeman", "bardon", "aubier", "hatton")
@@ -178,7 +178,7 @@ class Reproduction(Study):
         return utf8(page(self.citation, body))
 
     def _repr_html_(self) -> str:
-        return f"{html_opening(self)}\n{claim_report.html(self.claims)}"
+        return f"{self._html_opening()}\n{claim_report.html(self.claims)}"
 
     def _findings(self) -> dict[str, Any]:
         exhibits = {

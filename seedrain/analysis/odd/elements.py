@@ -9,7 +9,8 @@ from meanfield.declared.parameters import LifeCycle
 from seedrain.analysis.odd.life_cycles import LifeCycleText
 from seedrain.analysis.odd.space import dispersal, habitats, neighbourhood, world
 from seedrain.analysis.odd.values import parameter_tables, species_table, years
-from seedrain.report.markdown import bullets, escaped, listed, numbered, table
+from seedrain.base.errors import joined_with_and
+from seedrain.report.markdown import bullets, escaped, numbered, table
 from seedrain.scenarios.reading.source import Document
 from seedrain.scenarios.scenario import Scenario
 
@@ -62,7 +63,7 @@ class Elements:
             movement = " It never moves."
         return [
             f"The model is seedrain's `{model.name}`, with {len(s.species):,} species. The state "
-            f"of an individual is its {listed(state)}.{movement}",
+            f"of an individual is its {joined_with_and(state)}.{movement}",
             world(s),
             f"The system has {s.size_text}. Abundances and densities are numbers of individuals "
             f"divided by this size. A run lasts from {s.when(0)} to {s.when(s.times[-1])}.",
@@ -111,7 +112,7 @@ class Elements:
             "Adaptation, objectives, learning, prediction and collectives": "There are none: "
             "individuals make no decisions, and traits do not evolve.",
             "Sensing": sensing,
-            "Interaction": f"Individuals {listed(ways) if ways else 'do not interact'}.",
+            "Interaction": f"Individuals {joined_with_and(ways) if ways else 'do not interact'}.",
             "Stochasticity": f"{random}.",
             "Observation": f"The abundance of {what} is recorded {len(s.times):,} times: at the "
             f"start, at intervals of {escaped(s.times[1])}, and at the end.{counted}",

@@ -5,7 +5,8 @@ import json
 import xarray as xr
 
 from seedrain.base import references
-from seedrain.report.markdown import escaped, listed
+from seedrain.base.errors import joined_with_and
+from seedrain.report.markdown import escaped
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import planned_sample_sizes
 
@@ -47,8 +48,8 @@ def simulation(scenario: Scenario, dataset: xr.Dataset) -> list[str]:
     if len(looks) > 1:
         count = (
             f"Replicates were added until the verdict was settled, with looks at "
-            f"{listed(f'{look:,}' for look in looks)} replicates, which shared the error rate "
-            "equally."
+            f"{joined_with_and(f'{look:,}' for look in looks)} replicates, which shared the "
+            "error rate equally."
         )
         count += "" if is_sweep else f" The run ended with {dataset.sizes['replicate']:,}."
     seed = f"Random numbers came from the seed {scenario.document['seed']}."
@@ -111,4 +112,6 @@ def software(versions: dict[str, str]) -> list[str]:
     digests = {"source digest": versions.get("code"), "model's digest": versions.get("model code")}
     code = ", ".join(f"{name} {escaped(digest)}" for name, digest in digests.items() if digest)
     version = escaped(versions["seedrain"]) + (f" ({code})" if code else "")
-    return [f"The result was made with seedrain {version}, installed with {listed(libraries)}."]
+    return [
+        f"The result was made with seedrain {version}, installed with {joined_with_and(libraries)}."
+    ]

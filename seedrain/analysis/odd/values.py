@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from meanfield.base.fields import Array, Parameters
-from seedrain.report.markdown import bullets, escaped, listed, table
+from seedrain.base.errors import joined_with_and
+from seedrain.report.markdown import bullets, escaped, table
 from seedrain.scenarios.reading.source import Document
 from seedrain.scenarios.scenario import Scenario
 
@@ -94,8 +95,8 @@ def years(scenario: Scenario) -> list[str]:
     if not environment.shared:
         whose = "Each replicate has its own run of years"
     paragraphs = [
-        f"Years differ in {listed(map(escaped, environment.keys))}. The length of a year, in "
-        f"{unit}, is {escaped(environment.interval)}. {whose}."
+        f"Years differ in {joined_with_and(map(escaped, environment.keys))}. The length of a "
+        f"year, in {unit}, is {escaped(environment.interval)}. {whose}."
     ]
     if len(_year_types(scenario)) > 1:
         paragraphs.append(
