@@ -119,16 +119,16 @@ def _fit(neighbours: list[float], gaps: list[MeanGap], used: tuple[int, ...]) ->
     ).T
     shape = x ** (2 * _SLOPES[:, None])
     variance = (linear * np.maximum(squared, 0) + constant) * np.ones_like(shape)
-    for _ in range(20):  # Iteratively reweighted least squares: the variances depend on the fit.
+    for _ in range(20):  # Iteratively reweighted minimum squares: the variances depend on the fit.
         height = (shape * squared / variance).sum(axis=1) / (shape**2 / variance).sum(axis=1)
         expected = np.maximum(height, 0)[:, None] * shape
         variance = linear * expected + constant
     chi_square, freedom = ((squared - expected) ** 2 / variance).sum(axis=1), len(used) - 2
     t = stdtrit(min(gaps[n].replicates for n in used) - 1, 0.975)
-    least = chi_square.min()
-    within = _SLOPES[chi_square <= least + t**2 * (max(1, least / freedom) if freedom else 1)]
+    minimum = chi_square.min()
+    within = _SLOPES[chi_square <= minimum + t**2 * (max(1, minimum / freedom) if freedom else 1)]
     step = _SLOPES[1] - _SLOPES[0]
     low = within[0] - step if within[0] > _SLOPES[0] else -np.inf
     high = within[-1] + step if within[-1] < _SLOPES[-1] else np.inf
     slope, low, high = np.round([_SLOPES[chi_square.argmin()], low, high], 3).tolist()
-    return Decay(slope, low, high, used), bool(freedom and least > chdtri(freedom, _ALPHA))
+    return Decay(slope, low, high, used), bool(freedom and minimum > chdtri(freedom, _ALPHA))

@@ -58,9 +58,8 @@ def _set_size_axis(axes: Axes, data: xr.Dataset) -> None:
 
 
 def _draw_path_error(data: xr.Dataset, axes: Axes) -> None:
-    sizes, values, errors = (
-        data[name].values for name in ("size", "path_error", "path_error_error")
-    )
+    sizes, values = data["size"].values, data["path_error"].values
+    errors = data["path_error_error"].values
     axes.errorbar(sizes, values, 1.96 * errors, fmt="ko", label=f"slope {data['slope'].item():.3f}")
     expected = values[-1] * np.sqrt(sizes[-1] / sizes)
     axes.plot(sizes, expected, "--", color="0.5", label="slope −0.5")
@@ -80,9 +79,8 @@ def _draw_variance(data: xr.Dataset, axes: Axes) -> None:
 
 
 def _draw_gaps(data: xr.Dataset, equations: str, axes: Axes) -> None:
-    x, value, low, high = (
-        data[name].values for name in ("neighbours", "gap", "gap_low", "gap_high")
-    )
+    x, value = data["neighbours"].values, data["gap"].values
+    low, high = data["gap_low"].values, data["gap_high"].values
     slope, claimed = data["slope"].item(), CLAIMED_SLOPE[equations]
     seen = data["gap_is_seen"].values & (low > 0)
     if seen.any():
@@ -101,11 +99,8 @@ def _draw_gaps(data: xr.Dataset, equations: str, axes: Axes) -> None:
 
 def _draw_bias(data: xr.Dataset, against: str, axes: Axes) -> None:
     """The stored biases are multiplied by the size. Here they are plain abundances."""
-    x, names, handles = (
-        data[against].values,
-        short_names(data["species"].values[:_MAX_SPECIES], 16),
-        [],
-    )
+    x, names = data[against].values, short_names(data["species"].values[:_MAX_SPECIES], 16)
+    handles = []
     for i, name in enumerate(names):
         value, error, predicted = (
             data[key].values[:, i] / data["size"].values

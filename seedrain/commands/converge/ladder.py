@@ -1,12 +1,12 @@
 """Measure how the distance to the mean field shrinks over a series of sizes ("rungs").
 
 If the mean field is the limit, the distance of single runs falls as size^-0.5, and the gap of their
-mean as 1 / size. `fit_slope` estimates the first exponent by weighted least squares. `lasting_gap`
+mean as 1 / size. `_fit_slope` estimates the first exponent by weighted least squares. `lasting_gap`
 tests the null hypothesis that the mean's gap vanishes at infinite size.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, stdtrit
@@ -18,8 +18,9 @@ from seedrain.commands.converge.variance import MAX_LOST_SHARE, Variances, varia
 from seedrain.execution.ensemble import simulate
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.band import species_scale
-from seedrain.statistics.decision import INCONCLUSIVE, Comparison, compare_run
+from seedrain.statistics.decision import DEPARTS, INCONCLUSIVE, Comparison, compare_run
 from seedrain.statistics.noise import predict_noise
+from seedrain.statistics.verdict_text import percent
 
 _MAX_REPLICATES = 3000
 """An inconclusive rung is repeated with at most this many, which limits its work."""
@@ -31,6 +32,10 @@ _WINDOWS = 24
 """Windows of 1, 2, 4, ... records. This many cover the longest run that is allowed."""
 _TINY_GAP = 0.01
 """A gap below this is often the ordinary bias of order 1 / size."""
+_SLOPE_TOLERANCE = 0.05
+"""At finite sizes, higher orders may move the slope this far from -0.5."""
+_MAX_SLOPE = -0.25
+"""This is halfway between the slope of a true limit, -0.5, and that of a false one, 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,19 +70,29 @@ class Rung:
     gaps: Estimate
     """The mean's relative gap, averaged in several ways: (average, species). NaN where too few."""
     are_identical: bool
-    endings: tuple[Notice, ...] = ()
+    endings: tuple[Notice, ...]
+
+
+class Assessment(NamedTuple):
+    """What the means of a series of rungs show, whatever their variance does."""
+
+    slope: tuple[float, float, float]  # the estimate and its 95% limits
+    sizes: list[float]  # the sizes that the conclusion is about
+    passes: bool
+    sentence: str
 
 
 def simulate_rung(
-    scenario: Scenario, trajectory: Trajectory, engine: str, workers: int | None, may_add: bool
+    scenario: Scenario, trajectory: Trajectory, workers: int | None, may_add: bool
 ) -> Rung:
-    """Simulate one size. With `may_add`, an inconclusive one is repeated with more replicates."""
-    comparison = _compare(scenario, trajectory, engine, workers)
-    if may_add and comparison.verdict == INCONCLUSIVE and comparison.is_complete:
+    """With `may_add`, an inconclusive size is repeated with more replicates, if it is cheap."""
+    comparison = compare_run(scenario, simulate(scenario, scenario.engine, workers), trajectory)
+    is_cheap = scenario.engine == "fast" and not scenario.setup.leap_error
+    if may_add and is_cheap and comparison.verdict == INCONCLUSIVE and comparison.is_complete:
         needed = min(comparison.replicates_needed(), _MAX_REPLICATES)
         if needed > len(comparison.runs):
             more = replace(scenario, document=scenario.document | {"replicates": needed})
-            comparison = _compare(more, trajectory, engine, workers)
+            return simulate_rung(more, trajectory, workers, may_add=False)
     return summarise_rung(scenario, trajectory, comparison)
 
 
@@ -152,13 +167,39 @@ def lasting_gap(rungs: list[Rung], allowed: float) -> tuple[int, float] | None:
     return int(gap.max(axis=0).argmax()), float(gap.max())
 
 
-def _compare(
-    scenario: Scenario, trajectory: Trajectory, engine: str, workers: int | None
-) -> Comparison:
-    return compare_run(scenario, simulate(scenario, engine, workers), trajectory)
+def assess_sizes(given: Scenario, rungs: list[Rung], leap_error: float) -> Assessment:
+    """Judge a ladder under global mixing. `leap_error` is that of the top rung, or 0."""
+    slope, low, high, fitted = _fit_slope(rungs)
+    if not fitted:
+        sentence = "Runs do not vary, or stop at once, so there is no slope to measure."
+        return Assessment((slope, low, high), [], False, sentence)
+    objection = None
+    if lasting := lasting_gap(rungs, leap_error):
+        species, gap = lasting
+        objection = (
+            f'the mean of "{given.judged[species]}" stays off it, by up to {percent(gap)} '
+            "at the largest size"
+        )
+    elif rungs[-1].verdict == DEPARTS:
+        objection = "the largest size departs from it"
+    elif low > -0.5 + _SLOPE_TOLERANCE:
+        objection = "a true limit gives size^-0.5 once the noise is small"
+    elif not high < _MAX_SLOPE:
+        objection = "the interval is too wide; use more replicates or larger sizes"
+    if objection:
+        reading = f". This ladder does not show the mean field to be the limit: {objection}."
+    else:
+        pace = "as it should" if high >= -0.5 - _SLOPE_TOLERANCE else "even faster than it must"
+        reading = f", {pace} if the mean field is the limit."
+    sentence = (
+        f"{'From' if given.setup.is_mixed else 'Under global mixing, from'} size {fitted[0]:,.12g} "
+        f"to {fitted[-1]:,.12g}, the distance of single runs from the mean field goes as "
+        f"size^{slope:.3f} (95% interval {low:.3f} to {high:.3f}){reading}"
+    )
+    return Assessment((slope, low, high), fitted, not objection, sentence)
 
 
-def fit_slope(rungs: list[Rung]) -> tuple[float, tuple[float, float], list[float]]:
+def _fit_slope(rungs: list[Rung]) -> tuple[float, float, float, list[float]]:
     """The slope of log error on log size, its 95% interval, and the sizes that were fitted.
 
     Noise is not yet small at the lowest sizes. So sizes that lose species are left out if three
@@ -169,7 +210,7 @@ def fit_slope(rungs: list[Rung]) -> tuple[float, tuple[float, float], list[float
     intact = [rung for rung in usable if rung.lost <= MAX_LOST_SHARE]
     usable = intact if len(intact) >= 3 else usable
     if len(usable) < 2:
-        return np.nan, (np.nan, np.nan), []
+        return np.nan, np.nan, np.nan, []
     while True:
         x, y = np.log([[rung.size, rung.error.value] for rung in usable]).T
         precision = np.array([rung.error.value / rung.error.error for rung in usable])
@@ -181,4 +222,4 @@ def fit_slope(rungs: list[Rung]) -> tuple[float, tuple[float, float], list[float
     freedom = min(rung.replicates for rung in usable) - 1
     variance = covariance[0, 0] * max(1, chi_square / max(fit_freedom, 1))
     slope, half = float(line[0]), float(stdtrit(freedom, 0.975) * np.sqrt(variance))
-    return slope, (slope - half, slope + half), [rung.size for rung in usable]
+    return slope, slope - half, slope + half, [rung.size for rung in usable]

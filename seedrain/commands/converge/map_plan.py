@@ -5,7 +5,7 @@ A larger size puts more individuals in each neighbourhood of the same landscape.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 from abm.base.setup import MAX_AGENTS, MAX_INDIVIDUALS
 from meanfield.base.work import SECOND
@@ -35,43 +35,38 @@ _FACTORS_IN_CELLS = {"map": (1, 3, 9, 27), "clustered": (1, 2, 4, 8)}
 """The gap to the clustered equations falls faster, so it is lost in the noise sooner."""
 
 
-class PlannedRung(NamedTuple):
-    scenario: Scenario
-    max_replicates: int
-
-
 def plan_map_ladder(
-    given: Scenario, engine: str, sizes: Sequence[float] | None, has_replicates: bool
-) -> tuple[list[PlannedRung], list[Notice]]:
-    """The rungs, and a warning if some are dropped. Sizes that the user gave have no budget.
+    given: Scenario, sizes: list[float] | None, replicates: int | None
+) -> tuple[list[Scenario], list[Notice]]:
+    """Each rung's scenario, with as many replicates as it may use; and a warning if some are cut.
 
-    `has_replicates` says whether the user gave the number of replicates.
+    `sizes` and `replicates` are None unless the user gave them. Given sizes have no budget.
     """
     if sizes is not None:
         factors: Sequence[float] = [_factor(given, size) for size in sizes]
     else:
         factors = _FACTORS_ON_SITES if given.model.on_sites else _FACTORS_IN_CELLS[given.theory]
     budget = _BUDGET
-    if engine == "fast" and given.model.on_sites and not given.setup.parameters.continuous:
+    if given.engine == "fast" and given.model.on_sites and not given.setup.parameters.continuous:
         budget = _BUDGET_FOR_SITES_IN_STEPS
     rungs: list[Scenario] = []
     costs: list[float] = []  # the work of one replicate of each rung
     notices, density = [], mean_total(given)
     for factor in factors:
         size = f"{given.setup.size * factor:,.12g}"
-        reason = _too_large(given, factor, engine, density)
+        reason = _too_large(given, factor, density)
         if reason and (sizes is not None or not rungs):
             problem = f"at size {size}, {reason}"
             raise refusal(f"{given.name}: sizes", f"{problem}; use smaller sizes or a smaller map")
         if not reason:
             rung = refined(given, factor)
-            cost = work_of_run(rung, engine, density * rung.setup.size, rung.times[-1])
+            cost = work_of_run(rung, given.engine, density * rung.setup.size, rung.times[-1])
             if rungs and rung.theory == "clustered":
                 reason = _too_slow_to_solve(rung, math.inf if sizes else _SOLVING_BUDGET)
             least_work = MIN_REPLICATES * (sum(costs) + cost)
             if sizes is None and len(rungs) >= 2 and least_work > budget:
                 reason = reason or "runs would take too long; `sizes` can ask for them"
-            elif sizes is None and not has_replicates and least_work > _BUDGET_FOR_TWO_RUNGS:
+            elif sizes is None and not replicates and least_work > _BUDGET_FOR_TWO_RUNGS:
                 problem = "the shortest ladder on this map would take many minutes"
                 remedy = "use a smaller map or a shorter time, or give sizes or replicates"
                 raise refusal(given.name, f"{problem}; {remedy}")
@@ -83,8 +78,13 @@ def plan_map_ladder(
     # A rung's share of the budget grows with the square root of its cost. High rungs get more,
     # because their small gaps decide the slope.
     per_root = budget / sum(map(math.sqrt, costs))
-    affordable = (per_root / math.sqrt(cost) for cost in costs)
-    return list(map(_with_replicates, rungs, affordable)), notices
+    planned = []
+    for rung, cost in zip(rungs, costs, strict=True):
+        in_memory = _MAX_VALUES / (len(rung.times) * rung.setup.initial[..., 0].size)
+        affordable = int(min(per_root / math.sqrt(cost), _MAX_REPLICATES, in_memory))
+        count = replicates or max(MIN_REPLICATES, affordable)
+        planned.append(replace(rung, document=rung.document | {"replicates": count}))
+    return planned, notices
 
 
 def _factor(given: Scenario, size: float) -> float:
@@ -98,7 +98,7 @@ def _factor(given: Scenario, size: float) -> float:
     return size / own
 
 
-def _too_large(given: Scenario, factor: float, engine: str, density: float) -> str | None:
+def _too_large(given: Scenario, factor: float, density: float) -> str | None:
     setup, space = given.setup, given.setup.grid
     split = factor if given.model.on_sites else 1
     cells = space.habitat.size * split
@@ -108,7 +108,7 @@ def _too_large(given: Scenario, factor: float, engine: str, density: float) -> s
     kernels = (*space.dispersal, space.neighbourhood)
     if max(k.reach if k.weights else k.width for k in kernels) * split**0.5 > MAX_REACH:
         return f"a kernel would reach further than {MAX_REACH:,} cells"
-    if max(individuals, cells) > (MAX_AGENTS if engine == "mesa" else MAX_INDIVIDUALS / 100):
+    if max(individuals, cells) > (MAX_AGENTS if given.engine == "mesa" else MAX_INDIVIDUALS / 100):
         return "there would be too many individuals"
     return None
 
@@ -120,8 +120,3 @@ def _too_slow_to_solve(rung: Scenario, budget: float) -> str | None:
     if work > budget:
         return "the clustered equations would take too long; `sizes` can ask for them"
     return None
-
-
-def _with_replicates(rung: Scenario, affordable: float) -> PlannedRung:
-    in_memory = _MAX_VALUES / (len(rung.times) * rung.setup.initial[..., 0].size)
-    return PlannedRung(rung, max(MIN_REPLICATES, int(min(affordable, _MAX_REPLICATES, in_memory))))

@@ -12,14 +12,18 @@ import numpy as np
 
 from meanfield import MapTrajectory
 from meanfield.methods.maps.sparseness import count_neighbours
+from seedrain.analysis.verification.planning import plan
+from seedrain.analysis.verification.sentences import describe, untested_sentence
 from seedrain.commands.converge.decay import Decay, MeanGap, fit_decay
-from seedrain.commands.converge.ladder import Rung, lasting_gap, summarise_rung
-from seedrain.commands.converge.map_plan import MIN_REPLICATES, PlannedRung
+from seedrain.commands.converge.ladder import Assessment, Rung, lasting_gap, summarise_rung
+from seedrain.commands.converge.map_plan import MIN_REPLICATES
+from seedrain.commands.converge.variance import VarianceVerdict
 from seedrain.execution.ensemble import simulate
 from seedrain.execution.feasibility import prepare
 from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.decision import DEPARTS, compare_run
+from seedrain.statistics.residuals.combined import run_step_tests
 from seedrain.statistics.verdict_text import percent, percent_at_most
 
 CLAIMED_SLOPE = {"map": -1, "clustered": -2}
@@ -29,6 +33,10 @@ _TARGET_ERROR = 0.025
 """Replicates are added until the standard error of a rung's gap is this share of the gap."""
 _SMALL_GAP = 0.01
 """If noise hides the slope, the top rung's gap must be shown to lie below this instead."""
+_VARIANCE_ALPHA = 0.001
+"""It is low, so that `step_variance` adds few false alarms to those of the other tests."""
+_ENOUGH_STEPS, _MAX_SHARE = 400, 1 / 3
+"""To save time, that test adds runs only up to this many steps, or this share of `verify`'s."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +52,13 @@ class MapRung:
     """Whether the equations stayed in the range where they hold."""
 
 
-def simulate_map_rung(
-    planned: PlannedRung, number: int, workers: int | None, count: int | None
-) -> MapRung:
-    """Simulate rung `number` with `count` replicates; or, if None, until its gap is precise."""
-    limit, document = count or planned.max_replicates, planned.scenario.document
-    changes = {"replicates": limit, "seed": (document["seed"] + number) % 2**63}
-    engine = planned.scenario.engine
-    scenario, trajectory = prepare(replace(planned.scenario, document=document | changes), engine)
+def simulate_map_rung(rung: Scenario, number: int, workers: int | None, may_stop: bool) -> MapRung:
+    """Simulate the rung's replicates. With `may_stop`, stop as soon as its gap is precise."""
+    limit, engine = rung.document["replicates"], rung.engine
+    seed = (rung.document["seed"] + number) % 2**63
+    scenario, trajectory = prepare(replace(rung, document=rung.document | {"seed": seed}), engine)
     assert isinstance(trajectory, MapTrajectory)
-    first = count or min(3 * MIN_REPLICATES, limit)
+    first = min(3 * MIN_REPLICATES, limit) if may_stop else limit
     ensemble = simulate(scenario, engine, workers, numbers=range(first))
     while True:
         comparison = compare_run(scenario, ensemble, trajectory)
@@ -85,15 +90,16 @@ def _neighbours(scenario: Scenario, trajectory: MapTrajectory) -> float:
     return float(min(near, setup.size if scenario.model.on_sites else everyone))
 
 
-def assess_ladder(given: Scenario, rungs: list[MapRung]) -> tuple[Decay, bool, str]:
-    """The fitted power law, whether the check passes, and the sentence that says so."""
-    top, claimed = rungs[-1], CLAIMED_SLOPE[given.theory]
-    name = f"the {given.theory} equations"
+def assess_ladder(given: Scenario, rungs: list[MapRung]) -> Assessment:
+    top, claimed, sizes = rungs[-1], CLAIMED_SLOPE[given.theory], [r.rung.size for r in rungs]
+    name, no_slope = f"the {given.theory} equations", (np.nan, -np.inf, np.inf)
     if len(rungs) < 2:
+        text = "Only one rung is small enough, so there is no slope."
         remedy = 'Use a smaller map or a shorter time, or equations = "map".'
-        return Decay(), False, f"Only one rung is small enough, so there is no slope. {remedy}"
+        return Assessment(no_slope, sizes, False, f"{text} {remedy}")
     if np.isnan(top.gap.squared) or not top.gap.constant:
-        return Decay(), False, "Runs do not vary, or one side stops, so there is no slope."
+        text = "Runs do not vary, or one side stops, so there is no slope."
+        return Assessment(no_slope, sizes, False, text)
     decay = fit_decay([r.neighbours for r in rungs], [r.gap for r in rungs])
     bound = top.gap.interval[1]
     objection = _reason_to_fail(given, rungs, decay)
@@ -119,7 +125,7 @@ def assess_ladder(given: Scenario, rungs: list[MapRung]) -> tuple[Decay, bool, s
         objection = "noise hides how the gap falls; use more replicates"
     if objection:
         reading = f". This ladder does not show them to be the limit: {objection}."
-    return decay, not objection, start + reading
+    return Assessment((decay.slope, decay.low, decay.high), sizes, not objection, start + reading)
 
 
 def _reason_to_fail(given: Scenario, rungs: list[MapRung], decay: Decay) -> str | None:
@@ -138,3 +144,26 @@ def _reason_to_fail(given: Scenario, rungs: list[MapRung], decay: Decay) -> str 
     if decay.low > claimed * (1 - _TOLERANCE) or decay.high < claimed * (1 + _TOLERANCE):
         return f"a true limit gives neighbours^{claimed} once there are many"
     return None
+
+
+def step_variance(given: Scenario) -> VarianceVerdict:
+    """Test single steps, as `verify` does. No theory predicts a whole run's variance on a map."""
+    tested, steps, _ = plan(given, given.engine, ())
+    runs = 1 + np.searchsorted(np.cumsum(steps), min(_ENOUGH_STEPS, _MAX_SHARE * sum(steps)))
+    examined = run_step_tests(tested, given.engine, steps[:runs], _VARIANCE_ALPHA)
+    found = examined.rejections
+    if wrong := [each for each in found if each.moment in ("variance", "covariance")]:
+        text = " The variance is wrong, so the check fails: single steps are off "
+        text += f"{describe(tested, wrong[0])}."
+        if found[0] not in wrong:
+            text += " Their means are off too, which may be the cause; see verify."
+        return VarianceVerdict(False, text)
+    if examined.ended_early:
+        reason = "an impossible event ended the test; see verify"
+    elif "variance" not in examined.moments or np.isnan(examined.p_value).all():
+        reason = examined.no_variance or "too little happened at the scenario's own size"
+    else:
+        where = "" if tested.setup.is_local else " under global mixing"
+        passed = f" The variance of single steps{where} is consistent with the model's rules."
+        return VarianceVerdict(True, passed + untested_sentence(tested, examined))
+    return VarianceVerdict(None, f" The variance was not tested: {reason}.")

@@ -22,20 +22,20 @@ _MAX_REACH_FOR_EVENTS = 5
 """In continuous time, each event updates a whole neighbourhood, so its radius is kept to this."""
 
 
-def widened_spaces(scenario: Scenario) -> Iterator[tuple[str, int, Space]]:
-    """Yield (what is widened, factor, space): first as given, then dispersal, then competition."""
+def widened_spaces(scenario: Scenario) -> Iterator[tuple[dict[str, Any], Space]]:
+    """Yield each space after its labels: as given, then with wider dispersal, then competition."""
     space = scenario.setup.grid
-    yield "as given", 1, space
+    yield {"widened": "as given", "factor": 1}, space
     reach = _MAX_REACH_FOR_EVENTS if scenario.equations.continuous else max(space.shape)
     for factor in _FACTORS:
         dispersal = tuple(_widen(kernel, factor) for kernel in space.dispersal)
         widest = max(k.reach if k.weights else k.width for k in dispersal)
         if dispersal != space.dispersal and widest <= min(max(space.shape), MAX_REACH):
-            yield "dispersal", factor, replace(space, dispersal=dispersal)
+            yield {"widened": "dispersal", "factor": factor}, replace(space, dispersal=dispersal)
     for factor in _FACTORS:
         wider = _widen(space.neighbourhood, factor)
         if not wider.is_global and wider.reach <= reach:
-            yield "competition", factor, replace(space, neighbourhood=wider)
+            yield {"widened": "competition", "factor": factor}, replace(space, neighbourhood=wider)
 
 
 def _widen(kernel: Kernel, factor: int) -> Kernel:
@@ -44,17 +44,12 @@ def _widen(kernel: Kernel, factor: int) -> Kernel:
     return finer(kernel, factor)
 
 
-def simulate_in_space(
-    scenario: Scenario, space: Space, engine: str, workers: int | None
-) -> dict[str, Any]:
+def simulate_in_space(scenario: Scenario, space: Space, workers: int | None) -> dict[str, Any]:
     """The verdict and gap in this space, and the pair correlations of the first replicate's end."""
     replicates = min(scenario.document["replicates"], _MAX_REPLICATES)
-    scenario = replace(
-        scenario,
-        setup=replace(scenario.setup, space=space),
-        document=scenario.document | {"replicates": replicates},
-    )
-    ensemble = simulate(scenario, engine, workers)
+    document = scenario.document | {"replicates": replicates}
+    scenario = replace(scenario, setup=replace(scenario.setup, space=space), document=document)
+    ensemble = simulate(scenario, scenario.engine, workers)
     found = compare_run(scenario, ensemble, scenario.trajectory())
     maps = ensemble.maps
     species = np.arange(len(scenario.species))[:, None, None]

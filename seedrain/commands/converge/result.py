@@ -67,8 +67,7 @@ class Convergence(Study):
         """For local space: `widened`, `factor`, `verdict`, `gap` and `pair_correlation`."""
         arrays = self._arrays(*_RANGE_VARIABLES.values()).values()
         columns = [list(values) if values.ndim > 1 else values.tolist() for values in arrays]
-        rows = zip(*columns, strict=True)
-        return [dict(zip(_RANGE_VARIABLES, row, strict=True)) for row in rows]
+        return [dict(zip(_RANGE_VARIABLES, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def table(self) -> pd.DataFrame:
         """A row per size. The variance ratio is observed over predicted."""
@@ -91,7 +90,7 @@ class Convergence(Study):
             )
         for row in self.ranges:
             gap = f"with a typical gap of {row['gap']:.1%}"
-            lines.append(f"On the map, {range_label(row)}: {row['verdict']}, {gap}.")
+            lines.append(f"On the map, {_range_label(row)}: {row['verdict']}, {gap}.")
         return lines
 
     def _drawing(self) -> "Drawing":
@@ -99,34 +98,29 @@ class Convergence(Study):
 
         if self.equations != "mixed":
             return figure.drawing_by_neighbours(self.dataset, self.equations)
-        return figure.drawing_by_size(self.dataset, {range_label(row): row for row in self.ranges})
+        return figure.drawing_by_size(self.dataset, {_range_label(row): row for row in self.ranges})
 
 
-def range_label(row: dict[str, Any]) -> str:
+def _range_label(row: dict[str, Any]) -> str:
     return f"{row['widened']} x {row['factor']}" if row["factor"] > 1 else row["widened"]
 
 
 def rung_variables(rungs: list[Rung], species: Sequence[str]) -> dict[str, Variable]:
-    by_size = {
-        "size": [rung.size for rung in rungs],
-        "replicates": [rung.replicates for rung in rungs],
-        "path_error": [rung.error.value for rung in rungs],
-        "path_error_error": [rung.error.error for rung in rungs],
-        "variance_ratio": [rung.variance_ratio.value for rung in rungs],
-        "variance_ratio_error": [rung.variance_ratio.error for rung in rungs],
-        "lost": [rung.lost for rung in rungs],
-        "verdict": [rung.verdict for rung in rungs],
+    both = ("size", "species")
+    return {
+        "species": variable("species", species),
+        "size": variable("size", [rung.size for rung in rungs]),
+        "replicates": variable("size", [rung.replicates for rung in rungs]),
+        "path_error": variable("size", [rung.error.value for rung in rungs]),
+        "path_error_error": variable("size", [rung.error.error for rung in rungs]),
+        "variance_ratio": variable("size", [rung.variance_ratio.value for rung in rungs]),
+        "variance_ratio_error": variable("size", [rung.variance_ratio.error for rung in rungs]),
+        "lost": variable("size", [rung.lost for rung in rungs]),
+        "verdict": variable("size", [rung.verdict for rung in rungs]),
+        "bias": variable(both, [rung.bias.value for rung in rungs]),
+        "bias_error": variable(both, [rung.bias.error for rung in rungs]),
+        "predicted_bias": variable(both, [rung.predicted_bias for rung in rungs]),
     }
-    by_species = {
-        "bias": [rung.bias.value for rung in rungs],
-        "bias_error": [rung.bias.error for rung in rungs],
-        "predicted_bias": [rung.predicted_bias for rung in rungs],
-    }
-    return (
-        {"species": variable("species", species)}
-        | {name: variable("size", values) for name, values in by_size.items()}  # type: ignore[arg-type]
-        | {name: variable(("size", "species"), values) for name, values in by_species.items()}
-    )
 
 
 def map_variables(rungs: list[MapRung]) -> dict[str, Variable]:

@@ -36,13 +36,13 @@ _MIN_OWN_SIZE, _MAX_OWN_POWER = 10, 6
 """A user's model may not work at sizes far from its own: below 10, or above 4^6 times it."""
 
 
-def default_replicates(scenario: Scenario, engine: str) -> int:
-    if engine == "mesa" and scenario.model.can.follow_setup:
+def default_replicates(scenario: Scenario) -> int:
+    if scenario.engine == "mesa" and scenario.model.can.follow_setup:
         return _AGENT_REPLICATES
     return max(scenario.document["replicates"], 2)
 
 
-def default_ladder(scenario: Scenario, engine: str, replicates: int) -> list[float]:
+def default_ladder(scenario: Scenario, replicates: int) -> list[float]:
     """Sizes that show the limit, within the limits on work and on individuals."""
     totals = species_totals(scenario).sum(axis=1)  # individuals per unit of size, by time
     peak = max(totals.max(), 1e-9)
@@ -51,8 +51,8 @@ def default_ladder(scenario: Scenario, engine: str, replicates: int) -> list[flo
     typical = typical_abundances(scenario)
     rarest = typical[typical >= _MIN_LASTING_SHARE * typical.max()].min() or 1
     individual_time = replicates * scenario.times[-1] * max(totals.mean(), 1e-9)
-    work_per_size = individual_time * work_per_individual(scenario, engine)
-    if engine == "fast":
+    work_per_size = individual_time * work_per_individual(scenario, scenario.engine)
+    if scenario.engine == "fast":
         factors, lowest = 4 ** np.arange(5), _RAREST / rarest
         largest = min(MAX_INDIVIDUALS / 100 / peak, _MAX_SIZE)
         if scenario.setup.is_local and work_per_size:  # Cells that differ in stress cannot leap.

@@ -7,6 +7,7 @@ variance (Satterthwaite's approximation), two-sided, with Bonferroni's correctio
 ratio counts only if it also stays off when the two largest sizes are extrapolated to infinity.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,11 +47,9 @@ class Variances:
     """The share by which the ratio of a correct model may differ from 1 at this size."""
 
 
-class WrongVariance(NamedTuple):
-    """A ratio that differs from 1. `species` is None if only the sum of all species shows it."""
-
-    species: int | None
-    ratio: float
+class VarianceVerdict(NamedTuple):
+    agrees: bool | None  # None if the variance was not tested
+    sentence: str = ""  # It starts with a space, since it follows the sentence about the slope.
 
 
 def variances_of(
@@ -90,8 +89,11 @@ def _scatter(deviations: Array) -> Array:
     return np.fmin(2 * (products**2).sum(axis=(1, 2)) / products.trace(axis1=1, axis2=2) ** 2, 2)
 
 
-def wrong_variance(ladder: list[Variances]) -> WrongVariance | None:
-    """Test the ratios of increasing sizes. Return the worst significant one, or None."""
+def judge_variance(by_size: list[Variances | None], names: Sequence[str]) -> VarianceVerdict:
+    """Test the ratios of increasing sizes. The sentence names the species that is furthest off."""
+    if not by_size[-1]:
+        return VarianceVerdict(None)
+    ladder = [rung for rung in by_size if rung]
     top = ladder[-1]
     pooled = [rung for rung in ladder if rung.allowance <= top.allowance + _TOLERANCE]
     ratios = np.array([rung.ratio for rung in pooled])
@@ -101,16 +103,21 @@ def wrong_variance(ladder: list[Variances]) -> WrongVariance | None:
     # The ratio nearly follows a gamma distribution of this shape.
     shape = freedom / np.mean([rung.scatter for rung in pooled], axis=0)
     tail = _ALPHA / 2 / np.isfinite(ratio).sum()
-    least, most = (gammaincinv(shape, p) / shape for p in (tail, 1 - tail))
+    lowest, highest = (gammaincinv(shape, p) / shape for p in (tail, 1 - tail))
     factor = 1 + np.array([rung.allowance for rung in pooled]) @ weights / freedom
-    is_off = (ratio > most * factor) | (ratio < least / factor)
+    is_off = (ratio > highest * factor) | (ratio < lowest / factor)
     log_ratio = np.log(np.maximum(ratio, 1e-12))
     if len(ladder) > 1:
         step = top.size / ladder[-2].size
         lower, upper = np.log(np.maximum([rung.ratio for rung in ladder[-2:]], 1e-12))
         at_infinity = (step * upper - lower) / (step - 1)  # the log ratio, linear in 1 / size
         is_off &= ~(at_infinity * np.sign(log_ratio) < np.log1p(_TOLERANCE))
+    if not is_off.any():
+        return VarianceVerdict(True)
+    worst, who = -1, "all species together"
     if is_off[:-1].any():
         worst = int(np.where(is_off, np.abs(log_ratio), 0)[:-1].argmax())
-        return WrongVariance(worst, float(top.ratio[worst]))
-    return WrongVariance(None, float(top.ratio[-1])) if is_off[-1] else None
+        who = f'"{names[worst]}"'
+    times = f"{top.ratio[worst]:,.0f}" if top.ratio[worst] >= 10 else f"{top.ratio[worst]:.2g}"
+    text = f"at the largest size, that of {who} is {times} times what the model's rules predict"
+    return VarianceVerdict(False, f" The variance is wrong, so the check fails: {text}.")

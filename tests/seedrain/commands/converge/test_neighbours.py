@@ -11,7 +11,8 @@ from scipy import stats
 import seedrain
 from abm.base.kernels import Kernel, offsets
 from abm.stages.agents import Organism
-from seedrain.commands.converge.decay import Decay, MeanGap, fit_decay
+from seedrain.commands.converge.decay import MeanGap, fit_decay
+from seedrain.commands.converge.ladder import Assessment
 from seedrain.commands.converge.refining import finer, refined
 from tests.calibration.neighbours import CASES, gaussian, ladder, on_map, square
 from tests.faults import rules as faults
@@ -76,9 +77,8 @@ def test_broods_that_vary_too_much_fail_though_the_mean_is_right():
             self.age()
 
     changes = on_map(4, square(1), 4, 0.2, neighbourhood=square(1))
-    with patch(
-        "seedrain.commands.converge.command.assess_ladder", return_value=(Decay(), True, "")
-    ):
+    passing = Assessment((np.nan, -np.inf, np.inf), [0.2, 0.4], True, "")
+    with patch("seedrain.commands.converge.command.assess_ladder", return_value=passing):
         found = converge("bardon-1", changes, engine=Clumped, sizes=[0.2, 0.4], replicates=2)
     assert (found.converges, found.variance_agrees) == (False, False)
     assert re.search("variance is wrong.*juveniles.*too high", found.sentence)
