@@ -8,6 +8,7 @@ import numpy as np
 from meanfield.methods.invasion_growth import Rate
 from seedrain.analysis.invasibility.communities import InvasionAnalysis
 from seedrain.analysis.invasibility.pairs import Pair, not_decisive
+from seedrain.base.errors import joined_with_and
 from seedrain.base.notices import Notice
 
 _MAX_NAMED = 4  # A longer list of species would make a sentence hard to read.
@@ -15,10 +16,10 @@ _MAX_NAMED = 4  # A longer list of species would make a sentence hard to read.
 
 def listed(words: Iterable[str]) -> str:
     """Join words as "a, b and c". A long list ends with a count of the others."""
-    *first, last = words
-    if len(first) > _MAX_NAMED:
-        first, last = first[:_MAX_NAMED], f"{len(first) + 1 - _MAX_NAMED:,} more"
-    return f"{', '.join(first)} and {last}" if first else last
+    named = list(words)
+    if len(named) > _MAX_NAMED + 1:
+        named[_MAX_NAMED:] = [f"{len(named) - _MAX_NAMED:,} more"]
+    return joined_with_and(named)
 
 
 def is_settled(analysis: InvasionAnalysis, community: int, invader: int | None = None) -> bool:
@@ -108,14 +109,13 @@ def community_warnings(analysis: InvasionAnalysis, pairs: list[Pair]) -> list[No
                 f"{named(common)} cannot invade the rest, yet can last among them from the "
                 "scenario's start. An Allee effect, a priority effect or a cycle can do that."
             )
-        invaders = [i for i, rate in enumerate(rates) if rate.sign == 1]
-        if transient := [i for i in invaders if i not in surviving]:
+        if transient := [i for i, r in enumerate(rates) if r.sign == 1 and i not in surviving]:
             texts.append(
                 f"{named(transient)} can invade the rest, yet can be lost when all start together."
             )
-    if (thinned := needed_by_others(analysis)) and all(rate.sign == 1 for rate in rates):
+    if (needed := needed_by_others(analysis)) and all(rate.sign == 1 for rate in rates):
         texts.append(
-            f"Without {names[thinned[0]]} the rest lose members, so it invades only those that are "
+            f"Without {names[needed[0]]} the rest lose members, so it invades only those that are "
             "left. That each species can invade is then no proof that all coexist."
         )
     return [not_decisive(analysis.scenario, text) for text in texts]
@@ -129,11 +129,11 @@ def _example(pairs: list[Pair], names: list[str], what: str) -> str:
 
 def _intransitive_loop(pairs: list[Pair], count: int) -> tuple[int, int, int] | None:
     """Three species, each of which excludes the next."""
-    beats = {(p.winner, p.first + p.second - p.winner) for p in pairs if p.winner is not None}
-    if len(beats) < 3:
+    excludes = {(p.winner, p.first + p.second - p.winner) for p in pairs if p.winner is not None}
+    if len(excludes) < 3:
         return None
     for a, b, c in combinations(range(count), 3):
         for second, third in ((b, c), (c, b)):
-            if {(a, second), (second, third), (third, a)} <= beats:
+            if {(a, second), (second, third), (third, a)} <= excludes:
                 return a, second, third
     return None

@@ -7,8 +7,8 @@ are held at their means, or come from unrelated years. To measure those rates, a
 species, with the chosen E, is added to the community.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from meanfield.base.environment import Yearly
 from meanfield.base.fields import Array, ParameterError, Parameters
 from meanfield.base.system import System
 from meanfield.base.work import CALL, SECOND, budget, spend
+from meanfield.declared.parameters import Declaration, DeclaredParameters
 from meanfield.methods.averages import (
     BLOCKS,
     FIRST_LENGTH,
@@ -30,7 +31,6 @@ from seedrain.analysis.invasibility.communities import MAX_DETAILED_SPECIES, Inv
 from seedrain.base import seeds
 from seedrain.base.notices import Notice
 from seedrain.commands.coexistence.community import is_settled
-from seedrain.commands.coexistence.species_copies import with_copies
 from seedrain.execution.extras import LeftOut, attempt
 
 PARTS = {
@@ -51,6 +51,9 @@ _MAX_WORK = 30 * SECOND  # Very long years can make even the first series pass t
 _MIN_YEARS = 2048  # A shorter series would be faster, but its error would be less reliable.
 _TARGET_ERROR = 1e-3  # per year; the parts are printed to three decimals
 _SHIFT_YEARS = 16  # To unlink E from C, a periodic sequence gets a new random shift this often.
+_BY_SPECIES = {"habitat_fecundity": 2, "habitat_dispersal": 3}
+"""These parameters have a row for each species if they have this many axes."""
+PART_COLUMNS = ("difference", "error", "invader", "resident")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +71,7 @@ class Decomposition:
         return self.invader - self.resident
 
     def record(self, names: tuple[str, ...]) -> dict[str, object]:
-        columns = ("difference", "error", "invader", "resident")
-        parts = {key: dict(zip(PARTS, getattr(self, key).tolist(), strict=True)) for key in columns}
+        parts = {c: dict(zip(PARTS, getattr(self, c).tolist(), strict=True)) for c in PART_COLUMNS}
         return {"species": names[self.species], "growth": self.growth, **parts}
 
 
@@ -184,7 +186,7 @@ class _Decomposer:
 
     def _equations_with_copies(self, residents: Parameters, copies: Parameters) -> System:
         keys = self._years.environment.keys
-        return self._analysis.scenario.equations_of(with_copies(residents, copies, keys))
+        return self._analysis.scenario.equations_of(_with_copies(residents, copies, keys))
 
     def _copies_match_originals(self) -> bool:
         """Whether a copy with the real traits grows exactly as its original species does."""
@@ -199,9 +201,8 @@ class _Decomposer:
         for parameters in (*self._years.environment.types, self._years.parameters(0)):
             system = self._analysis.scenario.equations_of(parameters)
             as_resident = by_row(system.rule(starts)) / total
-            original = np.where(
-                is_resident, as_resident, per_capita_rule(system, starts, structure)
-            )
+            as_invader = per_capita_rule(system, starts, structure)
+            original = np.where(is_resident, as_resident, as_invader)
             try:
                 doubled = self._equations_with_copies(parameters, parameters)
                 copy = per_capita_rule(doubled, starts, structure)
@@ -220,9 +221,8 @@ class _Decomposer:
         rates: list[list[Array]] = []  # (year, column of `_PARTS_FROM_RATES`, row)
 
         def record(_: int) -> None:
-            rates.append(
-                [constant_growth, *(s.pop_log_growth() / years.interval for s in self._sets)]
-            )
+            growth = (copies.pop_log_growth() / years.interval for copies in self._sets)
+            rates.append([constant_growth, *growth])
 
         with budget() as work:
             for length in doubling_lengths(FIRST_LENGTH, work, _MAX_DOUBLING_WORK):
@@ -233,9 +233,8 @@ class _Decomposer:
                 kept = np.arange(length // 8, length)  # The first eighth is burn-in.
                 factors = random_factors(years, kept)
                 factors += random_factors(self._unrelated, np.take(numbers, kept))
-                means, errors = self._means(
-                    np.array(rates)[kept], controls_from(factors, len(kept))
-                )
+                controls = controls_from(factors, len(kept))
+                means, errors = self._means(np.array(rates)[kept], controls)
                 if length >= _MIN_YEARS and errors.max() * years.interval <= _TARGET_ERROR:
                     break
         return means, errors
@@ -265,3 +264,39 @@ class _Decomposer:
                 mean = mean_with_controls(values, controls)[0].reshape(values.shape[1:])
             means[key] = np.clip(mean, values.min(axis=0), values.max(axis=0))
         return environment.types[0].with_values(means)
+
+
+def _with_copies(real: Parameters, copies: Parameters, varying: tuple[str, ...]) -> Parameters:
+    """The species of `real`, followed by those of `copies`.
+
+    A copy's row of each matrix says how the real species affect it. A number that all species share
+    comes from `copies`, except in a declared model, where `varying` numbers become traits.
+    """
+    if isinstance(real, DeclaredParameters):
+        declaration = _with_traits(real.declaration, varying)
+        specs = declaration.specs()
+    else:
+        declaration, specs = None, real.specs()
+    values, count = {}, real.species
+    for key, spec in specs.items():
+        original, copied = real.value(key), copies.value(key)
+        if copied is None:
+            continue
+        if spec.kind == "trait":
+            values[key] = np.append(np.full(count, original), np.full(count, copied))
+        elif spec.kind == "matrix":
+            values[key] = np.tile(np.concatenate([original, copied]), 2)
+        elif np.ndim(copied) == _BY_SPECIES.get(key):
+            values[key] = np.concatenate([original, copied])
+        else:
+            values[key] = copied
+    return declaration(**values) if declaration else copies.with_values(values)
+
+
+@cache
+def _with_traits(declaration: Declaration, varying: tuple[str, ...]) -> Declaration:
+    keys = tuple(
+        (key, replace(spec, kind="trait") if key in varying and spec.kind == "number" else spec)
+        for key, spec in declaration.keys
+    )
+    return replace(declaration, keys=keys)

@@ -92,7 +92,9 @@ def _check_founders(
 ) -> list[str]:
     scenario, found = analysis.scenario, analysis.found
     residents = [scenario.species[j] for j in np.flatnonzero(found.lasts[community])]
-    among = {0: "alone", 1: f'among "{"".join(residents)}"'}.get(len(residents), "among the rest")
+    among = "among the rest" if residents else "alone"
+    if len(residents) == 1:
+        among = f'among "{residents[0]}"'
     who, sign = f'"{scenario.species[invader]}"', analysis.rate(invader, community).sign
     established = round(result.probability * result.replicates)
     if sign == -1 and established:
@@ -103,10 +105,8 @@ def _check_founders(
     if sign == 1 and not established and found.kinds[community] == "equilibrium":
         state, size = found.states[community, :1], scenario.setup.size
         predicted = BranchingProcess(scenario.equations, state, invader, size).establishment(1)
-        if (
-            predicted
-            > proportion_interval(0, result.undecided, result.replicates, _FOUNDERS_LEVEL)[1]
-        ):
+        _, high = proportion_interval(0, result.undecided, result.replicates, _FOUNDERS_LEVEL)
+        if predicted > high:
             return [
                 f"a founder of {who} {among} establishes with probability {predicted:.2g} by "
                 f"the equations, but none of {result.replicates:,} did"

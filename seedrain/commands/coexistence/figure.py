@@ -32,8 +32,10 @@ def drawing(
         panels["niches"] = partial(_draw_niches, names, placed)
     if parts:
         panels["parts"] = partial(_draw_parts, names, parts)
-    if "establishes" in table and np.isfinite(table["growth"][table["establishes"].notna()]).any():
-        panels["establishment"] = partial(_draw_founders, table)
+    if "establishes" in table:
+        simulated = table[table["establishes"].notna() & np.isfinite(table["growth"])]
+        if len(simulated):
+            panels["establishment"] = partial(_draw_founders, simulated)
 
     def make_figure() -> Figure:
         figure = side_by_side(panels.values(), (4.6, 4.2))
@@ -100,8 +102,7 @@ def _draw_parts(names: Sequence[str], parts: list[dict[str, Any]], axes: Axes) -
     axes.legend(fontsize=8)
 
 
-def _draw_founders(table: pd.DataFrame, axes: Axes) -> None:
-    rows = table[table["establishes"].notna() & np.isfinite(table["growth"])]
+def _draw_founders(rows: pd.DataFrame, axes: Axes) -> None:
     reach = np.abs(rows[["establishes_low", "establishes_high"]].T - rows["establishes"])
     axes.errorbar(rows["growth"], rows["establishes"], reach, fmt="ko", ms=4, elinewidth=0.8)
     axes.axvline(0, color="0.3", lw=1)

@@ -82,7 +82,7 @@ class Individuals:
 
 
 def follow_individuals(
-    analysis: InvasionAnalysis, pairs: list[Pair], engine: str, is_bounded: bool, executor: Executor
+    analysis: InvasionAnalysis, pairs: list[Pair], is_bounded: bool, executor: Executor
 ) -> Individuals:
     """Simulate founders and pairs. If `is_bounded`, use only the replicates that fit a budget."""
     scenario, found, result = analysis.scenario, analysis.found, Individuals()
@@ -100,7 +100,7 @@ def follow_individuals(
     if not has_demographic_noise(scenario):
         return left_out("Individuals were not followed: the equations do not say how they vary.")
     try:
-        scenario = checked_for_simulation(scenario, engine)
+        scenario = checked_for_simulation(scenario, scenario.engine)
     except InputError as error:
         return left_out(f"Individuals were not followed. {error}")
 
@@ -118,17 +118,16 @@ def follow_individuals(
     among_rest = [(i, analysis.without(i)) for i in everyone]
     among_one = [(i, analysis.alone(j)) for i, j in permutations(everyone, 2)]
     invasions = [key for key in dict.fromkeys(among_one + among_rest) if can_invade(*key)]
-    couples = [(pair.first, pair.second) for pair in pairs if can_follow(pair)]
+    followed = [(pair.first, pair.second) for pair in pairs if can_follow(pair)]
     settled = np.isin(found.kinds, ("equilibrium", "fluctuates"))
     largest = found.mean.reshape(len(settled), -1)[settled].sum(axis=1).max(initial=0)
     # A founder waits for half the span of years on average, and is then followed for a whole span.
-    trial_time = max(
-        _LIFETIMES_PER_TRIAL / event_rate(scenario), 1.5 * span_of_years(scenario.setup)
-    )
+    span = span_of_years(scenario.setup)
+    trial_time = max(_LIFETIMES_PER_TRIAL / event_rate(scenario), 1.5 * span)
 
-    def runs_for(questions: int, duration: float) -> int:
-        each = work_of_run(scenario, engine, scenario.setup.size * largest, duration)
-        affordable = int(_BUDGET / max(questions, 1) / each)
+    def runs_for(cases: int, duration: float) -> int:
+        each = work_of_run(scenario, scenario.engine, scenario.setup.size * largest, duration)
+        affordable = int(_BUDGET / max(cases, 1) / each)
         wanted: int = scenario.document["replicates"]
         if not is_bounded or wanted <= affordable:
             return wanted
@@ -144,16 +143,16 @@ def follow_individuals(
         left_out(f"Founders were not introduced{where}. {remedy}")
     if not tries:
         invasions = []
-    runs = runs_for(len(couples), scenario.times[-1])
-    if couples and not runs:
+    runs = runs_for(len(followed), scenario.times[-1])
+    if followed and not runs:
         left_out(f"Pairs were not followed as individuals. {remedy}")
-        couples = []
-    simulate = _Simulator(analysis, scenario, engine, executor)
-    with progress_counter("founders and pairs", len(invasions) + len(couples)) as report:
+        followed = []
+    simulate = _Simulator(analysis, scenario, executor)
+    with progress_counter("founders and pairs", len(invasions) + len(followed)) as report:
         for i, community in invasions:
             result.establishment[i, community] = simulate.founder(i, community, tries)
             report(len(result.establishment))
-        for both in couples:
+        for both in followed:
             result.lasting[both] = simulate.pair(list(both), runs)
             report(len(result.establishment) + len(result.lasting))
     return result
@@ -163,7 +162,6 @@ def follow_individuals(
 class _Simulator:
     analysis: InvasionAnalysis
     scenario: Scenario
-    engine: str
     executor: Executor
 
     def founder(self, invader: int, community: int, replicates: int) -> Establishment:
@@ -179,7 +177,7 @@ class _Simulator:
             document=scenario.document | {"replicates": replicates},
         )
         residents = Residents([Attractor("cycle", states)], [lineage])
-        trials = Trials(brief, self.engine, residents, invader, 1, self.executor)
+        trials = Trials(brief, scenario.engine, residents, invader, 1, self.executor)
         fates = trials.observe(_forecast(analysis, invader, community))
         low, high = map(float, proportion_interval(fates.established, fates.undecided, replicates))
         return Establishment(fates.established / replicates, low, high, fates.undecided, replicates)
@@ -191,7 +189,7 @@ class _Simulator:
         times = np.append(0, np.geomspace(1 if is_stepwise else end / 1000, end, _RECORDS))
         times = np.unique(np.rint(times).astype(int)) if is_stepwise else times
         setup = replace(setup, initial=start_of_pair(self.analysis, pair), arrivals=(), events=())
-        follow = partial(_first_loss, replace(self.scenario, setup=setup), self.engine, pair, times)
+        follow = partial(_first_loss, replace(self.scenario, setup=setup), pair, times)
         lost, stopped = np.zeros((2, len(times), 1))  # the numbers of runs, by each record
         lost_first = np.zeros(2, int)
         for record, present in map_ordered(follow, range(replicates), self.executor):
@@ -222,12 +220,13 @@ def _forecast(analysis: InvasionAnalysis, invader: int, community: int) -> Forec
 
 
 def _first_loss(
-    scenario: Scenario, engine: str, pair: list[int], times: Array, replicate: int
+    scenario: Scenario, pair: list[int], times: Array, replicate: int
 ) -> tuple[int, Array]:
     """The first record that lacks one of the two, or was not reached; and which are present."""
     seed = scenario.document["seed"]
     setup, seen = in_own_years(scenario.setup, seed, replicate), 0
-    with closing(scenario.model.start(engine, setup, seeds.replicate(seed, replicate))) as run:
+    run = scenario.model.start(scenario.engine, setup, seeds.replicate(seed, replicate))
+    with closing(run):
         for part in np.array_split(times, min(6, len(times))):  # in parts, so as to stop early
             present = run.advance(part)[:, pair].sum(axis=2) > 0
             if not present.all():

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import asdict, dataclass
-from itertools import permutations
+from itertools import compress, permutations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from meanfield.base.fields import Array
 from seedrain.analysis.invasibility.communities import InvasionAnalysis
 from seedrain.analysis.invasibility.pairs import Pair
 from seedrain.commands.coexistence.community import among_the_rest, survivors
-from seedrain.commands.coexistence.decomposition import PARTS, Decomposition
+from seedrain.commands.coexistence.decomposition import PART_COLUMNS, PARTS, Decomposition
 from seedrain.commands.coexistence.individuals import Individuals
 from seedrain.report.result import FileMakers, csv_maker
 from seedrain.report.study import Study, Variable, variable
@@ -27,7 +27,6 @@ _MEASURES = (
     "median_time_high",
 )  # fmt: skip
 """The columns that the table has only if some row has a value."""
-_PART_COLUMNS = ("difference", "error", "invader", "resident")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -87,20 +86,17 @@ class Coexistence(Study):
     def decomposition(self) -> pd.DataFrame:
         """In varying years, a row per invader and part. Its differences add up to its growth."""
         rows = [
-            (one["species"], part, *(one[column][part] for column in _PART_COLUMNS))
+            (one["species"], part, *(one[column][part] for column in PART_COLUMNS))
             for one in self._community["decomposition"]
             for part in one["difference"]
         ]
-        table = pd.DataFrame(rows, columns=["species", "part", *_PART_COLUMNS])
+        table = pd.DataFrame(rows, columns=["species", "part", *PART_COLUMNS])
         return table.set_index(["species", "part"])
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain coexistence --json` prints."""
-        return self._json(
-            *("species", "growth_when_rare", "growth_error", "pairs"),
-            growth_infinite=_infinity_sign(self.growth_when_rare),
-            **self._community,
-        )
+        more = {"growth_infinite": _infinity_sign(self.growth_when_rare), **self._community}
+        return self._json("species", "growth_when_rare", "growth_error", "pairs", **more)
 
     def remarks(self) -> list[str]:
         """The parts of growth, the individuals and the definitions, in words."""
@@ -125,100 +121,83 @@ def _infinity_sign(growth: Array | float) -> Array:
     return np.isposinf(growth).astype(int) - np.isneginf(growth)
 
 
-def pair_records(
-    names: tuple[str, ...], pairs: list[Pair], individuals: Individuals
-) -> list[dict[str, object]]:
-    records = []
-    for pair in pairs:
-        lasting = individuals.lasting.get((pair.first, pair.second))
-        records.append(pair.record(names) | {"both_last": lasting and asdict(lasting)})
-    return records
-
-
 def community_record(
-    survey: InvasionAnalysis,
+    analysis: InvasionAnalysis,
     parts: list[Decomposition],
     individuals: Individuals,
     niche_definition: str,
 ) -> dict[str, Any]:
-    names, left = survey.scenario.species, survivors(survey)
+    names, surviving = analysis.scenario.species, survivors(analysis)
     everyone = range(len(names))
-    alone = [survey.alone(j) for j in everyone]
-
-    def establishment(invader: int, community: int) -> dict[str, float] | None:
-        found = individuals.establishment.get((invader, community))
-        return asdict(found) if found else None
-
+    alone = [analysis.alone(j) for j in everyone]
+    founders = {key: asdict(found) for key, found in individuals.establishment.items()}
     rest = [
         {
             "species": names[i],
-            "residents": [names[j] for j in np.flatnonzero(survey.found.lasts[survey.without(i)])],
+            "residents": list(compress(names, analysis.found.lasts[analysis.without(i)])),
             "growth": rate.value,
             "error": rate.error,
             "infinite": _infinity_sign(rate.value),
-            "establishment": establishment(i, survey.without(i)),
+            "establishment": founders.get((i, analysis.without(i))),
         }
-        for i, rate in enumerate(among_the_rest(survey))
+        for i, rate in enumerate(among_the_rest(analysis))
     ]
     return {
-        "lasts_alone": [survey.lasts_alone(i) for i in everyone],
-        "establishment": [[establishment(i, community) for community in alone] for i in everyone],
+        "lasts_alone": [analysis.lasts_alone(i) for i in everyone],
+        "establishment": [[founders.get((i, one)) for one in alone] for i in everyone],
         "niche_definition": niche_definition or None,
         "among_the_rest": rest,
-        "survivors": None if left is None else [names[i] for i in left],
+        "survivors": None if surviving is None else [names[i] for i in surviving],
         "decomposition": [one.record(names) for one in parts],
     }
 
 
 def variables_of(
-    survey: InvasionAnalysis, pairs: list[dict[str, Any]], community: dict[str, Any]
+    analysis: InvasionAnalysis, pairs: list[Pair], parts: list[Decomposition], found: Individuals
 ) -> dict[str, Variable]:
-    """Arrange the records as arrays by invader and resident, and `rest_NAME` by invader alone."""
-    names = survey.scenario.species
-    count, index = len(names), {name: i for i, name in enumerate(names)}
+    """The results as arrays by invader and resident, and `rest_NAME` by invader alone."""
+    names, count = analysis.scenario.species, len(analysis.scenario.species)
     by_pair: dict[str, Array] = defaultdict(lambda: np.full((count, count), np.nan))
-    by_pair["growth_when_rare"], by_pair["growth_error"] = survey.matrices()
+    by_pair["growth_when_rare"], by_pair["growth_error"] = analysis.matrices()
     by_pair["outcome"] = np.full((count, count), "", object)
     for pair in pairs:
-        i, j = (index[name] for name in pair["species"])
-        values = {"outcome": pair["outcome"], "niche_overlap": pair["niche_overlap"]}
-        if last := pair["both_last"]:
-            values |= {"both_last": last["share"]}
-            values |= {f"both_last_{limit}": last[limit] for limit in ("low", "high")}
-            values |= {key: value for key, value in last.items() if key.startswith("median_time")}
+        i, j = pair.first, pair.second
+        values: dict[str, Any] = {"outcome": pair.outcome, "niche_overlap": pair.niche_overlap}
+        if last := found.lasting.get((i, j)):
+            values.update(both_last=last.share, both_last_low=last.low, both_last_high=last.high)
+            values |= {key: value for key, value in asdict(last).items() if "median_time" in key}
         for name, value in values.items():
             by_pair[name][i, j] = by_pair[name][j, i] = value
-        if ratio := pair["fitness_ratio"]:
+        if ratio := pair.fitness_ratio:
             by_pair["fitness_ratio"][i, j], by_pair["fitness_ratio"][j, i] = ratio, 1 / ratio
     for i, j in permutations(range(count), 2):
-        for name, value in _establishment_columns(community["establishment"][i][j]).items():
+        for name, value in _founder_columns(found, i, analysis.alone(j)).items():
             by_pair[name][i, j] = value
 
     by_invader: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
-    for i, rest in enumerate(community["among_the_rest"]):
-        values = {"growth_when_rare": rest["growth"], "growth_error": rest["error"]}
-        for name, value in (values | _establishment_columns(rest["establishment"])).items():
+    for i, rate in enumerate(among_the_rest(analysis)):
+        values = {"growth_when_rare": rate.value, "growth_error": rate.error}
+        for name, value in (values | _founder_columns(found, i, analysis.without(i))).items():
             by_invader[f"rest_{name}"][i] = value
 
     variables = {axis: variable(axis, names) for axis in _PAIR_AXES}
     variables |= {name: variable(_PAIR_AXES, values) for name, values in by_pair.items()}
     variables |= {name: variable("invader", values) for name, values in by_invader.items()}
-    if community["decomposition"]:
+    if parts:
         variables["part"] = variable("part", list(PARTS))
-        for column in _PART_COLUMNS:
-            parts = np.full((count, len(PARTS)), np.nan)
-            for one in community["decomposition"]:
-                parts[index[one["species"]]] = list(one[column].values())
-            variables[f"part_{column}"] = variable(("invader", "part"), parts)
+        for column in PART_COLUMNS:
+            table = np.full((count, len(PARTS)), np.nan)
+            table[[one.species for one in parts]] = [getattr(one, column) for one in parts]
+            variables[f"part_{column}"] = variable(("invader", "part"), table)
     return variables
 
 
-def _establishment_columns(found: dict[str, float] | None) -> dict[str, float]:
-    if found is None:
+def _founder_columns(individuals: Individuals, invader: int, community: int) -> dict[str, float]:
+    if not (found := individuals.establishment.get((invader, community))):
         return {}
     return {
-        "establishes": found["probability"],
-        "establishes_low": found["low"],
-        "establishes_high": found["high"],
-        "undecided": found["undecided"] / found["replicates"],
+        "establishes": found.probability,
+        "establishes_low": found.low,
+        "establishes_high": found.high,
+        "undecided": found.undecided / found.replicates,
     }

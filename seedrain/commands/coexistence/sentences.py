@@ -35,22 +35,23 @@ _SINGULAR_AND_PLURAL = {
 }
 
 
-def headline(survey: InvasionAnalysis, pairs: list[Pair], warnings: list[Notice]) -> str:
-    species = survey.scenario.species
+def headline(analysis: InvasionAnalysis, pairs: list[Pair], warnings: list[Notice]) -> str:
+    species = analysis.scenario.species
     names = [f'"{name}"' for name in species]
     if len(species) == 1:
-        [rate] = among_the_rest(survey)
+        [rate] = among_the_rest(analysis)
         changes = {1: "grows", -1: "declines", 0: "neither grows nor declines"}
         change = "is not known to grow or decline" if rate.sign is None else changes[rate.sign]
         claims = [f"{name} {change} when rare" for name in (*names, "the only species")]
     elif len(species) == 2:
         unnamed = ["the first species", "the second species"]
-        claims = [_pair_clause(survey, pairs[0], labels) for labels in (names, unnamed)]
+        claims = [_pair_clause(analysis, pairs[0], labels) for labels in (names, unnamed)]
     else:
-        left, counts = survivors(survey), Counter(pair.outcome for pair in pairs)
-        together = f"it is undecided which of {len(species):,} species last together"
-        if left is not None:
-            together = f"{len(left):,} of {len(species):,} species last when all start together"
+        surviving, counts = survivors(analysis), Counter(pair.outcome for pair in pairs)
+        everyone = f"{len(species):,} species"
+        together = f"it is undecided which of {everyone} last together"
+        if surviving is not None:
+            together = f"{len(surviving):,} of {everyone} last when all start together"
         by_pair = f"by growth when rare, {counts['coexistence']:,} of {len(pairs):,} pairs coexist"
         if counts["undecided"]:
             by_pair += f" ({counts['undecided']:,} undecided)"
@@ -58,24 +59,25 @@ def headline(survey: InvasionAnalysis, pairs: list[Pair], warnings: list[Notice]
     doubts = doubts_from(warnings, {"answers_disagree": "the simulated individuals disagree"})
     if any(pair.note and pair.outcome == "priority" for pair in pairs):
         doubts.append("species that cannot invade may last once common")
-    equations = equations_name("mixed", not survey.scenario.setup.is_mixed)
+    equations = equations_name("mixed", not analysis.scenario.setup.is_mixed)
     return fit_headline([f"in {equations}, {claim}" for claim in claims], doubts)
 
 
-def sentence(survey: InvasionAnalysis, pairs: list[Pair], disagreements: Sequence[str] = ()) -> str:
-    text = _equations_sentence(survey, pairs)
+def sentence(
+    analysis: InvasionAnalysis, pairs: list[Pair], disagreements: Sequence[str] = ()
+) -> str:
+    text = _equations_sentence(analysis, pairs)
     if not disagreements:
         return text
-    return f"{text} {_setting(survey.scenario)}, the individuals disagree: {disagreements[0]}."
+    return f"{text} {_setting(analysis.scenario)}, the individuals disagree: {disagreements[0]}."
 
 
 def disagreement_warnings(scenario: Scenario, disagreements: Sequence[str]) -> list[Notice]:
     mixing = "" if scenario.setup.is_mixed else " The equations assume global mixing."
     texts = [f"{_setting(scenario)}: {text}.{mixing}" for text in disagreements[:_MAX_WARNINGS]]
     if more := len(disagreements) - len(texts):
-        texts.append(
-            f"Individuals and equations disagree in {count_of(more, 'more case')}; see the table."
-        )
+        cases = count_of(more, "more case")
+        texts.append(f"Individuals and equations disagree in {cases}; see the table.")
     return [Notice("answers_disagree", text) for text in texts]
 
 
@@ -83,13 +85,13 @@ def _setting(scenario: Scenario) -> str:
     return f"With {scenario.size_text}{', on the map' if scenario.setup.is_local else ''}"
 
 
-def _equations_sentence(survey: InvasionAnalysis, pairs: list[Pair]) -> str:
-    scenario, rates = survey.scenario, among_the_rest(survey)
+def _equations_sentence(analysis: InvasionAnalysis, pairs: list[Pair]) -> str:
+    scenario, rates = analysis.scenario, among_the_rest(analysis)
     names = [f'"{name}"' for name in scenario.species]
     unit = "unit of time" if scenario.equations.continuous else scenario.model.step_is
-    lead = (
-        "In the equations" if scenario.setup.is_mixed else "In the equations, under global mixing"
-    )
+    lead = "In the equations"
+    if not scenario.setup.is_mixed:
+        lead += ", under global mixing"
     if len(names) == 1:
         return (
             f"There is one species, and so no pair. {lead}, the log growth of {names[0]} when rare "
@@ -98,37 +100,36 @@ def _equations_sentence(survey: InvasionAnalysis, pairs: list[Pair]) -> str:
     if len(names) == 2:
         first, second = map(rate_text, rates)
         return (
-            f"{lead}, {_pair_clause(survey, pairs[0], names)}. Log growth when rare, per {unit}, "
+            f"{lead}, {_pair_clause(analysis, pairs[0], names)}. Log growth when rare, per {unit}, "
             f"is {first} for {names[0]} and {second} for {names[1]}."
         )
-    counts = Counter(pair.outcome for pair in pairs)
     clauses = []
-    for outcome, count in counts.most_common():
+    for outcome, count in Counter(pair.outcome for pair in pairs).most_common():
         singular, plural = _SINGULAR_AND_PLURAL[outcome]
         clauses.append(f"{count:,} {singular if count == 1 else plural}")
     invade = sum(rate.sign == 1 for rate in rates)
     known = sum(rate.sign is not None for rate in rates)
     text = f"{lead}, there are {len(pairs):,} pairs: {listed(clauses)}."
-    if cannot_last := [name for i, name in enumerate(names) if survey.dies_alone(i)]:
+    if cannot_last := [name for i, name in enumerate(names) if analysis.dies_alone(i)]:
         text += f" {listed(cannot_last)} cannot last alone."
     if known:
         text += f" {invade:,} of {len(names):,} species can invade the rest of the community"
-        if invade and needed_by_others(survey):
+        if invade and needed_by_others(analysis):
             text += ", or what is left of it without them"
         text += f"; for {len(names) - known:,} that is not known." if known < len(names) else "."
-    if (left := survivors(survey)) is None:
+    if (surviving := survivors(analysis)) is None:
         return text
     who = "none"
-    if left:
-        who = "all" if len(left) == len(names) else listed(names[i] for i in left)
-    return f"{text} When all start together, {who} {'lasts' if len(left) < 2 else 'last'}."
+    if surviving:
+        who = "all" if len(surviving) == len(names) else listed(names[i] for i in surviving)
+    return f"{text} When all start together, {who} {'lasts' if len(surviving) < 2 else 'last'}."
 
 
-def _pair_clause(survey: InvasionAnalysis, pair: Pair, names: list[str]) -> str:
+def _pair_clause(analysis: InvasionAnalysis, pair: Pair, names: list[str]) -> str:
     both = f"{names[pair.first]} and {names[pair.second]}"
     if pair.winner is not None:
         winner, loser = names[pair.winner], pair.first + pair.second - pair.winner
-        if survey.dies_alone(loser):  # That is no competitive exclusion.
+        if analysis.dies_alone(loser):  # That is no competitive exclusion.
             return f"only {winner} lasts: {names[loser]} can neither invade it nor last alone"
         return f"{winner} excludes {names[loser]}"
     return {
@@ -140,11 +141,14 @@ def _pair_clause(survey: InvasionAnalysis, pair: Pair, names: list[str]) -> str:
 
 
 def remarks(
-    survey: InvasionAnalysis, parts: list[Decomposition], individuals: Individuals, definition: str
+    analysis: InvasionAnalysis,
+    parts: list[Decomposition],
+    individuals: Individuals,
+    definition: str,
 ) -> list[str]:
-    scenario, rates = survey.scenario, among_the_rest(survey)
+    scenario, rates = analysis.scenario, among_the_rest(analysis)
     names, lines = [f'"{name}"' for name in scenario.species], []
-    if np.isposinf(survey.matrices()[0]).any() or any(r.value == math.inf for r in rates):
+    if np.isposinf(analysis.matrices()[0]).any() or any(r.value == math.inf for r in rates):
         lines.append(
             "Infinite growth when rare means that growth per individual rises without bound as a "
             "species becomes rarer. Whole individuals can still be lost."
@@ -164,15 +168,13 @@ def remarks(
     stage = f' in stage "{stages[-1]}"' if len(stages) > 1 else ""
     if len(names) <= _MAX_SPECIES_IN_WORDS:
         for i, name in enumerate(names):
-            if found := individuals.establishment.get((i, survey.without(i))):
+            if found := individuals.establishment.get((i, analysis.without(i))):
                 among = {1: "", 2: f" among {names[i - 1]}"}.get(len(names), " among the rest")
-                lines.append(
-                    f"{place}, one founder of {name}{stage}{among} {_establishment_clause(found)}."
-                )
+                clause = _establishment_clause(found)
+                lines.append(f"{place}, one founder of {name}{stage}{among} {clause}.")
         for (i, j), lasting in individuals.lasting.items():
-            lines.append(
-                f"{place}, {names[i]} and {names[j]} {_lasting_clause(scenario, lasting)}."
-            )
+            clause = _lasting_clause(scenario, lasting)
+            lines.append(f"{place}, {names[i]} and {names[j]} {clause}.")
     elif individuals.establishment or individuals.lasting:
         lines.append(
             f"{place}: “establishes” is the share of single founders that did, and “both last” the "

@@ -15,11 +15,7 @@ from seedrain.base.notices import Notice
 from seedrain.commands import options
 from seedrain.commands.extinction.exact import solve_exactly
 from seedrain.commands.extinction.fates import fates_of
-from seedrain.commands.extinction.sentences import (
-    headline_and_sentence,
-    return_warnings,
-    stop_warnings,
-)
+from seedrain.commands.extinction.sentences import fate_warnings, headline_and_sentence
 from seedrain.execution.cost import work_of_ensemble
 from seedrain.execution.ensemble import Ensemble, simulate
 from seedrain.execution.extras import LeftOut
@@ -41,8 +37,6 @@ from seedrain.statistics.theories import solve_if_cheap
 if TYPE_CHECKING:
     from seedrain.report.panels import Drawing
 
-_SUFFIXES = ("", "_low", "_high")
-"""The endings of the names of an estimate and its two 95% limits."""
 _MEDIANS = ("median_time", "median_time_low", "median_time_high", "exact_median_time")
 _MEANS = ("mean_time", "mean_time_low", "mean_time_high", "exact_mean_time")
 _MIN_MAP_WORK = SECOND / 4
@@ -140,7 +134,11 @@ def extinction(
     loaded = load_scenario(scenario, size=size, replicates=replicates, seed=seed, set=set)
     engine = engine or loaded.engine
     given, name = with_engine(loaded, engine)
-    loaded = _bounded(given, name)
+    if given.model.has_equations:
+        loaded = checked_for_simulation(given, name)
+    else:  # Without equations, the work cannot be foreseen. Only the memory can.
+        loaded, each = given, len(given.times) * len(given.species)
+        check_memory(f"{given.name}: replicates", given.document["replicates"] * each)
     settings = checked_settings(Extinction, loaded, out, force, engine=str(engine))
 
     def simulate_all(scenario: Scenario, label: str) -> Ensemble:
@@ -164,14 +162,14 @@ def extinction(
         "time": variable("time", loaded.times, long_name=loaded.clock_is),
         "species": variable("species", loaded.species),
     }
-    for key, axes, estimate_and_limits in (
+    for key, axes, (estimate, low, high) in (
         ("survival", both, survival),
         ("richness", ("time",), fates.richness()),
         ("conditional_mean", both, survivors_mean),
         ("median_time", ("species",), medians),
         ("mean_time", ("species",), means),
     ):
-        for suffix, values in zip(_SUFFIXES, estimate_and_limits, strict=True):
+        for suffix, values in (("", estimate), ("_low", low), ("_high", high)):
             variables[key + suffix] = variable(axes, values)
     mean_field, equations, replaced = _mean_field(loaded, ensemble)
     variables["mean_field"] = variable(both, mean_field, equations=equations)
@@ -184,8 +182,7 @@ def extinction(
         *loaded.warnings,
         *shared_years_warnings(loaded),
         *replaced,
-        *return_warnings(loaded, fates),
-        *stop_warnings(loaded, ensemble),
+        *fate_warnings(loaded, fates, ensemble),
         *ending_warnings(loaded, ensemble.warnings, len(ensemble.abundance)),
         *(exact.warnings(loaded, fates, medians) if exact else unsolved),
     ]
@@ -198,15 +195,6 @@ def extinction(
         _variables=variables,
         _scenario=given,
     ).saved(out, force)
-
-
-def _bounded(scenario: Scenario, engine: str) -> Scenario:
-    """Refuse work that cannot finish. Without equations, only the memory can be foreseen."""
-    if scenario.model.has_equations:
-        return checked_for_simulation(scenario, engine)
-    values = scenario.document["replicates"] * len(scenario.times) * len(scenario.species)
-    check_memory(f"{scenario.name}: replicates", values)
-    return scenario
 
 
 def _mean_field(scenario: Scenario, ensemble: Ensemble) -> tuple[Array, str, list[Notice]]:

@@ -19,36 +19,34 @@ from seedrain.statistics.intervals import proportion_interval
 
 _ACCURACY = 1e-5
 """The largest error in a probability at which the solution still counts as exact."""
+_BEYOND_SAMPLING_ERROR = 0.9999
+"""If even an interval of this level excludes the exact value, sampling error is not the cause."""
 _MAX_WORK = 20 * SECOND
 """No estimate needs this check, so it is given up rather than delay the answer for long."""
 
 
 @dataclass(frozen=True, eq=False)
 class Exact:
-    """`survival` (time, species), and each species' `median` time: NaN beyond the run."""
-
-    survival: Array
-    median: Array
-    mean: Array
-    """NaN unless the run is long enough for the risk of loss to settle."""
+    survival: Array  # (time, species)
+    median: Array  # each species' median time of loss; NaN if it lies beyond the run
+    mean: Array  # its mean time; NaN unless the rate of loss becomes constant within the run
 
     def warnings(self, scenario: Scenario, fates: Fates, medians: Array) -> list[Notice]:
         """Warn of each interval in the table that excludes its exact value."""
-        lost, doubt = fates.lost[:, -1].sum(axis=0), fates.doubt[:, -1].sum(axis=0)
+        lost, hidden = fates.lost[:, -1].sum(axis=0), fates.hidden_loss[:, -1].sum(axis=0)
         extinct = 1 - self.survival[-1]
 
         def is_excluded(level: float) -> Array:
-            low, high = proportion_interval(lost, doubt, len(fates.lost), level)
+            low, high = proportion_interval(lost, hidden, len(fates.lost), level)
             return (extinct < low - _ACCURACY) | (extinct > high + _ACCURACY)
 
         estimate, low, high = medians
         # Sampling error cannot explain a value that is twice as far out as a 95% limit.
-        is_far = (self.median < low**2 / np.fmax(estimate, 1e-300)) | (
-            self.median > 2 * high - estimate
-        )
+        far_below, far_above = low**2 / np.fmax(estimate, 1e-300), 2 * high - estimate
+        is_far = (self.median < far_below) | (self.median > far_above)
         if scenario.has_own_rules:
             reason = "it follows the equations, and the individuals have rules of their own"
-        elif not (is_excluded(0.9999) | is_far).any():
+        elif not (is_excluded(_BEYOND_SAMPLING_ERROR) | is_far).any():
             reason = "chance, which does this up to once in twenty; more replicates would tell"
         elif scenario.setup.leap_error:
             reason = 'leaps are approximate; try method = "exact"'
@@ -98,11 +96,9 @@ def _solve(scenario: Scenario, returns: Array) -> Exact | None:
     if not exact.truncation < _ACCURACY:
         return None
     survival = np.clip(1 - exact.extinct, 0, 1)
-    median = read_medians(times, [survival] * 3, is_stepwise)[0][0]
+    median = np.where(returns, np.nan, read_medians(times, [survival] * 3, is_stepwise)[0][0])
     mean = np.where(returns, np.nan, _mean_time(times, survival, is_stepwise))
-    return Exact(
-        survival[np.searchsorted(times, recorded)], np.where(returns, np.nan, median), mean
-    )
+    return Exact(survival[np.searchsorted(times, recorded)], median, mean)
 
 
 def _mean_time(times: Array, survival: Array, is_stepwise: bool) -> Array:
@@ -110,9 +106,9 @@ def _mean_time(times: Array, survival: Array, is_stepwise: bool) -> Array:
 
     The result is NaN unless the last two quarters of the run agree on that rate.
     """
-    marks = np.searchsorted(times, times[-1] * np.array([0.5, 0.75, 1]))
+    quarters = np.searchsorted(times, times[-1] * np.array([0.5, 0.75, 1]))
     with np.errstate(all="ignore"):
-        rates = -np.diff(np.log(survival[marks]), axis=0) / np.diff(times[marks])[:, None]
+        rates = -np.diff(np.log(survival[quarters]), axis=0) / np.diff(times[quarters])[:, None]
         tails = np.where(survival[-1] < 1e-8, 0, survival[-1] / rates)
         # In steps the mean is a sum, which is half a step more than the area.
         half_step = survival[0] / 2 if is_stepwise else 0

@@ -20,8 +20,8 @@ from seedrain.execution.extras import LeftOut, attempt
 from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import count_interval, proportion_interval
 
-_MAX_KINDS_OF_STOP = 20
-"""Each kind needs the equations solved. Runs with further kinds of stop stay undecided."""
+_MAX_GROUPS = 20
+"""The equations are solved for each group of `_runaways`. Further groups stay undecided."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Fates:
     present: Array
     lost: Array
     """Whether it is absent then and ever after. For a species that `returns`, only absent then."""
-    doubt: Array
+    hidden_loss: Array
     """An upper bound on the probability that a stop hides a loss. It is 1 if nothing is known."""
     returns: Array
     """By species: whether some run shows it come back from zero without an introduction."""
@@ -39,25 +39,25 @@ class Fates:
     def survival(self) -> tuple[Array, Array, Array]:
         """(time, species): the share of runs not seen to lose the species, and its limits."""
         lost, runs = self.lost.sum(axis=0), len(self.lost)
-        low, high = proportion_interval(lost, self.doubt.sum(axis=0), runs)
+        low, high = proportion_interval(lost, self.hidden_loss.sum(axis=0), runs)
         return 1 - lost / runs, 1 - high, 1 - low
 
     def richness_bounds(self) -> tuple[Array, Array]:
-        """(run, time): the fewest species to expect, and the most that can be present."""
-        fewest = (self.present * (1 - self.doubt)).sum(axis=2, dtype=float)
-        return fewest, (self.present | (self.doubt > 0)).sum(axis=2)
+        """(run, time): bounds on the expected number of species, given the hidden losses."""
+        lower = (self.present * (1 - self.hidden_loss)).sum(axis=2, dtype=float)
+        return lower, (self.present | (self.hidden_loss > 0)).sum(axis=2)
 
     def richness(self) -> tuple[Array, Array, Array]:
         """Over time, the mean number of species not seen to be absent, and its limits."""
-        fewest, most = self.richness_bounds()
-        low = np.fmax(count_interval(fewest)[1], 0)
-        high = np.fmin(count_interval(most)[2], self.present.shape[2])
-        return most.mean(axis=0), low, high
+        lower, upper = self.richness_bounds()
+        low = np.fmax(count_interval(lower)[1], 0)
+        high = np.fmin(count_interval(upper)[2], self.present.shape[2])
+        return upper.mean(axis=0), low, high
 
 
 def fates_of(scenario: Scenario, ensemble: Ensemble) -> Fates:
     totals, times = ensemble.abundance.sum(axis=3), scenario.times
-    present, doubt = totals > 0, np.zeros(totals.shape, dtype=np.float32)
+    present, hidden_loss = totals > 0, np.zeros(totals.shape, dtype=np.float32)
     is_yet_to_arrive = np.zeros(totals.shape[1:], dtype=bool)
     appears = (present[:, 1:] & ~present[:, :-1]).any(axis=0)
     for arrival in scenario.setup.arrivals:
@@ -65,20 +65,22 @@ def fates_of(scenario: Scenario, ensemble: Ensemble) -> Fates:
         is_yet_to_arrive[:, arrival.species] |= (times < arrival.time) & (arrival.time <= times[-1])
     # In someone's own model, a species may come back by itself. No absence is then known to last.
     returns = appears.any(axis=0)
-    later = np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1] | is_yet_to_arrive
-    is_not_lost = np.where(returns, present, later)
+    is_present_later = np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1]
+    is_not_lost = np.where(returns, present, is_present_later | is_yet_to_arrive)
+    # The index of the last record of each run.
     last = (~np.isnan(totals[:, :, 0])).sum(axis=1) - 1
     for run in ensemble.stops:
         end = last[run]
         present[run, end:], is_not_lost[run, end:] = present[run, end], is_not_lost[run, end]
         is_not_lost[run, end + 1 :] |= returns
-        doubt[run, end + 1 :] = (is_not_lost[run, end] & ~is_yet_to_arrive[end + 1 :]) | returns
-    for (species, _), runs in list(_runaways(ensemble, last).items())[:_MAX_KINDS_OF_STOP]:
+        can_be_lost = is_not_lost[run, end] & ~is_yet_to_arrive[end + 1 :]
+        hidden_loss[run, end + 1 :] = can_be_lost | returns
+    for (species, _), runs in list(_runaways(ensemble, last).items())[:_MAX_GROUPS]:
         state = ensemble.abundance[runs, last[runs]].mean(axis=0)
         with suppress(LeftOut):  # These runs then stay undecided.
             risk = attempt(partial(_risk_after_runaway, scenario, state, species), SECOND)
-            doubt[runs, :, species] *= risk
-    return Fates(present, ~is_not_lost, doubt, returns)
+            hidden_loss[runs, :, species] *= risk
+    return Fates(present, ~is_not_lost, hidden_loss, returns)
 
 
 def _runaways(ensemble: Ensemble, last: Array) -> dict[tuple[int, bytes], list[int]]:
@@ -94,13 +96,8 @@ def _runaways(ensemble: Ensemble, last: Array) -> dict[tuple[int, bytes], list[i
 def _risk_after_runaway(scenario: Scenario, state: Array, species: int) -> float:
     """Return the probability that a species above the ceiling is lost later, or 1 if unknown."""
     system, setup = scenario.equations, scenario.setup
-    if (
-        setup.is_local
-        or scenario.has_own_rules
-        or setup.all_events
-        or scenario.model.on_sites
-        or setup.years
-    ):
+    is_changing = setup.all_events or setup.years
+    if is_changing or setup.is_local or scenario.has_own_rules or scenario.model.on_sites:
         return 1
     # As the commonest species, it has at least an equal share of the ceiling. Assume the worst
     # case, in which all those individuals are newborn.
@@ -109,5 +106,5 @@ def _risk_after_runaway(scenario: Scenario, state: Array, species: int) -> float
     start = state.reshape(system.shape)
     if not grows_tenfold(system, start, species, scenario.times[-1]):
         return 1
-    line = BranchingProcess(system, start[None], species, setup.size)
-    return float(np.prod((1 - line.survival()[0, :, 0]) ** (setup.size * state[species])))
+    lineage = BranchingProcess(system, start[None], species, setup.size)
+    return float(np.prod((1 - lineage.survival()[0, :, 0]) ** (setup.size * state[species])))

@@ -1,5 +1,7 @@
 """The headline, the sentence and the warnings of `extinction`."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from seedrain.base.errors import listed
@@ -55,16 +57,16 @@ def headline_and_sentence(
 def _losses(scenario: Scenario, fates: Fates) -> tuple[list[str], str]:
     """Return wordings for the headline, the longest first, and the sentence."""
     when, runs = scenario.when(scenario.times[-1]), len(fates.lost)
-    # A species that was never there has not been lost.
-    there = np.flatnonzero(~fates.lost[:, 0].all(axis=0) | fates.returns)
-    if not len(there):
+    # A species that was never present has not been lost.
+    seen = np.flatnonzero(~fates.lost[:, 0].all(axis=0) | fates.returns)
+    if not len(seen):
         claim = f"species is present at any record up to {when}"
         return [f"no {claim}"], f"No {claim}."
-    lost, doubt = (flags[:, -1, there].sum(axis=0) for flags in (fates.lost, fates.doubt))
-    low, high = proportion_interval(lost, doubt, runs)
-    fewest, most = (bound[:, -1].mean() for bound in fates.richness_bounds())
-    left = f"On average {_span(most, fewest)} of {len(there)} species are left."
-    is_open = doubt.max() >= _NEGLIGIBLE * runs
+    lost, hidden = (flags[:, -1, seen].sum(axis=0) for flags in (fates.lost, fates.hidden_loss))
+    low, high = proportion_interval(lost, hidden, runs)
+    lower, upper = (bound[:, -1].mean() for bound in fates.richness_bounds())
+    left = f"On average {_span(upper, lower)} of {len(seen)} species are left."
+    is_open = hidden.max() >= _NEGLIGIBLE * runs
     by, gone, loss = ("at", "absent", "absence") if fates.returns.any() else ("by", "lost", "loss")
     if not lost.any():
         bound = f"{high.max():.2g} (95%)"
@@ -83,19 +85,19 @@ def _losses(scenario: Scenario, fates: Fates) -> tuple[list[str], str]:
             f"probability of {loss} {by} then may be as high as {bound}. {left}"
         )
     worst = int(lost.argmax())
-    name = f'"{scenario.species[there[worst]]}"'
+    name = f'"{scenario.species[seen[worst]]}"'
     subject, allowing = f"{name} is {gone}", ""
-    if len(there) > 1 and np.delete(high, worst).max() < low[worst]:
+    if len(seen) > 1 and np.delete(high, worst).max() < low[worst]:
         subject = f"{name} is the most often {gone}:"
-    elif len(there) > 1:  # The largest of several similar estimates is too large, on average.
-        low, high = proportion_interval(lost, doubt, runs, 1 - 0.05 / len(there))
-        allowing = f", allowing for its choice among {len(there)} species"
+    elif len(seen) > 1:  # The largest of several similar estimates is too large, on average.
+        low, high = proportion_interval(lost, hidden, runs, 1 - 0.05 / len(seen))
+        allowing = f", allowing for its choice among {len(seen)} species"
         left = f"No other was seen {gone} more often, but another may be at more risk. {left}"
-    share = _span(lost[worst] / runs, (lost[worst] + doubt[worst]) / runs)
+    share = _span(lost[worst] / runs, (lost[worst] + hidden[worst]) / runs)
     interval = interval_text(low[worst], high[worst])
     claim = f"is {gone} {by} {when} with probability {share} ({interval})"
     claims = [f"{name} {claim}", f"one species {claim}"]
-    if len(there) > 1:
+    if len(seen) > 1:
         claims.insert(0, f"{name}, the species seen {gone} most often, {claim}")
     estimate = f"with probability {share} ({interval}{allowing})"
     sentence = f"{by.capitalize()} {when}, {subject} {estimate}. {left}"
@@ -104,30 +106,22 @@ def _losses(scenario: Scenario, fates: Fates) -> tuple[list[str], str]:
     return claims, sentence
 
 
-def return_warnings(scenario: Scenario, fates: Fates) -> list[Notice]:
-    if not fates.returns.any():
-        return []
-    names = listed(scenario.species[i] for i in np.flatnonzero(fates.returns))
-    return [
-        Notice(
+def fate_warnings(scenario: Scenario, fates: Fates, ensemble: Ensemble) -> Iterator[Notice]:
+    """Warn if an absence may not be a loss, or if runs stopped before their fates were known."""
+    if fates.returns.any():
+        names = listed(scenario.species[i] for i in np.flatnonzero(fates.returns))
+        yield Notice(
             "species_returns",
             f"In some runs, {names} rose from zero, so an absence is not a loss. For such a "
             "species, the table and the survival curve tell whether it is absent or present at "
             "that time, and there is no median time of loss.",
         )
-    ]
-
-
-def stop_warnings(scenario: Scenario, ensemble: Ensemble) -> list[Notice]:
-    if not ensemble.stops:
-        return []
-    total = count_of(len(ensemble.abundance), "run")
-    first = min(ensemble.stops.values(), key=lambda stop: stop.time)
-    return [
-        Notice(
+    if ensemble.stops:
+        total = count_of(len(ensemble.abundance), "run")
+        first = min(ensemble.stops.values(), key=lambda stop: stop.time)
+        yield Notice(
             "runs_stopped",
             f"{len(ensemble.stops):,} of {total} stopped early. In the "
             f"first, {scenario.describe(first)}. The estimates count their species as surviving, "
             "the intervals allow for later loss, and the survivors' mean is unknown from then on.",
         )
-    ]

@@ -40,9 +40,7 @@ class Invasion(Study):
         A lineage counts as established by the `criterion`, at about `threshold` individuals. The
         `undecided` ones were neither lost nor established: `high` counts them, and `low` does not.
         """
-        return pd.DataFrame(
-            self._arrays(*_COLUMNS), pd.Index(self._array("species"), name="species")
-        )
+        return pd.DataFrame(self._arrays("species", *_COLUMNS)).set_index("species")
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain invasion --json` prints."""
@@ -81,9 +79,8 @@ def invasion(
     if species is not None and species not in loaded.species:
         raise refusal("species", f'unknown species "{species}". {suggest(species, loaded.species)}')
     if not 1 <= founders <= _MAX_FOUNDERS:
-        raise refusal(
-            "founders", f"{founders} will not do; give a number from 1 to {_MAX_FOUNDERS:,}"
-        )
+        problem = f"{founders} will not do; give a number from 1 to {_MAX_FOUNDERS:,}"
+        raise refusal("founders", problem)
     engine = engine or loaded.engine
     given, name = with_engine(loaded, engine)
     loaded, executor = checked_for_simulation(given, name), Executor(workers)

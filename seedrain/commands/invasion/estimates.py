@@ -5,15 +5,11 @@ they give a criterion for when a lineage is safe. Otherwise it is simulated for 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from seedrain.analysis.establishment.criteria import (
-    Criterion,
-    Regime,
-    choose_criterion,
-    growth_regime,
-)
+from seedrain.analysis.establishment.criteria import Criterion, choose_criterion, growth_regime
 from seedrain.analysis.establishment.forecasts import (
     Forecast,
     crash_after_arrival,
@@ -29,6 +25,10 @@ from seedrain.statistics.intervals import proportion_interval, rate_text
 
 _MIN_SAFE_THRESHOLD = 100
 """Individuals. A lineage that counts as established below this can still be lost by chance."""
+_UNSETTLED = {
+    "cycle": "cycle. It arrives at a random moment.",
+    "drifts": "were still changing slowly when it arrived.",
+}
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,9 @@ class Estimate:
 
     trials: Trials
     criterion: Criterion | None
-    prospect: Forecast
-    tally: FateCounts
+    forecast: Forecast
+    fates: FateCounts
     predicted: float
-
-    @property
-    def regime(self) -> Regime:
-        return self.prospect.regime
 
     @property
     def name(self) -> str:
@@ -54,68 +50,56 @@ class Estimate:
         return self.trials.scenario.document["replicates"]
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        low, high = proportion_interval(
-            self.tally.established, self.tally.undecided, self.introductions, level
-        )
+        established, undecided = self.fates.established, self.fates.undecided
+        low, high = proportion_interval(established, undecided, self.introductions, level)
         return float(low), float(high)
 
     def row(self) -> dict[str, Any]:
         low, high = self.interval()
         return {
-            "established": self.tally.established / self.introductions,
+            "established": self.fates.established / self.introductions,
             "low": low,
             "high": high,
             "predicted": self.predicted,
-            "threshold": self.tally.threshold,
-            "undecided": self.tally.undecided,
+            "threshold": self.fates.threshold,
+            "undecided": self.fates.undecided,
             "criterion": self.criterion.name if self.criterion else "observed",
         }
 
     def headline(self) -> str:
-        event, doubts = self._event(), []
-        if self._has_too_little_room:
-            event, doubts = (
-                f"reaches {self.tally.threshold:,} individuals",
-                ["it can still be lost"],
-            )
-        elif self.criterion and self.criterion.is_transient:
-            doubts = ["it does not establish"]
-        elif self.criterion and self.criterion.name == "takeover":
-            event = "reaches fixation"
-        elif self.tally.established and self._may_yet_be_lost:
-            doubts = ["it may yet be lost"]
-        elif self.tally.established and not self.criterion and self.regime == "neutral":
-            doubts = ["it spreads by chance alone"]
+        event, doubts = self._event_and_doubts()
         if self.trials.residents.kind in ("unstable", "drifts"):
             doubts.append("the residents had not settled")
-        founders = count_of(self.trials.founders, "founder")
+        if event == "establishes" and self.criterion and self.criterion.name == "takeover":
+            event = "reaches fixation"
+        founders = f"from {count_of(self.trials.founders, 'founder')}"
         claim = f"{event} with probability {self._share_text()} ({interval_text(*self.interval())})"
-        size = f"at size {self.trials.scenario.setup.size:,.12g}, "
-        subjects = [f'{size}from {founders}, "{self.name}"', f"{size}from {founders}, one invader"]
-        subjects.append(f"from {founders}, one invader")
+        start = f"at size {self.trials.scenario.setup.size:,.12g}, {founders}"
+        subjects = [f'{start}, "{self.name}"', f"{start}, one invader", f"{founders}, one invader"]
         return fit_headline([f"{subject} {claim}" for subject in subjects], doubts)
 
     def _share_text(self) -> str:
         """The share that established. It is a range if some lineages are undecided."""
-        established, undecided = self.tally.established, self.tally.undecided
-        text = f"{established / self.introductions:.3g}"
-        return (
-            f"{text} to {(established + undecided) / self.introductions:.3g}" if undecided else text
-        )
+        low = self.fates.established / self.introductions
+        high = (self.fates.established + self.fates.undecided) / self.introductions
+        return f"{low:.3g} to {high:.3g}" if self.fates.undecided else f"{low:.3g}"
 
-    def _event(self) -> str:
-        """Name the event whose probability was estimated."""
-        scenario = self.trials.scenario
+    def _event_and_doubts(self) -> tuple[str, list[str]]:
+        """The event whose probability was estimated, and what a headline must add to it."""
+        scenario, fates = self.trials.scenario, self.fates
         if self._has_too_little_room:
-            return f"reaches {self.tally.threshold:,} individuals (where it can still be lost)"
+            return f"reaches {fates.threshold:,} individuals", ["it can still be lost"]
         if self.criterion and self.criterion.is_transient:
-            return "escapes early loss"
-        if self.tally.established and self._may_yet_be_lost:
-            unit = (
-                "units of time" if scenario.equations.continuous else f"{scenario.model.step_is}s"
-            )
-            return f"is still there after {self.trials.horizon:,.4g} {unit}"
-        return "establishes"
+            return "escapes early loss", ["it does not establish"]
+        # With any of these, lasting for the time that was simulated is not establishment.
+        risks = self._disagreement(), fates.lost_when_common, self.forecast.crash
+        if fates.established and (any(risks) or self._is_growth_unknown):
+            steps = f"{scenario.model.step_is}s"
+            unit = "units of time" if scenario.equations.continuous else steps
+            return f"is still there after {self.trials.horizon:,.4g} {unit}", ["it may yet be lost"]
+        if fates.established and not self.criterion and self.forecast.regime == "neutral":
+            return "establishes", ["it spreads by chance alone"]
+        return "establishes", []
 
     def sentence(self) -> str:
         model = self.trials.scenario.model
@@ -127,13 +111,14 @@ class Estimate:
                 f"equations{self._under_mixing}, its long-run log growth when rare is "
                 f"{rate_text(growth)}."
             )
+        event, _ = self._event_and_doubts()
+        if self._has_too_little_room:
+            event += " (where it can still be lost)"
         founders = count_of(self.trials.founders, "founder")
-        evidence = (
-            f"{interval_text(*self.interval())}; {count_of(self.introductions, 'introduction')}"
-        )
         return (
-            f'From {founders}{stage}, "{self.name}" {self._event()} with probability '
-            f"{self._share_text()} ({evidence}). {self.qualification()}{prediction}"
+            f'From {founders}{stage}, "{self.name}" {event} with probability {self._share_text()} '
+            f"({interval_text(*self.interval())}; {count_of(self.introductions, 'introduction')}). "
+            f"{self.qualification()}{prediction}"
         )
 
     def qualification(self) -> str:
@@ -145,73 +130,66 @@ class Estimate:
                 f"{scenario.when(scenario.times[-1])} after a start at their unstable equilibrium. "
             )
         if not (criterion := self.criterion):
-            return self._qualification_without_criterion()
+            return "".join(f"{text} " for text in self._qualifications_without_criterion())
         if criterion.is_transient:
             return "The equations do not keep it in the long run, so it does not establish. "
         why = {
             "grows": "It has next to no advantage at this size",
             "neutral": "It is neutral when rare",
             "declines": "It declines when rare",
-        }[self.regime]
+        }[self.forecast.regime]
         if criterion.name == "takeover":
-            species, rivals = scenario.species, criterion.competitors
-            whom = f'"{species[rivals[0]]}"' if len(rivals) == 1 else "the others"
+            species, competitors = scenario.species, criterion.competitors
+            whom = f'"{species[competitors[0]]}"' if len(competitors) == 1 else "the others"
             return f"{why}, so this is the probability of fixation: that it replaces {whom}. "
         if criterion.name == "none":
             return f"{why}, and no level was found at which the equations keep it. "
         if self._has_too_little_room and self.trials.founders >= criterion.threshold:
             return "The founders alone are that many, so this does not show that it establishes. "
-        if criterion.name == "level" and self.regime != "grows":
+        if criterion.name == "level" and self.forecast.regime != "grows":
             return f"{why}, but the equations keep it once it is common. "
         if self._has_too_little_room:
-            return "There is too little room at this size for a line to become safe. "
+            return "There is too little room at this size for a lineage to become safe. "
         return ""
 
-    def _qualification_without_criterion(self) -> str:
-        scenario, tally, texts = self.trials.scenario, self.tally, []
-        if crash := self.prospect.crash:
+    def _qualifications_without_criterion(self) -> Iterator[str]:
+        scenario, fates = self.trials.scenario, self.fates
+        lead = f"In the equations{self._under_mixing} it"
+        if crash := self.forecast.crash:
             few = f"about {crash.individuals:.0f} individuals"
-            texts.append(
-                f"In the equations{self._under_mixing} it grows, and then "
-                f'"{scenario.species[crash.species]}" falls to '
+            yield (
+                f'{lead} grows, and then "{scenario.species[crash.species]}" falls to '
                 f"{few if crash.individuals >= 1.5 else 'one individual or less'} at this size."
             )
-        elif self._is_growth_unknown and tally.established:
-            texts.append("It is not known whether it grows in the long run.")
-        elif self.regime == "neutral":
-            texts.append(
-                f"In the equations{self._under_mixing} it is neutral when rare, and spreads by "
-                "chance alone."
-            )
-        elif self.prospect.route_to_persistence(scenario) != "by growth":
-            texts.append("It declines in the long run, from low and from high abundances.")
+        elif self._is_growth_unknown and fates.established:
+            yield "It is not known whether it grows in the long run."
+        elif self.forecast.regime == "neutral":
+            yield f"{lead} is neutral when rare, and spreads by chance alone."
+        elif self.forecast.route_to_persistence(scenario) != "by growth":
+            yield "It declines in the long run, from low and from high abundances."
         elif disagreement := self._disagreement():
-            texts.append(disagreement)
-        elif self.regime == "declines" and tally.established:
-            texts.append(
-                f"In the equations{self._under_mixing} it declines when rare, but lasts once it "
-                "is common."
+            yield disagreement
+        elif self.forecast.regime == "declines" and fates.established:
+            yield f"{lead} declines when rare, but lasts once it is common."
+        if fates.lost_when_common:
+            yield (
+                f"{fates.lost_when_common:,} of its lineages reached {fates.threshold:,} adults "
+                "and were lost later, so a large number is not safe."
             )
-        if tally.lost_when_common:
-            texts.append(
-                f"{tally.lost_when_common:,} of its lines reached {tally.threshold:,} adults and "
-                "were lost later, so a large number is not safe."
-            )
-        if tally.lingering:
-            texts.append(
-                f"{tally.lingering:,} of its lines were alive at the end, but the equations "
+        if fates.lingering:
+            yield (
+                f"{fates.lingering:,} of its lineages were alive at the end, but the equations "
                 "predict their loss."
             )
-        return "".join(f"{text} " for text in texts)
 
     def _disagreement(self) -> str:
         """Return a sentence if lineages lasted that the equations lose, as can happen on a map."""
-        is_lost = self.regime == "declines" and not self.prospect.lasts_among_residents
-        if not (is_lost and self.tally.established) or mixed_equations_apply(self.trials.scenario):
+        is_lost = self.forecast.regime == "declines" and not self.forecast.lasts_among_residents
+        if not (is_lost and self.fates.established) or mixed_equations_apply(self.trials.scenario):
             return ""
         return (
             f'The equations{self._under_mixing} disagree: they lose "{self.name}" in the long run, '
-            "even from a high abundance. So these lines may yet be lost."
+            "even from a high abundance. So these lineages may yet be lost."
         )
 
     @property
@@ -220,62 +198,45 @@ class Estimate:
         return growth is not None and growth.sign is None
 
     @property
-    def _may_yet_be_lost(self) -> bool:
-        """Whether lasting for the time that was simulated is too little to claim establishment."""
-        doubts = self._disagreement(), self.tally.lost_when_common, self.prospect.crash
-        return any(doubts) or self._is_growth_unknown
-
-    @property
     def _under_mixing(self) -> str:
         return "" if self.trials.scenario.setup.is_mixed else " under global mixing"
 
-    def warnings(self) -> list[Notice]:
-        name, tally, residents = f'"{self.name}"', self.tally, self.trials.residents
-        found = []
+    def warnings(self) -> Iterator[Notice]:
+        name, fates, residents = f'"{self.name}"', self.fates, self.trials.residents
         if disagreement := self._disagreement():
-            found.append(Notice("answers_disagree", disagreement))
+            yield Notice("answers_disagree", disagreement)
         if self._has_too_little_room:
-            found.append(
-                Notice(
-                    "threshold_cramped",
-                    f"{name} counts as established at {tally.threshold:,} individuals, its level "
-                    "in the mean field. Such a line can still be lost, and the branching process "
-                    "assumes more room; raise the size.",
-                )
+            yield Notice(
+                "threshold_cramped",
+                f"{name} counts as established at {fates.threshold:,} individuals, its level in "
+                "the mean field. Such a lineage can still be lost, and the branching process "
+                "assumes more room; raise the size.",
             )
-        unsettled = []
-        if residents.kind == "cycle":
-            unsettled.append("cycle. It arrives at a random moment.")
-        if residents.kind == "drifts":
-            unsettled.append("were still changing slowly when it arrived.")
+        others = f"Without {name} the others"
+        if residents.kind in _UNSETTLED:
+            yield Notice("residents_unsettled", f"{others} {_UNSETTLED[residents.kind]}")
         if len(residents.attractors) > 1:
-            unsettled.append(
-                "have an unstable equilibrium, and chance decides where they go from it. Each was "
-                "favoured equally often before it arrived."
+            yield Notice(
+                "residents_unsettled",
+                f"{others} have an unstable equilibrium, and chance decides where they go from it. "
+                "Each was favoured equally often before it arrived.",
             )
-        for text in unsettled:
-            found.append(Notice("residents_unsettled", f"Without {name} the others {text}"))
-        if tally.undecided:
+        if fates.undecided:
             remedy = "A longer time may help."
-            if tally.stopped:
-                remedy = f"{tally.stopped:,} of them were in runs that stopped early."
-            found.append(
-                Notice(
-                    "lines_undecided",
-                    f"{tally.undecided:,} of {self.introductions:,} lines of {name} were neither "
-                    f"lost nor established. The interval allows for either fate. {remedy}",
-                )
+            if fates.stopped:
+                remedy = f"{fates.stopped:,} of them were in runs that stopped early."
+            yield Notice(
+                "lines_undecided",
+                f"{fates.undecided:,} of {self.introductions:,} lineages of {name} were neither "
+                f"lost nor established. The interval allows for either fate. {remedy}",
             )
         low, high = self.interval()
         if self.predicted < low or self.predicted > high:
-            found.append(
-                Notice(
-                    "reference_excluded",
-                    f"The interval for {name} excludes the branching process's "
-                    f"{self.predicted:.3g}. The likely reason: {self._reason_for_mismatch()}.",
-                )
+            yield Notice(
+                "reference_excluded",
+                f"The interval for {name} excludes the branching process's "
+                f"{self.predicted:.3g}. The likely reason: {self._reason_for_mismatch()}.",
             )
-        return found
 
     @property
     def _has_too_little_room(self) -> bool:
@@ -283,26 +244,27 @@ class Estimate:
         criterion = self.criterion
         if not criterion or criterion.name != "level":
             return False
-        return self.regime == "grows" or criterion.threshold < _MIN_SAFE_THRESHOLD
+        return self.forecast.regime == "grows" or criterion.threshold < _MIN_SAFE_THRESHOLD
 
     def _reason_for_mismatch(self) -> str:
         """Say why the interval may exclude the prediction, which is "it" in the text."""
-        scenario, (low, high) = self.trials.scenario, self.interval(0.999)
+        scenario, forecast = self.trials.scenario, self.forecast
         if scenario.model.origin == "user":
             return "it follows the equations, and the individuals have rules of their own"
-        if self.prospect.crash:
-            return "it covers only early loss, and a line that has grown can be lost in a crash"
-        gains_by_numbers = self.regime == "declines" and self.prospect.lasts_among_residents
+        if forecast.crash:
+            return "it covers only early loss, and a lineage that has grown can be lost in a crash"
+        gains_by_numbers = forecast.regime == "declines" and forecast.lasts_among_residents
         if not (scenario.setup.is_mixed or gains_by_numbers):
             return "it assumes global mixing, and on this map individuals meet their neighbours"
         if self.trials.residents.kind in ("unstable", "drifts"):
             return "it assumes that the others stay as they were"
         if self.criterion and self.criterion.name == "takeover":
             return "it has no place for fixation by chance in a finite community"
-        if self.regime != "grows":
+        if forecast.regime != "grows":
             return "it gives everyone a lone individual's rates, and this species gains by numbers"
         if self._has_too_little_room:
             return "it assumes unlimited room"
+        low, high = self.interval(0.999)  # Outside even this, sampling error is no explanation.
         if low <= self.predicted <= high:
             return "chance, which does this up to once in twenty; more replicates would tell"
         return (
@@ -312,34 +274,37 @@ class Estimate:
 
 
 def estimate(trials: Trials) -> Estimate:
-    scenario, residents = trials.scenario, trials.residents
-    if residents.growth:
-        return _estimate_without_criterion(trials, regime_from_rate(residents.growth), math.nan)
-    predicted = residents.establishment(trials.founders)
-    if scenario.setup.is_local or scenario.has_own_rules or residents.kind == "unstable":
+    scenario, residents, invader = trials.scenario, trials.residents, trials.invader
+    predicted = math.nan if residents.growth else residents.establishment(trials.founders)
+    if residents.growth:  # Years vary.
+        regime = regime_from_rate(residents.growth)
+    elif scenario.setup.is_local or scenario.has_own_rules or residents.kind == "unstable":
         turnover = residents.lineages[0].turnover
-        regime = growth_regime(scenario, residents.attractors[0], trials.invader, turnover)
-        return _estimate_without_criterion(trials, regime, predicted)
+        regime = growth_regime(scenario, residents.attractors[0], invader, turnover)
+    else:
+        return _estimate_with_criteria(trials, predicted)
+    state = residents.attractors[0].states[0]
+    forecast = forecast_lineage(scenario, state, invader, regime, trials.founders)
+    if math.isnan(predicted) and regime == "declines" and not forecast.lasts_among_residents:
+        predicted = 0.0  # A branching process in varying years dies out unless it grows.
+    return Estimate(trials, None, forecast, trials.observe(forecast), predicted)
+
+
+def _estimate_with_criteria(trials: Trials, predicted: float) -> Estimate:
+    """Stop each lineage once it is safe, unless the equations predict a crash later."""
+    scenario, residents = trials.scenario, trials.residents
     criteria = [
-        choose_criterion(scenario, attractor, line, trials.invader, trials.founders)
-        for attractor, line in zip(residents.attractors, residents.lineages, strict=True)
+        choose_criterion(scenario, attractor, lineage, trials.invader, trials.founders)
+        for attractor, lineage in zip(residents.attractors, residents.lineages, strict=True)
     ]
     # If the residents have several lasting states, the text is about the easiest to invade.
-    best = max(zip(residents.lineages, criteria, strict=True), key=lambda pair: pair[0].growth())[1]
+    growth = [lineage.growth() for lineage in residents.lineages]
+    best = criteria[growth.index(max(growth))]
     if best.regime == "grows" and not best.is_transient:
         for attractor in residents.attractors:
             state = attractor.states[0]
             if crash := crash_after_arrival(scenario, state, trials.invader, trials.founders):
-                prospect = Forecast("grows", crash=crash)
-                return Estimate(trials, None, prospect, trials.observe(prospect), predicted)
-    return Estimate(
-        trials, best, Forecast(best.regime), trials.run_with_criteria(criteria), predicted
-    )
-
-
-def _estimate_without_criterion(trials: Trials, regime: Regime, predicted: float) -> Estimate:
-    scenario, residents = trials.scenario, trials.residents.attractors[0].states[0]
-    prospect = forecast_lineage(scenario, residents, trials.invader, regime, trials.founders)
-    if math.isnan(predicted) and regime == "declines" and not prospect.lasts_among_residents:
-        predicted = 0.0  # A branching process in varying years dies out unless it grows.
-    return Estimate(trials, None, prospect, trials.observe(prospect), predicted)
+                forecast = Forecast("grows", crash=crash)
+                return Estimate(trials, None, forecast, trials.observe(forecast), predicted)
+    fates = trials.run_with_criteria(criteria)
+    return Estimate(trials, best, Forecast(best.regime), fates, predicted)

@@ -179,7 +179,7 @@ def test_residents_leave_an_unstable_equilibrium_before_the_invader_comes():
 
 
 def test_residents_without_a_lasting_state_are_not_held_at_their_equilibrium():
-    """There a line would establish with probability 0.6. The one that escapes leaves no room."""
+    """There a lineage would establish with probability 0.6. The one that escapes leaves no room."""
     found, row = invade("sublinear-few", 10, species="species 1", size=20, set={"time": 50})
     assert row.high < row.predicted
     assert "no lasting state" in found.sentence
@@ -224,7 +224,7 @@ def test_a_stop_leaves_the_fate_of_the_other_species_open():
     scenario = linear([3, 0.1], [0, 0.4], [5, 3], time=10, ceiling=100)
     found = seedrain.extinction(scenario, replicates=100, workers=1)
     grower, other = found.table().itertuples()
-    one = 0.4 * np.expm1(-3) / (0.1 * np.exp(-3) - 0.4)  # Kendall's formula, for one line
+    one = 0.4 * np.expm1(-3) / (0.1 * np.exp(-3) - 0.4)  # Kendall's formula, for one founder
     assert other.extinct_low < other.extinct < one**3 < other.extinct_high
     assert grower.extinct_high < 0.05
     last = found.curves.isel(time=-1)

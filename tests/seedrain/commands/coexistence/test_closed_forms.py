@@ -6,43 +6,27 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.stats import chi2
 
 import seedrain
 from meanfield.methods.rare_invaders import Invaders
-from seedrain.analysis.establishment import trials as lines
+from seedrain.analysis.establishment import trials
 from seedrain.analysis.invasibility.communities import analyse_invasions
 from seedrain.analysis.invasibility.pairs import judge_pairs
 from seedrain.analysis.invasibility.summary import summarise
 from seedrain.commands.coexistence import decomposition
 from seedrain.commands.coexistence.community import among_the_rest, community_warnings
 from seedrain.commands.coexistence.decomposition import decompose
+from tests.seedrain.commands.coexistence.helpers import (
+    annuals,
+    are_honest,
+    mutual,
+    scenario,
+    summary,
+    volterra,
+)
 from tests.support.shell import invoke
 
 LOTTERY = {0.25: 0.172860, 0.1: 0.101750}
-
-
-def scenario(model, species, parameters=(), **more):
-    keys = {"model": model, "species": species, "parameters": dict(parameters)}
-    return {"time": 50, "size": 100, "seed": 1} | keys | more
-
-
-def volterra(growth, matrix, **more):
-    return scenario("lotka-volterra", {"growth": growth}, {"interactions": matrix}, **more)
-
-
-def annuals(fecundity, competition, germination=1, seed_survival=0, response=None, **more):
-    species = {"fecundity": fecundity, "germination": germination, "seed_survival": seed_survival}
-    parameters = {"competition": competition, "response": response or "beverton-holt"}
-    return scenario("annuals", species, parameters, **more)
-
-
-def summary(given, **options):
-    return summarise(seedrain.load_scenario(given, **options), precise=True)
-
-
-def mutual(found):
-    return found["growth_when_rare"][[0, 1], [1, 0]]
 
 
 def lottery(mortality, seed=1):
@@ -191,10 +175,6 @@ def test_without_overlap_of_generations_the_lottery_is_neutral():
     assert found["pairs"][0]["outcome"] == "neutral"
 
 
-def are_honest(z):
-    return chi2.ppf(0.001, len(z)) < np.square(z).sum() < chi2.ppf(0.999, len(z))
-
-
 @pytest.mark.slow
 def test_the_lotterys_error_is_honest_across_seeds():
     runs = [lottery(0.25, seed) for seed in range(20)]
@@ -334,7 +314,7 @@ def test_invasion_lives_through_the_years(is_faulty, monkeypatch):
     """The founder's own values, which no year has, would never let it establish."""
     if is_faulty:  # The individuals have no years.
         plain = seedrain.load_scenario(annuals([1, 2], 0.1)).setup
-        monkeypatch.setattr(lines, "in_own_years", lambda *_: plain)
+        monkeypatch.setattr(trials, "in_own_years", lambda *_: plain)
     types = {"good": {"species.fecundity": [4, 2]}, "fair": {"species.fecundity": [3, 2]}}
     given = annuals([1, 2], 0.1, environment={"sequence": ["good", "fair"], "types": types})
     row = seedrain.invasion(given, species="species 1", replicates=400).table().iloc[0]

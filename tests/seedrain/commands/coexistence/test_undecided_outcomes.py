@@ -11,7 +11,7 @@ from seedrain.analysis.invasibility.pairs import judge_pairs
 from seedrain.analysis.invasibility.summary import summarise
 from seedrain.commands.coexistence.community import survivors
 from seedrain.commands.coexistence.sentences import rate_text, sentence
-from tests.seedrain.commands.coexistence.test_closed_forms import (
+from tests.seedrain.commands.coexistence.helpers import (
     annuals,
     are_honest,
     mutual,
