@@ -6,8 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 from seedrain.base.errors import refusal
 from seedrain.commands import options
@@ -35,19 +34,14 @@ def app(
     # The server gets its own process, because a notebook has an event loop running already.
     arguments = [host, str(port), "open" if open_browser else "", os.fspath(scenario or "")]
     command = [sys.executable, "-m", "seedrain.webapp", *arguments]
-    with subprocess.Popen(command, env=os.environ | ONE_THREAD) as server, _stopping(server):
-        server.wait()
-
-
-@contextmanager
-def _stopping(server: "subprocess.Popen[bytes]") -> Iterator[None]:
-    """End the server when this process gets Ctrl-C or SIGTERM."""
     is_main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
-    try:
-        with suppress(KeyboardInterrupt):
-            yield
-    finally:
-        server.terminate()
-        if is_main:
-            signal.signal(signal.SIGTERM, before)
+    with subprocess.Popen(command, env=os.environ | ONE_THREAD) as server:
+        # SIGTERM then acts like Ctrl-C. Only the main thread may set a handler.
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
+        try:
+            with suppress(KeyboardInterrupt):
+                server.wait()
+        finally:
+            server.terminate()
+            if is_main:
+                signal.signal(signal.SIGTERM, before)

@@ -26,7 +26,7 @@ from seedrain.statistics.noise import predict_noise
 from seedrain.statistics.validity import limit_warnings
 
 Locator = Callable[[Array], tuple[Any, Any]]
-"""A function from a state to the x and y that locator it in the model's diagram."""
+"""A function from a state to the x and y that locate it in the model's diagram."""
 
 # These limits keep a panel quick to send and to draw.
 _MAX_POINTS = 6_000  # on all curves together

@@ -21,6 +21,7 @@ from seedrain.execution.executor import Executor, map_ordered
 from seedrain.execution.feasibility import prepare
 from seedrain.pages.recording import bytes_needed, record
 from seedrain.report.progress import progress_counter, shows_progress
+from seedrain.report.text import count_of
 from seedrain.report.viewer.page import viewer_page
 from seedrain.report.viewer.scene import check_viewable
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
@@ -58,8 +59,7 @@ class Page:
         return {"out": out, "points": self.points, "bytes": len(utf8(self.html))}
 
     def __repr__(self) -> str:
-        points = f"{self.points:,} point{'' if self.points == 1 else 's'}"
-        return f"<Page of {points}, {len(self.html) / 1e6:.1f} MB>"
+        return f"<Page of {count_of(self.points, 'point')}, {len(self.html) / 1e6:.1f} MB>"
 
     def _repr_html_(self) -> str:
         frame = 'title="seedrain" sandbox="allow-scripts" style="width:100%;height:760px;border:0"'

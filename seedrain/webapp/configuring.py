@@ -13,6 +13,7 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
+from seedrain.registry.model import Model
 from seedrain.scenarios.loading import load_scenario
 from seedrain.scenarios.reading.entries import parse_index
 from seedrain.scenarios.reading.source import Document, plain_copy
@@ -26,11 +27,12 @@ from seedrain.webapp.controls import (
     kernel_of,
 )
 from seedrain.webapp.opening import check_affordable
-from seedrain.webapp.resizing import with_species
 
 _DEFAULT_SHAPE = [20, 20]
 """The map that a control adds to a model whose cells hold many individuals."""
 _CHANGED = "Before your changes: "
+_GOLDEN_RATIO = 0.618034
+"""The fractional parts of its multiples spread evenly over (0, 1), however many are taken."""
 
 
 def configure(original: Scenario, asked: Mapping[str, object]) -> tuple[Scenario, dict[str, Any]]:
@@ -40,7 +42,7 @@ def configure(original: Scenario, asked: Mapping[str, object]) -> tuple[Scenario
     document.pop("most_replicates", None)
     count = state.get("count", len(original.species))
     if count != len(original.species):
-        document = with_species(document, original.model, count)
+        document = _with_species(document, original.model, count)
     document |= {key: state[key] for key in ("size", "time", "seed", "equations") if key in state}
     _set_space(document, original, state)
     _set_years(document, state)
@@ -48,13 +50,12 @@ def configure(original: Scenario, asked: Mapping[str, object]) -> tuple[Scenario
     for key in sorted(state, key=lambda key: (key.endswith(".factor"), key.count("."))):
         if key.startswith(("species.", "parameters.")):
             _set_value(document, key, state[key], count)
+    scenario = replace(original, document=document)
     if state:
         text = document["description"]
         if text and state.keys() - {"seed", "time"}:
             text = _CHANGED + text.removeprefix(_CHANGED)
-        scenario = load_scenario(replace(original, document=document), set={"description": text})
-    else:
-        scenario = replace(original, document=document)
+        scenario = load_scenario(scenario, set={"description": text})
     check_affordable(scenario)
     return replace(scenario, engine="fast"), state
 
@@ -62,7 +63,7 @@ def configure(original: Scenario, asked: Mapping[str, object]) -> tuple[Scenario
 def _checked_state(original: Scenario, asked: Mapping[str, object]) -> dict[str, Any]:
     with_several = original
     if len(original.species) == 1:  # Some controls exist only with two species or more.
-        pair = with_species(plain_copy(original.document), original.model, 2)
+        pair = _with_species(plain_copy(original.document), original.model, 2)
         with_several = replace(original, species=("", ""), document=pair)
     known, state = {one.id: one for one in controls_of(original, with_several, {})}, {}
     for key, value in asked.items():
@@ -139,3 +140,61 @@ def _set_value(document: Document, key: str, value: float, count: int) -> None:
         for i in (i for i in species if i < count):
             values[(i, np.arange(count) != i) if values.ndim == 2 else i] = value
     document[table][name] = values.tolist()
+
+
+def _with_species(document: Document, model: Model, count: int) -> Document:
+    """Change `document` in place to have `count` species, and return it.
+
+    The first species are kept. An added species gets traits interpolated between those of the
+    existing ones, and interacts with every other species by the mean interspecific effect.
+    """
+    names, specs = document["species"]["name"], model.traits | model.settings
+    known = len(names)
+    # Position 1.5 means traits halfway between those of the existing species 1 and 2.
+    added = (known - 1) * (_GOLDEN_RATIO * np.arange(1, count + 1) % 1)
+    positions = np.append(np.arange(known), added)[:count]
+
+    def interpolated(values: Any) -> Any:
+        return np.interp(positions, range(known), values)
+
+    def resized(key: str, value: Any) -> Any:
+        array, kind = np.array(value, dtype=float), specs[key].kind
+        by_row = key == "habitat_fecundity" or (key == "habitat_dispersal" and array.ndim == 3)
+        if kind == "trait" or by_row:
+            return np.apply_along_axis(interpolated, 0, array).tolist()
+        if kind != "matrix":
+            return value
+        between = array[~np.eye(known, dtype=bool)].mean() if known > 1 else array.item() / 2
+        matrix, kept = np.full((count, count), between), min(known, count)
+        np.fill_diagonal(matrix, interpolated(array.diagonal()))
+        matrix[:kept, :kept] = array[:kept, :kept]
+        return matrix.tolist()
+
+    species = document["species"]
+    for table in (species, document["parameters"]):
+        for key in table.keys() & specs.keys():
+            if specs[key].kind != "choice":
+                table[key] = resized(key, table[key])
+    if model.on_sites:  # More species must not start on more sites than there are.
+        for key in model.initial.keys() & species.keys():
+            species[key] = [min(known / count, 1) * share for share in species[key]]
+    more = (f"species {n}" for n in range(known + 1, known + 2 * count))
+    species["name"] = list(dict.fromkeys([*names, *more]))[:count]
+    document["introductions"] = [
+        entry for entry in document["introductions"] if entry["species"] in species["name"]
+    ]
+    environment = document.get("environment", {})
+    for noise in environment.get("noise", ()):
+        spread = "sd" if "sd" in noise else "log_sd"
+        noise[spread] = resized(noise["key"].split(".")[1], noise[spread])
+        # A matrix of correlations, or a negative one, may be impossible among more species.
+        correlation = noise["correlation"]
+        noise["correlation"] = max(correlation, 0.0) if isinstance(correlation, float) else 0.0
+    for changes in environment.get("types", {}).values():
+        for key in list(changes):
+            _, name, *entry = key.split(".")
+            if not entry:
+                changes[key] = resized(name, changes[key])
+            elif specs[name].kind != "array" and max(map(parse_index, entry)) >= count:
+                del changes[key]  # It names a species that has been removed.
+    return document

@@ -14,6 +14,9 @@ from seedrain.report.viewer.scene import MAX_KINDS
 from seedrain.scenarios.maps import EQUATIONS
 from seedrain.scenarios.scenario import Scenario
 
+State = Mapping[str, Any]
+"""The value of each control that was moved, by its id."""
+
 NO_MAP, AS_GIVEN, SHARED_YEARS = "none", "as given", "the same years"
 # The ends of the sliders keep a run quick enough to play.
 MAX_SITES = 50_000
@@ -64,18 +67,18 @@ class Control:
         return int(number) if is_whole else number
 
 
-def controls_of(original: Scenario, now: Scenario, state: Mapping[str, Any]) -> list[Control]:
+def controls_of(original: Scenario, now: Scenario, state: State) -> list[Control]:
     """Ranges come from the `original` scenario; values from the changed one, or from `state`."""
     return [
-        *_of_the_run(original, now),
-        *_of_space(original, now, state),
-        *_of_years(original, state),
-        *_of_species(original, now),
-        *_of_community(original, now, state),
+        *_run_controls(original, now),
+        *_space_controls(original, now, state),
+        *_year_controls(original, state),
+        *_species_controls(original, now),
+        *_shared_controls(original, now, state),
     ]
 
 
-def _of_the_run(original: Scenario, now: Scenario) -> Iterator[Control]:
+def _run_controls(original: Scenario, now: Scenario) -> Iterator[Control]:
     setup, on_sites, count = original.setup, original.model.on_sites, len(original.species)
     if "size" in original.document or _can_be_reshaped(original):
         largest = MAX_SITES if on_sites else _MAX_INDIVIDUALS / max(original.start.sum(), 1)
@@ -95,7 +98,7 @@ def _can_be_reshaped(scenario: Scenario) -> bool:
     return isinstance(stress, dict) or (isinstance(stress, str) and stress in PATTERNS)
 
 
-def _of_space(original: Scenario, now: Scenario, state: Mapping[str, Any]) -> Iterator[Control]:
+def _space_controls(original: Scenario, now: Scenario, state: State) -> Iterator[Control]:
     given, space = original.document.get("space") or {}, now.document.get("space", {})
     if _can_be_reshaped(original):
         stress = space.get("stress", NO_MAP)
@@ -127,7 +130,7 @@ def kernel_of(table: object) -> tuple[str, float]:
     return "global" if table == "global" else AS_GIVEN, _DEFAULT_DISTANCE
 
 
-def _of_years(original: Scenario, state: Mapping[str, Any]) -> Iterator[Control]:
+def _year_controls(original: Scenario, state: State) -> Iterator[Control]:
     if years := original.setup.years:
         # Types of year that were moved further apart could leave the parameters' ranges.
         steps = _even_steps(0, 1 if len(years.environment.names) > 1 else 2, 0.05)
@@ -139,7 +142,7 @@ def _of_years(original: Scenario, state: Mapping[str, Any]) -> Iterator[Control]
             yield Control("years", "Years", "choice", "Many runs have", (SHARED_YEARS, own), chosen)
 
 
-def _of_species(original: Scenario, now: Scenario) -> Iterator[Control]:
+def _species_controls(original: Scenario, now: Scenario) -> Iterator[Control]:
     model, hidden = original.model, _replaced_in_all_years(original)
     for key, spec in (model.traits | model.settings).items():
         table = "species" if key in model.traits else "parameters"
@@ -153,14 +156,13 @@ def _of_species(original: Scenario, now: Scenario) -> Iterator[Control]:
             yield Control(name, "Species", "slider", label, steps, per_species=values)
         elif spec.kind == "matrix" and len(now.species) > 1:  # The mean of a row, off the diagonal.
             matrix = np.array(now.document[table][key])
-            means = (
-                ((matrix.sum(axis=1) - matrix.diagonal()) / (len(matrix) - 1)).round(12).tolist()
-            )
+            from_others = matrix.sum(axis=1) - matrix.diagonal()
+            means = (from_others / (len(matrix) - 1)).round(12).tolist()
             label, steps = _label(f"{key} from others", spec), _steps_around(given, spec, 0.4)
             yield Control(f"{name}.from", "Species", "slider", label, steps, per_species=means)
 
 
-def _of_community(original: Scenario, now: Scenario, state: Mapping[str, Any]) -> Iterator[Control]:
+def _shared_controls(original: Scenario, now: Scenario, state: State) -> Iterator[Control]:
     hidden = {*original.setup.parameters.unused, *_HIDDEN}
     for key, spec in original.model.settings.items():
         given, name = original.document["parameters"].get(key), f"parameters.{key}"

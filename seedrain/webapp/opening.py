@@ -57,9 +57,8 @@ def decoded(files: Any) -> dict[str, bytes]:
         raise refusal("upload", "these are not files; send them again") from None
     if sum(map(len, found.values())) > _MAX_UPLOAD_BYTES:
         problem = "these files are too large for a shared server"
-        raise refusal(
-            "upload", f"{problem}; keep them under {_MAX_UPLOAD_BYTES / 1e6:g} MB together"
-        )
+        remedy = f"keep them under {_MAX_UPLOAD_BYTES / 1e6:g} MB together"
+        raise refusal("upload", f"{problem}; {remedy}")
     return found
 
 

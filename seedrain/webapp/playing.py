@@ -61,9 +61,8 @@ class PlayedRun:
     def frame(self, with_picture: bool = True) -> Message:
         frame = self.frame_maker.frame(self._engine, with_picture)
         if self.locator and with_picture:
-            frame["mark"] = state_in_diagram(
-                self.locator, self.scenario.state_of(self._engine.state())
-            )
+            state = self.scenario.state_of(self._engine.state())
+            frame["mark"] = state_in_diagram(self.locator, state)
         return frame
 
     def play(self, count: int) -> list[Message]:

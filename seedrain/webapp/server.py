@@ -86,7 +86,9 @@ async def serve(host: str, port: int, opens_browser: bool, scenario: str) -> Non
         state = {"scenario": lesson.scenario, "speed": 10, **lesson.controls}
         text = lesson.text(["Predict", "In the app"])
         lessons.append({**text, "name": lesson.name, "state": state})
-    page = viewer_page("seedrain", "live", {"scenarios": shared.shelf.names, "lessons": lessons})
+    page = viewer_page(
+        "seedrain", "live", {"scenarios": shared.scenarios.names, "lessons": lessons}
+    )
     routes: list[Any] = [
         ("/", _Text, {"text": page, "kind": "text/html"}),
         ("/bokeh.js", _Text, {"text": bokeh_script(), "kind": "text/javascript"}),

@@ -54,8 +54,8 @@ _PANELS: dict[str, Callable[[Scenario], Any]] = {
 class Resources:
     """What all tabs share: threads that step runs, and processes for quick and for slow jobs."""
 
-    def __init__(self, shelf: NamedScenarios) -> None:
-        self.shelf, self.sessions, self.is_warm = shelf, set[Session](), False
+    def __init__(self, scenarios: NamedScenarios) -> None:
+        self.scenarios, self.sessions, self.is_warm = scenarios, set[Session](), False
         workers = max(min(loky.cpu_count() // 3, 3), 1)  # Each pool gets a third of the cores.
         self.quick, self.slow = WorkerPool(workers, niceness=4), WorkerPool(workers, niceness=8)
         self._threads = ThreadPoolExecutor(8)
@@ -66,12 +66,12 @@ class Resources:
 
     async def _warm_up(self) -> None:
         """Compile each engine in another process, and load it here, before a student needs it."""
-        names = [self.shelf.first, "trio-overlapping", *(m.example for m in MODELS.values())]
+        names = [self.scenarios.first, "trio-overlapping", *(m.example for m in MODELS.values())]
         local = {"landscape": "random", "dispersal": "square", "neighbourhood": "square"}
         for settings in ({}, local, local | {"dispersal": "exponential"}):
-            for name in (name for name in dict.fromkeys(names) if name in self.shelf.names):
-                with suppress(InputError):
-                    original = await self.in_thread(partial(self.shelf.open, name))
+            for name in dict.fromkeys(names):
+                with suppress(InputError):  # Skip an example that is not listed, or too costly.
+                    original = await self.in_thread(partial(self.scenarios.open, name))
                     trial = partial(_play_one_frame, original, settings)
                     await self.slow.run(trial, MAX_SECONDS["compiling"], _TOO_COSTLY)
                     await self.in_thread(trial)
@@ -124,7 +124,7 @@ class Session:
     async def _open(self, settings: object, files: object) -> None:
         if not isinstance(settings, dict):
             raise refusal("link", "this is damaged; open the app without it")
-        name, upload = settings.get("scenario", self._shared.shelf.first), None
+        name, upload = settings.get("scenario", self._shared.scenarios.first), None
         if files is not None:
             upload = await self._open_files(decoded(files))
         elif "own" in settings:
@@ -133,7 +133,7 @@ class Session:
                 upload = (await self._open_files({"shared.toml": utf8(text)}))._replace(text=text)
 
         def begin() -> tuple[PlayedRun, Message]:
-            original = upload.scenario if upload else self._shared.shelf.open(name)
+            original = upload.scenario if upload else self._shared.scenarios.open(name)
             moved = {key: value for key, value in settings.items() if key not in _NOT_CONTROLS}
             scenario, state = configure(original, moved)
             run = PlayedRun(scenario)
@@ -198,16 +198,17 @@ class Session:
         document = (run.scenario.document if kind == "theory" else run.document()) | changes
         key = kind, hashlib.sha256(utf8(run.scenario.name + scenario_json(document))).digest()
         number = self._number
-        if self._wanted.get(kind) == (number, key):
+
+        def is_wanted() -> bool:
+            return self._wanted.get(kind) == (number, key)
+
+        if is_wanted():  # It is being computed already.
             return
         self._wanted[kind] = number, key
         job = partial(_make_panel, kind, replace(run.scenario, document=document))
         pool, seconds = self._shared.slow, MAX_SECONDS["ensemble"]
         if kind in ("expected", "theory"):
             pool, seconds = self._shared.quick, MAX_SECONDS["solving"]
-
-        def is_wanted() -> bool:
-            return self._wanted.get(kind) == (number, key)
 
         async def compute_and_send() -> None:
             message: Message = {"kind": kind, "run": number}

@@ -48,22 +48,26 @@ class WorkerPool:
 
         A job that needs too much time or memory raises `InputError(too_costly)`.
         """
+        outcome: Any = self._cache.get(key)
         if key not in self._cache:
             number = await self._idle.get()
             try:
-                if key not in self._cache:  # Another tab may have asked for it meanwhile.
-                    if not is_wanted():
-                        raise Unwanted
+                if key in self._cache:  # Another tab has asked for it meanwhile.
+                    outcome = self._cache[key]
+                elif is_wanted():
                     outcome = await self._run_on(number, job, seconds, too_costly)
-                    if key is None:
-                        return _return_or_raise(outcome)
-                    self._cache[key] = outcome
-                    if len(self._cache) > _MAX_CACHED:
-                        self._cache.popitem(last=False)
+                else:
+                    raise Unwanted
             finally:
                 self._idle.put_nowait(number)
-        self._cache.move_to_end(key)
-        return _return_or_raise(self._cache[key])
+        if key is not None:
+            self._cache[key] = outcome
+            self._cache.move_to_end(key)
+            if len(self._cache) > _MAX_CACHED:
+                self._cache.popitem(last=False)
+        if isinstance(outcome, InputError):
+            raise InputError(*outcome.args)
+        return outcome
 
     async def _run_on(self, n: int, job: Callable[[], T], seconds: float, too_costly: str) -> Any:
         worker = self._workers[n]
@@ -84,12 +88,6 @@ class WorkerPool:
     def close(self) -> None:
         for worker in self._workers:
             worker.shutdown(wait=False, kill_workers=True)
-
-
-def _return_or_raise(outcome: Any) -> Any:
-    if isinstance(outcome, InputError):
-        raise InputError(*outcome.args)
-    return outcome
 
 
 def _set_up(parent: int, niceness: int) -> None:

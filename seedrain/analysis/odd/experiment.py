@@ -17,13 +17,7 @@ _EQUATIONS = {
     "between nearby cells, with its second-order effect on the means (for such expansions in "
     f"continuous space, see {references.CORNELL.short})",
 }
-_LIBRARIES = {
-    "python": "Python",
-    "numpy": "NumPy",
-    "scipy": "SciPy",
-    "numba": "Numba",
-    "mesa": "Mesa",
-}
+_LIBRARIES = ("Python", "NumPy", "SciPy", "Numba", "Mesa")
 
 
 def simulation(scenario: Scenario, dataset: xr.Dataset) -> list[str]:
@@ -42,12 +36,12 @@ def simulation(scenario: Scenario, dataset: xr.Dataset) -> list[str]:
         )
     elif scenario.setup.parameters.continuous:
         engine += " Time was not divided into steps."
-    looks = planned_sample_sizes(scenario)
-    count = f"The number of independent replicates was {looks[0]:,}."
-    if len(looks) > 1:
+    sizes = planned_sample_sizes(scenario)
+    count = f"The number of independent replicates was {sizes[0]:,}."
+    if len(sizes) > 1:
         count = (
             f"Replicates were added until the verdict was settled, with looks at "
-            f"{listed(f'{look:,}' for look in looks)} replicates, which shared the error rate "
+            f"{listed(f'{size:,}' for size in sizes)} replicates, which shared the error rate "
             "equally."
         )
         count += "" if is_sweep else f" The run ended with {dataset.sizes['replicate']:,}."
@@ -105,9 +99,8 @@ def _stress_in_equations(scenario: Scenario, version: str) -> str:
 
 
 def software(versions: dict[str, str]) -> list[str]:
-    libraries = [
-        f"{name} {escaped(versions[k])}" for k, name in _LIBRARIES.items() if k in versions
-    ]
+    used = [name for name in _LIBRARIES if name.lower() in versions]
+    libraries = [f"{name} {escaped(versions[name.lower()])}" for name in used]
     digests = {"source digest": versions.get("code"), "model's digest": versions.get("model code")}
     code = ", ".join(f"{name} {escaped(digest)}" for name, digest in digests.items() if digest)
     version = escaped(versions["seedrain"]) + (f" ({code})" if code else "")

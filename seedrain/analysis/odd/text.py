@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from seedrain.analysis.odd.elements import TITLES, Elements, for_the_author, purpose
+from seedrain.analysis.odd.elements import TITLES, elements, for_the_author, purpose
 from seedrain.analysis.odd.experiment import comparison, simulation, software
 from seedrain.analysis.odd.life_cycles import describe_life_cycle
 from seedrain.analysis.odd.values import shortened
@@ -44,12 +44,12 @@ def methods_text(dataset: xr.Dataset, variation: Variation | None = None) -> str
     versions = json.loads(dataset.attrs["versions"])
     has_individuals = not variation or variation.has_individuals
     scenario = _scenario(dataset, document, variation) if has_individuals else None
-    account = scenario and describe_life_cycle(scenario.setup.parameters)
+    cycle = scenario and describe_life_cycle(scenario.setup.parameters)
     opening = f"The description follows the ODD protocol ({references.ODD.short})."
     cited, analysis = [references.ODD], {}
-    if scenario and account:
-        sections = dict(zip(TITLES, Elements(scenario, account).all(), strict=True))
-        cited += account.sources
+    if scenario and cycle:
+        sections = dict(zip(TITLES, elements(scenario, cycle), strict=True))
+        cited += cycle.sources
         if dataset.attrs["engine"] == "mesa":
             cited.append(references.MESA)
         if scenario.theory == "clustered":
@@ -68,7 +68,7 @@ def methods_text(dataset: xr.Dataset, variation: Variation | None = None) -> str
         opening = "No individuals were simulated, so this is not an ODD description."
         analysis["Settings"] = _settings(document, dataset)
     if variation:
-        scope = _ONE_POINT if account else "The sweep's values replace those under Settings."
+        scope = _ONE_POINT if cycle else "The sweep's values replace those under Settings."
         sections = {"The sweep": [*variation.paragraphs, scope]} | sections
     if has_individuals:
         analysis["Comparison with the mean field"] = comparison(scenario, dataset)
@@ -116,16 +116,13 @@ def _settings(document: Document, dataset: xr.Dataset) -> list[str]:
     return [table(["Key", "Value"], rows(document))]
 
 
-def _notes(dataset: xr.Dataset, versions: dict[str, str]) -> list[str]:
-    notes = []
+def _notes(dataset: xr.Dataset, versions: dict[str, str]) -> Iterator[str]:
     if versions["seedrain"] != VERSION:
-        request = (
+        yield for_the_author(
             f"seedrain {escaped(versions['seedrain'])} made this result, and {VERSION} read its "
             "inputs again for this text. See Upgrading, in the manual, for results that should be "
             "made again"
         )
-        notes.append(for_the_author(request))
     if warnings := stored_warnings(dataset):
-        notes.append(for_the_author("the result has these warnings; report those that matter"))
-        notes.append(bullets(f"Warning: {escaped(warning)}" for warning in warnings))
-    return notes
+        yield for_the_author("the result has these warnings; report those that matter")
+        yield bullets(f"Warning: {escaped(warning)}" for warning in warnings)

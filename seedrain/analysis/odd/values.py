@@ -98,9 +98,8 @@ def years(scenario: Scenario) -> list[str]:
         f"{unit}, is {escaped(environment.interval)}. {whose}."
     ]
     if len(_year_types(scenario)) > 1:
-        paragraphs.append(
-            f"Section 7 has the values in each type of year. {_order_of_types(written)}"
-        )
+        order = _order_of_types(written)
+        paragraphs.append(f"Section 7 has the values in each type of year. {order}")
     if environment.noise:
         paragraphs += [
             "Normal noise with mean zero is added each year to the values in section 7, and the "
@@ -115,8 +114,8 @@ def _order_of_types(written: Document) -> str:
         sequence = escaped(shortened(written["sequence"]))
         return f"The types follow this sequence, which repeats: {sequence}."
     if "chances" in written:
-        chances = escaped(written["chances"])
-        return f"Each year's type is drawn independently, with the probabilities {chances}."
+        probabilities = escaped(written["chances"])
+        return f"Each year's type is drawn independently, with the probabilities {probabilities}."
     chain = written["transitions"]
     rows = ([name, *(row.get(following, 0) for following in chain)] for name, row in chain.items())
     return (

@@ -51,13 +51,13 @@ def animate(
     if os.path.exists(path) and not force:
         raise refusal(path, f"this file exists; {OUT_OR_FORCE_ADVICE}")
     shown = scenario_to_film(given)
-    moments = spaced_indices(len(shown.times), frames).tolist()
+    run = FilmedRun(shown)
     with (
-        closing(FilmedRun(shown)) as run,
+        closing(run.engine),
         progress_counter("steps", len(shown.times) - 1) as report,
         drafting(path.parent) as draft,
     ):
-        write(_frames(run, moments, report), draft / path.name, fps)
+        write(_frames(run, frames, report), draft / path.name, fps)
         move_into_place(draft, [path.name])
     return Film(path, shown.setup.size)
 
@@ -80,11 +80,9 @@ class Film(os.PathLike[str]):
         return html_picture(self.path.read_bytes(), "A film of one run", "gif")
 
 
-def _frames(
-    run: FilmedRun, moments: list[int], report: Callable[[float], None]
-) -> Iterator[Image.Image]:
+def _frames(run: FilmedRun, count: int, report: Callable[[float], None]) -> Iterator[Image.Image]:
     canvas = Canvas(run)
-    for moment in moments:
+    for moment in spaced_indices(len(run.times), count):
         while run.steps < moment and not run.engine.stop:
             run.step()
             report(run.steps)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
 from seedrain.execution.sizing import round_size, typical_abundances
 from seedrain.report.viewer.scene import check_can_be_drawn
@@ -56,25 +55,10 @@ class FilmedRun:
             sd = np.sqrt(predicted.noise.variance / setup.size)
             self.sd[predicted.applies] = sd[predicted.applies]
 
-    @property
-    def status(self) -> str:
-        if self.engine.stop:
-            return f"Stopped: {self.scenario.describe(self.engine.stop)}"
-        return self.scenario.when(self.times[self.steps])
-
     def step(self) -> None:
         if len(self.engine.advance(self.times[self.steps + 1 : self.steps + 2])):
             self.steps += 1
             self._record()
-
-    def cell_counts(self) -> Array:
-        counts = self.engine.cell_counts()
-        if counts is None:
-            raise refusal(self.scenario.name, "this model does not say where its individuals are")
-        return counts
-
-    def close(self) -> None:
-        self.engine.close()
 
     def _record(self) -> None:
         totals = self.scenario.as_judged(self.engine.census())

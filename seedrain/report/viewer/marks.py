@@ -100,16 +100,12 @@ def _collection(axes: Axes, collection: Collection) -> Iterator[Message]:
             yield _mark("dots", of_colour, _colour(colour), marker="circle", size=size)
     else:  # filled areas or contours
         for path in collection.get_paths():
-            for part in _connected_parts(path):
+            starts = np.flatnonzero(np.asarray(path.codes) == path.MOVETO)  # of connected parts
+            for part in np.split(np.asarray(path.vertices), starts[1:]):
                 if len(faces):
                     yield _mark("area", part, _colour(faces[0]))
                 elif len(edges):
                     yield _mark("line", part, _colour(edges[0]), width=2, dash=[])
-
-
-def _connected_parts(path: Any) -> list[Array]:
-    starts: Any = [] if path.codes is None else np.flatnonzero(path.codes == path.MOVETO)[1:]
-    return np.split(path.vertices, starts)
 
 
 def _arrows(axes: Axes, quiver: Any) -> Array:

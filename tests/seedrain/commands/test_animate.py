@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 import seedrain
+from seedrain.commands.animate.canvas import Sprites
 from seedrain.commands.animate.filmed_run import FilmedRun
-from seedrain.commands.animate.sprites import Sprites
 from tests.support.comparisons import TRIO, changed
 from tests.support.shell import invoke
 

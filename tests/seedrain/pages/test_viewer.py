@@ -280,7 +280,7 @@ class PausedResources:
     """A server's `Resources` that compute no panel until the test says so."""
 
     def __init__(self):
-        self.shelf, self.sessions, self.may_answer = NamedScenarios(), set(), asyncio.Event()
+        self.scenarios, self.sessions, self.may_answer = NamedScenarios(), set(), asyncio.Event()
         self.quick = self.slow = self
 
     async def in_thread(self, work):
