@@ -16,7 +16,7 @@ from rich.text import Text
 
 from seedrain.base.errors import InputError, refusal
 from seedrain.base.notices import LOGGER
-from seedrain.report.look import FigureOptions, figure_file
+from seedrain.report.figure_options import FigureOptions, figure_file
 from seedrain.report.text import cell_text, count_of
 
 if TYPE_CHECKING:

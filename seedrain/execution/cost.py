@@ -152,7 +152,7 @@ def agents_at_start(scenario: Scenario) -> int:
 
 def work_of_solving_on_map(scenario: Scenario, equations: Equations) -> float:
     """The least work of solving the "map" or "clustered" equations; infinite if impossible."""
-    from meanfield.methods.maps.limits import TooLarge, clustered_work, map_work  # It needs Numba.
+    from meanfield.methods.maps.cost import TooLarge, clustered_work, map_work  # It needs Numba.
 
     setup, time = scenario.setup, float(scenario.times[-1])
     try:

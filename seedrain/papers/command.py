@@ -24,9 +24,9 @@ from seedrain.commands import options
 from seedrain.papers import claim_report
 from seedrain.papers.claims import Claim
 from seedrain.papers.experiments import Exhibit, Sampling
+from seedrain.report.figure_options import FigureOptions, Width, figure_file
 from seedrain.report.figures import finish_figure
 from seedrain.report.headlines import fit_headline
-from seedrain.report.look import FigureOptions, Width, figure_file
 from seedrain.report.page import page
 from seedrain.report.panels import Drawing
 from seedrain.report.progress import progress_counter, shows_progress

@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from meanfield.base.fields import Array
 from seedrain.execution.ensemble import simulate
 from seedrain.papers.claims import Claim
+from seedrain.report.figure_options import FigureOptions
 from seedrain.report.figures import finish_figure
-from seedrain.report.look import FigureOptions
 from seedrain.scenarios.loading import ScenarioLike, load_scenario
 
 

@@ -15,7 +15,7 @@ from seedrain.base.errors import refusal, suggest
 from seedrain.base.libraries import pd, xr
 from seedrain.base.notices import Notice
 from seedrain.base.paths import expand
-from seedrain.report.look import FigureOptions, Width, figure_file
+from seedrain.report.figure_options import FigureOptions, Width, figure_file
 from seedrain.report.text import Columns, html_picture, html_table, text_table
 from seedrain.scenarios.loading import build, came_from_a_subclass
 from seedrain.scenarios.reading.source import Source, plain_copy

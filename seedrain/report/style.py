@@ -15,7 +15,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, NullLocator
 
 from seedrain.base.palette import PALETTE
-from seedrain.report.look import MAKER
+from seedrain.report.figure_options import MAKER
 from seedrain.storage.atomic import write_files
 
 Size = tuple[float, float]

@@ -240,7 +240,7 @@ class Scenario:
             raise refusal(place, f'{problem}; use "mixed"') from None
         if reason := setup.parameters.without_individuals:
             raise refusal(place, f"{reason}, which the equations on a map need")
-        from meanfield.methods.maps.limits import TooLarge  # It needs Numba.
+        from meanfield.methods.maps.cost import TooLarge  # It needs Numba.
 
         start = start_on_map(setup, self.model.on_sites)
         try:

@@ -19,10 +19,10 @@ from meanfield.base.environment import Yearly
 from meanfield.base.local import Breakdown, LocalRule, by_cell
 from meanfield.base.work import spend
 from meanfield.methods.maps.closure import Closure, Moments
+from meanfield.methods.maps.cost import choose_radius, evaluation_work, is_homogeneous
 from meanfield.methods.maps.equations import MapEquations
 from meanfield.methods.maps.landscape import Landscape, tolerated_cells
-from meanfield.methods.maps.limits import choose_radius, evaluation_work, is_homogeneous
-from meanfield.methods.maps.sparseness import (
+from meanfield.methods.maps.validity import (
     AbundanceHistory,
     ClosureMonitor,
     Code,

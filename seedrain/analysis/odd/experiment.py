@@ -105,4 +105,6 @@ def software(versions: dict[str, str]) -> list[str]:
     digests = {"source digest": versions.get("code"), "model's digest": versions.get("model code")}
     code = ", ".join(f"{name} {escaped(digest)}" for name, digest in digests.items() if digest)
     version = escaped(versions["seedrain"]) + (f" ({code})" if code else "")
-    return [f"The result was made with seedrain {version}, installed with {joined_with_and(libraries)}."]
+    return [
+        f"The result was made with seedrain {version}, installed with {joined_with_and(libraries)}."
+    ]

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from meanfield import MapTrajectory
-from meanfield.methods.maps.sparseness import count_neighbours
+from meanfield.methods.maps.validity import count_neighbours
 from seedrain.analysis.verification.planning import plan
 from seedrain.analysis.verification.sentences import describe, untested_sentence
 from seedrain.commands.converge.decay import Decay, MeanGap, fit_decay

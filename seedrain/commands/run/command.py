@@ -29,8 +29,7 @@ from seedrain.report.years import with_years
 from seedrain.scenarios.loading import ScenarioLike, build, open_scenario, overrides
 from seedrain.scenarios.own_model.endings import ENDED, ending_warnings
 from seedrain.scenarios.scenario import Scenario
-from seedrain.statistics.decision import planned_sample_sizes
-from seedrain.statistics.sequential import simulate_until_decided
+from seedrain.statistics.decision import planned_sample_sizes, simulate_until_decided
 from seedrain.statistics.theories import ComparedEquations, compare_theories, split_space
 from seedrain.statistics.validity import limit_warnings
 from seedrain.statistics.verdict_text import explain_verdict, with_spatial_explanation

@@ -11,7 +11,7 @@ import xarray as xr
 from seedrain.base.notices import as_json, reuse_notice
 from seedrain.commands.run.dataset import summarise
 from seedrain.commands.run.headline import run_headline
-from seedrain.report.look import FigureOptions, Width
+from seedrain.report.figure_options import FigureOptions, Width
 from seedrain.report.page import page
 from seedrain.report.result import BaseResult, FileMakers, csv_maker
 from seedrain.report.text import html_picture

@@ -18,8 +18,8 @@ from seedrain.scenarios.loading import build
 from seedrain.scenarios.own_model.endings import ending_warnings
 from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.scenario import Scenario
+from seedrain.statistics.decision import simulate_until_decided
 from seedrain.statistics.random_years import shared_years_warnings, with_draw
-from seedrain.statistics.sequential import simulate_until_decided
 from seedrain.statistics.validity import limit_warnings
 from seedrain.storage.folder import BYTES_PER_VALUE
 

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
+from seedrain.report.figure_options import FigureOptions
 from seedrain.report.figures.colours import mark_species, to_grey
 from seedrain.report.figures.legends import move_legends_outside
 from seedrain.report.figures.width import to_width
-from seedrain.report.look import FigureOptions
 from seedrain.report.style import MAY_BE_LOG, plain_log_ticks, styled
 
 _MILLIMETRES_PER_INCH = 25.4

@@ -22,8 +22,8 @@ from seedrain.papers.aubier import maps
 from seedrain.papers.bardon import pairs
 from seedrain.papers.command import PAPERS
 from seedrain.papers.experiments import Sampling
+from seedrain.report.figure_options import FigureOptions
 from seedrain.report.figures import finish_figure
-from seedrain.report.look import FigureOptions
 from seedrain.report.style import new_figure, png, styled
 from tests.support.geometry import faults
 

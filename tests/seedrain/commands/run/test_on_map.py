@@ -5,7 +5,7 @@ from scipy import stats
 
 import seedrain
 from seedrain.execution.ensemble import Ensemble
-from seedrain.statistics.sequential import simulate_until_decided
+from seedrain.statistics.decision import simulate_until_decided
 from tests.support.comparisons import LEVEL, TRIO, changed
 
 PATCHY = {"space.shape": [40, 60], "time": 15}
