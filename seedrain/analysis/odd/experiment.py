@@ -41,9 +41,9 @@ def simulation(scenario: Scenario, dataset: xr.Dataset) -> list[str]:
     count = f"The number of independent replicates was {sizes[0]:,}."
     if len(sizes) > 1:
         count = (
-            f"Replicates were added until the verdict was settled, with looks at "
-            f"{joined_with_and(f'{size:,}' for size in sizes)} replicates, which shared the error rate "
-            "equally."
+            "Replicates were added until the verdict was settled, with looks at "
+            f"{joined_with_and(f'{size:,}' for size in sizes)} replicates, which shared the error "
+            "rate equally."
         )
         count += "" if is_sweep else f" The run ended with {dataset.sizes['replicate']:,}."
     seed = f"Random numbers came from the seed {scenario.document['seed']}."
