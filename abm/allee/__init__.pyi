@@ -1,2 +1,2 @@
-from .agents import AlleeIndividual as AlleeIndividual
+from .model import AlleeIndividual as AlleeIndividual
 from .model import AlleeModel as AlleeModel

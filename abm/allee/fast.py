@@ -9,8 +9,9 @@ from meanfield.allee.parameters import AlleeParameters
 
 
 def _rate_model(setup: Setup[AlleeParameters], p: AlleeParameters) -> RateModel:
-    model = RateModel.from_rates(1.0, p.mortality, 0.0, p.tolerance, p.competition, p.interference)
-    return model._replace(
+    return RateModel.from_rates(
+        setup.size, 1.0, p.mortality, 0.0, p.tolerance, p.competition, p.interference
+    )._replace(
         relief=p.density_factor, relief_power=p.exponent, linear_relief=p.response == "linear"
     )
 

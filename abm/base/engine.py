@@ -3,17 +3,15 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from abm.base.habitats import OUTSIDE
-from abm.base.setup import MAX_INDIVIDUALS, Setup
+from abm.base.setup import MAX_INDIVIDUALS, P, Setup
 from abm.base.timeline import Event, Timeline, record_year_by_year
 from meanfield.base.arrays import Array, FloatArray, IntArray
-
-P = TypeVar("P")
 
 # Compiled functions report incidents by these numbers. CAPPED is a warning; the others after FINE
 # end the run.

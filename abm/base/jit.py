@@ -2,6 +2,7 @@
 
 Numba's operators widen integers to 64 bits, which halves how many fit in a vector instruction.
 So hot loops convert their results back with `int32`, or use NumPy's functions, which do not widen.
+The loops that copy, fill and sum stand in for NumPy's, which Numba compiles to slower code.
 """
 
 from typing import Any
@@ -23,6 +24,34 @@ uint32: Any = np.uint32
 
 # Compiled code can call `note`. It is registered here so that its own module needs no Numba.
 register_jitable(**HELPER_OPTIONS)(note)
+
+
+@helper
+def fill_row(values: Array, value: float) -> None:
+    for x in range(len(values)):
+        values[x] = value
+
+
+@helper
+def copy_row(values: Array, into: Array) -> None:
+    """Fill `into` from the start of `values`, which may be longer."""
+    for x in range(len(into)):
+        into[x] = values[x]
+
+
+@helper
+def copy_table(values: Array, into: Array) -> None:
+    for row in range(into.shape[0]):
+        for x in range(into.shape[1]):
+            into[row, x] = values[row, x]
+
+
+@helper
+def sum_rows(table: Array, totals: Array) -> None:
+    for row in range(len(table)):
+        totals[row] = 0
+        for x in range(table.shape[1]):
+            totals[row] += table[row, x]
 
 
 @helper

@@ -13,7 +13,7 @@ from abm.base.timeline import Arrival, Event
 from meanfield.base.arrays import Array, IntArray
 from meanfield.base.environment import Years
 
-P = TypeVar("P")
+P = TypeVar("P")  # the type of a model's parameters
 
 MAX_AGENTS = 2_000_000
 """The limit of a run on Mesa, where every individual is a Python object in memory."""

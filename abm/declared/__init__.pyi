@@ -1,2 +1,2 @@
-from .agents import Organism as Organism
 from .model import DeclaredCommunity as DeclaredCommunity
+from .model import Organism as Organism

@@ -20,13 +20,12 @@ tree for each kind, where a kind is one stage of one species: species * stages +
 import numpy as np
 
 from abm.base.engine import RUNAWAY, note
-from abm.base.jit import Array, compiled, helper
+from abm.base.jit import Array, compiled, copy_table, helper
 from abm.base.setup import Setup
 from abm.declared import patch_bounds
 from abm.declared.patch_bounds import LOWER, UPPER, Population
 from abm.declared.program import IMMIGRATION, Program, ProgramEngine, Workspace, execute, stress_of
 from abm.machinery.birth_death import candidates, crowding, sum_tree
-from abm.machinery.birth_death.prefetching import prefetch_upcoming
 from abm.machinery.birth_death.world import LOST, World, settling_cell, world_of
 from abm.machinery.cell_engines import CellMap
 from abm.machinery.fast_engine import WORK_PER_CALL
@@ -45,7 +44,7 @@ class EventGrid(ProgramEngine, CellMap[LifeCycle]):
         self._world = world = world_of(setup)
         cycle, stress, cells = setup.parameters.declaration, stress_of(setup), len(world.habitat)
         species, stages, _ = setup.initial.shape
-        patches = cells if world.has_local_competition or stress is not None else 1
+        patches = cells if world.has_local_competition or len(stress) else 1
         self._population = Population(
             counts=self._counts.reshape(cells, species, stages),  # a view of the engine's state
             totals=self._totals,
@@ -54,7 +53,7 @@ class EventGrid(ProgramEngine, CellMap[LifeCycle]):
             bounds=np.zeros((patches, len(cycle.rules), species, 2)),
             candidates=candidates.new_candidates(patches),
             trees=sum_tree.empty_trees(species * stages if patches == 1 else 0, cells),
-            stress=np.empty(0) if stress is None else stress.ravel(),
+            stress=stress,
             # An event changes two counts at most, each of which can outdate every neighbour.
             changed=np.zeros(2 * len(world.weights) + 3, dtype=np.int64),
             area=float(setup.size if patches == 1 else setup.cell_area),
@@ -70,8 +69,8 @@ class EventGrid(ProgramEngine, CellMap[LifeCycle]):
             sum_tree.fill_trees(population.trees, world.cells, by_kind)
             self._is_stale = False
         return self._record_events(
-            times, _events, self._program, self._work, world, population, needs_all_bounds,
-            float(self.setup.ceiling), self.incidents, self.rng,
+            times, _events, self.rules, self._work, world, population, needs_all_bounds,
+            self.incidents, self.rng,
         )  # fmt: skip
 
 
@@ -85,7 +84,6 @@ def _events(
     world: World,
     population: Population,
     needs_all_bounds: Array,
-    ceiling: float,
     incidents: Array,
     rng: np.random.Generator,
 ) -> tuple[int, float]:
@@ -109,7 +107,7 @@ def _events(
             landing_draw = rng.random()
         else:
             candidates_left -= 1
-            if individuals > ceiling:
+            if individuals > work.ceiling:
                 note(incidents, RUNAWAY, i, clock)
                 break
             if candidates_left < 0:
@@ -118,7 +116,7 @@ def _events(
             # Wait for the next candidate. If a census comes first, take it and draw the wait again.
             clock += rng.standard_exponential() / candidates.candidate_rate(queue, rng)
             if clock > times[done]:
-                _take_census(totals, censuses[done])
+                copy_table(totals, censuses[done])
                 clock, done = times[done], done + 1
                 if done == len(times):
                     break
@@ -127,13 +125,12 @@ def _events(
             # Find its rule, its species i, and its cell.
             if world.is_large:
                 windows, bounds, counts = population.windows, population.bounds, population.counts
-                prefetch_upcoming(world, queue, windows, bounds, counts, i)
+                candidates.prefetch_upcoming(world, queue, windows, bounds, counts, i)
             cell, level, landing_draw = candidates.next_candidate(queue)
             rule, i = _test_candidate(program, work, world, population, cell, level)
             if rule == _BOUND_TOO_LOOSE:
-                crowding.close_windows(
-                    population.windows[patch_bounds.window_row(population, cell)]
-                )
+                row = patch_bounds.window_row(population, cell)
+                crowding.close_windows(population.windows[row])
                 changed[0] = cell
                 patches, outdated = changed[:1], 1
             if rule < 0:
@@ -159,13 +156,6 @@ def _events(
         if outdated and not world.has_local_competition:  # All patches share that one window.
             patches, outdated = population.patches, len(population.patches)
     return done, clock
-
-
-@helper
-def _take_census(totals: Array, census: Array) -> None:
-    for i in range(totals.shape[0]):
-        for stage in range(totals.shape[1]):
-            census[i, stage] = totals[i, stage]
 
 
 @helper

@@ -3,6 +3,7 @@
 While the counts stay within a narrow box, each rate stays between two bounds. Candidate events come
 at the upper bounds, and the true rate is needed only for the few that fall between the two. This is
 exact: the rejection method of Thanh, Priami and Zunino (2014, J. Chem. Phys. 141:134116).
+If the setup has a `leap_error`, the engine instead leaps over many events at a time.
 
 A channel is one rule of one species, numbered rule * species + i. A kind is one stage of one
 species, numbered stage * species + i. One more kind, the last, stands for "none": the dead go
@@ -14,9 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.base.jit import Array, compiled, helper
-from abm.base.setup import Setup
-from abm.declared.intervals import execute_on_intervals
-from abm.declared.leaping import leaps
+from abm.base.setup import MAX_POISSON_MEAN, Setup
 from abm.declared.mixed import ProgramCounts, load_densities, passes_ceiling, take_census
 from abm.declared.program import (
     IMMIGRATION,
@@ -24,9 +23,11 @@ from abm.declared.program import (
     Workspace,
     evaluate_phase,
     execute,
+    execute_on_intervals,
     note_fault,
     program_of,
 )
+from abm.machinery.alias import fill_alias_table
 from abm.machinery.fast_engine import WORK_PER_CALL
 from abm.machinery.splitmix import uniform
 from meanfield.declared.parameters import DEAD, TINY, LifeCycle
@@ -71,17 +72,16 @@ class EventCounts(ProgramCounts):
     def __init__(self, setup: Setup[LifeCycle], seed: int) -> None:
         super().__init__(setup, seed)
         self._box = np.array([[-_NO_LIMIT], [_NO_LIMIT]]).repeat(len(self._by_kind), axis=1)
-        self._channels = Channels(self._by_kind, self._box, *_effects(setup, self.parameters))
+        self.adopt(self.parameters)
 
     def adopt(self, parameters: LifeCycle) -> None:
         super().adopt(parameters)
         self._channels = Channels(self._by_kind, self._box, *self._derived(_effects))
 
     def record(self, times: Array) -> Array:
-        setup = self.setup
-        common = self._program, self._work, float(setup.size), float(setup.ceiling), self.incidents
-        if setup.leap_error:
-            return self._record_events(times, leaps, *common, setup.leap_error, self.rng)
+        common = self.rules, self._work, self.incidents
+        if self.setup.leap_error:
+            return self._record_events(times, _leaps, *common, self.setup.leap_error, self.rng)
         return self._record_events(times, _events, *common, self._channels, self.rng)
 
 
@@ -92,8 +92,6 @@ def _events(
     censuses: Array,
     program: Program,
     work: Workspace,
-    size: float,
-    ceiling: float,
     incidents: Array,
     channels: Channels,
     rng: np.random.Generator,
@@ -103,21 +101,21 @@ def _events(
     table = np.empty((4, len(channels.weight)))
     scratch, done, spent = np.empty(len(channels.weight), dtype=np.int64), 0, 0
     while done < len(times) and spent < WORK_PER_CALL:
-        if passes_ceiling(work, ceiling, incidents, clock):
+        if passes_ceiling(work, incidents, clock):
             break
-        total = _set_box(program, work, channels, size, low, high, table, True)
+        total = _set_box(program, work, channels, low, high, table, True)
         if not total >= 0:  # A rate is out of range somewhere in the box. Shrink that to a point.
-            load_densities(work, 1 / size)
+            load_densities(work)
             if not evaluate_phase(program, work, 0, clock):
                 break
-            total = _set_box(program, work, channels, size, exact, exact, table, False)
+            total = _set_box(program, work, channels, exact, exact, table, False)
             if not total >= 0:
                 note_fault(work, 0, clock)
                 break
         span = min(times[done] - clock, _CANDIDATES_PER_BOX / total)
         reaches_census, count = span == times[done] - clock, rng.poisson(total * span)
-        _make_alias_table(table[_UPPER], total, table[_KEEP], table[_ALIAS], scratch)
-        last = _try_candidates(count, program, work, channels, size, table, rng)
+        fill_alias_table(table[_UPPER], total, table[_KEEP], table[_ALIAS], scratch)
+        last = _try_candidates(count, program, work, channels, table, rng)
         spent += _COST_OF_A_BOX + (last or count)
         if last:  # Its time is that of the last-th of `count` uniform times: a beta distribution.
             before = rng.standard_gamma(float(last))
@@ -136,7 +134,6 @@ def _set_box(
     program: Program,
     work: Workspace,
     channels: Channels,
-    size: float,
     low: Array,
     high: Array,
     table: Array,
@@ -153,46 +150,23 @@ def _set_box(
         count = channels.counts[kind]
         reach = int(1 + _BOX_REACH * np.sqrt(count)) if is_wide and count else 0
         box[0, kind], box[1, kind] = max(count - reach, min(count, 1)), count + reach
-        low[kind // species, kind % species] = box[0, kind] / size + TINY
-        high[kind // species, kind % species] = box[1, kind] / size + TINY
+        low[kind // species, kind % species] = box[0, kind] / work.size + TINY
+        high[kind // species, kind % species] = box[1, kind] / work.size + TINY
     if is_wide:
         execute_on_intervals(program, low, high)
     for n in range(len(channels.weight)):
         actor, result = channels.effect[n, _ACTOR], (program.results[n // species], n % species)
-        fewest = most = size  # Immigration is a rate per unit of size.
+        lowest = highest = work.size  # Immigration is a rate per unit of size.
         if actor < none:
-            fewest, most = box[0, actor], box[1, actor]
+            lowest, highest = box[0, actor], box[1, actor]
         table[_LOWER, n] = table[_UPPER, n] = 0
-        if most:
+        if highest:
             if is_wide and not low[result] >= 0:
                 return np.nan
-            table[_LOWER, n] = channels.weight[n] * fewest * max(low[result], 0)
-            table[_UPPER, n] = channels.weight[n] * most * max(high[result], 0)
+            table[_LOWER, n] = channels.weight[n] * lowest * max(low[result], 0)
+            table[_UPPER, n] = channels.weight[n] * highest * max(high[result], 0)
             total += table[_UPPER, n]
     return total if total < np.inf else np.nan
-
-
-@helper
-def _make_alias_table(
-    weights: Array, total: float, keep: Array, alias: Array, order: Array
-) -> None:
-    """Walker's method: draw n evenly, keep it with the probability `keep[n]`, or take `alias[n]`.
-
-    `order` lists the channels below the mean weight from its start, and the others at its end.
-    """
-    light, heavy = 0, len(order)
-    for n in range(len(order)):
-        keep[n], alias[n] = weights[n] * len(order) / total, n
-        light, heavy = (light + 1, heavy) if keep[n] < 1 else (light, heavy - 1)
-        order[light - 1 if keep[n] < 1 else heavy] = n
-    while light and heavy < len(order):
-        small, large = order[light - 1], order[heavy]
-        alias[small] = large
-        keep[large] -= 1 - keep[small]
-        if keep[large] < 1:
-            order[light - 1], heavy = large, heavy + 1
-        else:
-            light -= 1
 
 
 @helper
@@ -201,7 +175,6 @@ def _try_candidates(
     program: Program,
     work: Workspace,
     channels: Channels,
-    size: float,
     table: Array,
     rng: np.random.Generator,
 ) -> int:
@@ -217,7 +190,7 @@ def _try_candidates(
         is_kept = u * width - slot < keep[np.uintp(slot)]
         n = np.uintp(other + (slot - other) * is_kept)  # A branch here could not be predicted.
         level = v * upper[n]
-        if level >= lower[n] and level >= _true_rate(program, work, channels, size, int(n)):
+        if level >= lower[n] and level >= _true_rate(program, work, channels, int(n)):
             continue
         source, target = np.uintp(effect[n, _SOURCE]), np.uintp(effect[n, _TARGET])
         gain = effect[n, _GAIN]
@@ -233,9 +206,95 @@ def _try_candidates(
 
 
 @helper
-def _true_rate(program: Program, work: Workspace, channels: Channels, size: float, n: int) -> float:
+def _true_rate(program: Program, work: Workspace, channels: Channels, n: int) -> float:
     rule, i = divmod(np.int64(n), work.counts.shape[1])
-    load_densities(work, 1 / size)
+    load_densities(work)
     execute(program, rule, rule + 1, work.registers)
-    actors = size if program.who[rule] == IMMIGRATION else work.counts[program.who[rule], i]
+    actors = work.size if program.who[rule] == IMMIGRATION else work.counts[program.who[rule], i]
     return channels.weight[n] * actors * work.registers[program.results[rule], i] if actors else 0.0
+
+
+_HUGE_RATE = 1e12
+"""Dividing by the density of an absent stage gives such rates. They must not shorten the leap."""
+
+
+@compiled
+def _leaps(
+    clock: float,
+    times: Array,
+    censuses: Array,
+    program: Program,
+    work: Workspace,
+    incidents: Array,
+    error: float,
+    rng: np.random.Generator,
+) -> tuple[int, float]:
+    """Approximate simulation: each rule has a Poisson number of events, at its rate in mid-leap.
+
+    A leap is so short that an individual has an event with a probability of about `error` at most,
+    and that no stage grows by more than that share, or by more than one individual. Returns the
+    number of `censuses` taken at `times`, and the clock.
+    """
+    counts, size, done = work.counts, work.size, 0
+    stages, species = counts.shape
+    # The events per individual, the expected change in the count, and the count in mid-leap.
+    turnover, drift, middle = np.empty((3, stages, species))
+    for _ in range(WORK_PER_CALL // 50):
+        load_densities(work)
+        if passes_ceiling(work, incidents, clock) or not evaluate_phase(program, work, 0, clock):
+            break
+        turnover[:], drift[:] = 0, 0
+        for rule, (who, target) in enumerate(zip(program.who, program.target)):  # noqa: B905
+            for i in range(species):
+                amount = work.registers[program.results[rule], i]
+                if not 0 < amount < (np.inf if counts[who, i] > 0 else _HUGE_RATE):
+                    amount = 0.0
+                flow = amount * (size if who == IMMIGRATION else counts[who, i])
+                if who != IMMIGRATION:
+                    turnover[who, i] += amount * program.litter[rule, i]
+                    drift[who, i] -= 0 if program.bears[rule] else flow
+                if target != DEAD:
+                    settling = program.tolerance[i] if program.bears[rule] else 1.0
+                    drift[target, i] += flow * settling * program.litter[rule, i]
+        fastest = 0.0
+        for stage in range(stages):
+            for i in range(species):
+                growth = drift[stage, i] / max(counts[stage, i], 1 / error)
+                fastest = max(fastest, turnover[stage, i], growth)
+        reaches_census = error >= fastest * (times[done] - clock)
+        leap = times[done] - clock if reaches_census else error / fastest
+        for stage in range(stages):
+            for i in range(species):
+                middle[stage, i] = max(counts[stage, i] + leap / 2 * drift[stage, i], 0)
+                work.registers[stage, i] = middle[stage, i] / size + TINY
+        execute(program, 0, len(program.who), work.registers)
+        _apply_rules(program, work, middle, leap, rng)
+        clock += leap
+        if reaches_census:
+            take_census(work, censuses[done])
+            clock, done = times[done], done + 1
+            if done == len(times):
+                break
+    return done, clock
+
+
+@compiled
+def _apply_rules(
+    program: Program, work: Workspace, middle: Array, leap: float, rng: np.random.Generator
+) -> None:
+    """Draw the events of one leap. A rule takes no more individuals than its stage has."""
+    for rule in range(len(program.who)):
+        who, target = program.who[rule], program.target[rule]
+        for i in range(middle.shape[1]):
+            mean = leap * work.registers[program.results[rule], i]
+            mean *= work.size * program.tolerance[i] if who == IMMIGRATION else middle[who, i]
+            if not 0 < mean < MAX_POISSON_MEAN:
+                continue
+            count = rng.poisson(mean) * program.litter[rule, i]
+            if not program.bears[rule]:
+                count = min(count, work.counts[who, i])
+                work.counts[who, i] -= count
+            elif who != IMMIGRATION and program.tolerance[i] < 1:
+                count = rng.binomial(count, program.tolerance[i])
+            if target != DEAD:
+                work.counts[target, i] += count

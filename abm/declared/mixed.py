@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.base.engine import RUNAWAY, note
-from abm.base.jit import Array, helper
+from abm.base.jit import Array, copy_table, helper
 from abm.base.setup import Setup
 from abm.declared.program import ProgramEngine, Workspace
 from abm.machinery.cell_engines import MixedCounts
@@ -24,8 +24,9 @@ class ProgramCounts(ProgramEngine, MixedCounts[LifeCycle]):
 
 
 @helper
-def load_densities(work: Workspace, per_individual: float) -> None:
+def load_densities(work: Workspace) -> None:
     """Put the densities of the counts in the registers. TINY keeps them above zero."""
+    per_individual = 1 / work.size
     for stage in range(len(work.counts)):
         for i in range(work.counts.shape[1]):
             work.registers[stage, i] = work.counts[stage, i] * per_individual + TINY
@@ -33,13 +34,11 @@ def load_densities(work: Workspace, per_individual: float) -> None:
 
 @helper
 def take_census(work: Workspace, census: Array) -> None:
-    for stage in range(len(work.counts)):
-        for i in range(len(census)):
-            census[i, stage] = work.counts[stage, i]
+    copy_table(work.counts.T, census)
 
 
 @helper
-def passes_ceiling(work: Workspace, ceiling: float, incidents: Array, clock: float) -> bool:
+def passes_ceiling(work: Workspace, incidents: Array, clock: float) -> bool:
     """If so, this notes that the species with the largest count has grown without bound."""
     total = largest = commonest = 0
     for stage in range(len(work.counts)):
@@ -47,4 +46,4 @@ def passes_ceiling(work: Workspace, ceiling: float, incidents: Array, clock: flo
             total += count
             if count > largest:
                 largest, commonest = count, i
-    return total > ceiling and note(incidents, RUNAWAY, commonest, clock)
+    return total > work.ceiling and note(incidents, RUNAWAY, commonest, clock)

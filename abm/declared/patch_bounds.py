@@ -8,9 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, helper
-from abm.declared.intervals import execute_on_intervals
-from abm.declared.program import IMMIGRATION, Program, Workspace, evaluate_phase, note_fault
+from abm.base.jit import Array, copy_table, helper
+from abm.declared.program import (
+    IMMIGRATION,
+    Program,
+    Workspace,
+    evaluate_phase,
+    execute_on_intervals,
+    note_fault,
+)
 from abm.machinery.birth_death.candidates import Candidates, set_bound
 from abm.machinery.birth_death.crowding import HIGH, LOW, NOW, close_windows, is_open
 from abm.machinery.birth_death.world import World
@@ -128,9 +134,7 @@ def _evaluate_now(
 ) -> bool:
     """Put a patch's true rates in the registers. False if one that is used is out of range."""
     counts = population.totals if is_one_patch(population) else population.counts[patch]
-    for i in range(counts.shape[0]):
-        for stage in range(counts.shape[1]):
-            work.counts[stage, i] = counts[i, stage]
+    copy_table(counts.T, work.counts)
     load_patch(world, population, patch, NOW, work.registers)
     return evaluate_phase(program, work, 0, clock)
 

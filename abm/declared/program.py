@@ -46,12 +46,14 @@ class Program(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The arrays that change while a program runs."""
+    """The arrays that change while a program runs, and two numbers of the `Setup`."""
 
     registers: Array
     counts: Array  # (stage, species * lanes): an amount is checked only where it has individuals
     fault: Array  # the phase in which an amount was out of range, or -1; and the time
     is_fixed: Array  # the rules that need no check: see `fixed_rules`
+    size: float
+    ceiling: float
 
 
 @lru_cache(maxsize=8)
@@ -120,24 +122,24 @@ def fixed_rules(program: Program, stages: int) -> Array:
     return is_fixed & (leaving <= 1 + ROUNDING).all(axis=1)
 
 
-def stress_of(setup: Setup[LifeCycle]) -> Array | None:
-    """Each cell's stress, if the rules depend on it. A hole gets the mean, in place of NaN."""
+def stress_of(setup: Setup[LifeCycle]) -> Array:
+    """Each cell's stress, in a flat array; empty if no rule uses it. A hole gets the mean."""
     stress = setup.grid.stress
     if stress is None:
-        return None
-    return np.nan_to_num(stress.astype(float), nan=float(np.nanmean(stress)))
+        return np.empty(0)
+    return np.nan_to_num(stress.astype(float).ravel(), nan=float(np.nanmean(stress)))
 
 
 class ProgramEngine(FastEngine[LifeCycle]):
-    """The base of the fast engines of a declared life cycle."""
+    """The base of the fast engines of a declared life cycle. Its `rules` are a `Program`."""
 
     def __init__(self, setup: Setup[LifeCycle], seed: int, lanes: int = 1) -> None:
         super().__init__(setup, seed)
-        self._program = program_of(self.parameters)
-        registers = self._program.constants.repeat(lanes, axis=1)
+        registers = self.rules.constants.repeat(lanes, axis=1)
         counts = np.zeros((setup.initial.shape[1], registers.shape[1]), dtype=np.int64)
-        is_fixed = np.zeros(len(self._program.who), dtype=bool)
-        self._work = Workspace(registers, counts, np.array([-1.0, 0.0]), is_fixed)
+        is_fixed = np.zeros(len(self.rules.who), dtype=bool)
+        fault, size, ceiling = np.array([-1.0, 0.0]), float(setup.size), float(setup.ceiling)
+        self._work = Workspace(registers, counts, fault, is_fixed, size, ceiling)
 
     @staticmethod
     def rules_of(setup: Setup[LifeCycle], parameters: LifeCycle) -> Program:
@@ -145,8 +147,20 @@ class ProgramEngine(FastEngine[LifeCycle]):
 
     def adopt(self, parameters: LifeCycle) -> None:
         super().adopt(parameters)
-        self._program = program = self._derived(self.rules_of)
-        self._work.registers.reshape(*program.constants.shape, -1)[:] = program.constants[..., None]
+        constants = self.rules.constants
+        self._work.registers.reshape(*constants.shape, -1)[:] = constants[..., None]
+
+    def live(self) -> None:
+        for phase in range(len(self.rules.phases) - 1):
+            if phase and self.between_phases:
+                self.between_phases()
+            self._run_phase(phase)
+            if self.stop:
+                return
+
+    def _run_phase(self, phase: int) -> None:
+        """For the engines in steps to write: apply one phase's rules, and report its incidents."""
+        raise NotImplementedError
 
     def _report_incidents(self) -> None:
         """After a fault, the workspace still holds the values that explain it."""
@@ -156,12 +170,11 @@ class ProgramEngine(FastEngine[LifeCycle]):
         if phase < 0 or self.stop:
             return
         stages, rules = len(work.counts), p.declaration.phases[int(phase)]
-        values = work.registers.reshape(
-            len(work.registers), p.species, -1
-        ).T  # (lane, species, ...)
+        # The axes of both are (lane, species, register or stage).
+        values = work.registers.reshape(len(work.registers), p.species, -1).T
         present = (work.counts > 0).reshape(stages, p.species, -1).T
-        first, end = self._program.phases[int(phase) : int(phase) + 2]
-        amounts = [values[..., register] for register in self._program.results[first:end]]
+        first, end = self.rules.phases[int(phase) : int(phase) + 2]
+        amounts = [values[..., register] for register in self.rules.results[first:end]]
         fault = p.first_fault(rules, amounts, values[..., :stages], present, values[:, 0, stages])
         species, what = fault or (0, "had too high a rate")
         self.stop = Incident(what, species, time, OUT_OF_RANGE)
@@ -265,3 +278,44 @@ def apply_operation(operation: int, a: float, b: float) -> float:
     if operation <= EXP:
         return -a if operation == NEGATE else np.exp(a)
     return np.log(a) if operation == LOG else np.sqrt(a)
+
+
+@helper
+def execute_on_intervals(program: Program, low: Array, high: Array) -> None:
+    """Interval arithmetic: bounds on all results, from bounds on the densities.
+
+    `low` and `high` are two sets of registers. Where a result has no bound, it is not finite.
+    """
+    for line in program.code:
+        operation, out, a, b = line[0], line[1], line[2], line[3]
+        for i in range(low.shape[1]):
+            lowest = highest = 0.0
+            if operation < SUM:
+                lowest, highest = _bounds(operation, low[a, i], high[a, i], low[b, i], high[b, i])
+            else:  # a sum over species, or a product with the matrix b
+                for j in range(low.shape[1]):
+                    weight = 1.0 if operation == SUM else program.matrices[b, i, j]
+                    lowest += weight * (low[a, j] if weight > 0 else high[a, j])
+                    highest += weight * (high[a, j] if weight > 0 else low[a, j])
+            low[out, i], high[out, i] = lowest, highest
+
+
+@helper
+def _bounds(
+    operation: int, low_a: float, high_a: float, low_b: float, high_b: float
+) -> tuple[float, float]:
+    """The least and greatest result for any a and b in their intervals; NaN if there is none.
+
+    Most operations are monotone in each argument, so the extremes lie at the four corners. A power
+    of an interval around zero can also have an extreme at zero, which counts as a fifth corner.
+    """
+    may_divide_by_zero = operation == DIVIDE and low_b <= 0 <= high_b
+    if may_divide_by_zero or (operation == POWER and low_a < 0 and low_b != high_b):
+        return np.nan, np.nan
+    lowest, highest = np.inf, -np.inf
+    for corner in range(5 if operation == POWER and low_a < 0 < high_a else 4):
+        a = high_a if corner & 1 else low_a
+        b = high_b if corner & 2 else low_b
+        value = apply_operation(operation, 0.0 if corner == 4 else a, b)
+        lowest, highest = np.minimum(lowest, value), np.maximum(highest, value)
+    return (lowest, highest) if np.isfinite(lowest + highest) else (np.nan, np.nan)

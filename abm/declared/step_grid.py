@@ -4,13 +4,13 @@ Each phase goes through the cells in blocks, with one cell in each lane of the p
 A `bears` rule adds to a map of expected young, which disperse at the end of the phase. For negative
 binomial broods, that expectation is itself drawn from a gamma distribution. The `becomes` rules of
 a stage exclude each other, so each is a binomial count among the individuals still undecided.
-
-The small loops at the end replace NumPy's slice operations, which Numba compiles to slower code.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, compiled, helper
+from abm.base.jit import Array, compiled, copy_row, fill_row, helper
 from abm.base.setup import Setup
 from abm.declared.program import (
     IMMIGRATION,
@@ -32,35 +32,39 @@ from abm.machinery.samplers import (
     prefetch_block,
 )
 from meanfield.declared.expressions import names_in
-from meanfield.declared.parameters import DEAD, TINY, LifeCycle, Rule
+from meanfield.declared.parameters import DEAD, TINY, LifeCycle
 
 _MAX_REGISTER_LENGTH = 16_384
 """With many species the blocks get shorter, so that the registers stay in the cache."""
+
+
+class _Maps(NamedTuple):
+    """What a phase reads and writes. The first four are (species, stage, cell)."""
+
+    counts: Array
+    nearby: Array  # the counts summed over each cell's neighbourhood
+    born: Array  # the expected young, before they disperse
+    immigrants: Array  # expected, per unit of size
+    per_area: Array  # by cell: the factor that turns `nearby` into a density
+    stress: Array  # by cell, or empty
 
 
 class StepGrid(ProgramEngine, CellGrid[LifeCycle]):
     def __init__(self, setup: Setup[LifeCycle], seed: int) -> None:
         cells, species = setup.grid.habitat.size, len(setup.initial)
         super().__init__(setup, seed, min(BLOCK, cells, max(_MAX_REGISTER_LENGTH // species, 1)))
-        self._sampler = new_sampler(len(self._program.who) * species, cells)
-        stress = stress_of(setup)
-        self._stress = np.empty(0) if stress is None else stress.ravel()
+        self._sampler = new_sampler(len(self.rules.who) * species, cells)
         self._born, self._immigrants = np.zeros((2, *self._counts.shape))
+        layers = map(self._by_cell, (self._counts, self._nearby, self._born, self._immigrants))
+        self._maps = _Maps._make([*layers, self._neighbourhood.per_area.ravel(), stress_of(setup)])
         self.adopt(self.parameters)
 
     def adopt(self, parameters: LifeCycle) -> None:
         super().adopt(parameters)
-        self._work.is_fixed[:] = fixed_rules(self._program, len(self._work.counts))
+        self._work.is_fixed[:] = fixed_rules(self.rules, len(self._work.counts))
 
-    def live(self) -> None:
-        for number, rules in enumerate(self.parameters.declaration.phases):
-            if number and self.between_phases:
-                self.between_phases()
-            self._run_phase(number, rules)
-            if self.stop:
-                return
-
-    def _run_phase(self, phase: int, rules: tuple[Rule, ...]) -> None:
+    def _run_phase(self, phase: int) -> None:
+        rules = self.parameters.declaration.phases[phase]
         names = set().union(*(names_in(rule.amount) for rule in rules))
         stages = self.parameters.declaration.stages
         used_stages = np.flatnonzero([stage in names for stage in stages])
@@ -68,12 +72,9 @@ class StepGrid(ProgramEngine, CellGrid[LifeCycle]):
         for i in species:
             for stage in used_stages.tolist():
                 self._count_nearby(i, stage)
-        layers = (self._counts, self._nearby, self._born, self._immigrants)
-        counts, nearby, born, immigrants = map(self._by_cell, layers)
         _phase(
-            self._program, self._work, phase, int(self.clock), used_stages, self._stress,
-            self._neighbourhood.per_area.ravel(), self._totals,
-            counts, nearby, born, immigrants, self._sampler, self.rng,
+            self.rules, self._work, phase, int(self.clock), used_stages, self._maps, self._totals,
+            self._sampler, self.rng,
         )  # fmt: skip
         self._report_incidents()
         for stage in sorted({rule.target for rule in rules if rule.bears}):
@@ -91,20 +92,13 @@ def _phase(
     phase: int,
     clock: int,
     used_stages: Array,
-    stress: Array,
-    per_area: Array,
+    maps: _Maps,
     totals: Array,
-    counts: Array,
-    nearby: Array,
-    born: Array,
-    immigrants: Array,
     sampler: Sampler,
     rng: np.random.Generator,
 ) -> None:
-    """Apply the `becomes` rules to `counts`, and fill in the expected `born` and `immigrants`.
-
-    Those arrays, and `nearby`, are (species, stage, cell). Immigrants are per unit of size.
-    """
+    """Apply the `becomes` rules to the counts, and fill in the expected young and immigrants."""
+    counts, born, immigrants = maps.counts, maps.born, maps.immigrants
     species, stages, all_cells = counts.shape
     lanes = work.counts.shape[1] // species
     rules = range(program.phases[phase], program.phases[phase + 1])
@@ -116,7 +110,7 @@ def _phase(
             acts[program.who[rule]] = True
     for first in range(0, all_cells, lanes):
         cells = min(lanes, all_cells - first)
-        _load_block(work, first, cells, acts, used_stages, stress, per_area, counts, nearby)
+        _load_block(work, maps, first, cells, acts, used_stages)
         if not evaluate_phase(program, work, phase, clock):
             return
         for i in range(species):
@@ -124,7 +118,7 @@ def _phase(
             for who in range(stages):
                 prefetch_block(counts[i, who], first + lanes)
                 undecided = work.counts[who, i * lanes :]  # a copy, free to be changed
-                _fill(probability_left, 1)
+                fill_row(probability_left, 1)
                 for rule in rules:
                     if program.who[rule] != who or program.bears[rule]:
                         continue
@@ -134,7 +128,7 @@ def _phase(
                         probability_left[0] -= share
                         if not share > 0:
                             continue
-                        _copy(undecided, moved[:cells])
+                        copy_row(undecided, moved[:cells])
                         if share < left - CERTAIN:
                             table = rule * species + i
                             binomials_at(moved[:cells], share / left, table, sampler, rng)
@@ -167,9 +161,9 @@ def _births(
     lane = i * (work.counts.shape[1] // program.litter.shape[1])
     for rule in rules:
         if program.bears[rule]:
-            _fill(born[program.target[rule], first : first + cells], 0)
+            fill_row(born[program.target[rule], first : first + cells], 0)
         if program.who[rule] == IMMIGRATION:
-            _fill(immigrants[program.target[rule], first : first + cells], 0)
+            fill_row(immigrants[program.target[rule], first : first + cells], 0)
     for rule in rules:
         who, target = program.who[rule], program.target[rule]
         amount = work.registers[program.results[rule], lane:]
@@ -178,39 +172,30 @@ def _births(
             for x in range(cells):
                 landing[x] += max(amount[x], 0)
         elif program.bears[rule]:
-            young = born[target, first : first + cells]
-            _add_expected_young(
-                work.counts[who, lane:], amount, program.dispersion[rule, i], young, rng
-            )
+            parents, young = work.counts[who, lane:], born[target, first : first + cells]
+            _add_expected_young(parents, amount, program.dispersion[rule, i], young, rng)
 
 
 @helper
 def _load_block(
-    work: Workspace,
-    first: int,
-    cells: int,
-    acts: Array,
-    used_stages: Array,
-    stress: Array,
-    per_area: Array,
-    counts: Array,
-    nearby: Array,
+    work: Workspace, maps: _Maps, first: int, cells: int, acts: Array, used_stages: Array
 ) -> None:
     """Load the counts of each stage that `acts`, the densities of `used_stages`, and the stress."""
+    counts, nearby, _, _, per_area, stress = maps
     species, stages, _ = counts.shape
     lanes, area = work.counts.shape[1] // species, per_area[first:]
     for i in range(species):
         for stage in range(stages):
             if acts[stage]:
                 own = work.counts[stage, i * lanes :]
-                _copy(counts[i, stage, first:], own[:cells])
-                _fill(own[cells:lanes], 0)
+                copy_row(counts[i, stage, first:], own[:cells])
+                fill_row(own[cells:lanes], 0)
         for stage in used_stages:
             density, counted = work.registers[stage, i * lanes :], nearby[i, stage, first:]
             for x in range(cells):
                 density[x] = counted[x] * area[x] + TINY
         if len(stress):
-            _copy(stress[first:], work.registers[stages, i * lanes : i * lanes + cells])
+            copy_row(stress[first:], work.registers[stages, i * lanes : i * lanes + cells])
 
 
 @helper
@@ -256,18 +241,6 @@ def _subtract(moved: Array, undecided: Array, counts: Array) -> int:
 
 
 @helper
-def _copy(values: Array, into: Array) -> None:
-    for x in range(len(into)):
-        into[x] = values[x]
-
-
-@helper
 def _add(moved: Array, counts: Array) -> None:
     for x in range(len(moved)):
         counts[x] += moved[x]
-
-
-@helper
-def _fill(values: Array, value: float) -> None:
-    for x in range(len(values)):
-        values[x] = value

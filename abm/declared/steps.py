@@ -8,7 +8,7 @@ have left, with its probability divided by the probability that they have left.
 import numpy as np
 
 from abm.base.engine import RUNAWAY, Engine, note
-from abm.base.jit import Array, compiled
+from abm.base.jit import Array, compiled, copy_table
 from abm.declared.mixed import ProgramCounts, load_densities, take_census
 from abm.declared.program import IMMIGRATION, Program, Workspace, evaluate_phase
 from abm.machinery.calendar import Calendar, CalendarEngine, load_year
@@ -21,37 +21,23 @@ CERTAIN = 1e-12
 class StepCounts(ProgramCounts, CalendarEngine[LifeCycle]):
     def record(self, times: Array) -> Array:
         """To pause between phases, go step by step through `live`."""
-        return Engine.record(self, times) if self.between_phases else super().record(times)
+        if self.between_phases:
+            return Engine.record(self, times)
+        return self._record_steps(times, _steps, self._work, 0, len(self.rules.phases) - 1)
 
-    def live(self) -> None:
-        end = np.array([int(self.clock) + 1])
-        for phase in range(len(self._program.phases) - 1):
-            if phase and self.between_phases:
-                self.between_phases()
-            self._run_phases(phase, phase + 1, end, self._empty_censuses(end))
-            self._report_incidents()
-            if self.stop:
-                return
-
-    def _run_steps(self, times: Array, censuses: Array) -> int:
-        return self._run_phases(0, len(self._program.phases) - 1, times, censuses)
-
-    def _run_phases(self, first: int, end: int, times: Array, censuses: Array) -> int:
-        return _steps(
-            self.rules, self.calendar, self._work, first, end, float(self.setup.size),
-            float(self.setup.ceiling), int(self.clock), times, censuses, self.incidents, self.rng,
-        )  # fmt: skip
+    def _run_phase(self, phase: int) -> None:
+        clock = self.clock
+        self._record_steps(np.array([int(clock) + 1]), _steps, self._work, phase, phase + 1)
+        self.clock = clock  # `live_until` moves the clock on, after the last phase.
 
 
 @compiled
 def _steps(
-    program: Program,
-    calendar: Calendar,
     work: Workspace,
     first: int,
     end: int,
-    size: float,
-    ceiling: float,
+    program: Program,
+    calendar: Calendar,
     clock: int,
     times: Array,
     censuses: Array,
@@ -64,14 +50,12 @@ def _steps(
         while clock < times[record]:
             load_year(calendar, clock)
             if len(calendar.current):  # The year may have changed the constants.
-                for register in range(len(work.registers)):
-                    for i in range(work.registers.shape[1]):
-                        work.registers[register, i] = program.constants[register, i]
+                copy_table(program.constants, work.registers)
             for phase in range(first, end):
-                load_densities(work, 1 / size)
+                load_densities(work)
                 if not evaluate_phase(program, work, phase, clock):
                     return record
-                runaway = _phase(program, work, phase, size, ceiling, scratch, rng)
+                runaway = _phase(program, work, phase, scratch, rng)
                 if runaway >= 0 and note(incidents, RUNAWAY, runaway, clock):
                     return record
             clock += 1
@@ -81,13 +65,7 @@ def _steps(
 
 @compiled
 def _phase(
-    program: Program,
-    work: Workspace,
-    phase: int,
-    size: float,
-    ceiling: float,
-    scratch: Array,
-    rng: np.random.Generator,
+    program: Program, work: Workspace, phase: int, scratch: Array, rng: np.random.Generator
 ) -> int:
     """Apply a phase's rules to the counts. Returns a species that would pass the ceiling, or -1."""
     before, undecided, probability_left = scratch[0], scratch[1], scratch[2]  # by stage
@@ -103,11 +81,12 @@ def _phase(
             if not amount > 0 or (who != IMMIGRATION and not actors):
                 continue
             if program.bears[rule]:
-                mean = amount * program.tolerance[i] * (size if who == IMMIGRATION else actors)
+                mean = amount * program.tolerance[i]
+                mean *= work.size if who == IMMIGRATION else actors
                 shape = actors * program.dispersion[rule, i]
                 if shape > 0:  # A Poisson count with a gamma mean is negative binomial.
                     mean = mean * rng.standard_gamma(shape) / shape
-                if not mean <= max(ceiling - individuals, 0.0):
+                if not mean <= max(work.ceiling - individuals, 0.0):
                     return i
                 born = rng.poisson(mean)
                 now[target, i] += born

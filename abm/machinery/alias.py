@@ -2,24 +2,32 @@
 
 import numpy as np
 
-from abm.base.jit import Array
+from abm.base.jit import Array, compiled
 
 
 def alias_table(weights: Array) -> tuple[Array, Array]:
-    """`keep` and `alias`. To draw, pick any i: keep it with probability keep[i], or take alias[i].
+    """`keep` and `alias`. To draw, pick any n: keep it with probability keep[n], else alias[n]."""
+    keep, alias = np.empty(len(weights)), np.empty(len(weights), dtype=np.int64)
+    fill_alias_table(weights.astype(float), float(weights.sum()), keep, alias, np.empty_like(alias))
+    return keep, alias
 
-    Each slot i holds the mean weight. One with less of its own is filled up from one with more.
+
+@compiled
+def fill_alias_table(weights: Array, total: float, keep: Array, alias: Array, order: Array) -> None:
+    """Each slot holds the mean weight. A light slot, with less, is filled up from a heavy one.
+
+    `order` is working space. It lists the light slots from its start, and the heavy at its end.
     """
-    keep = (weights * len(weights) / weights.sum()).tolist()
-    alias = list(range(len(keep)))
-    small = [i for i in alias if keep[i] < 1]
-    large = [i for i in alias if keep[i] >= 1]
-    while small and large:
-        filled, donor = small.pop(), large.pop()
-        alias[filled] = donor
-        keep[donor] -= 1 - keep[filled]
-        if keep[donor] < 1:
-            small.append(donor)
+    light, heavy = 0, len(order)
+    for n in range(len(order)):
+        keep[n], alias[n] = weights[n] * len(order) / total, n
+        light, heavy = (light + 1, heavy) if keep[n] < 1 else (light, heavy - 1)
+        order[light - 1 if keep[n] < 1 else heavy] = n
+    while light and heavy < len(order):
+        small, large = order[light - 1], order[heavy]
+        alias[small] = large
+        keep[large] -= 1 - keep[small]
+        if keep[large] < 1:
+            order[light - 1], heavy = large, heavy + 1
         else:
-            large.append(donor)
-    return np.array(keep), np.array(alias)
+            light -= 1

@@ -7,18 +7,15 @@ year, and the compiled loop copies in the right row before each step.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, helper
-from abm.base.setup import Setup
+from abm.base.jit import Array, copy_row, helper
+from abm.base.setup import P, Setup
 from abm.machinery.fast_engine import Derivation, FastEngine
 from meanfield.base.environment import Years
-
-P = TypeVar("P")
 
 # Together these limit a table to 16 MB. Longer rows go year by year; more years, in several calls.
 _MAX_ROW_LENGTH = 2_000
@@ -32,6 +29,12 @@ class Calendar(NamedTuple):
     steps_per_year: int
 
 
+class _FlatRules(NamedTuple):
+    rules: Any
+    row: Array  # all their float arrays, end to end
+    others: list[bytes]  # all else that they hold
+
+
 _CONSTANT = Calendar(np.empty(0), np.empty((0, 0)), 0, 1)
 
 
@@ -40,33 +43,25 @@ def load_year(calendar: Calendar, clock: int) -> None:
     """Give the rules the values of the step that starts at `clock`."""
     if len(calendar.current):
         row = calendar.table[clock // calendar.steps_per_year - calendar.first_year]
-        for n in range(len(row)):
-            calendar.current[n] = row[n]
+        copy_row(row, calendar.current)
 
 
 class CalendarEngine(FastEngine[P]):
     """An engine in steps whose compiled loop takes `rules`, and calls `load_year` at each step."""
 
-    def __init__(self, setup: Setup[P], seed: int) -> None:
-        super().__init__(setup, seed)
-        self.rules, self.calendar = self._derived(self.rules_of), _CONSTANT
-
-    @staticmethod
-    def rules_of(setup: Setup[Any], parameters: Any, /) -> Any:
-        """The parameters as a named tuple of arrays, numbers and other such tuples."""
-        raise NotImplementedError
-
-    def _run_steps(self, times: Array, censuses: Array) -> int:
-        """Call the compiled loop, and return how many of the `censuses` it has filled in."""
-        raise NotImplementedError
+    calendar = _CONSTANT
 
     def adopt(self, parameters: P) -> None:
         super().adopt(parameters)
-        self.rules, self.calendar = self._derived(self.rules_of), _CONSTANT
+        self.calendar = _CONSTANT
 
-    def record(self, times: Array) -> Array:
+    def _record_steps(self, times: Array, simulate: Callable[..., int], *arguments: Any) -> Array:
+        """`record`, by a compiled loop that returns how many of the `censuses` it has filled in."""
         censuses = self._empty_censuses(times)
-        taken = self._run_steps(np.array(times, dtype=np.int64), censuses)
+        taken = simulate(
+            *arguments, self.rules, self.calendar, int(self.clock), np.array(times, dtype=np.int64),
+            censuses, self.incidents, self.rng,
+        )  # fmt: skip
         self._report_incidents()
         self.clock = times[-1]
         return censuses[:taken]
@@ -78,7 +73,7 @@ class CalendarEngine(FastEngine[P]):
         first, end = years.number(self.clock), years.number(max(times[-1] - 1, self.clock)) + 1
         if end - first > _MAX_YEARS:
             return self._record_in_two_parts(times, int((first + end) // 2 * years.interval))
-        flatten = _Flatten(Derivation(self.rules_of, self.setup))
+        flatten = Derivation(self._flat_rules, self.setup)
         table = None if self.between_phases else _table(years, flatten, first, end)
         if table is None:
             self.adopt(self.parameters)  # The rules may still be views from an earlier call.
@@ -92,21 +87,9 @@ class CalendarEngine(FastEngine[P]):
         early = self._record_years(np.append(times[:count], middle))[:count]
         return early if self.stop else np.concatenate([early, self._record_years(times[count:])])
 
-
-class _FlatRules(NamedTuple):
-    rules: Any
-    row: Array  # all their float arrays, end to end
-    others: list[bytes]  # all else that they hold
-
-
-@dataclass(frozen=True)
-class _Flatten:
-    """A function from parameters to `_FlatRules`. As a dataclass, it can be a key for a cache."""
-
-    rules_of: Callable[[Any], Any]
-
-    def __call__(self, parameters: Any) -> _FlatRules:
-        rules = self.rules_of(parameters)
+    @classmethod
+    def _flat_rules(cls, setup: Setup[P], parameters: P) -> _FlatRules:
+        rules = cls.rules_of(setup, parameters)
         leaves = list(_leaves(rules))
         row = np.concatenate([leaf.ravel() for leaf in leaves if _is_float_array(leaf)])
         others = [np.asarray(leaf).tobytes() for leaf in leaves if not _is_float_array(leaf)]
@@ -114,7 +97,9 @@ class _Flatten:
 
 
 @lru_cache(maxsize=8)
-def _table(years: Years, flatten: _Flatten, first: int, end: int) -> Array | None:
+def _table(
+    years: Years, flatten: Callable[[Any], _FlatRules], first: int, end: int
+) -> Array | None:
     """None if the rows are too long, or if the years differ in more than their float arrays."""
     start = years.made(flatten, first)
     if len(start.row) > _MAX_ROW_LENGTH:

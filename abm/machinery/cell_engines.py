@@ -1,15 +1,11 @@
 """The state of the fast engines in which a cell can hold many individuals."""
 
-from typing import TypeVar
-
 import numpy as np
 
 from abm.base.jit import Array
-from abm.base.setup import Setup
+from abm.base.setup import P, Setup
 from abm.machinery.fast_engine import FastEngine
 from abm.space.placement import place_founders, place_randomly
-
-P = TypeVar("P")
 
 
 class MixedCounts(FastEngine[P]):

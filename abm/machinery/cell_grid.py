@@ -4,19 +4,15 @@ When Poisson broods disperse young by young, the numbers that arrive in the cell
 Poisson counts. So these engines disperse the expected young, and draw each cell's arrivals once.
 """
 
-from typing import TypeVar
-
 import numpy as np
 
 from abm.base.engine import RUNAWAY
 from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array
-from abm.base.setup import Setup
+from abm.base.setup import P, Setup
 from abm.machinery.cell_engines import CellMap
 from abm.machinery.convolution import Convolution, Neighbourhood
 from abm.machinery.samplers import Sampler, add_arrivals
-
-P = TypeVar("P")
 
 
 class CellGrid(CellMap[P]):

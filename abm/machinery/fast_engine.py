@@ -8,9 +8,8 @@ import numpy as np
 
 from abm.base.engine import CAPPED, Engine
 from abm.base.jit import Array
-from abm.base.setup import Setup
+from abm.base.setup import P, Setup
 
-P = TypeVar("P")
 T = TypeVar("T")
 
 WORK_PER_CALL = 5_000_000
@@ -30,12 +29,21 @@ class Derivation(Generic[P, T]):
 
 
 class FastEngine(Engine[P]):
-    """Its compiled functions draw from `rng`, and `note` their incidents in `incidents`."""
+    """Its compiled functions read `rules`, draw from `rng`, and `note` their `incidents`."""
+
+    rules_of: Callable[..., Any]
+    """A subclass gives this static function of (setup, parameters). It returns the `rules`: the
+    present year's parameters, as a named tuple of arrays, numbers and other such tuples."""
 
     def __init__(self, setup: Setup[P], seed: int) -> None:
         super().__init__(setup)
         self.rng = np.random.default_rng(seed)
         self.incidents = np.full((CAPPED + 1, 2), -1.0)
+        self.rules = self._derived(self.rules_of)
+
+    def adopt(self, parameters: P) -> None:
+        super().adopt(parameters)
+        self.rules = self._derived(self.rules_of)
 
     def _derived(self, make: Callable[[Setup[P], P], T]) -> T:
         """`make(setup, parameters)`. Where years differ, replicates share each year's result."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, helper
+from abm.base.jit import Array, fill_row, helper
 from abm.machinery.splitmix import Bits, bits_at, fill_bits, uniform
 
 _BINS = 1024  # More bins would need fewer searches, but more of the processor's cache.
@@ -48,9 +48,8 @@ def guided_binomials(
     while tables.rows_made[use] <= max_trials:
         _make_row(tables.rows_made[use], p, cumulative, guide)
         tables.rows_made[use] += 1
-    fill_bits(
-        work[: (len(trials) + 3) // 4].view(np.uint64), key, 1
-    )  # 64 random bits serve 4 cells.
+    words = (len(trials) + 3) // 4  # 64 random bits serve 4 cells.
+    fill_bits(work[:words].view(np.uint64), key, 1)
     draws, stream = work.view(np.uint16), bits_at(key, 0)
     for x in range(len(trials)):
         n, bin_index = np.uintp(trials[x]), np.uintp(draws[x] & (_BINS - 1))
@@ -72,8 +71,7 @@ def _make_row(n: int, p: float, cumulative: Array, guide: Array) -> None:
         cumulative[n, k] = p * fewer + (1 - p) * cumulative[n - 1, k] if k < n else 1.0
         edge = min(cumulative[n, k], 1.0) * _BINS
         whole_bins = guide[n, next_bin : int(edge)]
-        for x in range(len(whole_bins)):
-            whole_bins[x] = k
+        fill_row(whole_bins, k)
         next_bin += len(whole_bins)
         if next_bin < edge:
             guide[n, next_bin] = k + _NEEDS_SEARCH

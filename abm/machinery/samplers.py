@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from abm.base.jit import Array, aligned_rows, compiled, count_ones, helper, prefetch
+from abm.base.jit import Array, aligned_rows, compiled, count_ones, fill_row, helper, prefetch
 from abm.machinery.alias import alias_table
 from abm.machinery.guide_tables import GuideTables, guided_binomials, new_tables
 from abm.machinery.inversion import MAX_MEAN, WORK_ROWS, small_binomials, small_poissons
@@ -133,8 +133,7 @@ def binomials_at(
         key = _draw_key(rng)
         guided_binomials(trials, largest, probability, sampler.tables, use, sampler.heads, key)
         return
-    for x in range(len(trials)):
-        by_cell[x] = probability
+    fill_row(by_cell[: len(trials)], probability)
     binomials(trials, by_cell, sampler, rng)
 
 

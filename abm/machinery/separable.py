@@ -73,10 +73,8 @@ class Separable:
         coarse = np.ceil((pairs[:, :1] - tail) / spacing).astype(int)
         coarse = coarse + np.arange(int((2 * tail + 1) / spacing) + 1)
         weights = spacing * _normal(spacing * coarse - pairs, sd)
-        self._passes = [
-            to_coarse,
-            self._make_pass(coarse + margin, weights, coarse_rows, np.empty(0)),
-        ]
+        to_fine = self._make_pass(coarse + margin, weights, coarse_rows, np.empty(0))
+        self._passes = [to_coarse, to_fine]
 
     def _make_pass(self, sources: Array, down: Array, input_rows: int, across: Array) -> _Pass:
         if not self._wrap:
@@ -128,9 +126,8 @@ def _apply(layer: Array, one_pass: _Pass, out: Array, first: int, end: int) -> N
         for n in range(0, one_pass.sources.shape[1], _ROWS_PER_LOOP):
             s, weights = one_pass.sources[pair, n:], one_pass.down_weights[pair]
             terms = layer[s[0]], layer[s[1]], layer[s[2]], layer[s[3]], layer[s[4]], layer[s[5]]
-            _sum_down(
-                upper, lower, terms, _six_from(weights[0], n), _six_from(weights[1], n), n > 0
-            )
+            upper_weights, lower_weights = _six_from(weights[0], n), _six_from(weights[1], n)
+            _sum_down(upper, lower, terms, upper_weights, lower_weights, n > 0)
         if not sums_across:
             continue
         for m in range(rows):

@@ -5,12 +5,11 @@ A plant's kind is one number for its species and stage: species * stages + stage
 
 from copy import deepcopy
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from abm.base.jit import Array
-from abm.base.setup import Setup
+from abm.base.setup import P, Setup
 from abm.machinery.fast_engine import FastEngine
 from abm.space.placement import (
     EMPTY,
@@ -20,8 +19,6 @@ from abm.space.placement import (
     scatter,
     tolerated_cells,
 )
-
-P = TypeVar("P")
 
 
 class _SiteEngine(FastEngine[P]):

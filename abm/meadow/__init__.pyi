@@ -1,2 +1,2 @@
-from .agents import Perennial as Perennial
 from .model import MeadowModel as MeadowModel
+from .model import Perennial as Perennial

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.base.engine import CAPPED, NO_FERTILITY, NO_SURVIVAL, note
-from abm.base.jit import Array, aligned_rows, compiled, float32, helper
+from abm.base.jit import Array, aligned_rows, compiled, copy_row, float32, helper
 from abm.base.setup import Setup
 from abm.machinery.convolution import Neighbourhood
 from abm.machinery.lottery.summing import NO_MAP, fill_layer
@@ -30,9 +30,7 @@ _MAX_COUNTED_RADIUS = 90  # The sites of a larger square cannot be counted in 16
 
 
 class _Coefficients(NamedTuple):
-    competition: (
-        Array  # (competitor, kind): the effect on a juvenile's survival or an adult's seeds
-    )
+    competition: Array  # (competitor, kind): on a juvenile's survival, or on an adult's seeds
     survival: Array  # by kind, without competition
     density_factor: float
     exponent: float
@@ -42,9 +40,7 @@ class _Competitors(NamedTuple):
     """The kinds that compete: each species' adults and then, if they compete too, its juveniles."""
 
     kinds: Array
-    nearby: (
-        Array  # (competitor, row, column); has no rows if a square is counted row by row instead
-    )
+    nearby: Array  # (competitor, row, column); no rows if a square is counted row by row instead
     per_area: Array  # (row, column): the factor that turns `nearby`, or the count, into a density
     radius: int  # of that square
     wrap: bool
@@ -114,17 +110,15 @@ def _fill_rates(
             nearby = competitors.nearby[n, row] if competitors.nearby.size else counted
             if not competitors.nearby.size:
                 count_in_windows(kinds, kind, row, row == first, wrap, in_column[n], counts)
-                for x in range(columns):
-                    counted[x] = counts[x]
+                copy_row(counts, counted[:columns])
             look_up(coefficients.competition[n], plants, effect)
             _add_competitor(plants, np.int16(kind), nearby, effect, crowding, own)
         look_up(coefficients.survival, plants, row_survival)
         is_impossible = False
         for x in range(columns):
             crowding[x], own[x] = float32(1) + crowding[x] * per_area[x], own[x] * per_area[x]
-            is_impossible |= crowding[x] <= (
-                float32(0) if _is_adult(plants[x]) else row_survival[x]
-            )
+            limit = float32(0) if _is_adult(plants[x]) else row_survival[x]
+            is_impossible |= crowding[x] <= limit
         if is_impossible:
             _note_impossible_rates(plants, crowding, row_survival, incidents, clock)
         _apply_crowding(plants, crowding, own, coefficients, output[row], row_survival)

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from abm.base.jit import Array, float32, helper, int32
+from abm.machinery.lottery.windows import sum_across
 
 _SMALL_TABLE = 8  # So many entries fit in registers, where comparing beats a load for each site.
 # A 32-bit float has 23 bits of fraction. The 8 bits above them hold its exponent, plus 127.
@@ -94,13 +95,4 @@ def count_in_windows(
         entering, leaving = kinds[ahead % rows], kinds[behind % rows]
         for x in range(columns):
             middle[x] += (enters & (entering[x] == wanted)) - (leaves & (leaving[x] == wanted))
-    if wrap:
-        for x in range(radius):
-            in_column[radius - 1 - x] = middle[(-1 - x) % columns]
-            in_column[radius + columns + x] = middle[x % columns]
-    for x in range(columns):
-        counts[x] = in_column[x]
-    for step in range(1, 2 * radius, 2):
-        pair = in_column[step:]
-        for x in range(columns):
-            counts[x] += pair[x] + pair[x + 1]
+    sum_across(in_column, radius, columns, radius, wrap, counts)

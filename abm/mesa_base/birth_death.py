@@ -97,7 +97,7 @@ class BirthDeathCommunity(CellCommunity[P]):
                 continue
             density = patches.density(patch)
             for species in present:
-                members = patches.members(patch, species, stage=0)
+                members = patches.members[patch, species, 0]
                 births, deaths = members[0].birth_rate(density), members[0].death_rate(density)
                 patches.rates[patch, species] = len(members) * births, len(members) * deaths
         return not self.stop

@@ -15,12 +15,11 @@ from mesa.discrete_space import Cell, CellAgent, OrthogonalMooreGrid
 from abm.base.engine import RUNAWAY, Engine
 from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array
-from abm.base.setup import MAX_AGENTS, Setup
+from abm.base.setup import MAX_AGENTS, P, Setup
 from abm.mesa_base.mesa_internals import release
 from abm.space.kernel_sums import local_area, spread
 from meanfield.base.arrays import FloatArray, IntArray
 
-P = TypeVar("P")
 T = TypeVar("T")
 
 

@@ -24,7 +24,7 @@ def _neighbours(setup: Setup[Any], position: tuple[int, int]) -> tuple[Array, Ar
 
 
 class Patches:
-    """The individuals in each patch, their `counts` (patch, species, stage), and their `rates`.
+    """The individuals (`members`) and `counts` by (patch, species, stage), and their `rates`.
 
     The model fills in `rates` (patch, *event_shape) for the patches that `pop_outdated` returns.
     Each entry is the summed rate of one type of event. Cells are given by their flat indices.
@@ -38,7 +38,7 @@ class Patches:
         self.area = setup.cell_area if self.are_cells else setup.size
         self.counts = np.zeros((patches, len(setup.initial), stages))
         self.rates = np.zeros((patches, *event_shape))
-        self._members: dict[tuple[int, int, int], list[Any]] = defaultdict(list)
+        self.members: dict[tuple[int, int, int], list[Any]] = defaultdict(list)
         self._neighbours = LinkCache(partial(_neighbours, setup), space.shape[1])
         reached = partial(within_reach, kernel=space.neighbourhood, space=space)
         self._affected = LinkCache(reached, space.shape[1])
@@ -58,9 +58,6 @@ class Patches:
         members = self._change_count(individual, cell, -1)
         del members[-1 if members[-1] is individual else members.index(individual)]
 
-    def members(self, patch: int, species: int, stage: int) -> list[Any]:
-        return self._members[patch, species, stage]
-
     def density(self, patch: int) -> Array:
         """Individuals per unit of size around a patch: (species * stage,)."""
         counts = self.counts.reshape(len(self.counts), -1)
@@ -72,9 +69,7 @@ class Patches:
     def densities(self, patches: Array) -> Array:
         """The density around each of several patches: (patch, species, stage)."""
         rows = np.empty((len(patches), self.counts[0].size))
-        rows[:] = (
-            self.density(0) if self._is_global else [self.density(p) for p in patches.tolist()]
-        )
+        rows[:] = self.density(0) if self._is_global else list(map(self.density, patches.tolist()))
         return rows.reshape(-1, *self.counts.shape[1:])
 
     def next_event(self, model: Community[Any], end: float) -> tuple[int, int, int] | None:
@@ -94,7 +89,7 @@ class Patches:
 
     def choose(self, model: Community[Any], patch: int, species: int, stage: int) -> Any:
         """A random individual. It is moved to the end of its list, where it is cheap to remove."""
-        members = self._members[patch, species, stage]
+        members = self.members[patch, species, stage]
         chosen = model.random.randrange(len(members))
         members[chosen], members[-1] = members[-1], members[chosen]
         return members[-1]
@@ -107,4 +102,4 @@ class Patches:
         self._outdated.add(patch)
         if self.are_cells:
             self._outdated.update(self._affected[cell][0].tolist())
-        return self._members[key]
+        return self.members[key]

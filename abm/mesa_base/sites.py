@@ -1,16 +1,12 @@
 """The base of the Mesa models with one plant to a site: seed rain, and the lottery for a site."""
 
-from typing import TypeVar
-
 import numpy as np
 
-from abm.base.setup import Setup
+from abm.base.setup import P, Setup
 from abm.mesa_base.community import Community
 from abm.space.kernel_sums import spread
 from abm.space.placement import EMPTY, place_founders
 from meanfield.base.arrays import FloatArray, IntArray
-
-P = TypeVar("P")
 
 
 class SiteCommunity(Community[P]):

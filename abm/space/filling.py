@@ -46,15 +46,11 @@ def fill_with(wanted: Array, habitats: Habitats) -> Array:
 
 def _fullest(wanted: Array, habitats: Habitats) -> Array:
     species, classes = habitats.tolerates.shape
-    limits = scipy.sparse.vstack(
-        [
-            scipy.sparse.kron(scipy.sparse.eye(species), np.ones((1, classes))),
-            scipy.sparse.kron(np.ones((1, species)), scipy.sparse.eye(classes)),
-        ]
-    )
+    by_species = scipy.sparse.kron(scipy.sparse.eye(species), np.ones((1, classes)))
+    by_habitat = scipy.sparse.kron(np.ones((1, species)), scipy.sparse.eye(classes))
+    sums = scipy.sparse.vstack([by_species, by_habitat])
+    limits = np.append(wanted, habitats.sizes)
     allowed = habitats.tolerates.ravel()
     # This is a transportation problem, so the simplex method ends on whole numbers.
-    best = scipy.optimize.linprog(
-        -1.0 * allowed, limits, np.append(wanted, habitats.sizes), method="highs-ds"
-    )
+    best = scipy.optimize.linprog(-1.0 * allowed, sums, limits, method="highs-ds")
     return (np.rint(best.x) * allowed).astype(np.int64).reshape(species, classes)

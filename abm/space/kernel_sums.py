@@ -36,14 +36,25 @@ def local_area(setup: Setup[Any]) -> Array:
     return np.where(area > 0, area, 1)
 
 
-def within_reach(position: tuple[int, int], kernel: Kernel, space: Space) -> tuple[Array, Array]:
+def within_reach(
+    position: tuple[int, int], kernel: Kernel, space: Space, direction: int = 1
+) -> tuple[Array, Array]:
     """The flat indices of the cells that `kernel` leads to from `position`, and their weights."""
-    return _linked(position, kernel, space, 1)
+    if kernel.is_global:
+        cells = space.cells_by_habitat
+        return cells, np.full(len(cells), 1 / len(cells))
+    down, across, probabilities = offsets(kernel, space.shape, space.wrap)
+    rows, columns = space.shape
+    y, x = position[0] + direction * down, position[1] + direction * across
+    on_map = space.wrap | ((y >= 0) & (y < rows) & (x >= 0) & (x < columns))
+    cells = y % rows * columns + x % columns
+    kept = on_map & (space.habitat.reshape(-1)[cells] != OUTSIDE)
+    return cells[kept], probabilities[kept]
 
 
 def sources_of(position: tuple[int, int], kernel: Kernel, space: Space) -> tuple[Array, Array]:
     """The flat indices of the cells from which `kernel` leads to `position`, and their weights."""
-    return _linked(position, kernel, space, -1)
+    return within_reach(position, kernel, space, direction=-1)
 
 
 class LinkCache(dict[int, tuple[Array, Array]]):
@@ -59,19 +70,3 @@ class LinkCache(dict[int, tuple[Array, Array]]):
         self[cell] = found = self._find(divmod(cell, self._columns))
         self._links += len(found[0])
         return found
-
-
-def _linked(
-    position: tuple[int, int], kernel: Kernel, space: Space, direction: int
-) -> tuple[Array, Array]:
-    """Follow the kernel's steps forwards (`direction` 1) or backwards (-1), within the world."""
-    if kernel.is_global:
-        cells = space.cells_by_habitat
-        return cells, np.full(len(cells), 1 / len(cells))
-    down, across, probabilities = offsets(kernel, space.shape, space.wrap)
-    rows, columns = space.shape
-    y, x = position[0] + direction * down, position[1] + direction * across
-    on_map = space.wrap | ((y >= 0) & (y < rows) & (x >= 0) & (x < columns))
-    cells = y % rows * columns + x % columns
-    kept = on_map & (space.habitat.reshape(-1)[cells] != OUTSIDE)
-    return cells[kept], probabilities[kept]

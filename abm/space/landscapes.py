@@ -33,7 +33,7 @@ def stress_pattern(
     for number, row in enumerate(stress):
         row[:] = (np.arange(shape[1]) * shape[0] + number + 0.5) / cells
     if pattern == "random":
-        from abm.space.shuffling import shuffle  # Importing it loads Numba, which is slow.
+        from abm.space.placement import shuffle  # Importing it loads Numba, which is slow.
 
         shuffle(stress.reshape(-1), rng)
     return stress

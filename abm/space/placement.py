@@ -10,10 +10,13 @@ import numpy as np
 from abm.base.habitats import OUTSIDE
 from abm.base.jit import Array, compiled
 from abm.base.setup import Setup, Space
-from abm.space.shuffling import shuffle
 
 EMPTY = -1
 """The kind on a site without a plant."""
+_FITS_THE_CACHE = 4_000_000
+"""Up to about so many values, NumPy's own shuffle seldom waits for memory."""
+_BATCH = 65_536
+"""Swaps drawn at once. A larger batch needs fewer calls from Python, but more memory."""
 
 
 def place_founders(engine: Any, has_map: bool) -> None:
@@ -102,3 +105,23 @@ def _count_kinds(kinds: Array, habitat: Array, counts: Array) -> None:
         for column in range(kinds.shape[1]):
             if kinds[row, column] != EMPTY:
                 counts[kinds[row, column], habitat[row, column]] += 1
+
+
+def shuffle(values: Array, rng: np.random.Generator) -> None:
+    """Fisher and Yates's shuffle, in place.
+
+    NumPy's version waits for memory at every swap. Here the places to swap are drawn in advance,
+    so that those waits overlap.
+    """
+    if len(values) <= _FITS_THE_CACHE:
+        rng.shuffle(values)
+        return
+    for end in range(len(values), 0, -_BATCH):
+        _swap(values[:end], rng.integers(np.arange(end, max(end - _BATCH, 0), -1)))
+
+
+@compiled
+def _swap(values: Array, places: Array) -> None:
+    for number, place in enumerate(places):
+        last = len(values) - 1 - number
+        values[last], values[place] = values[place], values[last]

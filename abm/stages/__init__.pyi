@@ -1,2 +1,2 @@
-from .agents import Organism as Organism
+from .model import Organism as Organism
 from .model import StagesModel as StagesModel

@@ -1,9 +1,27 @@
-"""The stages model on a Mesa grid: the definition that the fast engines must match."""
+"""The stages model as Mesa agents: the definition that the fast engines must match."""
 
 from abm.mesa_base.cells import CellCommunity
-from abm.mesa_base.crowding import Crowding
-from abm.stages.agents import Organism
+from abm.mesa_base.crowding import ADULT, Crowding, Staged
 from meanfield.stages.parameters import StagesParameters
+
+
+class Organism(Staged):
+    """An adult has Poisson young and may survive. A juvenile may survive and, if so, mature.
+
+    Args:
+        model: The community that it lives in.
+        species: The index of the species.
+        cell: A cell of the Mesa grid.
+    """
+
+    def fertility(self) -> float:
+        uncrowded = self.model.parameters.fertility.item(self.species)
+        return self.model.crowding.fertility(self, uncrowded)
+
+    def live(self) -> None:
+        if self.stage == ADULT:
+            self.model.bear_young(self, self.rng.poisson(self.fertility()))
+        self.age()
 
 
 class StagesModel(CellCommunity[StagesParameters]):

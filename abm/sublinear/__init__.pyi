@@ -1,2 +1,2 @@
-from .agents import SublinearIndividual as SublinearIndividual
+from .model import SublinearIndividual as SublinearIndividual
 from .model import SublinearModel as SublinearModel

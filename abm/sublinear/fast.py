@@ -13,6 +13,7 @@ from meanfield.sublinear.parameters import SublinearParameters
 def _rate_model(setup: Setup[SublinearParameters], p: SublinearParameters) -> RateModel:
     power = p.exponent - 1 if p.capacity is None else 0.0
     return RateModel.from_rates(
+        size=setup.size,
         birth=p.growth / p.scale**power,
         mortality=p.mortality,
         crowding=0.0 if p.capacity is None else p.growth / p.capacity,

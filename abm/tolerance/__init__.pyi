@@ -1,2 +1,2 @@
-from .agents import Plant as Plant
+from .model import Plant as Plant
 from .model import ToleranceModel as ToleranceModel

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from abm.base.jit import Array, compiled
+from abm.base.jit import Array, compiled, sum_rows
 from abm.base.setup import Setup
 from abm.machinery.calendar import Calendar, CalendarEngine, load_year
 from abm.machinery.lottery.mixed import share_out_sites
 from abm.machinery.site_engines import SiteCounts, SiteMap
-from abm.tolerance.seeding import Seeding, lattice_lottery, rain_on, seeding, sum_rows
+from abm.tolerance.seeding import Seeding, lattice_lottery, rain_on, seeding
 from meanfield.tolerance.parameters import ToleranceParameters
 
 
@@ -16,10 +16,8 @@ class AnnualCounts(SiteCounts[ToleranceParameters], CalendarEngine[TolerancePara
 
     rules_of = staticmethod(seeding)
 
-    def _run_steps(self, times: Array, censuses: Array) -> int:
-        plants, clock = self.plants[:, 0], int(self.clock)
-        _generations(plants, self.rules, self.calendar, clock, times, censuses, self.rng)
-        return len(times)
+    def record(self, times: Array) -> Array:
+        return self._record_steps(times, _generations, self.plants[:, 0])
 
 
 @compiled
@@ -30,9 +28,10 @@ def _generations(
     clock: int,
     times: Array,
     censuses: Array,
+    incidents: Array,
     rng: np.random.Generator,
-) -> None:
-    """Step `plants` (species, habitat) on, and fill in the `censuses` at `times`."""
+) -> int:
+    """Step `plants` (species, habitat) on, and fill in all `censuses`: no incident can occur."""
     species, habitats = plants.shape
     rain, totals = np.empty((habitats, species)), np.empty(species, dtype=np.int64)
     for record in range(len(times)):
@@ -45,10 +44,13 @@ def _generations(
             for k in range(habitats):
                 share_out_sites(rules.sizes[k], rain[k], rules.seed_limited, plants[:, k], rng)
         sum_rows(plants, censuses[record, :, 0])
+    return len(times)
 
 
 class AnnualLattice(SiteMap[ToleranceParameters]):
     """Local seed rain on a map of occupants."""
+
+    rules_of = staticmethod(seeding)
 
     def __init__(self, setup: Setup[ToleranceParameters], seed: int) -> None:
         super().__init__(setup, seed)

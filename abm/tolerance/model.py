@@ -1,4 +1,4 @@
-"""The tolerance model on a Mesa grid: the definition that the fast engines must match."""
+"""The tolerance model as Mesa agents: the definition that the fast engines must match."""
 
 import heapq
 import math
@@ -8,10 +8,27 @@ from mesa.discrete_space import Cell
 
 from abm.base.jit import Array
 from abm.base.setup import Setup
+from abm.mesa_base.community import Individual
 from abm.mesa_base.sites import SiteCommunity
 from abm.space.kernel_sums import sources_of
-from abm.tolerance.agents import Plant
 from meanfield.tolerance.parameters import ToleranceParameters
+
+
+class Plant(Individual):
+    """A plant that holds one site.
+
+    Args:
+        model: The community that it lives in.
+        species: The index of the species.
+        cell: A cell of the Mesa grid.
+    """
+
+    @property
+    def fecundity(self) -> float:
+        return self.model.parameters.fecundity[self.species]
+
+    def shed_seed(self) -> None:
+        self.model.seed_crop[self.species, *self.model.position[self.cell]] = self.fecundity
 
 
 class ToleranceModel(SiteCommunity[ToleranceParameters]):
@@ -26,19 +43,13 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
 
     def __init__(self, setup: Setup[ToleranceParameters], rng: int | None = None) -> None:
         super().__init__(setup, rng)
-        self._read_habitats()
+        if self.parameters.habitat_fecundity is not None:
+            self.suitability = self.parameters.habitat_fecundity
 
     def adopt(self, parameters: ToleranceParameters) -> None:
         super().adopt(parameters)
-        self._read_habitats()
-
-    def _read_habitats(self) -> None:
-        p = self.parameters
-        if p.habitat_fecundity is not None:
-            self.suitability = p.habitat_fecundity
-        self._exchange = p.habitat_dispersal
-        if self._exchange is not None:
-            self._exchange = self._exchange * np.ones((p.species, 1, 1))
+        if parameters.habitat_fecundity is not None:
+            self.suitability = parameters.habitat_fecundity
 
     def live(self) -> None:
         """An annual generation."""
@@ -93,12 +104,13 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
 
     def _crop_for(self, habitat: int) -> Array:
         """The seed crop, weighted by the dispersal from each site's habitat to this habitat."""
-        if self._exchange is None:
+        exchange = self.parameters.habitat_dispersal  # ([species,] to, from)
+        if exchange is None:
             return self.seed_crop
-        return self.seed_crop * self._exchange[:, habitat, self.layout.habitat]
+        return self.seed_crop * exchange[..., habitat, self.layout.habitat]
 
     def _rain_everywhere(self) -> Array:
-        if self._exchange is None:
+        if self.parameters.habitat_dispersal is None:
             return self.seed_rain(self.seed_crop)
         rain = np.zeros((*self.layout.shape, self.parameters.species))
         for habitat in range(len(self.setup.habitats.sizes)):

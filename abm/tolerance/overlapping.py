@@ -9,26 +9,19 @@ import math
 
 import numpy as np
 
-from abm.base.jit import Array, compiled, helper, pick
-from abm.base.setup import Setup
+from abm.base.jit import Array, compiled, copy_table, helper, pick, sum_rows
 from abm.machinery.fast_engine import WORK_PER_CALL
 from abm.machinery.lottery.mixed import share_out_sites
 from abm.machinery.site_engines import SiteCounts
-from abm.tolerance.seeding import AT_ONCE, Seeding, rain_on, seeding, sum_rows
+from abm.tolerance.seeding import AT_ONCE, Seeding, rain_on, seeding
 from meanfield.tolerance.parameters import ToleranceParameters
 
 
 class OverlappingCounts(SiteCounts[ToleranceParameters]):
-    def __init__(self, setup: Setup[ToleranceParameters], seed: int) -> None:
-        super().__init__(setup, seed)
-        self.adopt(self.parameters)
-
-    def adopt(self, parameters: ToleranceParameters) -> None:
-        super().adopt(parameters)
-        self._rules = self._derived(seeding)
+    rules_of = staticmethod(seeding)
 
     def record(self, times: Array) -> Array:
-        plants, rules, error = self.plants[:, 0], self._rules, self.setup.leap_error
+        plants, rules, error = self.plants[:, 0], self.rules, self.setup.leap_error
         if error:
             return self._record_events(times, _leaps, plants, rules, error, self.rng)
         return self._record_events(times, _events, plants, rules, self.rng)
@@ -119,9 +112,7 @@ def _leaps(
     mortality, done = rules.mortality, 0
     for _ in range(WORK_PER_CALL // 10):
         # Choose the length of the leap, and find the plants expected in its middle.
-        for i in range(species):
-            for k in range(habitats):
-                expected[i, k] = plants[i, k]
+        copy_table(plants, expected)
         sum_rows(expected, totals)
         for k in range(habitats):
             total_rain = rain_on(k, rules, expected, totals, rain)
@@ -155,9 +146,8 @@ def _leaps(
             if rules.recruitment == AT_ONCE:
                 filled = dead + rng.binomial(empty, dying)
             else:
-                of_empty, of_dead = _probabilities_occupied(
-                    rules.recruitment * filling, mortality, leap
-                )
+                recruitment = rules.recruitment * filling
+                of_empty, of_dead = _probabilities_occupied(recruitment, mortality, leap)
                 filled = rng.binomial(empty, of_empty) + rng.binomial(dead, of_dead)
             share_out_sites(filled, rain, False, winners, rng)
             for i in range(species):

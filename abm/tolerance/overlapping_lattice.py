@@ -11,7 +11,7 @@ that finds no plant to kill, or no gap to fill, does nothing. This thinning is e
 
 import numpy as np
 
-from abm.base.jit import Array, compiled, helper, prefetch
+from abm.base.jit import Array, compiled, helper, prefetch, sum_rows
 from abm.base.setup import Setup
 from abm.machinery.fast_engine import WORK_PER_CALL
 from abm.machinery.lottery.step_table import StepTable
@@ -19,7 +19,7 @@ from abm.machinery.lottery.tracing import Rain, prefetch_parents, trace_winner
 from abm.machinery.site_engines import SiteMap
 from abm.machinery.splitmix import Bits, bits_at
 from abm.space.placement import EMPTY
-from abm.tolerance.seeding import AT_ONCE, Seeding, lattice_lottery, rain_on, seeding, sum_rows
+from abm.tolerance.seeding import AT_ONCE, Seeding, lattice_lottery, rain_on, seeding
 from meanfield.tolerance.parameters import ToleranceParameters
 
 # These affect only the speed. Both count candidates.
@@ -28,6 +28,8 @@ _PREFETCH_DISTANCE = 8
 
 
 class OverlappingLattice(SiteMap[ToleranceParameters]):
+    rules_of = staticmethod(seeding)
+
     def __init__(self, setup: Setup[ToleranceParameters], seed: int) -> None:
         super().__init__(setup, seed)
         self.adopt(self.parameters)
@@ -35,10 +37,10 @@ class OverlappingLattice(SiteMap[ToleranceParameters]):
     def adopt(self, parameters: ToleranceParameters) -> None:
         super().adopt(parameters)
         self._lottery = lattice_lottery(self.setup, parameters)
-        rules = self._derived(seeding)
-        # These rules keep only the species that disperse globally. Other seeds are traced.
-        self._rules = rules._replace(per_plant=rules.per_plant * self._lottery.is_global[:, None])
-        crop = self._plants if rules.exchange.size else self.totals[:, 0]
+        # The rules keep only the species that disperse globally. Other seeds are traced.
+        per_plant = self.rules.per_plant * self._lottery.is_global[:, None]
+        self.rules = self.rules._replace(per_plant=per_plant)
+        crop = self._plants if self.rules.exchange.size else self.totals[:, 0]
         self._rain = self._lottery.rain(crop, parameters.fecundity)
 
     def _store_kinds(self, kinds: Array, totals: Array) -> None:
@@ -55,7 +57,7 @@ class OverlappingLattice(SiteMap[ToleranceParameters]):
     def record(self, times: Array) -> Array:
         censuses = self._record_events(
             times, _events, self.kinds, self.setup.grid.habitat, self._sites, self._plants,
-            self._rules, self._lottery.steps, self._rain, self.rng,
+            self.rules, self._lottery.steps, self._rain, self.rng,
         )  # fmt: skip
         self.totals = self._plants.sum(axis=1, keepdims=True)
         return censuses
@@ -155,10 +157,8 @@ def _try_candidates(
         k, old, new = np.uintp(habitat[site]), np.int64(kinds[site]), EMPTY
         if at_once or not is_death:
             if any_global:
-                by_species = rain.everywhere[k]
-                rain.global_rate[k] = rain_on(
-                    habitat[site], global_rules, plants, totals, by_species
-                )
+                here, by_species = habitat[site], rain.everywhere[k]
+                rain.global_rate[k] = rain_on(here, global_rules, plants, totals, by_species)
             new = trace_winner(kinds, habitat, row, column, steps, rain, bits_at(key, ~n))
         kinds[site] = new
         if is_death:

@@ -56,11 +56,3 @@ def rain_on(k: int, rules: Seeding, plants: Array, totals: Array, rain: Array) -
         rain[i] = rules.per_plant[i, k] * sources
         total += rain[i]
     return total
-
-
-@helper
-def sum_rows(plants: Array, totals: Array) -> None:
-    for i in range(len(plants)):
-        totals[i] = 0
-        for k in range(plants.shape[1]):
-            totals[i] += plants[i, k]

@@ -12,7 +12,7 @@ import numpy as np
 import seedrain
 from abm import Engine
 from abm.base.habitats import Habitats
-from abm.stages.mixed import StageCounts
+from abm.stages.fast import StageCounts
 from seedrain.registry.lookup import MODELS
 
 TRIO = ("trio", {"size": 1000})

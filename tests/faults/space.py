@@ -12,10 +12,10 @@ import numpy as np
 import seedrain
 from abm.allee import AlleeIndividual
 from abm.meadow import MeadowModel
-from abm.meadow.lattice import MeadowLattice
+from abm.meadow.fast import MeadowLattice
 from abm.space.kernel_sums import local_area, spread
 from abm.stages import Organism, StagesModel
-from abm.stages.grid import StageGrid
+from abm.stages.fast import StageGrid
 from abm.tolerance import ToleranceModel
 from abm.tolerance.annual import AnnualLattice
 from meanfield.base.kernels import Kernel

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, helper, pick
+from abm.base.jit import Array, helper, pick, prefetch
 from abm.machinery.birth_death.sum_tree import draw_cells, empty_trees, set_weights, total_weight
+from abm.machinery.birth_death.world import World, landing_cell
 from abm.machinery.splitmix import bits_at
 
 # These four affect only the speed.
@@ -21,6 +22,7 @@ _PREFETCH_DISTANCE = 4  # in candidates
 _SLACK = 1.15  # Candidates come a little faster than the bound, so the tree seldom has to change.
 _MAX_CHANGED_SHARE = 1 / 8  # of the tree's weight, before the tree is brought up to date
 
+_PER_LINE = 8  # the 64-bit entries in a cache line
 _RATE, _BOUND = range(2)
 _USED, _DRAWN, _LISTED = range(3)
 _RISES, _CHANGES = range(2)
@@ -88,13 +90,6 @@ def next_candidate(c: Candidates) -> tuple[int, float, float]:
 
 
 @helper
-def upcoming_candidate(c: Candidates) -> tuple[int, float]:
-    """The likely patch and landing number of the candidate to prefetch for."""
-    n = np.uintp(min(c.counts[_USED] + _PREFETCH_DISTANCE, c.counts[_DRAWN] - 1))
-    return c.queue[n], c.uniforms[n, _LANDING]
-
-
-@helper
 def set_bound(c: Candidates, patch: int, bound: float) -> None:
     """From now on, give a patch candidates at the rate `bound` or a little more."""
     rates = c.rates[np.uintp(patch)]
@@ -121,3 +116,31 @@ def _update_tree(c: Candidates) -> None:
     set_weights(c.tree, patches, weights)
     c.counts[_DRAWN], c.counts[_LISTED] = c.counts[_USED], 0
     c.sums[_RISES] = c.sums[_CHANGES] = 0.0
+
+
+@helper
+def prefetch_upcoming(
+    world: World, c: Candidates, windows: Array, bounds: Array, counts: Array, species: int
+) -> None:
+    """Prefetch the data of a coming candidate's cell, and of where a young of `species` would land.
+
+    A prefetch is only a hint. It changes no number, and an index outside an array does no harm.
+    """
+    n = np.uintp(min(c.counts[_USED] + _PREFETCH_DISTANCE, c.counts[_DRAWN] - 1))
+    origin, landing_draw = c.queue[n], c.uniforms[n, _LANDING]
+    for cell in (origin, landing_cell(world, species, origin, landing_draw)):
+        prefetch(world.per_area, cell)
+        prefetch(world.habitat, cell)
+        for down in range(-1, 2):  # the 3 x 3 cells around it
+            _prefetch_cells(windows, cell + down * world.columns - 1, cells=3, lines=4)
+        _prefetch_cells(bounds, cell, cells=1, lines=4)
+        _prefetch_cells(counts, cell, cells=1, lines=2)
+        _prefetch_cells(c.rates, cell, cells=1, lines=1)
+
+
+@helper
+def _prefetch_cells(by_cell: Array, first: int, cells: int, lines: int) -> None:
+    """The entries of consecutive `cells`, as far as they fit in so many cache `lines`."""
+    length = by_cell.strides[0] >> 3  # from bytes to entries
+    for line in range(lines):
+        prefetch(by_cell, first * length + min(_PER_LINE * line, cells * length - 1))

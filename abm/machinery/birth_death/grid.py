@@ -17,21 +17,18 @@ Indices are cast to `np.uintp` where Numba's check for a negative index would co
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from abm.base.jit import Array, compiled, helper
-from abm.base.setup import Setup
+from abm.base.jit import Array, compiled, copy_row, helper
+from abm.base.setup import P, Setup
 from abm.machinery.birth_death import candidates, crowding, rate_model, sum_tree
 from abm.machinery.birth_death.crowding import HIGH, LOW, NOW
-from abm.machinery.birth_death.prefetching import prefetch_upcoming
 from abm.machinery.birth_death.rate_model import BIRTHS, COUNT, DEATHS, ROWS, RateModel, Terms
 from abm.machinery.birth_death.world import LOST, World, settling_cell, world_of
 from abm.machinery.cell_engines import CellMap
 from abm.machinery.fast_engine import WORK_PER_CALL
-
-P = TypeVar("P")
 
 
 class Population(NamedTuple):
@@ -46,13 +43,11 @@ class Population(NamedTuple):
 
 
 class BirthDeathGrid(CellMap[P]):
-    """`model_of` turns a year's parameters into the rates that this engine simulates."""
+    """`rules_of` turns the setup and a year's parameters into a `RateModel`."""
 
-    def __init__(
-        self, setup: Setup[P], model_of: Callable[[Setup[P], P], RateModel], seed: int
-    ) -> None:
+    def __init__(self, setup: Setup[P], rules_of: Callable[..., RateModel], seed: int) -> None:
+        self.rules_of, self._world = rules_of, world_of(setup)
         super().__init__(setup, seed)
-        self._model_of, self._world = model_of, world_of(setup)
         self.adopt(self.parameters)
         species, cells = len(setup.initial), setup.grid.habitat.size
         patches, trees = (cells, 0) if self._world.has_local_competition else (1, species)
@@ -67,7 +62,7 @@ class BirthDeathGrid(CellMap[P]):
 
     def adopt(self, parameters: P) -> None:
         super().adopt(parameters)
-        model, world = self._derived(self._model_of), self._world
+        model, world = self.rules, self._world
         traits = model.traits.copy()
         traits[:, rate_model.SETTLING] = 1  # On a map, the cell where a young one lands decides.
         # If a neighbourhood leaves out its own cell, an individual can live at a density of zero.
@@ -75,10 +70,10 @@ class BirthDeathGrid(CellMap[P]):
         own_weight = world.weights[~world.neighbour_steps.any(axis=1)].sum()
         can_be_alone = world.has_local_competition and not own_weight
         has_pole = model.has_pole or (model.has_interference and can_be_alone)
-        self._model = model._replace(traits=traits, has_pole=has_pole)
+        self.rules = model._replace(traits=traits, has_pole=has_pole)
 
     def record(self, times: Array) -> Array:
-        model, world, population = self._model, self._world, self._population
+        model, world, population = self.rules, self._world, self._population
         width, sure_shares = _window_width_and_sure_shares(model)
         if self._is_stale:
             crowding.reset_windows(self.setup, self._counts, width, population.windows)
@@ -117,7 +112,7 @@ def _reset_tables(
 ) -> None:
     """Compute every patch's table from its counts and windows."""
     if not world.has_local_competition:
-        rate_model.rebuild(model, population.tables[0], population.totals, world.per_area[0])
+        rate_model.rebuild(model, population.tables[0], population.totals)
         return
     for cell in world.cells:
         table = population.tables[cell]
@@ -158,7 +153,7 @@ def _events(
             break
         clock += rng.standard_exponential() / total
         if clock > times[done]:
-            rate_model.take_census(totals, censuses[done])
+            copy_row(totals, censuses[done, :, 0])
             clock, done = times[done], done + 1
             if done == len(times):
                 break
@@ -167,7 +162,7 @@ def _events(
         # Find its species j, its cell, and its change: +1 for a birth, -1 for a death, or 0.
         if world.has_local_competition:
             if world.is_large:
-                prefetch_upcoming(world, queue, windows, tables, counts, 0)
+                candidates.prefetch_upcoming(world, queue, windows, tables, counts, 0)
             cell, level, landing_draw = candidates.next_candidate(queue)
             j, change = _test_candidate(model, world, population, cell, level, sure_shares, scratch)
         else:
@@ -189,7 +184,7 @@ def _events(
                 break
         else:
             sum_tree.set_weight(trees[j], cell, float(counts[cell, j]))
-            rate_model.set_count(model, tables[0], j, totals[j], world.per_area[0])
+            rate_model.set_count(model, tables[0], j, totals[j])
     return done, clock
 
 

@@ -45,6 +45,7 @@ class Terms(NamedTuple):
 class RateModel(NamedTuple):
     traits: Array  # (species, 4)
     effects: Array  # (layer, j, i): the effect of j on i, so that one species' effects are a row
+    per_individual: float  # the density of one individual under global competition: 1 / size
     has_help: bool  # whether any competition coefficient is negative
     has_interference: bool
     has_pole: bool  # whether a denominator can reach zero
@@ -58,6 +59,7 @@ class RateModel(NamedTuple):
     @classmethod
     def from_rates(
         cls,
+        size: float,
         birth: ArrayLike,
         mortality: Array,
         crowding: ArrayLike,
@@ -72,6 +74,7 @@ class RateModel(NamedTuple):
         return cls(
             np.stack(np.broadcast_arrays(birth, mortality, crowding, settling), axis=1),
             np.array(effects, order="C"),
+            1 / size,
             bool((competition < 0).any()),
             not np.array_equal(interference, identity),
             bool((interference < 0).any()),
@@ -132,19 +135,19 @@ def set_terms(model: RateModel, table: Array, j: int, terms: Terms) -> None:
 
 
 @helper
-def set_count(model: RateModel, table: Array, j: int, count: float, per_individual: float) -> None:
-    """Under global competition, where a species' density is its count times `per_individual`."""
+def set_count(model: RateModel, table: Array, j: int, count: float) -> None:
+    """Give species j a new count, under global competition."""
     table[COUNT, j] = count
-    set_terms(model, table, j, own_terms(model, j, count * per_individual))
+    set_terms(model, table, j, own_terms(model, j, count * model.per_individual))
 
 
 @helper
-def rebuild(model: RateModel, table: Array, counts: Array, per_individual: float) -> None:
+def rebuild(model: RateModel, table: Array, counts: Array) -> None:
     """Fill a table from the counts. This clears the rounding that `set_terms` accumulates."""
     clear(table)
     for j in range(len(counts)):
         if counts[j] > 0:
-            set_count(model, table, j, counts[j], per_individual)
+            set_count(model, table, j, counts[j])
 
 
 @helper
@@ -212,12 +215,8 @@ def update_rates(model: RateModel, table: Array) -> float:
     """
     total = 0.0
     for i in range(table.shape[1]):
-        denominator = table[INTERFERENCE, i]
-        if (
-            model.has_pole
-            and table[COUNT, i] > 0
-            and denominator <= ZERO_DENOMINATOR * table[DENSITY, i]
-        ):
+        denominator, zero = table[INTERFERENCE, i], ZERO_DENOMINATOR * table[DENSITY, i]
+        if model.has_pole and table[COUNT, i] > 0 and denominator <= zero:
             return -1.0 - i
         births, deaths = species_rates(model, table, i, denominator)
         table[BIRTHS, i], table[DEATHS, i] = births, deaths
@@ -238,12 +237,6 @@ def pick_event(table: Array, target: float) -> tuple[int, int]:
             if target < 0:
                 break
     return species, change
-
-
-@helper
-def take_census(counts: Array, census: Array) -> None:
-    for i in range(len(counts)):
-        census[i, 0] = counts[i]
 
 
 @helper

@@ -63,7 +63,6 @@ def thin(
     end: float,
     counts: Array,
     model: RateModel,
-    per_individual: float,
     ceiling: float,
     arrays: Thinning,
     rng: np.random.Generator,
@@ -72,7 +71,7 @@ def thin(
     rate_model.clear(arrays.low)
     rate_model.clear(arrays.high)
     for j in range(len(counts)):
-        _centre_window(model, arrays, j, counts[j], per_individual)
+        _centre_window(model, arrays, j, counts[j])
     work = 0
     while work < _CANDIDATES_PER_CALL and clock < end and counts.sum() <= ceiling:
         slots, slot_rate = _fill_slots(model, arrays)
@@ -81,11 +80,9 @@ def thin(
         until = min(end, clock + _CANDIDATES_PER_CALL / (slots * slot_rate))
         candidates = rng.poisson(slots * slot_rate * (until - clock))
         key = np.uint64(rng.random() * 2.0**53)
-        tried, outside = _try_candidates(
-            model, arrays, counts, per_individual, slots, slot_rate, candidates, key
-        )
+        tried, outside = _try_candidates(model, arrays, counts, slots, slot_rate, candidates, key)
         if outside >= 0:
-            _centre_window(model, arrays, outside, counts[outside], per_individual)
+            _centre_window(model, arrays, outside, counts[outside])
             until = clock + (until - clock) * rng.beta(float(tried), candidates - tried + 1.0)
         clock, work = until, work + tried + _COST_OF_FILLING
     return min(clock, end), work
@@ -96,7 +93,6 @@ def _try_candidates(
     model: RateModel,
     arrays: Thinning,
     counts: Array,
-    per_individual: float,
     slots: int,
     slot_rate: float,
     candidates: int,
@@ -112,7 +108,8 @@ def _try_candidates(
         if event < 0:
             event = ~event
             count = counts[rate_model.split_event(event)[0]]
-            rate = rate_model.true_rate(model, arrays.scratch, counts, per_individual, event, count)
+            scratch, per_area = arrays.scratch, model.per_individual
+            rate = rate_model.true_rate(model, scratch, counts, per_area, event, count)
             sure, doubtful = arrays.slot_counts[event, 0], arrays.slot_counts[event, 1]
             u = (np.uint32(bits) + 0.5) * 2.0**-32
             if (sure + u * doubtful) * slot_rate >= rate:
@@ -126,15 +123,13 @@ def _try_candidates(
 
 
 @helper
-def _centre_window(
-    model: RateModel, arrays: Thinning, j: int, count: int, per_individual: float
-) -> None:
+def _centre_window(model: RateModel, arrays: Thinning, j: int, count: int) -> None:
     """Put species j's window around its count. The window holds zero only if that is the count."""
     reach = int(_WINDOW_REACH * math.sqrt(count))
     arrays.windows[j, 0] = arrays.low[COUNT, j] = count - reach
     arrays.windows[j, 1] = arrays.high[COUNT, j] = count + reach
-    a = rate_model.own_terms(model, j, (count - reach) * per_individual)
-    b = rate_model.own_terms(model, j, (count + reach) * per_individual)
+    a = rate_model.own_terms(model, j, (count - reach) * model.per_individual)
+    b = rate_model.own_terms(model, j, (count + reach) * model.per_individual)
     lowest = min(a.birth, b.birth), min(a.death, b.death), min(a.response, b.response)
     highest = max(a.birth, b.birth), max(a.death, b.death), max(a.response, b.response)
     rate_model.set_terms(model, arrays.low, j, Terms(*lowest, a.effect, a.density))

@@ -14,7 +14,7 @@ distribution of the real seeds. They come in random order, so the first is a fai
 For speed, a chunk of sites goes through rounds together. In a round, every undecided site tries one
 candidate. A round is several short loops that vectorise, or at least have no branch, so that their
 loads from memory overlap. A site that rejects very many candidates sums the seeds from all parents
-around it instead (`_finish`). Throughout, k is the index of a site's habitat.
+around it instead (`_decide_by_summing`). Throughout, k is the index of a site's habitat.
 """
 
 import math
@@ -125,7 +125,8 @@ def traced_lottery(
         for tried in range(rounds):
             stream = bits_at(key, chunk * rounds + tried)
             if tried == steps.max_candidates:
-                count = _finish(tables, start, pending[:count], bits_at(stream, -1), chunk_winners)
+                rest, own_stream = pending[:count], bits_at(stream, -1)
+                count = _decide_by_summing(tables, start, rest, own_stream, chunk_winners)
             if not count:
                 break
             sites, padded_sites = pending[:count], pending[: _in_whole_vectors(count)]
@@ -133,9 +134,8 @@ def traced_lottery(
             if can_tabulate:
                 _look_up_thresholds(tables, tried, sites, candidates.origin, by_case, thresholds)
             else:
-                _compute_thresholds(
-                    tables, tried, sites, candidates, bits_at(stream, -2), thresholds
-                )
+                own_stream = bits_at(stream, -2)
+                _compute_thresholds(tables, tried, sites, candidates, own_stream, thresholds)
             count = _decide(sites, thresholds, candidates.random_bits, chunk_winners)
         _count_wins(chunk_winners, wins)
     return wins[:-1]
@@ -220,9 +220,7 @@ def _compute_thresholds(
         # Without a parent the acceptance is 0, and the factor only needs indices that are valid.
         factor = _extra_factor(tables, k, max(parent, 0), select(parent != EMPTY, origin, 0), step)
         acceptance = tables.acceptance[k, parent + 1] * factor
-        if (
-            rain.global_rate[k] > 0
-        ):  # Some candidates are globally dispersed seeds. All are accepted.
+        if rain.global_rate[k] > 0:  # Globally dispersed seeds are candidates too, all accepted.
             u, stream = uniform(stream)
             beyond_local = u * (rain.global_rate[k] + rain.rate[k]) - rain.rate[k]
             if beyond_local > 0:
@@ -274,7 +272,9 @@ def _count_wins(winners: Array, wins: Array) -> None:
 
 
 @compiled
-def _finish(tables: Tables, start: int, sites: Array, stream: Bits, winners: Array) -> int:
+def _decide_by_summing(
+    tables: Tables, start: int, sites: Array, stream: Bits, winners: Array
+) -> int:
     """Decide the sites that have rejected `max_candidates`, unless few more are to come.
 
     Candidates are a Poisson process over the season, which has no memory. So a site needs only the

@@ -73,7 +73,7 @@ def trace_winner(
 
 @helper
 def prefetch_parents(parents: Array, row: int, x: int, steps: StepTable, stream: Bits) -> None:
-    """Prefetch the sites that `trace_one` will look at first, given the same `stream`."""
+    """Prefetch the sites that `trace_winner` will look at first, given the same `stream`."""
     if len(steps.keep) <= (2 * _PREFETCH_RADIUS + 1) ** 2:
         for down in range(-_PREFETCH_RADIUS, _PREFETCH_RADIUS + 1):
             prefetch(parents, (row + down) * parents.shape[1] + x)

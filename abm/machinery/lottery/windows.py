@@ -22,6 +22,7 @@ from abm.base.jit import (
     Array,
     aligned_rows,
     compiled,
+    copy_row,
     float32,
     helper,
     int32,
@@ -98,8 +99,7 @@ def window_lottery(
 
     for row in range(first - 2 * max_radius - 1, end):  # The rows before `first` fill the window.
         if row >= first and not in_one_pass:
-            for x in range(columns):
-                row_habitat[x] = habitat[row, x]
+            copy_row(habitat[row], row_habitat[:columns])
         for w in range(len(words)):
             lowest, count = words[w, _FIRST_SPECIES], words[w, _SPECIES_COUNT]
             radius, width = words[w, RADIUS], words[w, _BITS]
@@ -111,7 +111,7 @@ def window_lottery(
             _slide_down(in_column[w, margin:], entering, leaving, lowest, count, width)
             if row < first:
                 continue
-            _sum_across(in_column[w], margin, columns, radius, wrap, in_window)
+            sum_across(in_column[w], margin, columns, radius, wrap, in_window)
             if not in_one_pass:
                 for i in range(lowest, lowest + count):
                     source = _species_rain(i, i - lowest, width, traits)
@@ -144,10 +144,13 @@ def _pack_parent(parent: int, lowest: int, count: int, width: int) -> int:
 
 
 @helper
-def _sum_across(
+def sum_across(
     in_column: Array, margin: int, columns: int, radius: int, wrap: bool, in_window: Array
 ) -> None:
-    """Add up 2 * radius + 1 columns: first five of them or one, and then two in each pass."""
+    """Fill `in_window` with the sums of 2 * radius + 1 neighbouring entries of `in_column`.
+
+    The map starts at `margin` in that row. The first pass adds five entries or one; the others two.
+    """
     if wrap:
         for x in range(radius):
             in_column[margin - 1 - x] = in_column[margin + (-1 - x) % columns]
@@ -157,8 +160,7 @@ def _sum_across(
         for x in range(len(in_window)):
             in_window[x] = left[x] + left[x + 1] + left[x + 2] + left[x + 3] + left[x + 4]
     else:
-        for x in range(len(in_window)):
-            in_window[x] = left[x]
+        copy_row(left, in_window)
     for done in range(5 if radius >= 2 else 1, 2 * radius, 2):
         pair = left[done:]
         for x in range(len(in_window)):

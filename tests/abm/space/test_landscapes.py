@@ -10,7 +10,7 @@ from scipy import stats
 
 import seedrain
 from abm.base.habitats import Habitats, RankedStress
-from abm.space import shuffling
+from abm.space import placement
 from abm.space.filling import apportion, fill_with
 from tests.support.comparisons import LEVEL, TRIO, changed
 
@@ -70,14 +70,14 @@ def test_both_sides_start_from_the_same_rounded_state():
 
 @pytest.mark.slow
 def test_the_shuffle_of_huge_maps_makes_every_order_equally_likely(monkeypatch):
-    monkeypatch.setattr(shuffling, "_FITS_THE_CACHE", 0)
-    monkeypatch.setattr(shuffling, "_BATCH", 2)
+    monkeypatch.setattr(placement, "_FITS_THE_CACHE", 0)
+    monkeypatch.setattr(placement, "_BATCH", 2)
     rng = np.random.default_rng(1)
 
     def p_uniform(source):
         decks = np.tile(np.arange(5, dtype=np.int16), (4800, 1))
         for deck in decks:
-            shuffling.shuffle(deck, source)
+            placement.shuffle(deck, source)
         seen = Counter(map(tuple, decks.tolist()))
         return stats.chisquare([seen[order] for order in permutations(range(5))]).pvalue
 
