@@ -8,8 +8,7 @@ from scipy.stats.sampling import DiscreteAliasUrn
 from abm.base.jit import compiled
 from abm.machinery import samplers, splitmix
 from abm.machinery.alias import alias_table
-from abm.space.placement import sample_pools
-from abm.space.shuffling import shuffle
+from abm.space.placement import sample_pools, shuffle
 from benchmarks.papers import lsoda_survivors
 from benchmarks.timing import Row, best_times
 from meanfield import allee

@@ -8,8 +8,8 @@ from functools import partial
 import seedrain
 from abm import Engine
 from abm.mesa_base.crowding import ADULT
-from abm.stages.agents import Organism
-from abm.stages.mixed import StageCounts
+from abm.stages import Organism
+from abm.stages.fast import StageCounts
 from abm.stages.model import StagesModel
 from tests.faults.rules import planted
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import seedrain
 from abm.base.kernels import Kernel, offsets
-from abm.stages.agents import Organism
+from abm.stages import Organism
 from seedrain.commands.converge.decay import Decay, MeanGap, fit_decay
 from seedrain.commands.converge.refining import finer, refined
 from tests.calibration.neighbours import CASES, gaussian, ladder, on_map, square
