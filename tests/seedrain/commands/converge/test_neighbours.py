@@ -10,7 +10,7 @@ from scipy import stats
 
 import seedrain
 from abm.base.kernels import Kernel, offsets
-from abm.stages.agents import Organism
+from abm.stages import Organism
 from seedrain.commands.converge.decay import MeanGap, fit_decay
 from seedrain.commands.converge.ladder import Assessment
 from seedrain.commands.converge.refining import finer, refined
