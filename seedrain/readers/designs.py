@@ -16,7 +16,7 @@ from seedrain.base.errors import InputError, listed, refusal
 from seedrain.base.notices import Notice
 from seedrain.readers.names import are_counters, summary_rows
 from seedrain.readers.numbers import is_number
-from seedrain.readers.sheets import MISSING, Row, Sheet, lines_of, read_sheet
+from seedrain.readers.sheets import MISSING, Row, Sheet, have_extra_cell, lines_of, read_sheet
 from seedrain.readers.stan import is_comment, is_from_stan, stan_draws
 from seedrain.readers.text import InputFile
 from seedrain.readers.values import read_value, stays_text
@@ -71,18 +71,20 @@ def is_label(title: str) -> bool:
     return bool(_LABEL_TITLE.fullmatch(title))
 
 
-def read_design(file: InputFile, warnings: list[Notice]) -> Design:
-    sheet = read_sheet(file, warnings)
-    header, rows = _header_and_points(sheet, warnings)
+def read_design(file: InputFile) -> Design:
+    sheet = read_sheet(file)
+    header = _header(sheet)
+    rows = stan_draws(sheet, header) if is_from_stan(sheet) else _without_comments(sheet, header)
+    if not rows:
+        raise refusal(file, _NO_POINTS)
     titles = _titles(sheet, header, rows)
     labels = ([row.cell(n) for row in rows] for n, title in enumerate(titles) if is_label(title))
-    rows = [rows[n] for n in point_rows(sheet.file.name, len(rows), labels, warnings)]
+    rows = [rows[n] for n in point_rows(file.name, len(rows), labels, file.warnings)]
+    ends_in_numbers = any(is_number(row.cell(len(titles) - 1)) for row in rows[:2])
     for row in rows:
         sheet.check_width(row, len(titles))
         # A row may lack a last label in words. If it lacks a number, its cells may have shifted.
-        if len(row.cells) < len(titles) and any(
-            is_number(other.cell(len(titles) - 1)) for other in rows[:2]
-        ):
+        if len(row.cells) < len(titles) and ends_in_numbers:
             problem = f"the cell is empty: the row has {len(row.cells)} of {len(titles)} cells"
             raise sheet.refusal(row, f"{problem}; {_NO_VALUE}", listed([titles[len(row.cells)]]))
     columns = {}
@@ -135,21 +137,7 @@ def point_rows(
     return kept
 
 
-def _header_and_points(sheet: Sheet, warnings: list[Notice]) -> tuple[Row, list[Row]]:
-    """The header and the points, without comments and titles."""
-    header = _header(sheet, warnings)
-    if is_from_stan([row for row in sheet.rows if is_comment(row)]):
-        points = stan_draws(sheet, header, warnings)
-    else:
-        # Tables that were joined end to end repeat their header.
-        below = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
-        points = _without_comments(sheet, header, below, warnings)
-    if not points:
-        raise refusal(sheet.file, _NO_POINTS)
-    return header, points
-
-
-def _header(sheet: Sheet, warnings: list[Notice]) -> Row:
+def _header(sheet: Sheet) -> Row:
     above = list(takewhile(lambda row: row.cells[0].startswith("#"), sheet.rows))
     rows = [row for row in sheet.rows[len(above) :] if not is_comment(row)]
     if not rows:
@@ -158,20 +146,19 @@ def _header(sheet: Sheet, warnings: list[Notice]) -> Row:
         first, *rest = above[-1].cells
         return Row(above[-1].line, [*filter(None, [first.lstrip("# ")]), *rest])
     while len(rows) > 1 and _is_title(rows[0], rows[1:]):
-        note = f"{sheet.file.name}: line {rows.pop(0).line} was skipped as a title."
-        warnings.append(Notice("rows_unused", note))
+        sheet.warn("rows_unused", f"line {rows.pop(0).line} was skipped as a title")
     if all(map(is_number, rows[0].cells)):
         raise sheet.refusal(rows[0], "there is no header; put a scenario's key above each column")
     return rows[0]
 
 
-def _without_comments(
-    sheet: Sheet, header: Row, rows: list[Row], warnings: list[Notice]
-) -> list[Row]:
-    """The rows that are not comments.
+def _without_comments(sheet: Sheet, header: Row) -> list[Row]:
+    """The rows below the header that are not comments.
 
     A row that starts with "# 1" is no comment if the first column labels the rows with text.
     """
+    # Tables that were joined end to end repeat their header.
+    rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
     firsts = [row.cells[0] for row in rows if not is_comment(row)]
     has_labels = is_label(header.cells[0] or ROW_NAMES)
     has_word_labels = has_labels and not (firsts and all(map(is_number, firsts)))
@@ -184,12 +171,10 @@ def _without_comments(
             points.append(row)
     if comments:
         found = f"rows that start with # were skipped as comments, on {lines_of(comments)}"
-        remedy = "If a row is a point, remove its #"
-        warnings.append(Notice("rows_unused", f"{sheet.file.name}: {found}. {remedy}."))
+        sheet.warn("rows_unused", f"{found}. If a row is a point, remove its #")
     if has_labels and (marked := [row for row in points if row.cells[0].startswith("#")]):
         found = f"# was read as part of a point's label, on {lines_of(marked)}"
-        remedy = "If a row is a comment, remove it"
-        warnings.append(Notice("layout_guessed", f"{sheet.file.name}: {found}. {remedy}."))
+        sheet.warn("layout_guessed", f"{found}. If a row is a comment, remove it")
     return points
 
 
@@ -200,12 +185,10 @@ def _is_title(row: Row, below: list[Row]) -> bool:
 
 
 def _titles(sheet: Sheet, header: Row, rows: list[Row]) -> list[str]:
-    titles = list(header.cells)
-    if all(len(row.cells) == len(titles) + 1 for row in rows) and (
-        len(rows) > 2 and are_counters([row.cells[0] for row in rows])
-    ):
-        titles.insert(0, "")  # R's write.table leaves out the cell above the row names.
-    if not titles[0] and any(row.cells[0] for row in rows):
+    titles, firsts = list(header.cells), [row.cells[0] for row in rows]
+    if have_extra_cell(rows, header) and len(rows) > 2 and are_counters(firsts):
+        titles.insert(0, "")
+    if not titles[0] and any(firsts):
         titles[0] = ROW_NAMES
     for title, uses in Counter(filter(None, titles)).items():
         if uses > 1:

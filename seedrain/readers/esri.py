@@ -1,12 +1,12 @@
 """Read an ESRI ASCII raster: lines such as "ncols 3", and then the cells, top row first."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal, suggest
-from seedrain.base.notices import Notice
 from seedrain.readers.georeference import Georeference
 from seedrain.readers.geotiff import read_mask
 from seedrain.readers.rasters import Raster, check_cells, mark_nodata
@@ -21,9 +21,8 @@ Lines = list[tuple[int, str]]
 """The lines that are not empty, each with its number."""
 
 
-def read_esri(file: InputFile, warnings: list[Notice]) -> Raster:
-    text = read_text(file, warnings)
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+def read_esri(file: InputFile) -> Raster:
+    lines = [(n, line) for n, line in enumerate(read_text(file).split("\n"), 1) if line.strip()]
     header, body = _header(file, lines)
     for key in ("ncols", "nrows"):
         if not (header.get(key, 0) >= 1 and header[key].is_integer()):
@@ -36,24 +35,19 @@ def read_esri(file: InputFile, warnings: list[Notice]) -> Raster:
     cells = np.concatenate(values).reshape(rows, columns)
     if ".msk" in file.sidecars:
         cells[~read_mask(file, cells.shape)] = np.nan
-    mark_nodata(file, cells, header.get("nodata_value"), warnings)
+    mark_nodata(file, cells, header.get("nodata_value"))
     return Raster(cells, _georeference(file, header))
 
 
 def _georeference(file: InputFile, header: dict[str, float]) -> Georeference | None:
     width, height = (header.get(key, header.get("cellsize", 0)) for key in ("dx", "dy"))
-    west, south = (
-        header[f"{axis}llcenter"] - side / 2
-        if f"{axis}llcenter" in header
-        else header.get(f"{axis}llcorner", 0.0)
-        for axis, side in (("x", width), ("y", height))
-    )
-    georeference = Georeference((west, width, 0.0, south + height * header["nrows"], 0.0, -height))
-    return (
-        georeference.with_prj_file(file)
-        if width > 0 and height > 0 and georeference.has_area
-        else None
-    )
+    west, south = header.get("xllcorner", 0.0), header.get("yllcorner", 0.0)
+    if "xllcenter" in header:
+        west = header["xllcenter"] - width / 2
+    if "yllcenter" in header:
+        south = header["yllcenter"] - height / 2
+    place = Georeference((west, width, 0.0, south + height * header["nrows"], 0.0, -height))
+    return place.with_prj_file(file) if width > 0 and height > 0 and place.has_area else None
 
 
 def _header(file: InputFile, lines: Lines) -> tuple[dict[str, float], Lines]:
@@ -76,12 +70,10 @@ def _header(file: InputFile, lines: Lines) -> tuple[dict[str, float], Lines]:
 
 def _numbers(file: InputFile, number: int, line: str) -> Array:
     words = line.replace(",", ".").replace("NA", "nan").split()
-    try:
+    with suppress(ValueError):
         values = np.array(words, dtype=float)
         if not np.isinf(values).any():
             return values
-    except ValueError:
-        pass
     column = next(n for n, word in enumerate(words) if not _is_value(word))
     problem = f'"{line.split()[column]}" is not a finite number'
     remedy = "separate values with spaces, and mark missing cells with the NODATA value"
@@ -109,12 +101,7 @@ def _check_rows(file: InputFile, body: Lines, lengths: Array, rows: int, columns
     odd = np.flatnonzero(lengths != columns)
     if len(odd) and (len(lengths) == rows or len(odd) < len(lengths)):
         problem = f"the raster is ragged: this row has {lengths[odd[0]]} values"
-        raise refusal(
-            f"{file}, line {body[odd[0]][0]}",
-            f"{problem}, but ncols is {columns}; give every row {columns} values",
-        )
-    raise refusal(
-        file,
-        f"holds {lengths.sum():,} values, but nrows x ncols is {rows} x {columns}; "
-        "correct the header or export the raster again",
-    )
+        remedy = f"but ncols is {columns}; give every row {columns} values"
+        raise refusal(f"{file}, line {body[odd[0]][0]}", f"{problem}, {remedy}")
+    problem = f"holds {lengths.sum():,} values, but nrows x ncols is {rows} x {columns}"
+    raise refusal(file, f"{problem}; correct the header or export the raster again")

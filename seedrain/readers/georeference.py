@@ -51,8 +51,7 @@ class CellSize:
 @dataclass(frozen=True)
 class Georeference:
     transform: tuple[float, ...]
-    """GDAL's six numbers: x at the top left corner, and its change per column and per row; then y.
-    """
+    """GDAL's six numbers: x at the top left corner, its change per column and per row; then y's."""
     crs: str | None = None
     """The coordinate reference system, as well-known text (WKT)."""
     metres_per_unit: float | None = None
@@ -72,7 +71,7 @@ class Georeference:
         """A copy with the reference system from the .prj file beside a map, if there is one."""
         if not (data := file.sidecars.get(".prj")):
             return self
-        return self.with_crs(read_text(InputFile(file.path.with_suffix(".prj"), data), []).strip())
+        return self.with_crs(read_text(InputFile(file.path.with_suffix(".prj"), data)).strip())
 
     def with_crs(self, text: str) -> "Georeference":
         """A copy with this reference system. Of ArcInfo's older format, only the unit is kept."""

@@ -1,7 +1,7 @@
 """Read a GeoTIFF with GDAL (through rasterio), together with the files that are kept beside it."""
 
 import uuid
-import warnings as python_warnings
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
@@ -10,7 +10,6 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
-from seedrain.base.notices import Notice
 from seedrain.readers.georeference import Georeference
 from seedrain.readers.rasters import Raster, check_cells, mark_nodata
 from seedrain.readers.text import InputFile
@@ -23,7 +22,7 @@ def is_tiff(data: bytes) -> bool:
     return data[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def read_geotiff(file: InputFile, warnings: list[Notice]) -> Raster:
+def read_geotiff(file: InputFile) -> Raster:
     with _opened(file) as raster:
         bands = [band.name for band in raster.colorinterp]
         if bands[1:] not in ([], ["alpha"]):
@@ -31,7 +30,7 @@ def read_geotiff(file: InputFile, warnings: list[Notice]) -> Raster:
         check_cells(file, *raster.shape)
         cells = raster.read(1, masked=True)
         cells = cells.astype(np.result_type(cells.dtype, np.float32)).filled(np.nan)
-        mark_nodata(file, cells, raster.nodata, warnings)
+        mark_nodata(file, cells, raster.nodata)
         if (raster.scales[0], raster.offsets[0]) != (1, 0):
             cells = cells.astype(float) * raster.scales[0] + raster.offsets[0]
         if raster.transform.is_identity:  # It has no coordinates.
@@ -65,7 +64,7 @@ def _opened(file: InputFile) -> Iterator["DatasetReader"]:
     folder = uuid.uuid4().hex
     names = {".aux.xml": "map.tif.aux.xml", ".msk": "map.tif.msk", ".tfw": "map.tfw"}
     try:
-        with python_warnings.catch_warnings(action="ignore"), ExitStack() as stack:
+        with warnings.catch_warnings(action="ignore"), ExitStack() as stack:
             for ending, name in names.items():
                 if data := file.sidecars.get(ending):
                     stack.enter_context(rasterio.MemoryFile(data, dirname=folder, filename=name))
@@ -83,10 +82,8 @@ def _georeference(
     affine, system = raster.transform, raster.crs
     column = raster.width if across < 0 else 0
     row = raster.height if down < 0 else 0
-    x, y = (
-        affine.c + affine.a * column + affine.b * row,
-        affine.f + affine.d * column + affine.e * row,
-    )
+    x = affine.c + affine.a * column + affine.b * row
+    y = affine.f + affine.d * column + affine.e * row
     transform = x, affine.a * across, affine.b * down, y, affine.d * across, affine.e * down
     if not (place := Georeference(transform)).has_area:
         return None

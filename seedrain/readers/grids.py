@@ -7,12 +7,11 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import listed, refusal
-from seedrain.base.notices import Notice
 from seedrain.readers.georeference import Georeference
 from seedrain.readers.names import are_counters, fold
 from seedrain.readers.numbers import is_number
 from seedrain.readers.rasters import Raster, check_cells
-from seedrain.readers.sheets import MISSING, Row, Sheet, read_sheet
+from seedrain.readers.sheets import MISSING, Row, Sheet, have_extra_cell, read_sheet
 from seedrain.readers.text import InputFile
 
 X_NAMES = ("x", "lon", "long", "longitude", "east", "easting", "col", "column")
@@ -22,15 +21,15 @@ _MIN_ROWS_FOR_POINTS = 10
 """A grid of three columns and this many rows may well be a list of points."""
 
 
-def read_table_map(file: InputFile, warnings: list[Notice]) -> Raster:
-    sheet = read_sheet(file, warnings)
+def read_table_map(file: InputFile) -> Raster:
+    sheet = read_sheet(file)
     rows = sheet.rows
-    while len(rows) > 1 and _is_title(rows[0]):
-        rows = rows[1:]
-    first, titles = rows[0], [fold(cell) for cell in rows[0].cells]
-    if len(rows) > 1 and set(titles) & set(X_NAMES) and set(titles) & set(Y_NAMES):
-        return _from_named_points(sheet, first, rows[1:])
-    cells = _grid(sheet, rows)
+    while len(rows) > 1 and len(rows[0].cells) == 1 and not _is_value(rows[0].cells[0]):
+        rows = rows[1:]  # This row is a title.
+    titles = set(map(fold, rows[0].cells))
+    if len(rows) > 1 and titles & set(X_NAMES) and titles & set(Y_NAMES):
+        return _from_named_points(sheet, rows[0], rows[1:])
+    cells = grid_cells(sheet, rows)
     if cells.shape[1] != 3:
         return Raster(cells)
     if file.path.suffix.lower() == ".xyz":
@@ -39,25 +38,16 @@ def read_table_map(file: InputFile, warnings: list[Notice]) -> Raster:
     if _look_like_points(cells):
         raster = _from_points(file, cells)
         found = "x, y and value, for a map of {} rows and {} columns".format(*raster.cells.shape)
-        warnings.append(Notice("layout_guessed", f"{file.name} was read as {found}; {remedy}."))
+        file.warn("layout_guessed", f"{file.name} was read as {found}; {remedy}.")
         return raster
     if len(cells) >= _MIN_ROWS_FOR_POINTS:
-        text = f"{file.name} was read as a map of {len(cells):,} x 3 cells; {remedy}."
-        warnings.append(Notice("layout_guessed", text))
+        found = f"a map of {len(cells):,} x 3 cells"
+        file.warn("layout_guessed", f"{file.name} was read as {found}; {remedy}.")
     return Raster(cells)
-
-
-def read_number_grid(file: InputFile, warnings: list[Notice]) -> Array:
-    sheet = read_sheet(file, warnings)
-    return _grid(sheet, sheet.rows)
 
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or cell.lower() in MISSING
-
-
-def _is_title(row: Row) -> bool:
-    return len(row.cells) == 1 and not _is_value(row.cells[0])
 
 
 def _values(sheet: Sheet, rows: list[Row], columns: list[int]) -> Array:
@@ -69,7 +59,7 @@ def _values(sheet: Sheet, rows: list[Row], columns: list[int]) -> Array:
     return np.array([[value(row, column) for column in columns] for row in rows])
 
 
-def _grid(sheet: Sheet, rows: list[Row]) -> Array:
+def grid_cells(sheet: Sheet, rows: list[Row]) -> Array:
     """The cells of a grid, without the row and column numbers that R and pandas write around it."""
     first, skipped = rows[0], 0
     labels = first.cells if first.cells[0] else first.cells[1:]
@@ -81,8 +71,7 @@ def _grid(sheet: Sheet, rows: list[Row]) -> Array:
         rows = rows[1:]
         skipped = int(not first.cells[0] or len(rows[0].cells) == len(labels) + 1)
         width = len(labels) + skipped
-        row_labels = [row.cells[0] for row in rows]
-        if skipped and len(set(row_labels)) < len(rows):
+        if skipped and len({row.cells[0] for row in rows}) < len(rows):
             problem = "the first column has no header, but its cells are not the rows' names"
             raise sheet.refusal(first, f"{problem}; remove this row")
     elif sheet.is_frame:  # pandas has probably taken the map's first row for a header.
@@ -90,12 +79,11 @@ def _grid(sheet: Sheet, rows: list[Row]) -> Array:
         raise sheet.refusal(first, f"{problem}; read the file with header=None")
     else:
         width = len(first.cells)
-        counts = width > 2 and first.cells == list(map(str, range(width)))
-        if counts and len(rows) > 1 and rows[1].cells != first.cells:
+        could_be_counters = width > 2 and first.cells == list(map(str, range(width)))
+        if could_be_counters and len(rows) > 1 and rows[1].cells != first.cells:
             problem = "this row could be column numbers or stresses"
-            raise sheet.refusal(
-                first, f"{problem}; remove it, or write the values as 0.0, 1.0, ..."
-            )
+            remedy = "remove it, or write the values as 0.0, 1.0, ..."
+            raise sheet.refusal(first, f"{problem}; {remedy}")
     for row in rows:
         if len(row.cells) != width:
             problem = f"the grid is ragged: {len(row.cells)} values here, {width} at first"
@@ -105,15 +93,14 @@ def _grid(sheet: Sheet, rows: list[Row]) -> Array:
 
 def _from_named_points(sheet: Sheet, header: Row, rows: list[Row]) -> Raster:
     titles = [fold(cell) for cell in header.cells]
-    if all(len(row.cells) == len(titles) + 1 for row in rows) and sheet.delimiter != ",":
-        titles.insert(0, "")  # R's row names
+    if have_extra_cell(rows, header) and sheet.delimiter != ",":
+        titles.insert(0, "")
     for row in rows:
         if len(row.cells) > len(titles):
             problem = f"{len(row.cells)} cells stand under {len(titles)} headers"
             raise sheet.refusal(row, f"{problem}; give each column a header")
-    x, y = (
-        next(titles.index(word) for word in words if word in titles) for words in (X_NAMES, Y_NAMES)
-    )
+    x = next(titles.index(word) for word in X_NAMES if word in titles)
+    y = next(titles.index(word) for word in Y_NAMES if word in titles)
     others = [n for n, title in enumerate(titles) if title and title not in X_NAMES + Y_NAMES]
     values = [n for n in others if titles[n] in _VALUE] or others
     if len(values) != 1:

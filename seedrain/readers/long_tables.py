@@ -1,7 +1,6 @@
 """Read a matrix from a long table, which has a row for each pair of species.
 
-The focal species is the one affected (the matrix's row), and the competitor affects it (its
-column).
+The focal species is the one affected (the matrix's row). The competitor (its column) affects it.
 """
 
 from collections.abc import Sequence
@@ -12,10 +11,9 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import listed, refusal
-from seedrain.base.notices import Notice
-from seedrain.readers.names import NAME_HEADERS, fold
+from seedrain.readers.names import NAME_HEADERS, fold, name_indices
 from seedrain.readers.numbers import is_number
-from seedrain.readers.sheets import Row, Sheet
+from seedrain.readers.sheets import Row, Sheet, have_extra_cell
 
 FOCAL = ("focal", "focal_species", "affected", "target")
 COMPETITOR = ("competitor", "competitor_species", "neighbour", "neighbor", "source")
@@ -64,22 +62,16 @@ class LongTable:
         return list(spelled.values())
 
     def matrix(
-        self,
-        names: Sequence[str],
-        spellings: Sequence[str],
-        diagonal: float | None,
-        warnings: list[Notice],
+        self, names: Sequence[str], spellings: Sequence[str], diagonal: float | None
     ) -> Array:
         """The matrix among `names`. The other arguments are as in `matrices.read_matrix`."""
         titles, file = self.header.cells, self.sheet.file
-        column = self._value_column(spellings, warnings) if self.value is None else self.value
+        column = self._value_column(spellings) if self.value is None else self.value
         index = self._species_of_labels(names)
         if not self.is_clear:
             effect = f'the effect of "{titles[self.competitor]}" on "{titles[self.focal]}"'
-            text = (
-                f'{file.name} was read as {effect}; to be sure, head them "competitor" and "focal".'
-            )
-            warnings.append(Notice("column_guessed", text))
+            remedy = 'to be sure, head them "competitor" and "focal"'
+            file.warn("column_guessed", f"{file.name} was read as {effect}; {remedy}.")
         matrix = np.full((len(names),) * 2, np.nan)
         given: dict[tuple[int, int], Row] = {}
         for row in self.rows:
@@ -103,11 +95,9 @@ class LongTable:
 
     def _species_of_labels(self, names: Sequence[str]) -> dict[str, int]:
         """The species that each label stands for. Labels 1, 2, 3 may simply count them."""
-        columns = (self.focal, self.competitor)
-        labels = list(dict.fromkeys(row.cell(column) for row in self.rows for column in columns))
+        labels = {row.cell(n) for row in self.rows for n in (self.focal, self.competitor)}
         # A table may spell a species in several ways, so each label is matched by itself.
-        known = {fold(name): n for n, name in enumerate(names)}
-        known |= {name: n for n, name in enumerate(names)}
+        known = name_indices(names)
         places = {label: known.get(label, known.get(fold(label))) for label in labels}
         for first in (0, 1):
             counters = {str(first + n): n for n in range(len(names))}
@@ -115,28 +105,25 @@ class LongTable:
                 return counters
         return {label: place for label, place in places.items() if place is not None}
 
-    def _value_column(self, spellings: Sequence[str], warnings: list[Notice]) -> int:
+    def _value_column(self, spellings: Sequence[str]) -> int:
         """The column titled "value" or the like, or after the matrix; or the only numeric one."""
         titles = self.header.cells
         others = [n for n, t in enumerate(titles) if t and n not in (self.focal, self.competitor)]
-        own = [fold(word) for word in spellings]
         numeric = [n for n in others if any(is_number(row.cell(n)) for row in self.rows)]
-        for words in (_VALUE, own):
-            if named := [n for n in others if fold(titles[n]) in words]:
-                break
+        named = [n for n in others if fold(titles[n]) in _VALUE]
+        named = named or [n for n in others if fold(titles[n]) in map(fold, spellings)]
         if len(named) == 1:
             return named[0]
         if not named and len(numeric) == 1:
             taken = f'the values were taken from "{titles[numeric[0]]}", its only column of numbers'
-            warnings.append(Notice("column_guessed", f"{self.sheet.file.name}: {taken}."))
+            self.sheet.warn("column_guessed", taken)
             return numeric[0]
         wanted = " or ".join(f'"{word}"' for word in ("value", *spellings))
         problem = f"the values could be in {listed(titles[n] for n in named or numeric)}"
         if not named and not numeric:
             problem = f"none of the columns {listed(filter(None, titles))} holds the values"
-        raise self.sheet.refusal(
-            self.header, f'{problem}; head one column {wanted}, or name it with value = "..."'
-        )
+        remedy = f'head one column {wanted}, or name it with value = "..."'
+        raise self.sheet.refusal(self.header, f"{problem}; {remedy}")
 
     def _repeated_pair_message(self, earlier: Row, row: Row, values: int) -> str:
         """The error for a pair with two rows. It names a column that may be a treatment."""
@@ -155,11 +142,9 @@ def find_long_table(sheet: Sheet) -> LongTable | None:
     """The long table in a sheet, if a header names two columns of species."""
     for at, header in enumerate(sheet.possible_headers):
         rows = sheet.rows[at + 1 :]
-        if rows and all(
-            len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(n)
-            for n, row in enumerate(rows, 1)
-        ):
-            header = Row(header.line, ["", *header.cells])  # R gives its row numbers no title.
+        is_numbered = all(row.cells[0] == str(n) for n, row in enumerate(rows, 1))
+        if rows and is_numbered and have_extra_cell(rows, header):
+            header = Row(header.line, ["", *header.cells])
         titles = [fold(cell) for cell in header.cells]
         for rank, pair in enumerate(_TITLE_PAIRS):
             focal, competitor = ([n for n, t in enumerate(titles) if t in words] for words in pair)
@@ -167,15 +152,12 @@ def find_long_table(sheet: Sheet) -> LongTable | None:
                 continue
             if rank == 0 and not rows:
                 raise sheet.refusal(header, "no rows follow the header; add one per pair")
-            table = LongTable(
-                sheet, header, rows, focal[0], competitor[0], rank < _CLEAR_TITLE_PAIRS
-            )
             if rank == 0 and len(focal + competitor) > 2:
                 both = listed(header.cells[n] for n in focal + competitor)
                 raise sheet.refusal(header, f'of {both}, keep one "focal" and one "competitor"')
-            if _names_species(
-                table, may_count=rank < _CLEAR_TITLE_PAIRS or titles[focal[0]] == "i"
-            ):
+            is_clear = rank < _CLEAR_TITLE_PAIRS
+            table = LongTable(sheet, header, rows, focal[0], competitor[0], is_clear)
+            if _names_species(table, may_count=is_clear or titles[focal[0]] == "i"):
                 return table
     return None
 
@@ -185,10 +167,8 @@ def _names_species(table: LongTable, may_count: bool) -> bool:
 
     This is False for a square matrix whose species happen to be called "sp1" and "sp2".
     """
-    numeric = {
-        all(is_number(row.cell(column)) for row in table.rows)
-        for column in (table.focal, table.competitor)
-    }
+    columns = (table.focal, table.competitor)
+    numeric = {all(is_number(row.cell(n)) for row in table.rows) for n in columns}
     if numeric == {True}:
         return may_count and all(label.isdecimal() for label in table.species)
     return numeric == {False}

@@ -8,12 +8,12 @@ import numpy as np
 
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
-from seedrain.base.notices import Notice
 from seedrain.readers.esri import read_esri
 from seedrain.readers.georeference import Georeference
 from seedrain.readers.geotiff import is_tiff, read_geotiff
-from seedrain.readers.grids import read_number_grid, read_table_map
+from seedrain.readers.grids import grid_cells, read_table_map
 from seedrain.readers.rasters import Raster, check_cells, mark_nodata
+from seedrain.readers.sheets import read_sheet
 from seedrain.readers.text import InputFile
 
 MAP_MARK = b"\0seedrain map\n"
@@ -21,28 +21,30 @@ MAP_MARK = b"\0seedrain map\n"
 _NUMPY_MARK = b"\x93NUMPY"
 
 
-def read_map(file: InputFile, warnings: list[Notice]) -> Raster:
+def read_map(file: InputFile) -> Raster:
     if is_tiff(file.data):
-        raster = read_geotiff(file, warnings)
+        raster = read_geotiff(file)
     elif _is_esri(file):
-        raster = read_esri(file, warnings)
+        raster = read_esri(file)
     else:
-        raster = _from_array(file) if _is_array(file) else read_table_map(file, warnings)
-        mark_nodata(file, raster.cells, None, warnings)
+        raster = _from_array(file) if _is_array(file) else read_table_map(file)
+        mark_nodata(file, raster.cells, None)
     if np.isinf(raster.cells).any():
         raise refusal(file, "some cells are infinite; mark missing cells as NODATA or NaN")
-    if (size := raster.cell_size) and size.is_oblong:
+    size = raster.georeference and raster.georeference.cell_size(raster.cells.shape)
+    if size and size.is_oblong:
         text = f"{file.name} has oblong cells, {size.sides}; kernels count cells, not map units, "
         text += "so they reach further one way. Project the map onto square cells."
-        warnings.append(Notice("oblong_cells", text))
+        file.warn("oblong_cells", text)
     return raster
 
 
-def read_weights(file: InputFile, warnings: list[Notice]) -> Array:
+def read_weights(file: InputFile) -> Array:
     """A kernel's weights: a map, in which three columns are never a list of points."""
     if is_tiff(file.data) or _is_esri(file) or _is_array(file):
-        return read_map(file, warnings).cells.astype(float)
-    return read_number_grid(file, warnings)
+        return read_map(file).cells.astype(float)
+    sheet = read_sheet(file)
+    return grid_cells(sheet, sheet.rows)
 
 
 def _is_array(file: InputFile) -> bool:
@@ -52,9 +54,8 @@ def _is_array(file: InputFile) -> bool:
 def _is_esri(file: InputFile) -> bool:
     """Whether the file begins with an ESRI header. Dropping zero bytes finds it in UTF-16 too."""
     start = file.data[:2000].replace(b"\0", b"")
-    return not file.data.startswith(MAP_MARK) and bool(
-        re.search(rb"(?i)ncols|nrows|cellsize", start)
-    )
+    has_key = re.search(rb"(?i)ncols|nrows|cellsize", start)
+    return bool(has_key) and not file.data.startswith(MAP_MARK)
 
 
 def _from_array(file: InputFile) -> Raster:

@@ -13,15 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.base.fields import Array
-from seedrain.base.errors import did_you_mean, listed, refusal
-from seedrain.base.notices import Notice
+from seedrain.base.errors import listed, refusal
 from seedrain.readers.long_tables import COMPETITOR, FOCAL, SPECIES, LongTable, find_long_table
-from seedrain.readers.names import are_counters, fold, order_of, positions
+from seedrain.readers.names import are_counters, first_unmatched, fold, order_of, positions
 from seedrain.readers.numbers import is_number
 from seedrain.readers.selection import select
 from seedrain.readers.sheets import MISSING, Row, Sheet, read_sheet
 from seedrain.readers.text import InputFile
-from seedrain.readers.unused import other_species
+from seedrain.readers.unused import warn_of_other_species
 
 
 class MatrixSelection(NamedTuple):
@@ -41,7 +40,6 @@ class MatrixSelection(NamedTuple):
 def read_matrix(
     file: InputFile,
     names: Sequence[str],
-    warnings: list[Notice],
     diagonal: float | None = None,
     spellings: Sequence[str] = (),
     selection: MatrixSelection | None = None,
@@ -51,27 +49,23 @@ def read_matrix(
     A species' effect on itself may be left out if the model fixes that at `diagonal`. A long
     table's column of values may be headed by one of the parameter's `spellings`.
     """
-    sheet, table = _open(file, selection or MatrixSelection(), warnings)
+    selection = selection or MatrixSelection()
+    sheet, table = _open(file, selection)
     if table:
-        matrix, labels = table.matrix(names, spellings, diagonal, warnings), table.species
-    elif block := _labelled_block(
-        _without_prefix(sheet, names, selection, spellings), names, diagonal
-    ):
-        matrix, labels = block
+        matrix, labels = table.matrix(names, spellings, diagonal), table.species
     else:
-        matrix, labels = _whole_matrix(sheet, names, diagonal), _wide_labels(sheet)
-    if not table and (matrix != matrix.T).any() and _is_transposed(sheet, names, warnings):
-        matrix = matrix.T.copy()
-    used = set(positions(names, labels))
-    others = [label for n, label in enumerate(labels) if n not in used]
-    if others and None not in used:
-        warnings.append(other_species(file.name, others))
+        plain = _without_prefix(sheet, names, selection.value, spellings)
+        matrix, labels = _labelled_block(plain, names, diagonal) or _whole(sheet, names, diagonal)
+        if (matrix != matrix.T).any() and _is_transposed(sheet, names):
+            matrix = matrix.T.copy()
+    if None not in (used := set(positions(names, labels))):
+        warn_of_other_species(file, [label for n, label in enumerate(labels) if n not in used])
     return matrix
 
 
-def matrix_species(file: InputFile, selection: MatrixSelection | None = None) -> list[str]:
+def matrix_species(file: InputFile, selection: MatrixSelection) -> list[str]:
     """The names by which a matrix is labelled; none if it is bare, or only numbered."""
-    sheet, table = _open(file, selection or MatrixSelection(), [])
+    sheet, table = _open(file.without_warnings(), selection)
     labels = table.species if table else _wide_labels(sheet)
     return [] if all(map(is_number, labels)) else labels
 
@@ -84,17 +78,13 @@ def neighbour_columns(
     return next(filter(None, (order_of(words, titles) for words in (*spelled, names))), None)
 
 
-def _open(
-    file: InputFile, selection: MatrixSelection, warnings: list[Notice]
-) -> tuple[Sheet, LongTable | None]:
+def _open(file: InputFile, selection: MatrixSelection) -> tuple[Sheet, LongTable | None]:
     """The selected rows of the file, and the long table in them if they are one."""
     if not any(selection):
-        sheet = read_sheet(file, warnings)
+        sheet = read_sheet(file)
         return sheet, find_long_table(sheet)
-    chosen = select(file, selection.where, selection.titles, warnings)
-    table = (
-        find_long_table(chosen.sheet) if not (selection.focal and selection.competitor) else None
-    )
+    chosen = select(file, selection.where, selection.titles)
+    table = None if selection.focal and selection.competitor else find_long_table(chosen.sheet)
     if selection.competitor:
         focal, competitor = chosen.name_column(selection.focal), chosen.index(selection.competitor)
         table = LongTable(chosen.sheet, chosen.header, chosen.rows, focal, competitor, True)
@@ -112,27 +102,28 @@ def _open(
 
 
 def _without_prefix(
-    sheet: Sheet, names: Sequence[str], selection: MatrixSelection | None, spellings: Sequence[str]
+    sheet: Sheet, names: Sequence[str], value: str | None, spellings: Sequence[str]
 ) -> Sheet:
-    """With headers such as "alpha_oak" cut to the species' names."""
-    prefixes = [selection.value] if selection and selection.value else spellings
+    """The sheet, with headers such as "alpha_oak" cut to the species' names.
+
+    The prefix is the `value` that the user has named, or else one of the parameter's `spellings`.
+    """
+    prefixes = [value] if value else spellings
     for at, row in enumerate(sheet.possible_headers):
         columns = neighbour_columns(row.cells, names, prefixes)
         if columns and columns != order_of(names, row.cells):
             others = [f"({cell})" if fold(cell) in map(fold, names) else cell for cell in row.cells]
             cells = [names[columns.index(n)] if n in columns else c for n, c in enumerate(others)]
             return replace(sheet, rows=[replace(row, cells=cells), *sheet.rows[at + 1 :]])
-    if selection and selection.value:
-        problem = (
-            f'no column is headed "{selection.value}", or "{selection.value}_{names[0]}" and so on'
-        )
+    if value:
+        problem = f'no column is headed "{value}", or "{value}_{names[0]}" and so on'
         raise refusal(sheet.file, f"{problem} for every species; correct value")
     return sheet
 
 
-def read_bare_matrix(file: InputFile, warnings: list[Notice]) -> Array:
+def read_bare_matrix(file: InputFile) -> Array:
     """Bare numbers, in rows of equal length."""
-    sheet = read_sheet(file, warnings)
+    sheet = read_sheet(file)
     if sheet.is_frame:
         raise refusal(file, "this key takes no labels; give the values alone, as from .to_numpy()")
     width = max(len(row.cells) for row in sheet.rows)
@@ -148,11 +139,10 @@ def _is_corner(cell: str) -> bool:
     return not cell or fold(cell) in SPECIES or _corner_words(cell)[0] in (*FOCAL, *COMPETITOR)
 
 
-def _is_transposed(sheet: Sheet, names: Sequence[str], warnings: list[Notice]) -> bool:
+def _is_transposed(sheet: Sheet, names: Sequence[str]) -> bool:
     """Whether the corner cell says that the rows are the competitors."""
-    competitor, focal = (
-        [_corner_words(word)[0] for word in words] for words in (COMPETITOR, FOCAL)
-    )
+    competitor = [word.removesuffix("s") for word in COMPETITOR]
+    focal = [word.removesuffix("s") for word in FOCAL]
     species = set(map(fold, names))
     for row in sheet.possible_headers:
         corner = next(filter(None, row.cells), "")
@@ -161,7 +151,7 @@ def _is_transposed(sheet: Sheet, names: Sequence[str], warnings: list[Notice]) -
         rows, *columns = _corner_words(corner)
         if columns and (rows in competitor or columns[0] in focal):
             read = f'the rows were read as competitors, as the corner cell "{corner}" says'
-            warnings.append(Notice("layout_guessed", f"{sheet.file.name}: {read}."))
+            sheet.warn("layout_guessed", read)
             return True
         if rows in competitor and not any(map(is_number, row.cells[1:])):
             problem = f'the corner cell "{corner}" could mean the rows or the columns'
@@ -187,18 +177,15 @@ def _labelled_block(
             labels = [row.cell(label_column) for row in body]
             if not (row_order := order_of(names, labels)):
                 continue
-            width = max(len(body[line].cells) for line in row_order)
+            width = max(len(body[n].cells) for n in row_order)
             has_corner = 0 not in columns and _is_corner(header.cells[0])
             # R writes no corner cell, so its header lies one cell to the left of its values.
             shift = int(label_column == 0 and not has_corner and width == len(header.cells) + 1)
-            if (
-                width > max(len(header.cells) + shift, label_column + 1)
-                or (label_column - shift) in columns
-            ):
+            is_too_wide = width > max(len(header.cells) + shift, label_column + 1)
+            if is_too_wide or (label_column - shift) in columns:
                 return None
-            matrix = _block(
-                sheet, [body[n] for n in row_order], [n + shift for n in columns], diagonal
-            )
+            rows = [body[n] for n in row_order]
+            matrix = _block(sheet, rows, [n + shift for n in columns], diagonal)
             titles = [title for n, title in enumerate(header.cells, shift) if n != label_column]
             known = set(map(fold, labels))
             others = [title for title in titles if fold(title) not in known]
@@ -244,13 +231,12 @@ def _wide_labels(sheet: Sheet) -> list[str]:
     return next((labels for labels in candidates if all(labels) and not are_counters(labels)), [])
 
 
-def _whole_matrix(sheet: Sheet, names: Sequence[str], diagonal: float | None) -> Array:
-    """A matrix that fills its file, and that has labels on one side, counters, or no labels."""
-    count = max(len(names), len(labels := _wide_labels(sheet)))
+def _whole(sheet: Sheet, names: Sequence[str], diagonal: float | None) -> tuple[Array, list[str]]:
+    """A matrix that fills its file, and its labels: on one side, only counters, or none."""
+    labels = _wide_labels(sheet)
+    count = max(len(names), len(labels))
     if len(labels) < len(names) and labels and len(sheet.rows) <= len(labels) + 1:
-        _label_order(
-            sheet, sheet.rows[0], labels, names
-        )  # This raises, and names a missing species.
+        _label_order(sheet, sheet.rows[0], labels, names)  # This refuses the missing species.
     rows = sheet.rows
     if sheet.is_frame and len(rows) != count + 1:
         problem = f"it has {len(rows) - 1} rows for {count} species"
@@ -263,8 +249,8 @@ def _whole_matrix(sheet: Sheet, names: Sequence[str], diagonal: float | None) ->
         remedy = "give a row and a column per species, or the columns focal, competitor and value"
         raise refusal(sheet.file, f"{problem}; {remedy}")
     header, body = rows[:-count], rows[-count:]
-    labelled = all(len(row.cells) == count + 1 for row in body)
-    labelled |= bool(labels) and [row.cells[0] for row in body] == labels
+    firsts = [row.cells[0] for row in body]
+    labelled = firsts == labels or all(len(row.cells) == count + 1 for row in body)
     first_value = 1 if labelled else 0
     for row in body:
         if len(row.cells) != first_value + count:
@@ -272,13 +258,12 @@ def _whole_matrix(sheet: Sheet, names: Sequence[str], diagonal: float | None) ->
             raise sheet.refusal(row, f"{problem}; give one value per species")
 
     columns = _label_order(sheet, header[0], header[0].cells[-count:], names) if header else None
-    row_order = (
-        _label_order(sheet, body[0], [row.cells[0] for row in body], names) if labelled else None
-    )
+    row_order = _label_order(sheet, body[0], firsts, names) if labelled else None
     # If only the rows or only the columns have labels, the other side has the same order.
     in_order = list(range(count))
     row_order, columns = row_order or columns or in_order, columns or row_order or in_order
-    return _block(sheet, [body[n] for n in row_order], [first_value + n for n in columns], diagonal)
+    rows = [body[n] for n in row_order]
+    return _block(sheet, rows, [first_value + n for n in columns], diagonal), labels
 
 
 def _is_title(row: Row, following: Row, count: int) -> bool:
@@ -303,9 +288,7 @@ def _label_order(
     label, uses = Counter(labels).most_common(1)[0]
     if uses > 1:
         raise sheet.refusal(row, f'the label "{label}" is used twice; give each species one')
-    places = zip(names, positions(names, labels), strict=True)
-    missing = next((name for name, place in places if place is None), names[-1])
+    missing, hint = first_unmatched(names, labels)
     problem = f'the labels lack the species "{missing}": they are {listed(labels)}'
-    hint = did_you_mean(missing, [label for label in labels if label not in names])
     remedy = f"label the matrix with the species' names, or not at all. {hint}"
     raise sheet.refusal(row, f"{problem}; {remedy.strip()}")

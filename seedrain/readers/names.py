@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from seedrain.base.errors import did_you_mean
+
 NAME_HEADERS = (
     "species_name", "scientific_name", "latin_name", "binomial", "taxon", "taxon_name", "taxa",
     "focal", "focal_species", "sp", "spp", "species_code", "sp_code", "spcode", "code",
@@ -51,6 +53,18 @@ def order_of(names: Sequence[str], labels: Sequence[str]) -> list[int] | None:
     """As `positions`, but None unless every name matches a different label."""
     order = [place for place in positions(names, labels) if place is not None]
     return order if len(set(order)) == len(names) else None
+
+
+def first_unmatched(names: Sequence[str], labels: Sequence[str]) -> tuple[str, str]:
+    """For error messages: the first name without a label of its own, and a hint at its spelling."""
+    places = positions(names, labels)
+    name = names[places.index(None)] if None in places else names[-1]
+    return name, did_you_mean(name, [label for label in labels if label not in names])
+
+
+def name_indices(names: Sequence[str]) -> dict[str, int]:
+    """The index of each name, both as it is written and after `fold`."""
+    return {fold(name): n for n, name in enumerate(names)} | {k: n for n, k in enumerate(names)}
 
 
 def are_counters(labels: Sequence[str]) -> bool:

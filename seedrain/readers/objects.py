@@ -31,17 +31,15 @@ _UNIT = re.compile(rf"(\d+\.?\d* )?({'|'.join(_METRES)})s?")
 """The `units` of a coordinate that is a length, such as "metres" or "0.3048 m"."""
 
 
-def is_pandas(value: object) -> bool:
-    return "pandas" in sys.modules and isinstance(value, pd.DataFrame | pd.Series)
-
-
-def is_xarray(value: object) -> bool:
-    return "xarray" in sys.modules and isinstance(value, xr.DataArray | xr.Dataset)
+def is_labelled_object(value: object) -> bool:
+    """Whether it comes from pandas or xarray. The check does not import xarray."""
+    is_xarray = "xarray" in sys.modules and isinstance(value, xr.DataArray | xr.Dataset)
+    return is_xarray or isinstance(value, pd.DataFrame | pd.Series)
 
 
 def as_pandas(value: Any, place: str) -> Any:
     """The object as a Series or a DataFrame, with one level of labels on each axis."""
-    if is_xarray(value):
+    if not isinstance(value, pd.DataFrame | pd.Series):
         if len(value.sizes) > (1 if isinstance(value, xr.Dataset) else 2):
             problem = f"it has the dimensions {listed(map(str, value.sizes))}"
             raise refusal(place, f"{problem}, too many for a table; select one part with .sel()")
@@ -53,27 +51,22 @@ def as_pandas(value: Any, place: str) -> Any:
     return value
 
 
-def has_default_index(table: Any) -> bool:
-    return _is_default(table.index)
-
-
 def has_labels(table: Any) -> bool:
     """Whether the index holds names. Numbers are names only under a title such as "species"."""
     if pd.api.types.is_numeric_dtype(table.index):
-        return fold(str(table.index.name)) in SPECIES and not has_default_index(table)
+        return fold(str(table.index.name)) in SPECIES and not are_default_labels(table.index)
     return True
 
 
 def is_bare(frame: Any) -> bool:
     """Whether a DataFrame says no more than an array would."""
-    return all(_is_default(axis) and axis.name is None for axis in frame.axes)
+    return all(are_default_labels(axis) and axis.name is None for axis in frame.axes)
 
 
 def refuse_repeated(labels: Any, what: str, place: str) -> None:
     if labels.has_duplicates:
-        raise refusal(
-            place, f'the {what} "{labels[labels.duplicated()][0]}" is used twice; keep one'
-        )
+        repeated = labels[labels.duplicated()][0]
+        raise refusal(place, f'the {what} "{repeated}" is used twice; keep one')
 
 
 def as_list(table: Any, place: str) -> list[Any]:
@@ -100,7 +93,7 @@ def table_file(table: Any, place: str) -> bytes:
     refuse_repeated(columns, "column title", place)
     cells = [[str(title), *_texts(column)] for title, column in frame.items()]
     # The index is the first column, unless it only counts the rows or repeats another column.
-    only_counts = _is_default(index) and columns.name is None
+    only_counts = are_default_labels(index) and columns.name is None
     has_index = not only_counts and index.name not in columns
     if has_index:
         corner = "" if index.name is None else str(index.name)
@@ -113,7 +106,7 @@ def table_file(table: Any, place: str) -> bytes:
 
 def map_file(value: Any, place: str) -> bytes:
     """A map as a file, with north at the top, west on the left, and NaN outside the world."""
-    if is_pandas(value):
+    if isinstance(value, pd.DataFrame | pd.Series):
         table = as_pandas(value, place)
         if table.ndim == 2 and not pd.api.types.is_numeric_dtype(table.columns):
             return table_file(table, place)  # It has titles such as x, y and value.
@@ -121,9 +114,8 @@ def map_file(value: Any, place: str) -> bytes:
     if isinstance(value, xr.Dataset):
         raise refusal(place, f"it holds {listed(map(str, value))}; give one of these variables")
     if value.ndim > 2:  # rioxarray gives even a single band a dimension.
-        value = value.squeeze(
-            [d for d in value.dims if value.sizes[d] == 1 and not _axis(value, d)]
-        )
+        bands = [d for d in value.dims if value.sizes[d] == 1 and not _axis(value, d)]
+        value = value.squeeze(bands)
     if value.ndim != 2 or not value.size:
         problem = f"a map has rows and columns, and this has the sizes {dict(value.sizes)}"
         raise refusal(place, f"{problem}; select one map, as with .sel()")
@@ -141,7 +133,7 @@ def map_file(value: Any, place: str) -> bytes:
     return MAP_MARK + header.encode() + b"\n" + stream.getvalue()
 
 
-def _is_default(labels: Any) -> bool:
+def are_default_labels(labels: Any) -> bool:
     """Whether the labels are 0, 1, 2 and so on, which pandas gives to an axis that has none."""
     return labels.dtype.kind in "iu" and labels.equals(pd.RangeIndex(len(labels)))
 
@@ -178,7 +170,7 @@ def _north_up(grid: Any, place: str) -> tuple[Any, Georeference | None]:
     """The DataArray in the order of a raster's cells, and its georeference if it has one."""
     axes = {_axis(grid, dimension): dimension for dimension in grid.dims}
     if axes.keys() != {"x", "y"}:
-        if axes.keys() == {None} and all(_is_default(grid.get_index(d)) for d in grid.dims):
+        if axes.keys() == {None} and all(map(are_default_labels, map(grid.get_index, grid.dims))):
             return grid, None
         problem = f"it is unclear which of {listed(map(str, grid.dims))} runs east and which north"
         raise refusal(place, f'{problem}; rename them "x" and "y"')

@@ -7,8 +7,7 @@ import numpy as np
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
 from seedrain.base.limits import MAX_CELLS
-from seedrain.base.notices import Notice
-from seedrain.readers.georeference import CellSize, Georeference
+from seedrain.readers.georeference import Georeference
 from seedrain.readers.text import InputFile
 
 _EXTREME = 1e20
@@ -25,19 +24,13 @@ class Raster:
     """The top row first, and NaN outside the world."""
     georeference: Georeference | None = None
 
-    @property
-    def cell_size(self) -> CellSize | None:
-        return self.georeference.cell_size(self.cells.shape) if self.georeference else None
-
 
 def check_cells(file: InputFile, rows: int, columns: int) -> None:
     if rows * columns > MAX_CELLS:
         raise refusal(file, f"{rows * columns:,} cells are too many; use at most {MAX_CELLS:,}")
 
 
-def mark_nodata(
-    file: InputFile, cells: Array, nodata: float | None, warnings: list[Notice]
-) -> None:
+def mark_nodata(file: InputFile, cells: Array, nodata: float | None) -> None:
     """Set the cells outside the world to NaN, in place.
 
     If the file declares a `nodata` value, only that is used. Otherwise the usual markers are, with
@@ -47,18 +40,17 @@ def mark_nodata(
         cells[_is_nodata(cells, nodata)] = np.nan
     marked = np.isin(cells, _CERTAIN_MARKERS) | (np.abs(cells) >= _EXTREME) & np.isfinite(cells)
     if marked.any():
-        text = f"{np.count_nonzero(marked):,} cells of {cells[marked][0]:g} "
+        found = f"{file.name}: {np.count_nonzero(marked):,} cells of {cells[marked][0]:g}"
         if nodata is None:
-            text += "were taken as NODATA."
+            file.warn("nodata_guessed", f"{found} were taken as NODATA.")
             cells[marked] = np.nan
         else:
-            text += f"count as sites, since its NODATA value is {nodata:g}."
+            reason = f"since its NODATA value is {nodata:g}"
+            file.warn("nodata_guessed", f"{found} count as sites, {reason}.")
     elif (marker := _outlying_marker(cells)) is not None:
-        text = f"cells of {marker:g} count as sites, though they lie far from all others; "
-        text += "if they are outside the world, mark them as NODATA."
-    else:
-        return
-    warnings.append(Notice("nodata_guessed", f"{file.name}: {text}"))
+        found = f"cells of {marker:g} count as sites, though they lie far from all others"
+        remedy = "if they are outside the world, mark them as NODATA"
+        file.warn("nodata_guessed", f"{file.name}: {found}; {remedy}.")
 
 
 def _is_nodata(cells: Array, nodata: float) -> Array:

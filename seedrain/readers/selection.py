@@ -5,11 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from seedrain.base.errors import InputError, did_you_mean, listed, refusal
-from seedrain.base.notices import Notice
-from seedrain.readers.names import MAX_SYMBOL_LENGTH, NAME_HEADERS, fold, positions
+from seedrain.readers.names import MAX_SYMBOL_LENGTH, NAME_HEADERS, fold, name_indices, positions
 from seedrain.readers.numbers import is_number, is_unambiguous, to_float
-from seedrain.readers.sheets import Row, Sheet, lines_of, read_sheet
-from seedrain.readers.tables import Column
+from seedrain.readers.sheets import Column, Row, Sheet, have_extra_cell, lines_of, read_sheet
 from seedrain.readers.text import InputFile
 
 _JOINING_HYPHEN = re.compile(r"(?<=[^\W_])(-|\s+-\s+)(?=[^\W_])")
@@ -64,24 +62,20 @@ class Selection:
 
     def trait(self, title: str, names: Sequence[str], focal: str | None) -> Column:
         """A column's value for each of `names`. All of a species' rows must agree."""
-        column, label, name_column = self.index(title), f'"{title}"', self.name_column(focal)
-        known = {fold(name): name for name in names} | {name: name for name in names}
-        found: dict[str, tuple[float, Row]] = {}
-        for row in self.rows:
-            if (
-                name := known.get(row.cell(name_column), known.get(fold(row.cell(name_column))))
-            ) is not None:
+        column, label, known = self.index(title), f'"{title}"', name_indices(names)
+        first_rows: dict[int, Row] = {}
+        values: dict[int, float] = {}
+        for row, cell in zip(self.rows, self.labels(focal), strict=True):
+            if (species := known.get(cell, known.get(fold(cell)))) is not None:
                 self.sheet.check_width(row, len(self.header.cells))
+                first = first_rows.setdefault(species, row)
                 value = self.sheet.number(row, column, label)
-                if found.setdefault(name, (value, row))[0] != value:
-                    raise self._disagreement(name, found[name][1], row, column)
-        for name in (name for name in names if name not in found):
+                if values.setdefault(species, value) != value:
+                    raise self._disagreement(names[species], first, row, column)
+        for name in (name for name in names if known[name] not in first_rows):
             problem = f'no row is for "{name}": its species are {listed(self.species(focal))}'
             raise refusal(self.sheet.file, f"{problem}; add one, or leave it out with species.only")
-        return Column(
-            [found[name][0] for name in names],
-            [self.sheet.place(found[name][1], label) for name in names],
-        )
+        return self.sheet.column([first_rows[known[name]] for name in names], column, label)
 
     def _disagreement(self, name: str, earlier: Row, row: Row, column: int) -> InputError:
         """The error for two rows that differ. It names the column that may be a treatment."""
@@ -93,37 +87,31 @@ class Selection:
         factor = min(levels, key=levels.__getitem__, default="treatment")
         problem = f'"{name}" has {row.cell(column)} here, but {earlier.cell(column)} on'
         remedy = f"choose rows, as in where = {{ {factor} = ... }}"
-        return self.sheet.refusal(
-            row, f"{problem} {earlier.place}; {remedy}", f'"{self.header.cells[column]}"'
-        )
+        label = f'"{self.header.cells[column]}"'
+        return self.sheet.refusal(row, f"{problem} {earlier.place}; {remedy}", label)
 
 
-def select(
-    file: InputFile, where: Mapping[str, object], titles: Sequence[str], warnings: list[Notice]
-) -> Selection:
+def select(file: InputFile, where: Mapping[str, object], titles: Sequence[str]) -> Selection:
     """The rows that have all the values of `where`. The header is the row with most `titles`."""
-    sheet, wanted = read_sheet(file, warnings), set(map(fold, [*where, *titles]))
+    sheet, wanted = read_sheet(file), set(map(fold, [*where, *titles]))
     top = sheet.possible_headers
     header = max(top, key=lambda row: (len(wanted & set(map(fold, row.cells))), len(row.cells) > 1))
     rows = sheet.rows[sheet.rows.index(header) + 1 :]
     if not rows:
         raise sheet.refusal(header, "no rows follow the header; add some")
     firsts = [row.cells[0] for row in rows]
-    has_extra_cell = all(len(row.cells) == len(header.cells) + 1 for row in rows)
-    if has_extra_cell and len(set(firsts)) == len(rows):
-        header = Row(header.line, ["", *header.cells])  # R writes no title above its row names.
+    if have_extra_cell(rows, header) and len(set(firsts)) == len(rows):
+        header = Row(header.line, ["", *header.cells])
         if not all(first.isdecimal() for first in firsts) or sheet.delimiter == ",":
             found = "each row has one cell more than the header, taken for R's row name"
-            warnings.append(Notice("layout_guessed", f"{file.name}: {found}."))
+            sheet.warn("layout_guessed", found)
     whole = Selection(replace(sheet, rows=[header, *rows]))
-    return Selection(replace(sheet, rows=[header, *_matching_rows(whole, where, warnings)]))
+    return Selection(replace(sheet, rows=[header, *_matching_rows(whole, where)]))
 
 
-def _matching_rows(
-    table: Selection, where: Mapping[str, object], warnings: list[Notice]
-) -> list[Row]:
+def _matching_rows(table: Selection, where: Mapping[str, object]) -> list[Row]:
     """The rows that have all the values of `where`, with a warning where spelling decides."""
-    file, rows = table.sheet.file, table.rows
+    sheet, rows = table.sheet, table.rows
     possible = rows  # With those whose cell is empty, or is spelled nearly as asked for.
     taken: dict[str, list[str]] = {}
     for title, value in where.items():
@@ -132,11 +120,11 @@ def _matching_rows(
         cells = taken[title] = _spellings_of(value, seen)
         if not cells:
             problem = f'no row has {value!r} under "{title}"'
-            raise refusal(file, f"{problem}; choose one of {listed(seen)}")
+            raise refusal(sheet.file, f"{problem}; choose one of {listed(seen)}")
         if len(cells) > 1 or not _is_exactly(cells[0], value):
             found = f'under "{title}", {listed(cells)} counted as {value!r}'
             remedy = "If they mean different things, give them clearly different names"
-            warnings.append(Notice("names_matched", f"{file.name}: {found}. {remedy}."))
+            sheet.warn("names_matched", f"{found}. {remedy}")
         rows = [row for row in rows if row.cell(column) in taken[title]]
         possible = [r for r in possible if not r.cell(column) or _is_like(r.cell(column), value)]
     for title, cells in taken.items():
@@ -145,8 +133,7 @@ def _matching_rows(
             spelled = dict.fromkeys(row.cell(column) for row in others)
             has = " or ".join(listed([cell]) if cell else "nothing" for cell in spelled)
             found = f'rows with {has} under "{title}" were left out, on {lines_of(others)}'
-            remedy = f"If they belong, write {listed(cells[:1])} there"
-            warnings.append(Notice("rows_unused", f"{file.name}: {found}. {remedy}."))
+            sheet.warn("rows_unused", f"{found}. If they belong, write {listed(cells[:1])} there")
     return rows
 
 

@@ -8,15 +8,16 @@ import io
 import json
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from zipfile import BadZipFile
 
-from seedrain.base.errors import InputError, listed, refusal
-from seedrain.base.notices import Notice
+from seedrain.base.errors import InputError, did_you_mean, listed, refusal
+from seedrain.base.notices import Code
 from seedrain.readers.numbers import Notation, is_number, is_unambiguous, to_float
 from seedrain.readers.text import InputFile, read_text
-from seedrain.readers.workbooks import read_workbook
 
 MISSING = ("na", "nan", "nodata", "n/a", "#n/a")
 """The ways in which programs write a missing value, in small letters."""
@@ -24,6 +25,10 @@ FRAME_MARK = b"\0seedrain table\n"
 """The start of a file that `objects.table_file` has made from a DataFrame."""
 _MAX_TITLE_ROWS = 20
 """A header is looked for in this many rows. Titles and notes above it are seldom longer."""
+_NOTES = re.compile(
+    r"read[ _-]?me|notes?$|meta[ _-]?data|about|info|legend|contents", re.IGNORECASE
+)
+"""Titles of sheets that hold notes. An error message does not suggest these sheets."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +46,24 @@ class Row:
         return self.cells[index] if index < len(self.cells) else ""
 
 
+@dataclass(frozen=True)
+class Column:
+    """A trait's numbers, and for error messages the place of each in its file."""
+
+    values: list[float]
+    places: list[str]
+
+
 def lines_of(rows: Sequence[Row]) -> str:
     """Where the rows are, for a message: "line 3" or "lines 3, 4"."""
     if len(rows) == 1 or rows[0].label:
         return listed((row.place for row in rows), quote="")
     return "lines " + listed((str(row.line) for row in rows), quote="")
+
+
+def have_extra_cell(rows: Sequence[Row], header: Row) -> bool:
+    """Whether each row has one cell more than the header. R writes no title above its row names."""
+    return all(len(row.cells) == len(header.cells) + 1 for row in rows)
 
 
 @dataclass(frozen=True)
@@ -74,6 +92,10 @@ class Sheet:
     def place(self, row: Row, column: str | None = None) -> str:
         return f"{self.file}, {row.place}" + (f", column {column}" if column else "")
 
+    def warn(self, code: Code, text: str) -> None:
+        """Warn with the sentence "FILE: text."."""
+        self.file.warn(code, f"{self.file.name}: {text}.")
+
     def check_width(self, row: Row, headers: int) -> None:
         """Refuse a row with more cells than there are headers."""
         if len(row.cells) > headers:
@@ -99,6 +121,11 @@ class Sheet:
             raise self.refusal(row, f'"{cell}" is too large; give a smaller number', column)
         return value
 
+    def column(self, rows: Sequence[Row], index: int, label: str) -> Column:
+        """The numbers of a column in these rows. Messages call the column `label`."""
+        values = [self.number(row, index, label) for row in rows]
+        return Column(values, [self.place(row, label) for row in rows])
+
     @cached_property
     def _notation(self) -> Notation:
         if self.is_frame:  # Python wrote its numbers, so 1.234 has a decimal point.
@@ -106,14 +133,14 @@ class Sheet:
         return Notation.used_in(cell for row in self.rows for cell in row.cells)
 
 
-def read_sheet(file: InputFile, warnings: list[Notice]) -> Sheet:
+def read_sheet(file: InputFile) -> Sheet:
     """Read a DataFrame, a workbook, or cells between tabs, semicolons, bars, commas or spaces."""
     if file.data.startswith(FRAME_MARK):
         return _from_frame(file)
     if file.data.startswith(b"PK\x03\x04"):  # A workbook is a ZIP archive.
-        records, delimiter = list(enumerate(read_workbook(file), 1)), ""
+        records, delimiter = list(enumerate(_read_workbook(file), 1)), ""
     else:
-        records, delimiter = _delimited(file, warnings)
+        records, delimiter = _delimited(file)
     rows = []
     for line, record in records:
         cells = [cell.strip().strip("\u200b\ufeff") for cell in record]
@@ -142,9 +169,9 @@ def _from_frame(file: InputFile) -> Sheet:
         raise refusal(file, "this stored table is damaged; give the table again") from None
 
 
-def _delimited(file: InputFile, warnings: list[Notice]) -> tuple[list[tuple[int, list[str]]], str]:
+def _delimited(file: InputFile) -> tuple[list[tuple[int, list[str]]], str]:
     """The cells of each record with its line number, and the delimiter."""
-    text = read_text(file, warnings)
+    text = read_text(file)
     if text[:4].lower() == "sep=":  # Excel's hint; the delimiter is plain from the rows.
         text = "\n" + text.partition("\n")[2]
     delimiter = _delimiter(text)
@@ -170,8 +197,40 @@ def _delimiter(text: str) -> str:
 
 def _has_decimal_commas(lines: list[str]) -> bool:
     """Whether spaces separate numbers such as 0,5 and 1,25."""
-    words = [line.split() for line in lines if "," in line]
+    rows = [line.split() for line in lines if "," in line]
     return all(
-        len(line) > 1 and all(re.fullmatch(r"[+-]?\d+,\d+", word) for word in line if "," in word)
-        for line in words
+        len(row) > 1 and all(re.fullmatch(r"[+-]?\d+,\d+", word) for word in row if "," in word)
+        for row in rows
     )
+
+
+def _read_workbook(file: InputFile) -> list[list[str]]:
+    """The sheet that the file's name picks after a "#", or else the only one in use."""
+    import openpyxl  # Slow to import, and seldom needed.
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles that it does not know
+            book = openpyxl.load_workbook(io.BytesIO(file.data), data_only=True)
+    except (BadZipFile, KeyError, OSError, ValueError, SyntaxError):
+        raise refusal(file, "this is not a readable workbook; save it as .xlsx or CSV") from None
+    sheets = {
+        sheet.title: [["" if cell is None else str(cell) for cell in row] for row in sheet.values]
+        for sheet in book.worksheets
+    }
+    filled = [title for title, rows in sheets.items() if any(map(any, rows))]
+    if file.sheet in sheets or (file.sheet is None and len(filled) <= 1):
+        return sheets[file.sheet or filled[0]] if filled else []
+    problem = f"its sheets are {', '.join(filled or sheets)}"
+    if file.sheet is not None:
+        problem = f'it has no sheet "{file.sheet}": {problem}'
+        if hint := did_you_mean(file.sheet, sheets):
+            raise refusal(file.path, f"{problem}. {hint}")
+    likely = [title for title in filled if _holds_data(title, sheets[title])] or filled or sheets
+    examples = " or ".join(f'"{file.name}#{title}"' for title in list(likely)[:3])
+    raise refusal(file.path, f"{problem}; pick one, as in {examples}")
+
+
+def _holds_data(title: str, rows: list[list[str]]) -> bool:
+    """Whether a sheet has rows of numbers, rather than notes."""
+    numeric = sum(any(map(is_number, row)) for row in rows)
+    return not _NOTES.match(title) and 2 * numeric >= sum(map(any, rows))

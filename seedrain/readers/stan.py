@@ -7,7 +7,6 @@ import math
 import re
 from collections.abc import Sequence
 
-from seedrain.base.notices import Notice
 from seedrain.readers.sheets import Row, Sheet
 
 _COMMENT = re.compile(r"#($|[\s#])")
@@ -20,17 +19,16 @@ def is_comment(row: Row) -> bool:
     return bool(_COMMENT.match(row.cells[0]))
 
 
-def is_from_stan(comments: Sequence[Row]) -> bool:
-    has_marks = any(
-        _is_comment_with(row, _END_OF_WARM_UP) or _is_comment_with(row, _END_OF_CHAIN)
-        for row in comments
-    )
+def is_from_stan(sheet: Sheet) -> bool:
+    comments = list(filter(is_comment, sheet.rows))
+    marks = (_END_OF_WARM_UP, _END_OF_CHAIN)
+    has_marks = any(_is_comment_with(row, mark) for row in comments for mark in marks)
     settings = _settings(comments)
     has_settings = "stan_version_major" in settings or "save_warmup" in settings
     return has_marks or has_settings or settings.get("method") == "variational"
 
 
-def stan_draws(sheet: Sheet, header: Row, warnings: list[Notice]) -> list[Row]:
+def stan_draws(sheet: Sheet, header: Row) -> list[Row]:
     """The rows that are draws from the posterior, in a file of one chain or of several."""
     draws: list[Row] = []
     skipped: list[Row] = []
@@ -49,7 +47,7 @@ def stan_draws(sheet: Sheet, header: Row, warnings: list[Notice]) -> list[Row]:
         raise sheet.refusal(skipped[-1], problem)
     if skipped:
         text = f"{len(skipped):,} of its rows were left out as {what}, and {len(draws):,} are used"
-        warnings.append(Notice("rows_unused", f"{sheet.file.name}: {text}."))
+        sheet.warn("rows_unused", text)
     return draws
 
 

@@ -6,10 +6,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from seedrain.base.errors import did_you_mean, listed, refusal
-from seedrain.base.notices import Notice
 from seedrain.readers.names import MAX_SYMBOL_LENGTH, NAME_HEADERS, fold, summary_rows
 from seedrain.readers.numbers import is_number
-from seedrain.readers.sheets import MISSING, Row, Sheet, read_sheet
+from seedrain.readers.sheets import MISSING, Row, Sheet, have_extra_cell, read_sheet
 from seedrain.readers.text import InputFile
 from seedrain.readers.unused import Unused
 
@@ -22,14 +21,6 @@ _OTHER_QUANTITY = re.compile(
 
 It may be the trait's error, the trait on another scale, or a length that has the same symbol.
 """
-
-
-@dataclass(frozen=True)
-class Column:
-    """A trait's numbers, and for error messages the place of each in its file."""
-
-    values: list[float]
-    places: list[str]
 
 
 @dataclass(frozen=True)
@@ -71,30 +62,18 @@ class Table:
         ]
         return others if self.name_column is None else [self.name_column, *others]
 
-    def column(self, key: str, order: Sequence[int]) -> Column:
-        """The trait's numbers in these rows. Other rows may hold anything."""
-        index, rows = self.traits[key], [self.rows[n] for n in order]
-        label = self.label(index)
-        return Column(
-            [self.sheet.number(row, index, label) for row in rows],
-            [self.sheet.place(row, label) for row in rows],
-        )
 
-
-def read_table(
-    file: InputFile, keys: Mapping[str, str], warnings: list[Notice], reserved: Collection[str] = ()
-) -> Table:
+def read_table(file: InputFile, keys: Mapping[str, str], reserved: Collection[str] = ()) -> Table:
     """Read a table of traits. `keys` gives the key for each spelling of a title.
 
     A title that is one of the `reserved` symbols is never taken for a trait.
     """
-    sheet = read_sheet(file, warnings)
+    sheet = read_sheet(file)
     header, rows = _header_and_rows(sheet, keys)
     if len(rows) > 1 and not sheet.is_frame and _holds_units(rows[0]):
-        text = f"{file.name}: line {rows[0].line} was skipped as units; none is converted."
-        warnings.append(Notice("rows_unused", text))
+        sheet.warn("rows_unused", f"line {rows[0].line} was skipped as units; none is converted")
         rows = rows[1:]
-    titles = _with_row_names(sheet, header, rows, keys, warnings)
+    titles = _with_row_names(sheet, header, rows, keys)
     for row in rows:
         sheet.check_width(row, len(titles))
 
@@ -107,7 +86,7 @@ def read_table(
         if first == column:
             if match.doubt and match.key != "name":
                 taken = f'column "{titles[column]}" was taken for {match.key}'
-                warnings.append(Notice("column_guessed", f"{file.name}: {taken}{match.doubt}."))
+                sheet.warn("column_guessed", taken + match.doubt)
         elif not match.doubt or matched[first].doubt or fold(titles[first]) == fold(titles[column]):
             both = listed([titles[first], titles[column]])
             raise sheet.refusal(header, f"two columns give {match.key} ({both}); keep one")
@@ -130,32 +109,24 @@ def refuse_summaries(sheet: Sheet, rows: Sequence[Row], names: Sequence[str]) ->
         raise sheet.refusal(rows[summaries[0]], problem)
 
 
-def unused_columns(table: Table, keys: Mapping[str, str], used: Collection[int]) -> list[Notice]:
-    """A warning for each column that gives no trait, and is not `used` for names."""
+def warn_of_unused_columns(table: Table, keys: Mapping[str, str], used: int | None) -> None:
+    """Warn of each column that gives no trait, and is not the one `used` to join the table."""
     missing = [word for word, key in keys.items() if key not in (*table.traits, "name")]
-    name = table.sheet.file.name
-
-    def hint(title: str) -> str:
-        if table.name_column is None and fold(title) in NAME_HEADERS:
-            return "It lacks or repeats a name, yet each row was taken for a species."
-        return did_you_mean(title, missing)
-
-    return [
-        Unused(
-            "column_unused", f"{name}: column {listed([title])} is not used. {hint(title)}".rstrip()
-        ).about(name, [title])
-        for column, title in enumerate(table.titles)
-        if title and column not in (*table.traits.values(), table.name_column, *used)
-    ]
+    file = table.sheet.file
+    for column, title in enumerate(table.titles):
+        if title and column not in (*table.traits.values(), table.name_column, used):
+            hint = did_you_mean(title, missing)
+            if table.name_column is None and fold(title) in NAME_HEADERS:
+                hint = "It lacks or repeats a name, yet each row was taken for a species."
+            text = f"{file.name}: column {listed([title])} is not used. {hint}".rstrip()
+            file.warnings.append(Unused("column_unused", text).about(file.name, [title]))
 
 
 @dataclass(frozen=True)
 class _Match:
     key: str
     doubt: str = ""
-    """Empty if the match is certain. Otherwise, the words that follow "was taken for KEY" in a
-    warning.
-    """
+    """Empty if the match is certain. Otherwise a warning adds this after "was taken for KEY"."""
 
 
 def _match(title: str, keys: Mapping[str, str]) -> _Match | None:
@@ -196,9 +167,8 @@ def _are_distinct(cells: list[str]) -> bool:
 def _header_and_rows(sheet: Sheet, keys: Mapping[str, str]) -> tuple[Row, list[Row]]:
     """The header, which is the first row that names the most keys, and the rows under it."""
     top = sheet.possible_headers
-    known = [
-        sum(bool(_match(cell, keys)) for cell in row.cells if not is_number(cell)) for row in top
-    ]
+    words = [[cell for cell in row.cells if not is_number(cell)] for row in top]
+    known = [sum(bool(_match(word, keys)) for word in row) for row in words]
     first_cells = (row.cells[0] for row in top if len(row.cells[0]) > 1)
     first_keys = {match.key for cell in first_cells if (match := _match(cell, keys))}
     traits = sorted(first_keys - {"name"})
@@ -218,13 +188,11 @@ def _header_and_rows(sheet: Sheet, keys: Mapping[str, str]) -> tuple[Row, list[R
 def spelled_out(keys: Mapping[str, str]) -> str:
     """The keys, each with its other spellings in brackets."""
     others = {key: [w for w in keys if keys[w] == key != w] for key in keys.values()}
-    return ", ".join(
-        f"{key} ({', '.join(words)})" if words else key for key, words in others.items()
-    )
+    return ", ".join(f"{key} ({', '.join(w)})" if w else key for key, w in others.items())
 
 
 def _with_row_names(
-    sheet: Sheet, header: Row, rows: list[Row], keys: Mapping[str, str], warnings: list[Notice]
+    sheet: Sheet, header: Row, rows: list[Row], keys: Mapping[str, str]
 ) -> list[str]:
     """The titles, with an empty one put first if the rows begin with R's row names.
 
@@ -232,7 +200,7 @@ def _with_row_names(
     a separator inside a name or a number has the same effect. If that seems to be the cause, the
     titles are returned as they are, and the caller refuses the rows as too wide.
     """
-    if any(len(row.cells) != len(header.cells) + 1 for row in rows):
+    if not have_extra_cell(rows, header):
         return header.cells
     titles, firsts = ["", *header.cells], [row.cells[0] for row in rows]
     if sheet.delimiter != "," and firsts == [str(n + 1) for n in range(len(rows))]:
@@ -251,6 +219,5 @@ def _with_row_names(
     if any(is_split_name or any(map(is_number, names)) for names in named):
         return header.cells
     found = "each row has one cell more than the header, and the first was taken for R's row name"
-    check = "check that no name or number holds a separator"
-    warnings.append(Notice("layout_guessed", f"{sheet.file.name}: {found}; {check}."))
+    sheet.warn("layout_guessed", f"{found}; check that no name or number holds a separator")
     return titles

@@ -3,19 +3,17 @@
 import codecs
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from seedrain.base.errors import refusal
 from seedrain.base.limits import MAX_FILE_BYTES
-from seedrain.base.notices import Notice
+from seedrain.base.notices import Code, Notice
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 """Turns each byte that is not UTF-8 into Windows-1252. An edited file may hold both encodings."""
 
@@ -29,6 +27,8 @@ class InputFile:
     sheet: str | None = None
     sidecars: Mapping[str, bytes] = field(default_factory=dict)
     """The files that GIS programs keep beside a map, by their endings."""
+    warnings: list[Notice] = field(default_factory=list, compare=False)
+    """The list to which readers add their warnings. A scenario's files all share one list."""
 
     @classmethod
     def read(cls, path: Path) -> "InputFile":
@@ -43,6 +43,13 @@ class InputFile:
     def name(self) -> str:
         return self.path.name
 
+    def warn(self, code: Code, text: str) -> None:
+        self.warnings.append(Notice(code, text))
+
+    def without_warnings(self) -> "InputFile":
+        """A copy with an empty list of its own, so that its warnings do not reach the scenario."""
+        return replace(self, warnings=[])
+
     def __str__(self) -> str:
         return f"{self.path}#{self.sheet}" if self.sheet else str(self.path)
 
@@ -53,27 +60,23 @@ def sidecar_names(name: str) -> dict[str, str]:
     return {e: name + e for e in (".aux.xml", ".msk")} | {e: stem + e for e in (".prj", ".tfw")}
 
 
-def read_text(file: InputFile, warnings: list[Notice]) -> str:
+def read_text(file: InputFile) -> str:
     """The file's text with plain newlines, from UTF-8, -16 or -32, or else Windows-1252."""
     data = file.data
     try:
         text = data.decode(_encoding(data))
     except UnicodeError:
         text = data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
-        warnings.append(
-            Notice(
-                "encoding_guessed",
-                f"{file.name} is not UTF-8 and was read as Windows-1252; check any names.",
-            )
-        )
+        guess = f"{file.name} is not UTF-8 and was read as Windows-1252"
+        file.warn("encoding_guessed", f"{guess}; check any names.")
     if "\0" in text:
         raise refusal(file, "this is not a text file; save it as CSV, .xlsx or plain text")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if data.startswith(marks):
             return encoding
     # Without a mark, UTF-16 is recognised by the zero byte beside each ASCII character.
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):

@@ -9,6 +9,9 @@ from collections.abc import Iterable, Sequence, Set
 from seedrain.base.errors import listed
 from seedrain.base.notices import Notice
 from seedrain.readers.names import fold
+from seedrain.readers.text import InputFile
+
+_NOT_IN_SCENARIO = "these names are not species of the scenario, and were left out"
 
 
 class Unused(Notice):
@@ -27,12 +30,11 @@ class OtherSpecies(Unused):
     """A warning that a file has species which are not in the scenario."""
 
 
-def left_out(file: str, what: str, labels: Sequence[str]) -> Notice:
-    return OtherSpecies("rows_unused", f"{file}: {what}: {listed(labels)}.").about(file, labels)
-
-
-def other_species(file: str, labels: Sequence[str]) -> Notice:
-    return left_out(file, "these names are not species of the scenario, and were left out", labels)
+def warn_of_other_species(file: InputFile, labels: list[str], what: str = _NOT_IN_SCENARIO) -> None:
+    """Warn that the species `labels` were left out, if there are any."""
+    if labels:
+        text = f"{file.name}: {what}: {listed(labels)}."
+        file.warnings.append(OtherSpecies("rows_unused", text).about(file.name, labels))
 
 
 def still_unused(warnings: Iterable[Notice], used: Set[tuple[str, str]]) -> list[Notice]:

@@ -1,10 +1,8 @@
 """Warn if the rows of a table of years are not consecutive years. The rows are never sorted."""
 
 import re
-from collections.abc import Iterator
 from itertools import pairwise
 
-from seedrain.base.notices import Notice
 from seedrain.readers.names import fold
 from seedrain.readers.numbers import is_number, is_unambiguous, to_float
 from seedrain.readers.selection import Selection
@@ -20,19 +18,16 @@ _TIME = re.compile(r"date|time|step|t|season|census|generation")
 _FOUR_DIGITS = re.compile(r"(?<![0-9])[0-9]{4}(?![0-9])")
 
 
-def year_warnings(table: Selection, types: int) -> Iterator[Notice]:
-    """A warning if the column of years repeats, falls or skips. Column `types` is not searched."""
+def warn_of_disorder(table: Selection, types: int) -> None:
+    """Warn if the column of years repeats, falls or skips. Column `types` is not searched."""
     titles = {n: fold(title) for n, title in enumerate(table.header.cells) if n != types}
     years = [n for n, title in titles.items() if _YEAR.fullmatch(title)]
     columns = years or [n for n, title in titles.items() if _TIME.fullmatch(title)]
-    if not columns:
-        return
-    column = columns[0]
-    if fault := _first_problem(table.rows, column, counts_years=bool(years)):
+    if columns and (fault := _first_problem(table.rows, columns[0], counts_years=bool(years))):
         problem, remedy = fault
-        place = f'{table.sheet.file.name}: column "{table.header.cells[column]}"'
-        text = f"{place} {problem}. Each row is taken as the next year, from the top; {remedy}."
-        yield Notice("years_out_of_order", text)
+        found = f'column "{table.header.cells[columns[0]]}" {problem}'
+        text = f"{found}. Each row is taken as the next year, from the top; {remedy}"
+        table.sheet.warn("years_out_of_order", text)
 
 
 def _first_problem(rows: list[Row], column: int, counts_years: bool) -> tuple[str, str] | None:

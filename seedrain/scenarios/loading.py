@@ -12,8 +12,9 @@ from seedrain.scenarios.reading.schema import check_tables
 from seedrain.scenarios.reading.source import Document, Source, plain_copy, read_document
 from seedrain.scenarios.resolving.changes import apply_changes
 from seedrain.scenarios.resolving.model import include_model_file, model_of
-from seedrain.scenarios.resolving.replicates import with_auto_replicates
-from seedrain.scenarios.resolving.values import resolve, with_defaults
+from seedrain.scenarios.resolving.replicates import resolve_replicates, with_auto_replicates
+from seedrain.scenarios.resolving.values import resolve
+from seedrain.scenarios.resolving.year_defaults import with_year_defaults
 from seedrain.scenarios.scenario import NOT_STORED, Scenario
 from seedrain.storage.netcdf import read_dataset, stored_document, stored_files, stored_warnings
 
@@ -53,7 +54,7 @@ def build(
     A sweep opens its scenario once, and calls this with a copy of the document for each point.
     """
     _change(document, source, changes or {})
-    document = with_defaults(document, source)
+    document = with_year_defaults(resolve_replicates(document, source), source)
     model = model_of(document, source)
     if isinstance(model, OwnModelType):
         return model.build(document, source)

@@ -24,16 +24,11 @@ from seedrain.scenarios.maps import Equations, landscape_of, start_on_map, stres
 from seedrain.scenarios.reading.source import Document
 
 NOT_STORED = "not stored"
-"""The `engine` of a stored result that was simulated by a user's subclass, which it does not hold.
-"""
+"""The `engine` of a result that was simulated by a user's subclass, which cannot be stored."""
 
 
 def drawn_years(environment: Environment, seed: int, draw: int) -> Years:
-    """The random years with this number.
-
-    If replicates share their years, the number is `environment.draw`. Otherwise it is the
-    replicate's.
-    """
+    """The random years number `draw`: `environment.draw` if they are shared, else the replicate's."""
     return environment.years(seeds.years(seed, draw))
 
 
@@ -137,9 +132,7 @@ class Scenario:
 
     @property
     def judged(self) -> tuple[str, ...]:
-        """The names of the abundances that are compared: the species, or each stage of each
-        species.
-        """
+        """The names of the compared abundances: the species, or each stage of each species."""
         return stage_labels(self.species, self.model.stages) if self.by_stage else self.species
 
     def as_judged(self, abundance: Array) -> Array:

@@ -43,9 +43,8 @@ def coordinate_name(title: str) -> str:
 def open_design(given: object, source: Source) -> Design:
     """Read a design from a file, a DataFrame, or a mapping from titles to columns."""
     if isinstance(given, str | os.PathLike):
-        name = os.fspath(given)
         known = set(source.files)
-        design = read_design(source.file("design", name), source.warnings)
+        design = read_design(source.file("design", os.fspath(given)))
         for read in source.files.keys() - known:  # A result stores the values, and not the file.
             del source.files[read]
     else:
@@ -54,10 +53,8 @@ def open_design(given: object, source: Source) -> Design:
         problem = "no column is a key of the scenario; add one, such as species.fecundity.0"
         raise design.refusal(None, None, problem)
     if labels := [title for title in design.columns if is_label(title)]:
-        note = (
-            f"These columns of the design are kept as labels, and change nothing: {listed(labels)}."
-        )
-        source.warnings.append(Notice("column_unused", note))
+        note = "These columns of the design are kept as labels, and change nothing"
+        source.warn("column_unused", f"{note}: {listed(labels)}.")
     return design
 
 
@@ -71,11 +68,10 @@ def _columns(given: object, warnings: list[Notice]) -> dict[str, list[object]]:
         if any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame))):
             names = [name or ROW_NAMES for name in frame.index.names]
             frame = frame.reset_index(names=names, drop=bool({*names} & {*frame.columns}))
-        given = {
-            title: cells.astype(object).where(cells.notna(), None) for title, cells in frame.items()
-        }
+        given = {t: cells.astype(object).where(cells.notna(), None) for t, cells in frame.items()}
     if not isinstance(given, Mapping):
         raise refusal("design", "give a file, a pandas DataFrame, or a dictionary of columns")
+    # The first copy makes a Series into a list, and the second converts the items in that list.
     columns = {str(title): plain_copy(plain_copy(values)) for title, values in given.items()}
     rows = max((len(values) for values in columns.values() if isinstance(values, list)), default=0)
     if not rows:
@@ -130,9 +126,8 @@ def _why_unknown(title: str, document: Document, source: Source) -> str | None:
         for name, specs in (("species", model.traits), ("parameters", model.settings)):
             words = [word for key, spec in specs.items() for word in (key, *spec.symbols)]
             known[name] = [*words, *_OTHER_KEYS[name]]
-    if table in Top.model_fields.keys() - {"sweep"} and (
-        not word or word in known.get(table, [word])
-    ):
+    is_known_word = not word or table not in known or word in known[table]
+    if table in Top.model_fields and table != "sweep" and is_known_word:
         return None
     stem = f"{table}.{word}" if table in known else table
     keys = [f"{name}.{word}" for name, words in known.items() for word in words]

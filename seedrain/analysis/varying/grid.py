@@ -68,8 +68,7 @@ class Grid:
 def read_grid(
     table: object, vary: Mapping[str, object], design: object, held: Collection[str], source: Source
 ) -> Grid:
-    """The grid of a scenario's [sweep] table. `vary` adds or replaces keys, and `held` removes
-    them.
+    """The grid of a scenario's [sweep] table. `vary` adds or replaces keys; `held` removes keys.
 
     A `design` replaces the table's own design, and any of its keys that the design has as columns.
     """

@@ -1,7 +1,8 @@
 """Make a `Scenario` from resolved values."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ from abm.base.habitats import Habitats
 from abm.base.setup import MAX_INDIVIDUALS, Setup, Space
 from meanfield.base.fields import Array, Parameters
 from meanfield.declared.parameters import LifeCycle
+from seedrain.base.notices import Notice
 from seedrain.readers.unused import still_unused
-from seedrain.scenarios.building.environment import Community, read_environment
-from seedrain.scenarios.building.likely_mistakes import likely_mistakes
+from seedrain.scenarios.building.environment import read_environment
+from seedrain.scenarios.building.environment.keys import Community
 from seedrain.scenarios.building.rounding import listed_habitats, nested_habitats, starting_counts
 from seedrain.scenarios.building.rule_checks import check_rules
-from seedrain.scenarios.building.self_transitions import check_self_transitions
-from seedrain.scenarios.building.timeline import read_introductions, record_times
+from seedrain.scenarios.building.timeline import read_introduction, record_times
 from seedrain.scenarios.reading.schema import Top
 from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.resolving.kernels import check_own_density
@@ -46,24 +47,18 @@ def assemble(resolved: Resolved, source: Source) -> Scenario:
     warnings = (
         *dict.fromkeys(still_unused(source.warnings, source.used_columns)),
         *subclass_warnings(model),
-        *likely_mistakes(resolved, setup, source),
+        *_likely_mistakes(resolved, setup, source),
     )
     stress = resolved.terrain.stress if resolved.terrain else None
     scenario = Scenario(
         source.name, species.names, times, setup, document, warnings, model, stress, source.engine
     )
-    _log.debug(
-        "Loaded %s: %s, %d species, size %s",
-        source.name,
-        model.name,
-        len(species.names),
-        setup.size,
-    )
+    count = len(species.names)
+    _log.debug("Loaded %s: %s, %d species, size %s", source.name, model.name, count, setup.size)
     if not isinstance(setup.parameters, LifeCycle):
         return scenario
     # These checks evaluate the rules, for which they need the scenario's equations.
-    of_rules = (*check_rules(scenario), *check_self_transitions(setup, source))
-    return replace(scenario, warnings=warnings + of_rules)
+    return replace(scenario, warnings=(*warnings, *check_rules(scenario, source)))
 
 
 def _setup(resolved: Resolved, source: Source) -> Setup[Any]:
@@ -82,11 +77,11 @@ def _setup(resolved: Resolved, source: Source) -> Setup[Any]:
         space = Space(habitat, terrain.dispersal, terrain.wrap, terrain.neighbourhood, stress)
     ceiling = top.ceiling or MAX_INDIVIDUALS
     setup = Setup(parameters, resolved.size, initial, habitats, space, ceiling)
-    return replace(
-        setup,
-        arrivals=read_introductions(top.introductions, model, species.names, setup, source),
-        leap_error=_leap_error(top, setup, source),
+    arrivals = tuple(
+        read_introduction(table, f"introductions[{n}]", model, species.names, setup, source)
+        for n, table in enumerate(top.introductions)
     )
+    return replace(setup, arrivals=arrivals, leap_error=_leap_error(top, setup, source))
 
 
 def _habitats_and_parameters(resolved: Resolved, source: Source) -> tuple[Habitats, Parameters]:
@@ -142,3 +137,29 @@ def _document_to_store(
         if resolved.model.on_sites:
             del document["size"]
     return document
+
+
+def _likely_mistakes(resolved: Resolved, setup: Setup[Any], source: Source) -> Iterator[Notice]:
+    """Warnings about input that is valid, but probably not what the user meant."""
+    model, top, species, terrain = resolved.model, resolved.top, resolved.species, resolved.terrain
+    parameters = setup.parameters
+    defaults = {field.name: field.default for field in fields(parameters)}
+    for key, reason in parameters.unused.items():
+        if np.count_nonzero(getattr(parameters, key) != defaults[key]):
+            yield Notice("key_unused", f"parameters.{key} has no effect {reason}.")
+    if late := sum(arrival.time > top.time for arrival in setup.arrivals):
+        text = f"{late} of the introductions would come after the run ends"
+        yield Notice("key_unused", f"{text}, at time {top.time:g}.")
+    if terrain and "stress_limit" in species.traits:
+        low, high = np.nanmin(terrain.stress), np.nanmax(terrain.stress)
+        limits = species.traits["stress_limit"]
+        if limits.min() > high + (high - low) or limits.max() < low:
+            text = f"No stress_limit is near the map's stresses, which run from {low:.3g}"
+            yield Notice("value_unlikely", f"{text} to {high:.3g}.")
+    has_random_years = setup.years and setup.years.environment.is_random
+    if top.seed is None and (source.has_drawn or has_random_years):
+        what = "this community was drawn with" if source.has_drawn else "the years came from"
+        yield Notice("seed_drawn", f"No seed was given, so {what} seed {source.seed}.")
+    if setup.years and model.origin == "package":
+        text = f"The {model.name} model's engines follow the years only if they read `parameters`"
+        yield Notice("years_assumed", f"{text} at each step, or extend `adopt`; verify tests that.")

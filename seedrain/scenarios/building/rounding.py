@@ -10,7 +10,6 @@ from abm.base.habitats import Habitats, RankedStress
 from abm.base.setup import MAX_INDIVIDUALS
 from abm.space.filling import fill_evenly, fill_with
 from meanfield.base.fields import Array
-from seedrain.base.notices import Notice
 from seedrain.registry.model import Model
 from seedrain.scenarios.reading.source import Source
 from seedrain.scenarios.resolving.species import Species
@@ -82,10 +81,8 @@ def starting_counts(
         if not habitats.is_nested and counts.sum() < asked.sum() * size - counts.size:
             problem = f"only {counts.sum() / size:.6g} of the sites can be filled as asked"
             raise source.refusal(key, f"the initial state does not fit: {problem}; lower it")
-    realised = counts.sum(axis=(1, 2)) / size
-    _warn_of_rounding(
-        "Individuals are whole", "start", asked.sum(axis=1), realised, species, source
-    )
+    totals, realised = asked.sum(axis=1), counts.sum(axis=(1, 2)) / size
+    _warn_of_rounding("Individuals are whole", "start", totals, realised, species, source)
     inner = np.zeros((shape[0], len(model.inner_stages[1:]), counts.shape[2]), dtype=np.int64)
     return np.concatenate([inner, counts], axis=1)
 
@@ -112,10 +109,5 @@ def _warn_of_rounding(
     error = np.abs(realised - asked) / np.where(asked > 0, asked, 1)
     if error.max() > _MAX_SILENT_ROUNDING:
         i = int(error.argmax())
-        source.warnings.append(
-            Notice(
-                "value_rounded",
-                f'{cause}: the {what} of "{species.names[i]}" is {realised[i]:.4g}, not '
-                f"{asked[i]:.4g}. The mean field uses the realised values.",
-            )
-        )
+        change = f'the {what} of "{species.names[i]}" is {realised[i]:.4g}, not {asked[i]:.4g}'
+        source.warn("value_rounded", f"{cause}: {change}. The mean field uses the realised values.")

@@ -1,22 +1,33 @@
 """Check a declared life cycle's rules with the scenario's numbers, before anything is simulated."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from abm.base.setup import Setup
 from meanfield.base.local import Breakdown
 from meanfield.declared.expressions import names_in
-from meanfield.declared.parameters import MAX_LITTER_SIZE, DeclaredParameters
+from meanfield.declared.parameters import (
+    DEAD,
+    MAX_LITTER_SIZE,
+    ROUNDING,
+    DeclaredParameters,
+    LifeCycle,
+    Rule,
+)
 from seedrain.base.errors import InputError, refusal
 from seedrain.base.notices import Notice
 from seedrain.scenarios.maps import start_on_map, stress_equations_of
+from seedrain.scenarios.reading.source import Source
 from seedrain.scenarios.scenario import Scenario
 
 _MAX_GROUPING_ERROR = 1e-4
 """A smaller error hardly shows in the four or five digits that are printed."""
 
 
-def check_rules(scenario: Scenario) -> list[Notice]:
+def check_rules(scenario: Scenario, source: Source) -> list[Notice]:
     """Refuse numbers that the rules cannot take in some type of year, and return any warnings."""
     setup, parameters = scenario.setup, scenario.setup.parameters
     # This comes first, so that the classes of stress are chosen for all years together.
@@ -32,7 +43,7 @@ def check_rules(scenario: Scenario) -> list[Notice]:
         used = {"tolerance"}.union(*map(names_in, formulas))
         unused = [key for key in parameters.values if key not in used]
         warnings += [Notice("key_unused", f"No rule uses {key}.") for key in unused]
-    return warnings
+    return warnings + list(_check_self_transitions(setup, source))
 
 
 def _check_start(scenario: Scenario) -> None:
@@ -75,3 +86,58 @@ def _grouping_warnings(scenario: Scenario) -> list[Notice]:
 def _start_refusal(scenario: Scenario, species: int, what: str) -> InputError:
     remedy = "change the rule or its values; max and min can bound it"
     return refusal(scenario.name, f'"{scenario.species[species]}" {what} at the start; {remedy}')
+
+
+def _check_self_transitions(setup: Setup[Any], source: Source) -> Iterator[Notice]:
+    """Refuse a rule by which a stage "becomes" itself, unless its probability is the real one.
+
+    People write such a rule when they copy the diagonal of a projection matrix. It does nothing,
+    since an individual stays in its stage unless a rule moves it. The author expects the
+    individuals that neither stay nor move on to die, but none of them would. A stored scenario must
+    still open, so for it the problems are returned as warnings.
+    """
+    declaration, continuous = setup.parameters.declaration, setup.parameters.continuous
+    for phase in declaration.phases:
+        transitions = [rule for rule in phase if not rule.bears]
+        for rule in (rule for rule in transitions if rule.who == rule.target):
+            fates = [other for other in transitions if other.who == rule.who]
+            if not continuous and _add_to_one(fates, setup):
+                continue
+            stage = declaration.stages[rule.target]
+            problem = (
+                f'"{stage}" becomes itself. That has no effect: an individual stays in its stage, '
+                "and alive, unless another rule acts on it. "
+            ) + _remedy(rule, stage, fates, continuous)
+            if not source.is_as_stored("rules"):
+                raise source.refusal(f"rule {rule.number}", problem)
+            yield Notice("key_unused", f"In rule {rule.number}, {problem}.")
+
+
+def _add_to_one(fates: list[Rule], setup: Setup[Any]) -> bool:
+    """Whether these rules' probabilities add to 1 in every type of year, at two trial densities."""
+    start = setup.initial.sum(axis=2) / setup.size
+    densities = np.stack([start, 2 * start + 1])
+    year_types = setup.years.environment.types if setup.years else [setup.parameters]
+    for parameters in year_types:
+        assert isinstance(parameters, LifeCycle)
+        total = sum(parameters.amount(rule.amount, densities) for rule in fates)
+        if not np.allclose(total, 1, rtol=0, atol=ROUNDING):
+            return False
+    return True
+
+
+def _remedy(rule: Rule, stage: str, fates: list[Rule], continuous: bool) -> str:
+    """How to write what the author meant. `fates` are all transitions out of this stage."""
+    if continuous:
+        if any(other.target == DEAD for other in fates):
+            return 'Remove this rule: deaths come from the rule with becomes = "dead" and its rate'
+        return 'Remove this rule, and give deaths a rule with becomes = "dead" and their rate'
+    replaced = (other for other in fates if other is not rule and other.target in (DEAD, rule.who))
+    others = "".join(f" and rule {other.number}" for other in replaced)
+    texts = [rule.text for rule in fates if rule.target != DEAD]
+    probability = " - ".join(
+        ["1", *(text if _is_one_term(text) else f"({text})" for text in texts)]
+    )
+    phase = f", phase = {fates[0].phase}" if fates[0].phase > 1 else ""
+    death = f'{{ who = "{stage}", becomes = "dead", chance = "{probability}"{phase} }}'
+    return f"Remove this rule{others}, and let the rest die by one rule: {death}"

@@ -19,8 +19,7 @@ from seedrain.scenarios.reading.source import Source
 def record_times(top: Top, continuous: bool, source: Source) -> Array:
     """The times at which a run is recorded, including its start and its end.
 
-    By default that is every step. In continuous time it is a round interval that gives at least 100
-    records.
+    The default is every step, or in continuous time a round interval that gives at least 100 times.
     """
     every = top.record_every or (_round_down(top.time / 100) if continuous else 1)
     if top.time / every > MAX_RECORDS:
@@ -30,23 +29,12 @@ def record_times(top: Top, continuous: bool, source: Source) -> Array:
         # The factor and the 12 digits remove rounding errors, such as 3 * 0.1 > 0.3.
         count = math.ceil(top.time / every * (1 - 1e-9))
         return np.array([float(f"{n * every:.12g}") for n in range(count)] + [top.time])
-    end, stride = (
-        _whole_steps(top.time, "time", source),
-        _whole_steps(every, "record_every", source),
-    )
+    end = whole_steps(top.time, "time", source)
+    stride = whole_steps(every, "record_every", source)
     return np.append(np.arange(0, end, stride), end)
 
 
-def read_introductions(
-    tables: list[object], model: Model, names: Sequence[str], setup: Setup[Any], source: Source
-) -> tuple[Arrival, ...]:
-    return tuple(
-        _arrival(table, f"introductions[{n}]", model, names, setup, source)
-        for n, table in enumerate(tables)
-    )
-
-
-def _arrival(
+def read_introduction(
     value: object, key: str, model: Model, names: Sequence[str], setup: Setup[Any], source: Source
 ) -> Arrival:
     """Check one [[introductions]] table, which stands at `key`, and count its individuals."""
@@ -70,11 +58,11 @@ def _arrival(
     if count > room:
         raise source.refusal(key, f"{count:,} arrive, but {room:,.0f} can find room; send fewer")
     is_stepwise = not setup.parameters.continuous
-    time = _whole_steps(table.time, f"{key}.time", source) if is_stepwise else table.time
+    time = whole_steps(table.time, f"{key}.time", source) if is_stepwise else table.time
     return Arrival(time, species, stage, count)
 
 
-def _whole_steps(value: float, key: str, source: Source) -> int:
+def whole_steps(value: float, key: str, source: Source) -> int:
     if value != int(value):
         raise source.refusal(key, f"{value} is not a number of steps; give a whole number")
     return int(value)

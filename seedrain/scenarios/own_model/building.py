@@ -20,8 +20,7 @@ from seedrain.scenarios.own_model.declaration import (
     equations_key,
     is_continuous,
 )
-from seedrain.scenarios.own_model.engine import OwnEngine, OwnRun
-from seedrain.scenarios.own_model.equations import OwnEquations
+from seedrain.scenarios.own_model.engine import OwnEngine, OwnEquations, OwnRun
 from seedrain.scenarios.own_model.parameters import OwnParameters, checked_values, declared_values
 from seedrain.scenarios.reading.schema import Top, parse
 from seedrain.scenarios.reading.source import Document, Source
@@ -40,12 +39,13 @@ class OwnModelType(Model):
     def build(self, document: Document, source: Source) -> Scenario:
         own = self.own
         top = _checked_keys(own, document, source)
-        times = _times(own, top, source)
+        times = record_times(top, is_continuous(own), source)
+        if not own.events and not np.isclose(times[-1] / own.step_length, len(times) - 1):
+            problem = f"give a multiple of step_length, which is {own.step_length}"
+            raise source.refusal("time", problem)
         size, seed = int(top.size or 0), seeds.fresh() if top.seed is None else top.seed
         uncounted = OwnParameters(own, top.parameters)  # The number of species is not known yet.
-        start = _mean_start(
-            uncounted, size, [seeds.replicate(seed, r) for r in range(top.replicates)]
-        )
+        start = _mean_start(uncounted, size, seed, top.replicates)
         names = tuple(own.species or (f"species {n + 1}" for n in range(len(start))))
         if len(set(names)) != len(start) or len(names) != len(start):
             problem = f"read gives {len(start)} abundances; give each its own name"
@@ -103,18 +103,11 @@ def _checked_keys(own: OwnModel, document: Document, source: Source) -> Top:
     return top
 
 
-def _times(own: OwnModel, top: Top, source: Source) -> Array:
-    times = record_times(top, is_continuous(own), source)
-    if not own.events and not np.isclose(times[-1] / own.step_length, len(times) - 1):
-        raise source.refusal("time", f"give a multiple of step_length, which is {own.step_length}")
-    return times
-
-
-def _mean_start(parameters: OwnParameters, size: int, replicate_seeds: list[int]) -> Array:
+def _mean_start(parameters: OwnParameters, size: int, seed: int, replicates: int) -> Array:
     """The abundances at time 0, averaged over the replicates. The equations start there."""
     starts = []
-    for seed in replicate_seeds:
-        with closing(OwnRun(parameters, size, seed)) as run:
+    for replicate in range(replicates):
+        with closing(OwnRun(parameters, size, seeds.replicate(seed, replicate))) as run:
             starts.append(run.read())
     if len({len(start) for start in starts}) > 1:
         problem = "its lists differ in length; give one number per species"
@@ -134,12 +127,9 @@ def _seed_warnings(
     def short_run() -> list[object]:
         with closing(OwnRun(parameters, size, seed)) as run:
             run.run_until(time)
-            legacy = np.random.get_state(legacy=False)["state"]
-            return [
-                run.read().round(9).tolist(),
-                random.getstate(),
-                [np.asarray(part).tolist() for part in legacy.values()],
-            ]
+            numpy_state = np.random.get_state(legacy=False)["state"].values()
+            as_lists = [np.asarray(part).tolist() for part in numpy_state]
+            return [run.read().round(9).tolist(), random.getstate(), as_lists]
 
     if short_run() == short_run():
         return ()

@@ -53,10 +53,9 @@ class OwnModel:
     margin: float = 0.05
 
 
-def functions_of(own: OwnModel) -> dict[str, Callable[..., object]]:
-    """The user's functions, by the name of their argument: make, read, and map or ode if given."""
-    equations = {key: rule for key in ("map", "ode") if (rule := getattr(own, key)) is not None}
-    return {"make": own.make, "read": own.read} | equations
+def function_keys(own: OwnModel) -> list[str]:
+    """The names of the functions that the user gave: make, read, and perhaps map or ode."""
+    return ["make", "read", *filter(None, [equations_key(own)])]
 
 
 def equations_key(own: OwnModel) -> str | None:
@@ -73,8 +72,8 @@ def is_continuous(own: OwnModel) -> bool:
 def check_declaration(own: OwnModel) -> None:
     if own.map is not None and own.ode is not None:
         raise refusal(own.name, "the equations are needed once; give either map or ode")
-    for key, function in functions_of(own).items():
-        if not callable(function):
+    for key in function_keys(own):
+        if not callable(getattr(own, key)):
             raise refusal(f"{own.name}: {key}", "give a function or a class, not what it returns")
     if not own.step_length > 0 or (own.map is not None and own.step_length != 1):
         problem = "give a positive length with an ode, and 1 with a map"

@@ -1,12 +1,15 @@
-"""Run a user's own model, an `OwnModel`, as an engine."""
+"""Wrap a user's own functions: the model as an `Engine`, and the equations as a `System`."""
 
 from collections.abc import Sized
 
+import numpy as np
+
 from abm.base.engine import Engine, Incident
 from abm.base.setup import Setup
+from meanfield import System, solve
 from meanfield.base.fields import Array
 from seedrain.base.errors import refusal
-from seedrain.scenarios.own_model.declaration import abundances
+from seedrain.scenarios.own_model.declaration import abundances, equations_key
 from seedrain.scenarios.own_model.endings import ENDED
 from seedrain.scenarios.own_model.parameters import OwnParameters
 
@@ -17,22 +20,19 @@ class OwnRun:
     def __init__(self, parameters: OwnParameters, size: int, seed: int) -> None:
         from seedrain.scenarios.own_model.clock import Clock  # Mesa is slow to import.
 
-        self._own, self._species, self._steps = parameters.own, parameters.species, 0
+        self._own, self._species = parameters.own, parameters.species
         self._read = parameters.function("read")
-        self.model = parameters.function("make")(
-            size, seed % 2**32
-        )  # Some generators take 32 bits.
-        self._clock = Clock(self.model)
-        self.ended_at = 0.0 if self._clock.has_ended else None
-        """When the model set `running = False`."""
+        short_seed = seed % 2**32  # Some generators take only 32 bits.
+        self.model = parameters.function("make")(size, short_seed)
+        self.clock = Clock(self.model)
         if self._own.events:
-            if not self._clock.has_events:
+            if not self.clock.has_events:
                 raise refusal(
                     f"{self._own.name}: events",
                     "the model has no run_until; use Mesa 3.5 or later, or keep a simulator from "
                     "mesa.experimental.devs as an attribute of the model, and call its setup",
                 )
-            self._clock.end_events_with_model()
+            self.clock.end_events_with_model()
         elif not hasattr(self.model, "step"):
             problem = f"it returned {self.model!r:.80}, which has no step(); return the model"
             raise refusal(f"{self._own.name}: make", problem)
@@ -41,21 +41,13 @@ class OwnRun:
         return abundances(self._own, "read", self._read(self.model), self._species)
 
     def run_until(self, time: float) -> None:
-        clock, length = self._clock, self._own.step_length
         if self._own.events:
-            if self.ended_at is None:
-                clock.run_until(time)
-                if clock.has_ended:
-                    self.ended_at = time if clock.ended_at is None else clock.ended_at
-            return
-        while self.ended_at is None and self._steps < round(time / length):
-            clock.step()
-            self._steps += 1
-            if clock.has_ended:
-                self.ended_at = float(f"{self._steps * length:.12g}")  # rounded like record times
+            self.clock.run_until(time)
+        else:
+            self.clock.step_until(time, self._own.step_length)
 
     def close(self) -> None:
-        self._clock.close()
+        self.clock.close()
 
 
 class OwnEngine(Engine[OwnParameters]):
@@ -69,8 +61,8 @@ class OwnEngine(Engine[OwnParameters]):
     def live_until(self, time: float) -> None:
         self._run.run_until(time)
         self.clock = time
-        if self._run.ended_at is not None:
-            self.warning = Incident("ended itself", 0, self._run.ended_at, ENDED)
+        if self._run.clock.ended_at is not None:
+            self.warning = Incident("ended itself", 0, self._run.clock.ended_at, ENDED)
 
     def state(self) -> Array:
         return self.setup.size * self._run.read()[:, None, None]
@@ -81,3 +73,43 @@ class OwnEngine(Engine[OwnParameters]):
 
     def close(self) -> None:
         self._run.close()
+
+
+class OwnEquations(System):
+    """The user's equations. Making this raises `InputError` if the model has none."""
+
+    def __init__(self, parameters: OwnParameters) -> None:
+        own = parameters.own
+        if not (key := equations_key(own)):
+            problem = "this command needs equations, and the model has none"
+            raise refusal(own.name, f"{problem}; give either map or ode, or use extinction")
+        self._own, self._key, self._rule = own, key, parameters.function(key)
+        self.shape, self.continuous = (parameters.species,), parameters.continuous
+        self._place = f"{own.name}: {key}"
+
+    def rule(self, state: Array) -> Array:
+        """Apply the user's function to each state.
+
+        Imaginary parts are dropped, since the function may not take them. Derivatives then come
+        from finite differences.
+        """
+        return np.apply_along_axis(self._apply, -1, state.real)
+
+    def _apply(self, state: Array) -> Array:
+        try:
+            return np.atleast_1d(np.array(self._rule(state.copy()), dtype=float))
+        except (ArithmeticError, ValueError) as error:
+            problem = f"it fails at the abundances {state.tolist()} ({error})"
+            raise refusal(self._place, f"{problem}; let it take any from zero up") from error
+
+    def check(self, start: Array, times: Array) -> None:
+        """Refuse equations whose solution cannot be abundances."""
+        abundances(self._own, self._key, self._rule(start.copy()), len(start))
+        with np.errstate(all="ignore"):
+            path = solve(self, start, times).abundance
+        if (negative := (path < -1e-9).any(axis=(1, 2))).any():
+            raise refusal(
+                self._place,
+                f"an abundance is negative at time {times[negative][0]:g}; check that read divides "
+                "by the size, and that a map returns the next abundances, not their change",
+            )

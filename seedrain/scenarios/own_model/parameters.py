@@ -10,7 +10,7 @@ import numpy as np
 
 from meanfield.base.fields import Parameters
 from seedrain.base.errors import refusal, suggest
-from seedrain.scenarios.own_model.declaration import OwnModel, functions_of, is_continuous
+from seedrain.scenarios.own_model.declaration import OwnModel, function_keys, is_continuous
 from seedrain.scenarios.reading.source import Document, Source, plain_copy
 
 _POSITIONAL_ARGUMENTS = {"make": ("size", "seed"), "read": ("model",), "map": ("x",), "ode": ("x",)}
@@ -23,7 +23,7 @@ class OwnParameters(Parameters):
     values: Document
 
     def __init__(self, own: OwnModel, values: Document, species: int = 0) -> None:
-        taken = {key: _parameters_taken(own, key) for key in functions_of(own)}
+        taken = {key: _parameters_taken(own, key) for key in function_keys(own)}
         vars(self).update(own=own, values=values, species=species, _taken=taken)
 
     @property
@@ -43,7 +43,7 @@ def declared_values(own: OwnModel) -> Document:
     """The parameters as a result stores them. Refuses functions that cannot be called with them."""
     if not isinstance(own.parameters, Mapping):
         raise refusal(f"{own.name}: parameters", 'give a dictionary, such as {"rate": 0.5}')
-    taken = {key: _parameters_taken(own, key) for key in functions_of(own)}
+    taken = {key: _parameters_taken(own, key) for key in function_keys(own)}
     for name, value in own.parameters.items():
         place = f"{own.name}: parameters.{name}"
         if not (isinstance(name, str) and name.isidentifier()):
@@ -104,12 +104,11 @@ def _parameters_taken(own: OwnModel, key: str) -> list[str]:
         arguments = list(signature(getattr(own, key)).parameters.values())
     except ValueError:  # Some built-in functions have no signature.
         return []
-    fixed = [
-        a for a in arguments[: len(_POSITIONAL_ARGUMENTS[key])] if a.kind <= a.POSITIONAL_OR_KEYWORD
-    ]
+    first = arguments[: len(_POSITIONAL_ARGUMENTS[key])]
+    fixed = {a.name for a in first if a.kind <= a.POSITIONAL_OR_KEYWORD}
     takes_all = any(argument.kind is Parameter.VAR_KEYWORD for argument in arguments)
     names = set(own.parameters) if takes_all else {argument.name for argument in arguments}
-    return [name for name in own.parameters if name in names - {a.name for a in fixed}]
+    return [name for name in own.parameters if name in names - fixed]
 
 
 def _check_call(own: OwnModel, key: str, names: list[str]) -> None:

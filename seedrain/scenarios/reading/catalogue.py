@@ -19,8 +19,7 @@ def locate(scenario: str | os.PathLike[str]) -> Path:
     name, path = os.fspath(scenario), expand(scenario)
     if os.path.isfile(path):
         return path
-    ready = ready_scenarios()
-    if name in ready:
+    if name in (ready := ready_scenarios()):
         return ready[name]
     if os.path.isdir(path):
         raise refusal(name, "this is a folder; give the scenario file in it")

@@ -32,16 +32,10 @@ def parse_index(part: str) -> int:
     return int(part.removeprefix(BY_INDEX))
 
 
-def as_index(index: int, names: Sequence[str]) -> str:
-    """The part of a key that means this index, whatever the species are called."""
-    return f"{BY_INDEX}{index}" if str(index) in names else str(index)
-
-
 def with_explicit_indices(key: str, names: Sequence[str]) -> str:
     """A key from a stored scenario, with "index:" before each number that could also be a name.
 
-    Earlier releases always took such a number for an index, and a stored scenario keeps its
-    meaning.
+    Earlier releases took such a number for an index, and a stored scenario must keep its meaning.
     """
     parts = dotted_key(key).split(".")
     for n, part in enumerate(parts):
@@ -53,13 +47,9 @@ def with_explicit_indices(key: str, names: Sequence[str]) -> str:
 def refuse_ambiguous(key: str, part: str, names: Sequence[str], source: Source) -> None:
     """Refuse a number that is the name of one species and the index of another."""
     if part.isdecimal() and part in names and int(part) < len(names) and names[int(part)] != part:
-        other = names[int(part)]
-        problem = (
-            f'{part} is the name of a species, and also the index of "{other}", counted from 0'
-        )
-        remedy = (
-            f'write [{BY_NAME}{part}] for species "{part}", or [{BY_INDEX}{part}] for "{other}"'
-        )
+        other = f'"{names[int(part)]}"'
+        problem = f"{part} is the name of a species, and also the index of {other}, counted from 0"
+        remedy = f'write [{BY_NAME}{part}] for species "{part}", or [{BY_INDEX}{part}] for {other}'
         raise source.refusal(key, f"this is ambiguous: {problem}; {remedy}")
 
 

@@ -7,7 +7,7 @@ that file. So the later steps treat objects exactly as files, and a sweep stores
 import re
 import sys
 from collections.abc import Mapping
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 from seedrain.readers import objects
@@ -38,7 +38,7 @@ def objects_as_files(value: Any, key: str, source: Source) -> Any:
         if not isinstance(value, list | tuple):  # It lists the values to try.
             return value
         return [objects_as_files(item, key.removeprefix("sweep."), source) for item in value]
-    if objects.is_pandas(value) or objects.is_xarray(value):
+    if objects.is_labelled_object(value):
         return _replacement(value, dotted_key(key), source)
     if isinstance(value, Mapping):
         prefix = f"{key}." if key else ""
@@ -59,25 +59,28 @@ def _replacement(value: Any, key: str, source: Source) -> object:
     table = objects.as_pandas(value, place)
     if _BY_YEAR_TYPE.fullmatch(key) and objects.has_labels(table):
         return objects.as_dictionary(table, place)
-    if _FILE.fullmatch(key):
+
+    def file_of(table: Any) -> str:
         return _store(objects.table_file(table, place), label, source)
+
+    if _FILE.fullmatch(key):
+        return file_of(table)
     if _SPECIES_TABLE.fullmatch(key):
-        return {"file": _store(objects.table_file(table, place), label, source)}
-    if key == _SEQUENCE and table.ndim == 1 and not objects.has_default_index(table):
-        data = objects.table_file(table.rename("type"), place)
-        return {"file": _store(data, label, source), "column": "type"}
+        return {"file": file_of(table)}
+    has_index = not objects.are_default_labels(table.index)
+    if key == _SEQUENCE and table.ndim == 1 and has_index:
+        return {"file": file_of(table.rename("type")), "column": "type"}
     takes_a_file = key == _SEQUENCE or (_TRAIT_OR_MATRIX.fullmatch(key) and key not in _NAMES)
-    if takes_a_file and table.ndim == 2 and not objects.is_bare(table):
-        return {"file": _store(objects.table_file(table, place), label, source)}
     if takes_a_file and table.ndim == 1 and objects.has_labels(table):
         objects.refuse_repeated(table.index, "label", place)
         column = key.rpartition(".")[2]
-        data = objects.table_file(table.rename(column).rename_axis("name"), place)
-        return {"file": _store(data, label, source), "column": column}
+        return {"file": file_of(table.rename(column).rename_axis("name")), "column": column}
     if table.ndim == 2 and not objects.is_bare(table):
+        if takes_a_file:
+            return {"file": file_of(table)}
         problem = "this key takes no labelled table; give its values alone, as from .to_numpy()"
         raise source.refusal(label, problem)
-    if key not in _NAMES and not objects.has_default_index(table):
+    if key not in _NAMES and has_index:
         source.warn("joined_by_position", f"{label} was read in order, and its index was not used.")
     return objects.as_list(table, place)
 
@@ -88,8 +91,7 @@ def _store(data: bytes, label: str, source: Source) -> str:
         if other == data:
             return name
     label = "".join(c if c.isprintable() and c not in "/\\#" else "_" for c in label)
-    name, numbers = label, count(2)
-    while name in source.files:
-        name = f"{label} {next(numbers)}"
+    names = chain([label], (f"{label} {number}" for number in count(2)))
+    name = next(name for name in names if name not in source.files)
     source.files[name] = data
     return name

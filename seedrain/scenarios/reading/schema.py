@@ -17,6 +17,7 @@ from seedrain.scenarios.reading.source import Source
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 WHOLE = BeforeValidator(as_whole)
 """Accepts a float such as 1e2 where a whole number is needed."""
+Count = Annotated[int, Field(ge=1), WHOLE]
 
 
 class Table(BaseModel):
@@ -79,10 +80,7 @@ class SequenceFile(Table):
 
 
 class SpaceTable(Table):
-    shape: (
-        Annotated[list[Annotated[int, Field(ge=1), WHOLE]], Field(min_length=2, max_length=2)]
-        | None
-    ) = None
+    shape: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
     stress: object = "random"
     dispersal: object = "global"
     neighbourhood: object = "global"
@@ -153,6 +151,19 @@ class IntroductionTable(Table):
     abundance: Positive | None = None
     count: Annotated[int, Field(ge=1, le=10**12), WHOLE] | None = None
     stage: str | None = None
+
+
+class RuleTable(Table):
+    phase: Annotated[int, Field(ge=1, le=1000), WHOLE] | None = None
+    who: str | None = None
+    becomes: str | None = None
+    bears: str | None = None
+    chance: object = None
+    probability: object = None
+    mean: object = None
+    rate: object = None
+    dispersion: object = None
+    count: object = None
 
 
 T = TypeVar("T", bound=Table)

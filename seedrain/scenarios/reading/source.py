@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -106,9 +106,8 @@ class Source:
         if "#" in name and not self.has_file(name):
             name, sheet = name.rsplit("#", 1)
         if not name.isprintable():
-            raise self.refusal(
-                key, f"in {name!r}, TOML read a backslash as an escape; use / in paths"
-            )
+            problem = f"in {name!r}, TOML read a backslash as an escape; use / in paths"
+            raise self.refusal(key, problem)
         if not self.has_file(name):
             if self.folder is None:
                 raise self.refusal(key, f"no file {name} came with this scenario; upload it too")
@@ -121,7 +120,7 @@ class Source:
         if name not in self.files:
             self._read(name, path)
         found = {end: self.files[other] for end, other in sidecars.items() if other in self.files}
-        return InputFile(path, self.files[name], sheet, found)
+        return InputFile(path, self.files[name], sheet, found, self.warnings)
 
     def _read(self, name: str, path: Path) -> None:
         """Put the file into `files`, with any files that a GIS keeps beside it."""
@@ -159,7 +158,7 @@ def read_document(scenario: str | os.PathLike[str]) -> tuple[Document, Source]:
 
 def parse_document(file: InputFile, source: Source) -> Document:
     try:
-        return read_toml(read_text(file, source.warnings))
+        return read_toml(read_text(replace(file, warnings=source.warnings)))
     except tomllib.TOMLDecodeError as error:
         remedy = 'write key = value with plain spaces, straight "quotes", and / in paths'
         raise refusal(source.label, f"this is not valid TOML: {error}; {remedy}") from None

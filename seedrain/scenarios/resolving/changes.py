@@ -27,10 +27,10 @@ from seedrain.scenarios.reading.entries import (
 )
 from seedrain.scenarios.reading.schema import Draw, MatrixFile, TraitFile
 from seedrain.scenarios.reading.source import Document, Source, plain_copy
-from seedrain.scenarios.resolving.columns import Subset, TraitColumn, is_file_table
+from seedrain.scenarios.resolving.joining import TraitColumn, is_file_table
 from seedrain.scenarios.resolving.model import model_so_far
 from seedrain.scenarios.resolving.parameters import matrix_labels
-from seedrain.scenarios.resolving.species import matrix_names, table_names
+from seedrain.scenarios.resolving.species import Subset, first_table
 from seedrain.scenarios.resolving.year_defaults import with_year_defaults
 
 _ENTRY = re.compile(r"(species|parameters)\.([^.]+)((?:\.\d+)+)")
@@ -58,7 +58,11 @@ def apply_changes(
     copied = set[tuple[str, str]]()  # The lists by species that came from `written_out`.
 
     def names() -> list[str]:
-        return _listed_names(document) or first_written_out()["species"]["name"]
+        table = document.get("species")
+        listed = table.get("name") if isinstance(table, dict) and "only" not in table else None
+        if isinstance(listed, list) and listed:
+            return list(map(str, listed))
+        return first_written_out()["species"]["name"]
 
     for key in sorted(dotted, key=_order_of_setting):
         spelled, name = _as_in_document(key, document, source)
@@ -103,8 +107,7 @@ def without_symbol(key: str, document: Document, source: Source) -> str:
 
 def _order_of_setting(key: str) -> int:
     """Whole values are set first, then their parts, then entries by number, and last by name."""
-    within = _WITHIN.fullmatch(key)
-    if not within:
+    if not (within := _WITHIN.fullmatch(key)):
         return 0
     if within[3].split(".")[0] in _FIELDS:
         return 1
@@ -124,22 +127,22 @@ def _with_indices(
     given = document.get(table)
     value = given.get(word) if isinstance(given, dict) else None
     is_by_species = name is not None and _is_by_species(name, document, source)
-    # These two are no traits, but their first index is a species.
-    has_rows = name == "habitat_fecundity" or (
-        (table, word) == ("space", "dispersal") and isinstance(value, list)
-    )
+    # Dispersal and habitat_fecundity are not traits, but their first index is a species.
+    is_kernel_list = (table, word) == ("space", "dispersal") and isinstance(value, list)
+    has_rows = is_kernel_list or name == "habitat_fecundity"
+    plain_key = key.replace(f".{BY_INDEX}", ".")
     if not (parts and (is_by_species or has_rows)):
-        return (key if _year_type_parts(key) else _without_index_prefix(key)), False
+        return (key if _year_type_parts(key) else plain_key), False
     everyone = _all_species(document, source)
     if parts[0] in _FIELDS and (isinstance(value, dict) or parts[0] not in everyone):
         return key, False
     entry = parts if is_by_species else parts[:1]
     has_a_name = any(".".join(entry[:length]) in everyone for length in range(len(entry) + 1))
     if not has_a_name and all(is_index(part, everyone) for part in entry):
-        return _without_index_prefix(key), False
+        return plain_key, False
     if has_rows:
         number, rest = first_entry(key, parts, names(), source)
-        return _without_index_prefix(".".join([table, word, str(number), *rest])), True
+        return ".".join([table, word, str(number), *rest]).replace(f".{BY_INDEX}", "."), True
     for part in entry if isinstance(value, list) and _only(document) else ():
         refuse_ambiguous(key, part, everyone, source)  # An index counts through the whole list.
     return ".".join([table, word, *map(str, entry_numbers(key, entry, names(), source))]), True
@@ -155,10 +158,6 @@ def _year_type_parts(key: str) -> list[str] | None:
     if within and within[2] != "file" and within[3].split(".")[0] not in _FIELDS:
         return parts
     return None
-
-
-def _without_index_prefix(key: str) -> str:
-    return key.replace(f".{BY_INDEX}", ".")
 
 
 def _is_by_species(name: str, document: Document, source: Source) -> bool:
@@ -184,15 +183,16 @@ def _all_species(document: Document, source: Source) -> list[str]:
         return list(map(str, names if isinstance(names, list) else [names]))
     if model := model_so_far(whole, source):
         files = table.get("file", [])
+        files = files if isinstance(files, list) else [files]
         with suppress(InputError):  # Building the scenario reports it.
-            if names := table_names(files if isinstance(files, list) else [files], model, quiet):
+            if files and (names := first_table(files, model, quiet).names):
                 return names
             for word, value in table.items():
                 name = _as_in_document(f"species.{word}", whole, source)[1]
                 if name and is_file_table(value):
                     spec = model.traits[name]
                     return TraitColumn.open(value, f"species.{name}", spec, quiet).species()
-            return matrix_names(matrix_labels(settings, model, quiet))
+            return matrix_labels(settings, model, quiet).names
     return []
 
 
@@ -206,13 +206,6 @@ def _undo_reordering(document: Document, source: Source, copied: set[tuple[str, 
     if len(everyone) == len(only) and (order := order_of(everyone, only)):
         for part, word in copied:
             document[part][word] = Subset(only, order).select(document[part][word])
-
-
-def _listed_names(document: Document) -> list[str] | None:
-    """The species, if the scenario itself lists them all."""
-    table = document.get("species")
-    names = table.get("name") if isinstance(table, dict) and "only" not in table else None
-    return list(map(str, names)) if isinstance(names, list) else None
 
 
 def _entry_equals(values: Any, indices: list[str], value: object) -> bool:

@@ -33,10 +33,8 @@ def draw(value: Document, shape: tuple[int, ...], key: str, source: Source) -> A
             raise source.refusal(f"{key}.mean", f"{table.random} values are positive; raise it")
         values = _draw_with_moments(table.random, given["mean"], given["sd"], shape, rng)
     else:
-        other = ", or low and high" if table.random == "uniform" else ""
-        raise source.refusal(
-            key, f"a {table.random} draw needs its numbers; give mean and sd{other}"
-        )
+        wanted = "mean and sd, or low and high" if table.random == "uniform" else "mean and sd"
+        raise source.refusal(key, f"a {table.random} draw needs its numbers; give {wanted}")
     if table.diagonal is not None:
         if len(shape) != 2:
             raise source.refusal(f"{key}.diagonal", "only a matrix has a diagonal; remove it")

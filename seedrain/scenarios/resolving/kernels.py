@@ -23,6 +23,8 @@ _KEYS_OF_KERNEL = {"global": [], "square": ["radius"], "weights": ["weights"]} |
 }
 _MAX_TAIL_STEPS = 20_000_000
 """The most offsets over which the weights of a long-tailed kernel are summed, to bound the work."""
+_ROUNDING = 0.01
+"""A radius this near to a whole number of cells counts as whole, since lengths are rounded."""
 _SUSPICIOUS_SHARE = 0.25
 """A width above this share of a raster's side may have been meant in metres, and not in cells."""
 
@@ -60,9 +62,8 @@ class KernelReader:
 
     def _table(self, value: object, key: str) -> KernelTable:
         source = self.source
-        table = parse(
-            KernelTable, {"kernel": value} if isinstance(value, str) else value, source, key
-        )
+        value = {"kernel": value} if isinstance(value, str) else value
+        table = parse(KernelTable, value, source, key)
         if table.weights is None and "kernel" not in table.model_fields_set:
             raise source.refusal(f"{key}.kernel", "this key is missing; add it")
         if table.kernel not in _KEYS_OF_KERNEL:
@@ -71,10 +72,10 @@ class KernelReader:
         needed = _KEYS_OF_KERNEL[table.kernel]
         if [name for name, given in table if given is not None] != ["kernel", *needed]:
             example = ", ".join([f'kernel = "{table.kernel}"', *(f"{name} = 2" for name in needed)])
-            takes = (
-                f"a {' and a '.join(needed)}, and nothing else" if needed else "no radius or scale"
-            )
-            if table.kernel == "weights":
+            takes = f"a {' and a '.join(needed)}, and nothing else"
+            if table.kernel == "global":
+                takes = "no radius or scale"
+            elif table.kernel == "weights":
                 example, takes = "weights = [[1, 2, 1]]", "weights, and nothing else"
             raise source.refusal(key, f"this kernel takes {takes}; write {{ {example} }}")
         return table
@@ -84,8 +85,8 @@ class KernelReader:
         radius = self.lengths.in_cells(table.radius, f"{key}.radius")
         scale = self.lengths.in_cells(table.scale, f"{key}.scale")
         if isinstance(table.radius, str) and isinstance(cells := radius, float):
-            radius = math.floor(cells + 0.01)  # A hundredth of a cell allows for rounding.
-            if cells - radius > 0.01:
+            radius = math.floor(cells + _ROUNDING)
+            if cells - radius > _ROUNDING:
                 self._warn(
                     f"{key}: a radius of {table.radius} is {cells:.3g} cells. The square takes in "
                     f"the cells whose centres are within it, so its radius is {radius}."
@@ -98,7 +99,7 @@ class KernelReader:
 
     def _weights(self, value: object, key: str) -> Array:
         if isinstance(value, str):
-            weights = read_weights(self.source.file(key, value), self.source.warnings)
+            weights = read_weights(self.source.file(key, value))
         else:
             rows = np.array(value, dtype=object)
             is_numeric = all(type(entry) in (int, float) for entry in rows.ravel())

@@ -7,7 +7,6 @@ from seedrain.scenarios.reading.source import Source
 
 _METRES = {"cm": 0.01, "m": 1.0, "km": 1000.0}
 _LENGTH = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]+)\s*")
-_ASK_FOR_CELL_SIZE = 'give [space] a cell size, as in cell_size = "30 m"'
 
 
 class LengthConverter:
@@ -24,12 +23,10 @@ class LengthConverter:
         if not side:
             raise source.refusal(key, 'a cell must have a size; give one such as "30 m"')
         # The key must not contradict a raster whose cells have a definite size on the ground.
-        known = of_raster
-        is_definite = (
-            known and known.is_metric and known.latitude is None and not known.is_stretched
-        )
-        if known and is_definite and (known.is_oblong or abs(side / known.height - 1) > SAME_SIZE):
-            raise source.refusal(key, f"the raster's cells are {known.sides}; remove this key")
+        size = of_raster
+        is_definite = size and size.is_metric and size.latitude is None and not size.is_stretched
+        if size and is_definite and (size.is_oblong or abs(side / size.height - 1) > SAME_SIZE):
+            raise source.refusal(key, f"the raster's cells are {size.sides}; remove this key")
         self.size = CellSize(side, side, is_metric=True)
 
     def in_cells(self, value: object, key: str) -> object:
@@ -54,10 +51,9 @@ class LengthConverter:
     def _side(self, key: str) -> float:
         """The side of a cell in metres. The length at `key` is refused if there is no such side."""
         size, project = self.size, "project it onto square cells in metres, or count in cells"
+        give_size = 'give [space] a cell size, as in cell_size = "30 m"'
         if size is None:
-            problem = (
-                f"a length needs the size of a cell, and this map has none; {_ASK_FOR_CELL_SIZE}"
-            )
+            problem = f"a length needs the size of a cell, and this map has none; {give_size}"
         elif size.latitude is not None:
             problem = f"the raster is in degrees, which are not a length; {project}"
         elif size.is_stretched:
@@ -69,9 +65,7 @@ class LengthConverter:
         elif size.is_oblong:
             problem = f"the raster has oblong cells, {size.sides}; {project}"
         elif not size.is_metric and size.height < MAX_DEGREES:
-            problem = (
-                f"the raster's cell size of {size.height:g} may be in degrees; {_ASK_FOR_CELL_SIZE}"
-            )
+            problem = f"the raster's cell size of {size.height:g} may be in degrees; {give_size}"
         else:
             if not size.is_metric:
                 taken = f"The raster names no unit, so its cells were taken as {size.height:g} m"

@@ -159,9 +159,8 @@ def _spec_of_parameter(value: object, is_multiplied: bool) -> Spec:
     is_column = isinstance(value, dict) and "column" in value
     if is_multiplied or is_nested or (isinstance(value, str | dict) and not is_column):
         return Spec("matrix", low=-LARGEST, is_needed=True)
-    return Spec(
-        "trait" if isinstance(value, list | dict) else "number", low=-LARGEST, is_setting=True
-    )
+    is_by_species = isinstance(value, list | dict)
+    return Spec("trait" if is_by_species else "number", low=-LARGEST, is_setting=True)
 
 
 def _check_formula(tree: Node, declaration: Declaration, may_vary: bool) -> None:

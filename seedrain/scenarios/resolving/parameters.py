@@ -3,7 +3,6 @@
 "Settings" are the keys of that table, as opposed to the traits under [species].
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from meanfield import ParameterError
 from meanfield.base.fields import Array, Parameters, Spec
 from seedrain.base.errors import InputError, listed
-from seedrain.base.notices import Notice
 from seedrain.readers.matrices import (
     MatrixSelection,
     matrix_species,
@@ -25,9 +23,9 @@ from seedrain.readers.unused import OtherSpecies
 from seedrain.registry.model import Model
 from seedrain.scenarios.reading.schema import MatrixFile, Top, check_keys, parse
 from seedrain.scenarios.reading.source import Document, Source
-from seedrain.scenarios.resolving.columns import TraitColumn, is_file_table
 from seedrain.scenarios.resolving.draws import draw
-from seedrain.scenarios.resolving.species import MatrixLabels, Species, first_table
+from seedrain.scenarios.resolving.joining import TraitColumn, is_file_table
+from seedrain.scenarios.resolving.species import MatrixLabels, Species, first_table, read_species
 
 
 def read_settings(table: Document, model: Model, species: Species, source: Source) -> Document:
@@ -45,7 +43,13 @@ def read_settings(table: Document, model: Model, species: Species, source: Sourc
     return species.settings | settings
 
 
-def with_matrix_from_traits(top: Top, model: Model, source: Source) -> Document:
+def species_and_parameters(top: Top, model: Model, source: Source) -> tuple[Species, Document]:
+    """The resolved species, and the table for `read_settings`. Either may draw on the other."""
+    table = _with_matrix_from_traits(top, model, source)
+    return read_species(top, model, source, lambda: matrix_labels(table, model, source)), table
+
+
+def _with_matrix_from_traits(top: Top, model: Model, source: Source) -> Document:
     """The [parameters] table, with the file of traits named for a required matrix that it lacks.
 
     This applies only if that file has a column for each species, such as "oak" or "alpha_oak".
@@ -70,51 +74,26 @@ def with_matrix_from_traits(top: Top, model: Model, source: Source) -> Document:
     return table
 
 
-def matrix_labels(table: Document, model: Model, source: Source) -> MatrixLabels | None:
+def matrix_labels(table: Document, model: Model, source: Source) -> MatrixLabels:
     """The first matrix file that is labelled with names."""
     for key, spec in model.settings.items():
         for value in (table[word] for word in (key, *spec.symbols) if word in table):
             if spec.kind == "matrix" and (isinstance(value, str) or is_file_table(value)):
-                entry, selection = _matrix_file(value, f"parameters.{key}", source)
-                file = source.file(f"parameters.{key}", entry.file)
+                file, selection, _ = _matrix_file(value, f"parameters.{key}", source)
                 if names := matrix_species(file, selection):
                     return MatrixLabels(file.name, names)
-    return None
+    return MatrixLabels("", [])
 
 
-def _matrix_file(value: object, key: str, source: Source) -> tuple[MatrixFile, MatrixSelection]:
+def _matrix_file(value: Any, key: str, source: Source) -> tuple[InputFile, MatrixSelection, bool]:
+    """The file that `value` names, the part of it to read, and whether to transpose that."""
     if isinstance(value, dict) and "column" in value:
         problem = "a matrix is needed, and this is one column; give a row and a column per species"
-        raise source.refusal(
-            key, f'{problem}, or name the column of a long table with value = "..."'
-        )
+        remedy = 'or name the column of a long table with value = "..."'
+        raise source.refusal(key, f"{problem}, {remedy}")
     entry = parse(MatrixFile, {"file": value} if isinstance(value, str) else value, source, key)
-    return entry, MatrixSelection(entry.where, entry.value, entry.focal, entry.competitor)
-
-
-def _read_for_species(
-    file: InputFile,
-    selection: MatrixSelection,
-    spec: Spec,
-    key: str,
-    species: Species,
-    source: Source,
-) -> Array:
-    """The matrix among the scenario's species. A bare matrix covers all species, before `only`."""
-    spellings, notes = (key.removeprefix("parameters."), *spec.symbols), list[Notice]()
-    read = partial(
-        read_matrix, file, diagonal=spec.diagonal, spellings=spellings, selection=selection
-    )
-    has_traits = file.name in species.tables.files  # If so, its other species were reported.
-    prefixes = ["", selection.value] if selection.value else ["", *spellings]
-    all_names = species.subset.all_names if species.subset else species.names
-    source.mark_used(file, [f"{prefix}_{name}" for prefix in prefixes for name in all_names])
-    source.mark_used(file, [*selection.where, *selection.titles])
-    if species.subset and not has_traits and not matrix_species(file, selection):
-        return np.array(species.subset.select(read(species.subset.all_names, source.warnings)))
-    matrix = read(species.names, notes)
-    source.warnings += [n for n in notes if not (has_traits and isinstance(n, OtherSpecies))]
-    return matrix
+    selection = MatrixSelection(entry.where, entry.value, entry.focal, entry.competitor)
+    return source.file(key, entry.file), selection, entry.transpose
 
 
 def build_parameters(
@@ -138,9 +117,12 @@ def _missing_traits_refusal(
     keys: list[str], model: Model, species: Species, source: Source
 ) -> InputError:
     problem = "this key is missing; give a value per species"
-    if species.tables.headers:
+    if species.joined.tables:
         wanted = spelled_out({w: key for key in keys for w in (key, *model.traits[key].symbols)})
-        found = ", and ".join(species.tables.headers)
+        found = ", and ".join(
+            f"{table.sheet.file.name} has the columns {listed(filter(None, table.titles))}"
+            for table in species.joined.tables
+        )
         problem = f"this key is missing: {found}; give a column or a list for {wanted}"
     return source.refusal(f"species.{keys[0]}", problem)
 
@@ -154,7 +136,7 @@ def _resolve(value: Any, spec: Spec, key: str, species: Species, source: Source)
             raise source.refusal(f"{key}.diagonal", problem.rstrip())
         return draw(value, (count,) if spec.kind == "trait" else (count, count), key, source)
     if is_file_table(value) and spec.kind == "trait":
-        return TraitColumn.open(value, key, spec, source).read(species.names, source).values
+        return TraitColumn.open(value, key, spec, source).read(species.names).values
     if species.subset and is_by_species:
         value = species.subset.select(value)
     if isinstance(value, str | dict) and spec.kind in ("matrix", "array"):
@@ -171,14 +153,29 @@ def _resolve(value: Any, spec: Spec, key: str, species: Species, source: Source)
 def _matrix_from_file(
     value: object, spec: Spec, key: str, species: Species, source: Source
 ) -> Array:
-    entry, selection = _matrix_file(value, key, source)
-    file, tables = source.file(key, entry.file), species.tables
-    if spec.kind == "matrix":
-        matrix = _read_for_species(file, selection, spec, key, species, source)
+    """The matrix among the scenario's species. A bare matrix covers all species, before `only`."""
+    file, selection, transpose = _matrix_file(value, key, source)
+    has_traits = any(table.sheet.file.name == file.name for table in species.joined.tables)
+    all_names = species.all_names
+    spellings = (key.removeprefix("parameters."), *spec.symbols)
+    if spec.kind == "array":
+        matrix = read_bare_matrix(file)
     else:
-        matrix = read_bare_matrix(file, source.warnings)
-    if tables.is_reordered and not (file.name in tables.files or matrix_species(file, selection)):
-        order = species.subset.all_names if species.subset else species.names
+        prefixes = ["", selection.value] if selection.value else ["", *spellings]
+        source.mark_used(file, [f"{prefix}_{name}" for prefix in prefixes for name in all_names])
+        source.mark_used(file, [*selection.where, *selection.titles])
+        if species.subset and not has_traits and not matrix_species(file, selection):
+            whole = read_matrix(file, all_names, spec.diagonal, spellings, selection)
+            matrix = np.array(species.subset.select(whole))
+        else:
+            copy = file.without_warnings()
+            matrix = read_matrix(copy, species.names, spec.diagonal, spellings, selection)
+            # If the file has traits too, its other species have been reported already.
+            source.warnings += [
+                w for w in copy.warnings if not (has_traits and isinstance(w, OtherSpecies))
+            ]
+    if species.joined.is_reordered and not (has_traits or matrix_species(file, selection)):
         text = f"{file.name} has no names, and the tables list the species in another order than"
-        source.warn("joined_by_position", f"{text} it was read in, by position: {listed(order)}.")
-    return matrix.T if entry.transpose else matrix
+        order = listed(all_names)
+        source.warn("joined_by_position", f"{text} it was read in, by position: {order}.")
+    return matrix.T if transpose else matrix

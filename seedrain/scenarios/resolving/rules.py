@@ -1,31 +1,14 @@
 """Read and check one of the [[rules]] of a declared model."""
 
-from typing import Annotated
-
-from pydantic import Field
-
 from meanfield.declared.expressions import ExpressionError, Node, parse
 from meanfield.declared.parameters import DEAD, Rule
 from seedrain.base.errors import InputError, suggest
-from seedrain.scenarios.reading.schema import WHOLE, Table
+from seedrain.scenarios.reading.schema import RuleTable
 from seedrain.scenarios.reading.schema import parse as parse_table
 from seedrain.scenarios.reading.source import Source
 
 AMOUNTS = ("chance", "probability", "mean", "rate")
 """The keys that say how often a rule acts. Each rule has exactly one of them."""
-
-
-class RuleTable(Table):
-    phase: Annotated[int, Field(ge=1, le=1000), WHOLE] | None = None
-    who: str | None = None
-    becomes: str | None = None
-    bears: str | None = None
-    chance: object = None
-    probability: object = None
-    mean: object = None
-    rate: object = None
-    dispersion: object = None
-    count: object = None
 
 
 def read_rule(
@@ -46,7 +29,7 @@ def read_rule(
             raise source.refusal(f"{place}.{key}", f"unknown stage. {suggest(name, known)}")
         return DEAD if name == "dead" else stages.index(name)
 
-    def tree(key: str) -> Node:
+    def formula(key: str) -> Node:
         text = getattr(table, key)
         if type(text) not in (str, int, float):
             raise source.refusal(f"{place}.{key}", "give a number, or a formula in quotes")
@@ -60,31 +43,27 @@ def read_rule(
         None if table.who is None else stage("who"),
         stage("bears" if bears else "becomes"),
         bears,
-        tree(wanted),
+        formula(wanted),
         " ".join(str(getattr(table, wanted)).split()),
         table.phase or 1,
-        None if table.dispersion is None else tree("dispersion"),
-        None if table.count is None else tree("count"),
+        None if table.dispersion is None else formula("dispersion"),
+        None if table.count is None else formula("count"),
     )
 
 
 def _amount_key(table: RuleTable, continuous: bool, place: str, source: Source) -> str:
     """Which of `AMOUNTS` this kind of rule takes. Keys that it does not take are refused."""
-    bears = table.bears is not None
+    bears, allowed = table.bears is not None, {"who", "becomes", "bears"}
     if continuous:
         wanted = "rate"
+        allowed |= {wanted, "count"} if bears else {wanted}
     elif bears:
         wanted = "mean"
+        allowed |= {wanted, "phase", "dispersion"} if table.who else {wanted, "phase"}
     else:
         is_spelled_out = table.chance is None and table.probability is not None
         wanted = "probability" if is_spelled_out else "chance"
-    allowed = {wanted, "who", "becomes", "bears"}
-    if not continuous:
-        allowed.add("phase")
-    if bears and continuous:
-        allowed.add("count")
-    elif bears and table.who:
-        allowed.add("dispersion")
+        allowed |= {wanted, "phase"}
     clock = "in continuous time" if continuous else "in steps"
     what = "immigration" if table.who is None else "bears" if bears else "becomes"
     for key in sorted(table.model_fields_set - allowed):

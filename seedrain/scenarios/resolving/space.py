@@ -53,19 +53,15 @@ def read_space(
     document = {key: value for key, value in table if value is not None}
     pattern = _pattern(table.stress, source)
     if pattern:
-        shape = _shape(table.shape, sites, max_cells, source)
+        shape, georeference = _shape(table.shape, sites, max_cells, source), None
     else:
         raster = _raster(table, source)
         shape = _shape(list(raster.cells.shape), None, max_cells, source)
-    georeference = None if pattern else raster.georeference
+        georeference = raster.georeference
     if table.georeference is not None:
         georeference = _georeference(table.georeference, source)
-    lengths = LengthConverter(
-        table.cell_size,
-        georeference.cell_size(shape) if georeference else None,
-        not pattern,
-        source,
-    )
+    cell_size = georeference.cell_size(shape) if georeference else None
+    lengths = LengthConverter(table.cell_size, cell_size, not pattern, source)
     if pattern:
         scale = lengths.in_cells(pattern.scale, "space.stress.scale")
         scale = parse(PatchesInCells, {"scale": scale}, source, "space.stress").scale
@@ -75,15 +71,11 @@ def read_space(
     if georeference:
         document["georeference"] = plain_copy(asdict(georeference))
     boundary = table.boundary or ("wrap" if pattern else "absorb")
+    document |= {"shape": list(stress.shape), "boundary": boundary}
     kernels = KernelReader(shape, boundary == "wrap", lengths, source)
     dispersal, document["dispersal"] = kernels.read_dispersal(table.dispersal, species)
-    neighbourhood, document["neighbourhood"] = kernels.read(
-        table.neighbourhood, "space.neighbourhood"
-    )
-    document |= {"shape": list(stress.shape), "boundary": boundary}
-    return Terrain(
-        stress, RankedStress(stress), dispersal, boundary == "wrap", neighbourhood, document
-    )
+    neighbours, document["neighbourhood"] = kernels.read(table.neighbourhood, "space.neighbourhood")
+    return Terrain(stress, RankedStress(stress), dispersal, kernels.wrap, neighbours, document)
 
 
 def _pattern(stress: object, source: Source) -> PatternTable | None:
@@ -121,16 +113,15 @@ def _raster(table: SpaceTable, source: Source) -> Raster:
     if isinstance(table.stress, list | np.ndarray):
         try:
             stress = np.asarray(table.stress)
-            stress = np.array(
-                stress, dtype=np.float32 if stress.dtype == np.float32 else float, order="C"
-            )
+            dtype = np.float32 if stress.dtype == np.float32 else float
+            stress = np.array(stress, dtype, order="C")
         except (TypeError, ValueError):
             stress = np.empty(0)
         if stress.ndim != 2 or np.isinf(stress).any():
             raise source.refusal("space.stress", "give rows of finite numbers, of equal length")
         raster = Raster(stress)
     else:
-        raster = read_map(source.file("space.stress", table.stress), source.warnings)
+        raster = read_map(source.file("space.stress", table.stress))
         stress = raster.cells
     if np.isnan(stress).all():
         raise source.refusal("space.stress", "every cell is NODATA; give a map with valid cells")
@@ -142,9 +133,7 @@ def _raster(table: SpaceTable, source: Source) -> Raster:
 
 def _georeference(value: object, source: Source) -> Georeference:
     table = parse(GeoreferenceTable, value, source, "space.georeference")
-    georeference = Georeference(
-        tuple(table.transform), table.crs, table.metres_per_unit, table.in_degrees
-    )
+    georeference = Georeference(**table.model_dump() | {"transform": tuple(table.transform)})
     if not georeference.has_area:
         problem = "these cells have no area; give [west, width, 0, north, 0, -height]"
         raise source.refusal("space.georeference.transform", problem)

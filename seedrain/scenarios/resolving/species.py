@@ -5,23 +5,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from meanfield import ParameterError
 from meanfield.base.fields import Array, Spec
-from seedrain.base.errors import listed, refusal
+from seedrain.base.errors import listed, refusal, suggest
 from seedrain.base.limits import MAX_SPECIES
-from seedrain.readers.names import is_plain_name, order_of
+from seedrain.readers.names import is_plain_name, order_of, positions
 from seedrain.readers.tables import Table, read_table
 from seedrain.readers.values import as_whole
 from seedrain.registry.model import Model
 from seedrain.scenarios.reading.schema import Top, check_keys
 from seedrain.scenarios.reading.source import Document, Source
-from seedrain.scenarios.resolving.columns import Subset, TraitColumn, is_file_table
 from seedrain.scenarios.resolving.draws import draw, draw_pool
-from seedrain.scenarios.resolving.joining import JoinedTables
+from seedrain.scenarios.resolving.joining import JoinedTables, TraitColumn, is_file_table
 
 
 class MatrixLabels(NamedTuple):
-    """A matrix file's name, and the species by which it is labelled."""
+    """A matrix file's name, and the species by which it is labelled; none if it has no names."""
 
     file: str
     names: list[str]
@@ -35,13 +36,18 @@ class Species:
     traits: dict[str, Array]
     settings: Document
     """The [parameters] that a table or a random community brings along."""
-    tables: JoinedTables
-    subset: Subset | None = None
+    joined: JoinedTables
+    subset: "Subset | None" = None
     """Which species are kept, if the scenario has `only`."""
+
+    @property
+    def all_names(self) -> list[str]:
+        """The names, including those that `only` leaves out."""
+        return self.subset.all_names if self.subset else list(self.names)
 
 
 def read_species(
-    top: Top, model: Model, source: Source, matrix_labels: Callable[[], MatrixLabels | None]
+    top: Top, model: Model, source: Source, matrix_labels: Callable[[], MatrixLabels]
 ) -> Species:
     """Resolve the [species] table. A key in the scenario replaces a file's column for that trait.
 
@@ -61,24 +67,27 @@ def read_species(
         given["name"] = next(iter(columns.values())).species()
     subset = None
     if only is not None:
-        all_names = _listed_names(given, source) or table_names(files, model, source)
-        if not (all_names := all_names or matrix_names(matrix_labels())):
+        all_names = _listed_names(given, source)
+        if not all_names and files:
+            all_names = first_table(files, model, source).names
+        if not (all_names := all_names or matrix_labels().names):
             raise source.refusal("species.only", "no species has a name; give species.name")
         subset, count = Subset.from_only(only, all_names, source), None
-        given = {key: subset.select(value) for key, value in given.items()} | {"name": subset.names}
-    tables = _join(_listed_names(given, source), files, columns, model, source)
+        given = {key: subset.select(value) for key, value in given.items()}
+        given["name"] = subset.select(all_names)
+    joined = _join(_listed_names(given, source), files, columns, model, source)
 
-    values: Document = {key: column.values for key, column in tables.columns.items()} | given
-    if tables.names is not None:
-        values["name"] = tables.names
-    elif labels := matrix_labels():
+    values: Document = {key: column.values for key, column in joined.columns.items()} | given
+    if joined.names is not None:
+        values["name"] = joined.names
+    elif (labels := matrix_labels()).names:
         values["name"] = _names_from_matrix(labels, values, as_whole(count), source)
     count = _count_species(values, as_whole(count), source)
     drawn = {} if pool is None else draw_pool(pool, model, count, source)
     values = {key: value for key, value in drawn.items() if key in model.traits} | values
     names = _checked_names(values.pop("name", _default_names(count)), source)
     if "name" not in given and _are_called_by_number(top, names):
-        names = tuple(_default_names(count))
+        names = _default_names(count)
 
     traits = {}
     for key, value in values.items():
@@ -88,27 +97,19 @@ def read_species(
             traits[key] = specs[key].validate(key, value, count)
         except ParameterError as error:
             if key not in given:
-                raise refusal(tables.columns[key].places[error.index[0]], error.problem) from None
+                raise refusal(joined.columns[key].places[error.index[0]], error.problem) from None
             who = f'for "{names[error.index[0] % count]}", ' if error.index else ""
             what = "the draw " if isinstance(given[key], dict) else ""
             raise source.refusal(f"species.{key}", who + what + error.problem) from None
     settings = {key: value for key, value in drawn.items() if key in model.settings}
     settings |= {key: traits.pop(key) for key in model.settings if key in traits}
-    return Species(names, traits, settings, tables, subset)
-
-
-def matrix_names(labels: MatrixLabels | None) -> list[str]:
-    return labels.names if labels else []
-
-
-def table_names(files: list[object], model: Model, source: Source) -> list[str] | None:
-    """The species of the first table of traits."""
-    return first_table(files, model, source).names if files else None
+    return Species(tuple(names), traits, settings, joined, subset)
 
 
 def first_table(files: list[object], model: Model, source: Source) -> Table:
-    file = source.file("species.file", files[0])
-    return read_table(file, _spellings(_specs_by_species(model)), [])
+    """The first of the tables of traits, read without warnings."""
+    file = source.file("species.file", files[0]).without_warnings()
+    return read_table(file, _spellings(_specs_by_species(model)))
 
 
 def _join(
@@ -121,15 +122,15 @@ def _join(
     """Join the whole tables in `files`, and then the single `columns`, by species."""
     specs = _specs_by_species(model)
     reserved = [w for key, spec in model.settings.items() if key not in specs for w in spec.symbols]
-    tables = JoinedTables(source.warnings, names)
+    joined = JoinedTables(names)
     for name in files:
-        tables.add(source.file("species.file", name), _spellings(specs), reserved)
+        joined.add(source.file("species.file", name), _spellings(specs), reserved)
     for key, column in columns.items():
-        if tables.names is None:
+        if joined.names is None:
             problem = 'it is joined by name, and the species have none; add a column "name"'
             raise source.refusal(f"species.{key}", problem)
-        tables.columns[key] = column.read(tuple(tables.names), source)
-    return tables
+        joined.columns[key] = column.read(joined.names)
+    return joined
 
 
 def _specs_by_species(model: Model) -> dict[str, Spec]:
@@ -138,7 +139,7 @@ def _specs_by_species(model: Model) -> dict[str, Spec]:
 
 
 def _listed_names(given: Document, source: Source) -> list[str] | None:
-    return list(_checked_names(given["name"], source)) if "name" in given else None
+    return _checked_names(given["name"], source) if "name" in given else None
 
 
 def _spellings(specs: dict[str, Spec]) -> dict[str, str]:
@@ -168,7 +169,7 @@ def _default_names(count: int) -> list[str]:
     return [f"species {n + 1}" for n in range(count)]
 
 
-def _are_called_by_number(top: Top, names: tuple[str, ...]) -> bool:
+def _are_called_by_number(top: Top, names: list[str]) -> bool:
     """Whether introductions use the default names, which a file's names then must not replace."""
     called = [table.get("species") for table in top.introductions if isinstance(table, dict)]
     numbered = _default_names(len(names))
@@ -191,9 +192,8 @@ def _names_from_matrix(
         raise source.refusal("species.name", f"{problem}; add this key to say which they are")
     if has_lists:
         text = f"The species were named after {file}, and their traits taken by position"
-        source.warn(
-            "joined_by_position", f"{text}: {listed(names)}. To be sure, give species.name."
-        )
+        remedy = "To be sure, give species.name."
+        source.warn("joined_by_position", f"{text}: {listed(names)}. {remedy}")
     return names
 
 
@@ -218,7 +218,7 @@ def _count_species(values: dict[str, Any], stated: Any, source: Source) -> int:
     return count
 
 
-def _checked_names(names: object, source: Source) -> tuple[str, ...]:
+def _checked_names(names: object, source: Source) -> list[str]:
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise source.refusal("species.name", 'give a list of text, such as ["oak", "birch"]')
     for number, name in enumerate(names, 1):
@@ -228,4 +228,32 @@ def _checked_names(names: object, source: Source) -> tuple[str, ...]:
     for name, uses in Counter(names).items():
         if uses > 1:
             raise source.refusal("species.name", f'"{name}" is used twice; give each its own name')
-    return tuple(names)
+    return names
+
+
+@dataclass(frozen=True)
+class Subset:
+    """The species that `only` keeps, as their `places` among `all_names`."""
+
+    all_names: list[str]
+    places: list[int]
+
+    @classmethod
+    def from_only(cls, only: object, all_names: list[str], source: Source) -> "Subset":
+        if not (isinstance(only, list) and only and all(isinstance(name, str) for name in only)):
+            raise source.refusal("species.only", 'give a list of names, such as ["oak", "birch"]')
+        places = []
+        for name, place in zip(only, positions(only, all_names), strict=True):
+            if place is None:
+                hint = suggest(name, all_names)
+                raise source.refusal("species.only", f'"{name}" is unknown. {hint}')
+            if place in places:
+                raise source.refusal("species.only", f'"{name}" comes twice')
+            places.append(place)
+        return cls(all_names, places)
+
+    def select(self, value: Any) -> Any:
+        """The kept part of a list or matrix over all species. Other values are not changed."""
+        if not (isinstance(value, list | np.ndarray) and len(value) == len(self.all_names)):
+            return value
+        return [self.select(value[place]) for place in self.places]

@@ -15,14 +15,11 @@ from seedrain.scenarios.reading.schema import Top, parse
 from seedrain.scenarios.reading.source import Document, Source
 from seedrain.scenarios.resolving.model import LIFE_CYCLE_KEYS
 from seedrain.scenarios.resolving.parameters import (
-    matrix_labels,
     read_settings,
-    with_matrix_from_traits,
+    species_and_parameters,
 )
-from seedrain.scenarios.resolving.replicates import resolve_replicates
 from seedrain.scenarios.resolving.space import Terrain, read_space
-from seedrain.scenarios.resolving.species import Species, read_species
-from seedrain.scenarios.resolving.year_defaults import with_year_defaults
+from seedrain.scenarios.resolving.species import Species
 from seedrain.storage.netcdf import FORMAT_VERSION
 
 
@@ -41,11 +38,6 @@ class Resolved:
     terrain: Terrain | None
 
 
-def with_defaults(document: Document, source: Source) -> Document:
-    """The document, with the defaults that must be known before its model can be chosen."""
-    return with_year_defaults(resolve_replicates(document, source), source)
-
-
 def resolve(document: Document, model: Model | None, source: Source) -> Resolved:
     """Resolve every key. `model` is None if the document names no known model."""
     if document.get("format_version", 1) not in range(1, FORMAT_VERSION + 1):
@@ -61,8 +53,7 @@ def resolve(document: Document, model: Model | None, source: Source) -> Resolved
 
     source.seed = seeds.fresh() if top.seed is None else top.seed
     source.used_columns = set()  # A sweep's points would otherwise share one set.
-    table = with_matrix_from_traits(top, model, source)
-    species = read_species(top, model, source, lambda: matrix_labels(table, model, source))
+    species, table = species_and_parameters(top, model, source)
     settings = read_settings(table, model, species, source)
     size, terrain = _size_and_terrain(top, model, len(species.names), source)
     if terrain and model.is_declared and "stress" in model.settings:
@@ -96,7 +87,12 @@ def _size_and_terrain(
     if top.space is None:
         return size, None
     sites = int(size) if model.on_sites else None
-    terrain = read_space(top.space, species, sites, _max_cells(top, model, species, source), source)
+    # The limit is lower where each cell keeps a number for each species.
+    is_global = top.space.get("neighbourhood", "global") == "global"
+    limit = MAX_CELLS if model.on_sites and is_global else MAX_CELL_ENTRIES // species
+    if source.engine == "mesa":
+        limit = min(limit, MAX_AGENTS)
+    terrain = read_space(top.space, species, sites, min(limit, source.most_cells), source)
     if not terrain.neighbourhood.is_global and not model.has_competition:
         problem = f"in the {model.name} model, plants meet only through their seeds; remove this"
         raise source.refusal("space.neighbourhood", problem)
@@ -106,12 +102,3 @@ def _size_and_terrain(
         problem = f"the map has {terrain.valid_cells:,} valid cells, and that is the size"
         raise source.refusal("size", f"{problem}; leave size out, or change space.shape")
     return terrain.valid_cells, terrain
-
-
-def _max_cells(top: Top, model: Model, species: int, source: Source) -> int:
-    """The largest map allowed. It is smaller where each cell keeps a number for each species."""
-    is_global = (top.space or {}).get("neighbourhood", "global") == "global"
-    limit = MAX_CELLS if model.on_sites and is_global else MAX_CELL_ENTRIES // species
-    if source.engine == "mesa":
-        limit = min(limit, MAX_AGENTS)
-    return min(limit, source.most_cells)

@@ -19,7 +19,7 @@ from tests.support.input_files import KEYS, saved
 )
 def test_a_split_name_or_number_is_not_a_row_name(tmp_path, content):
     with pytest.raises(InputError, match=r"line 2.* cells stand under"):
-        read_table(saved(tmp_path, content), KEYS, [])
+        read_table(saved(tmp_path, content), KEYS)
 
 
 @pytest.mark.parametrize(
@@ -33,10 +33,11 @@ def test_a_split_name_or_number_is_not_a_row_name(tmp_path, content):
     ],
 )
 def test_row_names_are_read_and_a_guess_is_announced(tmp_path, content, codes):
-    warnings = []
-    table = read_table(saved(tmp_path, content), KEYS, warnings)
-    assert (table.names, table.column("fecundity", [0, 1]).values) == (["a", "b"], [10, 80])
-    assert [warning.code for warning in warnings] == codes
+    file = saved(tmp_path, content)
+    table = read_table(file, KEYS)
+    fecundity = table.sheet.column(table.rows, table.traits["fecundity"], "f")
+    assert (table.names, fecundity.values) == (["a", "b"], [10, 80])
+    assert [warning.code for warning in file.warnings] == codes
 
 
 @pytest.mark.parametrize(
@@ -48,9 +49,9 @@ def test_row_names_are_read_and_a_guess_is_announced(tmp_path, content, codes):
     ],
 )
 def test_the_corner_cell_says_who_affects_whom(tmp_path, content, codes):
-    warnings = []
-    assert read_matrix(saved(tmp_path, content), ["a", "b"], warnings).tolist() == [[1, 2], [3, 4]]
-    assert [warning.code for warning in warnings] == codes
+    file = saved(tmp_path, content)
+    assert read_matrix(file, ["a", "b"]).tolist() == [[1, 2], [3, 4]]
+    assert [warning.code for warning in file.warnings] == codes
 
 
 @pytest.mark.parametrize(
@@ -63,4 +64,4 @@ def test_the_corner_cell_says_who_affects_whom(tmp_path, content, codes):
 )
 def test_a_matrix_with_two_readings_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
-        read_matrix(saved(tmp_path, content), ["a", "b"], [])
+        read_matrix(saved(tmp_path, content), ["a", "b"])

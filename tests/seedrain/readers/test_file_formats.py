@@ -38,7 +38,7 @@ def test_a_workbook_matches_the_lists_and_several_sheets_need_a_choice(folder):
     ],
 )
 def test_a_long_table_matches_the_matrix(tmp_path, content):
-    assert read_matrix(saved(tmp_path, content), "ab", [], 1).tolist() == [[1, -2], [3, 0.5]]
+    assert read_matrix(saved(tmp_path, content), "ab", 1).tolist() == [[1, -2], [3, 0.5]]
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_a_long_table_matches_the_matrix(tmp_path, content):
 )
 def test_a_doubtful_long_table_is_refused(tmp_path, rows, words):
     with pytest.raises(seedrain.InputError, match=words):
-        read_matrix(saved(tmp_path, f"focal,competitor,value\n{rows}"), "ab", [])
+        read_matrix(saved(tmp_path, f"focal,competitor,value\n{rows}"), "ab")
 
 
 def npy(array):
@@ -73,7 +73,7 @@ def npy(array):
     ids=["spaces", "semicolons", "commas", "esri", "npy", "npy, big-endian"],
 )
 def test_maps_in_any_format_match(tmp_path, content):
-    np.testing.assert_array_equal(read_map(saved(tmp_path, content), []).cells, MAP)
+    np.testing.assert_array_equal(read_map(saved(tmp_path, content)).cells, MAP)
 
 
 @pytest.mark.extras
@@ -86,7 +86,7 @@ def test_a_geotiff_matches(tmp_path, south_up):
         raster.write(np.nan_to_num(2 * MAP, nan=-1)[:: -1 if south_up else 1].astype("int16"), 1)
         raster.scales = [0.5]
     file = saved(tmp_path, (tmp_path / "a.tif").read_bytes())
-    np.testing.assert_array_equal(read_map(file, []).cells, MAP)
+    np.testing.assert_array_equal(read_map(file).cells, MAP)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_a_geotiff_matches(tmp_path, south_up):
 )
 def test_a_doubtful_map_is_refused(tmp_path, content, words):
     with pytest.raises(seedrain.InputError, match=words):
-        read_map(saved(tmp_path, content), [])
+        read_map(saved(tmp_path, content))
 
 
 @given(
@@ -111,9 +111,9 @@ def test_a_doubtful_map_is_refused(tmp_path, content, words):
 def test_any_map_or_workbook_gives_finite_numbers_or_a_refusal(tmp_path, opening, words):
     file = saved(tmp_path, opening + "".join(words).encode())
     with contextlib.suppress(seedrain.InputError):
-        assert not np.isinf(read_map(file, []).cells).any()
+        assert not np.isinf(read_map(file).cells).any()
     with contextlib.suppress(seedrain.InputError):
-        assert np.isfinite(read_matrix(file, "ab", [])).all()
+        assert np.isfinite(read_matrix(file, "ab")).all()
 
 
 def test_a_scenario_from_a_windows_editor_matches_the_clean_one(folder):

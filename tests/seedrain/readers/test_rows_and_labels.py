@@ -23,8 +23,8 @@ def file_of(text):
 
 
 def design_of(text):
-    warnings = []
-    return read_design(file_of(text), warnings).columns, warnings
+    file = file_of(text)
+    return read_design(file).columns, file.warnings
 
 
 def rows(*values):
@@ -103,7 +103,7 @@ def test_a_stan_file_whose_draws_cannot_be_found_is_refused(text, words):
 def test_a_doubtful_row_of_a_design_is_named(text, values, said):
     columns, warnings = design_of(text)
     assert columns[KEY] == values
-    assert [said in warning for warning in warnings] == ([True] if said else [])
+    assert [said in warning for warning in file.warnings] == ([True] if said else [])
 
 
 @pytest.mark.parametrize(
@@ -159,15 +159,15 @@ def test_plain_numbers_stay_numbers_and_a_value_for_where_stays_as_typed():
 )
 def test_where_says_when_spelling_decides(sites, value, lines, said):
     text = "site,value\n" + "".join(f"{site},5\n" for site in sites.split(" "))
-    warnings = []
-    assert [row.line for row in select(file_of(text), {"site": value}, [], warnings).rows] == lines
-    assert [said in warning for warning in warnings] == ([True] if said else [])
+    file = file_of(text)
+    assert [row.line for row in select(file, {"site": value}, []).rows] == lines
+    assert [said in warning for warning in file.warnings] == ([True] if said else [])
 
 
 def test_where_names_no_row_that_another_condition_leaves_out():
-    warnings = []
-    select(file_of("site,wet\nA,1\na,2\n"), {"site": "A", "wet": 1}, [], warnings)
-    assert not warnings
+    file = file_of("site,wet\nA,1\na,2\n")
+    select(file, {"site": "A", "wet": 1}, [])
+    assert not file.warnings
 
 
 def annuals(species, alpha=0.1, **more):

@@ -16,7 +16,7 @@ HEADER = "ncols 3\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\nNODATA_value -
 
 
 def columns_of(file):
-    table = read_table(file, KEYS, [])
+    table = read_table(file, KEYS)
     rows = range(len(table.rows))
     return {"name": table.names} | {key: table.column(key, rows).values for key in table.traits}
 
@@ -94,7 +94,7 @@ def test_two_tables_are_joined_by_name_and_the_scenario_overrides_them(folder):
     ],
 )
 def test_bare_and_labelled_matrices_match(tmp_path, content):
-    assert read_matrix(saved(tmp_path, content), "ab", []).tolist() == [[1, -2], [3, 0.5]]
+    assert read_matrix(saved(tmp_path, content), "ab").tolist() == [[1, -2], [3, 0.5]]
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_bare_and_labelled_matrices_match(tmp_path, content):
 )
 def test_a_matrix_that_does_not_fit_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
-        read_matrix(saved(tmp_path, content), "ab", [])
+        read_matrix(saved(tmp_path, content), "ab")
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_a_matrix_that_does_not_fit_is_refused(tmp_path, content, message):
     ],
 )
 def test_rasters_are_read_by_key(tmp_path, content):
-    raster = read_esri(saved(tmp_path, content), []).cells
+    raster = read_esri(saved(tmp_path, content)).cells
     np.testing.assert_array_equal(raster, [[1, 2, np.nan], [4, 5.5, 6]])
 
 
@@ -141,7 +141,7 @@ def test_rasters_are_read_by_key(tmp_path, content):
 )
 def test_a_broken_raster_is_refused_with_its_place(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
-        read_esri(saved(tmp_path, content), [])
+        read_esri(saved(tmp_path, content))
 
 
 @given(st.lists(st.sampled_from(WORDS), max_size=30).map("".join) | st.binary(max_size=40))
@@ -150,6 +150,6 @@ def test_any_file_gives_a_result_or_a_refusal(tmp_path, content):
     with contextlib.suppress(InputError):
         assert len({len(values) for values in columns_of(path).values() if values}) == 1
     with contextlib.suppress(InputError):
-        assert read_matrix(path, "ab", []).shape == (2, 2)
+        assert read_matrix(path, "ab").shape == (2, 2)
     with contextlib.suppress(InputError):
-        assert not np.isinf(read_esri(path, []).cells).any()
+        assert not np.isinf(read_esri(path).cells).any()

@@ -13,10 +13,9 @@ from seedrain.scenarios.building.environment.keys import Community
 from seedrain.scenarios.building.environment.noise import read_noise
 from seedrain.scenarios.building.environment.order import read_order
 from seedrain.scenarios.building.environment.year_types import check_overrides, read_types
+from seedrain.scenarios.building.timeline import whole_steps
 from seedrain.scenarios.reading.schema import EnvironmentTable, parse
-from seedrain.scenarios.reading.source import Document, Source
-
-__all__ = ["Community", "read_environment"]
+from seedrain.scenarios.reading.source import Document
 
 _MAX_YEARS = 10_000_000
 """The most years in a run. It guards against an interval that is far too short."""
@@ -34,21 +33,25 @@ def read_environment(
     if not (table.types or table.noise):
         problem = "this says nothing of the years; add [environment.types.NAME], or noise"
         raise source.refusal("environment", f"{problem} under [[environment.noise]]")
-    interval = _interval(table, base.continuous, time, source)
+    interval = table.interval
+    if not base.continuous:
+        interval = whole_steps(interval, "environment.interval", source)
+    if time / interval > _MAX_YEARS:
+        problem = f"that makes more than {_MAX_YEARS:,} years; raise it, or shorten the time"
+        raise source.refusal("environment.interval", problem)
     types, written = read_types(table.types, community)
     # The names are sorted, so that the years do not depend on how the table was written.
     names = tuple(sorted(types))
-    order = read_order(table, names, time / interval, source)
+    sequence, transitions, stored_order = read_order(table, names, time / interval, source)
     year_parameters = tuple(types[name] for name in names) or (base,)
     noise, listed = read_noise(table.noise, community, year_parameters)
     resolved = {"interval": interval, "shared": table.shared, "types": written, "noise": listed}
     if table.draw is not None:
         resolved["draw"] = table.draw
+    resolved |= stored_order
 
     labels = names or ("every year",)
-    environment = Environment(
-        labels, year_parameters, (), order.sequence, order.transitions, noise, interval
-    )
+    environment = Environment(labels, year_parameters, (), sequence, transitions, noise, interval)
     if table.draw is not None and not (table.shared and environment.is_random):
         text = "environment.draw has no effect unless the years are random, and shared."
         source.warn("key_unused", text)
@@ -65,21 +68,10 @@ def read_environment(
     keys = {key for key in given if any(np.any(k.value(key) != used[0].value(key)) for k in used)}
     keys |= {fluctuation.key for fluctuation in noise}
     if not keys:
-        return used[0], None, resolved | order.document
+        return used[0], None, resolved
     for key in sorted(keys & base.unused.keys()):
         text = f"That {key} differs between years has no effect {base.unused[key]}."
         source.warn("key_unused", text)
     shared = table.shared or not environment.is_random
     environment = replace(environment, keys=tuple(sorted(keys)), shared=shared)
-    return base, environment, resolved | order.document
-
-
-def _interval(table: EnvironmentTable, continuous: bool, time: float, source: Source) -> float:
-    """The length of a year. In steps it is an integer."""
-    if not continuous and table.interval != int(table.interval):
-        problem = f"{table.interval} is not a number of steps; give a whole number"
-        raise source.refusal("environment.interval", problem)
-    if time / table.interval > _MAX_YEARS:
-        problem = f"that makes more than {_MAX_YEARS:,} years; raise it, or shorten the time"
-        raise source.refusal("environment.interval", problem)
-    return table.interval if continuous else int(table.interval)
+    return base, environment, resolved

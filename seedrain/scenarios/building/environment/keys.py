@@ -44,22 +44,17 @@ class Community:
         """Parse a dotted key, and refuse it if it cannot vary. `place` is for error messages."""
         model, source = self.model, self.source
         table, word, *entry = [*dotted_key(text).split("."), ""]
-        tables = {"species": model.traits, "parameters": model.settings}
-        found = [
+        every_key = [
             Key(table_name, name, entry[:-1], spec)
-            for table_name, specs in tables.items()
+            for table_name, specs in (("species", model.traits), ("parameters", model.settings))
             for name, spec in specs.items()
-            if (word or table) in (name, *spec.symbols)
         ]
+        found = [key for key in every_key if (word or table) in (key.name, *key.spec.symbols)]
         if not (key := next((key for key in found if key.table == table), None)):
-            known = [
-                f"{table_name}.{name}" for table_name, specs in tables.items() for name in specs
-            ]
-            known = [key for key in known if not self.why_fixed(key.partition(".")[2])]
+            known = [key.full for key in every_key if not self.why_fixed(key.name)]
             remedy = f"Write {found[0].full}" if found else suggest(text, known)
-            raise source.refusal(
-                place, f'"{text}" is no trait or parameter of this model. {remedy}'
-            )
+            problem = f'"{text}" is no trait or parameter of this model'
+            raise source.refusal(place, f"{problem}. {remedy}")
         if reason := self.why_fixed(key.name):
             raise source.refusal(place, f"{key.full} cannot differ between years: {reason}")
         return key

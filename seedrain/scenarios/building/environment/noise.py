@@ -15,8 +15,7 @@ from seedrain.scenarios.reading.schema import NoiseTable, parse
 from seedrain.scenarios.reading.source import Document, Source, plain_copy
 
 _MAX_LOG_SD = 10
-"""One standard deviation is then a factor of about 22,000, so a larger value is surely a mistake.
-"""
+"""One standard deviation is then a factor of about 22,000, so a larger value is a mistake."""
 
 
 def read_noise(
@@ -44,14 +43,10 @@ def read_noise(
             | ({} if scale == "linear" else {"scale": scale})
         )
         # Noise on the log scale cannot move a 0, and on the logit scale it cannot move a 1 either.
-        is_immovable = {"log": values == 0, "logit": (values == 0) | (values == 1)}.get(
-            scale, False
-        )
-        if ((sd > 0) & ~np.asarray(is_immovable)).any():
-            low, high = key.spec.low, key.spec.high
-            found.append(
-                Fluctuation(key.name, sd, scale, low, high, correlation, table.autocorrelation)
-            )
+        fixed_values = {"log": [0], "logit": [0, 1], "linear": []}[scale]
+        if ((sd > 0) & ~np.isin(values, fixed_values)).any():
+            low, high, autocorrelation = key.spec.low, key.spec.high, table.autocorrelation
+            found.append(Fluctuation(key.name, sd, scale, low, high, correlation, autocorrelation))
         elif sd.any():
             ends = "0 or 1" if scale == "logit" else "0"
             source.warn("key_unused", f"Noise cannot move {key.full} away from {ends}.")
@@ -82,9 +77,8 @@ def _scale(
         raise source.refusal(f"{place}.scale", f'{key.full} would pass 1; use "logit"')
     probabilities = [r.amount for r in rules if not (r.bears or parameters.continuous)]
     probabilities = [formula for formula in probabilities if _is_factor(key.name, formula)]
-    scale = table.scale or (
-        "logit" if key.spec.high == 1 or (is_in_range and probabilities) else "log"
-    )
+    is_probability = key.spec.high == 1 or (is_in_range and probabilities)
+    scale = table.scale or ("logit" if is_probability else "log")
     is_pure_product = any(all(_is_factor(name, c) for name in names_in(c)) for c in probabilities)
     if probabilities and not table.scale and not (is_pure_product and is_in_range):
         text = f"{key.full} may or may not be a probability; its noise is on the {scale} scale."
@@ -125,16 +119,14 @@ def _sd(value: object, key: Key, shape: tuple[int, ...], place: str, community: 
     sd[entry] = given
     if key.spec.diagonal is not None:
         if len(entry) == 2 and entry[0] == entry[1]:
-            raise source.refusal(
-                place, f"this model fixes the diagonal of {key.full}; vary another"
-            )
+            problem = f"this model fixes the diagonal of {key.full}; vary another"
+            raise source.refusal(place, problem)
         np.fill_diagonal(sd, 0)
     return sd
 
 
 def _correlation(value: object, entries: int, place: str, source: Source) -> float | Array:
-    """The correlation of the noise between the key's entries: one number for all pairs, or a
-    matrix.
+    """The correlation of the noise between the key's entries: a number for all pairs, or a matrix.
 
     The small margins below allow for rounding in a matrix that the user has computed.
     """

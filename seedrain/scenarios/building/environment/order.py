@@ -3,7 +3,6 @@
 The scenario's keys for these are `sequence`, `chances` and `transitions`.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,10 @@ from meanfield import ParameterError
 from meanfield.base.environment import stationary_distributions
 from meanfield.base.fields import Array, Spec
 from seedrain.base.errors import listed, suggest
-from seedrain.readers.names import fold
+from seedrain.readers.names import fold, name_indices
 from seedrain.readers.numbers import is_number
 from seedrain.readers.selection import select
-from seedrain.readers.years import year_warnings
+from seedrain.readers.years import warn_of_disorder
 from seedrain.scenarios.reading.schema import EnvironmentTable, SequenceFile, parse
 from seedrain.scenarios.reading.source import Document, Source
 
@@ -24,24 +23,14 @@ _SUM_TOLERANCE = 1e-6
 """Probabilities may miss a sum of 1 by this much for each type, as when a third is 0.333333."""
 
 
-@dataclass(frozen=True)
-class Order:
-    """Either a `sequence` of indices of types, or `transitions[this year, next year]`.
-
-    `document` holds the same as a result stores it.
-    """
-
-    sequence: tuple[int, ...] | None
-    transitions: Array | None
-    document: Document
-
-
 def read_order(
     table: EnvironmentTable, names: tuple[str, ...], years: float, source: Source
-) -> Order:
+) -> tuple[tuple[int, ...] | None, Array | None, Document]:
     """The order of the types `names`, for a run of so many `years`.
 
-    Lists of probabilities follow the order in which the scenario writes the types.
+    It returns a sequence of indices of types, or else an array of transitions (this year, next
+    year); and the keys that a result stores. Lists of probabilities follow the order in which the
+    scenario writes the types.
     """
     given = [word for word in _ORDER_KEYS if getattr(table, word) is not None]
     # An overridden key replaces whichever of the three the scenario itself has.
@@ -52,28 +41,26 @@ def read_order(
         if len(names) > 1:
             problem = "say in which order the years come; give sequence, chances or transitions"
             raise source.refusal("environment", problem)
-        return Order((0,), None, {})
+        return (0,), None, {}
     key, value, written = f"environment.{given[0]}", getattr(table, given[0]), list(table.types)
     if not names:
         raise source.refusal(key, "the years have no types; add [environment.types.NAME] for each")
     if given[0] == "sequence":
         sequence = _sequence(value, key, names, years, source)
-        return Order(tuple(sequence), None, {"sequence": [names[n] for n in sequence]})
+        return tuple(sequence), None, {"sequence": [names[n] for n in sequence]}
     if given[0] == "chances":
         chances = _probabilities(value, key, written, source)
         row = [chances[name] for name in names]
-        return Order(None, _normalised([row] * len(names)), {"chances": chances})
+        return None, _normalised([row] * len(names)), {"chances": chances}
     rows = _by_type(value, key, written, source)
     for name in (name for name in written if name not in rows):
         raise source.refusal(key, f'nothing follows a year of type "{name}"; add its row')
-    rows = {
-        name: _probabilities(row, f"{key}.{name}", written, source) for name, row in rows.items()
-    }
+    rows = {n: _probabilities(row, f"{key}.{n}", written, source) for n, row in rows.items()}
     transitions = _normalised([[rows[before][after] for after in names] for before in names])
     if len(stationary_distributions(transitions)) != 1:
         problem = "some types never lead to each other, so the first year would decide for ever"
         raise source.refusal(key, f"{problem}; join them, or use a scenario for each")
-    return Order(None, transitions, {"transitions": rows})
+    return None, transitions, {"transitions": rows}
 
 
 def _normalised(rows: list[list[float]]) -> Array:
@@ -133,11 +120,9 @@ def _sequence(
     if isinstance(value, list):
         if not value:
             raise source.refusal(key, "this is empty; list the type of each year")
-        for n, name in enumerate(value):
-            if str(name) not in names:
-                raise source.refusal(
-                    key, f"year {n + 1} has no type: {_unknown_type(str(name), names)}"
-                )
+        for year, name in enumerate(map(str, value), 1):
+            if name not in names:
+                raise source.refusal(key, f"year {year} has no type: {_unknown_type(name, names)}")
         return [names.index(str(name)) for name in value]
     if isinstance(value, str) and value in names:
         return [names.index(value)]
@@ -149,8 +134,8 @@ def _sequence_from_file(
 ) -> list[int]:
     entry = parse(SequenceFile, {"file": value} if isinstance(value, str) else value, source, key)
     file = source.file(key, entry.file)
-    table = select(file, entry.where, [entry.column] if entry.column else [], source.warnings)
-    known = {fold(name): n for n, name in enumerate(names)} | {k: n for n, k in enumerate(names)}
+    table = select(file, entry.where, [entry.column] if entry.column else [])
+    known = name_indices(names) | {k: n for n, k in enumerate(names)}
 
     def type_of(cell: str) -> int | None:
         plain = cell.removesuffix(".0") if is_number(cell) else fold(cell)  # 1.0 means 1.
@@ -163,9 +148,8 @@ def _sequence_from_file(
         fits = [n for n in range(len(titles)) if type_of(table.rows[0].cell(n)) is not None]
         if len(fits) != 1 or type_of(titles[fits[0]]) is not None:
             problem = f"say which column of {file.name} has the types, below a header"
-            raise source.refusal(
-                key, f'{problem}, as in {{ file = "{entry.file}", column = "type" }}'
-            )
+            example = f'{{ file = "{entry.file}", column = "type" }}'
+            raise source.refusal(key, f"{problem}, as in {example}")
         [column] = fits
     sequence, label = [], f'"{table.header.cells[column]}"'
     for row in table.rows:
@@ -174,7 +158,7 @@ def _sequence_from_file(
             problem = _unknown_type(cell, names) if cell else f"give it one of {listed(names)}"
             raise table.sheet.refusal(row, f"this year has no type: {problem}", label)
         sequence.append(number)
-    source.warnings += year_warnings(table, column)
+    warn_of_disorder(table, column)
     if len(sequence) < years:
         text = f"{file.name} has {len(sequence):,} years, and the run is longer; they repeat."
         source.warn("years_repeated", text)

@@ -17,16 +17,14 @@ from meanfield.base.fields import Parameters
 from seedrain.base.errors import InputError
 from seedrain.readers.names import is_plain_name
 from seedrain.scenarios.building.environment.keys import Community, Key
-from seedrain.scenarios.reading.entries import BY_INDEX, as_index, with_explicit_indices
+from seedrain.scenarios.reading.entries import BY_INDEX, with_explicit_indices
 from seedrain.scenarios.reading.schema import Top, parse
 from seedrain.scenarios.reading.source import Document, Source, plain_copy
 from seedrain.scenarios.resolving.changes import apply_changes, without_symbol
 from seedrain.scenarios.resolving.parameters import (
-    matrix_labels,
     read_settings,
-    with_matrix_from_traits,
+    species_and_parameters,
 )
-from seedrain.scenarios.resolving.species import read_species
 from seedrain.scenarios.resolving.year_defaults import flattened
 
 _FILE = "species.file"
@@ -44,12 +42,10 @@ def read_types(
             raise source.refusal("environment.types", f"{name!r} will not do; give a plain name")
         if not isinstance(table, dict):
             raise source.refusal(place, f"this is not a table; head it with [{place}]")
-        changes = {
-            with_explicit_indices(text, names)
-            if source.is_as_stored(f"{place}.{text}")
-            else text: value
-            for text, value in flattened(table)
-        }
+        changes = {}
+        for text, value in flattened(table):
+            is_stored = source.is_as_stored(f"{place}.{text}")
+            changes[with_explicit_indices(text, names) if is_stored else text] = value
         keys = [community.key(text, place) for text in changes if text != _FILE]
         spelled = [(key.name, *key.entry) for key in keys]
         for twice in (key for key in spelled if spelled.count(key) > 1):
@@ -61,7 +57,7 @@ def read_types(
         source.has_drawn |= type_source.has_drawn
         types[name] = _changed_parameters(values, community, type_source)
         written[name] = dict(_changes_to_store(types[name], values, keys, community))
-    # Lists of chances follow the order in which the types are written.
+    # Lists of probabilities follow the order in which the types are written.
     return types, {name: written[name] for name in tables}
 
 
@@ -84,7 +80,7 @@ def _changes_to_store(
             with suppress(IndexError, InputError):  # A key such as `.sd` picks no entry.
                 is_given[community.index_of(name, entry, name)] = True
         for at in np.argwhere(is_given).tolist():
-            indices = ".".join(as_index(n, species) for n in at)
+            indices = ".".join(f"{BY_INDEX}{n}" if str(n) in species else str(n) for n in at)
             yield f"{_dotted_name(name, community)}.{indices}".rstrip("."), value.item(*at)
 
 
@@ -112,19 +108,17 @@ def _resolve_changes(
     model, base, names = community.model, community.species, [key.name for key in keys]
     document = plain_copy({k: v for k, v in community.document.items() if k != "environment"})
     if "file" not in document["species"] or _FILE in changes:
-        document["species"]["name"] = base.subset.all_names if base.subset else list(base.names)
+        document["species"]["name"] = base.all_names
     apply_changes(document, source, changes, lambda: plain_copy(community.resolved))
     source.overridden.clear()
     source.caller_paths = community.source.caller_paths
-    top = parse(Top, document, source)
-    table = with_matrix_from_traits(top, model, source)
-    species = read_species(top, model, source, lambda: matrix_labels(table, model, source))
+    species, table = species_and_parameters(parse(Top, document, source), model, source)
     if species.names != base.names:
         problem = "these are other species than the scenario's; keep to those"
         raise source.refusal("species", problem)
     values = species.traits | read_settings(table, model, species, source)
-    for name in species.tables.columns if _FILE in changes else ():
-        is_from_table = np.array_equal(values[name], species.tables.columns[name].values)
+    for name in species.joined.columns if _FILE in changes else ():
+        is_from_table = np.array_equal(values[name], species.joined.columns[name].values)
         if name not in names and not is_from_table:
             text = f"{source.label}: the scenario itself gives {name}, so the table's is not used"
             remedy = f'give the type "species.{name}" = {{ file = ... }}'
