@@ -46,6 +46,9 @@ class Insight:
     meanings: ClassVar[dict[str, str]] = {}
     """By key of `findings`: an explanation, where the name alone would claim too much."""
 
+    _column_labels: ClassVar[dict[str, list[str]]] = {}
+    """By key of `findings`: the labels of its last axis, where that is not the species."""
+
     niche_definition: ClassVar[str] = ""
     """What `limitation` gives in this model, and whose definition of niche overlap that makes."""
 

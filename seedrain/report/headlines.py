@@ -1,7 +1,7 @@
 """Keep a headline short without making it more certain than the result is.
 
 People quote a headline alone. So where words must be saved, the details of the answer go first,
-and the doubts about it are never dropped.
+and its conditions and the doubts about it are never dropped.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,9 +10,10 @@ from seedrain.base.notices import Notice
 from seedrain.statistics.intervals import share_text
 
 MAX_WORDS = 30
+TOO_LONG = "The answer does not fit in a headline, so read the full sentence."
 _DOUBTS = {
     "numerical_failure": "the equations failed numerically",
-    "out_of_range": "the equations are out of range",
+    "out_of_range": "the equations' assumptions fail here",
     "probability_capped": "a probability exceeded 1",
     "model_ended": "the model ended runs early",
     "unknown": "there are warnings",  # Version 0.1 stored no codes.
@@ -35,7 +36,7 @@ def fit_headline(wordings: Sequence[str], doubts: Sequence[str] = ()) -> str:
     endings = [f", but {' and '.join(doubts)}.", ", but some caveats apply."] if doubts else ["."]
     candidates = [wording + ending for ending in endings for wording in wordings]
     fitting = (text for text in candidates if len(text.split()) <= MAX_WORDS)
-    headline = " ".join(next(fitting, candidates[-1]).split())
+    headline = " ".join(next(fitting, TOO_LONG).split())
     return headline[0].upper() + headline[1:]
 
 
@@ -44,6 +45,11 @@ def equations_name(equations: str, ignores_map: bool) -> str:
     if equations != "mixed":
         return f"the {equations} equations"
     return "the well-mixed equations" if ignores_map else "the equations"
+
+
+def species_text(count: int, total: int) -> str:
+    """As in "2 of 3 species". A total of one is left out."""
+    return f"{count:,} of {total:,} species" if total > 1 else f"{count} species"
 
 
 def interval_text(low: float, high: float) -> str:

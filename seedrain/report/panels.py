@@ -11,9 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.patches import Patch
 from matplotlib.text import Text
 
 from meanfield.base.fields import Array
+from seedrain.base.libraries import xr
 from seedrain.base.palette import PALETTE, short_names
 from seedrain.report.figures.colours import mark_species
 from seedrain.report.figures.legends import Entries
@@ -89,17 +91,29 @@ def show_map(
     cells: Array,
     paint: Callable[[Array], Array] = lambda cells: cells,
     cmap: str | None = None,
+    place: "xr.DataArray | xr.Dataset | None" = None,
 ) -> AxesImage:
-    """Draw `cells` (row, column, ...), which `paint` may turn into colours."""
+    """Draw `cells` (row, column, ...), which `paint` may turn into colours.
+
+    On the user's axes, the map gets the coordinates x and y of `place`, if it has them.
+    """
     rows, columns = cells.shape[:2]
     stride = math.ceil(max(rows, columns) / _MAX_CELLS_ACROSS)
     axes.set(xlabel="column", ylabel="row", facecolor=OUTSIDE_COLOUR, anchor="W")
+    extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
+    is_alone = not isinstance(axes.figure, StyledFigure)
+    if is_alone and place is not None and "x" in place.coords and min(rows, columns) > 1:
+        x, y = place["x"].values, place["y"].values
+        half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
+        extent = (x[0] - half_x, x[-1] + half_x, y[-1] + half_y, y[0] - half_y)
+        units = [place[axis].attrs.get("units", "map units").replace("_", " ") for axis in "xy"]
+        axes.set(xlabel=f"x ({units[0]})", ylabel=f"y ({units[1]})")
     axes.spines[:].set_visible(True)
     return axes.imshow(
         paint(cells[::stride, ::stride]),
         cmap=cmap,
         interpolation="nearest",
-        extent=(-0.5, columns - 0.5, rows - 0.5, -0.5),
+        extent=extent,
         aspect="equal" if 0.1 < rows / columns < 10 else "auto",  # A thin strip is stretched.
     )
 
@@ -111,3 +125,7 @@ def species_entries(handles: Sequence[Artist], names: Iterable[str], colours: li
     if rare := [i for i, colour in enumerate(colours) if colour not in PALETTE]:
         entries.append((handles[rare[0]], f"{len(rare)} rarer species"))
     return entries
+
+
+def map_entries(names: Iterable[str], colours: list[str]) -> Entries:
+    return species_entries([Patch(color=colour) for colour in colours], names, colours)

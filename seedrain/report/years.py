@@ -11,6 +11,8 @@ from seedrain.scenarios.scenario import Scenario
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from seedrain.report.figures.legends import Entries
+
 _MAX_STORED_VALUES = 20_000_000
 """That is 160 MB. Beyond it only the types of the years are kept, and the seed gives the rest."""
 _MAX_LINES = 12
@@ -66,11 +68,14 @@ def years_in(dataset: "xr.Dataset") -> "xr.Dataset":
     return years.drop_attrs(deep=False).assign_attrs(noisy=dataset.attrs["noisy"])
 
 
-def draw_years(axes: "Axes", years: "xr.Dataset", colours: list[str]) -> None:
+def draw_years(axes: "Axes", years: "xr.Dataset", colours: list[str]) -> "Entries":
     """Draw the types of year as bands, under the first key with noise. `colours` is by species."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
+    from seedrain.report.panels import species_entries
+
+    entries: Entries = []
     is_by_replicate = any({"replicate", "year"} <= set(data.dims) for data in years.values())
     whose = ", first replicate" if is_by_replicate else ""
     years = years.isel(replicate=0, missing_dims="ignore")
@@ -80,14 +85,20 @@ def draw_years(axes: "Axes", years: "xr.Dataset", colours: list[str]) -> None:
     if noisy:
         data = years[f"year_{noisy[0]}"]
         lines = data.values.reshape(len(data), -1)
-        for n in np.flatnonzero(np.ptp(lines, axis=0))[:_MAX_LINES].tolist():
-            colour = colours[n] if data.dims[1:] == ("species",) else "0.25"
+        shown = np.flatnonzero(np.ptp(lines, axis=0))[:_MAX_LINES].tolist()
+        is_by_species = data.dims[1:] == ("species",)
+        used = [colours[n] if is_by_species else "0.25" for n in shown]
+        handles = [
             axes.stairs(lines[:, n], edges, baseline=None, color=colour, lw=0.9)
+            for n, colour in zip(shown, used, strict=True)
+        ]
+        if is_by_species:
+            entries = species_entries(handles, data["species"].values[shown], used)
         others = f" (and {len(noisy) - 1} more with noise)" if len(noisy) > 1 else ""
         axes.set_title(f"Years{whose}: {shorten(noisy[0].replace('_', ' '))}{others}")
         axes.set_yticks([float(f"{edge:.2g}") for edge in (lines.min(), lines.max())])
     if "year_type" not in years:
-        return
+        return entries
     names, types = np.unique(years["year_type"].values.astype(str), return_inverse=True)
     is_few = len(names) <= len(_SHADES)
     shades = ListedColormap(_SHADES[: len(names)]) if is_few else "gray"
@@ -100,7 +111,10 @@ def draw_years(axes: "Axes", years: "xr.Dataset", colours: list[str]) -> None:
     axes.set_ylim(low, top)
     if is_few:
         patches = [Patch(color=shade) for shade in _SHADES[: len(names)]]
-        axes.legend(patches, [shorten(name, 12) for name in names])
+        labels = [shorten(name, 12) for name in names]
+        axes.legend(patches, labels)
+        entries += zip(patches, labels, strict=True)
+    return entries
 
 
 def years_above(axes: "Axes", years: "xr.Dataset", colours: list[str]) -> None:

@@ -9,12 +9,14 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from seedrain.report.headlines import TOO_LONG
+
 OF_ONE_CALL = ("computed", "reused")
 """These say what a call took from its folder, so they are not part of what is saved."""
 
 
 def headline_faults(headline):
-    if len(headline.split()) > 30:
+    if len(headline.split()) > 30 or headline == TOO_LONG:
         yield f"more than 30 words: {headline}"
     if not (headline[0].isupper() or headline[0].isdigit()) or not headline.endswith("."):
         yield f"not a sentence: {headline}"

@@ -159,10 +159,11 @@ def variables_of(
     names, count = analysis.scenario.species, len(analysis.scenario.species)
     by_pair: dict[str, Array] = defaultdict(lambda: np.full((count, count), np.nan))
     by_pair["growth_when_rare"], by_pair["growth_error"] = analysis.matrices()
-    by_pair["outcome"] = np.full((count, count), "", object)
+    by_pair["outcome"], by_pair["winner"] = np.full((2, count, count), "", object)
     for pair in pairs:
         i, j = pair.first, pair.second
         values: dict[str, Any] = {"outcome": pair.outcome, "niche_overlap": pair.niche_overlap}
+        values["winner"] = "" if pair.winner is None else names[pair.winner]
         if last := found.lasting.get((i, j)):
             values.update(both_last=last.share, both_last_low=last.low, both_last_high=last.high)
             values |= {key: value for key, value in asdict(last).items() if "median_time" in key}

@@ -59,6 +59,10 @@ def headline(analysis: InvasionAnalysis, pairs: list[Pair], warnings: list[Notic
     doubts = doubts_from(warnings, {"answers_disagree": "the simulated individuals disagree"})
     if any(pair.note and pair.outcome == "priority" for pair in pairs):
         doubts.append("species that cannot invade may last once common")
+    elif len(species) > 2 and any(pair.outcome == "priority" for pair in pairs):
+        doubts.append("the outcome may depend on the start")
+    elif len(species) > 2 and any(warning.code == "rarity_not_decisive" for warning in warnings):
+        doubts.append("growth when rare is not decisive")
     equations = equations_name("mixed", not analysis.scenario.setup.is_mixed)
     return fit_headline([f"in {equations}, {claim}" for claim in claims], doubts)
 
@@ -132,6 +136,12 @@ def _pair_clause(analysis: InvasionAnalysis, pair: Pair, names: list[str]) -> st
         if analysis.dies_alone(loser):  # That is no competitive exclusion.
             return f"only {winner} lasts: {names[loser]} can neither invade it nor last alone"
         return f"{winner} excludes {names[loser]}"
+    if analysis.dies_alone(pair.first) and analysis.dies_alone(pair.second):
+        neither = f"neither {names[pair.first]} nor {names[pair.second]}"
+        tried = analysis.together(pair.first, pair.second)
+        if len(tried) and not (analysis.failure(tried) or analysis.found.lasts[tried].any()):
+            return f"{neither} was found to last, alone or together"
+        return f"{neither} lasts alone, and growth when rare does not decide whether they coexist"
     return {
         "coexistence": f"{both} coexist" + ("" if pair.note else ": each can invade the other"),
         "priority": f"{both} have a priority effect: neither can invade the other",

@@ -113,10 +113,10 @@ def _under_global_mixing(
     if leaping := [rung.setup.size for rung, _ in prepared if rung.setup.leap_error]:
         text = f"From size {leaping[0]:,.12g} on, runs leap over events."
         warnings.append(Notice("leaping", text))
-    if assessment.passes and variance.agrees is not False and rungs[-1].verdict != AGREES:
+    if not assessment.failure and variance.agrees is not False and rungs[-1].verdict != AGREES:
         text = "Noise could hide an error in the equations; try larger sizes, or verify."
         warnings.append(Notice("low_power", text))
-    variables = range_variables(ranges, given.species)
+    variables = range_variables(ranges)
     return _result(given, settings, rungs, variables, assessment, variance, warnings)
 
 
@@ -160,12 +160,12 @@ def _result(
     warnings: list[Notice],
 ) -> Convergence:
     """Join the tests of the slope and of the variance. The check passes if neither fails."""
-    slope, sizes, passes, sentence = assessment
-    converges = is_shown = passes and variance.agrees is not False
+    slope, sizes, failure, sentence = assessment
+    converges = not failure and variance.agrees is not False
     agreeing = [r.size for n, r in enumerate(rungs) if all(s.verdict == AGREES for s in rungs[n:])]
     if given.has_own_rules and rungs[-1].are_identical:
         sentence = f"All replicates are identical, so there is no slope. {SEED_ADVICE}"
-        agreeing, is_shown = [], False
+        agreeing, failure = [], "no slope"
     elif sizes:
         margin = "At the largest size, the mean is not shown to stay"
         if agreeing:
@@ -174,7 +174,7 @@ def _result(
     sizes = sizes or [rung.size for rung in rungs]
     return Convergence(
         settings=settings,
-        headline=convergence_headline(given, sizes, is_shown, slope, variance.agrees, warnings),
+        headline=convergence_headline(given, sizes, failure, slope, variance.agrees, warnings),
         sentence=sentence,
         warnings=warnings,
         equations=given.theory,
@@ -183,6 +183,6 @@ def _result(
         converges=converges,
         variance_agrees=variance.agrees,
         smallest_size=min(agreeing, default=None),
-        _variables=rung_variables(rungs, given.judged) | variables,
+        _variables=rung_variables(rungs, given) | variables,
         _scenario=given,
     )

@@ -18,12 +18,14 @@ _MAX_SPECIES = 6
 """The error bars of more species would hide each other."""
 
 
-def drawing_by_size(data: xr.Dataset, ranges: dict[str, dict[str, Any]]) -> Drawing:
+def drawing_by_size(
+    data: xr.Dataset, names: list[str], ranges: dict[str, dict[str, Any]]
+) -> Drawing:
     """`ranges` holds the runs on the map by label. The first has the scenario's own kernels."""
     panels: dict[str, Panel] = {
         "path_error": partial(_draw_path_error, data),
         "variance": partial(_draw_variance, data),
-        "bias": partial(_draw_bias, data, "size"),
+        "bias": partial(_draw_bias, data, names, "size"),
     }
     if ranges:
         given, *widened = ranges
@@ -44,10 +46,10 @@ def drawing_by_size(data: xr.Dataset, ranges: dict[str, dict[str, Any]]) -> Draw
     return Drawing(panels, make_figure)
 
 
-def drawing_by_neighbours(data: xr.Dataset, equations: str) -> Drawing:
+def drawing_by_neighbours(data: xr.Dataset, names: list[str], equations: str) -> Drawing:
     panels: dict[str, Panel] = {
         "gap": partial(_draw_gaps, data, equations),
-        "bias": partial(_draw_bias, data, "neighbours"),
+        "bias": partial(_draw_bias, data, names, "neighbours"),
     }
     return Drawing(panels, partial(side_by_side, panels.values(), (4.6, 3.6)))
 
@@ -97,13 +99,13 @@ def _draw_gaps(data: xr.Dataset, equations: str, axes: Axes) -> None:
     axes.legend()
 
 
-def _draw_bias(data: xr.Dataset, against: str, axes: Axes) -> None:
+def _draw_bias(data: xr.Dataset, names: list[str], against: str, axes: Axes) -> None:
     """The stored biases are multiplied by the size. Here they are plain abundances."""
-    x, names = data[against].values, short_names(data["species"].values[:_MAX_SPECIES], 16)
+    x, names = data[against].values, short_names(names[:_MAX_SPECIES], 16)
     handles = []
     for i, name in enumerate(names):
         value, error, predicted = (
-            data[key].values[:, i] / data["size"].values
+            data[key].values.reshape(len(x), -1)[:, i] / data["size"].values
             for key in ("bias", "bias_error", "predicted_bias")
         )
         shifted = x * 1.06**i  # The species' error bars must not cover each other.

@@ -6,7 +6,7 @@ tests the null hypothesis that the mean's gap vanishes at infinite size.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, stdtrit
@@ -22,6 +22,7 @@ from seedrain.statistics.decision import DEPARTS, INCONCLUSIVE, Comparison, comp
 from seedrain.statistics.noise import predict_noise
 from seedrain.statistics.verdict_text import percent
 
+Failure = Literal["lasting gap", "departs", "wrong slope", "noise", "no slope"]
 _MAX_REPLICATES = 3000
 """An inconclusive rung is repeated with at most this many, which limits its work."""
 _MIN_INDIVIDUALS = 20
@@ -78,7 +79,7 @@ class Assessment(NamedTuple):
 
     slope: tuple[float, float, float]  # the estimate and its 95% limits
     sizes: list[float]  # the sizes that the conclusion is about
-    passes: bool
+    failure: Failure | None  # None if the means pass
     sentence: str
 
 
@@ -172,21 +173,25 @@ def assess_sizes(given: Scenario, rungs: list[Rung], leap_error: float) -> Asses
     slope, low, high, fitted = _fit_slope(rungs)
     if not fitted:
         sentence = "Runs do not vary, or stop at once, so there is no slope to measure."
-        return Assessment((slope, low, high), [], False, sentence)
-    objection = None
+        return Assessment((slope, low, high), [], "no slope", sentence)
+    failure: Failure | None = None
     if lasting := lasting_gap(rungs, leap_error):
         species, gap = lasting
+        failure = "lasting gap"
         objection = (
             f'the mean of "{given.judged[species]}" stays off it, by up to {percent(gap)} '
             "at the largest size"
         )
     elif rungs[-1].verdict == DEPARTS:
-        objection = "the largest size departs from it"
+        failure, objection = "departs", "the largest size departs from it"
     elif low > -0.5 + _SLOPE_TOLERANCE:
-        objection = "a true limit gives size^-0.5 once the noise is small"
+        failure, objection = "wrong slope", "a true limit gives size^-0.5 once the noise is small"
     elif not high < _MAX_SLOPE:
-        objection = "the interval is too wide; use more replicates or larger sizes"
-    if objection:
+        failure, objection = (
+            "noise",
+            "the interval is too wide; use more replicates or larger sizes",
+        )
+    if failure:
         reading = f". This ladder does not show the mean field to be the limit: {objection}."
     else:
         pace = "as it should" if high >= -0.5 - _SLOPE_TOLERANCE else "even faster than it must"
@@ -196,7 +201,7 @@ def assess_sizes(given: Scenario, rungs: list[Rung], leap_error: float) -> Asses
         f"to {fitted[-1]:,.12g}, the distance of single runs from the mean field goes as "
         f"size^{slope:.3f} (95% interval {low:.3f} to {high:.3f}){reading}"
     )
-    return Assessment((slope, low, high), fitted, not objection, sentence)
+    return Assessment((slope, low, high), fitted, failure, sentence)
 
 
 def _fit_slope(rungs: list[Rung]) -> tuple[float, float, float, list[float]]:

@@ -15,7 +15,7 @@ from meanfield.methods.maps.validity import count_neighbours
 from seedrain.analysis.verification.planning import plan
 from seedrain.analysis.verification.sentences import describe, untested_sentence
 from seedrain.commands.converge.decay import Decay, MeanGap, fit_decay
-from seedrain.commands.converge.ladder import Assessment, Rung, lasting_gap, summarise_rung
+from seedrain.commands.converge.ladder import Assessment, Failure, Rung, lasting_gap, summarise_rung
 from seedrain.commands.converge.map_plan import MIN_REPLICATES
 from seedrain.commands.converge.variance import VarianceVerdict
 from seedrain.execution.ensemble import simulate
@@ -96,13 +96,13 @@ def assess_ladder(given: Scenario, rungs: list[MapRung]) -> Assessment:
     if len(rungs) < 2:
         text = "Only one rung is small enough, so there is no slope."
         remedy = 'Use a smaller map or a shorter time, or equations = "map".'
-        return Assessment(no_slope, sizes, False, f"{text} {remedy}")
+        return Assessment(no_slope, sizes, "no slope", f"{text} {remedy}")
     if np.isnan(top.gap.squared) or not top.gap.constant:
         text = "Runs do not vary, or one side stops, so there is no slope."
-        return Assessment(no_slope, sizes, False, text)
+        return Assessment(no_slope, sizes, "no slope", text)
     decay = fit_decay([r.neighbours for r in rungs], [r.gap for r in rungs])
     bound = top.gap.interval[1]
-    objection = _reason_to_fail(given, rungs, decay)
+    failure, objection = _reason_to_fail(given, rungs, decay)
     slope_is_clear = decay.is_measured and decay.high < claimed / 2
     if decay.is_measured and (slope_is_clear or objection or bound > _SMALL_GAP):
         start = (
@@ -122,28 +122,30 @@ def assess_ladder(given: Scenario, rungs: list[MapRung]) -> Assessment:
         )
         decay = replace(decay, slope=np.nan)
     if not (objection or slope_is_clear or bound <= _SMALL_GAP):
-        objection = "noise hides how the gap falls; use more replicates"
+        failure, objection = "noise", "noise hides how the gap falls; use more replicates"
     if objection:
         reading = f". This ladder does not show them to be the limit: {objection}."
-    return Assessment((decay.slope, decay.low, decay.high), sizes, not objection, start + reading)
+    return Assessment((decay.slope, decay.low, decay.high), sizes, failure, start + reading)
 
 
-def _reason_to_fail(given: Scenario, rungs: list[MapRung], decay: Decay) -> str | None:
+def _reason_to_fail(
+    given: Scenario, rungs: list[MapRung], decay: Decay
+) -> tuple[Failure | None, str]:
     top, claimed = rungs[-1], CLAIMED_SLOPE[given.theory]
     lower = next((r for r in rungs[::-1] if 3 * r.rung.size <= top.rung.size), rungs[0]).rung
     # Terms of higher order may leave a gap: up to a share of the first-order gap on the top rung.
     fall = np.nan_to_num(np.abs(lower.gaps.value - top.rung.gaps.value)).max()
     allowed = top.truncation + _TOLERANCE * fall / (top.rung.size / lower.size - 1)
     if lasting := lasting_gap([lower, top.rung], allowed):
-        return (
+        return "lasting gap", (
             f'the mean of "{given.judged[lasting[0]]}" stays off them, by up to '
             f"{percent(lasting[1])} with the most neighbours"
         )
     if top.rung.verdict == DEPARTS:
-        return "the rung with the most neighbours departs from them; try larger sizes"
+        return "departs", "the rung with the most neighbours departs from them; try larger sizes"
     if decay.low > claimed * (1 - _TOLERANCE) or decay.high < claimed * (1 + _TOLERANCE):
-        return f"a true limit gives neighbours^{claimed} once there are many"
-    return None
+        return "wrong slope", f"a true limit gives neighbours^{claimed} once there are many"
+    return None, ""
 
 
 def step_variance(given: Scenario) -> VarianceVerdict:

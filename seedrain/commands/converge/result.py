@@ -1,15 +1,16 @@
 """The result of `converge`, and its arrays. A rung is the set of runs at one size."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from seedrain.commands.converge.ladder import Rung
 from seedrain.commands.converge.neighbours import MapRung
 from seedrain.report.study import Study, Variable, variable
+from seedrain.scenarios.scenario import Scenario, stage_labels
 
 if TYPE_CHECKING:
     from seedrain.report.panels import Drawing
@@ -51,7 +52,8 @@ class Convergence(Study):
     @property
     def species(self) -> list[str]:
         """The names of the species; or of their stages, if each is judged on its own."""
-        return list(self._array("species"))
+        names, stages = list(self._array("species")), self._array("stage")
+        return names if stages is None else list(stage_labels(names, stages))
 
     @property
     def sizes(self) -> list[float]:
@@ -76,7 +78,9 @@ class Convergence(Study):
 
     def to_dict(self) -> dict[str, Any]:
         """What `seedrain converge --json` prints."""
-        by_size = self._arrays(*_TABLE_COLUMNS, "bias", "bias_error", "predicted_bias")
+        by_size = self._arrays(*_TABLE_COLUMNS)
+        for name, values in self._arrays("bias", "bias_error", "predicted_bias").items():
+            by_size[name] = values.reshape(len(values), -1)  # The columns follow `species`.
         return self._json(
             "sizes", *self._own_fields(), "species", "ranges", "neighbours", **by_size
         )
@@ -97,18 +101,22 @@ class Convergence(Study):
         from seedrain.commands.converge import figure
 
         if self.equations != "mixed":
-            return figure.drawing_by_neighbours(self.dataset, self.equations)
-        return figure.drawing_by_size(self.dataset, {_range_label(row): row for row in self.ranges})
+            return figure.drawing_by_neighbours(self.dataset, self.species, self.equations)
+        ranges = {_range_label(row): row for row in self.ranges}
+        return figure.drawing_by_size(self.dataset, self.species, ranges)
 
 
 def _range_label(row: dict[str, Any]) -> str:
     return f"{row['widened']} x {row['factor']}" if row["factor"] > 1 else row["widened"]
 
 
-def rung_variables(rungs: list[Rung], species: Sequence[str]) -> dict[str, Variable]:
-    both = ("size", "species")
+def rung_variables(rungs: list[Rung], scenario: Scenario) -> dict[str, Variable]:
+    labels = {"species": scenario.species}
+    if scenario.by_stage:
+        labels["stage"] = scenario.model.stages
+    axes, shape = ("size", *labels), (len(rungs), *map(len, labels.values()))
     return {
-        "species": variable("species", species),
+        **{axis: variable(axis, names) for axis, names in labels.items()},
         "size": variable("size", [rung.size for rung in rungs]),
         "replicates": variable("size", [rung.replicates for rung in rungs]),
         "path_error": variable("size", [rung.error.value for rung in rungs]),
@@ -117,9 +125,11 @@ def rung_variables(rungs: list[Rung], species: Sequence[str]) -> dict[str, Varia
         "variance_ratio_error": variable("size", [rung.variance_ratio.error for rung in rungs]),
         "lost": variable("size", [rung.lost for rung in rungs]),
         "verdict": variable("size", [rung.verdict for rung in rungs]),
-        "bias": variable(both, [rung.bias.value for rung in rungs]),
-        "bias_error": variable(both, [rung.bias.error for rung in rungs]),
-        "predicted_bias": variable(both, [rung.predicted_bias for rung in rungs]),
+        "bias": variable(axes, np.reshape([rung.bias.value for rung in rungs], shape)),
+        "bias_error": variable(axes, np.reshape([rung.bias.error for rung in rungs], shape)),
+        "predicted_bias": variable(
+            axes, np.reshape([rung.predicted_bias for rung in rungs], shape)
+        ),
     }
 
 
@@ -134,12 +144,11 @@ def map_variables(rungs: list[MapRung]) -> dict[str, Variable]:
     }
 
 
-def range_variables(ranges: list[dict[str, Any]], species: Sequence[str]) -> dict[str, Variable]:
-    """Pairs are counted by whole species, so they have an axis of their own."""
+def range_variables(ranges: list[dict[str, Any]]) -> dict[str, Variable]:
     if not ranges:
         return {}
-    variables = {"pair_species": variable("pair_species", species)}
+    variables = {}
     for key, name in _RANGE_VARIABLES.items():
-        axes = ("range", "pair_species", "distance") if key == "pair_correlation" else ("range",)
+        axes = ("range", "species", "distance") if key == "pair_correlation" else ("range",)
         variables[name] = variable(axes, [row[key] for row in ranges])
     return variables

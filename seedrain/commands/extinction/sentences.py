@@ -84,7 +84,8 @@ def _losses(scenario: Scenario, fates: Fates) -> tuple[list[str], str]:
             f"No species was seen to be {gone}{at_end}, but runs stopped before {when}: a species' "
             f"probability of {loss} {by} then may be as high as {bound}. {left}"
         )
-    worst = int(lost.argmax())
+    tied = np.flatnonzero(lost == lost.max())
+    worst = int(tied[hidden[tied].argmax()])  # Its range covers those of the others that are tied.
     name = f'"{scenario.species[seen[worst]]}"'
     subject, allowing = f"{name} is {gone}", ""
     if len(seen) > 1 and np.delete(high, worst).max() < low[worst]:
@@ -95,10 +96,16 @@ def _losses(scenario: Scenario, fates: Fates) -> tuple[list[str], str]:
         left = f"No other was seen {gone} more often, but another may be at more risk. {left}"
     share = _span(lost[worst] / runs, (lost[worst] + hidden[worst]) / runs)
     interval = interval_text(low[worst], high[worst])
-    claim = f"is {gone} {by} {when} with probability {share} ({interval})"
-    claims = [f"{name} {claim}", f"one species {claim}"]
-    if len(seen) > 1:
-        claims.insert(0, f"{name}, the species seen {gone} most often, {claim}")
+    most = f"species seen {gone} most often"
+    if len(seen) == 1:
+        subjects = [f"{name} is", "one species is"]
+    elif len(tied) == 1:
+        subjects = [f"{name}, the {most}, is", f"the {most} is"]
+    elif len(tied) < len(seen):
+        subjects = [f"the {len(tied):,} {most} are each"]
+    else:
+        subjects = [f"all {len(tied):,} species are each"]
+    claims = [f"{who} {gone} {by} {when} with probability {share} ({interval})" for who in subjects]
     estimate = f"with probability {share} ({interval}{allowing})"
     sentence = f"{by.capitalize()} {when}, {subject} {estimate}. {left}"
     if is_open:

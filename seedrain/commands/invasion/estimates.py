@@ -72,9 +72,14 @@ class Estimate:
             doubts.append("the residents had not settled")
         if event == "establishes" and self.criterion and self.criterion.name == "takeover":
             event = "reaches fixation"
+        scenario, stages = self.trials.scenario, self.trials.scenario.model.stages
         founders = f"from {count_of(self.trials.founders, 'founder')}"
+        if len(stages) > 1:
+            founders += f' in stage "{stages[-1]}"'
         claim = f"{event} with probability {self._share_text()} ({interval_text(*self.interval())})"
-        start = f"at size {self.trials.scenario.setup.size:,.12g}, {founders}"
+        if self.fates.undecided == self.introductions:
+            claim = "has an unknown probability of establishing: every lineage stayed undecided"
+        start = f"at size {scenario.setup.size:,.12g}, {founders}"
         subjects = [f'{start}, "{self.name}"', f"{start}, one invader", f"{founders}, one invader"]
         return fit_headline([f"{subject} {claim}" for subject in subjects], doubts)
 

@@ -16,7 +16,14 @@ from meanfield.base.fields import Array
 from seedrain.base.palette import PALETTE, band_alpha, shorten, species_colours
 from seedrain.commands.run.dataset import NO_SITE, summed_over_stages
 from seedrain.report.figures.legends import Entries
-from seedrain.report.panels import OUTSIDE_COLOUR, Drawing, Panel, show_map, species_entries
+from seedrain.report.panels import (
+    OUTSIDE_COLOUR,
+    Drawing,
+    Panel,
+    map_entries,
+    show_map,
+    species_entries,
+)
 from seedrain.report.stages import stages_as_species
 from seedrain.report.style import StyledFigure, may_be_log
 from seedrain.report.symbols import abundance_label
@@ -133,15 +140,18 @@ def _draw_gap(data: xr.Dataset, order: Array, colours: list[str], axes: Axes) ->
     axes.set_ylim(max(min(bottom, -1.3 * margin), -reach), min(max(top, 1.3 * margin), reach))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(xlabel=data["time"].attrs["long_name"], ylabel="mean − mean field, relative")
-    axes.set_title(f"Gap with its simultaneous 95% band, against the ±{100 * margin:g}% margin")
+    space = " " if isinstance(axes.figure, StyledFigure) else "\n"  # A user's axes may be narrow.
+    axes.set_title(
+        f"Gap with its simultaneous 95% band,{space}against the ±{100 * margin:g}% margin"
+    )
     return _species_entries(data, colours)
 
 
-def _draw_occupants(dataset: xr.Dataset, colours: list[str], by_stage: bool, axes: Axes) -> None:
+def _draw_occupants(dataset: xr.Dataset, colours: list[str], by_stage: bool, axes: Axes) -> Entries:
     if by_stage and "individuals" in dataset:  # Colours stand for stages, which this map sums.
         everyone = dataset["individuals"].sum("species").where(dataset["stress"].notnull())
         _draw_values(everyone, "Greys", "All individuals, first replicate's end", axes)
-        return
+        return []
     # Negative occupants index from the end: -1 is an empty site, -2 is outside the world.
     table = (to_rgba_array([*colours, OUTSIDE_COLOUR, "white"]) * 255).astype(np.uint8)
     if "occupant" in dataset:
@@ -150,12 +160,13 @@ def _draw_occupants(dataset: xr.Dataset, colours: list[str], by_stage: bool, axe
         counts, title = dataset["individuals"].values, "Commonest species, first replicate's end"
         occupant = np.where(counts.any(axis=0), counts.argmax(axis=0), -1)
         occupant[np.isnan(dataset["stress"].values)] = NO_SITE
-    show_map(axes, occupant, lambda cells: table[cells])
+    show_map(axes, occupant, lambda cells: table[cells], place=dataset)
     axes.set_title(title)
+    return map_entries(dataset["species"].values, colours)
 
 
 def _draw_values(cells: xr.DataArray, cmap: str, title: str, axes: Axes) -> None:
-    image = show_map(axes, cells.values, cmap=cmap)
+    image = show_map(axes, cells.values, cmap=cmap, place=cells)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.05, 0, 0.05, 1)))
     axes.set_title(title)
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from seedrain.commands.run.dataset import summed_over_stages
-from seedrain.report.headlines import doubts_from, equations_name, fit_headline
+from seedrain.report.headlines import doubts_from, equations_name, fit_headline, species_text
 from seedrain.storage.netcdf import stored_warnings
 
 
@@ -16,24 +16,34 @@ def run_headline(dataset: xr.Dataset) -> str:
     margin = f"{100 * dataset.attrs['margin']:.6g}%"
     agreement = f"the simulated mean agrees with {equations} within {margin}"
     verdict, runs = dataset.attrs["verdict"], dataset["abundance"].values
+    are_identical = len(runs) > 1 and runs[0, 1:].any() and (runs == runs[0]).all()
     if verdict == "departs":
         answers = _departure(dataset, equations, margin)
-    elif len(runs) > 1 and runs[0, 1:].any() and (runs == runs[0]).all():
-        side = "within" if verdict == "agrees" else "not shown to be within"
-        floor = " (wider for rare species)" if verdict == "agrees" and _needs_floor(dataset) else ""
-        claim = f"that run is {side} {margin} of {equations}{floor}"
-        answers = [f"all replicates are identical; {claim}"]
     elif verdict == "agrees":
-        floor = "; rare species get a wider margin" if _needs_floor(dataset) else ""
-        clock = dataset["time"].attrs.get("long_name", "time")
-        until = f" up to {clock} {dataset['time'].values[-1]:,.10g}"
-        answers = [f"{agreement}{when} (95% confidence{floor})" for when in (until, "")]
+        floor = " (wider for rare species)" if _needs_floor(dataset) else ""
+        when, briefly_when = _times_compared(dataset["time"])
+        match = f"match {equations} within {margin}{floor} {briefly_when}"
+        answers = [f"{agreement}{floor} {when} (95% confidence)", f"simulated means {match}"]
+        if are_identical:
+            answers = [f"all replicates are identical, and {match}", f"identical runs {match}"]
+    elif are_identical:
+        claim = f"that run is not shown to be within {margin} of {equations}"
+        answers = [f"all replicates are identical; {claim}"]
     else:
         claim = f"it is undecided whether {agreement}"
         has_stopped = np.isnan(runs).any() or dataset["mean_field"].isnull().any()
         answers = [f"{claim}: one side stopped early", claim] if has_stopped else [claim]
     wordings = [f"{setting}, {answer}" for answer in answers]
     return fit_headline(wordings, doubts_from(stored_warnings(dataset)))
+
+
+def _times_compared(times: xr.DataArray) -> tuple[str, str]:
+    """Say when the two sides were compared, in full and in brief. Between records they were not."""
+    clock = times.attrs.get("long_name", "time")
+    end = f"to {clock} {times.values[-1]:,.10g}"
+    if clock != "time" and (np.diff(times) == 1).all():  # Every step was recorded.
+        return f"up {end}", f"up {end}"
+    return f"at {len(times):,} recorded times up {end}", f"at {len(times):,} records {end}"
 
 
 def _needs_floor(dataset: xr.Dataset) -> bool:
@@ -56,7 +66,8 @@ def _departure(dataset: xr.Dataset, equations: str, margin: str) -> list[str]:
         what = "species or stage" if "stage_verdict" in dataset else "species"
         return [f"{claim}: most runs lose a {what} that they keep", claim]
     claim += f" by more than {margin}"
-    counted = f"{claim} for {len(departing):,} of {len(names):,} species (95% confidence)"
+    whom = [species_text(len(departing), len(names))]
     if len(departing) == 1:
-        return [f'{claim} for "{departing[0]}" (95% confidence)', counted]
-    return [counted]
+        whom.insert(0, f'"{departing[0]}"')
+    part = "a stage of " if "stage_verdict" in dataset else ""
+    return [*(f"{claim} for {part}{who} (95% confidence)" for who in whom), claim]

@@ -14,7 +14,7 @@ from seedrain.analysis.varying.design import POINT, coordinate_name
 from seedrain.analysis.varying.grid import DESIGN, OF
 from seedrain.base.notices import Notice, as_json, reuse_notice
 from seedrain.base.palette import shorten
-from seedrain.commands.sweep.headlines import headline_of
+from seedrain.commands.sweep.headlines import equations_of_runs, headline_of
 from seedrain.commands.sweep.pairs import COEXISTENCE, GROWTH, NICHES
 from seedrain.commands.sweep.points import KEYS_OF_YEARS
 from seedrain.commands.sweep.scenario import swept_scenario
@@ -85,11 +85,20 @@ class Sweep(BaseResult):
     def _sentence(self) -> str:
         counts = ", ".join(f"{count:,} {verdict}" for verdict, count in self.verdicts.items())
         is_one_draw = is_flagged(self.dataset, "one_draw")
-        is_mixing_assumed, points = assumes_mixing(self.dataset), count_of(self.points, "point")
-        mixing = ", with a mean field that assumes global mixing" if is_mixing_assumed else ""
-        sentences = [f"Verdicts at {points}{mixing}: {counts}.{self._out_of_range()}"]
+        equations, points = equations_of_runs(self.dataset), count_of(self.points, "point")
+        against, where = f", against {equations}", equations
+        if equations == "the equations":
+            against, where = "", "the mean field"
+        elif equations == "the well-mixed equations":
+            against = ", with a mean field that assumes global mixing"
+            where = "the mean field under global mixing"
+        sentences = [f"Verdicts at {points}{against}: {counts}.{self._out_of_range()}"]
+        if "agrees" in self.verdicts:
+            sentences.append(
+                "A point agrees if, at each record of its run, the means are within the margin, "
+                "which is wider for a rare species."
+            )
         if self.shares is not None:
-            where = "the mean field" + (" under global mixing" if is_mixing_assumed else "")
             subjects = {
                 MEAN_FIELD: f"Share of rows by the species left at the end, in {where}",
                 INDIVIDUALS: "Among individuals",

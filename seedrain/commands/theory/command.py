@@ -85,12 +85,10 @@ def _trajectory_only(loaded: Scenario, settings: dict[str, Any]) -> Theory:
 
     So `stable` is False if a disturbance was seen to grow on a map, and otherwise None.
     """
-    trajectory, later_half = solve_also_at(loaded, _times_in_later_half(loaded), loaded.theory)
-    kept = int((later_half.sum(axis=2).min(axis=0) * loaded.setup.size >= 1).sum())
-    finding = (
-        f"keep {kept:,} of {len(loaded.species):,} species through the later half of the run, "
-        "in one sequence of years"
-    )
+    times = _times_in_later_half(loaded)
+    trajectory, later_half = solve_also_at(loaded, times, loaded.theory)
+    kept = _count_kept(loaded, times, later_half)
+    finding = sentences.years_finding(loaded, kept, times[0])
     parts, rest, maps = [], None, {}
     if is_on_map(trajectory):
         rest = on_map.resting_state(loaded, trajectory)
@@ -106,7 +104,7 @@ def _trajectory_only(loaded: Scenario, settings: dict[str, Any]) -> Theory:
         limits = [*limits, Notice("out_of_range", on_map.UNSTABLE)]
     equilibrium = trajectory.abundance[-1] if rest and not loaded.setup.years else None
     return Theory(
-        **_shared_fields(loaded, trajectory, finding, parts, limits),
+        **_shared_fields(loaded, trajectory, [finding], parts, limits),
         settings=settings,
         stable=False if rest == "unstable" else None,
         leading_eigenvalue=None,
@@ -118,7 +116,7 @@ def _trajectory_only(loaded: Scenario, settings: dict[str, Any]) -> Theory:
 def _shared_fields(
     loaded: Scenario,
     trajectory: Trajectory,
-    finding: str,
+    findings: list[str],
     parts: list[str],
     limits: list[Notice],
 ) -> dict[str, Any]:
@@ -127,7 +125,7 @@ def _shared_fields(
     # A numerical failure makes the abundances wrong, so the sentence starts with it.
     failures = [notice for notice in problems if notice.code == "numerical_failure"]
     return {
-        "headline": sentences.theory_headline(loaded, trajectory, warnings, finding),
+        "headline": sentences.theory_headline(loaded, trajectory, warnings, findings),
         "sentence": " ".join([*failures, *parts]),
         "warnings": warnings,
         "equations": loaded.theory,
@@ -135,6 +133,17 @@ def _shared_fields(
         "_by_stage": loaded.by_stage,
         "_scenario": loaded,
     }
+
+
+def _count_kept(loaded: Scenario, times: Array, abundance: Array) -> int:
+    """Count the species with one individual or more at all `times` since they first arrived."""
+    first_arrival = np.where(loaded.setup.initial.any(axis=(1, 2)), 0, np.inf)
+    for arrival in loaded.setup.arrivals:
+        first_arrival[arrival.species] = min(first_arrival[arrival.species], arrival.time)
+    # The tolerance is for a single founder, whose abundance times the size may round below 1.
+    is_present = abundance.sum(axis=2) * loaded.setup.size >= 1 - 1e-9
+    is_kept = (is_present | (times[:, None] < first_arrival)).all(axis=0) & is_present[-1]
+    return int(is_kept.sum())
 
 
 def _times_in_later_half(loaded: Scenario) -> Array:
@@ -166,7 +175,7 @@ def _mixed_theory(loaded: Scenario, settings: dict[str, Any]) -> Theory:
     analysis = insight.findings()
     return Theory(
         **_shared_fields(
-            loaded, trajectory, sentences.long_run_finding(loaded, long_run), [sentence], []
+            loaded, trajectory, sentences.long_run_findings(loaded, long_run), [sentence], []
         ),
         settings=settings,
         stable=found.stable if found else None,

@@ -17,6 +17,7 @@ from seedrain.report.panels import (
     OUTSIDE_COLOUR,
     Drawing,
     Panel,
+    map_entries,
     show_map,
     side_by_side,
     species_entries,
@@ -80,7 +81,7 @@ def drawing(
     return Drawing(panels, make_figure)
 
 
-def _draw_map(individuals: xr.DataArray, colours: list[str], axes: Axes) -> None:
+def _draw_map(individuals: xr.DataArray, colours: list[str], axes: Axes) -> Entries:
     """Mix the species' colours in each cell. An empty cell is white, and the fullest has none."""
     fullest = float(individuals.sum("species").max()) or 1
 
@@ -88,5 +89,6 @@ def _draw_map(individuals: xr.DataArray, colours: list[str], axes: Axes) -> None
         shade = 1 - cells / fullest @ (1 - to_rgba_array(colours)[:, :3])
         return np.where(np.isnan(shade), to_rgba_array(OUTSIDE_COLOUR)[0, :3], shade.clip(0, 1))
 
-    show_map(axes, individuals.values.transpose(1, 2, 0), paint)
+    show_map(axes, individuals.values.transpose(1, 2, 0), paint, place=individuals)
     axes.set_title("At the end; colours mix where species do")
+    return map_entries(individuals["species"].values, colours)

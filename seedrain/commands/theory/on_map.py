@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from seedrain.report.headlines import species_text
 from seedrain.report.study import Variable, variable
 from seedrain.scenarios.maps import landscape_of
 from seedrain.scenarios.scenario import Scenario
@@ -75,16 +76,20 @@ def map_sentence(scenario: Scenario, trajectory: "MapTrajectory", rest: "Stabili
 def map_finding(scenario: Scenario, trajectory: "MapTrajectory", rest: "Stability | None") -> str:
     """Say for the headline what the equations do."""
     if _is_untrustworthy(trajectory):
-        return "give no outcome that can be trusted"
-    left = f"{_species_left(trajectory):,} of {len(scenario.species):,} species"
-    finding = f"keep {left} until {scenario.when(scenario.times[-1])}"
+        return f"the {scenario.theory} equations give no outcome that can be trusted"
+    left = species_text(_species_left(trajectory), len(scenario.species))
+    finding = (
+        f"at size {scenario.setup.size:,.12g}, the {scenario.theory} equations leave {left} with "
+        f"one individual or more at {scenario.when(scenario.times[-1])}"
+    )
     if scenario.setup.years:
         return f"{finding}, in one sequence of years"
     if rest is None:
         return f"{finding}, when the abundances {_movement(scenario, trajectory)}"
     if rest == "stays":
         return f"{finding}, when the abundances have come to rest"
-    return f"{finding}, in a state that is not shown to be stable"
+    state = "an unstable state" if rest == "unstable" else "a state of unknown stability"
+    return f"{finding}, in {state}"
 
 
 def _is_untrustworthy(trajectory: "MapTrajectory") -> bool:

@@ -146,7 +146,8 @@ class Theory(Study):
                 dataset.coords[axes[-1]] = self._array("species")
                 dataset[name] = axes, np.asarray(value)
             else:
-                _add_numbers(dataset, name, value)
+                labels = self._insight._column_labels.get(key) if self._insight else None
+                _add_numbers(dataset, name, value, labels)
         # The picture is stored as numbers if it can be, because a file cannot hold an OwnModel.
         if self._insight and scenario.model.insight is None:
             dataset.attrs["continuous"] = int(scenario.equations.continuous)
@@ -195,20 +196,28 @@ def _is_numeric(value: Any) -> bool:
     return np.asarray(value).dtype.kind in "biuf"
 
 
-def _add_numbers(dataset: "xr.Dataset", name: str, value: Any) -> None:
-    """Add a finding that is not by species. A dictionary's keys become an axis if they can."""
+def _add_numbers(dataset: "xr.Dataset", name: str, value: Any, labels: list[str] | None) -> None:
+    """Add a finding of any shape. A dictionary's keys become an axis if they can.
+
+    The last axis gets the `labels`. Without them, it is the species if its length fits.
+    """
     axes = []
     if isinstance(value, dict):
         parts = list(value.values())
         if not (all(map(_is_numeric, parts)) and len(set(map(np.shape, parts))) == 1):
             for key, part in value.items():
-                _add_numbers(dataset, f"{name}_{_netcdf_name(key)}", part)
+                _add_numbers(dataset, f"{name}_{_netcdf_name(key)}", part, labels)
             return
         dataset.coords[f"{name}_key"] = np.array(list(map(str, value)), object)
         axes, value = [f"{name}_key"], parts
     if _is_numeric(value):
-        axes += [f"{name}_axis_{n}" for n in range(len(axes), np.ndim(value))]
-        dataset[name] = axes, np.asarray(value)
+        inner = [f"{name}_axis_{n}" for n in range(len(axes), np.ndim(value))]
+        if labels:
+            inner[-1] = f"{name}_column"
+            dataset.coords[inner[-1]] = np.array(labels, object)
+        elif inner and np.shape(value)[-1] == dataset.sizes["species"]:
+            inner[-1] = "species"
+        dataset[name] = axes + inner, np.asarray(value)
 
 
 def _netcdf_bytes(dataset: "xr.Dataset") -> bytes:

@@ -9,7 +9,7 @@ from meanfield.methods.equilibria import Cycle, Equilibrium
 from meanfield.methods.invasion_growth import growth_at_state
 from meanfield.methods.stepping import Incident
 from seedrain.base.notices import Notice
-from seedrain.report.headlines import doubts_from, equations_name, fit_headline
+from seedrain.report.headlines import doubts_from, equations_name, fit_headline, species_text
 from seedrain.scenarios.scenario import Scenario
 
 _NEUTRAL = 1e-8
@@ -30,36 +30,55 @@ def _is_unstable(found: Equilibrium, system: System) -> bool:
     return abs(found.leading - stability_limit(system)) >= _NEUTRAL
 
 
+def _name_of_equations(scenario: Scenario) -> str:
+    return equations_name(scenario.theory, not scenario.setup.is_mixed)
+
+
 def theory_headline(
-    scenario: Scenario, trajectory: Trajectory, warnings: list[Notice], finding: str
+    scenario: Scenario, trajectory: Trajectory, warnings: list[Notice], findings: list[str]
 ) -> str:
-    """`finding` says what the equations do. It is used only if they were solved to the end."""
-    subject = equations_name(scenario.theory, not scenario.setup.is_mixed)
+    """`findings` are wordings of the outcome, used only if the equations were solved to the end."""
+    subject = _name_of_equations(scenario)
     if stop := trajectory.stop:
         what = "could not be solved beyond" if stop.is_numerical else "break down at"
         return fit_headline([f"{subject} {what} {scenario.when(stop.time)}, and give no outcome"])
     if any(warning.code == "numerical_failure" for warning in warnings):
         return fit_headline([f"{subject} failed numerically, so their outcome cannot be trusted"])
-    return fit_headline([f"{subject} {finding}"], doubts_from(warnings))
+    return fit_headline(findings, doubts_from(warnings))
 
 
-def long_run_finding(scenario: Scenario, found: Equilibrium | Cycle | None) -> str:
-    """Say what the mixed equations do in the long run, in constant years."""
-    count = len(scenario.species)
+def long_run_findings(scenario: Scenario, found: Equilibrium | Cycle | None) -> list[str]:
+    """Say what the mixed equations do in the long run, in constant years. The longest is first."""
+    subject, count = _name_of_equations(scenario), len(scenario.species)
     if found is None:
-        return "had not settled when the search ended, so no equilibrium was found"
+        return [f"{subject} had not settled when the search ended, so no equilibrium was found"]
     if isinstance(found, Cycle):
         how = f"cycle every {found.period} steps" if found.period else "keep fluctuating"
-        return f"{how}, with {found.lasts.sum():,} of {count:,} species"
+        return [f"{subject} {how}, with {species_text(found.lasts.sum(), count)}"]
     present = np.count_nonzero(scenario.equations.abundance(found.state).sum(axis=1))
-    equilibrium = f"equilibrium with {present:,} of {count:,} species"
+    equilibrium = f"equilibrium with {species_text(int(present), count)}"
+    if found.stable:  # A stable equilibrium has a remark only if the trajectory ended elsewhere.
+        doubt = ", which this start is not shown to reach" if found.remark else ""
+        return [f"{subject} have a stable {equilibrium}{doubt}"]
+    finding = f"{subject} have an {equilibrium}, not shown to be stable"
     if _is_unstable(found, scenario.equations):
-        return f"have an unstable {equilibrium}"
-    if not found.stable:
-        return f"have an {equilibrium} that is not shown to be stable"
-    if found.remark:  # A stable equilibrium has a remark only if the trajectory ended elsewhere.
-        return f"have a stable {equilibrium}, which this start is not shown to reach"
-    return f"have a stable {equilibrium}"
+        finding = f"{subject} have an unstable {equilibrium}"
+    remark = _remark(scenario, found)
+    if not remark or ". " in remark:  # A headline is one sentence.
+        return [finding]
+    return [f"{finding}; {remark[0].lower()}{remark[1:-1]}", finding]
+
+
+def years_finding(scenario: Scenario, kept: int, start: float) -> str:
+    """`kept` species never fall below one individual from the time `start` to the end."""
+    verb = "falls" if kept == 1 else "fall"
+    claim = f"{species_text(kept, len(scenario.species))} never {verb} below one individual"
+    if not kept:
+        claim = "every species is at times below one individual"
+    return (
+        f"at size {scenario.setup.size:,.12g}, in one sequence of years, {claim} in "
+        f"{_name_of_equations(scenario)} from {scenario.when(start)} to {scenario.times[-1]:,.10g}"
+    )
 
 
 def years_sentence(scenario: Scenario, trajectory: Trajectory, kept: int) -> str:
@@ -69,10 +88,11 @@ def years_sentence(scenario: Scenario, trajectory: Trajectory, kept: int) -> str
         which += ", and under global mixing"
     if trajectory.stop:
         return f"In {which}, {_stop_text(scenario, trajectory.stop)}"
+    late = " (a later arrival counts from then on)" if scenario.setup.arrivals else ""
     return (
         f"Years differ, so no equilibrium was looked for. In {which}, {kept} of "
         f"{len(scenario.species)} species keep one individual or more through each year of the "
-        "later half of the run. `seedrain coexistence` gives their growth in the long run."
+        f"later half of the run{late}. `seedrain coexistence` gives their growth in the long run."
     )
 
 
@@ -104,11 +124,15 @@ def long_run_sentence(
         kind = "a stable"
     present = np.count_nonzero(system.abundance(found.state).sum(axis=1))
     text = f"mean field has {kind} equilibrium with {present} of {count} species."
-    if found.remark:
-        text += f" {found.remark.strip()}"
-    elif not found.stable and _lost_species_can_return(scenario, found.state):
-        text += " The trajectory only passes close to it: a species that fell can rise again."
+    if remark := _remark(scenario, found):
+        text += f" {remark}"
     return f"{_stop_text(scenario, stop)} The {text}" if stop else f"the {text}"
+
+
+def _remark(scenario: Scenario, found: Equilibrium) -> str:
+    if not (found.remark or found.stable) and _lost_species_can_return(scenario, found.state):
+        return "The trajectory only passes close to it: a species that fell can rise again."
+    return (found.remark or "").strip()
 
 
 def _lost_species_can_return(scenario: Scenario, state: Array) -> bool:

@@ -52,7 +52,10 @@ def _label_rows(axes: Axes, table: pd.DataFrame) -> None:
 
 
 def _draw_errors(table: pd.DataFrame, axes: Axes) -> None:
-    axes.errorbar(table["error"], range(len(table)), xerr=1.96 * table["standard_error"], fmt="ko")
+    errors = table["error"].where(table["p_value"].notna())
+    axes.errorbar(errors, range(len(table)), xerr=1.96 * table["standard_error"], fmt="ko")
+    for row in np.flatnonzero(table["p_value"].isna()).tolist():
+        axes.text(0.03, row, "not tested", transform=axes.get_yaxis_transform(), va="center")
     axes.axvline(0, color="0.6", lw=1)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.locator_params("x", nbins=4)

@@ -30,6 +30,7 @@ class InvasionInsight(Insight):
         "outcome": "by whether each can increase when rare, beside the other at rest",
         "net_reproduction": "the paper's C + D; above 1, a species is viable alone",
     }
+    _column_labels: ClassVar = {"coexistence_regions": ["low", "high"]}
 
     def findings(self) -> dict[str, Any]:
         p = self.parameters

@@ -69,11 +69,18 @@ def invasion(
         ({"kind": "drifts"}, ["but the residents had not settled"]),
         ({"kind": "unstable"}, ["but the residents had not settled"]),
         ({"undecided": 2}, ["establishes with probability 0.4 to 0.6"]),
+        ({"established": 0, "undecided": 10}, ["unknown probability"]),
         ({"name": "oat " * 24 + "grass"}, ["one invader establishes"]),
     ],
 )
 def test_invasion(case, phrases):
     check(invasion(**case).headline(), *phrases)
+
+
+def test_the_longest_headline_of_an_invasion_keeps_the_founders_stage():
+    found = invasion(name="oat " * 24 + "grass", kind="drifts", undecided=2, lost_when_common=1)
+    found.trials.scenario = seedrain.load_scenario("epidemic", replicates=10)
+    check(found.headline(), 'rom 1 founder in stage "R"', "units of time", ", but ")
 
 
 def test_invasion_speaks_of_lineages():
@@ -107,6 +114,23 @@ def extinction(runs, codes=(), has_own_rules=False):
 )
 def test_extinction(runs, codes, phrase):
     check(extinction(runs, codes)[0], phrase)
+
+
+@pytest.mark.parametrize(
+    ("left", "phrase"),
+    [
+        ([0, 0, 0], "all 3 species are each lost"),
+        ([0, 0, 1], "the 2 species seen lost most often are each lost"),
+        ([1, 0, 1], "most often"),
+    ],
+)
+def test_extinction_does_not_single_out_one_of_several_tied_species(left, phrase):
+    scenario = seedrain.load_scenario(annuals([3, 3, 3], 1, time=1))
+    runs = np.array([[[1, 1, 1], left]] * 2)[..., None]
+    ensemble = SimpleNamespace(abundance=runs, stops={}, warnings={})
+    doubts = [Notice("years_shared", "")]
+    headline, _ = headline_and_sentence(scenario, fates_of(scenario, ensemble), ensemble, doubts)
+    check(headline, phrase, ", but ")
 
 
 def test_identical_runs_of_own_rules_give_no_probability_of_extinction():

@@ -1,7 +1,9 @@
 """Each branch of each headline, and that doubts survive when words must be saved."""
 
+import json
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,9 +16,9 @@ from seedrain.commands.converge.headline import convergence_headline
 from seedrain.commands.run.headline import run_headline
 from seedrain.commands.sweep.headlines import headline_of
 from seedrain.commands.theory.on_map import map_finding
-from seedrain.commands.theory.sentences import long_run_finding, theory_headline
+from seedrain.commands.theory.sentences import long_run_findings, theory_headline, years_finding
 from seedrain.commands.verify.command import decided_headline
-from seedrain.report.headlines import fit_headline
+from seedrain.report.headlines import TOO_LONG, fit_headline
 from seedrain.storage.netcdf import warning_attributes
 from tests.conftest import ROOT
 from tests.support.results import headline_faults
@@ -47,16 +49,35 @@ def test_details_go_before_doubts():
         fit_headline(["long " * 28, "short"], ["it may be wrong"]) == "Short, but it may be wrong."
     )
     check(fit_headline([" ".join(["word"] * 26)], ["a long doubt " * 5]), "some caveats apply")
+    assert fit_headline(["word " * 27], ["it may be wrong"]) == TOO_LONG
 
 
 def test_a_run_that_agrees_gives_its_margin_and_its_doubts():
     data = agreeing_run()
     check(run_headline(data), "agrees with the equations within 5% up to generation 3 (95% conf")
     rare = data.assign(scale=1e4 * data["scale"])
-    check(run_headline(rare), "rare species get a wider margin")
+    check(run_headline(rare), "(wider for rare species)")
     check(run_headline(data.assign_attrs(warning_attributes(OUT_OF_RANGE))), "but the equations")
     worst = rare.assign_coords(year=[0]).assign_attrs(warning_attributes(OUT_OF_RANGE))
     check(run_headline(worst), "one sequence of years", "rare", ", but ")
+
+
+def test_a_run_says_that_only_its_records_were_compared():
+    data = agreeing_run()
+    check(run_headline(data.isel(time=[0, 3])), "at 2 recorded times up to generation 3")
+    continuous = data.assign_coords(time=data["time"].assign_attrs(long_name="time"))
+    check(run_headline(continuous), "at 4 recorded times up to time 3")
+
+
+@pytest.mark.parametrize("verdict", ["agrees", "departs", "inconclusive"])
+def test_the_longest_headlines_of_a_run_keep_their_conditions(verdict):
+    data = agreeing_run().isel(time=[0, 3]).assign_coords(year=[0], species=LONG)
+    data = data.assign(scale=1e4 * data["scale"], stress=0, stage_verdict="departs")
+    data = data.assign_attrs(warning_attributes(OUT_OF_RANGE), verdict=verdict)
+    conditions = ["rare", "2 records to generation 3"] if verdict == "agrees" else []
+    for replicates, gap in product(([0, 0], [0, 1]), (0, 1)):
+        case = data.isel(replicate=replicates).assign(gap_low=data["gap_low"] + gap)
+        check(run_headline(case), "one sequence of years", "well-mixed", ", but ", *conditions)
 
 
 def test_a_run_that_departs():
@@ -66,6 +87,7 @@ def test_a_run_that_departs():
     check(run_headline(one), f'by more than 5% for "{data["species"].values[0]}"')
     check(run_headline(one.assign_coords(species=LONG)), "for 1 of 3 species")
     check(run_headline(data.assign(gap_high=data["gap_high"] - 1)), "for 3 of 3 species")
+    check(run_headline(one.assign(stage_verdict="departs")), "for a stage of ")
 
 
 def test_a_run_that_is_undecided_or_has_identical_replicates():
@@ -73,7 +95,7 @@ def test_a_run_that_is_undecided_or_has_identical_replicates():
     check(run_headline(data), "undecided whether")
     check(run_headline(data.assign(abundance=np.nan * data["abundance"])), "stopped early")
     check(run_headline(data.isel(replicate=[0, 0])), "identical", "not shown to be within 5%")
-    check(run_headline(agreeing_run().isel(replicate=[0, 0])), "identical", "is within 5%")
+    check(run_headline(agreeing_run().isel(replicate=[0, 0])), "identical", "within 5% up to gen")
 
 
 @pytest.mark.parametrize("file", sorted((ROOT / "tests" / "fixtures").rglob("*.nc")), ids=str)
@@ -83,33 +105,71 @@ def test_results_of_releases_get_a_headline(file):
     assert ("undecided" in result.headline) >= ("inconclusive" in result.sentence)
 
 
-def test_a_sweep_counts_its_points():
-    one = seedrain.sweep("trio", {"size": [10**7]}, replicates=5, workers=1, set={"time": 3})
-    check(one.headline, "within the 5% margin at 1 of 1 point.")
+@cache
+def agreeing_sweep():
+    return seedrain.sweep("trio", {"size": [10**7]}, replicates=5, workers=1, set={"time": 3})
+
+
+def swept(verdicts, **varied):
+    data = agreeing_sweep().dataset.isel(size=[0] * len(verdicts))
+    return data.assign(verdict=("size", verdicts)).assign_attrs(sweep=json.dumps(varied))
+
+
+def test_a_sweep_counts_its_points_and_gives_the_floor_and_the_end():
+    one = agreeing_sweep()
+    check(one.headline, "1 of 1 point,", "5% (wider for rare species) at records to time 3.")
     assert "at 1 point:" in one.sentence
-    data = one.dataset.isel(size=[0] * 4)
-    data["verdict"] = "size", ["agrees", "departs", "inconclusive", "failed"]
-    check(headline_of(data), "1 of 4 points, departs at 1, is undecided at 1 and failed at 1")
-    data["one_draw"] = "size", [1] * 4
-    check(headline_of(data), "1 inconclusive", ", but ")
+    assert "wider for a rare species" in one.sentence
+    data = swept(["agrees", "departs", "inconclusive", "failed"])
+    check(headline_of(data), "1 of 4 points", "1 departs, 1 inconclusive, 1 failed")
+    check(headline_of(swept(["departs"] * 2)), "at 2 points", "the simulation departs at 2.")
+    check(headline_of(swept(["agrees"] * 2, time=[2, 3])), "at recorded times.")
+
+
+@pytest.mark.parametrize(
+    ("varied", "in_headline", "in_sentence"),
+    [
+        ({"equations": ["mixed", "map"]}, "each point's equations", "each point's equations"),
+        ({"design": {"equations": ["mixed", "map"]}}, "each point's equations", None),
+        ({"equations": ["map"]}, "the map equations", "against the map equations"),
+        ({"equations": ["mixed"]}, "the well-mixed equations", "assumes global mixing"),
+    ],
+)
+def test_a_sweep_names_only_equations_that_all_points_share(varied, in_headline, in_sentence):
+    data = swept(["departs", "agrees"], **varied).assign(assumes_mixing=("size", [1, 0]))
+    check(headline_of(data), in_headline)
+    assert in_sentence is None or in_sentence in seedrain.Sweep(data).sentence
+
+
+@pytest.mark.parametrize("first", ["agrees", "departs"])
+@pytest.mark.parametrize("margins", [[0.1], [0.1, 0.2]])
+def test_the_longest_headlines_of_a_sweep_fit(first, margins):
+    data = swept([first, "departs", "inconclusive", "failed"], margin=margins)
+    data = data.assign(one_draw=1, assumes_mixing=1).assign_attrs(warning_attributes(OUT_OF_RANGE))
+    check(headline_of(data), "well-mixed", ", but ")
 
 
 def test_a_sweep_of_coexistence_counts_outcomes():
     found = seedrain.sweep(annuals([3, 2], 0.1), {"size": [10]}, of="coexistence", workers=1)
-    check(found.headline, '"species 1" and "species 2" at 1 point: 1 exclusion')
+    check(found.headline, '"species 1" and "species 2" at 1 point: 1 exclusion by "species 1"')
     check(headline_of(found.dataset.assign(first=("pair", LONG[:1]))), "for 1 pair at")
+    data = found.dataset.isel(size=[0] * 6).assign(winner=("size", list("aaabbb")))
+    check(headline_of(data), '3 exclusion by "a", 3 exclusion by "b"')
+    outcomes = ["coexistence", "exclusion", "priority", "neutral", "undecided", "failed"]
+    data = data.assign(outcome=("size", outcomes), assumes_mixing=1)
+    check(headline_of(data.assign_attrs(warning_attributes(OUT_OF_RANGE))), "1 failed, but ")
 
 
 def test_theory_in_the_long_run():
     check(seedrain.theory("trio").headline, "a stable equilibrium with 3 of 3 species.")
     cycling = seedrain.theory(annuals([np.exp(2.3)], 1, response="ricker"))
-    check(cycling.headline, "an unstable equilibrium with 1 of 1")
+    check(cycling.headline, "an unstable equilibrium with 1 species; the trajectory cycles around")
     scenario = seedrain.load_scenario("trio")
     neutral = Equilibrium(scenario.start, False, 1.0, "")
-    assert "not shown to be stable" in long_run_finding(scenario, neutral)
+    assert "not shown to be stable" in long_run_findings(scenario, neutral)[0]
     missed = replace(neutral, stable=True, remark="The trajectory cycles.")
-    assert "not shown to reach" in long_run_finding(scenario, missed)
-    assert "no equilibrium was found" in long_run_finding(scenario, None)
+    assert "not shown to reach" in long_run_findings(scenario, missed)[0]
+    assert "no equilibrium was found" in long_run_findings(scenario, None)[0]
     check(seedrain.theory("lottery", set={"time": 10}).headline, "one sequence of years")
 
 
@@ -118,9 +178,29 @@ def test_theory_in_the_long_run():
 )
 def test_theory_that_does_not_settle(period, words):
     cycle = Cycle(np.array([True, False, True]), period)
-    assert (
-        long_run_finding(seedrain.load_scenario("trio"), cycle) == f"{words}, with 2 of 3 species"
-    )
+    [finding] = long_run_findings(seedrain.load_scenario("trio"), cycle)
+    assert finding == f"the equations {words}, with 2 of 3 species"
+
+
+def test_theory_says_that_a_saddle_is_only_passed():
+    rows = [np.roll([-1, -0.8, -1.6], n).tolist() for n in range(3)]
+    species = {"growth": [1, 1, 1], "initial": [0.5, 0.2, 0.1]}
+    given = {"model": "lotka-volterra", "species": species, "parameters": {"interactions": rows}}
+    check(seedrain.theory(given).headline, "unstable", "only passes close to it")
+
+
+def test_theory_in_varying_years_gives_its_threshold_and_counts_late_arrivals():
+    years = {"sequence": ["wet", "dry"], "types": {"wet": {}, "dry": {"species.fecundity": 9}}}
+    given = annuals([10, 12], [[0.1, 0.03], [0.04, 0.1]]) | {"environment": years, "size": 50}
+    tiny = seedrain.theory(given, size=0.01, set={"species.initial": 100})
+    check(tiny.headline, "At size 0.01", "every species is at times below one individual")
+    for time, kept in ((15, "2 of 2 species never fall"), (99, "1 of 2 species never falls")):
+        arrivals = [{"time": time, "species": "species 2", "count": 1}]
+        found = seedrain.theory(given, set={"species.initial": [10, 0], "introductions": arrivals})
+        check(found.headline, kept, "below one individual", "from year 10 to 20")
+    for kept in (0, 2):
+        finding = years_finding(seedrain.load_scenario("trio-local"), kept, 5)
+        check(fit_headline([finding], ["it may be wrong"]), "well-mixed")
 
 
 @pytest.mark.parametrize(
@@ -137,7 +217,8 @@ def test_theory_on_a_map_that_is_not_at_rest(monkeypatch, name, period, words):
     state = np.zeros((len(scenario.species), 1, 1, 1))
     state[0] = 1
     finding = map_finding(scenario, SimpleNamespace(limits=[], state=state), None)
-    assert finding.startswith(f"keep 1 of {len(state)} species until")
+    check(fit_headline([finding], ["it may be wrong"]), "At size", "with one individual or more")
+    assert f"leave 1 of {len(state)} species" in finding
     assert finding.endswith(words)
 
 
@@ -145,18 +226,25 @@ def test_theory_that_fails_claims_nothing():
     scenario = seedrain.load_scenario("trio-local")
     for is_numerical, words in ((True, "could not be solved"), (False, "break down")):
         stopped = SimpleNamespace(stop=SimpleNamespace(is_numerical=is_numerical, time=3))
-        check(theory_headline(scenario, stopped, [], "thrive"), "well-mixed", words, "no outcome")
+        check(
+            theory_headline(scenario, stopped, [], ["they thrive"]),
+            "well-mixed",
+            words,
+            "no outcome",
+        )
     solved, failure = SimpleNamespace(stop=None), [Notice("numerical_failure", "")]
-    check(theory_headline(scenario, solved, failure, "thrive"), "cannot be trusted")
-    check(theory_headline(scenario, solved, OUT_OF_RANGE, "thrive"), "but the equations are out")
+    check(theory_headline(scenario, solved, failure, ["they thrive"]), "cannot be trusted")
+    check(
+        theory_headline(scenario, solved, OUT_OF_RANGE, ["they thrive"]), "but the equations' ass"
+    )
 
 
 def test_theory_on_a_map():
     scenario = seedrain.load_scenario("trio-local")
     solved = SimpleNamespace(limits=[], state=np.ones((3, 1, 1, 1)))
     assert "come to rest" in map_finding(scenario, solved, "stays")
-    for rest in ("unstable", "untested"):
-        assert "not shown to be stable" in map_finding(scenario, solved, rest)
+    assert "an unstable state" in map_finding(scenario, solved, "unstable")
+    assert "unknown stability" in map_finding(scenario, solved, "untested")
     solved.limits = [SimpleNamespace(code="negative")]
     assert "no outcome that can be trusted" in map_finding(scenario, solved, "stays")
 
@@ -194,18 +282,20 @@ def test_verify_doubts_a_difference_in_a_model_that_cannot_be_mixed():
 
 
 def test_converge():
-    def headline(converges, slope, variance_agrees, *codes, name="trio"):
+    def headline(failure, slope, variance_agrees, *codes, name="trio"):
         scenario, warnings = seedrain.load_scenario(name), [Notice(code, "") for code in codes]
         estimate = slope, slope - 0.1, slope + 0.1
-        return convergence_headline(
-            scenario, [1, 9], converges, estimate, variance_agrees, warnings
-        )
+        return convergence_headline(scenario, [1, 9], failure, estimate, variance_agrees, warnings)
 
-    check(headline(True, -0.5, True), "consistent", "size^-0.50 (95% interval -0.60 to -0.40)")
-    check(headline(True, np.nan, None), "the variance was not tested")
-    check(headline(True, -0.5, True, "low_power", name="trio-local"), "Well-mixed", "noise")
-    check(headline(False, -0.5, False), "do not show", "the variance is wrong")
-    check(headline(False, np.nan, None), "do not show")
+    check(headline(None, -0.5, True), "consistent", "size^-0.50 (95% interval -0.60 to -0.40)")
+    check(headline(None, np.nan, None), "the variance was not tested")
+    check(headline(None, -0.5, True, "low_power", name="trio-local"), "Well-mixed", "noise")
+    check(headline(None, -0.5, False), "do not show", "the variance is wrong")
+    check(headline("no slope", np.nan, None), "do not show", "no slope")
+    check(headline("noise", -0.3, None), "too noisy to decide")
+    for failure in ("lasting gap", "departs", "wrong slope"):
+        check(headline(failure, 0, True, "model_ended", name="trio-local"), "limit: ", ", but ")
+    check(headline("lasting gap", 0, False), "a gap in the mean does not vanish")
 
 
 @slow
@@ -215,7 +305,11 @@ def test_extinction():
 
     check(headline("trio", time=2), "no species was seen to be lost", "0 to 0.168 (95% interval)")
     check(headline("trio-tiny"), "seen lost most often", "95% interval")
-    check(headline("trio-tiny", **{"species.name": LONG}), "one species is lost", "95% interval")
+    check(
+        headline("trio-tiny", **{"species.name": LONG}),
+        "the species seen lost most often is",
+        "95% interval",
+    )
     check(headline("trio", time=2, **{"species.initial": 0}), "no species is present")
     check(headline("lottery", time=5), "only for one draw of years")
 
@@ -241,7 +335,8 @@ def test_invasion(scenario, words):
         (annuals([0.5], 1), "declines when rare"),
         (annuals([3, 2], 0.1), '"species 1" excludes "species 2"'),
         (annuals([3, 3], [[1, 2], [2, 1]]), "priority effect"),
-        (annuals([0.5, 0.5], 1), "does not decide"),
+        (annuals([0.5, 0.5], 1), "was found to last, alone or together"),
+        (annuals([3, 3.1, 3.2], (2 - np.eye(3)).tolist()), "may depend on the start"),
         (annuals([3, 3], [[1, 0.5], [0.5, 1]]) | {"size": 2}, "individuals disagree"),
         (annuals([3, 2, 1.5], 1), "1 of 3 species last when all start together"),
     ],

@@ -77,7 +77,7 @@ def test_broods_that_vary_too_much_fail_though_the_mean_is_right():
             self.age()
 
     changes = on_map(4, square(1), 4, 0.2, neighbourhood=square(1))
-    passing = Assessment((np.nan, -np.inf, np.inf), [0.2, 0.4], True, "")
+    passing = Assessment((np.nan, -np.inf, np.inf), [0.2, 0.4], None, "")
     with patch("seedrain.commands.converge.command.assess_ladder", return_value=passing):
         found = converge("bardon-1", changes, engine=Clumped, sizes=[0.2, 0.4], replicates=2)
     assert (found.converges, found.variance_agrees) == (False, False)
