@@ -28,7 +28,7 @@ NOT_STORED = "not stored"
 
 
 def drawn_years(environment: Environment, seed: int, draw: int) -> Years:
-    """The random years number `draw`: `environment.draw` if they are shared, else the replicate's."""
+    """The random years with this number: `environment.draw` if shared, else the replicate's."""
     return environment.years(seeds.years(seed, draw))
 
 

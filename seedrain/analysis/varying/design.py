@@ -67,6 +67,8 @@ def _columns(given: object, warnings: list[Notice]) -> dict[str, list[object]]:
         frame: pd.DataFrame = given
         if any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame))):
             names = [name or ROW_NAMES for name in frame.index.names]
+            if len(set(names)) < len(names):
+                raise refusal("design", "give each level of its index a name of its own")
             frame = frame.reset_index(names=names, drop=bool({*names} & {*frame.columns}))
         given = {t: cells.astype(object).where(cells.notna(), None) for t, cells in frame.items()}
     if not isinstance(given, Mapping):

@@ -141,3 +141,7 @@ def _remedy(rule: Rule, stage: str, fates: list[Rule], continuous: bool) -> str:
     phase = f", phase = {fates[0].phase}" if fates[0].phase > 1 else ""
     death = f'{{ who = "{stage}", becomes = "dead", chance = "{probability}"{phase} }}'
     return f"Remove this rule{others}, and let the rest die by one rule: {death}"
+
+
+def _is_one_term(text: str) -> bool:
+    return text.replace(".", "").replace("_", "").isalnum()

@@ -20,9 +20,8 @@ class Clock:
         self._runner = model if self._simulator is None else self._simulator
         self.has_events = hasattr(self._runner, "run_until") and hasattr(self._runner, "time")
         self._origin = self._runner.time if self.has_events else 0
-        self._steps = 0
-        self.ended_at = 0.0 if self.has_ended else None
-        """The time at which the model set `running = False`, if it has."""
+        self.ended_at: float | None = None
+        """The time of the event that ended the model, if one did."""
 
     @property
     def has_ended(self) -> bool:
@@ -30,6 +29,9 @@ class Clock:
         # Outside Mesa, `running` may mean something else, such as a count of running animals.
         is_flag = isinstance(self._model, mesa.Model) or isinstance(running, bool | np.bool_)
         return is_flag and not running
+
+    def close(self) -> None:
+        release(self._model)
 
     def step(self) -> None:
         """Run one unit of time.
@@ -45,22 +47,9 @@ class Clock:
         else:
             self._model.step()
 
-    def step_until(self, time: float, step_length: float) -> None:
-        while self.ended_at is None and self._steps < round(time / step_length):
-            self.step()
-            self._steps += 1
-            if self.has_ended:
-                self.ended_at = float(f"{self._steps * step_length:.12g}")  # rounded like records
-
     def run_until(self, time: float) -> None:
-        """Run the model's scheduled events."""
-        if self.ended_at is None and self._origin + time > self._runner.time:
+        if self._origin + time > self._runner.time:
             self._runner.run_until(self._origin + time)
-        if self.ended_at is None and self.has_ended:
-            self.ended_at = time
-
-    def close(self) -> None:
-        release(self._model)
 
     def end_events_with_model(self) -> None:
         """Let no more events happen once the model has set `running = False`."""

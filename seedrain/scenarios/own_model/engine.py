@@ -20,19 +20,21 @@ class OwnRun:
     def __init__(self, parameters: OwnParameters, size: int, seed: int) -> None:
         from seedrain.scenarios.own_model.clock import Clock  # Mesa is slow to import.
 
-        self._own, self._species = parameters.own, parameters.species
+        self._own, self._species, self._steps = parameters.own, parameters.species, 0
         self._read = parameters.function("read")
         short_seed = seed % 2**32  # Some generators take only 32 bits.
         self.model = parameters.function("make")(size, short_seed)
-        self.clock = Clock(self.model)
+        self._clock = Clock(self.model)
+        self.ended_at = 0.0 if self._clock.has_ended else None
+        """When the model set `running = False`."""
         if self._own.events:
-            if not self.clock.has_events:
+            if not self._clock.has_events:
                 raise refusal(
                     f"{self._own.name}: events",
                     "the model has no run_until; use Mesa 3.5 or later, or keep a simulator from "
                     "mesa.experimental.devs as an attribute of the model, and call its setup",
                 )
-            self.clock.end_events_with_model()
+            self._clock.end_events_with_model()
         elif not hasattr(self.model, "step"):
             problem = f"it returned {self.model!r:.80}, which has no step(); return the model"
             raise refusal(f"{self._own.name}: make", problem)
@@ -41,13 +43,21 @@ class OwnRun:
         return abundances(self._own, "read", self._read(self.model), self._species)
 
     def run_until(self, time: float) -> None:
+        clock, length = self._clock, self._own.step_length
         if self._own.events:
-            self.clock.run_until(time)
-        else:
-            self.clock.step_until(time, self._own.step_length)
+            if self.ended_at is None:
+                clock.run_until(time)
+                if clock.has_ended:
+                    self.ended_at = time if clock.ended_at is None else clock.ended_at
+            return
+        while self.ended_at is None and self._steps < round(time / length):
+            clock.step()
+            self._steps += 1
+            if clock.has_ended:
+                self.ended_at = float(f"{self._steps * length:.12g}")  # rounded like record times
 
     def close(self) -> None:
-        self.clock.close()
+        self._clock.close()
 
 
 class OwnEngine(Engine[OwnParameters]):
@@ -61,8 +71,8 @@ class OwnEngine(Engine[OwnParameters]):
     def live_until(self, time: float) -> None:
         self._run.run_until(time)
         self.clock = time
-        if self._run.clock.ended_at is not None:
-            self.warning = Incident("ended itself", 0, self._run.clock.ended_at, ENDED)
+        if self._run.ended_at is not None:
+            self.warning = Incident("ended itself", 0, self._run.ended_at, ENDED)
 
     def state(self) -> Array:
         return self.setup.size * self._run.read()[:, None, None]

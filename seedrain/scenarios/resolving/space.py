@@ -133,7 +133,7 @@ def _raster(table: SpaceTable, source: Source) -> Raster:
 
 def _georeference(value: object, source: Source) -> Georeference:
     table = parse(GeoreferenceTable, value, source, "space.georeference")
-    georeference = Georeference(**table.model_dump() | {"transform": tuple(table.transform)})
+    georeference = Georeference(tuple(table.transform), **table.model_dump(exclude={"transform"}))
     if not georeference.has_area:
         problem = "these cells have no area; give [west, width, 0, north, 0, -height]"
         raise source.refusal("space.georeference.transform", problem)

@@ -103,7 +103,7 @@ def test_a_stan_file_whose_draws_cannot_be_found_is_refused(text, words):
 def test_a_doubtful_row_of_a_design_is_named(text, values, said):
     columns, warnings = design_of(text)
     assert columns[KEY] == values
-    assert [said in warning for warning in file.warnings] == ([True] if said else [])
+    assert [said in warning for warning in warnings] == ([True] if said else [])
 
 
 @pytest.mark.parametrize(
@@ -246,3 +246,9 @@ def test_a_table_of_a_type_of_year_is_not_overruled_in_silence(folder):
     environment = {"sequence": ["a", "b"], "types": {"a": {}, "b": {"species.file": "dry.csv"}}}
     [warning] = annuals(PLANTS | {"lambda": 9}, environment=environment).warnings
     assert "the scenario itself gives fecundity" in warning
+
+
+def test_a_design_whose_index_has_two_unnamed_levels_is_refused():
+    frame = pd.DataFrame({KEY: [7, 8]}, index=[["a", "b"], ["c", "d"]])
+    with pytest.raises(seedrain.InputError, match="each level of its index a name"):
+        open_design(frame, Source("s", "s"))

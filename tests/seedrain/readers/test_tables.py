@@ -17,8 +17,10 @@ HEADER = "ncols 3\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 1\nNODATA_value -
 
 def columns_of(file):
     table = read_table(file, KEYS)
-    rows = range(len(table.rows))
-    return {"name": table.names} | {key: table.column(key, rows).values for key in table.traits}
+    columns = {
+        k: table.sheet.column(table.rows, n, table.label(n)).values for k, n in table.traits.items()
+    }
+    return {"name": table.names} | columns
 
 
 @pytest.mark.parametrize(
