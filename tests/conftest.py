@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, settings
 ROOT = Path(__file__).parent.parent
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The tests run in parallel themselves.
+gc.set_threshold(100_000)  # As on the command line. Searching for garbage slows Numba and Mesa.
 
 settings.register_profile(
     "seeded",

@@ -69,8 +69,8 @@ class Setup(Generic[P]):
         leap_error: The share by which a rate may move in one leap. None simulates every event.
         threads: How many threads may share a lattice. No number depends on it.
         years: Each year's parameters, if they differ. Engines then `adopt` them in turn.
-        events: Other changes from outside. Each has a `time`, `apply_to_engine(engine)`, and
-            `apply_to_equations(state)` for the mean field.
+        events: Other changes from outside. Each is a dataclass with a `time`, and the methods
+            `apply_to_engine(engine)` and `apply_to_equations(state)`.
     """
 
     parameters: P

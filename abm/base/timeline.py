@@ -20,7 +20,7 @@ from meanfield.base.environment import Years
 
 
 class Event(Protocol):
-    """A change at a given time. A new kind of event is one class with these two members."""
+    """What individuals need of an event. `meanfield.methods.timeline` adds what equations need."""
 
     @property
     def time(self) -> float: ...

@@ -26,7 +26,8 @@ from seedrain.readers.maps import MAP_MARK
 from seedrain.readers.names import fold
 from seedrain.readers.sheets import FRAME_MARK
 
-_METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "km": 1000.0, "ft": 0.3048}
+_METRES = {"m": 1.0, "metre": 1.0, "meter": 1.0, "cm": 0.01, "ft": 0.3048, "foot": 0.3048}
+_METRES |= {"feet": 0.3048, "km": 1000.0, "kilometre": 1000.0, "kilometer": 1000.0}
 _UNIT = re.compile(rf"(\d+\.?\d* )?({'|'.join(_METRES)})s?")
 """The `units` of a coordinate that is a length, such as "metres" or "0.3048 m"."""
 
@@ -43,7 +44,10 @@ def as_pandas(value: Any, place: str) -> Any:
         if len(value.sizes) > (1 if isinstance(value, xr.Dataset) else 2):
             problem = f"it has the dimensions {listed(map(str, value.sizes))}"
             raise refusal(place, f"{problem}, too many for a table; select one part with .sel()")
+        only_counts = len(value.sizes) == 1 and not value.indexes
         value = value.to_pandas()
+        if only_counts:  # The numbers 0, 1, 2 are then no names, whatever the dimension is called.
+            value = value.rename_axis(None)
     if any(axis.nlevels > 1 for axis in value.axes):
         raise refusal(place, "it has a MultiIndex; use .reset_index(), or select one part of it")
     if value.empty:
@@ -54,7 +58,7 @@ def as_pandas(value: Any, place: str) -> Any:
 def has_labels(table: Any) -> bool:
     """Whether the index holds names. Numbers are names only under a title such as "species"."""
     if pd.api.types.is_numeric_dtype(table.index):
-        return fold(str(table.index.name)) in SPECIES and not are_default_labels(table.index)
+        return fold(str(table.index.name)) in SPECIES
     return True
 
 
@@ -78,6 +82,8 @@ def as_list(table: Any, place: str) -> list[Any]:
 
 def as_dictionary(table: Any, place: str) -> dict[str, Any]:
     """The values by their labels. A DataFrame gives a dictionary for each row."""
+    if table.ndim == 2 and (table.index.name == "to" or table.columns.name == "from"):
+        table = table.T
     for axis in table.axes:
         refuse_repeated(axis, "label", place)
     values = as_list(table, place)
@@ -93,7 +99,7 @@ def table_file(table: Any, place: str) -> bytes:
     refuse_repeated(columns, "column title", place)
     cells = [[str(title), *_texts(column)] for title, column in frame.items()]
     # The index is the first column, unless it only counts the rows or repeats another column.
-    only_counts = are_default_labels(index) and columns.name is None
+    only_counts = are_default_labels(index) and not has_labels(frame) and columns.name is None
     has_index = not only_counts and index.name not in columns
     if has_index:
         corner = "" if index.name is None else str(index.name)
@@ -168,6 +174,7 @@ def _axis(grid: Any, dimension: str) -> str | None:
 
 def _north_up(grid: Any, place: str) -> tuple[Any, Georeference | None]:
     """The DataArray in the order of a raster's cells, and its georeference if it has one."""
+    grid = _with_positions_as_dimensions(grid, place)
     axes = {_axis(grid, dimension): dimension for dimension in grid.dims}
     if axes.keys() != {"x", "y"}:
         if axes.keys() == {None} and all(map(are_default_labels, map(grid.get_index, grid.dims))):
@@ -196,8 +203,22 @@ def _north_up(grid: Any, place: str) -> tuple[Any, Georeference | None]:
     if length := _UNIT.fullmatch(units):
         metres = float(length[1] or 1) * _METRES[length[2]]
         return grid, replace(georeference, metres_per_unit=metres)
-    in_degrees = units.startswith("degree") or fold(y).startswith("lat")
+    in_degrees = units.startswith("deg") or fold(y).startswith("lat")
+    if units and not in_degrees:
+        raise refusal(place, f'the units "{units}" of {y} are unknown; use m, km, ft or degrees')
     return grid, replace(georeference, in_degrees=in_degrees)
+
+
+def _with_positions_as_dimensions(grid: Any, place: str) -> Any:
+    """Let a coordinate such as `lat` order the dimension along which it runs, if none does yet."""
+    for name, coordinate in list(grid.coords.items()):
+        has_no_index = not any(dimension in grid.indexes for dimension in coordinate.dims)
+        if coordinate.ndim and has_no_index and _axis(grid, name):
+            if coordinate.ndim > 1:
+                remedy = "give x and y of one dimension; or drop it, and put the northern row first"
+                raise refusal(place, f'the coordinate "{name}" has two dimensions; {remedy}')
+            grid = grid.swap_dims({coordinate.dims[0]: name})
+    return grid
 
 
 def _crs(grid: Any, place: str) -> str | None:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from seedrain.base.errors import refusal
 from seedrain.base.libraries import xr
 from seedrain.scenarios.building.assembly import assemble
 from seedrain.scenarios.own_model import OwnModel, OwnModelType, open_own
@@ -71,6 +72,9 @@ def open_scenario(scenario: ScenarioLike, changes: Mapping[str, object]) -> tupl
     elif isinstance(scenario, Mapping):
         source = Source("scenario", "scenario")
         document = plain_copy(objects_as_files(scenario, "", source))
+    elif not isinstance(scenario, str | os.PathLike):
+        remedy = "give a file, a name or a dictionary; or of a result, its `scenario`"
+        raise refusal("scenario", f"a {type(scenario).__name__} is not a scenario; {remedy}")
     elif os.fspath(scenario).endswith(".nc"):
         document, source = _open_result(scenario, changes)
     else:

@@ -21,10 +21,10 @@ MIN_REPLICATES, _MAX_REPLICATES = 10, 5000
 """For one rung. Fewer would give a poor estimate of the gap's standard error."""
 _MAX_VALUES = MAX_VALUES / 50
 """Abundances in the runs of one rung, which limits their memory."""
-_BUDGET = 30 * SECOND
-"""For the runs of all rungs together."""
-_BUDGET_FOR_SITES_IN_STEPS = 6 * SECOND
-"""Such runs are cheap in the fast engine, so this is enough for a precise slope."""
+_BUDGET = 48 * SECOND
+"""For the runs of all rungs together. With much less, a small gap is lost in the noise."""
+_BUDGET_FOR_SITES_IN_STEPS, _BUDGET_FOR_CELLS_IN_STEPS = 6 * SECOND, 14 * SECOND
+"""The fast engine is cheap in discrete time, so these are enough for a precise slope."""
 _BUDGET_FOR_TWO_RUNGS = 240 * SECOND
 """There is no slope without the two lowest rungs, so they may exceed the usual budget."""
 _SOLVING_BUDGET = 20 * SECOND
@@ -47,8 +47,8 @@ def plan_map_ladder(
     else:
         factors = _FACTORS_ON_SITES if given.model.on_sites else _FACTORS_IN_CELLS[given.theory]
     budget = _BUDGET
-    if given.engine == "fast" and given.model.on_sites and not given.setup.parameters.continuous:
-        budget = _BUDGET_FOR_SITES_IN_STEPS
+    if given.engine == "fast" and not given.setup.parameters.continuous:
+        budget = _BUDGET_FOR_SITES_IN_STEPS if given.model.on_sites else _BUDGET_FOR_CELLS_IN_STEPS
     rungs: list[Scenario] = []
     costs: list[float] = []  # the work of one replicate of each rung
     notices, density = [], mean_total(given)

@@ -69,7 +69,9 @@ def _replacement(value: Any, key: str, source: Source) -> object:
         return {"file": file_of(table)}
     has_index = not objects.are_default_labels(table.index)
     if key == _SEQUENCE and table.ndim == 1 and has_index:
-        return {"file": file_of(table.rename("type")), "column": "type"}
+        # With a title, the order of the index is checked, as that of a file's column of dates is.
+        table = table.rename("type").rename_axis(table.index.name or "time")
+        return {"file": file_of(table), "column": "type"}
     takes_a_file = key == _SEQUENCE or (_TRAIT_OR_MATRIX.fullmatch(key) and key not in _NAMES)
     if takes_a_file and table.ndim == 1 and objects.has_labels(table):
         objects.refuse_repeated(table.index, "label", place)

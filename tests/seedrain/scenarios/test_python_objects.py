@@ -287,3 +287,60 @@ def test_pandas_and_xarray_are_not_imported_without_such_objects():
         "assert not {'pandas', 'xarray'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
+def test_an_index_titled_species_holds_names_even_if_they_are_0_1_2():
+    traits = TRAITS.set_axis(pd.Index([2, 1, 0], name="species"))
+    survival = pd.Series([0.1, 0.2, 0.3]).rename_axis("species")
+    for given in (survival, survival.to_xarray()):
+        found = resolved(annuals(traits, 0.1), **{"species.seed_survival": given})["species"]
+        assert found["seed_survival"] == [0.3, 0.2, 0.1]
+    tables = [traits.drop(columns="seed_survival"), survival.to_frame("seed_survival")]
+    assert resolved(annuals({"file": tables}, 0.1))["species"]["seed_survival"] == [0.3, 0.2, 0.1]
+    unlabelled = xr.DataArray([0.1, 0.2, 0.3], dims="species")
+    found = resolved(annuals(), **{"species.seed_survival": unlabelled})["species"]
+    assert found["seed_survival"] == [0.1, 0.2, 0.3]
+
+
+def test_coordinates_that_are_no_index_turn_north_up_or_are_refused():
+    values, north = [[4, 5, 6], [1, 2, 3]], [5, 15]
+    coordinates = {"lat": ("y", north), "lon": ("x", [5, 15, 25])}
+    assert on_map(xr.DataArray(values, coordinates, ["y", "x"])).stress[0].tolist() == [1, 2, 3]
+    curved = {"lat": (("y", "x"), np.transpose([north] * 3))}
+    with pytest.raises(seedrain.InputError, match='"lat" has two dimensions'):
+        on_map(xr.DataArray(values, curved, ["y", "x"]))
+
+
+def test_a_unit_of_length_is_read_or_refused():
+    def scale(units):
+        stress = MAP.assign_coords(y=MAP.y.assign_attrs(units=units))
+        dispersal = {"kernel": "gaussian", "scale": "10 km"}
+        return on_map(stress, dispersal=dispersal).setup.space.dispersal[0].width
+
+    assert scale("kilometers") == scale("km")
+    with pytest.raises(seedrain.InputError, match='units "furlongs"'):
+        scale("furlongs")
+
+
+def test_transitions_follow_axes_named_from_and_to():
+    names = list("pqr")
+    cycle = pd.DataFrame(np.roll(np.eye(3), 1, axis=1), names, names)
+    cycle = cycle.rename_axis(index="from", columns="to")
+    types = {name: {"species.fecundity": n} for n, name in enumerate(names, 5)}
+    first, second = (
+        resolved(annuals(environment={"types": types, "transitions": one}))["environment"]
+        for one in (cycle, cycle.T)
+    )
+    assert first == second
+
+
+def test_years_under_falling_dates_get_a_warning():
+    years = pd.Series(["wet", "dry"] * 2, pd.to_datetime(["2004", "2003", "2002", "2001"]))
+    types = {"wet": {}, "dry": {"species.fecundity": 2}}
+    loaded = seedrain.load_scenario(annuals(environment={"types": types, "sequence": years}))
+    assert "years_out_of_order" in [warning.code for warning in loaded.warnings]
+
+
+def test_a_result_is_refused_as_a_scenario_with_the_remedy():
+    with pytest.raises(seedrain.InputError, match=r"a Theory is not a scenario.*its `scenario`"):
+        seedrain.theory(seedrain.theory(annuals()))
