@@ -15,6 +15,7 @@ import pytest
 import seedrain
 from seedrain.base.notices import Code
 from tests.conftest import ROOT
+from tests.support.pages import blocks
 from tests.support.shell import invoke
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -22,10 +23,6 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SERVERS = re.compile(r"seedrain (app|lessons)|--scheduler|dask_jobqueue")
 FILES = re.compile(r"`(\w+\.\w+)`:\n\n```\w+\n(.*?)```", re.DOTALL)
 """A block that follows a file's name and a colon is that file."""
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
 @pytest.mark.slow

@@ -78,3 +78,26 @@ def panel_faults(result):
             yield f"panel {name} moved other axes"
     if settings != dict(matplotlib.rcParams.copy().find_all("^(?!backend)")):
         yield "a panel changed rcParams"
+
+
+def codes(found):
+    return [warning.code for warning in found.warnings]
+
+
+def bad_years(fecundity, **years):
+    return {
+        "model": "annuals",
+        "seed": 1,
+        "time": 60,
+        "size": 10_000,
+        "replicates": 30,
+        "species": {
+            "fecundity": [10, 60],
+            "germination": [0.5, 1],
+            "seed_survival": [0.8, 0],
+            "initial": [10, 0],
+        },
+        "parameters": {"competition": [[0.1, 0.01], [0.02, 0.1]]},
+        "environment": {"types": {"wet": {}, "dry": {"species.fecundity": [10, fecundity]}}}
+        | years,
+    }

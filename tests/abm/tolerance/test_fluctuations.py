@@ -1,13 +1,9 @@
 """The size of the fluctuations in Haegeman's Fig. 4 community."""
 
-import numpy as np
 import pytest
 
 from tests.support.comparisons import LEVEL, TRIO, p_mean, runs
-
-EQUILIBRIUM = np.array([0.349022, 0.412744, 0.2])
-SD = np.array([0.3186, 0.5945, 0.5310])  # times 1 / sqrt(sites)
-BIAS = np.array([0.041, 0.910, -0.990])  # times 1 / sites
+from tests.support.known_values import BIAS, EQUILIBRIUM, SD
 
 
 @pytest.mark.parametrize("sites", [10**4, 10**9])

@@ -15,9 +15,9 @@ from meanfield import (
 )
 from meanfield.base.system import Jumps
 from meanfield.methods.branching import BranchingProcess
-from tests.abm.tolerance.test_fluctuations import BIAS, SD
 from tests.support.cases import ALLEE, AT_ONCE, CASES, MEADOW, OVERLAPPING, STAGES, SUBLINEAR, given
 from tests.support.comparisons import LEVEL, TRIO, changed, p_mean, runs
+from tests.support.known_values import BIAS, SD
 
 MIXED = [name for name, (scenario, _) in CASES.items() if "space" not in scenario]
 

@@ -12,8 +12,8 @@ from seedrain.analysis.establishment.forecasts import crash_after_arrival
 from seedrain.analysis.invasibility.communities import analyse_invasions
 from seedrain.analysis.invasibility.summary import summarise
 from seedrain.analysis.starts import allee_starts
-from tests.seedrain.commands.test_conclusions_are_checked import bad_years, codes
 from tests.support.declarations import bears, becomes, declared
+from tests.support.results import bad_years, codes
 
 
 def with_allee_effect(death, size, **species):

@@ -6,6 +6,7 @@ import pytest
 import seedrain
 from seedrain.analysis.invasibility.summary import summarise
 from tests.support.declarations import bears, becomes, declared, on_map
+from tests.support.results import bad_years, codes
 
 RICKER_PAIR = {
     "model": "annuals",
@@ -26,10 +27,6 @@ EDGE = {
         "dispersal": [{"kernel": "square", "radius": r} for r in (15, 1)],
     },
 }
-
-
-def codes(found):
-    return [warning.code for warning in found.warnings]
 
 
 def test_a_pair_that_lasts_on_a_cycle_is_not_said_to_end_in_exclusion():
@@ -67,25 +64,6 @@ def test_coexistence_says_that_its_individuals_contradict_it():
     assert 'equations = "map" is not used' in found.warnings[-1]
     mixed = seedrain.coexistence(EDGE, set={"space.dispersal": "global"})
     assert (codes(mixed), "disagree" in mixed.sentence) == ([], False)
-
-
-def bad_years(fecundity, **years):
-    return {
-        "model": "annuals",
-        "seed": 1,
-        "time": 60,
-        "size": 10_000,
-        "replicates": 30,
-        "species": {
-            "fecundity": [10, 60],
-            "germination": [0.5, 1],
-            "seed_survival": [0.8, 0],
-            "initial": [10, 0],
-        },
-        "parameters": {"competition": [[0.1, 0.01], [0.02, 0.1]]},
-        "environment": {"types": {"wet": {}, "dry": {"species.fecundity": [10, fecundity]}}}
-        | years,
-    }
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,8 @@
 import logging
 import os
 import shutil
-import subprocess
-import sys
 import time
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 
@@ -55,39 +53,6 @@ def test_processes_that_import_other_code_than_their_parent_are_refused(monkeypa
     monkeypatch.setattr(sharing, "running", lambda: provenance.running() | {"code": "older"})
     with pytest.raises(seedrain.InputError, match=r"not older.*start Python again"):
         dict(map_unordered(abs, range(9), Executor(2)))
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler on loopback with no workers: its file, its process, and a way to add a worker."""
-    distributed = pytest.importorskip("distributed")
-    file = tmp_path / "scheduler.json"
-    with ExitStack() as stack:
-
-        def start(module, *arguments, path=str(ROOT)):
-            command = [sys.executable, "-m", f"distributed.cli.{module}", "--scheduler-file", file]
-            command += [
-                "--host",
-                "127.0.0.1",
-                "--no-dashboard",
-                "--dashboard-address",
-                "127.0.0.1:0",
-            ]
-            environment = os.environ | {"PYTHONPATH": path}
-            child = subprocess.Popen(
-                [*command, *arguments], cwd=tmp_path, env=environment, stderr=subprocess.DEVNULL
-            )
-            stack.enter_context(child)
-            stack.callback(child.kill)
-            return child
-
-        def add_worker(**options):
-            return start("dask_worker", "--nthreads", "1", "--no-nanny", **options)
-
-        scheduler = start("dask_scheduler", "--port", "0")
-        with distributed.Client(scheduler_file=file, timeout=120, set_as_default=False) as client:
-            address = client.scheduler.address
-        yield address, scheduler, add_worker
 
 
 @pytest.mark.extras

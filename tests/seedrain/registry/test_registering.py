@@ -14,7 +14,6 @@ import tomli_w
 import seedrain
 from seedrain.registry.lookup import MODELS
 from tests.conftest import ROOT
-from tests.seedrain.execution.test_workers import cluster  # noqa: F401
 from tests.support.ricker import RICKER
 from tests.support.shell import invoke
 from tests.surface import QUICK
@@ -71,7 +70,7 @@ def test_the_command_line_and_its_workers_find_an_entry_point(site, folder):
 
 
 @pytest.mark.extras
-def test_it_runs_and_sweeps_on_dask(site, cluster):  # noqa: F811
+def test_it_runs_and_sweeps_on_dask(site, cluster):
     address, _, add_worker = cluster
     add_worker(path=f"{site}{os.pathsep}{ROOT}")
     here = seedrain.run(SCENARIO, workers=1).dataset["abundance"]

@@ -10,10 +10,10 @@ from scipy.special import logit
 
 import seedrain
 from tests.conftest import ROOT
-from tests.project.test_docs import blocks
 from tests.support.cases import ALLEE, MEADOW, STAGES, given
 from tests.support.comparisons import LEVEL, TRIO, runs
 from tests.support.declarations import SEED_BANK
+from tests.support.pages import blocks
 
 TYPES = {"wet": {}, "dry": {"species.fecundity": [30, 5, 9]}}
 
