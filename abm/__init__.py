@@ -5,7 +5,7 @@ import lazy_loader as _lazy
 from meanfield.base.old_names import with_old_names as _with_old_names
 
 _get, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)  # It reads __init__.pyi.
-_MOVED = {
+_MOVED = {  # old names of modules, and where they are now
     "cells": "mesa_base.cells",
     "community": "mesa_base.community",
     "engine": "base.engine",

@@ -9,7 +9,7 @@ from meanfield.allee.parameters import AlleeParameters
 
 
 def _rate_model(setup: Setup[AlleeParameters], p: AlleeParameters) -> RateModel:
-    return RateModel.from_rates(
+    return RateModel.from_rates(  # The birth rate is 1.0, and the crowding coefficient 0.0.
         setup.size, 1.0, p.mortality, 0.0, p.tolerance, p.competition, p.interference
     )._replace(
         relief=p.density_factor, relief_power=p.exponent, linear_relief=p.response == "linear"

@@ -19,7 +19,7 @@ class AlleeIndividual(Breeder):
 
     def birth_rate(self, density: PerSpecies) -> float:
         p, i = self.model.parameters, self.species
-        partners = p.interference[i] @ density
+        partners = p.interference[i] @ density  # all that it may court, of any species
         if partners <= ZERO_DENOMINATOR * density[i]:
             self.model.report(NO_FERTILITY, i)
             return 0.0
@@ -27,7 +27,7 @@ class AlleeIndividual(Breeder):
 
     def death_rate(self, density: PerSpecies) -> float:
         p, i = self.model.parameters, self.species
-        relief = p.density_factor * density[i] ** p.exponent
+        relief = p.density_factor * density[i] ** p.exponent  # lowers mortality: the Allee effect
         factor = 1 / (1 + relief) if p.response == "hyperbolic" else max(0, 1 - relief)
         return p.mortality[i] * factor + np.maximum(p.competition[i], 0) @ density
 

@@ -13,8 +13,8 @@ from abm.base.setup import MAX_INDIVIDUALS, P, Setup
 from abm.base.timeline import Event, Timeline, record_year_by_year
 from meanfield.base.arrays import Array, FloatArray, IntArray
 
-# Compiled functions report incidents by these numbers. CAPPED is a warning; the others after FINE
-# end the run.
+# Compiled functions report incidents by these numbers. FINE means no incident, CAPPED is only a
+# warning, and the other three end the run.
 FINE, RUNAWAY, NO_FERTILITY, NO_SURVIVAL, CAPPED = range(5)
 _CODE_AND_TEXT = {
     RUNAWAY: ("unbounded", "grew without bound"),
@@ -33,7 +33,7 @@ class Incident:
     """Something that happened to one species at one time.
 
     `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "denominator",
-    "survival_above_one", "rule_out_of_range", or "" for anything else.
+    "survival_above_one", "rule_out_of_range", "ended" (a user's model stopped itself), or "".
     """
 
     what: str
@@ -45,7 +45,7 @@ class Incident:
 class Engine(Generic[P]):
     """One run of a community.
 
-    Subclasses give `state` and `introduce`, and one way to move on: `live` in discrete time,
+    Subclasses define `state` and `introduce`, and one way to advance: `live` in discrete time,
     `live_until` in continuous time, or `record` to do many censuses in one compiled call. With
     `store_counts` as well, the state of the run can be set.
 
@@ -64,15 +64,15 @@ class Engine(Generic[P]):
         """What ended the run early, if anything did."""
         self.warning: Incident | None = None
         self.between_phases: Callable[[], None] | None = None
-        """If a step has several phases, this is called after each but the last."""
+        """If a step has phases (such as growth, then breeding), this is called between them."""
         self.watch: Callable[[], None] | None = None
         """Called now and then during long work in continuous time. It may raise to end the work."""
         self._timeline = Timeline()
         for event in setup.all_events:
-            Engine.expect(self, event)  # A subclass is not ready for its own version yet.
+            Engine.expect(self, event)  # not an override, since the subclass is not yet set up
 
     def adopt(self, parameters: P) -> None:
-        """Switch to a new year's parameters. Extend this to renew what was computed from them.
+        """Switch to a new year's parameters. Extend this to update what is computed from them.
 
         Args:
             parameters: Those that hold from now on.
@@ -96,7 +96,7 @@ class Engine(Generic[P]):
     def get_counts(self) -> IntArray:
         """A copy of the whole state: individuals (cell, species, stage).
 
-        If `setup.is_local`, the cells are those of the map, row by row and with the holes. Under
+        If `setup.is_local`, these are all cells, row by row, even those outside the world. Under
         global mixing, each habitat of `setup.initial` counts as one cell.
         """
         counts = self.cell_counts() if self.setup.is_local else self.state().transpose(2, 0, 1)
@@ -155,7 +155,7 @@ class Engine(Generic[P]):
         return None
 
     def individuals(self) -> IntArray | None:
-        """In the other models on a grid, the individuals (species, row, column)."""
+        """On a grid whose cells can hold many individuals, their counts (species, row, column)."""
         counts = self.cell_counts()
         return None if counts is None else counts.sum(axis=-1).transpose(2, 0, 1)
 
@@ -170,7 +170,7 @@ class Engine(Generic[P]):
         self._timeline.add(arrival)
 
     def advance(self, times: FloatArray) -> IntArray:
-        """Run on through years and events, with a census at each of `times` before any stop.
+        """Run through years and events. Returns a census for each of `times` that is reached.
 
         The numbers do not depend on how a run's times are split between calls.
 
@@ -195,7 +195,7 @@ class Engine(Generic[P]):
         return censuses
 
     def close(self) -> None:
-        """Release what the run holds."""
+        """Release the run's resources."""
 
     def _record_years(self, times: Array) -> Array:
         """As `record`, over any number of years."""

@@ -19,13 +19,13 @@ class Habitats:
 
     @classmethod
     def nested(cls, tolerated: Array, sites: int) -> "Habitats":
-        """The habitats that arise when each species tolerates the mildest `tolerated` sites."""
+        """The habitats that arise when species i tolerates the `tolerated[i]` mildest sites."""
         edges = np.array(sorted({0, *tolerated.tolist(), sites}))
         return cls(edges[1:] - edges[:-1], tolerated[:, None] >= edges[1:])
 
     @property
     def tolerance(self) -> Array:
-        """The share of sites that each species really tolerates."""
+        """The share of sites that each species tolerates."""
         return self.tolerates @ self.sizes / self.sizes.sum()
 
     @property
@@ -63,7 +63,7 @@ class RankedStress:
         )
 
     def sites_nearest(self, share: Array) -> Array:
-        """The number of mildest sites that comes nearest to `share` of all and splits no tie."""
+        """The count of mildest sites nearest to `share` of all. Equal stresses stay together."""
         wanted = share * len(self.ordered)
         level = self.ordered[np.minimum(wanted.astype(int), len(self.ordered) - 1)]
         without, including = np.searchsorted(self.ordered, level), self.sites_up_to(level)

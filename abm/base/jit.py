@@ -77,14 +77,14 @@ def aligned_rows(rows: int, columns: int) -> Array:
     The rows are padded to a multiple of 64 entries, so that a loop over one ends on a whole vector.
     """
     width = (columns + 63) // 64 * 64
-    memory = np.zeros(rows * width + 16, dtype=np.int32)
+    memory = np.zeros(rows * width + 16, dtype=np.int32)  # 16 spare entries are one cache line.
     start = np.int64(-memory.ctypes.data & 63) // memory.itemsize
     return memory[start : start + rows * width].reshape(rows, width)
 
 
 @helper
 def select(condition: Any, if_true: Any, if_false: Any) -> int:
-    """Choose without a branch. The processor would often mispredict one on a random condition."""
+    """Choose without a branch, which the processor would mispredict if the condition is random."""
     return if_false + (if_true - if_false) * condition
 
 

@@ -57,7 +57,7 @@ def _long_steps(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Steps:
     rows, columns = grid
     height, width = kernel.extent(grid, wrap)
     across = np.arange(-int(width), int(width) + 1)
-    within = np.minimum(width + 0.5 - np.abs(across), 1)  # The edge may halve a cell.
+    within = np.minimum(width + 0.5 - np.abs(across), 1)  # the share of a cell in the rectangle
     landed = np.zeros(grid if wrap else (2 * rows - 1, 2 * columns - 1))
     total = beyond = kernel.beyond(height, width)
     for distance in range(int(height) + 1):

@@ -47,7 +47,7 @@ class Maps(Recorder):
 
 
 class LastMap(Recorder):
-    """Where a run ends: the species on each site, or else individuals (species, row, column)."""
+    """A run's final map: the species on each site, or else individuals (species, row, column)."""
 
     reads_at_stop = True
 
@@ -96,7 +96,7 @@ class Recording:
 
         engine._timeline.apply_events(engine, engine.clock)
         censuses = [np.array(self._census.read(engine))[None]]
-        due, done = dict(self._due), 1
+        due, done = dict(self._due), 1  # `done` counts the times reached, including time 0.
         while True:
             for name in due.pop(done - 1, ()):
                 read(name)
@@ -118,7 +118,7 @@ def _joined(parts: list[Array]) -> Array:
 
 
 def _pauses(times: Array, census_times: Array, continuous: bool) -> Array:
-    """A recorder's times, as the run can pause at them without a change to its numbers.
+    """Match a recorder's times to times at which a pause cannot change the run, or raise an error.
 
     In continuous time, an engine draws its next waiting time again after each pause. So it may
     pause only where it takes a census anyway.

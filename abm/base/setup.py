@@ -20,7 +20,7 @@ MAX_AGENTS = 2_000_000
 MAX_INDIVIDUALS = 1e14
 """Beyond this, rounding inside the Poisson and binomial samplers begins to show."""
 MAX_POISSON_MEAN = 1e15
-"""NumPy refuses huge means, so they are cut to this one, which is beyond any ceiling too."""
+"""NumPy refuses huge means, so they are cut to this value, which exceeds MAX_INDIVIDUALS."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Space:
 
     @property
     def is_mixed(self) -> bool:
-        """Whether all kernels are global, so that the mixed equations are the limit."""
+        """Whether all kernels are global, so that the well-mixed equations apply at large sizes."""
         return all(kernel.is_global for kernel in (*self.dispersal, self.neighbourhood))
 
     @property
@@ -66,8 +66,8 @@ class Setup(Generic[P]):
         space: The grid and its kernels; None under global mixing.
         ceiling: A run that passes this many individuals has grown without bound.
         arrivals: Individuals introduced during the run.
-        leap_error: The share by which a rate may move in one leap. None simulates every event.
-        threads: How many threads may share a lattice. No number depends on it.
+        leap_error: The share by which a rate may change in a tau-leap. None simulates every event.
+        threads: How many threads may share a lattice. No result depends on it.
         years: Each year's parameters, if they differ. Engines then `adopt` them in turn.
         events: Other changes from outside. Each is a dataclass with a `time`, and the methods
             `apply_to_engine(engine)` and `apply_to_equations(state)`.
@@ -109,7 +109,7 @@ class Setup(Generic[P]):
 
     @property
     def cell_area(self) -> float:
-        """The part of `size` that one cell has."""
+        """`size` per cell: the number of individuals in a cell that makes a density of 1."""
         return self.size / int(self.habitats.sizes.sum())
 
     @cached_property

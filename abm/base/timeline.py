@@ -1,10 +1,10 @@
 """The timeline of a run: all that acts on its individuals from outside, in order of time.
 
-At the turn of a year, the engine gets that year's parameters. At an event, such as an arrival, its
-individuals change. Between these moments the engine runs undisturbed, and takes many censuses in
-one call. The events of any time come before the census of that time.
+A year is a period with constant parameters, which the engine gets when the year starts. An event,
+such as an arrival, changes the individuals. Between these moments the engine runs undisturbed, and
+takes many censuses in one call. The events of any time come before the census of that time.
 
-Every `engine` here is an `abm.Engine`. That class imports this module, so it cannot be named.
+Every `engine` here is an `abm.Engine`. Importing that class for type hints would be circular.
 """
 
 from bisect import insort
@@ -20,7 +20,7 @@ from meanfield.base.environment import Years
 
 
 class Event(Protocol):
-    """What individuals need of an event. `meanfield.methods.timeline` adds what equations need."""
+    """What an engine needs of an event. One in `Setup.events` also needs `apply_to_equations`."""
 
     @property
     def time(self) -> float: ...

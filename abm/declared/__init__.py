@@ -1,4 +1,4 @@
-"""Declared life cycles as individuals."""
+"""Simulations of individuals whose life cycle the user declares as rules in a scenario."""
 
 import lazy_loader as _lazy
 

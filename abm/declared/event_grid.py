@@ -1,12 +1,12 @@
-"""The fast engine of a declared life cycle in continuous time, on a map of cells.
+"""The fast engine of a life cycle that the user declares as rules: in continuous time, on a map.
 
 Each rule of the life cycle gives the individuals of one stage a rate of bearing young, or of
 becoming another stage or dead. A patch is a region in which those rates are the same: one cell
 where competition or stress is local, and otherwise the whole world. The simulation is exact, and
 uses thinning so that an event need not recompute the rates of all its neighbours:
 
-1. Each patch keeps a window around each density near it (`crowding`), and a lower and an upper
-   bound on each rate, which hold while the densities stay in their windows (`patch_bounds`).
+1. Each patch keeps an interval, its window, around each local density (`crowding`). A lower and an
+   upper bound on each rate hold while the densities stay in their windows (`patch_bounds`).
 2. Candidate events come to each patch at the sum of its upper bounds (`candidates`).
 3. A candidate is accepted with the probability true rate / upper bound. The true rate is computed
    only if the lower bound does not decide the matter.
@@ -34,7 +34,7 @@ from meanfield.declared.parameters import DEAD, LifeCycle
 _REJECTED, _BOUND_TOO_LOOSE = -1, -2
 """What `_test_candidate` returns in place of a rule. In both cases nothing happens."""
 _MAX_LOOSENESS = 4
-"""A bound that proves to be over so many times its rate wastes candidates, and is replaced."""
+"""A bound of more than this many times the true rate wastes candidates, and is replaced."""
 _NO_STAGE = DEAD
 
 
@@ -54,7 +54,8 @@ class EventGrid(ProgramEngine, CellMap[LifeCycle]):
             candidates=candidates.new_candidates(patches),
             trees=sum_tree.empty_trees(species * stages if patches == 1 else 0, cells),
             stress=stress,
-            # An event changes two counts at most, each of which can outdate every neighbour.
+            # An event changes two counts at most. Each can outdate every neighbour, or else the one
+            # global patch. The event's own patch takes one more entry.
             changed=np.zeros(2 * len(world.weights) + 3, dtype=np.int64),
             area=float(setup.size if patches == 1 else setup.cell_area),
             feels_density=cycle.feels_density(cycle.rules),
@@ -63,7 +64,7 @@ class EventGrid(ProgramEngine, CellMap[LifeCycle]):
     def record(self, times: Array) -> Array:
         world, population = self._world, self._population
         needs_all_bounds = np.array([self._is_stale])  # an array, so that `_events` can clear it
-        if self._is_stale:
+        if self._is_stale:  # The counts or the parameters were changed from outside.
             crowding.reset_windows(self.setup, self._counts, crowding.WIDTH, population.windows)
             by_kind = self._counts.reshape(len(world.habitat), -1)
             sum_tree.fill_trees(population.trees, world.cells, by_kind)
@@ -89,15 +90,15 @@ def _events(
 ) -> tuple[int, float]:
     """Simulate for a while. Returns the number of `censuses` taken at `times`, and the clock.
 
-    Each round of the loop first updates the `patches` that the last round has changed. The first
-    `outdated` of them need new bounds; the others only have new counts. The round then handles one
+    Each round first updates the `patches` that the last round changed. `outdated` counts those, at
+    the front, that need new bounds; the others only have new counts. The round then handles one
     candidate, or else the next of the `young_left` of a litter, since each disperses on its own.
     """
     totals, changed, queue = population.totals, population.changed, population.candidates
-    scratch = work.registers.copy(), work.registers.copy()
+    scratch = work.registers.copy(), work.registers.copy()  # the rule interpreter's variables
     patches = population.patches[: len(population.patches) if needs_all_bounds[0] else 0]
     outdated, needs_all_bounds[0] = len(patches), False
-    # The work of an event grows with the number of patches that it can change.
+    # The work of an event grows with the number of patches that it can change; 5 is a rough factor.
     candidates_left = 1 + WORK_PER_CALL // (5 * len(changed) + len(population.stress))
     individuals, done = totals.sum(), 0
     young_left, cell, rule, i, landing_draw = 0, 0, 0, 0, 0.0
@@ -122,7 +123,7 @@ def _events(
                     break
                 continue
 
-            # Find its rule, its species i, and its cell.
+            # Find its rule, species i and cell. The uniform `landing_draw` picks where young land.
             if world.is_large:
                 windows, bounds, counts = population.windows, population.bounds, population.counts
                 candidates.prefetch_upcoming(world, queue, windows, bounds, counts, i)
@@ -130,7 +131,7 @@ def _events(
             rule, i = _test_candidate(program, work, world, population, cell, level)
             if rule == _BOUND_TOO_LOOSE:
                 row = patch_bounds.window_row(population, cell)
-                crowding.close_windows(population.windows[row])
+                crowding.close_windows(population.windows[row])  # Zero width makes bounds exact.
                 changed[0] = cell
                 patches, outdated = changed[:1], 1
             if rule < 0:
@@ -138,8 +139,8 @@ def _events(
             if patch_bounds.is_one_patch(population):
                 cell = _draw_cell(world, population, i, program.who[rule], rng.random())
 
-        # Follow the rule. In the cell `place`, the stage `source` loses one individual, and the
-        # stage `target` gains `gain`. A litter of immigrants arrives together.
+        # The stage `who` follows the rule. In the cell `place`, the stage `source` loses one
+        # individual, and the stage `target` gains `gain`. A litter of immigrants arrives together.
         who, target, litter = program.who[rule], program.target[rule], program.litter[rule, i]
         place, source, gain = cell, who, 0 if target == DEAD else litter
         if program.bears[rule]:
@@ -169,8 +170,8 @@ def _test_candidate(
 ) -> tuple[int, int]:
     """The rule of a candidate, or a negative number if it is rejected; and its species.
 
-    The patch's upper bounds are laid end to end, and `level` falls within one of them. The
-    candidate is accepted if it falls in the first part of that bound, as long as the true rate.
+    The patch's upper bounds are laid end to end, and `level` is a random point along them. The
+    candidate is accepted if its distance from the start of its bound is less than the true rate.
     """
     bounds = population.bounds[np.uintp(patch)]
     for rule in range(bounds.shape[0]):

@@ -1,9 +1,10 @@
-"""The fast engine of a declared life cycle in continuous time, under global mixing.
+"""The fast engine of a life cycle that the user declares as rules: in continuous time, well mixed.
 
 While the counts stay within a narrow box, each rate stays between two bounds. Candidate events come
 at the upper bounds, and the true rate is needed only for the few that fall between the two. This is
 exact: the rejection method of Thanh, Priami and Zunino (2014, J. Chem. Phys. 141:134116).
-If the setup has a `leap_error`, the engine instead leaps over many events at a time.
+If the setup has a `leap_error`, the engine instead uses tau-leaping, which is approximate.
+The rules are a `Program`, which computes their rates in registers (rows of `work.registers`).
 
 A channel is one rule of one species, numbered rule * species + i. A kind is one stage of one
 species, numbered stage * species + i. One more kind, the last, stands for "none": the dead go
@@ -45,9 +46,9 @@ _LOWER, _UPPER, _KEEP, _ALIAS = range(4)  # the rows of `table`: rates, and an a
 class Channels(NamedTuple):
     counts: Array  # by kind
     box: Array  # (2, kind): the lowest and the highest count
-    effect: Array  # (channel, 4): the kind that acts, that loses one, that gains; and how many
-    weight: Array  # a factor on the rate: the probability of settling, for young that land together
-    settling: Array  # the probability of settling, for young that land apart
+    effect: Array  # (channel, 4): the kinds that act, that lose 1 and that gain; and the gain
+    weight: Array  # a factor on the rate: the chance to settle, for a litter that lands as a whole
+    settling: Array  # the probability of settling, where each young one lands on its own
 
 
 def _effects(setup: Setup[LifeCycle], parameters: LifeCycle) -> tuple[Array, Array, Array]:
@@ -103,10 +104,10 @@ def _events(
     while done < len(times) and spent < WORK_PER_CALL:
         if passes_ceiling(work, incidents, clock):
             break
-        total = _set_box(program, work, channels, low, high, table, True)
-        if not total >= 0:  # A rate is out of range somewhere in the box. Shrink that to a point.
+        total = _set_box(program, work, channels, low, high, table, True)  # True: a wide box
+        if not total >= 0:  # A rate is out of range somewhere in the box. Use a one-point box.
             load_densities(work)
-            if not evaluate_phase(program, work, 0, clock):
+            if not evaluate_phase(program, work, 0, clock):  # All rules are in phase 0.
                 break
             total = _set_box(program, work, channels, exact, exact, table, False)
             if not total >= 0:
@@ -117,7 +118,7 @@ def _events(
         fill_alias_table(table[_UPPER], total, table[_KEEP], table[_ALIAS], scratch)
         last = _try_candidates(count, program, work, channels, table, rng)
         spent += _COST_OF_A_BOX + (last or count)
-        if last:  # Its time is that of the last-th of `count` uniform times: a beta distribution.
+        if last:  # A count left the box at the last-th of `count` uniform times: a beta variate.
             before = rng.standard_gamma(float(last))
             after = rng.standard_gamma(float(count - last + 1))
             clock = min(clock + span * before / (before + after), times[done])
@@ -139,7 +140,7 @@ def _set_box(
     table: Array,
     is_wide: bool,
 ) -> float:
-    """Set the box, and the bounds in `table`. Returns the sum of the upper bounds, or NaN.
+    """Set the box, and the bounds in `table`. Returns the upper bounds' sum; NaN if invalid.
 
     A kind that is present stays so within the box, and a kind that is absent stays absent. Unless
     the box `is_wide`, it holds only the present counts, and the registers must hold their rates.
@@ -178,9 +179,10 @@ def _try_candidates(
     table: Array,
     rng: np.random.Generator,
 ) -> int:
-    """Go on until a count leaves the box. Returns the number of that candidate, from 1; or 0."""
+    """Try candidates until a count leaves the box. Returns how many that took, or 0 if none did."""
     counts, box, effect, _, settling = channels
     lower, upper, keep, alias = table[_LOWER], table[_UPPER], table[_KEEP], table[_ALIAS]
+    # `key` seeds the fast generator `uniform`: 53 random bits, moved to the top of 64.
     key, width = np.uint64(rng.random() * 2.0**53) << np.uint64(11), len(effect)
     for candidate in range(1, candidates + 1):
         u, key = uniform(key)
@@ -239,7 +241,7 @@ def _leaps(
     stages, species = counts.shape
     # The events per individual, the expected change in the count, and the count in mid-leap.
     turnover, drift, middle = np.empty((3, stages, species))
-    for _ in range(WORK_PER_CALL // 50):
+    for _ in range(WORK_PER_CALL // 50):  # A leap counts as 50 simple events.
         load_densities(work)
         if passes_ceiling(work, incidents, clock) or not evaluate_phase(program, work, 0, clock):
             break

@@ -13,7 +13,8 @@ from meanfield.declared.parameters import TINY, LifeCycle
 class ProgramCounts(ProgramEngine, MixedCounts[LifeCycle]):
     """The engine's counts and those of its workspace are two views of `_by_kind`.
 
-    That flat array holds them stage by stage. Its spare last entry is for `abm.declared.events`.
+    That flat array holds them stage by stage. In `abm.declared.events`, the dead go to its
+    spare last entry, and newborns come from there.
     """
 
     def __init__(self, setup: Setup[LifeCycle], seed: int) -> None:
@@ -25,7 +26,7 @@ class ProgramCounts(ProgramEngine, MixedCounts[LifeCycle]):
 
 @helper
 def load_densities(work: Workspace) -> None:
-    """Put the densities of the counts in the registers. TINY keeps them above zero."""
+    """Put the densities in the registers, where the rules read them. TINY keeps them above zero."""
     per_individual = 1 / work.size
     for stage in range(len(work.counts)):
         for i in range(work.counts.shape[1]):
@@ -39,7 +40,7 @@ def take_census(work: Workspace, census: Array) -> None:
 
 @helper
 def passes_ceiling(work: Workspace, incidents: Array, clock: float) -> bool:
-    """If so, this notes that the species with the largest count has grown without bound."""
+    """Whether there are too many individuals. If so, the commonest species is noted as RUNAWAY."""
     total = largest = commonest = 0
     for stage in range(len(work.counts)):
         for i, count in enumerate(work.counts[stage]):

@@ -1,4 +1,7 @@
-"""A declared life cycle as Mesa agents: the definition that the fast engines must match."""
+"""A life cycle that the user declares as rules, as Mesa agents. The fast engines must match it.
+
+In discrete time, a step consists of phases. The rules of one phase all act on the same densities.
+"""
 
 from collections.abc import Sequence
 
@@ -25,7 +28,7 @@ class Organism(Individual):
     """
 
     def amount(self, rule: Rule) -> float:
-        """In steps, a rule's probability or mean here, at the start of the phase.
+        """In discrete time, a rule's probability or mean in this cell, at the start of the phase.
 
         Args:
             rule: A rule of the present phase.
@@ -94,6 +97,7 @@ class DeclaredCommunity(CellCommunity[LifeCycle]):
         stress = stress_of(self.setup)
         self._stress = stress.reshape(self.layout.shape) if len(stress) else None
         stages, event_shape = self.setup.initial.shape[1], (len(self._rules), p.species)
+        # A patch is a region with the same rates throughout: one cell, or the whole world.
         self._patches = Patches(self.setup, stages, event_shape) if p.continuous else None
 
     def adopt(self, parameters: LifeCycle) -> None:
@@ -116,7 +120,7 @@ class DeclaredCommunity(CellCommunity[LifeCycle]):
         """Count an individual among those whose events are drawn.
 
         Args:
-            individual: One that has just been born, or has changed its stage.
+            individual: An organism that has just been born, or has changed its stage.
         """
         if self._patches:
             self._patches.add(individual, self._index[individual.cell])
@@ -125,7 +129,7 @@ class DeclaredCommunity(CellCommunity[LifeCycle]):
         """The opposite of `enrol`.
 
         Args:
-            individual: One that is about to die, or to change its stage.
+            individual: An organism that is about to die, or to change its stage.
         """
         if self._patches:
             self._patches.remove(individual, self._index[individual.cell])
@@ -144,7 +148,7 @@ class DeclaredCommunity(CellCommunity[LifeCycle]):
             self.amounts = {r.number: a for r, a in zip(rules, amounts, strict=True)}
             self.agents.do("live", rules)  # Those born meanwhile first act in the next phase.
             for rule in rules:
-                if rule.who is None:
+                if rule.who is None:  # A rule without an acting stage is immigration.
                     self._immigrate_everywhere(rule)
 
     def live_until(self, time: float) -> None:
@@ -198,7 +202,7 @@ class DeclaredCommunity(CellCommunity[LifeCycle]):
     def _amounts(
         self, rules: Sequence[Rule], density: Array, stress: Array | None, present: Array
     ) -> list[Array]:
-        """Each rule's probability, mean or rate (..., species). One out of range stops the run."""
+        """Each rule's probability, mean or rate (..., species). An invalid value stops the run."""
         amounts = [self.parameters.amount(rule.amount, density, stress) for rule in rules]
         if fault := self.parameters.first_fault(rules, amounts, density, present, stress):
             species, what = fault

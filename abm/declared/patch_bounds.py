@@ -1,7 +1,9 @@
 """Bounds on the rates of a declared life cycle in each patch of a map, for `event_grid`.
 
-A patch is one cell, or the whole world if all cells have the same rates. Each density around a
-patch has a window, and interval arithmetic turns the windows into bounds on each rule's rate.
+A patch is one cell, or the whole world if all cells have the same rates. Each local density has a
+window: an interval around its present value, called closed if its width is zero. The user's rules
+are a `Program`, whose variables are called registers. Running it with interval arithmetic turns the
+windows into bounds on each rule's rate. In continuous time all rules are in the program's phase 0.
 """
 
 from typing import NamedTuple
@@ -30,13 +32,13 @@ class Population(NamedTuple):
 
     counts: Array  # (cell, species, stage)
     totals: Array  # (species, stage)
-    patches: Array  # the numbers of those that are not holes
-    windows: Array  # (patch, kind, 3): see `crowding`. A global neighbourhood has one row for all.
+    patches: Array  # the indices of the patches that are inside the world
+    windows: Array  # (patch, kind, 3): NOW, LOW and HIGH. A global neighbourhood has one row.
     bounds: Array  # (patch, rule, species, 2): LOWER and UPPER, per individual; NaN if not known
-    candidates: Candidates
+    candidates: Candidates  # draws the patch of each proposed event, at the upper bounds
     trees: Array  # a sum tree of each kind's counts, if the world is one patch
-    stress: Array  # by cell, or empty
-    changed: Array  # room for the numbers of the patches that an event changes
+    stress: Array  # the harshness of each cell; empty if no rule uses it
+    changed: Array  # room for the indices of the patches that an event changes
     area: float  # of a patch
     feels_density: bool  # whether any rate depends on a density
 
@@ -74,11 +76,11 @@ def update(
     scratch: tuple[Array, Array],
     clock: float,
 ) -> bool:
-    """Set the rate of candidates in some `patches`. The first `outdated` lose their old bounds.
+    """Set the rate of candidates in `patches`. Drop the old bounds of `patches[:outdated]`.
 
     A patch uses the first of these that gives a finite sum: the bounds that it has; bounds over its
-    windows; its true rates, with the windows closed. If a true rate is out of range, this notes a
-    fault and returns False. `scratch` is two sets of registers.
+    windows; its true rates, with the windows closed. If a true rate is out of range, this records
+    the error in `work` and returns False. `scratch` is two sets of registers.
     """
     for n in range(len(patches)):
         patch = patches[n]
@@ -132,7 +134,7 @@ def _evaluate_now(
     patch: int,
     clock: float,
 ) -> bool:
-    """Put a patch's true rates in the registers. False if one that is used is out of range."""
+    """Put a patch's true rates in the registers. False if a rate in use is out of range."""
     counts = population.totals if is_one_patch(population) else population.counts[patch]
     copy_table(counts.T, work.counts)
     load_patch(world, population, patch, NOW, work.registers)
@@ -149,7 +151,7 @@ def load_patch(
     for i in range(species):
         for stage in range(stages):
             number = population.windows[row, i * stages + stage, which]
-            registers[stage, i] = number * world.per_area[row] + TINY
+            registers[stage, i] = number * world.per_area[row] + TINY  # TINY prevents 0 / 0.
         if len(population.stress):
             registers[stages, i] = population.stress[patch]
 

@@ -2,7 +2,8 @@
 
 Each rule has an amount: a probability, a mean or a rate, which the user gave as an expression. The
 expressions become one list of operations on registers. So the engines are compiled once for all
-declarations, and no text from a user reaches a compiler.
+declarations, and no text from a user reaches a compiler. A phase is a group of rules that act on
+the same densities: a step can have several phases, and continuous time has only one.
 
 A register holds a value for each species and lane, at the index species * lanes + lane. A lane is
 one of the cells that are computed together; most engines have only one. The first registers hold
@@ -41,7 +42,7 @@ class Program(NamedTuple):
     bears: Array  # whether each rule is a `bears` rule, and not a `becomes` rule
     litter: Array  # (rule, species): the young of one event, in continuous time
     dispersion: Array  # (rule, species): of negative binomial broods; 0 for Poisson broods
-    tolerance: Array  # by species
+    tolerance: Array  # by species: the share of sites on which its young can settle
     continuous: bool
 
 
@@ -50,7 +51,7 @@ class Workspace(NamedTuple):
 
     registers: Array
     counts: Array  # (stage, species * lanes): an amount is checked only where it has individuals
-    fault: Array  # the phase in which an amount was out of range, or -1; and the time
+    fault: Array  # (phase, time) at which an amount was out of range; the phase is -1 until then
     is_fixed: Array  # the rules that need no check: see `fixed_rules`
     size: float
     ceiling: float
@@ -118,12 +119,12 @@ def fixed_rules(program: Program, stages: int) -> Array:
     phase = np.repeat(np.arange(len(program.phases) - 1), np.diff(program.phases))
     exclusive = (phase[:, None] == phase) & (program.who[:, None] == program.who)
     exclusive &= ~bears[:, None] & ~bears
-    leaving = exclusive @ np.where(is_fixed[:, None], amounts, 2)  # 2 is sure to fail the test.
+    leaving = exclusive @ np.where(is_fixed[:, None], amounts, 2)  # 2 always fails the next test.
     return is_fixed & (leaving <= 1 + ROUNDING).all(axis=1)
 
 
 def stress_of(setup: Setup[LifeCycle]) -> Array:
-    """Each cell's stress, in a flat array; empty if no rule uses it. A hole gets the mean."""
+    """Each cell's stress, in a flat array; empty if no rule uses it. NaN becomes the mean."""
     stress = setup.grid.stress
     if stress is None:
         return np.empty(0)
@@ -159,11 +160,11 @@ class ProgramEngine(FastEngine[LifeCycle]):
                 return
 
     def _run_phase(self, phase: int) -> None:
-        """For the engines in steps to write: apply one phase's rules, and report its incidents."""
+        """Discrete-time engines define this: apply one phase's rules, and report its incidents."""
         raise NotImplementedError
 
     def _report_incidents(self) -> None:
-        """After a fault, the workspace still holds the values that explain it."""
+        """Also report an amount that was out of range, from the values left in the workspace."""
         super()._report_incidents()
         p, work = self.parameters, self._work
         phase, time = work.fault.tolist()
@@ -187,7 +188,7 @@ def note_fault(work: Workspace, phase: int, clock: float) -> None:
 
 @helper
 def evaluate_phase(program: Program, work: Workspace, phase: int, clock: float) -> bool:
-    """Compute a phase's amounts. False, with a fault noted, if one in use is out of range."""
+    """Compute a phase's amounts. If any in use is out of range, note that and return False."""
     first, end = program.phases[phase], program.phases[phase + 1]
     execute(program, first, end, work.registers)
     faults, leaving = 0, work.registers[-1]

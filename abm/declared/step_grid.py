@@ -1,6 +1,7 @@
-"""The fast engine of a declared life cycle in steps, on a map of cells.
+"""The fast engine of a life cycle that the user declares as rules: in discrete time, on a map.
 
-Each phase goes through the cells in blocks, with one cell in each lane of the program's registers.
+A step consists of phases, each a group of rules. A phase goes through the cells in blocks. The
+registers (the variables of the rules' `Program`) have one lane, or entry, for each cell of a block.
 A `bears` rule adds to a map of expected young, which disperse at the end of the phase. For negative
 binomial broods, that expectation is itself drawn from a gamma distribution. The `becomes` rules of
 a stage exclude each other, so each is a binomial count among the individuals still undecided.
@@ -46,7 +47,7 @@ class _Maps(NamedTuple):
     born: Array  # the expected young, before they disperse
     immigrants: Array  # expected, per unit of size
     per_area: Array  # by cell: the factor that turns `nearby` into a density
-    stress: Array  # by cell, or empty
+    stress: Array  # the harshness of each cell; empty if no rule uses it
 
 
 class StepGrid(ProgramEngine, CellGrid[LifeCycle]):
@@ -130,7 +131,7 @@ def _phase(
                             continue
                         copy_row(undecided, moved[:cells])
                         if share < left - CERTAIN:
-                            table = rule * species + i
+                            table = rule * species + i  # its own look-up table in the sampler
                             binomials_at(moved[:cells], share / left, table, sampler, rng)
                     elif _conditional_probabilities(
                         undecided, probability_left, amount, moved[:cells], probability

@@ -1,8 +1,8 @@
-"""The fast engine of a declared life cycle in steps, under global mixing.
+"""The fast engine of a life cycle that the user declares as rules: in discrete time, well mixed.
 
-A step costs one Poisson or binomial count for each rule and species, at any size. The `becomes`
-rules of a stage exclude each other, so each is drawn among the individuals that the earlier ones
-have left, with its probability divided by the probability that they have left.
+A step consists of phases, each a group of rules. It costs one Poisson or binomial count for each
+rule and species, at any size. The `becomes` rules of a stage exclude each other. So each is drawn
+among the individuals that no earlier rule took, with its probability conditional on that.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from abm.machinery.calendar import Calendar, CalendarEngine, load_year
 from meanfield.declared.parameters import DEAD, LifeCycle
 
 CERTAIN = 1e-12
-"""A rule whose probability is this near to all that is left takes all: the gap is rounding."""
+"""A rule this near to the remaining probability takes all individuals: the gap is only rounding."""
 
 
 class StepCounts(ProgramCounts, CalendarEngine[LifeCycle]):

@@ -6,7 +6,7 @@ from abm.base.jit import Array, compiled
 
 
 def alias_table(weights: Array) -> tuple[Array, Array]:
-    """`keep` and `alias`. To draw, pick any n: keep it with probability keep[n], else alias[n]."""
+    """`keep` and `alias`. To draw, take a random n with probability keep[n], and else alias[n]."""
     keep, alias = np.empty(len(weights)), np.empty(len(weights), dtype=np.int64)
     fill_alias_table(weights.astype(float), float(weights.sum()), keep, alias, np.empty_like(alias))
     return keep, alias
@@ -14,7 +14,7 @@ def alias_table(weights: Array) -> tuple[Array, Array]:
 
 @compiled
 def fill_alias_table(weights: Array, total: float, keep: Array, alias: Array, order: Array) -> None:
-    """Each slot holds the mean weight. A light slot, with less, is filled up from a heavy one.
+    """Each slot holds the mean weight. A light slot, with less, is filled up from a heavy slot.
 
     `order` is working space. It lists the light slots from its start, and the heavy at its end.
     """

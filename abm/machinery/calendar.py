@@ -1,4 +1,4 @@
-"""Run through many different years in one compiled call.
+"""Run through many years, each with its own parameters, in one compiled call.
 
 Under global mixing a step costs less than a call from Python, so returning at each turn of the
 year would take most of the time. Instead, an engine's parameters are packed as its `rules`, a named
@@ -17,9 +17,9 @@ from abm.base.setup import P, Setup
 from abm.machinery.fast_engine import Derivation, FastEngine
 from meanfield.base.environment import Years
 
-# Together these limit a table to 16 MB. Longer rows go year by year; more years, in several calls.
+# Together these limit a table to 16 MB. With longer rows, each year is a call of its own.
 _MAX_ROW_LENGTH = 2_000
-_MAX_YEARS = 1_000
+_MAX_YEARS = 1_000  # More years are split between several calls.
 
 
 class Calendar(NamedTuple):
@@ -100,7 +100,7 @@ class CalendarEngine(FastEngine[P]):
 def _table(
     years: Years, flatten: Callable[[Any], _FlatRules], first: int, end: int
 ) -> Array | None:
-    """None if the rows are too long, or if the years differ in more than their float arrays."""
+    """A row for each year. None if rows are too long, or years differ in more than float arrays."""
     start = years.made(flatten, first)
     if len(start.row) > _MAX_ROW_LENGTH:
         return None

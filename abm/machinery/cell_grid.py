@@ -21,7 +21,7 @@ class CellGrid(CellMap[P]):
     `_nearby` has the same axes, and holds the counts summed over each cell's neighbourhood.
     """
 
-    _sampler: Sampler  # A subclass makes it, with a table for each fixed probability that it uses.
+    _sampler: Sampler  # A subclass makes it, with a table for each constant probability it uses.
 
     def __init__(self, setup: Setup[P], seed: int) -> None:
         super().__init__(setup, seed)
@@ -48,7 +48,7 @@ class CellGrid(CellMap[P]):
     def _add_young(self, i: int, stage: int, born: Array, immigrants: Array | None = None) -> None:
         """Disperse the young of species i, and add those that settle.
 
-        `born` is a map of the expected young; `immigrants`, of those expected per unit of size.
+        `born` is a map of the expected young, and `immigrants` a map of their expected density.
         """
         landed = self._disperse[self.setup.grid.dispersal[i]](born, self._landed).ravel()
         if immigrants is not None:

@@ -14,7 +14,7 @@ from abm.space import kernel_sums
 
 # The cost of direct sums grows with the kernel. Beyond these sizes, Fourier transforms take over.
 _MAX_SQUARE_RADIUS = 40
-_MAX_OWN_WEIGHTS = 25  # that are not zero, in a kernel that the user gives as a table
+_MAX_OWN_WEIGHTS = 25  # the non-zero weights of a kernel that the user gives as a table
 _FOURIER_NOISE = 1e-14  # A result below this share of the largest input is taken for rounding.
 
 
@@ -70,7 +70,7 @@ def is_separable(kernel: Kernel) -> bool:
 class Neighbourhood:
     """Turns a map of counts into local densities: `spread(counts) * per_area`.
 
-    `per_area` allows for the part of each neighbourhood that lies in a hole or beyond the edge.
+    `per_area` allows for the part of each neighbourhood that lies outside the world.
     """
 
     def __init__(self, setup: Setup[Any], dtype: Any = float) -> None:

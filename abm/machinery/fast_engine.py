@@ -13,7 +13,7 @@ from abm.base.setup import P, Setup
 T = TypeVar("T")
 
 WORK_PER_CALL = 5_000_000
-"""A compiled function returns after about so many simple events, since Python can be interrupted
+"""A compiled function returns after about this many simple events, since Python can be interrupted
 only between calls. A loop whose rounds cost more divides this by a rough ratio of the costs."""
 
 
@@ -38,7 +38,7 @@ class FastEngine(Engine[P]):
     def __init__(self, setup: Setup[P], seed: int) -> None:
         super().__init__(setup)
         self.rng = np.random.default_rng(seed)
-        self.incidents = np.full((CAPPED + 1, 2), -1.0)
+        self.incidents = np.full((CAPPED + 1, 2), -1.0)  # (species, time) by code; -1 for none
         self.rules = self._derived(self.rules_of)
 
     def adopt(self, parameters: P) -> None:

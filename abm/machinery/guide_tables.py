@@ -41,7 +41,7 @@ def new_tables(uses: int, cells: int) -> GuideTables:
 def guided_binomials(
     trials: Array, max_trials: int, p: float, tables: GuideTables, use: int, work: Array, key: Bits
 ) -> None:
-    """Replace each cell's `trials` by its successes, at probability `p`."""
+    """Replace each cell's `trials` by its successes, at probability `p`. `key` is a random seed."""
     cumulative, guide = tables.cumulative[use], tables.guide[use]
     if tables.probability[use] != p:
         tables.probability[use], tables.rows_made[use] = p, 0

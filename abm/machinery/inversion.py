@@ -5,6 +5,7 @@ P(k) makes the number negative. All cells go on together, until the last one has
 
 In both distributions P(k) = P(k - 1) (a + b / k). A Poisson count has a = 0 and b = its mean.
 A binomial count of n trials has a = -odds and b = odds (n + 1), with odds = p / (1 - p).
+Every `key` here is the seed of a stream of random bits.
 """
 
 import numpy as np

@@ -27,7 +27,7 @@ from abm.machinery.splitmix import Bits, bits_at, uniform
 BLOCK = 512
 """Cells that are drawn together: few enough for the working rows to stay in the cache."""
 _MAX_TRIALS_BY_DIGITS = 2048  # Beyond this, NumPy's sampler is faster.
-_CELLS_PER_LAST_TRIAL = 12  # Once undecided trials are rarer, a round over all cells is wasteful.
+_CELLS_PER_LAST_TRIAL = 12  # With more cells per undecided trial, a full round is wasteful.
 _TABLE_MEANS = 2.0 ** np.arange(5.5, 10.5, 0.5)  # from just above MAX_MEAN up to 1024
 # Of 64 random bits, the low 48 decide between a slot and its alias, and the others choose the slot.
 _KEEP_BITS = 48
@@ -48,8 +48,9 @@ class Sampler(NamedTuple):
 
 
 def new_sampler(uses: int = 1, cells: int = BLOCK) -> Sampler:
-    """A sampler for a map of so many `cells`, with guide tables for so many `uses`."""
-    rows = aligned_rows(3 + WORK_ROWS, 2 * BLOCK + 1)  # Rows a page apart would share cache sets.
+    """A sampler for a map of `cells` cells, with `uses` guide tables (see `binomials_at`)."""
+    # The 3 rows are `undecided`, `heads` and a row for `binomials_at`. Entries take 2 x 32 bits.
+    rows = aligned_rows(3 + WORK_ROWS, 2 * BLOCK + 1)  # The 1 keeps rows out of the same cache set.
     undecided, heads = rows[:2].view(np.int64)
     work, tables = rows[2:].view(float), new_tables(uses, cells)
     return Sampler(_TABLE_MEANS, *_poisson_tables(), undecided, heads, work, tables)
@@ -147,7 +148,7 @@ def _max_count(counts: Array) -> int:
 
 @helper
 def _count_heads(coins: int, bits: Bits) -> int:
-    """The heads among so many fair `coins`, or among 64 if there are more."""
+    """The heads among `coins` fair coins, or among 64 if there are more."""
     return count_ones(bits >> np.uint64(max(64 - coins, 0) & 63)) if coins > 0 else 0
 
 

@@ -17,7 +17,7 @@ from abm.base.jit import Array, compiled, helper, multiply_add
 from abm.base.kernels import Kernel
 from abm.machinery.rows import by_rows
 
-_SPACING = 0.54  # of coarse rows, in scales. The error is 2 exp(-π² / (2 * 0.54²)), about 1e-7.
+_SPACING = 0.54  # of coarse rows, in kernel sd. The error is 2 exp(-π² / (2 * 0.54²)), about 1e-7.
 _TAIL = 5.5  # standard deviations, beyond which a Gaussian has under 1e-7 of its weight
 # Loading values costs more than adding them. So one loop adds this many rows, or columns.
 _ROWS_PER_LOOP = 6
@@ -101,7 +101,7 @@ def _normal(distance: Array, sd: float) -> Array:
 
 
 def _within_side(steps: Array, weights: Array, side: int, wrap: bool) -> tuple[Array, Array]:
-    """The steps and weights, with longer steps than the map wrapped around it or else dropped."""
+    """The steps and weights. Steps longer than the map wrap around it, or else are dropped."""
     if wrap and len(steps) > side:
         return np.arange(side) - side // 2, np.bincount((steps + side // 2) % side, weights)
     return steps[abs(steps) < side], weights[abs(steps) < side]

@@ -1,6 +1,6 @@
 """The random generator SplitMix64, for compiled loops in which a call to NumPy costs too much.
 
-The n-th number of a stream is a hash of the stream's key and n. So a loop over it vectorises, and
+The n-th number of a stream is a hash of n and the stream's key, or seed. So loops vectorise, and
 a row of a landscape gets the same numbers whichever rows were done before it.
 """
 

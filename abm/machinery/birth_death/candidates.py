@@ -1,5 +1,6 @@
 """Choose the patch of each candidate event, a little in advance so that it can be prefetched.
 
+A patch is a cell, or the whole world. A candidate is a proposed event, which the caller may reject.
 Every patch must get candidates at a known rate that is no less than the bound on its true rate.
 A queue of patches is drawn from a sum tree of those rates, and the tree then stays as it is until
 the queue is used up. A patch whose bound rises meanwhile goes on a short list of changes, from
@@ -35,7 +36,7 @@ class Candidates(NamedTuple):
     tree: Array
     rates: Array  # (patch, 2): the _RATE of its candidates, and the _BOUND on that of its events
     queue: Array  # the patches drawn from the tree
-    uniforms: Array  # (place in the queue, 4): see `next_candidate`
+    uniforms: Array  # (place in the queue, 4): for its _PATCH, _SOURCE, _LEVEL and _LANDING
     listed: Array  # the patches whose weight in the tree is out of date
     rises: Array  # the extra rate of each listed patch
     counts: Array  # the places of the queue that are _USED and _DRAWN, and the patches _LISTED
@@ -63,7 +64,7 @@ def candidate_rate(c: Candidates, rng: np.random.Generator) -> float:
         # Draw a quarter more than was used of the last queue, since the unused rest is wasted.
         length = min(c.counts[_USED] + c.counts[_USED] // 4 + 1, _MAX_LENGTH)
         _update_tree(c)
-        key = np.uint64(rng.random() * 2.0**53)
+        key = np.uint64(rng.random() * 2.0**53)  # the seed of a stream of random bits
         for n in range(length):
             for use in range(4):  # The top 53 of 64 random bits make a uniform number.
                 c.uniforms[n, use] = np.int64(bits_at(key, 4 * n + use) >> np.uint64(11)) * 2.0**-53
@@ -82,7 +83,7 @@ def next_candidate(c: Candidates) -> tuple[int, float, float]:
     n = np.uintp(c.counts[_USED])
     c.counts[_USED] += 1
     patch, u = c.queue[n], c.uniforms[n]
-    # The candidate comes from the list and not from the queue, in proportion to their rates.
+    # The candidate comes from the list of changes or from the queue, in proportion to their rates.
     in_list = c.sums[_RISES] - u[_SOURCE] * (total_weight(c.tree) + c.sums[_RISES])
     if in_list > 0:
         patch = c.listed[pick(c.rises[: c.counts[_LISTED]], in_list)]
@@ -140,7 +141,7 @@ def prefetch_upcoming(
 
 @helper
 def _prefetch_cells(by_cell: Array, first: int, cells: int, lines: int) -> None:
-    """The entries of consecutive `cells`, as far as they fit in so many cache `lines`."""
+    """The entries of consecutive `cells`, as far as they fit in `lines` cache lines."""
     length = by_cell.strides[0] >> 3  # from bytes to entries
     for line in range(lines):
         prefetch(by_cell, first * length + min(_PER_LINE * line, cells * length - 1))

@@ -1,4 +1,4 @@
-"""How many individuals are near each patch, and a window around that number.
+"""How many individuals are near each patch, and a window (an interval) around that number.
 
 Bounds on a patch's rates hold while its numbers stay in their windows. So an event only adds to its
 neighbours' numbers, and few of them need new bounds. Candidate events come at the bounds, and each
@@ -35,7 +35,7 @@ def reset_windows(setup: Setup[Any], counts: Array, width: float, windows: Array
     else:  # Plain sums: events will subtract these very weights, and must get back to zero.
         sums = spread(counts, space.neighbourhood, space)
     windows[:] = sums.reshape(len(windows), -1, 1) * np.array([1, 1 - width, 1 + width])
-    if not space.neighbourhood.is_global:  # A hole gets an endless window, so it needs no bounds.
+    if not space.neighbourhood.is_global:  # Outside the world, windows are endless and never left.
         windows[space.habitat.ravel() == OUTSIDE] = 0, -np.inf, np.inf
 
 
@@ -52,7 +52,7 @@ def update_neighbours(
         outdated[0] = 0
         if _is_within(windows[0, kind]):
             return 0
-        _centre(windows[0, kind], 1.0, 1.0, width)
+        _centre(windows[0, kind], 1.0, 1.0, width)  # Here every individual has the weight 1.
         return 1
     row, column = position_of(world, cell)
     is_inner = min(row, column, world.rows - 1 - row, world.columns - 1 - column) >= world.margin
@@ -74,7 +74,7 @@ def update_neighbours(
 
 @helper
 def is_open(patch_windows: Array) -> bool:
-    """Whether any of a patch's windows holds more than its present number."""
+    """Whether any of a patch's windows has a width above zero."""
     found = False
     for kind in range(len(patch_windows)):
         found |= patch_windows[kind, LOW] < patch_windows[kind, HIGH]
@@ -95,7 +95,7 @@ def _is_within(window: Array) -> bool:
 
 @helper
 def _centre(window: Array, last_change: float, min_weight: float, width: float) -> None:
-    """Centre a window on its number. It stays closed if another such change would leave it."""
+    """Centre a window on its number. Its width is 0 if one more `last_change` would exceed it."""
     # A number below the weight of any single neighbour is an error of rounding.
     now = window[NOW] if window[NOW] >= 0.5 * min_weight else 0.0
     reach = width * now if width * now > last_change else 0.0

@@ -3,7 +3,7 @@
 Under local competition, one event changes the rates in all neighbouring cells. Computing them all
 again would be slow, so the engine uses thinning:
 
-1. Each cell keeps a window around the density of each species near it (`crowding`), and upper
+1. Each cell keeps an interval, its window, around each local density (`crowding`), and upper
    bounds on its birth and death rates that hold while the densities stay in their windows.
 2. Candidate events come to each cell at the sum of its bounds (`candidates`).
 3. A candidate is accepted with the probability true rate / bound.
@@ -13,6 +13,7 @@ again would be slow, so the engine uses thinning:
 Under global competition, all cells have the same rates. The engine then uses Gillespie's direct
 method on the totals, and draws the cell of each event from a sum tree of the species' counts.
 
+`rate_model` gives the formulas of the rates, and names their `Terms`, powers and traits.
 Indices are cast to `np.uintp` where Numba's check for a negative index would cost time.
 """
 
@@ -43,7 +44,7 @@ class Population(NamedTuple):
 
 
 class BirthDeathGrid(CellMap[P]):
-    """`rules_of` turns the setup and a year's parameters into a `RateModel`."""
+    """`rules_of` turns the setup and parameters into a `RateModel`. `adopt` sets new parameters."""
 
     def __init__(self, setup: Setup[P], rules_of: Callable[..., RateModel], seed: int) -> None:
         self.rules_of, self._world = rules_of, world_of(setup)
@@ -64,9 +65,9 @@ class BirthDeathGrid(CellMap[P]):
         super().adopt(parameters)
         model, world = self.rules, self._world
         traits = model.traits.copy()
-        traits[:, rate_model.SETTLING] = 1  # On a map, the cell where a young one lands decides.
+        traits[:, rate_model.SETTLING] = 1  # Settling is tested later, where the young one lands.
         # If a neighbourhood leaves out its own cell, an individual can live at a density of zero.
-        # The denominator of its birth rate is then zero too.
+        # The denominator of its birth rate is then zero too, which is called a pole.
         own_weight = world.weights[~world.neighbour_steps.any(axis=1)].sum()
         can_be_alone = world.has_local_competition and not own_weight
         has_pole = model.has_pole or (model.has_interference and can_be_alone)
@@ -88,15 +89,16 @@ class BirthDeathGrid(CellMap[P]):
 
 
 def _window_width_and_sure_shares(model: RateModel) -> tuple[float, Array]:
-    """The windows' width; and the shares of their bounds that births and deaths always reach.
+    """The windows' width; and the sure shares: the least true rate / bound, for births and deaths.
 
     A rate changes no faster than some power of the densities, so the steeper rates get narrower
-    windows. There are two exceptions. Linear relief can take mortality to zero, so no share of that
-    bound is sure. A denominator that can reach zero must be checked at every event: its width is 0.
+    windows. Interference adds 2 to the power, with densities in both a numerator and a denominator.
+    Mortality that falls linearly with density (linear relief) can reach 0, so its sure share is 0.
+    A denominator that can reach zero must be checked at every event, so the width is then 0.
     """
     competition_power = abs(model.response_power) + abs(model.effect_power)
     birth_power = abs(model.birth_power) + (2 if model.has_interference else 0)
-    if model.has_help:
+    if model.has_help:  # Negative competition coefficients add to births.
         birth_power = max(birth_power, competition_power)
     death_power = max(1, competition_power, abs(model.relief_power) if model.relief else 0)
     width = 0.0 if model.has_pole else crowding.WIDTH / max(birth_power, death_power)
@@ -121,6 +123,7 @@ def _reset_tables(
             table[COUNT, i] = population.counts[cell, i]
             rate_model.set_terms(model, table, i, _highest_terms(model, world, population, cell, i))
         total = rate_model.update_rates(model, table)
+        # This only notes a negative total, for the caller to report. False skips the ceiling.
         rate_model.must_stop(incidents, total, population.totals, False, clock)
         candidates.set_bound(population.candidates, cell, total)
 
@@ -180,7 +183,7 @@ def _events(
         counts[cell, j] += change
         if world.has_local_competition:
             total = _update_bounds(model, world, population, cell, j, change, width, outdated)
-            if rate_model.must_stop(incidents, total, totals, False, clock):
+            if rate_model.must_stop(incidents, total, totals, False, clock):  # False: no ceiling
                 break
         else:
             sum_tree.set_weight(trees[j], cell, float(counts[cell, j]))
@@ -200,8 +203,8 @@ def _test_candidate(
 ) -> tuple[int, int]:
     """The species of a candidate, and +1 for a birth, -1 for a death, or 0 if it is rejected.
 
-    The cell's bounds are laid end to end, and `level` falls within one of them. The candidate is
-    accepted if it falls in the first part of that bound, which is as long as the true rate.
+    The cell's bounds are laid end to end, and `level` is a random point along them. The candidate
+    is accepted if its distance from the start of its bound is less than the true rate.
     """
     at = np.uintp(cell)
     table = population.tables[at]
@@ -232,10 +235,10 @@ def _update_bounds(
     width: float,
     outdated: Array,
 ) -> float:
-    """Renew the bounds after a `change` of species j in a cell. Negative if `update_rates` is.
+    """Renew the bounds after a `change` of species j in a cell, and return their sum there.
 
-    Empty cells have no events, so they are skipped. They are brought up to date in all species when
-    an individual arrives.
+    A result of -1 - i means that the birth rate of species i has no positive denominator.
+    Empty cells have no events, so they are skipped until an individual arrives.
     """
     own_table = population.tables[np.uintp(cell)]
     was_empty = _is_empty(own_table)
@@ -259,11 +262,11 @@ def _update_bounds(
 def _update_cell(
     model: RateModel, world: World, population: Population, cell: int, first: int, end: int
 ) -> float:
-    """Renew the terms of the species from `first` to before `end`, and then the cell's bounds."""
+    """Renew the terms of species range(first, end), then the bounds. Result as `_update_bounds`."""
     at = np.uintp(cell)
     table = population.tables[at]
-    for i in range(first, end):
-        if table[rate_model.DENSITY, i] + population.windows[at, i, NOW] > 0:  # It is or was near.
+    for i in range(first, end):  # Skip species that are not, and were not, in the neighbourhood.
+        if table[rate_model.DENSITY, i] + population.windows[at, i, NOW] > 0:
             rate_model.set_terms(model, table, i, _highest_terms(model, world, population, cell, i))
     total = rate_model.update_rates(model, table)
     if not total < 0:

@@ -14,11 +14,11 @@ from abm.machinery.cell_engines import MixedCounts
 from abm.machinery.fast_engine import WORK_PER_CALL
 
 _DIRECT_EVENTS = 4096
-"""After so many events of the direct method, its rounding is cleared and the method chosen anew."""
+"""After this many events by Gillespie's method, we recompute the sums and choose a method again."""
 
 
 class BirthDeathCounts(MixedCounts[P]):
-    """`rules_of` turns the setup and a year's parameters into a `RateModel`."""
+    """`rules_of` turns the setup and the present parameters into a `RateModel`."""
 
     def __init__(self, setup: Setup[P], rules_of: Callable[..., RateModel], seed: int) -> None:
         self.rules_of, self._thinning = rules_of, new_thinning(len(setup.initial))
@@ -73,7 +73,7 @@ def _direct(
 ) -> tuple[float, int, float]:
     """Gillespie's direct method, at O(species) an event.
 
-    Returns the clock, the number of events, and the result of `update_rates` if that was negative.
+    Returns the clock, the number of events, and 0.0; or -1 - i if species i's rate is invalid.
     """
     rate_model.rebuild(model, table, counts)
     for events in range(_DIRECT_EVENTS):
@@ -113,7 +113,7 @@ def _leaps(
     steepness = max(1, abs(model.birth_power), abs(model.response_power) + model.effect_power)
     relief_power = model.relief_power if model.relief else 0.0
     done = 0
-    for _ in range(WORK_PER_CALL // 10):
+    for _ in range(WORK_PER_CALL // 10):  # A leap counts as 10 simple events.
         copy_row(counts, middle)
         rate_model.rebuild(model, table, middle)
         total = rate_model.update_rates(model, table)
@@ -131,7 +131,7 @@ def _leaps(
             middle[i] += leap / 2 * (table[BIRTHS, i] - table[DEATHS, i])
         rate_model.rebuild(model, table, middle)
         total = rate_model.update_rates(model, table)
-        if rate_model.must_stop(incidents, total, counts, False, clock):
+        if rate_model.must_stop(incidents, total, counts, False, clock):  # False: no ceiling test
             break
         for i in range(species):
             if counts[i]:

@@ -43,7 +43,7 @@ class Terms(NamedTuple):
 
 
 class RateModel(NamedTuple):
-    traits: Array  # (species, 4)
+    traits: Array  # (species, 4): BIRTH, MORTALITY, CROWDING and SETTLING
     effects: Array  # (layer, j, i): the effect of j on i, so that one species' effects are a row
     per_individual: float  # the density of one individual under global competition: 1 / size
     has_help: bool  # whether any competition coefficient is negative
@@ -211,7 +211,7 @@ def true_rate(
 def update_rates(model: RateModel, table: Array) -> float:
     """Fill in the rows BIRTHS and DEATHS, and return their sum.
 
-    If a species that is present has no positive denominator, returns -1 - that species.
+    If species i is present and its birth rate has no positive denominator, returns -1 - i instead.
     """
     total = 0.0
     for i in range(table.shape[1]):
@@ -226,7 +226,7 @@ def update_rates(model: RateModel, table: Array) -> float:
 
 @helper
 def pick_event(table: Array, target: float) -> tuple[int, int]:
-    """The species, and +1 or -1, at `target` along the summed rates. Rates of 0 are skipped."""
+    """The event at `target` along the summed rates: its species, and +1 (birth) or -1 (death)."""
     species, change = 0, 0
     for i in range(table.shape[1]):
         births, deaths = table[BIRTHS, i], table[DEATHS, i]
@@ -243,7 +243,7 @@ def pick_event(table: Array, target: float) -> tuple[int, int]:
 def must_stop(
     incidents: Array, total_rate: float, counts: Array, is_too_many: bool, clock: float
 ) -> bool:
-    """Note whether the run must end: by a negative `update_rates`, or too many individuals."""
+    """Whether the run must end, with the reason noted. A `total_rate` of -1 - i names species i."""
     if total_rate < 0:
         return note(incidents, NO_FERTILITY, int(-1 - total_rate), clock)
     if is_too_many:

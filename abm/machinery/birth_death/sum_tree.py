@@ -21,14 +21,14 @@ def empty_trees(count: int, cells: int) -> Array:
     """An array of `count` trees with all weights zero, which starts on a cache line."""
     nodes = max(1, math.ceil((cells - 1) / (_CHILDREN - 1)))
     length = count * nodes * _NODE_LENGTH
-    memory = np.zeros(length + 8)
+    memory = np.zeros(length + 8)  # with one spare cache line of 64 bytes
     start = -memory.ctypes.data % 64 // memory.itemsize
     return memory[start : start + length].reshape(count, nodes, 2, _CHILDREN)
 
 
 @compiled
 def fill_trees(trees: Array, cells: Array, counts: Array) -> None:
-    """Give each kind's tree the `counts` (cell, kind) of these `cells` as weights."""
+    """Give each tree its column of `counts` (cell, tree) as the weights of these `cells`."""
     for kind in range(len(trees)):
         for cell in cells:
             set_weight(trees[kind], cell, float(counts[cell, kind]))
@@ -49,7 +49,7 @@ def set_weight(tree: Array, cell: int, weight: float) -> None:
 @helper
 def set_weights(tree: Array, cells: Array, weights: Array) -> None:
     """`set_weight` for many cells. The nodes near the root, which they share, are summed once."""
-    shared_nodes = min(len(cells) // 3, len(tree) - 1)  # The share affects only the speed.
+    shared_nodes = min(len(cells) // 3, len(tree) - 1)  # The 3 affects only the speed.
     for cell in cells:
         start = _parent(len(tree) + cell) * _NODE_LENGTH
         prefetch(tree, start)
@@ -72,7 +72,7 @@ def _update_parent(tree: Array, child: int, weight: float) -> tuple[int, float]:
     """Returns the parent and its new weight. Sums start from zero, so no rounding accumulates."""
     parent = _parent(child)
     node, total = np.uintp(parent), 0.0
-    tree[node, _WEIGHTS, (child - 1) & _LAST] = weight  # the remainder of that division
+    tree[node, _WEIGHTS, (child - 1) & _LAST] = weight  # (child - 1) % _CHILDREN
     for n in range(_CHILDREN):
         total += tree[node, _WEIGHTS, n]
         tree[node, _SUMS, n] = total

@@ -1,6 +1,6 @@
 """Exact births and deaths in large mixed populations, without computing most events' rates.
 
-While every count stays in a narrow window, each rate stays between two bounds. Candidate events
+While each count stays in its window, a narrow interval, each rate has two bounds. Candidate events
 come as a Poisson process at the sum of the upper bounds. Each candidate picks a slot of a table,
 in which every event has slots in proportion to its upper bound. A slot below the event's lower
 bound is sure to be accepted, and only the few doubtful slots above it need the true rate.
@@ -22,13 +22,13 @@ from abm.machinery.splitmix import Bits, bits_at
 # These affect only the speed.
 _SLOTS_PER_EVENT = 96  # on average. More slots leave fewer in doubt, but take longer to fill.
 _WINDOW_REACH = 0.7  # times the square root of the count, which is the scale of its fluctuations
-_MIN_MEAN_COUNT = 100  # With fewer individuals a species, windows are left too often to pay.
+_MIN_MEAN_COUNT = 100  # With fewer individuals per species, counts leave windows too often.
 _CANDIDATES_PER_CALL = 1_000_000
 _COST_OF_FILLING = 100  # of the slots, counted in candidates
 
 
 class Thinning(NamedTuple):
-    """The working arrays. Events are numbered as in `rate_model`, which also explains tables."""
+    """The working arrays. Event 2i is a birth of species i, 2i + 1 a death. See `rate_model`."""
 
     windows: Array  # (species, 2): the lowest and highest count
     low: Array  # the table with all terms at their lowest
@@ -79,7 +79,7 @@ def thin(
             return end, work
         until = min(end, clock + _CANDIDATES_PER_CALL / (slots * slot_rate))
         candidates = rng.poisson(slots * slot_rate * (until - clock))
-        key = np.uint64(rng.random() * 2.0**53)
+        key = np.uint64(rng.random() * 2.0**53)  # the seed of a stream of random bits
         tried, outside = _try_candidates(model, arrays, counts, slots, slot_rate, candidates, key)
         if outside >= 0:
             _centre_window(model, arrays, outside, counts[outside])
@@ -100,7 +100,7 @@ def _try_candidates(
 ) -> tuple[int, int]:
     """Go on until a species leaves its window. Returns how many were tried, and that species or -1.
 
-    Of a candidate's 64 random bits, the upper half picks its slot, and the lower half its level.
+    Of a candidate's 64 random bits, 32 pick its slot, and 32 decide it if that slot is doubtful.
     """
     for m in range(candidates):
         bits = bits_at(key, m)

@@ -15,7 +15,7 @@ LOST = -1
 """In place of a cell: off the map, or where a young one cannot settle."""
 _GLOBAL = -1
 _LARGE = 8192
-"""Above about so many cells times species, the data outgrow the cache, and prefetching pays."""
+"""Above about this many cells times species, the data outgrow the cache, and prefetching pays."""
 
 
 class World(NamedTuple):
@@ -25,11 +25,11 @@ class World(NamedTuple):
     rows: int
     columns: int
     wrap: bool
-    cells: Array  # the numbers of those that are not holes
+    cells: Array  # the indices of the cells that are inside the world
     tolerates: Array  # (species, habitat)
     dispersal_steps: Array
     cumulative: Array  # (kernel, dispersal step): running sums of the probabilities
-    kernel_of: Array  # by species; or _GLOBAL
+    kernel_of: Array  # each species' row in `cumulative`, or _GLOBAL if it disperses everywhere
     has_local_competition: bool
     neighbour_steps: Array  # to the cells that a cell crowds; none under global competition
     weights: Array  # of those steps
@@ -74,7 +74,7 @@ def world_of(setup: Setup[Any]) -> World:
 
 @helper
 def position_of(world: World, cell: int) -> tuple[int, int]:
-    """A cell's row and column. Unsigned division is the faster."""
+    """A cell's row and column. Unsigned division is faster than signed."""
     row = int(np.int64(np.uintp(cell) // np.uintp(world.columns)))
     return row, cell - row * world.columns
 

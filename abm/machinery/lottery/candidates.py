@@ -52,7 +52,7 @@ CHUNK = 8192
 """Sites that go through the rounds together: few enough for their lists to stay in the cache."""
 _VECTOR_LENGTH = 16  # Vector loops run on to a multiple of this, to avoid a slow remainder.
 _MAX_SPECIES_COUNTED_APART = 15  # With more, one scalar pass beats a vector pass for each species.
-_TAIL_MARGIN = 60  # Poisson tails are cut off this much later, to be safe for small means too.
+_TAIL_MARGIN = 60  # Poisson tails keep this many extra terms, to be safe for small means too.
 
 
 class Tables(NamedTuple):
@@ -60,28 +60,29 @@ class Tables(NamedTuple):
 
     parent_codes: Array  # by flat site; one extra 0 at the end stands for anywhere off the map
     habitat: Array  # (row, column)
-    steps: StepTable
-    sampler: StepSampler
-    rain: Rain
+    steps: StepTable  # `envelope`: each step's largest probability in any kernel; `mass`: their sum
+    sampler: StepSampler  # draws steps in proportion to the envelope
+    rain: Rain  # by habitat, the `rate` of candidates and the rain of globally dispersed seeds
     acceptance: Array  # (habitat, parent code): the probability in step 3
-    arrival: Array  # (round, habitat): the probability of one more candidate, given all before
+    arrival: Array  # (round, habitat): P(N > round | N >= round), for a site's N candidates
 
 
 @compiled
 def candidate_probabilities(rain: Rain, max_candidates: int) -> tuple[Array, Array]:
     """The `acceptance` and `arrival` of `Tables`."""
     habitats, species = rain.everywhere.shape
-    # Only sites that expect under `max_candidates` go on past that round, so this many is enough.
+    # Only sites that expect under `max_candidates` go past that round. They all but never get more
+    # than twice as many, plus the margin.
     rounds = 2 * max_candidates + _TAIL_MARGIN
     acceptance, arrival = np.zeros((habitats, 1 + species)), np.zeros((rounds, habitats))
     for k in range(habitats):
         for i in range(species):
-            acceptance[k, 1 + i] = rain.share[k, i]
-        mean = (rain.rate[k] + rain.global_rate[k]) * rain.season
-        if mean > 4 * rounds:  # The candidates are as good as certain to outlast the rounds.
+            acceptance[k, 1 + i] = rain.share[k, i]  # its fecundity / the greatest
+        mean = (rain.rate[k] + rain.global_rate[k]) * rain.season  # The season is 1 or infinite.
+        if mean > 4 * rounds:  # Then fewer candidates than rounds are practically impossible.
             arrival[:, k] = 1
         elif mean > 0:
-            ratio = 1.0  # P(N >= n) / P(N = n), by recursion from far out in the Poisson tail
+            ratio = 1.0  # P(N >= n) / P(N = n), by recursion from over 12 sd above the mean
             for n in range(int(mean + 12 * math.sqrt(mean)) + _TAIL_MARGIN, -1, -1):
                 ratio = 1 + mean / (n + 1) * ratio
                 if n < rounds:
@@ -104,7 +105,8 @@ def traced_lottery(
 ) -> Array:
     """Fill the chunks from `first` to `end` of the map `winners`, and return each species' wins.
 
-    Only `vacant` sites hold a lottery. If that map has no entries, all sites do.
+    Only `vacant` sites hold a lottery. If that map has no entries, all sites do. `key` is the seed
+    of the random numbers. A round's stream gives two more seeds, at its unused positions -1 and -2.
     """
     steps, rain, rounds = tables.steps, tables.rain, len(tables.arrival)
     shape, habitat = tables.habitat.shape, tables.habitat.reshape(-1)
@@ -117,7 +119,7 @@ def traced_lottery(
     by_case = np.empty(tables.acceptance.shape, dtype=np.int64)
     pending, thresholds = np.zeros(CHUNK, dtype=np.int64), np.empty(CHUNK, dtype=np.int64)
     candidates = new_candidates(CHUNK)
-    wins = np.zeros(tables.acceptance.shape[1], dtype=np.int64)  # EMPTY, or -1, counts in the last.
+    wins = np.zeros(tables.acceptance.shape[1], dtype=np.int64)  # The last counts EMPTY (-1) sites.
     for chunk in range(first, end):
         start = chunk * CHUNK
         chunk_winners = winners.reshape(-1)[start : start + CHUNK]
@@ -170,7 +172,7 @@ def _pack_thresholds(parent_code: int, acceptance: float, arrival: float) -> int
 def _test_thresholds(packed: int, random_bits: int) -> tuple[Any, Any, Any]:
     """Whether the candidate arrives, whether it is accepted (each 1 or 0), and its parent code."""
     high_half, low_half = uint32(packed >> _HALF_BITS), uint32(packed)
-    # The number is lined up with the thresholds. Ones below it keep the code from breaking a tie.
+    # Line the number up with the thresholds. Set its low 7 bits, so the code cannot break a tie.
     at_the_top = shift_left(random_bits, _HALF_BITS - UNIFORM_BITS)
     number = uint32(shift_right(at_the_top, 1) | _CODE_MASK)
     parent_code = int32((high_half & _CODE_MASK) << _CODE_BITS | low_half & _CODE_MASK)
@@ -220,7 +222,7 @@ def _compute_thresholds(
         # Without a parent the acceptance is 0, and the factor only needs indices that are valid.
         factor = _extra_factor(tables, k, max(parent, 0), select(parent != EMPTY, origin, 0), step)
         acceptance = tables.acceptance[k, parent + 1] * factor
-        if rain.global_rate[k] > 0:  # Globally dispersed seeds are candidates too, all accepted.
+        if rain.global_rate[k] > 0:  # Global seeds (`everywhere`) are candidates, all accepted.
             u, stream = uniform(stream)
             beyond_local = u * (rain.global_rate[k] + rain.rate[k]) - rain.rate[k]
             if beyond_local > 0:
@@ -230,7 +232,11 @@ def _compute_thresholds(
 
 @helper
 def _extra_factor(tables: Tables, k: int, parent: int, origin: int, step: int) -> float:
-    """The part of the acceptance that comes from a parent's own kernel, output and habitat."""
+    """The part of the acceptance that differs between parents. Each of its factors is optional.
+
+    `relative` is the parent's kernel / the envelope, and `output` its seeds / its species'
+    fecundity. `exchange` weights the seeds that go from the parent's habitat to habitat k.
+    """
     steps, rain = tables.steps, tables.rain
     factor = steps.relative[steps.kernel_of[parent], step] if len(steps.relative) > 1 else 1.0
     if rain.output.size:
@@ -275,7 +281,7 @@ def _count_wins(winners: Array, wins: Array) -> None:
 def _decide_by_summing(
     tables: Tables, start: int, sites: Array, stream: Bits, winners: Array
 ) -> int:
-    """Decide the sites that have rejected `max_candidates`, unless few more are to come.
+    """Decide the sites that rejected `max_candidates`, except those that expect fewer in all.
 
     Candidates are a Poisson process over the season, which has no memory. So a site needs only the
     time of its last candidate, and the wait from there to the next real seed. The sites that stay
@@ -307,7 +313,7 @@ def _decide_by_summing(
 def _sum_rain(
     tables: Tables, k: int, row: int, column: int, stream: Bits
 ) -> tuple[float, int, Bits]:
-    """A site's seed rain from all parents, the species of a random seed, and the stream's rest."""
+    """A site's seed rain from all parents, a random seed's species, and the new random state."""
     steps, rain, (rows, columns) = tables.steps, tables.rain, tables.habitat.shape
     u, stream = uniform(stream)
     total, winner = rain.global_rate[k], pick(rain.everywhere[k], u * rain.global_rate[k])

@@ -29,7 +29,7 @@ from abm.machinery.splitmix import Bits, new_key
 # These costs are rough nanoseconds a site.
 _PER_CANDIDATE = 4
 _PER_WINDOW_SPECIES = 0.15
-_PER_WORD = 0.2
+_PER_WORD = 0.2  # A word is a 32-bit integer that holds the parent counts of several species.
 _PER_WORD_AND_RADIUS = 0.06
 _PER_SUMMED_SPECIES = 0.3
 _PER_FOURIER_LAYER = 16
@@ -59,6 +59,7 @@ class LatticeLottery:
         self._suitability = setup.habitats.tolerates if suitability is None else suitability
         self._exchange = exchange
         self._needs_tracing = suitability is not None or exchange is not None
+        # Habitats are numbered from mild to harsh. This is the last that each species tolerates.
         self._harshest = (setup.habitats.tolerates.sum(axis=1) - 1).astype(np.int16)
         dispersal = self._space.dispersal
         self.is_global = np.array([k.is_global for k in dispersal])
@@ -165,7 +166,7 @@ class LatticeLottery:
     def rain(
         self, totals: Array, fecundity: Array, output: Array = NO_MAP, max_output: ArrayLike = 1
     ) -> Rain:
-        """The tables for tracing. `totals` and `max_output` are each species' sum and maximum."""
+        """Tables for tracing. `totals` and `max_output` are each species' sum and max of output."""
         seeds = (fecundity[:, None] * self._suitability).T
         sources, max_exchange, exchange = totals, 1.0, np.empty((0, 0, 0))
         if self._exchange is not None:
@@ -186,7 +187,7 @@ class LatticeLottery:
 
 @compiled
 def _total_and_max_output(parents: Array, output: Array, species: int) -> tuple[Array, Array]:
-    total, largest = np.zeros(species + 1), np.zeros(species + 1)  # EMPTY, or -1, uses the last.
+    total, largest = np.zeros(species + 1), np.zeros(species + 1)  # The last is for EMPTY (-1).
     for row in range(len(parents)):
         for x in range(parents.shape[1]):
             total[parents[row, x]] += output[row, x]

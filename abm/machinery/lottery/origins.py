@@ -31,7 +31,7 @@ UNIFORM_BITS = 24
 _FLIP_DOWN, _FLIP_ACROSS, _SWAP = 1 << 24, 1 << 25, 1 << 26
 _STEP_BITS = 37
 
-_MAX_SINGLE_TABLE = 1024  # So many steps take 12 kB, which fits the fastest cache.
+_MAX_SINGLE_TABLE = 1024  # This many steps take 12 kB, which fits the fastest cache.
 _COMMON_SHARE = 0.97  # of draws use the first table. More would make it larger, and so slower.
 _SLOT_LENGTH = 3  # A slot holds a threshold, its own packed step, and its packed alias.
 _THRESHOLD_SCALE = 2.0**31  # A threshold is a probability times this, to fit in 32 bits.
@@ -53,7 +53,7 @@ class StepSampler(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """What a round draws for each pending site, as rows of 32-bit integers."""
+    """One candidate seed for each site that is still undecided, as rows of 32-bit integers."""
 
     slot: Array  # where the slot starts in `StepSampler.slots`
     alias_draw: Array  # The slot gives its alias if this is above its threshold.
@@ -63,7 +63,7 @@ class Candidates(NamedTuple):
 
 @compiled
 def new_candidates(sites: int) -> Candidates:
-    rows = aligned_rows(4, sites + 64)  # Rows a whole number of pages apart would share cache sets.
+    rows = aligned_rows(4, sites + 64)  # The extra 64 keep the rows out of the same cache sets.
     return Candidates(rows[0], rows[1], rows[2], rows[3])
 
 
@@ -76,7 +76,7 @@ def step_sampler(dispersal: tuple[Kernel, ...], grid: tuple[int, int], wrap: boo
         if grid[0] == grid[1]:
             moves, mirrors = np.sort(moves, axis=0), mirrors | _SWAP
     packed, numbers, merged = np.unique(_pack_steps(*moves), return_index=True, return_inverse=True)
-    weights = np.bincount(merged, steps.envelope)
+    weights = np.bincount(merged, steps.envelope)  # each step's largest probability in any kernel
 
     order = np.argsort(-weights, kind="stable")
     cumulative = np.cumsum(weights[order]) / weights.sum()

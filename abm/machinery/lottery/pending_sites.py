@@ -6,7 +6,7 @@ A site is packed into one 64-bit integer, so that the list can be shortened with
     bits 16-31   its habitat
     bits  0-15   its index within the chunk
 
-A hole in the map has a negative habitat, whose sign bits make the whole integer negative.
+A site outside the world has a negative habitat, whose sign bits make the whole integer negative.
 """
 
 from typing import Any

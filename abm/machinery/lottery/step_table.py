@@ -19,18 +19,18 @@ _FRACTION_BITS = 40  # of 64; the other 24 leave room to multiply by the number 
 
 
 class StepTable(NamedTuple):
-    """Every step that some species' seed can take. Arrays are by step, unless a comment differs."""
+    """Every step that some species' seed can take. Arrays are by step, unless stated otherwise."""
 
     down: Array
     across: Array
     envelope: Array
     relative: Array  # (kernel, step): the kernel's probability over the envelope
-    kernel_of: Array  # by species; one that disperses globally has a kernel of zeros
+    kernel_of: Array  # each species' row in `relative`; a row of zeros for global dispersal
     keep: Array  # With `alias`, this is the alias table of the envelope.
     alias: Array
     mass: float  # the sum of the envelope
     wrap: bool
-    max_candidates: int  # After so many rejected steps, a site sums over all steps instead.
+    max_candidates: int  # After this many rejected steps, a site sums over all steps instead.
 
 
 @lru_cache(maxsize=4)

@@ -64,10 +64,11 @@ def summed_lottery(
     """Fill the rows from `first` to `end` of `winners`, and return each species' wins.
 
     In habitats up to `harshest[i]`, species i has the rain `landed[i] * fecundity[i]`, plus
-    `everywhere[i]` from global dispersal. In harsher habitats it has none.
+    `everywhere[i]` from global dispersal. In harsher habitats it has none. Unless `seed_limited`,
+    any rain at all fills a site. `key` is the seed of the random numbers.
     """
     species, _, columns = landed.shape
-    work = aligned_rows(species + 3, columns)
+    work = aligned_rows(species + 3, columns)  # Of these rows, species + 1 are `cumulative`.
     bits, cumulative, points = work[0], work[1:-1].view(float32), work[-1].view(float32)
     wins = np.zeros(species, dtype=np.int64)
     for row in range(first, end):

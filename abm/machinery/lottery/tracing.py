@@ -24,7 +24,7 @@ from abm.machinery.lottery.step_table import StepTable, draw_step
 from abm.machinery.splitmix import Bits, bits_at, uniform
 from abm.space.placement import EMPTY
 
-_BATCH = 3  # Candidates are tried so many at a time, so that their loads from memory overlap.
+_BATCH = 3  # Candidates are tried this many at a time, so that their loads from memory overlap.
 _PREFETCH_RADIUS = 3  # For a kernel this small, prefetching its rows is cheaper than drawing steps.
 
 
@@ -48,7 +48,8 @@ def trace_winner(
     """The species that wins the site at (row, x), or EMPTY. `parents` is a map of species.
 
     To avoid logarithms, a time t is kept as exp(-rate * t). This `countdown` starts at 1, and each
-    candidate multiplies it by a uniform number. Once it is down to `cutoff`, it is too late.
+    candidate multiplies it by a uniform number. At `cutoff`, the season has ended or a global seed
+    has won. Candidate n uses positions 2n and 2n + 1 of the random `stream`; -1 and -2 seed others.
     """
     k = np.uintp(habitat[np.uintp(row), np.uintp(x)])
     global_winner, deadline, cutoff = _first_global_seed(rain, k, bits_at(stream, -2))
@@ -122,7 +123,7 @@ def _next_seed(
     accepted_share, winner = 0.0, EMPTY
     for step in range(len(steps.keep)):
         parent, acceptance = _candidate(parents, habitat, row, x, steps, rain, step)
-        if acceptance > 0:
+        if acceptance > 0:  # envelope / mass is the probability that a candidate draws this step.
             part = acceptance * steps.envelope[step] / steps.mass
             accepted_share += part
             u, stream = uniform(stream)

@@ -41,7 +41,7 @@ class _SpeciesRain(NamedTuple):
     """What turns a word into one species' rain."""
 
     mask: Any  # the bits of its count
-    harshest: Any  # the last habitat that it tolerates
+    harshest: Any  # the last habitat that it tolerates; habitats are numbered from mild to harsh
     per_unit: Any  # rain per unit of the masked word, which saves shifting the count down
     everywhere: Any  # rain from global dispersal
 
@@ -77,12 +77,15 @@ def window_lottery(
     """Fill the rows from `first` to `end` of `winners`, and return each species' wins.
 
     Species i tolerates habitats up to `harshest[i]`. Its rain on a site is `everywhere[i]`, plus
-    `per_parent[i]` for each of its `parents` in the window.
+    `per_parent[i]` for each of its `parents` in the window. Unless `seed_limited`, any rain at all
+    fills a site. `key` is the seed of the random numbers.
     """
     rows, columns = parents.shape
     species, max_radius = len(harshest), words[:, RADIUS].max()
     margin = 16 * (1 + max_radius // 16)  # columns beyond each edge, in whole cache lines
-    in_column = aligned_rows(len(words), columns + 2 * margin + 64)
+    in_column = aligned_rows(len(words), columns + 2 * margin + 64)  # Sums run up to 63 too far.
+    # `cumulative` has a row of zeros and a row for each species (at least 3). Four more rows: the
+    # counts, the habitats, random bits, and the random `points` that pick the winners.
     work = aligned_rows(max(species, 3) + 5, columns)
     in_window, row_habitat, bits = work[0], work[1], work[2]
     cumulative, points = work[3:-1].view(float32), work[-1].view(float32)
@@ -102,7 +105,7 @@ def window_lottery(
             copy_row(habitat[row], row_habitat[:columns])
         for w in range(len(words)):
             lowest, count = words[w, _FIRST_SPECIES], words[w, _SPECIES_COUNT]
-            radius, width = words[w, RADIUS], words[w, _BITS]
+            radius, width = words[w, RADIUS], words[w, _BITS]  # `width` is the bits of one count.
             ahead, behind = row + radius, row - radius - 1
             enters = ahead >= first - radius - 1 and (wrap or 0 <= ahead < rows)
             leaves = row >= first and (wrap or behind >= 0)
@@ -149,7 +152,7 @@ def sum_across(
 ) -> None:
     """Fill `in_window` with the sums of 2 * radius + 1 neighbouring entries of `in_column`.
 
-    The map starts at `margin` in that row. The first pass adds five entries or one; the others two.
+    The map starts at `margin` in that row. The first pass adds 5 entries or 1; later passes add 2.
     """
     if wrap:
         for x in range(radius):

@@ -22,7 +22,7 @@ _FRACTION_MASK = 0x007FFFFF
 
 @helper
 def tolerates(habitat: int, harshest: int) -> Any:
-    """Whether 0 <= habitat <= harshest. A hole in the map is negative, and so huge if unsigned."""
+    """Whether 0 <= habitat <= harshest. Outside the world it is negative, so huge if unsigned."""
     return np.uint32(habitat) < np.uint32(harshest + 1)
 
 
@@ -30,7 +30,7 @@ def tolerates(habitat: int, harshest: int) -> Any:
 def draw_points(
     total_rain: Array, key: Bits, row: int, seed_limited: bool, bits: Array, points: Array
 ) -> None:
-    """Fill `points` for one row of the map. `bits` is working space."""
+    """Fill `points` for one row of the map. `key` is a random seed, and `bits` is working space."""
     fill_bits(bits.view(np.uint64), key, row * len(bits))
     for x in range(len(points)):
         length = range_with_empty(total_rain[x]) if seed_limited else total_rain[x]
