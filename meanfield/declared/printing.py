@@ -1,4 +1,4 @@
-"""Print the equations of a declared life cycle, as text and as LaTeX.
+"""Print the equations of a life cycle that is declared as a list of rules, as text and as LaTeX.
 
 The flows into and out of each stage are joined into one expression tree, which is then printed with
 no more brackets than a reader needs.
@@ -13,7 +13,7 @@ from operator import itemgetter
 from meanfield.declared.expressions import Name, Node, Number, Operation
 from meanfield.declared.parameters import LifeCycle, Rule
 
-# A matrix product ranks below * and / as an argument, so that it gets brackets inside them.
+# The matrix product @ ranks below * and /, so that it gets brackets when it is their argument.
 _PRECEDENCE = {"+": 1, "-": 1, "negative": 1, "@": 1.5, "*": 2, "/": 2, "^": 4}
 _ATOM = 5  # the precedence of a number, a name or a function call
 # An operator's left and right argument get brackets if their precedence is below these values.
@@ -33,7 +33,7 @@ _GREEK = re.compile(  # the letters that LaTeX has a command for
 
 
 def formulas_of(parameters: LifeCycle) -> dict[str, list[str]]:
-    """Return an equation for each stage that a phase changes. Each holds for every species."""
+    """Return an equation, valid for all species, for each stage and phase (part of a step)."""
     cycle = parameters.declaration
     lines: dict[str, list[str]] = {"text": [], "latex": []}
     for rules in cycle.phases:
@@ -57,7 +57,7 @@ def formulas_of(parameters: LifeCycle) -> dict[str, list[str]]:
 
 def _terms(p: LifeCycle, rules: Sequence[Rule], stage: int) -> Iterator[tuple[str, Node]]:
     """Yield each flow into the stage with a "+", and each flow out of it with a "-"."""
-    for rule in rules:
+    for rule in rules:  # `who` is the acting stage (None for immigration). `bears`: it has young.
         actors = None if rule.who is None else Name(p.declaration.stages[rule.who])
         settling = Name("tolerance") if rule.bears and (p.tolerance < 1).any() else None
         factors = [f for f in (settling, rule.litter, rule.amount, actors) if f and f != Number(1)]
@@ -71,7 +71,7 @@ def _terms(p: LifeCycle, rules: Sequence[Rule], stage: int) -> Iterator[tuple[st
 def _sum(terms: list[tuple[str, Node]]) -> Node:
     if terms:
         sign, first = terms[0]
-        if sign == "+" and ("-", first) in terms:  # They cancel, as when all of a stage leave it.
+        if sign == "+" and ("-", first) in terms:  # They cancel, as when a whole stage dies.
             terms = terms[1:]
             terms.remove(("-", first))
     if not terms:

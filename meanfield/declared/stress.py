@@ -1,8 +1,10 @@
-"""The mean field of a declared life cycle whose rules depend on the stress of each cell.
+"""The mean field of a life cycle whose rules depend on stress, the harshness of each map cell.
 
 Mixing is global: all individuals feel the same densities, and the young land anywhere. But each
 individual stays where it landed, and has the rates of that cell. So the equations follow each stage
-in each class of stress. `grouping.py` chooses the classes.
+in each class of cells with similar stress. `grouping.py` chooses the classes.
+In a `Rule`, `who` is the acting stage (None for immigration), and `amount` is a probability, mean
+or rate. If `bears` is true, the young have the stage `target`; otherwise the individual becomes it.
 """
 
 from collections.abc import Sequence
@@ -25,7 +27,7 @@ _EXPLANATION = (
 
 
 class _StressPhase(Phase):
-    """A phase whose states are (..., species, stage, class).
+    """A phase (one part of a time step) whose states are (..., species, stage, class).
 
     The methods of `Phase` get them as (..., class, species, stage), as a batch of ordinary states.
     """
@@ -77,7 +79,7 @@ class _StressPhase(Phase):
         """Return the branching process of a lineage that starts from one individual in `state`.
 
         An individual's type is its stage and class. `is_type` marks the combinations that can
-        occur. Where an offspring lands does not depend on its parent, which keeps the law small.
+        occur. Where an offspring lands does not depend on its parent, which keeps the arrays small.
         """
         p, stages, count = self.parameters, self.stages, self.shape[2]
         landing = np.kron(np.eye(stages), self._settles[species])[:, is_type]  # (stage, type)
@@ -135,7 +137,7 @@ class StressEquations(DeclaredEquations):
         """(species, class): new individuals go to the cells that they tolerate, or else to all."""
 
     def spread(self, abundance: Array) -> Array:
-        """The state in which each `abundance` (species, stage) lies evenly on its cells."""
+        """The state with each `abundance` (species, stage) spread evenly over tolerated cells."""
         return abundance[..., None] * self._start_shares[:, None]
 
     def introduce(self, state: Array, species: int, stage: int, amount: float) -> Array:
@@ -143,7 +145,7 @@ class StressEquations(DeclaredEquations):
         state[species, stage] += amount * self._start_shares[species]
         return state
 
-    def most(self) -> Array:
+    def most(self) -> Array:  # The upper limit of each entry: 0 where a species cannot live.
         return np.where(self.spread(np.ones(self.shape[:2])) > 0, np.inf, 0)
 
     def formulas(self) -> dict[str, list[str]]:

@@ -6,7 +6,7 @@ from meanfield.base.fields import LARGEST, Array, matrix, trait
 from meanfield.declared.parameters import DEAD, Declaration, LifeCycle, bears_rule, becomes_rule
 
 _N = 0  # the index of the only stage, whose density is n
-_RULES = (
+_RULES = (  # The arguments are: rule number, acting stage, resulting stage, per-capita rate.
     bears_rule(1, _N, _N, "turnover + max(growth, 0) + max(interactions, 0) @ n"),
     becomes_rule(2, _N, DEAD, "turnover + max(-growth, 0) + max(-interactions, 0) @ n"),
 )
@@ -30,4 +30,5 @@ class LotkaVolterraParameters(LifeCycle):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        # `True` means continuous time, and "n" names the only stage.
         object.__setattr__(self, "declaration", Declaration(True, ("n",), _RULES))

@@ -28,7 +28,7 @@ class MeadowEquations(SiteSystem):
 
     def __init__(self, parameters: MeadowParameters) -> None:
         self.parameters = parameters
-        self.sizes, self.tolerates = nested_habitats(parameters.tolerance)
+        self.sizes, self.tolerates = nested_habitats(parameters.tolerance)  # sizes: shares of sites
         self.shape = (parameters.species, 2, len(self.sizes))
 
     def _rates(self, state: Array) -> tuple[Array, Array, Array]:
@@ -38,7 +38,7 @@ class MeadowEquations(SiteSystem):
         """
         p = self.parameters
         juveniles, adults = state[..., 0, :].sum(axis=-1), state[..., 1, :].sum(axis=-1)
-        on_fertility, on_survival = crowding(p, juveniles, adults)
+        on_fertility, on_survival = crowding(p, juveniles, adults)  # `per_crowding` divides by them
         seeds = p.fecundity * adults * (adults + TINY) ** (p.exponent - 1)
         rain = per_crowding(seeds, on_fertility)[..., None] * self.tolerates
         return (
@@ -60,7 +60,7 @@ class MeadowEquations(SiteSystem):
         juveniles = state[..., 0, :] * juvenile_survival[..., None]
         adults = state[..., 1, :] * adult_survival[..., None]
         empty = self.sizes - (juveniles + adults).sum(axis=-2, keepdims=True)
-        # A survival above 1 can overfill a habitat; that leaves no room, not less than none.
+        # A survival above 1 can overfill a habitat. Its empty share then counts as zero.
         recruits = np.where(empty.real < 0, 0, empty) * wins
 
         matured, precocious = p.maturation[:, None] * juveniles, p.precocity[:, None] * recruits
@@ -79,7 +79,7 @@ class MeadowEquations(SiteSystem):
 class MeadowRule(LocalRule):
     """The rates of `MeadowEquations` on a map, from the local densities (species, stage, ...)."""
 
-    on_sites = True
+    on_sites = True  # A cell holds at most one plant.
 
     def __init__(self, parameters: MeadowParameters) -> None:
         p = self._parameters = parameters

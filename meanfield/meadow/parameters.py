@@ -1,4 +1,4 @@
-"""Parameters of the meadow model."""
+"""Parameters of the meadow model. The strings in `trait`, `matrix` and `number` are aliases."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from meanfield.base.fields import Parameters, choice, matrix, number, trait
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeadowParameters(Parameters):
-    """Densities are shares of sites. Competition, s and k have no effect by default.
+    """Densities are shares of sites. By default, the last four parameters have no effect.
 
     Args:
         tolerance: The share of sites on which each species can settle, counted from the mildest.
@@ -31,7 +31,7 @@ class MeadowParameters(Parameters):
     maturation: PerSpecies = trait("gamma", "γ", default=1.0, high=1)
     juvenile_survival: PerSpecies = trait("phi", "φ", default=1.0, high=1)
     adult_survival: PerSpecies = trait("sa", "s_a", default=0.0, high=1)
-    seed_limited: bool = choice(True, False)
+    seed_limited: bool = choice(True, False)  # The first choice is the default.
     competitors: str = choice("adults", "same-stage")
     fertility_competition: Interactions = matrix("alpha", "α")
     survival_competition: Interactions = matrix("beta", "β")

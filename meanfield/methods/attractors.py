@@ -1,6 +1,6 @@
 """The attractor that a community reaches in a constant environment, such as a point or a cycle.
 
-`invasion` uses this to find the residents' states, and to see whether an invader can persist.
+Analyses of invasion use this to find the residents' states, and whether an invader can persist.
 """
 
 from dataclasses import dataclass
@@ -19,12 +19,12 @@ _MAX_BURN_INS = 3  # Removing a species disturbs the others, so the burn-in is t
 _NEGLIGIBLE_RATE = 1e-7  # A slower relative change may be the solver's error.
 _NEGLIGIBLE_SHARE = 1e-6  # Removing less than this share of the largest abundance disturbs nothing.
 _UNBOUNDED_RISE = 1.5  # A community that still grows by this factor is taken never to stop.
-_EVENTS_PER_SAMPLE = 0.4  # per individual. Closer samples show a cycle better, but cost more.
-# These judge an oscillation. Stricter values would miss irregular cycles, and looser ones would
+_EVENTS_PER_SAMPLE = 0.4  # Per individual. Closer samples show a cycle better, but cost more.
+# These decide what counts as a cycle. Stricter values would miss irregular cycles, and looser would
 # accept oscillations that are fading.
 _MIN_AMPLITUDE_KEPT = 0.7  # in the second half of the samples, as a share of the first half's
 _MIN_AMPLITUDE = 1e-3  # as a share of the largest abundance
-_EXACT_RETURN, _MAX_RETURN = 2e-3, 0.25  # distances from the start, as shares of the greatest one
+_EXACT_RETURN, _MAX_RETURN = 2e-3, 0.25  # distance from the start / the greatest such distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Attractor:
     """The long-run `states` (sample, ...) of a community. What they are depends on `kind`.
 
     "equilibrium", "unstable": one stable or unstable fixed point.
-    "cycle": one turn, `interval` apart. An irregular cycle is cut where it is nearest its start.
+    "cycle": one period, sampled every `interval`. An irregular cycle ends nearest to its start.
     "drifts", "unbounded": the last state of a community that is still changing, or that keeps
         growing. `stop` says why its equations failed, if they did.
     "varies": a sample of the states in a varying environment.
@@ -91,7 +91,7 @@ def turnover(system: System, state: Array) -> float:
 
 
 def sampling_interval(system: System, state: Array) -> float:
-    """A time in which little changes: one step, or less than an individual waits for an event."""
+    """A time in which little changes: one step, or part of an individual's wait for an event."""
     return _EVENTS_PER_SAMPLE / turnover(system, state) if system.continuous else 1
 
 
@@ -116,5 +116,6 @@ def is_unstable(system: System, state: Array) -> bool:
     """Whether a disturbance of the species present grows. Large systems are not checked."""
     if state.size > MAX_CHECKED_SIZE:
         return False
+    # `most()` is each entry's upper limit. It is 0 in habitats where the species cannot live.
     free = per_entry(system, species_totals(system, state) > 0) & (system.most().ravel() > 0)
     return growth_within(system, state, free) > _NEGLIGIBLE_RATE

@@ -29,7 +29,7 @@ Factor = list[tuple[int, Array]]
 
 
 def doubling_lengths(length: int, work: Budget, max_work: float) -> Iterator[int]:
-    """Yield `length`, then twice that, and so on, while twice the `work` so far is allowed."""
+    """Yield `length`, then twice that, and so on, while twice the `work` done fits `max_work`."""
     yield length
     while 2 * work.done <= max_work:
         length *= 2
@@ -39,8 +39,8 @@ def doubling_lengths(length: int, work: Budget, max_work: float) -> Iterator[int
 def deterministic_mean(series: Array) -> tuple[Array, Array]:
     """The mean and error of a series without randomness. The error is 0 for a short, exact cycle.
 
-    Smooth weights make the mean of any other cycle converge fast. In chaos, the windows act as
-    batches. The error also allows for a trend between the two halves of the series.
+    Smooth weights make the mean of any other cycle converge fast. The error comes from the spread
+    between the means of parts of the series, or from the trend between its halves if that is more.
     """
     windows = np.array_split(series, max(min(_WINDOWS, len(series) // 8), 2))
     means = np.array([np.average(part, axis=0, weights=_bump(len(part))) for part in windows])
@@ -65,7 +65,7 @@ def mean_with_controls(series: Array, controls: Array) -> tuple[Array, Array]:
     x = x[:, x.std(axis=0) > _ROUNDING]
     centred = x - x.mean(axis=0)
     inverse = np.linalg.pinv(centred, rcond=_ROUNDING)
-    weights = 1 / BLOCKS - x.mean(axis=0) @ inverse
+    weights = 1 / BLOCKS - x.mean(axis=0) @ inverse  # of each block in the regression's intercept
     leverage = 1 / BLOCKS + np.einsum("bc,cb->b", centred, inverse)
     residuals = y - y.mean(axis=0) - centred @ (inverse @ y)
     scores = residuals * (weights / np.maximum(1 - leverage, 0.01))[:, None]  # 0.01 avoids 1 / 0.
@@ -92,7 +92,7 @@ def type_factor(types: Array, shares: Array) -> Factor:
 
 
 def controls_from(factors: Sequence[Factor], length: int) -> Array:
-    """Controls (time, control): products of the factors, to the highest degree that fits."""
+    """Controls (time, control): products of the factors, up to `_MAX_CONTROLS` of them."""
     chosen = [values for factor in factors for order, values in factor if order == 1]
     for highest in range(2, _MAX_ORDER + 1):
         terms: Factor = [(0, np.ones(length))]

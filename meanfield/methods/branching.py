@@ -1,8 +1,8 @@
 """The probability that a rare invader's lineage survives, from a multitype branching process.
 
-A type is a stage in a habitat. Every individual has the rates of a lone one among the residents,
-who stay at an equilibrium or go round a cycle. An offspring law (`StepLaw` or `EventLaw`) says what
-becomes of one individual. Survival is the fixed point of the law's generating function.
+A type is a stage in a habitat. Each invader has the rates that it would have if it were alone among
+the residents, who stay at an equilibrium or go round a cycle. An offspring law (`StepLaw` or
+`EventLaw`) says what becomes of one individual. Survival follows from its generating function.
 """
 
 import math
@@ -50,10 +50,10 @@ class BranchingProcess:
         self, system: System, states: Array, species: int, size: float, interval: float = 1
     ) -> None:
         self._system, self._species, self._interval = system, species, interval
-        own = np.arange(states[0].size).reshape(system.shape[0], -1)[species]
-        self._is_type = system.most().ravel()[own] > 0
+        own = np.arange(states[0].size).reshape(system.shape[0], -1)[species]  # flat indices
+        self._is_type = system.most().ravel()[own] > 0  # the entries where the species can live
         self._types = own[self._is_type]
-        self._laws: list[EventLaw | StepLaw] = []  # one for each phase of each state
+        self._laws: list[EventLaw | StepLaw] = []  # by state and phase (part of a step)
         self._phases = len(system.phases())
         for state in states if len(self._types) else ():
             for phase in system.phases():
@@ -64,7 +64,7 @@ class BranchingProcess:
     def _law(self, phase: System, state: Array, own: Array, size: float) -> "EventLaw | StepLaw":
         if hasattr(phase, "offspring_law"):  # Its `outcomes` or `jumps` would be too many to list.
             return phase.offspring_law(state, self._species, size, self._is_type)
-        # One state for each type, with a lone individual of it.
+        # Build one state for each type, with a single invader of that type.
         invaded = np.tile(state.ravel(), (len(self._types), 1))
         invaded[:, own] = np.eye(len(own))[self._is_type] / size
         law = EventLaw if phase.continuous else StepLaw
@@ -115,7 +115,7 @@ class BranchingProcess:
 
     @cached_property
     def _survival_by_law(self) -> Array:
-        """Survival (law, type). Iterate backwards in time, from an end at which all are alive."""
+        """Survival (law, type). Iterate backwards in time, from a survival of 1 at the end."""
         laws, alive = self._laws, np.ones((len(self._laws), len(self._types)))
         span = self._interval if len(laws) > 1 else math.inf
         is_constant = self._state_count == 1
@@ -131,7 +131,7 @@ class BranchingProcess:
         for _ in range(max(_MAX_ITERATIONS // len(laws), 3)):
             before = alive[0].copy()
             back_one_cycle(before)
-            if cannot_grow and alive[0].max() < 1 - 1e-9:  # Then no type lives for ever.
+            if cannot_grow and alive[0].max() < 1 - 1e-9:  # No type is immortal, so all die out.
                 return 0 * alive
             if np.abs(alive[0] - before).max() < tolerance:
                 return alive
@@ -160,7 +160,7 @@ class StepLaw:
 
     young: Array  # the mean number, (parent's type, class)
     landing: Array  # the probability of landing as each type, (class, type)
-    transitions: Any  # the probability that the parent itself goes on, (type, next type)
+    transitions: Any  # the probability that the parent survives, (type, next type)
     clutches: list[Clutch]  # the young whose number is not Poisson
     turnover = 1.0
 
@@ -260,4 +260,4 @@ class EventLaw:
         return alive
 
 
-establishment_chance = establishment_probability  # its released name
+establishment_chance = establishment_probability  # an older public name, kept for compatibility

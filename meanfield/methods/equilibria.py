@@ -21,7 +21,7 @@ from meanfield.methods.trajectory import solve, states_at
 NEUTRAL = 1e-9
 """An eigenvalue this close to the boundary of stability counts as on it."""
 MAX_CHECKED_SIZE = 400
-"""For a longer state, optional checks that need eigenvalues or roots cost too much."""
+"""For a state with more entries, optional checks that need eigenvalues or roots cost too much."""
 _MAX_CHEAP_SIZE = 100  # For a state up to this length, finding a root costs almost nothing.
 _DURATIONS = (200, 800, 3_000, 12_000, 48_000)  # The times between attempts to find a root.
 _MAX_COST = 3e8  # The limit on a duration x the cost of a unit of time.
@@ -30,11 +30,11 @@ _MAX_QUICK_STEPS = 3_000  # for callers that try many starts, and can do without
 _MAX_PERIOD = 8  # Longer exact cycles are not looked for.
 _AVERAGING_TIME = 120  # A cycle is averaged for this long, to start the search for its centre.
 _MIN_SHARE = 1e-6  # A species with a smaller share of all abundance is taken to be dying out.
-_MIN_AMPLITUDE = 0.01  # In a cycle, an abundance rises and falls by this share of the largest one.
+_MIN_AMPLITUDE = 0.01  # In a cycle, an abundance rises and falls by this share of the maximum.
 _SLOW_CHANGE = 1e-5  # A state that changes by a smaller share in a unit of time is nearly at rest.
 _EXACT_RETURN = 1e-10  # An exact cycle comes back to within this share of the largest abundance.
 _NEAR, _NEAR_IF_RARE = 1e-3, 1e-4
-"""A root belongs to a trajectory within these shares of each abundance, and of the largest one."""
+"""Tolerances for being near a root: relative to each abundance, and to the largest abundance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +44,9 @@ class Equilibrium:
     Args:
         state: Abundances, in the system's `shape`.
         stable: Whether every small disturbance fades, the arrival of an absent species included.
-        leading: The Jacobian's largest eigenvalue: by modulus in steps, and by real part in
-            continuous time. If it could not be found, it and `stable` are None.
-        remark: A sentence for readers, if the equilibrium needs one.
+        leading: The largest modulus of the Jacobian's eigenvalues; in continuous time, the largest
+            real part. If it could not be found, it and `stable` are None.
+        remark: A note for the user, if there is something to explain.
     """
 
     state: State
@@ -128,7 +128,7 @@ def _approach(system: System, state: Array, max_steps: float) -> Equilibrium | _
     cost = max(state.size, len(state) ** 2 / 50) * (20 if system.continuous else 1)
     steps, earlier = max_steps * (1 if system.continuous else CALLS_PER_SOLVER_STEP), state
     first, *longer = _DURATIONS
-    with at_most(steps * step_work(system)):
+    with at_most(steps * step_work(system)):  # The block ends quietly when this work is used up.
         for duration in (first, *(time for time in longer if time * cost <= _MAX_COST)):
             path = solve(system, state, [min(duration, 1 + _MAX_COST // cost)])
             if path.stop:

@@ -1,6 +1,6 @@
 """Growth when rare (the invasion growth rate), and the long-run state of resident communities.
 
-Every analysis gets these from `growth_when_rare`. If the residents reach an equilibrium, the rate
+`growth_when_rare` computes both for any model. If the residents reach an equilibrium, the rate
 comes from an eigenvalue. Otherwise residents and invaders are followed through a series of years,
 which is doubled in length until the invaders' mean log growth is precise enough. In a constant
 environment, a "year" is simply a short span of time.
@@ -40,26 +40,27 @@ _RELATIVE_TARGET = 0.002  # In random years, a large rate needs only this share 
 _DETERMINISTIC_TARGET = 2e-5  # Without randomness, means converge much faster.
 # Shorter series would be faster, but their standard errors would be less reliable.
 _MIN_RANDOM_YEARS = 4096
-_MIN_INDEPENDENT_YEARS = 128  # for a random series that its caller ends early
+_MIN_INDEPENDENT_YEARS = 128  # for a random series that `is_enough` ends early
 _MIN_PERIODS = 8  # The second half of a periodic series is split into four parts of whole periods.
 
-_MAX_DOUBLING_WORK = 2.4 * SECOND  # A series is not doubled if that would pass this.
-_MAX_DRIFT_WORK = _MAX_DOUBLING_WORK / 8  # The limit once only drifting residents remain.
-_MAX_WORK = 100 * SECOND  # Very long years can make even the first series pass this. It then fails.
+# Work is counted in operations, and never timed. `SECOND` is the work of about one second.
+_MAX_DOUBLING_WORK = 2.4 * SECOND  # A series is not doubled if its total work would exceed this.
+_MAX_DRIFT_WORK = _MAX_DOUBLING_WORK / 8  # if the rates are precise, but residents have a trend
+_MAX_WORK = 100 * SECOND  # A series that needs more work fails. Very long years can cause that.
 _MAX_EQUILIBRIUM_STEPS = 60_000  # The communities that are solved singly share this many steps.
 _FEW_COMMUNITIES = 12  # So few are faster to solve singly than to iterate as a batch.
 _ROUND_STEPS = 8  # A batch is tested for convergence after each round of this many steps.
 _MIN_ROUNDS, _MAX_ROUNDS = 32, 1_000  # Communities that need more rounds are solved singly.
-_EXTRA_ENTRIES = 4_000_000  # Further rounds x entries of the batch. This bounds their time.
+_EXTRA_ENTRIES = 4_000_000  # The limit on (rounds beyond the minimum) x (entries of the batch).
 _EXACT = 1e-12  # A smaller error, or relative change in a step, is only rounding.
 
 _EXTINCT = 1e-10  # A species that stays below this share of its community's start is lost.
 _SAMPLES = 32  # The number of states that are kept of residents that fluctuate.
-_RANGE_CHECKS = 16  # Rates are checked for being in range in about this many years of a series.
-_GOLDEN_RATIO = 0.6180339887  # Its multiples pick years that are in step with no cycle.
+_RANGE_CHECKS = 16  # About this many years of a series are checked for impossible vital rates.
+_GOLDEN_RATIO = 0.6180339887  # Its multiples pick those years, so that they follow no cycle.
 
-# A trend is judged by changes in log abundance between the quarters of a series. The thresholds are
-# judgements: lower ones would mistake more fluctuations for trends.
+# A trend is detected from changes in log abundance between the quarters of a series. The thresholds
+# are rules of thumb: lower values would mistake more fluctuations for trends.
 _FAST_CHANGE = 0.1  # Changes in one direction are a trend if all are larger than this,
 _STEADY_CHANGE, _STEADY_RATIO = 1e-4, 1.2  # or larger than this, and nearly equal.
 _JUMP = 7  # One change this large, a factor of about 1,000, is enough.
@@ -89,7 +90,7 @@ class Conditions:
     true means are zero, for the years from `first` up to `last`.
     """
 
-    system: System  # the equations of the first year, which always hold if there are no `years`
+    system: System  # the equations of the first year; of all years if `years` is None
     years: Yearly[System] | None = None
     period: int = 1  # the number of years after which a periodic environment repeats
     controls: Callable[[int, int], Array] | None = None
@@ -107,7 +108,7 @@ class LongRun:
     """The long-run state of communities (the first axis), and the growth of invaders in them."""
 
     kinds: Array  # "equilibrium", "fluctuates", "drifts" (has a trend), or "failed"
-    failures: Array  # the `Failure` of a community that failed, and otherwise ""
+    failures: Array  # why a community failed (a `rare_invaders.Failure`), and otherwise ""
     states: Array  # a sample of long-run states, (community, sample, ...)
     mean: Array  # the mean state, (community, ...)
     lowest: Array  # the lowest abundance in the long run, (community, species)
@@ -156,7 +157,7 @@ def growth_when_rare(
             growth=np.full(invaders.shape, np.nan),
             error=np.full(invaders.shape, np.nan),
         )
-        correction = np.zeros(invaders.shape)
+        correction = np.zeros(invaders.shape)  # from abundance `RARE` to 0; NaN marks invalid rates
         rows = np.nonzero(invaders)
         correction[rows] = Invaders(system, states, *rows).correction_to_zero(system)
         for n in np.flatnonzero(is_constant & invaders.any(axis=1)):
@@ -217,7 +218,7 @@ def _iterate_together(system: System, states: Array) -> tuple[Array, Array]:
         spend(_ROUND_STEPS * rule_work(states.size))
         for _ in range(_ROUND_STEPS):
             before, states = states, system.rule(states)
-        states[np.abs(states) < NEAR_UNDERFLOW] = 0  # Rounding could halt a decline down there.
+        states[np.abs(states) < NEAR_UNDERFLOW] = 0  # Rounding could halt such a tiny decline.
         is_constant = (np.abs(states - before) <= _EXACT * states).reshape(len(states), -1).all(1)
         if is_constant.all() or (done >= _MIN_ROUNDS and (~is_constant).sum() <= _FEW_COMMUNITIES):
             break
@@ -230,7 +231,7 @@ def _invaders_out_of_range(system: System, state: Array, invaders: Array) -> lis
     The result is None if the residents themselves have such a rate.
     """
 
-    def fails(species: Array) -> bool:
+    def fails(species: Array) -> bool:  # `most()` is 0 in habitats where a species cannot live.
         invaded = state.copy()
         invaded[species] = RARE * (system.most().reshape(state.shape)[species] > 0)
         return has_fatal_violation(system, invaded)
@@ -337,7 +338,7 @@ class _Series:
                 self._is_out_of_range[n, species] = True
 
     def _try_every_type_of_year(self) -> None:
-        """A type too rare for this series will still occur some day, and may kill a species."""
+        """A type of year too rare for this series will occur some day, and may kill a species."""
         invaders, result, rows = self._invaders, self._result, self._rows
         for system in self._conditions.types:
             run_timeline(invaders, system, np.array([invaders.time + self._year]), lambda _: None)

@@ -24,8 +24,8 @@ _MAX_STATES_CONTINUOUS = 60_000  # The matrix is sparse, so more states are affo
 _MAX_TRUNCATION = 1e-5  # With a larger truncation error, the limits on counts are raised.
 _MARGIN_SD, _MARGIN_COUNT = 7, 15
 """A limit lies this many Poisson standard deviations and individuals above the mean field's peak.
-A wider margin needs more states, and a narrower one must more often be widened."""
-# These estimate work, in the units of `meanfield.base.work`.
+A wider margin needs more states, and a narrower margin must more often be widened."""
+# These estimate work, in units of about a microsecond.
 _PRODUCT_OVERHEAD, _MULTIPLICATIONS_PER_UNIT = 5, 1000  # to multiply a vector by the matrix
 _CALLS_PER_ROW, _ENTRIES_PER_UNIT = 4, 20  # to build the matrix in discrete time
 
@@ -46,9 +46,9 @@ class Distribution:
         counts: The individuals in each state, (state, species).
         chances: The probability of each state, (time, state).
         size: The number of individuals that makes an abundance of 1.
-        truncation: The scale of the error from cutting off unlimited counts, far above the mean
-            field. In steps, it is the probability of having passed such a limit. In continuous
-            time, it is the largest probability of being at one, between the `times` too.
+        truncation: The scale of the error from the limits that are imposed on counts. In discrete
+            time, it is the probability of having passed a limit. In continuous time, it is the
+            largest probability of being at a limit, also between the recorded `times`.
     """
 
     times: FloatArray
@@ -87,7 +87,7 @@ def master_equation(
         most_work: The limit on states x fastest rate x time.
     """
     times, start = np.asarray(times), np.asarray(start, dtype=float).reshape(system.shape)
-    found = _solve(system, _StateSpace(system, start, times, size, 1), times, most_work)
+    found = _solve(system, _StateSpace(system, start, times, size, 1), times, most_work)  # width 1
     with suppress(ValueError):  # If higher limits do not fit, `truncation` shows the error.
         for width in (2, 4, 8, 16):
             if found.truncation > _MAX_TRUNCATION:
@@ -116,14 +116,14 @@ class _StateSpace:
     """
 
     def __init__(self, system: System, start: Array, times: Array, size: float, width: int) -> None:
-        self.size, species = size, system.shape[0]
+        self.size, species = size, system.shape[0]  # Below, `most()` is each entry's upper bound.
         owner, largest = per_entry(system, np.arange(species)), system.most().ravel()
         by_totals = isinstance(system, SiteSystem) and system.totals_suffice
         by_totals = by_totals and not system.continuous
         # `axis_of` (entry, axis) is 1 where an entry is counted; `owner` is each axis's species.
         self.axis_of = np.eye(species)[owner] if by_totals else np.eye(start.size)[:, largest > 0]
         self.owner = np.arange(species) if by_totals else owner[largest > 0]
-        self.is_cut = np.isinf(largest) @ self.axis_of > 0  # by axis: whether its limit is imposed
+        self.is_cut = np.isinf(largest) @ self.axis_of > 0  # the axes that have no natural limit
         if self.is_cut.any():
             peak = size * _peak_abundance(system, start, times)
             margin = width * (_MARGIN_SD * np.sqrt(peak) + _MARGIN_COUNT)
@@ -228,12 +228,13 @@ def _transitions(system: System, box: _StateSpace) -> tuple[Array, Array]:
         if violation and violation.code == "rule_out_of_range":
             mean[:] = box.shape  # Simulations stop here, which counts as passing a limit.
             continue
+        # Groups of individuals or sites, the probabilities of their fates, and Poisson arrivals.
         numbers, probabilities, arrivals = system.outcomes(state)
         if isinstance(system, SiteSystem) and box.by_totals:  # The occupant does not matter.
             numbers, probabilities = system.sizes, probabilities[-len(system.sizes) :]
         mean[:] = box.size * (numbers @ probabilities + arrivals) @ box.axis_of
         exponent = box.size * shifts @ (arrivals @ box.axis_of)
-        for parent, young, brood_mean, dispersion in system.broods(state):
+        for parent, young, brood_mean, dispersion in system.broods(state):  # negative binomial
             excess = beyond_poisson(brood_mean * (shifts @ box.axis_of[young]), dispersion)
             exponent = exponent + box.size * numbers[parent] * excess
         generating, units = np.exp(exponent), np.rint(box.size * numbers)

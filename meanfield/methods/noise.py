@@ -2,9 +2,9 @@
 
 At size N the state is x + ξ / sqrt(N), to leading order. With J and H the rule's first and second
 derivatives at x, and B the covariance that randomness adds, the covariance C of ξ and the bias b of
-the mean, which lies at x + b / N, follow
+the mean, which lies at x + b / N, follow (with H:C = Σ H[i, j] C[i, j])
 
-    C' = J C Jᵀ + B,       b' = J b + H:C / 2          in steps,
+    C' = J C Jᵀ + B,       b' = J b + H:C / 2          in discrete time,
     dC = J C + C Jᵀ + B,   db = J b + H:C / 2          in continuous time.
 """
 
@@ -72,7 +72,7 @@ def noise_along(
         times: Increasing times at which to record, (time,).
         introductions: Arrivals, or other events, during the run.
         with_bias: Whether to work out the bias as well as the covariance.
-        by_stage: Whether stages are kept apart. By default they are in a declared model.
+        by_stage: Whether stages are kept apart. By default, only in a model declared by rules.
         years: Each year's equations, if they differ. The noise is conditional on these years.
     """
     solver = _NoiseSolver(system, np.asarray(start, dtype=float), with_bias)
@@ -92,11 +92,11 @@ def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None
     Args:
         system: The equations.
         state: The fixed point, in the system's `shape`.
-        by_stage: Whether stages are kept apart. By default they are in a declared model.
+        by_stage: Whether stages are kept apart. By default, only in a model declared by rules.
     """
     state = np.asarray(state, dtype=float).reshape(system.shape)
     present = per_entry(system, species_totals(system, state) > 0)
-    free = free_directions(system, present)
+    free = free_directions(system, present)  # a basis of the changes that keep conserved totals
     basis = np.zeros((state.size, free.shape[1]))
     basis[present] = free
     covariance, bias = np.zeros((state.size, state.size)), np.zeros(state.size)
@@ -112,7 +112,7 @@ def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None
             free_covariance = scipy.linalg.solve_discrete_lyapunov(jacobian, source)
             restoring = np.eye(len(source)) - jacobian
         covariance = basis @ free_covariance @ basis.T
-        if len(system.phases()) > 1:  # Take one step from zero bias, phase by phase.
+        if len(system.phases()) > 1:  # A step has several parts. Take them all, from zero bias.
             step = _NoiseSolver(system, state, with_bias=True)
             step.packed[2:] = covariance
             step.advance_to(1)
@@ -124,7 +124,7 @@ def noise_at_equilibrium(system: System, state: ArrayLike, by_stage: bool | None
 
 
 def _summed(system: System, covariance: Array, bias: Array, by_stage: bool | None) -> Noise:
-    """From the noise of each entry of the state, that of each species' total or of each stage."""
+    """Sum the noise of the state's entries, to give that of each species or of each stage."""
     by_stage = system.by_stage if by_stage is None else by_stage
     groups = system.shape[0] * (system.stages if by_stage else 1)
     each = len(bias) // groups
@@ -155,7 +155,7 @@ class _NoiseSolver:
         system, arrival = self._system, (species, stage, amount)
         state = self.packed[0].reshape(system.shape)
         after = system.introduce(state, *arrival)
-        slope = system.introduce(state + 1, *arrival) - after  # It scales and shifts each entry.
+        slope = system.introduce(state + 1, *arrival) - after  # `introduce` is affine.
         self._jump(after.ravel(), slope.ravel(), system.introduction_covariance(state, *arrival))
 
     def thin(self, survival: Array) -> None:

@@ -1,4 +1,4 @@
-"""Rare invaders among resident communities: the calculation behind every growth rate when rare.
+"""Rare invaders among resident communities: the calculation behind `growth_when_rare`.
 
 An invader is put into the model's own equations at an abundance so small that it affects nobody.
 Only its distribution over stages and habitats is kept, together with the logarithm of its growth.
@@ -25,19 +25,19 @@ _TOLERANCE = 1e-7  # The relative error allowed in a solver's step, and in the t
 _MAX_EXPLICIT_STEPS = 200  # If a year needs more, the equations are stiff and BDF takes over.
 _MAX_IMPLICIT_STEPS = 50_000  # If BDF needs more steps for one year, it has failed.
 _BATCH_ENTRIES = 1_000_000  # The most abundances in one call of a rule, which bounds memory.
-_DIVERGENT_RATIO = 0.99  # Changes that keep a larger share of their size are taken not to shrink.
+_DIVERGENT_RATIO = 0.99  # A series diverges if a term exceeds this share of the previous term.
 
 Failure = Literal["unbounded", "out_of_range", "solver", "work"]
 """Why a community could not be followed. The last two are numerical, and not biological."""
 
 
 class Invaders:
-    """Invader r is of `species[r]`, among `residents[community[r]]`. It is a `timeline.Solver`."""
+    """A `timeline.Solver` in which invader r, of `species[r]`, meets `residents[community[r]]`."""
 
     def __init__(self, system: System, residents: Array, community: Array, species: Array) -> None:
         self._system, self.community, self.species = system, community, species
-        self.residents = residents.copy()  # (community, ...). One that fails is set to zero.
-        is_possible = system.most().reshape(system.shape[0], -1)[species] > 0
+        self.residents = residents.copy()  # (community, ...). A failed community is set to zero.
+        is_possible = system.most().reshape(system.shape[0], -1)[species] > 0  # where it can live
         # The structure is each invader's shares of its stages and habitats, (invader, entry).
         self.structure = is_possible / np.maximum(is_possible.sum(axis=1, keepdims=True), 1)
         self.failures = np.full(len(residents), "", dtype=object)  # a `Failure` or "", by community
@@ -59,7 +59,7 @@ class Invaders:
         return growth
 
     def add(self, species: int, stage: int, amount: float) -> None:
-        """The arrivals join the residents. On sites they displace invaders and residents alike."""
+        """The arrivals join the residents. On limited sites, they displace invaders too."""
         empty, arrival = np.zeros(self._system.shape), (species, stage, amount)
         added = self._system.introduce(empty, *arrival)
         self.thin(self._system.introduce(empty + 1, *arrival) - added)  # the share not displaced
@@ -93,7 +93,7 @@ class Invaders:
     def per_capita_rule(
         self, system: System, residents: Array, structure: Array, abundance: float = RARE
     ) -> Array:
-        """The rule's value for each invader, divided by its `abundance`: (invader, entry).
+        """Each invader's next state (or rate of change) per unit `abundance`: (invader, entry).
 
         If `system` has twice as many species as the residents, the invaders are its second half.
         """
@@ -120,7 +120,7 @@ class Invaders:
         identity = np.eye(is_possible.shape[1])
         columns = [self.per_capita_rule(system, self.residents, u * is_possible) for u in identity]
         matrix = np.stack(columns, axis=2) * is_possible[:, None]
-        if system.continuous:  # An impossible entry would add an eigenvalue of 0, so lower it.
+        if system.continuous:  # An uninhabitable entry adds an eigenvalue of 0. Make that very low.
             norm = np.abs(matrix).sum(axis=(1, 2), keepdims=True)
             matrix -= ~is_possible[:, None] * identity * norm
         is_valid = np.isfinite(matrix).all(axis=(1, 2))
@@ -240,7 +240,7 @@ class _JointEquations:
             return self._present * np.exp(np.minimum(state, _MAX_LOG))
         return np.maximum(state, 0)
 
-    def unpack(self, y: Array) -> tuple[Array, Array, Array]:
+    def unpack(self, y: Array) -> tuple[Array, Array, Array]:  # residents, log growth, structure
         first, shape = self._present.size, self._invaders.structure.shape
         structure = np.maximum(y[first + shape[0] :].reshape(shape), 0)
         structure /= structure.sum(axis=1, keepdims=True) + TINY

@@ -19,10 +19,10 @@ from meanfield.methods.stepping import UNBOUNDED
 
 _MAX_MINPACK_SIZE = 200  # MINPACK's factorisation is slow for more unknowns.
 _TOLERANCE = 1e-10  # At a root, abundances change by less than this share per unit of time.
-_EXTINCT = 1e-9  # A species below this share of the commonest one counts as absent.
-_MIN_SCALE = 1e-3  # If all species are rarer, shares are of this abundance instead.
+_EXTINCT = 1e-9  # A species below this share of the commonest species counts as absent.
+_MIN_SCALE = 1e-3  # The commonest species is taken to have at least this abundance.
 _MIN_DECLINE = 1e-8  # A slower per-capita decline may be the error of the trajectory.
-_NEWTON_STEPS = 30  # From a close guess, so many steps reach the root. Each of them is cheap.
+_NEWTON_STEPS = 30  # Each step is cheap, and a close guess should need fewer.
 
 
 def nearest_fixed_point(system: System, state: Array) -> Array | None:
@@ -32,7 +32,7 @@ def nearest_fixed_point(system: System, state: Array) -> Array | None:
     totals = species_totals(system, state)
     floor = _EXTINCT * max(totals.max(), _MIN_SCALE)
     present = totals > floor
-    while present.any():
+    while present.any():  # `most()` is 0 in the habitats where a species cannot live.
         point = _solve_for(system, state, per_entry(system, present) & (system.most().ravel() > 0))
         if point is None:
             return None
@@ -51,7 +51,7 @@ def _solve_for(system: System, state: Array, free: Array) -> Array | None:
 
     def residual(values: Array) -> Array:
         change = system.change(to_state(values)).reshape(*values.shape[:-1], -1)[..., free]
-        return change + (values - guess) @ conserved.T @ conserved  # This fixes the totals.
+        return change + (values - guess) @ conserved.T @ conserved  # Keep conserved totals.
 
     guess, conserved = state.ravel()[free], system.conserved()[:, free]
     root = _root(residual, guess, _TOLERANCE * guess.max())
@@ -74,7 +74,7 @@ def _solve_in_logs(system: PerCapitaSystem, state: Array) -> Array | None:
             return system.growth(embed(np.exp(logs), free) + TINY)[..., free]
 
         root = _root(growth, np.log(state[free]), _TOLERANCE)
-        # Growth that only fades away towards infinity has no root.
+        # Reject a false root, where growth merely tends to zero as abundance tends to infinity.
         if root is not None and root.max() < np.log(UNBOUNDED):
             return embed(np.exp(root), free)
     return None

@@ -25,13 +25,13 @@ UNBOUNDED = 1e15
 UNSOLVABLE = 1e8
 """If a solver fails at an abundance above this, growth without bound is taken to be the cause."""
 MAX_SOLVER_STEPS = 2_000_000
-"""A solver that needs more steps than this within one year has failed."""
+"""A solver that needs more steps than this without a restart has failed."""
 CALLS_PER_SOLVER_STEP = 6
 """A step in continuous time costs about as much as this many calls of the rule."""
 _TOLERANCE = 1e-10  # The relative error allowed in a step.
 _STIFFNESS_CHECK_STEPS = 2_000  # The check needs eigenvalues, so it is made only this often.
 _STIFF_STEP = 0.3
-"""A step this long, in units of the fastest decay, is limited by stability and not by accuracy."""
+"""If step size x fastest decay rate exceeds this, stability and not accuracy limits the step."""
 _SINGULAR = 1e-11
 """A log abundance that would change by 1 in this share of the time so far is at a singularity."""
 _MAX_LOG = 200  # Trial steps are capped at this log abundance, so that exp does not overflow.
@@ -41,8 +41,8 @@ _MAX_LOG = 200  # Trial steps are capped at this log abundance, so that exp does
 class Incident:
     """Something that went wrong for one species at one time.
 
-    `what` is for readers, and may be reworded. Programs test `code`: "unbounded", "too_fast" (for
-    the solver), "undefined", "underflow", "denominator", "survival_above_one",
+    `what` is text for users, and may be reworded. Programs test `code`: "unbounded", "too_fast"
+    (for the solver), "undefined" (NaN), "underflow", "denominator", "survival_above_one",
     "rule_out_of_range", or "" for anything else.
     """
 
@@ -72,7 +72,7 @@ def out_of_bounds(state: Array, time: float) -> Incident:
 
 
 def step_work(system: System) -> float:
-    """The work of one solver step, in the units of `meanfield.base.work`."""
+    """The work of one solver step, in units of about a microsecond."""
     entries = math.prod(system.shape)
     work = rule_work(entries)
     if not system.continuous:
@@ -128,7 +128,7 @@ class Stepper:
         return False
 
     def _check_violation(self, violation: Violation | None, time: float) -> bool:
-        """Keep a violation as the `stop` or as the first `warning`. Return whether to go on."""
+        """Keep an impossible rate as `stop` or as the first `warning`. Return whether to go on."""
         if violation:
             incident = Incident(violation.what, violation.species, time, violation.code)
             if violation.fatal:
@@ -141,7 +141,7 @@ class Stepper:
 class Integrator(Stepper):
     """Integrates in continuous time: by LSODA, or by Runge-Kutta if the Jacobian is too large.
 
-    Get one from `stepper_for`, which makes LSODA safe among threads.
+    Create it with `stepper_for`, which makes LSODA safe among threads.
     """
 
     _solver: Any = None
@@ -236,7 +236,7 @@ class Integrator(Stepper):
 class _Abundances:
     """The solver's variables `y` are the flattened state. Negative values are read as zero."""
 
-    absolute_tolerance = 1e-16  # Below this, an abundance is lost beside one of about 1.
+    absolute_tolerance = 1e-16  # A smaller abundance is lost in rounding when added to 1.
 
     def __init__(self, system: Any, state: Array) -> None:
         self.system, self.start = system, state.ravel()

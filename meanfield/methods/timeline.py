@@ -1,10 +1,10 @@
-"""The driver that moves any equations through time: through years, events and records.
+"""Move any equations through time: switch them each year, apply events, and record results.
 
 The mean field, its noise, the equations on a map and growth when rare all use `run_timeline`. Each
 supplies a `Solver`, which only has to advance its own state while the equations stay the same.
 
-An `Event` changes the state from outside. It uses only the two methods of `SolverState`, so a new
-kind of event is one class, which works with every solver.
+An `Event` changes the state from outside. It uses only the two methods of `SolverState`, so it
+works with every solver.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -26,7 +26,7 @@ class SolverState(Protocol):
         """Add this abundance, spread over the places that the species tolerates."""
 
     def thin(self, survival: Array) -> None:
-        """Let each individual survive, independently, with probability (species, stage)."""
+        """Let each individual survive independently. `survival` is (species, stage)."""
 
 
 class Event(Protocol):
@@ -92,6 +92,7 @@ def run_timeline(
     """
     record_times, index = times.tolist(), 0
     spans = _spans(equations, solver.time, record_times[-1], events)
+    # `under_way` makes the progress available for display.
     with under_way(Task("equations, at time", record_times[-1], lambda: solver.time)):
         for end, current_equations, events_at_end in spans:
             solver.begin(current_equations, end)
@@ -112,7 +113,7 @@ def run_timeline(
 def _spans(
     equations: T | Yearly[T], start: float, end: float, events: Iterable[Event]
 ) -> Iterator[tuple[float, T, list[Event]]]:
-    """Split time at years and events. Yield each span's end, its equations and its last events."""
+    """Split time at years and events. Yield each span's end, its equations and the events then."""
     due: dict[float, list[Event]] = {end: []}
     for event in events:
         if event.time <= end:

@@ -24,7 +24,7 @@ class Trajectory:
         abundance: Abundances, (time, species, stage). They are NaN after a `stop`.
         state: The last state reached.
         stop: Why the trajectory ended early, if it did.
-        warning: The first violation that did not end it.
+        warning: The first impossible rate that did not end the trajectory.
     """
 
     times: FloatArray
@@ -43,7 +43,7 @@ def solve(
 ) -> Trajectory:
     """The trajectory from `start` at time 0, recorded at the increasing `times`.
 
-    Abundances are never negative. Equations that break down stop, with the reason.
+    Abundances are never negative. If the equations fail, the result's `stop` gives the reason.
 
     Args:
         system: The equations.
@@ -66,7 +66,7 @@ def solve(
 def states_at(
     system: System, start: Array, times: Array, max_work: float = math.inf
 ) -> tuple[list[Array], Incident | None]:
-    """The full states at `times`, until `max_work` is spent; and any failure of the equations."""
+    """The full states at `times`, as far as `max_work` allows; and any failure of the equations."""
     states: list[Array] = []
     with stepper_for(system, start) as stepper, at_most(max_work):
         run_timeline(stepper, system, times, lambda _: states.append(stepper.state))

@@ -2,7 +2,7 @@
 
 The equations are solved a second time. That solution holds each very rare species at an abundance
 that the solver handles well, and keeps a separate logarithm of how much rarer it really is. Where
-the two solutions differ, the ordinary one has failed.
+the two solutions differ, the ordinary solution has failed.
 """
 
 from collections.abc import Iterable
@@ -40,7 +40,7 @@ def _limits_of(system: System) -> _SolverLimits:
 
 
 def fell_very_low(system: System, abundance: Array) -> Array:
-    """Whether each species was present and later suspiciously rare, in (time, species, stage)."""
+    """Whether each species of `abundance` (time, species, stage) fell to a suspicious level."""
     totals, limit = abundance.sum(axis=2), _limits_of(system).suspicious
     return (np.logical_or.accumulate(totals >= limit) & (totals < limit)).any(axis=0)
 
@@ -53,7 +53,7 @@ def find_underflows(
     years: Yearly[System] | None,
     suspects: Array,
 ) -> list[Incident]:
-    """An incident for each species that recovers too soon, too late or never.
+    """An incident for each species whose recovery from rarity the ordinary solution gets wrong.
 
     Only the species flagged in `suspects` are rescaled, and only as many records are checked as
     the limit on work allows. An incident has the time of the first wrong record.

@@ -1,4 +1,7 @@
-"""Bardon's eqs. 8 and 9: competition lowers the fertility of adults and the survival of young."""
+"""Eqs. 8 and 9 of Bardon and Barraquand (2023): competition lowers fertility and juvenile survival.
+
+`crowding` gives the two denominators, 1 + Σ competition x density. `per_crowding` divides by them.
+"""
 
 import numpy as np
 

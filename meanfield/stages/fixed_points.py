@@ -1,4 +1,4 @@
-"""The fixed points of two species, as intersections of conic sections (Bardon's Supplement A).
+"""The fixed points of two species, from conic sections (Bardon and Barraquand 2023, Supplement A).
 
 With x and y for the two species' adults, each species is at equilibrium on a conic in the (x, y)
 plane. Eliminating y from the two conics leaves a polynomial in x, whose roots give the points.
@@ -31,7 +31,7 @@ def conics(parameters: StagesParameters) -> FloatArray:
     p = parameters
     if p.species != 2 or p.competitors != "adults":
         raise ValueError('The conics are for two species with competitors = "adults".')
-    c, d = reproductive_terms(p)
+    c, d = reproductive_terms(p)  # the paper's C and D; a species is viable if C + D > 1
     on_fertility = np.column_stack([p.fertility_competition, np.ones(2)])
     on_survival = np.column_stack([p.survival_competition, 1 - c])
     product = on_fertility[:, :, None] * on_survival[:, None, :]
@@ -68,7 +68,7 @@ def coexistence_points(parameters: StagesParameters) -> list[FloatArray]:
 
 
 def equal_competition_adults(parameters: StagesParameters) -> FloatArray:
-    """Both species' adults at equilibrium if α = β: the corrected eqs. S15 and S16.
+    """Both species' adults at equilibrium if α = β: eqs. S15 and S16, corrected.
 
     Args:
         parameters: The community's parameters.

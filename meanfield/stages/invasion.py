@@ -1,7 +1,8 @@
-"""Invasion criteria for species with juveniles and adults (Bardon's eqs. 10 to 17, S24 and S33).
+"""Invasion criteria for species with juveniles and adults, from Bardon and Barraquand (2023).
 
 Matrices are [invader, resident]. The resident is assumed to be at its fixed point. That is wrong
 where it cycles instead: with no adult survival and a maturation of 1.
+α is competition on fertility, and β is competition on juvenile survival.
 """
 
 from dataclasses import dataclass, replace

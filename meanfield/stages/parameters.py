@@ -1,4 +1,4 @@
-"""Parameters of the stages model."""
+"""Parameters of Bardon and Barraquand (2023). Strings in `trait` and `matrix` are aliases."""
 
 from dataclasses import dataclass
 
@@ -28,4 +28,4 @@ class StagesParameters(Parameters):
     fertility_competition: Interactions = matrix("alpha", "α")
     survival_competition: Interactions = matrix("beta", "β")
     tolerance: PerSpecies = trait("h", default=1.0, high=1)
-    competitors: str = choice("adults", "same-stage")
+    competitors: str = choice("adults", "same-stage")  # The first choice is the default.

@@ -1,4 +1,8 @@
-"""Does the structure of competition raise richness? Bardon's permutation test (section 2.5)."""
+"""Does the structure of competition raise richness? Bardon and Barraquand (2023), section 2.5.
+
+Fertility and juvenile survival are divided by the "denominators" 1 + Σ α n and 1 + Σ β n, where n
+are densities. Negative coefficients α or β can take a denominator below zero.
+"""
 
 from dataclasses import dataclass, replace
 

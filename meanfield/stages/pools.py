@@ -1,4 +1,4 @@
-"""Bardon's random communities (section 2.5 and Table A1)."""
+"""The random communities of Bardon and Barraquand (2023), section 2.5 and Table A1."""
 
 from functools import partial
 from typing import Any
@@ -9,8 +9,8 @@ from meanfield.base.arrays import FloatArray
 from meanfield.stages.parameters import StagesParameters
 
 INTRASPECIFIC_MEAN, INTERSPECIFIC_MEAN = 0.05, 0.04
-INTERSPECIFIC_SD = 0.02  # Table A1 heads this as a variance; the authors' code uses it as an sd.
-CORRELATION = -0.9  # between α and β of the same pair of species
+INTERSPECIFIC_SD = 0.02  # Table A1 calls this a variance; the authors' code uses it as an sd.
+CORRELATION = -0.9  # between a pair's competition on fertility (α) and on survival (β)
 
 
 def _draw_pool(

@@ -1,4 +1,4 @@
-"""How an equilibrium responds to each parameter (Bardon's eqs. 18 to 21, and Appendix 2).
+"""How an equilibrium responds to each parameter (Bardon and Barraquand 2023, Appendix 2).
 
 A species' total is its juveniles plus its adults. Its projection matrix takes those two densities
 one step ahead, and depends on the parameters and on the densities of all species.
@@ -47,7 +47,7 @@ class Sensitivity:
         return self.slopes * self.values / self.totals[:, None]
 
     def coexistence_regions(self) -> FloatArray:
-        """The range (parameter, 2) of each value in which, extrapolated linearly, all persist."""
+        """For each parameter, the (low, high) values between which all persist, to first order."""
         with np.errstate(divide="ignore"):
             distance = -self.totals[:, None] / self.slopes
         down = np.where(distance < 0, distance, -np.inf).max(axis=0)

@@ -1,6 +1,7 @@
 """The distribution of abundances in a large random community.
 
-Section A.3.1 of the draft is empty. This follows the authors' code: with ξ standard normal,
+Section A.3.1 of the draft by Hatton and others (2022) is empty, so this follows their code. With S
+species, interactions of mean μ and standard deviation σ, and ξ standard normal, abundance x obeys
 
     r (x / x0)^(k - 1) = z + S μ <x> + σ sqrt(S <x²>) ξ,
 
@@ -17,7 +18,7 @@ from numpy.typing import ArrayLike
 from meanfield.base.arrays import FloatArray
 from meanfield.sublinear.homogeneous import homogeneous_equilibrium
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(200)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(200)  # 200 points of quadrature
 _MAX_XI = 8.0  # The normal distribution has less than 1e-15 of its probability beyond this.
 _MAX_ITERATIONS, _CONVERGED = 5000, 1e-12
 
@@ -65,7 +66,7 @@ def cavity_solution(
 ) -> Cavity | None:
     """Solve for the distribution. Return None if there is none, as when `sd` is too large.
 
-    The most abundant share `tail` of the distribution is cut off: by default half a species.
+    The most abundant share `tail` of the distribution is cut off: by default 0.5 / `species`.
 
     Args:
         species: The number of species.

@@ -1,4 +1,4 @@
-"""Hatton's model, its logistic comparison, and the general exponents of eq. A.6."""
+"""The sublinear model of Hatton and others (2022), its logistic variant, and their eq. A.6."""
 
 from dataclasses import replace
 
@@ -39,7 +39,7 @@ class SublinearEquations(PerCapitaSystem):
         """The per-capita effect x_i^(a-1) Σ A_ij x_j^b, with `strengths` as A."""
         p = self.parameters
         effect = abundance**p.effect_exponent
-        if p.effect_exponent < 1:  # Absent species have the abundance TINY, which b < 1 magnifies.
+        if p.effect_exponent < 1:  # Absent species are passed as TINY, and TINY^b is not tiny.
             effect = np.where(abundance.real > TINY, effect, 0)
         return abundance ** (p.response_exponent - 1) * (effect @ strengths.T)
 

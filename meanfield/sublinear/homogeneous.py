@@ -1,4 +1,7 @@
-"""Communities of identical species (Hatton's sections A.1 and A.2)."""
+"""Communities of identical species (the draft by Hatton and others, 2022, sections A.1 and A.2).
+
+The per-capita birth rate is r g(x), where g = (x / x0)^(k - 1), or 1 - x / K for logistic growth.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +14,7 @@ MAY, ANTI_MAY, CRITICAL = "May", "anti-May", "critical"
 
 @dataclass(frozen=True)
 class Homogeneous:
-    """Each species' abundance at the equal equilibrium, and the largest eigenvalue there.
+    """The equilibrium at which all species have the same abundance.
 
     Args:
         abundance: The abundance of each species.
@@ -71,7 +74,7 @@ def homogeneous_equilibrium(
 
 
 def diversity_threshold(exponent: float) -> float:
-    """Eq. A.5: a community of more species is stable. Without mortality, a smaller one is not.
+    """Eq. A.5: with more species than this, a community is stable. Without mortality, only then.
 
     Args:
         exponent: k: the exponent of growth.

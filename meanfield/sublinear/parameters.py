@@ -1,4 +1,4 @@
-"""Parameters of the sublinear model."""
+"""Parameters of the sublinear model. Equation numbers are those of Hatton and others (2022)."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ class SublinearParameters(Parameters):
         effect_exponent: b: in eq. A.6, species j removes A_ij x_i^a x_j^b of species i.
     """
 
-    growth: PerSpecies = trait("r")
+    growth: PerSpecies = trait("r")  # A string such as "r" is an alias of the name.
     mortality: PerSpecies = trait("z", default=0.0)
     tolerance: PerSpecies = trait("h", default=1.0, high=1)
     exponent: float = number("k", default=0.75, low=0.01, high=3)
@@ -41,6 +41,6 @@ class SublinearParameters(Parameters):
     continuous = True
 
     @property
-    def unused(self) -> dict[str, str]:
+    def unused(self) -> dict[str, str]:  # The parameters that have no effect, each with the reason.
         idle = () if self.capacity is None else ("exponent", "scale")
         return dict.fromkeys(idle, "with a capacity")

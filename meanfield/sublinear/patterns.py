@@ -1,6 +1,6 @@
 """Five macroecological patterns, measured on the equilibria of random communities.
 
-Section B of the draft has headings only. What is measured here, and how, is our own reading.
+Section B of the draft by Hatton and others (2022) has only headings. The methods here are our own.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from meanfield.base.fields import Array
 from meanfield.sublinear.equations import SublinearEquations
 from meanfield.sublinear.spectrum import interior_equilibrium, random_community
 
-_MEAN, _VARIATION = 0.01, 0.25  # μ, the mean interaction, and σ / μ
+_MEAN, _VARIATION = 0.01, 0.25  # the interactions' mean μ, and their coefficient of variation
 _GRADIENT = np.geomspace(1e-3, 1e-1, 9)  # the values of μ in B.1 and B.3
 _SIZE_CLASSES = 8
 
@@ -29,7 +29,7 @@ class Pattern:
         y: The points' vertical values.
         predicted: The exponent that theory predicts.
         imbalance: The largest gap between a species' births and deaths, as a share of its births.
-            It must be near 0, since numbers that are no equilibrium can have the same slopes.
+            It must be near 0, since abundances out of equilibrium can show the same slopes.
     """
 
     x_is: str

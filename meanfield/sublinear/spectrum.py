@@ -1,7 +1,8 @@
-"""Random communities: their equilibrium, its spectrum and its stability (Hatton's A.14 to A.16).
+"""The equilibrium of a random community, its eigenvalues and its stability.
 
-The draft prints these equations with the sign of g' flipped, where r g(x) is the per-capita birth
-rate. Interactions have the mean μ and the standard deviation σ.
+This follows eqs. A.14 to A.16 of the draft by Hatton and others (2022), which has the sign of g'
+flipped. r g(x) is the per-capita birth rate.
+Interactions have the mean μ and the standard deviation σ.
 """
 
 from typing import Any
@@ -74,7 +75,7 @@ def interaction_moments(parameters: SublinearParameters) -> tuple[float, float]:
 
 
 def self_regulation(parameters: SublinearParameters, abundance: Array) -> Array:
-    """μ + r g'(x): negative where a species limits itself more than it limits the average other."""
+    """μ + r g'(x): negative where a species limits itself more than it limits others on average."""
     p = _require_main_model(parameters)
     if p.capacity is not None:
         return interaction_moments(p)[0] - p.growth / p.capacity
@@ -134,7 +135,7 @@ def chance_of_stable_coexistence(
 
 
 def is_main_model(p: SublinearParameters) -> bool:
-    """Whether the parameters have a = b = 1, no self-competition, and a tolerance of 1."""
+    """Whether both exponents of competition and all tolerances are 1, without self-competition."""
     powers_are_plain = p.response_exponent == p.effect_exponent == 1
     return powers_are_plain and not p.self_competition.any() and bool((p.tolerance == 1).all())
 

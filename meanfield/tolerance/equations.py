@@ -1,5 +1,6 @@
-"""Haegeman's eqs. 6 and 10 (annual), 18 to 20 (overlapping), and their extensions 21 and 22.
+"""The tolerance-fecundity model of Haegeman, Sari and Etienne (2014).
 
+Eqs. 6 and 10 are for annuals, 18 to 20 for overlapping generations, and 21 and 22 extend them.
 Each empty site holds a lottery: one seed wins, of all that land there and tolerate the habitat.
 """
 
@@ -33,7 +34,7 @@ class ToleranceEquations(SiteSystem):
     def __init__(self, parameters: ToleranceParameters) -> None:
         p = self.parameters = parameters
         if p.habitats is None or p.habitat_fecundity is None:
-            self.sizes, suitability = nested_habitats(p.tolerance)
+            self.sizes, suitability = nested_habitats(p.tolerance)  # `sizes` are shares of sites.
         else:
             self.sizes, suitability = p.habitats, p.habitat_fecundity
         self.tolerates = suitability > 0
@@ -42,6 +43,7 @@ class ToleranceEquations(SiteSystem):
         self.continuous = p.continuous
         overlapping = p.generations == "overlapping"
         self._recruitment = p.recruitment if overlapping else None
+        # Whether each species' total over habitats follows an equation of its own.
         self.totals_suffice = p.habitat_dispersal is None and self._recruitment is None
         # In eq. 19 an empty site is refilled at once, so it cannot stay empty for lack of seeds.
         self._seed_limited = p.seed_limited and not (overlapping and p.recruitment is None)
@@ -59,7 +61,7 @@ class ToleranceEquations(SiteSystem):
         return self._site_outcomes(state, np.zeros((len(state),) * 2), self._wins(state))
 
     def jumps(self, state: State) -> Jumps:
-        wins, sites = self._wins(state), self._with_gaps(state)
+        wins, sites = self._wins(state), self._with_gaps(state)  # The last row is the empty sites.
         mortality, flat = self.parameters.mortality, (*state.shape[:-2], -1)
         if self._recruitment is not None:
             recruits = self._recruitment * sites[..., -1:, :] * wins
@@ -83,6 +85,7 @@ class ToleranceEquations(SiteSystem):
         return self._recruitment * empty * wins - p.mortality * state
 
     def known_equilibrium(self, start: State) -> tuple[State, str | None] | None:
+        # Return the equilibrium and any note for the user; None if there is no closed form.
         p = self.parameters
         if not self.totals_suffice or p.habitats is not None or p.mortality == 0:
             return None
@@ -117,12 +120,12 @@ class ToleranceEquations(SiteSystem):
 class ToleranceRule(LocalRule):
     """The rates of `ToleranceEquations` in each cell of a map. Neighbours act by their seeds."""
 
-    on_sites, feels_density = True, False
+    on_sites, feels_density = True, False  # A cell holds one plant at most.
 
     def __init__(self, parameters: ToleranceParameters) -> None:
         p = self._parameters = parameters
         self.shape, self.continuous = (p.species, 1), p.continuous
-        self.displaces = p.continuous and p.recruitment is None
+        self.displaces = p.continuous and p.recruitment is None  # A recruit replaces a dying plant.
         self.suitability = p.habitat_fecundity
         if p.habitat_dispersal is not None:
             self.exchange = p.habitat_dispersal * np.ones((p.species, 1, 1))

@@ -1,5 +1,6 @@
-"""Which species coexist in nested habitats, in closed form (Haegeman's Results 1 to 3).
+"""Which species coexist, in closed form: Results 1 to 3 of Haegeman, Sari and Etienne (2014).
 
+Habitats are nested: a species can settle on the mildest sites, up to a share called its tolerance.
 Each species is a point (g, h), with g = 1 / fecundity and h = tolerance. The species that coexist
 are the corners of a concave line through these points, and its slopes give their occupancies.
 This holds for eqs. 6 and 10, and by Appendix E for eqs. 20 and 19. Species count from 0.
@@ -21,7 +22,7 @@ from meanfield.tolerance.parameters import ToleranceParameters
 _ROUNDING = 1e-13
 """A species this close to its threshold is on it, and so does not persist."""
 _SERIES_RANGE = 1e-5
-"""For slopes this near to 1, three terms of a series give Λ to the precision of a float."""
+"""For slopes this near to 1, three terms of a series give `seed_rain` to full precision."""
 _INFINITE_RATE = 1e50
 """Without seed limitation, growth in an empty habitat is infinite, but is computed as huge."""
 
@@ -34,7 +35,7 @@ class _Corner(NamedTuple):
 
 
 def stable_occupancies(parameters: ToleranceParameters, start: ArrayLike = 1.0) -> FloatArray:
-    """The occupancies reached from the occupancies `start` (eqs. 13 and 15), in O(S log S).
+    """The occupancies reached from the occupancies `start` (eqs. 13 and 15).
 
     Species absent from `start` stay absent. Species with identical traits act as one, and share
     its occupancy in the proportions of `start`.
@@ -176,7 +177,7 @@ def is_stable_set(parameters: ToleranceParameters, members: Iterable[int]) -> bo
 def invasion_growth_rates(parameters: ToleranceParameters, occupancy: ArrayLike) -> FloatArray:
     """Each species' factor of increase per generation among these residents: f_i F_i of eq. 23.
 
-    With overlapping generations (eqs. 19 and 20), the rate of increase is m times (this - 1).
+    With overlapping generations (eqs. 19 and 20), the rate of increase is mortality x (this - 1).
 
     Args:
         parameters: The community's parameters.
@@ -191,7 +192,7 @@ def invasion_growth_rates(parameters: ToleranceParameters, occupancy: ArrayLike)
 
 
 def muller_landau_conditions(parameters: ToleranceParameters) -> BoolArray:
-    """Eq. 46 for each species: conjectured for all to coexist, and sufficient but too strong.
+    """Eq. 46 for each species: Muller-Landau's condition. It is sufficient, but not necessary.
 
     Args:
         parameters: The community's parameters.
@@ -200,7 +201,7 @@ def muller_landau_conditions(parameters: ToleranceParameters) -> BoolArray:
 
 
 def exact_conditions(parameters: ToleranceParameters) -> BoolArray:
-    """Eq. 47 for each species. All coexist exactly if all of these hold.
+    """Eq. 47 for each species. All species coexist if and only if it holds for all.
 
     Args:
         parameters: The community's parameters.

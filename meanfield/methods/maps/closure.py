@@ -1,5 +1,7 @@
 """The clustered equations: a moment closure for the means and pair covariances of a map.
 
+A "brood" is one of a species' classes of young. A "window" holds a cell's covariances with the
+cells near it. With `on_sites`, a cell holds at most one individual.
 A "kind" is one stage of one species. The next state of a cell is a function F of its "inputs" z:
 the counts of each kind, the density of each kind around it, and each species' seed rain.
 
@@ -34,14 +36,14 @@ _ABSENT = 1e-20
 _MAX_SLOPE = 1 / _ABSENT
 """Steeper slopes would overflow. They occur in a lottery without seeds, where nothing varies."""
 _NEGATIVE_TOLERANCE = 0.05
-"""A local density is reported as negative only if it is short by this share of the total."""
+"""A local density is reported if it is below its minimum by this share of the total density."""
 
 
 class Moments(NamedTuple):
     mean: Array
     """Axes: (species, stage, row, column)."""
     covariance: Array
-    """Axes: (kind, kind, down, across, row, column). See `windows` for the last four."""
+    """Axes: (kind, kind, down, across, row, column). (down, across) leads to the second cell."""
 
 
 class ClosureErrors(NamedTuple):
@@ -69,7 +71,7 @@ class _Jacobians(NamedTuple):
 
 
 class Closure:
-    """The clustered equations for one phase of a step."""
+    """The clustered equations for one phase, that is, one part of a time step."""
 
     def __init__(self, equations: MapEquations, windows: Windows) -> None:
         self._map, self._rule, self._windows = equations, equations.rule, windows
@@ -78,7 +80,7 @@ class Closure:
         # Global kernels are left out: their effect on covariances is of order 1 / cells.
         self._neighbourhood = equations.landscape.neighbourhood
         self._has_local_density = self._rule.feels_density and not self._neighbourhood.is_global
-        self._routes = [
+        self._routes = [  # (index of the young, kernel, cells of origin, share that can settle)
             (route.species * self._broods + brood, kernel, route.origin, route.arrival)
             for route in equations.routes
             if not (kernel := equations.landscape.dispersal[route.species]).is_global
@@ -95,7 +97,7 @@ class Closure:
     def introduce(self, moments: Moments, mean: Array, kept: Array) -> Moments:
         """The moments after new individuals, placed independently, change the means to `mean`.
 
-        `kept` is the probability, in each cell, that a newcomer did not replace its occupant.
+        `kept` is the probability, for each cell, that no newcomer replaced the cell's occupant.
         """
         at_second = self._windows.factor(kept).times(np.ones_like(moments.covariance[0, 0]))
         covariance = moments.covariance * (kept.astype(FLOAT) * at_second)
@@ -145,7 +147,7 @@ class Closure:
             recruits += gain.reshape(mean.shape)
         step = Step(rates[:, :, self._broods :], recruits, flows.staying + recruits)
         self._add_demographic_noise(next_covariance, mean, step)
-        if rule.has_bursts:
+        if rule.has_bursts:  # The number of young varies more than a Poisson count.
             self._add_siblings(next_covariance, mean, jacobians.recruits)
 
         correction = np.abs(np.abs(flows.staying) + recruits - first_order).sum(axis=(1, 2, 3))
@@ -169,7 +171,7 @@ class Closure:
             self._same_cell(covariance)[:] = self._independent_covariance(next_mean)
 
     def _add_siblings(self, covariance: Array, mean: Array, recruits_by_rain: Array) -> None:
-        """Add the covariance from pairs of one brood, which disperse from the same cell."""
+        """Add the covariance from pairs of siblings, which disperse from the same cell."""
         windows = self._windows
         born, immigrants = self._map.sibling_pairs(mean)
         immigrants = immigrants.reshape(self._kinds, *mean.shape[2:])
@@ -216,7 +218,7 @@ class Closure:
         return np.maximum(experienced, floor), share
 
     def _rates(self, experienced: Array, mean: Array) -> Array:
-        """Each kind's per-capita rates at its own density, with the axes of `join_rates`."""
+        """Per-capita rates, as (species, stage, broods then next stages, row, column)."""
         rates = np.empty((*self._rule.shape, self._broods + self._stages, *mean.shape[2:]))
         for focal in range(experienced.shape[1]):
             kinds = divmod(focal, self._stages) if self._has_local_density else np.s_[:, :]
@@ -263,8 +265,8 @@ class Closure:
     def _propagate(self, covariance: Array, jacobians: _Jacobians) -> tuple[Array, Array]:
         """Return J Cov(z) Jᵀ, and Cov(z) within each cell as (input, input, row, column).
 
-        Windows can be convolved only at their second cell. So the counts there become inputs, the
-        two cells are exchanged, and the same is done again. None stands for zeros.
+        A covariance links two cells, but can be convolved only at the second. So we derive that
+        cell's inputs from its counts, exchange the cells, and repeat. None stands for zeros.
         """
         windows, kinds, jacobian = self._windows, self._kinds, jacobians.state
         to_young = _CellMatrix(jacobians.young, windows)
@@ -276,7 +278,7 @@ class Closure:
         ]
 
         def with_inputs(with_counts: Array) -> list[Array | None]:
-            """From covariances with the second cell's counts, those with all of its inputs."""
+            """Extend covariances with the second cell's counts to all of that cell's inputs."""
             inputs: list[Array | None] = [*with_counts]
             if self._has_local_density:
                 inputs += [
@@ -352,7 +354,7 @@ def _jacobian(function: Function, point: Array) -> Array:
 
 
 def _second_order(function: Function, point: Array, covariance: Array) -> Array:
-    """½ Hessian : covariance in each cell, from central differences of exact slopes."""
+    """½ Σ Hessian[i, j] covariance[i, j] in each cell, by central differences of exact slopes."""
     total: Array = np.zeros(1)
     for n, direction in enumerate(covariance):
         shift = np.zeros_like(point)

@@ -34,7 +34,7 @@ def convolve(layer: Array, weights: Array, wrap: bool) -> Array:
         for down in range(height):
             row = origin + down - height // 2
             if 0 <= row < rows:
-                _convolve_across(buffer, weights[down], wrap, landed[row], True)
+                _convolve_across(buffer, weights[down], wrap, landed[row], True)  # True: add
     return landed
 
 
@@ -60,12 +60,12 @@ def convolve_row(
         for x in range(len(landed)):
             part = (w0 * a0[x] + w1 * a1[x]) + (w2 * a2[x] + w3 * a3[x]) + w4 * a4[x]
             middle[x] = middle[x] + part if n else part
-    _convolve_across(buffer, across, wrap, landed, False)
+    _convolve_across(buffer, across, wrap, landed, False)  # False: overwrite
 
 
 @helper
 def _weight_and_source(rows: int, row: int, down: Array, n: int, wrap: bool) -> tuple[float, int]:
-    """The n-th weight, and the row that it brings to `row`. Beyond an end, the weight is zero."""
+    """The n-th weight, and its source row for `row`. The weight is 0 off the map or kernel."""
     origin = row - n + len(down) // 2
     exists = n < len(down) and (wrap or 0 <= origin < rows)
     return (down[n], origin % rows) if exists else (0.0, row)

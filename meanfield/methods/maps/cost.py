@@ -1,4 +1,8 @@
-"""The work of solving the equations on a map, and the choice of a window that is affordable."""
+"""Estimate the work of solving equations on a map, and choose an affordable window.
+
+The "map equations" follow each cell's mean counts. The "clustered equations" add its covariances
+with the cells in a square "window" around it. A unit of work is about a microsecond.
+"""
 
 import math
 
@@ -18,7 +22,7 @@ _MAX_UPDATES = 3e10
 _CHEAP_UPDATES = 2e9
 """Up to this many covariances x steps, a window may be wider than its minimum."""
 _MIN_RADIUS, _BEST_RADIUS = 3.5, 8
-"""In standard deviations of the widest kernel. A wider window drops less, and costs more."""
+"""In standard deviations of the widest kernel. A wider window ignores less, but costs more."""
 _MAX_WINDOW_SIDE = 65
 """In cells. The matrix of a kernel that is not separable grows with the fourth power of this."""
 _STEPS_PER_TIME = 10
@@ -36,7 +40,7 @@ class TooLarge(ValueError):
 def is_homogeneous(landscape: Landscape, start: Array) -> bool:
     """Whether all cells are alike, as on a torus of one habitat. Then one cell is solved."""
     is_flat = landscape.stress is None and not np.ptp(landscape.habitat)
-    return landscape.wrap and is_flat and not np.ptp(start, (2, 3)).any()
+    return landscape.wrap and is_flat and not np.ptp(start, (2, 3)).any()  # over rows and columns
 
 
 def choose_radius(rule: LocalRule, landscape: Landscape, start: Array, time: float) -> int:
@@ -56,7 +60,7 @@ def choose_radius(rule: LocalRule, landscape: Landscape, start: Array, time: flo
     while radius > math.ceil(_MIN_RADIUS * deviation) and not is_affordable(radius, _CHEAP_UPDATES):
         radius -= 1
     if not is_affordable(radius, _MAX_UPDATES):
-        raise TooLarge(
+        raise TooLarge(  # In this message, "they" are the clustered equations.
             f"they would follow {_covariances(rule, landscape, start, radius):,} covariances for "
             f"about {steps:,.0f} steps, in windows of radius {radius}; the limits are "
             f"{_MAX_COVARIANCES:,} covariances, {_MAX_UPDATES:.0e} covariances x steps, and a "
@@ -66,10 +70,13 @@ def choose_radius(rule: LocalRule, landscape: Landscape, start: Array, time: flo
 
 
 def evaluation_work(rule: LocalRule, means: int, covariances: int = 0) -> float:
-    """The counted work of one phase of a step, which passes over each mean about three times."""
+    """The work of one phase (part of a time step), given the numbers of means and covariances.
+
+    A phase reads each mean about three times. The compiled seed lottery counts as a quarter pass.
+    """
     if covariances:
         return 3 * rule_work(means) + (covariances + _FIXED_COST) / _COVARIANCES_PER_UNIT
-    return rule_work(means / 4) if rule.lottery else 3 * rule_work(means)  # A lottery is compiled.
+    return rule_work(means / 4) if rule.lottery else 3 * rule_work(means)
 
 
 def map_work(rule: LocalRule, means: int, time: float) -> float:

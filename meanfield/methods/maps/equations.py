@@ -8,6 +8,8 @@ A state has the axes (species, stage, row, column). One step applies the model's
 
 "Fates" are the probabilities of surviving into each stage. In continuous time the terms are rates.
 If the state holds the actual counts of a simulation, the result is their exact expectation.
+A "brood" is one of a species' classes of young. With `on_sites`, a cell holds one individual at
+most. With `displaces`, a recruit can also take an occupied site.
 """
 
 from copy import copy
@@ -31,7 +33,7 @@ class Route(NamedTuple):
     origin: Array | None
     """The cells whose young take this route; None for all."""
     arrival: Array
-    """The share of them that can settle, in each cell where they land."""
+    """The share of those young that can settle, in each cell where they land."""
 
 
 class Step(NamedTuple):
@@ -50,7 +52,7 @@ class MapEquations:
         self._spread = {kernel: MapConvolution(kernel, landscape) for kernel in kernels}
         area = self._spread[landscape.neighbourhood](inside * landscape.size / inside.sum())
         self.per_area = np.divide(inside, area, out=np.zeros(area.shape), where=area > 0)
-        """1 / the weighted area of each cell's neighbourhood, which edges and holes reduce."""
+        """1 / the weighted area of each cell's neighbourhood, without cells outside the world."""
         self._cell_area = landscape.size / inside.sum()
         self._set_rule(rule)
         self._set_routes()
@@ -76,7 +78,7 @@ class MapEquations:
         self._settles = settles[:, None]
         # Where all shares are 0 or 1, the lottery reads them faster as booleans.
         self._lottery_shares = settles > 0 if rule.suitability is None else settles
-        if rule.exchange is None:
+        if rule.exchange is None:  # It is a factor (species, habitat of arrival, parent's habitat).
             self.routes = [Route(i, None, arrival) for i, arrival in enumerate(settles)]
         else:
             self.routes = [
@@ -94,7 +96,7 @@ class MapEquations:
         return Step(fates, recruits, staying + recruits)
 
     def hold_lottery(self, lottery: SeedLottery, state: Array) -> Array:
-        """A faster `step` for a seed lottery. It overwrites `state`, and returns its totals."""
+        """A faster `step` for a seed lottery. It overwrites `state`, and returns species totals."""
         spreads = [self._spread[kernel] for kernel in self.landscape.dispersal]
         return lottery_step(lottery, spreads, self._lottery_shares, self.landscape.wrap, state)
 
@@ -104,14 +106,14 @@ class MapEquations:
         return 0.0 if landing is None else landing * self._settles * self._cell_area
 
     def sibling_pairs(self, state: Array) -> tuple[Array, Array]:
-        """Each cell's pairs beyond a Poisson count's: of young born, and of settled immigrants."""
+        """By cell, E[n (n - 1)] minus its Poisson value: for young born, and for immigrants."""
         young, immigrants = self.rule.sibling_pairs(self.density(state))
         return young_born(state, young), immigrants * self._settles * self._cell_area
 
     def covariance(self, state: Array, step: Step) -> Array:
         """The demographic noise of this step within each cell; in continuous time, its rate.
 
-        Axes: (kind, kind, row, column), where kind = species x stages + stage. Given the state,
+        Axes: (kind, kind, row, column), where a kind is a (species, stage) pair. Given the state,
         different cells are independent, apart from `sibling_pairs`.
         """
         species, stages = self.rule.shape
@@ -175,7 +177,7 @@ class MapEquations:
         return rain
 
     def vacancy(self, state: Array, staying: Array) -> Array | float:
-        """The probability that a cell can take a recruit. In steps, deaths come first."""
+        """The probability that a cell can take a recruit. In discrete time, deaths come first."""
         if not self.rule.on_sites or self.rule.displaces:
             return 1.0
         return np.maximum(1 - (state if self.rule.continuous else staying).sum(axis=(0, 1)), 0)

@@ -24,11 +24,11 @@ class Landscape:
         habitat: The number of each cell's habitat, as (row, column) from the north-west. It is
             negative in a hole, which is a cell that is not part of the world.
         tolerates: Whether the young can settle: (species, habitat).
-        size: What individuals are divided by to give abundances. Cells share it equally.
+        size: The number of individuals that makes an abundance of 1. Cells share it equally.
         dispersal: A kernel for each species.
         neighbourhood: The kernel over which density is felt.
         wrap: Whether opposite edges meet. If not, what passes an edge is lost.
-        stress: The stress of each cell, if the rule depends on it.
+        stress: The harshness of each cell, if the model's rates depend on it.
     """
 
     habitat: Array
@@ -63,9 +63,9 @@ def kernel_weights(kernel: Kernel, grid: tuple[int, int], wrap: bool) -> Array:
     On a torus, steps that lead to the same cell are merged. On other maps, steps that are longer
     than the map are left out, so the weights may sum to less than 1.
     """
-    if kernel.is_long:
+    if kernel.is_long:  # Its tail is too long to cut off.
         return _long_weights(kernel, grid, wrap)
-    if kernel.weights:
+    if kernel.weights:  # given as a table
         weights = np.array(kernel.weights, dtype=float)
     elif profile := PROFILES.get(kernel.shape):
         steps = np.arange(-kernel.reach, kernel.reach + 1)
@@ -142,7 +142,7 @@ class MapConvolution:
             self._spectrum = fft.rfft2(on_torus(weights, self._padded))
 
     def __call__(self, layer: Array) -> Array:
-        if self._weights is None:
+        if self._weights is None:  # A global kernel spreads evenly over all cells.
             return np.full(layer.shape, layer.sum() / self._cells)
         if self._spectrum is not None:
             whole = fft.irfft2(fft.rfft2(layer, self._padded) * self._spectrum, self._padded)

@@ -2,7 +2,7 @@
 
 With r_i the seed rain of species i that can settle on a site, and R its sum over species, the site
 goes to i with the probability r_i / R. If seeds are limiting, that is multiplied by 1 - exp(-R),
-the probability that any seed lands. `MapEquations.step` gives the same through many whole arrays.
+the probability that any seed lands. `MapEquations.step` gives the same result, but more slowly.
 """
 
 import numpy as np
@@ -15,14 +15,14 @@ from meanfield.methods.maps.landscape import MapConvolution
 
 _NO_DISPERSAL = np.ones(1)
 _BLOCK = 64
-"""Columns. Blocks of arithmetic alternate with prefetching, which hides the wait for memory."""
+"""Columns in a block. Before each block, part of a later row is prefetched into the CPU's cache."""
 _FLOATS_PER_CACHE_LINE = 8
 
 
 def lottery_step(
     lottery: SeedLottery, spreads: list[MapConvolution], settles: Array, wrap: bool, state: Array
 ) -> Array:
-    """Overwrite `state` (species, 1, row, column) with the next, and return its totals.
+    """Overwrite `state` (species, 1, row, column) with the next state. Return species totals.
 
     `settles` (species, row, column) is the share of the seeds that can settle.
     """
@@ -47,7 +47,7 @@ def _step(
 
     `weights` holds each species' weights down and then across; `starts` says where each begins.
     A row may be overwritten only when all rows within `reach` have received its seeds. Until then
-    its own rain waits in a buffer. The first rows wait to the end, as a torus wraps round to them.
+    its rain waits in a buffer. The first rows wait longest, as on a torus the last rows need them.
     """
     species, _, rows, columns = state.shape
     rain, total = np.empty((2 * reach + 1, species, columns)), np.empty((2 * reach + 1, columns))

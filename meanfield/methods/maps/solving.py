@@ -1,7 +1,8 @@
 """Solve the equations on a map through time.
 
 The "map" equations follow the mean number of individuals in each cell. The "clustered" equations
-also follow the covariance between each cell and the cells in a window around it.
+also follow the covariance between each cell and the cells in a square window around it.
+A "phase" is one part of a time step. With `on_sites`, a cell holds at most one individual.
 """
 
 import math
@@ -62,7 +63,7 @@ class MapTrajectory(Trajectory):
             of independent cells, summed over the map, as (species, down, across).
         offsets: The distances in cells, down and across, along the last two axes of `pairs`.
         truncation: The change in abundances, as a share of each species' peak, when the window of
-            covariances is cut to two thirds. The error of the whole window is smaller.
+            covariances is cut to two thirds. The error with the full window should be smaller.
     """
 
     limits: list[Limit] = field(default_factory=list)
@@ -73,7 +74,7 @@ class MapTrajectory(Trajectory):
 
 
 def course_of(trajectory: MapTrajectory) -> AbundanceHistory:
-    """The abundances after every step of the solver, and not only at the records."""
+    """The abundances after every step of the solver, and not only at the recorded times."""
     assert trajectory._course
     return trajectory._course
 
@@ -90,7 +91,7 @@ def solve_on_map(
     watch: Callable[[], None] = lambda: None,
     years: Yearly[LocalRule] | None = None,
 ) -> MapTrajectory:
-    """The expected individuals of every cell. Raises `TooLarge` at once for too much work.
+    """The expected individuals of every cell. Raises `TooLarge` if no window is affordable.
 
     Args:
         rule: What happens in one cell: a model's `local_rule()`.
@@ -100,7 +101,7 @@ def solve_on_map(
         introductions: Arrivals, which spread evenly over the cells they tolerate; or other events.
         equations: "clustered" adds the covariance between nearby cells.
         radius: The radius of the window of covariances. By default the kernels decide.
-        watch: Called at each step. It may raise to end the work.
+        watch: Called at each step. It may raise an exception to cancel the solution.
         years: Each year's rule, if they differ.
     """
     times, start, events = np.asarray(times), np.asarray(start, dtype=float), list(introductions)
@@ -144,7 +145,7 @@ def _solve_clustered(
     narrow = run_with(Windows(math.ceil(2 * radius / 3), grid, wrap)).abundance
     totals = found.abundance.sum(axis=2)
     change = np.abs(narrow.sum(axis=2) - totals) / np.maximum(totals.max(axis=0), 1e-300)
-    change = np.nan_to_num(change, nan=1)
+    change = np.nan_to_num(change, nan=1)  # If the narrow run failed, count a change of 100%.
     truncation = float(change.max())
     if truncation > _MAX_TRUNCATION:
         record, species = np.unravel_index(change.argmax(), change.shape)
@@ -306,13 +307,13 @@ class MapRun:
         self._abundance = self._abundance_of(now.mean)
 
     def _start_solver(self) -> None:
-        """The state is too long for a Jacobian, so the solver is an explicit Runge-Kutta one."""
+        """The state is too large for a Jacobian, so use an explicit Runge-Kutta method."""
 
         def velocity(time: float, flat: Array) -> Array:
             return np.concatenate(self._rule(self._unpack(flat), time), axis=None)
 
         method, tolerance = _CLUSTERED_SOLVER if self._closure else _MAP_SOLVER
-        # Cells below a hundredth of the fullest one need no relative accuracy.
+        # Cells below a hundredth of the fullest cell need no relative accuracy.
         absolute = tolerance * 1e-2 * max(self.state.max(), 1e-6)
         flat = np.concatenate(self._moments, axis=None)
         self._solver = method(velocity, self.time, flat, self._end, rtol=tolerance, atol=absolute)

@@ -1,7 +1,7 @@
 """Whether a solution of the map equations has reached an equilibrium, and whether that is stable.
 
 A map is too large for eigenvalues. So two copies of its last state are followed further, one of
-them with a small random disturbance in every cell, and their difference is seen to grow or fade.
+them with a small random disturbance in every cell. Their difference then either grows or fades.
 """
 
 import math
@@ -24,11 +24,11 @@ _DISTURBANCE = 1e-3
 _GROWN = 10
 """A disturbance has grown once it is this many times as large as it was at its smallest."""
 _GROWN_IN_YEARS = 30
-"""Where years differ, some magnify a disturbance, so it must pass this many times its start."""
+"""The factor of growth needed if years differ. It is larger, as single years can magnify a lot."""
 _FADED = 0.01
-"""A disturbance has faded once it is below this share of the starting size of one spatial mode."""
+"""A disturbance has faded once it is below this share of its first size / sqrt(state's entries)."""
 _MIN_YEARS = 16
-"""A disturbance that fades sooner may yet grow in another type of year."""
+"""Follow at least this many years, since a faded disturbance may grow in another type of year."""
 _MAX_PERIOD = 32
 """In steps. Longer cycles are not looked for."""
 _MAX_WORK = 5 * SECOND
@@ -37,7 +37,7 @@ _COMPARISONS = 11
 """The two copies are compared after 1, 2, 4, ... 1,024 steps."""
 
 Stability = Literal["stays", "moves", "unstable", "untested"]
-"""The disturbance did not grow; the undisturbed map moved; the disturbance grew; or not known."""
+"""In order: the disturbance did not grow; the plain copy moved; the disturbance grew; unknown."""
 
 
 def has_stopped_changing(trajectory: MapTrajectory) -> bool:
@@ -79,13 +79,13 @@ def stability_of_equilibrium(
             if _has_faded(size, first, state):
                 break
         return "stays"
-    return "untested"
+    return "untested"  # `at_most` ended the block, because the work ran out.
 
 
 def stability_in_varying_years(
     years: Yearly[LocalRule], landscape: Landscape, trajectory: MapTrajectory
 ) -> Stability:
-    """Test the stability of the spatial pattern, with both copies in the years after the run.
+    """Test the stability of the spatial pattern, through the years that follow the run.
 
     Abundances change with the years, so only their distributions over the cells are compared.
     """
@@ -118,7 +118,7 @@ def _follow_both(
 
 
 def _disturbed(state: Array) -> Array:
-    """Lower each entry a little, by the same draws each time. A site cannot be more than full."""
+    """Lower each entry a little, with a fixed seed. Raising an entry could overfill a site."""
     return state * (1 - _DISTURBANCE * np.random.default_rng(0).random(state.shape))
 
 
@@ -127,7 +127,7 @@ def _has_faded(size: float, first_size: float, state: Array) -> bool:
 
 
 def _difference_in_pattern(plain: Array, other: Array) -> float:
-    """The largest relative difference between the cells' shares, of a stage with individuals."""
+    """The relative difference in the distribution over cells: the largest of any stage present."""
     present = np.minimum(plain.sum(axis=(2, 3)), other.sum(axis=(2, 3))) >= 1
     one, two = (s[present] / s[present].sum(axis=(1, 2), keepdims=True) for s in (plain, other))
     gaps = np.linalg.norm(two - one, axis=(1, 2)) / np.linalg.norm(one, axis=(1, 2))

@@ -1,10 +1,10 @@
 """Find where a solution of the equations on a map left the range in which those equations hold.
 
-`ClosureMonitor` checks, during a solution, that the terms which the clustered equations drop stay
-small. `sparseness_limits` checks afterwards that each individual averages over many neighbours. It
-looks for few neighbours in all, for few that affect a species, and for a species that multiplies
-from scattered founders. It takes individuals as spread evenly over the cells that they tolerate.
-A "kind" is one stage of one species.
+The "map" equations follow each cell's mean, and the "clustered" equations add covariances between
+nearby cells. `ClosureMonitor` checks, during a solution, that the terms which the latter drop stay
+small. `sparseness_limits` checks afterwards that each individual averages over many neighbours,
+assuming that individuals are spread evenly over the cells that they tolerate.
+A "kind" is one stage of one species, and a "phase" is one part of a time step.
 """
 
 import math
@@ -24,7 +24,7 @@ from meanfield.methods.maps.landscape import Landscape, kernel_weights, tolerate
 _MAX_ERRORS = {"negative": 0.02, "large_correction": 0.3}
 """Beyond these shares, the terms that the closure drops cannot be taken as small."""
 _MIN_NEIGHBOURS = {"map": 12, "clustered": 4}
-"""These are judgements. The error goes as 1 / neighbours, and docs/maps.md has examples of it."""
+"""Rules of thumb. The error is proportional to 1 / neighbours; docs/maps.md has examples."""
 _PATCH_GROWTH = 5
 """Founders whose number rises by this factor have grown into patches."""
 _SELF_SPREAD_RATIO = 2
@@ -32,7 +32,7 @@ _SELF_SPREAD_RATIO = 2
 _MAX_TRIES = 8
 """A scarce stage is tested at no more times than this, since each test steps the whole map."""
 _STRESS_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
-"""Where rates depend on stress, they are summed over cells at these quantiles of it."""
+"""Where rates depend on stress (a cell's harshness), they are summed over these quantiles of it."""
 
 RuleAt = Callable[[float], LocalRule]
 Code = Literal[
@@ -80,7 +80,7 @@ class ClosureMonitor:
     def check(self, mean: Array, errors: ClosureErrors, time: float) -> None:
         totals = np.abs(mean).sum(axis=(1, 2, 3))
         self._peak = np.maximum(self._peak, totals)
-        # As in the verdict, errors of a vanishing species are relative to a tenth of its peak.
+        # The errors of a vanishing species are measured relative to a tenth of its peak.
         weight = totals / np.maximum(totals, self._peak / 10).clip(1e-300)  # The clip avoids 0 / 0.
         negative = np.maximum(-mean, 0).sum(axis=(1, 2, 3)) / totals.clip(1e-300)
         amounts: dict[Code, Array] = {
@@ -106,7 +106,8 @@ class AbundanceHistory(NamedTuple):
 def count_neighbours(rule: LocalRule, landscape: Landscape, individuals: Array) -> float:
     """How many individuals contribute to a cell's seed rain or to its density: the lower number.
 
-    The rain counts only on sites. Elsewhere it enters linearly, so its noise biases nothing.
+    The rain counts only `on_sites`, where a cell holds one individual at most. In other models the
+    rain enters linearly, so its noise causes no bias.
     """
     kernels = list(landscape.dispersal) if rule.on_sites else []
     if rule.feels_density:
@@ -154,8 +155,8 @@ def _few_competitors(
     """Species that are limited by a few neighbours, however many others there are.
 
     The effective number of competitors is the summed effect of all neighbours on an individual's
-    rates, divided by the effect of one: of a typical neighbour, or of the individual itself if that
-    is larger. Only species that survive are checked, at the start and at the end.
+    rates, divided by the effect of a typical neighbour, or of the individual itself if that is
+    larger. Only species that survive are checked, at the start and at the end.
     """
     kernel, cells = landscape.neighbourhood, _effective_cells(landscape.neighbourhood, landscape)
     if not rule_at(0).feels_density or kernel.is_global:
@@ -190,7 +191,7 @@ def _effects_of_one_more(
     if landscape.stress is not None:
         rule = rule.under(np.nanquantile(landscape.stress, _STRESS_QUANTILES)[None])
     kinds = density.size
-    # The rule gets a made-up map. Row 0 has the given density, and row j + 1 one more of kind j.
+    # The rule gets a made-up map. Row 0 has the given density, and row j + 1 adds one of kind j.
     added = density_of_one * np.eye(kinds, kinds + 1, 1).reshape(*density.shape, -1)
     with np.errstate(all="ignore"):
         rates = join_rates(*rule.by_brood((density[..., None] + added)[..., None]))
@@ -242,7 +243,7 @@ def _spreads_by_itself(
 ) -> bool:
     """Whether the `scarce` stages owe most of their rise to themselves.
 
-    If not, they are filled from a common stage, and so evenly, like the first seedlings of a stand.
+    If not, an abundant stage produces them, evenly over the map, like a stand's first seedlings.
     """
     without = individuals.copy()
     without[species, scarce] = 0
@@ -264,5 +265,5 @@ def _apply_phase(phase: LocalRule, landscape: Landscape, individuals: Array) -> 
     try:
         with np.errstate(all="ignore"):
             return MapEquations(phase, landscape).step(state).result.sum(axis=(2, 3))
-    except Breakdown:  # The solution itself never had this even state.
+    except Breakdown:  # Ignore impossible rates: the real solution never had this even state.
         return np.zeros(individuals.shape)

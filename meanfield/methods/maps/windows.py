@@ -16,11 +16,11 @@ from meanfield.base.kernels import Kernel
 from meanfield.methods.maps.landscape import kernel_weights, on_torus, separable_factors
 
 FLOAT = np.float32
-"""The type of covariances. They take most of the memory, and only correct the means."""
+"""Covariances take most of the memory. They give only corrections, so 32 bits are enough."""
 
 
 def window_offsets(radius: int, side: int, wrap: bool) -> Array:
-    """The offsets along one axis. A window that would overlap itself on a torus spans the side."""
+    """The offsets along an axis of `side` cells. On a torus, no cell is included twice."""
     if wrap and 2 * radius + 1 >= side:
         return np.arange(side) - side // 2
     return np.arange(-min(radius, side - 1), min(radius, side - 1) + 1)
@@ -31,7 +31,7 @@ class Factor(NamedTuple):
 
     values: Array
     shift: int = 0
-    """0 for the first cell. 1 for the second: `values` is then padded, and moves with offsets."""
+    """0 for the first cell. 1 for the second: `values` is padded, and read at cell + offset."""
 
     def times(self, windows: Array, added_to: Array | None = None) -> Array:
         """Return the product; or add it to `added_to` in place, and return that."""
@@ -51,12 +51,12 @@ class Windows:
         self._matrices = cache(self._convolution_matrices)
 
     def factor(self, layer: Array) -> Factor:
-        """A map of values as a factor at the second cell. It is zero beyond an absorbing edge."""
+        """A map of values as a factor at the second cell. It is zero beyond the map's edge."""
         widths = [(-offsets[0], offsets[-1]) for offsets in self.offsets]
         return Factor(np.pad(layer.astype(FLOAT), widths, "wrap" if self._wrap else "constant"), 1)
 
     def spread(self, kernel: Kernel, windows: Array) -> Array:
-        """Convolve with a local kernel at the second cell. `windows` has no further axes."""
+        """Convolve `windows` (down, across, row, column) with a kernel, at the second cell."""
         down, across = self._matrices(kernel)
         flat = windows.reshape(*self.shape, -1)
         if across is not None:
@@ -90,7 +90,7 @@ class Windows:
         return placed[down[:, None, :, None], across[None, :, None, :]]
 
     def _convolution_matrices(self, kernel: Kernel) -> tuple[Array, Array | None]:
-        """A matrix for each axis if the kernel is separable; else one for both, and None."""
+        """A matrix for each axis if the kernel is separable; else (a joint matrix, None)."""
         whole = self._weights(kernel, [offsets[:, None] - offsets for offsets in self.offsets])
         i, j = self.centre
         middle = whole[i, j, i, j]
@@ -116,7 +116,10 @@ def _multiply(values: Array, shift: int, windows: Array, total: Array, adds: boo
 
 @compiled
 def _transpose(windows: Array, centre_i: int, centre_j: int, result: Array) -> None:
-    """result[d, cell] = windows[-d, cell + d]. What wraps round an absorbing edge is zero."""
+    """result[d, cell] = windows[-d, cell + d], for each offset d.
+
+    Indices always wrap. Unless the map is a torus, entries that reach past an edge must be zero.
+    """
     height, width, rows, columns = windows.shape
     for i in range(height):
         for j in range(width):
