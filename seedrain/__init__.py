@@ -2,11 +2,11 @@
 
 import lazy_loader as _lazy
 
-from seedrain.base import sources as _sources  # noqa: F401  It records the code as it is at import.
+from seedrain.base import sources as _sources  # noqa: F401  It hashes the source files at import.
 from seedrain.base.version import VERSION as __version__  # noqa: F401
 
 # isort: split
-# The import of `sources` has refused any module of the user's that is also called "meanfield".
+# This comes after `sources`, which raises ImportError if a user's module hides our "meanfield".
 from meanfield.base.old_names import with_old_names as _with_old_names
 
 # The public names are in __init__.pyi. Each is imported on first use, so that commands start fast.

@@ -1,4 +1,4 @@
-"""Parameters of the tolerance model."""
+"""Parameters of the tolerance model. Equation numbers are those of Haegeman et al. (2014)."""
 
 import math
 from dataclasses import dataclass
@@ -19,12 +19,12 @@ class ToleranceParameters(Parameters):
 
     Args:
         tolerance: The share of sites on which each species can settle, counted from the mildest.
-        fecundity: Seeds per plant. With `habitat_fecundity` it is a factor on that, by default 1.
+        fecundity: Seeds per plant. If `habitat_fecundity` is given, a factor on it (default 1).
         generations: "annual" (eq. 6), "overlapping" (eq. 18) or "muller-landau" (eq. 20).
         seed_limited: Whether a site can stay empty for lack of seeds. False is the limit of large
             fecundities (eqs. 9 and 10).
         mortality: The death rate, with overlapping generations.
-        recruitment: An empty site's rate of lotteries. None or inf refills it at once (eq. 19).
+        recruitment: The rate of seed lotteries in an empty site. None or inf: at once (eq. 19).
         habitats: Each habitat's share of the sites, (habitat,).
         habitat_fecundity: The paper's F: seeds per plant, (species, habitat).
         habitat_dispersal: A factor ([species,] to, from) on the seed rain between habitats: eq. 22.

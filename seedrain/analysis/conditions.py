@@ -19,7 +19,7 @@ FAILURES = {
     "solver": "the solver failed, which says nothing about the species",
     "work": "the years are too long to be followed within the limit on work",
 }
-"""Each reason why a community could not be followed, as a clause for messages."""
+"""Each reason why a community's long-run state could not be computed, as a clause for messages."""
 
 
 def conditions_of(scenario: Scenario) -> Conditions:
@@ -34,7 +34,7 @@ def conditions_of(scenario: Scenario) -> Conditions:
     if not environment.is_random:
         return Conditions(yearly.at(0), yearly, environment.period)
     shares = np.asarray(environment.shares)
-    occurs = shares > 1e-12
+    occurs = shares > 1e-12  # A smaller share is a rounding error of zero.
     return Conditions(
         yearly.at(0),
         yearly,
@@ -48,7 +48,7 @@ def conditions_of(scenario: Scenario) -> Conditions:
 def _simplified(years: Years) -> Years:
     """Shorten a sequence without noise: AABBAABB becomes AB, with years twice as long.
 
-    So the same environment takes the same work and gives the same numbers, however it was written.
+    A and B are types of year. Equal environments then give equal results, however they are written.
     """
     environment = years.environment
     sequence = environment.sequence
@@ -62,7 +62,7 @@ def _simplified(years: Years) -> Years:
 
 
 def _correlation_years(environment: Environment) -> float:
-    """The years per independent year: (1 + ρ) / (1 − ρ), for the largest autocorrelation ρ."""
+    """The years worth one independent year: (1 + ρ) / (1 − ρ), at the largest autocorrelation ρ."""
     decays = [abs(noise.autocorrelation) for noise in environment.noise]
     if environment.transitions is not None:
         decays += np.sort(np.abs(np.linalg.eigvals(environment.transitions)))[:-1].tolist()

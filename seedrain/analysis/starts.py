@@ -15,7 +15,7 @@ _AMOUNTS = np.geomspace(1e-6, 1e9, 101)  # The abundances that are searched for 
 _MIN_RISE = 1e-6  # A smaller gain in per-capita growth may be rounding.
 _MAX_PEAKS = 2  # Each further peak would add communities to follow.
 _BEYOND_PEAK = 4
-"""A start at a peak can shrink while its stages adjust, so this multiple is tried too."""
+"""A population started at a peak can shrink while its stages adjust, so try this multiple too."""
 
 
 def with_adults(system: System, state: Array, species: int, amount: float) -> Array:
@@ -24,7 +24,7 @@ def with_adults(system: System, state: Array, species: int, amount: float) -> Ar
 
 
 def high_abundance(scenario: Scenario, species: int, residents: Array) -> float:
-    """Most of the sites that the species tolerates; without sites, twice the whole community."""
+    """90% of the sites that the species tolerates; without sites, twice the community's total."""
     if scenario.model.on_sites:
         return 0.9 * float(scenario.setup.habitats.tolerance[species])
     return 2 * max(residents.sum(), scenario.start.sum(), 1)

@@ -7,7 +7,7 @@ message before it fills the memory.
 MAX_SPECIES = 2_000
 MAX_STAGES = 30
 MAX_RULES = 200
-"""Rules in a declared model."""
+"""Rules in a model that is declared as a list of births, deaths and changes of stage."""
 MAX_CELLS = 100_000_000
 MAX_REACH = 1_000
 """Cells that a kernel may reach along a row."""

@@ -30,7 +30,7 @@ def for_netcdf(path: Path) -> str:
 
     The library takes a backslash for a slash, needs UTF-8, and on Windows needs ASCII
     (https://github.com/Unidata/netcdf4-python/issues/1482). xarray drops `link/..` from a path.
-    So an awkward path is replaced by its short form on Windows, and by a symbolic link elsewhere.
+    So such a path is replaced by its short form on Windows, and by a symbolic link elsewhere.
     """
     real = os.path.realpath(path)
     if real.isascii() and (os.sep == "\\" or "\\" not in real):

@@ -1,4 +1,4 @@
-"""What a seed's numbers depend on, apart from the scenario: the code and its libraries."""
+"""The versions of the code and its libraries. With the scenario and seed, they fix a result."""
 
 import json
 import platform
@@ -30,7 +30,7 @@ def _version(library: str) -> str:
 def versions(model_code: str = "") -> str:
     """The JSON that is stored with all work. `model_code` identifies another package's model."""
     found = running() | {"code": _combined_version(sources.AT_IMPORT, sources.digest())}
-    # A library that is imported late may have been upgraded by then.
+    # A library that is imported on first use may have been upgraded since `running` was cached.
     found |= {name: _combined_version(found[name], _version(name)) for name in _IMPORTED_LATE}
     return json.dumps(found | ({"model code": model_code} if model_code else {}))
 

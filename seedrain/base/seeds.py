@@ -18,7 +18,7 @@ def replicate(seed: int, number: int) -> int:
 
 
 def years(seed: int, replicate: int = 0) -> int:
-    """The seed of one replicate's random years. Shared years with `draw = n` use replicate n's."""
+    """The seed of a replicate's random years. If all share years, `environment.draw` picks it."""
     return _integer(seed, _YEARS, replicate)
 
 
@@ -33,6 +33,6 @@ def landscape(seed: int) -> np.random.Generator:
 
 
 def community(seed: int, key: str) -> np.random.Generator:
-    """The generator that draws one key's random values. Changing one key leaves the others."""
+    """The generator for the random values of the parameter `key`, independent of all others."""
     stream = (_COMMUNITY, *key.encode())
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=stream))

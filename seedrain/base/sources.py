@@ -31,7 +31,7 @@ def digest_of(places: Iterable[Path]) -> str:
 
 def _files(path: str, parts: _Parts, is_folder: bool) -> Iterator[tuple[_Parts, str]]:
     """Each Python file's relative name and full path. `Path.rglob` would slow every command."""
-    if parts[-1].startswith(".") or parts[-1] == "__pycache__":  # An editor's files are hidden.
+    if parts[-1].startswith(".") or parts[-1] == "__pycache__":  # Skip editors' hidden files too.
         return
     if not is_folder:
         yield parts, path

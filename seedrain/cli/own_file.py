@@ -1,6 +1,6 @@
 """Load a user's own model from `FILE.py:NAME`, given in place of a scenario.
 
-Only the command line's own argument comes here. No layer below can import this module, so no
+Only a command-line argument reaches this module. No code outside `cli` may import it, so no
 scenario file, stored result, upload or text given in Python can run code.
 """
 
@@ -20,7 +20,7 @@ from seedrain.base.paths import expand
 
 _FORM = re.compile(r"(.+\.py)(?::([^/\\]*))?", re.IGNORECASE | re.DOTALL)
 _RUN_NAME = "__seedrain_model__"
-"""The file runs under this name. No module has it, so workers are sent its classes' code."""
+"""The file's `__name__`. It cannot be imported, so worker processes get its classes by value."""
 
 
 def names_code(text: str) -> bool:

@@ -83,7 +83,7 @@ def reporting(verbose: bool) -> Iterator[None]:
         raise typer.Exit(2) from None
     except KeyboardInterrupt:
         say("Interrupted. For run and sweep, the same command goes on from here.", error=True)
-        raise typer.Exit(130) from None
+        raise typer.Exit(130) from None  # the shell's status for Ctrl-C
     finally:
         LOGGER.removeHandler(handler)
         LOGGER.setLevel(level)
@@ -103,7 +103,7 @@ class Printer:
         if self._figure_options and not self._figure_files:
             problem = "this shapes a figure, but none is asked for; add --figure figure.pdf"
             raise refusal(f"--{next(iter(self._figure_options))}", problem)
-        FigureOptions.from_options(**self._figure_options)
+        FigureOptions.from_options(**self._figure_options)  # This raises if an option is bad.
         for file in self._figure_files:
             figure_file(file, self._force)
 

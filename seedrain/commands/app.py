@@ -25,9 +25,9 @@ def app(
 ) -> None:
     """Serve the live app until interrupted."""
     if scenario is not None:
-        check_viewable(load_scenario(scenario))  # Refuse a bad one before the server starts.
+        check_viewable(load_scenario(scenario))  # Refuse bad input before the server starts.
     try:
-        socket.create_server((host, port)).close()
+        socket.create_server((host, port)).close()  # Check that the port is free.
     except (OSError, OverflowError) as error:
         problem = f"cannot listen on {host} ({error}); choose another"
         raise refusal(f"port {port}", problem) from None

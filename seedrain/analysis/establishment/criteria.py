@@ -1,6 +1,7 @@
 """Choose the rule by which a simulated lineage counts as established.
 
-A fixed number of individuals will not do, since fifty newborn may be less safe than two adults.
+A lineage is the founders and their descendants. It is "safe" once a branching process gives it a
+negligible risk of loss. A fixed count will not do: fifty newborn may be less safe than two adults.
 docs/extinction-and-invasion.md has a table of the rules.
 """
 
@@ -20,9 +21,9 @@ from seedrain.analysis.starts import allee_starts, high_abundance, with_adults
 from seedrain.scenarios.scenario import Scenario
 
 _SAFE = math.log(1e6)
-"""A lineage is safe at a risk of loss of 1e-6. With crowding, the true risk can be about 1e-3."""
+"""-log of the risk of loss at which a lineage is safe. With crowding, the true risk is higher."""
 MIN_SAFE_COUNT = 20
-"""Fewer individuals are never safe, however low the risk of a lone one is."""
+"""Fewer individuals are never safe, however low the risk is for a single individual."""
 _SAME_LEVEL = 0.02  # Two long-run abundances are the same if they differ by less than this share.
 
 Regime = Literal["grows", "neutral", "declines"]
@@ -34,7 +35,8 @@ class Criterion:
     """A lineage is established once it is safe, or has reached `level` with `competitors` gone.
 
     Attributes:
-        name: The rule that is expected to decide.
+        name: The rule expected to decide: being safe ("branching"), reaching `level`, also
+            replacing the `competitors` ("takeover"), or "none" if no rule can be met.
         threshold: About how many individuals that rule needs.
         residents: The residents' individuals in each state of their attractor.
         weights: For one individual, -log of the risk that its lineage is lost. The axes are
@@ -54,7 +56,7 @@ class Criterion:
     is_transient: bool = False
 
     def is_met(self, state: Array, invader: int, peak_total: int, peak_adults: int) -> bool:
-        """`state` is all individuals now. The peaks are the lineage's highest counts so far."""
+        """`state` is counts (species, stage, habitat). The peaks are the lineage's highest yet."""
         nearest = 0
         if len(self.residents) > 1:  # Find the point of the cycle that the residents are at.
             gaps = self.residents.reshape(-1, *state.shape) - state
@@ -77,13 +79,13 @@ def choose_criterion(
     size, state = scenario.setup.size, residents.states[0]
     with np.errstate(divide="ignore"):
         weights = np.minimum(-np.log1p(-np.minimum(lineage.survival(), 1)), _SAFE / MIN_SAFE_COUNT)
-    by_stage = weights.mean(axis=0).max(axis=1)
+    by_stage = weights.mean(axis=0).max(axis=1)  # in the best habitat; the last stage is adults
     can_be_safe = by_stage[-1] > 0
     safe_adults = math.ceil(_SAFE / by_stage[-1] - 1e-9) if can_be_safe else math.inf
     regime = growth_regime(scenario, residents, invader, lineage.turnover)
     name: Literal["branching", "none"] = "branching" if can_be_safe else "none"
     default = Criterion(name, safe_adults, regime, size * residents.states, weights)
-    # With an Allee or a priority effect, the equations keep an invader only from higher amounts.
+    # With an Allee or a priority effect, an invader lasts only if it starts at a high abundance.
     arrival = _Arrival(scenario, state, invader)
     high = high_abundance(scenario, invader, state)
     allee = [start[invader].sum() for start in allee_starts(scenario, state, invader)]
@@ -107,7 +109,7 @@ def choose_criterion(
 def growth_regime(
     scenario: Scenario, residents: Attractor, invader: int, turnover: float
 ) -> Regime:
-    """The sign of growth when rare. A rate that is tiny beside the `turnover` counts as neutral."""
+    """The sign of growth when rare. A rate far below `turnover`, the event rate, is neutral."""
     start, is_invader = residents.states[:1], np.arange(len(scenario.species)) == invader
     growth = growth_when_rare(
         Conditions(scenario.equations),
@@ -143,7 +145,7 @@ class _Arrival:
         return self.scenario.setup.size * abundance[self.invader]
 
     def level(self, end: Attractor) -> Array | None:
-        """The mean in whole individuals, and at least two; or None if the invader does not last."""
+        """`mean` in whole individuals, at least two in all; None if the invader does not last."""
         if end.kind in ("drifts", "unbounded") or self.mean(end).sum() < 0.5:
             return None
         level = np.rint(self.mean(end))
@@ -157,7 +159,7 @@ class _Arrival:
         return lasts and np.allclose(self.mean(other), self.mean(end), rtol=_SAME_LEVEL)
 
     def escapes(self, amount: float) -> bool:
-        """Whether the invader itself grows greatly, given far longer than the scenario's time."""
+        """Whether the invader grows tenfold, when followed far beyond the scenario's time."""
         duration = max(10 * self.scenario.times[-1], 1000)
         return grows_tenfold(self.scenario.equations, self.start(amount), self.invader, duration)
 
@@ -175,7 +177,7 @@ def _takeover(arrival: _Arrival, default: Criterion, high: float) -> Criterion |
     system = arrival.scenario.equations
     present = np.flatnonzero(species_totals(system, arrival.residents)).tolist()
     candidates = [present] if present else []
-    if len(present) > 1:  # Before all residents, try the one that a small invasion reduces most.
+    if len(present) > 1:  # First try removing only the resident that a small invasion reduces most.
         undisturbed, invaded = (
             np.nan_to_num(solve(system, start, np.arange(50, 100)).abundance).sum(axis=(0, 2))
             for start in (arrival.residents, arrival.start(0.01 * high))

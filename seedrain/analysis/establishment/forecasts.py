@@ -1,4 +1,7 @@
-"""What the equations predict for an invader in the long run, for judging simulated lineages."""
+"""What the equations predict for an invader in the long run, to classify simulated lineages.
+
+A lineage is the founders and their descendants. The "mixed" equations assume global mixing.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -18,7 +21,7 @@ from seedrain.scenarios.scenario import Scenario
 Persistence = Literal["by growth", "by takeover", "never"]
 """How a lineage can last: by growing, only if a resident is lost at random, or not at all."""
 _SAMPLES = 1_000  # A crash is looked for in this many steps, or short intervals, after an arrival.
-_MANY = 4 * MIN_SAFE_COUNT  # A crash is a fall from this many individuals to an unsafe number.
+_MANY = 4 * MIN_SAFE_COUNT  # A crash is a fall from this many individuals to below the safe count.
 
 
 class Crash(NamedTuple):
@@ -83,7 +86,7 @@ def crash_after_arrival(
 
     The equations recover from any positive abundance, but a few individuals may not. A resident
     that never recovers has been excluded, which is no crash. Varying years are not checked, since
-    no lineage counts as safe in them anyway.
+    in them a large lineage is always assumed to be still at risk.
     """
     if scenario.setup.years:
         return None

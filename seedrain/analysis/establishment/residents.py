@@ -31,7 +31,7 @@ class Residents:
         return self.attractors[0].kind
 
     def draw(self, rng: np.random.Generator) -> tuple[int, Array]:
-        """An attractor's number, and its state at a random moment."""
+        """The index of a random attractor, and its state at a random moment."""
         number = int(rng.integers(len(self.attractors)))
         return number, rng.choice(self.attractors[number].states)
 
@@ -46,7 +46,7 @@ def find_residents(scenario: Scenario, invader: int) -> Residents:
     start[invader] = 0
     if scenario.setup.years:
         return _in_varying_years(scenario, start, invader)
-    attractors = [find_attractor(system, start, 0.5 / size)]
+    attractors = [find_attractor(system, start, 0.5 / size)]  # Under half an individual is extinct.
     if attractors[0].kind == "unstable":
         attractors = _after_perturbations(scenario, attractors[0].states[0])
     if any(attractor.stop and attractor.stop.is_numerical for attractor in attractors):
@@ -97,7 +97,7 @@ def _after_perturbations(scenario: Scenario, state: Array) -> list[Attractor]:
     present = np.flatnonzero(species_totals(system, state))
     attractors = []
     for favoured in present[:_MAX_PERTURBATIONS]:
-        perturbed = state * rng.uniform(0.989, 0.99, state.shape)
+        perturbed = state * rng.uniform(0.989, 0.99, state.shape)  # unequally, to break ties
         perturbed[favoured] /= 0.99
         attractors.append(find_attractor(system, perturbed, 0.5 / scenario.setup.size))
         if species_totals(system, attractors[-1].states[0])[present].all():

@@ -1,7 +1,8 @@
 """Simulate many introductions of founders, and follow each lineage until its fate is known.
 
-Where the equations apply, a `Criterion` says when a lineage is established. Elsewhere, that is
-judged afterwards, from how long the lineages lasted and how large they became.
+A lineage is the founders and their descendants. Where the equations apply, a `Criterion` says when
+it is established. Elsewhere, that is decided afterwards, from how long the lineages lasted and how
+large they became. The "horizon" is the time for which a lineage must last.
 """
 
 import math
@@ -30,10 +31,10 @@ T = TypeVar("T")
 _MAX_HORIZONS = 20  # With a criterion, an undecided lineage is followed for this many horizons.
 _MAX_OBSERVED_HORIZONS = 4  # The same limit without a criterion.
 _SAFE_ADULTS = 2_000  # Demographic noise can no longer end a growing lineage of this many adults.
-_LARGE_SHARE = 0.1  # A lineage that has reached this share of them is followed for one horizon.
+_LARGE_SHARE = 0.1  # A lineage that reaches this share of `_SAFE_ADULTS` needs only one horizon.
 _MIN_LIFETIMES = 50  # However short the scenario's time is, the horizon has this many lifetimes,
 _MIN_RANDOM_YEARS = 5  # and this many random years.
-_LOW_LEVEL = 100  # A lineage may touch a level up to this only briefly, so it is counted often.
+_LOW_LEVEL = 100  # A target count up to this may be reached only briefly, so censuses are frequent.
 
 
 def whole_individuals(setup: Setup[Any], state: Array) -> Array:
@@ -44,14 +45,14 @@ def whole_individuals(setup: Setup[Any], state: Array) -> Array:
 
 
 def in_own_years(setup: Setup[Any], seed: int, replicate: int) -> Setup[Any]:
-    """Give a replicate its own random years, since the probability is an average over years."""
+    """Give a replicate a separate random sequence of years, so that results average over years."""
     if setup.years is None or not setup.years.environment.is_random:
         return setup
     return replace(setup, years=setup.years.environment.years(seeds.years(seed, replicate)))
 
 
 def span_of_years(setup: Setup[Any]) -> float:
-    """The time that a lineage needs to meet the variety of years; 0 if years do not vary."""
+    """The time in which a lineage meets a fair sample of years; 0 if years do not vary."""
     if setup.years is None:
         return 0
     environment = setup.years.environment
@@ -61,8 +62,6 @@ def span_of_years(setup: Setup[Any]) -> float:
 
 @dataclass(frozen=True)
 class FateCounts:
-    """The numbers of lineages with each fate."""
-
     established: int
     undecided: int
     stopped: int  # the undecided lineages whose simulation stopped early
@@ -93,7 +92,6 @@ class Trials:
 
     @property
     def horizon(self) -> float:
-        """The time for which a lineage must last."""
         shortest = max(_MIN_LIFETIMES * self._lifetime, span_of_years(self.scenario.setup))
         return max(self.scenario.times[-1], shortest)
 
@@ -107,8 +105,8 @@ class Trials:
     def observe(self, forecast: Forecast) -> FateCounts:
         """Run the trials without a criterion. A lineage must last, and far outgrow all lost ones.
 
-        Drift or a run of good years can do that for a lineage that has no long-run growth. Such a
-        lineage must also outlast one of the residents. If it cannot last alone, it never counts.
+        A lineage without long-run growth can do so by drift, or in a run of good years. So it must
+        also outlast a resident species. If it cannot last even alone, it is never established.
         """
         route = forecast.route_to_persistence(self.scenario)
         safe = max(_SAFE_ADULTS, 4 * self.founders)  # Many founders must still multiply.
@@ -169,7 +167,7 @@ class Trials:
             return _Fate(peak, run.census()[self.invader].any(), has_replaced(), bool(run.stop))
 
     def _adult_stage(self) -> int:
-        """The last stage that is present at a census. With phases, the very last may never be."""
+        """The last stage present at a census. A later stage may exist only within a time step."""
         system = self.scenario.equations
         if len(system.phases()) == 1:
             return -1
@@ -185,16 +183,16 @@ class Trials:
     def _introduce(
         self, replicate: int, threshold: float, burn_in: float = 0
     ) -> Iterator[tuple[int, Engine[Any]]]:
-        """The number of a random attractor, and a simulation of it just after founders arrived."""
+        """The index of a random attractor, and a simulation of it just after founders arrived."""
         setup, document = self.scenario.setup, self.scenario.document
         seed = seeds.replicate(document["seed"], replicate)
-        rng = np.random.default_rng([seed, 2])
+        rng = np.random.default_rng([seed, 2])  # The 2 makes this stream differ from the run's.
         attractor, state = self.residents.draw(rng)
         initial, arrival = whole_individuals(setup, state), burn_in
-        if years := setup.years:  # Founders arrive at a random moment of the sequence.
+        if years := setup.years:  # Founders arrive at a random moment of the cycle of years.
             delay = rng.random() * years.interval * years.environment.period
             arrival += delay if setup.parameters.continuous else int(delay)
-        # The ceiling on individuals must not stop a lineage before it reaches the threshold.
+        # A run stops at `ceiling` individuals. That must leave room to reach the threshold.
         needed = 2 * initial.sum() + 100 * (self.founders if math.isinf(threshold) else threshold)
         trial = replace(
             in_own_years(setup, document["seed"], replicate),

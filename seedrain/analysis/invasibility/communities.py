@@ -2,6 +2,7 @@
 
 The subsets are: no species, each species alone, each pair, all species, and all but one. Single
 species and pairs are followed from several starts, since they may have several stable states.
+To "follow" is to solve the equations into the long run. A species "lasts" if it is present then.
 """
 
 from collections.abc import Callable, Hashable, Iterable
@@ -31,7 +32,7 @@ MAX_DETAILED_SPECIES = 12
 """With more species, pairs are not followed together and Allee effects are not looked for."""
 _MAX_ENTRIES = 3e8  # The limit on the abundances of all invaded communities, which bounds the work.
 _NEAR_ZERO = 1e-4  # A species that falls to this share of its start may be dying out slowly.
-_EMPTY = 0  # The number of the community that has no species.
+_EMPTY = 0  # The index of the community that has no species.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class InvasionAnalysis:
     Attributes:
         full_start: The scenario's start, with a little of each species that it lacks.
         starts: The first state of each community.
-        numbers: The communities of each subset, one for each start. The keys are "empty", "all",
+        numbers: The indices of each subset's communities, one per start. Keys are "empty", "all",
             ("alone", j), ("without", i) and ("pair", i, j).
         found: The long-run state of each community, and the growth rates in it.
     """
@@ -64,7 +65,7 @@ class InvasionAnalysis:
         return [n for n in self.numbers["alone", j] if found.lasts[n, j] and not found.failures[n]]
 
     def alone(self, j: int) -> int:
-        """The community of species j alone. If possible, it is one in which j lasts."""
+        """The community of species j alone. A start from which j lasts is preferred."""
         return (self.lasting_alone(j) or self.numbers["alone", j])[0]
 
     def together(self, i: int, j: int) -> list[int]:
@@ -107,7 +108,7 @@ class InvasionAnalysis:
         return next((FAILURES[why] for n in communities if (why := self.found.failures[n])), "")
 
     def matrices(self) -> tuple[Array, Array]:
-        """Growth and its error: [i][j] is i among j alone.
+        """Growth when rare, and its standard error: [i][j] is for invader i and lone resident j.
 
         The diagonal is NaN. So are the finite rates among a species whose own state is not known.
         """
@@ -123,7 +124,7 @@ class InvasionAnalysis:
         return bool((self.found.lasts[:, i] & ~self.members[:, i]).any())
 
     def came_near_zero(self, community: int) -> Array:
-        """Flags by species. In random years, a slow loss can look like persistence."""
+        """By species, whether it fell very low. In random years, that may be a slow extinction."""
         start = totals_by_community(self.starts[[community]])[0]
         return ~(self.found.lowest[community] > _NEAR_ZERO * start)
 
@@ -137,10 +138,10 @@ def analyse_invasions(
     """Follow the subsets of a scenario's species.
 
     Pairs whose outcome is `proven` by growth when rare are not followed together. `pairs_only`
-    leaves out larger communities. Random years end early once the analysis so far `is_enough`.
+    leaves out larger communities. A series of random years ends once `is_enough` returns True.
     """
     conditions, count = conditions_of(scenario), len(scenario.species)
-    cost_of_years = 10 if conditions.years else 1
+    cost_of_years = 10 if conditions.years else 1  # a rough factor on the work
     if count * scenario.start.size**2 * cost_of_years > _MAX_ENTRIES:
         problem = f"{count:,} species make too many pairs to follow"
         raise refusal(scenario.name, f"{problem}; keep some of them with species.only")
@@ -152,9 +153,9 @@ def analyse_invasions(
     numbers: dict[Hashable, list[int]] = {}
 
     def add(key: Hashable, members: dict[int, Array], invading: Array) -> None:
-        """Add a community. `members` has the starting state of each species in it."""
+        """Add a community. `members` has its species' starts; `invading` flags who invades it."""
         start = np.zeros(full.shape)
-        for i, state in members.items():  # Take up to 2% off, unequally, to break exact ties.
+        for i, state in members.items():  # Take up to 2% off, by golden-ratio steps, to break ties.
             start[i] = state * (1 - 0.02 * ((i + 1) * 0.618034 % 1))
         numbers.setdefault(key, []).append(len(starts))
         starts.append(start)

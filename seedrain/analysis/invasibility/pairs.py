@@ -56,6 +56,7 @@ class Pair:
 
 
 def _insight(scenario: Scenario) -> Insight:
+    """The object that holds the model's analytical results."""
     kind: type[Insight] = scenario.model.insight or Insight
     return kind(scenario.setup.parameters, scenario.equations, None, scenario.species)
 
@@ -128,7 +129,7 @@ def not_decisive(scenario: Scenario, text: str) -> Notice:
 
 
 def _judge(analysis: InvasionAnalysis, i: int, j: int, immigrants: Array) -> Pair:
-    """Classify by the signs of growth when rare, and check that against the two run together."""
+    """Classify by the signs of growth when rare, and check that by solving for both together."""
     name = {n: f'"{analysis.scenario.species[n]}"' for n in (i, j)}
     both, lasts = f"{name[i]} and {name[j]}", analysis.found.lasts
     rates = {i: analysis.rate(i, analysis.alone(j)), j: analysis.rate(j, analysis.alone(i))}
@@ -152,7 +153,7 @@ def _judge(analysis: InvasionAnalysis, i: int, j: int, immigrants: Array) -> Pai
         if failure:
             return undecided(f"Neither lasts alone. {failure_note}")
         return undecided(f"Neither of {both} lasts alone, so neither has the other to invade.")
-    signs = {}  # for each species that has a resident to invade
+    signs = {}  # by invader, if its resident lasts: 1, 0, -1, or None if too uncertain
     for invader, resident in ((i, j), (j, i)):
         if resident in residents:
             signs[invader] = rates[invader].sign

@@ -1,4 +1,4 @@
-"""The quick part of `coexistence`, for one point of a sweep: pairs, from the equations alone."""
+"""The outcome of each pair of species, from the equations alone, for one scenario of a sweep."""
 
 import math
 from typing import Any
@@ -13,9 +13,9 @@ _CLEAR_ERRORS = 6
 
 
 def summarise(scenario: Scenario, precise: bool = False) -> dict[str, Any]:
-    """`growth_when_rare[i][j]` is i among j alone: NaN on the diagonal, and possibly infinite.
+    """`growth_when_rare[i][j]` is for invader i and resident j. It may be infinite; [i][i] is NaN.
 
-    Unless it is to be `precise`, random years are followed only until the outcomes are clear.
+    Unless `precise` is true, a series of random years is solved only until the outcomes are clear.
     """
     niches, _ = niches_of(scenario)
     proven = proven_pairs(scenario, niches)
@@ -34,7 +34,7 @@ def summarise(scenario: Scenario, precise: bool = False) -> dict[str, Any]:
 
 
 def _is_clear(so_far: InvasionAnalysis) -> bool:
-    """Whether more years could only make the rates more precise."""
+    """Whether the outcomes are certain, so that more years would only refine the rates."""
 
     def is_far_from_zero(rate: Rate) -> bool:
         return bool(rate.sign) and abs(rate.value) > _CLEAR_ERRORS * rate.error

@@ -1,4 +1,4 @@
-"""The parts of a methods text that follow the model: the runs, the verdict and the software."""
+"""The last parts of a paper's methods text: the runs, the test of agreement, and the software."""
 
 import json
 

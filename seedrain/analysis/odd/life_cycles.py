@@ -22,7 +22,7 @@ from seedrain.report.markdown import escaped
 
 @dataclass(frozen=True)
 class LifeCycleText:
-    """The description of one model with given options. It holds in all years, since options do."""
+    """The description of one model with given options. Options do not vary between years."""
 
     principle: str
     """The idea of the model, as a sentence without its full stop."""
@@ -31,7 +31,7 @@ class LifeCycleText:
     processes: list[str]
     submodels: list[str]
     symbols: dict[str, str]
-    """The symbol that the text uses for each key. If this is empty, the text uses the keys."""
+    """The symbol that the text uses for each parameter. If empty, the text uses their names."""
     sources: tuple[references.Reference, ...] = ()
     """The papers from which the principle comes."""
     feels_density: bool = True
@@ -249,7 +249,7 @@ def _lotka_volterra(p: LotkaVolterraParameters) -> LifeCycleText:
 
 
 def _in_words(p: LifeCycle, rule: Rule) -> str:
-    """One rule of a declared model, as a sentence."""
+    """One rule of a model that is declared as a list of rules, as a sentence."""
     cycle, amount = p.declaration, f"`{as_text(rule.amount)}`"
 
     def of_stage(stage: int) -> str:
@@ -264,7 +264,7 @@ def _in_words(p: LifeCycle, rule: Rule) -> str:
     else:
         number = f"`{as_text(rule.litter)}`" if rule.litter else ""
         how = f" at the rate {amount}" if cycle.continuous else f" with probability {amount}"
-    if rule.who is None:
+    if rule.who is None:  # No individual acts, so this is immigration.
         who = f"{number} individuals"
         if cycle.continuous:
             who = f"a group of {who} in one place" if rule.litter else "one individual"

@@ -42,7 +42,7 @@ def world(scenario: Scenario) -> str:
 
 
 def _length(value: object, default_unit: str) -> str:
-    """A length that was given as text has its unit already."""
+    """A length with its unit. A length that was given as text has a unit already."""
     return escaped(value) if isinstance(value, str) else f"{escaped(value)} {default_unit}"
 
 
@@ -83,7 +83,7 @@ def neighbourhood(scenario: Scenario) -> str:
     kernel = scenario.setup.grid.neighbourhood
     if kernel.is_global:
         return "The densities in an individual's rates are those of the whole community."
-    # A scenario's weights say where an individual is felt. This text says what it feels.
+    # The weights say which cells an individual affects. Reversed, they say which cells affect it.
     sensed = replace(kernel, weights=tuple(row[::-1] for row in kernel.weights[::-1]))
     note = ""
     if sensed != kernel:

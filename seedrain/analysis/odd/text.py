@@ -1,4 +1,7 @@
-"""Assembles the methods text of a result, in Markdown, from what its dataset stores."""
+"""Assembles the methods text of a result, in Markdown, from what its dataset stores.
+
+The layout is the ODD protocol. A `document` is the scenario's settings, as a nested dictionary.
+"""
 
 import json
 from collections.abc import Iterator
@@ -29,11 +32,11 @@ _ONE_POINT = (
 
 @dataclass(frozen=True)
 class Variation:
-    """What the text of a sweep needs beyond that of a single run."""
+    """The extra content for a sweep, which runs a scenario at many combinations of values."""
 
     paragraphs: list[str]
     changes: dict[str, object]
-    """The keys and values of the point that is described."""
+    """The one combination that the text describes: a value for each setting that varies."""
     has_individuals: bool
 
 

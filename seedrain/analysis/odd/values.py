@@ -29,7 +29,7 @@ def species_table(scenario: Scenario, columns: Mapping[str, Array]) -> str:
 
 
 def parameter_tables(scenario: Scenario, symbols: Mapping[str, str]) -> list[str]:
-    """The values as they were run. With `symbols`, only those parameters and the tolerance."""
+    """Tables of the values used. If there are `symbols`: only their parameters, and tolerance."""
     numbers, traits, matrices = [], {}, []
     for key, spec in scenario.model.parameters.specs().items():
         is_used = key in symbols or not symbols

@@ -1,1 +1,1 @@
-"""The keys that a sweep or a published page varies, and their values."""
+"""The scenario settings that a sweep or a published page varies, and their values."""

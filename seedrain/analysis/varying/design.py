@@ -1,6 +1,8 @@
 """Open a sweep's design, check its columns, and find the cell at fault when a row is refused.
 
-A design is a table with a row for each point of the sweep, and a column for each key that varies.
+A sweep runs a scenario many times. Its design is a table with a row for each run (a "point"), and a
+column for each setting that varies (a "key", such as species.fecundity.0). A "title" is a column's
+name. A "label" column only describes the rows. A `document` is the scenario, as a dictionary.
 """
 
 import os
@@ -28,14 +30,14 @@ from seedrain.scenarios.resolving.model import model_so_far
 POINT = "point"
 """The name of the dimension along which a result holds a design's rows."""
 _OTHER_KEYS = {"species": ("name", "file", "count", "random", "only"), "parameters": ("method",)}
-"""The keys of these tables that are neither traits nor parameters."""
+"""The keys of a scenario's [species] and [parameters] that the model itself does not define."""
 
 Attempt = Callable[[Mapping[str, object]], InputError | None]
 """Loads the scenario with some changes, and returns the error, or None if it loads."""
 
 
 def coordinate_name(title: str) -> str:
-    """A column's name in result.nc, where some characters and the names of axes are taken."""
+    """A column's name in result.nc, where spaces, slashes and the names of axes are not allowed."""
     name = re.sub(r"[\s/]", "_", title.lstrip("."))
     return f"{name}_swept" if name in ("time", "species") else name
 
@@ -98,7 +100,7 @@ def check_columns(
     source: Source,
     names: Callable[[], list[str]],
 ) -> None:
-    """Refuse a column that is no key, or that another column, or one of the `others`, sets too."""
+    """Refuse a column whose key is unknown, or is also in another column or in `others`."""
     for title in design.keys:
         if problem := _why_unknown(title, document, source):
             raise design.refusal(None, title, problem)
@@ -148,7 +150,7 @@ def _why_unknown(title: str, document: Document, source: Source) -> str | None:
 def row_refusal(design: Design, row: int, error: InputError, attempt: Attempt) -> InputError:
     """The error to raise for a row that gave `error`, naming the column at fault if there is one.
 
-    That is a column which gives the same error alone, or else one without which the row loads.
+    A column is at fault if it alone gives the same error, or else if the row loads without it.
     """
     if str(attempt({})) == str(error):  # The scenario is at fault, whatever the design says.
         return error

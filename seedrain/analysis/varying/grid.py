@@ -1,4 +1,7 @@
-"""The points of a sweep: every combination of the values of the keys that it varies."""
+"""The points of a sweep: every combination of the values of the settings ("keys") that it varies.
+
+A "design" is a table that lists chosen combinations instead, one in each row.
+"""
 
 import math
 import re
@@ -26,7 +29,7 @@ _HOW_TO_GIVE_VALUES = "give a list such as 1,2,4, or a range such as 0:1:11 or l
 
 @dataclass(frozen=True)
 class Grid:
-    """The values of each key, and perhaps a design, whose rows are one more axis.
+    """The values of each key, and perhaps a design, whose rows form one more axis.
 
     Points are numbered with the last key changing fastest, and a design's rows slowest.
     """
@@ -124,7 +127,7 @@ def _split_list(key: str, text: str) -> list[object]:
         value = read_value(key, item.rstrip(), is_in_list=True)
         is_bare = value == item.rstrip()
         if is_bare and item.startswith(tuple("{[\"'")):
-            item += ","
+            item += ","  # This comma was inside brackets or quotes.
             continue
         if is_bare and ":" in item:  # a range that is not well formed
             return []

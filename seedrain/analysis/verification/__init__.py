@@ -1,1 +1,1 @@
-"""The test of single steps, for `verify` and `converge`."""
+"""Test each simulated time step against the equations, for `verify` and `converge`."""

@@ -2,6 +2,7 @@
 
 Every replicate runs the early steps, because a community that is still changing shows most of its
 rules. Some replicates then go on to the end. A costly scenario gets a smaller size or map.
+"Work" is estimated computing time, in microseconds. A "kind" is one stage of one species.
 """
 
 import math
@@ -26,14 +27,13 @@ from seedrain.statistics.residuals.alternatives import alternative_landscapes
 from seedrain.statistics.residuals.on_map import counts_by_cell
 from seedrain.statistics.residuals.variances import tested_pairs
 
-# These values trade the time that a test takes against the smallest fault that it finds.
-# docs/verify.md lists the planted faults that they catch.
+# These values trade the time that a test takes against the smallest error that it finds.
 _EARLY_STEPS = 50
 """Every replicate runs this many steps, counted from the last early introduction."""
 _MAX_STEPS = 2_500
-"""Later introductions are not early. A continuous time that the user gives has no more steps."""
+"""Introductions after this step are not early. A user's continuous time gets at most this many."""
 _MAX_STEP_LENGTH, _MAX_EVENTS_PER_STEP = 0.2, 2
-"""Continuous time is cut into steps no longer than this, with no more events per individual."""
+"""In continuous time: the longest step, and the most events per individual in one step."""
 _REPLICATES = {"fast": 200, "mesa": 30}
 _INDIVIDUALS = {"fast": 20_000, "mesa": 200}
 """The size of a well-mixed community, where the work grows with the number of individuals."""
@@ -42,7 +42,7 @@ _MIN_INDIVIDUALS = 10
 
 _MAP_BUDGET = {"fast": 4 * SECOND, "mesa": 14 * SECOND}
 _MIN_MAP_STEPS, _MIN_CELLS, _MIN_PER_CELL = 150, 150, 4
-"""A map is shrunk until this many steps fit the budget, but keeps these cells and individuals."""
+"""A map is shrunk until this many steps fit the budget, down to these cells and counts per cell."""
 _MIN_SIDE = 12
 """The short side of a map keeps this many cells, so that it has an inside as well as edges."""
 _MAX_SHARE_TO_SHRINK = 0.8
@@ -61,7 +61,7 @@ class Plan(NamedTuple):
 
 def plan(given: Scenario, engine: str, asked: Container[str]) -> Plan:
     """Plan the test. `asked` names those of "size", "time" and "replicates" that must be kept."""
-    if not given.model.can.follow_setup:
+    if not given.model.can.follow_setup:  # The model cannot start from a state that we choose.
         steps = [len(given.times) - 1] * given.document["replicates"]
         return Plan(checked_for_simulation(given, engine), steps, [])
     if not given.setup.is_local:
@@ -100,7 +100,7 @@ def _plan_on_map(given: Scenario, engine: str, asked: Container[str]) -> Plan:
     budget, warnings = _MAP_BUDGET[engine], []
 
     def affordable_share(scenario: Scenario) -> float:
-        """The budget over the work of one whole run, or of several runs if they are short."""
+        """The budget divided by the work of one whole run, or of several if they are short."""
         work = _work_by_step(scenario, engine)
         return float(budget / (work.sum() * max(_MIN_MAP_STEPS / len(work), 1)))
 
@@ -199,7 +199,7 @@ def _allocate_steps(
         long_runs = int(np.clip(matching, 1, replicates))
     steps = [end] * long_runs + [early] * (replicates - long_runs)
 
-    # The check of feasibility assumes runs of equal length, so give it as many steps in all.
+    # The check of feasibility assumes runs of equal length, so give it the same total of steps.
     times, document = tested.times[: end + 1], tested.document
     equal_runs = document | {"replicates": math.ceil(sum(steps) / end)}
     tested = checked_for_simulation(replace(tested, times=times, document=equal_runs), engine)
@@ -239,7 +239,7 @@ def _work_by_step(scenario: Scenario, engine: str) -> Array:
 def _subsample_map(scenario: Scenario, share: float) -> Scenario:
     """The scenario on about this `share` of its cells, at the same density.
 
-    Evenly spaced rows and columns are kept, which preserves edges, holes and habitats.
+    Evenly spaced rows and columns are kept, which preserves edges, habitats and excluded cells.
     """
     setup, space = scenario.setup, scenario.setup.grid
     short = min(space.shape)
@@ -250,7 +250,7 @@ def _subsample_map(scenario: Scenario, share: float) -> Scenario:
         for side, wanted in zip(space.shape, sides, strict=True)
     )
     habitat, old = space.habitat[np.ix_(*indices)], setup.habitats.sizes
-    sizes = np.bincount(habitat[habitat >= 0], minlength=len(old))
+    sizes = np.bincount(habitat[habitat >= 0], minlength=len(old))  # Excluded cells are negative.
     if not sizes.any():
         return scenario
     ratio, habitats = sizes.sum() / old.sum(), Habitats(sizes, setup.habitats.tolerates)

@@ -1,6 +1,7 @@
 """Put the results of `verify` into words: which species failed which test, where and when.
 
-A "kind" is one stage of one species. Kinds are numbered by species, and then by stage.
+A "kind" is one stage of one species, numbered by species and then by stage. A "moment" is what a
+test checks: a mean, a variance, a covariance with a `partner` kind, or an "impossible" event.
 """
 
 from typing import Any
@@ -40,7 +41,7 @@ def conclusion(
     moments: list[Moment],
     rejections: list[Evidence],
 ) -> str:
-    """The main sentence of `verify`. `rejections` has the clearest first."""
+    """The main sentence of `verify`. `rejections` are the failed tests, the clearest first."""
     evidence = f"p {'< 1e-12' if p_value < 1e-12 else f'= {p_value:.2g}'}; level {level:g}"
     if not rejections:
         tested = joined_with_and(f"{moment}s" for moment in moments)
@@ -48,7 +49,7 @@ def conclusion(
     first = rejections[0]
     clearest = describe(scenario, first)
     statistical = [found for found in rejections if found.moment != "impossible"]
-    if first.moment == "impossible" and statistical:  # That test may say more about the cause.
+    if first.moment == "impossible" and statistical:  # The next test may show the cause.
         clearest += f"; then {describe(scenario, statistical[0])}"
     kinds = {kind for found in rejections for kind in (found.kind, found.partner)}
     if others := len(kinds - {None, first.kind, first.partner}):

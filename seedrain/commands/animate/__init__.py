@@ -1,1 +1,1 @@
-"""`animate`: a film of one run. The app shows the same run live."""
+"""`animate`: a film of one run."""

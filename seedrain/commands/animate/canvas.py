@@ -22,7 +22,7 @@ _MAX_LINES = 40
 """Only the most abundant species get a curve, since each is drawn again in every frame."""
 _PIXELS_ACROSS = 700
 _MAX_SLOTS_ACROSS = 8
-"""In one cell. More discs than this would be too small to see."""
+"""The most discs (individuals) along the side of one cell. More would be too small to see."""
 _OUTSIDE_COLOUR = (60, 60, 60)
 
 
@@ -33,7 +33,7 @@ class Canvas:
         self.run, scenario = run, run.scenario
         self._colours = species_colours(np.nansum(run.mean_field, axis=0))
         self._shown = np.argsort(-np.nansum(run.mean_field, axis=0))[:_MAX_LINES].tolist()
-        self._top = -1.0
+        self._top = -1.0  # the top of the y axis; -1 makes the first frame draw the background
         setup, space = scenario.setup, scenario.setup.grid
         peak = max(setup.initial.sum(), np.nanmedian(run.mean_field.sum(axis=1)) * setup.size)
         per_cell = 0 if scenario.model.on_sites else max(peak / setup.habitats.sizes.sum(), 2)
@@ -91,7 +91,7 @@ class Canvas:
                 legend.append((Line2D([], [], color=colour, lw=6), shorten(scenario.judged[i], 18)))
             observed = run.observed[:, i]
             [self._lines[i]] = curves.plot(times, observed, color=colour, lw=1.6, animated=True)
-        # Neither a very wide band nor a mean field that explodes may press the run flat.
+        # Limit the axis, so that a very wide band or an exploding mean field does not hide the run.
         upper = run.mean_field + 2 * np.minimum(np.nan_to_num(run.sd), run.mean_field / 2)
         peak = np.nanmax(run.observed)
         self._top = max(min(1.1 * np.nanmax(upper, initial=0), 1e3 * peak), 1.25 * peak) or 1
@@ -110,7 +110,8 @@ class Sprites:
     """The ground is grey, darker where it is harsher. Individuals are discs, small for the young.
 
     A cell is divided into slots, enough for twice `per_cell`, the usual number of individuals in
-    it (0 on sites). They fill in a fixed random order. If they run out, a disc stands for several.
+    it (0 if a cell holds one plant). Slots fill in a fixed random order. If there are too few, a
+    disc stands for several individuals.
     """
 
     def __init__(
@@ -124,7 +125,7 @@ class Sprites:
         low, high = np.nanmin(np.where(space.habitat < 0, np.nan, levels)), np.nanmax(levels)
         shade = 0.03 + 0.45 * (levels - low) / ((high - low) or 1)
         ground = colormaps["Greys"](np.nan_to_num(shade), bytes=True)
-        ground[space.habitat < 0, :3] = _OUTSIDE_COLOUR
+        ground[space.habitat < 0, :3] = _OUTSIDE_COLOUR  # cells that are outside the world
         self._ground = _as_uint32(ground).repeat(self._slots, 0).repeat(self._slots, 1)
         distance = np.hypot(*(np.indices((side, side)) - (side - 1) / 2)) / side
         discs = [distance <= radius for radius in np.linspace(0.46, 0.3, stages)[::-1]]

@@ -93,7 +93,7 @@ def _frames(run: FilmedRun, count: int, report: Callable[[float], None]) -> Iter
 
 def _write_gif(frames: Iterator[Image.Image], path: Path, fps: float) -> None:
     first, *rest = (frame.quantize(method=Image.Quantize.FASTOCTREE) for frame in frames)
-    durations = [1000 / fps] * len(rest) + [2000]  # Milliseconds. The last frame stays longer.
+    durations = [1000 / fps] * len(rest) + [2000]  # In ms. The last frame stays longer.
     duration = durations if rest else durations[0]
     first.save(path, save_all=True, append_images=rest, duration=duration, loop=0)
 

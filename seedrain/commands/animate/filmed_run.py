@@ -13,15 +13,15 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.noise import predict_noise
 
 _TARGET_INDIVIDUALS = 1500
-"""A picture can show this many one by one. A mixed community of over twice as many is shrunk."""
+"""A picture can show this many individuals. A well-mixed community of twice as many is shrunk."""
 _MAX_AGENTS = 6000
 """Larger runs are too slow as Mesa agents, and use the fast engine."""
 _MAX_MAP_ENTRIES = 4_000_000
-"""Cells x species. Every frame goes through them all."""
+"""The limit on cells x species, since drawing each frame reads that many counts."""
 
 
 def scenario_to_film(scenario: Scenario) -> Scenario:
-    """The scenario with exact events, and at a size at which individuals can be seen."""
+    """The scenario with the exact simulation method, at a size where individuals can be seen."""
     setup, changes = scenario.setup, dict[str, Any](method="exact")
     check_can_be_drawn(scenario)
     if setup.space and setup.space.habitat.size * len(scenario.species) > _MAX_MAP_ENTRIES:
@@ -37,7 +37,10 @@ def scenario_to_film(scenario: Scenario) -> Scenario:
 
 
 class FilmedRun:
-    """`observed`, `mean_field` and `sd` have the axes (time, curve), and NaN where unknown."""
+    """`observed`, `mean_field` and `sd` have the axes (time, curve), and NaN where unknown.
+
+    The curves are those named in `scenario.judged`: the species, or each stage of each species.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, setup, self.times = scenario, scenario.setup, scenario.times

@@ -1,4 +1,8 @@
-"""The whole community: each species' growth among the rest, and where pairs are misleading."""
+"""The whole community: each species' growth among the rest, and where pairs are misleading.
+
+A `community` is the index of a subset of species whose equations were solved into the long run.
+A species "lasts" if it is present then. A rate's `sign` is 1, 0, -1, or None if it is uncertain.
+"""
 
 from collections.abc import Iterable
 from itertools import combinations
@@ -47,7 +51,7 @@ def among_the_rest(analysis: InvasionAnalysis) -> list[Rate]:
 
 
 def survivors(analysis: InvasionAnalysis) -> list[int] | None:
-    """The species that last when all start together; None if unknown, or with under three."""
+    """The species that last when all start together; None if unknown, or under 3 species."""
     if "all" not in analysis.numbers:
         return None
     [whole] = analysis.numbers["all"]
@@ -64,7 +68,7 @@ def survivors(analysis: InvasionAnalysis) -> list[int] | None:
 
 
 def needed_by_others(analysis: InvasionAnalysis) -> list[int]:
-    """The species in whose absence the rest lose members."""
+    """The species without which at least one other species dies out."""
     count = len(analysis.scenario.species)
     return [i for i in range(count) if analysis.found.lasts[analysis.without(i)].sum() < count - 1]
 

@@ -46,8 +46,8 @@ _PARTS_FROM_RATES = np.array(
 )
 """A row for each part. The columns are growth with: both mean; only E real; only C real; both real
 but unrelated. The storage effect also needs the real growth rate, which is added afterwards."""
-_MAX_DOUBLING_WORK = 2.5 * SECOND  # A series is not doubled if that would pass this.
-_MAX_WORK = 30 * SECOND  # Very long years can make even the first series pass this.
+_MAX_DOUBLING_WORK = 2.5 * SECOND  # The series of years stops doubling before this much work.
+_MAX_WORK = 30 * SECOND  # The hard limit. With very long years, even the first series exceeds it.
 _MIN_YEARS = 2048  # A shorter series would be faster, but its error would be less reliable.
 _TARGET_ERROR = 1e-3  # per year; the parts are printed to three decimals
 _SHIFT_YEARS = 16  # To unlink E from C, a periodic sequence gets a new random shift this often.
@@ -58,7 +58,7 @@ PART_COLUMNS = ("difference", "error", "invader", "resident")
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """Arrays over `PARTS`. The `invader`'s add up to its growth, and the mean `resident`'s to 0."""
+    """Arrays with an entry per part. `invader` sums to `growth`; `resident`, a mean, sums to 0."""
 
     species: int
     growth: float
@@ -123,7 +123,7 @@ class _Decomposer:
         self._communities = [analysis.without(i) for i in invaders]
         members = analysis.found.lasts[self._communities]
         members[np.arange(len(invaders)), invaders] = True
-        self._rows = np.nonzero(members)
+        self._rows = np.nonzero(members)  # the community and the species of each row
         community, species = self._rows
         # These weights (community, row) pick each invader, and average over its residents.
         in_community = np.arange(len(invaders))[:, None] == community
@@ -136,7 +136,7 @@ class _Decomposer:
         self._sets = [Invaders(analysis.conditions.system, r, *self._rows) for r in residents]
         self._equations = lru_cache(maxsize=256)(self._equations_with_copies)
         document = analysis.scenario.document
-        # The unrelated years are the draw that follows the scenario's own.
+        # `draw` numbers the scenario's random sequence of years. The unrelated years use the next.
         seed = seeds.years(document["seed"], document["environment"].get("draw", 0) + 1)
         self._unrelated = self._years.environment.years(seed)
         self._unrelated_numbers: list[int] = []  # the unrelated year that goes with each real one
@@ -252,7 +252,7 @@ class _Decomposer:
 
     def _mean_parameters(self) -> Parameters:
         """Each trait at its arithmetic mean. With noise, that is estimated from a long series."""
-        years, length = self._years, 128 * BLOCKS
+        years, length = self._years, 128 * BLOCKS  # The length must divide into `BLOCKS` parts.
         environment, means = years.environment, {}
         noisy = {noise.key for noise in environment.noise}
         for key in environment.keys:
@@ -270,7 +270,7 @@ def _with_copies(real: Parameters, copies: Parameters, varying: tuple[str, ...])
     """The species of `real`, followed by those of `copies`.
 
     A copy's row of each matrix says how the real species affect it. A number that all species share
-    comes from `copies`, except in a declared model, where `varying` numbers become traits.
+    comes from `copies`. In a model declared as rules, `varying` numbers get a value per species.
     """
     if isinstance(real, DeclaredParameters):
         declaration = _with_traits(real.declaration, varying)

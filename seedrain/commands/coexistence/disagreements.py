@@ -1,4 +1,9 @@
-"""Find where the simulations of `coexistence` contradict the predictions of the equations."""
+"""Find where the simulations of `coexistence` contradict the predictions of the equations.
+
+`Individuals` holds two kinds of simulated result. `Establishment` is how often one introduced
+individual (a founder) starts a lasting population. `Lasting` is the `share` of a pair's runs in
+which both species persist, with its 95% limits `low` and `high`.
+"""
 
 from functools import partial
 
@@ -19,7 +24,7 @@ from seedrain.commands.coexistence.individuals import (
 from seedrain.execution.extras import LeftOut, attempt
 from seedrain.statistics.intervals import proportion_interval
 
-_MAX_WORK = 4 * SECOND  # This is shared by all the predictions that these checks need.
+_MAX_WORK = 4 * SECOND  # The estimated computing time that all the checks share.
 _MAJORITY = 0.5  # Something happens in "most" runs if its 95% interval lies above this share.
 _FOUNDERS_LEVEL = 0.999  # This confidence level is high, since there can be many such checks.
 
@@ -66,10 +71,10 @@ def _check_pair(analysis: InvasionAnalysis, pair: Pair, lasting: Lasting) -> lis
         ]
     if pair.winner is None:
         return []
-    loser = sum(both) - pair.winner
+    loser = sum(both) - pair.winner  # the other index of the two
     claim = f"{name[pair.winner]} wins against {name[loser]} in the equations"
     lost = lasting.lost_first[both.index(pair.winner)]
-    if proportion_interval(lost, 0, runs)[0] > _MAJORITY:
+    if proportion_interval(lost, 0, runs)[0] > _MAJORITY:  # the lower limit, with 0 runs undecided
         return [f"{claim}, but it was the first to be lost in {lost:,} of {runs:,} runs"]
     if lasting.low > _MAJORITY and _is_predicted_extinct(analysis, both, loser):
         kept = round(lasting.share * runs)
@@ -80,7 +85,7 @@ def _check_pair(analysis: InvasionAnalysis, pair: Pair, lasting: Lasting) -> lis
 def _is_predicted_extinct(analysis: InvasionAnalysis, both: tuple[int, int], loser: int) -> bool:
     """Whether the equations leave under half an individual of the loser at the end."""
     scenario = analysis.scenario
-    if analysis.conditions.is_random:  # Each run had years of its own.
+    if analysis.conditions.is_random:  # Each run had different years, so no one solution applies.
         return False
     start = scenario.state_of(start_of_pair(analysis, list(both)))
     end = solve(scenario.equations, start, scenario.times[-1:], (), scenario.yearly).abundance
@@ -90,8 +95,8 @@ def _is_predicted_extinct(analysis: InvasionAnalysis, both: tuple[int, int], los
 def _check_founders(
     analysis: InvasionAnalysis, invader: int, community: int, result: Establishment
 ) -> list[str]:
-    scenario, found = analysis.scenario, analysis.found
-    residents = [scenario.species[j] for j in np.flatnonzero(found.lasts[community])]
+    scenario, found = analysis.scenario, analysis.found  # the equations' long run, by community
+    residents = [scenario.species[j] for j in np.flatnonzero(found.lasts[community])]  # survivors
     among = "among the rest" if residents else "alone"
     if len(residents) == 1:
         among = f'among "{residents[0]}"'
@@ -103,7 +108,7 @@ def _check_founders(
             f"{result.replicates:,} founders established"
         ]
     if sign == 1 and not established and found.kinds[community] == "equilibrium":
-        state, size = found.states[community, :1], scenario.setup.size
+        state, size = found.states[community, :1], scenario.setup.size  # One sample is enough.
         predicted = BranchingProcess(scenario.equations, state, invader, size).establishment(1)
         _, high = proportion_interval(0, result.undecided, result.replicates, _FOUNDERS_LEVEL)
         if predicted > high:

@@ -26,7 +26,10 @@ def drawing(
     table: pd.DataFrame,
     assumes_mixing: bool,
 ) -> Drawing:
-    """`growth` has a last column for the rest of the community. The records are as in the JSON."""
+    """`growth` is (invader, resident), with a last column for all the other species together.
+
+    `pairs` and `parts` are the "pairs" and "decomposition" of the result's JSON.
+    """
     panels: dict[str, Panel] = {"growth": partial(_draw_growth, names, growth)}
     if placed := [pair for pair in pairs if pair["niche_overlap"] and pair["fitness_ratio"]]:
         panels["niches"] = partial(_draw_niches, names, placed)
@@ -65,7 +68,7 @@ def _draw_growth(names: Sequence[str], growth: Array, axes: Axes) -> None:
 
 
 def _draw_niches(names: Sequence[str], pairs: list[dict[str, Any]], axes: Axes) -> None:
-    """A pair coexists where ρ < the fitness ratio < 1 / ρ."""
+    """A pair coexists where ρ < the fitness ratio < 1 / ρ, and ρ is the niche overlap."""
     overlap, ratio = np.array([(p["niche_overlap"], p["fitness_ratio"]) for p in pairs], float).T
     left, height = min(1 - 1.2 * overlap.max(), -0.5), 2.5 * max(ratio.max(), 1 / ratio.min(), 2)
     for edge, colour, name in ((0.9999, PALETTE[0], "coexistence"), (left, PALETTE[1], "priority")):

@@ -34,7 +34,7 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.extinction_times import read_medians
 from seedrain.statistics.intervals import proportion_interval
 
-_BUDGET = 6 * SECOND  # The work for all introductions, and again for all pairs.
+_BUDGET = 6 * SECOND  # Estimated computing time for all introductions, and again for all pairs.
 _MIN_RUNS = 10  # Fewer runs would give an interval too wide to be of use.
 _RECORDS = 300  # A pair's records are spaced geometrically, so early losses are timed well too.
 _LIFETIMES_PER_TRIAL = 100  # The assumed length of an introduction, for estimating its work.
@@ -42,7 +42,7 @@ _LIFETIMES_PER_TRIAL = 100  # The assumed length of an introduction, for estimat
 
 @dataclass(frozen=True)
 class Establishment:
-    """The probability that one founder establishes. Only `high` counts `undecided` lineages."""
+    """How often one founder establishes, with 95% limits. `high` counts the `undecided` too."""
 
     probability: float
     low: float
@@ -55,8 +55,8 @@ class Establishment:
 class Lasting:
     """The `share` of runs with both species at `time`, and the median time until one is lost.
 
-    A median or a limit beyond `time` is NaN. Runs that `stopped` with both count as lasting, and
-    the lower limits allow for their loss.
+    `low` and `high` are 95% limits. A median or its limit beyond `time` is NaN. A run that
+    `stopped` early with both species counts as lasting, except in the lower limits.
     """
 
     time: float
@@ -74,7 +74,7 @@ class Lasting:
 
 @dataclass(frozen=True)
 class Individuals:
-    """`establishment` is by invader and the number of its community; `lasting` is by pair."""
+    """`establishment` is keyed by (invader, index of the residents); `lasting` by two species."""
 
     establishment: dict[tuple[int, int], Establishment] = field(default_factory=dict)
     lasting: dict[tuple[int, int], Lasting] = field(default_factory=dict)
@@ -165,7 +165,7 @@ class _Simulator:
     executor: Executor
 
     def founder(self, invader: int, community: int, replicates: int) -> Establishment:
-        """Introduce single founders, and judge them by the "observed" criterion of `invasion`."""
+        """Introduce single founders. Their fates are classified by `Trials.observe`."""
         analysis, scenario, setup = self.analysis, self.scenario, self.scenario.setup
         states = analysis.found.states[community]
         lineage = BranchingProcess(analysis.conditions.system, states[:1], invader, setup.size)
@@ -190,12 +190,12 @@ class _Simulator:
         times = np.unique(np.rint(times).astype(int)) if is_stepwise else times
         setup = replace(setup, initial=start_of_pair(self.analysis, pair), arrivals=(), events=())
         follow = partial(_first_loss, replace(self.scenario, setup=setup), pair, times)
-        lost, stopped = np.zeros((2, len(times), 1))  # the numbers of runs, by each record
+        lost, stopped = np.zeros((2, len(times), 1))  # cumulative counts of runs, by time
         lost_first = np.zeros(2, int)
         for record, present in map_ordered(follow, range(replicates), self.executor):
             counts = stopped if present.all() else lost
             counts[record:] += 1
-            lost_first += ~present & present[::-1]
+            lost_first += ~present & present[::-1]  # lost while the other species is present
         min_lost, max_lost = proportion_interval(lost, stopped, replicates)
         curves = 1 - lost / replicates, 1 - max_lost, 1 - min_lost
         median, low, high = read_medians(times, curves, is_stepwise)[0][:, 0].tolist()
@@ -222,7 +222,7 @@ def _forecast(analysis: InvasionAnalysis, invader: int, community: int) -> Forec
 def _first_loss(
     scenario: Scenario, pair: list[int], times: Array, replicate: int
 ) -> tuple[int, Array]:
-    """The first record that lacks one of the two, or was not reached; and which are present."""
+    """The index of the first time that lacks a species or was not reached; and who is present."""
     seed = scenario.document["seed"]
     setup, seen = in_own_years(scenario.setup, seed, replicate), 0
     run = scenario.model.start(scenario.engine, setup, seeds.replicate(seed, replicate))

@@ -155,7 +155,7 @@ def community_record(
 def variables_of(
     analysis: InvasionAnalysis, pairs: list[Pair], parts: list[Decomposition], found: Individuals
 ) -> dict[str, Variable]:
-    """The results as arrays by invader and resident, and `rest_NAME` by invader alone."""
+    """Arrays (invader, resident). Those named `rest_...` are by invader, among all the others."""
     names, count = analysis.scenario.species, len(analysis.scenario.species)
     by_pair: dict[str, Array] = defaultdict(lambda: np.full((count, count), np.nan))
     by_pair["growth_when_rare"], by_pair["growth_error"] = analysis.matrices()

@@ -132,8 +132,8 @@ def _equations_sentence(analysis: InvasionAnalysis, pairs: list[Pair]) -> str:
 def _pair_clause(analysis: InvasionAnalysis, pair: Pair, names: list[str]) -> str:
     both = f"{names[pair.first]} and {names[pair.second]}"
     if pair.winner is not None:
-        winner, loser = names[pair.winner], pair.first + pair.second - pair.winner
-        if analysis.dies_alone(loser):  # That is no competitive exclusion.
+        winner, loser = names[pair.winner], pair.first + pair.second - pair.winner  # name, index
+        if analysis.dies_alone(loser):  # Then competition is not the cause of the loss.
             return f"only {winner} lasts: {names[loser]} can neither invade it nor last alone"
         return f"{winner} excludes {names[loser]}"
     if analysis.dies_alone(pair.first) and analysis.dies_alone(pair.second):

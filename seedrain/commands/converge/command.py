@@ -84,17 +84,17 @@ def _under_global_mixing(
     out: Folder,
     force: bool,
 ) -> Convergence:
-    """Test the mixed equations. `sizes` and the `count` of replicates are None if not given."""
+    """Test the well-mixed equations. `sizes` and `count` (of replicates) are None if not given."""
     replicates = count or default_replicates(given)
     sizes = sizes or default_ladder(given, replicates)
     settings = checked_settings(Convergence, given, out, force, engine=engine, sizes=sizes)
     mixed, prepared = well_mixed(given), []
-    for number, size in enumerate(sizes, 1):  # Rungs have their own seeds, but share the years.
+    for number, size in enumerate(sizes, 1):  # Each size has a new seed, but the same years.
         seed = (given.document["seed"] + number) % 2**63
         rung = load_scenario(mixed, set={"replicates": replicates, "seed": seed, "size": size})
         rung = replace(rung, setup=replace(rung.setup, years=mixed.setup.years))
         prepared.append(prepare(with_leaping_if_slow(rung), rung.engine))
-    spaces = [] if given.setup.is_mixed else list(widened_spaces(given))
+    spaces = [] if given.setup.is_mixed else list(widened_spaces(given))  # with wider kernels
     on_map = checked_for_simulation(given, given.engine) if spaces else given
     rungs, ranges = [], []
     with progress_counter("rungs", len(sizes) + len(spaces)) as report:

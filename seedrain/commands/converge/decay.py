@@ -1,5 +1,6 @@
-"""Estimate the gap between the ensemble mean and the equations, and its power law in neighbours.
+"""Estimate the gap between the mean of the runs and the equations, and how fast it falls.
 
+The gap falls as a power of `neighbours`, the number of individuals within a kernel's reach.
 The squared gap at each size is estimated without bias by a U-statistic. The exponent is fitted by
 minimum chi-square over a grid of slopes, and its 95% interval is the profile interval.
 """
@@ -18,7 +19,7 @@ _ALPHA = 0.01
 _MIN_Z = 3
 """A squared gap is detected if it is this many standard errors above zero."""
 _SLOPES = np.linspace(-5, 2, 1401)
-"""In steps of 0.005, and reaching far beyond the -1 and -2 that theory predicts."""
+"""The slopes to try: 0.005 apart, and reaching far beyond the -1 and -2 that theory predicts."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class MeanGap:
         sample /= np.sqrt(sample.shape[1])
         mean = sample.mean(axis=0)
         spread = (sample - mean) / np.sqrt(count * (count - 1))
-        along = ((spread @ mean) ** 2).sum() / (mean @ mean or 1)
+        along = ((spread @ mean) ** 2).sum() / (mean @ mean or 1)  # variance along the mean gap
         constant = 2 * (np.linalg.svd(spread, compute_uv=False) ** 4).sum()
         return cls(float(mean @ mean - (spread**2).sum()), float(4 * along), float(constant), count)
 
@@ -111,7 +112,7 @@ def fit_decay(neighbours: list[float], gaps: list[MeanGap]) -> Decay:
 def _fit(neighbours: list[float], gaps: list[MeanGap], used: tuple[int, ...]) -> tuple[Decay, bool]:
     """The fit to the `used` sizes, and whether it is poor. Overdispersion widens the interval.
 
-    It is made on the squared gaps, because those near zero may be negative and have no logarithm.
+    The fit uses the squared gaps, not their logarithms, because an estimate may be negative.
     """
     x = np.array([neighbours[n] / neighbours[used[0]] for n in used])
     squared, linear, constant = np.array(
@@ -119,7 +120,7 @@ def _fit(neighbours: list[float], gaps: list[MeanGap], used: tuple[int, ...]) ->
     ).T
     shape = x ** (2 * _SLOPES[:, None])
     variance = (linear * np.maximum(squared, 0) + constant) * np.ones_like(shape)
-    for _ in range(20):  # Iteratively reweighted minimum squares: the variances depend on the fit.
+    for _ in range(20):  # Iteratively reweighted least squares: the variances depend on the fit.
         height = (shape * squared / variance).sum(axis=1) / (shape**2 / variance).sum(axis=1)
         expected = np.maximum(height, 0)[:, None] * shape
         variance = linear * expected + constant
