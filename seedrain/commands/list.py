@@ -1,4 +1,4 @@
-"""`list`: the ready scenarios."""
+"""`list`: the ready scenarios, which are the examples that come with seedrain."""
 
 import tomllib
 

@@ -1,4 +1,4 @@
-"""`new`: a copy of a ready scenario."""
+"""`new`: copy a ready scenario, which is one of the examples that come with seedrain."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from seedrain.commands import options
 from seedrain.scenarios.reading.catalogue import ready_scenarios
 
 
-@options.documented
+@options.documented  # adds each option's help to the docstring
 def new(
     scenario: options.ReadyScenario = "trio",
     out: options.NewFile = None,
@@ -19,7 +19,7 @@ def new(
     ready = ready_scenarios()
     if scenario not in ready:
         raise refusal(scenario, f"no ready scenario has this name. {suggest(scenario, ready)}")
-    target = expand(out or "")
+    target = expand(out or "")  # "" is the current folder.
     if target.is_dir():
         target /= f"{scenario}.toml"
     if target.exists() and not force:

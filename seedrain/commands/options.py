@@ -30,7 +30,7 @@ class Columns(Protocol):
 
 @dataclass(frozen=True)
 class Option:
-    """An option and its `help`. The docstring adds `in_python`, which the shell does not show."""
+    """An option's `help` is shown everywhere. `in_python` is added only in Python's docstrings."""
 
     name: str
     help: str
@@ -157,7 +157,7 @@ NewFile = Annotated[PathLike | None, Option("out", "The file to write; by defaul
 
 
 def option_of(annotation: object) -> Option:
-    """Return an annotation's option. A scenario's type is too slow to import here, and has none."""
+    """Return the `Option` in an annotation. The `scenario` argument has none, and gets SCENARIO."""
     found: Option = getattr(annotation, "__metadata__", [SCENARIO])[0]
     return found
 

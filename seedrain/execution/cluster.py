@@ -49,7 +49,7 @@ def connect(scheduler: object) -> Iterator["Client"]:
 
 
 def _is_worth_logging(record: logging.LogRecord) -> bool:
-    """Dask logs a lost connection with several tracebacks; `_explain` says it in a sentence."""
+    """Drop Dask's tracebacks of a lost connection, which `_explain` reports in one sentence."""
     error = record.exc_info[1] if record.exc_info else None
     return not isinstance(error, OSError | asyncio.CancelledError)
 
@@ -58,7 +58,7 @@ def _is_worth_logging(record: logging.LogRecord) -> bool:
 def cluster_workers(
     scheduler: object, work: Callable[[list[int]], T]
 ) -> Iterator[tuple[Callable[[list[int]], Future[T]], Callable[[], int]]]:
-    """Give two functions: one submits `work` on a batch of task numbers, one counts the threads.
+    """Yield two functions: to submit `work` on a batch of task numbers, and to count threads.
 
     Leaving the `with` block cancels unfinished batches.
     """
@@ -94,7 +94,7 @@ def _explain(error: Exception, client: "Client") -> str | None:
     """The problem and its remedy, if the cluster caused this error."""
     from distributed import KilledWorker
 
-    if isinstance(error, ImportError) and error.name == "seedrain":
+    if isinstance(error, ImportError) and error.name == "seedrain":  # from `seedrain_batch`
         address, theirs = error.args
         found = differences(theirs, running()) if theirs else "no seedrain, or an older one"
         remedy = "install the same versions there as here, and start the worker again"

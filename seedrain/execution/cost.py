@@ -1,11 +1,11 @@
-"""The one estimate of how much work a simulation, a solution or a test will take.
+"""Estimate how much work a simulation, a solution or a test will take.
 
 Work is in the units of `meanfield.base.work`: about a microsecond on one core. It comes from a
 formula and never from a clock, so a plan that depends on it is the same on every machine. Callers
 keep only a budget of their own, and compare these estimates with it.
 
-The constants are rough timings, and an estimate can be off by a factor of a few. Below, a "kind"
-is one stage of one species.
+The constants are rough, and an estimate can be off by a factor of a few. A "kind" is one stage of
+one species. `can.follow_setup` is false for a user's own model, whose steps we do not control.
 """
 
 import math
@@ -50,7 +50,7 @@ _CONVOLUTION, _CONVOLVED_CELL = 10, 0.012
 _REACH_TO_DOUBLE_CONVOLUTION, _FOURIER_REACH = 3, 12
 """In cells. A convolution slows as its kernel widens, until Fourier transforms take over."""
 _TRUE_MAP_EVALUATIONS = 3
-"""The means and covariances on the true map take about as long as this many evaluations."""
+"""The means and covariances of the correct equations cost about this many evaluations."""
 _CELL_PRODUCT = 0.04
 """Multiplying the residuals of two kinds in one cell."""
 _COVARIANCE_CALL, _MULTIPLICATION = 1_000, 0.001
@@ -160,7 +160,7 @@ def work_of_solving_on_map(scenario: Scenario, equations: Equations) -> float:
         if equations == "map":
             return map_work(rule, setup.grid.habitat.size * setup.initial[..., 0].size, time)
         start = start_on_map(setup, scenario.model.on_sites)
-        # These equations are solved twice, the second time in a narrower window.
+        # They are solved twice: the second time with covariances over a shorter distance.
         return 2 * clustered_work(rule, landscape_of(setup), start, time)
     except (NotImplementedError, TooLarge):
         return math.inf
@@ -169,8 +169,8 @@ def work_of_solving_on_map(scenario: Scenario, equations: Equations) -> float:
 def work_of_testing_map_step(scenario: Scenario, alternatives: int, pairs: int) -> float:
     """The work of testing one simulated step against the equations on the map.
 
-    The test evaluates them on this many wrong `alternatives` too, and has this many `pairs` of
-    kinds whose covariance it tests.
+    The test also evaluates this many deliberately wrong `alternatives` to the equations, and it
+    tests the covariances of this many `pairs` of kinds.
     """
     setup, rule = scenario.setup, scenario.equations.local_rule()
     cells, kinds = setup.grid.habitat.size, setup.initial[..., 0].size

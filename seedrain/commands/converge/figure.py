@@ -21,7 +21,7 @@ _MAX_SPECIES = 6
 def drawing_by_size(
     data: xr.Dataset, names: list[str], ranges: dict[str, dict[str, Any]]
 ) -> Drawing:
-    """`ranges` holds the runs on the map by label. The first has the scenario's own kernels."""
+    """`ranges` has the results on the map by label: the given kernels first, then wider ones."""
     panels: dict[str, Panel] = {
         "path_error": partial(_draw_path_error, data),
         "variance": partial(_draw_variance, data),
@@ -100,7 +100,7 @@ def _draw_gaps(data: xr.Dataset, equations: str, axes: Axes) -> None:
 
 
 def _draw_bias(data: xr.Dataset, names: list[str], against: str, axes: Axes) -> None:
-    """The stored biases are multiplied by the size. Here they are plain abundances."""
+    """Draw the biases as abundances. They are stored multiplied by the size."""
     x, names = data[against].values, short_names(names[:_MAX_SPECIES], 16)
     handles = []
     for i, name in enumerate(names):

@@ -24,7 +24,7 @@ def convergence_headline(
     variance_agrees: bool | None,
     warnings: list[Notice],
 ) -> str:
-    """`slope` is the estimate with its 95% limits. It is NaN if it could not be measured."""
+    """`slope` is (estimate, low, high), with 95% limits. The estimate is NaN if not measured."""
     equations = equations_name(scenario.theory, False)
     runs = f"runs at sizes {sizes[0]:,.12g} to {sizes[-1]:,.12g}"
     if scenario.theory == "mixed" and not scenario.setup.is_mixed:

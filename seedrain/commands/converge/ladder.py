@@ -1,8 +1,8 @@
-"""Measure how the distance to the mean field shrinks over a series of sizes ("rungs").
+"""Measure how the distance to the mean field shrinks over a "ladder" of sizes, or "rungs".
 
-If the mean field is the limit, the distance of single runs falls as size^-0.5, and the gap of their
-mean as 1 / size. `_fit_slope` estimates the first exponent by weighted least squares. `lasting_gap`
-tests the null hypothesis that the mean's gap vanishes at infinite size.
+If the mean field is the limit, the distance of single runs from it falls as size^-0.5, and the gap
+(mean of runs - mean field) as 1 / size. `_fit_slope` estimates the first exponent by weighted least
+squares. `lasting_gap` tests the null hypothesis that the gap vanishes at infinite size.
 """
 
 from dataclasses import dataclass, replace
@@ -24,19 +24,19 @@ from seedrain.statistics.verdict_text import percent
 
 Failure = Literal["lasting gap", "departs", "wrong slope", "noise", "no slope"]
 _MAX_REPLICATES = 3000
-"""An inconclusive rung is repeated with at most this many, which limits its work."""
+"""An inconclusive rung is repeated with at most this many replicates, to limit its work."""
 _MIN_INDIVIDUALS = 20
 """With fewer expected individuals, a mean over replicates is too far from normal for a t test."""
 _ALPHA = 0.01
 """The level of each test here. It is low, because a correct model must pass several."""
 _WINDOWS = 24
-"""Windows of 1, 2, 4, ... records. This many cover the longest run that is allowed."""
+"""Gaps are averaged over spans of 1, 2, 4, ... records. This many spans cover the longest run."""
 _TINY_GAP = 0.01
-"""A gap below this is often the ordinary bias of order 1 / size."""
+"""A smaller gap is often the ordinary bias of order 1 / size, so it needs stronger evidence."""
 _SLOPE_TOLERANCE = 0.05
 """At finite sizes, higher orders may move the slope this far from -0.5."""
 _MAX_SLOPE = -0.25
-"""This is halfway between the slope of a true limit, -0.5, and that of a false one, 0."""
+"""The slope must be shown to lie below this: halfway from a true limit's -0.5 to no fall at all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Rung:
     lost: float
     """The share of runs that ended without a species that the mean field keeps, or stopped."""
     error: Estimate
-    """The root mean square of single runs' distance from the mean field, relative to scale."""
+    """The root mean square of single runs' relative distance from the mean field."""
     variance_ratio: Estimate
     """The observed variance between runs over that of the linear noise approximation."""
     variances: Variances | None
@@ -69,9 +69,9 @@ class Rung:
     """Size times (mean - mean field) by species, averaged over the later half of the run."""
     predicted_bias: Array
     gaps: Estimate
-    """The mean's relative gap, averaged in several ways: (average, species). NaN where too few."""
-    are_identical: bool
-    endings: tuple[Notice, ...]
+    """The relative gaps of `_averaged_gaps`: (average, species). NaN if individuals are too few."""
+    are_identical: bool  # whether all replicates gave the same numbers
+    endings: tuple[Notice, ...]  # warnings that a user's model ended its own runs
 
 
 class Assessment(NamedTuple):
@@ -86,7 +86,7 @@ class Assessment(NamedTuple):
 def simulate_rung(
     scenario: Scenario, trajectory: Trajectory, workers: int | None, may_add: bool
 ) -> Rung:
-    """With `may_add`, an inconclusive size is repeated with more replicates, if it is cheap."""
+    """With `may_add`, an inconclusive rung on the exact fast engine is rerun with more runs."""
     comparison = compare_run(scenario, simulate(scenario, scenario.engine, workers), trajectory)
     is_cheap = scenario.engine == "fast" and not scenario.setup.leap_error
     if may_add and is_cheap and comparison.verdict == INCONCLUSIVE and comparison.is_complete:
@@ -116,7 +116,7 @@ def summarise_rung(scenario: Scenario, trajectory: Trajectory, comparison: Compa
         count,
         comparison.verdict,
         float(comparison.losses.of_any[-1]) if comparison.is_complete else 1.0,
-        Estimate(error, squared.error / (2 * error) if error else 0.0),
+        Estimate(error, squared.error / (2 * error) if error else 0.0),  # by the delta method
         ratio,
         variances_of(comparison, prediction, size, scenario.setup.leap_error or 0),
         Estimate.of_mean(size * (runs - mean_field)[:, later].mean(axis=1)),
@@ -169,7 +169,7 @@ def lasting_gap(rungs: list[Rung], allowed: float) -> tuple[int, float] | None:
 
 
 def assess_sizes(given: Scenario, rungs: list[Rung], leap_error: float) -> Assessment:
-    """Judge a ladder under global mixing. `leap_error` is that of the top rung, or 0."""
+    """Judge a ladder under global mixing. `leap_error` is the top rung's tau-leap error, or 0."""
     slope, low, high, fitted = _fit_slope(rungs)
     if not fitted:
         sentence = "Runs do not vary, or stop at once, so there is no slope to measure."

@@ -1,6 +1,8 @@
-"""Plan `converge` on a map: the sizes to simulate ("rungs"), and the replicates each can afford.
+"""Plan `converge` on a map: a "ladder" of sizes ("rungs"), and the replicates of each rung.
 
-A larger size puts more individuals in each neighbourhood of the same landscape.
+A larger size puts more individuals in each neighbourhood of the same landscape. The gap between
+the runs' mean and the equations should then fall, and `converge` fits the log-log slope of that
+fall. The "map" equations follow each cell's mean; the "clustered" equations add covariances.
 """
 
 import math
@@ -20,11 +22,11 @@ from seedrain.scenarios.scenario import Scenario
 MIN_REPLICATES, _MAX_REPLICATES = 10, 5000
 """For one rung. Fewer would give a poor estimate of the gap's standard error."""
 _MAX_VALUES = MAX_VALUES / 50
-"""Abundances in the runs of one rung, which limits their memory."""
+"""The most abundances that one rung may record. It is far below the general limit, for memory."""
 _BUDGET = 48 * SECOND
 """For the runs of all rungs together. With much less, a small gap is lost in the noise."""
 _BUDGET_FOR_SITES_IN_STEPS, _BUDGET_FOR_CELLS_IN_STEPS = 6 * SECOND, 14 * SECOND
-"""The fast engine is cheap in discrete time, so these are enough for a precise slope."""
+"""For the fast engine in discrete time. Its runs are cheap, so less gives a precise slope."""
 _BUDGET_FOR_TWO_RUNGS = 240 * SECOND
 """There is no slope without the two lowest rungs, so they may exceed the usual budget."""
 _SOLVING_BUDGET = 20 * SECOND
@@ -38,9 +40,10 @@ _FACTORS_IN_CELLS = {"map": (1, 3, 9, 27), "clustered": (1, 2, 4, 8)}
 def plan_map_ladder(
     given: Scenario, sizes: list[float] | None, replicates: int | None
 ) -> tuple[list[Scenario], list[Notice]]:
-    """Each rung's scenario, with as many replicates as it may use; and a warning if some are cut.
+    """Return each rung's scenario, and a warning if the highest rungs had to be left out.
 
-    `sizes` and `replicates` are None unless the user gave them. Given sizes have no budget.
+    `sizes` and `replicates` are None unless the user gave them. The user's sizes are never dropped
+    for being slow. Without `replicates`, a rung's count is a maximum: the rung may stop earlier.
     """
     if sizes is not None:
         factors: Sequence[float] = [_factor(given, size) for size in sizes]
@@ -77,7 +80,7 @@ def plan_map_ladder(
         costs.append(cost)
     # A rung's share of the budget grows with the square root of its cost. High rungs get more,
     # because their small gaps decide the slope.
-    per_root = budget / sum(map(math.sqrt, costs))
+    per_root = budget / sum(map(math.sqrt, costs))  # work per unit of sqrt(cost)
     planned = []
     for rung, cost in zip(rungs, costs, strict=True):
         in_memory = _MAX_VALUES / (len(rung.times) * rung.setup.initial[..., 0].size)
@@ -103,7 +106,7 @@ def _too_large(given: Scenario, factor: float, density: float) -> str | None:
     split = factor if given.model.on_sites else 1
     cells = space.habitat.size * split
     individuals = max(density * setup.size, setup.initial.sum()) * factor
-    if cells * setup.initial[..., 0].size > MAX_MAP_ENTRIES:
+    if cells * setup.initial[..., 0].size > MAX_MAP_ENTRIES:  # cells x species x stages
         return "the map would have too many cells for its equations"
     kernels = (*space.dispersal, space.neighbourhood)
     if max(k.reach if k.weights else k.width for k in kernels) * split**0.5 > MAX_REACH:

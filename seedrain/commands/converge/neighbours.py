@@ -1,9 +1,9 @@
 """`converge` on a map: does the gap to the equations vanish as neighbourhoods grow more crowded?
 
-The same landscape is simulated at a series of sizes ("rungs"). Theory says that the gap of the mean
-falls as 1 / neighbours for the map equations, and as its square for the clustered equations. The
-check passes if no gap remains at infinite size, the top rung does not depart, and either the fitted
-exponent is near the claimed one or the gap is shown to be small.
+The same landscape is simulated at a series of sizes ("rungs"). The gap is the runs' mean minus the
+equations. In theory it falls as 1 / neighbours for the "map" equations (each cell's mean), and as
+1 / neighbours² for the "clustered" ones (which add covariances). The check passes if no gap remains
+at infinite size, the top rung does not depart, and the exponent fits or the gap is surely small.
 """
 
 from dataclasses import dataclass, replace
@@ -36,7 +36,7 @@ _SMALL_GAP = 0.01
 _VARIANCE_ALPHA = 0.001
 """It is low, so that `step_variance` adds few false alarms to those of the other tests."""
 _ENOUGH_STEPS, _MAX_SHARE = 400, 1 / 3
-"""To save time, that test adds runs only up to this many steps, or this share of `verify`'s."""
+"""To save time, `step_variance` stops at about this many steps, or this share of `verify`'s."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class MapRung:
 
 
 def simulate_map_rung(rung: Scenario, number: int, workers: int | None, may_stop: bool) -> MapRung:
-    """Simulate the rung's replicates. With `may_stop`, stop as soon as its gap is precise."""
+    """Simulate the rung; `number` shifts its seed. With `may_stop`, end once the gap is precise."""
     limit, engine = rung.document["replicates"], rung.engine
     seed = (rung.document["seed"] + number) % 2**63
     scenario, trajectory = prepare(replace(rung, document=rung.document | {"seed": seed}), engine)
@@ -66,7 +66,7 @@ def simulate_map_rung(rung: Scenario, number: int, workers: int | None, may_stop
         done = len(comparison.runs)
         if done >= limit or gap.relative_error <= _TARGET_ERROR or not comparison.is_complete:
             break
-        # The error falls as 1 / sqrt(replicates). Aim a fifth beyond the target, in moderate steps.
+        # The error falls as 1 / sqrt(replicates). Aim 20% high, and grow by a factor of 1.5 to 8.
         growth = np.clip(1.2 * (gap.relative_error / _TARGET_ERROR) ** 2, 1.5, 8)
         numbers = range(done, min(int(growth * done), limit))
         more = simulate(scenario, engine, workers, numbers=numbers)
@@ -132,6 +132,7 @@ def _reason_to_fail(
     given: Scenario, rungs: list[MapRung], decay: Decay
 ) -> tuple[Failure | None, str]:
     top, claimed = rungs[-1], CLAIMED_SLOPE[given.theory]
+    # Extrapolate from a rung of at most a third of the top size: a nearer rung adds more noise.
     lower = next((r for r in rungs[::-1] if 3 * r.rung.size <= top.rung.size), rungs[0]).rung
     # Terms of higher order may leave a gap: up to a share of the first-order gap on the top rung.
     fall = np.nan_to_num(np.abs(lower.gaps.value - top.rung.gaps.value)).max()

@@ -23,7 +23,7 @@ _MAX_REACH_FOR_EVENTS = 5
 
 
 def widened_spaces(scenario: Scenario) -> Iterator[tuple[dict[str, Any], Space]]:
-    """Yield each space after its labels: as given, then with wider dispersal, then competition."""
+    """Yield (labels, space): as given, then with wider dispersal, then with wider competition."""
     space = scenario.setup.grid
     yield {"widened": "as given", "factor": 1}, space
     reach = _MAX_REACH_FOR_EVENTS if scenario.equations.continuous else max(space.shape)
@@ -40,12 +40,12 @@ def widened_spaces(scenario: Scenario) -> Iterator[tuple[dict[str, Any], Space]]
 
 def _widen(kernel: Kernel, factor: int) -> Kernel:
     if kernel.shape == "square":
-        return Kernel("square", kernel.width * factor or factor // 2)
+        return Kernel("square", kernel.width * factor or factor // 2)  # radius 0 must grow too
     return finer(kernel, factor)
 
 
 def simulate_in_space(scenario: Scenario, space: Space, workers: int | None) -> dict[str, Any]:
-    """The verdict and gap in this space, and the pair correlations of the first replicate's end."""
+    """Return the verdict, the gap to the equations, and the first run's last pair correlations."""
     replicates = min(scenario.document["replicates"], _MAX_REPLICATES)
     document = scenario.document | {"replicates": replicates}
     scenario = replace(scenario, setup=replace(scenario.setup, space=space), document=document)
@@ -56,6 +56,6 @@ def simulate_in_space(scenario: Scenario, space: Space, workers: int | None) -> 
     counts = maps["occupant"] == species if "occupant" in maps else maps["individuals"]
     correlation = pair_correlation(counts, space.habitat >= 0, space.wrap)
     if "occupant" in maps:
-        correlation[:, 0] = np.nan  # A site holds no pair.
+        correlation[:, 0] = np.nan  # At distance 0: a site holds only one individual.
     gap = float(np.sqrt((found.band.gap**2).mean()))
     return {"verdict": found.verdict, "gap": gap, "pair_correlation": correlation}

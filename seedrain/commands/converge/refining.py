@@ -31,7 +31,7 @@ def finer(kernel: Kernel, parts: int) -> Kernel:
 
 
 def refined(scenario: Scenario, factor: float) -> Scenario:
-    """The scenario at `factor` times the size. Sites are split, so there `factor` is a square."""
+    """The scenario at `factor` times the size. On sites `factor` must be a square: sites split."""
     setup = scenario.setup
     space, habitats, stress = setup.grid, setup.habitats, scenario.stress
     if scenario.model.on_sites:

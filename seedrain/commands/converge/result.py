@@ -36,10 +36,10 @@ class Convergence(Study):
     kind = "converge"
 
     equations: str
-    """The equations that stood as the mean field: "mixed", "map" or "clustered"."""
+    """The equations compared: "mixed" (no space), "map" (by cell) or "clustered" (covariances)."""
     slope: float
     """The log-log slope of single runs' distance from the mean field against the size. For
-    equations on a map, it is that of the mean's distance against the number of neighbours."""
+    equations on a map: of the mean's distance against the number of neighbours."""
     slope_interval: tuple[float, float]
     converges: bool
     """Whether the slope fits a true limit, no gap in the mean lasts, and no variance is wrong."""
@@ -47,11 +47,11 @@ class Convergence(Study):
     """Whether the variance at the largest size fits the predicted; None if it was not tested.
     For equations on a map, it is the variance of single steps."""
     smallest_size: float | None
-    """The smallest size at which, and at all larger ones, the verdict is "agrees"."""
+    """The smallest size from which on every verdict is "agrees"."""
 
     @property
     def species(self) -> list[str]:
-        """The names of the species; or of their stages, if each is judged on its own."""
+        """The names of the species; or of their stages, if stages are compared separately."""
         names, stages = list(self._array("species")), self._array("stage")
         return names if stages is None else list(stage_labels(names, stages))
 
@@ -66,7 +66,10 @@ class Convergence(Study):
 
     @cached_property
     def ranges(self) -> list[dict[str, Any]]:
-        """For local space: `widened`, `factor`, `verdict`, `gap` and `pair_correlation`."""
+        """For a map with local kernels: an entry for the given kernels, and for each wider range.
+
+        Its keys are `widened` (which kernel), `factor`, `verdict`, `gap` and `pair_correlation`.
+        """
         arrays = self._arrays(*_RANGE_VARIABLES.values()).values()
         columns = [list(values) if values.ndim > 1 else values.tolist() for values in arrays]
         return [dict(zip(_RANGE_VARIABLES, row, strict=True)) for row in zip(*columns, strict=True)]

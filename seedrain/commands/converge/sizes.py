@@ -1,7 +1,7 @@
 """Choose the sizes, replicates and method of `converge` under global mixing.
 
 A "ladder" is a series of increasing sizes, and a "rung" is one of them. The top rung takes most of
-the work, so the budgets below apply to it.
+the work, so the budgets below apply to it. To "leap" is to approximate events by tau-leaping.
 """
 
 import math
@@ -33,11 +33,11 @@ _AGENT_BUDGET_IN_STEPS, _AGENT_BUDGET_IN_EVENTS = 300 * SECOND, 1800 * SECOND
 _OWN_AGENT_BUDGET, _OWN_COUNT_BUDGET = 150 * SECOND, 4 * SECOND
 """For a user's own model, with Mesa agents and without them."""
 _MIN_OWN_SIZE, _MAX_OWN_POWER = 10, 6
-"""A user's model may not work at sizes far from its own: below 10, or above 4^6 times it."""
+"""A user's model may fail at a size below 10, or above 4^6 times the size that it was given."""
 
 
 def default_replicates(scenario: Scenario) -> int:
-    if scenario.engine == "mesa" and scenario.model.can.follow_setup:
+    if scenario.engine == "mesa" and scenario.model.can.follow_setup:  # a model that we built
         return _AGENT_REPLICATES
     return max(scenario.document["replicates"], 2)
 
@@ -46,7 +46,7 @@ def default_ladder(scenario: Scenario, replicates: int) -> list[float]:
     """Sizes that show the limit, within the limits on work and on individuals."""
     totals = species_totals(scenario).sum(axis=1)  # individuals per unit of size, by time
     peak = max(totals.max(), 1e-9)
-    if not scenario.model.can.follow_setup:
+    if not scenario.model.can.follow_setup:  # a user's own model
         return _around_own_size(scenario, replicates, peak)
     typical = typical_abundances(scenario)
     rarest = typical[typical >= _MIN_LASTING_SHARE * typical.max()].min() or 1
@@ -63,7 +63,7 @@ def default_ladder(scenario: Scenario, replicates: int) -> list[float]:
         is_continuous = scenario.setup.parameters.continuous
         budget = _AGENT_BUDGET_IN_EVENTS if is_continuous else _AGENT_BUDGET_IN_STEPS
         largest = min(MAX_AGENTS / 2 / agents_per_size, budget / work_per_size)
-    # Rounding up can double a size.
+    # Halve the upper limit, because `round_size` can round up to twice the size.
     lowest = round_size(min(lowest, largest / factors[-1] / 2), scenario)
     return [lowest * factor for factor in factors.tolist()]
 

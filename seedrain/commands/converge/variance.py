@@ -39,7 +39,7 @@ class Variances:
     """The variance ratio at one size. Arrays have an entry for each species, then one for all."""
 
     size: float
-    freedom: int
+    freedom: int  # degrees of freedom: runs - 1
     ratio: Array
     scatter: Array
     """The relative variance of one run's sum of squares."""
@@ -111,10 +111,11 @@ def judge_variance(by_size: list[Variances | None], names: Sequence[str]) -> Var
         step = top.size / ladder[-2].size
         lower, upper = np.log(np.maximum([rung.ratio for rung in ladder[-2:]], 1e-12))
         at_infinity = (step * upper - lower) / (step - 1)  # the log ratio, linear in 1 / size
+        # An error counts only if it remains at infinite size.
         is_off &= ~(at_infinity * np.sign(log_ratio) < np.log1p(_TOLERANCE))
     if not is_off.any():
         return VarianceVerdict(True)
-    worst, who = -1, "all species together"
+    worst, who = -1, "all species together"  # The last entry is for all species.
     if is_off[:-1].any():
         worst = int(np.where(is_off, np.abs(log_ratio), 0)[:-1].argmax())
         who = f'"{names[worst]}"'

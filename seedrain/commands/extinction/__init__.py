@@ -1,1 +1,1 @@
-"""`extinction`: who is lost, when, and what is left."""
+"""`extinction`: which species are lost, when, and how many are left."""

@@ -40,8 +40,8 @@ if TYPE_CHECKING:
 _MEDIANS = ("median_time", "median_time_low", "median_time_high", "exact_median_time")
 _MEANS = ("mean_time", "mean_time_low", "mean_time_high", "exact_mean_time")
 _MIN_MAP_WORK = SECOND / 4
-"""The mean field is used only in the figure. On a map it may take as much work as the simulation,
-or this much if that is more."""
+"""The mean field is used only in the figure. Solving it on a map may take as much work as the
+simulation did, and at least this much is allowed."""
 _MIN_MIXED_WORK = 5 * SECOND
 """The same for the mixed equations. They get more, since nothing simpler can replace them."""
 
@@ -50,7 +50,7 @@ _MIN_MIXED_WORK = 5 * SECOND
 class Extinction(Study):
     """The probabilities and times of extinction.
 
-    After a run stops, its species count as surviving, and the lower limits allow for their loss.
+    If a run stops early, its species count as surviving, and the intervals allow for their loss.
     """
 
     kind = "extinction"
@@ -77,7 +77,7 @@ class Extinction(Study):
         """A row per species. A median time that lies beyond the run is NaN.
 
         For a species that comes back from zero, `extinct` means absent at the end, and the median
-        time is NaN. Mean times are there once one is known.
+        time is NaN. The columns of mean times appear only if at least one mean time is known.
         """
         columns = {
             "extinct": 1 - self._array("survival")[-1],
@@ -148,14 +148,14 @@ def extinction(
     ensemble = simulate_all(loaded, "replicates")
     fates = fates_of(loaded, ensemble)
     survival = fates.survival()
-    medians = median_times(  # A species that returns is never known to be lost.
+    medians = median_times(  # A species that comes back from zero is never known to be lost.
         loaded,
         [np.where(fates.returns, 1, curve) for curve in survival],
         lambda finer: fates_of(finer, simulate_all(finer, "medians")).survival(),
     )
     means = mean_times(loaded, fates.lost & ~fates.returns)
     individuals = loaded.setup.size * ensemble.abundance.sum(axis=3)
-    # This is NaN once a run has stopped with the species in it: the other runs are a biased sample.
+    # NaN after any run has stopped early with this species in it: the others are a biased sample.
     survivors_mean = np.divide(count_interval(individuals, fates.present), loaded.setup.size)
     both = ("time", "species")
     variables = {
@@ -200,14 +200,14 @@ def extinction(
 def _mean_field(scenario: Scenario, ensemble: Ensemble) -> tuple[Array, str, list[Notice]]:
     """Return the mean field (time, species), the name of its equations, and any warning.
 
-    No estimate needs it. So where the scenario's own equations are costly, simpler ones are used.
+    No estimate needs it, so if the chosen equations are costly, simpler equations are used.
     """
     blank = np.full((len(scenario.times), len(scenario.species)), np.nan)
     if not (scenario.model.has_equations and scenario.shares_years):
         return blank, "", []
     why = f"The {scenario.theory} equations are too much work here, or fail"
     simulated = work_of_ensemble(scenario, ensemble)
-    for name in EQUATIONS[EQUATIONS.index(scenario.theory) :: -1]:
+    for name in EQUATIONS[EQUATIONS.index(scenario.theory) :: -1]:  # the chosen, then simpler
         allowed = max(_MIN_MIXED_WORK if name == "mixed" else _MIN_MAP_WORK, simulated)
         with suppress(LeftOut):
             if found := solve_if_cheap(scenario, name, allowed):

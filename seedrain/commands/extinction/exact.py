@@ -29,10 +29,10 @@ _MAX_WORK = 20 * SECOND
 class Exact:
     survival: Array  # (time, species)
     median: Array  # each species' median time of loss; NaN if it lies beyond the run
-    mean: Array  # its mean time; NaN unless the rate of loss becomes constant within the run
+    mean: Array  # its mean time of loss; NaN unless the rate of loss settles within the run
 
     def warnings(self, scenario: Scenario, fates: Fates, medians: Array) -> list[Notice]:
-        """Warn of each interval in the table that excludes its exact value."""
+        """Warn of each simulated 95% interval that excludes the exact value."""
         lost, hidden = fates.lost[:, -1].sum(axis=0), fates.hidden_loss[:, -1].sum(axis=0)
         extinct = 1 - self.survival[-1]
 
@@ -67,9 +67,9 @@ class Exact:
 
 
 def solve_exactly(scenario: Scenario, returns: Array) -> tuple[Exact | None, list[Notice]]:
-    """Return the answer if there is one, and a warning if the solver failed or ran out of work.
+    """Return the exact values or None, and a warning if the solver failed or took too long.
 
-    A species that `returns` has no time of loss.
+    `returns` marks the species that came back from zero. They have no time of loss.
     """
     try:
         return attempt(partial(_solve, scenario, returns), _MAX_WORK), []
@@ -84,9 +84,9 @@ def _solve(scenario: Scenario, returns: Array) -> Exact | None:
     if setup.is_local or setup.all_events or setup.years or not scenario.model.has_equations:
         return None
     is_stepwise = not scenario.equations.continuous
-    # The medians need more times. At 10% apart, the curve between them is nearly straight.
+    # The medians need more times. These are 10% apart, so the curve is nearly straight between.
     more = np.geomspace(end / 10_000, end, 100)
-    if is_stepwise:
+    if is_stepwise:  # each of the first 1,000 steps, then ever wider gaps
         more = np.rint(np.append(np.arange(min(end, 1000)), np.geomspace(1, end, 1000)))
     times = np.union1d(recorded, more)
     try:

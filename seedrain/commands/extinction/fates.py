@@ -21,7 +21,7 @@ from seedrain.scenarios.scenario import Scenario
 from seedrain.statistics.intervals import count_interval, proportion_interval
 
 _MAX_GROUPS = 20
-"""The equations are solved for each group of `_runaways`. Further groups stay undecided."""
+"""At most this many groups from `_runaways` are examined, since each needs the equations solved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +30,11 @@ class Fates:
 
     present: Array
     lost: Array
-    """Whether it is absent then and ever after. For a species that `returns`, only absent then."""
+    """Whether the species is absent then and ever after; if it `returns`, only absent then."""
     hidden_loss: Array
     """An upper bound on the probability that a stop hides a loss. It is 1 if nothing is known."""
     returns: Array
-    """By species: whether some run shows it come back from zero without an introduction."""
+    """By species: whether it came back from zero in some run, without being introduced."""
 
     def survival(self) -> tuple[Array, Array, Array]:
         """(time, species): the share of runs not seen to lose the species, and its limits."""
@@ -63,7 +63,7 @@ def fates_of(scenario: Scenario, ensemble: Ensemble) -> Fates:
     for arrival in scenario.setup.arrivals:
         appears[(times[:-1] <= arrival.time) & (arrival.time <= times[1:]), arrival.species] = False
         is_yet_to_arrive[:, arrival.species] |= (times < arrival.time) & (arrival.time <= times[-1])
-    # In someone's own model, a species may come back by itself. No absence is then known to last.
+    # In a user's own model, a species may come back by itself. No absence is then known to last.
     returns = appears.any(axis=0)
     is_present_later = np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1]
     is_not_lost = np.where(returns, present, is_present_later | is_yet_to_arrive)
@@ -94,13 +94,13 @@ def _runaways(ensemble: Ensemble, last: Array) -> dict[tuple[int, bytes], list[i
 
 
 def _risk_after_runaway(scenario: Scenario, state: Array, species: int) -> float:
-    """Return the probability that a species above the ceiling is lost later, or 1 if unknown."""
+    """The probability of later loss for a species whose growth stopped the run; 1 if unknown."""
     system, setup = scenario.equations, scenario.setup
     is_changing = setup.all_events or setup.years
     if is_changing or setup.is_local or scenario.has_own_rules or scenario.model.on_sites:
         return 1
-    # As the commonest species, it has at least an equal share of the ceiling. Assume the worst
-    # case, in which all those individuals are newborn.
+    # The run stopped at `ceiling` individuals. The commonest species has at least an equal share of
+    # them. Assume the worst case: all that it gained are newborn (stage 0).
     state, individuals = state.copy(), setup.ceiling / max(state.any(axis=1).sum(), 1)
     state[species, 0] += max(individuals / setup.size - state[species].sum(), 0)
     start = state.reshape(system.shape)

@@ -31,7 +31,7 @@ def drawing(curves: xr.Dataset, years: xr.Dataset) -> Drawing:
     def draw_species(axes: Axes, name: str, dashed: str) -> Entries:
         entries: Entries = []
         for i, colour in enumerate(colours):
-            if colour in PALETTE:
+            if colour in PALETTE:  # Rarer species are grey.
                 one = curves.isel(species=i)
                 entries.append((draw_with_band(axes, one, name, colour), names[i]))
                 if dashed in one:

@@ -26,7 +26,7 @@ _DOUBTS = {
 
 
 def _span(estimate: float, bound: float) -> str:
-    """Return one number, or a range if stopped runs leave the estimate open."""
+    """Return the estimate, or a range up to `bound` if runs that stopped early leave it unsure."""
     low, high = sorted((estimate, bound))
     return f"{estimate:.3g}" if high - low < _NEGLIGIBLE else f"{low:.3g} to {high:.3g}"
 

@@ -1,4 +1,4 @@
-"""`invasion`: simulate how often a few founders establish, and compare a branching process."""
+"""`invasion`: simulate how often a few founders establish, and compare with a branching process."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -95,7 +95,7 @@ def invasion(
         for i, others in residents.items()
     ]
     warnings = [*loaded.warnings, *(warning for one in found for warning in one.warnings())]
-    # The sentence is about the first invader. What it would say of the others must not be lost.
+    # The result's sentence covers only the first invader, so caveats on the others become warnings.
     warnings += [
         Notice("other_invader", one.sentence()) for one in found[1:] if one.qualification()
     ]
@@ -115,7 +115,7 @@ def invasion(
 
 
 def _check_invaders(scenario: Scenario, invaders: Sequence[int], founders: int) -> None:
-    """Refuse invaders that find no room, or whose loss cannot be predicted or does not last."""
+    """Refuse an invader that has no room, whose loss cannot be predicted, or that immigrates."""
     habitats, years = scenario.setup.habitats, scenario.setup.years
     for i in invaders:
         if scenario.model.on_sites and founders > habitats.tolerates[i] @ habitats.sizes:

@@ -1,7 +1,8 @@
 """Estimate one invader's probability of establishing, and say it in words.
 
 A lineage is the founders of one introduction with all their descendants. Where the equations hold,
-they give a criterion for when a lineage is safe. Otherwise it is simulated for a fixed time.
+they give a criterion for when a lineage is safe from loss. Otherwise it is simulated for a fixed
+time. A "regime" says what the invader does when rare: "grows", "declines" or "neutral".
 """
 
 import math
@@ -39,7 +40,7 @@ class Estimate:
     criterion: Criterion | None
     forecast: Forecast
     fates: FateCounts
-    predicted: float
+    predicted: float  # the branching process's probability of establishing, or NaN
 
     @property
     def name(self) -> str:
@@ -90,13 +91,13 @@ class Estimate:
         return f"{low:.3g} to {high:.3g}" if self.fates.undecided else f"{low:.3g}"
 
     def _event_and_doubts(self) -> tuple[str, list[str]]:
-        """The event whose probability was estimated, and what a headline must add to it."""
+        """Return the event whose probability was estimated, and the caveats for the headline."""
         scenario, fates = self.trials.scenario, self.fates
         if self._has_too_little_room:
             return f"reaches {fates.threshold:,} individuals", ["it can still be lost"]
         if self.criterion and self.criterion.is_transient:
             return "escapes early loss", ["it does not establish"]
-        # With any of these, lasting for the time that was simulated is not establishment.
+        # With any of these risks, a lineage that lasts to the end may still not be established.
         risks = self._disagreement(), fates.lost_when_common, self.forecast.crash
         if fates.established and (any(risks) or self._is_growth_unknown):
             steps = f"{scenario.model.step_is}s"
@@ -188,7 +189,7 @@ class Estimate:
             )
 
     def _disagreement(self) -> str:
-        """Return a sentence if lineages lasted that the equations lose, as can happen on a map."""
+        """Return a sentence if lineages lasted although the equations predict their loss."""
         is_lost = self.forecast.regime == "declines" and not self.forecast.lasts_among_residents
         if not (is_lost and self.fates.established) or mixed_equations_apply(self.trials.scenario):
             return ""
@@ -245,7 +246,7 @@ class Estimate:
 
     @property
     def _has_too_little_room(self) -> bool:
-        """Whether the invader's level in the mean field is too few individuals to be safe."""
+        """Whether the invader's abundance in the mean field is too few individuals to be safe."""
         criterion = self.criterion
         if not criterion or criterion.name != "level":
             return False
@@ -281,7 +282,7 @@ class Estimate:
 def estimate(trials: Trials) -> Estimate:
     scenario, residents, invader = trials.scenario, trials.residents, trials.invader
     predicted = math.nan if residents.growth else residents.establishment(trials.founders)
-    if residents.growth:  # Years vary.
+    if residents.growth:  # This long-run growth rate exists only if years vary.
         regime = regime_from_rate(residents.growth)
     elif scenario.setup.is_local or scenario.has_own_rules or residents.kind == "unstable":
         turnover = residents.lineages[0].turnover

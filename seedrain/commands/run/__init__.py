@@ -1,1 +1,1 @@
-"""`run`: individuals beside their equations, and the verdict."""
+"""`run`: compare simulated individuals with their equations, and give a verdict."""

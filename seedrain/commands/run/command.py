@@ -81,10 +81,11 @@ def run(
 
             def simulate_replicates(numbers: range) -> Ensemble:
                 with progress_counter("replicates", len(numbers)) as advance:
+                    # True is `with_ends`: keep the replicates' last maps, as memory allows.
                     return simulate(loaded, engine, connected, advance, saved, numbers, True)
 
             ensemble, comparison = simulate_until_decided(loaded, trajectory, simulate_replicates)
-            if comparison.of_own_years:  # Each replicate has its own mean field, so use their mean.
+            if comparison.of_own_years:  # Years differ by replicate: average their mean fields.
                 chosen = ComparedEquations(comparison.of_own_years[0], comparison)
             else:
                 chosen = ComparedEquations(trajectory, comparison)
@@ -114,7 +115,7 @@ def run(
 def _load(
     scenario: ScenarioLike, changes: dict[str, Any], engine: EngineLike | None, folder: Path | None
 ) -> Scenario:
-    """Load the scenario. Without a seed, it takes that of any unfinished work in the folder."""
+    """Load the scenario. If it has no seed, use the seed of any unfinished work in the folder."""
     if isinstance(scenario, Scenario) and not changes:
         return scenario
     document, source = open_scenario(scenario, changes)

@@ -33,13 +33,13 @@ def build_dataset(
     model, count, band = scenario.model, len(ensemble.abundance), comparison.band
 
     def over_time(values: Array) -> tuple[tuple[str, ...], Array]:
-        """Give axes to values by time and species, or by time and stage if stages are judged."""
+        """Name the axes of (time, species) values. Stages compared separately get a third axis."""
         if not scenario.by_stage:
             return ("time", "species"), values
         return ("time", "species", "stage"), values.reshape(len(values), len(scenario.species), -1)
 
     def padded(values: Array) -> tuple[tuple[str, ...], Array]:
-        """The comparison ends at the first stop, so fill the later times with NaN."""
+        """The comparison ends when a run or the equations stop early. Fill later times with NaN."""
         missing = len(scenario.times) - len(values)
         return over_time(np.pad(values, ((0, missing), (0, 0)), constant_values=np.nan))
 
@@ -57,7 +57,7 @@ def build_dataset(
         "gap_high": padded(band.high),
         "stop_reason": ("replicate", stops),
     }
-    if comparison.of_own_years:
+    if comparison.of_own_years:  # Each replicate has its own random years, and own mean field.
         _, by_replicate = comparison.of_own_years
         variables["own_mean_field"] = (run_axes, model.shown(by_replicate), meaning)
     if scenario.by_stage:
@@ -110,7 +110,7 @@ def summed_over_stages(data: xr.DataArray) -> Array:
 
 
 def summarise(dataset: xr.Dataset, by_stage: bool = True) -> xr.Dataset:
-    """Statistics by time and species; and by stage, if stages were judged on their own.
+    """Statistics by time and species; and by stage, if stages were compared separately.
 
     They are NaN once any run has stopped early, because the other runs are a biased sample.
     """
@@ -126,7 +126,7 @@ def summarise(dataset: xr.Dataset, by_stage: bool = True) -> xr.Dataset:
         "mean_field": mean_field,
         "extinct": np.where(np.isnan(mean), np.nan, (runs == 0).mean(axis=0)),
     }
-    if by_stage:  # The gap exists only for what was judged.
+    if by_stage:  # The gap exists only at the level that was compared.
         columns |= {name: dataset[name].values for name in ("gap", "gap_low", "gap_high")}
     return xr.Dataset(
         {name: (axes, values) for name, values in columns.items()},

@@ -33,7 +33,7 @@ _SINGLE_RUNS = 3
 _MAX_SPECIES_IN_DETAIL = 6
 """With more species, single runs and the predicted range would make the panel unreadable."""
 _MAX_TIMES, _MAX_SPECIES = 600, 60
-"""Only so many evenly spaced times, and so many of the commonest species, are drawn, for speed."""
+"""For speed, at most this many evenly spaced times are drawn, and this many commonest species."""
 _MEAN_FIELD = {"mixed": "mean field", "map": "map equations", "clustered": "clustered equations"}
 
 
@@ -46,7 +46,7 @@ def drawing(whole: xr.Dataset) -> Drawing:
     runs, mean_field = (summed_over_stages(shown[name]) for name in ("abundance", "mean_field"))
     prominence = np.nansum(mean_field, axis=0) + np.nansum(runs, axis=(0, 1)) / len(runs)
     colours, order = species_colours(prominence), np.argsort(prominence)[-_MAX_SPECIES:]
-    stages = len(colours) // whole.sizes["species"]
+    stages = len(colours) // whole.sizes["species"]  # the number of colours per species
     panels: dict[str, Panel] = {
         "abundance": partial(_draw_runs, shown, runs, mean_field, order, colours),
         "gap": partial(_draw_gap, shown, order, colours),
@@ -148,7 +148,7 @@ def _draw_gap(data: xr.Dataset, order: Array, colours: list[str], axes: Axes) ->
 
 
 def _draw_occupants(dataset: xr.Dataset, colours: list[str], by_stage: bool, axes: Axes) -> Entries:
-    if by_stage and "individuals" in dataset:  # Colours stand for stages, which this map sums.
+    if by_stage and "individuals" in dataset:  # Colours mean stages, but this map sums them.
         everyone = dataset["individuals"].sum("species").where(dataset["stress"].notnull())
         _draw_values(everyone, "Greys", "All individuals, first replicate's end", axes)
         return []

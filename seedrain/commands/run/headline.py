@@ -38,7 +38,7 @@ def run_headline(dataset: xr.Dataset) -> str:
 
 
 def _times_compared(times: xr.DataArray) -> tuple[str, str]:
-    """Say when the two sides were compared, in full and in brief. Between records they were not."""
+    """Say at which recorded times runs and equations were compared: in full, and in brief."""
     clock = times.attrs.get("long_name", "time")
     end = f"to {clock} {times.values[-1]:,.10g}"
     if clock != "time" and (np.diff(times) == 1).all():  # Every step was recorded.
@@ -47,7 +47,7 @@ def _times_compared(times: xr.DataArray) -> tuple[str, str]:
 
 
 def _needs_floor(dataset: xr.Dataset) -> bool:
-    """Whether the margin holds only relative to the floor that is used for a rare species."""
+    """Whether agreement relies on the wider margin that is allowed for rare species."""
     mean_field = dataset["mean_field"].values
     if "stage" not in dataset["gap"].dims:
         mean_field = summed_over_stages(dataset["mean_field"])

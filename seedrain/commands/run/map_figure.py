@@ -1,4 +1,4 @@
-"""Draw the simulated mean map beside the predicted data, and the pair correlations."""
+"""Draw the simulated mean map beside the predicted map, and the pair correlations."""
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from seedrain.report.style import new_figure, styled
 from seedrain.report.text import count_of
 
 _MAX_SPECIES = 4
-"""Each takes a row of four panels, and more rows would not fit on a page."""
+"""Each species takes a row of four panels, and more rows would not fit on a page."""
 
 
 def draw(dataset: xr.Dataset) -> Figure:

@@ -27,7 +27,7 @@ def with_theories(
     theories: dict[str, ComparedEquations],
     split: SpaceSplit | None,
 ) -> xr.Dataset:
-    """Add the solution and the verdict of each kind of equations (mixed, map, clustered)."""
+    """Add the solution and verdict of the mixed (no space), map and clustered equations."""
     verdicts = {
         name: {
             "verdict": theory.comparison.verdict,
@@ -71,8 +71,8 @@ def with_maps(
 
     total = sum((individuals(number) for number in range(count)), np.zeros(1))
     paired = min(count, max(1, _MAX_PAIRED_VALUES // total.size))
-    # Show the chosen equations if they have a map. Otherwise show the most detailed ones that
-    # stayed in range, or else the simplest.
+    # Show the chosen equations if they give a map. Otherwise show the most detailed equations that
+    # stayed valid (no `limits` were passed), or else the simplest.
     in_range = [name for name, trajectory in solved.items() if not trajectory.limits]
     shown = scenario.theory if scenario.theory in solved else (in_range[::-1] or list(solved))[0]
     doubts = " ".join(limit_warnings(scenario, solved[shown]))
@@ -82,7 +82,7 @@ def with_maps(
     meaning = {"long_name": "individuals"}
     if scenario.model.on_sites:
         meaning = {"long_name": "probability of occupancy"}
-        pairs[:, 0] = predicted_pairs[:, 0] = np.nan  # No two individuals share a site.
+        pairs[:, 0] = predicted_pairs[:, 0] = np.nan  # At distance 0: no two share a site.
     mean = np.where(inside, total / count, np.nan)
     predicted = np.where(inside, solved[shown].state.sum(axis=1), np.nan)
     dataset = dataset.assign(

@@ -34,7 +34,7 @@ _MAX_LINE_LENGTH = 2000
 
 
 class Result(BaseResult):
-    """The replicates of a run, their mean field and the verdict. All is read from `dataset`."""
+    """The replicates of a run, their mean field and the verdict, all read from `dataset`."""
 
     def __init__(
         self, dataset: xr.Dataset, reused: int = 0, scenario: Scenario | None = None
@@ -57,20 +57,20 @@ class Result(BaseResult):
         self.equations: str = dataset.attrs.get("equations", "mixed")
         """The equations that the verdict is about."""
         self.theories: dict[str, dict[str, Any]] = json.loads(dataset.attrs.get("theories", "{}"))
-        """On a map, each kind of equations that was solved: `verdict`, `final`, largest `gap`."""
+        """On a map, for each set of equations solved: its `verdict`, `final` state, top `gap`."""
         self.space: dict[str, Any] | None = json.loads(dataset.attrs.get("space", "null"))
-        """On a map, the largest gap to the mixed equations, as `layout` plus `clustering`."""
+        """On a map, the largest gap to the mixed equations, split as `layout` + `clustering`."""
         self.warnings = stored_warnings(dataset)
         self.noise_limits: list[str] = json.loads(dataset.attrs["noise_limits"])
-        """Where the predicted noise does not apply."""
+        """Sentences that say where the predicted noise does not apply."""
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row per time and species, and stage if each is judged, as in summary.csv."""
+        """A row per time and species (and stage, if compared separately), as in summary.csv."""
         return summarise(self.dataset).to_dataframe(self.dataset["gap"].dims).reset_index()
 
     def table(self) -> pd.DataFrame:
-        """A row per species at the last time; or per stage, with its verdict, if each is judged."""
+        """A row per species at the last time; or per stage, if each stage has its own verdict."""
         if "stage_verdict" not in self.dataset:
             return self._at_last_time(by_stage=False).to_dataframe()
         last = self._at_last_time(by_stage=True).assign(verdict=self.dataset["stage_verdict"])

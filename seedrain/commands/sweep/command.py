@@ -1,7 +1,7 @@
 """`sweep`: run a scenario at many points, and save each point as it finishes.
 
-A point is one set of values for the varied keys. A grid has every combination of some values. A
-design is a table with a point in each row.
+A key names a setting of the scenario, and a point is one set of values for the varied keys. A grid
+has every combination of some values. A design is a table with a point in each row.
 """
 
 import hashlib
@@ -59,7 +59,7 @@ from seedrain.storage.netcdf import (
 from seedrain.storage.text import utf8
 
 _MAX_TRIAL_POINTS = 12
-"""Before the work, up to so many points are tried. If all of them fail, the sweep is refused."""
+"""Before the work, up to this many points are tried. If all of them fail, the sweep is refused."""
 _POINTS = {"run": Points, COEXISTENCE: PairPoints}
 
 
@@ -96,7 +96,7 @@ def sweep(
         request = _request(points)
         attributes = request.attributes
         expected, total, computed = identity(attributes), len(points.grid), 0
-        has_own_rules = bool(attributes["own_rules"])  # A change in them would go unnoticed.
+        has_own_rules = bool(attributes["own_rules"])  # User's code may have changed unnoticed.
         if is_reusable(folder, expected, attributes["versions"], force) and not has_own_rules:
             announce(reuse_notice(total, total, "points"))
         else:
@@ -104,7 +104,7 @@ def sweep(
             check_netcdf_works(folder)
             work = expected | {"versions": attributes["versions"]}
             with executor.connected() as pool, journal(folder, work, force, has_own_rules) as saved:
-                check_folder(folder, RUN_FILES, expected, force)  # Another call may have ended.
+                check_folder(folder, RUN_FILES, expected, force)  # Another call may have used it.
                 computed = _compute(points, saved, pool)
                 write_numbers(folder, RUN_FILES, partial(_write, points, request, saved), force)
         if out is None:

@@ -1,4 +1,4 @@
-"""A design's figure: the share of each outcome, and the rows themselves."""
+"""The figure of a design, which is a table of parameter sets: outcomes' shares, and each row."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -33,7 +33,7 @@ def outcome_colours(outcomes: Iterable[str]) -> dict[str, str]:
 
 
 def _draw_shares(shares: pd.DataFrame, axes: Axes) -> None:
-    """Draw a bar per outcome. An outcome has the same colour in every group."""
+    """Draw a bar per outcome, grouped by the other swept keys and by whose outcome it is."""
     shown, others = shares.head(_MAX_BARS), shares.columns[: -len(COLUMNS)]
     groups = shown.groupby([*others, "of"], sort=False).ngroup().to_numpy()
     y = np.arange(len(shown)) + 0.5 * groups

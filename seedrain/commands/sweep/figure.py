@@ -1,4 +1,4 @@
-"""The figure of a grid of runs: a line plot over one key, or a phase diagram over two."""
+"""The figure of a sweep's grid: lines over one varied key (setting), a phase diagram over two."""
 
 import json
 import math
@@ -23,8 +23,8 @@ _MAX_TICKS = 8
 _MAX_LARGE_DOTS = 60
 """More ticks, or more large dots, would overlap."""
 _MIN_LOG_RANGE, _MAX_LOG_MEDIAN = 20, 0.3
-"""Values look like a log range if the largest is so many times the smallest, and their median is
-below this share of the largest. Evenly spaced values have their median at half or more."""
+"""Values get a log axis if the largest is over 20 times the smallest, and their median is below
+0.3 of the largest. Evenly spaced values have their median at half or more."""
 
 
 def drawing(dataset: xr.Dataset, title: str, keys: list[str]) -> Drawing:

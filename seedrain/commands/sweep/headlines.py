@@ -1,6 +1,6 @@
 """The headline of a sweep. It needs only the dataset, so results of earlier releases get one too.
 
-It gives counts of points. The shares of a design, with their intervals, are in the sentence.
+It counts points, which are the sets of values that were run. Shares are left to the sentence.
 """
 
 import json
@@ -63,7 +63,7 @@ def _headline_of_runs(dataset: xr.Dataset) -> str:
         allowing = f"allowing {margin}" if shared else "with different margins"
         wordings = [f"compared with {equations} at {points}, {allowing}, the simulation {clauses}"]
     doubts = doubts_from(stored_warnings(dataset))
-    if is_flagged(dataset, "one_draw"):
+    if is_flagged(dataset, "one_draw"):  # All points met the same sequence of random years.
         doubts.append("only for one draw of years")
     return fit_headline(wordings, doubts)
 

@@ -1,4 +1,4 @@
-"""What a sweep adds to a methods text."""
+"""The methods text of a sweep: which keys (settings) were varied, and over which values."""
 
 import json
 

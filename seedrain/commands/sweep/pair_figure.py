@@ -1,4 +1,7 @@
-"""The figure of a sweep of `coexistence`. In these datasets, `outcome` also names the winner."""
+"""The figure of a sweep of `coexistence`. `keys` are the varied settings of the scenario.
+
+In the datasets here, `outcome` also names the winner.
+"""
 
 import math
 from collections.abc import Callable
@@ -53,7 +56,7 @@ def drawing_of_grid(dataset: xr.Dataset, title: str, keys: list[str]) -> Drawing
 
 
 def _growth_of_pair(data: xr.Dataset, pair: int) -> list[tuple[str, xr.DataArray]]:
-    """For each species of the pair, return a label and its growth among the other."""
+    """For each species of the pair, return a label and its growth when rare among the other."""
     first, second = (str(data[side].values[pair]) for side in ("first", "second"))
     rates = data["growth_when_rare"]
     return [

@@ -1,4 +1,4 @@
-"""A sweep of `coexistence`: compute its points, and write its result.nc."""
+"""A sweep of `coexistence`: compute each point (one set of values), and write result.nc."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _BYTES_PER_PAIR = 200.0
 
 @dataclass(frozen=True)
 class PairPoints(Points):
-    """Each point is the pairs' outcomes in the equations. No individuals are simulated."""
+    """A point gives each pair's outcome in the equations. No individuals are simulated."""
 
     def check(self, changes: Mapping[str, object]) -> None:
         self.scenario(changes)
@@ -62,7 +62,7 @@ def write_pairs(request: Request, outputs: Iterable[tuple[int, Output]], path: P
     pairs: dict[tuple[str, ...], int] = {}
     warnings: dict[Notice, None] = {}
     for _, output in outputs:
-        if "verdict" in output:
+        if "verdict" in output:  # A failed point has only a "reason".
             gather_warnings(warnings, output)
             for name in output["species"]:
                 species.setdefault(name, len(species))

@@ -1,4 +1,8 @@
-"""Compute one point of a sweep of runs, in this process or on a worker."""
+"""Compute one point of a sweep of runs, in this process or on a worker.
+
+A point is one set of values for the varied settings ("keys"). A design is a table with a point in
+each row. A "draw" is one sequence of random years, and the key `environment.draw` numbers it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -32,10 +36,10 @@ KEYS_OF_YEARS = ("seed", DRAW)
 class Points:
     """Call this with a point's number to compute it. `source` holds the input files in memory.
 
-    All points share the seed, so each has the numbers that `run` gives with its changes.
+    All points share the seed, so each gives the same numbers as `run` with that point's values.
     """
 
-    document: Document
+    document: Document  # the scenario's tables, before any key is varied
     source: Source
     grid: Grid
 
@@ -44,7 +48,7 @@ class Points:
         return build(plain_copy(self.document), source, changes)
 
     def check(self, changes: Mapping[str, object]) -> None:
-        """Refuse these changes, as far as is possible without solving anything."""
+        """Raise `InputError` if the changes are invalid, as far as is known without solving."""
         if reason := self.scenario(changes).setup.parameters.without_individuals:
             raise self.source.refusal("parameters", reason)
 
@@ -56,7 +60,7 @@ class Points:
 
     @property
     def _draws_by_row(self) -> bool:
-        """A design's rows count as independent, so each draws its years, unless a draw is named."""
+        """Whether each row of a design gets its own draw: it does unless the user chose a draw."""
         if self.grid.design is None:
             return False
         table = self.document.get("environment")
@@ -70,11 +74,11 @@ class Points:
         return any(len(set(map(repr, values.get(key, ())))) > 1 for key in KEYS_OF_YEARS)
 
     def _has_one_draw(self, scenario: Scenario) -> bool:
-        """Whether, as asked for, all rows or all points of a grid have the same random years."""
+        """Whether the scenario as written gives all points the same random years."""
         return bool(shared_years_warnings(scenario)) and not self._varies_years
 
     def check_point(self, number: int) -> tuple[Scenario, float]:
-        """Refuse a point that cannot be run. Otherwise return it, and the disk space it needs."""
+        """Refuse a point that cannot be run. Else return its scenario and its bytes on disk."""
         trial = self.load(number)[0]
         values = trial.setup.initial[:, :, 0].size * len(trial.times) * trial.document["replicates"]
         return trial, BYTES_PER_VALUE * values
@@ -100,7 +104,7 @@ class Points:
             lambda numbers: simulate(scenario, self.source.engine, 1, numbers=numbers),
         )
         own_years = {}
-        if comparison.of_own_years:  # Each replicate has its own mean field.
+        if comparison.of_own_years:  # Each replicate has its own random years and mean field.
             trajectory, by_replicate = comparison.of_own_years
             own_years["own_final"] = by_replicate[:, -1].sum(axis=2)
         is_one_draw = self._has_one_draw(scenario) and not self._draws_by_row

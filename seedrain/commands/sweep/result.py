@@ -1,4 +1,8 @@
-"""The result of a sweep of runs, and of a sweep of `coexistence`."""
+"""The result of a sweep of runs, and of a sweep of `coexistence`.
+
+A point is one set of values for the varied settings ("keys"). A grid has every combination of
+values, and a design is a table with a point in each row.
+"""
 
 import json
 from collections import Counter
@@ -43,14 +47,14 @@ if TYPE_CHECKING:
 
 _BY_SPECIES = ["mean", "sd", "final_mean_field", "extinct"]
 _MAX_NAMED_POINTS = 3
-"""The sentence names so many points that are out of range, and counts the others."""
+"""The sentence names this many points where the equations do not hold, and counts the others."""
 
 
 class Sweep(BaseResult):
     """A grid or a design of runs.
 
-    `dataset` has a dimension per key, and `point` for a design's rows. It reads abundances only on
-    demand.
+    `dataset` has a dimension per key, and `point` for a design's rows. Abundances are read from
+    the file only when they are used.
     """
 
     _count_outcomes = staticmethod(counts_of_runs)
@@ -84,7 +88,7 @@ class Sweep(BaseResult):
 
     def _sentence(self) -> str:
         counts = ", ".join(f"{count:,} {verdict}" for verdict, count in self.verdicts.items())
-        is_one_draw = is_flagged(self.dataset, "one_draw")
+        is_one_draw = is_flagged(self.dataset, "one_draw")  # All points met the same random years.
         equations, points = equations_of_runs(self.dataset), count_of(self.points, "point")
         against, where = f", against {equations}", equations
         if equations == "the equations":
@@ -140,7 +144,7 @@ class Sweep(BaseResult):
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row per point and species (and stage, if each is judged), as in summary.csv."""
+        """A row per point and species (and stage, if compared separately), as in summary.csv."""
         columns = self.dataset[[*_BY_SPECIES, "verdict", "gap", "reason"]]
         axes = [*self.keys, "species"]
         if "stage_mean" in self.dataset:  # `extinct` is still about the whole species.

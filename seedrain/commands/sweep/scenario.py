@@ -19,8 +19,8 @@ from seedrain.storage.netcdf import stored_document, stored_files
 class SweptScenario(Scenario):
     """The scenario before any key was varied, with what the sweep was asked for.
 
-    Other commands use it as any `Scenario`. A sweep cannot use its `document`, in which the random
-    draws have been made and the files read, because a varied key may change those.
+    Other commands use it like any `Scenario`. A sweep uses `request`, not the resolved `document`:
+    there, random values are already drawn and files read, and a varied setting may change both.
     """
 
     request: Document
@@ -35,7 +35,7 @@ class SweptScenario(Scenario):
 
 
 def swept_scenario(dataset: xr.Dataset, model: Model | None) -> SweptScenario:
-    """Build it from a sweep's dataset. Without a `model`, the one that is named is looked up."""
+    """Rebuild a sweep's scenario from its dataset. If `model` is None, it is looked up by name."""
     request = stored_document(dataset)
 
     def built(changes: dict[str, Any]) -> Scenario:

@@ -1,4 +1,4 @@
-"""Count the share of a design's rows that has each outcome, and say it in words."""
+"""Count how often each outcome occurs in a design (a table of parameter sets), and describe it."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -18,7 +18,7 @@ from seedrain.storage.netcdf import stored_warnings
 VERDICT, MEAN_FIELD, INDIVIDUALS = "verdict", "mean field", "individuals"
 COLUMNS = ["of", "outcome", "share", "low", "high"]
 MAX_IN_SENTENCE = 4
-"""A sentence gives so many groups, and so many outcomes of each. The table has all."""
+"""A sentence gives this many groups, and this many outcomes of each. The table has all."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def share_table(
     keys: list[str],
     count_outcomes: Callable[[xr.Dataset], Iterable[OutcomeCounts]],
 ) -> pd.DataFrame:
-    """Return a row per outcome. The other `keys` are treatments, so each value is counted apart."""
+    """Return a row per outcome, separately for each combination of the other swept `keys`."""
     others, rows = [key for key in keys if key != POINT], []
     for place in np.ndindex(*(dataset.sizes[key] for key in others)):
         data = dataset.isel(dict(zip(others, place, strict=True)))
@@ -44,6 +44,7 @@ def share_table(
         for counts in count_outcomes(data):
             for outcome, count in sorted(counts.rows.items(), key=lambda item: -item[1]):
                 share = min(round(count / dataset.sizes[POINT], 12), 1)
+                # The 0 is the number of trials whose outcome is unknown.
                 low, high = proportion_interval(share * counts.trials, 0, counts.trials)
                 rows.append([*where, counts.of, outcome, share, float(low), float(high)])
     return pd.DataFrame(rows, columns=[*others, *COLUMNS])
@@ -52,10 +53,10 @@ def share_table(
 def counts_of_runs(data: xr.Dataset) -> Iterator[OutcomeCounts]:
     """Count the verdicts, and the species left at the end in the mean field and the runs."""
     verdicts = data["verdict"].values
-    # In one draw of the years, one bad year may decide all rows, so they count as one trial.
+    # If all rows meet the same random years, one bad year may decide all. They count as one trial.
     rows = 1 if is_flagged(data, "one_draw") else len(verdicts)
     yield OutcomeCounts(VERDICT, Counter(verdicts.tolist()), rows)
-    if OWN_PERSISTS in data:
+    if OWN_PERSISTS in data:  # Each replicate has its own random years, and own mean field.
         yield _count_survivors(MEAN_FIELD, data, data[OWN_PERSISTS].values, rows)
     else:
         persists = np.nan_to_num(data["mean_field_persists"].values, nan=STOPPED).astype(np.int8)
@@ -80,7 +81,8 @@ def _count_survivors(
 ) -> OutcomeCounts:
     """`alive_by_row` is (row, replicate, species). Each row counts once, split among replicates.
 
-    All rows share their random numbers, so more rows do not make up for few replicates.
+    Its values are 1 (alive), 0 (lost), NOT_RUN or STOPPED. All rows share their random numbers, so
+    the number of trials is at most the number of replicates.
     """
     has_run, names = data["verdict"].values != FAILED, data["species"].values
     found, trials = defaultdict[str, float](float), max_trials

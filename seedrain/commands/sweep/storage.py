@@ -1,7 +1,8 @@
 """Write the result.nc of a sweep of runs.
 
-The points are read from the journal and written in blocks, so that their abundances are never all
-in memory. Only the summaries, a few numbers per point, are gathered first and written at the end.
+A point is one set of values for the varied settings ("keys"). Finished points are read from their
+saved outputs and written in blocks, so that their abundances are never all in memory. Only the
+summaries, a few numbers per point, are gathered first and written at the end.
 """
 
 import json
@@ -28,16 +29,16 @@ from seedrain.storage.text import utf8
 
 FAILED = "failed"
 BY_STAGE = {"stage_mean": "mean", "stage_sd": "sd", "stage_mean_field": "final_mean_field"}
-"""Where stages are judged on their own: each summary by stage, and its counterpart by species."""
+"""If stages are compared separately: each summary by stage, and its counterpart by species."""
 NOT_RUN, STOPPED = -1, -2
 """Codes in `alive`: the point has no such replicate or species, or the replicate stopped early."""
 OWN_PERSISTS = "own_mean_field_persists"
-"""This variable is like `alive`, for the mean field of each replicate's own years."""
+"""Like `alive`, but for the mean field, where each replicate has its own random years."""
 _FLAGS = ("out_of_range", "assumes_mixing", "one_draw", "own_draw")
 _MAX_WARNINGS = 10
-"""Each of many points may give a warning. Beyond so many, only new kinds are kept."""
+"""Each of many points may give a warning. Beyond this many, only new kinds are kept."""
 _BLOCK_VALUES = 2**14
-"""Small points are handled in blocks of about so many values, which is far faster than singly."""
+"""Small points are written in blocks of about this many values, which is far faster than singly."""
 _MAX_CHUNK_VALUES = 10**6
 """netCDF compresses and reads a whole chunk at once, so a large point is split into several."""
 _Place = tuple[int | slice, ...]
@@ -72,7 +73,7 @@ class Request:
 
     grid: Grid
     attributes: dict[str, Any]
-    inputs: dict[str, Array]
+    inputs: dict[str, Array]  # the input files' contents, and any stress map given as an array
     warnings: list[Notice]
 
     @property
@@ -133,7 +134,7 @@ def write_sweep(request: Request, outputs: Iterable[tuple[int, Output]], path: P
     """`outputs` holds each point's number and findings. It is read twice."""
     axes = _Layout()
     for _, output in outputs:
-        if "verdict" in output:
+        if "verdict" in output:  # A failed point has only a "reason".
             axes.include(output)
     grid, keys = request.grid, request.keys
     run = {"replicate": range(axes.replicates), "time": axes.times, "species": list(axes.species)}
@@ -206,7 +207,7 @@ def _write_block(
 ) -> None:
     """Write a block's abundances to the file, and its summaries to `summary`.
 
-    The first axis of each array here is the point within the block.
+    `at` is the block's place in the grid. `runs` is (point, replicate, time, species, stage).
     """
     summary["reason"][at] = [utf8(output["reason"]).decode() for output in block]
     first = block[0]
@@ -260,7 +261,7 @@ def _coordinate(values: Any) -> Array:
 
 def write_variable(file: Any, name: str, dimensions: tuple[str, ...], values: Array) -> None:
     kind = str if values.dtype == object else values.dtype
-    fill = None if kind is str else False
+    fill = None if kind is str else False  # False: do not fill it before writing.
     variable = file.createVariable(name, kind, dimensions, fill_value=fill)
     if values.size:
         variable[:] = values

@@ -1,4 +1,4 @@
-"""`theory`: solve the equations alone, find their equilibrium, and apply the paper's analysis."""
+"""`theory`: solve the equations, find their equilibrium, and apply the model's own analysis."""
 
 import math
 from dataclasses import replace
@@ -26,13 +26,13 @@ from seedrain.statistics.validity import limit_warnings
 _TRACE = 1e-6
 """A species below this share of the largest abundance may be left over from rounding."""
 _MAX_CHECKED_VALUES = 5_000_000
-"""Times x species x stages that are kept to find the lowest abundances. This bounds the memory."""
+"""The most values (times x species x stages) kept to find the lowest abundances, for memory."""
 _CHECKS_IN_CONTINUOUS_TIME = 201
-"""The lowest abundances are sought at so many evenly spaced times, and at each turn of a year."""
+"""The lowest abundances are sought at this many evenly spaced times, and whenever a year ends."""
 
 
 def insight_of(found: Theory) -> Insight | None:
-    """Return the model's analysis, which can draw its picture; or None if it does not apply."""
+    """Return the analysis from the model's paper, or None on a map or in varying years."""
     return found._insight
 
 
@@ -81,7 +81,7 @@ def _variables(
 
 
 def _trajectory_only(loaded: Scenario, settings: dict[str, Any]) -> Theory:
-    """Solve on a map or in varying years, where the papers' analyses and eigenvalues do not apply.
+    """Solve on a map or in varying years, where eigenvalues and the model's analysis do not apply.
 
     So `stable` is False if a disturbance was seen to grow on a map, and otherwise None.
     """
@@ -147,7 +147,7 @@ def _count_kept(loaded: Scenario, times: Array, abundance: Array) -> int:
 
 
 def _times_in_later_half(loaded: Scenario) -> Array:
-    """Return times that are close enough to miss no bad year, whatever `record_every` is."""
+    """Return times to check for rarity. In varying years they are denser than the records."""
     years, end = loaded.setup.years, loaded.times[-1]
     if not years:
         return loaded.times
@@ -189,9 +189,9 @@ def _mixed_theory(loaded: Scenario, settings: dict[str, Any]) -> Theory:
 
 
 def _without_traces(found: Equilibrium, scenario: Scenario) -> Equilibrium:
-    """Remove any species that is exactly at its threshold, of which rounding has left a trace.
+    """Remove species that are exactly at their persistence threshold, and remain only by rounding.
 
-    The test is to halve each very rare species. One that is truly present then grows again.
+    The test is to halve each very rare species. A species that is truly present then grows again.
     """
     equations = scenario.equations
     totals = equations.abundance(found.state).sum(axis=1)
@@ -208,6 +208,6 @@ def _without_traces(found: Equilibrium, scenario: Scenario) -> Equilibrium:
     state[traces] = 0
     names = listed(name for name, trace in zip(scenario.species, traces, strict=True) if trace)
     remark = f"At the very threshold of persistence, and not counted: {names}. {found.remark or ''}"
-    if found.stable:  # It only seemed so through rounding.
+    if found.stable:  # It seemed stable only through rounding.
         found = replace(found, stable=False, leading=sentences.stability_limit(equations))
     return replace(found, state=state, remark=remark)

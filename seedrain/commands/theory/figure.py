@@ -34,7 +34,7 @@ def drawing(
     by_stage: bool,
     get_insight: Callable[[], Insight | None] | None,
 ) -> Drawing:
-    """`get_insight` is called only to draw a model's own picture, which needs the scenario."""
+    """`get_insight` gives the analysis from the model's paper. It is called only when drawn."""
     names, curves = dataset["species"].values.tolist(), dataset["mean_field"].values
     if by_stage:
         names = stage_labels(names, dataset["stage"].values.tolist())
@@ -55,7 +55,7 @@ def drawing(
         return species_entries(lines, names, colours)
 
     def draw_analysis(axes: Axes) -> None:
-        if "continuous" in dataset.attrs:  # The model has no picture of its own.
+        if "continuous" in dataset.attrs:  # This is stored only if the model has no picture.
             parts = None
             if "eigenvalue_real" in dataset:
                 parts = dataset["eigenvalue_real"].values, dataset["eigenvalue_imaginary"].values
@@ -82,7 +82,7 @@ def drawing(
 
 
 def _draw_map(individuals: xr.DataArray, colours: list[str], axes: Axes) -> Entries:
-    """Mix the species' colours in each cell. An empty cell is white, and the fullest has none."""
+    """Mix the species' colours in each cell. The emptier a cell is, the whiter it is drawn."""
     fullest = float(individuals.sum("species").max()) or 1
 
     def paint(cells: Array) -> Array:

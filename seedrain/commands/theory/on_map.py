@@ -1,4 +1,7 @@
-"""`theory` on a map: the predicted map, whether it has come to rest, and the words for that."""
+"""`theory` on a map: the predicted map, whether it has come to rest, and the words for that.
+
+The "map" equations follow each cell's mean, and the "clustered" equations add covariances.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -30,9 +33,9 @@ def predicted_map(scenario: Scenario, trajectory: "MapTrajectory") -> Variable:
 
 
 def resting_state(scenario: Scenario, trajectory: "MapTrajectory") -> "Stability | None":
-    """Say what a small disturbance does to the last state. Return None if it was still changing.
+    """Say what a small disturbance does to the last state: "stays", "unstable" or "untested".
 
-    Where years differ, the state need not be at rest, and None means that nothing was tried.
+    None means that the state was still changing, or that no test was tried.
     """
     from meanfield.methods.maps import stability  # It imports Numba.
 
@@ -44,7 +47,7 @@ def resting_state(scenario: Scenario, trajectory: "MapTrajectory") -> "Stability
         return stability.stability_in_varying_years(years, landscape_of(scenario.setup), trajectory)
     if not stability.has_stopped_changing(trajectory):
         return None
-    if scenario.theory == "clustered":  # Their covariances would already show a disturbance grow.
+    if scenario.theory == "clustered":  # A growing disturbance would show in the covariances.
         return "stays"
     rule, landscape = scenario.equations.local_rule(), landscape_of(scenario.setup)
     found = stability.stability_of_equilibrium(rule, landscape, trajectory)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Theory(Study):
-    """What the mean field says of a scenario."""
+    """The solution of a scenario's equations, with their equilibrium and its analysis."""
 
     kind = "theory"
 
@@ -35,12 +35,12 @@ class Theory(Study):
     analysis: dict[str, Any]
     """What the model's paper says of this community; the keys depend on what applies."""
     equations: str = "mixed"
-    """The equations that were solved: "mixed", "map" or "clustered"."""
+    """The equations solved: "mixed" (no space), "map" (by cell) or "clustered" (covariances)."""
     formulas: dict[str, list[str]] | None = None
-    """A declared model's equations under global mixing, as lines of "text" and of "latex"."""
+    """For a model declared as rules: its equations without space, as "text" and "latex" lines."""
     _analysis_lines: list[str] = field(default_factory=list)
     _by_stage: bool
-    """Whether stages are judged on their own."""
+    """Whether each stage is reported separately."""
     _has_analysis: bool = False
     """False on a map and in varying years, where the papers' analyses do not apply."""
     _state: Array | None = None
@@ -71,7 +71,7 @@ class Theory(Study):
 
     @property
     def stage_equilibrium(self) -> Array | None:
-        """`equilibrium` as (species, stage), where stages are judged on their own."""
+        """`equilibrium` as (species, stage), if each stage is reported separately."""
         return self._array("stage_equilibrium")
 
     @cached_property
@@ -84,7 +84,7 @@ class Theory(Study):
         return found
 
     def table(self) -> "pd.DataFrame":
-        """A row per species; or per stage, where stages are judged on their own."""
+        """A row per species; or per stage, if each stage is reported separately."""
         names, columns = self._rows()
         return pd.DataFrame(columns, index=pd.Index(names, name="species"))
 
@@ -92,7 +92,7 @@ class Theory(Study):
         """Avoid importing pandas if all columns are numbers."""
         names, columns = self._rows()
         arrays = [(key, np.asarray(values)) for key, values in columns.items()]
-        if all(values.dtype.kind in "biuf" for _, values in arrays):
+        if all(values.dtype.kind in "biuf" for _, values in arrays):  # bool, integer or float
             return [("species", names), *arrays]
         return super()._columns()
 
@@ -133,7 +133,7 @@ class Theory(Study):
         return lines
 
     @cached_property
-    def _insight(self) -> Insight | None:
+    def _insight(self) -> Insight | None:  # the analysis from the model's paper
         return make_insight(self.scenario, self._state) if self._has_analysis else None
 
     def _with_extras(self, dataset: "xr.Dataset", scenario: Scenario) -> "xr.Dataset":
@@ -148,7 +148,7 @@ class Theory(Study):
             else:
                 labels = self._insight._column_labels.get(key) if self._insight else None
                 _add_numbers(dataset, name, value, labels)
-        # The picture is stored as numbers if it can be, because a file cannot hold an OwnModel.
+        # Store the eigenvalues, so the figure can be redrawn: a file cannot hold a user's model.
         if self._insight and scenario.model.insight is None:
             dataset.attrs["continuous"] = int(scenario.equations.continuous)
             if parts := eigenvalues_at_equilibrium(self._insight):
@@ -193,7 +193,7 @@ def _netcdf_name(key: object) -> str:
 
 
 def _is_numeric(value: Any) -> bool:
-    return np.asarray(value).dtype.kind in "biuf"
+    return np.asarray(value).dtype.kind in "biuf"  # bool, integer or float
 
 
 def _add_numbers(dataset: "xr.Dataset", name: str, value: Any, labels: list[str] | None) -> None:

@@ -13,13 +13,13 @@ from seedrain.report.headlines import doubts_from, equations_name, fit_headline,
 from seedrain.scenarios.scenario import Scenario
 
 _NEUTRAL = 1e-8
-"""An equilibrium whose leading eigenvalue is this close to the limit is not called unstable."""
+"""An equilibrium whose leading eigenvalue is this near `stability_limit` counts as neutral."""
 NO_GROWTH = 1e-7
 """A smaller growth rate is within the error of the search for an equilibrium."""
 
 
 def stability_limit(system: System) -> float:
-    """The leading eigenvalue is a real part in continuous time, and a modulus in steps."""
+    """Stability ends at a real part of 0 in continuous time, and at a modulus of 1 in steps."""
     return 0.0 if system.continuous else 1.0
 
 
@@ -48,7 +48,7 @@ def theory_headline(
 
 
 def long_run_findings(scenario: Scenario, found: Equilibrium | Cycle | None) -> list[str]:
-    """Say what the mixed equations do in the long run, in constant years. The longest is first."""
+    """Return wordings, longest first, of the long run without space and in constant years."""
     subject, count = _name_of_equations(scenario), len(scenario.species)
     if found is None:
         return [f"{subject} had not settled when the search ended, so no equilibrium was found"]
@@ -136,7 +136,7 @@ def _remark(scenario: Scenario, found: Equilibrium) -> str:
 
 
 def _lost_species_can_return(scenario: Scenario, state: Array) -> bool:
-    """Whether a species of the start, which is absent from `state`, grows there when rare."""
+    """Whether a species that was present at the start, but not in `state`, grows when rare."""
     system = scenario.equations
     before, now = (system.abundance(s).sum(axis=1) for s in (scenario.start, state))
     fallen = (before > 0) & (now == 0)

@@ -69,7 +69,8 @@ def verify(
         examined = run_step_tests(tested, name, steps, level, report)
 
     found = examined.totals
-    # A rejection stands if the effect is surely more than the model's own steps can account for.
+    # A rejection stands if the effect's lower confidence limit exceeds `allowance`, which is the
+    # error that the finite length of the model's time step could explain.
     exceeds_allowance = found.effect * (1 + ndtri(level) / np.maximum(found.z, 1)) > found.allowance
     is_rejected = examined.p_value < level
     has_no_allowance = (found.allowance == 0) | np.isnan(found.allowance)
@@ -95,6 +96,7 @@ def verify(
             "them in the model itself, and give that step_length. Or give one step's map."
         )
     grid = tested.setup.grid.shape if tested.setup.is_local else None
+    # One step of the model may have several phases, and each phase was tested as a step.
     step_count = found.steps // len(tested.equations.phases())
     setting = f"Over {count_of(step_count, 'step')} with {tested.size_text}"
     setting += f" on a map of {grid[0]:,} x {grid[1]:,} cells" if grid else ""
@@ -165,7 +167,7 @@ def _variables(tested: Scenario, examined: StepTestResults) -> dict[str, Variabl
 
 
 def _step_length_needed(tested: Scenario, found: TotalsResult, is_rejected: Array) -> float:
-    """Return a power of ten. The error allowed for a step shrinks with it, but a fault does not."""
+    """Return a power of ten. The allowed error shrinks with the step; a wrong rule's does not."""
     ratio = min((found.effect / found.allowance)[is_rejected].max(), 1)
     # Dividing by 3 and rounding down leave a safety margin.
     return float(10 ** np.floor(np.log10(tested.times[1] * ratio / 3)))

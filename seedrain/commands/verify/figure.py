@@ -1,4 +1,4 @@
-"""The figure of `verify`: each rule's error and test statistic, and a map of the worst rule."""
+"""The figure of `verify`. A "rule" is the change of one species or stage in one step."""
 
 from functools import partial
 
@@ -17,7 +17,7 @@ _MAX_RULES = 30
 
 
 def drawing(rules: pd.DataFrame, level: float, cell_z: Array | None) -> Drawing:
-    """`cell_z` is (rule, row, column), with the rules in the order of the table."""
+    """`cell_z` has z scores as (rule, row, column), with the rules in the order of the table."""
     shown = rules.iloc[np.sort(np.argsort(-rules["z"].to_numpy())[:_MAX_RULES])]
     panels: dict[str, Panel] = {
         "errors": partial(_draw_errors, shown),

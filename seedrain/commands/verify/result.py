@@ -21,10 +21,10 @@ class Verification(Study):
     consistent: bool | None
     """None if the test cannot decide; the sentence says why."""
     p_value: float
-    """The smallest p-value of any rule."""
+    """The smallest p-value of any rule. A rule is the change of one species or stage in a step."""
     suspects: list[dict[str, Any]]
     """The `species` and `stage` of each rule that was rejected, the clearest first."""
-    steps: int
+    steps: int  # the number of simulated steps that were tested
     step_length_needed: float | None = None
     """If a model's steps are too long for the test to decide: a length that should be enough."""
     findings: list[dict[str, Any]] = field(default_factory=list)
