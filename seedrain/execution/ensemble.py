@@ -24,11 +24,11 @@ Progress = Callable[[float], None]
 _log = logging.getLogger(__name__)
 
 _SECONDS_PER_CALL = 0.2
-"""An engine is called for about so long, since progress and interrupts wait for it to return."""
+"""The target length of one call to an engine. Progress and Ctrl-C wait until the call returns."""
 _FIRST_CHEAP_CALL = 1000
-"""The censuses in the first call to an engine whose steps cost the same at any size."""
+"""How many times are recorded in the first call, if a step costs the same at any system size."""
 _LARGE_MAP = 400_000
-"""From this many sites, cores share the rows of one replicate, and not the replicates."""
+"""With this many sites or more, replicates run one at a time, and the cores share a map's rows."""
 _MAX_LAST_MAP_BYTES = 60_000_000
 """The memory for the last maps of all replicates together."""
 _LAST_MAP = "last map"
@@ -42,11 +42,11 @@ class Ensemble:
 
     abundance: Array  # (replicate, time, species, stage); NaN after a replicate's stop
     maps: dict[str, Array]  # "occupant" or "individuals", at the end of the first replicate
-    stops: dict[int, Incident]
+    stops: dict[int, Incident]  # why and when a replicate stopped early
     warnings: dict[int, Incident]
     engine: str
     ends: dict[int, Array] = field(default_factory=dict)
-    """The last map of the first replicates, as `occupant` or `individuals`, if asked for."""
+    """The final map of replicate 0, and of further replicates if `with_ends` was set."""
     recorded: dict[int, dict[str, Array]] = field(default_factory=dict)
     """The readings (time, ...) of each extra recorder, by its name, up to the replicate's stop."""
 
@@ -72,9 +72,9 @@ def simulate(
 ) -> Ensemble:
     """Run the replicates with these `numbers`; by default, all of the scenario's.
 
-    Their values depend neither on the workers, nor on the `recorders`, nor on which of them are
-    taken from the `journal` of an interrupted call with the same arguments. `with_ends` keeps the
-    last maps of as many replicates as memory allows, and not only of the first.
+    The `journal` saves finished replicates, so that an interrupted call can resume. The results do
+    not depend on it, on the workers, or on the `recorders`. `with_ends` keeps the final maps of as
+    many replicates as memory allows, and not only of the first.
     """
     started, numbers = perf_counter(), numbers or range(scenario.document["replicates"])
     executor = workers if isinstance(workers, Executor) else Executor(workers)
@@ -153,7 +153,7 @@ class _Runner:
         return output
 
     def _advance(self, run: Engine[Any], progress: Progress, times: Array) -> Array:
-        """Advance through the first of `times`, and adjust their number to the time that took."""
+        """Return censuses at the first few `times`. Adjust how many the next call will take."""
         started = perf_counter()
         censuses = run.advance(times[: self._times_per_call])
         seconds = perf_counter() - started

@@ -1,6 +1,6 @@
 """Run numbered tasks in this process, in worker processes, or on a Dask cluster.
 
-Timings decide only who runs a task. They never change its result.
+Timings decide only which process runs a task. They never change its result.
 """
 
 import logging
@@ -33,11 +33,11 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 _MIN_SECONDS_TO_SHARE = 6.0
 """Starting worker processes pays only if at least this much work remains."""
 _MAX_COMPILE_SECONDS = 20
-"""A first task that takes longer is taken to be slow in itself, and not just compiling."""
+"""The first task may include Numba's compilation. If it takes longer than this, tasks are slow."""
 _BATCH_SECONDS, _MAX_BATCH_SIZE = 0.5, 1000
 """A larger batch costs less to send, but delays progress and loses more when it is interrupted."""
 _POLL_SECONDS = 0.25
-"""The time between calls of `waiting`, which keep a display of progress moving."""
+"""The time between calls of the `waiting` callback, which keeps a progress display moving."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ def _distribute(
     seconds_each: float,
     waiting: Callable[[], None],
 ) -> Iterator[tuple[int, T]]:
-    """Keep two batches with each worker, so that none idles and memory stays flat."""
+    """Keep up to two batches sent per worker, so that no worker idles and memory is bounded."""
     sent: set[Future[Batch[T]]] = set()
     while todo or sent:
         count = max(workers(), 1)
@@ -168,13 +168,13 @@ def _distribute(
 
 
 def _run_batch(parent: dict[str, str], task: Callable[[int], T], numbers: list[int]) -> Batch[T]:
-    """Run on a worker, unless it has other versions than its `parent`, as after an upgrade."""
+    """Run tasks on a worker. Refuse if its software versions differ from those in `parent`."""
     if changed := differences(running(), parent):
         problem = f"what is installed has changed since Python started ({changed})"
         raise refusal("workers", f"{problem}; start Python again")
     started = time.perf_counter()
     results = [(number, task(number)) for number in numbers]
-    return (time.perf_counter() - started) / len(numbers) + 1e-6, results
+    return (time.perf_counter() - started) / len(numbers) + 1e-6, results  # The time is never 0.
 
 
 def initialize_worker(parent: int) -> None:

@@ -1,4 +1,4 @@
-"""Run an optional analysis within a budget, so that it cannot hang or fail the main answer."""
+"""Run an optional analysis within a budget, so that it cannot delay or break the main result."""
 
 import logging
 import math
@@ -18,7 +18,7 @@ class LeftOut(Exception):
 
 
 def attempt(extra: Callable[[], T], max_work: float = math.inf) -> T:
-    """Return `extra()`. Raise `LeftOut` if it fails, or needs more than `max_work`."""
+    """Return `extra()`. Raise `LeftOut` if it fails, or exceeds `max_work` (about µs)."""
     try:
         with at_most(max_work):
             return extra()
@@ -28,4 +28,4 @@ def attempt(extra: Callable[[], T], max_work: float = math.inf) -> T:
         _log.debug("An extra ended in an error", exc_info=True)
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         raise LeftOut(f"it ended in an error ({kind}{str(error).rstrip('.')})") from error
-    raise LeftOut("it would take too much work")
+    raise LeftOut("it would take too much work")  # Reached if `at_most` ended the block.

@@ -2,6 +2,7 @@
 
 Where the work grows with the number of individuals, this also sets the `ceiling`: the number of
 individuals at which a run stops, so that a community that grows without bound cannot hang.
+"Work" is estimated computing time. "Leaping" approximates many events in one step (tau-leaping).
 """
 
 from dataclasses import replace
@@ -32,13 +33,13 @@ _LOOK_AHEAD_WORK = 2 * SECOND
 """The budget for checking whether the equations go on growing after the end of the run."""
 _HOUR = 3600 * SECOND
 _MAX_WORK_IF_IT_CAN_LEAP = 50 * _HOUR
-"""For all replicates. Beyond this, leaping gives nearly the same answer far sooner."""
+"""The limit for all replicates together, where leaping would give a similar answer far sooner."""
 _MAX_WORK = 3000 * _HOUR
-"""For Mesa agents and on a map, where runs cannot leap. A cluster can still do this much."""
+"""The limit for Mesa agents and for maps, which cannot leap. A cluster can still do this much."""
 
 
 def with_engine(scenario: Scenario, engine: EngineLike | None) -> tuple[Scenario, str]:
-    """The scenario, and which of its engines to use. A subclass takes the place of the Mesa one."""
+    """The scenario, and the name of the engine to use. A subclass replaces the Mesa engine."""
     engine = engine or scenario.engine
     if engine == NOT_STORED:
         problem = "this came from a subclass, whose code it does not hold"
@@ -114,10 +115,11 @@ def _check_request(scenario: Scenario, engine: str) -> None:
 
 
 def _keeps_growing(scenario: Scenario, trajectory: Trajectory, total: Array) -> bool:
-    """Whether the equations, followed ten times as long, stop or have still not levelled off.
+    """Whether the equations break down, or their `total` abundance seems to grow without bound.
 
-    The factors are judgements. A total has levelled off if the later half of the run adds under 1%.
-    It keeps growing if it rises by half from 5 to 10 times as long, to over 100 times its start.
+    If the second half of the run adds over 1%, we solve on for 5 and 10 times the run's length.
+    Growth by half between those times, to over 100 times the start, counts as unbounded. These
+    factors are rules of thumb.
     """
     if trajectory.stop:
         return True
@@ -130,7 +132,7 @@ def _keeps_growing(scenario: Scenario, trajectory: Trajectory, total: Array) -> 
         onward = solve(scenario.equations, trajectory.state, time * np.array([5, 10]), (), later)
         middle, end = onward.abundance.sum(axis=(1, 2))
         return bool(onward.stop) or end > max(1.5 * middle, 100 * total[0])
-    return False
+    return False  # Reached if the budget ran out.
 
 
 def _check_work(scenario: Scenario, engine: str, individuals: float) -> None:

@@ -1,7 +1,7 @@
 """Checkpoints: finished tasks are saved in the output folder, so that a command can resume.
 
 The journal is an SQLite file. Its transactions survive a kill or a power cut, and its exclusive
-lock, which dies with the process, keeps a second command out of the folder.
+lock, which ends with the process, keeps a second command out of the folder.
 """
 
 import io
@@ -93,7 +93,7 @@ def journal(
                     if not kept.numbers():  # Nothing is worth keeping.
                         _remove(connection, path, is_new)
                 raise
-            _remove(connection, path, False)
+            _remove(connection, path, False)  # False keeps the folder.
     except sqlite3.Error as error:
         raise _explain(error, folder) from None
 
@@ -126,7 +126,7 @@ def _lock_and_check(
         )
         connection.execute("DELETE FROM work")
         connection.execute("INSERT INTO work VALUES (?)", (json.dumps(identity),))
-    for draft in folder.glob(f"{DRAFT_PREFIX}*/result.nc"):  # left by a kill
+    for draft in folder.glob(f"{DRAFT_PREFIX}*/result.nc"):  # left by a killed command
         shutil.rmtree(draft.parent, ignore_errors=True)
 
 

@@ -18,7 +18,7 @@ _ALL_GROUPS = Path("/sys/fs/cgroup")
 
 
 def check_disk(folder: Path, needed: float) -> None:
-    """Refuse if `needed` bytes do not fit. A journal already in the folder counts towards them."""
+    """Refuse if `needed` bytes do not fit. Saved checkpoints (.sqlite) are part of `needed`."""
     held = sum(path.stat().st_size for path in folder.glob("*.sqlite"))
     free = shutil.disk_usage(nearest_existing(folder)).free
     if needed - held > free:
@@ -62,7 +62,7 @@ def _slurm(name: str) -> int:
 
 
 def _group_files() -> Iterator[Path]:
-    """The memory limits of this process's Linux control groups, and of all groups above them."""
+    """The files with the memory limits of this process's Linux cgroups, and of their parents."""
     with suppress(OSError):
         for line in os.fsdecode(_OWN_GROUPS.read_bytes()).splitlines():
             _, controllers, name = line.split(":", 2)

@@ -1,4 +1,7 @@
-"""The well-mixed form of a scenario, and its expected abundances, from which sizes are chosen."""
+"""A scenario's well-mixed form and its expected abundances, which are used to choose system sizes.
+
+The "records" of a scenario are the times at which its abundances are stored.
+"""
 
 import math
 from dataclasses import replace
@@ -19,11 +22,11 @@ _MAX_TIMES = 10_000
 
 
 def well_mixed(scenario: Scenario) -> Scenario:
-    """`scenario` under global mixing and without leaping, in a form that loads at any size."""
+    """`scenario` with global mixing and exact simulation, in a form that is valid at any size."""
     if not scenario.model.can.mix:
         return scenario
     document = plain_copy(scenario.document) | {"method": "exact", "size": scenario.setup.size}
-    if scenario.setup.mixed().space:  # Its cells stay, with their stress.
+    if scenario.setup.mixed().space:  # The map is kept, because each cell's stress matters.
         document["space"] |= {"dispersal": "global", "neighbourhood": "global"}
     elif document.pop("space", None) and "habitats" not in document["parameters"]:
         document["species"].pop("stress_limit", None)
@@ -34,10 +37,10 @@ def well_mixed(scenario: Scenario) -> Scenario:
 def mixed_mean_field(scenario: Scenario) -> tuple[Trajectory, Array]:
     """The well-mixed solution at the scenario's records, and its abundances at evenly spaced times.
 
-    Sizes are chosen from the second, so that they do not depend on `record_every`.
+    System sizes are chosen from those abundances, so that they do not depend on `record_every`.
     """
     end = scenario.times[-1]
-    if not scenario.model.can.follow_setup:  # Its records are its steps.
+    if not scenario.model.can.follow_setup:  # A user's own model is recorded at its steps.
         even = scenario.times
     elif scenario.setup.parameters.continuous:
         even = np.minimum([float(f"{t:.12g}") for t in np.linspace(0, end, _EVEN_TIMES + 1)], end)
@@ -82,7 +85,7 @@ def mean_total(scenario: Scenario) -> float:
 
 
 def round_size(size: float, scenario: Scenario) -> float:
-    """Round up to one significant digit; to at least 10 on sites and for a user's own model."""
+    """Round up to one significant digit. A model on sites, or a user's own, gets at least 10."""
     unit = 10.0 ** math.floor(math.log10(size))
     rounded = float(f"{math.ceil(size / unit - 1e-9) * unit:.1g}")
     if scenario.model.on_sites or not scenario.model.can.follow_setup:

@@ -21,9 +21,9 @@ from seedrain.storage.text import utf8
 
 @dataclass(frozen=True)
 class Lesson:
-    """A lesson's text is docs/lessons/NAME.md, and quotes figures for a size, a time and years.
+    """A lesson. Its text, docs/lessons/NAME.md, quotes numbers that hold for certain settings.
 
-    `changes` sets those on its published page, and `controls` must set the same in the app.
+    `changes` applies those settings to the published page. `controls` gives them for the live app.
     """
 
     name: str
@@ -39,7 +39,7 @@ class Lesson:
     def text(self, sections: Iterable[str]) -> dict[str, str]:
         """The title, and as HTML the opening, these sections, and "Notice" in a closed box."""
         source = (data_folder("docs/lessons") / f"{self.name}.md").read_text("utf-8")
-        # Drop pictures, and lines with a link to the manual: neither is there beside a page.
+        # Drop pictures, and lines that link to the manual: a published page has neither file.
         source = re.sub(r"!\[.*\)\n|\n[^\n]*\]\(\.\./.*\n", "", source)
         opening, *rest = re.split(r"^## ", source, flags=re.MULTILINE)
         title, _, opening = opening.removeprefix("# ").partition("\n")
@@ -100,7 +100,7 @@ LESSONS = (
             "species.adult_survival": Slider("Adult survival", [0.75, 0.9, 0]),
         },
         # On many more sites, or in fewer steps, both species last whether years vary or not.
-        # With shared years, the share of runs that lose one would hold for those years alone.
+        # Each run draws its own sequence of years, so that losses do not depend on one sequence.
         changes={"size": 100, "time": 500, "environment.shared": False},
         controls={"size": 100, "time": 500, "years": "their own years"},
     ),

@@ -1,6 +1,8 @@
 """Computes the viewer's panels for a scenario, both for published pages and for the app.
 
 The panels are the mean field ("expected"), the theory, an ensemble, and growth when rare.
+There is a curve for each name in `scenario.judged`: each species, or each stage of each species.
+A "record" is a time at which abundances are stored.
 """
 
 from collections.abc import Callable
@@ -41,13 +43,13 @@ def _curves(values: Array, shown: Array) -> Any:
 
 
 def _shown_records(scenario: Scenario) -> Array:
-    per_curve = np.clip(_MAX_POINTS // len(scenario.judged), 60, 1_000)
+    per_curve = np.clip(_MAX_POINTS // len(scenario.judged), 60, 1_000)  # fewest and most points
     return spaced_indices(len(scenario.times), per_curve)
 
 
 def expected_panel(scenario: Scenario) -> Message:
     """The mean field of the first replicate, and where 95% of runs should lie."""
-    has_own_years = not scenario.shares_years
+    has_own_years = not scenario.shares_years  # Each replicate draws its own sequence of years.
     if has_own_years:
         scenario = load_scenario(scenario, set={"environment.shared": True})
     trajectory, shown = scenario.trajectory(), _shown_records(scenario)
@@ -86,9 +88,10 @@ def theory_panel(scenario: Scenario) -> tuple[Message, Locator | None]:
     sentence = found.sentence.replace("`seedrain coexistence` gives", '"Who can invade?" gives')
     table = _table(found.table().dropna(axis=1, how="all"))
     panel: Message = {"sentence": sentence, "table": table, "remarks": remarks}
-    if not (insight := insight_of(found)):
+    if not (insight := insight_of(found)):  # the model's own analysis, which draws its diagram
         return panel, None
     colours = curve_colours(len(scenario.judged))
+    # The slice takes one colour per species, that of its first curve. `marker[1]` is the Locator.
     picture, marker = diagram_of(insight, colours[:: len(colours) // len(scenario.species)])
     return panel | {"picture": picture}, marker[1] if marker else None
 

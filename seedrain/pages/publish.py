@@ -1,6 +1,7 @@
-"""`publish`: one HTML page that plays stored runs, with a slider for each key that is varied.
+"""`publish`: one HTML page that plays stored runs, with a slider for each varied setting.
 
-A "point" is one combination of the sliders' values. The page holds a recording of each.
+A "key" names a setting of the scenario, such as species.fecundity.0. A "point" is one combination
+of the sliders' values. The page holds a recording of each point.
 """
 
 import json
@@ -115,7 +116,7 @@ def make_page(
     lesson: Mapping[str, str] | None = None,
     sliders: Mapping[str, Slider] | None = None,
 ) -> Page:
-    """Without `sliders`, their labels are made from the keys of `vary`."""
+    """Record every point and build the page. By default, sliders are labelled by their keys."""
     document, source = open_scenario(scenario, changes)
     table = document.pop("sweep", {})
     grid = read_grid(table, vary, None, changes, source) if vary or table else Grid({})
@@ -181,7 +182,7 @@ def _label(key: str, species: Sequence[str]) -> str:
 
 
 def _order(values: Sequence[object]) -> list[int]:
-    """The indices of the values from left to right: numbers are sorted, and others are not."""
+    """The indices of the values from left to right. They are sorted only if all are numbers."""
     numbers = [value for value in values if isinstance(value, int | float)]
     places = range(len(values))
     return sorted(places, key=numbers.__getitem__) if len(numbers) == len(values) else list(places)

@@ -18,7 +18,7 @@ from seedrain.report.viewer.page import as_json
 from seedrain.report.viewer.scene import FrameMaker, Message
 from seedrain.scenarios.scenario import Scenario
 
-# These limits keep a page small. A frame of a map is far larger than one without.
+# These limits keep a page small. A frame with a map is far larger than a frame without a map.
 _MAX_FRAMES = 501
 _MAX_MAP_FRAMES = 101
 _MAX_RUNS = 5
@@ -28,7 +28,7 @@ def record(scenario: Scenario) -> str:
     """The recording as JSON, compressed and in Base64."""
     maker = FrameMaker(scenario)
     theory, locator = theory_panel(scenario)
-    # Where years differ, growth when rare takes the place of an equilibrium.
+    # A varying environment has no equilibrium, so we show the growth rates when rare.
     has_rarity = "environment" in scenario.document and len(scenario.species) > 1
     point = {
         "scene": maker.scene(),
@@ -42,7 +42,7 @@ def record(scenario: Scenario) -> str:
 
 
 def _run_count(scenario: Scenario) -> int:
-    """The runs are the first replicates. They need the same years to share one mean field."""
+    """How many replicates to store: only 1 on a map, or if each has its own environment."""
     has_many = scenario.shares_years and not scenario.setup.is_local
     return min(_MAX_RUNS if has_many else 1, scenario.document["replicates"])
 
@@ -68,8 +68,8 @@ def _record_run(
 
 
 def bytes_needed(scenario: Scenario) -> float:
-    """An estimate from above of the length of `record`. A test checks it for every model."""
-    setup, kinds = scenario.setup, scenario.setup.initial[..., 0].size
+    """An upper estimate of the length of `record`'s result. Its factors are rough allowances."""
+    setup, kinds = scenario.setup, scenario.setup.initial[..., 0].size  # kinds: species x stages
     cells = math.prod(FrameMaker(scenario).shape) if setup.is_local else 0
     # A frame has its time, abundances, counts and place in the diagram, at four bytes a number.
     numbers = 4 * (2 + kinds + setup.initial.size + 2 * min(setup.initial.size, 100))

@@ -1,4 +1,4 @@
-"""Report claims as counts, a sentence, a table or HTML, with the paper's apart from ours."""
+"""Report claims as counts, a sentence, a table or HTML, keeping the paper's claims apart."""
 
 from html import escape
 
@@ -18,6 +18,7 @@ _HEADINGS = {
 def counts(claims: list[Claim]) -> dict[str, dict[str, int]]:
     """Count the claims of each origin. Each claim is in one of `hold`, `contradicted` and `failed`.
 
+    `contradicted` means that we find the paper wrong, and `failed` that our own check failed.
     `corrected` counts the claims in `hold` that needed a misprint to be corrected.
     """
     found = {}

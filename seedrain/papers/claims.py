@@ -32,7 +32,7 @@ class Claim:
     """A tested statement. It `holds` whenever our code is right, even if the paper is wrong.
 
     `expected` is the paper's value. For a misprint it is the corrected value, and `printed` is the
-    misprint. If we contradict the paper, `name` is our finding and `paper_says` is the paper's.
+    misprint. If we contradict the paper, `name` is our finding and `paper_says` is its statement.
     """
 
     name: str

@@ -80,7 +80,7 @@ class Reproduction(Study):
     def figure(
         self, name: str | None = None, *, width: Width = None, log: bool = False, grey: bool = False
     ) -> Figure:
-        """The figure of this name; by default the last, which adds individuals.
+        """The figure of this name; by default the last, which shows simulated individuals.
 
         After `seedrain.load`, the figures are the saved pictures, which take no options.
 
@@ -116,11 +116,11 @@ class Reproduction(Study):
         grey: bool = False,
         force: bool = False,
     ) -> Path:
-        """Write one figure, with its text as text.
+        """Write one figure. In PDF and SVG its text stays editable.
 
         Args:
             file: A name that ends in .pdf, .svg or .png.
-            name: A key of `exhibits`. By default the file's own name if that is one, or the last.
+            name: A key of `exhibits`. By default the file's stem if it is a key, else the last.
             width: As in `figure`.
             log: As in `figure`.
             grey: As in `figure`.
@@ -199,12 +199,12 @@ class Reproduction(Study):
 
 
 def _variable_name(exhibit: str, column: object) -> str:
-    """netCDF allows no slash in a name."""
+    """The netCDF name of an exhibit's column. netCDF allows no slash in a name."""
     return re.sub(r"[/\s]", "_", f"{exhibit}.{column}")
 
 
 def _variables(claims: list[Claim], exhibits: dict[str, Exhibit]) -> dict[str, Variable]:
-    """A claim may have several numbers or none, so NaN fills the axis `value`."""
+    """The dataset's variables. Claims have different counts of numbers, so NaN pads `value`."""
     variables = {
         "claim": variable("claim", [claim.name for claim in claims]),
         "holds": variable("claim", [claim.holds for claim in claims]),
@@ -213,7 +213,7 @@ def _variables(claims: list[Claim], exhibits: dict[str, Exhibit]) -> dict[str, V
         (key, row): np.ravel(value)
         for row, claim in enumerate(claims)
         for key in ("expected", "found", "printed", "tolerance")
-        if np.asarray(value := getattr(claim, key)).dtype.kind in "biuf"
+        if np.asarray(value := getattr(claim, key)).dtype.kind in "biuf"  # numeric, and not text
     }
     shape = len(claims), max(map(len, numbers.values()), default=0)
     for (key, row), values in numbers.items():

@@ -46,12 +46,12 @@ class Sampling:
         """Choose between two sample sizes. `full` is the paper's size, where the paper gives one.
 
         A `reduced` size trades precision for speed. It must be large enough that the claims hold
-        on any seed and fail on a planted fault, which `tests/calibration/claims.py` checks.
+        for any seed, and fail if a bug is put in on purpose. See `tests/calibration/claims.py`.
         """
         return full if self.full else reduced
 
     def rng(self) -> np.random.Generator:
-        """Return a new generator, so that no experiment depends on the draws of another."""
+        """Return a new generator, so that experiments do not affect each other's samples."""
         return np.random.default_rng(self.seed)
 
     def seeds(self, reduced: int, full: int) -> list[int]:

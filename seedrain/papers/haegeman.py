@@ -66,7 +66,7 @@ def _draw_trio_equilibria(axes: Axes, factors: Array) -> Array:
 
 
 def habitats(_: Sampling) -> Findings:
-    """Fig. 1: on a map of stress, a species' habitat lies inside that of a more tolerant one."""
+    """Fig. 1: on a map of stress, a species' habitat lies inside a more tolerant species'."""
     tolerances = (0.56, 0.27, 0.07)
     y, x = np.mgrid[-1:1:60j, -1:1:60j]
     bowl = np.hypot(x, 1.08 * y) + 0.06 * np.sin(4 * x + 1) * np.cos(3 * y)
@@ -136,12 +136,12 @@ def _draw_stacked_occupancies(axes: Axes, line: BrokenLine, slopes: Array, title
 
 
 def occupancies(_: Sampling) -> Findings:
-    """Fig. 3: occupancies from the line's slopes, which seed limitation transforms by Λ."""
+    """Fig. 3: occupancies from the line's slopes. Seed limitation replaces each by Λ(slope)."""
     limited = _trio(3.5)
     unlimited = replace(limited, seed_limited=False)
     line = tolerance.broken_line(limited, range(3))
     slopes = line.slopes[:-1]
-    transformed = np.array([seed_rain(slope) for slope in slopes])
+    transformed = np.array([seed_rain(slope) for slope in slopes])  # Λ inverts x / (1 - exp(-x)).
     figure, (left, middle, right) = new_figure(1, 3, (3.7, 3.5))
     _draw_stacked_occupancies(left, line, slopes, "a. Without seed limitation")
     _draw_stacked_occupancies(right, line, transformed, "c. With seed limitation")

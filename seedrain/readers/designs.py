@@ -1,5 +1,6 @@
-"""Read a sweep's design from a file. It has a row for each point, and a column for each key.
+"""Read a design: a table of the parameter values at which a sweep runs a scenario.
 
+Each row is a "point", or one set of values. A column's title is a "key", which names a setting.
 Designs are often draws from a fitted model. So some columns are only labels, such as Stan's `lp__`
 or a chain's number, and some rows are comments or summaries.
 """
@@ -22,15 +23,16 @@ from seedrain.readers.text import InputFile
 from seedrain.readers.values import read_value, stays_text
 
 ROW_NAMES = "row"
-"""The title that a first column without one is given."""
+"""The title that we give to an untitled first column."""
 _LABEL_TITLE = re.compile(
     r".*__|lprior|x|\.\.\.1|unnamed: 0|labels?([._ ].*)?"
     r"|\.?(chain|iteration|iter|draw|sample|row|index|id)",
     re.IGNORECASE,
 )
-_INTEGER = re.compile(r"[+-]?[0-9]{1,19}")
+"""Row names are titled "X" by R's read.csv, "...1" by readr, and "Unnamed: 0" by pandas."""
+_INTEGER = re.compile(r"[+-]?[0-9]{1,19}")  # A 64-bit integer has at most 19 digits.
 _SAMPLER_VALUE = re.compile(r".*__|lprior", re.IGNORECASE)
-"""Titles of the labels that are numbers which Stan has computed. Other labels may be names."""
+"""Titles of label columns that hold numbers computed by Stan. Other labels may be names."""
 _NUMBERED = re.compile(r"#\s*[0-9]")
 _NO_VALUE = "give a value, or remove the row"
 _NO_POINTS = "there are no points; give a header of keys, and a row per point"
@@ -38,7 +40,7 @@ _NO_POINTS = "there are no points; give a header of keys, and a row per point"
 
 @dataclass(frozen=True)
 class Design:
-    """The columns of a design, by title. `lines` are those of its file's header and rows."""
+    """The columns of a design, by title. `lines` are the line numbers of its header and rows."""
 
     name: str
     columns: dict[str, list[object]]
@@ -83,7 +85,7 @@ def read_design(file: InputFile) -> Design:
     ends_in_numbers = any(is_number(row.cell(len(titles) - 1)) for row in rows[:2])
     for row in rows:
         sheet.check_width(row, len(titles))
-        # A row may lack a last label in words. If it lacks a number, its cells may have shifted.
+        # A final text cell may be absent. If a final number is absent, cells may have shifted.
         if len(row.cells) < len(titles) and ends_in_numbers:
             problem = f"the cell is empty: the row has {len(row.cells)} of {len(titles)} cells"
             raise sheet.refusal(row, f"{problem}; {_NO_VALUE}", listed([titles[len(row.cells)]]))
@@ -179,7 +181,7 @@ def _without_comments(sheet: Sheet, header: Row) -> list[Row]:
 
 
 def _is_title(row: Row, below: list[Row]) -> bool:
-    """Whether a lone cell stands above a wider row of words."""
+    """Whether `row` is the table's caption: a single cell above a wider row of words."""
     wider = next((other for other in below if len(other.cells) > 1), None)
     return len(row.cells) == 1 and wider is not None and not any(map(is_number, wider.cells))
 
@@ -187,7 +189,7 @@ def _is_title(row: Row, below: list[Row]) -> bool:
 def _titles(sheet: Sheet, header: Row, rows: list[Row]) -> list[str]:
     titles, firsts = list(header.cells), [row.cells[0] for row in rows]
     if have_extra_cell(rows, header) and len(rows) > 2 and are_counters(firsts):
-        titles.insert(0, "")
+        titles.insert(0, "")  # R's row numbers have no title. Two rows could count by chance.
     if not titles[0] and any(firsts):
         titles[0] = ROW_NAMES
     for title, uses in Counter(filter(None, titles)).items():

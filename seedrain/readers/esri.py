@@ -90,8 +90,8 @@ def _is_value(word: str) -> bool:
 def _check_rows(file: InputFile, body: Lines, lengths: Array, rows: int, columns: int) -> None:
     """Refuse lines whose `lengths` do not make a grid of `rows` by `columns`.
 
-    A row may be wrapped over several lines. Then each row must end a line, or all lines but the
-    last must be equally long.
+    A row may be wrapped over several lines. Then each row must end where a line ends, or all
+    lines but the last must be equally long.
     """
     if lengths.sum() == rows * columns:
         rows_end_lines = np.count_nonzero(np.cumsum(lengths) % columns == 0) == rows

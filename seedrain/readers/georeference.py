@@ -59,7 +59,7 @@ class Georeference:
 
     @property
     def has_area(self) -> bool:
-        _, a, b, _, d, e = self.transform
+        _, a, b, _, d, e = self.transform  # A cell's area is |a e - b d|.
         return all(map(math.isfinite, self.transform)) and a * e != b * d
 
     @property
@@ -90,7 +90,8 @@ class Georeference:
         if metres := self.metres_per_unit:
             return CellSize(width * metres, height * metres, is_metric=True)
         x, y = x + (a * shape[1] + b * shape[0]) / 2, y + (d * shape[1] + e * shape[0]) / 2
-        # Near the equator a wrong guess changes little, and a small plot's own y may be near 0 too.
+        # Within 5 of y = 0 we do not guess degrees: cells there are nearly square in either case,
+        # and a small plot's local coordinates may be near 0 too.
         could_be_degrees = max(width, height) < MAX_DEGREES and abs(x) <= 360 and abs(y) > 5
         if (self.in_degrees or could_be_degrees) and abs(y) < 90:
             width *= math.cos(math.radians(y))
@@ -101,10 +102,10 @@ class Georeference:
 def _metres_per_unit(system: str) -> float | None:
     """The length of the map's unit, or None.
 
-    WKT names this unit after that of the ellipsoid, and before that of any heights.
+    In WKT this unit comes later than the ellipsoid's unit, and earlier than any unit of height.
     """
     plane = re.split(r"(?i)\bVERT\w*\s*\[", system)[0]
     if re.search(r"(?i)\b(PROJC|LOCAL_CS|ENGCRS)", plane) and (units := _UNIT.findall(plane)):
         return float(units[-1]) or None
-    named = re.search(r"(?im)^\s*Units\s+(METERS|FEET)", system)
+    named = re.search(r"(?im)^\s*Units\s+(METERS|FEET)", system)  # ArcInfo's format; US survey feet
     return {"METERS": 1.0, "FEET": 1200 / 3937}[named[1].upper()] if named else None

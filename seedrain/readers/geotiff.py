@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def is_tiff(data: bytes) -> bool:
-    return data[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+    return data[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF
 
 
 def read_geotiff(file: InputFile) -> Raster:
@@ -42,7 +42,7 @@ def read_geotiff(file: InputFile) -> Raster:
 
 
 def read_mask(file: InputFile, shape: tuple[int, ...]) -> Array:
-    """The cells that are valid by the .msk file beside a map."""
+    """True for each cell that the .msk file beside a map marks as valid."""
     mask = InputFile(file.path.with_name(f"{file.name}.msk"), file.sidecars[".msk"])
     with _opened(mask) as raster:
         if raster.shape != shape:
@@ -58,7 +58,7 @@ def _opened(file: InputFile) -> Iterator["DatasetReader"]:
     except ImportError:
         remedy = 'pip install ".[geo]" in a clone, or export the map as ESRI ASCII'
         raise refusal(file, f"GeoTIFF needs an extra: {remedy}") from None
-    # GDAL would follow a mask in another format to whatever files that names.
+    # A mask in another format could name other files, and GDAL would open them.
     if ".msk" in file.sidecars and not is_tiff(file.sidecars[".msk"]):
         raise refusal(f"{file}.msk", "this mask is not a TIFF; remove it, or export the map again")
     folder = uuid.uuid4().hex

@@ -1,4 +1,7 @@
-"""Read a map from a table: a grid of numbers, or a row of x, y and value for each cell."""
+"""Read a map from a table: a grid of numbers, or a "point" (x, y, value) for each cell.
+
+A cell's value is its environmental stress. NaN marks a cell "outside the world", with no site.
+"""
 
 import re
 from dataclasses import replace
@@ -25,7 +28,7 @@ def read_table_map(file: InputFile) -> Raster:
     sheet = read_sheet(file)
     rows = sheet.rows
     while len(rows) > 1 and len(rows[0].cells) == 1 and not _is_value(rows[0].cells[0]):
-        rows = rows[1:]  # This row is a title.
+        rows = rows[1:]  # This row is a caption.
     titles = set(map(fold, rows[0].cells))
     if len(rows) > 1 and titles & set(X_NAMES) and titles & set(Y_NAMES):
         return _from_named_points(sheet, rows[0], rows[1:])
@@ -118,7 +121,7 @@ def _from_named_points(sheet: Sheet, header: Row, rows: list[Row]) -> Raster:
 def grid_steps(coordinates: Array) -> tuple[Array, float] | None:
     """The index of each coordinate on an even grid, and the grid's step. None if they fit no grid.
 
-    Indices count from the smallest coordinate. Some may be absent. A coordinate may miss its place
+    Indices count from the smallest coordinate. Some may be absent. A coordinate may be off the grid
     by a tenth of a step.
     """
     if np.isnan(coordinates).any():
@@ -136,7 +139,7 @@ def grid_steps(coordinates: Array) -> tuple[Array, float] | None:
 
 
 def _look_like_points(table: Array) -> bool:
-    """Whether the first two columns name the cells of a grid, each once, and most of them."""
+    """Whether the first two columns are the x and y of most cells of a grid, without repeats."""
     across, up = grid_steps(table[:, 0]), grid_steps(table[:, 1])
     if not across or not up or len(table) < 4:  # The smallest grid has 2 x 2 cells.
         return False

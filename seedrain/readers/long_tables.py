@@ -35,7 +35,7 @@ _TITLE_PAIRS = (
 )
 """Headers for the species that is affected and the one that affects it, the clearest first."""
 _CLEAR_TITLE_PAIRS = 2
-"""So many of the first `_TITLE_PAIRS` leave no doubt about who affects whom."""
+"""This many entries at the start of `_TITLE_PAIRS` leave no doubt about who affects whom."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,10 @@ class LongTable:
     def matrix(
         self, names: Sequence[str], spellings: Sequence[str], diagonal: float | None
     ) -> Array:
-        """The matrix among `names`. The other arguments are as in `matrices.read_matrix`."""
+        """The matrix among `names`. `diagonal` fills missing effects of a species on itself.
+
+        `spellings` are the parameter's names, any of which may head the column of values.
+        """
         titles, file = self.header.cells, self.sheet.file
         column = self._value_column(spellings) if self.value is None else self.value
         index = self._species_of_labels(names)
@@ -94,7 +97,7 @@ class LongTable:
         return matrix
 
     def _species_of_labels(self, names: Sequence[str]) -> dict[str, int]:
-        """The species that each label stands for. Labels 1, 2, 3 may simply count them."""
+        """The species that each label stands for. Labels 1, 2, 3 may number the species."""
         labels = {row.cell(n) for row in self.rows for n in (self.focal, self.competitor)}
         # A table may spell a species in several ways, so each label is matched by itself.
         known = name_indices(names)
@@ -106,7 +109,7 @@ class LongTable:
         return {label: place for label, place in places.items() if place is not None}
 
     def _value_column(self, spellings: Sequence[str]) -> int:
-        """The column titled "value" or the like, or after the matrix; or the only numeric one."""
+        """The column with a title in `_VALUE` or `spellings`, or else the only numeric column."""
         titles = self.header.cells
         others = [n for n, t in enumerate(titles) if t and n not in (self.focal, self.competitor)]
         numeric = [n for n in others if any(is_number(row.cell(n)) for row in self.rows)]
@@ -163,7 +166,7 @@ def find_long_table(sheet: Sheet) -> LongTable | None:
 
 
 def _names_species(table: LongTable, may_count: bool) -> bool:
-    """Whether the two columns hold names, or whole numbers if these `may_count` the species.
+    """Whether the two columns hold names, or whole numbers if `may_count` is set.
 
     This is False for a square matrix whose species happen to be called "sp1" and "sp2".
     """

@@ -32,7 +32,7 @@ def read_map(file: InputFile) -> Raster:
     if np.isinf(raster.cells).any():
         raise refusal(file, "some cells are infinite; mark missing cells as NODATA or NaN")
     size = raster.georeference and raster.georeference.cell_size(raster.cells.shape)
-    if size and size.is_oblong:
+    if size and size.is_oblong:  # The cells are not square.
         text = f"{file.name} has oblong cells, {size.sides}; kernels count cells, not map units, "
         text += "so they reach further one way. Project the map onto square cells."
         file.warn("oblong_cells", text)
@@ -40,7 +40,7 @@ def read_map(file: InputFile) -> Raster:
 
 
 def read_weights(file: InputFile) -> Array:
-    """A kernel's weights: a map, in which three columns are never a list of points."""
+    """Read a kernel's weights like a map. A table of 3 columns is a grid here, not x, y, value."""
     if is_tiff(file.data) or _is_esri(file) or _is_array(file):
         return read_map(file).cells.astype(float)
     sheet = read_sheet(file)
@@ -52,8 +52,8 @@ def _is_array(file: InputFile) -> bool:
 
 
 def _is_esri(file: InputFile) -> bool:
-    """Whether the file begins with an ESRI header. Dropping zero bytes finds it in UTF-16 too."""
-    start = file.data[:2000].replace(b"\0", b"")
+    """Whether a word of an ESRI header is near the start. Dropping zero bytes handles UTF-16."""
+    start = file.data[:2000].replace(b"\0", b"")  # ample room for a header
     has_key = re.search(rb"(?i)ncols|nrows|cellsize", start)
     return bool(has_key) and not file.data.startswith(MAP_MARK)
 
@@ -70,7 +70,7 @@ def _from_array(file: InputFile) -> Raster:
         cells = np.load(io.BytesIO(data), allow_pickle=False)
     except (ValueError, EOFError, OSError, MemoryError, SyntaxError, KeyError, TypeError):
         cells = np.empty(0)
-    if cells.ndim != 2 or cells.dtype.kind not in "biuf" or not cells.size:
+    if cells.ndim != 2 or cells.dtype.kind not in "biuf" or not cells.size:  # bool, int or float
         raise refusal(file, "this does not hold rows and columns of numbers; save a 2-D array")
     check_cells(file, *cells.shape)
     dtype = np.result_type(cells.dtype, np.float32)

@@ -1,7 +1,8 @@
 """Read a species-by-species matrix: bare numbers, a square with labels, or a long table.
 
 A "wide" matrix has a row and a column for each species. Its corner cell is the one above the row
-labels, which may say whether the rows are the focal species or the competitors.
+labels, and may say whether the rows are the focal (affected) species or the competitors.
+A "long" table has a row for each pair. "Counters" are labels such as 1, 2, 3 or V1, V2, V3.
 """
 
 import re
@@ -24,7 +25,7 @@ from seedrain.readers.unused import warn_of_other_species
 
 
 class MatrixSelection(NamedTuple):
-    """The keys by which the user says which rows and columns of a file hold the matrix."""
+    """The settings by which the user says which rows and columns of a file hold the matrix."""
 
     where: Mapping[str, object] = {}
     value: str | None = None
@@ -46,7 +47,7 @@ def read_matrix(
 ) -> Array:
     """The matrix among `names`, in their order. Labels, where there are any, decide the order.
 
-    A species' effect on itself may be left out if the model fixes that at `diagonal`. A long
+    A species' effect on itself may be left out if the model fixes it at `diagonal`. A long
     table's column of values may be headed by one of the parameter's `spellings`.
     """
     selection = selection or MatrixSelection()
@@ -79,7 +80,7 @@ def neighbour_columns(
 
 
 def _open(file: InputFile, selection: MatrixSelection) -> tuple[Sheet, LongTable | None]:
-    """The selected rows of the file, and the long table in them if they are one."""
+    """The selected rows of the file, and the long table that they form, if they do."""
     if not any(selection):
         sheet = read_sheet(file)
         return sheet, find_long_table(sheet)
@@ -87,6 +88,7 @@ def _open(file: InputFile, selection: MatrixSelection) -> tuple[Sheet, LongTable
     table = None if selection.focal and selection.competitor else find_long_table(chosen.sheet)
     if selection.competitor:
         focal, competitor = chosen.name_column(selection.focal), chosen.index(selection.competitor)
+        # True is `is_clear`: the user has said which species affects which.
         table = LongTable(chosen.sheet, chosen.header, chosen.rows, focal, competitor, True)
     elif table and selection.focal and (focal := chosen.index(selection.focal)) != table.focal:
         competitor = table.focal if focal == table.competitor else table.competitor
@@ -163,7 +165,7 @@ def _is_transposed(sheet: Sheet, names: Sequence[str]) -> bool:
 def _labelled_block(
     sheet: Sheet, names: Sequence[str], diagonal: float | None
 ) -> tuple[Array, list[str]] | None:
-    """The block of the species `names` and all the labels, if a header and a column both name them.
+    """The matrix among `names`, and all labels. None unless a header and a column both list them.
 
     The table may have other rows and columns too, such as more species or traits.
     """
@@ -224,7 +226,7 @@ def _wide_labels(sheet: Sheet) -> list[str]:
             candidates.append([row.cells[0] for row in sheet.rows[1 - width :]])
         if above and width - 1 <= len(above[-1].cells) < width + bool(candidates):
             candidates.append(above[-1].cells[1 - width :])
-    if len(sheet.rows) > width and is_number(sheet.rows[-1].cells[0]):  # Or it is all values.
+    if len(sheet.rows) > width and is_number(sheet.rows[-1].cells[0]):  # Or rows are unlabelled.
         header = sheet.rows[-width - 1].cells
         if len(header) == width > 1 and not any(map(is_number, header)):
             candidates.insert(0, header)
@@ -232,7 +234,7 @@ def _wide_labels(sheet: Sheet) -> list[str]:
 
 
 def _whole(sheet: Sheet, names: Sequence[str], diagonal: float | None) -> tuple[Array, list[str]]:
-    """A matrix that fills its file, and its labels: on one side, only counters, or none."""
+    """A matrix that fills its file, and its labels. Rows, columns or both may lack names."""
     labels = _wide_labels(sheet)
     count = max(len(names), len(labels))
     if len(labels) < len(names) and labels and len(sheet.rows) <= len(labels) + 1:
@@ -267,7 +269,7 @@ def _whole(sheet: Sheet, names: Sequence[str], diagonal: float | None) -> tuple[
 
 
 def _is_title(row: Row, following: Row, count: int) -> bool:
-    """Whether a row above a matrix of `count` species is a title, and neither header nor values."""
+    """Whether a row above a matrix of `count` species is a caption, not a header or values."""
     is_like_next = len(row.cells) == len(following.cells) and is_number(following.cells[-1])
     if is_number(row.cells[0]) or (is_like_next and is_number(row.cells[-1])):
         return False

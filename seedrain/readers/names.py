@@ -23,7 +23,7 @@ _OTHER_STATISTIC = re.compile(
 
 
 def fold(word: str) -> str:
-    """One spelling for words that differ in case, spacing or the variant of a Greek letter."""
+    """A normal form, equal for words that differ in case, spacing or a Greek letter's variant."""
     folded = unicodedata.normalize("NFKC", word).casefold()
     return re.sub(r"[\s_.-]+", "_", folded).strip("_")
 
@@ -74,7 +74,7 @@ def are_counters(labels: Sequence[str]) -> bool:
 
 
 def summary_rows(labels: Sequence[str]) -> list[int]:
-    """The rows that summarise the others, judged by their labels. Totals and means come first.
+    """The rows that summarise the others, by their labels. Totals and means are listed first.
 
     A total may stand anywhere. A mean counts only at the foot of the table, since "low", "mean"
     and "high" are usual names. A label such as "SD" counts only there, beside a total or a mean.

@@ -1,4 +1,4 @@
-"""Numbers as people write them: with a decimal point or comma, and perhaps in groups of three."""
+"""Numbers as people write them: with a decimal point or comma, and thousands separators."""
 
 import re
 from collections.abc import Iterable
@@ -31,7 +31,7 @@ def to_float(cell: str) -> float:
 
 @dataclass(frozen=True)
 class Notation:
-    """The marks that a file's unambiguous numbers use. They show how to read its other numbers."""
+    """The separators in a file's unambiguous numbers. They show how to read its other numbers."""
 
     decimal: frozenset[str]
     thousands: frozenset[str]

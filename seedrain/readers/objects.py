@@ -4,7 +4,8 @@ A table becomes the cells that `to_csv` would write, as JSON, so that no separat
 be guessed. `sheets.read_sheet` reads it. A map becomes a line of JSON with its georeference,
 followed by its cells in NumPy's format. `maps.read_map` reads that.
 
-Each function takes the `place` of the object in the scenario, for its error messages.
+Objects can also become lists or dictionaries. `place` is the scenario's setting that holds the
+object, for error messages. CF means the Climate and Forecast conventions for netCDF attributes.
 """
 
 import io
@@ -46,7 +47,7 @@ def as_pandas(value: Any, place: str) -> Any:
             raise refusal(place, f"{problem}, too many for a table; select one part with .sel()")
         only_counts = len(value.sizes) == 1 and not value.indexes
         value = value.to_pandas()
-        if only_counts:  # The numbers 0, 1, 2 are then no names, whatever the dimension is called.
+        if only_counts:  # Its index 0, 1, 2 must not be read as names of species.
             value = value.rename_axis(None)
     if any(axis.nlevels > 1 for axis in value.axes):
         raise refusal(place, "it has a MultiIndex; use .reset_index(), or select one part of it")
@@ -63,7 +64,7 @@ def has_labels(table: Any) -> bool:
 
 
 def is_bare(frame: Any) -> bool:
-    """Whether a DataFrame says no more than an array would."""
+    """Whether both axes of a DataFrame are unnamed and have the default labels 0, 1, 2."""
     return all(are_default_labels(axis) and axis.name is None for axis in frame.axes)
 
 
@@ -103,7 +104,7 @@ def table_file(table: Any, place: str) -> bytes:
     has_index = not only_counts and index.name not in columns
     if has_index:
         corner = "" if index.name is None else str(index.name)
-        if columns.name is not None:  # As in a file, "competitor\focal" transposes a matrix.
+        if columns.name is not None:  # The corner names both axes, as in "competitor\focal".
             corner += f"\\{columns.name}"
         cells.insert(0, [corner, *_texts(index)])
     content = {"rows": list(zip(*cells, strict=True)), "labels": _texts(index), "index": has_index}
@@ -111,7 +112,7 @@ def table_file(table: Any, place: str) -> bytes:
 
 
 def map_file(value: Any, place: str) -> bytes:
-    """A map as a file, with north at the top, west on the left, and NaN outside the world."""
+    """A map as a file, with north at the top, west on the left, and NaN where there is no site."""
     if isinstance(value, pd.DataFrame | pd.Series):
         table = as_pandas(value, place)
         if table.ndim == 2 and not pd.api.types.is_numeric_dtype(table.columns):
@@ -187,6 +188,7 @@ def _north_up(grid: Any, place: str) -> tuple[Any, Georeference | None]:
     for dimension in (d for d in (x, y) if d in grid.coords):
         values = grid[dimension].values
         found = grid_steps(values.astype(float)) if values.dtype.kind in "iuf" else None
+        # `found` holds each coordinate's index on an even grid, and the grid's step.
         if not found or sorted(found[0]) != list(range(len(values))):
             problem = f"the {dimension} coordinates are not evenly spaced numbers"
             raise refusal(place, f"{problem}; give the centres of a grid's cells, each once")
@@ -210,7 +212,7 @@ def _north_up(grid: Any, place: str) -> tuple[Any, Georeference | None]:
 
 
 def _with_positions_as_dimensions(grid: Any, place: str) -> Any:
-    """Let a coordinate such as `lat` order the dimension along which it runs, if none does yet."""
+    """Make a coordinate such as `lat` the index of its dimension, if that has no index yet."""
     for name, coordinate in list(grid.coords.items()):
         has_no_index = not any(dimension in grid.indexes for dimension in coordinate.dims)
         if coordinate.ndim and has_no_index and _axis(grid, name):

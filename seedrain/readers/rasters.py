@@ -1,4 +1,4 @@
-"""What all formats of map share: the cells, and which of them are outside the world."""
+"""What all map formats share: cells of stress values, and NODATA cells ("outside the world")."""
 
 from dataclasses import dataclass
 
@@ -33,8 +33,8 @@ def check_cells(file: InputFile, rows: int, columns: int) -> None:
 def mark_nodata(file: InputFile, cells: Array, nodata: float | None) -> None:
     """Set the cells outside the world to NaN, in place.
 
-    If the file declares a `nodata` value, only that is used. Otherwise the usual markers are, with
-    a warning. Values that look like markers but are kept bring a warning too.
+    If the file declares a `nodata` value, only that is used. Otherwise the usual markers are used,
+    with a warning. Values that look like markers but are kept bring a warning too.
     """
     if nodata is not None:
         cells[_is_nodata(cells, nodata)] = np.nan

@@ -1,4 +1,7 @@
-"""Choose rows and columns of a table by their titles, for `where`, `column` and `value`."""
+"""Choose rows and columns of a table as the user's `where`, `column` and `value` ask.
+
+Names are compared after `fold`, which removes differences of case and spacing.
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -39,7 +42,7 @@ class Selection:
         return place
 
     def name_column(self, title: str | None) -> int:
-        """The column of species: the one with this title or a usual one, or the row names."""
+        """The column of species: by this title, or else by a usual title, or else the row names."""
         if title is not None:
             return self.index(title)
         titles = [fold(cell) for cell in self.header.cells]
@@ -110,9 +113,9 @@ def select(file: InputFile, where: Mapping[str, object], titles: Sequence[str]) 
 
 
 def _matching_rows(table: Selection, where: Mapping[str, object]) -> list[Row]:
-    """The rows that have all the values of `where`, with a warning where spelling decides."""
+    """The rows that have all the values of `where`, with a warning about near matches."""
     sheet, rows = table.sheet, table.rows
-    possible = rows  # With those whose cell is empty, or is spelled nearly as asked for.
+    possible = rows  # These also keep rows whose cell is empty or nearly matches.
     taken: dict[str, list[str]] = {}
     for title, value in where.items():
         column = table.index(title)
@@ -157,7 +160,7 @@ def _is_exactly(cell: str, value: object) -> bool:
 
 
 def _is_like(cell: str, value: object) -> bool:
-    """Whether they could be one name, or one number, in two spellings."""
+    """Whether `cell` and `value` could be two spellings of the same name or number."""
     text = str(value)
     if _is_exactly(cell, value):
         return True

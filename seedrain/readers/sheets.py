@@ -205,11 +205,11 @@ def _has_decimal_commas(lines: list[str]) -> bool:
 
 
 def _read_workbook(file: InputFile) -> list[list[str]]:
-    """The sheet that the file's name picks after a "#", or else the only one in use."""
+    """The sheet that the file's name picks after a "#", or else the only sheet with content."""
     import openpyxl  # Slow to import, and seldom needed.
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles that it does not know
+        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of unknown styles.
             book = openpyxl.load_workbook(io.BytesIO(file.data), data_only=True)
     except (BadZipFile, KeyError, OSError, ValueError, SyntaxError):
         raise refusal(file, "this is not a readable workbook; save it as .xlsx or CSV") from None

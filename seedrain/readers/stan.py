@@ -1,4 +1,4 @@
-"""Find the posterior draws in a CSV file from Stan, for a sweep's design.
+"""Find the posterior draws in a CSV file from Stan, to use them as sets of parameter values.
 
 Such a file may also hold warm-up iterations, and only its comment lines show which rows those are.
 """
@@ -66,7 +66,7 @@ def _settings(rows: Sequence[Row]) -> dict[str, str]:
 
 
 def _chains(sheet: Sheet, header: Row) -> list[list[Row]]:
-    """The rows of each chain. A chain ends at its elapsed time, new settings or a new header."""
+    """The rows of each chain. A chain ends at "Elapsed Time", new settings or a new header."""
     chains: list[list[Row]] = [[]]
     has_data = False
     for row in sheet.rows:
@@ -84,7 +84,7 @@ def _chains(sheet: Sheet, header: Row) -> list[list[Row]]:
 def _rows_before_the_draws(
     sheet: Sheet, chain: list[Row], rows: list[Row], settings: dict[str, str]
 ) -> int:
-    """How many of a chain's `rows` are warm-up, by its closing comment or else by the settings."""
+    """How many of a chain's `rows` are warm-up, by "Adaptation terminated" or by the settings."""
     ends = [row for row in chain if _is_comment_with(row, _END_OF_WARM_UP)]
     if len(ends) > 1:
         problem = "a second warm-up ends here, and nothing shows where it began"
@@ -94,7 +94,7 @@ def _rows_before_the_draws(
     if settings.get("method") == "variational":
         return 1  # The first row is the mean of the approximation.
     is_saved = settings.get("save_warmup") in ("1", "true")
-    if not is_saved or settings.get("algorithm") == "fixed_param":
+    if not is_saved or settings.get("algorithm") == "fixed_param":  # This sampler has no warm-up.
         return 0
     counts = {key: int(value) for key, value in settings.items() if value.isdecimal()}
     warm_up, thin = counts.get("num_warmup", counts.get("warmup")), counts.get("thin") or 1

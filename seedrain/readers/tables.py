@@ -1,4 +1,7 @@
-"""Tables of traits: a row per species, a column per trait."""
+"""Read tables of traits: a row per species, a column per trait.
+
+A "key" is a trait's name in a scenario. A column's "title" may be another spelling of a key.
+"""
 
 import re
 import unicodedata
@@ -43,7 +46,7 @@ class Table:
 
     @property
     def names_are_certain(self) -> bool:
-        """False where another header, such as "code", was taken for that of the names."""
+        """False if the column of names is absent, or was guessed from a title such as "code"."""
         column = self.name_column
         return column is not None and fold(self.titles[column]) not in NAME_HEADERS
 
@@ -52,7 +55,7 @@ class Table:
         return f'"{self.titles[column]}"' if self.titles[column] else str(column + 1)
 
     def identifiers(self) -> list[int]:
-        """The columns that tell the rows apart: that of names, then any other of distinct words."""
+        """The columns that tell the rows apart: the names, then others with distinct words."""
         others = [
             column
             for column in range(len(self.titles))
@@ -110,7 +113,7 @@ def refuse_summaries(sheet: Sheet, rows: Sequence[Row], names: Sequence[str]) ->
 
 
 def warn_of_unused_columns(table: Table, keys: Mapping[str, str], used: int | None) -> None:
-    """Warn of each column that gives no trait, and is not the one `used` to join the table."""
+    """Warn of each column that gives no trait, except the column `used` to match the species."""
     missing = [word for word, key in keys.items() if key not in (*table.traits, "name")]
     file = table.sheet.file
     for column, title in enumerate(table.titles):

@@ -15,12 +15,15 @@ _BYTE_ORDER_MARKS = {
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 _STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
-"""Turns each byte that is not UTF-8 into Windows-1252. An edited file may hold both encodings."""
+"""Reads each byte that is not UTF-8 as Windows-1252. An edited file may hold both encodings.
+
+The error handler "surrogateescape" decodes such a byte n as the character 0xDC00 + n.
+"""
 
 
 @dataclass(frozen=True)
 class InputFile:
-    """A file's contents, so that readers need no disk. `sheet` picks one in a workbook."""
+    """A file's contents, so that readers need no disk. `sheet` names a workbook's sheet."""
 
     path: Path
     data: bytes

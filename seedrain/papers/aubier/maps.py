@@ -88,14 +88,14 @@ def _is_far_from_boundaries(d: float, alpha: float, s: float) -> bool:
     The paper's numerical method cannot decide points that are nearer to a boundary. The inferior
     species then converges too slowly, or to a density below the 0.001 that counts as present.
     """
-    superior_density = allee.pair_equilibria(d, alpha, s)[1].densities[0]
+    superior_density = allee.pair_equilibria(d, alpha, s)[1].densities[0]  # when it is alone
     margin = 2 * MIN_DENSITY / superior_density
     return allee.pair_outcome(d, alpha - margin, s) == allee.pair_outcome(d, alpha + margin, s)
 
 
 def numerical_method(sampling: Sampling) -> Findings:
     """Fig. 4, supplement 2: the numerical method of supplement 1C agrees with the formulas."""
-    steps, starts = sampling.size(16, 50), sampling.size(2, 10)
+    steps, starts = sampling.size(16, 50), sampling.size(2, 10)  # each is (reduced, full)
     figure, panels = new_figure(1, 3, (3.4, 3.4), sharey=True)
     tables, factors = [], np.geomspace(*_S_RANGE, 200)
     for axes, d in zip(panels, MORTALITIES, strict=True):

@@ -25,14 +25,14 @@ def _inferior_density(d: float, alpha: float, s: float) -> float:
 
 
 def limits(_: Sampling) -> Findings:
-    """Supplement 1B: four formulas for special values of s, each computed in a second way."""
+    """Supplement 1B: check four formulas for special values of s against a second computation."""
     thresholds = [allee.recovery_threshold(d) for d in MORTALITIES]
     minima = [
         minimize_scalar(lambda s, d=d: allee.competition_limit(d, s), bounds=(1 / d, 100)).x
         for d in MORTALITIES
     ]
     claim = "s⁺ is where A(s) is least, at d = 0.1, 0.5, 0.9"
-    yield matches(claim, "1B, eq. 63", thresholds, minima, within=1e-3)  # A minimum is flat.
+    yield matches(claim, "1B, eq. 63", thresholds, minima, within=1e-3)  # A is flat near s⁺.
 
     eq_50 = [(np.sqrt((1 - d) * (1 + 3 * d)) - 1 + d) / (2 * d) for d in MORTALITIES]
     found = [allee.competition_limit(d, 1 / d) for d in MORTALITIES]

@@ -33,7 +33,7 @@ def _count_survivors(
     survivors: Callable[[allee.AlleeParameters], Array] = allee.pool_survivors,
     draw: Callable[[str, int, int], allee.AlleeParameters] = allee.random_pool,
 ) -> Richness:
-    """Count survivors at each s in `factors`. Every s gets the same pools, to pair the samples."""
+    """Count survivors at each s in `factors`. `draw(kind, species, seed)` makes a random pool."""
 
     def row(pool: allee.AlleeParameters) -> dict[float, int]:
         return {s: survivors(replace(pool, density_factor=s)).sum() for s in factors}
@@ -79,7 +79,7 @@ def _has_shape_of_fig_7(name: str, source: str, found: Richness, origin: Origin)
 
 def richness(sampling: Sampling) -> Findings:
     """Fig. 7: all species start together, and strong density dependence lets more persist."""
-    seeds = sampling.seeds(8, 500)
+    seeds = sampling.seeds(8, 500)  # 8 pools by default, and 500 with --full
     found = _count_survivors(seeds, tuple(np.logspace(-1, 3, sampling.size(7, 13)).round(6)))
     caption = f"Fig. 7. Mean and sd of richness in {len(seeds)} pools of 100 species (paper: 500)."
     yield _exhibit("fig-7", caption, "arrival", {"all at once": found})

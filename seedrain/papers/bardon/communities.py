@@ -44,7 +44,7 @@ def _draw_histogram(axes: Axes, test: stages.PermutationTest, **labels: object) 
 
 def histograms(sampling: Sampling) -> Findings:
     """Figs. 3 and S5: a permutation test of one community for each size and variation."""
-    permutations, seed = sampling.size(30, 200), sampling.seed
+    permutations, seed = sampling.size(30, 200), sampling.seed  # 30 by default, 200 with --full
     for number, competitors in _COMPETITORS_BY_FIGURE.items():
         figure, panels = new_figure(3, 3, (3.1, 2.1))
         tables = []
@@ -64,7 +64,7 @@ def histograms(sampling: Sampling) -> Findings:
 
 
 def _gains(pool: str, sizes: tuple[int, ...], seeds: list[int], **parameters: str) -> Array:
-    """For each seed, return a community's richness minus a permutation's, averaged over `sizes`."""
+    """For each seed, the richness before minus after permuting, averaged over community `sizes`."""
 
     def gain(species: int, seed: int) -> int:
         p, start = random_pool(pool, species, seed, **parameters)
@@ -132,7 +132,7 @@ def structure(sampling: Sampling) -> Findings:
         evidence="The rank correlation, over pairs, of eq. 15 with competition on each vital rate "
         f"alone; {len(communities)} communities.",
     )
-    as_variance = INTERSPECIFIC_SD**-0.5  # Read as a variance, 0.02 gives an sd so much larger.
+    as_variance = INTERSPECIFIC_SD**-0.5  # The sd grows by this factor if 0.02 is a variance.
     yield mean_below(
         "The share of communities in which a vital rate turns negative",
         "Table A1",
@@ -145,7 +145,7 @@ def structure(sampling: Sampling) -> Findings:
 
 
 def _rate_turns_negative(p: StagesParameters, start: Array, stretch: float) -> bool:
-    """Whether iteration stops within 50 steps, with `stretch` times the interspecific sd."""
+    """Whether a vital rate turns negative in 50 steps, at `stretch` times the interspecific sd."""
     mean = INTERSPECIFIC_MEAN
     alpha, beta = (
         np.where(np.eye(p.species), matrix, mean + stretch * (matrix - mean))
@@ -158,7 +158,7 @@ def _rate_turns_negative(p: StagesParameters, start: Array, stretch: float) -> b
 def convergence(sampling: Sampling) -> Findings:
     """Fig. A2: test whether the paper's 3,000 steps are enough, by running twice as many."""
     communities = [random_pool("bardon-small", 40, seed) for seed in sampling.seeds(120, 1000)]
-    early, late = (
+    early, late = (  # With 0 permutations, the test only counts the surviving species.
         np.array([permutation_test(p, start, 0, steps).observed for p, start in communities])
         for steps in (3000, 6000)
     )

@@ -31,7 +31,7 @@ _STEPS_SHOWN, _BURN_IN = 30, 1000
 
 
 def _iterate(p: StagesParameters, history: str, start: list[list[int]]) -> tuple[Array, bool]:
-    """Return the totals (step, species) to draw, and whether a two-cycle follows the burn-in."""
+    """Return the totals (step, species) to plot, and whether a two-cycle follows the burn-in."""
     equations = StagesEquations(replace(p, **_HISTORIES[history]))
     steps = [*range(_STEPS_SHOWN + 1), _BURN_IN, _BURN_IN + 1, _BURN_IN + 2]
     *shown, first, second, third = solve(equations, start, steps).abundance
@@ -46,7 +46,7 @@ def _iterate_one_species(p: StagesParameters) -> tuple[pd.DataFrame, list[str]]:
     table, cycling = pd.DataFrame(), []
     for history, juveniles in product(_HISTORIES, (50, 0)):
         case = f"{history} from ({juveniles}, 50)"
-        totals, cycles = _iterate(p, history, [[juveniles, 50], [0, 0]])
+        totals, cycles = _iterate(p, history, [[juveniles, 50], [0, 0]])  # (species, stage)
         table[case] = totals[:, 0]
         if cycles:
             cycling.append(case)

@@ -1,8 +1,9 @@
 """Bardon's Tables 1 and 2, and Figs. 1, 2, A1 and S1: two species, in three sets of parameters.
 
 Species compete through fertility (α) and through juvenile survival (β). R_α and R_β are the
-invasion criteria with one kind of competition alone. Coexistence is "emergent" if they miss it.
-C and D are combinations of vital rates: see `meanfield.stages.reproductive_terms`.
+invasion criteria with one kind of competition alone. Coexistence is "emergent" if these criteria
+do not predict it. Without competition, C is the probability that a juvenile stays a juvenile for a
+step, and D is the probability that it matures in that step, times an adult's lifetime offspring.
 """
 
 from dataclasses import replace
@@ -171,7 +172,7 @@ def _criterion_predicts_invasion(p: StagesParameters, rng: np.random.Generator) 
     p = _with_off_diagonal(p, "fertility_competition", rng.uniform(0, 0.3, 2))
     start = np.array([[1e-9, 1e-9], stages.single_species_equilibria(p)[1]])
     # The invader's stage structure needs some steps to converge, and may alternate until then.
-    earlier, later = solve(StagesEquations(p), start, [30, 32]).abundance[:, 0, 1]
+    earlier, later = solve(StagesEquations(p), start, [30, 32]).abundance[:, 0, 1]  # its adults
     return (later > earlier) == (stages.invasion_criteria(p)[0, 1] > 1)
 
 
@@ -264,7 +265,7 @@ def misprints(_: Sampling) -> Findings:
         "α.",
     )
 
-    # A species is at equilibrium on a conic section. A_Q is its matrix, and A33 a part of that.
+    # A species is at equilibrium on a conic section. A_Q is its matrix, and A33 its top left 2 x 2.
     p = parameter_set(2)
     conic, alpha, beta = stages.conics(p)[0], p.fertility_competition[0], p.survival_competition[0]
     bracket = alpha[0] * beta[1] - alpha[1] * beta[0]

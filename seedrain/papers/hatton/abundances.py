@@ -1,7 +1,8 @@
 """Hatton's sections A.3.1 and B: abundances at the equilibria of random sublinear communities.
 
 Both sections are empty in the draft, so the claims are ours, except the one about eq. A.17. The
-theory is for infinitely many species. Some tolerances therefore allow for a finite community.
+"cavity solution" predicts the distribution of abundances among infinitely many species. Some
+tolerances therefore allow for a finite community, of S species.
 """
 
 from dataclasses import replace

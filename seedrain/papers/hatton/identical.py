@@ -21,7 +21,7 @@ _COMPETITION = 0.1  # A, or A_c: the effect of one species on another
 
 
 def _leading_eigenvalue(species: int, abundance: float, **parameters: Any) -> float:
-    """Compute the eigenvalue numerically, at a state with the same `abundance` of each species."""
+    """The largest real part of the numerical eigenvalues, if all species have this `abundance`."""
     parameters.setdefault("competition", _COMPETITION)
     p = sublinear.SublinearParameters(growth=np.ones(species), **parameters)
     eigenvalues = sublinear.SublinearEquations(p).eigenvalues(np.full(species, abundance))

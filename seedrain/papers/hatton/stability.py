@@ -39,7 +39,8 @@ def equilibrium(p: SublinearParameters) -> Array:
 def _outside_boundary(p: SublinearParameters) -> tuple[Array, float]:
     """Return which eigenvalues, sorted from the left, lie outside the corrected eq. A.14.
 
-    Also return the share that lies outside eq. A.14 as printed, with the wrong sign of g'.
+    Also return the share that lies outside eq. A.14 as printed, with the wrong sign of g'
+    (the slope of per-capita growth against abundance).
     """
     x = equilibrium(p)
     values = np.sort(SublinearEquations(p).eigenvalues(x))
@@ -54,7 +55,7 @@ def spectrum(sampling: Sampling) -> Findings:
     species_drawn = sampling.size(300, 1000)
     species, communities = sampling.size(100, 300), sampling.size(20, 100)
     # A matrix of independent normal entries has about √(S/2π) eigenvalues outside the circle.
-    # In logistic communities of 300 species we measured one eigenvalue more than that.
+    # The bound allows one eigenvalue more than that.
     max_share_outside = (2 * np.pi * species) ** -0.5 + 1 / species
     figure, panels = new_figure(1, 2, (4.7, 3.7))
     rng, tables, leftmost_is_outside = sampling.rng(), [], []
