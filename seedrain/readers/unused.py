@@ -1,7 +1,7 @@
 """Warnings about rows and columns of a file that were not read.
 
-Several keys may read the same file, each a different part. So these warnings remember their labels,
-and `still_unused` removes the labels that another key did read.
+Several keys of a scenario may read different parts of one file. So each warning remembers the
+labels of its rows or columns, and `still_unused` removes the labels that another key did read.
 """
 
 from collections.abc import Iterable, Sequence, Set
@@ -21,7 +21,7 @@ class Unused(Notice):
     labels: Sequence[str] = ()
 
     def about(self, file: str, labels: Sequence[str]) -> "Unused":
-        """`labels` name those rows or columns, and stand in the text as `listed` gives them."""
+        """Remember the unread rows or columns. The warning's text must contain `listed(labels)`."""
         self.file, self.labels = file, labels
         return self
 
@@ -38,7 +38,7 @@ def warn_of_other_species(file: InputFile, labels: list[str], what: str = _NOT_I
 
 
 def still_unused(warnings: Iterable[Notice], used: Set[tuple[str, str]]) -> list[Notice]:
-    """The warnings without the `used` columns: each is a file's name and a folded title."""
+    """The warnings without the `used` columns, which are given as (file name, `fold(heading)`)."""
     kept = []
     for notice in warnings:
         if not (isinstance(notice, Unused) and notice.labels):

@@ -23,7 +23,7 @@ _TAKES_A_NAME = re.compile(
     r"description|species\.(name|only)(\.[^.]+)?|introductions\.\d+\.(species|stage)"
     r"|environment\.sequence\.column|(species|parameters)\.[^.]+\.column"
 )
-"""These keys take text, even if it looks like a number."""
+"""These scenario keys take text, even if it looks like a number."""
 _TAKES_A_LABEL = re.compile(r".+\.where\..+|environment\.sequence(\.\d+)?")
 """These keys take text or a number."""
 _LARGEST_EXACT = 2**53
@@ -47,7 +47,7 @@ def _strict_number(found: re.Match[str]) -> str:
 
 def read_value(key: str, text: str, is_in_list: bool = False) -> object:
     """The value that `text` gives to `key`. A date, or what is not TOML, stays text."""
-    spelled = text if is_in_list else _LEADING_ZEROS.sub(r"\1", text)
+    spelled = text if is_in_list else _LEADING_ZEROS.sub(r"\1", text)  # TOML rejects 007.
     try:
         value = read_toml(f"value = {spelled}")["value"]
     except tomllib.TOMLDecodeError:

@@ -19,7 +19,7 @@ _FOUR_DIGITS = re.compile(r"(?<![0-9])[0-9]{4}(?![0-9])")
 
 
 def warn_of_disorder(table: Selection, types: int) -> None:
-    """Warn if the column of years repeats, falls or skips. Column `types` is not searched."""
+    """Warn if the column of years repeats, falls or skips. `types` is a column to ignore."""
     titles = {n: fold(title) for n, title in enumerate(table.header.cells) if n != types}
     years = [n for n, title in titles.items() if _YEAR.fullmatch(title)]
     columns = years or [n for n, title in titles.items() if _TIME.fullmatch(title)]
@@ -64,7 +64,7 @@ def _whole_date(cell: str) -> tuple[float | str, ...]:
 
 
 def _sort_key(cell: str) -> tuple[float, ...]:
-    """What a cell is sorted by; nothing if it gives no time."""
+    """The numbers to sort a cell by, the year first. Empty if the cell gives no time."""
     if is_number(cell) and is_unambiguous(cell):
         return (to_float(cell),)
     if _FOUR_DIGITS.match(cell):  # 2001/02, or 2001-05-31

@@ -1,4 +1,4 @@
-"""A model's own analysis and picture for `theory`. By default, it shows the eigenvalues."""
+"""An `Insight` is the analysis and the picture that the command `theory` gives for one model."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ Marker = tuple["Line2D", Callable[[Array], tuple[ArrayLike, ArrayLike]]] | None
 
 @dataclass(frozen=True, eq=False)
 class Insight:
-    """What `theory` says and draws of a model. A subclass adds its own analysis where it applies.
+    """By default it draws the eigenvalues at equilibrium. A subclass adds a model's own analysis.
 
     Args:
         parameters: The parameters of the community.
@@ -50,10 +50,10 @@ class Insight:
     """By key of `findings`: the labels of its last axis, where that is not the species."""
 
     niche_definition: ClassVar[str] = ""
-    """What `limitation` gives in this model, and whose definition of niche overlap that makes."""
+    """For the user: how this model's niche overlap and fitness ratio are defined, and by whom."""
 
     def limitation(self) -> Array | None:
-        """[i][j]: the share of i's growth when rare that one unit of j takes, if that is linear.
+        """[i][j]: the share of i's growth when rare lost per unit of j; None if that is not linear.
 
         `coexistence` takes niche overlap and fitness ratios from it. A row is NaN for a species
         that cannot grow alone. A column may be scaled by any positive number.
@@ -62,9 +62,9 @@ class Insight:
 
     @property
     def rarity_decides(self) -> bool:
-        """Whether it is proven that a pair with a niche overlap ends as growth when rare says.
+        """Whether growth when rare provably decides the outcome of pairs that have a niche overlap.
 
-        If not, `coexistence` also solves the equations of each pair together.
+        If not, the command `coexistence` also solves the equations of each pair.
         """
         return False
 
@@ -78,7 +78,7 @@ class Insight:
         Args:
             axes: The axes to draw on.
             colours: One for each species.
-            live: Whether to return what marks the present state, for the app.
+            live: Whether to return a `Marker`, with which the app shows the present state.
         """
         draw_eigenvalues(axes, eigenvalues_at_equilibrium(self), self.equations.continuous)
         if not live or np.prod(self.equations.shape) > _MAX_LIVE_VARIABLES:
@@ -107,13 +107,13 @@ def draw_cross(axes: "Axes", x: ArrayLike, y: ArrayLike, **style: Any) -> "Line2
 
 
 def eigenvalues_at_equilibrium(insight: Insight) -> tuple[Array, Array] | None:
-    """Return their real and imaginary parts, unless there is no equilibrium or it is too large."""
+    """Return their real and imaginary parts, or None without an equilibrium or for a big state."""
     state = insight.equilibrium
     return None if state is None or state.size > MAX_DENSE else insight._eigenvalues(state)
 
 
 def draw_eigenvalues(axes: "Axes", parts: tuple[Array, Array] | None, continuous: bool) -> None:
-    """Draw them with the limit of stability: the imaginary axis, or in steps the unit circle."""
+    """Draw the (real, imaginary) `parts`, and the limit of stability: a line or the unit circle."""
     axes.set(xlabel="real part", ylabel="imaginary part", title="Eigenvalues at equilibrium")
     if continuous:
         axes.axvline(0, color="0.3", lw=1)

@@ -42,7 +42,7 @@ def find_model(name: str) -> Model | None:
         raise refusal(f'model "{name}"', problem)
     for entry in entries:
         _log.info("Loading the model %s from %s", name, entry.value)
-        show_dask()
+        show_dask()  # We may have blocked the import of Dask, and the package may need it.
         try:
             model = entry.load()
         except Exception as error:

@@ -18,7 +18,7 @@ from seedrain.base.sources import digest_of
 ENGINES = ("fast", "mesa")
 EngineFactory = Callable[[Setup[Any], int], Engine[Any]]
 _UNKNOWN = "unknown"
-"""Stands for the digest of code that has no source file."""
+"""Stands for the digest (hash) of code that has no source file."""
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class Deferred:
 
 @dataclass(frozen=True)
 class Abilities:
-    """What commands may ask of a model's engines.
+    """What commands may ask of a model's engines, which are its simulators of individuals.
 
     Args:
-        follow_setup: They start from any state, take introductions, and stop at the ceiling.
+        follow_setup: They start from any state, add introduced species, and stop at `ceiling`.
         pause: In continuous time they can be read at any moment, not only at their own steps.
-        mix: They can run without their space, so that the state in the equations is all there is.
+        mix: They can run well mixed, so that the abundances alone describe their whole state.
     """
 
     follow_setup: bool = True
@@ -63,7 +63,7 @@ class Model:
         size_is: The size in words, with `{}` for the number.
         abundance_is: The label of an axis of abundances.
         step_is: What one step is called.
-        example: The ready scenario with which the app opens this model.
+        example: The bundled scenario with which the app opens this model.
         on_sites: Whether `size` counts sites that each hold at most one individual.
         is_compiled: False has the same effect as giving no `fast`.
         default_size: For a scenario that gives none.
@@ -71,14 +71,14 @@ class Model:
         stages: The names of the stages, if there are several.
         initial: The species key that gives each stage's start; by default `initial_STAGE`.
         insight: A subclass of `Insight`, for what `theory` says and draws of this model.
-        pools: Random communities by name: `(species, rng)` gives values by scenario key.
+        pools: Named makers of random communities: `f(species, rng)` gives values by scenario key.
         can: What its engines can do.
         has_equations: False if calling `equations` raises an error. `extinction` still works.
         inner_stages: Stages that exist only within a step, followed by the one that is counted
             between steps. For annual plants, these are the plant and the seed.
         is_declared: Whether its individuals and its equations come from one list of rules.
-        origin: Whose code it is. Stored work is reused only if that code can be identified, which
-            is not so for a user's subclass or an `OwnModel`.
+        origin: Whose code it is. Saved results are reused only if a change to that code would be
+            noticed, which is not so for a user's subclass or an `OwnModel`.
     """
 
     name: str
@@ -109,7 +109,7 @@ class Model:
     def __post_init__(self) -> None:
         packages = {part.__module__.partition(".")[0] for part in self._callables()}
         if self.origin == "seedrain" and packages - {"abm", "meanfield", "seedrain"}:
-            object.__setattr__(self, "origin", "package")  # It was derived from one of ours.
+            object.__setattr__(self, "origin", "package")  # a shipped model with foreign parts
         if len(self.stages) > 1 and len(self.initial) != len(self.stages):
             starts = {f"initial_{stage}": Spec("trait") for stage in self.stages}
             object.__setattr__(self, "initial", starts)
@@ -168,7 +168,7 @@ class Model:
 
     @cached_property
     def traits(self) -> dict[str, Spec]:
-        """The numeric keys of [species]."""
+        """The numeric keys of a scenario's [species] table."""
         traits = {k: spec for k, spec in self.parameters.specs().items() if k not in self.settings}
         return traits | {"stress_limit": Spec("trait", low=-1e300, high=1e300)} | self.initial
 
@@ -179,7 +179,7 @@ class Model:
 
     @cached_property
     def settings(self) -> dict[str, Spec]:
-        """The keys of [parameters]."""
+        """The keys of a scenario's [parameters] table."""
         specs = self.parameters.specs()
         return {k: spec for k, spec in specs.items() if spec.kind != "trait" or spec.is_setting}
 

@@ -1,1 +1,1 @@
-"""The functions that take a saved result. They lie above the commands, whose classes they need."""
+"""The functions that take a saved result. They import the commands, for their result classes."""

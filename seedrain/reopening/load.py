@@ -19,7 +19,7 @@ _STUDY_CLASSES = {
     "coexistence": "Coexistence",
     "claims": "Reproduction",
 }
-"""The public name of the class for each `kind`. Only the class that is needed is imported."""
+"""The class of each `kind` of study: any result but a run or a sweep. Classes load on demand."""
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -1,4 +1,4 @@
-"""Give a dataset's maps their place on the Earth, in the CF conventions that a GIS reads."""
+"""Give a dataset's maps their place on the Earth, in netCDF's CF conventions, which a GIS reads."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def with_coordinates(dataset: "xr.Dataset", scenario: Scenario) -> "xr.Dataset":
 
 
 def _centres(place: Georeference, rows: int, columns: int) -> "dict[str, xr.Variable]":
-    """Return the coordinates of the cells' centres. On a rotated map, each has both axes."""
+    """Return the coordinates of the cells' centres. On a rotated map, x and y are both 2-D."""
     west, x_per_column, x_per_row, north, y_per_column, y_per_row = place.transform
     row = xr.Variable("y", np.arange(rows) + 0.5)
     column = xr.Variable("x", np.arange(columns) + 0.5)

@@ -1,7 +1,7 @@
 """Keep a headline short without making it more certain than the result is.
 
-People quote a headline alone. So where words must be saved, the details of the answer go first,
-and its conditions and the doubts about it are never dropped.
+A headline is a result's answer in one sentence, which people quote alone. So to save words we drop
+details of the answer, but never its conditions or the fact that there are doubts about it.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -31,7 +31,7 @@ def fit_headline(wordings: Sequence[str], doubts: Sequence[str] = ()) -> str:
     """Return the first wording that fits, with the doubts added as "but ...".
 
     If no wording has room for the doubts, the headline says that there are some. So the last
-    wording must have at most 26 words, and should hold no names, which can be of any length.
+    wording must leave 4 words for that, and should hold no names, which can be of any length.
     """
     endings = [f", but {' and '.join(doubts)}.", ", but some caveats apply."] if doubts else ["."]
     candidates = [wording + ending for ending in endings for wording in wordings]
@@ -41,14 +41,14 @@ def fit_headline(wordings: Sequence[str], doubts: Sequence[str] = ()) -> str:
 
 
 def equations_name(equations: str, ignores_map: bool) -> str:
-    """Name the "mixed", "map" or "clustered" equations, in at most three words."""
+    """Name the kind of equations that a scenario chose, in at most three words."""
     if equations != "mixed":
         return f"the {equations} equations"
     return "the well-mixed equations" if ignores_map else "the equations"
 
 
 def species_text(count: int, total: int) -> str:
-    """As in "2 of 3 species". A total of one is left out."""
+    """As in "2 of 3 species". If the total is 1, only the count is given."""
     return f"{count:,} of {total:,} species" if total > 1 else f"{count} species"
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 _MARKUP = re.compile(r"[\\`*\[\]<>|&$~#@^]|(?<![^\W_])_|_(?![^\W_])")
+"""Characters that may be markup. An underscore inside a word is not."""
 
 
 def escaped(value: object) -> str:

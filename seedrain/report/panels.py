@@ -24,7 +24,7 @@ from seedrain.report.style import Size, StyledFigure, new_figure, plain_log_tick
 Panel = Callable[[Axes], Entries | None]
 """It draws on the axes, and may return entries for a legend that several panels share."""
 OUTSIDE_COLOUR = "#4d4d4d"
-"""The colour of cells outside the world."""
+"""The colour of cells outside the study area."""
 _MAX_CELLS_ACROSS = 1000
 """A panel has fewer pixels than this, so a larger map is thinned before it is coloured."""
 
@@ -46,7 +46,8 @@ def side_by_side(
 ) -> Figure:
     """Draw the panels in one row, each of about `size` inches.
 
-    With `legend`, which holds options of Matplotlib's, the figure gets the first panel's entries.
+    `legend` holds Matplotlib's options for a legend of the first panel's entries. `shared` holds
+    `sharex` and `sharey`.
     """
     panels = list(panels)
     figure, row = new_figure(1, len(panels), size, **shared)
@@ -59,7 +60,7 @@ def side_by_side(
 
 
 def draw_alone(panel: Panel, axes: Axes | None) -> Axes:
-    """Draw in the user's style, except where that would change what the panel says."""
+    """Draw on the user's axes and in their style, but keep north up, and "$" as plain text."""
     if axes is None:
         from matplotlib import pyplot  # With this, a notebook or `pyplot.show` shows the figure.
 
@@ -119,7 +120,7 @@ def show_map(
 
 
 def species_entries(handles: Sequence[Artist], names: Iterable[str], colours: list[str]) -> Entries:
-    """Name each species that has its own colour. The grey ones share one entry."""
+    """Name each species that has its own colour. The rarer, grey species share one entry."""
     named = zip(handles, short_names(names), colours, strict=True)
     entries: Entries = [(handle, name) for handle, name, colour in named if colour in PALETTE]
     if rare := [i for i, colour in enumerate(colours) if colour not in PALETTE]:

@@ -31,7 +31,7 @@ def shows_progress(command: F) -> F:
 
     @wraps(command)
     def showing(*arguments: Any, **options: Any) -> Any:
-        if not options.get("progress") or are_observed():
+        if not options.get("progress") or are_observed():  # An outer command may show it already.
             return command(*arguments, **options)
         with observed([]) as tasks, under_way(Task(command.__name__)), _display(tasks):
             return command(*arguments, **options)
@@ -90,9 +90,8 @@ def _show_bars(console: Console, tasks: list[Task], finished: threading.Event) -
         transient=True,
         redirect_stdout=False,
     )
-    rows: dict[
-        Task, tuple[progress.TaskID, float]
-    ] = {}  # Each task's bar, and when it was first seen.
+    # Each task's bar, and when the task was first seen.
+    rows: dict[Task, tuple[progress.TaskID, float]] = {}
     try:
         while not finished.wait(_REFRESH):
             present, now = tuple(tasks), perf_counter()

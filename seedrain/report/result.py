@@ -54,7 +54,7 @@ class BaseResult:
         """The scenario. With the same options, the same command gives the same numbers for it.
 
         A file cannot hold code. So if a loaded result came from an `OwnModel`, this raises
-        `InputError`. If it came from a subclass, give that class as the engine again.
+        `InputError`. If it came from your subclass of a Mesa model, give that as `engine` again.
         """
         if self._scenario:
             return self._scenario
@@ -137,7 +137,7 @@ class BaseResult:
     def save(self, out: str | os.PathLike[str], *, force: bool = False) -> Path:
         """Write the dataset, the tables, the figure and the page. `seedrain.load` opens them.
 
-        If other versions found something else for the same request, that moves to a subfolder.
+        A different result of the same request, made by other versions, moves to a subfolder.
 
         Args:
             out: The folder.
@@ -170,7 +170,7 @@ class BaseResult:
 
     @classmethod
     def _file_names(cls) -> tuple[str, str, str, str]:
-        """The names of the dataset, the main table, the figure and the page."""
+        """The file names of the dataset, the main table, the figure and the HTML page."""
         return RUN_FILES
 
     def _tables(self) -> FileMakers:

@@ -1,4 +1,4 @@
-"""Let figures draw each stage as a species, where stages are judged on their own."""
+"""Let figures draw each stage as a species, in results that report the stages separately."""
 
 import xarray as xr
 
@@ -6,7 +6,7 @@ from seedrain.scenarios.scenario import stage_labels
 
 
 def stages_as_species(dataset: xr.Dataset) -> xr.Dataset:
-    """Merge the axes species and stage into one, and drop the variables that have only one."""
+    """Merge the axes species and stage. Variables by species but not by stage are dropped."""
     if not {"stage_verdict", "stage_mean"} & dataset.data_vars.keys():
         return dataset
     flat = {

@@ -42,7 +42,7 @@ Variable = tuple[tuple[str, ...], Array, dict[str, Any]]
 
 
 def variable(axes: str | tuple[str, ...], values: ArrayLike, **attributes: object) -> Variable:
-    """Describe one array of a study. If its name is that of its only axis, it labels that axis."""
+    """Describe a study's array. Stored under the name of its only axis, it labels that axis."""
     array = np.asarray(values)
     if array.dtype.kind == "U":
         array = array.astype(object)
@@ -51,12 +51,12 @@ def variable(axes: str | tuple[str, ...], values: ArrayLike, **attributes: objec
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Study(BaseResult):
-    """Its files are named after its `kind`, so that several kinds can share a folder."""
+    """A study's files are named after its `kind` (its command), so studies can share a folder."""
 
     kind: ClassVar[str]
 
     settings: dict[str, Any]
-    """All that decides the numbers: a digest of the scenario, and the command's options."""
+    """All that decides the numbers: a hash of the scenario, and the command's options."""
     headline: str
     sentence: str
     warnings: list[Notice]
@@ -136,7 +136,7 @@ class Study(BaseResult):
         return values
 
     def _arrays(self, *names: str) -> dict[str, Array]:
-        """Return the values of those of these variables that this study has."""
+        """Return the values of these variables by name, skipping any that this study lacks."""
         return {name: self._array(name) for name in names if name in self._variables}
 
     def _json(self, *attributes: str, **more: object) -> dict[str, Any]:

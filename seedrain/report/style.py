@@ -38,8 +38,8 @@ _STYLE: dict[Any, Any] = _DEFAULTS | {
     "axes.titlesize": 10.5,
     "axes.prop_cycle": cycler(color=PALETTE),
     "pdf.fonttype": 42,  # TrueType: journals refuse Type 3.
-    "svg.fonttype": "none",
-    "svg.hashsalt": "seedrain",
+    "svg.fonttype": "none",  # Text stays editable.
+    "svg.hashsalt": "seedrain",  # Without it, each file would get random ids.
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
 }
@@ -51,7 +51,7 @@ def styled() -> AbstractContextManager[None]:
 
 
 class StyledFigure(Figure):
-    """A figure that keeps our style while it is rendered, when Matplotlib reads some settings."""
+    """A figure that applies our style while it renders, as Matplotlib reads some settings then."""
 
     stacked: Sequence[Axes] = ()
     """The order of the panels in a single column, if it is not that of the rows."""
@@ -63,7 +63,7 @@ class StyledFigure(Figure):
 
 
 def new_figure(rows: int = 1, columns: int = 1, size: Size = (4, 3.4), **shared: Any) -> Any:
-    """Return a figure with a grid of axes, each of about this size, and a flat list of them."""
+    """Return a figure with a grid of axes, each about `size`, and a flat list of the axes."""
     figure = StyledFigure(figsize=(size[0] * columns + 0.6, size[1] * rows + 0.3))
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _MAX_STORED_VALUES = 20_000_000
 """That is 160 MB. Beyond it only the types of the years are kept, and the seed gives the rest."""
 _MAX_LINES = 12
-"""The palette has so many colours."""
+"""This is the number of colours in the palette."""
 _SHADES = ("#e6e6e6", "#6e6e6e", "#b0b0b0", "#1f1f1f", "#cbcbcb", "#8f8f8f")
 """Greys, so that no type of year looks like a species."""
 _AXES = {"trait": ("species",), "matrix": ("species", "competitor"), "number": ()}
@@ -24,13 +24,13 @@ _AXES = {"trait": ("species",), "matrix": ("species", "competitor"), "number": (
 
 
 def years_of(scenario: Scenario, replicates: int = 1) -> "xr.Dataset":
-    """Return `year_type`, and `year_KEY` for each varying key. Constant years give none."""
+    """Return `year_type`, and `year_NAME` for each parameter that varies. Empty if none does."""
     if not (years := scenario.setup.years):
         return xr.Dataset()
     environment, specs = years.environment, scenario.model.parameters.specs()
     _, year_numbers = years.cut(0, scenario.times[-1:])
     count = int(year_numbers[-1]) + 1
-    numbers = range(1 if scenario.shares_years else replicates)
+    numbers = range(1 if scenario.shares_years else replicates)  # Shared years are stored once.
     by_replicate = [scenario.for_replicate(number).setup.years or years for number in numbers]
     leading = ("year",) if scenario.shares_years else ("replicate", "year")
 
@@ -69,7 +69,7 @@ def years_in(dataset: "xr.Dataset") -> "xr.Dataset":
 
 
 def draw_years(axes: "Axes", years: "xr.Dataset", colours: list[str]) -> "Entries":
-    """Draw the types of year as bands, under the first key with noise. `colours` is by species."""
+    """Plot the first noisy parameter, over bands for the types of year. `colours` is by species."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 

@@ -1,4 +1,7 @@
-"""Load a scenario: open it, apply the caller's changes, resolve its keys and build its objects."""
+"""Load a scenario: open it, apply the caller's changes, resolve its keys and build its objects.
+
+A "document" is the scenario as nested dictionaries. Its `Source` holds input files and warnings.
+"""
 
 import os
 from collections.abc import Mapping
@@ -33,9 +36,9 @@ def load_scenario(
     """Read and check a scenario, or raise `InputError`.
 
     Args:
-        scenario: A file, a ready scenario's name, a stored result.nc, a dictionary laid out like a
-            file, a `Scenario`, or an `OwnModel`. In a dictionary and in `set`, a pandas or xarray
-            object may stand wherever the name of a file may.
+        scenario: A file, a bundled scenario's name, a stored result.nc, a dictionary laid out like
+            a file, a `Scenario`, or an `OwnModel`. In a dictionary and in `set`, a pandas or xarray
+            object can replace the name of any input file.
         size: Overrides the scenario's size.
         replicates: Overrides its number of independent runs.
         seed: Overrides its seed.
@@ -91,7 +94,7 @@ def overrides(
     seed: int | None,
     equations: str | None = None,
 ) -> dict[str, Any]:
-    """A command's `set` and those of its other arguments that override a key, as one mapping."""
+    """Merge a command's `set` with its other arguments that override scenario keys."""
     named = {"size": size, "replicates": replicates, "seed": seed, "equations": equations}
     return dict(changes or {}) | {key: value for key, value in named.items() if value is not None}
 
@@ -125,7 +128,7 @@ def _open_result(
 
 
 def _change(document: Document, source: Source, changes: Mapping[str, object]) -> None:
-    """Apply `changes` to the document in place, and include its model file."""
+    """Apply `changes` to the document in place, and insert the rules of `model = "FILE.toml"`."""
 
     def written_out() -> Document:
         # To change one entry of a file or of a random draw, we need the other entries. This is the

@@ -20,9 +20,9 @@ EQUATIONS: tuple[Equations, ...] = get_args(Equations)
 
 @dataclass(frozen=True)
 class StressEquationsFactory:
-    """Makes the mixed equations of a life cycle whose rules depend on stress."""
+    """Makes the well-mixed equations of a life cycle whose rules depend on stress."""
 
-    classes: StressClasses
+    classes: StressClasses  # a few levels of stress that stand for all cells of the map
 
     def __call__(self, parameters: LifeCycle) -> StressEquations:
         return StressEquations(parameters, self.classes)
@@ -33,7 +33,7 @@ _FACTORIES = WeakKeyDictionary[Space, StressEquationsFactory]()
 
 
 def stress_equations_of(setup: Setup[Any]) -> StressEquationsFactory | None:
-    """What makes this setup's mixed equations, if its rules depend on a map's stress; else None."""
+    """The factory of the well-mixed equations, if the rules depend on a map's stress; else None."""
     space = setup.space
     if space is None or space.stress is None or not isinstance(setup.parameters, LifeCycle):
         return None
@@ -67,8 +67,8 @@ def landscape_of(setup: Setup[Any]) -> "meanfield.Landscape":
 def start_on_map(setup: Setup[Any], on_sites: bool) -> Array:
     """The mean number of individuals at time 0, as an array (species, stage, row, column).
 
-    Without sites, a species is spread evenly over the cells it tolerates, or over all if it has
-    none.
+    `on_sites` means that a cell holds at most one individual. Otherwise a species is spread evenly
+    over the cells that it tolerates, or over all cells if it tolerates none.
     """
     landscape, habitats = landscape_of(setup), setup.habitats
     if on_sites:

@@ -2,7 +2,7 @@
 
 The analysis is that of Aubier (2020), which `meanfield.allee` implements. An isocline is the set
 of densities at which one species neither grows nor declines. Coexistence is "global" if each
-species can invade the other, and "local" if the pair is stable but one cannot invade.
+species can invade the other, and "local" if the pair is stable but a species cannot invade.
 """
 
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ class IsoclineInsight(Insight):
             # At the invasion limit, rounding may leave a trace of the second species.
             points = [e for e in allee.pair_equilibria(*pair) if not 0 < e.densities[1] < ROUNDING]
             coexist = any(min(e.densities) > 0 for e in points)
-            order = 1 if p.competition[0, 1] == 0 else -1
+            order = 1 if p.competition[0, 1] == 0 else -1  # In eq. 1 the first harms the second.
             return found | {
                 "coexistence": allee.pair_outcome(*pair) if coexist else NO_COEXISTENCE,
                 "competition_limit": allee.competition_limit(d, s),
@@ -54,8 +54,8 @@ class IsoclineInsight(Insight):
     def _outcome(self) -> str:
         """The kind of coexistence, by the paper's numerical experiment and a check of stability.
 
-        The experiment alone would mistake a slow change for stability, and a rare species for a
-        lost one.
+        The experiment solves the equations from a grid of starting densities. Alone, it would
+        mistake a slow change for stability, and a rare species for an extinct species.
         """
         pair, state = allee.classify(self.parameters), self.equilibrium
         ends = pair.equilibria[:1] + ([state] if state is not None and state.all() else [])
@@ -82,7 +82,7 @@ class IsoclineInsight(Insight):
     def _asymmetric_pair(self) -> tuple[float, float, float] | None:
         """The mortality d, competition α1 and density factor s, if the pair follows eq. 1.
 
-        In that equation only one species competes with the other. Either may come first.
+        In that equation competition acts in one direction only. Either species may be listed first.
         """
         p = self.parameters
         if p.species != 2 or (p.response, p.exponent) != ("hyperbolic", 1):
@@ -103,7 +103,7 @@ def draw_isoclines(
         levels = np.linspace(top * 1e-4, top, count)
         return np.stack(np.meshgrid(levels, levels), axis=-1)
 
-    fine, coarse = plane(120), plane(14)[1:, 1:]
+    fine, coarse = plane(120), plane(14)[1:, 1:]  # grids for the isoclines and for the arrows
     with np.errstate(all="ignore"):
         growth, flow = system.growth(fine), system.rule(coarse)
         flow /= np.linalg.norm(flow, axis=-1, keepdims=True)

@@ -40,7 +40,7 @@ class AnnualsInsight(Insight):
 
     @property
     def rarity_decides(self) -> bool:
-        """With the Ricker response, a pair can last on a cycle although one cannot invade."""
+        """With the Ricker response, a pair can coexist in a cycle without mutual invasion."""
         return self.parameters.response != "ricker"
 
     def limitation(self) -> Array:
@@ -87,13 +87,13 @@ class AnnualsInsight(Insight):
         return None
 
     def _growth_when_rare(self) -> Array:
-        """The log growth rate of each invader (row) among each other resident (column)."""
+        """The log growth rate of each invader (row) against each resident (column)."""
         return np.where(np.eye(len(self.names)), np.nan, growth_when_rare(self.parameters))
 
     def _outcome(self, i: int, j: int, alone: Array, growth: Array) -> str:
         """The outcome for species i and j, in words. `alone` is each species' equilibrium."""
         rates = growth[[i, j], [j, i]]
-        if not (np.abs(rates) > ROUNDING).all():
+        if not (np.abs(rates) > ROUNDING).all():  # A rate is zero or NaN.
             return _UNDECIDED
         if (rates > 0).all():
             # With facilitation, mutual invasion is not enough: both may grow without limit.

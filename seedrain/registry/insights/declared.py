@@ -1,6 +1,7 @@
-"""What `theory` adds for a declared model: each species' growth rate while all are rare.
+"""What `theory` adds for a declared model, whose life cycle is written as rules in the scenario.
 
-That is the leading eigenvalue of the species' own block of the Jacobian at zero abundance.
+It gives each species' growth rate while all species are rare. That is the leading eigenvalue of the
+species' own block of the Jacobian at zero abundance.
 """
 
 from typing import Any, ClassVar
@@ -29,7 +30,7 @@ class GrowthInsight(Insight):
             return {}
         with np.errstate(all="ignore"):
             jacobian = system.jacobian(empty)
-            # With a ratio of densities, the rule is not linear however rare all are.
+            # With a ratio of densities, the equations are not linear even near zero.
             probe = _RARE * np.linspace(1, 2, empty.size)
             change = system.rule(probe.reshape(empty.shape)).ravel()
             is_linear = np.allclose(change / _RARE, jacobian @ probe / _RARE, rtol=1e-6)

@@ -34,7 +34,7 @@ class FeasibilityInsight(Insight):
     def _net_coefficients(self) -> tuple[Array, Array]:
         """r and A, after subtracting the young that land on ground which they do not tolerate."""
         p = self.parameters
-        lost = 1 - p.tolerance  # of all births
+        lost = 1 - p.tolerance  # the share of births that are lost
         growth = p.growth - lost * (p.turnover + np.maximum(p.growth, 0))
         return growth, p.interactions - lost[:, None] * np.maximum(p.interactions, 0)
 

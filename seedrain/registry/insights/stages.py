@@ -40,7 +40,7 @@ class InvasionInsight(Insight):
         if p.species == 2:
             by_fertility, by_survival = stages.single_rate_criteria(p)
             pair = stages.PairOutcome(*map(_outcome, [p, *single_rate_models(p)]))
-            resident_is_stable = _is_stable_alone(p)[::-1]
+            resident_is_stable = _is_stable_alone(p)[::-1]  # by invader
             criteria = stages.invasion_criteria(p)[OFF_DIAGONAL]
             found |= {
                 "invasion": np.where(resident_is_stable, criteria, np.nan),
@@ -59,7 +59,7 @@ class InvasionInsight(Insight):
         state = self.equilibrium
         if state is None or not state.all() or len(state) > _MAX_SPECIES_FOR_SENSITIVITY:
             return {}
-        if self._growth(state) > -ROUNDING:  # Only a stable equilibrium follows a change.
+        if self._growth(state) > -ROUNDING:  # Sensitivity needs a stable equilibrium.
             return {}
         try:
             response = stages.implicit_sensitivity(self.parameters, state)
@@ -110,7 +110,7 @@ def _is_stable_alone(p: stages.StagesParameters) -> Array:
         if np.isfinite(alone).all():
             state, own = np.outer(np.arange(p.species) == i, alone), slice(2 * i, 2 * i + 2)
             with np.errstate(all="ignore"):
-                jacobian = equations.jacobian(state)[own, own]
+                jacobian = equations.jacobian(state)[own, own]  # its two stages
             is_stable = fastest_growth(equations, np.linalg.eigvals(jacobian)) < -ROUNDING
             stable[i] = is_stable or not alone.any()
     return stable

@@ -1,7 +1,9 @@
 """What `theory` adds for the `sublinear` model: whether diversity makes a community stable.
 
 The conditions and the equation numbers are those of Hatton and others (2022), as implemented in
-`meanfield.sublinear`. "Cavity" values predict the spread of abundances in a large random community.
+`meanfield.sublinear`. The cavity method of statistical physics predicts the mean and the spread of
+abundances in a large random community. The "main model" is the paper's basic case: crowding is
+linear in density, and there is no self-competition and no unsuitable ground.
 """
 
 from collections.abc import Sequence
@@ -83,7 +85,7 @@ class SpectrumInsight(Insight):
         return marker
 
     def _phase(self) -> str | None:
-        """The phase by eq. A.10. None unless the species compete and can have an equilibrium."""
+        """How diversity affects stability (eq. A.10). None without competition or equilibrium."""
         p = self.parameters
         k, a = p.exponent if p.capacity is None else 1, p.response_exponent
         limits_itself = p.capacity is not None or (p.self_competition > 0).all()

@@ -66,10 +66,7 @@ class BrokenLineInsight(Insight):
         return axes.plot([], [], ":", color="#d55e00", lw=2)[0], break_even
 
     def _non_overlapping(self) -> tolerance.ToleranceParameters | None:
-        """Parameters for which eq. 6 or 10 has this model's equilibria, or None if there are none.
-
-        Those equations are for generations that do not overlap.
-        """
+        """A model without overlapping generations (eq. 6 or 10) with equal equilibria, or None."""
         p = self.parameters
         if p.habitats is not None or p.habitat_dispersal is not None:
             return None
@@ -95,7 +92,7 @@ def draw_traits(
     axes.scatter(g, h, 55, [colours[i] for i in fertile], zorder=4, edgecolors="w", clip_on=False)
     labels = short_names(names, 16)
     for i, x, y in zip(fertile, g, h, strict=True):
-        if colours[i] in PALETTE:
+        if colours[i] in PALETTE:  # The other species share one grey, and get no label.
             axes.annotate(labels[i], (x, y), (6, -12), textcoords="offset points")
     axes.set(xlabel="inverse fecundity g", ylabel="tolerance h")
     axes.set(xlim=(0, 1.3 * g.max()), ylim=(0, 1.05))

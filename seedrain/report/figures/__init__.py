@@ -17,7 +17,7 @@ from seedrain.report.style import MAY_BE_LOG, plain_log_ticks, styled
 
 _MILLIMETRES_PER_INCH = 25.4
 _MAX_DECADES = 6
-"""A species that dies out in the equations falls without end, and would flatten the others."""
+"""The range of a log axis is limited, since a dying species in the equations falls without end."""
 
 
 def finish_figure(figure: Figure, options: FigureOptions) -> Figure:
@@ -38,7 +38,7 @@ def finish_figure(figure: Figure, options: FigureOptions) -> Figure:
 
 
 def _to_log(figure: Figure) -> None:
-    """Change the axes that `may_be_log` has marked. A curve that reaches zero leaves its panel."""
+    """Give a log scale to the axes that `may_be_log` has marked. Zeros fall outside the panel."""
     for axes in figure.axes:
         if axes.xaxis.get_gid() == MAY_BE_LOG:
             axes.set_xlim(_limits(_points([axes])[:, 0]))

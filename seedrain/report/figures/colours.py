@@ -53,7 +53,7 @@ def _species_lines(lines: Iterable[Line2D]) -> dict[Line2D, int]:
 
 
 def mark_species(panels: Sequence[Axes], legends: Sequence[Legend] = ()) -> None:
-    """Give each colour its own marker, in the panels that have several and in the legends."""
+    """Give each colour its own marker, in panels with several colours and in the legends."""
     marked: set[int] = set()
     for axes in panels:
         lines = _species_lines(axes.lines)
@@ -75,6 +75,7 @@ def mark_species(panels: Sequence[Axes], legends: Sequence[Legend] = ()) -> None
 def _set_marker(line: Line2D, index: int) -> None:
     if line.get_marker() == _MARKERS[index]:
         return
+    # At equal sizes, "." and "*" look smaller than other markers, and "D" looks larger.
     size = line.get_markersize() * (0.6 if line.get_marker() == "." else 1)
     line.set(marker=_MARKERS[index], ms=size * {"*": 1.5, "D": 0.85}.get(_MARKERS[index], 1))
 
@@ -105,7 +106,7 @@ def to_grey(figure: Figure) -> None:
     for artist in artists:  # First, as a new colour map makes its colour bar draw itself again.
         if isinstance(artist, AxesImage | QuadMesh):
             _grey_picture(artist)
-    # A legend's patch for a colour that only a picture has stays plain, as the picture does.
+    # Images cannot be hatched, so a legend hatches only the colours of bars and regions.
     hatched = {
         _area_index(one) for axes in figure.axes for one in (*axes.patches, *axes.collections)
     }
@@ -139,7 +140,7 @@ def _area_index(artist: Artist) -> int | None:
 
 
 def _hatch(artist: Patch | Collection) -> None:
-    if index := _area_index(artist):
+    if index := _area_index(artist):  # Index 0 has no hatching.
         ink = "w" if _GREYS[index] < 0.5 else "k"
         artist.set(hatch=_HATCHES[index % len(_HATCHES)], edgecolor=ink, hatch_linewidth=0.4)
         if hasattr(artist, "set_hatchcolor"):  # Before Matplotlib 3.11 it follows the edge.
@@ -148,10 +149,10 @@ def _hatch(artist: Patch | Collection) -> None:
 
 def _grey_picture(picture: AxesImage | QuadMesh) -> None:
     cells = np.asarray(picture.get_array())
-    if cells.ndim == 3:
+    if cells.ndim == 3:  # The cells hold colours, not values.
         picture.set_array(_as_grey(cells / 255 if cells.dtype == np.uint8 else cells))
         return
     levels = np.asarray(picture.get_cmap()(np.linspace(0, 1, 256)))[:, :3] @ _LUMA
-    if levels[128] > max(levels[0], levels[-1]):  # A diverging map would lose the sign.
+    if levels[128] > max(levels[0], levels[-1]):  # Lightest in the middle: grey would hide signs.
         levels = np.linspace(1, 0.3, 256)
     picture.set_cmap(ListedColormap(np.repeat(levels.clip(0, 1)[:, None], 3, axis=1)))

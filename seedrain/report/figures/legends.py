@@ -39,7 +39,7 @@ def remove_legends(legends: Iterable[Legend | None]) -> Entries:
         owners = [legend.parent] if isinstance(legend.parent, Axes) else panels
         containers = {bars.get_label(): bars for axes in owners for bars in axes.containers}
         for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=True):
-            if handle:  # Of error bars, a legend keeps only a part.
+            if handle:  # An error bar's handle is incomplete, so we take its container.
                 entries.append((containers.get(text.get_text(), handle), text.get_text()))
         legend.remove()
     return entries
@@ -48,7 +48,7 @@ def remove_legends(legends: Iterable[Legend | None]) -> Entries:
 def _fitted_legend(
     make: Callable[..., Legend], entries: Entries, width: float, size: float
 ) -> Legend:
-    """Make the legend with as few rows as fit in this width. `size` is the font's, in points."""
+    """Make the legend with as few rows as fit in this width. `size` is the font size in points."""
     # In units of the font size, a letter is about 0.55 wide, and a handle with its gaps 3.3.
     entry_width = sum(0.55 * len(label) + 3.3 for _, label in entries) / len(entries) * size / 72
     columns = max(1, min(len(entries), round(width / entry_width + 0.5)))
@@ -85,11 +85,11 @@ def title_of(axes: Axes) -> Text:
 
 
 def move_legends_outside(figure: Figure) -> None:
-    """Move the legends of a figure that keeps its size. `to_width` does this for the others."""
+    """Move the legends of a figure that keeps its size. `to_width` handles resized figures."""
     for axes in every_axes(figure):
         legend = axes.get_legend()
         is_inside = legend and legend.get_label() != _ALREADY_MOVED
         if is_inside and (entries := remove_legends([legend])):
-            legend_above(axes, entries, 0.9 * extent(axes).width, 8.5)
+            legend_above(axes, entries, 0.9 * extent(axes).width, 8.5)  # font size
     if any(extent(legend).width > figure.get_figwidth() for legend in figure.legends):
-        legend_below(figure, remove_legends(figure.legends), 9)
+        legend_below(figure, remove_legends(figure.legends), 9)  # font size

@@ -58,7 +58,7 @@ def fit_labels(axes: Axes) -> None:
     cells = [text for text in axes.texts if not isinstance(text, Annotation)]
     boxes = [text.get_window_extent() for text in cells]
     if axes.images and any(a.overlaps(b) for a, b in combinations(boxes, 2)):
-        for text in cells:  # A colour bar says the same in less room.
+        for text in cells:  # The numbers in an image's cells overlap, so use a colour bar.
             text.remove()
         bar = axes.figure.colorbar(axes.images[0], ax=axes)
         bar.ax.tick_params(labelsize=cells[0].get_fontsize())

@@ -103,7 +103,7 @@ def _arrange(figure: Figure, width: float) -> tuple[list[Axes], int, Array]:
     panels = list(specs)
     old_rows, old_columns = specs[panels[0]].get_gridspec().get_geometry()
     old_width, old_height = old_size / (old_columns, old_rows)
-    columns = int(np.clip(width // (0.55 * old_width), 1, old_columns))
+    columns = int(np.clip(width // (0.55 * old_width), 1, old_columns))  # Shrink to 55% at most.
     if len(panels) / columns * _MIN_ROW_HEIGHT > _MAX_HEIGHT:
         columns = int(np.clip(width // _MIN_PANEL_WIDTH, columns, old_columns))
     rows = math.ceil(len(panels) / columns)
@@ -117,9 +117,10 @@ def _arrange(figure: Figure, width: float) -> tuple[list[Axes], int, Array]:
         axes.set_subplotspec(grid[n])
         if columns != old_columns:
             _label_again(axes, is_first=n % columns == 0, is_last=n + columns >= len(panels))
-        needed = lettering.wrap_categories(axes, 0.4 * width / columns) + 0.7
+        needed = lettering.wrap_categories(axes, 0.4 * width / columns) + 0.7  # title and x label
         heights[n // columns] = max(heights[n // columns], needed)
-    grid.set_height_ratios(heights - 0.6)
+    grid.set_height_ratios(heights - 0.6)  # The ratios are those of the axes without their labels.
+    # A strip of yearly conditions needs more height. Unlike a colour bar, that inset can navigate.
     has_year_strip = any(child.get_navigate() for axes in panels for child in axes.child_axes)
     return panels, columns, heights + (0.7 / rows if has_year_strip else 0)
 

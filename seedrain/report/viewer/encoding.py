@@ -12,7 +12,7 @@ from meanfield.base.fields import Array
 def rounded(values: ArrayLike, digits: int = 5) -> Any:
     """Nested lists with this many significant digits, and None for values that are not finite."""
     array = np.asarray(values, dtype=float)
-    is_nonzero = np.isfinite(array) & (np.abs(array) > 1e-200)  # Less could overflow the scaling.
+    is_nonzero = np.isfinite(array) & (np.abs(array) > 1e-200)  # Smaller values could overflow.
     exponent = np.floor(np.log10(np.abs(array), where=is_nonzero, out=np.zeros(array.shape)))
     places = digits - 1 - exponent
     # Only positive powers of ten are exact, and give results that print briefly.

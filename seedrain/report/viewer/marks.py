@@ -28,7 +28,7 @@ _PIXELS_PER_POINT = 1.3
 _MAX_IMAGE_CELLS = 1600
 """Each cell of an image becomes a polygon, so a larger image is left out."""
 _ARROW = 0.02 * np.array([-1, 1, 0.3 + 0.4j, 1, 0.3 - 0.4j, np.nan])
-"""Tail, tip, barb, tip, barb and a gap, as x + iy in shares of the axes."""
+"""Tail, tip, barb, tip, barb and a gap, as x + iy in fractions of the axes' lengths."""
 
 
 def diagram_of(insight: Insight, colours: Sequence[str]) -> tuple[Message, Marker]:
@@ -38,7 +38,7 @@ def diagram_of(insight: Insight, colours: Sequence[str]) -> tuple[Message, Marke
         marker = insight.draw(axes, colours, live=True)
         axes.autoscale_view()
         axes.apply_aspect()
-        now = marker[0] if marker else None
+        now = marker[0] if marker else None  # the Matplotlib line that shows the present state
         marks = [mark for image in axes.images for mark in _image_cells(image)]
         marks += [mark for each in axes.collections for mark in _collection(axes, each)]
         marks += [mark for line in axes.lines if line is not now for mark in _line(axes, line)]
@@ -71,7 +71,7 @@ def _colour(colour: Any, alpha: float | None = None) -> str:
 
 
 def _mark(kind: str, points: Any, colour: str, **style: object) -> Message:
-    x, y = rounded(np.reshape(points, (-1, 2)).T, 4)
+    x, y = rounded(np.reshape(points, (-1, 2)).T, 4)  # significant digits
     return {"kind": kind, "x": x, "y": y, "colour": colour, **style}
 
 

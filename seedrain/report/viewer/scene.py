@@ -1,6 +1,7 @@
 """Describes a scenario (the "scene") and each moment of a run (a "frame") to the viewer.
 
-types.d.ts explains each field. A "kind" is one stage of one species.
+types.d.ts explains each field. A "kind" is one stage of one species. A "site" is a cell that holds
+at most one individual. Habitats are numbered from mild to harsh, and -1 is outside the study area.
 """
 
 import math
@@ -54,9 +55,9 @@ def check_viewable(scenario: Scenario) -> None:
 
 
 class FrameMaker:
-    """On a map, a frame has the kind on each site, or the dots in each cell.
+    """On a map, a frame has the kind on each site, or the number of dots to draw in each cell.
 
-    Under global mixing it has only counts, and the browser scatters them. Of a large map of sites,
+    Well mixed, a frame has only counts, and the browser places the dots. Of a large map of sites,
     every n-th row and column is shown. Cells that hold many individuals are merged instead.
     """
 
@@ -98,7 +99,7 @@ class FrameMaker:
             "name": scenario.name,
             "description": scenario.document["description"],
             "species": list(scenario.species),
-            "names": short_names(scenario.judged, 32),
+            "names": short_names(scenario.judged, 32),  # one per curve: species, or their stages
             "colours": curve_colours(len(scenario.judged)),
             "kinds": kinds,
             "clock": scenario.clock_is,
@@ -137,7 +138,7 @@ class FrameMaker:
         """Counts are scaled by rounding their running sums, so rounding errors do not add up."""
         setup, stride = self._scenario.setup, self._stride
         if self._on_sites and setup.is_local:
-            return {"sites": to_base64(_kind_on_sites(run, stride) + 1, "u1")}
+            return {"sites": to_base64(_kind_on_sites(run, stride) + 1, "u1")}  # 0 is empty.
         if self._on_sites:
             running = run.state().reshape(census.size, -1).cumsum(axis=0)  # (kind, habitat)
             running = np.rint(running * self._shown_sites / np.maximum(setup.habitats.sizes, 1))
@@ -159,6 +160,7 @@ def _describe_year(run: Engine[Any]) -> str:
     years = run.setup.years
     if not years or not run.clock:
         return ""
+    # The factor puts a clock that is exactly at the end of a year into that year.
     environment, year, words = years.environment, years.number(run.clock * (1 - 1e-7)), []
     if len(environment.names) > 1:
         words.append(environment.names[years.types(year, year + 1).item()])
@@ -170,7 +172,7 @@ def _describe_year(run: Engine[Any]) -> str:
 
 
 def _kind_on_sites(run: Engine[Any], stride: int) -> Array:
-    """On each site that is shown, species x stages + stage; -1 if it is empty."""
+    """The kind on each shown site: species * number of stages + stage, or -1 if it is empty."""
     if (kinds := getattr(run, "kinds", None)) is not None:  # Some engines have this ready.
         return np.maximum(kinds[::stride, ::stride], -1)
     counts = np.asarray(run.cell_counts())[::stride, ::stride]

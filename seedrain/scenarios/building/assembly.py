@@ -1,4 +1,4 @@
-"""Make a `Scenario` from resolved values."""
+"""Make a `Scenario` from resolved values, for which files were read and random traits drawn."""
 
 import logging
 from collections.abc import Iterator
@@ -28,11 +28,11 @@ from seedrain.scenarios.scenario import Scenario, drawn_years, subclass_warnings
 _log = logging.getLogger(__name__)
 
 _MIXED_CELLS = 100
-"""Mesa spreads a well-mixed community of a model without sites over this many cells."""
+"""Mesa spreads a well-mixed community over this many cells, if cells hold many individuals."""
 
 
 def assemble(resolved: Resolved, source: Source) -> Scenario:
-    """Build the engines' `Setup`, the document that a result stores, and the warnings."""
+    """Build the engines' `Setup`, the scenario's tables as a result stores them, and warnings."""
     model, top, species = resolved.model, resolved.top, resolved.species
     setup = _setup(resolved, source)
     times = record_times(top, setup.parameters.continuous, source)
@@ -40,7 +40,7 @@ def assemble(resolved: Resolved, source: Source) -> Scenario:
     if top.environment is not None:
         community = Community(model, species, setup.parameters, resolved.document, document, source)
         parameters, environment, table = read_environment(top.environment, community, top.time)
-        draw = table.get("draw", 0) if table["shared"] else 0
+        draw = table.get("draw", 0) if table["shared"] else 0  # which random sequence of years
         years = environment and drawn_years(environment, source.seed, draw)
         setup = replace(setup, parameters=parameters, years=years)
         document["environment"] = table
@@ -55,14 +55,14 @@ def assemble(resolved: Resolved, source: Source) -> Scenario:
     )
     count = len(species.names)
     _log.debug("Loaded %s: %s, %d species, size %s", source.name, model.name, count, setup.size)
-    if not isinstance(setup.parameters, LifeCycle):
+    if not isinstance(setup.parameters, LifeCycle):  # Only a `LifeCycle` is written as rules.
         return scenario
     # These checks evaluate the rules, for which they need the scenario's equations.
     return replace(scenario, warnings=(*warnings, *check_rules(scenario, source)))
 
 
 def _setup(resolved: Resolved, source: Source) -> Setup[Any]:
-    """All that an engine needs, except the years."""
+    """All that an engine needs, except how the parameters differ between years."""
     model, top, species, terrain = resolved.model, resolved.top, resolved.species, resolved.terrain
     habitats, parameters = _habitats_and_parameters(resolved, source)
     initial = starting_counts(model, species, resolved.size, habitats, source)

@@ -1,7 +1,8 @@
 """Round shares of habitat to whole sites, and starting abundances to whole individuals.
 
 The equations then start from the rounded values too, so that rounding is never mistaken for a
-difference between the individuals and the equations.
+difference between the individuals and the equations. `ranked` is the map's stress in sorted order,
+or None without a map.
 """
 
 import numpy as np
@@ -63,7 +64,7 @@ def starting_counts(
     given = [key for key in model.initial if key in species.traits]
     if model.on_sites and not given:
         counts = np.zeros((*shape, len(habitats.sizes)), dtype=np.int64)
-        counts[:, -1] = fill_evenly(habitats)
+        counts[:, -1] = fill_evenly(habitats)  # All start in the last stage.
         return counts
     absent = np.full(shape[0], 0.0 if given else model.default_initial)
     asked = np.stack([species.traits.get(key, absent) for key in model.initial], axis=1)
@@ -83,6 +84,7 @@ def starting_counts(
             raise source.refusal(key, f"the initial state does not fit: {problem}; lower it")
     totals, realised = asked.sum(axis=1), counts.sum(axis=(1, 2)) / size
     _warn_of_rounding("Individuals are whole", "start", totals, realised, species, source)
+    # Stages that exist only within a step, such as an annual's plant, come first and start empty.
     inner = np.zeros((shape[0], len(model.inner_stages[1:]), counts.shape[2]), dtype=np.int64)
     return np.concatenate([inner, counts], axis=1)
 
@@ -90,7 +92,7 @@ def starting_counts(
 def _check_fit(
     asked: Array, habitats: Habitats, species: Species, key: str, source: Source
 ) -> None:
-    """Haegeman's eq. 3: a species, and all that are confined to its sites, must fit on them."""
+    """A species and all less tolerant species must fit on its sites (Haegeman 2014, eq. 3)."""
     room = species.traits.get("tolerance", habitats.tolerance)
     for i in np.argsort(room):
         confined = room <= room[i]

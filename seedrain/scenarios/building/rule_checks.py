@@ -1,4 +1,8 @@
-"""Check a declared life cycle's rules with the scenario's numbers, before anything is simulated."""
+"""Check a life cycle's rules with the scenario's numbers, before anything is simulated.
+
+A step consists of phases, which act in turn. The well-mixed equations approximate a map's stress by
+a few classes of similar cells, which causes a "grouping error".
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,7 +34,7 @@ _MAX_GROUPING_ERROR = 1e-4
 def check_rules(scenario: Scenario, source: Source) -> list[Notice]:
     """Refuse numbers that the rules cannot take in some type of year, and return any warnings."""
     setup, parameters = scenario.setup, scenario.setup.parameters
-    # This comes first, so that the classes of stress are chosen for all years together.
+    # This comes first: it chooses the classes for all years together, and they are then cached.
     warnings = _grouping_warnings(scenario)
     if setup.years:
         environment = setup.years.environment
@@ -89,7 +93,7 @@ def _start_refusal(scenario: Scenario, species: int, what: str) -> InputError:
 
 
 def _check_self_transitions(setup: Setup[Any], source: Source) -> Iterator[Notice]:
-    """Refuse a rule by which a stage "becomes" itself, unless its probability is the real one.
+    """Refuse a rule by which a stage "becomes" itself, unless the stage's fates add up to 1.
 
     People write such a rule when they copy the diagonal of a projection matrix. It does nothing,
     since an individual stays in its stage unless a rule moves it. The author expects the

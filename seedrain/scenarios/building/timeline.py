@@ -37,7 +37,7 @@ def record_times(top: Top, continuous: bool, source: Source) -> Array:
 def read_introduction(
     value: object, key: str, model: Model, names: Sequence[str], setup: Setup[Any], source: Source
 ) -> Arrival:
-    """Check one [[introductions]] table, which stands at `key`, and count its individuals."""
+    """Check one [[introductions]] table, and count its individuals. `key` is for errors."""
     table = parse(IntroductionTable, value, source, key)
     if not table.time:
         raise source.refusal(f"{key}.time", "time 0 is the start; give it an initial abundance")

@@ -54,16 +54,17 @@ class OwnModelType(Model):
         if self.has_equations:
             OwnEquations(parameters).check(start, times)
 
-        habitats = Habitats.nested(np.ones(len(start), dtype=int), 1)
+        habitats = Habitats.nested(np.ones(len(start), dtype=int), 1)  # one habitat for all
         resolved = top.model_dump(exclude_none=True)
         resolved |= {"seed": seed, "species": {"name": list(names)}}
         setup = Setup(parameters, size, size * start[:, None, None], habitats)
         warnings = _seed_warnings(parameters, size, seeds.replicate(seed, 0), times[1].item())
+        # The None is the stress map, and "mesa" is the engine.
         return Scenario(own.name, names, times, setup, resolved, warnings, self, None, "mesa")
 
 
 def open_own(own: OwnModel) -> tuple[Document, Source]:
-    """A document and a source for an `OwnModel`, so that its keys can be overridden."""
+    """Describe an `OwnModel` as if read from a scenario file, so that its keys can be changed."""
     check_declaration(own)
     model = OwnModelType(
         "own",

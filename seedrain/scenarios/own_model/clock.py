@@ -13,7 +13,7 @@ from abm.mesa_base.mesa_internals import release, stop_events_when
 
 
 class Clock:
-    """Time counts from the moment at which the model was handed over."""
+    """Time counts from the moment at which this clock was made."""
 
     def __init__(self, model: Any) -> None:
         self._model, self._simulator = model, _simulator_of(model)

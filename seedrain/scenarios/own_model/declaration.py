@@ -14,8 +14,8 @@ from seedrain.base.errors import refusal
 class OwnModel:
     """Your own Mesa model and its equations, which commands take in place of a scenario.
 
-    The equations start from the mean of the replicates' first abundances. `extinction` needs none.
-    Once a model sets `running = False`, it is moved on no further, and its abundances hold.
+    The equations start from the mean of the replicates' first abundances. They are optional for
+    `extinction`. Once a model sets `running = False`, it stops, and keeps its last abundances.
 
     Args:
         make: `make(size, seed)` returns a model, whose `step()` moves it on in time.
@@ -33,7 +33,7 @@ class OwnModel:
         size: What `make` is given.
         replicates: The number of independent runs.
         seed: The seed of all random numbers.
-        margin: The largest relative gap that counts as agreement.
+        margin: The largest relative gap between runs and equations that counts as agreement.
     """
 
     make: Callable[..., object]

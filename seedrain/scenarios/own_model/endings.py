@@ -7,7 +7,7 @@ from seedrain.base.notices import Notice
 from seedrain.scenarios.scenario import Scenario
 
 ENDED = "ended"
-"""The code of the incident in which a model sets `running = False`."""
+"""The code of the `Incident` (an engine's note of a problem) when a model stops itself."""
 
 
 def ended_early(scenario: Scenario, incident: Incident) -> bool:
@@ -18,7 +18,7 @@ def ended_early(scenario: Scenario, incident: Incident) -> bool:
 def ending_warnings(
     scenario: Scenario, incidents: Mapping[int, Incident], runs: int
 ) -> list[Notice]:
-    """A warning if any of the `runs` stopped early. `incidents` holds each run's, by its number."""
+    """A warning if any of the `runs` stopped early. `incidents` is keyed by the run's number."""
     ends = [i.time for i in incidents.values() if ended_early(scenario, i)]
     if not ends:
         return []

@@ -72,10 +72,11 @@ class OwnEngine(Engine[OwnParameters]):
         self._run.run_until(time)
         self.clock = time
         if self._run.ended_at is not None:
+            # An incident must name a species. This one concerns all species, so it names the first.
             self.warning = Incident("ended itself", 0, self._run.ended_at, ENDED)
 
     def state(self) -> Array:
-        return self.setup.size * self._run.read()[:, None, None]
+        return self.setup.size * self._run.read()[:, None, None]  # (species, stage, habitat)
 
     @property
     def agents(self) -> Sized:
@@ -100,8 +101,8 @@ class OwnEquations(System):
     def rule(self, state: Array) -> Array:
         """Apply the user's function to each state.
 
-        Imaginary parts are dropped, since the function may not take them. Derivatives then come
-        from finite differences.
+        Callers pass complex states to get derivatives, but the user's function may not take them.
+        So imaginary parts are dropped, and derivatives then come from finite differences.
         """
         return np.apply_along_axis(self._apply, -1, state.real)
 

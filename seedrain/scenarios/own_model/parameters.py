@@ -60,7 +60,7 @@ def declared_values(own: OwnModel) -> Document:
 
 
 def checked_values(own: OwnModel, given: object, source: Source) -> Document:
-    """The parameters after overrides. Each keeps its kind, and those left out keep their values."""
+    """The declared parameters, updated from `given`. A new value must be of the same kind."""
     if not isinstance(given, dict):
         raise source.refusal("parameters", "name the one to change, as in parameters.NAME")
     values: Document = plain_copy(own.parameters)

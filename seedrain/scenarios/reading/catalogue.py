@@ -1,4 +1,4 @@
-"""Find a scenario's file: by its path, or by the name of a ready scenario in `runs/`."""
+"""Find a scenario's file: by its path, or by the name of a "ready" one, bundled in `runs/`."""
 
 import os
 from pathlib import Path

@@ -23,7 +23,7 @@ def dotted_key(key: str) -> str:
 
 
 def is_index(part: str, names: Sequence[str]) -> bool:
-    """Whether a part of a key can be nothing but an index."""
+    """Whether a part of a key is an index, and not also the name of a species."""
     return part.removeprefix(BY_INDEX).isdecimal() and part not in names
 
 

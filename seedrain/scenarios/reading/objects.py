@@ -1,4 +1,4 @@
-"""Let pandas and xarray objects stand in a scenario wherever a file may.
+"""Let a scenario hold a pandas or xarray object in place of the name of any input file.
 
 Each object is copied into a file in memory (see `readers/objects.py`), and the scenario then names
 that file. So the later steps treat objects exactly as files, and a sweep stores them as files.
@@ -32,7 +32,7 @@ def objects_as_files(value: Any, key: str, source: Source) -> Any:
     # No such object can exist until pandas is imported. xarray imports pandas too.
     if "pandas" not in sys.modules or isinstance(value, str | int | float):
         return value
-    if key == "sweep.design":  # A design is read from a DataFrame directly.
+    if key == "sweep.design":  # A sweep's table of points is read from a DataFrame directly.
         return value
     if key.startswith("sweep.") and not isinstance(value, Mapping):
         if not isinstance(value, list | tuple):  # It lists the values to try.
@@ -69,7 +69,7 @@ def _replacement(value: Any, key: str, source: Source) -> object:
         return {"file": file_of(table)}
     has_index = not objects.are_default_labels(table.index)
     if key == _SEQUENCE and table.ndim == 1 and has_index:
-        # With a title, the order of the index is checked, as that of a file's column of dates is.
+        # The index needs a heading, so that its order is checked like a file's column of dates.
         table = table.rename("type").rename_axis(table.index.name or "time")
         return {"file": file_of(table), "column": "type"}
     takes_a_file = key == _SEQUENCE or (_TRAIT_OR_MATRIX.fullmatch(key) and key not in _NAMES)

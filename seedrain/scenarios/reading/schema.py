@@ -137,6 +137,8 @@ class MatrixFile(TableFile):
 
 
 class Draw(Table):
+    """Values that are drawn at random from a distribution."""
+
     random: Literal["normal", "uniform", "gamma", "lognormal"]
     mean: float | None = None
     sd: Annotated[float, Field(ge=0, le=1e12)] | None = None
@@ -170,7 +172,7 @@ T = TypeVar("T", bound=Table)
 
 
 def parse(table: type[T], value: object, source: Source, key: str = "") -> T:
-    """Validate `value`, which stands at `key`. Pydantic's first error is reworded for the user."""
+    """Validate the `value` of the dotted `key`. Pydantic's first error is reworded for the user."""
     if isinstance(value, dict):
         check_keys(value, table.model_fields, source, key)
     try:

@@ -26,7 +26,7 @@ Document = dict[str, Any]
 
 @dataclass
 class Source:
-    """All that loading a scenario needs beside its document. Every step is given this."""
+    """All that loading a scenario needs beside its `Document`: paths, input files and warnings."""
 
     label: str
     """What error messages call the scenario."""
@@ -36,17 +36,17 @@ class Source:
     """Where relative paths start. If this is None, only `files` may be read, and never the disk."""
     warnings: list[Notice] = field(default_factory=list)
     overridden: list[str] = field(default_factory=list)
-    """The dotted keys that the caller has set."""
+    """The dotted keys, such as species.fecundity, that --set, a sweep or an argument has set."""
     unchanged: frozenset[str] = frozenset()
     """The overridden keys that were set to the value that they already had."""
     is_stored: bool = False
-    """Whether the scenario was accepted before, perhaps by an earlier release. It must open."""
+    """Whether the scenario was accepted before, perhaps by an earlier release, so it must load."""
     caller_paths: set[str] = field(default_factory=set)
-    """Text from overrides. As a path, it starts from the working folder if such a file is there."""
+    """Overridden values that may be paths. They are looked for in the working folder first."""
     files: dict[str, bytes] = field(default_factory=dict)
     """The contents of the input files read so far, by the names that the scenario gives them."""
     used_columns: set[tuple[str, str]] = field(default_factory=set)
-    """The columns that some key has read, each as the file's name and the folded title."""
+    """The columns that some key has read, each as (file name, `fold(heading)`)."""
     seed: int = 0
     has_drawn: bool = False
     """Whether any trait or parameter was drawn at random from `seed`."""
@@ -148,7 +148,7 @@ class Source:
 
 
 def read_document(scenario: str | os.PathLike[str]) -> tuple[Document, Source]:
-    """The contents of a scenario file, or of the ready scenario of that name."""
+    """The contents of a scenario file, or of the bundled scenario of that name."""
     path = locate(scenario)
     # A folder's "scenario.toml" goes by the folder's name, so that results do not collide.
     name = path.resolve().parent.name if path.stem == "scenario" else path.stem

@@ -2,7 +2,10 @@
 
 Most changes only put a value into the nested dictionaries. The work is in keys that pick one
 species' entry, such as species.fecundity.oak: the species' names may come from a file, the trait
-may be written under a symbol, and its list may not be written out at all.
+may be written under a paper's symbol, and its list may not be written out at all.
+
+The "document" is the scenario as nested dictionaries. Its key species.only keeps some of the
+species, in a given order. A type of year, in [environment.types], holds changes of its own.
 """
 
 import re
@@ -36,9 +39,9 @@ from seedrain.scenarios.resolving.year_defaults import with_year_defaults
 _ENTRY = re.compile(r"(species|parameters)\.([^.]+)((?:\.\d+)+)")
 """A key that ends in indices. The groups are the table, the trait or parameter, and the indices."""
 _WITHIN = re.compile(r"(species|parameters)\.([^.]+)\.(.+)")
-"""The same, but with anything after the trait or parameter."""
+"""Like `_ENTRY`, but with any text after the trait or parameter."""
 _FIELDS = {*Draw.model_fields, *MatrixFile.model_fields, *TraitFile.model_fields}
-"""What may follow a trait or a matrix in a key, apart from an entry."""
+"""The options of a file or of a random draw, such as `column` in species.fecundity.column."""
 
 
 def apply_changes(
@@ -261,10 +264,10 @@ def _set(document: Document, source: Source, key: str, value: object) -> None:
     """Put `value` at the dotted `key`, and note in `source` that the key was overridden."""
     if not _year_type_parts(key):
         key = ".".join(part.strip("\"'") for part in key.split("."))
-    # Which species an entry of a type means is found when that type is read.
+    # In a type of year the rest of the key stays whole. It is parsed when that type is read.
     parts = _year_type_parts(key) or key.split(".")
     node: Any = document
-    # A key that was written in quotes, as in a type of year, holds its dots.
+    # A quoted key, as in a type of year, is one dictionary key with dots in it.
     while len(parts) > 1 and not (isinstance(node, dict) and ".".join(parts) in node):
         slot = _slot(node, parts.pop(0), source, key)
         node = node.setdefault(slot, {}) if isinstance(node, dict) else node[slot]

@@ -1,6 +1,8 @@
 """The [environment] table, which makes years differ: by types of year, by noise, or by both.
 
-It comes after the rest of the scenario is built, because it describes changes to those values.
+A type of year, such as "dry", sets other values of some parameters. The table is read after the
+rest of the scenario is built, because it changes those values. Years are `shared` if all replicates
+get the same years, and `draw` then numbers the random sequence of years that they get.
 """
 
 from dataclasses import replace
@@ -26,7 +28,7 @@ def read_environment(
 ) -> tuple[Parameters, Environment | None, Document]:
     """The base parameters, the environment, and the table as a result stores it.
 
-    If all years turn out to be alike, the environment is None, and the parameters are those years'.
+    If all years turn out to be alike, it returns their common parameters, and no environment.
     """
     source, base = community.source, community.parameters
     table = parse(EnvironmentTable, value, source, "environment")
@@ -44,13 +46,14 @@ def read_environment(
     names = tuple(sorted(types))
     sequence, transitions, stored_order = read_order(table, names, time / interval, source)
     year_parameters = tuple(types[name] for name in names) or (base,)
-    noise, listed = read_noise(table.noise, community, year_parameters)
+    noise, listed = read_noise(table.noise, community, year_parameters)  # `listed` is to be stored.
     resolved = {"interval": interval, "shared": table.shared, "types": written, "noise": listed}
     if table.draw is not None:
         resolved["draw"] = table.draw
     resolved |= stored_order
 
     labels = names or ("every year",)
+    # The () stands for the parameters that vary, which are found below.
     environment = Environment(labels, year_parameters, (), sequence, transitions, noise, interval)
     if table.draw is not None and not (table.shared and environment.is_random):
         text = "environment.draw has no effect unless the years are random, and shared."
@@ -63,7 +66,8 @@ def read_environment(
             text += ": a chain starts at its long-run shares. For a lasting shift, give a sequence"
         source.warn("key_unused", f"{text}.")
     check_overrides([written[name] for name in occurring], community)
-    # A key varies if it has noise, or if its value differs between the types that do occur.
+    # A parameter varies if it has noise, or if it differs between the types that do occur.
+    # Its name is the second part of a key such as species.fecundity.0.
     given = dict.fromkeys(key.split(".")[1] for changes in written.values() for key in changes)
     keys = {key for key in given if any(np.any(k.value(key) != used[0].value(key)) for k in used)}
     keys |= {fluctuation.key for fluctuation in noise}

@@ -14,7 +14,7 @@ _FIXES_HABITATS = "this lays out the habitats, which are the same in all years"
 
 
 class Key(NamedTuple):
-    """A parsed key, such as species.fecundity.oak. `entry` holds the parts after the name."""
+    """A parsed key. species.fecundity.oak has table "species", name "fecundity", entry ["oak"]."""
 
     table: str
     name: str
@@ -62,7 +62,7 @@ class Community:
     def index_of(self, name: str, entry: list[str], place: str) -> tuple[int, ...]:
         """The array index for an `entry` of the key `name`. `place` is for error messages."""
         names, spec = self.species.names, (self.model.traits | self.model.settings)[name]
-        if spec.kind == "array":  # Its later indices are habitats.
+        if spec.kind == "array":  # Its first index is a species, and any others are habitats.
             entry = [*entry[:1], *(BY_INDEX + part.removeprefix(BY_INDEX) for part in entry[1:])]
         return tuple(entry_numbers(place, entry, names, self.source))
 

@@ -1,4 +1,8 @@
-"""[[environment.noise]]: keys that fluctuate at random from year to year."""
+"""[[environment.noise]]: parameters that fluctuate at random from year to year.
+
+Each table names its parameter by a key. In species.fecundity.oak, `Key.full` is species.fecundity,
+and `Key.entry` is ["oak"], which limits the noise to that part of the array.
+"""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -21,7 +25,7 @@ _MAX_LOG_SD = 10
 def read_noise(
     tables: list[object], community: Community, types: Sequence[Parameters]
 ) -> tuple[tuple[Fluctuation, ...], list[Document]]:
-    """The noise that has an effect, and all the tables with their defaults filled."""
+    """The noise that has an effect, and all tables with defaults. `types` is by type of year."""
     found, written, source = [], [], community.source
     for n, value in enumerate(tables):
         place = f"environment.noise[{n}]"
@@ -34,7 +38,7 @@ def read_noise(
         word = "sd" if scale == "linear" else "log_sd"
         sd = _sd(getattr(table, word), key, values.shape[1:], f"{place}.{word}", community)
         correlation = _correlation(table.correlation, sd.size, f"{place}.correlation", source)
-        if len(key.entry) == sd.ndim > 0 and np.any(correlation):
+        if len(key.entry) == sd.ndim > 0 and np.any(correlation):  # The key picks a single number.
             problem = "one entry has nothing to be correlated with, since tables are independent"
             raise source.refusal(f"{place}.correlation", f'{problem}; use key = "{key.full}"')
         written.append(
@@ -58,8 +62,8 @@ def _scale(
 ) -> Literal["log", "logit", "linear"]:
     """The scale on which the noise is added. By default it is logit for a probability, else log.
 
-    `values` holds the key's values in each type of year. A declared model does not say which keys
-    are probabilities, so that is inferred from its rules, with a warning if it is in doubt.
+    `values` holds the key's values in each type of year. A model written as rules does not say
+    which keys are probabilities, so we infer that from the rules, and warn if it is in doubt.
     """
     rules = parameters.declaration.rules if isinstance(parameters, DeclaredParameters) else ()
     if any(rule.litter and key.name in names_in(rule.litter) for rule in rules):
@@ -79,6 +83,7 @@ def _scale(
     probabilities = [formula for formula in probabilities if _is_factor(key.name, formula)]
     is_probability = key.spec.high == 1 or (is_in_range and probabilities)
     scale = table.scale or ("logit" if is_probability else "log")
+    # If a probability is a plain product, as in s * (1 - g), we take each factor for a probability.
     is_pure_product = any(all(_is_factor(name, c) for name in names_in(c)) for c in probabilities)
     if probabilities and not table.scale and not (is_pure_product and is_in_range):
         text = f"{key.full} may or may not be a probability; its noise is on the {scale} scale."
@@ -99,10 +104,10 @@ def _is_factor(name: str, node: Node) -> bool:
 def _sd(value: object, key: Key, shape: tuple[int, ...], place: str, community: Community) -> Array:
     """The standard deviation of each entry of the key. It is 0 for entries that have no noise."""
     source = community.source
-    if community.species.subset and not key.entry:
+    if community.species.subset and not key.entry:  # `only` keeps some of the species.
         value = community.species.subset.select(value)
     try:
-        high = _MAX_LOG_SD if place.endswith("log_sd") else Spec.high
+        high = _MAX_LOG_SD if place.endswith("log_sd") else Spec.high  # the default upper limit
         given = Spec("array", high=high).numbers(place, value)
     except ParameterError as error:
         raise source.refusal(place, error.problem) from None
@@ -135,7 +140,7 @@ def _correlation(value: object, entries: int, place: str, source: Source) -> flo
     except ParameterError:
         raise source.refusal(place, "give a number from -1 to 1, or a matrix of them") from None
     if not given.ndim:
-        if (entries - 1) * given < -1 - 1e-9:
+        if (entries - 1) * given < -1 - 1e-9:  # n values cannot all correlate below -1 / (n - 1).
             problem = f"{entries} values cannot all be this opposed to each other"
             raise source.refusal(place, f"{problem}; give {-1 / (entries - 1):.6g} or more")
         return float(given)

@@ -1,6 +1,7 @@
 """The order of the types of year: a fixed sequence, independent draws, or a Markov chain.
 
-The scenario's keys for these are `sequence`, `chances` and `transitions`.
+The scenario's keys for these are `sequence`, `chances` and `transitions`. A key is "overridden" if
+--set or a sweep has set it, and "unchanged" if it was set to the value that it already had.
 """
 
 from typing import Any
@@ -26,11 +27,11 @@ _SUM_TOLERANCE = 1e-6
 def read_order(
     table: EnvironmentTable, names: tuple[str, ...], years: float, source: Source
 ) -> tuple[tuple[int, ...] | None, Array | None, Document]:
-    """The order of the types `names`, for a run of so many `years`.
+    """The order of the types `names`, for a run that lasts `years` years.
 
-    It returns a sequence of indices of types, or else an array of transitions (this year, next
-    year); and the keys that a result stores. Lists of probabilities follow the order in which the
-    scenario writes the types.
+    Returns (indices of types, transitions, keys to store in a result); one of the first two is
+    None. Transitions have the axes (this year, next year). Both follow `names`, which is sorted,
+    whereas the user's lists of probabilities follow `written`, the order in the scenario.
     """
     given = [word for word in _ORDER_KEYS if getattr(table, word) is not None]
     # An overridden key replaces whichever of the three the scenario itself has.
@@ -41,7 +42,7 @@ def read_order(
         if len(names) > 1:
             problem = "say in which order the years come; give sequence, chances or transitions"
             raise source.refusal("environment", problem)
-        return (0,), None, {}
+        return (0,), None, {}  # All years are of one type.
     key, value, written = f"environment.{given[0]}", getattr(table, given[0]), list(table.types)
     if not names:
         raise source.refusal(key, "the years have no types; add [environment.types.NAME] for each")
@@ -53,7 +54,7 @@ def read_order(
         row = [chances[name] for name in names]
         return None, _normalised([row] * len(names)), {"chances": chances}
     rows = _by_type(value, key, written, source)
-    for name in (name for name in written if name not in rows):
+    for name in (name for name in written if name not in rows):  # Refuse the first, if any.
         raise source.refusal(key, f'nothing follows a year of type "{name}"; add its row')
     rows = {n: _probabilities(row, f"{key}.{n}", written, source) for n, row in rows.items()}
     transitions = _normalised([[rows[before][after] for after in names] for before in names])
@@ -70,6 +71,7 @@ def _normalised(rows: list[list[float]]) -> Array:
 def _by_type(value: object, key: str, names: list[str], source: Source) -> dict[str, Any]:
     """A list with an item for each type, or a table by their names, as a dictionary by name."""
     if isinstance(value, list) and len(value) == len(names):
+        # If types have numbers as names, an override such as chances.1 may mean a name or an index.
         for index, name in enumerate(names):
             is_set = any(f"{other}.".startswith(f"{key}.{index}.") for other in source.overridden)
             if is_set and str(index) in names and str(index) != name:
@@ -80,7 +82,7 @@ def _by_type(value: object, key: str, names: list[str], source: Source) -> dict[
     if not isinstance(value, dict):
         problem = f"give one for each of the types {listed(names)}: in this order, or by name"
         raise source.refusal(key, f"{problem}, as in {{ {names[0]} = ... }}")
-    for name in (name for name in value if name not in names):
+    for name in (name for name in value if name not in names):  # Refuse the first, if any.
         raise source.refusal(key, _unknown_type(name, names))
     return value
 
@@ -88,7 +90,7 @@ def _by_type(value: object, key: str, names: list[str], source: Source) -> dict[
 def _probabilities(value: object, key: str, names: list[str], source: Source) -> dict[str, float]:
     """The probability of each type.
 
-    If some are overridden, the others are scaled so that the sum stays 1. So one can be swept.
+    If some are overridden, the rest are scaled to keep the sum at 1, so a sweep can vary just one.
     """
     found = dict.fromkeys(sorted(names), 0.0)
     for name, probability in _by_type(value, key, names, source).items():

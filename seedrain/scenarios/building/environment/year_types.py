@@ -1,8 +1,8 @@
 """[environment.types]: what each type of year changes.
 
 A type is a set of changes like those of --set. They are applied to a copy of the scenario, whose
-traits and parameters are resolved again. So a type can use all that the scenario can: files, random
-draws, symbols and single entries.
+traits and parameters are read again. So a type can use all that the scenario can: files, random
+values, a paper's symbols for parameters, and single entries such as species.fecundity.oak.
 """
 
 import zlib
@@ -72,7 +72,7 @@ def _changes_to_store(
     species = community.species.names
     for name in names:
         entries, value = [key.entry for key in keys if key.name == name], parameters.value(name)
-        if not (entries and all(entries)):
+        if not (entries and all(entries)):  # The type sets the whole value.
             yield _dotted_name(name, community), plain_copy(value)
             continue
         is_given = value != community.parameters.value(name)
@@ -85,7 +85,7 @@ def _changes_to_store(
 
 
 def check_overrides(written: list[Document], community: Community) -> None:
-    """Refuse an override that has no effect, because all `written` types replace its key."""
+    """Refuse a --set without effect, since every type sets its key. `written` has their changes."""
     source = community.source
     given = [[key.replace(BY_INDEX, "") for key in of_type] for of_type in written]
     for text in source.overridden:
