@@ -28,12 +28,12 @@ NOT_STORED = "not stored"
 
 
 def drawn_years(environment: Environment, seed: int, draw: int) -> Years:
-    """The random years with this number: `environment.draw` if shared, else the replicate's."""
+    """Random sequence of years number `draw`: `environment.draw`, or the replicate's number."""
     return environment.years(seeds.years(seed, draw))
 
 
 def stage_labels(species: Sequence[str], stages: Sequence[str]) -> tuple[str, ...]:
-    """A name for each stage of each species. A lone species is not named."""
+    """A name for each stage of each species. With one species, only the stages are named."""
     if len(species) == 1:
         return tuple(stages)
     return tuple(f"{name}: {stage}" for name in species for stage in stages)
@@ -72,7 +72,7 @@ class Scenario:
     warnings: tuple[Notice, ...]
     model: Model
     stress: Array | None
-    """The map's stress as (row, column), with NaN outside the world; None without a map."""
+    """The map's stress as (row, column), with NaN where it has no data; None without a map."""
     engine: str = "fast"
     """The engine to use unless told otherwise: for a stored result, the one that made it."""
 
@@ -81,17 +81,17 @@ class Scenario:
 
     @property
     def has_own_rules(self) -> bool:
-        """Whether the individuals' rules are not ours, and so may differ from the equations."""
+        """Whether the individuals follow a user's code, and so may differ from the equations."""
         return self.model.origin != "seedrain"
 
     @property
     def equations_of(self) -> Callable[[Any], System]:
-        """Makes the mixed equations of any year's parameters, with the map's stress if it acts."""
+        """Makes well-mixed equations from a year's parameters, and the map's stress if it acts."""
         return stress_equations_of(self.setup) or self.model.equations
 
     @cached_property
     def equations(self) -> System:
-        """The mean field, with the habitat sizes that were realised. See also `yearly`."""
+        """The well-mixed equations, with habitat sizes in whole sites. See also `yearly`."""
         equations = self.equations_of(self.setup.parameters)
         if equations.continuous != self.setup.parameters.continuous:
             problem = "only one of its parameters and its equations says that time is continuous"
@@ -100,7 +100,7 @@ class Scenario:
 
     @property
     def yearly(self) -> Yearly[System] | None:
-        """Each year's equations, if years differ. `equations` has the scenario's own values."""
+        """Each year's equations, if years differ. `equations` ignores those differences."""
         return self.setup.years and Yearly(self.setup.years, self.equations_of)
 
     @property
@@ -114,7 +114,7 @@ class Scenario:
         return self.setup.years is None or self.setup.years.environment.shared
 
     def for_replicate(self, replicate: int) -> "Scenario":
-        """This scenario with the years of one replicate. A loaded scenario has those of the first.
+        """This scenario with one replicate's random years. As loaded, it has those of replicate 0.
 
         Args:
             replicate: Its number, from 0.
@@ -136,7 +136,7 @@ class Scenario:
         return stage_labels(self.species, self.model.stages) if self.by_stage else self.species
 
     def as_judged(self, abundance: Array) -> Array:
-        """The abundances with one last axis, which follows `judged`.
+        """The abundances as (..., name in `judged`): summed over stages, or one for each stage.
 
         Args:
             abundance: An array (..., species, stage).
@@ -191,14 +191,15 @@ class Scenario:
 
     @property
     def equation_events(self) -> list[Any]:
-        """All events for the equations to meet, in the order in which the individuals meet them."""
+        """All scheduled events for the equations, in the order that the simulation applies them."""
         return [*self.setup.events, *self.introductions]
 
     @property
     def theory(self) -> Equations:
         """Which equations are the mean field: "mixed", "map" or "clustered".
 
-        With global mixing the three are the same, and this is "mixed".
+        "mixed" ignores space, "map" follows each cell's mean density, and "clustered" adds the
+        covariances between cells. With global mixing the three are the same, and this is "mixed".
         """
         return self.document.get("equations", "mixed") if self.setup.is_local else "mixed"
 

@@ -30,7 +30,7 @@ _COLUMNS_AT_ONCE = 4096
 _MAX_STEADY_DECLINE = 1.05
 """A species is steady if it falls by no more than this factor in the last quarter of the run."""
 _BURST_FACTOR = 10
-"""A change this many times the usual one is far outside anything that ordinary noise gives."""
+"""A change this many times the usual change is far outside what ordinary noise gives."""
 _SIGNS = np.array([-1, 1], dtype=np.float32)
 
 
@@ -52,8 +52,8 @@ def species_scale(mean_field: Array, individual: float) -> Array:
     """The denominator of the gap (time, species): the mean field, but no less than a floor.
 
     The floor is a tenth of the species' peak, so that a vanishing species is not held to ever
-    finer tolerances. For a species that ends below that but is steady, the floor is its highest
-    value in the last quarter of the run, if that is lower.
+    finer tolerances. If a species is steady at the end, the floor is lowered to its highest value
+    in the last quarter of the run. The floor is never below one individual.
     """
     floor = mean_field.max(axis=0) / 10
     last_quarter = mean_field[3 * (len(mean_field) - 1) // 4 :]
@@ -98,9 +98,9 @@ def gap_band(
     long_side = np.abs(shift) + np.hypot(half, shift)
     below, above = np.where(shift < 0, long_side, half), np.where(shift > 0, long_side, half)
 
-    # Where all runs are equal, a share of runs that differ could have been missed. Wilson's bound
-    # limits that share. Where all are extinct, the missed runs could be as many times the mean
-    # field as any run has been so far.
+    # Where all runs are equal, rare runs that differ could have been missed. Wilson's bound,
+    # `unseen`, limits their share. Where all runs are extinct, a missed run could be large: it may
+    # have the greatest ratio to the mean field that any run has had so far (`multiple`).
     unseen = np.where(varies, 0, critical**2 / (count + critical**2))
     multiple = np.maximum.accumulate(runs.max(axis=0) / np.maximum(mean_field, individual))
     could_close = np.minimum(1, unseen * np.where(mean == 0, np.maximum(multiple, 1), 1))
@@ -114,10 +114,10 @@ def gap_band(
 
 
 def allowing_for_bursts(band: Band, runs: Array, individual: float) -> Band:
-    """Widen the band for rare, large jumps: one seen at some time could be missed at another.
+    """Widen the band for rare, large jumps, which the sample may show at only some of the times.
 
-    A burst is a change between records that lies far further from the median change than 90% of
-    the replicates do. Wilson's bound limits the share of runs in which one could have been missed.
+    A burst is a change between records whose distance from the median change is over ten times
+    the 90% quantile of such distances. Wilson's bound limits the share of runs with unseen bursts.
     """
     steps = np.diff(runs, axis=1)
     if len(runs) < _MIN_TO_RESAMPLE or not steps.size:
@@ -170,5 +170,5 @@ def _critical_value(residuals: Array, varies: Array, level: float) -> float:
 
 @lru_cache(maxsize=8)
 def _fixed_signs(resamples: int, runs: int) -> Array:
-    """Random signs (resample, run). They are cached, since every point of a sweep needs them."""
+    """Random signs (resample, run). They are cached, since a sweep needs the same ones often."""
     return np.random.default_rng(0).choice(_SIGNS, (resamples, runs))

@@ -1,12 +1,15 @@
 """Diagnose why a simulation departs from its mean field, by testing each possible cause.
 
-The "onset" is the first record at which the confidence band lies outside the margin. A cause
-counts only if it acts by then. Each cause has its own test, with no correction across causes:
+The "gap" is the replicates' mean minus the mean field, relative to the species' abundance. The
+"margin" is the largest gap that counts as agreement. The "onset" is the first recorded time at
+which the gap's confidence band lies outside the margin. A cause counts only if it acts by then.
+Each cause has its own test, with no correction across causes:
 
 - extinction: runs that have lost a species lower its mean by at least half the margin;
 - capped probability: the equations used a probability above 1;
 - space, small size: the gap halves in a control experiment (see `controls`);
-- clustering: it halves under global mixing, and also against the clustered equations;
+- clustering: the gap halves under global mixing, and also against the "clustered" equations,
+  which include the covariances between cells;
 - rules: single steps do not have the expected means (see `residuals.totals`);
 - alternative states: from a replicate's state, the equations reach another stable equilibrium.
 """
@@ -45,7 +48,7 @@ _BUDGET_SHARE = {RULES: 0.6, SPACE: 0.8, CLUSTERING: 0.8, ALTERNATIVE_STATES: 0.
 """The share of the remaining work that a test may use, which leaves some for the tests after it."""
 _RULES_SHARE_ON_MAP = 0.5
 _RESTARTS, _MAX_FAILED_RESTARTS = 8, 3
-"""The equations are restarted from this many replicates, unless they often fail to settle."""
+"""The equations are restarted from up to 8 replicates. After 3 failures to settle, we give up."""
 _RULES_ALPHA = 1e-3
 """The level of the test of rules. It is low, since this cause blames the user's code."""
 _MIN_REPLICATES, _MAX_REPLICATES, _ENOUGH_STEPS = 20, 200, 4000
@@ -54,7 +57,7 @@ _MIN_REPLICATES, _MAX_REPLICATES, _ENOUGH_STEPS = 20, 200, 4000
 
 @dataclass(eq=False)
 class Diagnosis:
-    """The causes of an ensemble's departure. `find_causes` fills in the fields from `causes` on."""
+    """The causes of an ensemble's departure. `find_causes` fills in `causes` and later fields."""
 
     scenario: Scenario
     engine: str
@@ -135,8 +138,8 @@ class Diagnosis:
     def _points(self) -> Array:
         """Where the band is outside the margin (time, species), in the departure's first part.
 
-        That part ends when the gap is four margins wide, or nearly at its largest. Later gaps may
-        have other causes.
+        That part ends when the gap reaches four margins, or 90% of its largest value. Later gaps
+        may have other causes.
         """
         outside = self.comparison.outside
         gap = (np.abs(self.comparison.band.gap) * outside).max(axis=1)
@@ -227,7 +230,7 @@ class Diagnosis:
             raise LeftOut("too little happened before the departure")
         # An error that adds up to less than a fifth of the margin cannot explain the departure.
         matters = found.effect * times[-1] >= self.comparison.margin / 5
-        z = np.where((found.p_value < _RULES_ALPHA) & matters, found.z, -1)
+        z = np.where((found.p_value < _RULES_ALPHA) & matters, found.z, -1)  # -1: not evidence
         if z.max() < 0:
             return None
         at = np.unravel_index(z.argmax(), z.shape)

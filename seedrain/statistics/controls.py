@@ -2,8 +2,8 @@
 
 The statistic is each replicate's relative gap, averaged over the times and species that departed,
 and signed so that the original gap is positive. One-sided t tests ask whether the control's mean
-is below half of the original's, or above. The control's replicates are doubled until one is
-significant. The level is not corrected for these repeated tests, but is low to begin with.
+is below half of the original's, or above. The control's replicates are doubled until either test
+is significant. The level is not corrected for these repeated tests, but is low to begin with.
 """
 
 from dataclasses import dataclass, replace
@@ -29,9 +29,9 @@ _FIRST_BATCH = {"fast": 16, "mesa": 4}  # replicates; Mesa starts with fewer, si
 _MAX_REPLICATES = 256
 """A control gives up at this many replicates, or at as many as the original had if that is more."""
 _SIZE_FACTOR = {"fast": 100, "mesa": 4}
-"""A gap caused by small size falls as 1 / size, so even the 4 that Mesa can afford is enough."""
+"""A gap caused by small size falls as 1 / size, so even Mesa's affordable factor of 4 is enough."""
 _LEAP_ERROR = 0.02
-"""The larger community leaps over events, with an error well below the usual margin."""
+"""The larger community uses tau-leaping, with an error well below the usual margin of agreement."""
 _ALPHA = 0.005
 """The level of each test. Up to ten repeated tests then keep the error rate within 5%."""
 
@@ -113,7 +113,7 @@ class Controls:
         return control.as_judged(ensemble.abundance)
 
     def _mean_field(self, control: Scenario, runs: Array) -> Array:
-        """The mean field of the control. A user's own model may start elsewhere at another size."""
+        """The mean field of the control. A user's model may have another start at another size."""
         if not control.shares_years:
             return control.as_judged(mean_fields(control, control.trajectory(), len(runs))[1])
         if self.scenario.theory != "mixed":  # Every control is mixed.

@@ -1,7 +1,8 @@
 """The verdict: an equivalence test of the ensemble mean against the mean field.
 
 A test of "no difference" would be useless, because the mean of a finite community always differs a
-little. So the simultaneous confidence band of the relative gap is compared with a `margin`:
+little. So the simultaneous confidence band of the gap (ensemble mean minus mean field, relative to
+the species' abundance) is compared with a `margin`:
 
 - "agrees" if the band lies within the margin for every species at every time;
 - "departs" if it lies wholly outside somewhere, or significantly more than half of the runs lose
@@ -36,9 +37,9 @@ AGREES, DEPARTS, INCONCLUSIVE = "agrees", "departs", "inconclusive"
 _FIRST_SAMPLE = 25
 """Replicates at the first test of a sequential design: quick, and enough to resample the band."""
 _MAX_SEQUENTIAL_VALUES = MAX_VALUES // 10
-"""Nobody chose the number of replicates, so they may fill only a part of the largest result."""
+"""With "auto" replicates, a result may hold only a tenth of the usual limit on stored values."""
 _MIN_DIFFERENCE = 20
-"""Individuals. A smaller gap may stay hidden by the floor: the last few die out at random."""
+"""Individuals. A smaller gap never lowers the scale's floor: the last few die out at random."""
 _MIN_ADVISED = 20
 """Replicates. With fewer, the band is much wider than the normal approximation says."""
 
@@ -76,7 +77,7 @@ class Losses:
 class Comparison:
     """An ensemble compared with its mean field, up to the first time at which either stops.
 
-    Where stages are judged on their own, each counts as a species here.
+    If stages are compared separately, each stage of each species counts as a species here.
     """
 
     runs: Array  # (replicate, time, species)
@@ -91,7 +92,7 @@ class Comparison:
     endings: tuple[Notice, ...] = ()
     """Warnings that a user's own model ended runs early."""
     of_own_years: tuple[Trajectory, Array] | None = None
-    """If each run has its own years: `mean_field` and `expected`, with all times and stages."""
+    """If runs differ in their years: `mean_field` and `expected`, with all times and stages."""
 
     @property
     def residuals(self) -> Array:
@@ -137,7 +138,8 @@ class Comparison:
         # In standard errors: the band's half-width, and as much again for the error of the mean.
         spread = 2 * float(ndtri(1 - (1 - LEVEL) / (2 * gap.size)))
         noise = band.noise if count > 1 else gap
-        # The largest of many standard deviations is too high, so use their mean over time as well.
+        # The largest of many estimated standard deviations is biased upwards. So halve each of
+        # them, but not below the root mean square over time.
         noise = np.maximum(noise / 2, np.sqrt((noise**2).mean(axis=0)))
         min_gap = np.nan_to_num(np.maximum(np.maximum(band.low, -band.high), 0))
         room = np.maximum(np.abs(self.margin - min_gap), self.margin / 4)
@@ -167,8 +169,8 @@ def compare(
     centred = runs - expected + common if has_own_years else runs  # without the effect of years
     losses = _find_losses(runs, expected, 1 / size, level)
 
-    # The scale's floor must not hide the loss of a rare species. Nor must it hide a band that lies
-    # wholly above twice the mean field, or below half of it.
+    # Gaps are divided by the mean field, or by a floor where that is small. The floor must not hide
+    # the loss of a rare species, nor a band wholly above twice the mean field or below half of it.
     without_floor = np.maximum(common, 1 / size)
     scale = np.where(losses.by_species > 0.5, without_floor, species_scale(common, 1 / size))
     band = gap_band(centred, common, 1 / size, scale, level)
@@ -220,7 +222,7 @@ def compare_run(scenario: Scenario, ensemble: Ensemble, trajectory: Trajectory) 
     runs, expected = (scenario.as_judged(a)[..., None] for a in (ensemble.abundance, mean_field))
     found = replace(compare(runs, expected, size, margin, level), of_own_years=own_years)
     if not (scenario.has_own_rules or scenario.model.is_declared or scenario.by_stage):
-        return found  # The built-in models have no bursts, and a lost species never comes back.
+        return found  # Built-in models have no large random jumps, and a lost species stays lost.
 
     losable = can_be_lost(scenario, found.runs)
     presence, kept = found.runs, found.expected * losable
@@ -242,7 +244,7 @@ def can_be_lost(scenario: Scenario, runs: Array) -> Array:
     """For each species, whether a count of zero means extinction.
 
     It does not for a species that was never present, or that rises from zero in some run without
-    an introduction, as a class of wealth can in a user's own model.
+    an introduction. (In a user's own model, a "species" may be a class that can fill again.)
     """
     rises = (runs[:, :-1] == 0) & (runs[:, 1:] > 0)
     times, stages = scenario.times[: runs.shape[1]], runs.shape[2] // len(scenario.species)

@@ -18,9 +18,9 @@ Curves = Sequence[Array]
 """Survival (time, species), and its lower and upper limits."""
 
 _MIN_RECORDS, _MAX_RECORDS = 20, 600
-"""In a finer run. 600 records over a thousandfold range of times are about 1% apart."""
+"""Limits on the records of a finer run. 600 over a thousandfold range are about 1% apart."""
 _MAX_VALUES = 20_000_000
-"""Abundances in a finer run, which limits its memory."""
+"""The most abundances that a finer run may record, which limits its memory."""
 _MAX_REFINEMENTS = 3
 """Each refinement repeats the whole simulation."""
 
@@ -30,8 +30,8 @@ def median_times(
 ) -> Array:
     """The median time (estimate, low, high) by species; NaN for a time beyond the run.
 
-    The records are too coarse if the two around the median are further apart than a quarter of
-    its interval, and than 1% of it. Then `survival` is called to simulate with finer records.
+    The records are too coarse if the two around the median are further apart than both a quarter
+    of its interval and 1% of its value. Then `survival` simulates again with finer records.
     """
     is_stepwise = not scenario.setup.parameters.continuous
     found, bracket = read_medians(scenario.times, curves, is_stepwise)
@@ -45,7 +45,8 @@ def median_times(
         times = _finer_times(scenario, low[is_coarse].min(), high[is_coarse].max())
         finer_curves = survival(replace(scenario, times=times))
         (estimate, low, high), finer_bracket = read_medians(times, finer_curves, is_stepwise)
-        # In continuous time, other records give other runs. The estimate must fit the first too.
+        # In continuous time, other record times give other random runs. So keep the new estimate
+        # between the two records that enclosed the earlier estimate.
         estimate = np.clip(np.where(np.isnan(estimate), latest, estimate), earliest, latest)
         low = np.fmin(np.where(np.isnan(low), times[-1], low), estimate)
         found = np.where(is_coarse, [estimate, low, np.maximum(high, estimate)], found)
@@ -85,9 +86,9 @@ def _finer_times(scenario: Scenario, start: float, end: float) -> Array:
 def mean_times(scenario: Scenario, lost: Array) -> Array:
     """The mean time (estimate, low, high) by species, from `lost` (run, time, species).
 
-    It is NaN unless all runs lose the species. The lower limit puts each loss as early as its
+    It is NaN unless all runs lose the species. The lower limit puts each loss as early as the
     records allow, and the upper limit as late. The estimate uses the midpoints, and is NaN if the
-    records are further apart than a fifth of it.
+    records are on average further apart than a fifth of the estimate.
     """
     record, step = lost.argmax(axis=1), int(not scenario.setup.parameters.continuous)
     latest = scenario.times[record]

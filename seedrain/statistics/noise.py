@@ -17,19 +17,20 @@ from seedrain.scenarios.scenario import Scenario
 _MAX_STATE_SIZE = 400
 """Species x stages x habitats. The work grows with the cube of this."""
 _MAX_WORK = 10 * SECOND
-"""Nobody asked for the prediction, so it must not delay the result for long."""
+"""The prediction is an optional extra, so it must not delay the result for long."""
 _MIN_E_FOLDINGS, _MIN_DURATION = 3, 100
 """A state is near a bifurcation if disturbances change by less than a factor of e^3 in the run.
 
-A shorter run counts as lasting 100, so that it does not make every state seem near one.
+A shorter run counts as lasting 100 units of time. Otherwise every state would seem near a
+bifurcation.
 """
 _MAX_CHANGE_AT_REST = 0.01
-"""Per unit of time, relative to the largest abundance. Stability is judged only at rest."""
+"""Per unit of time, relative to the largest abundance. Stability is tested only below this."""
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """The predicted `noise` or None, where it `applies` (time, species), and caveats in words."""
+    """The predicted `noise` or None, where it `applies` (time, species), and caveats (`limits`)."""
 
     noise: Noise | None
     applies: Array
@@ -98,7 +99,7 @@ def _noise(scenario: Scenario, trajectory: Trajectory, with_bias: bool) -> Noise
 def _near_extinction(scenario: Scenario, mean_field: Array, sd: Array) -> Array:
     """By time and species, whether zero has come within three standard deviations so far.
 
-    A stage that starts empty is not in danger while it first fills, unless it is introduced.
+    A stage that starts empty does not count while it first fills, unless its species is introduced.
     """
     is_near = 3 * sd > mean_field
     if scenario.by_stage or scenario.model.is_declared:

@@ -25,7 +25,7 @@ class _Distances:
         self._share_at_distance = np.rint(self.products(inside[None])[0]) / inside.sum() ** 2
 
     def products(self, layers: Array) -> Array:
-        """(layer, distance): the sum of products over all pairs of cells, and over equal cells."""
+        """(layer, distance): products summed over all pairs of cells, self-pairs included."""
         power = np.abs(scipy.fft.rfft2(layers.astype(float), self._shape)) ** 2
         return self.binned(scipy.fft.irfft2(power, self._shape), self._steps)
 
@@ -55,7 +55,7 @@ def pair_correlation(counts: Array, inside: Array, wrap: bool) -> Array:
 def predicted_pair_correlation(
     trajectory: "meanfield.MapTrajectory", inside: Array, wrap: bool
 ) -> Array:
-    """(species, distance) at the end. Habitats give a part; the clustered equations the rest."""
+    """(species, distance) at the end, from the cells' means and any covariances between cells."""
     distances, means = _Distances(inside, wrap), trajectory.state.sum(axis=1)
     pairs, totals = distances.products(means), means.sum(axis=(1, 2))
     all_pairs = totals**2

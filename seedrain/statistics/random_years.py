@@ -23,7 +23,7 @@ def shared_years_warnings(scenario: Scenario) -> list[Notice]:
 
 
 def with_draw(scenario: Scenario, draw: int) -> Scenario:
-    """The scenario with another random sequence of years, as if `environment.draw` had been set."""
+    """The scenario with random sequence of years number `draw`, as `environment.draw` sets it."""
     assert scenario.setup.years
     years = drawn_years(scenario.setup.years.environment, scenario.document["seed"], draw)
     table = scenario.document["environment"] | {"draw": draw}

@@ -25,9 +25,9 @@ from seedrain.statistics.decision import Comparison, compare_run
 _log = logging.getLogger(__name__)
 
 _MIN_BUDGET = 1.2 * SECOND
-"""Equations that nobody asked for may each take this much work, or as much as the simulation."""
+"""Equations other than the chosen ones may each take this much work, or the simulation's."""
 _MAX_CELLS = 4_000_000
-"""On a larger map, they would need too much memory."""
+"""On a larger map, those other equations would need too much memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +48,9 @@ class SpaceSplit:
     """The map equations minus the mixed ones, relative to the species' scale."""
     clustering: float
     """The ensemble's mean minus the map equations, on the same scale."""
-    clustering_low: float
+    clustering_low: float  # the confidence limits of `clustering`
     clustering_high: float
-    scale: float
+    scale: float  # the abundance by which these gaps were divided
 
 
 def compare_theories(
@@ -83,7 +83,7 @@ def compare_theories(
 def solve_if_cheap(scenario: Scenario, name: Equations, allowed: float) -> Trajectory | None:
     """Solve the equations; or return None if they do not apply or need more work than `allowed`.
 
-    Raises `LeftOut` if that turns out only while they are solved, or if the solver fails.
+    Raises `LeftOut` if the work passes `allowed` during the solution, or if the solver fails.
     """
 
     def solve() -> Trajectory | None:

@@ -1,4 +1,7 @@
-"""Warnings that the equations on a map were used outside the range in which they are valid."""
+"""Warnings that the equations on a map were used outside the range in which they are valid.
+
+The "map" equations follow each cell's mean density. The "clustered" ones add covariances (`pairs`).
+"""
 
 from meanfield import Trajectory
 from seedrain.base.notices import Notice

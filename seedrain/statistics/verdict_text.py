@@ -1,6 +1,7 @@
 """Put the verdict of a run into sentences that can be quoted, with its evidence and causes.
 
-The test itself is in `decision`, and the tests for causes are in `causes`.
+The test itself is in `decision`, and the tests for causes are in `causes`. The "gap" is the mean of
+the replicates minus the mean field. The "margin" is the largest relative gap that still agrees.
 """
 
 import math
@@ -22,7 +23,7 @@ from seedrain.statistics.decision import AGREES, DEPARTS, INCONCLUSIVE, Comparis
 from seedrain.statistics.theories import SpaceSplit
 
 _CONFIDENCE = f"simultaneous {LEVEL:.0%} confidence"
-# The words for a cause that was found, and for one that is only possible, where not its name.
+# How a cause is worded when it was found, or is only suspected. Other causes go by their names.
 _FOUND = {RULES: "a difference between the rules and the equations"}
 _SUSPECTED = {RULES: "a wrong rule or equation"}
 SEED_ADVICE = "If the model has any chance in it, it must draw from the seed that it is given."
@@ -106,7 +107,7 @@ def _setting(scenario: Scenario, replicates: int) -> str:
 def with_spatial_explanation(
     judgement: ExplainedVerdict, scenario: Scenario, split: SpaceSplit | None, limits: list[Notice]
 ) -> ExplainedVerdict:
-    """Add how a gap caused by space splits into layout and clustering, and one of `limits`."""
+    """Add how a gap caused by space splits into layout and clustering, and `limits[0]` if any."""
     sentence = judgement.sentence
     if split and SPACE in judgement.causes:
         gaps = [split.layout + split.clustering, split.layout, split.clustering]
@@ -209,7 +210,7 @@ def _departure_text(scenario: Scenario, comparison: Comparison) -> str:
     mean, expected = comparison.runs[:, time, worst].mean(), comparison.mean_field[time, worst]
     side = "above" if mean > expected else "below"
     how_far = f"{percent(gaps.max())} {side} the mean field"
-    if expected != comparison.band.scale[time, worst]:  # The gap is relative to the floor.
+    if expected != comparison.band.scale[time, worst]:  # The gap was divided by a floor.
         how_far = f"{mean:.3g}, {side} the mean field's {expected:.3g}"
     text = (
         f'"{scenario.judged[worst]}" leaves the {margin} margin by '

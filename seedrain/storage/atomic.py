@@ -17,7 +17,7 @@ from seedrain.base.paths import nearest_existing
 DRAFT_PREFIX = ".writing-"
 """The start of a draft folder's name."""
 OUT_OR_FORCE_ADVICE = "choose another --out, or replace it with --force"
-"""The advice when other work is in the way."""
+"""The advice when the output folder holds other results."""
 
 _REMEDIES = {
     errno.ENOSPC: "free some space, or ",
@@ -67,8 +67,8 @@ def drafting(folder: Path) -> Iterator[Path]:
 def move_into_place(draft: Path, names: Sequence[str], keep_in: Path | None = None) -> None:
     """Move the files from `draft` to its parent folder, and wait until they are on the disk.
 
-    `names` is a set of files that belong together, and the first file identifies the set. It is
-    replaced after the other old files are gone and before the other new files come. So a crash
+    `names` are files that belong together, and the first file identifies the set. The order is:
+    remove the other old files, replace the first file, then add the other new files. So a crash
     never leaves files of two sets side by side. With `keep_in`, the old files move there.
     """
     folder = draft.parent

@@ -1,8 +1,8 @@
 """Write a result into its output folder without destroying other work.
 
-A result is one netCDF file, which holds all of it, and further files that are made from that one
+A result is one netCDF file, which holds all the data, and further files that are made from it
 (tables, figures, a page). Here `names` lists all these files, with the netCDF file first. Its
-attributes tell whether the files in a folder come from the same request as a new result.
+attributes give the result's "identity": all the inputs that decide the numbers.
 """
 
 import json
@@ -28,7 +28,7 @@ RESULT = "result.nc"
 RUN_FILES = (RESULT, "summary.csv", "figure.png", "report.html")
 """The files of a run or a sweep."""
 BYTES_PER_VALUE = 16.0
-"""The disk space for one abundance: 8 bytes in the journal of unfinished work, and 8 here."""
+"""Disk space for one abundance: 8 bytes in the journal of unfinished work, and 8 in the result."""
 _FINDINGS = ("sentence", "evidence", "warnings", "noise_limits", "findings")
 """The attributes that must be equal for two results to say the same."""
 _MAX_COMPARED_BYTES = 200_000_000
@@ -88,8 +88,8 @@ def write_numbers(
 ) -> None:
     """Let `write` make the netCDF file, and remove the files of the result that it replaces.
 
-    If other versions found something else for the same request, their files move to a subfolder.
-    With `force` they are discarded.
+    An earlier result that other software versions made, and that differs, moves to a subfolder.
+    With `force` it is discarded.
     """
     target = folder / names[0]
     keep_in = notice = None
@@ -119,7 +119,7 @@ def _must_keep(earlier_file: Path, new: "xr.Dataset") -> bool:
         if old.attrs["versions"] != new.attrs["versions"]:
             says_the_same = all(old.attrs.get(key) == new.attrs.get(key) for key in _FINDINGS)
             return not (says_the_same and new.nbytes < _MAX_COMPARED_BYTES and old.equals(new))
-        if "findings" in new.attrs:
+        if "findings" in new.attrs:  # a result other than a run or a sweep
             is_same = old.attrs["findings"] == new.attrs["findings"] and old.equals(new)
         else:  # The other variables of a run or a sweep follow from these two.
             compared = [name for name in ("abundance", "mean_field") if name in new]

@@ -105,7 +105,7 @@ def _not_a_result(path: Path) -> NotAResult:
 
 
 def _read_failure(path: Path, error: Exception) -> InputError:
-    """The library says "HDF error" for most causes, so look at the file itself."""
+    """Find why reading failed. netCDF says "HDF error" for most causes, so look at the file."""
     try:
         with path.open("rb") as file:
             if file.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
@@ -124,7 +124,7 @@ def _read_failure(path: Path, error: Exception) -> InputError:
 
 
 def scenario_json(document: dict[str, Any]) -> str:
-    """Return a scenario as JSON. A raster becomes a digest, and is stored as a variable."""
+    """Return a scenario as JSON. A raster becomes a checksum; it is stored apart, as "stress"."""
 
     def reference_to(raster: np.ndarray) -> dict[str, str]:
         digest = hashlib.sha256()
@@ -167,8 +167,8 @@ def stored_files(dataset: "xr.Dataset") -> dict[str, bytes]:
 
 
 def identity(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return all that decides a result's numbers, from its attributes. Long parts are digests."""
-    if "settings" in attributes:  # Only runs and sweeps lack these.
+    """Return all inputs that decide a result's numbers. Those of a run or sweep are hashed."""
+    if "settings" in attributes:  # Every result except a run or a sweep has this attribute.
         return dict(json.loads(attributes["settings"]))
     parts = json.loads(attributes["scenario"]) | {"description": None}
     parts |= {key: attributes.get(key) for key in ("engine", "sweep", "inputs")}

@@ -1,7 +1,8 @@
 """Applies the settings of the app's controls to a scenario.
 
 The settings are a "state": the value of each control that was moved, by its id. An id that ends in
-a number, as "species.fecundity.2" does, sets the value of that species alone.
+a number, as "species.fecundity.2" does, sets the value of that species alone. A "document" is a
+scenario's TOML as nested dictionaries.
 """
 
 import math
@@ -111,7 +112,7 @@ def _set_space(document: Document, original: Scenario, state: Mapping[str, Any])
 
 
 def _set_years(document: Document, state: Mapping[str, Any]) -> None:
-    """The variation scales the noise, and each type of year's difference from the usual values."""
+    """The "variation" factor scales the noise, and how far each type of year is from the usual."""
     environment = document.get("environment", {})
     if "years" in state:
         environment["shared"] = state["years"] == SHARED_YEARS

@@ -1,4 +1,4 @@
-"""Derives the app's sliders and menus from a scenario. They also bound what a link can set."""
+"""Derives the app's sliders and menus from a scenario. They also limit what a URL can set."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -29,7 +29,7 @@ _KERNEL_CHOICES = {
     "dispersal": ("Dispersal", _KERNELS, (1, 2, 3, 4, 6, 8, 12, 16)),
     "neighbourhood": ("Competition", ("global", "square"), (1, 2, 3, 4)),
 }
-"""For each key: the label of its menu, the kernels in that, and the distances in cells."""
+"""For each kernel of [space]: its menu's label, the menu's entries, and the distances in cells."""
 _DEFAULT_DISTANCE = 2
 _HIDDEN = ("response_exponent", "effect_exponent", "stress")
 """These parameters are refinements, whose sliders would crowd the page."""
@@ -40,12 +40,12 @@ class Control:
     """A menu, a slider, or a box for a whole number. `kind` is "choice", "slider" or "number"."""
 
     id: str
-    group: str
+    group: str  # the heading under which it is shown
     kind: str
     label: str
-    values: Sequence[Any]
+    values: Sequence[Any]  # the allowed values; for a box, the least and the greatest
     value: Any = None
-    per_species: Sequence[float] | None = None
+    per_species: Sequence[float] | None = None  # each species' value, if there is a slider for each
     disabled: bool = False
 
     def checked(self, given: object) -> Any:
@@ -68,7 +68,7 @@ class Control:
 
 
 def controls_of(original: Scenario, now: Scenario, state: State) -> list[Control]:
-    """Ranges come from the `original` scenario; values from the changed one, or from `state`."""
+    """Ranges come from `original`; values from the changed scenario `now`, or from `state`."""
     return [
         *_run_controls(original, now),
         *_space_controls(original, now, state),
@@ -132,7 +132,7 @@ def kernel_of(table: object) -> tuple[str, float]:
 
 def _year_controls(original: Scenario, state: State) -> Iterator[Control]:
     if years := original.setup.years:
-        # Types of year that were moved further apart could leave the parameters' ranges.
+        # With types of year the factor stops at 1: more could put a parameter out of its range.
         steps = _even_steps(0, 1 if len(years.environment.names) > 1 else 2, 0.05)
         label = "Variation between years, as a factor"
         yield Control("variation", "Years", "slider", label, steps, state.get("variation", 1))
@@ -194,7 +194,7 @@ def _label(key: str, spec: Spec) -> str:
 def _steps_around(
     given: Any, spec: Spec, top_if_zero: float = 5, is_share: bool = False
 ) -> list[float]:
-    """About fifty round values, up to 2.5 times the `given` ones and within the allowed range."""
+    """Evenly spaced round values, up to 2.5 times the `given` ones and within the allowed range."""
     low, high = float(np.min(given)), float(np.max(given))
     top = 2.5 * max(abs(low), abs(high)) or top_if_zero
     top = 1.0 if spec.high == 1 or is_share else min(top, spec.high)

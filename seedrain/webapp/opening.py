@@ -1,4 +1,4 @@
-"""Open ready and uploaded scenarios in the app, and refuse those too costly for a shared server."""
+"""Open bundled and uploaded scenarios in the app; refuse those too costly for a shared server."""
 
 from base64 import b64decode
 from contextlib import closing, suppress
@@ -32,7 +32,7 @@ _ELSEWHERE = "use `seedrain run` on your own computer"
 
 
 class NamedScenarios:
-    """The scenarios that a browser may ask for by name: the ready ones, and the server's first."""
+    """The scenarios that a browser may ask for by name: the bundled ones, and `first` if given."""
 
     def __init__(self, first: str = "") -> None:
         self._paths = ready_scenarios()
@@ -65,7 +65,7 @@ def decoded(files: Any) -> dict[str, bytes]:
 def open_uploaded(files: dict[str, bytes]) -> Scenario:
     """A scenario sent from a browser with its tables. It can name no file on this machine."""
     scenarios = [name for name in files if name.lower().endswith(".toml")]
-    if len(scenarios) > 1:  # The others may be life cycles that it names.
+    if len(scenarios) > 1:  # The others may be model files that the scenario names.
         scenarios = [name for name in scenarios if _names_a_model(files[name])]
     if len(scenarios) != 1:
         raise refusal("upload", "choose one .toml scenario, together with any files that it names")
@@ -73,8 +73,8 @@ def open_uploaded(files: dict[str, bytes]) -> Scenario:
     source = Source(name, Path(name).stem, folder=None, files=files, most_cells=_MAX_CELLS)
     scenario = build(parse_document(InputFile(Path(name), files[name]), source), source)
     check_affordable(scenario)
-    with closing(scenario.start_run("fast", 0)) as run:  # The caller ends a trial that hangs.
-        run.advance(scenario.times[1:4])
+    with closing(scenario.start_run("fast", 0)) as run:  # A trial of replicate 0.
+        run.advance(scenario.times[1:4])  # The caller ends the process if these first frames hang.
     return scenario
 
 

@@ -1,4 +1,7 @@
-"""The simulation that one tab of the app plays, frame by frame and without a last time."""
+"""The simulation that one tab of the app plays, frame by frame and with no fixed end.
+
+A "link" is the page's URL. It holds the invasions and the step, so that a run can be replayed.
+"""
 
 import re
 from dataclasses import replace
@@ -20,7 +23,7 @@ _INVADERS = 5
 _MAX_INVASIONS = 200
 _MAX_REPLAYED_STEPS = 3_000
 _MAX_SECONDS = 3.0
-"""Of processor time, for one frame or for the replay of a link."""
+"""The most processor time for one frame, or for the replay of a link."""
 _MIN_CEILING = 1e6
 """In continuous time a run stops at this many individuals, or at 100 times its start if more."""
 _TOO_SLOW = "Stopped: this run has become too costly for a shared server. Lower its size."
@@ -49,7 +52,7 @@ class PlayedRun:
         return ",".join(f"{step}:{species}" for step, species in self._invasions)
 
     def document(self) -> Document:
-        """The scenario with the invasions as introductions, so that it repeats this run."""
+        """The scenario's tables, with the invasions as introductions, to repeat this run."""
         document, names = plain_copy(self._given.document), self.scenario.species
         document["introductions"] += [
             {"time": a.time, "species": names[a.species], "count": a.count}
@@ -107,7 +110,7 @@ class PlayedRun:
         setup = self.scenario.setup
         sites = setup.habitats.tolerates[species] @ setup.habitats.sizes
         count = min(_INVADERS, int(sites)) if self.scenario.model.on_sites else _INVADERS
-        return Arrival(self._time_of(step), species, setup.initial.shape[1] - 1, count)
+        return Arrival(self._time_of(step), species, setup.initial.shape[1] - 1, count)  # adults
 
     def _time_of(self, steps: int) -> float:
         interval = self.scenario.times[1].item()

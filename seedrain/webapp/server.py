@@ -17,9 +17,9 @@ from seedrain.webapp.opening import NamedScenarios
 from seedrain.webapp.session import Resources, Session
 
 _MAX_TABS = 200
-"""Each tab keeps a run in memory."""
+"""This limits the memory, since each tab keeps a run."""
 _MAX_MESSAGE_BYTES = 6_000_000
-"""The largest upload fits, in Base64."""
+"""Enough for the largest upload, once it is encoded in Base64."""
 _FULL = "This server has as many tabs open as it can serve. Close one, and reload this page."
 
 
@@ -42,7 +42,7 @@ class _Status(RequestHandler):
 
 
 class _Socket(WebSocketHandler):
-    """Tornado accepts only pages of this server, and passes on a tab's messages one at a time."""
+    """Tornado accepts only this server's own page, and passes on a tab's messages one at a time."""
 
     _session: Session | None = None
 

@@ -1,7 +1,8 @@
 """Answers the requests of one browser tab. The viewer's types.d.ts lists all the messages.
 
-A tab opens a run, and asks for its frames. The mean field, the theory, an ensemble and growth when
-rare are computed in other processes, and each is sent when it is ready.
+A tab opens a run, and asks for its frames. Four "panels" are computed in other processes, and each
+is sent when it is ready: the mean field ("expected"), the theory, an ensemble, and growth when rare
+("rarity"). A "link" is the page's URL, which holds the settings so that a run can be shared.
 """
 
 import asyncio
@@ -42,7 +43,7 @@ _TOO_COSTLY = "This is too costly for a shared server; try a smaller size or a s
 _MAX_LINKED_CHARACTERS = 20_000
 """An uploaded scenario that is longer than this is not put into a link."""
 _NOT_CONTROLS = ("scenario", "own", "invaders", "step")
-"""The other keys of a link. "own" holds the text of an uploaded scenario."""
+"""The keys of a link that are not sliders or menus. "own" holds an uploaded scenario's text."""
 _PANELS: dict[str, Callable[[Scenario], Any]] = {
     "expected": expected_panel,
     "theory": theory_panel,
@@ -95,7 +96,7 @@ class Session:
         self._run: PlayedRun | None = None
         self._upload: _Upload | None = None
         self._number = 0  # of the run; requests about an earlier run are ignored
-        self._wanted: dict[str, object] = {}  # for each panel, the request that is awaited
+        self._wanted: dict[str, object] = {}  # by panel: the awaited (run number, cache key)
         self._solved_to = 0.0
         self._is_stepping = False
         self._tasks: set[asyncio.Future[None]] = set()  # asyncio keeps only weak references
@@ -165,7 +166,7 @@ class Session:
             await self._send(await self._step(run, partial(run.play, count)) | {"asked": count})
         elif kind == "invade":
             message = await self._step(run, partial(run.invade, request.get("species")))
-            self._wanted = {}  # With invaders, it is another scenario.
+            self._wanted = {}  # Invaders change the scenario, so pending panels are out of date.
             await self._send(message | {"asked": 0, "state": {"invaders": run.invaders}})
             self._solve(run, self._solved_to)
             self._start_panel("theory", run)
@@ -222,7 +223,7 @@ class Session:
                 failure = f"This could not be worked out. {error}"
                 panel = {"remarks": [failure], "note": failure, "field": [], "times": []}
             if is_wanted():
-                if isinstance(panel, tuple):  # The theory also locates states in its diagram.
+                if isinstance(panel, tuple):  # The theory also returns its diagram's locator.
                     panel, run.locator = panel
                     message["mark"] = None if self._is_stepping else run.frame().get("mark")
                 del self._wanted[kind]
@@ -241,7 +242,7 @@ def _play_one_frame(original: Scenario, settings: dict[str, str]) -> None:
 
 
 def _make_panel(kind: str, scenario: Scenario) -> Any:
-    """Loading it again builds the scenario from its changed document."""
+    """Load the scenario again, since its document was changed, and compute the panel."""
     return _PANELS[kind](load_scenario(scenario, seed=scenario.document["seed"]))
 
 

@@ -16,7 +16,7 @@ from seedrain.execution.executor import ONE_THREAD, initialize_worker
 T = TypeVar("T")
 
 _MAX_CACHED = 200
-"""Results. The students of a class ask for the same ones, so the last ones used are kept."""
+"""The most results that are kept. The students of a class often ask for the same ones."""
 _MAX_MEMORY = 3 * 2**30
 """Bytes for each worker, so that an uploaded scenario cannot exhaust the server's memory."""
 
@@ -72,7 +72,7 @@ class WorkerPool:
     async def _run_on(self, n: int, job: Callable[[], T], seconds: float, too_costly: str) -> Any:
         worker = self._workers[n]
         try:
-            await asyncio.wrap_future(worker.submit(int))  # Start the process before the clock.
+            await asyncio.wrap_future(worker.submit(int))  # An empty job: start-up is not timed.
             return await asyncio.wait_for(asyncio.wrap_future(worker.submit(job)), seconds)
         except InputError as error:
             return error

@@ -16,7 +16,7 @@ _NEGLIGIBLE = 1e-12
 
 
 def draw(value: Document, shape: tuple[int, ...], key: str, source: Source) -> Array:
-    """Independent random values for the table `{ random = ... }` that stands at `key`.
+    """Independent random values for the table `{ random = ... }` at the scenario's `key`.
 
     `mean` and `sd` are those of the values themselves, also for a lognormal distribution.
     """
@@ -51,12 +51,12 @@ def _draw_with_moments(
         return mean + sd * math.sqrt(3) * rng.uniform(-1, 1, shape)
     if distribution == "gamma":
         return rng.gamma((mean / sd) ** 2, sd**2 / mean, shape)
-    variance = math.log1p((sd / mean) ** 2)
+    variance = math.log1p((sd / mean) ** 2)  # of the logarithm
     return rng.lognormal(math.log(mean) - variance / 2, math.sqrt(variance), shape)
 
 
 def draw_pool(name: object, model: Model, species: int, source: Source) -> Document:
-    """Draw one of the random communities of the model's paper. It gives values by key."""
+    """Draw the named random community of the model's paper. Returns its traits and parameters."""
     if not model.pools:
         example = 'give a key a draw, such as { random = "normal", mean = 1, sd = 0.1 }'
         raise source.refusal("species.random", f"{model.name} has no named communities; {example}")

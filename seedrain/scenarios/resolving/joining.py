@@ -32,11 +32,11 @@ class JoinedTables:
     is_reordered: bool = False
     """Whether some table has the species in another order."""
     _aliases: list[list[str]] = field(default_factory=list)
-    """Other words that tell the species apart, such as their codes."""
-    _count: int = 0
+    """Further lists of labels for the same species, such as their codes."""
+    _count: int = 0  # of species
 
     def add(self, file: InputFile, keys: Mapping[str, str], reserved: Collection[str]) -> None:
-        """Join one more table. `keys` and `reserved` are as in `read_table`."""
+        """Join a table. `keys` maps column titles to traits; `reserved` titles are never traits."""
         table = read_table(file, keys, reserved)
         if twice := sorted(table.traits.keys() & self.columns.keys()):
             raise refusal(file, f"an earlier file gives {twice[0]} too; keep one of the columns")
@@ -50,7 +50,7 @@ class JoinedTables:
         self.is_reordered |= order != sorted(order)
         self.tables.append(table)
         warn_of_unused_columns(table, keys, used)
-        rows = [table.rows[n] for n in order]  # Other rows may hold anything.
+        rows = [table.rows[n] for n in order]  # Rows of other species are not checked.
         for key, column in table.traits.items():
             self.columns[key] = table.sheet.column(rows, column, table.label(column))
         labels = [[cells[n] for n in order] for cells in map(table.cells, table.identifiers())]
@@ -113,8 +113,8 @@ class TraitColumn:
     """What `{ file, column, where }` points to. By default the column has the trait's name."""
 
     table: Selection
-    title: str
-    focal: str | None
+    title: str  # of the column that holds the values
+    focal: str | None  # the title of the column that names the species, if the user gave it
 
     @classmethod
     def open(cls, value: object, key: str, spec: Spec, source: Source) -> "TraitColumn":

@@ -31,10 +31,10 @@ _SUSPICIOUS_SHARE = 0.25
 
 @dataclass
 class KernelReader:
-    """Reads kernels for one map. Each is returned with the value that a result stores for it."""
+    """Reads kernels for one map. Each comes with its table, in the form that a result stores."""
 
-    grid: tuple[int, int]
-    wrap: bool
+    grid: tuple[int, int]  # (rows, columns)
+    wrap: bool  # whether opposite edges are joined
     lengths: LengthConverter
     source: Source
 
@@ -150,7 +150,8 @@ class KernelReader:
                 f"{key}: a {_KEYS_OF_KERNEL[kernel.shape][0]} of {kernel.width:g} cells is "
                 f"{extent} the map, which has {rows} x {columns} cells.{hint}"
             )
-        # The parent's own cell has a weight of 1. That is too much if the whole curve has less.
+        # A parent's own cell has a weight of 1. That is too much if the whole curve's volume, which
+        # `beyond` gives for a distance of nearly 0, is less than 1.
         may_be_too_fine = kernel.shape in PROFILES and (kernel.power or not in_cells)
         if may_be_too_fine and kernel.beyond(1e-9, 1e-9) < 1:
             self._warn(

@@ -30,10 +30,10 @@ class LengthConverter:
         self.size = CellSize(side, side, is_metric=True)
 
     def in_cells(self, value: object, key: str) -> object:
-        """A length such as "50 m" in cells. What is not text is left as it is."""
+        """Convert a length such as "50 m" to cells. A value that is not text is not changed."""
         if not isinstance(value, str):
             return value
-        # Twelve digits, so that "0.3 m" on cells of 0.1 m is the very same as 3.
+        # Round to twelve digits, so that "0.3 m" on cells of 0.1 m gives exactly 3.
         return float(f"{self._metres(value, key) / self._side(key):.12g}")
 
     def _metres(self, value: object, key: str) -> float:

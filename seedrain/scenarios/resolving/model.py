@@ -1,7 +1,8 @@
 """Find a scenario's model. For model = "declared", derive it from `clock`, `stages` and `rules`.
 
-A declared model has no fixed keys. Its traits and parameters are whatever the scenario lists, and
-the form of each value says whether it is a number, a trait or a matrix.
+A declared model is a life cycle that the user writes as rules. Its traits and parameters are
+whatever the scenario lists, and the form of each value says whether it is a number, a trait or a
+matrix. The "document" is the scenario's TOML as nested dictionaries.
 """
 
 from collections.abc import Mapping
@@ -53,7 +54,7 @@ def model_so_far(document: Document, source: Source) -> Model | None:
 
 
 def _declared_model(model: Model, document: Document, source: Source) -> Model:
-    """`model`, with the parameters, stages and starting keys that this scenario declares."""
+    """`model`, with the parameters, stages and initial abundances that this scenario declares."""
     check_tables(document, source)
     declaration = _declaration(document, source)
     stages = declaration.stages if "stages" in document else ()
@@ -82,7 +83,7 @@ def include_model_file(document: Document, source: Source) -> None:
 
 
 def _life_cycle(cycle: Mapping[str, Any], source: Source) -> Declaration:
-    """The clock, the stages and the rules. The keys that the rules use are not known yet."""
+    """The clock, the stages and the rules, still without the traits and parameters."""
     clock, stages, rules = (cycle.get(key) for key in LIFE_CYCLE_KEYS)
     if clock not in ("steps", "continuous"):
         problem = "this key is missing" if clock is None else f"{clock!r} is not an option"
@@ -103,7 +104,7 @@ def _life_cycle(cycle: Mapping[str, Any], source: Source) -> Declaration:
 
 
 def _declaration(document: Document, source: Source) -> Declaration:
-    """The life cycle, with a `Spec` for each of its keys, and with its formulas checked."""
+    """The life cycle, with a `Spec` for each trait and parameter, and with its formulas checked."""
     cycle = _life_cycle(document, source)
     specs = _specs(cycle, document, source)
     defaults = {"tolerance": 1.0, STRESS: 0.0} if STRESS in specs else {"tolerance": 1.0}
@@ -151,7 +152,7 @@ def _specs(cycle: Declaration, document: Document, source: Source) -> dict[str, 
 
 
 def _spec_of_parameter(value: object, is_multiplied: bool) -> Spec:
-    """Whether a key of [parameters] is a matrix, a trait or one number, judged by its value.
+    """Whether a key of [parameters] is a matrix, a trait or one number, from its value's form.
 
     `is_multiplied` says that a rule has the key on the left of `@`, so that it must be a matrix.
     """

@@ -1,6 +1,7 @@
 """Resolve the [parameters] table, and make the model's `Parameters` from it and the traits.
 
-"Settings" are the keys of that table, as opposed to the traits under [species].
+"Settings" are the keys of that table, as opposed to the traits under [species]. A key may also be
+written as one of its `symbols`, such as "alpha". `species.only` keeps a subset of the species.
 """
 
 from typing import Any
@@ -29,7 +30,7 @@ from seedrain.scenarios.resolving.species import MatrixLabels, Species, first_ta
 
 
 def read_settings(table: Document, model: Model, species: Species, source: Source) -> Document:
-    """The table under its full key names, with draws made and files read."""
+    """The table under its full key names, with random values drawn and files read."""
     spellings = {symbol: key for key, spec in model.settings.items() for symbol in spec.symbols}
     settings: Document = {}
     for word, value in table.items():
@@ -44,13 +45,13 @@ def read_settings(table: Document, model: Model, species: Species, source: Sourc
 
 
 def species_and_parameters(top: Top, model: Model, source: Source) -> tuple[Species, Document]:
-    """The resolved species, and the table for `read_settings`. Either may draw on the other."""
+    """The resolved species, and the table for `read_settings`. Each may use the other's files."""
     table = _with_matrix_from_traits(top, model, source)
     return read_species(top, model, source, lambda: matrix_labels(table, model, source)), table
 
 
 def _with_matrix_from_traits(top: Top, model: Model, source: Source) -> Document:
-    """The [parameters] table, with the file of traits named for a required matrix that it lacks.
+    """The [parameters] table. If it lacks a required matrix, the file of traits supplies that.
 
     This applies only if that file has a column for each species, such as "oak" or "alpha_oak".
     """
@@ -75,7 +76,7 @@ def _with_matrix_from_traits(top: Top, model: Model, source: Source) -> Document
 
 
 def matrix_labels(table: Document, model: Model, source: Source) -> MatrixLabels:
-    """The first matrix file that is labelled with names."""
+    """The file name and species of the first matrix file that has species' names."""
     for key, spec in model.settings.items():
         for value in (table[word] for word in (key, *spec.symbols) if word in table):
             if spec.kind == "matrix" and (isinstance(value, str) or is_file_table(value)):
@@ -153,7 +154,7 @@ def _resolve(value: Any, spec: Spec, key: str, species: Species, source: Source)
 def _matrix_from_file(
     value: object, spec: Spec, key: str, species: Species, source: Source
 ) -> Array:
-    """The matrix among the scenario's species. A bare matrix covers all species, before `only`."""
+    """The matrix among the kept species. A matrix without names must cover all the species."""
     file, selection, transpose = _matrix_file(value, key, source)
     has_traits = any(table.sheet.file.name == file.name for table in species.joined.tables)
     all_names = species.all_names

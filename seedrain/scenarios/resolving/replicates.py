@@ -13,7 +13,7 @@ _FIRST_BATCH = Top.model_fields["replicates"].default
 
 
 def resolve_replicates(document: Document, source: Source) -> Document:
-    """A document that has `most_replicates` if, and only if, the replicates were "auto"."""
+    """The scenario's tables, with `most_replicates` if, and only if, replicates were "auto"."""
     if document.get("replicates") == "auto":
         return {"most_replicates": MAX_AUTO_REPLICATES} | document | {"replicates": _FIRST_BATCH}
     if "most_replicates" in document:
@@ -23,6 +23,6 @@ def resolve_replicates(document: Document, source: Source) -> Document:
 
 
 def with_auto_replicates(resolved: Document) -> Document:
-    """A resolved document with "auto" put back, so that it can be loaded again."""
+    """A resolved scenario's tables with "auto" put back, so that they can be loaded again."""
     is_auto = "most_replicates" in resolved and resolved.get("replicates") == _FIRST_BATCH
     return resolved | {"replicates": "auto"} if is_auto else resolved

@@ -1,4 +1,8 @@
-"""Read and check one of the [[rules]] of a declared model."""
+"""Read and check one of the [[rules]] of a declared model (a life cycle written by the user).
+
+A rule says that an individual of stage `who` either `becomes` another stage or `bears` young.
+A rule without `who` is immigration.
+"""
 
 from meanfield.declared.expressions import ExpressionError, Node, parse
 from meanfield.declared.parameters import DEAD, Rule
@@ -44,7 +48,7 @@ def read_rule(
         stage("bears" if bears else "becomes"),
         bears,
         formula(wanted),
-        " ".join(str(getattr(table, wanted)).split()),
+        " ".join(str(getattr(table, wanted)).split()),  # the formula as text
         table.phase or 1,
         None if table.dispersion is None else formula("dispersion"),
         None if table.count is None else formula("count"),

@@ -31,11 +31,11 @@ class Terrain:
     """The resolved [space] table. The map is not yet divided into habitats."""
 
     stress: Array
-    """The stress of each cell, as (row, column), with NaN outside the world."""
-    ranked: RankedStress
+    """The stress of each cell, as (row, column), with NaN where the map has no data."""
+    ranked: RankedStress  # the valid cells' stress, sorted
     dispersal: tuple[Kernel, ...]
     """A kernel for each species."""
-    wrap: bool
+    wrap: bool  # whether opposite edges are joined
     neighbourhood: Kernel
     document: Document
     """The table as a result stores it, with its files read in."""
@@ -48,7 +48,7 @@ class Terrain:
 def read_space(
     value: Document, species: int, sites: int | None, max_cells: int, source: Source
 ) -> Terrain:
-    """Resolve the [space] table. A pattern without a shape gets `sites` cells, if given."""
+    """Resolve [space]. A generated map ("pattern") without a shape gets `sites` cells, if given."""
     table = parse(SpaceTable, value, source, "space")
     document = {key: value for key, value in table if value is not None}
     pattern = _pattern(table.stress, source)

@@ -22,7 +22,7 @@ from seedrain.scenarios.resolving.joining import JoinedTables, TraitColumn, is_f
 
 
 class MatrixLabels(NamedTuple):
-    """A matrix file's name, and the species by which it is labelled; none if it has no names."""
+    """A matrix file's name, and the species that label its rows; empty if it has no labels."""
 
     file: str
     names: list[str]
@@ -35,7 +35,7 @@ class Species:
     names: tuple[str, ...]
     traits: dict[str, Array]
     settings: Document
-    """The [parameters] that a table or a random community brings along."""
+    """Values for [parameters] that came from a table of traits or from a random community."""
     joined: JoinedTables
     subset: "Subset | None" = None
     """Which species are kept, if the scenario has `only`."""
@@ -49,7 +49,7 @@ class Species:
 def read_species(
     top: Top, model: Model, source: Source, matrix_labels: Callable[[], MatrixLabels]
 ) -> Species:
-    """Resolve the [species] table. A key in the scenario replaces a file's column for that trait.
+    """Resolve the [species] table. A trait given in the scenario replaces a file's column.
 
     The names come from the scenario, or else from a table, or else from `matrix_labels()`.
     """
@@ -143,13 +143,13 @@ def _listed_names(given: Document, source: Source) -> list[str] | None:
 
 
 def _spellings(specs: dict[str, Spec]) -> dict[str, str]:
-    """The key for each name or symbol under which it may be written."""
+    """Map each accepted name or symbol of a trait to its full name."""
     symbols = {word: key for key, spec in specs.items() for word in (key, *spec.symbols)}
     return {"name": "name", "species": "name"} | symbols
 
 
 def _under_full_names(table: Document, model: Model, source: Source) -> Document:
-    """The scenario's own keys, under their full names."""
+    """The [species] table, with symbols replaced by the traits' full names."""
     spellings = _spellings(model.traits)
     given: Document = {}
     for word, value in table.items():
@@ -170,7 +170,7 @@ def _default_names(count: int) -> list[str]:
 
 
 def _are_called_by_number(top: Top, names: list[str]) -> bool:
-    """Whether introductions use the default names, which a file's names then must not replace."""
+    """Whether introductions say "species 1" and so on. A file must then not rename the species."""
     called = [table.get("species") for table in top.introductions if isinstance(table, dict)]
     numbered = _default_names(len(names))
     return bool(called) and all(name in numbered and name not in names for name in called)
@@ -233,7 +233,7 @@ def _checked_names(names: object, source: Source) -> list[str]:
 
 @dataclass(frozen=True)
 class Subset:
-    """The species that `only` keeps, as their `places` among `all_names`."""
+    """The species that `species.only` keeps. `places` are their indices in `all_names`."""
 
     all_names: list[str]
     places: list[int]

@@ -1,4 +1,4 @@
-"""Resolve a whole document: give each of its tables to the module that understands it."""
+"""Resolve a scenario's parsed TOML (its "document"): read its files, and draw its random values."""
 
 from dataclasses import dataclass
 
@@ -25,12 +25,12 @@ from seedrain.storage.netcdf import FORMAT_VERSION
 
 @dataclass(frozen=True)
 class Resolved:
-    """A scenario's values, with files read and random values drawn, but nothing rounded yet."""
+    """A scenario's values, before abundances are rounded to whole individuals."""
 
     model: Model
     document: Document
     """The scenario as it was written. Each type of year changes a copy of it."""
-    top: Top
+    top: Top  # the document's top-level keys, checked
     species: Species
     settings: Document
     """The values of the [parameters] table."""
@@ -52,7 +52,7 @@ def resolve(document: Document, model: Model | None, source: Source) -> Resolved
     model = _checked_model(model, document, source)
 
     source.seed = seeds.fresh() if top.seed is None else top.seed
-    source.used_columns = set()  # A sweep's points would otherwise share one set.
+    source.used_columns = set()  # The runs of a sweep would otherwise share one set.
     species, table = species_and_parameters(top, model, source)
     settings = read_settings(table, model, species, source)
     size, terrain = _size_and_terrain(top, model, len(species.names), source)
@@ -78,7 +78,7 @@ def _checked_model(model: Model | None, document: Document, source: Source) -> M
 def _size_and_terrain(
     top: Top, model: Model, species: int, source: Source
 ) -> tuple[float, Terrain | None]:
-    """The size, and the map if there is one. For a model on sites, a map decides the size."""
+    """The size, and any map. If each cell is a site for one individual, the map sets the size."""
     size = top.size or model.default_size
     if size == int(size):
         size = int(size)

@@ -1,4 +1,4 @@
-"""Fill in the keys that a scenario leaves out because every type of year gives them."""
+"""Fill in the keys that a scenario leaves out because every type of year (wet, dry) gives them."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ _VALUE_KEYS = ("file", "random")
 
 
 def with_year_defaults(document: Document, source: Source) -> Document:
-    """The document, with each such key set to its value in the alphabetically first type of year.
+    """The scenario's tables, with such keys taken from the alphabetically first type of year.
 
     The argument is not changed.
     """
@@ -20,7 +20,7 @@ def with_year_defaults(document: Document, source: Source) -> Document:
     types = environment.get("types") if isinstance(environment, dict) else None
     if not (isinstance(types, dict) and types and (model := source.named_model(document))):
         return document
-    # For each (table, word) that may be left out, this holds all spellings of that key.
+    # Map each (table, word) that may be left out to all spellings of that key.
     if "rules" in document:
         words = set(re.findall(r"\w+", str(document["rules"])))
         spellings = {(table, w): (w,) for table in _TABLES for w in words}

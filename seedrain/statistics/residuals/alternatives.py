@@ -29,7 +29,7 @@ _OPPOSITES = {
 
 
 class Alternative(NamedTuple):
-    """A wrong landscape, with words for residuals that point `towards` it or `away` from it."""
+    """A wrong landscape, with messages for residuals that lean `towards` it or `away` from it."""
 
     landscape: Landscape
     towards: str
@@ -62,7 +62,7 @@ def expectations_under(
 ) -> Iterator[Array]:
     """The expected result of one step from `state`, under each alternative.
 
-    Most alternatives differ only in dispersal, so all that comes before it is computed once.
+    Most alternatives differ only in dispersal, so births and survival are computed once for those.
     """
 
     def before_dispersal(equations: MapEquations) -> tuple[Array, Array, Array | float]:
@@ -83,7 +83,7 @@ def expectations_under(
 
 def _wrong_kernels(kernel: Kernel, landscape: Landscape) -> Iterator[tuple[str, Kernel]]:
     """Each mistake in words, and the kernel that it would give."""
-    yield "gave more weight to its own cell", Kernel("square", 0)
+    yield "gave more weight to its own cell", Kernel("square", 0)  # radius 0: no movement
     if kernel.is_global:
         yield "were local", Kernel("square", 2)
         return

@@ -27,7 +27,7 @@ from seedrain.statistics.residuals.z_tests import Evidence, Moment
 _TOTALS_SHARE = 0.5
 """The test of totals gets this share of the level, since it applies to every model."""
 _QUARTERS = [(0, 1), (1, 2), (2, 3), (3, 4), (2, 4)]
-"""Totals are also tested in each quarter of the run, and in its later half."""
+"""Totals are also tested in each quarter and in the later half: (start, end), in quarters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class StepTestResults:
     no_variance: str
     """Why variances could not be tested; empty if they could."""
     cell_scores: Array | None
-    """On a map, each cell's summed residuals as a normal score: (kind, row, column)."""
+    """On a map, each cell's summed residuals as a z score: (species x stage, row, column)."""
     incidents: list[Incident]
     """The warnings of runs under global mixing."""
 
@@ -106,6 +106,6 @@ def run_step_tests(
 
 
 def _rank(found: Evidence) -> tuple[bool, bool, bool, float]:
-    """Impossible events rank first, then robust wrong means, which also inflate variances."""
+    """Sort key: impossible events, wrong means (which inflate variances), variances, then |z|."""
     is_robust_mean = found.moment == "mean" and found.is_robust
     return np.isinf(found.z), is_robust_mean, found.moment == "variance", abs(found.z)

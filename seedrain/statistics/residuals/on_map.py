@@ -2,11 +2,13 @@
 
 Null hypothesis: given the whole map at the start of a step, each cell's change has the mean and
 the covariances that the equations give. The residuals are summed in three ways: by cell, by region,
-and weighted towards each alternative landscape. Each way is one family of z tests with Bonferroni's
-correction. An event that the rules make impossible rejects at once, with p = 0.
+and weighted towards each alternative landscape (the map with a likely programming mistake). Each
+way is one family of z tests with Bonferroni's correction. An event that the rules make impossible
+rejects at once, with p = 0.
 
-A "kind" is one stage of one species. In continuous time, each step is also read at a random moment
-(the "probe"), where the drift is an unbiased estimate of its mean over the step.
+A "kind" is one stage of one species. A "hole" is a cell with no data. A "phase" is a part of a
+discrete step, and is tested as a step. In continuous time, each step is also read at a random
+moment (the "probe"), where the expected rate of change (drift) estimates its mean over the step.
 """
 
 from collections.abc import Iterator, Sequence
@@ -57,7 +59,7 @@ class _Step(NamedTuple):
     residual: Array  # the change minus the drift at the probe, or else minus `expected`
     deviation: Array  # the change minus `expected`
     covariance: Array  # (pair of kinds, row, column)
-    weighted: Array  # (kind, alternative): the residuals, weighted towards each and summed
+    weighted: Array  # (kind, alternative): residuals weighted towards each alternative, and summed
     weighted_variance: Array
     at_probe: Array  # the three parts of `AtProbe`, joined; empty in discrete time
 
@@ -72,7 +74,7 @@ class MapTests:
         self._inside = landscape.inside
         self._kinds, self._grid = int(np.prod(rule.shape)), landscape.habitat.shape
         self.impossible: Evidence | None = None
-        """The first thing seen that the rules do not allow. It ends its run."""
+        """The first event that the rules do not allow. It ends the run."""
 
         can_settle = np.zeros((rule.shape[0], *self._grid), dtype=bool)
         for route in self._phases[0].routes:
@@ -168,8 +170,8 @@ class MapTests:
         weighted, weighted_variance = np.zeros((2, self._kinds, len(alternatives)))
         floor = np.maximum(variance, 1e-9)
         for n, alternative in enumerate(expectations_under(equations, alternatives, states[0])):
-            # The most powerful weight is the difference of the means over the variance. This one
-            # is close to it, but stays within 1 so that no single cell dominates.
+            # The most powerful weight is the difference of the means over the variance. This
+            # weight is close to that, but stays within 1 so that no single cell dominates.
             weight = length * alternative.reshape(before.shape) - result
             weight /= floor + np.abs(weight)
             weighted[:, n] = np.einsum("kyx,kyx->k", weight, residual)
@@ -256,7 +258,7 @@ def counts_by_cell(run: Engine[Any]) -> Array | None:
         counts = np.zeros((*run.layout.shape, *run.setup.initial.shape[:2]))
         for agent in run.agents:
             x, y = agent.cell.coordinate
-            counts[-1 - y, x, agent.species, agent.stage] += 1
+            counts[-1 - y, x, agent.species, agent.stage] += 1  # Mesa's y counts from the south.
         return counts
 
 

@@ -22,8 +22,8 @@ from seedrain.scenarios.scenario import Scenario
 class Steps(NamedTuple):
     """The usable steps of a run. Abundances are (step, species, stage, habitat).
 
-    `expected` is the change expected from the state `before`. If a step has several phases, each
-    counts as a step here, and starts at a fraction of the whole step.
+    `expected` is the change expected from the state `before`. A step may have several phases (parts
+    that act in turn). Each then counts as a step here, and starts at a fraction of the whole step.
     """
 
     starts: Array
@@ -51,14 +51,14 @@ def is_read_only_at_steps(scenario: Scenario) -> bool:
 def probe_fractions(scenario: Scenario, number: int, steps: int) -> Array:
     """When each step of replicate `number` is probed, as a uniformly random fraction of it."""
     seed = seeds.replicate(scenario.document["seed"], number)
-    return np.random.default_rng([seed, 1]).random(steps)
+    return np.random.default_rng([seed, 1]).random(steps)  # 1: a stream apart from the run's
 
 
 def is_usable(scenario: Scenario, starts: Array, before: Array, expected: Array) -> Array:
     """Which steps can be tested: those without an introduction or a change of year within them.
 
-    Steps above half of the ceiling are left out too. A run that passes the ceiling stops, so the
-    steps that are seen near it are a biased sample.
+    Steps above half of the ceiling on individuals are left out too. A run that passes the ceiling
+    stops, so the steps that are seen near it are a biased sample.
     """
     setup, times = scenario.setup, scenario.times
     individuals = np.maximum(before, before + expected).sum(axis=(1, 2, 3)) * setup.size
@@ -92,7 +92,7 @@ def mixed_residuals(
     if phases > 1:  # Each phase counts as a step, since only a phase has an exact expectation.
         states = states[: 1 + (len(states) - 1) // phases * phases]  # Drop an unfinished step.
         times, lengths = np.arange(len(states)) / phases, np.ones(len(states))
-    ends = states[::2] if has_probes else states
+    ends = states[::2] if has_probes else states  # With probes, every second state is a probe.
     before, done = ends[:-1], len(ends) - 1
     starts, span, at_probe = times[:done], lengths[:done, None, None, None], states[1::2][:done]
     if is_read_only_at_steps(scenario):

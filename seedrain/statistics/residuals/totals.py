@@ -32,20 +32,20 @@ from seedrain.statistics.residuals.z_tests import ROBUST_Z, Evidence
 _BLOCKS = 200
 """Blocks in all runs together. More give more patterns of signs; fewer give more symmetric sums."""
 _FLIPS = 1999
-"""Random patterns of signs. With the observed one, they resolve p-values down to 1 / 2,000."""
+"""Random patterns of signs. With the observed pattern, they resolve p-values down to 1 / 2,000."""
 _MIN_EVENTS = 50
 """A sum whose absolute residuals total fewer individuals is too far from normal to be tested."""
 _MAX_ENTRIES_BY_HABITAT = 200
 """Species x stages x habitats. Beyond this, the tests by habitat are too many to make."""
 _WHOLE_RUN_TESTS = 3
-"""Tests are numbered: these first; one more if years differ; then by window; then by habitat."""
+"""Tests that span the run, which come first. Varying years add one; windows and habitats follow."""
 
-Window = tuple[float, float]
+Window = tuple[float, float]  # (start, end) in time
 
 
 @dataclass(frozen=True, eq=False)
 class TotalsResult:
-    """Arrays are (species, stage). P-values are corrected for all tests; NaN without one."""
+    """Arrays are (species, stage). P-values are corrected for all tests, and NaN if untested."""
 
     steps: int
     error: Array
@@ -70,7 +70,7 @@ class Sums(NamedTuple):
     blocks: Array  # weighted residuals: (block, species, stage, test)
     events: Array  # absolute weighted residuals, in individuals: (species, stage, test)
     exposure: Array  # abundance x time: (species, stage), as are the next two
-    allowance: Array
+    allowance: Array  # see `_step_allowance`
     impossible: Array  # whether individuals appeared where none could be born
     steps: int
 
@@ -136,7 +136,7 @@ def randomisation_test(runs: Sequence[Sums], seed: int) -> TotalsResult:
 def evidence_from_totals(
     scenario: Scenario, totals: TotalsResult, p_values: Array, windows: list[Window]
 ) -> Iterator[Evidence]:
-    """For each tested kind, the place and window of its strongest test."""
+    """For each tested stage of each species ("kind"), where and when its strongest test applies."""
     whole: Window = (0, scenario.times[-1].item())
     whole_run_tests = _WHOLE_RUN_TESTS + 1 if scenario.setup.years else _WHOLE_RUN_TESTS
     spans = [whole] * whole_run_tests + windows
@@ -171,12 +171,12 @@ def _step_allowance(scenario: Scenario, run: Steps) -> Array:
 
 
 def _weighted_residuals(scenario: Scenario, run: Steps, windows: Sequence[Window]) -> Array:
-    """The terms of every test: (step, species, stage, test). Each weight finds one kind of fault.
+    """The terms of every test: (step, species, stage, test). Each weight detects one kind of error.
 
     - No weight: a rate that is too high or too low.
     - The sign of the expected change, now and a step later: a right equilibrium but wrong timing.
     - The sign of the difference that last year's parameters would make: a lag behind the years.
-    - A window of time: a fault that does not last the whole run.
+    - A window of time: an error that does not last the whole run.
     - One habitat: individuals in the wrong place.
     """
     total, starts = run.residuals.sum(axis=-1), run.starts[:, None, None]
@@ -202,7 +202,7 @@ def _max_t_p_values(columns: Array, seed: int) -> Array:
     """
     count, tests = columns.shape
     z = np.abs(columns.sum(axis=0))
-    signs = np.random.default_rng([seed, 2]).choice([-1.0, 1.0], (_FLIPS, count))
+    signs = np.random.default_rng([seed, 2]).choice([-1.0, 1.0], (_FLIPS, count))  # 2: stream id
     as_far = (np.abs(signs @ columns).max(axis=1)[:, None] >= z * (1 - 1e-12)).sum(axis=0)
     # Where no flip is as extreme, a t test with Bonferroni's correction gives a smaller p-value.
     t = z * np.sqrt((count - 1) / np.maximum(count - z**2, 1e-12))

@@ -43,7 +43,7 @@ _MIN_STEPS = 100
 
 
 class AtProbe(NamedTuple):
-    """At the probe of each step: the deviation so far, its drift, and the predicted covariance."""
+    """At each step's probe: the deviation so far, its expected rate of change, and covariances."""
 
     deviation: Array
     drift: Array
@@ -108,7 +108,7 @@ class VarianceTests:
         times, is_exact = scenario.times, has_light_tails(scenario)
         self.families = [
             ZTestFamily("variance", self.pairs[:kinds], lambda n, _: places[n], times, is_exact),
-            # A wrong mean of one kind widens its products with another, whose rules may be right.
+            # Not exact (False): a wrong mean of one kind inflates its products with a correct kind.
             ZTestFamily("covariance", self.pairs[kinds:], lambda n, _: places[n], times, False),
         ]
 
@@ -146,14 +146,14 @@ class VarianceTests:
 class MixedTests:
     """Collects the sums for the z tests under global mixing, as `MapTests` does on a map."""
 
-    impossible = None
+    impossible = None  # Only `MapTests` records impossible events here.
 
     def __init__(self, scenario: Scenario, steps: int) -> None:
         self._scenario, self._variances = scenario, VarianceTests(scenario)
         self.incidents: list[Incident] = []
         self.no_variance = _why_no_variance(scenario)
         self._stride = math.ceil(steps / _affordable_steps(scenario))  # Every nth step is tested.
-        # With the variance known, a few steps are enough to show a fault that is brief but large.
+        # With the variance known, a few steps are enough to show an error that is brief but large.
         pairs, is_exact = self_pairs(scenario.setup.initial[..., 0].size), has_light_tails(scenario)
         self._means = ZTestFamily("mean", pairs, lambda *_: "", scenario.times, is_exact)
         self.families = [self._means, *self._variances.families]

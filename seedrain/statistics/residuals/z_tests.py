@@ -23,17 +23,17 @@ from meanfield.base.fields import Array
 Moment = Literal["mean", "variance", "covariance", "impossible"]
 
 _PERIODS = 8
-"""The run is cut into this many periods, so that a fault that lasts only a while can stand out."""
-_WHOLE = (0, _PERIODS)
+"""The run is cut into this many periods, so that an error that lasts only a while can stand out."""
+_WHOLE = (0, _PERIODS)  # A window is (first period, last period + 1).
 _PARTS = [(first, first + span) for span in (4, 2, 1) for first in range(0, _PERIODS, span)]
 _WINDOWS = {_WHOLE: 1 / 2} | dict.fromkeys(_PARTS, 1 / 2 / len(_PARTS))
 """Each window's share of the level: half for the whole run, and half for all of its parts."""
 ROBUST_Z = 4
-"""A sum this many times the root of its own squares is clear without any predicted variance."""
+"""A sum above this many times the root of its sum of squares is significant by itself."""
 
 
 class Evidence(NamedTuple):
-    """The result of one test, for one kind of individual. Kinds count by species, then by stage."""
+    """The result of one test. Kinds are numbered by species, and then by stage."""
 
     kind: int
     moment: Moment
@@ -42,7 +42,7 @@ class Evidence(NamedTuple):
     p_value: float
     """Corrected for all tests."""
     z: float
-    """Scaled by the predicted variance alone, which ranks strong signals best."""
+    """The sum divided by its predicted standard deviation, which ranks strong signals best."""
     is_robust: bool = True
     """Whether it would be significant even if the predicted variance were wrong."""
     partner: int | None = None
