@@ -61,7 +61,9 @@ def rows():
     for what, few in (("sites", 10**6), ("steps", 500), ("replicates", 10)):
         yield tenfold(landscape, what, few)
     (large, peak), (small, _) = (measure(landscape, sites=n, steps=20) for n in (10**8, 10**7))
-    work = f"10,000 x 10,000 sites, {peak / 1e6:,.0f} MB of 2,000{', MISSED' * (peak >= 2e9)}"
+    work = f"10,000 x 10,000 sites, {peak / 1e6:,.0f} MB of 2,000"
+    if peak >= 2e9:
+        work += ", MISSED"
     yield Row(work, large, "a tenth of the sites", small, 12, at_most=True)
 
 

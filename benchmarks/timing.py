@@ -38,7 +38,7 @@ class Row:
         if not self.target:
             return ""
         met = self.ratio <= self.target if self.at_most else self.ratio >= self.target
-        return f"{'at most ' * self.at_most}{self.target:,g}x{'' if met else ', MISSED'}"
+        return f"{'at most ' if self.at_most else ''}{self.target:,g}x{'' if met else ', MISSED'}"
 
     def __str__(self) -> str:
         shown = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
@@ -57,7 +57,7 @@ class Allowance(Row):
 
     @property
     def goal(self) -> str:
-        return f"under {duration(self.target)}{', MISSED' * (self.ours >= self.target)}"
+        return f"under {duration(self.target)}{', MISSED' if self.ours >= self.target else ''}"
 
 
 def duration(seconds: float) -> str:

@@ -46,7 +46,7 @@ class Ensemble:
     warnings: dict[int, Incident]
     engine: str
     ends: dict[int, Array] = field(default_factory=dict)
-    """The final map of replicate 0, and of further replicates if `with_ends` was set."""
+    """The final map of replicate 0, and of further replicates if `with_final_maps` was set."""
     recorded: dict[int, dict[str, Array]] = field(default_factory=dict)
     """The readings (time, ...) of each extra recorder, by its name, up to the replicate's stop."""
 
@@ -67,13 +67,13 @@ def simulate(
     progress: Progress = lambda done: None,
     journal: Journal | None = None,
     numbers: range | None = None,
-    with_ends: bool = False,
+    with_final_maps: bool = False,
     recorders: Mapping[str, Recorder] | None = None,
 ) -> Ensemble:
     """Run the replicates with these `numbers`; by default, all of the scenario's.
 
     The `journal` saves finished replicates, so that an interrupted call can resume. The results do
-    not depend on it, on the workers, or on the `recorders`. `with_ends` keeps the final maps of as
+    not depend on it, on the workers, or on the `recorders`. `with_final_maps` keeps the final maps of as
     many replicates as memory allows, and not only of the first.
     """
     started, numbers = perf_counter(), numbers or range(scenario.document["replicates"])
@@ -86,7 +86,7 @@ def simulate(
     shape = (len(numbers), len(scenario.times), *setup.initial.shape[:2])
     ensemble = Ensemble(np.full(shape, np.nan), {}, {}, {}, engine)
     saved, done = journal.numbers() if journal else set(), 0
-    runner = _Runner(scenario, engine, with_ends, recorders or {})
+    runner = _Runner(scenario, engine, with_final_maps, recorders or {})
     run_here = partial(runner, progress=lambda part: progress(done + part))
     todo = [number for number in numbers if number not in saved]
     _log.info("Running %d replicates with %s", len(todo), scenario.size_text)
@@ -123,7 +123,11 @@ class _Runner:
     """Runs one replicate at a time. It is sent to the workers, so it holds only what they need."""
 
     def __init__(
-        self, scenario: Scenario, engine: str, with_ends: bool, recorders: Mapping[str, Recorder]
+        self,
+        scenario: Scenario,
+        engine: str,
+        with_final_maps: bool,
+        recorders: Mapping[str, Recorder],
     ) -> None:
         bare = replace(scenario, stress=None, document={"seed": scenario.document["seed"]})
         self._start, self._times = partial(bare.start_run, engine), scenario.times
@@ -134,7 +138,7 @@ class _Runner:
         self._without_map = Recording(census, extra, continuous)
         self._with_map = Recording(census, extra | last_map, continuous)
         self._mapped_replicates = 1 if setup.space else 0
-        if with_ends and setup.is_local:
+        if with_final_maps and setup.is_local:
             bytes_per_cell = 2 if on_sites else 8 * len(scenario.species)
             map_bytes = setup.grid.habitat.size * bytes_per_cell
             self._mapped_replicates = max(1, _MAX_LAST_MAP_BYTES // map_bytes)

@@ -55,9 +55,6 @@ def read_value(key: str, text: str, is_in_list: bool = False) -> object:
     if type(value) in (int, float):
         return text if stays_text(key, text, value) else value
     return value if isinstance(value, str | list | dict | bool) else text
-    if not isinstance(value, int | float) or stays_text(key, text, value):
-        return text
-    return value
 
 
 def as_whole(value: object) -> object:

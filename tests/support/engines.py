@@ -26,10 +26,17 @@ EVERY_WORLD = SCENARIOS | {
     ),
 }
 
+
+def _case(name, engine):
+    """A fast engine on a map is slow to compile, so the quick tests leave it out."""
+    is_slow = engine == "fast" and "space" in EVERY_WORLD[name]
+    return pytest.param(name, engine, marks=[pytest.mark.slow] if is_slow else [])
+
+
 every_engine = pytest.mark.parametrize(
     ("name", "engine"),
     [
-        (name, engine)
+        _case(name, engine)
         for name, scenario in EVERY_WORLD.items()
         for engine in ("fast", "mesa")
         if engine == "fast" or "method" not in scenario

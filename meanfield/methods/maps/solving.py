@@ -70,13 +70,13 @@ class MapTrajectory(Trajectory):
     pairs: Array | None = None
     offsets: tuple[Array, ...] = ()
     truncation: float = 0.0
-    _course: AbundanceHistory | None = field(default=None, repr=False)
+    _history: AbundanceHistory | None = field(default=None, repr=False)
 
 
-def course_of(trajectory: MapTrajectory) -> AbundanceHistory:
+def history_of(trajectory: MapTrajectory) -> AbundanceHistory:
     """The abundances after every step of the solver, and not only at the recorded times."""
-    assert trajectory._course
-    return trajectory._course
+    assert trajectory._history
+    return trajectory._history
 
 
 def solve_on_map(
@@ -115,7 +115,7 @@ def solve_on_map(
         if radius is None:
             radius = choose_radius(rule, landscape, start, float(times[-1]))
         found = _solve_clustered(run, landscape, start, radius)
-    limits = found.limits + sparseness_limits(rule, years, landscape, course_of(found), equations)
+    limits = found.limits + sparseness_limits(rule, years, landscape, history_of(found), equations)
     return replace(found, limits=sorted(limits, key=lambda x: get_args(Code).index(x.code)))
 
 
@@ -199,7 +199,7 @@ class MapRun:
             times, abundance, self.state, self.stop, self._warning,
             limits=list(self._monitor.found.values()),
             pairs=self._pairs(), offsets=tuple(self._windows.offsets) if self._windows else (),
-            _course=AbundanceHistory(step_times, step_abundances),
+            _history=AbundanceHistory(step_times, step_abundances),
         )  # fmt: skip
 
     def add(self, species: int, stage: int, amount: float) -> None:

@@ -15,7 +15,7 @@ from meanfield.base.environment import Yearly
 from meanfield.base.local import LocalRule
 from meanfield.base.work import SECOND, at_most
 from meanfield.methods.maps.landscape import Landscape
-from meanfield.methods.maps.solving import MapRun, MapTrajectory, course_of
+from meanfield.methods.maps.solving import MapRun, MapTrajectory, history_of
 
 _CONSTANT = 1e-5
 """An abundance counts as constant if it varies by less than this share of its peak."""
@@ -42,14 +42,14 @@ Stability = Literal["stays", "moves", "unstable", "untested"]
 
 def has_stopped_changing(trajectory: MapTrajectory) -> bool:
     """Whether all abundances were constant over the last quarter of the run."""
-    times, abundance = course_of(trajectory)
+    times, abundance = history_of(trajectory)
     last_quarter = abundance[max(np.searchsorted(times, 0.75 * times[-1], "right") - 1, 0) :]
     return bool((np.ptp(last_quarter, axis=0) <= _CONSTANT * abundance.max(axis=0)).all())
 
 
 def period_of(trajectory: MapTrajectory) -> int | None:
     """The period, in steps, of a cycle that the abundances went through three times at the end."""
-    times, abundance = course_of(trajectory)
+    times, abundance = history_of(trajectory)
     for period in range(2, min(_MAX_PERIOD, (len(times) - 1) // 3) + 1):
         last = abundance[-3 * period :]
         amplitude = np.ptp(last, axis=0)
@@ -65,7 +65,7 @@ def stability_of_equilibrium(
 ) -> Stability:
     """Test the stability of the last state of `trajectory`, in a constant environment."""
     state = trajectory.state
-    peak = landscape.size * course_of(trajectory).abundance.max(axis=0)
+    peak = landscape.size * history_of(trajectory).abundance.max(axis=0)
     scale = np.where(peak > 0, peak, np.inf)[..., None, None]
     first = smallest = float(np.linalg.norm((_disturbed(state) - state) / scale))
     with at_most(_MAX_WORK):

@@ -115,8 +115,8 @@ def check_columns(
                 raise design.refusal(None, title, f"column {listed([first])} is the same; keep one")
     for other in others:
         key = full_key(other, document, source, names)
-        for title in (title for name, title in titles.items() if f"{key}.".startswith(f"{name}.")):
-            raise design.refusal(None, title, f"{other} is also set or varied; choose one")
+        if clashes := [title for name, title in titles.items() if f"{key}.".startswith(f"{name}.")]:
+            raise design.refusal(None, clashes[0], f"{other} is also set or varied; choose one")
 
 
 def _why_unknown(title: str, document: Document, source: Source) -> str | None:

@@ -87,8 +87,10 @@ def read_grid(
     if not (given or rows) or len(given) > _MAX_KEYS:
         problem = f"give from 1 to {_MAX_KEYS} keys to vary, as --vary KEY=VALUES or in [sweep]"
         raise source.refusal("sweep", f"{problem}; or give --design FILE")
-    for key in given.keys() & {DESIGN, OF, POINT}:
-        raise source.refusal(f"sweep of {key}", "this is no key of a scenario; vary another")
+    if reserved := given.keys() & {DESIGN, OF, POINT}:
+        raise source.refusal(
+            f"sweep of {min(reserved)}", "this is no key of a scenario; vary another"
+        )
     grid = Grid({key: _values_to_try(key, values, source) for key, values in given.items()}, rows)
     if math.prod(grid.shape) > MAX_POINTS:
         problem = f"{math.prod(grid.shape):,} points are too many; use at most {MAX_POINTS:,}"

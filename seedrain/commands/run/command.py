@@ -81,7 +81,7 @@ def run(
 
             def simulate_replicates(numbers: range) -> Ensemble:
                 with progress_counter("replicates", len(numbers)) as advance:
-                    # True is `with_ends`: keep the replicates' last maps, as memory allows.
+                    # True is `with_final_maps`: keep the replicates' last maps, as memory allows.
                     return simulate(loaded, engine, connected, advance, saved, numbers, True)
 
             ensemble, comparison = simulate_until_decided(loaded, trajectory, simulate_replicates)

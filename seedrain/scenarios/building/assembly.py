@@ -91,8 +91,10 @@ def _habitats_and_parameters(resolved: Resolved, source: Source) -> tuple[Habita
     ranked = resolved.terrain.ranked if resolved.terrain else None
     cells = resolved.terrain.valid_cells if resolved.terrain else int(resolved.size)
     if "habitats" in settings:
-        for key in traits.keys() & {"tolerance", "stress_limit"}:
-            raise source.refusal(f"species.{key}", "habitat_fecundity takes its place; remove it")
+        if unused := traits.keys() & {"tolerance", "stress_limit"}:
+            raise source.refusal(
+                f"species.{min(unused)}", "habitat_fecundity takes its place; remove it"
+            )
         traits = {"fecundity": np.ones(count)} | traits
         asked: Any = build_parameters(model, species, traits, settings, source)
         habitats = listed_habitats(asked.habitats, asked.habitat_fecundity, cells, ranked)

@@ -77,8 +77,8 @@ def include_model_file(document: Document, source: Source) -> None:
     inner = replace(source, label=name, overridden=[])
     cycle = parse_document(source.file("model", name), inner)
     check_keys(cycle, (*LIFE_CYCLE_KEYS, "description"), inner, "")
-    for key in sorted(cycle.keys() & document.keys() & set(LIFE_CYCLE_KEYS)):
-        raise source.refusal(key, f"{name} gives this too; keep one")
+    if twice := cycle.keys() & document.keys() & set(LIFE_CYCLE_KEYS):
+        raise source.refusal(min(twice), f"{name} gives this too; keep one")
     document.update(cycle | document | {"model": DECLARED})
 
 
@@ -128,12 +128,14 @@ def _specs(cycle: Declaration, document: Document, source: Source) -> dict[str, 
     species, settings = (table if isinstance(table, dict) else {} for table in tables)
     starts = {"initial", *(f"initial_{stage}" for stage in cycle.stages)}
     taken = "this name has a meaning already; choose another"
-    for key in species.keys() & {*cycle.stages, STRESS}:
-        raise source.refusal(f"species.{key}", taken)
-    for key in settings.keys() & set(cycle.stages):
-        raise source.refusal(f"parameters.{key}", taken)
-    for key in settings.keys() & {*species, *starts, "tolerance", *_NOT_TRAITS}:
-        raise source.refusal(f"parameters.{key}", "this belongs under [species] alone; remove it")
+    if clashes := species.keys() & {*cycle.stages, STRESS}:
+        raise source.refusal(f"species.{min(clashes)}", taken)
+    if clashes := settings.keys() & set(cycle.stages):
+        raise source.refusal(f"parameters.{min(clashes)}", taken)
+    if clashes := settings.keys() & {*species, *starts, "tolerance", *_NOT_TRAITS}:
+        raise source.refusal(
+            f"parameters.{min(clashes)}", "this belongs under [species] alone; remove it"
+        )
 
     nodes = [node for rule in cycle.rules for tree in rule.trees for node in walk(tree)]
     used = list(dict.fromkeys(node.name for node in nodes if isinstance(node, Name)))

@@ -54,8 +54,8 @@ def read_order(
         row = [chances[name] for name in names]
         return None, _normalised([row] * len(names)), {"chances": chances}
     rows = _by_type(value, key, written, source)
-    for name in (name for name in written if name not in rows):  # Refuse the first, if any.
-        raise source.refusal(key, f'nothing follows a year of type "{name}"; add its row')
+    if missing := [name for name in written if name not in rows]:
+        raise source.refusal(key, f'nothing follows a year of type "{missing[0]}"; add its row')
     rows = {n: _probabilities(row, f"{key}.{n}", written, source) for n, row in rows.items()}
     transitions = _normalised([[rows[before][after] for after in names] for before in names])
     if len(stationary_distributions(transitions)) != 1:
@@ -82,8 +82,8 @@ def _by_type(value: object, key: str, names: list[str], source: Source) -> dict[
     if not isinstance(value, dict):
         problem = f"give one for each of the types {listed(names)}: in this order, or by name"
         raise source.refusal(key, f"{problem}, as in {{ {names[0]} = ... }}")
-    for name in (name for name in value if name not in names):  # Refuse the first, if any.
-        raise source.refusal(key, _unknown_type(name, names))
+    if unknown := [name for name in value if name not in names]:
+        raise source.refusal(key, _unknown_type(unknown[0], names))
     return value
 
 

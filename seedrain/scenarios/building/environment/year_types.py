@@ -48,8 +48,8 @@ def read_types(
             changes[with_explicit_indices(text, names) if is_stored else text] = value
         keys = [community.key(text, place) for text in changes if text != _FILE]
         spelled = [(key.name, *key.entry) for key in keys]
-        for twice in (key for key in spelled if spelled.count(key) > 1):
-            raise source.refusal(place, f"{'.'.join(twice)} is given twice; keep one")
+        if twice := [key for key in spelled if spelled.count(key) > 1]:
+            raise source.refusal(place, f"{'.'.join(twice[0])} is given twice; keep one")
         label = f"{source.label}: {place}"
         seed = source.seed ^ zlib.crc32(name.encode())  # Each type has random draws of its own.
         type_source = replace(source, label=label, overridden=[], has_drawn=False, seed=seed)
