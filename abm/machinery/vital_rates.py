@@ -28,7 +28,7 @@ class VitalRates(NamedTuple):
 
 
 def vital_rates(parameters: StagesParameters | MeadowParameters, fertility: Array) -> VitalRates:
-    """The arrays are copied, since Numba would compile again for read-only arrays."""
+    """Copy the parameters' arrays, since Numba would compile again for read-only arrays."""
     arrays = [np.array(getattr(parameters, name)) for name in VitalRates._fields[1:-1]]
     competing_stage = ADULT if parameters.competitors == "adults" else JUVENILE
     return VitalRates._make([np.array(fertility), *arrays, competing_stage])
@@ -38,9 +38,9 @@ def vital_rates(parameters: StagesParameters | MeadowParameters, fertility: Arra
 def crowded_rates(
     rates: VitalRates, i: int, density: Array, juveniles: int, adults: int
 ) -> tuple[float, float, int]:
-    """Species i's fertility and juvenile survival at `density` (species, stage), and an incident.
+    """Species i's fertility and juvenile survival at `density` (species, stage), and a code.
 
-    A rate out of range is an incident only if there are `juveniles` or `adults` that would use it.
+    The code is FINE unless a rate is out of range and there are `juveniles` or `adults` to use it.
     """
     fertility_divisor = survival_divisor = 1.0
     for j in range(len(density)):

@@ -5,6 +5,7 @@ In a step, adults shed seeds, plants die and mature, and the seeds compete for t
 A map holds each plant's kind: 2 * species for a juvenile, 2 * species + 1 for an adult, or EMPTY.
 EMPTY is -1, which has every bit set, so `value | -1` is EMPTY. The loops over a row use that in
 place of branches, and so compile to vector instructions. Threads may share the rows.
+A `key` seeds a stream of random bits. Each row reads its own part, whichever thread it is in.
 """
 
 from typing import Any, NamedTuple
@@ -49,7 +50,7 @@ def _meadow_rates(setup: Setup[MeadowParameters], p: MeadowParameters) -> Meadow
 def _plant_rates(
     rates: MeadowRates, i: int, density: Array, juveniles: int, adults: int
 ) -> tuple[float, float, float, int]:
-    """Species i's seeds per adult, juvenile survival and adult survival, and an incident's code."""
+    """Species i's seeds per adult, juvenile and adult survival, and an error code or FINE."""
     seeds, juvenile_survival, code = crowded_rates(rates.vital, i, density, juveniles, adults)
     if adults and rates.exponent != 1:
         seeds *= density[i, ADULT] ** (rates.exponent - 1)
@@ -59,7 +60,7 @@ def _plant_rates(
 
 
 class MeadowCounts(SiteCounts[MeadowParameters], CalendarEngine[MeadowParameters]):
-    """Under global mixing. A step takes a few draws for each species and habitat, at any size."""
+    """Under global mixing. A step takes a few random draws per species and habitat, at any size."""
 
     rules_of = staticmethod(_meadow_rates)
 
@@ -81,7 +82,7 @@ def _steps(
     incidents: Array,
     rng: np.random.Generator,
 ) -> int:
-    """Step `plants` (species, stage, habitat) on. Returns the number of `censuses` taken."""
+    """Advance `plants` (species, stage, habitat). Returns the number of `censuses` taken."""
     species, _, habitats = plants.shape
     sites = sizes.sum()
     density, crop, rain = np.empty((species, 2)), np.empty(species), np.empty(species)
@@ -153,10 +154,10 @@ class MeadowLattice(SiteMap[MeadowParameters]):
 
     def live(self) -> None:
         p, rng = self.parameters, self.rng
-        rows = len(self.kinds), self.setup.threads  # how many, and how many threads share them
+        rows = len(self.kinds), self.setup.threads  # the numbers of rows and of threads
         totals, density, clock = self.totals, self.totals / self.setup.size, int(self.clock)
         fecundity, survival = p.fecundity, np.zeros(totals.size)
-        output = own_survival = NO_MAP
+        output = own_survival = NO_MAP  # Each plant has its own only under local competition.
         if self._local:
             output, own_survival = self._local(self.kinds, self.incidents, clock)
         else:
@@ -194,18 +195,18 @@ def _global_rates(
 
 @helper
 def _species_if_adult(kind: int) -> int:
-    """EMPTY for a juvenile or an empty site."""
+    """An adult's species; EMPTY for a juvenile or an empty site."""
     return (kind >> 1) | ((kind & 1) - 1)
 
 
 @helper
 def _next_kind(kind: int, matures: bool, dies: bool) -> Any:
-    return kind | matures | -np.int16(dies)
+    return kind | matures | -np.int16(dies)  # Maturing sets the lowest bit, and dying sets all.
 
 
 @helper
 def _kind_of(species: int, is_adult: bool) -> int:
-    """EMPTY if `species` is: the shift copies its sign to all 16 bits."""
+    """A recruit's kind. If `species` is EMPTY, the shift sets all 16 bits, which gives EMPTY."""
     return (2 * species) | is_adult | (species >> 15)
 
 
@@ -248,7 +249,7 @@ def _survive_and_mature(
 def _recruit(
     kinds: Array, winners: Array, precocity: Array, species: int, key: Bits, first: int, end: int
 ) -> Array:
-    """In some rows, give empty sites to their winners. Returns their plants (species, stage)."""
+    """Give the empty sites of some rows to `winners`. Returns the rows' totals (species, stage)."""
     columns = kinds.shape[1]
     bits = np.empty((columns + 1) // 2, dtype=np.uint64)
     draws, probability = bits.view(np.uint32), np.empty(columns, np.float32)

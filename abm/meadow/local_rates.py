@@ -8,6 +8,7 @@ density of the adults of a plant's own species:
     a juvenile's survival   juvenile_survival / crowding
 
 A site's kind is 2 * species + stage (0 for a juvenile, 1 for an adult), or -1 if the site is empty.
+`incidents` has a row for each error code, which is -1 until `note` records that error there.
 """
 
 from typing import NamedTuple
@@ -40,16 +41,16 @@ class _Competitors(NamedTuple):
     """The kinds that compete: each species' adults and then, if they compete too, its juveniles."""
 
     kinds: Array
-    nearby: Array  # (competitor, row, column); no rows if a square is counted row by row instead
+    nearby: Array  # (competitor, row, column); empty for a square kernel that is counted directly
     per_area: Array  # (row, column): the factor that turns `nearby`, or the count, into a density
-    radius: int  # of that square
+    radius: int  # of that square kernel, in cells
     wrap: bool
 
 
 class LocalRates:
     def __init__(self, setup: Setup[MeadowParameters]) -> None:
         p, space, self._threads = setup.parameters, setup.grid, setup.threads
-        stages = (1,) if p.competitors == "adults" else (1, 0)
+        stages = (1,) if p.competitors == "adults" else (1, 0)  # 1 is adult, and 0 is juvenile.
         kinds = np.array([2 * i + stage for stage in stages for i in range(p.species)])
         neighbourhood, (rows, columns) = Neighbourhood(setup, float32), space.shape
         self._spread, per_area, radius = neighbourhood.spread, neighbourhood.per_area, 0
@@ -81,7 +82,7 @@ class LocalRates:
                 self._spread(layer, nearby)
         arguments = kinds, competitors, self._coefficients, self._output, self._survival, clock
         for noted in by_rows(_fill_rates, rows, threads, *arguments):
-            np.copyto(incidents, noted, where=incidents[:, :1] < 0)  # The first of a code is kept.
+            np.copyto(incidents, noted, where=incidents[:, :1] < 0)  # Earlier records are kept.
         return self._output, self._survival
 
 
@@ -117,7 +118,7 @@ def _fill_rates(
         is_impossible = False
         for x in range(columns):
             crowding[x], own[x] = float32(1) + crowding[x] * per_area[x], own[x] * per_area[x]
-            limit = float32(0) if _is_adult(plants[x]) else row_survival[x]
+            limit = float32(0) if _is_adult(plants[x]) else row_survival[x]  # the least crowding
             is_impossible |= crowding[x] <= limit
         if is_impossible:
             _note_impossible_rates(plants, crowding, row_survival, incidents, clock)

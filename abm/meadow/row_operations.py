@@ -10,7 +10,7 @@ import numpy as np
 from abm.base.jit import Array, float32, helper, int32
 from abm.machinery.lottery.windows import sum_across
 
-_SMALL_TABLE = 8  # So many entries fit in registers, where comparing beats a load for each site.
+_SMALL_TABLE = 8  # This many entries fit in CPU registers, which are faster than memory.
 # A 32-bit float has 23 bits of fraction. The 8 bits above them hold its exponent, plus 127.
 _FRACTION_BITS = 23
 _EXPONENT_BIAS = 127
@@ -18,7 +18,7 @@ _BITS_OF_ROOT_HALF = int(float32(math.sqrt(0.5)).view(int32))
 
 
 def kind_table(values: Array) -> Array:
-    """Tables for `look_up`, from `values` (..., kind). The first entry, 0, is for empty sites."""
+    """Tables for `look_up`, from `values` (..., kind). Entry 0, for empty sites, is zero."""
     *other_axes, kinds = values.shape
     tables = np.zeros((*other_axes, max(kinds + 1, _SMALL_TABLE)), float32)
     tables[..., 1 : kinds + 1] = values
@@ -83,7 +83,7 @@ def count_in_windows(
     """Fill `counts` with the plants of one kind in the square around each site of a row.
 
     `in_column` holds each column's count over the square's rows, and is wider than the map by the
-    radius on each side. It must start as zeros. After the first row, one row enters and one leaves.
+    radius on each side. It must start as zeros. Each later call adds a row and drops a row.
     """
     (rows, columns), wanted = kinds.shape, np.int16(kind)
     radius = (len(in_column) - columns) // 2

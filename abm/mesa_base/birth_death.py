@@ -1,4 +1,7 @@
-"""Births and deaths of Mesa agents, event by event (Gillespie's direct method)."""
+"""Births and deaths of Mesa agents, event by event (Gillespie's direct method).
+
+A patch is a region with uniform rates: one cell, or the whole world under global mixing.
+"""
 
 from typing import Any, TypeVar
 
@@ -11,7 +14,7 @@ from meanfield.base.arrays import PerSpecies
 
 P = TypeVar("P", bound=Any)
 
-_BIRTH, _DEATH = range(2)
+_BIRTH, _DEATH = range(2)  # the last axis of the rates (patch, species, event)
 
 
 class Breeder(Individual):
@@ -43,7 +46,7 @@ class Breeder(Individual):
         raise NotImplementedError
 
     def reproduce(self) -> None:
-        self.model.bear_young(self, 1)
+        self.model.bear_young(self, 1)  # one offspring
 
     def die(self) -> None:
         self.model.strike_off(self)

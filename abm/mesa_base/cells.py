@@ -18,7 +18,7 @@ P = TypeVar("P", bound=Any)
 
 
 def _landings(kernel: Kernel, space: Space, home: tuple[int, int]) -> tuple[Array, Array]:
-    """The cells where young can land, and cumulative probabilities. The rest are lost."""
+    """Cells where young can land, and cumulative probabilities. Young that miss them are lost."""
     cells, probabilities = within_reach(home, kernel, space)
     return cells, np.cumsum(probabilities)
 
@@ -72,7 +72,7 @@ class CellCommunity(Community[P]):
                     self.add(species, stage, cell)
 
     def _can_settle(self, species: int, cell: Cell) -> bool:
-        """Without a map, a species' tolerance is the probability that a young one settles."""
+        """Without a map, a species' tolerance is the probability that an offspring settles."""
         if self.setup.space:
             return self.tolerates(species, cell)
         return self.random.random() < self.parameters.tolerance[species]

@@ -46,7 +46,8 @@ class Individual(CellAgent):
 class Community(Engine[P], mesa.Model):
     """Individuals on a Mesa grid. Subclasses populate it, and give the life cycle in `live`.
 
-    To change the individuals' rules, subclass their type and set `agent_type`.
+    To change the individuals' rules, subclass their type and set `agent_type`. The size,
+    `setup.size`, is the number of individuals that makes an abundance of 1.
 
     Mesa counts cells (x, y) from the bottom left. Arrays count [row, column] from the top left,
     as rasters do: `position` and `cell_at` translate.
@@ -173,7 +174,7 @@ class Community(Engine[P], mesa.Model):
         return counts
 
     def state(self) -> IntArray:
-        if self.setup.initial.shape[2] == 1:
+        if self.setup.initial.shape[2] == 1:  # The axes are (species, stage, habitat).
             return self.census()[..., None]
         counts = np.zeros_like(self.setup.initial)
         for agent in self.agents:
@@ -189,7 +190,7 @@ class Community(Engine[P], mesa.Model):
         All other agents stay, with any attributes that a subclass has given them.
 
         Args:
-            counts: Individuals (cell, species, stage), laid out as by `get_counts`.
+            counts: Individuals (cell, species, stage). Under global mixing, a cell is a habitat.
         """
         missing = counts - self.get_counts()
         for agent in self.random.sample(list(self.agents), len(self.agents)):
@@ -216,7 +217,7 @@ class Community(Engine[P], mesa.Model):
         return self.habitat[cell] if self.setup.initial.shape[2] > 1 else 0
 
     def _choose_cells(self, cells: list[Cell], species: int, count: int) -> list[Cell]:
-        """A random one of `cells` for each newcomer: a free site, or else a cell it tolerates."""
+        """A random cell for each newcomer: empty in a site model, else tolerated if possible."""
         if self.on_sites:
             return self.random.sample([cell for cell in cells if cell.is_empty], count)
         tolerated = [cell for cell in cells if self.tolerates(species, cell)]
@@ -229,7 +230,7 @@ class Community(Engine[P], mesa.Model):
         release(self)
 
     def report(self, code: int, species: int) -> None:
-        """Record an incident at the present time.
+        """Record an incident, such as an impossible rate, at the present time.
 
         Args:
             code: One of the numbered incidents of `abm.base.engine`.

@@ -27,7 +27,8 @@ class Patches:
     """The individuals (`members`) and `counts` by (patch, species, stage), and their `rates`.
 
     The model fills in `rates` (patch, *event_shape) for the patches that `pop_outdated` returns.
-    Each entry is the summed rate of one type of event. Cells are given by their flat indices.
+    Each entry is the summed rate of one type of event; `event_shape` may be (species, 2) for births
+    and deaths. Cells are given by their flat indices. `cells_by_habitat` lists all of the world's.
     """
 
     def __init__(self, setup: Setup[Any], stages: int, event_shape: tuple[int, int]) -> None:
@@ -39,6 +40,7 @@ class Patches:
         self.counts = np.zeros((patches, len(setup.initial), stages))
         self.rates = np.zeros((patches, *event_shape))
         self.members: dict[tuple[int, int, int], list[Any]] = defaultdict(list)
+        # Each cache gives, for a cell, the pair (indices of linked cells, their weights).
         self._neighbours = LinkCache(partial(_neighbours, setup), space.shape[1])
         reached = partial(within_reach, kernel=space.neighbourhood, space=space)
         self._affected = LinkCache(reached, space.shape[1])
@@ -59,7 +61,7 @@ class Patches:
         del members[-1 if members[-1] is individual else members.index(individual)]
 
     def density(self, patch: int) -> Array:
-        """Individuals per unit of size around a patch: (species * stage,)."""
+        """The density around a patch, by (species, stage) but flattened to one axis."""
         counts = self.counts.reshape(len(self.counts), -1)
         if self._is_global:
             return (counts.sum(axis=0) if self.are_cells else counts[0]) / self._setup.size
@@ -95,7 +97,7 @@ class Patches:
         return members[-1]
 
     def _change_count(self, individual: Any, cell: int, change: int) -> list[Any]:
-        """Returns the list that the individual belongs in."""
+        """Add `change` to the count, mark rates as outdated, and return the individual's list."""
         patch = cell if self.are_cells else 0
         key = patch, individual.species, individual.stage if self._has_stages else 0
         self.counts[key] += change

@@ -8,7 +8,7 @@ from meanfield.base.arrays import Array
 
 
 def apportion(total: int, weights: Array) -> Array:
-    """Split `total` into whole parts as nearly in proportion to the whole `weights` as can be."""
+    """Split `total` into integers, as nearly as possible in proportion to integer `weights`."""
     if not total:
         return np.zeros(len(weights), dtype=np.int64)
     # The running sum is rounded, in Python's integers, since the products can pass 2**63.
@@ -30,8 +30,9 @@ def fill_evenly(habitats: Habitats) -> Array:
 def fill_with(wanted: Array, habitats: Habitats) -> Array:
     """Plants (species, habitat): as many of the `wanted` as fit, spread over free sites.
 
-    The least tolerant species go first. In nested habitats this fits all plants if any arrangement
-    does. In other habitats it may fail, and a linear programme then finds the fullest arrangement.
+    The least tolerant species go first. This fits all plants, if that is possible, when habitats
+    are nested (a species that tolerates a habitat tolerates all milder habitats). Otherwise it may
+    fail, and a linear programme then finds the fullest arrangement.
     """
     plants = np.zeros(habitats.tolerates.shape, dtype=np.int64)
     free = habitats.sizes.copy()

@@ -30,7 +30,7 @@ def spread(layer: Array, kernel: Kernel, space: Space) -> Array:
 
 
 def local_area(setup: Setup[Any]) -> Array:
-    """Per cell, the area of its neighbourhood that is within the world; 1 if there is none."""
+    """Per cell, the kernel-weighted area around it that is inside the world; 1 in place of 0."""
     space = setup.grid
     area = spread(setup.cell_area * (space.habitat != OUTSIDE), space.neighbourhood, space)
     return np.where(area > 0, area, 1)
@@ -58,7 +58,7 @@ def sources_of(position: tuple[int, int], kernel: Kernel, space: Space) -> tuple
 
 
 class LinkCache(dict[int, tuple[Array, Array]]):
-    """The linked cells and weights that `find` gives, by flat index. It is emptied when full."""
+    """Caches `find` by a cell's flat index: (linked cells, weights). It is emptied when full."""
 
     def __init__(self, find: Callable[[tuple[int, int]], tuple[Array, Array]], columns: int):
         self._find, self._columns, self._links = find, columns, 0

@@ -45,7 +45,7 @@ def _ranked(values: Array) -> Array:
     if len(flat) <= _MAX_SORTED_CELLS:
         flat[np.argsort(flat, kind="stable")] = (np.arange(len(flat)) + 0.5) / len(flat)
         return values
-    shares = np.linspace(0, 1, 1001)
+    shares = np.linspace(0, 1, 1001)  # Ranks are interpolated between quantiles 0.1% apart.
     stride = len(flat) // _MAX_SORTED_CELLS | 1  # odd, so as not to skip every other column
     knots = np.quantile(flat[::stride], shares)
     for row in values:

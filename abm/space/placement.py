@@ -1,6 +1,7 @@
-"""Put individuals on a map at random: the founders of a run, and later newcomers.
+"""Put individuals on a map at random: the founders (those at time 0), and later newcomers.
 
-In a site model, a plant's kind is one number for its species and stage: species * stages + stage.
+In a model with one plant to a site, a plant's kind is the number species * stages + stage.
+`setup.initial` holds the founders (species, stage, habitat).
 """
 
 from typing import Any
@@ -14,13 +15,13 @@ from abm.base.setup import Setup, Space
 EMPTY = -1
 """The kind on a site without a plant."""
 _FITS_THE_CACHE = 4_000_000
-"""Up to about so many values, NumPy's own shuffle seldom waits for memory."""
+"""Up to about this many values, NumPy's own shuffle seldom waits for memory."""
 _BATCH = 65_536
 """Swaps drawn at once. A larger batch needs fewer calls from Python, but more memory."""
 
 
 def place_founders(engine: Any, has_map: bool) -> None:
-    """Give a new, empty `Engine` the individuals of `setup.initial`. Every shipped engine does so.
+    """Give a new, empty `Engine` the individuals of `setup.initial`.
 
     A map of sites is handed over as one kind per site. Counts by cell, species and stage would
     say the same, but take many times the memory.

@@ -2,6 +2,7 @@
 
 In a step, adults bear Poisson numbers of young, all individuals die or survive, and the juveniles
 that survive may mature. All rates come from the densities at the start of the step.
+`note` records an error code in `incidents`, and returns True if the run must stop.
 """
 
 import numpy as np
@@ -25,7 +26,7 @@ def fast_engine(setup: Setup[StagesParameters], seed: int) -> Engine[StagesParam
 
 
 class StageCounts(MixedCounts[StagesParameters], CalendarEngine[StagesParameters]):
-    """Under global mixing. A step takes four draws for each species, at any size."""
+    """Under global mixing. A step takes four random draws for each species, at any size."""
 
     @staticmethod
     def rules_of(setup: Setup[StagesParameters], p: StagesParameters) -> VitalRates:
@@ -50,7 +51,7 @@ def _steps(
     incidents: Array,
     rng: np.random.Generator,
 ) -> int:
-    """Step `counts` (species, stage) on. Returns the number of `censuses` taken at `times`."""
+    """Advance `counts` (species, stage). Returns the number of `censuses` taken at `times`."""
     species = len(counts)
     density = np.empty((species, 2))
     for record in range(len(times)):
@@ -84,7 +85,7 @@ class StageGrid(CellGrid[StagesParameters]):
 
     def __init__(self, setup: Setup[StagesParameters], seed: int) -> None:
         super().__init__(setup, seed)
-        # Each species has two fixed probabilities: of maturation, and of adult survival.
+        # The sampler has two tables for species i: 2i for maturation, 2i + 1 for adult survival.
         self._sampler = new_sampler(2 * len(setup.initial), setup.grid.habitat.size)
         self._born = np.empty(setup.grid.shape)
 
@@ -126,7 +127,8 @@ def _step_species(
 ) -> tuple[int, int]:
     """Put species i's expected young in `born`, then let its individuals survive and mature.
 
-    `counts` is (stage, cell). Returns the numbers of juveniles and adults that are left.
+    `counts` is (stage, cell), and `nearby` (species, stage, cell) times `per_area` is the density.
+    Returns the numbers of juveniles and adults that are left.
     """
     fertility_divisor, survival_divisor = np.empty(BLOCK), np.empty(BLOCK)
     probability = np.empty(BLOCK)
@@ -170,7 +172,7 @@ def _step_species(
 def _denominators(
     effects: Array, present: Array, nearby: Array, stage: int, first: int, scale: Array, out: Array
 ) -> None:
-    """1 + the sum of effect times density (`nearby` * `scale`), in the block from `first`."""
+    """Fill `out` with 1 + the sum of effect * `nearby` * `scale`, for the cells from `first` on."""
     fill_row(out[: len(scale)], 1)
     for j in present:
         effect, competitors = effects[j], nearby[j, stage, first:]

@@ -6,7 +6,7 @@ from meanfield.stages.parameters import StagesParameters
 
 
 class Organism(Staged):
-    """An adult has Poisson young and may survive. A juvenile may survive and, if so, mature.
+    """Adults bear a Poisson number of young and may survive. Surviving juveniles may mature.
 
     Args:
         model: The community that it lives in.

@@ -1,4 +1,4 @@
-"""The sublinear model as a rate model for the compiled birth-death engines."""
+"""The sublinear model's birth and death rates, in the form that the compiled engines read."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from meanfield.sublinear.parameters import SublinearParameters
 
 
 def _rate_model(setup: Setup[SublinearParameters], p: SublinearParameters) -> RateModel:
-    power = p.exponent - 1 if p.capacity is None else 0.0
+    power = p.exponent - 1 if p.capacity is None else 0.0  # A capacity makes growth logistic.
     return RateModel.from_rates(
         size=setup.size,
         birth=p.growth / p.scale**power,

@@ -17,7 +17,7 @@ class AnnualCounts(SiteCounts[ToleranceParameters], CalendarEngine[TolerancePara
     rules_of = staticmethod(seeding)
 
     def record(self, times: Array) -> Array:
-        return self._record_steps(times, _generations, self.plants[:, 0])
+        return self._record_steps(times, _generations, self.plants[:, 0])  # the only stage
 
 
 @compiled
@@ -31,7 +31,7 @@ def _generations(
     incidents: Array,
     rng: np.random.Generator,
 ) -> int:
-    """Step `plants` (species, habitat) on, and fill in all `censuses`: no incident can occur."""
+    """Advance `plants` (species, habitat), and fill in all `censuses`: nothing can stop the run."""
     species, habitats = plants.shape
     rain, totals = np.empty((habitats, species)), np.empty(species, dtype=np.int64)
     for record in range(len(times)):

@@ -59,7 +59,7 @@ class ToleranceModel(SiteCommunity[ToleranceParameters]):
         for cell, position in self.position.items():
             winner = self.hold_lottery(seeds[position].tolist())
             if winner is not None:
-                self.add(winner, 0, cell)
+                self.add(winner, 0, cell)  # 0 is the only stage.
 
     def live_until(self, time: float) -> None:
         """With overlapping generations, each site waits for its own next event.

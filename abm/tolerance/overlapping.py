@@ -1,7 +1,8 @@
 """The tolerance model with overlapping generations under global seed rain: exact, or in leaps.
 
-Plants die at one rate. An empty site holds a lottery among its seeds at the recruitment rate; or,
-without that rate, a site holds it as soon as its plant dies. `plants` is (species, habitat). The
+A leap is an approximate step that covers many events (tau-leaping).
+All plants die at one rate. An empty site holds a lottery among its seeds at the recruitment rate.
+Without that rate, the lottery follows each death at once. `plants` is (species, habitat). The
 compiled loops return the number of `censuses` that they took at `times`, and the clock.
 """
 
@@ -73,7 +74,7 @@ def _events(
                 break
             continue
         event = pick(rate, rng.random() * total)
-        k, dead, born = event % habitats, -1, -1
+        k, dead, born = event % habitats, -1, -1  # -1 stands for no species.
         if event < habitats:
             dead = pick(plants[:, k], rng.random() * (rules.sizes[k] - empty[k]))
         if event >= habitats or at_once:
@@ -110,7 +111,7 @@ def _leaps(
     totals, rain = np.empty(species), np.empty(species)
     winners = np.empty(species, dtype=np.int64)
     mortality, done = rules.mortality, 0
-    for _ in range(WORK_PER_CALL // 10):
+    for _ in range(WORK_PER_CALL // 10):  # A leap is counted as the work of ten events.
         # Choose the length of the leap, and find the plants expected in its middle.
         copy_table(plants, expected)
         sum_rows(expected, totals)
@@ -149,7 +150,7 @@ def _leaps(
                 recruitment = rules.recruitment * filling
                 of_empty, of_dead = _probabilities_occupied(recruitment, mortality, leap)
                 filled = rng.binomial(empty, of_empty) + rng.binomial(dead, of_dead)
-            share_out_sites(filled, rain, False, winners, rng)
+            share_out_sites(filled, rain, False, winners, rng)  # False: no seed limitation here
             for i in range(species):
                 plants[i, k] += winners[i]
         clock += leap
@@ -165,7 +166,7 @@ def _leaps(
 def _probabilities_occupied(
     recruitment: float, mortality: float, leap: float
 ) -> tuple[float, float]:
-    """The probability that a site ends a leap occupied: if it began empty, or its plant died."""
+    """The probabilities of ending a leap occupied: for an empty site, and one whose plant died."""
     if recruitment == 0 or leap == 0:
         return 0.0, 0.0
     turnover = recruitment + mortality

@@ -1,7 +1,7 @@
 """The tolerance model with overlapping generations on a map, event by event.
 
 All plants die at one rate, and all gaps (empty sites) hold lotteries at another. So a list of the
-sites, with the occupied ones first, finds each event's site in one draw. A candidate event is a
+sites, with the occupied ones first, finds an event's site by one number. A candidate event is a
 slot of that list: n from the start for a death, or ~n, which counts from the end, for a lottery.
 
 Candidates come in batches, at a constant rate that the true rate cannot pass within the batch. So
@@ -37,14 +37,15 @@ class OverlappingLattice(SiteMap[ToleranceParameters]):
     def adopt(self, parameters: ToleranceParameters) -> None:
         super().adopt(parameters)
         self._lottery = lattice_lottery(self.setup, parameters)
-        # The rules keep only the species that disperse globally. Other seeds are traced.
+        # The rules keep only the species that disperse globally. Other seeds are traced
+        # back from the site where they land to a parent on the map.
         per_plant = self.rules.per_plant * self._lottery.is_global[:, None]
         self.rules = self.rules._replace(per_plant=per_plant)
         crop = self._plants if self.rules.exchange.size else self.totals[:, 0]
         self._rain = self._lottery.rain(crop, parameters.fecundity)
 
     def _store_kinds(self, kinds: Array, totals: Array) -> None:
-        """List the sites, but for gaps that no species tolerates: those never change."""
+        """List the sites (row, column), except gaps that no species can ever fill."""
         super()._store_kinds(kinds, totals)
         habitats, sites = self.setup.habitats, self.setup.grid.cells_by_habitat
         is_livable = np.repeat(habitats.tolerates.any(axis=0), habitats.sizes)
@@ -86,16 +87,16 @@ def _events(
     while done < len(times) and spent < WORK_PER_CALL:
         occupied = totals.sum()
         gaps = len(sites) - occupied
-        # Both numbers get room to grow by one with each candidate. The batch is so short that this
-        # raises the total rate by an eighth at most.
+        # Each candidate can add a plant or a gap, so the rate allows for `room` more of both. The
+        # batch is kept so short that this raises the total rate by an eighth at most.
         room = (per_plant * occupied + per_gap * gaps) / (8 * (per_plant + per_gap))
         room = int(min(room, _MAX_BATCH - 1)) if room > 0 else 0
         deaths = per_plant * min(occupied + room, len(sites))
         total = deaths + per_gap * min(gaps + room, len(sites))
         count, span = room + 1, rng.standard_gamma(room + 1.0) / total
-        if clock + span > times[done]:  # Cut the batch: all times but its last are uniform.
+        if clock + span > times[done]:  # Cut at the census. The first `room` times are uniform.
             count, span = rng.binomial(room, (times[done] - clock) / span), np.inf
-        key = np.uint64(rng.random() * 2.0**53)
+        key = np.uint64(rng.random() * 2.0**53)  # the seed of this batch's stream of random bits
         for n in range(count):
             # The top 52 of 64 random bits make a uniform point along the total rate.
             point = np.int64(bits_at(key, n) >> np.uint64(12)) * 2.0**-52 * total
@@ -108,7 +109,7 @@ def _events(
             rain, key,
         )  # fmt: skip
         clock, spent = clock + span, spent + 1 + count
-        if span == np.inf:
+        if span == np.inf:  # The batch was cut at a census.
             sum_rows(plants, censuses[done, :, 0])
             clock, done = times[done], done + 1
     return done, clock
@@ -150,7 +151,7 @@ def _try_candidates(
                 prefetch_parents(kinds, y, x, steps, bits_at(key, ~soon))
         is_death = slots[n] >= 0
         slot = np.uintp(_list_index(slots[n], len(sites)))
-        if is_death != (np.int64(slot) < occupied):
+        if is_death != (np.int64(slot) < occupied):  # a death in a gap, or a lottery on a plant
             continue
         row, column = sites[slot, 0], sites[slot, 1]
         site = np.uintp(row), np.uintp(column)

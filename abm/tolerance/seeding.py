@@ -14,7 +14,7 @@ AT_ONCE = -1.0
 
 
 class Seeding(NamedTuple):
-    per_plant: Array  # (species, habitat): one plant's rain on a site there, under global mixing
+    per_plant: Array  # (species, habitat): seeds from one plant on a site there, if well mixed
     exchange: Array  # (species, to, from): factors on dispersal between habitats; or empty
     sizes: Array  # the sites in each habitat
     seed_limited: bool  # whether a site can stay empty for lack of seeds

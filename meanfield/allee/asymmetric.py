@@ -135,5 +135,5 @@ def _positive_equilibria(growth: float, d: float, s: float) -> list[float]:
     if discriminant < 0:
         return []
     q = -(linear + math.copysign(math.sqrt(discriminant), linear)) / 2
-    roots = {q / s if s else -1.0, constant / q if q else -1.0}
+    roots = {q / s if s else -1.0, constant / q if q else -1.0}  # -1 stands for no root.
     return sorted((n for n in roots if n > 0), reverse=True)

@@ -1,4 +1,4 @@
-"""Aubier's general model (eq. 4 of the article), with rows as the species affected."""
+"""Aubier's (2020) general model, eq. 4. Entry [i][j] of a matrix is the effect of j on i."""
 
 from dataclasses import replace
 
@@ -15,6 +15,8 @@ _NEARLY_ZERO = 1e-6
 
 class AlleeEquations(PerCapitaSystem):
     """dn_i/dt = n_i [ n_i / Σ α'_ij n_j - Σ α_ij n_j - d_i D(n_i) ].
+
+    α' is `interference` in mating, α is `competition`, d is `mortality`, and D is its `response`.
 
     Args:
         parameters: The community's parameters.
@@ -41,7 +43,7 @@ class AlleeEquations(PerCapitaSystem):
         return p.tolerance * (mated + helped)
 
     def violation(self, state: State) -> Violation | None:
-        """Detect a denominator near zero. At zero fertility is infinite, so solvers stop short."""
+        """Detect a denominator near zero. Solvers never reach zero, where fertility is infinite."""
         affected = (self.parameters.interference @ state <= _NEARLY_ZERO * state) & (state > 0)
         if not affected.any():
             return None

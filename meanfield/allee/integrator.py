@@ -19,7 +19,7 @@ from meanfield.base.jit import compiled
 _STEP_TOLERANCE = 1e-6
 """The error allowed in a log density in one step."""
 _MAX_FINAL_GROWTH = 1e-6
-"""A per-capita rate at which a density would change by half a percent in 5000 time units."""
+"""A lower per-capita rate counts as converged: it changes a density by 0.5% in 5000 time units."""
 _NEGLIGIBLE_LOG = -25.0
 """The effect of a species with a lower log density is far below the step tolerance."""
 _MAX_LOG = 30
@@ -74,7 +74,7 @@ def _integrate_each(
         for i in range(species):
             logs[i] = math.log(density[i]) if density[i] > 0 else -np.inf
         _growth(logs, traits, effects, response, work, slopes[0])
-        time_left, step = time, 0.05
+        time_left, step = time, 0.05  # The first step is a guess, which error control corrects.
         while time_left > 0 and not _has_converged(logs, slopes[0], time_left):
             step = min(step, time_left)
             for stage in range(1, 7):
@@ -128,7 +128,7 @@ def _growth(
     species = len(logs)
     for i in range(species):
         work[_COMPETITION, i] = work[_INTERFERENCE, i] = 0
-    for j in range(species):
+    for j in range(species):  # Below a log of -50, the density counts as 0.
         density = math.exp(min(logs[j], _MAX_LOG)) if logs[j] > 2 * _NEGLIGIBLE_LOG else 0.0
         work[_DENSITY, j] = density
         if logs[j] > _NEGLIGIBLE_LOG:

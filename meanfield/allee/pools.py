@@ -20,7 +20,8 @@ def _draw_pool(
 ) -> dict[str, Any]:
     """Draw α uniformly from `competition`, α' from 0 to `interference`, and δ from 0 to `delta`.
 
-    A species' mortality is d + δ(1 - d). `width` multiplies each range's width, from its low end.
+    A species' mortality is d + δ(1 - d), where d is `BASAL_MORTALITY`. `width` multiplies each
+    range's width, and leaves its low end in place.
     """
     low, high = competition
     alpha = rng.uniform(low, low + width * (high - low), (species, species))

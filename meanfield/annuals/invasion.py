@@ -14,7 +14,7 @@ def break_even_crowding(p: AnnualsParameters) -> FloatArray:
 
 
 def seeds_alone(parameters: AnnualsParameters) -> FloatArray:
-    """Each species' stable density of seeds when alone: 0 if it dies out, NaN if it has none.
+    """Each species' stable density of seeds when alone: 0 if it dies out, NaN if not stable.
 
     Args:
         parameters: The community's parameters.

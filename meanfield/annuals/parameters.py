@@ -24,7 +24,7 @@ class AnnualsParameters(LifeCycle):
         tolerance: The share of the area in which seeds can settle.
         competition: Entry [i][j] is the effect of a plant of species j on one of species i.
         response: How fecundity falls with competition.
-        dispersion: Makes a plant's seeds negative binomial. None for Poisson.
+        dispersion: The k of a negative binomial number of seeds per plant. None for Poisson.
     """
 
     fecundity: Array = trait("lambda", "λ")
@@ -37,6 +37,8 @@ class AnnualsParameters(LifeCycle):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        # A rule's arguments: its number, the stage that acts, the resulting stage, and the formula.
+        # In phase 1 of a year, seeds germinate or die. In phase 2, plants set seed and die.
         set_seed = bears_rule(3, PLANT, SEED, _SEEDS_PER_PLANT[self.response], phase=2)
         if self.dispersion is not None:
             set_seed = replace(set_seed, dispersion=Name("dispersion"))
@@ -46,4 +48,5 @@ class AnnualsParameters(LifeCycle):
             set_seed,
             becomes_rule(4, PLANT, DEAD, "1", phase=2),
         )
+        # False means that time is not continuous.
         object.__setattr__(self, "declaration", Declaration(False, ("plant", "seed"), rules))

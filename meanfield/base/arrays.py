@@ -14,7 +14,7 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 StrArray: TypeAlias = NDArray[np.str_]
 
 State: TypeAlias = Annotated[FloatArray, "species[, stage][, habitat]"]
-"""Abundances, in a system's `shape`. They are complex while a rule is being differentiated."""
+"""Abundances, in a system's `shape`. They are complex numbers while derivatives are taken."""
 PerSpecies: TypeAlias = Annotated[FloatArray, "species"]
 Interactions: TypeAlias = Annotated[FloatArray, "species, species"]
 """Entry [i][j] is the effect of species j on species i."""

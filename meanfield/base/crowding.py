@@ -1,7 +1,8 @@
-"""Beverton-Holt competition on fertility and juvenile survival (Bardon's eqs. 3, 4 and 6).
+"""Beverton-Holt competition on fertility and juvenile survival.
 
 Each rate is divided by 1 + (competition coefficients x abundances). The `stages` and `meadow`
-models share these formulas. Juveniles and adults have the axes (..., species).
+models share these formulas, which are eqs. 3, 4 and 6 of Bardon and Barraquand (2023). Juveniles
+and adults have the axes (..., species). Stage 0 is juvenile, and stage 1 is adult.
 """
 
 from typing import Protocol
@@ -38,7 +39,7 @@ def per_crowding(amount: Array, denominator: Array) -> Array:
 
 
 def crowding_violation(p: Competition, juveniles: Array, adults: Array) -> Violation | None:
-    """The first impossible rate of a stage that is present. Negative coefficients can cause one."""
+    """The first impossible rate of a stage that is present. Only negative effects can cause it."""
     on_fertility, on_survival = crowding(p, juveniles, adults)
     if min(on_fertility.min(), on_survival.min()) >= 1:
         return None
@@ -70,7 +71,7 @@ def stage_transitions(juvenile_survival: Array, maturation: Array, adult_surviva
 def crowded_by_cell(
     p: Competition, density: Array, fertility: Array, adult_survival: Array, maturation: Array
 ) -> tuple[Array, Array]:
-    """Apply competition to the rates (species, ...), and return them as `LocalRule.per_capita`."""
+    """Young (species, stage, ...) and fates (species, from, to, ...) under local competition."""
     stages = np.moveaxis(density, (0, 1), (-1, 0))
     on_fertility, on_survival = (np.moveaxis(d, -1, 0) for d in crowding(p, *stages))
     survival = by_cell(p.juvenile_survival, density.ndim - 2) / on_survival

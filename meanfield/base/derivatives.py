@@ -58,7 +58,7 @@ def jacobian_product(function: Function, point: Array) -> Function:
 
 def second_derivatives(function: Function, point: Array, steps: Array) -> Array:
     """f(point + step) + f(point - step) - 2 f(point) for each small step, flattened."""
-    if is_complex_step_valid(function, point, steps[:1] / _REAL_STEP / 100):
+    if is_complex_step_valid(function, point, steps[:1] / _REAL_STEP / 100):  # at 1% of a step
         # At 45 degrees in the complex plane, the imaginary parts give this without cancelling.
         offsets = np.exp(0.25j * np.pi) * steps
         second = (function(point + offsets) + function(point - offsets)).imag
@@ -85,7 +85,7 @@ def _scale(point: Array) -> float:
 
 
 def _entry_scales(point: Array) -> Array:
-    """For each entry, the distance over which the function may curve. Steps are a part of it."""
+    """For each entry, the distance over which the function may curve. Steps are fractions of it."""
     return np.where(point != 0, np.abs(point), _ZERO_SCALE * _scale(point))
 
 

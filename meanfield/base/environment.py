@@ -29,11 +29,11 @@ _RELATIVE_ROUNDING = 1e-11  # Late times have larger rounding errors, so this sh
 
 @dataclass(frozen=True, eq=False)
 class Fluctuation:
-    """Normal noise on one key: on its logarithm, on its logit, or on the value itself."""
+    """Normal noise on the parameter named `key`: on its logarithm, its logit, or its value."""
 
     key: str
     sd: Array
-    """The standard deviation, in the shape of the key's value."""
+    """The standard deviation, in the shape of the parameter's value."""
     scale: Literal["log", "logit", "linear"]
     low: float
     high: float
@@ -56,7 +56,7 @@ class Fluctuation:
         return own + common_variance**0.5 * common
 
     def apply(self, values: Array, shocks: Array) -> Array:
-        """`values` (year, ...) under standard `shocks` (year, entry), within the key's range."""
+        """`values` (year, ...) under standard `shocks` (year, entry), cut to `low` and `high`."""
         noise = self.sd * shocks.reshape(len(shocks), *self.sd.shape)
         if self.scale == "logit":
             moved = scipy.special.expit(scipy.special.logit(values) + noise)
@@ -78,7 +78,7 @@ class Environment:
     transitions: Array | None = None
     """[i][j]: the probability that a year of type i is followed by one of type j."""
     noise: tuple[Fluctuation, ...] = ()
-    interval: float = 1
+    interval: float = 1  # the length of a year, in the model's units of time
     shared: bool = True
     """Whether all replicates live through the same years."""
 
@@ -120,7 +120,7 @@ class _Block(NamedTuple):
 
     types: Array
     shocks: Array
-    values: dict[str, Array]
+    values: dict[str, Array]  # by the name of the parameter
 
 
 @final
@@ -135,7 +135,7 @@ class Years:
         }
         numbers_per_year = 200 + 4 * first.species**2  # roughly: an object and a few matrices
         self._max_cached_years = 2 + _MAX_CACHED_NUMBERS // numbers_per_year
-        self._last_types: dict[int, int] = {}  # by block; the next block continues from these
+        self._last_types: dict[int, int] = {}  # each block's last year, from which the next starts
         self._last_shocks: dict[int, Array] = {}
         self._blocks: dict[int, _Block] = {}
         self._caches: dict[object, dict[int, Any]] = {}
@@ -219,7 +219,7 @@ class Years:
         return block
 
     def _draw_shocks(self, number: int) -> Array:
-        """One block's shocks. Each fluctuation has its own random stream; the types have 0."""
+        """One block's shocks. Fluctuations use the random streams from 1 on; year types use 0."""
         parts = [np.empty((_BLOCK_YEARS, 0))]
         for stream, noise in enumerate(self.environment.noise, 1):
             rng = np.random.default_rng([self.seed, stream, number])
@@ -249,7 +249,7 @@ class Years:
 
 @dataclass(frozen=True, eq=False)
 class Yearly(Generic[T]):
-    """An object for each year, which `make` builds from its parameters. Time 0 is `offset`."""
+    """An object that `make` builds from each year's parameters. `offset` is added to all times."""
 
     years: Years
     make: Callable[[Any], T]

@@ -48,7 +48,7 @@ class Spec:
         options: The values allowed for a choice.
         diagonal: The value of a matrix's diagonal, if the model fixes it.
         diagonal_remedy: Advice for someone who gives another diagonal.
-        is_setting: Whether scenarios list this trait under `[parameters]`.
+        is_setting: Whether scenario files give this trait in `[parameters]`, not with the species.
         is_needed: Whether this matrix must be given.
     """
 
@@ -68,7 +68,7 @@ class Spec:
             array = np.asarray(value)
         except ValueError:
             raise ParameterError(key, "the rows differ in length; make them equal") from None
-        if array.dtype.kind not in "iuf":
+        if array.dtype.kind not in "iuf":  # integer, unsigned or float
             raise ParameterError(key, "this holds something else than numbers; give numbers only")
         array = array.astype(float)
         inside = (array >= self.low) & (array <= self.high)
@@ -128,7 +128,7 @@ def trait(
         default: The value if none is given.
         low: The smallest value allowed.
         high: The largest value allowed.
-        is_setting: Whether scenarios list this trait under `[parameters]`.
+        is_setting: Whether scenario files give this trait in `[parameters]`, not with the species.
     """
     spec = Spec("trait", symbols, low, high, is_setting=is_setting)
     return field(default=default, metadata={"spec": spec})
@@ -208,7 +208,7 @@ class Parameters:
 
     @property
     def unused(self) -> dict[str, str]:
-        """The parameters that have no effect here, each with a phrase that says when that is so."""
+        """The parameters that have no effect here, each with a phrase that gives the condition."""
         return {}
 
     @property
@@ -227,11 +227,11 @@ class Parameters:
         return False
 
     def value(self, key: str) -> Any:
-        """The value of the parameter with this full name."""
+        """The value of the parameter with this name (a symbol will not do)."""
         return getattr(self, key)
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """A copy in which some parameters, given by their full names, have other values."""
+        """A copy in which some parameters, given by name and not by symbol, have other values."""
         return replace(self, **values)
 
     @classmethod

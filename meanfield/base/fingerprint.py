@@ -73,6 +73,6 @@ def _look_up(namespace: dict[str, object], names: list[str], seen: set[object]) 
 
 
 def _is_library(module: str | None) -> bool:
-    """Whether the module belongs to Python or a library, whose version is enough to know it."""
+    """Whether the module belongs to Python or a library, whose version identifies its code."""
     package = (module or "").partition(".")[0]
     return package in _LIBRARIES or package in sys.stdlib_module_names

@@ -37,7 +37,7 @@ def helper(function: F) -> F:
     return numba.njit(function, **HELPER_OPTIONS)
 
 
-with suppress(Exception):  # If Numba's event API changes, only a line of the progress is lost.
+with suppress(Exception):  # If Numba's event API changes, only a progress message is lost.
     from numba.core import event
 
     class _CompilationListener(event.Listener, threading.local):

@@ -3,9 +3,9 @@
 Numba's public `cache=True` does not notice a change to a function or constant in another file, and
 so would run stale code. It also lets a damaged file or a full disk end the program.
 
-Numba has no public way to store machine code, so this cache needs private parts. It only calls
-them, and overrides none. A part that is renamed or changed therefore raises an exception, and
-cannot bypass our checks. After any exception, the function is simply compiled again.
+Numba has no public way to store machine code, so this cache needs private parts. It takes the place
+of a function's `_cache`, and calls Numba's other parts without subclassing them. So a changed part
+raises an exception, and cannot bypass our checks. After any exception, we simply compile again.
 """
 
 import hashlib
@@ -66,7 +66,7 @@ class _DiskCache:
         stored_name, stored_signature, code = pickle.loads(content)
         if (stored_name, stored_signature) != (path.name, signature):
             return None
-        # Numba's own cache sets up the whole compiler here, which takes longer than a short run.
+        # Start only the runtime. Numba's own cache would set up the whole compiler, which is slow.
         rtsys.initialize(context)
         _log("loaded from", path)
         return self._serializer.rebuild(context, code)
@@ -89,7 +89,7 @@ class _DiskCache:
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         argument_types = tuple(getattr(signature, "args", signature))
-        key = fingerprint((argument_types, codegen.magic_tuple()))
+        key = fingerprint((argument_types, codegen.magic_tuple()))  # The tuple names the processor.
         return Path(self.cache_path, f"{self._serializer.filename_base}.{key[:16]}.nbc")
 
     def _checksum(self, content: bytes) -> bytes:

@@ -18,7 +18,7 @@ from meanfield.base.jit_options import HELPER_OPTIONS
 
 
 def _replaced_by(definition: Callable[..., Any], *examples: tuple[Any, ...]) -> Any:
-    """In compiled code, replace the function by an intrinsic, if both agree on `examples`."""
+    """Compile a function to the instruction from `definition`, if the two agree on `examples`."""
 
     def register(plain: Any) -> Any:
         @cache
@@ -65,9 +65,10 @@ def _define_multiply_add(_: Any, factor: Any, other: Any, addend: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fma(*arguments)
 
-    return factor(factor, factor, factor), emit
+    return factor(factor, factor, factor), emit  # `factor` is a type; calling it makes a signature.
 
 
+# 0.1 * 10 - 1 is 0 if the product is rounded first, but not if the operation is fused.
 @_replaced_by(_define_multiply_add, (0.1, 10.0, -1.0), (np.float32(0.1), 10.0, -1.0))
 def multiply_add(factor: Any, other: Any, addend: Any) -> Any:
     """`factor * other + addend` in the float type of `factor`, rounded only once.
@@ -89,22 +90,22 @@ def multiply_add(factor: Any, other: Any, addend: Any) -> Any:
 
 @register_jitable
 def _split_digits(value: float) -> tuple[float, float]:
-    """Two floats of 26 binary digits that add up to `value`, so that their products are exact."""
-    scaled = value * (2.0**27 + 1)
+    """Two floats of 26 bits that add up to `value`, so that their products are exact."""
+    scaled = value * (2.0**27 + 1)  # Veltkamp's constant, which splits 53 bits in half
     high = scaled - (scaled - value)
     return high, value - high
 
 
 @register_jitable
 def _error_of_sum(a: float, b: float) -> float:
-    """Exactly what rounding takes from `a + b`."""
+    """The true sum minus the rounded `a + b`, exactly (Knuth's two-sum)."""
     rounded_b = (a + b) - a
     return (a - ((a + b) - rounded_b)) + (b - rounded_b)
 
 
 @register_jitable
 def _sum_rounded_to_odd(a: float, b: float) -> float:
-    """`a + b`, with an odd last digit if it is inexact. A later rounding then sees no false tie."""
+    """`a + b`, with its last bit set if inexact, so a later rounding cannot take it for a tie."""
     total, error = a + b, _error_of_sum(a, b)
     if abs(error) > 0 and np.float64(total).view(np.int64) % 2 == 0:
         return np.nextafter(total, np.inf if error > 0 else -np.inf)

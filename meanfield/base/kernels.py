@@ -77,7 +77,7 @@ class Kernel:
     Args:
         shape: "global", "square", "weights", or a name in `PROFILES`.
         width: A square's radius, or a profile's scale, in cells.
-        power: The `shape` of a profile that has one.
+        power: The profile's shape parameter, if it has such a parameter.
         weights: Rows from north to south, of odd length and number, with the source in the middle.
             An entry is where the source's young land, or where its presence is felt.
     """
@@ -102,7 +102,7 @@ class Kernel:
 
     @property
     def is_long(self) -> bool:
-        """Whether the kernel is too long to cut off. It then needs `extent` and `beyond`."""
+        """Whether the kernel is summed within `extent`, and its tail integrated by `beyond`."""
         return self.shape in PROFILES and self.reach > _MAX_CUTOFF
 
     def extent(self, grid: tuple[int, int], wrap: bool) -> tuple[float, float]:

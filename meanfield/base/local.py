@@ -43,13 +43,13 @@ class LocalRule(ABC):
         shape: The numbers of species and of stages.
         continuous: Whether time is continuous.
         on_sites: Whether a cell holds one individual at most, so that recruits need a vacancy.
-        displaces: In continuous time, whether the lottery is held on occupied sites too.
+        displaces: In continuous time, whether young can take occupied sites too.
         feels_density: Whether `per_capita` depends on its argument.
         suitability: A factor (species, habitat) on the young that land. By default it is 1 where
             the species tolerates the habitat.
         exchange: A further factor (species, habitat of arrival, habitat of the parent).
         broods: How many kinds of young a species has. With several, see `by_brood`.
-        has_bursts: Whether `sibling_pairs` gives anything.
+        has_bursts: Whether young come in litters, or vary more than Poisson counts do.
         lottery: Set this if a step is only a seed lottery. The map equations then run faster.
     """
 
@@ -81,7 +81,7 @@ class LocalRule(ABC):
         return None
 
     def sibling_pairs(self, density: Array) -> tuple[Array, Array]:
-        """The excess of E[n (n - 1)] over its Poisson value, for the young and for immigrants."""
+        """E[n (n - 1)] minus its Poisson value, where n counts young; the same for immigrants."""
         raise NotImplementedError
 
     def check(self, density: Array, state: Array) -> None:
@@ -93,7 +93,7 @@ class LocalRule(ABC):
         return [self]
 
     def under(self, stress: Array) -> "LocalRule":
-        """This rule for a map on which each cell has its own `stress` (row, column)."""
+        """This rule for a map where each cell has its own environmental `stress` (row, column)."""
         return self
 
     def recruits(self, rain: Array) -> Array:
@@ -117,7 +117,7 @@ class BirthsAndDeaths(LocalRule):
 
     def __init__(self, species: int, births: Formula, growth: Formula, offset: float) -> None:
         self.shape, self._births, self._growth = (species, 1), births, growth
-        self._offset = offset  # This is added to densities, so that the formulas can divide.
+        self._offset = offset  # This is added to densities, to avoid a division by zero.
 
     def per_capita(self, density: Array) -> tuple[Array, Array]:
         around = np.moveaxis(density[:, 0], 0, -1) + self._offset

@@ -1,6 +1,7 @@
 """Equations for models in which each site holds one plant, and seeds compete for empty sites.
 
 Habitats are nested: a species that tolerates a habitat also tolerates all milder ones.
+Equation numbers are those of Haegeman, Sari and Etienne (2014).
 """
 
 import numpy as np
@@ -9,16 +10,16 @@ from numpy.typing import ArrayLike
 from meanfield.base.arrays import TINY, Array, BoolArray, FloatArray, State
 from meanfield.base.system import Outcomes, System
 
-_SERIES_LIMIT = 1e-4  # Below this x, four terms of the series of L(x) are exact to rounding.
+_SERIES_LIMIT = 1e-4  # Below this x, four terms of (1 - exp(-x)) / x are exact to rounding.
 
 
 class SiteSystem(System):
     """A state is the share of all sites held, by species[, stage] and habitat (mildest first)."""
 
-    sizes: FloatArray
+    sizes: FloatArray  # each habitat's share of all sites
     tolerates: BoolArray  # (species, habitat)
     totals_suffice = False
-    """Whether species' totals obey equations of their own."""
+    """Whether the species' totals can be followed without knowing their split among habitats."""
 
     def spread(self, occupancy: ArrayLike) -> FloatArray:
         """Spread each species' share of all sites evenly over its habitats: (species, habitat)."""
@@ -50,7 +51,7 @@ class SiteSystem(System):
         return np.repeat(self.sizes * self.tolerates, self.stages, axis=0).reshape(self.shape)
 
     def _with_gaps(self, state: Array) -> Array:
-        """The state as (..., kind, habitat). A kind is a species in a stage; the last is empty."""
+        """The state as (..., kind, habitat). Kinds are each species' stages, and then "empty"."""
         held = state.reshape(*state.shape[: -len(self.shape)], -1, len(self.sizes))
         gaps = np.maximum(self.sizes - held.sum(axis=-2, keepdims=True), 0)
         return np.concatenate([held, gaps], axis=-2)
@@ -77,7 +78,7 @@ def nested_habitats(tolerance: Array) -> tuple[Array, Array]:
 def probability_per_seed(total: Array, seed_limited: bool) -> Array:
     """The probability that one seed wins a site on which a mean `total` of x seeds land.
 
-    It is L(x) = (1 - exp(-x)) / x (Haegeman's eq. 4), or 1 / x if seeds are never short (eq. 9).
+    It is L(x) = (1 - exp(-x)) / x (eq. 4), or 1 / x if seeds are never short (eq. 9).
     """
     total = total + TINY
     if not seed_limited:

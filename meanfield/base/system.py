@@ -1,7 +1,8 @@
 """`System`, the base class of every model's mean-field equations.
 
 A model must define `rule`. Other methods are optional, and enable more analyses: `outcomes` or
-`jumps` describe demographic noise, and `local_rule` gives the equations on a map.
+`jumps` describe demographic noise, and `local_rule` gives the equations on a map. "Size" is the
+number of individuals that makes an abundance of 1. An "entry" is an element of the flattened state.
 """
 
 import math
@@ -29,7 +30,7 @@ class Violation:
         what: What happened, for readers. It follows the name of the species.
         species: The index of the species.
         fatal: Whether the trajectory must end.
-        code: A stable name for programs to test, as in `Incident`.
+        code: A stable name for programs to test, such as "denominator".
     """
 
     what: str
@@ -38,14 +39,14 @@ class Violation:
     code: str = ""
 
 
-Strain = Violation  # its released name
+Strain = Violation  # the name in an earlier release, kept for users' code
 
 
 class Outcomes(NamedTuple):
     """The distribution of one step, over the flattened state.
 
-    The first units are the state's own entries; any others are empty sites. Each unit
-    independently ends in one entry, or in none.
+    A unit is an individual or an empty site. The kinds of unit are the state's entries, and then
+    any kinds of empty site. Each unit independently ends in one entry, or in none.
 
     Args:
         numbers: Units of each kind per unit of size, (unit,).
@@ -80,7 +81,7 @@ class Brood(NamedTuple):
 
 
 def beyond_poisson(poisson: Array, dispersion: float) -> Array:
-    """The log generating function of a negative binomial, minus its value for a `poisson` count."""
+    """A negative binomial's log generating function minus `poisson`, that of a Poisson count."""
     return -dispersion * np.log1p(-poisson / dispersion) - poisson
 
 
@@ -125,7 +126,7 @@ class System(ABC):
         """
 
     def outcomes(self, state: State) -> Outcomes:
-        """In discrete time, the outcomes behind `rule`. The noise theory needs this or `jumps`."""
+        """In discrete time, the outcomes behind `rule`. They describe demographic noise."""
         raise NotImplementedError("These equations do not say how individuals vary.")
 
     def jumps(self, state: State) -> Jumps:
@@ -192,7 +193,7 @@ class System(ABC):
         """What, if anything, is wrong with applying the rule to `state`."""
         return None
 
-    strain = violation  # its released name
+    strain = violation  # the name in an earlier release, kept for users' code
 
     def _checked_step(self, state: State) -> tuple[State, Violation | None]:
         """Both `rule` and `violation`. Override this if computing them together is faster."""
@@ -291,5 +292,5 @@ def free_jacobian(system: System, state: State, entries: Array) -> FloatArray:
 
 
 def split_interactions(matrix: Array) -> tuple[Array, Array | None]:
-    """The positive entries, which add deaths; and the negative ones, if any, which add births."""
+    """The positive entries (deaths), and the negative entries' sizes (births) or None."""
     return np.maximum(matrix, 0), np.maximum(-matrix, 0) if (matrix < 0).any() else None

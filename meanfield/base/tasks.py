@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`what` is a label. `done` returns how much of the `total` is finished, in any thread."""
+    """`what` is a label. Any thread may call `done` to learn how much of `total` is finished."""
 
     what: str
     total: float | None = None

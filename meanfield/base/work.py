@@ -13,7 +13,7 @@ from dataclasses import dataclass
 SECOND = 1e6
 """The work that takes about a second."""
 CALL = 50
-"""The work of calling a model's rule at all. For a small community that is nearly all of it."""
+"""The fixed cost of one call of a model's equations (its "rule"), for any number of species."""
 _ENTRIES_PER_UNIT = 60
 """NumPy evaluates a typical rule on about this many abundances in a microsecond."""
 
@@ -57,7 +57,7 @@ def spend(work: float) -> None:
 
 @contextmanager
 def budget(most: float = math.inf) -> Iterator[Budget]:
-    """Count the work of a block, and raise `OutOfWork` if it passes `most`."""
+    """Count the work of a block, and raise `OutOfWork` if it passes the limit `most`."""
     own = Budget(most)
     token = _budgets.set((*_budgets.get(), own))
     try:

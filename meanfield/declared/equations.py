@@ -3,6 +3,9 @@
 A rule's amount (its probability, mean or rate) times the density of the stage that acts is a flow.
 A `Phase` adds the flows of its rules to the stages that they enter, and subtracts them from those
 that they leave. `DeclaredEquations` applies the phases of a step in order.
+
+In a `Rule`, `who` is the stage that acts (None for immigration). If `bears` is true, `target` is
+the stage of the young; otherwise it is the stage that the individual becomes, or `DEAD`.
 """
 
 import math
@@ -65,7 +68,7 @@ class Phase(System):
         return state if fault else self._apply(state, amounts), fault
 
     def _apply(self, state: Array, amounts: Iterable[tuple[Rule, Array, Array]]) -> Array:
-        """Sum the flows. Arrivals are summed apart, so that rounding cannot lose a small one."""
+        """Sum the flows. Inflows are summed apart, so that rounding cannot lose small inflows."""
         staying, arriving = np.zeros((2, *state.shape), np.result_type(state, float))
         if not self.continuous:
             staying += state
@@ -161,7 +164,7 @@ class DeclaredEquations(System):
     def _conserved(self) -> Array:
         """Weighted sums of a species' stages that no rule changes, such as S + I + R.
 
-        They are the null space of the changes that the rules make, apart from rules that are off.
+        They are the null space of the changes that rules make. Rules that are always 0 are ignored.
         """
         p, unit = self.parameters, np.eye(self.stages)
         changes = []
@@ -175,7 +178,7 @@ class DeclaredEquations(System):
             acts = varies or p.amount(rule.amount) != 0
             changes.append(np.broadcast_to(acts, p.species)[:, None] * change)
         totals = [scipy.linalg.null_space(own).T for own in np.stack(changes, axis=1)]
-        stress_classes = math.prod(self.shape[2:])  # Each class conserves its own totals.
+        stress_classes = math.prod(self.shape[2:])  # Cells of equal stress have their own totals.
         return np.kron(scipy.linalg.block_diag(*totals), np.eye(stress_classes))
 
     def formulas(self) -> dict[str, list[str]]:

@@ -71,7 +71,7 @@ def parse(text: str) -> Node:
         problem = f"it has {len(text):,} characters, and the limit is {_MAX_LENGTH}; shorten it"
         raise ExpressionError(problem, _MAX_LENGTH)
     parser = _Parser(text.translate(_LOOKALIKES))
-    tree = parser.expression(0, 0)
+    tree = parser.expression(0, 0)  # the lowest precedence, at depth 0
     parser.expect("")  # the end of the text
     if _depth(tree) > _MAX_DEPTH:
         raise _too_deep(tree.place)
@@ -115,7 +115,7 @@ def check_matrices(node: Node, matrices: set[str], per_species: set[str]) -> Non
 
 
 def evaluate(node: Node, values: Mapping[str, Array | float], species: int) -> Array:
-    """Compute a tree from `values` (..., species), which may be complex. 1 / 0 does not raise."""
+    """Compute a tree from `values` (..., species), which may be complex. 1 / 0 gives infinity."""
     with np.errstate(all="ignore"):
         return np.asarray(as_function(node, values, species)({}))
 

@@ -1,6 +1,7 @@
 """Choose a few classes of stress to represent a map that has many different values.
 
-The equations of `stress.py` follow each class, so their cost grows with the number of classes.
+Stress is a value of each cell that vital rates may depend on. A class is one level of stress, with
+a share of the map. The equations of `stress.py` follow each class, so more classes cost more.
 
 1. The sorted values are cut into groups. Gaussian quadrature gives each group 4 weighted classes.
 2. For each rule that depends on stress, its mean over the classes is compared with its mean over
@@ -65,10 +66,10 @@ def choose_stress_classes(
     """Return a class for each value of a map, if they are few, and otherwise classes for groups.
 
     Args:
-        stress: The stress of each cell, with NaN in holes.
-        habitat_sizes: The number of cells in each habitat, mildest first. No group spans two.
+        stress: The stress of each cell, with NaN outside the world.
+        habitat_sizes: The number of cells in each habitat, mildest first. Groups stay within them.
         parameters: The rules and their values.
-        environment: The years, if they differ.
+        environment: How the parameters vary between years, if they do.
     """
     values, counts = np.unique(stress[~np.isnan(stress)], return_counts=True)
     cells = StressClasses(values.astype(float), counts / counts.sum())
@@ -82,7 +83,7 @@ def choose_stress_classes(
         return grouping.classes(*grouping.refine(cuts))
 
     # Choose the groups on a coarse copy, whose values are means of neighbouring values. It is
-    # finest at both ends of the range, since a steep rule has most of its mean there.
+    # finest at both ends of the range, where a rule that is steep in stress has its largest values.
     ends = np.geomspace(1, len(values), _MAX_UNGROUPED).astype(int)
     edges = np.unique(np.r_[cuts, ends, len(values) - ends, _even_cuts(cells, _COARSE_VALUES)])
     shares = np.add.reduceat(cells.shares, edges[:-1])
@@ -133,12 +134,12 @@ class _Grouping:
         affordable = MAX_DENSE // (self._shape[0] * self._shape[1])
         max_classes = min(max(affordable, _MAX_CLASSES_IN_A_LARGE_COMMUNITY), _MAX_CLASSES)
         for rounds_left in reversed(range(_MAX_ROUNDS)):
-            # The trials are new in each round, so the last error is not that of a fit to them.
+            # The trials are new in each round, so the final error comes from an independent test.
             error, by_group = self.errors(cuts, self._trials())
             room = (max_classes - _class_counts(cuts).sum()) // _CLASSES_PER_GROUP
             if error <= _TARGET_ERROR or room <= 0 or not rounds_left:
                 break
-            # A group is left whole if it meets its part of the target, or is far from the worst.
+            # Keep a group whose error is within its part of the target, or 1/1000 of the worst.
             negligible = max(_TARGET_ERROR / len(by_group), by_group.max() / 1e3)
             worst = np.argsort(-by_group, kind="stable")[:room]
             worst = worst[by_group[worst] > negligible]

@@ -10,7 +10,11 @@ from meanfield.declared.parameters import DEAD, OUT_OF_RANGE, LifeCycle, Rule, s
 
 
 class DeclaredRule(LocalRule):
-    """Evaluates `rules` from the densities around each cell. A brood is the young of one stage."""
+    """Evaluates `rules` from the densities (species, stage, ...) around each cell.
+
+    A rule's amount is its probability, mean or rate. `who` is the stage that acts, or None for
+    immigration. A brood is all the young that start in the same stage.
+    """
 
     def __init__(
         self, parameters: LifeCycle, rules: Sequence[Rule], stress: Array | None = None
@@ -29,7 +33,7 @@ class DeclaredRule(LocalRule):
         return [DeclaredRule(self._parameters, rules, self._stress) for rules in parts]
 
     def under(self, stress: Array) -> LocalRule:
-        in_holes = float(np.nanmean(stress))  # Holes in the map are empty, but need finite rates.
+        in_holes = float(np.nanmean(stress))  # Cells outside the world (NaN) need finite rates too.
         return DeclaredRule(self._parameters, self._rules, np.nan_to_num(stress, nan=in_holes))
 
     def per_capita(self, density: Array) -> tuple[Array, Array]:
@@ -92,7 +96,7 @@ class DeclaredRule(LocalRule):
     def _amounts(self, density: Array, immigration: bool) -> Iterator[tuple[Rule, Array, Array]]:
         """Yield each rule of immigration, or each other rule, with its amount and its litter.
 
-        An impossible amount counts as zero. `check` raises an error if any individual has one.
+        An impossible amount counts as zero. `check` raises an error if any individual uses it.
         """
         p, around = self._parameters, _cells_first(density)
         for rule in self._rules:

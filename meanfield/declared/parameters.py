@@ -22,7 +22,7 @@ OUT_OF_RANGE = "rule_out_of_range"
 DEAD = -1
 """The stage that an individual becomes when it dies."""
 MAX_LITTER_SIZE = 1000
-"""The noise theory lists an event for each number of young that settle, so litters need a limit."""
+"""To compute demographic noise, we list an event for each number of young. That needs a limit."""
 ROUNDING = 1e-9
 """An amount may be below 0, and probabilities may add to more than 1, by this rounding error."""
 _SHOWN_AS_ZERO = 1e-90
@@ -70,7 +70,7 @@ class Declaration:
         stages: The stages' names, which stand for densities in expressions.
         rules: What individuals do.
         keys: Each trait and parameter, with what it may hold.
-        defaults: The values of those that may be left out.
+        defaults: The values of the keys that may be left out.
     """
 
     continuous: bool
@@ -83,7 +83,7 @@ class Declaration:
         return DeclaredParameters(self, dict(self.defaults) | values)
 
     def specs(self) -> dict[str, Spec]:
-        """As `Parameters.specs`."""
+        """What each trait and parameter may hold, by name."""
         return dict(self.keys)
 
     def required(self) -> list[str]:
@@ -93,11 +93,11 @@ class Declaration:
 
     @cached_property
     def phases(self) -> tuple[tuple[Rule, ...], ...]:
-        """The rules of each phase, in order. Continuous time has one."""
+        """The rules of each phase, in order. Continuous time has a single phase."""
         return split_into_phases(self.rules)
 
     def feels_density(self, rules: Iterable[Rule]) -> bool:
-        """Whether the amount of one of `rules` depends on a stage."""
+        """Whether the amount of one of `rules` depends on the density of a stage."""
         return any(names_in(rule.amount) & set(self.stages) for rule in rules)
 
     @cached_property
@@ -258,7 +258,7 @@ class DeclaredParameters(LifeCycle):
 
     Args:
         declaration: The rules.
-        values: The values by name. That of `stress` is used where there is no map.
+        values: The values by name. The value of `stress` is used where there is no map.
     """
 
     declaration: Declaration
@@ -303,10 +303,10 @@ def split_into_phases(rules: Sequence[Rule]) -> tuple[tuple[Rule, ...], ...]:
 @cache
 def bears_rule(number: int, who: int, young: int, amount: str, phase: int = 1) -> Rule:
     """Build a built-in model's rule by which the stage `who` has `young`."""
-    return Rule(number, who, young, True, parse(amount), amount, phase)
+    return Rule(number, who, young, True, parse(amount), amount, phase)  # True is `bears`.
 
 
 @cache
 def becomes_rule(number: int, who: int, target: int, amount: str, phase: int = 1) -> Rule:
     """Build a built-in model's rule by which the stage `who` becomes `target`."""
-    return Rule(number, who, target, False, parse(amount), amount, phase)
+    return Rule(number, who, target, False, parse(amount), amount, phase)  # False is `bears`.
