@@ -67,13 +67,15 @@ class Recording:
 
     def __init__(self, census: Census, others: Mapping[str, Recorder], continuous: bool) -> None:
         self._census, self._others = census, others
-        wanted = {name: _pauses(r.times, census.times, continuous) for name, r in others.items()}
-        extra = np.unique(np.concatenate([census.times[:0], *wanted.values()]))
-        places = np.searchsorted(census.times, extra)
-        is_new = census.times[places] != extra
-        self._times = np.insert(census.times, places[is_new], extra[is_new])
-        self._is_census = np.insert(np.ones(len(census.times), dtype=bool), places[is_new], False)
+        self._times, self._is_census = census.times, np.ones(len(census.times), dtype=bool)
         self._due: dict[int, list[str]] = defaultdict(list)  # recorders, by index in `_times`
+        wanted = {name: _pauses(r.times, census.times, continuous) for name, r in others.items()}
+        if wanted:  # Insert their times between the censuses.
+            extra = np.unique(np.concatenate(list(wanted.values())))
+            places = np.searchsorted(census.times, extra)
+            is_new = census.times[places] != extra
+            self._times = np.insert(census.times, places[is_new], extra[is_new])
+            self._is_census = np.insert(self._is_census, places[is_new], False)
         for name, times in wanted.items():
             for index in np.searchsorted(self._times, times).tolist():
                 self._due[index].append(name)

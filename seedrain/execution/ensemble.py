@@ -73,8 +73,8 @@ def simulate(
     """Run the replicates with these `numbers`; by default, all of the scenario's.
 
     The `journal` saves finished replicates, so that an interrupted call can resume. The results do
-    not depend on it, on the workers, or on the `recorders`. `with_final_maps` keeps the final maps of as
-    many replicates as memory allows, and not only of the first.
+    not depend on it, on the workers, or on the `recorders`. `with_final_maps` keeps the final maps
+    of as many replicates as memory allows, and not only of the first.
     """
     started, numbers = perf_counter(), numbers or range(scenario.document["replicates"])
     executor = workers if isinstance(workers, Executor) else Executor(workers)
@@ -134,9 +134,10 @@ class _Runner:
         setup, on_sites = scenario.setup, scenario.model.on_sites
         census, continuous = Census(scenario.times), setup.parameters.continuous
         extra = {_RECORDED + name: recorder for name, recorder in recorders.items()}
-        last_map = {_LAST_MAP: LastMap(scenario.times[-1], on_sites)}
-        self._without_map = Recording(census, extra, continuous)
-        self._with_map = Recording(census, extra | last_map, continuous)
+        self._with_map = self._without_map = Recording(census, extra, continuous)
+        if setup.space:
+            last_map = {_LAST_MAP: LastMap(scenario.times[-1], on_sites)}
+            self._with_map = Recording(census, extra | last_map, continuous)
         self._mapped_replicates = 1 if setup.space else 0
         if with_final_maps and setup.is_local:
             bytes_per_cell = 2 if on_sites else 8 * len(scenario.species)

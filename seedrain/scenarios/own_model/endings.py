@@ -28,5 +28,5 @@ def ending_warnings(
         "more species."
     )
     if scenario.model.has_equations:
-        text += " The equations go on, which alone can open a gap."
+        text += " The equations go on, so this alone can make them differ from the runs."
     return [Notice("model_ended", text)]

@@ -63,7 +63,7 @@ def read_environment(
     for name in (name for name in names if name not in occurring):
         text = f'No year is of the type "{name}"'
         if table.transitions:
-            text += ": a chain starts at its long-run shares. For a lasting shift, give a sequence"
+            text += ": the transitions lead away from it. For a lasting shift, give a sequence"
         source.warn("key_unused", f"{text}.")
     check_overrides([written[name] for name in occurring], community)
     # A parameter varies if it has noise, or if it differs between the types that do occur.

@@ -67,7 +67,7 @@ def _scale(
     """
     rules = parameters.declaration.rules if isinstance(parameters, DeclaredParameters) else ()
     if any(rule.litter and key.name in names_in(rule.litter) for rule in rules):
-        problem = f"{key.full} is the size of a litter, which is whole; let it differ by type"
+        problem = f"{key.full} is the size of a litter, a whole number; use types of year for it"
         raise source.refusal(f"{place}.key", problem)
     if table.sd is not None:
         if key.spec.low >= 0 or table.scale:
@@ -141,7 +141,7 @@ def _correlation(value: object, entries: int, place: str, source: Source) -> flo
         raise source.refusal(place, "give a number from -1 to 1, or a matrix of them") from None
     if not given.ndim:
         if (entries - 1) * given < -1 - 1e-9:  # n values cannot all correlate below -1 / (n - 1).
-            problem = f"{entries} values cannot all be this opposed to each other"
+            problem = f"{entries} values cannot all have so negative a correlation with each other"
             raise source.refusal(place, f"{problem}; give {-1 / (entries - 1):.6g} or more")
         return float(given)
     if given.shape != (entries, entries):

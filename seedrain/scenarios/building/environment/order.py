@@ -59,7 +59,7 @@ def read_order(
     rows = {n: _probabilities(row, f"{key}.{n}", written, source) for n, row in rows.items()}
     transitions = _normalised([[rows[before][after] for after in names] for before in names])
     if len(stationary_distributions(transitions)) != 1:
-        problem = "some types never lead to each other, so the first year would decide for ever"
+        problem = "some types never lead to each other, so the first year would rule some out"
         raise source.refusal(key, f"{problem}; join them, or use a scenario for each")
     return None, transitions, {"transitions": rows}
 
