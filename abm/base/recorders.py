@@ -93,8 +93,11 @@ class Recording:
 
         def read(name: str) -> None:
             reading = self._others[name].read(engine)
-            if reading is not None:
-                readings[name].append(np.array(reading)[None])  # The engine may reuse its array.
+            if reading is None:
+                return
+            if not engine.stop and done < len(self._times):
+                reading = np.array(reading)  # The engine runs on, and may change its own array.
+            readings[name].append(np.asarray(reading)[None])
 
         engine._timeline.apply_events(engine, engine.clock)
         censuses = [np.array(self._census.read(engine))[None]]

@@ -105,7 +105,10 @@ def test_impossible_counts_are_refused_and_change_nothing(name, engine):
 
 
 @pytest.mark.parametrize("engine", ["fast", "mesa"])
-@pytest.mark.parametrize("name", ["overlapping", "overlapping on a map, an arrival"])
+@pytest.mark.parametrize(
+    "name",
+    ["overlapping", pytest.param("overlapping on a map, an arrival", marks=pytest.mark.slow)],
+)
 def test_a_plant_dies_even_where_no_species_can_settle(name, engine):
     scenario = changed(EVERY_WORLD[name])
     setup = scenario.setup
