@@ -81,8 +81,9 @@ def run(
 
             def simulate_replicates(numbers: range) -> Ensemble:
                 with progress_counter("replicates", len(numbers)) as advance:
-                    # True is `with_final_maps`: keep the replicates' last maps, as memory allows.
-                    return simulate(loaded, engine, connected, advance, saved, numbers, True)
+                    return simulate(
+                        loaded, engine, connected, advance, saved, numbers, with_final_maps=True
+                    )
 
             ensemble, comparison = simulate_until_decided(loaded, trajectory, simulate_replicates)
             if comparison.of_own_years:  # Years differ by replicate: average their mean fields.
