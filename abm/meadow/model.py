@@ -8,6 +8,9 @@ from meanfield.meadow.parameters import MeadowParameters
 class Perennial(Staged):
     """A juvenile or adult plant that holds one site.
 
+    The density of adults of its own species (`own_adults`) changes its fecundity through
+    `exponent`, and an adult's mortality through `density_factor`.
+
     Args:
         model: The community that it lives in.
         species: The index of the species.

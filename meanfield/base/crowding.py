@@ -77,7 +77,7 @@ def crowded_by_cell(
     survival = by_cell(p.juvenile_survival, density.ndim - 2) / on_survival
     young = np.zeros(density.shape, density.dtype)
     fates = np.zeros((len(density), 2, *density.shape[1:]), density.dtype)
-    young[:, 1] = fertility / on_fertility
+    young[:, 1] = fertility / on_fertility  # The stage is the parent's: only adults have young.
     fates[:, 0, 0], fates[:, 0, 1] = survival * (1 - maturation), survival * maturation
     fates[:, 1, 1] = adult_survival
     return young, fates

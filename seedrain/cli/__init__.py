@@ -35,7 +35,7 @@ def main() -> None:
     # first runs after about as many objects as the imports make, and rarely after that.
     gc.set_threshold(750_000)
     gc.callbacks.append(lambda phase, counts: gc.set_threshold(100_000))
-    hide_dask()
+    hide_dask()  # Otherwise xarray would import Dask, which takes most of a second.
     try:
         app(prog_name="seedrain")
     finally:

@@ -26,7 +26,7 @@ EngineLike = str | type
 """An engine's name, or a subclass of the model's Mesa class or of its agent."""
 
 _MIN_CEILING = {"fast": 1e6, "mesa": 2e4}
-"""Each engine simulates this many individuals quickly, so no run is stopped below it."""
+"""Each engine simulates this many individuals quickly, so a default ceiling is not lower."""
 _CEILING_OVER_START, _CEILING_OVER_PEAK = 100, 10
 """A run may grow to these multiples of its starting number and of the equations' peak."""
 _LOOK_AHEAD_WORK = 2 * SECOND
@@ -76,6 +76,7 @@ def checked_for_simulation(scenario: Scenario, engine: str) -> Scenario:
 def _check_and_set_ceiling(scenario: Scenario, engine: str) -> tuple[Scenario, Trajectory | None]:
     """The scenario with its ceiling, and the well-mixed solution if the ceiling needed that."""
     _check_request(scenario, engine)
+    # Only engines that can `follow_setup` stop at a ceiling.
     if not (scenario.model.can.follow_setup and follows_individuals(scenario, engine)):
         return scenario, None
     mixed, abundance = mixed_mean_field(scenario)

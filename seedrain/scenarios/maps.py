@@ -14,6 +14,7 @@ from meanfield.declared.grouping import StressClasses, choose_stress_classes
 from meanfield.declared.parameters import LifeCycle
 from meanfield.declared.stress import StressEquations
 
+# "mixed" ignores space, "map" follows each cell's mean, and "clustered" adds covariances.
 Equations = Literal["mixed", "map", "clustered"]
 EQUATIONS: tuple[Equations, ...] = get_args(Equations)
 

@@ -78,7 +78,8 @@ def candidate_probabilities(rain: Rain, max_candidates: int) -> tuple[Array, Arr
     for k in range(habitats):
         for i in range(species):
             acceptance[k, 1 + i] = rain.share[k, i]  # its fecundity / the greatest
-        mean = (rain.rate[k] + rain.global_rate[k]) * rain.season  # The season is 1 or infinite.
+        # The season's length is 1, or infinite if seeds are never in short supply.
+        mean = (rain.rate[k] + rain.global_rate[k]) * rain.season
         if mean > 4 * rounds:  # Then fewer candidates than rounds are practically impossible.
             arrival[:, k] = 1
         elif mean > 0:

@@ -1,6 +1,7 @@
 """Assembles the methods text of a result, in Markdown, from what its dataset stores.
 
-The layout is the ODD protocol. A `document` is the scenario's settings, as a nested dictionary.
+The layout is the ODD protocol (Overview, Design concepts, Details) for individual-based models.
+A `document` is the scenario's settings, as a nested dictionary.
 """
 
 import json

@@ -64,6 +64,7 @@ def variances_of(
     allowance = _TOLERANCE + _NEXT_ORDER * predicted.max() + _LEAPING * leap_error
     if allowance > 1 or comparison.losses.of_any[-1] > MAX_LOST_SHARE:
         return None
+    # `applies` is a mask (time, species) of where the approximation holds.
     deviations = (runs - runs.mean(axis=0)) / scale * prediction.applies
     observed = (deviations**2).sum(axis=(0, 1)) / (count - 1)
     predicted = (predicted * prediction.applies).sum(axis=0)

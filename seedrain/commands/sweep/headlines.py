@@ -1,6 +1,7 @@
 """The headline of a sweep. It needs only the dataset, so results of earlier releases get one too.
 
-It counts points, which are the sets of values that were run. Shares are left to the sentence.
+It counts points, which are the sets of values that were run. The result's longer `sentence` gives
+the shares of outcomes. Of several `wordings`, `fit_headline` takes the first that is short enough.
 """
 
 import json

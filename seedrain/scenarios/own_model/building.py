@@ -1,4 +1,7 @@
-"""Make a `Scenario` from an `OwnModel`. The user's code is run briefly, to learn how it starts."""
+"""Make a `Scenario` from an `OwnModel`. The user's code is run briefly, to learn how it starts.
+
+`own.events` means that the model runs on Mesa's scheduled events, not in fixed steps.
+"""
 
 import random
 from contextlib import closing

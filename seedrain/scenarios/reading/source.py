@@ -50,8 +50,8 @@ class Source:
     seed: int = 0
     has_drawn: bool = False
     """Whether any trait or parameter was drawn at random from `seed`."""
-    engine: str = "fast"
-    most_cells: int = MAX_CELLS
+    engine: str = "fast"  # the engine that will run the scenario; "mesa" limits the map's size
+    most_cells: int = MAX_CELLS  # the caller's limit on the number of cells in a map
     model: Model | None = None
     """The model, if it came with the scenario and need not be looked up."""
 
