@@ -65,6 +65,7 @@ def after_a_reset(scenario, engine, counts, seeds, has_run_before):
     return np.array(found, dtype=float)
 
 
+@pytest.mark.slow
 @every_engine
 def test_a_run_goes_on_as_a_new_run_would_from_the_same_counts(name, engine):
     """A run that has had other counts must keep nothing that it computed from them."""

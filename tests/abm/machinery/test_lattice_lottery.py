@@ -199,6 +199,7 @@ def test_tracing_draws_every_step_with_its_own_probability(dispersal, shape, bou
         assert (won[rain > 0] > 0.9 * count).all()
 
 
+@pytest.mark.slow
 def test_tracing_tells_apart_more_species_than_fit_in_seven_bits():
     """Each parent's seeds stay on its own site, so it must win there."""
     species = 300

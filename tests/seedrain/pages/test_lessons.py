@@ -133,6 +133,7 @@ def test_lesson_4_quotes_the_threshold_and_the_abundance_of_its_page():
     assert twenty.equilibrium.ravel().round(1).tolist() == [abundance] * 20
 
 
+@pytest.mark.slow
 def test_lesson_6_quotes_the_shares_of_runs_at_the_settings_of_its_page():
     varying, alike = page(6), page(6, {"environment.noise.0.log_sd": 0})
     assert set(quoted(6, "# sites")) == {varying.setup.size}

@@ -88,6 +88,7 @@ def test_the_labels_of_a_matrix_decide(matrix):
     assert resolved(annuals(competition=matrix)) == resolved(as_lists())
 
 
+@pytest.mark.slow
 def test_frames_give_what_their_files_give_and_the_result_runs_again_without_them(folder):
     traits, alpha = TRAITS.copy(), ALPHA.copy()
     traits.to_csv("traits.csv")
