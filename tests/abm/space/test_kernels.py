@@ -141,11 +141,10 @@ def test_engines_agree_on_direction_and_a_reversed_kernel_does_not(name):
     wind, shade = {"weights": WIND}, {"weights": felt}
     agents = runs(on_the_slope(name, wind, shade), "mesa", replicates=1200)
 
-    def p_value(*kernels, replicates=1200):
-        return p_same(agents, runs(on_the_slope(name, *kernels), replicates=replicates))
+    def p_value(*kernels):
+        return p_same(agents, runs(on_the_slope(name, *kernels), replicates=4000))
 
-    # A reversed kernel shows with fewer replicates than the correct engine has to pass.
-    assert p_value(wind, shade, replicates=4000) > LEVEL
+    assert p_value(wind, shade) > LEVEL
     assert p_value(backwards(WIND), shade) < LEVEL
     assert not felt or p_value(wind, backwards(felt)) < LEVEL
 

@@ -5,7 +5,8 @@ from scipy import stats
 
 import seedrain
 from seedrain.execution.ensemble import Ensemble
-from seedrain.statistics.decision import simulate_until_decided
+from seedrain.statistics import decision
+from seedrain.statistics.decision import compare, simulate_until_decided
 from tests.support.comparisons import LEVEL, TRIO, changed
 
 PATCHY = {"space.shape": [40, 60], "time": 15}
@@ -94,9 +95,8 @@ def test_repeated_looks_keep_the_error_rate(monkeypatch):
 
     most = stats.binom.isf(LEVEL, 200, 0.05)
     assert settled(200) <= most
-    monkeypatch.setattr(
-        "seedrain.statistics.decision.planned_sample_sizes", lambda _: [1]
-    )  # No allowance.
+    # The planted fault: every look is made at the full level, with no allowance for the others.
+    monkeypatch.setattr(decision, "compare", lambda *given: compare(*given[:-1]))
     assert settled(200) > most
 
 
