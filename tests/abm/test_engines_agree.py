@@ -8,10 +8,7 @@ from tests.support.comparisons import LEVEL, p_same, runs
 
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(n, marks=[pytest.mark.slow] * ("space" in s or "A.6" in n))
-        for n, (s, _) in CASES.items()
-    ],
+    [n if n in ("annual", "stages") else pytest.param(n, marks=pytest.mark.slow) for n in CASES],
 )
 def test_fast_engine_matches_mesa_and_a_planted_fault_does_not(name):
     scenario, fault = CASES[name]

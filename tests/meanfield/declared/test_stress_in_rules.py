@@ -198,6 +198,7 @@ def test_a_control_with_global_mixing_keeps_each_cells_stress():
     assert "assumes global mixing" in found.sentence
 
 
+@pytest.mark.slow
 def test_the_methods_say_how_the_version_that_made_a_result_treated_stress(tmp_path):
     result = seedrain.run(niches([30], [0.15]), size=100, set={"time": 2}, workers=1)
     assert "levels of stress" in result.methods()

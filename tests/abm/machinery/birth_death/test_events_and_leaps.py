@@ -63,6 +63,7 @@ def test_thinning_matches_the_direct_method(name):
     assert p_same(direct, runs(scenario, species__tolerance=0.98)) < LEVEL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LARGER)
 def test_leaping_matches_exact_events(name):
     exact = runs(LARGER[name], replicates=2000, seed=2)
